@@ -1,0 +1,17 @@
+//! A small CDCL solver for millions of small, related queries.
+//!
+//! Each query has a *focus*: the variables that it may assign. A clause with an unassigned variable outside the
+//! focus counts as satisfied, so a query costs what its focus costs, however much else is loaded. `Unsat` holds for
+//! the whole formula, since it is derived from its clauses. `Sat` gives a model of the clauses within the focus;
+//! whether that extends to the rest is for the caller to know.
+
+mod analyze;
+mod clauses;
+mod order;
+mod propagate;
+mod search;
+mod simultaneous;
+mod solver;
+
+pub use simultaneous::{Candidates, Status, solve_simultaneously};
+pub use solver::Solver;

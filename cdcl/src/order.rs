@@ -1,0 +1,161 @@
+//! Which variable to decide next.
+//!
+//! Most queries end within a few conflicts, so sorting the focus by activity would cost more than the search.
+//! Decisions follow the focus in the order given, and only variables met in a conflict enter the activity heap.
+
+use lockstep_sat::Var;
+
+const ABSENT: u32 = u32::MAX;
+const DECAY: f32 = 0.95;
+
+#[derive(Clone, Copy)]
+struct Entry {
+    activity: f32,
+    heap_slot: u32,
+    focus_slot: u32,
+    /// Belongs in the heap whenever it is unassigned.
+    hot: bool,
+}
+
+pub(crate) struct Order {
+    entries: Vec<Entry>,
+    heap: Vec<Var>,
+    pub focus: Vec<Var>,
+    /// Every variable of the focus before this slot is assigned or in the heap.
+    cursor: usize,
+    increment: f32,
+}
+
+impl Default for Order {
+    fn default() -> Order {
+        Order { entries: Vec::new(), heap: Vec::new(), focus: Vec::new(), cursor: 0, increment: 1.0 }
+    }
+}
+
+impl Order {
+    pub fn add_var(&mut self) {
+        self.entries.push(Entry { activity: 0.0, heap_slot: ABSENT, focus_slot: ABSENT, hot: false });
+    }
+
+    #[inline]
+    pub fn in_focus(&self, var: Var) -> bool {
+        self.entries[var.index()].focus_slot != ABSENT
+    }
+
+    #[inline]
+    pub fn add_to_focus(&mut self, var: Var) {
+        self.entries[var.index()].focus_slot = self.focus.len() as u32;
+        self.focus.push(var);
+    }
+
+    pub fn clear_focus(&mut self) {
+        for var in self.focus.drain(..) {
+            let entry = &mut self.entries[var.index()];
+            (entry.heap_slot, entry.focus_slot, entry.hot) = (ABSENT, ABSENT, false);
+        }
+        self.heap.clear();
+        self.cursor = 0;
+    }
+
+    /// For a query that turns out long: what earlier queries learnt about activity now counts too.
+    pub fn heat_focus(&mut self) {
+        for slot in 0..self.focus.len() {
+            let var = self.focus[slot];
+            if self.entries[var.index()].activity > 0.0 {
+                self.entries[var.index()].hot = true;
+                self.unassigned(var);
+            }
+        }
+    }
+
+    #[inline]
+    pub fn bump(&mut self, var: Var) {
+        let entry = &mut self.entries[var.index()];
+        entry.activity += self.increment;
+        entry.hot = true;
+        if entry.heap_slot != ABSENT {
+            let slot = entry.heap_slot as usize;
+            self.sift_up(slot, var);
+        }
+    }
+
+    pub fn decay(&mut self) {
+        self.increment /= DECAY;
+        if self.increment > 1e30 {
+            // Flushing to zero keeps slow subnormal numbers out, and cannot break the heap's order.
+            let scale = |activity: f32| if activity < 1.0 { 0.0 } else { activity * 1e-30 };
+            self.entries.iter_mut().for_each(|entry| entry.activity = scale(entry.activity));
+            self.increment *= 1e-30;
+        }
+    }
+
+    #[inline]
+    pub fn unassigned(&mut self, var: Var) {
+        let entry = self.entries[var.index()];
+        if !entry.hot {
+            self.cursor = self.cursor.min(entry.focus_slot as usize);
+        } else if entry.heap_slot == ABSENT {
+            self.heap.push(var);
+            self.sift_up(self.heap.len() - 1, var);
+        }
+    }
+
+    #[inline]
+    pub fn pick(&mut self, is_free: impl Fn(Var) -> bool) -> Option<Var> {
+        while let Some(var) = self.pop() {
+            if is_free(var) {
+                return Some(var);
+            }
+        }
+        while let Some(&var) = self.focus.get(self.cursor) {
+            self.cursor += 1;
+            if is_free(var) {
+                return Some(var);
+            }
+        }
+        None
+    }
+
+    #[inline]
+    fn activity(&self, var: Var) -> f32 {
+        self.entries[var.index()].activity
+    }
+
+    #[inline]
+    fn place(&mut self, slot: usize, var: Var) {
+        self.heap[slot] = var;
+        self.entries[var.index()].heap_slot = slot as u32;
+    }
+
+    fn sift_up(&mut self, mut slot: usize, var: Var) {
+        while slot > 0 && self.activity(self.heap[(slot - 1) / 2]) < self.activity(var) {
+            self.place(slot, self.heap[(slot - 1) / 2]);
+            slot = (slot - 1) / 2;
+        }
+        self.place(slot, var);
+    }
+
+    #[inline]
+    fn pop(&mut self) -> Option<Var> {
+        let last = self.heap.pop()?;
+        let top = self.heap.first().copied().unwrap_or(last);
+        if top != last {
+            let mut slot = 0;
+            while 2 * slot + 1 < self.heap.len() {
+                let mut child = 2 * slot + 1;
+                if child + 1 < self.heap.len() && self.activity(self.heap[child + 1]) > self.activity(self.heap[child])
+                {
+                    child += 1;
+                }
+                if self.activity(self.heap[child]) <= self.activity(last) {
+                    break;
+                }
+                self.place(slot, self.heap[child]);
+                slot = child;
+            }
+            self.place(slot, last);
+        }
+        self.entries[top.index()].heap_slot = ABSENT;
+        Some(top)
+    }
+}

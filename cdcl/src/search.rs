@@ -1,0 +1,110 @@
+//! The search loop.
+
+use lockstep_sat::{Answer, Clauses, SatLit, Stop};
+
+use crate::clauses::ClauseRef;
+use crate::solver::{Solver, Value};
+
+/// Conflicts in the shortest run between restarts.
+const RESTART_UNIT: u64 = 64;
+
+impl Solver {
+    /// Decides the assumptions in order before anything else, and gives up after `budget` conflicts.
+    pub fn solve(&mut self, assumptions: &[SatLit], budget: u64, stop: Stop) -> Answer {
+        self.retire_temporary();
+        self.search(assumptions, budget, stop)
+    }
+
+    /// As `solve`, with one more clause that holds for this query alone. Its variables join the focus.
+    pub fn solve_with(&mut self, assumptions: &[SatLit], clause: &[SatLit], budget: u64, stop: Stop) -> Answer {
+        self.retire_temporary();
+        let switch = self.switch.unwrap_or_else(|| self.new_var());
+        self.switch = Some(switch);
+        for lit in clause {
+            self.focus_on(lit.var());
+        }
+        let stored = self.store(clause.iter().copied().chain([!switch.lit()]));
+        self.temporary.extend(stored);
+        self.search(&[&[switch.lit()], assumptions].concat(), budget, stop)
+    }
+
+    /// After `Unsat`: whether the refutation needed this assumption.
+    pub fn needed(&self, assumption: SatLit) -> bool {
+        self.analysis.core.binary_search(&assumption).is_ok()
+    }
+
+    fn search(&mut self, assumptions: &[SatLit], budget: u64, stop: Stop) -> Answer {
+        self.backtrack(0);
+        self.analysis.core.clear();
+        for lit in assumptions {
+            self.focus_on(lit.var());
+        }
+        let limit = self.conflicts.saturating_add(budget);
+        for run in 1.. {
+            self.tidy();
+            let pause = limit.min(self.conflicts + RESTART_UNIT * luby(run));
+            if let Some(answer) = self.run(assumptions, pause) {
+                return answer;
+            }
+            self.backtrack(0);
+            if self.conflicts >= limit || stop() {
+                break;
+            }
+            if run == 1 {
+                self.order.heat_focus();
+            }
+        }
+        Answer::Unknown
+    }
+
+    /// Searches until there is an answer or the conflict count reaches `pause`.
+    fn run(&mut self, assumptions: &[SatLit], pause: u64) -> Option<Answer> {
+        while !self.inconsistent {
+            if let Some(conflict) = self.propagate() {
+                self.conflicts += 1;
+                match self.levels.is_empty() {
+                    true => self.inconsistent = true,
+                    false => self.learn(conflict),
+                }
+                continue;
+            }
+            let decision = match assumptions.get(self.levels.len()) {
+                Some(&assumption) if self.get(assumption) == Value::False => {
+                    self.explain(assumption);
+                    self.analysis.core.sort_unstable();
+                    break;
+                }
+                Some(&assumption) => assumption,
+                None if self.conflicts >= pause => return None,
+                None => match self.order.pick(|var| self.values[2 * var.index()] == Value::Free) {
+                    Some(var) => var.lit() ^ !self.phases[var.index()],
+                    None => return Some(Answer::Sat),
+                },
+            };
+            self.levels.push(self.trail.len());
+            if self.get(decision) == Value::Free {
+                self.assign(decision, ClauseRef::NONE);
+            }
+        }
+        Some(Answer::Unsat)
+    }
+
+    fn tidy(&mut self) {
+        let crowded = self.database.reducible > 2000 + 300 * self.reductions;
+        if crowded {
+            self.database.reduce(self.conflicts as u32);
+            self.reductions += 1;
+        }
+        if crowded || self.database.is_mostly_waste() {
+            self.database.collect(|lit| self.values[lit.code() as usize] == Value::True, &mut self.temporary);
+        }
+    }
+}
+
+/// 1, 1, 2, 1, 1, 2, 4, ... from position 1.
+fn luby(mut position: u64) -> u64 {
+    while !(position + 1).is_power_of_two() {
+        position -= (1 << position.ilog2()) - 1;
+    }
+    position.div_ceil(2)
+}

@@ -1,0 +1,200 @@
+//! The solver's state: variables, the focus and the trail.
+
+use lockstep_sat::{Clauses, SatLit, Var};
+
+use crate::clauses::{ClauseRef, Database, PERMANENT};
+use crate::order::Order;
+
+/// Ordered so that one comparison tells whether a literal lets its clause be skipped.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Value {
+    False,
+    Free,
+    /// Unassigned and not in the focus.
+    Outside,
+    True,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Assignment {
+    pub level: u32,
+    pub reason: ClauseRef,
+}
+
+#[derive(Default)]
+pub struct Solver {
+    pub(crate) database: Database,
+    pub(crate) order: Order,
+    /// By literal.
+    pub(crate) values: Vec<Value>,
+    pub(crate) assignments: Vec<Assignment>,
+    pub(crate) phases: Vec<bool>,
+    pub(crate) trail: Vec<SatLit>,
+    /// Where each decision level begins on the trail.
+    pub(crate) levels: Vec<usize>,
+    pub(crate) propagated: usize,
+    pub(crate) inconsistent: bool,
+    pub(crate) conflicts: u64,
+    pub(crate) reductions: usize,
+    pub(crate) analysis: crate::analyze::Scratch,
+    /// Switches on the temporary clause of a query, and marks what was learnt from it.
+    pub(crate) switch: Option<Var>,
+    pub(crate) temporary: Vec<ClauseRef>,
+    buffer: Vec<SatLit>,
+}
+
+impl Solver {
+    pub fn vars(&self) -> usize {
+        self.assignments.len()
+    }
+
+    /// Conflicts so far, the measure of budgets.
+    pub fn conflicts(&self) -> u64 {
+        self.conflicts
+    }
+
+    /// The variables that queries may assign, in the order in which they were added.
+    pub fn focus(&self) -> &[Var] {
+        &self.order.focus
+    }
+
+    /// Adds a variable to the focus, and tells whether it was new there. Discards the model.
+    #[inline]
+    pub fn focus_on(&mut self, var: Var) -> bool {
+        if self.order.in_focus(var) {
+            return false;
+        }
+        self.backtrack(0);
+        self.order.add_to_focus(var);
+        if self.get(var.lit()) == Value::Outside {
+            self.set_both(var, Value::Free);
+        }
+        true
+    }
+
+    pub fn clear_focus(&mut self) {
+        self.retire_temporary();
+        self.backtrack(0);
+        for slot in 0..self.order.focus.len() {
+            let var = self.order.focus[slot];
+            if self.get(var.lit()) == Value::Free {
+                self.set_both(var, Value::Outside);
+            }
+        }
+        self.order.clear_focus();
+    }
+
+    /// The value that the next decision on the variable tries.
+    #[inline]
+    pub fn set_phase(&mut self, var: Var, value: bool) {
+        self.phases[var.index()] = value;
+    }
+
+    /// The literal's value in the last model; `None` outside its focus.
+    #[inline]
+    pub fn value(&self, lit: SatLit) -> Option<bool> {
+        match self.get(lit) {
+            Value::True => Some(true),
+            Value::False => Some(false),
+            Value::Free | Value::Outside => None,
+        }
+    }
+
+    /// Decides the present focus by past activity from the start, and not in the order in which it was added.
+    pub fn follow_activity(&mut self) {
+        self.order.heat_focus();
+    }
+
+    #[inline]
+    pub(crate) fn get(&self, lit: SatLit) -> Value {
+        self.values[lit.code() as usize]
+    }
+
+    #[inline]
+    fn set_both(&mut self, var: Var, value: Value) {
+        self.values[2 * var.index()..][..2].fill(value);
+    }
+
+    #[inline]
+    pub(crate) fn level_of(&self, lit: SatLit) -> u32 {
+        self.assignments[lit.var().index()].level
+    }
+
+    #[inline]
+    pub(crate) fn assign(&mut self, lit: SatLit, reason: ClauseRef) {
+        self.values[lit.code() as usize] = Value::True;
+        self.values[(!lit).code() as usize] = Value::False;
+        self.assignments[lit.var().index()] = Assignment { level: self.levels.len() as u32, reason };
+        self.trail.push(lit);
+    }
+
+    #[inline]
+    pub(crate) fn backtrack(&mut self, level: usize) {
+        if level < self.levels.len() {
+            self.unassign_from(self.levels[level]);
+            self.levels.truncate(level);
+        }
+    }
+
+    fn unassign_from(&mut self, start: usize) {
+        for slot in start..self.trail.len() {
+            let lit = self.trail[slot];
+            self.set_both(lit.var(), Value::Free);
+            self.phases[lit.var().index()] = !lit.is_negated();
+            self.order.unassigned(lit.var());
+        }
+        self.trail.truncate(start);
+        self.propagated = start;
+    }
+
+    /// Adds a clause at level 0, less its false literals. Returns it if it had to be stored.
+    pub(crate) fn store(&mut self, clause: impl Iterator<Item = SatLit>) -> Option<ClauseRef> {
+        self.backtrack(0);
+        let mut lits = std::mem::take(&mut self.buffer);
+        lits.clear();
+        lits.extend(clause.filter(|&lit| self.get(lit) != Value::False));
+        lits.sort_unstable();
+        lits.dedup();
+        let satisfied = lits.iter().any(|&lit| self.get(lit) == Value::True) || lits.windows(2).any(|w| w[0] == !w[1]);
+        let mut stored = None;
+        match lits[..] {
+            _ if satisfied => {}
+            [] => self.inconsistent = true,
+            [unit] => {
+                self.assign(unit, ClauseRef::NONE);
+                self.inconsistent |= self.propagate().is_some();
+            }
+            _ => stored = Some(self.database.attach(&lits, PERMANENT, 0)),
+        }
+        self.buffer = lits;
+        stored
+    }
+
+    /// Removes the last query's temporary clause and its consequences.
+    pub(crate) fn retire_temporary(&mut self) {
+        let Some(switch) = self.switch else { return };
+        self.backtrack(0);
+        while let Some(clause) = self.temporary.pop() {
+            self.database.detach(clause);
+        }
+        if self.value(switch.lit()).is_some() {
+            self.switch = None;
+        }
+    }
+}
+
+impl Clauses for Solver {
+    /// The variable starts outside the focus.
+    fn new_var(&mut self) -> Var {
+        self.values.extend([Value::Outside; 2]);
+        self.database.watches.extend([Vec::new(), Vec::new()]);
+        self.assignments.push(Assignment { level: 0, reason: ClauseRef::NONE });
+        self.phases.push(false);
+        self.order.add_var();
+        Var::new(self.vars() - 1)
+    }
+
+    fn add_clause(&mut self, clause: &[SatLit]) {
+        self.store(clause.iter().copied());
+    }
+}

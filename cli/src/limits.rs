@@ -1,0 +1,88 @@
+//! What ends a run early: the timeout, the memory limit and signals.
+
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, mpsc};
+use std::time::{Duration, Instant};
+
+use signal_hook::consts::{SIGINT, SIGTERM};
+
+use crate::Error;
+
+/// How often the limits are looked at.
+pub const POLL: Duration = Duration::from_millis(20);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Halt {
+    Timeout,
+    Memory,
+    Interrupted,
+}
+
+impl Halt {
+    pub fn reason(self) -> &'static str {
+        match self {
+            Halt::Timeout => "the timeout was reached",
+            Halt::Memory => "the memory limit was reached",
+            Halt::Interrupted => "the run was interrupted",
+        }
+    }
+}
+
+pub struct Limits {
+    started: Instant,
+    timeout: Option<Duration>,
+    memory: Option<u64>,
+    interrupted: Arc<AtomicBool>,
+}
+
+impl Limits {
+    pub fn start(timeout: Option<Duration>, memory: Option<u64>) -> Result<Limits, Error> {
+        let interrupted = Arc::new(AtomicBool::new(false));
+        for signal in [SIGINT, SIGTERM] {
+            signal_hook::flag::register(signal, interrupted.clone())
+                .map_err(|error| Error::Internal(format!("cannot handle signals: {error}")))?;
+        }
+        if memory.is_some() && memory_stats::memory_stats().is_none() {
+            return Err(Error::Usage("--memory: this system does not tell how much memory is in use".into()));
+        }
+        Ok(Limits { started: Instant::now(), timeout, memory, interrupted })
+    }
+
+    pub fn elapsed(&self) -> Duration {
+        self.started.elapsed()
+    }
+
+    pub fn reached(&self) -> Option<Halt> {
+        let exceeds = |limit| memory_stats::memory_stats().is_some_and(|usage| usage.physical_mem as u64 > limit);
+        if self.interrupted.load(Ordering::Relaxed) {
+            Some(Halt::Interrupted)
+        } else if self.timeout.is_some_and(|timeout| self.elapsed() >= timeout) {
+            Some(Halt::Timeout)
+        } else {
+            self.memory.is_some_and(exceeds).then_some(Halt::Memory)
+        }
+    }
+
+    /// Runs work that cannot stop by itself, and abandons it `grace` after a limit is reached.
+    pub fn guard<T: Send + 'static>(
+        &self,
+        grace: Duration,
+        work: impl FnOnce() -> T + Send + 'static,
+    ) -> Result<T, Halt> {
+        let (sender, receiver) = mpsc::channel();
+        std::thread::spawn(move || sender.send(work()).ok());
+        let mut halted: Option<(Halt, Instant)> = None;
+        loop {
+            match receiver.recv_timeout(POLL) {
+                Ok(result) => return Ok(result),
+                Err(mpsc::RecvTimeoutError::Disconnected) => panic!("a helper thread crashed"),
+                Err(mpsc::RecvTimeoutError::Timeout) => {
+                    halted = halted.or_else(|| Some((self.reached()?, Instant::now())))
+                }
+            }
+            if let Some((halt, _)) = halted.filter(|(_, since)| since.elapsed() >= grace) {
+                return Err(halt);
+            }
+        }
+    }
+}

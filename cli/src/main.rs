@@ -1,0 +1,30 @@
+//! The `lockstep` command: arguments, progress and reports. The algorithms are elsewhere.
+
+mod arguments;
+mod check;
+mod embedded;
+mod error;
+mod keep;
+mod limits;
+mod progress;
+mod report;
+mod verify;
+
+use arguments::{Arguments, Command};
+use clap::Parser;
+use error::Error;
+
+fn main() {
+    let arguments = Arguments::parse();
+    let json = arguments.command.wants_json();
+    let outcome = std::panic::catch_unwind(|| match arguments.command {
+        Command::Check(check) => {
+            check::run(vec![check.spec, check.implementation], check.meaning.options(), &check.run)
+        }
+        Command::Prove(prove) => check::run(vec![prove.model], Default::default(), &prove.run),
+        Command::Verify(verify) => verify::run(&verify),
+    });
+    let outcome = outcome.unwrap_or_else(|_| Err(Error::Internal("Lockstep crashed".into())));
+    // Engines may still be winding down or freeing memory, and nobody needs to wait for that.
+    std::process::exit(outcome.unwrap_or_else(|error| error.report(json)));
+}

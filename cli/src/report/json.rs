@@ -1,0 +1,74 @@
+//! The JSON report. Scripts rely on every key here.
+
+use std::time::Duration;
+
+use lockstep_evidence::Finding;
+use lockstep_notions::{Notion, Verdict};
+use serde::Serialize;
+
+use super::{Results, word};
+
+pub const SCHEMA: u32 = 1;
+
+#[derive(Default, Serialize)]
+struct Report<'a> {
+    schema: u32,
+    verdict: &'static str,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    notion: Option<Notion>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    cycle: Option<u32>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    shortest: Option<bool>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    reason: Option<&'a str>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    depth: Option<i64>,
+    seconds: f64,
+    warnings: &'a [String],
+    outputs: Vec<Output<'a>>,
+}
+
+#[derive(Serialize)]
+struct Output<'a> {
+    name: &'a str,
+    verdict: &'static str,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    cycle: Option<u32>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    depth: Option<i64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    engine: Option<String>,
+}
+
+pub(super) fn results(results: &Results, elapsed: Duration) -> String {
+    let (problem, verdict) = (&results.problem, results.verdict());
+    let output = |position: usize| Output {
+        name: &problem.outputs[position].name,
+        verdict: word(results.verdict_of(position), problem.is_equivalence()),
+        cycle: if let Finding::Fails { cycle, .. } = results.findings[position] { Some(cycle) } else { None },
+        depth: (results.findings[position] == Finding::Open).then(|| results.depth_of(position)),
+        engine: results.engine(position).map(|method| method.to_string()),
+    };
+    let report = Report {
+        verdict: word(verdict, problem.is_equivalence()),
+        notion: problem.is_equivalence().then_some(problem.options.notion),
+        cycle: results.first_failure().map(|(_, cycle, _)| cycle),
+        shortest: results.shortest.filter(|_| verdict == Verdict::Fails),
+        reason: (verdict == Verdict::Undecided).then_some(&results.reason),
+        depth: (verdict == Verdict::Undecided).then(|| results.depth()),
+        warnings: &results.warnings,
+        outputs: (0..problem.outputs.len()).map(output).collect(),
+        ..Report::default()
+    };
+    render(report, elapsed)
+}
+
+pub(super) fn unread(notion: Option<Notion>, reason: &str, elapsed: Duration) -> String {
+    render(Report { verdict: "undecided", notion, reason: Some(reason), depth: Some(-1), ..Report::default() }, elapsed)
+}
+
+fn render(report: Report, elapsed: Duration) -> String {
+    let report = Report { schema: SCHEMA, seconds: elapsed.as_micros() as f64 / 1e6, ..report };
+    serde_json::to_string(&report).expect("a report is plain data")
+}

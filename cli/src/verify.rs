@@ -1,0 +1,49 @@
+//! `verify`: checks a folder of evidence and says what it shows.
+
+use std::time::Instant;
+
+use console::style;
+use lockstep_evidence::{Bundle, Verified, verify};
+use lockstep_notions::Verdict;
+use serde_json::json;
+
+use crate::Error;
+use crate::arguments::Verify;
+use crate::report::{SCHEMA, conditions, print, printable, word};
+
+/// Returns the exit code.
+pub fn run(arguments: &Verify) -> Result<i32, Error> {
+    let started = Instant::now();
+    let outcome = verify(&Bundle::load(&arguments.folder)?, &|| false);
+    let seconds = started.elapsed().as_secs_f64();
+    print(&match (&outcome, arguments.json) {
+        (Ok(shown), true) => {
+            let verdict = word(shown.verdict, shown.designs.len() == 2);
+            json!({"schema": SCHEMA, "valid": true, "verdict": verdict, "seconds": seconds}).to_string()
+        }
+        (Err(why), true) => {
+            json!({"schema": SCHEMA, "valid": false, "reason": why.to_string(), "seconds": seconds}).to_string()
+        }
+        (Ok(shown), false) => describe(shown),
+        (Err(why), false) => format!("{}: {}", style("invalid").red().bold(), printable(&why.to_string())),
+    });
+    Ok(outcome.is_err() as i32)
+}
+
+fn describe(shown: &Verified) -> String {
+    let is_equivalence = shown.designs.len() == 2;
+    let count = |verdict| {
+        format!("{} {}", shown.outputs.iter().filter(|&&v| v == verdict).count(), word(verdict, is_equivalence))
+    };
+    let mut lines = vec![
+        format!("{} evidence for the verdict: {}", style("valid").green().bold(), word(shown.verdict, is_equivalence)),
+        format!("  designs   {}", printable(&shown.designs.join(", "))),
+        format!("  outputs   {}", [Verdict::Holds, Verdict::Fails, Verdict::Undecided].map(count).join(", ")),
+    ];
+    if is_equivalence {
+        let options = &shown.options;
+        lines.push(format!("  notion    {}, with --init {}", options.notion, options.init));
+        lines.push(format!("  compared  {}", printable(&conditions(options))));
+    }
+    lines.join("\n")
+}

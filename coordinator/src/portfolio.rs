@@ -1,0 +1,130 @@
+//! The race, as data: which engines run, and what share of the time each gets.
+
+use std::time::Duration;
+
+use lockstep_task::{Engine, Strengthening};
+
+use crate::{Method, Settings};
+
+/// (depth, retiming, conflicts) for each turn of `strengthen`. Each works on the model that the last one left.
+const LADDER: [(u32, u32, u64); 9] = [
+    (1, 0, 1_000),
+    (2, 0, 1_000),
+    (1, 2, 4_000),
+    (4, 0, 4_000),
+    (2, 3, 16_000),
+    (8, 0, 4_000),
+    (1, 1, 250_000),
+    (16, 0, 4_000),
+    (4, 2, 250_000),
+];
+/// The first rungs settle most pairs, and shrink the model for every other engine.
+const PRODUCTIVE_RUNGS: usize = 4;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Role {
+    /// The reductions at rung 0, and then the ladder.
+    Reducer {
+        rung: usize,
+    },
+    Simulate,
+    /// Also the base of induction, and what makes a trace the shortest.
+    Bmc,
+    /// `doublings` of its budget so far.
+    DeepBmc {
+        doublings: u32,
+    },
+    Induction,
+    Pdr {
+        block_counterexamples: bool,
+    },
+}
+
+impl Role {
+    /// `None` once the role has nothing more to try.
+    pub fn engine(self, settings: &Settings) -> Option<Engine> {
+        Some(match self {
+            Role::Reducer { rung: 0 } => Engine::Reduce,
+            Role::Reducer { rung } => {
+                let &(depth, retiming, conflicts) = LADDER.get(rung - 1)?;
+                let parameters =
+                    Strengthening { depth, retiming, conflicts, encode_candidates: settings.encode_candidates };
+                return settings.methods.contains(&Method::Strengthen).then_some(Engine::Strengthen(parameters));
+            }
+            Role::Simulate => Engine::Simulate,
+            Role::Bmc => Engine::Bmc,
+            Role::DeepBmc { .. } => Engine::DeepBmc,
+            Role::Induction => Engine::Induction { simple_paths: !settings.certify },
+            Role::Pdr { block_counterexamples } => Engine::Pdr { block_counterexamples },
+        })
+    }
+
+    /// Who gets the credit.
+    pub fn method(self, settings: &Settings) -> Method {
+        let has = |method| settings.methods.contains(&method);
+        match self {
+            Role::Reducer { rung: 0 } => Method::Reduce,
+            Role::Reducer { .. } => Method::Strengthen,
+            Role::Simulate => Method::Simulate,
+            Role::Bmc if !has(Method::Bmc) && has(Method::Induction) => Method::Induction,
+            Role::Bmc | Role::DeepBmc { .. } => Method::Bmc,
+            Role::Induction => Method::Induction,
+            Role::Pdr { .. } => Method::Pdr,
+        }
+    }
+
+    /// Its share of the time, given how much it has had.
+    pub fn weight(self, spent: Duration) -> u32 {
+        match self {
+            Role::Reducer { rung } if rung <= PRODUCTIVE_RUNGS => 48,
+            Role::Reducer { .. } => 6,
+            // What simulation finds, it mostly finds early.
+            Role::Simulate if spent < Duration::from_secs(1) => 16,
+            Role::Simulate => 2,
+            Role::Bmc => 6,
+            Role::DeepBmc { .. } => 2,
+            Role::Induction => 2,
+            Role::Pdr { block_counterexamples: true } => 8,
+            Role::Pdr { block_counterexamples: false } => 4,
+        }
+    }
+
+    /// Cheap budgets first, then growing ones. Kissat cannot be resumed, so it needs a long one from the start.
+    pub fn budget(self, spent: Duration) -> Duration {
+        match self {
+            Role::DeepBmc { doublings } => Duration::from_secs(1 << doublings.min(16)),
+            _ => (spent / 4).clamp(Duration::from_millis(10), Duration::from_millis(500)),
+        }
+    }
+
+    /// Weighted time that the others get before it starts, unless a thread is idle.
+    pub fn handicap(self) -> Duration {
+        match self {
+            Role::DeepBmc { .. } => Duration::from_millis(300),
+            Role::Pdr { block_counterexamples: false } => Duration::from_millis(100),
+            _ => Duration::ZERO,
+        }
+    }
+}
+
+/// The roles of every job, in the order in which they first run.
+pub(crate) fn standard_roles(settings: &Settings) -> Vec<Role> {
+    let has = |method| settings.methods.contains(&method);
+    let roles = [
+        (Role::Reducer { rung: 0 }, true),
+        (Role::Simulate, has(Method::Simulate)),
+        (Role::Bmc, has(Method::Bmc) || has(Method::Induction) || settings.shortest),
+        (Role::Pdr { block_counterexamples: true }, has(Method::Pdr)),
+        (Role::Induction, has(Method::Induction)),
+        (Role::Pdr { block_counterexamples: false }, has(Method::Pdr)),
+        (Role::DeepBmc { doublings: 0 }, has(Method::Bmc)),
+    ];
+    roles.into_iter().filter(|&(_, wanted)| wanted).map(|(role, _)| role).collect()
+}
+
+/// Work for threads beyond those: the engines that a new seed sends another way.
+pub(crate) fn spare_roles(settings: &Settings) -> impl Iterator<Item = Role> + use<> {
+    let mut roles = standard_roles(settings);
+    roles.retain(|role| matches!(role, Role::Simulate | Role::Pdr { .. }));
+    roles.into_iter().rev().cycle()
+}

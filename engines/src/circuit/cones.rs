@@ -1,0 +1,106 @@
+//! The CDCL core on a graph, with each query confined to the cones that it is about.
+//!
+//! Gates are loaded when a query first reaches them. Once the focus is closed under fanins, a model of it extends
+//! to the whole graph by evaluation, because the remaining gates only define their own outputs.
+
+use std::ops::Range;
+
+use lockstep_cdcl::Solver;
+use lockstep_netlist::{Graph, Lit, Node};
+use lockstep_sat::{Clauses, SatLit, Var};
+
+use super::cnf::Naming;
+
+#[derive(Default)]
+pub(crate) struct Cones {
+    pub solver: Solver,
+    naming: Naming,
+    /// By variable, once it is defined: where `operands` lists what its gate reads.
+    definitions: Vec<Option<Range<u32>>>,
+    operands: Vec<Var>,
+    /// The focus up to here has its operands in the focus too.
+    expanded: usize,
+}
+
+impl Cones {
+    #[inline]
+    pub fn name(&mut self, lit: Lit) -> SatLit {
+        self.naming.name(&mut self.solver, lit)
+    }
+
+    pub fn require(&mut self, clause: impl IntoIterator<Item = Lit>) {
+        let clause: Vec<SatLit> = clause.into_iter().map(|lit| self.name(lit)).collect();
+        self.solver.add_clause(&clause);
+    }
+
+    pub fn clear_focus(&mut self) {
+        self.solver.clear_focus();
+        self.expanded = 0;
+    }
+
+    /// Puts the signal in the focus; `expand` brings in its cone.
+    #[inline]
+    pub fn focus_on(&mut self, lit: Lit) -> SatLit {
+        let lit = self.name(lit);
+        self.solver.focus_on(lit.var());
+        lit
+    }
+
+    /// Grows the focus breadth first until `gates` of its variables are defined within it.
+    pub fn expand(&mut self, graph: &Graph, gates: usize) {
+        while self.expanded < gates && !self.is_closed() {
+            let var = self.solver.focus()[self.expanded];
+            self.expanded += 1;
+            for slot in self.definition(graph, var) {
+                self.solver.focus_on(self.operands[slot as usize]);
+            }
+        }
+    }
+
+    /// Focuses on the whole cones of these signals, and on nothing else.
+    pub fn focus_on_cones(&mut self, graph: &Graph, roots: impl IntoIterator<Item = Lit>) {
+        self.clear_focus();
+        for root in roots {
+            self.focus_on(root);
+        }
+        self.expand(graph, usize::MAX);
+    }
+
+    pub fn is_closed(&self) -> bool {
+        self.expanded == self.solver.focus().len()
+    }
+
+    #[inline]
+    fn definition(&mut self, graph: &Graph, var: Var) -> Range<u32> {
+        if let Some(Some(known)) = self.definitions.get(var.index()) {
+            return known.clone();
+        }
+        let start = self.operands.len() as u32;
+        self.operands.extend(self.naming.define(&mut self.solver, graph, var).iter().map(|lit| lit.var()));
+        self.definitions.resize(self.solver.vars(), None);
+        self.definitions[var.index()].insert(start..self.operands.len() as u32).clone()
+    }
+
+    /// Makes the focus, from slot `first` on, try the values that `preferred` gives.
+    pub fn prefer(&mut self, first: usize, preferred: impl Fn(Node) -> bool) {
+        for slot in first..self.solver.focus().len() {
+            let var = self.solver.focus()[slot];
+            self.solver.set_phase(var, preferred(self.naming.node(var)));
+        }
+    }
+
+    /// The signal's value in the last model, if it has one.
+    #[inline]
+    pub fn value(&self, lit: Lit) -> Option<bool> {
+        self.solver.value(self.naming.var(lit.node())?.lit() ^ lit.is_inverted())
+    }
+
+    /// The leaves in the focus, each as the literal that the last model makes true.
+    pub fn leaves<'a>(&'a self, graph: &'a Graph) -> impl Iterator<Item = Lit> + 'a {
+        self.solver.focus().iter().filter_map(|&var| {
+            let node = self.naming.node(var);
+            let is_leaf = node != Node::CONSTANT && graph.fanins(node).is_none();
+            is_leaf.then(|| node.lit() ^ (self.solver.value(var.lit()) != Some(true)))
+        })
+    }
+}

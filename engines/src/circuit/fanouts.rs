@@ -1,0 +1,35 @@
+//! Lists of items by node, such as the gates that read it, in one flat array.
+
+use lockstep_netlist::{Graph, Node};
+
+pub(crate) struct Fanouts<T> {
+    starts: Vec<u32>,
+    items: Vec<T>,
+}
+
+impl<T: Copy> Fanouts<T> {
+    /// `edges` is called twice: once to count, once to place.
+    pub fn new<I: Iterator<Item = (Node, T)>>(nodes: usize, edges: impl Fn() -> I) -> Self {
+        let mut starts = vec![0; nodes + 1];
+        edges().for_each(|(node, _)| starts[node.index()] += 1);
+        for index in 1..=nodes {
+            starts[index] += starts[index - 1];
+        }
+        let mut items = edges().next().map_or(Vec::new(), |(_, filler)| vec![filler; starts[nodes] as usize]);
+        edges().for_each(|(node, item)| {
+            starts[node.index()] -= 1;
+            items[starts[node.index()] as usize] = item;
+        });
+        Fanouts { starts, items }
+    }
+
+    #[inline]
+    pub fn of(&self, node: Node) -> &[T] {
+        &self.items[self.starts[node.index()] as usize..self.starts[node.index() + 1] as usize]
+    }
+}
+
+/// Each (fanin, gate) pair.
+pub(crate) fn wires(graph: &Graph) -> impl Iterator<Item = (Node, Node)> {
+    graph.gates().flat_map(|(gate, fanins)| fanins.map(|fanin| (fanin.node(), gate)))
+}

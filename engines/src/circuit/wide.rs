@@ -1,0 +1,209 @@
+//! Simulation of 256 runs at once. One kernel is compiled for each instruction set and chosen at run time; NEON
+//! is part of every 64-bit Arm, so the portable kernel uses it there.
+
+use std::array::from_fn;
+use std::ops::{BitAnd, BitOr, BitXor, Not};
+
+use fastrand::Rng;
+use lockstep_netlist::{Aig, Lit, Logic, NodeMap};
+
+pub(crate) const WORDS: usize = 4;
+pub(crate) const LANES: usize = 64 * WORDS;
+
+/// One signal's value in each run.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[repr(align(32))]
+pub(crate) struct Block(pub [u64; WORDS]);
+
+impl Block {
+    pub const ZERO: Block = Block([0; WORDS]);
+    pub const ONES: Block = Block([!0; WORDS]);
+
+    #[inline]
+    pub fn splat(value: bool) -> Block {
+        Block::ZERO.invert_if(value)
+    }
+
+    #[inline]
+    pub fn random(rng: &mut Rng) -> Block {
+        Block(from_fn(|_| rng.u64(..)))
+    }
+
+    #[inline]
+    pub fn is_zero(self) -> bool {
+        self.0.iter().fold(0, |sum, word| sum | word) == 0
+    }
+
+    pub fn lane(self, lane: usize) -> bool {
+        self.0[lane / 64] >> (lane % 64) & 1 == 1
+    }
+
+    pub fn flip(&mut self, lane: usize) {
+        self.0[lane / 64] ^= 1 << (lane % 64);
+    }
+
+    pub fn first_lane(self) -> Option<usize> {
+        self.0.iter().position(|&word| word != 0).map(|word| 64 * word + self.0[word].trailing_zeros() as usize)
+    }
+
+    /// `then` in the lanes that are set, `otherwise` in the rest.
+    #[inline]
+    pub fn select(self, then: Block, otherwise: Block) -> Block {
+        (self & then) | (!self & otherwise)
+    }
+}
+
+macro_rules! lanewise {
+    ($operator:ident, $method:ident) => {
+        impl $operator for Block {
+            type Output = Block;
+
+            #[inline(always)]
+            fn $method(self, other: Block) -> Block {
+                Block(from_fn(|word| self.0[word].$method(other.0[word])))
+            }
+        }
+    };
+}
+lanewise!(BitAnd, bitand);
+lanewise!(BitOr, bitor);
+lanewise!(BitXor, bitxor);
+
+impl Not for Block {
+    type Output = Block;
+
+    #[inline(always)]
+    fn not(self) -> Block {
+        self ^ Block::ONES
+    }
+}
+
+impl Logic for Block {
+    const FALSE: Block = Block::ZERO;
+
+    #[inline(always)]
+    fn conjoin(self, other: Block) -> Block {
+        self & other
+    }
+
+    #[inline(always)]
+    fn invert_if(self, invert: bool) -> Block {
+        const MASKS: [Block; 2] = [Block::ZERO, Block::ONES];
+        self ^ MASKS[invert as usize]
+    }
+}
+
+/// Holding one of these means that the processor supports it.
+#[derive(Clone, Copy, Debug)]
+enum Kernel {
+    Portable,
+    #[cfg(target_arch = "x86_64")]
+    Avx2,
+    #[cfg(target_arch = "x86_64")]
+    Avx512,
+}
+
+impl Kernel {
+    /// The fastest comes last.
+    fn supported() -> Vec<Kernel> {
+        let kernels = [
+            (Kernel::Portable, true),
+            #[cfg(target_arch = "x86_64")]
+            (Kernel::Avx2, is_x86_feature_detected!("avx2")),
+            #[cfg(target_arch = "x86_64")]
+            (Kernel::Avx512, is_x86_feature_detected!("avx512f") && is_x86_feature_detected!("avx512vl")),
+        ];
+        kernels.into_iter().filter(|&(_, supported)| supported).map(|(kernel, _)| kernel).collect()
+    }
+
+    #[allow(unsafe_code, reason = "calls code for instruction sets that were detected at run time")]
+    fn run(self, gates: &[[Lit; 2]], values: &mut [Block]) {
+        match self {
+            Kernel::Portable => portable(gates, values),
+            // SAFETY: `supported` found AVX2.
+            #[cfg(target_arch = "x86_64")]
+            Kernel::Avx2 => unsafe { avx2(gates, values) },
+            // SAFETY: `supported` found AVX-512 F and VL.
+            #[cfg(target_arch = "x86_64")]
+            Kernel::Avx512 => unsafe { avx512(gates, values) },
+        }
+    }
+}
+
+#[inline(always)]
+fn portable(gates: &[[Lit; 2]], values: &mut [Block]) {
+    let first = values.len() - gates.len();
+    for (offset, [a, b]) in gates.iter().enumerate() {
+        let read = |lit: &Lit| values[lit.node().index()].invert_if(lit.is_inverted());
+        values[first + offset] = read(a) & read(b);
+    }
+}
+
+#[cfg(target_arch = "x86_64")]
+#[target_feature(enable = "avx2")]
+fn avx2(gates: &[[Lit; 2]], values: &mut [Block]) {
+    portable(gates, values);
+}
+
+/// Its three-input logic instruction folds an inversion into the AND.
+#[cfg(target_arch = "x86_64")]
+#[target_feature(enable = "avx512f,avx512vl")]
+fn avx512(gates: &[[Lit; 2]], values: &mut [Block]) {
+    portable(gates, values);
+}
+
+pub(crate) struct Simulator {
+    pub values: NodeMap<Block>,
+    next: Vec<Block>,
+    kernel: Kernel,
+}
+
+impl Simulator {
+    pub fn new(aig: &Aig) -> Simulator {
+        let kernel = Kernel::supported().pop().unwrap_or(Kernel::Portable);
+        Simulator { values: NodeMap::new(aig.size(), Block::ZERO), next: Vec::new(), kernel }
+    }
+
+    /// Computes the gates from the inputs and latches in `values`.
+    pub fn evaluate(&mut self, aig: &Aig) {
+        self.kernel.run(aig.gate_fanins(), self.values.as_mut_slice());
+    }
+
+    /// Clocks the latches in the lanes of `moving`; the other lanes keep their state.
+    pub fn advance(&mut self, aig: &Aig, moving: Block) {
+        self.next.clear();
+        self.next.extend(aig.latches().iter().map(|latch| self.values.value(latch.next)));
+        for (latch, &next) in aig.latches().iter().zip(&self.next) {
+            self.values[latch.node] = moving.select(next, self.values[latch.node]);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use lockstep_testkit::{Shape, random_problem};
+
+    use super::*;
+
+    #[test]
+    fn every_kernel_agrees_with_plain_simulation_in_every_lane() {
+        println!("kernels that this processor can test: {:?}", Kernel::supported());
+        let mut rng = Rng::with_seed(1);
+        for _ in 0..20 {
+            let aig = random_problem(&mut rng, Shape { inputs: 12, latches: 30, gates: 500 }).aig;
+            let inputs: Vec<Block> = aig.inputs().map(|_| Block::random(&mut rng)).collect();
+            let state: Vec<Block> = aig.latches().iter().map(|_| Block::random(&mut rng)).collect();
+            for kernel in Kernel::supported() {
+                let mut simulator = Simulator { kernel, ..Simulator::new(&aig) };
+                let leaves = [&inputs[..], &state].concat();
+                simulator.values.as_mut_slice()[1..][..leaves.len()].copy_from_slice(&leaves);
+                simulator.evaluate(&aig);
+                for lane in 0..LANES {
+                    let pick = |blocks: &[Block]| blocks.iter().map(|block| block.lane(lane)).collect::<Vec<_>>();
+                    let plain = aig.evaluate(&pick(&state), &pick(&inputs));
+                    assert_eq!(pick(simulator.values.as_slice()), plain.as_slice(), "{kernel:?}, lane {lane}");
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,87 @@
+//! An engine's view of its task, kept up to date while it runs.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use lockstep_netlist::Trace;
+use lockstep_task::{Claim, Fact, Invariant, Model, Notice, Objective, ObjectiveId, Task};
+
+use crate::Stopped;
+
+/// An engine's only contact with the world.
+pub trait Link: Sync {
+    /// Polled often, so it must be cheap.
+    fn should_stop(&self) -> bool;
+    fn publish(&self, fact: Fact);
+    /// The notices that have come since the last call.
+    fn receive(&self) -> Vec<Notice>;
+}
+
+pub(crate) struct Context<'a> {
+    link: &'a dyn Link,
+    pub model: Arc<Model>,
+    /// Those still open.
+    pub objectives: Vec<Objective>,
+    /// Only ever grows, across the tasks of a strand too.
+    pub invariants: Vec<Arc<Invariant>>,
+    pub cycles: Range<u32>,
+}
+
+impl<'a> Context<'a> {
+    pub fn new(task: &Task, link: &'a dyn Link) -> Self {
+        Context {
+            link,
+            model: task.model.clone(),
+            objectives: task.objectives.iter().filter_map(|&id| task.model.objective(id)).collect(),
+            invariants: task.invariants.clone(),
+            cycles: task.cycles.clone(),
+        }
+    }
+
+    pub fn stop(&self) -> impl Fn() -> bool + Sync + use<'a> {
+        let link = self.link;
+        move || link.should_stop()
+    }
+
+    /// Takes in the news, and tells whether any objective is still open.
+    pub fn proceed(&mut self) -> Result<bool, Stopped> {
+        for notice in self.link.receive() {
+            match notice {
+                Notice::Invariant(invariant) => self.invariants.push(invariant),
+                Notice::Retire(ids) => self.retire(&ids),
+                Notice::Limit(end) => self.cycles.end = self.cycles.end.min(end),
+            }
+        }
+        if self.link.should_stop() { Err(Stopped) } else { Ok(!self.objectives.is_empty()) }
+    }
+
+    /// `ids` is sorted.
+    pub fn retire(&mut self, ids: &[ObjectiveId]) {
+        self.objectives.retain(|objective| ids.binary_search(&objective.id).is_err());
+    }
+
+    pub fn objective_ids(&self) -> Vec<ObjectiveId> {
+        self.objectives.iter().map(|objective| objective.id).collect()
+    }
+
+    pub fn publish(&self, claim: Claim) {
+        self.publish_about(&self.model, claim);
+    }
+
+    pub fn publish_about(&self, model: &Model, claim: Claim) {
+        self.link.publish(Fact { model: model.id(), claim });
+    }
+
+    pub fn publish_clean(&self, cycles: Range<u32>) {
+        self.publish(Claim::Clean { objectives: self.objective_ids(), cycles });
+    }
+
+    /// Publishes a trace and retires the objectives that it violates.
+    pub fn publish_failure(&mut self, trace: Trace) {
+        let mut failed: Vec<ObjectiveId> = self.model.failures(&trace).into_iter().map(|(id, _)| id).collect();
+        assert!(!failed.is_empty(), "an engine found a trace that violates nothing");
+        failed.sort_unstable();
+        self.retire(&failed);
+        self.publish(Claim::Trace(trace));
+    }
+}

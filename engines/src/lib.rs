@@ -1,0 +1,49 @@
+//! The proof engines and reductions. They meet only through facts, and know nothing of files, threads or clocks.
+
+mod bmc;
+mod circuit;
+mod context;
+mod deep_bmc;
+mod induction;
+mod pdr;
+mod reduce;
+mod simulate;
+mod strengthen;
+
+use context::Context;
+pub use context::Link;
+use lockstep_task::{Ending, Engine, Task};
+
+/// The link asked for a stop. The engine is left in a state from which it can go on.
+struct Stopped;
+
+trait Search: Send {
+    /// Returns `Ok` when more time would add nothing.
+    fn run(&mut self, context: &mut Context) -> Result<(), Stopped>;
+}
+
+/// An engine with all that it has learnt, kept between the tasks of one strand.
+pub struct Runner(Box<dyn Search>);
+
+impl Runner {
+    pub fn new(task: &Task) -> Runner {
+        let (model, seed) = (task.model.clone(), task.seed);
+        Runner(match task.engine {
+            Engine::Reduce => Box::new(reduce::Reduce::new(seed)),
+            Engine::Simulate => Box::new(simulate::Simulate::new(model, seed)),
+            Engine::Strengthen(parameters) => Box::new(strengthen::Strengthen::new(parameters, seed)),
+            Engine::Bmc => Box::new(bmc::Bmc::new(model)),
+            Engine::DeepBmc => Box::new(deep_bmc::DeepBmc),
+            Engine::Induction { simple_paths } => Box::new(induction::Induction::new(model, simple_paths)),
+            Engine::Pdr { block_counterexamples } => Box::new(pdr::Pdr::new(model, block_counterexamples, seed)),
+        })
+    }
+
+    /// `task` must be of the strand that the runner was made for.
+    pub fn run(&mut self, task: &Task, link: &dyn Link) -> Ending {
+        match self.0.run(&mut Context::new(task, link)) {
+            Ok(()) => Ending::Exhausted,
+            Err(Stopped) => Ending::Paused,
+        }
+    }
+}

@@ -1,0 +1,224 @@
+//! The frames: their lemmas, stored as blocked cubes, and one solver for each.
+
+use std::sync::Arc;
+
+use lockstep_netlist::{Lit, NodeMap};
+use lockstep_sat::{Answer, SatLit, Stop};
+use lockstep_task::{Lemma, Model};
+use rustc_hash::FxHashSet;
+
+use super::cube::{self, Cube};
+use crate::Stopped;
+use crate::circuit::as_clauses;
+use crate::circuit::cones::Cones;
+
+#[derive(Clone, Copy)]
+pub(super) enum Level {
+    /// Frame 0 is the start states.
+    Frame(usize),
+    /// The invariants alone.
+    Forever,
+}
+
+pub(super) enum Consecution {
+    /// No state outside this cube, which covers the one asked about and has no start state, steps into it.
+    Holds(Cube),
+    /// The level's solver holds a predecessor.
+    Fails,
+}
+
+#[derive(Default)]
+struct Frame {
+    cones: Cones,
+    /// The cubes for which this is the highest frame that blocks them.
+    blocked: Vec<Cube>,
+    /// The latches in its lemmas. Every query assigns them, so that a model is a state of the frame.
+    latches: Vec<Lit>,
+    listed: FxHashSet<Lit>,
+}
+
+impl Frame {
+    fn require(&mut self, model: &Model, clause: &[Lit]) {
+        self.cones.require(clause.iter().copied());
+        for lit in clause.iter().map(|lit| lit.node().lit()) {
+            if model.aig().latch(lit.node()).is_some() && self.listed.insert(lit) {
+                self.latches.push(lit);
+            }
+        }
+    }
+
+    fn focus(&mut self, model: &Model, roots: &[Lit]) {
+        self.cones.focus_on_cones(&model.aig().graph, roots.iter().copied().chain([model.constraint()]));
+        for &latch in &self.latches {
+            self.cones.focus_on(latch);
+        }
+        self.cones.solver.follow_activity();
+    }
+}
+
+pub(super) struct Frames {
+    pub model: Arc<Model>,
+    frames: Vec<Frame>,
+    forever: Frame,
+    /// What every frame but the first is given when it is made: the constraint and the invariants.
+    clauses: Vec<Vec<Lit>>,
+    known: FxHashSet<Vec<Lit>>,
+    /// How often each latch has been in a lemma lately.
+    pub activity: NodeMap<f32>,
+    increment: f32,
+}
+
+impl Frames {
+    pub fn new(model: Arc<Model>) -> Frames {
+        let mut start = Frame::default();
+        start.cones.require([model.constraint()]);
+        for latch in model.aig().latches() {
+            latch.init.into_iter().for_each(|init| start.cones.require([latch.node.lit() ^ !init]));
+        }
+        let (constraint, activity) = (model.constraint(), NodeMap::new(model.aig().size(), 0.0));
+        let (forever, clauses, known) = Default::default();
+        let mut frames = Frames { model, frames: vec![start], forever, clauses, known, activity, increment: 1.0 };
+        frames.assume(&Lemma::Clause([constraint].into()));
+        frames
+    }
+
+    pub fn top(&self) -> usize {
+        self.frames.len() - 1
+    }
+
+    pub fn solver(&self, frame: usize) -> &Cones {
+        &self.frames[frame].cones
+    }
+
+    pub fn add_frame(&mut self) {
+        let mut frame = Frame::default();
+        self.clauses.iter().for_each(|clause| frame.require(&self.model, clause));
+        self.frames.push(frame);
+    }
+
+    /// Gives every frame something that holds in all cycles of interest.
+    pub fn assume(&mut self, lemma: &Lemma) {
+        for clause in as_clauses(lemma).into_iter().filter(|clause| self.known.insert(clause.clone())) {
+            for frame in self.frames[1..].iter_mut().chain([&mut self.forever]) {
+                frame.require(&self.model, &clause);
+            }
+            self.clauses.push(clause);
+        }
+    }
+
+    pub fn bump(&mut self, cube: &Cube) {
+        cube.lits().iter().for_each(|lit| self.activity[lit.node()] += self.increment);
+        self.increment *= 1.01;
+        if self.increment > 1e20 {
+            self.activity.as_mut_slice().iter_mut().for_each(|activity| *activity = activity.floor() * 1e-20);
+            self.increment *= 1e-20;
+        }
+    }
+
+    fn at(&mut self, level: Level) -> (&Model, &mut Frame) {
+        match level {
+            Level::Frame(frame) => (&self.model, &mut self.frames[frame]),
+            Level::Forever => (&self.model, &mut self.forever),
+        }
+    }
+
+    /// Whether a state of the level can make the signal true.
+    pub fn admits(&mut self, level: Level, signal: Lit, stop: Stop) -> Result<bool, Stopped> {
+        let (model, frame) = self.at(level);
+        frame.focus(model, &[signal]);
+        let assumption = frame.cones.name(signal);
+        is_sat(frame.cones.solver.solve(&[assumption], u64::MAX, stop))
+    }
+
+    /// Whether a state of the level outside the cube can step into it. The cube has no start state.
+    pub fn consecution(&mut self, level: Level, cube: &Cube, stop: Stop) -> Result<Consecution, Stopped> {
+        if stop() {
+            return Err(Stopped);
+        }
+        // Literals assumed first are the likeliest to stay in the core.
+        let mut lits = cube.lits().to_vec();
+        lits.sort_by(|a, b| self.activity[b.node()].total_cmp(&self.activity[a.node()]));
+        let (model, frame) = self.at(level);
+        let aig = model.aig();
+        let next: Vec<Lit> = lits.iter().map(|&lit| cube::next(aig, lit)).collect();
+        frame.focus(model, &next);
+        let assumptions: Vec<SatLit> = next.iter().map(|&lit| frame.cones.name(lit)).collect();
+        let outside: Vec<SatLit> = lits.iter().map(|&lit| frame.cones.name(!lit)).collect();
+        if is_sat(frame.cones.solver.solve_with(&assumptions, &outside, u64::MAX, stop))? {
+            return Ok(Consecution::Fails);
+        }
+        let needed = lits.iter().zip(assumptions).filter(|&(_, assumption)| frame.cones.solver.needed(assumption));
+        let mut core: Vec<Lit> = needed.map(|(&lit, _)| lit).collect();
+        if !core.iter().any(|&lit| cube::excludes_start(aig, lit)) {
+            core.push(
+                lits.into_iter().find(|&lit| cube::excludes_start(aig, lit)).expect("the cube has no start state"),
+            );
+        }
+        Ok(Consecution::Holds(core.into_iter().collect()))
+    }
+
+    /// The highest frame, from `lowest` up, in which one lemma blocks the cube.
+    pub fn known_blocked(&self, cube: &Cube, lowest: usize) -> Option<usize> {
+        (lowest..=self.top()).rev().find(|&frame| self.covering(cube, frame).is_some())
+    }
+
+    /// A cube blocked up to exactly this frame that covers the given one.
+    pub fn covering(&self, cube: &Cube, frame: usize) -> Option<&Cube> {
+        self.frames[frame].blocked.iter().find(|blocked| blocked.covers(cube))
+    }
+
+    /// Blocks the cube in the frames up to `highest`.
+    pub fn block(&mut self, cube: Cube, highest: usize) {
+        let clause: Vec<Lit> = cube.lits().iter().map(|&lit| !lit).collect();
+        for frame in self.frames[1..=highest].iter_mut().rev() {
+            let known = frame.blocked.iter().any(|blocked| blocked.covers(&cube));
+            frame.blocked.retain(|blocked| !cube.covers(blocked));
+            if known {
+                break;
+            }
+            frame.require(&self.model, &clause);
+        }
+        self.frames[highest].blocked.push(cube);
+    }
+
+    /// Moves up the lemmas that the next frame can have too, and tells whether that was all of them.
+    pub fn push_lemmas(&mut self, frame: usize, stop: Stop) -> Result<bool, Stopped> {
+        let mut cubes = self.frames[frame].blocked.clone();
+        cubes.sort_by_key(|cube| cube.lits().len());
+        for cube in cubes {
+            if self.frames[frame].blocked.contains(&cube)
+                && let Consecution::Holds(core) = self.consecution(Level::Frame(frame), &cube, stop)?
+            {
+                self.block(core, frame + 1);
+            }
+        }
+        Ok(self.frames[frame].blocked.is_empty())
+    }
+
+    /// The cubes that a frame blocks.
+    pub fn lemmas_from(&self, frame: usize) -> Vec<Cube> {
+        self.frames[frame..].iter().flat_map(|frame| frame.blocked.iter().cloned()).collect()
+    }
+
+    /// Takes from the top frame the lemmas that are invariants already, each given those before it.
+    pub fn find_lasting(&mut self, stop: Stop) -> Vec<Cube> {
+        let top = self.top();
+        let mut lasting = Vec::new();
+        for cube in self.frames[top].blocked.clone() {
+            if let Ok(Consecution::Holds(core)) = self.consecution(Level::Forever, &cube, stop) {
+                self.frames[top].blocked.retain(|blocked| !core.covers(blocked));
+                self.assume(&core.negation());
+                lasting.push(core);
+            }
+        }
+        lasting
+    }
+}
+
+fn is_sat(answer: Answer) -> Result<bool, Stopped> {
+    match answer {
+        Answer::Sat => Ok(true),
+        Answer::Unsat => Ok(false),
+        Answer::Unknown => Err(Stopped),
+    }
+}

@@ -1,0 +1,45 @@
+//! Widens one predecessor state to a cube of them.
+
+use std::sync::Arc;
+
+use lockstep_netlist::{Lit, NodeMap};
+use lockstep_sat::{Answer, SatLit};
+use lockstep_task::Model;
+
+use super::cube::Cube;
+use crate::circuit::cones::Cones;
+
+/// Under these inputs, every state of the cube meets the constraint and the targets.
+pub(super) struct Predecessor {
+    pub cube: Cube,
+    pub inputs: Vec<Lit>,
+}
+
+/// Its solver has the gates alone: a lemma or the constraint taken for granted would admit states that do not qualify.
+pub(super) struct Lifter {
+    model: Arc<Model>,
+    cones: Cones,
+}
+
+impl Lifter {
+    pub fn new(model: Arc<Model>) -> Lifter {
+        Lifter { model, cones: Cones::default() }
+    }
+
+    /// `found` holds a model in which the targets and the constraint are true.
+    pub fn lift(&mut self, found: &Cones, targets: &[Lit], activity: &NodeMap<f32>) -> Predecessor {
+        let aig = self.model.aig();
+        let goals = || targets.iter().copied().chain([self.model.constraint()]);
+        self.cones.focus_on_cones(&aig.graph, goals());
+        let leaves = self.cones.leaves(&aig.graph).map(|leaf| leaf ^ (found.value(leaf) == Some(false)));
+        let (mut state, inputs): (Vec<Lit>, Vec<Lit>) = leaves.partition(|leaf| aig.latch(leaf.node()).is_some());
+        state.sort_by(|a, b| activity[b.node()].total_cmp(&activity[a.node()]));
+        let assumptions: Vec<SatLit> = inputs.iter().chain(&state).map(|&lit| self.cones.name(lit)).collect();
+        let missed: Vec<SatLit> = goals().map(|goal| self.cones.name(!goal)).collect();
+        // With every leaf assumed this is propagation, so it needs no budget.
+        let answer = self.cones.solver.solve_with(&assumptions, &missed, u64::MAX, &|| false);
+        assert_eq!(answer, Answer::Unsat, "a model's leaves decide its targets");
+        let needed = state.iter().zip(&assumptions[inputs.len()..]).filter(|&(_, &lit)| self.cones.solver.needed(lit));
+        Predecessor { cube: needed.map(|(&lit, _)| lit).collect(), inputs }
+    }
+}

@@ -1,0 +1,108 @@
+//! Makes a witness circuit of the steps of a proof. Nothing here is trusted: the checker judges the result.
+//!
+//! Each input and latch of a derived model is one of the root's, so its gates can be laid over the root's latches, and
+//! all lemmas become signals of one circuit. Together they are k-inductive, for the greatest depth among them.
+//! History latches make that 1-inductive: they keep the last k-1 cycles, and the property says that those cycles
+//! form a run on which the lemmas held, and which begins at reset if it is still shorter than that.
+
+use lockstep_netlist::{Aig, Graph, Lit, NodeMap, Safety};
+use lockstep_task::{Lemma, Model, ModelId, Reason};
+use rustc_hash::FxHashMap;
+
+use crate::{Refusal, invalid};
+
+/// `root` is `Model::of(problem)`.
+pub fn build_certificate(problem: &Safety, root: &Model, proof: &[Reason]) -> Result<Safety, Refusal> {
+    let Lemmas { aig: model, lemmas, depth } = Lemmas::gather(root, proof)?;
+    let history = depth.saturating_sub(1) as usize;
+    let leaves = model.inputs().len() + model.latches().len();
+    let inits = model.latches().iter().map(|latch| latch.init).chain(vec![Some(false); history * (leaves + 1)]);
+    let mut aig = Aig::new(model.inputs().len(), inits);
+    let all_leaves: Vec<Lit> = aig.graph.nodes().skip(1).map(|node| node.lit()).collect();
+    // `cycles[j]` is the model j cycles ago, and `valid[j]` that there has been such a cycle.
+    let (copies, flags) = all_leaves.split_at((history + 1) * leaves);
+    let valid = [&[Lit::TRUE], flags].concat();
+    let mut cycles: Vec<NodeMap<Lit>> = Vec::new();
+    for age in 0..=history {
+        let mut map = NodeMap::unmapped(model.size());
+        map.as_mut_slice()[1..=leaves].copy_from_slice(&copies[age * leaves..][..leaves]);
+        aig.graph.copy_gates(&model.graph, &mut map);
+        cycles.push(map);
+    }
+    model.latches().iter().for_each(|latch| aig.set_next(latch.node, cycles[0].image(latch.next)));
+    for (later, earlier) in copies.iter().zip(&copies[leaves..]).chain(valid.iter().zip(flags)) {
+        aig.set_next(earlier.node(), *later);
+    }
+
+    let graph = &mut aig.graph;
+    let mut property = Vec::new();
+    for (age, cycle) in cycles.iter().enumerate().rev() {
+        if let Some(&older) = valid.get(age + 1) {
+            let at_reset = model.latches().iter().filter_map(|latch| Some(cycle[latch.node] ^ !latch.init?));
+            let (is_first, at_reset) = (graph.and(valid[age], !older), conjunction(graph, at_reset.collect()));
+            property.extend([graph.or(!older, valid[age]), graph.or(!is_first, at_reset)]);
+        }
+        let mut facts: Vec<Lit> = lemmas.iter().map(|lemma| express(graph, lemma, cycle)).collect();
+        if let Some(later) = age.checked_sub(1).map(|age| &cycles[age]) {
+            facts.push(cycle.image(root.constraint()));
+            facts.extend(model.latches().iter().map(|latch| !graph.xor(later[latch.node], cycle.image(latch.next))));
+        }
+        let facts = conjunction(graph, facts);
+        property.push(graph.or(!valid[age], facts));
+    }
+    let bads = vec![!conjunction(graph, property)];
+    Ok(Safety { bads, constraints: problem.constraints.iter().map(|&lit| cycles[0].image(lit)).collect(), aig })
+}
+
+/// The root with the gates of every derived model, and all lemmas as its signals, in the order of their proof.
+struct Lemmas {
+    aig: Aig,
+    lemmas: Vec<Lemma>,
+    depth: u32,
+}
+
+impl Lemmas {
+    fn gather(root: &Model, proof: &[Reason]) -> Result<Lemmas, Refusal> {
+        let mut all = Lemmas { aig: root.aig().clone(), lemmas: Vec::new(), depth: 1 };
+        let mut identity = NodeMap::unmapped(root.aig().size());
+        root.aig().graph.nodes().for_each(|node| identity[node] = node.lit());
+        let mut models: FxHashMap<ModelId, (&Model, NodeMap<Lit>)> =
+            FxHashMap::from_iter([(root.id(), (root, identity))]);
+        for reason in proof {
+            let (Reason::Invariant(id, _) | Reason::Derived(id, _)) = reason;
+            let Some((model, map)) = models.get(id) else { return invalid("the proof speaks of an unknown model") };
+            match reason {
+                Reason::Invariant(_, invariant) if invariant.simple_paths => {
+                    return invalid("the proof uses simple paths, for which there is no witness circuit");
+                }
+                Reason::Invariant(_, invariant) => {
+                    all.lemmas.extend(invariant.lemmas.iter().filter_map(|lemma| lemma.map(|lit| map.try_image(lit))));
+                    let proved = invariant.proves.iter().filter_map(|&id| model.objective(id));
+                    all.lemmas.extend(proved.map(|objective| Lemma::Equal(map.image(objective.bad), Lit::FALSE)));
+                    all.depth = all.depth.max(invariant.depth);
+                }
+                Reason::Derived(_, derivation) => {
+                    let child = derivation.model.aig();
+                    let mut child_map = NodeMap::unmapped(child.size());
+                    let leaves = derivation.inputs.iter().chain(&derivation.latches);
+                    child.graph.nodes().skip(1).zip(leaves).for_each(|(node, &parent)| child_map[node] = map[parent]);
+                    all.aig.graph.copy_gates(&child.graph, &mut child_map);
+                    models.insert(derivation.model.id(), (&derivation.model, child_map));
+                }
+            }
+        }
+        Ok(all)
+    }
+}
+
+fn express(graph: &mut Graph, lemma: &Lemma, cycle: &NodeMap<Lit>) -> Lit {
+    match lemma {
+        Lemma::Equal(a, b) => !graph.xor(cycle.image(*a), cycle.image(*b)),
+        Lemma::Clause(lits) => graph.any(lits.iter().map(|&lit| cycle.image(lit))),
+    }
+}
+
+/// A chain of new gates, so that the checker can read the order of the terms from it.
+fn conjunction(graph: &mut Graph, terms: Vec<Lit>) -> Lit {
+    terms.into_iter().filter(|&term| term != Lit::TRUE).fold(Lit::TRUE, |sum, term| graph.and_as_written(sum, term))
+}

@@ -1,0 +1,116 @@
+//! An and-inverter graph in which signals can be declared equal, closed under congruence: gates whose fanins become
+//! equal become equal too. That repeats, without a solver, all the merging that the engines did by hashing.
+
+use lockstep_netlist::{Lit, Node, NodeMap};
+use rustc_hash::FxHashMap;
+
+#[derive(Clone)]
+struct Entry {
+    /// Union-find. A class's root is its oldest node, so following the roots' fanins never goes round in a circle.
+    parent: Lit,
+    /// `None` for a leaf.
+    fanins: Option<[Lit; 2]>,
+    /// Another node of the class says all that this gate does.
+    redundant: bool,
+    /// On a root: the gates that read the class.
+    readers: Vec<Node>,
+}
+
+pub(super) struct Congruence {
+    entries: NodeMap<Entry>,
+    gates: FxHashMap<[Lit; 2], Node>,
+    /// Some signal has been made equal to its own inverse.
+    pub contradictory: bool,
+}
+
+impl Congruence {
+    pub fn new() -> Congruence {
+        let constant = Entry { parent: Lit::FALSE, fanins: None, redundant: false, readers: Vec::new() };
+        Congruence { entries: NodeMap::new(1, constant), gates: FxHashMap::default(), contradictory: false }
+    }
+
+    pub fn size(&self) -> usize {
+        self.entries.as_slice().len()
+    }
+
+    fn push(&mut self, fanins: Option<[Lit; 2]>) -> Node {
+        let node = Node::new(self.size());
+        self.entries
+            .grow(node.index() + 1, Entry { parent: node.lit(), fanins, redundant: false, readers: Vec::new() });
+        node
+    }
+
+    pub fn leaf(&mut self) -> Lit {
+        self.push(None).lit()
+    }
+
+    pub fn find(&mut self, mut lit: Lit) -> Lit {
+        loop {
+            let parent = self.entries[lit.node()].parent;
+            if parent.node() == lit.node() {
+                return lit;
+            }
+            let grandparent = self.entries[parent.node()].parent ^ parent.is_inverted();
+            self.entries[lit.node()].parent = grandparent;
+            lit = grandparent ^ lit.is_inverted();
+        }
+    }
+
+    /// The signal that the conjunction already is, or else the fanins of the gate that it needs.
+    fn lookup(&mut self, a: Lit, b: Lit) -> Result<Lit, [Lit; 2]> {
+        let (a, b) = (self.find(a), self.find(b));
+        match [a.min(b), a.max(b)] {
+            [a, b] if a == Lit::FALSE || a == !b => Ok(Lit::FALSE),
+            [a, b] if a == Lit::TRUE || a == b => Ok(b),
+            key => self.gates.get(&key).map(|gate| gate.lit()).ok_or(key),
+        }
+    }
+
+    pub fn and(&mut self, a: Lit, b: Lit) -> Lit {
+        self.lookup(a, b).unwrap_or_else(|key| {
+            let gate = self.push(Some(key));
+            self.gates.insert(key, gate);
+            key.iter().for_each(|fanin| self.entries[fanin.node()].readers.push(gate));
+            gate.lit()
+        })
+    }
+
+    /// Calls `joined` with the two roots of each union that this causes.
+    pub fn merge(&mut self, sides: [Lit; 2], mut joined: impl FnMut(Lit, Lit)) {
+        let mut pending = vec![sides];
+        while let Some([a, b]) = pending.pop() {
+            let (a, b) = (self.find(a), self.find(b));
+            let (older, newer) = (a.min(b), a.max(b));
+            if older.node() == newer.node() {
+                self.contradictory |= older != newer;
+                continue;
+            }
+            joined(older, newer);
+            self.entries[newer.node()].parent = older ^ newer.is_inverted();
+            for gate in std::mem::take(&mut self.entries[newer.node()].readers) {
+                let Entry { fanins: Some([a, b]), redundant: false, .. } = self.entries[gate] else { continue };
+                match self.lookup(a, b) {
+                    Ok(same) => {
+                        self.entries[gate].redundant = true;
+                        pending.push([gate.lit(), same]);
+                    }
+                    Err(key) => {
+                        self.gates.insert(key, gate);
+                        self.entries[older.node()].readers.push(gate);
+                    }
+                }
+            }
+        }
+    }
+
+    /// The roots of a gate's fanins.
+    pub fn fanins(&mut self, node: Node) -> Option<[Lit; 2]> {
+        self.entries[node].fanins.map(|fanins| fanins.map(|fanin| self.find(fanin)))
+    }
+
+    /// Whether the node is a gate that says something of its class which the root's own gate may not.
+    pub fn is_second_definition(&self, node: Node) -> bool {
+        let entry = &self.entries[node];
+        entry.fanins.is_some() && !entry.redundant && entry.parent.node() != node
+    }
+}

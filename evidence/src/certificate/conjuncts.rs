@@ -1,0 +1,87 @@
+//! Reads a witness's property as a list of equalities. Every step is an exact rewriting, so the list says just what
+//! the property says, whoever made the witness.
+
+use lockstep_netlist::{Aig, Lit, Node, NodeMap, Safety};
+
+/// Latches that start at 0 and turn to 1 one after another, as the flags of history latches do. With their values
+/// fixed, a lemma that they guard is either gone or unconditional, and only then can it be used for merging.
+pub(super) struct Phases<'a> {
+    witness: &'a Safety,
+    flags: Vec<Node>,
+}
+
+/// The property in one phase.
+pub(super) struct Phase {
+    pub flags: Vec<(Node, bool)>,
+    /// In the order in which they are meant to be proved.
+    pub equalities: Vec<[Lit; 2]>,
+}
+
+impl<'a> Phases<'a> {
+    /// Looks among the latches after the first `shared`.
+    pub fn find(witness: &'a Safety, shared: usize) -> Phases<'a> {
+        let mut flags: Vec<Node> = Vec::new();
+        // From the end, because a history copy of a constant latch can look like the first flag.
+        for latch in witness.aig.latches()[shared..].iter().rev().take_while(|latch| latch.init == Some(false)) {
+            if flags.last().is_some_and(|&later| next_of(&witness.aig, later) != latch.node.lit()) {
+                break;
+            }
+            flags.push(latch.node);
+        }
+        flags.reverse();
+        let mut phases = Phases { witness, flags };
+        // The phases cover all cases only if the property rules out a flag that is set before its predecessor.
+        let is_chain = phases.flags.first().is_some_and(|&first| next_of(&witness.aig, first) == Lit::TRUE);
+        let is_ordered = |pair: &[Node]| {
+            let known = phases.simulate(&[(pair[0], false), (pair[1], true)]);
+            witness.bads.iter().any(|&bad| known.value(bad) == Some(true))
+        };
+        if !is_chain || !phases.flags.windows(2).all(is_ordered) {
+            phases.flags.clear();
+        }
+        phases
+    }
+
+    /// Phase 0 holds at reset, each is followed by the next, and the last by itself.
+    pub fn last(&self) -> usize {
+        self.flags.len()
+    }
+
+    fn simulate(&self, flags: &[(Node, bool)]) -> NodeMap<Option<bool>> {
+        let mut known = NodeMap::new(self.witness.aig.size(), None);
+        known[Node::CONSTANT] = Some(false);
+        flags.iter().for_each(|&(node, value)| known[node] = Some(value));
+        self.witness.aig.graph.evaluate(&mut known);
+        known
+    }
+
+    pub fn phase(&self, phase: usize) -> Phase {
+        let graph = &self.witness.aig.graph;
+        let flags: Vec<(Node, bool)> =
+            self.flags.iter().enumerate().map(|(rank, &node)| (node, rank < phase)).collect();
+        let known = self.simulate(&flags);
+        let mut seen = NodeMap::new(graph.size(), [false; 2]);
+        let mut equalities = Vec::new();
+        let mut stack: Vec<Lit> = self.witness.bads.iter().rev().map(|&bad| !bad).collect();
+        while let Some(lit) = stack.pop() {
+            if known.value(lit) == Some(true)
+                || std::mem::replace(&mut seen[lit.node()][lit.is_inverted() as usize], true)
+            {
+                continue;
+            }
+            match (graph.as_mux(lit.node()), graph.fanins(lit.node())) {
+                (Some([a, then, b]), _) if then == !b => equalities.push([a, b ^ !lit.is_inverted()]),
+                // The later fanin holds the earlier terms of a chain.
+                (_, Some([a, b])) if !lit.is_inverted() => stack.extend([a.min(b), a.max(b)]),
+                (_, Some([a, b])) if known.value(a) == Some(true) => stack.push(!b),
+                (_, Some([a, b])) if known.value(b) == Some(true) => stack.push(!a),
+                _ => equalities.push([lit, Lit::TRUE]),
+            }
+        }
+        Phase { flags, equalities }
+    }
+}
+
+fn next_of(aig: &Aig, latch: Node) -> Lit {
+    aig.latch(latch).map_or(Lit::NONE, |latch| latch.next)
+}

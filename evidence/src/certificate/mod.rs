@@ -1,0 +1,13 @@
+//! Certificates: AIGER witness circuits, as in the Hardware Model Checking Competition.
+//!
+//! A witness begins with the model's inputs and latches, behaves as the model does on those, and has a property that
+//! holds at reset, is inductive, and implies the model's.
+
+mod build;
+mod check;
+mod congruence;
+mod conjuncts;
+mod prover;
+
+pub use build::build_certificate;
+pub use check::check_certificate;

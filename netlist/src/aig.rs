@@ -1,0 +1,101 @@
+//! Sequential circuits.
+
+use crate::{Graph, Lit, Node, NodeMap};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Latch {
+    pub node: Node,
+    pub next: Lit,
+    /// `None` may start at either value.
+    pub init: Option<bool>,
+}
+
+/// A graph whose nodes are the constant, the inputs, the latches and then the gates. Add only gates to it.
+#[derive(Clone, Debug)]
+pub struct Aig {
+    pub graph: Graph,
+    inputs: usize,
+    latches: Vec<Latch>,
+}
+
+impl Aig {
+    /// A circuit with no gates, whose latches hold their value until `set_next`.
+    pub fn new(inputs: usize, inits: impl IntoIterator<Item = Option<bool>>) -> Aig {
+        let mut graph = Graph::default();
+        for _ in 0..inputs {
+            graph.leaf();
+        }
+        let latch = |init| {
+            let own = graph.leaf();
+            Latch { node: own.node(), next: own, init }
+        };
+        let latches = inits.into_iter().map(latch).collect();
+        Aig { graph, inputs, latches }
+    }
+
+    #[inline]
+    pub fn size(&self) -> usize {
+        self.graph.size()
+    }
+
+    pub fn inputs(&self) -> impl ExactSizeIterator<Item = Node> + use<> {
+        (1..1 + self.inputs).map(Node::new)
+    }
+
+    #[inline]
+    pub fn latches(&self) -> &[Latch] {
+        &self.latches
+    }
+
+    /// The node's place among the inputs, if it is one.
+    #[inline]
+    pub fn input_position(&self, node: Node) -> Option<usize> {
+        node.index().checked_sub(1).filter(|&position| position < self.inputs)
+    }
+
+    /// The node's place among the latches, if it is one.
+    #[inline]
+    pub fn latch_position(&self, node: Node) -> Option<usize> {
+        node.index().checked_sub(1 + self.inputs).filter(|&position| position < self.latches.len())
+    }
+
+    #[inline]
+    pub fn latch(&self, node: Node) -> Option<&Latch> {
+        self.latch_position(node).map(|position| &self.latches[position])
+    }
+
+    pub fn set_next(&mut self, latch: Node, next: Lit) {
+        let position = self.latch_position(latch).expect("only a latch has a next state");
+        self.latches[position].next = next;
+    }
+
+    /// The fanins of the gates, which are the last nodes.
+    #[inline]
+    pub fn gate_fanins(&self) -> &[[Lit; 2]] {
+        self.graph.fanins_from(1 + self.inputs + self.latches.len())
+    }
+
+    /// The nodes that can affect `roots`, in this cycle or a later one.
+    pub fn cone(&self, roots: impl IntoIterator<Item = Lit>) -> NodeMap<bool> {
+        let mut seen = NodeMap::new(self.size(), false);
+        let mut stack: Vec<Node> = roots.into_iter().map(Lit::node).collect();
+        while let Some(node) = stack.pop() {
+            if std::mem::replace(&mut seen[node], true) {
+                continue;
+            }
+            match self.graph.fanins(node) {
+                Some(fanins) => stack.extend(fanins.map(Lit::node)),
+                None => stack.extend(self.latch(node).map(|latch| latch.next.node())),
+            }
+        }
+        seen
+    }
+}
+
+/// A safety problem as AIGER states it: no bad signal is true in a cycle up to which all constraints have held.
+#[derive(Clone, Debug)]
+pub struct Safety {
+    pub aig: Aig,
+    pub bads: Vec<Lit>,
+    pub constraints: Vec<Lit>,
+}

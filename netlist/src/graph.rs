@@ -1,0 +1,166 @@
+//! A combinational and-inverter graph in one flat, ordered array.
+
+use crate::{Lit, Node, NodeMap};
+
+const LEAF: [Lit; 2] = [Lit::NONE; 2];
+
+#[derive(Clone, Debug)]
+pub struct Graph {
+    fanins: Vec<[Lit; 2]>,
+    /// How many gates read each node, saturating.
+    readers: Vec<u8>,
+    /// Open addressing over the hashed gates; the constant marks a free slot.
+    table: Vec<Node>,
+}
+
+impl Default for Graph {
+    fn default() -> Self {
+        Graph::with_capacity(16)
+    }
+}
+
+impl Graph {
+    pub fn with_capacity(nodes: usize) -> Graph {
+        let mut graph = Graph {
+            fanins: Vec::with_capacity(nodes),
+            readers: Vec::with_capacity(nodes),
+            table: vec![Node::CONSTANT; (2 * nodes + 2).next_power_of_two()],
+        };
+        graph.leaf();
+        graph
+    }
+
+    /// The number of nodes, the constant included.
+    #[inline]
+    pub fn size(&self) -> usize {
+        self.fanins.len()
+    }
+
+    pub fn nodes(&self) -> impl DoubleEndedIterator<Item = Node> + use<> {
+        (0..self.size()).map(Node::new)
+    }
+
+    /// The gates with their fanins, in topological order.
+    pub fn gates(&self) -> impl DoubleEndedIterator<Item = (Node, [Lit; 2])> {
+        let all = self.fanins.iter().enumerate();
+        all.filter(|(_, fanins)| fanins[0] != Lit::NONE).map(|(index, &fanins)| (Node::new(index), fanins))
+    }
+
+    /// `None` for a leaf and for the constant.
+    #[inline]
+    pub fn fanins(&self, node: Node) -> Option<[Lit; 2]> {
+        Some(self.fanins[node.index()]).filter(|fanins| fanins[0] != Lit::NONE)
+    }
+
+    #[inline]
+    pub(crate) fn fanins_from(&self, first: usize) -> &[[Lit; 2]] {
+        &self.fanins[first..]
+    }
+
+    /// Whether more than one gate reads the node.
+    #[inline]
+    pub fn is_shared(&self, node: Node) -> bool {
+        self.readers[node.index()] > 1
+    }
+
+    #[inline]
+    pub fn leaf(&mut self) -> Lit {
+        self.push(LEAF)
+    }
+
+    #[inline]
+    fn push(&mut self, fanins: [Lit; 2]) -> Lit {
+        assert!(self.size() < (u32::MAX / 2) as usize, "a graph holds fewer than 2^31 nodes");
+        self.fanins.push(fanins);
+        self.readers.push(0);
+        Node::new(self.size() - 1).lit()
+    }
+
+    /// A new gate, neither hashed nor simplified: `x & !x` stays X in 3-valued logic.
+    #[inline]
+    pub fn and_as_written(&mut self, a: Lit, b: Lit) -> Lit {
+        for fanin in [a, b] {
+            let readers = &mut self.readers[fanin.node().index()];
+            *readers = readers.saturating_add(1);
+        }
+        self.push([a, b])
+    }
+
+    /// The conjunction, with constants folded and equal gates shared.
+    #[inline]
+    pub fn and(&mut self, a: Lit, b: Lit) -> Lit {
+        let (a, b) = (a.min(b), a.max(b));
+        if a == Lit::FALSE || a == !b {
+            return Lit::FALSE;
+        }
+        if a == Lit::TRUE || a == b {
+            return b;
+        }
+        if 2 * self.size() > self.table.len() {
+            self.rehash();
+        }
+        let slot = self.slot([a, b]);
+        if self.table[slot] == Node::CONSTANT {
+            self.table[slot] = self.and_as_written(a, b).node();
+        }
+        self.table[slot].lit()
+    }
+
+    #[inline]
+    fn slot(&self, fanins: [Lit; 2]) -> usize {
+        let key = (fanins[0].code() as u64) << 32 | fanins[1].code() as u64;
+        let mask = self.table.len() - 1;
+        let mut slot = (key.wrapping_mul(0x9E37_79B9_7F4A_7C15) >> (64 - self.table.len().trailing_zeros())) as usize;
+        while self.table[slot] != Node::CONSTANT && self.fanins[self.table[slot].index()] != fanins {
+            slot = (slot + 1) & mask;
+        }
+        slot
+    }
+
+    #[cold]
+    fn rehash(&mut self) {
+        self.table = vec![Node::CONSTANT; (4 * self.size()).next_power_of_two()];
+        for node in self.nodes() {
+            if let Some(fanins) = self.fanins(node) {
+                let slot = self.slot(fanins);
+                self.table[slot] = node;
+            }
+        }
+    }
+
+    pub fn or(&mut self, a: Lit, b: Lit) -> Lit {
+        !self.and(!a, !b)
+    }
+
+    pub fn xor(&mut self, a: Lit, b: Lit) -> Lit {
+        self.mux(a, !b, b)
+    }
+
+    pub fn mux(&mut self, select: Lit, then: Lit, otherwise: Lit) -> Lit {
+        let (then, otherwise) = (self.and(select, then), self.and(!select, otherwise));
+        self.or(then, otherwise)
+    }
+
+    pub fn all(&mut self, lits: impl IntoIterator<Item = Lit>) -> Lit {
+        lits.into_iter().fold(Lit::TRUE, |sum, lit| self.and(sum, lit))
+    }
+
+    pub fn any(&mut self, lits: impl IntoIterator<Item = Lit>) -> Lit {
+        !self.all(lits.into_iter().map(|lit| !lit))
+    }
+
+    /// `[select, then, otherwise]` if the node is a multiplexer. An XOR is one with `then == !otherwise`.
+    pub fn as_mux(&self, node: Node) -> Option<[Lit; 3]> {
+        let [left, right] = self.fanins(node).filter(|f| f[0].is_inverted() && f[1].is_inverted())?;
+        let ([a, b], [c, d]) = (self.fanins(left.node())?, self.fanins(right.node())?);
+        let pairings = [[a, b, c, d], [a, b, d, c], [b, a, c, d], [b, a, d, c]];
+        pairings.into_iter().find(|p| p[0] == !p[2]).map(|[select, then, _, otherwise]| [select, !then, !otherwise])
+    }
+
+    /// Copies every gate of `other`, whose leaves `map` already places, and completes `map`.
+    pub fn copy_gates(&mut self, other: &Graph, map: &mut NodeMap<Lit>) {
+        for (node, [a, b]) in other.gates() {
+            map[node] = self.and(map.image(a), map.image(b));
+        }
+    }
+}

@@ -1,0 +1,17 @@
+//! Designs as read, the flat and-inverter graph, and the file formats. Knows nothing of SAT or of equivalence.
+
+mod aig;
+mod graph;
+mod lit;
+mod netlist;
+mod read;
+mod simulate;
+mod write;
+
+pub use aig::{Aig, Latch, Safety};
+pub use graph::Graph;
+pub use lit::{Lit, Node, NodeMap};
+pub use netlist::{Netlist, Port};
+pub use read::{Diagnostic, Source};
+pub use simulate::{Logic, Trace};
+pub use write::write_aiger;

@@ -1,0 +1,179 @@
+//! The syntax of BLIF: models of covers, latches and instances.
+
+use super::{Fault, Place, text};
+
+/// Timing, area and naming hints, which do not affect the function.
+const ANNOTATIONS: [&str; 18] = [
+    ".area",
+    ".delay",
+    ".wire_load_slope",
+    ".wire",
+    ".input_arrival",
+    ".default_input_arrival",
+    ".output_required",
+    ".default_output_required",
+    ".input_drive",
+    ".default_input_drive",
+    ".max_input_load",
+    ".default_max_input_load",
+    ".output_load",
+    ".default_output_load",
+    ".latch_order",
+    ".cname",
+    ".attr",
+    ".param",
+];
+
+pub(super) struct File<'a> {
+    pub models: Vec<Model<'a>>,
+    pub warnings: Vec<Fault>,
+}
+
+pub(super) struct Model<'a> {
+    pub name: &'a str,
+    pub place: Place,
+    pub inputs: Vec<(&'a str, Place)>,
+    pub outputs: Vec<(&'a str, Place)>,
+    pub clocks: Vec<(&'a str, Place)>,
+    pub elements: Vec<(Element<'a>, Place)>,
+    pub black_box: bool,
+}
+
+pub(super) enum Element<'a> {
+    /// The output is `value` exactly where a cube matches.
+    Cover { inputs: Vec<&'a str>, output: &'a str, cubes: Vec<&'a str>, value: bool },
+    /// `clock` is a net and whether its falling edge counts.
+    Latch { data: &'a str, output: &'a str, clock: Option<(&'a str, bool)>, init: Option<bool> },
+    /// Connections are (port, net).
+    Instance { model: &'a str, connections: Vec<(&'a str, &'a str)> },
+}
+
+/// The words of each line, with continued lines joined.
+fn logical_lines(text: &str) -> impl Iterator<Item = (Place, Vec<&str>)> {
+    let mut lines = text::statements(text).peekable();
+    let joined = std::iter::from_fn(move || {
+        let (place, mut line) = lines.next()?;
+        let mut words = Vec::new();
+        while let Some(continued) = line.strip_suffix('\\') {
+            words.extend(continued.split_whitespace());
+            // A stray backslash must not swallow the directive after it.
+            line = lines.next_if(|(_, next)| !next.starts_with('.')).map_or("", |(_, next)| next);
+        }
+        words.extend(line.split_whitespace());
+        Some((place, words))
+    });
+    joined.filter(|(_, words)| !words.is_empty())
+}
+
+pub(super) fn parse(text: &str) -> Result<File<'_>, Fault> {
+    let mut file = File { models: Vec::new(), warnings: Vec::new() };
+    let (mut open, mut in_cover, mut in_dont_cares) = (false, false, false);
+    for (place, words) in logical_lines(text) {
+        let (keyword, arguments) = (words[0].to_ascii_lowercase(), &words[1..]);
+        if keyword == ".model" || file.models.is_empty() {
+            let name = if keyword == ".model" { arguments.first().copied().unwrap_or_default() } else { "" };
+            let (inputs, outputs, clocks, elements) = Default::default();
+            file.models.push(Model { name, place, inputs, outputs, clocks, elements, black_box: false });
+            (open, in_dont_cares) = (true, false);
+        }
+        let model = file.models.last_mut().expect("one was just added");
+        match keyword.as_str() {
+            ".model" => {}
+            ".end" => open = false,
+            _ if !open => return Err(Fault::new(place, "expected `.model` after `.end`")),
+            _ if in_dont_cares => {}
+            ".exdc" => {
+                in_dont_cares = true;
+                file.warnings.push(Fault::new(place, "external don't-cares are not used: every input counts"));
+            }
+            _ if keyword.starts_with('.') => model.directive(&keyword, arguments, place)?,
+            _ => match model.elements.last_mut() {
+                Some((Element::Cover { inputs, cubes, value, .. }, _)) if in_cover => {
+                    let (cube, row_value) = cover_row(&words, inputs.len()).map_err(|why| Fault::new(place, why))?;
+                    if !cubes.is_empty() && row_value != *value {
+                        return Err(Fault::new(place, "the rows of one cover must all have the same output value"));
+                    }
+                    cubes.push(cube);
+                    *value = row_value;
+                    continue;
+                }
+                _ => return Err(Fault::new(place, "expected a directive; rows belong under `.names`")),
+            },
+        }
+        in_cover = keyword == ".names";
+    }
+    Ok(file)
+}
+
+fn cover_row<'a>(words: &[&'a str], width: usize) -> Result<(&'a str, bool), String> {
+    let (cube, value) = match words {
+        [value] => ("", *value),
+        [cube, value] => (*cube, *value),
+        _ => ("?", ""),
+    };
+    if cube.len() != width || !cube.bytes().all(|byte| b"01-".contains(&byte)) || !["0", "1"].contains(&value) {
+        return Err(format!("expected a row of {width} characters from `01-`, a space, and 0 or 1"));
+    }
+    Ok((cube, value == "1"))
+}
+
+impl<'a> Model<'a> {
+    fn directive(&mut self, keyword: &str, arguments: &[&'a str], place: Place) -> Result<(), Fault> {
+        let placed = arguments.iter().map(|&name| (name, place));
+        match keyword {
+            ".inputs" | ".input" => self.inputs.extend(placed),
+            ".outputs" | ".output" => self.outputs.extend(placed),
+            ".clock" => self.clocks.extend(placed),
+            ".blackbox" => self.black_box = true,
+            _ if ANNOTATIONS.contains(&keyword) => {}
+            _ => self.elements.push((element(keyword, arguments).map_err(|why| Fault::new(place, why))?, place)),
+        }
+        Ok(())
+    }
+}
+
+fn element<'a>(keyword: &str, arguments: &[&'a str]) -> Result<Element<'a>, String> {
+    match (keyword, arguments) {
+        (".names", [inputs @ .., output]) => {
+            Ok(Element::Cover { inputs: inputs.to_vec(), output, cubes: Vec::new(), value: true })
+        }
+        (".conn" | ".barbuf", &[from, output]) => {
+            Ok(Element::Cover { inputs: vec![from], output, cubes: vec!["1"], value: true })
+        }
+        (".latch", [data, output, rest @ ..]) if rest.len() <= 3 => {
+            let (control, init) = rest.split_at(rest.len() / 2 * 2);
+            let init = match init {
+                ["0"] => Some(false),
+                ["1"] => Some(true),
+                [] | ["2" | "3"] => None,
+                _ => return Err(format!("a latch starts at 0, 1, 2 or 3, not `{}`", init[0])),
+            };
+            Ok(Element::Latch { data, output, clock: latch_clock(control)?, init })
+        }
+        (".subckt", [model, pins @ ..]) => {
+            let connection = |pin: &&'a str| {
+                let halves = pin.split_once('=').filter(|(port, net)| !port.is_empty() && !net.is_empty());
+                halves.ok_or_else(|| format!("expected `port=net`, not `{pin}`"))
+            };
+            Ok(Element::Instance { model, connections: pins.iter().map(connection).collect::<Result<_, _>>()? })
+        }
+        (".names" | ".conn" | ".barbuf" | ".latch" | ".subckt", _) => {
+            Err(format!("`{keyword}` has the wrong number of arguments"))
+        }
+        (".gate" | ".mlatch", _) => Err(format!("`{keyword}` needs a cell library; write the netlist with `.names`")),
+        (".search", _) => Err("`.search` is not supported; append that file's models to this one".into()),
+        _ => Err(format!("`{keyword}` is not supported")),
+    }
+}
+
+fn latch_clock<'a>(control: &[&'a str]) -> Result<Option<(&'a str, bool)>, String> {
+    let &[kind, net] = control else { return Ok(None) };
+    match (kind.to_ascii_lowercase().as_str(), net.eq_ignore_ascii_case("NIL")) {
+        ("re" | "fe", true) => Ok(None),
+        (edge @ ("re" | "fe"), false) => Ok(Some((net, edge == "fe"))),
+        ("ah" | "al" | "as", _) => {
+            Err(format!("a latch of type `{kind}` is not edge-triggered, and cannot be modelled"))
+        }
+        _ => Err(format!("a latch's type is fe, re, ah, al or as, not `{kind}`")),
+    }
+}

@@ -1,0 +1,70 @@
+//! Errors and warnings that point into a file.
+
+use std::fmt;
+use std::path::{Path, PathBuf};
+
+const EXCERPT_CHARS: usize = 100;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Place {
+    File,
+    /// Counted from 1.
+    Line(u32),
+    Byte(u32),
+}
+
+impl fmt::Display for Place {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        match self {
+            Place::File => write!(f, "the file"),
+            Place::Line(line) => write!(f, "line {line}"),
+            Place::Byte(offset) => write!(f, "byte {offset}"),
+        }
+    }
+}
+
+/// What a parser, which does not know its file, can say.
+#[derive(Clone, Debug)]
+pub(super) struct Fault {
+    place: Place,
+    cause: String,
+}
+
+impl Fault {
+    pub fn new(place: Place, cause: impl Into<String>) -> Fault {
+        Fault { place, cause: cause.into() }
+    }
+
+    pub fn locate(self, path: &Path, text: &str) -> Diagnostic {
+        let line = match self.place {
+            Place::Line(line) => text.lines().nth(line as usize - 1),
+            _ => None,
+        };
+        let excerpt = line.map(|line| line.trim().chars().take(EXCERPT_CHARS).collect());
+        Diagnostic { path: path.to_owned(), fault: self, excerpt }
+    }
+}
+
+/// The file, the place and the cause, with the line itself where there is one.
+#[derive(Clone, Debug)]
+pub struct Diagnostic {
+    path: PathBuf,
+    fault: Fault,
+    excerpt: Option<String>,
+}
+
+impl fmt::Display for Diagnostic {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        // A file must not be able to send control sequences to the terminal.
+        let printable = |text: &str| text.replace(char::is_control, " ");
+        let (path, cause) = (self.path.display(), printable(&self.fault.cause));
+        match (self.fault.place, &self.excerpt) {
+            (Place::File, _) => write!(f, "{path}: {cause}"),
+            (Place::Byte(offset), _) => write!(f, "{path}: byte {offset}: {cause}"),
+            (Place::Line(line), None) => write!(f, "{path}:{line}: {cause}"),
+            (Place::Line(line), Some(text)) => write!(f, "{path}:{line}: {cause}\n{line:>6} | {}", printable(text)),
+        }
+    }
+}
+
+impl std::error::Error for Diagnostic {}

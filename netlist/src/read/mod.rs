@@ -1,0 +1,102 @@
+//! From the bytes of a file to a netlist: decompress, decode, tell the format, parse.
+
+mod aiger;
+mod bench;
+mod blif;
+mod diagnostic;
+mod draft;
+mod elaborate;
+mod flatten;
+mod text;
+
+use std::borrow::Cow;
+use std::io::Read;
+use std::path::{Path, PathBuf};
+
+pub use diagnostic::Diagnostic;
+use diagnostic::{Fault, Place};
+
+use crate::Netlist;
+
+const MAX_FILE_BYTES: u64 = 1 << 32;
+/// Nets in one design, after flattening.
+const MAX_NETS: usize = 1 << 27;
+
+/// A file's unchanged bytes, read once so that evidence holds exactly what was checked.
+#[derive(Clone, Debug)]
+pub struct Source {
+    pub path: PathBuf,
+    pub bytes: Vec<u8>,
+}
+
+enum Format {
+    Aiger,
+    Bench,
+    Blif,
+}
+
+impl Source {
+    pub fn open(path: &Path) -> Result<Source, Diagnostic> {
+        match std::fs::File::open(path).and_then(read_bounded) {
+            Ok(bytes) => Ok(Source { path: path.to_owned(), bytes }),
+            Err(error) => Err(Fault::new(Place::File, format!("cannot read the file: {error}")).locate(path, "")),
+        }
+    }
+
+    /// `top` picks a BLIF model other than the first; the other formats have only one.
+    pub fn parse(&self, top: Option<&str>) -> Result<Netlist, Diagnostic> {
+        let bytes = self.unzipped().map_err(|fault| fault.locate(&self.path, ""))?;
+        let binary = bytes.len() >= 4 && bytes[..4].eq_ignore_ascii_case(b"aig ");
+        let text = if binary { Cow::from("") } else { text::decode(&bytes).map_err(|f| f.locate(&self.path, ""))? };
+        let draft = match binary {
+            true => aiger::parse(&bytes, true),
+            false => self.format(&text).and_then(|format| match format {
+                Format::Aiger => aiger::parse(text.as_bytes(), false),
+                Format::Bench => bench::parse(&text),
+                Format::Blif => blif::parse(&text).and_then(|file| flatten::flatten(file, top)),
+            }),
+        };
+        let locate = |fault: Fault| fault.locate(&self.path, &text);
+        let (mut netlist, warnings) = draft.and_then(elaborate::elaborate).map_err(locate)?;
+        netlist.warnings = warnings.into_iter().map(locate).collect();
+        Ok(netlist)
+    }
+
+    fn unzipped(&self) -> Result<Cow<'_, [u8]>, Fault> {
+        if !self.bytes.starts_with(&[0x1f, 0x8b]) {
+            return Ok(Cow::from(&self.bytes));
+        }
+        read_bounded(flate2::read::MultiGzDecoder::new(&self.bytes[..]))
+            .map(Cow::from)
+            .map_err(|error| Fault::new(Place::File, format!("cannot decompress the file: {error}")))
+    }
+
+    /// The first statement tells the format. The name decides only when that is unlike all of them.
+    fn format(&self, text: &str) -> Result<Format, Fault> {
+        let Some((place, first)) = text::statements(text).next() else {
+            return Err(Fault::new(Place::File, "the file is empty"));
+        };
+        let word = first.split([' ', '\t', '(']).next().unwrap_or_default().to_ascii_lowercase();
+        let name = self.path.to_string_lossy().to_ascii_lowercase();
+        let extension = name.trim_end_matches(".gz").rsplit('.').next().unwrap_or_default();
+        match (word.as_str(), extension) {
+            ("input" | "output", _) if first.contains('(') => Ok(Format::Bench),
+            ("aag", _) => Ok(Format::Aiger),
+            ("aig", _) => Err(Fault::new(place, "this binary AIGER file has been saved as text, which damages it")),
+            (word, _) if word.starts_with('.') => Ok(Format::Blif),
+            (_, "aag" | "aig") => Ok(Format::Aiger),
+            (_, "bench") => Ok(Format::Bench),
+            (_, "blif") => Ok(Format::Blif),
+            _ => Err(Fault::new(place, "the file is not AIGER, BENCH or BLIF, the formats that Lockstep reads")),
+        }
+    }
+}
+
+fn read_bounded(reader: impl Read) -> std::io::Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    reader.take(MAX_FILE_BYTES + 1).read_to_end(&mut bytes)?;
+    if bytes.len() as u64 > MAX_FILE_BYTES {
+        return Err(std::io::Error::other("it is larger than the limit of 4 GiB"));
+    }
+    Ok(bytes)
+}

@@ -1,0 +1,123 @@
+//! Plain simulation of one run, in 2- or 3-valued logic: the reference that traces are replayed on.
+
+use crate::{Aig, Graph, Lit, NodeMap};
+
+/// `bool`, or `Option<bool>` with `None` for X.
+pub trait Logic: Copy {
+    const FALSE: Self;
+    /// Not named `and`, which `Option` has with another meaning.
+    fn conjoin(self, other: Self) -> Self;
+    fn invert_if(self, invert: bool) -> Self;
+}
+
+impl Logic for bool {
+    const FALSE: bool = false;
+
+    #[inline]
+    fn conjoin(self, other: bool) -> bool {
+        self & other
+    }
+
+    #[inline]
+    fn invert_if(self, invert: bool) -> bool {
+        self ^ invert
+    }
+}
+
+impl Logic for Option<bool> {
+    const FALSE: Self = Some(false);
+
+    #[inline]
+    fn conjoin(self, other: Self) -> Self {
+        match (self, other) {
+            (Some(false), _) | (_, Some(false)) => Some(false),
+            (Some(true), other) => other,
+            (None, _) => None,
+        }
+    }
+
+    #[inline]
+    fn invert_if(self, invert: bool) -> Self {
+        self.map(|value| value ^ invert)
+    }
+}
+
+/// 64 runs at once.
+impl Logic for u64 {
+    const FALSE: u64 = 0;
+
+    #[inline]
+    fn conjoin(self, other: u64) -> u64 {
+        self & other
+    }
+
+    #[inline]
+    fn invert_if(self, invert: bool) -> u64 {
+        self ^ (invert as u64).wrapping_neg()
+    }
+}
+
+impl<V: Logic> NodeMap<V> {
+    #[inline]
+    pub fn value(&self, lit: Lit) -> V {
+        self[lit.node()].invert_if(lit.is_inverted())
+    }
+}
+
+impl Graph {
+    /// Computes every gate from the leaves' values.
+    pub fn evaluate<V: Logic>(&self, values: &mut NodeMap<V>) {
+        for (node, [a, b]) in self.gates() {
+            values[node] = values.value(a).conjoin(values.value(b));
+        }
+    }
+}
+
+impl Aig {
+    /// Every node's value in one cycle.
+    pub fn evaluate<V: Logic>(&self, state: &[V], inputs: &[V]) -> NodeMap<V> {
+        assert!(state.len() == self.latches().len() && inputs.len() == self.inputs().len());
+        let mut values = NodeMap::new(self.size(), V::FALSE);
+        values.as_mut_slice()[1..][..inputs.len()].copy_from_slice(inputs);
+        values.as_mut_slice()[1 + inputs.len()..][..state.len()].copy_from_slice(state);
+        self.graph.evaluate(&mut values);
+        values
+    }
+
+    pub fn next_state<V: Logic>(&self, values: &NodeMap<V>) -> Vec<V> {
+        self.latches().iter().map(|latch| values.value(latch.next)).collect()
+    }
+}
+
+/// One run of a circuit: a value for each latch in cycle 0, and for each input in each cycle.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Trace {
+    pub start: Vec<bool>,
+    pub inputs: Vec<Vec<bool>>,
+}
+
+impl Trace {
+    /// The run in which everything free is 0.
+    pub fn zeros(aig: &Aig, cycles: usize) -> Trace {
+        Trace {
+            start: aig.latches().iter().map(|latch| latch.init.unwrap_or(false)).collect(),
+            inputs: vec![vec![false; aig.inputs().len()]; cycles],
+        }
+    }
+
+    /// Whether the trace has the circuit's shape and begins in one of its start states.
+    pub fn fits(&self, aig: &Aig) -> bool {
+        self.start.len() == aig.latches().len()
+            && self.inputs.iter().all(|inputs| inputs.len() == aig.inputs().len())
+            && aig.latches().iter().zip(&self.start).all(|(latch, &value)| latch.init != Some(!value))
+    }
+
+    /// Every node's value, cycle by cycle.
+    pub fn run<'a>(&'a self, aig: &'a Aig) -> impl Iterator<Item = NodeMap<bool>> + 'a {
+        self.inputs.iter().scan(self.start.clone(), |state, inputs| {
+            let values = aig.evaluate(state, inputs);
+            *state = aig.next_state(&values);
+            Some(values)
+        })
+    }
+}

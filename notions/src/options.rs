@@ -1,0 +1,127 @@
+//! Everything that affects what a verdict means. Evidence stores it, so the serialised form is a format.
+
+use std::fmt;
+use std::str::FromStr;
+
+use serde::{Deserialize, Serialize};
+
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Options {
+    pub notion: Notion,
+    pub init: Init,
+    pub from_cycle: u32,
+    pub resets: Vec<Hold>,
+    pub assumptions: Vec<String>,
+    /// `None` pairs ports by name, or by position when neither file names them.
+    pub matching: Option<Matching>,
+    pub top: Option<String>,
+    /// The start-state function of `safe`. `None` asks for a guess.
+    pub ties: Option<Vec<Tie>>,
+}
+
+impl Options {
+    /// The first cycle that is compared.
+    pub fn opening(&self) -> u32 {
+        self.resets.iter().map(|hold| hold.cycles).fold(self.from_cycle, u32::max)
+    }
+}
+
+/// An enum that options spell in one word.
+macro_rules! keywords {
+    ($(#[$about:meta])* $name:ident { $($(#[$attribute:meta])* $variant:ident = $word:literal,)* }) => {
+        $(#[$about])*
+        #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+        pub enum $name {
+            $($(#[$attribute])* #[serde(rename = $word)] $variant,)*
+        }
+
+        impl FromStr for $name {
+            type Err = String;
+
+            fn from_str(word: &str) -> Result<Self, String> {
+                match word {
+                    $($word => Ok(Self::$variant),)*
+                    _ => Err(format!("the choices are {}", [$($word),*].join(", "))),
+                }
+            }
+        }
+
+        impl fmt::Display for $name {
+            fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+                f.write_str(match self { $(Self::$variant => $word,)* })
+            }
+        }
+    };
+}
+
+keywords! {
+    Notion {
+        /// Each start state of the impl gives outputs that some start state of the spec gives too.
+        #[default]
+        Safe = "safe",
+        /// Every start state of the spec and every one of the impl give the same outputs.
+        Reset = "reset",
+    }
+}
+
+keywords! {
+    Init {
+        #[default]
+        Declared = "declared",
+        /// Flops with no declared value start at 0.
+        Zero = "zero",
+        /// Declared values are dropped.
+        Unknown = "unknown",
+    }
+}
+
+keywords! {
+    Matching {
+        #[default]
+        Name = "name",
+        Position = "position",
+    }
+}
+
+impl Init {
+    pub fn apply(self, declared: Option<bool>) -> Option<bool> {
+        match self {
+            Init::Declared => declared,
+            Init::Zero => declared.or(Some(false)),
+            Init::Unknown => None,
+        }
+    }
+}
+
+/// An input held at a value in the first cycles.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Hold {
+    pub input: String,
+    pub value: bool,
+    pub cycles: u32,
+}
+
+impl FromStr for Hold {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Hold, String> {
+        let parse = || {
+            let (input, rest) = text.rsplit_once('=')?;
+            let (value, cycles) = rest.split_once(':')?;
+            let value = ["0", "1"].iter().position(|&digit| digit == value.trim())? == 1;
+            Some(Hold { input: input.trim().into(), value, cycles: cycles.trim().parse().ok().filter(|&k| k > 0)? })
+        };
+        parse().ok_or_else(|| "expected NAME=V:K, with V 0 or 1 and K at least 1, as in rst=1:2".into())
+    }
+}
+
+/// A flop of the spec starts where one of the impl does. Both are positions among their design's flops.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Tie {
+    pub spec: usize,
+    #[serde(rename = "impl")]
+    pub implementation: usize,
+}

@@ -1,0 +1,93 @@
+//! CaDiCaL: incremental, for long queries.
+#![expect(unsafe_code, reason = "the solver is a C library")]
+
+use std::ffi::{CStr, c_int, c_void};
+
+use pindakaas_cadical as ffi;
+
+use crate::{Answer, Clauses, SatLit, Stop, Var};
+
+pub struct Cadical {
+    raw: *mut c_void,
+    vars: usize,
+    /// The library aborts if asked for a value at any other time.
+    has_model: bool,
+}
+
+// SAFETY: the solver owns all its state, and none of it is tied to a thread.
+unsafe impl Send for Cadical {}
+
+impl Default for Cadical {
+    fn default() -> Cadical {
+        // SAFETY: the constructor has no preconditions.
+        let mut solver = Cadical { raw: unsafe { ffi::ccadical_init() }, vars: 0, has_model: false };
+        // Factoring invents variables, which would collide with those that we number.
+        solver.set(c"factor", 0);
+        solver
+    }
+}
+
+impl Cadical {
+    /// For thousands of easy queries, where work on the whole formula at each one would dominate.
+    pub fn for_short_queries() -> Cadical {
+        let mut solver = Cadical::default();
+        for option in [c"lucky", c"inprocessing", c"preprocesslight", c"walk", c"rephase"] {
+            solver.set(option, 0);
+        }
+        solver
+    }
+
+    fn set(&mut self, option: &CStr, value: c_int) {
+        // SAFETY: `raw` is live, the name ends in NUL, and only the constructors call this, before any clause.
+        unsafe { ffi::ccadical_set_option(self.raw, option.as_ptr(), value) }
+    }
+
+    pub fn solve(&mut self, assumptions: &[SatLit], stop: Stop) -> Answer {
+        unsafe extern "C" fn poll(data: *mut c_void) -> c_int {
+            // SAFETY: `data` points at the `stop` of the call below, which outlives the search.
+            let stop = unsafe { *data.cast::<Stop>() };
+            stop() as c_int
+        }
+        // SAFETY: `raw` is live, no literal is 0, and the callback is removed before `stop` goes out of scope.
+        let status = unsafe {
+            assumptions.iter().for_each(|lit| ffi::ccadical_assume(self.raw, lit.dimacs()));
+            ffi::ccadical_set_terminate(self.raw, (&raw const stop).cast_mut().cast(), Some(poll));
+            let status = ffi::ccadical_solve(self.raw);
+            ffi::ccadical_set_terminate(self.raw, std::ptr::null_mut(), None);
+            status
+        };
+        let answer = Answer::from_status(status);
+        self.has_model = answer == Answer::Sat;
+        answer
+    }
+
+    /// The literal's value in the model of the last query.
+    pub fn value(&self, lit: SatLit) -> bool {
+        assert!(self.has_model, "there is no model");
+        // SAFETY: `raw` is live and holds a model.
+        let positive = unsafe { ffi::ccadical_val(self.raw, lit.var().lit().dimacs()) > 0 };
+        positive != lit.is_negated()
+    }
+}
+
+impl Clauses for Cadical {
+    fn new_var(&mut self) -> Var {
+        self.vars += 1;
+        Var::new(self.vars - 1)
+    }
+
+    fn add_clause(&mut self, clause: &[SatLit]) {
+        self.has_model = false;
+        for literal in clause.iter().map(|lit| lit.dimacs()).chain([0]) {
+            // SAFETY: `raw` is live, and the clause is always closed.
+            unsafe { ffi::ccadical_add(self.raw, literal) }
+        }
+    }
+}
+
+impl Drop for Cadical {
+    fn drop(&mut self) {
+        // SAFETY: `raw` is live, and is not used again.
+        unsafe { ffi::ccadical_release(self.raw) }
+    }
+}

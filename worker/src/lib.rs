@@ -1,0 +1,157 @@
+//! Runs tasks within their budgets, on a pool of threads. Knows nothing of other workers.
+
+use std::collections::HashMap;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError, mpsc};
+use std::time::Instant;
+
+use lockstep_engines::{Link, Runner};
+use lockstep_task::{AttemptId, Ending, Fact, Notice, Order, Report, StrandId, Task};
+
+/// Dropping it cancels its tasks. The threads end by themselves soon after, so that nobody waits for them.
+pub struct Worker {
+    jobs: mpsc::Sender<Job>,
+    strands: Arc<Mutex<HashMap<StrandId, Strand>>>,
+}
+
+enum Strand {
+    Running(Arc<Mailbox>),
+    Paused(Runner),
+}
+
+enum Job {
+    Run(Task, Arc<Mailbox>, Option<Runner>),
+    /// Freeing a large engine takes a while, which must not hold up the caller.
+    Discard(Runner),
+}
+
+struct Mailbox {
+    attempt: AttemptId,
+    cancelled: AtomicBool,
+    notices: Mutex<Vec<Notice>>,
+}
+
+struct TaskLink<'a> {
+    mailbox: &'a Mailbox,
+    deadline: Instant,
+    reports: &'a mpsc::Sender<Report>,
+}
+
+impl Link for TaskLink<'_> {
+    fn should_stop(&self) -> bool {
+        self.mailbox.cancelled.load(Ordering::Relaxed) || Instant::now() >= self.deadline
+    }
+
+    fn publish(&self, fact: Fact) {
+        // If nobody listens any more, the job is over.
+        let _ = self.reports.send(Report::Fact(self.mailbox.attempt, fact));
+    }
+
+    fn receive(&self) -> Vec<Notice> {
+        std::mem::take(&mut lock(&self.mailbox.notices))
+    }
+}
+
+/// No lock here is held while an engine runs, so a panic cannot leave the data half changed.
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+impl Worker {
+    pub fn start(threads: usize, reports: mpsc::Sender<Report>) -> std::io::Result<Worker> {
+        let (jobs, queue) = mpsc::channel();
+        let queue = Arc::new(Mutex::new(queue));
+        let worker = Worker { jobs, strands: Arc::default() };
+        for number in 0..threads {
+            let (queue, strands, reports) = (queue.clone(), worker.strands.clone(), reports.clone());
+            let next_job = move || lock(&queue).recv();
+            std::thread::Builder::new().name(format!("engine {number}")).spawn(move || {
+                while let Ok(job) = next_job() {
+                    match job {
+                        Job::Run(task, mailbox, runner) => run(&task, &mailbox, runner, &strands, &reports),
+                        Job::Discard(runner) => drop(runner),
+                    }
+                }
+            })?;
+        }
+        Ok(worker)
+    }
+
+    pub fn obey(&self, order: Order) {
+        let mut strands = lock(&self.strands);
+        let job = match order {
+            Order::Start(task) => {
+                let mailbox =
+                    Arc::new(Mailbox { attempt: task.attempt, cancelled: false.into(), notices: Mutex::default() });
+                let runner = strands.insert(task.strand, Strand::Running(mailbox.clone())).and_then(Strand::stop);
+                Some(Job::Run(task, mailbox, runner))
+            }
+            Order::Notify(attempt, notice) => {
+                let addressee = strands.values().find_map(|strand| match strand {
+                    Strand::Running(mailbox) if mailbox.attempt == attempt => Some(mailbox),
+                    _ => None,
+                });
+                if let Some(mailbox) = addressee {
+                    lock(&mailbox.notices).push(notice);
+                }
+                None
+            }
+            Order::Cancel(strand) => strands.remove(&strand).and_then(Strand::stop).map(Job::Discard),
+        };
+        if let Some(job) = job {
+            self.jobs.send(job).expect("the threads live as long as the worker");
+        }
+    }
+}
+
+impl Strand {
+    /// Cancels a running task, or hands over a paused engine.
+    fn stop(self) -> Option<Runner> {
+        match self {
+            Strand::Running(mailbox) => {
+                mailbox.cancelled.store(true, Ordering::Relaxed);
+                None
+            }
+            Strand::Paused(runner) => Some(runner),
+        }
+    }
+}
+
+impl Drop for Worker {
+    fn drop(&mut self) {
+        let strands: Vec<StrandId> = lock(&self.strands).keys().copied().collect();
+        strands.into_iter().for_each(|strand| self.obey(Order::Cancel(strand)));
+    }
+}
+
+fn run(
+    task: &Task,
+    mailbox: &Mailbox,
+    runner: Option<Runner>,
+    strands: &Mutex<HashMap<StrandId, Strand>>,
+    reports: &mpsc::Sender<Report>,
+) {
+    let link = TaskLink { mailbox, deadline: Instant::now() + task.budget, reports };
+    let outcome = catch_unwind(AssertUnwindSafe(|| {
+        let mut runner = runner.unwrap_or_else(|| Runner::new(task));
+        (runner.run(task, &link), runner)
+    }));
+    let (ending, mut runner) = match outcome {
+        Ok((ending, runner)) => (ending, Some(runner)),
+        Err(panic) => {
+            let message = panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref::<&str>().copied());
+            (Ending::Crashed(message.unwrap_or("no message").into()), None)
+        }
+    };
+    // The engine is put away before the scheduler hears of the end, so that the strand's next task finds it.
+    let mut strands = lock(strands);
+    if !mailbox.cancelled.load(Ordering::Relaxed) {
+        match runner.take_if(|_| ending == Ending::Paused) {
+            Some(runner) => strands.insert(task.strand, Strand::Paused(runner)),
+            None => strands.remove(&task.strand),
+        };
+    }
+    drop(strands);
+    let _ = reports.send(Report::Ended(task.attempt, ending));
+}
