@@ -115,8 +115,17 @@ impl Database {
         self.wasted > (self.arena.len() / 2).max(1 << 16)
     }
 
-    fn live(&self) -> impl Iterator<Item = ClauseRef> {
-        let first = Some(ClauseRef(0)).filter(|_| !self.arena.is_empty());
+    pub fn end(&self) -> usize {
+        self.arena.len()
+    }
+
+    /// The clauses that were not learnt, from an earlier `end` on.
+    pub fn given_since(&self, start: usize) -> impl Iterator<Item = ClauseRef> {
+        self.live_since(start).filter(|&clause| self.word(clause, GLUE) == PERMANENT)
+    }
+
+    fn live_since(&self, start: usize) -> impl Iterator<Item = ClauseRef> {
+        let first = Some(ClauseRef(start as u32)).filter(|_| start < self.arena.len());
         let all = std::iter::successors(first, |&clause| {
             let next = clause.0 as usize + HEADER + self.lits(clause).len();
             (next < self.arena.len()).then_some(ClauseRef(next as u32))
@@ -126,7 +135,8 @@ impl Database {
 
     /// Gives up the half of the learnt clauses that have been idle longest for their glue. Follow with `collect`.
     pub fn reduce(&mut self, now: u32) {
-        let mut learnt: Vec<ClauseRef> = self.live().filter(|&clause| is_reducible(self.word(clause, GLUE))).collect();
+        let mut learnt: Vec<ClauseRef> =
+            self.live_since(0).filter(|&clause| is_reducible(self.word(clause, GLUE))).collect();
         learnt.sort_by_cached_key(|&clause| {
             (now.wrapping_sub(self.word(clause, LAST_USED)) as u64 + 100) * self.word(clause, GLUE) as u64
         });
@@ -139,7 +149,7 @@ impl Database {
         let mut fresh = Database { watches: std::mem::take(&mut self.watches), ..Database::default() };
         fresh.watches.iter_mut().for_each(Vec::clear);
         let old = std::mem::take(tracked);
-        for clause in self.live().filter(|&clause| !self.lits(clause).iter().any(|&lit| is_true(lit))) {
+        for clause in self.live_since(0).filter(|&clause| !self.lits(clause).iter().any(|&lit| is_true(lit))) {
             let moved = fresh.attach(self.lits(clause), self.word(clause, GLUE), self.word(clause, LAST_USED));
             if old.binary_search_by_key(&clause.0, |tracked| tracked.0).is_ok() {
                 tracked.push(moved);

@@ -9,6 +9,7 @@ mod analyze;
 mod clauses;
 mod order;
 mod propagate;
+mod repair;
 mod search;
 mod simultaneous;
 mod solver;

@@ -21,6 +21,8 @@ pub(crate) struct Order {
     entries: Vec<Entry>,
     heap: Vec<Var>,
     pub focus: Vec<Var>,
+
+    heated: Vec<Var>,
     /// Every variable of the focus before this slot is assigned or in the heap.
     cursor: usize,
     increment: f32,
@@ -28,7 +30,14 @@ pub(crate) struct Order {
 
 impl Default for Order {
     fn default() -> Order {
-        Order { entries: Vec::new(), heap: Vec::new(), focus: Vec::new(), cursor: 0, increment: 1.0 }
+        Order {
+            entries: Vec::new(),
+            heap: Vec::new(),
+            focus: Vec::new(),
+            heated: Vec::new(),
+            cursor: 0,
+            increment: 1.0,
+        }
     }
 }
 
@@ -49,9 +58,10 @@ impl Order {
     }
 
     pub fn clear_focus(&mut self) {
-        for var in self.focus.drain(..) {
+        self.focus.drain(..).for_each(|var| self.entries[var.index()].focus_slot = ABSENT);
+        for var in self.heated.drain(..) {
             let entry = &mut self.entries[var.index()];
-            (entry.heap_slot, entry.focus_slot, entry.hot) = (ABSENT, ABSENT, false);
+            (entry.heap_slot, entry.hot) = (ABSENT, false);
         }
         self.heap.clear();
         self.cursor = 0;
@@ -62,17 +72,25 @@ impl Order {
         for slot in 0..self.focus.len() {
             let var = self.focus[slot];
             if self.entries[var.index()].activity > 0.0 {
-                self.entries[var.index()].hot = true;
+                self.heat(var);
                 self.unassigned(var);
             }
         }
     }
 
     #[inline]
+    fn heat(&mut self, var: Var) {
+        if !std::mem::replace(&mut self.entries[var.index()].hot, true) {
+            self.heated.push(var);
+        }
+    }
+
+    #[inline]
     pub fn bump(&mut self, var: Var) {
+        self.heat(var);
         let entry = &mut self.entries[var.index()];
         entry.activity += self.increment;
-        entry.hot = true;
+
         if entry.heap_slot != ABSENT {
             let slot = entry.heap_slot as usize;
             self.sift_up(slot, var);
@@ -102,10 +120,8 @@ impl Order {
 
     #[inline]
     pub fn pick(&mut self, is_free: impl Fn(Var) -> bool) -> Option<Var> {
-        while let Some(var) = self.pop() {
-            if is_free(var) {
-                return Some(var);
-            }
+        if let Some(hot) = std::iter::from_fn(|| self.pop()).find(|&var| is_free(var)) {
+            return Some(hot);
         }
         while let Some(&var) = self.focus.get(self.cursor) {
             self.cursor += 1;

@@ -1,6 +1,6 @@
 //! The search loop.
 
-use lockstep_sat::{Answer, Clauses, SatLit, Stop};
+use lockstep_sat::{Answer, Clauses, SatLit, Stop, Var};
 
 use crate::clauses::ClauseRef;
 use crate::solver::{Solver, Value};
@@ -17,6 +17,7 @@ impl Solver {
 
     /// As `solve`, with one more clause that holds for this query alone. Its variables join the focus.
     pub fn solve_with(&mut self, assumptions: &[SatLit], clause: &[SatLit], budget: u64, stop: Stop) -> Answer {
+        assert!(!self.repair.enabled, "defaults need not satisfy a temporary clause");
         self.retire_temporary();
         let switch = self.switch.unwrap_or_else(|| self.new_var());
         self.switch = Some(switch);
@@ -42,6 +43,9 @@ impl Solver {
         let limit = self.conflicts.saturating_add(budget);
         for run in 1.. {
             self.tidy();
+            if self.repair.enabled {
+                self.prepare_repair();
+            }
             let pause = limit.min(self.conflicts + RESTART_UNIT * luby(run));
             if let Some(answer) = self.run(assumptions, pause) {
                 return answer;
@@ -76,17 +80,27 @@ impl Solver {
                 }
                 Some(&assumption) => assumption,
                 None if self.conflicts >= pause => return None,
-                None => match self.order.pick(|var| self.values[2 * var.index()] == Value::Free) {
-                    Some(var) => var.lit() ^ !self.phases[var.index()],
+                None => match self.pick() {
+                    Some(decision) => decision,
                     None => return Some(Answer::Sat),
                 },
             };
             self.levels.push(self.trail.len());
+            self.repair.checkpoints.push(self.repair.mended);
             if self.get(decision) == Value::Free {
                 self.assign(decision, ClauseRef::NONE);
             }
         }
         Some(Answer::Unsat)
+    }
+
+    fn pick(&mut self) -> Option<SatLit> {
+        let is_free = |var: Var| self.values[2 * var.index()] == Value::Free;
+        match self.order.pick(is_free) {
+            Some(var) => Some(var.lit() ^ !self.phases[var.index()]),
+            None if self.repair.enabled => self.pick_repair(),
+            None => None,
+        }
     }
 
     fn tidy(&mut self) {
@@ -97,6 +111,7 @@ impl Solver {
         }
         if crowded || self.database.is_mostly_waste() {
             self.database.collect(|lit| self.values[lit.code() as usize] == Value::True, &mut self.temporary);
+            self.repair.forget_clauses();
         }
     }
 }

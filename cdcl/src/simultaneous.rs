@@ -31,8 +31,8 @@ pub trait Candidates {
     /// widening the focus or adding clauses, to search again.
     fn accept(&mut self, candidate: usize) -> bool;
 
-    /// Whether the candidates still open are worth a longer turn.
-    fn persevere(&self) -> bool {
+    /// Whether the candidates still open are worth their first turn, or a longer one.
+    fn deserve_turn(&self, _is_first: bool) -> bool {
         true
     }
 }
@@ -44,13 +44,13 @@ pub fn solve_simultaneously(candidates: &mut impl Candidates, count: usize, budg
     let mut turn = FIRST_TURN.min(budget);
     loop {
         for &candidate in &open {
-            if stop() {
+            if stop() || !candidates.deserve_turn(turn <= FIRST_TURN) {
                 return statuses;
             }
             statuses[candidate] = take_turn(candidates, candidate, turn, stop);
         }
         open.retain(|&candidate| statuses[candidate] == Status::Open);
-        if open.is_empty() || turn >= budget || !candidates.persevere() {
+        if open.is_empty() || turn >= budget {
             return statuses;
         }
         turn = turn.saturating_mul(GROWTH).min(budget);

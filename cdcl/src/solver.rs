@@ -36,6 +36,7 @@ pub struct Solver {
     pub(crate) inconsistent: bool,
     pub(crate) conflicts: u64,
     pub(crate) reductions: usize,
+    pub(crate) repair: crate::repair::Repair,
     pub(crate) analysis: crate::analyze::Scratch,
     /// Switches on the temporary clause of a query, and marks what was learnt from it.
     pub(crate) switch: Option<Var>,
@@ -77,17 +78,11 @@ impl Solver {
         self.backtrack(0);
         for slot in 0..self.order.focus.len() {
             let var = self.order.focus[slot];
-            if self.get(var.lit()) == Value::Free {
+            if self.get(var.lit()) == Value::Free && !self.repair.is_pinned(var) {
                 self.set_both(var, Value::Outside);
             }
         }
         self.order.clear_focus();
-    }
-
-    /// The value that the next decision on the variable tries.
-    #[inline]
-    pub fn set_phase(&mut self, var: Var, value: bool) {
-        self.phases[var.index()] = value;
     }
 
     /// The literal's value in the last model; `None` outside its focus.
@@ -133,6 +128,8 @@ impl Solver {
         if level < self.levels.len() {
             self.unassign_from(self.levels[level]);
             self.levels.truncate(level);
+            self.repair.mended = self.repair.checkpoints[level];
+            self.repair.checkpoints.truncate(level);
         }
     }
 
@@ -190,6 +187,7 @@ impl Clauses for Solver {
         self.database.watches.extend([Vec::new(), Vec::new()]);
         self.assignments.push(Assignment { level: 0, reason: ClauseRef::NONE });
         self.phases.push(false);
+        self.repair.add_var();
         self.order.add_var();
         Var::new(self.vars() - 1)
     }

@@ -2,24 +2,38 @@
 
 use std::time::Duration;
 
+use lockstep_task::Hypothesis::{self, Latches, Nothing, Signals};
 use lockstep_task::{Engine, Strengthening};
 
 use crate::{Method, Settings};
 
-/// (depth, retiming, conflicts) for each turn of `strengthen`. Each works on the model that the last one left.
-const LADDER: [(u32, u32, u64); 9] = [
-    (1, 0, 1_000),
-    (2, 0, 1_000),
-    (1, 2, 4_000),
-    (4, 0, 4_000),
-    (2, 3, 16_000),
-    (8, 0, 4_000),
-    (1, 1, 250_000),
-    (16, 0, 4_000),
-    (4, 2, 250_000),
+const fn strengthen(hypothesis: Hypothesis, retiming: u32, conflicts: u64) -> Engine {
+    Engine::Strengthen(Strengthening { hypothesis, retiming, conflicts, encode_candidates: false })
+}
+
+/// The reducer's turns. Each works on the model that the last one left. Retiming can hide equalities as well as
+/// reveal them, so the plain model has its turns first.
+const LADDER: [Engine; 15] = [
+    Engine::Reduce,
+    strengthen(Latches, 0, 1_000),
+    strengthen(Signals(1), 0, 1_000),
+    strengthen(Signals(1), 1, 1_000),
+    Engine::Retime,
+    strengthen(Signals(2), 0, 1_000),
+    Engine::Retime,
+    strengthen(Signals(4), 0, 2_000),
+    Engine::Retime,
+    strengthen(Signals(2), 3, 16_000),
+    strengthen(Signals(8), 0, 4_000),
+    Engine::Retime,
+    strengthen(Signals(1), 1, 250_000),
+    strengthen(Signals(16), 0, 4_000),
+    strengthen(Signals(4), 2, 250_000),
 ];
+/// The ladder includes SAT sweeping. When `strengthen` is not chosen, the reducer ends with that.
+const SWEEP: [Engine; 2] = [Engine::Reduce, strengthen(Nothing, 0, 100)];
 /// The first rungs settle most pairs, and shrink the model for every other engine.
-const PRODUCTIVE_RUNGS: usize = 4;
+const PRODUCTIVE_RUNGS: usize = 7;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Role {
@@ -44,12 +58,13 @@ impl Role {
     /// `None` once the role has nothing more to try.
     pub fn engine(self, settings: &Settings) -> Option<Engine> {
         Some(match self {
-            Role::Reducer { rung: 0 } => Engine::Reduce,
             Role::Reducer { rung } => {
-                let &(depth, retiming, conflicts) = LADDER.get(rung - 1)?;
-                let parameters =
-                    Strengthening { depth, retiming, conflicts, encode_candidates: settings.encode_candidates };
-                return settings.methods.contains(&Method::Strengthen).then_some(Engine::Strengthen(parameters));
+                let ladder = if settings.methods.contains(&Method::Strengthen) { &LADDER[..] } else { &SWEEP };
+                let mut engine = *ladder.get(rung)?;
+                if let Engine::Strengthen(parameters) = &mut engine {
+                    parameters.encode_candidates = settings.encode_candidates;
+                }
+                engine
             }
             Role::Simulate => Engine::Simulate,
             Role::Bmc => Engine::Bmc,
@@ -63,8 +78,8 @@ impl Role {
     pub fn method(self, settings: &Settings) -> Method {
         let has = |method| settings.methods.contains(&method);
         match self {
-            Role::Reducer { rung: 0 } => Method::Reduce,
-            Role::Reducer { .. } => Method::Strengthen,
+            Role::Reducer { rung: 1.. } if has(Method::Strengthen) => Method::Strengthen,
+            Role::Reducer { .. } => Method::Reduce,
             Role::Simulate => Method::Simulate,
             Role::Bmc if !has(Method::Bmc) && has(Method::Induction) => Method::Induction,
             Role::Bmc | Role::DeepBmc { .. } => Method::Bmc,
@@ -95,6 +110,11 @@ impl Role {
             Role::DeepBmc { doublings } => Duration::from_secs(1 << doublings.min(16)),
             _ => (spent / 4).clamp(Duration::from_millis(10), Duration::from_millis(500)),
         }
+    }
+
+    /// Whether the reducer has come far enough for the others to start: past sweeping, or slow at it.
+    pub fn has_reduced(self, spent: Duration) -> bool {
+        matches!(self, Role::Reducer { rung } if rung > 1 || (rung == 1 && spent > Duration::from_millis(200)))
     }
 
     /// Weighted time that the others get before it starts, unless a thread is idle.

@@ -242,7 +242,7 @@ impl Scheduler {
     }
 
     fn is_ready(&self, lane: &Lane, agenda: &Agenda) -> bool {
-        let is_reduced = self.lanes[0].role != Role::Reducer { rung: 0 };
+        let is_reduced = self.lanes[0].role.has_reduced(self.lanes[0].spent);
         let has_work = match lane.role {
             Role::Reducer { .. } | Role::Simulate => true,
             Role::Bmc | Role::DeepBmc { .. } => {

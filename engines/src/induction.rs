@@ -7,7 +7,7 @@
 
 use std::sync::Arc;
 
-use lockstep_netlist::{Lit, Node, NodeMap};
+use lockstep_netlist::{Lit, NodeMap};
 use lockstep_sat::{Answer, Cadical};
 use lockstep_task::{Claim, Invariant, Model, Objective};
 use rustc_hash::FxHashMap;
@@ -106,7 +106,7 @@ impl Induction {
     fn model_values(&self) -> NodeMap<bool> {
         let graph = &self.unrolling.graph;
         let mut values = NodeMap::new(graph.size(), false);
-        for leaf in graph.nodes().filter(|&node| node != Node::CONSTANT && graph.fanins(node).is_none()) {
+        for leaf in graph.nodes().filter(|&node| graph.is_leaf(node)) {
             values[leaf] = self.encoder.leaf_value(leaf, Cadical::value);
         }
         graph.evaluate(&mut values);

@@ -29,7 +29,8 @@ impl Runner {
     pub fn new(task: &Task) -> Runner {
         let (model, seed) = (task.model.clone(), task.seed);
         Runner(match task.engine {
-            Engine::Reduce => Box::new(reduce::Reduce::new(seed)),
+            Engine::Reduce => Box::new(reduce::Reduce),
+            Engine::Retime => Box::new(reduce::Retime::default()),
             Engine::Simulate => Box::new(simulate::Simulate::new(model, seed)),
             Engine::Strengthen(parameters) => Box::new(strengthen::Strengthen::new(parameters, seed)),
             Engine::Bmc => Box::new(bmc::Bmc::new(model)),

@@ -15,19 +15,16 @@ pub struct Graph {
 
 impl Default for Graph {
     fn default() -> Self {
-        Graph::with_capacity(16)
+        Graph { fanins: vec![LEAF], readers: vec![0], table: vec![Node::CONSTANT; 16] }
     }
 }
 
 impl Graph {
-    pub fn with_capacity(nodes: usize) -> Graph {
-        let mut graph = Graph {
-            fanins: Vec::with_capacity(nodes),
-            readers: Vec::with_capacity(nodes),
-            table: vec![Node::CONSTANT; (2 * nodes + 2).next_power_of_two()],
-        };
-        graph.leaf();
-        graph
+    /// Makes room for this many more nodes.
+    pub fn reserve(&mut self, nodes: usize) {
+        self.fanins.reserve(nodes);
+        self.readers.reserve(nodes);
+        self.rehash(self.size() + nodes);
     }
 
     /// The number of nodes, the constant included.
@@ -50,6 +47,11 @@ impl Graph {
     #[inline]
     pub fn fanins(&self, node: Node) -> Option<[Lit; 2]> {
         Some(self.fanins[node.index()]).filter(|fanins| fanins[0] != Lit::NONE)
+    }
+
+    #[inline]
+    pub fn is_leaf(&self, node: Node) -> bool {
+        node != Node::CONSTANT && self.fanins(node).is_none()
     }
 
     #[inline]
@@ -97,7 +99,7 @@ impl Graph {
             return b;
         }
         if 2 * self.size() > self.table.len() {
-            self.rehash();
+            self.rehash(2 * self.size());
         }
         let slot = self.slot([a, b]);
         if self.table[slot] == Node::CONSTANT {
@@ -118,8 +120,8 @@ impl Graph {
     }
 
     #[cold]
-    fn rehash(&mut self) {
-        self.table = vec![Node::CONSTANT; (4 * self.size()).next_power_of_two()];
+    fn rehash(&mut self, nodes: usize) {
+        self.table = vec![Node::CONSTANT; (2 * nodes).next_power_of_two()];
         for node in self.nodes() {
             if let Some(fanins) = self.fanins(node) {
                 let slot = self.slot(fanins);

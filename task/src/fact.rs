@@ -58,12 +58,15 @@ pub struct Invariant {
 }
 
 /// A model that behaves like its parent in every reached cycle, given the parent's invariants published before it,
-/// with the way back for traces and invariants: each of its inputs and latches is one of the parent's.
+/// with the way back for traces and invariants.
 #[derive(Debug)]
 pub struct Derivation {
     pub model: Arc<Model>,
+    /// For each of its inputs, the parent's.
     pub inputs: Vec<Node>,
-    pub latches: Vec<Node>,
+    /// For each of its latches, the parent's signal that it equals, which depends on latches alone. If it has no
+    /// start value, that is a latch.
+    pub latches: Vec<Lit>,
 }
 
 impl Derivation {
@@ -71,8 +74,10 @@ impl Derivation {
     pub fn lift(&self, parent: &Model, trace: &Trace) -> Trace {
         let aig = parent.aig();
         let mut lifted = Trace::zeros(aig, trace.inputs.len());
-        for (&node, &value) in self.latches.iter().zip(&trace.start) {
-            lifted.start[aig.latch_position(node).expect("a latch of the parent")] = value;
+        for (&lit, &value) in self.latches.iter().zip(&trace.start) {
+            if let Some(position) = aig.latch_position(lit.node()) {
+                lifted.start[position] = value != lit.is_inverted();
+            }
         }
         for (wide, narrow) in lifted.inputs.iter_mut().zip(&trace.inputs) {
             for (&node, &value) in self.inputs.iter().zip(narrow) {

@@ -15,10 +15,32 @@ pub struct AttemptId(pub u64);
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct StrandId(pub u64);
 
+/// What signal correspondence assumes of its candidates in order to prove them.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Hypothesis {
+    /// That is plain SAT sweeping.
+    Nothing,
+    /// Those between latches, in one cycle; the others must follow from them. It is SAT sweeping too, with the
+    /// latches merged.
+    Latches,
+    /// All of them, in this many cycles.
+    Signals(u32),
+}
+
+impl Hypothesis {
+    /// The depth at which the result is inductive.
+    pub fn depth(self) -> u32 {
+        match self {
+            Hypothesis::Nothing => 0,
+            Hypothesis::Latches => 1,
+            Hypothesis::Signals(depth) => depth,
+        }
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Strengthening {
-    /// Cycles in which the candidates are assumed.
-    pub depth: u32,
+    pub hypothesis: Hypothesis,
     /// How many cycles of forward retiming to add as candidates.
     pub retiming: u32,
     /// A candidate that needs more conflicts is dropped.
@@ -29,8 +51,10 @@ pub struct Strengthening {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Engine {
-    /// Cone reduction, structural merging and SAT sweeping.
+    /// Cone reduction and structural merging.
     Reduce,
+    /// Forward retiming to the fewest latches.
+    Retime,
     Simulate,
     Strengthen(Strengthening),
     /// Cycle by cycle.

@@ -46,9 +46,10 @@ impl Cones {
         lit
     }
 
-    /// Grows the focus breadth first until `gates` of its variables are defined within it.
+    /// Grows the focus breadth first, until it is closed or `gates` more of its variables are defined within it.
     pub fn expand(&mut self, graph: &Graph, gates: usize) {
-        while self.expanded < gates && !self.is_closed() {
+        let end = self.expanded.saturating_add(gates);
+        while self.expanded < end && !self.is_closed() {
             let var = self.solver.focus()[self.expanded];
             self.expanded += 1;
             for slot in self.definition(graph, var) {
@@ -81,12 +82,31 @@ impl Cones {
         self.definitions[var.index()].insert(start..self.operands.len() as u32).clone()
     }
 
-    /// Makes the focus, from slot `first` on, try the values that `preferred` gives.
-    pub fn prefer(&mut self, first: usize, preferred: impl Fn(Node) -> bool) {
+    /// Gives the focus, from slot `first` on, its defaults. Later gates rank higher, so that a repair rather follows
+    /// a change forward than changes another fanin.
+    pub fn set_defaults(&mut self, first: usize, value: impl Fn(Node) -> bool) {
         for slot in first..self.solver.focus().len() {
             let var = self.solver.focus()[slot];
-            self.solver.set_phase(var, preferred(self.naming.node(var)));
+            let node = self.naming.node(var);
+            self.solver.set_default(var, value(node));
+            self.solver.set_rank(var, node.index() as u32);
         }
+    }
+
+    pub fn set_default(&mut self, node: Node, value: bool) {
+        if let Some(var) = self.naming.var(node) {
+            self.solver.set_default(var, value);
+        }
+    }
+
+    /// The leaves that the last search has assigned.
+    pub fn assigned_leaves<'a>(&'a self, graph: &'a Graph) -> impl Iterator<Item = Node> + 'a {
+        self.solver.decided().iter().map(|lit| self.naming.node(lit.var())).filter(|&node| graph.is_leaf(node))
+    }
+
+    /// The leaves that the last model has changed from their defaults.
+    pub fn changed_leaves<'a>(&'a self, graph: &'a Graph) -> impl Iterator<Item = Node> + 'a {
+        self.solver.changes().map(|lit| self.naming.node(lit.var())).filter(|&node| graph.is_leaf(node))
     }
 
     /// The signal's value in the last model, if it has one.
@@ -99,8 +119,7 @@ impl Cones {
     pub fn leaves<'a>(&'a self, graph: &'a Graph) -> impl Iterator<Item = Lit> + 'a {
         self.solver.focus().iter().filter_map(|&var| {
             let node = self.naming.node(var);
-            let is_leaf = node != Node::CONSTANT && graph.fanins(node).is_none();
-            is_leaf.then(|| node.lit() ^ (self.solver.value(var.lit()) != Some(true)))
+            graph.is_leaf(node).then(|| node.lit() ^ (self.solver.value(var.lit()) != Some(true)))
         })
     }
 }

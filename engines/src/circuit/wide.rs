@@ -34,6 +34,10 @@ impl Block {
         self.0.iter().fold(0, |sum, word| sum | word) == 0
     }
 
+    pub fn count(self) -> usize {
+        self.0.iter().map(|word| word.count_ones() as usize).sum()
+    }
+
     pub fn lane(self, lane: usize) -> bool {
         self.0[lane / 64] >> (lane % 64) & 1 == 1
     }

@@ -24,9 +24,19 @@ impl Stage {
 
     /// Publishes a model with the same inputs and latches, and more gates.
     pub fn extend(&mut self, aig: Aig, context: &Context) {
-        let (inputs, latches) = (aig.inputs().collect(), aig.latches().iter().map(|latch| latch.node).collect());
+        let (inputs, latches) = (aig.inputs().collect(), aig.latches().iter().map(|latch| latch.node.lit()).collect());
         let model = Arc::new(Model::new(aig, self.model.constraint(), self.model.objectives().to_vec()));
         self.descend(Derivation { model, inputs, latches }, context);
+    }
+
+    /// Publishes a model with the same inputs, whose latches equal these signals. `roots` are its constraint and
+    /// then its objectives.
+    pub fn replace(&mut self, aig: Aig, latches: Vec<Lit>, roots: &[Lit], context: &Context) {
+        let objectives = self.model.objectives().iter().zip(&roots[1..]).map(|(old, &bad)| Objective { bad, ..*old });
+        let inputs = aig.inputs().collect();
+        let model = Arc::new(Model::new(aig, roots[0], objectives.collect()));
+        self.descend(Derivation { model, inputs, latches }, context);
+        self.lemmas.clear();
     }
 
     fn descend(&mut self, derivation: Derivation, context: &Context) {
@@ -60,7 +70,7 @@ impl Stage {
         if model.id() == self.model.id() {
             return;
         }
-        self.descend(Derivation { model, inputs, latches }, context);
+        self.descend(Derivation { model, inputs, latches: latches.into_iter().map(Node::lit).collect() }, context);
         self.lemmas = self.lemmas.iter().filter_map(|lemma| lemma.map(image)).filter(says_something).collect();
         if !self.lemmas.is_empty() {
             let inherited = Invariant { lemmas: self.lemmas.clone(), ..Invariant::default() };

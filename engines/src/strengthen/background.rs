@@ -1,51 +1,45 @@
 //! A value for every node of a round's graph that meets all of its assumptions.
 //!
-//! The solver assigns only the cone of a check. To split classes by that, it has to become a whole model, or true
-//! candidates would be lost to states that the assumptions exclude. So it is laid over the background, and the
-//! changes are propagated. Any assumption that this breaks goes back to the solver. If none breaks, the result is
-//! the new background. A query thus meets only the assumptions that bear on it.
+//! These are the solver's defaults, so a model is the few leaves that it has to change, and is whole all the same.
+//! That matters: splitting classes by a state that the assumptions exclude would lose true candidates. Each model
+//! becomes the background for the next.
 //!
 //! Each value is a word. Bit m is its value in the m-th model since the last batch, and the higher bits repeat the
 //! latest, so a batch of models is ready for bit-parallel simulation.
 
-use lockstep_netlist::{Lit, Logic, Node, NodeMap};
+use lockstep_netlist::{Graph, Lit, Logic, Node, NodeMap};
 
 use super::speculation::Speculation;
 use crate::circuit::fanouts::{Fanouts, wires};
 
-pub(super) const BATCH: usize = 64;
-
-/// Built when the first model needs them.
-struct Readers {
-    gates: Fanouts<Node>,
-    assumptions: Fanouts<[Lit; 2]>,
+/// A model of the batch.
+pub(super) struct Separation {
+    /// The two signals that it was found for.
+    pub sides: [Lit; 2],
+    /// Leaves that bear on them.
+    pub leaves: Vec<Node>,
 }
 
 pub(super) struct Background {
     pub values: NodeMap<u64>,
-    /// For each model of the batch, the leaves that the solver assigned.
-    pub models: Vec<Vec<Node>>,
-    /// Assumptions that the very first background breaks. The first model repairs them.
-    unmet: Vec<[Lit; 2]>,
-    readers: Option<Readers>,
-    /// One bit for each node.
+    /// At most 64.
+    pub models: Vec<Separation>,
+    /// Built when the first model needs them.
+    readers: Option<Fanouts<Node>>,
+    /// One bit for each gate that has a changed fanin.
     stale: Vec<u64>,
-    undo: Vec<(Node, u64)>,
 }
 
 impl Background {
-    /// Starts from these values of the round's sources.
-    pub fn new(speculation: &Speculation, sources: impl Iterator<Item = bool>) -> Background {
-        let graph = &speculation.graph;
+    /// Starts from these values of the round's sources; missing ones are 0.
+    pub fn new(speculation: &Speculation, sources: &[bool]) -> Background {
+        let graph = &speculation.circuit.graph;
         let mut values = NodeMap::new(graph.size(), 0u64);
-        for (lit, value) in speculation.sources.iter().zip(sources).filter(|(lit, _)| !lit.is_constant()) {
-            values[lit.node()] = 0.invert_if(value != lit.is_inverted());
+        for (leaf, &value) in speculation.circuit.inputs().zip(sources) {
+            values[leaf] = 0.invert_if(value);
         }
         graph.evaluate(&mut values);
-        let unmet =
-            speculation.assumptions.iter().copied().filter(|&[a, b]| values.value(a) != values.value(b)).collect();
-        let stale = vec![0; graph.size().div_ceil(64)];
-        Background { values, models: Vec::new(), unmet, readers: None, stale, undo: Vec::new() }
+        Background { values, models: Vec::new(), readers: None, stale: vec![0; graph.size().div_ceil(64)] }
     }
 
     #[inline]
@@ -55,54 +49,40 @@ impl Background {
 
     /// Whether the background, or a model of the batch, tells the two apart.
     pub fn separates(&self, [a, b]: [Lit; 2]) -> bool {
-        self.unmet.is_empty() && self.values.value(a) != self.values.value(b)
+        self.values.value(a) != self.values.value(b)
     }
 
-    /// Makes the leaves true and adds the result to the batch, or changes nothing and returns the assumptions
-    /// that it would break.
-    pub fn overlay(&mut self, speculation: &Speculation, leaves: &[Lit]) -> Result<(), Vec<[Lit; 2]>> {
-        let graph = &speculation.graph;
-        let readers = self.readers.take().unwrap_or_else(|| Readers {
-            gates: Fanouts::new(graph.size(), || wires(graph)),
-            assumptions: Fanouts::new(graph.size(), || {
-                speculation.assumptions.iter().flat_map(|&pair| pair.map(|side| (side.node(), pair)))
-            }),
-        });
-        self.undo.clear();
-        for &leaf in leaves {
-            if !self.latest(leaf) {
-                self.change(leaf.node(), self.values[leaf.node()] ^ (!0 << self.models.len()), &readers);
-            }
+    /// Adds the model in which these leaves are flipped, and tells `changed` each node's new value.
+    pub fn add_model(
+        &mut self,
+        graph: &Graph,
+        flipped: &[Node],
+        model: Separation,
+        mut changed: impl FnMut(Node, bool),
+    ) {
+        let Background { values, stale, models, readers } = self;
+        let readers = readers.get_or_insert_with(|| Fanouts::new(graph.size(), || wires(graph)));
+        let mut change = |values: &mut NodeMap<u64>, stale: &mut [u64], node: Node, value: u64| {
+            values[node] = value;
+            changed(node, value >> 63 == 1);
+            readers.of(node).iter().for_each(|gate| stale[gate.index() / 64] |= 1 << (gate.index() % 64));
+        };
+        for &leaf in flipped {
+            let value = values[leaf] ^ (!0 << models.len());
+            change(values, stale, leaf, value);
         }
-        for word in 0..self.stale.len() {
-            while self.stale[word] != 0 {
-                let node = Node::new(64 * word + self.stale[word].trailing_zeros() as usize);
-                self.stale[word] &= self.stale[word] - 1;
+        for word in 0..stale.len() {
+            while stale[word] != 0 {
+                let node = Node::new(64 * word + stale[word].trailing_zeros() as usize);
+                stale[word] &= stale[word] - 1;
                 let [a, b] = graph.fanins(node).expect("only gates read nodes");
-                let value = self.values.value(a) & self.values.value(b);
-                if value != self.values[node] {
-                    self.change(node, value, &readers);
+                let value = values.value(a) & values.value(b);
+                if value != values[node] {
+                    change(values, stale, node, value);
                 }
             }
         }
-        let touched = self.undo.iter().flat_map(|&(node, _)| readers.assumptions.of(node)).chain(&self.unmet);
-        let broken: Vec<[Lit; 2]> = touched.copied().filter(|&[a, b]| self.latest(a) != self.latest(b)).collect();
-        self.readers = Some(readers);
-        if !broken.is_empty() {
-            self.undo.iter().for_each(|&(node, value)| self.values[node] = value);
-            return Err(broken);
-        }
-        self.unmet.clear();
-        self.models.push(leaves.iter().map(|leaf| leaf.node()).collect());
-        Ok(())
-    }
-
-    #[inline]
-    fn change(&mut self, node: Node, value: u64, readers: &Readers) {
-        self.undo.push((node, std::mem::replace(&mut self.values[node], value)));
-        for gate in readers.gates.of(node) {
-            self.stale[gate.index() / 64] |= 1 << (gate.index() % 64);
-        }
+        models.push(model);
     }
 
     /// Forgets all models but the latest.

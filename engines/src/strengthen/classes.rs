@@ -1,8 +1,9 @@
 //! Candidate classes: each node points at the earliest signal that it has equalled so far.
 
 use std::hash::BuildHasher;
+use std::ops::Not;
 
-use lockstep_netlist::{Lit, Node, NodeMap};
+use lockstep_netlist::{Aig, Lit, Node, NodeMap};
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use crate::circuit::wide::Block;
@@ -29,6 +30,20 @@ impl Classes {
     #[inline]
     pub fn representative(&self, node: Node) -> Lit {
         self.representatives[node]
+    }
+
+    /// If a latch is taken for a constant or for an earlier latch: its value, given `zero` and that latch's by position.
+    pub fn twin<V>(&self, aig: &Aig, latch: Node, zero: V, value: impl Fn(usize) -> V) -> Option<V>
+    where
+        V: Not<Output = V>,
+    {
+        let twin = self.representatives[latch];
+        let value = match aig.latch_position(twin.node()) {
+            Some(position) if twin.node() != latch => value(position),
+            _ if twin.is_constant() => zero,
+            _ => return None,
+        };
+        Some(if twin.is_inverted() { !value } else { value })
     }
 
     pub fn equalities(&self) -> impl Iterator<Item = (Node, Lit)> {

@@ -10,21 +10,21 @@
 
 mod background;
 mod classes;
-mod retime;
+mod early;
+mod neighbours;
+
 mod round;
 mod speculation;
 mod splitter;
 
 use std::sync::Arc;
 
-use lockstep_netlist::{Lit, Node};
 use lockstep_sat::Stop;
-use lockstep_task::{Lemma, Model, Strengthening};
-use round::Round;
-use speculation::Speculation;
+use lockstep_task::{Hypothesis, Lemma, Model, Objective, Strengthening};
+use round::{Outcome, Round};
+use speculation::{Goal, Speculation};
 use splitter::Splitter;
 
-use crate::circuit::unroll::Start;
 use crate::reduce::Stage;
 use crate::{Context, Search, Stopped};
 
@@ -44,7 +44,7 @@ impl Search for Strengthen {
     fn run(&mut self, context: &mut Context) -> Result<(), Stopped> {
         let (stage, correspondence) = self.work.get_or_insert_with(|| {
             let mut stage = Stage::of(context);
-            if let Some(extended) = retime::with_retimed_gates(stage.model.aig(), self.parameters.retiming) {
+            if let Some(extended) = early::with_retimed_gates(stage.model.aig(), self.parameters.retiming) {
                 stage.extend(extended, context);
             }
             let correspondence = Correspondence::new(stage.model.clone(), self.parameters, self.seed);
@@ -53,9 +53,14 @@ impl Search for Strengthen {
         while context.proceed()? {
             // Retiming only adds nodes, so lemmas about the task's model need no translation.
             stage.lemmas = Stage::of(context).lemmas;
-            if let Some(equalities) = correspondence.round(&stage.lemmas, &context.stop())? {
-                stage.merge(equalities, self.parameters.depth, context);
-                break;
+            match correspondence.round(&stage.lemmas, &context.stop())? {
+                Outcome::Refined if !correspondence.is_hopeless(&context.objectives) => {}
+                Outcome::Refined | Outcome::TooHard => break,
+                Outcome::Proved => {
+                    let equalities = correspondence.splitter.classes.equalities().collect();
+                    stage.merge(equalities, self.parameters.hypothesis.depth(), context);
+                    break;
+                }
             }
         }
         Ok(())
@@ -63,7 +68,7 @@ impl Search for Strengthen {
 }
 
 /// The search for the largest inductive set of equalities.
-pub(crate) struct Correspondence {
+struct Correspondence {
     parameters: Strengthening,
     splitter: Splitter,
     /// Cycles from reset in which the classes are proved.
@@ -74,42 +79,39 @@ pub(crate) struct Correspondence {
 }
 
 impl Correspondence {
-    pub fn new(model: Arc<Model>, parameters: Strengthening, seed: u64) -> Correspondence {
-        let start = if parameters.depth == 0 { Start::Anywhere } else { Start::Reset };
-        let splitter = Splitter::new(model, start, seed);
+    fn new(model: Arc<Model>, parameters: Strengthening, seed: u64) -> Correspondence {
+        let splitter = Splitter::new(model, parameters.hypothesis, seed);
         Correspondence { parameters, splitter, based: 0, round: None, last_model: Vec::new() }
     }
 
-    /// Each node that equals an earlier signal, with that signal, given the `known` invariants.
-    pub fn prove(&mut self, known: &[Lemma], stop: Stop) -> Result<Vec<(Node, Lit)>, Stopped> {
-        loop {
-            if let Some(equalities) = self.round(known, stop)? {
-                return Ok(equalities);
-            }
-        }
+    /// Latches alone are tried as a short cut. Once most objectives are lost, what they can still prove is hard
+    /// to prove, and the signals will prove it more easily.
+    fn is_hopeless(&self, objectives: &[Objective]) -> bool {
+        let is_lost =
+            |objective: &&Objective| !self.splitter.classes.representative(objective.bad.node()).is_constant();
+        self.parameters.hypothesis == Hypothesis::Latches
+            && 2 * objectives.iter().filter(is_lost).count() > objectives.len()
     }
 
-    /// Runs one round, or goes on with one that was stopped. Returns the equalities once they are proved.
-    fn round(&mut self, known: &[Lemma], stop: Stop) -> Result<Option<Vec<(Node, Lit)>>, Stopped> {
+    /// Runs one round, or goes on with one that was stopped. `Proved` is for the base and the step together.
+    fn round(&mut self, known: &[Lemma], stop: Stop) -> Result<Outcome, Stopped> {
         self.splitter.seed_classes(stop)?;
-        let is_step = self.based == self.parameters.depth;
+        let is_step = self.based == self.parameters.hypothesis.depth();
         let round = self.round.get_or_insert_with(|| {
-            let (start, known) = if is_step { (Start::Anywhere, known) } else { (Start::Reset, &[][..]) };
-            let speculation = Speculation::new(&self.splitter.model, &self.splitter.classes, known, start, self.based);
+            let goal = if is_step { Goal::Step(self.parameters.hypothesis) } else { Goal::Base(self.based) };
+            let speculation = Speculation::new(&self.splitter.model, &self.splitter.classes, known, goal);
             Round::new(speculation, &self.last_model, &self.splitter.classes, self.parameters)
         });
-        let all_proved = round.run(&mut self.splitter, stop)?;
+        let outcome = round.run(&mut self.splitter, stop)?;
         if is_step {
             self.last_model = round.last_model();
         }
         self.round = None;
-        if all_proved && is_step {
-            return Ok(Some(self.splitter.classes.equalities().collect()));
-        }
-        if all_proved {
+        if outcome == Outcome::Proved && !is_step {
             self.based += 1;
             self.splitter.classes.forget_proofs();
+            return Ok(Outcome::Refined);
         }
-        Ok(None)
+        Ok(outcome)
     }
 }

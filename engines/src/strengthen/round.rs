@@ -1,12 +1,11 @@
 //! One round: every check of a speculation goes to the simultaneous solver, and its models split the classes.
 
 use lockstep_cdcl::{Candidates, Solver, Status, solve_simultaneously};
-use lockstep_netlist::Lit;
-use lockstep_sat::{Clauses, SatLit, Stop};
-use lockstep_task::Strengthening;
-use rustc_hash::FxHashSet;
+use lockstep_netlist::{Lit, Node};
+use lockstep_sat::{Answer, Clauses, SatLit, Stop};
+use lockstep_task::{Hypothesis, Strengthening};
 
-use super::background::{BATCH, Background};
+use super::background::{Background, Separation};
 use super::classes::Classes;
 use super::speculation::{Check, Speculation};
 use super::splitter::Splitter;
@@ -14,15 +13,26 @@ use crate::Stopped;
 use crate::circuit::cones::Cones;
 
 /// Most true candidates follow from the few gates nearest to them, so those are tried before the whole cone.
-const WINDOW: usize = 32;
+const WINDOW: usize = 48;
+/// Models that are simulated together.
+const BATCH: usize = 16;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Outcome {
+    /// Every check holds, and the classes have not changed.
+    Proved,
+    /// The classes have become finer.
+    Refined,
+    TooHard,
+}
 
 pub(super) struct Round {
     speculation: Speculation,
     parameters: Strengthening,
     background: Background,
     cones: Cones,
-    /// The assumptions that the solver has been given.
-    loaded: FxHashSet<[Lit; 2]>,
+    /// The solver has the assumptions, and the background meets them.
+    prepared: bool,
     /// The checks not yet settled, in two passes: candidates never proved before, then the rest. The second is
     /// worth its time only if the first finds no fault.
     passes: [Vec<Check>; 2],
@@ -43,18 +53,20 @@ struct Pass<'a> {
 impl Round {
     /// `sources` may give values that meet the assumptions.
     pub fn new(mut speculation: Speculation, sources: &[bool], classes: &Classes, parameters: Strengthening) -> Round {
-        let background = Background::new(&speculation, sources.iter().copied());
+        let background = Background::new(&speculation, sources);
         let (old, new) = speculation.checks.drain(..).partition(|check| classes.was_proved(check.member));
-        let (cones, loaded) = Default::default();
-        Round { speculation, parameters, background, cones, loaded, passes: [new, old], refuted: false }
+        let cones = Cones::default();
+        Round { speculation, parameters, background, cones, prepared: false, passes: [new, old], refuted: false }
     }
 
     pub fn last_model(&self) -> Vec<bool> {
         self.speculation.sources.iter().map(|&lit| self.background.latest(lit)).collect()
     }
 
-    /// Tells whether every check was proved. If not, the classes have become finer.
-    pub fn run(&mut self, splitter: &mut Splitter, stop: Stop) -> Result<bool, Stopped> {
+    pub fn run(&mut self, splitter: &mut Splitter, stop: Stop) -> Result<Outcome, Stopped> {
+        if self.passes.iter().all(Vec::is_empty) && !self.refuted || !self.prepare(stop)? {
+            return Ok(Outcome::Proved);
+        }
         for pass in 0..self.passes.len() {
             let checks = std::mem::take(&mut self.passes[pass]);
             let budget = self.parameters.conflicts;
@@ -71,16 +83,56 @@ impl Round {
             if stop() {
                 return Err(Stopped);
             }
+            if self.is_too_hard() {
+                return Ok(Outcome::TooHard);
+            }
             if self.refuted {
                 // The earliest check that a model falsifies fails in the real circuit too, so some class splits.
                 self.flush(splitter, stop);
-                return Ok(false);
+                return Ok(Outcome::Refined);
             }
             if !self.passes[pass].is_empty() {
                 splitter.classes.drop_members(self.passes[pass].iter().map(|check| check.member));
-                return Ok(false);
+                return Ok(Outcome::Refined);
             }
         }
+        Ok(Outcome::Proved)
+    }
+
+    /// Latches alone are tried as a short cut. With more assumed, the same checks are often easy.
+    fn is_too_hard(&self) -> bool {
+        let allowance = self.parameters.conflicts + self.speculation.circuit.size() as u64 / 2;
+        self.parameters.hypothesis == Hypothesis::Latches && self.cones.solver.conflicts() > allowance
+    }
+
+    /// Gives the solver the assumptions, and makes the background meet them. Tells whether anything does; if not,
+    /// the checked cycle is never reached and all checks hold.
+    fn prepare(&mut self, stop: Stop) -> Result<bool, Stopped> {
+        if self.prepared {
+            return Ok(true);
+        }
+        let Speculation { circuit, assumptions, .. } = &self.speculation;
+        if self.cones.solver.vars() == 0 {
+            self.cones.focus_on_cones(&circuit.graph, assumptions.as_flattened().iter().copied());
+            for &[a, b] in assumptions {
+                self.cones.require([a, !b]);
+                self.cones.require([!a, b]);
+            }
+        }
+        if assumptions.iter().any(|&sides| self.background.separates(sides)) {
+            match self.cones.solver.solve(&[], u64::MAX, stop) {
+                Answer::Unknown => return Err(Stopped),
+                Answer::Unsat => return Ok(false),
+                Answer::Sat => {
+                    let sources: Vec<bool> =
+                        circuit.inputs().map(|leaf| self.cones.value(leaf.lit()) == Some(true)).collect();
+                    self.background = Background::new(&self.speculation, &sources);
+                }
+            }
+        }
+        self.cones.solver.pin_focus();
+        self.cones.set_defaults(0, |node| self.background.latest(node.lit()));
+        self.prepared = true;
         Ok(true)
     }
 
@@ -105,14 +157,17 @@ impl Round {
         checks.iter().map(encode).collect()
     }
 
-    /// Adds the cones of `roots` to the focus, up to `gates` in all, leaning to the background's values.
+    /// Adds `roots` to the focus, and `gates` more of their cones.
     fn widen(&mut self, roots: &[Lit], gates: usize) {
         let first = self.cones.solver.focus().len();
         for &root in roots {
             self.cones.focus_on(root);
         }
-        self.cones.expand(&self.speculation.graph, gates);
-        self.cones.prefer(first, |node| self.background.latest(node.lit()));
+        self.cones.expand(&self.speculation.circuit.graph, gates);
+        self.cones.set_defaults(first, |node| self.background.latest(node.lit()));
+        // A model of a mere window is of no use, so it need not be completed.
+        let is_closed = self.cones.is_closed();
+        self.cones.solver.set_repair(is_closed && !self.speculation.assumptions.is_empty());
     }
 }
 
@@ -123,7 +178,7 @@ impl Candidates for Pass<'_> {
 
     fn watch(&mut self, candidate: usize) -> Option<[SatLit; 2]> {
         let (round, check) = (&mut *self.round, self.checks[candidate]);
-        if round.background.models.len() == BATCH {
+        if round.background.models.len() >= BATCH {
             round.flush(self.splitter, self.stop);
         }
         if self.splitter.classes.representative(check.member) != check.representative {
@@ -131,7 +186,7 @@ impl Candidates for Pass<'_> {
         }
         if round.background.separates(check.sides) {
             if round.background.models.is_empty() {
-                round.background.models.push(Vec::new());
+                round.background.models.push(Separation { sides: check.sides, leaves: Vec::new() });
             }
             return None;
         }
@@ -143,26 +198,24 @@ impl Candidates for Pass<'_> {
         })
     }
 
-    fn accept(&mut self, _: usize) -> bool {
+    fn accept(&mut self, candidate: usize) -> bool {
         let round = &mut *self.round;
         if !round.cones.is_closed() {
             round.widen(&[], usize::MAX);
             return false;
         }
-        let leaves: Vec<Lit> = round.cones.leaves(&round.speculation.graph).collect();
-        let Err(broken) = round.background.overlay(&round.speculation, &leaves) else { return true };
-        for &[a, b] in &broken {
-            if round.loaded.insert([a, b]) {
-                round.cones.require([a, !b]);
-                round.cones.require([!a, b]);
-            }
-        }
-        round.widen(broken.as_flattened(), usize::MAX);
-        false
+        let (graph, sides) = (&round.speculation.circuit.graph, self.checks[candidate].sides);
+        let flipped: Vec<Node> = round.cones.changed_leaves(graph).collect();
+        let leaves = round.cones.assigned_leaves(graph).collect();
+        let changed = |node, value| round.cones.set_default(node, value);
+        round.background.add_model(graph, &flipped, Separation { sides, leaves }, changed);
+        assert!(round.background.separates(sides), "a model separates the candidate that it was found for");
+        true
     }
 
-    fn persevere(&self) -> bool {
+    fn deserve_turn(&self, is_first: bool) -> bool {
         // A hard check may be hard only because a false candidate distorts its cone.
-        !self.round.refuted && self.round.background.models.is_empty()
+        let is_refuted = self.round.refuted || !self.round.background.models.is_empty();
+        (is_first || !is_refuted) && !self.round.is_too_hard()
     }
 }

@@ -5,12 +5,27 @@
 //! it is sound by induction over the node order: the first member to differ from its representative has only
 //! correct replacements in its cone, so its check fails.
 
-use lockstep_netlist::{Graph, Lit, Node, NodeMap};
-use lockstep_task::{Lemma, Model};
+use lockstep_netlist::{Aig, Lit, Node, NodeMap};
+use lockstep_task::{Hypothesis, Lemma, Model};
 
 use super::classes::Classes;
 use crate::circuit::as_equality;
-use crate::circuit::unroll::Start;
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Goal {
+    /// The candidates hold in this cycle from reset. Earlier rounds have proved them in the cycles before.
+    Base(u32),
+    Step(Hypothesis),
+}
+
+impl Goal {
+    /// The cycles in the graph before the one that is checked.
+    pub fn lead(self) -> u32 {
+        match self {
+            Goal::Base(cycles) | Goal::Step(Hypothesis::Signals(cycles)) => cycles,
+            Goal::Step(Hypothesis::Nothing | Hypothesis::Latches) => 0,
+        }
+    }
+}
 
 #[derive(Clone, Copy)]
 pub(super) struct Check {
@@ -21,64 +36,100 @@ pub(super) struct Check {
 }
 
 pub(super) struct Speculation {
-    pub graph: Graph,
-    pub start: Start,
-    pub assumed_cycles: u32,
+    /// Its inputs are the latches of the first cycle, and then the inputs of each cycle.
+    pub circuit: Aig,
+
+    pub goal: Goal,
     /// Pairs that must be equal in any model: a member's own logic and its replacement, the constraint and true.
     pub assumptions: Vec<[Lit; 2]>,
     pub checks: Vec<Check>,
-    /// The leaf or constant for each latch in the first cycle, and then for each input in each cycle.
+    /// What stands for each of its inputs: the input itself, or the twin or constant that a latch is merged with.
     pub sources: Vec<Lit>,
 }
 
 impl Speculation {
-    pub fn new(model: &Model, classes: &Classes, known: &[Lemma], start: Start, assumed_cycles: u32) -> Speculation {
+    pub fn new(model: &Model, classes: &Classes, known: &[Lemma], goal: Goal) -> Speculation {
         let aig = model.aig();
-        let mut graph = Graph::with_capacity(aig.size() * (assumed_cycles as usize + 1) * 2 / 3);
-        let (mut assumptions, mut checks) = (Vec::new(), Vec::new());
-        let mut state: Vec<Lit> = Vec::new();
-        for latch in aig.latches() {
-            let representative = classes.representative(latch.node);
-            let twin = aig.latch_position(representative.node()).and_then(|position| state.get(position));
-            state.push(match (start, latch.init, twin) {
-                (Start::Reset, Some(init), _) => Lit::constant(init),
-                (Start::Anywhere, _, Some(&twin)) if assumed_cycles > 0 => twin ^ representative.is_inverted(),
-                (Start::Anywhere, ..) if assumed_cycles > 0 && representative.is_constant() => representative,
-                _ => graph.leaf(),
-            });
-        }
-        let mut sources = state.clone();
+        let cycles = goal.lead() as usize + 1;
+        let mut circuit = Aig::new(aig.latches().len() + cycles * aig.inputs().len(), []);
+        circuit.graph.reserve(aig.size() * cycles * 2 / 3);
+        let (assumptions, checks, sources) = Default::default();
+        let mut built = Speculation { circuit, goal, assumptions, checks, sources };
+        let mut state = built.first_state(aig, classes);
+        built.sources.clone_from(&state);
         let mut map = NodeMap::unmapped(aig.size());
-        for cycle in 0..=assumed_cycles {
-            let inputs: Vec<Lit> = aig.inputs().map(|_| graph.leaf()).collect();
-            let mut place = |map: &mut NodeMap<Lit>, member: Node, own: Lit| {
-                let representative = classes.representative(member);
-                map[member] = if representative.node() == member { own } else { map.image(representative) };
-                let sides = [own, map[member]];
-                match start {
-                    _ if own == map[member] => {}
-                    _ if cycle == assumed_cycles => checks.push(Check { member, representative, sides }),
-                    Start::Anywhere => assumptions.push(sides),
-                    // The rounds before this one proved it.
-                    Start::Reset => {}
-                }
-            };
-            let mut nodes = aig.graph.nodes().skip(1);
-            for (&own, node) in inputs.iter().chain(&state).zip(&mut nodes) {
-                place(&mut map, node, own);
+        for _ in 0..goal.lead() {
+            let merged = built.add_cycle(aig, classes, &state, &mut map);
+            if let Goal::Step(_) = goal {
+                built.assumptions.extend(merged.iter().map(|check| check.sides));
+                let lemmas =
+                    known.iter().map(|lemma| as_equality(lemma, &mut built.circuit.graph, |lit| map.image(lit)));
+                built.assumptions.extend(lemmas);
             }
-            for (&[a, b], node) in aig.gate_fanins().iter().zip(nodes) {
-                let own = graph.and(map.image(a), map.image(b));
-                place(&mut map, node, own);
-            }
-            if cycle < assumed_cycles {
-                assumptions.push([map.image(model.constraint()), Lit::TRUE]);
-                assumptions.extend(known.iter().map(|lemma| as_equality(lemma, &mut graph, |lit| map.image(lit))));
-                state = aig.latches().iter().map(|latch| map.image(latch.next)).collect();
-            }
-            sources.extend(inputs);
+            built.assumptions.push([map.image(model.constraint()), Lit::TRUE]);
+            state = aig.latches().iter().map(|latch| map.image(latch.next)).collect();
         }
-        assumptions.retain(|[a, b]| a != b);
-        Speculation { graph, start, assumed_cycles, assumptions, checks, sources }
+        built.assumptions.retain(|[a, b]| a != b);
+
+        built.checks = built.add_cycle(aig, classes, &state, &mut map);
+        if goal == Goal::Step(Hypothesis::Latches) {
+            built.check_next_states(model, classes, &map);
+        }
+        built
+    }
+
+    fn first_state(&self, aig: &Aig, classes: &Classes) -> Vec<Lit> {
+        let mut state: Vec<Lit> = Vec::new();
+        for (latch, own) in aig.latches().iter().zip(self.circuit.inputs()) {
+            let known = match self.goal {
+                Goal::Base(_) => latch.init.map(Lit::constant),
+                Goal::Step(hypothesis) if hypothesis.depth() == 0 => None,
+                Goal::Step(_) => classes.twin(aig, latch.node, Lit::FALSE, |position| state[position]),
+            };
+            state.push(known.unwrap_or(own.lit()));
+        }
+        state
+    }
+
+    /// Fills `map` with one more cycle, and returns the replacements that hashing does not justify.
+    fn add_cycle(&mut self, aig: &Aig, classes: &Classes, state: &[Lit], map: &mut NodeMap<Lit>) -> Vec<Check> {
+        let inputs: Vec<Lit> =
+            self.circuit.inputs().skip(self.sources.len()).take(aig.inputs().len()).map(Node::lit).collect();
+        let mut merged = Vec::new();
+        let mut place = |map: &mut NodeMap<Lit>, member: Node, own: Lit| {
+            let representative = classes.representative(member);
+            map[member] = if representative.node() == member { own } else { map.image(representative) };
+            if own != map[member] {
+                merged.push(Check { member, representative, sides: [own, map[member]] });
+            }
+        };
+        let mut nodes = aig.graph.nodes().skip(1);
+        for (&own, node) in inputs.iter().chain(state).zip(&mut nodes) {
+            place(map, node, own);
+        }
+        for (&[a, b], node) in aig.gate_fanins().iter().zip(nodes) {
+            let own = self.circuit.graph.and(map.image(a), map.image(b));
+            place(map, node, own);
+        }
+        self.sources.extend(inputs);
+        merged
+    }
+
+    /// Latches that were merged in the checked cycle must be equal in the next, if the constraint lets it come.
+    fn check_next_states(&mut self, model: &Model, classes: &Classes, map: &NodeMap<Lit>) {
+        let aig = model.aig();
+        for latch in aig.latches() {
+            if let Some(twin) = classes.twin(aig, latch.node, Lit::FALSE, |at| map.image(aig.latches()[at].next)) {
+                let sides = [map.image(latch.next), twin]
+                    .map(|side| self.circuit.graph.and(side, map.image(model.constraint())));
+                if sides[0] != sides[1] {
+                    self.checks.push(Check {
+                        member: latch.node,
+                        representative: classes.representative(latch.node),
+                        sides,
+                    });
+                }
+            }
+        }
     }
 }

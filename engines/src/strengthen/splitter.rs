@@ -6,35 +6,34 @@
 use std::sync::Arc;
 
 use fastrand::Rng;
-use lockstep_netlist::{Logic, Node};
 use lockstep_sat::Stop;
-use lockstep_task::Model;
-use rustc_hash::FxHashMap;
+use lockstep_task::{Hypothesis, Model};
 
 use super::background::Background;
 use super::classes::Classes;
-use super::speculation::Speculation;
+use super::neighbours;
+use super::speculation::{Goal, Speculation};
 use crate::Stopped;
-use crate::circuit::unroll::Start;
-use crate::circuit::wide::{Block, LANES, Simulator, WORDS};
+use crate::circuit::wide::{Block, Simulator};
 use crate::simulate::Stimulus;
 
 /// Cycles in a row without a split that end the first simulation, and one from a model.
 const SEEDING_PATIENCE: u32 = 16;
-const MODEL_PATIENCE: u32 = 2;
+const MODEL_PATIENCE: u32 = 4;
 
 pub(super) struct Splitter {
     pub model: Arc<Model>,
     pub classes: Classes,
     simulator: Simulator,
     stimulus: Stimulus,
-    start: Start,
+    hypothesis: Hypothesis,
     rng: Rng,
+    cycles: u32,
     quiet_seeding_cycles: u32,
 }
 
 impl Splitter {
-    pub fn new(model: Arc<Model>, start: Start, seed: u64) -> Splitter {
+    pub fn new(model: Arc<Model>, hypothesis: Hypothesis, seed: u64) -> Splitter {
         let aig = model.aig();
         let mut rng = Rng::with_seed(seed);
         let (mut simulator, mut stimulus) = (Simulator::new(aig), Stimulus::new(aig, rng.u64(..)));
@@ -42,52 +41,64 @@ impl Splitter {
         stimulus.apply(aig, &mut simulator.values);
         simulator.evaluate(aig);
         let classes = Classes::all_constant(&simulator.values);
-        Splitter { model, classes, simulator, stimulus, start, rng, quiet_seeding_cycles: 0 }
+        Splitter { model, classes, simulator, stimulus, hypothesis, rng, cycles: 0, quiet_seeding_cycles: 0 }
     }
 
     /// Simulates at random until that stops paying. Does nothing after that.
     pub fn seed_classes(&mut self, stop: Stop) -> Result<(), Stopped> {
-        let aig = self.model.aig();
         while self.quiet_seeding_cycles < SEEDING_PATIENCE {
             if stop() {
                 return Err(Stopped);
             }
             let moved = self.classes.split(&self.simulator.values, Block::ONES);
-            self.quiet_seeding_cycles = if moved > aig.size() / 4096 { 0 } else { self.quiet_seeding_cycles + 1 };
-            self.simulator.advance(aig, self.simulator.values.value(self.model.constraint()));
-            if self.start == Start::Anywhere {
-                for latch in aig.latches() {
-                    let ([a, b, c, d], [e, f, ..]) = (Block::random(&mut self.rng).0, Block::random(&mut self.rng).0);
-                    self.simulator.values[latch.node] = Block([a, b, c & e & a, d | f | b]);
-                }
-            }
-            self.stimulus.apply(aig, &mut self.simulator.values);
-            self.simulator.evaluate(aig);
+            let pays = moved > self.model.aig().size() / 4096;
+            self.quiet_seeding_cycles = if pays { 0 } else { self.quiet_seeding_cycles + 1 };
+            self.next_cycle();
         }
         Ok(())
     }
 
-    /// Simulates the batch of models. Spare lanes take the same models with a leaf or two flipped.
+    /// Moves on to the next state. Where only latches are assumed, any state that keeps their classes is as good, and
+    /// a random one is far livelier; but latches split only by stepping, so the two take turns.
+    fn next_cycle(&mut self) {
+        let aig = self.model.aig();
+        self.cycles += 1;
+        let jumps = match self.hypothesis {
+            Hypothesis::Nothing => true,
+            Hypothesis::Latches => self.cycles.is_multiple_of(2),
+            Hypothesis::Signals(_) => false,
+        };
+        if jumps {
+            let values = &mut self.simulator.values;
+            for latch in aig.latches() {
+                let twin = self.classes.twin(aig, latch.node, Block::ZERO, |at| values[aig.latches()[at].node]);
+                values[latch.node] = twin.filter(|_| self.hypothesis == Hypothesis::Latches).unwrap_or_else(|| {
+                    // Lopsided odds reach the wide ANDs and ORs.
+                    let [a, b, c, d] = Block::random(&mut self.rng).0;
+                    Block([a, b, c & d & a.rotate_left(7), c | d | b.rotate_left(7)])
+                });
+            }
+        } else {
+            self.simulator.advance(aig, self.simulator.values.value(self.model.constraint()));
+        }
+        self.stimulus.apply(aig, &mut self.simulator.values);
+        self.simulator.evaluate(aig);
+    }
+
+    /// Simulates the batch of models.
     pub fn split_by(&mut self, speculation: &Speculation, background: &Background, stop: Stop) {
         let model = self.model.clone();
         let aig = model.aig();
-        let period = background.models.len().next_power_of_two();
-        let flips = self.neighbours(&background.models, period);
-        let repeat = u64::MAX / (u64::MAX >> (64 - period));
-        let mut sources = speculation.sources.iter().map(|&lit| {
-            let word = (background.values[lit.node()] & (u64::MAX >> (64 - period))) * repeat;
-            let flipped = flips.get(&lit.node()).copied().unwrap_or_default();
-            (Block([word; WORDS]) ^ flipped).invert_if(lit.is_inverted())
-        });
+        let mut sources = neighbours::vary(speculation, background, &mut self.rng).into_iter();
         let values = &mut self.simulator.values;
         aig.latches().iter().zip(&mut sources).for_each(|(latch, block)| values[latch.node] = block);
 
         let mut valid = Block::ONES;
-        for cycle in 0..=speculation.assumed_cycles {
+        for cycle in 0..=speculation.goal.lead() {
             aig.inputs().zip(&mut sources).for_each(|(input, block)| self.simulator.values[input] = block);
             self.simulator.evaluate(aig);
-            if cycle < speculation.assumed_cycles {
-                if speculation.start == Start::Anywhere {
+            if cycle < speculation.goal.lead() {
+                if let Goal::Step(_) = speculation.goal {
                     valid = valid & self.classes.holding(&self.simulator.values);
                 }
                 valid = valid & self.simulator.values.value(model.constraint());
@@ -95,28 +106,13 @@ impl Splitter {
             }
         }
         let mut quiet = 0;
+        self.cycles = 0;
         loop {
             quiet = if self.classes.split(&self.simulator.values, valid) > 0 { 0 } else { quiet + 1 };
             if quiet >= MODEL_PATIENCE || stop() {
                 return;
             }
-            self.simulator.advance(aig, self.simulator.values.value(model.constraint()));
-            self.stimulus.apply(aig, &mut self.simulator.values);
-            self.simulator.evaluate(aig);
+            self.next_cycle();
         }
-    }
-
-    /// The lanes in which to flip each leaf. Lane l varies model l mod `period`; the first `period` are exact.
-    fn neighbours(&mut self, models: &[Vec<Node>], period: usize) -> FxHashMap<Node, Block> {
-        let mut flips: FxHashMap<Node, Block> = FxHashMap::default();
-        for lane in models.len()..LANES {
-            let leaves = &models[(lane % period).min(models.len() - 1)];
-            for _ in 0..1 + lane * 2 / LANES {
-                if let Some(&leaf) = self.rng.choice(leaves) {
-                    flips.entry(leaf).or_default().flip(lane);
-                }
-            }
-        }
-        flips
     }
 }

@@ -1,6 +1,6 @@
 //! Makes a witness circuit of the steps of a proof. Nothing here is trusted: the checker judges the result.
 //!
-//! Each input and latch of a derived model is one of the root's, so its gates can be laid over the root's latches, and
+//! Each input and latch of a derived model is a signal of its parent, so its gates can be laid over the root, and
 //! all lemmas become signals of one circuit. Together they are k-inductive, for the greatest depth among them.
 //! History latches make that 1-inductive: they keep the last k-1 cycles, and the property says that those cycles
 //! form a run on which the lemmas held, and which begins at reset if it is still shorter than that.
@@ -84,8 +84,14 @@ impl Lemmas {
                 Reason::Derived(_, derivation) => {
                     let child = derivation.model.aig();
                     let mut child_map = NodeMap::unmapped(child.size());
-                    let leaves = derivation.inputs.iter().chain(&derivation.latches);
-                    child.graph.nodes().skip(1).zip(leaves).for_each(|(node, &parent)| child_map[node] = map[parent]);
+                    let leaves =
+                        derivation.inputs.iter().map(|node| node.lit()).chain(derivation.latches.iter().copied());
+                    child
+                        .graph
+                        .nodes()
+                        .skip(1)
+                        .zip(leaves)
+                        .for_each(|(node, parent)| child_map[node] = map.image(parent));
                     all.aig.graph.copy_gates(&child.graph, &mut child_map);
                     models.insert(derivation.model.id(), (&derivation.model, child_map));
                 }

@@ -1,0 +1,132 @@
+//! Completing a model by repair, for a formula of which one model is known.
+//!
+//! *Pinned* variables take part in every query, but are not decided like those of the focus. Each has a default,
+//! and the defaults together satisfy the clauses. An unassigned variable is read as its default, so only a clause
+//! with a literal that was assigned against its default can be false. The search decides a pinned variable only to
+//! mend such a clause, and ends when there is none. It thus costs what it changes, however much is pinned.
+//! `Unsat` does not depend on the defaults at all.
+
+use lockstep_sat::{SatLit, Var};
+
+use crate::clauses::ClauseRef;
+use crate::solver::{Solver, Value};
+
+/// No clause is broken for the literals before this place on the trail, nor before this occurrence of the one there.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Cursor {
+    trail: u32,
+    occurrence: u32,
+}
+
+#[derive(Clone, Copy, Default)]
+struct Entry {
+    default: bool,
+    pinned: bool,
+    rank: u32,
+}
+
+#[derive(Default)]
+pub(crate) struct Repair {
+    pub enabled: bool,
+    vars: Vec<Entry>,
+    /// By literal: the given clauses that have it. Propagation alone looks after binary ones.
+    occurrences: Vec<Vec<ClauseRef>>,
+    /// Clauses up to here in the arena are in `occurrences`.
+    indexed: usize,
+    pub mended: Cursor,
+    /// `mended` before each decision, since undoing one can break again what it mended.
+    pub checkpoints: Vec<Cursor>,
+}
+
+impl Repair {
+    pub fn add_var(&mut self) {
+        self.vars.push(Entry::default());
+    }
+
+    #[inline]
+    pub fn is_pinned(&self, var: Var) -> bool {
+        self.vars[var.index()].pinned
+    }
+
+    /// For when clauses have moved.
+    pub fn forget_clauses(&mut self) {
+        self.occurrences.iter_mut().for_each(Vec::clear);
+        self.indexed = 0;
+    }
+}
+
+impl Solver {
+    /// Pins the variables of the present focus.
+    pub fn pin_focus(&mut self) {
+        self.order.focus.iter().for_each(|var| self.repair.vars[var.index()].pinned = true);
+    }
+
+    /// With repair, `Sat` means that the assigned values and the defaults of the other pinned variables are a model.
+    /// The defaults must satisfy the clauses over the pinned variables and the focus.
+    pub fn set_repair(&mut self, enabled: bool) {
+        self.repair.enabled = enabled;
+    }
+
+    #[inline]
+    pub fn set_default(&mut self, var: Var, value: bool) {
+        self.repair.vars[var.index()].default = value;
+        self.phases[var.index()] = value;
+    }
+
+    #[inline]
+    fn is_default(&self, lit: SatLit) -> bool {
+        self.repair.vars[lit.var().index()].default != lit.is_negated()
+    }
+
+    /// The literals that the last search has assigned above level 0.
+    pub fn decided(&self) -> &[SatLit] {
+        self.levels.first().map_or(&[], |&start| &self.trail[start..])
+    }
+
+    /// Those of them that are not defaults.
+    pub fn changes(&self) -> impl Iterator<Item = SatLit> {
+        self.decided().iter().copied().filter(|&lit| !self.is_default(lit))
+    }
+
+    /// At level 0, where every value is a default, since the defaults are a model.
+    pub(crate) fn prepare_repair(&mut self) {
+        self.repair.mended = Cursor { trail: self.trail.len() as u32, occurrence: 0 };
+        self.repair.occurrences.resize_with(2 * self.vars(), Vec::new);
+        for clause in self.database.given_since(self.repair.indexed) {
+            let lits = self.database.lits(clause);
+            if lits.len() > 2 {
+                lits.iter().for_each(|lit| self.repair.occurrences[lit.code() as usize].push(clause));
+            }
+        }
+        self.repair.indexed = self.database.end();
+    }
+
+    /// A literal that mends the first broken clause.
+    pub(crate) fn pick_repair(&mut self) -> Option<SatLit> {
+        while let Some(&changed) = self.trail.get(self.repair.mended.trail as usize) {
+            if !self.is_default(changed) {
+                let clauses = &self.repair.occurrences[(!changed).code() as usize];
+                while let Some(&clause) = clauses.get(self.repair.mended.occurrence as usize) {
+                    let lits = self.database.lits(clause);
+                    let holds = |&lit: &SatLit| match self.get(lit) {
+                        Value::Free => self.is_default(lit),
+                        value => value != Value::False,
+                    };
+                    if !lits.iter().any(holds) {
+                        let free = lits.iter().copied().filter(|&lit| self.get(lit) == Value::Free);
+                        return free.max_by_key(|lit| self.repair.vars[lit.var().index()].rank);
+                    }
+                    self.repair.mended.occurrence += 1;
+                }
+            }
+            self.repair.mended = Cursor { trail: self.repair.mended.trail + 1, occurrence: 0 };
+        }
+        None
+    }
+
+    /// Of the variables that can mend a clause, the one of the highest rank is changed.
+    #[inline]
+    pub fn set_rank(&mut self, var: Var, rank: u32) {
+        self.repair.vars[var.index()].rank = rank;
+    }
+}

@@ -1,0 +1,117 @@
+//! Forward retiming to the fewest latches (Hurst, Mishchenko and Brayton).
+//!
+//! A gate that depends on latches alone can be a latch itself: it starts at the gate's value in the start state, and
+//! its next state is the gate applied to their next states. It then equals the gate in every cycle, whichever gates
+//! are chosen. Choosing a smallest cut, again and again, tends to bring two retimings of one design together.
+
+use lockstep_netlist::{Aig, Graph, Lit, NodeMap};
+
+use super::Stage;
+use super::cut::Network;
+use crate::{Context, Search, Stopped};
+
+const MAX_STEPS: usize = 64;
+
+#[derive(Default)]
+pub(crate) struct Retime(Option<Progress>);
+
+struct Progress {
+    /// The task's circuit, with a signal added for each new latch.
+    parent: Aig,
+    retimed: Aig,
+    /// For each latch of `retimed`, the signal of `parent` that it equals.
+    latches: Vec<Lit>,
+    /// The constraint and the objectives, in `retimed`.
+    roots: Vec<Lit>,
+    steps: usize,
+}
+
+impl Search for Retime {
+    fn run(&mut self, context: &mut Context) -> Result<(), Stopped> {
+        let model = context.model.clone();
+        let progress = self.0.get_or_insert_with(|| Progress {
+            parent: model.aig().clone(),
+            retimed: model.aig().clone(),
+            latches: model.aig().latches().iter().map(|latch| latch.node.lit()).collect(),
+            roots: [model.constraint()].into_iter().chain(model.objectives().iter().map(|o| o.bad)).collect(),
+            steps: 0,
+        });
+        while context.proceed()? && progress.steps < MAX_STEPS && progress.step() {
+            progress.steps += 1;
+        }
+        if let Some(Progress { parent, retimed, latches, roots, steps: 1.. }) = self.0.take() {
+            let mut stage = Stage::of(context);
+            stage.extend(parent, context);
+            stage.replace(retimed, latches, &roots, context);
+            stage.merge(Vec::new(), 0, context);
+        }
+        Ok(())
+    }
+}
+
+impl Progress {
+    /// Moves latches forward by one cycle's worth of gates, if that saves any.
+    fn step(&mut self) -> bool {
+        let aig = &self.retimed;
+        let live = aig.cone(self.roots.iter().copied());
+        let inits: Vec<Option<bool>> = aig.latches().iter().map(|latch| latch.init).collect();
+        let starts = aig.evaluate(&inits, &vec![None; aig.inputs().len()]);
+        // A latch that may start at either value stays: gates on it would need start values that depend on each other.
+        let mut movable = NodeMap::new(aig.size(), false);
+        let mut network = Network::new(aig.size());
+        let live_latches = || aig.latches().iter().filter(|latch| live[latch.node]);
+        for latch in live_latches() {
+            movable[latch.node] = latch.init.is_some();
+            network.add_node(latch.node, &[]);
+            network.add_sink(latch.next.node());
+            if latch.init.is_none() {
+                network.add_sink(latch.node);
+            }
+        }
+        for (gate, fanins) in aig.graph.gates().filter(|&(gate, _)| live[gate]) {
+            let fanins = fanins.map(Lit::node);
+            movable[gate] = fanins.iter().all(|&fanin| movable[fanin]);
+            match movable[gate] {
+                true => network.add_node(gate, &fanins),
+                false => fanins.into_iter().for_each(|fanin| network.add_sink(fanin)),
+            }
+        }
+        self.roots.iter().for_each(|root| network.add_sink(root.node()));
+        let cut = network.smallest_cut();
+        if cut.len() >= live_latches().count() {
+            return false;
+        }
+
+        let mut retimed = Aig::new(aig.inputs().len(), cut.iter().map(|&node| starts[node]));
+        let mut now = NodeMap::unmapped(aig.size());
+        aig.inputs().for_each(|input| now[input] = input.lit());
+        cut.iter().zip(retimed.latches()).for_each(|(&node, latch)| now[node] = latch.node.lit());
+        copy_determined(&mut retimed.graph, &aig.graph, &live, &mut now);
+        let mut next = NodeMap::unmapped(aig.size());
+        live_latches().for_each(|latch| next[latch.node] = now.image(latch.next));
+        let mut behind_cut = NodeMap::new(aig.size(), false);
+        cut.iter().for_each(|&node| behind_cut[node] = true);
+        for (gate, fanins) in aig.graph.gates().rev() {
+            fanins.iter().for_each(|fanin| behind_cut[fanin.node()] |= behind_cut[gate]);
+        }
+        copy_determined(&mut retimed.graph, &aig.graph, &behind_cut, &mut next);
+        cut.iter().for_each(|&node| retimed.set_next(now[node].node(), next[node]));
+
+        let mut in_parent = NodeMap::unmapped(aig.size());
+        aig.latches().iter().zip(&self.latches).for_each(|(latch, &lit)| in_parent[latch.node] = lit);
+        copy_determined(&mut self.parent.graph, &aig.graph, &behind_cut, &mut in_parent);
+        self.latches = cut.iter().map(|&node| in_parent[node]).collect();
+        self.roots.iter_mut().for_each(|root| *root = now.image(*root));
+        self.retimed = retimed;
+        true
+    }
+}
+
+/// Copies the `wanted` gates that `map` does not have yet, but whose fanins it has or gets.
+fn copy_determined(target: &mut Graph, source: &Graph, wanted: &NodeMap<bool>, map: &mut NodeMap<Lit>) {
+    for (gate, [a, b]) in source.gates().filter(|&(gate, _)| wanted[gate]) {
+        if let (Lit::NONE, Some(a), Some(b)) = (map[gate], map.try_image(a), map.try_image(b)) {
+            map[gate] = target.and(a, b);
+        }
+    }
+}

@@ -1,0 +1,96 @@
+//! Fills the lanes of a simulation from a batch of models: each model once as it is, and many times varied.
+//!
+//! A model differs little from the background, so by itself it splits few classes. Its neighbours, with one leaf of
+//! its cone flipped, split the similar candidates next to its own. Scrambling the other leaves as well sends lively
+//! data down the paths that it has opened. Flips that break an assumption are traced back and taken back.
+
+use fastrand::Rng;
+use lockstep_netlist::{Lit, Node, NodeMap};
+
+use super::background::Background;
+use super::speculation::Speculation;
+use crate::circuit::wide::{Block, LANES, Simulator, WORDS};
+
+/// Lanes that still break an assumption after so many repairs are lost, and so is an eighth of them at any time.
+const REPAIRS: usize = 8;
+
+/// Lane l varies model l modulo `period`; the last model fills the slots that have none.
+struct Lanes<'a> {
+    speculation: &'a Speculation,
+    background: &'a Background,
+    period: usize,
+    /// In one word, the lanes of the first model.
+    first: u64,
+    simulator: Simulator,
+}
+
+/// The value of each of the speculation's sources.
+pub(super) fn vary(speculation: &Speculation, background: &Background, rng: &mut Rng) -> Vec<Block> {
+    let period = background.models.len().next_power_of_two();
+    let first = u64::MAX / (u64::MAX >> (64 - period));
+    let mut lanes = Lanes { speculation, background, period, first, simulator: Simulator::new(&speculation.circuit) };
+    lanes.scramble(rng);
+    let mut blame = NodeMap::new(speculation.circuit.size(), Block::ZERO);
+    for _ in 0..REPAIRS {
+        lanes.simulator.evaluate(&speculation.circuit);
+        if lanes.accuse(&mut blame).count() < LANES / 8 {
+            break;
+        }
+        lanes.take_back(&mut blame);
+    }
+    speculation.sources.iter().map(|&lit| lanes.simulator.values.value(lit)).collect()
+}
+
+impl Lanes<'_> {
+    #[inline]
+    fn unvaried(&self, node: Node) -> Block {
+        Block([(self.background.values[node] & (u64::MAX >> (64 - self.period))) * self.first; WORDS])
+    }
+
+    /// The first word has the models and their neighbours, the second scrambles what is outside their cones too,
+    /// and the rest scramble everything.
+    fn scramble(&mut self, rng: &mut Rng) {
+        let models = &self.background.models;
+        let leaves = |lane: usize| &models[(lane % self.period).min(models.len() - 1)].leaves;
+        let mut in_cone = NodeMap::new(1 + self.speculation.circuit.inputs().len(), 0u64);
+        (0..self.period).for_each(|slot| leaves(slot).iter().for_each(|&leaf| in_cone[leaf] |= self.first << slot));
+        for leaf in self.speculation.circuit.inputs() {
+            let [_, b, c, d] = Block::random(rng).0;
+            self.simulator.values[leaf] = self.unvaried(leaf) ^ Block([0, b & !in_cone[leaf], c, d]);
+        }
+        for lane in models.len()..LANES {
+            if let Some(&leaf) = rng.choice(leaves(lane)) {
+                self.simulator.values[leaf].flip(lane);
+            }
+        }
+    }
+
+    /// Blames the sides of broken assumptions, and of checks that a wholly scrambled lane no longer falsifies.
+    /// Returns the lanes concerned.
+    fn accuse(&self, blame: &mut NodeMap<Block>) -> Block {
+        let differ = |[a, b]: [Lit; 2]| self.simulator.values.value(a) ^ self.simulator.values.value(b);
+        let assumptions = self.speculation.assumptions.iter().map(|&sides| (sides, differ(sides)));
+        let checks = self.background.models.iter().enumerate().map(|(slot, model)| {
+            (model.sides, !differ(model.sides) & Block([0, 0, self.first << slot, self.first << slot]))
+        });
+        assumptions.chain(checks).fold(Block::ZERO, |broken, (sides, lanes)| {
+            sides.iter().for_each(|side| blame[side.node()] = blame[side.node()] | lanes);
+            broken | lanes
+        })
+    }
+
+    /// Follows the blame back through the nodes that changed, and restores the leaves that it reaches.
+    fn take_back(&mut self, blame: &mut NodeMap<Block>) {
+        let graph = &self.speculation.circuit.graph;
+        for node in graph.nodes().rev() {
+            if blame[node].is_zero() {
+                continue;
+            }
+            let guilty = std::mem::take(&mut blame[node]) & (self.simulator.values[node] ^ self.unvaried(node));
+            match graph.fanins(node) {
+                Some(fanins) => fanins.iter().for_each(|fanin| blame[fanin.node()] = blame[fanin.node()] | guilty),
+                None => self.simulator.values[node] = self.simulator.values[node] ^ guilty,
+            }
+        }
+    }
+}
