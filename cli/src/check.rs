@@ -101,12 +101,13 @@ impl Session<'_> {
                 .then(|| job.scheduler.conclusion() == Some(&Conclusion::Settled) && !guess_failed),
             warnings: problem.warnings.clone(),
             standings: ledger.standings().to_vec(),
-            comparison: Arc::new(Comparison::Unknown),
+            comparison: Arc::new(compares(&problem, Trace::zeros(&problem.safety.aig, problem.opening as usize + 1))),
             replays: Arc::new(replays),
             findings,
             problem,
         };
-        if results.findings.iter().all(|&finding| finding == Finding::Holds) {
+        let all_hold = results.findings.iter().all(|&finding| finding == Finding::Holds);
+        if all_hold && matches!(*results.comparison, Comparison::Unknown) {
             self.look_for_comparison(&mut results)?;
         }
         if results.shortest == Some(false) && results.verdict() == Verdict::Fails {
@@ -118,22 +119,13 @@ impl Session<'_> {
     /// A proof is worth something only if some run reaches a cycle in which outputs are compared.
     fn look_for_comparison(&mut self, results: &mut Results) -> Result<(), Error> {
         let problem = &results.problem;
-        let compares = |trace: Trace| {
-            let replay = Replay::run(problem, trace).ok()?;
-            (replay.cycles > problem.opening && !problem.outputs.is_empty())
-                .then_some(Comparison::Happens(replay.trace))
-        };
-        if let Some(comparison) = compares(Trace::zeros(&problem.safety.aig, problem.opening as usize + 1)) {
-            results.comparison = Arc::new(comparison);
-            return Ok(());
-        }
         self.progress.announce("looking for a run that meets the assumptions", self.limits.elapsed());
         let settings = Settings { certify: self.run.evidence.is_some(), ..Settings::default() };
         let question = problem.comparison();
         let job = embedded::solve(&question, settings.clone(), self.threads, &self.limits, |_| Ok(()))?;
         let ledger: &Ledger = job.scheduler.ledger();
         let comparison = match (job.scheduler.conclusion(), ledger.traces().first()) {
-            (Some(Conclusion::Settled), Some(trace)) => compares(trace.clone()).unwrap_or(Comparison::Unknown),
+            (Some(Conclusion::Settled), Some(trace)) => compares(problem, trace.clone()),
             (Some(Conclusion::Settled), None) => {
                 let witness =
                     settings.certify.then(|| build_certificate(&question, ledger.root(), &ledger.proof(|_| true)));
@@ -162,6 +154,14 @@ impl Session<'_> {
 
 const GUESS_FAILED: &str = "the spec has flops with no start value, and starting them like their namesakes in the impl \
     does not explain it. Use --init zero if flops power up at 0, or --notion reset, with --reset if there is one";
+
+/// What a trace shows, on the designs as read, about whether outputs are ever compared.
+fn compares(problem: &Problem, trace: Trace) -> Comparison {
+    match Replay::run(problem, trace) {
+        Ok(replay) if replay.compares(problem) => Comparison::Happens(replay.trace),
+        _ => Comparison::Unknown,
+    }
+}
 
 /// A trace counts only if the designs as read fail on it, in the cycle claimed.
 fn finding(problem: &Problem, replays: &[Replay], output: usize, standing: &Standing) -> Result<Finding, Error> {

@@ -90,6 +90,11 @@ impl Replay {
         true
     }
 
+    /// Whether it reaches a cycle in which some output is compared.
+    pub fn compares(&self, problem: &Problem) -> bool {
+        self.cycles > problem.opening && !problem.outputs.is_empty()
+    }
+
     /// The trace as an AIGER witness for the miter.
     pub fn witness(&self) -> Vec<u8> {
         write_witness(&self.trace, (0..self.failures.len()).filter(|&output| self.failures[output].is_some()))

@@ -113,8 +113,7 @@ impl Checker<'_> {
         if !self.problem.is_equivalence() {
             Ok(Some(true))
         } else if has(COMPARED) {
-            let reaches = self.replay(COMPARED)?.cycles > self.problem.opening && !self.problem.outputs.is_empty();
-            if reaches {
+            if self.replay(COMPARED)?.compares(&self.problem) {
                 Ok(Some(true))
             } else {
                 invalid(format!("{COMPARED} reaches no cycle in which outputs are compared"))

@@ -47,7 +47,7 @@ pub(super) fn results(results: &Results, elapsed: Duration) -> String {
         name: &problem.outputs[position].name,
         verdict: word(results.verdict_of(position), problem.is_equivalence()),
         cycle: if let Finding::Fails { cycle, .. } = results.findings[position] { Some(cycle) } else { None },
-        depth: (results.findings[position] == Finding::Open).then(|| results.depth_of(position)),
+        depth: (results.verdict_of(position) == Verdict::Undecided).then(|| results.depth_of(position)),
         engine: results.engine(position).map(|method| method.to_string()),
     };
     let report = Report {

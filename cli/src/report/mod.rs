@@ -38,9 +38,10 @@ impl Results {
 
     /// An output is equivalent only if something is compared, like the whole.
     fn verdict_of(&self, output: usize) -> Verdict {
-        match self.verdict() {
-            Verdict::Vacuous => Verdict::Vacuous,
-            _ => self.findings[output].verdict(),
+        match self.findings[output] {
+            // A difference in another output shows that.
+            Finding::Holds if self.replays.is_empty() => self.comparison.verdict(&self.problem, &[Finding::Holds]),
+            finding => finding.verdict(),
         }
     }
 
@@ -59,7 +60,7 @@ impl Results {
             .failure
             .map(|failure| failure.by)
             .or(standing.proved_by)
-            .filter(|_| self.findings[output] != Finding::Open)
+            .filter(|_| self.verdict_of(output) != Verdict::Undecided)
     }
 
     /// The last cycle in which the output is known to be clean; -1 if there is none.
@@ -68,7 +69,7 @@ impl Results {
     }
 
     fn depth(&self) -> i64 {
-        let open = (0..self.findings.len()).filter(|&output| self.findings[output] == Finding::Open);
+        let open = (0..self.findings.len()).filter(|&output| self.verdict_of(output) == Verdict::Undecided);
         open.map(|output| self.depth_of(output)).min().unwrap_or(-1)
     }
 }

@@ -46,7 +46,7 @@ impl Classes {
         Some(if twin.is_inverted() { !value } else { value })
     }
 
-    pub fn equalities(&self) -> impl Iterator<Item = (Node, Lit)> {
+    pub fn equalities(&self) -> impl ExactSizeIterator<Item = (Node, Lit)> {
         self.members.iter().copied()
     }
 

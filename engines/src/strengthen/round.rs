@@ -38,6 +38,8 @@ pub(super) struct Round {
     passes: [Vec<Check>; 2],
     /// Whether a model has falsified some check.
     refuted: bool,
+    /// Conflicts that a short cut may take. The more candidates there are, the more it promises.
+    allowance: u64,
 }
 
 /// One pass, as the simultaneous solver sees it.
@@ -56,7 +58,17 @@ impl Round {
         let background = Background::new(&speculation, sources);
         let (old, new) = speculation.checks.drain(..).partition(|check| classes.was_proved(check.member));
         let cones = Cones::default();
-        Round { speculation, parameters, background, cones, prepared: false, passes: [new, old], refuted: false }
+        let allowance = parameters.conflicts + 4 * classes.equalities().len() as u64;
+        Round {
+            speculation,
+            parameters,
+            background,
+            cones,
+            prepared: false,
+            passes: [new, old],
+            refuted: false,
+            allowance,
+        }
     }
 
     pub fn last_model(&self) -> Vec<bool> {
@@ -101,8 +113,7 @@ impl Round {
 
     /// Latches alone are tried as a short cut. With more assumed, the same checks are often easy.
     fn is_too_hard(&self) -> bool {
-        let allowance = self.parameters.conflicts + self.speculation.circuit.size() as u64 / 2;
-        self.parameters.hypothesis == Hypothesis::Latches && self.cones.solver.conflicts() > allowance
+        self.parameters.hypothesis == Hypothesis::Latches && self.cones.solver.conflicts() > self.allowance
     }
 
     /// Gives the solver the assumptions, and makes the background meet them. Tells whether anything does; if not,

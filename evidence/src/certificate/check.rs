@@ -121,8 +121,16 @@ fn check_step(model: &Safety, witness: &Safety, phase: &Phase, next: &Phase, sto
     let state: Vec<_> = witness.aig.latches().iter().map(|latch| (latch.node, cycle.lit(prover, latch.next))).collect();
 
     let mut model_cycle = cycle.of_model(prover, &model.aig);
-    model_cycle.assume(prover, all_are(&model.constraints, Lit::TRUE));
-    model_cycle.prove(prover, all_are(&model.bads, Lit::FALSE), "its property does not imply the model's")?;
+    // The model's constraints are not assumed, because the step below may rest only on the witness's own.
+    let allowed = model.constraints.iter().fold(Lit::TRUE, |all, &constraint| {
+        let constraint = model_cycle.lit(prover, constraint);
+        prover.graph.and(all, constraint)
+    });
+    for &bad in &model.bads {
+        let bad = model_cycle.lit(prover, bad);
+        let fails = prover.graph.and(allowed, bad);
+        prover.prove([fails, Lit::FALSE], "its property does not imply the model's")?;
+    }
 
     let mut cycle = Cycle::new(&witness.aig, state);
     cycle.assume(prover, all_are(&witness.constraints, Lit::TRUE));

@@ -1,0 +1,89 @@
+//! Runs the binary in a scratch folder.
+#![allow(dead_code, reason = "each test file uses its own part")]
+
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+use serde_json::Value;
+
+pub fn repository() -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("..")
+}
+
+pub struct Outcome {
+    pub code: i32,
+    pub stdout: String,
+    pub stderr: String,
+}
+
+/// Arguments are split at spaces, except within single quotes.
+pub fn command(folder: &Path, line: &str) -> Command {
+    let words = line.split('\'').enumerate().flat_map(|(index, part)| match index % 2 {
+        0 => part.split_whitespace().collect(),
+        _ => vec![part],
+    });
+    let mut command = Command::new(env!("CARGO_BIN_EXE_lockstep"));
+    command.current_dir(folder).args(words);
+    command
+}
+
+pub fn run_in(folder: &Path, line: &str) -> Outcome {
+    let output = command(folder, line).output().unwrap();
+    let [stdout, stderr] = [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
+    Outcome { code: output.status.code().unwrap(), stdout, stderr }
+}
+
+pub struct Scratch(tempfile::TempDir);
+
+impl Scratch {
+    /// It holds the examples, and these files.
+    pub fn with(files: &[(&str, &str)]) -> Scratch {
+        let scratch = Scratch(tempfile::tempdir().unwrap());
+        for example in std::fs::read_dir(repository().join("examples")).unwrap().map(Result::unwrap) {
+            std::fs::copy(example.path(), scratch.path("").join(example.file_name())).unwrap();
+        }
+        files.iter().for_each(|(name, text)| scratch.write(name, text));
+        scratch
+    }
+
+    pub fn path(&self, name: &str) -> PathBuf {
+        self.0.path().join(name)
+    }
+
+    pub fn write(&self, name: &str, bytes: impl AsRef<[u8]>) {
+        std::fs::write(self.path(name), bytes).unwrap();
+    }
+
+    pub fn read(&self, name: &str) -> String {
+        std::fs::read_to_string(self.path(name)).unwrap()
+    }
+
+    pub fn run(&self, line: &str) -> Outcome {
+        run_in(self.0.path(), line)
+    }
+
+    /// The JSON report, whose verdict must match the exit code.
+    pub fn json(&self, line: &str) -> Value {
+        let outcome = self.run(&format!("{line} --json"));
+        let report: Value =
+            serde_json::from_str(&outcome.stdout).unwrap_or_else(|_| panic!("{line}: {}", outcome.stderr));
+        assert_eq!(outcome.code, exit_code(report["verdict"].as_str().unwrap()), "{line}: {}", outcome.stderr);
+        report
+    }
+
+    pub fn verdict(&self, line: &str) -> String {
+        self.json(line)["verdict"].as_str().unwrap().into()
+    }
+
+    /// The message of a command that must be refused.
+    pub fn error(&self, line: &str) -> String {
+        let outcome = self.run(line);
+        assert_eq!((outcome.code, &*outcome.stdout), (2, ""), "{line}: {}", outcome.stderr);
+        outcome.stderr
+    }
+}
+
+pub fn exit_code(verdict: &str) -> i32 {
+    let verdicts = [&["equivalent", "proved"][..], &["different", "failed"], &["error"], &["undecided"], &["vacuous"]];
+    verdicts.iter().position(|words| words.contains(&verdict)).unwrap() as i32
+}

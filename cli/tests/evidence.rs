@@ -1,0 +1,163 @@
+//! Whole runs against exhaustive search, and `verify` on good and spoiled evidence.
+
+mod common;
+
+use common::{Scratch, repository, run_in};
+use fastrand::Rng;
+use lockstep_netlist::write_aiger;
+use lockstep_testkit::{earliest_failures, random_pair, small_problem};
+use serde_json::{Value, json};
+
+fn cycles(report: &Value) -> Vec<Option<u32>> {
+    let outputs = report["outputs"].as_array().unwrap();
+    assert!(outputs.iter().all(|output| output["verdict"] != "undecided"), "{report}");
+    outputs.iter().map(|output| output["cycle"].as_u64().map(|cycle| cycle as u32)).collect()
+}
+
+#[test]
+fn check_agrees_with_exhaustive_search_and_its_evidence_verifies() {
+    let scratch = Scratch::with(&[]);
+    for seed in 0..300 {
+        let ([spec, implementation], miter) = random_pair(&mut Rng::with_seed(seed));
+        scratch.write("a.aig", write_aiger(&spec));
+        scratch.write("b.aig", write_aiger(&implementation));
+        let engines = ["pdr", "strengthen,pdr", "simulate,bmc,strengthen,induction,pdr"][seed as usize % 3];
+        let options = format!("--notion reset --engine {engines} --threads {} --seed {seed}", 1 + seed % 4);
+        let report = scratch.json(&format!("check a.aig b.aig {options} --keep-going --shortest --evidence e"));
+        assert_eq!(cycles(&report), earliest_failures(&miter), "seed {seed}");
+        assert_eq!(scratch.run("verify e").code, 0, "seed {seed}");
+    }
+}
+
+#[test]
+fn prove_agrees_with_exhaustive_search() {
+    let scratch = Scratch::with(&[]);
+    for seed in 0..300 {
+        let problem = small_problem(seed);
+        scratch.write("m.aig", write_aiger(&problem));
+        let truth = earliest_failures(&problem);
+        assert_eq!(
+            cycles(&scratch.json("prove m.aig --engine induction --keep-going --shortest")),
+            truth,
+            "seed {seed}"
+        );
+        assert_eq!(scratch.json("prove m.aig --shortest")["cycle"], json!(truth.iter().flatten().min()), "seed {seed}");
+    }
+}
+
+/// Evidence that is changed with care: the manifest's hashes are brought up to date, so only the proof can object.
+struct Forgery(Scratch);
+
+impl Forgery {
+    fn of(check: &str) -> Forgery {
+        let scratch = Scratch::with(&[]);
+        scratch.json(&format!("check {check} --evidence e"));
+        assert_eq!(scratch.run("verify e").code, 0);
+        Forgery(scratch)
+    }
+
+    fn bytes(&self, name: &str) -> Vec<u8> {
+        std::fs::read(self.0.path(name)).unwrap()
+    }
+
+    fn edit(&self, change: impl FnOnce(&mut Value)) -> &Forgery {
+        let mut manifest: Value = serde_json::from_str(&self.0.read("e/manifest.json")).unwrap();
+        change(&mut manifest);
+        self.0.write("e/manifest.json", manifest.to_string());
+        self
+    }
+
+    fn put(&self, name: &str, bytes: impl AsRef<[u8]>) -> &Forgery {
+        self.0.write(&format!("e/{name}"), &bytes);
+        self.edit(|manifest| manifest["files"][name] = json!(blake3::hash(bytes.as_ref()).to_hex().as_str()))
+    }
+
+    fn assert_refused(&self, cause: &str) {
+        let outcome = self.0.run("verify e");
+        assert!(outcome.code == 1 && outcome.stdout.contains(cause), "{cause}: {}{}", outcome.stdout, outcome.stderr);
+    }
+}
+
+const PROOF: &str = "adder.blif adder-retimed.blif";
+const TRACE: &str = "adder.blif adder-broken.blif --shortest --keep-going";
+
+#[test]
+fn spoiled_traces_are_refused() {
+    let spoil = |change: fn(&mut Vec<String>), cause| {
+        let forgery = Forgery::of(TRACE);
+        let mut lines: Vec<String> = forgery.0.read("e/trace-0.wit").lines().map(String::from).collect();
+        change(&mut lines);
+        forgery.put("trace-0.wit", lines.join("\n")).assert_refused(cause);
+    };
+    spoil(|lines| lines[3] = "0000".into(), "does not make `alarm` fail in cycle 3");
+    spoil(|lines| drop(lines.remove(6)), "does not make `alarm` fail");
+    spoil(|lines| lines[2] = lines[2].replace('0', "1"), "start values");
+    spoil(|lines| lines[4].push('0'), "does not fit");
+    spoil(|lines| lines[4] = "01x1".into(), "not 0 or 1");
+    spoil(|lines| lines.truncate(2), "not an AIGER witness");
+    Forgery::of(TRACE).edit(|manifest| manifest["outputs"][2]["cycle"] = json!(2)).assert_refused("fail in cycle 2");
+}
+
+#[test]
+fn spoiled_certificates_are_refused() {
+    let forgery = Forgery::of(PROOF);
+    // The miter as its own witness claims that the outputs' equality is inductive.
+    forgery.put("proof-witness.aig", forgery.bytes("e/proof-model.aig")).assert_refused("not inductive");
+    forgery.put("proof-witness.aig", "aag 0 0 0 0 0\n").assert_refused("lacks inputs or latches");
+    forgery.put("proof-witness.aig", "aig 9").assert_refused("proof-witness.aig:1:");
+
+    // A true proof, passed off for a design that differs.
+    let (forgery, broken) = (Forgery::of(PROOF), Forgery::of(TRACE));
+    forgery.put("impl-adder-retimed.blif", forgery.bytes("adder-broken.blif")).assert_refused("not the miter");
+    let miter = broken.bytes("e/miter.aig");
+    forgery.put("miter.aig", &miter).put("proof-model.aig", &miter).assert_refused("do not step as the model's do");
+
+    // A proof of two outputs, passed off for all three.
+    broken
+        .put("proof-model.aig", &miter)
+        .edit(|manifest| manifest["outputs"][2] = json!({"name": "alarm", "verdict": "holds"}));
+    broken.assert_refused("does not imply the model's");
+}
+
+#[test]
+fn claims_beyond_the_evidence_are_refused() {
+    Forgery::of(TRACE).edit(|manifest| manifest["verdict"] = json!("holds")).assert_refused("does not follow");
+    Forgery::of(PROOF).edit(|manifest| manifest["outputs"] = json!([])).assert_refused("does not list the outputs");
+    Forgery::of(PROOF).edit(|manifest| manifest["format"] = json!(99)).assert_refused("not 99");
+    Forgery::of(PROOF)
+        .edit(|manifest| manifest["files"]["../adder.blif"] = json!(""))
+        .assert_refused("not a plain file name");
+    Forgery::of(PROOF).put("compared.wit", "1\nb0\n00000000100\n.\n").assert_refused("compared.wit");
+    let assumed = Forgery::of("adder.blif adder-broken.blif --assume a1=0 --assume b1=0");
+    assumed.edit(|manifest| manifest["options"]["assumptions"] = json!([])).assert_refused("not the miter");
+    let damaged = Forgery::of(PROOF);
+    damaged.0.write("e/spec-adder.blif", "# edited");
+    damaged.assert_refused("has changed");
+    std::fs::remove_file(damaged.0.path("e/miter.aig")).unwrap();
+    damaged.assert_refused("miter.aig is missing");
+}
+
+#[test]
+fn new_evidence_replaces_old_evidence_and_nothing_else() {
+    let scratch = Forgery::of(TRACE).0;
+    assert_eq!(scratch.read("e/spec-adder.blif"), scratch.read("adder.blif"));
+    assert_eq!(scratch.verdict(&format!("check {PROOF} --evidence e")), "equivalent");
+    assert!(!scratch.path("e/trace-0.vcd").exists());
+    scratch.write("e/notes.txt", "mine");
+    assert!(scratch.error(&format!("check {PROOF} --evidence e")).contains("notes.txt"));
+    assert_eq!((scratch.read("e/notes.txt"), scratch.run("verify e").code), ("mine".into(), 0));
+}
+
+/// These folders were written by the first release, and must never be written again.
+#[test]
+fn evidence_of_format_1_still_verifies() {
+    for verdict in ["equivalent", "different", "vacuous", "proved"] {
+        let outcome = run_in(&repository().join("cli/tests/evidence-format-1"), &format!("verify {verdict} --json"));
+        let report: Value = serde_json::from_str(&outcome.stdout).unwrap();
+        assert_eq!(
+            (outcome.code, &report["valid"], &report["verdict"]),
+            (0, &json!(true), &json!(verdict)),
+            "{report}"
+        );
+    }
+}

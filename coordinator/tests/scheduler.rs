@@ -1,0 +1,238 @@
+//! The scheduler with scripted workers, and a clock of the test's own.
+
+use std::collections::HashSet;
+use std::ops::Range;
+use std::sync::Arc;
+use std::time::Duration;
+
+use lockstep_coordinator::{Conclusion, Event, Method, Scheduler, Settings, WorkerId};
+use lockstep_netlist::{Aig, Lit, Safety, Trace};
+use lockstep_task::{Claim, Ending, Engine, Fact, Invariant, Model, Notice, ObjectiveId, Order, Reason, Report, Task};
+
+struct Farm {
+    scheduler: Scheduler,
+    now: Duration,
+    running: Vec<(WorkerId, Task)>,
+    orders: Vec<Order>,
+}
+
+impl Farm {
+    /// Objective n fails whenever input n is 1. The reductions have ended when this returns.
+    fn new(settings: Settings, workers: u32, threads: usize) -> Farm {
+        let aig = Aig::new(2, []);
+        let bads: Vec<Lit> = aig.inputs().map(|input| input.lit()).collect();
+        let scheduler = Scheduler::new(Arc::new(Model::of(&Safety { aig, bads, constraints: Vec::new() })), settings);
+        let mut farm = Farm { scheduler, now: Duration::ZERO, running: Vec::new(), orders: Vec::new() };
+        (0..workers).for_each(|worker| farm.send(Event::Joined { worker: WorkerId(worker), threads }));
+        farm.end(&farm.task(|engine| engine == Engine::Reduce), Ending::Exhausted);
+        while !farm.running.iter().any(|(_, task)| matches!(task.engine, Engine::Strengthen(_))) {
+            farm.end(&farm.running[0].1.clone(), Ending::Paused);
+        }
+        farm.end(&farm.task(|engine| matches!(engine, Engine::Strengthen(_))), Ending::Exhausted);
+        farm
+    }
+
+    fn send(&mut self, event: Event) {
+        self.now += Duration::from_millis(1);
+        for (worker, order) in self.scheduler.handle(self.now, event) {
+            if let Order::Start(task) = &order {
+                self.running.push((worker, task.clone()));
+            }
+            self.orders.push(order);
+        }
+    }
+
+    fn task(&self, wanted: impl Fn(Engine) -> bool) -> Task {
+        self.running.iter().map(|(_, task)| task).find(|task| wanted(task.engine)).unwrap().clone()
+    }
+
+    fn bmc(&self) -> Task {
+        self.task(|engine| engine == Engine::Bmc)
+    }
+
+    fn pdr(&self) -> Task {
+        self.task(|engine| matches!(engine, Engine::Pdr { .. }))
+    }
+
+    fn claim(&mut self, task: &Task, claim: Claim) {
+        self.send(Event::Report(Report::Fact(task.attempt, Fact { model: task.model.id(), claim })));
+    }
+
+    fn end(&mut self, task: &Task, ending: Ending) {
+        self.running.retain(|(_, running)| running.attempt != task.attempt);
+        self.send(Event::Report(Report::Ended(task.attempt, ending)));
+    }
+
+    fn proved(&self) -> Vec<Option<Method>> {
+        self.scheduler.ledger().standings().iter().map(|standing| standing.proved_by).collect()
+    }
+}
+
+fn farm() -> Farm {
+    Farm::new(Settings::default(), 1, 8)
+}
+
+fn ids(objectives: &[usize]) -> Vec<ObjectiveId> {
+    objectives.iter().copied().map(ObjectiveId::new).collect()
+}
+
+fn clean(objectives: &[usize], cycles: Range<u32>) -> Claim {
+    Claim::Clean { objectives: ids(objectives), cycles }
+}
+
+fn proof(objectives: &[usize], depth: u32) -> Arc<Invariant> {
+    Arc::new(Invariant { proves: ids(objectives), depth, ..Invariant::default() })
+}
+
+fn failure(objective: usize, cycle: usize) -> Claim {
+    let mut inputs = vec![vec![false; 2]; cycle + 1];
+    inputs[cycle][objective] = true;
+    Claim::Trace(Trace { start: Vec::new(), inputs })
+}
+
+#[test]
+fn a_step_counts_only_when_no_cycle_of_its_base_is_missing() {
+    let mut farm = farm();
+    let (bmc, induction) = (farm.bmc(), farm.task(|engine| matches!(engine, Engine::Induction { .. })));
+    farm.claim(&induction, Claim::Step(proof(&[0, 1], 5)));
+    for base in [clean(&[0, 1], 3..9), clean(&[0, 1], 0..2), clean(&[0], 2..3)] {
+        farm.claim(&bmc, base);
+        assert_eq!(farm.proved(), [None, None]);
+    }
+    farm.claim(&bmc, clean(&[1], 2..3));
+    assert_eq!(farm.proved(), [Some(Method::Induction); 2]);
+    assert_eq!(farm.scheduler.conclusion(), Some(&Conclusion::Settled));
+}
+
+#[test]
+fn a_step_needs_the_last_cycle_of_its_base_and_dies_with_any_of_its_objectives() {
+    let mut farm = Farm::new(Settings { keep_going: true, ..Settings::default() }, 1, 8);
+    let bmc = farm.bmc();
+    farm.claim(&bmc, Claim::Step(proof(&[0, 1], 3)));
+    farm.claim(&bmc, clean(&[0, 1], 0..2));
+    farm.claim(&bmc, failure(1, 2));
+    farm.claim(&bmc, clean(&[0], 2..50));
+    assert_eq!((farm.proved(), farm.scheduler.conclusion()), (vec![None, None], None));
+}
+
+#[test]
+fn the_first_failure_ends_the_job_and_cancels_every_task() {
+    let mut farm = farm();
+    farm.claim(&farm.bmc(), failure(1, 4));
+    assert_eq!(farm.scheduler.conclusion(), Some(&Conclusion::Settled));
+    for (_, task) in &farm.running {
+        assert!(farm.orders.iter().any(|order| matches!(order, Order::Cancel(strand) if *strand == task.strand)));
+    }
+}
+
+#[test]
+fn the_shortest_trace_waits_for_every_objective_in_every_earlier_cycle() {
+    let mut farm = Farm::new(Settings { shortest: true, ..Settings::default() }, 1, 8);
+    let bmc = farm.bmc();
+    farm.claim(&farm.pdr(), failure(0, 9));
+    assert!(farm.orders.iter().any(|order| matches!(order, Order::Notify(to, Notice::Limit(9)) if *to == bmc.attempt)));
+    for claim in [clean(&[0], 0..9), clean(&[1], 0..3), failure(1, 4)] {
+        farm.claim(&bmc, claim);
+        assert_eq!(farm.scheduler.conclusion(), None);
+    }
+    farm.claim(&bmc, clean(&[1], 3..4));
+    assert_eq!(farm.scheduler.conclusion(), Some(&Conclusion::Settled));
+}
+
+#[test]
+fn invariants_reach_running_tasks_and_later_ones() {
+    let mut farm = farm();
+    let (bmc, pdr) = (farm.bmc(), farm.pdr());
+    farm.claim(&pdr, Claim::Invariant(proof(&[0], 1)));
+    let notices = farm.orders.iter().filter_map(|order| match order {
+        Order::Notify(to, notice) if *to == bmc.attempt => Some(notice),
+        _ => None,
+    });
+    assert!(
+        matches!(&notices.collect::<Vec<_>>()[..], [Notice::Invariant(_), Notice::Retire(gone)] if *gone == ids(&[0]))
+    );
+    farm.end(&bmc, Ending::Paused);
+    let again = farm.bmc();
+    assert_eq!((again.strand, again.objectives, again.invariants.len()), (bmc.strand, ids(&[1]), 1));
+}
+
+#[test]
+fn a_proof_keeps_what_came_before_it_and_nothing_after() {
+    let mut farm = farm();
+    let pdr = farm.pdr();
+    [proof(&[], 1), proof(&[0], 2), proof(&[], 3)]
+        .into_iter()
+        .for_each(|step| farm.claim(&pdr, Claim::Invariant(step)));
+    let depth = |reason: &Reason| if let Reason::Invariant(_, invariant) = reason { invariant.depth } else { 0 };
+    assert_eq!(farm.scheduler.ledger().proof(|_| true).iter().map(depth).collect::<Vec<_>>(), [1, 2]);
+}
+
+#[test]
+fn a_late_report_from_an_old_attempt_is_ignored() {
+    let mut farm = farm();
+    let old = farm.pdr();
+    farm.end(&old, Ending::Paused);
+    farm.claim(&old, Claim::Invariant(proof(&[0, 1], 1)));
+    farm.end(&old, Ending::Crashed("late".into()));
+    assert_eq!((farm.proved(), farm.scheduler.conclusion()), (vec![None, None], None));
+}
+
+#[test]
+fn engines_that_disagree_stop_the_job_and_both_claims_are_kept() {
+    for rival in [Claim::Invariant(proof(&[1], 1)), clean(&[1], 0..3)] {
+        let mut farm = farm();
+        farm.claim(&farm.pdr(), rival);
+        farm.claim(&farm.bmc(), failure(1, 2));
+        assert_eq!(farm.scheduler.conclusion(), Some(&Conclusion::Contradiction(ObjectiveId::new(1))));
+        let standing = farm.scheduler.ledger().standings()[1];
+        assert!(standing.failure.is_some() && (standing.proved_by.is_some() || standing.clean == 3));
+    }
+}
+
+#[test]
+fn a_false_trace_or_a_crash_breaks_the_job() {
+    let mut farms = [farm(), farm()];
+    farms[0].claim(&farms[0].bmc(), Claim::Trace(Trace { start: Vec::new(), inputs: vec![vec![false; 2]] }));
+    farms[1].end(&farms[1].bmc(), Ending::Crashed("oops".into()));
+    assert!(farms.iter().all(|farm| matches!(farm.scheduler.conclusion(), Some(Conclusion::Broken(_)))));
+}
+
+#[test]
+fn one_thread_gives_every_engine_a_turn_with_growing_budgets() {
+    let mut farm = Farm::new(Settings::default(), 1, 1);
+    let mut budgets: Vec<(String, Duration)> = Vec::new();
+    while farm.now < Duration::from_secs(120) {
+        let [(_, task)] = &farm.running.clone()[..] else { panic!("one thread runs one task") };
+        budgets.push((format!("{:?}", task.engine), task.budget));
+        farm.now += task.budget;
+        farm.end(task, Ending::Paused);
+    }
+    let engines: HashSet<&String> = budgets.iter().map(|(engine, _)| engine).collect();
+    assert_eq!(engines.len(), 7, "{engines:?}");
+    for engine in engines {
+        let own: Vec<Duration> = budgets.iter().filter(|(name, _)| name == engine).map(|&(_, budget)| budget).collect();
+        assert!(own.is_sorted() && own[0] < own[own.len() - 1], "{engine}: {own:?}");
+    }
+}
+
+#[test]
+fn many_workers_each_get_a_task_of_their_own_until_all_engines_give_up() {
+    let mut farm = Farm::new(Settings::default(), 200, 1);
+    let workers: HashSet<u32> = farm.running.iter().map(|(worker, _)| worker.0).collect();
+    let seeds: HashSet<u64> = farm.running.iter().map(|(_, task)| task.seed).collect();
+    assert_eq!((farm.running.len(), workers.len(), seeds.len()), (200, 200, 200));
+    while let Some((_, task)) = farm.running.last().cloned() {
+        assert_eq!(farm.scheduler.conclusion(), None);
+        farm.end(&task, Ending::Exhausted);
+    }
+    assert_eq!(farm.scheduler.conclusion(), Some(&Conclusion::Exhausted));
+}
+
+#[test]
+fn certified_jobs_never_use_simple_paths() {
+    let farm = Farm::new(Settings { certify: true, ..Settings::default() }, 1, 8);
+    assert_eq!(
+        farm.task(|engine| matches!(engine, Engine::Induction { .. })).engine,
+        Engine::Induction { simple_paths: false }
+    );
+}

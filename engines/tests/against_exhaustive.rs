@@ -1,0 +1,364 @@
+//! Each engine runs alone on random problems, with frequent pauses. Every fact that it publishes is compared with
+//! exhaustive search, and every proof must give a certificate that checks.
+
+use std::collections::HashMap;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+use lockstep_engines::{Link, Runner};
+use lockstep_evidence::{build_certificate, check_certificate};
+use lockstep_netlist::{Aig, Lit, Safety};
+use lockstep_task::Hypothesis::{self, Latches, Nothing, Signals};
+use lockstep_task::{
+    AttemptId, Claim, Ending, Engine, Fact, Invariant, Lemma, Model, ModelId, Notice, ObjectiveId, Reason, StrandId,
+    Strengthening, Task,
+};
+use lockstep_testkit::{earliest_failures, small_problem, visit_reached};
+
+const SEEDS: u64 = 1000;
+const DEPTH: u32 = 48;
+/// That long paths must repeat a state is the pigeonhole principle, which takes a solver exponential time.
+const INDUCTION_DEPTH: u32 = 10;
+
+/// Asks for a stop after so many polls.
+struct Pausing {
+    polls: AtomicU64,
+    limit: u64,
+    facts: Mutex<Vec<Fact>>,
+}
+
+impl Link for Pausing {
+    fn should_stop(&self) -> bool {
+        self.polls.fetch_add(1, Ordering::Relaxed) >= self.limit
+    }
+
+    fn publish(&self, fact: Fact) {
+        self.facts.lock().unwrap().push(fact);
+    }
+
+    fn receive(&self) -> Vec<Notice> {
+        Vec::new()
+    }
+}
+
+struct Audit {
+    seed: u64,
+    problem: Safety,
+    truth: Vec<Option<u32>>,
+    root: Arc<Model>,
+    current: Arc<Model>,
+    models: HashMap<ModelId, Arc<Model>>,
+    proof: Vec<Reason>,
+    proved: Vec<bool>,
+    failed: Vec<Option<u32>>,
+    clean: Vec<u32>,
+}
+
+impl Audit {
+    fn new(seed: u64) -> Audit {
+        Audit::of(small_problem(seed), seed)
+    }
+
+    fn of(problem: Safety, seed: u64) -> Audit {
+        let (root, count) = (Arc::new(Model::of(&problem)), problem.bads.len());
+        Audit {
+            seed,
+            truth: earliest_failures(&problem),
+            problem,
+            current: root.clone(),
+            models: HashMap::from([(root.id(), root.clone())]),
+            root,
+            proof: Vec::new(),
+            proved: vec![false; count],
+            failed: vec![None; count],
+            clean: vec![0; count],
+        }
+    }
+
+    /// Runs the engine to its end on the latest model, with all that is known of it.
+    fn run(&mut self, engine: Engine) -> &mut Audit {
+        let model = self.current.clone();
+        let mut runner = None;
+        for pause in 0.. {
+            let is_open = |id: &ObjectiveId| !self.proved[id.index()] && self.failed[id.index()].is_none();
+            let invariants = self.proof.iter().filter_map(|reason| match reason {
+                Reason::Invariant(id, invariant) if *id == model.id() => Some(invariant.clone()),
+                _ => None,
+            });
+            let task = Task {
+                attempt: AttemptId(pause),
+                strand: StrandId(0),
+                objectives: model.objectives().iter().map(|objective| objective.id).filter(is_open).collect(),
+                invariants: invariants.collect(),
+                model: model.clone(),
+                engine,
+                cycles: 0..if let Engine::Induction { .. } = engine { INDUCTION_DEPTH } else { DEPTH },
+                seed: self.seed,
+                budget: Duration::MAX,
+            };
+            let link = Pausing { polls: 0.into(), limit: 2 + self.seed % 7 + pause * pause, facts: Mutex::default() };
+            let ending = runner.get_or_insert_with(|| Runner::new(&task)).run(&task, &link);
+            link.facts.into_inner().unwrap().into_iter().for_each(|fact| self.judge(fact));
+            if ending == Ending::Exhausted {
+                break;
+            }
+        }
+        self
+    }
+
+    fn judge(&mut self, fact: Fact) {
+        let (model, seed) = (self.models[&fact.model].clone(), self.seed);
+        match fact.claim {
+            Claim::Invariant(invariant) => self.judge_invariant(&model, invariant),
+            Claim::Step(step) => {
+                let has_base =
+                    step.proves.iter().all(|id| self.truth[id.index()].is_none_or(|cycle| cycle >= step.depth));
+                if has_base && step.proves.iter().any(|id| !self.proved[id.index()]) {
+                    self.judge_invariant(&model, step);
+                }
+            }
+            Claim::Clean { objectives, cycles } => {
+                for id in objectives {
+                    assert!(self.truth[id.index()].is_none_or(|cycle| !cycles.contains(&cycle)), "seed {seed}");
+                    assert!(self.clean[id.index()] >= cycles.start, "seed {seed}: a cycle was skipped");
+                    self.clean[id.index()] = cycles.end;
+                }
+            }
+            Claim::Trace(mut trace) => {
+                let claimed = model.failures(&trace);
+                let mut on = model.id();
+                for reason in self.proof.iter().rev() {
+                    if let Reason::Derived(parent, derivation) = reason
+                        && derivation.model.id() == on
+                    {
+                        (trace, on) = (derivation.lift(&self.models[parent], &trace), *parent);
+                    }
+                }
+                let lifted = self.root.failures(&trace);
+                assert!(!claimed.is_empty() && claimed.iter().all(|failure| lifted.contains(failure)), "seed {seed}");
+                for (id, cycle) in claimed {
+                    self.failed[id.index()] = Some(self.failed[id.index()].map_or(cycle, |known| known.min(cycle)));
+                }
+            }
+            Claim::Derived(derivation) => {
+                let child = derivation.model.clone();
+                let (bads, truth): (Vec<Lit>, Vec<_>) = child
+                    .objectives()
+                    .iter()
+                    .map(|objective| (objective.bad, self.truth[objective.id.index()]))
+                    .unzip();
+                let problem = Safety { aig: child.aig().clone(), bads, constraints: vec![child.constraint()] };
+                assert_eq!(earliest_failures(&problem), truth, "seed {seed}");
+                if self.models.insert(child.id(), child.clone()).is_none() {
+                    self.proof.push(Reason::Derived(model.id(), derivation));
+                }
+                self.current = child;
+            }
+        }
+    }
+
+    fn judge_invariant(&mut self, model: &Model, invariant: Arc<Invariant>) {
+        visit_reached(model.aig(), &[model.constraint()], |_, values| {
+            let holds = |lemma: &Lemma| match lemma {
+                Lemma::Equal(a, b) => values.value(*a) == values.value(*b),
+                Lemma::Clause(lits) => lits.iter().any(|&lit| values.value(lit)),
+            };
+            assert!(invariant.lemmas.iter().all(holds), "seed {}: a false lemma", self.seed);
+        });
+        for id in &invariant.proves {
+            assert_eq!(self.truth[id.index()], None, "seed {}: a false proof", self.seed);
+            self.proved[id.index()] = true;
+        }
+        self.proof.push(Reason::Invariant(model.id(), invariant));
+    }
+
+    fn certify(&self) -> &Audit {
+        let bads =
+            self.problem.bads.iter().zip(&self.proved).filter(|(_, proved)| **proved).map(|(&bad, _)| bad).collect();
+        let witness = build_certificate(&self.problem, &self.root, &self.proof).unwrap();
+        let outcome = check_certificate(&Safety { bads, ..self.problem.clone() }, &witness, &|| false);
+        assert_eq!(outcome, Ok(()), "seed {}", self.seed);
+        self
+    }
+
+    fn proofs(&self) -> usize {
+        self.proved.iter().filter(|&&proved| proved).count()
+    }
+
+    fn assert_proved_all(&self) {
+        assert_eq!(self.proved, self.truth.iter().map(Option::is_none).collect::<Vec<_>>(), "seed {}", self.seed);
+    }
+
+    fn assert_refuted_all(&self) {
+        assert!(self.failed.iter().zip(&self.truth).all(|(a, b)| a.is_some() == b.is_some()), "seed {}", self.seed);
+    }
+}
+
+fn strengthen(hypothesis: Hypothesis, retiming: u32) -> Engine {
+    Engine::Strengthen(Strengthening { hypothesis, retiming, conflicts: 1000, encode_candidates: false })
+}
+
+fn proofs_by(engine: Engine) -> usize {
+    (0..SEEDS).map(|seed| Audit::new(seed).run(engine).certify().proofs()).sum()
+}
+
+#[test]
+fn the_problems_hold_and_fail_at_many_depths() {
+    let truths: Vec<Option<u32>> = (0..SEEDS).flat_map(|seed| Audit::new(seed).truth).collect();
+    let count = |wanted: fn(&Option<u32>) -> bool| truths.iter().filter(|truth| wanted(truth)).count();
+    assert!(
+        count(Option::is_none) > 500 && count(|&truth| truth == Some(0)) > 100 && count(|&truth| truth > Some(2)) > 20
+    );
+    assert!(truths.iter().all(|&truth| truth < Some(DEPTH)));
+}
+
+#[test]
+fn bmc_finds_every_failure_at_its_earliest() {
+    for seed in 0..SEEDS {
+        let mut audit = Audit::new(seed);
+        audit.run(Engine::Bmc);
+        assert_eq!(audit.failed, audit.truth, "seed {seed}");
+    }
+}
+
+#[test]
+fn deep_bmc_finds_a_failure_if_there_is_one() {
+    for seed in 0..SEEDS {
+        let mut audit = Audit::new(seed);
+        audit.run(Engine::DeepBmc);
+        let fails = audit.truth.iter().any(Option::is_some);
+        assert_eq!((audit.failed.iter().any(Option::is_some), audit.clean[0] == 0), (fails, fails), "seed {seed}");
+    }
+}
+
+#[test]
+fn simulation_finds_the_failures_of_small_machines() {
+    (0..SEEDS).for_each(|seed| Audit::new(seed).run(Engine::Simulate).assert_refuted_all());
+}
+
+#[test]
+fn pdr_decides_everything() {
+    for (seed, block_counterexamples) in (0..SEEDS).flat_map(|seed| [(seed, false), (seed, true)]) {
+        let mut audit = Audit::new(seed);
+        audit.run(Engine::Pdr { block_counterexamples }).certify().assert_proved_all();
+        audit.assert_refuted_all();
+    }
+}
+
+#[test]
+fn induction_proves_more_with_simple_paths_and_has_certificates_without() {
+    let plain = proofs_by(Engine::Induction { simple_paths: false });
+    let simple: usize =
+        (0..SEEDS).map(|seed| Audit::new(seed).run(Engine::Induction { simple_paths: true }).proofs()).sum();
+    assert!(500 < plain && plain < simple, "{plain} {simple}");
+}
+
+#[test]
+fn strengthening_proves_more_the_more_it_assumes() {
+    let hypotheses = [Nothing, Latches, Signals(1), Signals(2), Signals(4)];
+    let proofs = hypotheses.map(|hypothesis| proofs_by(strengthen(hypothesis, 0)));
+    assert!(proofs.is_sorted_by(|a, b| a < b), "{proofs:?}");
+    assert!(proofs_by(strengthen(Signals(1), 2)) > proofs[2]);
+}
+
+#[test]
+fn candidates_as_clauses_give_the_same_invariant() {
+    let encoded = Strengthening { hypothesis: Signals(2), retiming: 0, conflicts: 1000, encode_candidates: true };
+    for seed in 0..SEEDS {
+        let models =
+            [strengthen(Signals(2), 0), Engine::Strengthen(encoded)].map(|e| Audit::new(seed).run(e).current.id());
+        assert_eq!(models[0], models[1], "seed {seed}");
+    }
+}
+
+#[test]
+fn retiming_saves_latches_and_keeps_behaviour() {
+    let latches = |audit: &Audit| audit.current.aig().latches().len();
+    let saves = (0..SEEDS).filter(|&seed| {
+        let mut audit = Audit::new(seed);
+        latches(audit.run(Engine::Reduce)) > latches(audit.run(Engine::Retime))
+    });
+    assert!(saves.count() > 50);
+}
+
+#[test]
+fn traces_and_proofs_come_back_through_any_chain_of_engines() {
+    let steps = [
+        Engine::Reduce,
+        Engine::Retime,
+        Engine::Induction { simple_paths: false },
+        strengthen(Nothing, 0),
+        strengthen(Latches, 0),
+        strengthen(Signals(1), 1),
+        strengthen(Signals(3), 0),
+    ];
+    for seed in 0..2 * SEEDS {
+        let (mut audit, mut rng) = (Audit::new(seed), fastrand::Rng::with_seed(seed));
+        for _ in 0..3 {
+            audit.run(steps[rng.usize(..steps.len())]);
+        }
+        audit.run(Engine::Pdr { block_counterexamples: true }).certify().assert_proved_all();
+        audit.assert_refuted_all();
+    }
+}
+
+/// Two 8-bit counters with different adders. With `rare_fault`, the second skips a step when it is nearly full.
+fn counters(rare_fault: bool) -> Safety {
+    let mut aig = Aig::new(1, [Some(false); 16]);
+    let bits: Vec<Lit> = aig.latches().iter().map(|latch| latch.node.lit()).collect();
+    let enable = aig.inputs().next().unwrap().lit();
+    let nearly_full = aig.graph.all(bits[9..].iter().copied());
+    for (bit, &own) in bits.iter().enumerate() {
+        let lower = bits[bit / 8 * 8..bit].iter().copied().chain([enable]);
+        let carry = if bit < 8 { aig.graph.all(lower) } else { aig.graph.all(lower.rev()) };
+        let carry = if rare_fault && bit == 8 { aig.graph.and(carry, !nearly_full) } else { carry };
+        let next = aig.graph.xor(own, carry);
+        aig.set_next(own.node(), next);
+    }
+    Safety { bads: vec![aig.graph.xor(bits[7], bits[15])], constraints: Vec::new(), aig }
+}
+
+#[test]
+fn strengthening_needs_its_solver_for_what_simulation_does_not_reach() {
+    for hypothesis in [Latches, Signals(1), Signals(2)] {
+        Audit::of(counters(false), 0).run(strengthen(hypothesis, 0)).certify().assert_proved_all();
+        assert_eq!(Audit::of(counters(true), 0).run(strengthen(hypothesis, 0)).certify().proofs(), 0);
+    }
+}
+
+/// A latch starts at 1 only if 24 others, which have no start value, all do; no random run shows that.
+#[test]
+fn strengthening_checks_its_base() {
+    let mut aig = Aig::new(0, [None; 24]);
+    let latches: Vec<Lit> = aig.latches().iter().map(|latch| latch.node.lit()).collect();
+    let bad = aig.graph.all(latches.iter().enumerate().map(|(index, &lit)| lit ^ (index % 2 == 0)));
+    let model = Arc::new(Model::of(&Safety { aig, bads: vec![bad], constraints: Vec::new() }));
+    for hypothesis in [Latches, Signals(1), Signals(2)] {
+        let task = Task {
+            attempt: AttemptId(0),
+            strand: StrandId(0),
+            model: model.clone(),
+            objectives: vec![ObjectiveId::new(0)],
+            invariants: Vec::new(),
+            engine: strengthen(hypothesis, 0),
+            cycles: 0..0,
+            seed: 0,
+            budget: Duration::MAX,
+        };
+        let link = Pausing { polls: 0.into(), limit: u64::MAX, facts: Mutex::default() };
+        assert_eq!(Runner::new(&task).run(&task, &link), Ending::Exhausted);
+        assert!(link.facts.into_inner().unwrap().is_empty(), "{hypothesis:?}");
+    }
+}
+
+#[test]
+fn an_invariant_from_one_engine_closes_the_induction_of_another() {
+    let induction = Engine::Induction { simple_paths: false };
+    let mut audit = Audit::of(counters(false), 0);
+    assert_eq!(audit.run(induction).proofs(), 0);
+    let bits: Vec<Lit> = audit.root.aig().latches().iter().map(|latch| latch.node.lit()).collect();
+    let lemmas = (0..7).map(|bit| Lemma::Equal(bits[bit], bits[bit + 8])).collect();
+    audit.judge_invariant(&audit.root.clone(), Arc::new(Invariant { lemmas, depth: 1, ..Invariant::default() }));
+    audit.run(induction).certify().assert_proved_all();
+}
