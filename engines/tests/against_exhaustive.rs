@@ -256,10 +256,37 @@ fn induction_proves_more_with_simple_paths_and_has_certificates_without() {
 
 #[test]
 fn strengthening_proves_more_the_more_it_assumes() {
-    let hypotheses = [Nothing, Latches, Signals(1), Signals(2), Signals(4)];
+    let hypotheses = [Nothing, Latches, Signals(1), Signals(2)];
     let proofs = hypotheses.map(|hypothesis| proofs_by(strengthen(hypothesis, 0)));
     assert!(proofs.is_sorted_by(|a, b| a < b), "{proofs:?}");
     assert!(proofs_by(strengthen(Signals(1), 2)) > proofs[2]);
+}
+
+/// A parity that is taken after four stages of latches, and before them, each summed up in one more latch.
+fn moved_by_four() -> Safety {
+    let mut aig = Aig::new(2, [Some(false); 14]);
+    let leaves: Vec<Lit> = aig.graph.nodes().skip(1).map(|node| node.lit()).collect();
+    let (stages, sums) = leaves[2..].split_at(12);
+    let sources = [leaves[0], leaves[1], aig.graph.xor(leaves[0], leaves[1])];
+    for (stage, before) in stages.iter().zip(sources.iter().chain(stages)) {
+        aig.set_next(stage.node(), *before);
+    }
+    for (&sum, parity) in sums.iter().zip([aig.graph.xor(stages[9], stages[10]), stages[11]]) {
+        let next = aig.graph.xor(sum, parity);
+        aig.set_next(sum.node(), next);
+    }
+    Safety { bads: vec![aig.graph.xor(sums[0], sums[1])], constraints: Vec::new(), aig }
+}
+
+#[test]
+fn a_retiming_by_four_cycles_takes_depth_four_or_early_gates_or_retiming() {
+    let proves = |engines: &[Engine]| {
+        let mut audit = Audit::of(moved_by_four(), 0);
+        engines.iter().fold(&mut audit, |audit, &engine| audit.run(engine)).certify().proofs() == 1
+    };
+    assert!(!proves(&[strengthen(Signals(3), 0)]) && proves(&[strengthen(Signals(4), 0)]));
+    assert!(!proves(&[strengthen(Signals(1), 2)]) && proves(&[strengthen(Signals(1), 3)]));
+    assert!(!proves(&[strengthen(Latches, 0)]) && proves(&[Engine::Retime, strengthen(Latches, 0)]));
 }
 
 #[test]

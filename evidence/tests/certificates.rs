@@ -39,7 +39,8 @@ fn exact_witness(model: &Safety, flags: usize) -> Safety {
     aig.graph.copy_gates(&model.aig.graph, &mut map);
     model.aig.latches().iter().for_each(|latch| aig.set_next(latch.node, map.image(latch.next)));
     let (mut earlier, mut ordered) = (Lit::TRUE, Lit::TRUE);
-    for flag in aig.latches()[model.aig.latches().len()..].to_vec() {
+    let flags = aig.latches()[model.aig.latches().len()..].to_vec();
+    for flag in flags {
         aig.set_next(flag.node, earlier);
         let in_order = aig.graph.or(!flag.node.lit(), earlier);
         (earlier, ordered) = (flag.node.lit(), aig.graph.and(ordered, in_order));

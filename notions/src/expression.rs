@@ -48,8 +48,9 @@ impl Assumption {
     ) -> Result<Assumption, String> {
         let resolve = |name: &str| {
             let sides = [("spec.", Side::Spec), ("impl.", Side::Impl)].into_iter().zip(designs);
-            let inside = sides.filter_map(|((prefix, side), design)| Some((name.strip_prefix(prefix)?, side, design)));
-            match (find_input(inputs, name), inside.last()) {
+            let mut inside =
+                sides.filter_map(|((prefix, side), design)| Some((name.strip_prefix(prefix)?, side, design)));
+            match (find_input(inputs, name), inside.next()) {
                 (Ok(position), _) => Ok(Signal::Input(position)),
                 (Err(why), None) => Err(why),
                 (Err(_), Some(_)) if notion != Notion::Reset => {
