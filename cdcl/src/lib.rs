@@ -14,5 +14,5 @@ mod search;
 mod simultaneous;
 mod solver;
 
-pub use simultaneous::{Candidates, Status, solve_simultaneously};
+pub use simultaneous::{Candidates, Simultaneous, Status};
 pub use solver::Solver;

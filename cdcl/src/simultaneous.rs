@@ -37,37 +37,67 @@ pub trait Candidates {
     }
 }
 
-/// A candidate stays open once it has had a turn of `budget` conflicts, or when `stop` says so.
-pub fn solve_simultaneously(candidates: &mut impl Candidates, count: usize, budget: u64, stop: Stop) -> Vec<Status> {
-    let mut statuses = vec![Status::Open; count];
-    let mut open: Vec<usize> = (0..count).collect();
-    let mut turn = FIRST_TURN.min(budget);
-    loop {
-        for &candidate in &open {
-            if stop() || !candidates.deserve_turn(turn <= FIRST_TURN) {
-                return statuses;
-            }
-            statuses[candidate] = take_turn(candidates, candidate, turn, stop);
-        }
-        open.retain(|&candidate| statuses[candidate] == Status::Open);
-        if open.is_empty() || turn >= budget {
-            return statuses;
-        }
-        turn = turn.saturating_mul(GROWTH).min(budget);
-    }
+/// A search over numbered candidates, which can be stopped and then goes on where it was.
+pub struct Simultaneous {
+    statuses: Vec<Status>,
+    budget: u64,
+    turn: u64,
+    /// The candidate whose turn it is, and the conflicts that it has had in this turn.
+    watched: usize,
+    spent: u64,
 }
 
-fn take_turn(candidates: &mut impl Candidates, candidate: usize, turn: u64, stop: Stop) -> Status {
-    let Some([left, right]) = candidates.watch(candidate) else { return Status::Falsified };
-    for (a, b) in [(left, right), (right, left)] {
+impl Simultaneous {
+    /// A candidate stays open once it has had a turn of `budget` conflicts.
+    pub fn new(count: usize, budget: u64) -> Simultaneous {
+        Simultaneous { statuses: vec![Status::Open; count], budget, turn: FIRST_TURN.min(budget), watched: 0, spent: 0 }
+    }
+
+    pub fn statuses(&self) -> &[Status] {
+        &self.statuses
+    }
+
+    /// Tells whether the search came to its end, and was not stopped.
+    pub fn run(&mut self, candidates: &mut impl Candidates, stop: Stop) -> bool {
         loop {
-            match candidates.solver().solve(&[a, !b], turn, stop) {
-                Answer::Unsat => break candidates.solver().add_clause(&[!a, b]),
-                Answer::Sat if candidates.accept(candidate) => return Status::Falsified,
-                Answer::Sat if !stop() => {}
-                Answer::Sat | Answer::Unknown => return Status::Open,
+            while let Some(&status) = self.statuses.get(self.watched) {
+                if status == Status::Open {
+                    if !candidates.deserve_turn(self.turn <= FIRST_TURN) {
+                        return true;
+                    }
+                    let before = candidates.solver().conflicts();
+                    let Some(status) = self.take_turn(candidates, stop) else {
+                        self.spent += candidates.solver().conflicts() - before;
+                        return false;
+                    };
+                    self.statuses[self.watched] = status;
+                }
+                (self.watched, self.spent) = (self.watched + 1, 0);
             }
+            if self.turn >= self.budget || !self.statuses.contains(&Status::Open) {
+                return true;
+            }
+            (self.turn, self.watched) = (self.turn.saturating_mul(GROWTH).min(self.budget), 0);
         }
     }
-    Status::Valid
+
+    /// `None` if it was stopped.
+    fn take_turn(&self, candidates: &mut impl Candidates, stop: Stop) -> Option<Status> {
+        if stop() {
+            return None;
+        }
+        let Some([left, right]) = candidates.watch(self.watched) else { return Some(Status::Falsified) };
+        let conflicts = self.turn.saturating_sub(self.spent);
+        for (a, b) in [(left, right), (right, left)] {
+            loop {
+                match candidates.solver().solve(&[a, !b], conflicts, stop) {
+                    Answer::Unsat => break candidates.solver().add_clause(&[!a, b]),
+                    Answer::Sat if candidates.accept(self.watched) => return Some(Status::Falsified),
+                    Answer::Sat => {}
+                    Answer::Unknown => return (conflicts == 0 || !stop()).then_some(Status::Open),
+                }
+            }
+        }
+        Some(Status::Valid)
+    }
 }

@@ -1,7 +1,9 @@
 //! The core and CaDiCaL get the same random formulas and queries.
 
+use std::sync::atomic::{AtomicUsize, Ordering};
+
 use fastrand::Rng;
-use lockstep_cdcl::{Candidates, Solver, Status, solve_simultaneously};
+use lockstep_cdcl::{Candidates, Simultaneous, Solver, Status};
 use lockstep_sat::{Answer, Cadical, Clauses, SatLit, Var};
 
 struct Twins {
@@ -197,8 +199,9 @@ fn simultaneous_solving_settles_each_candidate_as_separate_queries_do() {
         let pairs: Vec<[SatLit; 2]> = twins.lits(80).as_chunks().0.into();
         let mut candidates =
             Pairs { solver: &mut twins.core, pairs: pairs.clone(), separated: vec![false; pairs.len()] };
-        let statuses = solve_simultaneously(&mut candidates, pairs.len(), u64::MAX, &|| false);
-        for ([a, b], status) in pairs.into_iter().zip(statuses) {
+        let mut search = Simultaneous::new(pairs.len(), u64::MAX);
+        assert!(search.run(&mut candidates, &|| false));
+        for ([a, b], &status) in pairs.into_iter().zip(search.statuses()) {
             let holds = [[a, !b], [!a, b]].iter().all(|query| twins.peer_answer(query, None) == Answer::Unsat);
             assert_eq!(status, if holds { Status::Valid } else { Status::Falsified }, "seed {seed}");
             valid += holds as usize;
@@ -216,5 +219,11 @@ fn a_spent_budget_is_not_an_answer() {
     assert_eq!(twins.core.solve(&[], u64::MAX, &|| true), Answer::Unknown);
     let pairs = vec![[twins.vars[0].lit(), twins.vars[1].lit()]];
     let mut candidates = Pairs { solver: &mut twins.core, pairs, separated: vec![false] };
-    assert_eq!(solve_simultaneously(&mut candidates, 1, 200, &|| false), [Status::Open]);
+    // Stopped at every restart, the search must still use up its budget and end.
+    let mut search = Simultaneous::new(1, 2000);
+    let ended = (0..100).any(|_| {
+        let polls = AtomicUsize::new(0);
+        search.run(&mut candidates, &|| polls.fetch_add(1, Ordering::Relaxed) > 0)
+    });
+    assert_eq!((ended, search.statuses()), (true, &[Status::Open][..]));
 }

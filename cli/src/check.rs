@@ -152,8 +152,8 @@ impl Session<'_> {
     }
 }
 
-const GUESS_FAILED: &str = "the spec has flops with no start value, and starting them like their namesakes in the impl \
-    does not explain it. Use --init zero if flops power up at 0, or --notion reset, with --reset if there is one";
+const GUESS_FAILED: &str = "the spec has flops with no start value, and no choice for them was found that explains the \
+    impl. Use --init zero if flops power up at 0, or else --notion reset, with --reset if the designs have one";
 
 /// What a trace shows, on the designs as read, about whether outputs are ever compared.
 fn compares(problem: &Problem, trace: Trace) -> Comparison {

@@ -19,7 +19,8 @@ pub fn run(arguments: &Verify) -> Result<i32, Error> {
     print(&match (&outcome, arguments.json) {
         (Ok(shown), true) => {
             let verdict = word(shown.verdict, shown.designs.len() == 2);
-            json!({"schema": SCHEMA, "valid": true, "verdict": verdict, "seconds": seconds}).to_string()
+            json!({"schema": SCHEMA, "valid": true, "verdict": verdict, "options": shown.options, "seconds": seconds})
+                .to_string()
         }
         (Err(why), true) => {
             json!({"schema": SCHEMA, "valid": false, "reason": why.to_string(), "seconds": seconds}).to_string()

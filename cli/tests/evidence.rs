@@ -138,6 +138,16 @@ fn claims_beyond_the_evidence_are_refused() {
 }
 
 #[test]
+fn a_model_cannot_be_proved_under_options() {
+    let forgery = Forgery(Scratch::with(&[("m.aag", "aag 1 0 1 0 0 1\n2 2 0\n2\n")]));
+    assert_eq!(forgery.0.verdict("prove m.aag --evidence e"), "proved");
+    forgery
+        .put("model-m.aag", "aag 1 0 1 0 0 1\n2 2 2\n2\n")
+        .edit(|manifest| manifest["options"]["init"] = json!("zero"));
+    forgery.assert_refused("with no options");
+}
+
+#[test]
 fn new_evidence_replaces_old_evidence_and_nothing_else() {
     let scratch = Forgery::of(TRACE).0;
     assert_eq!(scratch.read("e/spec-adder.blif"), scratch.read("adder.blif"));

@@ -170,6 +170,25 @@ fn ports_pair_by_name_or_else_by_position() {
 }
 
 #[test]
+fn an_output_listed_twice_keeps_its_positions() {
+    let design = |outputs: &str| format!("INPUT(a)\nINPUT(b)\nOUTPUT({outputs})\np = BUF(a)\nq = BUF(b)");
+    let scratch = Scratch::with(&[("s.bench", &design("p, p, q")), ("i.bench", &design("p, q, q"))]);
+    assert_eq!(scratch.json("check s.bench i.bench")["outputs"].as_array().unwrap().len(), 2);
+    assert_eq!(scratch.verdict("check s.bench i.bench"), "equivalent");
+    assert_eq!(scratch.verdict("check s.bench i.bench --match position"), "different");
+}
+
+#[test]
+fn a_start_state_is_chosen_only_where_no_constraint_can_see_it() {
+    let design = |output: u8, constraint: u8| format!("aag 2 1 1 1 0 0 1\n2\n4 4 4\n{output}\n{constraint}\n");
+    // With the flop chosen as 0, the constraint of `seen` would exclude every run in which the input is 1.
+    let seen = "aag 3 1 1 1 1 0 1\n2\n4 4 4\n2\n7\n6 2 5\nl0 own\n";
+    let scratch = Scratch::with(&[("blind.aag", &design(4, 2)), ("seen.aag", seen), ("zero.aag", &design(0, 1))]);
+    assert_eq!(scratch.verdict("check blind.aag blind.aag --evidence e"), "equivalent");
+    assert_eq!(scratch.verdict("check seen.aag zero.aag"), "undecided");
+}
+
+#[test]
 fn clocks_are_never_merged_silently() {
     let flop = |clock: &str| format!(".inputs d c k\n.outputs q\n.latch d q {clock} 0");
     let files = [

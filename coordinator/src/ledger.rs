@@ -1,5 +1,6 @@
 //! All that is known about a job: its models, the facts about them, and where each objective stands.
 
+use std::collections::hash_map::Entry;
 use std::collections::{HashMap, HashSet};
 use std::ops::Range;
 use std::sync::Arc;
@@ -99,7 +100,8 @@ impl Ledger {
                 Reason::Derived(parent, derivation) => (parent, needed.contains(&derivation.model.id())),
             };
             if is_needed {
-                needed.insert(*about);
+                // An engine keeps hearing of its task's model after it has derived another from it.
+                needed.extend(std::iter::successors(Some(*about), |id| Some(self.models[id].origin.as_ref()?.0)));
                 proof.push(reason.clone());
             }
         }
@@ -125,18 +127,24 @@ impl Ledger {
             Claim::Step(step) => self.early_steps.push((fact.model, step, by)),
             Claim::Clean { objectives, cycles } => self.early_intervals.push((objectives, cycles)),
             Claim::Trace(trace) => self.record_trace(fact.model, trace, by)?,
-            Claim::Derived(derivation) => {
-                // A model that is known already keeps its first way back, which is as good as any.
-                let model = derivation.model.clone();
-                self.models.entry(model.id()).or_insert_with(|| {
-                    self.reasons.push(Reason::Derived(fact.model, derivation.clone()));
-                    Known { model, origin: Some((fact.model, derivation)), invariants: Vec::new() }
-                });
-            }
+            Claim::Derived(derivation) => self.record_derivation(fact.model, derivation, by),
         }
         self.join_intervals();
         self.promote_steps();
         Ok(())
+    }
+
+    /// A model that is known already keeps its first way back, which is as good as any.
+    fn record_derivation(&mut self, parent: ModelId, derivation: Arc<Derivation>, by: Method) {
+        let (model, lemmas) = (derivation.model.clone(), derivation.inherited.clone());
+        let id = model.id();
+        if let Entry::Vacant(new) = self.models.entry(id) {
+            self.reasons.push(Reason::Derived(parent, derivation.clone()));
+            new.insert(Known { model, origin: Some((parent, derivation)), invariants: Vec::new() });
+            if !lemmas.is_empty() {
+                self.record_invariant(id, Arc::new(Invariant { lemmas, ..Invariant::default() }), by);
+            }
+        }
     }
 
     fn record_invariant(&mut self, model: ModelId, invariant: Arc<Invariant>, by: Method) {

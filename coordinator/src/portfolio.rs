@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use lockstep_task::Hypothesis::{self, Latches, Nothing, Signals};
+use lockstep_task::Retiming::{FewestLatches, FurthestForward};
 use lockstep_task::{Engine, Strengthening};
 
 use crate::{Method, Settings};
@@ -11,34 +12,50 @@ const fn strengthen(hypothesis: Hypothesis, retiming: u32, conflicts: u64) -> En
     Engine::Strengthen(Strengthening { hypothesis, retiming, conflicts, encode_candidates: false })
 }
 
-/// The reducer's turns. Each works on the model that the last one left. Retiming can hide equalities as well as
-/// reveal them, so the plain model has its turns first.
-const LADDER: [Engine; 15] = [
+// Each rung of a ladder works on the model that the one before it left. Retiming can hide equalities as well as
+// reveal them, and merging can hide what retiming would reveal, so two ladders race.
+const PLAIN: [Engine; 12] = [
     Engine::Reduce,
     strengthen(Latches, 0, 1_000),
     strengthen(Signals(1), 0, 1_000),
-    strengthen(Signals(1), 1, 1_000),
-    Engine::Retime,
     strengthen(Signals(2), 0, 1_000),
-    Engine::Retime,
-    strengthen(Signals(4), 0, 2_000),
-    Engine::Retime,
+    Engine::Retime(FewestLatches),
+    strengthen(Signals(1), 2, 2_000),
+    strengthen(Signals(4), 0, 4_000),
+    Engine::Retime(FewestLatches),
     strengthen(Signals(2), 3, 16_000),
-    strengthen(Signals(8), 0, 4_000),
-    Engine::Retime,
     strengthen(Signals(1), 1, 250_000),
-    strengthen(Signals(16), 0, 4_000),
+    strengthen(Signals(8), 0, 16_000),
     strengthen(Signals(4), 2, 250_000),
 ];
-/// The ladder includes SAT sweeping. When `strengthen` is not chosen, the reducer ends with that.
+const RETIMED: [Engine; 9] = [
+    Engine::Retime(FurthestForward),
+    strengthen(Signals(1), 0, 1_000),
+    Engine::Retime(FewestLatches),
+    strengthen(Signals(2), 0, 1_000),
+    Engine::Retime(FewestLatches),
+    strengthen(Signals(4), 0, 4_000),
+    Engine::Retime(FewestLatches),
+    strengthen(Signals(8), 0, 4_000),
+    strengthen(Signals(16), 0, 4_000),
+];
+/// The plain ladder includes SAT sweeping. When `strengthen` is not chosen, it ends with that.
 const SWEEP: [Engine; 2] = [Engine::Reduce, strengthen(Nothing, 0, 100)];
+/// The rung of the plain ladder that follows sweeping. The retimed ladder starts from its model.
+pub(crate) const SWEPT: usize = 2;
 /// The first rungs settle most pairs, and shrink the model for every other engine.
-const PRODUCTIVE_RUNGS: usize = 7;
+const PRODUCTIVE_RUNGS: usize = 5;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Ladder {
+    Plain,
+    Retimed,
+}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Role {
-    /// The reductions at rung 0, and then the ladder.
     Reducer {
+        ladder: Ladder,
         rung: usize,
     },
     Simulate,
@@ -58,8 +75,12 @@ impl Role {
     /// `None` once the role has nothing more to try.
     pub fn engine(self, settings: &Settings) -> Option<Engine> {
         Some(match self {
-            Role::Reducer { rung } => {
-                let ladder = if settings.methods.contains(&Method::Strengthen) { &LADDER[..] } else { &SWEEP };
+            Role::Reducer { ladder, rung } => {
+                let ladder: &[Engine] = match ladder {
+                    Ladder::Retimed => &RETIMED,
+                    Ladder::Plain if settings.methods.contains(&Method::Strengthen) => &PLAIN,
+                    Ladder::Plain => &SWEEP,
+                };
                 let mut engine = *ladder.get(rung)?;
                 if let Engine::Strengthen(parameters) = &mut engine {
                     parameters.encode_candidates = settings.encode_candidates;
@@ -78,7 +99,8 @@ impl Role {
     pub fn method(self, settings: &Settings) -> Method {
         let has = |method| settings.methods.contains(&method);
         match self {
-            Role::Reducer { rung: 1.. } if has(Method::Strengthen) => Method::Strengthen,
+            Role::Reducer { ladder: Ladder::Plain, rung: 0 } => Method::Reduce,
+            Role::Reducer { .. } if has(Method::Strengthen) => Method::Strengthen,
             Role::Reducer { .. } => Method::Reduce,
             Role::Simulate => Method::Simulate,
             Role::Bmc if !has(Method::Bmc) && has(Method::Induction) => Method::Induction,
@@ -91,8 +113,9 @@ impl Role {
     /// Its share of the time, given how much it has had.
     pub fn weight(self, spent: Duration) -> u32 {
         match self {
-            Role::Reducer { rung } if rung <= PRODUCTIVE_RUNGS => 48,
-            Role::Reducer { .. } => 6,
+            Role::Reducer { ladder: Ladder::Plain, rung: ..=SWEPT } => 64,
+            Role::Reducer { rung: ..=PRODUCTIVE_RUNGS, .. } => 20,
+            Role::Reducer { .. } => 4,
             // What simulation finds, it mostly finds early.
             Role::Simulate if spent < Duration::from_secs(1) => 16,
             Role::Simulate => 2,
@@ -114,7 +137,7 @@ impl Role {
 
     /// Whether the reducer has come far enough for the others to start: past sweeping, or slow at it.
     pub fn has_reduced(self, spent: Duration) -> bool {
-        matches!(self, Role::Reducer { rung } if rung > 1 || (rung == 1 && spent > Duration::from_millis(200)))
+        matches!(self, Role::Reducer { rung, .. } if rung >= SWEPT || (rung > 0 && spent > Duration::from_millis(200)))
     }
 
     /// Weighted time that the others get before it starts, unless a thread is idle.
@@ -131,11 +154,12 @@ impl Role {
 pub(crate) fn standard_roles(settings: &Settings) -> Vec<Role> {
     let has = |method| settings.methods.contains(&method);
     let roles = [
-        (Role::Reducer { rung: 0 }, true),
+        (Role::Reducer { ladder: Ladder::Plain, rung: 0 }, true),
         (Role::Simulate, has(Method::Simulate)),
         (Role::Bmc, has(Method::Bmc) || has(Method::Induction) || settings.shortest),
         (Role::Pdr { block_counterexamples: true }, has(Method::Pdr)),
         (Role::Induction, has(Method::Induction)),
+        (Role::Reducer { ladder: Ladder::Retimed, rung: 0 }, has(Method::Strengthen)),
         (Role::Pdr { block_counterexamples: false }, has(Method::Pdr)),
         (Role::DeepBmc { doublings: 0 }, has(Method::Bmc)),
     ];

@@ -9,7 +9,7 @@ use lockstep_task::{
 };
 
 use crate::agenda::Agenda;
-use crate::portfolio::{self, Role};
+use crate::portfolio::{self, Ladder, Role, SWEPT};
 use crate::{Ledger, Method, Settings};
 
 /// A lane that has worked longer than this keeps its model, unless the newest is smaller by a tenth.
@@ -38,6 +38,8 @@ pub enum Conclusion {
 /// One role's place in the race.
 struct Lane {
     role: Role,
+    /// The latest model on a reducer's ladder, once it has one.
+    own_model: Option<ModelId>,
     strand: Option<Strand>,
     attempt: Option<Attempt>,
     spent: Duration,
@@ -76,9 +78,8 @@ struct Situation {
 pub struct Scheduler {
     settings: Settings,
     ledger: Ledger,
-    /// The smallest model that the reducer has finished, and the last that it has derived.
+    /// The smallest model that a reducer has finished, which the other engines work on.
     current: ModelId,
-    derived: ModelId,
     lanes: Vec<Lane>,
     idle_threads: BTreeMap<WorkerId, usize>,
     threads: usize,
@@ -89,7 +90,15 @@ pub struct Scheduler {
 
 impl Lane {
     fn new(role: Role) -> Lane {
-        Lane { role, strand: None, attempt: None, spent: Duration::ZERO, turn: role.handicap(), exhausted_on: None }
+        Lane {
+            role,
+            own_model: None,
+            strand: None,
+            attempt: None,
+            spent: Duration::ZERO,
+            turn: role.handicap(),
+            exhausted_on: None,
+        }
     }
 }
 
@@ -98,7 +107,7 @@ impl Scheduler {
         Scheduler {
             lanes: portfolio::standard_roles(&settings).into_iter().map(Lane::new).collect(),
             current: model.id(),
-            derived: model.id(),
+
             ledger: Ledger::new(model),
             settings,
             idle_threads: BTreeMap::new(),
@@ -165,7 +174,7 @@ impl Scheduler {
 
     fn learn(&mut self, lane: usize, fact: Fact) {
         if let Claim::Derived(derivation) = &fact.claim {
-            self.derived = derivation.model.id();
+            self.lanes[lane].own_model = Some(derivation.model.id());
         }
         if let Err(why) = self.ledger.record(fact, self.lanes[lane].role.method(&self.settings)) {
             self.conclusion = Some(Conclusion::Broken(why));
@@ -186,10 +195,26 @@ impl Scheduler {
             }
             (Ending::Paused, Role::DeepBmc { doublings }) => *doublings += 1,
             (Ending::Paused, _) => return,
-            (Ending::Exhausted, Role::Reducer { rung }) => (*rung, self.current) = (*rung + 1, self.derived),
+            (Ending::Exhausted, Role::Reducer { ladder, rung }) => {
+                *rung += 1;
+                let (forks, finished) =
+                    ((*ladder, *rung) == (Ladder::Plain, SWEPT), *lane.own_model.get_or_insert(strand.model));
+                if self.size(finished) <= self.size(self.current) {
+                    self.current = finished;
+                }
+                for lane in self.lanes.iter_mut().filter(|lane| forks && matches!(lane.role, Role::Reducer { .. })) {
+                    lane.own_model = Some(finished);
+                }
+            }
             (Ending::Exhausted, _) => lane.exhausted_on = Some(attempt.situation),
         }
         self.drop_strand(index);
+    }
+
+    /// Latches weigh more than gates, since they make the state space.
+    fn size(&self, model: ModelId) -> usize {
+        let aig = self.ledger.model(model).aig();
+        aig.size() + 7 * aig.latches().len()
     }
 
     fn drop_strand(&mut self, lane: usize) {
@@ -244,7 +269,8 @@ impl Scheduler {
     fn is_ready(&self, lane: &Lane, agenda: &Agenda) -> bool {
         let is_reduced = self.lanes[0].role.has_reduced(self.lanes[0].spent);
         let has_work = match lane.role {
-            Role::Reducer { .. } | Role::Simulate => true,
+            Role::Reducer { ladder: Ladder::Plain, .. } | Role::Simulate => true,
+            Role::Reducer { .. } => lane.own_model.is_some(),
             Role::Bmc | Role::DeepBmc { .. } => {
                 let is_chosen = self.settings.methods.contains(&lane.role.method(&self.settings));
                 is_reduced && !agenda.cycles.is_empty() && (is_chosen || agenda.has_failure)
@@ -259,10 +285,11 @@ impl Scheduler {
     }
 
     fn start(&mut self, index: usize, spare: WorkerId, agenda: &Agenda, now: Duration) {
-        let size = |model| self.ledger.model(model).aig().size();
+        let own_model = self.lanes[index].own_model;
+        let model = own_model.unwrap_or(self.current);
         let is_stale = |strand: Strand| {
-            let gains = strand.spent < CHEAP_TO_RESTART || 10 * size(self.current) < 9 * size(strand.model);
-            (strand.model != self.current && gains) || self.idle_threads[&strand.worker] == 0
+            let gains = strand.spent < CHEAP_TO_RESTART || 10 * self.size(model) < 9 * self.size(strand.model);
+            (own_model.is_none() && strand.model != model && gains) || self.idle_threads[&strand.worker] == 0
         };
         if self.lanes[index].strand.is_some_and(is_stale) {
             self.drop_strand(index);
@@ -271,7 +298,7 @@ impl Scheduler {
         let situation = self.situation(self.lanes[index].role, agenda);
         let lane = &mut self.lanes[index];
         let Some(engine) = lane.role.engine(&self.settings) else { return };
-        let fresh = Strand { id: StrandId(self.serial), worker: spare, model: self.current, spent: Duration::ZERO };
+        let fresh = Strand { id: StrandId(self.serial), worker: spare, model, spent: Duration::ZERO };
         let strand = *lane.strand.get_or_insert(fresh);
         let mut cycles = agenda.cycles.clone();
         if let Role::DeepBmc { .. } = lane.role {

@@ -7,7 +7,9 @@ use std::time::Duration;
 
 use lockstep_coordinator::{Conclusion, Event, Method, Scheduler, Settings, WorkerId};
 use lockstep_netlist::{Aig, Lit, Safety, Trace};
-use lockstep_task::{Claim, Ending, Engine, Fact, Invariant, Model, Notice, ObjectiveId, Order, Reason, Report, Task};
+use lockstep_task::{
+    Claim, Derivation, Ending, Engine, Fact, Invariant, Model, Notice, ObjectiveId, Order, Reason, Report, Task,
+};
 
 struct Farm {
     scheduler: Scheduler,
@@ -168,6 +170,25 @@ fn a_proof_keeps_what_came_before_it_and_nothing_after() {
 }
 
 #[test]
+fn a_proof_on_a_derived_model_keeps_all_that_was_known_of_its_parent() {
+    let mut farm = farm();
+    let pdr = farm.pdr();
+    let child = Arc::new(Model::new(Aig::new(3, []), Lit::TRUE, pdr.model.objectives().to_vec()));
+    farm.claim(
+        &pdr,
+        Claim::Derived(Arc::new(Derivation {
+            model: child.clone(),
+            inputs: Vec::new(),
+            latches: Vec::new(),
+            inherited: Vec::new(),
+        })),
+    );
+    farm.claim(&pdr, Claim::Invariant(proof(&[], 1)));
+    farm.claim(&Task { model: child, ..pdr }, Claim::Invariant(proof(&[0], 1)));
+    assert_eq!(farm.scheduler.ledger().proof(|_| true).len(), 3);
+}
+
+#[test]
 fn a_late_report_from_an_old_attempt_is_ignored() {
     let mut farm = farm();
     let old = farm.pdr();
@@ -208,7 +229,7 @@ fn one_thread_gives_every_engine_a_turn_with_growing_budgets() {
         farm.end(task, Ending::Paused);
     }
     let engines: HashSet<&String> = budgets.iter().map(|(engine, _)| engine).collect();
-    assert_eq!(engines.len(), 7, "{engines:?}");
+    assert_eq!(engines.len(), 8, "{engines:?}");
     for engine in engines {
         let own: Vec<Duration> = budgets.iter().filter(|(name, _)| name == engine).map(|&(_, budget)| budget).collect();
         assert!(own.is_sorted() && own[0] < own[own.len() - 1], "{engine}: {own:?}");

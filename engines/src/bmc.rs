@@ -7,7 +7,7 @@
 
 use std::sync::Arc;
 
-use lockstep_cdcl::{Candidates, Solver, Status, solve_simultaneously};
+use lockstep_cdcl::{Candidates, Simultaneous, Solver, Status};
 use lockstep_netlist::{Lit, Trace};
 use lockstep_sat::{Answer, Cadical, SatLit};
 use lockstep_task::{Claim, Model};
@@ -74,8 +74,9 @@ impl Bmc {
         let failures: Vec<Lit> = (first..end).map(|cycle| self.unrolling.failure(cycle, &context.objectives)).collect();
         let (cones, unrolling) = (&mut self.short, &self.unrolling);
         let mut interval = Interval { cones, unrolling, first, failures: &failures, trace: None };
-        let statuses = solve_simultaneously(&mut interval, failures.len(), SHORT_QUERY_CONFLICTS, &context.stop());
-        self.next += statuses.iter().take_while(|&&status| status == Status::Valid).count() as u32;
+        let mut search = Simultaneous::new(failures.len(), SHORT_QUERY_CONFLICTS);
+        search.run(&mut interval, &context.stop());
+        self.next += search.statuses().iter().take_while(|&&status| status == Status::Valid).count() as u32;
         if self.next > first {
             context.publish_clean(first..self.next);
         }
@@ -124,12 +125,13 @@ impl Search for Bmc {
                     self.hard_intervals = 0;
                     continue;
                 }
-                if !self.has_work(context)? {
-                    break;
-                }
+                // An interval that outlasts a whole task counts as hard too.
                 self.hard_intervals += 1;
                 if self.hard_intervals == HARD_INTERVALS {
                     self.short = Cones::default();
+                }
+                if !self.has_work(context)? {
+                    break;
                 }
             }
             self.solve_cycle(context)?;

@@ -30,7 +30,7 @@ impl Runner {
         let (model, seed) = (task.model.clone(), task.seed);
         Runner(match task.engine {
             Engine::Reduce => Box::new(reduce::Reduce),
-            Engine::Retime => Box::new(reduce::Retime::default()),
+            Engine::Retime(manner) => Box::new(reduce::Retime::new(manner)),
             Engine::Simulate => Box::new(simulate::Simulate::new(model, seed)),
             Engine::Strengthen(parameters) => Box::new(strengthen::Strengthen::new(parameters, seed)),
             Engine::Bmc => Box::new(bmc::Bmc::new(model)),

@@ -10,6 +10,7 @@ use lockstep_engines::{Link, Runner};
 use lockstep_evidence::{build_certificate, check_certificate};
 use lockstep_netlist::{Aig, Lit, Safety};
 use lockstep_task::Hypothesis::{self, Latches, Nothing, Signals};
+use lockstep_task::Retiming::{FewestLatches, FurthestForward};
 use lockstep_task::{
     AttemptId, Claim, Ending, Engine, Fact, Invariant, Lemma, Model, ModelId, Notice, ObjectiveId, Reason, StrandId,
     Strengthening, Task,
@@ -151,7 +152,9 @@ impl Audit {
                 let problem = Safety { aig: child.aig().clone(), bads, constraints: vec![child.constraint()] };
                 assert_eq!(earliest_failures(&problem), truth, "seed {seed}");
                 if self.models.insert(child.id(), child.clone()).is_none() {
+                    let inherited = Invariant { lemmas: derivation.inherited.clone(), ..Invariant::default() };
                     self.proof.push(Reason::Derived(model.id(), derivation));
+                    self.judge_invariant(&child, Arc::new(inherited));
                 }
                 self.current = child;
             }
@@ -286,7 +289,7 @@ fn a_retiming_by_four_cycles_takes_depth_four_or_early_gates_or_retiming() {
     };
     assert!(!proves(&[strengthen(Signals(3), 0)]) && proves(&[strengthen(Signals(4), 0)]));
     assert!(!proves(&[strengthen(Signals(1), 2)]) && proves(&[strengthen(Signals(1), 3)]));
-    assert!(!proves(&[strengthen(Latches, 0)]) && proves(&[Engine::Retime, strengthen(Latches, 0)]));
+    assert!(!proves(&[strengthen(Latches, 0)]) && proves(&[Engine::Retime(FewestLatches), strengthen(Latches, 0)]));
 }
 
 #[test]
@@ -304,7 +307,7 @@ fn retiming_saves_latches_and_keeps_behaviour() {
     let latches = |audit: &Audit| audit.current.aig().latches().len();
     let saves = (0..SEEDS).filter(|&seed| {
         let mut audit = Audit::new(seed);
-        latches(audit.run(Engine::Reduce)) > latches(audit.run(Engine::Retime))
+        latches(audit.run(Engine::Reduce)) > latches(audit.run(Engine::Retime(FewestLatches)))
     });
     assert!(saves.count() > 50);
 }
@@ -313,7 +316,8 @@ fn retiming_saves_latches_and_keeps_behaviour() {
 fn traces_and_proofs_come_back_through_any_chain_of_engines() {
     let steps = [
         Engine::Reduce,
-        Engine::Retime,
+        Engine::Retime(FewestLatches),
+        Engine::Retime(FurthestForward),
         Engine::Induction { simple_paths: false },
         strengthen(Nothing, 0),
         strengthen(Latches, 0),

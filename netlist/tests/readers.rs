@@ -93,7 +93,7 @@ fn wide_gates_and_constants_compute_their_functions() {
 #[test]
 fn start_values_bad_states_and_constraints_survive_writing() {
     let blif =
-        read(".inputs d\n.latch d a 0\n.latch d b re NIL 1\n.latch d c 2\n.latch d e 3\n.latch d f fe NIL").unwrap();
+        read(".inputs d\n.latch d a 0\n.latch d b re NIL 1\n.latch d c 2\n.latch d e 3\n.latch d f re NIL").unwrap();
     assert!(blif.aig.latches().iter().map(|latch| latch.init).eq([Some(false), Some(true), None, None, None]));
     let first = read("aag 5 1 3 0 1 1 1\n2\n4 10\n6 4 1\n8 7 8\n10\n3\n10 8 6\nb0 never\nc0 calm\n").unwrap();
     assert_eq!((&*first.bads[0].name, &*first.constraints[0].name), ("never", "calm"));
@@ -107,7 +107,7 @@ fn start_values_bad_states_and_constraints_survive_writing() {
 
 #[test]
 fn errors_give_the_file_the_place_and_the_cause() {
-    let cases: [(&[u8], &str, &str); 31] = [
+    let cases: [(&[u8], &str, &str); 32] = [
         (b"", "design: ", "empty"),
         (b"module m;", "design:1:", "not AIGER, BENCH or BLIF"),
         (&gzip(AIG)[..20], "design: ", "decompress"),
@@ -128,6 +128,7 @@ fn errors_give_the_file_the_place_and_the_cause() {
         (b".inputs a c\n.latch a p re c\n.latch a q fe c", "design:3:", "another clock or edge"),
         (b".inputs a c\n.names a c g\n11 1\n.latch a q re g", "design:4:", "not an input"),
         (b".inputs c\n.outputs q\n.latch c q re c", "design:1:", "both the clock and data"),
+        (b".inputs a\n.latch a q fe NIL", "design:2:", "needs a named clock"),
         (b".model m\n.subckt m", "design:2:", "contains itself"),
         (b".model m\n.subckt n p=a\n.model n\n.inputs q", "design:2:", "`p` is not a port"),
         (b".model m\n.subckt n\n.model n\n.blackbox", "design:2:", "black box"),

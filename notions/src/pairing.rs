@@ -1,7 +1,7 @@
 //! Which ports of the two designs belong together.
 
 use lockstep_netlist::Port;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::{Design, Error, Input, Matching, Output};
 
@@ -51,6 +51,13 @@ pub(crate) fn pair(
 }
 
 fn pair_outputs(sides: [Ports; 2], kind: &str, matching: Option<Matching>) -> Result<Vec<Output>, Error> {
+    // An output that is listed twice counts once, unless its position matters.
+    let by_name = matching != Some(Matching::Position);
+    let distinct = sides.map(|side| {
+        let mut seen = FxHashSet::default();
+        side.ports.iter().filter(|port| !by_name || seen.insert((&port.name, port.lit))).cloned().collect::<Vec<_>>()
+    });
+    let sides = [0, 1].map(|side| Ports { ports: &distinct[side], ..sides[side] });
     let partners = partners(sides, kind, matching)?;
     let alone = unpaired(sides, &partners);
     if let Some(side) = alone.iter().position(|names| !names.is_empty()) {

@@ -67,7 +67,8 @@ impl Problem {
         let mut warnings: Vec<String> = file_warnings.map(ToString::to_string).collect();
         let (mut inputs, outputs) = match &mut designs[..] {
             [spec, implementation] => pairing::pair(spec, implementation, options.matching, &mut warnings)?,
-            [model] => properties(&model.netlist),
+            [model] if Options { ties: None, ..options.clone() } == Options::default() => properties(&model.netlist),
+            [_] => return Err(Error::Mismatch("a model's properties are proved as written, with no options".into())),
             _ => return Err(Error::Mismatch("a problem has one design or two".into())),
         };
 

@@ -67,6 +67,8 @@ pub struct Derivation {
     /// For each of its latches, the parent's signal that it equals, which depends on latches alone. If it has no
     /// start value, that is a latch.
     pub latches: Vec<Lit>,
+    /// Lemmas of the parent, as its signals. They follow by this way back, and need not by another.
+    pub inherited: Vec<Lemma>,
 }
 
 impl Derivation {

@@ -6,4 +6,4 @@ mod task;
 
 pub use fact::{Claim, Derivation, Fact, Invariant, Lemma, Reason};
 pub use model::{Model, ModelId, Objective, ObjectiveId};
-pub use task::{AttemptId, Ending, Engine, Hypothesis, Notice, Order, Report, StrandId, Strengthening, Task};
+pub use task::{AttemptId, Ending, Engine, Hypothesis, Notice, Order, Report, Retiming, StrandId, Strengthening, Task};

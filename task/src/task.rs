@@ -50,11 +50,17 @@ pub struct Strengthening {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Retiming {
+    FewestLatches,
+    FurthestForward,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Engine {
     /// Cone reduction and structural merging.
     Reduce,
-    /// Forward retiming to the fewest latches.
-    Retime,
+    /// Forward retiming.
+    Retime(Retiming),
     Simulate,
     Strengthen(Strengthening),
     /// Cycle by cycle.

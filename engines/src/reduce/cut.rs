@@ -63,6 +63,12 @@ impl Network {
         self.sinks[node] = true;
     }
 
+    /// The sinks that are nodes of the network, in order.
+    pub fn furthest_cut(self) -> Vec<Node> {
+        let nodes = (0..self.first_edge.len() / 2).map(Node::new);
+        nodes.filter(|&node| self.sinks[node] && self.first_edge[Port::entry(node).index()].is_some()).collect()
+    }
+
     /// Of the smallest cuts, the one nearest to the sources, in order.
     pub fn smallest_cut(mut self) -> Vec<Node> {
         loop {

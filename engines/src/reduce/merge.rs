@@ -26,7 +26,7 @@ impl Stage {
     pub fn extend(&mut self, aig: Aig, context: &Context) {
         let (inputs, latches) = (aig.inputs().collect(), aig.latches().iter().map(|latch| latch.node.lit()).collect());
         let model = Arc::new(Model::new(aig, self.model.constraint(), self.model.objectives().to_vec()));
-        self.descend(Derivation { model, inputs, latches }, context);
+        self.descend(Derivation { model, inputs, latches, inherited: Vec::new() }, context);
     }
 
     /// Publishes a model with the same inputs, whose latches equal these signals. `roots` are its constraint and
@@ -35,7 +35,7 @@ impl Stage {
         let objectives = self.model.objectives().iter().zip(&roots[1..]).map(|(old, &bad)| Objective { bad, ..*old });
         let inputs = aig.inputs().collect();
         let model = Arc::new(Model::new(aig, roots[0], objectives.collect()));
-        self.descend(Derivation { model, inputs, latches }, context);
+        self.descend(Derivation { model, inputs, latches, inherited: Vec::new() }, context);
         self.lemmas.clear();
     }
 
@@ -70,12 +70,9 @@ impl Stage {
         if model.id() == self.model.id() {
             return;
         }
-        self.descend(Derivation { model, inputs, latches: latches.into_iter().map(Node::lit).collect() }, context);
         self.lemmas = self.lemmas.iter().filter_map(|lemma| lemma.map(image)).filter(says_something).collect();
-        if !self.lemmas.is_empty() {
-            let inherited = Invariant { lemmas: self.lemmas.clone(), ..Invariant::default() };
-            context.publish_about(&self.model, Claim::Invariant(Arc::new(inherited)));
-        }
+        let latches = latches.into_iter().map(Node::lit).collect();
+        self.descend(Derivation { model, inputs, latches, inherited: self.lemmas.clone() }, context);
     }
 }
 

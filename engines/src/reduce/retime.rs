@@ -1,19 +1,30 @@
-//! Forward retiming to the fewest latches (Hurst, Mishchenko and Brayton).
+//! Forward retiming, as far as it goes or to the fewest latches (Hurst, Mishchenko and Brayton).
 //!
 //! A gate that depends on latches alone can be a latch itself: it starts at the gate's value in the start state, and
 //! its next state is the gate applied to their next states. It then equals the gate in every cycle, whichever gates
-//! are chosen. Choosing a smallest cut, again and again, tends to bring two retimings of one design together.
+//! are chosen. Going furthest brings two retimings of one design together; a smallest cut leaves the least state.
 
 use lockstep_netlist::{Aig, Graph, Lit, NodeMap};
+use lockstep_task::Retiming;
 
 use super::Stage;
 use super::cut::Network;
 use crate::{Context, Search, Stopped};
 
 const MAX_STEPS: usize = 64;
+/// Going furthest need never end, and can multiply the latches. It stops at this many times their first number.
+const MAX_GROWTH: usize = 2;
 
-#[derive(Default)]
-pub(crate) struct Retime(Option<Progress>);
+pub(crate) struct Retime {
+    manner: Retiming,
+    progress: Option<Progress>,
+}
+
+impl Retime {
+    pub fn new(manner: Retiming) -> Retime {
+        Retime { manner, progress: None }
+    }
+}
 
 struct Progress {
     /// The task's circuit, with a signal added for each new latch.
@@ -29,17 +40,17 @@ struct Progress {
 impl Search for Retime {
     fn run(&mut self, context: &mut Context) -> Result<(), Stopped> {
         let model = context.model.clone();
-        let progress = self.0.get_or_insert_with(|| Progress {
+        let progress = self.progress.get_or_insert_with(|| Progress {
             parent: model.aig().clone(),
             retimed: model.aig().clone(),
             latches: model.aig().latches().iter().map(|latch| latch.node.lit()).collect(),
             roots: [model.constraint()].into_iter().chain(model.objectives().iter().map(|o| o.bad)).collect(),
             steps: 0,
         });
-        while context.proceed()? && progress.steps < MAX_STEPS && progress.step() {
+        while context.proceed()? && progress.steps < MAX_STEPS && progress.step(self.manner) {
             progress.steps += 1;
         }
-        if let Some(Progress { parent, retimed, latches, roots, steps: 1.. }) = self.0.take() {
+        if let Some(Progress { parent, retimed, latches, roots, steps: 1.. }) = self.progress.take() {
             let mut stage = Stage::of(context);
             stage.extend(parent, context);
             stage.replace(retimed, latches, &roots, context);
@@ -50,8 +61,8 @@ impl Search for Retime {
 }
 
 impl Progress {
-    /// Moves latches forward by one cycle's worth of gates, if that saves any.
-    fn step(&mut self) -> bool {
+    /// Moves latches forward by one cycle's worth of gates, if that serves.
+    fn step(&mut self, manner: Retiming) -> bool {
         let aig = &self.retimed;
         let live = aig.cone(self.roots.iter().copied());
         let inits: Vec<Option<bool>> = aig.latches().iter().map(|latch| latch.init).collect();
@@ -77,8 +88,11 @@ impl Progress {
             }
         }
         self.roots.iter().for_each(|root| network.add_sink(root.node()));
-        let cut = network.smallest_cut();
-        if cut.len() >= live_latches().count() {
+        let (cut, most) = match manner {
+            Retiming::FewestLatches => (network.smallest_cut(), live_latches().count().saturating_sub(1)),
+            Retiming::FurthestForward => (network.furthest_cut(), MAX_GROWTH * self.parent.latches().len()),
+        };
+        if cut.len() > most || cut.iter().all(|&node| aig.latch(node).is_some()) {
             return false;
         }
 

@@ -69,15 +69,15 @@ impl Classes {
 
     /// Splits the classes by these lanes, and tells how many nodes moved.
     pub fn split(&mut self, values: &NodeMap<Block>, lanes: Block) -> usize {
-        // Two groups with one hash stay together for now, which costs a check and nothing more.
-        let mut groups: FxHashMap<u64, Lit> = FxHashMap::default();
+        // Two groups of one class with one hash stay together for now, which costs a check and nothing more.
+        let mut groups: FxHashMap<(Node, u64), Lit> = FxHashMap::default();
         let mut moved = 0;
         self.members.retain_mut(|(node, lit)| {
             let difference = (values[*node] ^ values.value(*lit)) & lanes;
             if difference.is_zero() {
                 return true;
             }
-            let key = FxBuildHasher.hash_one((lit.node(), difference));
+            let key = (lit.node(), FxBuildHasher.hash_one(difference));
             *lit = *groups.entry(key).or_insert(node.lit() ^ lit.is_inverted()) ^ lit.is_inverted();
             (self.representatives[*node], self.proved_before[*node]) = (*lit, false);
             moved += 1;

@@ -1,6 +1,6 @@
 //! One round: every check of a speculation goes to the simultaneous solver, and its models split the classes.
 
-use lockstep_cdcl::{Candidates, Solver, Status, solve_simultaneously};
+use lockstep_cdcl::{Candidates, Simultaneous, Solver, Status};
 use lockstep_netlist::{Lit, Node};
 use lockstep_sat::{Answer, Clauses, SatLit, Stop};
 use lockstep_task::{Hypothesis, Strengthening};
@@ -33,22 +33,28 @@ pub(super) struct Round {
     cones: Cones,
     /// The solver has the assumptions, and the background meets them.
     prepared: bool,
-    /// The checks not yet settled, in two passes: candidates never proved before, then the rest. The second is
-    /// worth its time only if the first finds no fault.
-    passes: [Vec<Check>; 2],
+    /// Those still to run, the last first: candidates never proved before, and then the rest, which are worth their
+    /// time only if the first pass finds no fault.
+    passes: Vec<Pass>,
     /// Whether a model has falsified some check.
     refuted: bool,
     /// Conflicts that a short cut may take. The more candidates there are, the more it promises.
     allowance: u64,
 }
 
-/// One pass, as the simultaneous solver sees it.
-struct Pass<'a> {
+struct Pass {
+    checks: Vec<Check>,
+    /// In the baseline, the variable that is true when a check's sides differ.
+    differences: Vec<SatLit>,
+    search: Simultaneous,
+}
+
+/// A pass as the simultaneous solver sees it.
+struct Checks<'a> {
     round: &'a mut Round,
     splitter: &'a mut Splitter,
     checks: &'a [Check],
-    /// In the baseline, the variable that is true when a check's sides differ.
-    differences: Vec<SatLit>,
+    differences: &'a [SatLit],
     stop: Stop<'a>,
 }
 
@@ -57,18 +63,15 @@ impl Round {
     pub fn new(mut speculation: Speculation, sources: &[bool], classes: &Classes, parameters: Strengthening) -> Round {
         let background = Background::new(&speculation, sources);
         let (old, new) = speculation.checks.drain(..).partition(|check| classes.was_proved(check.member));
+        let pass = |checks: Vec<Check>| Pass {
+            search: Simultaneous::new(checks.len(), parameters.conflicts),
+            differences: Vec::new(),
+            checks,
+        };
+        let passes = [old, new].into_iter().map(pass).filter(|pass| !pass.checks.is_empty()).collect();
         let cones = Cones::default();
         let allowance = parameters.conflicts + 4 * classes.equalities().len() as u64;
-        Round {
-            speculation,
-            parameters,
-            background,
-            cones,
-            prepared: false,
-            passes: [new, old],
-            refuted: false,
-            allowance,
-        }
+        Round { speculation, parameters, background, cones, prepared: false, passes, refuted: false, allowance }
     }
 
     pub fn last_model(&self) -> Vec<bool> {
@@ -76,24 +79,26 @@ impl Round {
     }
 
     pub fn run(&mut self, splitter: &mut Splitter, stop: Stop) -> Result<Outcome, Stopped> {
-        if self.passes.iter().all(Vec::is_empty) && !self.refuted || !self.prepare(stop)? {
+        if self.passes.is_empty() || !self.prepare(stop)? {
             return Ok(Outcome::Proved);
         }
-        for pass in 0..self.passes.len() {
-            let checks = std::mem::take(&mut self.passes[pass]);
-            let budget = self.parameters.conflicts;
-            let differences = if self.parameters.encode_candidates { self.encode(&checks) } else { Vec::new() };
-            let mut candidates = Pass { round: self, splitter, checks: &checks, differences, stop };
-            let statuses = solve_simultaneously(&mut candidates, checks.len(), budget, stop);
-            for (check, status) in checks.into_iter().zip(statuses) {
-                match status {
-                    Status::Valid => splitter.classes.note_proof(check.member),
-                    Status::Falsified => self.refuted = true,
-                    Status::Open => self.passes[pass].push(check),
-                }
+        while let Some(mut pass) = self.passes.pop() {
+            if self.parameters.encode_candidates && pass.differences.is_empty() {
+                pass.differences = self.encode(&pass.checks);
             }
-            if stop() {
+            let mut candidates =
+                Checks { round: self, splitter, checks: &pass.checks, differences: &pass.differences, stop };
+            if !pass.search.run(&mut candidates, stop) {
+                self.passes.push(pass);
                 return Err(Stopped);
+            }
+            let members = |wanted: Status| {
+                let statuses = pass.checks.iter().zip(pass.search.statuses());
+                statuses.filter(move |&(_, &status)| status == wanted).map(|(check, _)| check.member)
+            };
+            members(Status::Valid).for_each(|member| splitter.classes.note_proof(member));
+            if members(Status::Valid).count() == pass.checks.len() {
+                continue;
             }
             if self.is_too_hard() {
                 return Ok(Outcome::TooHard);
@@ -101,12 +106,10 @@ impl Round {
             if self.refuted {
                 // The earliest check that a model falsifies fails in the real circuit too, so some class splits.
                 self.flush(splitter, stop);
-                return Ok(Outcome::Refined);
+            } else {
+                splitter.classes.drop_members(members(Status::Open));
             }
-            if !self.passes[pass].is_empty() {
-                splitter.classes.drop_members(self.passes[pass].iter().map(|check| check.member));
-                return Ok(Outcome::Refined);
-            }
+            return Ok(Outcome::Refined);
         }
         Ok(Outcome::Proved)
     }
@@ -151,7 +154,6 @@ impl Round {
         if !self.background.models.is_empty() {
             splitter.split_by(&self.speculation, &self.background, stop);
             self.background.begin_batch();
-            self.refuted = true;
         }
     }
 
@@ -182,7 +184,7 @@ impl Round {
     }
 }
 
-impl Candidates for Pass<'_> {
+impl Candidates for Checks<'_> {
     fn solver(&mut self) -> &mut Solver {
         &mut self.round.cones.solver
     }
@@ -199,6 +201,7 @@ impl Candidates for Pass<'_> {
             if round.background.models.is_empty() {
                 round.background.models.push(Separation { sides: check.sides, leaves: Vec::new() });
             }
+            round.refuted = true;
             return None;
         }
         round.cones.clear_focus();
@@ -221,12 +224,12 @@ impl Candidates for Pass<'_> {
         let changed = |node, value| round.cones.set_default(node, value);
         round.background.add_model(graph, &flipped, Separation { sides, leaves }, changed);
         assert!(round.background.separates(sides), "a model separates the candidate that it was found for");
+        round.refuted = true;
         true
     }
 
     fn deserve_turn(&self, is_first: bool) -> bool {
         // A hard check may be hard only because a false candidate distorts its cone.
-        let is_refuted = self.round.refuted || !self.round.background.models.is_empty();
-        (is_first || !is_refuted) && !self.round.is_too_hard()
+        (is_first || !self.round.refuted) && !self.round.is_too_hard()
     }
 }

@@ -169,7 +169,8 @@ fn element<'a>(keyword: &str, arguments: &[&'a str]) -> Result<Element<'a>, Stri
 fn latch_clock<'a>(control: &[&'a str]) -> Result<Option<(&'a str, bool)>, String> {
     let &[kind, net] = control else { return Ok(None) };
     match (kind.to_ascii_lowercase().as_str(), net.eq_ignore_ascii_case("NIL")) {
-        ("re" | "fe", true) => Ok(None),
+        ("re", true) => Ok(None),
+        ("fe", true) => Err("a latch on the falling edge needs a named clock, so that edges can be told apart".into()),
         (edge @ ("re" | "fe"), false) => Ok(Some((net, edge == "fe"))),
         ("ah" | "al" | "as", _) => {
             Err(format!("a latch of type `{kind}` is not edge-triggered, and cannot be modelled"))

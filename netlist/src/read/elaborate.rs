@@ -55,19 +55,13 @@ impl Lits {
         self.0[operand.net.index()] ^ operand.inverted
     }
 
-    /// A port that is listed twice counts once.
     fn ports(&self, letter: char, listed: impl Iterator<Item = DraftPort>) -> Vec<Port> {
         let port = |(position, (name, operand)): (usize, DraftPort)| Port {
             named_in_file: name.is_some(),
             name: name.unwrap_or_else(|| format!("{letter}{position}")),
             lit: self.of(operand),
         };
-        let mut seen = FxHashSet::default();
-        listed
-            .enumerate()
-            .map(port)
-            .filter(|port| letter != 'o' || seen.insert((port.name.clone(), port.lit)))
-            .collect()
+        listed.enumerate().map(port).collect()
     }
 }
 
