@@ -14,5 +14,5 @@ mod search;
 mod simultaneous;
 mod solver;
 
-pub use simultaneous::{Candidates, Simultaneous, Status};
+pub use simultaneous::{Candidates, FIRST_TURN, Simultaneous, Status};
 pub use solver::Solver;

@@ -10,7 +10,7 @@ use lockstep_sat::{Answer, Clauses, SatLit, Stop};
 use crate::Solver;
 
 /// Conflicts before the watch first moves on; each later turn is `GROWTH` times as long.
-const FIRST_TURN: u64 = 128;
+pub const FIRST_TURN: u64 = 128;
 const GROWTH: u64 = 4;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -31,26 +31,23 @@ pub trait Candidates {
     /// widening the focus or adding clauses, to search again.
     fn accept(&mut self, candidate: usize) -> bool;
 
-    /// Whether the candidates still open are worth their first turn, or a longer one.
-    fn deserve_turn(&self, _is_first: bool) -> bool {
-        true
-    }
+    /// Whether to go on with turns of this many conflicts, for the candidates that were open when those began.
+    fn deserve_turns(&self, conflicts: u64, open: usize) -> bool;
 }
 
 /// A search over numbered candidates, which can be stopped and then goes on where it was.
 pub struct Simultaneous {
     statuses: Vec<Status>,
-    budget: u64,
     turn: u64,
+    open: usize,
     /// The candidate whose turn it is, and the conflicts that it has had in this turn.
     watched: usize,
     spent: u64,
 }
 
 impl Simultaneous {
-    /// A candidate stays open once it has had a turn of `budget` conflicts.
-    pub fn new(count: usize, budget: u64) -> Simultaneous {
-        Simultaneous { statuses: vec![Status::Open; count], budget, turn: FIRST_TURN.min(budget), watched: 0, spent: 0 }
+    pub fn new(count: usize) -> Simultaneous {
+        Simultaneous { statuses: vec![Status::Open; count], turn: FIRST_TURN, open: count, watched: 0, spent: 0 }
     }
 
     pub fn statuses(&self) -> &[Status] {
@@ -62,7 +59,7 @@ impl Simultaneous {
         loop {
             while let Some(&status) = self.statuses.get(self.watched) {
                 if status == Status::Open {
-                    if !candidates.deserve_turn(self.turn <= FIRST_TURN) {
+                    if !candidates.deserve_turns(self.turn, self.open) {
                         return true;
                     }
                     let before = candidates.solver().conflicts();
@@ -74,10 +71,11 @@ impl Simultaneous {
                 }
                 (self.watched, self.spent) = (self.watched + 1, 0);
             }
-            if self.turn >= self.budget || !self.statuses.contains(&Status::Open) {
+            self.open = self.statuses.iter().filter(|&&status| status == Status::Open).count();
+            if self.open == 0 {
                 return true;
             }
-            (self.turn, self.watched) = (self.turn.saturating_mul(GROWTH).min(self.budget), 0);
+            (self.turn, self.watched) = (self.turn.saturating_mul(GROWTH), 0);
         }
     }
 

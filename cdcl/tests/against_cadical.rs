@@ -170,6 +170,7 @@ struct Pairs<'a> {
     solver: &'a mut Solver,
     pairs: Vec<[SatLit; 2]>,
     separated: Vec<bool>,
+    budget: u64,
 }
 
 impl Candidates for Pairs<'_> {
@@ -187,6 +188,10 @@ impl Candidates for Pairs<'_> {
         }
         true
     }
+
+    fn deserve_turns(&self, conflicts: u64, _: usize) -> bool {
+        conflicts <= self.budget
+    }
 }
 
 #[test]
@@ -197,9 +202,13 @@ fn simultaneous_solving_settles_each_candidate_as_separate_queries_do() {
         twins.add_random(415, 3);
         twins.focus_on_all();
         let pairs: Vec<[SatLit; 2]> = twins.lits(80).as_chunks().0.into();
-        let mut candidates =
-            Pairs { solver: &mut twins.core, pairs: pairs.clone(), separated: vec![false; pairs.len()] };
-        let mut search = Simultaneous::new(pairs.len(), u64::MAX);
+        let mut candidates = Pairs {
+            solver: &mut twins.core,
+            pairs: pairs.clone(),
+            separated: vec![false; pairs.len()],
+            budget: u64::MAX,
+        };
+        let mut search = Simultaneous::new(pairs.len());
         assert!(search.run(&mut candidates, &|| false));
         for ([a, b], &status) in pairs.into_iter().zip(search.statuses()) {
             let holds = [[a, !b], [!a, b]].iter().all(|query| twins.peer_answer(query, None) == Answer::Unsat);
@@ -218,9 +227,9 @@ fn a_spent_budget_is_not_an_answer() {
     assert_eq!(twins.core.solve(&[], 50, &|| false), Answer::Unknown);
     assert_eq!(twins.core.solve(&[], u64::MAX, &|| true), Answer::Unknown);
     let pairs = vec![[twins.vars[0].lit(), twins.vars[1].lit()]];
-    let mut candidates = Pairs { solver: &mut twins.core, pairs, separated: vec![false] };
+    let mut candidates = Pairs { solver: &mut twins.core, pairs, separated: vec![false], budget: 2048 };
     // Stopped at every restart, the search must still use up its budget and end.
-    let mut search = Simultaneous::new(1, 2000);
+    let mut search = Simultaneous::new(1);
     let ended = (0..100).any(|_| {
         let polls = AtomicUsize::new(0);
         search.run(&mut candidates, &|| polls.fetch_add(1, Ordering::Relaxed) > 0)

@@ -59,6 +59,10 @@ impl Candidates for Interval<'_> {
         self.trace = Some(self.unrolling.trace(self.first + candidate as u32, value));
         true
     }
+
+    fn deserve_turns(&self, conflicts: u64, _: usize) -> bool {
+        conflicts <= SHORT_QUERY_CONFLICTS
+    }
 }
 
 impl Bmc {
@@ -74,7 +78,7 @@ impl Bmc {
         let failures: Vec<Lit> = (first..end).map(|cycle| self.unrolling.failure(cycle, &context.objectives)).collect();
         let (cones, unrolling) = (&mut self.short, &self.unrolling);
         let mut interval = Interval { cones, unrolling, first, failures: &failures, trace: None };
-        let mut search = Simultaneous::new(failures.len(), SHORT_QUERY_CONFLICTS);
+        let mut search = Simultaneous::new(failures.len());
         search.run(&mut interval, &context.stop());
         self.next += search.statuses().iter().take_while(|&&status| status == Status::Valid).count() as u32;
         if self.next > first {

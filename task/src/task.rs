@@ -43,7 +43,7 @@ pub struct Strengthening {
     pub hypothesis: Hypothesis,
     /// How many cycles of forward retiming to add as candidates.
     pub retiming: u32,
-    /// A candidate that needs more conflicts is dropped.
+    /// A candidate that needs more conflicts is dropped, unless it is one of few.
     pub conflicts: u64,
     /// Defines each candidate by clauses, as the baseline that SSAT→ is measured against.
     pub encode_candidates: bool,

@@ -1,6 +1,6 @@
 //! One round: every check of a speculation goes to the simultaneous solver, and its models split the classes.
 
-use lockstep_cdcl::{Candidates, Simultaneous, Solver, Status};
+use lockstep_cdcl::{Candidates, FIRST_TURN, Simultaneous, Solver, Status};
 use lockstep_netlist::{Lit, Node};
 use lockstep_sat::{Answer, Clauses, SatLit, Stop};
 use lockstep_task::{Hypothesis, Strengthening};
@@ -16,6 +16,8 @@ use crate::circuit::cones::Cones;
 const WINDOW: usize = 48;
 /// Models that are simulated together.
 const BATCH: usize = 16;
+/// Dropping one true candidate can lose the proof, so the last few share the budgets of this many.
+const POOLED: usize = 32;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Outcome {
@@ -63,11 +65,8 @@ impl Round {
     pub fn new(mut speculation: Speculation, sources: &[bool], classes: &Classes, parameters: Strengthening) -> Round {
         let background = Background::new(&speculation, sources);
         let (old, new) = speculation.checks.drain(..).partition(|check| classes.was_proved(check.member));
-        let pass = |checks: Vec<Check>| Pass {
-            search: Simultaneous::new(checks.len(), parameters.conflicts),
-            differences: Vec::new(),
-            checks,
-        };
+        let pass =
+            |checks: Vec<Check>| Pass { search: Simultaneous::new(checks.len()), differences: Vec::new(), checks };
         let passes = [old, new].into_iter().map(pass).filter(|pass| !pass.checks.is_empty()).collect();
         let cones = Cones::default();
         let allowance = parameters.conflicts + 4 * classes.equalities().len() as u64;
@@ -216,6 +215,7 @@ impl Candidates for Checks<'_> {
         let round = &mut *self.round;
         if !round.cones.is_closed() {
             round.widen(&[], usize::MAX);
+            round.cones.solver.follow_activity();
             return false;
         }
         let (graph, sides) = (&round.speculation.circuit.graph, self.checks[candidate].sides);
@@ -228,8 +228,11 @@ impl Candidates for Checks<'_> {
         true
     }
 
-    fn deserve_turn(&self, is_first: bool) -> bool {
+    fn deserve_turns(&self, conflicts: u64, open: usize) -> bool {
+        if conflicts == FIRST_TURN {
+            return !self.round.is_too_hard();
+        }
         // A hard check may be hard only because a false candidate distorts its cone.
-        (is_first || !self.round.refuted) && !self.round.is_too_hard()
+        !self.round.refuted && conflicts * open.min(POOLED) as u64 <= self.round.parameters.conflicts * POOLED as u64
     }
 }

@@ -19,7 +19,7 @@ use crate::simulate::Stimulus;
 
 /// Cycles in a row without a split that end the first simulation, and one from a model.
 const SEEDING_PATIENCE: u32 = 16;
-const MODEL_PATIENCE: u32 = 4;
+const MODEL_PATIENCE: u32 = 6;
 
 pub(super) struct Splitter {
     pub model: Arc<Model>,
