@@ -15,8 +15,10 @@ Examples:
   lockstep prove model.aig --timeout 60
   lockstep verify proof
 
-Exit codes: 0 equivalent or proved, 1 different or failed, 2 bad usage or input, 3 undecided, 4 vacuous,
-5 internal error. `verify` exits 0 for valid evidence and 1 for invalid.";
+Exit codes:
+  0 equivalent or proved    1 different or failed    2 bad usage or input
+  3 undecided               4 vacuous                5 internal error
+  `verify` exits 0 for valid evidence and 1 for invalid";
 
 /// A sequential equivalence checker for hardware.
 #[derive(Parser)]
@@ -124,8 +126,8 @@ pub struct Run {
     shortest: bool,
     /// Decide every output, and do not stop at the first difference
     #[arg(long)]
-    keep_going: bool,
-    /// [default: the CPUs granted]
+    pub keep_going: bool,
+    /// How many engines run at once [default: the CPUs granted]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=4096))]
     pub threads: Option<u16>,
     /// Stop after this long and report what is known

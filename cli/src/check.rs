@@ -143,7 +143,12 @@ impl Session<'_> {
     }
 
     fn save_trace(&self, results: &Results) -> Result<(), Error> {
-        let Some((_, _, replay)) = results.first_failure() else { return Ok(()) };
+        let Some((_, _, replay)) = results.first_failure() else {
+            for stale in self.run.vcd.iter().chain(&self.run.witness).filter(|path| path.is_file()) {
+                self.progress.warn(&format!("there is no trace, so {} is left as it was", stale.display()));
+            }
+            return Ok(());
+        };
         let save = |path: &Path, bytes: Vec<u8>| {
             std::fs::write(path, bytes).map_err(|error| Error::Usage(format!("{}: {error}", path.display())))
         };

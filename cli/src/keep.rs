@@ -19,7 +19,16 @@ const GRACE: Duration = Duration::from_millis(400);
 
 /// Refuses, before any work is done, to write a trace over a design or into a folder that does not exist.
 pub fn protect_inputs(inputs: &[PathBuf], run: &Run) -> Result<(), Error> {
+    if let Some(both) = run.vcd.as_ref().filter(|_| run.vcd == run.witness) {
+        return Err(Error::Usage(format!("{}: --vcd and --witness need a file each", both.display())));
+    }
     for target in run.vcd.iter().chain(&run.witness) {
+        if let Some(folder) = run.evidence.as_ref().filter(|folder| target.parent() == Some(folder)) {
+            return Err(Error::Usage(format!(
+                "{} is for the evidence alone, which includes the traces",
+                folder.display()
+            )));
+        }
         let is_input =
             |target: PathBuf| inputs.iter().any(|input| input.canonicalize().is_ok_and(|input| input == target));
         let has_folder = target.parent().is_some_and(|folder| folder.as_os_str().is_empty() || folder.is_dir());
@@ -60,7 +69,8 @@ pub fn evidence(results: &mut Results, ledger: &Ledger, folder: &Path, limits: &
                 .filter(|finding| **finding == Finding::Holds)
                 .for_each(|proof| *proof = Finding::Open);
             results.comparison = Arc::new(Comparison::Unknown);
-            results.reason = format!("{} before the evidence was checked", halt.reason());
+            results.reason = halt.reason().into();
+            results.warnings.push(format!("{} before the evidence was checked, so no proof counts", halt.reason()));
             // What is left are traces, and each of those has been replayed.
             Ok(Bundle::assemble(&results.problem, &results.findings, &results.replays, None, &results.comparison)
                 .save(folder)?)

@@ -224,6 +224,9 @@ fn bad_usage_says_what_is_wrong() {
         ("--memory lots", "512M"),
         ("--threads 0", "--threads"),
         ("--vcd scan.bench", "overwrite"),
+        ("--vcd t --witness t", "a file each"),
+        ("--evidence e --vcd e/t", "evidence alone"),
+        ("--evidence plain.bench", "needs a folder"),
         ("--witness nowhere/trace", "folder that exists"),
         ("--evidence .", "new or empty folder"),
     ];
@@ -270,6 +273,14 @@ fn the_summary_shows_only_the_inputs_that_matter() {
         changes.contains(&vcd::Command::ChangeScalar(header.find_var(&[side, "q"]).unwrap().code, vcd::Value::V1))
     };
     assert_eq!((rises("spec"), rises("impl")), (false, true));
+}
+
+#[test]
+#[cfg_attr(not(target_os = "linux"), ignore = "needs /dev/full")]
+fn a_report_that_cannot_be_written_is_an_error() {
+    let full = std::fs::File::options().write(true).open("/dev/full").unwrap();
+    let output = command(&repository(), "check examples/adder.blif examples/adder.blif").stdout(full).output().unwrap();
+    assert!(output.status.code() == Some(2) && String::from_utf8_lossy(&output.stderr).contains("cannot write"));
 }
 
 #[test]

@@ -143,6 +143,9 @@ impl Bundle {
     /// Makes sure that the folder exists and holds nothing but earlier evidence, and returns the files of that.
     pub fn claim_folder(folder: &Path) -> Result<Vec<PathBuf>, FolderError> {
         let io = |error| FolderError::Io(folder.to_owned(), error);
+        if folder.is_file() {
+            return Err(io(io::Error::other("evidence needs a folder, and this is a file")));
+        }
         fs::create_dir_all(folder).map_err(io)?;
         let earlier = fs::read(folder.join(MANIFEST)).ok().and_then(|bytes| Manifest::parse(&bytes).ok());
         let mut paths = Vec::new();

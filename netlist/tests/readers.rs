@@ -158,6 +158,12 @@ fn dead_logic_on_an_undriven_net_is_dropped_with_a_warning() {
 }
 
 #[test]
+fn a_blif_file_that_may_be_cut_short_gets_a_warning() {
+    assert!(read(BLIF).unwrap().warnings.is_empty());
+    assert!(read(BLIF.trim_end_matches("11 0\n.end\n")).unwrap().warnings[0].to_string().contains("no `.end`"));
+}
+
+#[test]
 fn instances_have_their_own_nets_and_top_picks_a_model() {
     let text = ".model two\n.inputs d\n.outputs y\n.subckt one d=d q=m\n.subckt one d=m q=y\n.end\n\
         .model one\n.inputs d\n.outputs q\n.latch d s 0\n.names s q\n1 1\n.end\n";

@@ -33,7 +33,7 @@ pub(crate) fn pair(
     let sides = designs.map(|design| Ports { design, ports: &design.netlist.inputs });
     let partners = partners(sides, "input", matching)?;
     for (side, alone) in sides.iter().zip(unpaired(sides, &partners)).filter(|(_, alone)| !alone.is_empty()) {
-        warnings.push(format!("only {} has {}; left free", side.design.source.path.display(), listed("input", &alone)));
+        warnings.push(format!("only {} has {}", side.design.source.path.display(), listed("input", &alone)));
     }
     for design in designs.iter().filter(|design| !design.netlist.constraints.is_empty()) {
         warnings
@@ -64,7 +64,10 @@ fn pair_outputs(sides: [Ports; 2], kind: &str, matching: Option<Matching>) -> Re
         let [has, lacks] = [side, 1 - side].map(|side| sides[side].design.source.path.display());
         let others = match &alone[1 - side][..] {
             [] => String::new(),
-            others => format!(", and only {lacks} has {}", listed(kind, others)),
+            others => format!(
+                ", and only {lacks} has {}; if only the names differ, try --match position",
+                listed(kind, others)
+            ),
         };
         return Err(Error::Mismatch(format!("{has} has {}, which {lacks} lacks{others}", listed(kind, &alone[side]))));
     }

@@ -74,7 +74,9 @@ impl Problem {
 
         let opening = options.opening();
         if opening > MAX_OPENING {
-            return Err(Error::Mismatch(format!("{opening} opening cycles are more than the limit of {MAX_OPENING}")));
+            return Err(Error::Mismatch(format!(
+                "--from-cycle and --reset have a limit of {MAX_OPENING} cycles, not {opening}"
+            )));
         }
         for hold in &options.resets {
             let position =

@@ -13,6 +13,7 @@ use lockstep_evidence::{Comparison, Finding, Replay};
 use lockstep_notions::{Notion, Problem, Verdict};
 pub use summary::conditions;
 
+use crate::Error;
 use crate::arguments::Run;
 use crate::limits::Halt;
 
@@ -107,9 +108,13 @@ pub fn word(verdict: Verdict, is_equivalence: bool) -> &'static str {
     }
 }
 
-/// A closed pipe must not turn a verdict into a crash; the exit code still carries it.
+/// A reader that has gone away is no fault, but a report lost to a full disk must not pass for a verdict.
 pub fn print(text: &str) {
-    console::Term::stdout().write_line(text).ok();
+    if let Err(error) = console::Term::stdout().write_line(text)
+        && error.kind() != std::io::ErrorKind::BrokenPipe
+    {
+        std::process::exit(Error::Usage(format!("cannot write the report: {error}")).report(false));
+    }
 }
 
 /// Names come from files, which must not be able to send control sequences to the terminal.

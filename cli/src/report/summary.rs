@@ -38,7 +38,7 @@ pub(super) fn summary(results: &Results, run: &Run, elapsed: Duration) -> String
             _ => rows.push(("trace", files.join(", "))),
         }
     }
-    rows.extend(run.evidence.as_ref().map(|folder| ("evidence", format!("{}, checked", folder.display()))));
+    rows.extend(run.evidence.as_ref().map(|folder| ("evidence", folder.display().to_string())));
     rows.push(("time", format!("{:.2} s", elapsed.as_secs_f64())));
 
     let mut lines = vec![headline(results)];
@@ -130,12 +130,13 @@ fn tallies(results: &Results, run: &Run) -> Vec<(&'static str, String)> {
         more => format!("{} and {more} more", names[..OUTPUTS_LISTED].join(", ")),
     };
     let proved: Vec<String> = engines.iter().map(|(engine, count)| format!("{count} by {engine}")).collect();
-    let note = match (results.verdict(), results.depth()) {
-        _ if open.is_empty() => String::new(),
-        (Verdict::Fails, _) if !run.settings().keep_going => "; --keep-going decides every output".into(),
-        (_, ..0) => String::new(),
-        (_, depth) => format!("; clean up to cycle {depth}"),
-    };
+    let mut note = String::new();
+    if !open.is_empty() && results.depth() >= problem.opening as i64 {
+        note += &format!("; no failure through cycle {}", results.depth());
+    }
+    if !open.is_empty() && results.verdict() == Verdict::Fails {
+        note += &format!("; {}", if run.keep_going { &results.reason } else { "--keep-going decides every output" });
+    }
     let rows = [
         (Verdict::Holds, proved.join(", ")),
         (Verdict::Fails, listed(failing)),

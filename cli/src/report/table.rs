@@ -22,7 +22,9 @@ pub(super) fn table(problem: &Problem, replay: &Replay, output: usize, last: u32
         (0..problem.inputs.len()).filter(|&input| cycles.clone().any(|c| matters(input, c))).collect();
     for &input in inputs.iter().take(INPUTS_SHOWN) {
         let value = |cycle: u32| digit(Some(replay.trace.inputs[cycle as usize][input]));
-        let cells = cycles.clone().map(|cycle| if matters(input, cycle) { value(cycle) } else { "-".into() });
+        let cells = cycles.clone().map(|cycle| {
+            if matters(input, cycle) || problem.forced(input, cycle).is_some() { value(cycle) } else { "-".into() }
+        });
         rows.push((problem.inputs[input].name.clone(), cells.collect()));
     }
     let prefixes: &[&str] = if problem.is_equivalence() { &["spec.", "impl."] } else { &[""] };
@@ -58,7 +60,7 @@ pub(super) fn table(problem: &Problem, replay: &Replay, output: usize, last: u32
     let hidden: Vec<String> =
         hidden.iter().filter(|(count, _)| *count > 0).map(|&(count, noun)| counted(count, noun)).collect();
     if !hidden.is_empty() {
-        lines.push(format!("  not shown: {}", hidden.join(", ")));
+        lines.push(format!("  only in the full trace: {}", hidden.join(", ")));
     }
     lines.join("\n")
 }

@@ -102,6 +102,9 @@ pub(super) fn parse(text: &str) -> Result<File<'_>, Fault> {
         }
         in_cover = keyword == ".names";
     }
+    if open {
+        file.warnings.push(Fault::new(Place::File, "the last model has no `.end`; was the file cut short?"));
+    }
     Ok(file)
 }
 

@@ -35,11 +35,14 @@ impl Fault {
         Fault { place, cause: cause.into() }
     }
 
-    pub fn locate(self, path: &Path, text: &str) -> Diagnostic {
+    pub fn locate(mut self, path: &Path, text: &str) -> Diagnostic {
         let line = match self.place {
             Place::Line(line) => text.lines().nth(line as usize - 1),
             _ => None,
         };
+        if line.is_some_and(|line| line.contains('\x1b')) {
+            self.cause += " (the line has terminal colour codes in it)";
+        }
         let excerpt = line.map(|line| line.trim().chars().take(EXCERPT_CHARS).collect());
         Diagnostic { path: path.to_owned(), fault: self, excerpt }
     }

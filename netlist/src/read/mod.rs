@@ -87,6 +87,9 @@ impl Source {
             (_, "aag" | "aig") => Ok(Format::Aiger),
             (_, "bench") => Ok(Format::Bench),
             (_, "blif") => Ok(Format::Blif),
+            (_, "v" | "sv") => {
+                Err(Fault::new(place, "Verilog is not read; convert it first, as with Yosys's `write_blif`"))
+            }
             _ => Err(Fault::new(place, "the file is not AIGER, BENCH or BLIF, the formats that Lockstep reads")),
         }
     }
