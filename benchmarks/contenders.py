@@ -52,7 +52,10 @@ class Contender:
     verdict: Callable[[str], str]
 
     def run(self, pair: Pair, limit: float) -> Run:
-        """Wall time and peak memory of the whole process. Every tool is ended from outside at the limit."""
+        """Wall time and peak memory of the whole process. Every tool is ended from outside at the limit.
+
+        The peak is never below this launcher's own size, which the process has until it starts the tool.
+        """
         with tempfile.TemporaryDirectory() as scratch, tempfile.TemporaryFile() as output:
             # ABC leaves files where it runs.
             for name in {pair.spec, pair.impl}:

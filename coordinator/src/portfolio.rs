@@ -131,7 +131,7 @@ impl Role {
     pub fn budget(self, spent: Duration) -> Duration {
         match self {
             Role::DeepBmc { doublings } => Duration::from_secs(1 << doublings.min(16)),
-            _ => (spent / 4).clamp(Duration::from_millis(10), Duration::from_millis(500)),
+            _ => (spent / 4).clamp(Duration::from_millis(2), Duration::from_millis(500)),
         }
     }
 

@@ -71,7 +71,7 @@ impl Bmc {
         Bmc { unrolling, short: Cones::default(), long: Encoder::default(), hard_intervals: 0, next: 0 }
     }
 
-    /// Tells whether that settled anything at `next`.
+    /// Tells whether the short solver can go on, or has found the cycle at `next` too hard.
     fn solve_interval(&mut self, context: &mut Context) -> bool {
         let first = self.next;
         let end = context.cycles.end.min(first + (first / 2).clamp(2, WIDEST_INTERVAL));
@@ -79,7 +79,9 @@ impl Bmc {
         let (cones, unrolling) = (&mut self.short, &self.unrolling);
         let mut interval = Interval { cones, unrolling, first, failures: &failures, trace: None };
         let mut search = Simultaneous::new(failures.len());
-        search.run(&mut interval, &context.stop());
+        let before = interval.cones.solver.conflicts();
+        let ended = search.run(&mut interval, &context.stop());
+        let was_cut_short = !ended && interval.cones.solver.conflicts() - before <= SHORT_QUERY_CONFLICTS;
         self.next += search.statuses().iter().take_while(|&&status| status == Status::Valid).count() as u32;
         if self.next > first {
             context.publish_clean(first..self.next);
@@ -89,9 +91,9 @@ impl Bmc {
             // An earlier cycle is open, so the objective stays until the scheduler has no use for a shorter trace.
             Some(trace) => {
                 context.publish(Claim::Trace(trace));
-                return false;
+                return was_cut_short;
             }
-            None => return self.next == end,
+            None => return self.next == end || was_cut_short,
         }
         true
     }
@@ -129,7 +131,7 @@ impl Search for Bmc {
                     self.hard_intervals = 0;
                     continue;
                 }
-                // An interval that outlasts a whole task counts as hard too.
+
                 self.hard_intervals += 1;
                 if self.hard_intervals == HARD_INTERVALS {
                     self.short = Cones::default();
