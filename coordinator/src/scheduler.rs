@@ -107,7 +107,6 @@ impl Scheduler {
         Scheduler {
             lanes: portfolio::standard_roles(&settings).into_iter().map(Lane::new).collect(),
             current: model.id(),
-
             ledger: Ledger::new(model),
             settings,
             idle_threads: BTreeMap::new(),

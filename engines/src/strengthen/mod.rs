@@ -12,7 +12,6 @@ mod background;
 mod classes;
 mod early;
 mod neighbours;
-
 mod round;
 mod speculation;
 mod splitter;
