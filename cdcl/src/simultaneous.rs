@@ -54,6 +54,13 @@ impl Simultaneous {
         &self.statuses
     }
 
+    /// Takes an open candidate for valid, because another search has proved it.
+    pub fn concede(&mut self, candidate: usize) {
+        if self.statuses[candidate] == Status::Open {
+            self.statuses[candidate] = Status::Valid;
+        }
+    }
+
     /// Tells whether the search came to its end, and was not stopped.
     pub fn run(&mut self, candidates: &mut impl Candidates, stop: Stop) -> bool {
         loop {

@@ -1,49 +1,54 @@
 //! Drives the scheduler in this process, with one worker on threads and a channel between them.
 
 use std::sync::{Arc, mpsc};
+use std::time::Duration;
 
-use lockstep_coordinator::{Event, Scheduler, Settings, WorkerId};
-use lockstep_netlist::Safety;
-use lockstep_task::Model;
+use lockstep_coordinator::{Action, Event, Ledger, Policy, Scheduler, Settings, Submission, WorkerId};
+use lockstep_task::{JobId, Model};
 use lockstep_worker::Worker;
 
 use crate::Error;
-use crate::limits::{Halt, Limits, POLL};
+use crate::limits::{Limits, POLL};
+use crate::session::Solved;
 
-pub struct Job {
-    pub scheduler: Scheduler,
-    /// Why it ended before the scheduler had a conclusion.
-    pub halt: Option<Halt>,
+pub fn granted_threads() -> usize {
+    std::thread::available_parallelism().map_or(1, usize::from)
 }
 
-/// `observe` is called after each event, and every so often when there is none.
+/// `observe` is called after each event that leaves the job open, and every so often when there is none.
 pub fn solve(
-    problem: &Safety,
-    settings: Settings,
-    threads: usize,
+    root: Arc<Model>,
+    settings: &Settings,
     limits: &Limits,
-    mut observe: impl FnMut(&Scheduler) -> Result<(), Error>,
-) -> Result<Job, Error> {
-    let mut scheduler = Scheduler::new(Arc::new(Model::of(problem)), settings);
+    mut observe: impl FnMut(&mut Scheduler, JobId) -> Result<(), Error>,
+) -> Result<Solved, Error> {
+    let (job, id, threads) = (JobId(0), WorkerId(0), settings.threads.unwrap_or_else(granted_threads));
     let (sender, reports) = mpsc::channel();
     let worker = Worker::start(threads, sender)
         .map_err(|error| Error::Usage(format!("cannot start {threads} threads: {error}")))?;
-    let mut event = Some(Event::Joined { worker: WorkerId(0), threads });
-    let mut next_look = limits.elapsed();
+    let mut scheduler = Scheduler::new(Policy::Embedded);
+    scheduler.handle(limits.elapsed(), Event::Joined { worker: id, threads });
+    let submission =
+        Submission { job, ledger: Ledger::new(root.clone()), settings: settings.clone(), elapsed: Duration::ZERO };
+    let mut event = Event::Submitted(Box::new(submission));
+    let (mut next_look, mut halt) = (limits.elapsed(), None);
     loop {
-        for (_, order) in event.into_iter().flat_map(|event| scheduler.handle(limits.elapsed(), event)) {
-            worker.obey(order);
-        }
-        observe(&scheduler)?;
-        if scheduler.conclusion().is_some() {
-            return Ok(Job { scheduler, halt: None });
-        }
-        if limits.elapsed() >= next_look {
-            if let Some(halt) = limits.reached() {
-                return Ok(Job { scheduler, halt: Some(halt) });
+        for action in scheduler.handle(limits.elapsed(), event) {
+            match action {
+                Action::Order(_, order) => worker.obey(order),
+                Action::Finished(_, outcome) => {
+                    let answer = outcome.answer(settings.certify);
+                    return Ok(Solved { root, answer, replays: Vec::new(), halt, job: None });
+                }
+                Action::Record(..) | Action::Dismiss { .. } => {}
             }
-            next_look = limits.elapsed() + POLL;
         }
-        event = reports.recv_timeout(POLL).ok().map(Event::Report);
+        observe(&mut scheduler, job)?;
+        event = if limits.elapsed() >= next_look {
+            (halt, next_look) = (limits.reached(), limits.elapsed() + POLL);
+            if halt.is_some() { Event::Cancelled(job) } else { Event::Tick }
+        } else {
+            reports.recv_timeout(POLL).map_or(Event::Tick, |report| Event::Report(id, report))
+        };
     }
 }

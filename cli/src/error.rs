@@ -1,6 +1,7 @@
 //! The ways in which a command ends without a verdict.
 
 use console::style;
+use lockstep_cluster::Failure;
 use lockstep_evidence::FolderError;
 
 use crate::report::{SCHEMA, print, printable};
@@ -11,6 +12,8 @@ pub enum Error {
     Usage(String),
     /// A fault of Lockstep's own, such as evidence that does not check.
     Internal(String),
+    /// A coordinator that cannot be reached, refuses the call, or cannot do the work.
+    Cluster(String),
 }
 
 impl Error {
@@ -19,6 +22,7 @@ impl Error {
         let (label, message, code) = match self {
             Error::Usage(message) => ("error:", message, 2),
             Error::Internal(message) => ("internal error:", message, 5),
+            Error::Cluster(message) => ("error:", message, 5),
         };
         console::Term::stderr()
             .write_line(&format!("{} {}", style(label).for_stderr().red().bold(), printable(message)))
@@ -39,5 +43,14 @@ impl From<lockstep_notions::Error> for Error {
 impl From<FolderError> for Error {
     fn from(error: FolderError) -> Error {
         Error::Usage(error.to_string())
+    }
+}
+
+impl From<Failure> for Error {
+    fn from(failure: Failure) -> Error {
+        match failure {
+            Failure::Usage(message) => Error::Usage(message),
+            Failure::Unreachable(message) | Failure::Fault(message) => Error::Cluster(message),
+        }
     }
 }

@@ -4,13 +4,13 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
-use lockstep_coordinator::Ledger;
+use lockstep_coordinator::Answer;
 use lockstep_evidence::{Bundle, Comparison, Finding, Refusal, Replay, build_certificate, verify};
 use lockstep_notions::Problem;
-use lockstep_task::ObjectiveId;
+use lockstep_task::{Model, ObjectiveId, Reason};
 
 use crate::Error;
-use crate::arguments::Run;
+use crate::arguments::Output;
 use crate::limits::Limits;
 use crate::report::Results;
 
@@ -18,12 +18,12 @@ use crate::report::Results;
 const GRACE: Duration = Duration::from_millis(400);
 
 /// Refuses, before any work is done, to write a trace over a design or into a folder that does not exist.
-pub fn protect_inputs(inputs: &[PathBuf], run: &Run) -> Result<(), Error> {
-    if let Some(both) = run.vcd.as_ref().filter(|_| run.vcd == run.witness) {
+pub fn protect_inputs(inputs: &[PathBuf], output: &Output) -> Result<(), Error> {
+    if let Some(both) = output.vcd.as_ref().filter(|_| output.vcd == output.witness) {
         return Err(Error::Usage(format!("{}: --vcd and --witness need a file each", both.display())));
     }
-    for target in run.vcd.iter().chain(&run.witness) {
-        if let Some(folder) = run.evidence.as_ref().filter(|folder| target.parent() == Some(folder)) {
+    for target in output.vcd.iter().chain(&output.witness) {
+        if let Some(folder) = output.evidence.as_ref().filter(|folder| target.parent() == Some(folder)) {
             return Err(Error::Usage(format!(
                 "{} is for the evidence alone, which includes the traces",
                 folder.display()
@@ -45,9 +45,14 @@ pub fn protect_inputs(inputs: &[PathBuf], run: &Run) -> Result<(), Error> {
 }
 
 /// Checks the evidence and saves it. Proofs that cannot be checked in time are withdrawn.
-pub fn evidence(results: &mut Results, ledger: &Ledger, folder: &Path, limits: &Limits) -> Result<(), Error> {
-    let (claimed, root) = (results.clone(), ledger.root().clone());
-    let proof = ledger.proof(|id| claimed.findings[id.index()] == Finding::Holds);
+pub fn evidence(
+    results: &mut Results,
+    root: Arc<Model>,
+    proof: Vec<Reason>,
+    folder: &Path,
+    limits: &Limits,
+) -> Result<(), Error> {
+    let claimed = results.clone();
     let checked = limits.guard(GRACE, move || {
         let Results { problem, findings, replays, comparison, .. } = &claimed;
         let certificate = findings.contains(&Finding::Holds).then(|| build_certificate(&problem.safety, &root, &proof));
@@ -81,12 +86,13 @@ pub fn evidence(results: &mut Results, ledger: &Ledger, folder: &Path, limits: &
 /// Two engines disagree on an objective. Saves the evidence of each, for `verify` to tell which is wrong.
 pub fn contradiction(
     problem: &Problem,
-    ledger: &Ledger,
+    root: &Model,
+    answer: &Answer,
     replays: &[Replay],
     id: ObjectiveId,
     folder: Option<&Path>,
 ) -> Error {
-    let standing = ledger.standings()[id.index()];
+    let standing = answer.standings[id.index()];
     let save = || -> Result<PathBuf, Box<dyn std::error::Error>> {
         let parent = folder.map_or_else(std::env::temp_dir, Path::to_owned);
         let folder = tempfile::Builder::new().prefix("lockstep-disagreement-").tempdir_in(parent)?.keep();
@@ -100,8 +106,7 @@ pub fn contradiction(
                 .save(&folder.join("trace"))?;
         }
         if standing.proved_by.is_some()
-            && let Ok(certificate) =
-                build_certificate(&problem.safety, ledger.root(), &ledger.proof(|other| other == id))
+            && let Ok(certificate) = build_certificate(&problem.safety, root, &answer.proof)
         {
             bundle(Finding::Holds, Some(&certificate)).save(&folder.join("proof"))?;
         }

@@ -2,12 +2,16 @@
 
 mod arguments;
 mod check;
+mod daemons;
 mod embedded;
 mod error;
+mod jobs;
 mod keep;
 mod limits;
 mod progress;
+mod remote;
 mod report;
+mod session;
 mod verify;
 
 use arguments::{Arguments, Command};
@@ -23,6 +27,10 @@ fn main() {
         }
         Command::Prove(prove) => check::run(vec![prove.model], Default::default(), &prove.run),
         Command::Verify(verify) => verify::run(&verify),
+        Command::Coordinator(coordinator) => daemons::coordinator(coordinator),
+        Command::Worker(worker) => daemons::worker(worker),
+        Command::Jobs(jobs) => jobs::run(jobs),
+        Command::EngineHost => Ok(lockstep_cluster::host().map(|()| 0)?),
     });
     let outcome = outcome.unwrap_or_else(|_| Err(Error::Internal("Lockstep crashed".into())));
     // Engines may still be winding down or freeing memory, and nobody needs to wait for that.

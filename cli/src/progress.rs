@@ -5,10 +5,9 @@ use std::time::Duration;
 
 use console::{Term, style};
 use indicatif::{ProgressBar, ProgressStyle};
-use lockstep_coordinator::{Method, Scheduler};
-use lockstep_task::ModelId;
+use lockstep_coordinator::Method;
 
-use crate::arguments::Run;
+use crate::arguments::Output;
 use crate::report::{counted, printable};
 
 const REDRAW: Duration = Duration::from_millis(100);
@@ -21,21 +20,21 @@ pub struct Progress {
     verbose: bool,
     /// The engines that have run since the last update.
     engines: BTreeSet<Method>,
-    last_logged: Option<(ModelId, usize)>,
+    last_logged: Option<[usize; 3]>,
 }
 
 impl Progress {
-    pub fn new(run: &Run) -> Progress {
+    pub fn new(output: &Output) -> Progress {
         let is_live =
-            !run.quiet && Term::stderr().is_term() && std::env::var_os("TERM").is_some_and(|term| term != "dumb");
+            !output.quiet && Term::stderr().is_term() && std::env::var_os("TERM").is_some_and(|term| term != "dumb");
         let template = ProgressStyle::with_template("{spinner:.cyan} {wide_msg}").expect("the template is valid");
         let bar = is_live.then(|| ProgressBar::new_spinner().with_style(template));
         let next = match bar {
-            _ if run.quiet => Duration::MAX,
+            _ if output.quiet => Duration::MAX,
             Some(_) => REDRAW,
             None => FIRST_LOG_LINE,
         };
-        Progress { bar, next, verbose: run.verbose, engines: BTreeSet::new(), last_logged: None }
+        Progress { bar, next, verbose: output.verbose, engines: BTreeSet::new(), last_logged: None }
     }
 
     fn line(&self, text: &str) {
@@ -47,13 +46,14 @@ impl Progress {
         self.line(&format!("{} {}", style("warning:").for_stderr().yellow().bold(), printable(warning)));
     }
 
-    pub fn update(&mut self, scheduler: &Scheduler, now: Duration) {
-        self.engines.extend(scheduler.running());
-        let standings = scheduler.ledger().standings();
-        let open = || standings.iter().filter(|standing| standing.proved_by.is_none() && standing.failure.is_none());
-        let model = scheduler.current_model();
-        let is_news = self.verbose
-            && self.last_logged.replace((model.id(), open().count())) != Some((model.id(), open().count()));
+    pub fn is_due(&self, now: Duration) -> bool {
+        self.verbose || now >= self.next
+    }
+
+    pub fn update(&mut self, job: &lockstep_coordinator::Progress, now: Duration) {
+        self.engines.extend(&job.engines);
+        let state = [job.proved + job.failed, job.latches, job.gates];
+        let is_news = self.verbose && self.last_logged.replace(state) != Some(state);
         if now < self.next && !is_news {
             return;
         }
@@ -61,12 +61,12 @@ impl Progress {
         let text = format!(
             "{:.2} s: {} of {} decided, depth {}, {} and {} left; {}",
             now.as_secs_f64(),
-            standings.len() - open().count(),
-            standings.len(),
-            open().map(|standing| standing.clean).min().unwrap_or(0),
-            counted(model.aig().latches().len(), "flop"),
-            counted(model.aig().gate_fanins().len(), "gate"),
-            engines.join(", "),
+            job.proved + job.failed,
+            job.objectives,
+            job.clean,
+            counted(job.latches, "flop"),
+            counted(job.gates, "gate"),
+            if engines.is_empty() { "waiting for a worker".into() } else { engines.join(", ") },
         );
         match &self.bar {
             Some(bar) if !is_news => {
@@ -77,6 +77,13 @@ impl Progress {
                 self.line(&text);
                 self.next = if is_news { self.next } else { now + now.min(LONGEST_SILENCE) };
             }
+        }
+    }
+
+    /// Something that a user who waits long will want to know.
+    pub fn note(&self, note: &str) {
+        if self.next != Duration::MAX {
+            self.line(note);
         }
     }
 

@@ -1,12 +1,20 @@
-//! The scheduler: a pure state machine. An event and the time go in, and orders for workers come out, so threads,
-//! a network or a simulator can drive it alike. It knows what engines claim, never how they work.
+//! The scheduler: a pure state machine. An event and the time go in, and actions come out, so threads, a network or a
+//! simulator can drive it alike. It knows what engines claim, never how they work.
+//!
+//! A *job* has a `ledger` of facts. Its open objectives are divided among *groups*, and in each group the engines
+//! race in *lanes*. A lane runs as a series of short tasks.
 
 mod agenda;
+mod group;
+mod job;
 mod ledger;
+mod messages;
 mod portfolio;
 mod scheduler;
 mod settings;
+mod sharing;
 
-pub use ledger::{Failure, Ledger, Standing, TraceId};
-pub use scheduler::{Conclusion, Event, Scheduler, WorkerId};
+pub use ledger::{Entry, Failure, Ledger, Standing, TraceId};
+pub use messages::{Action, Answer, Conclusion, Event, Outcome, Progress, Submission, WorkerId};
+pub use scheduler::{Policy, Scheduler};
 pub use settings::{Method, Settings};

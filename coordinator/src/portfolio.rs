@@ -45,6 +45,9 @@ const SWEEP: [Engine; 2] = [Engine::Reduce, strengthen(Nothing, 0, 100)];
 pub(crate) const SWEPT: usize = 2;
 /// The first rungs settle most pairs, and shrink the model for every other engine.
 const PRODUCTIVE_RUNGS: usize = 5;
+/// Of any engine that can pause.
+pub(crate) const LONGEST_SLICE: Duration = Duration::from_millis(500);
+const MAX_SPARE_INTERVALS: usize = 24;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Ladder {
@@ -58,27 +61,42 @@ pub(crate) enum Role {
         ladder: Ladder,
         rung: usize,
     },
+    /// Takes over checks of the long rounds of a ladder.
+    Assistant(Ladder),
     Simulate,
-    /// Also the base of induction, and what makes a trace the shortest.
+    /// One interval of cycles after another. Also the base of induction, and what makes a trace the shortest.
     Bmc,
     /// `doublings` of its budget so far.
     DeepBmc {
         doublings: u32,
     },
-    Induction,
+    Induction {
+        first_depth: u32,
+    },
     Pdr {
         block_counterexamples: bool,
     },
+    Partition,
+}
+
+/// What a group of objectives is to its job.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Tier {
+    /// It shares little logic with any other whole, and gets every engine.
+    Whole,
+    /// A piece of a hard whole, for the engines that do better on few objectives. The whole goes on beside it.
+    Part,
 }
 
 impl Role {
-    /// `None` once the role has nothing more to try.
+    /// `None` once the role has nothing more to try. An assistant's engine is its leader's, and a partition's
+    /// depends on the idle threads.
     pub fn engine(self, settings: &Settings) -> Option<Engine> {
         Some(match self {
             Role::Reducer { ladder, rung } => {
                 let ladder: &[Engine] = match ladder {
                     Ladder::Retimed => &RETIMED,
-                    Ladder::Plain if settings.methods.contains(&Method::Strengthen) => &PLAIN,
+                    Ladder::Plain if settings.has(Method::Strengthen) => &PLAIN,
                     Ladder::Plain => &SWEEP,
                 };
                 let mut engine = *ladder.get(rung)?;
@@ -90,29 +108,32 @@ impl Role {
             Role::Simulate => Engine::Simulate,
             Role::Bmc => Engine::Bmc,
             Role::DeepBmc { .. } => Engine::DeepBmc,
-            Role::Induction => Engine::Induction { simple_paths: !settings.certify },
+            Role::Induction { .. } => Engine::Induction { simple_paths: !settings.certify },
             Role::Pdr { block_counterexamples } => Engine::Pdr { block_counterexamples },
+            Role::Assistant(_) | Role::Partition => return None,
         })
     }
 
     /// Who gets the credit.
     pub fn method(self, settings: &Settings) -> Method {
-        let has = |method| settings.methods.contains(&method);
         match self {
-            Role::Reducer { ladder: Ladder::Plain, rung: 0 } => Method::Reduce,
-            Role::Reducer { .. } if has(Method::Strengthen) => Method::Strengthen,
-            Role::Reducer { .. } => Method::Reduce,
+            Role::Reducer { ladder: Ladder::Plain, rung: 0 } | Role::Partition => Method::Reduce,
+            Role::Reducer { .. } | Role::Assistant(_) if settings.has(Method::Strengthen) => Method::Strengthen,
+            Role::Reducer { .. } | Role::Assistant(_) => Method::Reduce,
             Role::Simulate => Method::Simulate,
-            Role::Bmc if !has(Method::Bmc) && has(Method::Induction) => Method::Induction,
+            Role::Bmc if !settings.has(Method::Bmc) && settings.has(Method::Induction) => Method::Induction,
             Role::Bmc | Role::DeepBmc { .. } => Method::Bmc,
-            Role::Induction => Method::Induction,
+            Role::Induction { .. } => Method::Induction,
             Role::Pdr { .. } => Method::Pdr,
         }
     }
 
-    /// Its share of the time, given how much it has had.
-    pub fn weight(self, spent: Duration) -> u32 {
+    /// Its share of the group's time, given how much it has had. An assistant's time counts as its leader's.
+    pub fn weight(self, tier: Tier, spent: Duration) -> u32 {
         match self {
+            Role::Partition | Role::Assistant(_) => 64,
+            Role::Reducer { rung, .. } if tier == Tier::Part && rung >= SWEPT => 4,
+            Role::Pdr { block_counterexamples: true } if tier == Tier::Part => 24,
             Role::Reducer { ladder: Ladder::Plain, rung: ..=SWEPT } => 64,
             Role::Reducer { rung: ..=PRODUCTIVE_RUNGS, .. } => 20,
             Role::Reducer { .. } => 4,
@@ -121,7 +142,7 @@ impl Role {
             Role::Simulate => 2,
             Role::Bmc => 6,
             Role::DeepBmc { .. } => 2,
-            Role::Induction => 2,
+            Role::Induction { .. } => 2,
             Role::Pdr { block_counterexamples: true } => 8,
             Role::Pdr { block_counterexamples: false } => 4,
         }
@@ -131,13 +152,16 @@ impl Role {
     pub fn budget(self, spent: Duration) -> Duration {
         match self {
             Role::DeepBmc { doublings } => Duration::from_secs(1 << doublings.min(16)),
-            _ => (spent / 4).clamp(Duration::from_millis(2), Duration::from_millis(500)),
+            Role::Assistant(_) => LONGEST_SLICE,
+            _ => (spent / 4).clamp(Duration::from_millis(2), LONGEST_SLICE),
         }
     }
 
-    /// Whether the reducer has come far enough for the others to start: past sweeping, or slow at it.
-    pub fn has_reduced(self, spent: Duration) -> bool {
-        matches!(self, Role::Reducer { rung, .. } if rung >= SWEPT || (rung > 0 && spent > Duration::from_millis(200)))
+    /// Whether the reducer has come far enough for the others to start: past sweeping, or slow at it. A part's model
+    /// has been swept already, and needs only cutting out.
+    pub fn has_reduced(self, tier: Tier, spent: Duration) -> bool {
+        let may_stop_early = tier == Tier::Part || spent > Duration::from_millis(200);
+        matches!(self, Role::Reducer { rung, .. } if rung >= SWEPT || (rung > 0 && may_stop_early))
     }
 
     /// Weighted time that the others get before it starts, unless a thread is idle.
@@ -150,25 +174,51 @@ impl Role {
     }
 }
 
-/// The roles of every job, in the order in which they first run.
-pub(crate) fn standard_roles(settings: &Settings) -> Vec<Role> {
-    let has = |method| settings.methods.contains(&method);
+/// A group's roles, in the order in which they first run. Without `reduces`, it works on the model that it is given.
+pub(crate) fn standard_roles(settings: &Settings, tier: Tier, reduces: bool) -> Vec<Role> {
+    let (has, is_whole) = (|method| settings.has(method), tier == Tier::Whole);
     let roles = [
-        (Role::Reducer { ladder: Ladder::Plain, rung: 0 }, true),
-        (Role::Simulate, has(Method::Simulate)),
+        (Role::Reducer { ladder: Ladder::Plain, rung: 0 }, reduces),
+        (Role::Simulate, has(Method::Simulate) && is_whole),
         (Role::Bmc, has(Method::Bmc) || has(Method::Induction) || settings.shortest),
         (Role::Pdr { block_counterexamples: true }, has(Method::Pdr)),
-        (Role::Induction, has(Method::Induction)),
-        (Role::Reducer { ladder: Ladder::Retimed, rung: 0 }, has(Method::Strengthen)),
-        (Role::Pdr { block_counterexamples: false }, has(Method::Pdr)),
-        (Role::DeepBmc { doublings: 0 }, has(Method::Bmc)),
+        (Role::Induction { first_depth: 0 }, has(Method::Induction)),
+        (Role::Reducer { ladder: Ladder::Retimed, rung: 0 }, has(Method::Strengthen) && is_whole),
+        (Role::Pdr { block_counterexamples: false }, has(Method::Pdr) && is_whole),
+        (Role::DeepBmc { doublings: 0 }, has(Method::Bmc) && is_whole),
+        (Role::Assistant(Ladder::Plain), is_whole),
+        (Role::Assistant(Ladder::Retimed), has(Method::Strengthen) && is_whole),
+        (Role::Partition, true),
     ];
     roles.into_iter().filter(|&(_, wanted)| wanted).map(|(role, _)| role).collect()
 }
 
-/// Work for threads beyond those: the engines that a new seed sends another way.
+/// Work for threads that would be idle, in the order in which it is added: deeper cycles, deeper induction, and the
+/// engines that a new seed sends another way.
 pub(crate) fn spare_roles(settings: &Settings) -> impl Iterator<Item = Role> + use<> {
-    let mut roles = standard_roles(settings);
-    roles.retain(|role| matches!(role, Role::Simulate | Role::Pdr { .. }));
-    roles.into_iter().rev().cycle()
+    let [bmc, induction, pdr, simulate] =
+        [Method::Bmc, Method::Induction, Method::Pdr, Method::Simulate].map(|method| settings.has(method));
+    // A certificate keeps as many cycles of history as its deepest induction.
+    let deeper_steps = if settings.certify { 2 } else { 5 };
+    let lap = move |lap: usize| {
+        let roles = [
+            (Role::Bmc, (bmc || induction) && lap < MAX_SPARE_INTERVALS),
+            (Role::Pdr { block_counterexamples: lap % 2 == 1 }, pdr),
+            (Role::Induction { first_depth: 8 << lap.min(deeper_steps) }, induction && lap < deeper_steps),
+            (Role::Simulate, simulate && lap.is_multiple_of(2)),
+        ];
+        roles.into_iter().filter(|&(_, wanted)| wanted).map(|(role, _)| role)
+    };
+    (0..if pdr || simulate { usize::MAX } else { MAX_SPARE_INTERVALS }).flat_map(lap)
+}
+
+/// The fraction of a job's time that goes to its parts. A job that needs every objective proved is most often
+/// settled by strengthening the whole; one that keeps going gains from each objective that a part decides.
+pub(crate) fn share_of_parts(settings: &Settings) -> f64 {
+    if settings.keep_going { 0.7 } else { 0.2 }
+}
+
+/// How long a group tries before it is split. Splitting takes time in proportion to the model.
+pub(crate) fn patience(nodes: usize) -> Duration {
+    Duration::from_millis(200) + Duration::from_micros(2 * nodes as u64)
 }

@@ -1,6 +1,8 @@
 //! What the user asks of a job.
 
 use std::fmt;
+use std::ops::RangeInclusive;
+use std::time::Duration;
 
 /// An engine as users name it, and as reports credit it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -32,7 +34,7 @@ impl fmt::Display for Method {
     }
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Settings {
     pub methods: Vec<Method>,
     /// The deepest cycle that BMC looks at.
@@ -43,7 +45,25 @@ pub struct Settings {
     pub certify: bool,
     /// Runs `strengthen` as the baseline for SSAT→.
     pub encode_candidates: bool,
+    /// Off, engines hear no invariants: the baseline for sharing.
+    pub share: bool,
     pub seed: u64,
+    /// Each step up doubles the job's share of the threads.
+    pub priority: i32,
+    /// Counts from the job's first task.
+    pub timeout: Option<Duration>,
+    /// The most tasks that run at once.
+    pub threads: Option<usize>,
+    /// For each task, in bytes.
+    pub memory: Option<u64>,
+}
+
+impl Settings {
+    pub const PRIORITIES: RangeInclusive<i32> = -10..=10;
+
+    pub(crate) fn has(&self, method: Method) -> bool {
+        self.methods.contains(&method)
+    }
 }
 
 impl Default for Settings {
@@ -55,7 +75,12 @@ impl Default for Settings {
             keep_going: false,
             certify: false,
             encode_candidates: false,
+            share: true,
             seed: 0,
+            priority: 0,
+            timeout: None,
+            threads: None,
+            memory: None,
         }
     }
 }

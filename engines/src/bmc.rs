@@ -3,7 +3,8 @@
 //! An interval of cycles is unrolled from reset at once, and each cycle's failure goes to the simultaneous solver,
 //! so an easy failure late in the interval is found before a hard cycle ahead of it is settled. What that leaves
 //! open goes to CaDiCaL, cycle by cycle. A cycle is called clean only when its query is unsatisfiable, and that
-//! query assumes the constraint up to that cycle and no further.
+//! query assumes the constraint up to that cycle and no further. It does not take earlier cycles to be clean, so a
+//! task can begin at any cycle.
 
 use std::sync::Arc;
 
@@ -27,7 +28,8 @@ pub(crate) struct Bmc {
     short: Cones,
     long: Encoder<Cadical>,
     hard_intervals: u32,
-    /// The first cycle not yet known to be clean.
+    /// It has cleared the cycles from `first` up to `next`.
+    first: u32,
     next: u32,
 }
 
@@ -68,7 +70,7 @@ impl Candidates for Interval<'_> {
 impl Bmc {
     pub fn new(model: Arc<Model>) -> Bmc {
         let unrolling = Unrolling::new(model, Start::Reset);
-        Bmc { unrolling, short: Cones::default(), long: Encoder::default(), hard_intervals: 0, next: 0 }
+        Bmc { unrolling, short: Cones::default(), long: Encoder::default(), hard_intervals: 0, first: 0, next: 0 }
     }
 
     /// Tells whether the short solver can go on, or has found the cycle at `next` too hard.
@@ -124,7 +126,9 @@ impl Bmc {
 
 impl Search for Bmc {
     fn run(&mut self, context: &mut Context) -> Result<(), Stopped> {
-        self.next = self.next.max(context.cycles.start);
+        if !(self.first..=self.next).contains(&context.cycles.start) {
+            (self.first, self.next) = (context.cycles.start, context.cycles.start);
+        }
         while self.has_work(context)? {
             if self.hard_intervals < HARD_INTERVALS {
                 if self.solve_interval(context) {

@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use lockstep_netlist::Trace;
-use lockstep_task::{Claim, Fact, Invariant, Model, Notice, Objective, ObjectiveId, Task};
+use lockstep_task::{Checked, Claim, Fact, Hint, Invariant, Model, Notice, Objective, ObjectiveId, Share, Task};
 
 use crate::Stopped;
 
@@ -13,6 +13,9 @@ pub trait Link: Sync {
     /// Polled often, so it must be cheap.
     fn should_stop(&self) -> bool;
     fn publish(&self, fact: Fact);
+    fn hint(&self, hint: Hint);
+    /// Whether `receive` has any. As cheap as `should_stop`.
+    fn has_notices(&self) -> bool;
     /// The notices that have come since the last call.
     fn receive(&self) -> Vec<Notice>;
 }
@@ -23,8 +26,11 @@ pub(crate) struct Context<'a> {
     /// Those still open.
     pub objectives: Vec<Objective>,
     /// Only ever grows, across the tasks of a strand too.
-    pub invariants: Vec<Arc<Invariant>>,
+    pub invariants: Arc<[Arc<Invariant>]>,
     pub cycles: Range<u32>,
+    pub share: Option<Share>,
+    /// Answers to its offer that it has yet to take.
+    pub checked: Vec<Arc<Checked>>,
 }
 
 impl<'a> Context<'a> {
@@ -33,8 +39,10 @@ impl<'a> Context<'a> {
             link,
             model: task.model.clone(),
             objectives: task.objectives.iter().filter_map(|&id| task.model.objective(id)).collect(),
-            invariants: task.invariants.clone(),
+            invariants: task.feed.invariants.clone(),
             cycles: task.cycles.clone(),
+            share: task.share.clone(),
+            checked: Vec::new(),
         }
     }
 
@@ -43,11 +51,18 @@ impl<'a> Context<'a> {
         move || link.should_stop()
     }
 
+    /// For an engine that waits for news, and can afford to be interrupted by it.
+    pub fn stop_or_news(&self) -> impl Fn() -> bool + Sync + use<'a> {
+        let link = self.link;
+        move || link.has_notices() || link.should_stop()
+    }
+
     /// Takes in the news, and tells whether any objective is still open.
     pub fn proceed(&mut self) -> Result<bool, Stopped> {
         for notice in self.link.receive() {
             match notice {
-                Notice::Invariant(invariant) => self.invariants.push(invariant),
+                Notice::Feed(feed) => self.invariants = feed.invariants,
+                Notice::Checked(checked) => self.checked.push(checked),
                 Notice::Retire(ids) => self.retire(&ids),
                 Notice::Limit(end) => self.cycles.end = self.cycles.end.min(end),
             }
@@ -70,6 +85,10 @@ impl<'a> Context<'a> {
 
     pub fn publish_about(&self, model: &Model, claim: Claim) {
         self.link.publish(Fact { model: model.id(), claim });
+    }
+
+    pub fn hint(&self, hint: Hint) {
+        self.link.hint(hint);
     }
 
     pub fn publish_clean(&self, cycles: Range<u32>) {

@@ -3,7 +3,8 @@
 //! From any state: if a set of objectives holds for k cycles, under the constraint and every known invariant, then
 //! it holds in the next. Objectives that break the step leave the set, and stop being assumed. The result is only a
 //! step; the scheduler counts it once the base is complete. When a counterexample repeats a state, those two cycles
-//! are made to differ. That is sound because the shortest run to a failure repeats no state.
+//! are made to differ. That is sound because the shortest run to a failure repeats no state. No depth rests on the
+//! ones below it, so a task can begin at any.
 
 use std::sync::Arc;
 
@@ -132,6 +133,9 @@ impl Induction {
 
 impl Search for Induction {
     fn run(&mut self, context: &mut Context) -> Result<(), Stopped> {
+        if self.informed.is_empty() {
+            self.depth = context.cycles.start;
+        }
         while context.proceed()? && self.depth <= context.cycles.end && self.unrolling.can_reach(self.depth) {
             self.assume_invariants(context)?;
             let mut set = self.trying.take().unwrap_or_else(|| context.objectives.clone());

@@ -5,6 +5,7 @@ mod circuit;
 mod context;
 mod deep_bmc;
 mod induction;
+mod partition;
 mod pdr;
 mod reduce;
 mod simulate;
@@ -33,6 +34,8 @@ impl Runner {
             Engine::Retime(manner) => Box::new(reduce::Retime::new(manner)),
             Engine::Simulate => Box::new(simulate::Simulate::new(model, seed)),
             Engine::Strengthen(parameters) => Box::new(strengthen::Strengthen::new(parameters, seed)),
+            Engine::Assist(parameters) => Box::new(strengthen::Assist::new(model, parameters, seed)),
+            Engine::Partition { parts } => Box::new(partition::Partition::new(parts, seed)),
             Engine::Bmc => Box::new(bmc::Bmc::new(model)),
             Engine::DeepBmc => Box::new(deep_bmc::DeepBmc),
             Engine::Induction { simple_paths } => Box::new(induction::Induction::new(model, simple_paths)),

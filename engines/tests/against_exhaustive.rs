@@ -2,46 +2,23 @@
 //! exhaustive search, and every proof must give a certificate that checks.
 
 use std::collections::HashMap;
-use std::sync::atomic::{AtomicU64, Ordering};
-use std::sync::{Arc, Mutex};
-use std::time::Duration;
+use std::sync::Arc;
 
-use lockstep_engines::{Link, Runner};
+use lockstep_engines::Runner;
 use lockstep_evidence::{build_certificate, check_certificate};
 use lockstep_netlist::{Aig, Lit, Safety};
 use lockstep_task::Hypothesis::{self, Latches, Nothing, Signals};
 use lockstep_task::Retiming::{FewestLatches, FurthestForward};
 use lockstep_task::{
-    AttemptId, Claim, Ending, Engine, Fact, Invariant, Lemma, Model, ModelId, Notice, ObjectiveId, Reason, StrandId,
+    Claim, Ending, Engine, Fact, Feed, Hint, Invariant, Lemma, Model, ModelId, Notice, ObjectiveId, Reason, Share,
     Strengthening, Task,
 };
-use lockstep_testkit::{earliest_failures, small_problem, visit_reached};
+use lockstep_testkit::{Pausing, earliest_failures, small_problem, visit_reached};
 
 const SEEDS: u64 = 1000;
 const DEPTH: u32 = 48;
 /// That long paths must repeat a state is the pigeonhole principle, which takes a solver exponential time.
 const INDUCTION_DEPTH: u32 = 10;
-
-/// Asks for a stop after so many polls.
-struct Pausing {
-    polls: AtomicU64,
-    limit: u64,
-    facts: Mutex<Vec<Fact>>,
-}
-
-impl Link for Pausing {
-    fn should_stop(&self) -> bool {
-        self.polls.fetch_add(1, Ordering::Relaxed) >= self.limit
-    }
-
-    fn publish(&self, fact: Fact) {
-        self.facts.lock().unwrap().push(fact);
-    }
-
-    fn receive(&self) -> Vec<Notice> {
-        Vec::new()
-    }
-}
 
 struct Audit {
     seed: u64,
@@ -54,6 +31,8 @@ struct Audit {
     proved: Vec<bool>,
     failed: Vec<Option<u32>>,
     clean: Vec<u32>,
+    /// If assistants are wanted, how many checks they have proved and how many nodes they have moved.
+    assisted: Option<(usize, usize)>,
 }
 
 impl Audit {
@@ -74,13 +53,14 @@ impl Audit {
             proved: vec![false; count],
             failed: vec![None; count],
             clean: vec![0; count],
+            assisted: None,
         }
     }
 
     /// Runs the engine to its end on the latest model, with all that is known of it.
     fn run(&mut self, engine: Engine) -> &mut Audit {
         let model = self.current.clone();
-        let mut runner = None;
+        let (mut runner, mut assistant, mut answers) = (None, None, Vec::new());
         for pause in 0.. {
             let is_open = |id: &ObjectiveId| !self.proved[id.index()] && self.failed[id.index()].is_none();
             let invariants = self.proof.iter().filter_map(|reason| match reason {
@@ -88,24 +68,39 @@ impl Audit {
                 _ => None,
             });
             let task = Task {
-                attempt: AttemptId(pause),
-                strand: StrandId(0),
                 objectives: model.objectives().iter().map(|objective| objective.id).filter(is_open).collect(),
-                invariants: invariants.collect(),
-                model: model.clone(),
-                engine,
+                feed: Feed { invariants: invariants.collect(), ..Feed::default() },
                 cycles: 0..if let Engine::Induction { .. } = engine { INDUCTION_DEPTH } else { DEPTH },
                 seed: self.seed,
-                budget: Duration::MAX,
+                ..Task::new(model.clone(), engine)
             };
-            let link = Pausing { polls: 0.into(), limit: 2 + self.seed % 7 + pause * pause, facts: Mutex::default() };
+            let polls = if self.assisted.is_some() { 3 + pause / 64 } else { 2 + self.seed % 7 + pause * pause };
+            let link = Pausing::new(polls, std::mem::take(&mut answers));
             let ending = runner.get_or_insert_with(|| Runner::new(&task)).run(&task, &link);
-            link.facts.into_inner().unwrap().into_iter().for_each(|fact| self.judge(fact));
+            let (facts, hints) = link.into_reports();
+            facts.into_iter().for_each(|fact| self.judge(fact));
+            if let (Some(Hint::Offer(offer)), Engine::Strengthen(parameters)) = (hints.last(), engine) {
+                answers = self.assist(&mut assistant, Task { engine: Engine::Assist(parameters), ..task }, offer);
+            }
             if ending == Ending::Exhausted {
                 break;
             }
         }
         self
+    }
+
+    /// Has the later half of the offer checked.
+    fn assist(&mut self, assistant: &mut Option<Runner>, task: Task, offer: &Share) -> Vec<Notice> {
+        let Some((valid, moved)) = &mut self.assisted else { return Vec::new() };
+        let share = Share { members: offer.members[offer.members.len() / 2..].to_vec(), ..offer.clone() };
+        let (task, link) = (Task { share: Some(share), ..task }, Pausing::new(u64::MAX, Vec::new()));
+        assistant.get_or_insert_with(|| Runner::new(&task)).run(&task, &link);
+        let notice = |hint| {
+            let Hint::Checked(checked) = hint else { panic!("an assistant only answers") };
+            (*valid, *moved) = (*valid + checked.valid.len(), *moved + checked.moved.len());
+            Notice::Checked(checked)
+        };
+        link.into_reports().1.into_iter().map(notice).collect()
     }
 
     fn judge(&mut self, fact: Fact) {
@@ -200,6 +195,12 @@ impl Audit {
 
 fn strengthen(hypothesis: Hypothesis, retiming: u32) -> Engine {
     Engine::Strengthen(Strengthening { hypothesis, retiming, conflicts: 1000, encode_candidates: false })
+}
+
+fn run_once(task: Task) -> (Vec<Fact>, Vec<Hint>) {
+    let link = Pausing::new(u64::MAX, Vec::new());
+    assert_eq!(Runner::new(&task).run(&task, &link), Ending::Exhausted);
+    link.into_reports()
 }
 
 fn proofs_by(engine: Engine) -> usize {
@@ -366,20 +367,8 @@ fn strengthening_checks_its_base() {
     let bad = aig.graph.all(latches.iter().enumerate().map(|(index, &lit)| lit ^ (index % 2 == 0)));
     let model = Arc::new(Model::of(&Safety { aig, bads: vec![bad], constraints: Vec::new() }));
     for hypothesis in [Latches, Signals(1), Signals(2)] {
-        let task = Task {
-            attempt: AttemptId(0),
-            strand: StrandId(0),
-            model: model.clone(),
-            objectives: vec![ObjectiveId::new(0)],
-            invariants: Vec::new(),
-            engine: strengthen(hypothesis, 0),
-            cycles: 0..0,
-            seed: 0,
-            budget: Duration::MAX,
-        };
-        let link = Pausing { polls: 0.into(), limit: u64::MAX, facts: Mutex::default() };
-        assert_eq!(Runner::new(&task).run(&task, &link), Ending::Exhausted);
-        assert!(link.facts.into_inner().unwrap().is_empty(), "{hypothesis:?}");
+        let (facts, _) = run_once(Task::new(model.clone(), strengthen(hypothesis, 0)));
+        assert!(facts.is_empty(), "{hypothesis:?}");
     }
 }
 
@@ -392,4 +381,91 @@ fn an_invariant_from_one_engine_closes_the_induction_of_another() {
     let lemmas = (0..7).map(|bit| Lemma::Equal(bits[bit], bits[bit + 8])).collect();
     audit.judge_invariant(&audit.root.clone(), Arc::new(Invariant { lemmas, depth: 1, ..Invariant::default() }));
     audit.run(induction).certify().assert_proved_all();
+}
+
+#[test]
+fn assistants_leave_the_invariant_as_it_would_have_been() {
+    let (mut valid, mut moved) = (0, 0);
+    let problems = (0..SEEDS).map(small_problem).chain([counters(false), counters(true), moved_by_four()]);
+    for (problem, seed) in problems.zip(0..) {
+        for engine in [strengthen(Signals(1), 1), strengthen(Signals(2), 0), strengthen(Latches, 0)] {
+            let mut helped = Audit { assisted: Some((0, 0)), ..Audit::of(problem.clone(), seed) };
+            helped.run(engine).certify();
+            assert_eq!(helped.current.id(), Audit::of(problem.clone(), seed).run(engine).current.id(), "seed {seed}");
+            (valid, moved) = helped.assisted.map(|(proved, split)| (valid + proved, moved + split)).unwrap();
+        }
+    }
+    assert!(valid > 100 && moved > 20, "{valid} {moved}");
+}
+
+#[test]
+fn an_assistant_does_not_answer_for_a_round_of_another_model_or_hypothesis() {
+    let [model, other] = [false, true].map(|fault| Arc::new(Model::of(&counters(fault))));
+    let Engine::Strengthen(parameters) = strengthen(Signals(1), 0) else { unreachable!() };
+    let latches = model.aig().latches();
+    let answers = |of: &Model, hypothesis| {
+        let round =
+            lockstep_task::Round::new(of.id(), hypothesis, None, vec![(latches[8].node, latches[0].node.lit())]);
+        let share = Some(Share { round: Arc::new(round), members: vec![latches[8].node] });
+        run_once(Task { share, ..Task::new(model.clone(), Engine::Assist(parameters)) }).1.len()
+    };
+    assert_eq!([answers(&model, Signals(1)), answers(&other, Signals(1)), answers(&model, Latches)], [1, 0, 0]);
+}
+
+#[test]
+fn bmc_takes_intervals_in_any_order() {
+    let mut problem = counters(true);
+    problem.constraints.extend(problem.aig.inputs().map(|enable| enable.lit()));
+    let (model, first) = (Arc::new(Model::of(&problem)), earliest_failures(&problem)[0].unwrap());
+    assert!((250..260).contains(&first));
+    let mut runner = Runner::new(&Task::new(model.clone(), Engine::Bmc));
+    for cycles in [40..48, 8..16, 16..20, 0..8, 250..260] {
+        let link = Pausing::new(u64::MAX, Vec::new());
+        runner.run(&Task { cycles: cycles.clone(), ..Task::new(model.clone(), Engine::Bmc) }, &link);
+        let (mut clean, mut failures) = (Vec::new(), Vec::new());
+        for fact in link.into_reports().0 {
+            match fact.claim {
+                Claim::Clean { cycles, .. } => clean.extend(cycles),
+                Claim::Trace(trace) => failures.extend(model.failures(&trace).iter().map(|&(_, cycle)| cycle)),
+                _ => unreachable!(),
+            }
+        }
+        assert_eq!(clean, Vec::from_iter(cycles.start..cycles.end.min(first)));
+        assert_eq!(failures.iter().min().copied(), cycles.contains(&first).then_some(first));
+    }
+}
+
+#[test]
+fn a_step_at_one_depth_needs_none_below_it() {
+    let steps = |seed, cycles| {
+        let task = Task::new(Arc::new(Model::of(&small_problem(seed))), Engine::Induction { simple_paths: false });
+        let step =
+            |fact: Fact| if let Claim::Step(step) = fact.claim { (step.depth, step.proves.clone()) } else { panic!() };
+        run_once(Task { cycles, ..task }).0.into_iter().map(step).filter(|&(depth, _)| depth == 3).collect::<Vec<_>>()
+    };
+    let alike = (0..SEEDS).inspect(|&seed| assert_eq!(steps(seed, 3..3), steps(seed, 0..3), "seed {seed}"));
+    assert!(alike.filter(|&seed| !steps(seed, 3..3).is_empty()).count() > 100);
+}
+
+/// Four shift registers, with objectives dealt among them in turn. With `is_joined`, one latch feeds them all.
+#[test]
+fn partitioning_keeps_objectives_with_like_cones_together() {
+    for is_joined in [false, true] {
+        let mut aig = Aig::new(1, [Some(false); 1 + 4 * 64]);
+        let leaves: Vec<Lit> = aig.graph.nodes().skip(1).map(|node| node.lit()).collect();
+        for chain in leaves[2..].chunks(64) {
+            aig.set_next(chain[0].node(), leaves[usize::from(is_joined)]);
+            chain.windows(2).for_each(|pair| aig.set_next(pair[1].node(), pair[0]));
+        }
+        let ends: Vec<&[Lit]> = leaves[2..].chunks(64).collect();
+        let bads = (0..20).map(|index| aig.graph.and(ends[index % 4][63], ends[index % 4][index])).collect();
+        let model = Arc::new(Model::of(&Safety { aig, bads, constraints: Vec::new() }));
+        let (_, hints) = run_once(Task::new(model, Engine::Partition { parts: 4 }));
+        let [Hint::Parts(parts)] = &hints[..] else { panic!("one hint") };
+        assert_eq!(parts.len(), 4);
+        for part in parts {
+            assert!(part.objectives.iter().all(|id| id.index() % 4 == part.objectives[0].index() % 4), "{parts:?}");
+            assert_eq!((part.objectives.len(), part.size), (5, 64 + 5 + 2));
+        }
+    }
 }

@@ -57,6 +57,11 @@ impl Lit {
     }
 
     #[inline]
+    pub fn from_code(code: u32) -> Lit {
+        Lit(code)
+    }
+
+    #[inline]
     pub fn code(self) -> u32 {
         self.0
     }

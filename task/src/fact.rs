@@ -30,13 +30,21 @@ pub enum Claim {
     Derived(Arc<Derivation>),
 }
 
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Lemma {
     Equal(Lit, Lit),
     Clause(Box<[Lit]>),
 }
 
 impl Lemma {
+    pub fn signals(&self) -> impl Iterator<Item = Lit> + '_ {
+        let (pair, lits) = match self {
+            Lemma::Equal(a, b) => (Some([*a, *b]), &[][..]),
+            Lemma::Clause(lits) => (None, &lits[..]),
+        };
+        pair.into_iter().flatten().chain(lits.iter().copied())
+    }
+
     /// The same lemma on other signals, if `image` has them all.
     pub fn map(&self, mut image: impl FnMut(Lit) -> Option<Lit>) -> Option<Lemma> {
         Some(match self {

@@ -1,9 +1,17 @@
 //! What the scheduler and the workers exchange: models, tasks and facts. All of it is plain data.
 
+mod blob;
+mod check;
 mod fact;
+mod hint;
 mod model;
 mod task;
 
+pub use blob::MAX_INPUTS;
 pub use fact::{Claim, Derivation, Fact, Invariant, Lemma, Reason};
+pub use hint::{Checked, Hint, Part, Round, RoundId, Share};
 pub use model::{Model, ModelId, Objective, ObjectiveId};
-pub use task::{AttemptId, Ending, Engine, Hypothesis, Notice, Order, Report, Retiming, StrandId, Strengthening, Task};
+pub use task::{
+    AttemptId, Ending, Engine, Feed, FeedId, Hypothesis, JobId, Notice, Order, Report, Retiming, StrandId,
+    Strengthening, Task,
+};

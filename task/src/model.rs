@@ -1,6 +1,10 @@
 //! The safety problem that engines work on.
 
+use std::sync::{Arc, OnceLock};
+
 use lockstep_netlist::{Aig, Lit, Safety, Trace};
+
+use crate::blob;
 
 /// An objective's place in the problem as first stated. It keeps this number through every reduction.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -23,9 +27,9 @@ pub struct Objective {
     pub bad: Lit,
 }
 
-/// The hash of a model's content.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub struct ModelId([u8; 32]);
+/// The hash of a model's blob.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct ModelId(pub [u8; 32]);
 
 /// A cycle is *reached* if the constraint held in every cycle before it. Facts speak of reached cycles, so none
 /// relies on the constraint of its own cycle, and merging by them cannot weaken the constraint itself.
@@ -35,18 +39,24 @@ pub struct Model {
     aig: Aig,
     constraint: Lit,
     objectives: Vec<Objective>,
+    /// Kept once it is asked for, so that a model on its way to many workers is in memory once.
+    blob: OnceLock<Arc<[u8]>>,
 }
 
 impl Model {
     pub fn new(aig: Aig, constraint: Lit, objectives: Vec<Objective>) -> Model {
-        let counts = [aig.inputs().len(), aig.latches().len(), aig.size()].map(|count| count as u32);
-        let mut words = Vec::from(counts);
-        words.extend(aig.latches().iter().flat_map(|latch| [latch.next.code(), latch.init.map_or(2, u32::from)]));
-        words.extend(aig.gate_fanins().as_flattened().iter().map(|lit| lit.code()));
-        words.push(constraint.code());
-        words.extend(objectives.iter().flat_map(|objective| [objective.id.0, objective.bad.code()]));
-        let bytes: Vec<[u8; 4]> = words.into_iter().map(u32::to_le_bytes).collect();
-        Model { id: ModelId(blake3::hash(bytes.as_flattened()).into()), aig, constraint, objectives }
+        let id = ModelId(blake3::hash(&blob::encode(&aig, constraint, &objectives)).into());
+        Model { id, aig, constraint, objectives, blob: OnceLock::new() }
+    }
+
+    /// Refuses anything that `blob` cannot have written.
+    pub fn from_blob(bytes: &[u8]) -> Result<Model, String> {
+        let (aig, constraint, objectives) = blob::decode(bytes)?;
+        Ok(Model { id: ModelId(blake3::hash(bytes).into()), aig, constraint, objectives, blob: OnceLock::new() })
+    }
+
+    pub fn blob(&self) -> Arc<[u8]> {
+        self.blob.get_or_init(|| blob::encode(&self.aig, self.constraint, &self.objectives).into()).clone()
     }
 
     /// The problem's nodes keep their numbers.
@@ -77,6 +87,11 @@ impl Model {
 
     pub fn objective(&self, id: ObjectiveId) -> Option<Objective> {
         self.objectives.binary_search_by_key(&id, |objective| objective.id).ok().map(|at| self.objectives[at])
+    }
+
+    /// Whether its objectives are numbered from 0 without a gap, as those of a job's first model must be.
+    pub fn is_root(&self) -> bool {
+        self.objectives.last().is_none_or(|last| last.id.index() + 1 == self.objectives.len())
     }
 
     /// The objectives that a trace violates, each with the first cycle in which it does.

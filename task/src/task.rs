@@ -1,19 +1,41 @@
 //! Work for a worker, and the messages about it.
 
+use std::fmt;
 use std::ops::Range;
 use std::sync::Arc;
 use std::time::Duration;
 
-use crate::{Fact, Invariant, Model, ObjectiveId};
+use crate::{Checked, Fact, Hint, Invariant, Model, ObjectiveId, Share};
+
+/// Chosen at random by whoever submits the job, so that submitting twice is harmless.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct JobId(pub u64);
+
+impl fmt::Display for JobId {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        write!(f, "{:016x}", self.0)
+    }
+}
 
 /// One run of one task. Reports from an attempt that the scheduler has given up are ignored.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct AttemptId(pub u64);
 
 /// A series of tasks with one engine on one model, whose objectives only shrink and whose invariants only grow.
 /// A worker that still has the engine from the strand's last task carries on with it; any other starts afresh.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct StrandId(pub u64);
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub struct FeedId(pub u64);
+
+/// The invariants that one job shares on one model, in the order of publication. A later feed with the same id
+/// begins with these, so only the rest has to travel.
+#[derive(Clone, Debug, Default)]
+pub struct Feed {
+    pub id: FeedId,
+    pub invariants: Arc<[Arc<Invariant>]>,
+}
 
 /// What signal correspondence assumes of its candidates in order to prove them.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -63,6 +85,8 @@ pub enum Engine {
     Retime(Retiming),
     Simulate,
     Strengthen(Strengthening),
+    /// Checks the task's share for a task with the same strengthening.
+    Assist(Strengthening),
     /// Cycle by cycle.
     Bmc,
     /// All the task's cycles in one query.
@@ -73,28 +97,75 @@ pub enum Engine {
     Pdr {
         block_counterexamples: bool,
     },
+    /// Groups the objectives by their cones, into at most so many parts.
+    Partition {
+        parts: u32,
+    },
+}
+
+impl Engine {
+    /// For logs and telemetry.
+    pub fn name(self) -> &'static str {
+        match self {
+            Engine::Reduce => "reduce",
+            Engine::Retime(_) => "retime",
+            Engine::Simulate => "simulate",
+            Engine::Strengthen(_) => "strengthen",
+            Engine::Assist(_) => "assist",
+            Engine::Bmc => "bmc",
+            Engine::DeepBmc => "deep-bmc",
+            Engine::Induction { .. } => "induction",
+            Engine::Pdr { .. } => "pdr",
+            Engine::Partition { .. } => "partition",
+        }
+    }
 }
 
 #[derive(Clone, Debug)]
 pub struct Task {
+    pub job: JobId,
     pub attempt: AttemptId,
     pub strand: StrandId,
     pub model: Arc<Model>,
     /// Sorted.
     pub objectives: Vec<ObjectiveId>,
-    /// All that is known of the model, in the order of publication.
-    pub invariants: Vec<Arc<Invariant>>,
+    pub feed: Feed,
     pub engine: Engine,
-    /// The cycles that BMC looks at. Induction needs no base beyond their end.
+    /// The cycles that BMC looks at. Induction tries these depths, and their end too.
     pub cycles: Range<u32>,
+    pub share: Option<Share>,
     pub seed: u64,
     pub budget: Duration,
+    /// In bytes. Only a worker that runs each engine in a process of its own can keep to it.
+    pub memory: Option<u64>,
+}
+
+impl Task {
+    /// A task on all the model's objectives and cycles, with nothing known and no limit.
+    pub fn new(model: Arc<Model>, engine: Engine) -> Task {
+        Task {
+            job: JobId(0),
+            attempt: AttemptId(0),
+            strand: StrandId(0),
+            objectives: model.objectives().iter().map(|objective| objective.id).collect(),
+            model,
+            feed: Feed::default(),
+            engine,
+            cycles: 0..u32::MAX,
+            share: None,
+            seed: 0,
+            budget: Duration::MAX,
+            memory: None,
+        }
+    }
 }
 
 /// News for a running task.
 #[derive(Clone, Debug)]
 pub enum Notice {
-    Invariant(Arc<Invariant>),
+    Feed(Feed),
+    /// What came of a share of its round.
+    Checked(Arc<Checked>),
     /// These objectives, sorted, no longer need the task.
     Retire(Vec<ObjectiveId>),
     /// Cycles from this one on no longer matter.
@@ -114,7 +185,15 @@ pub enum Order {
 #[derive(Clone, Debug)]
 pub enum Report {
     Fact(AttemptId, Fact),
+    Hint(AttemptId, Hint),
     Ended(AttemptId, Ending),
+}
+
+impl Report {
+    pub fn attempt(&self) -> AttemptId {
+        let (Report::Fact(attempt, _) | Report::Hint(attempt, _) | Report::Ended(attempt, _)) = self;
+        *attempt
+    }
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -124,4 +203,15 @@ pub enum Ending {
     /// More time would add nothing.
     Exhausted,
     Crashed(String),
+}
+
+impl Ending {
+    /// For logs and telemetry.
+    pub fn name(&self) -> &'static str {
+        match self {
+            Ending::Paused => "paused",
+            Ending::Exhausted => "exhausted",
+            Ending::Crashed(_) => "crashed",
+        }
+    }
 }

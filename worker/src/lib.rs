@@ -7,7 +7,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError, mpsc};
 use std::time::Instant;
 
 use lockstep_engines::{Link, Runner};
-use lockstep_task::{AttemptId, Ending, Fact, Notice, Order, Report, StrandId, Task};
+use lockstep_task::{AttemptId, Ending, Fact, Hint, Notice, Order, Report, StrandId, Task};
 
 /// Dropping it cancels its tasks. The threads end by themselves soon after, so that nobody waits for them.
 pub struct Worker {
@@ -30,17 +30,18 @@ struct Mailbox {
     attempt: AttemptId,
     cancelled: AtomicBool,
     notices: Mutex<Vec<Notice>>,
+    has_notices: AtomicBool,
 }
 
 struct TaskLink<'a> {
     mailbox: &'a Mailbox,
-    deadline: Instant,
+    deadline: Option<Instant>,
     reports: &'a mpsc::Sender<Report>,
 }
 
 impl Link for TaskLink<'_> {
     fn should_stop(&self) -> bool {
-        self.mailbox.cancelled.load(Ordering::Relaxed) || Instant::now() >= self.deadline
+        self.mailbox.cancelled.load(Ordering::Relaxed) || self.deadline.is_some_and(|end| Instant::now() >= end)
     }
 
     fn publish(&self, fact: Fact) {
@@ -48,7 +49,18 @@ impl Link for TaskLink<'_> {
         let _ = self.reports.send(Report::Fact(self.mailbox.attempt, fact));
     }
 
+    fn hint(&self, hint: Hint) {
+        let _ = self.reports.send(Report::Hint(self.mailbox.attempt, hint));
+    }
+
+    fn has_notices(&self) -> bool {
+        self.mailbox.has_notices.load(Ordering::Acquire)
+    }
+
     fn receive(&self) -> Vec<Notice> {
+        if !self.mailbox.has_notices.swap(false, Ordering::Acquire) {
+            return Vec::new();
+        }
         std::mem::take(&mut lock(&self.mailbox.notices))
     }
 }
@@ -82,8 +94,8 @@ impl Worker {
         let mut strands = lock(&self.strands);
         let job = match order {
             Order::Start(task) => {
-                let mailbox =
-                    Arc::new(Mailbox { attempt: task.attempt, cancelled: false.into(), notices: Mutex::default() });
+                let (cancelled, notices, has_notices) = Default::default();
+                let mailbox = Arc::new(Mailbox { attempt: task.attempt, cancelled, notices, has_notices });
                 let runner = strands.insert(task.strand, Strand::Running(mailbox.clone())).and_then(Strand::stop);
                 Some(Job::Run(task, mailbox, runner))
             }
@@ -94,6 +106,7 @@ impl Worker {
                 });
                 if let Some(mailbox) = addressee {
                     lock(&mailbox.notices).push(notice);
+                    mailbox.has_notices.store(true, Ordering::Release);
                 }
                 None
             }
@@ -132,7 +145,7 @@ fn run(
     strands: &Mutex<HashMap<StrandId, Strand>>,
     reports: &mpsc::Sender<Report>,
 ) {
-    let link = TaskLink { mailbox, deadline: Instant::now() + task.budget, reports };
+    let link = TaskLink { mailbox, deadline: Instant::now().checked_add(task.budget), reports };
     let outcome = catch_unwind(AssertUnwindSafe(|| {
         let mut runner = runner.unwrap_or_else(|| Runner::new(task));
         (runner.run(task, &link), runner)
@@ -145,9 +158,10 @@ fn run(
         }
     };
     // The engine is put away before the scheduler hears of the end, so that the strand's next task finds it.
+    // One that has exhausted its task may be given other cycles, so only `Cancel` frees it.
     let mut strands = lock(strands);
     if !mailbox.cancelled.load(Ordering::Relaxed) {
-        match runner.take_if(|_| ending == Ending::Paused) {
+        match runner.take() {
             Some(runner) => strands.insert(task.strand, Strand::Paused(runner)),
             None => strands.remove(&task.strand),
         };

@@ -11,13 +11,8 @@ fn endless(attempt: u64, engine: Engine, budget: Duration) -> Task {
     Task {
         attempt: AttemptId(attempt),
         strand: StrandId(1),
-        model: Arc::new(Model::of(&problem)),
-        objectives: vec![ObjectiveId::new(0)],
-        invariants: Vec::new(),
-        engine,
-        cycles: 0..u32::MAX,
-        seed: 0,
         budget,
+        ..Task::new(Arc::new(Model::of(&problem)), engine)
     }
 }
 
@@ -27,6 +22,7 @@ fn outcome(reports: &mpsc::Receiver<Report>) -> (Option<u32>, Ending) {
     loop {
         match reports.recv().unwrap() {
             Report::Ended(_, ending) => return (first, ending),
+            Report::Hint(..) => {}
             Report::Fact(_, fact) => {
                 if let Claim::Clean { cycles, .. } = fact.claim {
                     first.get_or_insert(cycles.start);

@@ -24,6 +24,8 @@ struct Report<'a> {
     reason: Option<&'a str>,
     #[serde(skip_serializing_if = "Option::is_none")]
     depth: Option<i64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    job: Option<String>,
     seconds: f64,
     warnings: &'a [String],
     outputs: Vec<Output<'a>>,
@@ -57,6 +59,7 @@ pub(super) fn results(results: &Results, elapsed: Duration) -> String {
         shortest: results.shortest.filter(|_| verdict == Verdict::Fails),
         reason: (verdict == Verdict::Undecided).then_some(&results.reason),
         depth: (verdict == Verdict::Undecided).then(|| results.depth()),
+        job: results.job.map(|job| job.to_string()),
         warnings: &results.warnings,
         outputs: (0..problem.outputs.len()).map(output).collect(),
         ..Report::default()
@@ -64,7 +67,7 @@ pub(super) fn results(results: &Results, elapsed: Duration) -> String {
     render(report, elapsed)
 }
 
-pub(super) fn unread(notion: Option<Notion>, reason: &str, elapsed: Duration) -> String {
+pub(super) fn unfinished(notion: Option<Notion>, reason: &str, elapsed: Duration) -> String {
     render(Report { verdict: "undecided", notion, reason: Some(reason), depth: Some(-1), ..Report::default() }, elapsed)
 }
 

@@ -1,5 +1,6 @@
 //! What a run found, and how it is shown.
 
+pub mod farm;
 mod json;
 mod summary;
 mod table;
@@ -11,11 +12,11 @@ pub use json::SCHEMA;
 use lockstep_coordinator::{Method, Standing};
 use lockstep_evidence::{Comparison, Finding, Replay};
 use lockstep_notions::{Notion, Problem, Verdict};
+use lockstep_task::JobId;
 pub use summary::conditions;
 
 use crate::Error;
-use crate::arguments::Run;
-use crate::limits::Halt;
+use crate::arguments::Output;
 
 #[derive(Clone)]
 pub struct Results {
@@ -30,6 +31,9 @@ pub struct Results {
     /// If the shortest trace was asked for, whether the one found is known to be that.
     pub shortest: Option<bool>,
     pub warnings: Vec<String>,
+    pub kept_going: bool,
+    /// On a cluster.
+    pub job: Option<JobId>,
 }
 
 impl Results {
@@ -76,15 +80,14 @@ impl Results {
 }
 
 /// Prints the report and returns the exit code.
-pub fn results(results: &Results, run: &Run, elapsed: Duration) -> i32 {
-    print(&if run.json { json::results(results, elapsed) } else { summary::summary(results, run, elapsed) });
+pub fn results(results: &Results, output: &Output, elapsed: Duration) -> i32 {
+    print(&if output.json { json::results(results, elapsed) } else { summary::summary(results, output, elapsed) });
     exit_code(results.verdict())
 }
 
-/// The same for a run that ended while the files were being read.
-pub fn unread(notion: Option<Notion>, halt: Halt, elapsed: Duration, as_json: bool) -> i32 {
-    let reason = format!("{} while the files were being read", halt.reason());
-    print(&if as_json { json::unread(notion, &reason, elapsed) } else { format!("undecided: {reason}") });
+/// The same for a run that has no results at all.
+pub fn unfinished(notion: Option<Notion>, reason: &str, elapsed: Duration, as_json: bool) -> i32 {
+    print(&if as_json { json::unfinished(notion, reason, elapsed) } else { format!("undecided: {reason}") });
     exit_code(Verdict::Undecided)
 }
 

@@ -8,11 +8,11 @@ use lockstep_evidence::Finding;
 use lockstep_notions::{Design, Init, Notion, Options, Problem, Side, Verdict};
 
 use super::{Results, counted, printable, table, word};
-use crate::arguments::Run;
+use crate::arguments::Output;
 
 const OUTPUTS_LISTED: usize = 12;
 
-pub(super) fn summary(results: &Results, run: &Run, elapsed: Duration) -> String {
+pub(super) fn summary(results: &Results, output: &Output, elapsed: Duration) -> String {
     let problem = &results.problem;
     let mut rows: Vec<(&str, String)> = Vec::new();
     let roles: &[&str] = if problem.is_equivalence() { &["spec", "impl"] } else { &["model"] };
@@ -29,16 +29,18 @@ pub(super) fn summary(results: &Results, run: &Run, elapsed: Duration) -> String
         verb,
         format!("{} {}{constrained}", counted(problem.outputs.len(), noun), conditions(&problem.options)),
     ));
-    rows.extend(tallies(results, run));
+    rows.extend(tallies(results));
     if results.verdict() == Verdict::Fails {
-        let files: Vec<String> = run.vcd.iter().chain(&run.witness).map(|path| path.display().to_string()).collect();
-        match (&files[..], &run.evidence) {
+        let files: Vec<String> =
+            output.vcd.iter().chain(&output.witness).map(|path| path.display().to_string()).collect();
+        match (&files[..], &output.evidence) {
             ([], None) => rows.push(("trace", "not saved; add --vcd FILE, --witness FILE or --evidence DIR".into())),
             ([], Some(folder)) => rows.push(("trace", folder.join("trace-0.vcd").display().to_string())),
             _ => rows.push(("trace", files.join(", "))),
         }
     }
-    rows.extend(run.evidence.as_ref().map(|folder| ("evidence", folder.display().to_string())));
+    rows.extend(output.evidence.as_ref().map(|folder| ("evidence", folder.display().to_string())));
+    rows.extend(results.job.map(|job| ("job", job.to_string())));
     rows.push(("time", format!("{:.2} s", elapsed.as_secs_f64())));
 
     let mut lines = vec![headline(results)];
@@ -112,7 +114,7 @@ pub fn conditions(options: &Options) -> String {
 }
 
 /// A row for each verdict that some output has.
-fn tallies(results: &Results, run: &Run) -> Vec<(&'static str, String)> {
+fn tallies(results: &Results) -> Vec<(&'static str, String)> {
     let problem = &results.problem;
     let mut engines = BTreeMap::new();
     let (mut failing, mut open) = (Vec::new(), Vec::new());
@@ -135,7 +137,8 @@ fn tallies(results: &Results, run: &Run) -> Vec<(&'static str, String)> {
         note += &format!("; no failure through cycle {}", results.depth());
     }
     if !open.is_empty() && results.verdict() == Verdict::Fails {
-        note += &format!("; {}", if run.keep_going { &results.reason } else { "--keep-going decides every output" });
+        note +=
+            &format!("; {}", if results.kept_going { &results.reason } else { "--keep-going decides every output" });
     }
     let rows = [
         (Verdict::Holds, proved.join(", ")),

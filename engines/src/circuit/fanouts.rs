@@ -1,6 +1,6 @@
 //! Lists of items by node, such as the gates that read it, in one flat array.
 
-use lockstep_netlist::{Graph, Node};
+use lockstep_netlist::{Aig, Graph, Node};
 
 pub(crate) struct Fanouts<T> {
     starts: Vec<u32>,
@@ -32,4 +32,9 @@ impl<T: Copy> Fanouts<T> {
 /// Each (fanin, gate) pair.
 pub(crate) fn wires(graph: &Graph) -> impl Iterator<Item = (Node, Node)> {
     graph.gates().flat_map(|(gate, fanins)| fanins.map(|fanin| (fanin.node(), gate)))
+}
+
+/// From each node to those that it affects at once, or in the next cycle.
+pub(crate) fn edges(aig: &Aig) -> impl Iterator<Item = (Node, Node)> {
+    wires(&aig.graph).chain(aig.latches().iter().map(|latch| (latch.next.node(), latch.node)))
 }

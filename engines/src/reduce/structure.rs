@@ -3,14 +3,13 @@
 use lockstep_netlist::{Aig, Lit, Logic, Node};
 use rustc_hash::FxHashMap;
 
-use crate::circuit::fanouts::{Fanouts, wires};
+use crate::circuit::fanouts::{Fanouts, edges};
 
 /// The largest set of latches that keep their start values under 3-valued simulation, with all else at X.
 pub(super) fn stuck_latches(aig: &Aig) -> Vec<(Node, Lit)> {
     let inits: Vec<Option<bool>> = aig.latches().iter().map(|latch| latch.init).collect();
     let mut values = aig.evaluate(&inits, &vec![None; aig.inputs().len()]);
-    let edges = || wires(&aig.graph).chain(aig.latches().iter().map(|latch| (latch.next.node(), latch.node)));
-    let readers = Fanouts::new(aig.size(), edges);
+    let readers = Fanouts::new(aig.size(), || edges(aig));
     // Values only ever turn to X, so each node changes at most once.
     let mut suspects: Vec<Node> = aig.latches().iter().map(|latch| latch.node).collect();
     while let Some(node) = suspects.pop() {

@@ -27,6 +27,21 @@ impl Classes {
         Classes { members, representatives, proved_before: NodeMap::new(size, false) }
     }
 
+    /// The classes that `equalities` listed, for a graph of `size` nodes. `None` if no classes list so.
+    pub fn from_equalities(size: usize, members: &[(Node, Lit)]) -> Option<Classes> {
+        let mut representatives = NodeMap::new(size, Lit::FALSE);
+        (0..size).map(Node::new).for_each(|node| representatives[node] = node.lit());
+        let mut last = Node::CONSTANT;
+        for &(node, lit) in members {
+            let is_ordered = last < node && node.index() < size && lit.node() < node;
+            if !is_ordered || representatives[lit.node()].node() != lit.node() {
+                return None;
+            }
+            (representatives[node], last) = (lit, node);
+        }
+        Some(Classes { members: members.to_vec(), representatives, proved_before: NodeMap::new(size, false) })
+    }
+
     #[inline]
     pub fn representative(&self, node: Node) -> Lit {
         self.representatives[node]
@@ -70,15 +85,29 @@ impl Classes {
     /// Splits the classes by these lanes, and tells how many nodes moved.
     pub fn split(&mut self, values: &NodeMap<Block>, lanes: Block) -> usize {
         // Two groups of one class with one hash stay together for now, which costs a check and nothing more.
+        self.regroup(|node, lit| {
+            let difference = (values[node] ^ values.value(lit)) & lanes;
+            (!difference.is_zero()).then(|| FxBuildHasher.hash_one(difference))
+        })
+    }
+
+    /// Splits the classes as another search has, in which these nodes moved. Tells how many move here.
+    pub fn split_like(&mut self, moved: &[(Node, Lit)]) -> usize {
+        let class = |node: Node| moved.binary_search_by_key(&node, |&(node, _)| node).ok().map(|at| moved[at].1.node());
+        self.regroup(|node, lit| {
+            let own = class(node);
+            (own != class(lit.node())).then(|| own.map_or(u64::MAX, |first| first.index() as u64))
+        })
+    }
+
+    /// Members for which `group` names one leave their class, and stay with those of the same class and group.
+    #[inline]
+    fn regroup(&mut self, group: impl Fn(Node, Lit) -> Option<u64>) -> usize {
         let mut groups: FxHashMap<(Node, u64), Lit> = FxHashMap::default();
         let mut moved = 0;
         self.members.retain_mut(|(node, lit)| {
-            let difference = (values[*node] ^ values.value(*lit)) & lanes;
-            if difference.is_zero() {
-                return true;
-            }
-            let key = (lit.node(), FxBuildHasher.hash_one(difference));
-            *lit = *groups.entry(key).or_insert(node.lit() ^ lit.is_inverted()) ^ lit.is_inverted();
+            let Some(group) = group(*node, *lit) else { return true };
+            *lit = *groups.entry((lit.node(), group)).or_insert(node.lit() ^ lit.is_inverted()) ^ lit.is_inverted();
             (self.representatives[*node], self.proved_before[*node]) = (*lit, false);
             moved += 1;
             lit.node() != *node

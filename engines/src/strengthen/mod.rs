@@ -6,20 +6,26 @@
 //!
 //! Soundness rests on the last round of each kind alone: it proves every candidate, and nothing is split or dropped
 //! during it. Splitting classes later cannot undo a base. All else, from simulation to the order of the checks,
-//! only decides how large the invariant is and how soon it is found.
+//! only decides how large the invariant is and how soon it is found. Other workers may prove some of a round's checks;
+//! see `offer`.
 
+mod assist;
 mod background;
 mod classes;
 mod early;
 mod neighbours;
+mod offer;
 mod round;
 mod speculation;
 mod splitter;
 
 use std::sync::Arc;
 
+pub(crate) use assist::Assist;
+use lockstep_netlist::{Lit, Node};
 use lockstep_sat::Stop;
-use lockstep_task::{Hypothesis, Lemma, Model, Objective, Strengthening};
+use lockstep_task::{Hint, Hypothesis, Lemma, Model, Objective, Strengthening};
+use offer::Offer;
 use round::{Outcome, Round};
 use speculation::{Goal, Speculation};
 use splitter::Splitter;
@@ -49,10 +55,25 @@ impl Search for Strengthen {
             let correspondence = Correspondence::new(stage.model.clone(), self.parameters, self.seed);
             (stage, correspondence)
         });
+        if context.proceed()? {
+            correspondence.offer(context);
+        }
         while context.proceed()? {
-            // Retiming only adds nodes, so lemmas about the task's model need no translation.
-            stage.lemmas = Stage::of(context).lemmas;
-            match correspondence.round(&stage.lemmas, &context.stop())? {
+            if correspondence.round.is_none() {
+                // Retiming only adds nodes, so lemmas about the task's model need no translation.
+                stage.lemmas = Stage::of(context).lemmas;
+            }
+            let outcome = if let Some((round, offer)) = correspondence.round.as_mut().zip(correspondence.offer.as_ref())
+            {
+                offer.take_answers(context, round, &mut correspondence.splitter.classes);
+                let Ok(outcome) = correspondence.round(&stage.lemmas, &context.stop_or_news()) else { continue };
+                correspondence.offer = None;
+                context.hint(Hint::RoundOver);
+                outcome
+            } else {
+                correspondence.round(&stage.lemmas, &context.stop())?
+            };
+            match outcome {
                 Outcome::Refined if !correspondence.is_hopeless(&context.objectives) => {}
                 Outcome::Refined | Outcome::TooHard => break,
                 Outcome::Proved => {
@@ -73,6 +94,10 @@ struct Correspondence {
     /// Cycles from reset in which the classes are proved.
     based: u32,
     round: Option<Round>,
+    /// The candidates as the round began, and how many tasks have found it under way.
+    snapshot: Vec<(Node, Lit)>,
+    resumptions: u32,
+    offer: Option<Offer>,
     /// The last model of the step, which satisfies all later assumptions too, since they only weaken.
     last_model: Vec<bool>,
 }
@@ -80,7 +105,34 @@ struct Correspondence {
 impl Correspondence {
     fn new(model: Arc<Model>, parameters: Strengthening, seed: u64) -> Correspondence {
         let splitter = Splitter::new(model, parameters.hypothesis, seed);
-        Correspondence { parameters, splitter, based: 0, round: None, last_model: Vec::new() }
+        let (snapshot, last_model) = Default::default();
+        Correspondence {
+            parameters,
+            splitter,
+            based: 0,
+            round: None,
+            snapshot,
+            resumptions: 0,
+            offer: None,
+            last_model,
+        }
+    }
+
+    /// The cycle that the base has come to, unless it is complete.
+    fn base(&self) -> Option<u32> {
+        Some(self.based).filter(|&cycle| cycle < self.parameters.hypothesis.depth())
+    }
+
+    /// Called as a task begins. A round that has outlasted a whole task is long enough to be worth sharing.
+    fn offer(&mut self, context: &Context) {
+        let base = self.base();
+        let Some(round) = &self.round else { return };
+        self.resumptions += 1;
+        if self.resumptions > 1 {
+            let (model, hypothesis) = (self.splitter.model.id(), self.parameters.hypothesis);
+            let new = || Offer::new(model, hypothesis, base, std::mem::take(&mut self.snapshot));
+            self.offer.get_or_insert_with(new).renew(round, context);
+        }
     }
 
     /// Latches alone are tried as a short cut. Once most objectives are lost, what they can still prove is hard
@@ -95,9 +147,10 @@ impl Correspondence {
     /// Runs one round, or goes on with one that was stopped. `Proved` is for the base and the step together.
     fn round(&mut self, known: &[Lemma], stop: Stop) -> Result<Outcome, Stopped> {
         self.splitter.seed_classes(stop)?;
-        let is_step = self.based == self.parameters.hypothesis.depth();
+        let (base, is_step) = (self.base(), self.base().is_none());
         let round = self.round.get_or_insert_with(|| {
-            let goal = if is_step { Goal::Step(self.parameters.hypothesis) } else { Goal::Base(self.based) };
+            (self.snapshot, self.resumptions) = (self.splitter.classes.equalities().collect(), 0);
+            let goal = Goal::new(base, self.parameters.hypothesis);
             let speculation = Speculation::new(&self.splitter.model, &self.splitter.classes, known, goal);
             Round::new(speculation, &self.last_model, &self.splitter.classes, self.parameters)
         });

@@ -38,7 +38,7 @@ pub(super) struct Round {
     /// Those still to run, the last first: candidates never proved before, and then the rest, which are worth their
     /// time only if the first pass finds no fault.
     passes: Vec<Pass>,
-    /// Whether a model has falsified some check.
+    /// Whether a model has falsified some check, here or for an assistant.
     refuted: bool,
     /// Conflicts that a short cut may take. The more candidates there are, the more it promises.
     allowance: u64,
@@ -60,14 +60,24 @@ struct Checks<'a> {
     stop: Stop<'a>,
 }
 
+impl Pass {
+    fn new(checks: Vec<Check>) -> Pass {
+        Pass { search: Simultaneous::new(checks.len()), differences: Vec::new(), checks }
+    }
+
+    /// A latch can have two checks, and is then listed for each.
+    fn members(&self, wanted: impl Fn(Status) -> bool) -> impl Iterator<Item = Node> {
+        let statuses = self.checks.iter().zip(self.search.statuses());
+        statuses.filter(move |&(_, &status)| wanted(status)).map(|(check, _)| check.member)
+    }
+}
+
 impl Round {
     /// `sources` may give values that meet the assumptions.
-    pub fn new(mut speculation: Speculation, sources: &[bool], classes: &Classes, parameters: Strengthening) -> Round {
+    pub fn new(speculation: Speculation, sources: &[bool], classes: &Classes, parameters: Strengthening) -> Round {
         let background = Background::new(&speculation, sources);
-        let (old, new) = speculation.checks.drain(..).partition(|check| classes.was_proved(check.member));
-        let pass =
-            |checks: Vec<Check>| Pass { search: Simultaneous::new(checks.len()), differences: Vec::new(), checks };
-        let passes = [old, new].into_iter().map(pass).filter(|pass| !pass.checks.is_empty()).collect();
+        let (old, new) = speculation.checks.iter().partition(|check| classes.was_proved(check.member));
+        let passes = [old, new].into_iter().map(Pass::new).filter(|pass| !pass.checks.is_empty()).collect();
         let cones = Cones::default();
         let allowance = parameters.conflicts + 4 * classes.equalities().len() as u64;
         Round { speculation, parameters, background, cones, prepared: false, passes, refuted: false, allowance }
@@ -79,24 +89,14 @@ impl Round {
 
     pub fn run(&mut self, splitter: &mut Splitter, stop: Stop) -> Result<Outcome, Stopped> {
         if self.passes.is_empty() || !self.prepare(stop)? {
-            return Ok(Outcome::Proved);
+            return Ok(if self.refuted { Outcome::Refined } else { Outcome::Proved });
         }
-        while let Some(mut pass) = self.passes.pop() {
-            if self.parameters.encode_candidates && pass.differences.is_empty() {
-                pass.differences = self.encode(&pass.checks);
-            }
-            let mut candidates =
-                Checks { round: self, splitter, checks: &pass.checks, differences: &pass.differences, stop };
-            if !pass.search.run(&mut candidates, stop) {
-                self.passes.push(pass);
-                return Err(Stopped);
-            }
-            let members = |wanted: Status| {
-                let statuses = pass.checks.iter().zip(pass.search.statuses());
-                statuses.filter(move |&(_, &status)| status == wanted).map(|(check, _)| check.member)
-            };
+        while !self.passes.is_empty() {
+            let pass = self.finish_pass(splitter, stop)?;
+            let members = |wanted: Status| pass.members(move |status| status == wanted);
             members(Status::Valid).for_each(|member| splitter.classes.note_proof(member));
-            if members(Status::Valid).count() == pass.checks.len() {
+            // An assistant that knows fewer invariants can split classes whose checks all hold here.
+            if members(Status::Valid).count() == pass.checks.len() && !self.refuted {
                 continue;
             }
             if self.is_too_hard() {
@@ -111,6 +111,57 @@ impl Round {
             return Ok(Outcome::Refined);
         }
         Ok(Outcome::Proved)
+    }
+
+    fn finish_pass(&mut self, splitter: &mut Splitter, stop: Stop) -> Result<Pass, Stopped> {
+        let mut pass = self.passes.pop().expect("a pass is left");
+        if self.parameters.encode_candidates && pass.differences.is_empty() {
+            pass.differences = self.encode(&pass.checks);
+        }
+        let mut candidates =
+            Checks { round: self, splitter, checks: &pass.checks, differences: &pass.differences, stop };
+        if pass.search.run(&mut candidates, stop) {
+            return Ok(pass);
+        }
+        self.passes.push(pass);
+        Err(Stopped)
+    }
+
+    /// The members that the pass under way has yet to settle, in its order.
+    pub fn open_members(&self) -> Vec<Node> {
+        self.passes.last().map_or(Vec::new(), |pass| pass.members(|status| status == Status::Open).collect())
+    }
+
+    /// Takes in what another search found for this same round. `valid` is sorted.
+    pub fn concede(&mut self, valid: &[Node], has_split: bool) {
+        self.refuted |= has_split;
+        for pass in &mut self.passes {
+            for (candidate, check) in pass.checks.iter().enumerate() {
+                if valid.binary_search(&check.member).is_ok() {
+                    pass.search.concede(candidate);
+                }
+            }
+        }
+    }
+
+    /// Leaves the checks of these members, which are sorted, as all that there is to do.
+    pub fn confine(&mut self, members: &[Node]) {
+        let checks = self.speculation.checks.iter().filter(|check| members.binary_search(&check.member).is_ok());
+        self.passes = vec![Pass::new(checks.copied().collect())];
+    }
+
+    /// Works on what `confine` left. Returns the members with a check that is not yet known to hold, sorted, and
+    /// whether it was stopped.
+    pub fn run_confined(&mut self, splitter: &mut Splitter, stop: Stop) -> (Vec<Node>, Result<(), Stopped>) {
+        let ending = match self.prepare(stop) {
+            Ok(false) => return (Vec::new(), Ok(())),
+            Ok(true) => self.finish_pass(splitter, stop).map(|pass| self.passes.push(pass)),
+            Err(Stopped) => Err(Stopped),
+        };
+        self.flush(splitter, stop);
+        let mut doubtful: Vec<Node> = self.passes[0].members(|status| status != Status::Valid).collect();
+        doubtful.sort_unstable();
+        (doubtful, ending)
     }
 
     /// Latches alone are tried as a short cut. With more assumed, the same checks are often easy.

@@ -10,6 +10,7 @@ use lockstep_task::{Hypothesis, Lemma, Model};
 
 use super::classes::Classes;
 use crate::circuit::as_equality;
+
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Goal {
     /// The candidates hold in this cycle from reset. Earlier rounds have proved them in the cycles before.
@@ -18,6 +19,10 @@ pub(super) enum Goal {
 }
 
 impl Goal {
+    pub fn new(base: Option<u32>, hypothesis: Hypothesis) -> Goal {
+        base.map_or(Goal::Step(hypothesis), Goal::Base)
+    }
+
     /// The cycles in the graph before the one that is checked.
     pub fn lead(self) -> u32 {
         match self {
@@ -38,7 +43,6 @@ pub(super) struct Check {
 pub(super) struct Speculation {
     /// Its inputs are the latches of the first cycle, and then the inputs of each cycle.
     pub circuit: Aig,
-
     pub goal: Goal,
     /// Pairs that must be equal in any model: a member's own logic and its replacement, the constraint and true.
     pub assumptions: Vec<[Lit; 2]>,

@@ -58,6 +58,11 @@ impl Splitter {
         Ok(())
     }
 
+    /// Goes on from another search's classes.
+    pub fn adopt(&mut self, classes: Classes) {
+        (self.classes, self.quiet_seeding_cycles) = (classes, SEEDING_PATIENCE);
+    }
+
     /// Moves on to the next state. Where only latches are assumed, any state that keeps their classes is as good, and
     /// a random one is far livelier; but latches split only by stepping, so the two take turns.
     fn next_cycle(&mut self) {

@@ -1,11 +1,16 @@
 //! The command line. Scripts rely on every flag here.
 
+mod cluster;
+mod values;
+
 use std::path::PathBuf;
 use std::time::Duration;
 
 use clap::{Args, Parser, Subcommand};
+pub use cluster::{Coordinator, Dialling, Jobs, JobsCommand, Remote, Worker};
 use lockstep_coordinator::{Method, Settings};
 use lockstep_notions::{Hold, Init, Matching, Notion, Options};
+use values::{method, seconds, size};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -14,10 +19,11 @@ Examples:
   lockstep check gold.aig new.aig --notion reset --reset rst=1:2 --assume se=0
   lockstep prove model.aig --timeout 60
   lockstep verify proof
+  lockstep check gold.aig new.aig --cluster http://127.0.0.1:7117
 
 Exit codes:
   0 equivalent or proved    1 different or failed    2 bad usage or input
-  3 undecided               4 vacuous                5 internal error
+  3 undecided               4 vacuous                5 internal error, or no coordinator
   `verify` exits 0 for valid evidence and 1 for invalid";
 
 /// A sequential equivalence checker for hardware.
@@ -37,13 +43,23 @@ pub enum Command {
     Prove(Prove),
     /// Check saved evidence again, with no engine involved
     Verify(Verify),
+    /// Share out the jobs of a cluster, and keep their results
+    Coordinator(Coordinator),
+    /// Run a coordinator's tasks
+    Worker(Worker),
+    /// List, follow, cancel, fetch and prune the jobs of a cluster
+    Jobs(Jobs),
+    #[command(name = lockstep_cluster::HOST_COMMAND, hide = true)]
+    EngineHost,
 }
 
 impl Command {
     pub fn wants_json(&self) -> bool {
         match self {
-            Command::Check(Check { run, .. }) | Command::Prove(Prove { run, .. }) => run.json,
+            Command::Check(Check { run, .. }) | Command::Prove(Prove { run, .. }) => run.output.json,
             Command::Verify(verify) => verify.json,
+            Command::Jobs(jobs) => jobs.command.wants_json(),
+            Command::Coordinator(_) | Command::Worker(_) | Command::EngineHost => false,
         }
     }
 }
@@ -126,14 +142,14 @@ pub struct Run {
     shortest: bool,
     /// Decide every output, and do not stop at the first difference
     #[arg(long)]
-    pub keep_going: bool,
-    /// How many engines run at once [default: the CPUs granted]
+    keep_going: bool,
+    /// How many engines run at once [default: the CPUs granted, or on a cluster no limit]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=4096))]
     pub threads: Option<u16>,
     /// Stop after this long and report what is known
     #[arg(long, value_name = "SECONDS", value_parser = seconds)]
     pub timeout: Option<Duration>,
-    /// Stop at this much memory, such as 512M or 8G, and report what is known
+    /// Stop at this much memory, such as 512M or 8G, and report what is known. On a cluster, the limit of each task
     #[arg(long, value_name = "SIZE", value_parser = size)]
     pub memory: Option<u64>,
     /// Varies the random choices
@@ -142,24 +158,36 @@ pub struct Run {
     /// The benchmark's baseline for SSAT→
     #[arg(long, hide = true)]
     encode_candidates: bool,
+    /// The benchmark's baseline for sharing invariants
+    #[arg(long, hide = true)]
+    no_sharing: bool,
 
+    #[command(flatten)]
+    pub output: Output,
+    #[command(flatten)]
+    pub remote: Remote,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Output")]
+pub struct Output {
     /// Write certificates, traces and copies of the inputs here, and check them before answering
-    #[arg(long, value_name = "DIR", help_heading = "Output")]
+    #[arg(long, value_name = "DIR")]
     pub evidence: Option<PathBuf>,
     /// Write the reported trace as a waveform
-    #[arg(long, value_name = "FILE", help_heading = "Output")]
+    #[arg(long, value_name = "FILE")]
     pub vcd: Option<PathBuf>,
     /// Write the reported trace as an AIGER witness
-    #[arg(long, value_name = "FILE", help_heading = "Output")]
+    #[arg(long, value_name = "FILE")]
     pub witness: Option<PathBuf>,
     /// Print one JSON object, and nothing else on stdout
-    #[arg(long, help_heading = "Output")]
+    #[arg(long)]
     pub json: bool,
     /// Show no progress
-    #[arg(long, short, help_heading = "Output")]
+    #[arg(long, short)]
     pub quiet: bool,
     /// Log each reduction and each engine's result
-    #[arg(long, short, conflicts_with = "quiet", help_heading = "Output")]
+    #[arg(long, short, conflicts_with = "quiet")]
     pub verbose: bool,
 }
 
@@ -170,32 +198,15 @@ impl Run {
             depth: self.depth,
             shortest: self.shortest,
             keep_going: self.keep_going,
-            certify: self.evidence.is_some(),
+            // Whoever fetches a detached job may want evidence.
+            certify: self.output.evidence.is_some() || self.remote.detach,
             encode_candidates: self.encode_candidates,
+            share: !self.no_sharing,
             seed: self.seed,
+            priority: self.remote.priority,
+            timeout: self.timeout,
+            threads: self.threads.map(usize::from),
+            memory: self.memory,
         }
     }
-}
-
-fn method(name: &str) -> Result<Method, String> {
-    let found = Method::SELECTABLE.into_iter().find(|method| method.to_string() == name.trim());
-    found.ok_or_else(|| format!("the engines are {}", Method::SELECTABLE.map(|method| method.to_string()).join(", ")))
-}
-
-fn seconds(text: &str) -> Result<Duration, String> {
-    let duration = text.parse().ok().and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
-    duration.filter(|duration| !duration.is_zero()).ok_or_else(|| "expected a number of seconds above 0".into())
-}
-
-/// Units are powers of 1024.
-fn size(text: &str) -> Result<u64, String> {
-    let (number, unit) = text.split_at(text.find(char::is_alphabetic).unwrap_or(text.len()));
-    let unit = unit.to_ascii_uppercase();
-    let power =
-        ["", "K", "M", "G", "T"].iter().position(|&prefix| prefix == unit.trim_end_matches('B').trim_end_matches('I'));
-    let bytes = number.trim().parse::<f64>().ok().zip(power).map(|(number, power)| number * 1024f64.powi(power as i32));
-    bytes
-        .filter(|&bytes| bytes >= 1.0)
-        .map(|bytes| bytes as u64)
-        .ok_or_else(|| "expected a size such as 512M or 8G".into())
 }

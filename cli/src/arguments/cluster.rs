@@ -1,0 +1,189 @@
+//! The commands and flags of a cluster. No flag takes a secret: those are in files.
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+use clap::{Args, Subcommand};
+use lockstep_cluster::{Access, DEFAULT_ADDRESS};
+use lockstep_task::JobId;
+
+use super::Output;
+use super::values::{duration, job, lease, size};
+
+#[derive(Args)]
+#[command(next_help_heading = "Cluster")]
+pub struct Remote {
+    /// Run on this coordinator, and not in this process
+    #[arg(long, value_name = "URL")]
+    pub cluster: Option<String>,
+    /// Print the job's id and return. `lockstep jobs watch` has the report, and takes --evidence, --vcd and --witness
+    #[arg(long, requires = "cluster", conflicts_with_all = ["evidence", "vcd", "witness"])]
+    pub detach: bool,
+    /// From -10 to 10; each step up doubles the job's share of the workers
+    #[arg(long, value_name = "N", default_value_t = 0, requires = "cluster", allow_negative_numbers = true)]
+    #[arg(value_parser = clap::value_parser!(i32).range(-10..=10))]
+    pub priority: i32,
+    #[command(flatten)]
+    pub dialling: Dialling,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Cluster")]
+pub struct Dialling {
+    /// A file with the token that the coordinator asks for
+    #[arg(long, value_name = "FILE", env = "LOCKSTEP_TOKEN_FILE", global = true)]
+    token_file: Option<PathBuf>,
+    /// The authority that signs the coordinator's certificate [default: the system's]
+    #[arg(long, value_name = "FILE", env = "LOCKSTEP_TLS_CA", global = true)]
+    tls_ca: Option<PathBuf>,
+    /// A certificate to show to the coordinator
+    #[arg(long, value_name = "FILE", env = "LOCKSTEP_TLS_CERT", requires = "tls_key", global = true)]
+    tls_cert: Option<PathBuf>,
+    /// Its private key
+    #[arg(long, value_name = "FILE", env = "LOCKSTEP_TLS_KEY", requires = "tls_cert", global = true)]
+    tls_key: Option<PathBuf>,
+    /// Allow plain http beyond this machine
+    #[arg(long, global = true)]
+    insecure: bool,
+    /// How long to go on dialling a coordinator that has gone away
+    #[arg(long, value_name = "TIME", default_value = "10m", value_parser = duration, global = true)]
+    pub reconnect: Duration,
+}
+
+impl Dialling {
+    pub fn access(&self, url: &str) -> Access {
+        Access {
+            url: url.into(),
+            token_file: self.token_file.clone(),
+            authority: self.tls_ca.clone(),
+            identity: self.tls_cert.clone().zip(self.tls_key.clone()),
+            insecure: self.insecure,
+        }
+    }
+}
+
+#[derive(Args)]
+pub struct Coordinator {
+    /// Any address but loopback needs TLS and credentials, or --insecure. Port 0 picks a free one
+    #[arg(long, value_name = "ADDR", default_value = DEFAULT_ADDRESS)]
+    pub listen: String,
+    /// Where jobs, designs and results are kept. A restart with the same folder resumes the jobs
+    #[arg(long, value_name = "DIR")]
+    pub state: PathBuf,
+    /// How long a worker may be silent before its tasks go to others
+    #[arg(long, value_name = "TIME", default_value = "15s", value_parser = lease)]
+    pub lease: Duration,
+    /// Delete jobs this long after they have ended, such as 7d [default: keep them]
+    #[arg(long, value_name = "TIME", value_parser = duration)]
+    pub retain: Option<Duration>,
+
+    /// The coordinator's certificate chain, as PEM
+    #[arg(long, value_name = "FILE", requires = "tls_key", help_heading = "Trust")]
+    pub tls_cert: Option<PathBuf>,
+    /// Its private key
+    #[arg(long, value_name = "FILE", requires = "tls_cert", help_heading = "Trust")]
+    pub tls_key: Option<PathBuf>,
+    /// A file with the token that admits clients
+    #[arg(long, value_name = "FILE", help_heading = "Trust")]
+    pub client_token_file: Option<PathBuf>,
+    /// A file with the token that admits workers
+    #[arg(long, value_name = "FILE", help_heading = "Trust")]
+    pub worker_token_file: Option<PathBuf>,
+    /// An authority whose certificates admit clients
+    #[arg(long, value_name = "FILE", help_heading = "Trust")]
+    pub client_ca: Option<PathBuf>,
+    /// An authority whose certificates admit workers
+    #[arg(long, value_name = "FILE", help_heading = "Trust")]
+    pub worker_ca: Option<PathBuf>,
+    /// Listen beyond loopback without TLS or credentials
+    #[arg(long, help_heading = "Trust")]
+    pub insecure: bool,
+}
+
+#[derive(Args)]
+pub struct Worker {
+    /// The coordinator to dial
+    #[arg(long, value_name = "URL", default_value = DEFAULT_ADDRESS)]
+    pub coordinator: String,
+    /// How many tasks run at once [default: the CPUs granted]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=4096))]
+    pub threads: Option<u16>,
+    /// For all its engines together, such as 8G [default: 80% of what the machine or cgroup has]
+    #[arg(long, value_name = "SIZE", value_parser = size)]
+    pub memory: Option<u64>,
+    /// For logs and `lockstep jobs workers` [default: the host's name and the process id]
+    #[arg(long)]
+    pub name: Option<String>,
+    #[command(flatten)]
+    pub dialling: Dialling,
+}
+
+#[derive(Args)]
+pub struct Jobs {
+    /// The coordinator to ask
+    #[arg(long, value_name = "URL", env = "LOCKSTEP_CLUSTER", default_value = DEFAULT_ADDRESS, global = true)]
+    #[arg(hide_env_values = true, help_heading = "Cluster")]
+    pub cluster: String,
+    #[command(flatten)]
+    pub dialling: Dialling,
+    #[command(subcommand)]
+    pub command: JobsCommand,
+}
+
+#[derive(Subcommand)]
+pub enum JobsCommand {
+    /// List the jobs, the oldest first
+    List {
+        /// Print one JSON object
+        #[arg(long)]
+        json: bool,
+    },
+    /// Show a job's progress until it ends, then report and exit as `check` or `prove` would
+    Watch {
+        #[arg(value_parser = job)]
+        job: JobId,
+        #[command(flatten)]
+        output: Output,
+    },
+    /// Report on a job that has ended. Exits 3 if it has not
+    Fetch {
+        #[arg(value_parser = job)]
+        job: JobId,
+        #[command(flatten)]
+        output: Output,
+    },
+    /// End jobs, keeping what they have found
+    Cancel {
+        #[arg(value_name = "JOB", value_parser = job, required = true)]
+        jobs: Vec<JobId>,
+        /// Print one JSON object
+        #[arg(long)]
+        json: bool,
+    },
+    /// Delete jobs that have ended, with their designs and models
+    Prune {
+        /// Only those that ended at least this long ago, such as 7d; 0 for all
+        #[arg(long, value_name = "TIME", value_parser = duration)]
+        older_than: Duration,
+        /// Print one JSON object
+        #[arg(long)]
+        json: bool,
+    },
+    /// List the workers that are connected
+    Workers {
+        /// Print one JSON object
+        #[arg(long)]
+        json: bool,
+    },
+}
+
+impl JobsCommand {
+    pub fn wants_json(&self) -> bool {
+        match self {
+            Self::Watch { output, .. } | Self::Fetch { output, .. } => output.json,
+            Self::List { json } | Self::Cancel { json, .. } | Self::Prune { json, .. } | Self::Workers { json } => {
+                *json
+            }
+        }
+    }
+}

@@ -1,0 +1,45 @@
+//! The values that flags take.
+
+use std::time::Duration;
+
+use lockstep_coordinator::Method;
+use lockstep_task::JobId;
+
+pub fn method(name: &str) -> Result<Method, String> {
+    let found = Method::SELECTABLE.into_iter().find(|method| method.to_string() == name.trim());
+    found.ok_or_else(|| format!("the engines are {}", Method::SELECTABLE.map(|method| method.to_string()).join(", ")))
+}
+
+pub fn seconds(text: &str) -> Result<Duration, String> {
+    let duration = text.parse().ok().and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
+    duration.filter(|duration| !duration.is_zero()).ok_or_else(|| "expected a number of seconds above 0".into())
+}
+
+/// Units are powers of 1024.
+pub fn size(text: &str) -> Result<u64, String> {
+    let (number, unit) = text.split_at(text.find(char::is_alphabetic).unwrap_or(text.len()));
+    let unit = unit.to_ascii_uppercase();
+    let power =
+        ["", "K", "M", "G", "T"].iter().position(|&prefix| prefix == unit.trim_end_matches('B').trim_end_matches('I'));
+    let bytes = number.trim().parse::<f64>().ok().zip(power).map(|(number, power)| number * 1024f64.powi(power as i32));
+    bytes
+        .filter(|&bytes| bytes >= 1.0)
+        .map(|bytes| bytes as u64)
+        .ok_or_else(|| "expected a size such as 512M or 8G".into())
+}
+
+/// A bare number is seconds.
+pub fn duration(text: &str) -> Result<Duration, String> {
+    let bare = text.parse().ok().and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
+    bare.or(humantime::parse_duration(text).ok()).ok_or_else(|| "expected a time such as 30s, 10m, 12h or 7d".into())
+}
+
+pub fn lease(text: &str) -> Result<Duration, String> {
+    let allowed = Duration::from_millis(500)..=Duration::from_secs(86_400);
+    Some(duration(text)?).filter(|lease| allowed.contains(lease)).ok_or_else(|| "a lease lasts from 0.5s to 1d".into())
+}
+
+pub fn job(text: &str) -> Result<JobId, String> {
+    let id = u64::from_str_radix(text, 16).ok().filter(|_| text.len() == 16);
+    id.map(JobId).ok_or_else(|| "a job's id has 16 hexadecimal digits; `lockstep jobs list` shows them".into())
+}

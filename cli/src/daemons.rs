@@ -1,0 +1,30 @@
+//! `coordinator` and `worker`.
+
+use lockstep_cluster::{Credentials, ServiceConfig, Telemetry, Trust, WorkerConfig, serve, wire, work};
+
+use crate::Error;
+use crate::arguments::{Coordinator, Worker};
+use crate::embedded::granted_threads;
+
+pub fn coordinator(arguments: Coordinator) -> Result<i32, Error> {
+    let trust = Trust {
+        identity: arguments.tls_cert.zip(arguments.tls_key),
+        clients: Credentials { token_file: arguments.client_token_file, authority: arguments.client_ca },
+        workers: Credentials { token_file: arguments.worker_token_file, authority: arguments.worker_ca },
+        insecure: arguments.insecure,
+    };
+    let Coordinator { listen, state, lease, retain, .. } = arguments;
+    serve(
+        ServiceConfig { listen, state, lease, retain, trust },
+        &Telemetry::from_environment("lockstep-coordinator")?,
+    )?;
+    Ok(0)
+}
+
+pub fn worker(Worker { coordinator, threads, memory, name, dialling }: Worker) -> Result<i32, Error> {
+    let threads = threads.map_or_else(|| (granted_threads() as u32).min(wire::MAX_THREADS), u32::from);
+    let config =
+        WorkerConfig { access: dialling.access(&coordinator), name, threads, memory, patience: dialling.reconnect };
+    work(config, &Telemetry::from_environment("lockstep-worker")?)?;
+    Ok(0)
+}

@@ -1,0 +1,74 @@
+//! A cluster's jobs and workers, as a table or as JSON. Scripts rely on every key here.
+
+use std::time::{Duration, SystemTime};
+
+use lockstep_cluster::proto::{JobStatus, PruneResponse, WorkerStatus};
+use lockstep_cluster::wire::state_name;
+use lockstep_task::JobId;
+use serde_json::{Value, json};
+
+use super::{SCHEMA, counted, printable};
+
+fn timestamp(millis: u64) -> String {
+    // Later dates cannot be written.
+    let time = SystemTime::UNIX_EPOCH + Duration::from_millis(millis.min(253_402_300_799_000));
+    humantime::format_rfc3339_seconds(time).to_string()
+}
+
+/// The table has the keys in `columns`.
+fn listing(key: &str, rows: Vec<Value>, columns: &[&str], as_json: bool) -> String {
+    if as_json {
+        return json!({"schema": SCHEMA, key: rows}).to_string();
+    } else if rows.is_empty() {
+        return format!("no {key}");
+    }
+    let cell = |value: &Value| match value {
+        Value::String(text) => printable(&text.replace('\n', " ")),
+        Value::Number(number) if number.is_f64() => format!("{:.2}", number.as_f64().unwrap_or_default()),
+        other => other.to_string(),
+    };
+    let mut table = vec![columns.iter().map(|column| column.to_uppercase()).collect::<Vec<_>>()];
+    table.extend(rows.iter().map(|row| columns.iter().map(|&column| cell(&row[column])).collect()));
+    let width = |column: usize| table.iter().map(|row| row[column].chars().count()).max().unwrap_or(0);
+    let widths: Vec<usize> = (0..columns.len()).map(width).collect();
+    let line = |row: &Vec<String>| {
+        let cells = row.iter().zip(&widths).map(|(cell, width)| format!("{cell:width$}  "));
+        cells.collect::<String>().trim_end().to_string()
+    };
+    table.iter().map(line).collect::<Vec<_>>().join("\n")
+}
+
+pub fn jobs(jobs: &[JobStatus], as_json: bool) -> String {
+    let row = |job: &JobStatus| {
+        json!({
+            "job": JobId(job.job).to_string(),
+            "name": job.name,
+            "state": state_name(job.state()),
+            "priority": job.priority,
+            "submitted": timestamp(job.submitted_millis),
+            "seconds": job.elapsed_micros as f64 / 1e6,
+            "proved": job.proved,
+            "failed": job.failed,
+            "open": job.objectives.saturating_sub(job.proved).saturating_sub(job.failed),
+            "running": job.running,
+            "tasks": job.tasks,
+            "lost_tasks": job.lost_tasks,
+            "warnings": job.warnings,
+        })
+    };
+    let columns = ["job", "state", "proved", "failed", "open", "seconds", "submitted", "name"];
+    listing("jobs", jobs.iter().map(row).collect(), &columns, as_json)
+}
+
+pub fn workers(workers: &[WorkerStatus], as_json: bool) -> String {
+    let row = |WorkerStatus { name, threads, running, tasks, models, draining }: &WorkerStatus| json!({"name": name, "threads": threads, "running": running, "tasks": tasks, "models": models, "draining": draining});
+    let columns = ["name", "threads", "running", "tasks", "models", "draining"];
+    listing("workers", workers.iter().map(row).collect(), &columns, as_json)
+}
+
+pub fn pruned(&PruneResponse { jobs, blobs }: &PruneResponse, as_json: bool) -> String {
+    match as_json {
+        true => json!({"schema": SCHEMA, "pruned_jobs": jobs, "pruned_files": blobs}).to_string(),
+        false => format!("pruned {} and {}", counted(jobs as usize, "job"), counted(blobs as usize, "stored file")),
+    }
+}

@@ -1,0 +1,52 @@
+//! The ways in which a call or a service ends without doing its work.
+
+use std::error::Error;
+
+use tonic::{Code, Status};
+
+#[derive(Debug, thiserror::Error)]
+pub enum Failure {
+    /// The user must change a flag, a file or a job's id.
+    #[error("{0}")]
+    Usage(String),
+    /// Trying again later may help.
+    #[error("{0}")]
+    Unreachable(String),
+    #[error("{0}")]
+    Fault(String),
+}
+
+/// An error with its causes, each said once.
+pub(crate) fn explain(error: &(dyn Error + 'static)) -> String {
+    let mut parts: Vec<String> = Vec::new();
+    for cause in std::iter::successors(Some(error), |&error| error.source()) {
+        let text = cause.downcast_ref::<Status>().map_or_else(|| cause.to_string(), |status| status.message().into());
+        if !parts.iter().any(|known| known.contains(&text)) && text != "transport error" {
+            parts.push(text);
+        }
+    }
+    parts.join(": ")
+}
+
+impl Failure {
+    /// Of a call to the coordinator at `url`.
+    pub(crate) fn of_call(url: &str, status: &Status) -> Failure {
+        let why = explain(status);
+        let is_handshake =
+            ["certificate", "Certificate", "fatal alert", "corrupt message"].iter().any(|s| why.contains(s));
+        match status.code() {
+            Code::Unauthenticated | Code::PermissionDenied => {
+                Failure::Fault(format!("the coordinator at {url} refuses these credentials: {why}"))
+            }
+            // Only a status that has no cause was sent by the coordinator.
+            _ if status.source().is_some() && is_handshake => Failure::Fault(format!("TLS with {url} failed: {why}")),
+            Code::NotFound | Code::AlreadyExists => Failure::Usage(why),
+            code if status.source().is_some()
+                || matches!(code, Code::Unavailable | Code::Cancelled | Code::Unknown) =>
+            {
+                Failure::Unreachable(format!("cannot reach the coordinator at {url}: {why}"))
+            }
+            _ => Failure::Fault(format!("the coordinator at {url} says: {why}")),
+        }
+    }
+}

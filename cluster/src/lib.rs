@@ -1,0 +1,25 @@
+//! The scheduler and the workers across a network. It carries their messages, stores what is known, and guards both;
+//! what is proved, and where, is for the scheduler to say.
+
+mod agent;
+mod client;
+mod dial;
+mod failure;
+mod log;
+mod service;
+mod session;
+mod signals;
+mod store;
+mod telemetry;
+mod trust;
+pub mod wire;
+
+pub use agent::{HOST_COMMAND, WorkerConfig, host, work};
+pub use client::{Client, Fetched, Observer, Request};
+pub use dial::{Access, DEFAULT_ADDRESS, Line};
+pub use failure::Failure;
+pub use lockstep_proto::v1 as proto;
+pub use service::{ServiceConfig, serve};
+pub use session::Session;
+pub use telemetry::Telemetry;
+pub use trust::{Credentials, Trust};

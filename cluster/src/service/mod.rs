@@ -1,0 +1,145 @@
+//! `lockstep coordinator`: the scheduler behind gRPC, with its store.
+
+mod board;
+mod driver;
+mod jobs;
+mod metrics;
+mod workers;
+
+use std::net::{SocketAddr, ToSocketAddrs};
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::{Duration, SystemTime};
+
+use board::Board;
+use driver::{Command, Driver};
+use jobs::JobService;
+use lockstep_coordinator::{Event, Policy};
+use lockstep_proto::v1::jobs_server::{self, JobsServer};
+use lockstep_proto::v1::workers_server::{self, WorkersServer};
+use tokio::sync::mpsc;
+use tonic::transport::Server;
+use tonic::transport::server::TcpIncoming;
+use tonic_health::ServingStatus;
+use workers::WorkerService;
+
+use crate::dial::{PING_INTERVAL, PING_TIMEOUT};
+use crate::failure::explain;
+use crate::log::log;
+use crate::signals::Signals;
+use crate::store::{Journal, Store, StoreError};
+use crate::{Failure, Telemetry, Trust};
+
+const TICK: Duration = Duration::from_millis(25);
+/// Beyond this many commands, the streams that bring them are held back.
+const BACKLOG: usize = 1024;
+const STREAMS_PER_CONNECTION: u32 = 256;
+const LONGEST_PRUNE_INTERVAL: Duration = Duration::from_secs(3600);
+
+pub struct ServiceConfig {
+    pub listen: String,
+    pub state: PathBuf,
+    pub lease: Duration,
+    /// How long jobs are kept after they have ended.
+    pub retain: Option<Duration>,
+    pub trust: Trust,
+}
+
+fn unix_millis() -> u64 {
+    SystemTime::UNIX_EPOCH.elapsed().map_or(0, |since| since.as_millis() as u64)
+}
+
+impl From<StoreError> for Failure {
+    fn from(error: StoreError) -> Failure {
+        match error {
+            StoreError::Damaged(_) => Failure::Fault(error.to_string()),
+            _ => Failure::Usage(error.to_string()),
+        }
+    }
+}
+
+/// Runs until SIGTERM or SIGINT.
+pub fn serve(config: ServiceConfig, telemetry: &Telemetry) -> Result<(), Failure> {
+    let resolved = config.listen.to_socket_addrs().ok().and_then(|mut addresses| addresses.next());
+    let address: SocketAddr =
+        resolved.ok_or_else(|| Failure::Usage(format!("--listen: expected HOST:PORT, not `{}`", config.listen)))?;
+    let (tls, [client_gate, worker_gate]) = config.trust.guards(address)?;
+    let scheme = if tls.is_some() { "https" } else { "http" };
+    let mut server = Server::builder()
+        .http2_keepalive_interval(Some(PING_INTERVAL))
+        .http2_keepalive_timeout(Some(PING_TIMEOUT.max(config.lease)))
+        .max_concurrent_streams(STREAMS_PER_CONNECTION);
+    if let Some(tls) = tls {
+        server = server.tls_config(tls).map_err(|error| Failure::Usage(format!("TLS: {}", explain(&error))))?;
+    }
+    let fault = |error: std::io::Error| Failure::Fault(error.to_string());
+    let runtime = tokio::runtime::Runtime::new().map_err(fault)?;
+    let entered = runtime.enter();
+    let mut signals = Signals::new()?;
+    // With a handler, a limit on file sizes is an error like a full disk, and does not kill the process.
+    signal_hook::flag::register(signal_hook::consts::SIGXFSZ, Arc::default()).map_err(fault)?;
+    let (store, epoch) = Store::open(&config.state)?;
+    let incoming =
+        TcpIncoming::bind(address).map_err(|error| Failure::Usage(format!("--listen {address}: {error}")))?;
+    let address = incoming.local_addr().map_err(fault)?;
+
+    let (store, board) = (Arc::new(store), Arc::new(Board::default()));
+    let announcer = board.clone();
+    let journal = Journal::start(store.clone(), move |committed| announcer.announce(committed));
+    let mut driver = Driver::new(Policy::Cluster { lease: config.lease, epoch }, journal, board.clone(), telemetry);
+    driver.resume(&store)?;
+    let (commands, queue) = mpsc::channel(BACKLOG);
+    let driver = std::thread::spawn(move || driver.run(queue));
+    let jobs = JobService { store, board: board.clone(), commands: commands.clone() };
+    let workers = WorkerService::new(commands.clone(), config.lease);
+
+    let outcome = runtime.block_on(async {
+        let (health, health_service) = tonic_health::server::health_reporter();
+        for name in [jobs_server::SERVICE_NAME, workers_server::SERVICE_NAME] {
+            health.set_service_status(name, ServingStatus::Serving).await;
+        }
+        let reflection = || {
+            tonic_reflection::server::Builder::configure()
+                .register_encoded_file_descriptor_set(lockstep_proto::DESCRIPTORS)
+                .register_encoded_file_descriptor_set(tonic_health::pb::FILE_DESCRIPTOR_SET)
+        };
+        let router = server
+            .add_service(health_service)
+            .add_service(reflection().build_v1().expect("the descriptors are valid"))
+            .add_service(reflection().build_v1alpha().expect("the descriptors are valid"))
+            .add_service(JobsServer::with_interceptor(jobs.clone(), client_gate))
+            .add_service(WorkersServer::with_interceptor(workers, worker_gate));
+        log(format!("listening on {scheme}://{address}"));
+        tokio::select! {
+            ended = router.serve_with_incoming(incoming.with_nodelay(Some(true))) => {
+                ended.map_err(|error| Failure::Fault(explain(&error)))
+            }
+            () = tick(&commands) => Err(Failure::Fault("the scheduler crashed; a restart resumes its jobs".into())),
+            () = prune(&jobs, config.retain) => Ok(()),
+            () = signals.next() => Ok(()),
+        }
+    });
+    drop(entered);
+    let _ = commands.blocking_send(Command::Stop);
+    let _ = driver.join();
+    runtime.shutdown_background();
+    log("stopped");
+    outcome
+}
+
+/// Returns only if the scheduler is gone.
+async fn tick(commands: &mpsc::Sender<Command>) {
+    while commands.send(Command::Event(Event::Tick)).await.is_ok() {
+        tokio::time::sleep(TICK).await;
+    }
+}
+
+async fn prune(jobs: &JobService, retain: Option<Duration>) {
+    let Some(retain) = retain else { return std::future::pending().await };
+    loop {
+        if let Err(status) = jobs.prune_older_than(retain).await {
+            log(status.message());
+        }
+        tokio::time::sleep(retain.clamp(Duration::from_secs(1), LONGEST_PRUNE_INTERVAL)).await;
+    }
+}

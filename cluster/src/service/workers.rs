@@ -1,0 +1,143 @@
+//! The `Workers` service: one stream for each worker.
+
+use std::pin::Pin;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::Duration;
+
+use lockstep_coordinator::{Event, WorkerId};
+use lockstep_proto::v1::worker_message::Body;
+use lockstep_proto::v1::workers_server::Workers;
+use lockstep_proto::v1::{CoordinatorMessage, Hello, Welcome, WorkerMessage, WorkerStatus, coordinator_message};
+use lockstep_task::{Order, StrandId};
+use tokio::sync::{mpsc, oneshot};
+use tokio_stream::{Stream, StreamExt};
+use tonic::{Request, Response, Status, Streaming};
+
+use super::driver::{Command, Link};
+use crate::log::log;
+use crate::wire::{
+    Expand, MAX_CACHED, MAX_NAME_BYTES, MAX_THREADS, Malformed, Outbox, REVISION, Reassembly, decode_model_id,
+    decode_report,
+};
+
+/// Of models and invariants, as sent, that a worker keeps.
+const WORKER_CACHE_BYTES: usize = 256 << 20;
+const HELLO_TIMEOUT: Duration = Duration::from_secs(10);
+
+pub(super) struct WorkerService {
+    commands: mpsc::Sender<Command>,
+    lease: Duration,
+    joined: AtomicU64,
+}
+
+impl WorkerService {
+    pub fn new(commands: mpsc::Sender<Command>, lease: Duration) -> WorkerService {
+        WorkerService { commands, lease, joined: AtomicU64::new(0) }
+    }
+}
+
+async fn hello(messages: &mut Streaming<WorkerMessage>) -> Result<Hello, Status> {
+    let first = tokio::time::timeout(HELLO_TIMEOUT, messages.message()).await;
+    let Some(Body::Hello(hello)) =
+        first.map_err(|_| Status::unavailable("no hello came"))??.and_then(|first| first.body)
+    else {
+        return Err(Status::invalid_argument("a worker begins with `hello`"));
+    };
+    if hello.revision < REVISION {
+        return Err(Status::failed_precondition("this worker is too old; run the coordinator's release"));
+    }
+    if hello.name.len() > MAX_NAME_BYTES
+        || !(1..=MAX_THREADS).contains(&hello.threads)
+        || hello.models.len() > MAX_CACHED
+    {
+        return Err(Status::invalid_argument("`hello` has a name, a number of threads or of models beyond the limit"));
+    }
+    Ok(hello)
+}
+
+fn event(worker: WorkerId, message: WorkerMessage, fragments: &mut Reassembly) -> Result<Event, Malformed> {
+    let body = match message.body {
+        Some(Body::Fragment(fragment)) => match fragments.add::<WorkerMessage>(fragment)? {
+            Some(whole) => whole.body,
+            None => return Ok(Event::Heard(worker)),
+        },
+        body => body,
+    };
+    Ok(match body {
+        Some(Body::Report(report)) => Event::Report(worker, decode_report(report)?),
+        Some(Body::Heartbeat(_)) => Event::Heard(worker),
+        Some(Body::Draining(_)) => Event::Draining(worker),
+        Some(Body::Evicted(strand)) => Event::Evicted(worker, StrandId(strand)),
+        Some(Body::Hello(_) | Body::Fragment(_)) | None => return Err("a message is empty or out of place".into()),
+    })
+}
+
+/// Passes a worker's messages on until its stream ends. Nothing after a malformed one is read, since later facts may
+/// rest on it.
+async fn listen(
+    worker: WorkerId,
+    mut messages: Streaming<WorkerMessage>,
+    commands: &mpsc::Sender<Command>,
+) -> Result<(), Malformed> {
+    let mut fragments = Reassembly::default();
+    loop {
+        let message = match messages.message().await {
+            Ok(Some(message)) => message,
+            Err(status) if status.code() == tonic::Code::OutOfRange => return Err(status.message().into()),
+            Ok(None) | Err(_) => return Ok(()),
+        };
+        let event = match &message.body {
+            // A large model takes long enough to rebuild that other streams should not wait for it.
+            Some(Body::Fragment(last)) if last.last => {
+                tokio::task::block_in_place(|| event(worker, message, &mut fragments))
+            }
+            _ => event(worker, message, &mut fragments),
+        };
+        if commands.send(Command::Event(event?)).await.is_err() {
+            return Ok(());
+        }
+    }
+}
+
+#[tonic::async_trait]
+impl Workers for WorkerService {
+    type WorkStream = Pin<Box<dyn Stream<Item = Result<CoordinatorMessage, Status>> + Send>>;
+
+    async fn work(&self, request: Request<Streaming<WorkerMessage>>) -> Result<Response<Self::WorkStream>, Status> {
+        let mut messages = request.into_inner();
+        let Hello { name, threads, models, .. } = hello(&mut messages).await?;
+        let models: Result<Vec<_>, _> = models.iter().map(|digest| decode_model_id(digest)).collect();
+        let mut outbox = Outbox::new(WORKER_CACHE_BYTES, models.map_err(Status::invalid_argument)?);
+
+        let worker = WorkerId(self.joined.fetch_add(1, Ordering::Relaxed));
+        let ((orders, queue), (hang_up, hung_up)) = (mpsc::unbounded_channel(), oneshot::channel());
+        let (models_sent, commands) = (Arc::new(AtomicU64::new(0)), self.commands.clone());
+        let status = WorkerStatus { name: name.clone(), threads, ..WorkerStatus::default() };
+        let link = Link { status, models_sent: models_sent.clone(), orders: orders.clone(), _hang_up: hang_up };
+        tokio::spawn(async move {
+            let _ = commands.send(Command::Join(worker, link)).await;
+            let ended = tokio::select! {
+                ended = listen(worker, messages, &commands) => ended,
+                _ = hung_up => Ok(()),
+            };
+            if let Err(fault) = ended {
+                log(format!("worker {name} sent a malformed message: {fault}"));
+                let _ = orders.send(Err(Status::invalid_argument(fault)));
+            }
+            let _ = commands.send(Command::Event(Event::Left(worker))).await;
+        });
+
+        let encode = move |item: Result<(Order, String), Status>| match item {
+            Ok((order, traceparent)) => {
+                let messages = outbox.encode(&order, traceparent);
+                models_sent.store(outbox.models_sent, Ordering::Relaxed);
+                messages.into_iter().map(Ok).collect()
+            }
+            Err(status) => vec![Err(status)],
+        };
+        let welcome = coordinator_message::Body::Welcome(Welcome { lease_millis: self.lease.as_millis() as u64 });
+        let first = tokio_stream::once(Ok(CoordinatorMessage { body: Some(welcome) }));
+        Ok(Response::new(Box::pin(first.chain(Expand::new(queue, encode)))))
+    }
+}

@@ -1,0 +1,200 @@
+//! Jobs as clients see them: settings, status and result.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use lockstep_coordinator::{Answer, Conclusion, Failure, Method, Progress, Settings, Standing, TraceId};
+use lockstep_proto::v1::{self as proto, JobState, JobStatus};
+use lockstep_task::{Claim, Fact, Model, ObjectiveId, Reason};
+use rustc_hash::FxHashMap;
+
+use super::facts::{decode_fact, decode_method, decode_trace, encode_fact, encode_method, encode_trace};
+use super::{Malformed, micros, required};
+
+pub fn encode_settings(settings: &Settings) -> proto::Settings {
+    proto::Settings {
+        methods: settings.methods.iter().copied().map(encode_method).collect(),
+        depth: settings.depth,
+        shortest: settings.shortest,
+        keep_going: settings.keep_going,
+        certify: settings.certify,
+        seed: settings.seed,
+        priority: settings.priority,
+        timeout_micros: settings.timeout.map(micros),
+        threads: settings.threads.map(|threads| threads.try_into().unwrap_or(u32::MAX)),
+        memory_bytes: settings.memory,
+        encode_candidates: settings.encode_candidates,
+        no_sharing: !settings.share,
+    }
+}
+
+pub fn decode_settings(settings: Option<&proto::Settings>) -> Result<Settings, Malformed> {
+    let settings = required(settings, "settings")?;
+    let mut methods: Vec<Method> = settings.methods.iter().copied().map(decode_method).collect::<Result<_, _>>()?;
+    methods.sort_unstable();
+    methods.dedup();
+    if methods.is_empty() || !Settings::PRIORITIES.contains(&settings.priority) || settings.threads == Some(0) {
+        return Err("a job needs an engine, a thread, and a priority from -10 to 10".into());
+    }
+    Ok(Settings {
+        methods,
+        depth: settings.depth,
+        shortest: settings.shortest,
+        keep_going: settings.keep_going,
+        certify: settings.certify,
+        encode_candidates: settings.encode_candidates,
+        share: !settings.no_sharing,
+        seed: settings.seed,
+        priority: settings.priority,
+        timeout: settings.timeout_micros.map(Duration::from_micros),
+        threads: settings.threads.map(|threads| threads as usize),
+        memory: settings.memory_bytes,
+    })
+}
+
+pub fn has_ended(status: &JobStatus) -> bool {
+    status.ended_millis.is_some()
+}
+
+/// Scripts rely on these words.
+pub fn state_name(state: JobState) -> &'static str {
+    match state {
+        JobState::Unspecified => "unknown",
+        JobState::Queued => "queued",
+        JobState::Running => "running",
+        JobState::Settled => "settled",
+        JobState::Exhausted => "exhausted",
+        JobState::TimedOut => "timed-out",
+        JobState::Cancelled => "cancelled",
+        JobState::Broken => "broken",
+    }
+}
+
+/// `earlier` is the status that the job had when this run of the coordinator took it up.
+pub fn update_status(earlier: &JobStatus, progress: &Progress) -> JobStatus {
+    let new_warnings = progress.warnings.iter().filter(|warning| !earlier.warnings.contains(warning));
+    let tasks = earlier.tasks + progress.tasks;
+    JobStatus {
+        state: if tasks > 0 { JobState::Running } else { JobState::Queued }.into(),
+        elapsed_micros: micros(progress.elapsed),
+        objectives: progress.objectives as u32,
+        proved: progress.proved as u32,
+        failed: progress.failed as u32,
+        clean: progress.clean,
+        latches: progress.latches as u64,
+        gates: progress.gates as u64,
+        engines: progress.engines.iter().copied().map(encode_method).collect(),
+        running: progress.running as u32,
+        tasks,
+        lost_tasks: earlier.lost_tasks + progress.lost_tasks,
+        warnings: earlier.warnings.iter().chain(new_warnings).cloned().collect(),
+        ..earlier.clone()
+    }
+}
+
+/// An engine of a later release is left out.
+pub fn decode_progress(status: &JobStatus) -> Progress {
+    Progress {
+        objectives: status.objectives as usize,
+        proved: status.proved as usize,
+        failed: status.failed as usize,
+        clean: status.clean,
+        latches: status.latches as usize,
+        gates: status.gates as usize,
+        engines: status.engines.iter().filter_map(|&number| decode_method(number).ok()).collect(),
+        running: status.running as usize,
+        tasks: status.tasks,
+        lost_tasks: status.lost_tasks,
+        elapsed: Duration::from_micros(status.elapsed_micros),
+        warnings: status.warnings.clone(),
+    }
+}
+
+/// All of the answer but its proof.
+pub fn encode_outcome(answer: &Answer) -> proto::Outcome {
+    let (state, fault, contradiction) = match &answer.conclusion {
+        Conclusion::Settled => (JobState::Settled, "", None),
+        Conclusion::Exhausted => (JobState::Exhausted, "", None),
+        Conclusion::TimedOut => (JobState::TimedOut, "", None),
+        Conclusion::Cancelled => (JobState::Cancelled, "", None),
+        Conclusion::Contradiction(id) => (JobState::Broken, "", Some(id.index() as u32)),
+        Conclusion::Broken(why) => (JobState::Broken, &why[..], None),
+    };
+    let standing = |standing: &Standing| proto::Standing {
+        clean: standing.clean,
+        proved_by: standing.proved_by.map_or(0, encode_method),
+        failed_by: standing.failure.map_or(0, |failure| encode_method(failure.by)),
+        cycle: standing.failure.map_or(0, |failure| failure.cycle),
+        trace: standing.failure.map_or(0, |failure| failure.trace.0 as u32),
+    };
+    proto::Outcome {
+        state: state.into(),
+        fault: fault.into(),
+        contradiction,
+        standings: answer.standings.iter().map(standing).collect(),
+        traces: answer.traces.iter().map(encode_trace).collect(),
+        warnings: answer.warnings.clone(),
+    }
+}
+
+pub fn decode_conclusion(outcome: &proto::Outcome) -> Result<Conclusion, Malformed> {
+    Ok(match (outcome.state(), outcome.contradiction) {
+        (JobState::Settled, None) => Conclusion::Settled,
+        (JobState::Exhausted, None) => Conclusion::Exhausted,
+        (JobState::TimedOut, None) => Conclusion::TimedOut,
+        (JobState::Cancelled, None) => Conclusion::Cancelled,
+        (JobState::Broken, None) => Conclusion::Broken(outcome.fault.clone()),
+        (JobState::Broken, Some(id)) if (id as usize) < outcome.standings.len() => {
+            Conclusion::Contradiction(ObjectiveId::new(id as usize))
+        }
+        _ => return Err("the job has ended in a way that this release does not know".into()),
+    })
+}
+
+pub fn encode_proof(proof: Vec<Reason>) -> Vec<proto::Fact> {
+    let fact = |reason| match reason {
+        Reason::Invariant(model, invariant) => Fact { model, claim: Claim::Invariant(invariant) },
+        Reason::Derived(model, derivation) => Fact { model, claim: Claim::Derived(derivation) },
+    };
+    proof.into_iter().map(|reason| encode_fact(&fact(reason))).collect()
+}
+
+fn decode_proof(facts: Vec<proto::Fact>, root: &Arc<Model>) -> Result<Vec<Reason>, Malformed> {
+    let mut models = FxHashMap::from_iter([(root.id(), root.clone())]);
+    let reason = |fact| {
+        let Fact { model, claim } = decode_fact(fact)?;
+        claim.check(models.get(&model).ok_or("a proof speaks of an unknown model")?)?;
+        match claim {
+            Claim::Invariant(invariant) => Ok(Reason::Invariant(model, invariant)),
+            Claim::Derived(derivation) if models.insert(derivation.model.id(), derivation.model.clone()).is_none() => {
+                Ok(Reason::Derived(model, derivation))
+            }
+            _ => Err("a proof has a step that is neither an invariant nor a new model".into()),
+        }
+    };
+    facts.into_iter().map(reason).collect()
+}
+
+/// The answer to a job on `root`.
+pub fn decode_answer(result: proto::JobResult, root: &Arc<Model>) -> Result<Answer, Malformed> {
+    let outcome = required(result.outcome, "outcome")?;
+    if result.model != root.id().0[..] || outcome.standings.len() != root.objectives().len() {
+        return Err("the result is for another model".into());
+    }
+    let conclusion = decode_conclusion(&outcome)?;
+    let traces: Vec<_> = outcome.traces.into_iter().map(decode_trace).collect::<Result<_, _>>()?;
+    if !traces.iter().all(|trace| trace.fits(root.aig())) {
+        return Err("a trace is no run of the model".into());
+    }
+    let standing = |standing: proto::Standing| {
+        let method = |number| (number != 0).then(|| decode_method(number)).transpose();
+        let trace = TraceId(standing.trace as usize);
+        let failure = method(standing.failed_by)?.map(|by| Failure { cycle: standing.cycle, trace, by });
+        if failure.is_some() && trace.0 >= traces.len() {
+            return Err("a failure has no trace".into());
+        }
+        Ok(Standing { clean: standing.clean, proved_by: method(standing.proved_by)?, failure })
+    };
+    let standings = outcome.standings.into_iter().map(standing).collect::<Result<_, Malformed>>()?;
+    Ok(Answer { conclusion, standings, traces, proof: decode_proof(result.proof, root)?, warnings: outcome.warnings })
+}

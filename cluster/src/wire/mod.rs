@@ -1,0 +1,46 @@
+//! Between the project's types and the API's messages. Decoding trusts nothing: it checks every field, and allocates
+//! only within the limits stated here.
+
+mod facts;
+mod jobs;
+mod orders;
+mod pieces;
+mod reports;
+mod tasks;
+
+pub(crate) use facts::{decode_entry, decode_model_id, encode_entry};
+pub use facts::{decode_fact, encode_fact};
+pub(crate) use jobs::{
+    decode_answer, decode_conclusion, decode_settings, encode_outcome, encode_proof, encode_settings, update_status,
+};
+pub use jobs::{decode_progress, has_ended, state_name};
+pub(crate) use orders::MAX_CACHED;
+pub use orders::{Inbox, Outbox};
+pub use pieces::MAX_BYTES;
+pub(crate) use pieces::{BlobAssembly, Expand, Reassembly, chunks, fragments};
+pub(crate) use reports::decode_ending;
+pub use reports::{decode_report, encode_report};
+
+/// The revision of the engines and tasks. It goes up when a coordinator may send what an older worker cannot run.
+pub const REVISION: u32 = 1;
+pub const MAX_THREADS: u32 = 4096;
+pub(crate) const MAX_NAME_BYTES: usize = 256;
+/// In one job, and in one message.
+pub const MAX_OBJECTIVES: usize = 1 << 24;
+
+/// What is wrong with a message.
+pub type Malformed = String;
+
+fn required<T>(field: Option<T>, name: &str) -> Result<T, Malformed> {
+    field.ok_or_else(|| format!("`{name}` is missing or not valid"))
+}
+
+/// Cuts a text to so many bytes, between characters.
+pub(crate) fn shorten(text: &str, bytes: usize) -> String {
+    text[..text.floor_char_boundary(bytes)].into()
+}
+
+/// Saturating.
+pub(crate) fn micros(duration: std::time::Duration) -> u64 {
+    duration.as_micros().try_into().unwrap_or(u64::MAX)
+}

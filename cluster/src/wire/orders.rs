@@ -1,0 +1,205 @@
+//! Orders on their way to a worker. Models and invariants travel once: the sender knows what the receiver has, and
+//! tells it what to forget. The same two ends join a worker to the processes that run its engines.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use bytes::Bytes;
+use lockstep_proto::v1::{self as proto, CoordinatorMessage, coordinator_message::Body, notice::News};
+use lockstep_task::{AttemptId, Feed, FeedId, Model, ModelId, Notice, Order, StrandId};
+use rustc_hash::FxHashMap;
+
+use super::facts::{
+    decode_invariant, decode_model_id, decode_objectives, encode_digest, encode_invariant, encode_objectives,
+};
+use super::pieces::{BlobAssembly, Reassembly, chunks, fragments};
+use super::reports::{decode_checked, encode_checked};
+use super::tasks::{decode_task, encode_task};
+use super::{Malformed, required};
+
+/// Models and feeds that a receiver keeps.
+pub const MAX_CACHED: usize = 4096;
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+enum Key {
+    Model(ModelId),
+    Feed(FeedId),
+}
+
+#[derive(Default)]
+struct Held {
+    last_use: u64,
+    bytes: usize,
+    /// The invariants of a feed.
+    count: usize,
+}
+
+pub struct Outbox {
+    held: FxHashMap<Key, Held>,
+    by_use: BTreeMap<u64, Key>,
+    uses: u64,
+    bytes: usize,
+    capacity: usize,
+    pub models_sent: u64,
+}
+
+impl Outbox {
+    /// The receiver has these models, and keeps about `capacity` bytes as sent.
+    pub fn new(capacity: usize, models: impl IntoIterator<Item = ModelId>) -> Outbox {
+        let (held, by_use) = Default::default();
+        let mut outbox = Outbox { held, by_use, uses: 0, bytes: 0, capacity, models_sent: 0 };
+        // Their sizes are not known until they are used.
+        let models: Vec<ModelId> = models.into_iter().collect();
+        models.iter().for_each(|&model| outbox.hold(Key::Model(model), capacity / models.len(), 0));
+        outbox
+    }
+
+    pub fn has(&self, model: ModelId) -> bool {
+        self.held.contains_key(&Key::Model(model))
+    }
+
+    fn hold(&mut self, key: Key, bytes: usize, count: usize) {
+        self.uses += 1;
+        let old = self.held.insert(key, Held { last_use: self.uses, bytes, count }).unwrap_or_default();
+        self.by_use.remove(&old.last_use);
+        self.by_use.insert(self.uses, key);
+        self.bytes = self.bytes - old.bytes + bytes;
+    }
+
+    fn send_model(&mut self, model: &Model, bodies: &mut Vec<Body>) {
+        let blob = model.blob();
+        let bytes = blob.len();
+        if !self.has(model.id()) {
+            bodies.extend(chunks(model.id().0, Bytes::from_owner(blob)).map(Body::Model));
+            self.models_sent += 1;
+        }
+        self.hold(Key::Model(model.id()), bytes, 0);
+    }
+
+    fn send_feed(&mut self, feed: &Feed, bodies: &mut Vec<Body>) {
+        let (bytes, count) = self.held.get(&Key::Feed(feed.id)).map_or((0, 0), |held| (held.bytes, held.count));
+        let new = feed.invariants.iter().skip(count).map(|invariant| encode_invariant(invariant));
+        let more = proto::Feed { id: feed.id.0, invariants: new.collect() };
+        if !feed.invariants.is_empty() {
+            self.hold(Key::Feed(feed.id), bytes + prost::Message::encoded_len(&more), count + more.invariants.len());
+        }
+        bodies.extend((!more.invariants.is_empty()).then_some(Body::Feed(more)));
+    }
+
+    /// The last model and the last feed stay, whatever their size.
+    fn trim(&mut self, bodies: &mut Vec<Body>) {
+        while (self.held.len() > MAX_CACHED - 2 || (self.bytes > self.capacity && self.held.len() > 2))
+            && let Some((_, key)) = self.by_use.pop_first()
+        {
+            self.bytes -= self.held.remove(&key).unwrap_or_default().bytes;
+            bodies.push(match key {
+                Key::Model(id) => Body::ForgetModel(encode_digest(id.0)),
+                Key::Feed(id) => Body::ForgetFeed(id.0),
+            });
+        }
+    }
+
+    pub fn encode(&mut self, order: &Order, traceparent: String) -> Vec<CoordinatorMessage> {
+        let mut bodies = Vec::new();
+        let last = match order {
+            Order::Start(task) => {
+                self.send_model(&task.model, &mut bodies);
+                self.send_feed(&task.feed, &mut bodies);
+                Body::Start(encode_task(task, traceparent))
+            }
+            Order::Notify(attempt, notice) => {
+                let news = match notice {
+                    Notice::Feed(feed) => {
+                        self.send_feed(feed, &mut bodies);
+                        News::Feed(feed.id.0)
+                    }
+                    Notice::Checked(checked) => News::Checked(encode_checked(checked)),
+                    Notice::Retire(ids) => News::Retire(encode_objectives(ids).unwrap_or_default()),
+                    Notice::Limit(cycle) => News::Limit(*cycle),
+                };
+                Body::Notice(proto::Notice { attempt: attempt.0, news: Some(news) })
+            }
+            Order::Cancel(strand) => Body::Cancel(strand.0),
+        };
+        bodies.push(last);
+        self.trim(&mut bodies);
+        let wrap = |body| CoordinatorMessage { body: Some(body) };
+        let cut = |body| match body {
+            Body::Model(_) => vec![wrap(body)],
+            _ => fragments(wrap(body), |fragment| wrap(Body::Fragment(fragment))),
+        };
+        bodies.into_iter().flat_map(cut).collect()
+    }
+}
+
+#[derive(Default)]
+pub struct Inbox {
+    models: FxHashMap<ModelId, Arc<Model>>,
+    /// Each with how many of its invariants have been checked against a model.
+    feeds: FxHashMap<FeedId, (Feed, usize)>,
+    blob: BlobAssembly,
+    message: Reassembly,
+}
+
+impl Inbox {
+    /// Makes it fit for a new stream, and returns the models that it still has.
+    pub fn renew(&mut self) -> Vec<Bytes> {
+        *self = Inbox { models: std::mem::take(&mut self.models), ..Inbox::default() };
+        self.models.keys().map(|id| encode_digest(id.0)).collect()
+    }
+
+    fn feed(&self, id: u64) -> Feed {
+        self.feeds.get(&FeedId(id)).map_or_else(|| Feed { id: FeedId(id), ..Feed::default() }, |(feed, _)| feed.clone())
+    }
+
+    /// Returns an order, with its `traceparent`, once one is complete.
+    pub fn decode(&mut self, message: CoordinatorMessage) -> Result<Option<(Order, String)>, Malformed> {
+        let body = match required(message.body, "body")? {
+            Body::Fragment(fragment) => match self.message.add::<CoordinatorMessage>(fragment)? {
+                Some(whole) => required(whole.body, "body")?,
+                None => return Ok(None),
+            },
+            body => body,
+        };
+        match body {
+            Body::Start(task) => return self.decode_start(task).map(Some),
+            Body::Notice(proto::Notice { attempt, news }) => {
+                let notice = match required(news, "news")? {
+                    News::Feed(id) => Notice::Feed(self.feed(id)),
+                    News::Retire(ids) => Notice::Retire(decode_objectives(Some(ids))?),
+                    News::Limit(cycle) => Notice::Limit(cycle),
+                    News::Checked(checked) => Notice::Checked(decode_checked(checked)?),
+                };
+                return Ok(Some((Order::Notify(AttemptId(attempt), notice), String::new())));
+            }
+            Body::Cancel(strand) => return Ok(Some((Order::Cancel(StrandId(strand)), String::new()))),
+            Body::Model(chunk) => {
+                if let Some((digest, blob)) = self.blob.add(chunk)? {
+                    self.models.insert(ModelId(digest), Arc::new(Model::from_blob(&blob)?));
+                }
+            }
+            Body::Feed(more) => {
+                let (mut feed, new) = (self.feed(more.id), more.invariants.into_iter().map(decode_invariant));
+                feed.invariants = feed.invariants.iter().cloned().map(Ok).chain(new).collect::<Result<_, _>>()?;
+                self.feeds.entry(feed.id).or_default().0 = feed.clone();
+            }
+            Body::ForgetModel(digest) => drop(self.models.remove(&decode_model_id(&digest)?)),
+            Body::ForgetFeed(id) => drop(self.feeds.remove(&FeedId(id))),
+            Body::Welcome(_) | Body::Fragment(_) => return Err("a message is out of place".into()),
+        }
+        if self.models.len() + self.feeds.len() > MAX_CACHED + 2 {
+            return Err("too many models and feeds are to be kept".into());
+        }
+        Ok(None)
+    }
+
+    fn decode_start(&mut self, mut task: proto::Task) -> Result<(Order, String), Malformed> {
+        let model = self.models.get(&decode_model_id(&task.model)?).ok_or("a task came before its model")?.clone();
+        if let Some((feed, checked)) = self.feeds.get_mut(&FeedId(task.feed)) {
+            let new = &feed.invariants[std::mem::replace(checked, feed.invariants.len())..];
+            new.iter().try_for_each(|invariant| invariant.check(&model))?;
+        }
+        let (feed, traceparent) = (self.feed(task.feed), std::mem::take(&mut task.traceparent));
+        Ok((Order::Start(decode_task(task, model, feed)?), traceparent))
+    }
+}

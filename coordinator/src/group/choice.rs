@@ -1,0 +1,137 @@
+//! Which lane of a group should have a free thread.
+
+use std::time::Duration;
+
+use super::lane::{Lane, Situation};
+use super::team::MAX_ASSISTANTS;
+use super::{Group, LaneId};
+use crate::WorkerId;
+use crate::job::Job;
+use crate::portfolio::{self, Ladder, Role, Tier};
+
+impl Group {
+    pub(super) fn situation(&self, role: Role) -> Situation {
+        let is_deep = matches!(role, Role::DeepBmc { .. });
+        let counts_objectives = is_deep || matches!(role, Role::Induction { .. });
+        Situation {
+            model: self.current,
+            objectives: if counts_objectives { self.agenda.objectives(role).len() } else { 0 },
+            clean: if is_deep { self.agenda.cycles.start } else { 0 },
+        }
+    }
+
+    fn is_reduced(&self) -> bool {
+        let first = &self.lanes[0];
+        !matches!(first.role, Role::Reducer { .. }) || first.role.has_reduced(self.tier(), first.spent)
+    }
+
+    /// A whole is split once it has taken long, and a part once it has gone long without deciding anything.
+    fn should_split(&self, job: &Job, has_idle_threads: bool) -> bool {
+        let patience = portfolio::patience(job.ledger.model(self.current).aig().size());
+        let tried = if self.tier() == Tier::Whole { self.spent } else { self.spent - self.progressed };
+        self.partitioned.is_none()
+            && self.agenda.unsettled.len() > 1
+            && tried >= if has_idle_threads { patience / 8 } else { patience }
+    }
+
+    fn is_ready(&self, id: LaneId, job: &Job, has_idle_threads: bool) -> bool {
+        let (lane, settings) = (self.lane(id), &job.settings);
+        if lane.attempt.is_some() || self.agenda.objectives(lane.role).is_empty() || self.has_given_up(lane.role) {
+            return false;
+        }
+        let bmc_is_wanted = || settings.has(lane.role.method(settings)) || job.ledger.earliest_failure().is_some();
+        let has_work = match lane.role {
+            Role::Reducer { ladder, .. } => {
+                (ladder == Ladder::Plain || lane.own_model.is_some()) && lane.role.engine(settings).is_some()
+            }
+            Role::Assistant(ladder) => lane.share.is_some() || self.wants_help(ladder),
+            Role::Simulate if !lane.is_spare => true,
+            _ if !self.is_reduced() => false,
+            Role::Bmc => bmc_is_wanted() && !self.next_interval(id).is_empty(),
+            Role::DeepBmc { .. } => !self.agenda.cycles.is_empty(),
+            // Its parts run this one.
+            Role::Pdr { block_counterexamples: true } if !lane.is_spare => !self.has_parts,
+            Role::Simulate | Role::Induction { .. } | Role::Pdr { .. } => true,
+            Role::Partition => self.should_split(job, has_idle_threads),
+        };
+        has_work && lane.exhausted_on != Some(self.situation(lane.role))
+    }
+
+    fn ready_lanes(&self, job: &Job) -> impl Iterator<Item = LaneId> {
+        self.lane_ids().take_while(|&id| !self.lane(id).is_spare).filter(move |&id| self.is_ready(id, job, false))
+    }
+
+    /// Whether it has a lane to run, and whether one of those can run anywhere at no cost.
+    pub fn readiness(&self, job: &Job) -> (bool, bool) {
+        self.ready_lanes(job).fold((false, false), |(_, loose), id| (true, loose || self.lane(id).strand.is_none()))
+    }
+
+    /// The lane whose time a lane's counts as.
+    pub(super) fn payer(&self, id: LaneId) -> LaneId {
+        if let Role::Assistant(ladder) = self.lane(id).role { self.leader(ladder).unwrap_or(id) } else { id }
+    }
+
+    /// The lane that is owed the most time, less what it would lose by moving; its worker; and that loss. `place`
+    /// says where a lane would run, given where its engine is.
+    pub fn choose(
+        &self,
+        place: impl Fn(Option<WorkerId>) -> WorkerId,
+        now: Duration,
+        job: &Job,
+    ) -> Option<(LaneId, WorkerId, Duration)> {
+        let costs = self.ready_lanes(job).filter_map(|id| {
+            let worker = place(self.lane(id).strand.map(|strand| strand.worker));
+            Some((id, worker, self.lane(id).cost_on(worker, now)?))
+        });
+        costs.min_by_key(|&(id, _, cost)| {
+            let payer = self.lane(self.payer(id));
+            payer.turn + 2 * cost / payer.role.weight(self.tier(), payer.spent)
+        })
+    }
+
+    fn spare_lane(&self, worker: WorkerId, job: &Job, suits: impl Fn(&Lane) -> bool) -> Option<LaneId> {
+        let is_free = |lane: &Lane| lane.strand.is_none_or(|strand| strand.worker == worker) && suits(lane);
+        self.lane_ids().find(|&id| is_free(self.lane(id)) && self.is_ready(id, job, true))
+    }
+
+    fn add_spare(&mut self, role: Role) -> LaneId {
+        self.lanes.push(Lane::new(role, true));
+        LaneId(self.lanes.len() - 1)
+    }
+
+    /// For an idle thread: work that shortens the job for certain, by dividing it.
+    pub fn choose_division(&mut self, worker: WorkerId, job: &Job) -> Option<LaneId> {
+        let divides = |lane: &Lane| matches!(lane.role, Role::Partition | Role::Assistant(_));
+        self.spare_lane(worker, job, divides).or_else(|| {
+            let team = |ladder| self.lanes.iter().filter(|lane| lane.role == Role::Assistant(ladder)).count();
+            let is_short = |&ladder: &Ladder| {
+                self.wants_help(ladder) && team(ladder) < MAX_ASSISTANTS && !self.has_given_up(Role::Assistant(ladder))
+            };
+            let ladder = [Ladder::Plain, Ladder::Retimed].into_iter().find(is_short)?;
+            Some(self.add_spare(Role::Assistant(ladder)))
+        })
+    }
+
+    /// For an idle thread: a spare lane that is paused on its worker.
+    pub fn choose_paused_spare(&self, worker: WorkerId, job: &Job) -> Option<LaneId> {
+        self.spare_lane(worker, job, |lane| lane.is_spare && lane.strand.is_some())
+    }
+
+    /// For an idle thread: a spare lane to start afresh. The group gets at most two for each of the farm's threads.
+    pub fn choose_new_spare(&mut self, worker: WorkerId, job: &Job, threads: usize) -> Option<LaneId> {
+        if let Some(lane) = self.spare_lane(worker, job, |lane| lane.is_spare) {
+            return Some(lane);
+        }
+        if !self.is_reduced() || self.agenda.undecided.is_empty() && !job.settings.shortest {
+            return None;
+        }
+        let spares = self.lanes.iter().filter(|lane| lane.is_spare && !matches!(lane.role, Role::Assistant(_))).count();
+        for role in portfolio::spare_roles(&job.settings).take(2 * threads).skip(spares) {
+            let lane = self.add_spare(role);
+            if self.is_ready(lane, job, true) {
+                return Some(lane);
+            }
+        }
+        None
+    }
+}

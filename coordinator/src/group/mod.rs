@@ -1,0 +1,155 @@
+//! Some of a job's objectives, and the race of engines on them.
+
+mod choice;
+mod depths;
+mod lane;
+mod reports;
+mod tasks;
+mod team;
+
+use std::time::Duration;
+
+use depths::Depths;
+use lane::Lane;
+pub(crate) use lane::LaneId;
+use lockstep_task::{JobId, ModelId, ObjectiveId, Order, StrandId};
+pub(crate) use reports::{Plan, Split};
+use rustc_hash::FxHashMap;
+
+use crate::WorkerId;
+use crate::agenda::Agenda;
+use crate::job::Job;
+use crate::messages::Effects;
+use crate::portfolio::{self, Role, Tier};
+use crate::sharing::Channel;
+
+/// A spare lane that has had no thread for this long gives up its engine and its cycles.
+const SPARE_LIFE: Duration = Duration::from_secs(2);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub(crate) struct GroupId(pub u64);
+
+pub(crate) struct Group {
+    pub id: GroupId,
+    pub job: JobId,
+    /// For a part, the whole that it is a piece of.
+    pub whole: Option<GroupId>,
+    pub agenda: Agenda,
+    /// Some standing has changed since the agenda was made.
+    pub is_stale: bool,
+    refreshed: Duration,
+    /// The smallest model that a reducer has finished, which the other engines work on.
+    pub current: ModelId,
+    lanes: Vec<Lane>,
+    channels: FxHashMap<ModelId, Channel>,
+    depths: Depths,
+    /// Against each engine that has crashed or been lost; `reports` says how they count.
+    strikes: Vec<(Role, u32)>,
+    pub spent: Duration,
+    /// What it had spent when an objective was last decided.
+    progressed: Duration,
+    /// The size of the model on which it was partitioned, and whether that left it with parts.
+    partitioned: Option<usize>,
+    has_parts: bool,
+}
+
+impl Group {
+    pub fn new(id: GroupId, plan: Plan, job: &Job) -> Group {
+        let tier = if plan.whole.is_some() { Tier::Part } else { Tier::Whole };
+        let roles = portfolio::standard_roles(&job.settings, tier, plan.reduces);
+        Group {
+            id,
+            job: job.id,
+            whole: plan.whole,
+            agenda: Agenda::new(plan.objectives, &job.ledger, &job.settings),
+            is_stale: false,
+            refreshed: Duration::ZERO,
+            current: plan.model,
+            lanes: roles.into_iter().map(|role| Lane::new(role, false)).collect(),
+            channels: FxHashMap::default(),
+            depths: Depths::default(),
+            strikes: Vec::new(),
+            spent: Duration::ZERO,
+            progressed: Duration::ZERO,
+            partitioned: None,
+            has_parts: false,
+        }
+    }
+
+    pub fn tier(&self) -> Tier {
+        if self.whole.is_some() { Tier::Part } else { Tier::Whole }
+    }
+
+    fn lane(&self, id: LaneId) -> &Lane {
+        &self.lanes[id.0]
+    }
+
+    fn lane_ids(&self) -> impl Iterator<Item = LaneId> + use<> {
+        (0..self.lanes.len()).map(LaneId)
+    }
+
+    pub fn running(&self) -> impl Iterator<Item = Role> {
+        self.lanes.iter().filter(|lane| lane.attempt.is_some()).map(|lane| lane.role)
+    }
+
+    pub fn lives_on(&self, worker: WorkerId) -> bool {
+        self.lanes.iter().any(|lane| lane.strand.is_some_and(|strand| strand.worker == worker))
+    }
+
+    /// Making the agenda takes time in proportion to it, so a large one is not made anew for every fact.
+    pub fn is_due(&self, now: Duration) -> bool {
+        now >= self.refreshed + Duration::from_micros(self.agenda.unsettled.len().saturating_sub(1000) as u64)
+    }
+
+    pub fn refresh(&mut self, now: Duration, job: &Job) {
+        if std::mem::take(&mut self.is_stale) {
+            let objectives: Vec<ObjectiveId> = std::mem::take(&mut self.agenda.unsettled);
+            let undecided = self.agenda.undecided.len();
+            (self.agenda, self.refreshed) = (Agenda::new(objectives, &job.ledger, &job.settings), now);
+            if self.agenda.undecided.len() < undecided {
+                self.progressed = self.spent;
+            }
+        }
+    }
+
+    /// Facts from a task that is cancelled here are ignored, so its engine must never be resumed.
+    fn drop_strand(&mut self, id: LaneId, effects: &mut Effects) {
+        let lane = &mut self.lanes[id.0];
+        (lane.attempt, lane.share, lane.interval) = (None, None, 0..0);
+        lane.derived.clear();
+        if let Some(strand) = lane.strand.take() {
+            effects.order(strand.worker, Order::Cancel(strand.id));
+        }
+        self.end_round(id, effects);
+    }
+
+    fn drop_strands_if(&mut self, effects: &mut Effects, is_unwanted: impl Fn(&Lane) -> bool) {
+        for lane in self.lane_ids() {
+            if is_unwanted(self.lane(lane)) {
+                self.drop_strand(lane, effects);
+            }
+        }
+    }
+
+    pub fn stop(&mut self, effects: &mut Effects) {
+        self.drop_strands_if(effects, |_| true);
+        self.channels.clear();
+    }
+
+    pub fn drop_paused_on(&mut self, worker: WorkerId, effects: &mut Effects) {
+        self.drop_strands_if(effects, |lane| lane.attempt.is_none() && lane.strand.is_some_and(|s| s.worker == worker));
+    }
+
+    pub fn drop_unused_spares(&mut self, now: Duration, effects: &mut Effects) {
+        let is_unused = |lane: &Lane| lane.strand.is_some_and(|strand| now > strand.last_ran + SPARE_LIFE);
+        self.drop_strands_if(effects, |lane| lane.is_spare && lane.attempt.is_none() && is_unused(lane));
+    }
+
+    pub fn note_eviction(&mut self, worker: WorkerId, id: StrandId) {
+        for lane in &mut self.lanes {
+            if let Some(strand) = lane.strand.as_mut().filter(|strand| (strand.worker, strand.id) == (worker, id)) {
+                lane.least_budget = 2 * std::mem::take(&mut strand.spent);
+            }
+        }
+    }
+}

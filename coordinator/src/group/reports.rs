@@ -1,0 +1,201 @@
+//! What a group makes of its tasks' facts, hints and endings.
+
+use std::time::Duration;
+
+use lockstep_task::{AttemptId, Claim, Ending, Engine, Fact, Hint, ModelId, ObjectiveId, Part};
+
+use super::{Group, GroupId, LaneId};
+use crate::job::Job;
+use crate::messages::Effects;
+use crate::portfolio::{Ladder, Role, SWEPT, Tier};
+use crate::{Entry, WorkerId};
+
+/// An engine is given up after three crashes. Losing its worker counts for less, since it is seldom to blame.
+const MAX_STRIKES: u32 = 48;
+const CRASH_STRIKES: u32 = MAX_STRIKES / 3;
+/// Parts get models of their own only while the job's models have fewer nodes than this and 16 times its first.
+const SLICE_NODES: usize = 1 << 23;
+
+/// A group to be made.
+pub(crate) struct Plan {
+    pub objectives: Vec<ObjectiveId>,
+    pub model: ModelId,
+    pub whole: Option<GroupId>,
+    /// Whether it cuts a model of its own out of that one.
+    pub reduces: bool,
+}
+
+pub(crate) struct Split {
+    pub plans: Vec<Plan>,
+    /// The group goes on beside them.
+    pub remains: bool,
+}
+
+/// Roles that run the same engine share their strikes, or each spare lane would crash in its turn.
+fn culprit(role: Role) -> Role {
+    match role {
+        Role::DeepBmc { .. } => Role::DeepBmc { doublings: 0 },
+        Role::Induction { .. } => Role::Induction { first_depth: 0 },
+        other => other,
+    }
+}
+
+impl Group {
+    pub fn is_current(&self, lane: LaneId, attempt: AttemptId) -> bool {
+        self.lane(lane).attempt.as_ref().is_some_and(|running| running.id == attempt)
+    }
+
+    /// Returns the groups whose agenda it may have changed.
+    pub fn learn(
+        &mut self,
+        id: LaneId,
+        fact: Fact,
+        job: &mut Job,
+        effects: &mut Effects,
+    ) -> Result<Vec<GroupId>, String> {
+        let (lane, by) = (self.lane(id), self.lane(id).role.method(&job.settings));
+        let refusal = |fault| format!("{by} reported {fault}");
+        let role = lane.role;
+        let is_its_own =
+            lane.derived.contains(&fact.model) || lane.strand.is_some_and(|strand| strand.model == fact.model);
+        if !is_its_own || (matches!(fact.claim, Claim::Derived(_)) && !matches!(role, Role::Reducer { .. })) {
+            return Err(refusal("a fact that is none of its task's business"));
+        }
+        let touched = job.record(Entry::Fact(fact.clone(), by), effects).map_err(refusal)?;
+        match &fact.claim {
+            Claim::Derived(derivation) => self.lanes[id.0].derived.push(derivation.model.id()),
+            Claim::Clean { cycles, .. } if role == Role::Bmc => self.advance_interval(id, cycles),
+            Claim::Invariant(invariant) if job.groups.len() > 1 && job.settings.share => {
+                job.pool.lend(self.id, fact.model, invariant, &job.ledger);
+            }
+            _ => {}
+        }
+        Ok(touched)
+    }
+
+    /// A hint that does not suit its lane is ignored.
+    pub fn heed(&mut self, id: LaneId, hint: Hint, job: &Job, effects: &mut Effects) -> Option<Split> {
+        let role = self.lane(id).role;
+        match (hint, role) {
+            (Hint::Parts(parts), Role::Partition) => return self.split(self.lane(id).strand?.model, parts, job),
+            (Hint::Offer(share), _) if matches!(role.engine(&job.settings), Some(Engine::Strengthen(_))) => {
+                self.take_offer(id, share, effects);
+            }
+            (Hint::RoundOver, _) => self.end_round(id, effects),
+            (Hint::Checked(answer), Role::Assistant(ladder)) => self.take_answer(ladder, answer),
+            _ => {}
+        }
+        None
+    }
+
+    /// Parts that share little logic become wholes. `None` unless each open objective is in exactly one part.
+    fn split(&mut self, model: ModelId, mut parts: Vec<Part>, job: &Job) -> Option<Split> {
+        let open = &self.agenda.unsettled;
+        parts.iter_mut().for_each(|part| part.objectives.retain(|id| open.binary_search(id).is_ok()));
+        parts.retain(|part| !part.objectives.is_empty() && part.objectives.is_sorted());
+        let mut covered: Vec<ObjectiveId> = parts.iter().flat_map(|part| &part.objectives).copied().collect();
+        covered.sort_unstable();
+        if parts.len() < 2 || covered != *open || self.partitioned.is_some() {
+            return None;
+        }
+        let nodes = job.ledger.model(model).aig().size();
+        let sizes = parts.iter().map(|part| part.size.min(nodes));
+        let (sum, largest) = (sizes.clone().sum::<usize>(), sizes.max()?);
+        let is_clean = self.tier() == Tier::Whole && 4 * sum <= 5 * nodes && 4 * largest <= 3 * nodes;
+        let has_room = job.ledger.nodes() < SLICE_NODES + 16 * job.ledger.root().aig().size();
+        let whole = (!is_clean).then(|| self.whole.unwrap_or(self.id));
+        let plan = |part: Part| {
+            let reduces = is_clean || (has_room && 4 * part.size.min(nodes) <= 3 * nodes);
+            Plan { objectives: part.objectives, model: self.current, whole, reduces }
+        };
+        let split = Split { plans: parts.into_iter().map(plan).collect(), remains: whole == Some(self.id) };
+        (self.partitioned, self.has_parts) = (Some(job.ledger.size(self.current)), split.remains);
+        Some(split)
+    }
+
+    /// Once its model has shrunk well below the one that was partitioned, it is better to begin again. Tells whether
+    /// that makes parts obsolete.
+    pub fn outgrow_partition(&mut self, job: &Job) -> bool {
+        let has_shrunk = self.partitioned.take_if(|&mut size| 4 * job.ledger.size(self.current) < 3 * size).is_some();
+        has_shrunk && std::mem::take(&mut self.has_parts)
+    }
+
+    pub fn end_attempt(&mut self, id: LaneId, ending: Ending, now: Duration, job: &mut Job, effects: &mut Effects) {
+        let (tier, payer) = (self.tier(), self.payer(id));
+        let lane = &mut self.lanes[id.0];
+        let (Some(attempt), Some(strand)) = (lane.attempt.take(), &mut lane.strand) else { return };
+        let (elapsed, model) = (now.saturating_sub(attempt.started), strand.model);
+        (strand.spent, strand.last_ran) = (strand.spent + elapsed, now);
+        self.spent += elapsed;
+        let payer = &mut self.lanes[payer.0];
+        payer.turn += elapsed / payer.role.weight(tier, payer.spent);
+        let lane = &mut self.lanes[id.0];
+        lane.spent += elapsed;
+        match (ending, &mut lane.role) {
+            (Ending::Crashed(why), _) => return self.strike(id, CRASH_STRIKES, &why, job, effects),
+            (Ending::Paused, Role::DeepBmc { doublings }) => *doublings += 1,
+            (Ending::Paused, _) => return,
+            (Ending::Exhausted, Role::Assistant(_)) => return lane.share = None,
+            (Ending::Exhausted, Role::Bmc) if lane.interval.is_empty() => return,
+            (Ending::Exhausted, Role::Bmc) => self.depths.limit_reach(model, lane.interval.start),
+            (Ending::Exhausted, Role::Reducer { .. }) => self.climb(id, job),
+            (Ending::Exhausted, Role::Partition) => drop(self.partitioned.get_or_insert(job.ledger.size(model))),
+            (Ending::Exhausted, _) => lane.exhausted_on = Some(attempt.situation),
+        }
+        self.drop_strand(id, effects);
+    }
+
+    /// Moves a reducer to its next rung.
+    fn climb(&mut self, id: LaneId, job: &Job) {
+        let lane = &mut self.lanes[id.0];
+        let Role::Reducer { ladder, rung } = &mut lane.role else { return };
+        *rung += 1;
+        let forks = (*ladder, *rung) == (Ladder::Plain, SWEPT);
+        let finished = lane.derived.last().copied().or(lane.own_model).unwrap_or(self.current);
+        lane.own_model = Some(finished);
+        if job.ledger.size(finished) <= job.ledger.size(self.current) {
+            self.current = finished;
+        }
+        for lane in self.lanes.iter_mut().filter(|lane| forks && matches!(lane.role, Role::Reducer { .. })) {
+            lane.own_model = Some(finished);
+        }
+    }
+
+    pub fn lose_worker(&mut self, worker: WorkerId, job: &mut Job, effects: &mut Effects) {
+        for id in self.lane_ids() {
+            let lane = self.lane(id);
+            if lane.attempt.is_some() && lane.strand.is_some_and(|strand| strand.worker == worker) {
+                self.strike(id, u32::from(!lane.is_spare), "its worker was lost", job, effects);
+            }
+        }
+        self.drop_paused_on(worker, effects);
+    }
+
+    /// Cancels a task that has done nothing wrong.
+    pub fn interrupt(&mut self, id: LaneId, effects: &mut Effects) {
+        self.drop_strand(id, effects);
+    }
+
+    pub(super) fn strikes_against(&self, role: Role) -> u32 {
+        self.strikes.iter().find(|(other, _)| *other == culprit(role)).map_or(0, |&(_, strikes)| strikes)
+    }
+
+    pub(super) fn has_given_up(&self, role: Role) -> bool {
+        self.strikes_against(role) >= MAX_STRIKES
+    }
+
+    fn strike(&mut self, id: LaneId, strikes: u32, why: &str, job: &mut Job, effects: &mut Effects) {
+        self.drop_strand(id, effects);
+        job.tally.lost_tasks += 1;
+        let role = culprit(self.lane(id).role);
+        let (method, total) = (role.method(&job.settings), self.strikes_against(role) + strikes);
+        self.strikes.retain(|(other, _)| *other != role);
+        self.strikes.push((role, total));
+        if self.has_given_up(role) {
+            job.warn(format!("a {method} task failed too often, and was given up: {why}"));
+            self.climb(id, job);
+        } else if strikes == CRASH_STRIKES {
+            job.warn(format!("a {method} task failed, and was started again: {why}"));
+        }
+    }
+}

@@ -1,0 +1,48 @@
+//! Which of a job's facts a proof rests on.
+
+use std::sync::Arc;
+
+use lockstep_task::{Derivation, Invariant, ModelId, ObjectiveId, Reason};
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::Ledger;
+
+/// Each is about the model named first, and rests only on the steps before it.
+pub(super) enum Step {
+    Invariant(ModelId, Arc<Invariant>),
+    Derived(ModelId, Arc<Derivation>),
+    /// Its engines have been given lemmas of these other models.
+    Borrowed(ModelId, Vec<ModelId>),
+}
+
+impl Ledger {
+    /// The steps that the proofs of these objectives can rest on, in order.
+    pub fn proof(&self, wanted: impl Fn(ObjectiveId) -> bool) -> Vec<Reason> {
+        let mut first_proofs: FxHashMap<ObjectiveId, usize> = FxHashMap::default();
+        for (position, step) in self.steps.iter().enumerate().rev() {
+            if let Step::Invariant(_, invariant) = step {
+                first_proofs.extend(invariant.proves.iter().filter(|&&id| wanted(id)).map(|&id| (id, position)));
+            }
+        }
+        let goals: FxHashSet<usize> = first_proofs.into_values().collect();
+        let mut needed: FxHashSet<ModelId> = FxHashSet::default();
+        // An engine keeps hearing of its task's model after it has derived another from it.
+        let lineage = |model: &ModelId| std::iter::successors(Some(*model), |&id| Some(self.origin(id)?.0));
+        let mut proof = Vec::new();
+        for (position, step) in self.steps.iter().enumerate().rev() {
+            match step {
+                Step::Invariant(model, invariant) if goals.contains(&position) || needed.contains(model) => {
+                    needed.extend(lineage(model));
+                    proof.push(Reason::Invariant(*model, invariant.clone()));
+                }
+                Step::Derived(parent, derivation) if needed.contains(&derivation.model.id()) => {
+                    proof.push(Reason::Derived(*parent, derivation.clone()));
+                }
+                Step::Borrowed(model, from) if needed.contains(model) => needed.extend(from.iter().flat_map(lineage)),
+                _ => {}
+            }
+        }
+        proof.reverse();
+        proof
+    }
+}

@@ -1,0 +1,131 @@
+//! Gives each free thread a task.
+//!
+//! A worker chooses among the groups that have engines paused on it and the few whose turn is next, so the cost of a
+//! choice does not grow with the farm.
+
+use std::time::Duration;
+
+use lockstep_task::Order;
+
+use super::Scheduler;
+use super::groups::Place;
+use super::workers::Lease;
+use crate::WorkerId;
+use crate::group::{GroupId, LaneId};
+use crate::portfolio::LONGEST_SLICE;
+
+/// How many groups at the head of a line a worker looks at.
+const LOOKAHEAD: usize = 8;
+/// What moving a lane counts as, besides its lost work, so that a busy farm leaves engines where they are.
+const MOVING_TOLL: Duration = Duration::from_secs(1);
+
+impl Scheduler {
+    /// `freed` chooses first, since it has the engine and the model of the task that has just ended.
+    pub(super) fn dispatch(&mut self, freed: Option<WorkerId>) {
+        if let Some(worker) = freed {
+            while self.idle.contains(&worker) && self.employ(worker) {}
+        }
+        // If one idle worker finds nothing, the others would find only their own engines, which `employ` sends them.
+        while self.idle.first().copied().is_some_and(|worker| self.employ(worker)) {}
+    }
+
+    /// Tells whether it is worth trying again.
+    fn employ(&mut self, worker: WorkerId) -> bool {
+        let candidates = self.candidates(worker);
+        let Some((id, lane, worker)) =
+            self.choose(worker, &candidates).or_else(|| self.choose_spare(worker, candidates))
+        else {
+            return false;
+        };
+        let idle_threads = self.threads.saturating_sub(self.leases.len());
+        let Some((group, _)) = self.groups.get_mut(&id) else { return false };
+        let Some(job) = self.jobs.get_mut(&group.job) else { return false };
+        if job.is_at_its_limit() {
+            job.parked.push(id);
+            self.queue.suspend(id);
+            return true;
+        }
+        if group.is_stale {
+            group.refresh(self.now, job);
+        } else {
+            let task = group.start(lane, worker, idle_threads, self.now, job, &mut self.effects);
+            let (price, budget, engine) = (job.price(group.tier()), task.budget, task.engine);
+            let lease = Lease { worker, job: job.id, group: id, lane, engine, started: self.now, budget, price };
+            self.begin_lease(task.attempt, lease);
+            self.effects.order(worker, Order::Start(task));
+        }
+        self.review(id);
+        true
+    }
+
+    fn candidates(&mut self, worker: WorkerId) -> Vec<GroupId> {
+        let Some(own) = self.workers.get_mut(&worker).map(|worker| &mut worker.groups) else { return Vec::new() };
+        own.retain(|id| self.groups.get(id).is_some_and(|(group, _)| group.lives_on(worker)));
+        let own = own.iter().copied().filter(|&id| self.queue.has(id));
+        let mut candidates: Vec<GroupId> =
+            own.chain(self.queue.first_loose()).chain(self.queue.ready().take(LOOKAHEAD)).collect();
+        candidates.sort_unstable_by_key(|&id| (self.queue.turn(id), id));
+        candidates.dedup();
+        candidates
+    }
+
+    /// A lane that is paused on another worker with a free thread goes on there.
+    fn choose(&self, worker: WorkerId, candidates: &[GroupId]) -> Option<(GroupId, LaneId, WorkerId)> {
+        let mut best: Option<(Duration, (GroupId, LaneId, WorkerId))> = None;
+        for &id in candidates {
+            let (group, turn) = (&self.groups[&id].0, self.queue.turn(id));
+            if best.is_some_and(|(score, _)| score <= turn) {
+                break;
+            }
+            let job = &self.jobs[&group.job];
+            let place = |home: Option<WorkerId>| home.filter(|home| self.idle.contains(home)).unwrap_or(worker);
+            let Some((lane, place, cost)) = group.choose(place, self.now, job) else { continue };
+            let toll = if cost.is_zero() { cost } else { (2 * cost + MOVING_TOLL).mul_f64(job.price(group.tier())) };
+            if best.is_none_or(|(score, _)| turn + toll < score) {
+                best = Some((turn + toll, (id, lane, place)));
+            }
+        }
+        best.map(|(_, choice)| choice)
+    }
+
+    fn choose_spare(&mut self, worker: WorkerId, mut candidates: Vec<GroupId>) -> Option<(GroupId, LaneId, WorkerId)> {
+        let neediest: Vec<GroupId> = self.queue.all().take(LOOKAHEAD).collect();
+        candidates.extend(&neediest);
+        let divisions = candidates.iter().map(|&id| (id, Spare::Division));
+        let paused = candidates.iter().map(|&id| (id, Spare::Paused));
+        divisions.chain(paused).chain(neediest.iter().map(|&id| (id, Spare::New))).find_map(|(id, kind)| {
+            let (group, _) = self.groups.get_mut(&id)?;
+            let job = &self.jobs[&group.job];
+            let lane = match kind {
+                Spare::Division => group.choose_division(worker, job),
+                Spare::Paused => group.choose_paused_spare(worker, job),
+                Spare::New => group.choose_new_spare(worker, job, self.threads),
+            };
+            Some((id, lane?, worker))
+        })
+    }
+
+    /// Some tasks cannot pause and have long budgets. One of them gives way to a new job that has no thread at all.
+    pub(super) fn make_room(&mut self) {
+        let Some((group, Place::Seated(class))) = self.queue.first_loose().map(|id| &self.groups[&id]) else { return };
+        if class.age > 0 || !self.idle.is_empty() || self.jobs[&group.job].tally.running > 0 {
+            return;
+        }
+        let soon = self.now + 2 * LONGEST_SLICE;
+        if self.leases.values().all(|lease| lease.started + lease.budget > soon)
+            && let Some((&attempt, &lease)) = self.leases.last_key_value()
+            && let Some((group, _)) = self.groups.get_mut(&lease.group)
+            && group.is_current(lease.lane, attempt)
+        {
+            group.interrupt(lease.lane, &mut self.effects);
+        }
+    }
+}
+
+/// What an idle thread can do, the most useful first.
+#[derive(Clone, Copy)]
+enum Spare {
+    Division,
+    Paused,
+    New,
+}

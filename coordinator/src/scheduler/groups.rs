@@ -1,0 +1,145 @@
+//! The life of a group: it waits for a seat, works, may be split, and ends or comes to rest.
+
+use lockstep_task::{Ending, JobId};
+
+use super::Scheduler;
+use super::seats::Class;
+use super::workers::Lease;
+use crate::group::{Group, GroupId, Plan, Split};
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Place {
+    Waiting,
+    Seated(Class),
+    /// It has nothing to try, until others change its agenda.
+    Resting,
+}
+
+impl Scheduler {
+    pub(super) fn add_group(&mut self, job: JobId, plan: Plan) {
+        let Some(job) = self.jobs.get_mut(&job) else { return };
+        let id = GroupId(self.effects.next_serial());
+        let group = Group::new(id, plan, job);
+        job.adopt(id, group.tier(), &group.agenda.unsettled);
+        self.groups.insert(id, (group, Place::Resting));
+        self.relocate(id, Place::Waiting);
+    }
+
+    pub(super) fn remove_group(&mut self, id: GroupId) {
+        self.relocate(id, Place::Resting);
+        if let Some(job) = self.groups.remove(&id).and_then(|(group, _)| self.jobs.get_mut(&group.job)) {
+            job.groups.remove(&id);
+        }
+    }
+
+    /// The one place that keeps the seats, the queue and the job's counts in step. A new seat must have been taken.
+    fn relocate(&mut self, id: GroupId, to: Place) {
+        let Some((group, place)) = self.groups.get_mut(&id) else { return };
+        let Some(job) = self.jobs.get_mut(&group.job) else { return };
+        let from = std::mem::replace(place, to);
+        job.active = job.active + usize::from(to != Place::Resting) - usize::from(from != Place::Resting);
+        if let Place::Seated(class) = from {
+            self.seats.release(class, job.id);
+            job.seated[class.tier as usize] -= 1;
+        }
+        match to {
+            Place::Seated(class) => return job.seated[class.tier as usize] += 1,
+            Place::Waiting => self.seats.wait(Class::new(job.settings.priority, group.tier(), group.spent), job.id, id),
+            Place::Resting => drop(self.doubtful.insert(job.id)),
+        }
+        group.stop(&mut self.effects);
+        self.queue.remove(id);
+    }
+
+    pub(super) fn admit(&mut self) {
+        loop {
+            let limit = |job| self.jobs.get(&job).and_then(|job| job.settings.threads).unwrap_or(self.threads);
+            let Some((class, job, id)) = self.seats.admit(self.threads, limit) else { return };
+            if self.groups.contains_key(&id) {
+                self.relocate(id, Place::Seated(class));
+                self.review(id);
+            } else {
+                self.seats.release(class, job);
+            }
+        }
+    }
+
+    /// The standings of some of these groups' objectives have changed.
+    pub(super) fn touch(&mut self, job: JobId, groups: Vec<GroupId>) {
+        self.doubtful.insert(job);
+        for id in groups {
+            self.groups.entry(id).and_modify(|(group, _)| group.is_stale = true);
+            self.review(id);
+        }
+    }
+
+    /// Brings a group up to date after anything has happened to it.
+    pub(super) fn review(&mut self, id: GroupId) {
+        let Some((group, place)) = self.groups.get_mut(&id).filter(|(_, place)| *place != Place::Waiting) else {
+            return;
+        };
+        let Some(job) = self.jobs.get_mut(&group.job).filter(|job| job.conclusion.is_none()) else { return };
+        if *place == Place::Resting || group.is_due(self.now) {
+            group.refresh(self.now, job);
+        }
+        if group.agenda.unsettled.is_empty() {
+            return self.remove_group(id);
+        }
+        let readiness = group.readiness(job);
+        if *place == Place::Resting {
+            if readiness.0 {
+                self.relocate(id, Place::Waiting);
+            }
+            return;
+        }
+        group.inform(self.now, job, &mut self.effects);
+        self.queue.file(id, readiness);
+        if !readiness.0 && group.running().next().is_none() {
+            self.suspects.insert(id);
+        }
+    }
+
+    /// Paused spare lanes may hold cycles that a standard lane could take, so they go before a group is judged idle.
+    pub(super) fn rest_idle_groups(&mut self) {
+        while let Some(id) = self.suspects.pop_first() {
+            let Some((group, Place::Seated(_))) = self.groups.get_mut(&id) else { continue };
+            let job = &self.jobs[&group.job];
+            if group.running().next().is_some() || group.readiness(job).0 {
+                continue;
+            }
+            group.stop(&mut self.effects);
+            group.refresh(self.now, job);
+            if !group.readiness(job).0 {
+                self.relocate(id, Place::Resting);
+            }
+            self.review(id);
+        }
+    }
+
+    pub(super) fn split(&mut self, id: GroupId, split: Split) {
+        let job = self.groups[&id].0.job;
+        split.plans.into_iter().for_each(|plan| self.add_group(job, plan));
+        if !split.remains {
+            self.remove_group(id);
+        }
+    }
+
+    pub(super) fn end_attempt(&mut self, lease: Lease, ending: Ending) {
+        let Some((group, Place::Seated(seat))) = self.groups.get_mut(&lease.group) else { return };
+        let Some(job) = self.jobs.get_mut(&lease.job) else { return };
+        group.end_attempt(lease.lane, ending, self.now, job, &mut self.effects);
+        if self.workers.get(&lease.worker).is_some_and(|worker| worker.is_draining) {
+            group.drop_paused_on(lease.worker, &mut self.effects);
+        }
+        let (seat, class) = (*seat, Class::new(job.settings.priority, group.tier(), group.spent));
+        if group.outgrow_partition(job) {
+            let is_its_part = |id: &GroupId| self.groups[id].0.whole == Some(lease.group);
+            let parts: Vec<GroupId> = job.groups.iter().copied().filter(is_its_part).collect();
+            parts.into_iter().for_each(|part| self.remove_group(part));
+        }
+        if class != seat {
+            let has_seat = self.seats.try_take(class, lease.job, self.threads);
+            self.relocate(lease.group, if has_seat { Place::Seated(class) } else { Place::Waiting });
+        }
+    }
+}

@@ -1,0 +1,99 @@
+//! Bounds how many groups have engines in memory at once.
+//!
+//! A group competes for a seat only with those of its own priority and tier that have had about as much time. So a
+//! new job never waits behind old ones, and an old one that has to wait, and loses its engines, loses only a small part
+//! of what it is then allowed. Within a class, the jobs take turns.
+
+use std::collections::{BTreeMap, VecDeque};
+use std::time::Duration;
+
+use lockstep_task::JobId;
+
+use crate::group::GroupId;
+use crate::portfolio::Tier;
+
+/// The time after which a group moves on to the next class.
+const AGES: [Duration; 3] = [Duration::from_millis(500), Duration::from_secs(16), Duration::from_secs(512)];
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Class {
+    priority: i32,
+    pub tier: Tier,
+    pub age: usize,
+}
+
+impl Class {
+    pub fn new(priority: i32, tier: Tier, spent: Duration) -> Class {
+        Class { priority, tier, age: AGES.partition_point(|&age| age <= spent) }
+    }
+
+    fn seats(self, threads: usize) -> usize {
+        if self.age == 0 { threads.max(2) } else { 2 * threads.max(2) }
+    }
+}
+
+#[derive(Default)]
+struct Room {
+    taken: usize,
+    by_job: BTreeMap<JobId, usize>,
+    waiting: BTreeMap<JobId, VecDeque<GroupId>>,
+    /// The keys of `waiting`, in the order of their turns.
+    turns: VecDeque<JobId>,
+}
+
+#[derive(Default)]
+pub(super) struct Seats(BTreeMap<Class, Room>);
+
+impl Seats {
+    pub fn wait(&mut self, class: Class, job: JobId, group: GroupId) {
+        let room = self.0.entry(class).or_default();
+        let queue = room.waiting.entry(job).or_insert_with(|| {
+            room.turns.push_back(job);
+            VecDeque::new()
+        });
+        queue.push_back(group);
+    }
+
+    /// Takes a seat if one is free and nobody waits for it.
+    pub fn try_take(&mut self, class: Class, job: JobId, threads: usize) -> bool {
+        let room = self.0.entry(class).or_default();
+        let is_free = room.taken < class.seats(threads) && room.turns.is_empty();
+        if is_free {
+            room.take(job);
+        }
+        is_free
+    }
+
+    pub fn release(&mut self, class: Class, job: JobId) {
+        let room = self.0.entry(class).or_default();
+        room.taken -= 1;
+        if room.by_job.get_mut(&job).is_some_and(|count| std::mem::replace(count, *count - 1) == 1) {
+            room.by_job.remove(&job);
+        }
+    }
+
+    /// Gives a free seat to a group that waits, and which may have ceased to exist meanwhile. A job gets no more
+    /// seats than the threads that it `may_use` can keep busy.
+    pub fn admit(&mut self, threads: usize, may_use: impl Fn(JobId) -> usize) -> Option<(Class, JobId, GroupId)> {
+        for (&class, room) in self.0.iter_mut().filter(|(class, room)| room.taken < class.seats(threads)) {
+            let has_room = |job: &JobId| room.by_job.get(job).is_none_or(|&held| held < class.seats(may_use(*job)));
+            let Some(job) = room.turns.iter().position(has_room).and_then(|at| room.turns.remove(at)) else { continue };
+            let mut queue = room.waiting.remove(&job)?;
+            let group = queue.pop_front()?;
+            if !queue.is_empty() {
+                room.waiting.insert(job, queue);
+                room.turns.push_back(job);
+            }
+            room.take(job);
+            return Some((class, job, group));
+        }
+        None
+    }
+}
+
+impl Room {
+    fn take(&mut self, job: JobId) {
+        self.taken += 1;
+        *self.by_job.entry(job).or_default() += 1;
+    }
+}

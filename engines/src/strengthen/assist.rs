@@ -1,0 +1,72 @@
+//! Checks a share of another task's round.
+//!
+//! It rebuilds the round from the model and the candidates, and answers under the id that it computes from those, so
+//! it cannot vouch for any question but the one that it solved. A member is reported valid only when all its checks
+//! are. Splits are reported too, and are harmless: classes may be split at will.
+
+use std::sync::Arc;
+
+use lockstep_netlist::Node;
+use lockstep_task::{Checked, Hint, Model, RoundId, Share, Strengthening};
+
+use super::classes::Classes;
+use super::early;
+use super::round::Round;
+use super::speculation::{Goal, Speculation};
+use super::splitter::Splitter;
+use crate::reduce::Stage;
+use crate::{Context, Search, Stopped};
+
+pub(crate) struct Assist {
+    parameters: Strengthening,
+    splitter: Splitter,
+    /// The round in hand, and the members, sorted, to which it is confined.
+    work: Option<(RoundId, Round, Vec<Node>)>,
+}
+
+impl Assist {
+    pub fn new(model: Arc<Model>, parameters: Strengthening, seed: u64) -> Assist {
+        let extended = early::with_retimed_gates(model.aig(), parameters.retiming);
+        let extended = extended.map(|aig| Arc::new(Model::new(aig, model.constraint(), model.objectives().to_vec())));
+        Assist {
+            parameters,
+            splitter: Splitter::new(extended.unwrap_or(model), parameters.hypothesis, seed),
+            work: None,
+        }
+    }
+
+    /// `None` if the share is not of a round that this model and strengthening can have.
+    fn begin(&mut self, share: &Share, context: &Context) -> Option<(RoundId, Round, Vec<Node>)> {
+        let (model, hypothesis, asked) = (self.splitter.model.clone(), self.parameters.hypothesis, &share.round);
+        let id = lockstep_task::Round::new(model.id(), hypothesis, asked.base, asked.candidates.clone()).id;
+        let is_ours = id == asked.id && asked.base.is_none_or(|cycle| cycle < hypothesis.depth());
+        let classes = Classes::from_equalities(model.aig().size(), &asked.candidates).filter(|_| is_ours)?;
+        let speculation =
+            Speculation::new(&model, &classes, &Stage::of(context).lemmas, Goal::new(asked.base, hypothesis));
+        let round = Round::new(speculation, &[], &classes, self.parameters);
+        self.splitter.adopt(classes);
+        Some((id, round, Vec::new()))
+    }
+}
+
+impl Search for Assist {
+    fn run(&mut self, context: &mut Context) -> Result<(), Stopped> {
+        let Some(mut share) = context.share.take().filter(|share| !share.members.is_empty()) else { return Ok(()) };
+        share.members.sort_unstable();
+        if self.work.as_ref().is_none_or(|(id, ..)| *id != share.round.id) {
+            self.work = self.begin(&share, context);
+        }
+        let Some((id, round, members)) = &mut self.work else { return Ok(()) };
+        if *members != share.members {
+            *members = share.members;
+            round.confine(members);
+        }
+        let (doubtful, ending) = round.run_confined(&mut self.splitter, &context.stop());
+        let valid = members.iter().copied().filter(|member| doubtful.binary_search(member).is_err()).collect();
+        let now =
+            share.round.candidates.iter().map(|&(node, old)| (node, old, self.splitter.classes.representative(node)));
+        let moved = now.filter(|(_, old, new)| old != new).map(|(node, _, new)| (node, new)).collect();
+        context.hint(Hint::Checked(Arc::new(Checked { round: *id, valid, moved })));
+        ending
+    }
+}

@@ -1,0 +1,67 @@
+//! Whether a claim from another process has the shape of its model. One that does can still be false, but nothing
+//! that reads it can index out of bounds.
+
+use lockstep_netlist::Trace;
+
+use crate::{Claim, Derivation, Invariant, Lemma, Model, ObjectiveId};
+
+/// No engine can unroll this far.
+const MAX_DEPTH: u32 = 1 << 23;
+/// Cycles times nodes of a replay; that takes minutes.
+const MAX_REPLAY: u64 = 1 << 36;
+
+fn require(holds: bool, fault: &'static str) -> Result<(), &'static str> {
+    holds.then_some(()).ok_or(fault)
+}
+
+impl Claim {
+    pub fn check(&self, model: &Model) -> Result<(), &'static str> {
+        match self {
+            Claim::Invariant(invariant) | Claim::Step(invariant) => invariant.check(model),
+            Claim::Clean { objectives, cycles } => {
+                require(cycles.start < cycles.end, "an empty range of cycles")?;
+                model.check_objectives(objectives)
+            }
+            Claim::Trace(trace) => model.check_trace(trace),
+            Claim::Derived(derivation) => derivation.check(model),
+        }
+    }
+}
+
+impl Invariant {
+    pub fn check(&self, model: &Model) -> Result<(), &'static str> {
+        require(self.depth <= MAX_DEPTH, "an induction depth beyond all reach")?;
+        model.check_lemmas(&self.lemmas)?;
+        model.check_objectives(&self.proves)
+    }
+}
+
+impl Derivation {
+    fn check(&self, parent: &Model) -> Result<(), &'static str> {
+        let (own, aig) = (self.model.aig(), parent.aig());
+        let has_shape = self.inputs.len() == own.inputs().len() && self.latches.len() == own.latches().len();
+        let leads_back = self.inputs.iter().all(|&node| aig.input_position(node).is_some())
+            && self.latches.iter().all(|lit| lit.node().index() < aig.size());
+        require(has_shape && leads_back, "a derived model with no way back")?;
+        let ids: Vec<ObjectiveId> = self.model.objectives().iter().map(|objective| objective.id).collect();
+        parent.check_objectives(&ids)?;
+        self.model.check_lemmas(&self.inherited)
+    }
+}
+
+impl Model {
+    pub fn check_objectives(&self, ids: &[ObjectiveId]) -> Result<(), &'static str> {
+        require(ids.is_sorted_by(|a, b| a < b), "objectives out of order")?;
+        require(ids.iter().all(|&id| self.objective(id).is_some()), "an objective that its model lacks")
+    }
+
+    pub fn check_trace(&self, trace: &Trace) -> Result<(), &'static str> {
+        require(trace.fits(self.aig()), "a trace that is no run of its model")?;
+        require(trace.inputs.len() as u64 * self.aig().size() as u64 <= MAX_REPLAY, "a trace too long to replay")
+    }
+
+    fn check_lemmas(&self, lemmas: &[Lemma]) -> Result<(), &'static str> {
+        let fits = lemmas.iter().flat_map(Lemma::signals).all(|lit| lit.node().index() < self.aig().size());
+        require(fits, "a lemma on a signal that its model lacks")
+    }
+}
