@@ -29,6 +29,8 @@ pub(crate) struct Job {
     /// Its groups that have a seat, by tier, and those that have one or wait for one.
     pub seated: [usize; 2],
     pub active: usize,
+    /// By tier, since it has had parts: the time spent, and the objectives decided.
+    yields: [(Duration, usize); 2],
     /// Groups that were passed over because the job had all the threads that it may use.
     pub parked: Vec<GroupId>,
     pub started: Option<Duration>,
@@ -52,6 +54,7 @@ impl Job {
             unsettled: objectives,
             seated: [0; 2],
             active: 0,
+            yields: Default::default(),
             parked: Vec::new(),
             started: None,
             tally: Progress { objectives, elapsed, ..Progress::default() },
@@ -117,6 +120,17 @@ impl Job {
         }
     }
 
+    pub fn unsettled(&self) -> usize {
+        self.unsettled
+    }
+
+    pub fn credit(&mut self, tier: Tier, spent: Duration, decided: usize) {
+        if self.seated[Tier::Part as usize] > 0 {
+            let total = &mut self.yields[tier as usize];
+            *total = (total.0 + spent, total.1 + decided);
+        }
+    }
+
     pub fn elapsed(&self, now: Duration) -> Duration {
         self.tally.elapsed + self.started.map_or(Duration::ZERO, |started| now.saturating_sub(started))
     }
@@ -128,7 +142,8 @@ impl Job {
     /// What a second on a thread adds to the turn of one of its groups, so that jobs get time by their priorities
     /// however many groups they have.
     pub fn price(&self, tier: Tier) -> f64 {
-        let parts = share_of_parts(&self.settings);
+        let [whole, part] = self.yields.map(|(spent, decided)| decided as f64 / spent.as_secs_f64().max(1.0));
+        let parts = share_of_parts(&self.settings, self.yields[Tier::Whole as usize].0, part > whole);
         let share = match (tier, self.seated) {
             (Tier::Whole, [_, 0]) | (Tier::Part, [0, _]) => 1.0,
             (Tier::Whole, _) => 1.0 - parts,

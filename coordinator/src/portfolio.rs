@@ -212,10 +212,14 @@ pub(crate) fn spare_roles(settings: &Settings) -> impl Iterator<Item = Role> + u
     (0..if pdr || simulate { usize::MAX } else { MAX_SPARE_INTERVALS }).flat_map(lap)
 }
 
-/// The fraction of a job's time that goes to its parts. A job that needs every objective proved is most often
-/// settled by strengthening the whole; one that keeps going gains from each objective that a part decides.
-pub(crate) fn share_of_parts(settings: &Settings) -> f64 {
-    if settings.keep_going { 0.7 } else { 0.2 }
+/// The fraction of a job's time that goes to its parts. Strengthening the whole settles most jobs, all at once and
+/// early. A job that keeps going gains from each objective, so later it favours parts if they `decide_faster`.
+pub(crate) fn share_of_parts(settings: &Settings, spent_on_wholes: Duration, decide_faster: bool) -> f64 {
+    match (spent_on_wholes < Duration::from_secs(8), settings.keep_going && decide_faster) {
+        (true, _) => 0.1,
+        (false, false) => 0.25,
+        (false, true) => 0.75,
+    }
 }
 
 /// How long a group tries before it is split. Splitting takes time in proportion to the model.

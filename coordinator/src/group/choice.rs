@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use super::lane::{Lane, Situation};
 use super::team::MAX_ASSISTANTS;
-use super::{Group, LaneId};
+use super::{Group, LaneId, Moment};
 use crate::WorkerId;
 use crate::job::Job;
 use crate::portfolio::{self, Ladder, Role, Tier};
@@ -49,8 +49,6 @@ impl Group {
             _ if !self.is_reduced() => false,
             Role::Bmc => bmc_is_wanted() && !self.next_interval(id).is_empty(),
             Role::DeepBmc { .. } => !self.agenda.cycles.is_empty(),
-            // Its parts run this one.
-            Role::Pdr { block_counterexamples: true } if !lane.is_spare => !self.has_parts,
             Role::Simulate | Role::Induction { .. } | Role::Pdr { .. } => true,
             Role::Partition => self.should_split(job, has_idle_threads),
         };
@@ -76,7 +74,7 @@ impl Group {
     pub fn choose(
         &self,
         place: impl Fn(Option<WorkerId>) -> WorkerId,
-        now: Duration,
+        Moment { now, least_budget, .. }: Moment,
         job: &Job,
     ) -> Option<(LaneId, WorkerId, Duration)> {
         let costs = self.ready_lanes(job).filter_map(|id| {
@@ -85,7 +83,7 @@ impl Group {
         });
         costs.min_by_key(|&(id, _, cost)| {
             let payer = self.lane(self.payer(id));
-            payer.turn + 2 * cost / payer.role.weight(self.tier(), payer.spent)
+            payer.turn + (2 * cost + least_budget) / payer.role.weight(self.tier(), payer.spent)
         })
     }
 

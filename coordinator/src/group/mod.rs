@@ -29,6 +29,14 @@ const SPARE_LIFE: Duration = Duration::from_secs(2);
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub(crate) struct GroupId(pub u64);
 
+/// What a group needs to know of the farm in order to start a task.
+#[derive(Clone, Copy)]
+pub(crate) struct Moment {
+    pub now: Duration,
+    pub idle_threads: usize,
+    pub least_budget: Duration,
+}
+
 pub(crate) struct Group {
     pub id: GroupId,
     pub job: JobId,
@@ -48,9 +56,8 @@ pub(crate) struct Group {
     pub spent: Duration,
     /// What it had spent when an objective was last decided.
     progressed: Duration,
-    /// The size of the model on which it was partitioned, and whether that left it with parts.
+    /// The size of the model on which it was partitioned.
     partitioned: Option<usize>,
-    has_parts: bool,
 }
 
 impl Group {
@@ -72,7 +79,6 @@ impl Group {
             spent: Duration::ZERO,
             progressed: Duration::ZERO,
             partitioned: None,
-            has_parts: false,
         }
     }
 

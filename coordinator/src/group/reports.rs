@@ -61,7 +61,9 @@ impl Group {
         if !is_its_own || (matches!(fact.claim, Claim::Derived(_)) && !matches!(role, Role::Reducer { .. })) {
             return Err(refusal("a fact that is none of its task's business"));
         }
+        let unsettled = job.unsettled();
         let touched = job.record(Entry::Fact(fact.clone(), by), effects).map_err(refusal)?;
+        job.credit(self.tier(), Duration::ZERO, unsettled - job.unsettled());
         match &fact.claim {
             Claim::Derived(derivation) => self.lanes[id.0].derived.push(derivation.model.id()),
             Claim::Clean { cycles, .. } if role == Role::Bmc => self.advance_interval(id, cycles),
@@ -109,15 +111,14 @@ impl Group {
             Plan { objectives: part.objectives, model: self.current, whole, reduces }
         };
         let split = Split { plans: parts.into_iter().map(plan).collect(), remains: whole == Some(self.id) };
-        (self.partitioned, self.has_parts) = (Some(job.ledger.size(self.current)), split.remains);
+        self.partitioned = Some(job.ledger.size(self.current));
         Some(split)
     }
 
     /// Once its model has shrunk well below the one that was partitioned, it is better to begin again. Tells whether
-    /// that makes parts obsolete.
+    /// that has happened, which makes any parts of it obsolete.
     pub fn outgrow_partition(&mut self, job: &Job) -> bool {
-        let has_shrunk = self.partitioned.take_if(|&mut size| 4 * job.ledger.size(self.current) < 3 * size).is_some();
-        has_shrunk && std::mem::take(&mut self.has_parts)
+        self.partitioned.take_if(|&mut size| 4 * job.ledger.size(self.current) < 3 * size).is_some()
     }
 
     pub fn end_attempt(&mut self, id: LaneId, ending: Ending, now: Duration, job: &mut Job, effects: &mut Effects) {
@@ -127,6 +128,7 @@ impl Group {
         let (elapsed, model) = (now.saturating_sub(attempt.started), strand.model);
         (strand.spent, strand.last_ran) = (strand.spent + elapsed, now);
         self.spent += elapsed;
+        job.credit(tier, elapsed, 0);
         let payer = &mut self.lanes[payer.0];
         payer.turn += elapsed / payer.role.weight(tier, payer.spent);
         let lane = &mut self.lanes[id.0];

@@ -5,7 +5,7 @@ use std::time::Duration;
 use lockstep_task::{AttemptId, Engine, Feed, FeedId, ModelId, Notice, Order, StrandId, Task};
 
 use super::lane::{Attempt, Situation, Strand};
-use super::{Group, LaneId};
+use super::{Group, LaneId, Moment};
 use crate::job::Job;
 use crate::messages::Effects;
 use crate::portfolio::Role;
@@ -22,8 +22,7 @@ impl Group {
         &mut self,
         id: LaneId,
         worker: WorkerId,
-        idle_threads: usize,
-        now: Duration,
+        Moment { now, idle_threads, least_budget }: Moment,
         job: &mut Job,
         effects: &mut Effects,
     ) -> Task {
@@ -59,7 +58,7 @@ impl Group {
             cycles,
             share: lane.share.clone(),
             seed: job.settings.seed.wrapping_mul(0x9E37_79B9_7F4A_7C15).wrapping_add(variant),
-            budget: role.budget(lane.spent).max(std::mem::take(&mut lane.least_budget)),
+            budget: role.budget(lane.spent).max(least_budget).max(std::mem::take(&mut lane.least_budget)),
             memory: job.settings.memory,
         };
         lane.interval = if role == Role::Bmc { task.cycles.clone() } else { 0..0 };

@@ -7,11 +7,11 @@ use std::time::Duration;
 
 use lockstep_task::Order;
 
-use super::Scheduler;
 use super::groups::Place;
 use super::workers::Lease;
+use super::{Policy, Scheduler};
 use crate::WorkerId;
-use crate::group::{GroupId, LaneId};
+use crate::group::{GroupId, LaneId, Moment};
 use crate::portfolio::LONGEST_SLICE;
 
 /// How many groups at the head of a line a worker looks at.
@@ -37,7 +37,7 @@ impl Scheduler {
         else {
             return false;
         };
-        let idle_threads = self.threads.saturating_sub(self.leases.len());
+        let moment = self.moment();
         let Some((group, _)) = self.groups.get_mut(&id) else { return false };
         let Some(job) = self.jobs.get_mut(&group.job) else { return false };
         if job.is_at_its_limit() {
@@ -48,14 +48,21 @@ impl Scheduler {
         if group.is_stale {
             group.refresh(self.now, job);
         } else {
-            let task = group.start(lane, worker, idle_threads, self.now, job, &mut self.effects);
+            let task = group.start(lane, worker, moment, job, &mut self.effects);
             let (price, budget, engine) = (job.price(group.tier()), task.budget, task.engine);
             let lease = Lease { worker, job: job.id, group: id, lane, engine, started: self.now, budget, price };
             self.begin_lease(task.attempt, lease);
+            self.pace.count_task(self.now);
             self.effects.order(worker, Order::Start(task));
         }
         self.review(id);
         true
+    }
+
+    fn moment(&self) -> Moment {
+        let least_budget =
+            if let Policy::Cluster { .. } = self.policy { self.pace.least_budget() } else { Duration::ZERO };
+        Moment { now: self.now, idle_threads: self.threads.saturating_sub(self.leases.len()), least_budget }
     }
 
     fn candidates(&mut self, worker: WorkerId) -> Vec<GroupId> {
@@ -79,7 +86,7 @@ impl Scheduler {
             }
             let job = &self.jobs[&group.job];
             let place = |home: Option<WorkerId>| home.filter(|home| self.idle.contains(home)).unwrap_or(worker);
-            let Some((lane, place, cost)) = group.choose(place, self.now, job) else { continue };
+            let Some((lane, place, cost)) = group.choose(place, self.moment(), job) else { continue };
             let toll = if cost.is_zero() { cost } else { (2 * cost + MOVING_TOLL).mul_f64(job.price(group.tier())) };
             if best.is_none_or(|(score, _)| turn + toll < score) {
                 best = Some((turn + toll, (id, lane, place)));

@@ -132,7 +132,7 @@ impl Scheduler {
             group.drop_paused_on(lease.worker, &mut self.effects);
         }
         let (seat, class) = (*seat, Class::new(job.settings.priority, group.tier(), group.spent));
-        if group.outgrow_partition(job) {
+        if group.outgrow_partition(job) && group.whole.is_none() {
             let is_its_part = |id: &GroupId| self.groups[id].0.whole == Some(lease.group);
             let parts: Vec<GroupId> = job.groups.iter().copied().filter(is_its_part).collect();
             parts.into_iter().for_each(|part| self.remove_group(part));

@@ -2,6 +2,7 @@
 
 mod dispatch;
 mod groups;
+mod pace;
 mod queue;
 mod seats;
 mod workers;
@@ -11,6 +12,7 @@ use std::time::Duration;
 
 use groups::Place;
 use lockstep_task::{AttemptId, Ending, JobId, Report};
+use pace::Pace;
 use queue::Queue;
 use rustc_hash::FxHashMap;
 use seats::Seats;
@@ -39,6 +41,7 @@ pub struct Scheduler {
     groups: FxHashMap<GroupId, (Group, Place)>,
     seats: Seats,
     queue: Queue,
+    pace: Pace,
     /// Groups with a seat that may have nothing left to do, and jobs that may have ended.
     suspects: BTreeSet<GroupId>,
     doubtful: BTreeSet<JobId>,
@@ -62,6 +65,7 @@ impl Scheduler {
             groups: FxHashMap::default(),
             seats: Seats::default(),
             queue: Queue::default(),
+            pace: Pace::default(),
             suspects: BTreeSet::new(),
             doubtful: BTreeSet::new(),
             workers: BTreeMap::new(),

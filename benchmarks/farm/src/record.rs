@@ -1,0 +1,91 @@
+//! Measures what each engine takes on real pairs.
+
+use std::collections::{BTreeMap, HashMap};
+use std::path::Path;
+use std::sync::{Arc, mpsc};
+use std::time::{Duration, Instant};
+
+use lockstep_coordinator::{Action, Conclusion, Event, Ledger, Policy, Scheduler, Settings, Submission, WorkerId};
+use lockstep_netlist::Source;
+use lockstep_notions::{Init, Options, Problem};
+use lockstep_task::{Ending, Engine, JobId, Model, Order, Report, StrandId, Task};
+use lockstep_worker::Worker;
+use serde::{Deserialize, Serialize};
+
+use crate::Result;
+
+#[derive(Default, Serialize, Deserialize)]
+pub struct Recording {
+    /// Of all its tasks together.
+    pub total: Duration,
+    /// The engines that ran to their end, and after how long.
+    pub exhausted: BTreeMap<String, Duration>,
+    /// The engine that settled the job, and after how long. `None` if the limit came first.
+    pub decisive: Option<(String, Duration)>,
+}
+
+/// Tells engines apart across runs. The two ladders have rungs in common, but not their seeds.
+pub fn key(task: &Task) -> String {
+    match task.engine {
+        Engine::Reduce | Engine::Retime(_) | Engine::Strengthen(_) => format!("{:?} {}", task.engine, task.seed),
+        engine => engine.name().into(),
+    }
+}
+
+fn record(model: Model, limit: Duration) -> Result<Recording> {
+    let ((sender, reports), worker, started) = (mpsc::channel(), WorkerId(0), Instant::now());
+    let (pool, mut scheduler) = (Worker::start(1, sender)?, Scheduler::new(Policy::Embedded));
+    scheduler.handle(Duration::ZERO, Event::Joined { worker, threads: 1 });
+    let settings = Settings { timeout: Some(limit), ..Settings::default() };
+    let submission =
+        Submission { job: JobId(0), ledger: Ledger::new(Arc::new(model)), settings, elapsed: Duration::ZERO };
+    let (mut event, mut recording) = (Event::Submitted(Box::new(submission)), Recording::default());
+    let (mut strands, mut running) = (HashMap::<StrandId, Duration>::new(), None::<(Task, Instant)>);
+    loop {
+        let spent = running.as_ref().map(|(task, since)| (key(task), strands[&task.strand] + since.elapsed()));
+        if let (Event::Report(_, Report::Ended(_, ending)), Some((task, _)), Some((key, spent))) =
+            (&event, &running, &spent)
+        {
+            strands.insert(task.strand, *spent);
+            if *ending == Ending::Exhausted && task.engine != Engine::Bmc {
+                recording.exhausted.entry(key.clone()).or_insert(*spent);
+            }
+        }
+        for action in scheduler.handle(started.elapsed(), event) {
+            match action {
+                Action::Order(_, order) => {
+                    if let Order::Start(task) = &order {
+                        strands.entry(task.strand).or_default();
+                        running = Some((task.clone(), Instant::now()));
+                    }
+                    pool.obey(order);
+                }
+                Action::Finished(_, outcome) => {
+                    let decisive = spent.filter(|_| outcome.conclusion == Conclusion::Settled);
+                    return Ok(Recording { total: started.elapsed(), decisive, ..recording });
+                }
+                _ => {}
+            }
+        }
+        let report = (started.elapsed() < limit).then(|| reports.recv_timeout(Duration::from_millis(20)).ok());
+        event = report.flatten().map_or(Event::Tick, |report| Event::Report(worker, report));
+    }
+}
+
+pub fn run(folder: &Path, limit: Duration) -> Result<()> {
+    let mut recordings = Vec::new();
+    for row in std::fs::read_to_string(folder.join("expected.tsv"))?.lines().skip(1) {
+        let (files, init) = match row.split('\t').next().unwrap_or_default().split(' ').collect::<Vec<_>>()[..] {
+            ["check", spec, other] => ([spec, other], Init::Declared),
+            ["check", spec, other, "--init", init] => ([spec, other], init.parse()?),
+            _ => return Err(format!("expected `check SPEC IMPL`, perhaps with --init: {row}").into()),
+        };
+        eprintln!("{}", files[1]);
+        let sources =
+            files.iter().map(|name| Source::open(&folder.join(name))).collect::<std::result::Result<_, _>>()?;
+        recordings
+            .push(record(Model::of(&Problem::new(sources, Options { init, ..Options::default() })?.safety), limit)?);
+    }
+    println!("{}", serde_json::to_string(&recordings)?);
+    Ok(())
+}
