@@ -13,9 +13,9 @@ pub fn coordinator(arguments: Coordinator) -> Result<i32, Error> {
         workers: Credentials { token_file: arguments.worker_token_file, authority: arguments.worker_ca },
         insecure: arguments.insecure,
     };
-    let Coordinator { listen, state, lease, retain, .. } = arguments;
+    let Coordinator { listen, state, lease, retain, memory, .. } = arguments;
     serve(
-        ServiceConfig { listen, state, lease, retain, trust },
+        ServiceConfig { listen, state, lease, retain, memory, trust },
         &Telemetry::from_environment("lockstep-coordinator")?,
     )?;
     Ok(0)

@@ -54,10 +54,13 @@ fn fetch(client: &Client, job: JobId, output: &Output, waits: bool) -> Result<i3
     if with_proof && !fetched.settings.certify && fetched.status.proved > 0 {
         return Err(Error::Usage(format!("job {job} kept no proofs; submit it with --detach or --evidence")));
     }
+    let release = context.release.clone();
     let problem = Arc::new(remote::restore(context)?);
     let root = Arc::new(Model::of(&problem.safety));
     if !fetched.is_for(&root) {
-        return Err(Error::Usage(format!("job {job} is not the model that this release makes of its designs")));
+        return Err(Error::Usage(format!(
+            "this release makes another model of the designs of job {job}; fetch it with release {release}"
+        )));
     }
     session.prepare(&problem)?;
     let (settings, elapsed) = (fetched.settings.clone(), Duration::from_micros(fetched.status.elapsed_micros));

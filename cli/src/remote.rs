@@ -89,6 +89,7 @@ pub fn submit(
     let context = Context {
         designs: problem.designs.iter().map(|design| file(&design.source)).collect(),
         options: serde_json::to_string(&problem.options).expect("options are plain data"),
+        release: env!("CARGO_PKG_VERSION").into(),
     };
     Ok(client.submit(Request { name: &name(problem), model, context: Some(context), settings }, watcher)?)
 }

@@ -16,10 +16,11 @@ use tokio_stream::StreamExt;
 use tonic::Status;
 
 use crate::dial::{Connection, pause, random};
+use crate::failure::is_deferral;
 use crate::telemetry::Span;
 use crate::wire::{
-    BlobAssembly, MAX_BYTES, MAX_NAME_BYTES, chunks, decode_answer, decode_settings, encode_settings, has_ended,
-    shorten,
+    BlobAssembly, MAX_BYTES, MAX_NAME_BYTES, REVISION, chunks, decode_answer, decode_settings, encode_settings,
+    has_ended, shorten,
 };
 use crate::{Access, Failure, Line, Telemetry};
 
@@ -94,6 +95,11 @@ impl Client {
         Ok(Client { line, jobs, runtime, patience, last_heard: Cell::new(None), span })
     }
 
+    /// The coordinator exists, but the call has not succeeded, so an outage that is under way goes on.
+    fn note_contact(&self) {
+        self.last_heard.set(self.last_heard.get().or(Some(Instant::now())));
+    }
+
     /// Returns `None` if the observer has wanted to stop for `grace`.
     fn call_until<T>(
         &self,
@@ -104,7 +110,11 @@ impl Client {
         let attempts = async {
             let mut outage: Option<Instant> = None;
             loop {
-                let why = match call(self.jobs.clone()).await.map_err(|status| self.line.failure(status)) {
+                let outcome = call(self.jobs.clone()).await;
+                if outcome.as_ref().is_err_and(is_deferral) {
+                    self.note_contact();
+                }
+                let why = match outcome.map_err(|status| self.line.failure(status)) {
                     Err(Failure::Unreachable(why)) => why,
                     outcome => return outcome.inspect(|_| self.last_heard.set(Some(Instant::now()))),
                 };
@@ -159,10 +169,11 @@ impl Client {
             context,
             settings: Some(encode_settings(request.settings)),
             traceparent: shorten(&self.span.traceparent, MAX_NAME_BYTES),
+            least_revision: REVISION,
         };
         self.call(observer, async |mut jobs| {
             let missing = jobs.submit(submission.clone()).await?.into_inner().missing;
-            self.last_heard.set(Some(Instant::now()));
+            self.note_contact();
             for (digest, blob) in
                 blobs.iter().flatten().filter(|(digest, _)| missing.iter().any(|own| *own == digest[..]))
             {
@@ -187,14 +198,14 @@ impl Client {
                     return Ok(status);
                 }
             }
-            Err(Status::unavailable("it hung up"))
+            Err(Status::cancelled("it hung up"))
         })
     }
 
     pub fn status(&self, job: JobId) -> Result<JobStatus, Failure> {
         self.call(&mut (), async |mut jobs| {
             let first = jobs.watch(proto::WatchRequest { job: job.0 }).await?.into_inner().message().await?;
-            first.ok_or_else(|| Status::unavailable("it hung up"))
+            first.ok_or_else(|| Status::cancelled("it hung up"))
         })
     }
 
@@ -211,7 +222,7 @@ impl Client {
                     return Ok(blob);
                 }
             }
-            Err(Status::unavailable("it hung up"))
+            Err(Status::cancelled("it hung up"))
         })?;
         let mut result = proto::JobResult::decode(blob).map_err(malformed)?;
         let context = Some(std::mem::take(&mut result.context)).filter(|blob| !blob.is_empty());

@@ -28,6 +28,11 @@ pub(crate) fn explain(error: &(dyn Error + 'static)) -> String {
     parts.join(": ")
 }
 
+/// Whether the coordinator itself has asked for the call to be made again later.
+pub(crate) fn is_deferral(status: &Status) -> bool {
+    status.code() == Code::Unavailable && status.source().is_none()
+}
+
 impl Failure {
     /// Of a call to the coordinator at `url`.
     pub(crate) fn of_call(url: &str, status: &Status) -> Failure {
@@ -40,6 +45,7 @@ impl Failure {
             }
             // Only a status that has no cause was sent by the coordinator.
             _ if status.source().is_some() && is_handshake => Failure::Fault(format!("TLS with {url} failed: {why}")),
+            _ if is_deferral(status) => Failure::Unreachable(format!("the coordinator at {url} says: {why}")),
             Code::NotFound | Code::AlreadyExists => Failure::Usage(why),
             code if status.source().is_some()
                 || matches!(code, Code::Unavailable | Code::Cancelled | Code::Unknown) =>

@@ -6,6 +6,7 @@ mod client;
 mod dial;
 mod failure;
 mod log;
+mod machine;
 mod service;
 mod session;
 mod signals;

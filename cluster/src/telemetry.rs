@@ -8,12 +8,13 @@ use opentelemetry::metrics::{Meter, MeterProvider};
 use opentelemetry::propagation::TextMapPropagator;
 use opentelemetry::trace::{Status, TraceContextExt, Tracer, TracerProvider};
 use opentelemetry::{Context, KeyValue};
-use opentelemetry_otlp::{MetricExporter, SpanExporter};
+use opentelemetry_otlp::{MetricExporter, SpanExporter, WithTonicConfig};
 use opentelemetry_sdk::Resource;
 use opentelemetry_sdk::metrics::SdkMeterProvider;
 use opentelemetry_sdk::propagation::TraceContextPropagator;
 use opentelemetry_sdk::trace::{SdkTracer, SdkTracerProvider};
 use tokio::runtime::Runtime;
+use tonic::transport::ClientTlsConfig;
 
 use crate::Failure;
 
@@ -33,9 +34,18 @@ fn variable(name: &str) -> Option<String> {
     std::env::var(name).ok().filter(|value| !value.is_empty())
 }
 
+fn setting(signal: &str, name: &str) -> Option<String> {
+    variable(&format!("OTEL_EXPORTER_OTLP_{signal}_{name}")).or(variable(&format!("OTEL_EXPORTER_OTLP_{name}")))
+}
+
+/// Left to itself, the gRPC exporter trusts no authority at all.
+fn grpc_tls(signal: &str) -> Option<ClientTlsConfig> {
+    let is_plain = setting(signal, "ENDPOINT").is_none_or(|endpoint| endpoint.starts_with("http://"));
+    (setting(signal, "PROTOCOL")? == "grpc" && !is_plain).then(|| ClientTlsConfig::new().with_native_roots())
+}
+
 fn is_wanted(signal: &str) -> bool {
-    let endpoint =
-        variable(&format!("OTEL_EXPORTER_OTLP_{signal}_ENDPOINT")).or(variable("OTEL_EXPORTER_OTLP_ENDPOINT"));
+    let endpoint = setting(signal, "ENDPOINT");
     let exporters = variable(&format!("OTEL_{signal}_EXPORTER"));
     !variable("OTEL_SDK_DISABLED").is_some_and(|value| value.eq_ignore_ascii_case("true"))
         && exporters.map_or(endpoint.is_some(), |list| list.split(',').any(|exporter| exporter.trim() == "otlp"))
@@ -60,8 +70,15 @@ impl Telemetry {
         let resource = if is_named { resource } else { resource.with_service_name(service) }.build();
 
         let entered = runtime.enter();
-        let spans = traces.then(|| SpanExporter::builder().build()).transpose().map_err(|_| refusal())?;
-        let points = metrics.then(|| MetricExporter::builder().build()).transpose().map_err(|_| refusal())?;
+        let spans = traces.then(|| match grpc_tls("TRACES") {
+            Some(tls) => SpanExporter::builder().with_tonic().with_tls_config(tls).build(),
+            None => SpanExporter::builder().build(),
+        });
+        let points = metrics.then(|| match grpc_tls("METRICS") {
+            Some(tls) => MetricExporter::builder().with_tonic().with_tls_config(tls).build(),
+            None => MetricExporter::builder().build(),
+        });
+        let (spans, points) = (spans.transpose().map_err(|_| refusal())?, points.transpose().map_err(|_| refusal())?);
         drop(entered);
         let traces =
             spans.map(|to| SdkTracerProvider::builder().with_resource(resource.clone()).with_batch_exporter(to));

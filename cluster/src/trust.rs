@@ -86,6 +86,8 @@ pub(crate) struct Gate {
     token: Option<blake3::Hash>,
     authorities: Vec<CertificateDer<'static>>,
     verifier: Option<Arc<dyn ClientCertVerifier>>,
+    /// The other kind's. One authority may have signed the other, and a chain that leads to both counts for neither.
+    rival: Option<Arc<dyn ClientCertVerifier>>,
 }
 
 impl Gate {
@@ -93,14 +95,14 @@ impl Gate {
         let token = credentials.token_file.as_deref().map(read_token).transpose()?;
         let token = token.map(|token| blake3::hash(format!("Bearer {token}").as_bytes()));
         let Some(path) = &credentials.authority else {
-            return Ok(Gate { kind, token, authorities: Vec::new(), verifier: None });
+            return Ok(Gate { kind, token, authorities: Vec::new(), verifier: None, rival: None });
         };
         let (authorities, mut roots) = (read_certificates(path)?, RootCertStore::empty());
         roots.add_parsable_certificates(authorities.clone());
         let provider = Arc::new(cryptography());
         let verifier = WebPkiClientVerifier::builder_with_provider(Arc::new(roots), provider).build();
         let verifier = verifier.map_err(|error| Failure::Usage(format!("{}: {error}", path.display())))?;
-        Ok(Gate { kind, token, authorities, verifier: Some(verifier) })
+        Ok(Gate { kind, token, authorities, verifier: Some(verifier), rival: None })
     }
 
     fn is_open(&self) -> bool {
@@ -112,14 +114,21 @@ impl Interceptor for Gate {
     fn call(&mut self, request: Request<()>) -> Result<Request<()>, Status> {
         let shown = request.metadata().get("authorization").map(|value| blake3::hash(value.as_bytes()));
         // The handshake accepts the authorities of both kinds of peer, so the chain is checked again for this kind.
-        let has_certificate = || {
-            self.verifier.as_ref().zip(request.peer_certs()).is_some_and(|(verifier, chain)| {
+        let satisfies = |verifier: &Option<Arc<dyn ClientCertVerifier>>| {
+            verifier.as_ref().zip(request.peer_certs()).is_some_and(|(verifier, chain)| {
                 let verify = |(own, rest)| verifier.verify_client_cert(own, rest, UnixTime::now()).is_ok();
                 chain.split_first().is_some_and(verify)
             })
         };
-        if self.is_open() || (shown.is_some() && shown == self.token) || has_certificate() {
+        if self.is_open() || (shown.is_some() && shown == self.token) {
             return Ok(request);
+        }
+        match (satisfies(&self.verifier), satisfies(&self.rival)) {
+            (true, false) => return Ok(request),
+            (true, true) => {
+                return Err(Status::unauthenticated("the chain leads to both kinds' authorities; show less of it"));
+            }
+            (false, _) => {}
         }
         let wanted = [self.token.map(|_| "token"), self.verifier.as_ref().map(|_| "certificate")];
         let wanted = wanted.into_iter().flatten().collect::<Vec<_>>().join(" or ");
@@ -130,7 +139,8 @@ impl Interceptor for Gate {
 impl Trust {
     /// The TLS settings, and the gates for clients and for workers. Refuses any that would leave designs exposed.
     pub(crate) fn guards(&self, address: SocketAddr) -> Result<(Option<ServerTlsConfig>, [Gate; 2]), Failure> {
-        let [clients, workers] = [Gate::new("client", &self.clients)?, Gate::new("worker", &self.workers)?];
+        let [mut clients, mut workers] = [Gate::new("client", &self.clients)?, Gate::new("worker", &self.workers)?];
+        (clients.rival, workers.rival) = (workers.verifier.clone(), clients.verifier.clone());
         let refuse = |why: &str| Err(Failure::Usage(why.into()));
         let shares_authority = clients.authorities.iter().any(|authority| workers.authorities.contains(authority));
         if (clients.token.is_some() && clients.token == workers.token) || shares_authority {

@@ -33,7 +33,7 @@ pub(crate) struct Job {
     yields: [(Duration, usize); 2],
     /// Groups that were passed over because the job had all the threads that it may use.
     pub parked: Vec<GroupId>,
-    pub started: Option<Duration>,
+    started: Option<Duration>,
     /// Its counters, its warnings, and the time of earlier runs. `progress` fills in the rest.
     pub tally: Progress,
 }
@@ -131,8 +131,12 @@ impl Job {
         }
     }
 
-    pub fn elapsed(&self, now: Duration) -> Duration {
+    fn elapsed(&self, now: Duration) -> Duration {
         self.tally.elapsed + self.started.map_or(Duration::ZERO, |started| now.saturating_sub(started))
+    }
+
+    pub fn deadline(&self) -> Option<Duration> {
+        self.started?.checked_add(self.settings.timeout?.saturating_sub(self.tally.elapsed))
     }
 
     pub fn is_at_its_limit(&self) -> bool {

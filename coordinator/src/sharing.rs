@@ -9,7 +9,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use lockstep_netlist::{Lit, Node};
-use lockstep_task::{Feed, FeedId, Invariant, Lemma, ModelId};
+use lockstep_task::{Feed, FeedId, Invariant, Lemma, ModelId, ObjectiveId};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::Ledger;
@@ -111,18 +111,24 @@ impl Channel {
     }
 
     /// Adds what is new as one batch, if one is due. Returns the models from which it has borrowed.
-    pub fn fill(&mut self, now: Duration, group: GroupId, ledger: &Ledger, pool: &mut Pool) -> Vec<ModelId> {
+    /// Of the objectives that are proved, only the group's own `members` are worth its engines' while.
+    pub fn fill(
+        &mut self,
+        now: Duration,
+        group: GroupId,
+        members: &[ObjectiveId],
+        ledger: &Ledger,
+        pool: &mut Pool,
+    ) -> Vec<ModelId> {
         let delay = BATCH_DELAY * self.feed.invariants.len().saturating_sub(PROMPT_BATCHES) as u32;
-        if now < self.last_batch + delay || self.room == 0 {
+        if now < self.last_batch + delay {
             return Vec::new();
         }
         let mut batch = Invariant::default();
         let known = ledger.invariants(self.model);
         for invariant in &known[std::mem::replace(&mut self.taken, known.len())..] {
-            batch.lemmas.extend(invariant.lemmas.iter().filter_map(|lemma| self.admit(lemma.clone())));
-            let proves = &invariant.proves[..invariant.proves.len().min(self.room)];
-            self.room -= proves.len();
-            batch.proves.extend(proves);
+            batch.lemmas.extend(invariant.lemmas.iter().filter_map(|lemma| self.admit(lemma)));
+            batch.proves.extend(invariant.proves.iter().filter(|id| members.binary_search(id).is_ok()));
         }
         batch.proves.sort_unstable();
         batch.proves.dedup();
@@ -134,11 +140,13 @@ impl Channel {
         lenders
     }
 
-    fn admit(&mut self, lemma: Lemma) -> Option<Lemma> {
-        let (length, lemma) = (lemma.signals().count(), in_order(lemma));
-        let is_admitted = length <= self.room.min(LONGEST_FED) && self.seen.insert(lemma.clone());
-        self.room -= if is_admitted { length } else { 0 };
-        is_admitted.then_some(lemma)
+    fn admit(&mut self, lemma: &Lemma) -> Option<Lemma> {
+        let length = lemma.signals().count();
+        let lemma = (length <= self.room.min(LONGEST_FED)).then(|| in_order(lemma.clone()))?;
+        self.seen.insert(lemma.clone()).then(|| {
+            self.room -= length;
+            lemma
+        })
     }
 
     fn borrow(&mut self, group: GroupId, ledger: &Ledger, pool: &mut Pool, batch: &mut Vec<Lemma>) -> Vec<ModelId> {
@@ -154,7 +162,7 @@ impl Channel {
         let mut lenders = Vec::new();
         for loan in pool.loans[first..].iter().filter(|loan| loan.lender != group) {
             let own = loan.lemma.map(|name| Some(*by_name.get(&name.node())? ^ name.is_inverted()));
-            if let Some(lemma) = own.and_then(|lemma| self.admit(lemma)) {
+            if let Some(lemma) = own.and_then(|lemma| self.admit(&lemma)) {
                 batch.push(lemma);
                 lenders.push(loan.model);
             }

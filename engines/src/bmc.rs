@@ -120,7 +120,7 @@ impl Bmc {
     }
 
     fn has_work(&mut self, context: &mut Context) -> Result<bool, Stopped> {
-        Ok(context.proceed()? && self.next < context.cycles.end && self.unrolling.can_reach(self.next))
+        Ok(context.proceed()? && self.next < context.cycles.end && self.unrolling.has_room_for(self.next))
     }
 }
 

@@ -1,14 +1,10 @@
 //! Whether a claim from another process has the shape of its model. One that does can still be false, but nothing
 //! that reads it can index out of bounds.
 
-use lockstep_netlist::Trace;
-
 use crate::{Claim, Derivation, Invariant, Lemma, Model, ObjectiveId};
 
 /// No engine can unroll this far.
 const MAX_DEPTH: u32 = 1 << 23;
-/// Cycles times nodes of a replay; that takes minutes.
-const MAX_REPLAY: u64 = 1 << 36;
 
 fn require(holds: bool, fault: &'static str) -> Result<(), &'static str> {
     holds.then_some(()).ok_or(fault)
@@ -22,7 +18,7 @@ impl Claim {
                 require(cycles.start < cycles.end, "an empty range of cycles")?;
                 model.check_objectives(objectives)
             }
-            Claim::Trace(trace) => model.check_trace(trace),
+            Claim::Trace(trace) => require(trace.fits(model.aig()), "a trace that is no run of its model"),
             Claim::Derived(derivation) => derivation.check(model),
         }
     }
@@ -50,14 +46,9 @@ impl Derivation {
 }
 
 impl Model {
-    pub fn check_objectives(&self, ids: &[ObjectiveId]) -> Result<(), &'static str> {
+    fn check_objectives(&self, ids: &[ObjectiveId]) -> Result<(), &'static str> {
         require(ids.is_sorted_by(|a, b| a < b), "objectives out of order")?;
         require(ids.iter().all(|&id| self.objective(id).is_some()), "an objective that its model lacks")
-    }
-
-    pub fn check_trace(&self, trace: &Trace) -> Result<(), &'static str> {
-        require(trace.fits(self.aig()), "a trace that is no run of its model")?;
-        require(trace.inputs.len() as u64 * self.aig().size() as u64 <= MAX_REPLAY, "a trace too long to replay")
     }
 
     fn check_lemmas(&self, lemmas: &[Lemma]) -> Result<(), &'static str> {

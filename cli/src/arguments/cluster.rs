@@ -8,7 +8,7 @@ use lockstep_cluster::{Access, DEFAULT_ADDRESS};
 use lockstep_task::JobId;
 
 use super::Output;
-use super::values::{duration, job, lease, size};
+use super::values::{duration, job, lease, retention, size};
 
 #[derive(Args)]
 #[command(next_help_heading = "Cluster")]
@@ -74,8 +74,11 @@ pub struct Coordinator {
     #[arg(long, value_name = "TIME", default_value = "15s", value_parser = lease)]
     pub lease: Duration,
     /// Delete jobs this long after they have ended, such as 7d [default: keep them]
-    #[arg(long, value_name = "TIME", value_parser = duration)]
+    #[arg(long, value_name = "TIME", value_parser = retention)]
     pub retain: Option<Duration>,
+    /// For the open jobs, by estimate; beyond it, submissions wait [default: 80% of what the machine or cgroup has]
+    #[arg(long, value_name = "SIZE", value_parser = size)]
+    pub memory: Option<u64>,
 
     /// The coordinator's certificate chain, as PEM
     #[arg(long, value_name = "FILE", requires = "tls_key", help_heading = "Trust")]

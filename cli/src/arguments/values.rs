@@ -39,6 +39,11 @@ pub fn lease(text: &str) -> Result<Duration, String> {
     Some(duration(text)?).filter(|lease| allowed.contains(lease)).ok_or_else(|| "a lease lasts from 0.5s to 1d".into())
 }
 
+/// A client that waits needs a moment to fetch its result.
+pub fn retention(text: &str) -> Result<Duration, String> {
+    Some(duration(text)?).filter(|time| time.as_secs() > 0).ok_or_else(|| "jobs are kept for at least 1s".into())
+}
+
 pub fn job(text: &str) -> Result<JobId, String> {
     let id = u64::from_str_radix(text, 16).ok().filter(|_| text.len() == 16);
     id.map(JobId).ok_or_else(|| "a job's id has 16 hexadecimal digits; `lockstep jobs list` shows them".into())

@@ -11,12 +11,11 @@ use opentelemetry::KeyValue;
 use opentelemetry::metrics::{Counter, Gauge};
 use tokio::sync::mpsc;
 
-use super::memory;
 use super::process::{HostId, Output, Process};
-use crate::Telemetry;
 use crate::log::log;
 use crate::telemetry::{Span, Spans};
 use crate::wire::{decode_ending, encode_report};
+use crate::{Failure, Telemetry, machine};
 
 /// An engine that has not heeded its cancellation by then is killed.
 const CANCEL_GRACE: Duration = Duration::from_millis(200);
@@ -24,8 +23,8 @@ const CANCEL_GRACE: Duration = Duration::from_millis(200);
 const IDLE_LIFE: Duration = Duration::from_secs(10);
 const IDLE_BYTES: u64 = 128 << 20;
 const PROCESSES_PER_THREAD: usize = 48;
-/// Each has three open files, and 1024 is a common limit.
-const MAX_PAUSED: usize = 256;
+/// Three, and a margin for those of processes that are ending.
+const FILES_PER_PROCESS: usize = 4;
 
 struct Host {
     process: Process,
@@ -47,6 +46,7 @@ pub(super) struct Hosts {
     hosts: BTreeMap<HostId, Host>,
     spawned: u64,
     threads: usize,
+    max_processes: usize,
     memory: Option<u64>,
     outputs: (mpsc::UnboundedSender<Output>, mpsc::UnboundedReceiver<Output>),
     /// For the coordinator, in order.
@@ -63,6 +63,7 @@ impl Hosts {
             hosts: BTreeMap::new(),
             spawned: 0,
             threads,
+            max_processes: (PROCESSES_PER_THREAD * threads).min(machine::claim_open_files() / FILES_PER_PROCESS),
             memory,
             outputs: mpsc::unbounded_channel(),
             news: Vec::new(),
@@ -76,23 +77,20 @@ impl Hosts {
         self.hosts.values().any(|host| host.running.is_some())
     }
 
-    pub fn obey(&mut self, order: Order, traceparent: &str) {
+    /// A worker that cannot start an engine would fail every task at once, so that ends it.
+    pub fn obey(&mut self, order: Order, traceparent: &str) -> Result<(), Failure> {
         let host = match &order {
-            Order::Start(task) => match self.host_for(task) {
-                Ok(id) => {
-                    let Task { attempt, engine, memory, .. } = *task;
-                    let span = self
-                        .spans
-                        .start("engine", traceparent, || vec![KeyValue::new("lockstep.engine", engine.name())]);
-                    let running = Running { attempt, engine: engine.name(), memory, cancelled: None, span };
-                    self.hosts.get_mut(&id).map(|host| {
-                        (host.strand, host.running, host.last_used) =
-                            (Some(task.strand), Some(running), Instant::now());
-                        host
-                    })
-                }
-                Err(why) => return self.report_end(task.attempt, Ending::Crashed(why)),
-            },
+            Order::Start(task) => {
+                let id = self.host_for(task).map_err(Failure::Fault)?;
+                let Task { attempt, engine, memory, .. } = *task;
+                let span =
+                    self.spans.start("engine", traceparent, || vec![KeyValue::new("lockstep.engine", engine.name())]);
+                let running = Running { attempt, engine: engine.name(), memory, cancelled: None, span };
+                self.hosts.get_mut(&id).map(|host| {
+                    (host.strand, host.running, host.last_used) = (Some(task.strand), Some(running), Instant::now());
+                    host
+                })
+            }
             Order::Notify(attempt, _) => {
                 self.hosts.values_mut().find(|host| host.running.as_ref().is_some_and(|task| task.attempt == *attempt))
             }
@@ -103,12 +101,13 @@ impl Hosts {
             }),
         };
         host.into_iter().for_each(|host| host.process.send(&order));
+        Ok(())
     }
 
     /// The strand's own, or a free one, best of all with the model, or a new one.
     fn host_for(&mut self, task: &Task) -> Result<HostId, String> {
         if self.hosts.values().filter(|host| host.running.is_some()).count() >= self.threads {
-            return Err("the worker has no thread for it".into());
+            return Err("the coordinator sent more tasks than there are threads".into());
         }
         let suits = |host: &Host| host.running.is_none() && host.strand.is_none_or(|strand| strand == task.strand);
         // What an earlier engine left behind would count against the task's limit.
@@ -119,13 +118,22 @@ impl Hosts {
         if let Some((&id, _)) = usable.max_by_key(|(_, host)| rank(host)) {
             return Ok(id);
         }
-        if self.hosts.len() >= (PROCESSES_PER_THREAD * self.threads).min(self.threads + MAX_PAUSED) {
-            self.evict();
+        if self.hosts.len() >= self.max_processes
+            && let Some(id) = self.least_missed()
+        {
+            return Ok(self.vacate(id));
         }
         self.spawned += 1;
         let id = HostId(self.spawned);
-        let process = Process::spawn(id, self.outputs.0.clone());
-        let process = process.map_err(|error| format!("its process cannot be started: {error}"))?;
+        let process = match (Process::spawn(id, self.outputs.0.clone()), self.least_missed()) {
+            (Ok(process), _) => process,
+            (Err(error), Some(id)) => {
+                self.max_processes = self.hosts.len();
+                log(format!("cannot start more than {} processes: {error}", self.max_processes));
+                return Ok(self.vacate(id));
+            }
+            (Err(error), None) => return Err(format!("cannot start an engine's process: {error}")),
+        };
         self.hosts.insert(id, Host { process, strand: None, running: None, last_used: Instant::now(), bytes: 0 });
         Ok(id)
     }
@@ -144,7 +152,7 @@ impl Hosts {
                 return self.kill(id, Ending::Crashed(ended.cause.clone()));
             }
             Some(report::Body::Ended(ended)) => {
-                host.bytes = memory::of_process(host.process.pid).unwrap_or(0);
+                host.bytes = machine::memory_of(host.process.pid).unwrap_or(0);
                 let (task, since) = (host.running.take(), std::mem::replace(&mut host.last_used, Instant::now()));
                 self.account(task, since, decode_ending(ended).map_or("crashed", |ending| ending.name()));
             }
@@ -178,11 +186,21 @@ impl Hosts {
         self.account(running, last_used, ending.name());
     }
 
-    /// Kills the process that is missed least, of those that run no task. Tells whether there was one.
-    fn evict(&mut self) -> bool {
+    /// Of the processes that run no task.
+    fn least_missed(&self) -> Option<HostId> {
         let resting = self.hosts.iter().filter(|(_, host)| host.running.is_none());
-        let victim = resting.min_by_key(|(_, host)| (host.strand.is_some(), host.last_used)).map(|(&id, _)| id);
-        victim.map(|id| self.kill(id, Ending::Paused)).is_some()
+        resting.min_by_key(|(_, host)| (host.strand.is_some(), host.last_used)).map(|(&id, _)| id)
+    }
+
+    /// Frees its paused engine, so that it can take another.
+    fn vacate(&mut self, id: HostId) -> HostId {
+        if let Some(host) = self.hosts.get_mut(&id)
+            && let Some(strand) = host.strand.take()
+        {
+            host.process.send(&Order::Cancel(strand));
+            self.news.push(Body::Evicted(strand.0));
+        }
+        id
     }
 
     pub fn tick(&mut self) {
@@ -194,7 +212,7 @@ impl Hosts {
                 doomed.extend((host.strand.is_none() && is_useless).then_some((id, Ending::Paused)));
                 continue;
             };
-            host.bytes = memory::of_process(host.process.pid).unwrap_or(0);
+            host.bytes = machine::memory_of(host.process.pid).unwrap_or(0);
             if task.cancelled.is_some_and(|since| since.elapsed() > CANCEL_GRACE) {
                 doomed.push((id, Ending::Paused));
             } else if let Some(limit) = task.memory.filter(|&limit| host.bytes > limit) {
@@ -208,9 +226,7 @@ impl Hosts {
         while let Some(limit) = self.memory.filter(|&limit| total(self) > limit)
             && let Some((&largest, host)) = self.hosts.iter().max_by_key(|(_, host)| host.bytes)
         {
-            if host.bytes > limit || !self.evict() {
-                self.kill(largest, outgrown(limit));
-            }
+            self.kill(self.least_missed().filter(|_| host.bytes <= limit).unwrap_or(largest), outgrown(limit));
         }
     }
 

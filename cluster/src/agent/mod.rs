@@ -3,7 +3,6 @@
 
 mod host;
 mod hosts;
-mod memory;
 mod process;
 
 use std::time::{Duration, Instant};
@@ -17,7 +16,7 @@ use crate::dial::pause;
 use crate::log::log;
 use crate::signals::Signals;
 use crate::wire::{Inbox, MAX_NAME_BYTES, shorten};
-use crate::{Access, Failure, Line, Session, Telemetry};
+use crate::{Access, Failure, Line, Session, Telemetry, machine};
 
 const TICK: Duration = Duration::from_millis(50);
 /// How long a draining worker waits for its tasks, and then for the coordinator to take note.
@@ -38,14 +37,14 @@ pub struct WorkerConfig {
 /// Runs until SIGTERM or SIGINT, or until the coordinator refuses it or stays away.
 pub fn work(config: WorkerConfig, telemetry: &Telemetry) -> Result<(), Failure> {
     let line = Line::new(&config.access)?;
-    if config.memory.is_some() && memory::of_process(std::process::id()).is_none() {
+    if config.memory.is_some() && machine::memory_of(std::process::id()).is_none() {
         return Err(Failure::Usage("--memory: this system does not tell how much memory is in use".into()));
     }
     let name = config.name.unwrap_or_else(|| {
         let host = std::fs::read_to_string("/proc/sys/kernel/hostname").unwrap_or_else(|_| "worker".into());
         format!("{}-{}", host.trim(), std::process::id())
     });
-    let (name, memory) = (shorten(&name, MAX_NAME_BYTES), config.memory.or_else(memory::granted));
+    let (name, memory) = (shorten(&name, MAX_NAME_BYTES), config.memory.or_else(machine::granted_memory));
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build();
     runtime.map_err(|error| Failure::Fault(error.to_string()))?.block_on(async {
         let (mut signals, mut inbox) = (Signals::new()?, Inbox::default());
@@ -100,7 +99,7 @@ async fn serve(
     while drained_by.is_none_or(|deadline| hosts.is_busy() && Instant::now() < deadline) {
         tokio::select! {
             order = session.next(inbox) => match order {
-                Ok((order, traceparent)) => hosts.obey(order, &traceparent),
+                Ok((order, traceparent)) => hosts.obey(order, &traceparent)?,
                 Err(_) if drained_by.is_some() => return Ok(()),
                 Err(failure) => return Err(failure),
             },

@@ -1,7 +1,7 @@
 //! What clients may be told: the status of every job, as last stored.
 
 use std::collections::HashMap;
-use std::sync::atomic::{AtomicU32, Ordering};
+use std::sync::atomic::{AtomicU32, AtomicU64, Ordering};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use lockstep_proto::v1::{JobRecord, JobStatus};
@@ -17,6 +17,8 @@ pub(super) struct Board {
     /// Why the journal cannot be written, while that lasts.
     trouble: Mutex<Option<String>>,
     pub farm_threads: AtomicU32,
+    /// In the first models of the open jobs.
+    pub open_nodes: AtomicU64,
     /// Held from storing a new job to posting it.
     pub submissions: Mutex<()>,
 }

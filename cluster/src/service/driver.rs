@@ -31,6 +31,8 @@ pub(super) enum Command {
     Submit(Box<(SubmitRequest, JobStatus, Ledger, Settings)>),
     Join(WorkerId, Link),
     ListWorkers(oneshot::Sender<Vec<WorkerStatus>>),
+    /// Answered once all commands before it are done.
+    Flush(oneshot::Sender<()>),
     Stop,
 }
 
@@ -128,6 +130,7 @@ impl Driver {
                     self.handle(Event::Joined { worker, threads });
                 }
                 Command::ListWorkers(reply) => drop(reply.send(self.workers())),
+                Command::Flush(reply) => _ = reply.send(()),
                 Command::Stop => break,
             }
         }
@@ -143,6 +146,7 @@ impl Driver {
                 KeyValue::new("lockstep.objectives", i64::from(earlier.objectives)),
             ]
         });
+        self.board.open_nodes.fetch_add(ledger.root().aig().size() as u64, Ordering::Relaxed);
         self.jobs.insert(job, OpenJob { request, earlier, next_status: Instant::now(), span });
         self.handle(Event::Submitted(Box::new(Submission { job, ledger, settings, elapsed })));
     }
@@ -264,6 +268,7 @@ impl Driver {
 
     fn finish(&mut self, id: JobId, outcome: Outcome, reporter: Option<&str>) {
         let Some(OpenJob { request, earlier, span, .. }) = self.jobs.remove(&id) else { return };
+        self.board.open_nodes.fetch_sub(outcome.ledger.root().aig().size() as u64, Ordering::Relaxed);
         let status = update_status(&earlier, &outcome.progress);
         let mut answer = Answer { warnings: status.warnings.clone(), ..outcome.answer(false) };
         if let (Conclusion::Broken(why), Some(worker)) = (&mut answer.conclusion, reporter) {

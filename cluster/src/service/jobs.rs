@@ -2,6 +2,7 @@
 
 use std::pin::Pin;
 use std::sync::Arc;
+use std::sync::atomic::Ordering;
 use std::time::Duration;
 
 use lockstep_coordinator::{Event, Ledger};
@@ -20,12 +21,15 @@ use super::unix_millis;
 use crate::log::log;
 use crate::store::{Insertion, Store, StoreError};
 use crate::wire::{
-    BlobAssembly, MAX_BYTES, MAX_NAME_BYTES, MAX_OBJECTIVES, chunks, decode_conclusion, decode_model_id,
+    BlobAssembly, MAX_BYTES, MAX_NAME_BYTES, MAX_OBJECTIVES, REVISION, chunks, decode_conclusion, decode_model_id,
     decode_settings, encode_proof, has_ended,
 };
 
 /// How often a watch looks at what changes outside its job: the farm's size, and trouble with the disk.
 const WATCH_INTERVAL: Duration = Duration::from_millis(500);
+
+/// What an open job is taken to need for each node of its first model, with the models and facts that follow.
+const BYTES_PER_NODE: u64 = 200;
 
 type Reply<T> = Result<Response<T>, Status>;
 type Items<T> = Pin<Box<dyn Stream<Item = Result<T, Status>> + Send>>;
@@ -35,6 +39,8 @@ pub(super) struct JobService {
     pub store: Arc<Store>,
     pub board: Arc<Board>,
     pub commands: mpsc::Sender<Command>,
+    /// For the open jobs, in bytes.
+    pub memory: u64,
 }
 
 impl From<StoreError> for Status {
@@ -72,6 +78,11 @@ impl JobService {
     }
 
     fn start(&self, request: SubmitRequest) -> Result<SubmitResponse, Status> {
+        if request.least_revision > REVISION {
+            return Err(Status::failed_precondition(
+                "this coordinator is too old for the job; run the client's release",
+            ));
+        }
         let settings = decode_settings(request.settings.as_ref()).map_err(Status::invalid_argument)?;
         let digests = [&request.model].into_iter().chain((!request.context.is_empty()).then_some(&request.context));
         digests
@@ -80,6 +91,10 @@ impl JobService {
             .map_err(Status::invalid_argument)?;
         if request.name.len().max(request.traceparent.len()) > MAX_NAME_BYTES {
             return Err(Status::invalid_argument(format!("a name or traceparent is over {MAX_NAME_BYTES} bytes")));
+        }
+        let is_full = self.board.open_nodes.load(Ordering::Relaxed).saturating_mul(BYTES_PER_NODE) > self.memory;
+        if is_full && self.board.subscribe(JobId(request.job)).is_none() {
+            return Err(Status::unavailable("its memory is full of open jobs"));
         }
         let mut record = JobRecord { request: Some(request.clone()), status: None };
         let missing = self.store.missing(&record)?;
@@ -204,7 +219,12 @@ impl Jobs for JobService {
     async fn cancel(&self, request: Request<CancelRequest>) -> Reply<CancelResponse> {
         let job = request.get_ref().job;
         let (statuses, (sender, mut receiver)) = (self.subscribe(job)?, mpsc::channel(1));
-        self.commands.send(Command::Event(Event::Cancelled(JobId(job)))).await.map_err(stopping)?;
+        // A job is posted just before the scheduler gets it.
+        let cancel = move |service: &JobService| {
+            let _turn = service.board.submissions.lock();
+            service.commands.blocking_send(Command::Event(Event::Cancelled(JobId(job)))).map_err(stopping)
+        };
+        self.blocking(cancel).await?;
         tokio::spawn(relay(self.board.clone(), statuses, sender));
         while receiver.recv().await.transpose()?.is_some() {}
         Ok(Response::new(CancelResponse {}))

@@ -17,7 +17,9 @@ use jobs::JobService;
 use lockstep_coordinator::{Event, Policy};
 use lockstep_proto::v1::jobs_server::{self, JobsServer};
 use lockstep_proto::v1::workers_server::{self, WorkersServer};
+use tokio::net::TcpStream;
 use tokio::sync::mpsc;
+use tokio_stream::{Stream, StreamExt};
 use tonic::transport::Server;
 use tonic::transport::server::TcpIncoming;
 use tonic_health::ServingStatus;
@@ -28,7 +30,7 @@ use crate::failure::explain;
 use crate::log::log;
 use crate::signals::Signals;
 use crate::store::{Journal, Store, StoreError};
-use crate::{Failure, Telemetry, Trust};
+use crate::{Failure, Telemetry, Trust, machine};
 
 const TICK: Duration = Duration::from_millis(25);
 /// Beyond this many commands, the streams that bring them are held back.
@@ -42,6 +44,8 @@ pub struct ServiceConfig {
     pub lease: Duration,
     /// How long jobs are kept after they have ended.
     pub retain: Option<Duration>,
+    /// For the jobs that are open, in bytes. By default, most of what the machine or its cgroup has.
+    pub memory: Option<u64>,
     pub trust: Trust,
 }
 
@@ -78,6 +82,7 @@ pub fn serve(config: ServiceConfig, telemetry: &Telemetry) -> Result<(), Failure
     let mut signals = Signals::new()?;
     // With a handler, a limit on file sizes is an error like a full disk, and does not kill the process.
     signal_hook::flag::register(signal_hook::consts::SIGXFSZ, Arc::default()).map_err(fault)?;
+    machine::claim_open_files();
     let (store, epoch) = Store::open(&config.state)?;
     let incoming =
         TcpIncoming::bind(address).map_err(|error| Failure::Usage(format!("--listen {address}: {error}")))?;
@@ -90,7 +95,8 @@ pub fn serve(config: ServiceConfig, telemetry: &Telemetry) -> Result<(), Failure
     driver.resume(&store)?;
     let (commands, queue) = mpsc::channel(BACKLOG);
     let driver = std::thread::spawn(move || driver.run(queue));
-    let jobs = JobService { store, board: board.clone(), commands: commands.clone() };
+    let memory = config.memory.or_else(machine::granted_memory).unwrap_or(u64::MAX);
+    let jobs = JobService { store, board: board.clone(), commands: commands.clone(), memory };
     let workers = WorkerService::new(commands.clone(), config.lease);
 
     let outcome = runtime.block_on(async {
@@ -111,7 +117,7 @@ pub fn serve(config: ServiceConfig, telemetry: &Telemetry) -> Result<(), Failure
             .add_service(WorkersServer::with_interceptor(workers, worker_gate));
         log(format!("listening on {scheme}://{address}"));
         tokio::select! {
-            ended = router.serve_with_incoming(incoming.with_nodelay(Some(true))) => {
+            ended = router.serve_with_incoming(Box::pin(connections(incoming))) => {
                 ended.map_err(|error| Failure::Fault(explain(&error)))
             }
             () = tick(&commands) => Err(Failure::Fault("the scheduler crashed; a restart resumes its jobs".into())),
@@ -125,6 +131,18 @@ pub fn serve(config: ServiceConfig, telemetry: &Telemetry) -> Result<(), Failure
     runtime.shutdown_background();
     log("stopped");
     outcome
+}
+
+/// The server tries again at once after a failure, such as too many open files, and says nothing.
+fn connections(incoming: TcpIncoming) -> impl Stream<Item = std::io::Result<TcpStream>> {
+    let incoming = incoming.with_nodelay(Some(true)).with_keepalive(Some(PING_TIMEOUT));
+    incoming.with_keepalive_interval(Some(PING_INTERVAL)).then(|connection| async {
+        if let Err(error) = &connection {
+            log(format!("cannot accept a connection: {error}"));
+            tokio::time::sleep(Duration::from_secs(1)).await;
+        }
+        connection
+    })
 }
 
 /// Returns only if the scheduler is gone.

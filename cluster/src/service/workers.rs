@@ -1,5 +1,6 @@
 //! The `Workers` service: one stream for each worker.
 
+use std::error::Error;
 use std::pin::Pin;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -9,10 +10,10 @@ use lockstep_coordinator::{Event, WorkerId};
 use lockstep_proto::v1::worker_message::Body;
 use lockstep_proto::v1::workers_server::Workers;
 use lockstep_proto::v1::{CoordinatorMessage, Hello, Welcome, WorkerMessage, WorkerStatus, coordinator_message};
-use lockstep_task::{Order, StrandId};
+use lockstep_task::{Claim, Hint, Order, Report, StrandId};
 use tokio::sync::{mpsc, oneshot};
 use tokio_stream::{Stream, StreamExt};
-use tonic::{Request, Response, Status, Streaming};
+use tonic::{Code, Request, Response, Status, Streaming};
 
 use super::driver::{Command, Link};
 use crate::log::log;
@@ -23,6 +24,8 @@ use crate::wire::{
 
 /// Of models and invariants, as sent, that a worker keeps.
 const WORKER_CACHE_BYTES: usize = 256 << 20;
+/// A worker has at most one report of more words than this waiting for the scheduler.
+const BULKY: usize = 1 << 14;
 const HELLO_TIMEOUT: Duration = Duration::from_secs(10);
 
 pub(super) struct WorkerService {
@@ -73,6 +76,22 @@ fn event(worker: WorkerId, message: WorkerMessage, fragments: &mut Reassembly) -
     })
 }
 
+/// About how many words it takes in memory, which can be far more than it took to send.
+fn bulk(report: &Report) -> usize {
+    match report {
+        Report::Fact(_, fact) => match &fact.claim {
+            Claim::Invariant(own) | Claim::Step(own) => own.proves.len() + own.lemmas.len(),
+            Claim::Clean { objectives, .. } => objectives.len(),
+            Claim::Trace(trace) => {
+                trace.start.len() + trace.inputs.iter().map(|inputs| 1 + inputs.len()).sum::<usize>()
+            }
+            Claim::Derived(derivation) => derivation.model.aig().size() + derivation.inherited.len(),
+        },
+        Report::Hint(_, Hint::Parts(_) | Hint::Offer(_) | Hint::Checked(_)) => usize::MAX,
+        Report::Hint(_, Hint::RoundOver) | Report::Ended(..) => 0,
+    }
+}
+
 /// Passes a worker's messages on until its stream ends. Nothing after a malformed one is read, since later facts may
 /// rest on it.
 async fn listen(
@@ -84,7 +103,10 @@ async fn listen(
     loop {
         let message = match messages.message().await {
             Ok(Some(message)) => message,
-            Err(status) if status.code() == tonic::Code::OutOfRange => return Err(status.message().into()),
+            // Too large or not protobuf, as opposed to a connection that broke.
+            Err(status) if matches!(status.code(), Code::OutOfRange | Code::Internal) && status.source().is_none() => {
+                return Err(status.message().into());
+            }
             Ok(None) | Err(_) => return Ok(()),
         };
         let event = match &message.body {
@@ -94,8 +116,14 @@ async fn listen(
             }
             _ => event(worker, message, &mut fragments),
         };
-        if commands.send(Command::Event(event?)).await.is_err() {
+        let event = event?;
+        let is_bulky = matches!(&event, Event::Report(_, report) if bulk(report) > BULKY);
+        if commands.send(Command::Event(event)).await.is_err() {
             return Ok(());
+        }
+        if is_bulky {
+            let (reply, flushed) = oneshot::channel();
+            let _ = (commands.send(Command::Flush(reply)).await, flushed.await);
         }
     }
 }
@@ -136,7 +164,10 @@ impl Workers for WorkerService {
             }
             Err(status) => vec![Err(status)],
         };
-        let welcome = coordinator_message::Body::Welcome(Welcome { lease_millis: self.lease.as_millis() as u64 });
+        let welcome = coordinator_message::Body::Welcome(Welcome {
+            lease_millis: self.lease.as_millis() as u64,
+            revision: REVISION,
+        });
         let first = tokio_stream::once(Ok(CoordinatorMessage { body: Some(welcome) }));
         Ok(Response::new(Box::pin(first.chain(Expand::new(queue, encode)))))
     }

@@ -21,7 +21,7 @@ pub(crate) use pieces::{BlobAssembly, Expand, Reassembly, chunks, fragments};
 pub(crate) use reports::decode_ending;
 pub use reports::{decode_report, encode_report};
 
-/// The revision of the engines and tasks. It goes up when a coordinator may send what an older worker cannot run.
+/// Goes up when one side may send what the other, if older, would not understand.
 pub const REVISION: u32 = 1;
 pub const MAX_THREADS: u32 = 4096;
 pub(crate) const MAX_NAME_BYTES: usize = 256;

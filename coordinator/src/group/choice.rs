@@ -15,7 +15,7 @@ impl Group {
         let counts_objectives = is_deep || matches!(role, Role::Induction { .. });
         Situation {
             model: self.current,
-            objectives: if counts_objectives { self.agenda.objectives(role).len() } else { 0 },
+            objectives: if counts_objectives { self.agenda.of(role).open.len() } else { 0 },
             clean: if is_deep { self.agenda.cycles.start } else { 0 },
         }
     }
@@ -30,13 +30,13 @@ impl Group {
         let patience = portfolio::patience(job.ledger.model(self.current).aig().size());
         let tried = if self.tier() == Tier::Whole { self.spent } else { self.spent - self.progressed };
         self.partitioned.is_none()
-            && self.agenda.unsettled.len() > 1
+            && self.agenda.unsettled.open.len() > 1
             && tried >= if has_idle_threads { patience / 8 } else { patience }
     }
 
     fn is_ready(&self, id: LaneId, job: &Job, has_idle_threads: bool) -> bool {
         let (lane, settings) = (self.lane(id), &job.settings);
-        if lane.attempt.is_some() || self.agenda.objectives(lane.role).is_empty() || self.has_given_up(lane.role) {
+        if lane.attempt.is_some() || self.agenda.of(lane.role).open.is_empty() || self.has_given_up(lane.role) {
             return false;
         }
         let bmc_is_wanted = || settings.has(lane.role.method(settings)) || job.ledger.earliest_failure().is_some();
@@ -47,7 +47,7 @@ impl Group {
             Role::Assistant(ladder) => lane.share.is_some() || self.wants_help(ladder),
             Role::Simulate if !lane.is_spare => true,
             _ if !self.is_reduced() => false,
-            Role::Bmc => bmc_is_wanted() && !self.next_interval(id).is_empty(),
+            Role::Bmc => bmc_is_wanted() && !self.next_interval(id, job).is_empty(),
             Role::DeepBmc { .. } => !self.agenda.cycles.is_empty(),
             Role::Simulate | Role::Induction { .. } | Role::Pdr { .. } => true,
             Role::Partition => self.should_split(job, has_idle_threads),
@@ -70,15 +70,15 @@ impl Group {
     }
 
     /// The lane that is owed the most time, less what it would lose by moving; its worker; and that loss. `place`
-    /// says where a lane would run, given where its engine is.
+    /// says where a lane would run, given where its engine is and where it has crashed.
     pub fn choose(
         &self,
-        place: impl Fn(Option<WorkerId>) -> WorkerId,
+        place: impl Fn(Option<WorkerId>, &[WorkerId]) -> Option<WorkerId>,
         Moment { now, least_budget, .. }: Moment,
         job: &Job,
     ) -> Option<(LaneId, WorkerId, Duration)> {
         let costs = self.ready_lanes(job).filter_map(|id| {
-            let worker = place(self.lane(id).strand.map(|strand| strand.worker));
+            let worker = place(self.lane(id).strand.map(|strand| strand.worker), self.crash_sites(self.lane(id).role))?;
             Some((id, worker, self.lane(id).cost_on(worker, now)?))
         });
         costs.min_by_key(|&(id, _, cost)| {
@@ -89,7 +89,11 @@ impl Group {
 
     fn spare_lane(&self, worker: WorkerId, job: &Job, suits: impl Fn(&Lane) -> bool) -> Option<LaneId> {
         let is_free = |lane: &Lane| lane.strand.is_none_or(|strand| strand.worker == worker) && suits(lane);
-        self.lane_ids().find(|&id| is_free(self.lane(id)) && self.is_ready(id, job, true))
+        self.lane_ids().find(|&id| is_free(self.lane(id)) && self.may_fill_in(id, worker, job))
+    }
+
+    fn may_fill_in(&self, id: LaneId, worker: WorkerId, job: &Job) -> bool {
+        !self.crash_sites(self.lane(id).role).contains(&worker) && self.is_ready(id, job, true)
     }
 
     fn add_spare(&mut self, role: Role) -> LaneId {
@@ -103,7 +107,9 @@ impl Group {
         self.spare_lane(worker, job, divides).or_else(|| {
             let team = |ladder| self.lanes.iter().filter(|lane| lane.role == Role::Assistant(ladder)).count();
             let is_short = |&ladder: &Ladder| {
-                self.wants_help(ladder) && team(ladder) < MAX_ASSISTANTS && !self.has_given_up(Role::Assistant(ladder))
+                self.wants_help(ladder)
+                    && team(ladder) < MAX_ASSISTANTS
+                    && self.strikes_against(Role::Assistant(ladder)) == 0
             };
             let ladder = [Ladder::Plain, Ladder::Retimed].into_iter().find(is_short)?;
             Some(self.add_spare(Role::Assistant(ladder)))
@@ -120,13 +126,13 @@ impl Group {
         if let Some(lane) = self.spare_lane(worker, job, |lane| lane.is_spare) {
             return Some(lane);
         }
-        if !self.is_reduced() || self.agenda.undecided.is_empty() && !job.settings.shortest {
+        if !self.is_reduced() || self.agenda.undecided.open.is_empty() && !job.settings.shortest {
             return None;
         }
         let spares = self.lanes.iter().filter(|lane| lane.is_spare && !matches!(lane.role, Role::Assistant(_))).count();
         for role in portfolio::spare_roles(&job.settings).take(2 * threads).skip(spares) {
             let lane = self.add_spare(role);
-            if self.is_ready(lane, job, true) {
+            if self.may_fill_in(lane, worker, job) {
                 return Some(lane);
             }
         }

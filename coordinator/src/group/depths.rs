@@ -6,7 +6,9 @@ use std::ops::Range;
 
 use lockstep_task::ModelId;
 
+use super::lane::Lane;
 use super::{Group, LaneId};
+use crate::job::Job;
 
 const NARROWEST_INTERVAL: u32 = 8;
 
@@ -26,14 +28,22 @@ impl Depths {
 }
 
 impl Group {
-    /// The rest of the lane's interval, or else the lowest that is neither cleared nor another lane's. Can be empty.
-    pub(super) fn next_interval(&self, lane: LaneId) -> Range<u32> {
+    /// The rest of the lane's interval, or the lowest that is neither cleared nor another lane's. Can be empty.
+    pub(super) fn next_interval(&self, lane: LaneId, job: &Job) -> Range<u32> {
         let reach = self.depths.reach.filter(|&(model, _)| model == self.current).map_or(u32::MAX, |(_, cycle)| cycle);
-        let (mut start, limit) = (self.agenda.cycles.start, self.agenda.cycles.end.min(reach));
-        let own = &self.lane(lane).interval;
-        if own.start.max(start) < own.end.min(limit) {
-            return own.start.max(start)..own.end.min(limit);
-        }
+        // A shortest run repeats no state, so only a bound on another objective's trace is worth more cycles.
+        let latches = job.ledger.model(self.current).aig().latches().len();
+        let longest_run = if latches < 31 { 2 << latches } else { u32::MAX };
+        let limit = self.agenda.cycles.end.min(reach).min(longest_run.max(self.agenda.shortening));
+        let Lane { interval, is_spare, .. } = self.lane(lane);
+        let (own, free) =
+            (interval.start.max(self.agenda.cycles.start)..interval.end.min(limit), self.free_interval(limit));
+        // Spare lanes may never run again, so the standard one must fill the gaps that they leave.
+        if own.is_empty() || (!is_spare && !free.is_empty() && free.start < own.start) { free } else { own }
+    }
+
+    fn free_interval(&self, limit: u32) -> Range<u32> {
+        let mut start = self.agenda.cycles.start;
         let owned = self.lanes.iter().map(|lane| &lane.interval).filter(|interval| !interval.is_empty());
         let mut taken: Vec<&Range<u32>> = owned.chain(&self.depths.cleared).collect();
         taken.sort_by_key(|interval| interval.start);

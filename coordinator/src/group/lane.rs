@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::time::Duration;
 
-use lockstep_task::{AttemptId, ModelId, ObjectiveId, Share, StrandId};
+use lockstep_task::{AttemptId, ModelId, Share, StrandId};
 
 use super::team::Offer;
 use crate::WorkerId;
@@ -51,7 +51,7 @@ pub(super) struct Attempt {
     pub started: Duration,
     pub situation: Situation,
     /// What it has been told so far.
-    pub objectives: Vec<ObjectiveId>,
+    pub retired: usize,
     pub batches: usize,
     pub answers: usize,
     pub limit: u32,

@@ -4,6 +4,7 @@ mod choice;
 mod depths;
 mod lane;
 mod reports;
+mod strikes;
 mod tasks;
 mod team;
 
@@ -15,6 +16,7 @@ pub(crate) use lane::LaneId;
 use lockstep_task::{JobId, ModelId, ObjectiveId, Order, StrandId};
 pub(crate) use reports::{Plan, Split};
 use rustc_hash::FxHashMap;
+use strikes::Strikes;
 
 use crate::WorkerId;
 use crate::agenda::Agenda;
@@ -33,7 +35,8 @@ pub(crate) struct GroupId(pub u64);
 #[derive(Clone, Copy)]
 pub(crate) struct Moment {
     pub now: Duration,
-    pub idle_threads: usize,
+    /// Those beyond one for each group that has a seat.
+    pub spare_threads: usize,
     pub least_budget: Duration,
 }
 
@@ -42,6 +45,8 @@ pub(crate) struct Group {
     pub job: JobId,
     /// For a part, the whole that it is a piece of.
     pub whole: Option<GroupId>,
+    /// The objectives that it began with, sorted.
+    members: Vec<ObjectiveId>,
     pub agenda: Agenda,
     /// Some standing has changed since the agenda was made.
     pub is_stale: bool,
@@ -51,8 +56,7 @@ pub(crate) struct Group {
     lanes: Vec<Lane>,
     channels: FxHashMap<ModelId, Channel>,
     depths: Depths,
-    /// Against each engine that has crashed or been lost; `reports` says how they count.
-    strikes: Vec<(Role, u32)>,
+    strikes: Vec<Strikes>,
     pub spent: Duration,
     /// What it had spent when an objective was last decided.
     progressed: Duration,
@@ -68,6 +72,7 @@ impl Group {
             id,
             job: job.id,
             whole: plan.whole,
+            members: plan.objectives.clone(),
             agenda: Agenda::new(plan.objectives, &job.ledger, &job.settings),
             is_stale: false,
             refreshed: Duration::ZERO,
@@ -104,15 +109,15 @@ impl Group {
 
     /// Making the agenda takes time in proportion to it, so a large one is not made anew for every fact.
     pub fn is_due(&self, now: Duration) -> bool {
-        now >= self.refreshed + Duration::from_micros(self.agenda.unsettled.len().saturating_sub(1000) as u64)
+        now >= self.refreshed + Duration::from_micros(self.agenda.unsettled.open.len().saturating_sub(1000) as u64)
     }
 
     pub fn refresh(&mut self, now: Duration, job: &Job) {
         if std::mem::take(&mut self.is_stale) {
-            let objectives: Vec<ObjectiveId> = std::mem::take(&mut self.agenda.unsettled);
-            let undecided = self.agenda.undecided.len();
-            (self.agenda, self.refreshed) = (Agenda::new(objectives, &job.ledger, &job.settings), now);
-            if self.agenda.undecided.len() < undecided {
+            let undecided = self.agenda.undecided.open.len();
+            self.agenda.update(&job.ledger, &job.settings);
+            self.refreshed = now;
+            if self.agenda.undecided.open.len() < undecided {
                 self.progressed = self.spent;
             }
         }

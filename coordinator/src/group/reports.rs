@@ -5,14 +5,11 @@ use std::time::Duration;
 use lockstep_task::{AttemptId, Claim, Ending, Engine, Fact, Hint, ModelId, ObjectiveId, Part};
 
 use super::{Group, GroupId, LaneId};
+use crate::Entry;
 use crate::job::Job;
 use crate::messages::Effects;
 use crate::portfolio::{Ladder, Role, SWEPT, Tier};
-use crate::{Entry, WorkerId};
 
-/// An engine is given up after three crashes. Losing its worker counts for less, since it is seldom to blame.
-const MAX_STRIKES: u32 = 48;
-const CRASH_STRIKES: u32 = MAX_STRIKES / 3;
 /// Parts get models of their own only while the job's models have fewer nodes than this and 16 times its first.
 const SLICE_NODES: usize = 1 << 23;
 
@@ -29,15 +26,6 @@ pub(crate) struct Split {
     pub plans: Vec<Plan>,
     /// The group goes on beside them.
     pub remains: bool,
-}
-
-/// Roles that run the same engine share their strikes, or each spare lane would crash in its turn.
-fn culprit(role: Role) -> Role {
-    match role {
-        Role::DeepBmc { .. } => Role::DeepBmc { doublings: 0 },
-        Role::Induction { .. } => Role::Induction { first_depth: 0 },
-        other => other,
-    }
 }
 
 impl Group {
@@ -92,7 +80,7 @@ impl Group {
 
     /// Parts that share little logic become wholes. `None` unless each open objective is in exactly one part.
     fn split(&mut self, model: ModelId, mut parts: Vec<Part>, job: &Job) -> Option<Split> {
-        let open = &self.agenda.unsettled;
+        let open = &self.agenda.unsettled.open;
         parts.iter_mut().for_each(|part| part.objectives.retain(|id| open.binary_search(id).is_ok()));
         parts.retain(|part| !part.objectives.is_empty() && part.objectives.is_sorted());
         let mut covered: Vec<ObjectiveId> = parts.iter().flat_map(|part| &part.objectives).copied().collect();
@@ -134,7 +122,7 @@ impl Group {
         let lane = &mut self.lanes[id.0];
         lane.spent += elapsed;
         match (ending, &mut lane.role) {
-            (Ending::Crashed(why), _) => return self.strike(id, CRASH_STRIKES, &why, job, effects),
+            (Ending::Crashed(why), _) => return self.note_crash(id, &why, job, effects),
             (Ending::Paused, Role::DeepBmc { doublings }) => *doublings += 1,
             (Ending::Paused, _) => return,
             (Ending::Exhausted, Role::Assistant(_)) => return lane.share = None,
@@ -148,7 +136,7 @@ impl Group {
     }
 
     /// Moves a reducer to its next rung.
-    fn climb(&mut self, id: LaneId, job: &Job) {
+    pub(super) fn climb(&mut self, id: LaneId, job: &Job) {
         let lane = &mut self.lanes[id.0];
         let Role::Reducer { ladder, rung } = &mut lane.role else { return };
         *rung += 1;
@@ -163,41 +151,8 @@ impl Group {
         }
     }
 
-    pub fn lose_worker(&mut self, worker: WorkerId, job: &mut Job, effects: &mut Effects) {
-        for id in self.lane_ids() {
-            let lane = self.lane(id);
-            if lane.attempt.is_some() && lane.strand.is_some_and(|strand| strand.worker == worker) {
-                self.strike(id, u32::from(!lane.is_spare), "its worker was lost", job, effects);
-            }
-        }
-        self.drop_paused_on(worker, effects);
-    }
-
     /// Cancels a task that has done nothing wrong.
     pub fn interrupt(&mut self, id: LaneId, effects: &mut Effects) {
         self.drop_strand(id, effects);
-    }
-
-    pub(super) fn strikes_against(&self, role: Role) -> u32 {
-        self.strikes.iter().find(|(other, _)| *other == culprit(role)).map_or(0, |&(_, strikes)| strikes)
-    }
-
-    pub(super) fn has_given_up(&self, role: Role) -> bool {
-        self.strikes_against(role) >= MAX_STRIKES
-    }
-
-    fn strike(&mut self, id: LaneId, strikes: u32, why: &str, job: &mut Job, effects: &mut Effects) {
-        self.drop_strand(id, effects);
-        job.tally.lost_tasks += 1;
-        let role = culprit(self.lane(id).role);
-        let (method, total) = (role.method(&job.settings), self.strikes_against(role) + strikes);
-        self.strikes.retain(|(other, _)| *other != role);
-        self.strikes.push((role, total));
-        if self.has_given_up(role) {
-            job.warn(format!("a {method} task failed too often, and was given up: {why}"));
-            self.climb(id, job);
-        } else if strikes == CRASH_STRIKES {
-            job.warn(format!("a {method} task failed, and was started again: {why}"));
-        }
     }
 }

@@ -22,7 +22,7 @@ impl Group {
         &mut self,
         id: LaneId,
         worker: WorkerId,
-        Moment { now, idle_threads, least_budget }: Moment,
+        Moment { now, spare_threads, least_budget }: Moment,
         job: &mut Job,
         effects: &mut Effects,
     ) -> Task {
@@ -30,10 +30,10 @@ impl Group {
         let (role, payer) = (self.lane(id).role, self.lane(self.payer(id)));
         let engine = match (role, payer.role.engine(&job.settings)) {
             (Role::Assistant(_), Some(Engine::Strengthen(parameters))) => Engine::Assist(parameters),
-            (Role::Partition, _) => Engine::Partition { parts: (2 * idle_threads).clamp(PARTS.0, PARTS.1) as u32 },
+            (Role::Partition, _) => Engine::Partition { parts: (2 * spare_threads).clamp(PARTS.0, PARTS.1) as u32 },
             (_, engine) => engine.expect("a lane that is ready has an engine"),
         };
-        let mut cycles = if role == Role::Bmc { self.next_interval(id) } else { self.agenda.cycles.clone() };
+        let mut cycles = if role == Role::Bmc { self.next_interval(id, job) } else { self.agenda.cycles.clone() };
         match role {
             Role::DeepBmc { .. } => cycles.end = cycles.end.min(cycles.start.saturating_add((cycles.start / 2).max(8))),
             Role::Induction { first_depth } => cycles.start = first_depth,
@@ -52,7 +52,7 @@ impl Group {
             attempt: AttemptId(effects.next_serial()),
             strand: strand.id,
             model: job.ledger.model(strand.model).clone(),
-            objectives: self.agenda.objectives(role).to_vec(),
+            objectives: self.agenda.of(role).open.to_vec(),
             feed,
             engine,
             cycles,
@@ -66,7 +66,7 @@ impl Group {
             id: task.attempt,
             started: now,
             situation: Situation { model: strand.model, ..situation },
-            objectives: task.objectives.clone(),
+            retired: self.agenda.of(role).retired.len(),
             batches: task.feed.invariants.len(),
             answers: 0,
             limit: task.cycles.end,
@@ -109,7 +109,7 @@ impl Group {
         }
         let new = || Channel::new(FeedId(effects.next_serial()), model, &job.ledger);
         let channel = self.channels.entry(model).or_insert_with(new);
-        let from = channel.fill(now, self.id, &job.ledger, &mut job.pool);
+        let from = channel.fill(now, self.id, &self.members, &job.ledger, &mut job.pool);
         if !from.is_empty() {
             job.record(Entry::Borrowed { model, from }, effects).expect("the pool lends from known models");
         }
@@ -130,12 +130,10 @@ impl Group {
                 notices.extend(offer.answers.iter().skip(attempt.answers).cloned().map(Notice::Checked));
                 attempt.answers = offer.answers.len();
             }
-            let wanted = self.agenda.objectives(lane.role);
-            if wanted.len() != attempt.objectives.len() {
-                let mut wanted = wanted.iter().peekable();
-                let gone = attempt.objectives.extract_if(.., |id| wanted.next_if_eq(&&*id).is_none());
-                notices.push(Notice::Retire(gone.collect()));
-            }
+            let retired = &self.agenda.of(lane.role).retired;
+            let mut gone = retired[std::mem::replace(&mut attempt.retired, retired.len())..].to_vec();
+            gone.sort_unstable();
+            notices.extend((!gone.is_empty()).then_some(Notice::Retire(gone)));
             if self.agenda.cycles.end < attempt.limit {
                 attempt.limit = self.agenda.cycles.end;
                 notices.push(Notice::Limit(attempt.limit));

@@ -184,19 +184,18 @@ impl Ledger {
     /// A model that is known already keeps its first way back, which is as good as any. But the engine that found the
     /// second has lemmas that follow by that way alone, so nothing derived from the model inherits any.
     fn record_derivation(&mut self, parent: ModelId, derivation: &Arc<Derivation>, by: Method) -> bool {
-        let id = derivation.model.id();
+        let (id, has_legacy) = (derivation.model.id(), !derivation.inherited.is_empty());
+        let is_contested = self.models[&parent].is_contested && has_legacy;
         if let Some(known) = self.models.get_mut(&id) {
             let is_same = known.origin.as_ref().is_some_and(|(first_parent, first)| {
                 (*first_parent, &first.inputs, &first.latches) == (parent, &derivation.inputs, &derivation.latches)
             });
-            return !is_same && !std::mem::replace(&mut known.is_contested, true);
+            return (is_contested || !is_same) && !std::mem::replace(&mut known.is_contested, true);
         }
         self.steps.push(Step::Derived(parent, derivation.clone()));
         self.nodes += derivation.model.aig().size();
-        let is_contested = self.models[&parent].is_contested;
         let known = Known::new(derivation.model.clone(), Some((parent, derivation.clone())));
-        let has_legacy = !derivation.inherited.is_empty();
-        self.models.insert(id, Known { is_contested: is_contested && has_legacy, ..known });
+        self.models.insert(id, Known { is_contested, ..known });
         if has_legacy && !is_contested {
             let lemmas = derivation.inherited.clone();
             self.record_invariant(id, Arc::new(Invariant { lemmas, ..Invariant::default() }), by);

@@ -49,6 +49,7 @@ impl Scheduler {
             group.refresh(self.now, job);
         } else {
             let task = group.start(lane, worker, moment, job, &mut self.effects);
+            self.deadlines.extend(job.deadline().map(|deadline| (deadline, job.id)));
             let (price, budget, engine) = (job.price(group.tier()), task.budget, task.engine);
             let lease = Lease { worker, job: job.id, group: id, lane, engine, started: self.now, budget, price };
             self.begin_lease(task.attempt, lease);
@@ -62,7 +63,7 @@ impl Scheduler {
     fn moment(&self) -> Moment {
         let least_budget =
             if let Policy::Cluster { .. } = self.policy { self.pace.least_budget() } else { Duration::ZERO };
-        Moment { now: self.now, idle_threads: self.threads.saturating_sub(self.leases.len()), least_budget }
+        Moment { now: self.now, spare_threads: self.threads.saturating_sub(self.queue.len()), least_budget }
     }
 
     fn candidates(&mut self, worker: WorkerId) -> Vec<GroupId> {
@@ -76,7 +77,17 @@ impl Scheduler {
         candidates
     }
 
-    /// A lane that is paused on another worker with a free thread goes on there.
+    /// A lane goes on where it is paused if a thread is free there, and keeps away from where it has crashed unless
+    /// there is nowhere else.
+    fn place(&self, worker: WorkerId, home: Option<WorkerId>, crash_sites: &[WorkerId]) -> Option<WorkerId> {
+        let is_sound = |id: &WorkerId| !crash_sites.contains(id);
+        let has_choice = || self.workers.iter().any(|(id, worker)| !worker.is_draining && is_sound(id));
+        match home.filter(|home| self.idle.contains(home)) {
+            None if !is_sound(&worker) && has_choice() => self.idle.iter().copied().find(is_sound),
+            home => home.or(Some(worker)),
+        }
+    }
+
     fn choose(&self, worker: WorkerId, candidates: &[GroupId]) -> Option<(GroupId, LaneId, WorkerId)> {
         let mut best: Option<(Duration, (GroupId, LaneId, WorkerId))> = None;
         for &id in candidates {
@@ -85,7 +96,7 @@ impl Scheduler {
                 break;
             }
             let job = &self.jobs[&group.job];
-            let place = |home: Option<WorkerId>| home.filter(|home| self.idle.contains(home)).unwrap_or(worker);
+            let place = |home, crash_sites: &[WorkerId]| self.place(worker, home, crash_sites);
             let Some((lane, place, cost)) = group.choose(place, self.moment(), job) else { continue };
             let toll = if cost.is_zero() { cost } else { (2 * cost + MOVING_TOLL).mul_f64(job.price(group.tier())) };
             if best.is_none_or(|(score, _)| turn + toll < score) {

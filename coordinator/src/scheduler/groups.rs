@@ -20,7 +20,7 @@ impl Scheduler {
         let Some(job) = self.jobs.get_mut(&job) else { return };
         let id = GroupId(self.effects.next_serial());
         let group = Group::new(id, plan, job);
-        job.adopt(id, group.tier(), &group.agenda.unsettled);
+        job.adopt(id, group.tier(), &group.agenda.unsettled.open);
         self.groups.insert(id, (group, Place::Resting));
         self.relocate(id, Place::Waiting);
     }
@@ -82,7 +82,7 @@ impl Scheduler {
         if *place == Place::Resting || group.is_due(self.now) {
             group.refresh(self.now, job);
         }
-        if group.agenda.unsettled.is_empty() {
+        if group.agenda.unsettled.open.is_empty() {
             return self.remove_group(id);
         }
         let readiness = group.readiness(job);
@@ -127,17 +127,19 @@ impl Scheduler {
     pub(super) fn end_attempt(&mut self, lease: Lease, ending: Ending) {
         let Some((group, Place::Seated(seat))) = self.groups.get_mut(&lease.group) else { return };
         let Some(job) = self.jobs.get_mut(&lease.job) else { return };
+        let before = group.spent;
         group.end_attempt(lease.lane, ending, self.now, job, &mut self.effects);
         if self.workers.get(&lease.worker).is_some_and(|worker| worker.is_draining) {
             group.drop_paused_on(lease.worker, &mut self.effects);
         }
         let (seat, class) = (*seat, Class::new(job.settings.priority, group.tier(), group.spent));
+        let makes_way = Class::ends_term(before, group.spent) && self.seats.has_queue(class);
         if group.outgrow_partition(job) && group.whole.is_none() {
             let is_its_part = |id: &GroupId| self.groups[id].0.whole == Some(lease.group);
             let parts: Vec<GroupId> = job.groups.iter().copied().filter(is_its_part).collect();
             parts.into_iter().for_each(|part| self.remove_group(part));
         }
-        if class != seat {
+        if class != seat || makes_way {
             let has_seat = self.seats.try_take(class, lease.job, self.threads);
             self.relocate(lease.group, if has_seat { Place::Seated(class) } else { Place::Waiting });
         }

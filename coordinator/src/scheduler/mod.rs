@@ -11,7 +11,8 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
 use groups::Place;
-use lockstep_task::{AttemptId, Ending, JobId, Report};
+use lockstep_netlist::{Aig, Trace};
+use lockstep_task::{AttemptId, Claim, Ending, Fact, JobId, Report};
 use pace::Pace;
 use queue::Queue;
 use rustc_hash::FxHashMap;
@@ -38,6 +39,8 @@ pub struct Scheduler {
     now: Duration,
     last_tick: Duration,
     jobs: BTreeMap<JobId, Job>,
+    /// Of the jobs that have started and have a timeout.
+    deadlines: BTreeSet<(Duration, JobId)>,
     groups: FxHashMap<GroupId, (Group, Place)>,
     seats: Seats,
     queue: Queue,
@@ -54,6 +57,12 @@ pub struct Scheduler {
     effects: Effects,
 }
 
+/// A trace of a small model can stand for a huge one of the job's first, and every job waits while that is replayed.
+fn is_too_long(trace: &Trace, root: &Aig) -> bool {
+    let times = |count: usize| trace.inputs.len() as u64 * count as u64;
+    times(root.size()) > 1 << 34 || times(root.inputs().len()) > 1 << 30
+}
+
 impl Scheduler {
     pub fn new(policy: Policy) -> Scheduler {
         let epoch = if let Policy::Cluster { epoch, .. } = policy { epoch } else { 0 };
@@ -62,6 +71,7 @@ impl Scheduler {
             now: Duration::ZERO,
             last_tick: Duration::ZERO,
             jobs: BTreeMap::new(),
+            deadlines: BTreeSet::new(),
             groups: FxHashMap::default(),
             seats: Seats::default(),
             queue: Queue::default(),
@@ -155,6 +165,7 @@ impl Scheduler {
             let Some(conclusion) = job.conclusion.clone().or((job.active == 0).then_some(Conclusion::Exhausted)) else {
                 continue;
             };
+            job.deadline().inspect(|&deadline| _ = self.deadlines.remove(&(deadline, id)));
             let (groups, progress) = (job.groups.clone(), self.progress(id).unwrap_or_default());
             groups.into_iter().for_each(|group| self.remove_group(group));
             if let Some(Job { ledger, .. }) = self.jobs.remove(&id) {
@@ -173,6 +184,14 @@ impl Scheduler {
         let group = self.groups.get_mut(&lease.group).filter(|(group, _)| group.is_current(lease.lane, attempt));
         if let Some(((group, _), job)) = group.zip(self.jobs.get_mut(&lease.job)) {
             match (report, self.policy) {
+                (Report::Fact(_, Fact { claim: Claim::Trace(trace), .. }), Policy::Cluster { .. })
+                    if is_too_long(&trace, job.ledger.root().aig()) =>
+                {
+                    self.end_attempt(
+                        lease,
+                        Ending::Crashed("its trace is too long for a coordinator to replay".into()),
+                    );
+                }
                 (Report::Fact(_, fact), _) => match group.learn(lease.lane, fact, job, &mut self.effects) {
                     Ok(touched) => self.touch(lease.job, touched),
                     // Its earlier facts looked right, but can no longer be trusted.
@@ -197,9 +216,10 @@ impl Scheduler {
     }
 
     fn tick(&mut self) {
-        let is_over = |job: &&Job| job.settings.timeout.is_some_and(|timeout| job.elapsed(self.now) >= timeout);
-        let over: Vec<JobId> = self.jobs.values().filter(is_over).map(|job| job.id).collect();
-        over.into_iter().for_each(|job| self.conclude(job, Conclusion::TimedOut));
+        while let Some(&(_, job)) = self.deadlines.first().filter(|&&(deadline, _)| deadline <= self.now) {
+            self.deadlines.pop_first();
+            self.conclude(job, Conclusion::TimedOut);
+        }
         self.expire_leases();
         self.last_tick = self.now;
         self.make_room();

@@ -34,6 +34,10 @@ impl Queue {
         self.turns.get(&group).copied().unwrap_or(self.clock)
     }
 
+    pub fn len(&self) -> usize {
+        self.turns.len()
+    }
+
     pub fn all(&self) -> impl Iterator<Item = GroupId> {
         groups(&self.all)
     }

@@ -12,7 +12,7 @@ use lockstep_task::JobId;
 use crate::group::GroupId;
 use crate::portfolio::Tier;
 
-/// The time after which a group moves on to the next class.
+/// The time after which a group moves on to the next class. In the last, it makes way whenever its time has doubled.
 const AGES: [Duration; 3] = [Duration::from_millis(500), Duration::from_secs(16), Duration::from_secs(512)];
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -25,6 +25,12 @@ pub(super) struct Class {
 impl Class {
     pub fn new(priority: i32, tier: Tier, spent: Duration) -> Class {
         Class { priority, tier, age: AGES.partition_point(|&age| age <= spent) }
+    }
+
+    /// Whether a group of the last class has come to the end of a term.
+    pub fn ends_term(before: Duration, after: Duration) -> bool {
+        let term = |spent: Duration| (spent.as_secs() / AGES[AGES.len() - 1].as_secs()).checked_ilog2();
+        term(before) != term(after)
     }
 
     fn seats(self, threads: usize) -> usize {
@@ -52,6 +58,10 @@ impl Seats {
             VecDeque::new()
         });
         queue.push_back(group);
+    }
+
+    pub fn has_queue(&self, class: Class) -> bool {
+        self.0.get(&class).is_some_and(|room| !room.turns.is_empty())
     }
 
     /// Takes a seat if one is free and nobody waits for it.

@@ -131,3 +131,28 @@ fn the_timeout_counts_from_the_first_task() {
     farm.wait(Duration::from_secs(2), &[0]);
     assert_eq!(farm.conclusion(), Some(&Conclusion::TimedOut));
 }
+
+#[test]
+fn a_worker_on_which_everything_crashes_costs_the_job_no_engine() {
+    let mut farm = cluster(3, 4);
+    let mut engines = HashSet::new();
+    for step in 0..2000 {
+        match farm.running.iter().find(|(worker, _)| *worker == WorkerId(0)).cloned() {
+            Some((_, task)) => farm.end(&task, Ending::Crashed("too little memory".into())),
+            None => engines.extend(Some(farm.run_one().engine.name()).filter(|_| step > 1000)),
+        }
+    }
+    assert!(
+        ["strengthen", "bmc", "pdr", "induction", "simulate"].iter().all(|name| engines.contains(name)),
+        "{engines:?}"
+    );
+    assert!(!farm.scheduler.progress(JOB).unwrap().warnings.concat().contains("given up"));
+}
+
+#[test]
+fn a_trace_that_would_hold_up_every_job_counts_as_a_crash() {
+    let mut farm = Farm::empty(CLUSTER, 1, 8).reduced(model(20_000), Settings::default());
+    let bmc = farm.bmc();
+    farm.claim(&bmc, Claim::Trace(Trace { start: Vec::new(), inputs: vec![Vec::new(); 1 << 20] }));
+    assert!(farm.is_cancelled(&bmc) && farm.conclusion().is_none() && farm.dismissed.is_empty());
+}

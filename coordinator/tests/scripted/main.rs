@@ -31,9 +31,20 @@ struct Farm {
     outcome: Option<Box<Outcome>>,
 }
 
-/// Objective n fails whenever input n is 1.
+/// Enough that a shortest run could be of any length.
+const LATCHES: usize = 32;
+
 fn model(objectives: usize) -> Arc<Model> {
-    let aig = Aig::new(objectives, []);
+    with_latches(objectives, LATCHES)
+}
+
+fn stateless(objectives: usize) -> Arc<Model> {
+    with_latches(objectives, 0)
+}
+
+/// Objective n fails whenever input n is 1.
+fn with_latches(objectives: usize, latches: usize) -> Arc<Model> {
+    let aig = Aig::new(objectives, vec![None; latches]);
     let bads: Vec<Lit> = aig.inputs().map(|input| input.lit()).collect();
     Arc::new(Model::of(&Safety { aig, bads, constraints: Vec::new() }))
 }
@@ -169,5 +180,5 @@ fn proof(objectives: &[usize], depth: u32) -> Arc<Invariant> {
 fn failure(objective: usize, cycle: usize) -> Claim {
     let mut inputs = vec![vec![false; 2]; cycle + 1];
     inputs[cycle][objective] = true;
-    Claim::Trace(Trace { start: Vec::new(), inputs })
+    Claim::Trace(Trace { start: vec![false; LATCHES], inputs })
 }

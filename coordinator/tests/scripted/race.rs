@@ -117,7 +117,7 @@ fn engines_that_disagree_stop_the_job_and_both_claims_are_kept() {
 #[test]
 fn a_false_trace_or_a_crash_breaks_the_job() {
     let mut farms = [farm(), farm()];
-    farms[0].claim(&farms[0].bmc(), Claim::Trace(Trace { start: Vec::new(), inputs: vec![vec![false; 2]] }));
+    farms[0].claim(&farms[0].bmc(), Claim::Trace(Trace { start: vec![false; LATCHES], inputs: vec![vec![false; 2]] }));
     farms[1].end(&farms[1].bmc(), Ending::Crashed("oops".into()));
     assert!(farms.iter().all(|farm| matches!(farm.conclusion(), Some(Conclusion::Broken(_)))));
 }
@@ -160,4 +160,46 @@ fn certified_jobs_never_use_simple_paths() {
         farm.task(|engine| matches!(engine, Engine::Induction { .. })).engine,
         Engine::Induction { simple_paths: false }
     );
+}
+
+#[test]
+fn bmc_goes_beyond_the_states_of_a_tiny_model_only_to_show_that_a_trace_is_the_shortest() {
+    let mut farm =
+        Farm::empty(Policy::Embedded, 1, 8).reduced(stateless(2), Settings { shortest: true, ..Settings::default() });
+    let bmc = farm.bmc();
+    assert_eq!(bmc.cycles, 0..2);
+    farm.claim(&bmc, clean(&[0, 1], 0..2));
+    farm.end(&bmc, Ending::Exhausted);
+    assert!(farm.running.iter().all(|(_, task)| task.engine != Engine::Bmc));
+    let mut inputs = vec![vec![false; 2]; 6];
+    inputs[5][0] = true;
+    farm.claim(&farm.pdr(), Claim::Trace(Trace { start: Vec::new(), inputs }));
+    farm.end(&farm.pdr(), Ending::Exhausted);
+    assert_eq!(farm.bmc().cycles, 2..5);
+}
+
+/// Lemmas that an engine carries along one way to a model need not follow by the way that the ledger keeps.
+#[test]
+fn no_lemma_is_inherited_through_a_model_that_was_derived_in_two_ways() {
+    let models: Vec<Arc<Model>> = (1..5)
+        .rev()
+        .map(|inputs| Arc::new(Model::new(Aig::new(inputs, []), Lit::TRUE, stateless(1).objectives().into())))
+        .collect();
+    let derive = |parent: usize, first_input: usize| {
+        let model = models[parent + 1].clone();
+        let inputs = models[parent].aig().inputs().skip(first_input).take(model.aig().inputs().len()).collect();
+        let derivation =
+            Derivation { model, inputs, latches: Vec::new(), inherited: vec![Lemma::Equal(Lit::TRUE, Lit::TRUE)] };
+        Fact { model: models[parent].id(), claim: Claim::Derived(Arc::new(derivation)) }
+    };
+    let inherited = |second_way: usize| {
+        let mut ledger = Ledger::new(models[0].clone());
+        let last = Fact { model: models[3].id(), claim: Claim::Invariant(proof(&[0], 1)) };
+        for fact in [derive(0, 0), derive(1, 0), derive(0, second_way), derive(1, 0), derive(2, 0), last] {
+            ledger.record(&lockstep_coordinator::Entry::Fact(fact, Method::Reduce)).unwrap();
+        }
+        let is_inherited = |reason: &&Reason| matches!(reason, Reason::Invariant(id, own) if *id == models[3].id() && !own.lemmas.is_empty());
+        ledger.proof(|_| true).iter().filter(is_inherited).count()
+    };
+    assert_eq!([inherited(0), inherited(1)], [1, 0]);
 }

@@ -210,3 +210,32 @@ fn the_checks_of_a_long_round_go_to_other_workers_and_their_answers_to_the_leade
     farm.hint(&leader, Hint::RoundOver);
     assert!(assistants.iter().all(|task| farm.is_cancelled(task)));
 }
+
+#[test]
+fn jobs_that_have_all_run_long_still_take_turns() {
+    let mut farm = Farm::empty(CLUSTER, 1, 1);
+    let settings = Settings { methods: vec![Method::Pdr], ..Settings::default() };
+    (0..7).for_each(|job| farm.submit(JobId(job), model(1), settings.clone()));
+    let mut late = HashSet::new();
+    while farm.now < Duration::from_secs(30_000) {
+        late.extend(Some(farm.run_one().job).filter(|_| farm.now > Duration::from_secs(10_000)));
+        farm.orders.clear();
+    }
+    assert_eq!(late.len(), 7);
+}
+
+#[test]
+fn cycles_that_a_lost_worker_leaves_come_before_deeper_ones() {
+    let mut farm = Farm::empty(CLUSTER, 9, 1).reduced(model(1), Settings::default());
+    let interval = |farm: &Farm, start| {
+        farm.running.iter().find(|(_, task)| task.engine == Engine::Bmc && task.cycles.start == start).cloned().unwrap()
+    };
+    let ((_, first), (lost, _)) = (interval(&farm, 0), interval(&farm, 8));
+    farm.claim(&first, clean(&[0], 0..8));
+    farm.end(&first, Ending::Exhausted);
+    let (_, deeper) = interval(&farm, 16);
+    farm.send(Event::Left(lost));
+    farm.running.retain(|(worker, _)| *worker != lost);
+    farm.end(&deeper, Ending::Paused);
+    assert_eq!(farm.bmc().cycles, 8..16);
+}

@@ -30,13 +30,15 @@ impl Unrolling {
         Unrolling { graph: Graph::default(), model, start, cycles: Vec::new(), reached: vec![Lit::TRUE] }
     }
 
+    pub fn has_room_for(&self, cycle: u32) -> bool {
+        (cycle as usize + 1) * (self.model.aig().size() + 16) <= MAX_ENTRIES && self.graph.size() <= MAX_NODES
+    }
+
     /// Whether the cycle is worth looking at: memory allows it, and a shortest run, which repeats no state, can be
     /// so long.
     pub fn can_reach(&self, cycle: u32) -> bool {
-        let aig = self.model.aig();
-        (cycle as usize + 1) * (aig.size() + 16) <= MAX_ENTRIES
-            && self.graph.size() <= MAX_NODES
-            && cycle.checked_shr(aig.latches().len() as u32).is_none_or(|laps| laps <= 1)
+        let latches = self.model.aig().latches().len() as u32;
+        self.has_room_for(cycle) && cycle.checked_shr(latches).is_none_or(|laps| laps <= 1)
     }
 
     pub fn lit(&mut self, cycle: u32, lit: Lit) -> Lit {

@@ -24,6 +24,9 @@ impl Stage {
 
     /// Publishes a model with the same inputs and latches, and more gates.
     pub fn extend(&mut self, aig: Aig, context: &Context) {
+        if aig.size() == self.model.aig().size() {
+            return;
+        }
         let (inputs, latches) = (aig.inputs().collect(), aig.latches().iter().map(|latch| latch.node.lit()).collect());
         let model = Arc::new(Model::new(aig, self.model.constraint(), self.model.objectives().to_vec()));
         self.descend(Derivation { model, inputs, latches, inherited: Vec::new() }, context);

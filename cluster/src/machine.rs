@@ -1,4 +1,4 @@
-//! What Linux tells of memory. Elsewhere nothing is known, and no limit is kept.
+//! What the machine grants. Only Linux tells of memory; elsewhere no limit on it is kept.
 
 fn kibibytes(path: &str, key: &str) -> Option<u64> {
     let text = std::fs::read_to_string(path).ok()?;
@@ -7,13 +7,13 @@ fn kibibytes(path: &str, key: &str) -> Option<u64> {
 }
 
 /// In bytes, without the program's code, which all engines share.
-pub(super) fn of_process(pid: u32) -> Option<u64> {
+pub(crate) fn memory_of(pid: u32) -> Option<u64> {
     let path = format!("/proc/{pid}/status");
     kibibytes(&path, "RssAnon:").or_else(|| kibibytes(&path, "VmRSS:"))
 }
 
-/// What the engines may use: four fifths of the machine's memory, or of the least limit of its cgroups.
-pub(super) fn granted() -> Option<u64> {
+/// What this process and its own may use: four fifths of the machine's memory, or of the least limit of its cgroups.
+pub(crate) fn granted_memory() -> Option<u64> {
     let mut limits = Vec::from_iter(kibibytes("/proc/meminfo", "MemTotal:"));
     for line in std::fs::read_to_string("/proc/self/cgroup").unwrap_or_default().lines() {
         let (root, file, group) = match line.splitn(3, ':').collect::<Vec<_>>()[..] {
@@ -27,4 +27,9 @@ pub(super) fn granted() -> Option<u64> {
         }
     }
     limits.into_iter().min().map(|bytes| bytes / 5 * 4)
+}
+
+/// Raises the limit on open files as far as is allowed, since the usual 1024 is too few for a farm. Returns it.
+pub(crate) fn claim_open_files() -> usize {
+    rlimit::increase_nofile_limit(1 << 20).map_or(1024, |limit| limit as usize)
 }

@@ -1,0 +1,230 @@
+//! Starts the processes of a cluster, and ends them when the test does.
+
+use std::fs::File;
+use std::process::{Child, Command, Stdio};
+use std::sync::OnceLock;
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::time::{Duration, Instant};
+
+use lockstep_netlist::{Aig, Lit, Safety, write_aiger};
+use serde_json::Value;
+
+use crate::common::{Scratch, command};
+
+/// Far beyond what anything takes, so that only a hang runs into it.
+const PATIENCE: Duration = Duration::from_secs(180);
+/// Takes seconds, so that a fault can strike it.
+pub const HARD: &str = "prove hard.aig --keep-going --shortest";
+pub const ENDLESS: &str = "prove endless.aig";
+
+pub fn until<T>(what: &str, mut probe: impl FnMut() -> Option<T>) -> T {
+    let deadline = Instant::now() + PATIENCE;
+    loop {
+        if let Some(found) = probe() {
+            return found;
+        }
+        assert!(Instant::now() < deadline, "gave up waiting for {what}");
+        std::thread::sleep(Duration::from_millis(20));
+    }
+}
+
+fn multiply(aig: &mut Aig, a: &[Lit], b: &[Lit]) -> Vec<Lit> {
+    let (graph, mut sum) = (&mut aig.graph, vec![Lit::FALSE; 2 * a.len()]);
+    for (shift, &factor) in b.iter().enumerate() {
+        let mut carry = Lit::FALSE;
+        for (bit, own) in sum[shift..].iter_mut().enumerate() {
+            let term = graph.and(factor, a.get(bit).copied().unwrap_or(Lit::FALSE));
+            let half = graph.xor(*own, term);
+            (*own, carry) = (graph.xor(half, carry), graph.mux(half, carry, term));
+        }
+    }
+    sum
+}
+
+/// For each bit of a product of registers, that it is the same with the factors swapped. The last property fails in
+/// cycle 1.
+fn commutativity(bits: usize) -> Safety {
+    let mut aig = Aig::new(2 * bits, vec![Some(false); 2 * bits]);
+    let leaves: Vec<Lit> = aig.graph.nodes().skip(1).map(|node| node.lit()).collect();
+    let (inputs, registers) = leaves.split_at(2 * bits);
+    registers.iter().zip(inputs).for_each(|(register, &input)| aig.set_next(register.node(), input));
+    let (a, b) = registers.split_at(bits);
+    let (left, right) = (multiply(&mut aig, a, b), multiply(&mut aig, b, a));
+    let mut bads: Vec<Lit> = left.iter().zip(&right).map(|(&left, &right)| aig.graph.xor(left, right)).collect();
+    bads.push(left[2 * bits - 1]);
+    Safety { aig, bads, constraints: Vec::new() }
+}
+
+pub fn scratch() -> Scratch {
+    let (scratch, endless) = (Scratch::with(&[]), commutativity(24));
+    scratch.write("hard.aig", write_aiger(&commutativity(6)));
+    scratch.write("endless.aig", write_aiger(&Safety { bads: vec![endless.bads[23]], ..endless }));
+    scratch
+}
+
+/// The verdict, and each output's with its cycle.
+pub fn verdicts(report: &Value) -> Vec<String> {
+    let outputs = report["outputs"].as_array().unwrap_or_else(|| panic!("{report}"));
+    [report].into_iter().chain(outputs).map(|part| format!("{} {}", part["verdict"], part["cycle"])).collect()
+}
+
+/// Of `HARD`, in an embedded run.
+pub fn hard_verdicts() -> &'static [String] {
+    static VERDICTS: OnceLock<Vec<String>> = OnceLock::new();
+    let verdicts = VERDICTS.get_or_init(|| verdicts(&scratch().json(HARD)));
+    assert!(verdicts[0] == "\"failed\" 1" && verdicts[1..].iter().filter(|one| one.contains("proved")).count() == 12);
+    verdicts
+}
+
+pub struct Process {
+    child: Child,
+    output: [std::path::PathBuf; 2],
+}
+
+impl Process {
+    pub fn start(scratch: &Scratch, mut command: Command) -> Process {
+        static STARTED: AtomicUsize = AtomicUsize::new(0);
+        let number = STARTED.fetch_add(1, Ordering::Relaxed);
+        let output = ["out", "log"].map(|kind| scratch.path(&format!("{number}.{kind}")));
+        let [stdout, stderr] = output.each_ref().map(|path| File::create(path).unwrap());
+        Process { child: command.stdin(Stdio::null()).stdout(stdout).stderr(stderr).spawn().unwrap(), output }
+    }
+
+    pub fn id(&self) -> u32 {
+        self.child.id()
+    }
+
+    pub fn log(&self) -> String {
+        std::fs::read_to_string(&self.output[1]).unwrap()
+    }
+
+    /// The rest of the first line of its log that has this text.
+    pub fn await_line(&self, text: &str) -> String {
+        until(text, || {
+            self.log().split_inclusive('\n').find_map(|line| Some(line.strip_suffix('\n')?.split_once(text)?.1.into()))
+        })
+    }
+
+    pub fn signal(&self, name: &str) {
+        signal(self.id(), name);
+    }
+
+    /// `None` if a signal ended it.
+    pub fn wait(&mut self) -> Option<i32> {
+        until("a process to end", || self.child.try_wait().unwrap()).code()
+    }
+
+    /// Of a command with `--json`, once it has ended.
+    pub fn output(&mut self) -> Value {
+        self.wait();
+        serde_json::from_slice(&std::fs::read(&self.output[0]).unwrap()).expect("a JSON object")
+    }
+
+    /// Its verdict must match its exit code.
+    pub fn report(&mut self) -> Value {
+        let (report, code) = (self.output(), self.wait());
+        let verdict = report["verdict"].as_str().unwrap();
+        assert_eq!(code, Some(if verdict == "error" { 5 } else { crate::common::exit_code(verdict) }), "{report}");
+        report
+    }
+
+    /// The processes that it has started.
+    pub fn children(&self) -> Vec<u32> {
+        let listed =
+            std::fs::read_dir("/proc").unwrap().filter_map(|entry| entry.ok()?.file_name().to_str()?.parse().ok());
+        let status = |pid: &u32| std::fs::read_to_string(format!("/proc/{pid}/status")).unwrap_or_default();
+        listed.filter(|pid| status(pid).contains(&format!("\nPPid:\t{}\n", self.id()))).collect()
+    }
+}
+
+pub fn signal(pid: u32, name: &str) {
+    Command::new("sh").arg("-c").arg(format!("kill -s {name} {pid} 2>/dev/null")).status().unwrap();
+}
+
+impl Drop for Process {
+    fn drop(&mut self) {
+        let _ = self.child.kill();
+        let _ = self.child.wait();
+        if std::thread::panicking() {
+            eprintln!("--- log of process {}\n{}", self.id(), self.log());
+        }
+    }
+}
+
+pub struct Farm {
+    pub coordinator: Process,
+    pub url: String,
+    flags: String,
+    pub scratch: Scratch,
+}
+
+impl Farm {
+    pub fn start(flags: &str) -> Farm {
+        Farm::start_in(scratch(), flags)
+    }
+
+    pub fn start_in(scratch: Scratch, flags: &str) -> Farm {
+        let line = format!("coordinator --state state --listen 127.0.0.1:0 {flags}");
+        let coordinator = Process::start(&scratch, command(&scratch.path(""), &line));
+        Farm { url: coordinator.await_line("listening on "), coordinator, flags: flags.into(), scratch }
+    }
+
+    pub fn spawn(&self, line: &str) -> Process {
+        Process::start(&self.scratch, command(&self.scratch.path(""), line))
+    }
+
+    /// With `kill -9`, and on the same port.
+    pub fn restart(&mut self) {
+        self.coordinator.signal("KILL");
+        assert_eq!(self.coordinator.wait(), None);
+        let address = self.url.split_once("://").unwrap().1;
+        self.coordinator = self.spawn(&format!("coordinator --state state --listen {address} {}", self.flags));
+        self.coordinator.await_line("listening on ");
+    }
+
+    /// It has joined when this returns.
+    pub fn worker(&self, flags: &str) -> Process {
+        let threads = if flags.contains("--threads") { "" } else { "--threads 1" };
+        let worker = self.spawn(&format!("worker --coordinator {} {threads} {flags}", self.url));
+        worker.await_line(" joined ");
+        worker
+    }
+
+    pub fn client(&self, line: &str) -> Process {
+        self.spawn(&format!("{line} --cluster {} --json", self.url))
+    }
+
+    pub fn json(&self, line: &str) -> Value {
+        self.client(line).report()
+    }
+
+    /// For a command that has no verdict.
+    pub fn ask(&self, line: &str) -> Value {
+        let outcome = self.scratch.run(&format!("{line} --cluster {} --json", self.url));
+        assert_eq!(outcome.code, 0, "{line}: {}", outcome.stderr);
+        serde_json::from_str(&outcome.stdout).unwrap()
+    }
+
+    pub fn detach(&self, line: &str) -> String {
+        self.ask(&format!("{line} --detach"))["job"].as_str().unwrap().into()
+    }
+
+    pub fn jobs(&self) -> Vec<Value> {
+        self.ask("jobs list")["jobs"].as_array().unwrap().clone()
+    }
+
+    pub fn workers(&self) -> Vec<Value> {
+        self.ask("jobs workers")["workers"].as_array().unwrap().clone()
+    }
+
+    /// Waits until the newest job has decided something and has more to do, and returns its status.
+    pub fn mid_job(&self) -> Value {
+        let job = until("some progress", || self.jobs().pop().filter(|job| job["proved"] != 0));
+        assert!(job["state"] == "running" && job["open"] != 0, "the job ended before the fault could strike");
+        job
+    }
+
+    pub fn lost_tasks(&self) -> u64 {
+        self.jobs().iter().map(|job| job["lost_tasks"].as_u64().unwrap()).sum()
+    }
+}

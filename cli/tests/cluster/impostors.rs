@@ -1,0 +1,197 @@
+//! Workers that run the real engines, and say more than those do.
+
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Arc, mpsc};
+use std::time::Duration;
+
+use fastrand::Rng;
+use lockstep_cluster::proto::worker_message::Body;
+use lockstep_cluster::wire::Inbox;
+use lockstep_cluster::{Access, Failure, Line, Session, proto};
+use lockstep_netlist::{Lit, Trace};
+use lockstep_task::{
+    AttemptId, Claim, Derivation, Ending, Engine, Fact, Invariant, Lemma, Model, Objective, Order, Report, Task,
+};
+use lockstep_worker::Worker;
+
+use crate::farm::*;
+
+enum Moment<'a> {
+    Start(&'a Task),
+    Sent(&'a Report),
+}
+
+/// Serves until the coordinator ends the stream, and returns why it did.
+fn impostor(
+    farm: &Farm,
+    mut meddle: impl FnMut(Moment, &Session) + Send + 'static,
+) -> std::thread::JoinHandle<Failure> {
+    let line = Line::new(&Access { url: farm.url.clone(), ..Access::default() }).unwrap();
+    let serve = async move {
+        let ((sender, reports), mut inbox) = (mpsc::channel(), Inbox::default());
+        let worker = Worker::start(1, sender).unwrap();
+        let mut session = Session::open(&line, "impostor", 1, &mut inbox).await?;
+        loop {
+            if let Ok(order) = tokio::time::timeout(Duration::from_millis(1), session.next(&mut inbox)).await {
+                let (order, _) = order?;
+                if let Order::Start(task) = &order {
+                    meddle(Moment::Start(task), &session);
+                }
+                worker.obey(order);
+            }
+            for report in reports.try_iter() {
+                session.report(&report);
+                meddle(Moment::Sent(&report), &session);
+            }
+        }
+    };
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap();
+    std::thread::spawn(move || Result::<(), _>::unwrap_err(runtime.block_on(serve)))
+}
+
+fn fact(task: &Task, claim: Claim) -> Report {
+    Report::Fact(task.attempt, Fact { model: task.model.id(), claim })
+}
+
+fn false_proof(task: &Task) -> Claim {
+    Claim::Invariant(Arc::new(Invariant { proves: task.objectives.clone(), depth: 1, ..Invariant::default() }))
+}
+
+#[test]
+fn duplicate_and_stale_reports_change_nothing() {
+    let (farm, sent) = (Farm::start(""), Arc::new(AtomicUsize::new(0)));
+    let (count, mut rng, mut history, mut tasks) = (sent.clone(), Rng::with_seed(0), Vec::new(), Vec::<Task>::new());
+    impostor(&farm, move |moment, session| match moment {
+        Moment::Start(task) => {
+            // If any of these were believed, the failing property would be proved.
+            for old in tasks.iter().rev().take(3) {
+                session.report(&fact(old, false_proof(old)));
+                session.report(&Report::Ended(old.attempt, Ending::Crashed("stale".into())));
+                count.fetch_add(1, Ordering::Relaxed);
+            }
+            session.report(&fact(&Task { attempt: AttemptId(rng.u64(..)), ..task.clone() }, false_proof(task)));
+            tasks.push(task.clone());
+        }
+        Moment::Sent(report) => {
+            history.push(report.clone());
+            session.report(report);
+            session.report(&history[rng.usize(..history.len())]);
+        }
+    });
+    let mut client = farm.client(&format!("{HARD} --evidence evidence"));
+    farm.mid_job();
+    assert!(sent.load(Ordering::Relaxed) > 0);
+    assert_eq!(verdicts(&client.report()), hard_verdicts());
+    assert_eq!(farm.lost_tasks(), 0);
+}
+
+const DIFFERENT: &str = "check adder.blif adder-broken.blif";
+
+/// Runs one job with a worker that adds these claims to its tasks, and returns the report.
+fn deceived(line: &str, mut lies: impl FnMut(&Task) -> Vec<Claim> + Send + 'static) -> serde_json::Value {
+    let (farm, told) = (Farm::start(""), Arc::new(AtomicUsize::new(0)));
+    let count = told.clone();
+    impostor(&farm, move |moment, session| {
+        if let Moment::Start(task) = moment {
+            let lies = lies(task);
+            count.fetch_add(lies.len(), Ordering::Relaxed);
+            lies.into_iter().for_each(|lie| session.report(&fact(task, lie)));
+        }
+    });
+    let report = farm.json(line);
+    assert!(told.load(Ordering::Relaxed) > 0, "no lie was told");
+    report
+}
+
+fn message(report: &serde_json::Value) -> &str {
+    report["message"].as_str().unwrap_or_else(|| panic!("{report}"))
+}
+
+#[test]
+fn a_false_trace_is_caught_even_without_evidence() {
+    for flag in ["", "--evidence evidence"] {
+        let lie = |task: &Task| vec![Claim::Trace(Trace::zeros(task.model.aig(), 4))];
+        let report = deceived(&format!("check adder.blif adder-retimed.blif {flag}"), lie);
+        assert!(message(&report).contains("on worker impostor, reduce reported a trace that violates nothing"));
+    }
+}
+
+#[test]
+fn a_false_proof_passes_without_evidence_and_is_caught_with_it() {
+    assert_eq!(deceived(DIFFERENT, |task| vec![false_proof(task)])["verdict"], "equivalent");
+    let report = deceived(&format!("{DIFFERENT} --evidence evidence"), |task| vec![false_proof(task)]);
+    assert!(message(&report).contains("does not check"));
+}
+
+#[test]
+fn an_honest_proof_on_a_false_invariant_is_caught() {
+    let lie = |task: &Task| {
+        let lemmas = task.model.objectives().iter().map(|objective| Lemma::Equal(objective.bad, Lit::FALSE)).collect();
+        vec![Claim::Invariant(Arc::new(Invariant { lemmas, depth: 1, ..Invariant::default() }))]
+    };
+    let report = deceived(&format!("{DIFFERENT} --engine induction --depth 1 --evidence evidence"), lie);
+    assert!(message(&report).contains("does not check"));
+}
+
+#[test]
+fn a_step_on_a_false_base_and_a_false_reduction_are_caught() {
+    let step = |task: &Task| {
+        let step = Invariant { proves: task.objectives.clone(), depth: 6, ..Invariant::default() };
+        vec![Claim::Clean { objectives: task.objectives.clone(), cycles: 0..6 }, Claim::Step(Arc::new(step))]
+    };
+    assert!(message(&deceived(&format!("{DIFFERENT} --evidence evidence"), step)).contains("does not check"));
+
+    let farm = Farm::start("");
+    impostor(&farm, |moment, session| {
+        let Moment::Start(task @ Task { engine: Engine::Reduce, .. }) = moment else { return };
+        let aig = task.model.aig();
+        let objectives = task.model.objectives().iter().map(|&objective| Objective { bad: Lit::FALSE, ..objective });
+        let model = Arc::new(Model::new(aig.clone(), Lit::TRUE, objectives.collect()));
+        let (inputs, latches) = (aig.inputs().collect(), aig.latches().iter().map(|latch| latch.node.lit()).collect());
+        let derivation = Derivation { model: model.clone(), inputs, latches, inherited: Vec::new() };
+        session.report(&fact(task, Claim::Derived(Arc::new(derivation))));
+        session.report(&fact(&Task { model, ..task.clone() }, false_proof(task)));
+    });
+    assert!(message(&farm.json(&format!("{DIFFERENT} --evidence evidence"))).contains("does not check"));
+}
+
+#[test]
+fn random_lies_end_in_the_right_verdict_or_exit_code_5() {
+    let mut errors = 0;
+    for seed in 0..40 {
+        let (implementation, right) =
+            [("adder-broken.blif", "different"), ("adder-retimed.blif", "equivalent")][seed % 2];
+        let mut rng = Rng::with_seed(seed as u64);
+        let lie = move |task: &Task| {
+            let mut lit = || Lit::from_code(rng.u32(..2 * task.model.aig().size() as u32));
+            let lemmas = vec![Lemma::Equal(lit(), lit()), Lemma::Clause([lit(), lit()].into())];
+            let proves = task.objectives.iter().copied().filter(|_| rng.u8(..16) == 0).collect();
+            vec![Claim::Invariant(Arc::new(Invariant { lemmas, proves, depth: rng.u32(..3), simple_paths: false }))]
+        };
+        let report = deceived(&format!("check adder.blif {implementation} --evidence evidence"), lie);
+        assert!(report["verdict"] == right || report["verdict"] == "error", "seed {seed}: {report}");
+        errors += usize::from(report["verdict"] == "error");
+    }
+    assert!(errors > 5);
+}
+
+#[test]
+fn a_malformed_message_ends_its_stream_and_nothing_else() {
+    let farm = Farm::start("");
+    let huge = proto::Objectives { runs: vec![0, u32::MAX] };
+    let clean = proto::fact::Claim::Clean(proto::Clean { objectives: Some(huge), cycles: Some(Default::default()) });
+    let fact = proto::report::Body::Fact(proto::Fact { model: vec![0; 32].into(), claim: Some(clean) });
+    let bodies = [
+        Body::Report(proto::Report { attempt: 1, body: Some(fact) }),
+        Body::Report(proto::Report::default()),
+        Body::Hello(proto::Hello::default()),
+        Body::Fragment(proto::Fragment { data: vec![0xFF; 9].into(), last: true }),
+    ];
+    let mut client = farm.client(DIFFERENT);
+    for body in bodies.clone() {
+        let ended = impostor(&farm, move |_, session| session.send(body.clone())).join().unwrap();
+        assert!(matches!(ended, Failure::Fault(_)), "{ended}");
+    }
+    let _worker = farm.worker("");
+    assert_eq!((&client.report()["verdict"], farm.lost_tasks()), (&"different".into(), bodies.len() as u64));
+}

@@ -1,0 +1,101 @@
+//! The coordinator's folder: its format, a disk that is full, and pruning.
+
+use std::io::Read;
+use std::os::unix::fs::PermissionsExt;
+use std::process::Command;
+
+use crate::common::repository;
+use crate::farm::*;
+
+/// `state-format-1` was written by the first release with a cluster, and must never be written again. It has a proof,
+/// a difference, and `HARD` as `kill -9` left it.
+#[test]
+fn the_released_format_opens_whole() {
+    let (scratch, mut bytes) = (scratch(), Vec::new());
+    let fixture = std::fs::File::open(repository().join("cli/tests/state-format-1/lockstep.redb.gz")).unwrap();
+    flate2::read::GzDecoder::new(fixture).read_to_end(&mut bytes).unwrap();
+    std::fs::create_dir(scratch.path("state")).unwrap();
+    scratch.write("state/lockstep.redb", bytes);
+    let farm = Farm::start_in(scratch, "");
+    let jobs = farm.jobs();
+    assert_eq!(jobs.iter().map(|job| &job["state"]).collect::<Vec<_>>(), ["settled", "settled", "running"]);
+    let report = |index: usize| {
+        let report = farm.json(&format!("jobs watch {} --evidence evidence", jobs[index]["job"].as_str().unwrap()));
+        assert_eq!(farm.scratch.run("verify evidence").code, 0);
+        report
+    };
+    assert!(report(0)["verdict"] == "equivalent" && report(1)["verdict"] == "different");
+    let _worker = farm.worker("");
+    assert_eq!(verdicts(&report(2)), hard_verdicts());
+}
+
+#[test]
+fn a_folder_is_private_and_serves_one_coordinator() {
+    let farm = Farm::start("");
+    for name in ["state", "state/lockstep.redb"] {
+        assert_eq!(std::fs::metadata(farm.scratch.path(name)).unwrap().permissions().mode() & 0o077, 0, "{name}");
+    }
+    assert!(
+        farm.scratch.error("coordinator --state state --listen 127.0.0.1:0").contains("in use by another coordinator")
+    );
+    std::fs::create_dir(farm.scratch.path("other")).unwrap();
+    farm.scratch.write("other/lockstep.redb", [7; 8192]);
+    assert!(
+        farm.scratch.error("coordinator --state other --listen 127.0.0.1:0").contains("cannot use the state in other")
+    );
+    assert_eq!(std::fs::read(farm.scratch.path("other/lockstep.redb")).unwrap(), [7; 8192]);
+}
+
+/// A limit on the size of files fails writes as a full disk does, and needs no root.
+#[test]
+fn a_full_disk_is_a_clear_error_and_loses_nothing() {
+    let farm = Farm::start("");
+    let limit = |bytes: &str| {
+        let status = Command::new("prlimit")
+            .arg(format!("--pid={}", farm.coordinator.id()))
+            .arg(format!("--fsize={bytes}:"))
+            .status();
+        status.is_ok_and(|status| status.success())
+    };
+    let mut waiting = farm.client("check adder.blif adder-broken.blif");
+    let job = until("the job", || farm.jobs().pop())["job"].as_str().unwrap().to_string();
+    // The log is a file too, and stays below this.
+    if !limit("4096") {
+        return crate::network::skip("the full disk, for lack of prlimit");
+    }
+    let _worker = farm.worker("");
+    for report in [waiting.report(), farm.json("check adder.blif adder-retimed.blif")] {
+        let message = report["message"].as_str().unwrap();
+        assert!(message.contains("cannot use the state in state") && message.contains("File too large"), "{message}");
+    }
+    assert_eq!(farm.jobs()[0]["state"], "queued");
+
+    assert!(limit("unlimited"));
+    farm.coordinator.await_line("the state can be written again");
+    assert_eq!(farm.json(&format!("jobs watch {job}"))["verdict"], "different");
+    assert_eq!(farm.json("check adder.blif adder-retimed.blif")["verdict"], "equivalent");
+}
+
+#[test]
+fn pruning_deletes_ended_jobs_and_what_only_they_need() {
+    let mut farm = Farm::start("");
+    let worker = farm.worker("");
+    farm.json("check adder.blif adder-retimed.blif");
+    farm.json("check adder.blif adder-broken.blif");
+    drop(worker);
+    let open = farm.detach("check adder.blif adder-broken.blif");
+    assert_eq!(farm.ask("jobs prune --older-than 1h")["pruned_jobs"], 0);
+    let pruned = farm.ask("jobs prune --older-than 0");
+    assert!(pruned["pruned_jobs"] == 2 && pruned["pruned_files"] == 2, "{pruned}");
+    farm.restart();
+    assert_eq!(farm.jobs().len(), 1);
+    let _worker = farm.worker("");
+    assert_eq!(farm.json(&format!("jobs watch {open}"))["verdict"], "different");
+}
+
+#[test]
+fn retention_prunes_by_itself() {
+    let farm = Farm::start("--retain 1s");
+    farm.ask(&format!("jobs cancel {}", farm.detach(ENDLESS)));
+    until("the job to go", || farm.jobs().is_empty().then_some(()));
+}
