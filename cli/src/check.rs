@@ -36,7 +36,7 @@ pub fn run(paths: Vec<PathBuf>, options: Options, run: &Run) -> Result<i32, Erro
         Ok(problem) => Arc::new(problem?),
         Err(halt) => {
             let reason = format!("{} while the files were being read", halt.reason());
-            return Ok(report::unfinished(notion, &reason, session.limits.elapsed(), run.output.json));
+            return Ok(report::unfinished(notion, None, &reason, session.limits.elapsed(), run.output.json));
         }
     };
     if problem.outputs.is_empty() && !problem.is_equivalence() {

@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use lockstep_cluster::proto::FetchRequest;
-use lockstep_cluster::{Client, Telemetry, wire};
+use lockstep_cluster::{Client, Failure, Telemetry, wire};
 use lockstep_task::{JobId, Model};
 
 use crate::arguments::{Jobs, JobsCommand, Output};
@@ -25,9 +25,11 @@ pub fn run(Jobs { cluster, dialling, command }: Jobs) -> Result<i32, Error> {
         JobsCommand::Workers { json } => print(&farm::workers(&client.workers()?, json)),
         JobsCommand::Prune { older_than, json } => print(&farm::pruned(&client.prune(older_than)?, json)),
         JobsCommand::Cancel { jobs, json } => {
-            // A mistyped id cancels nothing.
-            jobs.iter().try_for_each(|&job| client.status(job).map(drop))?;
-            let cancel = |&job| client.cancel(job, &mut ()).and_then(|()| client.status(job));
+            jobs.iter().try_for_each(|&job| client.status(job).map(drop)).map_err(|failure| match failure {
+                Failure::Usage(why) => Failure::Usage(format!("{why}, so none was cancelled")),
+                other => other,
+            })?;
+            let cancel = |&job| client.cancel(job, false, &mut ()).and_then(|()| client.status(job));
             print(&farm::jobs(&jobs.iter().map(cancel).collect::<Result<Vec<_>, _>>()?, json));
         }
     }
@@ -44,7 +46,13 @@ fn fetch(client: &Client, job: JobId, output: &Output, waits: bool) -> Result<i3
     if !wire::has_ended(&status) && (!waits || client.wait(job, &mut watcher)?.is_none()) {
         let reason = format!("job {job} has not ended; `lockstep jobs watch {job}` waits for it");
         drop(session.progress);
-        return Ok(report::unfinished(None, &reason, Duration::from_micros(status.elapsed_micros), output.json));
+        return Ok(report::unfinished(
+            None,
+            Some(job),
+            &reason,
+            Duration::from_micros(status.elapsed_micros),
+            output.json,
+        ));
     }
 
     let with_proof = output.evidence.is_some();

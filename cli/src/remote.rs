@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use lockstep_cluster::proto::{Context, FetchRequest, JobStatus, context};
 use lockstep_cluster::{Client, Observer, Request, Telemetry, wire};
-use lockstep_coordinator::{Conclusion, Settings};
+use lockstep_coordinator::Settings;
 use lockstep_netlist::Source;
 use lockstep_notions::Problem;
 use lockstep_task::{JobId, Model};
@@ -123,16 +123,17 @@ pub fn finish(
 ) -> Result<Solved, Error> {
     let lost = |failure| match failure {
         lockstep_cluster::Failure::Unreachable(why) => {
-            Error::Cluster(format!("{why}. `lockstep jobs watch {job}` takes the job up again"))
+            Error::Cluster(format!("{why}. The job has not ended, and `lockstep jobs watch {job}` takes it up again"))
         }
         other => Error::Cluster(other.to_string()),
     };
     if client.wait(job, watcher).map_err(lost)?.is_none() {
-        watcher.status = None;
-        client.cancel(job, watcher).map_err(lost)?;
+        if watcher.status.take().is_none() && watcher.limits.elapsed() >= LONG_WAIT {
+            watcher.progress.note(&format!("trying for a few seconds more to end job {job}"));
+        }
+        client.cancel(job, watcher.halt == Some(Halt::Timeout), watcher).map_err(lost)?;
     }
     let fetched = client.fetch(FetchRequest { job: job.0, with_proof, with_context: false }, watcher).map_err(lost)?;
     let answer = fetched.answer(&root)?;
-    let halt = watcher.halt.filter(|_| answer.conclusion == Conclusion::Cancelled);
-    Ok(Solved { root, answer, replays: Vec::new(), halt, job: Some(job) })
+    Ok(Solved { root, answer, replays: Vec::new(), halt: watcher.halt, job: Some(job) })
 }

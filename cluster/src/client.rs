@@ -210,8 +210,10 @@ impl Client {
     }
 
     /// Returns once the job has ended.
-    pub fn cancel(&self, job: JobId, observer: &mut dyn Observer) -> Result<(), Failure> {
-        self.call(observer, async |mut jobs| jobs.cancel(proto::CancelRequest { job: job.0 }).await.map(drop))
+    pub fn cancel(&self, job: JobId, timed_out: bool, observer: &mut dyn Observer) -> Result<(), Failure> {
+        self.call(observer, async |mut jobs| {
+            jobs.cancel(proto::CancelRequest { job: job.0, timed_out }).await.map(drop)
+        })
     }
 
     pub fn fetch(&self, request: proto::FetchRequest, observer: &mut dyn Observer) -> Result<Fetched, Failure> {

@@ -15,6 +15,7 @@ use crate::failure::{Failure, explain};
 use crate::trust::{read, read_certificates, read_identity, read_token};
 
 pub const DEFAULT_ADDRESS: &str = "127.0.0.1:7117";
+const DEFAULT_PORT: u16 = 7117;
 /// Pings find a peer that has vanished without closing its connection.
 pub(crate) const PING_INTERVAL: Duration = Duration::from_secs(5);
 pub(crate) const PING_TIMEOUT: Duration = Duration::from_secs(20);
@@ -57,10 +58,18 @@ pub(crate) type Connection = InterceptedService<Channel, Bearer>;
 impl Line {
     pub fn new(access: &Access) -> Result<Line, Failure> {
         // It may hold a password, so it is not repeated.
-        let malformed = || Failure::Usage("a coordinator's URL is http://HOST:PORT or https://HOST:PORT".into());
+        let malformed = || {
+            Failure::Usage(
+                "a coordinator's URL is http://HOST:PORT or https://HOST:PORT, with a port from 1 to 65535".into(),
+            )
+        };
         let uri: Uri = access.url.parse().map_err(|_| malformed())?;
         let authority = uri.authority().filter(|authority| !authority.as_str().contains('@')).ok_or_else(malformed)?;
         let host = authority.host().trim_matches(['[', ']']);
+        let port = match &authority.as_str()[authority.host().len()..] {
+            "" => DEFAULT_PORT,
+            _ => authority.port_u16().filter(|&port| port > 0).ok_or_else(malformed)?,
+        };
         let is_loopback = host == "localhost" || host.parse().is_ok_and(|ip: IpAddr| ip.to_canonical().is_loopback());
         let has_certificates = access.authority.is_some() || access.identity.is_some();
         let uses_tls = match uri.scheme_str() {
@@ -70,7 +79,7 @@ impl Line {
             None => has_certificates || !(is_loopback || access.insecure),
             Some(_) => return Err(malformed()),
         };
-        let url = format!("{}://{authority}", if uses_tls { "https" } else { "http" });
+        let url = format!("{}://{}:{port}", if uses_tls { "https" } else { "http" }, authority.host());
         if !uses_tls && has_certificates {
             return Err(Failure::Usage(format!("{url}: --tls-ca and --tls-cert need an https URL")));
         }

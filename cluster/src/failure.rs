@@ -16,6 +16,17 @@ pub enum Failure {
     Fault(String),
 }
 
+/// Words in the errors of libraries, and what they mean to a user.
+const HINTS: [(&str, &str); 7] = [
+    ("CaUsedAsEndEntity", "an authority's certificate cannot be shown; make one with basicConstraints=CA:FALSE"),
+    ("UnsupportedCertVersion", "a certificate must be of version 3; give it an extension, such as subjectAltName"),
+    ("UnknownIssuer", "--tls-ca names the authority that signed the coordinator's certificate"),
+    ("KeyMismatch", "the key is not this certificate's"),
+    ("InvalidContentType", "if the coordinator has no TLS, use http"),
+    ("frame with invalid size", "if the coordinator has TLS, use https"),
+    ("connection closed", "the coordinator has stopped, or has refused a certificate"),
+];
+
 /// An error with its causes, each said once.
 pub(crate) fn explain(error: &(dyn Error + 'static)) -> String {
     let mut parts: Vec<String> = Vec::new();
@@ -25,7 +36,8 @@ pub(crate) fn explain(error: &(dyn Error + 'static)) -> String {
             parts.push(text);
         }
     }
-    parts.join(": ")
+    let text = parts.join(": ");
+    HINTS.iter().find(|(sign, _)| text.contains(sign)).map_or(text.clone(), |(_, hint)| format!("{text} ({hint})"))
 }
 
 /// Whether the coordinator itself has asked for the call to be made again later.

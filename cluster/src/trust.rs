@@ -3,18 +3,21 @@
 use std::net::SocketAddr;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
 use rustls::RootCertStore;
 use rustls::pki_types::pem::PemObject;
-use rustls::pki_types::{CertificateDer, UnixTime};
+use rustls::pki_types::{CertificateDer, PrivateKeyDer, UnixTime};
 use rustls::server::WebPkiClientVerifier;
 use rustls::server::danger::ClientCertVerifier;
+use rustls::sign::CertifiedKey;
 use tonic::service::Interceptor;
 use tonic::transport::{Certificate, Identity, ServerTlsConfig};
 use tonic::{Request, Status};
 
-use crate::Failure;
+use crate::failure::{Failure, explain};
+use crate::log::log;
 
 const TOKEN_LENGTHS: std::ops::RangeInclusive<usize> = 16..=4096;
 const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(10);
@@ -46,11 +49,12 @@ pub(crate) fn read(path: &Path) -> Result<Vec<u8>, Failure> {
 }
 
 pub(crate) fn read_identity((chain, key): &(PathBuf, PathBuf)) -> Result<Identity, Failure> {
-    read_certificates(chain)?;
-    let key_text = read(key)?;
-    match rustls::pki_types::PrivateKeyDer::from_pem_slice(&key_text) {
+    let (certificates, key_text) = (read_certificates(chain)?, read(key)?);
+    let not_a_key = |_| Failure::Usage(format!("{}: expected an unencrypted private key as PEM", key.display()));
+    let private = PrivateKeyDer::from_pem_slice(&key_text).map_err(not_a_key)?;
+    match CertifiedKey::from_der(certificates, private, &cryptography()) {
         Ok(_) => Ok(Identity::from_pem(read(chain)?, key_text)),
-        Err(_) => Err(Failure::Usage(format!("{}: expected an unencrypted private key as PEM", key.display()))),
+        Err(error) => Err(Failure::Usage(format!("{} and {}: {}", chain.display(), key.display(), explain(&error)))),
     }
 }
 
@@ -105,6 +109,16 @@ impl Gate {
         Ok(Gate { kind, token, authorities, verifier: Some(verifier), rival: None })
     }
 
+    /// At most one refusal a second is logged, so that strangers cannot fill the disk.
+    fn refuse(&self, request: &Request<()>, why: String) -> Status {
+        static LAST_LOGGED: AtomicU64 = AtomicU64::new(0);
+        let now = UnixTime::now().as_secs();
+        if let Some(peer) = request.remote_addr().filter(|_| LAST_LOGGED.swap(now, Ordering::Relaxed) != now) {
+            log(format!("refused a {} at {peer}: {why}", self.kind));
+        }
+        Status::unauthenticated(why)
+    }
+
     fn is_open(&self) -> bool {
         self.token.is_none() && self.verifier.is_none()
     }
@@ -125,14 +139,12 @@ impl Interceptor for Gate {
         }
         match (satisfies(&self.verifier), satisfies(&self.rival)) {
             (true, false) => return Ok(request),
-            (true, true) => {
-                return Err(Status::unauthenticated("the chain leads to both kinds' authorities; show less of it"));
-            }
+            (true, true) => return Err(self.refuse(&request, "the chain leads to both kinds' authorities".into())),
             (false, _) => {}
         }
         let wanted = [self.token.map(|_| "token"), self.verifier.as_ref().map(|_| "certificate")];
         let wanted = wanted.into_iter().flatten().collect::<Vec<_>>().join(" or ");
-        Err(Status::unauthenticated(format!("this needs a {}'s {wanted}", self.kind)))
+        Err(self.refuse(&request, format!("this needs a {}'s {wanted}", self.kind)))
     }
 }
 

@@ -23,6 +23,8 @@ pub struct Submission {
 pub enum Event {
     Submitted(Box<Submission>),
     Cancelled(JobId),
+    /// By a clock other than the job's own.
+    TimedOut(JobId),
     Joined {
         worker: WorkerId,
         threads: usize,

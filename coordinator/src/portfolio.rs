@@ -215,10 +215,11 @@ pub(crate) fn spare_roles(settings: &Settings) -> impl Iterator<Item = Role> + u
 /// The fraction of a job's time that goes to its parts. Strengthening the whole settles most jobs, all at once and
 /// early. A job that keeps going gains from each objective, so later it favours parts if they `decide_faster`.
 pub(crate) fn share_of_parts(settings: &Settings, spent_on_wholes: Duration, decide_faster: bool) -> f64 {
-    match (spent_on_wholes < Duration::from_secs(8), settings.keep_going && decide_faster) {
-        (true, _) => 0.1,
-        (false, false) => 0.25,
-        (false, true) => 0.75,
+    match (settings.keep_going, spent_on_wholes.as_secs()) {
+        (false, ..60) => 0.02,
+        (true, ..8) => 0.1,
+        (true, _) if decide_faster => 0.75,
+        _ => 0.25,
     }
 }
 

@@ -98,8 +98,9 @@ pub(crate) struct Channel {
     seen: FxHashSet<Lemma>,
     /// Signals that it may still carry.
     room: usize,
-    /// How many of the model's invariants, and of the pool's loans, it has looked at.
+    /// How many of the model's invariants, of the group's retired objectives and of the pool's loans it has looked at.
     taken: usize,
+    retired: usize,
     borrowed: usize,
     last_batch: Duration,
 }
@@ -107,16 +108,25 @@ pub(crate) struct Channel {
 impl Channel {
     pub fn new(id: FeedId, model: ModelId, ledger: &Ledger) -> Channel {
         let (feed, room) = (Feed { id, ..Feed::default() }, CHANNEL_SIGNALS + 4 * ledger.model(model).aig().size());
-        Channel { feed, model, seen: FxHashSet::default(), room, taken: 0, borrowed: 0, last_batch: Duration::ZERO }
+        Channel {
+            feed,
+            model,
+            seen: FxHashSet::default(),
+            room,
+            taken: 0,
+            retired: 0,
+            borrowed: 0,
+            last_batch: Duration::ZERO,
+        }
     }
 
     /// Adds what is new as one batch, if one is due. Returns the models from which it has borrowed.
-    /// Of the objectives that are proved, only the group's own `members` are worth its engines' while.
+    /// Of the objectives that are proved on its model, it passes on those that the group has `retired`.
     pub fn fill(
         &mut self,
         now: Duration,
         group: GroupId,
-        members: &[ObjectiveId],
+        retired: &[ObjectiveId],
         ledger: &Ledger,
         pool: &mut Pool,
     ) -> Vec<ModelId> {
@@ -128,10 +138,11 @@ impl Channel {
         let known = ledger.invariants(self.model);
         for invariant in &known[std::mem::replace(&mut self.taken, known.len())..] {
             batch.lemmas.extend(invariant.lemmas.iter().filter_map(|lemma| self.admit(lemma)));
-            batch.proves.extend(invariant.proves.iter().filter(|id| members.binary_search(id).is_ok()));
         }
+        let (proved, new) =
+            (ledger.proved_on(self.model), &retired[std::mem::replace(&mut self.retired, retired.len())..]);
+        batch.proves.extend(new.iter().filter(|id| proved.contains(id)));
         batch.proves.sort_unstable();
-        batch.proves.dedup();
         let lenders = self.borrow(group, ledger, pool, &mut batch.lemmas);
         if !batch.lemmas.is_empty() || !batch.proves.is_empty() {
             self.feed.invariants = self.feed.invariants.iter().cloned().chain([Arc::new(batch)]).collect();

@@ -1,5 +1,6 @@
 //! The safety problem that engines work on.
 
+use std::hash::{Hash, Hasher};
 use std::sync::{Arc, OnceLock};
 
 use lockstep_netlist::{Aig, Lit, Safety, Trace};
@@ -28,8 +29,15 @@ pub struct Objective {
 }
 
 /// The hash of a model's blob.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct ModelId(pub [u8; 32]);
+
+/// It is a hash already, and the scheduler looks models up all the time.
+impl Hash for ModelId {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        state.write_u64(u64::from_le_bytes(self.0.as_chunks().0[0]));
+    }
+}
 
 /// A cycle is *reached* if the constraint held in every cycle before it. Facts speak of reached cycles, so none
 /// relies on the constraint of its own cycle, and merging by them cannot weaken the constraint itself.

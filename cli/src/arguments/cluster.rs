@@ -8,7 +8,7 @@ use lockstep_cluster::{Access, DEFAULT_ADDRESS};
 use lockstep_task::JobId;
 
 use super::Output;
-use super::values::{duration, job, lease, retention, size};
+use super::values::{age, duration, job, lease, retention, size};
 
 #[derive(Args)]
 #[command(next_help_heading = "Cluster")]
@@ -106,7 +106,7 @@ pub struct Coordinator {
 #[derive(Args)]
 pub struct Worker {
     /// The coordinator to dial
-    #[arg(long, value_name = "URL", default_value = DEFAULT_ADDRESS)]
+    #[arg(long, alias = "cluster", value_name = "URL", default_value = DEFAULT_ADDRESS)]
     pub coordinator: String,
     /// How many tasks run at once [default: the CPUs granted]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=4096))]
@@ -125,7 +125,7 @@ pub struct Worker {
 pub struct Jobs {
     /// The coordinator to ask
     #[arg(long, value_name = "URL", env = "LOCKSTEP_CLUSTER", default_value = DEFAULT_ADDRESS, global = true)]
-    #[arg(hide_env_values = true, help_heading = "Cluster")]
+    #[arg(alias = "coordinator", hide_env_values = true, help_heading = "Cluster")]
     pub cluster: String,
     #[command(flatten)]
     pub dialling: Dialling,
@@ -166,7 +166,7 @@ pub enum JobsCommand {
     /// Delete jobs that have ended, with their designs and models
     Prune {
         /// Only those that ended at least this long ago, such as 7d; 0 for all
-        #[arg(long, value_name = "TIME", value_parser = duration)]
+        #[arg(long, value_name = "TIME", value_parser = age)]
         older_than: Duration,
         /// Print one JSON object
         #[arg(long)]

@@ -39,9 +39,16 @@ pub fn lease(text: &str) -> Result<Duration, String> {
     Some(duration(text)?).filter(|lease| allowed.contains(lease)).ok_or_else(|| "a lease lasts from 0.5s to 1d".into())
 }
 
+/// What is deleted by age needs a unit, since 7 for 7d would delete nearly everything.
+pub fn age(text: &str) -> Result<Duration, String> {
+    let zero = (text == "0").then_some(Duration::ZERO);
+    zero.or(humantime::parse_duration(text).ok())
+        .ok_or_else(|| "expected a time with its unit, such as 12h or 7d".into())
+}
+
 /// A client that waits needs a moment to fetch its result.
 pub fn retention(text: &str) -> Result<Duration, String> {
-    Some(duration(text)?).filter(|time| time.as_secs() > 0).ok_or_else(|| "jobs are kept for at least 1s".into())
+    Some(age(text)?).filter(|time| time.as_secs() > 0).ok_or_else(|| "jobs are kept for at least 1s".into())
 }
 
 pub fn job(text: &str) -> Result<JobId, String> {

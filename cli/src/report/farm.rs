@@ -1,9 +1,10 @@
 //! A cluster's jobs and workers, as a table or as JSON. Scripts rely on every key here.
 
+use std::collections::BTreeSet;
 use std::time::{Duration, SystemTime};
 
 use lockstep_cluster::proto::{JobStatus, PruneResponse, WorkerStatus};
-use lockstep_cluster::wire::state_name;
+use lockstep_cluster::wire::{has_ended, state_name};
 use lockstep_task::JobId;
 use serde_json::{Value, json};
 
@@ -57,7 +58,10 @@ pub fn jobs(jobs: &[JobStatus], as_json: bool) -> String {
         })
     };
     let columns = ["job", "state", "proved", "failed", "open", "seconds", "submitted", "name"];
-    listing("jobs", jobs.iter().map(row).collect(), &columns, as_json)
+    let open = jobs.iter().filter(|job| !as_json && !has_ended(job));
+    let warnings: BTreeSet<&String> = open.flat_map(|job| &job.warnings).collect();
+    let table = listing("jobs", jobs.iter().map(row).collect(), &columns, as_json);
+    warnings.into_iter().fold(table, |table, warning| format!("{table}\nwarning: {}", printable(warning)))
 }
 
 pub fn workers(workers: &[WorkerStatus], as_json: bool) -> String {

@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use lockstep_evidence::Finding;
 use lockstep_notions::{Notion, Verdict};
+use lockstep_task::JobId;
 use serde::Serialize;
 
 use super::{Results, word};
@@ -67,8 +68,12 @@ pub(super) fn results(results: &Results, elapsed: Duration) -> String {
     render(report, elapsed)
 }
 
-pub(super) fn unfinished(notion: Option<Notion>, reason: &str, elapsed: Duration) -> String {
-    render(Report { verdict: "undecided", notion, reason: Some(reason), depth: Some(-1), ..Report::default() }, elapsed)
+pub(super) fn unfinished(notion: Option<Notion>, job: Option<JobId>, reason: &str, elapsed: Duration) -> String {
+    let job = job.map(|job| job.to_string());
+    render(
+        Report { verdict: "undecided", notion, job, reason: Some(reason), depth: Some(-1), ..Report::default() },
+        elapsed,
+    )
 }
 
 fn render(report: Report, elapsed: Duration) -> String {

@@ -86,8 +86,8 @@ pub fn results(results: &Results, output: &Output, elapsed: Duration) -> i32 {
 }
 
 /// The same for a run that has no results at all.
-pub fn unfinished(notion: Option<Notion>, reason: &str, elapsed: Duration, as_json: bool) -> i32 {
-    print(&if as_json { json::unfinished(notion, reason, elapsed) } else { format!("undecided: {reason}") });
+pub fn unfinished(notion: Option<Notion>, job: Option<JobId>, reason: &str, elapsed: Duration, as_json: bool) -> i32 {
+    print(&if as_json { json::unfinished(notion, job, reason, elapsed) } else { format!("undecided: {reason}") });
     exit_code(Verdict::Undecided)
 }
 

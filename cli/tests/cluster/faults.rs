@@ -108,7 +108,10 @@ fn a_task_that_outgrows_its_memory_is_given_up_and_the_worker_goes_on() {
         let _worker = farm.worker(worker_flags);
         let report = farm.json(&format!("{ENDLESS} --engine bmc {job_flags}"));
         assert_eq!(report["verdict"], "undecided");
-        assert!(report["warnings"].to_string().contains("given up: it outgrew the memory limit of 2 MiB"), "{report}");
+        assert!(
+            report["warnings"].to_string().contains("given up: it outgrew the memory limit of 2.0 MiB"),
+            "{report}"
+        );
         assert_eq!(farm.json("check adder.blif adder.blif")["verdict"], "equivalent");
     }
 }

@@ -69,7 +69,7 @@ fn timeouts_cancellation_and_ctrl_c_end_a_job_and_free_its_threads() {
     assert_eq!(client.report()["reason"], "the run was interrupted");
 
     let states: Vec<Value> = farm.jobs().iter().map(|job| job["state"].clone()).collect();
-    assert_eq!(states, ["cancelled", "timed-out", "cancelled", "cancelled"]);
+    assert_eq!(states, ["timed-out", "timed-out", "cancelled", "cancelled"]);
     until("the threads to be free", || (farm.workers()[0]["running"] == 0).then_some(()));
 }
 

@@ -68,12 +68,16 @@ fn a_full_disk_is_a_clear_error_and_loses_nothing() {
         let message = report["message"].as_str().unwrap();
         assert!(message.contains("cannot use the state in state") && message.contains("File too large"), "{message}");
     }
-    assert_eq!(farm.jobs()[0]["state"], "queued");
+    let listed = farm.jobs().remove(0);
+    assert!(listed["state"] == "queued" && listed["warnings"].to_string().contains("held back"), "{listed}");
+    assert_eq!(farm.json("jobs prune --older-than 0")["verdict"], "error");
+    assert!(!farm.scratch.path("state/reserve").exists());
 
     assert!(limit("unlimited"));
     farm.coordinator.await_line("the state can be written again");
     assert_eq!(farm.json(&format!("jobs watch {job}"))["verdict"], "different");
     assert_eq!(farm.json("check adder.blif adder-retimed.blif")["verdict"], "equivalent");
+    assert!(farm.scratch.path("state/reserve").exists());
 }
 
 #[test]
@@ -84,6 +88,7 @@ fn pruning_deletes_ended_jobs_and_what_only_they_need() {
     farm.json("check adder.blif adder-broken.blif");
     drop(worker);
     let open = farm.detach("check adder.blif adder-broken.blif");
+    assert!(farm.scratch.error(&format!("jobs prune --older-than 7 --cluster {}", farm.url)).contains("with its unit"));
     assert_eq!(farm.ask("jobs prune --older-than 1h")["pruned_jobs"], 0);
     let pruned = farm.ask("jobs prune --older-than 0");
     assert!(pruned["pruned_jobs"] == 2 && pruned["pruned_files"] == 2, "{pruned}");

@@ -63,7 +63,7 @@ fn wrong_credentials_are_refused_in_the_middle_of_a_job_and_never_shown() {
         }
     }
     assert_eq!(logs.matches("refuses these credentials").count(), 8, "{logs}");
-    assert_eq!(job()["state"], "running");
+    assert!(job()["state"] == "running" && farm.coordinator.log().contains("refused a client at 127.0.0.1"));
 
     let second = farm.worker(&certificate("worker"));
     first.signal("CONT");
@@ -89,6 +89,7 @@ fn settings_that_would_expose_designs_are_refused() {
         (format!("{tls} --client-ca client-ca.pem --worker-ca client-ca.pem"), "separate certificate authorities"),
         ("--client-ca client-ca.pem --worker-ca worker-ca.pem".into(), "need --tls-cert"),
         ("--client-token-file short.token".into(), "short.token: a token is one word"),
+        ("--tls-cert server.pem --tls-key client.key".into(), "server.pem and client.key: "),
         ("--tls-cert server.key --tls-key server.key".into(), "server.key: expected one or more certificates"),
         ("--tls-cert server.pem --tls-key server.pem".into(), "server.pem: expected an unencrypted private key"),
     ] {
@@ -98,6 +99,10 @@ fn settings_that_would_expose_designs_are_refused() {
     assert!(!scratch.path("state").exists());
     assert!(scratch.error(&format!("{ENDLESS} --cluster http://192.0.2.1:1")).contains("in the clear"));
     assert!(scratch.error("worker --coordinator http://192.0.2.1:1").contains("in the clear"));
+    for port in ["7ll7", "99999", "0", ""] {
+        assert!(scratch.error(&format!("jobs list --cluster http://192.0.2.1:{port}")).contains("with a port from"));
+    }
+    assert!(scratch.error("jobs list --cluster http://192.0.2.1").contains("http://192.0.2.1:7117 would carry"));
     assert!(!scratch.error("jobs list --cluster https://me:secret-of@127.0.0.1:1").contains("secret-of"));
 }
 

@@ -204,7 +204,8 @@ impl Hosts {
     }
 
     pub fn tick(&mut self) {
-        let outgrown = |limit: u64| Ending::Crashed(format!("it outgrew the memory limit of {} MiB", limit >> 20));
+        let outgrown =
+            |limit: u64| Ending::Crashed(format!("it outgrew the memory limit of {:.1} MiB", limit as f64 / 1048576.0));
         let mut doomed = Vec::new();
         for (&id, host) in &mut self.hosts {
             let Some(task) = &host.running else {

@@ -53,7 +53,7 @@ pub fn work(config: WorkerConfig, telemetry: &Telemetry) -> Result<(), Failure> 
                 session = dial(&line, &name, config.threads, config.patience, &mut inbox) => session?,
                 () = signals.next() => return Ok(()),
             };
-            log(format!("{name} joined {} with {} threads", line.url, config.threads));
+            log(format!("{name} joined {} (threads: {})", line.url, config.threads));
             let hosts = Hosts::new(config.threads as usize, memory, telemetry);
             match serve(session, hosts, &mut inbox, &mut signals).await {
                 Err(Failure::Unreachable(why)) => log(why),

@@ -10,6 +10,7 @@ use tokio::sync::watch;
 
 use crate::log::log;
 use crate::store::StoreError;
+use crate::wire::has_ended;
 
 #[derive(Default)]
 pub(super) struct Board {
@@ -56,7 +57,10 @@ impl Board {
     }
 
     pub fn with_farm(&self, status: &JobStatus) -> JobStatus {
-        JobStatus { farm_threads: self.farm_threads.load(Ordering::Relaxed), ..status.clone() }
+        let mut status = JobStatus { farm_threads: self.farm_threads.load(Ordering::Relaxed), ..status.clone() };
+        let trouble = self.trouble().filter(|_| !has_ended(&status));
+        status.warnings.extend(trouble.map(|trouble| format!("{trouble}; news of open jobs is held back")));
+        status
     }
 
     /// The oldest first.

@@ -125,7 +125,7 @@ impl Driver {
                 }
                 Command::Join(worker, link) => {
                     let threads = link.status.threads as usize;
-                    log(format!("worker {} joined with {threads} threads", link.status.name));
+                    log(format!("worker {} joined (threads: {threads})", link.status.name));
                     self.links.insert(worker, (link, HashMap::new()));
                     self.handle(Event::Joined { worker, threads });
                 }
@@ -214,7 +214,7 @@ impl Driver {
         let Some((link, running)) = self.links.get_mut(&worker) else { return };
         let Some(task) = running.remove(&attempt) else { return };
         if let Ending::Crashed(why) = ending {
-            log(format!("a {} task of job {} failed on {}: {why}", task.engine, task.job, link.status.name));
+            log(format!("a task of {} in job {} failed on {}: {why}", task.engine, task.job, link.status.name));
         }
         self.account(task, ending.name());
     }

@@ -157,7 +157,7 @@ impl JobService {
             let (jobs, pruned) = service.store.prune(ended_by)?;
             service.board.remove(&jobs);
             if !jobs.is_empty() {
-                log(format!("pruned {} jobs and {} blobs", pruned.jobs, pruned.blobs));
+                log(format!("jobs pruned: {}", pruned.jobs));
             }
             Ok(pruned)
         };
@@ -217,12 +217,13 @@ impl Jobs for JobService {
     }
 
     async fn cancel(&self, request: Request<CancelRequest>) -> Reply<CancelResponse> {
-        let job = request.get_ref().job;
+        let CancelRequest { job, timed_out } = request.into_inner();
+        let event = if timed_out { Event::TimedOut } else { Event::Cancelled };
         let (statuses, (sender, mut receiver)) = (self.subscribe(job)?, mpsc::channel(1));
         // A job is posted just before the scheduler gets it.
         let cancel = move |service: &JobService| {
             let _turn = service.board.submissions.lock();
-            service.commands.blocking_send(Command::Event(Event::Cancelled(JobId(job)))).map_err(stopping)
+            service.commands.blocking_send(Command::Event(event(JobId(job)))).map_err(stopping)
         };
         self.blocking(cancel).await?;
         tokio::spawn(relay(self.board.clone(), statuses, sender));

@@ -9,6 +9,7 @@
 //! | `outcomes` | job | `Outcome`, once the job has ended |
 
 mod journal;
+mod reserve;
 
 use std::collections::HashSet;
 use std::fs::{self, DirBuilder};
@@ -23,13 +24,12 @@ use lockstep_proto::v1::{JobRecord, JournalEntry, Outcome, PruneResponse};
 use lockstep_task::{JobId, Model};
 use prost::Message;
 use redb::{Database, ReadTransaction, ReadableDatabase, ReadableTable, TableDefinition, WriteTransaction};
+use reserve::Reserve;
 
 use crate::wire::decode_entry;
 
 const FORMAT: u64 = 1;
 const FILE: &str = "lockstep.redb";
-/// Deleting needs room too, so this file is given up when a full disk stands in the way of pruning.
-const RESERVE: (&str, usize) = ("reserve", 4 << 20);
 const CACHE_BYTES: usize = 32 << 20;
 
 const META: TableDefinition<&str, u64> = TableDefinition::new("meta");
@@ -54,6 +54,7 @@ pub(crate) struct Store {
     folder: PathBuf,
     /// redb refuses all work after a failed write, so it is closed then, and opened again for the next.
     database: Mutex<Option<Database>>,
+    reserve: Reserve,
     /// Keeps other coordinators out, also while the database is closed.
     _lock: fs::File,
 }
@@ -80,21 +81,30 @@ impl Store {
     /// Returns the store, and a number that differs from the last time that it was opened.
     pub fn open(folder: &Path) -> Result<(Store, u16), StoreError> {
         let io = |error: std::io::Error| StoreError::Io(folder.into(), error.to_string());
+        if folder.is_file() {
+            return Err(StoreError::Io(folder.into(), "it is a file, and not a folder".into()));
+        }
         DirBuilder::new().recursive(true).mode(0o700).create(folder).map_err(io)?;
         let lock = fs::File::create(folder.join("lock")).map_err(io)?;
         lock.try_lock().map_err(|error| match error {
             fs::TryLockError::WouldBlock => StoreError::InUse(folder.into()),
             fs::TryLockError::Error(error) => io(error),
         })?;
-        let store = Store { folder: folder.into(), database: Mutex::default(), _lock: lock };
-        let format = store.read(|transaction| match transaction.open_table(META) {
+        let store =
+            Store { folder: folder.into(), database: Mutex::default(), reserve: Reserve::new(folder), _lock: lock };
+        let epoch = store.reserve.spend_on(|| store.begin_epoch())?;
+        Ok((store, epoch as u16))
+    }
+
+    fn begin_epoch(&self) -> Result<u64, StoreError> {
+        let format = self.read(|transaction| match transaction.open_table(META) {
             Err(redb::TableError::TableDoesNotExist(_)) => Ok(FORMAT),
             meta => Ok(meta?.get("format")?.map_or(0, |format| format.value())),
         })?;
         if format != FORMAT {
-            return Err(StoreError::Format(folder.into(), format));
+            return Err(StoreError::Format(self.folder.clone(), format));
         }
-        let epoch = store.write_with_reserve(|transaction| {
+        self.write(|transaction| {
             let mut meta = transaction.open_table(META)?;
             let epoch = meta.get("epoch")?.map_or(0, |epoch| epoch.value()) + 1;
             meta.insert("format", FORMAT)?;
@@ -102,8 +112,7 @@ impl Store {
             drop((transaction.open_table(BLOBS)?, transaction.open_table(JOBS)?));
             drop((transaction.open_table(JOURNAL)?, transaction.open_table(OUTCOMES)?));
             Ok(epoch)
-        })?;
-        Ok((store, epoch as u16))
+        })
     }
 
     fn with<T>(&self, work: impl FnOnce(&mut Database) -> Result<T, redb::Error>) -> Result<T, StoreError> {
@@ -127,25 +136,13 @@ impl Store {
 
     /// Durable once it returns.
     fn write<T>(&self, work: impl FnOnce(&WriteTransaction) -> Result<T, redb::Error>) -> Result<T, StoreError> {
-        self.with(|database| {
+        let written = self.with(|database| {
             let transaction = database.begin_write()?;
             let outcome = work(&transaction)?;
             transaction.commit()?;
             Ok(outcome)
-        })
-    }
-
-    fn write_with_reserve<T>(
-        &self,
-        work: impl Fn(&WriteTransaction) -> Result<T, redb::Error>,
-    ) -> Result<T, StoreError> {
-        let reserve = self.folder.join(RESERVE.0);
-        let outcome =
-            self.write(&work).or_else(|error| fs::remove_file(&reserve).map_or(Err(error), |()| self.write(&work)));
-        if !reserve.exists() && fs::write(&reserve, vec![0xFF; RESERVE.1]).is_err() {
-            let _ = fs::remove_file(&reserve);
-        }
-        outcome
+        });
+        written.inspect(|_| self.reserve.restore())
     }
 
     pub fn put_blob(&self, digest: [u8; 32], blob: &[u8]) -> Result<(), StoreError> {
@@ -216,7 +213,7 @@ impl Store {
 
     /// Deletes the jobs that ended by then, in milliseconds since 1970, and every blob that no other job needs.
     pub fn prune(&self, ended_by: u64) -> Result<(Vec<JobId>, PruneResponse), StoreError> {
-        let (doomed, blobs) = self.write_with_reserve(|transaction| {
+        let delete = |transaction: &WriteTransaction| {
             let (mut doomed, mut needed, mut blobs) = (Vec::new(), HashSet::new(), 0);
             transaction.open_table(JOBS)?.retain(|job, record| {
                 let record = JobRecord::decode(record).unwrap_or_default();
@@ -238,10 +235,12 @@ impl Store {
                 needed.contains(digest)
             })?;
             Ok((doomed, blobs))
-        })?;
+        };
+        let (doomed, blobs) = self.reserve.spend_on(|| self.write(delete))?;
         if blobs > 0 || !doomed.is_empty() {
             // Freed pages are used again in any case; this hands them back to the file system.
             let _ = self.with(|database| Ok(database.compact(redb::CompactionMode::Balanced)?));
+            self.reserve.restore_now();
         }
         let pruned = PruneResponse { jobs: doomed.len() as u64, blobs };
         Ok((doomed, pruned))

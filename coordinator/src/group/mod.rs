@@ -13,7 +13,7 @@ use std::time::Duration;
 use depths::Depths;
 use lane::Lane;
 pub(crate) use lane::LaneId;
-use lockstep_task::{JobId, ModelId, ObjectiveId, Order, StrandId};
+use lockstep_task::{JobId, ModelId, Order, StrandId};
 pub(crate) use reports::{Plan, Split};
 use rustc_hash::FxHashMap;
 use strikes::Strikes;
@@ -45,8 +45,6 @@ pub(crate) struct Group {
     pub job: JobId,
     /// For a part, the whole that it is a piece of.
     pub whole: Option<GroupId>,
-    /// The objectives that it began with, sorted.
-    members: Vec<ObjectiveId>,
     pub agenda: Agenda,
     /// Some standing has changed since the agenda was made.
     pub is_stale: bool,
@@ -72,7 +70,6 @@ impl Group {
             id,
             job: job.id,
             whole: plan.whole,
-            members: plan.objectives.clone(),
             agenda: Agenda::new(plan.objectives, &job.ledger, &job.settings),
             is_stale: false,
             refreshed: Duration::ZERO,

@@ -55,7 +55,7 @@ impl Group {
 
     pub(super) fn note_crash(&mut self, id: LaneId, why: &str, job: &mut Job, effects: &mut Effects) {
         let lane = self.lane(id);
-        job.warn(format!("a {} task failed: {why}", lane.role.method(&job.settings)));
+        job.warn(format!("a task of {} failed: {why}", lane.role.method(&job.settings)));
         // Several lanes of one role can be on a worker when it fails them all.
         let site = lane.strand.map(|strand| strand.worker).filter(|site| !self.crash_sites(lane.role).contains(site));
         self.strike(id, if site.is_none() && lane.is_spare { 0 } else { CRASH_STRIKES }, site, why, job, effects);
@@ -80,7 +80,7 @@ impl Group {
         self.strikes[position].count += count;
         self.strikes[position].workers.extend(site);
         if self.has_given_up(culprit) {
-            job.warn(format!("a {} task failed too often, and was given up: {why}", culprit.method(&job.settings)));
+            job.warn(format!("a task of {} failed too often, and was given up: {why}", culprit.method(&job.settings)));
             self.climb(id, job);
         }
     }

@@ -109,7 +109,7 @@ impl Group {
         }
         let new = || Channel::new(FeedId(effects.next_serial()), model, &job.ledger);
         let channel = self.channels.entry(model).or_insert_with(new);
-        let from = channel.fill(now, self.id, &self.members, &job.ledger, &mut job.pool);
+        let from = channel.fill(now, self.id, &self.agenda.unsettled.retired, &job.ledger, &mut job.pool);
         if !from.is_empty() {
             job.record(Entry::Borrowed { model, from }, effects).expect("the pool lends from known models");
         }

@@ -9,7 +9,7 @@ use bounds::Early;
 use lockstep_netlist::Trace;
 use lockstep_task::{Claim, Derivation, Fact, Invariant, Model, ModelId, ObjectiveId};
 use proof::Step;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::Method;
 
@@ -49,7 +49,9 @@ struct Known {
     origin: Option<(ModelId, Arc<Derivation>)>,
     /// It, or a model whose lemmas it would have inherited, has been derived in a second way as well.
     is_contested: bool,
+    /// Those that have lemmas, and the objectives that any has proved.
     invariants: Vec<Arc<Invariant>>,
+    proved: FxHashSet<ObjectiveId>,
 }
 
 pub struct Ledger {
@@ -69,7 +71,7 @@ pub struct Ledger {
 
 impl Known {
     fn new(model: Arc<Model>, origin: Option<(ModelId, Arc<Derivation>)>) -> Known {
-        Known { model, origin, is_contested: false, invariants: Vec::new() }
+        Known { model, origin, is_contested: false, invariants: Vec::new(), proved: FxHashSet::default() }
     }
 }
 
@@ -114,6 +116,10 @@ impl Ledger {
 
     pub(crate) fn invariants(&self, id: ModelId) -> &[Arc<Invariant>] {
         &self.models[&id].invariants
+    }
+
+    pub(crate) fn proved_on(&self, id: ModelId) -> &FxHashSet<ObjectiveId> {
+        &self.models[&id].proved
     }
 
     pub(crate) fn nodes(&self) -> usize {
@@ -208,7 +214,10 @@ impl Ledger {
             self.amend(id, |standing| standing.proved_by = standing.proved_by.or(Some(by)));
         }
         self.steps.push(Step::Invariant(model, invariant.clone()));
-        self.models.entry(model).and_modify(|known| known.invariants.push(invariant));
+        self.models.entry(model).and_modify(|known| {
+            known.proved.extend(&invariant.proves);
+            known.invariants.extend((!invariant.lemmas.is_empty()).then_some(invariant));
+        });
     }
 
     fn record_trace(&mut self, mut model: ModelId, mut trace: Trace, by: Method) -> Result<bool, &'static str> {

@@ -118,6 +118,7 @@ impl Scheduler {
         match event {
             Event::Submitted(submission) => self.submit(*submission),
             Event::Cancelled(job) => self.conclude(job, Conclusion::Cancelled),
+            Event::TimedOut(job) => self.conclude(job, Conclusion::TimedOut),
             Event::Joined { worker, threads } => self.join(worker, threads),
             Event::Draining(worker) => self.drain(worker),
             Event::Left(worker) => self.remove_worker(worker),
