@@ -9,7 +9,7 @@ use crate::trust::{SERVER, with_credentials};
 
 /// Writes past the harness, which hides what a passing test prints.
 pub fn skip(what: &str) {
-    writeln!(std::io::stderr(), "skipped: {what}").unwrap();
+    std::io::stderr().write_all(format!("skipped: {what}\n").as_bytes()).unwrap();
 }
 
 /// A process that holds a namespace open.

@@ -79,28 +79,28 @@ impl Hosts {
 
     /// A worker that cannot start an engine would fail every task at once, so that ends it.
     pub fn obey(&mut self, order: Order, traceparent: &str) -> Result<(), Failure> {
-        let host = match &order {
-            Order::Start(task) => {
-                let id = self.host_for(task).map_err(Failure::Fault)?;
-                let Task { attempt, engine, memory, .. } = *task;
+        let holder =
+            |is_its: &dyn Fn(&Host) -> bool| self.hosts.iter().find(|(_, host)| is_its(host)).map(|(&id, _)| id);
+        let id = match &order {
+            Order::Start(task) => Some(self.host_for(task).map_err(Failure::Fault)?),
+            Order::Notify(to, _) => holder(&|host| host.running.as_ref().is_some_and(|task| task.attempt == *to)),
+            Order::Cancel(strand) => holder(&|host| host.strand == Some(*strand)),
+        };
+        let Some(host) = id.and_then(|id| self.hosts.get_mut(&id)) else { return Ok(()) };
+        match order {
+            Order::Start(Task { attempt, strand, engine, memory, .. }) => {
                 let span =
                     self.spans.start("engine", traceparent, || vec![KeyValue::new("lockstep.engine", engine.name())]);
                 let running = Running { attempt, engine: engine.name(), memory, cancelled: None, span };
-                self.hosts.get_mut(&id).map(|host| {
-                    (host.strand, host.running, host.last_used) = (Some(task.strand), Some(running), Instant::now());
-                    host
-                })
+                (host.strand, host.running, host.last_used) = (Some(strand), Some(running), Instant::now());
             }
-            Order::Notify(attempt, _) => {
-                self.hosts.values_mut().find(|host| host.running.as_ref().is_some_and(|task| task.attempt == *attempt))
-            }
-            Order::Cancel(strand) => self.hosts.values_mut().find(|host| host.strand == Some(*strand)).map(|host| {
+            Order::Notify(..) => {}
+            Order::Cancel(_) => {
                 host.strand = None;
                 host.running.iter_mut().for_each(|task| task.cancelled = Some(Instant::now()));
-                host
-            }),
-        };
-        host.into_iter().for_each(|host| host.process.send(&order));
+            }
+        }
+        host.process.send(&order);
         Ok(())
     }
 
