@@ -44,8 +44,12 @@ pub(crate) fn cryptography() -> rustls::crypto::CryptoProvider {
     rustls::crypto::ring::default_provider()
 }
 
+/// Tokens and PEM are ASCII, so dropping a byte-order mark and all zeros reads them however an editor saved them.
 pub(crate) fn read(path: &Path) -> Result<Vec<u8>, Failure> {
-    std::fs::read(path).map_err(|error| Failure::Usage(format!("{}: {error}", path.display())))
+    let bytes = std::fs::read(path).map_err(|error| Failure::Usage(format!("{}: {error}", path.display())))?;
+    let marks: [&[u8]; 3] = [b"\xEF\xBB\xBF", b"\xFF\xFE", b"\xFE\xFF"];
+    let text = marks.iter().find_map(|mark| bytes.strip_prefix(*mark)).unwrap_or(&bytes);
+    Ok(text.iter().copied().filter(|&byte| byte != 0).collect())
 }
 
 pub(crate) fn read_identity((chain, key): &(PathBuf, PathBuf)) -> Result<Identity, Failure> {
@@ -65,11 +69,7 @@ pub(crate) fn read_certificates(path: &Path) -> Result<Vec<CertificateDer<'stati
 }
 
 pub(crate) fn read_token(path: &Path) -> Result<String, Failure> {
-    // A token is ASCII, so this also reads UTF-16 and drops any byte-order mark.
-    let bytes = read(path)?;
-    let marks: [&[u8]; 3] = [b"\xEF\xBB\xBF", b"\xFF\xFE", b"\xFE\xFF"];
-    let text = marks.iter().find_map(|mark| bytes.strip_prefix(*mark)).unwrap_or(&bytes);
-    let text: Vec<u8> = text.iter().copied().filter(|&byte| byte != 0).collect();
+    let text = read(path)?;
     let token = text.trim_ascii();
     if !TOKEN_LENGTHS.contains(&token.len()) || !token.iter().all(u8::is_ascii_graphic) {
         return Err(Failure::Usage(format!(

@@ -107,15 +107,17 @@ fn settings_that_would_expose_designs_are_refused() {
 }
 
 #[test]
-fn a_token_may_be_saved_by_any_editor() {
-    let farm = Farm::start_in(
-        with_credentials("127.0.0.1"),
-        "--client-token-file client.token --worker-token-file worker.token",
-    );
-    let text = format!("\u{feff}{}\r\n", TOKENS[0].1);
-    for bytes in [text.clone().into_bytes(), text.encode_utf16().flat_map(u16::to_le_bytes).collect()] {
-        farm.scratch.write("saved.token", bytes);
-        assert_eq!(farm.ask("jobs list --token-file saved.token")["jobs"], serde_json::json!([]));
+fn credentials_may_be_saved_by_any_editor() {
+    let farm = Farm::start_in(with_credentials("127.0.0.1"), SERVER);
+    let encodings: [fn(&str) -> Vec<u8>; 2] =
+        [|text| text.into(), |text| text.encode_utf16().flat_map(u16::to_le_bytes).collect()];
+    for encode in encodings {
+        for name in ["client.token", "server-ca.pem"] {
+            let text = format!("\u{feff}{}", farm.scratch.read(name).replace('\n', "\r\n"));
+            farm.scratch.write(&format!("saved-{name}"), encode(&text));
+        }
+        let listed = farm.ask("jobs list --token-file saved-client.token --tls-ca saved-server-ca.pem");
+        assert_eq!(listed["jobs"], serde_json::json!([]));
     }
 }
 
