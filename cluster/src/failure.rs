@@ -28,7 +28,7 @@ const HINTS: [(&str, &str); 7] = [
 ];
 
 /// An error with its causes, each said once.
-pub(crate) fn explain(error: &(dyn Error + 'static)) -> String {
+fn causes(error: &(dyn Error + 'static)) -> String {
     let mut parts: Vec<String> = Vec::new();
     for cause in std::iter::successors(Some(error), |&error| error.source()) {
         let text = cause.downcast_ref::<Status>().map_or_else(|| cause.to_string(), |status| status.message().into());
@@ -36,7 +36,12 @@ pub(crate) fn explain(error: &(dyn Error + 'static)) -> String {
             parts.push(text);
         }
     }
-    let text = parts.join(": ");
+    parts.join(": ")
+}
+
+/// Its causes, with a hint if there is one.
+pub(crate) fn explain(error: &(dyn Error + 'static)) -> String {
+    let text = causes(error);
     HINTS.iter().find(|(sign, _)| text.contains(sign)).map_or(text.clone(), |(_, hint)| format!("{text} ({hint})"))
 }
 
@@ -48,9 +53,10 @@ pub(crate) fn is_deferral(status: &Status) -> bool {
 impl Failure {
     /// Of a call to the coordinator at `url`.
     pub(crate) fn of_call(url: &str, status: &Status) -> Failure {
-        let why = explain(status);
+        // A hint can speak of certificates when the error does not.
+        let (why, causes) = (explain(status), causes(status));
         let is_handshake =
-            ["certificate", "Certificate", "fatal alert", "corrupt message"].iter().any(|s| why.contains(s));
+            ["certificate", "Certificate", "fatal alert", "corrupt message"].iter().any(|s| causes.contains(s));
         match status.code() {
             Code::Unauthenticated | Code::PermissionDenied => {
                 Failure::Fault(format!("the coordinator at {url} refuses these credentials: {why}"))
@@ -66,5 +72,17 @@ impl Failure {
             }
             _ => Failure::Fault(format!("the coordinator at {url} says: {why}")),
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_closed_connection_is_dialled_again_and_a_bad_certificate_is_not() {
+        let failure = |cause: &str| Failure::of_call("url", &Status::from_error(std::io::Error::other(cause).into()));
+        assert!(matches!(failure("connection closed"), Failure::Unreachable(_)));
+        assert!(matches!(failure("invalid peer certificate: UnknownIssuer"), Failure::Fault(_)));
     }
 }
