@@ -6,6 +6,7 @@ use std::time::Duration;
 use lockstep_cluster::proto::FetchRequest;
 use lockstep_cluster::{DEFAULT_ADDRESS, Failure, Telemetry, wire};
 use lockstep_coordinator::Settings;
+use lockstep_gates::Rules;
 use lockstep_strategy::{Aids, Lead, Plan};
 use lockstep_task::JobId;
 
@@ -72,9 +73,17 @@ fn fetch(clients: &Clients, job: JobId, output: &Output, waits: bool) -> Result<
         return Err(Error::Usage(format!("job {job} kept no proofs; submit it with --detach or --evidence")));
     }
     let release = context.release.clone();
-    let (problem, encoding) = remote::restore(context)?;
-    let lead = Lead::new(&problem, encoding, &Settings::default()).ok().filter(|lead| fetched.is_for(&lead.model));
-    let mut lead = lead.ok_or_else(|| {
+    let restore = |rules: Rules| {
+        let (problem, encoding) = remote::restore(context.clone(), rules)?;
+        let lead = Lead::new(&problem, encoding, &Settings::default()).ok().filter(|lead| fetched.is_for(&lead.model));
+        Ok::<_, Error>(lead.map(|lead| (problem, lead)))
+    };
+    // A job does not say which rules it was made under, but its model tells.
+    let restored = match restore(Rules::Current) {
+        Ok(Some(restored)) => Some(restored),
+        current => restore(Rules::Format4).ok().flatten().map_or(current, |restored| Ok(Some(restored)))?,
+    };
+    let (problem, mut lead) = restored.ok_or_else(|| {
         Error::Usage(format!(
             "this release makes another model of the designs of job {job}; fetch it with release {release}"
         ))

@@ -6,8 +6,9 @@ use std::time::Duration;
 use lockstep_cluster::proto::{Context, FetchRequest, JobStatus, context};
 use lockstep_cluster::{Client, Failure, Observer, Request, Telemetry, wire};
 use lockstep_coordinator::{Answer, Settings};
+use lockstep_gates::Rules;
 use lockstep_netlist::{Source, Trace};
-use lockstep_notions::{Attachment, Encoding, Problem};
+use lockstep_notions::{Attachment, Encoding, Loader, Problem};
 use lockstep_strategy::{self as strategy, Farm, Job, Lead};
 use lockstep_task::{JobId, Model, ModelId};
 
@@ -215,7 +216,7 @@ impl Farm for Remote<'_> {
 }
 
 /// What `expect` was given.
-pub fn restore(context: Context) -> Result<(Problem, Encoding), Error> {
+pub fn restore(context: Context, rules: Rules) -> Result<(Problem, Encoding), Error> {
     let unknown = |error| Error::Usage(format!("the job has options that this release does not know: {error}"));
     let options = serde_json::from_str(&context.options).map_err(unknown)?;
     let encoding = (!context.encoding.is_empty()).then(|| serde_json::from_str(&context.encoding));
@@ -225,5 +226,6 @@ pub fn restore(context: Context) -> Result<(Problem, Encoding), Error> {
         serde_json::from_str(&own.role).map(|role| Attachment { role, source: source(own.file.unwrap_or_default()) })
     };
     let attachments = context.attachments.into_iter().map(attach).collect::<Result<_, _>>().map_err(unknown)?;
-    Ok((Problem::new(context.designs.into_iter().map(source).collect(), attachments, options)?, encoding))
+    let (sources, loader) = (context.designs.into_iter().map(source).collect(), Loader { rules, ..Loader::default() });
+    Ok((Problem::load(sources, attachments, options, loader)?, encoding))
 }

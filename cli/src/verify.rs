@@ -24,6 +24,7 @@ pub fn run(arguments: &Verify) -> Result<i32, Error> {
                 let goal = |(name, verdict): &(String, _)| json!({"name": name, "verdict": word(*verdict, false)});
                 report["statements"] = shown.goals.iter().map(goal).collect();
             }
+            shown.caveat.into_iter().for_each(|caveat| report["warnings"] = json!([caveat]));
             report.to_string()
         }
         (Err(why), true) => {
@@ -55,5 +56,6 @@ fn describe(shown: &Verified) -> String {
         let goal = |(name, verdict): &(String, _)| format!("  {:<9} {}", word(*verdict, false), printable(name));
         lines.extend(shown.goals.iter().map(goal));
     }
+    lines.extend(shown.caveat.map(|caveat| format!("  warning   {caveat}")));
     lines.join("\n")
 }

@@ -75,7 +75,8 @@ fn spoiled_certificates_are_refused() {
 
     // A true proof, passed off for a design that differs.
     let (forgery, broken) = (Forgery::of(PROOF), Forgery::of(TRACE));
-    forgery.put("impl-adder-retimed.blif", forgery.bytes("adder-broken.blif")).assert_refused("not the miter");
+    forgery.put("impl-adder-retimed.blif", forgery.bytes("adder-broken.blif")).assert_refused("another function");
+    forgery.put("impl.aig", broken.bytes("e/impl.aig")).assert_refused("not the miter");
     let miter = broken.bytes("e/miter.aig");
     forgery.put("miter.aig", &miter).put("proof-model.aig", &miter).assert_refused("do not step as the model's do");
 
@@ -123,6 +124,54 @@ fn new_evidence_replaces_old_evidence_and_nothing_else() {
     scratch.write("e/notes.txt", "mine");
     assert!(scratch.error(&format!("check {PROOF} --evidence e")).contains("notes.txt"));
     assert_eq!((scratch.read("e/notes.txt"), scratch.run("verify e").code), ("mine".into(), 0));
+}
+
+/// A later reader may well give the gates and flops of a file in another order. Here the file itself is reordered.
+#[test]
+fn evidence_does_not_depend_on_the_order_of_gates() {
+    let items = [
+        "DFF p (.D(s ? n : 1'bx), .CK(clk), .Q(a));",
+        "DFF q (.D(a), .CK(clk), .Q(b));",
+        "XOR2 g (.A(b), .B(d), .Y(n));",
+        "DFFN r (.D(b), .CKN(clk), .Q(c));",
+        "ram one (.d(a), .q(y[0]));",
+        "ram two (.d(c), .q(y[1]));",
+        "assign y[2] = (b & c) & d;",
+    ];
+    let design =
+        |items: &[&str]| format!("module top (input clk, s, d, output [2:0] y);\n{}\nendmodule", items.join("\n"));
+    let reversed = design(&Vec::from_iter(items.into_iter().rev())).replace("(b & c) & d", "b & (d & c)");
+    let (plain, wrong) = (design(&items), design(&items).replace("(b & c)", "(b | c)"));
+    for (implementation, notion) in [(&plain, "safe"), (&wrong, "safe"), (&wrong, "cover")] {
+        let scratch = Scratch::with(&[("a.v", &plain), ("b.v", &implementation.replace("1'bx", "d"))]);
+        let forgery =
+            Forgery::within(scratch, &format!("a.v b.v --liberty cells.lib --blackbox ram --notion {notion}"));
+        forgery.put("spec-a.v", &reversed);
+        assert_eq!(forgery.0.run("verify e").code, 0, "{}", forgery.0.run("verify e").stdout);
+        forgery.put("spec-a.v", reversed.replace("1'bx", "1'b0")).assert_refused("another function");
+        forgery.put("spec-a.v", reversed.replace("DFF q", "DFF o")).assert_refused("other flops");
+    }
+}
+
+#[test]
+fn a_circuit_that_differs_only_in_three_valued_logic_is_refused_where_that_counts() {
+    let design = |more: &str| format!("INPUT(a)\nOUTPUT(y)\nq = DFF(q)\nn = NOT(q)\nt = OR(q, n)\ny = AND(a{more})\n");
+    for (notion, code) in [("safe", 0), ("ternary", 1)] {
+        let scratch = Scratch::with(&[("a.bench", &design(""))]);
+        let forgery = Forgery::within(scratch, &format!("a.bench a.bench --notion {notion}"));
+        assert_eq!(forgery.put("spec-a.bench", design(", t")).0.run("verify e").code, code, "{notion}");
+    }
+}
+
+#[test]
+fn what_the_manifest_says_of_the_circuits_is_checked() {
+    let design = "module top (input clk, d, output y); reg p, q; always @(posedge clk) {p, q} <= {d, ~d}; \
+        assign y = p ? q : 1'bx; endmodule";
+    let forgery = || Forgery::within(Scratch::with(&[("a.v", design)]), "a.v a.v");
+    forgery().edit(|manifest| manifest["analysis"]["reached"][1] = json!([])).assert_refused("reaches more");
+    forgery().edit(|manifest| manifest["analysis"]["namesakes"] = json!([])).assert_refused("do not name alike");
+    forgery().edit(|manifest| manifest["circuits"] = json!([])).assert_refused("two saved circuits");
+    forgery().edit(|manifest| manifest["format"] = json!(4)).assert_refused("does not fit its format");
 }
 
 /// These folders were written by the first release, and must never be written again.

@@ -4,12 +4,13 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::{fs, io};
 
-use lockstep_netlist::{Safety, Source, write_aiger};
+use lockstep_gates::Rules;
+use lockstep_netlist::{Safety, Source, write_aiger, write_netlist};
 use lockstep_notions::{Argument, Encoding};
 
 use crate::manifest::{
-    self, ALIGNING, COMPARED, MANIFEST, MITER, Manifest, OutputClaim, PROOFS, PROPERTIES, REFUTATION, VACUITY,
-    certificate_files,
+    self, ALIGNING, COMPARED, FORMAT, MANIFEST, MITER, Manifest, OutputClaim, PROPERTIES, REFUTATION, VACUITY,
+    certificate_files, proof_stems,
 };
 use crate::witness::write_witness;
 use crate::{Case, Comparison, Finding, Proof, Refusal, build_certificate, write_vcd};
@@ -56,6 +57,11 @@ impl Bundle {
         let attachments = problem.reading.attachments.iter().zip(1..);
         let attachments =
             attachments.map(|(own, number)| (copy(&format!("file{number}"), &own.source), own.role.clone())).collect();
+        // A job that an earlier release has stored keeps that release's rules, and so its format.
+        let is_current = problem.reading.rules == Rules::Current;
+        let (netlists, analysis) = problem.circuits();
+        let circuits: Vec<String> = roles.iter().filter(|_| is_current).map(|role| format!("{role}.aig")).collect();
+        files.extend(circuits.iter().cloned().zip(netlists.into_iter().map(write_netlist)));
         let audit = case.audit.as_ref().map(|audit| audit.claim(problem, &mut files)).transpose()?;
         let mut certify = |stem: &str, model: &Safety, Proof { safety, root, steps }: &Proof| {
             let witness = build_certificate(safety, root, steps)?;
@@ -64,7 +70,7 @@ impl Bundle {
         };
         if let Some((argument, proofs)) = argument {
             let obligations = problem.obligations(argument, &holds)?;
-            PROOFS
+            proof_stems(argument)
                 .iter()
                 .zip(&obligations)
                 .zip(proofs)
@@ -114,8 +120,10 @@ impl Bundle {
         }
 
         let plain = Argument::Direct { notion: problem.options.notion, encoding: Encoding::Miter };
-        let mut manifest = Manifest {
-            format: 0,
+        let manifest = Manifest {
+            format: if is_current { FORMAT } else { FORMAT - 1 },
+            circuits,
+            analysis: is_current.then_some(analysis),
             argument: argument.map(|(argument, _)| argument.clone()).filter(|argument| *argument != plain),
             refutation: refutation.as_ref().map(|(refutation, _)| refutation.clone()),
             audit: audit.map(|(claim, _)| claim),
@@ -126,7 +134,6 @@ impl Bundle {
             outputs,
             files: files.iter().map(|(name, bytes)| (name.clone(), manifest::digest(bytes))).collect(),
         };
-        manifest.format = manifest.least_format(problem.designs.iter().any(|design| design.model.is_some()));
         let text = serde_json::to_string_pretty(&manifest).expect("a manifest is plain data") + "\n";
         files.insert(MANIFEST.into(), text.into_bytes());
         Ok(Bundle { files })

@@ -49,11 +49,14 @@ impl<'a> Explainer<'a> {
             let (mut values, mut agrees) = (design.evaluate(&known, row(cycle)), true);
             for (output, value) in problem.outputs.iter().zip(replay.outputs(problem, other, cycle)) {
                 let Some(value) = value else { continue };
-                let allows = output.allows(&mut self.formula.graph, &unrolled, side, value);
+                let allows = problem.admits(&mut self.formula.graph, output, &unrolled, side, value);
                 self.formula.require(allows);
                 let is_unknown = side == Side::Spec && values.value(output.unknown);
-                agrees &=
-                    if is_unknown { !output.is_at_box } else { values.value(output.signals[side as usize]) == value };
+                agrees &= if is_unknown {
+                    problem.excuses(output)
+                } else {
+                    values.value(output.signals[side as usize]) == value
+                };
             }
             if !agrees {
                 let Some(found) = self.formula.solve(&[], &self.start, stop)? else { return Ok(Some(cycle)) };

@@ -39,7 +39,10 @@ fn invalid<T>(why: impl Into<String>) -> Result<T, Refusal> {
 
 impl From<lockstep_notions::Error> for Refusal {
     fn from(error: lockstep_notions::Error) -> Refusal {
-        Refusal::Invalid(error.to_string())
+        match error {
+            lockstep_notions::Error::Stopped => Refusal::Stopped,
+            _ => Refusal::Invalid(error.to_string()),
+        }
     }
 }
 

@@ -2,21 +2,20 @@
 
 use std::collections::BTreeMap;
 
-use lockstep_notions::{Argument, Encoding, Notion, Options, Role, Verdict};
+use lockstep_gates::Rules;
+use lockstep_notions::{Analysis, Argument, Options, Role, Verdict};
 use serde::{Deserialize, Serialize};
 
 use crate::Refutation;
 use crate::audit::AuditClaim;
 
-/// Each format only adds to the one before, and is written only where something of it is needed.
-const FORMATS: [u32; 4] = [1, 2, 3, 4];
+/// It is the first to hold the designs' circuits. Each earlier format only adds to the one before.
+pub(crate) const FORMAT: u32 = 5;
 
 pub(crate) const MANIFEST: &str = "manifest.json";
 /// The miter, with a bad state for each output.
 pub(crate) const MITER: &str = "miter.aig";
-/// Each is the stem of a model and its witness circuit: for the obligations of the argument, for the refutation, and
-/// for the miter that fails on comparing.
-pub(crate) const PROOFS: [&str; 2] = ["proof", "converse"];
+/// Each is the stem of a model and its witness circuit: for the refutation, and for the miter that fails on comparing.
 pub(crate) const REFUTATION: &str = "refutation";
 pub(crate) const VACUITY: &str = "vacuity";
 /// The same for the constraints and design properties that hold.
@@ -37,6 +36,11 @@ pub(crate) struct Manifest {
     /// The copies of libraries and further files.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub attachments: Vec<(String, Role)>,
+    /// The circuit of each design, which everything else speaks of.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub circuits: Vec<String>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub analysis: Option<Analysis>,
     pub options: Options,
     pub verdict: Verdict,
     pub outputs: Vec<OutputClaim>,
@@ -62,32 +66,25 @@ pub(crate) struct OutputClaim {
     pub trace: Option<String>,
 }
 
+/// The stems for the obligations of an argument.
+pub(crate) fn proof_stems(argument: &Argument) -> [&'static str; 2] {
+    ["proof", if matches!(argument, Argument::Mutual(_)) { "converse" } else { "choice" }]
+}
+
 pub(crate) fn certificate_files(stem: &str) -> [String; 2] {
     [format!("{stem}-model.aig"), format!("{stem}-witness.aig")]
 }
 
 impl Manifest {
-    pub fn least_format(&self, has_verilog: bool) -> u32 {
-        let Options { notion, reboot, ignore, latency, impl_top, blackboxes, clocks, defines, renames, .. } =
-            &self.options;
-        let is_simulated = matches!(self.argument, Some(Argument::Direct { encoding: Encoding::Simulated(_), .. }));
-        if is_simulated || !self.options.statements.is_empty() {
-            return FORMATS[3];
-        }
-        let has_lists = [blackboxes, clocks, defines].iter().any(|own| !own.is_empty()) || !renames.is_empty();
-        if has_verilog || has_lists || impl_top.is_some() || !self.attachments.is_empty() {
-            return FORMATS[2];
-        }
-        let has_first_options =
-            matches!(notion, Notion::Safe | Notion::Reset) && reboot.is_none() && ignore.is_empty() && *latency == 0;
-        FORMATS[usize::from(!has_first_options || self.argument.is_some() || self.refutation.is_some())]
+    pub fn rules(&self) -> Rules {
+        if self.format == FORMAT { Rules::Current } else { Rules::Format4 }
     }
 
     pub fn parse(bytes: &[u8]) -> Result<Manifest, String> {
         let fault = |error: serde_json::Error| format!("{MANIFEST}: {error}");
         let value: serde_json::Value = serde_json::from_slice(bytes).map_err(fault)?;
-        if let Some(format) = value["format"].as_u64().filter(|&format| !FORMATS.map(u64::from).contains(&format)) {
-            return Err(format!("{MANIFEST}: this release reads evidence formats 1 to 4, not {format}"));
+        if let Some(format) = value["format"].as_u64().filter(|&format| !(1..=FORMAT.into()).contains(&format)) {
+            return Err(format!("{MANIFEST}: this release reads evidence formats 1 to {FORMAT}, not {format}"));
         }
         let manifest: Manifest = serde_json::from_slice(bytes).map_err(fault)?;
         // A name must not lead out of the folder.

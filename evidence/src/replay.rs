@@ -4,7 +4,7 @@
 //! the options. Where the spec's state is a choice it is X, so a difference holds whichever state is chosen.
 
 use lockstep_netlist::{Lit, NodeMap, Trace};
-use lockstep_notions::{Assumption, Design, Notion, Output, Problem, Side, Signal};
+use lockstep_notions::{Assumption, Input, InputKind, Notion, Output, Problem, Side, Signal};
 use rustc_hash::FxHashSet;
 
 use crate::witness::write_witness;
@@ -24,6 +24,8 @@ pub struct Replay {
     pub compared: Vec<bool>,
     /// Cycles from 0 in which the constraints and assumptions hold. The replay ends there.
     pub cycles: u32,
+    /// What is read from a memory that is not made of flops is X, and not what the trace says.
+    hides_memories: bool,
 }
 
 impl Replay {
@@ -33,6 +35,15 @@ impl Replay {
         if problem.guesses_start() && problem.outputs.iter().any(|output| output.unknown != Lit::FALSE) {
             replay.compared = replay.shown(problem).compared;
         }
+        Ok(replay)
+    }
+
+    /// What fails whatever the memories hold that are not made of flops. Only that is a difference, since a trace
+    /// may read from them what was never written.
+    pub fn without_memories(problem: &Problem, trace: Trace) -> Result<Replay, Refusal> {
+        let mut replay = Replay::simulate(problem, trace, [Replay::unknown_spec(problem), None], true)?;
+        let at_memories = replay.failures.iter_mut().zip(&problem.outputs).filter(|(_, output)| output.is_at_memory);
+        at_memories.for_each(|(failure, _)| *failure = None);
         Ok(replay)
     }
 
@@ -76,8 +87,17 @@ impl Replay {
             .then(|| problem.inits(Side::Spec).iter().map(|init| init.filter(|_| !is_late)).collect())
     }
 
+    fn with_choices(problem: &Problem, trace: Trace, choices: [Option<State>; 2]) -> Result<Replay, Refusal> {
+        Replay::simulate(problem, trace, choices, false)
+    }
+
     /// A design with a choice is X until the problem's `choice_cycle`, and is put in that state then.
-    fn with_choices(problem: &Problem, mut trace: Trace, mut choices: [Option<State>; 2]) -> Result<Replay, Refusal> {
+    fn simulate(
+        problem: &Problem,
+        mut trace: Trace,
+        mut choices: [Option<State>; 2],
+        hides_memories: bool,
+    ) -> Result<Replay, Refusal> {
         if !trace.fits(&problem.safety.aig) {
             return invalid("the trace does not fit the miter's inputs, latches and start values");
         }
@@ -94,8 +114,14 @@ impl Replay {
             }
         };
         let (states, outputs) = (problem.sides().map(start_of).collect(), problem.outputs.len());
-        let mut replay =
-            Replay { trace, states, failures: vec![None; outputs], compared: vec![false; outputs], cycles: 0 };
+        let mut replay = Replay {
+            trace,
+            states,
+            failures: vec![None; outputs],
+            compared: vec![false; outputs],
+            cycles: 0,
+            hides_memories,
+        };
         if let Some(choice) = &mut choices[0] {
             replay.tied_start(problem).into_iter().for_each(|(flop, value)| choice[flop] = Some(value));
         }
@@ -130,9 +156,11 @@ impl Replay {
         for (position, output) in problem.outputs.iter().enumerate() {
             let value = |side: usize| output.signals.get(side).map_or(Some(false), |&lit| values[side].value(lit));
             let is_unknown = values[0].value(output.unknown);
-            let pair = [value(0).filter(|_| is_unknown == Some(false)), value(1)];
+            let is_direct = !problem.x_sources(Side::Spec).is_empty();
+            let pair = [value(0).filter(|_| is_direct || is_unknown == Some(false)), value(1)];
             let is_ternary = notion.is_ternary(Side::Spec);
             let (is_seen, fails) = match output.is_at_box {
+                true if problem.excuses(output) && is_unknown == Some(true) => (false, false),
                 true => (
                     true,
                     notion.separates(pair) || if is_ternary { pair.contains(&None) } else { is_unknown == Some(true) },
@@ -175,12 +203,14 @@ impl Replay {
 
     /// Every signal of each design in one cycle; `None` is X.
     pub fn values(&self, problem: &Problem, cycle: u32) -> Vec<Values> {
-        problem.sides().map(|side| self.evaluate(&problem.designs[side as usize], side, cycle)).collect()
+        problem.sides().map(|side| self.evaluate(problem, side, cycle)).collect()
     }
 
-    fn evaluate(&self, design: &Design, side: Side, cycle: u32) -> Values {
-        let inputs: State = self.trace.inputs[cycle as usize].iter().copied().map(Some).collect();
-        design.evaluate(&self.states[side as usize][cycle as usize], &inputs)
+    fn evaluate(&self, problem: &Problem, side: Side, cycle: u32) -> Values {
+        let row = self.trace.inputs[cycle as usize].iter().zip(&problem.inputs);
+        let is_hidden = |input: &Input| self.hides_memories && input.kind == InputKind::FromMemory;
+        let inputs: State = row.map(|(&value, input)| (!is_hidden(input)).then_some(value)).collect();
+        problem.ternary_cycle(side, &self.states[side as usize][cycle as usize], &inputs)
     }
 
     /// A binary design's outputs, as far as they are compared in the cycle.
@@ -188,7 +218,7 @@ impl Replay {
         if cycle < problem.opening && problem.reading.boxes.is_empty() {
             return Vec::new();
         }
-        let values = self.evaluate(&problem.designs[side as usize], side, cycle);
+        let values = self.evaluate(problem, side, cycle);
         let value = |output: &Output| {
             values.value(output.signals[side as usize]).filter(|_| output.is_at_box || cycle >= problem.opening)
         };

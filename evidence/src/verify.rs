@@ -1,13 +1,18 @@
-//! Checks a bundle from the ground up: reads the saved designs, builds the miter anew, and tests every claim.
+//! Checks a bundle from the ground up: reads the saved designs, shows that the saved circuits are what they mean,
+//! builds the miter of those circuits, and tests every claim.
 
 use std::collections::BTreeMap;
 
-use lockstep_netlist::{Safety, Source, Trace, write_aiger};
-use lockstep_notions::{Argument, Attachment, Encoding, Notion, Options, Problem, Role, Side, Verdict};
+use lockstep_gates::Rules;
+use lockstep_netlist::{Netlist, Safety, Source, Trace, write_aiger};
+use lockstep_notions::{
+    Argument, Attachment, Encoding, Loader, Notion, Options, Problem, Role, Saved, Side, Verdict, is_same_model,
+};
 use lockstep_sat::Stop;
 
 use crate::manifest::{
-    self, ALIGNING, COMPARED, FIRST_TRACE, MANIFEST, MITER, Manifest, PROOFS, REFUTATION, VACUITY, certificate_files,
+    self, ALIGNING, COMPARED, FIRST_TRACE, MANIFEST, MITER, Manifest, REFUTATION, VACUITY, certificate_files,
+    proof_stems,
 };
 use crate::witness::read_witness;
 use crate::{Bits, Bundle, Explainer, Refusal, Refutation, Replay, check_certificate, invalid};
@@ -23,6 +28,8 @@ pub struct Verified {
     pub refutation: Option<Refutation>,
     /// Each constraint or property in one design that it decides.
     pub goals: Vec<(String, Verdict)>,
+    /// Why a pass in an old format says less than one would today.
+    pub caveat: Option<&'static str>,
 }
 
 pub(crate) struct Checker<'a> {
@@ -41,10 +48,20 @@ pub fn verify(bundle: &Bundle, stop: Stop) -> Result<Verified, Refusal> {
     let sources = manifest.designs.iter().map(|name| source(bundle, name)).collect::<Result<_, _>>()?;
     let attach =
         |(name, role): &(String, Role)| source(bundle, name).map(|source| Attachment { role: role.clone(), source });
-    let problem = Problem::new(
+    let rules = manifest.rules();
+    let saved = match &manifest.analysis {
+        Some(analysis) if rules == Rules::Current => {
+            let circuits = manifest.circuits.iter().map(|name| netlist(bundle, name)).collect::<Result<_, _>>()?;
+            Some(Saved { circuits, analysis: analysis.clone(), stop })
+        }
+        None if rules == Rules::Format4 && manifest.circuits.is_empty() => None,
+        _ => return invalid(format!("{MANIFEST} does not fit its format, of which only 5 has circuits")),
+    };
+    let problem = Problem::load(
         sources,
         manifest.attachments.iter().map(attach).collect::<Result<_, _>>()?,
         manifest.options.clone(),
+        Loader { rules, saved, elaborator: None },
     )?;
     if !problem.outputs.iter().map(|output| &output.name).eq(manifest.outputs.iter().map(|claim| &claim.name)) {
         return invalid(format!("{MANIFEST} does not list the outputs of the designs"));
@@ -64,7 +81,8 @@ pub fn verify(bundle: &Bundle, stop: Stop) -> Result<Verified, Refusal> {
     let goals = audit.into_iter().flat_map(|claim| claim.goals).map(|goal| (goal.name, goal.verdict));
     let goals = goals.filter(|(_, verdict)| matches!(verdict, Verdict::Holds | Verdict::Fails)).collect();
     let argument = argument.filter(|_| outputs.contains(&Verdict::Holds));
-    Ok(Verified { designs, options: checker.problem.options, verdict, outputs, argument, refutation, goals })
+    let caveat = checker.problem.reading.caveat.filter(|_| outputs.contains(&Verdict::Holds));
+    Ok(Verified { designs, options: checker.problem.options, verdict, outputs, argument, refutation, goals, caveat })
 }
 
 fn file<'a>(bundle: &'a Bundle, name: &str) -> Result<&'a [u8], Refusal> {
@@ -73,6 +91,17 @@ fn file<'a>(bundle: &'a Bundle, name: &str) -> Result<&'a [u8], Refusal> {
 
 fn source(bundle: &Bundle, name: &str) -> Result<Source, Refusal> {
     Ok(Source { path: name.into(), bytes: file(bundle, name)?.to_vec().into() })
+}
+
+fn netlist(bundle: &Bundle, name: &str) -> Result<Netlist, Refusal> {
+    source(bundle, name)?.parse(None).or_else(|error| invalid(error.to_string()))
+}
+
+fn safety(bundle: &Bundle, name: &str) -> Result<Safety, Refusal> {
+    let netlist = netlist(bundle, name)?;
+    let bads = if netlist.bads.is_empty() { &netlist.outputs } else { &netlist.bads };
+    let [bads, constraints] = [bads, &netlist.constraints].map(|ports| ports.iter().map(|port| port.lit).collect());
+    Ok(Safety { aig: netlist.aig, bads, constraints })
 }
 
 pub(crate) fn about<T>(name: &str, result: Result<T, Refusal>) -> Result<T, Refusal> {
@@ -91,9 +120,11 @@ fn whole(replay: Replay) -> Result<Replay, Refusal> {
 }
 
 impl Checker<'_> {
-    /// The saved models are for other checkers, which must be shown the same circuit.
+    /// The saved models are for other checkers, which must be shown the same functions.
     fn check_copy(&self, name: &str, model: &Safety) -> Result<(), Refusal> {
-        if file(self.bundle, name)? != write_aiger(model) {
+        if file(self.bundle, name)? != write_aiger(model)
+            && !is_same_model(model, &safety(self.bundle, name)?, self.stop)?
+        {
             return invalid(format!("{name} is not the miter of the saved designs and options"));
         }
         Ok(())
@@ -107,17 +138,15 @@ impl Checker<'_> {
         {
             return invalid(format!("{ALIGNING} is not the sequence that is proved"));
         }
-        let obligations = self.problem.obligations(argument.unwrap_or(&plain), &holds)?;
-        obligations.iter().enumerate().try_for_each(|(position, model)| self.check_proof(PROOFS[position], model))
+        let argument = argument.unwrap_or(&plain);
+        let obligations = self.problem.obligations(argument, &holds)?;
+        proof_stems(argument).iter().zip(&obligations).try_for_each(|(stem, model)| self.check_proof(stem, model))
     }
 
     pub(crate) fn check_proof(&self, stem: &str, model: &Safety) -> Result<(), Refusal> {
         let [model_name, witness_name] = &certificate_files(stem);
         self.check_copy(model_name, model)?;
-        let netlist = source(self.bundle, witness_name)?.parse(None).or_else(|error| invalid(error.to_string()))?;
-        let bads = if netlist.bads.is_empty() { &netlist.outputs } else { &netlist.bads };
-        let [bads, constraints] = [bads, &netlist.constraints].map(|ports| ports.iter().map(|port| port.lit).collect());
-        about(witness_name, check_certificate(model, &Safety { aig: netlist.aig, bads, constraints }, self.stop))
+        about(witness_name, check_certificate(model, &safety(self.bundle, witness_name)?, self.stop))
     }
 
     pub(crate) fn trace(&self, name: &str) -> Result<Trace, Refusal> {
@@ -178,7 +207,8 @@ impl Checker<'_> {
 
     fn check_failures(&self, manifest: &Manifest) -> Result<(), Refusal> {
         let mut failures: BTreeMap<&str, Vec<Option<u32>>> = BTreeMap::new();
-        if let Some(refutation) = &manifest.refutation {
+        let has_memories = self.problem.has_abstract_memories();
+        if let Some(refutation) = manifest.refutation.as_ref().filter(|_| !has_memories) {
             failures.insert(FIRST_TRACE, self.check_refutation(refutation)?.failures);
         }
         for (position, claim) in
@@ -191,7 +221,8 @@ impl Checker<'_> {
                 if self.problem.options.notion.is_about_all_states() {
                     return invalid(format!("one run cannot refute {}", self.problem.options.notion));
                 }
-                failures.insert(name, self.replay(name)?.failures);
+                let replay = if has_memories { Replay::without_memories } else { Replay::run };
+                failures.insert(name, about(name, replay(&self.problem, self.trace(name)?))?.failures);
             }
             if failures[name][position] != Some(cycle) {
                 return invalid(format!("{name} does not make `{}` fail in cycle {cycle}", claim.name));

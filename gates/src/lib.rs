@@ -13,6 +13,7 @@ mod lower;
 mod model;
 pub mod names;
 mod reprint;
+mod rules;
 mod schematic;
 mod texts;
 mod verilog;
@@ -25,6 +26,7 @@ pub use liberty::Library;
 use lockstep_netlist::Diagnostic;
 pub use lower::Timing;
 pub use model::{Model, Register};
+pub use rules::Rules;
 pub use schematic::Schematic;
 pub use texts::Texts;
 pub use verilog::{Verilog, annotated, included_names, mismatches};
@@ -36,3 +38,5 @@ pub struct Error {
     /// The text may be good Verilog that takes a synthesis tool to read.
     pub is_behavioural: bool,
 }
+
+pub trait Elaborator {}

@@ -9,9 +9,6 @@ use crate::reprint::Part;
 use crate::wiring::{Driver, Net, Origin};
 use crate::{BlackBox, BoxPin, Circuit, Schematic, Terminal};
 
-/// The unknowns that a warning names.
-const UNKNOWNS_SHOWN: usize = 3;
-
 /// A stored bit of the design. The netlist's first flops are these, in order.
 #[derive(Debug)]
 pub struct Register {
@@ -75,18 +72,6 @@ impl Model {
         }
         aliases
     }
-
-    /// The first of these unknowns, in words.
-    pub fn describe_unknowns(&self, unknowns: &[usize]) -> String {
-        let mut distinct: Vec<&str> = Vec::new();
-        for text in unknowns.iter().map(|&own| &*self.unknowns[own]) {
-            if distinct.len() == UNKNOWNS_SHOWN {
-                return format!("{} and others", distinct.join(", "));
-            }
-            distinct.extend((!distinct.contains(&text)).then_some(text));
-        }
-        distinct.join(", ")
-    }
 }
 
 /// With its start value and its name.
@@ -145,9 +130,15 @@ impl Schematic<'_> {
             registers.push(Register { origin, value: images[node], sample, is_blank });
         }
         flops.extend(added);
-        flops.extend(
-            clocks.iter().enumerate().map(|(number, &(_, flop))| (flop, Some(true), format!("clock{number}:before"))),
-        );
+        // A clock is named after the least of its flops, which does not depend on the order of the file.
+        let mut least: FxHashMap<Lit, String> = FxHashMap::default();
+        for (store, controls) in self.live.iter().filter_map(|&node| self.store(node)).filter(|_| !clocks.is_empty()) {
+            let name = store.origin.name(&self.circuit.hierarchy);
+            let known = least.entry(self.pulse(controls.trigger).clock).or_insert_with(|| name.clone());
+            *known = name.min(std::mem::take(known));
+        }
+        let name = |clock: &Lit| format!("{}:clock", least.get(clock).map_or("", String::as_str));
+        flops.extend(clocks.iter().map(|(clock, flop)| (*flop, Some(true), name(clock))));
         flops.extend(phase.map(|flop| (flop, Some(false), "clock:phase".into())));
         (registers, flops)
     }

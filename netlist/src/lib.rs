@@ -14,4 +14,4 @@ pub use lit::{Lit, Node, NodeMap};
 pub use netlist::{Netlist, Port};
 pub use read::{Diagnostic, Extent, MAX_NETS, MAX_PINS, MAX_PORTS, Source};
 pub use simulate::{Logic, Trace};
-pub use write::write_aiger;
+pub use write::{write_aiger, write_netlist};

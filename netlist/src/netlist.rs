@@ -30,6 +30,12 @@ pub struct Netlist {
 }
 
 impl Netlist {
+    /// As yet with no ports and no names.
+    pub fn of(aig: Aig) -> Netlist {
+        let (inputs, flops, outputs, bads, constraints, wires, warnings) = Default::default();
+        Netlist { aig, inputs, flops, outputs, bads, constraints, wires, clock: None, warnings }
+    }
+
     /// Any signal by its name.
     pub fn signal(&self, name: &str) -> Option<Lit> {
         self.signals().find(|port| port.name == name).map(|port| port.lit)

@@ -1,12 +1,37 @@
-//! Binary AIGER 1.9, without symbols.
+//! Binary AIGER 1.9.
 
-use crate::Safety;
+use crate::{Aig, Lit, Netlist, Port, Safety};
 
+/// Without symbols.
 pub fn write_aiger(problem: &Safety) -> Vec<u8> {
-    let Safety { aig, bads, constraints } = problem;
-    let (inputs, latches, gates) = (aig.inputs().len(), aig.latches().len(), aig.gate_fanins().len());
-    let mut text =
-        format!("aig {} {inputs} {latches} 0 {gates} {} {}\n", aig.size() - 1, bads.len(), constraints.len());
+    write(&problem.aig, [&[], &problem.bads, &problem.constraints])
+}
+
+/// With a symbol for each port and flop. Reading it back gives every node the number that it has here.
+pub fn write_netlist(netlist: &Netlist) -> Vec<u8> {
+    let Netlist { aig, inputs, flops, outputs, bads, constraints, .. } = netlist;
+    let lits = [outputs, bads, constraints].map(|ports| Vec::from_iter(ports.iter().map(|port| port.lit)));
+    let mut bytes = write(aig, lits.each_ref().map(Vec::as_slice));
+    for (letter, ports) in "ilobc".chars().zip([inputs, flops, outputs, bads, constraints]) {
+        for (position, port) in ports.iter().enumerate() {
+            bytes.extend(format!("{letter}{position} {}\n", port.symbol()).bytes());
+        }
+    }
+    bytes
+}
+
+impl Port {
+    /// Its name as AIGER can hold it: on one line, and with no blank at either end.
+    pub fn symbol(&self) -> String {
+        let name = self.name.replace(char::is_control, " ");
+        if name.trim().is_empty() { "_".into() } else { name.trim().into() }
+    }
+}
+
+fn write(aig: &Aig, [outputs, bads, constraints]: [&[Lit]; 3]) -> Vec<u8> {
+    let counts = [aig.size() - 1, aig.inputs().len(), aig.latches().len(), outputs.len(), aig.gate_fanins().len()];
+    let counts = counts.into_iter().chain([bads.len(), constraints.len()]);
+    let mut text = format!("aig{}\n", counts.map(|count| format!(" {count}")).collect::<String>());
     for latch in aig.latches() {
         text += &match latch.init {
             Some(false) => format!("{}\n", latch.next.code()),
@@ -14,7 +39,7 @@ pub fn write_aiger(problem: &Safety) -> Vec<u8> {
             None => format!("{} {}\n", latch.next.code(), latch.node.lit().code()),
         };
     }
-    for lit in bads.iter().chain(constraints) {
+    for lit in outputs.iter().chain(bads).chain(constraints) {
         text += &format!("{}\n", lit.code());
     }
     let mut bytes = text.into_bytes();

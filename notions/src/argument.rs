@@ -162,7 +162,7 @@ impl Problem {
             Argument::Direct { encoding, .. } if proved == own && *encoding != Encoding::Followed => {
                 let mut safety = self.encode(encoding)?.safety;
                 safety.bads = safety.bads.iter().zip(holds).filter(|(_, holds)| **holds).map(|(&bad, _)| bad).collect();
-                Ok(vec![safety])
+                Ok([safety].into_iter().chain(self.choice_obligation(encoding, holds)?).collect())
             }
             Argument::Direct { encoding, .. } => Ok(vec![whole(self.with_notion(proved)?, encoding)?]),
             Argument::Aligned { sequence, encoding } => {

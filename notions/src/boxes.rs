@@ -12,6 +12,10 @@ use crate::pairing::{unpaired, with_nearest};
 use crate::problem::mismatch;
 use crate::{Error, Options, renames};
 
+const STRAY_MODULE: &str = "an output of an empty module, and the other design has no such black box";
+const STRAY_MEMORY: &str = "read from a memory that is too large to be made of flops, and the other design has no such \
+    memory of that name. Check the designs with a smaller one, as with -G, or pair the names with --map";
+
 /// Pins are counted through all boxes of a design.
 #[derive(Default)]
 pub(crate) struct BoxPairing {
@@ -20,8 +24,9 @@ pub(crate) struct BoxPairing {
     pub inputs: Vec<[usize; 2]>,
     /// The instance and the kind of each pair, as the spec names them.
     pub names: Vec<[String; 2]>,
-    /// For each design, the output pins of empty modules that the other lacks. Nothing may depend on those.
-    pub strays: [Vec<usize>; 2],
+    /// For each design, the output pins of empty modules and large memories that the other lacks, each with what it is.
+    /// Nothing may depend on those.
+    pub strays: [Vec<(usize, &'static str)>; 2],
 }
 
 /// Takes away the input pins that are not compared.
@@ -68,7 +73,8 @@ pub(crate) fn pair(
         for (own, &is_paired) in boxes[side].iter_mut().zip(&is_paired[side]) {
             if !is_paired {
                 own.inputs.clear();
-                pairing.strays[side].extend(first[1]..first[1] + own.outputs.len());
+                let what = if own.is_memory { STRAY_MEMORY } else { STRAY_MODULE };
+                pairing.strays[side].extend((first[1]..first[1] + own.outputs.len()).map(|pin| (pin, what)));
             }
             firsts[side].push(first);
             first = [first[0] + own.inputs.len(), first[1] + own.outputs.len()];

@@ -22,13 +22,54 @@ pub struct Design {
     pub(crate) fixed: Range<usize>,
     /// Of a spec in which an X can show.
     pub(crate) unknowns: Option<Unknowns>,
+    /// How many of the last inputs were unknowns when it was read.
+    pub(crate) unknown_inputs: usize,
+    /// The next states, outputs and probes that those may reach, numbered in that order.
+    pub(crate) reached: Vec<usize>,
+    /// The flops that only ever keep their value or take an `x`.
+    pub(crate) blank: Vec<usize>,
+    /// The signals inside that the options name.
+    pub(crate) probes: Vec<Port>,
+    /// What each flop of the file shows, which in Verilog may be ahead of what it holds.
+    pub(crate) shown: Vec<Lit>,
+    /// Whether the options may stand for those too.
+    pub(crate) probes_flops: bool,
+    /// The circuit for evidence, if that is not the netlist.
+    pub(crate) as_read: Option<Netlist>,
 }
 
 impl Design {
     pub(crate) fn new(source: Source, netlist: Netlist, model: Option<Model>) -> Design {
         let (inputs, all) = ((0..netlist.inputs.len()).collect(), netlist.flops.len());
         let flops = model.as_ref().map_or(all, |model| model.registers.len());
-        Design { source, netlist, inputs, flops, model, fixed: flops..all, unknowns: None }
+        let registers = || model.iter().flat_map(|model| &model.registers);
+        let shown = match &model {
+            Some(_) => registers().map(|register| register.value).collect(),
+            None => netlist.flops.iter().map(|port| port.lit).collect(),
+        };
+        Design {
+            unknown_inputs: model.as_ref().map_or(0, |model| model.unknowns.len()),
+            blank: registers().zip(0..).filter(|(register, _)| register.is_blank).map(|(_, flop)| flop).collect(),
+            fixed: flops..all,
+            unknowns: None,
+            reached: Vec::new(),
+            probes: Vec::new(),
+            probes_flops: false,
+            as_read: None,
+            source,
+            netlist,
+            inputs,
+            flops,
+            model,
+            shown,
+        }
+    }
+
+    /// Keeps track of the signals that the options name, as far as it has them.
+    pub(crate) fn probe(&mut self, names: &[String], has_statements: bool) {
+        let probe = |name: &String| Some(Port { name: name.clone(), named_in_file: true, lit: self.signal(name)? });
+        self.probes = names.iter().filter_map(probe).collect();
+        self.probes_flops = has_statements && self.model.is_some();
     }
 
     /// Every signal in one cycle. `inputs` are the problem's.
@@ -49,6 +90,7 @@ impl Design {
     /// Any signal by its name.
     pub(crate) fn signal(&self, name: &str) -> Option<Lit> {
         match &self.model {
+            _ if let Some(probe) = self.probes.iter().find(|port| port.name == name) => Some(probe.lit),
             Some(model) => model.hierarchy.find(name).map(|bit| model.bits[bit]).filter(|&lit| lit != Lit::NONE),
             None => self.netlist.signal(name),
         }
@@ -69,7 +111,7 @@ impl Design {
 
     /// What a flop shows, which in Verilog may be ahead of what it holds.
     pub fn shown(&self, flop: usize) -> Lit {
-        self.model.as_ref().map_or(self.netlist.flops[flop].lit, |model| model.registers[flop].value)
+        self.shown.get(flop).copied().unwrap_or(self.netlist.flops[flop].lit)
     }
 
     /// Keeps only so many inputs, the others being false, and adds flops that hold their value. Tells where each node
@@ -92,14 +134,16 @@ impl Design {
         netlist.inputs.truncate(inputs);
         self.inputs.truncate(inputs);
         let Netlist { flops, outputs, bads, constraints, wires, .. } = netlist;
-        [flops, outputs, bads, constraints, wires]
+        self.shown.iter_mut().filter(|lit| **lit != Lit::NONE).for_each(|lit| *lit = map.image(*lit));
+        [flops, outputs, bads, constraints, wires, &mut self.probes]
             .into_iter()
             .flatten()
             .for_each(|port| port.lit = map.image(port.lit));
         let new = added.into_iter().zip(&aig.latches()[netlist.flops.len()..]);
         netlist.flops.extend(new.map(|((name, _), latch)| Port { name, named_in_file: false, lit: latch.node.lit() }));
         self.model.iter_mut().for_each(|model| model.remap(&map));
-        if let Some(Unknowns { flags, .. }) = &mut self.unknowns {
+        if let Some(Unknowns { flags, sources, .. }) = &mut self.unknowns {
+            sources.iter_mut().for_each(|node| *node = map[*node].node());
             let mut moved = NodeMap::new(aig.size(), Lit::FALSE);
             netlist
                 .aig

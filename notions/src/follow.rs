@@ -21,8 +21,10 @@ impl Problem {
     pub fn states_to_follow(&self) -> Option<usize> {
         let flops = self.observed_flops(Side::Spec).len();
         let is_small = flops <= MAX_FLOPS && self.safety.aig.size() << flops <= MAX_NODES;
-        (is_small && self.chooses_start() && !self.constrains_flops(Side::Spec) && self.deciding_flops().is_empty())
-            .then(|| 1 << flops)
+        // A state that makes an output X would stay in the set, whatever the impl does.
+        let is_plain =
+            || self.deciding_flops().is_empty() && self.steering_flops(&Vec::from_iter(&self.outputs)).is_empty();
+        (is_small && self.chooses_start() && !self.constrains_flops(Side::Spec) && is_plain()).then(|| 1 << flops)
     }
 
     /// Its latches are the miter's without the spec's, and then the set.

@@ -57,7 +57,23 @@ impl Formula {
     /// Values for these leaves and constants that meet all that is required or assumed.
     pub fn solve(&mut self, assumed: &[Lit], leaves: &[Lit], stop: Stop) -> Result<Option<Vec<bool>>, Stopped> {
         let assumed: Vec<SatLit> = assumed.iter().map(|&lit| self.encode(lit)).collect();
-        match self.solver.solve(&assumed, stop) {
+        self.answer(&assumed, leaves, stop)
+    }
+
+    /// The same, but it stops after so many conflicts, and so alike on every machine.
+    pub(crate) fn solve_within(
+        &mut self,
+        assumed: &[Lit],
+        leaves: &[Lit],
+        conflicts: Option<u32>,
+    ) -> Result<Option<Vec<bool>>, Stopped> {
+        let assumed: Vec<SatLit> = assumed.iter().map(|&lit| self.encode(lit)).collect();
+        conflicts.into_iter().for_each(|count| self.solver.limit_conflicts(count));
+        self.answer(&assumed, leaves, &|| false)
+    }
+
+    fn answer(&mut self, assumed: &[SatLit], leaves: &[Lit], stop: Stop) -> Result<Option<Vec<bool>>, Stopped> {
+        match self.solver.solve(assumed, stop) {
             Answer::Unknown => Err(Stopped),
             Answer::Unsat => Ok(None),
             Answer::Sat => {

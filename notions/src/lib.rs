@@ -3,6 +3,7 @@
 
 mod argument;
 mod boxes;
+mod choice;
 mod cuts;
 mod design;
 mod expression;
@@ -10,6 +11,7 @@ mod files;
 mod fold;
 mod follow;
 mod formula;
+mod interface;
 mod latency;
 mod load;
 mod miter;
@@ -21,8 +23,11 @@ mod pattern;
 mod probe;
 mod problem;
 mod rails;
+mod reach;
 mod read;
 mod renames;
+mod sameness;
+mod saved;
 mod slicing;
 mod start;
 mod statement;
@@ -37,13 +42,15 @@ pub use design::Design;
 pub use expression::{Assumption, Signal};
 pub use files::{Attachment, Role};
 pub use formula::{Formula, Stopped, define_and};
-pub use load::Reading;
+pub use load::{Loader, Reading};
 pub use miter::Sites;
 pub use notion::Notion;
 pub use options::{Hold, Init, Matching, Options, Tie};
 pub use pattern::matches;
 pub use problem::{Input, InputKind, Output, Problem, Side};
 pub use renames::Rename;
+pub use sameness::is_same_model;
+pub use saved::{Analysis, Saved};
 pub use slicing::Slicing;
 pub use start::{Guess, Link};
 pub use statement::{Purpose, Statement};
@@ -60,4 +67,12 @@ pub enum Error {
     /// The designs and options do not fit together.
     #[error("{0}")]
     Mismatch(String),
+    #[error("the check was stopped")]
+    Stopped,
+}
+
+impl From<Stopped> for Error {
+    fn from(_: Stopped) -> Error {
+        Error::Stopped
+    }
 }

@@ -2,6 +2,7 @@
 //!
 //! Saved evidence is checked against a miter built anew, so the circuit built here is part of the evidence format.
 
+use lockstep_gates::Rules;
 use lockstep_netlist::{Aig, Graph, Lit, NodeMap, Safety};
 
 use crate::rails::Rails;
@@ -78,7 +79,7 @@ impl Problem {
         for (side, design) in self.sides().zip(&self.designs) {
             let own = first..first + inits[side as usize].len();
             let cycle = match self.options.notion.is_ternary(side) {
-                true => Rails::dual(&mut aig.graph, design, &state[own.clone()], &inputs),
+                true => self.dual_cycle(&mut aig.graph, side, &state[own.clone()], &inputs),
                 false => Rails::Binary(design.cycle(&mut aig.graph, &state[own.clone()], &inputs)),
             };
             first = own.end;
@@ -94,7 +95,7 @@ impl Problem {
         let (mut bads, mut compared) = (Vec::new(), Vec::new());
         for output in &self.outputs {
             let sides: Vec<[Lit; 2]> = output.signals.iter().zip(&cycles).map(|(&lit, cycle)| cycle.of(lit)).collect();
-            let [differs, is_seen] = output.judge(graph, self.options.notion, sides, cycles[0].of(output.unknown)[1]);
+            let [differs, is_seen] = self.judge(graph, output, sides, cycles[0].of(output.unknown));
             bads.push(graph.and(if output.is_at_box { Lit::TRUE } else { comparing }, differs));
             compared.push(graph.and(comparing, is_seen));
         }
@@ -163,16 +164,23 @@ impl Problem {
     }
 }
 
-impl Output {
-    /// That the rails violate the notion, and that it looks at them. `is_known` is that no `x` makes the spec's X.
-    fn judge(&self, graph: &mut Graph, notion: Notion, mut sides: Vec<[Lit; 2]>, is_known: Lit) -> [Lit; 2] {
-        if notion.is_ternary(Side::Spec) || self.is_at_box {
+impl Problem {
+    /// Whether an `x` of the spec excuses the output.
+    pub fn excuses(&self, output: &Output) -> bool {
+        !output.is_at_box || self.reading.rules == Rules::Current
+    }
+
+    /// That the rails violate the notion, and that it looks at them. `flag` has the rails of `Output::unknown`.
+    fn judge(&self, graph: &mut Graph, output: &Output, mut sides: Vec<[Lit; 2]>, flag: [Lit; 2]) -> [Lit; 2] {
+        let (notion, [is_unknown, is_known]) = (self.options.notion, flag);
+        if self.reading.rules == Rules::Format4 && (notion.is_ternary(Side::Spec) || output.is_at_box) {
             sides[0] = sides[0].map(|rail| graph.and(rail, is_known));
         }
         match sides[..] {
-            [a, b] if self.is_at_box => {
+            [a, b] if output.is_at_box => {
                 let agreements = [0, 1].map(|rail| graph.and(a[rail], b[rail]));
-                [!graph.any(agreements), Lit::TRUE]
+                let is_excused = if self.excuses(output) { is_unknown } else { Lit::FALSE };
+                [!graph.any(agreements.into_iter().chain([is_excused])), !is_excused]
             }
             [a, b] if notion.is_ternary(Side::Spec) => judge_rails(graph, notion, a, b),
             _ => {
@@ -182,11 +190,11 @@ impl Output {
         }
     }
 
-    /// That a binary cycle of one design goes with this value in the other.
-    pub fn allows(&self, graph: &mut Graph, cycle: &NodeMap<Lit>, side: Side, value: bool) -> Lit {
-        let is_equal = cycle.image(self.signals[side as usize]) ^ !value;
-        let is_unknown = if side == Side::Spec { cycle.image(self.unknown) } else { Lit::FALSE };
-        if self.is_at_box { graph.and(is_equal, !is_unknown) } else { graph.or(is_equal, is_unknown) }
+    /// That a binary cycle of one design goes with this value of the output in the other.
+    pub fn admits(&self, graph: &mut Graph, output: &Output, cycle: &NodeMap<Lit>, side: Side, value: bool) -> Lit {
+        let is_equal = cycle.image(output.signals[side as usize]) ^ !value;
+        let is_unknown = if side == Side::Spec { cycle.image(output.unknown) } else { Lit::FALSE };
+        if self.excuses(output) { graph.or(is_equal, is_unknown) } else { graph.and(is_equal, !is_unknown) }
     }
 }
 

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use lockstep_gates::Span;
+use lockstep_netlist::Netlist;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::renames::{plain, renamed};
@@ -65,6 +66,13 @@ fn key(name: &str) -> String {
     let plain = plain(name.split("$_").next().unwrap_or(name));
     let index = plain.trim_end_matches(|own: char| own.is_ascii_digit() || own == '_').len();
     plain[..index].strip_suffix("_reg").map_or(plain.clone(), |stem| [stem, &plain[index..]].concat())
+}
+
+pub(crate) fn by_equal_names(spec: &Netlist, implementation: &Netlist) -> Vec<Tie> {
+    let by_name: FxHashMap<&str, usize> = implementation.flops.iter().map(|flop| &*flop.name).zip(0..).collect();
+    let tie =
+        |flop: usize| Some(Tie { spec: flop, implementation: *by_name.get(&*spec.flops[flop].name)?, inverted: false });
+    (0..spec.flops.len()).filter_map(tie).collect()
 }
 
 pub(crate) fn pair(designs: [&Design; 2], renames: &[Rename]) -> Vec<Tie> {

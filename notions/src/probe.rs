@@ -46,7 +46,7 @@ impl Problem {
             let cycle = spec.cycle(graph, &state, &constants(row));
             let outputs = self.outputs.iter().zip(expected).filter_map(|(output, value)| Some((output, value?)));
             let fits: Vec<Lit> =
-                outputs.map(|(output, value)| output.allows(graph, &cycle, Side::Spec, value)).collect();
+                outputs.map(|(output, value)| self.admits(graph, output, &cycle, Side::Spec, value)).collect();
             agree = graph.all(fits.into_iter().chain([agree]));
             state = spec.netlist.aig.next_signals(&cycle);
         }

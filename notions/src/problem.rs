@@ -5,7 +5,7 @@ use std::sync::Arc;
 use lockstep_gates::names::suggestion;
 use lockstep_netlist::{Aig, Lit, Netlist, Safety, Source, Trace};
 
-use crate::load::{Loaded, load, load_model};
+use crate::load::{Loaded, Loader, load, load_model};
 use crate::{Assumption, Attachment, Design, Error, Guess, Init, Notion, Options, Reading, Sites, Tie};
 
 /// Opening cycles cost a latch each.
@@ -25,6 +25,8 @@ pub enum InputKind {
     /// A clock that is low in even steps and high in odd ones. The designs make it themselves.
     Toggling,
     FromBox,
+    /// What is read from a memory that is too large to be made of flops.
+    FromMemory,
     /// An `x`, a `z` or a floating net of the impl.
     Unknown,
 }
@@ -50,8 +52,10 @@ pub struct Output {
     pub ports: [usize; 2],
     /// The spec's signal that it is X.
     pub unknown: Lit,
-    /// It is an input of a black box, so it is compared from cycle 0 and an X in it is a difference.
+    /// It is an input of a black box, so it is compared from cycle 0 and the X of an unreset flop is a difference.
     pub is_at_box: bool,
+    /// That box is a memory that is too large to be made of flops, so a difference here need not show at a port.
+    pub is_at_memory: bool,
 }
 
 #[derive(Debug)]
@@ -81,12 +85,21 @@ pub(crate) fn mismatch<T>(why: impl Into<String>) -> Result<T, Error> {
 
 impl Problem {
     /// Two sources make an equivalence check, and one is a model whose properties are to be proved.
-    pub fn new(mut sources: Vec<Source>, attachments: Vec<Attachment>, options: Options) -> Result<Problem, Error> {
+    pub fn new(sources: Vec<Source>, attachments: Vec<Attachment>, options: Options) -> Result<Problem, Error> {
+        Problem::load(sources, attachments, options, Loader::default())
+    }
+
+    pub fn load(
+        mut sources: Vec<Source>,
+        attachments: Vec<Attachment>,
+        options: Options,
+        loader: Loader,
+    ) -> Result<Problem, Error> {
         let is_plain = Options { ties: None, ..options.clone() } == Options::default() && attachments.is_empty();
         let Loaded { designs, inputs, outputs, reading, warnings } = match (sources.pop(), sources.pop(), sources.pop())
         {
-            (Some(implementation), Some(spec), None) => load([spec, implementation], attachments, &options)?,
-            (Some(model), None, _) if is_plain => load_model(model)?,
+            (Some(implementation), Some(spec), None) => load([spec, implementation], attachments, &options, loader)?,
+            (Some(model), None, _) if is_plain => load_model(model, loader)?,
             (Some(_), None, _) => return mismatch("a model's properties are proved as written, with no options"),
             _ => return mismatch("a problem has one design or two"),
         };
@@ -137,11 +150,11 @@ impl Problem {
         )
     }
 
-    fn free_inputs(&self) -> Vec<Input> {
+    pub(crate) fn free_inputs(&self) -> Vec<Input> {
         self.inputs.iter().map(|input| Input::new(&input.name, input.kind)).collect()
     }
 
-    fn assemble(
+    pub(crate) fn assemble(
         designs: Vec<Arc<Design>>,
         mut inputs: Vec<Input>,
         outputs: Vec<Output>,
@@ -191,7 +204,8 @@ impl Problem {
             return mismatch(format!("{path} has a constraint that depends on a flop, which {notion} cannot model"));
         }
         if let Some(obstacle) = problem.obstacle(notion) {
-            return mismatch(format!("--notion {notion} cannot be used {obstacle}; use safe, reset or post-reboot"));
+            let others = if problem.has_abstract_memories() { "safe" } else { "safe, reset or post-reboot" };
+            return mismatch(format!("--notion {notion} cannot be used {obstacle}; use {others}"));
         }
         let ties = problem.ties()?;
         let miter = problem.miter(&ties, &Guess::default());
@@ -205,7 +219,12 @@ impl Problem {
     pub(crate) fn obstacle(&self, notion: Notion) -> Option<&'static str> {
         let has = |kind: InputKind| self.inputs.iter().any(|input| input.kind == kind);
         let unknowns = self.designs[0].unknowns.as_ref();
+        // The designs share what is read from such a memory, which is right only if it starts alike in both.
+        let starts_alike = notion == Notion::Safe || self.options.init == Init::Zero && !notion.is_ternary(Side::Spec);
         match notion {
+            _ if self.has_abstract_memories() && !starts_alike => {
+                Some("with a memory that is too large to be made of flops, unless it is binary and has --init zero")
+            }
             _ if notion.takes_opening() => None,
             _ if !self.reading.boxes.is_empty() => Some("with black boxes"),
             _ if has(InputKind::Toggling) => Some("with a --clock that toggles"),
@@ -220,6 +239,11 @@ impl Problem {
                 .any(|design| !design.fixed.is_empty())
                 .then_some("beside other notions in the step model"),
         }
+    }
+
+    /// Whether a memory is too large to be made of flops, and is compared at its ports like a black box.
+    pub fn has_abstract_memories(&self) -> bool {
+        self.outputs.iter().any(|output| output.is_at_memory)
     }
 
     pub fn is_equivalence(&self) -> bool {

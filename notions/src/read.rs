@@ -5,14 +5,15 @@ use std::borrow::Cow;
 use std::path::Path;
 
 use lockstep_gates::names::suggestion;
-use lockstep_gates::{Circuit, Edge, Library, Schematic, Terminal, Texts, Timing, Verilog};
+use lockstep_gates::{Circuit, Edge, Library, Schematic, Terminal, Texts, Verilog};
 use lockstep_netlist::{Lit, Netlist, Node, Port, Source};
 
 use crate::boxes::{self, BoxPairing};
+use crate::interface::Interface;
 use crate::pairing::{self, Outline, Pairing};
 use crate::problem::mismatch;
 use crate::timing::{self, Clocked};
-use crate::{Attachment, Error, Options, Problem, Role, Side, expression, pattern};
+use crate::{Attachment, Design, Error, Options, Problem, Role, Side, pattern};
 
 /// A design that is Verilog goes through several forms, and any other is a netlist from the start.
 enum Form<V> {
@@ -87,24 +88,27 @@ fn outline<'a>(source: &'a Source, form: &'a Form<Circuit>) -> Outline<'a> {
     Outline { path: &source.path, inputs, outputs, bads, is_verilog: form.verilog().is_some() }
 }
 
-/// How the ports and the boxes of two designs are paired.
-pub(crate) struct Pairs {
-    pub ports: Pairing,
-    pub boxes: BoxPairing,
-    /// How many inputs and outputs of each design are ports.
-    pub counts: [[usize; 2]; 2],
-    pub timings: [Timing; 2],
+/// Two designs as circuits, and what reading them has settled.
+pub(crate) struct Read {
+    pub designs: [Design; 2],
+    pub attachments: Vec<Attachment>,
+    pub interface: Interface,
+    /// The instance and the kind of each pair of boxes.
+    pub boxes: Vec<[String; 2]>,
+    /// Why a step is not a whole cycle, if it is not.
     pub steps: Option<String>,
+    pub warnings: Vec<String>,
 }
 
-pub(crate) type Lowered = (Netlist, Option<lockstep_gates::Model>);
-
 pub(crate) fn read(
-    sources: &[Source; 2],
-    attachments: &[Attachment],
+    sources: [Source; 2],
+    attachments: Vec<Attachment>,
     options: &Options,
-    warnings: &mut Vec<String>,
-) -> Result<([Lowered; 2], Pairs), Error> {
+    _rules: lockstep_gates::Rules,
+    _elaborator: Option<&dyn lockstep_gates::Elaborator>,
+) -> Result<Read, Error> {
+    let (mut later, kept_attachments) = (Vec::new(), attachments.clone());
+    let (warnings, attachments) = (&mut later, &attachments[..]);
     let texts = both(sources.each_ref(), |side, source| texts(side, source, attachments))?;
     let libraries: Vec<&Source> =
         attachments.iter().filter(|own| own.role == Role::Library).map(|own| &own.source).collect();
@@ -137,7 +141,15 @@ pub(crate) fn read(
         }
         Form::Plain(netlist) => Ok((*netlist, None)),
     })?;
-    Ok((lowered, Pairs { ports, boxes, counts, timings, steps }))
+    let designs = both(lowered, |side, (netlist, model)| {
+        let mut design = Design::new(sources[side as usize].clone(), netlist, model);
+        design.probe(&options.probed_names(side), !options.statements.is_empty());
+        Ok(design)
+    })?;
+    let interface = Interface::between(&designs, &ports, &boxes, counts, &timings)?;
+    let own = designs.iter().flat_map(|design| &design.netlist.warnings).map(ToString::to_string);
+    let warnings = own.chain(later).collect();
+    Ok(Read { designs, attachments: kept_attachments, interface, boxes: boxes.names, steps, warnings })
 }
 
 /// The other design may tell which module is the top.
@@ -183,8 +195,6 @@ fn pair_boxes(
 fn observe<'a>(side: Side, circuit: Circuit<'a>, ports: &Pairing, options: &Options) -> Result<Schematic<'a>, Error> {
     let mut wanted = vec![false; circuit.outputs.len()];
     ports.outputs.iter().for_each(|pair| wanted[pair[side as usize]] = true);
-    let assumed = options.assumptions.iter().flat_map(|text| expression::names_inside(text, side));
-    let stated = options.stated_names(side);
-    let kept: Vec<&str> = assumed.chain(stated.iter().map(String::as_str)).collect();
-    Ok(Schematic::new(circuit, &wanted, &kept)?)
+    let names = options.probed_names(side);
+    Ok(Schematic::new(circuit, &wanted, &Vec::from_iter(names.iter().map(String::as_str)))?)
 }

@@ -7,7 +7,7 @@ use lockstep_netlist::{Graph, Latch, Lit, NodeMap};
 use rustc_hash::{FxHashMap, FxHashSet};
 use serde::{Deserialize, Serialize};
 
-use crate::{Error, Notion, Problem, Side, Tie};
+use crate::{Error, Notion, Problem, Side, Tie, namesakes};
 
 /// A start-state function. Spec flops that it leaves out start at their value, or else at 0.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -93,15 +93,8 @@ impl Problem {
 
     /// The flops that have each other's names, in the spec's order.
     pub(crate) fn namesakes(&self) -> Vec<Tie> {
-        self.reading.namesakes.clone().unwrap_or_else(|| {
-            let (spec, implementation) = (&self.designs[0].netlist, &self.designs[self.designs.len() - 1].netlist);
-            let by_name: FxHashMap<&str, usize> =
-                implementation.flops.iter().map(|flop| &*flop.name).zip(0..).collect();
-            let tie = |flop: usize| {
-                Some(Tie { spec: flop, implementation: *by_name.get(&*spec.flops[flop].name)?, inverted: false })
-            };
-            (0..spec.flops.len()).filter_map(tie).collect()
-        })
+        let (spec, implementation) = (&self.designs[0].netlist, &self.designs[self.designs.len() - 1].netlist);
+        self.reading.namesakes.clone().unwrap_or_else(|| namesakes::by_equal_names(spec, implementation))
     }
 
     /// Those of them that the files have and name.
@@ -128,11 +121,11 @@ impl Problem {
         partners
     }
 
-    /// An X at a black box is a difference, so it must not be resolved.
+    /// An X that excuses nothing must not be resolved.
     pub fn can_resolve(&self) -> bool {
         self.designs[0].unknowns.as_ref().is_some_and(|own| !own.holders.is_empty())
             && !self.options.notion.is_ternary(Side::Spec)
-            && self.outputs.iter().all(|output| !output.is_at_box || output.unknown == Lit::FALSE)
+            && self.outputs.iter().all(|output| self.excuses(output) || output.unknown == Lit::FALSE)
     }
 
     /// The flops of the spec that decide where an X arises, and whose start could be chosen.

@@ -8,7 +8,7 @@ use lockstep_netlist::{Graph, Lit, Trace};
 use rustc_hash::FxHashSet;
 use serde::{Deserialize, Serialize};
 
-use crate::expression::{PREFIXES, inside, names};
+use crate::expression::{PREFIXES, inside, names, names_inside};
 use crate::problem::{find_input, mismatch};
 use crate::renames::renamed;
 use crate::{Argument, Assumption, Encoded, Encoding, Error, Notion, Options, Problem, Side, Signal, Sites};
@@ -38,14 +38,15 @@ impl fmt::Display for Statement {
 }
 
 impl Options {
-    /// The signals of a design that statements may name, and that it must therefore keep.
-    pub(crate) fn stated_names(&self, side: Side) -> Vec<String> {
+    /// The signals of a design that assumptions and statements may name, and that it must therefore keep.
+    pub(crate) fn probed_names(&self, side: Side) -> Vec<String> {
         let names = self.statements.iter().flat_map(|statement| names(&statement.text));
         let own = |name: &str| match name.strip_prefix(PREFIXES[side as usize].0) {
             Some(bare) => bare.into(),
             None => renamed(&self.renames, name).filter(|_| side == Side::Impl).unwrap_or(name.into()),
         };
-        names.map(own).collect()
+        let assumed = self.assumptions.iter().flat_map(|text| names_inside(text, side));
+        assumed.map(String::from).chain(names.map(own)).collect()
     }
 }
 

@@ -52,6 +52,12 @@ impl Cadical {
         unsafe { ffi::ccadical_set_option(self.raw, option.as_ptr(), value) }
     }
 
+    /// The next query gives up after so many.
+    pub fn limit_conflicts(&mut self, count: u32) {
+        // SAFETY: `raw` is live, and the name ends in NUL.
+        unsafe { ffi::ccadical_limit(self.raw, c"conflicts".as_ptr(), count.try_into().unwrap_or(c_int::MAX)) }
+    }
+
     pub fn solve(&mut self, assumptions: &[SatLit], stop: Stop) -> Answer {
         unsafe extern "C" fn poll(data: *mut c_void) -> c_int {
             // SAFETY: `data` points at the `stop` of the call below, which outlives the search.

@@ -96,7 +96,11 @@ impl Inquiry<'_> {
 
         let argument = Argument::Direct { notion: problem.options.notion, encoding: encoding.clone() };
         let proof = Proof { safety: encoded.safety.clone(), root, steps };
-        (outcome.case.replays, outcome.case.argument) = (Arc::new(replays), Some((argument, vec![Arc::new(proof)])));
+        let mut proofs = vec![Arc::new(proof)];
+        if !matches!(conclusion, Conclusion::Contradiction(_)) {
+            proofs.extend(self.prove_choice(&mut outcome, encoding)?);
+        }
+        (outcome.case.replays, outcome.case.argument) = (Arc::new(replays), Some((argument, proofs)));
         outcome.is_shortest = outcome.case.first_failure().is_some_and(|(_, cycle, _)| Some(cycle) == outcome.earliest);
         let Conclusion::Contradiction(id) = conclusion else { return Ok(outcome) };
 

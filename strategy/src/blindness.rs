@@ -1,18 +1,46 @@
 //! An encoding is *blind* if it starts the spec in a state that leaves an output X for good, where other states do not.
-//! Any impl would pass under that, so no proof is sought.
+//! Any impl would pass under that. Simulation weeds out most such encodings before any work is spent on them, and an
+//! output holds only once `Problem::choice_obligation` is proved.
 
+use std::sync::Arc;
+
+use lockstep_evidence::{Finding, Proof};
 use lockstep_netlist::Lit;
 use lockstep_notions::{Encoding, Guess, Problem, Side};
 
-use crate::Inquiry;
 use crate::guess::Function;
+use crate::inquiry::Reply;
 use crate::stimulus::{Stimuli, splat};
+use crate::{Error, Inquiry, Outcome};
+
+const UNPROVED: &str = "the outputs agree for a start state of the spec, but it was not shown that this state hides \
+    no difference behind an X. If the designs have a reset, use --reset; if flops have been renamed, --map";
 
 const CYCLES: u32 = 64;
 /// Of the runs and cycles that are looked at, an output is commonly known if it is so in this many.
 const OFTEN: u32 = 64;
 
 impl Inquiry<'_> {
+    /// The proof that the outputs which hold do not owe that to the choice, if one is needed. They are open without it.
+    pub(crate) fn prove_choice(&self, outcome: &mut Outcome, encoding: &Encoding) -> Result<Option<Arc<Proof>>, Error> {
+        let (problem, findings) = (&outcome.case.problem, &mut outcome.case.findings);
+        let holds: Vec<bool> = findings.iter().map(|&finding| finding == Finding::Holds).collect();
+        let Some(obligation) = problem.choice_obligation(encoding, &holds)? else { return Ok(None) };
+        // A difference is the verdict whatever else holds, and should not wait for this.
+        let is_wanted = !holds.contains(&false) || self.settings.keep_going;
+        if is_wanted
+            && let Reply::Holds(proof) =
+                self.with_all_engines().ask("does the start state hide anything?", obligation)?
+        {
+            return Ok(Some(proof));
+        }
+        findings.iter_mut().filter(|finding| **finding == Finding::Holds).for_each(|finding| *finding = Finding::Open);
+        if is_wanted {
+            outcome.reason = UNPROVED.into();
+        }
+        Ok(None)
+    }
+
     pub(crate) fn is_blind(&self, problem: &Problem, encoding: &Encoding) -> bool {
         if !problem.may_choose_unknowns() {
             return false;

@@ -18,6 +18,7 @@ mod initialise;
 mod inquiry;
 mod labels;
 mod lead;
+mod memories;
 mod multiplex;
 mod outcome;
 mod plan;

@@ -59,7 +59,7 @@ impl Inquiry<'_> {
         is_known: Stop,
     ) -> Result<Outcome, Error> {
         let notion = problem.options.notion;
-        self.unless_vacuous(&problem, |inquiry, allowed| {
+        let outcome = self.unless_vacuous(&problem, |inquiry, allowed| {
             inquiry.unless(is_known, |inquiry| match (notion, lead) {
                 (Notion::Align, _) => inquiry.race(|own| own.align(&problem, allowed), inquiry.refuters(&problem)),
                 (Notion::Fsm, _) => inquiry.race(|own| own.fsm(&problem, allowed), inquiry.refuters(&problem)),
@@ -69,7 +69,8 @@ impl Inquiry<'_> {
                     inquiry.race(|own| own.pursue(Plan { problem: problem.clone(), lead, choices }), rivals)
                 }
             })
-        })
+        });
+        outcome?.apart_from_memories()
     }
 
     fn pursue(&self, Plan { problem, lead, choices }: Plan) -> Result<Outcome, Error> {

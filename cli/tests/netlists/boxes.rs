@@ -52,11 +52,15 @@ fn a_write_from_a_flop_that_is_not_yet_reset_never_passes() {
 }
 
 #[test]
-fn an_x_at_a_box_is_a_difference() {
-    with(RAM, &ram("rst ? 1'bx : w"), &ram("w")).differs("");
+fn an_x_at_a_box_is_excused_in_the_spec_and_a_difference_in_the_impl() {
     let stored = |data: &str| format!("DFF r (.D({data}), .CK(clk), .Q(p)); {}", ram("p"));
-    assert_eq!(with(RAM, &stored("rst ? 1'bx : w"), &stored("w")).differs("--shortest")["cycle"], 1);
-    with(RAM, &stored("rst ? 1'bx : w"), &stored("w")).differs("");
+    for form in [ram, stored] {
+        let (loose, strict) = (form("rst ? 1'bx : w"), form("w"));
+        assert_eq!(with(RAM, &loose, &strict).verdict(""), "equivalent");
+        with(RAM, &strict, &loose).differs("");
+        with(RAM, &loose, &form("~w")).differs("");
+    }
+    assert_eq!(with(RAM, &stored("w"), &stored("rst ? 1'bx : w")).differs("--shortest")["cycle"], 1);
     with(RAM, &ram("w"), &ram("")).differs("");
     with(RAM, &ram(""), &ram("")).warns("", "neither design connects the input `we`");
 }

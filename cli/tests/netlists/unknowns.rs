@@ -2,7 +2,7 @@
 
 use serde_json::json;
 
-use crate::Pair;
+use crate::{Forgery, Pair};
 
 const PORTS: &str = "input clk, rst, s, a, output y";
 
@@ -20,6 +20,7 @@ fn every_kind_of_unknown_is_free_in_the_impl_and_x_in_the_spec() {
             strict.differs(&format!("--notion {notion}"));
         }
         loose.differs("--notion ternary");
+        assert_eq!(Pair::of(PORTS, unknown, unknown).verdict("--notion ternary"), "equivalent", "{unknown}");
         [&loose, &strict].iter().for_each(|pair| pair.warns("", warning));
         [&loose, &strict].iter().for_each(|pair| pair.refuses("--notion align", &["an x or a floating net"]));
         Pair::of(PORTS, unknown, "assign y = ~a;").differs("");
@@ -87,6 +88,28 @@ fn a_start_state_that_makes_everything_x_excuses_nothing() {
     Pair::of(PORTS, &spec, &machine("state", "2'd1", "state[0] & s")).differs("");
     assert_ne!(Pair::of(PORTS, &spec, &machine("other", "2'd1", "other[0] & s")).verdict(""), "equivalent");
     assert_eq!(Pair::of(PORTS, &spec, &machine("other", "2'd1", "other[0]")).verdict(""), "equivalent");
+}
+
+/// Each of these specs is X for good from some start states, in a way that a short simulation does not see.
+#[test]
+fn that_the_chosen_start_state_hides_nothing_is_proved() {
+    let stages = |count: usize| format!("reg [{count}:0] m; always @(posedge clk) m <= {{m[{}:0], m[0]}};", count - 1);
+    let rare = "reg [23:0] k = 0; always @(posedge clk) k <= {k[22:0], s};";
+    for spec in [
+        // The flop that decides has a value, and takes that of one which has none.
+        "reg m, n = 0; always @(posedge clk) {m, n} <= {m, m}; assign y = n ? a : 1'bx, z = s;".to_string(),
+        format!("{} reg n = 0; always @(posedge clk) n <= m[99]; assign y = n ? a : 1'bx, z = s;", stages(99)),
+        // The output is seldom known in any case.
+        format!("{rare} reg m; always @(posedge clk) m <= m; assign y = m & (&k) ? a : 1'bx, z = s;"),
+    ] {
+        let pair = Pair::of(&format!("{PORTS}, z"), &spec, "assign y = ~a, z = s;");
+        assert_ne!(pair.verdict(""), "equivalent", "{spec}");
+    }
+
+    // The impl has no flop for `m`, but reset leaves nothing of its start value.
+    let spec = "reg m; always @(posedge clk) m <= ~rst & s; assign y = m ? 1'bx : a;";
+    let forgery = Forgery::within(Pair::of(PORTS, spec, "assign y = a;").0, "spec.v impl.v --reset rst=1:1");
+    forgery.put("choice-witness.aig", "aag 0 0 0 0 0\n").assert_refused("choice-witness.aig");
 }
 
 #[test]

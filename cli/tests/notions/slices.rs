@@ -174,7 +174,8 @@ fn evidence_for_other_statements_is_refused() {
     let stated = |position: usize, text: &'static str| {
         move |manifest: &mut Value| manifest["options"]["statements"][position]["text"] = json!(text)
     };
-    Forgery::of(SLICED).edit(stated(1, "!busy")).assert_refused("properties-model.aig");
+    Forgery::of(SLICED).edit(stated(1, "!busy -> y[0] | y[1] | y[2] | y[3]")).assert_refused("properties-model.aig");
+    Forgery::of(SLICED).edit(stated(1, "!busy")).assert_refused("other outputs");
     Forgery::of(SLICED)
         .edit(|manifest| drop(manifest["audit"]["goals"].as_array_mut().unwrap().pop()))
         .assert_refused("does not list");

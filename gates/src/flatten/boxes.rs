@@ -28,6 +28,8 @@ pub struct BlackBox {
     pub parameters: Option<Arc<str>>,
     /// It is only a module with nothing in it.
     pub is_implicit: bool,
+    /// It is a memory that is too large to be made of flops.
+    pub is_memory: bool,
     pub inputs: Vec<BoxPin>,
     pub outputs: Vec<BoxPin>,
     pub(crate) scope: ScopeId,
@@ -50,6 +52,7 @@ impl Flattener<'_, '_> {
             module: source_name(instance.module).into(),
             parameters: instance.parameters.clone().or(elaborated.map(Arc::from)),
             is_implicit: matches!(definition.body, Body::Box { is_implicit: true }),
+            is_memory: false,
             inputs: Vec::new(),
             outputs: Vec::new(),
             scope: frame.scope,
