@@ -98,7 +98,7 @@ pub fn run(question: Question, run: &Run) -> Result<i32, Error> {
     if session.memo.as_ref().is_some_and(|memo| memo.recall(&run.output, &session.progress, limits.elapsed())) {
         return Ok(0);
     }
-    let Loaded { problem, cuts, others } = match opened.load(&limits) {
+    let Loaded { problem, cuts, others } = match opened.load(limits.clone()) {
         Ok(loaded) => loaded?,
         Err(halt) => return unread(halt),
     };

@@ -36,6 +36,8 @@ pub struct Limits {
     /// How many times `POLL` had passed at the last look at the memory, which is too slow to take at every call.
     looks: AtomicU64,
     halt: OnceLock<Halt>,
+    /// The bytes that programs which this one has started are using.
+    lent: AtomicU64,
 }
 
 impl Limits {
@@ -55,13 +57,14 @@ impl Limits {
             interrupted,
             looks: AtomicU64::new(u64::MAX),
             halt: OnceLock::new(),
+            lent: AtomicU64::new(0),
         })
     }
 
     /// Starts afresh, but has heard every signal that this one has.
     pub fn successor(&self) -> Limits {
         let (looks, interrupted) = (AtomicU64::new(u64::MAX), self.interrupted.clone());
-        Limits { started: Instant::now(), interrupted, looks, halt: OnceLock::new(), ..*self }
+        Limits { started: Instant::now(), interrupted, looks, halt: OnceLock::new(), lent: AtomicU64::new(0), ..*self }
     }
 
     /// Takes the end of stdin for an interruption, so that this process never outlives the one that holds the pipe.
@@ -77,12 +80,22 @@ impl Limits {
         self.started.elapsed()
     }
 
+    pub fn counts_memory(&self) -> bool {
+        self.memory.is_some()
+    }
+
+    /// Counts `now` bytes for another program, in the place of those `before`.
+    pub fn lend(&self, before: u64, now: u64) {
+        self.lent.fetch_add(now.wrapping_sub(before), Ordering::Relaxed);
+    }
+
     /// Once a limit is reached it stays so.
     pub fn reached(&self) -> Option<Halt> {
         let exceeds = |limit| {
             let look = self.elapsed().div_duration_f64(POLL) as u64;
             self.looks.swap(look, Ordering::Relaxed) != look
-                && memory_stats::memory_stats().is_some_and(|usage| usage.physical_mem as u64 > limit)
+                && memory_stats::memory_stats()
+                    .is_some_and(|usage| usage.physical_mem as u64 + self.lent.load(Ordering::Relaxed) > limit)
         };
         let now = if self.interrupted.load(Ordering::Relaxed) {
             Some(Halt::Interrupted)

@@ -29,7 +29,11 @@ pub enum Seen {
 }
 
 impl Seen {
-    pub fn now(path: PathBuf) -> Seen {
+    pub fn read(Source { path, bytes }: &Source) -> Seen {
+        Seen::File(path.clone(), Some(blake3::hash(bytes).into()))
+    }
+
+    fn now(path: PathBuf) -> Seen {
         let hash = std::fs::read(&path).ok().map(|bytes| blake3::hash(&bytes).into());
         Seen::File(path, hash)
     }

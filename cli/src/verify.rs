@@ -1,20 +1,29 @@
 //! `verify`: checks a folder of evidence and says what it shows.
 
+use std::sync::Arc;
 use std::time::Instant;
 
 use console::style;
-use lockstep_evidence::{Bundle, Verified, verify};
+use lockstep_evidence::{Bundle, Verified, verify_with};
+use lockstep_gates::Elaborator;
 use lockstep_notions::Verdict;
 use serde_json::json;
 
 use crate::Error;
 use crate::arguments::Verify;
+use crate::limits::Limits;
 use crate::report::{SCHEMA, print, printable, terms, word};
+use crate::yosys::Yosys;
 
 /// Returns the exit code.
 pub fn run(arguments: &Verify) -> Result<i32, Error> {
     let started = Instant::now();
-    let outcome = verify(&Bundle::load(&arguments.folder)?, &|| false);
+    let yosys = arguments
+        .elaborate
+        .then(|| Limits::start(None, None).map(|limits| Yosys::new(Arc::new(limits))))
+        .transpose()?;
+    yosys.iter().try_for_each(|own| own.frontend().map(drop)).map_err(Error::Usage)?;
+    let outcome = verify_with(&Bundle::load(&arguments.folder)?, yosys.as_ref().map(|own| own as _), &|| false);
     let seconds = started.elapsed().as_secs_f64();
     print(&match (&outcome, arguments.json) {
         (Ok(shown), true) => {

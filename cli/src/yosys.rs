@@ -1,193 +1,176 @@
-//! Has Yosys turn behavioural Verilog into gates.
-//!
-//! Nothing that a user or a file has named is ever part of a command. Yosys gets copies of the files under names made
-//! here, in which attributes mark the top module and the black boxes, and always the same script.
+//! Runs Yosys within the limits of a check, and never lets it outlive the check.
 
 use std::ffi::OsString;
 use std::io::ErrorKind;
+use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
-use std::process::{Command, Stdio};
+use std::process::{Child, Command, ExitStatus, Stdio};
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 use std::time::Duration;
 use std::{env, fs, io};
 
-use lockstep_gates::annotated;
-use lockstep_netlist::{Diagnostic, Source};
-use lockstep_notions::{Attachment, Options, Role, Side, matches};
+use lockstep_gates::{Answer, Elaborator, Frontend, Job, NEWER_YOSYS};
+use lockstep_netlist::Source;
 
-use crate::limits::{Halt, Limits};
+use crate::limits::Limits;
 use crate::memo::Seen;
 
-const SCRIPT: &str = include_str!("yosys.ys");
-const FIRST_WITH_PRIORITIES: u32 = 46;
-const WARNINGS_SHOWN: usize = 5;
-const POLL: Duration = Duration::from_millis(5);
+const POLL: Duration = Duration::from_millis(2);
+/// Between two looks at the memory, in polls.
+const POLLS_PER_LOOK: u32 = 5;
 
-pub struct Design<'a> {
-    pub side: Side,
-    pub top: &'a str,
-    pub marked_boxes: &'a [String],
-    pub main: &'a Source,
-    pub attachments: &'a [Attachment],
-    pub options: &'a Options,
+pub struct Yosys {
+    limits: Arc<Limits>,
+    frontend: OnceLock<Result<Frontend, String>>,
+    seen: Mutex<Vec<Seen>>,
 }
 
-/// What comes of a conversion beside the gates.
-pub struct Notes {
-    pub warnings: Vec<String>,
-    /// Yosys itself, and the files that it has opened unasked, as for `$readmemh`.
-    pub opened: Vec<Seen>,
-}
-
-/// Each copy's path, with that of its original.
-type Copies = Vec<(PathBuf, PathBuf)>;
-
+/// A relative path would be taken from the folder that it runs in.
 fn program() -> OsString {
-    env::var_os("LOCKSTEP_YOSYS").unwrap_or("yosys".into())
+    let name = env::var_os("LOCKSTEP_YOSYS").unwrap_or("yosys".into());
+    let has_folder = Path::new(&name).components().count() > 1;
+    std::path::absolute(&name).ok().filter(|_| has_folder).map_or(name, PathBuf::into_os_string)
 }
 
 pub fn version() -> Option<Vec<u8>> {
-    let output = Command::new(program()).arg("-V").output().ok()?;
+    let output = Command::new(program()).arg("-V").stdin(Stdio::null()).output().ok()?;
     output.status.success().then_some(output.stdout)
 }
 
-impl Design<'_> {
-    /// `cause` is why it cannot be read as it is. The outer error is a limit that came first.
-    pub fn convert(
-        &self,
-        cause: &Diagnostic,
-        limits: &Limits,
-        notes: &mut Notes,
-    ) -> Result<Result<Source, String>, Halt> {
-        let program = program();
-        let result = self.run(&program, limits, notes);
-        limits.reached().map_or(Ok(()), Err)?;
-        Ok(result.map_err(|error| match error.kind() {
-            ErrorKind::NotFound => format!(
-                "{cause}\nIf this is behavioural Verilog or SystemVerilog, Lockstep needs Yosys to read it, and `{}` was not found. \
-                 Install it, as with `apt install yosys` or `brew install yosys`, or set LOCKSTEP_YOSYS to the program",
-                program.display()
-            ),
-            _ => format!("{error}\nThat is from running Yosys, since the design is not structural Verilog: {cause}"),
-        }))
+fn trouble(error: io::Error) -> String {
+    match error.kind() {
+        ErrorKind::NotFound => format!(
+            "If this is behavioural Verilog or SystemVerilog, Lockstep needs Yosys to read it, and `{}` was not found. \
+             {NEWER_YOSYS}. For plain Verilog, `apt install yosys` or `brew install yosys` will do",
+            program().display()
+        ),
+        _ => format!("That takes Yosys to read, and `{}` cannot be run: {error}", program().display()),
+    }
+}
+
+/// A shell that leads a process group, and kills it once its input is closed. That happens when this is dropped, and
+/// however Lockstep ends. So no program that a wrapper of Yosys has started is left behind either.
+struct Keeper(Child);
+
+impl Keeper {
+    fn start() -> io::Result<Keeper> {
+        let mut shell = Command::new("/bin/sh");
+        shell.args(["-c", "read line; kill -s KILL 0"]).process_group(0);
+        shell
+            .stdin(Stdio::piped())
+            .stdout(Stdio::null())
+            .stderr(Stdio::null())
+            .spawn()
+            .map(Keeper)
+            .map_err(io::Error::other)
     }
 
-    fn box_mark(&self, module: &str) -> Option<&'static str> {
-        let is_box = self.options.blackboxes.iter().any(|pattern| matches(pattern, module));
-        (is_box || self.marked_boxes.iter().any(|own| own == module)).then_some("blackbox")
-    }
-
-    /// What Yosys has written, unless it is known to get this design wrong.
-    fn accept(&self, gates: &str, said: &str) -> io::Result<Source> {
-        let version =
-            gates.strip_prefix("/* Generated by Yosys 0.").and_then(|rest| rest.split([' ', '+']).next()?.parse().ok());
-        if version.is_some_and(|minor: u32| minor < FIRST_WITH_PRIORITIES) && said.contains("Complex async reset") {
-            let why = format!(
-                "before 0.{FIRST_WITH_PRIORITIES} it may swap the priorities of a flop's asynchronous set and reset"
-            );
-            return Err(io::Error::other(why));
+    /// The bytes that the processes of the group have resident.
+    fn resident(&self, child: &Child) -> u64 {
+        let from_proc = |pid: u32| {
+            let status = fs::read_to_string(format!("/proc/{pid}/status")).ok()?;
+            let line = status.lines().find_map(|line| line.strip_prefix("VmRSS:")).unwrap_or("0");
+            let children = fs::read_to_string(format!("/proc/{pid}/task/{pid}/children")).unwrap_or_default();
+            Some((
+                kibibytes(line),
+                Vec::from_iter(children.split_whitespace().filter_map(|own| own.parse::<u32>().ok())),
+            ))
+        };
+        if !Path::new("/proc/self").exists() {
+            let listing = Command::new("ps").args(["-o", "rss=", "-g", &self.0.id().to_string()]).output();
+            return listing.map_or(0, |own| String::from_utf8_lossy(&own.stdout).lines().map(kibibytes).sum());
         }
-        let mut path = self.main.path.clone().into_os_string();
-        path.push(" (from Yosys)");
-        Ok(Source {
-            path: path.into(),
-            bytes: annotated(gates, |name| self.box_mark(name), str::to_owned).into_bytes().into(),
-        })
+        let (mut bytes, mut pending) = (0, vec![child.id()]);
+        while let Some(pid) = pending.pop() {
+            let (own, children) = from_proc(pid).unwrap_or_default();
+            bytes += own;
+            pending.extend(children);
+        }
+        bytes
+    }
+}
+
+fn kibibytes(text: &str) -> u64 {
+    text.split_whitespace().next().and_then(|own| own.parse::<u64>().ok()).unwrap_or(0) << 10
+}
+
+impl Drop for Keeper {
+    fn drop(&mut self) {
+        // Waiting closes its input.
+        self.0.wait().ok();
+    }
+}
+
+impl Yosys {
+    pub fn new(limits: Arc<Limits>) -> Yosys {
+        Yosys { limits, frontend: OnceLock::new(), seen: Mutex::default() }
     }
 
-    /// The copies, and how many of the first are to be read: the others are included.
-    fn copy(&self, folder: &Path) -> io::Result<(Copies, usize)> {
-        let parts = self.attachments.iter().filter(|own| own.role == Role::Part(self.side));
-        let mut sources: Vec<&Source> = [self.main].into_iter().chain(parts.map(|own| &own.source)).collect();
-        // The main file is read last, as the structural reader has it.
-        sources.rotate_left(1);
-        let (listed, mut names) = (sources.len(), Vec::new());
-        for own in self.attachments {
-            if let Role::Included(side, name) = &own.role
-                && *side == self.side
-            {
-                names.push(name);
-                sources.push(&own.source);
+    /// What a cached result would rest on, beside the design's own files.
+    pub fn seen(self) -> Vec<Seen> {
+        let version = self.frontend.get().map(|_| Seen::yosys());
+        self.seen.into_inner().unwrap_or_else(PoisonError::into_inner).into_iter().chain(version).collect()
+    }
+
+    /// Its standard output goes to this file. It is killed at a limit.
+    fn finish(&self, command: &mut Command, output: &Path) -> io::Result<ExitStatus> {
+        let (keeper, output) = (Keeper::start()?, fs::File::create(output).map_err(io::Error::other)?);
+        let mut child = command.process_group(keeper.0.id() as i32).stdin(Stdio::null()).stdout(output).spawn()?;
+        let (mut counted, mut polls) = (0, 0);
+        let status = loop {
+            if self.limits.counts_memory() && polls % POLLS_PER_LOOK == 0 {
+                let now = keeper.resident(&child);
+                self.limits.lend(std::mem::replace(&mut counted, now), now);
             }
-        }
-        let name_of = |number: usize| format!("file{number}.v");
-        let included =
-            |name: &str| name_of(names.iter().position(|own| *own == name).map_or(usize::MAX, |own| listed + own));
+            match child.try_wait().transpose() {
+                Some(status) => break status,
+                None if self.limits.reached().is_some() => break child.kill().and_then(|()| child.wait()),
+                None => std::thread::sleep(POLL),
+            }
+            polls += 1;
+        };
+        self.limits.lend(counted, 0);
+        status
+    }
 
-        let attribute = |name: &str| if name == self.top { Some("lockstep_top") } else { self.box_mark(name) };
-        let defines = self.options.defines.iter().map(|own| own.split_once('=').unwrap_or((own, "1")));
-        fs::write(
-            folder.join("defines.v"),
-            defines.map(|(name, text)| format!("`define {name} {text}\n")).collect::<String>(),
+    fn ask_for_slang(&self) -> io::Result<Frontend> {
+        let help = tempfile::NamedTempFile::new().map_err(io::Error::other)?;
+        self.finish(
+            Command::new(program()).args(["-Q", "-T", "-p", "help read_slang"]).stderr(Stdio::null()),
+            help.path(),
         )?;
-        let mut copies = vec![(folder.join("defines.v"), "--define".into())];
-        for (number, source) in sources.into_iter().enumerate() {
-            copies.push((folder.join(name_of(number)), source.path.clone()));
-            fs::write(
-                &copies[number + 1].0,
-                annotated(&source.text().map_err(io::Error::other)?, attribute, included),
-            )?;
-        }
-        Ok((copies, 1 + listed))
+        let has_slang = String::from_utf8_lossy(&fs::read(help.path())?).contains("--no-proc");
+        Ok(if has_slang { Frontend::Slang } else { Frontend::Verilog })
     }
 
-    /// `needs` is a rule for `make`. Without it, that file itself stands for what is not known.
-    fn opened(&self, needs: &Path, home: &Path) -> Vec<Seen> {
-        let Ok(rule) = fs::read_to_string(needs) else { return vec![Seen::now(needs.into())] };
-        let (rule, folder) = (rule.replace("\\ ", "\0"), self.main.path.parent().unwrap_or(Path::new("")));
-        let paths = rule.split_whitespace().filter(|word| !word.ends_with(':'));
-        let paths = paths.map(|word| folder.join(word.replace('\0', " ")));
-        paths.filter(|path| !path.starts_with(home)).map(Seen::now).collect()
-    }
-
-    fn run(&self, program: &OsString, limits: &Limits, notes: &mut Notes) -> io::Result<Source> {
+    fn elaborate(&self, job: &Job) -> io::Result<Answer> {
         let folder = tempfile::tempdir().map_err(io::Error::other)?;
         let home = std::path::absolute(folder.path())?;
-        let (copies, listed) = self.copy(&home).map_err(io::Error::other)?;
-        let [script, gates, log, needs] = ["script", "gates", "log", "needs"].map(|name| home.join(name));
-        fs::write(&script, SCRIPT).map_err(io::Error::other)?;
-        // A relative path to the program would be taken from the folder that it runs in.
-        let program =
-            if Path::new(program).components().count() > 1 { std::path::absolute(program)? } else { program.into() };
-        let mut complaint = None;
-        // SystemVerilog has keywords that are good names in Verilog.
-        for frontend in ["verilog -sv", "verilog"] {
-            let mut command = Command::new(&program);
-            command.args(["-q", "-f", frontend, "-s"]).arg(&script).arg("-E").arg(&needs);
-            command.args(copies[..listed].iter().map(|(copy, _)| copy));
-            // That is where `$readmemh` looks.
-            self.main.path.parent().filter(|own| own.is_dir()).map(|own| command.current_dir(own));
-            let mut child = command
-                .stdin(Stdio::null())
-                .stdout(fs::File::create(&gates)?)
-                .stderr(fs::File::create(&log)?)
-                .spawn()?;
-            let status = loop {
-                match child.try_wait()? {
-                    Some(status) => break status,
-                    None if limits.reached().is_some() => child.kill()?,
-                    None => std::thread::sleep(POLL),
-                }
-            };
-            let said = String::from_utf8_lossy(&fs::read(&log)?).into_owned();
-            let said = copies
-                .iter()
-                .fold(said, |text, (copy, own)| text.replace(&*copy.to_string_lossy(), &own.to_string_lossy()));
-            if status.success() {
-                let notable = said.lines().filter(|line| {
-                    line.contains("Warning")
-                        && !["Selection", "tri-state", "Replacing memory", "translate_off", "hot comments"]
-                            .iter()
-                            .any(|own| line.contains(own))
-                });
-                notes.opened.extend(self.opened(&needs, &home).into_iter().chain([Seen::yosys()]));
-                notes.warnings.extend(
-                    notable.take(WARNINGS_SHOWN).map(|line| format!("Yosys: {}", line.replace("Warning: ", ""))),
-                );
-                return self.accept(&String::from_utf8_lossy(&fs::read(&gates)?), &said);
-            }
-            complaint = complaint
-                .or(Some(said.lines().find(|line| line.contains("ERROR")).map_or(status.to_string(), String::from)));
-        }
-        Err(io::Error::other(complaint.unwrap_or_default()))
+        let [text, script, json, log, errors] =
+            [job.file_name, "script", "json", "log", "errors"].map(|name| home.join(name));
+        fs::write(&text, &job.text).and_then(|()| fs::write(&script, &job.script)).map_err(io::Error::other)?;
+        let paths = job.data_names.iter().map(|name| job.folder.join(name)).filter(|path| path.is_file());
+        let data = Vec::from_iter(paths.filter_map(|path| Source::open(&path).ok()));
+        // What is not known never counts as unchanged.
+        let unknown = job.has_computed_names.then(|| Seen::File(text.clone(), None));
+        self.seen.lock().unwrap_or_else(PoisonError::into_inner).extend(data.iter().map(Seen::read).chain(unknown));
+
+        let mut command = Command::new(program());
+        command.args(["-q", "-f", &job.reader]).arg("-l").arg(&log).arg("-s").arg(&script).arg(&text);
+        command.current_dir(if job.folder.is_dir() { &job.folder } else { Path::new(".") });
+        let status = self.finish(command.stderr(fs::File::create(&errors).map_err(io::Error::other)?), &json)?;
+        let said = [log, errors].map(|path| String::from_utf8_lossy(&fs::read(path).unwrap_or_default()).into_owned());
+        let json = if status.success() { Ok(fs::read(json)?) } else { Err(status.to_string()) };
+        Ok(Answer { json, log: said.join("\n"), data })
+    }
+}
+
+impl Elaborator for Yosys {
+    fn frontend(&self) -> Result<Frontend, String> {
+        self.frontend.get_or_init(|| self.ask_for_slang().map_err(trouble)).clone()
+    }
+
+    fn run(&self, job: &Job) -> Result<Answer, String> {
+        self.elaborate(job).map_err(trouble)
     }
 }

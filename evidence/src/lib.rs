@@ -22,7 +22,7 @@ pub use explain::Explainer;
 pub use relevance::Relevance;
 pub use replay::Replay;
 pub use testbench::write_testbench;
-pub use verify::{Verified, verify};
+pub use verify::{Verified, verify, verify_with};
 pub use waveform::write_vcd;
 
 #[derive(Debug, thiserror::Error, PartialEq, Eq)]

@@ -1,10 +1,10 @@
 //! A replay as one Verilog file: both designs, and a testbench that fails in the cycle in which they differ.
 //!
-//! A Verilog design is its own text, so that a simulator confirms how it was read. Any other is written as gates.
+//! A structural design is its own text, so that a simulator confirms how it was read. Any other is written as gates.
 
 use std::fmt::Write;
 
-use lockstep_gates::Timing;
+use lockstep_gates::{Timing, escaped};
 use lockstep_netlist::Lit;
 use lockstep_notions::{Design, Notion, Problem, Side};
 
@@ -33,7 +33,7 @@ fn digit(value: Option<bool>) -> char {
 fn quoted(name: &str) -> String {
     let escape = |byte: u8| match byte {
         b'%' => "%%".into(),
-        b' '..=b'~' if !b"\"\\".contains(&byte) => (byte as char).to_string(),
+        b' '..=b'~' if !b"\"\\`".contains(&byte) => (byte as char).to_string(),
         _ => format!("\\{byte:03o}"),
     };
     name.bytes().map(escape).collect()
@@ -44,7 +44,7 @@ fn as_written(problem: &Problem, side: Side) -> Option<Instance> {
     let model = design.model.as_ref()?;
     let modules = problem.reprint(side, &format!("{name}_"))?;
     let (inputs, outputs) = (model.input_references(), model.output_references());
-    let mut wiring = format!("  \\{name}_{} {name} ();\n", model.top);
+    let mut wiring = format!("  {}{name} ();\n", escaped(&format!("{name}_{}", model.top)));
     let both_ways: rustc_hash::FxHashSet<&String> = outputs.iter().collect();
     for (input, position) in inputs.iter().zip(&design.inputs) {
         let strength = if both_ways.contains(input) { "(weak0, weak1) " } else { "" };
@@ -73,17 +73,15 @@ fn as_gates(problem: &Problem, side: Side) -> Instance {
         format!("module {name}_gates (input tick, input [{}:0] in);", problem.inputs.len()),
         "  wire n0 = 1'b0;".into(),
     ];
-    lines.extend(
-        aig.inputs()
-            .zip(&design.inputs)
-            .map(|(node, position)| format!("  wire {} = in[{position}];", signal(node.lit()))),
-    );
+    lines.extend(aig.inputs().zip(&design.inputs).map(|(node, &position)| match problem.is_x(position) {
+        true => format!("  wire {} = 1'bx;", signal(node.lit())),
+        false => format!("  wire {} = in[{position}];", signal(node.lit())),
+    }));
     lines.extend(aig.latches().iter().map(|latch| format!("  reg {};", signal(latch.node.lit()))));
-    lines.extend(
-        aig.graph
-            .gates()
-            .map(|(node, [a, b])| format!("  wire {} = {} & {};", signal(node.lit()), signal(a), signal(b))),
-    );
+    lines.extend(aig.graph.gates().map(|(node, [a, b])| match problem.x_sources(side).binary_search(&node) {
+        Ok(_) => format!("  wire {} = 1'bx;", signal(node.lit())),
+        Err(_) => format!("  wire {} = {} & {};", signal(node.lit()), signal(a), signal(b)),
+    }));
     lines.extend(
         aig.latches()
             .iter()
@@ -177,7 +175,7 @@ fn write_check(
     };
     writeln!(text, "  function known(input a); known = a === 1'b0 || a === 1'b1; endfunction")?;
     writeln!(text, "  function differs(input a, input b); differs = {rule}; endfunction")?;
-    let first = problem.opening;
+    let (first, as_shown) = (problem.opening, replay.shown(problem).failures);
     let mut checks = String::new();
     // Another output may have failed before the one that is reported.
     for (position, output) in
@@ -203,6 +201,10 @@ fn write_check(
                 format!("known({a}) && !known({b})")
             };
             fails = format!("({fails} || cycle == {last} && {is_wrong})");
+        }
+        // The start state that is picked for the spec may differ earlier, where another would not.
+        if as_shown[position].is_some_and(|cycle| cycle < last) {
+            fails = format!("cycle == {last} && {fails}");
         }
         if !output.is_at_box {
             fails = format!("!after_edge && cycle >= {first} && {fails}");

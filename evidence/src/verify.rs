@@ -3,7 +3,7 @@
 
 use std::collections::BTreeMap;
 
-use lockstep_gates::Rules;
+use lockstep_gates::{Elaborator, Rules};
 use lockstep_netlist::{Netlist, Safety, Source, Trace, write_aiger};
 use lockstep_notions::{
     Argument, Attachment, Encoding, Loader, Notion, Options, Problem, Role, Saved, Side, Verdict, is_same_model,
@@ -38,7 +38,13 @@ pub(crate) struct Checker<'a> {
     stop: Stop<'a>,
 }
 
+/// It takes the saved word-level design of RTL for what the sources mean.
 pub fn verify(bundle: &Bundle, stop: Stop) -> Result<Verified, Refusal> {
+    verify_with(bundle, None, stop)
+}
+
+/// With an elaborator, RTL is elaborated anew from its saved sources.
+pub fn verify_with(bundle: &Bundle, elaborator: Option<&dyn Elaborator>, stop: Stop) -> Result<Verified, Refusal> {
     let manifest = Manifest::parse(file(bundle, MANIFEST)?).or_else(invalid)?;
     for (name, digest) in &manifest.files {
         if manifest::digest(file(bundle, name)?) != *digest {
@@ -48,6 +54,7 @@ pub fn verify(bundle: &Bundle, stop: Stop) -> Result<Verified, Refusal> {
     let sources = manifest.designs.iter().map(|name| source(bundle, name)).collect::<Result<_, _>>()?;
     let attach =
         |(name, role): &(String, Role)| source(bundle, name).map(|source| Attachment { role: role.clone(), source });
+    let is_read = |(_, role): &&(String, Role)| elaborator.is_none() || !matches!(role, Role::Elaborated(_));
     let rules = manifest.rules();
     let saved = match &manifest.analysis {
         Some(analysis) if rules == Rules::Current => {
@@ -59,9 +66,9 @@ pub fn verify(bundle: &Bundle, stop: Stop) -> Result<Verified, Refusal> {
     };
     let problem = Problem::load(
         sources,
-        manifest.attachments.iter().map(attach).collect::<Result<_, _>>()?,
+        manifest.attachments.iter().filter(is_read).map(attach).collect::<Result<_, _>>()?,
         manifest.options.clone(),
-        Loader { rules, saved, elaborator: None },
+        Loader { rules, saved, elaborator },
     )?;
     if !problem.outputs.iter().map(|output| &output.name).eq(manifest.outputs.iter().map(|claim| &claim.name)) {
         return invalid(format!("{MANIFEST} does not list the outputs of the designs"));

@@ -23,9 +23,15 @@ pub fn write_vcd(problem: &Problem, replay: &Replay) -> Vec<u8> {
     bytes
 }
 
+/// A blank would end it, and a word that begins with `$` would be a keyword.
+fn identifier(name: &str) -> String {
+    let escape = if name.starts_with('$') || name.is_empty() { "\\" } else { "" };
+    format!("{escape}{}", name.replace(|own: char| own.is_whitespace() || own.is_control(), "_"))
+}
+
 fn declare(writer: &mut Sink, name: &str, span: Option<Span>) -> io::Result<IdCode> {
     let index = span.map(|span| ReferenceIndex::Range(span.left, span.right));
-    writer.add_var(VarType::Wire, span.map_or(1, Span::width) as u32, &name.replace(|c: char| c <= ' ', "_"), index)
+    writer.add_var(VarType::Wire, span.map_or(1, Span::width) as u32, &identifier(name), index)
 }
 
 /// In the cycle model the `clock` has no value to show.
@@ -35,7 +41,7 @@ fn declare_hierarchy(writer: &mut Sink, model: &Model, clock: Option<Lit>) -> io
         let path = model.hierarchy.path(signals[0].scope);
         let shared = open.iter().zip(&path).take_while(|(a, b)| a == b).count();
         open[shared..].iter().try_for_each(|_| writer.upscope())?;
-        path[shared..].iter().try_for_each(|name| writer.add_module(name))?;
+        path[shared..].iter().try_for_each(|name| writer.add_module(&identifier(name)))?;
         open = path;
         for signal in signals {
             let bits: Vec<Lit> = model.bits[signal.bits()].iter().rev().copied().collect();

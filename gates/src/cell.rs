@@ -1,7 +1,7 @@
 //! The model of a cell, and those of the gates that Yosys has built in.
 
 use crate::hierarchy::{BitName, Direction, ScopeId, Span};
-use crate::wiring::{Controls, Driver, Net, Origin, Wire, Wiring};
+use crate::wiring::{Controls, Driver, Net, NetKind, Origin, Wire, Wiring};
 
 /// The variable of a flop of Yosys, which no Liberty function could name.
 pub(crate) const YOSYS_STATE: &str = "stored!";
@@ -20,6 +20,10 @@ pub(crate) struct Pin {
 pub(crate) struct Cell {
     pub pins: Vec<Pin>,
     pub wiring: Wiring,
+    /// The pins that pull their nets or hold their values.
+    pub keepers: Vec<(Net, NetKind)>,
+    /// Its library names inputs that it must never be given.
+    pub has_contention: bool,
 }
 
 impl Cell {

@@ -5,7 +5,7 @@
 //! and one for each clock. A latch passes its data while it is open, and else gives what it was.
 
 use lockstep_netlist::{Diagnostic, Graph, Lit, Node, NodeMap};
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::Schematic;
 use crate::clocks::{Edge, Pulse};
@@ -53,10 +53,14 @@ pub(crate) struct Lowerer<'a> {
     clock_positions: FxHashMap<Lit, usize>,
     /// The toggling clock, which starts at 0.
     pub phase: Option<Flop>,
+    /// The inputs that have one value in every step.
+    pinned: &'a [(usize, bool)],
+    /// The controls that those keep inactive, as far as a loop would run through them.
+    inactive: FxHashSet<Lit>,
 }
 
 impl<'a> Lowerer<'a> {
-    pub fn new(schematic: &'a Schematic<'a>, timing: &'a Timing) -> Lowerer<'a> {
+    pub fn new(schematic: &'a Schematic<'a>, timing: &'a Timing, pinned: &'a [(usize, bool)]) -> Lowerer<'a> {
         let (mut graph, size) = (Graph::default(), schematic.graph.size());
         let (mut images, mut reads_store) = (NodeMap::unmapped(size), NodeMap::new(size, false));
         for node in schematic.graph.nodes().skip(1) {
@@ -85,6 +89,8 @@ impl<'a> Lowerer<'a> {
             clocks,
             clock_positions,
             phase,
+            pinned,
+            inactive: FxHashSet::default(),
         }
     }
 
@@ -114,11 +120,31 @@ impl<'a> Lowerer<'a> {
                     *self.image(case) = image;
                     path.pop();
                 }
-                Err(first) if *self.image(first) == ENTERED => return Err(self.ring(&path, first)),
+                Err(first) if *self.image(first) == ENTERED => {
+                    if !self.open_ring(&path, first) {
+                        return Err(self.ring(&path, first));
+                    }
+                    path.drain(1..).for_each(|case| *self.image(case) = Lit::NONE);
+                }
                 Err(first) => path.push(first),
             }
         }
         Ok(self.images.image(lit))
+    }
+
+    /// Finds the controls on a loop that the pinned inputs keep inactive, as with the restore pin of a retention flop.
+    /// Tells whether any of them is new.
+    fn open_ring(&mut self, path: &[Case], start: Case) -> bool {
+        let graph = &self.schematic.graph;
+        let mut values = NodeMap::new(graph.size(), None);
+        values[Node::CONSTANT] = Some(false);
+        self.pinned.iter().for_each(|&(input, value)| values[Node::new(1 + input)] = Some(value));
+        graph.evaluate(&mut values);
+        let stores = path.iter().skip_while(|&&case| case != start).filter_map(|&(_, node)| self.schematic.store(node));
+        let controls = stores.flat_map(|(_, controls)| [controls.trigger, controls.clear, controls.preset]);
+        let known = self.inactive.len();
+        self.inactive.extend(controls.filter(|&lit| !lit.is_constant() && values.value(lit) == Some(false)));
+        self.inactive.len() > known
     }
 
     fn ring(&self, path: &[Case], start: Case) -> Diagnostic {
@@ -143,10 +169,12 @@ impl<'a> Lowerer<'a> {
         }
         let (store, Controls { trigger, data, clear, preset }) =
             schematic.store(node).expect("other leaves have their images");
-        let (clear, preset) = (self.built(known, clear)?, self.built(known, preset)?);
+        let [clear, preset] = [clear, preset].map(|own| if self.inactive.contains(&own) { Lit::FALSE } else { own });
+        let (clear, preset, is_off) =
+            (self.built(known, clear)?, self.built(known, preset)?, self.inactive.contains(&trigger));
         let is_closed = || {
             let terms = schematic.terms(trigger);
-            known != Lit::TRUE && schematic.terms(!known).iter().all(|term| terms.contains(term))
+            is_off || known != Lit::TRUE && schematic.terms(!known).iter().all(|term| terms.contains(term))
         };
         let value = match self.timing {
             Timing::Steps(_) if store.is_latch && !is_closed() => {

@@ -3,9 +3,11 @@
 use lockstep_netlist::{Aig, Diagnostic, Graph, Lit, Netlist, Node, NodeMap, Port};
 use rustc_hash::FxHashMap;
 
+use crate::flatten::Flaw;
 use crate::hierarchy::Hierarchy;
 use crate::lower::{Flop, Lowerer, Timing};
 use crate::reprint::Part;
+use crate::rtl::NEWER_YOSYS;
 use crate::wiring::{Driver, Net, Origin};
 use crate::{BlackBox, BoxPin, Circuit, Schematic, Terminal};
 
@@ -40,7 +42,8 @@ pub struct Model {
     pub kept: Vec<Lit>,
     /// The inputs that clocks and the enables of latches are made of.
     pub clocking: Vec<usize>,
-    pub(crate) parts: Vec<(Box<str>, Part)>,
+    /// By name. `None` if a testbench cannot run the design's text.
+    pub(crate) parts: Option<Vec<(Box<str>, Part)>>,
 }
 
 impl Origin {
@@ -104,14 +107,33 @@ impl Circuit<'_> {
         let floating: FxHashMap<Net, usize> =
             named.iter().enumerate().rev().filter(|&(_, &net)| floats(net)).map(|(bit, &net)| (net, bit)).collect();
         let describe = |&net: &Net| {
-            let place = self.texts.describe(self.wiring.places[net.index()]);
+            let place = self.places.describe(self.wiring.places[net.index()]);
             match floating.get(&net) {
                 Some(&bit) => format!("the floating net `{}` at {place}", self.hierarchy.bit_name(bit)),
                 None if floats(net) => format!("an open pin at {place}"),
-                None => format!("an x or z at {place}"),
+                None if self.wiring.driver(net) == Driver::Floating => format!("a z at {place}"),
+                None => format!("an x at {place}"),
             }
         };
         nets.iter().map(describe).collect()
+    }
+
+    /// Of the nets that are read and have no value. Only in the spec would an undeclared one excuse a difference.
+    fn check_flaws(&self, nets: &[Net], is_spec: bool) -> Result<(), Diagnostic> {
+        let name = |net: Net| self.name_of(net).unwrap_or_default();
+        for (&net, flaw) in nets.iter().filter_map(|net| Some((net, self.flaws.get(net)?))) {
+            let cause = match *flaw {
+                Flaw::TwoDrivers(places) => return Err(self.places.locate(&self.two_drivers(net, places))),
+                Flaw::Unresolved => format!(
+                    "`{}` is not declared, or is a name that this Yosys cannot resolve. {NEWER_YOSYS}",
+                    name(net)
+                ),
+                Flaw::Undeclared if is_spec => format!("`{}` is not declared, and nothing drives it", name(net)),
+                Flaw::Undeclared => continue,
+            };
+            return Err(self.diagnostic(net, cause));
+        }
+        Ok(())
     }
 }
 
@@ -143,8 +165,14 @@ impl Schematic<'_> {
         (registers, flops)
     }
 
-    pub fn lower(self, timing: Timing) -> Result<(Netlist, Model), Diagnostic> {
-        let mut lowerer = Lowerer::new(&self, &timing);
+    /// `pinned` has the inputs that have one value in every step.
+    pub fn lower(
+        self,
+        timing: Timing,
+        pinned: &[(usize, bool)],
+        is_spec: bool,
+    ) -> Result<(Netlist, Model), Diagnostic> {
+        let mut lowerer = Lowerer::new(&self, &timing, pinned);
         let mut outputs: Vec<Lit> = self.outputs.iter().map(|&lit| lowerer.signal(lit)).collect::<Result<_, _>>()?;
         for pin in self.box_inputs() {
             outputs.push(lowerer.box_input(pin)?);
@@ -158,6 +186,7 @@ impl Schematic<'_> {
         let is_read = graph.cone(outputs.iter().chain(&kept).chain(flops.iter().map(|(flop, ..)| &flop.next)).copied());
         let unknowns = self.unknowns.iter().map(|&(lit, net)| (images[lit.node()].node(), net));
         let (unknown_nodes, unknown_nets): (Vec<Node>, Vec<Net>) = unknowns.filter(|&(node, _)| is_read[node]).unzip();
+        circuit.check_flaws(&unknown_nets, is_spec)?;
         let unknowns = circuit.describe_unknowns(&unknown_nets);
         let input_names = circuit.port_names(&circuit.inputs, |own| &own.outputs);
         let output_names = circuit.port_names(&circuit.outputs, |own| &own.inputs);
@@ -180,7 +209,7 @@ impl Schematic<'_> {
         let image = |lit: Lit| if lit == Lit::NONE { lit } else { images.try_image(lit).unwrap_or(Lit::NONE) };
         let bits = self.named_lits().map(image).collect();
         let clocking = self.clocking();
-        let Circuit { top, inputs, outputs, boxes, hierarchy, parts, .. } = self.circuit;
+        let Circuit { top, inputs, outputs, boxes, hierarchy, parts, is_reprintable, .. } = self.circuit;
         let mut model = Model {
             top: top.into(),
             timing,
@@ -193,7 +222,7 @@ impl Schematic<'_> {
             unknowns,
             kept,
             clocking,
-            parts,
+            parts: is_reprintable.then_some(parts),
         };
         model.remap(&map);
         Ok((netlist, model))

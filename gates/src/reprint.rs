@@ -3,12 +3,13 @@
 
 use std::fmt::Write;
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::cell::Cell;
 use crate::hierarchy::{BitName, Direction, ScopeId, Span};
-use crate::verilog::preprocess::Tokens;
+use crate::verilog::process::SILENT_TASKS;
 use crate::verilog::scanner::{Kind, Token};
+use crate::verilog::tokens::Tokens;
 use crate::wiring::{Driver, Wire};
 use crate::{BlackBox, Model, Texts};
 
@@ -20,18 +21,31 @@ pub(crate) enum Part {
     Box,
 }
 
+/// A name as any simulator takes it. Their preprocessors see macros, strings and comments even within an escaped name,
+/// so those characters are spelt by their codes.
+pub fn escaped(name: &str) -> String {
+    let is_plain = |position: usize, own: char| match own {
+        '/' => !name[position + 1..].starts_with(['/', '*']),
+        _ => own.is_ascii_graphic() && !"`\"%".contains(own),
+    };
+    let spell = |(position, own): (usize, char)| {
+        if is_plain(position, own) { own.into() } else { format!("%{:x}", own as u32) }
+    };
+    format!("\\{} ", name.char_indices().map(spell).collect::<String>())
+}
+
 fn bit(name: &BitName) -> String {
-    format!("\\{} {}", name.name, name.index.map_or(String::new(), |index| format!("[{index}]")))
+    format!("{}{}", escaped(&name.name), name.index.map_or(String::new(), |index| format!("[{index}]")))
 }
 
 fn header(name: &str, ports: &[(&str, &str, Option<Span>)]) -> String {
     let list: Vec<String> = ports
         .iter()
         .map(|(direction, name, span)| {
-            format!("{direction} {} \\{name} ", span.map_or(String::new(), |span| span.to_string()))
+            format!("{direction} {} {}", span.map_or(String::new(), |span| span.to_string()), escaped(name))
         })
         .collect();
-    format!("module \\{name} ({});\n", list.join(", "))
+    format!("module {}({});\n", escaped(name), list.join(", "))
 }
 
 /// Short delays on the controls swallow glitches, which the step model does not have. A flop sees its data much later,
@@ -70,7 +84,7 @@ fn cell_model(name: &str, cell: &Cell) -> String {
     }
     for (number, store) in cell.wiring.stores.iter().enumerate() {
         let (state, [trigger, data, clear, preset]) =
-            (format!("\\{}$ ", store.origin.variable), store.controls.all().map(wire));
+            (escaped(&format!("{}$", store.origin.variable)), store.controls.all().map(wire));
         let overridden = |value: &str| format!("~({clear}) & ({preset} | {value})");
         line(format!("reg {state};"));
         line(format!("assign {} = {state};", wire(store.output.wire())));
@@ -129,24 +143,31 @@ fn bare<'a>(mut tokens: Tokens<'a>) -> Option<Vec<Token<'a>>> {
 }
 
 impl Model {
-    /// `texts` and `defines` are those that it was read from. `None` if it has a `trireg`, which few simulators know.
-    pub fn reprint(&self, texts: &Texts, defines: &[String], prefix: &str) -> Option<String> {
-        let parts: FxHashMap<&str, &Part> = self.parts.iter().map(|(name, part)| (&**name, part)).collect();
+    pub fn is_reprintable(&self) -> bool {
+        self.parts.is_some()
+    }
+
+    /// `texts` are those that it was read from. `None` for a word-level design, and where a testbench could not run the
+    /// text or set its state, as with a `trireg` or a user-defined primitive.
+    pub fn reprint(&self, texts: &Texts, prefix: &str) -> Option<String> {
+        let parts: FxHashMap<&str, &Part> = self.parts.as_ref()?.iter().map(|(name, part)| (&**name, part)).collect();
         let is_used = |name: &Token| name.text == self.top || matches!(parts.get(name.text), Some(Part::Module));
-        let (tokens, mut text, mut is_copied) = (bare(Tokens::new(texts, defines))?, String::new(), false);
+        let (tokens, mut text, mut is_copied) = (bare(Tokens::new(texts))?, String::new(), false);
+        let mut printed = FxHashSet::default();
         for (position, token) in tokens.iter().enumerate() {
             let (before, after) = (tokens[position.saturating_sub(1)], tokens.get(position + 1));
-            is_copied |= token.is("module") && after.is_some_and(is_used);
+            // A shelved file may define a module again.
+            is_copied |= token.is("module") && after.is_some_and(|name| is_used(name) && printed.insert(name.text));
             let opens_item = [";", "end", "endspecify"].iter().any(|mark| before.is(mark));
             let is_kind = position > 0 && before.is("module")
                 || opens_item && parts.contains_key(token.text) && after.is_some_and(Token::is_name);
             match token.kind {
                 _ if !is_copied => continue,
-                _ if token.is("trireg") => return None,
-                _ if is_kind => text.extend(["\\", prefix, token.text]),
+                _ if token.is("trireg") || token.is_any(SILENT_TASKS) => return None,
+                _ if is_kind => text += escaped(&format!("{prefix}{}", token.text)).trim_end(),
                 _ if token.is("always_ff") => text += "always",
                 _ if token.is("always_latch") => text += "always @*",
-                Kind::Escaped => text.extend(["\\", token.text]),
+                Kind::Escaped => text += escaped(token.text).trim_end(),
                 Kind::Text => text.extend(["\"", token.text, "\""]),
                 Kind::Decimal if after.is_some_and(|own| own.kind == Kind::Based) => {
                     text += token.text;
@@ -157,7 +178,7 @@ impl Model {
             is_copied = !token.is("endmodule");
             text += if token.is(";") || !is_copied { "\n" } else { " " };
         }
-        for (name, part) in &self.parts {
+        for (name, part) in self.parts.iter().flatten() {
             text += &match part {
                 Part::Module => continue,
                 Part::Cell(cell) => cell_model(&format!("{prefix}{name}"), cell),
@@ -172,8 +193,8 @@ impl Model {
             .path(scope)
             .into_iter()
             .chain(instance)
-            .flat_map(|name| ["\\", name, " ."])
-            .chain([last])
+            .map(|name| escaped(name) + ".")
+            .chain([last.into()])
             .collect()
     }
 
@@ -195,7 +216,9 @@ impl Model {
     pub fn register_reference(&self, register: usize) -> String {
         let origin = &self.registers[register].origin;
         match &origin.instance {
-            Some((instance, _)) => self.reference(origin.scope, Some(instance), &format!("\\{}$ ", origin.variable)),
+            Some((instance, _)) => {
+                self.reference(origin.scope, Some(instance), &escaped(&format!("{}$", origin.variable)))
+            }
             None => self.reference(origin.scope, None, &bit(&origin.variable)),
         }
     }

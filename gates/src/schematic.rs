@@ -98,13 +98,8 @@ impl<'a> Schematic<'a> {
             while let Some(&net) = path.last() {
                 self.lits[net.index()] = ENTERED;
                 let driver = self.circuit.wiring.driver(net);
-                let operands = match &driver {
-                    Driver::Copy(wire) | Driver::Assigned(wire) => std::slice::from_ref(wire),
-                    Driver::And(wires) => &wires[..],
-                    Driver::Mux(wires) | Driver::Conditional(wires) => &wires[..],
-                    _ => &[],
-                };
-                match operands
+                match driver
+                    .operands()
                     .iter()
                     .map(|wire| wire.net())
                     .find(|own| matches!(self.lits[own.index()], Lit::NONE | ENTERED))

@@ -1,85 +1,176 @@
-//! The decoded files of a design or a set of libraries, and faults that point into them.
+//! The decoded files of a design or a set of libraries. Verilog is also here with its directives carried out.
 
 use std::borrow::Cow;
-use std::path::Path;
+use std::cell::OnceCell;
+use std::ops::Deref;
+use std::path::{Path, PathBuf};
+use std::rc::Rc;
 
 use lockstep_netlist::{Diagnostic, Source};
+use rustc_hash::FxHashSet;
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) struct FileId(pub u32);
+use crate::Rules;
+use crate::place::{FileId, Locate, Place, Position};
+use crate::verilog::preprocess::{Expansion, Preprocessor};
+use crate::verilog::used_names;
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) struct Place {
-    pub file: FileId,
-    /// Counted from 1; 0 is the file as a whole.
-    pub line: u32,
-}
+/// Beyond so many bytes a column counts bytes, since one line may hold a whole netlist.
+const LONG_LINE: usize = 1 << 12;
 
-#[derive(Clone, Debug)]
-pub(crate) struct Fault {
-    pub place: Place,
-    pub cause: String,
-    /// The text may be good Verilog that takes a synthesis tool to read.
-    pub is_behavioural: bool,
-}
+/// Finds the files that a design names and does not list.
+pub trait Finder {
+    /// What the file at `from` includes by this name.
+    fn header(&mut self, name: &str, from: &Path) -> Result<Option<Source>, String>;
 
-impl Place {
-    pub fn fault(self, cause: impl Into<String>) -> Fault {
-        Fault { place: self, cause: cause.into(), is_behavioural: false }
+    /// Whether there is any place to look for modules.
+    fn has_shelves(&self) -> bool {
+        false
     }
 
-    pub fn fail<T>(self, cause: impl Into<String>) -> Result<T, Fault> {
-        Err(self.fault(cause))
+    /// A file that is named after this module and has not been read yet.
+    fn module(&mut self, _name: &str) -> Result<Option<Source>, Diagnostic> {
+        Ok(None)
+    }
+}
+
+/// The Verilog files of one design.
+pub struct Listing<'a> {
+    /// It is what messages about the whole design name, and is read after the parts unless it is a file list.
+    pub main: &'a Source,
+    pub parts: Vec<&'a Source>,
+    /// Their modules count only where no other file defines them, and are never taken for the top.
+    pub shelved: Vec<&'a Source>,
+    /// Each is `NAME` or `NAME=TEXT`.
+    pub defines: Vec<&'a str>,
+}
+
+#[derive(Clone)]
+pub(crate) enum Text<'a> {
+    Borrowed(&'a str),
+    Shared(Rc<String>),
+}
+
+impl Deref for Text<'_> {
+    type Target = str;
+
+    fn deref(&self) -> &str {
+        match self {
+            Text::Borrowed(text) => text,
+            Text::Shared(text) => text,
+        }
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Use {
+    Main,
+    Part,
+    Shelved,
+}
+
+pub(crate) struct File<'a> {
+    pub path: PathBuf,
+    pub text: Text<'a>,
+    /// `None` where its directives change nothing.
+    expansion: Option<Expansion>,
+    line_starts: OnceCell<Vec<u32>>,
+}
+
+impl<'a> File<'a> {
+    fn new(path: &Path, text: Cow<'a, str>) -> File<'a> {
+        let text = match text {
+            Cow::Borrowed(text) => Text::Borrowed(text),
+            Cow::Owned(text) => Text::Shared(Rc::new(text)),
+        };
+        File { path: path.into(), text, expansion: None, line_starts: OnceCell::new() }
     }
 
-    pub fn beyond<T>(self, cause: impl Into<String>) -> Result<T, Fault> {
-        Err(Fault { is_behavioural: true, ..self.fault(cause) })
+    pub fn copied(source: &Source) -> Result<File<'a>, Diagnostic> {
+        Ok(File::new(&source.path, source.text()?.into_owned().into()))
+    }
+
+    pub fn line_and_column(&self, offset: usize) -> (u32, u32) {
+        let ends = || self.text.match_indices('\n').map(|(end, _)| end as u32 + 1);
+        let starts = self.line_starts.get_or_init(|| [0].into_iter().chain(ends()).collect());
+        let offset = self.text.floor_char_boundary(offset);
+        let line = starts.partition_point(|&start| start as usize <= offset);
+        let before = &self.text[starts[line - 1] as usize..offset];
+        (line as u32, 1 + if before.len() > LONG_LINE { before.len() } else { before.chars().count() } as u32)
     }
 }
 
 pub struct Texts<'a> {
-    files: Vec<(&'a Path, Cow<'a, str>)>,
-    /// The last files are read only where an `include` asks for one of these names.
-    included: Vec<&'a str>,
+    pub(crate) files: Vec<File<'a>>,
+    /// The files that are not just included, in the order in which they are read.
+    units: Vec<(FileId, Use)>,
+    pub(crate) rules: Rules,
 }
 
 impl<'a> Texts<'a> {
-    pub fn new(files: &[&'a Source], included: &[(&'a str, &'a Source)]) -> Result<Texts<'a>, Diagnostic> {
-        let all = files.iter().copied().chain(included.iter().map(|&(_, source)| source));
-        Ok(Texts {
-            files: all.map(|source| Ok((&*source.path, source.text()?))).collect::<Result<_, _>>()?,
-            included: included.iter().map(|&(name, _)| name).collect(),
-        })
+    /// Of files that have no directives.
+    pub fn plain(sources: &[&'a Source], rules: Rules) -> Result<Texts<'a>, Diagnostic> {
+        let files = sources.iter().map(|source| Ok(File::new(&source.path, source.text()?)));
+        let units = (0..sources.len() as u32).map(|file| (FileId(file), Use::Part)).collect();
+        Ok(Texts { files: files.collect::<Result<_, Diagnostic>>()?, units, rules })
     }
 
-    /// The first file comes last, so that the others can define macros for it.
-    pub(crate) fn listed(&self) -> impl DoubleEndedIterator<Item = FileId> + use<> {
-        let count = (self.files.len() - self.included.len()) as u32;
-        (1..=count).map(move |file| FileId(file % count))
-    }
+    /// Macros carry over from each file to the next.
+    pub fn verilog(listing: &Listing<'a>, rules: Rules, finder: &mut dyn Finder) -> Result<Texts<'a>, Diagnostic> {
+        let sources = [&[listing.main], &listing.parts[..], &listing.shelved].concat();
+        let mut texts = Texts::plain(&sources, rules)?;
+        let (own, shelved) = texts.units.split_at_mut(1 + listing.parts.len());
+        shelved.iter_mut().for_each(|(_, role)| *role = Use::Shelved);
+        own[0].1 = Use::Main;
+        own.rotate_left(1);
+        texts.units.retain(|&(_, role)| role != Use::Main || !listing.main.is_file_list());
 
-    pub(crate) fn included(&self, name: &str) -> Option<FileId> {
-        let position = self.included.iter().position(|own| *own == name)?;
-        Some(FileId((self.files.len() - self.included.len() + position) as u32))
-    }
-
-    pub(crate) fn text(&self, file: FileId) -> &str {
-        &self.files[file.0 as usize].1
-    }
-
-    pub(crate) fn bytes(&self) -> usize {
-        self.files.iter().map(|(_, text)| text.len()).sum()
-    }
-
-    pub(crate) fn describe(&self, place: Place) -> String {
-        format!("{}:{}", self.files[place.file.0 as usize].0.display(), place.line)
-    }
-
-    pub(crate) fn locate(&self, fault: &Fault) -> Diagnostic {
-        let (path, text) = &self.files[fault.place.file.0 as usize];
-        match fault.place.line {
-            0 => Diagnostic::about(path, &fault.cause),
-            line => Diagnostic::at(path, text, line, &fault.cause),
+        let bytes = texts.files.iter().map(|file| file.text.len()).sum();
+        let mut preprocessor = Preprocessor::new(&listing.defines, bytes, rules);
+        let (mut defined, mut wanted, mut next) = (FxHashSet::default(), Vec::new(), 0);
+        loop {
+            while let Some(&(file, _)) = texts.units.get(next) {
+                texts.files[file.0 as usize].expansion = preprocessor.expand(&mut texts.files, file, finder)?;
+                if finder.has_shelves() {
+                    let (own, used) = used_names(texts.text(file));
+                    defined.extend(own.into_iter().map(String::from));
+                    wanted.extend(used.into_iter().rev().map(String::from));
+                }
+                next += 1;
+            }
+            let Some(name) = wanted.pop() else { return Ok(texts) };
+            if defined.insert(name.clone())
+                && let Some(source) = finder.module(&name)?
+            {
+                texts.units.push((FileId(texts.files.len() as u32), Use::Shelved));
+                texts.files.push(File::copied(&source)?);
+            }
         }
+    }
+
+    pub(crate) fn units(&self) -> impl DoubleEndedIterator<Item = FileId> {
+        self.units.iter().map(|&(file, _)| file)
+    }
+
+    pub(crate) fn use_of(&self, file: FileId) -> Use {
+        self.units.iter().find(|(own, _)| *own == file).map_or(Use::Part, |&(_, role)| role)
+    }
+
+    /// With its directives carried out. That is what a `Place` counts in.
+    pub(crate) fn text(&self, file: FileId) -> &str {
+        let file = &self.files[file.0 as usize];
+        file.expansion.as_ref().map_or(&*file.text, |own| &own.text)
+    }
+}
+
+impl Locate for Texts<'_> {
+    fn position(&self, place: Place) -> Position<'_> {
+        let expansion = self.files[place.file.0 as usize].expansion.as_ref();
+        let place = place.offset().zip(expansion).map_or(place, |(offset, own)| own.origin(offset));
+        let file = &self.files[place.file.0 as usize];
+        Position { path: &file.path, line_and_column: place.offset().map(|offset| file.line_and_column(offset)) }
+    }
+
+    fn quoted(&self, path: &Path) -> String {
+        self.files.iter().find(|file| file.path == path).map(|file| file.text.to_string()).unwrap_or_default()
     }
 }

@@ -2,10 +2,11 @@
 
 use std::ops::{BitXor, Not};
 
+use lockstep_netlist::Gates;
 use rustc_hash::FxHashMap;
 
 use crate::hierarchy::{BitName, ScopeId};
-use crate::texts::Place;
+use crate::place::Place;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub(crate) struct Net(u32);
@@ -79,12 +80,43 @@ pub(crate) enum Driver {
     Switched,
 }
 
+impl Driver {
+    /// What it reads within a step.
+    pub fn operands(&self) -> &[Wire] {
+        match self {
+            Driver::Copy(wire) | Driver::Assigned(wire) => std::slice::from_ref(wire),
+            Driver::And(wires) => wires,
+            Driver::Mux(wires) | Driver::Conditional(wires) => wires,
+            _ => &[],
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum NetKind {
+    /// So far it has only been read.
+    Undeclared,
+    Implicit,
+    Parameter,
+    Wire,
+    Variable,
+    Supply(bool),
+    /// `tri0` and `tri1`.
+    Pulled(bool),
+    /// `wand`, or else `wor`.
+    Wired(bool),
+    /// `trireg`, which keeps its value while nothing drives it.
+    Charged,
+}
+
 /// A three-state driver.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Switch {
     pub net: Net,
     pub enable: Wire,
     pub data: Wire,
+    /// It is a transistor, which drives only while its data is driven.
+    pub hands_on_z: bool,
 }
 
 /// What controls a flop or a latch. `clear` and `preset` act at once, and `clear` wins.
@@ -199,11 +231,16 @@ impl Wiring {
             (self.drivers[net.index()], self.places[net.index()]) = (driver, self.place);
             return Ok(());
         }
+        // They are sorted out once all drivers are known.
         for (own, place) in [earlier, (driver, self.place)] {
             match own {
                 Driver::Assigned(wire) => self.shared.push((net, wire, place)),
                 Driver::Switched => {}
-                _ => return Err(Clash(net)),
+                Driver::Outside | Driver::Store(_) => return Err(Clash(net)),
+                gate => {
+                    let moved = self.add(gate);
+                    self.shared.push((net, moved.wire(), place));
+                }
             }
         }
         self.drivers[net.index()] = Driver::Switched;
@@ -211,8 +248,12 @@ impl Wiring {
     }
 
     pub fn switch(&mut self, net: Net, enable: Wire, data: Wire) -> Result<(), Clash> {
-        self.switches.push(Switch { net, enable, data });
-        self.drive(net, Driver::Switched)
+        self.add_switch(Switch { net, enable, data, hands_on_z: false })
+    }
+
+    pub fn add_switch(&mut self, switch: Switch) -> Result<(), Clash> {
+        self.switches.push(switch);
+        self.drive(switch.net, Driver::Switched)
     }
 
     pub fn store(
@@ -251,6 +292,16 @@ impl Wiring {
         if then == otherwise { then } else { self.add(Driver::Mux([select, then, otherwise])).wire() }
     }
 
+    /// A multiplexer that hands on a `z`.
+    pub fn conditional(&mut self, select: Wire, then: Wire, otherwise: Wire) -> Wire {
+        if then == otherwise { then } else { self.add(Driver::Conditional([select, then, otherwise])).wire() }
+    }
+
+    /// The same value, with an `x` for a `z`.
+    pub fn firm(&mut self, wire: Wire) -> Wire {
+        if wire.is_inverted() || wire == Wire::ZERO { wire } else { self.add(Driver::Copy(wire)).wire() }
+    }
+
     /// As a balanced tree. There must be a wire.
     pub fn reduce(&mut self, gate: fn(&mut Wiring, Wire, Wire) -> Wire, wires: &[Wire]) -> Wire {
         if let &[only] = wires {
@@ -282,7 +333,7 @@ impl Wiring {
             };
             self.drive(image(net.wire()).net(), driver)?;
         }
-        for Switch { net, enable, data } in &cell.switches {
+        for Switch { net, enable, data, .. } in &cell.switches {
             self.switch(image(net.wire()).net(), image(*enable), image(*data))?;
         }
         for store in &cell.stores {
@@ -291,5 +342,26 @@ impl Wiring {
             self.store(image(store.output.wire()).net(), store.is_latch, store.controls.map(image), origin)?;
         }
         Ok(())
+    }
+}
+
+impl Gates for Wiring {
+    type Bit = Wire;
+    const ZERO: Wire = Wire::ZERO;
+
+    fn and(&mut self, a: Wire, b: Wire) -> Wire {
+        Wiring::and(self, a, b)
+    }
+
+    fn xor(&mut self, a: Wire, b: Wire) -> Wire {
+        Wiring::xor(self, a, b)
+    }
+
+    fn mux(&mut self, select: Wire, then: Wire, otherwise: Wire) -> Wire {
+        match select {
+            Wire::ONE => then,
+            Wire::ZERO => otherwise,
+            _ => self.conditional(select, then, otherwise),
+        }
     }
 }

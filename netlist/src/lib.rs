@@ -1,6 +1,7 @@
 //! Designs as read, the flat and-inverter graph, and the file formats. Knows nothing of SAT or of equivalence.
 
 mod aig;
+mod arithmetic;
 mod graph;
 mod lit;
 mod netlist;
@@ -9,9 +10,10 @@ mod simulate;
 mod write;
 
 pub use aig::{Aig, Latch, Safety};
+pub use arithmetic::{Gates, inverted};
 pub use graph::Graph;
 pub use lit::{Lit, Node, NodeMap};
 pub use netlist::{Netlist, Port};
-pub use read::{Diagnostic, Extent, MAX_NETS, MAX_PINS, MAX_PORTS, Source};
+pub use read::{CellModels, Diagnostic, Extent, MAX_NETS, MAX_PINS, MAX_PORTS, Source};
 pub use simulate::{Logic, Trace};
 pub use write::{write_aiger, write_netlist};

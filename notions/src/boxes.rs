@@ -5,7 +5,7 @@
 
 use std::path::Path;
 
-use lockstep_gates::BlackBox;
+use lockstep_gates::{BlackBox, Parameter};
 use rustc_hash::FxHashMap;
 
 use crate::pairing::{unpaired, with_nearest};
@@ -95,6 +95,16 @@ pub(crate) fn pair(
     Ok(pairing)
 }
 
+/// A parameter of `ours` that `theirs` does not agree with. A default counts only against a value that is known too.
+fn unequal<'a>(ours: &'a [Parameter], theirs: &[Parameter]) -> Option<&'a str> {
+    let by_name: FxHashMap<&str, &Parameter> = theirs.iter().map(|own| (&*own.name, own)).collect();
+    let differs = |own: &&Parameter| match by_name.get(&*own.name).and_then(|other| other.value.as_ref()) {
+        Some(value) if own.value.is_some() => own.value.as_ref() != Some(value),
+        _ => !own.is_default,
+    };
+    ours.iter().find(differs).map(|own| &*own.name)
+}
+
 /// Checks that two boxes are of one kind, and gives them the same input pins in the same order.
 fn align(
     spec: &mut BlackBox,
@@ -108,8 +118,11 @@ fn align(
             "black box `{name}` is a `{}` in {ours}, but a `{}` in {theirs}",
             spec.module, implementation.module
         ));
-    } else if spec.parameters != implementation.parameters {
-        return mismatch(format!("black box `{name}` has other parameters in {ours} than in {theirs}"));
+    } else if let Some(own) =
+        unequal(&spec.parameters, &implementation.parameters).or(unequal(&implementation.parameters, &spec.parameters))
+    {
+        let what = if spec.is_memory { "memory" } else { "black box" };
+        return mismatch(format!("{what} `{name}` has other parameters in {ours} than in {theirs}, such as `{own}`"));
     }
     let pins = [&*spec, &*implementation]
         .map(|own| own.inputs.iter().map(|pin| (pin.name.to_string(), pin.clone())).collect::<Vec<_>>());

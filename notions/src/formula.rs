@@ -11,6 +11,7 @@ pub struct Formula {
     pub graph: Graph,
     solver: Cadical,
     vars: NodeMap<Option<Var>>,
+    variables: usize,
 }
 
 pub fn define_and(solver: &mut Cadical, output: SatLit, [a, b]: [SatLit; 2]) {
@@ -28,6 +29,11 @@ impl Formula {
         Formula { solver: Cadical::for_short_queries(), ..Formula::default() }
     }
 
+    /// How many nodes the solver has been given.
+    pub(crate) fn variables(&self) -> usize {
+        self.variables
+    }
+
     pub fn require(&mut self, lit: Lit) {
         let own = self.encode(lit);
         self.solver.add_clause(&[own]);
@@ -43,6 +49,7 @@ impl Formula {
             } else if let Some(missing) = fanins.iter().flatten().find(|&&fanin| self.known(fanin).is_none()) {
                 stack.push(missing.node());
             } else {
+                self.variables += 1;
                 let output = self.vars[node].insert(self.solver.new_var()).lit();
                 match fanins.map(|fanins| fanins.map(|fanin| self.known(fanin))) {
                     Some([Some(a), Some(b)]) => define_and(&mut self.solver, output, [a, b]),

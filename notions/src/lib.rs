@@ -6,6 +6,7 @@ mod boxes;
 mod choice;
 mod cuts;
 mod design;
+mod elaborate;
 mod expression;
 mod files;
 mod fold;
@@ -33,6 +34,7 @@ mod start;
 mod statement;
 mod stimulus;
 mod timing;
+mod twins;
 mod unknown;
 mod verdict;
 
@@ -63,7 +65,7 @@ pub enum Error {
     File(#[from] lockstep_netlist::Diagnostic),
     /// This design is Verilog that a synthesis tool has to read first.
     #[error("{cause}")]
-    Behavioural { side: Side, top: String, marked_boxes: Vec<String>, cause: Box<lockstep_netlist::Diagnostic> },
+    Behavioural { side: Side, cause: Box<lockstep_netlist::Diagnostic> },
     /// The designs and options do not fit together.
     #[error("{0}")]
     Mismatch(String),

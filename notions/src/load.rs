@@ -2,14 +2,15 @@
 
 use std::sync::Arc;
 
-use lockstep_gates::{Elaborator, Rules};
+use lockstep_gates::{Elaborator, Library, Rules, Texts};
 use lockstep_netlist::{Lit, Netlist, Port, Source};
 
 use crate::problem::mismatch;
-use crate::read::{Read, read};
+use crate::read::{Read, plain, read};
 use crate::saved::Saved;
 use crate::{
-    Attachment, Design, Error, Input, InputKind, Notion, Options, Output, Rename, Side, Tie, latency, namesakes, timing,
+    Attachment, Design, Error, Input, InputKind, Notion, Options, Output, Rename, Side, Tie, latency, namesakes,
+    timing, twins,
 };
 
 const OLD_RULES: &str = "the spec has unknown values, and this result is from a release that took high impedance for \
@@ -91,6 +92,18 @@ pub(crate) fn load(
     let inputs = interface.share_inputs(&mut designs);
     timing::check_clocks(designs.each_ref(), &inputs)?;
     let mut outputs = interface.outputs(&designs);
+    let mut namesakes = interface.namesakes.take();
+    if let Some((analysis, _)) = claims {
+        let named = namesakes.unwrap_or_else(|| namesakes::by_equal_names(&designs[0].netlist, &designs[1].netlist));
+        namesakes = Some(analysis.namesakes(&designs, &named, options)?);
+    }
+    let twins = twins::pair(&designs, &inputs, &outputs, namesakes.as_deref().unwrap_or_default());
+    designs[0]
+        .unknowns
+        .as_mut()
+        .filter(|_| rules == Rules::Current)
+        .into_iter()
+        .for_each(|own| own.twins.clone_from(&twins));
     let toggles = inputs.iter().any(|input| input.kind == InputKind::Toggling);
     if steps.is_some() && !toggles && !options.resets.is_empty() {
         warnings.push(
@@ -99,11 +112,6 @@ pub(crate) fn load(
     }
     if options.latency > 0 {
         latency::delay_outputs(&mut designs[0], &mut outputs, options.latency.saturating_mul(1 + toggles as u32))?;
-    }
-    let mut namesakes = interface.namesakes;
-    if let Some((analysis, _)) = claims {
-        let named = namesakes.unwrap_or_else(|| namesakes::by_equal_names(&designs[0].netlist, &designs[1].netlist));
-        namesakes = Some(analysis.namesakes(&designs, &named, options)?);
     }
     let caveat = (rules == Rules::Format4 && designs[0].unknowns.is_some()).then_some(OLD_RULES);
     warnings.extend(caveat.map(String::from));
@@ -118,13 +126,13 @@ fn is_used(rename: &Rename, spec: &Netlist, boxes: &[[String; 2]]) -> bool {
 
 /// As in AIGER 1.9, the outputs count as bad states only where there are no others.
 pub(crate) fn load_model(source: Source, Loader { rules, saved, .. }: Loader) -> Result<Loaded, Error> {
-    if source.is_verilog() {
+    if source.is_verilog() || source.is_file_list() || source.is_yosys_json() {
         return mismatch(format!(
             "{}: properties are proved on AIGER, BTOR2, BENCH or BLIF, not on Verilog or Yosys JSON",
             source.path.display()
         ));
     }
-    let netlist = source.parse(None)?;
+    let netlist = plain(&source, None, &Library::parse(&Texts::plain(&[], rules)?)?)?;
     let warnings = netlist.warnings.iter().map(ToString::to_string).collect();
     let mut design = Design::new(source, netlist, None);
     if let Some(Saved { circuits, stop, .. }) = saved {

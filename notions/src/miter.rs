@@ -80,7 +80,7 @@ impl Problem {
             let own = first..first + inits[side as usize].len();
             let cycle = match self.options.notion.is_ternary(side) {
                 true => self.dual_cycle(&mut aig.graph, side, &state[own.clone()], &inputs),
-                false => Rails::Binary(design.cycle(&mut aig.graph, &state[own.clone()], &inputs)),
+                false => Rails::Binary(design.cycle_beside_twins(&mut aig.graph, &state[own.clone()], &inputs)),
             };
             first = own.end;
             flops[own].iter().zip(cycle.next_state(design)).for_each(|(latch, next)| aig.set_next(latch.node(), next));

@@ -41,6 +41,17 @@ pub struct Options {
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub defines: Vec<String>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub spec_defines: Vec<String>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub impl_defines: Vec<String>,
+    /// Of the top modules, each `NAME=VALUE`.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub parameters: Vec<String>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub spec_parameters: Vec<String>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub impl_parameters: Vec<String>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub renames: Vec<Rename>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub statements: Vec<Statement>,
@@ -53,6 +64,17 @@ fn is_zero(number: &u32) -> bool {
 impl Options {
     pub(crate) fn top_of(&self, side: Side) -> Option<&str> {
         self.impl_top.as_deref().filter(|_| side == Side::Impl).or(self.top.as_deref())
+    }
+
+    /// Of two for one name the later counts, and a design's own come last.
+    pub fn defines_of(&self, side: Side) -> Vec<&str> {
+        self.defines.iter().chain([&self.spec_defines, &self.impl_defines][side as usize]).map(String::as_str).collect()
+    }
+
+    /// Each name with its value, in the same order.
+    pub(crate) fn parameters_of(&self, side: Side) -> Vec<(&str, &str)> {
+        let all = self.parameters.iter().chain([&self.spec_parameters, &self.impl_parameters][side as usize]);
+        all.filter_map(|own| own.split_once('=')).collect()
     }
 
     /// How many opening cycles there are.

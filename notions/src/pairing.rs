@@ -3,9 +3,10 @@
 use std::borrow::Cow;
 use std::path::Path;
 
+use lockstep_gates::Purpose;
 use lockstep_gates::names::{listed, listed_with, nearest, suggestion};
 use lockstep_netlist::Port;
-use rustc_hash::FxHashSet;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::problem::mismatch;
 use crate::{Error, Matching, Options, pattern, renames};
@@ -16,7 +17,51 @@ pub(crate) struct Outline<'a> {
     pub inputs: Cow<'a, [Port]>,
     pub outputs: Cow<'a, [Port]>,
     pub bads: &'a [Port],
-    pub is_verilog: bool,
+    /// Of its inputs and of its outputs, if it is Verilog.
+    pub purposes: Option<[Vec<Purpose>; 2]>,
+}
+
+impl Outline<'_> {
+    /// The inputs that the user has written. Those that stand for high impedance come after them.
+    fn ports(&self) -> &[Port] {
+        let added = self.purposes.iter().flat_map(|[inputs, _]| inputs).filter(|&&own| own != Purpose::Port);
+        &self.inputs[..self.inputs.len() - added.count()]
+    }
+
+    /// An `inout` that is only wired to another, and that the other design does not have at all.
+    fn is_spare(&self, name: &str, other: &Outline) -> bool {
+        let mut outputs = self.outputs.iter().zip(self.purposes.iter().flat_map(|[_, outputs]| outputs));
+        outputs.any(|(port, &purpose)| purpose == Purpose::Joined && port.name == name)
+            && other.inputs.iter().all(|port| port.name != name)
+    }
+}
+
+/// Adds the partners of the inputs that stand for high impedance, which go with the ports that they belong to.
+fn pair_added(outlines: &[Outline; 2], outputs: &[[usize; 2]], partners: &mut Vec<Option<usize>>) {
+    let firsts = outlines.each_ref().map(|own| own.ports().len());
+    partners.resize(outlines[1].inputs.len(), None);
+    if (0..2).all(|side| firsts[side] == outlines[side].inputs.len()) {
+        return;
+    }
+    let positions =
+        outlines.each_ref().map(|own| FxHashMap::from_iter(own.inputs.iter().map(|port| &port.name).zip(0..)));
+    for pair in outputs {
+        let idle = [0, 1].map(|side| positions[side].get(&outlines[side].outputs[pair[side]].name).copied());
+        if let [Some(ours), Some(theirs)] = idle
+            && (ours >= firsts[0] || theirs >= firsts[1])
+        {
+            partners[theirs] = Some(ours);
+        }
+    }
+    let released = outlines.each_ref().map(|own| {
+        let of = |(&purpose, position)| {
+            if let Purpose::Released { input } = purpose { Some((input, position)) } else { None }
+        };
+        FxHashMap::<usize, usize>::from_iter(own.purposes.iter().flat_map(|[inputs, _]| inputs).zip(0..).filter_map(of))
+    });
+    for (&port, &own) in &released[1] {
+        partners[own] = partners[port].and_then(|partner| released[0].get(&partner).copied());
+    }
 }
 
 pub(crate) struct Pairing {
@@ -43,8 +88,8 @@ pub(crate) fn pair(outlines: &[Outline; 2], options: &Options, warnings: &mut Ve
         warnings.push(format!("--ignore `{unused}` matches no output{}", suggestion(unused, names())));
     }
     let sides =
-        Sides { kind: "input", outlines, ports: outlines.each_ref().map(|own| own.inputs.iter().collect()), options };
-    let inputs = sides.partners(warnings)?;
+        Sides { kind: "input", outlines, ports: outlines.each_ref().map(|own| own.ports().iter().collect()), options };
+    let mut inputs = sides.partners(warnings)?;
     let alone = sides.unpaired(&inputs);
     for side in (0..2).filter(|&side| !alone[side].is_empty()) {
         warnings.push(format!(
@@ -53,6 +98,7 @@ pub(crate) fn pair(outlines: &[Outline; 2], options: &Options, warnings: &mut Ve
             with_nearest("input", &alone[side], &alone[1 - side])
         ));
     }
+    pair_added(outlines, &outputs, &mut inputs);
     Ok(Pairing { inputs, outputs, bads })
 }
 
@@ -82,6 +128,12 @@ fn pair_outputs(
     let partners = sides.partners(warnings)?;
     let mut alone = sides.unpaired(&partners);
     alone.iter_mut().for_each(|names| names.retain(|name| !is_ignored(name)));
+    for (side, names) in alone.iter_mut().enumerate().filter(|_| kind == "output") {
+        let spare = Vec::from_iter(names.extract_if(.., |name| outlines[side].is_spare(name, &outlines[1 - side])));
+        let warning =
+            || format!("only {} has {}, wired to another and not compared", sides.path(side), listed("inout", &spare));
+        warnings.extend((!spare.is_empty()).then(warning));
+    }
     if let Some(side) = alone.iter().position(|names| !names.is_empty()) {
         let [has, lacks] = [side, 1 - side].map(|side| sides.path(side));
         let others = match &alone[1 - side][..] {
@@ -133,7 +185,7 @@ impl<'a> Sides<'a> {
                 return mismatch(format!("{} has two {kind}s named `{name}`; try --match position", self.path(side)));
             }
         }
-        let is_loose = self.outlines.iter().any(|outline| outline.is_verilog);
+        let is_loose = self.outlines.iter().any(|outline| outline.purposes.is_some());
         let partners = renames::partners([&names[0], &names[1]], renames, is_loose).or_else(mismatch)?;
         let pairs = partners.iter().zip(&names[1]).filter_map(|(partner, &own)| Some((names[0][(*partner)?], own)));
         let mut respelt = pairs.filter(|&(spec, own)| spec != own && renames::renamed(renames, spec).is_none());

@@ -95,4 +95,18 @@ impl Design {
         let own: Vec<Lit> = self.inputs.iter().map(|&position| inputs[position]).collect();
         self.netlist.aig.unroll(graph, state, &own)
     }
+
+    /// The same, where each unknown that has a twin takes its value.
+    pub(crate) fn cycle_beside_twins(&self, graph: &mut Graph, state: &[Lit], inputs: &[Lit]) -> NodeMap<Lit> {
+        let (aig, unknowns) = (&self.netlist.aig, self.unknowns.iter());
+        let mut twins = unknowns.flat_map(|own| own.sources.iter().zip(&own.twins)).peekable();
+        let mut map = NodeMap::unmapped(aig.size());
+        aig.inputs().zip(&self.inputs).for_each(|(node, &position)| map[node] = inputs[position]);
+        aig.latches().iter().zip(state).for_each(|(flop, &lit)| map[flop.node] = lit);
+        for (node, [a, b]) in aig.graph.gates() {
+            let twin = twins.next_if(|(source, _)| **source == node).and_then(|(_, twin)| *twin);
+            map[node] = twin.map_or_else(|| graph.and(map.image(a), map.image(b)), |position| inputs[position]);
+        }
+        map
+    }
 }

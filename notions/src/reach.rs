@@ -7,20 +7,35 @@
 
 use fastrand::Rng;
 use lockstep_gates::Rules;
-use lockstep_netlist::{Aig, Graph, Lit, Logic, NodeMap};
+use lockstep_netlist::{Aig, Graph, Lit, Logic, Node, NodeMap};
 use lockstep_sat::Stop;
+use rustc_hash::FxHashMap;
 
 use crate::{Formula, Stopped};
 
-/// Of simulation in each pass, before SAT is asked.
-const ROUNDS: usize = 4;
-/// The conflicts of one query about one end, and how many such queries may run out of them.
-const CONFLICTS: u32 = 300;
-const MAX_HARD_QUERIES: usize = 64;
-/// Each round of simulation and each query counts for all nodes of the formula.
-const MAX_WORK: usize = 1 << 31;
+/// Rounds of simulation that find nothing new, before SAT is asked.
+const IDLE_ROUNDS: usize = 8;
+/// Of one query.
+const CONFLICTS: u32 = 100;
+/// A round of simulation counts for the nodes of the design. A query that does not succeed counts for the solver's
+/// variables times the former factor, and building a formula for the nodes times the latter.
+const MAX_WORK: usize = 1 << 28;
+const WORK_FACTORS: (usize, usize) = (64, 128);
 
-/// Completes `flags`, which has those of the leaves. `values` tells where the design's nodes are in `graph`.
+/// The flag of a gate, which is true just where it is X. `values` tells where the design's nodes are in `graph`.
+fn flag_of([a, b]: [Lit; 2], rules: Rules, graph: &mut Graph, values: &NodeMap<Lit>, flags: &NodeMap<Lit>) -> Lit {
+    // AIGER does not keep the order of a gate's fanins, and a saved circuit has to give the same flags.
+    let [a, b] = if rules == Rules::Current && a < b { [b, a] } else { [a, b] };
+    let (a_is_x, b_is_x) = (flags[a.node()], flags[b.node()]);
+    if [a_is_x, b_is_x] == [Lit::FALSE; 2] || rules == Rules::Current && a.node() == b.node() {
+        return a_is_x;
+    }
+    let b_passes = if a_is_x == Lit::FALSE { Lit::FALSE } else { graph.or(b_is_x, values.image(b)) };
+    let (from_a, from_b) = (graph.and(a_is_x, b_passes), graph.and(b_is_x, values.image(a)));
+    graph.or(from_a, from_b)
+}
+
+/// Completes `flags`, which has those of the leaves.
 pub(crate) fn propagate(
     design: &Graph,
     rules: Rules,
@@ -28,17 +43,8 @@ pub(crate) fn propagate(
     values: &NodeMap<Lit>,
     flags: &mut NodeMap<Lit>,
 ) {
-    for (node, [a, b]) in design.gates() {
-        // AIGER does not keep the order of a gate's fanins, and a saved circuit has to give the same flags.
-        let [a, b] = if rules == Rules::Current && a < b { [b, a] } else { [a, b] };
-        let (a_is_x, b_is_x) = (flags[a.node()], flags[b.node()]);
-        if rules == Rules::Current && a.node() == b.node() {
-            flags[node] = a_is_x;
-        } else if [a_is_x, b_is_x] != [Lit::FALSE; 2] {
-            let b_passes = if a_is_x == Lit::FALSE { Lit::FALSE } else { graph.or(b_is_x, values.image(b)) };
-            let (from_a, from_b) = (graph.and(a_is_x, b_passes), graph.and(b_is_x, values.image(a)));
-            flags[node] = graph.or(from_a, from_b);
-        }
+    for (node, fanins) in design.gates() {
+        flags[node] = flag_of(fanins, rules, graph, values, flags);
     }
 }
 
@@ -50,66 +56,122 @@ pub(crate) struct Reach<'a> {
     pub rules: Rules,
 }
 
+/// What a search has found so far.
+struct Findings {
+    /// By end.
+    reached: Vec<bool>,
+    /// The nodes that simulation has seen to be X.
+    seen: NodeMap<bool>,
+    rng: Rng,
+    work: usize,
+}
+
+/// One cycle as a formula.
+struct Cycle {
+    formula: Formula,
+    /// For the other inputs, and then the state.
+    leaves: Vec<Lit>,
+    /// Of the ends.
+    flags: Vec<Lit>,
+}
+
 impl Reach<'_> {
-    /// One cycle with these flags on the flops: the leaves for the other inputs and the state, and the ends' flags.
-    fn cycle(&self, flagged: &[Lit], graph: &mut Graph) -> (Vec<Lit>, Vec<Lit>) {
-        let Reach { aig, first, ends, rules } = *self;
-        let free: Vec<Lit> = (0..first + aig.latches().len()).map(|_| graph.leaf()).collect();
-        let inputs = [&free[..first], &vec![Lit::FALSE; aig.inputs().len() - first]].concat();
-        let values = aig.unroll(graph, &free[first..], &inputs);
-        let mut flags = NodeMap::new(aig.size(), Lit::FALSE);
-        aig.inputs().skip(first).for_each(|node| flags[node] = Lit::TRUE);
-        aig.latches().iter().zip(flagged).for_each(|(latch, &flag)| flags[latch.node] = flag);
-        propagate(&aig.graph, rules, graph, &values, &mut flags);
-        (free, ends.iter().map(|end| flags[end.node()]).collect())
+    fn findings(&self, reached: Vec<bool>) -> Findings {
+        Findings { reached, seen: NodeMap::new(self.aig.size(), false), rng: Rng::with_seed(0), work: 0 }
+    }
+
+    /// The unknowns, and the flops that are taken to be X.
+    fn sources(&self, reached: &[bool]) -> impl Iterator<Item = Node> {
+        let flops = self.aig.latches().iter().zip(reached).filter(|(_, is_reached)| **is_reached);
+        self.aig.inputs().skip(self.first).chain(flops.map(|(latch, _)| latch.node))
+    }
+
+    /// For each node, the runs among 64 in which it is X. They are random, or else `near` a solution, to find its like.
+    fn simulate(&self, reached: &[bool], near: &[bool], rng: &mut Rng) -> NodeMap<u64> {
+        let (aig, odds) = (self.aig, rng.usize(..4));
+        let mut leaves = (0..self.first + aig.latches().len()).map(|position| {
+            let [a, b, c] = [(); 3].map(|()| rng.u64(..));
+            near.get(position).map_or([a, a, a & b & c, a | b | c][odds], |&value| (a & b & c & !1).invert_if(value))
+        });
+        let mut inputs = Vec::from_iter(leaves.by_ref().take(self.first));
+        inputs.resize(aig.inputs().len(), 0);
+        let (values, mut is_x) = (aig.evaluate(&Vec::from_iter(leaves), &inputs), NodeMap::new(aig.size(), 0u64));
+        self.sources(reached).for_each(|node| is_x[node] = !0);
+        for (node, [a, b]) in aig.graph.gates() {
+            let [a_passes, b_passes] = [a, b].map(|lit| is_x[lit.node()] | values.value(lit));
+            is_x[node] = (is_x[a.node()] | is_x[b.node()]) & a_passes & b_passes;
+        }
+        is_x
+    }
+
+    /// Tells whether it has found anything.
+    fn explore(&self, findings: &mut Findings, near: &[bool]) -> bool {
+        let is_x = self.simulate(&findings.reached, near, &mut findings.rng);
+        findings.seen.as_mut_slice().iter_mut().zip(is_x.as_slice()).for_each(|(seen, &runs)| *seen |= runs != 0);
+        findings.work += self.aig.size();
+        let new =
+            findings.reached.iter_mut().zip(self.ends).filter(|(is_known, end)| !**is_known && is_x[end.node()] != 0);
+        new.map(|(is_known, _)| *is_known = true).count() > 0
+    }
+
+    fn is_spent(&self, findings: &Findings) -> bool {
+        self.rules == Rules::Current && findings.work > MAX_WORK
+    }
+
+    /// Where simulation has seen an X come to a gate and never leave it, SAT is asked at once. So what is behind that
+    /// gate needs no flags, and most queries are about one multiplexer.
+    fn cycle(&self, findings: &mut Findings) -> Cycle {
+        let (aig, mut formula) = (self.aig, Formula::for_short_queries());
+        let leaves: Vec<Lit> = (0..self.first + aig.latches().len()).map(|_| formula.graph.leaf()).collect();
+        let inputs = [&leaves[..self.first], &vec![Lit::FALSE; aig.inputs().len() - self.first]].concat();
+        let values = aig.unroll(&mut formula.graph, &leaves[self.first..], &inputs);
+        let open = self.ends.iter().zip(&findings.reached).filter(|(_, is_reached)| !**is_reached);
+        let (is_wanted, mut flags) = (aig.graph.cone(open.map(|(&end, _)| end)), NodeMap::new(aig.size(), Lit::FALSE));
+        self.sources(&findings.reached).for_each(|node| flags[node] = Lit::TRUE);
+        findings.work += WORK_FACTORS.1 * aig.size();
+        let mut asked = FxHashMap::default();
+        for (node, fanins) in aig.graph.gates().filter(|&(node, _)| is_wanted[node]) {
+            let flag = flag_of(fanins, self.rules, &mut formula.graph, &values, &flags);
+            let may_end =
+                !flag.is_constant() && !findings.seen[node] && fanins.iter().any(|own| findings.seen[own.node()]);
+            let is_asked = may_end && findings.work <= MAX_WORK / 2;
+            let ask = || {
+                let is_false = matches!(formula.solve_within(&[flag], &[], Some(CONFLICTS)), Ok(None));
+                findings.work += if is_false { 0 } else { WORK_FACTORS.0 * formula.variables() };
+                is_false
+            };
+            flags[node] = if is_asked && *asked.entry(flag).or_insert_with(ask) { Lit::FALSE } else { flag };
+        }
+        Cycle { formula, leaves, flags: self.ends.iter().map(|end| flags[end.node()]).collect() }
     }
 
     /// For each end, whether it is reached. The old formats hold no answer, and need the exact one.
     pub fn search(&self) -> Vec<bool> {
-        let is_bounded = self.rules == Rules::Current;
-        let (mut found, mut rng) = (vec![false; self.ends.len()], Rng::with_seed(0));
-        let (mut work, mut hard_queries) = (0usize, 0);
-        // Each pass has the flops found so far as constants, so most ends are never asked about.
+        let (mut findings, flops) = (self.findings(vec![false; self.ends.len()]), self.aig.latches().len());
         loop {
-            let known = found.clone();
-            let mut formula = Formula::for_short_queries();
-            let flagged = Vec::from_iter(known[..self.aig.latches().len()].iter().copied().map(Lit::constant));
-            let (free, flags) = self.cycle(&flagged, &mut formula.graph);
-            let size = formula.graph.size();
-            let mut simulate = |graph: &Graph, near: &[bool], found: &mut [bool]| {
-                let mut values = NodeMap::new(graph.size(), 0);
-                for (position, leaf) in free.iter().enumerate() {
-                    let [a, b, c] = [(); 3].map(|()| rng.u64(..));
-                    values[leaf.node()] = near.get(position).map_or(a, |&value| (a & b & c & !1).invert_if(value));
-                }
-                graph.evaluate(&mut values);
-                found.iter_mut().zip(&flags).for_each(|(found, &flag)| *found |= values.value(flag) != 0);
-            };
-            (0..ROUNDS).for_each(|_| simulate(&formula.graph, &[], &mut found));
-            // Building a pass costs as much as many rounds.
-            work += 64 * size;
-            let has_new_flop = |found: &[bool]| found[..flagged.len()] != known[..flagged.len()];
-            for end in (0..if has_new_flop(&found) { 0 } else { flags.len() }).filter(|&end| flags[end] != Lit::FALSE) {
-                if found[end] {
-                    continue;
-                } else if is_bounded && (hard_queries >= MAX_HARD_QUERIES || work > MAX_WORK) {
-                    found[end] = true;
-                    continue;
-                }
-                match formula.solve_within(&[flags[end]], &free, is_bounded.then_some(CONFLICTS)) {
-                    Ok(None) => {}
-                    // Values near a solution find its like.
-                    Ok(Some(solution)) => {
-                        simulate(&formula.graph, &solution, &mut found);
-                        work += 8 * size;
-                    }
-                    Err(Stopped) => (found[end], hard_queries) = (true, hard_queries + 1),
-                }
+            let mut idle = 0;
+            while idle < IDLE_ROUNDS && !self.is_spent(&findings) {
+                idle = if self.explore(&mut findings, &[]) { 0 } else { idle + 1 };
             }
-            if !has_new_flop(&found) {
-                return found;
-            } else if is_bounded && work > MAX_WORK {
+            if self.is_spent(&findings) {
                 return self.wired();
+            }
+            let known = findings.reached.clone();
+            let Cycle { mut formula, leaves, flags } = self.cycle(&mut findings);
+            for (end, flag) in flags.into_iter().enumerate().filter(|&(_, flag)| flag != Lit::FALSE) {
+                if findings.reached[end] || self.is_spent(&findings) {
+                    findings.reached[end] = true;
+                    continue;
+                }
+                let answer =
+                    formula.solve_within(&[flag], &leaves, (self.rules == Rules::Current).then_some(CONFLICTS));
+                let Some(solution) = answer.unwrap_or(Some(Vec::new())) else { continue };
+                findings.work += WORK_FACTORS.0 * formula.variables();
+                self.explore(&mut findings, &solution);
+                findings.reached[end] = true;
+            }
+            if findings.reached[..flops] == known[..flops] {
+                return findings.reached;
             }
         }
     }
@@ -131,24 +193,18 @@ impl Reach<'_> {
 
     /// Whether no other end than these is reached.
     pub fn is_closed(&self, reached: &[bool], stop: Stop) -> Result<bool, Stopped> {
-        let mut formula = Formula::for_short_queries();
-        let flagged = Vec::from_iter(reached[..self.aig.latches().len()].iter().copied().map(Lit::constant));
-        let (_, flags) = self.cycle(&flagged, &mut formula.graph);
+        let mut findings = self.findings(reached.to_vec());
+        if (0..IDLE_ROUNDS).any(|_| self.explore(&mut findings, &[])) {
+            return Ok(false);
+        }
+        let Cycle { mut formula, flags, .. } = self.cycle(&mut findings);
         let others = flags.iter().zip(reached).filter(|(_, is_reached)| !**is_reached);
         Ok(formula.first_unequal(&Vec::from_iter(others.map(|(&flag, _)| [flag, Lit::FALSE])), stop)?.is_none())
     }
 
     /// The positions of the unknowns that the ends are wired to. Those that random values carry to an end come first.
     pub fn showing(&self) -> Vec<usize> {
-        let (aig, mut rng) = (self.aig, Rng::with_seed(0));
-        let mut random = |count: usize| Vec::from_iter((0..count).map(|_| rng.u64(..)));
-        let values = aig.evaluate(&random(aig.latches().len()), &random(aig.inputs().len()));
-        let mut is_x = NodeMap::new(aig.size(), 0u64);
-        aig.inputs().skip(self.first).for_each(|node| is_x[node] = !0);
-        for (node, [a, b]) in aig.graph.gates() {
-            let [a_passes, b_passes] = [a, b].map(|lit| is_x[lit.node()] | values.value(lit));
-            is_x[node] = (is_x[a.node()] | is_x[b.node()]) & a_passes & b_passes;
-        }
+        let (aig, is_x) = (self.aig, self.simulate(&[], &[], &mut Rng::with_seed(0)));
         // The runs in which a node is X, as is every node on some path from it to an end.
         let mut shows = NodeMap::new(aig.size(), 0u64);
         self.ends.iter().for_each(|end| shows[end.node()] = is_x[end.node()]);
@@ -164,9 +220,14 @@ impl Reach<'_> {
 
     /// The flops that the way of an unknown to an end is wired to, within one cycle.
     pub fn deciding(&self) -> Vec<usize> {
-        let mut graph = Graph::default();
-        let (free, flags) = self.cycle(&[], &mut graph);
-        let cone = graph.cone(flags);
-        (0..self.aig.latches().len()).filter(|&flop| cone[free[self.first + flop].node()]).collect()
+        let (aig, mut graph) = (self.aig, Graph::default());
+        let leaves: Vec<Lit> = (0..self.first + aig.latches().len()).map(|_| graph.leaf()).collect();
+        let inputs = [&leaves[..self.first], &vec![Lit::FALSE; aig.inputs().len() - self.first]].concat();
+        let (values, mut flags) =
+            (aig.unroll(&mut graph, &leaves[self.first..], &inputs), NodeMap::new(aig.size(), Lit::FALSE));
+        self.sources(&[]).for_each(|node| flags[node] = Lit::TRUE);
+        propagate(&aig.graph, self.rules, &mut graph, &values, &mut flags);
+        let cone = graph.cone(self.ends.iter().map(|end| flags[end.node()]));
+        (0..aig.latches().len()).filter(|&flop| cone[leaves[self.first + flop].node()]).collect()
     }
 }

@@ -22,6 +22,8 @@ pub(crate) struct Unknowns {
     pub flags: NodeMap<Lit>,
     /// The node of each, which is false in binary logic.
     pub sources: Vec<Node>,
+    /// For each of those, the input of the problem whose value it has in the miter, if any.
+    pub twins: Vec<Option<usize>>,
     /// Each flop that can hold X, with the flop that says when it does.
     pub holders: Vec<(usize, usize)>,
     /// The flops that the way of an `x` to a flop or an output is wired to.
@@ -112,7 +114,8 @@ impl Design {
         map.as_slice().iter().zip(flags.as_slice()).for_each(|(image, &flag)| moved[image.node()] = flag);
         self.fixed.end = ports.len();
         let sources = old.inputs().skip(first).map(|node| map[node].node()).collect();
-        self.unknowns = Some(Unknowns { flags: moved, sources, holders, deciding, blank, description });
+        self.unknowns =
+            Some(Unknowns { flags: moved, sources, twins: Vec::new(), holders, deciding, blank, description });
         Ok(Some(format!("{has}. In the spec that is X, and an output is not compared while it is X")))
     }
 

@@ -17,8 +17,9 @@ pub use launch::{BACKENDS, Choice, ClusterCommand, Launch, Up};
 use lockstep_coordinator::{Method, Settings};
 use lockstep_notions::{Hold, Init, Matching, Options};
 pub use regress::{Regress, flag};
+pub use values::define;
 pub use values::{Asked, NOTIONS};
-use values::{define, method, seconds, size};
+use values::{method, parameter, seconds, size};
 
 use crate::check::Question;
 use crate::files::Files;
@@ -36,7 +37,7 @@ pub enum Command {
     /// Prove that two designs behave alike, or show the cycle in which they differ
     #[command(after_help = format!("{}\n\n{}\n\n{}", values::notions(), examples::CHECK, examples::EXIT_CODES))]
     Check(Box<Check>),
-    /// Prove the safety properties of an AIGER model, or show a run that violates one
+    /// Prove the safety properties of an AIGER or BTOR2 model, or show a run that violates one
     #[command(after_help = format!("{}\n\n{}", examples::PROVE, examples::EXIT_CODES))]
     Prove(Prove),
     /// Check saved evidence again, with no engine involved
@@ -91,7 +92,7 @@ impl Command {
 
 #[derive(Args)]
 pub struct Check {
-    /// The reference design: Verilog, AIGER, BENCH or BLIF, plain or gzipped
+    /// The reference design: Verilog, SystemVerilog, a file list (.f), Yosys JSON, AIGER, BTOR2, BENCH or BLIF, plain or gzipped
     pub spec: PathBuf,
     /// The design to compare with it
     #[arg(value_name = "IMPL")]
@@ -117,6 +118,9 @@ pub struct Verify {
     /// A folder written by --evidence
     #[arg(value_name = "DIR")]
     pub folder: PathBuf,
+    /// Have Yosys elaborate the saved RTL again, and do not take the saved result of that on trust
+    #[arg(long)]
+    pub elaborate: bool,
     /// Print one JSON object, and nothing else on stdout
     #[arg(long)]
     pub json: bool,
@@ -163,10 +167,10 @@ pub struct Reading {
     /// A library of cells; repeatable
     #[arg(long, value_name = "FILE")]
     liberty: Vec<PathBuf>,
-    /// More Verilog files of the spec
+    /// More Verilog files or file lists of the spec
     #[arg(long, value_name = "FILE", num_args = 1..)]
     spec_files: Vec<PathBuf>,
-    /// More Verilog files of the impl
+    /// More Verilog files or file lists of the impl
     #[arg(long, value_name = "FILE", num_args = 1..)]
     impl_files: Vec<PathBuf>,
     /// A folder to look for included files in; repeatable
@@ -175,6 +179,27 @@ pub struct Reading {
     /// A Verilog macro; repeatable
     #[arg(long, short = 'D', value_name = "NAME[=TEXT]", value_parser = define)]
     define: Vec<String>,
+    /// A parameter of both top modules; repeatable
+    #[arg(long, short = 'G', value_name = "NAME=VALUE", value_parser = parameter)]
+    param: Vec<String>,
+    /// As -I, for the spec alone
+    #[arg(long, value_name = "DIR")]
+    spec_include: Vec<PathBuf>,
+    /// As -I, for the impl alone
+    #[arg(long, value_name = "DIR")]
+    impl_include: Vec<PathBuf>,
+    /// As -D, for the spec alone
+    #[arg(long, value_name = "NAME[=TEXT]", value_parser = define)]
+    spec_define: Vec<String>,
+    /// As -D, for the impl alone
+    #[arg(long, value_name = "NAME[=TEXT]", value_parser = define)]
+    impl_define: Vec<String>,
+    /// As -G, for the spec alone
+    #[arg(long, value_name = "NAME=VALUE", value_parser = parameter)]
+    spec_param: Vec<String>,
+    /// As -G, for the impl alone
+    #[arg(long, value_name = "NAME=VALUE", value_parser = parameter)]
+    impl_param: Vec<String>,
     /// The top module or model [default: the module that no other uses, or the first model of a BLIF file]
     #[arg(long, value_name = "NAME")]
     top: Option<String>,
@@ -208,13 +233,18 @@ impl Meaning {
             impl_top: reading.impl_top,
             blackboxes: reading.blackbox,
             defines: reading.define,
+            spec_defines: reading.spec_define,
+            impl_defines: reading.impl_define,
+            parameters: reading.param,
+            spec_parameters: reading.spec_param,
+            impl_parameters: reading.impl_param,
             ..Options::default()
         };
         let files = Files {
             designs: designs.into(),
             parts: [reading.spec_files, reading.impl_files],
             libraries: reading.liberty,
-            folders: reading.include,
+            folders: [reading.spec_include, reading.impl_include].map(|own| [own, reading.include.clone()].concat()),
             reboot: self.reboot,
             map: reading.map,
             slices: self.slices,

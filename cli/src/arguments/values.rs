@@ -150,3 +150,26 @@ pub fn define(text: &str) -> Result<String, String> {
         Err("expected NAME or NAME=TEXT, on one line".into())
     }
 }
+
+/// The value is put into the design's text, so it has to be one expression.
+pub fn parameter(text: &str) -> Result<String, String> {
+    let (name, value) = text.split_once('=').unwrap_or((text, ""));
+    let outside: String = value.split('"').step_by(2).collect();
+    let depth = outside.chars().try_fold(0usize, |depth, own| match own {
+        '(' | '[' | '{' => Some(depth + 1),
+        ')' | ']' | '}' => depth.checked_sub(1),
+        ',' if depth == 0 => None,
+        _ => Some(depth).filter(|_| !";`".contains(own)),
+    });
+    let is_closed = depth == Some(0) && value.matches('"').count() % 2 == 0 && !value.contains(['\\', '\n', '\r']);
+    match is_name(name)
+        && !value.trim().is_empty()
+        && is_closed
+        && !["//", "/*", "(*"].iter().any(|own| outside.contains(own))
+    {
+        true => Ok(text.into()),
+        false => {
+            Err("expected NAME=VALUE with one expression, as in WIDTH=8, MODE=pkg::Fast or 'FILE=\"rom.hex\"'".into())
+        }
+    }
+}

@@ -101,7 +101,10 @@ impl Keys {
 
     /// The key as its flag spells it, or why there is none.
     pub fn find(&self, written: &str) -> Result<(&str, &Key), String> {
-        let name = written.replace('_', "-");
+        let is_short = |(_, arg): &(&str, &Arg)| {
+            arg.get_short().is_some_and(|own| own.is_uppercase() && written == own.to_string())
+        };
+        let name = flags(&self.commands[0]).find(is_short).map_or(written.replace('_', "-"), |(long, _)| long.into());
         match self.keys.get_key_value(&name) {
             Some((name, key)) => Ok((name, key)),
             None if self.of_the_run.contains(&name) => {

@@ -26,6 +26,8 @@ struct Report<'a> {
     sequence: Option<String>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     uncompared: Vec<&'a str>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    excusable: Vec<&'a str>,
     #[serde(skip_serializing_if = "Option::is_none")]
     cycle: Option<u32>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -141,6 +143,7 @@ pub(super) fn results(results: &Results, with_waveform: bool, elapsed: Duration)
         notions: results.survey.iter().map(|row| (row.notion.to_string(), word(row.verdict, true))).collect(),
         sequence: results.aligning_sequence().map(|sequence| format!("{sequence}\n")),
         uncompared: results.uncompared(),
+        excusable: results.excusable(),
         cycle: case.first_failure().map(|(_, cycle, _)| cycle),
         shortest: results.shortest.filter(|_| verdict == Verdict::Fails),
         reason: (verdict == Verdict::Undecided).then_some(&results.outcome.reason),

@@ -15,6 +15,7 @@ pub use json::{SCHEMA, seconds};
 use lockstep_cache::Usage;
 use lockstep_coordinator::Method;
 use lockstep_evidence::Finding;
+use lockstep_netlist::Lit;
 use lockstep_notions::{Argument, Problem, Stimulus, Verdict};
 use lockstep_strategy::{Outcome, Row};
 use lockstep_task::JobId;
@@ -80,6 +81,13 @@ impl Results {
         let outputs = self.problem().outputs.iter().zip(&self.outcome.compared);
         let is_wanted = self.verdict() == Verdict::Holds && self.problem().is_equivalence();
         outputs.filter(|(_, seen)| is_wanted && !**seen).map(|(output, _)| &*output.name).collect()
+    }
+
+    /// The outputs that an X of the spec may keep from being compared.
+    fn excusable(&self) -> Vec<&str> {
+        let outputs =
+            self.problem().outputs.iter().filter(|output| output.unknown != Lit::FALSE && !output.is_at_memory);
+        outputs.map(|output| &*output.name).collect()
     }
 
     /// An output is equivalent only if something is compared, like the whole.

@@ -6,6 +6,7 @@ use std::time::Duration;
 use console::style;
 use lockstep_cache::Usage;
 use lockstep_evidence::Finding;
+use lockstep_gates::Purpose;
 use lockstep_netlist::Lit;
 use lockstep_notions::{Problem, Side, Verdict};
 use lockstep_strategy::Row;
@@ -57,6 +58,11 @@ pub(super) fn summary(results: &Results, output: &Output, elapsed: Option<Durati
             terms::conditions(&problem.options)
         ),
     ));
+    if let Some((excusable, values)) =
+        Some(results.excusable()).filter(|own| !own.is_empty()).zip(problem.designs[0].unknown_values())
+    {
+        rows.push(("excused", format!("{}: not compared while X, from {values}", listed(&excusable))));
+    }
     rows.extend(tallies(results));
     let uncompared = Some(results.uncompared()).filter(|names| !names.is_empty());
     rows.extend(
@@ -172,7 +178,12 @@ fn describe_design(problem: &Problem, side: Side) -> String {
     let design = &problem.designs[side as usize];
     let netlist = &design.netlist;
     let sizes = [
-        (design.model.as_ref().map_or(netlist.inputs.len(), |model| model.inputs.len()), "input"),
+        (
+            design.model.as_ref().map_or(netlist.inputs.len(), |model| {
+                model.inputs.iter().filter(|own| own.purpose == Purpose::Port).count()
+            }),
+            "input",
+        ),
         (design.flops, "flop"),
         (netlist.aig.gate_fanins().len(), "AND gate"),
     ];

@@ -1,6 +1,7 @@
 //! Runs the binary in a scratch folder.
 #![allow(dead_code, reason = "each test file uses its own part")]
 
+use std::cell::RefCell;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
@@ -16,6 +17,11 @@ pub struct Outcome {
     pub stderr: String,
 }
 
+thread_local! {
+    /// The Yosys of the commands that this thread starts, if not the one on the path.
+    pub static YOSYS: RefCell<Option<PathBuf>> = RefCell::default();
+}
+
 /// Arguments are split at spaces, except within single quotes.
 pub fn command(folder: &Path, line: &str) -> Command {
     let words = line.split('\'').enumerate().flat_map(|(index, part)| match index % 2 {
@@ -26,6 +32,7 @@ pub fn command(folder: &Path, line: &str) -> Command {
     // Neither the user's clusters nor their kubeconfig are for tests.
     command.current_dir(folder).args(words).env("LOCKSTEP_HOME", folder.join("home")).env("KUBECONFIG", "kubeconfig");
     command.env_remove("HTTPS_PROXY").env_remove("https_proxy");
+    YOSYS.with_borrow(|program| command.envs(program.iter().map(|own| ("LOCKSTEP_YOSYS", own))));
     // A bare machine has no certificate authorities.
     command.env("SSL_CERT_FILE", "/dev/null").env_remove("SSL_CERT_DIR");
     command

@@ -95,8 +95,6 @@ fn read_verilog(design: &[u8], library: &[u8]) -> Result<(), String> {
     let header = |side| (Role::Included(side, "h.vh".into()), source("file.vh", "`define W 3\n"));
     let files = [header(Side::Spec), header(Side::Impl), (Role::Library, source("file.lib", library))];
     let attachments = files.map(|(role, source)| Attachment { role, source }).into();
-    lockstep_gates::included_names(&String::from_utf8_lossy(design));
-    lockstep_gates::annotated(&String::from_utf8_lossy(design), |_| Some("blackbox"), str::to_uppercase);
     against_itself(design, attachments, Options::default())?.reprint(Side::Spec, "spec_");
     Ok(())
 }

@@ -11,6 +11,8 @@ mod limits;
 mod ordinary;
 mod pairing;
 mod random;
+mod random_rtl;
+mod readers;
 mod rtl;
 mod unknowns;
 mod verilog;
@@ -98,13 +100,13 @@ pub fn has(program: &str) -> bool {
     thread_local!(static SAID: RefCell<HashSet<String>> = RefCell::default());
     if !is_there && SAID.with_borrow_mut(|said| said.insert(program.into())) {
         let test = std::thread::current().name().unwrap_or_default().to_string();
-        std::io::Write::write_all(
-            &mut std::io::stderr(),
-            format!("skipped: what {test} does with {program}, which is not installed\n").as_bytes(),
-        )
-        .unwrap();
+        skipped(&format!("what {test} does with {program}, which is not installed"));
     }
     is_there
+}
+
+pub fn skipped(what: &str) {
+    std::io::Write::write_all(&mut std::io::stderr(), format!("skipped: {what}\n").as_bytes()).unwrap();
 }
 
 #[test]

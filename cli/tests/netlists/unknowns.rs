@@ -9,8 +9,8 @@ const PORTS: &str = "input clk, rst, s, a, output y";
 #[test]
 fn every_kind_of_unknown_is_free_in_the_impl_and_x_in_the_spec() {
     for (unknown, warning) in [
-        ("assign y = s ? a : 1'bx;", "an x or z at"),
-        ("bufif1 (y, a, s);", "an x or z at"),
+        ("assign y = s ? a : 1'bx;", "an x at"),
+        ("bufif1 (n, a, s); buf (y, n);", "a z at"),
         ("wire open; assign y = s ? a : open;", "the floating net `open`"),
         ("MUX2 m (.A(), .B(a), .S(s), .Y(y));", "an open pin"),
     ] {

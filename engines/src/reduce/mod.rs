@@ -13,7 +13,8 @@ pub(crate) use retime::Retime;
 
 use crate::{Context, Search, Stopped};
 
-/// Each pass merges one more stage of twin pipelines. Longer ones are left to `strengthen`.
+/// Each pass merges one more stage of twin pipelines, where the search for copies has run out of work. Longer ones are
+/// left to `strengthen`.
 const TWIN_PASSES: usize = 2;
 
 pub(crate) struct Reduce;
@@ -22,6 +23,10 @@ impl Search for Reduce {
     fn run(&mut self, context: &mut Context) -> Result<(), Stopped> {
         let mut stage = Stage::of(context);
         stage.merge(structure::stuck_latches(stage.model.aig()), 1, context);
+        let copies = structure::copied_latches(stage.model.aig());
+        if !copies.is_empty() {
+            stage.merge(copies, 1, context);
+        }
         for _ in 0..TWIN_PASSES {
             let twins = structure::twin_latches(stage.model.aig());
             if !twins.is_empty() {

@@ -1,9 +1,14 @@
 //! Equalities between latches that can be seen without a solver. Each set is 1-inductive.
 
-use lockstep_netlist::{Aig, Lit, Logic, Node};
+use lockstep_netlist::{Aig, Graph, Lit, Logic, Node, NodeMap};
 use rustc_hash::FxHashMap;
 
 use crate::circuit::fanouts::{Fanouts, edges};
+
+/// The nodes of all rounds of the search for copies.
+const MAX_WORK: usize = 1 << 25;
+/// It gets so many rounds however large the model is.
+const MIN_ROUNDS: usize = 24;
 
 /// The largest set of latches that keep their start values under 3-valued simulation, with all else at X.
 pub(super) fn stuck_latches(aig: &Aig) -> Vec<(Node, Lit)> {
@@ -34,4 +39,43 @@ pub(super) fn twin_latches(aig: &Aig) -> Vec<(Node, Lit)> {
         (first.node() != latch.node).then_some((latch.node, first ^ init))
     });
     twins.collect()
+}
+
+/// Latches whose logic is a copy of an earlier one's, loops included, as in the part of two designs that is unchanged.
+///
+/// All latches are first taken to be equal, up to their start values. Classes are then split until the members of each
+/// have the same gates as their next states, when each latch is read as the first of its class.
+pub(super) fn copied_latches(aig: &Aig) -> Vec<(Node, Lit)> {
+    let latches = aig.latches();
+    let first = latches.iter().position(|latch| latch.init.is_some());
+    let mut leaders = Vec::from_iter((0..latches.len()).map(|own| latches[own].init.and(first).unwrap_or(own)));
+    let polarity = |position: usize| latches[position].init == Some(true);
+    let stand_in = |own: usize, leader: usize| latches[leader].node.lit() ^ (polarity(own) != polarity(leader));
+    for _ in 0..MIN_ROUNDS.max(MAX_WORK / aig.size()) {
+        let (mut graph, mut map) = (Graph::default(), NodeMap::unmapped(aig.size()));
+        graph.reserve(aig.size());
+        aig.inputs().chain(latches.iter().map(|latch| latch.node)).for_each(|node| map[node] = graph.leaf());
+        latches
+            .iter()
+            .zip(&leaders)
+            .enumerate()
+            .for_each(|(own, (latch, &leader))| map[latch.node] = stand_in(own, leader));
+        for (node, [a, b]) in aig.graph.gates() {
+            let gate = graph.and(map.image(a), map.image(b));
+            // A multiplexer between two copies is no gate.
+            let same = graph.as_mux(gate.node()).filter(|[_, then, otherwise]| then == otherwise);
+            map[node] = same.map_or(gate, |[_, value, _]| value ^ gate.is_inverted());
+        }
+        let mut firsts: FxHashMap<(usize, Lit), usize> = FxHashMap::default();
+        let split = |(own, &leader): (usize, &usize)| {
+            *firsts.entry((leader, map.image(latches[own].next) ^ polarity(own))).or_insert(own)
+        };
+        let finer = Vec::from_iter(leaders.iter().enumerate().map(split));
+        if finer == leaders {
+            let followers = leaders.into_iter().enumerate().filter(|(own, leader)| own != leader);
+            return followers.map(|(own, leader)| (latches[own].node, stand_in(own, leader))).collect();
+        }
+        leaders = finer;
+    }
+    Vec::new()
 }

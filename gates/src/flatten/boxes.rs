@@ -1,14 +1,15 @@
 //! Instances that are not looked into: their outputs come from outside, and their inputs go there.
 
-use std::sync::Arc;
+use rustc_hash::FxHashSet;
 
 use super::definition::{Body, Definition, is_supply, source_name};
 use super::expression::shape;
 use super::instance::Member;
 use super::{Flattener, Frame};
+use crate::Rules;
 use crate::hierarchy::{BitName, Direction, ScopeId, Span};
-use crate::texts::Fault;
-use crate::verilog::syntax::Expression;
+use crate::place::Fault;
+use crate::verilog::syntax::{Expression, Override};
 use crate::wiring::{Driver, Wire};
 
 #[derive(Clone, Debug)]
@@ -20,12 +21,34 @@ pub struct BoxPin {
 }
 
 #[derive(Clone, Debug)]
+pub struct Parameter {
+    pub name: String,
+    /// Equal values have equal texts. `None` for a default that would have to be worked out.
+    pub value: Option<String>,
+    /// The instance does not override it.
+    pub is_default: bool,
+}
+
+/// The overrides, and the defaults that they leave.
+pub(super) fn parameters(overrides: &[Override], declared: &[(&str, Option<String>)]) -> Vec<Parameter> {
+    let given = |(position, (name, value)): (usize, &Override)| Parameter {
+        name: name.or(declared.get(position).map(|own| own.0)).map_or(format!("${}", position + 1), String::from),
+        value: value.clone(),
+        is_default: false,
+    };
+    let mut all = Vec::from_iter(overrides.iter().enumerate().map(given));
+    let names: FxHashSet<String> = all.iter().map(|own| own.name.clone()).collect();
+    let left = declared.iter().filter(|(name, _)| !names.contains(*name));
+    all.extend(left.map(|(name, value)| Parameter { name: name.to_string(), value: value.clone(), is_default: true }));
+    all
+}
+
+#[derive(Clone, Debug)]
 pub struct BlackBox {
     /// With the instances above it.
     pub name: String,
     pub module: String,
-    /// Equal overrides have equal texts.
-    pub parameters: Option<Arc<str>>,
+    pub parameters: Vec<Parameter>,
     /// It is only a module with nothing in it.
     pub is_implicit: bool,
     /// It is a memory that is too large to be made of flops.
@@ -42,24 +65,13 @@ pub struct BlackBox {
 impl Flattener<'_, '_> {
     pub(super) fn black_box(&mut self, frame: Frame, member: Member, definition: &Definition) -> Result<(), Fault> {
         let instance = member.instance;
-        if instance.parameters.as_deref() == Some("") {
-            return self.place().beyond("the parameters of this black box are not plain numbers");
-        }
-        // Yosys has put the parameters of a module that it has elaborated into its name.
-        let elaborated = Some(instance.module).filter(|name| source_name(name) != *name);
-        self.circuit.boxes.push(BlackBox {
-            name: self.circuit.hierarchy.qualified(frame.scope, member.name),
-            module: source_name(instance.module).into(),
-            parameters: instance.parameters.clone().or(elaborated.map(Arc::from)),
-            is_implicit: matches!(definition.body, Body::Box { is_implicit: true }),
-            is_memory: false,
-            inputs: Vec::new(),
-            outputs: Vec::new(),
-            scope: frame.scope,
-            instance: member.name.into(),
-            definition: instance.module.into(),
-            ports: Vec::new(),
-        });
+        let (is_implicit, declared) = match definition.body {
+            Body::Box { is_implicit, module } => (is_implicit, module.filter(|_| self.rules == Rules::Current)),
+            _ => (false, None),
+        };
+        let parameters =
+            parameters(instance.parameters.as_deref().unwrap_or_default(), declared.map_or(&[], |own| &own.parameters));
+        self.add_box(frame.scope, member.name, instance.module, parameters).is_implicit = is_implicit;
         let is_declared = !matches!(definition.body, Body::UndeclaredBox);
         if is_declared && instance.parameters.is_none() {
             let wires = self.wires(frame, member, definition)?;
@@ -72,9 +84,6 @@ impl Flattener<'_, '_> {
                 )?;
             }
             return Ok(());
-        }
-        if instance.span.is_some() {
-            return self.place().beyond("an array of black boxes needs a declaration without parameters");
         }
         // Parameters may change the width of a pin, so that is taken from what is connected.
         for (position, &(name, expression)) in frame.module.connections(instance).iter().enumerate() {
@@ -100,7 +109,36 @@ impl Flattener<'_, '_> {
         Ok(())
     }
 
-    fn box_pin(
+    /// Adds a box that has no pins yet.
+    pub(super) fn add_box(
+        &mut self,
+        scope: ScopeId,
+        instance: &str,
+        kind: &str,
+        mut parameters: Vec<Parameter>,
+    ) -> &mut BlackBox {
+        // Yosys has put the parameters of a module that it has elaborated into its name.
+        if parameters.iter().all(|own| own.is_default) && source_name(kind) != kind {
+            parameters.push(Parameter { name: "$paramod".into(), value: Some(kind.into()), is_default: false });
+        }
+        let (inputs, outputs, ports) = Default::default();
+        self.circuit.boxes.push_mut(BlackBox {
+            name: self.circuit.hierarchy.qualified(scope, instance),
+            module: source_name(kind).into(),
+            is_implicit: false,
+            is_memory: false,
+            instance: instance.into(),
+            definition: kind.into(),
+            parameters,
+            inputs,
+            outputs,
+            scope,
+            ports,
+        })
+    }
+
+    /// Of the last box.
+    pub(super) fn box_pin(
         &mut self,
         name: &str,
         span: Option<Span>,
@@ -113,8 +151,9 @@ impl Flattener<'_, '_> {
             let name = BitName::new(name, span, bit);
             match (direction, wire) {
                 (Some(Direction::Input), _) => {
+                    let open = if self.rules == Rules::Current { Driver::Floating } else { Driver::Nothing };
                     let (is_open, wire) =
-                        (wire.is_none(), wire.unwrap_or_else(|| self.circuit.wiring.add(Driver::Nothing).wire()));
+                        (wire.is_none(), wire.unwrap_or_else(|| self.circuit.wiring.add(open).wire()));
                     self.circuit.boxes[number].inputs.push(BoxPin { name, is_open, wire });
                 }
                 (Some(Direction::Output), Some(wire)) => {

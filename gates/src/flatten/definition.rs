@@ -9,9 +9,10 @@ use super::Flattener;
 use crate::cell::Cell;
 use crate::hierarchy::{Direction, Span};
 use crate::names::suggestion;
+use crate::place::{Fault, Place};
 use crate::reprint::Part;
-use crate::texts::{Fault, Place};
 use crate::verilog::syntax::{Declaration, Item, Module};
+use crate::{Library, Verilog};
 
 /// Modules have their ports as the pins of a cell that does nothing.
 pub(super) struct Definition<'a> {
@@ -26,9 +27,13 @@ pub(super) struct Definition<'a> {
 pub(super) enum Body<'a> {
     Module(&'a Module<'a>),
     Cell,
+    /// A user-defined one. It is a cell whose instances need no name, and may have delays.
+    Primitive,
     /// A box is implicit if it is just a module with nothing in it.
     Box {
         is_implicit: bool,
+        /// What declares its parameters, if anything does.
+        module: Option<&'a Module<'a>>,
     },
     /// A box with no declaration, so that its pins are known only from each instance.
     UndeclaredBox,
@@ -46,8 +51,10 @@ impl Definition<'_> {
 }
 
 /// The usual names of supplies, by which a box or a cell that nothing defines is taken to exchange no logic.
-pub(super) fn is_supply(pin: &str) -> bool {
-    ["VDD", "VSS", "VPWR", "VGND", "VPB", "VNB", "VNW", "VPW"].iter().any(|own| own.eq_ignore_ascii_case(pin))
+pub(crate) const SUPPLIES: [&str; 8] = ["VDD", "VSS", "VPWR", "VGND", "VPB", "VNB", "VNW", "VPW"];
+
+pub(crate) fn is_supply(pin: &str) -> bool {
+    SUPPLIES.iter().any(|own| own.eq_ignore_ascii_case(pin))
 }
 
 pub(super) fn check_ports(module: &Module) -> Result<(), Fault> {
@@ -70,7 +77,7 @@ fn outline(module: &Module, is_box: bool) -> Cell {
 }
 
 /// Puts the pins in the order of a stub's ports, if the cell has them all.
-fn order_pins(cell: &mut Cell, stub: &Module) -> bool {
+pub(crate) fn order_pins(cell: &mut Cell, stub: &Module) -> bool {
     let order: FxHashMap<&str, usize> = stub.ports.iter().map(|&port| stub[port].name).zip(0..).collect();
     let names: FxHashSet<&str> = cell.pins.iter().map(|pin| &*pin.name).collect();
     let fits = !order.is_empty() && order.keys().all(|name| names.contains(name));
@@ -81,8 +88,21 @@ fn order_pins(cell: &mut Cell, stub: &Module) -> bool {
 }
 
 /// Yosys calls a module with other parameters `$paramod\ram\WIDTH=8` or `$paramod$1f2e\ram`.
-pub(super) fn source_name(name: &str) -> &str {
+pub(crate) fn source_name(name: &str) -> &str {
     name.strip_prefix("$paramod").and_then(|rest| rest.split('\\').nth(1)).unwrap_or(name)
+}
+
+/// Whether the library says what a name stands for. It comes with stubs or simulation models of its cells, which say
+/// less than it does. Only a plain structural module goes before it.
+pub(crate) fn is_library_cell(name: &str, library: &Library, verilog: Option<&Verilog>) -> bool {
+    let module = |name: &str| verilog.and_then(|verilog| verilog.module(name));
+    let is_primitive = |name: &&str| {
+        module(name).map_or(!library.has(name) && Cell::of_yosys(name).is_none(), |own| own.table.is_some())
+    };
+    let is_model = |own: &Module| {
+        own.is_marked_box || own.is_empty() || own.fault.is_some() || own.mentions.iter().any(is_primitive)
+    };
+    library.has(name) && module(name).is_none_or(is_model)
 }
 
 impl<'a> Flattener<'a, '_> {
@@ -97,11 +117,9 @@ impl<'a> Flattener<'a, '_> {
     }
 
     fn define(&self, name: &'a str, place: Place) -> Result<(Cell, Body<'a>, bool), Fault> {
-        let (module, is_box) = (self.verilog.module(name), (self.is_box)(source_name(name)));
-        let explicit = Body::Box { is_implicit: false };
-        // A library comes with stubs or simulation models of its cells, which say less than it does.
-        let is_stub = |module: &Module| module.is_marked_box || module.is_empty() || module.fault.is_some();
-        if self.library.has(name) && module.is_none_or(is_stub) {
+        let (module, is_box) = (self.verilog.and_then(|own| own.module(name)), (self.is_box)(source_name(name)));
+        let explicit = Body::Box { is_implicit: false, module };
+        if is_library_cell(name, self.library, self.verilog) {
             let (mut cell, body) = if is_box || self.library.is_macro(name) {
                 (self.library.outline(name).or_else(|why| place.fail(why))?, explicit)
             } else {
@@ -117,6 +135,11 @@ impl<'a> Flattener<'a, '_> {
                 None => (Cell::default(), if is_box { Body::UndeclaredBox } else { Body::Missing }, false),
             });
         };
+        if let Some(table) = module.table.as_ref().filter(|_| module.fault.is_none()) {
+            let cell = table.cell(&Vec::from_iter(module.ports.iter().map(|&port| module[port].name)));
+            let refuse = |why: String| module.place.fault(format!("primitive `{name}` cannot be modelled: {why}"));
+            return Ok((cell.map_err(refuse)?, Body::Primitive, true));
+        }
         check_ports(module)?;
         let drives =
             |port: &Declaration| port.direction.is_some_and(|own| own != Direction::Input) && !is_box_supply(port);
@@ -124,7 +147,7 @@ impl<'a> Flattener<'a, '_> {
         let body = match &module.fault {
             _ if (is_box || module.is_marked_box) && module.has_all_ports() => explicit,
             Some(fault) => return Err(fault.clone()),
-            None if module.is_empty() && has_outputs => Body::Box { is_implicit: true },
+            None if module.is_empty() && has_outputs => Body::Box { is_implicit: true, module: Some(module) },
             None => Body::Module(module),
         };
         Ok((outline(module, !matches!(body, Body::Module(_))), body, true))
@@ -133,7 +156,7 @@ impl<'a> Flattener<'a, '_> {
     pub(super) fn parts(&self) -> Vec<(Box<str>, Part)> {
         let part = |own: &Definition| match own.body {
             Body::Module(_) => Part::Module,
-            Body::Cell => Part::Cell(own.cell.clone()),
+            Body::Cell | Body::Primitive => Part::Cell(own.cell.clone()),
             Body::Box { .. } | Body::UndeclaredBox | Body::Missing => Part::Box,
         };
         let mut parts: Vec<(Box<str>, Part)> =
@@ -146,7 +169,8 @@ impl<'a> Flattener<'a, '_> {
         if name.starts_with('$') {
             return format!("`{name}` is a word-level cell of Yosys; run `techmap` before `write_verilog`");
         }
-        let known = self.library.names().chain(self.verilog.modules.iter().map(|module| module.name));
+        let known =
+            self.library.names().chain(self.verilog.iter().flat_map(|own| &own.modules).map(|module| module.name));
         format!(
             "nothing defines `{name}`: give its library with --liberty or its file, or make it a --blackbox{}",
             suggestion(name, known)
@@ -167,12 +191,26 @@ impl<'a> Flattener<'a, '_> {
         path.push(module.name);
         for &(ref item, place) in &module.items {
             let Item::Instance(instance) = item else { continue };
-            if !names.insert(instance.name) {
+            if !instance.name.is_empty() && !names.insert(instance.name) {
                 return place.fail(format!("two instances are named `{}`", instance.name));
             }
             let (definition, copies) = (self.definition(instance.module, place)?, instance.span.map_or(1, Span::width));
             let mut inner = Extent::default();
+            let overrides = instance.parameters.as_deref();
             match definition.body {
+                Body::Primitive => inner.add_nets(definition.cell.wiring.drivers.len() / 2, ""),
+                _ if instance.name.is_empty() => return place.beyond("expected the name of an instance, not `(`"),
+                Body::Box { .. } | Body::UndeclaredBox
+                    if overrides.is_some_and(|all| all.iter().any(|own| own.1.is_none())) =>
+                {
+                    return place.beyond("the parameters of this black box are not plain numbers");
+                }
+                Body::Box { .. } | Body::UndeclaredBox
+                    if instance.span.is_some()
+                        && (overrides.is_some() || matches!(definition.body, Body::UndeclaredBox)) =>
+                {
+                    return place.beyond("an array of black boxes needs a declaration without parameters");
+                }
                 Body::Module(own) if path.contains(&own.name) => {
                     return place.fail(format!("module `{}` contains itself", own.name));
                 }

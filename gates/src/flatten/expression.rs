@@ -1,11 +1,12 @@
 //! Expressions as gates, with Verilog's rules for width and sign; and the assignments and primitives made of them.
 
-use super::{Flattener, Frame};
-use crate::hierarchy::BitName;
-use crate::texts::Fault;
+use super::{Flattener, Frame, Kept};
+use crate::Rules;
+use crate::hierarchy::{BitName, ScopeId};
+use crate::place::Fault;
 use crate::verilog::number::{Bit, MAX_WIDTH};
 use crate::verilog::syntax::{Assignment, Expression, ExpressionId, Module, NetKind, Operator, Primitive};
-use crate::wiring::{Driver, Net, Wire, Wiring};
+use crate::wiring::{Driver, Net, Switch, Wire, Wiring};
 
 #[derive(Clone, Copy)]
 pub(super) struct Shape {
@@ -160,6 +161,14 @@ impl<'a> Flattener<'a, '_> {
                 parts.concat().repeat(*times as usize)
             }
         };
+        // An operator that folds away, as in `~~a` or `a & 1`, still makes an `x` of a `z`.
+        let is_operator =
+            matches!(frame.module[id], Expression::Not(_) | Expression::Reduce(..) | Expression::Bitwise(..));
+        for wire in wires.iter_mut().filter(|_| is_operator && self.rules == Rules::Current) {
+            if !matches!(self.circuit.wiring.driver(wire.net()), Driver::And(_)) {
+                *wire = self.circuit.wiring.firm(*wire);
+            }
+        }
         wires.resize(context.width, if context.is_signed { wires[wires.len() - 1] } else { Wire::ZERO });
         Ok(wires)
     }
@@ -197,24 +206,41 @@ impl<'a> Flattener<'a, '_> {
             self.check_size()?;
             let inputs: Vec<Wire> = all.iter().map(|own| own[lane % own.len()]).collect();
             for net in outputs.iter().map(|own| own[lane % own.len()]) {
-                let wiring = &mut self.circuit.wiring;
-                let driven = match primitive {
-                    Primitive::Gate { operator, inverts } => {
-                        let value = wiring.reduce(gate(operator), &inputs);
-                        wiring.drive(net, Driver::Copy(value ^ inverts))
-                    }
-                    Primitive::Buffer { inverts } => wiring.drive(net, Driver::Copy(inputs[0] ^ inverts)),
-                    Primitive::Switch { inverts, control } => {
-                        wiring.switch(net, inputs[1] ^ !control, inputs[0] ^ inverts)
-                    }
-                    Primitive::Pull(value) => {
-                        self.kept.push((net, NetKind::Pulled(value), frame.scope, BitName::new("", None, 0)));
-                        Ok(())
-                    }
-                };
-                driven.map_err(|clash| self.clash(clash))?;
+                self.drive_by(primitive, net, &inputs, frame.scope)?;
             }
         }
         Ok(())
+    }
+
+    /// The primitive has the right number of inputs.
+    pub(super) fn drive_by(
+        &mut self,
+        primitive: Primitive,
+        net: Net,
+        inputs: &[Wire],
+        scope: ScopeId,
+    ) -> Result<(), Fault> {
+        let wiring = &mut self.circuit.wiring;
+        let driven = match primitive {
+            Primitive::Gate { operator, inverts } => {
+                let value = wiring.reduce(gate(operator), inputs);
+                wiring.drive(net, Driver::Copy(value ^ inverts))
+            }
+            Primitive::Buffer { inverts } => wiring.drive(net, Driver::Copy(inputs[0] ^ inverts)),
+            Primitive::Switch { inverts, control } => wiring.switch(net, inputs[1] ^ !control, inputs[0] ^ inverts),
+            Primitive::Transistor(control) => {
+                let (enable, hands_on_z) = (inputs[1] ^ !control, self.rules == Rules::Current);
+                wiring.add_switch(Switch { net, enable, data: inputs[0], hands_on_z })
+            }
+            Primitive::Transmission => {
+                let enable = wiring.or(inputs[1], !inputs[2]);
+                wiring.add_switch(Switch { net, enable, data: inputs[0], hands_on_z: true })
+            }
+            Primitive::Pull(value) => {
+                self.kept.push(Kept { net, kind: NetKind::Pulled(value), scope, name: BitName::new("", None, 0) });
+                Ok(())
+            }
+        };
+        driven.map_err(|clash| self.clash(clash))
     }
 }

@@ -4,10 +4,11 @@ use std::ops::Range;
 
 use super::definition::{Body, Definition, is_supply};
 use super::expression::shape;
-use super::{Flattener, Frame};
-use crate::hierarchy::{BitName, Direction};
+use super::{Flattener, Frame, Kept};
+use crate::cell::Cell;
+use crate::hierarchy::{BitName, Direction, ScopeId};
 use crate::names::suggestion;
-use crate::texts::Fault;
+use crate::place::Fault;
 use crate::verilog::syntax::{Expression, ExpressionId, Instance};
 use crate::wiring::{Driver, Wire};
 
@@ -46,11 +47,11 @@ impl<'a> Flattener<'a, '_> {
             Body::Cell if instance.parameters.is_some() => {
                 self.place().fail(format!("cell `{}` takes no parameters", instance.module))
             }
-            Body::Cell => {
-                let mut wires = self.wires(frame, member, definition)?;
-                let inserted =
-                    self.circuit.wiring.insert(&definition.cell.wiring, &mut wires, frame.scope, member.name);
-                inserted.map_err(|clash| self.clash(clash))
+            Body::Cell | Body::Primitive => {
+                self.circuit.is_reprintable &= matches!(definition.body, Body::Cell);
+                let wires = self.wires(frame, member, definition)?;
+                let name = if instance.name.is_empty() { instance.module } else { member.name };
+                self.insert_cell(&definition.cell, instance.module, wires, frame.scope, name)
             }
             Body::Module(module) => {
                 let wires = self.wires(frame, member, definition)?;
@@ -66,6 +67,34 @@ impl<'a> Flattener<'a, '_> {
                 self.expand(inner)
             }
         }
+    }
+
+    /// `wires` has what is connected to each net of the cell, whose type is `kind`.
+    pub(super) fn insert_cell(
+        &mut self,
+        cell: &Cell,
+        kind: &str,
+        mut wires: Vec<Option<Wire>>,
+        scope: ScopeId,
+        instance: &str,
+    ) -> Result<(), Fault> {
+        self.circuit.wiring.insert(&cell.wiring, &mut wires, scope, instance).map_err(|clash| self.clash(clash))?;
+        for &(net, kind) in &cell.keepers {
+            let wire = wires[net.index()].filter(|wire| !wire.is_inverted() && *wire != Wire::ZERO);
+            self.kept.extend(wire.map(|wire| Kept {
+                net: wire.net(),
+                kind,
+                scope,
+                name: BitName::new(instance, None, 0),
+            }));
+            self.circuit.is_reprintable = false;
+        }
+        if cell.has_contention {
+            self.warn(format!(
+                "cell `{kind}` has a `contention_condition`, and it is not checked that this never holds"
+            ));
+        }
+        Ok(())
     }
 
     /// The pin of a connection, and which of its bits: a bit of a bus may be connected by its own name.

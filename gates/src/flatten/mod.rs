@@ -1,26 +1,30 @@
 //! Expands the hierarchy below a top module into one set of nets. A port shares the nets that it is connected to.
 
 mod boxes;
-mod definition;
+pub(crate) mod definition;
+mod drivers;
 mod expression;
+mod floating;
 mod instance;
 mod process;
 mod switches;
+mod words;
 
 use std::rc::Rc;
 
-pub use boxes::{BlackBox, BoxPin};
+pub use boxes::{BlackBox, BoxPin, Parameter};
 use definition::Definition;
 use lockstep_netlist::{Diagnostic, Extent, MAX_NETS, MAX_PINS};
 use rustc_hash::{FxHashMap, FxHashSet};
+pub(crate) use words::TERMINALS;
 
-use crate::hierarchy::{BitName, Direction, Hierarchy, Scope, ScopeId, Signal};
+use crate::hierarchy::{BitName, Direction, Hierarchy, Scope, ScopeId, Signal, Span};
+use crate::place::{Fault, Locate, Place};
 use crate::reprint::Part;
-use crate::texts::{Fault, Place, Texts};
 use crate::verilog::number::Bit;
-use crate::verilog::syntax::{DeclarationId, Item, Module, NetKind};
-use crate::wiring::{Clash, Driver, Net, Wire, Wiring};
-use crate::{Error, Library, Verilog};
+use crate::verilog::syntax::{Declaration, DeclarationId, Item, Module};
+use crate::wiring::{Clash, Driver, Net, NetKind, Wire, Wiring};
+use crate::{Error, Library, Rules, Verilog, Words};
 
 const MAX_WARNINGS: usize = 10;
 
@@ -28,7 +32,31 @@ const MAX_WARNINGS: usize = 10;
 #[derive(Clone, Debug)]
 pub struct Terminal {
     pub name: BitName,
+    pub purpose: Purpose,
     pub(crate) net: Net,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Purpose {
+    Port,
+    /// An `inout` that is an output only since it is wired to another, as supplies are.
+    Joined,
+    /// An input that gives the output of its name a value while that is `z`. These come after the ports.
+    Idle,
+    /// An input that says whether others let go of this `inout`, which the design pulls or holds. These come last.
+    Released {
+        input: usize,
+    },
+}
+
+/// Why a net has no meaning. That is an error only where something depends on it.
+#[derive(Clone, Copy)]
+pub(crate) enum Flaw {
+    TwoDrivers([Place; 2]),
+    /// Its name is not declared, and stands where Verilog would not declare it either.
+    Unresolved,
+    /// Its name is not declared, and nothing drives it. In the impl it may still be a free value.
+    Undeclared,
 }
 
 /// A flat design, before its clocks are given a meaning.
@@ -39,31 +67,45 @@ pub struct Circuit<'a> {
     pub outputs: Vec<Terminal>,
     pub boxes: Vec<BlackBox>,
     pub warnings: Vec<Diagnostic>,
-    pub(crate) texts: &'a Texts<'a>,
+    pub(crate) places: &'a dyn Locate,
     pub(crate) wiring: Wiring,
     pub(crate) hierarchy: Hierarchy,
     /// For each bit of the hierarchy's signals.
     pub(crate) bits: Vec<Net>,
+    pub(crate) flaws: FxHashMap<Net, Flaw>,
     /// By name.
     pub(crate) parts: Vec<(Box<str>, Part)>,
+    /// Whether a testbench can run its text.
+    pub(crate) is_reprintable: bool,
+}
+
+/// A net that does not just float while no switch drives it, or whose drivers are combined.
+struct Kept {
+    net: Net,
+    kind: NetKind,
+    scope: ScopeId,
+    name: BitName,
 }
 
 struct Flattener<'a, 'b> {
     circuit: Circuit<'a>,
-    verilog: &'a Verilog<'a>,
+    /// `None` for a word-level design.
+    verilog: Option<&'a Verilog<'a>>,
     library: &'b Library<'b>,
     is_box: &'b dyn Fn(&str) -> bool,
+    rules: Rules,
     definitions: FxHashMap<&'a str, Rc<Definition<'a>>>,
     /// Of each module that has been checked.
     extents: FxHashMap<&'a str, Extent>,
     /// The bits that connections and expressions have handled. Many of those make no net.
     pins: usize,
-    /// The nets that do not float while no switch drives them.
-    kept: Vec<(Net, NetKind, ScopeId, BitName)>,
+    kept: Vec<Kept>,
     /// Start values, with whether they are only attributes.
     inits: Vec<(Net, bool, Place, bool)>,
     /// Pins of black boxes that may go either way: the box, and the pin with its net.
     undirected: Vec<(usize, BitName, Net)>,
+    /// The nets whose names are not declared, each with its flaw if nothing drives it.
+    implicit: Vec<(Net, Flaw)>,
     warned: FxHashSet<String>,
 }
 
@@ -76,34 +118,30 @@ struct Frame<'a> {
 }
 
 impl<'a> Circuit<'a> {
-    /// `is_box` tells the modules and cells that are not to be looked into.
+    /// `is_box` tells the modules and cells that are not to be looked into. What is not structural is found before
+    /// anything is built.
     pub fn flatten(
         verilog: &'a Verilog<'a>,
         top: &'a str,
         library: &Library,
         is_box: &dyn Fn(&str) -> bool,
     ) -> Result<Circuit<'a>, Error> {
-        let (inputs, outputs, boxes, warnings, wiring, hierarchy, bits, parts) = Default::default();
-        let circuit =
-            Circuit { top, inputs, outputs, boxes, warnings, texts: verilog.texts, wiring, hierarchy, bits, parts };
-        let (definitions, extents, kept, inits, undirected, warned) = Default::default();
-        let mut flattener = Flattener {
-            circuit,
-            verilog,
-            library,
-            is_box,
-            definitions,
-            extents,
-            pins: 0,
-            kept,
-            inits,
-            undirected,
-            warned,
-        };
-        match verilog.fault.clone().map_or_else(|| flattener.top(), Err) {
+        let mut flattener = Flattener::new(top, verilog.texts, Some(verilog), library, is_box);
+        match verilog.outside.fault.clone().map_or_else(|| flattener.top(verilog), Err) {
             Ok(()) => Ok(flattener.circuit),
             Err(fault) => Err(Error { diagnostic: verilog.texts.locate(&fault), is_behavioural: fault.is_behavioural }),
         }
+    }
+
+    /// The same for a word-level design, whose words are made into bits here.
+    pub fn of_words(
+        words: &'a Words<'a>,
+        top: &'a str,
+        library: &Library,
+        is_box: &dyn Fn(&str) -> bool,
+    ) -> Result<Circuit<'a>, Diagnostic> {
+        let mut flattener = Flattener::new(top, words, None, library, is_box);
+        flattener.word_top(words).map(|()| flattener.circuit).map_err(|fault| words.locate(&fault))
     }
 
     pub(crate) fn name_of(&self, net: Net) -> Option<String> {
@@ -111,17 +149,69 @@ impl<'a> Circuit<'a> {
     }
 
     pub(crate) fn diagnostic(&self, net: Net, cause: String) -> Diagnostic {
-        self.texts.locate(&self.wiring.places[net.index()].fault(cause))
+        self.places.locate(&self.wiring.places[net.index()].fault(cause))
+    }
+
+    pub(crate) fn two_drivers(&self, net: Net, [earlier, later]: [Place; 2]) -> Fault {
+        let name = self.name_of(net).map_or("a net".into(), |name| format!("net `{name}`"));
+        let other = if earlier == later {
+            String::new()
+        } else {
+            format!("; the other is at {}", self.places.describe(earlier))
+        };
+        later.fault(format!("{name} has two drivers{other}"))
     }
 }
 
-impl<'a> Flattener<'a, '_> {
-    fn top(&mut self) -> Result<(), Fault> {
+impl<'a, 'b> Flattener<'a, 'b> {
+    fn new(
+        top: &'a str,
+        places: &'a dyn Locate,
+        verilog: Option<&'a Verilog<'a>>,
+        library: &'b Library<'b>,
+        is_box: &'b dyn Fn(&str) -> bool,
+    ) -> Flattener<'a, 'b> {
+        let (inputs, outputs, boxes, warnings, wiring, hierarchy, bits, flaws, parts) = Default::default();
+        let is_reprintable = verilog.is_some();
+        let circuit = Circuit {
+            top,
+            inputs,
+            outputs,
+            boxes,
+            warnings,
+            places,
+            wiring,
+            hierarchy,
+            bits,
+            flaws,
+            parts,
+            is_reprintable,
+        };
+        let (definitions, extents, pins, kept, inits, undirected, implicit, warned) = Default::default();
+        let rules = library.rules();
+        Flattener {
+            circuit,
+            verilog,
+            library,
+            is_box,
+            rules,
+            definitions,
+            extents,
+            pins,
+            kept,
+            inits,
+            undirected,
+            implicit,
+            warned,
+        }
+    }
+
+    fn top(&mut self, verilog: &'a Verilog<'a>) -> Result<(), Fault> {
         let name = self.circuit.top;
         let module =
-            self.verilog.module(name).ok_or_else(|| Place::default().fault(format!("there is no module `{name}`")))?;
-        if module.is_marked_box {
-            return module.place.fail(format!("the top module `{name}` is a black box"));
+            verilog.module(name).ok_or_else(|| Place::default().fault(format!("there is no module `{name}`")))?;
+        if module.is_marked_box || module.table.is_some() {
+            return module.place.fail(format!("the top module `{name}` is a black box or a primitive"));
         }
         definition::check_ports(module)?;
         self.measure(module, &mut Vec::new())?;
@@ -129,25 +219,37 @@ impl<'a> Flattener<'a, '_> {
         let mut ports = Vec::new();
         for &port in &module.ports {
             for (bit, net) in self.nets(frame, port).to_vec().into_iter().enumerate() {
-                let terminal = Terminal { name: BitName::new(module[port].name, module[port].span, bit), net };
+                let name = BitName::new(module[port].name, module[port].span, bit);
                 if module[port].direction == Some(Direction::Input) && !matches!(module[port].kind, NetKind::Supply(_))
                 {
                     self.circuit.wiring.place = module[port].place;
                     self.drive(net, Driver::Outside)?;
                 }
-                ports.push((terminal, module[port].direction));
+                ports.push((Terminal { name, net, purpose: Purpose::Port }, module[port].direction));
             }
         }
         self.expand(frame)?;
         self.circuit.parts = self.parts();
+        self.finish(ports)
+    }
+
+    /// Settles what drives each net, once all drivers are known.
+    fn finish(&mut self, ports: Vec<(Terminal, Option<Direction>)>) -> Result<(), Fault> {
+        if self.rules == Rules::Format4 {
+            return self.resolve_switches(ports).and_then(|()| self.apply_inits());
+        }
+        // A variable's start value also says that it does not start as `z`.
+        self.apply_inits()?;
         self.resolve_switches(ports)?;
-        self.apply_inits()
+        let Circuit { wiring, flaws, .. } = &mut self.circuit;
+        flaws.extend(self.implicit.iter().copied().filter(|&(net, _)| wiring.driver(net) == Driver::Nothing));
+        Ok(())
     }
 
     fn warn(&mut self, cause: String) {
         if self.warned.len() < MAX_WARNINGS && self.warned.insert(cause.clone()) {
             let more = if self.warned.len() == MAX_WARNINGS { " (further warnings are left out)" } else { "" };
-            self.circuit.warnings.push(self.circuit.texts.locate(&self.place().fault(cause + more)));
+            self.circuit.warnings.push(self.circuit.places.locate(&self.place().fault(cause + more)));
         }
     }
 
@@ -160,14 +262,52 @@ impl<'a> Flattener<'a, '_> {
     }
 
     fn clash(&self, Clash(net): Clash) -> Fault {
-        let Circuit { wiring, texts, .. } = &self.circuit;
-        let name = self.circuit.name_of(net).map_or("a net".into(), |name| format!("net `{name}`"));
-        self.place()
-            .fault(format!("{name} has two drivers; the other is at {}", texts.describe(wiring.places[net.index()])))
+        self.circuit.two_drivers(net, [self.circuit.wiring.places[net.index()], self.place()])
     }
 
     fn drive(&mut self, net: Net, driver: Driver) -> Result<(), Fault> {
         self.circuit.wiring.drive(net, driver).map_err(|clash| self.clash(clash))
+    }
+
+    fn add_scope(&mut self, parent: Option<ScopeId>, name: &str) -> ScopeId {
+        self.circuit.hierarchy.scopes.push(Scope { parent, name: name.into() });
+        ScopeId(self.circuit.hierarchy.scopes.len() as u32 - 1)
+    }
+
+    /// Gives a name to the nets that are added to `bits` next, and returns the place of the first there.
+    fn add_signal(&mut self, scope: ScopeId, name: &str, span: Option<Span>) -> usize {
+        let first = self.circuit.bits.len();
+        self.circuit.hierarchy.signals.push(Signal { scope, name: name.into(), span, first: first as u32 });
+        first
+    }
+
+    /// Does what the type of a net says.
+    fn declare(
+        &mut self,
+        net: Net,
+        kind: NetKind,
+        scope: ScopeId,
+        name: impl FnOnce() -> BitName,
+    ) -> Result<(), Fault> {
+        match (kind, self.circuit.wiring.driver(net)) {
+            (NetKind::Supply(_), driver) if driver != Driver::Nothing && self.rules == Rules::Format4 => {}
+            // A supply is stronger than what comes in through a port.
+            (NetKind::Supply(value), Driver::Outside) if self.is_input(net) => {
+                self.circuit.wiring.drivers[net.index()] = Driver::Copy(Wire::ZERO ^ value)
+            }
+            (NetKind::Supply(value), _) => self.drive(net, Driver::Copy(Wire::ZERO ^ value))?,
+            (NetKind::Pulled(_) | NetKind::Charged | NetKind::Wired(_), _) => {
+                self.kept.push(Kept { net, kind, scope, name: name() })
+            }
+            (NetKind::Implicit, _) => self.implicit.push((net, Flaw::Undeclared)),
+            _ => {}
+        }
+        Ok(())
+    }
+
+    /// Of a net that is driven from outside: that no box drives it.
+    fn is_input(&self, net: Net) -> bool {
+        !self.circuit.boxes.iter().flat_map(|own| &own.outputs).any(|pin| pin.wire.net() == net)
     }
 
     /// Makes the nets of an instance. `connected` has those that its ports share.
@@ -178,37 +318,33 @@ impl<'a> Flattener<'a, '_> {
         name: &str,
         connected: Vec<(DeclarationId, Vec<Net>)>,
     ) -> Result<Frame<'a>, Fault> {
-        let hierarchy = &mut self.circuit.hierarchy;
         let frame =
-            Frame { module, scope: ScopeId(hierarchy.scopes.len() as u32), first_signal: hierarchy.signals.len() };
-        hierarchy.scopes.push(Scope { parent, name: name.into() });
-        let connected: FxHashMap<u32, Vec<Net>> = connected.into_iter().map(|(id, nets)| (id.0, nets)).collect();
+            Frame { module, scope: self.add_scope(parent, name), first_signal: self.circuit.hierarchy.signals.len() };
+        self.circuit.is_reprintable &= !module.has_delayed_nets;
+        let mut connected: FxHashMap<u32, Vec<Net>> = connected.into_iter().map(|(id, nets)| (id.0, nets)).collect();
+        for (port, bits) in &module.aliases {
+            let wiring = &mut self.circuit.wiring;
+            let mut new_nets = |own: &Declaration| {
+                wiring.place = own.place;
+                Vec::from_iter((0..own.width()).map(|_| wiring.add(Driver::Nothing)))
+            };
+            let outer = connected.entry(port.0).or_insert_with(|| new_nets(&module[*port])).clone();
+            for (&(inner, bit), net) in bits.iter().zip(outer) {
+                connected.entry(inner.0).or_insert_with(|| new_nets(&module[inner]))[bit] = net;
+            }
+        }
         for (own, id) in module.declarations.iter().zip(0..) {
-            let Circuit { hierarchy, bits, wiring, .. } = &mut self.circuit;
-            let first = bits.len();
-            hierarchy.signals.push(Signal {
-                scope: frame.scope,
-                name: own.name.into(),
-                span: own.span,
-                first: first as u32,
-            });
+            let first = self.add_signal(frame.scope, own.name, own.span);
+            let Circuit { bits, wiring, .. } = &mut self.circuit;
             wiring.place = own.place;
-            match own.direction.and_then(|_| connected.get(&id)) {
+            match (own.direction.is_some() || !module.aliases.is_empty()).then(|| connected.get(&id)).flatten() {
                 Some(nets) => bits.extend(nets),
                 None => bits.extend((0..own.width()).map(|_| wiring.add(Driver::Nothing))),
             }
             let mut init = own.init.iter().flat_map(|number| number.bits());
             for bit in 0..own.width() {
                 let net = self.circuit.bits[first + bit];
-                match own.kind {
-                    // The supply may also come in through the port.
-                    NetKind::Supply(_) if self.circuit.wiring.driver(net) != Driver::Nothing => {}
-                    NetKind::Supply(value) => self.drive(net, Driver::Copy(Wire::ZERO ^ value))?,
-                    NetKind::Pulled(_) | NetKind::Charged => {
-                        self.kept.push((net, own.kind, frame.scope, BitName::new(own.name, own.span, bit)))
-                    }
-                    _ => {}
-                }
+                self.declare(net, own.kind, frame.scope, || BitName::new(own.name, own.span, bit))?;
                 if let Some(value @ (Bit::Zero | Bit::One)) = init.next() {
                     self.inits.push((net, value == Bit::One, own.place, true));
                 }

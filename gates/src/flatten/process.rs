@@ -3,11 +3,13 @@
 use std::collections::BTreeMap;
 
 use super::{Flattener, Frame};
+use crate::Rules;
 use crate::cell::YOSYS_STATE;
+use crate::constants::Constants;
 use crate::hierarchy::BitName;
-use crate::texts::Fault;
+use crate::place::Fault;
 use crate::verilog::syntax::{Assignment, Expression, ExpressionId, Module, Process, Statement};
-use crate::wiring::{Controls, Driver, Net, Origin, Sources, Wire};
+use crate::wiring::{Controls, Driver, Net, Origin, Sources, Wire, Wiring};
 
 /// What each variable becomes. One that is left out keeps its value.
 type Updates = BTreeMap<Net, Wire>;
@@ -32,14 +34,13 @@ fn bit_names(module: &Module, id: ExpressionId) -> Vec<BitName> {
 
 impl Flattener<'_, '_> {
     pub(super) fn initial(&mut self, frame: Frame, assignment: Assignment) -> Result<(), Fault> {
-        let mut updates = Updates::new();
+        let (mut updates, mut constants) = (Updates::new(), Constants::default());
         self.update(frame, assignment, &mut updates, &mut BTreeMap::new())?;
         for (net, wire) in updates {
-            match wire {
-                Wire::ZERO | Wire::ONE => self.inits.push((net, wire == Wire::ONE, self.place(), false)),
-                _ if matches!(self.circuit.wiring.driver(wire.net()), Driver::Unknown | Driver::Floating) => {}
-                _ => return self.place().beyond("a start value must be a number"),
-            }
+            let value = constants
+                .of(&self.circuit.wiring, wire)
+                .ok_or_else(|| self.place().fault("a start value must be a number"))?;
+            self.inits.extend(value.map(|value| (net, value, self.circuit.wiring.place, false)));
         }
         Ok(())
     }
@@ -58,7 +59,7 @@ impl Flattener<'_, '_> {
                 }
                 _ if is_attribute => {}
                 Driver::Nothing => wiring.drivers[net.index()] = Driver::Copy(Wire::ZERO ^ value),
-                _ => return place.beyond("this variable has a start value, but is not a plain flop or latch"),
+                _ => return place.fail("this variable has a start value, but is not a plain flop or latch"),
             }
         }
         Ok(())
@@ -77,6 +78,11 @@ impl Flattener<'_, '_> {
         Ok(())
     }
 
+    /// What an `if` makes of two values.
+    fn branch(&self) -> fn(&mut Wiring, Wire, Wire, Wire) -> Wire {
+        if self.rules == Rules::Current { Wiring::conditional } else { Wiring::mux }
+    }
+
     /// What the statements change, where `earlier` tells what has been assigned before them.
     fn execute(
         &mut self,
@@ -85,7 +91,7 @@ impl Flattener<'_, '_> {
         earlier: &dyn Fn(Net) -> Wire,
         names: &mut BTreeMap<Net, BitName>,
     ) -> Result<Updates, Fault> {
-        let mut updates = Updates::new();
+        let (mut updates, branch) = (Updates::new(), self.branch());
         for statement in statements {
             match statement {
                 Statement::Assign(assignment) => self.update(frame, *assignment, &mut updates, names)?,
@@ -98,7 +104,7 @@ impl Flattener<'_, '_> {
                     for &net in branches.iter().flat_map(Updates::keys) {
                         let [then, otherwise] =
                             branches.each_ref().map(|own| own.get(&net).copied().unwrap_or_else(|| so_far(net)));
-                        merged.entry(net).or_insert_with(|| self.circuit.wiring.mux(select, then, otherwise));
+                        merged.entry(net).or_insert_with(|| branch(&mut self.circuit.wiring, select, then, otherwise));
                     }
                     self.add_pins(merged.len())?;
                     updates.extend(merged);
@@ -122,6 +128,7 @@ impl Flattener<'_, '_> {
             None => None,
         };
         self.add_pins(names.len() * branches.len())?;
+        let branch = self.branch();
         for (net, variable) in names {
             self.check_size()?;
             let wiring = &mut self.circuit.wiring;
@@ -131,7 +138,7 @@ impl Flattener<'_, '_> {
                 match updates.get(&net) {
                     Some(&own) => {
                         is_set = wiring.or(*condition, is_set);
-                        value = Some(value.map_or(own, |later| wiring.mux(*condition, own, later)));
+                        value = Some(value.map_or(own, |later| branch(wiring, *condition, own, later)));
                     }
                     None => (is_set, is_held) = (wiring.and(!*condition, is_set), wiring.or(*condition, is_held)),
                 }
@@ -141,7 +148,7 @@ impl Flattener<'_, '_> {
                 None => Controls::plain(is_set, value),
                 Some((clock, updates)) => Controls {
                     trigger: *clock,
-                    data: wiring.mux(is_held, net.wire(), updates.get(&net).copied().unwrap_or(net.wire())),
+                    data: branch(wiring, is_held, net.wire(), updates.get(&net).copied().unwrap_or(net.wire())),
                     clear: wiring.and(is_set, !value),
                     preset: wiring.and(is_set, value),
                 },

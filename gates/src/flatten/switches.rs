@@ -1,165 +1,144 @@
-//! Nets that can float or have several drivers: three-state buses, pulled and charged nets, and pins that go both ways.
+//! Nets that can float: three-state buses, pulled, wired and charged nets, and ports and pins that the design lets go of.
 //!
-//! An `assign` and a `?:` hand on a `z`, so an assignment is a switch that is on while its value is not `z`. That is
-//! worked out only for the nets where it matters. On any other, a `z` is as good as an `x`.
+//! While the design does not drive a port or a box's pin, that has a free value which both designs share. So the two
+//! agree there only if neither drives it.
 
 use std::collections::BTreeMap;
 
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashSet;
 
-use super::{BoxPin, Flattener, Terminal};
-use crate::hierarchy::Direction;
-use crate::texts::Fault;
-use crate::verilog::syntax::NetKind;
-use crate::wiring::{Clash, Controls, Driver, Net, Origin, Sources, Store, StoreId, Switch, Wire, Wiring};
+use super::floating::Drives;
+use super::{BoxPin, Flattener, Kept, Purpose, Terminal};
+use crate::Rules;
+use crate::hierarchy::{BitName, Direction};
+use crate::place::Fault;
+use crate::wiring::{Controls, Driver, Net, NetKind, Origin, Sources, Store, StoreId, Switch, Wire, Wiring};
 
-/// For a three-state net, the value that it has while no switch of the design drives it.
-type Idle = BTreeMap<Net, Wire>;
-
-struct Drives<'a> {
-    wiring: &'a mut Wiring,
-    /// Nets that have a value even while none of their drivers gives one.
-    held: FxHashSet<Net>,
-    enables: FxHashMap<Net, Vec<Wire>>,
-    assigned: FxHashMap<Net, Vec<Wire>>,
-    known: FxHashMap<Net, Wire>,
+/// What others give a net while no switch of the design drives it.
+#[derive(Clone, Copy)]
+struct Idle {
+    value: Wire,
+    /// That they let go of it too. That shows only on a net that is pulled or holds its value.
+    is_released: Option<Wire>,
 }
 
-impl Drives<'_> {
-    /// `None` until it has been worked out.
-    fn answer(&self, wire: Wire) -> Option<Wire> {
-        let is_firm = wire.is_inverted() || self.held.contains(&wire.net());
-        if is_firm { Some(Wire::ONE) } else { self.known.get(&wire.net()).copied() }
-    }
-
-    /// The wires that can hand a `z` on to the net.
-    fn sources(&self, net: Net) -> Vec<Wire> {
-        match self.wiring.driver(net) {
-            Driver::Assigned(source) => vec![source],
-            Driver::Conditional([_, then, otherwise]) => vec![then, otherwise],
-            Driver::Switched => self.assigned.get(&net).cloned().unwrap_or_default(),
-            _ => Vec::new(),
-        }
-    }
-
-    /// That the wire is not `z`. Depth first with a stack of its own, since a chain of assignments can be millions long.
-    fn is_driven(&mut self, wire: Wire) -> Wire {
-        // Each with whether its sources are done.
-        let mut stack = vec![(wire, false)];
-        while let Some((own, is_ready)) = stack.pop() {
-            let net = own.net();
-            if is_ready {
-                let answer = self.combine(net);
-                self.known.insert(net, answer);
-            } else if self.answer(own).is_none() {
-                // That is the answer for a ring, which is refused later.
-                self.known.insert(net, Wire::ONE);
-                stack.push((own, true));
-                stack.extend(self.sources(net).into_iter().rev().map(|source| (source, false)));
-            }
-        }
-        self.answer(wire).expect("it has been visited")
-    }
-
-    fn combine(&mut self, net: Net) -> Wire {
-        let answers: Vec<Wire> =
-            self.sources(net).into_iter().map(|own| self.answer(own).expect("it has been visited")).collect();
-        match self.wiring.driver(net) {
-            Driver::Nothing | Driver::Floating => Wire::ZERO,
-            Driver::Assigned(_) => answers[0],
-            Driver::Conditional([select, ..]) => self.wiring.mux(select, answers[0], answers[1]),
-            Driver::Switched => {
-                let enables = self.enables.get(&net).into_iter().flatten();
-                enables.chain(&answers).fold(Wire::ZERO, |any, &own| self.wiring.or(any, own))
-            }
-            _ => Wire::ONE,
-        }
-    }
+fn released(name: &BitName) -> BitName {
+    BitName { name: format!("{name}:released").into(), index: None }
 }
 
 impl Flattener<'_, '_> {
     /// Also tells the design's inputs from its outputs.
     pub(super) fn resolve_switches(&mut self, ports: Vec<(Terminal, Option<Direction>)>) -> Result<(), Fault> {
-        let both_ways =
-            ports.iter().filter(|(_, direction)| *direction == Some(Direction::Both)).map(|(own, _)| own.net);
-        let both_ways: FxHashSet<Net> = both_ways.collect();
-        let others = self.undirected.iter().map(|own| own.2).chain(self.kept.iter().map(|own| own.0));
-        self.switch_assignments(both_ways.iter().copied().chain(others).collect())?;
-        let mut idle = self.connect_boxes(&both_ways);
+        let both_ways = ports.iter().filter(|(_, direction)| *direction == Some(Direction::Both));
+        let both_ways: FxHashSet<Net> = both_ways.map(|(own, _)| own.net).collect();
+        let keepers = self.kept.iter().filter(|own| !matches!(own.kind, NetKind::Wired(_))).map(|own| own.net);
+        let keepers: FxHashSet<Net> = keepers.collect();
+        let held = both_ways.iter().chain(&keepers).copied().chain(self.undirected.iter().map(|own| own.2)).collect();
+        self.settle_drivers(&held)?;
+        let keepers = if self.rules == Rules::Current { keepers } else { FxHashSet::default() };
+        let mut idle = self.connect_boxes(&both_ways, &keepers);
+        let mut added = Vec::new();
         for (terminal, direction) in ports {
             let (wiring, net) = (&mut self.circuit.wiring, terminal.net);
             let (outside, is_read) = match (direction, wiring.driver(net)) {
                 (Some(Direction::Input), driver) => ((driver == Driver::Outside).then_some(net), false),
-                (Some(Direction::Both), Driver::Nothing) => {
+                (Some(Direction::Both), Driver::Nothing) if !keepers.contains(&net) => {
                     wiring.drivers[net.index()] = Driver::Outside;
                     (Some(net), false)
                 }
-                (Some(Direction::Both), Driver::Switched) if !idle.contains_key(&net) => {
-                    (Some(idle.entry(net).or_insert(wiring.add(Driver::Outside).wire()).net()), true)
+                (Some(Direction::Both), driver @ (Driver::Switched | Driver::Nothing)) if !idle.contains_key(&net) => {
+                    let [value, is_released] = [(); 2].map(|()| wiring.add(Driver::Outside));
+                    let is_released = keepers.contains(&net).then_some(is_released);
+                    let purpose = Purpose::Released { input: self.circuit.inputs.len() };
+                    added.extend(is_released.map(|net| Terminal { name: released(&terminal.name), net, purpose }));
+                    idle.insert(net, Idle { value: value.wire(), is_released: is_released.map(Net::wire) });
+                    if driver == Driver::Nothing {
+                        wiring.switch(net, Wire::ZERO, Wire::ZERO).ok();
+                    }
+                    (Some(value), driver == Driver::Switched)
                 }
                 _ => (None, true),
             };
             self.circuit.inputs.extend(outside.map(|net| Terminal { net, ..terminal.clone() }));
             self.circuit.outputs.extend(is_read.then_some(terminal));
         }
+        self.mark_joined(&both_ways);
+        if self.rules == Rules::Current {
+            self.compare_high_impedance(&held);
+        }
+        self.circuit.is_reprintable &= added.is_empty();
+        self.circuit.inputs.extend(added);
         self.build_switches(idle);
         self.check_size()
     }
 
-    /// Makes switches of the assignments that share a net, and of those to a `held` net that can be `z`.
-    fn switch_assignments(&mut self, held: FxHashSet<Net>) -> Result<(), Fault> {
-        let wiring = &mut self.circuit.wiring;
-        let (shared, mut lone) = (std::mem::take(&mut wiring.shared), Vec::from_iter(held.iter().copied()));
-        lone.sort_unstable();
-        let (enables, assigned, known) = Default::default();
-        let mut drives = Drives { wiring, held, enables, assigned, known };
-        drives.wiring.switches.iter().for_each(|own| drives.enables.entry(own.net).or_default().push(own.enable));
-        shared.iter().for_each(|&(net, wire, _)| drives.assigned.entry(net).or_default().push(wire));
-        for &(net, data, place) in &shared {
-            match drives.is_driven(data) {
-                Wire::ONE => {
-                    let other = shared.iter().find(|own| own.0 == net && own.2 != place).map(|own| own.2);
-                    drives.wiring.place = place;
-                    other.iter().for_each(|&other| drives.wiring.places[net.index()] = other);
-                    return Err(self.clash(Clash(net)));
-                }
-                enable => drives.wiring.switches.push(Switch { net, enable, data }),
+    fn mark_joined(&mut self, both_ways: &FxHashSet<Net>) {
+        let (wiring, mut sources) = (&self.circuit.wiring, Sources::default());
+        for output in self.circuit.outputs.iter_mut().filter(|own| both_ways.contains(&own.net)) {
+            let source = sources.of(wiring, output.net.wire());
+            if !source.is_inverted()
+                && both_ways.contains(&source.net())
+                && wiring.driver(source.net()) == Driver::Outside
+            {
+                output.purpose = Purpose::Joined;
             }
         }
-        for net in lone {
-            let Driver::Assigned(data) = drives.wiring.driver(net) else { continue };
-            let enable = drives.is_driven(data);
-            drives.wiring.drivers[net.index()] = match enable {
-                Wire::ONE => continue,
-                Wire::ZERO => Driver::Nothing,
-                _ => Driver::Switched,
-            };
-            drives.wiring.switches.extend((enable != Wire::ZERO).then_some(Switch { net, enable, data }));
+    }
+
+    /// Gives each output and each input of a box a free value for the times when it is `z`.
+    fn compare_high_impedance(&mut self, held: &FxHashSet<Net>) {
+        let super::Circuit { wiring, inputs, outputs, boxes, .. } = &mut self.circuit;
+        let drives = &mut Drives::new(wiring, held, false, true);
+        // The free value, and the net that has it while the wire is not driven.
+        let mut or_idle = |wire: Wire| {
+            let is_driven = Some(drives.is_driven(wire)).filter(|&own| own != Wire::ONE)?;
+            let idle = drives.wiring.add(Driver::Outside);
+            Some((idle, drives.wiring.add(Driver::Mux([is_driven, wire, idle.wire()]))))
+        };
+        for output in outputs {
+            if let Some((net, shown)) = or_idle(output.net.wire()) {
+                inputs.push(Terminal { name: output.name.clone(), net, purpose: Purpose::Idle });
+                output.net = shown;
+            }
         }
-        Ok(())
+        for own in boxes.iter_mut().filter(|own| !own.is_memory) {
+            for pin in &mut own.inputs {
+                if let Some((idle, shown)) = or_idle(pin.wire) {
+                    own.outputs.push(BoxPin { wire: idle.wire(), ..pin.clone() });
+                    pin.wire = shown.wire();
+                }
+            }
+        }
     }
 
     /// A pin that may go either way is an output where nothing else can drive its net, an input where something always
     /// does, and else both.
-    fn connect_boxes(&mut self, ports: &FxHashSet<Net>) -> Idle {
-        let (wiring, boxes, mut idle) = (&mut self.circuit.wiring, &mut self.circuit.boxes, Idle::new());
+    fn connect_boxes(&mut self, ports: &FxHashSet<Net>, keepers: &FxHashSet<Net>) -> BTreeMap<Net, Idle> {
+        let (wiring, boxes) = (&mut self.circuit.wiring, &mut self.circuit.boxes);
+        let mut idle: BTreeMap<Net, Idle> = BTreeMap::new();
         // Of boxes that share a net with no driver, the same one must be taken to drive it in both designs.
         self.undirected.sort_by(|a, b| (&boxes[a.0].name, &a.1.name).cmp(&(&boxes[b.0].name, &b.1.name)));
         for (number, name, net) in std::mem::take(&mut self.undirected) {
             let pin = |net: Net| BoxPin { name: name.clone(), is_open: false, wire: net.wire() };
             match wiring.driver(net) {
-                Driver::Nothing if !ports.contains(&net) => {
+                Driver::Nothing if !ports.contains(&net) && !keepers.contains(&net) => {
                     wiring.drivers[net.index()] = Driver::Outside;
                     boxes[number].outputs.push(pin(net));
                     continue;
                 }
                 Driver::Nothing | Driver::Switched => {
-                    let own = wiring.add(Driver::Outside);
+                    let (own, earlier) = (wiring.add(Driver::Outside), idle.get(&net));
                     // Each of several boxes has to have its effect.
-                    let value = idle.get(&net).map_or(own.wire(), |&earlier| wiring.xor(earlier, own.wire()));
-                    idle.insert(net, value);
-                    wiring.switch(net, Wire::ZERO, Wire::ZERO).ok();
+                    let value = earlier.map_or(own.wire(), |earlier| wiring.xor(earlier.value, own.wire()));
+                    let mut is_released = earlier.and_then(|earlier| earlier.is_released);
                     boxes[number].outputs.push(pin(own));
+                    if is_released.is_none() && keepers.contains(&net) {
+                        let own = is_released.insert(wiring.add(Driver::Outside).wire());
+                        boxes[number].outputs.push(BoxPin { name: released(&name), ..pin(own.net()) });
+                        self.circuit.is_reprintable = false;
+                    }
+                    idle.insert(net, Idle { value, is_released });
+                    wiring.switch(net, Wire::ZERO, Wire::ZERO).ok();
                 }
                 _ => {}
             }
@@ -168,44 +147,62 @@ impl Flattener<'_, '_> {
         idle
     }
 
-    fn build_switches(&mut self, mut idle: Idle) {
-        let wiring = &mut self.circuit.wiring;
+    fn build_switches(&mut self, idle: BTreeMap<Net, Idle>) {
+        let (wiring, is_current) = (&mut self.circuit.wiring, self.rules == Rules::Current);
         let mut switches: BTreeMap<Net, Vec<Switch>> = BTreeMap::new();
         std::mem::take(&mut wiring.switches).into_iter().for_each(|own| switches.entry(own.net).or_default().push(own));
-        let first_charged = wiring.stores.len();
-        for (net, kind, scope, variable) in std::mem::take(&mut self.kept) {
-            match (kind, wiring.driver(net)) {
-                (NetKind::Pulled(value), Driver::Nothing) => {
-                    wiring.drivers[net.index()] = Driver::Copy(Wire::ZERO ^ value)
+        let (mut pulls, mut wired, mut charged) = (BTreeMap::new(), BTreeMap::new(), Vec::new());
+        for own in std::mem::take(&mut self.kept) {
+            match own.kind {
+                // A net that is pulled both ways is X.
+                NetKind::Pulled(value) => {
+                    let pull = pulls.entry(own.net).or_insert(Some(value));
+                    *pull = pull.filter(|&earlier| earlier == value || !is_current);
                 }
-                (NetKind::Pulled(value), Driver::Switched) => drop(idle.entry(net).or_insert(Wire::ZERO ^ value)),
-                (NetKind::Charged, Driver::Switched) => {
-                    let (is_driven, value) = contest(wiring, &switches.remove(&net).unwrap_or_default());
-                    let origin = Origin { scope, instance: None, variable, inverts: false };
-                    wiring.drivers[net.index()] = Driver::Store(StoreId(wiring.stores.len() as u32));
-                    wiring.stores.push(Store {
-                        is_latch: true,
-                        controls: Controls::plain(is_driven, value),
-                        output: net,
-                        init: None,
-                        origin,
-                    });
-                }
-                _ => {}
+                NetKind::Wired(is_or) => wired.extend([(own.net, is_or)]),
+                _ => charged.push(own),
             }
         }
-        for (net, switches) in switches {
+        // Whether anything drives the net, and the value if so.
+        let resolve = |wiring: &mut Wiring, net: Net, switches: &[Switch]| {
             wiring.place = wiring.places[net.index()];
-            let (is_driven, value) = contest(wiring, &switches);
-            let idle = idle.get(&net).copied().unwrap_or_else(|| wiring.unknown());
-            wiring.drivers[net.index()] = Driver::Mux([is_driven, value, idle]);
+            let (is_driven, value) = contest(wiring, switches, wired.get(&net).copied());
+            match idle.get(&net) {
+                Some(&Idle { value: outside, is_released: Some(is_released) }) => {
+                    (wiring.or(is_driven, !is_released), wiring.mux(is_driven, value, outside))
+                }
+                _ => (is_driven, value),
+            }
+        };
+        let first_charged = wiring.stores.len();
+        for Kept { net, scope, name, .. } in
+            charged.into_iter().filter(|own| !is_current || !pulls.contains_key(&own.net))
+        {
+            let Some(own) = switches.remove(&net) else { continue };
+            let (is_driven, value) = resolve(wiring, net, &own);
+            let origin = Origin { scope, instance: None, variable: name, inverts: false };
+            wiring.drivers[net.index()] = Driver::Store(StoreId(wiring.stores.len() as u32));
+            let controls = Controls::plain(is_driven, value);
+            wiring.stores.push(Store { is_latch: true, controls, output: net, init: None, origin });
+        }
+        for (&net, pull) in &pulls {
+            if wiring.driver(net) == Driver::Nothing {
+                wiring.drivers[net.index()] = pull.map_or(Driver::Unknown, |value| Driver::Copy(Wire::ZERO ^ value));
+            }
+        }
+        for (net, own) in switches {
+            let (is_driven, value) = resolve(wiring, net, &own);
+            let outside = idle.get(&net).filter(|own| own.is_released.is_none()).map(|own| own.value);
+            let pulled = pulls.get(&net).map(|pull| pull.map_or_else(|| wiring.unknown(), |value| Wire::ZERO ^ value));
+            let otherwise = outside.or(pulled).unwrap_or_else(|| wiring.add(Driver::Floating).wire());
+            wiring.drivers[net.index()] = Driver::Mux([is_driven, value, otherwise]);
         }
         join_charged_pairs(wiring, first_charged);
     }
 }
 
-/// Whether any of the switches drives, and the value if so. Two that disagree give X.
-fn contest(wiring: &mut Wiring, switches: &[Switch]) -> (Wire, Wire) {
+/// Whether any of the switches drives, and the value if so. Two that disagree give X, unless the net is wired.
+fn contest(wiring: &mut Wiring, switches: &[Switch], is_wired_or: Option<bool>) -> (Wire, Wire) {
     if let [only] = switches {
         return (only.enable, only.data);
     }
@@ -217,6 +214,9 @@ fn contest(wiring: &mut Wiring, switches: &[Switch]) -> (Wire, Wire) {
         wiring.reduce(Wiring::or, &terms)
     };
     let [is_driven, one, zero] = [None, Some(true), Some(false)].map(&mut any);
+    if let Some(is_or) = is_wired_or {
+        return (is_driven, if is_or { one } else { !zero });
+    }
     let unknown = wiring.unknown();
     let wins = wiring.or(!zero, unknown);
     (is_driven, wiring.and(one, wins))

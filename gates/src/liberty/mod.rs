@@ -11,7 +11,8 @@ use rustc_hash::FxHashMap;
 
 use self::syntax::Group;
 use crate::cell::Cell;
-use crate::texts::{Place, Texts};
+use crate::place::{Locate, Place};
+use crate::texts::Texts;
 
 pub struct Library<'a> {
     texts: &'a Texts<'a>,
@@ -23,12 +24,10 @@ pub struct Library<'a> {
 impl<'a> Library<'a> {
     pub fn parse(texts: &'a Texts<'a>) -> Result<Library<'a>, Diagnostic> {
         let mut library = Library { texts, libraries: Vec::new(), cells: FxHashMap::default() };
-        let mut files: Vec<_> = texts.listed().collect();
-        files.sort_by_key(|file| file.0);
-        for file in files {
+        for file in texts.units() {
             let outer = syntax::parse(texts.text(file), file).map_err(|fault| texts.locate(&fault))?;
             if outer.children("library").next().is_none() {
-                return Err(texts.locate(&Place { file, line: 0 }.fault("the file has no Liberty `library`")));
+                return Err(texts.locate(&Place { file, at: 0 }.fault("the file has no Liberty `library`")));
             }
             library.libraries.extend(outer.groups);
         }
@@ -38,6 +37,10 @@ impl<'a> Library<'a> {
             }
         }
         Ok(library)
+    }
+
+    pub(crate) fn rules(&self) -> crate::Rules {
+        self.texts.rules
     }
 
     pub(crate) fn names(&self) -> impl Iterator<Item = &'a str> {
@@ -69,7 +72,7 @@ impl<'a> Library<'a> {
     }
 
     pub(crate) fn model(&self, name: &str) -> Result<Cell, String> {
-        self.read(name, model::model)
+        self.read(name, |group, library| model::model(group, library, self.texts.rules))
     }
 
     /// Several libraries may define a cell, as the corners of one process do, but they must agree.

@@ -5,10 +5,12 @@ use rustc_hash::FxHashMap;
 use super::function;
 use super::pins::{self, Lane, MAX_WIDTH, Names, Terminal};
 use super::syntax::Group;
-use super::table::{MAX_COLUMNS, Table};
+use super::table::Table;
+use crate::Rules;
 use crate::cell::Cell;
 use crate::hierarchy::{BitName, Direction};
-use crate::wiring::{Clash, Controls, Driver, Wire};
+use crate::truth::MAX_COLUMNS;
+use crate::wiring::{Clash, Controls, Driver, Net, NetKind, Wire};
 
 /// For one cell. A step is a look at a row of its state table, and a byte of a function counts for several in each lane.
 const MAX_STEPS: usize = 1 << 26;
@@ -21,14 +23,25 @@ struct Modeller<'a> {
     statetable: Option<&'a Group<'a>>,
     /// The state table's nodes, for each set of wires that it has been built on.
     tables: FxHashMap<Vec<Wire>, Vec<Wire>>,
+    /// For each pin that can let go of its net, the value that it has within the cell, and whether it is an `inout`.
+    inner: FxHashMap<Wire, (Net, bool)>,
     steps: usize,
 }
 
-pub(super) fn model(group: &Group, library: &Group) -> Result<Cell, String> {
+pub(super) fn model(group: &Group, library: &Group, rules: Rules) -> Result<Cell, String> {
     let mut cell = Cell::default();
     let (terminals, names) = pins::declare(&mut cell, group, library)?;
     let statetable = group.children("statetable").next();
-    let mut modeller = Modeller { cell, names, group, statetable, tables: FxHashMap::default(), steps: 0 };
+    let lets_go =
+        |own: &&Terminal| own.value("three_state").or(own.value("driver_type")).is_some() && rules == Rules::Current;
+    let has_value =
+        |own: &&Terminal| ["function", "state_function", "internal_node"].iter().any(|name| own.value(name).is_some());
+    let inner = terminals.iter().filter(lets_go).filter(has_value).map(|own| {
+        (own.net.wire(), (cell.wiring.add(Driver::Nothing), own.keyword("direction").as_deref() != Some("output")))
+    });
+    let inner = inner.collect();
+    cell.has_contention = group.value("contention_condition").is_some();
+    let mut modeller = Modeller { cell, names, group, statetable, tables: FxHashMap::default(), inner, steps: 0 };
     let banks = group.groups.iter().filter(|own| ["ff", "ff_bank", "latch", "latch_bank"].contains(&own.kind));
     banks.clone().try_for_each(|bank| modeller.declare_states(bank))?;
     banks.clone().try_for_each(|bank| modeller.build_states(bank))?;
@@ -86,6 +99,20 @@ impl<'a> Modeller<'a> {
     fn function(&mut self, text: &str, lane: Lane) -> Result<Wire, String> {
         self.spend(STEPS_PER_BYTE * text.len())?;
         function::build(text, &mut self.cell.wiring, &|name| self.names.resolve(name, lane))
+    }
+
+    /// The function of a pin reads the other outputs before their three-state drivers. So does a `state_function` with
+    /// an `inout` that shows a node, where a plain function reads what is on the net.
+    fn pin_function(&mut self, text: &str, lane: Lane, nodes: Option<&[Terminal]>) -> Result<Wire, String> {
+        self.spend(STEPS_PER_BYTE * text.len())?;
+        let shows_node = |wire: Wire| {
+            nodes.into_iter().flatten().any(|own| own.net.wire() == wire && own.value("internal_node").is_some())
+        };
+        let within = |wire: Wire| match self.inner.get(&wire) {
+            Some(&(net, is_inout)) if !is_inout || shows_node(wire) => net.wire(),
+            _ => wire,
+        };
+        function::build(text, &mut self.cell.wiring, &|name| self.names.resolve(name, lane).map(within))
     }
 
     fn optional(&mut self, text: Option<&str>, lane: Lane) -> Result<Wire, String> {
@@ -209,6 +236,9 @@ impl<'a> Modeller<'a> {
         };
         self.spend(if inverts { all.len() } else { 0 })?;
         if inverts && !all.iter().any(is_plain) {
+            if table.has_opposite(node) {
+                return self.node(node, map, terminal.lane);
+            }
             return Err(format!("pin `{name}` is an `inverted_output`, and may show node `{node}` or its inverse"));
         }
         Ok(self.node(node, map, terminal.lane)? ^ inverts)
@@ -268,18 +298,26 @@ impl<'a> Modeller<'a> {
         // Libraries use this attribute on tie cells for which rail they are on, and not for a driver that lets go.
         let is_tie = function.is_some_and(|text| ["0", "1"].contains(&text.trim()));
         let driver_type = terminal.keyword("driver_type").filter(|_| !is_tie);
-        let (direction, driver_type) = (direction.as_deref(), driver_type.as_deref());
+        let (direction, mut driver_type) = (direction.as_deref(), driver_type.as_deref());
+        let is_switched = ["pull_up_function", "pull_down_function"].iter().any(|own| terminal.value(own).is_some());
+        let keeper = match driver_type.filter(|_| !is_switched) {
+            Some("bus_hold") => Some(NetKind::Charged),
+            Some(pull @ ("pull_up" | "pull_down")) => Some(NetKind::Pulled(pull == "pull_up")),
+            _ => None,
+        };
+        self.cell.keepers.extend(keeper.map(|kind| (terminal.net, kind)));
+        driver_type = driver_type.filter(|_| keeper.is_none());
         if let Some(kind) = driver_type.filter(|kind| !["open_drain", "open_source"].contains(kind)) {
             return Err(format!("pin `{name}` has a driver of type `{kind}`"));
         }
         let mut value = match (function, terminal.value("internal_node"), gate) {
             _ if direction == Some("input") => return Ok(()),
-            (Some(text), ..) => self.function(text, lane)?,
+            (Some(text), ..) => self.pin_function(text, lane, terminal.value("function").is_none().then_some(all))?,
             (_, Some(node), _) if self.statetable.is_some() => self.shown_node(node, terminal, all)?,
             (_, Some(node), _) => self.names.resolve(node, lane)?,
             (.., Some(style)) => self.gated_clock(&style.to_ascii_lowercase(), all)?,
             // Most are there only for timing. One that is read floats, and is reported as that.
-            _ if direction == Some("internal") => return Ok(()),
+            _ if direction == Some("internal") || keeper.is_some() => return Ok(()),
             _ => return Err(format!("pin `{name}` has no function")),
         };
         if let Some(text) = terminal.value("x_function") {
@@ -288,6 +326,9 @@ impl<'a> Modeller<'a> {
         }
         let enable = !self.optional(terminal.value("three_state"), lane)?;
         let wiring = &mut self.cell.wiring;
+        if let Some(&(net, _)) = self.inner.get(&terminal.net.wire()) {
+            wiring.drivers[net.index()] = Driver::Copy(value);
+        }
         match driver_type.map_or(enable, |kind| wiring.and(enable, value ^ (kind == "open_drain"))) {
             Wire::ONE => wiring.drive(terminal.net, Driver::Copy(value)),
             enable => wiring.switch(terminal.net, enable, value),

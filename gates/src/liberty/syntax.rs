@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use rustc_hash::FxHashMap;
 
-use crate::texts::{Fault, FileId, Place};
+use crate::place::{Fault, FileId, Place};
 
 const KEPT_GROUPS: [&str; 13] = [
     "library",
@@ -72,7 +72,7 @@ struct Reader<'a> {
 
 /// A group with no kind, which holds those of the file.
 pub(super) fn parse(text: &str, file: FileId) -> Result<Group<'_>, Fault> {
-    let mut reader = Reader { text, at: 0, place: Place { file, line: 1 } };
+    let mut reader = Reader { text, at: 0, place: Place::of(file, 0) };
     let mut outer = Group::default();
     reader.body(&mut outer, 0)?;
     Ok(outer)
@@ -85,8 +85,8 @@ impl<'a> Reader<'a> {
 
     fn advance(&mut self, bytes: usize) -> &'a str {
         let taken = &self.text[self.at..self.at + bytes];
-        self.place.line += taken.bytes().filter(|&byte| byte == b'\n').count() as u32;
         self.at += bytes;
+        self.place = Place::of(self.place.file, self.at);
         taken
     }
 

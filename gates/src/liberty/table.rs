@@ -1,12 +1,11 @@
-//! State tables. Every combination of inputs and states is looked up, and each node becomes the latch or flop that
-//! behaves so. A clock gate's table thus gives a plain latch on the clock.
+//! Liberty's state tables.
 
 use super::syntax::Group;
 use crate::cell::Cell;
 use crate::hierarchy::BitName;
-use crate::wiring::{Controls, Driver, Wire, Wiring};
+use crate::truth::{Behaviour, MAX_COLUMNS, storage};
+use crate::wiring::{Driver, Wire};
 
-pub(super) const MAX_COLUMNS: usize = 14;
 const LEVELS: [&str; 5] = ["L", "H", "-", "L/H", "H/L"];
 const EDGES: [&str; 4] = ["R", "F", "~R", "~F"];
 
@@ -16,9 +15,6 @@ pub(super) struct Table<'a> {
     /// The inputs, the nodes' present values and their next ones.
     rows: Vec<Vec<&'a str>>,
 }
-
-/// For each combination of the inputs and nodes, the first being the lowest bit. `None` is unknown.
-type Values = Vec<Option<bool>>;
 
 impl<'a> Table<'a> {
     pub fn parse(group: &Group<'a>) -> Result<Table<'a>, String> {
@@ -46,6 +42,17 @@ impl<'a> Table<'a> {
             return Err(format!("its state table has more than {MAX_COLUMNS} inputs and nodes"));
         }
         Ok(Table { inputs, nodes, rows })
+    }
+
+    /// Whether another node is always given the opposite of this one, or keeps its value when this one does.
+    pub fn has_opposite(&self, node: &str) -> bool {
+        let first = self.inputs.len() + self.nodes.len();
+        let Some(own) = self.nodes.iter().position(|own| *own == node) else { return false };
+        let are_opposite = |a: &str, b: &str| {
+            matches!((a, b), ("L", "H") | ("H", "L") | ("L/H", "H/L") | ("H/L", "L/H") | ("N", "N") | ("X", "X"))
+        };
+        let is_opposite = |other: usize| self.rows.iter().all(|row| are_opposite(row[first + own], row[first + other]));
+        (0..self.nodes.len()).any(|other| other != own && is_opposite(other))
     }
 
     /// About how many rows `build` looks at.
@@ -80,69 +87,19 @@ impl<'a> Table<'a> {
         let nodes: Vec<_> = self.nodes.iter().map(|_| cell.wiring.add(Driver::Nothing)).collect();
         let columns: Vec<Wire> = inputs.iter().copied().chain(nodes.iter().map(|net| net.wire())).collect();
         for (node, &net) in nodes.iter().enumerate() {
-            let (is_latch, controls) = self.storage(&mut cell.wiring, node, &columns)?;
+            let refusal =
+                || format!("node `{}` of its state table is neither a latch nor a flop on one edge", self.nodes[node]);
+            let found = storage(&(self, node), &mut cell.wiring, &columns, inputs.len(), inputs.len() + node);
+            let (is_latch, controls) = found.ok_or_else(refusal)?;
             let value = cell.store(BitName { name: self.nodes[node].into(), index }, is_latch, controls, false);
             cell.wiring.drivers[net.index()] = Driver::Copy(value);
         }
         Ok(columns[inputs.len()..].to_vec())
     }
-
-    fn storage(&self, wiring: &mut Wiring, node: usize, columns: &[Wire]) -> Result<(bool, Controls<Wire>), String> {
-        let (all, own, name) = (0..1usize << columns.len(), 1 << (self.inputs.len() + node), self.nodes[node]);
-        let still: Values = all.clone().map(|at| self.next(node, at, None)).collect();
-        let holds = |at: usize| (still[at & !own], still[at | own]) == (Some(false), Some(true));
-        // Where the node neither holds nor is set, it is unknown.
-        let forced = |at: usize| still[at & !own].filter(|_| still[at & !own] == still[at | own]);
-        let is_open = cover(wiring, columns, |at| Some(!holds(at)));
-        let level = logic(wiring, columns, |at| (!holds(at)).then(|| forced(at)));
-
-        let edges = (0..self.inputs.len()).flat_map(|column| [(column, true), (column, false)]);
-        let mut edges = edges.filter(|&(column, rises)| {
-            all.clone().any(|at| (at >> column & 1 == 1) == rises && self.next(node, at, Some(column)) != still[at])
-        });
-        let Some((column, rises)) = edges.next() else { return Ok((true, Controls::plain(is_open, level))) };
-        let after = |at: usize| at & !(1 << column) | usize::from(rises) << column;
-        let overrides = |at: usize| !holds(after(at)) && self.next(node, after(at), Some(column)) != still[after(at)];
-        if edges.next().is_some() || all.clone().any(overrides) {
-            return Err(format!("node `{name}` of its state table is neither a latch nor a flop on one edge"));
-        }
-        let data = logic(wiring, columns, |at| holds(after(at)).then(|| self.next(node, after(at), Some(column))));
-        let [clear, preset] =
-            [false, true].map(|value| match all.clone().all(|at| holds(at) || forced(at).is_some()) {
-                true => cover(wiring, columns, |at| Some(!holds(at) && forced(at) == Some(value))),
-                false => wiring.and(is_open, level ^ !value),
-            });
-        Ok((false, Controls { trigger: columns[column] ^ !rises, data, clear, preset }))
-    }
 }
 
-/// `value` is `None` where it does not matter, and `Some(None)` where it is unknown.
-fn logic(wiring: &mut Wiring, columns: &[Wire], value: impl Fn(usize) -> Option<Option<bool>>) -> Wire {
-    let known = cover(wiring, columns, |at| value(at).flatten());
-    match cover(wiring, columns, |at| value(at).map(|own| own.is_none())) {
-        Wire::ZERO => known,
-        is_unknown => {
-            let unknown = wiring.unknown();
-            wiring.mux(is_unknown, unknown, known)
-        }
-    }
-}
-
-fn cover(wiring: &mut Wiring, columns: &[Wire], value: impl Fn(usize) -> Option<bool>) -> Wire {
-    split(wiring, columns, (0..1 << columns.len()).map(value).collect())
-}
-
-/// Splits on the last column, unless the two halves can be made to agree. So it reads no column that it need not.
-fn split(wiring: &mut Wiring, columns: &[Wire], values: Values) -> Wire {
-    let Some((&last, rest)) = columns.split_last() else { return Wire::ZERO ^ (values[0] == Some(true)) };
-    let (low, high) = values.split_at(values.len() / 2);
-    if low.iter().zip(high).all(|(a, b)| a.is_none() || b.is_none() || a == b) {
-        return split(wiring, rest, low.iter().zip(high).map(|(a, b)| a.or(*b)).collect());
-    }
-    match [high, low].map(|half| split(wiring, rest, half.to_vec())) {
-        [then, otherwise @ (Wire::ZERO | Wire::ONE)] => {
-            wiring.and(last, then ^ (otherwise == Wire::ONE)) ^ (otherwise == Wire::ONE)
-        }
-        [then, otherwise] => wiring.mux(last, then, otherwise),
+impl Behaviour for (&Table<'_>, usize) {
+    fn next(&self, combination: usize, moved: Option<usize>) -> Option<bool> {
+        self.0.next(self.1, combination, moved)
     }
 }

@@ -5,7 +5,7 @@ use super::parser::Parser;
 use super::scanner::Kind;
 use super::syntax::{Expression, ExpressionId, Operator};
 use crate::hierarchy::Span;
-use crate::texts::Fault;
+use crate::place::Fault;
 
 /// From the loosest binding.
 const LEVELS: [&[&str]; 6] = [&["||"], &["&&"], &["|"], &["^", "~^", "^~"], &["&"], &["==", "!="]];

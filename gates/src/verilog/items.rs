@@ -3,18 +3,25 @@
 use std::sync::Arc;
 
 use super::number::{MAX_WIDTH, Number};
+use super::parameters::{self, plain_value};
 use super::parser::Parser;
 use super::scanner::{Kind, Token};
 use super::syntax::{
     Assignment, DeclarationId, Expression, ExpressionId, Instance, Item, NetKind, Operator, Primitive,
 };
+use crate::Rules;
 use crate::hierarchy::{Direction, Span};
-use crate::texts::Fault;
+use crate::place::Fault;
+use crate::udp::Table;
 
 /// Keywords that could otherwise be taken for the module of an instance.
 const BEHAVIOURAL: &str = "function task generate genvar for if case begin integer real time event defparam typedef \
-    import enum struct bit int byte always_comb final assert assume cover property sequence wand wor triand trior \
-    tran tranif0 tranif1 cmos rcmos rtran alias let";
+    import enum struct bit int byte always_comb final assert assume cover property sequence alias let bind restrict \
+    timeunit timeprecision";
+/// Switches that conduct both ways, or whose strength counts.
+pub(crate) const UNMODELLED_SWITCHES: &str = "tran tranif0 tranif1 rtran rtranif0 rtranif1 rcmos rnmos rpmos";
+/// The position of the first delayed signal among the arguments of `$setuphold` and `$recrem`.
+pub(crate) const FIRST_DELAYED: usize = 7;
 
 /// What all names of one declaration share.
 #[derive(Clone, Copy, Default)]
@@ -30,13 +37,17 @@ fn direction(token: Token) -> Option<Direction> {
     known.into_iter().find(|(word, _)| token.is(word)).map(|(_, direction)| direction)
 }
 
-fn net_kind(token: Token) -> Option<NetKind> {
-    Some(match token.text {
-        _ if token.kind != Kind::Word => return None,
+fn declared_kind(token: Token) -> Option<NetKind> {
+    net_kind(token.text).filter(|_| token.kind == Kind::Word)
+}
+
+pub(crate) fn net_kind(word: &str) -> Option<NetKind> {
+    Some(match word {
         "wire" | "tri" | "uwire" => NetKind::Wire,
         "reg" | "logic" => NetKind::Variable,
-        "supply0" | "supply1" => NetKind::Supply(token.text == "supply1"),
-        "tri0" | "tri1" => NetKind::Pulled(token.text == "tri1"),
+        "supply0" | "supply1" => NetKind::Supply(word == "supply1"),
+        "tri0" | "tri1" => NetKind::Pulled(word == "tri1"),
+        "wand" | "triand" | "wor" | "trior" => NetKind::Wired(word.ends_with("or")),
         "trireg" => NetKind::Charged,
         _ => return None,
     })
@@ -50,39 +61,13 @@ pub(crate) fn primitive(word: &str) -> Option<Primitive> {
         "xor" | "xnor" => gate(Operator::Xor, word == "xnor"),
         "buf" | "not" => Primitive::Buffer { inverts: word == "not" },
         "pullup" | "pulldown" => Primitive::Pull(word == "pullup"),
-        "bufif0" | "bufif1" | "notif0" | "notif1" | "nmos" | "pmos" => {
-            Primitive::Switch { inverts: word.starts_with("not"), control: word.ends_with('1') || word == "nmos" }
+        "bufif0" | "bufif1" | "notif0" | "notif1" => {
+            Primitive::Switch { inverts: word.starts_with("not"), control: word.ends_with('1') }
         }
+        "nmos" | "pmos" => Primitive::Transistor(word == "nmos"),
+        "cmos" => Primitive::Transmission,
         _ => return None,
     })
-}
-
-/// Parameters as a text in which the order of names and the spelling of numbers do not show. It is empty if a value
-/// would have to be worked out.
-fn canonical(tokens: &[Token]) -> String {
-    let is_plain = |(position, token): (usize, &Token)| match token.kind {
-        Kind::Word | Kind::Escaped => position > 0 && tokens[position - 1].is("."),
-        Kind::Mark => [".", "(", ")", ",", "-"].contains(&token.text),
-        kind => kind != Kind::Directive,
-    };
-    if !tokens.iter().enumerate().all(is_plain) {
-        return String::new();
-    }
-    let (mut parts, mut rest) = (vec![String::new()], tokens);
-    while let [first, ..] = rest {
-        let based = rest.get(usize::from(first.kind == Kind::Decimal)).filter(|token| token.kind == Kind::Based);
-        let size = (first.kind == Kind::Decimal).then_some(first.text);
-        let number = Number::parse(size, based.map(|token| token.text));
-        rest = &rest[1 + usize::from(size.is_some() && based.is_some() && number.is_some())..];
-        if first.is(",") && rest.first().is_some_and(|next| next.is(".")) {
-            parts.push(String::new());
-        } else {
-            let last = parts.last_mut().expect("there is one from the start");
-            last.push_str(&number.map_or(format!("{:?}", first.text), |number| number.canonical()));
-        }
-    }
-    parts.sort();
-    parts.join(",")
 }
 
 impl Parser<'_> {
@@ -92,11 +77,17 @@ impl Parser<'_> {
             self.expect("(")?;
             self.parameters(")")?;
         }
+        let mut aliases = Vec::new();
         if self.eat("(")? && !self.eat(")")? {
             let mut shared = Type::default();
             let mut ports = Vec::new();
             self.list(")", |own| {
-                if direction(own.token).is_some() {
+                if own.eat(".")? {
+                    let (port, inner) = own.port_alias()?;
+                    aliases.push((port, inner));
+                    ports.push(port);
+                    return Ok(());
+                } else if direction(own.token).is_some() {
                     shared = own.declared_type()?;
                 }
                 ports.push(if shared.direction.is_some() { own.declare(shared, None)? } else { own.net()? });
@@ -108,6 +99,7 @@ impl Parser<'_> {
         while !self.token.is("endmodule") {
             self.item()?;
         }
+        self.resolve_aliases(&aliases)?;
         self.check_names()
     }
 
@@ -138,11 +130,57 @@ impl Parser<'_> {
     /// They are only noted, since a module that uses one is not structural.
     fn parameters(&mut self, end: &str) -> Result<(), Fault> {
         let tokens = self.balanced(&[end])?;
-        for pair in tokens.windows(2).filter(|pair| pair[0].is_name() && pair[1].is("=")) {
-            let id = self.named(pair[0].text, pair[0].place);
+        for own in parameters::declared(&tokens) {
+            let id = self.named(own.name, tokens[own.value.start.min(tokens.len()) - 1].place);
             self.declaration(id).kind = NetKind::Parameter;
+            self.module.parameters.extend((!own.is_local).then(|| (own.name, plain_value(&tokens[own.value]))));
         }
         self.expect(end)
+    }
+
+    /// Delays mean nothing here, so the delayed copies that a timing check makes of its signals are those signals.
+    fn specify(&mut self) -> Result<(), Fault> {
+        while !self.eat("endspecify")? {
+            if self.token.kind == Kind::End || self.token.is("endmodule") {
+                return self.expected("`endspecify`");
+            } else if !self.advance()?.is_any("$setuphold $recrem") || self.rules == Rules::Format4 {
+                continue;
+            }
+            let (place, mut signals, mut position) = (self.token.place, Vec::new(), 0);
+            self.expect("(")?;
+            self.list(")", |own| {
+                if position < 2 {
+                    let _ = own.eat("posedge")? || own.eat("negedge")?;
+                    signals.push(own.operand()?);
+                } else if position >= FIRST_DELAYED && own.token.is_name() {
+                    let assignment =
+                        Assignment { target: own.connected()?, value: signals[(position - FIRST_DELAYED) % 2] };
+                    own.module.items.push((Item::Assign(assignment), place));
+                    own.module.has_delayed_nets = true;
+                }
+                position += 1;
+                own.balanced(&[")", ","]).map(drop)
+            })?;
+        }
+        Ok(())
+    }
+
+    /// From after its name up to `endprimitive`.
+    pub(super) fn user_primitive(&mut self) -> Result<(), Fault> {
+        let (mut table, header) = (Table::default(), self.balanced(&["table"])?);
+        let ports = header.iter().take_while(|token| !token.is(";"));
+        for token in ports.filter(|token| token.is_name() && !token.is_any("input output reg wire")) {
+            let id = self.named(token.text, token.place);
+            self.module.ports.push(id);
+        }
+        let start =
+            header.iter().skip_while(|token| !token.is("=")).skip(1).take_while(|token| token.kind != Kind::Mark);
+        table.start =
+            start.last().and_then(|token| token.text.chars().next_back()?.to_digit(2)).map(|digit| digit == 1);
+        self.expect("table")?;
+        table.rows = self.balanced(&["endtable"])?.iter().map(|token| token.text).collect();
+        self.module.table = Some(table);
+        self.expect("endtable")
     }
 
     fn item(&mut self) -> Result<(), Fault> {
@@ -165,15 +203,17 @@ impl Parser<'_> {
             "always" | "always_ff" | "always_latch" => self.process(),
             "initial" => self.initial(),
             "parameter" | "localparam" | "specparam" => self.parameters(";"),
-            "specify" => self.balanced(&["endspecify"]).and_then(|_| self.expect("endspecify")),
-            _ if direction(self.token).is_some() || net_kind(self.token).is_some() => {
+            "specify" => self.specify(),
+            _ if direction(self.token).is_some() || declared_kind(self.token).is_some() => {
                 let init = self.attribute("init").map(Arc::new);
                 let shared = self.declared_type()?;
                 self.list(";", |own| own.declare(shared, init.as_ref()).map(drop))
             }
             _ if let Some(primitive) = primitive(text) => self.primitives(primitive),
-            _ if !self.module.mentions.contains(text) && BEHAVIOURAL.split(' ').any(|word| word == text) => {
-                place.beyond(format!("`{text}` is not structural Verilog"))
+            _ if self.module.mentions.contains(text) => self.instances(),
+            _ if self.token.is_any(BEHAVIOURAL) => place.beyond(format!("`{text}` is not structural Verilog")),
+            _ if self.token.is_any(UNMODELLED_SWITCHES) => {
+                place.fail(format!("the switch `{text}` cannot be modelled"))
             }
             _ => self.instances(),
         }
@@ -184,7 +224,7 @@ impl Parser<'_> {
         if shared.direction.is_some() {
             self.advance()?;
         }
-        while let Some(kind) = net_kind(self.token) {
+        while let Some(kind) = declared_kind(self.token) {
             shared.kind.get_or_insert(kind);
             self.advance()?;
         }
@@ -232,6 +272,9 @@ impl Parser<'_> {
                 return place.beyond("an input with a default is not structural Verilog");
             }
             let assignment = Assignment { target: self.add(Expression::Net(id)), value: self.expression()? };
+            if is_variable && !self.is_number(assignment.value) {
+                return place.beyond("a start value must be a number");
+            }
             self.module.items.push((if is_variable { Item::Initial } else { Item::Assign }(assignment), place));
         }
         Ok(id)
@@ -263,8 +306,8 @@ impl Parser<'_> {
             own.list(")", |own| own.connected().map(|terminal| terminals.push(terminal)))?;
             if own.token.is_name() || own.token.is("(") {
                 return place.fail("drive strengths cannot be modelled");
-            } else if terminals.len() < 2 && !matches!(primitive, Primitive::Pull(_))
-                || matches!(primitive, Primitive::Switch { .. }) && terminals.len() != 3
+            } else if terminals.len() < primitive.terminals()
+                || primitive.terminals() > 2 && terminals.len() > primitive.terminals()
             {
                 return place.fail("the gate has the wrong number of terminals");
             }
@@ -276,10 +319,13 @@ impl Parser<'_> {
     fn instances(&mut self) -> Result<(), Fault> {
         let module = self.name()?;
         self.module.mentions.insert(module);
-        let parameters =
-            Some(self.hashed()?).filter(|tokens| !tokens.is_empty()).map(|tokens| Arc::<str>::from(canonical(&tokens)));
+        let tokens = self.hashed()?;
+        let overrides =
+            parameters::overrides(&tokens).into_iter().map(|(name, value)| (name, plain_value(&tokens[value])));
+        let parameters: Option<Arc<[_]>> = (!tokens.is_empty()).then(|| overrides.collect());
         self.list(";", |own| {
-            let (place, name, first) = (own.token.place, own.name()?, own.module.connections.len() as u32);
+            let (place, first) = (own.token.place, own.module.connections.len() as u32);
+            let name = if own.token.is("(") { "" } else { own.name()? };
             let span = own.span()?;
             own.expect("(")?;
             if !own.eat(")")? {
@@ -290,6 +336,13 @@ impl Parser<'_> {
             own.module.items.push((Item::Instance(Instance { module, name, span, parameters, connections }), place));
             Ok(())
         })
+    }
+
+    /// Whether it reads no net.
+    pub(super) fn is_number(&self, id: ExpressionId) -> bool {
+        let expression = &self.module[id];
+        !matches!(expression, Expression::Net(_) | Expression::Select(..))
+            && expression.operands().iter().all(|&own| self.is_number(own))
     }
 
     fn connection(&mut self, is_named: bool) -> Result<(), Fault> {

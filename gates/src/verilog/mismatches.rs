@@ -1,18 +1,19 @@
 //! Finds where a simulator reads RTL otherwise than synthesis does, and so than Lockstep does.
 //!
-//! It goes by tokens and names, with no macro expanded, so it may miss a place. It bears on no verdict.
+//! It goes by tokens and names, so it may miss a place. It bears on no verdict.
 
 use rustc_hash::FxHashSet;
 
 use super::scanner::{Kind, Token};
 use super::token_pairs;
+use crate::place::{Fault, FileId, Place};
 
 const DECLARATIONS: [&str; 6] = ["input", "output", "inout", "wire", "reg", "logic"];
 const CASES: [&str; 3] = ["case", "casex", "casez"];
 
 /// An `always` block that lists what it waits for.
 struct Block<'a> {
-    line: u32,
+    place: Place,
     is_in_list: bool,
     /// Listed, or assigned by the block itself.
     excused: FxHashSet<&'a str>,
@@ -26,7 +27,7 @@ struct Block<'a> {
 
 #[derive(Default)]
 struct Reader<'a> {
-    found: Vec<(u32, String)>,
+    found: Vec<Fault>,
     signals: FxHashSet<&'a str>,
     is_declaration: bool,
     is_in_range: bool,
@@ -41,8 +42,7 @@ struct Reader<'a> {
     block: Option<Block<'a>>,
 }
 
-/// Each with its line.
-pub fn mismatches(text: &str) -> Vec<(u32, String)> {
+pub(super) fn mismatches(text: &str, file: FileId) -> Vec<Fault> {
     let has_list = |rest: &str| {
         let list = rest.trim_start_matches(|own: char| own.is_whitespace() || "@(".contains(own));
         !["posedge", "negedge", "*", "_"].iter().any(|start| list.starts_with(start))
@@ -50,7 +50,7 @@ pub fn mismatches(text: &str) -> Vec<(u32, String)> {
     let mut reader = Reader::default();
     // A large netlist has none of these, and need not be cut into tokens twice.
     if ["endcase", "===", "!=="].iter().any(|own| text.contains(own)) || text.split("always").skip(1).any(has_list) {
-        token_pairs(text).for_each(|(_, before, token)| reader.take(before, token));
+        token_pairs(text, file).for_each(|(before, token)| reader.take(before, token));
     }
     reader.found
 }
@@ -65,10 +65,10 @@ fn is_identity(token: Token) -> bool {
 
 impl<'a> Reader<'a> {
     fn take(&mut self, before: Token<'a>, token: Token<'a>) {
-        let (line, is_outer) = (token.place.line, self.brackets == 0);
+        let (place, is_outer) = (token.place, self.brackets == 0);
         if is_unknown(token) && is_outer && !self.is_value && self.cases.last() == Some(&true) {
-            let cause = "this label of a plain `case` has x, z or ?, which a simulator matches with neither 0 nor 1";
-            self.found.push((line, format!("{cause}; Lockstep takes it as synthesis does")));
+            let cause = "this label of a plain `case` has x, z or ?, which matches neither 0 nor 1";
+            self.found.push(place.fault(format!("{cause}; a synthesis tool may take it for a wildcard")));
         }
         self.compare(before, token);
         self.declare(token);
@@ -90,8 +90,9 @@ impl<'a> Reader<'a> {
     fn compare(&mut self, before: Token<'a>, token: Token<'a>) {
         self.is_compared = is_identity(before) || (self.is_compared && before.kind == Kind::Decimal);
         if (self.is_compared && is_unknown(token)) || (is_unknown(before) && is_identity(token)) {
-            let cause = "a simulator can tell x and z from 0 and 1, but no gate can, so this comparison is unknown";
-            self.found.push((token.place.line, cause.into()));
+            let cause =
+                "a simulator can tell x and z from 0 and 1, but no gate can, so this comparison never finds them";
+            self.found.push(token.place.fault(cause));
         }
     }
 
@@ -108,11 +109,12 @@ impl<'a> Reader<'a> {
             if let Some(name) = block.read.iter().find(is_missing) {
                 let cause =
                     format!("this block reads `{name}` but does not wait for it, so a simulator holds old values");
-                self.found.push((block.line, format!("{cause}; Lockstep takes it for `always @*`, as synthesis does")));
+                self.found
+                    .push(block.place.fault(format!("{cause}; Lockstep takes it for `always @*`, as synthesis does")));
             }
         }
         let Some(block) = &mut self.block else {
-            self.block = (before.is("always") && token.is("@")).then(|| Block::at(before.place.line));
+            self.block = (before.is("always") && token.is("@")).then(|| Block::at(before.place));
             return;
         };
         if block.is_in_list {
@@ -128,9 +130,9 @@ impl<'a> Reader<'a> {
 }
 
 impl<'a> Block<'a> {
-    fn at(line: u32) -> Block<'a> {
+    fn at(place: Place) -> Block<'a> {
         let (excused, read, targets) = Default::default();
-        Block { line, is_in_list: true, excused, read, targets, nesting: 0, has_ended: false }
+        Block { place, is_in_list: true, excused, read, targets, nesting: 0, has_ended: false }
     }
 
     fn take(&mut self, token: Token<'a>, is_outer: bool, is_value: bool) {
@@ -155,7 +157,8 @@ fn each_mismatch_is_found_and_nothing_else() {
         let text = format!(
             "module m #(parameter P = 1) (input [P-1:0] a, b, output reg q);\nreg [P:0] c, t;\n{body}\nendmodule"
         );
-        Vec::from_iter(mismatches(&text).into_iter().map(|(line, cause)| format!("{line}: {cause}")))
+        let line = |fault: &Fault| text[..fault.place.at as usize].lines().count();
+        Vec::from_iter(mismatches(&text, FileId(0)).iter().map(|fault| format!("{}: {}", line(fault), fault.cause)))
     };
     for (body, words) in [
         ("always @(a) q = a & b;", "`b`"),

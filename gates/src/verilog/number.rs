@@ -133,15 +133,4 @@ impl Number {
     pub fn written_width(&self) -> usize {
         if self.width == 32 { self.bits.len().min(32) } else { self.width }
     }
-
-    /// The same text for all spellings of one value.
-    pub fn canonical(&self) -> String {
-        let digits: String = self.leading_bits().map(|bit| ['0', '1', 'x', 'z'][bit as usize]).collect();
-        let digits = digits.trim_end_matches('0');
-        let length = if self.top() == Bit::Zero { digits.len() } else { self.width };
-        let sign = if self.is_signed && self.top() == Bit::One { "s" } else { "" };
-        // The highest digit stands for its whole run.
-        let highest = digits.chars().next_back().unwrap_or('0');
-        format!("<{length}'{sign}b{highest}{}>", digits.trim_end_matches(highest).chars().rev().collect::<String>())
-    }
 }

@@ -2,13 +2,14 @@
 
 use std::hash::{BuildHasher, Hash, Hasher};
 
-use rustc_hash::{FxBuildHasher, FxHashMap};
+use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 
 use super::number::Number;
-use super::preprocess::Tokens;
 use super::scanner::{Kind, Token};
 use super::syntax::{Declaration, DeclarationId, Expression, ExpressionId, Module, NetKind};
-use crate::texts::{Fault, Place};
+use super::tokens::Tokens;
+use crate::Rules;
+use crate::place::{Fault, Place};
 
 /// Of expressions and statements, which are walked by recursion.
 const MAX_NESTING: usize = 200;
@@ -31,30 +32,43 @@ pub(super) struct Parser<'a> {
     /// Those before `token`.
     pub attributes: Vec<&'a str>,
     pub module: Module<'a>,
+    pub rules: Rules,
     names: FxHashMap<Hashed<'a>, DeclarationId>,
     nesting: usize,
     /// For each expression of the module, the longest path to a leaf.
     heights: Vec<u16>,
 }
 
-/// The modules, and the first thing outside them that is not structural.
-pub(super) fn parse(tokens: Tokens<'_>) -> Result<(Vec<Module<'_>>, Option<Fault>), Fault> {
+/// What the files have outside their modules.
+#[derive(Default)]
+pub(crate) struct Outside<'a> {
+    /// The first thing that is not structural. It may change what any module means.
+    pub fault: Option<Fault>,
+    /// The names that may be of modules that it instantiates, as `bind` does.
+    pub mentions: FxHashSet<&'a str>,
+}
+
+pub(super) fn parse(tokens: Tokens<'_>, rules: Rules) -> Result<(Vec<Module<'_>>, Outside<'_>), Fault> {
     let token = Token { kind: Kind::End, text: "", place: Place::default() };
     let (attributes, module, names, heights) = Default::default();
-    let mut parser = Parser { tokens, token, attributes, module, names, nesting: 0, heights };
-    let (mut modules, mut outside) = (Vec::new(), None);
+    let mut parser = Parser { tokens, token, attributes, module, rules, names, nesting: 0, heights };
+    let (mut modules, mut outside) = (Vec::new(), Outside::default());
     parser.advance()?;
     while parser.token.kind != Kind::End {
         if parser.token.is("module") || parser.token.is("macromodule") {
             modules.push(parser.definition("endmodule", Parser::module)?);
         } else if parser.token.is("primitive") {
-            let refuse = |own: &mut Parser| own.token.place.beyond("a user-defined primitive cannot be modelled");
-            modules.push(parser.definition("endprimitive", refuse)?);
+            modules.push(parser.definition("endprimitive", Parser::user_primitive)?);
         } else if parser.token.is("library") && modules.is_empty() {
             return parser.token.place.fail("this is a library of cells and no design; give it with --liberty");
         } else if !parser.eat(";")? {
-            outside = outside.or(parser.expected::<()>("`module`").err());
-            parser.advance()?;
+            outside.fault = outside.fault.or(parser.expected::<()>("`module`").err());
+            let token = parser.advance()?;
+            if token.is("bind") {
+                parser.advance()?;
+            } else if token.is_name() && (parser.token.is_name() || parser.token.is("#")) {
+                outside.mentions.insert(token.text);
+            }
         }
     }
     Ok((modules, outside))
@@ -65,12 +79,10 @@ impl<'a> Parser<'a> {
         let is_set = |name| self.attribute(name).is_some_and(|value| value.value() != Some(0));
         let is_marked_box = ["blackbox", "black_box", "syn_black_box"].into_iter().any(is_set);
         let place = self.advance()?.place;
+        let _ = self.eat("automatic")? || self.eat("static")?;
         self.module = Module { name: self.name()?, place, is_marked_box, ..Module::default() };
         (self.names, self.nesting, self.heights) = Default::default();
-        match read(self) {
-            Err(fault) if fault.is_behavioural => self.module.fault = Some(fault),
-            result => result?,
-        }
+        self.module.fault = read(self).err();
         while !self.eat(end)? {
             if self.token.kind == Kind::End || self.token.is("module") {
                 return place.fail(format!("`{}` has no `{end}`; was the file cut short?", self.module.name));
@@ -133,7 +145,7 @@ impl<'a> Parser<'a> {
         let Token { kind, text, place } = self.token;
         match kind {
             Kind::End => place.fail(format!("expected {what}, but the file ends; was it cut short?")),
-            Kind::Directive => place.beyond(format!("the macro `{text}` is not defined, or takes arguments")),
+            Kind::Directive => place.fail(format!("the macro `{text}` is not defined")),
             _ => place.beyond(format!("expected {what}, not `{}`", text.chars().take(40).collect::<String>())),
         }
     }
@@ -159,8 +171,7 @@ impl<'a> Parser<'a> {
             if self.token.kind == Kind::End || self.token.is("endmodule") {
                 return self.expected(&format!("`{}`", ends[0]));
             }
-            depth += usize::from(["(", "[", "{"].iter().any(|mark| self.token.is(mark)));
-            depth = depth.saturating_sub(usize::from([")", "]", "}"].iter().any(|mark| self.token.is(mark))));
+            depth = depth.saturating_add_signed(self.token.nesting() as isize);
             tokens.push(self.advance()?);
         }
         Ok(tokens)

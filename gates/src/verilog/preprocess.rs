@@ -1,9 +1,18 @@
-//! The tokens of a design's files in order, with the compiler directives carried out.
+//! Carries out macros, conditions, includes and `translate_off`, from text to text.
+//!
+//! Yosys is only ever given the result, so a design means the same whichever reader gets it. Directives that need no
+//! work, and macros that are not defined, are left for whoever reads the tokens.
 
+use std::rc::Rc;
+
+use lockstep_netlist::Diagnostic;
 use rustc_hash::FxHashMap;
 
-use super::scanner::{Kind, Scanner, Token};
-use crate::texts::{Fault, Place, Texts};
+use super::macros::{Macro, opaque_length, split_list};
+use super::scanner::is_word;
+use crate::Rules;
+use crate::place::{Fault, FileId, Place};
+use crate::texts::{File, Finder};
 
 /// Files and macros that are open at once.
 const MAX_OPEN: usize = 64;
@@ -11,19 +20,44 @@ const MAX_OPEN: usize = 64;
 const MAX_EXPANDED: (usize, usize) = (1 << 27, 16);
 /// What a use counts for beside its text.
 const USE_BYTES: usize = 8;
+/// The words that open a pragma in a comment. The first three have always counted.
+const VENDORS: [&str; 9] =
+    ["synopsys", "synthesis", "pragma", "cadence", "ambit", "xilinx", "altera", "exemplar", "rtl_synthesis"];
 
-pub(crate) struct Tokens<'a> {
-    texts: &'a Texts<'a>,
-    /// The files still to come, the next last.
-    waiting: Vec<Scanner<'a>>,
-    /// With the place of its use, if it is a macro.
-    open: Vec<(Scanner<'a>, Option<Place>)>,
-    /// `None` takes arguments, which is left to a synthesis tool.
-    macros: FxHashMap<&'a str, Option<&'a str>>,
-    conditions: Vec<Condition>,
-    /// The bytes that macros and included files may still bring in.
-    room: usize,
-    pub allows_implicit_nets: bool,
+#[derive(Default)]
+pub(crate) struct Expansion {
+    pub text: String,
+    /// Where each stretch of the text begins, and where it is from.
+    stretches: Vec<(usize, Origin)>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+struct Origin {
+    /// In a file as it was read.
+    place: Place,
+    /// All of the stretch comes of the macro that is used there.
+    is_macro: bool,
+}
+
+impl Origin {
+    fn after(self, bytes: usize) -> Origin {
+        let offset = self.place.offset().unwrap_or(0) + if self.is_macro { 0 } else { bytes };
+        Origin { place: Place::of(self.place.file, offset), ..self }
+    }
+}
+
+impl Expansion {
+    pub fn origin(&self, offset: usize) -> Place {
+        let before = self.stretches.partition_point(|&(start, _)| start <= offset);
+        self.stretches[..before].last().map_or(Place::default(), |&(start, origin)| origin.after(offset - start).place)
+    }
+
+    fn push(&mut self, text: &str, origin: Origin) {
+        if !text.is_empty() && self.stretches.last().is_none_or(|&(_, last)| !origin.is_macro || last != origin) {
+            self.stretches.push((self.text.len(), origin));
+        }
+        self.text += text;
+    }
 }
 
 struct Condition {
@@ -33,137 +67,270 @@ struct Condition {
     is_spent: bool,
 }
 
-impl<'a> Tokens<'a> {
-    /// Each of `defines` is `NAME` or `NAME=TEXT`.
-    pub fn new(texts: &'a Texts<'a>, defines: &'a [String]) -> Tokens<'a> {
-        let waiting =
-            texts.listed().rev().map(|file| Scanner::new(texts.text(file), Place { file, line: 1 })).collect();
+pub(crate) struct Preprocessor {
+    macros: FxHashMap<String, Rc<Macro>>,
+    /// Each header that has been read, by its name and the file that includes it.
+    headers: FxHashMap<(String, FileId), FileId>,
+    /// The bytes that macros and included files may still bring in.
+    room: usize,
+    rules: Rules,
+}
+
+/// The work on one file and all that it includes.
+struct Pass<'p, 'a> {
+    shared: &'p mut Preprocessor,
+    files: &'p mut Vec<File<'a>>,
+    finder: &'p mut dyn Finder,
+    conditions: Vec<Condition>,
+    output: Expansion,
+    depth: usize,
+}
+
+/// Whether a comment is a pragma that turns synthesis on or off.
+fn translates(comment: &str, rules: Rules) -> Option<bool> {
+    let is_current = rules == Rules::Current;
+    let mut words = comment[2..].trim_end_matches("*/").split_ascii_whitespace();
+    let mut word = || words.next().map(|own| if is_current { own.to_ascii_lowercase() } else { own.into() });
+    let vendor = word().filter(|word| VENDORS[..if is_current { VENDORS.len() } else { 3 }].contains(&&**word))?;
+    let switch = match word()? {
+        verb if is_current && ["translate", "synthesis"].contains(&&*verb) => word()?,
+        switch if vendor == "rtl_synthesis" => switch,
+        both => both.strip_prefix("translate_").or(both.strip_prefix("synthesis_").filter(|_| is_current))?.into(),
+    };
+    ["off", "on"].iter().position(|own| *own == switch).map(|on| on == 1)
+}
+
+/// The plain name that comes next, and the length up to its end.
+fn name_in(text: &str) -> Option<(&str, usize)> {
+    let rest = text.trim_start();
+    let length = rest.bytes().take_while(|&byte| is_word(byte)).count();
+    (length > 0).then(|| (&rest[..length], text.len() - rest.len() + length))
+}
+
+impl Preprocessor {
+    /// `bytes` is the size of the files.
+    pub fn new(defines: &[&str], bytes: usize, rules: Rules) -> Preprocessor {
         let given = defines.iter().map(|define| define.split_once('=').unwrap_or((define, "1")));
-        let macros = given.chain([("SYNTHESIS", "1")]).map(|(name, body)| (name, Some(body))).collect();
-        let (open, conditions) = Default::default();
-        let room = MAX_EXPANDED.0 + MAX_EXPANDED.1 * texts.bytes();
-        Tokens { texts, waiting, open, macros, conditions, room, allows_implicit_nets: true }
+        let macros = given.chain([("SYNTHESIS", "1")]).map(|(name, body)| (name.into(), Rc::new(Macro::plain(body))));
+        let room = MAX_EXPANDED.0 + MAX_EXPANDED.1 * bytes;
+        Preprocessor { macros: macros.collect(), headers: FxHashMap::default(), room, rules }
     }
 
-    #[inline(always)]
-    pub fn next_if_plain(&mut self) -> Option<Token<'a>> {
-        match (self.is_active(), self.open.last_mut()) {
-            (true, Some((scanner, None))) => scanner.next_if_plain(),
-            _ => None,
+    /// `None` if the file stays as it is. Headers are added to `files`.
+    pub fn expand(
+        &mut self,
+        files: &mut Vec<File>,
+        file: FileId,
+        finder: &mut dyn Finder,
+    ) -> Result<Option<Expansion>, Diagnostic> {
+        let text = files[file.0 as usize].text.clone();
+        if !["`", "off", "OFF", "Off"].iter().any(|mark| text.contains(mark)) {
+            return Ok(None);
         }
+        let mut pass =
+            Pass { shared: self, files, finder, conditions: Vec::new(), output: Expansion::default(), depth: 0 };
+        let changed = pass.scan(&text, Origin { place: Place::of(file, 0), is_macro: false }).and_then(|changed| {
+            pass.conditions.last().map_or(Ok(changed), |open| open.place.fail("this condition has no `endif"))
+        });
+        changed.map(|changed| changed.then_some(pass.output)).map_err(|Fault { place, cause, .. }| {
+            let own = &pass.files[place.file.0 as usize];
+            let (line, column) = own.line_and_column(place.offset().unwrap_or(0));
+            Diagnostic::at(&own.path, &own.text, line, &cause).in_column(column)
+        })
     }
+}
 
-    /// A directive that comes out is one that this reader does not carry out.
-    pub fn next(&mut self) -> Result<Token<'a>, Fault> {
-        let mut last = Place::default();
-        loop {
-            let Some((scanner, used_at)) = self.open.last_mut() else {
-                match (self.waiting.pop(), self.conditions.last()) {
-                    (_, Some(condition)) => return condition.place.fail("this condition has no `endif"),
-                    (Some(scanner), None) => self.open.push((scanner, None)),
-                    (None, None) => return Ok(Token { kind: Kind::End, text: "", place: last }),
-                }
-                continue;
-            };
-            let mut token = scanner.next()?;
-            token.place = used_at.unwrap_or(token.place);
-            last = token.place;
-            match token.kind {
-                Kind::End => drop(self.open.pop()),
-                Kind::Directive if self.obey(token)? => {}
-                _ if self.is_active() => return Ok(token),
-                _ => {}
-            }
-        }
-    }
-
+impl Pass<'_, '_> {
     fn is_active(&self) -> bool {
         self.conditions.last().is_none_or(|condition| condition.is_active)
     }
 
-    fn scanner(&mut self) -> &mut Scanner<'a> {
-        &mut self.open.last_mut().expect("a directive has just come from it").0
-    }
-
-    fn argument(&mut self, directive: Token, kind: Kind) -> Result<&'a str, Fault> {
-        match self.scanner().next()? {
-            token if token.kind == kind => Ok(token.text),
-            _ => directive.place.fail(format!("`{} needs a name", directive.text)),
+    fn emit(&mut self, text: &str, origin: Origin) {
+        if self.is_active() {
+            self.output.push(text, origin);
         }
     }
 
-    fn is_defined(&mut self, directive: Token) -> Result<bool, Fault> {
-        self.argument(directive, Kind::Word).map(|name| self.macros.contains_key(name))
-    }
-
-    fn enter(&mut self, scanner: Scanner<'a>, used_at: Option<Place>, place: Place) -> Result<(), Fault> {
-        if self.open.len() >= MAX_OPEN {
-            return place.fail(format!("macros or included files call each other without end, or {MAX_OPEN} deep"));
+    /// Tells whether anything has changed. The outermost text is not copied if not.
+    fn scan(&mut self, text: &str, origin: Origin) -> Result<bool, Fault> {
+        let (mut copied, mut at, mut is_quoted) = (0, 0, false);
+        while let Some(skipped) =
+            text.as_bytes()[at..].iter().position(|byte| matches!(byte, b'`' | b'"' | b'\\' | b'/'))
+        {
+            at += skipped;
+            let (rest, here) = (&text[at..], origin.after(at));
+            let length = opaque_length(rest).filter(|_| !is_quoted).unwrap_or(1);
+            let is_off =
+                rest.starts_with('/') && length > 1 && translates(&rest[..length], self.shared.rules) == Some(false);
+            let name = &rest[1..][..rest.bytes().skip(1).take_while(|&byte| is_word(byte)).count().min(256)];
+            let quoting = [("`\"", "\""), ("`\\`\"", "\\\"")].into_iter().find(|(mark, _)| rest.starts_with(mark));
+            let is_obeyed = rest.starts_with('`') && (quoting.is_some() && origin.is_macro || self.knows(name));
+            if !is_off && !is_obeyed {
+                at += length;
+                continue;
+            }
+            self.emit(&text[copied..at], origin.after(copied));
+            at += match quoting {
+                _ if is_off => self.untranslated(rest, here)?,
+                Some((mark, meaning)) => {
+                    is_quoted ^= meaning == "\"";
+                    self.emit(meaning, here);
+                    mark.len()
+                }
+                None => 1 + name.len() + self.obey(name, &rest[1 + name.len()..], here)?,
+            };
+            copied = at;
         }
-        let Some(room) = self.room.checked_sub(USE_BYTES + scanner.rest().len()) else {
-            let (bytes, factor) = (MAX_EXPANDED.0 >> 20, MAX_EXPANDED.1);
-            return place.fail(format!(
-                "macros and included files exceed the limit of {bytes} MiB and {factor} times the text"
-            ));
-        };
-        self.room = room;
-        self.open.push((scanner, used_at));
-        Ok(())
+        if copied > 0 || self.depth > 0 {
+            self.emit(&text[copied..], origin.after(copied));
+        }
+        Ok(copied > 0)
     }
 
-    fn obey(&mut self, directive: Token<'a>) -> Result<bool, Fault> {
-        let place = directive.place;
-        match directive.text {
+    /// The length of the text up to the end of the comment that turns synthesis on again.
+    fn untranslated(&mut self, text: &str, here: Origin) -> Result<usize, Fault> {
+        let mut at = 0;
+        while let Some(slash) = text[at..].find('/') {
+            let length = opaque_length(&text[at + slash..]).unwrap_or(1);
+            at += slash + length;
+            if length > 1 && translates(&text[at - length..at], self.shared.rules) == Some(true) {
+                self.emit(" ", here);
+                return Ok(at);
+            }
+        }
+        here.place.fail("this `translate_off` has no `translate_on`")
+    }
+
+    fn knows(&self, name: &str) -> bool {
+        let always = ["ifdef", "ifndef", "elsif", "else", "endif", "define"].contains(&name);
+        let own = ["undef", "undefineall", "include", "__FILE__", "__LINE__"].contains(&name);
+        always || self.is_active() && (own || self.shared.macros.contains_key(name))
+    }
+
+    /// Returns how much it has taken of the text that follows the directive.
+    fn obey(&mut self, directive: &str, rest: &str, here: Origin) -> Result<usize, Fault> {
+        let place = here.place;
+        let named = || name_in(rest).ok_or_else(|| place.fault(format!("`{directive} needs a name")));
+        let file = &self.files[place.file.0 as usize];
+        let length = match directive {
             "ifdef" | "ifndef" => {
-                let holds = self.is_defined(directive)? == (directive.text == "ifdef");
-                let is_active = holds && self.is_active();
-                self.conditions.push(Condition { place, is_active, is_spent: holds || !self.is_active() });
+                let (name, length) = named()?;
+                let holds = self.shared.macros.contains_key(name) == (directive == "ifdef");
+                let (is_active, is_spent) = (holds && self.is_active(), holds || !self.is_active());
+                self.conditions.push(Condition { place, is_active, is_spent });
+                length
             }
             "elsif" | "else" | "endif" => {
-                let holds = directive.text != "elsif" || self.is_defined(directive)?;
+                let (name, length) = if directive == "elsif" { named()? } else { ("", 0) };
+                let holds = length == 0 || self.shared.macros.contains_key(name);
                 let Some(Condition { place, is_spent, .. }) = self.conditions.pop() else {
-                    return place.fail(format!("this `{} has no `ifdef", directive.text));
+                    return place.fail(format!("this `{directive} has no `ifdef"));
                 };
                 let branch = Condition { place, is_active: holds && !is_spent, is_spent: holds || is_spent };
-                self.conditions.extend((directive.text != "endif").then_some(branch));
+                self.conditions.extend((directive != "endif").then_some(branch));
+                length
             }
             "define" => {
-                let name = self.argument(directive, Kind::Word)?;
-                let body = self.scanner().line();
+                let (name, start) = named()?;
+                let (defined, length) = Macro::define(&rest[start..]);
                 if self.is_active() {
-                    self.macros.insert(name, Some(body).filter(|body| !body.starts_with('(')));
+                    let defined =
+                        defined.or_else(|why| place.fail(format!("the macro `{name}` is cut short: {why}")))?;
+                    self.shared.macros.insert(name.into(), Rc::new(defined));
                 }
+                start + length
             }
-            _ if !self.is_active() => {}
-            "undef" => drop(self.argument(directive, Kind::Word).map(|name| self.macros.remove(name))?),
-            "include" => {
-                let name = self.argument(directive, Kind::Text)?;
-                let Some(file) = self.texts.included(name) else {
-                    return place.fail(format!("cannot find `{name}`; --include names a folder to look in"));
-                };
-                self.enter(Scanner::new(self.texts.text(file), Place { file, line: 1 }), None, place)?;
+            "undef" => {
+                let (name, length) = named()?;
+                self.shared.macros.remove(name);
+                length
             }
-            "default_nettype" => match self.argument(directive, Kind::Word)? {
-                kind @ ("wire" | "tri" | "none") => self.allows_implicit_nets = kind != "none",
-                kind => return place.fail(format!("nets of type `{kind}` cannot be the default")),
-            },
-            "resetall" => self.allows_implicit_nets = true,
-            "timescale" | "line" | "begin_keywords" | "default_decay_time" => drop(self.scanner().line()),
-            "celldefine"
-            | "endcelldefine"
-            | "end_keywords"
-            | "nounconnected_drive"
-            | "suppress_faults"
-            | "nosuppress_faults"
-            | "enable_portfaults"
-            | "disable_portfaults" => {}
-            name if name.starts_with("delay_mode_") => {}
-            "unconnected_drive" | "protected" => return place.fail(format!("`{} cannot be modelled", directive.text)),
-            name => match self.macros.get(name) {
-                Some(&Some(body)) => self.enter(Scanner::new(body, place), Some(place), place)?,
-                _ => return Ok(false),
-            },
-        }
-        Ok(true)
+            "undefineall" => {
+                self.shared.macros.retain(|name, _| name == "SYNTHESIS");
+                0
+            }
+            "include" => self.include(rest, here)?,
+            "__FILE__" | "__LINE__" => {
+                let (name, line) =
+                    (file.path.file_name().unwrap_or_default(), file.line_and_column(place.offset().unwrap_or(0)).0);
+                let text = if directive == "__LINE__" { line.to_string() } else { format!("{name:?}") };
+                self.emit(&text, Origin { place, is_macro: true });
+                return Ok(0);
+            }
+            name => return self.substitute(name, rest, here),
+        };
+        self.emit(" ", here);
+        Ok(length)
     }
+
+    fn substitute(&mut self, name: &str, rest: &str, here: Origin) -> Result<usize, Fault> {
+        let (own, place) = (self.shared.macros[name].clone(), here.place);
+        let listed = if own.takes_arguments() { split_list(rest) } else { Some(Default::default()) };
+        let (arguments, length) =
+            listed.ok_or_else(|| place.fault(format!("the macro `{name}` needs arguments in brackets")))?;
+        let text =
+            own.apply(&arguments, self.shared.room).or_else(|why| place.fail(format!("the macro `{name}` {why}")))?;
+        let text = text.ok_or_else(|| too_large(place))?;
+        // The old formats never joined a macro's text to its neighbours.
+        let text = if self.shared.rules == Rules::Format4 { format!(" {text} ") } else { text };
+        self.enter(&text, Origin { place, is_macro: true }, place).map(|()| length)
+    }
+
+    fn include(&mut self, rest: &str, here: Origin) -> Result<usize, Fault> {
+        let (place, argument) = (here.place, rest.trim_start());
+        let (written, length) = match argument.strip_prefix('`').and_then(name_in) {
+            Some((name, length)) if self.shared.macros.contains_key(name) => {
+                let outer = std::mem::take(&mut self.output);
+                let taken = self.substitute(name, &argument[1 + length..], here)?;
+                (std::mem::replace(&mut self.output, outer).text, 1 + length + taken)
+            }
+            _ => {
+                let angled = argument.lines().next().and_then(|line| Some(line.strip_prefix('<')?.find('>')? + 2));
+                let length = angled.or(opaque_length(argument)).unwrap_or(0);
+                (argument[..length].into(), length)
+            }
+        };
+        let name = written.trim().strip_prefix(['"', '<']).and_then(|own| own.strip_suffix(['"', '>']));
+        let name = name.ok_or_else(|| place.fault("`include needs a name"))?;
+        let file = self.header(name, place)?;
+        let text = self.files[file.0 as usize].text.clone();
+        self.emit(" ", here);
+        self.enter(&text, Origin { place: Place::of(file, 0), is_macro: false }, place)?;
+        // Its last line may be a comment.
+        self.emit("\n", here);
+        Ok(rest.len() - argument.len() + length)
+    }
+
+    fn header(&mut self, name: &str, place: Place) -> Result<FileId, Fault> {
+        let key = (name.to_string(), place.file);
+        if let Some(&known) = self.shared.headers.get(&key) {
+            return Ok(known);
+        }
+        let found = self.finder.header(name, &self.files[place.file.0 as usize].path).or_else(|why| place.fail(why))?;
+        let source =
+            found.ok_or_else(|| place.fault(format!("cannot find `{name}`; --include names a folder to look in")))?;
+        let known = self.shared.headers.values().copied().find(|own| self.files[own.0 as usize].path == source.path);
+        let file = known.unwrap_or(FileId(self.files.len() as u32));
+        if known.is_none() {
+            self.files.push(File::copied(&source).or_else(|error| place.fail(error.to_string()))?);
+        }
+        self.shared.headers.insert(key, file);
+        Ok(file)
+    }
+
+    fn enter(&mut self, text: &str, origin: Origin, place: Place) -> Result<(), Fault> {
+        if self.depth >= MAX_OPEN {
+            return place.fail(format!("macros or included files call each other without end, or {MAX_OPEN} deep"));
+        }
+        self.shared.room = self.shared.room.checked_sub(USE_BYTES + text.len()).ok_or_else(|| too_large(place))?;
+        self.depth += 1;
+        self.scan(text, origin)?;
+        self.depth -= 1;
+        Ok(())
+    }
+}
+
+fn too_large(place: Place) -> Fault {
+    let (bytes, factor) = (MAX_EXPANDED.0 >> 20, MAX_EXPANDED.1);
+    place.fault(format!("macros and included files exceed the limit of {bytes} MiB and {factor} times the text"))
 }

@@ -2,9 +2,13 @@
 
 use super::parser::Parser;
 use super::syntax::{Assignment, Expression, ExpressionId, Item, Operator, Process, Statement};
-use crate::texts::Fault;
+use crate::place::Fault;
 
 const UNUSUAL: &str = "this block is more than a plain flop or latch";
+/// They only talk to the simulator or its user, and change no signal.
+pub(crate) const SILENT_TASKS: &str = "$sdf_annotate $display $displayb $displayh $write $strobe $monitor $fdisplay $fwrite \
+    $fflush $fclose $dumpfile $dumpvars $dumpon $dumpoff $timeformat $printtimescale $info $warning $error $fatal $stop \
+    $finish";
 
 fn assignments(statements: Vec<Statement>) -> Option<Vec<Assignment>> {
     statements
@@ -23,6 +27,9 @@ impl Parser<'_> {
     pub(super) fn initial(&mut self) -> Result<(), Fault> {
         let place = self.advance()?.place;
         let Some(assignments) = assignments(self.statement(&["=", "<="])?) else { return place.beyond(UNUSUAL) };
+        if !assignments.iter().all(|assignment| self.is_number(assignment.value)) {
+            return place.beyond("a start value must be a number");
+        }
         self.module.items.extend(assignments.into_iter().map(|assignment| (Item::Initial(assignment), place)));
         Ok(())
     }
@@ -122,6 +129,9 @@ impl Parser<'_> {
                 let then = own.statement(marks)?;
                 let otherwise = if own.eat("else")? { own.statement(marks)? } else { Vec::new() };
                 statements.push(Statement::If(condition, [then, otherwise]));
+            } else if own.token.is_any(SILENT_TASKS) {
+                own.balanced(&[";"])?;
+                own.advance()?;
             } else if !own.eat(";")? {
                 let (place, target) = (own.token.place, own.operand()?);
                 if !marks.iter().any(|mark| own.token.is(mark)) {

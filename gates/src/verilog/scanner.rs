@@ -1,6 +1,6 @@
 //! Cuts one text into tokens. Directives are tokens like any other here.
 
-use crate::texts::{Fault, Place};
+use crate::place::{Fault, FileId, Place};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Kind {
@@ -38,6 +38,31 @@ impl Token<'_> {
     pub fn is_name(&self) -> bool {
         matches!(self.kind, Kind::Word | Kind::Escaped)
     }
+
+    /// Whether it is one of these keywords or marks, which blanks separate.
+    pub fn is_any(&self, texts: &str) -> bool {
+        matches!(self.kind, Kind::Word | Kind::Mark) && texts.split_ascii_whitespace().any(|text| text == self.text)
+    }
+
+    /// 1 for a bracket that opens, and -1 for one that closes.
+    pub fn nesting(&self) -> i32 {
+        match (self.kind, self.text) {
+            (Kind::Mark, "(" | "[" | "{") => 1,
+            (Kind::Mark, ")" | "]" | "}") => -1,
+            _ => 0,
+        }
+    }
+
+    /// The bytes that it takes in its file.
+    pub fn length(&self) -> usize {
+        self.text.len()
+            + match self.kind {
+                Kind::Escaped | Kind::Directive => 1,
+                Kind::Text => 2,
+                Kind::Attribute => 4,
+                _ => 0,
+            }
+    }
 }
 
 const LONG_MARKS: [&str; 22] = [
@@ -48,44 +73,33 @@ const LONG_MARKS: [&str; 22] = [
 pub(crate) struct Scanner<'a> {
     text: &'a str,
     at: usize,
-    pub place: Place,
+    file: FileId,
 }
 
-fn is_word(byte: u8) -> bool {
+pub(crate) fn is_word(byte: u8) -> bool {
     byte.is_ascii_alphanumeric() || byte == b'_' || byte == b'$'
 }
 
-/// Whether a comment is the pragma `translate_off` or `translate_on`, by which synthesis skips text.
-fn translates(comment: &str) -> Option<bool> {
-    let mut words = comment.split_ascii_whitespace();
-    words.next().filter(|word| ["synopsys", "synthesis", "pragma"].contains(word))?;
-    words
-        .next()
-        .and_then(|word| ["translate_off", "translate_on"].iter().position(|own| *own == word))
-        .map(|on| on == 1)
-}
-
 impl<'a> Scanner<'a> {
-    pub fn new(text: &'a str, place: Place) -> Scanner<'a> {
-        Scanner { text, at: 0, place }
+    pub fn new(text: &'a str, file: FileId) -> Scanner<'a> {
+        Scanner { text, at: 0, file }
     }
 
-    pub fn offset(&self) -> usize {
-        self.at
+    fn place(&self) -> Place {
+        Place::of(self.file, self.at)
     }
 
-    pub fn rest(&self) -> &'a str {
+    fn rest(&self) -> &'a str {
         &self.text[self.at..]
     }
 
     fn advance(&mut self, bytes: usize) -> &'a str {
         let taken = &self.text[self.at..self.at + bytes];
-        self.place.line += taken.bytes().filter(|&byte| byte == b'\n').count() as u32;
         self.at += bytes;
         taken
     }
 
-    /// `wanted` must not take a line feed, nor end within a character.
+    /// `wanted` must not end within a character.
     #[inline]
     fn take(&mut self, skipped: usize, wanted: impl Fn(u8) -> bool) -> &'a str {
         let start = self.at + skipped;
@@ -105,47 +119,22 @@ impl<'a> Scanner<'a> {
 
     fn enclosed(&mut self, close: &str, what: &str) -> Result<&'a str, Fault> {
         let Some(length) = self.rest()[2..].find(close) else {
-            return self.place.fail(format!("{what} is never closed"));
+            return self.place().fail(format!("{what} is never closed"));
         };
         Ok(&self.advance(length + 4)[2..length + 2])
-    }
-
-    fn comment(&mut self) -> Result<Option<&'a str>, Fault> {
-        match self.text.as_bytes()[self.at..] {
-            [b'/', b'/', ..] => Ok(Some(self.take(2, |byte| byte != b'\n'))),
-            [b'/', b'*', ..] => self.enclosed("*/", "this comment").map(Some),
-            _ => Ok(None),
-        }
-    }
-
-    fn skip_untranslated(&mut self) -> Result<(), Fault> {
-        let start = self.place;
-        while let Some(slash) = self.rest().find('/') {
-            self.advance(slash);
-            match self.comment()? {
-                Some(comment) if translates(comment) == Some(true) => return Ok(()),
-                Some(_) => {}
-                None => self.at += 1,
-            }
-        }
-        start.fail("this `translate_off` has no `translate_on`")
     }
 
     fn skip_space(&mut self) -> Result<(), Fault> {
         loop {
             match self.text.as_bytes()[self.at..] {
-                [b' ' | b'\t' | 0x0c, ..] | [b'\\', b'\n', ..] => self.at += 1,
+                [b' ' | b'\t' | b'\n' | 0x0c, ..] | [b'\\', b'\n', ..] => self.at += 1,
                 [b'\\', b' ' | b'\t', ..] if self.rest()[1..].trim_start_matches([' ', '\t']).starts_with('\n') => {
                     self.at += 1
                 }
-                [b'\n', ..] => (self.at, self.place.line) = (self.at + 1, self.place.line + 1),
                 // A no-break space, as pasted text has.
                 [0xc2, 0xa0, ..] => self.at += 2,
-                [b'/', b'/' | b'*', ..] => {
-                    if self.comment()?.and_then(translates) == Some(false) {
-                        self.skip_untranslated()?;
-                    }
-                }
+                [b'/', b'/', ..] => drop(self.take(2, |byte| byte != b'\n')),
+                [b'/', b'*', ..] => drop(self.enclosed("*/", "this comment")?),
                 _ => return Ok(()),
             }
         }
@@ -172,7 +161,7 @@ impl<'a> Scanner<'a> {
         };
         match self.rest().bytes().skip(1).position(closes) {
             Some(length) if self.rest().as_bytes()[length + 1] == b'"' => Ok(&self.advance(length + 2)[1..=length]),
-            _ => self.place.fail("this string is never closed"),
+            _ => self.place().fail("this string is never closed"),
         }
     }
 
@@ -180,9 +169,10 @@ impl<'a> Scanner<'a> {
     #[inline(always)]
     pub fn next_if_plain(&mut self) -> Option<Token<'a>> {
         let bytes = self.text.as_bytes();
-        while let Some(&byte @ (b' ' | b'\n')) = bytes.get(self.at) {
-            (self.at, self.place.line) = (self.at + 1, self.place.line + u32::from(byte == b'\n'));
+        while let Some(b' ' | b'\n') = bytes.get(self.at) {
+            self.at += 1;
         }
+        let place = self.place();
         let (kind, text) = match bytes[self.at..] {
             [b'a'..=b'z' | b'A'..=b'Z' | b'_' | b'$', ..] => (Kind::Word, self.take(0, is_word)),
             [b'\\', b'!'..=0xff, ..] => (Kind::Escaped, self.take(1, |byte| byte > b' ')),
@@ -193,7 +183,7 @@ impl<'a> Scanner<'a> {
             }
             _ => return None,
         };
-        Some(Token { kind, text, place: self.place })
+        Some(Token { kind, text, place })
     }
 
     pub fn next(&mut self) -> Result<Token<'a>, Fault> {
@@ -201,7 +191,7 @@ impl<'a> Scanner<'a> {
         if let Some(token) = self.next_if_plain() {
             return Ok(token);
         }
-        let (place, rest) = (self.place, self.rest());
+        let (place, rest) = (self.place(), self.rest());
         let (kind, text) = match rest.as_bytes() {
             [] => (Kind::End, ""),
             [b'0'..=b'9', ..] => (Kind::Decimal, self.take(0, |byte| is_word(byte) || byte == b'.')),

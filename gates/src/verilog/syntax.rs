@@ -7,7 +7,9 @@ use rustc_hash::FxHashSet;
 
 use super::number::Number;
 use crate::hierarchy::{Direction, Span};
-use crate::texts::{Fault, Place};
+use crate::place::{Fault, Place};
+use crate::udp::Table;
+pub(crate) use crate::wiring::NetKind;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct DeclarationId(pub u32);
@@ -26,6 +28,14 @@ pub(crate) struct Module<'a> {
     /// The pin is empty where it goes by position.
     pub connections: Vec<(&'a str, Option<ExpressionId>)>,
     pub is_marked_box: bool,
+    /// For a port that is written `.name({a, b[1]})`, each bit of a net that it stands for, from the right.
+    pub aliases: Vec<(DeclarationId, Vec<(DeclarationId, usize)>)>,
+    /// Each that an instance may override, with its default if that is plain.
+    pub parameters: Vec<(&'a str, Option<String>)>,
+    /// Of a user-defined primitive.
+    pub table: Option<Table>,
+    /// Its timing checks drive nets, which few simulators carry out.
+    pub has_delayed_nets: bool,
     /// Why the rest of it could not be read. That matters only if it is used.
     pub fault: Option<Fault>,
     /// The names that may be of modules that it instantiates.
@@ -41,21 +51,6 @@ pub(crate) struct Declaration<'a> {
     pub is_signed: bool,
     /// The start value that Yosys writes as an attribute.
     pub init: Option<Arc<Number>>,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum NetKind {
-    /// So far it has only been read.
-    Undeclared,
-    Implicit,
-    Parameter,
-    Wire,
-    Variable,
-    Supply(bool),
-    /// `tri0` and `tri1`.
-    Pulled(bool),
-    /// `trireg`, which keeps its value while nothing drives it.
-    Charged,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -110,17 +105,24 @@ pub(crate) enum Primitive {
         inverts: bool,
         control: bool,
     },
+    /// A transistor, which hands on a `z`. It conducts while its gate has this value.
+    Transistor(bool),
+    /// `cmos`, which is one of each kind.
+    Transmission,
 }
 
 pub(crate) struct Instance<'a> {
     pub module: &'a str,
+    /// That of a primitive may be empty.
     pub name: &'a str,
     /// Of an array of instances.
     pub span: Option<Span>,
-    /// Its overrides, in a form that can be compared, or else empty.
-    pub parameters: Option<Arc<str>>,
+    /// Its overrides by name or by position, each with its value if that is plain.
+    pub parameters: Option<Arc<[Override<'a>]>>,
     pub connections: Range<u32>,
 }
+
+pub(crate) type Override<'a> = (Option<&'a str>, Option<String>);
 
 /// A chain of `if` and `else if` whose branches take effect at once, and what happens at an edge when none does.
 /// A latch has only the chain.
@@ -133,6 +135,18 @@ pub(crate) struct Process {
 pub(crate) enum Statement {
     Assign(Assignment),
     If(ExpressionId, [Vec<Statement>; 2]),
+}
+
+impl Primitive {
+    /// The fewest that it has. A switch has no more.
+    pub fn terminals(self) -> usize {
+        match self {
+            Primitive::Pull(_) => 1,
+            Primitive::Gate { .. } | Primitive::Buffer { .. } => 2,
+            Primitive::Switch { .. } | Primitive::Transistor(_) => 3,
+            Primitive::Transmission => 4,
+        }
+    }
 }
 
 impl Expression {
@@ -166,6 +180,7 @@ impl Module<'_> {
     pub fn is_empty(&self) -> bool {
         self.items.is_empty()
             && self.fault.is_none()
+            && self.table.is_none()
             && self
                 .declarations
                 .iter()

@@ -2,6 +2,8 @@
 
 use std::borrow::Cow;
 
+use rustc_hash::FxHashSet;
+
 use super::{Fault, Place, text};
 
 /// Timing, area and naming hints, which do not affect the function.
@@ -114,6 +116,27 @@ pub(super) fn parse(text: &str) -> Result<File<'_>, Fault> {
     Ok(file)
 }
 
+impl<'a> File<'a> {
+    /// The names that are instantiated and not defined, each with the place of its first use.
+    pub fn missing(&self) -> Vec<(&'a str, Place)> {
+        let mut known: FxHashSet<&str> = self.models.iter().filter(|own| !own.black_box).map(|own| own.name).collect();
+        let used = self.models.iter().flat_map(|model| &model.elements).filter_map(|(element, place)| match element {
+            Element::Instance { model, .. } => Some((*model, *place)),
+            _ => None,
+        });
+        used.filter(|(name, _)| known.insert(name)).collect()
+    }
+
+    /// Adds the model of a cell, in the place of any black box of that name. Messages about it point at its use.
+    pub fn add_cell(&mut self, name: &'a str, text: &'a str, place: Place) -> Result<(), Fault> {
+        let mut model = Model { name, place, ..parse(text)?.models.swap_remove(0) };
+        model.elements.iter_mut().for_each(|(_, own)| *own = place);
+        self.models.retain(|own| own.name != name);
+        self.models.push(model);
+        Ok(())
+    }
+}
+
 /// A long cube may have been broken over several lines.
 fn cover_row<'a>(words: &[&'a str], width: usize) -> Result<(Cow<'a, str>, bool), String> {
     let (&value, pieces) = words.split_last().expect("a line has a word");
@@ -175,17 +198,17 @@ fn element<'a>(keyword: &str, arguments: &[&'a str]) -> Result<Element<'a>, Stri
             };
             Ok(Element::Latch { data, output, clock: latch_clock(control)?, init })
         }
-        (".subckt", [model, pins @ ..]) => {
+        (".subckt" | ".gate", [model, pins @ ..]) => {
             let connection = |pin: &&'a str| {
                 let halves = pin.split_once('=').filter(|(port, net)| !port.is_empty() && !net.is_empty());
                 halves.ok_or_else(|| format!("expected `port=net`, not `{pin}`"))
             };
             Ok(Element::Instance { model, connections: pins.iter().map(connection).collect::<Result<_, _>>()? })
         }
-        (".names" | ".conn" | ".barbuf" | ".latch" | ".subckt", _) => {
+        (".names" | ".conn" | ".barbuf" | ".latch" | ".subckt" | ".gate", _) => {
             Err(format!("`{keyword}` has the wrong number of arguments"))
         }
-        (".gate" | ".mlatch", _) => Err(format!("`{keyword}` needs a cell library; write the netlist with `.names`")),
+        (".mlatch", _) => Err("`.mlatch` is not supported; write the flop with `.gate` or `.latch`".into()),
         (".search", _) => Err("`.search` is not supported; append that file's models to this one".into()),
         _ => Err(format!("`{keyword}` is not supported")),
     }

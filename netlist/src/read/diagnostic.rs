@@ -51,7 +51,7 @@ impl Fault {
             self.cause += " (the line has terminal colour codes in it)";
         }
         let excerpt = line.map(|line| line.trim().chars().take(EXCERPT_CHARS).collect());
-        Diagnostic { path: path.to_owned(), fault: self, excerpt }
+        Diagnostic { path: path.to_owned(), fault: self, excerpt, column: None }
     }
 }
 
@@ -61,6 +61,7 @@ pub struct Diagnostic {
     path: PathBuf,
     fault: Fault,
     excerpt: Option<String>,
+    column: Option<u32>,
 }
 
 impl Diagnostic {
@@ -73,6 +74,17 @@ impl Diagnostic {
     pub fn at(path: &Path, text: &str, line: u32, cause: &str) -> Diagnostic {
         Fault::new(Place::Line(line), cause).locate(path, text)
     }
+
+    /// The same with a column, counted in characters from 1.
+    pub fn in_column(self, column: u32) -> Diagnostic {
+        Diagnostic { column: Some(column), ..self }
+    }
+
+    /// With a further sentence.
+    pub fn and(mut self, more: &str) -> Diagnostic {
+        self.fault.cause += more;
+        self
+    }
 }
 
 impl fmt::Display for Diagnostic {
@@ -80,11 +92,14 @@ impl fmt::Display for Diagnostic {
         // A file must not be able to send control sequences to the terminal.
         let printable = |text: &str| text.replace(char::is_control, " ");
         let (path, cause) = (self.path.display(), printable(&self.fault.cause));
+        let column = self.column.map_or(String::new(), |column| format!(":{column}"));
         match (self.fault.place, &self.excerpt) {
             (Place::File, _) => write!(f, "{path}: {cause}"),
             (Place::Byte(offset), _) => write!(f, "{path}: byte {offset}: {cause}"),
-            (Place::Line(line), None) => write!(f, "{path}:{line}: {cause}"),
-            (Place::Line(line), Some(text)) => write!(f, "{path}:{line}: {cause}\n{line:>6} | {}", printable(text)),
+            (Place::Line(line), None) => write!(f, "{path}:{line}{column}: {cause}"),
+            (Place::Line(line), Some(text)) => {
+                write!(f, "{path}:{line}{column}: {cause}\n{line:>6} | {}", printable(text))
+            }
         }
     }
 }

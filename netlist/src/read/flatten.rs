@@ -57,10 +57,17 @@ impl<'a> Flattener<'a> {
                 Err(Fault::new(place, format!("model `{name}` is a black box, which cannot be modelled")))
             }
             Some(model) => Ok(model),
-            None if name.starts_with('$') => {
-                Err(Fault::new(place, format!("`{name}` is a Yosys cell; run `techmap; dffunmap` before `write_blif`")))
-            }
-            None => Err(Fault::new(place, format!("the file has no model `{name}`"))),
+            None if name.starts_with('$') => Err(Fault::new(
+                place,
+                format!("`{name}` is a word-level cell of Yosys; run `techmap` before `write_blif`"),
+            )),
+            None => Err(Fault::new(
+                place,
+                format!(
+                    "the file has no model `{name}`{}",
+                    if place == Place::File { "" } else { "; give a cell's library with --liberty" }
+                ),
+            )),
         }
     }
 

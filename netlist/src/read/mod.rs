@@ -3,6 +3,7 @@
 mod aiger;
 mod bench;
 mod blif;
+mod btor;
 mod diagnostic;
 mod draft;
 mod elaborate;
@@ -37,7 +38,11 @@ enum Format {
     Aiger,
     Bench,
     Blif,
+    Btor,
 }
+
+/// The BLIF model of the cell with this name, if there is such a cell, or why it has no model.
+pub type CellModels<'a> = &'a dyn Fn(&str) -> Option<Result<String, String>>;
 
 impl Source {
     pub fn open(path: &Path) -> Result<Source, Diagnostic> {
@@ -56,18 +61,21 @@ impl Source {
 
     /// `top` picks a BLIF model other than the first; the other formats have only one.
     pub fn parse(&self, top: Option<&str>) -> Result<Netlist, Diagnostic> {
+        self.parse_with(top, &|_| None)
+    }
+
+    /// The same, where BLIF may instantiate cells.
+    pub fn parse_with(&self, top: Option<&str>, cells: CellModels) -> Result<Netlist, Diagnostic> {
         let bytes = self.unzipped().map_err(|fault| fault.locate(&self.path, ""))?;
         let binary = bytes.len() >= 4 && bytes[..4].eq_ignore_ascii_case(b"aig ");
         let text = if binary { Cow::from("") } else { text::decode(&bytes).map_err(|f| f.locate(&self.path, ""))? };
-        let draft = match binary {
-            true => aiger::parse(&bytes, true),
-            false => self.format(&text).and_then(|format| match format {
-                Format::Aiger => aiger::parse(text.as_bytes(), false),
-                Format::Bench => bench::parse(&text),
-                Format::Blif => blif::parse(&text).and_then(|file| flatten::flatten(file, top)),
-            }),
-        };
         let locate = |fault: Fault| fault.locate(&self.path, &text);
+        let draft = match if binary { Format::Aiger } else { self.format(&text).map_err(locate)? } {
+            Format::Aiger => aiger::parse(if binary { &bytes } else { text.as_bytes() }, binary),
+            Format::Bench => bench::parse(&text),
+            Format::Blif => blif_with_cells(&text, top, cells),
+            Format::Btor => return btor::parse(&text).map_err(locate),
+        };
         let (mut netlist, warnings) = draft.and_then(elaborate::elaborate).map_err(locate)?;
         netlist.warnings = warnings.into_iter().map(locate).collect();
         Ok(netlist)
@@ -90,22 +98,38 @@ impl Source {
         })
     }
 
-    /// `parse` does not read those. As for the other formats, the name decides only if the beginning does not.
-    pub fn is_verilog(&self) -> bool {
+    /// The beginning of its text, in lower case. What is left of any encoding is its ASCII.
+    fn head(&self) -> String {
         const PEEKED: usize = 1 << 12;
         let mut head = Vec::new();
         if !self.bytes.starts_with(&GZIP) {
             head.extend(self.bytes.iter().take(PEEKED));
         } else if flate2::read::MultiGzDecoder::new(&self.bytes[..]).take(PEEKED as u64).read_to_end(&mut head).is_err()
         {
-            return false;
+            head.clear();
         }
-        // What is left of any encoding is its ASCII.
         let head: String = head.into_iter().filter(|byte| (1..128).contains(byte)).map(char::from).collect();
-        let opens = |marks: &[&str]| marks.iter().any(|mark| head.trim_start().to_ascii_lowercase().starts_with(mark));
+        head.trim_start().to_ascii_lowercase()
+    }
+
+    /// `parse` does not read those. As for the other formats, the name decides only if the beginning does not.
+    pub fn is_verilog(&self) -> bool {
+        let head = self.head();
+        let opens = |marks: &[&str]| marks.iter().any(|mark| head.starts_with(mark));
         let has_name = ["v", "sv", "vg", "gv", "vh", "svh"].contains(&&*self.extension());
-        opens(&["//", "/*", "(*", "`", "module ", "module\t"]) && self.extension() != "bench"
-            || has_name && !opens(&["aig ", "aag ", ".", "#", "input(", "input ("])
+        let words = ["//", "/*", "(*", "`", "module ", "module\t", "package ", "interface "];
+        opens(&words) && self.extension() != "bench" && !self.is_file_list()
+            || has_name && !opens(&["aig ", "aag ", ".", "#", "{", "input(", "input ("])
+    }
+
+    /// A list of Verilog files, as simulators take it. Its name has to say so, since it may begin like Verilog.
+    pub fn is_file_list(&self) -> bool {
+        ["f", "flist", "vc"].contains(&&*self.extension()) && self.path.extension().is_some()
+    }
+
+    /// `parse` does not read that either.
+    pub fn is_yosys_json(&self) -> bool {
+        self.head().starts_with('{')
     }
 
     fn extension(&self) -> String {
@@ -131,6 +155,9 @@ impl Source {
         let Some((place, first)) = text::statements(text).next() else {
             return Err(Fault::new(Place::File, "the file is empty"));
         };
+        if btor::is_btor(text) {
+            return Ok(Format::Btor);
+        }
         let word = first.split([' ', '\t', '(']).next().unwrap_or_default().to_ascii_lowercase();
         match (word.as_str(), &*self.extension()) {
             ("input" | "output", _) if first.contains('(') => Ok(Format::Bench),
@@ -140,11 +167,24 @@ impl Source {
             (_, "aag" | "aig") => Ok(Format::Aiger),
             (_, "bench") => Ok(Format::Bench),
             (_, "blif") => Ok(Format::Blif),
-            _ => {
-                Err(Fault::new(place, "the file is not Verilog, AIGER, BENCH or BLIF, the formats that Lockstep reads"))
-            }
+            (_, "btor" | "btor2") => Ok(Format::Btor),
+            _ => Err(Fault::new(
+                place,
+                "the file is not Verilog, a file list, Yosys JSON, AIGER, BTOR2, BENCH or BLIF, the formats that Lockstep reads",
+            )),
         }
     }
+}
+
+fn blif_with_cells(text: &str, top: Option<&str>, cells: CellModels) -> Result<draft::Draft, Fault> {
+    let mut models = Vec::new();
+    let mut file = blif::parse(text)?;
+    for (name, place) in file.missing() {
+        models.extend(cells(name).transpose().map_err(|why| Fault::new(place, why))?.map(|text| (name, text, place)));
+    }
+    let first = file.models.iter().find(|model| !model.black_box).or(file.models.first()).map(|model| model.name);
+    models.iter().try_for_each(|(name, text, place)| file.add_cell(name, text, *place))?;
+    flatten::flatten(file, top.or(first))
 }
 
 /// `None` if there is more than `limit`.

@@ -1,0 +1,179 @@
+//! File lists, as simulators take them.
+
+use std::path::{Path, PathBuf};
+
+use lockstep_gates::names::suggestion;
+use lockstep_netlist::{Diagnostic, Source};
+
+use crate::arguments::define;
+
+const MAX_NESTING: usize = 32;
+/// Lists that name each other twice over could take for ever.
+const MAX_LISTS: usize = 1 << 12;
+const OPTIONS: [&str; 9] = ["+incdir+", "+define+", "+libext+", "-y", "-v", "-f", "-F", "-I", "-D"];
+/// They only choose a dialect or quieten a simulator.
+const IGNORED: [&str; 8] =
+    ["-sv", "-sverilog", "+v2k", "+systemverilogext+", "-timescale", "--timescale", "-Wno-", "+notimingcheck"];
+
+/// What the lists of one design say, in their order.
+#[derive(Default)]
+pub struct Listed {
+    pub files: Vec<PathBuf>,
+    pub folders: Vec<PathBuf>,
+    pub defines: Vec<String>,
+    /// From `-v`, and from `-y` with the endings of `+libext+`.
+    pub shelved: Vec<PathBuf>,
+    pub shelves: Vec<PathBuf>,
+    pub endings: Vec<String>,
+    /// The lists that they name.
+    pub nested: Vec<Source>,
+}
+
+struct Word {
+    text: String,
+    offset: usize,
+}
+
+/// Quotation marks keep blanks in a word. A comment begins where a word could.
+fn words(text: &str) -> Result<Vec<Word>, (usize, String)> {
+    let (mut words, mut rest) = (Vec::new(), text.trim_start());
+    while !rest.is_empty() {
+        let offset = text.len() - rest.len();
+        let length = if rest.starts_with("//") || rest.starts_with('#') {
+            rest.find('\n').unwrap_or(rest.len())
+        } else if rest.starts_with("/*") {
+            rest[2..].find("*/").ok_or((offset, "this comment is never closed".to_string()))? + 4
+        } else {
+            let mut is_quoted = false;
+            let ends = |own: char| {
+                is_quoted ^= own == '"';
+                own == '\n' || own.is_whitespace() && !is_quoted
+            };
+            let word = &rest[..rest.find(ends).unwrap_or(rest.len())];
+            if word.matches('"').count() % 2 == 1 {
+                return Err((offset, "this string is never closed".into()));
+            }
+            words.extend((word != "\\").then_some(Word { text: expanded(word).map_err(|why| (offset, why))?, offset }));
+            word.len()
+        };
+        rest = rest[length..].trim_start();
+    }
+    Ok(words)
+}
+
+/// With `$NAME`, `${NAME}` and `$(NAME)` taken from the environment.
+fn expanded(word: &str) -> Result<String, String> {
+    let mut parts = word.split('$');
+    let first = parts.next().unwrap_or_default().to_string();
+    parts.try_fold(first, |text, part| {
+        let plain =
+            || part.split_at(part.find(|own: char| !own.is_ascii_alphanumeric() && own != '_').unwrap_or(part.len()));
+        let bracketed = part.strip_prefix(['{', '(']).and_then(|own| own.split_once(['}', ')']));
+        let (name, rest) = bracketed.unwrap_or_else(plain);
+        match std::env::var(name) {
+            Ok(value) => Ok(text + &value + rest),
+            // In a macro's text it may be a system function.
+            Err(_) if bracketed.is_none() && word.starts_with("+define+") => Ok(text + "$" + part),
+            Err(_) => Err(format!("the variable `{name}` is not set")),
+        }
+    })
+}
+
+/// The items after an option such as `+define+`. A `+` within a string is no separator.
+fn plus_items(text: &str) -> impl Iterator<Item = &str> {
+    let mut is_quoted = false;
+    let separates = move |own: char| {
+        is_quoted ^= own == '"';
+        own == '+' && !is_quoted
+    };
+    text.split(separates).filter(|item| !item.is_empty())
+}
+
+/// Beside the list, or else in the working folder.
+fn locate(list: &Path, name: &str, is_folder: bool) -> Result<PathBuf, String> {
+    let name = name.replace('"', "");
+    let candidates = [list.parent().unwrap_or(Path::new("")).join(&name), PathBuf::from(&name)];
+    let found =
+        candidates.into_iter().find(|path| if is_folder { path.is_dir() } else { path.exists() && !path.is_dir() });
+    found.ok_or_else(|| {
+        format!(
+            "there is no {} `{name}` beside this list or in the working folder",
+            if is_folder { "folder" } else { "file" }
+        )
+    })
+}
+
+impl Listed {
+    pub fn read(&mut self, list: &Source) -> Result<(), Diagnostic> {
+        self.nest(list, 0)
+    }
+
+    fn nest(&mut self, list: &Source, depth: usize) -> Result<(), Diagnostic> {
+        let text = list.text()?;
+        let refuse = |(offset, cause): (usize, String)| {
+            let line = text[..offset].rsplit('\n').next().unwrap_or_default();
+            let number = 1 + text[..offset].matches('\n').count() as u32;
+            Diagnostic::at(&list.path, &text, number, &cause).in_column(1 + line.chars().count() as u32)
+        };
+        let mut words = words(&text).map_err(refuse)?.into_iter();
+        while let Some(Word { text: word, offset }) = words.next() {
+            let mut argument =
+                || words.next().map(|own| own.text).ok_or_else(|| format!("`{word}` needs something after it"));
+            let Some(path) = self.take(&list.path, &word, &mut argument).map_err(|why| refuse((offset, why)))? else {
+                continue;
+            };
+            if depth >= MAX_NESTING || self.nested.len() >= MAX_LISTS {
+                return Err(refuse((
+                    offset,
+                    format!("lists name each other without end, {MAX_NESTING} deep or {MAX_LISTS} times"),
+                )));
+            }
+            let known = self.nested.iter().find(|own| own.path == path).cloned();
+            let inner = known.map_or_else(|| Source::open(&path), Ok)?;
+            self.nested.push(inner.clone());
+            self.nest(&inner, depth + 1)?;
+        }
+        Ok(())
+    }
+
+    /// Returns a list that the word names.
+    fn take(
+        &mut self,
+        list: &Path,
+        word: &str,
+        argument: &mut dyn FnMut() -> Result<String, String>,
+    ) -> Result<Option<PathBuf>, String> {
+        let option = OPTIONS
+            .into_iter()
+            .find(|own| word == *own || word.starts_with(own) && !["-y", "-v", "-f", "-F"].contains(own));
+        let Some(option) = option else {
+            if word.starts_with(['+', '-']) && !IGNORED.iter().any(|own| word.starts_with(own)) {
+                return Err(format!(
+                    "`{word}` is not an option that a file list may have{}",
+                    suggestion(word, OPTIONS.into_iter())
+                ));
+            } else if word.ends_with("-timescale") {
+                argument()?;
+            } else if !word.starts_with(['+', '-']) {
+                self.files.push(locate(list, word, false)?);
+            }
+            return Ok(None);
+        };
+        let rest = &word[option.len()..];
+        let items = match option.starts_with('+') {
+            true => plus_items(rest).map(String::from).collect(),
+            false => vec![if rest.is_empty() { argument()? } else { rest.into() }],
+        };
+        for item in items {
+            match option {
+                "+define+" | "-D" => self.defines.push(define(&item).map_err(|why| format!("in `{item}`, {why}"))?),
+                "+incdir+" | "-I" => self.folders.push(locate(list, &item, true)?),
+                "+libext+" => self.endings.push(item),
+                "-y" => self.shelves.push(locate(list, &item, true)?),
+                "-v" => self.shelved.push(locate(list, &item, false)?),
+                _ => return locate(list, &item, false).map(Some),
+            }
+        }
+        Ok(None)
+    }
+}

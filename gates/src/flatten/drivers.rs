@@ -1,0 +1,100 @@
+//! Nets with several drivers. An assignment is a switch that is on while its value is not `z`. Drivers that are always
+//! on may share a net only if it is a `wand` or a `wor`, or if they are copies of each other, as parallel buffers are.
+
+use std::collections::BTreeMap;
+
+use rustc_hash::FxHashSet;
+
+use super::Flattener;
+use super::floating::Drives;
+use crate::Rules;
+use crate::place::{Fault, Place};
+use crate::wiring::{Driver, Net, NetKind, Sources, Switch, Wire, Wiring};
+
+/// The gates that are looked at to tell whether two drivers are copies of each other.
+const MAX_COMPARED_GATES: usize = 1000;
+
+/// For each net, what is assigned to it and where.
+type Shared = BTreeMap<Net, Vec<(Wire, Place)>>;
+
+/// Whether the two are the same gates on the same signals. `firm` has the nets whose drivers are all to be alike.
+fn are_copies(wiring: &Wiring, sources: &mut Sources, firm: &Shared, pair: [Wire; 2]) -> bool {
+    let mut stack = vec![pair];
+    for _ in 0..MAX_COMPARED_GATES {
+        let Some(pair) = stack.pop() else { return true };
+        let [a, b] = pair.map(|wire| sources.of(wiring, wire));
+        let first_driver = |wire: Wire| firm.get(&wire.net()).map(|drivers| drivers[0].0 ^ wire.is_inverted());
+        match (first_driver(a), first_driver(b), wiring.driver(a.net()), wiring.driver(b.net())) {
+            _ if a == b => {}
+            (Some(a), ..) => stack.push([a, b]),
+            (_, Some(b), ..) => stack.push([a, b]),
+            _ if a.is_inverted() != b.is_inverted() => return false,
+            (.., Driver::And(ours), Driver::And(theirs)) => stack.extend([0, 1].map(|at| [ours[at], theirs[at]])),
+            (.., Driver::Mux(ours) | Driver::Conditional(ours), Driver::Mux(theirs) | Driver::Conditional(theirs)) => {
+                stack.extend([0, 1, 2].map(|at| [ours[at], theirs[at]]))
+            }
+            _ => return false,
+        }
+    }
+    false
+}
+
+impl Flattener<'_, '_> {
+    /// Makes switches of the assignments that share a net, and of those to a `held` net that can be `z`.
+    pub(super) fn settle_drivers(&mut self, held: &FxHashSet<Net>) -> Result<(), Fault> {
+        let is_wired = |own: &&super::Kept| matches!(own.kind, NetKind::Wired(_));
+        let wired: FxHashSet<Net> = self.kept.iter().filter(is_wired).map(|own| own.net).collect();
+        let drives = &mut Drives::new(&mut self.circuit.wiring, held, true, self.rules == Rules::Current);
+        let (mut switches, mut firm) = (std::mem::take(&mut drives.wiring.switches), Shared::new());
+        for switch in switches.iter_mut().filter(|own| own.hands_on_z) {
+            let is_driven = drives.is_driven(switch.data);
+            (switch.enable, switch.hands_on_z) = (drives.wiring.and(switch.enable, is_driven), false);
+        }
+        let mut switched: BTreeMap<Net, Place> =
+            switches.iter().map(|own| (own.net, drives.wiring.places[own.net.index()])).collect();
+        for (net, data, place) in std::mem::take(&mut drives.wiring.shared) {
+            match drives.is_driven(data) {
+                Wire::ONE if !wired.contains(&net) => firm.entry(net).or_default().push((data, place)),
+                enable => {
+                    switches.push(Switch { net, enable, data, hands_on_z: false });
+                    switched.extend((enable != Wire::ZERO).then_some((net, place)));
+                }
+            }
+        }
+        let mut lone = Vec::from_iter(held.iter().copied());
+        lone.sort_unstable();
+        for net in lone {
+            let Driver::Assigned(data) = drives.wiring.driver(net) else { continue };
+            let enable = drives.is_driven(data);
+            drives.wiring.drivers[net.index()] = match enable {
+                Wire::ONE => continue,
+                Wire::ZERO => Driver::Nothing,
+                _ => Driver::Switched,
+            };
+            switches.extend((enable != Wire::ZERO).then_some(Switch { net, enable, data, hands_on_z: false }));
+        }
+        switches.retain(|own| !firm.contains_key(&own.net));
+        self.circuit.wiring.switches = switches;
+
+        let (wiring, mut sources) = (&self.circuit.wiring, Sources::default());
+        let rival = |(net, drivers): (&Net, &Vec<(Wire, Place)>)| {
+            let unlike =
+                drivers[1..].iter().find(|own| !are_copies(wiring, &mut sources, &firm, [drivers[0].0, own.0]));
+            unlike.map(|own| own.1).or(switched.get(net).copied())
+        };
+        let rivals = Vec::from_iter(firm.iter().map(rival));
+        for ((net, drivers), rival) in firm.into_iter().zip(rivals) {
+            self.circuit.wiring.drivers[net.index()] = Driver::Copy(drivers[0].0);
+            let Some(rival) = rival else { continue };
+            let mut places = [drivers[0].1, rival];
+            places.sort_by_key(|place| (place.file.0, place.at));
+            if self.verilog.is_some() {
+                return Err(self.circuit.two_drivers(net, places));
+            }
+            // In RTL that is common where nothing reads the net, as with a loop variable of two blocks.
+            self.circuit.wiring.drivers[net.index()] = Driver::Unknown;
+            self.circuit.flaws.insert(net, super::Flaw::TwoDrivers(places));
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,144 @@
+//! When a wire is `z`.
+//!
+//! An `assign`, a `?:`, a transistor and a variable hand on a `z`, and every gate makes an `x` of it. So whether a wire
+//! is driven is itself a signal. It is built only for the wires where it matters.
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use crate::hierarchy::BitName;
+use crate::wiring::{Controls, Driver, Net, Origin, Store, StoreId, Switch, Wire, Wiring};
+
+pub(super) struct Drives<'a> {
+    pub wiring: &'a mut Wiring,
+    /// Nets that have a value even while none of their drivers gives one.
+    held: &'a FxHashSet<Net>,
+    /// Whether a net with no driver at all counts as `z`, and not as the `x` that it is to an output.
+    open_floats: bool,
+    /// Whether a variable that is given `z` keeps it.
+    stores_float: bool,
+    switches: FxHashMap<Net, Vec<Switch>>,
+    assigned: FxHashMap<Net, Vec<Wire>>,
+    known: FxHashMap<Net, Wire>,
+    /// No `z` can reach these in any number of cycles.
+    firm: FxHashSet<Net>,
+    /// Each variable whose twin, which says that it is driven, has no data yet.
+    twins: Vec<[StoreId; 2]>,
+}
+
+impl<'a> Drives<'a> {
+    pub fn new(wiring: &'a mut Wiring, held: &'a FxHashSet<Net>, open_floats: bool, stores_float: bool) -> Drives<'a> {
+        let (mut switches, mut assigned): (FxHashMap<Net, Vec<Switch>>, FxHashMap<Net, Vec<Wire>>) = Default::default();
+        wiring.switches.iter().for_each(|own| switches.entry(own.net).or_default().push(*own));
+        wiring.shared.iter().for_each(|&(net, wire, _)| assigned.entry(net).or_default().push(wire));
+        let (known, firm, twins) = Default::default();
+        Drives { wiring, held, open_floats, stores_float, switches, assigned, known, firm, twins }
+    }
+
+    /// That the wire is not `z`.
+    pub fn is_driven(&mut self, wire: Wire) -> Wire {
+        let answer = self.within_cycle(wire);
+        while let Some([variable, twin]) = self.twins.pop() {
+            let data = self.within_cycle(self.wiring.stores[variable.0 as usize].controls.data);
+            self.wiring.stores[twin.0 as usize].controls.data = data;
+        }
+        answer
+    }
+
+    /// `None` until it has been worked out.
+    fn answer(&self, wire: Wire) -> Option<Wire> {
+        let is_firm = wire.is_inverted() || self.held.contains(&wire.net());
+        if is_firm { Some(Wire::ONE) } else { self.known.get(&wire.net()).copied() }
+    }
+
+    fn switches_of(&self, net: Net) -> &[Switch] {
+        self.switches.get(&net).map_or(&[], |own| own)
+    }
+
+    /// The wires that can hand a `z` on to the net at once.
+    fn sources(&self, net: Net) -> Vec<Wire> {
+        match self.wiring.driver(net) {
+            Driver::Assigned(source) => vec![source],
+            Driver::Conditional([_, then, otherwise]) => vec![then, otherwise],
+            Driver::Switched => {
+                let transistors = self.switches_of(net).iter().filter(|own| own.hands_on_z).map(|own| own.data);
+                transistors.chain(self.assigned.get(&net).into_iter().flatten().copied()).collect()
+            }
+            _ => Vec::new(),
+        }
+    }
+
+    /// Depth first with a stack of its own, since a chain of assignments can be millions long.
+    fn within_cycle(&mut self, wire: Wire) -> Wire {
+        // Each with whether its sources are done.
+        let mut stack = vec![(wire, false)];
+        while let Some((own, is_ready)) = stack.pop() {
+            let net = own.net();
+            if is_ready {
+                let answer = self.combine(net);
+                self.known.insert(net, answer);
+            } else if self.answer(own).is_none() {
+                // That is the answer for a ring, which is refused later.
+                self.known.insert(net, Wire::ONE);
+                stack.push((own, true));
+                stack.extend(self.sources(net).into_iter().rev().map(|source| (source, false)));
+            }
+        }
+        self.answer(wire).expect("it has been visited")
+    }
+
+    fn combine(&mut self, net: Net) -> Wire {
+        let answers =
+            Vec::from_iter(self.sources(net).into_iter().map(|own| self.answer(own).expect("it has been visited")));
+        match self.wiring.driver(net) {
+            Driver::Nothing => Wire::ONE ^ self.open_floats,
+            Driver::Floating => Wire::ZERO,
+            Driver::Assigned(_) => answers[0],
+            Driver::Conditional([select, ..]) => self.wiring.mux(select, answers[0], answers[1]),
+            Driver::Switched => {
+                let (mut answers, mut any) = (answers.into_iter(), Wire::ZERO);
+                for Switch { enable, hands_on_z, .. } in self.switches_of(net).to_vec() {
+                    let own =
+                        self.wiring.and(enable, hands_on_z.then(|| answers.next()).flatten().unwrap_or(Wire::ONE));
+                    any = self.wiring.or(any, own);
+                }
+                answers.fold(any, |any, own| self.wiring.or(any, own))
+            }
+            Driver::Store(id) if self.may_float(net) => self.twin(id),
+            _ => Wire::ONE,
+        }
+    }
+
+    /// Whether a `z` is wired to the net, through any number of variables.
+    fn may_float(&mut self, net: Net) -> bool {
+        let (mut seen, mut stack) = (FxHashSet::default(), vec![net.wire()]);
+        while let Some(wire) = stack.pop().filter(|_| self.stores_float) {
+            let net = wire.net();
+            if wire.is_inverted() || self.held.contains(&net) || self.firm.contains(&net) || !seen.insert(net) {
+                continue;
+            }
+            match self.wiring.driver(net) {
+                Driver::Floating | Driver::Switched => return true,
+                Driver::Store(id) => {
+                    let store = &self.wiring.stores[id.0 as usize];
+                    stack.extend(store.origin.instance.is_none().then_some(store.controls.data));
+                }
+                _ => stack.extend(self.sources(net)),
+            }
+        }
+        self.firm.extend(seen);
+        false
+    }
+
+    fn twin(&mut self, id: StoreId) -> Wire {
+        let Store { is_latch, controls, init, origin, .. } = self.wiring.stores[id.0 as usize].clone();
+        let twin = StoreId(self.wiring.stores.len() as u32);
+        let variable = BitName { name: format!("{}:driven", origin.variable).into(), index: None };
+        let controls =
+            Controls { clear: Wire::ZERO, preset: self.wiring.or(controls.clear, controls.preset), ..controls };
+        let output = self.wiring.add(Driver::Store(twin));
+        let (origin, init) = (Origin { variable, ..origin }, init.map(|_| true));
+        self.wiring.stores.push(Store { is_latch, controls, output, init, origin });
+        self.twins.push([id, twin]);
+        output.wire()
+    }
+}

@@ -1,0 +1,201 @@
+//! Makes a design that stands by itself of what Yosys has written: it gets the user's names and places back, and the
+//! attributes that say what the text did and the JSON would not.
+
+use lockstep_netlist::{Diagnostic, Source};
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::edits::unspelt;
+use super::literals::FLOATING;
+use super::messages::Message;
+use super::outline::{Declaration, Unit};
+use super::{Answer, Frontend, Handover};
+use crate::place::{Fault, Locate, Place, Position};
+use crate::verilog::parameters::plain_value;
+use crate::words::json::{Bit, Design, Module, Value, Values};
+use crate::words::{marks, split_source};
+
+pub struct Elaborated {
+    pub json: Source,
+    pub warnings: Vec<String>,
+}
+
+/// The names of a unit, or of all where the hierarchy is flattened.
+#[derive(Default)]
+struct Names<'a> {
+    declared: FxHashMap<&'a str, Declaration>,
+    /// Each with its first use, and whether that is an error by `default_nettype none`.
+    undeclared: FxHashMap<&'a str, (usize, bool)>,
+}
+
+impl<'a> Handover<'a> {
+    /// `digest` stands for all that the design is made of.
+    pub fn answer(&self, answer: &Answer, digest: String) -> Result<Elaborated, Diagnostic> {
+        let (texts, messages) = (self.verilog.texts, self.messages(&unspelt(&answer.log, str::to_owned)));
+        if let Some(fault) = self.complaint(&messages, answer.json.as_ref().err()) {
+            return Err(texts.locate(&fault));
+        }
+        let unreadable = |error| {
+            texts.locate(&Place::default().fault(format!("Yosys has written JSON that cannot be read: {error}")))
+        };
+        let quote = |name: &str| name.replace('\\', "\\\\").replace('"', "\\\"");
+        let json = unspelt(&String::from_utf8_lossy(answer.json.as_deref().unwrap_or_default()), quote);
+        let mut design: Design = serde_json::from_str(&json).map_err(unreadable)?;
+        self.restore(&mut design, &messages).map_err(|fault| texts.locate(&fault))?;
+        design.lockstep_sources = digest;
+        let mut path = texts.files[0].path.clone().into_os_string();
+        path.push(".json");
+        let bytes = serde_json::to_vec(&design).expect("a design is plain data").into();
+        Ok(Elaborated { json: Source { path: path.into(), bytes }, warnings: self.warnings(&messages) })
+    }
+
+    fn restore(&self, design: &mut Design, messages: &[Message]) -> Result<(), Fault> {
+        let is_made_up = |name: &str| self.stubs.contains_key(name) && !self.is_primitive(name);
+        design.modules.0.retain(|(name, _)| !is_made_up(name) && !name.starts_with("$abstract"));
+        let mut names: FxHashMap<Option<usize>, Names> = FxHashMap::default();
+        for (name, module) in &mut design.modules.0 {
+            let at = self.token_of(&module.attributes);
+            let unit = self.units.partition_point(|unit| unit.tokens.end <= at.unwrap_or(0)).min(self.units.len() - 1);
+            let unit = if self.is_primitive(name) { self.by_name[&**name] } else { unit };
+            if self.frontend == Frontend::Verilog {
+                self.refuse_swapped_priorities(&design.creator, module)?;
+                self.check_warnings(&self.units[unit], name, module, messages)?;
+            }
+            let is_whole = self.is_flattened && self.frontend == Frontend::Slang;
+            let key = (!is_whole).then_some(unit);
+            let own = names.entry(key).or_insert_with(|| self.names(&key.map_or(self.kept.clone(), |unit| vec![unit])));
+            self.restore_module(&self.units[unit], module, own)?;
+            if name == self.top_name() {
+                module.attributes.set("top", Value::of_number(1));
+            }
+        }
+        Ok(())
+    }
+
+    fn names(&self, units: &[usize]) -> Names<'a> {
+        let mut all = Names::default();
+        for unit in units.iter().map(|&unit| &self.units[unit]) {
+            let (declared, is_strict) =
+                (self.lexemes.declarations(unit), self.lexemes.strict.contains(&unit.tokens.start));
+            all.undeclared
+                .extend(self.lexemes.undeclared(unit, &declared).into_iter().map(|(name, at)| (name, (at, is_strict))));
+            all.declared.extend(declared);
+        }
+        all
+    }
+
+    pub(super) fn token_of(&self, attributes: &Values) -> Option<usize> {
+        attributes.text("src").and_then(split_source).map(|(_, line, column)| self.script.token_at(line, column))
+    }
+
+    /// Leaves only the attributes that count, with the user's place for this token.
+    fn relocate(&self, attributes: &mut Values, at: Option<usize>) {
+        attributes.0.retain(|(name, _)| {
+            ["blackbox", "init", "parallel_case"].contains(&&**name) || name.starts_with("lockstep_")
+        });
+        if let Some(Position { path, line_and_column: Some((line, column)) }) =
+            at.map(|at| self.verilog.texts.position(self.lexemes.at(at).place))
+        {
+            attributes.set_text("src", &format!("{}:{line}.{column}", path.display().to_string().replace('|', "_")));
+        }
+    }
+
+    fn restore_module(&self, unit: &Unit, module: &mut Module, names: &Names) -> Result<(), Fault> {
+        self.relocate(&mut module.attributes, Some(unit.named_at));
+        module.attributes.set_text(marks::NAME, unit.name);
+        self.restore_header(unit, module);
+        let (mut floating, mut declared_at) = (FxHashSet::default(), FxHashMap::default());
+        for (name, signal) in &mut module.netnames.0 {
+            let last = signal.attributes.text("hdlname").and_then(|path| path.rsplit(' ').next()).unwrap_or(name);
+            floating.extend(
+                signal.bits.iter().copied().filter(|bit| name.ends_with(FLOATING) && matches!(bit, Bit::Net(_))),
+            );
+            let (mut at, undeclared) =
+                (names.declared.get(last).map(|own| own.at), names.undeclared.get(last).copied());
+            if let Some((first, is_strict)) = undeclared.filter(|_| self.frontend == Frontend::Slang) {
+                if is_strict && at.is_none() {
+                    return self.lexemes.at(first).place.fail(format!("`{last}` is not declared"));
+                }
+                at = at.or(Some(first));
+                signal.attributes.set_text(marks::UNDECLARED, "implicit");
+            }
+            let at = self.token_of(&signal.attributes).or(at);
+            self.relocate(&mut signal.attributes, at);
+            signal.hide_name |= i32::from(name.contains(marks::PREFIX));
+            declared_at.extend(
+                at.filter(|_| signal.hide_name == 0)
+                    .into_iter()
+                    .flat_map(|at| signal.bits.iter().map(move |&bit| (bit, at))),
+            );
+        }
+        module.netnames.0.retain(|(_, signal)| signal.hide_name == 0 || signal.attributes.get("init").is_some());
+        for memory in module.memories.values_mut() {
+            let at = self.token_of(&memory.attributes);
+            self.relocate(&mut memory.attributes, at);
+        }
+        // `read_slang` gives a variable an `x` if it knows of no driver, and it takes the pins of unknown modules for inputs.
+        let unknown =
+            module.cells.iter().filter(|(_, cell)| cell.kind.starts_with(&format!("{}unknown", marks::PREFIX)));
+        let undirected: FxHashSet<Bit> =
+            unknown.flat_map(|(_, cell)| cell.connections.iter().flat_map(|(_, bits)| bits)).copied().collect();
+        for cell in module.cells.values_mut() {
+            let output = cell.connections.get("Y").and_then(|bits| bits.first());
+            let at = self.token_of(&cell.attributes).or(output.and_then(|bit| declared_at.get(bit).copied()));
+            self.relocate(&mut cell.attributes, at);
+            if cell.kind == "$buf"
+                && cell.connections.get("A").is_some_and(|bits| bits.iter().all(|&bit| bit == Bit::X))
+            {
+                let outputs = cell.connections.0.iter_mut().filter(|(pin, _)| pin == "Y").flat_map(|(_, bits)| bits);
+                outputs.filter(|bit| undirected.contains(bit)).for_each(|bit| *bit = Bit::X);
+            }
+            cell.connections.values_mut().flatten().filter(|bit| floating.contains(bit)).for_each(|bit| *bit = Bit::Z);
+            cell.parameters.0.retain(|(name, _)| !name.starts_with(marks::PREFIX));
+            if self.frontend == Frontend::Slang && self.boxes.contains_key(&*cell.kind) {
+                cell.attributes.set_text(marks::OVERRIDES, &self.overrides_of(&cell.kind));
+            }
+            cell.kind = self.renamed.get(&cell.kind).unwrap_or(&cell.kind).clone();
+        }
+        Ok(())
+    }
+
+    /// The parameters of a box that an instance or a `defparam` may set.
+    fn overrides_of(&self, name: &str) -> String {
+        let lexemes = &self.lexemes;
+        let assignments = self.defparams.iter().flat_map(|&at| lexemes.split(at + 1..lexemes.find(at, ";"), ","));
+        let set = assignments.map(|own| lexemes.before(lexemes.find(own.start, "= ;")).text);
+        let mut names = Vec::from_iter(self.overridden.get(name).into_iter().flatten().copied().chain(set));
+        names.sort_unstable();
+        names.dedup();
+        names.join(" ")
+    }
+
+    fn restore_header(&self, unit: &Unit, module: &mut Module) {
+        let lexemes = &self.lexemes;
+        // `read_slang` does not keep the order of the ports.
+        let items = unit.ports.map(|open| lexemes.split(lexemes.within(open), ",")).unwrap_or_default();
+        let name = |item: &std::ops::Range<usize>| {
+            let mut outer = std::iter::successors(Some(item.start), |&at| Some(lexemes.skip(at)))
+                .take_while(|&at| at < item.end && !lexemes.at(at).is("="));
+            outer.by_ref().filter(|&at| lexemes.is_name(at)).last().map(|at| lexemes.at(at).text)
+        };
+        let order: FxHashMap<&str, usize> = items.iter().filter_map(name).zip(0..).collect();
+        let position = |name: &str| order.get(name).or_else(|| order.get(name.split(['.', '[']).next()?)).copied();
+        module.ports.0.sort_by_key(|(name, _)| position(name));
+        if let Some(table) = self.verilog.module(unit.name).and_then(|own| own.table.as_ref()) {
+            module.attributes.set_text(marks::TABLE, &table.rows);
+            table
+                .start
+                .into_iter()
+                .for_each(|value| module.attributes.set(marks::START, Value::of_number(value.into())));
+        }
+        if self.boxes.get(unit.name) == Some(&true) {
+            module.attributes.set(marks::EMPTY, Value::of_number(1));
+        }
+        // A default that is worked out of others may not be the value that an instance has.
+        let is_box = self.boxes.contains_key(unit.name);
+        let declared = if is_box { lexemes.parameters(unit) } else { Vec::new() };
+        let is_plain = |name: &str| {
+            declared.iter().any(|own| own.name == name && plain_value(lexemes.slice(own.value.clone())).is_some())
+        };
+        module.parameter_default_values.0.retain(|(name, _)| is_plain(name));
+    }
+}

@@ -1,0 +1,169 @@
+//! Changes to a design's tokens, and the text that comes of them.
+//!
+//! Every blank between two tokens becomes a line break. So even a reader that reports only lines tells which token it
+//! means, and each token knows its place in the user's files.
+
+use std::ops::Range;
+
+use rustc_hash::FxHashMap;
+
+use super::lexemes::{Lexemes, is_keyword};
+use crate::verilog::scanner::{Kind, is_word};
+
+#[derive(Clone)]
+pub(super) enum Piece {
+    Text(String),
+    /// These tokens again with their changes, but with no labels on their blocks. It must not hold its own token.
+    Copy(Range<usize>),
+}
+
+impl<T: Into<String>> From<T> for Piece {
+    fn from(text: T) -> Piece {
+        Piece::Text(text.into())
+    }
+}
+
+#[derive(Clone, Default)]
+struct Change {
+    before: Vec<Piece>,
+    instead: Option<Vec<Piece>>,
+    after: Vec<Piece>,
+    /// It stands only in copies.
+    is_hidden: bool,
+}
+
+#[derive(Clone, Default)]
+pub(super) struct Edits(FxHashMap<usize, Change>);
+
+impl Edits {
+    pub fn before(&mut self, at: usize, pieces: impl IntoIterator<Item = Piece>) {
+        self.0.entry(at).or_default().before.extend(pieces);
+    }
+
+    pub fn after(&mut self, at: usize, pieces: impl IntoIterator<Item = Piece>) {
+        self.0.entry(at).or_default().after.extend(pieces);
+    }
+
+    /// What was to come before or after these tokens still does.
+    pub fn replace(&mut self, range: Range<usize>, pieces: impl IntoIterator<Item = Piece>) {
+        range.clone().for_each(|at| self.0.entry(at).or_default().instead = Some(Vec::new()));
+        if !range.is_empty() {
+            self.0.entry(range.start).or_default().instead = Some(pieces.into_iter().collect());
+        }
+    }
+
+    /// Leaves them out where they stand, but not where they are copied.
+    pub fn hide(&mut self, range: Range<usize>) {
+        range.for_each(|at| self.0.entry(at).or_default().is_hidden = true);
+    }
+
+    /// With all changes to them so far, but for what is to come after the last.
+    pub fn remove(&mut self, range: Range<usize>) {
+        for at in range.clone() {
+            let change = self.0.entry(at).or_default();
+            let after = if at + 1 == range.end { std::mem::take(&mut change.after) } else { Vec::new() };
+            *change = Change { instead: Some(Vec::new()), after, ..Change::default() };
+        }
+    }
+}
+
+/// Before the bytes of a name in hexadecimal, which a `$` ends.
+const CODED: &str = "lockstep$name";
+
+/// A name as a plain word, since `read_slang` fails on some that are escaped.
+pub(super) fn spelt(name: &str) -> String {
+    let is_plain = name.starts_with(|own: char| own.is_ascii_alphabetic() || own == '_') && name.bytes().all(is_word);
+    match is_plain && !is_keyword(name) {
+        true => format!("{name} "),
+        false => format!("{CODED}{}$ ", name.bytes().map(|byte| format!("{byte:02x}")).collect::<String>()),
+    }
+}
+
+/// The text with each name as it was before it was `spelt`, and then as `quote` gives it.
+pub(super) fn unspelt(text: &str, quote: impl Fn(&str) -> String) -> String {
+    let mut parts = text.split(CODED);
+    let first = parts.next().unwrap_or_default().to_string();
+    parts.fold(first, |text, part| {
+        let (digits, rest) = part.split_once('$').unwrap_or(("", part));
+        let bytes =
+            digits.as_bytes().chunks(2).filter_map(|pair| u8::from_str_radix(str::from_utf8(pair).ok()?, 16).ok());
+        text + &quote(&String::from_utf8_lossy(&Vec::from_iter(bytes))) + rest
+    })
+}
+
+#[derive(Default)]
+pub(super) struct Script {
+    pub text: String,
+    /// Where each token and each added piece begins, with the token that it stands for.
+    marks: Vec<(usize, usize)>,
+    line_starts: Vec<usize>,
+}
+
+impl Script {
+    /// Text of its own, on behalf of a token.
+    pub fn add(&mut self, text: &str, at: usize) {
+        self.break_line();
+        self.marks.push((self.text.len(), at));
+        self.text += &text.replace('\n', " ");
+        self.break_line();
+    }
+
+    fn break_line(&mut self) {
+        if !self.text.is_empty() && !self.text.ends_with('\n') {
+            self.text.push('\n');
+            self.line_starts.push(self.text.len());
+        }
+    }
+
+    pub fn render(&mut self, lexemes: &Lexemes, edits: &Edits, range: Range<usize>, is_copy: bool) {
+        self.break_line();
+        let mut at = range.start;
+        while at < range.end {
+            let (token, change) = (lexemes.at(at), edits.0.get(&at));
+            if change.is_some_and(|own| own.is_hidden) && !is_copy {
+                at += 1;
+                continue;
+            }
+            self.pieces(lexemes, edits, change.map_or(&[], |own| &own.before), at);
+            match change.and_then(|own| own.instead.as_ref()) {
+                Some(pieces) => self.pieces(lexemes, edits, pieces, at),
+                None => self.token(lexemes, at),
+            }
+            self.pieces(lexemes, edits, change.map_or(&[], |own| &own.after), at);
+            at = if is_copy && token.is_any("begin end") { lexemes.after_label(at) } else { at + 1 };
+        }
+        self.break_line();
+    }
+
+    fn pieces(&mut self, lexemes: &Lexemes, edits: &Edits, pieces: &[Piece], at: usize) {
+        for piece in pieces {
+            match piece {
+                Piece::Text(text) => self.add(text, at),
+                Piece::Copy(range) => self.render(lexemes, edits, range.clone(), true),
+            }
+        }
+    }
+
+    fn token(&mut self, lexemes: &Lexemes, at: usize) {
+        let token = lexemes.at(at);
+        let is_sized = token.kind == Kind::Based && lexemes.before(at).kind == Kind::Decimal && token.text.len() > 2;
+        if lexemes.gap(at) != Some("") && !is_sized {
+            self.break_line();
+        }
+        self.marks.push((self.text.len(), at));
+        match token.kind {
+            Kind::Escaped => self.text += &spelt(token.text),
+            Kind::Text => self.text += &format!("\"{}\"", token.text.replace("\\\n", "")),
+            _ => self.text += token.text,
+        }
+    }
+
+    /// The token at this line and column of the text, both counted from 1.
+    pub fn token_at(&self, line: u32, column: u32) -> usize {
+        let start = (line as usize)
+            .checked_sub(2)
+            .map_or(0, |own| self.line_starts.get(own).copied().unwrap_or(self.text.len()));
+        let before = self.marks.partition_point(|&(offset, _)| offset < start + column.max(1) as usize);
+        self.marks[..before].last().map_or(0, |&(_, at)| at)
+    }
+}

@@ -1,0 +1,226 @@
+//! All tokens of a design in one list, with as much of the grammar as it takes to step over brackets and statements.
+
+use std::ops::Range;
+use std::sync::LazyLock;
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use crate::place::{Fault, Place};
+use crate::texts::Texts;
+use crate::verilog::scanner::{Kind, Token};
+use crate::verilog::tokens::Tokens;
+
+const VERILOG: &str = "always and assign automatic begin buf bufif0 bufif1 case casex casez cmos deassign default defparam \
+    disable edge else end endcase endfunction endgenerate endmodule endprimitive endspecify endtable endtask event for \
+    force forever fork function generate genvar highz0 highz1 if ifnone initial inout input integer join large \
+    localparam macromodule medium module nand negedge nmos nor not notif0 notif1 or output parameter pmos posedge \
+    primitive pull0 pull1 pulldown pullup rcmos real realtime reg release repeat rnmos rpmos rtran rtranif0 rtranif1 \
+    scalared signed small specify specparam strong0 strong1 supply0 supply1 table task time tran tranif0 tranif1 tri \
+    tri0 tri1 triand trior trireg unsigned vectored wait wand weak0 weak1 while wire wor xnor xor";
+/// Older Verilog may use these as names.
+const LATER: &str = "accept_on alias always_comb always_ff always_latch assert assume before bind bins binsof bit break \
+    byte cell chandle checker class clocking config const constraint context continue cover covergroup coverpoint cross \
+    design dist do endchecker endclass endclocking endconfig endgroup endinterface endpackage endprogram endproperty \
+    endsequence enum eventually expect export extends extern final first_match foreach forkjoin global iff ignore_bins \
+    illegal_bins implements implies import incdir include inside instance int interconnect interface intersect \
+    join_any join_none let liblist library local logic longint matches modport nettype new nexttime null package packed \
+    priority program property protected pure rand randc randcase randsequence ref reject_on restrict return s_always \
+    s_eventually s_nexttime s_until s_until_with sequence shortint shortreal soft solve static string strong struct super \
+    sync_accept_on sync_reject_on tagged this throughout timeprecision timeunit type typedef union unique unique0 until \
+    until_with untyped use uwire var virtual void wait_order weak wildcard with within";
+/// The other attributes are hints to tools, which must not make one reader differ from another.
+const KEPT_ATTRIBUTES: [&str; 3] = ["full_case", "parallel_case", "init"];
+
+/// Each with whether it is one of the `LATER`.
+static KEYWORDS: LazyLock<FxHashMap<&str, bool>> = LazyLock::new(|| {
+    let words = |all: &'static str, is_later| all.split_ascii_whitespace().map(move |word| (word, is_later));
+    words(VERILOG, false).chain(words(LATER, true)).collect()
+});
+
+pub(super) fn is_keyword(word: &str) -> bool {
+    KEYWORDS.contains_key(word)
+}
+
+pub(super) struct Lexemes<'a> {
+    pub texts: &'a Texts<'a>,
+    pub tokens: Vec<Token<'a>>,
+    /// For a bracket, `begin`, `case` or `fork`, the token that closes it, and the other way round.
+    partners: Vec<u32>,
+    /// Those that count, by the token that they come before.
+    pub attributes: FxHashMap<usize, Vec<&'a str>>,
+    /// The keywords that open a module while `default_nettype none` holds.
+    pub strict: FxHashSet<usize>,
+}
+
+impl<'a> Lexemes<'a> {
+    pub fn new(texts: &'a Texts<'a>) -> Result<Lexemes<'a>, Fault> {
+        let (tokens, partners, attributes, strict) = Default::default();
+        let (mut own, mut source) = (Lexemes { texts, tokens, partners, attributes, strict }, Tokens::new(texts));
+        loop {
+            let (token, next) = (source.next()?, own.tokens.len());
+            match token.kind {
+                Kind::End => break,
+                Kind::Attribute => {
+                    let counts =
+                        |part: &&str| KEPT_ATTRIBUTES.contains(&part.split('=').next().unwrap_or_default().trim());
+                    own.attributes.entry(next).or_default().extend(token.text.split(',').filter(counts).map(str::trim));
+                }
+                _ => {
+                    own.strict.extend((token.is("module") && !source.allows_implicit_nets).then_some(next));
+                    own.tokens.push(token);
+                }
+            }
+        }
+        own.free_later_keywords();
+        own.pair();
+        Ok(own)
+    }
+
+    /// A file that declares or connects a keyword of SystemVerilog as a name is Verilog, where they all are names.
+    fn free_later_keywords(&mut self) {
+        let is_later = |token: &Token| token.kind == Kind::Word && KEYWORDS.get(token.text) == Some(&true);
+        let is_name = |at: &usize| {
+            let (before, after) = (self.at(at.wrapping_sub(1)), self.at(at + 1));
+            let is_declared = before.is_any("input output inout wire reg integer parameter localparam assign ] ,");
+            is_later(&self.tokens[*at])
+                && (is_declared && after.is_any(", ; ) =") || before.is_any(". module") && after.is_any("( ; #"))
+        };
+        let is_plain = |token: &Token| {
+            self.texts.files[token.place.file.0 as usize].path.extension().is_none_or(|own| own != "sv")
+        };
+        let named = (0..self.tokens.len()).filter(is_name).map(|at| self.tokens[at]).filter(is_plain);
+        let files: FxHashSet<_> = named.map(|token| token.place.file).collect();
+        let freed = self.tokens.iter_mut().filter(|token| files.contains(&token.place.file) && is_later(token));
+        freed.for_each(|token| token.kind = Kind::Escaped);
+    }
+
+    fn pair(&mut self) {
+        self.partners = vec![self.tokens.len() as u32; self.tokens.len()];
+        let mut open: [Vec<usize>; 2] = Default::default();
+        for (at, token) in self.tokens.iter().enumerate() {
+            let (stack, opens) = match (token.nesting(), token.kind, token.text) {
+                (0, Kind::Word, "begin" | "case" | "casex" | "casez" | "randcase" | "fork") => (&mut open[1], true),
+                (0, Kind::Word, "end" | "endcase" | "join" | "join_any" | "join_none") => (&mut open[1], false),
+                (0, ..) => continue,
+                (nesting, ..) => (&mut open[0], nesting > 0),
+            };
+            if opens {
+                stack.push(at);
+            } else if let Some(start) = stack.pop() {
+                (self.partners[start], self.partners[at]) = (at as u32, start as u32);
+            }
+        }
+    }
+
+    /// The end of the text, at any position outside it.
+    pub fn at(&self, at: usize) -> Token<'a> {
+        let end =
+            || Token { kind: Kind::End, text: "", place: self.tokens.last().map_or(Place::default(), |own| own.place) };
+        self.tokens.get(at).copied().unwrap_or_else(end)
+    }
+
+    pub fn before(&self, at: usize) -> Token<'a> {
+        self.at(at.wrapping_sub(1))
+    }
+
+    pub fn slice(&self, range: Range<usize>) -> &[Token<'a>] {
+        self.tokens.get(range.start..range.end.min(self.tokens.len())).unwrap_or_default()
+    }
+
+    /// Whether it is a name and no keyword.
+    pub fn is_name(&self, at: usize) -> bool {
+        let token = self.at(at);
+        token.kind == Kind::Escaped
+            || token.kind == Kind::Word && !token.text.starts_with('$') && !is_keyword(token.text)
+    }
+
+    pub fn partner(&self, at: usize) -> usize {
+        self.partners.get(at).map_or(self.tokens.len(), |&own| own as usize)
+    }
+
+    /// What is between a bracket and its partner.
+    pub fn within(&self, open: usize) -> Range<usize> {
+        open + 1..self.partner(open)
+    }
+
+    /// The position after a token, or after the brackets that it opens.
+    pub fn skip(&self, at: usize) -> usize {
+        1 + if self.at(at).nesting() > 0 { self.partner(at) } else { at }
+    }
+
+    /// The first of these tokens outside all brackets, or else the end.
+    pub fn find(&self, mut at: usize, texts: &str) -> usize {
+        while at < self.tokens.len() && !self.at(at).is_any(texts) {
+            at = self.skip(at);
+        }
+        at
+    }
+
+    /// The parts of a range that these tokens separate outside all brackets.
+    pub fn split(&self, range: Range<usize>, separators: &str) -> Vec<Range<usize>> {
+        let (mut parts, mut start, mut at) = (Vec::new(), range.start, range.start);
+        while at < range.end {
+            if self.at(at).is_any(separators) {
+                parts.push(std::mem::replace(&mut start, at + 1)..at);
+            }
+            at = self.skip(at);
+        }
+        parts.extend((!range.is_empty()).then_some(start..range.end));
+        parts
+    }
+
+    /// The blanks and comments before a token, or `None` if it is the first of its file.
+    pub fn gap(&self, at: usize) -> Option<&'a str> {
+        let (last, place) = (self.before(at), self.at(at).place);
+        let text =
+            Some(self.texts.text(place.file)).filter(|_| last.kind != Kind::End && last.place.file == place.file)?;
+        let start = last.place.offset()?;
+        // A keyword that has been freed has no backslash.
+        let missing = usize::from(last.kind == Kind::Escaped && !text[start..].starts_with('\\'));
+        text.get(start + last.length() - missing..place.offset()?)
+    }
+
+    /// The position after the label that may follow `begin` or `end`.
+    pub fn after_label(&self, keyword: usize) -> usize {
+        keyword + if self.at(keyword + 1).is(":") && self.is_name(keyword + 2) { 3 } else { 1 }
+    }
+
+    /// The position after the statement or module item that begins here.
+    pub fn statement_end(&self, mut at: usize) -> usize {
+        // The `if`s and assertions that may still get an `else`.
+        let mut open = 0usize;
+        while at < self.tokens.len() {
+            let token = self.at(at);
+            let (next, is_whole) = match if matches!(token.kind, Kind::Word | Kind::Mark) { token.text } else { "" } {
+                _ if self.is_name(at) && self.at(at + 1).is(":") => (at + 2, false),
+                "unique" | "unique0" | "priority" | "forever" | "initial" | "final" => (at + 1, false),
+                "always" | "always_comb" | "always_ff" | "always_latch" => (at + 1, false),
+                "for" | "foreach" | "while" | "repeat" | "@" | "#" => (self.skip(at + 1), false),
+                "if" | "assert" | "assume" | "cover" | "restrict" => {
+                    open += 1;
+                    let next = self.skip(self.find(at, "("));
+                    (next, self.at(next).is("else"))
+                }
+                "begin" | "fork" => (self.after_label(self.partner(at)), true),
+                "case" | "casex" | "casez" | "randcase" => (self.partner(at) + 1, true),
+                word @ ("function" | "task" | "generate" | "specify" | "property" | "sequence" | "class") => {
+                    (self.after_label(self.find(at, &format!("end{word}"))), true)
+                }
+                _ => (self.find(at, ";") + 1, true),
+            };
+            at = next;
+            if is_whole && (open == 0 || !self.at(at).is("else")) {
+                break;
+            } else if is_whole {
+                (open, at) = (open - 1, at + 1);
+            }
+        }
+        at.min(self.tokens.len())
+    }
+
+    /// Those that follow each other in the range.
+    pub fn statements(&self, range: Range<usize>) -> impl Iterator<Item = Range<usize>> {
+        let from = move |start: usize| (start < range.end).then(|| start..self.statement_end(start).min(range.end));
+        std::iter::successors(from(range.start), move |last| from(last.end))
+    }
+}

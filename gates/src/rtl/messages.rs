@@ -1,0 +1,105 @@
+//! What Yosys has said, at the places that the user knows.
+
+use super::{FILE_NAME, Frontend, Handover, NEWER_YOSYS};
+use crate::place::{Fault, Locate, Place};
+use crate::words::marks::PREFIX;
+
+const WARNINGS_SHOWN: usize = 5;
+/// Warnings by which a reader says that it has not kept to the text.
+const LOSSES: [&str; 3] = ["will not be synthesized", "will be treated as undefined", "will be ignored"];
+/// Warnings about what is modelled all the same, or is reported in other words.
+const HARMLESS: [&str; 10] = [
+    "tri-state",
+    "Replacing memory",
+    "implicitly declared",
+    "reset value",
+    "Complex async reset",
+    "load value missing",
+    "non-edge sensitivity",
+    "latch not inferred",
+    "[-W",
+    PREFIX,
+];
+
+/// One line of the log.
+pub(super) struct Message {
+    /// The token that it is about.
+    pub at: Option<usize>,
+    pub is_error: bool,
+    pub text: String,
+}
+
+impl Handover<'_> {
+    /// The token at the line and column that the text begins with, and what follows those.
+    fn leading_position<'t>(&self, text: &'t str) -> Option<(usize, &'t str)> {
+        let length = text.bytes().take_while(|byte| b"0123456789.:-".contains(byte)).count();
+        let span = text[..length].trim_end_matches(['.', ':', '-']);
+        let mut numbers = span.split(['.', ':', '-']).map(|part| part.parse().ok());
+        let at = self.script.token_at(numbers.next()??, numbers.next().flatten().unwrap_or(1));
+        Some((at, &text[span.len()..]))
+    }
+
+    pub(super) fn messages(&self, log: &str) -> Vec<Message> {
+        let marker = format!("{FILE_NAME}:");
+        let message = |line: &str| {
+            let kinds = ["error: ", "ERROR: ", "warning: ", "Warning: "];
+            let (start, kind) = kinds.iter().filter_map(|kind| Some((line.find(kind)?, kind))).min()?;
+            let (prefix, mut rest) = (&line[..start], &line[start + kind.len()..]);
+            let mut at = prefix.split_once(&marker).and_then(|(_, own)| self.leading_position(own)).map(|(at, _)| at);
+            let mut text = String::new();
+            while let Some((before, (own, after))) =
+                rest.split_once(&marker).and_then(|(before, own)| Some((before, self.leading_position(own)?)))
+            {
+                text += before.trim_end_matches(|own: char| !own.is_whitespace() && !"(`$".contains(own));
+                text += &self.verilog.texts.describe(self.lexemes.at(own).place);
+                (at, rest) = (at.or(Some(own)), after);
+            }
+            let text = self
+                .renamed
+                .iter()
+                .fold(text + rest, |text, (stub, name)| text.replace(&format!("{stub}'"), &format!("{name}'")));
+            (prefix.is_empty() || at.is_some()).then(|| Message { at, is_error: kind.starts_with(['e', 'E']), text })
+        };
+        log.lines().filter_map(message).collect()
+    }
+
+    fn place_of(&self, message: &Message) -> Place {
+        message.at.map_or(Place::default(), |at| self.lexemes.at(at).place)
+    }
+
+    /// Why the answer cannot be used, if Yosys says so.
+    pub(super) fn complaint(&self, messages: &[Message], ending: Option<&String>) -> Option<Fault> {
+        let error = messages.iter().find(|own| own.is_error).filter(|_| ending.is_some());
+        let hint = if self.frontend == Frontend::Verilog { format!(". {NEWER_YOSYS}") } else { String::new() };
+        match (error.or_else(|| messages.iter().find(|own| LOSSES.iter().any(|loss| own.text.contains(loss)))), ending)
+        {
+            (Some(own), _) => Some(
+                self.place_of(own)
+                    .fault(format!("Yosys cannot read this: {}{hint}", own.text.trim_end_matches(['.', '!']))),
+            ),
+            (None, Some(ending)) => Some(Place::default().fault(format!("Yosys has ended with {ending}{hint}"))),
+            (None, None) => None,
+        }
+    }
+
+    pub(super) fn warnings(&self, messages: &[Message]) -> Vec<String> {
+        let (texts, mut warnings) = (self.verilog.texts, self.warnings.clone());
+        if let Some(&first) = self.assertions.iter().min() {
+            let (token, others) = (self.lexemes.at(first), self.assertions.len() - 1);
+            let more =
+                if others > 0 { format!(", nor are {others} more assertions and assumptions") } else { String::new() };
+            warnings.push(format!(
+                "{}: this `{}` is not used{more}; --assume states an assumption",
+                texts.describe(token.place),
+                token.text
+            ));
+        }
+        let mut notable = Vec::new();
+        for own in messages.iter().filter(|own| !own.is_error && !HARMLESS.iter().any(|words| own.text.contains(words)))
+        {
+            let warning = format!("{}: Yosys warns: {}", texts.describe(self.place_of(own)), own.text);
+            notable.extend((notable.len() < WARNINGS_SHOWN && !notable.contains(&warning)).then_some(warning));
+        }
+        [warnings, notable].concat()
+    }
+}

@@ -1,0 +1,167 @@
+//! What `read_verilog` is known to get wrong without a word. A design that has any of it is refused.
+
+use std::cell::LazyCell;
+use std::ops::Range;
+
+use super::messages::Message;
+use super::outline::{Instances, Sort, Unit};
+use super::{Handover, NEWER_YOSYS};
+use crate::flatten::definition::source_name;
+use crate::place::{Fault, Place};
+use crate::verilog::scanner::Kind;
+use crate::words::json::Module;
+use crate::words::marks;
+
+const FIRST_WITH_PRIORITIES: u32 = 46;
+
+fn refuse(place: Place, what: &str) -> Result<(), Fault> {
+    place.fail(format!("this Yosys misreads {what}. {NEWER_YOSYS}"))
+}
+
+impl Handover<'_> {
+    pub(super) fn refuse_misreads(&self, unit: &Unit, instances: &[Instances]) -> Result<(), Fault> {
+        let lexemes = &self.lexemes;
+        for at in unit.tokens.clone() {
+            let token = lexemes.at(at);
+            let asks_size = token.is_any("$bits $size $left $right $low $high $dimensions");
+            if token.is("bind") {
+                return refuse(token.place, "`bind`");
+            } else if asks_size && lexemes.slice(lexemes.within(at + 1)).iter().any(|own| own.is(".")) {
+                return refuse(token.place, "the size of a member");
+            } else if token.is("defparam") {
+                for assignment in lexemes.split(at + 1..lexemes.find(at, ";"), ",") {
+                    self.refuse_overridden(assignment, instances)?;
+                }
+            }
+        }
+        let is_interface =
+            |at: &usize| lexemes.at(*at).is("interface") || self.sort_of(lexemes.at(*at).text) == Some(Sort::Interface);
+        let port =
+            unit.ports.filter(|_| unit.name == self.top).and_then(|open| lexemes.within(open).find(is_interface));
+        port.map_or(Ok(()), |at| refuse(lexemes.at(at).place, "an interface among the ports of the top module"))
+    }
+
+    /// `creator` names the version.
+    pub(super) fn refuse_swapped_priorities(&self, creator: &str, module: &Module) -> Result<(), Fault> {
+        let minor = creator.strip_prefix("Yosys 0.").and_then(|rest| rest.split([' ', '+']).next()?.parse().ok());
+        let flop = module.cells.iter().find(|(_, cell)| cell.kind == "$dffsr");
+        match flop.filter(|_| minor.is_some_and(|own: u32| own < FIRST_WITH_PRIORITIES)) {
+            Some((_, cell)) => {
+                let place = self.token_of(&cell.attributes).map_or(Place::default(), |at| self.lexemes.at(at).place);
+                refuse(place, "the priorities of several asynchronous controls")
+            }
+            None => Ok(()),
+        }
+    }
+
+    fn refuse_overridden(&self, assignment: Range<usize>, instances: &[Instances]) -> Result<(), Fault> {
+        let (lexemes, equals) = (&self.lexemes, self.lexemes.find(assignment.start, "= ;"));
+        let (instance, parameter) = (lexemes.at(equals.wrapping_sub(3)).text, lexemes.before(equals).text);
+        let is_named = |own: &&Instances| own.members.iter().any(|member| lexemes.at(member.start).text == instance);
+        let mut overrides = instances.iter().filter(is_named).flat_map(|own| lexemes.overrides(own));
+        match overrides.any(|(name, _)| name.is_none_or(|own| own == parameter)) {
+            true => refuse(
+                lexemes.at(assignment.start).place,
+                "a `defparam` of a parameter that the instance overrides too",
+            ),
+            false => Ok(()),
+        }
+    }
+
+    /// A connection is worked out in its own width and extended afterwards, where Verilog does it the other way round.
+    /// That is the same only for a name, and for what has no sign and no operator.
+    pub(super) fn refuse_widened(&self, unit: &Unit, value: Range<usize>) -> Result<(), Fault> {
+        let (lexemes, first) = (&self.lexemes, self.lexemes.at(value.start));
+        let has_signs =
+            || lexemes.slice(unit.tokens.clone()).iter().any(|own| own.is_any("signed integer int byte shortint"));
+        let is_safe = match lexemes.slice(value.clone()) {
+            [only] => only.is_name() || only.kind == Kind::Decimal,
+            [size, based] if size.kind == Kind::Decimal => !based.text.contains(['s', 'S']),
+            _ if first.is("{") => lexemes.skip(value.start) == value.end,
+            _ => {
+                lexemes.is_name(value.start)
+                    && lexemes.at(value.start + 1).is("[")
+                    && lexemes.skip(value.start + 1) == value.end
+                    && !has_signs()
+            }
+        };
+        if is_safe { Ok(()) } else { refuse(first.place, "an expression that is connected to a wider port") }
+    }
+
+    /// `read_verilog` makes a net of any name that it does not know, and extends a connection to the width of its port.
+    /// It only warns of either.
+    pub(super) fn check_warnings(
+        &self,
+        unit: &Unit,
+        name: &str,
+        module: &mut Module,
+        messages: &[Message],
+    ) -> Result<(), Fault> {
+        let lexemes = &self.lexemes;
+        let instances = LazyCell::new(|| lexemes.instances(unit.body.clone(), &|name| self.is_primitive(name)));
+        let members = || instances.iter().flat_map(|own| &own.members);
+        for Message { at, text, .. } in messages {
+            let implicit =
+                text.strip_prefix("Identifier `\\").and_then(|own| own.strip_suffix("' is implicitly declared."));
+            if let Some((net, at)) = implicit.zip(at.filter(|at| unit.tokens.contains(at))) {
+                let first = net.split(['.', '[']).next().unwrap_or(net);
+                let is_interface = |own: usize| lexemes.at(own).text == first && self.names_interface(own);
+                let place = lexemes.at(at).place;
+                if first != net && lexemes.at(at).text != net && !unit.tokens.clone().any(is_interface) {
+                    return place.fail(format!("this Yosys cannot resolve `{net}`. {NEWER_YOSYS}"));
+                } else if first == net && lexemes.strict.contains(&unit.tokens.start) {
+                    return place.fail(format!("`{net}` is not declared"));
+                }
+                let is_connected = first == net && members().any(|member| lexemes.within(member.open).contains(&at));
+                for (_, signal) in module.netnames.0.iter_mut().filter(|(own, _)| own == net) {
+                    signal.attributes.set_text(marks::UNDECLARED, if is_connected { "implicit" } else { "unresolved" });
+                }
+            }
+            let resized = text.strip_prefix("Resizing cell port ").and_then(|own| own.strip_suffix(" bits."));
+            let Some((pin, widths)) =
+                resized.and_then(|own| own.strip_prefix(name)?.strip_prefix('.')?.rsplit_once(" from "))
+            else {
+                continue;
+            };
+            let widths = widths
+                .split_once(" bits to ")
+                .and_then(|(from, to)| Some((from.parse::<usize>().ok()?, to.parse::<usize>().ok()?)));
+            let Some((cell, pin)) = pin.rsplit_once('.').filter(|_| widths.is_none_or(|(from, to)| from < to)) else {
+                continue;
+            };
+            let at = module.cells.get(cell).and_then(|own| self.token_of(&own.attributes)).unwrap_or(0);
+            for member in members().filter(|member| {
+                (member.start..lexemes.skip(member.open)).contains(&at) || lexemes.at(member.start).text == cell
+            }) {
+                let kind = module.cells.get(cell).map_or("", |own| source_name(&own.kind));
+                let position = self.port_position(kind, pin);
+                let is_it = |(number, (own, _)): &(usize, (Option<&str>, _))| {
+                    own.map_or(position.is_none_or(|at| at == *number), |own| own == pin)
+                };
+                lexemes
+                    .connections(member)
+                    .into_iter()
+                    .enumerate()
+                    .filter(is_it)
+                    .try_for_each(|(_, (_, value))| self.refuse_widened(unit, value))?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Whether the name at this token is declared as an interface, with or without a modport.
+    fn names_interface(&self, at: usize) -> bool {
+        let is_interface = |own: usize| self.sort_of(self.lexemes.at(own).text) == Some(Sort::Interface);
+        let kind = if self.lexemes.before(at).is(")") {
+            self.lexemes.partner(at - 1).wrapping_sub(2)
+        } else {
+            at.wrapping_sub(1)
+        };
+        is_interface(kind) || self.lexemes.before(kind).is(".") && is_interface(kind.wrapping_sub(2))
+    }
+
+    fn port_position(&self, module: &str, pin: &str) -> Option<usize> {
+        let ports = self.lexemes.split(self.lexemes.within(self.units[*self.by_name.get(module)?].ports?), ",");
+        ports.iter().position(|item| self.lexemes.before(item.end).text == pin)
+    }
+}

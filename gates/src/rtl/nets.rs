@@ -1,0 +1,131 @@
+//! Net types, switches and timing checks. No reader models them all, so they pass through as attributes and as instances
+//! of stubs, and get the same meaning as in a netlist.
+
+use std::ops::Range;
+
+use rustc_hash::FxHashMap;
+
+use super::Handover;
+use super::edits::Piece;
+use super::outline::{Declaration, Instances, Sort, Unit};
+use crate::flatten::TERMINALS;
+use crate::place::Fault;
+use crate::verilog::items::{FIRST_DELAYED, UNMODELLED_SWITCHES, net_kind, primitive};
+use crate::verilog::scanner::Kind;
+use crate::verilog::syntax::Primitive;
+use crate::wiring::NetKind;
+use crate::words::marks::{NET, PREFIX};
+
+impl Handover<'_> {
+    pub(super) fn refuse_unmodelled(&self, unit: &Unit) -> Result<(), Fault> {
+        for at in unit.tokens.clone() {
+            let token = self.lexemes.at(at);
+            let is_supply = token.is_any("supply0 supply1") && self.lexemes.at(at + 1).is_any(", )");
+            return token.place.fail(match token.kind {
+                Kind::Directive => format!("the macro `{}` is not defined", token.text),
+                Kind::Word | Kind::Escaped if token.text.starts_with(PREFIX) => {
+                    format!("names that begin with `{PREFIX}` are reserved")
+                }
+                Kind::Word if is_supply || token.is_any("weak0 weak1 pull0 pull1 highz0 highz1") => {
+                    "drive strengths cannot be modelled".into()
+                }
+                Kind::Word if token.is_any(UNMODELLED_SWITCHES) => {
+                    format!("the switch `{}` cannot be modelled", token.text)
+                }
+                Kind::Word if token.is_any("force deassign alias wait") && unit.sort == Sort::Module => {
+                    format!("`{}` cannot be modelled", token.text)
+                }
+                _ => continue,
+            });
+        }
+        Ok(())
+    }
+
+    /// Returns the token of an input that it pulls, if there is one.
+    pub(super) fn rewrite_nets(
+        &mut self,
+        unit: &Unit,
+        instances: &[Instances],
+        declared: &FxHashMap<&str, Declaration>,
+    ) -> Option<usize> {
+        let mut kept = Vec::new();
+        for at in unit.tokens.clone() {
+            let (lexemes, token) = (&self.lexemes, self.lexemes.at(at));
+            if token.is("specify") {
+                self.delayed_signals(at..lexemes.statement_end(at));
+            }
+            let Some(kind) =
+                net_kind(token.text).filter(|_| token.kind == Kind::Word && !token.is_any("wire reg logic"))
+            else {
+                continue;
+            };
+            let lexemes = &self.lexemes;
+            self.edits.replace(at..at + 1, ["wire".into()]);
+            if kind != NetKind::Wire {
+                let start = at - usize::from(lexemes.before(at).is_any("input output inout"));
+                self.edits.before(start, [format!("(* {NET} = \"{}\" *)", token.text).into()]);
+                kept.extend(
+                    lexemes.split(at..lexemes.find(at, "; ) input output inout"), ",").iter().map(|item| item.end - 1),
+                );
+            }
+        }
+        for own in instances {
+            let token = self.lexemes.at(own.kind);
+            let gate = primitive(token.text).filter(|_| token.kind == Kind::Word);
+            if matches!(gate, Some(Primitive::Pull(_))) {
+                kept.extend(own.members.iter().map(|member| member.open + 1));
+            }
+            if gate.is_some() || self.is_primitive(token.text) {
+                self.rewrite_primitive(own, gate);
+            }
+        }
+        kept.into_iter().find(|&at| declared.get(self.lexemes.at(at).text).is_some_and(|own| own.is_input))
+    }
+
+    fn rewrite_primitive(&mut self, instances: &Instances, gate: Option<Primitive>) {
+        let (lexemes, name) = (&self.lexemes, self.lexemes.at(instances.kind).text);
+        if let Some(gate) = gate {
+            // A buffer with several outputs is left to the reader.
+            if instances.members.iter().any(|member| lexemes.connections(member).len() != gate.terminals())
+                && name == "buf"
+            {
+                return;
+            }
+            let inputs: String = TERMINALS[1..gate.terminals()].iter().map(|pin| format!(", input {pin}")).collect();
+            self.stubs
+                .entry(format!("{PREFIX}{name}"))
+                .or_insert((format!("(output {}{inputs});", TERMINALS[0]), instances.kind));
+            self.edits.replace(instances.kind..instances.kind + 1, [format!("{PREFIX}{name}").into()]);
+        }
+        self.edits.remove(instances.hashed.clone());
+        for member in instances.members.iter().filter(|member| member.start == member.open) {
+            self.edits.before(member.open, [format!("{PREFIX}gate{}", member.open).into()]);
+        }
+    }
+
+    /// Delays mean nothing here, so the delayed copies that a timing check makes of its signals are those signals.
+    fn delayed_signals(&mut self, block: Range<usize>) {
+        let (lexemes, mut assignments) = (&self.lexemes, FxHashMap::default());
+        let text = |range: Range<usize>| Vec::from_iter(lexemes.slice(range).iter().map(|own| own.text));
+        for at in block.clone().filter(|&at| lexemes.at(at).is_any("$setuphold $recrem")) {
+            let arguments = lexemes.split(lexemes.within(at + 1), ",");
+            for (event, delayed) in
+                arguments.iter().zip(arguments.iter().skip(FIRST_DELAYED)).filter(|(_, own)| !own.is_empty())
+            {
+                let start = event.start + usize::from(lexemes.at(event.start).is_any("posedge negedge"));
+                let end = if lexemes.at(start + 1).is("[") { lexemes.skip(start + 1) } else { start + 1 };
+                assignments.entry(text(delayed.clone())).or_insert((delayed.clone(), start..end));
+            }
+        }
+        let mut assignments = Vec::from_iter(assignments.into_values());
+        assignments.sort_by_key(|(delayed, _)| delayed.start);
+        self.edits.replace(block.start..block.start + 1, []);
+        self.edits.hide(block.start + 1..block.end);
+        for (delayed, signal) in assignments {
+            self.edits.after(
+                block.start,
+                ["assign".into(), Piece::Copy(delayed), "=".into(), Piece::Copy(signal), ";".into()],
+            );
+        }
+    }
+}

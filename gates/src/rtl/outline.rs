@@ -1,0 +1,245 @@
+//! The modules, interfaces and packages among a design's tokens, and the instances and names in each.
+
+use std::ops::Range;
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::lexemes::Lexemes;
+use crate::verilog::items::primitive;
+use crate::verilog::parameters::{self, Declared};
+use crate::verilog::scanner::Kind;
+
+const TYPES: &str = "input output inout wire tri tri0 tri1 triand trior trireg wand wor uwire supply0 supply1 reg logic bit \
+    byte int integer shortint longint time real var signed unsigned scalared vectored genvar parameter localparam ref";
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Sort {
+    Module,
+    Interface,
+    Package,
+    Primitive,
+    /// A program or a checker.
+    Other,
+    /// What stands between the others.
+    Loose,
+}
+
+#[derive(Clone)]
+pub(super) struct Unit<'a> {
+    pub sort: Sort,
+    pub name: &'a str,
+    pub tokens: Range<usize>,
+    /// The token of its name.
+    pub named_at: usize,
+    /// The brackets that open its parameters and its ports.
+    pub parameters: Option<usize>,
+    pub ports: Option<usize>,
+    /// From after the `;` of its header up to its last keyword.
+    pub body: Range<usize>,
+}
+
+/// A statement that makes one or more instances of the same module.
+pub(super) struct Instances {
+    /// The token that names the module.
+    pub kind: usize,
+    /// From its `#` on, if it has parameters or a delay.
+    pub hashed: Range<usize>,
+    pub members: Vec<Member>,
+}
+
+pub(super) struct Member {
+    /// Its first token, which is its bracket if it has no name.
+    pub start: usize,
+    /// The bracket that opens its connections.
+    pub open: usize,
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Declaration {
+    pub at: usize,
+    pub is_input: bool,
+    pub is_signed: bool,
+}
+
+impl<'a> Lexemes<'a> {
+    pub fn units(&self) -> Vec<Unit<'a>> {
+        let (mut units, mut at) = (Vec::new(), 0);
+        while at < self.tokens.len() {
+            let token = self.at(at);
+            let (sort, last) = match token.text {
+                _ if token.kind != Kind::Word || self.at(at + 1).is("class") => (Sort::Loose, ""),
+                "module" | "macromodule" => (Sort::Module, "endmodule"),
+                "interface" => (Sort::Interface, "endinterface"),
+                "package" => (Sort::Package, "endpackage"),
+                "primitive" => (Sort::Primitive, "endprimitive"),
+                "program" | "checker" => (Sort::Other, "endprogram endchecker"),
+                _ => (Sort::Loose, ""),
+            };
+            let unit = if sort == Sort::Loose { self.loose(at) } else { self.unit(at, sort, last) };
+            at = unit.tokens.end;
+            units.push(unit);
+        }
+        units
+    }
+
+    /// A `bind` is a unit by itself, since it counts only if its target does.
+    fn loose(&self, start: usize) -> Unit<'a> {
+        let opens = "module macromodule interface package primitive program checker bind";
+        let is_next = |&at: &usize| self.at(at).is_any(opens) && !self.before(at).is_any("virtual typedef");
+        let end = match self.at(start).is("bind") {
+            true => self.tokens.len().min(self.find(start, ";") + 1),
+            false => (start + 1..self.tokens.len()).find(is_next).unwrap_or(self.tokens.len()),
+        };
+        Unit {
+            sort: Sort::Loose,
+            name: "",
+            tokens: start..end,
+            named_at: start,
+            parameters: None,
+            ports: None,
+            body: start..end,
+        }
+    }
+
+    fn unit(&self, start: usize, sort: Sort, last: &str) -> Unit<'a> {
+        let end = (start..self.tokens.len()).find(|&at| self.at(at).is_any(last)).unwrap_or(self.tokens.len());
+        let named_at = start + 1 + usize::from(self.at(start + 1).is_any("automatic static"));
+        let mut at = named_at + 1;
+        while self.at(at).is("import") && sort != Sort::Package {
+            at = self.find(at, ";") + 1;
+        }
+        let parameters = self.at(at).is("#").then_some(at + 1);
+        at = parameters.map_or(at, |open| self.skip(open));
+        let (ports, body) = (self.at(at).is("(").then_some(at), (self.find(at, ";") + 1).min(end)..end);
+        let tokens = start..self.after_label(end).min(self.tokens.len());
+        Unit { sort, name: self.at(named_at).text, tokens, named_at, parameters, ports, body }
+    }
+
+    /// `is_primitive` tells the user-defined ones, whose instances need no names. Plain gates are left out.
+    pub fn instances(&self, range: Range<usize>, is_primitive: &dyn Fn(&str) -> bool) -> Vec<Instances> {
+        range.filter_map(|at| self.instances_at(at, is_primitive)).collect()
+    }
+
+    fn instances_at(&self, kind: usize, is_primitive: &dyn Fn(&str) -> bool) -> Option<Instances> {
+        let token = self.at(kind);
+        let is_gate = token.kind == Kind::Word
+            && primitive(token.text).is_some()
+            && !token.is_any("and nand or nor xor xnor not");
+        let is_label = self.before(kind).is(":") && self.at(kind.wrapping_sub(2)).is_any("begin end fork join");
+        if !is_gate && !self.is_name(kind)
+            || is_label
+            || self.before(kind).is_any(". :: # @ function automatic static virtual")
+        {
+            return None;
+        }
+        let start = if is_gate && self.at(kind + 2).is_any("strong0 strong1") { self.skip(kind + 1) } else { kind + 1 };
+        let hashed = kind + 1..if self.at(start).is("#") { self.skip(start + 1) } else { start };
+        let (mut members, mut start) = (Vec::new(), hashed.end);
+        loop {
+            let mut open = start + usize::from(self.is_name(start));
+            while open > start && self.at(open).is("[") {
+                open = self.skip(open);
+            }
+            if !self.at(open).is("(") || open == start && !is_gate && !is_primitive(token.text) {
+                return None;
+            }
+            members.push(Member { start, open });
+            match self.at(self.skip(open)) {
+                end if end.is(";") => return Some(Instances { kind, hashed, members }),
+                end if end.is(",") => start = self.skip(open) + 1,
+                _ => return None,
+            }
+        }
+    }
+
+    /// The tokens of the overrides, within their brackets.
+    pub fn overrides(&self, instances: &Instances) -> Vec<(Option<&'a str>, Range<usize>)> {
+        let range =
+            if self.at(instances.hashed.start + 1).is("(") { self.within(instances.hashed.start + 1) } else { 0..0 };
+        let all = parameters::overrides(self.slice(if instances.hashed.is_empty() { 0..0 } else { range.clone() }));
+        all.into_iter().map(|(name, value)| (name, range.start + value.start..range.start + value.end)).collect()
+    }
+
+    /// Each connection, with its pin unless it goes by position, and the tokens of what is connected.
+    pub fn connections(&self, member: &Member) -> Vec<(Option<&'a str>, Range<usize>)> {
+        let connection = |item: Range<usize>| match (self.at(item.start).is("."), self.at(item.start + 2).is("(")) {
+            (true, true) if item.len() > 2 => (Some(self.at(item.start + 1).text), self.within(item.start + 2)),
+            (true, _) => (Some(self.at(item.start + 1).text), item.start + 1..item.end),
+            (false, _) => (None, item),
+        };
+        self.split(self.within(member.open), ",").into_iter().map(connection).collect()
+    }
+
+    /// With a list in the header, those in the body are local.
+    pub fn parameters(&self, unit: &Unit) -> Vec<Declared<'a>> {
+        let is_declaration = |item: &Range<usize>| self.at(item.start).is_any("parameter localparam");
+        let in_body = self.statements(unit.body.clone()).filter(is_declaration).map(|item| item.start..item.end - 1);
+        let mut all = Vec::new();
+        for range in unit.parameters.map(|open| self.within(open)).into_iter().chain(in_body) {
+            all.extend(parameters::declared(self.slice(range.clone())).into_iter().map(|own| Declared {
+                value: range.start + own.value.start..range.start + own.value.end,
+                is_local: own.is_local || unit.parameters.is_some() && range.start >= unit.body.start,
+                ..own
+            }));
+        }
+        all
+    }
+
+    /// The first declaration of each name, in whatever scope of the unit. A name that follows a type is declared.
+    pub fn declarations(&self, unit: &Unit) -> FxHashMap<&'a str, Declaration> {
+        let (mut all, mut depth) = (FxHashMap::<&str, Declaration>::default(), 0);
+        // The depth of the declaration that is under way, and what it has said so far.
+        let mut open: Option<(i32, Declaration)> = None;
+        for at in unit.tokens.clone() {
+            let (token, before) = (self.at(at), self.before(at));
+            depth += token.nesting();
+            open = open.filter(|&(own, _)| depth >= own && !token.is(";"));
+            let continued = open.filter(|&(own, _)| own == depth).map(|(_, own)| own);
+            let fresh = Declaration { at, is_input: false, is_signed: false };
+            if token.is_any(TYPES) {
+                let so_far = continued.filter(|_| !before.is(",")).unwrap_or(fresh);
+                let is_signed = so_far.is_signed || token.is_any("signed byte shortint");
+                open = Some((depth, Declaration { at, is_input: so_far.is_input || token.is("input"), is_signed }));
+            } else if self.is_name(at) {
+                let follows_type = before.is_any("] }") || before.is_any(TYPES) || self.is_name(at.wrapping_sub(1));
+                if follows_type || continued.is_some() && (before.is_any(", )") || before.kind == Kind::Decimal) {
+                    let own = Declaration { at, ..continued.unwrap_or(fresh) };
+                    open = Some((depth, own));
+                    all.entry(token.text).or_insert(own).is_signed |= own.is_signed;
+                }
+            }
+        }
+        all
+    }
+
+    /// The names that the unit uses and does not declare, each with its first token.
+    pub fn undeclared(&self, unit: &Unit, declared: &FxHashMap<&str, Declaration>) -> FxHashMap<&'a str, usize> {
+        let is_pin = |at: usize| self.before(at).is(".") && (self.at(at + 1).is("(") || !self.at(at - 2).is_any("( ,"));
+        let used = unit
+            .body
+            .clone()
+            .rev()
+            .filter(|&at| self.is_name(at) && !is_pin(at) && !declared.contains_key(self.at(at).text));
+        used.map(|at| (self.at(at).text, at)).collect()
+    }
+
+    /// Whether a name in the unit reaches into an instance, or starts from one of the `modules`.
+    pub fn has_hierarchical_names(
+        &self,
+        unit: &Unit,
+        instances: &[Instances],
+        is_module: &dyn Fn(&str) -> bool,
+    ) -> bool {
+        let members = instances.iter().flat_map(|own| &own.members);
+        let names: FxHashSet<&str> = members.map(|member| self.at(member.start).text).collect();
+        let mut is_defparam = false;
+        unit.body.clone().any(|at| {
+            let token = self.at(at);
+            is_defparam = token.is_any("defparam bind") || is_defparam && !token.is(";");
+            let is_scope =
+                token.is("$root") || self.is_name(at) && (names.contains(token.text) || is_module(token.text));
+            let after = if self.at(at + 1).is("[") { self.skip(at + 1) } else { at + 1 };
+            is_scope && !is_defparam && self.at(after).is(".")
+        })
+    }
+}

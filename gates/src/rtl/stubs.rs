@@ -1,0 +1,146 @@
+//! What Yosys is not to look into: black boxes, library cells and primitives. Each is declared to it as a black box.
+
+use std::ops::Range;
+
+use rustc_hash::FxHashSet;
+
+use super::edits::{Piece, spelt};
+use super::outline::{Instances, Unit};
+use super::{Frontend, Handover};
+use crate::cell::Cell;
+use crate::flatten::definition::{SUPPLIES, is_supply, order_pins};
+use crate::hierarchy::Direction;
+use crate::place::Fault;
+use crate::verilog::scanner::Kind;
+use crate::words::marks::PREFIX;
+use crate::{Library, Verilog};
+
+/// The items of a black box that its ports and parameters can depend on.
+const HEADER_ITEMS: &str = "input output inout parameter localparam import typedef function";
+
+impl Handover<'_> {
+    /// Whether a module only declares its ports, of which one could drive something.
+    pub(super) fn is_empty(&self, unit: &Unit) -> bool {
+        let lexemes = &self.lexemes;
+        let declares = |item: Range<usize>| {
+            let (first, is_assigned) = (lexemes.at(item.start), lexemes.find(item.start, "= ;") + 1 < item.end);
+            first.is_any("parameter localparam specparam specify timeunit timeprecision ;")
+                || first.is_any("input output inout wire reg logic") && !is_assigned
+        };
+        let drives = |at: usize| match lexemes.at(at) {
+            token if token.is("inout") => !is_supply(lexemes.before(lexemes.find(at, ", ; )")).text),
+            token => token.is("output"),
+        };
+        let ports = unit.ports.map_or(0..0, |open| lexemes.within(open));
+        let has_values = ports.clone().any(|at| lexemes.at(at).is_any("= supply0 supply1 tri0 tri1"));
+        !has_values && lexemes.statements(unit.body.clone()).all(declares) && unit.tokens.clone().any(drives)
+    }
+
+    /// Leaves only the header of a module, and marks it.
+    pub(super) fn make_box(&mut self, unit: &Unit) {
+        self.edits.before(unit.tokens.start, ["(* blackbox *)".into()]);
+        let dropped =
+            self.lexemes.statements(unit.body.clone()).filter(|item| !self.lexemes.at(item.start).is_any(HEADER_ITEMS));
+        dropped.for_each(|item| self.edits.remove(item));
+        for at in unit.tokens.clone().filter(|_| self.frontend == Frontend::Slang) {
+            if self.lexemes.at(at).is_any("real realtime") && !self.lexemes.before(at).is_any("input output") {
+                self.edits.replace(at..at + 1, []);
+            }
+        }
+        self.lexemes.parameters(unit).into_iter().for_each(|own| self.quote_real(own.value));
+    }
+
+    /// `read_slang` refuses a real parameter of a black box, and takes a string, which compares as well.
+    pub(super) fn quote_real(&mut self, value: Range<usize>) {
+        let tokens = self.lexemes.slice(value.clone());
+        let text: String = tokens.iter().map(|token| token.text).collect();
+        let is_number = tokens.iter().all(|token| token.kind == Kind::Decimal || token.is_any("- +"));
+        if self.frontend == Frontend::Slang && is_number && text.contains('.') && text.parse::<f64>().is_ok() {
+            self.edits.replace(value, [format!("\"{text}\"").into()]);
+        }
+    }
+
+    /// Declares a cell of a library or of Yosys, and tells whether the name is one.
+    pub(super) fn declare_cell(
+        &mut self,
+        instances: &Instances,
+        library: &Library,
+        verilog: &Verilog,
+    ) -> Result<bool, Fault> {
+        let (token, lexemes) = (self.lexemes.at(instances.kind), &self.lexemes);
+        let found = library
+            .has(token.text)
+            .then(|| library.outline(token.text))
+            .transpose()
+            .or_else(|why| token.place.fail(why))?;
+        let Some(mut cell) = found.or_else(|| Cell::of_yosys(token.text)) else { return Ok(false) };
+        let is_ordered = verilog.module(token.text).is_some_and(|stub| order_pins(&mut cell, stub));
+        if !is_ordered
+            && instances.members.iter().flat_map(|member| lexemes.connections(member)).any(|(pin, _)| pin.is_none())
+        {
+            return token.place.fail(format!("the pins of cell `{}` have no order; connect them by name", token.text));
+        }
+        let port = |pin: &crate::cell::Pin| {
+            let direction = match pin.direction {
+                Some(Direction::Output) => "output",
+                Some(Direction::Both) => "inout",
+                _ => "input",
+            };
+            format!("{direction} {} {}", pin.span.map(|span| span.to_string()).unwrap_or_default(), spelt(&pin.name))
+        };
+        let supplies = SUPPLIES.into_iter().flat_map(|name| [name.to_string(), name.to_lowercase()]);
+        let supplies =
+            supplies.filter(|name| cell.pins.iter().all(|pin| *pin.name != **name)).map(|name| format!("input {name}"));
+        let ports = Vec::from_iter(cell.pins.iter().map(port).chain(supplies)).join(", ");
+        let stub = format!("{PREFIX}cell{}", self.cells.len());
+        let stub = self.cells.entry(token.text.into()).or_insert(stub).clone();
+        self.renamed.insert(stub.clone(), token.text.into());
+        self.stubs.entry(stub.clone()).or_insert((format!("({ports});"), instances.kind));
+        self.edits.replace(instances.kind..instances.kind + 1, [stub.into()]);
+        Ok(true)
+    }
+
+    /// `read_slang` needs a declaration of everything. Each instance of what has none gets its own, in which every pin is
+    /// an input as wide as what is connected. Which of them drive is found out later, as in a netlist.
+    pub(super) fn declare_unknown(&mut self, instances: &Instances) -> Result<(), Fault> {
+        let (kind, overrides) = (self.lexemes.at(instances.kind), self.lexemes.overrides(instances));
+        overrides.iter().for_each(|(_, value)| self.quote_real(value.clone()));
+        for member in &instances.members {
+            let (lexemes, stub) = (&self.lexemes, format!("{PREFIX}unknown{}", member.open));
+            let (mut parameters, mut ports, mut given) =
+                (vec![format!("parameter {PREFIX} = 0")], Vec::new(), Vec::<Piece>::new());
+            for (position, (name, value)) in overrides.iter().enumerate() {
+                let name = spelt(&name.map_or(format!("${}", position + 1), String::from));
+                given.extend([format!(", .{name}(").into(), Piece::Copy(value.clone()), ")".into()]);
+                parameters.push(format!("{name} = 0"));
+            }
+            let mut names = FxHashSet::default();
+            for (position, (pin, value)) in lexemes.connections(member).into_iter().enumerate() {
+                if pin == Some("*") || member.open > member.start + 1 || pin.is_some_and(|own| !names.insert(own)) {
+                    return kind.place.fail(format!(
+                        "nothing defines `{}`, so it cannot have `.*`, be an array or have a pin twice",
+                        kind.text
+                    ));
+                }
+                parameters.push(format!("{PREFIX}{position} = 1"));
+                ports.push(format!(
+                    "input [{PREFIX}{position}-1:0] {}",
+                    spelt(&pin.map_or(format!("${}", position + 1), String::from))
+                ));
+                if !value.is_empty() {
+                    given.extend([format!(", .{PREFIX}{position}($bits(").into(), Piece::Copy(value), "))".into()]);
+                }
+            }
+            self.stubs.insert(
+                stub.clone(),
+                (format!("#({}) ({});", parameters.join(", "), ports.join(", ")), instances.kind),
+            );
+            self.renamed.insert(stub.clone(), kind.text.into());
+            let start = if member.start == instances.hashed.end { instances.kind } else { member.start - 1 };
+            let opening = format!("{}{stub} #(.{PREFIX}(0)", if start == instances.kind { "" } else { "; " });
+            self.edits.replace(start..start + 1, [opening.into()].into_iter().chain(given).chain([")".into()]));
+        }
+        self.edits.hide(instances.hashed.clone());
+        Ok(())
+    }
+}

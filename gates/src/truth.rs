@@ -1,0 +1,81 @@
+//! From a table to gates. Every combination of inputs and states is looked up, and a stored bit becomes the latch or
+//! flop that behaves so. A clock gate's table thus gives a plain latch on the clock.
+
+use crate::wiring::{Controls, Wire, Wiring};
+
+/// Inputs and states together.
+pub(crate) const MAX_COLUMNS: usize = 14;
+
+/// For each combination of the columns, the first being the lowest bit. `None` is unknown.
+type Values = Vec<Option<bool>>;
+
+pub(crate) trait Behaviour {
+    /// The stored bit's value for a combination of the columns. `moved` is an input that has just changed to its value.
+    fn next(&self, combination: usize, moved: Option<usize>) -> Option<bool>;
+}
+
+/// Whether the bit in column `own` is a latch, and its controls. The first columns are the `inputs`. `None` if it is
+/// neither a latch nor a flop on one edge.
+pub(crate) fn storage(
+    table: &impl Behaviour,
+    wiring: &mut Wiring,
+    columns: &[Wire],
+    inputs: usize,
+    own: usize,
+) -> Option<(bool, Controls<Wire>)> {
+    let (all, own) = (0..1usize << columns.len(), 1 << own);
+    let still: Values = all.clone().map(|at| table.next(at, None)).collect();
+    let holds = |at: usize| (still[at & !own], still[at | own]) == (Some(false), Some(true));
+    // Where the node neither holds nor is set, it is unknown.
+    let forced = |at: usize| still[at & !own].filter(|_| still[at & !own] == still[at | own]);
+    let is_open = cover(wiring, columns, |at| Some(!holds(at)));
+    let level = logic(wiring, columns, |at| (!holds(at)).then(|| forced(at)));
+
+    let edges = (0..inputs).flat_map(|column| [(column, true), (column, false)]);
+    let mut edges = edges.filter(|&(column, rises)| {
+        all.clone().any(|at| (at >> column & 1 == 1) == rises && table.next(at, Some(column)) != still[at])
+    });
+    let Some((column, rises)) = edges.next() else { return Some((true, Controls::plain(is_open, level))) };
+    let after = |at: usize| at & !(1 << column) | usize::from(rises) << column;
+    let overrides = |at: usize| !holds(after(at)) && table.next(after(at), Some(column)) != still[after(at)];
+    if edges.next().is_some() || all.clone().any(overrides) {
+        return None;
+    }
+    let data = logic(wiring, columns, |at| holds(after(at)).then(|| table.next(after(at), Some(column))));
+    let [clear, preset] = [false, true].map(|value| match all.clone().all(|at| holds(at) || forced(at).is_some()) {
+        true => cover(wiring, columns, |at| Some(!holds(at) && forced(at) == Some(value))),
+        false => wiring.and(is_open, level ^ !value),
+    });
+    Some((false, Controls { trigger: columns[column] ^ !rises, data, clear, preset }))
+}
+
+/// `value` is `None` where it does not matter, and `Some(None)` where it is unknown.
+pub(crate) fn logic(wiring: &mut Wiring, columns: &[Wire], value: impl Fn(usize) -> Option<Option<bool>>) -> Wire {
+    let known = cover(wiring, columns, |at| value(at).flatten());
+    match cover(wiring, columns, |at| value(at).map(|own| own.is_none())) {
+        Wire::ZERO => known,
+        is_unknown => {
+            let unknown = wiring.unknown();
+            wiring.mux(is_unknown, unknown, known)
+        }
+    }
+}
+
+fn cover(wiring: &mut Wiring, columns: &[Wire], value: impl Fn(usize) -> Option<bool>) -> Wire {
+    split(wiring, columns, (0..1 << columns.len()).map(value).collect())
+}
+
+/// Splits on the last column, unless the two halves can be made to agree. So it reads no column that it need not.
+fn split(wiring: &mut Wiring, columns: &[Wire], values: Values) -> Wire {
+    let Some((&last, rest)) = columns.split_last() else { return Wire::ZERO ^ (values[0] == Some(true)) };
+    let (low, high) = values.split_at(values.len() / 2);
+    if low.iter().zip(high).all(|(a, b)| a.is_none() || b.is_none() || a == b) {
+        return split(wiring, rest, low.iter().zip(high).map(|(a, b)| a.or(*b)).collect());
+    }
+    match [high, low].map(|half| split(wiring, rest, half.to_vec())) {
+        [then, otherwise @ (Wire::ZERO | Wire::ONE)] => {
+            wiring.and(last, then ^ (otherwise == Wire::ONE)) ^ (otherwise == Wire::ONE)
+        }
+        [then, otherwise] => wiring.mux(last, then, otherwise),
+    }
+}

@@ -1,0 +1,104 @@
+//! Parameters as tokens: those that a module declares, those that an instance overrides, and their plain values.
+
+use std::ops::Range;
+
+use super::number::{Bit, Number};
+use super::scanner::{Kind, Token};
+
+pub(crate) struct Declared<'a> {
+    pub name: &'a str,
+    /// The tokens of its default, which are none if it has no `=`.
+    pub value: Range<usize>,
+    pub is_local: bool,
+}
+
+/// Where the commas outside all brackets split the tokens.
+pub(crate) fn items(tokens: &[Token]) -> Vec<Range<usize>> {
+    let (mut items, mut start, mut depth) = (Vec::new(), 0, 0i32);
+    for (position, token) in tokens.iter().enumerate() {
+        depth += token.nesting();
+        if depth == 0 && token.is(",") {
+            items.push(std::mem::replace(&mut start, position + 1)..position);
+        }
+    }
+    items.extend((!tokens.is_empty()).then_some(start..tokens.len()));
+    items
+}
+
+/// Of the list after a module's `#`, or of one declaration without its `;`.
+pub(crate) fn declared<'a>(tokens: &[Token<'a>]) -> Vec<Declared<'a>> {
+    let (mut all, mut is_local) = (Vec::new(), false);
+    for item in items(tokens) {
+        let (mut name, mut value, mut depth) = (None, item.end..item.end, 0);
+        for (token, position) in tokens[item.clone()].iter().zip(item.start..) {
+            depth += token.nesting();
+            match token {
+                _ if depth > 0 => {}
+                _ if token.is("=") => {
+                    value.start = position + 1;
+                    break;
+                }
+                _ if token.is("parameter") || token.is("localparam") || token.is("specparam") => {
+                    is_local = !token.is("parameter")
+                }
+                _ => name = Some(token.text).filter(|_| token.is_name()).or(name),
+            }
+        }
+        all.extend(name.map(|name| Declared { name, value, is_local }));
+    }
+    all
+}
+
+/// Of the list after an instance's `#`. One that goes by position has no name, and `.NAME()` overrides nothing.
+pub(crate) fn overrides<'a>(tokens: &[Token<'a>]) -> Vec<(Option<&'a str>, Range<usize>)> {
+    let each = items(tokens).into_iter().map(|item| match &tokens[item.clone()] {
+        [dot, name, open, .., _] if dot.is(".") && open.is("(") => (Some(name.text), item.start + 3..item.end - 1),
+        _ => (None, item),
+    });
+    each.filter(|(_, value)| !value.is_empty()).collect()
+}
+
+/// The same text for all spellings of a number or a string. `None` if the value would have to be worked out.
+pub(crate) fn plain_value(tokens: &[Token]) -> Option<String> {
+    let (is_negated, tokens) = match tokens {
+        [minus, rest @ ..] if minus.is("-") => (true, rest),
+        _ => (false, tokens),
+    };
+    let number = match Vec::from_iter(tokens.iter().map(|token| (token.kind, token.text)))[..] {
+        [(Kind::Text, text)] if !is_negated => return Some(text_value(text)),
+        [(Kind::Decimal, text)] if text.contains('.') => {
+            return real_value(&format!("{}{text}", ["", "-"][is_negated as usize]));
+        }
+        [(Kind::Decimal, size)] => Number::parse(Some(size), None)?,
+        [(Kind::Based, based)] => {
+            Number::parse(None, Some(based)).filter(|number| !number.fills || number.top() == Bit::Zero)?
+        }
+        [(Kind::Decimal, size), (Kind::Based, based)] => Number::parse(Some(size), Some(based))?,
+        _ => return None,
+    };
+    let mut bits = Vec::from_iter(number.bits());
+    if is_negated {
+        // Two's complement keeps the bits up to the lowest 1, and inverts the others.
+        let lowest = bits.iter().position(|&bit| bit != Bit::Zero).map_or(bits.len(), |place| place + 1);
+        bits[lowest..].iter_mut().for_each(|bit| *bit = Bit::from(*bit == Bit::Zero));
+    }
+    if number.is_signed && bits[bits.len() - 1] == Bit::One {
+        bits.resize(bits.len().max(32), Bit::One);
+    }
+    Some(bits_value(&bits.into_iter().rev().map(|bit| ['0', '1', 'x', 'z'][bit as usize]).collect::<String>()))
+}
+
+/// Of binary digits, the most significant first.
+pub(crate) fn bits_value(digits: &str) -> String {
+    format!("'b{}", digits.trim_start_matches('0'))
+}
+
+/// A string is its bytes, unless it spells a real number, as it does in Yosys.
+pub(crate) fn text_value(text: &str) -> String {
+    let bits = || bits_value(&text.bytes().map(|byte| format!("{byte:08b}")).collect::<String>());
+    Some(text).filter(|text| text.contains('.')).and_then(real_value).unwrap_or_else(bits)
+}
+
+fn real_value(text: &str) -> Option<String> {
+    text.replace('_', "").parse::<f64>().ok().map(|real| format!("{real:?}"))
+}

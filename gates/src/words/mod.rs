@@ -1,0 +1,166 @@
+//! A word-level design: modules of cells, memories and instances, each with its place in the user's files.
+//!
+//! It is Yosys's JSON from before anything is mapped. What the text says and Yosys would lose is in attributes.
+
+pub(crate) mod json;
+mod ports;
+
+use std::path::{Path, PathBuf};
+
+use lockstep_netlist::{Diagnostic, Source};
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use self::json::{Bit, BitId, Design, Module, Values};
+use crate::flatten::definition::source_name;
+use crate::names::{listed, suggestion};
+use crate::place::{FileId, Locate, Place, Position};
+
+/// The attributes that Lockstep adds. Evidence stores them, so they are a format.
+pub(crate) mod marks {
+    /// Of a module: its name in the user's text.
+    pub const NAME: &str = "lockstep_name";
+    /// Of a black box: it is only a module with nothing in it.
+    pub const EMPTY: &str = "lockstep_empty";
+    /// Of a user-defined primitive: its rows, and its start value.
+    pub const TABLE: &str = "lockstep_table";
+    pub const START: &str = "lockstep_start";
+    /// Of a net: its type, such as `tri1`.
+    pub const NET: &str = "lockstep_net";
+    /// Of a net: its name is not declared, and it is `implicit` or `unresolved`.
+    pub const UNDECLARED: &str = "lockstep_undeclared";
+    /// Of an instance that lists all its parameters: the names of those that it may override.
+    pub const OVERRIDES: &str = "lockstep_overrides";
+    /// Before the name of a built-in primitive in the type of a cell, and before all other names that Lockstep makes.
+    pub const PREFIX: &str = "lockstep$";
+}
+
+pub struct Words<'a> {
+    pub(crate) design: Design,
+    by_name: FxHashMap<String, usize>,
+    places: Places,
+    /// The user's files, as far as they are at hand for quoting.
+    sources: Vec<&'a Source>,
+}
+
+#[derive(Default)]
+struct Places {
+    /// The first is the JSON itself.
+    files: Vec<PathBuf>,
+    numbers: FxHashMap<String, FileId>,
+    /// The line and column of each `Place`.
+    positions: Vec<(u32, u32)>,
+}
+
+/// The path, line and column with which Yosys's `src` begins, as in `a.v:3.5-3.9|a.v:2.1`.
+pub(crate) fn split_source(source: &str) -> Option<(&str, u32, u32)> {
+    let (path, span) = source.split('|').next()?.rsplit_once(':')?;
+    let mut numbers = span.split(['.', '-']).map(|part| part.parse().ok());
+    Some((path, numbers.next()?.filter(|&line| line > 0)?, numbers.next().flatten().unwrap_or(1).max(1)))
+}
+
+impl Places {
+    fn of(&mut self, attributes: &Values, otherwise: Place) -> Place {
+        let Some((path, line, column)) = attributes.text("src").and_then(split_source) else { return otherwise };
+        if !self.numbers.contains_key(path) {
+            self.numbers.insert(path.into(), FileId(self.files.len() as u32));
+            self.files.push(path.into());
+        }
+        self.positions.push((line, column));
+        Place::of(self.numbers[path], self.positions.len() - 1)
+    }
+}
+
+impl Module {
+    /// Numbers its bits densely, and finds the place of each part.
+    fn index(&mut self, places: &mut Places) {
+        let (place, mut numbers) = (places.of(&self.attributes, Place::default()), FxHashMap::default());
+        self.netnames.values_mut().for_each(|own| own.place = places.of(&own.attributes, place));
+        self.cells.values_mut().for_each(|own| own.place = places.of(&own.attributes, place));
+        self.memories.values_mut().for_each(|own| own.place = places.of(&own.attributes, place));
+        let signals = self.ports.values_mut().chain(self.netnames.values_mut()).map(|own| &mut own.bits);
+        for bit in signals.chain(self.cells.values_mut().flat_map(|own| own.connections.values_mut())).flatten() {
+            if let Bit::Net(id) = bit {
+                let next = BitId(numbers.len() as u32);
+                *id = *numbers.entry(*id).or_insert(next);
+            }
+        }
+        (self.place, self.bit_count) = (place, numbers.len());
+    }
+
+    /// What the user calls the module that Yosys calls `name`.
+    pub fn source_name<'a>(&'a self, name: &'a str) -> &'a str {
+        // `read_slang` makes a module for each instance, as in `alu$top.core.u_alu`.
+        let of_instance = name.split_once('$').filter(|(own, path)| !own.is_empty() && path.contains('.'));
+        self.attributes.text(marks::NAME).or(of_instance.map(|(own, _)| own)).unwrap_or(source_name(name))
+    }
+}
+
+impl<'a> Words<'a> {
+    /// `sources` are files that its places may point into.
+    pub fn parse(json: &Source, sources: Vec<&'a Source>) -> Result<Words<'a>, Diagnostic> {
+        let text = json.text()?;
+        let mut design: Design = serde_json::from_str(&text).map_err(|error| {
+            let message = error.to_string();
+            let cause =
+                format!("this is not the JSON of Yosys: {}", message.split(" at line ").next().unwrap_or_default());
+            Diagnostic::at(&json.path, &text, error.line().max(1) as u32, &cause)
+                .in_column(error.column().max(1) as u32)
+        })?;
+        let mut places = Places { files: vec![json.path.clone()], ..Places::default() };
+        let mut by_name = FxHashMap::default();
+        for (position, (name, module)) in design.modules.0.iter_mut().enumerate() {
+            let refuse = |why: &str| Diagnostic::about(&json.path, &format!("module `{name}` {why}"));
+            if by_name.insert(name.clone(), position).is_some() {
+                return Err(refuse("is defined twice"));
+            }
+            module.split_memories().map_err(|why| refuse(&why))?;
+            module.index(&mut places);
+        }
+        Ok(Words { design, by_name, places, sources })
+    }
+
+    /// The hash of all that Yosys has made it of.
+    pub fn digest(&self) -> &str {
+        &self.design.lockstep_sources
+    }
+
+    pub(crate) fn module(&self, name: &str) -> Option<&Module> {
+        self.by_name.get(name).map(|&position| &self.design.modules.0[position].1)
+    }
+
+    /// Yosys's name for the module that is `asked` for, or else for the one that it marks as the top or no other uses.
+    pub fn top(&self, asked: Option<&str>) -> Result<&str, Diagnostic> {
+        let (modules, refuse) =
+            (&self.design.modules, |cause: String| Diagnostic::about(&self.places.files[0], &cause));
+        let marked = modules.iter().find(|(_, module)| module.attributes.is_set("top"));
+        if let Some(name) = asked {
+            let found = marked
+                .into_iter()
+                .chain(modules.iter())
+                .find(|&(own, module)| own == name || module.source_name(own) == name);
+            let hint = || suggestion(name, modules.iter().map(|(own, module)| module.source_name(own)));
+            return found.map(|(own, _)| own).ok_or_else(|| refuse(format!("there is no module `{name}`{}", hint())));
+        }
+        let cells = modules.iter().flat_map(|(_, module)| module.cells.iter());
+        let used: FxHashSet<&str> = cells.map(|(_, cell)| &*cell.kind).collect();
+        let is_root = |(name, module): &(&str, &Module)| !used.contains(name) && !module.attributes.is_set("blackbox");
+        let roots = Vec::from_iter(modules.iter().filter(is_root).map(|(name, _)| name));
+        match (marked, &roots[..]) {
+            (Some((name, _)), _) | (_, &[name]) => Ok(name),
+            (_, []) => Err(refuse("the file has no module that could be the top".into())),
+            _ => Err(refuse(format!("{} could each be the top; name one with --top", listed("module", &roots)))),
+        }
+    }
+}
+
+impl Locate for Words<'_> {
+    fn position(&self, place: Place) -> Position<'_> {
+        let line_and_column = place.offset().map(|number| self.places.positions[number]);
+        Position { path: &self.places.files[place.file.0 as usize], line_and_column }
+    }
+
+    fn quoted(&self, path: &Path) -> String {
+        let source = self.sources.iter().find(|source| source.path == path);
+        source.and_then(|source| source.text().ok()).map(String::from).unwrap_or_default()
+    }
+}

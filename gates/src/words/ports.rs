@@ -1,0 +1,70 @@
+//! Yosys has two forms of a memory. This turns the one cell that `memory_collect` makes back into a cell for each port.
+
+use super::json::{Bit, Cell, Memory, Module, Named, Value};
+
+/// The pins of a port, and its parameters. Those of all ports stand side by side in the collected cell.
+const READ: [&[&str]; 2] = [
+    &["CLK", "EN", "ARST", "SRST", "ADDR", "DATA"],
+    &[
+        "CLK_ENABLE",
+        "CLK_POLARITY",
+        "CE_OVER_SRST",
+        "ARST_VALUE",
+        "SRST_VALUE",
+        "INIT_VALUE",
+        "TRANSPARENCY_MASK",
+        "COLLISION_X_MASK",
+    ],
+];
+const WRITE: [&[&str]; 2] = [&["CLK", "EN", "ADDR", "DATA"], &["CLK_ENABLE", "CLK_POLARITY"]];
+
+/// The share of one of `count` ports.
+fn share<T>(all: &[T], port: usize, count: usize) -> &[T] {
+    &all[port * (all.len() / count)..][..all.len() / count]
+}
+
+impl Module {
+    pub(super) fn split_memories(&mut self) -> Result<(), String> {
+        let collected = Vec::from_iter(self.cells.0.extract_if(.., |(_, cell)| cell.kind == "$mem_v2"));
+        for (name, cell) in collected {
+            let number = |key: &str| {
+                let value = cell.parameters.get(key).and_then(Value::number).and_then(|own| u32::try_from(own).ok());
+                value.ok_or_else(|| format!("has a memory `{name}` with no `{key}`"))
+            };
+            let part = |kind: &str| {
+                let mut part = Cell { kind: kind.into(), attributes: cell.attributes.clone(), ..Cell::default() };
+                part.parameters.set_text("MEMID", &name);
+                part
+            };
+            for (prefix, kind, [pins, parameters]) in [("RD", "$memrd_v2", READ), ("WR", "$memwr_v2", WRITE)] {
+                let count = number(&format!("{prefix}_PORTS"))? as usize;
+                if cell.connections.get(&format!("{prefix}_CLK")).map_or(0, Vec::len) != count {
+                    return Err(format!("has a memory `{name}` whose pins do not fit its ports"));
+                }
+                for port in 0..count {
+                    let mut own = part(kind);
+                    for pin in pins {
+                        let all = cell.connections.get(&format!("{prefix}_{pin}")).map_or(&[][..], Vec::as_slice);
+                        own.connections.set(pin, share(all, port, count).to_vec());
+                    }
+                    for key in parameters {
+                        let all = cell.parameters.get(&format!("{prefix}_{key}")).filter(|own| own.is_digits());
+                        let digits = share(all.map_or(&[][..], |own| own.0.as_bytes()), count - 1 - port, count);
+                        own.parameters.set(key, Value(String::from_utf8_lossy(digits).into()));
+                    }
+                    own.parameters.set("PORTID", Value::of_number(port as u64));
+                    self.cells.0.push((format!("{name}${prefix}{port}"), own));
+                }
+            }
+            let (offset, mut start) = (number("OFFSET")?, part("$meminit"));
+            let data: Vec<Bit> = cell.parameters.get("INIT").into_iter().flat_map(Value::bits).collect();
+            start.connections =
+                Named(vec![("ADDR".into(), Value::of_number(offset.into()).bits().collect()), ("DATA".into(), data)]);
+            self.cells.0.push((format!("{name}$INIT"), start));
+            let (width, size) = (number("WIDTH")? as usize, number("SIZE")? as usize);
+            let (attributes, start_offset) = (cell.attributes.clone(), (offset as i32).into());
+            self.memories.0.push((name, Memory { attributes, width, start_offset, size, place: cell.place }));
+        }
+        Ok(())
+    }
+}
