@@ -2,7 +2,9 @@
 //!
 //! A wrapper gives some random modules a fixed stimulus. What Icarus prints for it becomes the impl, so under `ternary`
 //! Lockstep has to find the same 0, 1, x or z on every output in every cycle. Only what a simulator decides by ignoring
-//! an x is left out: the conditions of `if` and `case`, and the index of a write, never have one.
+//! an x is left out: the conditions of `if` and `case`, and the index of a write, never have one. Where the
+//! operands of `*` or `<` can have one, they are wires of one width: `read_slang` works out the bits that no x can change,
+//! such as `x < 0`, for which a simulator gives x.
 
 use std::process::Command;
 
@@ -38,6 +40,8 @@ struct Writer {
     signals: Vec<Signal>,
     memories: Vec<String>,
     has_slang: bool,
+    /// `read_verilog` is refused a `z` in a variable that is written at an index.
+    refuses_z: bool,
     text: String,
 }
 
@@ -59,7 +63,7 @@ impl Writer {
         let (Signal { name, width, low, .. }, size) = (self.signal(is_known), self.rng.usize(1..7));
         match self.rng.usize(..10) {
             0 => self.number(size, "0 1"),
-            1 if !is_known => self.number(size, "0 1 0 1 x z"),
+            1 if !is_known => self.number(size, if self.refuses_z { "0 1 0 1 x" } else { "0 1 0 1 x z" }),
             2 => self.rng.usize(..9).to_string(),
             3 if width > 1 => {
                 let right = self.rng.usize(..width);
@@ -93,7 +97,7 @@ impl Writer {
         };
         let [a, b] = [inner(is_known), inner(is_known)];
         let Signal { name, width, .. } = self.signal(is_known);
-        match self.rng.usize(..20) {
+        match self.rng.usize(..24) {
             0 | 1 => format!("({}({a}))", self.pick("~ - ! & | ^ ~& ~| ~^")),
             2..=4 => format!("({} ? {a} : {b})", self.expression(depth - 1, is_known)),
             5 => format!("{{{name}, {{2{{{}}}}}}}", self.signal(is_known).name),
@@ -102,12 +106,26 @@ impl Writer {
             9 if !is_known => format!("({a} {} {b})", self.pick("/ %")),
             10 if !is_known && width > 1 => format!("{name}[{}]", self.index(false)),
             11 if !is_known && width > 2 => format!("{name}[{} {} 2]", self.index(false), self.pick("+: -:")),
-            12 if !is_known => format!("({name} ** {})", self.pick("k sb 2 3")),
+            // Icarus takes a base of all ones for -1 under a negative exponent, even where it has no sign.
+            12 if !is_known && self.rng.bool() => {
+                let (width, base) = (self.rng.usize(1..8), self.pick("sa su"));
+                self.wire(width, &format!("{base} ** sb"), true)
+            }
+            12 if !is_known => format!("({name} ** {})", self.pick("k b 2 3")),
             13 | 14 if !is_known && !self.memories.is_empty() => {
                 format!("{}[{}]", self.rng.choice(self.memories.clone()).unwrap(), self.index(false))
             }
             15 => format!("({} {} {})", self.leaf(true), self.pick("=== !=="), self.leaf(true)),
-            _ => format!("({a} {} {b})", self.pick("+ - * & | ^ ~^ && || == != < <= > >=")),
+            16 if !is_known => {
+                let (width, operator) = (self.rng.usize(1..8), self.pick("* < <= > >="));
+                let [a, b] = [a, b].map(|own| self.wire(width, &own, true));
+                self.wire(width, &format!("{a} {operator} {b}"), true)
+            }
+            16..=18 => {
+                let [a, b] = [(); 2].map(|()| self.expression(depth - 1, true));
+                format!("({a} {} {b})", self.pick("* < <= > >="))
+            }
+            _ => format!("({a} {} {b})", self.pick("+ - & | ^ ~^ && || == !=")),
         }
     }
 
@@ -204,10 +222,11 @@ impl Writer {
             may_be_x,
         };
         let (signals, memories, text) = (INPUTS.iter().map(input).collect(), Vec::new(), String::new());
-        let mut own = Writer { rng: Rng::with_seed(seed), signals, memories, has_slang, text };
+        let mut own = Writer { rng: Rng::with_seed(seed), signals, memories, has_slang, refuses_z: false, text };
         for _ in 0..own.rng.usize(2..7) {
-            let width = own.rng.usize(1..9);
-            match own.rng.usize(..9) {
+            let (width, kind) = (own.rng.usize(1..9), own.rng.usize(..9));
+            own.refuses_z = !has_slang && matches!(kind, 0..=2 | 4);
+            match kind {
                 0 | 1 => own.register(width),
                 2 => own.memory(width),
                 3 => own.bus(width),
@@ -274,7 +293,9 @@ fn disagreements(reader: &Reader, seeds: &[u64]) -> Option<String> {
     let step = "#1 $display(\"%b\", t.y); clk = 1; #1 clk = 0;";
     pair.0.write(
         "bench.v",
-        format!("{spec}module bench; reg clk = 0; top t (.clk(clk)); initial repeat ({CYCLES}) begin {step} end endmodule\n"),
+        format!(
+            "{spec}module bench; reg clk = 0; top t (.clk(clk)); initial repeat ({CYCLES}) begin {step} end endmodule\n"
+        ),
     );
     let run = |program: &str, line: &str| {
         Command::new(program).args(line.split(' ')).current_dir(pair.0.path("")).output().unwrap()

@@ -155,26 +155,4 @@ impl Handover<'_> {
         self.edits.before(first, chain);
         Some(())
     }
-
-    /// Both readers drop the sign of a memory's index, so a narrow one that is negative would hit a word. It is extended.
-    pub(super) fn extend_signed_indices(&mut self, unit: &Unit, is_signed: &dyn Fn(&str) -> bool) {
-        let lexemes = &self.lexemes;
-        for open in unit.body.clone().filter(|&at| lexemes.at(at).is("[") && lexemes.is_name(at - 1)) {
-            let (index, mut at) = (lexemes.within(open), open + 1);
-            while at < index.end {
-                let token = lexemes.at(at);
-                at = match token.kind {
-                    _ if token.is("$signed") => lexemes.skip(at + 1),
-                    Kind::Decimal if lexemes.at(at + 1).text.to_ascii_lowercase().starts_with("'s") => at + 2,
-                    _ if token.is_any("( ) + - * ~ & | ^") || lexemes.is_name(at) && is_signed(token.text) => at + 1,
-                    _ => break,
-                };
-            }
-            if at == index.end && !index.is_empty() {
-                // A name alone needs no cast, which keeps it right should another scope declare it without a sign.
-                self.edits.after(open, [if index.len() == 1 { "(" } else { "$signed(" }.into()]);
-                self.edits.before(index.end, [") + 0".into()]);
-            }
-        }
-    }
 }

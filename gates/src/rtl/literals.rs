@@ -67,7 +67,7 @@ impl Handover<'_> {
     }
 
     /// The tokens before an `=` that say what is assigned.
-    fn target(&self, equals: usize) -> Range<usize> {
+    pub(super) fn target(&self, equals: usize) -> Range<usize> {
         let (lexemes, mut start) = (&self.lexemes, equals);
         loop {
             while lexemes.before(start).is("]") && lexemes.partner(start - 1) < start {

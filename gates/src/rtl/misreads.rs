@@ -14,7 +14,7 @@ use crate::words::marks;
 
 const FIRST_WITH_PRIORITIES: u32 = 46;
 
-fn refuse(place: Place, what: &str) -> Result<(), Fault> {
+pub(super) fn refuse(place: Place, what: &str) -> Result<(), Fault> {
     place.fail(format!("this Yosys misreads {what}. {NEWER_YOSYS}"))
 }
 

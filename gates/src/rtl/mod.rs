@@ -12,6 +12,7 @@ mod literals;
 mod messages;
 mod misreads;
 mod nets;
+mod operands;
 mod outline;
 mod stubs;
 mod units;

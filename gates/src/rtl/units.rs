@@ -111,10 +111,12 @@ impl<'a> Handover<'a> {
         let instances = self.lexemes.instances(unit.body.clone(), &|name| self.is_primitive(name));
         if self.frontend == Frontend::Verilog {
             self.refuse_misreads(unit, &instances)?;
+            self.protect_select_writes(unit)?;
         }
         let is_module = |name: &str| self.sort_of(name) == Some(Sort::Module);
         self.is_flattened |=
             unit.sort == Sort::Interface || self.lexemes.has_hierarchical_names(unit, &instances, &is_module);
+        self.bracket_unary_operators(unit);
         let (declared, mut pulled) = (self.lexemes.declarations(unit), None);
         if matches!(unit.sort, Sort::Module | Sort::Interface) {
             self.rewrite_literals(unit, &instances);
