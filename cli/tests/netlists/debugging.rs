@@ -90,3 +90,21 @@ fn other_formats_get_a_testbench_too() {
         }
     }
 }
+
+#[test]
+fn any_name_stays_a_name_in_the_waveform_and_the_testbench() {
+    let ports = "input \\$end , \\`tick , \\a\"%d\\n , output \\y//*$scope ";
+    let body = |operator: &str, rest: &str| format!("assign \\y//*$scope = \\$end {operator} \\`tick  | \\a\"%d\\n ; {rest}");
+    let check = |rest: &str| {
+        let pair = Pair::of(ports, &body("&", rest), &body("^", rest));
+        assert_eq!(pair.differs("--vcd trace.vcd")["outputs"][0]["name"], "y//*$scope");
+        let waveform = pair.0.read("trace.vcd");
+        let variables = Vec::from_iter(waveform.lines().filter(|line| line.starts_with("$var")));
+        assert!(variables.len() >= 8, "{waveform}");
+        for words in variables.iter().map(|line| Vec::from_iter(line.split_whitespace())) {
+            assert_eq!(words.iter().position(|&own| own == "$end"), Some(5), "{words:?}");
+        }
+    };
+    check("");
+    crate::readers::with_each_reader(|_| check("wire [1:0] sum = \\$end  + 1;"));
+}

@@ -6,8 +6,9 @@ use std::path::Path;
 
 use fastrand::Rng;
 use lockstep_evidence::{Bundle, verify};
+use lockstep_gates::{Answer, Elaborator, Frontend, Job};
 use lockstep_netlist::Source;
-use lockstep_notions::{Attachment, Error, Notion, Options, Problem, Rename, Role, Side, Slicing, Stimulus};
+use lockstep_notions::{Attachment, Error, Loader, Notion, Options, Problem, Rename, Role, Side, Slicing, Stimulus};
 use lockstep_testkit::{fuzz_cases, mutate};
 use serde_json::{Value, json};
 
@@ -20,7 +21,39 @@ const BENCH: &str =
 const BLIF: &str = ".model m\n.inputs a \\\n b\n.clock c\n.outputs y\n.latch n q re c 1\n.subckt nand x=a y=q z=n\n\
     .names q b t\n1- 1\n01 1\n.conn t y\n.exdc\n.names a y\n1 1\n.end\n.model nand\n.names x y z\n11 0\n.end\n";
 
-const VERILOG: [&str; 3] = [
+const BTOR2: &str = "1 sort bitvec 3\n2 sort bitvec 1\n3 sort array 1 1\n4 input 1 a\n5 constd 1 -2\n6 state 3 m\n\
+    7 init 3 6 5\n8 read 1 6 4\n9 sdiv 1 8 -4\n10 write 3 6 9 5\n11 next 3 6 10\n12 slice 2 9 1 1\n13 sext 1 12 2\n\
+    14 rol 1 13 4\n15 output 14 y\n16 ult 2 14 5\n17 bad 16 ; c\n18 constraint -12\n";
+const JSON: &str = r#"{"modules": {"leaf": {"ports": {"a": {"direction": "input", "bits": [2, 3]},
+  "y": {"direction": "output", "bits": [4, 5]}}, "cells": {"s": {"type": "$shiftx", "parameters": {"B_SIGNED": "1"},
+  "connections": {"A": [2, 3, "z"], "B": [3, 2], "Y": [4, 5]}}}},
+"top": {"attributes": {"top": "1", "src": "file.v:1.1"}, "ports": {"k": {"direction": "input", "bits": [2]},
+  "a": {"direction": "input", "offset": 1, "upto": 1, "bits": [3, 4]}, "y": {"direction": "output", "bits": [5, 6]}},
+  "cells": {"u": {"type": "leaf", "connections": {"a": [3, 4], "y": [7, 8]}},
+  "d": {"type": "$div", "connections": {"A": [7, 8], "B": [3, "1"], "Y": [9, 10]}},
+  "f": {"type": "$adffe", "parameters": {"WIDTH": 2, "CLK_POLARITY": 1, "EN_POLARITY": 0, "ARST_POLARITY": 1, "ARST_VALUE": "x1"},
+    "connections": {"CLK": [2], "EN": [3], "ARST": [4], "D": [9, 10], "Q": [11, 12]}},
+  "w": {"type": "$memwr_v2", "parameters": {"MEMID": "\\m", "CLK_ENABLE": 1, "CLK_POLARITY": 1},
+    "connections": {"CLK": [2], "ADDR": [3, 4], "EN": [3, 3], "DATA": [11, 12]}},
+  "r": {"type": "$memrd", "parameters": {"MEMID": "\\m"}, "connections": {"ADDR": [4, 3], "DATA": [5, 6]}}},
+  "memories": {"m": {"width": 2, "start_offset": 1, "size": 3}},
+  "netnames": {"q": {"bits": [11, 12], "attributes": {"init": "01"}}}}}}"#;
+const RTL: &str = "`define OF(x, y = 2) (x + y) /* c */\npackage p; typedef enum logic [1:0] {A, B} t; endpackage\n\
+    interface link; logic v; modport m (input v); endinterface\n\
+    module top import p::*; #(parameter W = 2) (input k, r, s, input signed [W:0] a, output logic [3:0] y, inout z);\n\
+    link l (); tri1 t; wand w; reg [3:0] m [0:3]; initial $readmemh(\"f\", m); defparam b.N = 1; ram #(.M(2)) b (.d(!!a), .q(t));\n\
+    always_ff @(posedge k, negedge r or posedge s) if (!r) y[0] <= 0; else if (s) y <= 'x; else begin : n\n\
+    unique case (a) 3'b1x0: y[a +: 2] <= #1 `OF(m[a]) >>> 1; default: $display(\"%d\", l.v); endcase end\n\
+    // synopsys translate_off\nwire u;\n// synopsys translate_on\n\
+    assign z = s ? w : 1'bz; nmos (w, t, s); q: assert property (@(posedge k) r |=> s); DFF c [1:0] (.D(a[1:0]), .CK(k));\n\
+    specify $setuphold(posedge k, r, 0, 0, , , , dk, dr); endspecify\nendmodule\n\
+    (* blackbox *) module ram #(N = 0, M = 1) (input d, output q); endmodule\n";
+
+const VERILOG: [&str; 4] = [
+    "primitive p (q, c, d); output q; input c, d; reg q; initial q = 1;\n\
+     table (01) 0 : ? : 0; r 1 : ? : 1; n ? : ? : -; ? * : ? : -; endtable endprimitive\n\
+     `define G(o, i = a) cmos (o, i, k, a)\n\
+     module top (input k, a, output y, z); wor w; p (w, k, a); `G(z); pullup (z); assign w = a, y = w; endmodule\n",
     "`include \"h.vh\"\n`ifdef W `define V {2{a[1+:2]}} `elsif X\n`else `undef W\n`endif\n\
      module top (input signed [`W:0] a, input [0:1] u, input s, output [3:0] y, inout p, output z);\n\
      parameter P = 3; supply1 v; tri1 t; wire [1:-2] w = s ? ~a : {u, 2'sb1x} ^ 4'hA; // c\n\
@@ -100,11 +133,11 @@ fn read_verilog(design: &[u8], library: &[u8]) -> Result<(), String> {
 }
 
 #[test]
-fn aiger_bench_and_blif() {
+fn aiger_bench_blif_and_btor2() {
     let mut zipped = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
     zipped.write_all(AIG).unwrap();
     let wide: Vec<u8> = BENCH.encode_utf16().flat_map(u16::to_le_bytes).collect();
-    let samples = [AAG, AIG, BENCH.as_bytes(), BLIF.as_bytes(), &zipped.finish().unwrap(), &wide];
+    let samples = [AAG, AIG, BENCH.as_bytes(), BLIF.as_bytes(), BTOR2.as_bytes(), &zipped.finish().unwrap(), &wide];
     fuzz(12_000, &samples, |_, bytes| against_itself(bytes, Vec::new(), Options::default()).map(drop));
 }
 
@@ -112,6 +145,38 @@ fn aiger_bench_and_blif() {
 fn verilog() {
     fuzz(3000, &VERILOG, |number, bytes| {
         read_verilog(bytes, if VERILOG[number] == CELLS { LIBRARY.as_bytes() } else { b"library (l) { }" })
+    });
+}
+
+#[test]
+fn yosys_json() {
+    fuzz(6000, &[JSON], |_, bytes| against_itself(bytes, Vec::new(), Options::default()).map(drop));
+}
+
+/// Stands for a Yosys, and only says that it has been reached.
+struct Reached(Frontend);
+
+impl Elaborator for Reached {
+    fn frontend(&self) -> Result<Frontend, String> {
+        Ok(self.0)
+    }
+
+    fn run(&self, _: &Job) -> Result<Answer, String> {
+        Err("Yosys is reached".into())
+    }
+}
+
+#[test]
+fn rtl_on_its_way_to_yosys() {
+    let library = source("file.lib", std::fs::read(repository().join("examples/cells.lib")).unwrap());
+    fuzz(4000, &[RTL, RTL], |number, bytes| {
+        let yosys = Reached([Frontend::Slang, Frontend::Verilog][number]);
+        let loader = Loader { elaborator: Some(&yosys), ..Loader::default() };
+        let attachments = vec![Attachment { role: Role::Library, source: library.clone() }];
+        match judged(Problem::load(vec![source("file.sv", bytes); 2], attachments, Options::default(), loader)) {
+            Err(message) if !message.ends_with("Yosys is reached") => Err(message),
+            _ => Ok(()),
+        }
     });
 }
 
@@ -157,7 +222,7 @@ fn folders_in(folder: &Path) -> Vec<std::path::PathBuf> {
 }
 
 fn released_evidence() -> Vec<Bundle> {
-    let formats = (1..=4).map(|format| repository().join(format!("cli/tests/evidence-format-{format}")));
+    let formats = (1..=5).map(|format| repository().join(format!("cli/tests/evidence-format-{format}")));
     formats.flat_map(|format| folders_in(&format)).map(|folder| Bundle::load(&folder).unwrap()).collect()
 }
 

@@ -5,17 +5,23 @@ mod clocks;
 #[path = "../common/mod.rs"]
 mod common;
 mod debugging;
+mod exports;
 mod fuzz;
 mod liberty;
 mod limits;
+mod lists;
 mod ordinary;
 mod pairing;
 mod random;
 mod random_rtl;
 mod readers;
+mod reading;
 mod rtl;
+mod switches;
+mod systemverilog;
 mod unknowns;
 mod verilog;
+mod yosys;
 
 use std::cell::RefCell;
 use std::collections::HashSet;
@@ -118,4 +124,10 @@ fn the_table_of_netlist_cases() {
 #[test]
 fn evidence_of_format_3_still_verifies() {
     check_saved_evidence("cli/tests/evidence-format-3", 6);
+}
+
+/// Nor must these, by the release that began to save each design's circuit.
+#[test]
+fn evidence_of_format_5_still_verifies() {
+    check_saved_evidence("cli/tests/evidence-format-5", 8);
 }

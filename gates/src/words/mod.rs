@@ -3,6 +3,8 @@
 //! It is Yosys's JSON from before anything is mapped. What the text says and Yosys would lose is in attributes.
 
 pub(crate) mod json;
+mod labels;
+mod muxtree;
 mod ports;
 
 use std::path::{Path, PathBuf};
@@ -115,6 +117,8 @@ impl<'a> Words<'a> {
             }
             module.split_memories().map_err(|why| refuse(&why))?;
             module.index(&mut places);
+            module.drop_dead_unknowns();
+            module.settle_constant_labels();
         }
         Ok(Words { design, by_name, places, sources })
     }

@@ -1,0 +1,80 @@
+//! Most `unique`, full and parallel cases only say what their constant labels make true anyway. Those excuse nothing,
+//! so they need no `x`, and no search for where it goes.
+
+use rustc_hash::FxHashMap;
+
+use super::json::{Bit, Cell, Module};
+use super::muxtree::GENERATED;
+
+/// Of one multiplexer. They are compared in pairs.
+const MAX_LABELS: usize = 1024;
+
+/// The values that some bits have where a label matches. No bit is in it twice.
+type Label = Vec<(Bit, bool)>;
+
+fn label(comparison: &Cell) -> Option<Label> {
+    let (a, b) = (comparison.pin("A"), comparison.pin("B"));
+    let mut label = Label::new();
+    for pair in a.iter().zip(b) {
+        match pair {
+            (&bit @ Bit::Net(_), &Bit::Value(value)) | (&Bit::Value(value), &bit @ Bit::Net(_))
+                if label.len() < 64 && label.iter().all(|own| own.0 != bit) =>
+            {
+                label.push((bit, value))
+            }
+            (Bit::Value(a), Bit::Value(b)) if a == b => {}
+            _ => return None,
+        }
+    }
+    (a.len() == b.len()).then_some(label)
+}
+
+/// For each select of a `case` whose labels are constants, those of which one has to match.
+fn labels(module: &Module) -> FxHashMap<Bit, Vec<Label>> {
+    let mut all: FxHashMap<Bit, Vec<Label>> = FxHashMap::default();
+    for kind in ["$eq", "$reduce_or"] {
+        for (_, cell) in module.cells.iter().filter(|(name, cell)| name.starts_with(GENERATED) && cell.kind == kind) {
+            let own = match kind {
+                "$eq" => label(cell).map(|own| vec![own]),
+                _ => either(&all, cell.pin("A")),
+            };
+            if let (&[output @ Bit::Net(_)], Some(own)) = (cell.pin("Y"), own) {
+                all.insert(output, own);
+            }
+        }
+    }
+    all
+}
+
+/// A select of any other kind is a label of one bit.
+fn either(known: &FxHashMap<Bit, Vec<Label>>, selects: &[Bit]) -> Option<Vec<Label>> {
+    let mut labels = Vec::new();
+    for &select in selects {
+        Some(()).filter(|()| matches!(select, Bit::Net(_)) && labels.len() <= MAX_LABELS)?;
+        labels.extend(known.get(&select).cloned().unwrap_or_else(|| vec![vec![(select, true)]]));
+    }
+    Some(labels)
+}
+
+fn are_disjoint(labels: &[Label]) -> bool {
+    let exclude = |a: &Label, b: &Label| a.iter().any(|&(bit, value)| b.contains(&(bit, !value)));
+    labels.iter().enumerate().all(|(position, a)| labels[..position].iter().all(|b| exclude(a, b)))
+}
+
+impl Module {
+    pub(super) fn settle_constant_labels(&mut self) {
+        let known = labels(self);
+        for (_, cell) in self.cells.0.iter_mut().filter(|(name, cell)| name.starts_with(GENERATED) && cell.is_mux()) {
+            let has_x = cell.pin("A").contains(&Bit::X);
+            let may_excuse = has_x || cell.pin("S").len() > 1 && cell.attributes.is_set("parallel_case");
+            let labels = may_excuse.then(|| either(&known, cell.pin("S"))).flatten();
+            let Some(labels) = labels.filter(|own| are_disjoint(own)) else { continue };
+            cell.attributes.0.retain(|(name, _)| name != "parallel_case");
+            // Labels that are disjoint leave nothing out if their shares of all values come to 1.
+            if has_x && labels.iter().map(|own| 1u128 << (64 - own.len())).sum::<u128>() == 1 << 64 {
+                let first = cell.pin("B")[..cell.pin("Y").len()].to_vec();
+                cell.connections.set("A", first);
+            }
+        }
+    }
+}
