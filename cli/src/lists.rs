@@ -6,6 +6,7 @@ use lockstep_gates::names::suggestion;
 use lockstep_netlist::{Diagnostic, Source};
 
 use crate::arguments::define;
+use crate::search::identity;
 
 const MAX_NESTING: usize = 32;
 /// Lists that name each other twice over could take for ever.
@@ -50,6 +51,8 @@ fn words(text: &str) -> Result<Vec<Word>, (usize, String)> {
                 own == '\n' || own.is_whitespace() && !is_quoted
             };
             let word = &rest[..rest.find(ends).unwrap_or(rest.len())];
+            // Two slashes at its end open a comment. Within it they are a path's.
+            let word = word.strip_suffix("//").filter(|own| !own.is_empty()).unwrap_or(word);
             if word.matches('"').count() % 2 == 1 {
                 return Err((offset, "this string is never closed".into()));
             }
@@ -89,12 +92,21 @@ fn plus_items(text: &str) -> impl Iterator<Item = &str> {
     text.split(separates).filter(|item| !item.is_empty())
 }
 
-/// Beside the list, or else in the working folder.
+/// Beside the list, or else in the working folder. That is not what a list in another tree means if its own tree has the
+/// path too: both designs would get the same file.
 fn locate(list: &Path, name: &str, is_folder: bool) -> Result<PathBuf, String> {
     let name = name.replace('"', "");
     let candidates = [list.parent().unwrap_or(Path::new("")).join(&name), PathBuf::from(&name)];
-    let found =
-        candidates.into_iter().find(|path| if is_folder { path.is_dir() } else { path.exists() && !path.is_dir() });
+    let fits = |path: &PathBuf| if is_folder { path.is_dir() } else { path.exists() && !path.is_dir() };
+    let (found, working) = (candidates.iter().find(|path| fits(path)).cloned(), identity(Path::new(".")));
+    let list = identity(list);
+    let mut own_tree =
+        list.ancestors().skip(2).take_while(|folder| !working.starts_with(folder)).map(|folder| folder.join(&name));
+    let is_rival = |path: &PathBuf| fits(path) && identity(path) != identity(&candidates[1]);
+    if let Some(rival) = own_tree.find(is_rival).filter(|_| !fits(&candidates[0]) && found.is_some()) {
+        let advice = "Write the path as seen from the list";
+        return Err(format!("`{name}` could be the one in the working folder, or {}. {advice}", rival.display()));
+    }
     found.ok_or_else(|| {
         format!(
             "there is no {} `{name}` beside this list or in the working folder",

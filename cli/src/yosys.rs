@@ -149,17 +149,23 @@ impl Yosys {
         let [text, script, json, log, errors] =
             [job.file_name, "script", "json", "log", "errors"].map(|name| home.join(name));
         fs::write(&text, &job.text).and_then(|()| fs::write(&script, &job.script)).map_err(io::Error::other)?;
-        let paths = job.data_names.iter().map(|name| job.folder.join(name)).filter(|path| path.is_file());
-        let data = Vec::from_iter(paths.filter_map(|path| Source::open(&path).ok()));
+        let paths = |folder: &Path| Vec::from_iter(job.data_names.iter().map(|name| folder.join(name)));
+        let count = |folder: &&PathBuf| paths(folder).iter().filter(|path| path.is_file()).count();
+        let working = job.folders.iter().rev().max_by_key(count).map_or(Path::new(""), PathBuf::as_path);
+        let found = paths(working).into_iter().filter(|path| path.is_file());
+        let data = Vec::from_iter(found.filter_map(|path| Source::open(&path).ok()));
         // What is not known never counts as unchanged.
         let unknown = job.has_computed_names.then(|| Seen::File(text.clone(), None));
         self.seen.lock().unwrap_or_else(PoisonError::into_inner).extend(data.iter().map(Seen::read).chain(unknown));
 
         let mut command = Command::new(program());
         command.args(["-q", "-f", &job.reader]).arg("-l").arg(&log).arg("-s").arg(&script).arg(&text);
-        command.current_dir(if job.folder.is_dir() { &job.folder } else { Path::new(".") });
+        command.current_dir(if working.is_dir() { working } else { Path::new(".") });
         let status = self.finish(command.stderr(fs::File::create(&errors).map_err(io::Error::other)?), &json)?;
-        let said = [log, errors].map(|path| String::from_utf8_lossy(&fs::read(path).unwrap_or_default()).into_owned());
+        // Some errors go to its standard output.
+        let logs = [&log, &errors].into_iter().chain(Some(&json).filter(|_| !status.success()));
+        let said =
+            Vec::from_iter(logs.map(|path| String::from_utf8_lossy(&fs::read(path).unwrap_or_default()).into_owned()));
         let json = if status.success() { Ok(fs::read(json)?) } else { Err(status.to_string()) };
         Ok(Answer { json, log: said.join("\n"), data })
     }

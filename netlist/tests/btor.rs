@@ -59,7 +59,8 @@ fn defined(name: &str, width: i32, [a, b]: [i32; 2], [x, y]: [i32; 2]) -> i32 {
 #[test]
 fn every_operator_computes_its_function() {
     let words = "not inc dec neg and nand or nor xor xnor add sub mul udiv urem sdiv srem smod sll srl sra rol ror";
-    let bits = "redand redor redxor eq neq ult ulte ugt ugte slt slte sgt sgte uaddo usubo umulo saddo ssubo smulo sdivo";
+    let bits =
+        "redand redor redxor eq neq ult ulte ugt ugte slt slte sgt sgte uaddo usubo umulo saddo ssubo smulo sdivo";
     for width in 1..=4 {
         let of_bits = if width == 1 { "iff implies" } else { "" };
         for (names, sort, result_width) in [(words, 1, width), (bits, 2, 1), (of_bits, 2, 1)] {

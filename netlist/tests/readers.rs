@@ -111,7 +111,7 @@ fn start_values_bad_states_and_constraints_survive_writing() {
 fn errors_give_the_file_the_place_and_the_cause() {
     let cases: [(&[u8], &str, &str); 32] = [
         (b"", "design: ", "empty"),
-        (b"entity m is", "design:1:", "not Verilog, AIGER, BENCH or BLIF"),
+        (b"entity m is", "design:1:", "not Verilog, a file list, Yosys JSON, AIGER, BTOR2, BENCH or BLIF"),
         (&gzip(AIG)[..20], "design: ", "decompress"),
         (b"\xff\xfea\0a", "design: ", "UTF-16"),
         (b"INPUT(a)\ny = MAJ(a)", "design:2:", "unknown gate `MAJ`"),

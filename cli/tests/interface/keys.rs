@@ -62,7 +62,7 @@ fn released_keys_stay_and_new_ones_are_listed() {
         ("false.slices", "constraint never: q\nproperty never_either: q\n"),
     ];
     let mut tour = Tour { scratch: Scratch::with(&files), keys: BTreeSet::new() };
-    for name in ["macro.spec.v", "macro.impl.v", "cells.lib"] {
+    for name in ["macro.spec.v", "macro.impl.v", "x-in-spec.spec.v", "x-in-spec.impl.v", "cells.lib"] {
         let case = std::fs::read(repository().join("cli/tests/netlist-cases").join(name)).unwrap();
         tour.scratch.write(&format!("case-{name}"), case);
     }
@@ -80,6 +80,7 @@ fn released_keys_stay_and_new_ones_are_listed() {
         "delay.bench wider.bench",
         "counter.v counter-broken.v --liberty cells.lib",
         "case-macro.spec.v case-macro.impl.v --liberty case-cells.lib",
+        "case-x-in-spec.spec.v case-x-in-spec.impl.v --liberty case-cells.lib",
         "bus.v bus-fast.v --reset rst=1:2 --notion post-reboot --slices bus.slices",
     ];
     for line in checks {

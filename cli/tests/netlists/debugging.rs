@@ -94,7 +94,8 @@ fn other_formats_get_a_testbench_too() {
 #[test]
 fn any_name_stays_a_name_in_the_waveform_and_the_testbench() {
     let ports = "input \\$end , \\`tick , \\a\"%d\\n , output \\y//*$scope ";
-    let body = |operator: &str, rest: &str| format!("assign \\y//*$scope = \\$end {operator} \\`tick  | \\a\"%d\\n ; {rest}");
+    let body =
+        |operator: &str, rest: &str| format!("assign \\y//*$scope = \\$end {operator} \\`tick  | \\a\"%d\\n ; {rest}");
     let check = |rest: &str| {
         let pair = Pair::of(ports, &body("&", rest), &body("^", rest));
         assert_eq!(pair.differs("--vcd trace.vcd")["outputs"][0]["name"], "y//*$scope");

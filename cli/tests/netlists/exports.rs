@@ -19,7 +19,8 @@ endmodule
 
 fn export(reader: &Reader, scratch: &Scratch, step: u32, script: &str) {
     let script = format!("read_verilog -DSTEP={step} spec.v; {script}");
-    let output = Command::new(&reader.program).args(["-q", "-p", &script]).current_dir(scratch.path("")).output().unwrap();
+    let output =
+        Command::new(&reader.program).args(["-q", "-p", &script]).current_dir(scratch.path("")).output().unwrap();
     assert!(output.status.success(), "{script}: {}", String::from_utf8_lossy(&output.stderr));
 }
 
@@ -76,7 +77,8 @@ const COUNTER: &str = "; It counts to LAST and starts again.
 
 #[test]
 fn btor2_is_proved_and_refuted() {
-    let scratch = Scratch::with(&[("low.btor2", &COUNTER.replace("LAST", "10")), ("high", &COUNTER.replace("LAST", "-5"))]);
+    let scratch =
+        Scratch::with(&[("low.btor2", &COUNTER.replace("LAST", "10")), ("high", &COUNTER.replace("LAST", "-5"))]);
     assert_eq!(scratch.verdict("prove low.btor2 --evidence e"), "proved");
     let report = scratch.json("prove high --shortest --evidence f");
     assert!(report["cycle"] == 11 && report["outputs"][0]["name"] == "too_high", "{report}");

@@ -1,9 +1,10 @@
 //! File lists, headers, macros and parameters, for both designs and for each.
 
 use crate::readers::with_each_reader;
-use crate::{Scratch, command};
+use crate::{Scratch, command, run_in};
 
-const TOP: &str = "`include \"mask.vh\"\nmodule top (input [1:0] a, output [1:0] y);\n  leaf l (a & `MASK, y);\nendmodule\n";
+const TOP: &str =
+    "`include \"mask.vh\"\nmodule top (input [1:0] a, output [1:0] y);\n  leaf l (a & `MASK, y);\nendmodule\n";
 
 fn scratch(files: &[(&str, &str)]) -> Scratch {
     let scratch = Scratch::with(&[]);
@@ -75,7 +76,10 @@ fn a_header_that_could_be_either_of_two_is_an_error() {
     let scratch = trees();
     scratch.write("top.v", format!("{TOP}{}", scratch.read("old/shelf/leaf.vlib")));
     let message = scratch.error("check top.v top.v -I old/include -I new/include");
-    assert!(["top.v:1", "old/include/mask.vh", "new/include/mask.vh"].iter().all(|own| message.contains(own)), "{message}");
+    assert!(
+        ["top.v:1", "old/include/mask.vh", "new/include/mask.vh"].iter().all(|own| message.contains(own)),
+        "{message}"
+    );
     assert_eq!(scratch.verdict("check top.v top.v --spec-include old/include --impl-include new/include"), "different");
     scratch.write("new/include/mask.vh", scratch.read("old/include/mask.vh"));
     assert_eq!(scratch.verdict("check top.v top.v -I old/include -I new/include"), "equivalent");
@@ -127,5 +131,40 @@ fn parameters_and_macros_for_both_designs_and_for_each() {
             let message = scratch.error(&format!("check d.v d.v {flags}"));
             assert!(message.contains(words), "{flags}: {message}");
         }
+    });
+}
+
+#[test]
+fn a_list_of_another_tree_does_not_get_the_files_of_the_working_folder() {
+    let design = |y: &str| format!("module top (input a, output y); assign y = {y}; endmodule");
+    let list = "rtl/top.v// From the root of the tree.\n";
+    let (old, new) = (design("a"), design("~a"));
+    let scratch =
+        scratch(&[("old/sim/d.f", list), ("new/sim/d.f", list), ("old/rtl/top.v", &old), ("new/rtl/top.v", &new)]);
+    let outcome = run_in(&scratch.path("new"), "check ../old/sim/d.f sim/d.f");
+    assert!(outcome.code == 2 && outcome.stderr.contains("old/rtl/top.v"), "{}", outcome.stderr);
+    assert_eq!(run_in(&scratch.path("new"), "check ../old/rtl/top.v sim/d.f").code, 1);
+}
+
+#[test]
+fn the_data_of_a_memory_is_found_beside_its_source_or_in_the_working_folder() {
+    let rom = |name: &str| {
+        format!(
+            "module top (input a, output y); reg m [0:1]; initial $readmemb(\"{name}\", m); assign y = m[a]; endmodule"
+        )
+    };
+    let (beside, rooted) = (rom("beside.txt"), rom("data/rooted.txt"));
+    let files = [
+        ("a.f", "rtl/a.v"),
+        ("rtl/a.v", &beside),
+        ("rtl/b.v", &rooted),
+        ("rtl/beside.txt", "0 1"),
+        ("data/rooted.txt", "1 0"),
+    ];
+    let scratch = scratch(&files);
+    with_each_reader(|_| {
+        assert_eq!(scratch.verdict("check a.f rtl/b.v"), "different");
+        assert_eq!(scratch.verdict("check rtl/b.v rtl/b.v --evidence e"), "equivalent");
+        assert_eq!(scratch.run("verify e --elaborate").code, 0);
     });
 }

@@ -10,6 +10,7 @@ mod fuzz;
 mod liberty;
 mod limits;
 mod lists;
+mod misreads;
 mod ordinary;
 mod pairing;
 mod random;
@@ -123,11 +124,11 @@ fn the_table_of_netlist_cases() {
 /// These folders were written by the release that began to read Verilog, and must never be written again.
 #[test]
 fn evidence_of_format_3_still_verifies() {
-    check_saved_evidence("cli/tests/evidence-format-3", 6);
+    check_saved_evidence("cli/tests/evidence-format-3", 12);
 }
 
 /// Nor must these, by the release that began to save each design's circuit.
 #[test]
 fn evidence_of_format_5_still_verifies() {
-    check_saved_evidence("cli/tests/evidence-format-5", 8);
+    check_saved_evidence("cli/tests/evidence-format-5", 11);
 }

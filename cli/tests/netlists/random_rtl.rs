@@ -147,7 +147,9 @@ impl Writer {
         let inner = |own: &mut Writer| own.statement(depth - 1, target, mark);
         match self.rng.usize(..if depth == 0 { 4 } else { 9 }) {
             0 if *width > 1 => format!("{name}[{}] {mark} {};", self.index(true), self.expression(1, false)),
-            1 if *width > 2 => format!("{name}[{} +: 2] {mark} {};", self.index(true), self.expression(1, false)),
+            1 if *width > 2 => {
+                format!("{name}[{} {} 2] {mark} {};", self.index(true), self.pick("+: -:"), self.expression(1, false))
+            }
             0..=3 => format!("{name} {mark} {};", self.expression(2, false)),
             4 => format!("begin {} {} end", inner(self), inner(self)),
             5 => format!("begin if ({}) {} end", self.expression(1, true), inner(self)),

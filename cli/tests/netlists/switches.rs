@@ -58,7 +58,9 @@ fn pulls_wired_nets_and_transistors_resolve() {
 
 #[test]
 fn a_user_defined_primitive_is_what_its_table_says() {
-    let primitive = |ports: &str, rest: &str| format!("primitive udp (q, {ports}); output q; input {ports};\n{rest}\nendprimitive\n");
+    let primitive = |ports: &str, rest: &str| {
+        format!("primitive udp (q, {ports}); output q; input {ports};\n{rest}\nendprimitive\n")
+    };
     let mux = primitive("s, a, b", "table 1 0 ? : 0; 1 1 ? : 1; 0 ? 0 : 0; 0 ? 1 : 1; x 1 1 : 1; endtable");
     let gapped = primitive("a, b", "table 0 ? : 0; 1 1 : 1; endtable");
     let latch = primitive("g, d", "reg q; initial q = 0; table 1 0 : ? : 0; 1 1 : ? : 1; 0 ? : ? : -; endtable");

@@ -10,7 +10,11 @@ const PORTS: &str = "input [3:0] a, input [1:0] k, output [3:0] y";
 /// `design` has a top with the `PORTS`. It must equal one with this `y`, and differ from that with one bit wrong.
 #[track_caller]
 fn assert_means(design: &str, y: &str) {
-    assert_eq!(Pair::new(design, &module(PORTS, &format!("assign y = {y};"))).verdict("--top top"), "equivalent", "{design}");
+    assert_eq!(
+        Pair::new(design, &module(PORTS, &format!("assign y = {y};"))).verdict("--top top"),
+        "equivalent",
+        "{design}"
+    );
     for wrong in 0..4 {
         let body = format!("wire [3:0] right = {y}; assign y = right ^ 4'd{};", 1 << wrong);
         assert_eq!(Pair::new(design, &module(PORTS, &body)).verdict("--top top"), "different", "{design}");
@@ -62,7 +66,10 @@ fn both_readers_take_these_alike() {
             ),
             ("`define PICK(s, x, z = 4'd5) ((s) ? (x) : (z))\nassign y = `PICK(k[0], a) + 0;", "k[0] ? a : 4'd5"),
             ("`ifdef YOSYS assign y = 0; `elsif SYNTHESIS assign y = a + 0; `endif", "a"),
-            ("reg [3:0] r; assign y = r; always @* begin r = a + 0;\n// pragma translate_off\nr = 0;\n// pragma translate_on\nend", "a"),
+            (
+                "reg [3:0] r; assign y = r; always @* begin r = a + 0;\n// pragma translate_off\nr = 0;\n// pragma translate_on\nend",
+                "a",
+            ),
             ("assign y = 2 ** k;", "{k[1] & k[0], k[1] & ~k[0], ~k[1] & k[0], ~k[1] & ~k[0]}"),
             (
                 "reg [1:0] p, q; integer i; assign y = {p, q};\n\
@@ -70,7 +77,10 @@ fn both_readers_take_these_alike() {
                  always @* for (i = 0; i < 2; i = i + 1) q[i] = k[1 - i];",
                 "{a[0], a[1], k[0], k[1]}",
             ),
-            ("reg [3:0] m [0:3]; integer i; initial for (i = 0; i < 4; i = i + 1) m[i] = 5 * i; assign y = m[k];", "{k, k}"),
+            (
+                "reg [3:0] m [0:3]; integer i; initial for (i = 0; i < 4; i = i + 1) m[i] = 5 * i; assign y = m[k];",
+                "{k, k}",
+            ),
         ] {
             assert_means(&module(PORTS, body), y);
         }
@@ -92,11 +102,15 @@ fn a_z_beside_a_write_at_an_index_stays_z() {
 #[test]
 fn unique_and_priority_excuse_only_what_they_exclude() {
     let case = |keyword: &str| {
-        format!("reg [3:0] r; assign y = r; always @* begin r = 0; {keyword} casez (k) 2'b1?: r = a; 2'b?1: r = ~a; endcase end")
+        format!(
+            "reg [3:0] r; assign y = r; always @* begin r = 0; {keyword} casez (k) 2'b1?: r = a; 2'b?1: r = ~a; endcase end"
+        )
     };
     let wrong_at = |k: u32| format!("assign y = (k[1] ? a : k[0] ? ~a : 4'd0) ^ {{4{{k == {k}}}}};");
     with_each_reader(|_| {
-        for (keyword, excuses_none, excuses_both) in [("", false, false), ("unique0", false, true), ("unique", true, true), ("priority", true, false)] {
+        for (keyword, excuses_none, excuses_both) in
+            [("", false, false), ("unique0", false, true), ("unique", true, true), ("priority", true, false)]
+        {
             for (k, is_excused) in [(0, excuses_none), (3, excuses_both), (1, false)] {
                 let verdict = Pair::of(PORTS, &case(keyword), &wrong_at(k)).verdict("");
                 assert_eq!(verdict == "equivalent", is_excused, "{keyword} case, with k = {k}");
@@ -128,7 +142,8 @@ fn a_message_has_the_users_file_line_and_column() {
             ("  assign y = a + * k;", "the part.vh:2:18"),
             ("  assign y = a + `BAD;", "the part.vh:2:18"),
             ("  assign y = a + `MISSING;", "the part.vh:2:18"),
-            ("  assign y = a + 1; missing u (a);", "the part.vh:2:21"),
+            ("  assign y = a + 1; missing u (a);", "the part.vh:2:29"),
+            ("  assign y = a inside {k, 3};", "the part.vh:2:"),
             ("  assign y = a + misspelt;", "the part.vh:2:18"),
         ] {
             let pair = Pair::of(PORTS, "`define BAD * k\n`include \"the part.vh\"", "assign y = a;");
@@ -143,7 +158,9 @@ fn a_message_has_the_users_file_line_and_column() {
 fn a_memory_too_large_for_flops_is_compared_at_its_ports() {
     let ports = "input clk, we, input [19:0] at, input [31:0] d, output reg [31:0] q";
     let memory = |enable: &str, read: &str| {
-        format!("reg [31:0] m [0:(1 << 20) - 1]; always @(posedge clk) begin if ({enable}) m[at] <= d; q <= {read}; end")
+        format!(
+            "reg [31:0] m [0:(1 << 20) - 1]; always @(posedge clk) begin if ({enable}) m[at] <= d; q <= {read}; end"
+        )
     };
     with_each_reader(|_| {
         let report = |enable: &str, read: &str| Pair::of(ports, &memory("we", "m[at]"), &memory(enable, read)).json("");
@@ -171,7 +188,8 @@ fn evidence_holds_the_elaboration_of_its_own_sources() {
         // Only `--elaborate` can tell once the digest of the sources has been forged too.
         let other = crate::Forgery::within(Pair::of(PORTS, right, wrong).0, "spec.v impl.v");
         let mut forged: Value = serde_json::from_str(&genuine).unwrap();
-        let digest = serde_json::from_slice::<Value>(&other.bytes(&format!("e/{name}"))).unwrap()["lockstep_sources"].take();
+        let digest =
+            serde_json::from_slice::<Value>(&other.bytes(&format!("e/{name}"))).unwrap()["lockstep_sources"].take();
         forged["lockstep_sources"] = digest;
         forgery.put(&name, forged.to_string());
         assert_eq!([forgery.0.run("verify e").code, forgery.0.run("verify e --elaborate").code], [0, 1]);

@@ -8,7 +8,7 @@ use super::edits::unspelt;
 use super::literals::FLOATING;
 use super::messages::Message;
 use super::outline::{Declaration, Unit};
-use super::{Answer, Frontend, Handover};
+use super::{Answer, FILE_NAME, Frontend, Handover};
 use crate::place::{Fault, Locate, Place, Position};
 use crate::verilog::parameters::plain_value;
 use crate::words::json::{Bit, Design, Module, Value, Values};
@@ -27,6 +27,15 @@ struct Names<'a> {
     undeclared: FxHashMap<&'a str, (usize, bool)>,
 }
 
+/// `read_verilog` names the variables of a function after the path of its text, which is in a new folder each time.
+fn without_folder(json: &str) -> String {
+    let path = json.find(FILE_NAME).map(|end| &json[json[..end].rfind(['"', '$']).map_or(end, |mark| mark + 1)..end]);
+    match path.filter(|folder| !folder.is_empty()) {
+        Some(folder) => json.replace(&format!("{folder}{FILE_NAME}"), FILE_NAME),
+        None => json.into(),
+    }
+}
+
 impl<'a> Handover<'a> {
     /// `digest` stands for all that the design is made of.
     pub fn answer(&self, answer: &Answer, digest: String) -> Result<Elaborated, Diagnostic> {
@@ -39,9 +48,12 @@ impl<'a> Handover<'a> {
         };
         let quote = |name: &str| name.replace('\\', "\\\\").replace('"', "\\\"");
         let json = unspelt(&String::from_utf8_lossy(answer.json.as_deref().unwrap_or_default()), quote);
+        let json = without_folder(&json);
         let mut design: Design = serde_json::from_str(&json).map_err(unreadable)?;
         self.restore(&mut design, &messages).map_err(|fault| texts.locate(&fault))?;
         design.lockstep_sources = digest;
+        // The rest tells where and how Yosys was built.
+        design.creator.truncate(design.creator.find(" (").unwrap_or(design.creator.len()));
         let mut path = texts.files[0].path.clone().into_os_string();
         path.push(".json");
         let bytes = serde_json::to_vec(&design).expect("a design is plain data").into();
@@ -58,11 +70,14 @@ impl<'a> Handover<'a> {
             let unit = if self.is_primitive(name) { self.by_name[&**name] } else { unit };
             if self.frontend == Frontend::Verilog {
                 self.refuse_swapped_priorities(&design.creator, module)?;
+                self.order_loads(&self.units[unit], module)?;
                 self.check_warnings(&self.units[unit], name, module, messages)?;
             }
             let is_whole = self.is_flattened && self.frontend == Frontend::Slang;
             let key = (!is_whole).then_some(unit);
-            let own = names.entry(key).or_insert_with(|| self.names(&key.map_or(self.kept.clone(), |unit| vec![unit])));
+            let own = names
+                .entry(key)
+                .or_insert_with(|| self.names(&key.map_or(self.kept.clone(), |unit| vec![unit]), messages));
             self.restore_module(&self.units[unit], module, own)?;
             if name == self.top_name() {
                 module.attributes.set("top", Value::of_number(1));
@@ -71,7 +86,7 @@ impl<'a> Handover<'a> {
         Ok(())
     }
 
-    fn names(&self, units: &[usize]) -> Names<'a> {
+    fn names(&self, units: &[usize], messages: &[Message]) -> Names<'a> {
         let mut all = Names::default();
         for unit in units.iter().map(|&unit| &self.units[unit]) {
             let (declared, is_strict) =
@@ -79,6 +94,12 @@ impl<'a> Handover<'a> {
             all.undeclared
                 .extend(self.lexemes.undeclared(unit, &declared).into_iter().map(|(name, at)| (name, (at, is_strict))));
             all.declared.extend(declared);
+            // Only the reader can tell where a name is used outside the scope that declares it.
+            let implicit = messages.iter().filter(|own| own.text.starts_with("implicit net")).filter_map(|own| own.at);
+            for at in implicit.filter(|at| unit.tokens.contains(at)) {
+                all.declared.remove(self.lexemes.at(at).text);
+                all.undeclared.entry(self.lexemes.at(at).text).or_insert((at, is_strict));
+            }
         }
         all
     }

@@ -2,14 +2,29 @@
 
 use std::ops::Range;
 
-use super::edits::Piece;
-use super::outline::Unit;
+use super::events::BLOCKS;
+use super::outline::{Assignment, Sort, Unit};
 use super::{Frontend, Handover};
+use crate::verilog::macros::opaque_length;
 use crate::verilog::process::SILENT_TASKS;
 use crate::verilog::scanner::Kind;
 use crate::words::marks::PREFIX;
 
-const BLOCKS: &str = "always always_comb always_ff always_latch initial";
+const VENDORS: [&str; 2] = ["synopsys", "synthesis"];
+
+/// The words of the comments in a gap that are pragmas, such as `// synopsys full_case parallel_case`. Prose is none.
+fn pragmas(gap: &str) -> Vec<&str> {
+    let (mut rest, mut all) = (gap.trim_start(), Vec::new());
+    while let Some(length) = opaque_length(rest).filter(|_| rest.starts_with('/')) {
+        let mut words =
+            rest[2..length].trim_end_matches("*/").split([' ', '\t', '\r', '\n', ',']).filter(|own| !own.is_empty());
+        if words.next().is_some_and(|vendor| VENDORS.contains(&vendor)) {
+            all.extend(words.take_while(|own| own.contains('_') || VENDORS.contains(own)));
+        }
+        rest = rest[length..].trim_start();
+    }
+    all
+}
 
 impl Handover<'_> {
     pub(super) fn rewrite_blocks(&mut self, unit: &Unit) {
@@ -18,7 +33,14 @@ impl Handover<'_> {
             let token = self.lexemes.at(at);
             if token.is_any(BLOCKS) && at >= block_end {
                 block_end = self.lexemes.statement_end(at);
-                self.asynchronous_controls(at..block_end);
+                self.rewrite_events(at..block_end);
+                if self.frontend == Frontend::Slang && !self.lexemes.is_clocked(at) {
+                    self.drop_self_assignments(at..block_end);
+                }
+            } else if token.is("const") && unit.sort == Sort::Package && !self.lexemes.at(at + 1).is("ref") {
+                self.edits.replace(at..at + 1, ["localparam".into()]);
+            } else if token.is("repeat") && self.lexemes.at(at + 1).is("(") && self.frontend == Frontend::Slang {
+                self.count_repeats(at);
             } else if token.is_any("case casex casez") {
                 self.case_pragmas(at);
             } else if token.is("if") && self.lexemes.before(at).is_any("unique unique0 priority") {
@@ -75,14 +97,14 @@ impl Handover<'_> {
     fn case_pragmas(&mut self, at: usize) {
         let (lexemes, keyword) = (&self.lexemes, self.lexemes.before(at));
         let start = at - usize::from(keyword.is_any("unique unique0 priority"));
-        let comment = lexemes
-            .gap(lexemes.skip(at + 1))
-            .filter(|own| ["synopsys", "synthesis"].iter().any(|word| own.contains(word)));
-        let attributes = [start, at].into_iter().filter_map(|own| lexemes.attributes.get(&own)).flatten();
-        let attributes = Vec::from_iter(attributes.filter(|own| !own.ends_with('0')));
-        let says = |pragma: &str| {
-            comment.is_some_and(|own| own.contains(pragma)) || attributes.iter().any(|own| own.starts_with(pragma))
+        let comments = pragmas(lexemes.gap(lexemes.skip(at + 1)).unwrap_or_default());
+        let attributes =
+            Vec::from_iter([start, at].into_iter().filter_map(|own| lexemes.attributes.get(&own)).flatten());
+        let is_set = |attribute: &str, pragma: &str| {
+            let (name, value) = attribute.split_once('=').unwrap_or((attribute, "1"));
+            name.trim() == pragma && ["1", "1'b1"].contains(&value.trim())
         };
+        let says = |pragma: &str| comments.contains(&pragma) || attributes.iter().any(|own| is_set(own, pragma));
         let is_full = keyword.is_any("unique priority") || says("full_case");
         let is_parallel = keyword.is_any("unique unique0") || says("parallel_case");
         let forms = match self.frontend {
@@ -93,66 +115,34 @@ impl Handover<'_> {
         self.edits.before(at, [forms[usize::from(is_full) + 2 * usize::from(is_parallel)].into()]);
     }
 
-    /// The first `if` in a statement, within any `begin` and after any other statements, whose condition `fits`.
-    fn leading_if(&self, statement: Range<usize>, fits: &dyn Fn(Range<usize>) -> bool) -> Option<usize> {
-        let (lexemes, mut stack) = (&self.lexemes, vec![statement]);
-        while let Some(Range { start, .. }) = stack.pop() {
-            let at = start + usize::from(lexemes.at(start).is_any("unique unique0 priority"));
-            if lexemes.at(at).is("if") && fits(lexemes.within(at + 1)) {
-                return Some(at);
-            } else if lexemes.at(at).is("begin") {
-                let inner = Vec::from_iter(lexemes.statements(lexemes.after_label(at)..lexemes.partner(at)));
-                stack.extend(inner.into_iter().rev());
-            }
-        }
-        None
+    /// `read_slang` has no `repeat`.
+    fn count_repeats(&mut self, at: usize) {
+        let (counter, close) = (format!("{PREFIX}count{at}"), self.lexemes.partner(at + 1));
+        self.edits.replace(at..at + 1, [format!("for (int {counter} = 0; {counter} <").into()]);
+        self.edits.after(close, [format!("; {counter}++)").into()]);
     }
 
-    /// `read_slang` takes only one asynchronous control, and forgets a variable that only the reset assigns. So a block
-    /// `if (r) A else if (s) B else C` becomes `if (r | s) begin if (r) A else if (s) B end else` and then itself, with
-    /// `r | s` as its one control.
-    fn asynchronous_controls(&mut self, block: Range<usize>) -> Option<()> {
-        let (lexemes, open) = (&self.lexemes, block.start + 2);
-        let edges = lexemes.split(lexemes.within(open), "or ,");
-        let is_edge = |edge: &Range<usize>| edge.len() > 1 && lexemes.at(edge.start).is_any("posedge negedge");
-        let is_needed = edges.len() > 1 && self.frontend == Frontend::Slang;
-        if !lexemes.at(open - 1).is("@") || !lexemes.at(open).is("(") || !edges.iter().all(is_edge) || !is_needed {
-            return None;
+    /// `else q = q` is a way to write a latch, and `read_slang` makes a loop of it. It changes nothing, unless it takes back
+    /// a non-blocking assignment earlier in a `begin` that it is in.
+    fn drop_self_assignments(&mut self, block: Range<usize>) {
+        let (lexemes, assignments) = (&self.lexemes, self.lexemes.procedural_assignments(block.clone()));
+        let texts = |range: &Range<usize>| lexemes.slice(range.clone()).iter().map(|own| own.text);
+        for Assignment { target, value } in assignments.iter().filter(|own| texts(&own.target).eq(texts(&own.value))) {
+            let begins = (block.start..target.start)
+                .filter(|&at| lexemes.at(at).is("begin") && lexemes.partner(at) > target.start);
+            let mut earlier = begins.flat_map(|at| {
+                lexemes
+                    .statements(lexemes.after_label(at)..lexemes.partner(at))
+                    .take_while(|own| own.end <= target.start)
+            });
+            let assigns = |statement: Range<usize>| {
+                let mut targets =
+                    assignments.iter().map(|own| &own.target).filter(|own| statement.contains(&own.start));
+                targets.any(|own| texts(own).any(|text| texts(target).any(|other| other == text)))
+            };
+            if lexemes.at(target.end).is("=") || !earlier.any(assigns) {
+                self.edits.remove(target.start..value.end);
+            }
         }
-        let words = |range: Range<usize>| {
-            Vec::from_iter(lexemes.slice(range).iter().filter(|own| !own.is_any("( )")).map(|own| own.text))
-        };
-        let tests = |condition: Range<usize>, edge: &Range<usize>| {
-            let signal = words(edge.start + 1..edge.end);
-            words(condition).windows(signal.len().max(1)).any(|own| own == signal)
-        };
-        let (mut left, mut controls, mut chain) = (edges, Vec::new(), Vec::<Piece>::new());
-        let (mut rest, mut first) = (lexemes.skip(open)..block.end, None);
-        while left.len() > 1 {
-            let at =
-                self.leading_if(rest.clone(), &|condition| left.iter().any(|edge| tests(condition.clone(), edge)))?;
-            controls.extend(left.extract_if(.., |edge| tests(lexemes.within(at + 1), edge)));
-            let then = lexemes.skip(at + 1)..lexemes.statement_end(lexemes.skip(at + 1));
-            rest = if lexemes.at(then.end).is("else") { then.end + 1..block.end } else { block.end..block.end };
-            chain.extend([if first.is_some() { "else if" } else { "if" }.into(), Piece::Copy(at + 1..then.start)]);
-            chain.extend(["begin".into(), Piece::Copy(then), "end".into()]);
-            first.get_or_insert(at);
-        }
-        let (clock, first, load) = (left.pop()?, first?, format!("{PREFIX}load{}", block.start));
-        let mut declaration: Vec<Piece> = vec![format!("wire {load} = 1'b0").into()];
-        for edge in controls {
-            let sign = if lexemes.at(edge.start).is("negedge") { "| ~(" } else { "| (" };
-            declaration.extend([sign.into(), Piece::Copy(edge.start + 1..edge.end), ")".into()]);
-        }
-        if lexemes.before(block.start).is_any(") else :") {
-            self.edits.before(block.start, ["begin".into()]);
-            self.edits.after(block.end - 1, ["end".into()]);
-        }
-        self.edits.before(block.start, declaration.into_iter().chain([";".into()]));
-        self.edits.replace(open..open + 1, ["(".into(), Piece::Copy(clock), format!("or posedge {load})").into()]);
-        self.edits.hide(open + 1..lexemes.skip(open));
-        let chain = [format!("if ({load}) begin").into()].into_iter().chain(chain).chain(["end else".into()]);
-        self.edits.before(first, chain);
-        Some(())
     }
 }

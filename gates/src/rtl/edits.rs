@@ -15,6 +15,20 @@ pub(super) enum Piece {
     Text(String),
     /// These tokens again with their changes, but with no labels on their blocks. It must not hold its own token.
     Copy(Range<usize>),
+    /// The same, with these signals as constants.
+    CopyAt(Range<usize>, Vec<Level>),
+}
+
+#[derive(Clone)]
+pub(super) struct Level {
+    pub signal: Range<usize>,
+    pub value: bool,
+}
+
+impl Level {
+    pub fn literal(&self) -> &'static str {
+        if self.value { "1'b1" } else { "1'b0" }
+    }
 }
 
 impl<T: Into<String>> From<T> for Piece {
@@ -115,9 +129,10 @@ impl Script {
         }
     }
 
-    pub fn render(&mut self, lexemes: &Lexemes, edits: &Edits, range: Range<usize>, is_copy: bool) {
+    /// A copy has the levels that it takes for granted.
+    pub fn render(&mut self, lexemes: &Lexemes, edits: &Edits, range: Range<usize>, copy: Option<&[Level]>) {
         self.break_line();
-        let mut at = range.start;
+        let (is_copy, mut at, mut constant_end) = (copy.is_some(), range.start, 0);
         while at < range.end {
             let (token, change) = (lexemes.at(at), edits.0.get(&at));
             if change.is_some_and(|own| own.is_hidden) && !is_copy {
@@ -125,7 +140,13 @@ impl Script {
                 continue;
             }
             self.pieces(lexemes, edits, change.map_or(&[], |own| &own.before), at);
+            let level = copy.into_iter().flatten().find(|own| at >= constant_end && lexemes.mentions(&own.signal, at));
             match change.and_then(|own| own.instead.as_ref()) {
+                _ if at < constant_end => {}
+                _ if let Some(level) = level => {
+                    self.add(level.literal(), at);
+                    constant_end = at + level.signal.len();
+                }
                 Some(pieces) => self.pieces(lexemes, edits, pieces, at),
                 None => self.token(lexemes, at),
             }
@@ -139,7 +160,8 @@ impl Script {
         for piece in pieces {
             match piece {
                 Piece::Text(text) => self.add(text, at),
-                Piece::Copy(range) => self.render(lexemes, edits, range.clone(), true),
+                Piece::Copy(range) => self.render(lexemes, edits, range.clone(), Some(&[])),
+                Piece::CopyAt(range, levels) => self.render(lexemes, edits, range.clone(), Some(levels)),
             }
         }
     }

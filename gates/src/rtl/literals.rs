@@ -38,7 +38,7 @@ impl Handover<'_> {
                 (_, true) if token.is_any("; begin end else") => statement = Statement::default(),
                 (_, true) if token.is(",") => statement.target = None,
                 (_, true) if token.is_any("= <=") && statement.target.is_none() => {
-                    statement.target = Some(self.target(at))
+                    statement.target = Some(lexemes.target(at))
                 }
                 _ if token.is_any("case casex casez") => {
                     cases.push(token.is("case") && !lexemes.at(lexemes.skip(at + 1)).is("inside"))
@@ -63,25 +63,6 @@ impl Handover<'_> {
         }
         if is_used {
             self.edits.after(unit.body.start - 1, [format!("wire {FLOATING};").into()]);
-        }
-    }
-
-    /// The tokens before an `=` that say what is assigned.
-    pub(super) fn target(&self, equals: usize) -> Range<usize> {
-        let (lexemes, mut start) = (&self.lexemes, equals);
-        loop {
-            while lexemes.before(start).is("]") && lexemes.partner(start - 1) < start {
-                start = lexemes.partner(start - 1);
-            }
-            start = if lexemes.before(start).is("}") {
-                lexemes.partner(start - 1).min(start - 1)
-            } else {
-                start.saturating_sub(1)
-            };
-            if !lexemes.before(start).is(".") {
-                return start..equals;
-            }
-            start -= 1;
         }
     }
 

@@ -41,6 +41,11 @@ impl Handover<'_> {
 
     pub(super) fn messages(&self, log: &str) -> Vec<Message> {
         let marker = format!("{FILE_NAME}:");
+        // `read_slang` ends on what it lacks with a place in its own code, and has the user's on a line before that.
+        let lines = log.lines().filter_map(|line| line.strip_prefix("Source line ")?.split_once(&marker));
+        if let Some((at, _)) = lines.filter_map(|(_, own)| self.leading_position(own)).next() {
+            return vec![Message { at: Some(at), is_error: true, text: "`read_slang` does not support it".into() }];
+        }
         let message = |line: &str| {
             let kinds = ["error: ", "ERROR: ", "warning: ", "Warning: "];
             let (start, kind) = kinds.iter().filter_map(|kind| Some((line.find(kind)?, kind))).min()?;

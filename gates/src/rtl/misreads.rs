@@ -1,14 +1,16 @@
-//! What `read_verilog` is known to get wrong without a word. A design that has any of it is refused.
+//! What a reader, and mostly `read_verilog`, is known to get wrong without a word. A design that has any of it is refused.
 
 use std::cell::LazyCell;
 use std::ops::Range;
+
+use rustc_hash::FxHashSet;
 
 use super::messages::Message;
 use super::outline::{Instances, Sort, Unit};
 use super::{Handover, NEWER_YOSYS};
 use crate::flatten::definition::source_name;
 use crate::place::{Fault, Place};
-use crate::verilog::scanner::Kind;
+use crate::verilog::scanner::{Kind, Token};
 use crate::words::json::Module;
 use crate::words::marks;
 
@@ -19,13 +21,83 @@ pub(super) fn refuse(place: Place, what: &str) -> Result<(), Fault> {
 }
 
 impl Handover<'_> {
+    /// What neither reader gets right.
+    pub(super) fn refuse_ambiguous(&self, unit: &Unit) -> Result<(), Fault> {
+        let (lexemes, mut paths) = (&self.lexemes, FxHashSet::default());
+        for item in lexemes.statements(unit.body.clone()).filter(|item| lexemes.at(item.start).is("defparam")) {
+            for assignment in lexemes.split(item.start + 1..item.end - 1, ",") {
+                let path = lexemes.slice(assignment.start..lexemes.find(assignment.start, "= ;"));
+                if !paths.insert(Vec::from_iter(path.iter().map(|own| own.text))) {
+                    return lexemes.at(assignment.start).place.fail("this parameter has two `defparam`s");
+                }
+            }
+        }
+        for at in unit.body.clone().filter(|&at| lexemes.at(at).is_any("casex casez")) {
+            let is_wild = |own: &&Token| own.kind == Kind::Based && own.text.contains(['x', 'X', 'z', 'Z', '?']);
+            if let Some(number) = lexemes.slice(lexemes.within(at + 1)).iter().find(is_wild) {
+                return number.place.fail("a wildcard in the selector of a `case` cannot be modelled");
+            }
+        }
+        for value in lexemes.procedural_assignments(unit.body.clone()).into_iter().map(|own| own.value) {
+            let choice = value.clone().find(|&at| lexemes.at(at).is_any("? && ||")).unwrap_or(value.end);
+            let steps = |at: usize| {
+                lexemes.at(at).is_any("+ -")
+                    && lexemes.before(at).is(lexemes.at(at).text)
+                    && lexemes.gap(at) == Some("")
+            };
+            if let Some(at) = (choice..value.end).find(|&at| lexemes.at(at).is("=") || steps(at)) {
+                return lexemes.at(at).place.fail("Yosys misreads an assignment within a conditional expression");
+            }
+        }
+        Ok(())
+    }
+
+    /// Of a select of a member, whose range `read_verilog` takes to end at 0.
+    fn refuse_offset_members(&self, members: Range<usize>) -> Result<(), Fault> {
+        let lexemes = &self.lexemes;
+        for name in
+            members.filter(|&at| lexemes.is_name(at) && lexemes.before(at).is("]") && lexemes.at(at - 2).text != "0")
+        {
+            let declared = name..lexemes.find(name, ";");
+            let is_selected = |&at: &usize| {
+                lexemes.before(at).is(".")
+                    && lexemes.at(at + 1).is("[")
+                    && declared.clone().any(|own| lexemes.at(own).text == lexemes.at(at).text)
+            };
+            if let Some(at) = (0..lexemes.tokens.len()).find(is_selected) {
+                return refuse(lexemes.at(at).place, "a select of a member whose range does not end at 0");
+            }
+        }
+        Ok(())
+    }
+
+    /// It keeps six decimal places.
+    fn refuse_rounded(&self, instances: &Instances) -> Result<(), Fault> {
+        let lexemes = &self.lexemes;
+        for (_, value) in lexemes.overrides(instances) {
+            let text = String::from_iter(lexemes.slice(value.clone()).iter().map(|own| own.text));
+            if text.parse::<f64>().is_ok_and(|number| format!("{number:.6}").parse() != Ok(number)) {
+                return refuse(lexemes.at(value.start).place, "a real parameter with more than six decimal places");
+            }
+        }
+        Ok(())
+    }
+
     pub(super) fn refuse_misreads(&self, unit: &Unit, instances: &[Instances]) -> Result<(), Fault> {
+        instances.iter().try_for_each(|own| self.refuse_rounded(own))?;
         let lexemes = &self.lexemes;
         for at in unit.tokens.clone() {
             let token = lexemes.at(at);
             let asks_size = token.is_any("$bits $size $left $right $low $high $dimensions");
-            if token.is("bind") {
-                return refuse(token.place, "`bind`");
+            let enumerates_negative = token.is("enum")
+                && lexemes.at(at + 1).is("{")
+                && lexemes.within(at + 1).any(|own| lexemes.at(own).is("-") && lexemes.before(own).is("="));
+            if token.is_any("bind $unit") {
+                return refuse(token.place, &format!("`{}`", token.text));
+            } else if enumerates_negative {
+                return refuse(token.place, "the sign of an `enum` with no type");
+            } else if token.is_any("struct union") {
+                self.refuse_offset_members(lexemes.within(lexemes.find(at, "{")))?;
             } else if asks_size && lexemes.slice(lexemes.within(at + 1)).iter().any(|own| own.is(".")) {
                 return refuse(token.place, "the size of a member");
             } else if token.is("defparam") {
@@ -34,11 +106,7 @@ impl Handover<'_> {
                 }
             }
         }
-        let is_interface =
-            |at: &usize| lexemes.at(*at).is("interface") || self.sort_of(lexemes.at(*at).text) == Some(Sort::Interface);
-        let port =
-            unit.ports.filter(|_| unit.name == self.top).and_then(|open| lexemes.within(open).find(is_interface));
-        port.map_or(Ok(()), |at| refuse(lexemes.at(at).place, "an interface among the ports of the top module"))
+        Ok(())
     }
 
     /// `creator` names the version.
@@ -57,6 +125,9 @@ impl Handover<'_> {
     fn refuse_overridden(&self, assignment: Range<usize>, instances: &[Instances]) -> Result<(), Fault> {
         let (lexemes, equals) = (&self.lexemes, self.lexemes.find(assignment.start, "= ;"));
         let (instance, parameter) = (lexemes.at(equals.wrapping_sub(3)).text, lexemes.before(equals).text);
+        // A longer path ends in another module.
+        let all = (equals > assignment.start + 3).then(|| lexemes.instances(0..lexemes.tokens.len(), &|_| false));
+        let instances = all.as_deref().unwrap_or(instances);
         let is_named = |own: &&Instances| own.members.iter().any(|member| lexemes.at(member.start).text == instance);
         let mut overrides = instances.iter().filter(is_named).flat_map(|own| lexemes.overrides(own));
         match overrides.any(|(name, _)| name.is_none_or(|own| own == parameter)) {
@@ -112,10 +183,30 @@ impl Handover<'_> {
                 } else if first == net && lexemes.strict.contains(&unit.tokens.start) {
                     return place.fail(format!("`{net}` is not declared"));
                 }
+                let is_loop =
+                    |begin: usize| lexemes.before(lexemes.partner(begin - 1)).is("for") && lexemes.partner(begin) > at;
+                if first == net && (unit.body.start..at).any(|own| lexemes.at(own).is("begin") && is_loop(own)) {
+                    return place.fail(format!(
+                        "`{net}` is not declared, and this Yosys makes one net of it for the whole loop. {NEWER_YOSYS}"
+                    ));
+                }
+                // It gives an `x` for any other bit of such a net.
+                let last = net.rsplit('.').next().unwrap_or(net);
+                let is_selected = |own: usize| lexemes.at(own).text == last && lexemes.at(own + 1).is("[");
+                if module.netnames.get(net).is_some_and(|own| own.bits.len() == 1) && unit.body.clone().any(is_selected)
+                {
+                    return place.fail(format!("`{net}` is not declared"));
+                }
                 let is_connected = first == net && members().any(|member| lexemes.within(member.open).contains(&at));
                 for (_, signal) in module.netnames.0.iter_mut().filter(|(own, _)| own == net) {
                     signal.attributes.set_text(marks::UNDECLARED, if is_connected { "implicit" } else { "unresolved" });
                 }
+            }
+            let rounded = text
+                .strip_prefix("Replacing floating point parameter ")
+                .and_then(|own| own.strip_suffix(" with string."));
+            if let Some(at) = at.filter(|_| rounded.is_some_and(|own| !own.ends_with('0'))) {
+                return refuse(lexemes.at(at).place, "a real parameter with more than six decimal places");
             }
             let resized = text.strip_prefix("Resizing cell port ").and_then(|own| own.strip_suffix(" bits."));
             let Some((pin, widths)) =

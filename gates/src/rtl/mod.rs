@@ -7,6 +7,8 @@
 mod answer;
 mod blocks;
 mod edits;
+mod events;
+mod indices;
 mod lexemes;
 mod literals;
 mod messages;
@@ -14,11 +16,12 @@ mod misreads;
 mod nets;
 mod operands;
 mod outline;
+mod starts;
 mod stubs;
 mod units;
 
 use std::collections::BTreeMap;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 pub use answer::Elaborated;
 use lockstep_netlist::{Diagnostic, Source};
@@ -28,7 +31,7 @@ use self::edits::{Edits, Script};
 use self::lexemes::Lexemes;
 use self::outline::{Sort, Unit};
 use crate::place::Locate;
-use crate::verilog::scanner::Kind;
+use crate::verilog::scanner::{Kind, Token};
 use crate::{Library, Verilog};
 
 pub const NEWER_YOSYS: &str = "Yosys 0.67 and later read SystemVerilog in full: install one, as with `micromamba create -n \
@@ -52,8 +55,8 @@ pub struct Job {
     /// The argument of `-f`.
     pub reader: String,
     pub script: String,
-    /// Where `$readmemh` looks.
-    pub folder: PathBuf,
+    /// Where `$readmemh` may look. Yosys runs in the first of those that have the most of its files.
+    pub folders: Vec<PathBuf>,
     /// The files that it may read there, and whether it may read others too.
     pub data_names: Vec<String>,
     pub has_computed_names: bool,
@@ -97,6 +100,8 @@ pub struct Handover<'a> {
     /// For each box, the parameters that some instance overrides.
     overridden: FxHashMap<&'a str, FxHashSet<&'a str>>,
     edits: Edits,
+    /// Those that may have a sign and fewer than 32 bits.
+    signed_names: FxHashSet<&'a str>,
     /// The modules that are made up: what follows each name, and the token that it is made for.
     stubs: BTreeMap<String, (String, usize)>,
     /// The stub of each cell, and the user's name for each stub that stands for something of theirs.
@@ -136,6 +141,7 @@ impl<'a> Handover<'a> {
             frontend: request.frontend,
             top: request.top,
             is_flattened: false,
+            signed_names: lexemes.narrow_signed_names(),
             verilog,
             lexemes,
             units,
@@ -178,29 +184,37 @@ impl<'a> Handover<'a> {
                 let hierarchy = if self.is_flattened { "" } else { " --keep-hierarchy" };
                 let options = "--no-proc --ignore-timing --ignore-assertions --compat vcs --allow-toplevel-iface-ports \
                     --allow-dup-initial-drivers --timescale 1ns/1ns --unroll-limit 16777216 --max-generate-steps 16777216 \
-                    --max-constexpr-steps 268435456 --error-limit 1";
+                    --max-constexpr-steps 268435456 --error-limit 1 -Wimplicit-net";
                 (format!("slang {options}{hierarchy} --top {top}"), "proc -norom -noopt\nwrite_json\n".into())
             }
             Frontend::Verilog => {
                 let script =
                     format!("hierarchy -top {top}\nproc -norom -noopt\nchformal -remove\ninsbuf\nwrite_json\n");
-                ("verilog -sv -noblackbox -defer".into(), script)
+                // It expands an interface among the top's ports only if it has elaborated both at once.
+                let ports = self.units[self.by_name[self.top]].ports.map_or(0..0, |open| lexemes.within(open));
+                let is_interface = |token: &Token| self.sort_of(token.text) == Some(Sort::Interface);
+                let defer = if lexemes.slice(ports).iter().any(is_interface) { "" } else { " -defer" };
+                (format!("verilog -sv -noblackbox{defer}"), script)
             }
         };
         let tokens = || self.kept.iter().flat_map(|&unit| self.units[unit].tokens.clone());
-        let reads = Vec::from_iter(tokens().filter(|&at| lexemes.at(at).is_any("$readmemh $readmemb")));
+        let reads = Vec::from_iter(tokens().filter(|&at| lexemes.at(at).is_any(starts::READS)));
         let has_computed_names =
             reads.iter().any(|at| lexemes.at(at + 2).kind != Kind::Text || !lexemes.at(at + 3).is(","));
         let named =
             tokens().filter(|&at| has_computed_names || reads.contains(&at.wrapping_sub(2))).map(|at| lexemes.at(at));
         let data_names = named.filter(|token| token.kind == Kind::Text).map(|token| token.text.into()).collect();
-        let folder = self.verilog.texts.files[0].path.parent().map(PathBuf::from).unwrap_or_default();
+        let texts = self.verilog.texts;
+        let callers = reads.iter().map(|&at| texts.position(lexemes.at(at).place).path);
+        let beside = [&*texts.files[0].path].into_iter().chain(callers).filter_map(Path::parent);
+        // A design that reads nothing is the same job wherever it lies.
+        let folders = beside.filter(|_| !reads.is_empty()).chain([Path::new("")]).map(PathBuf::from).collect();
         Job {
             file_name: FILE_NAME,
             text: self.script.text.clone(),
             reader,
             script,
-            folder,
+            folders,
             data_names,
             has_computed_names,
         }

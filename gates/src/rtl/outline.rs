@@ -54,11 +54,17 @@ pub(super) struct Member {
     pub open: usize,
 }
 
+/// One in a block, a function or a task.
+pub(super) struct Assignment {
+    pub target: Range<usize>,
+    /// From after any delay up to the `;`.
+    pub value: Range<usize>,
+}
+
 #[derive(Clone, Copy)]
 pub(super) struct Declaration {
     pub at: usize,
     pub is_input: bool,
-    pub is_signed: bool,
 }
 
 impl<'a> Lexemes<'a> {
@@ -185,6 +191,48 @@ impl<'a> Lexemes<'a> {
         all
     }
 
+    /// The tokens before an `=` that say what is assigned.
+    pub fn target(&self, equals: usize) -> Range<usize> {
+        let mut start = equals;
+        loop {
+            while self.before(start).is("]") && self.partner(start - 1) < start {
+                start = self.partner(start - 1);
+            }
+            start = if self.before(start).is("}") {
+                self.partner(start - 1).min(start - 1)
+            } else {
+                start.saturating_sub(1)
+            };
+            if !self.before(start).is(".") {
+                return start..equals;
+            }
+            start -= 1;
+        }
+    }
+
+    pub fn procedural_assignments(&self, range: Range<usize>) -> Vec<Assignment> {
+        let (mut all, mut at) = (Vec::new(), range.start);
+        while at < range.end {
+            if !self.at(at).is_any("= <=") {
+                at = self.skip(at);
+                continue;
+            }
+            let (target, end) = (self.target(at), self.find(at, ";"));
+            let opener = target.start.wrapping_sub(1);
+            let is_labelled = self.is_name(opener) && self.before(opener).is(":");
+            let is_delayed = self.before(opener).is_any("# @");
+            if is_labelled
+                || is_delayed
+                || self.at(opener).is_any("; begin end endcase else ) : * initial always_comb always_latch")
+            {
+                let start = if self.at(at + 1).is("#") { self.skip(at + 2) } else { at + 1 };
+                all.extend((start < end).then_some(Assignment { target, value: start..end }));
+            }
+            at = end;
+        }
+        all
+    }
+
     /// The first declaration of each name, in whatever scope of the unit. A name that follows a type is declared.
     pub fn declarations(&self, unit: &Unit) -> FxHashMap<&'a str, Declaration> {
         let (mut all, mut depth) = (FxHashMap::<&str, Declaration>::default(), 0);
@@ -195,17 +243,16 @@ impl<'a> Lexemes<'a> {
             depth += token.nesting();
             open = open.filter(|&(own, _)| depth >= own && !token.is(";"));
             let continued = open.filter(|&(own, _)| own == depth).map(|(_, own)| own);
-            let fresh = Declaration { at, is_input: false, is_signed: false };
+            let fresh = Declaration { at, is_input: false };
             if token.is_any(TYPES) {
                 let so_far = continued.filter(|_| !before.is(",")).unwrap_or(fresh);
-                let is_signed = so_far.is_signed || token.is_any("signed byte shortint");
-                open = Some((depth, Declaration { at, is_input: so_far.is_input || token.is("input"), is_signed }));
+                open = Some((depth, Declaration { at, is_input: so_far.is_input || token.is("input") }));
             } else if self.is_name(at) {
                 let follows_type = before.is_any("] }") || before.is_any(TYPES) || self.is_name(at.wrapping_sub(1));
                 if follows_type || continued.is_some() && (before.is_any(", )") || before.kind == Kind::Decimal) {
                     let own = Declaration { at, ..continued.unwrap_or(fresh) };
                     open = Some((depth, own));
-                    all.entry(token.text).or_insert(own).is_signed |= own.is_signed;
+                    all.entry(token.text).or_insert(own);
                 }
             }
         }

@@ -5,6 +5,7 @@ use std::ops::Range;
 use rustc_hash::FxHashSet;
 
 use super::edits::spelt;
+use super::operands::with_sized_decimals;
 use super::outline::{Instances, Sort, Unit};
 use super::{Frontend, Handover, Request};
 use crate::Library;
@@ -53,6 +54,7 @@ impl<'a> Handover<'a> {
                 .fail("a pull on an input cannot be modelled in a design with hierarchical names or interfaces");
         }
         self.warn_of_binds(&seen);
+        self.refuse_outer_defparams(&seen)?;
         // A package has to come before its users, and one from a shelf has been found after them.
         let is_early = |unit: &Unit| {
             unit.sort == Sort::Package
@@ -90,6 +92,23 @@ impl<'a> Handover<'a> {
             }));
     }
 
+    fn refuse_outer_defparams(&self, seen: &FxHashSet<usize>) -> Result<(), Fault> {
+        let lexemes = &self.lexemes;
+        let unused = (0..self.units.len()).filter(|unit| !seen.contains(unit)).map(|unit| &self.units[unit]);
+        let defparams = unused.flat_map(|unit| unit.tokens.clone()).filter(|&at| lexemes.at(at).is("defparam"));
+        let mut paths = defparams.flat_map(|at| lexemes.split(at + 1..lexemes.find(at, ";"), ","));
+        match paths.find(|path| lexemes.at(path.start).text == self.top && !self.is_instance_name(self.top)) {
+            Some(path) => lexemes.at(path.start).place.fail("this `defparam` is outside the design that it changes"),
+            None => Ok(()),
+        }
+    }
+
+    /// Whether the top is instantiated under this name, as a testbench may do.
+    fn is_instance_name(&self, name: &str) -> bool {
+        let all = self.lexemes.instances(0..self.lexemes.tokens.len(), &|_| false);
+        all.iter().flat_map(|own| &own.members).any(|member| self.lexemes.at(member.start).text == name)
+    }
+
     /// Rewrites a unit. Returns those that it uses, and the token of an input that it pulls.
     fn visit(
         &mut self,
@@ -108,19 +127,24 @@ impl<'a> Handover<'a> {
             return Ok((used, None));
         }
         self.refuse_unmodelled(unit)?;
+        self.refuse_timing(unit)?;
+        self.refuse_misloaded(unit)?;
+        self.refuse_ambiguous(unit)?;
         let instances = self.lexemes.instances(unit.body.clone(), &|name| self.is_primitive(name));
         if self.frontend == Frontend::Verilog {
             self.refuse_misreads(unit, &instances)?;
             self.protect_select_writes(unit)?;
+            self.zero_two_valued(unit);
         }
         let is_module = |name: &str| self.sort_of(name) == Some(Sort::Module);
         self.is_flattened |=
             unit.sort == Sort::Interface || self.lexemes.has_hierarchical_names(unit, &instances, &is_module);
         self.bracket_unary_operators(unit);
+        self.size_large_decimals(unit);
+        self.extend_signed_indices(unit)?;
         let (declared, mut pulled) = (self.lexemes.declarations(unit), None);
         if matches!(unit.sort, Sort::Module | Sort::Interface) {
             self.rewrite_literals(unit, &instances);
-            self.extend_signed_indices(unit, &|name| declared.get(name).is_some_and(|own| own.is_signed));
             pulled = self.rewrite_nets(unit, &instances, &declared);
         }
         for own in &instances {
@@ -183,6 +207,7 @@ impl<'a> Handover<'a> {
             self.parameters.push(own.name.into());
             let Some((_, value)) = request.parameters.iter().rfind(|(name, _)| *name == own.name) else { continue };
             let Range { start, end } = own.value;
+            let value = with_sized_decimals(value);
             edits.remove(start..end);
             edits.after(start - 1, [format!("{}{value}", if start == end { "= " } else { "" }).into()]);
         }
@@ -199,10 +224,10 @@ impl<'a> Handover<'a> {
         for &position in &self.kept {
             let tokens = &self.units[position].tokens;
             if position != top || is_recursive {
-                self.script.render(lexemes, &self.edits, tokens.clone(), false);
+                self.script.render(lexemes, &self.edits, tokens.clone(), None);
             }
             if position == top {
-                self.script.render(lexemes, &edits, tokens.clone(), false);
+                self.script.render(lexemes, &edits, tokens.clone(), None);
             }
         }
     }

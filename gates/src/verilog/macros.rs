@@ -9,7 +9,7 @@ pub(super) struct Macro {
 }
 
 /// The length of the string, escaped name or comment that the text begins with, within which nothing else counts.
-pub(super) fn opaque_length(text: &str) -> Option<usize> {
+pub(crate) fn opaque_length(text: &str) -> Option<usize> {
     let bytes = text.as_bytes();
     Some(match bytes {
         [b'"', ..] => {

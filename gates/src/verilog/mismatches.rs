@@ -76,7 +76,7 @@ impl<'a> Reader<'a> {
         match if matches!(token.kind, Kind::Word | Kind::Mark) { token.text } else { "" } {
             "(" | "[" => self.brackets += 1,
             ")" | "]" => self.brackets = self.brackets.saturating_sub(1),
-            "=" | "<=" if is_outer => self.is_value = true,
+            "=" | "<=" | "return" if is_outer => self.is_value = true,
             ";" => (self.is_value, self.is_declaration) = (false, false),
             "endcase" => drop(self.cases.pop()),
             "inside" if is_outer && before.is(")") => self.cases.last_mut().into_iter().for_each(|own| *own = false),
@@ -185,6 +185,7 @@ fn each_mismatch_is_found_and_nothing_else() {
         "always @(posedge a) q <= b; always @(*) t = b; always @* c = b === 1'b1;",
         "always @* casez (c) 2'b1?: q = 1; endcase",
         "always @* case (c) 1: q = a ? 1'bx : 1'bz; default: q = 'x; endcase",
+        "function f; case (c) 0: return 1; default: return 'x; endcase endfunction",
         "always @* case (c) inside 2'b1?: q = 1; endcase",
     ] {
         assert_eq!(found(body), [""; 0], "{body}");

@@ -3,7 +3,7 @@
 mod aliases;
 mod expression;
 pub(crate) mod items;
-mod macros;
+pub(crate) mod macros;
 mod mismatches;
 pub(crate) mod number;
 pub(crate) mod parameters;

@@ -89,7 +89,9 @@ struct Pass<'p, 'a> {
 /// Whether a comment is a pragma that turns synthesis on or off.
 fn translates(comment: &str, rules: Rules) -> Option<bool> {
     let is_current = rules == Rules::Current;
-    let mut words = comment[2..].trim_end_matches("*/").split_ascii_whitespace();
+    let text = comment[2..].trim_end_matches("*/");
+    let mut words =
+        if is_current { text.trim_matches(['/', '*', '.', ';', ' ', '\r']) } else { text }.split_ascii_whitespace();
     let mut word = || words.next().map(|own| if is_current { own.to_ascii_lowercase() } else { own.into() });
     let vendor = word().filter(|word| VENDORS[..if is_current { VENDORS.len() } else { 3 }].contains(&&**word))?;
     let switch = match word()? {
@@ -160,8 +162,11 @@ impl Pass<'_, '_> {
             at += skipped;
             let (rest, here) = (&text[at..], origin.after(at));
             let length = opaque_length(rest).filter(|_| !is_quoted).unwrap_or(1);
-            let is_off =
-                rest.starts_with('/') && length > 1 && translates(&rest[..length], self.shared.rules) == Some(false);
+            let is_heard = self.is_active() || self.shared.rules == Rules::Format4;
+            let is_off = rest.starts_with('/')
+                && length > 1
+                && is_heard
+                && translates(&rest[..length], self.shared.rules) == Some(false);
             let name = &rest[1..][..rest.bytes().skip(1).take_while(|&byte| is_word(byte)).count().min(256)];
             let quoting = [("`\"", "\""), ("`\\`\"", "\\\"")].into_iter().find(|(mark, _)| rest.starts_with(mark));
             let is_obeyed = rest.starts_with('`') && (quoting.is_some() && origin.is_macro || self.knows(name));
@@ -187,15 +192,29 @@ impl Pass<'_, '_> {
         Ok(copied > 0)
     }
 
-    /// The length of the text up to the end of the comment that turns synthesis on again.
+    /// The length of the text up to the end of the comment that turns synthesis on again. A doubt about where that is
+    /// could hide logic, so it is an error.
     fn untranslated(&mut self, text: &str, here: Origin) -> Result<usize, Fault> {
-        let mut at = 0;
-        while let Some(slash) = text[at..].find('/') {
-            let length = opaque_length(&text[at + slash..]).unwrap_or(1);
-            at += slash + length;
-            if length > 1 && translates(&text[at - length..at], self.shared.rules) == Some(true) {
-                self.emit(" ", here);
-                return Ok(at);
+        let (mut at, rules) = (opaque_length(text).unwrap_or(0), self.shared.rules);
+        let is_current = rules == Rules::Current;
+        let may_be_prose = text[2..at].trim_end_matches("*/").split_ascii_whitespace().count() > 3;
+        while let Some(skipped) = text[at..].find(|own| own == '/' || own == '"' && is_current) {
+            let start = at + skipped;
+            at = start + opaque_length(&text[start..]).unwrap_or(1);
+            let Some(comment) = Some(&text[start..at]).filter(|own| own.len() > 1 && own.starts_with('/')) else {
+                continue;
+            };
+            let place = here.after(start).place;
+            match translates(comment, rules) {
+                Some(true) => {
+                    self.emit(" ", here);
+                    return Ok(at);
+                }
+                Some(false) if is_current && may_be_prose => break,
+                None if is_current && comment.to_ascii_lowercase().contains("translate_on") => {
+                    return place.fail("this may or may not end a `translate_off`; write `// synthesis translate_on`");
+                }
+                _ => {}
             }
         }
         here.place.fail("this `translate_off` has no `translate_on`")

@@ -1,7 +1,9 @@
 //! The few `always` and `initial` blocks that netlists have: plain flops, latches and start values.
 
+use super::number::Number;
 use super::parser::Parser;
 use super::syntax::{Assignment, Expression, ExpressionId, Item, Operator, Process, Statement};
+use crate::Rules;
 use crate::place::Fault;
 
 const UNUSUAL: &str = "this block is more than a plain flop or latch";
@@ -51,9 +53,10 @@ impl Parser<'_> {
                 }
             }
         }
+        let first = self.module.expressions.len();
         let process = match edges.is_empty() {
             true => self.statement(&["=", "<="]).map(|body| self.latch(body))?,
-            false => self.statement(&["<="]).map(|body| self.flop(edges, body).filter(|_| !has_levels))?,
+            false => self.statement(&["<="]).map(|body| self.flop(edges, body, first).filter(|_| !has_levels))?,
         };
         let Some(process) = process else { return keyword.place.beyond(UNUSUAL) };
         self.module.items.push((Item::Process(Box::new(process)), keyword.place));
@@ -71,8 +74,14 @@ impl Parser<'_> {
         Some(Process { at_once, clocked: None })
     }
 
-    /// All edges but one are those of the leading conditions, and that one is the clock.
-    fn flop(&mut self, mut edges: Vec<(bool, ExpressionId)>, mut body: Vec<Statement>) -> Option<Process> {
+    /// All edges but one are those of the leading conditions, and that one is the clock. The body, whose expressions
+    /// begin at `first`, sees the clock's new value.
+    fn flop(
+        &mut self,
+        mut edges: Vec<(bool, ExpressionId)>,
+        mut body: Vec<Statement>,
+        first: usize,
+    ) -> Option<Process> {
         let mut at_once = Vec::new();
         while edges.len() > 1 {
             let (condition, assignments, otherwise) = branch(body)?;
@@ -82,6 +91,12 @@ impl Parser<'_> {
             body = otherwise;
         }
         let (falls, clock) = edges[0];
+        for id in (first..self.module.expressions.len()).filter(|_| self.rules == Rules::Current) {
+            if self.is_same(ExpressionId(id as u32), clock) {
+                let level = Number::parse(Some("1"), Some(if falls { "'b0" } else { "'b1" }))?;
+                self.module.expressions[id] = Expression::Constant(level.into());
+            }
+        }
         Some(Process { at_once, clocked: Some((if falls { self.add(Expression::Not(clock)) } else { clock }, body)) })
     }
 

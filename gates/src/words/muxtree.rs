@@ -44,7 +44,8 @@ fn same_selects(module: &Module) -> FxHashMap<Bit, Bit> {
     let (mut same, mut firsts) = (FxHashMap::default(), FxHashMap::default());
     for kind in ["$eq", "$reduce_or"] {
         for (_, cell) in module.cells.iter().filter(|(name, cell)| name.starts_with(GENERATED) && cell.kind == kind) {
-            let operands = ["A", "B"].map(|pin| Vec::from_iter(cell.pin(pin).iter().map(|bit| *same.get(bit).unwrap_or(bit))));
+            let operands =
+                ["A", "B"].map(|pin| Vec::from_iter(cell.pin(pin).iter().map(|bit| *same.get(bit).unwrap_or(bit))));
             if let &[output] = cell.pin("Y")
                 && operands.iter().flatten().all(|bit| !matches!(bit, Bit::X | Bit::Z))
                 && !cell.parameters.is_set("A_SIGNED")
@@ -105,7 +106,8 @@ impl Module {
         while let Some(reader) = ready.pop() {
             let behind = guards[reader].clone();
             for (bits, own) in arms(cells[reader], same) {
-                let passed = behind.as_ref().map(|behind| Vec::from_iter(own.iter().chain(behind).copied().take(MAX_GUARDS)));
+                let passed =
+                    behind.as_ref().map(|behind| Vec::from_iter(own.iter().chain(behind).copied().take(MAX_GUARDS)));
                 for CellId(driver) in drivers_of(bits) {
                     match (&mut guards[driver], &passed) {
                         (_, None) => {}
@@ -133,14 +135,17 @@ impl Module {
         }
         let same = same_selects(self);
         let guards = self.guards(&same);
-        for ((_, cell), guards) in self.cells.0.iter_mut().zip(guards).filter(|((name, cell), _)| may_be_dead(name, cell)) {
+        for ((_, cell), guards) in
+            self.cells.0.iter_mut().zip(guards).filter(|((name, cell), _)| may_be_dead(name, cell))
+        {
             let needs = |select: &Bit, value: bool| guards.contains(&(*same.get(select).unwrap_or(select), value));
             let arms = cell.pin("B").chunks(cell.pin("Y").len()).zip(cell.pin("S"));
             let live = Vec::from_iter(arms.filter(|(arm, select)| !has_x(arm) || !needs(select, false)));
             let taken = live.iter().find(|(_, select)| needs(select, true) && has_x(cell.pin("A")));
             let otherwise = taken.map_or(cell.pin("A"), |(arm, _)| arm).to_vec();
             let is_wire = live.len() == usize::from(taken.is_some());
-            let (chosen, selects) = (live.iter().flat_map(|(arm, _)| *arm).copied().collect(), live.iter().map(|own| *own.1).collect());
+            let (chosen, selects) =
+                (live.iter().flat_map(|(arm, _)| *arm).copied().collect(), live.iter().map(|own| *own.1).collect());
             cell.connections.set("A", otherwise);
             if is_wire {
                 cell.kind = "$buf".into();

@@ -117,7 +117,7 @@ impl Source {
         let head = self.head();
         let opens = |marks: &[&str]| marks.iter().any(|mark| head.starts_with(mark));
         let has_name = ["v", "sv", "vg", "gv", "vh", "svh"].contains(&&*self.extension());
-        let words = ["//", "/*", "(*", "`", "module ", "module\t", "package ", "interface "];
+        let words = ["//", "/*", "(*", "`", "module ", "module\t", "package ", "interface ", "primitive "];
         opens(&words) && self.extension() != "bench" && !self.is_file_list()
             || has_name && !opens(&["aig ", "aag ", ".", "#", "{", "input(", "input ("])
     }

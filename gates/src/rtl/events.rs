@@ -1,0 +1,125 @@
+//! What a block waits for: its clock, its asynchronous controls, and the timing that cannot be modelled.
+
+use std::ops::Range;
+
+use super::edits::{Level, Piece};
+use super::lexemes::Lexemes;
+use super::outline::Unit;
+use super::{Frontend, Handover};
+use crate::place::Fault;
+use crate::words::marks::PREFIX;
+
+pub(super) const BLOCKS: &str = "always always_comb always_ff always_latch initial";
+
+struct Edge {
+    /// From `posedge` or `negedge` on.
+    tokens: Range<usize>,
+    /// The signal, and its value after the edge.
+    after: Level,
+}
+
+impl Lexemes<'_> {
+    /// `None` unless the block waits for edges alone.
+    fn edges(&self, block: usize) -> Option<Vec<Edge>> {
+        let list = Some(block + 2).filter(|&open| self.before(open).is("@") && self.at(open).is("("))?;
+        let edge = |tokens: Range<usize>| {
+            let mut signal = tokens.start + 1..self.find(tokens.start, "iff or , )").min(tokens.end);
+            while self.at(signal.start).is("(") && self.skip(signal.start) == signal.end {
+                signal = self.within(signal.start);
+            }
+            let keyword = self.at(tokens.start);
+            let is_edge = keyword.is_any("posedge negedge") && !signal.is_empty();
+            is_edge.then(|| Edge { tokens, after: Level { signal, value: keyword.is("posedge") } })
+        };
+        self.split(self.within(list), "or ,").into_iter().map(edge).collect()
+    }
+
+    pub(super) fn is_clocked(&self, block: usize) -> bool {
+        self.edges(block).is_some_and(|edges| !edges.is_empty())
+    }
+
+    /// Whether the signal stands here whole, as one operand.
+    pub(super) fn mentions(&self, signal: &Range<usize>, at: usize) -> bool {
+        let (own, end) = (self.slice(signal.clone()), at + signal.len());
+        let is_enclosed = self.before(at).is("(") && self.at(end).is(")");
+        own.iter().zip(at..).all(|(token, at)| (token.kind, token.text) == (self.at(at).kind, self.at(at).text))
+            && !self.before(at).is_any(". :: posedge negedge")
+            && !self.at(end).is_any("[ . :: ( =")
+            && (is_enclosed || self.is_name(signal.start) && self.operand_end(signal.start) == signal.end)
+    }
+}
+
+impl Handover<'_> {
+    /// The clock is the edge that the block does not ask about, or asks about last. In the block it has its new value.
+    pub(super) fn rewrite_events(&mut self, block: Range<usize>) -> Option<()> {
+        let lexemes = &self.lexemes;
+        let (mut edges, body) = (lexemes.edges(block.start)?, lexemes.skip(block.start + 2)..block.end);
+        let first_mention = |edge: &Edge| body.clone().find(|&at| lexemes.mentions(&edge.after.signal, at));
+        edges.sort_by_cached_key(|edge| first_mention(edge).unwrap_or(usize::MAX));
+        let clock = edges.pop().filter(|_| edges.iter().all(|control| first_mention(control).is_some()))?;
+        let is_target = |at: usize| lexemes.at(at + clock.after.signal.len()).is("<=");
+        for at in body.clone().filter(|&at| lexemes.mentions(&clock.after.signal, at) && !is_target(at)) {
+            self.edits.replace(at..at + clock.after.signal.len(), [clock.after.literal().into()]);
+        }
+        if !edges.is_empty() && self.frontend == Frontend::Slang {
+            self.merge_controls(block.start..body.end, clock, &edges);
+        }
+        Some(())
+    }
+
+    /// `read_slang` takes only one asynchronous control, in a leading `if`, and forgets a variable that only the reset
+    /// assigns. So the block gets one control, `r | s`, and under that it runs with `r` active, or else with `s`.
+    fn merge_controls(&mut self, block: Range<usize>, clock: Edge, controls: &[Edge]) {
+        let (lexemes, open, load) = (&self.lexemes, block.start + 2, format!("{PREFIX}load{}", block.start));
+        let mut declaration: Vec<Piece> = vec![format!("wire {load} = 1'b0").into()];
+        let mut head =
+            vec!["(".into(), Piece::Copy(clock.tokens), format!("or posedge {load}) if ({load}) begin").into()];
+        let mut levels = Vec::new();
+        for (position, Edge { after, .. }) in controls.iter().enumerate() {
+            let is_active =
+                [if after.value { "(" } else { "~(" }.into(), Piece::Copy(after.signal.clone()), ")".into()];
+            declaration.extend(["|".into()].into_iter().chain(is_active.clone()));
+            let has_others = position + 1 < controls.len();
+            head.extend(["if (".into()].into_iter().chain(is_active).chain([")".into()]).filter(|_| has_others));
+            let body =
+                Piece::CopyAt(lexemes.skip(open)..block.end, [&levels[..], std::slice::from_ref(after)].concat());
+            head.extend(["begin".into(), body, if has_others { "end else" } else { "end end else" }.into()]);
+            levels.push(Level { value: !after.value, ..after.clone() });
+        }
+        if lexemes.before(block.start).is_any(") else :") {
+            self.edits.before(block.start, ["begin".into()]);
+            self.edits.after(block.end - 1, ["end".into()]);
+        }
+        self.edits.before(block.start, declaration.into_iter().chain([";".into()]));
+        self.edits.replace(open..open + 1, head);
+        self.edits.hide(open + 1..lexemes.skip(open));
+    }
+
+    /// The readers pass over all timing within a block. That is right only for a delay that orders nothing.
+    pub(super) fn refuse_timing(&self, unit: &Unit) -> Result<(), Fault> {
+        let (lexemes, mut end) = (&self.lexemes, 0);
+        for start in unit.body.clone().filter(|&at| lexemes.at(at).is_any(BLOCKS) || lexemes.at(at).is("task")) {
+            if start < end {
+                continue;
+            }
+            end = lexemes.statement_end(start);
+            let name = lexemes.before(lexemes.find(start, "( ;")).text;
+            let is_called = || unit.body.clone().any(|at| !(start..end).contains(&at) && lexemes.at(at).text == name);
+            let (mut at, mut delay) = (start + 1 + usize::from(lexemes.at(start).text.starts_with("always")), None);
+            while at < end {
+                let token = lexemes.at(at);
+                if token.is("@") && (!lexemes.at(start).is("task") || is_called()) {
+                    return token.place.fail("a block that waits anywhere but at its `always` cannot be modelled");
+                } else if let Some(delay) = delay.filter(|_| token.is_any("= <=") && lexemes.at(start).is("initial")) {
+                    return lexemes
+                        .at(delay)
+                        .place
+                        .fail("an `initial` block that assigns after a delay cannot be modelled");
+                }
+                delay = delay.or((token.is("#") && lexemes.at(at + 1).text != "0").then_some(at));
+                at = lexemes.skip(at);
+            }
+        }
+        Ok(())
+    }
+}

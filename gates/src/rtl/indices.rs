@@ -1,0 +1,136 @@
+//! Rewrites the indices and the writes at an index that a reader would take with the wrong sign.
+
+use std::cell::LazyCell;
+use std::ops::Range;
+
+use rustc_hash::FxHashSet;
+
+use super::Handover;
+use super::edits::Piece;
+use super::lexemes::Lexemes;
+use super::misreads::refuse;
+use super::outline::Unit;
+use crate::place::Fault;
+use crate::verilog::scanner::{Kind, Token};
+
+/// An index is written twice, so those within each other multiply.
+const MAX_NESTING: usize = 6;
+
+impl<'a> Lexemes<'a> {
+    /// Every name that can stand for something with a sign and fewer than 32 bits, and some others.
+    pub(super) fn narrow_signed_names(&self) -> FxHashSet<&'a str> {
+        let (mut types, mut names) = (FxHashSet::default(), FxHashSet::default());
+        // A package from a shelf comes after its users.
+        for _ in 0..2 {
+            let (mut is_signed, mut is_type) = (false, false);
+            for (at, token) in self.tokens.iter().enumerate() {
+                match token.text {
+                    ";" => (is_signed, is_type) = (false, false),
+                    "input" | "output" | "inout" => is_signed = false,
+                    "signed" | "byte" | "shortint" => is_signed = true,
+                    "typedef" => is_type = true,
+                    text if self.before(at).is("type") && !names.is_empty() => drop(types.insert(text)),
+                    text if is_signed && self.is_name(at) && self.at(at + 1).is_any("; , ) = [ (") => {
+                        if is_type { &mut types } else { &mut names }.insert(text);
+                    }
+                    text => is_signed |= !types.is_empty() && types.contains(text),
+                }
+                // The members of a `typedef struct` end with their own `;`.
+                names.extend((is_signed && is_type && self.is_name(at)).then_some(token.text));
+            }
+        }
+        names
+    }
+
+    /// The parameters, and the variables of loops, which are unrolled.
+    pub(super) fn constant_names(&self, unit: &Unit) -> FxHashSet<&str> {
+        let heads = unit.tokens.clone().filter(|&at| self.at(at).is_any("for parameter localparam"));
+        let declarations = heads.flat_map(|at| {
+            let start = at + 1 + usize::from(self.at(at).is("for"));
+            self.split(start..self.find(start, "; )"), ",")
+        });
+        declarations.map(|own| self.before(self.find(own.start, "= ; , )")).text).collect()
+    }
+}
+
+impl Handover<'_> {
+    /// Gives the expression one more bit, which is its sign if it has one. Its value stays, whatever its type.
+    fn widen(&mut self, value: Range<usize>, rest: impl IntoIterator<Item = Piece>) {
+        self.edits
+            .after(value.start - 1, ["$signed({(".into(), Piece::Copy(value.clone()), ") < 1'sb0, $unsigned(".into()]);
+        self.edits.before(value.end, [")})".into()].into_iter().chain(rest));
+    }
+
+    /// Both readers drop the sign of a memory's index, so a narrow one that is negative would hit a word. It is extended.
+    pub(super) fn extend_signed_indices(&mut self, unit: &Unit) -> Result<(), Fault> {
+        let mut enclosing: Vec<usize> = Vec::new();
+        for open in unit.body.clone() {
+            let lexemes = &self.lexemes;
+            if !lexemes.at(open).is("[") || !lexemes.is_name(open - 1) && !lexemes.before(open).is("]") {
+                continue;
+            }
+            let index = lexemes.within(open);
+            let outer = std::iter::successors(Some(index.start), |&at| {
+                Some(if lexemes.at(at).is("[") { lexemes.skip(at) } else { at + 1 })
+            });
+            let outer = Vec::from_iter(outer.take_while(|&at| at < index.end).map(|at| lexemes.at(at)));
+            let count = |marks: &str| outer.iter().filter(|own| own.is_any(marks)).count();
+            let has_sign = |own: &Token| match own.kind {
+                Kind::Based => own.text.to_ascii_lowercase().starts_with("'s"),
+                _ => own.is_any("$signed signed") || self.signed_names.contains(own.text),
+            };
+            if count(": +: -:") == count("?") && outer.iter().any(has_sign) {
+                enclosing.retain(|&end| end > open);
+                enclosing.push(index.end);
+                if enclosing.len() > MAX_NESTING {
+                    return lexemes
+                        .at(open)
+                        .place
+                        .fail(format!("signed indices are nested more than {MAX_NESTING} deep"));
+                }
+                self.widen(index, ["+ 0".into()]);
+            }
+        }
+        Ok(())
+    }
+
+    /// `read_verilog` writes to a select with a variable index by masking. So the value loses its sign and the low end of
+    /// a `-:` wraps round, which casts prevent, and each `z` in the variable becomes an `x`, which is refused.
+    pub(super) fn protect_select_writes(&mut self, unit: &Unit) -> Result<(), Fault> {
+        let (assignments, lexemes) = (self.lexemes.procedural_assignments(unit.body.clone()), &self.lexemes);
+        let is_z = |token: &Token| token.kind == Kind::Based && token.text.contains(['z', 'Z', '?']);
+        let floating = assignments.iter().filter(|own| lexemes.slice(own.value.clone()).iter().any(is_z));
+        let floating = FxHashSet::from_iter(floating.map(|own| lexemes.at(own.target.start).text));
+        let (constants, mut downward) = (LazyCell::new(|| lexemes.constant_names(unit)), Vec::new());
+        for own in assignments.iter().filter(|own| lexemes.before(own.target.end).is("]")) {
+            let (variable, open) = (lexemes.at(own.target.start), lexemes.partner(own.target.end - 1));
+            let select = lexemes.within(open);
+            if !select.clone().any(|at| lexemes.is_name(at) && !constants.contains(lexemes.at(at).text)) {
+                continue;
+            } else if floating.contains(variable.text) {
+                return refuse(variable.place, "a write at a variable index to what can hold a `z`");
+            } else if lexemes.at(open.wrapping_sub(2)).is(".") {
+                return refuse(variable.place, "a write at a variable index to a member");
+            }
+            // In one bit, the sign shows only if a higher bit can move down.
+            let sign_shows = lexemes.slice(own.value.clone()).iter().any(|own| own.is_any(">> >>> / % **"));
+            let width = match &lexemes.split(select, "+: -:")[..] {
+                [base, width] => {
+                    downward.extend(lexemes.at(base.end).is("-:").then(|| (base.clone(), width.clone())));
+                    vec![Piece::Copy(width.clone())]
+                }
+                _ if sign_shows => vec!["$bits(".into(), Piece::Copy(own.target.clone()), ")".into()],
+                _ => continue,
+            };
+            self.edits.after(own.value.start - 1, ["$unsigned(1'b1 ? (".into()]);
+            let zeros = [") : $signed({(".into()].into_iter().chain(width).chain(["){1'b0}}))".into()]);
+            self.edits.before(own.value.end, zeros);
+        }
+        drop(constants);
+        for (base, width) in downward {
+            self.edits.replace(base.end..base.end + 1, ["+:".into()]);
+            self.widen(base, ["+ 1 - $signed({1'b0, $unsigned(".into(), Piece::Copy(width), ")})".into()]);
+        }
+        Ok(())
+    }
+}
