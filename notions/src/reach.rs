@@ -17,8 +17,8 @@ use crate::{Formula, Stopped};
 const IDLE_ROUNDS: usize = 8;
 /// Of one query.
 const CONFLICTS: u32 = 100;
-/// A round of simulation counts for the nodes of the design. A query that does not succeed counts for the solver's
-/// variables times the former factor, and building a formula for the nodes times the latter.
+/// A round of simulation counts for the nodes of the design, and a query for the solver's variables. One that does not
+/// succeed counts for those times the former factor, and building a formula for the nodes times the latter.
 const MAX_WORK: usize = 1 << 28;
 const WORK_FACTORS: (usize, usize) = (64, 128);
 
@@ -137,7 +137,7 @@ impl Reach<'_> {
             let is_asked = may_end && findings.work <= MAX_WORK / 2;
             let ask = || {
                 let is_false = matches!(formula.solve_within(&[flag], &[], Some(CONFLICTS)), Ok(None));
-                findings.work += if is_false { 0 } else { WORK_FACTORS.0 * formula.variables() };
+                findings.work += formula.variables() * if is_false { 1 } else { WORK_FACTORS.0 };
                 is_false
             };
             flags[node] = if is_asked && *asked.entry(flag).or_insert_with(ask) { Lit::FALSE } else { flag };
@@ -165,6 +165,7 @@ impl Reach<'_> {
                 }
                 let answer =
                     formula.solve_within(&[flag], &leaves, (self.rules == Rules::Current).then_some(CONFLICTS));
+                findings.work += formula.variables();
                 let Some(solution) = answer.unwrap_or(Some(Vec::new())) else { continue };
                 findings.work += WORK_FACTORS.0 * formula.variables();
                 self.explore(&mut findings, &solution);

@@ -98,6 +98,11 @@ fn these_are_refused() {
             ),
             ("logic [7:0] t, k; assign y = t; always_comb begin t = b; k = «a[0] ? t++ : 0¦t++»; end", "conditional"),
             ("if (1) begin : g wire [3:0] n = b; end leaf u («n¦a», y);", "`n` is not declared"),
+            (
+                "reg q; assign y = q; always @(posedge clk) if (rst) q <= a; always @(posedge clk) if (b) q <= «0¦1»;",
+                "two drivers",
+            ),
+            ("reg q; assign y = q; always @* if (rst) q = a; always @* if (b) q = «0¦1»;", "two drivers"),
             ("assign y = «misspelt[1]¦a»;", "misspelt"),
             (
                 "\n// synopsys translate_off\n// translate_on\nassign y = «a¦b»;\n// synopsys translate_on",

@@ -120,6 +120,27 @@ fn unique_and_priority_excuse_only_what_they_exclude() {
 }
 
 #[test]
+fn a_full_case_excuses_the_same_variables_with_either_reader() {
+    with_each_reader(|_| {
+        for (event, mark, excused) in [("*", "=", 3), ("(posedge a[3])", "=", 3), ("(posedge a[3])", "<=", 2)] {
+            let body = format!(
+                "reg p, q, r; assign y = {{r, q, p}};
+                 always @{event} begin p = 0; q = 0; r = 0; case (k) // synopsys full_case
+                   0: begin p = a[0]; q = a[1]; r = 1; end
+                   1, 2: begin if (a[2]) p = 1; else p = a[1]; if (a[0]) q = 1; end
+                 endcase end"
+            );
+            let body = body.replacen(" = ", "=", 1).replace(" = ", mark);
+            assert_eq!(
+                Pair::of(PORTS, &body, &body).json("")["excusable"],
+                serde_json::json!(["y[0]", "y[1]", "y[2]"][..excused]),
+                "{body}"
+            );
+        }
+    });
+}
+
+#[test]
 fn an_assertion_that_is_not_used_gets_a_warning() {
     with_each_reader(|_| {
         for statement in [
@@ -154,6 +175,17 @@ fn a_message_has_the_users_file_line_and_column() {
     });
 }
 
+/// The search for where an X goes gives up on this one, so it passes with no warning only if they are dropped before.
+#[test]
+fn the_unknowns_that_yosys_adds_to_a_write_port_are_dropped() {
+    let ports = "input clk, en, we, input [9:0] at, input [15:0] d, output reg [15:0] q";
+    let body = "reg [15:0] m [0:1023]; always @(posedge clk) if (en) begin if (we) m[at] <= d; else q <= m[at]; end";
+    with_each_reader(|_| {
+        let report = Pair::of(ports, body, body).0.json("check spec.v impl.v");
+        assert!(report["verdict"] == "equivalent" && report["warnings"] == serde_json::json!([]), "{report}");
+    });
+}
+
 #[test]
 fn a_memory_too_large_for_flops_is_compared_at_its_ports() {
     let ports = "input clk, we, input [19:0] at, input [31:0] d, output reg [31:0] q";
@@ -165,6 +197,7 @@ fn a_memory_too_large_for_flops_is_compared_at_its_ports() {
     with_each_reader(|_| {
         let report = |enable: &str, read: &str| Pair::of(ports, &memory("we", "m[at]"), &memory(enable, read)).json("");
         let same = report("!(!we)", "m[at] + 0");
+        assert_eq!(same["warnings"], serde_json::json!([]));
         assert!(same["verdict"] == "equivalent" && same["flops"]["spec"] == 32, "{same}");
         // Other traffic at a port need not show at an output, so it is no proof of a difference.
         for other in [report("we && d != 77", "m[at]"), report("we", "m[at ^ 1]"), report("we", "m[at] & ~1")] {

@@ -117,7 +117,8 @@ impl<'a> Drives<'a> {
                 continue;
             }
             match self.wiring.driver(net) {
-                Driver::Floating | Driver::Switched => return true,
+                Driver::Floating => return true,
+                Driver::Switched if !self.switches_of(net).is_empty() => return true,
                 Driver::Store(id) => {
                     let store = &self.wiring.stores[id.0 as usize];
                     stack.extend(store.origin.instance.is_none().then_some(store.controls.data));

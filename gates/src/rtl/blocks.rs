@@ -5,26 +5,9 @@ use std::ops::Range;
 use super::events::BLOCKS;
 use super::outline::{Assignment, Sort, Unit};
 use super::{Frontend, Handover};
-use crate::verilog::macros::opaque_length;
 use crate::verilog::process::SILENT_TASKS;
 use crate::verilog::scanner::Kind;
 use crate::words::marks::PREFIX;
-
-const VENDORS: [&str; 2] = ["synopsys", "synthesis"];
-
-/// The words of the comments in a gap that are pragmas, such as `// synopsys full_case parallel_case`. Prose is none.
-fn pragmas(gap: &str) -> Vec<&str> {
-    let (mut rest, mut all) = (gap.trim_start(), Vec::new());
-    while let Some(length) = opaque_length(rest).filter(|_| rest.starts_with('/')) {
-        let mut words =
-            rest[2..length].trim_end_matches("*/").split([' ', '\t', '\r', '\n', ',']).filter(|own| !own.is_empty());
-        if words.next().is_some_and(|vendor| VENDORS.contains(&vendor)) {
-            all.extend(words.take_while(|own| own.contains('_') || VENDORS.contains(own)));
-        }
-        rest = rest[length..].trim_start();
-    }
-    all
-}
 
 impl Handover<'_> {
     pub(super) fn rewrite_blocks(&mut self, unit: &Unit) {
@@ -42,7 +25,7 @@ impl Handover<'_> {
             } else if token.is("repeat") && self.lexemes.at(at + 1).is("(") && self.frontend == Frontend::Slang {
                 self.count_repeats(at);
             } else if token.is_any("case casex casez") {
-                self.case_pragmas(at);
+                self.case_pragmas(unit, at);
             } else if token.is("if") && self.lexemes.before(at).is_any("unique unique0 priority") {
                 self.edits.replace(at - 1..at, []);
             } else if let Some(kept) = self.lexemes.attributes.get(&at) {
@@ -91,28 +74,6 @@ impl Handover<'_> {
             };
             self.edits.before(range.start, [rest.into()]);
         }
-    }
-
-    /// `full_case` and `parallel_case`, as a comment, an attribute or a keyword, in the form that the reader takes.
-    fn case_pragmas(&mut self, at: usize) {
-        let (lexemes, keyword) = (&self.lexemes, self.lexemes.before(at));
-        let start = at - usize::from(keyword.is_any("unique unique0 priority"));
-        let comments = pragmas(lexemes.gap(lexemes.skip(at + 1)).unwrap_or_default());
-        let attributes =
-            Vec::from_iter([start, at].into_iter().filter_map(|own| lexemes.attributes.get(&own)).flatten());
-        let is_set = |attribute: &str, pragma: &str| {
-            let (name, value) = attribute.split_once('=').unwrap_or((attribute, "1"));
-            name.trim() == pragma && ["1", "1'b1"].contains(&value.trim())
-        };
-        let says = |pragma: &str| comments.contains(&pragma) || attributes.iter().any(|own| is_set(own, pragma));
-        let is_full = keyword.is_any("unique priority") || says("full_case");
-        let is_parallel = keyword.is_any("unique unique0") || says("parallel_case");
-        let forms = match self.frontend {
-            Frontend::Slang => ["", "priority", "unique0", "unique"],
-            Frontend::Verilog => ["", "(* full_case *)", "(* parallel_case *)", "(* full_case, parallel_case *)"],
-        };
-        self.edits.replace(start..at, []);
-        self.edits.before(at, [forms[usize::from(is_full) + 2 * usize::from(is_parallel)].into()]);
     }
 
     /// `read_slang` has no `repeat`.

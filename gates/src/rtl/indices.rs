@@ -3,7 +3,7 @@
 use std::cell::LazyCell;
 use std::ops::Range;
 
-use rustc_hash::FxHashSet;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Handover;
 use super::edits::Piece;
@@ -42,14 +42,14 @@ impl<'a> Lexemes<'a> {
         names
     }
 
-    /// The parameters, and the variables of loops, which are unrolled.
-    pub(super) fn constant_names(&self, unit: &Unit) -> FxHashSet<&str> {
+    /// The parameters and the variables of loops, which are unrolled. Each has whether it is of a loop.
+    pub(super) fn constant_names(&self, unit: &Unit) -> FxHashMap<&str, bool> {
         let heads = unit.tokens.clone().filter(|&at| self.at(at).is_any("for parameter localparam"));
         let declarations = heads.flat_map(|at| {
             let start = at + 1 + usize::from(self.at(at).is("for"));
-            self.split(start..self.find(start, "; )"), ",")
+            self.split(start..self.find(start, "; )"), ",").into_iter().map(move |own| (own, self.at(at).is("for")))
         });
-        declarations.map(|own| self.before(self.find(own.start, "= ; , )")).text).collect()
+        declarations.map(|(own, is_looped)| (self.before(self.find(own.start, "= ; , )")).text, is_looped)).collect()
     }
 }
 
@@ -105,7 +105,7 @@ impl Handover<'_> {
         for own in assignments.iter().filter(|own| lexemes.before(own.target.end).is("]")) {
             let (variable, open) = (lexemes.at(own.target.start), lexemes.partner(own.target.end - 1));
             let select = lexemes.within(open);
-            if !select.clone().any(|at| lexemes.is_name(at) && !constants.contains(lexemes.at(at).text)) {
+            if !select.clone().any(|at| lexemes.is_name(at) && !constants.contains_key(lexemes.at(at).text)) {
                 continue;
             } else if floating.contains(variable.text) {
                 return refuse(variable.place, "a write at a variable index to what can hold a `z`");

@@ -6,6 +6,7 @@
 
 mod answer;
 mod blocks;
+mod cases;
 mod edits;
 mod events;
 mod indices;

@@ -4,7 +4,9 @@
 //! processor, and none can show. A cell's *guards* are the selects that every path from it to a named signal, a flop or
 //! an instance has to pass. An arm that contradicts them is never looked at, so it may have any value.
 
-use rustc_hash::FxHashMap;
+use std::cell::LazyCell;
+
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::json::{Bit, Cell, Module};
 
@@ -26,7 +28,7 @@ impl Cell {
     /// Whether `Y` is a function of its other pins, and it has no other effect.
     fn is_operator(&self) -> bool {
         let is_built_in = |name: &str| name.bytes().all(|own| own.is_ascii_lowercase() || own == b'_');
-        self.kind.strip_prefix('$').is_some_and(is_built_in)
+        (self.kind.strip_prefix('$').is_some_and(is_built_in) || self.kind == "$_BUF_")
             && !self.pin("Y").is_empty()
             && self.connections.iter().all(|(pin, _)| ["A", "B", "S", "Y"].contains(&pin))
     }
@@ -57,7 +59,45 @@ fn same_selects(module: &Module) -> FxHashMap<Bit, Bit> {
     same
 }
 
-/// The bits that a cell reads, each run with the guards that the cell itself puts on it.
+/// What has to hold for a bit to be 1, as far as the multiplexers that make it of zeros tell.
+fn conditions(mut bit: Bit, muxes: &FxHashMap<Bit, (&Cell, usize)>, same: &FxHashMap<Bit, Bit>) -> Vec<Guard> {
+    let mut all = Vec::new();
+    while let Some(&(cell, place)) = muxes.get(&bit).filter(|_| all.len() < MAX_GUARDS) {
+        let is_excluded = |guards: &[Guard]| guards.iter().any(|&(select, value)| all.contains(&(select, !value)));
+        let mut live = arms(cell, same)
+            .into_iter()
+            .skip(1)
+            .filter(|(arm, guards)| arm[place] != Bit::Value(false) && !is_excluded(guards));
+        let (Some((arm, guards)), None) = (live.next(), live.next()) else { break };
+        if guards.is_empty() {
+            break;
+        }
+        all.extend(guards);
+        bit = arm[place];
+    }
+    all
+}
+
+/// The guards of each write port's address and data, which count only while one of its enables is on.
+fn write_guards(module: &Module, same: &FxHashMap<Bit, Bit>) -> Vec<Vec<Guard>> {
+    let muxes = LazyCell::new(|| {
+        let cells = module.cells.iter().filter(|(name, cell)| name.starts_with(GENERATED) && cell.is_mux());
+        cells
+            .flat_map(|(_, cell)| cell.pin("Y").iter().zip(0..).map(move |(&bit, place)| (bit, (cell, place))))
+            .collect()
+    });
+    let of_port = |cell: &Cell| {
+        let mut enables = Vec::from_iter(
+            cell.pin("EN").iter().filter(|&&own| cell.kind.starts_with("$memwr") && own != Bit::Value(false)),
+        );
+        enables.dedup();
+        let each = enables.into_iter().map(|&enable| conditions(enable, &muxes, same));
+        each.reduce(|a, b| a.into_iter().filter(|guard| b.contains(guard)).collect()).unwrap_or_default()
+    };
+    module.cells.iter().map(|(_, cell)| of_port(cell)).collect()
+}
+
+/// The bits that a cell reads, each run with the guards that a multiplexer puts on it. Its selects come first.
 fn arms<'a>(cell: &'a Cell, same: &FxHashMap<Bit, Bit>) -> Vec<(&'a [Bit], Vec<Guard>)> {
     if !cell.is_mux() {
         let read = cell.connections.iter().filter(|&(pin, _)| pin != "Y" || !cell.is_operator());
@@ -103,9 +143,13 @@ impl Module {
         };
         let mut is_done = Vec::from_iter((0..cells.len()).map(|own| is_ready(own, &guards, &readers)));
         let mut ready = Vec::from_iter((0..cells.len()).filter(|&own| is_done[own]));
+        let written = write_guards(self, same);
         while let Some(reader) = ready.pop() {
-            let behind = guards[reader].clone();
-            for (bits, own) in arms(cells[reader], same) {
+            let (behind, mut read) = (guards[reader].clone(), arms(cells[reader], same));
+            for ((pin, _), (_, own)) in cells[reader].connections.iter().zip(&mut read) {
+                own.extend(written[reader].iter().filter(|_| pin == "ADDR" || pin == "DATA"));
+            }
+            for (bits, own) in read {
                 let passed =
                     behind.as_ref().map(|behind| Vec::from_iter(own.iter().chain(behind).copied().take(MAX_GUARDS)));
                 for CellId(driver) in drivers_of(bits) {
@@ -125,14 +169,52 @@ impl Module {
         guards.into_iter().zip(is_done).map(|(own, is_done)| own.filter(|_| is_done).unwrap_or_default()).collect()
     }
 
+    /// `insbuf` has put a buffer between any two of a block's temporary wires, which have one driver each. Some of those
+    /// wires have flops too, which nothing reads.
+    fn bypass_temporaries(&mut self) {
+        let named = FxHashSet::from_iter(
+            self.ports
+                .iter()
+                .chain(
+                    self.netnames.iter().filter(|(_, own)| own.hide_name == 0 || own.attributes.get("init").is_some()),
+                )
+                .flat_map(|(_, own)| &own.bits),
+        );
+        let buffered = |cell: &Cell| match (&*cell.kind, cell.pin("Y"), cell.pin("A")) {
+            ("$_BUF_", &[output @ Bit::Net(_)], &[input]) if !named.contains(&output) => Some((output, input)),
+            _ => None,
+        };
+        let read = self
+            .cells
+            .iter()
+            .flat_map(|(_, cell)| cell.connections.iter().filter(|&(pin, _)| pin != "Q" || cell.kind != "$dff"));
+        let read = FxHashSet::from_iter(read.flat_map(|(_, bits)| bits.iter().copied()));
+        self.cells.0.retain(|(_, cell)| {
+            cell.kind != "$dff" || cell.pin("Q").iter().any(|bit| read.contains(bit) || named.contains(bit))
+        });
+        let sources = FxHashMap::from_iter(self.cells.iter().filter_map(|(_, cell)| buffered(cell)));
+        for cell in self.cells.values_mut().filter(|_| !sources.is_empty()) {
+            let is_reader = cell.is_operator() || cell.kind.starts_with("$memwr");
+            let read =
+                cell.connections.0.iter_mut().filter(|(pin, _)| is_reader && pin != "Y").flat_map(|(_, bits)| bits);
+            for bit in read {
+                *bit = std::iter::successors(Some(*bit), |own| sources.get(own).copied())
+                    .take(MAX_GUARDS)
+                    .last()
+                    .unwrap_or(*bit);
+            }
+        }
+    }
+
     pub(super) fn drop_dead_unknowns(&mut self) {
         let has_x = |bits: &[Bit]| bits.contains(&Bit::X);
         let may_be_dead = |name: &str, cell: &Cell| {
             name.starts_with(GENERATED) && cell.is_mux() && (has_x(cell.pin("A")) || has_x(cell.pin("B")))
         };
-        if !self.cells.iter().any(|(name, cell)| may_be_dead(name, cell)) {
+        if !self.cells.iter().any(|(name, _)| name.starts_with(GENERATED)) {
             return;
         }
+        self.bypass_temporaries();
         let same = same_selects(self);
         let guards = self.guards(&same);
         for ((_, cell), guards) in

@@ -243,8 +243,12 @@ impl<'a> Flattener<'a, '_> {
         (own.is_memory, own.is_implicit) = (true, true);
         for (port, Write { clock, address, enables, data }) in writes.iter().enumerate() {
             let (number, is_within) = memory.word_at(&mut self.circuit.wiring, address);
-            let enables = self.circuit.wiring.bitwise(Wiring::and, enables, &vec![is_within; enables.len()]);
-            for (pin, word) in [("clock", &[*clock][..]), ("address", &number), ("enable", &enables), ("data", data)] {
+            // What is not written does not count.
+            let wiring = &mut self.circuit.wiring;
+            let enables = wiring.bitwise(Wiring::and, enables, &vec![is_within; enables.len()]);
+            let (is_on, data) = (wiring.any(&enables), wiring.bitwise(Wiring::and, data, &enables));
+            let number = wiring.bitwise(Wiring::and, &number, &vec![is_on; number.len()]);
+            for (pin, word) in [("clock", &[*clock][..]), ("address", &number), ("enable", &enables), ("data", &data)] {
                 self.memory_pin(&format!("write{port}_{pin}"), Direction::Input, word)?;
             }
         }

@@ -1,0 +1,110 @@
+//! What a `case` excuses. A parallel one is X where several items match. A full one is X where none does, in each variable
+//! that some item assigns with `=`, or every item with `<=`.
+
+use std::collections::BTreeMap;
+use std::ops::Range;
+
+use super::edits::Piece;
+use super::lexemes::Lexemes;
+use super::outline::{Assignment, Unit};
+use super::{Frontend, Handover};
+use crate::verilog::macros::opaque_length;
+
+const VENDORS: [&str; 2] = ["synopsys", "synthesis"];
+
+/// The words of the comments in a gap that are pragmas, such as `// synopsys full_case parallel_case`. Prose is none.
+fn pragmas(gap: &str) -> Vec<&str> {
+    let (mut rest, mut all) = (gap.trim_start(), Vec::new());
+    while let Some(length) = opaque_length(rest).filter(|_| rest.starts_with('/')) {
+        let mut words =
+            rest[2..length].trim_end_matches("*/").split([' ', '\t', '\r', '\n', ',']).filter(|own| !own.is_empty());
+        if words.next().is_some_and(|vendor| VENDORS.contains(&vendor)) {
+            all.extend(words.take_while(|own| own.contains('_') || VENDORS.contains(own)));
+        }
+        rest = rest[length..].trim_start();
+    }
+    all
+}
+
+impl Lexemes<'_> {
+    /// The statement of each item, and whether one is the default.
+    fn case_items(&self, case: usize) -> (Vec<Range<usize>>, bool) {
+        let (mut items, mut has_default, mut at) = (Vec::new(), false, self.skip(case + 1));
+        while at < self.partner(case) {
+            let is_default = self.at(at).is("default");
+            let start = if is_default && !self.at(at + 1).is(":") { at + 1 } else { self.find(at, ":") + 1 };
+            (has_default, at) = (has_default || is_default, self.statement_end(start).max(at + 1));
+            items.push(start..at);
+        }
+        (items, has_default)
+    }
+
+    /// What the items assign, each with whether they all do.
+    fn targets(&self, items: Vec<Range<usize>>) -> Vec<(Range<usize>, bool)> {
+        let mut all: BTreeMap<Vec<&str>, (Range<usize>, Vec<usize>)> = BTreeMap::new();
+        for item in &items {
+            for Assignment { target, .. } in self.procedural_assignments(item.clone()) {
+                let name = self.slice(target.clone()).iter().map(|own| own.text).collect();
+                let (_, assigners) = all.entry(name).or_insert((target, Vec::new()));
+                assigners.extend(Some(item.start).filter(|own| assigners.last() != Some(own)));
+            }
+        }
+        all.into_values().map(|(target, assigners)| (target, assigners.len() == items.len())).collect()
+    }
+}
+
+impl Handover<'_> {
+    /// `full_case` and `parallel_case`, as a comment, an attribute or a keyword, in the form that the reader takes.
+    pub(super) fn case_pragmas(&mut self, unit: &Unit, at: usize) {
+        let (lexemes, keyword) = (&self.lexemes, self.lexemes.before(at));
+        let start = at - usize::from(keyword.is_any("unique unique0 priority"));
+        let comments = pragmas(lexemes.gap(lexemes.skip(at + 1)).unwrap_or_default());
+        let attributes =
+            Vec::from_iter([start, at].into_iter().filter_map(|own| lexemes.attributes.get(&own)).flatten());
+        let is_set = |attribute: &str, pragma: &str| {
+            let (name, value) = attribute.split_once('=').unwrap_or((attribute, "1"));
+            name.trim() == pragma && ["1", "1'b1"].contains(&value.trim())
+        };
+        let says = |pragma: &str| comments.contains(&pragma) || attributes.iter().any(|own| is_set(own, pragma));
+        let is_full = keyword.is_any("unique priority") || says("full_case");
+        let is_parallel = keyword.is_any("unique unique0") || says("parallel_case");
+        let is_completed = is_full && self.add_unknown_default(unit, at);
+        let form = match (self.frontend, is_full && !is_completed, is_parallel) {
+            (Frontend::Verilog, _, true) => "(* parallel_case *)",
+            (Frontend::Slang, true, true) => "unique",
+            (Frontend::Slang, true, false) => "priority",
+            (Frontend::Slang, false, true) => "unique0",
+            _ => "",
+        };
+        self.edits.replace(start..at, []);
+        self.edits.before(at, [form.into()]);
+    }
+
+    /// By itself `read_slang` excuses what every item assigns, and `read_verilog` what any item assigns with `=`. Netlists
+    /// rest on either. Tells whether it has added a default.
+    fn add_unknown_default(&mut self, unit: &Unit, case: usize) -> bool {
+        let lexemes = &self.lexemes;
+        let (items, false) = lexemes.case_items(case) else { return false };
+        let targets = lexemes.targets(items);
+        let is_excused = |&(target, is_in_all): &(&Range<usize>, bool)| is_in_all || lexemes.at(target.end).is("=");
+        let excused = Vec::from_iter(targets.iter().map(|(target, is_in_all)| (target, *is_in_all)).filter(is_excused));
+        if self.frontend == Frontend::Slang && excused.iter().all(|&(_, is_in_all)| is_in_all) {
+            return false;
+        }
+        let (constants, declared) = (lexemes.constant_names(unit), lexemes.declarations(unit));
+        let is_fixed = |at: usize| {
+            !lexemes.is_name(at)
+                || lexemes.before(at).is_any(". { ,")
+                || constants.get(lexemes.at(at).text) == Some(&false)
+        };
+        let is_local = |at: usize| declared.get(lexemes.at(at).text).is_some_and(|own| own.at > case);
+        let statements = excused
+            .into_iter()
+            .map(|(target, _)| target)
+            .filter(|own| !is_local(own.start) && (own.start + 1..own.end).all(is_fixed));
+        let statements = statements.flat_map(|own| [Piece::Copy(own.start..own.end + 1), "'x;".into()]);
+        let default = Vec::from_iter(["default: begin".into()].into_iter().chain(statements).chain(["end".into()]));
+        self.edits.before(lexemes.partner(case), default);
+        true
+    }
+}
