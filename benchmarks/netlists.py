@@ -124,7 +124,7 @@ def cores(args: argparse.Namespace, folder: Path) -> list[Row]:
             (folder / "source.v").write_text(text)
             script = f"read_verilog source.v; synth -flatten -nofsm -nordff -top {top}; dfflibmap -liberty cells.lib; "
             peer = yosys(script + "abc -liberty cells.lib; opt_clean -purge; write_verilog -noattr netlist.v", folder)
-            arguments = ["rtl.v", "netlist.v", "--top", top, "--testbench", "bench.v"]
+            arguments = ["rtl.v", "netlist.v", "--top", top, "--trust-start", "--testbench", "bench.v"]
             rows.append(
                 row(
                     f"{name}, {'as it is' if text == rtl else 'with a fault'}",

@@ -18,7 +18,8 @@ impl Problem {
     /// The spec's flops with no value that bear, in any number of cycles, on whether one of these outputs is X.
     pub(crate) fn steering_flops(&self, outputs: &[&Output]) -> Vec<usize> {
         let spec = &self.designs[0];
-        if spec.unknowns.is_none() || !self.chooses_start() || self.reading.rules == Rules::Format4 {
+        let is_trusted = self.options.trust_start || self.reading.rules == Rules::Format4;
+        if spec.unknowns.is_none() || !self.chooses_start() || is_trusted {
             return Vec::new();
         }
         let (aig, inits) = (&spec.netlist.aig, self.inits(Side::Spec));

@@ -28,6 +28,9 @@ pub struct Options {
     pub ignore: Vec<String>,
     #[serde(default, skip_serializing_if = "is_zero")]
     pub latency: u32,
+    /// A proof need not show that its choice of the spec's start state hides nothing behind an X.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub trust_start: bool,
     /// Where it is not `top`.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub impl_top: Option<String>,

@@ -13,8 +13,12 @@ use crate::inquiry::Reply;
 use crate::stimulus::{Stimuli, splat};
 use crate::{Error, Inquiry, Outcome};
 
-const UNPROVED: &str = "the outputs agree for a start state of the spec, but it was not shown that this state hides \
-    no difference behind an X. If the designs have a reset, use --reset; if flops have been renamed, --map";
+const UNPROVED: &str = "the spec's start state may hide a difference";
+/// A warning, since a limit may yet become the reason.
+const ADVICE: &str = "the outputs agree for a start state of the spec, but it was not shown that this state hides no \
+    difference behind an X. If flops have been renamed, use --map. If synthesis has removed some, --reset may help, and \
+    --trust-start takes the state on trust";
+const QUESTION: &str = "the outputs agree; does the start state hide anything? (--trust-start skips this)";
 
 const CYCLES: u32 = 64;
 /// Of the runs and cycles that are looked at, an output is commonly known if it is so in this many.
@@ -28,15 +32,15 @@ impl Inquiry<'_> {
         let Some(obligation) = problem.choice_obligation(encoding, &holds)? else { return Ok(None) };
         // A difference is the verdict whatever else holds, and should not wait for this.
         let is_wanted = !holds.contains(&false) || self.settings.keep_going;
-        if is_wanted
-            && let Reply::Holds(proof) =
-                self.with_all_engines().ask("does the start state hide anything?", obligation)?
-        {
+        if is_wanted && let Reply::Holds(proof) = self.with_all_engines().ask(QUESTION, obligation)? {
             return Ok(Some(proof));
         }
         findings.iter_mut().filter(|finding| **finding == Finding::Holds).for_each(|finding| *finding = Finding::Open);
         if is_wanted {
             outcome.reason = UNPROVED.into();
+            if self.is_shown {
+                self.warn(ADVICE);
+            }
         }
         Ok(None)
     }

@@ -150,6 +150,9 @@ pub struct Meaning {
     /// The impl's outputs come K cycles after the spec's
     #[arg(long, value_name = "K", default_value_t = 0)]
     latency: u32,
+    /// Do not prove that the start state chosen for the spec hides no difference behind an X; only simulate that
+    #[arg(long)]
+    trust_start: bool,
     /// A Boolean expression that holds after the opening cycles, such as `se=0` or `!(rd & wr)`; repeatable
     #[arg(long, value_name = "EXPR")]
     assume: Vec<String>,
@@ -227,6 +230,7 @@ impl Meaning {
             assumptions: self.assume,
             ignore: self.ignore,
             latency: self.latency,
+            trust_start: self.trust_start,
             clocks: self.clock,
             matching: reading.matching,
             top: reading.top,

@@ -59,6 +59,9 @@ pub fn conditions(options: &Options) -> String {
     if options.latency > 0 {
         text += &format!(", the impl's {} later", counted(options.latency as usize, "cycle"));
     }
+    if options.trust_start {
+        text += ", trusting the spec's start state";
+    }
     for hold in &options.resets {
         text += &format!(", after {}={} for {}", hold.input, hold.value as u8, counted(hold.cycles as usize, "cycle"));
     }

@@ -106,6 +106,15 @@ fn that_the_chosen_start_state_hides_nothing_is_proved() {
         assert_ne!(pair.verdict(""), "equivalent", "{spec}");
     }
 
+    // Synthesis drops a flop that is only ever cleared, and no proof can tell that from a start state that hides a fault.
+    let spec = "reg m, p; always @(posedge clk) begin p <= a; if (s) m <= 0; end assign y = m ? ~p : rst ? 1'bx : p;";
+    let pair = Pair::of(PORTS, spec, "reg p; always @(posedge clk) p <= a; assign y = p;");
+    let report = pair.json("");
+    assert!(report["verdict"] == "undecided" && report["warnings"].to_string().contains("--trust-start"), "{report}");
+    let trusted = Forgery::within(pair.0, "spec.v impl.v --trust-start");
+    assert!(trusted.0.run("verify e").stdout.contains("trusting"));
+    trusted.edit(|manifest| manifest["options"]["trust_start"] = false.into()).assert_refused("choice");
+
     // The impl has no flop for `m`, but reset leaves nothing of its start value.
     let spec = "reg m; always @(posedge clk) m <= ~rst & s; assign y = m ? 1'bx : a;";
     let forgery = Forgery::within(Pair::of(PORTS, spec, "assign y = a;").0, "spec.v impl.v --reset rst=1:1");
