@@ -42,8 +42,8 @@ fn words(text: &str) -> Result<Vec<Word>, (usize, String)> {
         let offset = text.len() - rest.len();
         let length = if rest.starts_with("//") || rest.starts_with('#') {
             rest.find('\n').unwrap_or(rest.len())
-        } else if rest.starts_with("/*") {
-            rest[2..].find("*/").ok_or((offset, "this comment is never closed".to_string()))? + 4
+        } else if let Some(comment) = rest.strip_prefix("/*") {
+            comment.find("*/").ok_or((offset, "this comment is never closed".to_string()))? + 4
         } else {
             let mut is_quoted = false;
             let ends = |own: char| {

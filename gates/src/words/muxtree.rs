@@ -195,8 +195,8 @@ impl Module {
         let sources = FxHashMap::from_iter(self.cells.iter().filter_map(|(_, cell)| buffered(cell)));
         for cell in self.cells.values_mut().filter(|_| !sources.is_empty()) {
             let is_reader = cell.is_operator() || cell.kind.starts_with("$memwr");
-            let read =
-                cell.connections.0.iter_mut().filter(|(pin, _)| is_reader && pin != "Y").flat_map(|(_, bits)| bits);
+            let is_read = |pin: &str| is_reader && pin != "Y" || cell.kind == "$dff" && pin == "D";
+            let read = cell.connections.0.iter_mut().filter(|(pin, _)| is_read(pin)).flat_map(|(_, bits)| bits);
             for bit in read {
                 *bit = std::iter::successors(Some(*bit), |own| sources.get(own).copied())
                     .take(MAX_GUARDS)
