@@ -2,7 +2,7 @@
 """Time Lockstep on RTL, beside what Yosys takes to elaborate it. Needs `read_slang` in `yosys` or in LOCKSTEP_YOSYS.
 
 cores   checks Ibex and CV32E40P, from PyPI, against themselves
-pairs   checks the impl of each row of FOLDER/expected.tsv against itself and against its spec, and verifies the evidence
+pairs   checks the impl of each row of FOLDER/expected.tsv against itself and against its spec, and verifies the proof
 memory  checks a memory of a million words against another spelling of it
 """
 

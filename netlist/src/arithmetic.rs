@@ -103,17 +103,34 @@ pub trait Gates {
         })
     }
 
-    /// The low half of the product, by a tree of carry-save adders.
-    fn multiply(&mut self, a: &[Self::Bit], b: &[Self::Bit]) -> Vec<Self::Bit> {
-        let mut columns = vec![Vec::new(); a.len()];
-        for (row, &factor) in b.iter().enumerate().filter(|(_, factor)| **factor != Self::ZERO) {
-            for (column, &bit) in columns.iter_mut().skip(row).zip(a).filter(|(_, bit)| **bit != Self::ZERO) {
-                column.push(self.and(bit, factor));
-            }
+    /// The bits that a word is the extension of, and whether that is by its sign.
+    fn unextended(word: &[Self::Bit]) -> (&[Self::Bit], bool) {
+        let Some(&top) = word.last() else { return (word, false) };
+        let below = word.iter().rposition(|&bit| bit != top).map_or(0, |place| place + 1);
+        match top == Self::ZERO {
+            true => (&word[..below], false),
+            false => (&word[..=below], below + 1 < word.len()),
         }
-        let row =
-            |row: usize| Vec::from_iter(columns.iter().map(|column| column.get(row).copied().unwrap_or(Self::ZERO)));
-        let mut rows = Vec::from_iter((0..columns.iter().map(Vec::len).fold(2, usize::max)).map(row));
+    }
+
+    /// The low half of the product, by a Wallace tree with a row for each bit of the shorter operand.
+    fn multiply(&mut self, a: &[Self::Bit], b: &[Self::Bit]) -> Vec<Self::Bit> {
+        let signed_width = |word| {
+            let (bits, is_signed) = Self::unextended(word);
+            bits.len() + usize::from(!is_signed)
+        };
+        let (a, b) = if signed_width(a) < signed_width(b) { (b, a) } else { (a, b) };
+        let ((factors, is_signed), mut rows) = (Self::unextended(b), Vec::new());
+        let shifted =
+            |word: &[Self::Bit], by: usize| Self::resized(&[&vec![Self::ZERO; by], word].concat(), a.len(), false);
+        // The sign has a negative weight, so its row is inverted, and 1 is added.
+        let sign = is_signed.then(|| factors.len() - 1);
+        for (place, &factor) in factors.iter().enumerate().rev().filter(|(_, factor)| **factor != Self::ZERO) {
+            let gated = |&bit: &Self::Bit| self.and(if Some(place) == sign { !bit } else { bit }, factor);
+            rows.push(shifted(&Vec::from_iter(a[..a.len() - place].iter().map(gated)), place));
+        }
+        rows.extend(sign.map(|place| shifted(&factors[place..], place)));
+        rows.resize(rows.len().max(2), vec![Self::ZERO; a.len()]);
         while rows.len() > 2 {
             let mut fewer = Vec::new();
             for group in rows.chunks(3) {

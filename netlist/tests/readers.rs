@@ -124,7 +124,7 @@ fn errors_give_the_file_the_place_and_the_cause() {
         (b".names a y\n1 1\n0 0", "design:3:", "same output value"),
         (b".names a b y\n1 1", "design:2:", "row of 2"),
         (b".inputs a\n1 1", "design:2:", "rows belong"),
-        (b".inputs a\n.gate inv a=a O=y", "design:2:", "cell library"),
+        (b".inputs a\n.gate inv a=a O=y", "design:2:", "with --liberty"),
         (b".inputs a c\n.latch a q ah c 0", "design:2:", "not edge-triggered"),
         (b".inputs a c d\n.latch a p re c\n.latch a q re d", "design:3:", "another clock or edge"),
         (b".inputs a c\n.latch a p re c\n.latch a q fe c", "design:3:", "another clock or edge"),

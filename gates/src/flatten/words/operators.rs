@@ -224,7 +224,6 @@ impl Flattener<'_, '_> {
             "$neg" => wiring.negate_if(Wire::ONE, &x),
             "$add" => Gates::add(wiring, &x, &y, Wire::ZERO).0,
             "$sub" => wiring.subtract(&x, &y).0,
-            "$mul" if a.len() < b.len() => wiring.multiply(&y, &x),
             "$mul" => wiring.multiply(&x, &y),
             "$div" | "$mod" => {
                 let [dividend, divisor] = extended(widest.max(width));
