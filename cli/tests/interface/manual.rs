@@ -11,6 +11,8 @@ const ELSEWHERE: [&str; 8] =
     ["--on slurm", "--on kubernetes", "kubectl", "docker", "bsub", "farm.example", "cargo ", "benchmarks/"];
 /// A command with one of these stands for a user's own designs. The parser's tests check its flags.
 const PLACEHOLDERS: [&str; 4] = ["a.blif", "chip.v", "rtl/top.sv", "before.v"];
+/// A block with the first of a pair in it needs the second on the path.
+const PROGRAMS: [(&str, &str); 2] = [("iverilog", "iverilog"), ("examples/fifo", "yosys")];
 
 fn pages() -> Vec<(PathBuf, String)> {
     let docs = std::fs::read_dir(repository().join("docs")).unwrap().map(|entry| entry.unwrap().path());
@@ -41,9 +43,11 @@ fn the_commands_in_the_docs_work() {
             let scratch = Scratch::with(&[]);
             std::os::unix::fs::symlink(repository().join("examples"), scratch.path("examples")).unwrap();
             let listens = block.contains("lockstep coordinator");
-            let needs = if block.contains("iverilog") { "command -v iverilog" } else { "true" };
-            if !shell(&scratch, needs, listens).output().is_ok_and(|output| output.status.success()) {
-                writeln!(std::io::stderr(), "skipped: these need Icarus or a network namespace:\n{block}").unwrap();
+            let programs = PROGRAMS.iter().filter(|(sign, _)| block.contains(sign));
+            let needs: String = programs.map(|(_, program)| format!("command -v {program}\n")).collect();
+            if !shell(&scratch, &needs, listens).output().is_ok_and(|output| output.status.success()) {
+                let missing = "Icarus, Yosys or a network namespace";
+                writeln!(std::io::stderr(), "skipped: these need {missing}:\n{block}").unwrap();
                 continue;
             }
             let checked = |line: &str| match line.split_once("# ") {

@@ -1,0 +1,2 @@
+-y new +libext+.sv
+new/fifo.sv

@@ -1,0 +1,1 @@
+old/fifo.sv
