@@ -6,7 +6,7 @@ use lockstep_gates::names::suggestion;
 use lockstep_netlist::{Diagnostic, Source};
 
 use crate::arguments::define;
-use crate::search::identity;
+use crate::search::refuse_rival;
 
 const MAX_NESTING: usize = 32;
 /// Lists that name each other twice over could take for ever.
@@ -92,20 +92,15 @@ fn plus_items(text: &str) -> impl Iterator<Item = &str> {
     text.split(separates).filter(|item| !item.is_empty())
 }
 
-/// Beside the list, or else in the working folder. That is not what a list in another tree means if its own tree has the
-/// path too: both designs would get the same file.
+/// Beside the list, or else in the working folder.
 fn locate(list: &Path, name: &str, is_folder: bool) -> Result<PathBuf, String> {
     let name = name.replace('"', "");
-    let candidates = [list.parent().unwrap_or(Path::new("")).join(&name), PathBuf::from(&name)];
+    let home = list.parent().unwrap_or(Path::new(""));
+    let candidates = [home.join(&name), PathBuf::from(&name)];
     let fits = |path: &PathBuf| if is_folder { path.is_dir() } else { path.exists() && !path.is_dir() };
-    let (found, working) = (candidates.iter().find(|path| fits(path)).cloned(), identity(Path::new(".")));
-    let list = identity(list);
-    let mut own_tree =
-        list.ancestors().skip(2).take_while(|folder| !working.starts_with(folder)).map(|folder| folder.join(&name));
-    let is_rival = |path: &PathBuf| fits(path) && identity(path) != identity(&candidates[1]);
-    if let Some(rival) = own_tree.find(is_rival).filter(|_| !fits(&candidates[0]) && found.is_some()) {
-        let advice = "Write the path as seen from the list";
-        return Err(format!("`{name}` could be the one in the working folder, or {}. {advice}", rival.display()));
+    let found = candidates.iter().find(|path| fits(path)).cloned();
+    if found.is_some() && !fits(&candidates[0]) {
+        refuse_rival(home, &name, "Write the path as seen from the list")?;
     }
     found.ok_or_else(|| {
         format!(

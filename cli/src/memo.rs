@@ -24,22 +24,22 @@ pub struct Memo<'a> {
 #[derive(Clone, Serialize, Deserialize)]
 pub enum Seen {
     File(PathBuf, Option<Key>),
+    Absent(PathBuf),
     /// Its version.
     Yosys(Option<Key>),
 }
 
+fn hash(bytes: &[u8]) -> Key {
+    blake3::hash(bytes).into()
+}
+
 impl Seen {
     pub fn read(Source { path, bytes }: &Source) -> Seen {
-        Seen::File(path.clone(), Some(blake3::hash(bytes).into()))
-    }
-
-    fn now(path: PathBuf) -> Seen {
-        let hash = std::fs::read(&path).ok().map(|bytes| blake3::hash(&bytes).into());
-        Seen::File(path, hash)
+        Seen::File(path.clone(), Some(hash(bytes)))
     }
 
     pub fn yosys() -> Seen {
-        Seen::Yosys(crate::yosys::version().map(|bytes| blake3::hash(&bytes).into()))
+        Seen::Yosys(crate::yosys::version().as_deref().map(hash))
     }
 
     pub fn path(&self) -> Option<&PathBuf> {
@@ -47,12 +47,11 @@ impl Seen {
     }
 
     fn is_unchanged(&self) -> bool {
-        let (Seen::File(_, then) | Seen::Yosys(then)) = self;
-        let (Seen::File(_, now) | Seen::Yosys(now)) = match self {
-            Seen::File(path, _) => Seen::now(path.clone()),
-            Seen::Yosys(_) => Seen::yosys(),
-        };
-        then.is_some() && *then == now
+        match self {
+            Seen::File(path, then) => then.is_some() && *then == std::fs::read(path).ok().as_deref().map(hash),
+            Seen::Absent(path) => !path.is_file(),
+            Seen::Yosys(then) => then.is_some() && *then == crate::yosys::version().as_deref().map(hash),
+        }
     }
 }
 

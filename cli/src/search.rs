@@ -18,6 +18,21 @@ pub fn identity(path: &Path) -> PathBuf {
     path.canonicalize().unwrap_or(path.into())
 }
 
+/// For a path that a file in the folder `home` names, and that has been found in the working folder. That is not what a file in another tree
+/// means if its own tree has the path too: both designs would get the same file.
+pub fn refuse_rival(home: &Path, name: &str, advice: &str) -> Result<(), String> {
+    let (home, working, found) =
+        (identity(&Path::new(".").join(home)), identity(Path::new(".")), identity(Path::new(name)));
+    let own_tree = home.ancestors().take_while(|folder| !working.starts_with(folder));
+    let is_rival = |path: &PathBuf| path.exists() && path.is_dir() == found.is_dir() && identity(path) != found;
+    match own_tree.map(|folder| folder.join(name)).find(is_rival) {
+        Some(rival) => {
+            Err(format!("`{name}` could be the one in the working folder, or {}. {advice}", rival.display()))
+        }
+        None => Ok(()),
+    }
+}
+
 impl Opener {
     pub fn open(&mut self, path: &Path) -> Result<Source, Diagnostic> {
         let (path, identity) = (path.to_owned(), identity(path));
@@ -40,15 +55,18 @@ pub struct Search<'a> {
 impl Search<'_> {
     /// All copies of a header that could be meant, the nearest first. One beside the file that includes it goes before
     /// all others if its folder is among those to look in, as with `-I old -I new` for `old/top.sv`.
-    fn copies(&self, name: &str, from: &Path) -> Vec<PathBuf> {
+    fn copies(&self, name: &str, from: &Path) -> Result<Vec<PathBuf>, String> {
         let home = from.parent().unwrap_or(Path::new(""));
         let within = |folder: &Path| Some(folder.join(name)).filter(|path| path.is_file());
         let elsewhere = Vec::from_iter(self.folders.iter().filter_map(|folder| within(folder)));
-        match within(home) {
+        Ok(match within(home) {
             Some(beside) if elsewhere.iter().any(|path| identity(path) == identity(&beside)) => vec![beside],
-            None if elsewhere.is_empty() => Vec::from_iter(within(Path::new(""))),
+            None if let Some(path) = within(Path::new("")).filter(|_| elsewhere.is_empty()) => {
+                refuse_rival(home, name, "Name each design's folder with --spec-include and --impl-include")?;
+                vec![path]
+            }
             beside => beside.into_iter().chain(elsewhere).collect(),
-        }
+        })
     }
 }
 
@@ -57,7 +75,7 @@ impl Finder for Search<'_> {
         let role = Role::Included(self.side, name.into());
         let earlier = self.found.iter().find(|own| own.role == role).map(|own| own.source.clone());
         let copies: Result<Vec<Source>, _> =
-            self.copies(name, from).iter().map(|path| self.opener.open(path)).collect();
+            self.copies(name, from)?.iter().map(|path| self.opener.open(path)).collect();
         let copies = copies.map_err(|error| error.to_string())?;
         let Some(first) = copies.first() else { return Ok(None) };
         if let Some(other) = copies.iter().chain(&earlier).find(|other| other.bytes != first.bytes) {

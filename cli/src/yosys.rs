@@ -14,6 +14,7 @@ use lockstep_netlist::Source;
 
 use crate::limits::Limits;
 use crate::memo::Seen;
+use crate::search::refuse_rival;
 
 const POLL: Duration = Duration::from_millis(2);
 /// Between two looks at the memory, in polls.
@@ -44,7 +45,7 @@ fn trouble(error: io::Error) -> String {
              {NEWER_YOSYS}. For plain Verilog, `apt install yosys` or `brew install yosys` will do",
             program().display()
         ),
-        _ => format!("That takes Yosys to read, and `{}` cannot be run: {error}", program().display()),
+        _ => format!("It takes Yosys to read this, and `{}` cannot be run: {error}", program().display()),
     }
 }
 
@@ -143,21 +144,34 @@ impl Yosys {
         Ok(if has_slang { Frontend::Slang } else { Frontend::Verilog })
     }
 
-    fn elaborate(&self, job: &Job) -> io::Result<Answer> {
+    /// The folder that has the most of the files which the design reads, and those files.
+    fn find_data<'a>(&self, job: &'a Job) -> Result<(&'a Path, Vec<Source>), String> {
+        let paths = |folder: &Path| Vec::from_iter(job.data_names.iter().map(|name| folder.join(name)));
+        let count = |folder: &&PathBuf| paths(folder).iter().filter(|path| path.is_file()).count();
+        let working = job.folders.iter().rev().max_by_key(count).map_or(Path::new(""), PathBuf::as_path);
+        for name in job.data_names.iter().filter(|name| working == Path::new("") && Path::new(name).is_file()) {
+            let advice = "Give `$readmemh` the path as seen from its own file";
+            job.folders.iter().try_for_each(|folder| refuse_rival(folder, name, advice))?;
+        }
+        let found = paths(working).into_iter().filter(|path| path.is_file());
+        let data = Vec::from_iter(found.filter_map(|path| Source::open(&path).ok()));
+        let mut seen = self.seen.lock().unwrap_or_else(PoisonError::into_inner);
+        seen.extend(data.iter().map(Seen::read));
+        // A file that turns up in another of the folders may take the place of these.
+        seen.extend(
+            job.folders.iter().flat_map(|folder| paths(folder)).filter(|path| !path.is_file()).map(Seen::Absent),
+        );
+        // What is not known never counts as unchanged.
+        seen.extend(job.has_computed_names.then(|| Seen::File(job.file_name.into(), None)));
+        Ok((working, data))
+    }
+
+    fn elaborate(&self, job: &Job, working: &Path, data: Vec<Source>) -> io::Result<Answer> {
         let folder = tempfile::tempdir().map_err(io::Error::other)?;
         let home = std::path::absolute(folder.path())?;
         let [text, script, json, log, errors] =
             [job.file_name, "script", "json", "log", "errors"].map(|name| home.join(name));
         fs::write(&text, &job.text).and_then(|()| fs::write(&script, &job.script)).map_err(io::Error::other)?;
-        let paths = |folder: &Path| Vec::from_iter(job.data_names.iter().map(|name| folder.join(name)));
-        let count = |folder: &&PathBuf| paths(folder).iter().filter(|path| path.is_file()).count();
-        let working = job.folders.iter().rev().max_by_key(count).map_or(Path::new(""), PathBuf::as_path);
-        let found = paths(working).into_iter().filter(|path| path.is_file());
-        let data = Vec::from_iter(found.filter_map(|path| Source::open(&path).ok()));
-        // What is not known never counts as unchanged.
-        let unknown = job.has_computed_names.then(|| Seen::File(text.clone(), None));
-        self.seen.lock().unwrap_or_else(PoisonError::into_inner).extend(data.iter().map(Seen::read).chain(unknown));
-
         let mut command = Command::new(program());
         command.args(["-q", "-f", &job.reader]).arg("-l").arg(&log).arg("-s").arg(&script).arg(&text);
         command.current_dir(if working.is_dir() { working } else { Path::new(".") });
@@ -177,6 +191,7 @@ impl Elaborator for Yosys {
     }
 
     fn run(&self, job: &Job) -> Result<Answer, String> {
-        self.elaborate(job).map_err(trouble)
+        let (working, data) = self.find_data(job)?;
+        self.elaborate(job, working, data).map_err(trouble)
     }
 }

@@ -27,7 +27,9 @@ pub(crate) fn run(
         }),
     };
     let mut each = answers.into_iter().zip(handovers).map(|(answer, handover)| {
-        answer.or_else(|why| handover.map_or(Ok(None), |(_, cause)| Err(unavailable(cause, &why))))
+        answer.or_else(|why| {
+            handover.map_or(Ok(None), |(_, cause)| Err(Error::File(Diagnostic::about(cause.path(), &why))))
+        })
     });
     let mut next = || each.next().unwrap_or(Ok(None));
     Ok([next()?, next()?])

@@ -168,3 +168,33 @@ fn the_data_of_a_memory_is_found_beside_its_source_or_in_the_working_folder() {
         assert_eq!(scratch.run("verify e --elaborate").code, 0);
     });
 }
+
+#[test]
+fn a_source_of_another_tree_does_not_get_the_header_or_the_data_of_the_working_folder() {
+    for body in ["`include \"more/it\"\n", "reg m [0:1]; initial $readmemb(\"more/it\", m); assign y = m[a];"] {
+        let design = format!("module top (input a, output y); {body} endmodule");
+        let [old, new] = if body.starts_with('`') { ["assign y = a;", "assign y = ~a;"] } else { ["0 1", "1 0"] };
+        let scratch = scratch(&[
+            ("old/rtl/top.v", &design),
+            ("new/rtl/top.v", &design),
+            ("old/more/it", old),
+            ("new/more/it", new),
+        ]);
+        with_each_reader(|_| {
+            let outcome = run_in(&scratch.path("new"), "check ../old/rtl/top.v rtl/top.v");
+            assert!(outcome.code == 2 && outcome.stderr.contains("old/more/it"), "{}", outcome.stderr);
+        });
+    }
+}
+
+#[test]
+fn a_cached_report_is_void_once_nearer_data_turns_up() {
+    let rom = "module top (input a, output y); reg m [0:1]; initial $readmemb(\"data\", m); assign y = m[a]; endmodule";
+    with_each_reader(|_| {
+        let scratch = scratch(&[("old/top.v", rom), ("new/top.v", rom), ("old/data", "0 1"), ("data", "0 1")]);
+        let check = || scratch.json("check old/top.v new/top.v --cache c");
+        assert!(check()["verdict"] == "equivalent" && check().get("cache").is_none());
+        scratch.write("new/data", "1 0");
+        assert_eq!(check()["verdict"], "different");
+    });
+}

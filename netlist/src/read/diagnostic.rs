@@ -80,6 +80,10 @@ impl Diagnostic {
         Diagnostic { column: Some(column), ..self }
     }
 
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+
     /// With a further sentence.
     pub fn and(mut self, more: &str) -> Diagnostic {
         self.fault.cause += more;
