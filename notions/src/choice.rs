@@ -2,7 +2,7 @@
 //!
 //! Under `safe` a proof picks a start state of the spec for each of the impl. A state that leaves an output X would
 //! explain any impl. A flop that starts like a free flop of the impl, one to one, takes each of its values in some run,
-//! so that is no choice. Nor is a flop that the names tie. For all others there is a second obligation: whenever a
+//! so that is no choice. For all others there is a second obligation: whenever a
 //! compared output is X, it would be X however those flops had started. A *twin* of the spec, in which they start free,
 //! runs beside the impl to show that.
 
@@ -32,11 +32,7 @@ impl Problem {
         let mut linked = vec![None; self.designs[0].netlist.flops.len()];
         guess.links.iter().for_each(|link| linked[link.flop] = self.as_tie(link).filter(|_| link.lag == 0));
         let (mut ties, theirs, mut taken) = (vec![None; linked.len()], self.inits(Side::Impl), FxHashSet::default());
-        for tie in self.tied_flops() {
-            ties[tie.spec] = Some(tie);
-            taken.insert(tie.implementation);
-        }
-        for tie in steering.iter().filter_map(|&flop| linked[flop]) {
+        for tie in self.tied_flops().into_iter().chain(steering.iter().filter_map(|&flop| linked[flop])) {
             if ties[tie.spec].is_none() && theirs[tie.implementation].is_none() && taken.insert(tie.implementation) {
                 ties[tie.spec] = Some(tie);
             }

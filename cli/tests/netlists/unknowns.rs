@@ -163,3 +163,16 @@ fn assignments_and_conditionals_hand_on_a_z_and_buffers_do_not() {
         assert_eq!(pair.verdict(""), "equivalent");
     }
 }
+
+/// The impl's flop takes only one value, so to start like it is a choice.
+#[test]
+fn a_namesake_with_a_start_value_excuses_nothing() {
+    let design = |start: &str, failed: &str| {
+        format!(
+            "reg failed{start}; always @(posedge clk) failed <= failed | s; assign y = failed ? {failed} : a, z = a;"
+        )
+    };
+    let pair = Pair::of(&format!("{PORTS}, z"), &design("", "1'bx"), &design(" = 1", "~a"));
+    let report = pair.json("");
+    assert!(report["verdict"] == "undecided" && report["reason"].to_string().contains("start state"), "{report}");
+}
