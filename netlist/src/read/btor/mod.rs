@@ -54,6 +54,8 @@ struct Reader {
     graph: Graph,
     sorts: FxHashMap<u64, Sort>,
     values: FxHashMap<u64, Value>,
+    /// The ids of the `state` lines.
+    declared_states: FxHashSet<u64>,
     /// For each state, the literal of its start value, and whether it has a `next`. Both lines come after it.
     starts: FxHashMap<u64, String>,
     has_next: FxHashSet<u64>,
@@ -285,6 +287,7 @@ impl Reader {
     /// A state with no `next` takes any value in each cycle, like an input.
     fn variable(&mut self, id: u64, is_state: bool, sort: Sort, name: Option<String>) -> Vec<Lit> {
         let leaves = Vec::from_iter((0..sort.bits()).map(|_| self.graph.leaf()));
+        self.declared_states.extend(is_state.then_some(id));
         let is_flop = is_state && self.has_next.contains(&id);
         if is_flop {
             self.positions.insert(id, self.states.len());
@@ -320,7 +323,8 @@ impl Reader {
                 let values = value.bits.iter().cycle().map(|&bit| Some(bit == Lit::TRUE));
                 state.inits = values.take(sort.bits()).collect();
             }
-            None if !shown.bits.iter().all(|bit| self.graph.is_leaf(bit.node())) => {}
+            None if self.declared_states.contains(&id)
+                && !shown.bits.iter().all(|bit| self.graph.is_leaf(bit.node())) => {}
             _ => return Err(format!("{id} is no state, has two `init` lines, or comes before its start value")),
         }
         Ok(())
