@@ -147,8 +147,8 @@ impl<'a> Schematic<'a> {
         let members = path.iter().skip_while(|&&net| net != start).take(64);
         let names: Vec<String> = members.filter_map(|&net| self.circuit.name_of(net)).take(8).collect();
         let names: Vec<&str> = names.iter().map(String::as_str).collect();
-        self.circuit
-            .diagnostic(start, format!("a combinational loop runs through {}", crate::names::listed("net", &names)))
+        let through = if names.is_empty() { "this logic".into() } else { crate::names::listed("net", &names) };
+        self.circuit.diagnostic(start, format!("a combinational loop runs through {through}"))
     }
 
     /// For each bit of the hierarchy's signals. A net that nothing reads may yet be another name for one that is read.

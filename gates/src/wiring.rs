@@ -3,7 +3,7 @@
 use std::ops::{BitXor, Not};
 
 use lockstep_netlist::Gates;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::hierarchy::{BitName, ScopeId};
 use crate::place::Place;
@@ -178,14 +178,19 @@ pub(crate) struct Wiring {
     pub switches: Vec<Switch>,
     /// The assignments to nets that have other drivers too.
     pub shared: Vec<(Net, Wire, Place)>,
+    /// By the output of a variable: when it is loaded asynchronously, and with what, unless that is a 0 or a 1.
+    pub loads: FxHashMap<Net, [Wire; 2]>,
+    /// The outputs of the variables that start as `z`.
+    pub floating_starts: FxHashSet<Net>,
     /// Of what is added now.
     pub place: Place,
 }
 
 impl Default for Wiring {
     fn default() -> Wiring {
-        let (stores, switches, shared, place) = Default::default();
-        Wiring { drivers: vec![Driver::Copy(Wire::ZERO)], places: vec![place], stores, switches, shared, place }
+        let (stores, switches, shared, loads, floating_starts, place) = Default::default();
+        let (drivers, places) = (vec![Driver::Copy(Wire::ZERO)], vec![place]);
+        Wiring { drivers, places, stores, switches, shared, loads, floating_starts, place }
     }
 }
 
@@ -267,6 +272,13 @@ impl Wiring {
         self.drive(output, Driver::Store(StoreId(self.stores.len() as u32 - 1)))
     }
 
+    /// Notes what is behind a variable's `clear` and `preset`, which cannot carry a `z`.
+    pub fn note_load(&mut self, variable: Net, is_loaded: Wire, value: Wire) {
+        self.loads.extend(
+            (is_loaded != Wire::ZERO && value.net() != Wire::ZERO.net()).then_some((variable, [is_loaded, value])),
+        );
+    }
+
     pub fn unknown(&mut self) -> Wire {
         self.add(Driver::Unknown).wire()
     }
@@ -312,19 +324,23 @@ impl Wiring {
         gate(self, a, b)
     }
 
-    /// Adds a copy of a cell's model. `map` has the wires on its pins, and none of those that it drives is inverted.
+    /// Adds a copy of a cell's model. `map` has the wires on its pins, and none of those that it drives is inverted. If
+    /// it `hands_on_z`, its buffers and multiplexers are those of an `assign`.
     pub fn insert(
         &mut self,
         cell: &Wiring,
         map: &mut [Option<Wire>],
         scope: ScopeId,
         instance: &str,
+        hands_on_z: bool,
     ) -> Result<(), Clash> {
         map[0] = Some(Wire::ZERO);
         map.iter_mut().filter(|own| own.is_none()).for_each(|own| *own = Some(self.add(Driver::Nothing).wire()));
         let image = |wire: Wire| map[wire.net().index()].expect("all have just been filled") ^ wire.is_inverted();
         for net in cell.nets() {
             let driver = match cell.driver(net) {
+                Driver::Copy(wire) if hands_on_z => Driver::Assigned(image(wire)),
+                Driver::Mux(wires) if hands_on_z => Driver::Conditional(wires.map(image)),
                 Driver::Copy(wire) => Driver::Copy(image(wire)),
                 Driver::And(wires) => Driver::And(wires.map(image)),
                 Driver::Mux(wires) => Driver::Mux(wires.map(image)),
@@ -340,6 +356,7 @@ impl Wiring {
             let origin =
                 Origin { scope, instance: Some((instance.into(), cell.stores.len() > 1)), ..store.origin.clone() };
             self.store(image(store.output.wire()).net(), store.is_latch, store.controls.map(image), origin)?;
+            self.stores.last_mut().expect("it has just been added").init = store.init;
         }
         Ok(())
     }

@@ -131,10 +131,14 @@ fn align(
         if let Some((pin, _)) =
             pins[side].iter().find(|(name, pin)| !pin.is_open && !by_name[1 - side].contains_key(name))
         {
-            return mismatch(format!(
-                "black box `{name}` has the input `{pin}` only in {}; a module that declares its ports may help",
-                path.display()
-            ));
+            let (what, advice) = match spec.is_memory {
+                true => (
+                    "memory",
+                    "it is too large to be made of flops, so check the designs with a smaller one, as with -G",
+                ),
+                false => ("black box", "a module that declares its ports may help"),
+            };
+            return mismatch(format!("{what} `{name}` has the input `{pin}` only in {}; {advice}", path.display()));
         }
     }
     let both = pins[0].iter().filter_map(|(name, pin)| Some((pin.clone(), (*by_name[1].get(name)?).clone())));

@@ -1,6 +1,7 @@
 //! `--latency`: the spec's outputs pass through a chain of flops, so that they come when the impl's do.
 
-use lockstep_netlist::Lit;
+use lockstep_netlist::{Graph, Lit, NodeMap};
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::problem::mismatch;
 use crate::{Design, Error, Output};
@@ -9,33 +10,88 @@ use crate::{Design, Error, Output};
 const MAX_CYCLES: u32 = 1 << 10;
 const MAX_FLOPS: usize = 1 << 22;
 
+/// The signal with a leaf at 0, and with it at 1. `may_depend` marks at least the nodes that the leaf is wired to.
+fn cofactors(graph: &mut Graph, signal: Lit, leaf: Lit, may_depend: &NodeMap<bool>) -> [Lit; 2] {
+    let (mut cone, mut stack) = (FxHashSet::default(), vec![signal.node()]);
+    while let Some(node) = stack.pop() {
+        let fanins = graph.fanins(node).filter(|_| may_depend[node] && cone.insert(node));
+        stack.extend(fanins.into_iter().flatten().map(Lit::node));
+    }
+    let mut gates = Vec::from_iter(cone);
+    gates.sort_unstable();
+    [Lit::FALSE, Lit::TRUE].map(|value| {
+        let mut changed = FxHashMap::from_iter([(leaf.node(), value)]);
+        let image = |lit: Lit, changed: &FxHashMap<_, Lit>| {
+            changed.get(&lit.node()).map_or(lit, |&new| new ^ lit.is_inverted())
+        };
+        for &node in &gates {
+            let fanins = graph.fanins(node).expect("the cone has only gates");
+            let [a, b] = fanins.map(|lit| image(lit, &changed));
+            changed.extend(([a, b] != fanins).then(|| (node, graph.and(a, b))));
+        }
+        image(signal, &changed)
+    })
+}
+
+/// One signal of an output on its way through the chains.
+struct Delayed {
+    /// What the output shows while it is `z`. The impl reads that in the later cycle, so it must not be delayed.
+    idle: Option<Lit>,
+    /// The signal, or else its cofactors for that input.
+    lanes: Vec<Lit>,
+}
+
 /// The chains have no start value where the spec has none, so that they change nothing about which proofs apply. No
 /// compared cycle sees their start. A black box is shared cycle by cycle, so its inputs are not delayed.
-pub(crate) fn delay_outputs(spec: &mut Design, outputs: &mut [Output], cycles: u32) -> Result<(), Error> {
+///
+/// If the spec `can_float`, an input with an output's name is the value of that output while it is `z`.
+pub(crate) fn delay_outputs(
+    spec: &mut Design,
+    outputs: &mut [Output],
+    cycles: u32,
+    can_float: bool,
+) -> Result<(), Error> {
     if cycles > MAX_CYCLES || outputs.len().saturating_mul(cycles as usize) > MAX_FLOPS {
         return mismatch(format!("--latency has a limit of {MAX_CYCLES}, and times the outputs of {MAX_FLOPS}"));
     }
-    let init = spec.netlist.aig.latches()[..spec.flops].iter().any(|latch| latch.init.is_some()).then_some(false);
-    let chains = |output: &Output| if output.is_at_box { 0 } else { 1 + usize::from(output.unknown != Lit::FALSE) };
-    let stages = |output: &Output| {
-        (1..=cycles)
-            .cycle()
-            .take(chains(output) * cycles as usize)
-            .map(|stage| (format!("{}@{stage}", output.name), init))
-            .collect::<Vec<_>>()
-    };
+    let (netlist, mut added) = (&mut spec.netlist, Vec::new());
+    let init = netlist.aig.latches()[..spec.flops].iter().any(|latch| latch.init.is_some()).then_some(false);
+    let inputs = FxHashMap::from_iter(netlist.inputs.iter().filter(|_| can_float).map(|port| (&*port.name, port.lit)));
+    let (graph, idle_of) = (&mut netlist.aig.graph, |output: &Output| inputs.get(&*output.name).copied());
+    let mut may_depend = NodeMap::new(graph.size(), false);
+    outputs.iter().filter_map(idle_of).for_each(|input| may_depend[input.node()] = true);
+    graph.gates().for_each(|(node, fanins)| may_depend[node] = fanins.iter().any(|fanin| may_depend[fanin.node()]));
+
+    let mut all: Vec<Vec<Delayed>> = Vec::new();
+    for output in &*outputs {
+        let signals = [output.signals[0]].into_iter().chain(Some(output.unknown).filter(|&flag| flag != Lit::FALSE));
+        let delayed = Vec::from_iter(signals.filter(|_| !output.is_at_box).map(|signal| {
+            let idle = idle_of(output).filter(|_| may_depend[signal.node()]);
+            Delayed {
+                idle,
+                lanes: idle.map_or(vec![signal], |idle| cofactors(graph, signal, idle, &may_depend).into()),
+            }
+        }));
+        let stages = delayed.iter().flat_map(|signal| &signal.lanes).flat_map(|_| 1..=cycles);
+        added.extend(stages.map(|stage| (format!("{}@{stage}", output.name), init)));
+        all.push(delayed);
+    }
     let first = spec.netlist.flops.len();
-    let map = spec.rebuild(spec.inputs.len(), outputs.iter().flat_map(stages).collect());
-    let mut added = spec.netlist.flops[first..].chunks(cycles as usize);
-    for output in outputs {
-        let count = chains(output);
+    let map = spec.rebuild(spec.inputs.len(), added);
+    let (aig, mut chains) = (&mut spec.netlist.aig, spec.netlist.flops[first..].chunks(cycles as usize));
+    for (output, delayed) in outputs.iter_mut().zip(&all) {
         let mut signals = [&mut output.signals[0], &mut output.unknown];
         signals.iter_mut().for_each(|signal| **signal = map.image(**signal));
-        for (signal, chain) in signals.into_iter().take(count).zip(&mut added) {
-            chain
-                .iter()
-                .for_each(|flop| spec.netlist.aig.set_next(flop.lit.node(), std::mem::replace(signal, flop.lit)));
+        for (signal, Delayed { idle, lanes }) in signals.into_iter().zip(delayed) {
+            let ends = Vec::from_iter(lanes.iter().zip(&mut chains).map(|(&lane, chain)| {
+                chain.iter().fold(map.image(lane), |before, flop| {
+                    aig.set_next(flop.lit.node(), before);
+                    flop.lit
+                })
+            }));
+            *signal = idle.map_or(ends[0], |idle| aig.graph.mux(map.image(idle), ends[1], ends[0]));
         }
     }
+    spec.unknowns.iter_mut().for_each(|unknowns| unknowns.flags.grow(aig.size(), Lit::FALSE));
     Ok(())
 }

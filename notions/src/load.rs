@@ -111,7 +111,10 @@ pub(crate) fn load(
         );
     }
     if options.latency > 0 {
-        latency::delay_outputs(&mut designs[0], &mut outputs, options.latency.saturating_mul(1 + toggles as u32))?;
+        let (cycles, source) = (options.latency.saturating_mul(1 + toggles as u32), &designs[0].source);
+        let can_float =
+            rules == Rules::Current && (source.is_verilog() || source.is_file_list() || source.is_yosys_json());
+        latency::delay_outputs(&mut designs[0], &mut outputs, cycles, can_float)?;
     }
     let caveat = (rules == Rules::Format4 && designs[0].unknowns.is_some()).then_some(OLD_RULES);
     warnings.extend(caveat.map(String::from));

@@ -120,6 +120,7 @@ pub(crate) fn read(
     let texts = both(files, |_, own| own.texts(options, rules))?;
     let parsed = both(texts.each_ref(), |_, texts| Ok(texts.as_ref().map(Verilog::parse).transpose()?))?;
     let mut warnings = Vec::from_iter(parsed.iter().flatten().flat_map(Verilog::mismatches));
+    warnings.extend(parsed.iter().flatten().filter_map(|verilog| verilog.overruled(&library)));
     let mut parameters = earlier.map(|json| json.is_none().then(Vec::new));
     let structures = both(parsed.each_ref(), |side, verilog| {
         let Some(verilog) = verilog.as_ref().filter(|_| earlier[side as usize].is_none()) else {

@@ -210,3 +210,12 @@ fn libraries_must_agree_on_a_cell_that_is_used() {
     pair.refuses("--liberty corner.lib", &["corner.lib:2", "never closed"]);
     pair.refuses("--liberty spec.v", &["spec.v:1", "Liberty"]);
 }
+
+#[test]
+fn a_module_that_a_cell_stands_for_gets_a_warning() {
+    let pair = pair(&format!("{}{}", output("Y", "A & B"), output("Z", "C")), "assign Y = A & B, Z = C;");
+    assert_eq!(pair.json("--liberty x.lib")["warnings"], serde_json::json!([]));
+    let model = "module X (input A, B, C, D, output reg Y, Z); always @* {Y, Z} = A + B; endmodule";
+    pair.0.write("impl.v", pair.0.read("impl.v") + model);
+    pair.warns("--liberty x.lib", "module `X` is not read");
+}

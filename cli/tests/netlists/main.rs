@@ -1,5 +1,6 @@
 //! Verilog netlists, Liberty cells, clocks and RTL, through the binary.
 
+mod blocks;
 mod boxes;
 mod clocks;
 #[path = "../common/mod.rs"]

@@ -51,7 +51,12 @@ fn pulls_wired_nets_and_transistors_resolve() {
             assert_verdict(PORTS, spec, &format!("assign y = ({right}) ^ ({rare});"), "", "different");
         }
     }
-    for spec in ["tranif1 (y, a, s);", "assign (weak0, weak1) y = a;", "buf (y, a); buf (y, b);"] {
+    for spec in [
+        "tranif1 (y, a, s);",
+        "assign (weak0, weak1) y = a;",
+        "buf (y, a); buf (y, b);",
+        "tri1 w; wire m; nmos (m, w, s), (y, m, t); bufif1 (y, 1'b0, a);",
+    ] {
         assert_verdict(PORTS, spec, "assign y = a;", "", "error");
     }
 }
@@ -78,9 +83,70 @@ fn a_user_defined_primitive_is_what_its_table_says() {
         (&latch, "y, s, a", "reg q = 0; assign y = q; always @* if (s) q = a;".into(), "equivalent"),
         (&latch, "y, s, a", "reg q = 0; assign y = q; always @* if (!s) q = a;".into(), "different"),
         (&flop, "y, clk, a, s", register("(posedge clk, posedge s) if (s) q <= 0; else q <= a;"), "equivalent"),
+        (
+            &flop,
+            "y, clk, a, s",
+            register("(posedge clk, posedge s) if (s) q <= 0; else q <= a;").replace("= 1", "= 0"),
+            "different",
+        ),
         (&flop, "y, clk, a, s", register("(posedge clk) if (s) q <= 0; else q <= a;"), "different"),
         (&flop, "y, clk, a, s", register("(negedge clk, posedge s) if (s) q <= 0; else q <= a;"), "different"),
     ] {
         assert_verdict(PORTS, &format!("udp u ({instance});"), &implementation, rest, verdict);
+    }
+}
+
+#[test]
+fn a_variable_may_start_as_z_and_be_reset_to_it() {
+    let flop = |start: &str, reset: &str| {
+        format!("reg q = {start}; assign y = q; always @(posedge clk, posedge s) if (s) q <= {reset}; else q <= a;")
+    };
+    let enabled = |[start, reset]: [u8; 2]| {
+        format!(
+            "reg on = {start}, q = 0; assign y = on ? q : 1'bz;
+             always @(posedge clk, posedge s) if (s) begin on <= {reset}; q <= 0; end else begin on <= 1; q <= a; end"
+        )
+    };
+    for (spec, right) in [(flop("1'bz", "0"), [0, 1]), (flop("0", "1'bz"), [1, 0]), (flop("'z", "'z"), [0, 0])] {
+        for levels in [[0, 0], [0, 1], [1, 0], [1, 1]] {
+            assert_verdict(
+                PORTS,
+                &spec,
+                &enabled(levels),
+                "",
+                if levels == right { "equivalent" } else { "different" },
+            );
+        }
+    }
+}
+
+#[test]
+fn the_cells_of_yosys_hand_on_a_z() {
+    let cells = "wire n; \\$_MUX_ m (.A(1'bz), .B(a), .S(s), .Y(n)); \\$_DFF_P_ f (.C(clk), .D(n), .Q(y));";
+    let flop = |idle: &str| format!("reg q; assign y = q; always @(posedge clk) q <= s ? a : {idle};");
+    assert_verdict(PORTS, cells, &flop("1'bz"), "", "equivalent");
+    assert_verdict(PORTS, cells, &flop("1'b0"), "", "different");
+}
+
+#[test]
+fn a_pull_on_an_inout_is_compared() {
+    let ports = "input a, b, inout pad";
+    assert_verdict(ports, "pullup (pad);", "pullup (pad);", "", "equivalent");
+    assert_verdict(ports, "pullup (pad);", "pulldown (pad);", "", "different");
+    assert_verdict("input a, b, inout wand pad", "assign pad = a;", "assign pad = a;", "", "error");
+}
+
+#[test]
+fn latency_delays_high_impedance_too() {
+    let staged =
+        |enable: &str| format!("reg d, on; always @(posedge clk) begin d <= a; on <= {enable}; end bufif1 (y, d, on);");
+    for ports in [PORTS, "input clk, s, t, a, b, inout y"] {
+        for (enable, verdict) in [("s", "equivalent"), ("s | t & b", "different"), ("s & (t | b)", "different")] {
+            assert_eq!(
+                Pair::of(ports, "bufif1 (y, a, s);", &staged(enable)).verdict("--latency 1"),
+                verdict,
+                "{enable}"
+            );
+        }
     }
 }

@@ -228,3 +228,28 @@ fn evidence_holds_the_elaboration_of_its_own_sources() {
         assert_eq!([forgery.0.run("verify e").code, forgery.0.run("verify e --elaborate").code], [0, 1]);
     });
 }
+
+#[test]
+fn an_x_on_the_enable_of_a_large_memory_allows_that_write_and_no_other() {
+    let ports = "input clk, we, odd, input [19:0] at, from, input [7:0] d, output [7:0] q";
+    let memory = |enable: &str, at: &str, data: &str| {
+        format!(
+            "reg [7:0] m [0:(1 << 20) - 1]; wire on = odd ? {enable} : we; assign q = m[from];
+             always @(posedge clk) if (on) m[odd ? {at} : at] <= odd ? {data} : d;"
+        )
+    };
+    with_each_reader(|_| {
+        for (implementation, verdict) in [
+            (memory("1'b1", "at", "d"), "equivalent"),
+            (memory("1'b0", "20'd0", "8'd0"), "equivalent"),
+            (memory("1'b1", "20'd0", "d"), "undecided"),
+            (memory("1'b1", "at", "8'd0"), "undecided"),
+        ] {
+            assert_eq!(
+                Pair::of(ports, &memory("1'bx", "at", "d"), &implementation).verdict(""),
+                verdict,
+                "{implementation}"
+            );
+        }
+    });
+}

@@ -5,6 +5,7 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use crate::cell::YOSYS_STATE;
 use crate::hierarchy::BitName;
 use crate::wiring::{Controls, Driver, Net, Origin, Store, StoreId, Switch, Wire, Wiring};
 
@@ -40,6 +41,12 @@ impl<'a> Drives<'a> {
         while let Some([variable, twin]) = self.twins.pop() {
             let data = self.within_cycle(self.wiring.stores[variable.0 as usize].controls.data);
             self.wiring.stores[twin.0 as usize].controls.data = data;
+            if let Some(&[is_loaded, value]) = self.wiring.loads.get(&self.wiring.stores[variable.0 as usize].output) {
+                let is_driven = self.within_cycle(value);
+                let [clear, preset] = [!is_driven, is_driven].map(|level| self.wiring.and(is_loaded, level));
+                let controls = &mut self.wiring.stores[twin.0 as usize].controls;
+                (controls.clear, controls.preset) = (clear, preset);
+            }
         }
         answer
     }
@@ -119,9 +126,12 @@ impl<'a> Drives<'a> {
             match self.wiring.driver(net) {
                 Driver::Floating => return true,
                 Driver::Switched if !self.switches_of(net).is_empty() => return true,
+                Driver::Store(_) if self.wiring.floating_starts.contains(&net) => return true,
                 Driver::Store(id) => {
+                    stack.extend(self.wiring.loads.get(&net).map(|&[_, value]| value));
                     let store = &self.wiring.stores[id.0 as usize];
-                    stack.extend(store.origin.instance.is_none().then_some(store.controls.data));
+                    let is_variable = store.origin.instance.is_none() || *store.origin.variable.name == *YOSYS_STATE;
+                    stack.extend(is_variable.then_some(store.controls.data));
                 }
                 _ => stack.extend(self.sources(net)),
             }
@@ -131,13 +141,14 @@ impl<'a> Drives<'a> {
     }
 
     fn twin(&mut self, id: StoreId) -> Wire {
-        let Store { is_latch, controls, init, origin, .. } = self.wiring.stores[id.0 as usize].clone();
+        let Store { is_latch, controls, init, origin, output } = self.wiring.stores[id.0 as usize].clone();
+        let init = if self.wiring.floating_starts.contains(&output) { Some(false) } else { init.map(|_| true) };
         let twin = StoreId(self.wiring.stores.len() as u32);
         let variable = BitName { name: format!("{}:driven", origin.variable).into(), index: None };
         let controls =
             Controls { clear: Wire::ZERO, preset: self.wiring.or(controls.clear, controls.preset), ..controls };
         let output = self.wiring.add(Driver::Store(twin));
-        let (origin, init) = (Origin { variable, ..origin }, init.map(|_| true));
+        let origin = Origin { variable, instance: origin.instance.map(|(name, _)| (name, true)), ..origin };
         self.wiring.stores.push(Store { is_latch, controls, output, init, origin });
         self.twins.push([id, twin]);
         output.wire()

@@ -5,6 +5,7 @@ use std::ops::Range;
 use super::definition::{Body, Definition, is_supply};
 use super::expression::shape;
 use super::{Flattener, Frame, Kept};
+use crate::Rules;
 use crate::cell::Cell;
 use crate::hierarchy::{BitName, Direction, ScopeId};
 use crate::names::suggestion;
@@ -78,7 +79,12 @@ impl<'a> Flattener<'a, '_> {
         scope: ScopeId,
         instance: &str,
     ) -> Result<(), Fault> {
-        self.circuit.wiring.insert(&cell.wiring, &mut wires, scope, instance).map_err(|clash| self.clash(clash))?;
+        // Yosys defines its own cells by `assign` and `<=`, where those of a library are gates.
+        let hands_on_z = kind.starts_with("$_") && self.rules == Rules::Current;
+        self.circuit
+            .wiring
+            .insert(&cell.wiring, &mut wires, scope, instance, hands_on_z)
+            .map_err(|clash| self.clash(clash))?;
         for &(net, kind) in &cell.keepers {
             let wire = wires[net.index()].filter(|wire| !wire.is_inverted() && *wire != Wire::ZERO);
             self.kept.extend(wire.map(|wire| Kept {

@@ -102,6 +102,8 @@ struct Flattener<'a, 'b> {
     kept: Vec<Kept>,
     /// Start values, with whether they are only attributes.
     inits: Vec<(Net, bool, Place, bool)>,
+    /// The variables that start as `z`, or copies of them.
+    floating_starts: Vec<Net>,
     /// Pins of black boxes that may go either way: the box, and the pin with its net.
     undirected: Vec<(usize, BitName, Net)>,
     /// The nets whose names are not declared, each with its flaw if nothing drives it.
@@ -154,11 +156,8 @@ impl<'a> Circuit<'a> {
 
     pub(crate) fn two_drivers(&self, net: Net, [earlier, later]: [Place; 2]) -> Fault {
         let name = self.name_of(net).map_or("a net".into(), |name| format!("net `{name}`"));
-        let other = if earlier == later {
-            String::new()
-        } else {
-            format!("; the other is at {}", self.places.describe(earlier))
-        };
+        let [first, second] = [earlier, later].map(|place| self.places.describe(place));
+        let other = if first == second { String::new() } else { format!("; the other is at {first}") };
         later.fault(format!("{name} has two drivers{other}"))
     }
 }
@@ -187,7 +186,8 @@ impl<'a, 'b> Flattener<'a, 'b> {
             parts,
             is_reprintable,
         };
-        let (definitions, extents, pins, kept, inits, undirected, implicit, warned) = Default::default();
+        let (definitions, extents, pins, kept, inits, floating_starts, undirected, implicit, warned) =
+            Default::default();
         let rules = library.rules();
         Flattener {
             circuit,
@@ -200,6 +200,7 @@ impl<'a, 'b> Flattener<'a, 'b> {
             pins,
             kept,
             inits,
+            floating_starts,
             undirected,
             implicit,
             warned,

@@ -41,12 +41,25 @@ impl Flattener<'_, '_> {
                 .of(&self.circuit.wiring, wire)
                 .ok_or_else(|| self.place().fault("a start value must be a number"))?;
             self.inits.extend(value.map(|value| (net, value, self.circuit.wiring.place, false)));
+            let wiring = &self.circuit.wiring;
+            let is_z = self.rules == Rules::Current
+                && wiring.driver(Sources::default().of(wiring, wire).net()) == Driver::Floating;
+            self.floating_starts.extend(is_z.then_some(net));
         }
         Ok(())
     }
 
     pub(super) fn apply_inits(&mut self) -> Result<(), Fault> {
         let (wiring, mut sources) = (&mut self.circuit.wiring, Sources::default());
+        for net in std::mem::take(&mut self.floating_starts) {
+            let source = sources.of(wiring, net.wire()).net();
+            match wiring.driver(source) {
+                Driver::Store(_) => drop(wiring.floating_starts.insert(source)),
+                // It is given nothing else. For that `read_slang` writes an `x`.
+                Driver::Nothing | Driver::Unknown => wiring.drivers[source.index()] = Driver::Floating,
+                _ => {}
+            }
+        }
         for (net, value, place, is_attribute) in std::mem::take(&mut self.inits) {
             let source = if is_attribute { sources.of(wiring, net.wire()) } else { net.wire() };
             match wiring.driver(source.net()) {
@@ -153,6 +166,7 @@ impl Flattener<'_, '_> {
                     preset: wiring.and(is_set, value),
                 },
             };
+            wiring.note_load(net, if clocked.is_some() { is_set } else { Wire::ZERO }, value);
             let origin = Origin { scope: frame.scope, instance: None, variable, inverts: false };
             wiring.store(net, clocked.is_none(), controls, origin).map_err(|clash| self.clash(clash))?;
         }

@@ -5,7 +5,7 @@
 
 use std::collections::BTreeMap;
 
-use rustc_hash::FxHashSet;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::floating::Drives;
 use super::{BoxPin, Flattener, Kept, Purpose, Terminal};
@@ -31,6 +31,9 @@ impl Flattener<'_, '_> {
     pub(super) fn resolve_switches(&mut self, ports: Vec<(Terminal, Option<Direction>)>) -> Result<(), Fault> {
         let both_ways = ports.iter().filter(|(_, direction)| *direction == Some(Direction::Both));
         let both_ways: FxHashSet<Net> = both_ways.map(|(own, _)| own.net).collect();
+        if self.rules == Rules::Current {
+            self.refuse_contests(&both_ways)?;
+        }
         let keepers = self.kept.iter().filter(|own| !matches!(own.kind, NetKind::Wired(_))).map(|own| own.net);
         let keepers: FxHashSet<Net> = keepers.collect();
         let held = both_ways.iter().chain(&keepers).copied().chain(self.undirected.iter().map(|own| own.2)).collect();
@@ -55,7 +58,7 @@ impl Flattener<'_, '_> {
                     if driver == Driver::Nothing {
                         wiring.switch(net, Wire::ZERO, Wire::ZERO).ok();
                     }
-                    (Some(value), driver == Driver::Switched)
+                    (Some(value), driver == Driver::Switched || is_released.is_some())
                 }
                 _ => (None, true),
             };
@@ -70,6 +73,35 @@ impl Flattener<'_, '_> {
         self.circuit.inputs.extend(added);
         self.build_switches(idle);
         self.check_size()
+    }
+
+    /// Refuses the nets on which drivers would not meet as equals.
+    fn refuse_contests(&self, both_ways: &FxHashSet<Net>) -> Result<(), Fault> {
+        let wiring = &self.circuit.wiring;
+        let (wired, weak): (Vec<_>, Vec<_>) = self.kept.iter().partition(|kept| matches!(kept.kind, NetKind::Wired(_)));
+        if let Some(Kept { net, name, .. }) = wired.into_iter().find(|kept| both_ways.contains(&kept.net)) {
+            return wiring.places[net.index()]
+                .fail(format!("`{name}` is a wired net and an `inout` of the top, which cannot be modelled"));
+        }
+        let (mut passed_to, mut drivers) = (FxHashMap::<Net, Vec<Net>>::default(), FxHashMap::<Net, usize>::default());
+        for switch in wiring.switches.iter().filter(|switch| switch.hands_on_z && !switch.data.is_inverted()) {
+            passed_to.entry(switch.data.net()).or_default().push(switch.net);
+        }
+        let pulled = weak.iter().filter(|kept| matches!(kept.kind, NetKind::Pulled(_))).map(|kept| kept.net);
+        let driven = wiring.switches.iter().map(|switch| switch.net).chain(wiring.shared.iter().map(|shared| shared.0));
+        driven.chain(pulled).for_each(|net| *drivers.entry(net).or_default() += 1);
+        let mut pending = Vec::from_iter(weak.iter().map(|kept| kept.net));
+        while let Some(source) = pending.pop() {
+            for net in passed_to.remove(&source).unwrap_or_default() {
+                if drivers[&net] > 1 {
+                    let cause =
+                        "a transistor hands on the weak value of a pulled or charged net to one with other drivers";
+                    return wiring.places[net.index()].fail(format!("{cause}, and strengths cannot be modelled"));
+                }
+                pending.push(net);
+            }
+        }
+        Ok(())
     }
 
     fn mark_joined(&mut self, both_ways: &FxHashSet<Net>) {

@@ -5,7 +5,7 @@ use lockstep_netlist::{Diagnostic, Source};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::edits::unspelt;
-use super::literals::FLOATING;
+use super::literals::{FLOATING, FLOATING_START};
 use super::messages::Message;
 use super::outline::{Declaration, Unit};
 use super::{Answer, FILE_NAME, Frontend, Handover};
@@ -90,7 +90,7 @@ impl<'a> Handover<'a> {
         let mut all = Names::default();
         for unit in units.iter().map(|&unit| &self.units[unit]) {
             let (declared, is_strict) =
-                (self.lexemes.declarations(unit), self.lexemes.strict.contains(&unit.tokens.start));
+                (self.lexemes.declarations(unit.tokens.clone()), self.lexemes.strict.contains(&unit.tokens.start));
             all.undeclared
                 .extend(self.lexemes.undeclared(unit, &declared).into_iter().map(|(name, at)| (name, (at, is_strict))));
             all.declared.extend(declared);
@@ -141,6 +141,9 @@ impl<'a> Handover<'a> {
             }
             let at = self.token_of(&signal.attributes).or(at);
             self.relocate(&mut signal.attributes, at);
+            if name.contains(FLOATING_START) {
+                signal.attributes.set("init", Value("z".repeat(signal.bits.len())));
+            }
             signal.hide_name |= i32::from(name.contains(marks::PREFIX));
             declared_at.extend(
                 at.filter(|_| signal.hide_name == 0)
@@ -194,9 +197,8 @@ impl<'a> Handover<'a> {
         // `read_slang` does not keep the order of the ports.
         let items = unit.ports.map(|open| lexemes.split(lexemes.within(open), ",")).unwrap_or_default();
         let name = |item: &std::ops::Range<usize>| {
-            let mut outer = std::iter::successors(Some(item.start), |&at| Some(lexemes.skip(at)))
-                .take_while(|&at| at < item.end && !lexemes.at(at).is("="));
-            outer.by_ref().filter(|&at| lexemes.is_name(at)).last().map(|at| lexemes.at(at).text)
+            let outer = lexemes.outermost(item.clone()).take_while(|&at| !lexemes.at(at).is("="));
+            outer.filter(|&at| lexemes.is_name(at)).last().map(|at| lexemes.at(at).text)
         };
         let order: FxHashMap<&str, usize> = items.iter().filter_map(name).zip(0..).collect();
         let position = |name: &str| order.get(name).or_else(|| order.get(name.split(['.', '[']).next()?)).copied();

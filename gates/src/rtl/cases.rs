@@ -27,18 +27,6 @@ fn pragmas(gap: &str) -> Vec<&str> {
 }
 
 impl Lexemes<'_> {
-    /// The statement of each item, and whether one is the default.
-    fn case_items(&self, case: usize) -> (Vec<Range<usize>>, bool) {
-        let (mut items, mut has_default, mut at) = (Vec::new(), false, self.skip(case + 1));
-        while at < self.partner(case) {
-            let is_default = self.at(at).is("default");
-            let start = if is_default && !self.at(at + 1).is(":") { at + 1 } else { self.find(at, ":") + 1 };
-            (has_default, at) = (has_default || is_default, self.statement_end(start).max(at + 1));
-            items.push(start..at);
-        }
-        (items, has_default)
-    }
-
     /// What the items assign, each with whether they all do.
     fn targets(&self, items: Vec<Range<usize>>) -> Vec<(Range<usize>, bool)> {
         let mut all: BTreeMap<Vec<&str>, (Range<usize>, Vec<usize>)> = BTreeMap::new();
@@ -69,8 +57,12 @@ impl Handover<'_> {
         let is_full = keyword.is_any("unique priority") || says("full_case");
         let is_parallel = keyword.is_any("unique unique0") || says("parallel_case");
         let is_completed = is_full && self.add_unknown_default(unit, at);
-        let form = match (self.frontend, is_full && !is_completed, is_parallel) {
-            (Frontend::Verilog, _, true) => "(* parallel_case *)",
+        // Yosys drops the empty items of a parallel `case` that is not marked as full, and the default takes their values.
+        let has_default = is_completed || is_parallel && self.lexemes.case_items(at).1;
+        let is_full = if has_default { is_parallel } else { is_full };
+        let form = match (self.frontend, is_full, is_parallel) {
+            (Frontend::Verilog, true, true) => "(* full_case, parallel_case *)",
+            (Frontend::Verilog, false, true) => "(* parallel_case *)",
             (Frontend::Slang, true, true) => "unique",
             (Frontend::Slang, true, false) => "priority",
             (Frontend::Slang, false, true) => "unique0",
@@ -86,23 +78,37 @@ impl Handover<'_> {
         let lexemes = &self.lexemes;
         let (items, false) = lexemes.case_items(case) else { return false };
         let targets = lexemes.targets(items);
-        let is_excused = |&(target, is_in_all): &(&Range<usize>, bool)| is_in_all || lexemes.at(target.end).is("=");
+        let is_blocking = |target: &Range<usize>| !lexemes.at(target.end).is("<=");
+        let is_excused = |&(target, is_in_all): &(&Range<usize>, bool)| is_in_all || is_blocking(target);
         let excused = Vec::from_iter(targets.iter().map(|(target, is_in_all)| (target, *is_in_all)).filter(is_excused));
         if self.frontend == Frontend::Slang && excused.iter().all(|&(_, is_in_all)| is_in_all) {
             return false;
         }
-        let (constants, declared) = (lexemes.constant_names(unit), lexemes.declarations(unit));
+        let (constants, declared) = (lexemes.constant_names(unit), lexemes.declarations(case..lexemes.partner(case)));
         let is_fixed = |at: usize| {
             !lexemes.is_name(at)
                 || lexemes.before(at).is_any(". { ,")
                 || constants.get(lexemes.at(at).text) == Some(&false)
         };
-        let is_local = |at: usize| declared.get(lexemes.at(at).text).is_some_and(|own| own.at > case);
+        let is_local = |at: usize| declared.contains_key(lexemes.at(at).text);
         let statements = excused
             .into_iter()
             .map(|(target, _)| target)
             .filter(|own| !is_local(own.start) && (own.start + 1..own.end).all(is_fixed));
-        let statements = statements.flat_map(|own| [Piece::Copy(own.start..own.end + 1), "'x;".into()]);
+        let statements = statements.flat_map(|target| {
+            let copy = || Piece::Copy(target.clone());
+            match (is_blocking(target), self.frontend) {
+                (false, _) => vec![copy(), "<= 'x;".into()],
+                // A stream fills what `'x` cannot be given to, such as an array.
+                (true, Frontend::Slang) if lexemes.is_name(target.start) => {
+                    vec!["{>>{".into(), copy(), "}} = {$bits(".into(), copy(), "){1'bx}};".into()]
+                }
+                (true, _) if lexemes.at(target.start + 1).is_any("<< >>") => {
+                    vec![copy(), "= {$bits(".into(), copy(), "){1'bx}};".into()]
+                }
+                (true, _) => vec![copy(), "= 'x;".into()],
+            }
+        });
         let default = Vec::from_iter(["default: begin".into()].into_iter().chain(statements).chain(["end".into()]));
         self.edits.before(lexemes.partner(case), default);
         true

@@ -39,9 +39,13 @@ impl<T: Into<String>> From<T> for Piece {
 
 #[derive(Clone, Default)]
 struct Change {
+    /// Before all else, but in no copy.
+    opening: Vec<Piece>,
     before: Vec<Piece>,
     instead: Option<Vec<Piece>>,
     after: Vec<Piece>,
+    /// After all else, but in no copy.
+    closing: Vec<Piece>,
     /// It stands only in copies.
     is_hidden: bool,
 }
@@ -58,6 +62,12 @@ impl Edits {
         self.0.entry(at).or_default().after.extend(pieces);
     }
 
+    /// Puts `begin`, these pieces and `end` around statements or an item. A copy of their tokens has none of that.
+    pub fn enclose(&mut self, range: Range<usize>, pieces: impl IntoIterator<Item = Piece>) {
+        self.0.entry(range.start).or_default().opening.extend(["begin".into()].into_iter().chain(pieces));
+        self.0.entry(range.end - 1).or_default().closing.push("end".into());
+    }
+
     /// What was to come before or after these tokens still does.
     pub fn replace(&mut self, range: Range<usize>, pieces: impl IntoIterator<Item = Piece>) {
         range.clone().for_each(|at| self.0.entry(at).or_default().instead = Some(Vec::new()));
@@ -71,12 +81,18 @@ impl Edits {
         range.for_each(|at| self.0.entry(at).or_default().is_hidden = true);
     }
 
-    /// With all changes to them so far, but for what is to come after the last.
+    /// With all changes to them so far, but for what encloses them or is to come after the last.
     pub fn remove(&mut self, range: Range<usize>) {
         for at in range.clone() {
             let change = self.0.entry(at).or_default();
-            let after = if at + 1 == range.end { std::mem::take(&mut change.after) } else { Vec::new() };
-            *change = Change { instead: Some(Vec::new()), after, ..Change::default() };
+            let Change { opening, after, closing, .. } = std::mem::take(change);
+            change.instead = Some(Vec::new());
+            if at == range.start {
+                change.opening = opening;
+            }
+            if at + 1 == range.end {
+                (change.after, change.closing) = (after, closing);
+            }
         }
     }
 }
@@ -139,6 +155,7 @@ impl Script {
                 at += 1;
                 continue;
             }
+            self.pieces(lexemes, edits, change.filter(|_| !is_copy).map_or(&[], |own| &own.opening), at);
             self.pieces(lexemes, edits, change.map_or(&[], |own| &own.before), at);
             let level = copy.into_iter().flatten().find(|own| at >= constant_end && lexemes.mentions(&own.signal, at));
             match change.and_then(|own| own.instead.as_ref()) {
@@ -151,6 +168,7 @@ impl Script {
                 None => self.token(lexemes, at),
             }
             self.pieces(lexemes, edits, change.map_or(&[], |own| &own.after), at);
+            self.pieces(lexemes, edits, change.filter(|_| !is_copy).map_or(&[], |own| &own.closing), at);
             at = if is_copy && token.is_any("begin end") { lexemes.after_label(at) } else { at + 1 };
         }
         self.break_line();

@@ -38,6 +38,19 @@ impl Lexemes<'_> {
         self.edges(block).is_some_and(|edges| !edges.is_empty())
     }
 
+    /// Whether the name is directly within braces, as the key of a pattern is.
+    fn is_key(&self, name: usize) -> bool {
+        self.at(self.find(name, "} ;")).is("}")
+    }
+
+    /// The statements of a `begin` that declares variables. Any other statement stays as it is.
+    fn after_declarations(&self, statement: Range<usize>) -> Range<usize> {
+        let inner = self.after_label(statement.start)..self.partner(statement.start);
+        let items = self.statements(if self.at(statement.start).is("begin") { inner.clone() } else { 0..0 });
+        let last = items.take_while(|item| self.is_declaration(item.start)).last();
+        last.filter(|last| last.end < inner.end).map_or(statement, |last| last.end..inner.end)
+    }
+
     /// Whether the signal stands here whole, as one operand.
     pub(super) fn mentions(&self, signal: &Range<usize>, at: usize) -> bool {
         let (own, end) = (self.slice(signal.clone()), at + signal.len());
@@ -45,54 +58,95 @@ impl Lexemes<'_> {
         own.iter().zip(at..).all(|(token, at)| (token.kind, token.text) == (self.at(at).kind, self.at(at).text))
             && !self.before(at).is_any(". :: posedge negedge")
             && !self.at(end).is_any("[ . :: ( =")
+            && !(self.before(at).is_any("{ ,") && self.at(end).is(":") && self.is_key(at))
             && (is_enclosed || self.is_name(signal.start) && self.operand_end(signal.start) == signal.end)
     }
 }
 
 impl Handover<'_> {
     /// The clock is the edge that the block does not ask about, or asks about last. In the block it has its new value.
-    pub(super) fn rewrite_events(&mut self, block: Range<usize>) -> Option<()> {
-        let lexemes = &self.lexemes;
-        let (mut edges, body) = (lexemes.edges(block.start)?, lexemes.skip(block.start + 2)..block.end);
+    pub(super) fn rewrite_events(&mut self, unit: &Unit, block: Range<usize>) -> Result<(), Fault> {
+        let (lexemes, body) = (&self.lexemes, self.lexemes.skip(block.start + 2)..block.end);
+        let mut edges = lexemes.edges(block.start).unwrap_or_default();
         let first_mention = |edge: &Edge| body.clone().find(|&at| lexemes.mentions(&edge.after.signal, at));
         edges.sort_by_cached_key(|edge| first_mention(edge).unwrap_or(usize::MAX));
-        let clock = edges.pop().filter(|_| edges.iter().all(|control| first_mention(control).is_some()))?;
-        let is_target = |at: usize| lexemes.at(at + clock.after.signal.len()).is("<=");
-        for at in body.clone().filter(|&at| lexemes.mentions(&clock.after.signal, at) && !is_target(at)) {
-            self.edits.replace(at..at + clock.after.signal.len(), [clock.after.literal().into()]);
+        let Some(clock) = edges.pop().filter(|_| edges.iter().all(|control| first_mention(control).is_some())) else {
+            return Ok(());
+        };
+        let signal = &clock.after.signal;
+        if let Some((subroutine, at)) = lexemes.subroutine_use(unit, lexemes.at(signal.start).text)
+            && body.clone().any(|call| lexemes.at(call).text == lexemes.at(subroutine.named_at).text)
+            && lexemes.mentions(signal, at)
+        {
+            return lexemes
+                .at(at)
+                .place
+                .fail("Yosys misreads the clock of a block in a function or task that it calls");
         }
-        if !edges.is_empty() && self.frontend == Frontend::Slang {
-            self.merge_controls(block.start..body.end, clock, &edges);
+        // An edge of a vector is one of its lowest bit.
+        let (copy, vector) = (Piece::Copy(signal.clone()), if clock.after.value { "| 1'b1" } else { ">> 1 << 1" });
+        let scalar = format!(") == 1 ? {} : (", clock.after.literal());
+        let value = ["($bits(".into(), copy.clone(), scalar.into(), copy, format!(") {vector})").into()];
+        let is_target = |at: usize| lexemes.at(at + signal.len()).is("<=");
+        for at in body.clone().filter(|&at| lexemes.mentions(signal, at) && !is_target(at)) {
+            self.edits.replace(at..at + signal.len(), value.clone());
         }
-        Some(())
+        if self.frontend == Frontend::Verilog {
+            return Ok(());
+        }
+        // `read_slang` ends on an edge of a vector.
+        let keyword = if clock.after.value { "posedge" } else { "negedge" };
+        let rest = Piece::Copy(lexemes.find(clock.tokens.start, "iff or , )")..clock.tokens.end);
+        let event = vec![format!("{keyword} 1'(").into(), Piece::Copy(signal.clone()), ")".into(), rest];
+        if edges.is_empty() {
+            self.replace_events(block.start + 2, event);
+            return Ok(());
+        }
+        let statements = lexemes.after_declarations(body);
+        for begin in statements.clone().filter(|&at| lexemes.at(at).is("begin")) {
+            let inner = begin..lexemes.partner(begin);
+            let is_in_both =
+                || inner.clone().any(|at| edges.iter().any(|edge| lexemes.mentions(&edge.after.signal, at)));
+            if lexemes.after_declarations(inner.clone()) != inner && is_in_both() {
+                let advice = "declare it after the first `begin` of the block";
+                let place = lexemes.at(lexemes.after_label(begin)).place;
+                return place
+                    .fail(format!("a variable that is declared here cannot be reset asynchronously; {advice}"));
+            }
+        }
+        self.merge_controls(block, statements, event, &edges);
+        Ok(())
+    }
+
+    /// What is within the brackets that open here can still be copied.
+    fn replace_events(&mut self, open: usize, events: impl IntoIterator<Item = Piece>) {
+        self.edits.after(open, events);
+        self.edits.hide(self.lexemes.within(open));
     }
 
     /// `read_slang` takes only one asynchronous control, in a leading `if`, and forgets a variable that only the reset
-    /// assigns. So the block gets one control, `r | s`, and under that it runs with `r` active, or else with `s`.
-    fn merge_controls(&mut self, block: Range<usize>, clock: Edge, controls: &[Edge]) {
+    /// assigns. So the block gets one control, `r | s`, and under that its `statements` run with `r` active, or else with `s`.
+    fn merge_controls(&mut self, block: Range<usize>, statements: Range<usize>, clock: Vec<Piece>, controls: &[Edge]) {
         let (lexemes, open, load) = (&self.lexemes, block.start + 2, format!("{PREFIX}load{}", block.start));
         let mut declaration: Vec<Piece> = vec![format!("wire {load} = 1'b0").into()];
-        let mut head =
-            vec!["(".into(), Piece::Copy(clock.tokens), format!("or posedge {load}) if ({load}) begin").into()];
-        let mut levels = Vec::new();
+        let (mut head, mut levels) = (vec![format!("if ({load}) begin").into()], Vec::new());
         for (position, Edge { after, .. }) in controls.iter().enumerate() {
             let is_active =
                 [if after.value { "(" } else { "~(" }.into(), Piece::Copy(after.signal.clone()), ")".into()];
             declaration.extend(["|".into()].into_iter().chain(is_active.clone()));
             let has_others = position + 1 < controls.len();
             head.extend(["if (".into()].into_iter().chain(is_active).chain([")".into()]).filter(|_| has_others));
-            let body =
-                Piece::CopyAt(lexemes.skip(open)..block.end, [&levels[..], std::slice::from_ref(after)].concat());
+            let body = Piece::CopyAt(statements.clone(), [&levels[..], std::slice::from_ref(after)].concat());
             head.extend(["begin".into(), body, if has_others { "end else" } else { "end end else" }.into()]);
             levels.push(Level { value: !after.value, ..after.clone() });
         }
-        if lexemes.before(block.start).is_any(") else :") {
-            self.edits.before(block.start, ["begin".into()]);
-            self.edits.after(block.end - 1, ["end".into()]);
+        self.edits.enclose(statements.clone(), []);
+        if lexemes.before(block.start).is_any(") else : default") {
+            self.edits.enclose(block.clone(), []);
         }
         self.edits.before(block.start, declaration.into_iter().chain([";".into()]));
-        self.edits.replace(open..open + 1, head);
-        self.edits.hide(open + 1..lexemes.skip(open));
+        self.replace_events(open, clock.into_iter().chain([format!("or posedge {load}").into()]));
+        self.edits.after(statements.start - 1, head);
     }
 
     /// The readers pass over all timing within a block. That is right only for a delay that orders nothing.

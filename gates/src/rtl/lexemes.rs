@@ -156,6 +156,16 @@ impl<'a> Lexemes<'a> {
         at
     }
 
+    /// The tokens of a range that are within no brackets. Those that open one are among them.
+    pub fn outermost(&self, range: Range<usize>) -> impl Iterator<Item = usize> {
+        std::iter::successors(Some(range.start), |&at| Some(self.skip(at))).take_while(move |&at| at < range.end)
+    }
+
+    /// Whether this is the second mark of a `++` or a `--`.
+    pub fn is_step(&self, at: usize) -> bool {
+        self.at(at).is_any("+ -") && self.before(at).is(self.at(at).text) && self.gap(at) == Some("")
+    }
+
     /// The parts of a range that these tokens separate outside all brackets.
     pub fn split(&self, range: Range<usize>, separators: &str) -> Vec<Range<usize>> {
         let (mut parts, mut start, mut at) = (Vec::new(), range.start, range.start);

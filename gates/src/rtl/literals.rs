@@ -6,12 +6,17 @@
 use std::ops::Range;
 
 use super::edits::Piece;
-use super::outline::{Instances, Unit};
+use super::events::BLOCKS;
+use super::outline::{Instances, Sort, Unit};
+use super::subroutines::Subroutine;
 use super::{Frontend, Handover};
+use crate::place::Fault;
 use crate::verilog::number::{Bit, Number};
-use crate::verilog::scanner::Kind;
+use crate::verilog::scanner::{Kind, Token};
 
 pub(super) const FLOATING: &str = "lockstep$z";
+/// Begins the name of a copy of a variable that starts as `z`.
+pub(super) const FLOATING_START: &str = "lockstep$starts_z";
 
 /// What the tokens so far say about the statement that they are in.
 #[derive(Default)]
@@ -19,16 +24,33 @@ struct Statement {
     /// What it assigns to, once the `=` has come.
     target: Option<Range<usize>>,
     is_constant: bool,
+    is_return: bool,
     declares_variable: bool,
-    declares_net: bool,
+    /// A net and an automatic variable are assigned by their declaration, and have no start value.
+    has_no_start: bool,
     /// The brackets that are open.
     open: Vec<usize>,
 }
 
+fn has_z(token: Token) -> bool {
+    token.kind == Kind::Based && token.text.contains(['z', 'Z', '?'])
+}
+
 impl Handover<'_> {
-    pub(super) fn rewrite_literals(&mut self, unit: &Unit, instances: &[Instances]) {
+    pub(super) fn rewrite_literals(&mut self, unit: &Unit, instances: &[Instances]) -> Result<(), Fault> {
         let mut connections = instances.iter().flat_map(|own| &own.members).map(|own| own.open).peekable();
         let (mut statement, mut cases, mut initial_end, mut is_used) = (Statement::default(), Vec::new(), 0, false);
+        let subroutines = Vec::from_iter(self.lexemes.subroutines(unit));
+        let (mut block_end, mut last_item) = (0, unit.body.start - 1);
+        for open in unit.ports.into_iter().filter(|_| unit.sort == Sort::Module) {
+            for port in self.lexemes.split(self.lexemes.within(open), ",") {
+                let equals = self.lexemes.find(port.start, "= , )");
+                let is_variable = self.lexemes.slice(port.clone()).iter().any(|token| token.is_any("reg logic"));
+                if is_variable && equals < port.end && has_z(self.lexemes.at(port.end - 1)) {
+                    self.float_at_start(port.end - 1, Some(equals - 1..equals), Some(last_item))?;
+                }
+            }
+        }
         for at in unit.body.clone() {
             let (lexemes, token) = (&self.lexemes, self.lexemes.at(at));
             while connections.next_if(|&open| lexemes.partner(open) < at).is_some() {}
@@ -44,49 +66,110 @@ impl Handover<'_> {
                     cases.push(token.is("case") && !lexemes.at(lexemes.skip(at + 1)).is("inside"))
                 }
                 _ if token.is("endcase") => drop(cases.pop()),
-                _ if token.is("initial") => initial_end = lexemes.statement_end(at),
+                _ if token.is_any(BLOCKS) && at >= block_end => {
+                    block_end = lexemes.statement_end(at);
+                    initial_end = if token.is("initial") { block_end } else { initial_end };
+                }
                 _ => {}
             }
             statement.is_constant |= token.is_any("parameter localparam defparam enum");
-            statement.declares_variable |= token.is_any("reg logic");
-            statement.declares_net |= token.is_any("wire tri");
-            if token.kind == Kind::Based && !statement.is_constant && token.text.contains(['x', 'X', 'z', 'Z', '?']) {
-                let is_label = statement.target.is_none() && statement.open.is_empty() && cases.last() == Some(&true);
-                let is_start = at < initial_end || statement.declares_variable && !statement.declares_net;
-                let is_connected = connections.peek().is_some_and(|&open| open < at);
-                if is_label && !lexemes.before(at).is("return") {
-                    is_used |= self.float(at, None, true);
-                } else if self.frontend == Frontend::Slang && (is_connected || statement.target.is_some()) {
-                    is_used |= self.floating_value(at, &statement, is_start);
-                }
+            statement.is_return |= token.is("return");
+            if statement.open.is_empty() && statement.target.is_none() {
+                statement.declares_variable |= token.is_any("reg logic");
+                statement.has_no_start |= token.is_any("wire tri automatic assign");
+            }
+            if token.kind != Kind::Based || statement.is_constant || !token.text.contains(['x', 'X', 'z', 'Z', '?']) {
+                continue;
+            }
+            let is_local = subroutines.iter().any(|subroutine| subroutine.tokens.contains(&at));
+            let is_declared = statement.declares_variable && !statement.has_no_start && !is_local;
+            let is_value = statement.target.is_some() || statement.is_return;
+            let first = at - usize::from(lexemes.before(at).kind == Kind::Decimal);
+            let operands = || statement.open.iter().map(|&open| (open, lexemes.partner(open))).chain([(first, at)]);
+            let is_pattern = |(first, _): (usize, usize)| {
+                let is_matching = |subroutine: &Subroutine| {
+                    lexemes.at(subroutine.named_at).text == lexemes.before(first).text
+                        && lexemes.slice(subroutine.tokens.clone()).iter().any(|own| own.is_any("casez casex inside"))
+                };
+                lexemes.before(first).is("?") && lexemes.at(first.wrapping_sub(2)).is_any("== !=")
+                    || lexemes.before(first).is("inside")
+                    || lexemes.at(first).is("[")
+                    || token.text.contains('?') && subroutines.iter().any(is_matching)
+            };
+            let is_compared = |(first, last): (usize, usize)| {
+                [lexemes.before(first), lexemes.at(last + 1)].iter().any(|own| own.is_any("=== !=="))
+            };
+            if operands().any(is_pattern) {
+                continue;
+            } else if is_compared((first, at)) {
+                self.make_unknown(at);
+            } else if !is_value && statement.open.is_empty() && cases.last() == Some(&true) {
+                is_used |= self.float(at, None, true);
+            } else if is_value && (at < initial_end || is_declared) {
+                last_item = if at < block_end { block_end - 1 } else { lexemes.find(at, ";") };
+                let is_item = at < initial_end || at >= block_end;
+                self.float_at_start(at, statement.target.clone(), is_item.then_some(last_item))?;
+            } else if self.frontend == Frontend::Slang
+                && (is_value || connections.peek().is_some_and(|&open| open < at))
+            {
+                let is_grouping = |&open: &usize| lexemes.at(open).is("(") && !lexemes.is_name(open - 1);
+                let result = subroutines.iter().find(|own| statement.is_return && own.tokens.contains(&at));
+                let target = statement.target.clone().or(result.map(|own| own.named_at..own.named_at + 1));
+                is_used |= self.float(at, target.filter(|_| statement.open.iter().all(is_grouping)), false);
             }
         }
         if is_used {
             self.edits.after(unit.body.start - 1, [format!("wire {FLOATING};").into()]);
         }
+        Ok(())
     }
 
-    fn floating_value(&mut self, at: usize, statement: &Statement, is_start: bool) -> bool {
-        let lexemes = &self.lexemes;
-        let first = at - usize::from(lexemes.before(at).kind == Kind::Decimal);
-        let is_wildcard = lexemes.before(first).is("?") && lexemes.at(first.wrapping_sub(2)).is_any("== !=");
-        let is_compared =
-            is_wildcard || lexemes.before(first).is_any("=== !==") || lexemes.at(at + 1).is_any("=== !==");
-        if is_compared
-            || statement.open.iter().any(|&open| lexemes.at(open).is("[") || lexemes.before(open).is("inside"))
-        {
-            return false;
-        } else if is_start {
-            // A variable that starts as `z` has no start value.
-            let size = if first < at { lexemes.at(first).text } else { "" };
-            self.edits.replace(
-                first..at + 1,
-                [format!("{size}{}", lexemes.at(at).text.replace(['z', 'Z', '?'], "x")).into()],
-            );
-            return false;
+    /// Makes an `x` of each `z` in the number that ends here.
+    fn make_unknown(&mut self, at: usize) {
+        let size = Some(self.lexemes.before(at)).filter(|token| token.kind == Kind::Decimal);
+        let digits = self.lexemes.at(at).text.replace(['z', 'Z', '?'], "x");
+        let number = format!("{}{digits}", size.map_or("", |token| token.text));
+        self.edits.replace(at - usize::from(size.is_some())..at + 1, [number.into()]);
+    }
+
+    /// The readers take a start value of `z` for none. So a copy of the variable says that, after the module's item that
+    /// ends at `item_end`.
+    fn float_at_start(
+        &mut self,
+        at: usize,
+        target: Option<Range<usize>>,
+        item_end: Option<usize>,
+    ) -> Result<(), Fault> {
+        let (lexemes, token) = (&self.lexemes, self.lexemes.at(at));
+        if !has_z(token) {
+            return Ok(());
         }
-        let is_grouping = |&open: &usize| lexemes.at(open).is("(") && !lexemes.before(open).is_name();
-        self.float(at, statement.target.clone().filter(|_| statement.open.iter().all(is_grouping)), false)
+        let size = Some(lexemes.before(at)).filter(|own| own.kind == Kind::Decimal);
+        let number = Number::parse(size.map(|own| own.text), Some(token.text));
+        let is_whole = |target: &Range<usize>| {
+            target.len() == 1
+                && target.end + 1 + usize::from(size.is_some()) == at
+                && lexemes.at(at + 1).is_any("; , )")
+        };
+        let number = number.filter(|number| number.bits().all(|bit| bit == Bit::Z));
+        let (Some(number), Some(target), Some(item_end)) = (number, target.filter(is_whole), item_end) else {
+            return token
+                .place
+                .fail("a start value with a `z` can be modelled only if it is all `z`, for a whole variable");
+        };
+        let width = if number.fills {
+            ["$bits(".into(), Piece::Copy(target.clone()), ")".into()].into()
+        } else {
+            vec![number.width.to_string().into()]
+        };
+        let copy = ["wire [".into()].into_iter().chain(width).chain([
+            format!("-1:0] {FLOATING_START}{at} =").into(),
+            Piece::Copy(target),
+            ";".into(),
+        ]);
+        self.edits.after(item_end, copy);
+        self.make_unknown(at);
+        Ok(())
     }
 
     /// Replaces the number that ends here, if it has such digits. One with no size is as wide as the `target`.

@@ -78,6 +78,10 @@ impl Handover<'_> {
         let hint = if self.frontend == Frontend::Verilog { format!(". {NEWER_YOSYS}") } else { String::new() };
         match (error.or_else(|| messages.iter().find(|own| LOSSES.iter().any(|loss| own.text.contains(loss)))), ending)
         {
+            (Some(own), _) if own.at.is_none() && ["Internal frontend error", "Assert `"].iter().any(|words| own.text.contains(words)) => Some(self.place_of(own).fault(
+                "Yosys has failed on this design, and does not say where. It is known to do so for a variable in a package, and \
+                 for a clocking block in a modport",
+            )),
             (Some(own), _) => Some(
                 self.place_of(own)
                     .fault(format!("Yosys cannot read this: {}{hint}", own.text.trim_end_matches(['.', '!']))),

@@ -6,7 +6,7 @@ use std::ops::Range;
 use rustc_hash::FxHashSet;
 
 use super::messages::Message;
-use super::outline::{Instances, Sort, Unit};
+use super::outline::{Assignment, Instances, Sort, Unit};
 use super::{Handover, NEWER_YOSYS};
 use crate::flatten::definition::source_name;
 use crate::place::{Fault, Place};
@@ -38,15 +38,30 @@ impl Handover<'_> {
                 return number.place.fail("a wildcard in the selector of a `case` cannot be modelled");
             }
         }
-        for value in lexemes.procedural_assignments(unit.body.clone()).into_iter().map(|own| own.value) {
+        self.refuse_member_defaults(unit)?;
+        for Assignment { target, value } in lexemes.procedural_assignments(unit.body.clone()) {
+            if let Some(at) = target.clone().find(|&at| lexemes.is_step(at) && !lexemes.at(target.end).is_any("= <=")) {
+                return lexemes.at(at).place.fail("Yosys misreads a `++` or `--` in the target of a `+=` or its kin");
+            }
             let choice = value.clone().find(|&at| lexemes.at(at).is_any("? && ||")).unwrap_or(value.end);
-            let steps = |at: usize| {
-                lexemes.at(at).is_any("+ -")
-                    && lexemes.before(at).is(lexemes.at(at).text)
-                    && lexemes.gap(at) == Some("")
-            };
-            if let Some(at) = (choice..value.end).find(|&at| lexemes.at(at).is("=") || steps(at)) {
+            if let Some(at) = (choice..value.end).find(|&at| lexemes.at(at).is("=") || lexemes.is_step(at)) {
                 return lexemes.at(at).place.fail("Yosys misreads an assignment within a conditional expression");
+            }
+        }
+        Ok(())
+    }
+
+    fn refuse_member_defaults(&self, unit: &Unit) -> Result<(), Fault> {
+        let lexemes = &self.lexemes;
+        for start in unit.tokens.clone().filter(|&at| lexemes.at(at).is("struct")) {
+            let open = lexemes.find(start, "{ ;");
+            let is_used = || {
+                let name = lexemes.skip(open);
+                !lexemes.before(start).is("typedef") || lexemes.is_used_outside(name, start..name + 1)
+            };
+            let mut members = lexemes.outermost(if lexemes.at(open).is("{") { lexemes.within(open) } else { 0..0 });
+            if let Some(at) = members.find(|&at| lexemes.at(at).is("=")).filter(|_| is_used()) {
+                return lexemes.at(at).place.fail("Yosys drops the default value of a member; give it to the variable");
             }
         }
         Ok(())
@@ -94,6 +109,8 @@ impl Handover<'_> {
                 && lexemes.within(at + 1).any(|own| lexemes.at(own).is("-") && lexemes.before(own).is("="));
             if token.is_any("bind $unit") {
                 return refuse(token.place, &format!("`{}`", token.text));
+            } else if token.is_any("wand wor triand trior tri0 tri1 trireg") && self.declares_array(at) {
+                return refuse(token.place, &format!("an array of `{}` nets", token.text));
             } else if enumerates_negative {
                 return refuse(token.place, "the sign of an `enum` with no type");
             } else if token.is_any("struct union") {
@@ -107,6 +124,13 @@ impl Handover<'_> {
             }
         }
         Ok(())
+    }
+
+    /// Whether the declaration that begins here has a range after a name.
+    fn declares_array(&self, start: usize) -> bool {
+        let lexemes = &self.lexemes;
+        let mut names = lexemes.outermost(start..lexemes.find(start, "; ) = input output inout"));
+        names.any(|at| lexemes.is_name(at) && lexemes.at(at + 1).is("["))
     }
 
     /// `creator` names the version.

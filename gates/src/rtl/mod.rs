@@ -5,10 +5,13 @@
 //! user or a file has named is part of a command, but for a top module whose name is a plain word.
 
 mod answer;
+mod assertions;
+mod assignments;
 mod blocks;
 mod cases;
 mod edits;
 mod events;
+mod flow;
 mod indices;
 mod lexemes;
 mod literals;
@@ -19,6 +22,7 @@ mod operands;
 mod outline;
 mod starts;
 mod stubs;
+mod subroutines;
 mod units;
 
 use std::collections::BTreeMap;

@@ -41,7 +41,7 @@ impl Handover<'_> {
         Ok(())
     }
 
-    /// Returns the token of an input that it pulls, if there is one.
+    /// Returns the token of an input that it pulls or drives, if there is one.
     pub(super) fn rewrite_nets(
         &mut self,
         unit: &Unit,
@@ -51,6 +51,7 @@ impl Handover<'_> {
         let mut kept = Vec::new();
         for at in unit.tokens.clone() {
             let (lexemes, token) = (&self.lexemes, self.lexemes.at(at));
+            kept.extend(token.is("assign").then_some(at + 1));
             if token.is("specify") {
                 self.delayed_signals(at..lexemes.statement_end(at));
             }

@@ -34,12 +34,34 @@ impl Handover<'_> {
     pub(super) fn bracket_unary_operators(&mut self, unit: &Unit) {
         let lexemes = &self.lexemes;
         let is_unary = |at: usize| lexemes.at(at).kind == Kind::Mark && lexemes.at(at).is_any(UNARY);
-        for at in unit.tokens.clone().filter(|&at| is_unary(at) && is_unary(at - 1)) {
+        let follows_operand = |at: usize| {
+            let before = lexemes.before(at);
+            lexemes.is_name(at - 1) || before.is_any(") ] }") || matches!(before.kind, Kind::Decimal | Kind::Based)
+        };
+        // In `a - -b` the first is a binary operator, and in `k++ + b` it is half of one.
+        let is_prefix = |at: usize| lexemes.at(at).is_any("! ~") || !follows_operand(at) && !lexemes.is_step(at);
+        for at in unit.tokens.clone().filter(|&at| at > 1 && is_unary(at) && is_unary(at - 1) && is_prefix(at - 1)) {
             let both = [lexemes.before(at).text, lexemes.at(at).text].concat();
             if lexemes.gap(at) != Some("") || !JOINED.contains(&&*both) {
                 self.edits.after(at - 1, ["(".into()]);
                 self.edits.after(lexemes.operand_end(at) - 1, [")".into()]);
             }
+        }
+    }
+
+    /// `read_slang` lacks these functions.
+    pub(super) fn spell_out_functions(&mut self, unit: &Unit) {
+        for at in
+            unit.body.clone().filter(|&at| self.lexemes.at(at + 1).is("(") && self.lexemes.at(at).kind == Kind::Word)
+        {
+            let (opening, closing) = match self.lexemes.at(at).text {
+                "$onehot" => ("($countones", "== 1)"),
+                "$onehot0" => ("($countones", "<= 1)"),
+                "$isunknown" => ("(^", "=== 1'bx)"),
+                _ => continue,
+            };
+            self.edits.replace(at..at + 1, [opening.into()]);
+            self.edits.after(self.lexemes.partner(at + 1), [closing.into()]);
         }
     }
 

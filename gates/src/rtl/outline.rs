@@ -56,6 +56,7 @@ pub(super) struct Member {
 
 /// One in a block, a function or a task.
 pub(super) struct Assignment {
+    /// It ends at the `=` or `<=`, or at the operator of a `+=` or its kin.
     pub target: Range<usize>,
     /// From after any delay up to the `;`.
     pub value: Range<usize>,
@@ -217,7 +218,8 @@ impl<'a> Lexemes<'a> {
                 at = self.skip(at);
                 continue;
             }
-            let (target, end) = (self.target(at), self.find(at, ";"));
+            let is_compound = self.before(at).is_any("+ - * / % & | ^ << >> <<< >>>");
+            let (target, end) = (self.target(at - usize::from(is_compound)), self.find(at, ";"));
             let opener = target.start.wrapping_sub(1);
             let is_labelled = self.is_name(opener) && self.before(opener).is(":");
             let is_delayed = self.before(opener).is_any("# @");
@@ -233,12 +235,24 @@ impl<'a> Lexemes<'a> {
         all
     }
 
-    /// The first declaration of each name, in whatever scope of the unit. A name that follows a type is declared.
-    pub fn declarations(&self, unit: &Unit) -> FxHashMap<&'a str, Declaration> {
+    /// Whether the statement that begins here declares something.
+    pub fn is_declaration(&self, mut at: usize) -> bool {
+        if !self.is_name(at) {
+            return self.at(at).is_any(TYPES) || self.at(at).is_any("typedef automatic static const enum struct union");
+        }
+        at += if self.at(at + 1).is("::") { 3 } else { 1 };
+        while self.at(at).is("[") {
+            at = self.skip(at);
+        }
+        self.is_name(at)
+    }
+
+    /// The first declaration of each name, in whatever scope among these tokens. A name that follows a type is declared.
+    pub fn declarations(&self, tokens: Range<usize>) -> FxHashMap<&'a str, Declaration> {
         let (mut all, mut depth) = (FxHashMap::<&str, Declaration>::default(), 0);
         // The depth of the declaration that is under way, and what it has said so far.
         let mut open: Option<(i32, Declaration)> = None;
-        for at in unit.tokens.clone() {
+        for at in tokens {
             let (token, before) = (self.at(at), self.before(at));
             depth += token.nesting();
             open = open.filter(|&(own, _)| depth >= own && !token.is(";"));

@@ -1,4 +1,5 @@
-//! Start values that a reader would lose or put in the wrong order: those of `$readmemh`, and of types with no `x`.
+//! Start values that a reader would lose or put in the wrong order: those of `$readmemh`, of real numbers, and of
+//! types with no `x`.
 
 use std::ops::Range;
 
@@ -10,9 +11,8 @@ use crate::place::Fault;
 use crate::words::json::{Module, Value};
 
 pub(super) const READS: &str = "$readmemh $readmemb";
+const REAL_FUNCTIONS: &str = "$rtoi $itor $sin $cos $tan $atan $sqrt $exp $ln $log10 $pow $floor $ceil";
 const TWO_VALUED: &str = "bit byte shortint int longint";
-const LOCAL: &str = "input output inout ref reg logic integer real time bit byte shortint int longint parameter localparam \
-    typedef automatic static var";
 /// Above that of every assignment.
 const LAST: u64 = 1 << 30;
 
@@ -45,6 +45,39 @@ impl Handover<'_> {
         Ok(())
     }
 
+    /// `read_slang` has real numbers only in constants, and the variable of a loop is none. So an `initial` block that is
+    /// just one such loop becomes a generate loop of `initial` blocks.
+    pub(super) fn generate_real_tables(&mut self, unit: &Unit, block: Range<usize>) {
+        let lexemes = &self.lexemes;
+        let is_enclosed = lexemes.at(block.start + 1).is("begin");
+        let inner = if is_enclosed {
+            lexemes.after_label(block.start + 1)..lexemes.partner(block.start + 1)
+        } else {
+            block.start + 1..block.end
+        };
+        let (start, body) = (inner.start, lexemes.skip(inner.start + 1)..inner.end);
+        let is_one_loop = lexemes.at(start).is("for") && lexemes.statement_end(start) == inner.end;
+        if !is_one_loop || !lexemes.slice(body.clone()).iter().any(|token| token.is_any(REAL_FUNCTIONS)) {
+            return;
+        }
+        let variable = lexemes.find(start + 2, "= ;") - 1;
+        // A `genvar` is an integer, and leaves no value behind for others to read.
+        let name = lexemes.at(variable).text;
+        let others =
+            Vec::from_iter(unit.body.clone().filter(|&at| lexemes.at(at).text == name && !block.contains(&at)));
+        let declared = if variable > start + 2 { variable } else { others.first().copied().unwrap_or(0) };
+        let kind = (0..declared).rev().find(|&at| !lexemes.is_name(at) && !lexemes.at(at).is(","));
+        let is_read = variable == start + 2 && others.get(1).is_some_and(|&at| !lexemes.at(at + 1).is("="));
+        if is_read || !kind.is_some_and(|at| lexemes.at(at).is_any("integer int")) {
+            return;
+        }
+        self.edits.replace(block.start..start, []);
+        self.edits.replace(start + 2..variable, []);
+        self.edits.after(start + 1, ["genvar".into()]);
+        self.edits.after(body.start - 1, ["initial".into()]);
+        self.edits.replace(inner.end..block.end, []);
+    }
+
     /// `read_verilog` leaves an `int` or a `bit` at `x` until it is assigned.
     pub(super) fn zero_two_valued(&mut self, unit: &Unit) {
         let lexemes = &self.lexemes;
@@ -55,10 +88,9 @@ impl Handover<'_> {
                 let kind =
                     lexemes.at(item.start + 1 + usize::from(lexemes.at(item.start + 1).is_any("automatic static")));
                 let result = kind.is_any(TWO_VALUED).then(|| lexemes.find(item.start, "( ;") - 1);
-                let is_declaration = |own: &Range<usize>| {
-                    lexemes.at(own.start).is_any(LOCAL) || lexemes.is_name(own.start) && lexemes.is_name(own.start + 1)
-                };
-                let locals = Vec::from_iter(lexemes.statements(body.clone()).take_while(is_declaration));
+                let locals = Vec::from_iter(
+                    lexemes.statements(body.clone()).take_while(|item| lexemes.is_declaration(item.start)),
+                );
                 let first = locals.last().map_or(body.start, |own| own.end);
                 for name in locals.into_iter().flat_map(|own| lexemes.zeroed(own)).chain(result) {
                     self.edits

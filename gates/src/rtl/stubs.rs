@@ -11,7 +11,7 @@ use crate::cell::Cell;
 use crate::flatten::definition::{SUPPLIES, is_supply, order_pins};
 use crate::hierarchy::Direction;
 use crate::place::Fault;
-use crate::verilog::scanner::Kind;
+use crate::verilog::parameters::{Declared, real_literal};
 use crate::words::marks::PREFIX;
 use crate::{Library, Verilog};
 
@@ -50,13 +50,34 @@ impl Handover<'_> {
         self.lexemes.parameters(unit).into_iter().for_each(|own| self.quote_real(own.value));
     }
 
+    /// `read_slang` refuses a type parameter of a black box. Where that is a plain vector which no instance overrides, the
+    /// ports get the vector itself. The order of its dimensions may change, which leaves a port's bits as they are.
+    pub(super) fn spell_out_box_types(&mut self) {
+        let lexemes = &self.lexemes;
+        for name in self.boxes.keys().filter(|_| self.frontend == Frontend::Slang) {
+            let unit = &self.units[self.by_name[name]];
+            for Declared { name: parameter, value, .. } in lexemes.parameters(unit) {
+                let keyword = value.start.wrapping_sub(3);
+                let is_vector = lexemes.at(value.start).is_any("logic reg bit")
+                    && lexemes.outermost(value.start + 1..value.end).all(|at| lexemes.at(at).is("["));
+                let is_overridden = self.overridden.get(name).is_some_and(|names| names.contains(parameter));
+                if lexemes.at(keyword).is("type") && is_vector && !is_overridden {
+                    self.edits.replace(keyword..keyword + 1, ["int".into()]);
+                    self.edits.after(value.start - 1, ["0".into()]);
+                    self.edits.hide(value.clone());
+                    for at in (value.end..unit.body.end).filter(|&at| lexemes.at(at).text == parameter) {
+                        self.edits.replace(at..at + 1, [Piece::Copy(value.clone())]);
+                    }
+                }
+            }
+        }
+    }
+
     /// `read_slang` refuses a real parameter of a black box, and takes a string, which compares as well.
     pub(super) fn quote_real(&mut self, value: Range<usize>) {
-        let tokens = self.lexemes.slice(value.clone());
-        let text: String = tokens.iter().map(|token| token.text).collect();
-        let is_number = tokens.iter().all(|token| token.kind == Kind::Decimal || token.is_any("- +"));
-        if self.frontend == Frontend::Slang && is_number && text.contains('.') && text.parse::<f64>().is_ok() {
-            self.edits.replace(value, [format!("\"{text}\"").into()]);
+        if let Some(real) = real_literal(self.lexemes.slice(value.clone())).filter(|_| self.frontend == Frontend::Slang)
+        {
+            self.edits.replace(value, [format!("\"{real:.17e}\"").into()]);
         }
     }
 

@@ -51,8 +51,9 @@ impl<'a> Handover<'a> {
                 .lexemes
                 .at(at)
                 .place
-                .fail("a pull on an input cannot be modelled in a design with hierarchical names or interfaces");
+                .fail("an input that is pulled or driven from within cannot be modelled in a design with hierarchical names or interfaces");
         }
+        self.spell_out_box_types();
         self.warn_of_binds(&seen);
         self.refuse_outer_defparams(&seen)?;
         // A package has to come before its users, and one from a shelf has been found after them.
@@ -109,7 +110,7 @@ impl<'a> Handover<'a> {
         all.iter().flat_map(|own| &own.members).any(|member| self.lexemes.at(member.start).text == name)
     }
 
-    /// Rewrites a unit. Returns those that it uses, and the token of an input that it pulls.
+    /// Rewrites a unit. Returns those that it uses, and the token of an input that it pulls or drives.
     fn visit(
         &mut self,
         unit: &Unit<'a>,
@@ -130,11 +131,14 @@ impl<'a> Handover<'a> {
         self.refuse_timing(unit)?;
         self.refuse_misloaded(unit)?;
         self.refuse_ambiguous(unit)?;
+        self.refuse_subroutines(unit)?;
         let instances = self.lexemes.instances(unit.body.clone(), &|name| self.is_primitive(name));
         if self.frontend == Frontend::Verilog {
             self.refuse_misreads(unit, &instances)?;
             self.protect_select_writes(unit)?;
             self.zero_two_valued(unit);
+        } else {
+            self.spell_out_functions(unit);
         }
         let is_module = |name: &str| self.sort_of(name) == Some(Sort::Module);
         self.is_flattened |=
@@ -142,15 +146,15 @@ impl<'a> Handover<'a> {
         self.bracket_unary_operators(unit);
         self.size_large_decimals(unit);
         self.extend_signed_indices(unit)?;
-        let (declared, mut pulled) = (self.lexemes.declarations(unit), None);
+        let (declared, mut pulled) = (self.lexemes.declarations(unit.tokens.clone()), None);
         if matches!(unit.sort, Sort::Module | Sort::Interface) {
-            self.rewrite_literals(unit, &instances);
+            self.rewrite_literals(unit, &instances)?;
             pulled = self.rewrite_nets(unit, &instances, &declared);
         }
         for own in &instances {
             used.extend(self.resolve(own, library, request)?);
         }
-        self.rewrite_blocks(unit);
+        self.rewrite_blocks(unit)?;
         Ok((used, pulled))
     }
 

@@ -21,6 +21,8 @@ use self::parser::Outside;
 use self::scanner::{Kind, Scanner, Token};
 use self::syntax::Module;
 use self::tokens::Tokens;
+use crate::Library;
+use crate::flatten::definition::is_library_cell;
 use crate::names::{listed, suggestion};
 use crate::place::{FileId, Locate, Place};
 use crate::texts::{Texts, Use};
@@ -71,6 +73,21 @@ impl<'a> Verilog<'a> {
             found.push(format!("places not shown that a simulator reads otherwise: {rest}"));
         }
         found
+    }
+
+    /// A warning, if a module that says what it does is instantiated, and the library's cell of that name stands for it.
+    pub fn overruled(&self, library: &Library) -> Option<String> {
+        let has_body = |module: &&Module| !module.is_marked_box && (module.fault.is_some() || !module.is_empty());
+        let (cells, others): (Vec<&Module>, Vec<_>) =
+            self.modules.iter().partition(|module| is_library_cell(module.name, library, Some(self)));
+        let mut used = cells
+            .into_iter()
+            .filter(has_body)
+            .filter(|cell| others.iter().any(|user| user.mentions.contains(cell.name)));
+        let (first, count) = (used.next()?, used.count());
+        let more = if count > 0 { format!(", nor are {count} more") } else { String::new() };
+        let place = self.texts.describe(first.place);
+        Some(format!("{place}: module `{}` is not read{more}, since a library has a cell of that name", first.name))
     }
 
     /// Those of a structural module that an instance may override.

@@ -64,11 +64,11 @@ pub(crate) fn plain_value(tokens: &[Token]) -> Option<String> {
         [minus, rest @ ..] if minus.is("-") => (true, rest),
         _ => (false, tokens),
     };
+    if let Some(real) = real_literal(tokens) {
+        return Some(format!("{:?}", if is_negated { -real } else { real }));
+    }
     let number = match Vec::from_iter(tokens.iter().map(|token| (token.kind, token.text)))[..] {
         [(Kind::Text, text)] if !is_negated => return Some(text_value(text)),
-        [(Kind::Decimal, text)] if text.contains('.') => {
-            return real_value(&format!("{}{text}", ["", "-"][is_negated as usize]));
-        }
         [(Kind::Decimal, size)] => Number::parse(Some(size), None)?,
         [(Kind::Based, based)] => {
             Number::parse(None, Some(based)).filter(|number| !number.fills || number.top() == Bit::Zero)?
@@ -86,6 +86,13 @@ pub(crate) fn plain_value(tokens: &[Token]) -> Option<String> {
         bits.resize(bits.len().max(32), Bit::One);
     }
     Some(bits_value(&bits.into_iter().rev().map(|bit| ['0', '1', 'x', 'z'][bit as usize]).collect::<String>()))
+}
+
+/// The value of a real number with a point or an exponent, whose sign is a token of its own.
+pub(crate) fn real_literal(tokens: &[Token]) -> Option<f64> {
+    let is_part = |token: &Token| token.kind == Kind::Decimal || token.is_any("- +");
+    let text = tokens.iter().map(|token| is_part(token).then_some(token.text)).collect::<Option<String>>()?;
+    text.replace('_', "").parse().ok().filter(|_| text.contains(['.', 'e', 'E']))
 }
 
 /// Of binary digits, the most significant first.

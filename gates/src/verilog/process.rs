@@ -93,6 +93,15 @@ impl Parser<'_> {
         let (falls, clock) = edges[0];
         for id in (first..self.module.expressions.len()).filter(|_| self.rules == Rules::Current) {
             if self.is_same(ExpressionId(id as u32), clock) {
+                // An edge of a vector is one of its lowest bit, and a block that reads it goes through Yosys.
+                let is_vector = match self.module[clock] {
+                    Expression::Net(net) => self.module[net].width() > 1,
+                    Expression::Select(_, part, _) => part.width() > 1,
+                    _ => false,
+                };
+                if is_vector {
+                    return None;
+                }
                 let level = Number::parse(Some("1"), Some(if falls { "'b0" } else { "'b1" }))?;
                 self.module.expressions[id] = Expression::Constant(level.into());
             }

@@ -6,7 +6,7 @@
 
 use std::collections::BTreeMap;
 
-use lockstep_netlist::Gates;
+use lockstep_netlist::{Gates, inverted};
 use rustc_hash::FxHashMap;
 
 use super::Site;
@@ -243,13 +243,19 @@ impl<'a> Flattener<'a, '_> {
         (own.is_memory, own.is_implicit) = (true, true);
         for (port, Write { clock, address, enables, data }) in writes.iter().enumerate() {
             let (number, is_within) = memory.word_at(&mut self.circuit.wiring, address);
-            // What is not written does not count.
+            // What is not written does not count. An X on an enable makes the 1s behind it X, and so excuses them. The
+            // 0s are compared by pins of their own, so that it allows this write or none, but no other.
             let wiring = &mut self.circuit.wiring;
             let enables = wiring.bitwise(Wiring::and, enables, &vec![is_within; enables.len()]);
-            let (is_on, data) = (wiring.any(&enables), wiring.bitwise(Wiring::and, data, &enables));
-            let number = wiring.bitwise(Wiring::and, &number, &vec![is_on; number.len()]);
-            for (pin, word) in [("clock", &[*clock][..]), ("address", &number), ("enable", &enables), ("data", &data)] {
-                self.memory_pin(&format!("write{port}_{pin}"), Direction::Input, word)?;
+            let is_on = vec![wiring.any(&enables); number.len()];
+            let [number, number_zeros] =
+                [number.clone(), inverted(&number)].map(|word| wiring.bitwise(Wiring::and, &word, &is_on));
+            let [data, data_zeros] =
+                [data.clone(), inverted(data)].map(|word| wiring.bitwise(Wiring::and, &word, &enables));
+            let (clock, zeros) = (vec![*clock], [("address_zeros", number_zeros), ("data_zeros", data_zeros)]);
+            let pins = [("clock", clock), ("address", number), ("enable", enables), ("data", data)];
+            for (pin, word) in pins.into_iter().chain(zeros) {
+                self.memory_pin(&format!("write{port}_{pin}"), Direction::Input, &word)?;
             }
         }
         Ok(())

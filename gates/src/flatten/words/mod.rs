@@ -176,8 +176,10 @@ impl<'a> Flattener<'a, '_> {
             self.add_pins(signal.bits.len())?;
             let starts = signal.attributes.get("init").into_iter().flat_map(|init| signal.bits.iter().zip(init.bits()));
             for pair in starts {
-                if let (&Bit::Net(id), Bit::Value(value)) = pair {
-                    site.inits.insert(id, value);
+                match pair {
+                    (&Bit::Net(id), Bit::Value(value)) => drop(site.inits.insert(id, value)),
+                    (&Bit::Net(id), Bit::Z) => self.floating_starts.push(site.nets[id.0 as usize]),
+                    _ => {}
                 }
             }
             if signal.hide_name != 0 {

@@ -123,6 +123,14 @@ impl Flattener<'_, '_> {
             let wiring = &mut self.circuit.wiring;
             let enable_if = |is_so: bool| if is_so && has("EN") && !is_latch { enable } else { Wire::ONE };
             let mut next = if is_latch { wiring.while_open(enable, data[place]) } else { data[place] };
+            // Where its block reads a latch, Yosys leaves the old value in the branches that do not assign it.
+            let (mut trigger, is_held) = (
+                if is_latch { enable } else { clock },
+                is_latch.then(|| wiring.apart_from(own, next, &mut { MAX_STEPS })),
+            );
+            if let Some((holds, other)) = is_held.flatten() {
+                (trigger, next) = (wiring.and(enable, !holds), other);
+            }
             next = Gates::mux(wiring, enable_if(cell.kind != "$sdffce"), next, own.wire());
             next = Gates::mux(wiring, reset, resets[place], next);
             next = Gates::mux(wiring, enable_if(cell.kind == "$sdffce"), next, own.wire());
@@ -132,9 +140,11 @@ impl Flattener<'_, '_> {
             }
             let (clear, preset) = (wiring.and(loads, !value), wiring.and(loads, value));
             let (clear, preset) = (wiring.or(clear, clears[place]), wiring.or(preset, presets[place]));
-            let controls = Controls { trigger: if is_latch { enable } else { clock }, data: next, clear, preset };
+            let controls = Controls { trigger, data: next, clear, preset };
             let init = if let Bit::Net(id) = bit { site.inits.get(&id).copied() } else { None };
-            word.push(wiring.variable(is_latch, controls, init, Self::origin(site, bit, name, place)).wire());
+            let variable = wiring.variable(is_latch, controls, init, Self::origin(site, bit, name, place));
+            wiring.note_load(variable, loads, value);
+            word.push(variable.wire());
         }
         self.assign_word(site, cell, "Q", &word)
     }

@@ -1,0 +1,81 @@
+//! Leaves out what only a simulator carries out: assertions, properties and messages.
+
+use std::ops::Range;
+
+use super::Handover;
+use super::events::BLOCKS;
+use super::outline::Unit;
+use crate::place::Fault;
+use crate::verilog::process::SILENT_TASKS;
+use crate::verilog::scanner::Kind;
+
+const ASSERTIONS: &str = "assert assume restrict cover";
+
+impl Handover<'_> {
+    /// This comes after all other changes to a unit, since it takes them with it.
+    pub(super) fn drop_what_only_simulates(&mut self, unit: &Unit) -> Result<(), Fault> {
+        let mut block_end = 0;
+        for at in unit.body.clone() {
+            let (lexemes, token) = (&self.lexemes, self.lexemes.at(at));
+            if token.is_any(BLOCKS) && at >= block_end {
+                block_end = lexemes.statement_end(at);
+            }
+            self.assertions.extend(token.is_any("assert assume restrict").then_some(at));
+            let is_concurrent = lexemes.at(at + 1).is_any("property sequence");
+            let range = match token.text {
+                _ if token.kind != Kind::Word => continue,
+                "assert" | "assume" | "cover" if lexemes.at(at + 1).is("(") => {
+                    self.keep_actions(at);
+                    continue;
+                }
+                "assert" | "assume" | "restrict" | "cover"
+                    if is_concurrent || at >= block_end && lexemes.at(at + 1).is_any("final #") =>
+                {
+                    self.refuse_assigning(self.actions(at))?;
+                    let is_labelled =
+                        lexemes.before(at).is(":") && lexemes.is_name(at.wrapping_sub(2)) && at >= block_end;
+                    at - 2 * usize::from(is_labelled)..lexemes.statement_end(at)
+                }
+                "property" | "sequence" if !lexemes.before(at).is_any(ASSERTIONS) => at..lexemes.statement_end(at),
+                "default" if lexemes.at(at + 1).is("disable") => at..lexemes.statement_end(at),
+                "final" if !lexemes.before(at).is_any(ASSERTIONS) => at..lexemes.statement_end(at),
+                _ if token.is_any(SILENT_TASKS) && at < block_end => at..lexemes.statement_end(at),
+                _ => continue,
+            };
+            self.edits.remove(range.clone());
+            let is_sole = lexemes.before(range.start).is_any(") else :");
+            let rest = if at < block_end {
+                ";"
+            } else if is_sole {
+                "begin end"
+            } else {
+                ""
+            };
+            self.edits.before(range.start, [rest.into()]);
+        }
+        Ok(())
+    }
+
+    /// What an assertion does when it passes and when it fails.
+    fn actions(&self, assertion: usize) -> Range<usize> {
+        self.lexemes.skip(self.lexemes.find(assertion, "("))..self.lexemes.statement_end(assertion)
+    }
+
+    /// The readers drop an immediate assertion with its actions. If those assign or call a task, it is an `if` too.
+    fn keep_actions(&mut self, assertion: usize) {
+        let (lexemes, actions) = (&self.lexemes, self.actions(assertion));
+        let is_used = |at: usize| lexemes.is_name(at) && !lexemes.before(at).is(":");
+        if lexemes.outermost(actions.clone()).any(is_used) {
+            self.edits.replace(assertion..assertion + 1, ["if".into()]);
+            self.edits.before(actions.start, lexemes.at(actions.start).is("else").then(|| ";".into()));
+        }
+    }
+
+    fn refuse_assigning(&self, actions: Range<usize>) -> Result<(), Fault> {
+        let lexemes = &self.lexemes;
+        match lexemes.outermost(actions).find(|&at| lexemes.at(at).is_any("= <=") || lexemes.is_step(at)) {
+            Some(at) => lexemes.at(at).place.fail("an assignment by a concurrent assertion cannot be modelled"),
+            None => Ok(()),
+        }
+    }
+}
