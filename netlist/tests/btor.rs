@@ -91,6 +91,6 @@ fn every_operator_computes_its_function() {
 #[test]
 fn only_a_state_has_a_start_value() {
     let text = "1 sort bitvec 1\n2 zero 1\n3 input 1\n4 input 1\n5 and 1 3 4\n6 init 1 5 2\n7 bad 5\n";
-    let error = Source { path: "m".into(), bytes: text.as_bytes().into() }.parse(None).err().unwrap();
+    let error = Source { path: "m".into(), bytes: text.as_bytes().to_vec().into() }.parse(None).err().unwrap();
     assert!(error.to_string().contains("m:6: 5 is no state"), "{error}");
 }
