@@ -17,7 +17,7 @@ use crate::{BlackBox, Model, Texts};
 #[derive(Debug)]
 pub(crate) enum Part {
     Module,
-    Cell(Cell),
+    Cell(Box<Cell>),
     Box,
 }
 

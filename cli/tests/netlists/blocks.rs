@@ -76,6 +76,8 @@ fn a_latch_holds_however_it_is_written_and_read() {
             "reg [3:0] l; always @* begin if (en) l = a; y = l + 0 * b; end",
             "reg [3:0] l; always @* begin if (en) l = a; y = 0; if (l) y = l; end",
             "reg [3:0] l; always @* l = en ? a : l; always @* y = l;",
+            "reg [3:0] l; always @* l = (en && s ? a : en ? a : l); always @* y = l;",
+            "reg [3:0] l; always @* begin l[1:0] <= en ? a[1:0] : l[1:0]; l[3:2] <= en ? a[3:2] : l[3:2]; end always @* y = l;",
             "reg [3:0] l; always @* l <= !en ? l : a; always @* y = l;",
         ] {
             assert_means(body, plain, "");
@@ -121,6 +123,79 @@ fn these_mean_what_a_simulator_does() {
 }
 
 #[test]
+fn a_select_has_no_sign_and_a_remainder_keeps_its_own() {
+    with_each_reader(|reader| {
+        for (body, plain) in [
+            ("typedef logic signed [3:0] t; t v; assign v = a, y = v[3:2] + b[v[1:0]];", "y = a[3:2] + b[a[1:0]];"),
+            ("typedef logic signed [3:0] t; t v; assign v = a, y = v >>> 1;", "y = {{5{a[3]}}, a[3:1]};"),
+            ("struct packed {logic signed [3:0] f;} v; assign v = a, y = v.f[3:2];", "y = a[3:2];"),
+            ("function [7:0] f(input integer v); f = v[3:0]; endfunction assign y = f(12) + a;", "y = a + 12;"),
+            ("localparam K = 5 % 4; assign y = K - 2 < 0 ? a : b;", "y = a;"),
+            (
+                "localparam K = 2 * 7 % 5 % 3 + -7 % 2 ** 2 * 3 - 20 % (9 % 5 + 3); assign y = a + K;",
+                "y = a + 1 - 9 - 6;",
+            ),
+            (
+                "for (genvar i = 0; i < 8; i++) assign y[i] = i % 2 - 1 < 0 ? en : a[i % 4];",
+                "y = {2{a[3], en, a[1], en}};",
+            ),
+            ("function integer f(input integer n); f = n % 2 - 1 < 0; endfunction assign y = a + f(4);", "y = a + 1;"),
+            ("logic [3:0] p; assign {>>{p}} = {a, b}; assign y = p;", "y = a;"),
+            ("logic [3:0] p [2]; assign p = '{a, b}; assign {<<4{y}} = p;", "y = {b, a};"),
+        ] {
+            assert_means_or_is_refused(reader, body, &format!("always @* {plain}"), "");
+        }
+    });
+}
+
+#[test]
+fn labels_and_assertions_are_not_taken_for_their_neighbours() {
+    with_each_reader(|reader| {
+        for (body, plain) in [
+            ("always @(posedge clk) if (en) assert (a != 3); else y <= b;", "always @(posedge clk) if (!en) y <= b;"),
+            (
+                "reg [3:0] c; always @(posedge clk) begin c = a + b; case (1'b1) c <= 3: y <= 1; default: y <= 0; endcase end",
+                "wire [3:0] c = a + b; always @(posedge clk) y <= c <= 3;",
+            ),
+            (
+                "function automatic [7:0] f(input [3:0] v); assert (v != 0) else return 7; $error(v); return v; endfunction assign y = f(a);",
+                "always @* y = a ? a : 7;",
+            ),
+            (
+                "localparam A = 0, B = 1; wor [7:0] w; assign w = a, y = w;
+                 case (B) A: begin end B: assert property (@(posedge clk) a != 3); default: assign w = b; endcase",
+                "always @* y = a;",
+            ),
+            (
+                "reg [7:0] c [4]; always @* begin c = '{default: 1}; c[s]++; y = c[2]; end",
+                "always @* y = 1 + (s == 2);",
+            ),
+        ] {
+            assert_means_or_is_refused(reader, body, plain, "");
+        }
+        assert_means("reg [7:0] k; initial begin k = 1; k[7] = 1; end assign y = k ^ a;", "always @* y = 129 ^ a;", "");
+    });
+}
+
+#[test]
+fn a_write_at_an_index_heeds_the_range() {
+    with_each_reader(|reader| {
+        for (body, plain) in [
+            (
+                "reg [0:7] m [0:3]; initial m[0] = 0; always @(posedge clk) m[s][0:3] <= a; assign y = m[0];",
+                "reg [3:0] m = 0; always @(posedge clk) if (s == 0) m <= a; assign y = {m, 4'b0};",
+            ),
+            (
+                "reg [2:1] v; integer i; always @* begin for (i = 1; i < 3; i = i + 1) v[i] = 0; v[s] = en; y = v; end",
+                "always @* y = {en && s == 2, en && s == 1};",
+            ),
+        ] {
+            assert_means_or_is_refused(reader, body, plain, "");
+        }
+    });
+}
+
+#[test]
 fn a_loop_may_fill_a_memory_from_real_numbers() {
     let sine = "reg [7:0] m [0:3]; integer i; always @* y = m[s] + a;
         initial begin for (i = 0; i < 4; i = i + 1) m[i] = $rtoi(100.0 * $sin(i * 0.5)); end";
@@ -134,6 +209,13 @@ fn a_blocking_assignment_never_overtakes_a_non_blocking_one() {
         assert_means("always @(posedge clk) begin y = b; if (en) y <= a; end", plain, "");
         let later = "always @(posedge clk) begin if (en) y <= a; y = b; end";
         Pair::of(PORTS, later, plain).refuses("", &["spec.v:2:"]);
+        let joined = |mark: &str| {
+            format!("reg c; always @(posedge clk) begin {{c, y}} <= a; if (rst) y {mark} 0; else if (en) y <= 1; end")
+        };
+        let looped = "integer i; always @* for (i = 0; i < 2; i = i + 1) y <= s[i] ? a : y;";
+        for (spec, other) in [(&*joined("="), &*joined("<=")), (looped, "always @* if (s) y <= a;")] {
+            assert_ne!(Pair::of(PORTS, spec, other).json("")["verdict"], "equivalent", "{spec}");
+        }
     });
 }
 

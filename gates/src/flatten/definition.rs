@@ -156,7 +156,7 @@ impl<'a> Flattener<'a, '_> {
     pub(super) fn parts(&self) -> Vec<(Box<str>, Part)> {
         let part = |own: &Definition| match own.body {
             Body::Module(_) => Part::Module,
-            Body::Cell | Body::Primitive => Part::Cell(own.cell.clone()),
+            Body::Cell | Body::Primitive => Part::Cell(Box::new(own.cell.clone())),
             Body::Box { .. } | Body::UndeclaredBox | Body::Missing => Part::Box,
         };
         let mut parts: Vec<(Box<str>, Part)> =

@@ -2,6 +2,8 @@
 
 use std::collections::BTreeMap;
 
+use rustc_hash::FxHashSet;
+
 use super::{Flattener, Frame};
 use crate::Rules;
 use crate::cell::YOSYS_STATE;
@@ -60,6 +62,7 @@ impl Flattener<'_, '_> {
                 _ => {}
             }
         }
+        let mut constants = FxHashSet::default();
         for (net, value, place, is_attribute) in std::mem::take(&mut self.inits) {
             let source = if is_attribute { sources.of(wiring, net.wire()) } else { net.wire() };
             match wiring.driver(source.net()) {
@@ -71,7 +74,11 @@ impl Flattener<'_, '_> {
                     }
                 }
                 _ if is_attribute => {}
-                Driver::Nothing => wiring.drivers[net.index()] = Driver::Copy(Wire::ZERO ^ value),
+                // It is a constant, unless a later start value changes it.
+                driver if driver == Driver::Nothing || constants.contains(&net) => {
+                    wiring.drivers[net.index()] = Driver::Copy(Wire::ZERO ^ value);
+                    constants.insert(net);
+                }
                 _ => return place.fail("this variable has a start value, but is not a plain flop or latch"),
             }
         }

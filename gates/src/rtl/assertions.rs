@@ -2,6 +2,8 @@
 
 use std::ops::Range;
 
+use rustc_hash::FxHashMap;
+
 use super::Handover;
 use super::events::BLOCKS;
 use super::outline::Unit;
@@ -14,12 +16,15 @@ const ASSERTIONS: &str = "assert assume restrict cover";
 impl Handover<'_> {
     /// This comes after all other changes to a unit, since it takes them with it.
     pub(super) fn drop_what_only_simulates(&mut self, unit: &Unit) -> Result<(), Fault> {
-        let mut block_end = 0;
+        let subroutine_ends =
+            self.lexemes.subroutines(unit).map(|subroutine| (subroutine.tokens.start, subroutine.tokens.end));
+        let (mut block_end, subroutine_ends) = (0, FxHashMap::from_iter(subroutine_ends));
         for at in unit.body.clone() {
             let (lexemes, token) = (&self.lexemes, self.lexemes.at(at));
             if token.is_any(BLOCKS) && at >= block_end {
                 block_end = lexemes.statement_end(at);
             }
+            block_end = subroutine_ends.get(&at).copied().unwrap_or(block_end);
             self.assertions.extend(token.is_any("assert assume restrict").then_some(at));
             let is_concurrent = lexemes.at(at + 1).is_any("property sequence");
             let range = match token.text {
@@ -32,8 +37,8 @@ impl Handover<'_> {
                     if is_concurrent || at >= block_end && lexemes.at(at + 1).is_any("final #") =>
                 {
                     self.refuse_assigning(self.actions(at))?;
-                    let is_labelled =
-                        lexemes.before(at).is(":") && lexemes.is_name(at.wrapping_sub(2)) && at >= block_end;
+                    let is_labelled = lexemes.before(at).is(":") && lexemes.is_name(at.wrapping_sub(2));
+                    let is_labelled = is_labelled && at >= block_end && !self.opens_item(unit, at - 2);
                     at - 2 * usize::from(is_labelled)..lexemes.statement_end(at)
                 }
                 "property" | "sequence" if !lexemes.before(at).is_any(ASSERTIONS) => at..lexemes.statement_end(at),
@@ -56,16 +61,26 @@ impl Handover<'_> {
         Ok(())
     }
 
+    /// Whether the name is the label of an item of a `case`, and not of a statement.
+    fn opens_item(&self, unit: &Unit, name: usize) -> bool {
+        let (lexemes, mut before) = (&self.lexemes, (unit.body.start..name).rev());
+        let around = before.find(|&at| lexemes.at(at).is_any("begin case") && lexemes.partner(at) > name);
+        !lexemes.before(name).is(":") && around.is_some_and(|at| lexemes.at(at).is("case"))
+    }
+
     /// What an assertion does when it passes and when it fails.
     fn actions(&self, assertion: usize) -> Range<usize> {
         self.lexemes.skip(self.lexemes.find(assertion, "("))..self.lexemes.statement_end(assertion)
     }
 
-    /// The readers drop an immediate assertion with its actions. If those assign or call a task, it is an `if` too.
+    /// The readers drop an immediate assertion with its actions. If those do more than print, it is an `if` too.
     fn keep_actions(&mut self, assertion: usize) {
         let (lexemes, actions) = (&self.lexemes, self.actions(assertion));
-        let is_used = |at: usize| lexemes.is_name(at) && !lexemes.before(at).is(":");
-        if lexemes.outermost(actions.clone()).any(is_used) {
+        let has_effect = |at: usize| {
+            lexemes.is_name(at) && !lexemes.before(at).is(":") || lexemes.at(at).is_any("return break continue {")
+        };
+        if lexemes.outermost(actions.clone()).any(has_effect) {
+            self.edits.enclose(assertion..actions.end, []);
             self.edits.replace(assertion..assertion + 1, ["if".into()]);
             self.edits.before(actions.start, lexemes.at(actions.start).is("else").then(|| ";".into()));
         }

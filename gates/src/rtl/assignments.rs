@@ -37,11 +37,60 @@ impl Lexemes<'_> {
         all
     }
 
-    /// Of `c ? a : b`: the condition and the two arms.
-    fn conditional(&self, value: Range<usize>) -> Option<[Range<usize>; 3]> {
-        let [condition, arms] = <[_; 2]>::try_from(self.split(value, "?")).ok()?;
-        let [then, otherwise] = <[_; 2]>::try_from(self.split(arms, ":")).ok()?;
-        Some([condition, then, otherwise])
+    /// If an arm of the value's `?:` is the target, the conditions that lead there, each with the value that it must have.
+    fn way_to_hold(&self, Assignment { target, value }: &Assignment) -> Option<Vec<(Range<usize>, bool)>> {
+        let (mut way, mut value) = (Vec::new(), value.clone());
+        loop {
+            while self.at(value.start).is("(") && self.skip(value.start) == value.end {
+                value = self.within(value.start);
+            }
+            if self.is_same(&value, target) {
+                return Some(way);
+            }
+            let is_question = |&at: &usize| self.at(at).is("?") && !self.before(at).is_any("== !=");
+            let (question, mut open) = (self.outermost(value.clone()).find(is_question)?, 0);
+            let colon = self.outermost(question..value.end).find(|at| {
+                open += i32::from(is_question(at)) - i32::from(self.at(*at).is(":"));
+                open == 0
+            })?;
+            let is_then = self.is_same(&(question + 1..colon), target);
+            way.push((value.start..question, is_then));
+            value = if is_then { question + 1..colon } else { colon + 1..value.end };
+        }
+    }
+
+    /// Whether a `<=` to some of the same bits can come before this one.
+    fn can_follow_write(
+        &self,
+        unit: &Unit,
+        block: Range<usize>,
+        target: &Range<usize>,
+        assignments: &[Assignment],
+    ) -> bool {
+        let is_fixed =
+            |tokens: &Range<usize>| tokens.len() > 1 && !(tokens.start + 1..tokens.end).any(|at| self.is_name(at));
+        let bounds = |tokens: &Range<usize>| match self.slice(tokens.start + 1..tokens.end) {
+            [_, a, colon, b, _] if colon.is(":") => a.text.parse::<u32>().ok().zip(b.text.parse().ok()),
+            [_, only, _] => only.text.parse().ok().map(|bit| (bit, bit)),
+            _ => None,
+        };
+        let is_apart = |other: &Range<usize>| {
+            let both = bounds(target).zip(bounds(other)).filter(|_| is_fixed(target) && is_fixed(other));
+            both.is_some_and(|((a, b), (c, d))| a.max(b) < c.min(d) || c.max(d) < a.min(b))
+        };
+        // In a loop it follows itself, unless each round has bits of its own.
+        let moves = || target.clone().any(|at| self.constant_names(unit).get(self.at(at).text) == Some(&true));
+        let rivals = assignments
+            .iter()
+            .map(|other| &other.target)
+            .filter(|&other| !is_apart(other) && (other != target || !moves()));
+        let rivals = Vec::from_iter(rivals);
+        let names = if self.is_name(target.start) { target.start..target.start + 1 } else { target.clone() };
+        names.filter(|&at| self.is_name(at)).any(|at| {
+            let paths = self.paths_to(self.at(at).text, block.clone());
+            let mut writes = paths.iter().filter(|path| rivals.iter().any(|rival| rival.contains(&path.at)));
+            paths.iter().find(|path| path.at == at).is_none_or(|here| writes.any(|write| write.can_precede(here)))
+        })
     }
 }
 
@@ -53,15 +102,26 @@ impl Handover<'_> {
         if self.frontend == Frontend::Verilog {
             self.refuse_overtaken(block.clone(), &assignments)?;
             if is_level_sensitive {
+                self.refuse_latched_selects(unit, &assignments)?;
                 self.protect_latch_reads(block, &assignments);
             }
         } else if is_initial {
+            let is_split = |one: &&Assignment| {
+                lexemes.at(one.target.start).is("{")
+                    && one.target.clone().any(|at| lexemes.at(at).is("[") && lexemes.before(at).is("]"))
+            };
+            if let Some(Assignment { target, .. }) = assignments.iter().find(is_split) {
+                return lexemes
+                    .at(target.start)
+                    .place
+                    .fail("Yosys misreads a start value for parts of several words at once");
+            }
             self.block_start_values(block.clone(), &assignments);
             self.generate_real_tables(unit, block);
         } else {
             self.unmix(unit, block.clone(), &assignments);
             if is_level_sensitive {
-                self.drop_holds(block, &assignments);
+                self.drop_holds(unit, block, &assignments);
             }
         }
         Ok(())
@@ -71,7 +131,11 @@ impl Handover<'_> {
     fn refuse_overtaken(&self, block: Range<usize>, assignments: &[Assignment]) -> Result<(), Fault> {
         let lexemes = &self.lexemes;
         for (name, all) in lexemes.by_variable(assignments) {
-            let (blocking, deferred): (Vec<_>, Vec<_>) = all.into_iter().partition(|one| lexemes.is_blocking(one));
+            let (blocking, mut deferred): (Vec<_>, Vec<_>) = all.into_iter().partition(|one| lexemes.is_blocking(one));
+            let joined =
+                assignments.iter().filter(|one| lexemes.at(one.target.start).is("{") && !lexemes.is_blocking(one));
+            deferred
+                .extend(joined.filter(|one| lexemes.slice(one.target.clone()).iter().any(|token| token.text == name)));
             if blocking.is_empty() || deferred.is_empty() {
                 continue;
             }
@@ -79,7 +143,7 @@ impl Handover<'_> {
             let overtakes = |later: &Assignment, earlier: &Assignment| {
                 let (a, b) = (&earlier.target, &later.target);
                 let overlap = a.len() == 1 || b.len() == 1 || lexemes.is_same(a, b);
-                let ends = paths.get(&a.start).zip(paths.get(&b.start));
+                let ends = a.clone().find_map(|at| paths.get(&at)).zip(paths.get(&b.start));
                 overlap && a.start < b.start && ends.is_some_and(|(a, b)| a.can_precede(b))
             };
             if let Some(later) = blocking.iter().find(|later| deferred.iter().any(|one| overtakes(later, one))) {
@@ -138,13 +202,18 @@ impl Handover<'_> {
                 continue;
             }
             let paths = lexemes.paths_to(name, block.clone());
+            let is_joined = |path: &Path| {
+                assignments.iter().any(|one| lexemes.at(one.target.start).is("{") && one.target.contains(&path.at))
+            };
             let can_wait = |blocking: &Path| {
                 paths.iter().all(|other| match kinds.get(&other.at) {
                     None => !blocking.can_precede(other),
                     Some(&is_blocking) => is_blocking || !other.can_precede(blocking),
                 })
             };
-            if paths.iter().filter(|path| kinds.get(&path.at) == Some(&true)).all(can_wait) {
+            if !paths.iter().any(is_joined)
+                && paths.iter().filter(|path| kinds.get(&path.at) == Some(&true)).all(can_wait)
+            {
                 all.iter().for_each(|one| self.edits.replace(one.target.end..one.target.end + 1, ["<=".into()]));
             }
         }
@@ -152,39 +221,25 @@ impl Handover<'_> {
 
     /// `else q = q` and `q = e ? d : q` are ways to write a latch, and `read_slang` makes a loop of them. Giving a variable
     /// its own value changes nothing, unless that takes back a `<=` before it.
-    fn drop_holds(&mut self, block: Range<usize>, assignments: &[Assignment]) {
+    fn drop_holds(&mut self, unit: &Unit, block: Range<usize>, assignments: &[Assignment]) {
         let lexemes = &self.lexemes;
         for assignment @ Assignment { target, value } in assignments.iter().filter(|one| lexemes.is_plain(one)) {
-            let choice = lexemes.conditional(value.clone());
-            let held = choice.iter().flat_map(|[_, arms @ ..]| arms).position(|arm| lexemes.is_same(arm, target));
-            if held.is_none() && !lexemes.is_same(value, target) {
+            let is_idle = || {
+                lexemes.is_blocking(assignment) || !lexemes.can_follow_write(unit, block.clone(), target, assignments)
+            };
+            let Some(way) = lexemes.way_to_hold(assignment).filter(|_| is_idle()) else { continue };
+            let Some((last, holds_if)) = way.last().cloned() else {
+                self.edits.hide(target.start..value.end);
                 continue;
-            }
-            let follows_another = |at: usize| {
-                let paths = lexemes.paths_to(lexemes.at(at).text, block.clone());
-                let is_earlier = |path: &&Path| {
-                    assignments.iter().any(|other| other.target != *target && other.target.contains(&path.at))
-                };
-                let here = paths.iter().find(|path| path.at == at);
-                here.is_none_or(|here| paths.iter().filter(is_earlier).any(|path| path.can_precede(here)))
             };
-            let mut variables = target.clone().filter(|&at| lexemes.is_name(at));
-            let is_first = match lexemes.is_name(target.start) {
-                true => !follows_another(target.start),
-                false => !variables.any(follows_another),
-            };
-            match choice.zip(held) {
-                None if is_first || lexemes.is_blocking(assignment) => self.edits.remove(target.start..value.end),
-                // The other arm stays in its place, since it bears on the width and the sign.
-                Some(([condition, ..], held)) if is_first => {
-                    let (test, taken) = [("!", "1'b0"), ("|", "1'b1")][held];
-                    let opening = [format!("if ({test}(").into(), Piece::Copy(condition.clone()), "))".into()];
-                    self.edits.enclose(target.start..value.end + 1, opening);
-                    self.edits.after(condition.start - 1, [taken.into()]);
-                    self.edits.hide(condition);
-                }
-                _ => {}
-            }
+            let tests = way.into_iter().flat_map(|(condition, holds_if)| {
+                [if holds_if { "|| !(" } else { "|| (" }.into(), Piece::Copy(condition), ")".into()]
+            });
+            self.edits
+                .enclose(target.start..value.end + 1, ["if (1'b0".into()].into_iter().chain(tests).chain([")".into()]));
+            // The arm that holds stays in its place, since it bears on the width and the sign.
+            self.edits.before(last.end, [if holds_if { "1'b0" } else { "1'b1" }.into()]);
+            self.edits.hide(last);
         }
     }
 }

@@ -30,6 +30,16 @@ impl Handover<'_> {
                 self.count_repeats(at);
             } else if token.is("if") && self.lexemes.before(at).is_any("unique unique0 priority") {
                 self.edits.replace(at - 1..at, []);
+            } else if has_slang
+                && self.lexemes.is_step(at)
+                && self.lexemes.at(at - 2).is("]")
+                && self.lexemes.at(at + 1).is(";")
+            {
+                // `read_slang` cannot step an element at a variable index. That is refused too if its old value is used.
+                let start = self.lexemes.target(at - 1).start;
+                if self.lexemes.before(start).is_any("; begin end endcase else ) :") {
+                    self.edits.replace(at - 1..at + 1, [format!("{}= 1", token.text).into()]);
+                }
             } else if token.is("defparam") {
                 self.defparams.push(at);
             } else if let Some(kept) = self.lexemes.attributes.get(&at) {

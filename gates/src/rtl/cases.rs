@@ -85,28 +85,29 @@ impl Handover<'_> {
             return false;
         }
         let (constants, declared) = (lexemes.constant_names(unit), lexemes.declarations(case..lexemes.partner(case)));
-        let is_fixed = |at: usize| {
-            !lexemes.is_name(at)
-                || lexemes.before(at).is_any(". { ,")
-                || constants.get(lexemes.at(at).text) == Some(&false)
+        // The variables of a concatenation and the members of a struct are no indices.
+        let is_fixed = |target: &Range<usize>| {
+            let selects = target.clone().filter(|&at| lexemes.at(at).is("[")).flat_map(|open| lexemes.within(open));
+            let mut names = selects.filter(|&at| lexemes.is_name(at) && !lexemes.before(at).is("."));
+            names.all(|at| constants.get(lexemes.at(at).text) == Some(&false))
         };
         let is_local = |at: usize| declared.contains_key(lexemes.at(at).text);
-        let statements = excused
-            .into_iter()
-            .map(|(target, _)| target)
-            .filter(|own| !is_local(own.start) && (own.start + 1..own.end).all(is_fixed));
+        let statements =
+            excused.into_iter().map(|(target, _)| target).filter(|own| !is_local(own.start) && is_fixed(own));
         let statements = statements.flat_map(|target| {
             let copy = || Piece::Copy(target.clone());
-            match (is_blocking(target), self.frontend) {
-                (false, _) => vec![copy(), "<= 'x;".into()],
-                // A stream fills what `'x` cannot be given to, such as an array.
-                (true, Frontend::Slang) if lexemes.is_name(target.start) => {
-                    vec!["{>>{".into(), copy(), "}} = {$bits(".into(), copy(), "){1'bx}};".into()]
-                }
-                (true, _) if lexemes.at(target.start + 1).is_any("<< >>") => {
-                    vec![copy(), "= {$bits(".into(), copy(), "){1'bx}};".into()]
-                }
-                (true, _) => vec![copy(), "= 'x;".into()],
+            let mark = if lexemes.at(target.end).is_any("= <=") {
+                Piece::Copy(target.end..target.end + 1)
+            } else {
+                "=".into()
+            };
+            let filling = ["{$bits(".into(), copy(), "){1'bx}};".into()];
+            // A stream fills what `'x` cannot be given to, such as an array. A word of a memory cannot be in one.
+            let is_streamed = lexemes.is_name(target.start) && (target.len() == 1 || is_blocking(target));
+            match self.frontend {
+                Frontend::Slang if is_streamed => [&["{>>{".into(), copy(), "}}".into(), mark][..], &filling].concat(),
+                _ if lexemes.at(target.start + 1).is_any("<< >>") => [&[copy(), mark][..], &filling].concat(),
+                _ => vec![copy(), mark, "'x;".into()],
             }
         });
         let default = Vec::from_iter(["default: begin".into()].into_iter().chain(statements).chain(["end".into()]));

@@ -38,9 +38,9 @@ impl Lexemes<'_> {
         self.edges(block).is_some_and(|edges| !edges.is_empty())
     }
 
-    /// Whether the name is directly within braces, as the key of a pattern is.
+    /// Of a pattern, as in `'{clk: 0}`.
     fn is_key(&self, name: usize) -> bool {
-        self.at(self.find(name, "} ;")).is("}")
+        self.before(name).is_any("{ ,") && self.at(name + 1).is(":") && self.at(self.find(name, "} ;")).is("}")
     }
 
     /// The statements of a `begin` that declares variables. Any other statement stays as it is.
@@ -58,7 +58,7 @@ impl Lexemes<'_> {
         own.iter().zip(at..).all(|(token, at)| (token.kind, token.text) == (self.at(at).kind, self.at(at).text))
             && !self.before(at).is_any(". :: posedge negedge")
             && !self.at(end).is_any("[ . :: ( =")
-            && !(self.before(at).is_any("{ ,") && self.at(end).is(":") && self.is_key(at))
+            && !self.is_key(at)
             && (is_enclosed || self.is_name(signal.start) && self.operand_end(signal.start) == signal.end)
     }
 }

@@ -9,7 +9,7 @@ use super::Handover;
 use super::edits::Piece;
 use super::lexemes::Lexemes;
 use super::misreads::refuse;
-use super::outline::Unit;
+use super::outline::{Assignment, Unit};
 use crate::place::Fault;
 use crate::verilog::scanner::{Kind, Token};
 
@@ -97,6 +97,42 @@ impl Handover<'_> {
         Ok(())
     }
 
+    /// Of the range before the name's declaration, if it has one: each bound that is a plain number.
+    fn bounds(&self, unit: &Unit, name: &str) -> Option<[Option<u32>; 2]> {
+        let lexemes = &self.lexemes;
+        let declared = lexemes.declarations(unit.tokens.clone()).get(name)?.at;
+        let close = (0..declared).rev().find(|&at| !lexemes.is_name(at) && !lexemes.at(at).is(","));
+        let range = lexemes.within(lexemes.partner(close.filter(|&at| lexemes.at(at).is("]"))?));
+        let bounds = <[_; 2]>::try_from(lexemes.split(range, ":")).ok();
+        let number = |bound: Range<usize>| lexemes.at(bound.start).text.parse().ok().filter(|_| bound.len() == 1);
+        Some(bounds.map_or([None; 2], |bounds| bounds.map(number)))
+    }
+
+    /// Where `read_verilog` suspects a latch, it writes at a variable index by a `case` that takes no heed of the range.
+    pub(super) fn refuse_latched_selects(&self, unit: &Unit, assignments: &[Assignment]) -> Result<(), Fault> {
+        let (lexemes, mut whole) = (&self.lexemes, FxHashSet::default());
+        let constants = LazyCell::new(|| lexemes.constant_names(unit));
+        for Assignment { target, .. } in assignments {
+            let (variable, select) = (lexemes.at(target.start), target.start + 2..target.end - 1);
+            whole.extend((target.len() == 1).then_some(variable.text));
+            let is_variable =
+                || select.clone().any(|at| lexemes.is_name(at) && !constants.contains_key(lexemes.at(at).text));
+            if lexemes.at(target.start + 1).is("[")
+                && lexemes.skip(target.start + 1) == target.end
+                && !whole.contains(variable.text)
+                && is_variable()
+                && (lexemes.split(select, "-:").len() > 1
+                    || self.bounds(unit, variable.text).is_some_and(|[_, right]| right != Some(0)))
+            {
+                return refuse(
+                    variable.place,
+                    "this write at a variable index, unless the whole variable is assigned before it",
+                );
+            }
+        }
+        Ok(())
+    }
+
     /// `read_verilog` writes to a select with a variable index by masking. So the value loses its sign and the low end of
     /// a `-:` wraps round, which casts prevent, and each `z` in the variable becomes an `x`, which is refused.
     pub(super) fn protect_select_writes(&mut self, unit: &Unit) -> Result<(), Fault> {
@@ -108,6 +144,10 @@ impl Handover<'_> {
         for own in assignments.iter().filter(|own| lexemes.before(own.target.end).is("]")) {
             let (variable, open) = (lexemes.at(own.target.start), lexemes.partner(own.target.end - 1));
             let select = lexemes.within(open);
+            let may_ascend = |[left, right]: [Option<u32>; 2]| right.is_none() || left.is_some() && left < right;
+            if lexemes.before(open).is("]") && self.bounds(unit, variable.text).is_some_and(may_ascend) {
+                return refuse(variable.place, "a write to part of a word whose range may ascend");
+            }
             if !select.clone().any(|at| lexemes.is_name(at) && !constants.contains_key(lexemes.at(at).text)) {
                 continue;
             } else if floating.contains(variable.text) {

@@ -207,8 +207,9 @@ impl<'a> Lexemes<'a> {
                 "always" | "always_comb" | "always_ff" | "always_latch" => (at + 1, false),
                 "for" | "foreach" | "while" | "repeat" | "@" | "#" => (self.skip(at + 1), false),
                 "if" | "assert" | "assume" | "cover" | "restrict" => {
-                    open += 1;
                     let next = self.skip(self.find(at, "("));
+                    // After `assert (x);` an `else` belongs to an `if` around it.
+                    open += usize::from(token.is("if") || token.is_any("assert assume") && !self.at(next).is(";"));
                     (next, self.at(next).is("else"))
                 }
                 "begin" | "fork" => (self.after_label(self.partner(at)), true),

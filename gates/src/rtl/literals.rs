@@ -59,7 +59,7 @@ impl Handover<'_> {
                 (-1, _) => drop(statement.open.pop()),
                 (_, true) if token.is_any("; begin end else") => statement = Statement::default(),
                 (_, true) if token.is(",") => statement.target = None,
-                (_, true) if token.is_any("= <=") && statement.target.is_none() => {
+                (_, true) if statement.target.is_none() && lexemes.is_assigning(at) => {
                     statement.target = Some(lexemes.target(at))
                 }
                 _ if token.is_any("case casex casez") => {

@@ -67,12 +67,15 @@ impl Handover<'_> {
         Ok(())
     }
 
-    /// Of a select of a member, whose range `read_verilog` takes to end at 0.
+    /// Of a select of a member, whose range `read_verilog` takes to end at 0, and whose sign it keeps.
     fn refuse_offset_members(&self, members: Range<usize>) -> Result<(), Fault> {
         let lexemes = &self.lexemes;
-        for name in
-            members.filter(|&at| lexemes.is_name(at) && lexemes.before(at).is("]") && lexemes.at(at - 2).text != "0")
-        {
+        let is_signed = |name: usize| {
+            let mut kind = (members.start..name).rev().map(|at| lexemes.at(at)).take_while(|token| !token.is(";"));
+            kind.any(|token| token.is_any("signed integer int byte shortint longint"))
+        };
+        let is_odd = |name: usize| lexemes.before(name).is("]") && lexemes.at(name - 2).text != "0" || is_signed(name);
+        for name in members.clone().filter(|&at| lexemes.is_name(at) && is_odd(at)) {
             let declared = name..lexemes.find(name, ";");
             let is_selected = |&at: &usize| {
                 lexemes.before(at).is(".")
@@ -80,7 +83,10 @@ impl Handover<'_> {
                     && declared.clone().any(|own| lexemes.at(own).text == lexemes.at(at).text)
             };
             if let Some(at) = (0..lexemes.tokens.len()).find(is_selected) {
-                return refuse(lexemes.at(at).place, "a select of a member whose range does not end at 0");
+                return refuse(
+                    lexemes.at(at).place,
+                    "a select of a member that has a sign, or whose range does not end at 0",
+                );
             }
         }
         Ok(())

@@ -20,6 +20,7 @@ mod misreads;
 mod nets;
 mod operands;
 mod outline;
+mod signs;
 mod starts;
 mod stubs;
 mod subroutines;

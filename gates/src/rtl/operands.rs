@@ -1,6 +1,7 @@
 //! Rewrites the operands that a reader would refuse or misread.
 
 use super::Handover;
+use super::edits::Piece;
 use super::lexemes::Lexemes;
 use super::outline::Unit;
 use crate::verilog::number::Number;
@@ -11,6 +12,16 @@ const UNARY: &str = "! ~ - + & | ^ ~& ~| ~^ ^~";
 const JOINED: [&str; 3] = ["++", "--", "|-"];
 
 impl Lexemes<'_> {
+    /// Whether this is a unary operator. In `a - -b` the first is not, and in `k++ + b` it is half of another.
+    pub(super) fn is_prefix(&self, at: usize) -> bool {
+        let (token, before) = (self.at(at), self.before(at));
+        let follows_operand = self.is_name(at.wrapping_sub(1))
+            || before.nesting() < 0
+            || matches!(before.kind, Kind::Decimal | Kind::Based);
+        let follows_step = self.is_step(at.wrapping_sub(1));
+        token.is_any("! ~") || token.is_any(UNARY) && !follows_operand && !follows_step && !self.is_step(at)
+    }
+
     /// The position after the operand that begins here, with its unary operators, selects, members and casts.
     pub(super) fn operand_end(&self, mut at: usize) -> usize {
         while self.at(at).is_any(UNARY) {
@@ -34,13 +45,7 @@ impl Handover<'_> {
     pub(super) fn bracket_unary_operators(&mut self, unit: &Unit) {
         let lexemes = &self.lexemes;
         let is_unary = |at: usize| lexemes.at(at).kind == Kind::Mark && lexemes.at(at).is_any(UNARY);
-        let follows_operand = |at: usize| {
-            let before = lexemes.before(at);
-            lexemes.is_name(at - 1) || before.is_any(") ] }") || matches!(before.kind, Kind::Decimal | Kind::Based)
-        };
-        // In `a - -b` the first is a binary operator, and in `k++ + b` it is half of one.
-        let is_prefix = |at: usize| lexemes.at(at).is_any("! ~") || !follows_operand(at) && !lexemes.is_step(at);
-        for at in unit.tokens.clone().filter(|&at| at > 1 && is_unary(at) && is_unary(at - 1) && is_prefix(at - 1)) {
+        for at in unit.tokens.clone().filter(|&at| is_unary(at) && lexemes.is_prefix(at.wrapping_sub(1))) {
             let both = [lexemes.before(at).text, lexemes.at(at).text].concat();
             if lexemes.gap(at) != Some("") || !JOINED.contains(&&*both) {
                 self.edits.after(at - 1, ["(".into()]);
@@ -62,6 +67,23 @@ impl Handover<'_> {
             };
             self.edits.replace(at..at + 1, [opening.into()]);
             self.edits.after(self.lexemes.partner(at + 1), [closing.into()]);
+        }
+    }
+
+    /// `read_slang` gives a stream that is assigned continuously the last bits of a wider value, and not the first.
+    pub(super) fn align_streams(&mut self, unit: &Unit) {
+        let lexemes = &self.lexemes;
+        let opens = |&at: &usize| {
+            lexemes.before(at).is("assign") && lexemes.at(at).is("{") && lexemes.at(at + 1).is_any("<< >>")
+        };
+        for open in unit.body.clone().filter(opens) {
+            let (target, value) = (open..lexemes.skip(open), lexemes.skip(open) + 1..lexemes.find(open, ", ;"));
+            let [wanted, given] =
+                [target, value.clone()].map(|tokens| ["$bits(".into(), Piece::Copy(tokens), ")".into()]);
+            let bits = [&wanted[..], &["'(type(logic [".into()], &given, &["-1:0])'({>>{".into()]].concat();
+            self.edits.after(value.start - 1, bits);
+            self.edits
+                .before(value.end, [&["}}) >> (".into()], &given[..], &["-".into()], &wanted, &["))".into()]].concat());
         }
     }
 

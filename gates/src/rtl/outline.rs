@@ -211,10 +211,20 @@ impl<'a> Lexemes<'a> {
         }
     }
 
+    /// Whether this is a `=`, or a `<=` that is not a comparison in the label of a `case`. It must be within no brackets.
+    pub fn is_assigning(&self, at: usize) -> bool {
+        let (mut open, mut marks) = (0, self.outermost(at..self.tokens.len()).take_while(|&at| !self.at(at).is(";")));
+        let ends_label = |at: usize| {
+            open += i32::from(self.at(at).is("?") && !self.before(at).is_any("== !=")) - i32::from(self.at(at).is(":"));
+            open < 0
+        };
+        self.at(at).is("=") || self.at(at).is("<=") && !marks.any(ends_label)
+    }
+
     pub fn procedural_assignments(&self, range: Range<usize>) -> Vec<Assignment> {
         let (mut all, mut at) = (Vec::new(), range.start);
         while at < range.end {
-            if !self.at(at).is_any("= <=") {
+            if !self.is_assigning(at) {
                 at = self.skip(at);
                 continue;
             }

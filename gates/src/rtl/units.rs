@@ -137,8 +137,11 @@ impl<'a> Handover<'a> {
             self.refuse_misreads(unit, &instances)?;
             self.protect_select_writes(unit)?;
             self.zero_two_valued(unit);
+            self.unsign_selects(unit);
         } else {
             self.spell_out_functions(unit);
+            self.align_streams(unit);
+            self.wrap_signed_types(unit)?;
         }
         let is_module = |name: &str| self.sort_of(name) == Some(Sort::Module);
         self.is_flattened |=
@@ -153,6 +156,9 @@ impl<'a> Handover<'a> {
         }
         for own in &instances {
             used.extend(self.resolve(own, library, request)?);
+        }
+        if self.frontend == Frontend::Slang {
+            self.spell_out_remainders(unit)?;
         }
         self.rewrite_blocks(unit)?;
         Ok((used, pulled))

@@ -1,0 +1,170 @@
+//! Rewrites the expressions and types whose sign a reader gets wrong.
+
+use std::ops::Range;
+
+use rustc_hash::FxHashMap;
+
+use super::Handover;
+use super::edits::spelt;
+use super::lexemes::Lexemes;
+use super::outline::Unit;
+use crate::place::Fault;
+use crate::verilog::scanner::Kind;
+
+/// Each `%` writes its operands twice, so those within each other multiply.
+const MAX_REMAINDER_BYTES: usize = 1 << 16;
+
+impl Lexemes<'_> {
+    /// The first token of the product that ends before this one.
+    fn product_start(&self, mut at: usize) -> usize {
+        loop {
+            let before = self.before(at);
+            let is_spelt = self.is_name(at.wrapping_sub(1))
+                || before.text.starts_with('$')
+                || before.is_any("int signed unsigned");
+            let is_continued = self.at(at).is_any("* / % ** [ ( . ::") || self.at(at).kind == Kind::Based;
+            let is_cast = before.text == "'";
+            at = match () {
+                () if at == 0 => return at,
+                () if before.nesting() < 0 && is_continued && !self.at(at).is("(") => self.partner(at - 1).min(at - 1),
+                () if (is_spelt || is_cast) && is_continued => at - 1,
+                () if matches!(before.kind, Kind::Decimal | Kind::Based) && is_continued && !self.at(at).is("(") => {
+                    at - 1
+                }
+                () if before.is_any("* / % ** . ::") || self.is_prefix(at - 1) => at - 1,
+                () => return at,
+            };
+        }
+    }
+
+    /// Both operands of a `%`, and the `%` between them.
+    fn remainder(&self, at: usize) -> Range<usize> {
+        let mut end = self.operand_end(at + 1);
+        while self.at(end).is("**") {
+            end = self.operand_end(end + 1);
+        }
+        self.product_start(at)..end
+    }
+}
+
+impl Handover<'_> {
+    /// `read_slang` takes a constant remainder for unsigned, so that `i % 2 - 1 < 0` never holds. It becomes `a - a / b * b`.
+    /// A function may be called with signals too, so there that is done only beside a `-`.
+    pub(super) fn spell_out_remainders(&mut self, unit: &Unit) -> Result<(), Fault> {
+        let lexemes = &self.lexemes;
+        let signs =
+            Vec::from_iter(unit.tokens.clone().filter(|&at| lexemes.at(at).is("%") && !lexemes.at(at + 1).is("=")));
+        if signs.is_empty() {
+            return Ok(());
+        }
+        let (constants, declared) = (lexemes.constant_names(unit), lexemes.declarations(unit.tokens.clone()));
+        let subroutines = Vec::from_iter(lexemes.subroutines(unit));
+        let is_constant = |(at, term): &(usize, Range<usize>)| {
+            let mut names = term.clone().filter(|&at| lexemes.is_name(at) && !lexemes.before(at).is_any(". ::"));
+            let is_signal =
+                |at: usize| declared.contains_key(lexemes.at(at).text) && !constants.contains_key(lexemes.at(at).text);
+            let subtracts = || {
+                let start = (0..*at).rev().find(|&at| lexemes.at(at).is(";")).unwrap_or(0);
+                (start..lexemes.tokens.len())
+                    .skip(1)
+                    .map(|at| lexemes.at(at))
+                    .take_while(|token| !token.is(";"))
+                    .any(|token| token.is("-"))
+            };
+            term.start < *at
+                && (!names.any(is_signal) || subroutines.iter().any(|own| own.tokens.contains(at)) && subtracts())
+        };
+        let mut terms = Vec::from_iter(signs.into_iter().map(|at| (at, lexemes.remainder(at))).filter(is_constant));
+        terms.sort_by_key(|(_, term)| term.len());
+        // By its first token, the end and the text of each term that no larger one has taken in so far.
+        let mut done: FxHashMap<usize, (usize, String)> = FxHashMap::default();
+        for (sign, term) in terms {
+            let mut text = |Range { start: mut at, end }: Range<usize>| {
+                let mut text = String::new();
+                while at < end {
+                    let token = lexemes.at(at);
+                    let plain = if token.kind == Kind::Escaped { spelt(token.text) } else { token.text.into() };
+                    let (next, piece) = done.remove(&at).unwrap_or((at + 1, plain));
+                    text += if lexemes.gap(at) == Some("") { "" } else { " " };
+                    (text, at) = (text + &piece, next);
+                }
+                text
+            };
+            let (a, b) = (text(term.start..sign), text(sign + 1..term.end));
+            if a.len() + b.len() > MAX_REMAINDER_BYTES {
+                return lexemes.at(sign).place.fail("this constant has too many `%` within each other");
+            }
+            done.insert(term.start, (term.end, format!("(({a}) - ({a}) / ({b}) * ({b}))")));
+        }
+        for (start, (end, text)) in done {
+            self.edits.remove(start + 1..end);
+            self.edits.replace(start..start + 1, [text.into()]);
+        }
+        Ok(())
+    }
+
+    /// `read_slang` gives a sign to the selects of a signed vector whose type has a name. It does not for a signed struct.
+    pub(super) fn wrap_signed_types(&mut self, unit: &Unit) -> Result<(), Fault> {
+        let lexemes = &self.lexemes;
+        let opens = |&at: &usize| {
+            lexemes.at(at).is_any("logic bit reg") && lexemes.at(at + 1).is("signed") && lexemes.at(at + 2).is("[")
+        };
+        for start in unit.tokens.clone().filter(opens) {
+            let end =
+                lexemes.outermost(start + 2..unit.tokens.end).find(|&at| !lexemes.at(at).is("[")).unwrap_or(start);
+            let is_defined = lexemes.before(start).is("typedef");
+            if !is_defined && !lexemes.at(end).is_any(") , ;") {
+                continue;
+            }
+            let all = || 0..lexemes.tokens.len();
+            let is_base = is_defined
+                && all().any(|at| lexemes.at(at).is("enum") && lexemes.at(at + 1).text == lexemes.at(end).text);
+            let is_like_struct =
+                lexemes.skip(start + 2) == end && lexemes.at(end - 3).is(":") && lexemes.at(end - 2).text == "0";
+            let is_selected =
+                |&at: &usize| self.signed_names.contains(lexemes.at(at).text) && lexemes.at(at + 1).is("[");
+            if is_like_struct && !is_base {
+                self.edits
+                    .replace(start..start + 2, [format!("struct packed signed {{ {}", lexemes.at(start).text).into()]);
+                self.edits.after(end - 1, ["bits; }".into()]);
+            } else if all().any(|at| is_selected(&at)) && (!is_defined || lexemes.is_used_outside(end, start..end + 1))
+            {
+                let cause = "Yosys misreads the selects of a named signed type, unless it has one range that ends at 0";
+                return lexemes.at(start).place.fail(cause);
+            }
+        }
+        Ok(())
+    }
+
+    /// In a call with constant arguments, `read_verilog` gives a select the sign of its variable.
+    pub(super) fn unsign_selects(&mut self, unit: &Unit) {
+        let lexemes = &self.lexemes;
+        for subroutine in lexemes.subroutines(unit) {
+            if !lexemes
+                .slice(subroutine.tokens.clone())
+                .iter()
+                .any(|token| token.is_any("integer int signed byte shortint longint"))
+            {
+                continue;
+            }
+            let (declared, assignments) = (
+                lexemes.declarations(subroutine.tokens.clone()),
+                lexemes.procedural_assignments(subroutine.tokens.clone()),
+            );
+            for at in subroutine.tokens.clone().filter(|&at| lexemes.at(at + 1).is("[") && !lexemes.before(at).is("."))
+            {
+                let is_vector =
+                    declared.get(lexemes.at(at).text).is_some_and(|declared| !lexemes.at(declared.at + 1).is("["));
+                let (end, is_written) = (lexemes.skip(at + 1), assignments.iter().any(|own| own.target.contains(&at)));
+                if is_vector
+                    && lexemes.at(subroutine.tokens.start).is("function")
+                    && !is_written
+                    && !lexemes.at(end).is_any("[ . =")
+                {
+                    self.edits.before(at, ["$unsigned(".into()]);
+                    self.edits.after(end - 1, [")".into()]);
+                }
+            }
+        }
+    }
+}
