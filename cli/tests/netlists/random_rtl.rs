@@ -125,6 +125,13 @@ impl Writer {
                 let [a, b] = [(); 2].map(|()| self.expression(depth - 1, true));
                 format!("({a} {} {b})", self.pick("* < <= > >="))
             }
+            // Icarus works out a sum no wider than its target, and so loses an x that is shifted beyond that.
+            _ if !is_known && [&a, &b].iter().any(|operand| operand.contains("<<")) => {
+                let operator = self.pick("+ - & | ^ ~^ && || == !=");
+                let width = self.rng.usize(1..8);
+                let [a, b] = [a, b].map(|own| if "+-".contains(operator) { self.wire(width, &own, true) } else { own });
+                format!("({a} {operator} {b})")
+            }
             _ => format!("({a} {} {b})", self.pick("+ - & | ^ ~^ && || == !=")),
         }
     }
@@ -315,9 +322,16 @@ fn disagreements(reader: &Reader, seeds: &[u64]) -> Option<String> {
         format!("module top (input clk, output [{}:0] y); {timer} assign y = {choices}0; endmodule", width - 1),
     );
 
-    let report =
-        pair.0.json(&format!("check spec.v impl.v --notion ternary --engine bmc --depth {} --threads 1", CYCLES - 1));
-    if report["verdict"] == "equivalent" || report["verdict"] == "undecided" && report["depth"] == CYCLES - 1 {
+    // The reductions may go on for minutes after BMC has cleared all cycles. So a check has a limit, and is run again with
+    // twice that until it has an answer or is deep enough.
+    let check = |seconds: u32| {
+        let options = format!("--notion ternary --engine bmc --depth {} --threads 1 --timeout {seconds}", CYCLES - 1);
+        pair.0.json(&format!("check spec.v impl.v {options}"))
+    };
+    let is_clean = |report: &serde_json::Value| report["verdict"] == "undecided" && report["depth"] == CYCLES - 1;
+    let is_final = |report: &serde_json::Value| is_clean(report) || !report["reason"].to_string().contains("timeout");
+    let report = (1..12).map(|power| check(1 << power)).find(is_final).expect("an hour is enough");
+    if report["verdict"] == "equivalent" || is_clean(&report) {
         return None;
     } else if let [seed] = seeds {
         let failing = report["outputs"].as_array().into_iter().flatten().filter(|own| own["verdict"] == "different");

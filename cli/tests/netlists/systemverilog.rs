@@ -253,3 +253,10 @@ fn an_x_on_the_enable_of_a_large_memory_allows_that_write_and_no_other() {
         }
     });
 }
+
+#[test]
+fn a_word_that_is_never_written_is_no_high_impedance() {
+    let body = "reg [3:0] m [0:3]; initial m[0] = 1; assign y = a[0] ? m[k] : 4'bz, y = a[0] ? 4'bz : 4'd5;";
+    let floating = "assign y = !a[0] ? 4'd5 : k == 0 ? 4'd1 : 4'bz;";
+    with_each_reader(|_| assert_eq!(Pair::of(PORTS, floating, body).verdict(""), "different"));
+}

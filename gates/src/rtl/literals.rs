@@ -41,13 +41,13 @@ impl Handover<'_> {
         let mut connections = instances.iter().flat_map(|own| &own.members).map(|own| own.open).peekable();
         let (mut statement, mut cases, mut initial_end, mut is_used) = (Statement::default(), Vec::new(), 0, false);
         let subroutines = Vec::from_iter(self.lexemes.subroutines(unit));
-        let (mut block_end, mut last_item) = (0, unit.body.start - 1);
+        let mut block_end = 0;
         for open in unit.ports.into_iter().filter(|_| unit.sort == Sort::Module) {
             for port in self.lexemes.split(self.lexemes.within(open), ",") {
                 let equals = self.lexemes.find(port.start, "= , )");
                 let is_variable = self.lexemes.slice(port.clone()).iter().any(|token| token.is_any("reg logic"));
                 if is_variable && equals < port.end && has_z(self.lexemes.at(port.end - 1)) {
-                    self.float_at_start(port.end - 1, Some(equals - 1..equals), Some(last_item))?;
+                    self.float_at_start(port.end - 1, Some(equals - 1..equals), Some(unit.body.start - 1))?;
                 }
             }
         }
@@ -86,6 +86,7 @@ impl Handover<'_> {
             let is_value = statement.target.is_some() || statement.is_return;
             let first = at - usize::from(lexemes.before(at).kind == Kind::Decimal);
             let operands = || statement.open.iter().map(|&open| (open, lexemes.partner(open))).chain([(first, at)]);
+            // In a pattern the digits are wildcards, and stay. A function that matches may be given one.
             let is_pattern = |(first, _): (usize, usize)| {
                 let is_matching = |subroutine: &Subroutine| {
                     lexemes.at(subroutine.named_at).text == lexemes.before(first).text
@@ -106,9 +107,9 @@ impl Handover<'_> {
             } else if !is_value && statement.open.is_empty() && cases.last() == Some(&true) {
                 is_used |= self.float(at, None, true);
             } else if is_value && (at < initial_end || is_declared) {
-                last_item = if at < block_end { block_end - 1 } else { lexemes.find(at, ";") };
+                let item_end = if at < block_end { block_end - 1 } else { lexemes.find(at, ";") };
                 let is_item = at < initial_end || at >= block_end;
-                self.float_at_start(at, statement.target.clone(), is_item.then_some(last_item))?;
+                self.float_at_start(at, statement.target.clone(), is_item.then_some(item_end))?;
             } else if self.frontend == Frontend::Slang
                 && (is_value || connections.peek().is_some_and(|&open| open < at))
             {

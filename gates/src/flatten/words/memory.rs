@@ -185,9 +185,11 @@ impl<'a> Flattener<'a, '_> {
         self.add_pins(4 * nets.len() * (1 + writes.len()))?;
         let wiring = &mut self.circuit.wiring;
         let Some(first) = writes.first() else {
-            contents
-                .iter()
-                .for_each(|(&bit, &value)| wiring.drivers[nets[bit].index()] = Driver::Copy(Wire::ZERO ^ value));
+            // A bit that is never given a value is `x`, where a net with no driver would be `z`.
+            for (bit, net) in nets.iter().enumerate() {
+                wiring.drivers[net.index()] =
+                    contents.get(&bit).map_or(Driver::Unknown, |&value| Driver::Copy(Wire::ZERO ^ value));
+            }
             return Ok(());
         };
         let clock = sources.of(wiring, first.clock);
