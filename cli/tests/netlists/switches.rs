@@ -150,3 +150,12 @@ fn latency_delays_high_impedance_too() {
         }
     }
 }
+
+#[test]
+fn a_block_reads_all_drivers_of_a_net() {
+    let bus = "wire n; assign n = s ? a : 1'bz, n = s ? 1'bz : b; reg q; assign y = q;";
+    for event in ["(posedge clk)", "*"] {
+        let plain = format!("reg q; assign y = q; always @{event} q = s ? a : b;");
+        assert_verdict(PORTS, &format!("{bus} always @{event} q = $unsigned(n);"), &plain, "", "equivalent");
+    }
+}

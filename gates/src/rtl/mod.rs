@@ -194,8 +194,9 @@ impl<'a> Handover<'a> {
                 (format!("slang {options}{hierarchy} --top {top}"), "proc -norom -noopt\nwrite_json\n".into())
             }
             Frontend::Verilog => {
+                // Without buffers, `proc` takes the drivers of one net for the same signal, and a block may read just one.
                 let script =
-                    format!("hierarchy -top {top}\nproc -norom -noopt\nchformal -remove\ninsbuf\nwrite_json\n");
+                    format!("hierarchy -top {top}\ninsbuf\nproc -norom -noopt\nchformal -remove\ninsbuf\nwrite_json\n");
                 // It expands an interface among the top's ports only if it has elaborated both at once.
                 let ports = self.units[self.by_name[self.top]].ports.map_or(0..0, |open| lexemes.within(open));
                 let is_interface = |token: &Token| self.sort_of(token.text) == Some(Sort::Interface);
