@@ -41,16 +41,14 @@ impl Lexemes<'_> {
     fn way_to_hold(&self, Assignment { target, value }: &Assignment) -> Option<Vec<(Range<usize>, bool)>> {
         let (mut way, mut value) = (Vec::new(), value.clone());
         loop {
-            while self.at(value.start).is("(") && self.skip(value.start) == value.end {
-                value = self.within(value.start);
-            }
+            value = self.unbracketed(value);
             if self.is_same(&value, target) {
                 return Some(way);
             }
-            let is_question = |&at: &usize| self.at(at).is("?") && !self.before(at).is_any("== !=");
+            let is_question = |&at: &usize| self.conditional_nesting(at) > 0;
             let (question, mut open) = (self.outermost(value.clone()).find(is_question)?, 0);
             let colon = self.outermost(question..value.end).find(|at| {
-                open += i32::from(is_question(at)) - i32::from(self.at(*at).is(":"));
+                open += self.conditional_nesting(*at);
                 open == 0
             })?;
             let is_then = self.is_same(&(question + 1..colon), target);

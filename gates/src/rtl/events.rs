@@ -23,10 +23,7 @@ impl Lexemes<'_> {
     fn edges(&self, block: usize) -> Option<Vec<Edge>> {
         let list = Some(block + 2).filter(|&open| self.before(open).is("@") && self.at(open).is("("))?;
         let edge = |tokens: Range<usize>| {
-            let mut signal = tokens.start + 1..self.find(tokens.start, "iff or , )").min(tokens.end);
-            while self.at(signal.start).is("(") && self.skip(signal.start) == signal.end {
-                signal = self.within(signal.start);
-            }
+            let signal = self.unbracketed(tokens.start + 1..self.find(tokens.start, "iff or , )").min(tokens.end));
             let keyword = self.at(tokens.start);
             let is_edge = keyword.is_any("posedge negedge") && !signal.is_empty();
             is_edge.then(|| Edge { tokens, after: Level { signal, value: keyword.is("posedge") } })

@@ -137,8 +137,7 @@ impl Handover<'_> {
     /// a `-:` wraps round, which casts prevent, and each `z` in the variable becomes an `x`, which is refused.
     pub(super) fn protect_select_writes(&mut self, unit: &Unit) -> Result<(), Fault> {
         let (assignments, lexemes) = (self.lexemes.procedural_assignments(unit.body.clone()), &self.lexemes);
-        let is_z = |token: &Token| token.kind == Kind::Based && token.text.contains(['z', 'Z', '?']);
-        let floating = assignments.iter().filter(|own| lexemes.slice(own.value.clone()).iter().any(is_z));
+        let floating = assignments.iter().filter(|own| lexemes.slice(own.value.clone()).iter().any(Token::has_z));
         let floating = FxHashSet::from_iter(floating.map(|own| lexemes.at(own.target.start).text));
         let (constants, mut downward) = (LazyCell::new(|| lexemes.constant_names(unit)), Vec::new());
         for own in assignments.iter().filter(|own| lexemes.before(own.target.end).is("]")) {

@@ -161,6 +161,19 @@ impl<'a> Lexemes<'a> {
         std::iter::successors(Some(range.start), |&at| Some(self.skip(at))).take_while(move |&at| at < range.end)
     }
 
+    /// Without the round brackets that enclose all of it.
+    pub fn unbracketed(&self, mut range: Range<usize>) -> Range<usize> {
+        while self.at(range.start).is("(") && self.skip(range.start) == range.end {
+            range = self.within(range.start);
+        }
+        range
+    }
+
+    /// 1 for the `?` of a conditional, which that of `==?` is not, and -1 for a `:`.
+    pub fn conditional_nesting(&self, at: usize) -> i32 {
+        i32::from(self.at(at).is("?") && !self.before(at).is_any("== !=")) - i32::from(self.at(at).is(":"))
+    }
+
     /// Whether this is the second mark of a `++` or a `--`.
     pub fn is_step(&self, at: usize) -> bool {
         self.at(at).is_any("+ -") && self.before(at).is(self.at(at).text) && self.gap(at) == Some("")

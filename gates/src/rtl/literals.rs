@@ -12,7 +12,7 @@ use super::subroutines::Subroutine;
 use super::{Frontend, Handover};
 use crate::place::Fault;
 use crate::verilog::number::{Bit, Number};
-use crate::verilog::scanner::{Kind, Token};
+use crate::verilog::scanner::Kind;
 
 pub(super) const FLOATING: &str = "lockstep$z";
 /// Begins the name of a copy of a variable that starts as `z`.
@@ -32,10 +32,6 @@ struct Statement {
     open: Vec<usize>,
 }
 
-fn has_z(token: Token) -> bool {
-    token.kind == Kind::Based && token.text.contains(['z', 'Z', '?'])
-}
-
 impl Handover<'_> {
     pub(super) fn rewrite_literals(&mut self, unit: &Unit, instances: &[Instances]) -> Result<(), Fault> {
         let mut connections = instances.iter().flat_map(|own| &own.members).map(|own| own.open).peekable();
@@ -46,7 +42,7 @@ impl Handover<'_> {
             for port in self.lexemes.split(self.lexemes.within(open), ",") {
                 let equals = self.lexemes.find(port.start, "= , )");
                 let is_variable = self.lexemes.slice(port.clone()).iter().any(|token| token.is_any("reg logic"));
-                if is_variable && equals < port.end && has_z(self.lexemes.at(port.end - 1)) {
+                if is_variable && equals < port.end && self.lexemes.at(port.end - 1).has_z() {
                     self.float_at_start(port.end - 1, Some(equals - 1..equals), Some(unit.body.start - 1))?;
                 }
             }
@@ -78,7 +74,7 @@ impl Handover<'_> {
                 statement.declares_variable |= token.is_any("reg logic");
                 statement.has_no_start |= token.is_any("wire tri automatic assign");
             }
-            if token.kind != Kind::Based || statement.is_constant || !token.text.contains(['x', 'X', 'z', 'Z', '?']) {
+            if statement.is_constant || !token.has_x_or_z() {
                 continue;
             }
             let is_local = subroutines.iter().any(|subroutine| subroutine.tokens.contains(&at));
@@ -142,7 +138,7 @@ impl Handover<'_> {
         item_end: Option<usize>,
     ) -> Result<(), Fault> {
         let (lexemes, token) = (&self.lexemes, self.lexemes.at(at));
-        if !has_z(token) {
+        if !token.has_z() {
             return Ok(());
         }
         let size = Some(lexemes.before(at)).filter(|own| own.kind == Kind::Decimal);

@@ -10,7 +10,7 @@ use super::outline::{Assignment, Instances, Sort, Unit};
 use super::{Handover, NEWER_YOSYS};
 use crate::flatten::definition::source_name;
 use crate::place::{Fault, Place};
-use crate::verilog::scanner::{Kind, Token};
+use crate::verilog::scanner::Kind;
 use crate::words::json::Module;
 use crate::words::marks;
 
@@ -33,8 +33,7 @@ impl Handover<'_> {
             }
         }
         for at in unit.body.clone().filter(|&at| lexemes.at(at).is_any("casex casez")) {
-            let is_wild = |own: &&Token| own.kind == Kind::Based && own.text.contains(['x', 'X', 'z', 'Z', '?']);
-            if let Some(number) = lexemes.slice(lexemes.within(at + 1)).iter().find(is_wild) {
+            if let Some(number) = lexemes.slice(lexemes.within(at + 1)).iter().find(|token| token.has_x_or_z()) {
                 return number.place.fail("a wildcard in the selector of a `case` cannot be modelled");
             }
         }

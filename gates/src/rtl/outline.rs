@@ -215,7 +215,7 @@ impl<'a> Lexemes<'a> {
     pub fn is_assigning(&self, at: usize) -> bool {
         let (mut open, mut marks) = (0, self.outermost(at..self.tokens.len()).take_while(|&at| !self.at(at).is(";")));
         let ends_label = |at: usize| {
-            open += i32::from(self.at(at).is("?") && !self.before(at).is_any("== !=")) - i32::from(self.at(at).is(":"));
+            open += self.conditional_nesting(at);
             open < 0
         };
         self.at(at).is("=") || self.at(at).is("<=") && !marks.any(ends_label)

@@ -55,10 +55,6 @@ pub(super) fn mismatches(text: &str, file: FileId) -> Vec<Fault> {
     reader.found
 }
 
-fn is_unknown(token: Token) -> bool {
-    token.kind == Kind::Based && token.text.contains(['x', 'X', 'z', 'Z', '?'])
-}
-
 fn is_identity(token: Token) -> bool {
     token.is("===") || token.is("!==")
 }
@@ -66,7 +62,7 @@ fn is_identity(token: Token) -> bool {
 impl<'a> Reader<'a> {
     fn take(&mut self, before: Token<'a>, token: Token<'a>) {
         let (place, is_outer) = (token.place, self.brackets == 0);
-        if is_unknown(token) && is_outer && !self.is_value && self.cases.last() == Some(&true) {
+        if token.has_x_or_z() && is_outer && !self.is_value && self.cases.last() == Some(&true) {
             let cause = "this label of a plain `case` has x, z or ?, which matches neither 0 nor 1";
             self.found.push(place.fault(format!("{cause}; a synthesis tool may take it for a wildcard")));
         }
@@ -89,7 +85,7 @@ impl<'a> Reader<'a> {
 
     fn compare(&mut self, before: Token<'a>, token: Token<'a>) {
         self.is_compared = is_identity(before) || (self.is_compared && before.kind == Kind::Decimal);
-        if (self.is_compared && is_unknown(token)) || (is_unknown(before) && is_identity(token)) {
+        if (self.is_compared && token.has_x_or_z()) || (before.has_x_or_z() && is_identity(token)) {
             let cause =
                 "a simulator can tell x and z from 0 and 1, but no gate can, so this comparison never finds them";
             self.found.push(token.place.fault(cause));

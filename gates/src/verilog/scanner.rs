@@ -44,6 +44,15 @@ impl Token<'_> {
         matches!(self.kind, Kind::Word | Kind::Mark) && texts.split_ascii_whitespace().any(|text| text == self.text)
     }
 
+    /// Whether it is a number with a `z` among its digits.
+    pub fn has_z(&self) -> bool {
+        self.kind == Kind::Based && self.text.contains(['z', 'Z', '?'])
+    }
+
+    pub fn has_x_or_z(&self) -> bool {
+        self.has_z() || self.kind == Kind::Based && self.text.contains(['x', 'X'])
+    }
+
     /// 1 for a bracket that opens, and -1 for one that closes.
     pub fn nesting(&self) -> i32 {
         match (self.kind, self.text) {
