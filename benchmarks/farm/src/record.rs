@@ -2,14 +2,14 @@
 
 use std::collections::{BTreeMap, HashMap};
 use std::path::Path;
-use std::sync::{Arc, mpsc};
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use lockstep_coordinator::{Action, Conclusion, Event, Ledger, Policy, Scheduler, Settings, Submission, WorkerId};
 use lockstep_netlist::Source;
 use lockstep_notions::{Init, Options, Problem};
-use lockstep_task::{Ending, Engine, JobId, Model, Order, Report, StrandId, Task};
-use lockstep_worker::Worker;
+use lockstep_pool::Worker;
+use lockstep_scheduler::{Action, Event, Ledger, Policy, Scheduler, Submission, WorkerId};
+use lockstep_task::{Conclusion, Ending, Engine, JobId, Model, Order, Report, Settings, StrandId, Task};
 use serde::{Deserialize, Serialize};
 
 use crate::Result;
@@ -33,7 +33,7 @@ pub fn key(task: &Task) -> String {
 }
 
 fn record(model: Model, limit: Duration) -> Result<Recording> {
-    let ((sender, reports), worker, started) = (mpsc::channel(), WorkerId(0), Instant::now());
+    let ((sender, reports), worker, started) = (crossbeam_channel::unbounded(), WorkerId(0), Instant::now());
     let (pool, mut scheduler) = (Worker::start(1, sender)?, Scheduler::new(Policy::Embedded));
     scheduler.handle(Duration::ZERO, Event::Joined { worker, threads: 1 });
     let settings = Settings { timeout: Some(limit), ..Settings::default() };

@@ -6,9 +6,9 @@ use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use lockstep_coordinator::{Action, Event, Ledger, Policy, Scheduler, Settings, Submission, WorkerId};
 use lockstep_netlist::{Aig, Lit, Safety};
-use lockstep_task::{Claim, Ending, Fact, Invariant, JobId, Model, Order, Report, StrandId, Task};
+use lockstep_scheduler::{Action, Event, Ledger, Policy, Scheduler, Submission, WorkerId};
+use lockstep_task::{Claim, Ending, Fact, Invariant, JobId, Model, Order, Report, Settings, StrandId, Task};
 
 use crate::Result;
 use crate::record::{Recording, key};

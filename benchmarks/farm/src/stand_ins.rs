@@ -6,11 +6,12 @@ use std::process::{Child, Command, Stdio};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use lockstep_cluster::wire::Inbox;
-use lockstep_cluster::{Access, Client, Failure, Line, Request, Session, Telemetry};
-use lockstep_coordinator::Settings;
+use lockstep_agent::Session;
+use lockstep_client::{Client, Request};
 use lockstep_netlist::{Aig, Safety};
-use lockstep_task::{Claim, Ending, Engine, Fact, Hint, Invariant, Model, Order, Part, Report, Task};
+use lockstep_rpc::wire::Inbox;
+use lockstep_rpc::{Access, Failure, Line, Telemetry};
+use lockstep_task::{Claim, Ending, Engine, Fact, Hint, Invariant, Model, Order, Part, Report, Settings, Task};
 
 use crate::Result;
 

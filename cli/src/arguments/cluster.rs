@@ -5,11 +5,12 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use clap::{Args, Subcommand};
-use lockstep_cluster::{Access, DEFAULT_ADDRESS};
+use lockstep::Cluster;
+use lockstep_rpc::{Access, DEFAULT_ADDRESS};
 use lockstep_task::JobId;
 
-use super::values::{age, duration, idleness, job, lease, retention, size};
-use super::{Output, flag};
+use super::output::Output;
+use super::values::{age, duration, flag, idleness, job, lease, retention, size};
 
 #[derive(Args)]
 #[command(next_help_heading = "Cluster")]
@@ -66,11 +67,25 @@ impl Dialling {
         }
     }
 
+    pub fn cluster(&self, url: &str) -> Cluster {
+        let mut cluster = Cluster::new(url);
+        Access {
+            url: _,
+            token_file: cluster.token_file,
+            authority: cluster.tls_ca,
+            server_name: cluster.tls_name,
+            identity: cluster.tls_identity,
+            insecure: cluster.insecure,
+        } = self.access(url);
+        cluster.reconnect = self.reconnect;
+        cluster
+    }
+
     pub fn has_credentials(&self) -> bool {
         self.token_file.is_some() || self.tls_ca.is_some() || self.tls_cert.is_some()
     }
 
-    /// Takes these credentials for its own, and returns their URL.
+    /// Replaces the flags' credentials by these, and returns the URL that they are for.
     pub fn adopt(&mut self, Access { url, token_file, authority, server_name, identity, insecure }: Access) -> String {
         let (tls_cert, tls_key) = identity.unzip();
         *self = Dialling { token_file, tls_ca: authority, tls_name: server_name, tls_cert, tls_key, insecure, ..*self };

@@ -1,13 +1,12 @@
 //! The flags of `regress`.
 
-use std::ffi::{OsStr, OsString};
 use std::path::PathBuf;
 
 use clap::Args;
 use lockstep_launch::Backend;
 
-use super::launch::BACKENDS;
-use super::{Dialling, Launch};
+use super::cluster::Dialling;
+use super::launch::{BACKENDS, Launch};
 
 #[derive(Args)]
 pub struct Regress {
@@ -56,11 +55,4 @@ pub struct Regress {
     pub dialling: Dialling,
     #[command(flatten)]
     pub launch: Launch,
-}
-
-/// One argument, so that no value can be taken for a flag.
-pub fn flag(name: &str, value: impl AsRef<OsStr>) -> OsString {
-    let mut flag = OsString::from(format!("--{name}="));
-    flag.push(value);
-    flag
 }

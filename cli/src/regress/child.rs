@@ -1,71 +1,60 @@
-//! Runs one check as a process of its own, so that its crash or its memory touches no other.
+//! Runs one check as a process of its own, so that its crash or its use of memory affects no other check.
 
 use std::ffi::OsString;
 use std::io::{self, Read};
 use std::path::PathBuf;
 use std::process::{Child, Command, ExitStatus, Stdio};
 
-use serde_json::{Map, Value, json};
+use lockstep::Error;
+use lockstep::unstable::FullReport;
+use serde::Deserialize;
 
+use super::ending::Ending;
 use super::entry::Invocation;
-use crate::Error;
 use crate::arguments::{Regress, flag};
-use crate::limits::Halt;
-use crate::report::SCHEMA;
+use crate::exit;
 
+/// How many of the last bytes on its stderr explain a check's crash.
 const STDERR_KEPT: usize = 1000;
 
-/// How a check has ended.
-pub struct Ending {
-    pub code: i32,
-    /// As `check --json` prints it.
-    pub report: Map<String, Value>,
+#[derive(Deserialize)]
+struct ErrorObject {
+    message: String,
 }
 
-impl Ending {
-    fn new(code: i32, report: Value) -> Ending {
-        Ending { code, report: if let Value::Object(report) = report { report } else { Map::new() } }
-    }
-
-    pub fn error(code: i32, message: &str) -> Ending {
-        Ending::new(code, json!({"schema": SCHEMA, "verdict": "error", "message": message}))
-    }
-
-    /// Of a check that has not come as far as a report.
-    pub fn interrupted() -> Ending {
-        let reason = Halt::Interrupted.reason();
-        Ending::new(3, json!({"schema": SCHEMA, "verdict": "undecided", "reason": reason, "depth": -1, "outputs": []}))
-    }
-
-    pub fn is_interrupted(&self) -> bool {
-        self.report.get("reason").and_then(Value::as_str).is_some_and(|own| own.starts_with(Halt::Interrupted.reason()))
-    }
+/// What a check's process has printed.
+pub struct Printed {
+    stdout: Vec<u8>,
+    stderr_tail: String,
 }
 
-/// What a process has printed.
-pub struct Said {
-    report: Option<Map<String, Value>>,
-    last_words: String,
-}
-
-impl Said {
-    /// `None` if a signal or a fault has ended it before its report.
-    pub fn ending(&mut self, status: &io::Result<ExitStatus>) -> Option<Ending> {
-        let code = status.as_ref().ok()?.code().filter(|code| (0..=5).contains(code))?;
-        let report = self.report.take().filter(|report| report.get("verdict").is_some_and(Value::is_string))?;
-        Some(Ending { code, report })
+impl Printed {
+    /// Returns `None` if a signal or a fault has ended the process before its report was complete.
+    pub fn ending(&self, status: &io::Result<ExitStatus>) -> Option<Ending> {
+        match status.as_ref().ok()?.code()? {
+            code @ (exit::USAGE | exit::FAULT) => {
+                let ErrorObject { message } = serde_json::from_slice(&self.stdout).ok()?;
+                Some(Ending::Error { code, message })
+            }
+            code => {
+                let report: FullReport = serde_json::from_slice(&self.stdout).ok()?;
+                Some(Ending::Report(Box::new(report.into()))).filter(|ending| ending.code() == code)
+            }
+        }
     }
 
     pub fn crash(&self, status: &io::Result<ExitStatus>) -> Ending {
         let how = status.as_ref().map_or_else(ToString::to_string, ToString::to_string);
-        Ending::error(5, format!("the check ended without a report ({how})\n{}", self.last_words).trim_end())
+        let message = format!("the check ended without a report ({how})\n{}", self.stderr_tail).trim_end().into();
+        Ending::Error { code: exit::FAULT, message }
     }
 }
 
 pub struct Launcher {
     program: PathBuf,
-    /// For every check, and the keys that those replace or that do not count here.
+    /// The flags that every check gets.
     flags: Vec<OsString>,
+    /// The keys of the regression file that those flags replace, or that do not apply here.
     without: Vec<&'static str>,
 }
 
@@ -73,7 +62,7 @@ impl Launcher {
     pub fn new(arguments: &Regress, url: Option<&str>) -> Result<Launcher, Error> {
         let program = std::env::current_exe();
         let program = program.map_err(|error| Error::Internal(format!("cannot find this program: {error}")))?;
-        let mut flags: Vec<OsString> = ["--json", "--quiet", "--tethered"].map(Into::into).into();
+        let mut flags: Vec<OsString> = ["--json", "--full-report", "--quiet", "--tethered"].map(Into::into).into();
         let mut without = Vec::new();
         flags.extend((arguments.html.is_some() || url.is_some()).then(|| "--waveform".into()));
         if let Some(folder) = &arguments.cache {
@@ -87,12 +76,12 @@ impl Launcher {
         Ok(Launcher { program, flags, without })
     }
 
-    /// `done` is called on another thread once the process has closed its output. It stops when its stdin is dropped.
+    /// `done` is called on another thread once the process has closed its output. The check stops when its stdin is closed.
     pub fn start(
         &self,
         command: &Invocation,
         threads: Option<usize>,
-        done: impl FnOnce(Said) + Send + 'static,
+        done: impl FnOnce(Printed) + Send + 'static,
     ) -> io::Result<Child> {
         let threads = threads.map(|threads| flag("threads", threads.to_string()));
         let flags: Vec<OsString> = self.flags.iter().cloned().chain(threads).collect();
@@ -104,12 +93,11 @@ impl Launcher {
             .stderr(Stdio::piped())
             .spawn()?;
         let (stdout, stderr) = (child.stdout.take().expect("it is piped"), child.stderr.take().expect("it is piped"));
-        let listening = std::thread::Builder::new().spawn(move || tail(stderr)).and_then(|last_words| {
+        let listening = std::thread::Builder::new().spawn(move || tail(stderr)).and_then(|stderr_tail| {
             std::thread::Builder::new().spawn(move || {
-                let mut stdout = io::BufReader::new(stdout);
-                let report = serde_json::from_reader(&mut stdout).ok();
-                let _ = io::copy(&mut stdout, &mut io::sink());
-                done(Said { report, last_words: last_words.join().unwrap_or_default() });
+                let (mut pipe, mut stdout) = (stdout, Vec::new());
+                let _ = pipe.read_to_end(&mut stdout);
+                done(Printed { stdout, stderr_tail: stderr_tail.join().unwrap_or_default() });
             })
         });
         if let Err(error) = listening {

@@ -4,10 +4,11 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 
+use lockstep::Verdict;
+
 use super::file::{Entry, File};
 use super::glob::{Captures, Glob};
 use super::keys::{Keys, Kind, Verb, is_word};
-use super::record::code_of;
 use crate::arguments::flag;
 
 /// In a path, stands for the check's name.
@@ -16,7 +17,7 @@ pub const NAME: &str = "{name}";
 pub struct Check {
     pub name: String,
     pub line: u32,
-    pub expect: Option<String>,
+    pub expect: Option<Verdict>,
     pub command: Result<Invocation, String>,
 }
 
@@ -53,7 +54,7 @@ impl Entry {
         let pairs = self.pairs(verb, base).unwrap_or_else(|fault| vec![(self.name_as_a_whole(verb), Err(fault))]);
         let check = |(name, designs): Pair| {
             let command = designs.and_then(|designs| self.invocation(verb, &name, designs, base, keys));
-            let expect = self.text("expect").ok().flatten().filter(|word| code_of(word).is_some()).map(String::from);
+            let expect = self.text("expect").ok().flatten().and_then(|word| word.parse().ok());
             Check { name, line: self.line, expect, command: command.map_err(|(line, why)| file.locate(line, &why)) }
         };
         pairs.into_iter().map(check).collect()
@@ -136,7 +137,7 @@ impl Entry {
         base: &Path,
         keys: &mut Keys,
     ) -> Result<Invocation, Fault> {
-        if let Some(word) = self.text("expect")?.filter(|word| code_of(word).is_none()) {
+        if let Some(word) = self.text("expect")?.filter(|word| word.parse::<Verdict>().is_err()) {
             let why = format!("`{word}` is none of equivalent, different, proved, failed, undecided and vacuous");
             return Err((self.line_of("expect"), why));
         }

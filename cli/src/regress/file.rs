@@ -3,13 +3,13 @@
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
-use lockstep_gates::names::suggestion;
+use lockstep::Error;
+use lockstep_hdl::names::suggestion;
 use lockstep_netlist::{Diagnostic, Source};
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
 use super::keys::{Key, Keys, Kind};
-use crate::Error;
 
 const FAULTS_SHOWN: usize = 10;
 

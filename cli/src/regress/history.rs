@@ -5,12 +5,12 @@ use std::io::{self, ErrorKind, Write};
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 
+use lockstep::Error;
 use lockstep_netlist::Source;
 use serde::{Deserialize, Serialize};
 
 use super::entry::Check;
-use super::record::{Change, Record};
-use crate::Error;
+use super::record::{Change, Past, Record};
 use crate::arguments::Regress;
 
 const FORMAT: u32 = 1;
@@ -21,14 +21,6 @@ const OVERHEAD: f64 = 1000.0;
 /// In seconds. A longer time is damage, and a sum of such would not be finite.
 const LONGEST: f64 = 1e9;
 
-#[derive(Clone, Serialize, Deserialize)]
-pub struct Past {
-    pub verdict: String,
-    pub passed: bool,
-    /// Of the last run that did not come from the cache, if there was one.
-    pub seconds: Option<f64>,
-}
-
 #[derive(Default, Serialize, Deserialize)]
 pub struct History {
     format: u32,
@@ -37,7 +29,7 @@ pub struct History {
     checks: BTreeMap<String, Past>,
 }
 
-/// Where the history is kept, if anywhere. Refuses a place that cannot be written.
+/// Where the history is kept, if anywhere. Refuses a `--history` that cannot be written. A cache may be read-only.
 pub fn place(arguments: &Regress) -> Result<Option<PathBuf>, Error> {
     let refusal = |path: &Path, error| Error::Usage(format!("{}: cannot keep the history: {error}", path.display()));
     let path = match (&arguments.history, &arguments.cache) {
@@ -45,13 +37,18 @@ pub fn place(arguments: &Regress) -> Result<Option<PathBuf>, Error> {
         (Some(path), _) => path.canonicalize().unwrap_or(path.clone()),
         (None, Some(cache)) => {
             let (folder, file) = (cache.join("runs"), arguments.file.canonicalize().unwrap_or(arguments.file.clone()));
-            std::fs::create_dir_all(&folder).map_err(|error| refusal(&folder, error))?;
+            if let Some(error) = std::fs::create_dir_all(&folder).err().filter(|_| !cache.is_dir()) {
+                return Err(refusal(&folder, error));
+            }
             folder.join(format!("{}.json", &blake3::hash(file.as_os_str().as_encoded_bytes()).to_hex()[..32]))
         }
     };
-    match path.exists() && !path.is_file() {
-        true => Err(refusal(&path, io::Error::other("this is no plain file"))),
-        false => draft_beside(&path).map(|_| Some(path.clone())).map_err(|error| refusal(&path, error.kind().into())),
+    if path.exists() && !path.is_file() {
+        return Err(refusal(&path, io::Error::other("this is no plain file")));
+    }
+    match draft_beside(&path) {
+        Err(error) if arguments.history.is_some() => Err(refusal(&path, error.kind().into())),
+        _ => Ok(Some(path)),
     }
 }
 

@@ -2,8 +2,8 @@
 
 use std::time::{Duration, SystemTime};
 
+use super::heading::Heading;
 use super::record::Record;
-use super::run::Heading;
 
 /// XML has no way to write most control characters, not even by number.
 fn escaped(text: &str) -> String {

@@ -7,7 +7,7 @@ use std::path::PathBuf;
 
 use clap::error::ContextKind;
 use clap::{Arg, ArgAction, Args, Command};
-use lockstep_gates::names::suggestion;
+use lockstep_hdl::names::suggestion;
 
 use crate::arguments::{Check, Dialling, Output, Prove};
 

@@ -2,22 +2,24 @@
 //! waits for this, and none fails by it.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
-use std::sync::{Arc, mpsc};
 use std::time::{Duration, Instant};
 
-use lockstep_cluster::proto::PublishRequest;
-use lockstep_cluster::{Client, Failure, Telemetry, random};
+use crossbeam_channel::{Receiver, RecvTimeoutError, Sender};
+use lockstep::unstable::seconds;
+use lockstep_client::Client;
+use lockstep_machine::granted_threads;
+use lockstep_rpc::proto::PublishRequest;
+use lockstep_rpc::{Failure, Telemetry, random};
 use serde::Serialize;
 use serde_json::json;
 
 use super::entry::Check;
+use super::heading::Heading;
 use super::record::Record;
-use super::run::Heading;
 use crate::arguments::Dialling;
-use crate::embedded::granted_threads;
 use crate::progress::Progress;
-use crate::report::seconds;
 
 const INTERVAL: Duration = Duration::from_millis(500);
 /// For the last news to arrive.
@@ -31,11 +33,11 @@ const MOST_CHECKS: usize = 256;
 
 enum News {
     Check(u32, String),
-    Ended(Heading, mpsc::Sender<()>),
+    Ended(Heading, Sender<()>),
 }
 
 pub struct Live {
-    news: mpsc::Sender<News>,
+    news: Sender<News>,
     room: Arc<AtomicUsize>,
 }
 
@@ -76,7 +78,7 @@ impl Live {
         if contact.farm_threads == 0 {
             progress.note("the coordinator has no workers yet");
         }
-        let ((news, inbox), room) = (mpsc::channel(), Arc::new(AtomicUsize::new(contact.room())));
+        let ((news, inbox), room) = (crossbeam_channel::unbounded(), Arc::new(AtomicUsize::new(contact.room())));
         let queued = checks.iter().map(|check| text(&json!({"name": check.name, "verdict": "queued"})));
         let checks: BTreeMap<u32, String> = (0..).zip(queued).collect();
         let (unsent, heading) = (checks.keys().copied().collect(), heading.clone());
@@ -99,7 +101,7 @@ impl Live {
     }
 
     pub fn close(self, heading: &Heading) {
-        let (done, is_done) = mpsc::channel();
+        let (done, is_done) = crossbeam_channel::unbounded();
         let _ = self.news.send(News::Ended(heading.clone(), done));
         let _ = is_done.recv_timeout(FAREWELL);
     }
@@ -117,7 +119,7 @@ struct Herald {
 }
 
 impl Herald {
-    fn run(mut self, inbox: &mpsc::Receiver<News>, room: &AtomicUsize) {
+    fn run(mut self, inbox: &Receiver<News>, room: &AtomicUsize) {
         let (started, mut last_heard) = (Instant::now(), Instant::now());
         loop {
             self.heading.seconds = seconds(started.elapsed());
@@ -141,8 +143,8 @@ impl Herald {
                         self.heading = heading;
                         return drop(self.publish());
                     }
-                    Err(mpsc::RecvTimeoutError::Timeout) => break,
-                    Err(mpsc::RecvTimeoutError::Disconnected) => return,
+                    Err(RecvTimeoutError::Timeout) => break,
+                    Err(RecvTimeoutError::Disconnected) => return,
                 }
             }
         }

@@ -1,10 +1,12 @@
 //! `lockstep regress`: many checks, each in a process of its own, and one report on them all.
 
 mod child;
+mod ending;
 mod entry;
 mod facts;
 mod file;
 mod glob;
+mod heading;
 mod history;
 mod junit;
 mod keys;
@@ -17,24 +19,26 @@ mod summary;
 
 use std::path::Path;
 use std::sync::Arc;
+use std::time::Instant;
 
 use child::Launcher;
+use heading::Heading;
 use history::History;
 use live::{Contact, Live};
+use lockstep::unstable::{SCHEMA, protect_foreign};
+use lockstep::{Cancel, Error};
+use lockstep_machine::granted_threads;
 use plan::Plan;
 use pool::{Pool, Room};
 use record::{GRAVITY, Record};
-use run::{Heading, Run, Tally};
+use run::{Run, Tally};
 use serde_json::json;
 use summary::{one_line, summary};
 
-use crate::Error;
 use crate::arguments::Regress;
-use crate::embedded::granted_threads;
-use crate::limits::Limits;
+use crate::exit;
 use crate::progress::Progress;
-use crate::report::{SCHEMA, print};
-use crate::targets::protect_foreign;
+use crate::terminal::print;
 
 /// Refuses what `run` would, before a cluster is started for it.
 pub fn vet(arguments: &Regress) -> Result<(), Error> {
@@ -50,10 +54,9 @@ fn vet_reports(arguments: &Regress) -> Result<(), Error> {
     arguments.junit.iter().chain(&arguments.html).try_for_each(|path| try_writing(path))
 }
 
-/// Runs the checks on the coordinator at `url`, or else here. A signal that `earlier` has heard stops them too. Returns
-/// the exit code.
-pub fn run(arguments: &Regress, url: Option<&str>, earlier: Option<&Limits>) -> Result<i32, Error> {
-    let (plan, progress) = (Plan::read(arguments)?, Arc::new(Progress::with(arguments.quiet, false)));
+/// Runs the checks on the coordinator at `url`, or else here. Returns the exit code.
+pub fn run(arguments: &Regress, url: Option<&str>, cancel: &Cancel) -> Result<i32, Error> {
+    let (plan, progress) = (Plan::read(arguments)?, Arc::new(Progress::new(arguments.quiet, false)));
     plan.warning.iter().for_each(|warning| progress.warn(warning));
     if arguments.list {
         return Ok(list(&plan, &progress, arguments.json));
@@ -67,16 +70,15 @@ pub fn run(arguments: &Regress, url: Option<&str>, earlier: Option<&Limits>) -> 
     let (launcher, threads) = (Launcher::new(arguments, url)?, arguments.threads.map(usize::from));
     let contact = url.map(|url| Contact::new(url, &arguments.dialling, threads)).transpose()?;
 
-    let (limits, history) =
-        (&earlier.map_or_else(|| Limits::start(None, None), |own| Ok(own.successor()))?, history.as_ref());
+    let (started, history) = (Instant::now(), history.as_ref());
     let mut heading = Heading::new(arguments.file.display().to_string(), &plan, history);
     let live = contact.map(|contact| Live::open(contact, &heading, &plan.checks, progress.clone()));
     let on_cluster = live.as_ref().map(|live| || live.room());
     let room =
         on_cluster.as_ref().map_or(Room::Threads(threads.unwrap_or_else(granted_threads)), |own| Room::Checks(own));
     let (checks, wants_json, tally) = (&plan.checks, arguments.json, Tally::default());
-    let mut run = Run { plan: &plan, history, limits, progress: &progress, live: live.as_ref(), wants_json, tally };
-    let pool = Pool { checks, costs: &history::costs(checks, history), launcher: &launcher, room, limits };
+    let mut run = Run { plan: &plan, history, started, progress: &progress, live: live.as_ref(), wants_json, tally };
+    let pool = Pool { checks, costs: &history::costs(checks, history), launcher: &launcher, room, cancel };
     pool.run(&mut |event| run.hear(event));
     let (records, objects) = run.finish(&mut heading);
 
@@ -94,8 +96,9 @@ pub fn run(arguments: &Regress, url: Option<&str>, earlier: Option<&Limits>) -> 
         true => format!(r#"{{"schema":{SCHEMA},"seconds":{},"checks":[{}]}}"#, heading.seconds, objects.join(",")),
         false => summary,
     });
-    let has = |&code: &i32| records.iter().any(|record| record.code == code) || (code == 2 && !lost.is_empty());
-    Ok(GRAVITY.into_iter().find(has).unwrap_or(0))
+    let has =
+        |&code: &i32| records.iter().any(|record| record.code == code) || (code == exit::USAGE && !lost.is_empty());
+    Ok(GRAVITY.into_iter().find(has).unwrap_or(exit::PASSED))
 }
 
 fn list(plan: &Plan, progress: &Progress, as_json: bool) -> i32 {
@@ -108,7 +111,7 @@ fn list(plan: &Plan, progress: &Progress, as_json: bool) -> i32 {
     });
     let broken = plan.checks.iter().filter_map(|check| Some((one_line(&check.name), check.command.as_ref().err()?)));
     let broken = broken.inspect(|(name, message)| progress.error(&format!("{name}: {message}")));
-    if broken.count() > 0 { 2 } else { 0 }
+    if broken.count() > 0 { exit::USAGE } else { exit::PASSED }
 }
 
 fn unwritable(path: &Path, error: std::io::Error) -> String {

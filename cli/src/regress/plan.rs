@@ -3,13 +3,13 @@
 use std::collections::{HashMap, HashSet};
 use std::path::{Component, Path, PathBuf};
 
-use lockstep_gates::names::suggestion;
+use lockstep::Error;
+use lockstep_hdl::names::suggestion;
 use lockstep_notions::matches;
 
 use super::entry::{Check, NAME};
 use super::file::File;
 use super::keys::Keys;
-use crate::Error;
 use crate::arguments::Regress;
 
 pub struct Plan {

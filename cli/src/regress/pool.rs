@@ -2,16 +2,21 @@
 
 use std::collections::{HashMap, VecDeque};
 use std::process::Child;
-use std::sync::mpsc;
 use std::time::{Duration, Instant};
 
-use super::child::{Ending, Launcher, Said};
+use lockstep::Cancel;
+use lockstep::unstable::{CLUSTER_GRACE, LOCAL_GRACE};
+
+use super::child::{Launcher, Printed};
+use super::ending::Ending;
 use super::entry::{Check, Invocation};
-use crate::limits::{Limits, POLL};
-use crate::session::GRACE;
+use crate::exit;
+
+/// How often the pool looks for an interruption, and lets the progress be shown.
+const POLL: Duration = Duration::from_millis(20);
 
 /// For a process to report and exit, beyond the grace that it gives its own work.
-const LAST_WORDS: Duration = Duration::from_secs(3);
+const EXIT_TIME: Duration = Duration::from_secs(3);
 
 pub enum Room<'a> {
     /// To share among the checks.
@@ -38,7 +43,7 @@ pub struct Pool<'a> {
     pub costs: &'a [f64],
     pub launcher: &'a Launcher,
     pub room: Room<'a>,
-    pub limits: &'a Limits,
+    pub cancel: &'a Cancel,
 }
 
 /// Checks side by side use threads better than engines side by side, so one gets several only if it is that much of
@@ -54,17 +59,20 @@ impl Pool<'_> {
         for (position, check) in self.checks.iter().enumerate() {
             match check.command.as_ref().map_err(String::clone).and_then(make_folders) {
                 Ok(command) => waiting.push_back((position, command)),
-                Err(message) => tell(Event::Ended(position, Ending::error(2, &message), Duration::ZERO)),
+                Err(message) => {
+                    tell(Event::Ended(position, Ending::Error { code: exit::USAGE, message }, Duration::ZERO))
+                }
             }
         }
         waiting.make_contiguous().sort_by(|a, b| self.costs[b.0].total_cmp(&self.costs[a.0]));
         let mut work: f64 = waiting.iter().map(|&(position, _)| self.costs[position]).sum();
-        let (mut running, (sender, ended)) = (HashMap::<usize, Running>::new(), mpsc::channel::<(usize, Said)>());
+        let (mut running, (sender, ended)) =
+            (HashMap::<usize, Running>::new(), crossbeam_channel::unbounded::<(usize, Printed)>());
         let mut deadline: Option<Instant> = None;
 
         while !(waiting.is_empty() && running.is_empty()) {
-            if self.limits.reached().is_some() {
-                let grace = GRACE[usize::from(matches!(self.room, Room::Checks(_)))] + LAST_WORDS;
+            if self.cancel.is_cancelled() {
+                let grace = EXIT_TIME + if matches!(self.room, Room::Checks(_)) { CLUSTER_GRACE } else { LOCAL_GRACE };
                 let is_late = Instant::now() > *deadline.get_or_insert(Instant::now() + grace);
                 waiting.drain(..).for_each(|(own, _)| tell(Event::Ended(own, Ending::interrupted(), Duration::ZERO)));
                 for Running { child, .. } in running.values_mut() {
@@ -86,7 +94,7 @@ impl Pool<'_> {
                     }
                 };
                 let (sender, started) = (sender.clone(), Instant::now());
-                match self.launcher.start(command, threads, move |said| drop(sender.send((position, said)))) {
+                match self.launcher.start(command, threads, move |printed| drop(sender.send((position, printed)))) {
                     Ok(child) => {
                         running.insert(position, Running { child, threads: threads.unwrap_or(1), started });
                         tell(Event::Started(position));
@@ -94,19 +102,20 @@ impl Pool<'_> {
                     // The others may hold all the files or processes that the system grants.
                     Err(_) if !running.is_empty() => break,
                     Err(error) => {
-                        let ending = Ending::error(5, &format!("cannot start the check: {error}"));
+                        let ending =
+                            Ending::Error { code: exit::FAULT, message: format!("cannot start the check: {error}") };
                         tell(Event::Ended(position, ending, Duration::ZERO));
                     }
                 }
                 waiting.pop_front();
             }
-            if let Ok((position, mut said)) = ended.recv_timeout(POLL)
+            if let Ok((position, printed)) = ended.recv_timeout(POLL)
                 && let Some(Running { mut child, started, .. }) = running.remove(&position)
             {
                 let status = child.wait();
-                let ending = said.ending(&status).or_else(|| self.limits.reached().map(|_| Ending::interrupted()));
+                let ending = printed.ending(&status).or_else(|| self.cancel.is_cancelled().then(Ending::interrupted));
                 work -= self.costs[position];
-                tell(Event::Ended(position, ending.unwrap_or_else(|| said.crash(&status)), started.elapsed()));
+                tell(Event::Ended(position, ending.unwrap_or_else(|| printed.crash(&status)), started.elapsed()));
             }
             tell(Event::Tick);
         }

@@ -3,31 +3,29 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-use serde::Serialize;
-use serde_json::Value;
+use lockstep::unstable::{Excerpt, seconds};
+use lockstep::{Engine, Verdict};
+use serde::{Deserialize, Serialize};
 
-use super::child::Ending;
+use super::ending::Ending;
 use super::entry::{Check, Invocation};
-use super::facts::{NAME_BYTES, Report, clip};
-use super::history::Past;
-use crate::report::seconds;
+use super::facts::{clip, clip_name, facts, headline, open_properties};
+use crate::exit::{self, FAILED, FAULT, PASSED, UNDECIDED, USAGE, VACUOUS};
 
 /// The exit codes that fail a run, the gravest first.
-pub const GRAVITY: [i32; 5] = [5, 2, 1, 3, 4];
+pub const GRAVITY: [i32; 5] = [FAULT, USAGE, FAILED, UNDECIDED, VACUOUS];
 const TEXT_BYTES: usize = 4000;
 
-/// The exit code that goes with a verdict.
-pub fn code_of(verdict: &str) -> Option<i32> {
-    match verdict {
-        "equivalent" | "proved" => Some(0),
-        "different" | "failed" => Some(1),
-        "undecided" => Some(3),
-        "vacuous" => Some(4),
-        _ => None,
-    }
+/// What the history has of one check.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Past {
+    pub verdict: String,
+    pub passed: bool,
+    /// The time of the last run that did not come from the cache, if there was one.
+    pub seconds: Option<f64>,
 }
 
-/// Since the last run.
+/// How a check differs from the last run.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Change {
@@ -41,62 +39,69 @@ pub enum Change {
 #[derive(Serialize)]
 pub struct Record {
     pub name: String,
+    /// The verdict, or `error`.
     pub verdict: String,
-    /// What it adds to the run's exit code: 0 if it has passed.
+    /// What the check adds to the run's exit code: 0 if it has passed.
     pub code: i32,
-    pub expect: Option<String>,
+    pub expect: Option<Verdict>,
     pub cached: bool,
     pub interrupted: bool,
     pub seconds: f64,
     /// What there is to say beside the verdict, in one line.
     pub note: String,
-    /// Labels and texts.
+    /// A label and a text for each further thing to say.
     pub facts: Vec<(&'static str, String)>,
-    pub engines: BTreeMap<String, f64>,
-    pub waveform: Option<Value>,
+    pub engines: BTreeMap<Engine, f64>,
+    pub waveform: Option<Excerpt>,
     pub previous: Option<Past>,
     pub change: Option<Change>,
 }
 
 impl Record {
-    /// Takes the waveform out of the report.
-    pub fn new(check: &Check, ending: &mut Ending, elapsed: Duration) -> Record {
-        let (interrupted, mut waveform) = (ending.is_interrupted(), ending.report.remove("waveform"));
-        waveform.iter_mut().for_each(clip_names);
-        let report = Report(&ending.report);
-        let verdict = report.text("verdict").to_string();
-        let expected = check.expect.as_deref().and_then(code_of);
-        // A property that fails shows in the exit code alone.
-        let is_met = !interrupted && expected == Some(ending.code) && expected == code_of(&verdict);
-        let code = match ending.code {
-            _ if is_met => 0,
-            0 if expected.is_some() => 1,
+    pub fn new(check: &Check, ending: &Ending, elapsed: Duration) -> Record {
+        let (report, interrupted) = (ending.report(), ending.is_interrupted());
+        let (expected, found) = (check.expect.map(exit::code_of_verdict), report.map(|report| report.verdict));
+        let is_expected = expected.is_some() && expected == found.map(exit::code_of_verdict);
+        // A property that fails changes the exit code, but not the verdict.
+        let is_met = is_expected && !interrupted && expected == Some(ending.code());
+        let code = match ending.code() {
+            _ if is_met => PASSED,
+            PASSED if expected.is_some() => FAILED,
             code => code,
         };
-        let surprise = check.expect.as_ref().filter(|_| expected != code_of(&verdict) && verdict != "error");
-        let remark = if is_met && ending.code != 0 { Some("as expected".into()) } else { None };
-        let notes = [surprise.map(|word| format!("expected {word}")).or(remark), report.headline(), report.broken()];
-        let mut facts = report.facts();
-        facts.extend(check.command.as_ref().ok().map(|command| ("command", spelled(command))));
-        let engines = report.get("engines").as_object().into_iter().flatten();
+        let remark = match check.expect {
+            Some(verdict) if !is_expected && found.is_some() => Some(format!("expected {verdict}")),
+            _ => (is_met && ending.code() != PASSED).then(|| "as expected".into()),
+        };
+        let (notes, mut facts) = match ending {
+            Ending::Report(report) => {
+                let property = open_properties(report).first().map(|worst| format!("property {worst}"));
+                ([remark, headline(report), property], facts(report))
+            }
+            Ending::Error { message, .. } => {
+                let whole = message.contains('\n').then(|| ("message", message.clone()));
+                ([remark, message.lines().next().map(String::from), None], Vec::from_iter(whole))
+            }
+        };
+        facts.extend(check.command.as_ref().ok().map(|command| ("command", shell_line(command))));
         Record {
             name: check.name.clone(),
-            verdict,
+            verdict: found.map_or("error".into(), |verdict| verdict.to_string()),
             code,
-            expect: check.expect.clone(),
-            cached: *report.get("cached") == true,
+            expect: check.expect,
+            cached: report.is_some_and(|report| report.cached),
             interrupted,
             seconds: seconds(elapsed),
             note: clip(&notes.into_iter().flatten().collect::<Vec<_>>().join("; "), TEXT_BYTES / 4),
             facts: facts.into_iter().map(|(label, text)| (label, clip(&text, TEXT_BYTES))).collect(),
-            engines: engines.filter_map(|(name, time)| Some((name.clone(), time.as_f64()?))).collect(),
-            waveform,
+            engines: report.map(|report| report.engines.clone()).unwrap_or_default(),
+            waveform: report.and_then(|report| report.details.excerpt.clone()).map(with_clipped_names),
             previous: None,
             change: None,
         }
     }
 
-    /// The gravest come first, and of those the ones that passed last time.
+    /// Sorts the gravest failures first, and among those the checks that passed last time.
     pub fn rank(&self) -> impl Ord + use<> {
         let gravity = GRAVITY.iter().position(|&code| code == self.code).unwrap_or(GRAVITY.len());
         (gravity, self.interrupted, self.change != Some(Change::Broke))
@@ -107,20 +112,17 @@ impl Record {
     }
 }
 
-fn clip_names(value: &mut Value) {
-    match value {
-        Value::String(text) => *text = clip(text, NAME_BYTES),
-        Value::Array(items) => items.iter_mut().for_each(clip_names),
-        Value::Object(items) => items.values_mut().for_each(clip_names),
-        _ => {}
-    }
+fn with_clipped_names(mut excerpt: Excerpt) -> Excerpt {
+    let names = excerpt.rows.iter_mut().map(|row| &mut row.name).chain(&mut excerpt.starts);
+    names.for_each(|name| *name = clip_name(name));
+    excerpt
 }
 
-/// As a shell would take it, to run the check alone.
-fn spelled(command: &Invocation) -> String {
+/// The command that runs this check alone, quoted for a shell.
+fn shell_line(command: &Invocation) -> String {
     let quoted = |word: std::ffi::OsString| {
         let word = word.to_string_lossy();
-        let is_plain = word.chars().all(|own| own.is_ascii_alphanumeric() || "-_=/.,:+@".contains(own));
+        let is_plain = word.chars().all(|letter| letter.is_ascii_alphanumeric() || "-_=/.,:+@".contains(letter));
         if is_plain { word.into() } else { format!("'{}'", word.replace('\'', r"'\''")) }
     };
     let words: Vec<String> = command.arguments(&[], &["priority"]).into_iter().map(quoted).collect();
@@ -129,15 +131,16 @@ fn spelled(command: &Invocation) -> String {
 
 #[test]
 fn a_property_that_fails_fails_its_check_whatever_is_expected() {
-    let report = serde_json::json!({"verdict": "equivalent", "cached": true, "properties": [
+    let report = serde_json::json!({"verdict": "equivalent", "cached": true, "schema": 1, "engines": {}, "seconds": 0, "warnings": [],
+        "outputs": [], "properties": [
         {"name": "slow", "spec": "undecided", "impl": "undecided"},
         {"name": "sound", "spec": "proved", "impl": "proved"},
         {"name": "one-hot", "spec": "proved", "impl": "failed"},
     ]});
-    for expect in [None, Some("equivalent"), Some("different")] {
-        let check = Check { name: "a".into(), line: 1, expect: expect.map(Into::into), command: Err(String::new()) };
-        let mut ending = Ending { code: 1, report: report.as_object().unwrap().clone() };
-        let record = Record::new(&check, &mut ending, Duration::ZERO);
+    for expect in [None, Some(Verdict::Equivalent), Some(Verdict::Different)] {
+        let check = Check { name: "a".into(), line: 1, expect, command: Err(String::new()) };
+        let ending = Ending::Report(serde_json::from_value(report.clone()).unwrap());
+        let record = Record::new(&check, &ending, Duration::ZERO);
         assert!(record.code == 1 && record.cached && record.note.ends_with("property `one-hot` failed in the impl"));
         let listed = "`one-hot` failed in the impl, `slow` undecided in the spec and the impl";
         assert_eq!(record.facts, [("properties", listed.into())]);

@@ -1,57 +1,30 @@
 //! A run as it goes on: takes in each check that ends, and keeps the terminal and the coordinator informed.
 
-use std::time::{Duration, SystemTime};
+use std::time::{Duration, Instant};
 
-use serde::Serialize;
+use lockstep::unstable::seconds;
+use lockstep::unstable::terms::counted;
 use serde_json::Value;
 
-use super::child::Ending;
+use super::ending::Ending;
+use super::heading::Heading;
 use super::history::History;
 use super::live::Live;
 use super::plan::Plan;
 use super::pool::Event;
 use super::record::Record;
 use super::summary::one_line;
-use crate::limits::Limits;
 use crate::progress::Progress;
-use crate::report::{counted, seconds};
 
 /// A shorter run has its summary soon enough.
 const FIRST_NOTE: Duration = Duration::from_secs(1);
 /// For all waveforms together, so that a page stays small enough to open when everything breaks.
 const WAVEFORM_BYTES: usize = 24 << 20;
 
-/// What a page says of the run as a whole.
-#[derive(Clone, Serialize)]
-pub struct Heading {
-    pub file: String,
-    /// In milliseconds since 1970, as is the start of the run before, if that is known.
-    pub started: u64,
-    pub previous: Option<u64>,
-    pub seconds: f64,
-    pub ended: bool,
-    pub removed: Vec<String>,
-    release: &'static str,
-}
-
-impl Heading {
-    pub fn new(file: String, plan: &Plan, history: Option<&History>) -> Heading {
-        Heading {
-            file,
-            started: SystemTime::UNIX_EPOCH.elapsed().map_or(0, |since| since.as_millis() as u64),
-            previous: history.map(|history| history.started),
-            seconds: 0.0,
-            ended: false,
-            removed: history.map(|history| history.removed(&plan.names)).unwrap_or_default(),
-            release: env!("CARGO_PKG_VERSION"),
-        }
-    }
-}
-
 pub struct Run<'a> {
     pub plan: &'a Plan,
     pub history: Option<&'a History>,
-    pub limits: &'a Limits,
+    pub started: Instant,
     pub progress: &'a Progress,
     pub live: Option<&'a Live>,
     pub wants_json: bool,
@@ -75,13 +48,13 @@ impl Run<'_> {
                 self.live.inspect(|live| live.start(position, &self.plan.checks[position].name));
             }
             Event::Ended(position, ending, elapsed) => self.end(position, ending, elapsed),
-            Event::Tick if self.progress.is_due(self.limits.elapsed()) => self.show(),
+            Event::Tick if self.progress.is_due(self.started.elapsed()) => self.show(),
             Event::Tick => {}
         }
     }
 
     fn show(&self) {
-        let (Tally { ended, running, failing, .. }, now) = (&self.tally, self.limits.elapsed());
+        let (Tally { ended, running, failing, .. }, now) = (&self.tally, self.started.elapsed());
         let oldest = running.first().map_or(String::new(), |&position| {
             let more = if running.len() > 1 { format!(" and {} more", running.len() - 1) } else { String::new() };
             format!("; running {}{more}", one_line(&self.plan.checks[position].name))
@@ -91,40 +64,42 @@ impl Run<'_> {
         self.progress.show(text, now);
     }
 
-    fn end(&mut self, position: usize, mut ending: Ending, elapsed: Duration) {
-        let mut record = Record::new(&self.plan.checks[position], &mut ending, elapsed);
+    fn end(&mut self, position: usize, ending: Ending, elapsed: Duration) {
+        let mut record = Record::new(&self.plan.checks[position], &ending, elapsed);
         self.history.inspect(|history| history.compare(&mut record));
-        self.tally.waveform_bytes += record.waveform.as_ref().map_or(0, |own| own.to_string().len());
+        self.tally.waveform_bytes +=
+            record.waveform.as_ref().map_or(0, |waveform| serde_json::to_vec(waveform).map_or(0, |json| json.len()));
         if self.tally.waveform_bytes > WAVEFORM_BYTES && record.waveform.take().is_some() {
             record.facts.push(("waveform", "left out, as the report has too many; the command shows it".into()));
         }
-        match ending.report.get("message").and_then(Value::as_str) {
-            Some(message) => self.progress.error(&format!("{}: {message}", one_line(&record.name))),
-            None if record.code == 0 || record.interrupted || self.limits.elapsed() < FIRST_NOTE => {}
-            None => self.progress.note(&one_line(&format!("{}: {}", record.name, record.headline()))),
+        match &ending {
+            Ending::Error { message, .. } => self.progress.error(&format!("{}: {message}", one_line(&record.name))),
+            _ if record.code == 0 || record.interrupted || self.started.elapsed() < FIRST_NOTE => {}
+            _ => self.progress.note(&one_line(&format!("{}: {}", record.name, record.headline()))),
         }
         self.live.inspect(|live| live.end(position, &record));
         self.tally.running.retain(|&own| own != position);
         self.tally.failing += usize::from(record.code != 0);
-        let json = if self.wants_json { json(&record, ending) } else { String::new() };
+        let json = if self.wants_json { json(&record, &ending) } else { String::new() };
         self.tally.ended.push((position, record, json));
     }
 
     /// The records and the objects for `--json`, in the order of the file.
     pub fn finish(mut self, heading: &mut Heading) -> (Vec<Record>, Vec<String>) {
-        (heading.seconds, heading.ended) = (seconds(self.limits.elapsed()), true);
+        (heading.seconds, heading.ended) = (seconds(self.started.elapsed()), true);
         self.tally.ended.sort_by_key(|(position, ..)| *position);
         self.tally.ended.into_iter().map(|(_, record, json)| (record, json)).unzip()
     }
 }
 
 /// Scripts rely on every key here.
-fn json(record: &Record, Ending { mut report, .. }: Ending) -> String {
+fn json(record: &Record, ending: &Ending) -> String {
+    let Value::Object(mut report) = ending.json() else { unreachable!("a report is an object") };
     let added = [
         ("name", Some(record.name.clone().into())),
         ("passed", Some((record.code == 0).into())),
         ("cached", Some(record.cached.into())),
-        ("expect", record.expect.clone().map(Value::from)),
+        ("expect", record.expect.map(|verdict| verdict.to_string().into())),
         ("previous", record.previous.as_ref().map(|past| past.verdict.clone().into())),
     ];
     report.extend(added.into_iter().filter_map(|(key, value)| Some((key.into(), value?))));

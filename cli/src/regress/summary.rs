@@ -3,11 +3,12 @@
 use std::collections::BTreeMap;
 
 use console::{Style, pad_str};
+use lockstep::unstable::terms::counted;
 
-use super::facts::listed;
+use super::heading::Heading;
 use super::record::{Change, Record};
-use super::run::Heading;
-use crate::report::{counted, printable};
+use crate::terminal::printable;
+use crate::text::listed;
 
 const FAILURES_SHOWN: usize = 30;
 const NAME_COLUMNS: usize = 40;
@@ -44,11 +45,13 @@ pub fn summary(heading: &Heading, records: &[Record]) -> String {
         ("fixed", Change::Fixed),
         ("slower", Change::Slower),
     ];
-    let names = |change| records.iter().filter(|own| own.change == Some(change)).map(|own| own.name.clone()).collect();
+    let names = |change| {
+        records.iter().filter(|own| own.change == Some(change)).map(|own| own.name.clone()).collect::<Vec<_>>()
+    };
     let changes = kinds.map(|(word, change)| (word, names(change))).into_iter();
     let changes = changes.chain([("removed", heading.removed.clone())]).filter(|(_, names)| !names.is_empty());
     let changes: Vec<String> =
-        changes.map(|(word, names)| format!("  {word:<8} {}", one_line(&listed(names)))).collect();
+        changes.map(|(word, names)| format!("  {word:<8} {}", one_line(&listed(&names)))).collect();
     if !changes.is_empty() {
         lines.extend(["since the last run:".into()].into_iter().chain(changes).chain([String::new()]));
     }

@@ -2,8 +2,9 @@
 
 use std::time::Duration;
 
-use lockstep_cluster::proto::PublishRequest;
-use lockstep_cluster::{Access, Client, Observer, Telemetry};
+use lockstep_client::{Client, Observer};
+use lockstep_rpc::proto::PublishRequest;
+use lockstep_rpc::{Access, Telemetry};
 use lockstep_task::JobId;
 
 use crate::farm::*;

@@ -7,10 +7,10 @@ use std::sync::Mutex;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use fastrand::Rng;
-use lockstep_cluster::proto::jobs_client::JobsClient;
-use lockstep_cluster::proto::jobs_server::{Jobs, JobsServer};
-use lockstep_cluster::proto::runs_client::RunsClient;
-use lockstep_cluster::proto::*;
+use lockstep_rpc::proto::jobs_client::JobsClient;
+use lockstep_rpc::proto::jobs_server::{Jobs, JobsServer};
+use lockstep_rpc::proto::runs_client::RunsClient;
+use lockstep_rpc::proto::*;
 use lockstep_testkit::{fuzz_cases, mutate};
 use prost::Message;
 use tokio::runtime::Runtime;

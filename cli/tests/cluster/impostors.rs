@@ -1,18 +1,19 @@
 //! Workers that run the real engines, and say more than those do.
 
+use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
-use std::sync::{Arc, mpsc};
 use std::time::Duration;
 
 use fastrand::Rng;
-use lockstep_cluster::proto::worker_message::Body;
-use lockstep_cluster::wire::Inbox;
-use lockstep_cluster::{Access, Failure, Line, Session, proto};
+use lockstep_agent::Session;
 use lockstep_netlist::{Lit, Trace};
+use lockstep_pool::Worker;
+use lockstep_rpc::proto::worker_message::Body;
+use lockstep_rpc::wire::Inbox;
+use lockstep_rpc::{Access, Failure, Line, proto};
 use lockstep_task::{
     AttemptId, Claim, Derivation, Ending, Engine, Fact, Invariant, Lemma, Model, Objective, Order, Report, Task,
 };
-use lockstep_worker::Worker;
 
 use crate::farm::*;
 
@@ -28,7 +29,7 @@ fn impostor(
 ) -> std::thread::JoinHandle<Failure> {
     let line = Line::new(&Access { url: farm.url.clone(), ..Access::default() }).unwrap();
     let serve = async move {
-        let ((sender, reports), mut inbox) = (mpsc::channel(), Inbox::default());
+        let ((sender, reports), mut inbox) = (crossbeam_channel::unbounded(), Inbox::default());
         let worker = Worker::start(1, sender).unwrap();
         let mut session = Session::open(&line, "impostor", 1, &mut inbox).await?;
         loop {
@@ -219,7 +220,7 @@ fn a_malformed_message_ends_its_stream_and_nothing_else() {
 
 #[test]
 fn a_worker_of_the_first_revision_gets_only_the_engines_that_it_has() {
-    let (farm, (seen, engines)) = (Farm::start(""), mpsc::channel());
+    let (farm, (seen, engines)) = (Farm::start(""), crossbeam_channel::unbounded());
     let url = farm.url.clone();
     let serve = async move {
         let (uplink, queue) = tokio::sync::mpsc::unbounded_channel();
@@ -232,10 +233,7 @@ fn a_worker_of_the_first_revision_gets_only_the_engines_that_it_has() {
         while let Ok(Some(message)) = orders.message().await {
             if let Some((Order::Start(task), _)) = inbox.decode(message).unwrap() {
                 seen.send(task.engine.name()).unwrap();
-                send(Body::Report(lockstep_cluster::wire::encode_report(&Report::Ended(
-                    task.attempt,
-                    Ending::Exhausted,
-                ))));
+                send(Body::Report(lockstep_rpc::wire::encode_report(&Report::Ended(task.attempt, Ending::Exhausted))));
             }
         }
     };

@@ -104,8 +104,9 @@ fn a_large_model_travels_in_chunks_and_once() {
 
 #[test]
 fn health_and_reflection_answer() {
+    use tonic_reflection::pb::v1::ServerReflectionRequest;
+    use tonic_reflection::pb::v1::server_reflection_client::ServerReflectionClient;
     use tonic_reflection::pb::v1::server_reflection_request::MessageRequest;
-    use tonic_reflection::pb::v1::{ServerReflectionRequest, server_reflection_client::ServerReflectionClient};
 
     let farm = Farm::start("");
     tokio::runtime::Runtime::new().unwrap().block_on(async {

@@ -5,7 +5,7 @@ mod clients;
 #[path = "../common/mod.rs"]
 mod common;
 mod credentials;
-#[path = "../../../cluster/tests/real_engines/damage.rs"]
+#[path = "../../../coordinator/rpc/tests/real_engines/damage.rs"]
 mod damage;
 mod farm;
 mod faults;

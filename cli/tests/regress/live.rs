@@ -5,8 +5,9 @@ use std::io::{Read, Write};
 use std::pin::Pin;
 use std::time::Duration;
 
-use lockstep_cluster::proto::PublishRequest;
-use lockstep_cluster::{Access, Client, Line, Telemetry};
+use lockstep_client::Client;
+use lockstep_rpc::proto::PublishRequest;
+use lockstep_rpc::{Access, Line, Telemetry};
 use serde_json::json;
 use tonic::codegen::{Body, Service, http};
 use tonic::transport::server::{Server, TcpIncoming};

@@ -1,0 +1,98 @@
+//! Proves equalities from assumed ones: by congruence where that is enough, and else by CaDiCaL.
+//!
+//! The solver is only ever given clauses that follow from the gates and the assumptions, so `Unsat` is a proof.
+
+use lockstep_netlist::{Lit, Node, NodeMap};
+use lockstep_notions::define_and;
+use lockstep_sat::{Answer, Cadical, Clauses, SatLit, Stop, Var};
+
+use super::congruence::Congruence;
+use crate::{Refusal, invalid};
+
+pub(super) struct Prover<'a> {
+    pub graph: Congruence,
+    solver: Cadical,
+    vars: NodeMap<Option<Var>>,
+    /// Something has been assumed since the solver was made.
+    outdated: bool,
+    stop: Stop<'a>,
+}
+
+impl<'a> Prover<'a> {
+    pub fn new(stop: Stop<'a>) -> Prover<'a> {
+        Prover { graph: Congruence::new(), solver: Cadical::default(), vars: NodeMap::default(), outdated: true, stop }
+    }
+
+    pub fn assume(&mut self, sides: [Lit; 2]) {
+        self.graph.merge(sides, |_, _| self.outdated = true);
+    }
+
+    /// Fails with `complaint` if the sides can differ.
+    pub fn prove(&mut self, sides: [Lit; 2], complaint: &str) -> Result<(), Refusal> {
+        let [a, b] = sides.map(|side| self.graph.find(side));
+        if a == b || self.graph.contradictory {
+            return Ok(());
+        }
+        if std::mem::take(&mut self.outdated) {
+            self.load_assumptions();
+        }
+        let [left, right] = [a, b].map(|side| self.encode(side));
+        for assumptions in [[left, !right], [!left, right]] {
+            match self.solver.solve(&assumptions, self.stop) {
+                _ if (self.stop)() => return Err(Refusal::Stopped),
+                Answer::Unsat => {}
+                Answer::Sat | Answer::Unknown => return invalid(complaint),
+            }
+        }
+        let mut unions = Vec::new();
+        self.graph.merge([a, b], |older, newer| unions.push([older, newer]));
+        for [older, newer] in unions {
+            if let Some(newer) = self.known(newer) {
+                let older = self.encode(older);
+                self.solver.add_clause(&[older, !newer]);
+                self.solver.add_clause(&[!older, newer]);
+            }
+        }
+        Ok(())
+    }
+
+    /// An assumption lives on in the graph as a class with more than one gate.
+    fn load_assumptions(&mut self) {
+        self.solver = Cadical::for_short_queries();
+        self.vars = NodeMap::default();
+        for gate in (0..self.graph.size()).map(Node::new) {
+            if let Some(fanins) = self.graph.fanins(gate).filter(|_| self.graph.is_second_definition(gate)) {
+                let [output, a, b] = [gate.lit(), fanins[0], fanins[1]].map(|lit| self.encode(lit));
+                define_and(&mut self.solver, output, [a, b]);
+            }
+        }
+    }
+
+    fn known(&self, lit: Lit) -> Option<SatLit> {
+        Some(self.vars.as_slice().get(lit.node().index()).copied()??.lit() ^ lit.is_inverted())
+    }
+
+    fn encode(&mut self, lit: Lit) -> SatLit {
+        let lit = self.graph.find(lit);
+        self.vars.grow(self.graph.size(), None);
+        let mut stack = Vec::new();
+        loop {
+            if let Some(encoded) = self.known(lit) {
+                return encoded;
+            }
+            let node = stack.last().copied().unwrap_or(lit.node());
+            let fanins = self.graph.fanins(node);
+            if let Some(missing) = fanins.iter().flatten().find(|&&fanin| self.known(fanin).is_none()) {
+                stack.push(missing.node());
+                continue;
+            }
+            stack.pop();
+            let output = self.vars[node].insert(self.solver.new_var()).lit();
+            match fanins.map(|fanins| fanins.map(|fanin| self.known(fanin))) {
+                Some([Some(a), Some(b)]) => define_and(&mut self.solver, output, [a, b]),
+                _ if node == Node::CONSTANT => self.solver.add_clause(&[!output]),
+                _ => {}
+            }
+        }
+    }
+}

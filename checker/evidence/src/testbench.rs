@@ -1,0 +1,217 @@
+//! A replay as one Verilog file: both designs, and a testbench that fails in the cycle in which they differ.
+//!
+//! A structural design is its own text, so that a simulator confirms how it was read. Any other is written as gates.
+
+use std::fmt::Write;
+
+use lockstep_hdl::{Timing, escaped};
+use lockstep_netlist::Lit;
+use lockstep_notions::{Design, Notion, Problem, Side};
+
+use crate::Replay;
+
+const NAMES: [&str; 2] = ["spec", "impl"];
+
+/// How the testbench reaches one design.
+struct Instance {
+    modules: String,
+    /// The instance, and what drives its inputs.
+    wiring: String,
+    /// By the problem's outputs.
+    outputs: Vec<String>,
+    /// Each variable, with the signal that has its value.
+    states: Vec<(String, Lit)>,
+    /// How many cycles its outputs still have to be delayed.
+    lag: u32,
+}
+
+fn digit(value: Option<bool>) -> char {
+    value.map_or('x', |value| if value { '1' } else { '0' })
+}
+
+/// For a format string.
+fn quoted(name: &str) -> String {
+    let escape = |byte: u8| match byte {
+        b'%' => "%%".into(),
+        b' '..=b'~' if !b"\"\\`".contains(&byte) => (byte as char).to_string(),
+        _ => format!("\\{byte:03o}"),
+    };
+    name.bytes().map(escape).collect()
+}
+
+fn as_written(problem: &Problem, side: Side) -> Option<Instance> {
+    let (design, name) = (&problem.designs[side as usize], NAMES[side as usize]);
+    let model = design.model.as_ref()?;
+    let modules = problem.reprint(side, &format!("{name}_"))?;
+    let (inputs, outputs) = (model.input_references(), model.output_references());
+    let mut wiring = format!("  {}{name} ();\n", escaped(&format!("{name}_{}", model.top)));
+    let both_ways: rustc_hash::FxHashSet<&String> = outputs.iter().collect();
+    for (input, position) in inputs.iter().zip(&design.inputs) {
+        let strength = if both_ways.contains(input) { "(weak0, weak1) " } else { "" };
+        wiring += &format!("  assign {strength}{name}.{input} = in[{position}];\n");
+    }
+    Some(Instance {
+        modules,
+        wiring,
+        outputs: problem
+            .outputs
+            .iter()
+            .map(|output| format!("{name}.{}", outputs[output.ports[side as usize]]))
+            .collect(),
+        states: (0..design.flops)
+            .map(|flop| (format!("{name}.{}", model.register_reference(flop)), design.shown(flop)))
+            .collect(),
+        lag: if side == Side::Spec { problem.options.latency * problem.period } else { 0 },
+    })
+}
+
+fn as_gates(problem: &Problem, side: Side) -> Instance {
+    let (design, name): (&Design, _) = (&problem.designs[side as usize], NAMES[side as usize]);
+    let aig = &design.netlist.aig;
+    let signal = |lit: Lit| format!("{}n{}", if lit.is_inverted() { "~" } else { "" }, lit.node().index());
+    let mut lines = vec![
+        format!("module {name}_gates (input tick, input [{}:0] in);", problem.inputs.len()),
+        "  wire n0 = 1'b0;".into(),
+    ];
+    lines.extend(aig.inputs().zip(&design.inputs).map(|(node, &position)| match problem.is_x(position) {
+        true => format!("  wire {} = 1'bx;", signal(node.lit())),
+        false => format!("  wire {} = in[{position}];", signal(node.lit())),
+    }));
+    lines.extend(aig.latches().iter().map(|latch| format!("  reg {};", signal(latch.node.lit()))));
+    lines.extend(aig.graph.gates().map(|(node, [a, b])| match problem.x_sources(side).binary_search(&node) {
+        Ok(_) => format!("  wire {} = 1'bx;", signal(node.lit())),
+        Err(_) => format!("  wire {} = {} & {};", signal(node.lit()), signal(a), signal(b)),
+    }));
+    lines.extend(
+        aig.latches()
+            .iter()
+            .map(|latch| format!("  always @(posedge tick) {} <= {};", signal(latch.node.lit()), signal(latch.next))),
+    );
+    for (position, output) in problem.outputs.iter().enumerate() {
+        let unknown = if side == Side::Spec { output.unknown } else { Lit::FALSE };
+        lines.push(format!(
+            "  wire out{position} = {} ? 1'bx : {};",
+            signal(unknown),
+            signal(output.signals[side as usize])
+        ));
+    }
+    Instance {
+        modules: lines.join("\n") + "\nendmodule\n",
+        wiring: format!("  {name}_gates {name} (tick, in);\n"),
+        outputs: (0..problem.outputs.len()).map(|position| format!("{name}.out{position}")).collect(),
+        states: aig
+            .latches()
+            .iter()
+            .map(|latch| (format!("{name}.{}", signal(latch.node.lit())), latch.node.lit()))
+            .collect(),
+        lag: 0,
+    }
+}
+
+/// `last` is the cycle that is reported.
+pub fn write_testbench(problem: &Problem, replay: &Replay, last: u32) -> Vec<u8> {
+    let instances: Vec<Instance> =
+        problem.sides().map(|side| as_written(problem, side).unwrap_or_else(|| as_gates(problem, side))).collect();
+    let mut text = String::new();
+    write(problem, replay, last, &instances, &mut text).expect("writing to memory cannot fail");
+    text.into_bytes()
+}
+
+fn write(problem: &Problem, replay: &Replay, last: u32, instances: &[Instance], text: &mut String) -> std::fmt::Result {
+    // The inputs that clocks are made of, and in the cycle model the clock with the value that it has before its edge.
+    let (mut clocking, mut clock) = (vec![false; problem.inputs.len()], None);
+    for (design, model) in problem.designs.iter().filter_map(|design| Some((design, design.model.as_ref()?))) {
+        model.clocking.iter().for_each(|&input| clocking[design.inputs[input]] = true);
+        if let Timing::Cycles(Some(edge)) = model.timing {
+            clock = Some((design.inputs[edge.input], edge.is_falling));
+        }
+    }
+    let row = |values: &[bool]| {
+        format!("{}'b0{}", values.len() + 1, values.iter().rev().map(|&value| digit(Some(value))).collect::<String>())
+    };
+
+    writeln!(text, "// Written by Lockstep. It fails in cycle {last}:  iverilog -o bench FILE && vvp bench")?;
+    writeln!(text, "module lockstep_testbench;")?;
+    writeln!(text, "  localparam [{0}:0] CLOCKING = {1};\n  reg [{0}:0] in;", problem.inputs.len(), row(&clocking))?;
+    writeln!(text, "  reg tick = 0;\n  integer cycle = 0;")?;
+    instances.iter().for_each(|instance| *text += &instance.wiring);
+    write_check(problem, replay, last, instances, text)?;
+    writeln!(text, "  task power_up; begin")?;
+    for (instance, values) in instances.iter().zip(replay.shown(problem).values(problem, 0)) {
+        for (variable, lit) in &instance.states {
+            writeln!(text, "    {variable} = 1'b{};", digit(values.value(*lit)))?;
+        }
+    }
+    writeln!(text, "  end endtask")?;
+    writeln!(text, "  // Clocks move before the other inputs, so that a flop takes the data from before its edge.")?;
+    writeln!(text, "  task step(input [{}:0] next); begin", problem.inputs.len())?;
+    writeln!(text, "    #1000 in = cycle == 0 ? next : next & CLOCKING | in & ~CLOCKING;\n    #1000 in = next;")?;
+    writeln!(text, "    // Setting one flop may clock another, so they are set more than once.")?;
+    writeln!(text, "    repeat (3) #1000 if (cycle == 0) power_up;\n    #1000 check(0);\n    tick = 1;")?;
+    if let Some((input, is_falling)) = clock {
+        writeln!(text, "    in[{input}] = {};\n    #1000 if (cycle == {last}) check(1);", !is_falling as u8)?;
+    }
+    writeln!(text, "    #1000 tick = 0;\n    cycle = cycle + 1;\n  end endtask\n  initial begin")?;
+    for inputs in &replay.trace.inputs[..=last as usize] {
+        let mut inputs = inputs.clone();
+        clock.iter().for_each(|&(input, is_falling)| inputs[input] = is_falling);
+        writeln!(text, "    step({});", row(&inputs))?;
+    }
+    writeln!(text, "    $display(\"PASS: the designs agree through cycle {last}\");\n    $finish;\n  end\nendmodule")?;
+    instances.iter().try_for_each(|instance| write!(text, "\n{}", instance.modules))
+}
+
+fn write_check(
+    problem: &Problem,
+    replay: &Replay,
+    last: u32,
+    instances: &[Instance],
+    text: &mut String,
+) -> std::fmt::Result {
+    let rule = match problem.options.notion {
+        Notion::Ternary => "a !== b",
+        Notion::Cover => "known(a) && a !== b",
+        _ => "known(a) && known(b) && a !== b",
+    };
+    writeln!(text, "  function known(input a); known = a === 1'b0 || a === 1'b1; endfunction")?;
+    writeln!(text, "  function differs(input a, input b); differs = {rule}; endfunction")?;
+    let (first, as_shown) = (problem.opening, replay.shown(problem).failures);
+    let mut checks = String::new();
+    // Another output may have failed before the one that is reported.
+    for (position, output) in
+        problem.outputs.iter().enumerate().filter(|&(own, _)| replay.failures[own].is_none_or(|cycle| cycle >= last))
+    {
+        let (mut a, b) =
+            (instances[0].outputs[position].clone(), instances.get(1).map_or("1'b0", |own| &own.outputs[position]));
+        if let Some(lag) = Some(instances[0].lag).filter(|&lag| lag > 0 && !output.is_at_box) {
+            writeln!(
+                text,
+                "  reg [{lag}:1] past{position};\n  always @(posedge tick) past{position} <= {{past{position}, now{position}}};"
+            )?;
+            writeln!(text, "  reg now{position};")?;
+            writeln!(checks, "    now{position} = {a};")?;
+            a = format!("past{position}[{lag}]");
+        }
+        let mut fails = format!("differs({a}, {b})");
+        // An `x` in the impl stays one here, where the trace has given it values. So it counts only where those differ.
+        if replay.failures[position] == Some(last) {
+            let is_wrong = if output.is_at_box {
+                format!("!(known({a}) && known({b}))")
+            } else {
+                format!("known({a}) && !known({b})")
+            };
+            fails = format!("({fails} || cycle == {last} && {is_wrong})");
+        }
+        // The start state that is picked for the spec may differ earlier, where another would not.
+        if as_shown[position].is_some_and(|cycle| cycle < last) {
+            fails = format!("cycle == {last} && {fails}");
+        }
+        if !output.is_at_box {
+            fails = format!("!after_edge && cycle >= {first} && {fails}");
+        }
+        let message = format!("FAIL: `{}` differs in cycle %0d: spec %b, impl %b", quoted(&output.name));
+        writeln!(checks, "    if ({fails})\n      $fatal(1, \"{message}\", cycle, {a}, {b});")?;
+    }
+    writeln!(text, "  // Only the clock of a black box can first differ after the edge.")?;
+    writeln!(text, "  task check(input after_edge); begin\n{checks}  end endtask")
+}

@@ -1,0 +1,126 @@
+//! What a check tells its observer while it runs.
+
+use std::collections::BTreeMap;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::Duration;
+
+use crossbeam_channel::Sender;
+use lockstep_task::{Method, Monitor};
+
+use crate::limits::{Limits, Stop};
+use crate::words::Engine;
+
+/// While a step lasts, it is announced again this often.
+const STEP_INTERVAL: Duration = Duration::from_millis(100);
+
+/// News of a check that is running. Its texts are for people, and may change from release to release.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Event {
+    /// How the engines stand. It comes about ten times a second while they work on the designs' outputs.
+    Progress(Progress),
+    /// Names a step that has no finer progress. It may be repeated while the step lasts.
+    Step(String),
+    /// Something that a user who has waited long will want to know, such as that a cluster has no workers.
+    Note(String),
+    /// Something that may be a mistake, or that the verdict should be read with.
+    Warning(String),
+}
+
+/// How the engines stand on the job that they are working on.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Progress {
+    /// How many objectives the job has. As a rule there is one for each output.
+    pub objectives: usize,
+    /// How many of them are proved or refuted.
+    pub decided: usize,
+    /// For how many cycles the others are known to hold.
+    pub depth: u64,
+    /// The flops that the reductions have left.
+    pub flops: usize,
+    /// The AND gates that the reductions have left.
+    pub gates: usize,
+    /// The engines that have run since the last event of progress.
+    pub engines: Vec<Engine>,
+}
+
+/// Takes the news from any thread of a check, and passes it to the caller's thread as events.
+pub(crate) struct Reporter {
+    events: Sender<Event>,
+    limits: Arc<Limits>,
+    progress_interval: Duration,
+    state: Mutex<State>,
+}
+
+#[derive(Default)]
+struct State {
+    last_progress: Duration,
+    /// When each step that is still under way was last announced.
+    steps: BTreeMap<String, Duration>,
+    engine_times: BTreeMap<Method, Duration>,
+}
+
+impl Reporter {
+    pub fn new(events: Sender<Event>, limits: Arc<Limits>, progress_interval: Duration) -> Reporter {
+        Reporter { events, limits, progress_interval, state: Mutex::default() }
+    }
+
+    fn state(&self) -> MutexGuard<'_, State> {
+        self.state.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Nobody listens to a check that has been abandoned.
+    fn send(&self, event: Event) {
+        let _ = self.events.send(event);
+    }
+
+    /// The time of each engine, over all jobs that have ended.
+    pub fn engine_times(&self) -> BTreeMap<Method, Duration> {
+        self.state().engine_times.clone()
+    }
+}
+
+impl Monitor for Reporter {
+    fn wants_progress(&self) -> bool {
+        self.limits.elapsed().saturating_sub(self.state().last_progress) >= self.progress_interval
+    }
+
+    fn progress(&self, job: &lockstep_task::Progress, cycle_offset: i64) {
+        self.state().last_progress = self.limits.elapsed();
+        self.send(Event::Progress(Progress {
+            objectives: job.objectives,
+            decided: job.proved + job.failed,
+            depth: u64::from(job.clean).saturating_add_signed(cycle_offset),
+            flops: job.latches,
+            gates: job.gates,
+            engines: job.engines.iter().copied().map(Engine::of).collect(),
+        }));
+    }
+
+    fn announce(&self, step: &str) {
+        let (now, steps) = (self.limits.elapsed(), &mut self.state().steps);
+        steps.retain(|_, announced| now < *announced + STEP_INTERVAL);
+        if !steps.contains_key(step) {
+            steps.insert(step.into(), now);
+            self.send(Event::Step(step.into()));
+        }
+    }
+
+    fn note(&self, note: &str) {
+        self.send(Event::Note(note.into()));
+    }
+
+    fn warn(&self, warning: &str) {
+        self.send(Event::Warning(warning.into()));
+    }
+
+    fn add_engine_times(&self, times: &BTreeMap<Method, Duration>) {
+        let totals = &mut self.state().engine_times;
+        times.iter().for_each(|(&method, &time)| *totals.entry(method).or_default() += time);
+    }
+
+    fn has_timed_out(&self) -> bool {
+        self.limits.reached() == Some(Stop::Timeout)
+    }
+}

@@ -1,0 +1,99 @@
+//! Reads the files of a request, and loads them as a problem.
+
+use std::collections::HashSet;
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::Duration;
+
+use lockstep_netlist::Source;
+use lockstep_notions::{
+    self as notions, Attachment, Cuts, Loader, Options, Problem, Rename, Role, Side, Slicing, Stimulus,
+};
+use lockstep_sources::{Dependency, DesignFiles, FileRole, Gathered, Opener, Yosys, gather, real_path};
+
+use crate::error::Error;
+use crate::limits::{Limits, Stop};
+use crate::request::{Request, Slices};
+
+/// Yosys is killed at a limit too, and then needs this moment to remove its files.
+const YOSYS_GRACE: Duration = Duration::from_millis(50);
+
+/// The bytes of every file that a request names, directly or through its lists and includes.
+pub(crate) struct Opened {
+    pub sources: Vec<Source>,
+    pub attachments: Vec<Attachment>,
+    pub options: Options,
+    pub slicing: Option<Slicing>,
+}
+
+pub(crate) struct Loaded {
+    pub problem: Arc<Problem>,
+    pub cuts: Option<Cuts>,
+    /// Yosys, and the files that only it has read.
+    pub dependencies: Vec<Dependency>,
+}
+
+fn attachment(side: Side, (role, source): (FileRole, Source)) -> Attachment {
+    let role = match role {
+        FileRole::Part => Role::Part(side),
+        FileRole::Library => Role::Shelved(side),
+        FileRole::List => Role::Original(side),
+        FileRole::Header(name) => Role::Included(side, name),
+    };
+    Attachment { role, source }
+}
+
+impl Opened {
+    pub fn read(request: &Request) -> Result<Opened, notions::Error> {
+        let (mut opener, mut options, mut attachments) = (Opener::default(), request.options(), Vec::new());
+        let sources: Vec<Source> =
+            request.designs().map(|design| opener.open(&design.path)).collect::<Result<_, _>>()?;
+        let designs = request.designs().zip(&sources).filter(|_| request.implementation.is_some());
+        for (side, (design, main)) in [Side::Spec, Side::Impl].into_iter().zip(designs) {
+            let given = DesignFiles {
+                main,
+                parts: &design.files,
+                include_folders: &[&design.include[..], &request.include].concat(),
+                shared_defines: &request.defines,
+                defines: &design.defines,
+            };
+            let Gathered { files, defines } = gather(&given, &mut opener)?;
+            *[&mut options.spec_defines, &mut options.impl_defines][side as usize] = defines;
+            attachments.extend(files.into_iter().map(|file| attachment(side, file)));
+        }
+        let mut seen = HashSet::new();
+        for path in request.liberty.iter().filter(|path| seen.insert(real_path(path))) {
+            attachments.push(Attachment { role: Role::Library, source: Source::open(path)? });
+        }
+        options.reboot = request.reboot.as_ref().map(|path| Stimulus::read(&Source::open(path)?)).transpose()?;
+        options.renames =
+            request.map.as_ref().map(|path| Rename::read(&Source::open(path)?)).transpose()?.unwrap_or_default();
+        let slicing = match &request.slices {
+            None => None,
+            Some(Slices::Auto) => Some(Slicing::automatic()),
+            Some(Slices::File(path)) => Some(Slicing::read(&Source::open(path)?)?),
+        };
+        options.statements = slicing.as_ref().map(Slicing::statements).unwrap_or_default();
+        Ok(Opened { sources, attachments, options, slicing })
+    }
+
+    pub fn paths(&self) -> Vec<PathBuf> {
+        let attached = self.attachments.iter().map(|attachment| &attachment.source);
+        attached.chain(&self.sources).map(|source| source.path.clone()).collect()
+    }
+
+    /// The outer error is a limit that came first.
+    pub fn load(self, limits: &Arc<Limits>) -> Result<Result<Loaded, Error>, Stop> {
+        let (Opened { sources, attachments, options, slicing }, yosys) = (self, Yosys::new(limits.clone()));
+        let read = move || {
+            let mut problem =
+                Problem::load(sources, attachments, options, Loader { elaborator: Some(&yosys), ..Loader::default() })?;
+            let cuts = slicing.map(|slicing| problem.cuts(&slicing)).transpose()?;
+            problem.warnings.extend(cuts.iter().flat_map(|cuts| cuts.warnings.iter().cloned()));
+            Ok(Loaded { problem: Arc::new(problem), cuts, dependencies: yosys.dependencies() })
+        };
+        let loaded: Result<Loaded, Error> = limits.guard(YOSYS_GRACE, read)?;
+        // An error after a limit comes of killing Yosys, and is no fault of the design.
+        limits.reached().filter(|_| loaded.is_err()).map_or(Ok(loaded), Err)
+    }
+}

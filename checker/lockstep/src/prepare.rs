@@ -1,0 +1,77 @@
+//! All that a check does before it needs a farm: vets its output files, asks the cache for a report, and loads the designs.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use lockstep_evidence::Bundle;
+use lockstep_notions::{Cuts, Problem};
+use lockstep_sources::Dependency;
+use lockstep_task::{Monitor, Settings};
+
+use crate::cache::CacheSession;
+use crate::error::Error;
+use crate::limits::Stop;
+use crate::load::{Loaded, Opened};
+use crate::report::Report;
+use crate::request::{Request, Save};
+use crate::supervise::Supervisor;
+use crate::targets::{protect_inputs, vet_targets};
+
+pub(crate) enum Preparation {
+    /// The cache has the report, or a limit has come first.
+    Ended(Box<Report>),
+    Ready(Box<Prepared>),
+}
+
+pub(crate) struct Prepared {
+    pub problem: Arc<Problem>,
+    pub cuts: Option<Cuts>,
+    pub cache: Option<CacheSession>,
+    pub settings: Settings,
+}
+
+pub(crate) fn prepare(request: &Request, supervisor: &Supervisor) -> Result<Preparation, Error> {
+    let (limits, save) = (&supervisor.limits, &request.save);
+    protect_inputs(&request.inputs(), save)?;
+    vet_targets(save)?;
+    let stopped = |stop: Stop| {
+        let mut report = Report::stopped(request.reported_notion(), stop, limits.elapsed());
+        report.reason = Some(format!("{} while the files were being read", stop.reason()));
+        Ok(Preparation::Ended(Box::new(report)))
+    };
+    let copy = request.clone();
+    let opened = match limits.guard(Duration::ZERO, move || Opened::read(&copy)) {
+        Ok(opened) => opened?,
+        Err(stop) => return stopped(stop),
+    };
+    protect_inputs(&opened.paths(), save)?;
+    let mut cache = request.cache.as_ref().map(|folder| CacheSession::open(folder, request, &opened)).transpose()?;
+    if let Some(report) = cache.as_ref().and_then(|cache| cache.recall_report(limits.elapsed())) {
+        report.warnings.iter().for_each(|warning| supervisor.reporter.warn(warning));
+        return Ok(Preparation::Ended(Box::new(report)));
+    }
+    let Loaded { problem, cuts, dependencies } = match opened.load(limits) {
+        Ok(loaded) => loaded?,
+        Err(stop) => return stopped(stop),
+    };
+    tracing::debug!(outputs = problem.outputs.len(), nodes = problem.safety.aig.size(), "the designs are loaded");
+    protect_inputs(&Vec::from_iter(dependencies.iter().filter_map(Dependency::path).cloned()), save)?;
+    if problem.outputs.is_empty() && !problem.is_equivalence() {
+        let path = problem.designs[0].source.path.display();
+        return Err(Error::Usage(format!(
+            "{path}: the model has no bad states and no outputs, so there is nothing to prove"
+        )));
+    }
+    if let Some(cache) = &mut cache {
+        cache.note_loaded(&problem, dependencies);
+    }
+    begin(&problem, save, supervisor)?;
+    Ok(Preparation::Ready(Box::new(Prepared { settings: request.settings(problem.period), problem, cuts, cache })))
+}
+
+/// Claims the evidence folder, so that a bad one is refused before any work is done, and passes on the problem's warnings.
+pub(crate) fn begin(problem: &Problem, save: &Save, supervisor: &Supervisor) -> Result<(), Error> {
+    save.evidence.iter().try_for_each(|folder| Bundle::claim_folder(folder).map(drop))?;
+    problem.warnings.iter().for_each(|warning| supervisor.reporter.warn(warning));
+    Ok(())
+}

@@ -1,0 +1,169 @@
+//! Makes the report of a check from its results.
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use lockstep_cache::Usage;
+use lockstep_evidence::{Finding, Relevance};
+use lockstep_netlist::Lit;
+use lockstep_notions::{self as notions, Design, Problem, Purpose, Verdict as Inner};
+use lockstep_task::Method;
+
+use super::details::{DesignSize, Details, SurveyRow};
+use super::excerpt::{Excerpt, Room};
+use super::{BlackBox, CacheUse, Divergence, Flops, Output, Report, SliceCounts, Statement, seconds, terms};
+use crate::limits::Stop;
+use crate::results::Results;
+use crate::version::version;
+use crate::words::{Engine, Notion, Verdict};
+
+/// What a report says of the run, beside its results.
+pub(crate) struct RunFacts<'a> {
+    pub asked: Notion,
+    pub keeps_going: bool,
+    pub excerpt: Option<&'a Room>,
+    pub stop: Option<Stop>,
+    pub usage: Option<Usage>,
+    pub engine_times: BTreeMap<Method, Duration>,
+}
+
+pub(crate) fn build(results: &Results, run: RunFacts) -> Report {
+    let (problem, case, verdict) = (results.problem(), &results.outcome.case, results.verdict());
+    let outputs = Vec::from_iter((0..problem.outputs.len()).map(|position| output(results, position)));
+    let properties = statements(results, Purpose::Property);
+    let is_undecided = verdict == Inner::Undecided;
+    let has_open_property =
+        properties.iter().any(|property| [property.spec, property.implementation].contains(&Verdict::Undecided));
+
+    let failure = case.first_failure().filter(|_| problem.is_equivalence() || run.excerpt.is_some());
+    let relevance = failure.map(|(output, cycle, replay)| replay.relevance(problem, output, cycle));
+    let excerpt = failure.zip(relevance.as_ref()).zip(run.excerpt);
+    let excerpt = excerpt.map(|((failure, relevance), room)| Excerpt::new(problem, failure, relevance, room));
+    let has_verilog = problem.designs.iter().any(|design| design.model.is_some());
+    let unseen = problem.outputs.iter().zip(&results.outcome.compared).filter(|(_, seen)| !**seen);
+    let unseen = unseen.filter(|_| verdict == Inner::Holds && problem.is_equivalence());
+    let excusable = problem.outputs.iter().filter(|output| output.unknown != Lit::FALSE && !output.is_at_memory);
+    let details = Details { excerpt, ..details(results, run.keeps_going) };
+    Report {
+        notion: problem.is_equivalence().then(|| match verdict {
+            Inner::Holds => Notion::of(problem.options.notion),
+            _ => run.asked.reported(),
+        }),
+        notions: details.survey.iter().map(|row| (row.notion, row.verdict)).collect(),
+        sequence: results.aligning_sequence().map(|sequence| format!("{sequence}\n")),
+        uncompared: unseen.map(|(output, _)| output.name.clone()).collect(),
+        excusable: excusable.map(|output| output.name.clone()).collect(),
+        cycle: case.first_failure().map(|(_, cycle, _)| cycle),
+        shortest: results.shortest.filter(|_| verdict == Inner::Fails),
+        reason: is_undecided.then(|| results.outcome.reason.clone()),
+        stopped: run.stop.filter(|_| is_undecided || has_open_property),
+        depth: is_undecided.then(|| outputs.iter().filter_map(|output| output.depth).min().unwrap_or(-1)),
+        model: has_verilog.then(|| if problem.reading.steps.is_some() { "step" } else { "cycle" }.into()),
+        flops: problem.designs.get(1).map(|implementation| Flops {
+            spec: problem.designs[0].flops,
+            implementation: implementation.flops,
+            paired: problem.named_pairs().len(),
+        }),
+        boxes: problem.reading.boxes.iter().cloned().map(|[name, module]| BlackBox { name, module }).collect(),
+        diverged: relevance.and_then(|relevance| divergence(problem, relevance)),
+        slices: results.outcome.slices.as_ref().map(|tally| SliceCounts {
+            slices: tally.slices,
+            cuts: tally.cuts,
+            removed: tally.removed,
+            rounds: tally.rounds,
+            aligns: verdict == Inner::Holds && problem.reboot_aligns(),
+        }),
+        constraints: statements(results, Purpose::Constraint),
+        properties,
+        checked_by: results.is_checked.then(|| version().to_string()),
+        cached: run.usage.as_ref().is_some_and(|usage| usage.solved == 0 && usage.reused > 0),
+        cache: run.usage.map(|Usage { reused, checked, solved, candidates, lemmas }| {
+            let checked = checked.into_iter().map(|(version, count)| (version.to_string(), count)).collect();
+            CacheUse { reused, checked, solved, candidates, lemmas }
+        }),
+        engines: run.engine_times.into_iter().map(|(method, time)| (Engine::of(method), seconds(time))).collect(),
+        warnings: results.warnings.clone(),
+        outputs,
+        details,
+        ..Report::bare(Verdict::of(verdict, problem.is_equivalence()))
+    }
+}
+
+fn output(results: &Results, position: usize) -> Output {
+    let (problem, case, credit) = (results.problem(), &results.outcome.case, results.outcome.credits[position]);
+    // Like the whole, an output is equivalent only if something is compared. A counterexample shows that something is.
+    let verdict = match case.findings[position] {
+        Finding::Holds if !case.replays.is_empty() => Inner::Holds,
+        finding => case.verdict_on(&[finding]),
+    };
+    Output {
+        name: problem.outputs[position].name.clone(),
+        is_box_input: problem.outputs[position].is_at_box,
+        verdict: Verdict::of(verdict, problem.is_equivalence()),
+        cycle: if let Finding::Fails { cycle, .. } = case.findings[position] { Some(cycle) } else { None },
+        depth: (verdict == Inner::Undecided).then_some(i64::from(credit.clean) - 1),
+        engine: credit.engine.filter(|_| verdict != Inner::Undecided).map(Engine::of),
+    }
+}
+
+fn divergence(problem: &Problem, relevance: Relevance) -> Option<Divergence> {
+    let (cycle, pairs) = relevance.divergence?;
+    let name = |side: usize, flop: usize| problem.designs[side].netlist.flops[flop].name.clone();
+    Some(Divergence {
+        cycle,
+        flops: pairs.iter().map(|pair| [name(0, pair.spec), name(1, pair.implementation)]).collect(),
+    })
+}
+
+fn statements(results: &Results, purpose: Purpose) -> Vec<Statement> {
+    let describe = |(position, statement): (usize, &notions::Statement)| {
+        let [spec, implementation] = [0, 1].map(|side| results.outcome.statement(position, side));
+        Statement {
+            name: statement.name.clone(),
+            spec: Verdict::of(spec.0, false),
+            implementation: Verdict::of(implementation.0, false),
+            cycle: spec.1.into_iter().chain(implementation.1).min(),
+        }
+    };
+    let all = results.problem().options.statements.iter().enumerate();
+    all.filter(|(_, statement)| statement.purpose == purpose).map(describe).collect()
+}
+
+fn design_size(design: &Design) -> DesignSize {
+    let (netlist, model) = (&design.netlist, design.model.as_ref());
+    let ports = model.map(|model| model.inputs.iter().filter(|input| input.purpose == lockstep_hdl::Purpose::Port));
+    DesignSize {
+        path: design.source.path.display().to_string(),
+        top: model.map(|model| model.top.clone()),
+        inputs: ports.map_or(netlist.inputs.len(), Iterator::count),
+        flops: design.flops,
+        gates: netlist.aig.gate_fanins().len(),
+    }
+}
+
+fn details(results: &Results, keeps_going: bool) -> Details {
+    let (problem, case, verdict) = (results.problem(), &results.outcome.case, results.verdict());
+    let argument = case.argument.as_ref().filter(|_| verdict == Inner::Holds);
+    let survey = results.survey.iter().map(|row| SurveyRow {
+        notion: Notion::of(row.notion),
+        verdict: Verdict::of(row.verdict, true),
+        follows_from: row.follows_from.map(Notion::of),
+    });
+    Details {
+        designs: problem.designs.iter().map(|design| design_size(design)).collect(),
+        clocks: terms::clocks(problem),
+        start: terms::start(problem),
+        conditions: terms::conditions(&problem.options),
+        first_compared: problem.opening,
+        constraints: problem.designs.iter().map(|design| design.netlist.constraints.len()).sum(),
+        unknown_values: problem.designs[0].unknown_values().map(String::from),
+        proof: argument.and_then(|(argument, _)| terms::argument(problem.options.notion, argument)),
+        refutation: case.refutation.as_ref().map(|(refutation, _)| terms::refutation(refutation)),
+        vacuity: (verdict == Inner::Vacuous).then(|| terms::vacuity(problem)),
+        undecided_because: (keeps_going || case.refutation.is_some()).then(|| results.outcome.reason.clone()),
+        hint: results.hint.clone(),
+        survey: survey.collect(),
+        excerpt: None,
+        is_recalled: false,
+    }
+}

@@ -1,0 +1,75 @@
+//! The part of a report that is only for people: what the verdict is about, and what it rests on. It is not in the JSON.
+
+use serde::{Deserialize, Serialize};
+
+use super::Report;
+use super::excerpt::Excerpt;
+use crate::words::{Notion, Verdict};
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Details {
+    /// The spec and the impl, or the one model. It is empty if the check has ended before it had results.
+    pub designs: Vec<DesignSize>,
+    /// What one step of a Verilog design is.
+    pub clocks: Option<String>,
+    /// The values at which flops start.
+    pub start: String,
+    /// In which cycles, and under which assumptions, outputs are compared.
+    pub conditions: String,
+    pub first_compared: u32,
+    /// How many constraints the designs' files have.
+    pub constraints: usize,
+    /// Where the spec's X values come from.
+    pub unknown_values: Option<String>,
+    /// How the notion was proved, unless that was done directly.
+    pub proof: Option<String>,
+    /// Why the counterexample refutes the notion, where its trace alone does not show that.
+    pub refutation: Option<String>,
+    /// Why nothing is compared.
+    pub vacuity: Option<String>,
+    /// Why outputs are left undecided beside a difference, unless the check has simply stopped at the first.
+    pub undecided_because: Option<String>,
+    /// Options under which a check that fails is proved to pass.
+    pub hint: Option<String>,
+    pub survey: Vec<SurveyRow>,
+    pub excerpt: Option<Excerpt>,
+    /// Whether the whole report comes from the cache.
+    pub is_recalled: bool,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct DesignSize {
+    pub path: String,
+    pub top: Option<String>,
+    pub inputs: usize,
+    pub flops: usize,
+    pub gates: usize,
+}
+
+/// The verdict on one notion, under `Notion::All`.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct SurveyRow {
+    pub notion: Notion,
+    pub verdict: Verdict,
+    /// The notion whose verdict implies this one.
+    pub follows_from: Option<Notion>,
+}
+
+/// A report as the cache stores it, and as a check sends it to its regression: with its details.
+#[derive(Serialize, Deserialize)]
+pub struct FullReport {
+    report: Report,
+    details: Details,
+}
+
+impl From<Report> for FullReport {
+    fn from(mut report: Report) -> FullReport {
+        FullReport { details: std::mem::take(&mut report.details), report }
+    }
+}
+
+impl From<FullReport> for Report {
+    fn from(FullReport { report, details }: FullReport) -> Report {
+        Report { details, ..report }
+    }
+}

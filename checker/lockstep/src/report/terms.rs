@@ -1,0 +1,139 @@
+//! Puts into words what a verdict is about, and what it rests on.
+
+use lockstep_evidence::Refutation;
+use lockstep_hdl::Timing;
+use lockstep_netlist::Lit;
+use lockstep_notions::{Argument, Encoding, Init, InputKind, Notion, Options, Problem, Side};
+
+/// A count with its noun, such as "1 cycle" or "3 properties".
+pub fn counted(count: usize, noun: &str) -> String {
+    match (count, noun.strip_suffix('y')) {
+        (1, _) => format!("1 {noun}"),
+        (_, Some(stem)) => format!("{count} {stem}ies"),
+        (_, None) => format!("{count} {noun}s"),
+    }
+}
+
+pub(super) fn start(problem: &Problem) -> String {
+    let inits =
+        || problem.sides().flat_map(|side| problem.inits(side).into_iter().take(problem.designs[side as usize].flops));
+    let (all, valueless) = (inits().count(), inits().filter(Option::is_none).count());
+    let notion = problem.options.notion;
+    let free = match problem.sides().filter(|&side| notion.is_ternary(side)).count() {
+        0 => "may start at 0 or 1",
+        1 => "may start at 0 or 1, which in the spec is X",
+        _ => "must start at X",
+    };
+    match problem.options.init {
+        _ if all == 0 => "there are no flops".into(),
+        _ if notion.is_about_all_states() => "all states count, whatever is declared".into(),
+        Init::Zero => "flops start at their declared values, or else at 0 (--init zero)".into(),
+        Init::Unknown => format!("every flop {free} (--init unknown)"),
+        Init::Declared if valueless == 0 => "every flop starts at its declared value".into(),
+        Init::Declared => format!("{valueless} of {all} flops have no declared value, and {free}"),
+    }
+}
+
+/// What one step of a Verilog design is.
+pub(super) fn clocks(problem: &Problem) -> Option<String> {
+    let design = problem.designs.iter().find(|design| design.model.is_some())?;
+    let toggling: Vec<&str> =
+        problem.inputs.iter().filter(|input| input.kind == InputKind::Toggling).map(|input| &*input.name).collect();
+    match &problem.reading.steps {
+        Some(why) if toggling.is_empty() => {
+            Some(format!("step model: a cycle here is one change of the inputs, clocks included, since {why}"))
+        }
+        Some(why) => Some(format!(
+            "step model: a cycle of the trace is half a period of {}, since {why}",
+            toggling.join(" and ")
+        )),
+        None => match design.model.as_ref()?.timing {
+            Timing::Cycles(Some(edge)) => Some(format!(
+                "cycle model: all flops are on {}",
+                edge.describe(&design.netlist.inputs[edge.input].name)
+            )),
+            _ => None,
+        },
+    }
+}
+
+/// In which cycles outputs are compared.
+pub fn conditions(options: &Options) -> String {
+    let mut text = match options.first_compared() {
+        _ if options.notion == Notion::Align => "after an aligning sequence".into(),
+        0 => "in every cycle".into(),
+        first => format!("from cycle {first} on"),
+    };
+    if options.latency > 0 {
+        text += &format!(", the impl's {} later", counted(options.latency as usize, "cycle"));
+    }
+    if options.trust_start {
+        text += ", trusting the spec's start state";
+    }
+    for hold in &options.resets {
+        text += &format!(", after {}={} for {}", hold.input, hold.value as u8, counted(hold.cycles as usize, "cycle"));
+    }
+    if let Some(reboot) = &options.reboot {
+        text += &format!(", after a reboot of {}", counted(reboot.cycles.len(), "cycle"));
+    }
+    let text = options.assumptions.iter().fold(text, |text, assumption| format!("{text}, assuming {assumption}"));
+    options.ignore.iter().fold(text, |text, pattern| format!("{text}, ignoring {pattern}"))
+}
+
+/// How a notion was proved. It is `None` for a direct proof of the notion itself.
+pub fn argument(notion: Notion, argument: &Argument) -> Option<String> {
+    let how = match argument {
+        Argument::Direct { encoding: Encoding::Followed, .. } => "by following all states of the spec".into(),
+        Argument::Direct { encoding: Encoding::Folded(guess), .. } if !guess.links.is_empty() => {
+            "with the spec's state as a function of the impl's".into()
+        }
+        Argument::Direct { encoding: Encoding::Simulated(cycles), .. } => {
+            format!(
+                "from every state that 3-valued simulation leaves open after {}",
+                counted(*cycles as usize, "cycle")
+            )
+        }
+        Argument::Direct { .. } => String::new(),
+        Argument::Aligned { sequence, .. } => {
+            format!("after a sequence of {}", counted(sequence.cycles.len(), "cycle"))
+        }
+        Argument::Mutual(_) => "by a function each way from states to equivalent states".into(),
+    };
+    match argument.notion() {
+        proved if proved == notion => Some(how).filter(|how| !how.is_empty()),
+        proved => Some(format!("of {proved}, which implies {notion}, {how}").trim_end_matches(", ").into()),
+    }
+}
+
+/// Why a counterexample refutes a notion, where its trace alone does not show that.
+pub fn refutation(refutation: &Refutation) -> String {
+    match refutation {
+        Refutation::Unexplained { unreachable, endless, .. } => format!(
+            "no {}state of the spec gives all outputs of this run of the impl{}; the trace shows the nearest",
+            if *unreachable { "reachable " } else { "" },
+            if *endless { ", and no delay is long enough" } else { "" },
+        ),
+        Refutation::Separated => {
+            "no sequence takes the trace's start states to an equivalent pair: its inputs tell apart all pairs that they reach".into()
+        }
+        Refutation::Unmatched { side, .. } => {
+            let [unmatched, other] = [*side, side.other()].map(|side| ["spec", "impl"][side as usize]);
+            format!("no state of the {other} is equivalent to the {unmatched}'s start state in the trace, which shows the nearest")
+        }
+    }
+}
+
+/// Why nothing is compared.
+pub(super) fn vacuity(problem: &Problem) -> String {
+    if problem.outputs.is_empty() {
+        let left = if problem.options.ignore.is_empty() { "" } else { " that are not ignored" };
+        format!("the designs have no outputs{left}")
+    } else if problem.options.notion.is_ternary(Side::Spec) {
+        let unless = if problem.safety.constraints.is_empty() { "" } else { ", or no run meets the assumptions" };
+        format!("the outputs stay X{unless}, so nothing is compared. --notion safe compares them")
+    } else if problem.outputs.iter().all(|output| output.unknown != Lit::FALSE) {
+        "an x or a floating net makes every output of the spec X, so nothing is compared".into()
+    } else {
+        "no run meets the assumptions, so nothing is compared".into()
+    }
+}

@@ -1,0 +1,317 @@
+//! What a caller asks for.
+
+use std::path::PathBuf;
+use std::str::FromStr;
+use std::time::Duration;
+
+use lockstep_notions::{Hold, Options};
+use lockstep_sources::{parse_define, parse_parameter};
+use lockstep_task::{Method, Settings};
+
+use crate::error::Error;
+use crate::report::excerpt::Room;
+use crate::words::{Engine, Init, Matching, Notion};
+
+const MAX_THREADS: usize = 4096;
+
+/// One check. Start from [`Request::equivalence`] or [`Request::properties`], and set the fields that differ.
+///
+/// Each field is a flag of `lockstep check`, which `docs/usage.md` describes, and messages name a field by its flag.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Request {
+    /// The reference design, or the model whose properties are to be proved.
+    pub spec: Design,
+    /// The design to compare with the spec. With `None`, only the fields from `engines` on apply.
+    pub implementation: Option<Design>,
+    /// Liberty files with the cells of a netlist.
+    pub liberty: Vec<PathBuf>,
+    /// Folders in which both designs' included files are looked for.
+    pub include: Vec<PathBuf>,
+    /// Verilog macros of both designs, each `NAME` or `NAME=TEXT`.
+    pub defines: Vec<String>,
+    /// Parameters of both top modules, each `NAME=VALUE`.
+    pub parameters: Vec<String>,
+    /// The top module. By default it is the module that no other uses.
+    pub top: Option<String>,
+    /// The impl's top module, if that has another name.
+    pub impl_top: Option<String>,
+    /// Patterns for the modules and cells that are compared at their ports, and not looked into.
+    pub blackboxes: Vec<String>,
+    /// A file that renames ports, black boxes and flops.
+    pub map: Option<PathBuf>,
+    /// How ports are paired. By default that is by name, or by position if neither file has names.
+    pub matching: Option<Matching>,
+
+    /// What "equivalent" means.
+    pub notion: Notion,
+    /// The values at which flops start.
+    pub init: Init,
+    /// The first cycle in which outputs are compared.
+    pub from_cycle: u32,
+    /// Inputs that are held in the first cycles. Outputs are compared after those.
+    pub resets: Vec<Reset>,
+    /// A stimulus file that is applied in the first cycles. Outputs are compared after it.
+    pub reboot: Option<PathBuf>,
+    /// Patterns for the outputs that are left out.
+    pub ignore: Vec<String>,
+    /// How many cycles after the spec's the impl's outputs come.
+    pub latency: u32,
+    /// Skips the proof that the start state chosen for the spec hides no difference behind an X.
+    pub trust_start: bool,
+    /// Boolean expressions that hold after the opening cycles, such as `se=0`.
+    pub assumptions: Vec<String>,
+    /// Inputs that toggle, where the designs need the step model.
+    pub clocks: Vec<String>,
+    /// Proves the designs in slices.
+    pub slices: Option<Slices>,
+
+    /// The engines that may run. If it is empty, all may.
+    pub engines: Vec<Engine>,
+    /// The deepest cycle that bounded model checking looks at.
+    pub depth: Option<u32>,
+    /// Reports the earliest cycle in which a difference can show.
+    pub shortest: bool,
+    /// Decides every output, and does not stop at the first difference.
+    pub keep_going: bool,
+    /// How many engines run at once. By default that is the CPUs granted, and on a cluster there is no limit.
+    pub threads: Option<usize>,
+    /// The check stops after this long, and reports what is known.
+    pub timeout: Option<Duration>,
+    /// The check stops once the whole process and its Yosys use this many bytes. On a cluster it limits each task.
+    pub memory: Option<u64>,
+    /// Varies the random choices.
+    pub seed: u64,
+    /// From -10 to 10. On a cluster, each step up doubles the check's share of the workers.
+    pub priority: i32,
+    /// A folder that keeps results, so that a later check proves only what has changed.
+    pub cache: Option<PathBuf>,
+    /// The most bytes that the cache takes.
+    pub cache_size: u64,
+    /// The files to write.
+    pub save: Save,
+    #[doc(hidden)]
+    pub extras: Extras,
+}
+
+/// The files of one design, and the settings that apply to it alone.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Design {
+    /// Verilog, SystemVerilog, a file list, Yosys JSON, AIGER, BTOR2, BENCH or BLIF, plain or gzipped.
+    pub path: PathBuf,
+    /// More Verilog files or file lists.
+    pub files: Vec<PathBuf>,
+    /// Folders in which included files are looked for, before the request's.
+    pub include: Vec<PathBuf>,
+    /// Macros, which override the request's.
+    pub defines: Vec<String>,
+    /// Parameters of the top module, which override the request's.
+    pub parameters: Vec<String>,
+}
+
+/// An input that is held at a value in the first cycles. It parses from `NAME=V:K`, as in `"rst_n=0:2".parse()`.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Reset(Hold);
+
+/// Where a design is cut into slices.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Slices {
+    /// At paired flops and module boundaries.
+    Auto,
+    /// By a file of cuts, constraints and properties.
+    File(PathBuf),
+}
+
+/// The files that a check writes.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Save {
+    /// A folder for certificates, traces and copies of the inputs. They are checked before the report is made.
+    pub evidence: Option<PathBuf>,
+    /// The counterexample as a waveform.
+    pub vcd: Option<PathBuf>,
+    /// The counterexample as an AIGER witness.
+    pub witness: Option<PathBuf>,
+    /// The counterexample as a Verilog file that holds the designs too, and fails in a simulator.
+    pub testbench: Option<PathBuf>,
+    /// The aligning sequence of [`Notion::Align`].
+    pub sequence: Option<PathBuf>,
+}
+
+/// Settings that only the `lockstep` command and its benchmarks use.
+#[derive(Clone, Debug)]
+pub struct Extras {
+    /// The least time between two events of progress.
+    pub progress_interval: Duration,
+    /// How much of a counterexample goes into the report's details.
+    pub excerpt: Option<Room>,
+    /// After a difference, looks for options under which the check is proved to pass.
+    pub wants_hint: bool,
+    /// The benchmark's baseline for SSAT→.
+    pub encode_candidates: bool,
+    /// The benchmark's baseline for sharing invariants.
+    pub no_sharing: bool,
+}
+
+impl Default for Extras {
+    fn default() -> Extras {
+        let progress_interval = Duration::from_millis(100);
+        Extras { progress_interval, excerpt: None, wants_hint: false, encode_candidates: false, no_sharing: false }
+    }
+}
+
+impl FromStr for Reset {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Reset, String> {
+        text.parse().map(Reset)
+    }
+}
+
+impl<P: Into<PathBuf>> From<P> for Design {
+    fn from(path: P) -> Design {
+        let (files, include, defines, parameters) = Default::default();
+        Design { path: path.into(), files, include, defines, parameters }
+    }
+}
+
+impl Request {
+    /// Asks whether two designs behave alike.
+    pub fn equivalence(spec: impl Into<Design>, implementation: impl Into<Design>) -> Request {
+        Request { implementation: Some(implementation.into()), ..Request::properties(spec) }
+    }
+
+    /// Asks whether a bad state of an AIGER or BTOR2 model can be reached. If it has none, its outputs count as such.
+    pub fn properties(model: impl Into<Design>) -> Request {
+        Request {
+            spec: model.into(),
+            implementation: None,
+            liberty: Vec::new(),
+            include: Vec::new(),
+            defines: Vec::new(),
+            parameters: Vec::new(),
+            top: None,
+            impl_top: None,
+            blackboxes: Vec::new(),
+            map: None,
+            matching: None,
+            notion: Notion::Safe,
+            init: Init::Declared,
+            from_cycle: 0,
+            resets: Vec::new(),
+            reboot: None,
+            ignore: Vec::new(),
+            latency: 0,
+            trust_start: false,
+            assumptions: Vec::new(),
+            clocks: Vec::new(),
+            slices: None,
+            engines: Vec::new(),
+            depth: None,
+            shortest: false,
+            keep_going: false,
+            threads: None,
+            timeout: None,
+            memory: None,
+            seed: 0,
+            priority: 0,
+            cache: None,
+            cache_size: 1 << 30,
+            save: Save::default(),
+            extras: Extras::default(),
+        }
+    }
+
+    pub(crate) fn designs(&self) -> impl Iterator<Item = &Design> + Clone {
+        [&self.spec].into_iter().chain(&self.implementation)
+    }
+
+    /// The notion that a report on this request names. A model's properties have none.
+    pub(crate) fn reported_notion(&self) -> Option<Notion> {
+        self.implementation.as_ref().map(|_| self.notion.reported())
+    }
+
+    /// The files that the request names. Those may name more.
+    pub(crate) fn inputs(&self) -> Vec<PathBuf> {
+        let designs = self.designs().flat_map(|design| [&design.path].into_iter().chain(&design.files));
+        let slices = if let Some(Slices::File(path)) = &self.slices { Some(path) } else { None };
+        designs.chain(&self.liberty).chain(&self.reboot).chain(&self.map).chain(slices).cloned().collect()
+    }
+
+    /// Refuses values that are out of range, and fields that do not go together.
+    pub(crate) fn validate(&self) -> Result<(), Error> {
+        let refusal = |flag: &str, text: &str, why: String| Error::Usage(format!("{flag} `{text}`: {why}"));
+        for define in self.designs().flat_map(|design| &design.defines).chain(&self.defines) {
+            parse_define(define).map_err(|why| refusal("--define", define, why))?;
+        }
+        for parameter in self.designs().flat_map(|design| &design.parameters).chain(&self.parameters) {
+            parse_parameter(parameter).map_err(|why| refusal("--param", parameter, why))?;
+        }
+        let has_options = self.options() != Options::default()
+            || self.notion != Notion::Safe
+            || self.slices.is_some()
+            || self.inputs().len() + self.include.len() + self.spec.include.len() > 1;
+        Err(Error::Usage(if self.implementation.is_none() && has_options {
+            "a model's properties are proved as written, with no options".into()
+        } else if self.threads.is_some_and(|threads| !(1..=MAX_THREADS).contains(&threads)) {
+            format!("--threads is from 1 to {MAX_THREADS}")
+        } else if !Settings::PRIORITIES.contains(&self.priority) {
+            format!("--priority is from {} to {}", Settings::PRIORITIES.start(), Settings::PRIORITIES.end())
+        } else if self.save.sequence.is_some() && self.notion != Notion::Align {
+            "--sequence needs --notion align".into()
+        } else if self.slices.is_some() && !self.notion.single().is_some_and(|notion| notion.composes()) {
+            let notion = self.notion;
+            format!("slices do not compose to a proof of --notion {notion}; use safe, reset, post-reboot or align")
+        } else {
+            return Ok(());
+        }))
+    }
+
+    /// The options that need no file to be read.
+    pub(crate) fn options(&self) -> Options {
+        let implementation = self.implementation.as_ref();
+        Options {
+            notion: self.notion.first(),
+            init: self.init.inner(),
+            from_cycle: self.from_cycle,
+            resets: self.resets.iter().map(|Reset(hold)| hold.clone()).collect(),
+            assumptions: self.assumptions.clone(),
+            ignore: self.ignore.clone(),
+            latency: self.latency,
+            trust_start: self.trust_start,
+            clocks: self.clocks.clone(),
+            matching: self.matching.map(Matching::inner),
+            top: self.top.clone(),
+            impl_top: self.impl_top.clone(),
+            blackboxes: self.blackboxes.clone(),
+            defines: self.defines.clone(),
+            spec_defines: self.spec.defines.clone(),
+            impl_defines: implementation.map(|design| design.defines.clone()).unwrap_or_default(),
+            parameters: self.parameters.clone(),
+            spec_parameters: self.spec.parameters.clone(),
+            impl_parameters: implementation.map(|design| design.parameters.clone()).unwrap_or_default(),
+            ..Options::default()
+        }
+    }
+
+    /// `period` is the number of steps in a cycle of the user's: where a clock toggles, `depth` counts its periods.
+    pub(crate) fn settings(&self, period: u32) -> Settings {
+        let is_wanted = |&method: &Method| self.engines.is_empty() || self.engines.contains(&Engine::of(method));
+        Settings {
+            methods: Method::SELECTABLE.into_iter().filter(is_wanted).collect(),
+            depth: self.depth.map(|depth| depth.saturating_mul(period).saturating_add(period - 1)),
+            shortest: self.shortest,
+            keep_going: self.keep_going,
+            certify: self.save.evidence.is_some(),
+            encode_candidates: self.extras.encode_candidates,
+            share: !self.extras.no_sharing,
+            seed: self.seed,
+            priority: self.priority,
+            timeout: self.timeout,
+            threads: self.threads,
+            memory: self.memory,
+        }
+    }
+}

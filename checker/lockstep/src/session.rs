@@ -1,0 +1,180 @@
+//! From a loaded problem to its report: has the notion decided, the evidence checked, the cache updated and the files written.
+
+use std::path::Path;
+use std::time::Duration;
+
+use lockstep_evidence::{write_testbench, write_vcd};
+use lockstep_notions::{self as notions, Verdict};
+use lockstep_strategy::{self as strategy, Inquiry, Outcome, Plan, Row};
+use lockstep_task::{ModelChecker, Monitor};
+
+use crate::cache::Review;
+use crate::error::Error;
+use crate::evidence;
+use crate::limits::Stop;
+use crate::prepare::Prepared;
+use crate::report::Report;
+use crate::report::build::{RunFacts, build};
+use crate::request::{Request, Save};
+use crate::results::Results;
+use crate::supervise::Supervisor;
+use crate::words::Notion;
+
+/// Each option that might make a failing check pass is tried for this long, and for as long as the check has taken.
+const HINT_TIME: Duration = Duration::from_millis(500);
+
+pub(crate) struct Session<'a> {
+    request: &'a Request,
+    supervisor: &'a Supervisor,
+    prepared: &'a Prepared,
+}
+
+impl<'a> Session<'a> {
+    pub fn new(request: &'a Request, supervisor: &'a Supervisor, prepared: &'a Prepared) -> Session<'a> {
+        Session { request, supervisor, prepared }
+    }
+
+    fn error(&self, error: strategy::Error) -> Error {
+        match error {
+            strategy::Error::Internal(why) => Error::Internal(why),
+            strategy::Error::Usage(why) => Error::Usage(why),
+            strategy::Error::Farm(why) => Error::Cluster(why),
+            strategy::Error::Disagreement { about, cases } => {
+                evidence::disagreement(&about, &cases, self.request.save.evidence.as_deref())
+            }
+        }
+    }
+
+    fn with_inquiry<T>(&self, farm: &dyn ModelChecker, work: impl FnOnce(&Inquiry) -> T) -> T {
+        let Prepared { cuts, cache, settings, .. } = self.prepared;
+        let stop = || self.supervisor.limits.reached().is_some();
+        let inquiry = Inquiry::new(farm, cuts.as_ref(), settings.clone(), &stop);
+        work(&if cache.is_some() { inquiry.with_labels() } else { inquiry })
+    }
+
+    /// Chooses the check's first job.
+    pub fn plan(&self, farm: &dyn ModelChecker) -> Result<Plan, Error> {
+        let problem = self.prepared.problem.clone();
+        if self.request.notion.single().is_none() {
+            return Ok(Plan::with(problem, None));
+        }
+        let plan = self.supervisor.abandonable(|| self.with_inquiry(farm, |inquiry| inquiry.plan(problem)))?;
+        plan.map_err(|error| self.error(error))
+    }
+
+    /// Decides the request, through the cache if there is one. `planned` is shown each plan before its first job.
+    pub fn decide(&self, farm: &dyn ModelChecker, planned: &dyn Fn(&Plan)) -> Result<Results, Error> {
+        let attempt = |farm: &dyn ModelChecker| self.follow(farm, self.plan(farm).inspect(planned)?);
+        let Some(cache) = &self.prepared.cache else { return attempt(farm) };
+        let farm = &cache.in_front_of(farm);
+        // The cache asks for a second attempt at most, since it reuses no stored proof in that one.
+        loop {
+            if let Review::Stands(results) = cache.review(attempt(farm))? {
+                return Ok(*results);
+            }
+        }
+    }
+
+    /// Follows a plan to its results, and checks their evidence if that is asked for.
+    pub fn follow(&self, farm: &dyn ModelChecker, plan: Plan) -> Result<Results, Error> {
+        self.with_inquiry(farm, |inquiry| {
+            let found = self.supervisor.abandonable(|| self.search(inquiry, plan))?;
+            let (mut outcome, survey) = found.map_err(|error| self.error(error))?;
+            let limits = &self.supervisor.limits;
+            let cut_short = limits.reached().map(Stop::reason).or(inquiry.ended());
+            if let Some(reason) = cut_short.filter(|_| !outcome.case.all_hold()) {
+                outcome.reason = reason.into();
+            }
+            let mut warnings = [outcome.case.problem.warnings.clone(), inquiry.warnings()].concat();
+            let shortest = self.prepared.settings.shortest.then_some(outcome.is_shortest);
+            if shortest == Some(false) && outcome.case.verdict() == Verdict::Fails {
+                warnings.push(format!("there may be a shorter trace: {}", self.why_not_shortest(&outcome, cut_short)));
+            }
+            let hint_time = HINT_TIME + limits.elapsed();
+            let mut results = Results { outcome, survey, shortest, hint: None, warnings, is_checked: false };
+            if let Some(folder) = &self.request.save.evidence {
+                self.supervisor.reporter.announce("checking the evidence");
+                evidence::check_and_save(&mut results, folder, limits)?;
+            }
+            let wants_hint = self.request.extras.wants_hint && cut_short.is_none();
+            match wants_hint.then(|| inquiry.advise(&results.outcome, hint_time)) {
+                // A farm that fails while it looks for a hint is no reason to lose the verdict.
+                Some(Err(strategy::Error::Farm(_) | strategy::Error::Usage(_))) | None => {}
+                Some(hint) => results.hint = hint.map_err(|error| self.error(error))?,
+            }
+            Ok(results)
+        })
+    }
+
+    fn search(&self, inquiry: &Inquiry, plan: Plan) -> Result<(Outcome, Vec<Row>), strategy::Error> {
+        Ok(match self.request.notion {
+            Notion::AnyDelay => (inquiry.find_delay(&plan.problem)?, Vec::new()),
+            Notion::All => {
+                let rows = inquiry.survey(&plan.problem)?;
+                let safe = rows.iter().find(|row| row.notion == notions::Notion::Safe);
+                (safe.expect("`safe` suits any options").outcome.clone(), rows)
+            }
+            _ => (inquiry.audit(inquiry.decide(plan)?)?, Vec::new()),
+        })
+    }
+
+    fn why_not_shortest(&self, outcome: &Outcome, cut_short: Option<&str>) -> String {
+        let (problem, asked) = (&outcome.case.problem, self.request.notion);
+        if problem.options.notion.is_about_all_states() || asked == Notion::AnyDelay {
+            format!("--notion {asked} has no earliest cycle")
+        } else if cut_short.is_none() && problem.guesses_start() && outcome.case.refutation.is_some() {
+            "earlier ones were found only against guesses of the spec's state".into()
+        } else {
+            outcome.reason.clone()
+        }
+    }
+
+    /// Writes the files that are asked for, and makes the report.
+    pub fn finish(&self, results: Results) -> Result<Report, Error> {
+        let (Supervisor { limits, reporter, .. }, cache) = (self.supervisor, self.prepared.cache.as_ref());
+        self.save_files(&results)?;
+        let facts = RunFacts {
+            asked: self.request.notion,
+            keeps_going: self.prepared.settings.keep_going,
+            excerpt: self.request.extras.excerpt.as_ref(),
+            stop: limits.reached(),
+            usage: cache.map(|cache| cache.usage()),
+            engine_times: reporter.engine_times(),
+        };
+        let mut report = build(&results, facts);
+        if let Some(cache) = cache {
+            cache.keep_report(&report);
+            report.warnings.extend(cache.write_warning());
+        }
+        report.warnings[results.problem().warnings.len()..].iter().for_each(|warning| reporter.warn(warning));
+        report.seconds = crate::report::seconds(limits.elapsed());
+        Ok(report)
+    }
+
+    fn save_files(&self, results: &Results) -> Result<(), Error> {
+        let save = |path: &Path, what: &str, bytes: Option<Vec<u8>>| match bytes {
+            Some(bytes) => {
+                std::fs::write(path, bytes).map_err(|error| Error::Usage(format!("{}: {error}", path.display())))
+            }
+            None => {
+                if path.is_file() {
+                    self.supervisor
+                        .reporter
+                        .warn(&format!("there is no {what}, so {} is left as it was", path.display()));
+                }
+                Ok(())
+            }
+        };
+        let case = &results.outcome.case;
+        let failure = case.first_failure();
+        let violation = || case.audit.as_ref().and_then(|audit| Some((&*audit.stage, audit.replays.first()?)));
+        let run = failure.map(|(_, _, replay)| (results.problem(), replay)).or_else(violation);
+        let Save { vcd, witness, testbench, sequence, .. } = &self.request.save;
+        let bench = || failure.map(|(_, cycle, replay)| write_testbench(results.problem(), replay, cycle));
+        testbench.iter().try_for_each(|path| save(path, "trace", bench()))?;
+        vcd.iter().try_for_each(|path| save(path, "trace", run.map(|(problem, replay)| write_vcd(problem, replay))))?;
+        witness.iter().try_for_each(|path| save(path, "trace", run.map(|(_, replay)| replay.witness())))?;
+        let text = || results.aligning_sequence().map(|sequence| format!("{sequence}\n").into_bytes());
+        sequence.iter().try_for_each(|path| save(path, "aligning sequence", text()))
+    }
+}

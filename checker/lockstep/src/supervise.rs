@@ -1,0 +1,150 @@
+//! Runs a check on a thread of its own, while the caller's thread hands its events to the observer.
+//!
+//! Building a large model cannot be interrupted. If such a step outlasts a limit by the grace period, the caller stops
+//! waiting for it. The abandoned thread ends once the step does, and writes nothing more.
+
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, Instant};
+
+use crossbeam_channel::select;
+
+use crate::error::Error;
+use crate::events::{Event, Reporter};
+use crate::limits::{Limits, POLL, Stop};
+
+/// How long work in this process may go on after a limit.
+pub const LOCAL_GRACE: Duration = Duration::from_secs(2);
+/// The same where jobs on a cluster have to be ended too.
+pub const CLUSTER_GRACE: Duration = Duration::from_secs(30);
+
+/// The size of a main thread's stack on Linux. A new thread would get a quarter of it.
+const STACK_BYTES: usize = 8 << 20;
+
+enum Phase {
+    /// The check may be writing files, so the caller waits for it.
+    Essential,
+    /// The check is searching. The instant is that at which a limit was first seen to be reached.
+    Abandonable(Option<Instant>),
+    Abandoned,
+}
+
+/// What the thread of a check has of its caller.
+pub(crate) struct Supervisor {
+    pub limits: Arc<Limits>,
+    pub reporter: Arc<Reporter>,
+    phase: Mutex<Phase>,
+}
+
+impl Supervisor {
+    fn phase(&self) -> MutexGuard<'_, Phase> {
+        self.phase.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Runs a step that the caller may stop waiting for. If it has, the error only serves to end the thread.
+    pub fn abandonable<T>(&self, step: impl FnOnce() -> T) -> Result<T, Abandoned> {
+        *self.phase() = Phase::Abandonable(None);
+        let result = step();
+        match std::mem::replace(&mut *self.phase(), Phase::Essential) {
+            Phase::Abandoned => Err(Abandoned),
+            _ => Ok(result),
+        }
+    }
+
+    /// Abandons the check if its step has outlasted a limit by `grace`, and returns that limit.
+    fn abandon_if_late(&self, grace: Duration) -> Option<Stop> {
+        let (stop, mut phase) = (self.limits.reached()?, self.phase());
+        let Phase::Abandonable(since) = &mut *phase else { return None };
+        (since.get_or_insert_with(Instant::now).elapsed() >= grace).then(|| {
+            *phase = Phase::Abandoned;
+            stop
+        })
+    }
+}
+
+pub(crate) struct Abandoned;
+
+impl From<Abandoned> for Error {
+    /// Nobody receives it. It is not `Internal`, since the cache takes that for a sign of a false proof.
+    fn from(Abandoned: Abandoned) -> Error {
+        Error::Usage("the check was abandoned".into())
+    }
+}
+
+pub(crate) struct Supervision<'a> {
+    pub limits: Arc<Limits>,
+    pub grace: Duration,
+    pub progress_interval: Duration,
+    pub observer: &'a mut dyn FnMut(Event),
+}
+
+impl Supervision<'_> {
+    /// Returns what `work` does, or what `abandoned` makes of the limit that it has outlasted.
+    pub fn run<T: Send + 'static>(
+        self,
+        work: impl FnOnce(&Supervisor) -> Result<T, Error> + Send + 'static,
+        abandoned: impl FnOnce(Stop, Duration) -> T,
+    ) -> Result<T, Error> {
+        let ((event_sender, events), (result_sender, result)) =
+            (crossbeam_channel::unbounded(), crossbeam_channel::bounded(1));
+        let reporter = Arc::new(Reporter::new(event_sender, self.limits.clone(), self.progress_interval));
+        let supervisor = Arc::new(Supervisor { limits: self.limits, reporter, phase: Mutex::new(Phase::Essential) });
+        let shared = supervisor.clone();
+        let thread = std::thread::Builder::new().name("check".into()).stack_size(STACK_BYTES);
+        thread
+            .spawn(move || result_sender.send(work(&shared)).ok())
+            .map_err(|error| Error::Usage(format!("cannot start a thread: {error}")))?;
+        loop {
+            select! {
+                recv(events) -> event => event.into_iter().for_each(&mut *self.observer),
+                recv(result) -> result => {
+                    events.try_iter().for_each(self.observer);
+                    return result.unwrap_or_else(|_| Err(Error::Internal("Lockstep crashed".into())));
+                }
+                default(POLL) => {}
+            }
+            if let Some(stop) = supervisor.abandon_if_late(self.grace) {
+                return Ok(abandoned(stop, supervisor.limits.elapsed()));
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Cancel;
+
+    fn supervise<T: Send + 'static>(
+        work: impl FnOnce(&Supervisor) -> Result<T, Error> + Send + 'static,
+        abandoned: T,
+    ) -> Result<T, Error> {
+        let limits = Limits::start(Some(Duration::ZERO), None, &Cancel::new())?;
+        let supervision =
+            Supervision { limits, grace: Duration::ZERO, progress_interval: Duration::MAX, observer: &mut |_| {} };
+        supervision.run(work, |_, _| abandoned)
+    }
+
+    #[test]
+    fn a_step_that_outlasts_a_limit_is_abandoned_and_its_thread_goes_no_further() {
+        let ((release, is_released), (went_on, has_gone_on)) =
+            (crossbeam_channel::bounded::<()>(0), crossbeam_channel::bounded(1));
+        let work = move |supervisor: &Supervisor| {
+            supervisor.abandonable(|| is_released.recv().ok())?;
+            went_on.send(()).ok();
+            Ok("finished")
+        };
+        assert_eq!(supervise(work, "abandoned"), Ok("abandoned"));
+        drop(release);
+        assert!(has_gone_on.recv().is_err());
+    }
+
+    #[test]
+    fn other_work_is_waited_for_and_a_panic_is_an_error() {
+        let slow = |_: &Supervisor| {
+            std::thread::sleep(5 * POLL);
+            Ok("finished")
+        };
+        assert_eq!(supervise(slow, "abandoned"), Ok("finished"));
+        assert!(matches!(supervise(|_| panic!("on purpose"), ()), Err(Error::Internal(_))));
+    }
+}

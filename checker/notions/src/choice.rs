@@ -1,0 +1,113 @@
+//! The proof that the choice of the spec's start state excuses nothing.
+//!
+//! Under `safe` a proof picks a start state of the spec for each of the impl. A state that leaves an output X would
+//! explain any impl. A flop that starts like a free flop of the impl, one to one, takes each of its values in some run,
+//! so that is no choice. For all others there is a second obligation: whenever a
+//! compared output is X, it would be X however those flops had started. A *twin* of the spec, in which they start free,
+//! runs beside the impl to show that.
+
+use std::sync::Arc;
+
+use lockstep_hdl::Rules;
+use lockstep_netlist::{Aig, Lit, Netlist, Port, Safety};
+use rustc_hash::FxHashSet;
+
+use crate::{Design, Encoding, Error, Guess, Link, Output, Problem, Reading, Side, Tie};
+
+impl Problem {
+    /// The spec's flops with no value that bear, in any number of cycles, on whether one of these outputs is X.
+    pub(crate) fn steering_flops(&self, outputs: &[&Output]) -> Vec<usize> {
+        let spec = &self.designs[0];
+        let is_trusted = self.options.trust_start || self.reading.rules == Rules::Format4;
+        if spec.unknowns.is_none() || !self.chooses_start() || is_trusted {
+            return Vec::new();
+        }
+        let (aig, inits) = (&spec.netlist.aig, self.inits(Side::Spec));
+        let cone = aig.cone(outputs.iter().map(|output| output.unknown));
+        (0..spec.flops).filter(|&flop| inits[flop].is_none() && cone[aig.latches()[flop].node]).collect()
+    }
+
+    /// For each flop of the spec, the flop of the impl that it starts like, if that is no choice.
+    fn unchosen(&self, guess: &Guess, steering: &[usize]) -> Vec<Option<Tie>> {
+        let mut linked = vec![None; self.designs[0].netlist.flops.len()];
+        guess.links.iter().for_each(|link| linked[link.flop] = self.as_tie(link).filter(|_| link.lag == 0));
+        let (mut ties, theirs, mut taken) = (vec![None; linked.len()], self.inits(Side::Impl), FxHashSet::default());
+        for tie in self.tied_flops().into_iter().chain(steering.iter().filter_map(|&flop| linked[flop])) {
+            if ties[tie.spec].is_none() && theirs[tie.implementation].is_none() && taken.insert(tie.implementation) {
+                ties[tie.spec] = Some(tie);
+            }
+        }
+        ties
+    }
+
+    /// What must hold beside the encoding's own problem for the outputs that `holds` marks, if anything is chosen.
+    pub fn choice_obligation(&self, encoding: &Encoding, holds: &[bool]) -> Result<Option<Safety>, Error> {
+        let may_be_x = |(output, holds): &(&Output, &bool)| **holds && output.unknown != Lit::FALSE;
+        let outputs: Vec<&Output> = self.outputs.iter().zip(holds).filter(may_be_x).map(|(output, _)| output).collect();
+        let steering = self.steering_flops(&outputs);
+        if steering.is_empty() {
+            return Ok(None);
+        }
+        let link = |tie: &Tie| {
+            let signal = self.designs[1].netlist.flops[tie.implementation].lit ^ tie.inverted;
+            Link { flop: tie.spec, signal: signal.code(), lag: 0 }
+        };
+        let guess = match encoding {
+            Encoding::Folded(guess) => guess.clone(),
+            _ => Guess { links: self.options.ties.iter().flatten().map(link).collect(), ..Guess::default() },
+        };
+        guess.check(self)?;
+        let ties = self.unchosen(&guess, &steering);
+        if steering.iter().all(|&flop| ties[flop].is_some()) {
+            return Ok(None);
+        }
+        let (twinned, guess) = self.twinned(&ties, &guess, &outputs)?;
+        let folded = matches!(encoding, Encoding::Folded(_));
+        Ok(Some(if folded { twinned.fold(&guess, 0).0 } else { twinned.safety }))
+    }
+
+    /// The problem whose impl has the twin too, and the same guess on that. An output fails where only the spec is X.
+    fn twinned(&self, ties: &[Option<Tie>], guess: &Guess, outputs: &[&Output]) -> Result<(Problem, Guess), Error> {
+        let (spec, implementation) = (&self.designs[0], &self.designs[1]);
+        let inits = [self.inits(Side::Impl), self.inits(Side::Spec), vec![Some(false)]].concat();
+        let mut aig = Aig::new(self.inputs.len(), inits);
+        let inputs: Vec<Lit> = aig.inputs().map(|node| node.lit()).collect();
+        let latches: Vec<Lit> = aig.latches().iter().map(|latch| latch.node.lit()).collect();
+        let (theirs, rest) = latches.split_at(implementation.netlist.flops.len());
+        let (twins, has_started) = (&rest[..ties.len()], rest[ties.len()]);
+
+        let mut cycle = implementation.cycle(&mut aig.graph, theirs, &inputs);
+        guess.extend(&mut aig.graph, &mut cycle);
+        let start = |(&own, tie): (&Lit, &Option<Tie>)| {
+            tie.map_or(own, |tie| aig.graph.mux(has_started, own, theirs[tie.implementation] ^ tie.inverted))
+        };
+        let state: Vec<Lit> = twins.iter().zip(ties).map(start).collect();
+        let twin = spec.cycle(&mut aig.graph, &state, &inputs);
+        let next =
+            [implementation.netlist.aig.next_signals(&cycle), spec.netlist.aig.next_signals(&twin), vec![Lit::TRUE]];
+        latches.iter().zip(next.concat()).for_each(|(latch, next)| aig.set_next(latch.node(), next));
+
+        let ports = |lits: Vec<Lit>| {
+            lits.into_iter().map(|lit| Port { name: String::new(), named_in_file: false, lit }).collect()
+        };
+        let constraints = implementation.netlist.constraints.iter().map(|port| cycle.image(port.lit)).collect();
+        let netlist = Netlist {
+            inputs: ports(inputs),
+            flops: ports(latches),
+            constraints: ports(constraints),
+            ..Netlist::of(aig)
+        };
+        let mut both = Design::new(implementation.source.clone(), netlist, None);
+        both.fixed = 0..both.flops;
+        let output = |output: &&Output| Output {
+            signals: vec![Lit::TRUE, twin.image(output.unknown)],
+            unknown: !output.unknown,
+            ..Output::clone(output)
+        };
+        let reading = Reading { namesakes: Some(self.namesakes()), ..Reading::clone(&self.reading) };
+        let (designs, outputs) = (vec![spec.clone(), Arc::new(both)], outputs.iter().map(output).collect());
+        let problem = Problem::assemble(designs, self.free_inputs(), outputs, Arc::new(reading), self.options.clone())?;
+        let moved = |link: &Link| Link { signal: cycle.image(Lit::from_code(link.signal)).code(), ..*link };
+        Ok((problem, Guess { links: guess.links.iter().map(moved).collect(), ..Guess::default() }))
+    }
+}

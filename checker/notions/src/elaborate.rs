@@ -1,0 +1,59 @@
+//! Has Yosys elaborate the designs that are not structural, both at once.
+
+use lockstep_hdl::names::suggestion;
+use lockstep_hdl::{Answer, Elaborator, Handover, YosysRun};
+use lockstep_netlist::Diagnostic;
+
+use crate::problem::mismatch;
+use crate::{Error, Options, Side};
+
+/// Why Yosys cannot be run, after the place that needs it.
+pub(crate) fn unavailable(cause: &Diagnostic, why: &str) -> Error {
+    Error::Mismatch(format!("{cause}\n{why}"))
+}
+
+/// A design that is compared with itself is elaborated once. Each handover comes with the cause for it.
+pub(crate) fn run(
+    elaborator: &dyn Elaborator,
+    handovers: [Option<&(Handover, Diagnostic)>; 2],
+) -> Result<[Option<Answer>; 2], Error> {
+    let [spec, implementation] = handovers.map(|own| own.map(|(handover, _)| handover.job()));
+    let run = |job: &Option<YosysRun>| job.as_ref().map(|job| elaborator.run(job)).transpose();
+    let answers = match spec == implementation {
+        true => std::iter::repeat_n(run(&spec), 2).collect(),
+        false => std::thread::scope(|scope| {
+            let other = scope.spawn(|| run(&implementation));
+            vec![run(&spec), other.join().expect("running Yosys does not panic")]
+        }),
+    };
+    let mut each = answers.into_iter().zip(handovers).map(|(answer, handover)| {
+        answer.or_else(|why| {
+            handover.map_or(Ok(None), |(_, cause)| Err(Error::File(Diagnostic::about(cause.path(), &why))))
+        })
+    });
+    let mut next = || each.next().unwrap_or(Ok(None));
+    Ok([next()?, next()?])
+}
+
+/// `known` has the parameters of each top, where the design has been read from its text.
+pub(crate) fn check_parameters(options: &Options, known: [Option<Vec<String>>; 2]) -> Result<(), Error> {
+    let (spec, implementation) = (&[Side::Spec][..], &[Side::Impl][..]);
+    for (flag, whose, given, sides) in [
+        ("-G", "neither top module has a", &options.parameters, &[Side::Spec, Side::Impl][..]),
+        ("--spec-param", "the spec's top module has no", &options.spec_parameters, spec),
+        ("--impl-param", "the impl's top module has no", &options.impl_parameters, implementation),
+    ] {
+        let Some(lists) = sides.iter().map(|&side| known[side as usize].as_ref()).collect::<Option<Vec<_>>>() else {
+            continue;
+        };
+        let names = || lists.iter().copied().flatten().map(String::as_str);
+        let mut asked = given.iter().map(|own| own.split('=').next().unwrap_or_default());
+        if let Some(name) = asked.find(|&name| !names().any(|own| own == name)) {
+            return mismatch(format!(
+                "{flag}: {whose} parameter `{name}` that can be set{}",
+                suggestion(name, names())
+            ));
+        }
+    }
+    Ok(())
+}

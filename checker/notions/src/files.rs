@@ -1,0 +1,89 @@
+//! The files of a check beside the two that it names. Evidence stores their roles, so those are a format.
+
+use std::path::Path;
+
+use lockstep_hdl::{Finder, Listing, Rules, Texts};
+use lockstep_netlist::Source;
+use serde::{Deserialize, Serialize};
+
+use crate::problem::mismatch;
+use crate::{Error, Options, Side};
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields, rename_all = "lowercase")]
+pub enum Role {
+    Library,
+    /// More modules of a Verilog design.
+    Part(Side),
+    /// With the name by which it is included.
+    Included(Side, String),
+    /// It is only kept: a nested file list, the data of a `$readmemh`, or in the old formats what Yosys has read.
+    Original(Side),
+    /// Modules that count only where no other file defines them, from `-v` and `-y`.
+    Shelved(Side),
+    /// The word-level design that Yosys has made of the others.
+    Elaborated(Side),
+}
+
+#[derive(Clone, Debug)]
+pub struct Attachment {
+    pub role: Role,
+    pub source: Source,
+}
+
+/// All that belongs to one design.
+#[derive(Clone, Copy)]
+pub(crate) struct Files<'a> {
+    pub side: Side,
+    pub main: &'a Source,
+    pub attachments: &'a [Attachment],
+}
+
+impl Finder for Files<'_> {
+    fn header(&mut self, name: &str, _: &Path) -> Result<Option<Source>, String> {
+        Ok(self.having(Role::Included(self.side, name.into())).next().cloned())
+    }
+}
+
+impl<'a> Files<'a> {
+    pub fn having(self, role: Role) -> impl Iterator<Item = &'a Source> {
+        self.attachments.iter().filter(move |own| own.role == role).map(|own| &own.source)
+    }
+
+    /// The Verilog that it is read from, headers too.
+    pub fn verilog(self) -> impl Iterator<Item = &'a Source> {
+        let is_own = move |own: &&Attachment| matches!(own.role, Role::Part(side) | Role::Included(side, _) | Role::Shelved(side) if side == self.side);
+        [self.main].into_iter().chain(self.attachments.iter().filter(is_own).map(|own| &own.source))
+    }
+
+    /// `None` if it is not Verilog.
+    pub fn texts(mut self, options: &'a Options, rules: Rules) -> Result<Option<Texts<'a>>, Error> {
+        let listing = Listing {
+            main: self.main,
+            parts: self.having(Role::Part(self.side)).collect(),
+            shelved: self.having(Role::Shelved(self.side)).collect(),
+            defines: options.defines_of(self.side),
+        };
+        match (self.main.is_verilog() || self.main.is_file_list(), listing.parts.len() + listing.shelved.len()) {
+            (true, _) => Ok(Some(Texts::verilog(&listing, rules, &mut self)?)),
+            (false, 0) => Ok(None),
+            (false, _) => {
+                mismatch(format!("{} is not Verilog, so it cannot have further files", self.main.path.display()))
+            }
+        }
+    }
+
+    /// A hash of the files and options that decide what Yosys makes of it.
+    pub fn digest(self, options: &Options) -> String {
+        let mut hasher = blake3::Hasher::new();
+        let mut add = |bytes: &[u8]| {
+            hasher.update(blake3::hash(bytes).as_bytes());
+        };
+        self.verilog().chain(self.having(Role::Original(self.side))).for_each(|source| add(&source.bytes));
+        let parameters = Vec::from_iter(options.parameters_of(self.side).into_iter().flat_map(<[&str; 2]>::from));
+        let (top, boxes) =
+            (Vec::from_iter(options.top_of(self.side)), options.blackboxes.iter().map(String::as_str).collect());
+        [options.defines_of(self.side), parameters, top, boxes].iter().for_each(|list| add(list.join("\n").as_bytes()));
+        hasher.finalize().to_string()
+    }
+}

@@ -1,0 +1,101 @@
+//! How the inputs, outputs and flops of two designs belong together, by their positions.
+
+use std::iter::repeat_n;
+
+use lockstep_hdl::{BlackBox, Timing};
+use lockstep_netlist::{Lit, Netlist, Port};
+
+use crate::boxes::BoxPairing;
+use crate::pairing::Pairing;
+use crate::problem::mismatch;
+use crate::{Design, Error, Input, InputKind, Output, Tie};
+
+/// Where two signals are compared.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Junction {
+    Port,
+    Bad,
+    /// An input of a black box.
+    Box,
+    /// An input of a memory that is too large to be made of flops.
+    Memory,
+}
+
+#[derive(Clone)]
+pub(crate) struct Interface {
+    /// Of each input of each design.
+    pub kinds: [Vec<InputKind>; 2],
+    /// For each input of the impl, its partner's position in the spec.
+    pub partners: Vec<Option<usize>>,
+    /// The positions in each design: ports, bad states and then pins, each in the spec's order.
+    pub compared: Vec<(Junction, [usize; 2])>,
+    /// Flops that have each other's names. `None` where only equal names count.
+    pub namesakes: Option<Vec<Tie>>,
+}
+
+impl Interface {
+    /// `counts` says how many inputs and outputs of each design are ports. The pins of its boxes follow those.
+    pub fn between(
+        designs: &[Design; 2],
+        ports: &Pairing,
+        boxes: &BoxPairing,
+        counts: [[usize; 2]; 2],
+        timings: &[Timing; 2],
+    ) -> Result<Interface, Error> {
+        for (side, design) in designs.iter().enumerate().filter(|&(side, _)| !boxes.strays[side].is_empty()) {
+            let Netlist { aig, inputs, outputs, .. } = &design.netlist;
+            let observed = aig.cone(outputs.iter().map(|port| port.lit));
+            for (pin, why) in &boxes.strays[side] {
+                let Port { name, lit, .. } = &inputs[counts[side][0] + pin];
+                if observed[lit.node()] {
+                    return mismatch(format!("in {}, `{name}` is {why}", design.source.path.display()));
+                }
+            }
+        }
+        let boxes_of = |side: usize| designs[side].model.iter().flat_map(|model| &model.boxes);
+        let kinds = [0, 1].map(|side| {
+            let toggles = |input: usize| matches!(&timings[side], Timing::Steps(toggled) if toggled.contains(&input));
+            let ports =
+                (0..counts[side][0]).map(|input| if toggles(input) { InputKind::Toggling } else { InputKind::Port });
+            let kind = |own: &BlackBox| if own.is_memory { InputKind::FromMemory } else { InputKind::FromBox };
+            let pins = boxes_of(side).flat_map(|own| repeat_n(kind(own), own.outputs.len()));
+            Vec::from_iter(ports.chain(pins).chain(repeat_n(InputKind::Unknown, designs[side].unknown_inputs)))
+        });
+        let from_boxes = boxes.outputs.iter().map(|partner| partner.map(|pin| counts[0][0] + pin));
+        let mut partners = Vec::from_iter(ports.inputs.iter().copied().chain(from_boxes));
+        partners.resize(kinds[1].len(), None);
+        let junction = |own: &BlackBox| if own.is_memory { Junction::Memory } else { Junction::Box };
+        let junctions = Vec::from_iter(boxes_of(0).flat_map(|own| repeat_n(junction(own), own.inputs.len())));
+        let pins =
+            boxes.inputs.iter().map(|pair| (junctions[pair[0]], [0, 1].map(|side| counts[side][1] + pair[side])));
+        let outputs = ports.outputs.iter().map(|&pair| (Junction::Port, pair));
+        let compared = outputs.chain(ports.bads.iter().map(|&pair| (Junction::Bad, pair))).chain(pins).collect();
+        Ok(Interface { kinds, partners, compared, namesakes: None })
+    }
+
+    /// The spec's inputs and then those that only the impl has. Points the impl's at them.
+    pub fn share_inputs(&self, [spec, implementation]: &mut [Design; 2]) -> Vec<Input> {
+        let ours = spec.netlist.inputs.iter().zip(&self.kinds[0]);
+        let mut inputs: Vec<Input> = ours.map(|(port, &kind)| Input::new(&port.name, kind)).collect();
+        for (position, shared) in implementation.inputs.iter_mut().enumerate() {
+            *shared = self.partners[position].unwrap_or_else(|| {
+                inputs.push(Input::new(&implementation.netlist.inputs[position].name, self.kinds[1][position]));
+                inputs.len() - 1
+            });
+        }
+        inputs
+    }
+
+    pub fn outputs(&self, designs: &[Design; 2]) -> Vec<Output> {
+        let output = |&(junction, ports): &(Junction, [usize; 2])| {
+            let [ours, theirs] = [0, 1].map(|side| match junction {
+                Junction::Bad => &designs[side].netlist.bads[ports[side]],
+                _ => &designs[side].netlist.outputs[ports[side]],
+            });
+            let (signals, unknown): (Vec<Lit>, _) = (vec![ours.lit, theirs.lit], designs[0].is_unknown(ours.lit));
+            let (is_at_box, is_at_memory) = (junction >= Junction::Box, junction == Junction::Memory);
+            Output { name: ours.name.clone(), unknown, signals, ports, is_at_box, is_at_memory }
+        };
+        self.compared.iter().map(output).collect()
+    }
+}

@@ -1,0 +1,164 @@
+//! From two netlists to the designs, inputs and outputs of a problem.
+
+use std::sync::Arc;
+
+use lockstep_hdl::{Elaborator, Library, Rules, Texts};
+use lockstep_netlist::{Lit, Netlist, Port, Source};
+
+use crate::problem::mismatch;
+use crate::read::{Read, plain, read};
+use crate::saved::Saved;
+use crate::{
+    Attachment, Design, Error, Input, InputKind, Notion, Options, Output, Rename, Side, Tie, latency, namesakes,
+    timing, twins,
+};
+
+const OLD_RULES: &str = "the spec has unknown values, and this result is from a release that took high impedance for \
+    one of them and did not prove that the spec's start state hides nothing. Check the designs again";
+
+/// How the files of a check become circuits.
+#[derive(Default)]
+pub struct Loader<'a> {
+    pub rules: Rules,
+    /// Reads what is not structural Verilog. Without one, that is an error.
+    pub elaborator: Option<&'a dyn Elaborator>,
+    /// The circuits that are to stand for the designs.
+    pub saved: Option<Saved<'a>>,
+}
+
+/// What has been settled in reading the designs, whatever is asked of them.
+#[derive(Clone, Debug, Default)]
+pub struct Reading {
+    pub attachments: Arc<Vec<Attachment>>,
+    pub rules: Rules,
+    /// Why a step is not a whole cycle, if it is not.
+    pub steps: Option<String>,
+    /// The instance and the kind of each pair of black boxes, and of memories that are treated like them.
+    pub boxes: Vec<[String; 2]>,
+    /// Why a pass under these rules says less than one would today.
+    pub caveat: Option<&'static str>,
+    /// Flops that have each other's names. `None` where only equal names count.
+    pub(crate) namesakes: Option<Vec<Tie>>,
+}
+
+pub(crate) struct Loaded {
+    pub designs: Vec<Design>,
+    pub inputs: Vec<Input>,
+    pub outputs: Vec<Output>,
+    pub reading: Reading,
+    pub warnings: Vec<String>,
+}
+
+pub(crate) fn load(
+    sources: [Source; 2],
+    attachments: Vec<Attachment>,
+    options: &Options,
+    Loader { rules, elaborator, saved }: Loader,
+) -> Result<Loaded, Error> {
+    let Read { mut designs, attachments, mut interface, boxes, steps, mut warnings } =
+        read(sources, attachments, options, rules, elaborator)?;
+    let has_hints = designs.iter().any(|design| design.model.is_some()) || !options.renames.is_empty();
+    interface.namesakes = has_hints.then(|| namesakes::pair(designs.each_ref(), &options.renames));
+    for unused in options.renames.iter().filter(|rename| !is_used(rename, &designs[0].netlist, &boxes)) {
+        warnings.push(format!("--map: `{}` matches no port, black box or flop of the spec", unused.spec));
+    }
+    let mut claims = None;
+    if let Some(Saved { circuits, analysis, stop }) = saved {
+        let (Ok([ours, theirs]), [_, reached]) = (<[Netlist; 2]>::try_from(circuits), &analysis.reached[..]) else {
+            return mismatch("a check has two saved circuits");
+        };
+        let positions = [
+            designs[0].adopt(ours, false, options.notion, stop)?,
+            designs[1].adopt(theirs, !reached.is_empty(), options.notion, stop)?,
+        ];
+        interface = interface.moved(&positions, designs.each_ref().map(|design| design.inputs.len()));
+        claims = Some((analysis, stop));
+    }
+    for (side, design) in [Side::Spec, Side::Impl].into_iter().zip(&mut designs) {
+        let path = design.source.path.display();
+        warnings.extend(
+            (!design.netlist.constraints.is_empty())
+                .then(|| format!("{path} has constraints; runs that break them are not compared")),
+        );
+        let is_changed = design.unknown_inputs > 0 || options.latency > 0;
+        design.as_read = (is_changed || design.probes_flops || !design.probes.is_empty()).then(|| design.probed());
+        let claim = claims.as_ref().map(|(analysis, stop)| (&analysis.reached[side as usize][..], *stop));
+        warnings.extend(design.settle_unknowns(side, rules, claim)?);
+        // Where all states count, so do those of the step model.
+        if options.notion.is_about_all_states() {
+            design.fixed.end = design.fixed.start;
+        }
+    }
+    let inputs = interface.share_inputs(&mut designs);
+    timing::check_clocks(designs.each_ref(), &inputs)?;
+    let mut outputs = interface.outputs(&designs);
+    let mut namesakes = interface.namesakes.take();
+    if let Some((analysis, _)) = claims {
+        let named = namesakes.unwrap_or_else(|| namesakes::by_equal_names(&designs[0].netlist, &designs[1].netlist));
+        namesakes = Some(analysis.namesakes(&designs, &named, options)?);
+    }
+    let twins = twins::pair(&designs, &inputs, &outputs, namesakes.as_deref().unwrap_or_default());
+    designs[0]
+        .unknowns
+        .as_mut()
+        .filter(|_| rules == Rules::Current)
+        .into_iter()
+        .for_each(|own| own.twins.clone_from(&twins));
+    let toggles = inputs.iter().any(|input| input.kind == InputKind::Toggling);
+    if steps.is_some() && !toggles && !options.resets.is_empty() {
+        warnings.push(
+            "--reset counts steps here, in which no clock need have an edge; --clock NAME makes one toggle".into(),
+        );
+    }
+    if options.latency > 0 {
+        let (cycles, source) = (options.latency.saturating_mul(1 + toggles as u32), &designs[0].source);
+        let can_float =
+            rules == Rules::Current && (source.is_verilog() || source.is_file_list() || source.is_yosys_json());
+        latency::delay_outputs(&mut designs[0], &mut outputs, cycles, can_float)?;
+    }
+    let caveat = (rules == Rules::Format4 && designs[0].unknowns.is_some()).then_some(OLD_RULES);
+    warnings.extend(caveat.map(String::from));
+    let reading = Reading { attachments: Arc::new(attachments), rules, steps, boxes, caveat, namesakes };
+    Ok(Loaded { designs: designs.into(), inputs, outputs, reading, warnings })
+}
+
+fn is_used(rename: &Rename, spec: &Netlist, boxes: &[[String; 2]]) -> bool {
+    let ports = [&spec.inputs, &spec.outputs, &spec.flops].into_iter().flatten().map(|port| &port.name);
+    ports.chain(boxes.iter().map(|[name, _]| name)).any(|name| rename.apply(name).is_some())
+}
+
+/// As in AIGER 1.9, the outputs count as bad states only where there are no others.
+pub(crate) fn load_model(source: Source, Loader { rules, saved, .. }: Loader) -> Result<Loaded, Error> {
+    if source.is_verilog() || source.is_file_list() || source.is_yosys_json() {
+        return mismatch(format!(
+            "{}: properties are proved on AIGER, BTOR2, BENCH or BLIF, not on Verilog or Yosys JSON",
+            source.path.display()
+        ));
+    }
+    let netlist = plain(&source, None, &Library::parse(&Texts::plain(&[], rules)?)?)?;
+    let warnings = netlist.warnings.iter().map(ToString::to_string).collect();
+    let mut design = Design::new(source, netlist, None);
+    if let Some(Saved { circuits, stop, .. }) = saved {
+        let Ok([circuit]) = <[Netlist; 1]>::try_from(circuits) else {
+            return mismatch("a model has one saved circuit");
+        };
+        design.adopt(circuit, true, Notion::Reset, stop)?;
+    }
+    let netlist = &design.netlist;
+    let bads = if netlist.bads.is_empty() { &netlist.outputs } else { &netlist.bads };
+    let output = |(position, port): (usize, &Port)| Output {
+        name: port.name.clone(),
+        signals: vec![port.lit],
+        ports: [position; 2],
+        unknown: Lit::FALSE,
+        is_at_box: false,
+        is_at_memory: false,
+    };
+    Ok(Loaded {
+        inputs: netlist.inputs.iter().map(|port| Input::new(&port.name, InputKind::Port)).collect(),
+        outputs: bads.iter().enumerate().map(output).collect(),
+        warnings,
+        reading: Reading { rules, ..Reading::default() },
+        designs: vec![design],
+    })
+}

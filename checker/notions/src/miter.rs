@@ -1,0 +1,209 @@
+//! The miter: both designs on shared inputs, with one bad state for each output that differs in a compared cycle.
+//!
+//! Saved evidence is checked against a miter built anew, so the circuit built here is part of the evidence format.
+
+use lockstep_hdl::Rules;
+use lockstep_netlist::{Aig, Graph, Lit, NodeMap, Safety};
+
+use crate::rails::Rails;
+use crate::{Assumption, Guess, Notion, Output, Problem, Side, Signal, Tie};
+
+/// Its inputs are the problem's and its bad states are the outputs. Its latches are those of each design in turn,
+/// one or two for a flop, and then those that count the first cycles.
+pub(crate) struct Miter {
+    pub safety: Safety,
+    /// For each output, that it is compared in this cycle.
+    pub compared: Vec<Lit>,
+    /// `since[k]` is true from cycle k on.
+    pub since: Vec<Lit>,
+    pub sites: Option<Sites>,
+}
+
+/// Where the signals of the designs are in a binary miter.
+#[derive(Clone, Debug)]
+pub struct Sites {
+    inputs: Vec<Lit>,
+    designs: Vec<NodeMap<Lit>>,
+    /// That the cycle is a compared one.
+    pub comparing: Lit,
+}
+
+impl Sites {
+    pub fn of(&self, signal: Signal) -> Lit {
+        match signal {
+            Signal::Input(position) => self.inputs[position],
+            Signal::Inside(side, lit) => self.designs[side as usize].image(lit),
+        }
+    }
+
+    /// In a circuit to which `map` takes the miter.
+    pub(crate) fn moved(mut self, map: &NodeMap<Lit>, comparing: Lit) -> Sites {
+        let all = self.designs.iter_mut().flat_map(NodeMap::as_mut_slice).chain(&mut self.inputs);
+        all.for_each(|lit| *lit = map.image(*lit));
+        Sites { comparing, ..self }
+    }
+}
+
+impl Miter {
+    /// The latches of the designs, which are the first.
+    pub fn design_latches(&self) -> usize {
+        self.safety.aig.latches().len() + 1 - self.since.len()
+    }
+}
+
+impl Problem {
+    /// Everything but `safety` and `compared` must be in place. The guess bears only on flops that can be X.
+    pub(crate) fn miter(&self, ties: &[Tie], guess: &Guess) -> Miter {
+        let counted = self.opening.max(!ties.is_empty() as u32) as usize;
+        let inits: Vec<Vec<Option<bool>>> = self.sides().map(|side| self.latch_inits(side)).collect();
+        let mut aig = Aig::new(self.inputs.len(), [inits.concat(), vec![Some(false); counted]].concat());
+        let latches: Vec<Lit> = aig.latches().iter().map(|latch| latch.node.lit()).collect();
+        aig.graph.reserve(self.designs.iter().map(|design| design.netlist.aig.size()).sum());
+        let (flops, counter) = latches.split_at(latches.len() - counted);
+        let since = [&[Lit::TRUE], counter].concat();
+        since.windows(2).for_each(|pair| aig.set_next(pair[1].node(), pair[0]));
+        let (comparing, assuming) = (since[self.opening as usize], since[self.assumed_from as usize]);
+
+        let inputs = self.wire_inputs(&mut aig, &since);
+        let mut state = flops.to_vec();
+        for tie in ties {
+            let partner = flops[inits[0].len() + tie.implementation] ^ tie.inverted;
+            state[tie.spec] = aig.graph.mux(since[1], flops[tie.spec], partner);
+        }
+        let holders = self.designs[0].unknowns.iter().flat_map(|own| &own.holders);
+        for &(_, flag) in holders.filter(|_| guess.resolves) {
+            state[flag] = Lit::constant(inits[0][flag] == Some(true));
+        }
+        let mut cycles: Vec<Rails> = Vec::new();
+        let mut first = 0;
+        for (side, design) in self.sides().zip(&self.designs) {
+            let own = first..first + inits[side as usize].len();
+            let cycle = match self.options.notion.is_ternary(side) {
+                true => self.dual_cycle(&mut aig.graph, side, &state[own.clone()], &inputs),
+                false => Rails::Binary(design.cycle_beside_twins(&mut aig.graph, &state[own.clone()], &inputs)),
+            };
+            first = own.end;
+            flops[own].iter().zip(cycle.next_state(design)).for_each(|(latch, next)| aig.set_next(latch.node(), next));
+            cycles.push(cycle);
+        }
+
+        if !self.options.notion.is_ternary(Side::Spec) {
+            self.fill_unknown_flops(&mut aig, guess);
+        }
+
+        let graph = &mut aig.graph;
+        let (mut bads, mut compared) = (Vec::new(), Vec::new());
+        for output in &self.outputs {
+            let sides: Vec<[Lit; 2]> = output.signals.iter().zip(&cycles).map(|(&lit, cycle)| cycle.of(lit)).collect();
+            let [differs, is_seen] = self.judge(graph, output, sides, cycles[0].of(output.unknown));
+            bads.push(graph.and(if output.is_at_box { Lit::TRUE } else { comparing }, differs));
+            compared.push(graph.and(comparing, is_seen));
+        }
+        // A constraint that is X excludes no run.
+        let mut constraints = Vec::new();
+        for (design, cycle) in self.designs.iter().zip(&cycles) {
+            constraints.extend(design.netlist.constraints.iter().map(|port| !cycle.of(port.lit)[1]));
+        }
+        let is_wired = |assumption: &Assumption| {
+            assumption.as_pin().is_some_and(|(position, value)| self.inputs[position].pinned == Some(value))
+        };
+        for assumption in self.assumptions.iter().filter(|assumption| !is_wired(assumption)) {
+            let holds = assumption.build(graph, |signal| match signal {
+                Signal::Input(position) => inputs[position],
+                Signal::Inside(side, lit) => cycles[side as usize].of(lit)[0],
+            });
+            constraints.push(graph.or(!assuming, holds));
+        }
+        let binary = |cycle| if let Rails::Binary(map) = cycle { Some(map) } else { None };
+        let designs: Option<_> = cycles.into_iter().map(binary).collect();
+        let sites = designs.map(|designs| Sites { inputs, designs, comparing });
+        Miter { safety: Safety { aig, bads, constraints }, compared, since, sites }
+    }
+
+    /// While a flop of the spec is X, nothing that is compared depends on its value. Giving it that of its partner
+    /// makes the two equal in every cycle, which engines find far sooner than "equal unless X".
+    fn fill_unknown_flops(&self, aig: &mut Aig, guess: &Guess) {
+        let Some(unknowns) = &self.designs[0].unknowns else { return };
+        let (partners, latches) = (self.partners(guess), aig.latches().to_vec());
+        let theirs = &latches[self.designs[0].netlist.flops.len()..];
+        for (flop, flag, tie) in unknowns.holders.iter().filter_map(|&(flop, flag)| Some((flop, flag, partners[flop]?)))
+        {
+            let next =
+                aig.graph.mux(latches[flag].next, theirs[tie.implementation].next ^ tie.inverted, latches[flop].next);
+            aig.set_next(latches[flop].node, next);
+        }
+    }
+
+    /// Forced inputs are wired in, where constants can simplify the logic, and not left to constraints.
+    fn wire_inputs(&self, aig: &mut Aig, since: &[Lit]) -> Vec<Lit> {
+        let mut inputs: Vec<Lit> = aig.inputs().map(|node| node.lit()).collect();
+        for (lit, input) in inputs.iter_mut().zip(&self.inputs) {
+            let mut forces = Vec::from_iter(input.held.map(|(value, cycles)| (!since[cycles as usize], value)));
+            let mut cycle = 0;
+            for run in input.script.chunk_by(|a, b| a == b) {
+                forces.extend(run[0].map(|value| (aig.graph.and(since[cycle], !since[cycle + run.len()]), value)));
+                cycle += run.len();
+            }
+            forces.extend(input.pinned.map(|value| (since[self.assumed_from as usize], value)));
+            for (when, value) in forces {
+                *lit = aig.graph.and(!when, *lit ^ value) ^ value;
+            }
+        }
+        inputs
+    }
+
+    fn latch_inits(&self, side: Side) -> Vec<Option<bool>> {
+        let inits = self.inits(side).into_iter();
+        if self.options.notion.is_ternary(side) {
+            return inits.flat_map(|init| [true, false].map(|value| Some(init == Some(value)))).collect();
+        }
+        let chosen = (side == Side::Spec && self.chooses_start()).then_some(false);
+        let mut inits: Vec<Option<bool>> = inits.map(|init| init.or(chosen)).collect();
+        self.tied_flops().into_iter().filter(|_| side == Side::Spec).for_each(|tie| inits[tie.spec] = None);
+        inits
+    }
+}
+
+impl Problem {
+    /// Whether an `x` of the spec excuses the output.
+    pub fn excuses(&self, output: &Output) -> bool {
+        !output.is_at_box || self.reading.rules == Rules::Current
+    }
+
+    /// That the rails violate the notion, and that it looks at them. `flag` has the rails of `Output::unknown`.
+    fn judge(&self, graph: &mut Graph, output: &Output, mut sides: Vec<[Lit; 2]>, flag: [Lit; 2]) -> [Lit; 2] {
+        let (notion, [is_unknown, is_known]) = (self.options.notion, flag);
+        if self.reading.rules == Rules::Format4 && (notion.is_ternary(Side::Spec) || output.is_at_box) {
+            sides[0] = sides[0].map(|rail| graph.and(rail, is_known));
+        }
+        match sides[..] {
+            [a, b] if output.is_at_box => {
+                let agreements = [0, 1].map(|rail| graph.and(a[rail], b[rail]));
+                let is_excused = if self.excuses(output) { is_unknown } else { Lit::FALSE };
+                [!graph.any(agreements.into_iter().chain([is_excused])), !is_excused]
+            }
+            [a, b] if notion.is_ternary(Side::Spec) => judge_rails(graph, notion, a, b),
+            _ => {
+                let differs = sides.iter().fold(Lit::FALSE, |sum, side| graph.xor(sum, side[0]));
+                [graph.and(is_known, differs), is_known]
+            }
+        }
+    }
+
+    /// That a binary cycle of one design goes with this value of the output in the other.
+    pub fn admits(&self, graph: &mut Graph, output: &Output, cycle: &NodeMap<Lit>, side: Side, value: bool) -> Lit {
+        let is_equal = cycle.image(output.signals[side as usize]) ^ !value;
+        let is_unknown = if side == Side::Spec { cycle.image(output.unknown) } else { Lit::FALSE };
+        if self.excuses(output) { graph.or(is_equal, is_unknown) } else { graph.and(is_equal, !is_unknown) }
+    }
+}
+
+fn judge_rails(graph: &mut Graph, notion: Notion, a: [Lit; 2], b: [Lit; 2]) -> [Lit; 2] {
+    let known = [a, b].map(|[one, zero]| graph.or(one, zero));
+    let (faults, is_seen) = match notion {
+        Notion::Ternary => ([0, 1].map(|rail| graph.xor(a[rail], b[rail])), graph.any(known)),
+        Notion::Steady => ([0, 1].map(|rail| graph.and(a[rail], b[1 - rail])), graph.all(known)),
+        _ => ([0, 1].map(|rail| graph.and(a[rail], !b[rail])), known[0]),
+    };
+    [graph.any(faults), is_seen]
+}

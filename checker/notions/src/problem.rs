@@ -1,0 +1,351 @@
+//! What is asked: the designs as read, how their ports pair, the options, and the miter that these make.
+
+use std::sync::Arc;
+
+use lockstep_hdl::names::suggestion;
+use lockstep_netlist::{Aig, Lit, Netlist, Safety, Source, Trace};
+
+use crate::load::{Loaded, Loader, load, load_model};
+use crate::{Assumption, Attachment, Design, Error, Guess, Init, Notion, Options, Reading, Sites, Tie};
+
+/// Opening cycles cost a latch each.
+pub(crate) const MAX_OPENING: u32 = 1 << 16;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Side {
+    /// Also the one design of `prove`.
+    Spec,
+    Impl,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum InputKind {
+    Port,
+    /// A clock that is low in even steps and high in odd ones. The designs make it themselves.
+    Toggling,
+    FromBox,
+    /// What is read from a memory that is too large to be made of flops.
+    FromMemory,
+    /// An `x`, a `z` or a floating net of the impl.
+    Unknown,
+}
+
+#[derive(Clone, Debug)]
+pub struct Input {
+    pub name: String,
+    pub kind: InputKind,
+    /// Its value in the first so many cycles.
+    pub held: Option<(bool, u32)>,
+    /// Its values in the cycles of a reboot.
+    pub script: Vec<Option<bool>>,
+    /// Its value in every cycle in which assumptions hold.
+    pub pinned: Option<bool>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Output {
+    pub name: String,
+    /// The signal in each design. Two must be equal; one alone must be false.
+    pub signals: Vec<Lit>,
+    /// Its place among the outputs, or else the bad states, of each design.
+    pub ports: [usize; 2],
+    /// The spec's signal that it is X.
+    pub unknown: Lit,
+    /// It is an input of a black box, so it is compared from cycle 0 and the X of an unreset flop is a difference.
+    pub is_at_box: bool,
+    /// That box is a memory that is too large to be made of flops, so a difference here need not show at a port.
+    pub is_at_memory: bool,
+}
+
+#[derive(Debug)]
+pub struct Problem {
+    /// The miter. Every trace that is reported or stored is a run of it.
+    pub safety: Safety,
+    /// For each output, the miter's signal that it is compared.
+    pub compared: Vec<Lit>,
+    pub sites: Option<Sites>,
+    pub options: Options,
+    pub designs: Vec<Arc<Design>>,
+    pub inputs: Vec<Input>,
+    pub outputs: Vec<Output>,
+    pub assumptions: Vec<Assumption>,
+    pub reading: Arc<Reading>,
+    /// The steps in each cycle that an option counts.
+    pub period: u32,
+    /// The first cycle that is compared, and the first in which assumptions hold.
+    pub opening: u32,
+    pub assumed_from: u32,
+    pub warnings: Vec<String>,
+}
+
+pub(crate) fn mismatch<T>(why: impl Into<String>) -> Result<T, Error> {
+    Err(Error::Mismatch(why.into()))
+}
+
+impl Problem {
+    /// Two sources make an equivalence check, and one is a model whose properties are to be proved.
+    pub fn new(sources: Vec<Source>, attachments: Vec<Attachment>, options: Options) -> Result<Problem, Error> {
+        Problem::load(sources, attachments, options, Loader::default())
+    }
+
+    pub fn load(
+        mut sources: Vec<Source>,
+        attachments: Vec<Attachment>,
+        options: Options,
+        loader: Loader,
+    ) -> Result<Problem, Error> {
+        let is_plain = Options { ties: None, ..options.clone() } == Options::default() && attachments.is_empty();
+        let Loaded { designs, inputs, outputs, reading, warnings } = match (sources.pop(), sources.pop(), sources.pop())
+        {
+            (Some(implementation), Some(spec), None) => load([spec, implementation], attachments, &options, loader)?,
+            (Some(model), None, _) if is_plain => load_model(model, loader)?,
+            (Some(_), None, _) => return mismatch("a model's properties are proved as written, with no options"),
+            _ => return mismatch("a problem has one design or two"),
+        };
+        let problem = Problem::assemble(
+            designs.into_iter().map(Arc::new).collect(),
+            inputs,
+            outputs,
+            Arc::new(reading),
+            options,
+        )?;
+        Ok(Problem { warnings, ..problem })
+    }
+
+    /// The same designs and outputs under other options, which must not differ in how they are read and paired.
+    pub fn recast(&self, options: Options) -> Result<Problem, Error> {
+        let problem = Problem::assemble(
+            self.designs.clone(),
+            self.free_inputs(),
+            self.outputs.clone(),
+            self.reading.clone(),
+            options,
+        )?;
+        Ok(Problem { warnings: self.warnings.clone(), ..problem })
+    }
+
+    pub fn with_notion(&self, notion: Notion) -> Result<Problem, Error> {
+        self.recast(Options { notion, ties: None, ..self.options.clone() })
+    }
+
+    /// With the impl as the spec.
+    pub(crate) fn swapped(&self) -> Result<Problem, Error> {
+        let (mut designs, mut outputs) = (self.designs.clone(), self.outputs.clone());
+        designs.reverse();
+        outputs.iter_mut().for_each(|output| output.signals.reverse());
+        outputs.iter_mut().for_each(|output| output.ports.reverse());
+        let mut reading = Reading::clone(&self.reading);
+        reading.namesakes.iter_mut().for_each(|ties| {
+            ties.iter_mut().for_each(|tie| *tie = Tie { spec: tie.implementation, implementation: tie.spec, ..*tie });
+            ties.sort_by_key(|tie| tie.spec);
+            ties.dedup_by_key(|tie| tie.spec);
+        });
+        Problem::assemble(
+            designs,
+            self.free_inputs(),
+            outputs,
+            Arc::new(reading),
+            Options { ties: None, ..self.options.clone() },
+        )
+    }
+
+    pub(crate) fn free_inputs(&self) -> Vec<Input> {
+        self.inputs.iter().map(|input| Input::new(&input.name, input.kind)).collect()
+    }
+
+    pub(crate) fn assemble(
+        designs: Vec<Arc<Design>>,
+        mut inputs: Vec<Input>,
+        outputs: Vec<Output>,
+        reading: Arc<Reading>,
+        mut options: Options,
+    ) -> Result<Problem, Error> {
+        options.check()?;
+        if options.notion.is_about_all_states() {
+            options.init = Init::Unknown;
+        }
+        let period = 1 + inputs.iter().any(|input| input.kind == InputKind::Toggling) as u32;
+        for hold in &options.resets {
+            let position = find_input(&inputs, &hold.input).or_else(|why| mismatch(format!("--reset: {why}")))?;
+            let held = (hold.value, hold.cycles * period);
+            if inputs[position].held.replace(held).is_some_and(|earlier| earlier != held) {
+                return mismatch(format!("--reset: input `{}` is held in two ways", hold.input));
+            }
+        }
+        options.reboot.iter().try_for_each(|stimulus| stimulus.apply(&mut inputs, period))?;
+        let parse = |text: &String| {
+            Assumption::parse(text, &inputs, &designs, options.notion)
+                .or_else(|why| mismatch(format!("--assume `{text}`: {why}")))
+        };
+        let assumptions: Vec<Assumption> = options.assumptions.iter().map(parse).collect::<Result<_, _>>()?;
+        for (position, value) in assumptions.iter().filter_map(Assumption::as_pin) {
+            inputs[position].pinned.get_or_insert(value);
+        }
+
+        let mut problem = Problem {
+            safety: Safety { aig: Aig::new(0, []), bads: Vec::new(), constraints: Vec::new() },
+            compared: Vec::new(),
+            sites: None,
+            opening: options.first_compared() * period,
+            assumed_from: options.opening() * period,
+            reading,
+            period,
+            warnings: Vec::new(),
+            options,
+            designs,
+            inputs,
+            outputs,
+            assumptions,
+        };
+        let notion = problem.options.notion;
+        if let Some(side) = problem.sides().find(|&side| !notion.takes_opening() && problem.constrains_flops(side)) {
+            let path = problem.designs[side as usize].source.path.display();
+            return mismatch(format!("{path} has a constraint that depends on a flop, which {notion} cannot model"));
+        }
+        if let Some(obstacle) = problem.obstacle(notion) {
+            let others = if problem.has_abstract_memories() { "safe" } else { "safe, reset or post-reboot" };
+            return mismatch(format!("--notion {notion} cannot be used {obstacle}; use {others}"));
+        }
+        let ties = problem.ties()?;
+        let miter = problem.miter(&ties, &Guess::default());
+        (problem.safety, problem.compared, problem.sites) = (miter.safety, miter.compared, miter.sites);
+        problem.options.ties = Some(ties);
+        Ok(problem)
+    }
+
+    /// What the designs have that the notion has no meaning for. `delay`, `align` and `fsm` speak of the designs'
+    /// states apart from any run, and the last two may also choose the inputs.
+    pub(crate) fn obstacle(&self, notion: Notion) -> Option<&'static str> {
+        let has = |kind: InputKind| self.inputs.iter().any(|input| input.kind == kind);
+        let unknowns = self.designs[0].unknowns.as_ref();
+        // The designs share what is read from such a memory, which is right only if it starts alike in both.
+        let starts_alike = notion == Notion::Safe || self.options.init == Init::Zero && !notion.is_ternary(Side::Spec);
+        match notion {
+            _ if self.has_abstract_memories() && !starts_alike => {
+                Some("with a memory that is too large to be made of flops, unless it is binary and has --init zero")
+            }
+            _ if notion.takes_opening() => None,
+            _ if !self.reading.boxes.is_empty() => Some("with black boxes"),
+            _ if has(InputKind::Toggling) => Some("with a --clock that toggles"),
+            _ if unknowns.is_some_and(|own| !own.holders.is_empty() || !own.deciding.is_empty()) => {
+                Some("where an x of the spec depends on its flops or gets into them")
+            }
+            Notion::Delay(_) => None,
+            _ if unknowns.is_some() || has(InputKind::Unknown) => Some("with an x or a floating net"),
+            _ => self
+                .designs
+                .iter()
+                .any(|design| !design.fixed.is_empty())
+                .then_some("beside other notions in the step model"),
+        }
+    }
+
+    /// Whether a memory is too large to be made of flops, and is compared at its ports like a black box.
+    pub fn has_abstract_memories(&self) -> bool {
+        self.outputs.iter().any(|output| output.is_at_memory)
+    }
+
+    pub fn is_equivalence(&self) -> bool {
+        self.designs.len() == 2
+    }
+
+    pub fn sides(&self) -> impl Iterator<Item = Side> + use<> {
+        [Side::Spec, Side::Impl].into_iter().take(self.designs.len())
+    }
+
+    /// The start values of a design's flops under the options.
+    pub fn inits(&self, side: Side) -> Vec<Option<bool>> {
+        let design = &self.designs[side as usize];
+        (0..design.netlist.flops.len()).map(|flop| design.init(flop, self.options.init)).collect()
+    }
+
+    /// The flops of a design that an output can depend on, in order.
+    pub fn observed_flops(&self, side: Side) -> Vec<usize> {
+        let aig = &self.designs[side as usize].netlist.aig;
+        let flags = self.outputs.iter().filter(|_| side == Side::Spec).map(|output| output.unknown);
+        let cone = aig.cone(self.outputs.iter().map(|output| output.signals[side as usize]).chain(flags));
+        (0..aig.latches().len()).filter(|&flop| cone[aig.latches()[flop].node]).collect()
+    }
+
+    pub fn valueless_flops(&self, side: Side) -> usize {
+        self.inits(side).iter().filter(|init| init.is_none()).count()
+    }
+
+    pub fn has_values(&self, side: Side) -> bool {
+        self.inits(side).iter().any(Option::is_some)
+    }
+
+    pub(crate) fn constrains_flops(&self, side: Side) -> bool {
+        let Netlist { aig, constraints, .. } = &self.designs[side as usize].netlist;
+        let cone = aig.cone(constraints.iter().map(|port| port.lit));
+        aig.latches().iter().any(|latch| cone[latch.node])
+    }
+
+    /// The value that the options give an input in a cycle, whatever a trace says.
+    pub fn forced(&self, input: usize, cycle: u32) -> Option<bool> {
+        let Input { held, script, pinned, kind, .. } = &self.inputs[input];
+        if *kind == InputKind::Toggling {
+            return Some(cycle % 2 == 1);
+        }
+        let held = held.filter(|&(_, cycles)| cycle < cycles).map(|(value, _)| value);
+        if cycle >= self.assumed_from { *pinned } else { held.or(script.get(cycle as usize).copied().flatten()) }
+    }
+
+    /// A design's latches in the miter.
+    pub fn latches(&self, side: Side) -> std::ops::Range<usize> {
+        let count = |side: Side| {
+            self.designs[side as usize].netlist.flops.len() << self.options.notion.is_ternary(side) as usize
+        };
+        let first = if side == Side::Impl { count(Side::Spec) } else { 0 };
+        first..first + count(side)
+    }
+
+    /// A binary design's part of a state of the miter.
+    pub fn part<'a>(&self, side: Side, state: &'a [bool]) -> &'a [bool] {
+        &state[self.latches(side)]
+    }
+
+    /// The run of the miter in which free flops start as `starts` say, as far as those go.
+    pub fn trace(&self, starts: [&[bool]; 2], inputs: Vec<Vec<bool>>) -> Trace {
+        let mut start = Trace::zeros(&self.safety.aig, 0).start;
+        for (latch, &value) in self.sides().zip(starts).flat_map(|(side, values)| self.latches(side).zip(values)) {
+            start[latch] = self.safety.aig.latches()[latch].init.unwrap_or(value);
+        }
+        Trace { start, inputs }
+    }
+
+    /// The problem whose one bad state is that something is compared: a trace of it shows that a proof is not vacuous.
+    pub fn comparison(&self) -> Safety {
+        let mut safety = self.safety.clone();
+        safety.bads = vec![safety.aig.graph.any(self.compared.iter().copied())];
+        safety
+    }
+}
+
+impl Side {
+    pub fn other(self) -> Side {
+        if self == Side::Spec { Side::Impl } else { Side::Spec }
+    }
+}
+
+impl Input {
+    pub(crate) fn new(name: &str, kind: InputKind) -> Input {
+        Input { name: name.into(), kind, held: None, script: Vec::new(), pinned: None }
+    }
+}
+
+pub(crate) fn find_input(inputs: &[Input], name: &str) -> Result<usize, String> {
+    let named = || inputs.iter().enumerate().filter(|(_, input)| input.kind != InputKind::Unknown);
+    let mut found = named().filter(|(_, input)| input.name == name);
+    match (found.next(), found.next()) {
+        (Some((_, input)), None) if input.kind == InputKind::Toggling => {
+            Err(format!("`{name}` is a --clock, and toggles"))
+        }
+        (Some((position, _)), None) => Ok(position),
+        (Some(_), Some(_)) => Err(format!("two inputs are named `{name}`")),
+        (None, _) => {
+            Err(format!("there is no input `{name}`{}", suggestion(name, named().map(|(_, input)| &*input.name))))
+        }
+    }
+}

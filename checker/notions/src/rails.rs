@@ -1,0 +1,112 @@
+//! One cycle of a design in a graph, in binary or on two rails.
+//!
+//! On two rails a signal is "is 1" and "is 0", and X is neither. The rails are made from the gates as written, so
+//! `q XOR q` is X. They are plain Boolean signals themselves, which any later simplification keeps.
+
+use lockstep_hdl::Rules;
+use lockstep_netlist::{Aig, Graph, Lit, Logic, Node, NodeMap};
+
+use crate::{Design, InputKind, Notion, Problem, Side};
+
+pub(crate) enum Rails {
+    Binary(NodeMap<Lit>),
+    /// For each node, that it is 1 and that it is 0.
+    Dual(NodeMap<[Lit; 2]>),
+}
+
+/// Neither 1 nor 0.
+pub(crate) const X: [Lit; 2] = [Lit::FALSE; 2];
+
+impl Problem {
+    /// Whether an input is X to the notion, whatever value a trace gives it.
+    pub fn is_x(&self, input: usize) -> bool {
+        self.inputs[input].kind == InputKind::Unknown
+            && self.options.notion == Notion::Ternary
+            && self.reading.rules == Rules::Current
+    }
+
+    /// The nodes of a design that are X to the notion. Under a binary one, flags say where they reach.
+    pub fn x_sources(&self, side: Side) -> &[Node] {
+        let is_direct = self.options.notion.is_ternary(side) && self.reading.rules == Rules::Current;
+        self.designs[side as usize].unknowns.as_ref().filter(|_| is_direct).map_or(&[], |own| &own.sources)
+    }
+
+    /// `state` has each flop's "is 1" and then its "is 0".
+    pub(crate) fn dual_cycle(&self, graph: &mut Graph, side: Side, state: &[Lit], inputs: &[Lit]) -> Rails {
+        let design = &self.designs[side as usize];
+        let rails = |&at: &usize| if self.is_x(at) { X } else { [inputs[at], !inputs[at]] };
+        let inputs: Vec<[Lit; 2]> = design.inputs.iter().map(rails).collect();
+        Rails::of_aig(graph, &design.netlist.aig, state.as_chunks().0, &inputs, self.x_sources(side))
+    }
+
+    /// The same on values, with `None` for X.
+    pub fn ternary_cycle(&self, side: Side, state: &[Option<bool>], inputs: &[Option<bool>]) -> NodeMap<Option<bool>> {
+        let (design, mut sources) = (&self.designs[side as usize], self.x_sources(side).iter().peekable());
+        let aig = &design.netlist.aig;
+        let mut values = NodeMap::new(aig.size(), Some(false));
+        aig.inputs().zip(&design.inputs).for_each(|(node, &at)| values[node] = inputs[at].filter(|_| !self.is_x(at)));
+        aig.latches().iter().zip(state).for_each(|(flop, &value)| values[flop.node] = value);
+        for (node, [a, b]) in aig.graph.gates() {
+            let is_unknown = sources.next_if_eq(&&node).is_some();
+            values[node] = values.value(a).conjoin(values.value(b)).filter(|_| !is_unknown);
+        }
+        values
+    }
+}
+
+impl Rails {
+    /// The gates among `unknowns`, which are in order, are X.
+    pub fn of_aig(graph: &mut Graph, aig: &Aig, state: &[[Lit; 2]], inputs: &[[Lit; 2]], unknowns: &[Node]) -> Rails {
+        let (mut rails, mut unknowns) = (NodeMap::new(aig.size(), [Lit::NONE; 2]), unknowns.iter().peekable());
+        rails[Node::CONSTANT] = [Lit::FALSE, Lit::TRUE];
+        aig.inputs().zip(inputs).for_each(|(node, &pair)| rails[node] = pair);
+        aig.latches().iter().zip(state).for_each(|(flop, &pair)| rails[flop.node] = pair);
+        for (node, fanins) in aig.graph.gates() {
+            let [a, b] = fanins.map(|fanin| of(&rails, fanin));
+            let is_unknown = unknowns.next_if_eq(&&node).is_some();
+            rails[node] = if is_unknown { X } else { [graph.and(a[0], b[0]), graph.or(a[1], b[1])] };
+        }
+        Rails::Dual(rails)
+    }
+
+    /// That the signal is 1, and that it is 0.
+    pub fn of(&self, lit: Lit) -> [Lit; 2] {
+        match self {
+            Rails::Binary(map) => [map.image(lit), !map.image(lit)],
+            Rails::Dual(rails) => of(rails, lit),
+        }
+    }
+
+    /// For each of the design's latches in the miter.
+    pub fn next_state(&self, design: &Design) -> Vec<Lit> {
+        let width = if let Rails::Dual(_) = self { 2 } else { 1 };
+        design.netlist.aig.latches().iter().flat_map(|flop| self.of(flop.next).into_iter().take(width)).collect()
+    }
+}
+
+fn of(rails: &NodeMap<[Lit; 2]>, lit: Lit) -> [Lit; 2] {
+    let [one, zero] = rails[lit.node()];
+    if lit.is_inverted() { [zero, one] } else { [one, zero] }
+}
+
+impl Design {
+    /// One binary cycle, built in `graph`. `inputs` are the problem's.
+    pub fn cycle(&self, graph: &mut Graph, state: &[Lit], inputs: &[Lit]) -> NodeMap<Lit> {
+        let own: Vec<Lit> = self.inputs.iter().map(|&position| inputs[position]).collect();
+        self.netlist.aig.unroll(graph, state, &own)
+    }
+
+    /// The same, where each unknown that has a twin takes its value.
+    pub(crate) fn cycle_beside_twins(&self, graph: &mut Graph, state: &[Lit], inputs: &[Lit]) -> NodeMap<Lit> {
+        let (aig, unknowns) = (&self.netlist.aig, self.unknowns.iter());
+        let mut twins = unknowns.flat_map(|own| own.sources.iter().zip(&own.twins)).peekable();
+        let mut map = NodeMap::unmapped(aig.size());
+        aig.inputs().zip(&self.inputs).for_each(|(node, &position)| map[node] = inputs[position]);
+        aig.latches().iter().zip(state).for_each(|(flop, &lit)| map[flop.node] = lit);
+        for (node, [a, b]) in aig.graph.gates() {
+            let twin = twins.next_if(|(source, _)| **source == node).and_then(|(_, twin)| *twin);
+            map[node] = twin.map_or_else(|| graph.and(map.image(a), map.image(b)), |position| inputs[position]);
+        }
+        map
+    }
+}

@@ -1,0 +1,126 @@
+//! An `x`, a `z` or a floating net.
+//!
+//! In the impl each is an input of its own. In the spec each is X, and a signal that an X can reach gets a *flag* that
+//! is true just where 3-valued simulation gives X. While a flag is false, the signal's value is right whatever values
+//! the flagged signals have. So those are free to be whatever suits a proof.
+
+use lockstep_hdl::Rules;
+use lockstep_hdl::names::listed;
+use lockstep_netlist::{Lit, Node, NodeMap};
+use lockstep_sat::Stop;
+use rustc_hash::FxHashMap;
+
+use crate::problem::mismatch;
+use crate::reach::{Reach, propagate};
+use crate::{Design, Error, Side};
+
+/// The unknowns that a message names.
+const SHOWN: usize = 3;
+
+#[derive(Debug)]
+pub(crate) struct Unknowns {
+    pub flags: NodeMap<Lit>,
+    /// The node of each, which is false in binary logic.
+    pub sources: Vec<Node>,
+    /// For each of those, the input of the problem whose value it has in the miter, if any.
+    pub twins: Vec<Option<usize>>,
+    /// Each flop that can hold X, with the flop that says when it does.
+    pub holders: Vec<(usize, usize)>,
+    /// The flops that the way of an `x` to a flop or an output is wired to.
+    pub deciding: Vec<usize>,
+    /// The flag of each flop that is given no value but `x`, with that flop. With no start value, it is X throughout.
+    pub blank: FxHashMap<usize, usize>,
+    /// What and where the first few are.
+    pub description: String,
+}
+
+fn describe<'a>(unknowns: impl Iterator<Item = &'a str>) -> String {
+    let mut distinct: Vec<&str> = Vec::new();
+    for text in unknowns {
+        if !distinct.contains(&text) && distinct.len() == SHOWN {
+            return format!("{} and others", distinct.join(", "));
+        }
+        distinct.extend((!distinct.contains(&text)).then_some(text));
+    }
+    distinct.join(", ")
+}
+
+impl Design {
+    /// The unknowns are its last inputs. Returns a warning, if any of them can show. A `claim` of the ends that they
+    /// reach is checked, and saves the search.
+    pub(crate) fn settle_unknowns(
+        &mut self,
+        side: Side,
+        rules: Rules,
+        claim: Option<(&[usize], Stop)>,
+    ) -> Result<Option<String>, Error> {
+        if self.unknown_inputs == 0 {
+            return Ok(None);
+        }
+        let aig = &self.netlist.aig;
+        let (first, count) = (aig.inputs().len() - self.unknown_inputs, aig.latches().len());
+        let looked_at = self.netlist.outputs.iter().chain(&self.probes).map(|port| port.lit);
+        let ends: Vec<Lit> = aig.latches().iter().map(|latch| latch.next).chain(looked_at).collect();
+        let reach = Reach { aig, first, ends: &ends, rules };
+        let flagged = match claim {
+            None => reach.search(),
+            Some((claimed, stop)) => {
+                let mut flagged = vec![false; ends.len()];
+                claimed.iter().filter(|&&end| end < ends.len()).for_each(|&end| flagged[end] = true);
+                if !reach.is_closed(&flagged, stop)? {
+                    return mismatch("an unknown value reaches more of a saved circuit than the manifest says");
+                }
+                flagged
+            }
+        };
+        self.reached = (0..ends.len()).filter(|&end| flagged[end]).collect();
+        if self.reached.is_empty() {
+            self.rebuild(first, Vec::new());
+            return Ok(None);
+        }
+        let flagged_ends: Vec<Lit> = self.reached.iter().map(|&end| ends[end]).collect();
+        let reach = Reach { ends: &flagged_ends, ..reach };
+        let description = describe(reach.showing().into_iter().map(|input| &*self.netlist.inputs[input].name));
+        let names = self.netlist.flops.iter().chain(&self.netlist.outputs).zip(&flagged).filter(|(_, can)| **can);
+        let mut names: Vec<&str> = names.map(|(port, _)| &*port.name).collect();
+        names.rotate_left(flagged[..count].iter().filter(|&&can| can).count());
+        let path = self.source.path.display();
+        let has = format!("{path} has {description}, which can reach the {}", listed("signal", &names));
+        if side == Side::Impl {
+            return Ok(Some(format!("{has}. In the impl that may be either value, in each cycle")));
+        }
+
+        let deciding = reach.deciding();
+        let holders: Vec<(usize, usize)> = (0..count).filter(|&flop| flagged[flop]).zip(count..).collect();
+        let flag_of: FxHashMap<usize, usize> = holders.iter().copied().collect();
+        let blank = self.blank.iter().filter_map(|flop| Some((*flag_of.get(flop)?, *flop))).collect();
+        let mut flags = NodeMap::new(aig.size(), Lit::FALSE);
+        aig.inputs().skip(first).for_each(|node| flags[node] = Lit::TRUE);
+        let old = aig.clone();
+        let added = holders.iter().map(|&(flop, _)| (format!("{}:x", self.netlist.flops[flop].name), Some(false)));
+        let map = self.rebuild(first, added.collect());
+        let (aig, ports) = (&mut self.netlist.aig, &self.netlist.flops);
+        holders.iter().for_each(|&(flop, flag)| flags[old.latches()[flop].node] = ports[flag].lit);
+        propagate(&old.graph, rules, &mut aig.graph, &map, &mut flags);
+        // The flag of an end that is not reached is never true, and nothing need depend on it.
+        for (end, _) in ends.iter().zip(&flagged).filter(|(_, can)| !**can && rules == Rules::Current) {
+            flags[end.node()] = Lit::FALSE;
+        }
+        holders
+            .iter()
+            .for_each(|&(flop, flag)| aig.set_next(ports[flag].lit.node(), flags[old.latches()[flop].next.node()]));
+
+        let mut moved = NodeMap::new(aig.size(), Lit::FALSE);
+        map.as_slice().iter().zip(flags.as_slice()).for_each(|(image, &flag)| moved[image.node()] = flag);
+        self.fixed.end = ports.len();
+        let sources = old.inputs().skip(first).map(|node| map[node].node()).collect();
+        self.unknowns =
+            Some(Unknowns { flags: moved, sources, twins: Vec::new(), holders, deciding, blank, description });
+        Ok(Some(format!("{has}. In the spec that is X, and an output is not compared while it is X")))
+    }
+
+    /// What and where the first few unknowns are that can show, if it is the spec.
+    pub fn unknown_values(&self) -> Option<&str> {
+        self.unknowns.as_ref().map(|own| &*own.description)
+    }
+}

@@ -1,0 +1,82 @@
+//! From what the slices have proved to the answer for the whole.
+
+use std::sync::Arc;
+
+use lockstep_netlist::Lit;
+use lockstep_task::{Answer, Conclusion, Invariant, Lemma, Reason, Standing};
+
+use crate::claims::{ClaimId, Claims, Kind, State};
+use crate::whole::Failures;
+use crate::{Tally, Whole};
+
+/// What is kept of a slice.
+pub(crate) struct Solved {
+    pub assumed: Vec<ClaimId>,
+    /// From the whole on. Empty unless a certificate is wanted.
+    pub proof: Vec<Reason>,
+}
+
+/// For each slice, whether it proves something and all that it assumes is proved too, by such slices.
+fn standing(claims: &Claims, solved: &[Solved]) -> Vec<bool> {
+    let (mut proves, mut readers) = (vec![Vec::new(); solved.len()], vec![Vec::new(); claims.len()]);
+    let mut unproved = Vec::new();
+    for (id, claim) in claims.iter() {
+        match claim.state {
+            State::Proved(slice, _) => proves[slice.0].push(id),
+            _ => unproved.push(id),
+        }
+    }
+    for (slice, own) in solved.iter().enumerate() {
+        own.assumed.iter().for_each(|id| readers[id.index()].push(slice));
+    }
+    while let Some(id) = unproved.pop() {
+        readers[id.index()].iter().for_each(|&slice| unproved.append(&mut proves[slice]));
+    }
+    proves.iter().map(|claims| !claims.is_empty()).collect()
+}
+
+/// The answer's conclusion is `otherwise` unless all that is asked is known.
+pub(crate) fn compose(
+    whole: &Whole,
+    claims: &Claims,
+    solved: Vec<Solved>,
+    failures: Failures,
+    otherwise: Conclusion,
+    tally: &mut Tally,
+) -> Answer {
+    let stands = standing(claims, &solved);
+    // No claim can be the first to fail before this cycle.
+    let open = claims.live().filter(|(_, claim)| !matches!(claim.state, State::Proved(..)));
+    let clean = open.map(|(_, claim)| claim.clean.map_or(0, |(_, cycles)| cycles)).min().unwrap_or(0);
+    let failing =
+        |&failure| Standing { clean: if Option::is_some(&failure) { 0 } else { clean }, proved_by: None, failure };
+    let mut standings: Vec<Standing> = failures.by_objective.iter().map(failing).collect();
+
+    let mut relation = Invariant { depth: 1, ..Invariant::default() };
+    tally.constraints = vec![false; whole.constraints.len()];
+    for (_, claim) in claims.iter() {
+        let State::Proved(slice, engine) = claim.state else { continue };
+        match claim.kind {
+            _ if !stands[slice.0] => {}
+            Kind::Cut { member, leader } => {
+                relation.lemmas.push(Lemma::Equal(leader, member.lit()));
+                tally.cuts += 1;
+            }
+            Kind::Constraint(position) => {
+                relation.lemmas.push(Lemma::Equal(claim.sides[0], Lit::TRUE));
+                tally.constraints[position] = true;
+            }
+            Kind::Objective(id) => {
+                relation.proves.push(id);
+                standings[id.index()].proved_by = Some(engine);
+            }
+        }
+    }
+    tally.slices = stands.iter().filter(|&&stands| stands).count();
+    let steps = solved.into_iter().zip(stands).filter(|(_, stands)| *stands).flat_map(|(own, _)| own.proof);
+    let proof = steps.chain([Reason::Invariant(whole.model.id(), Arc::new(relation))]).collect();
+    let is_settled =
+        failures.is_enough() || standings.iter().all(|own| own.proved_by.is_some() || own.failure.is_some());
+    let conclusion = if is_settled { Conclusion::Settled } else { otherwise };
+    Answer { conclusion, standings, traces: failures.traces, proof, warnings: Vec::new() }
+}

@@ -1,0 +1,245 @@
+//! Solves slices in rounds, and learns from those that fail.
+//!
+//! A trace of a slice is tried on the whole. A claim that fails there is false, and is removed with all proofs that
+//! assumed it. If none does, the trace needs values that the slice's neighbours never give, so the slice looks twice
+//! as far through its borders. At last it has none left, and its traces are real, so the rounds end.
+
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
+use std::time::Duration;
+
+use lockstep_netlist::{Lit, NodeMap};
+use lockstep_task::{Answer, Conclusion, Job, JobError, ModelChecker, Reason, Settings};
+
+use crate::borders::Borders;
+use crate::claims::{ClaimId, Claims, Kind, SliceId, State};
+use crate::compose::{Solved, compose};
+use crate::partition::partition;
+use crate::screen::{self, screen};
+use crate::slice::Slice;
+use crate::whole::{Failures, Guide, LANES, Runs, mix};
+use crate::{Error, Tally, Whole};
+
+/// A slice's time at first, and for each of its nodes. It grows fourfold after each timeout, so that a hard slice
+/// keeps no other waiting for long.
+const FIRST_TIME: Duration = Duration::from_secs(3);
+const TIME_PER_NODE: Duration = Duration::from_micros(100);
+/// A cut that is neither proved nor refuted by then may be false in a way that no output shows.
+const MAX_TIMEOUTS: u32 = 3;
+/// Random cycles after a trace, in which a difference at a cut may reach an output.
+const AFTERMATH: usize = 16;
+/// The most cycles of random simulation between two rounds, in multiples of the first.
+const MAX_SCREENS: usize = 16;
+
+struct Refiner<'a> {
+    whole: &'a Whole<'a>,
+    settings: &'a Settings,
+    farm: &'a dyn ModelChecker,
+    stop: &'a (dyn Fn() -> bool + Sync),
+    claims: Claims,
+    /// The terms of the whole's constraint that a claim may assume in its own cycle.
+    timely: Vec<Lit>,
+    solved: Vec<Solved>,
+    failures: Failures,
+    tally: Tally,
+}
+
+/// What came of one slice.
+struct Attempt {
+    claims: Vec<ClaimId>,
+    solved: Solved,
+    is_exact: bool,
+    answer: Answer,
+    guides: Vec<Guide>,
+}
+
+/// Traces in the answer need not be the shortest.
+pub fn solve(
+    whole: &Whole,
+    settings: &Settings,
+    farm: &dyn ModelChecker,
+    stop: &(dyn Fn() -> bool + Sync),
+) -> Result<(Answer, Tally), Error> {
+    // Whether the argument is refused must not depend on what simulation happens to find.
+    if whole.constraints.len() > 1 {
+        Claims::new(whole, &whole.cuts).map_err(Error::Circular)?;
+    }
+    farm.announce("simulating the cuts");
+    let by_objective = vec![None; whole.model.objectives().len()];
+    let mut failures = Failures { by_objective, traces: Vec::new(), wants_all: settings.keep_going };
+    let (cuts, removed) = screen(whole, settings.seed, &mut failures, stop);
+    let claims = Claims::new(whole, &cuts).map_err(Error::Circular)?;
+    let (timely, tally) = (timely(whole, &claims), Tally { removed, ..Tally::default() });
+    let mut own = Refiner { whole, settings, farm, stop, claims, timely, solved: Vec::new(), failures, tally };
+    own.retract();
+    while !own.failures.is_enough() && !stop() && own.round()? {}
+    let otherwise = if stop() { Conclusion::Cancelled } else { Conclusion::Exhausted };
+    let answer = compose(whole, &own.claims, own.solved, own.failures, otherwise, &mut own.tally);
+    Ok((answer, own.tally))
+}
+
+/// A term that reads a member means something else in a slice, unless the cut holds. No cut may rest on that.
+fn timely(whole: &Whole, claims: &Claims) -> Vec<Lit> {
+    let aig = whole.model.aig();
+    let mut reads_cut = NodeMap::new(aig.size(), false);
+    for (_, claim) in claims.iter() {
+        if let Kind::Cut { member, .. } = claim.kind {
+            reads_cut[member] = true;
+        }
+    }
+    aig.graph.gates().for_each(|(node, [a, b])| reads_cut[node] |= reads_cut[a.node()] | reads_cut[b.node()]);
+    whole.given.iter().copied().filter(|lit| !reads_cut[lit.node()]).collect()
+}
+
+impl Refiner<'_> {
+    /// Tells whether there was anything to do.
+    fn round(&mut self) -> Result<bool, Error> {
+        let open: Vec<ClaimId> =
+            self.claims.iter().filter(|(_, claim)| claim.state == State::Open).map(|(id, _)| id).collect();
+        if open.is_empty() {
+            return Ok(false);
+        }
+        self.tally.rounds += 1;
+        let borders = Borders::new(self.whole, &self.claims);
+        let attempts = self.attempt_all(&borders, &partition(&borders, open.into_iter()))?;
+        let (mut guides, mut must_learn) = (Vec::new(), false);
+        for mut attempt in attempts {
+            must_learn |= attempt.is_exact && !attempt.guides.is_empty();
+            guides.append(&mut attempt.guides);
+            self.record(attempt)?;
+        }
+        let before = self.claims.live().count();
+        self.replay(guides);
+        self.retract();
+        if must_learn && self.claims.live().count() == before && !(self.stop)() {
+            return Err(Error::Internal("the trace of a slice with no borders does not replay on the whole"));
+        }
+        Ok(true)
+    }
+
+    fn attempt_all(&self, borders: &Borders, slices: &[Vec<ClaimId>]) -> Result<Vec<Attempt>, Error> {
+        let (next, has_failed, width) = (AtomicUsize::new(0), AtomicBool::new(false), self.farm.width());
+        let work = || {
+            let mut attempts = Vec::new();
+            while !(self.stop)() && !has_failed.load(Ordering::Relaxed) {
+                let position = next.fetch_add(1, Ordering::Relaxed);
+                let Some(claims) = slices.get(position) else { break };
+                if position % slices.len().div_ceil(10) == 0 {
+                    let (round, all) = (self.tally.rounds, slices.len());
+                    self.farm.announce(&format!("slice {} of {all} in round {round}", position + 1));
+                }
+                let attempt = self.attempt(borders, claims, slices.len(), width);
+                attempts.push((position, attempt.inspect_err(|_| has_failed.store(true, Ordering::Relaxed))?));
+            }
+            Ok(attempts)
+        };
+        let results: Vec<Result<Vec<_>, JobError>> = std::thread::scope(|scope| {
+            let helpers: Vec<_> = (1..width.min(slices.len())).map(|_| scope.spawn(work)).collect();
+            let join = |handle: std::thread::ScopedJoinHandle<_>| {
+                handle.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+            };
+            [work()].into_iter().chain(helpers.into_iter().map(join)).collect()
+        });
+        let results: Vec<Vec<_>> = results.into_iter().collect::<Result<_, _>>().map_err(Error::Job)?;
+        let mut attempts: Vec<(usize, Attempt)> = results.into_iter().flatten().collect();
+        attempts.sort_by_key(|&(position, _)| position);
+        Ok(attempts.into_iter().map(|(_, attempt)| attempt).collect())
+    }
+
+    /// `peers` is the number of slices in the round.
+    fn attempt(&self, borders: &Borders, claims: &[ClaimId], peers: usize, width: usize) -> Result<Attempt, JobError> {
+        let Slice { origin, labels, assumed, is_exact } = Slice::new(borders, claims, &self.timely);
+        let (first, model) = (&self.claims[claims[0]], self.whole.model);
+        let time = (FIRST_TIME + TIME_PER_NODE * origin.model.aig().size() as u32) * 4u32.pow(first.timeouts.min(12));
+        let has_cuts = claims.iter().any(|&id| matches!(self.claims[id].kind, Kind::Cut { .. }));
+        let settings = Settings {
+            shortest: false,
+            // A slice that looks far is slow to decide each claim, and one trace is enough to change it.
+            keep_going: first.reach == 0,
+            timeout: (peers > 1 || has_cuts || first.reach == 0).then_some(time),
+            // Engines that race for one easy slice only keep the next waiting.
+            threads: (peers > 2 * width).then_some(1).or(self.settings.threads),
+            ..self.settings.clone()
+        };
+        let job = Job { labels: Some(&labels), ..Job::new("slice", &origin.model, &settings) };
+        let mut answer = self.farm.solve(job, self.stop, &mut |_| {})?;
+        let mut failures: Vec<_> = answer.standings.iter().filter_map(|standing| standing.failure).collect();
+        failures.sort_by_key(|failure| failure.trace.0);
+        failures.dedup_by_key(|failure| failure.trace);
+        let traces = std::mem::take(&mut answer.traces);
+        let guides = failures.iter().map(|own| Guide::new(model, &origin, &traces[own.trace.0], own.by)).collect();
+        let steps = [Reason::Derived(model.id(), origin)].into_iter().chain(std::mem::take(&mut answer.proof));
+        let solved = Solved { assumed, proof: steps.filter(|_| self.settings.certify).collect() };
+        Ok(Attempt { claims: claims.into(), solved, is_exact, answer, guides })
+    }
+
+    fn record(&mut self, Attempt { claims, solved, is_exact, answer, .. }: Attempt) -> Result<(), Error> {
+        let slice = SliceId(self.solved.len());
+        self.solved.push(solved);
+        let has_trace = answer.standings.iter().any(|standing| standing.failure.is_some());
+        for (&id, standing) in claims.iter().zip(&answer.standings) {
+            let claim = &mut self.claims[id];
+            let (is_cut, further) = (matches!(claim.kind, Kind::Cut { .. }), claim.reach.saturating_mul(2).max(1));
+            claim.clean = Some((slice, standing.clean));
+            match (&answer.conclusion, standing.proved_by) {
+                (Conclusion::Contradiction(_), _) => return Err(Error::Internal("engines disagree on a slice")),
+                (_, Some(engine)) => claim.state = State::Proved(slice, engine),
+                _ if has_trace && is_exact => {}
+                _ if standing.failure.is_some() || (has_trace && claim.reach > 0) => claim.reach = further,
+                _ if has_trace => {}
+                (Conclusion::Exhausted, _) if !is_exact => claim.reach = further,
+                (Conclusion::Exhausted, _) if !is_cut => claim.state = State::Abandoned,
+                (Conclusion::TimedOut, _) if !is_cut || claim.timeouts + 1 < MAX_TIMEOUTS => claim.timeouts += 1,
+                (Conclusion::TimedOut | Conclusion::Exhausted, _) => {
+                    claim.state = State::Removed;
+                    self.tally.removed += 1;
+                }
+                _ => {}
+            }
+        }
+        Ok(())
+    }
+
+    /// Removes the cuts and constraints that fail on the whole. While anything is open, the runs get longer.
+    fn replay(&mut self, mut guides: Vec<Guide>) {
+        if self.claims.iter().all(|(_, claim)| claim.state != State::Open) {
+            return;
+        }
+        guides.sort_by_key(Guide::len);
+        let guided = guides.chunks(LANES).map(|guides| (guides, guides[guides.len() - 1].len() + AFTERMATH));
+        let batches = guided.chain([(&[][..], screen::CYCLES * self.tally.rounds.min(MAX_SCREENS))]);
+        for ((guides, cycles), batch) in batches.zip(0..) {
+            let seed = mix(mix(self.settings.seed, self.tally.rounds as u64), batch);
+            let runs = Runs { model: self.whole.model, guides, seed };
+            runs.simulate(cycles, &self.timely, &mut self.failures, |values, lanes| {
+                for claim in self.claims.iter_mut().filter(|claim| !matches!(claim.kind, Kind::Objective(_))) {
+                    if (values.value(claim.sides[0]) ^ values.value(claim.sides[1])) & lanes != 0 {
+                        let was_live = std::mem::replace(&mut claim.state, State::Removed) != State::Removed;
+                        self.tally.removed += usize::from(was_live && matches!(claim.kind, Kind::Cut { .. }));
+                    }
+                }
+                !(self.stop)()
+            });
+            if self.failures.is_enough() || (self.stop)() {
+                return;
+            }
+        }
+    }
+
+    /// Removes the objectives that have failed, and opens again whatever was proved on an assumption that is removed.
+    fn retract(&mut self) {
+        for claim in self.claims.iter_mut() {
+            if matches!(claim.kind, Kind::Objective(id) if self.failures.by_objective[id.index()].is_some()) {
+                claim.state = State::Removed;
+            }
+        }
+        let is_void: Vec<bool> = (self.solved.iter())
+            .map(|own| own.assumed.iter().any(|&id| self.claims[id].state == State::Removed))
+            .collect();
+        for claim in self.claims.iter_mut().filter(|claim| claim.state != State::Removed) {
+            if claim.clean.take_if(|(slice, _)| is_void[slice.0]).is_some() {
+                claim.state = State::Open;
+            }
+        }
+        self.solved.iter_mut().zip(is_void).filter(|(_, is_void)| *is_void).for_each(|(own, _)| own.proof.clear());
+    }
+}

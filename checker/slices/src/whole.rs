@@ -1,0 +1,141 @@
+//! Simulates the whole, 64 runs at once: at random, or as far as they go along the traces of slices.
+
+use lockstep_netlist::{Lit, Logic, NodeMap, Trace};
+use lockstep_task::{Derivation, Failure, Method, Model, TraceId};
+
+pub(crate) const LANES: usize = 64;
+
+/// What a trace of a slice says of the whole: values by position.
+pub(crate) struct Guide {
+    start: Vec<(usize, bool)>,
+    cycles: Vec<Vec<(usize, bool)>>,
+    engine: Method,
+}
+
+impl Guide {
+    pub fn new(whole: &Model, origin: &Derivation, trace: &Trace, engine: Method) -> Guide {
+        let aig = whole.aig();
+        let latches = origin.latches.iter().zip(&trace.start);
+        let start = latches.filter_map(|(lit, &value)| Some((aig.latch_position(lit.node())?, value))).collect();
+        let row = |row: &Vec<bool>| {
+            origin
+                .inputs
+                .iter()
+                .zip(row)
+                .filter_map(|(&node, &value)| Some((aig.input_position(node)?, value)))
+                .collect()
+        };
+        Guide { start, cycles: trace.inputs.iter().map(row).collect(), engine }
+    }
+
+    pub fn len(&self) -> usize {
+        self.cycles.len()
+    }
+}
+
+/// The objectives that have been seen to fail.
+pub(crate) struct Failures {
+    pub by_objective: Vec<Option<Failure>>,
+    pub traces: Vec<Trace>,
+    /// One is enough unless the job keeps going.
+    pub wants_all: bool,
+}
+
+impl Failures {
+    pub fn is_enough(&self) -> bool {
+        !self.wants_all && !self.traces.is_empty()
+    }
+}
+
+/// Its values are a function of the seed, so that a trace can be made again and need not be kept.
+pub(crate) struct Runs<'a> {
+    pub model: &'a Model,
+    pub guides: &'a [Guide],
+    pub seed: u64,
+}
+
+pub(crate) fn mix(a: u64, b: u64) -> u64 {
+    let once = |word: u64| (word ^ word >> 31).wrapping_mul(0x9E37_79B9_7F4A_7C15);
+    let word = once(once(once(a) ^ b));
+    word ^ word >> 29
+}
+
+fn guided<'a>(mut words: Vec<u64>, guides: impl Iterator<Item = Option<&'a Vec<(usize, bool)>>>) -> Vec<u64> {
+    for (lane, values) in guides.enumerate() {
+        for &(position, value) in values.into_iter().flatten() {
+            words[position] = words[position] & !(1 << lane) | u64::from(value) << lane;
+        }
+    }
+    words
+}
+
+impl Runs<'_> {
+    fn start(&self) -> Vec<u64> {
+        let latches = self.model.aig().latches().iter().zip(0..);
+        let words = latches.map(|(latch, own)| latch.init.map_or(mix(!self.seed, own), |value| 0.invert_if(value)));
+        guided(words.collect(), self.guides.iter().map(|guide| Some(&guide.start)))
+    }
+
+    /// Even odds rarely keep a reset off or an enable on for long, so in some runs some inputs lean one way.
+    fn inputs(&self, cycle: usize) -> Vec<u64> {
+        let word = |input: u64| {
+            let own = mix(self.seed, input);
+            let [leans, way] = [!0, !1].map(|salt| mix(own, salt));
+            let [a, b, c, d] = [0, 1, 2, 3].map(|part| mix(own, 4 * cycle as u64 + part));
+            way ^ a & (!(leans & !0 << 16) | b & c & d)
+        };
+        let words = (0..self.model.aig().inputs().len() as u64).map(word).collect();
+        guided(words, self.guides.iter().map(|guide| guide.cycles.get(cycle)))
+    }
+
+    /// `visit` gets each cycle's values, with the runs in which the terms `under` hold, and tells whether to go on.
+    /// A run that breaks the constraint keeps its state, as if the cycle had not been.
+    pub fn simulate(
+        &self,
+        cycles: usize,
+        under: &[Lit],
+        failures: &mut Failures,
+        mut visit: impl FnMut(&NodeMap<u64>, u64) -> bool,
+    ) {
+        let (aig, mut state, mut allowed) = (self.model.aig(), self.start(), Vec::new());
+        for cycle in 0..cycles {
+            let values = aig.evaluate(&state, &self.inputs(cycle));
+            allowed.push(values.value(self.model.constraint()));
+            self.note_failures(&values, &allowed, failures);
+            if !visit(&values, under.iter().fold(!0, |all, &lit| all & values.value(lit))) || failures.is_enough() {
+                return;
+            }
+            for (word, latch) in state.iter_mut().zip(aig.latches()) {
+                *word = values.value(latch.next) & allowed[cycle] | *word & !allowed[cycle];
+            }
+        }
+    }
+
+    fn note_failures(&self, values: &NodeMap<u64>, allowed: &[u64], failures: &mut Failures) {
+        // The runs that have been made traces in this cycle.
+        let mut made: Vec<(u32, Failure)> = Vec::new();
+        for objective in self.model.objectives() {
+            let lanes = values.value(objective.bad);
+            if lanes == 0 || failures.by_objective[objective.id.index()].is_some() {
+                continue;
+            }
+            if !failures.is_enough() && made.iter().all(|&(lane, _)| lanes >> lane & 1 == 0) {
+                let lane = lanes.trailing_zeros();
+                let trace = self.trace(lane, allowed);
+                let guide = self.guides.get(lane as usize).filter(|guide| allowed.len() <= guide.len());
+                let by = guide.map_or(Method::Simulate, |guide| guide.engine);
+                let (cycle, position) = (trace.inputs.len() as u32 - 1, TraceId(failures.traces.len()));
+                made.push((lane, Failure { cycle, trace: position, by }));
+                failures.traces.push(trace);
+            }
+            let shown = made.iter().find(|&&(lane, _)| lanes >> lane & 1 == 1);
+            failures.by_objective[objective.id.index()] = shown.map(|&(_, failure)| failure);
+        }
+    }
+
+    fn trace(&self, lane: u32, allowed: &[u64]) -> Trace {
+        let bits = |words: Vec<u64>| words.into_iter().map(|word| word >> lane & 1 == 1).collect();
+        let cycles = (0..allowed.len()).filter(|&cycle| allowed[cycle] >> lane & 1 == 1);
+        Trace { start: bits(self.start()), inputs: cycles.map(|cycle| bits(self.inputs(cycle))).collect() }
+    }
+}

@@ -1,0 +1,120 @@
+//! One job on one encoding of a problem. Its answer is not taken on trust: a trace counts only if the designs as
+//! read fail on it, in the cycle claimed.
+
+use std::sync::Arc;
+
+use lockstep_evidence::{Case, Finding, Proof, Refusal, Replay};
+use lockstep_netlist::Trace;
+use lockstep_notions::{Argument, Encoding, Guess, Problem};
+use lockstep_task::{Answer, Conclusion, Job, Settings};
+
+use crate::labels::labels;
+use crate::lead::shifted;
+use crate::outcome::until;
+use crate::sliced::Sliced;
+use crate::{Credit, Error, Inquiry, Lead, Outcome};
+
+impl Inquiry<'_> {
+    /// A folded miter cannot keep to a depth that ends within the opening cycles.
+    pub(crate) fn may_fold(&self, problem: &Problem) -> bool {
+        problem.can_fold() && self.settings.depth.is_none_or(|depth| depth >= problem.opening)
+    }
+
+    /// For a problem whose spec has no state to choose.
+    pub(crate) fn plain_encoding(&self, problem: &Problem) -> Encoding {
+        let needs_each_cycle = self.settings.shortest && !problem.reading.boxes.is_empty();
+        match problem.opening > 0 && self.may_fold(problem) && !needs_each_cycle {
+            true => Encoding::Folded(Guess::default()),
+            false => Encoding::Miter,
+        }
+    }
+
+    pub(crate) fn attempt_plain(&self, problem: &Arc<Problem>) -> Result<Outcome, Error> {
+        self.attempt(problem, &Lead::new(problem, self.plain_encoding(problem), &self.settings)?)
+    }
+
+    pub(crate) fn attempt(&self, problem: &Arc<Problem>, lead: &Lead) -> Result<Outcome, Error> {
+        let Lead { encoding, encoded, model, .. } = lead;
+        let offset = encoded.offset(problem);
+        let settings = Settings { depth: lead.depth, ..self.settings.clone() };
+        // Traces are replayed as they come, so that little is left to do when the run is stopped.
+        let mut replays: Vec<Result<Replay, Refusal>> = Vec::new();
+        let mut replay = |traces: &[Trace]| {
+            let new = traces.iter().skip(replays.len());
+            replays.extend(new.map(|trace| Replay::run(problem, encoded.restore(problem, trace))));
+        };
+        let purpose = problem.options.notion.to_string();
+        let names = problem.outputs.iter().map(|output| &*output.name);
+        let labels = self.wants_labels.then(|| labels(problem, model, names));
+        let cycle_offset = self.is_shown.then_some(offset);
+        let job = Job { purpose: &purpose, model, settings: &settings, labels: labels.as_ref(), cycle_offset };
+        let sliced = labels.as_ref().map(|labels| self.in_slices(problem, lead, labels)).transpose()?.flatten();
+        // Only the whole can tell which trace is the shortest.
+        let (root, answer, slices) = match sliced.filter(|own| !settings.shortest || own.answer.traces.is_empty()) {
+            Some(Sliced { root, answer, tally }) => (root, answer, Some(tally)),
+            None => (model.clone(), self.conclude(self.submit(job, &mut replay)?)?, None),
+        };
+        let Answer { conclusion, standings, traces, proof: steps, .. } = answer;
+        replay(&traces);
+        let replays: Vec<Replay> = replays.into_iter().collect::<Result<_, _>>()?;
+
+        let mut outcome = Outcome { slices, ..Outcome::open(problem, self.exhaustion()) };
+        let later = |cycle: u32| shifted(cycle, offset);
+        let standing = |output: usize| standings[encoded.objective(output)];
+        let mut doubts = Vec::new();
+        for (output, credit) in outcome.credits.iter_mut().enumerate() {
+            let own = standing(output);
+            // The opening cycles count at a black box, and one cycle of the model may stand for them all.
+            let is_at_box = problem.outputs[output].is_at_box;
+            let clean = if is_at_box && own.clean == 0 { 0 } else { later(own.clean) };
+            *credit = Credit { engine: own.failure.map(|failure| failure.by).or(own.proved_by), clean };
+            let shows = |cycle: u32, replay: &Replay| {
+                replay.failures[output].filter(|&own| own == cycle || is_at_box && own < cycle)
+            };
+            outcome.case.findings[output] = match own.failure.map(|failure| (later(failure.cycle), failure.trace.0)) {
+                None if own.proved_by.is_some() => Finding::Holds,
+                None => Finding::Open,
+                Some((cycle, replay)) if let Some(cycle) = shows(cycle, &replays[replay]) => {
+                    Finding::Fails { cycle, replay }
+                }
+                Some(doubt) if problem.guesses_start() || lead.resolves() || lead.is_simulated() => {
+                    doubts.push(doubt);
+                    Finding::Open
+                }
+                Some(_) => {
+                    let name = &problem.outputs[output].name;
+                    return Err(Error::Internal(format!("the trace for `{name}` does not replay on the designs")));
+                }
+            };
+        }
+        doubts.sort_unstable();
+        doubts.dedup();
+        outcome.doubts = doubts.into_iter().map(|(cycle, replay)| until(&replays[replay].trace, cycle)).collect();
+        let first = standings.iter().filter_map(|standing| standing.failure).map(|failure| later(failure.cycle)).min();
+        let is_exact = |cycle: u32| offset <= 0 || cycle >= problem.opening;
+        outcome.earliest =
+            first.filter(|&cycle| settings.shortest && conclusion == Conclusion::Settled && is_exact(cycle));
+
+        let argument = Argument::Direct { notion: problem.options.notion, encoding: encoding.clone() };
+        let proof = Proof { safety: encoded.safety.clone(), root, steps };
+        let mut proofs = vec![Arc::new(proof)];
+        if !matches!(conclusion, Conclusion::Contradiction(_)) {
+            proofs.extend(self.prove_choice(&mut outcome, encoding)?);
+        }
+        (outcome.case.replays, outcome.case.argument) = (Arc::new(replays), Some((argument, proofs)));
+        outcome.is_shortest = outcome.case.first_failure().is_some_and(|(_, cycle, _)| Some(cycle) == outcome.earliest);
+        let Conclusion::Contradiction(id) = conclusion else { return Ok(outcome) };
+
+        let output = (0..problem.outputs.len()).find(|&output| encoded.objective(output) == id.index()).unwrap_or(0);
+        let case = |finding| {
+            let mut findings = vec![Finding::Open; problem.outputs.len()];
+            findings[output] = finding;
+            Case { findings, ..outcome.case.clone() }
+        };
+        let own = standing(output);
+        let trace = own.failure.map(|failure| Finding::Fails { cycle: later(failure.cycle), replay: failure.trace.0 });
+        let cases = [trace.map(|trace| ("trace", case(trace))), own.proved_by.map(|_| ("proof", case(Finding::Holds)))];
+        let about = format!("`{}`: {own:?}", problem.outputs[output].name);
+        Err(Error::Disagreement { about, cases: cases.into_iter().flatten().collect() })
+    }
+}

@@ -1,0 +1,179 @@
+//! `fsm`: a function each way from states to equivalent states, or a state that has no equivalent.
+//!
+//! State partitioning decides small machines outright. Larger ones get the guesses of `safe`, both ways. Where a
+//! guess fails for a state, candidates for its counterpart are ruled out sequence by sequence, until one is equivalent
+//! and mends the guess, or none is left.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use fastrand::Rng;
+use lockstep_evidence::{Bits, Explainer, Finding, Refusal, Refutation, Replay};
+use lockstep_notions::{Argument, Encoding, Guess, Problem, Side};
+use lockstep_task::Method;
+
+use crate::guess::{Function, Guesser};
+use crate::inquiry::Reply;
+use crate::multiplex::most_flops;
+use crate::race::Rival;
+use crate::stimulus::random_rows;
+use crate::{Error, Inquiry, Lead, Outcome};
+
+/// Partitioning comes first up to so many, and beyond them races the guesses.
+const FEW_FLOPS: usize = 12;
+const HEAD_START: Duration = Duration::from_millis(300);
+/// States for which a guess is mended one by one: all of a very small machine, and a few of any other.
+const MAX_MENDS: [usize; 2] = [256, 4];
+const UNDECIDED: &str = "no function from states to equivalent states was found, and the designs are too large for \
+    state partitioning, or for its certificate, or the bdd engine is not chosen";
+const NO_CERTIFICATE: &str = "state partitioning finds the designs equivalent, but it has no short certificate, and \
+    with --evidence only a checked proof counts";
+
+enum Match {
+    Found(Vec<bool>),
+    None(Box<Outcome>),
+    Unknown,
+}
+
+impl Inquiry<'_> {
+    pub(crate) fn fsm(&self, problem: &Arc<Problem>, allowed: &[bool]) -> Result<Outcome, Error> {
+        let mut inquiry = self.aside();
+        let mut rivals = Vec::new();
+        if most_flops(problem) > FEW_FLOPS {
+            let work = |own: &Inquiry| Ok(own.fsm_by_partition(problem, allowed)?.filter(Outcome::is_decided));
+            rivals.push(Rival { head_start: HEAD_START, work: Box::new(work) });
+            inquiry.has_rivals = true;
+        } else if let Some(outcome) = inquiry.fsm_by_partition(problem, allowed)? {
+            return Ok(outcome);
+        }
+        let by_guesses = |own: &Inquiry| own.fsm_by_functions(problem, allowed, None);
+        inquiry.race(|own| Ok(by_guesses(own)?.unwrap_or_else(|| Outcome::open(problem, UNDECIDED))), rivals)
+    }
+
+    fn fsm_by_partition(&self, problem: &Arc<Problem>, allowed: &[bool]) -> Result<Option<Outcome>, Error> {
+        let Some(classes) = self.partition(problem) else { return Ok(None) };
+        for side in problem.sides() {
+            let Some(state) = classes.unmatched(problem, side) else { continue };
+            return match self.find_match(
+                problem,
+                side,
+                &state,
+                vec![self.first_sequence(problem, allowed)],
+                Some(Method::Bdd),
+            )? {
+                Match::None(refuted) => Ok(Some(*refuted)),
+                Match::Found(_) => Err(Error::Internal("state partitioning missed an equivalent state".into())),
+                Match::Unknown => Ok(None),
+            };
+        }
+        if !self.settings.certify {
+            let mut outcome = Outcome::open(problem, "");
+            outcome.case.findings.fill(Finding::Holds);
+            outcome.credits.iter_mut().for_each(|credit| credit.engine = Some(Method::Bdd));
+            return Ok(Some(outcome));
+        }
+        let functions = problem.sides().map(|side| classes.counterpart(problem, side)).collect::<Option<Vec<Guess>>>();
+        let certified = functions.map(|functions| self.fsm_by_functions(problem, allowed, Some(&functions)));
+        let certified = certified.transpose()?.flatten();
+        if certified.is_none() {
+            self.warn(NO_CERTIFICATE);
+        }
+        Ok(certified.or_else(|| Some(Outcome::open(problem, NO_CERTIFICATE))))
+    }
+
+    /// With the functions that are `given`, or else with guesses.
+    fn fsm_by_functions(
+        &self,
+        problem: &Arc<Problem>,
+        allowed: &[bool],
+        given: Option<&[Guess]>,
+    ) -> Result<Option<Outcome>, Error> {
+        let mends = if given.is_some() { 0 } else { MAX_MENDS[usize::from(most_flops(problem) > 8)] };
+        let mut halves: Vec<(Guess, Outcome)> = Vec::new();
+        for side in problem.sides() {
+            let safe = Arc::new(problem.explained_by(side)?);
+            let mut guess = given.map_or_else(
+                || Guesser::new(&safe, self).next(self, false).map(|best| best.guess).unwrap_or_default(),
+                |functions| functions[side as usize].clone(),
+            );
+            for _ in 0..=mends {
+                let outcome =
+                    self.attempt(&safe, &Lead::new(&safe, Encoding::Folded(guess.clone()), &self.settings)?)?;
+                if outcome.case.all_hold() {
+                    halves.push((guess, outcome));
+                    break;
+                }
+                let Some(trace) = outcome.failing_trace().or(outcome.doubts.first().cloned()) else { break };
+                let state = safe.part(Side::Impl, &trace.start);
+                let sequences = vec![trace.inputs.clone(), self.first_sequence(problem, allowed)];
+                match self.find_match(problem, side.other(), state, sequences, outcome.finder())? {
+                    Match::None(refuted) => return Ok(Some(*refuted)),
+                    Match::Found(other) => guess = Function::of(&safe, &guess).mended(&safe, state, &other).guess(),
+                    Match::Unknown => break,
+                }
+            }
+        }
+        let Ok([(forward, first), (backward, second)]) = <[_; 2]>::try_from(halves) else { return Ok(None) };
+        let mut outcome = first.serving(problem, Argument::Mutual([forward, backward]));
+        let converse = second.case.argument.into_iter().flat_map(|(_, proofs)| proofs);
+        outcome.case.argument.iter_mut().for_each(|(_, proofs)| proofs.extend(converse.clone()));
+        Ok(Some(outcome))
+    }
+
+    fn first_sequence(&self, problem: &Problem, allowed: &[bool]) -> Vec<Vec<bool>> {
+        random_rows(problem, allowed, 24, &mut Rng::with_seed(self.settings.seed))
+    }
+
+    /// For inputs that tell every pair of states apart.
+    pub(crate) fn refute_by_any_state(
+        &self,
+        problem: &Arc<Problem>,
+        rows: Vec<Vec<bool>>,
+        engine: Option<Method>,
+    ) -> Result<Option<Outcome>, Error> {
+        let state = vec![false; problem.designs[1].netlist.flops.len()];
+        let found = self.find_match(problem, Side::Impl, &state, vec![rows], engine)?;
+        Ok(if let Match::None(refuted) = found { Some(*refuted) } else { None })
+    }
+
+    /// Looks for a state of the other design that is equivalent to this one.
+    fn find_match(
+        &self,
+        problem: &Arc<Problem>,
+        side: Side,
+        state: &[bool],
+        mut pending: Vec<Vec<Vec<bool>>>,
+        engine: Option<Method>,
+    ) -> Result<Match, Error> {
+        let pair = |other: &[bool], rows| {
+            problem.trace(if side == Side::Spec { [state, other] } else { [other, state] }, rows)
+        };
+        let (mut explainer, mut sequences) = (Explainer::new(problem, side.other()), Vec::new());
+        pending.reverse();
+        loop {
+            let rows = match pending.pop() {
+                Some(rows) => rows,
+                None => match self.ask(
+                    "are two states equivalent?",
+                    problem.started_at(&pair(&explainer.nearest, Vec::new()).start),
+                )? {
+                    Reply::Holds(_) => return Ok(Match::Found(explainer.nearest)),
+                    Reply::Fails(trace, _) => trace.inputs,
+                    Reply::Unknown => return Ok(Match::Unknown),
+                },
+            };
+            let replay = Replay::run(problem, pair(&[], rows))?;
+            let gap = match explainer.add(&replay, &|| self.is_stopped()) {
+                Err(Refusal::Stopped) => return Ok(Match::Unknown),
+                gap => gap?,
+            };
+            let rows = &replay.trace.inputs[..gap.map_or(replay.cycles, |cycle| cycle + 1) as usize];
+            sequences.push(rows.iter().cloned().map(Bits).collect());
+            if gap.is_some() {
+                let shown = Replay::run(problem, pair(&explainer.nearest, rows.to_vec()))?;
+                let refutation = (Refutation::Unmatched { side, sequences }, None);
+                return Ok(Match::None(Box::new(Outcome::refuted(problem, shown, refutation, engine))));
+            }
+        }
+    }
+}

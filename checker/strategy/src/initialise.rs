@@ -1,0 +1,101 @@
+//! A sequence that takes as many flops of both designs out of X as it can: by greedy simulation of the dual-rail
+//! miter, and where that stalls by BMC on it.
+
+use std::time::Duration;
+
+use lockstep_netlist::{Lit, Safety, Trace};
+use lockstep_notions::{Notion, Problem};
+use lockstep_task::Method;
+
+use crate::inquiry::Reply;
+use crate::stimulus::{Stimuli, lane, pinned, splat, state_after};
+use crate::{Error, Inquiry};
+
+/// How far simulation looks ahead, try after try, until one gains a flop.
+const LOOKAHEADS: [usize; 6] = [1, 4, 16, 16, 64, 64];
+const MAX_CYCLES: usize = 1024;
+const BMC_DEPTH: u32 = 40;
+const BMC_TIME: Duration = Duration::from_secs(3);
+
+pub(crate) struct Initialiser {
+    dual: Problem,
+    /// Two rails for each flop, and then any counter.
+    state: Vec<bool>,
+    flops: usize,
+    pub rows: Vec<Vec<bool>>,
+}
+
+impl Initialiser {
+    pub fn new(problem: &Problem) -> Result<Initialiser, Error> {
+        let dual = problem.with_notion(Notion::Steady)?;
+        let flops = problem.designs.iter().map(|design| design.netlist.flops.len()).sum();
+        Ok(Initialiser { state: Trace::zeros(&dual.safety.aig, 0).start, flops, rows: Vec::new(), dual })
+    }
+
+    fn known(&self) -> usize {
+        self.state[..2 * self.flops].iter().filter(|&&rail| rail).count()
+    }
+
+    fn is_done(&self, inquiry: &Inquiry) -> bool {
+        self.known() == self.flops || self.rows.len() >= MAX_CYCLES || inquiry.is_stopped()
+    }
+
+    fn extend(&mut self, rows: impl IntoIterator<Item = Vec<bool>>) {
+        let rows: Vec<Vec<bool>> = rows.into_iter().map(|row| pinned(&self.dual, row)).collect();
+        self.state = state_after(&self.dual.safety.aig, &self.state, &rows);
+        self.rows.extend(rows);
+    }
+
+    pub fn simulate(&mut self, inquiry: &Inquiry) {
+        let mut tries = LOOKAHEADS.iter();
+        for seed in inquiry.settings.seed / 2.. {
+            let Some(&lookahead) = tries.next().filter(|_| !self.is_done(inquiry)) else { return };
+            let mut stimuli = Stimuli::new(self.dual.inputs.len(), seed);
+            let mut state: Vec<u64> = self.state.iter().copied().map(splat).collect();
+            let (mut cycles, mut most, mut best) = (Vec::new(), self.known(), None);
+            for _ in 0..lookahead {
+                let (_, allowed) = stimuli.step(&self.dual.safety, &mut state);
+                cycles.push((stimuli.words.clone(), allowed));
+                for own in 0..64 {
+                    let known = state[..2 * self.flops].iter().filter(|&word| word >> own & 1 == 1).count();
+                    if known > most {
+                        (most, best) = (known, Some((own, cycles.len())));
+                    }
+                }
+            }
+            if let Some((own, length)) = best {
+                let taken = cycles[..length].iter().filter(|(_, allowed)| allowed >> own & 1 == 1);
+                self.extend(taken.map(|(words, _)| lane(words, own)));
+                tries = LOOKAHEADS.iter();
+            }
+        }
+    }
+
+    /// Tells whether the sequence has grown.
+    pub fn search(&mut self, inquiry: &Inquiry) -> Result<bool, Error> {
+        let mut bmc = inquiry.with_all_engines();
+        (bmc.settings.methods, bmc.settings.depth, bmc.settings.certify) = (vec![Method::Bmc], Some(BMC_DEPTH), false);
+        let before = self.rows.len();
+        bmc.within(BMC_TIME, |bmc| {
+            while !self.is_done(bmc) {
+                let Reply::Fails(mut trace, _) = bmc.ask("an initialising sequence", self.gain())? else { break };
+                trace.inputs.pop();
+                self.extend(trace.inputs);
+                self.simulate(bmc);
+            }
+            Ok(self.rows.len() > before)
+        })
+    }
+
+    /// The problem that fails when all flops that are known now are known again, and one more.
+    fn gain(&self) -> Safety {
+        let mut safety = self.dual.started_at(&self.state);
+        let rails: Vec<Lit> = safety.aig.latches()[..2 * self.flops].iter().map(|latch| latch.node.lit()).collect();
+        let (graph, mut kept, mut gained) = (&mut safety.aig.graph, Lit::TRUE, Lit::FALSE);
+        for (&[one, zero], now) in rails.as_chunks().0.iter().zip(self.state.chunks(2)) {
+            let is_known = graph.or(one, zero);
+            if now.contains(&true) { kept = graph.and(kept, is_known) } else { gained = graph.or(gained, is_known) }
+        }
+        Safety { bads: vec![graph.and(kept, gained)], ..safety }
+    }
+}

@@ -1,0 +1,159 @@
+//! What every step of a strategy has at hand: the farm, the user's settings, and when to stop.
+
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+use std::time::{Duration, Instant};
+
+use lockstep_evidence::Proof;
+use lockstep_netlist::{Safety, Trace};
+use lockstep_notions::Cuts;
+use lockstep_sat::Stop;
+use lockstep_task::{Answer, Conclusion, Job, JobError, Method, Model, ModelChecker, Settings};
+
+use crate::Error;
+use crate::outcome::until;
+
+#[derive(Default)]
+struct Notes {
+    /// Why the farm ended a job that nobody here had stopped. That ends all the others too.
+    ended: OnceLock<&'static str>,
+    warnings: Mutex<Vec<String>>,
+}
+
+#[derive(Clone)]
+pub struct Inquiry<'a> {
+    pub(crate) farm: &'a dyn ModelChecker,
+    pub(crate) cuts: Option<&'a Cuts>,
+    /// Whether jobs carry the labels that a cache needs.
+    pub(crate) wants_labels: bool,
+    pub(crate) settings: Settings,
+    stop: Stop<'a>,
+    notes: Arc<Notes>,
+    pub(crate) is_shown: bool,
+    /// Whether other notions may race to settle this one.
+    pub(crate) has_rivals: bool,
+}
+
+pub(crate) enum Reply {
+    Holds(Arc<Proof>),
+    /// The trace ends where it fails.
+    Fails(Trace, Method),
+    Unknown,
+}
+
+impl<'a> Inquiry<'a> {
+    pub fn new(farm: &'a dyn ModelChecker, cuts: Option<&'a Cuts>, settings: Settings, stop: Stop<'a>) -> Inquiry<'a> {
+        // Rivals would take on the whole designs, which is what slices are there to avoid.
+        Inquiry {
+            farm,
+            cuts,
+            wants_labels: cuts.is_some(),
+            settings,
+            stop,
+            notes: Arc::default(),
+            is_shown: true,
+            has_rivals: cuts.is_none(),
+        }
+    }
+
+    /// Gives labels to the jobs on the designs' miters, for a farm that has a cache.
+    pub fn with_labels(self) -> Inquiry<'a> {
+        Inquiry { wants_labels: true, ..self }
+    }
+
+    pub fn warnings(&self) -> Vec<String> {
+        self.notes.warnings.lock().unwrap_or_else(PoisonError::into_inner).clone()
+    }
+
+    pub(crate) fn warn(&self, warning: &str) {
+        let mut warnings = self.notes.warnings.lock().unwrap_or_else(PoisonError::into_inner);
+        if !warnings.iter().any(|known| known == warning) {
+            warnings.push(warning.into());
+        }
+    }
+
+    pub(crate) fn announce(&self, step: &str) {
+        if self.is_shown {
+            self.farm.announce(step);
+        }
+    }
+
+    /// Why the farm ended the work, if it did.
+    pub fn ended(&self) -> Option<&'static str> {
+        self.notes.ended.get().copied()
+    }
+
+    pub(crate) fn is_stopped(&self) -> bool {
+        (self.stop)() || self.ended().is_some()
+    }
+
+    /// Does work that also stops when `stop` says so.
+    pub(crate) fn unless<T>(&self, stop: Stop, work: impl FnOnce(&Inquiry) -> T) -> T {
+        work(&Inquiry { stop: &|| stop() || (self.stop)(), ..self.clone() })
+    }
+
+    pub(crate) fn within<T>(&self, time: Duration, work: impl FnOnce(&Inquiry) -> T) -> T {
+        let started = Instant::now();
+        self.unless(&|| started.elapsed() >= time, work)
+    }
+
+    /// For a question on the way: any one trace answers it.
+    pub(crate) fn aside(&self) -> Inquiry<'a> {
+        Inquiry { settings: Settings { shortest: false, keep_going: false, ..self.settings.clone() }, ..self.clone() }
+    }
+
+    /// For a question that is not about the designs' equivalence, and so not for the user to choose the engines of.
+    pub(crate) fn with_all_engines(&self) -> Inquiry<'a> {
+        let settings = Settings { methods: Method::SELECTABLE.into(), depth: None, ..self.aside().settings };
+        Inquiry { settings, is_shown: false, ..self.clone() }
+    }
+
+    pub(crate) fn submit(&self, job: Job, found: &mut dyn FnMut(&[Trace])) -> Result<Answer, JobError> {
+        self.farm.solve(job, &|| self.is_stopped(), found)
+    }
+
+    /// Takes note of how a job has ended.
+    pub(crate) fn conclude(&self, answer: Answer) -> Result<Answer, JobError> {
+        answer.warnings.iter().for_each(|warning| self.warn(warning));
+        let ended = match &answer.conclusion {
+            Conclusion::Broken(why) => return Err(JobError::Internal(why.clone())),
+            Conclusion::Cancelled if !self.is_stopped() => "the job was cancelled",
+            Conclusion::TimedOut if !self.is_stopped() => "the timeout was reached",
+            _ => return Ok(answer),
+        };
+        self.notes.ended.get_or_init(|| ended);
+        Ok(answer)
+    }
+
+    pub(crate) fn ask(&self, purpose: &str, safety: Safety) -> Result<Reply, Error> {
+        if self.is_stopped() {
+            return Ok(Reply::Unknown);
+        }
+        let root = Arc::new(Model::of(&safety));
+        let settings = self.aside().settings;
+        let Answer { conclusion, standings, traces, proof: steps, .. } =
+            self.conclude(self.submit(Job::new(purpose, &root, &settings), &mut |_| {})?)?;
+        let earliest = standings.iter().filter_map(|standing| standing.failure).min_by_key(|failure| failure.cycle);
+        match (conclusion, earliest) {
+            (Conclusion::Contradiction(_), _) => Err(Error::Internal(format!("engines disagree on {purpose}"))),
+            (_, Some(failure)) => {
+                let trace = &traces[failure.trace.0];
+                match root.failures(trace).first() {
+                    Some(&(_, cycle)) => Ok(Reply::Fails(until(trace, cycle), failure.by)),
+                    None => Err(Error::Internal(format!("the trace for {purpose} violates nothing"))),
+                }
+            }
+            _ if standings.iter().all(|standing| standing.proved_by.is_some()) => {
+                Ok(Reply::Holds(Arc::new(Proof { safety, root, steps })))
+            }
+            _ => Ok(Reply::Unknown),
+        }
+    }
+
+    /// Why a job that was not stopped has left something undecided.
+    pub(crate) fn exhaustion(&self) -> &'static str {
+        match self.settings.depth {
+            Some(_) => "the engines found no answer within --depth",
+            None => "the engines have nothing left to try",
+        }
+    }
+}

@@ -1,0 +1,75 @@
+//! Both designs as one machine, and the classes of its equivalent states.
+
+use lockstep_bdd::{Budget, Partition};
+use lockstep_netlist::{Aig, Lit};
+use lockstep_notions::{Guess, Problem, Side};
+use lockstep_task::Method;
+
+use crate::Inquiry;
+use crate::guess::Function;
+
+const BUDGET: Budget = Budget { nodes: 1 << 22, steps: 1 << 25 };
+const MAX_FLOPS: usize = 48;
+const MAX_FUNCTION_GATES: usize = 1 << 20;
+
+/// Of the multiplexed machine, whose first latch is 1 in the impl's states.
+pub(crate) struct Classes(Partition);
+
+impl Classes {
+    /// A state of this side to which none of the other is equivalent.
+    pub fn unmatched(&self, problem: &Problem, side: Side) -> Option<Vec<bool>> {
+        let mut state = self.0.unmatched(side == Side::Impl)?;
+        state.truncate(problem.designs[side as usize].netlist.flops.len());
+        Some(state)
+    }
+
+    /// The function by which the states of this side explain the other's. `problem` has the sides as partitioned.
+    pub fn counterpart(&self, problem: &Problem, side: Side) -> Option<Guess> {
+        let [own, other] = [side, side.other()].map(|side| &problem.designs[side as usize].netlist);
+        let mut function = (self.0.size() <= MAX_FUNCTION_GATES).then(|| Function::new(own, other))?;
+        let mut state: Vec<Lit> = other.flops.iter().map(|flop| flop.lit).collect();
+        state.resize(state.len().max(own.flops.len()), Lit::FALSE);
+        let signals = self.0.counterpart(side == Side::Spec, &mut function.graph, &state);
+        function.links.iter_mut().zip(signals).for_each(|(link, signal)| *link = Some((signal, 0)));
+        Some(function.guess())
+    }
+}
+
+pub(crate) fn most_flops(problem: &Problem) -> usize {
+    problem.designs.iter().map(|design| design.netlist.flops.len()).max().unwrap_or(0)
+}
+
+/// With its outputs. Inputs that break an assumption show nothing, and take both designs to one state.
+fn multiplex(problem: &Problem) -> (Aig, Vec<Lit>) {
+    let mut aig = Aig::new(problem.inputs.len(), vec![None; 1 + most_flops(problem)]);
+    let inputs: Vec<Lit> = aig.inputs().map(|node| node.lit()).collect();
+    let latches: Vec<Lit> = aig.latches().iter().map(|latch| latch.node.lit()).collect();
+    let (is_impl, state) = (latches[0], &latches[1..]);
+    let allowed = problem.allowed(&mut aig.graph, &inputs);
+    let signals = [0, 1].map(|side| {
+        let design = &problem.designs[side];
+        let cycle = design.cycle(&mut aig.graph, &state[..design.netlist.flops.len()], &inputs);
+        let mut signals = [vec![is_impl], design.netlist.aig.next_signals(&cycle)].concat();
+        signals.resize(latches.len(), Lit::FALSE);
+        signals.extend(problem.outputs.iter().map(|output| cycle.image(output.signals[side])));
+        signals
+    });
+    let select = |(&spec, &implementation): (&Lit, &Lit)| {
+        let selected = aig.graph.mux(is_impl, implementation, spec);
+        aig.graph.and(allowed, selected)
+    };
+    let mut next: Vec<Lit> = signals[0].iter().zip(&signals[1]).map(select).collect();
+    let outputs = next.split_off(latches.len());
+    latches.iter().zip(next).for_each(|(latch, next)| aig.set_next(latch.node(), next));
+    (aig, outputs)
+}
+
+impl Inquiry<'_> {
+    /// `None` if it is not chosen, is stopped, or is over its budget.
+    pub(crate) fn partition(&self, problem: &Problem) -> Option<Classes> {
+        let (machine, outputs) =
+            (self.settings.has(Method::Bdd) && most_flops(problem) <= MAX_FLOPS).then(|| multiplex(problem))?;
+        self.announce("partitioning the states");
+        Partition::of(&machine, &outputs, BUDGET, &|| self.is_stopped()).ok().map(Classes)
+    }
+}

@@ -1,0 +1,107 @@
+//! A case, with what a report tells beside it.
+
+use std::sync::Arc;
+
+use lockstep_evidence::{Case, Finding, Proof, Refutation, Replay};
+use lockstep_netlist::Trace;
+use lockstep_notions::{Argument, Problem, Verdict};
+use lockstep_slices::Tally;
+use lockstep_task::Method;
+
+#[derive(Clone)]
+pub struct Outcome {
+    pub case: Case,
+    /// By output.
+    pub credits: Vec<Credit>,
+    /// Why something is undecided, if it is.
+    pub reason: String,
+    /// Whether no difference can show before the one found.
+    pub is_shortest: bool,
+    /// By output, whether some run was seen to compare it. Empty if none was looked for.
+    pub compared: Vec<bool>,
+    /// If the last job was done in slices.
+    pub slices: Option<Tally>,
+    /// Runs against a guess, each ending where it fails, the shortest first. They need not be differences.
+    pub(crate) doubts: Vec<Trace>,
+    /// The first cycle in which a guess can fail, if that is known. No difference is earlier.
+    pub(crate) earliest: Option<u32>,
+}
+
+#[derive(Clone, Copy, Default)]
+pub struct Credit {
+    pub engine: Option<Method>,
+    /// The output does not differ in the cycles below this.
+    pub clean: u32,
+}
+
+impl Outcome {
+    pub(crate) fn open(problem: &Arc<Problem>, reason: &str) -> Outcome {
+        Outcome {
+            case: Case::open(problem.clone()),
+            credits: vec![Credit::default(); problem.outputs.len()],
+            reason: reason.into(),
+            is_shortest: false,
+            compared: Vec::new(),
+            slices: None,
+            doubts: Vec::new(),
+            earliest: None,
+        }
+    }
+
+    /// Every output that the replay makes fail is a finding.
+    pub(crate) fn refuted(
+        problem: &Arc<Problem>,
+        replay: Replay,
+        refutation: (Refutation, Option<Arc<Proof>>),
+        engine: Option<Method>,
+    ) -> Outcome {
+        let mut outcome = Outcome::open(
+            problem,
+            "one start state must explain all outputs at once, so the other outputs have no verdict of their own",
+        );
+        let finding =
+            |failure: &Option<u32>| failure.map_or(Finding::Open, |cycle| Finding::Fails { cycle, replay: 0 });
+        outcome.case.findings = replay.failures.iter().map(finding).collect();
+        outcome.credits.iter_mut().for_each(|credit| credit.engine = engine);
+        (outcome.case.replays, outcome.case.refutation) = (Arc::new(vec![replay]), Some(refutation));
+        outcome
+    }
+
+    /// A proof of all outputs of another problem, as one of `problem` by this argument.
+    pub(crate) fn serving(self, problem: &Arc<Problem>, argument: Argument) -> Outcome {
+        let proofs = self.case.argument.map(|(_, proofs)| proofs).unwrap_or_default();
+        let case =
+            Case { findings: self.case.findings, argument: Some((argument, proofs)), ..Case::open(problem.clone()) };
+        Outcome { case, ..self }
+    }
+
+    pub(crate) fn fails(&self) -> bool {
+        self.case.verdict() == Verdict::Fails
+    }
+
+    /// Whether it refutes every delay.
+    pub(crate) fn is_endless(&self) -> bool {
+        matches!(self.case.refutation, Some((Refutation::Unexplained { endless: true, .. }, _)))
+    }
+
+    pub(crate) fn is_decided(&self) -> bool {
+        self.fails() || self.case.all_hold()
+    }
+
+    /// The engine that found a failure, or the trace against a guess.
+    pub(crate) fn finder(&self) -> Option<Method> {
+        let mut others =
+            self.case.findings.iter().zip(&self.credits).filter(|(finding, _)| **finding != Finding::Holds);
+        others.find_map(|(_, credit)| credit.engine)
+    }
+
+    /// The reported run, up to its difference.
+    pub(crate) fn failing_trace(&self) -> Option<Trace> {
+        let (_, cycle, replay) = self.case.first_failure()?;
+        Some(until(&replay.trace, cycle))
+    }
+}
+
+pub(crate) fn until(trace: &Trace, last: u32) -> Trace {
+    Trace { start: trace.start.clone(), inputs: trace.inputs[..=last as usize].to_vec() }
+}

@@ -1,0 +1,44 @@
+//! Other ways to prove a notion on a dual-rail miter, which lacks most of the equalities that make a proof easy.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use lockstep_notions::{Notion, Problem, Side};
+use lockstep_task::Method;
+
+use crate::race::Rival;
+use crate::{Error, Inquiry, Outcome};
+
+/// A miter that is easy is decided by the first, and one that `strengthen` can settle mostly by the second.
+const HEAD_STARTS: [Duration; 2] = [Duration::from_millis(50), Duration::from_secs(1)];
+
+impl Inquiry<'_> {
+    pub(crate) fn provers<'p>(&self, problem: &'p Arc<Problem>) -> Vec<Rival<'p>> {
+        let (notion, mut rivals) = (problem.options.notion, Vec::new());
+        if matches!(notion, Notion::Refine | Notion::Steady) && problem.admits_implications() {
+            rivals.push(Rival { head_start: HEAD_STARTS[0], work: Box::new(|own| own.prove_stronger(problem)) });
+        }
+        if notion.is_ternary(Side::Spec) && self.settings.has(Method::Pdr) && self.settings.has(Method::Strengthen) {
+            rivals.push(Rival { head_start: HEAD_STARTS[1], work: Box::new(|own| own.prove_by_pdr(problem)) });
+        }
+        rivals
+    }
+
+    /// The binary notions keep the equalities.
+    fn prove_stronger(&self, problem: &Arc<Problem>) -> Result<Option<Outcome>, Error> {
+        let stronger = Arc::new(problem.with_notion(Notion::Safe)?);
+        let mut outcome = self.prove_by_guesses(&stronger, false)?;
+        if !outcome.case.all_hold() && problem.options.notion == Notion::Steady && problem.assumed_from == 0 {
+            outcome = self.search_delays(&stronger)?;
+        }
+        let argument = outcome.case.argument.clone().filter(|_| outcome.case.all_hold());
+        Ok(argument.map(|(argument, _)| outcome.serving(problem, argument)))
+    }
+
+    /// Beside `strengthen`, `pdr` has a small share and starts again on each model that is a little smaller.
+    fn prove_by_pdr(&self, problem: &Arc<Problem>) -> Result<Option<Outcome>, Error> {
+        let mut alone = self.clone();
+        alone.settings.methods = vec![Method::Pdr];
+        Ok(Some(alone.attempt_plain(problem)?).filter(Outcome::is_decided))
+    }
+}

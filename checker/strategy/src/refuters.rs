@@ -1,0 +1,103 @@
+//! Searches for a difference that need no right guess of the spec's state.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use lockstep_netlist::{Aig, Lit, Safety, Trace};
+use lockstep_notions::{Init, Notion, Options, Problem, Side};
+use lockstep_task::Settings;
+
+use crate::inquiry::Reply;
+use crate::race::Rival;
+use crate::{Error, Inquiry, Outcome};
+
+/// A good guess is proved by then, or has a trace.
+const HEAD_START: Duration = Duration::from_millis(400);
+/// The later a run fails, the more of the spec's state it has given away by then.
+const LATE_CYCLES: [usize; 2] = [8, 48];
+
+impl Inquiry<'_> {
+    /// A 3-valued trace holds for every state that its X stands for.
+    pub(crate) fn refuters<'p>(&self, problem: &'p Arc<Problem>) -> Vec<Rival<'p>> {
+        let notion = problem.options.notion;
+        let refute = move |inquiry: &Inquiry| {
+            let mut options = Options { notion: Notion::Refine, ties: None, ..problem.options.clone() };
+            if notion != Notion::Safe {
+                (options.notion, options.init) = (Notion::Steady, Init::Unknown);
+            }
+            let weaker = Arc::new(problem.recast(options)?);
+            let outcome = inquiry.modest().attempt_plain(&weaker)?;
+            let Some(Trace { start, inputs }) = outcome.failing_trace() else { return Ok(None) };
+            let start = if notion == Notion::Safe { weaker.part(Side::Impl, &start) } else { &[] };
+            let waiting = vec![inputs[0].clone(); problem.choice_cycle() as usize];
+            let trace = problem.trace([&[], start], [waiting, inputs].concat());
+            match notion {
+                Notion::Align => inquiry.refute_alignment(problem, trace),
+                Notion::Fsm => inquiry.refute_by_any_state(problem, trace.inputs, outcome.finder()),
+                _ => inquiry.refute(problem, trace, outcome.finder()),
+            }
+        };
+        let mut rivals = vec![Rival { head_start: HEAD_START, work: Box::new(refute) }];
+        if problem.chooses_start() {
+            rivals.push(Rival {
+                head_start: HEAD_START,
+                work: Box::new(|own| own.modest().refute_from_usual_start(problem)),
+            });
+        }
+        rivals
+    }
+
+    fn modest(&self) -> Inquiry<'_> {
+        let mut modest = self.clone();
+        modest.settings.priority = (modest.settings.priority - 2).max(*Settings::PRIORITIES.start());
+        modest
+    }
+
+    /// Designs mostly agree from the values that their files declare, or else from 0. A run in which they do not has
+    /// met a fault.
+    fn refute_from_usual_start(&self, problem: &Arc<Problem>) -> Result<Option<Outcome>, Error> {
+        let untied = problem.recast(Options { ties: Some(Vec::new()), ..problem.options.clone() })?;
+        let flops = problem.designs.iter().flat_map(|design| design.netlist.aig.latches());
+        let usual = untied.started_at(&flops.map(|flop| flop.init == Some(true)).collect::<Vec<bool>>());
+        let restore = |trace: &Trace| problem.trace([&[], untied.part(Side::Impl, &trace.start)], trace.inputs.clone());
+        let Reply::Fails(trace, engine) = self.ask("a difference from the usual start", usual.clone())? else {
+            return Ok(None);
+        };
+        match self.refute_at_length(problem, restore(&trace), Some(engine))? {
+            None => self.refute_late(problem, &usual, restore),
+            refuted => Ok(refuted),
+        }
+    }
+
+    /// Looks for late failures of `safety`, whose runs `restore` takes to the miter.
+    pub(crate) fn refute_late(
+        &self,
+        problem: &Arc<Problem>,
+        safety: &Safety,
+        restore: impl Fn(&Trace) -> Trace,
+    ) -> Result<Option<Outcome>, Error> {
+        for cycles in LATE_CYCLES {
+            let Reply::Fails(mut trace, engine) = self.ask("a late difference", late(safety, cycles))? else { break };
+            trace.start.truncate(safety.aig.latches().len());
+            if let Some(refuted) = self.refute_at_length(problem, restore(&trace), Some(engine))? {
+                return Ok(Some(refuted));
+            }
+        }
+        Ok(None)
+    }
+}
+
+/// The same problem, in which nothing fails in the first cycles.
+fn late(safety: &Safety, cycles: usize) -> Safety {
+    let old = &safety.aig;
+    let mut aig =
+        Aig::new(old.inputs().len(), old.latches().iter().map(|latch| latch.init).chain(vec![Some(false); cycles]));
+    let inputs: Vec<Lit> = aig.inputs().map(|node| node.lit()).collect();
+    let latches: Vec<Lit> = aig.latches().iter().map(|latch| latch.node.lit()).collect();
+    let (own, counter) = latches.split_at(old.latches().len());
+    let cycle = old.unroll(&mut aig.graph, own, &inputs);
+    let next = old.next_signals(&cycle).into_iter().chain([Lit::TRUE]).chain(counter.iter().copied());
+    latches.iter().zip(next).for_each(|(latch, next)| aig.set_next(latch.node(), next));
+    let bads = safety.bads.iter().map(|&bad| aig.graph.and(counter[cycles - 1], cycle.image(bad))).collect();
+    Safety { aig, bads, constraints: safety.constraints.iter().map(|&lit| cycle.image(lit)).collect() }
+}

@@ -1,0 +1,126 @@
+//! From a run that may be a difference to a refutation of `safe` or `delay`: no state of the spec explains it.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use fastrand::Rng;
+use lockstep_evidence::{Bits, Explainer, Proof, Refusal, Refutation, Replay};
+use lockstep_netlist::Trace;
+use lockstep_notions::{Notion, Problem, Side};
+use lockstep_task::Method;
+
+use crate::inquiry::Reply;
+use crate::outcome::until;
+use crate::stimulus::{random_rows, state_after};
+use crate::{Error, Inquiry, Outcome};
+
+const DOUBTS_TRIED: usize = 4;
+/// Random cycles added to a run that a state explains, and the time for explaining those.
+const EXTENSION: usize = 48;
+const EXTENSION_TIME: Duration = Duration::from_secs(2);
+
+/// A cycle that nothing explains, the state that comes nearest, and the proof that it may take.
+type Gap = (u32, Vec<bool>, Option<Arc<Proof>>);
+
+impl Inquiry<'_> {
+    /// The outcome with an earlier failure, if one of its doubts gives one.
+    pub(crate) fn resolve_doubts(&self, outcome: Outcome, at_length: bool) -> Result<Outcome, Error> {
+        let known = outcome.case.first_failure().map_or(u32::MAX, |(_, cycle, _)| cycle);
+        for doubt in outcome.doubts.iter().take(DOUBTS_TRIED) {
+            let refute = if at_length { Self::refute_at_length } else { Self::refute };
+            let refuted = refute(self, &outcome.case.problem, doubt.clone(), outcome.finder())?;
+            if let Some(mut refuted) = refuted
+                && let Some(cycle) =
+                    refuted.case.first_failure().map(|(_, cycle, _)| cycle).filter(|&cycle| cycle < known)
+            {
+                refuted.is_shortest = outcome.earliest == Some(cycle);
+                refuted.credits.iter_mut().zip(&outcome.credits).for_each(|(own, old)| own.clean = old.clean);
+                return Ok(Outcome { slices: outcome.slices, ..refuted });
+            }
+        }
+        Ok(outcome)
+    }
+
+    /// A state that explains a run so far seldom explains what follows too.
+    pub(crate) fn refute_at_length(
+        &self,
+        problem: &Arc<Problem>,
+        mut trace: Trace,
+        engine: Option<Method>,
+    ) -> Result<Option<Outcome>, Error> {
+        let last = trace.inputs.last().cloned().unwrap_or_default();
+        trace.inputs.extend(random_rows(problem, &last, EXTENSION, &mut Rng::with_seed(self.settings.seed)));
+        let replay = Replay::run(problem, trace)?;
+        let gap = self.within(EXTENSION_TIME, |inquiry| inquiry.gap(problem, &replay))?;
+        gap.map(|gap| refutation(problem, &replay, gap, engine)).transpose()
+    }
+
+    pub(crate) fn refute(
+        &self,
+        problem: &Arc<Problem>,
+        trace: Trace,
+        engine: Option<Method>,
+    ) -> Result<Option<Outcome>, Error> {
+        let replay = Replay::run(problem, trace)?;
+        let mut gap = self.gap(problem, &replay)?;
+        let may_be_unreachable = matches!(problem.options.notion, Notion::Delay(_)) && problem.has_values(Side::Spec);
+        if may_be_unreachable && (gap.is_none() || self.settings.shortest) {
+            let end = gap.as_ref().map_or(replay.cycles, |&(cycle, ..)| cycle);
+            gap = self.gap_among_reachable(problem, &replay, end)?.or(gap);
+        }
+        gap.map(|gap| refutation(problem, &replay, gap, engine)).transpose()
+    }
+
+    fn gap(&self, problem: &Problem, replay: &Replay) -> Result<Option<Gap>, Error> {
+        if !problem.chooses_start() {
+            return Ok(None);
+        }
+        let mut explainer = Explainer::new(problem, Side::Spec);
+        match explainer.add(replay, &|| self.is_stopped()) {
+            Err(Refusal::Stopped) => Ok(None),
+            cycle => Ok(cycle?.map(|cycle| (cycle, explainer.nearest, None))),
+        }
+    }
+
+    /// Shortens the run, from `end` down, while no reachable state explains it.
+    fn gap_among_reachable(&self, problem: &Problem, replay: &Replay, end: u32) -> Result<Option<Gap>, Error> {
+        let mut gap = None;
+        for end in (problem.opening + 1..=end).rev() {
+            let question = replay.reproduction(problem, end);
+            let aig = question.aig.clone();
+            match self.with_all_engines().ask("can the spec reach a state that explains a run?", question)? {
+                Reply::Unknown => return Ok(None),
+                Reply::Holds(proof) => {
+                    let start = problem.inits(Side::Spec).iter().map(|&init| init == Some(true)).collect();
+                    gap = Some((end - 1, start, Some(proof)));
+                }
+                Reply::Fails(Trace { start, inputs }, _) => {
+                    let state = state_after(&aig, &start, &inputs[..inputs.len() - 1]);
+                    return Ok(gap.map(|(cycle, _, proof)| (cycle, problem.part(Side::Spec, &state).to_vec(), proof)));
+                }
+            }
+        }
+        Ok(gap)
+    }
+}
+
+fn refutation(
+    problem: &Arc<Problem>,
+    replay: &Replay,
+    (cycle, nearest, proof): Gap,
+    engine: Option<Method>,
+) -> Result<Outcome, Error> {
+    let beside = |last| Replay::beside(problem, until(&replay.trace, last), &nearest);
+    let is_endless = |own: &Replay| matches!(problem.options.notion, Notion::Delay(_)) && own.is_endless(problem);
+    let mut shown = beside(cycle)?;
+    // It may take the rest of the run to refute every delay.
+    if !is_endless(&shown) && is_endless(replay) {
+        shown = beside(replay.cycles - 1)?;
+    }
+    if shown.failures.iter().flatten().min() != Some(&cycle) {
+        return Err(Error::Internal("the nearest state of the spec does not fail where the run is unexplained".into()));
+    }
+    let endless = is_endless(&shown);
+    let refutation = Refutation::Unexplained { nearest: Bits(nearest), unreachable: proof.is_some(), endless };
+    Ok(Outcome::refuted(problem, shown, (refutation, proof), engine))
+}

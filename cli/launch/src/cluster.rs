@@ -1,0 +1,321 @@
+//! The life of a cluster, which is the same on every backend.
+
+use std::fs::File;
+use std::path::Path;
+use std::sync::OnceLock;
+use std::time::{Duration, Instant};
+
+use lockstep_client::Client;
+use lockstep_machine::host_name;
+use lockstep_rpc::wire::has_ended;
+use lockstep_rpc::{Access, Failure, Line, Telemetry};
+
+use crate::backend::{Census, Phase, Site};
+use crate::credentials::write_credentials;
+use crate::kubernetes::{self, Kubernetes, Target};
+use crate::local::Local;
+use crate::profile::{self, ADDRESS, Folder, Place, Profile};
+use crate::slurm::Slurm;
+use crate::{Backend, Name, Patience, Request, Role};
+
+/// Longer than a worker takes to drain.
+const GRACE: Duration = Duration::from_secs(10);
+/// Longer than Slurm and Kubernetes give a process before they kill it.
+const DEMOLITION: Duration = Duration::from_secs(180);
+
+/// A cluster that has a profile.
+pub struct Cluster {
+    name: Name,
+    folder: Folder,
+    profile: Profile,
+    site: OnceLock<Box<dyn Site>>,
+}
+
+/// Of a coordinator.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub enum Condition {
+    Ready,
+    Waiting,
+    Failed,
+    Gone,
+    /// It runs and does not answer, or its backend does not.
+    #[default]
+    Unreachable,
+}
+
+#[derive(Default)]
+pub struct Status {
+    pub condition: Condition,
+    /// Why the coordinator is not ready, or else what holds up a worker.
+    pub reason: Option<String>,
+    /// Workers, by the backend's count.
+    pub running: u32,
+    pub waiting: u32,
+    /// Workers, by the coordinator's.
+    pub connected: u32,
+    pub threads: u32,
+    pub open_jobs: u32,
+}
+
+/// What `Cluster::up` would submit for a new cluster. It asks no backend, and writes nothing.
+pub fn preview(request: &Request) -> Result<String, Failure> {
+    match request.backend {
+        Backend::Local => Local { folder: Folder::of(&request.name)? }.preview(request),
+        Backend::Slurm => {
+            Slurm::new(Folder::of(&request.name)?, &request.name, "ID", request.slurm.clusters()).preview(request)
+        }
+        Backend::Kubernetes => kubernetes::preview(request),
+    }
+}
+
+impl Cluster {
+    pub fn names() -> Vec<Name> {
+        profile::names()
+    }
+
+    /// Reads its profile, and asks no backend.
+    pub fn open(name: &Name) -> Result<Option<Cluster>, Failure> {
+        let folder = Folder::of(name)?;
+        Ok(folder.load()?.map(|profile| Cluster { name: name.clone(), folder, profile, site: OnceLock::new() }))
+    }
+
+    pub fn name(&self) -> &Name {
+        &self.name
+    }
+
+    pub fn backend(&self) -> Backend {
+        match self.profile.place {
+            Place::Local { .. } => Backend::Local,
+            Place::Slurm { .. } => Backend::Slurm,
+            Place::Kubernetes(_) => Backend::Kubernetes,
+        }
+    }
+
+    pub fn is_temporary(&self) -> bool {
+        self.profile.temporary
+    }
+
+    pub fn folder(&self) -> &Path {
+        Path::new(&self.folder.path)
+    }
+
+    /// There is none before the coordinator has started, or if it is reached through Kubernetes' API.
+    pub fn url(&self) -> Option<String> {
+        self.folder.address()
+    }
+
+    pub fn is_at(&self, url: &str) -> bool {
+        let line = || Line::new(&Role::Client.access(url.into(), self.folder())).ok();
+        self.url().is_some_and(|own| line().is_some_and(|line| line.url == own))
+    }
+
+    fn site(&self) -> Result<&dyn Site, Failure> {
+        if let Some(site) = self.site.get() {
+            return Ok(site.as_ref());
+        }
+        let (name, folder, id) = (&self.name, self.folder.clone(), &self.profile.id);
+        let site: Box<dyn Site> = match &self.profile.place {
+            Place::Local { host } if *host != host_name() => {
+                return Err(Failure::Usage(format!("the cluster `{name}` runs on {host}; run this there")));
+            }
+            Place::Local { .. } => Box::new(Local { folder }),
+            Place::Slurm { clusters } => Box::new(Slurm::new(folder, name, id, clusters.clone())),
+            Place::Kubernetes(target) => Box::new(Kubernetes::connect(target, folder, name, id)?),
+        };
+        Ok(self.site.get_or_init(|| site).as_ref())
+    }
+
+    /// The way to the coordinator. It may be a tunnel, which lasts as long as this value.
+    pub fn access(&self, role: Role) -> Result<Access, Failure> {
+        let url = self.url().map_or_else(|| self.site()?.entrance(), |url| Ok(Some(url)))?;
+        let lack = || Failure::Unreachable(format!("the coordinator of `{}` has no address yet", self.name));
+        Ok(role.access(url.ok_or_else(lack)?, self.folder()))
+    }
+
+    fn client(&self) -> Result<Client, Failure> {
+        Client::new(&self.access(Role::Client)?, Duration::ZERO, &Telemetry::default())
+    }
+
+    /// Starts what is lacking: the coordinator, and as many workers as make up the number. Returns once the coordinator
+    /// is ready. If that fails for a new cluster, nothing of it is left.
+    pub fn up(request: &Request, patience: Patience) -> Result<Cluster, Failure> {
+        let folder = Folder::of(&request.name)?;
+        let lock = folder.lock()?;
+        let Some(cluster) = Cluster::open(&request.name)? else {
+            let cluster = match Cluster::found(request, folder.clone()) {
+                Ok(cluster) => cluster,
+                Err(failure) => return folder.remove(lock).and(Err(failure)),
+            };
+            return match cluster.complete(request, patience) {
+                Ok(()) => Ok(cluster),
+                Err(failure) => {
+                    cluster.demolish(lock, patience.note).unwrap_or_else(|second| (patience.note)(&second.to_string()));
+                    Err(failure)
+                }
+            };
+        };
+        if cluster.backend() != request.backend {
+            let (name, backend) = (&cluster.name, cluster.backend());
+            return Err(Failure::Usage(format!("there is a cluster `{name}` on {backend}; choose another --name")));
+        }
+        if let Place::Kubernetes(target) = &cluster.profile.place {
+            target.admits(&request.kubernetes)?;
+        }
+        cluster.complete(request, patience).map(|()| cluster)
+    }
+
+    /// The profile is saved before anything is started, so that whatever is started can be stopped.
+    fn found(request: &Request, folder: Folder) -> Result<Cluster, Failure> {
+        let place = match request.backend {
+            Backend::Local => Place::Local { host: host_name() },
+            Backend::Slurm => Place::Slurm { clusters: request.slurm.clusters() },
+            Backend::Kubernetes => Place::Kubernetes(Target::find(&request.kubernetes)?),
+        };
+        let profile = Profile::new(place, request.is_temporary);
+        let cluster = Cluster { name: request.name.clone(), folder, profile, site: OnceLock::new() };
+        // A backend that cannot be asked this could not be cleaned up either.
+        cluster.site()?.has_remains()?;
+        write_credentials(cluster.folder())?;
+        cluster.folder.save(&cluster.profile).map(|()| cluster)
+    }
+
+    fn complete(&self, request: &Request, patience: Patience) -> Result<(), Failure> {
+        let site = self.site()?;
+        if let Phase::Absent = site.census()?.coordinator {
+            // Only a Service keeps its address, so elsewhere the workers of an earlier coordinator are of no use.
+            if self.backend() != Backend::Kubernetes && site.has_remains()? {
+                self.clear(patience.note)?;
+            }
+            self.folder.forget_address();
+            site.start_coordinator(request)?;
+        }
+        let census = patience.until("the coordinator", || self.ready())?;
+        match request.workers.saturating_sub(census.running + census.waiting) {
+            0 => Ok(()),
+            lacking => site.start_workers(request, lacking),
+        }
+    }
+
+    fn ended(&self, what: &str, log: &str) -> String {
+        self.folder.last_words(log).map_or(what.into(), |words| format!("{what}; {words}"))
+    }
+
+    /// Fails with `Unreachable` while there is hope.
+    fn ready(&self) -> Result<Census, Failure> {
+        let site = self.site()?;
+        let census = site.census()?;
+        match census.coordinator {
+            Phase::Absent => Err(Failure::Fault(self.ended("the coordinator has ended", "coordinator"))),
+            Phase::Stuck(why) => Err(Failure::Fault(format!("the coordinator cannot run: {why}"))),
+            Phase::Waiting(why) => Err(Failure::Unreachable(why)),
+            Phase::Running => {
+                let news = site.address()?.filter(|url| self.url().as_ref() != Some(url));
+                news.iter().try_for_each(|url| self.folder.replace(ADDRESS, url))?;
+                self.client()?.workers().map(|_| census)
+            }
+        }
+    }
+
+    /// Returns once `count` workers have joined, or as many as the backend still has.
+    pub fn await_workers(&self, count: u32, patience: Patience) -> Result<(), Failure> {
+        let client = self.client()?;
+        patience.until(if count == 1 { "a worker" } else { "the workers" }, || {
+            let joined = client.workers().map_or(0, |workers| workers.len() as u32);
+            if joined >= count {
+                return Ok(());
+            }
+            match self.vital(self.site()?.census()?)? {
+                Census { running, waiting: 0, leaving: 0, .. } if running <= joined => Ok(()),
+                census => Err(Failure::Unreachable(census.hindrance.unwrap_or_else(|| "it is starting".into()))),
+            }
+        })
+    }
+
+    /// Fails unless work can still be done.
+    fn vital(&self, census: Census) -> Result<Census, Failure> {
+        match census {
+            Census { coordinator: Phase::Absent, .. } => {
+                Err(Failure::Fault(self.ended("the coordinator has ended", "coordinator")))
+            }
+            Census { running: 0, waiting: 0, leaving: 0, hindrance, .. } => {
+                let why = hindrance.map_or(String::new(), |why| format!(": {why}"));
+                Err(Failure::Fault(self.ended(&format!("no worker is left{why}"), "worker")))
+            }
+            census => Ok(census),
+        }
+    }
+
+    /// Asks only the coordinator.
+    pub fn has_workers(&self) -> bool {
+        self.client().and_then(|client| client.workers()).is_ok_and(|workers| !workers.is_empty())
+    }
+
+    /// Why no more work will be done, if the backend is certain of that.
+    pub fn doom(&self) -> Option<String> {
+        self.vital(self.site().and_then(Site::census).ok()?).err().map(|failure| failure.to_string())
+    }
+
+    pub fn status(&self) -> Status {
+        let mut status = Status::default();
+        if let Err(failure) = self.survey(&mut status) {
+            status.reason = Some(failure.to_string());
+        }
+        status
+    }
+
+    fn survey(&self, status: &mut Status) -> Result<(), Failure> {
+        let census = self.site()?.census()?;
+        (status.running, status.waiting) = (census.running, census.waiting);
+        (status.condition, status.reason) = match census.coordinator {
+            Phase::Absent => (Condition::Gone, Some(self.ended("the coordinator has ended", "coordinator"))),
+            Phase::Waiting(why) => (Condition::Waiting, Some(why)),
+            Phase::Stuck(why) => (Condition::Failed, Some(why)),
+            Phase::Running => {
+                let client = self.client()?;
+                let workers = client.workers()?;
+                (status.connected, status.threads) =
+                    (workers.len() as u32, workers.iter().map(|own| own.threads).sum());
+                status.open_jobs = client.list()?.iter().filter(|job| !has_ended(job)).count() as u32;
+                (Condition::Ready, census.hindrance)
+            }
+        };
+        Ok(())
+    }
+
+    /// What `down` would do.
+    pub fn preview_down(&self) -> Result<String, Failure> {
+        Ok(self.site()?.stopping() + &crate::commands::quoted(["rm", "-r", &self.folder.path]))
+    }
+
+    /// Returns once the backend has nothing of it left. Only then are its profile, state and logs removed.
+    pub fn down(&self, note: &dyn Fn(&str)) -> Result<(), Failure> {
+        self.folder.lock().and_then(|lock| self.demolish(lock, note))
+    }
+
+    fn demolish(&self, lock: File, note: &dyn Fn(&str)) -> Result<(), Failure> {
+        let Cluster { name, folder, .. } = self;
+        self.clear(note).map_err(|failure| {
+            Failure::Fault(format!(
+                "the cluster `{name}` may still be up: {failure}\n`lockstep cluster down --name {name}` tries again, \
+                 and removing {} forgets it",
+                folder.path
+            ))
+        })?;
+        folder.remove(lock)
+    }
+
+    fn clear(&self, note: &dyn Fn(&str)) -> Result<(), Failure> {
+        let site = self.site()?;
+        site.stop(false)?;
+        let mut asked = Instant::now();
+        Patience { limit: DEMOLITION, should_stop: &|| false, note }.until("the cluster to end", || {
+            if !site.has_remains()? {
+                return Ok(());
+            } else if asked.elapsed() >= GRACE {
+                asked = Instant::now();
+                site.stop(true)?;
+            }
+            Err(Failure::Unreachable(format!("{} still has some of it", self.backend())))
+        })
+    }
+}

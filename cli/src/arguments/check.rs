@@ -1,0 +1,234 @@
+//! The flags of `check` and `prove`, and the request that they make.
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+use clap::Args;
+use lockstep::{Design, Engine, Init, Matching, Notion, Request, Reset, Slices};
+use lockstep_sources::{parse_define, parse_parameter};
+
+use super::cluster::Remote;
+use super::output::Output;
+use super::values::{engine, seconds, size};
+
+#[derive(Args)]
+pub struct Check {
+    /// The reference design: Verilog, SystemVerilog, a file list (.f), Yosys JSON, AIGER, BTOR2, BENCH or BLIF, plain or gzipped
+    pub spec: PathBuf,
+    /// The design to compare with it
+    #[arg(value_name = "IMPL")]
+    pub implementation: PathBuf,
+    #[command(flatten)]
+    pub reading: Reading,
+    #[command(flatten)]
+    pub meaning: Meaning,
+    #[command(flatten)]
+    pub run: Run,
+}
+
+#[derive(Args)]
+pub struct Prove {
+    /// The properties are its bad states, or its outputs if it has no bad states
+    pub model: PathBuf,
+    #[command(flatten)]
+    pub run: Run,
+}
+
+#[derive(Args, Clone)]
+#[command(next_help_heading = "What is compared")]
+pub struct Meaning {
+    /// What "equivalent" means; see the list below
+    #[arg(long, default_value_t)]
+    notion: Notion,
+    /// Start values: `declared`, `zero` for flops that have none, or `unknown` to drop them all
+    #[arg(long, default_value_t)]
+    init: Init,
+    /// Compare outputs from cycle K on; the first cycle is 0
+    #[arg(long, value_name = "K", default_value_t = 0)]
+    from_cycle: u32,
+    /// Hold an input at V in cycles 0 to K-1, and compare from K on; repeatable
+    #[arg(long, value_name = "NAME=V:K")]
+    reset: Vec<Reset>,
+    /// Apply this stimulus file in the first cycles, and compare after it
+    #[arg(long, value_name = "FILE")]
+    reboot: Option<PathBuf>,
+    /// Leave out the outputs whose names match, with `*` and `?` as wildcards; repeatable
+    #[arg(long, value_name = "PATTERN")]
+    ignore: Vec<String>,
+    /// The impl's outputs come K cycles after the spec's
+    #[arg(long, value_name = "K", default_value_t = 0)]
+    latency: u32,
+    /// Do not prove that the start state chosen for the spec hides no difference behind an X; only simulate that
+    #[arg(long)]
+    trust_start: bool,
+    /// A Boolean expression that holds after the opening cycles, such as `se=0` or `!(rd & wr)`; repeatable
+    #[arg(long, value_name = "EXPR")]
+    assume: Vec<String>,
+    /// An input that toggles, where the designs need the step model; options then count its periods; repeatable
+    #[arg(long, value_name = "NAME")]
+    clock: Vec<String>,
+    /// Prove in slices: by this file of cuts, constraints and properties, or cut at paired flops and module boundaries
+    #[arg(long, value_name = "FILE|auto")]
+    slices: Option<PathBuf>,
+}
+
+#[derive(Args, Clone)]
+#[command(next_help_heading = "Reading and pairing")]
+pub struct Reading {
+    /// A library of cells; repeatable
+    #[arg(long, value_name = "FILE")]
+    liberty: Vec<PathBuf>,
+    /// More Verilog files or file lists of the spec
+    #[arg(long, value_name = "FILE", num_args = 1..)]
+    spec_files: Vec<PathBuf>,
+    /// More Verilog files or file lists of the impl
+    #[arg(long, value_name = "FILE", num_args = 1..)]
+    impl_files: Vec<PathBuf>,
+    /// A folder to look for included files in; repeatable
+    #[arg(long, short = 'I', value_name = "DIR")]
+    include: Vec<PathBuf>,
+    /// A Verilog macro; repeatable
+    #[arg(long, short = 'D', value_name = "NAME[=TEXT]", value_parser = parse_define)]
+    define: Vec<String>,
+    /// A parameter of both top modules; repeatable
+    #[arg(long, short = 'G', value_name = "NAME=VALUE", value_parser = parse_parameter)]
+    param: Vec<String>,
+    /// As -I, for the spec alone
+    #[arg(long, value_name = "DIR")]
+    spec_include: Vec<PathBuf>,
+    /// As -I, for the impl alone
+    #[arg(long, value_name = "DIR")]
+    impl_include: Vec<PathBuf>,
+    /// As -D, for the spec alone
+    #[arg(long, value_name = "NAME[=TEXT]", value_parser = parse_define)]
+    spec_define: Vec<String>,
+    /// As -D, for the impl alone
+    #[arg(long, value_name = "NAME[=TEXT]", value_parser = parse_define)]
+    impl_define: Vec<String>,
+    /// As -G, for the spec alone
+    #[arg(long, value_name = "NAME=VALUE", value_parser = parse_parameter)]
+    spec_param: Vec<String>,
+    /// As -G, for the impl alone
+    #[arg(long, value_name = "NAME=VALUE", value_parser = parse_parameter)]
+    impl_param: Vec<String>,
+    /// The top module or model [default: the module that no other uses, or the first model of a BLIF file]
+    #[arg(long, value_name = "NAME")]
+    top: Option<String>,
+    /// The impl's top module, if it has another name
+    #[arg(long, value_name = "NAME")]
+    impl_top: Option<String>,
+    /// Do not look into the modules and cells whose names match, but compare their inputs; repeatable
+    #[arg(long, value_name = "PATTERN")]
+    blackbox: Vec<String>,
+    /// Renames: on each line a name or pattern of the spec, and then the impl's
+    #[arg(long, value_name = "FILE")]
+    map: Option<PathBuf>,
+    /// Pair ports by `name` or `position` [default: by name, or by position if neither file has names]
+    #[arg(long = "match", value_name = "HOW")]
+    matching: Option<Matching>,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Search")]
+pub struct Run {
+    /// Only these of simulate, strengthen, bmc, induction, pdr, justify and bdd
+    #[arg(long, value_name = "A,B", value_delimiter = ',', value_parser = engine)]
+    engine: Vec<Engine>,
+    /// The deepest cycle that BMC looks at
+    #[arg(long, value_name = "K")]
+    depth: Option<u32>,
+    /// Report the earliest cycle in which a difference can show
+    #[arg(long)]
+    shortest: bool,
+    /// Decide every output, and do not stop at the first difference
+    #[arg(long)]
+    keep_going: bool,
+    /// How many engines run at once [default: the CPUs granted, or on a cluster no limit]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=4096))]
+    pub threads: Option<u16>,
+    /// Stop after this long and report what is known
+    #[arg(long, value_name = "SECONDS", value_parser = seconds)]
+    pub timeout: Option<Duration>,
+    /// Stop at this much memory, such as 512M or 8G, and report what is known. On a cluster, the limit of each task
+    #[arg(long, value_name = "SIZE", value_parser = size)]
+    pub memory: Option<u64>,
+    /// Varies the random choices
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    seed: u64,
+    /// Keep results in this folder, and prove again only what has changed
+    #[arg(long, value_name = "DIR")]
+    pub cache: Option<PathBuf>,
+    /// The most room that the cache takes
+    #[arg(long, value_name = "SIZE", value_parser = size, default_value = "1G", env = "LOCKSTEP_CACHE_SIZE")]
+    pub cache_size: u64,
+    /// The benchmark's baseline for SSAT→
+    #[arg(long, hide = true)]
+    encode_candidates: bool,
+    /// The benchmark's baseline for sharing invariants
+    #[arg(long, hide = true)]
+    no_sharing: bool,
+    /// For `regress`: stop as on SIGTERM once stdin is closed
+    #[arg(long, hide = true)]
+    pub tethered: bool,
+
+    #[command(flatten)]
+    pub output: Output,
+    #[command(flatten)]
+    pub remote: Remote,
+}
+
+impl Check {
+    pub fn request(&self) -> Request {
+        let (reading, meaning) = (self.reading.clone(), self.meaning.clone());
+        let (mut spec, mut implementation) = (Design::from(&self.spec), Design::from(&self.implementation));
+        (spec.files, implementation.files) = (reading.spec_files, reading.impl_files);
+        (spec.include, implementation.include) = (reading.spec_include, reading.impl_include);
+        (spec.defines, implementation.defines) = (reading.spec_define, reading.impl_define);
+        (spec.parameters, implementation.parameters) = (reading.spec_param, reading.impl_param);
+
+        let mut request = Request::equivalence(spec, implementation);
+        request.liberty = reading.liberty;
+        request.include = reading.include;
+        request.defines = reading.define;
+        request.parameters = reading.param;
+        request.top = reading.top;
+        request.impl_top = reading.impl_top;
+        request.blackboxes = reading.blackbox;
+        request.map = reading.map;
+        request.matching = reading.matching;
+        request.notion = meaning.notion;
+        request.init = meaning.init;
+        request.from_cycle = meaning.from_cycle;
+        request.resets = meaning.reset;
+        request.reboot = meaning.reboot;
+        request.ignore = meaning.ignore;
+        request.latency = meaning.latency;
+        request.trust_start = meaning.trust_start;
+        request.assumptions = meaning.assume;
+        request.clocks = meaning.clock;
+        request.slices =
+            meaning.slices.map(|path| if path.as_os_str() == "auto" { Slices::Auto } else { Slices::File(path) });
+        self.run.applied_to(request)
+    }
+}
+
+impl Run {
+    pub fn applied_to(&self, mut request: Request) -> Request {
+        request.engines = self.engine.clone();
+        request.depth = self.depth;
+        request.shortest = self.shortest;
+        request.keep_going = self.keep_going;
+        request.threads = self.threads.map(usize::from);
+        request.timeout = self.timeout;
+        request.memory = self.memory;
+        request.seed = self.seed;
+        request.priority = self.remote.priority;
+        request.cache = self.cache.clone();
+        request.cache_size = self.cache_size;
+        request.save = self.output.save();
+        request.extras = self.output.extras();
+        request.extras.encode_candidates = self.encode_candidates;
+        request.extras.no_sharing = self.no_sharing;
+        request
+    }
+}

@@ -1,0 +1,55 @@
+//! Lets the profile of a cluster that `cluster up` has started stand for its address and credentials. A `check`, `prove`
+//! or `regress` that names no cluster never looks at one.
+
+use lockstep::Error;
+use lockstep_launch::{Cluster, Role};
+use lockstep_rpc::DEFAULT_ADDRESS;
+
+use crate::arguments::{Command, Dialling};
+
+pub fn listed(clusters: &[Cluster]) -> String {
+    clusters.iter().map(|cluster| cluster.name().to_string()).collect::<Vec<_>>().join(", ")
+}
+
+/// The clusters whose profiles can be read. A damaged profile must not stop a command that did not ask for it.
+fn readable() -> impl Iterator<Item = Cluster> {
+    Cluster::names().into_iter().filter_map(|name| Cluster::open(&name).ok()?)
+}
+
+/// The cluster that `jobs` asks without `--cluster`: the only one that is up, unless credentials are given.
+fn only_one(dialling: &Dialling) -> Result<String, Error> {
+    let clusters: Vec<Cluster> =
+        readable().filter(|cluster| !cluster.is_temporary() && !dialling.has_credentials()).collect();
+    match &clusters[..] {
+        [] => Ok(DEFAULT_ADDRESS.into()),
+        [cluster] => Ok(cluster.name().to_string()),
+        _ => Err(Error::Usage(format!("several clusters are up; choose one of {} with --cluster", listed(&clusters)))),
+    }
+}
+
+/// Rewrites the command as if it had been given the URL and the credentials. The cluster that is returned must outlive the
+/// command, since it may hold a tunnel to the coordinator.
+pub fn apply(command: &mut Command) -> Result<Option<Cluster>, Error> {
+    let (url, dialling, role) = match command {
+        Command::Check(check) => (check.run.remote.cluster.as_mut(), &mut check.run.remote.dialling, Role::Client),
+        Command::Prove(prove) => (prove.run.remote.cluster.as_mut(), &mut prove.run.remote.dialling, Role::Client),
+        Command::Regress(regress) if !regress.list => (regress.cluster.as_mut(), &mut regress.dialling, Role::Client),
+        Command::Worker(worker) => (Some(&mut worker.coordinator), &mut worker.dialling, Role::Worker),
+        Command::Jobs(jobs) => {
+            let url = jobs.cluster.take().map_or_else(|| only_one(&jobs.dialling), Ok)?;
+            (Some(jobs.cluster.insert(url)), &mut jobs.dialling, Role::Client)
+        }
+        _ => return Ok(None),
+    };
+    let Some(url) = url else { return Ok(None) };
+    let named = url.parse().ok().filter(|name| Cluster::names().contains(name));
+    let cluster = match named {
+        Some(name) => Cluster::open(&name)?,
+        None if dialling.has_credentials() => None,
+        None => readable().find(|cluster| cluster.is_at(url)),
+    };
+    if let Some(cluster) = &cluster {
+        *url = dialling.adopt(cluster.access(role)?);
+    }
+    Ok(cluster)
+}

@@ -1,0 +1,36 @@
+//! What the summary says of slices, constraints and design properties.
+
+use lockstep::unstable::terms::counted;
+use lockstep::{Report, SliceCounts, Statement};
+
+/// Up to this many statements that hold are listed. More are only counted.
+const LISTED: usize = 8;
+
+/// Returns the label and the text of each row.
+pub(super) fn rows(report: &Report) -> Vec<(&'static str, String)> {
+    let mut rows = Vec::new();
+    if let Some(SliceCounts { slices, cuts, removed, aligns, .. }) = report.slices {
+        let removed = if removed > 0 { format!("; {} removed", counted(removed, "cut")) } else { String::new() };
+        rows.push(("slices", format!("{slices} proved, at {}{removed}", counted(cuts, "cut"))));
+        rows.extend(aligns.then(|| ("also", "align: the reboot takes any two states to equivalent ones".into())));
+    }
+    for (statements, label) in [(&report.constraints, "constraint"), (&report.properties, "property")] {
+        let is_proved = |statement: &&Statement| statement.spec.holds() && statement.implementation.holds();
+        let proved = statements.iter().filter(is_proved).count();
+        if proved > LISTED {
+            rows.push((label, format!("{proved} proved in both designs")));
+        }
+        for Statement { name, spec, implementation, cycle, .. } in
+            statements.iter().filter(|statement| proved <= LISTED || !is_proved(statement))
+        {
+            let verdicts = if spec == implementation {
+                format!("{spec} in both designs")
+            } else {
+                format!("{spec} in the spec, {implementation} in the impl")
+            };
+            let cycle = cycle.map_or(String::new(), |cycle| format!(" (cycle {cycle})"));
+            rows.push((label, format!("{name}: {verdicts}{cycle}")));
+        }
+    }
+    rows
+}

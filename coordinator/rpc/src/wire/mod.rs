@@ -1,0 +1,49 @@
+//! Between the project's types and the API's messages. Decoding trusts nothing: it checks every field, and allocates
+//! only within the limits stated here.
+
+mod facts;
+mod jobs;
+mod orders;
+mod pieces;
+mod reports;
+mod tasks;
+
+pub use facts::{decode_entry, decode_model_id, encode_entry};
+pub use jobs::{
+    decode_answer, decode_conclusion, decode_engine_times, decode_progress, decode_settings, encode_outcome,
+    encode_proof, encode_settings, has_ended, state_name, update_status,
+};
+pub use orders::{Inbox, MAX_CACHE_BYTES, MAX_CACHED, Outbox};
+pub use pieces::{BlobAssembly, Expand, MAX_BYTES, Reassembly, chunks, fragments};
+pub use reports::{decode_ending, decode_report, encode_report};
+pub use tasks::revision_of;
+
+/// Goes up when one side may send what the other, if older, would not understand.
+pub const REVISION: u32 = 3;
+pub const MAX_THREADS: u32 = 4096;
+pub const MAX_NAME_BYTES: usize = 256;
+/// In one job, and in one message.
+pub const MAX_OBJECTIVES: usize = 1 << 24;
+
+/// What is wrong with a message.
+pub type Malformed = String;
+
+/// Of a coordinator that knows all these settings.
+pub fn least_revision(settings: &lockstep_task::Settings) -> u32 {
+    use lockstep_task::Method::{Bdd, Justify};
+    if settings.has(Justify) || settings.has(Bdd) { 2 } else { 1 }
+}
+
+fn required<T>(field: Option<T>, name: &str) -> Result<T, Malformed> {
+    field.ok_or_else(|| format!("`{name}` is missing or not valid"))
+}
+
+/// Cuts a text to so many bytes, between characters.
+pub fn shorten(text: &str, bytes: usize) -> String {
+    text[..text.floor_char_boundary(bytes)].into()
+}
+
+/// Saturating.
+pub fn micros(duration: std::time::Duration) -> u64 {
+    duration.as_micros().try_into().unwrap_or(u64::MAX)
+}

@@ -1,0 +1,183 @@
+//! One job: its ledger, and what its groups have in common.
+
+use std::collections::BTreeSet;
+use std::time::Duration;
+
+use lockstep_task::{Conclusion, JobId, Method, ObjectiveId, Progress, Settings};
+
+use crate::agenda::in_question;
+use crate::group::GroupId;
+use crate::messages::Effects;
+use crate::portfolio::{Tier, share_of_parts};
+use crate::sharing::Pool;
+use crate::timesheet::Timesheet;
+use crate::{Action, Entry, Ledger, Submission};
+
+const MAX_WARNINGS: usize = 16;
+
+pub(crate) struct Job {
+    pub id: JobId,
+    pub settings: Settings,
+    pub ledger: Ledger,
+    pub pool: Pool,
+    /// Set once, and acted on when the event has been dealt with.
+    pub conclusion: Option<Conclusion>,
+    pub groups: BTreeSet<GroupId>,
+    /// By objective and tier.
+    owners: Vec<[Option<GroupId>; 2]>,
+    is_settled: Vec<bool>,
+    unsettled: usize,
+    /// Its groups that have a seat, by tier, and those that have one or wait for one.
+    pub seated: [usize; 2],
+    pub active: usize,
+    /// By tier, since it has had parts: the time spent, and the objectives decided.
+    yields: [(Duration, usize); 2],
+    /// Groups that were passed over because the job had all the threads that it may use.
+    pub parked: Vec<GroupId>,
+    started: Option<Duration>,
+    /// Its counters, its warnings, and the time of earlier runs. `progress` fills in the rest.
+    pub tally: Progress,
+    timesheet: Timesheet,
+}
+
+impl Job {
+    pub fn new(Submission { job, mut ledger, settings, elapsed }: Submission) -> Job {
+        let objectives = ledger.standings().len();
+        ledger.take_changed();
+        let mut job = Job {
+            id: job,
+            settings,
+            ledger,
+            pool: Pool::default(),
+            conclusion: None,
+            groups: BTreeSet::new(),
+            owners: vec![[None; 2]; objectives],
+            is_settled: vec![false; objectives],
+            unsettled: objectives,
+            seated: [0; 2],
+            active: 0,
+            yields: Default::default(),
+            parked: Vec::new(),
+            started: None,
+            tally: Progress { objectives, elapsed, ..Progress::default() },
+            timesheet: Timesheet::default(),
+        };
+        job.settle(&job.objectives());
+        job
+    }
+
+    /// Those that are not settled.
+    pub fn objectives(&self) -> Vec<ObjectiveId> {
+        (0..self.is_settled.len()).filter(|&index| !self.is_settled[index]).map(ObjectiveId::new).collect()
+    }
+
+    pub fn adopt(&mut self, group: GroupId, tier: Tier, objectives: &[ObjectiveId]) {
+        self.groups.insert(group);
+        objectives.iter().for_each(|id| self.owners[id.index()][tier as usize] = Some(group));
+    }
+
+    /// Returns the groups whose agenda it may have changed.
+    pub fn record(&mut self, entry: Entry, effects: &mut Effects) -> Result<Vec<GroupId>, &'static str> {
+        let earliest = self.ledger.earliest_failure();
+        if self.ledger.record(&entry)? {
+            effects.actions.push(Action::Record(self.id, entry));
+        }
+        let mut changed = self.ledger.take_changed();
+        if !self.settings.keep_going && self.ledger.earliest_failure() != earliest {
+            changed = self.objectives();
+        }
+        self.settle(&changed);
+        let mut groups: Vec<GroupId> = changed.iter().flat_map(|id| self.owners[id.index()]).flatten().collect();
+        groups.sort_unstable();
+        groups.dedup();
+        Ok(groups)
+    }
+
+    fn settle(&mut self, changed: &[ObjectiveId]) {
+        for &id in changed.iter().filter(|&&id| in_question(id, &self.ledger, &self.settings).is_none()) {
+            self.unsettled -= usize::from(!std::mem::replace(&mut self.is_settled[id.index()], true));
+        }
+        if let Some(id) = self.ledger.contradiction() {
+            self.conclude(Conclusion::Contradiction(id));
+        } else if self.unsettled == 0 {
+            self.conclude(Conclusion::Settled);
+        }
+    }
+
+    pub fn conclude(&mut self, conclusion: Conclusion) {
+        self.conclusion.get_or_insert(conclusion);
+    }
+
+    pub fn warn(&mut self, warning: String) {
+        if self.tally.warnings.len() < MAX_WARNINGS && !self.tally.warnings.contains(&warning) {
+            self.tally.warnings.push(warning);
+        }
+    }
+
+    pub fn note_start(&mut self, method: Method, now: Duration) {
+        self.started.get_or_insert(now);
+        self.timesheet.start(method, now);
+        self.tally.running += 1;
+        self.tally.tasks += 1;
+        if let Err(place) = self.tally.engines.binary_search(&method) {
+            self.tally.engines.insert(place, method);
+        }
+    }
+
+    pub fn note_end(&mut self, method: Method, now: Duration) {
+        self.timesheet.end(method, now);
+        self.tally.running = self.tally.running.saturating_sub(1);
+    }
+
+    pub fn unsettled(&self) -> usize {
+        self.unsettled
+    }
+
+    pub fn credit(&mut self, tier: Tier, spent: Duration, decided: usize) {
+        if self.seated[Tier::Part as usize] > 0 {
+            let total = &mut self.yields[tier as usize];
+            *total = (total.0 + spent, total.1 + decided);
+        }
+    }
+
+    fn elapsed(&self, now: Duration) -> Duration {
+        self.tally.elapsed + self.started.map_or(Duration::ZERO, |started| now.saturating_sub(started))
+    }
+
+    pub fn deadline(&self) -> Option<Duration> {
+        self.started?.checked_add(self.settings.timeout?.saturating_sub(self.tally.elapsed))
+    }
+
+    pub fn is_at_its_limit(&self) -> bool {
+        self.settings.threads.is_some_and(|limit| self.tally.running >= limit)
+    }
+
+    /// What a second on a thread adds to the turn of one of its groups, so that jobs get time by their priorities
+    /// however many groups they have.
+    pub fn price(&self, tier: Tier) -> f64 {
+        let [whole, part] = self.yields.map(|(spent, decided)| decided as f64 / spent.as_secs_f64().max(1.0));
+        let parts = share_of_parts(&self.settings, self.yields[Tier::Whole as usize].0, part > whole);
+        let share = match (tier, self.seated) {
+            (Tier::Whole, [_, 0]) | (Tier::Part, [0, _]) => 1.0,
+            (Tier::Whole, _) => 1.0 - parts,
+            (Tier::Part, _) => parts,
+        };
+        self.seated[tier as usize].max(1) as f64 / share / 2f64.powi(self.settings.priority)
+    }
+
+    /// All but the size of its models, which the groups know.
+    pub fn progress(&mut self, now: Duration) -> Progress {
+        let standings = self.ledger.standings().iter();
+        let open = standings.clone().filter(|standing| standing.proved_by.is_none() && standing.failure.is_none());
+        let failed = standings.clone().filter(|standing| standing.failure.is_some()).count();
+        Progress {
+            proved: standings.len() - failed - open.clone().count(),
+            failed,
+            clean: open.map(|standing| standing.clean).min().unwrap_or(0),
+            engines: std::mem::take(&mut self.tally.engines),
+            engine_times: self.timesheet.totals(now),
+            elapsed: self.elapsed(now),
+            ..self.tally.clone()
+        }
+    }
+}

@@ -1,0 +1,83 @@
+//! What clients may be told: the status of every job, as last stored.
+
+use std::collections::HashMap;
+use std::sync::atomic::{AtomicU32, AtomicU64, Ordering};
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+use lockstep_proto::v1::{JobRecord, JobStatus};
+use lockstep_rpc::log::log;
+use lockstep_rpc::wire::has_ended;
+use lockstep_task::JobId;
+use tokio::sync::watch;
+
+use crate::activity::Activity;
+use crate::store::StoreError;
+
+#[derive(Default)]
+pub(super) struct Board {
+    statuses: Mutex<HashMap<JobId, watch::Sender<JobStatus>>>,
+    /// Why the journal cannot be written, while that lasts.
+    trouble: Mutex<Option<String>>,
+    pub activity: Activity,
+    pub farm_threads: AtomicU32,
+    /// In the first models of the open jobs.
+    pub open_nodes: AtomicU64,
+    /// Held from storing a new job to posting it.
+    pub submissions: Mutex<()>,
+}
+
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+impl Board {
+    pub fn post(&self, status: JobStatus) {
+        lock(&self.statuses).entry(JobId(status.job)).or_default().send_replace(status);
+    }
+
+    pub fn announce(&self, committed: Result<Vec<JobRecord>, StoreError>) {
+        let trouble = committed.as_ref().err().map(ToString::to_string);
+        match (std::mem::replace(&mut *lock(&self.trouble), trouble.clone()), trouble) {
+            (None, Some(trouble)) => log(format!("{trouble}; results are held back until it can be written")),
+            (Some(_), None) => log("the state can be written again"),
+            _ => {}
+        }
+        committed.into_iter().flatten().filter_map(|record| record.status).for_each(|status| self.post(status));
+    }
+
+    pub fn remove(&self, jobs: &[JobId]) {
+        let mut statuses = lock(&self.statuses);
+        jobs.iter().for_each(|job| drop(statuses.remove(job)));
+    }
+
+    pub fn trouble(&self) -> Option<String> {
+        lock(&self.trouble).clone()
+    }
+
+    pub fn subscribe(&self, job: JobId) -> Option<watch::Receiver<JobStatus>> {
+        lock(&self.statuses).get(&job).map(watch::Sender::subscribe)
+    }
+
+    pub fn with_farm(&self, status: &JobStatus) -> JobStatus {
+        let mut status = JobStatus { farm_threads: self.farm_threads.load(Ordering::Relaxed), ..status.clone() };
+        let trouble = self.trouble().filter(|_| !has_ended(&status));
+        status.warnings.extend(trouble.map(|trouble| format!("{trouble}; news of open jobs is held back")));
+        status
+    }
+
+    /// Those that have not ended.
+    pub fn open(&self) -> Vec<JobStatus> {
+        let open = |status: &watch::Sender<JobStatus>| {
+            Some(status.borrow()).filter(|own| !has_ended(own)).map(|own| own.clone())
+        };
+        lock(&self.statuses).values().filter_map(open).collect()
+    }
+
+    /// The oldest first.
+    pub fn all(&self) -> Vec<JobStatus> {
+        let mut all: Vec<JobStatus> =
+            lock(&self.statuses).values().map(|status| self.with_farm(&status.borrow())).collect();
+        all.sort_by_key(|status| (status.submitted_millis, status.job));
+        all
+    }
+}

@@ -1,0 +1,304 @@
+//! The one thread that owns the scheduler. It turns commands into events, and carries out the actions.
+
+use std::collections::{HashMap, HashSet};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::{Duration, Instant};
+
+use lockstep_proto::v1::{JobRecord, JobStatus, SubmitRequest, WorkerStatus};
+use lockstep_rpc::Telemetry;
+use lockstep_rpc::log::log;
+use lockstep_rpc::telemetry::{Span, Spans};
+use lockstep_rpc::wire::{decode_settings, encode_outcome, has_ended, update_status};
+use lockstep_scheduler::{Action, Event, Ledger, Outcome, Policy, Scheduler, Submission, WorkerId};
+use lockstep_task::{Answer, AttemptId, Conclusion, Ending, JobId, Order, Report, Settings, Task};
+use opentelemetry::KeyValue;
+use tokio::sync::{mpsc, oneshot};
+use tonic::Status;
+
+use crate::board::Board;
+use crate::metrics::Metrics;
+use crate::store::{Journal, Store, StoreError, Write};
+use crate::unix_millis;
+
+/// A job's status is stored this often: at first quickly, and less so as it gets older.
+const STATUS_INTERVALS: (Duration, Duration) = (Duration::from_millis(100), Duration::from_secs(2));
+
+pub(super) enum Command {
+    Event(Event),
+    Submit(Box<(SubmitRequest, JobStatus, Ledger, Settings)>),
+    Join(WorkerId, Link),
+    ListWorkers(oneshot::Sender<Vec<WorkerStatus>>),
+    /// Answered once all commands before it are done.
+    Flush(oneshot::Sender<()>),
+    Stop,
+}
+
+/// The way to one worker. Dropping it ends the worker's stream.
+pub(super) struct Link {
+    pub status: WorkerStatus,
+    pub models_sent: Arc<AtomicU64>,
+    /// Each order has its `traceparent`.
+    pub orders: mpsc::UnboundedSender<Result<(Order, String), Status>>,
+    pub _hang_up: oneshot::Sender<()>,
+}
+
+struct OpenJob {
+    request: SubmitRequest,
+    /// As it was when this run took the job up.
+    earlier: JobStatus,
+    next_status: Instant,
+    span: Span,
+}
+
+struct Running {
+    job: JobId,
+    engine: &'static str,
+    started: Instant,
+    span: Span,
+}
+
+pub(super) struct Driver {
+    scheduler: Scheduler,
+    started: Instant,
+    journal: Journal,
+    board: Arc<Board>,
+    links: HashMap<WorkerId, (Link, HashMap<AttemptId, Running>)>,
+    jobs: HashMap<JobId, OpenJob>,
+    /// Jobs to which something has happened since their status was stored.
+    changed: HashSet<JobId>,
+    spans: Spans,
+    metrics: Metrics,
+}
+
+impl Driver {
+    pub fn new(policy: Policy, journal: Journal, board: Arc<Board>, telemetry: &Telemetry) -> Driver {
+        let (links, jobs, changed) = Default::default();
+        let (scheduler, spans, metrics) = (Scheduler::new(policy), telemetry.spans(), Metrics::new(&telemetry.meter()));
+        Driver { scheduler, started: Instant::now(), journal, board, links, jobs, changed, spans, metrics }
+    }
+
+    /// Takes up the stored jobs that have not ended. A damaged one ends as broken, and stops no other.
+    pub fn resume(&mut self, store: &Store) -> Result<(), StoreError> {
+        let records = store.jobs()?.into_iter().map(|record| record.request.zip(record.status));
+        let mut records: Vec<(SubmitRequest, JobStatus)> = records
+            .collect::<Option<_>>()
+            .ok_or_else(|| StoreError::Damaged("a job has no request or status".into()))?;
+        records.sort_by_key(|(_, status)| status.submitted_millis);
+        for (request, status) in records {
+            let (job, status) = (JobId(request.job), JobStatus { running: 0, ..status });
+            self.board.post(status.clone());
+            if has_ended(&status) {
+                continue;
+            }
+            let settings = decode_settings(request.settings.as_ref()).map_err(StoreError::Damaged);
+            match settings.and_then(|settings| Ok((store.ledger(job, &request.model)?, settings))) {
+                Ok((ledger, settings)) => {
+                    log(format!(
+                        "job {job} resumed, with {} of {} decided",
+                        status.proved + status.failed,
+                        status.objectives
+                    ));
+                    self.submit(request, status, ledger, settings);
+                }
+                Err(error @ StoreError::Damaged(_)) => {
+                    let (standings, traces, proof, warnings) = Default::default();
+                    let conclusion = Conclusion::Broken(error.to_string());
+                    self.end(request, status, &Answer { conclusion, standings, traces, proof, warnings });
+                }
+                Err(error) => return Err(error),
+            }
+        }
+        Ok(())
+    }
+
+    pub fn run(mut self, mut commands: mpsc::Receiver<Command>) {
+        while let Some(command) = commands.blocking_recv() {
+            match command {
+                Command::Event(event) => self.handle(event),
+                Command::Submit(job) => {
+                    let (request, status, ledger, settings) = *job;
+                    log(format!("job {} submitted: {}", JobId(request.job), request.name));
+                    self.submit(request, status, ledger, settings);
+                }
+                Command::Join(worker, link) => {
+                    let threads = link.status.threads as usize;
+                    log(format!("worker {} joined (threads: {threads})", link.status.name));
+                    self.links.insert(worker, (link, HashMap::new()));
+                    self.handle(Event::Joined { worker, threads });
+                }
+                Command::ListWorkers(reply) => drop(reply.send(self.workers())),
+                Command::Flush(reply) => _ = reply.send(()),
+                Command::Stop => break,
+            }
+        }
+        self.store_statuses(|_| true);
+        self.journal.close();
+    }
+
+    fn submit(&mut self, request: SubmitRequest, earlier: JobStatus, ledger: Ledger, settings: Settings) {
+        let (job, elapsed) = (JobId(request.job), Duration::from_micros(earlier.elapsed_micros));
+        let span = self.spans.start("job", &request.traceparent, || {
+            vec![
+                KeyValue::new("lockstep.job", job.to_string()),
+                KeyValue::new("lockstep.objectives", i64::from(earlier.objectives)),
+            ]
+        });
+        self.board.open_nodes.fetch_add(ledger.root().aig().size() as u64, Ordering::Relaxed);
+        self.jobs.insert(job, OpenJob { request, earlier, next_status: Instant::now(), span });
+        self.board.activity.note_jobs(self.jobs.len());
+        self.handle(Event::Submitted(Box::new(Submission { job, ledger, settings, elapsed })));
+    }
+
+    fn handle(&mut self, event: Event) {
+        if let Event::Left(worker) = event {
+            self.recall_tasks(worker);
+        }
+        let mut reporter = None;
+        match &event {
+            Event::Report(worker, report) => {
+                reporter = Some(*worker);
+                if let Report::Ended(attempt, ending) = report {
+                    self.end_task(*worker, *attempt, ending);
+                }
+            }
+            Event::Draining(worker) => {
+                self.links.get_mut(worker).into_iter().for_each(|(link, _)| link.status.draining = true)
+            }
+            Event::Left(worker) => drop(self.hang_up(*worker, "left")),
+            Event::Tick => self.tick(),
+            _ => {}
+        }
+        let reporter = reporter.and_then(|worker| self.links.get(&worker)).map(|(link, _)| link.status.name.clone());
+        for action in self.scheduler.handle(self.started.elapsed(), event) {
+            match action {
+                Action::Order(worker, order) => self.order(worker, order),
+                Action::Record(job, entry) => {
+                    self.metrics.facts.add(1, &[]);
+                    self.changed.insert(job);
+                    self.journal.write(Write::Entry(job, entry));
+                }
+                Action::Dismiss { worker, fault } => {
+                    let (why, status) = match fault {
+                        Some(fault) => (format!("is dismissed: {fault}"), Status::failed_precondition(fault)),
+                        None => ("is dismissed: its lease ran out".into(), Status::unavailable("the lease ran out")),
+                    };
+                    self.hang_up(worker, &why).into_iter().for_each(|link| drop(link.orders.send(Err(status.clone()))));
+                }
+                Action::Finished(job, outcome) => self.finish(job, *outcome, reporter.as_deref()),
+            }
+        }
+        self.board.farm_threads.store(self.scheduler.load().0.try_into().unwrap_or(u32::MAX), Ordering::Relaxed);
+    }
+
+    /// A task can cross a worker's notice that it drains, and so never be read. That is not held against the task.
+    fn recall_tasks(&mut self, worker: WorkerId) {
+        let Some((_, running)) = self.links.get(&worker).filter(|(link, _)| link.status.draining) else { return };
+        for attempt in Vec::from_iter(running.keys().copied()) {
+            self.handle(Event::Report(worker, Report::Ended(attempt, Ending::Paused)));
+        }
+    }
+
+    fn order(&mut self, worker: WorkerId, order: Order) {
+        let Some((link, running)) = self.links.get_mut(&worker) else { return };
+        let mut traceparent = String::new();
+        if let Order::Start(Task { job, attempt, engine, .. }) = order {
+            let parent = self.jobs.get(&job).map_or("", |job| &job.span.traceparent);
+            let attributes = || {
+                vec![
+                    KeyValue::new("lockstep.engine", engine.name()),
+                    KeyValue::new("lockstep.worker", link.status.name.clone()),
+                ]
+            };
+            let span = self.spans.start("task", parent, attributes);
+            traceparent.clone_from(&span.traceparent);
+            running.insert(attempt, Running { job, engine: engine.name(), started: Instant::now(), span });
+            link.status.tasks += 1;
+            self.changed.insert(job);
+        }
+        // If its stream has ended, `Left` is on the way.
+        let _ = link.orders.send(Ok((order, traceparent)));
+    }
+
+    fn end_task(&mut self, worker: WorkerId, attempt: AttemptId, ending: &Ending) {
+        let Some((link, running)) = self.links.get_mut(&worker) else { return };
+        let Some(task) = running.remove(&attempt) else { return };
+        if let Ending::Crashed(why) = ending {
+            log(format!("a task of {} in job {} failed on {}: {why}", task.engine, task.job, link.status.name));
+        }
+        self.account(task, ending.name());
+    }
+
+    fn account(&mut self, task: Running, outcome: &'static str) {
+        let labels = [KeyValue::new("lockstep.engine", task.engine), KeyValue::new("lockstep.outcome", outcome)];
+        self.metrics.task_duration.record(task.started.elapsed().as_secs_f64(), &labels);
+        self.changed.insert(task.job);
+        task.span.end(outcome, matches!(outcome, "crashed" | "lost"));
+    }
+
+    fn hang_up(&mut self, worker: WorkerId, why: &str) -> Option<Link> {
+        let (link, running) = self.links.remove(&worker)?;
+        log(format!("worker {} {why}; {} of its tasks were lost", link.status.name, running.len()));
+        running.into_values().for_each(|task| self.account(task, "lost"));
+        Some(link)
+    }
+
+    fn workers(&self) -> Vec<WorkerStatus> {
+        let status = |(link, running): &(Link, HashMap<_, _>)| WorkerStatus {
+            running: running.len() as u32,
+            models: link.models_sent.load(Ordering::Relaxed),
+            ..link.status.clone()
+        };
+        let mut workers: Vec<WorkerStatus> = self.links.values().map(status).collect();
+        workers.sort_by(|a, b| a.name.cmp(&b.name));
+        workers
+    }
+
+    fn tick(&mut self) {
+        let now = Instant::now();
+        self.store_statuses(|job| now >= job.next_status);
+        let (threads, tasks) = self.scheduler.load();
+        let Metrics { workers, threads: all_threads, running_tasks, open_jobs, .. } = &self.metrics;
+        let gauges =
+            [(workers, self.links.len()), (all_threads, threads), (running_tasks, tasks), (open_jobs, self.jobs.len())];
+        gauges.into_iter().for_each(|(gauge, value)| gauge.record(value as u64, &[]));
+    }
+
+    fn store_statuses(&mut self, is_due: impl Fn(&OpenJob) -> bool) {
+        self.changed.retain(|&id| {
+            let Some(job) = self.jobs.get_mut(&id) else { return false };
+            let Some(progress) = is_due(job).then(|| self.scheduler.progress(id)).flatten() else { return true };
+            job.next_status = Instant::now() + (progress.elapsed / 20).clamp(STATUS_INTERVALS.0, STATUS_INTERVALS.1);
+            let status = update_status(&job.earlier, &progress);
+            self.journal
+                .write(Write::Status(id, JobRecord { request: Some(job.request.clone()), status: Some(status) }));
+            progress.running > 0
+        });
+    }
+
+    fn finish(&mut self, id: JobId, outcome: Outcome, reporter: Option<&str>) {
+        let Some(OpenJob { request, earlier, span, .. }) = self.jobs.remove(&id) else { return };
+        self.board.activity.note_jobs(self.jobs.len());
+        self.board.open_nodes.fetch_sub(outcome.ledger.root().aig().size() as u64, Ordering::Relaxed);
+        let status = update_status(&earlier, &outcome.progress);
+        let mut answer = Answer { warnings: status.warnings.clone(), ..outcome.answer(false) };
+        if let (Conclusion::Broken(why), Some(worker)) = (&mut answer.conclusion, reporter) {
+            *why = format!("on worker {worker}, {why}");
+        }
+        let state = self.end(request, status, &answer);
+        span.end(state, state == "broken");
+    }
+
+    /// Returns the word for how it ended.
+    fn end(&mut self, request: SubmitRequest, status: JobStatus, answer: &Answer) -> &'static str {
+        let (job, outcome) = (JobId(request.job), encode_outcome(answer));
+        let word = lockstep_rpc::wire::state_name(outcome.state());
+        log(format!("job {job} has ended: {word}"));
+        self.metrics.ended_jobs.add(1, &[KeyValue::new("lockstep.outcome", word)]);
+        let keeps_facts = outcome.contradiction.is_some() || request.settings.as_ref().is_some_and(|all| all.certify);
+        let status = JobStatus { state: outcome.state, ended_millis: Some(unix_millis()), ..status };
+        let record = JobRecord { request: Some(request), status: Some(status) };
+        self.journal.write(Write::End { job, record, outcome, keeps_facts });
+        word
+    }
+}

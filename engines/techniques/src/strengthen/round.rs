@@ -1,0 +1,293 @@
+//! One round: every check of a speculation goes to the simultaneous solver, and its models split the classes.
+
+use lockstep_cdcl::{Candidates, FIRST_TURN, Simultaneous, Solver, Status};
+use lockstep_netlist::{Lit, Node};
+use lockstep_sat::{Answer, Clauses, SatLit, Stop};
+use lockstep_task::{Hypothesis, Strengthening};
+
+use super::background::{Background, Separation};
+use super::speculation::{Check, Speculation};
+use super::splitter::Splitter;
+use crate::Stopped;
+use crate::circuit::cones::Cones;
+
+/// Most true candidates follow from the few gates nearest to them, so those are tried before the whole cone.
+const WINDOW: usize = 48;
+/// Models that are simulated together.
+const BATCH: usize = 16;
+/// Dropping one true candidate can lose the proof, so the last few share the budgets of this many.
+const POOLED: usize = 32;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Outcome {
+    /// Every check holds, and the classes have not changed.
+    Proved,
+    /// The classes have become finer.
+    Refined,
+    TooHard,
+}
+
+pub(super) struct Round {
+    speculation: Speculation,
+    parameters: Strengthening,
+    background: Background,
+    cones: Cones,
+    /// The solver has the assumptions, and the background meets them.
+    prepared: bool,
+    /// Those still to run, the last first. Each is worth its time only if those before it find no fault.
+    passes: Vec<Pass>,
+    /// Whether a model has falsified some check, here or for an assistant.
+    refuted: bool,
+    /// Conflicts that a short cut may take. The more candidates there are, the more it promises.
+    allowance: u64,
+}
+
+struct Pass {
+    checks: Vec<Check>,
+    /// In the baseline, the variable that is true when a check's sides differ.
+    differences: Vec<SatLit>,
+    search: Simultaneous,
+}
+
+/// A pass as the simultaneous solver sees it.
+struct Checks<'a> {
+    round: &'a mut Round,
+    splitter: &'a mut Splitter,
+    checks: &'a [Check],
+    differences: &'a [SatLit],
+    stop: Stop<'a>,
+}
+
+impl Pass {
+    fn new(checks: Vec<Check>) -> Pass {
+        Pass { search: Simultaneous::new(checks.len()), differences: Vec::new(), checks }
+    }
+
+    /// A latch can have two checks, and is then listed for each.
+    fn members(&self, wanted: impl Fn(Status) -> bool) -> impl Iterator<Item = Node> {
+        let statuses = self.checks.iter().zip(self.search.statuses());
+        statuses.filter(move |&(_, &status)| wanted(status)).map(|(check, _)| check.member)
+    }
+}
+
+impl Round {
+    /// `sources` may give values that meet the assumptions.
+    pub fn new(
+        speculation: Speculation,
+        sources: &[bool],
+        splitter: &mut Splitter,
+        parameters: Strengthening,
+    ) -> Round {
+        let background = Background::new(&speculation, sources);
+        let Splitter { model, classes, suspicion, .. } = splitter;
+        let passes =
+            suspicion.arrange(&speculation.checks, model.aig(), classes).into_iter().rev().map(Pass::new).collect();
+        let cones = Cones::default();
+        let allowance = parameters.conflicts + 4 * classes.equalities().len() as u64;
+        Round { speculation, parameters, background, cones, prepared: false, passes, refuted: false, allowance }
+    }
+
+    pub fn last_model(&self) -> Vec<bool> {
+        self.speculation.sources.iter().map(|&lit| self.background.latest(lit)).collect()
+    }
+
+    pub fn run(&mut self, splitter: &mut Splitter, stop: Stop) -> Result<Outcome, Stopped> {
+        if self.passes.is_empty() || !self.prepare(stop)? {
+            return Ok(if self.refuted { Outcome::Refined } else { Outcome::Proved });
+        }
+        while !self.passes.is_empty() {
+            let pass = self.finish_pass(splitter, stop)?;
+            let members = |wanted: Status| pass.members(move |status| status == wanted);
+            members(Status::Valid).for_each(|member| splitter.suspicion.note_proof(member));
+            // An assistant that knows fewer invariants can split classes whose checks all hold here.
+            if members(Status::Valid).count() == pass.checks.len() && !self.refuted {
+                continue;
+            }
+            if self.is_too_hard() {
+                return Ok(Outcome::TooHard);
+            }
+            if self.refuted {
+                // The earliest check that a model falsifies fails in the real circuit too, so some class splits.
+                self.flush(splitter, stop);
+            } else {
+                splitter.classes.drop_members(members(Status::Open));
+            }
+            return Ok(Outcome::Refined);
+        }
+        Ok(Outcome::Proved)
+    }
+
+    fn finish_pass(&mut self, splitter: &mut Splitter, stop: Stop) -> Result<Pass, Stopped> {
+        let mut pass = self.passes.pop().expect("a pass is left");
+        if self.parameters.encode_candidates && pass.differences.is_empty() {
+            pass.differences = self.encode(&pass.checks);
+        }
+        let mut candidates =
+            Checks { round: self, splitter, checks: &pass.checks, differences: &pass.differences, stop };
+        if pass.search.run(&mut candidates, stop) {
+            return Ok(pass);
+        }
+        self.passes.push(pass);
+        Err(Stopped)
+    }
+
+    /// The members that the pass under way has yet to settle, in its order.
+    pub fn open_members(&self) -> Vec<Node> {
+        self.passes.last().map_or(Vec::new(), |pass| pass.members(|status| status == Status::Open).collect())
+    }
+
+    /// Takes in what another search found for this same round. `valid` is sorted.
+    pub fn concede(&mut self, valid: &[Node], has_split: bool) {
+        self.refuted |= has_split;
+        for pass in &mut self.passes {
+            for (candidate, check) in pass.checks.iter().enumerate() {
+                if valid.binary_search(&check.member).is_ok() {
+                    pass.search.concede(candidate);
+                }
+            }
+        }
+    }
+
+    /// Leaves the checks of these members, which are sorted, as all that there is to do.
+    pub fn confine(&mut self, members: &[Node]) {
+        let checks = self.speculation.checks.iter().filter(|check| members.binary_search(&check.member).is_ok());
+        self.passes = vec![Pass::new(checks.copied().collect())];
+    }
+
+    /// Works on what `confine` left. Returns the members with a check that is not yet known to hold, sorted, and
+    /// whether it was stopped.
+    pub fn run_confined(&mut self, splitter: &mut Splitter, stop: Stop) -> (Vec<Node>, Result<(), Stopped>) {
+        let ending = match self.prepare(stop) {
+            Ok(false) => return (Vec::new(), Ok(())),
+            Ok(true) => self.finish_pass(splitter, stop).map(|pass| self.passes.push(pass)),
+            Err(Stopped) => Err(Stopped),
+        };
+        self.flush(splitter, stop);
+        let mut doubtful: Vec<Node> = self.passes[0].members(|status| status != Status::Valid).collect();
+        doubtful.sort_unstable();
+        (doubtful, ending)
+    }
+
+    /// Latches alone are tried as a short cut. With more assumed, the same checks are often easy.
+    fn is_too_hard(&self) -> bool {
+        self.parameters.hypothesis == Hypothesis::Latches && self.cones.solver.conflicts() > self.allowance
+    }
+
+    /// Gives the solver the assumptions, and makes the background meet them. Tells whether anything does; if not,
+    /// the checked cycle is never reached and all checks hold.
+    fn prepare(&mut self, stop: Stop) -> Result<bool, Stopped> {
+        if self.prepared {
+            return Ok(true);
+        }
+        let Speculation { circuit, assumptions, .. } = &self.speculation;
+        if self.cones.solver.vars() == 0 {
+            self.cones.focus_on_cones(&circuit.graph, assumptions.as_flattened().iter().copied());
+            for &[a, b] in assumptions {
+                self.cones.require([a, !b]);
+                self.cones.require([!a, b]);
+            }
+        }
+        if assumptions.iter().any(|&sides| self.background.separates(sides)) {
+            match self.cones.solver.solve(&[], u64::MAX, stop) {
+                Answer::Unknown => return Err(Stopped),
+                Answer::Unsat => return Ok(false),
+                Answer::Sat => {
+                    let sources: Vec<bool> =
+                        circuit.inputs().map(|leaf| self.cones.value(leaf.lit()) == Some(true)).collect();
+                    self.background = Background::new(&self.speculation, &sources);
+                }
+            }
+        }
+        self.cones.solver.pin_focus();
+        self.cones.set_defaults(0, |node| self.background.latest(node.lit()));
+        self.prepared = true;
+        Ok(true)
+    }
+
+    fn flush(&mut self, splitter: &mut Splitter, stop: Stop) {
+        if !self.background.models.is_empty() {
+            splitter.split_by(&self.speculation, &self.background, stop);
+            self.background.begin_batch();
+        }
+    }
+
+    /// The baseline: four clauses for each candidate.
+    fn encode(&mut self, checks: &[Check]) -> Vec<SatLit> {
+        let encode = |check: &Check| {
+            let [a, b] = check.sides.map(|side| self.cones.name(side));
+            let differ = self.cones.solver.new_var().lit();
+            for clause in [[!differ, a, b], [!differ, !a, !b], [differ, !a, b], [differ, a, !b]] {
+                self.cones.solver.add_clause(&clause);
+            }
+            differ
+        };
+        checks.iter().map(encode).collect()
+    }
+
+    /// Adds `roots` to the focus, and `gates` more of their cones.
+    fn widen(&mut self, roots: &[Lit], gates: usize) {
+        let first = self.cones.solver.focus().len();
+        for &root in roots {
+            self.cones.focus_on(root);
+        }
+        self.cones.expand(&self.speculation.circuit.graph, gates);
+        self.cones.set_defaults(first, |node| self.background.latest(node.lit()));
+        // A model of a mere window is of no use, so it need not be completed.
+        let is_closed = self.cones.is_closed();
+        self.cones.solver.set_repair(is_closed && !self.speculation.assumptions.is_empty());
+    }
+}
+
+impl Candidates for Checks<'_> {
+    fn solver(&mut self) -> &mut Solver {
+        &mut self.round.cones.solver
+    }
+
+    fn watch(&mut self, candidate: usize) -> Option<[SatLit; 2]> {
+        let (round, check) = (&mut *self.round, self.checks[candidate]);
+        if round.background.models.len() >= BATCH {
+            round.flush(self.splitter, self.stop);
+        }
+        if self.splitter.classes.representative(check.member) != check.representative {
+            return None;
+        }
+        if round.background.separates(check.sides) {
+            if round.background.models.is_empty() {
+                round.background.models.push(Separation { sides: check.sides, leaves: Vec::new() });
+            }
+            round.refuted = true;
+            return None;
+        }
+        round.cones.clear_focus();
+        round.widen(&check.sides, WINDOW);
+        Some(match self.differences.get(candidate) {
+            Some(&differ) => [differ, round.cones.name(Lit::FALSE)],
+            None => check.sides.map(|side| round.cones.name(side)),
+        })
+    }
+
+    fn accept(&mut self, candidate: usize) -> bool {
+        let round = &mut *self.round;
+        if !round.cones.is_closed() {
+            round.widen(&[], usize::MAX);
+            round.cones.solver.follow_activity();
+            return false;
+        }
+        let (graph, sides) = (&round.speculation.circuit.graph, self.checks[candidate].sides);
+        let flipped: Vec<Node> = round.cones.changed_leaves(graph).collect();
+        let leaves = round.cones.assigned_leaves(graph).collect();
+        let changed = |node, value| round.cones.set_default(node, value);
+        round.background.add_model(graph, &flipped, Separation { sides, leaves }, changed);
+        assert!(round.background.separates(sides), "a model separates the candidate that it was found for");
+        round.refuted = true;
+        true
+    }
+
+    fn deserve_turns(&self, conflicts: u64, open: usize) -> bool {
+        if conflicts == FIRST_TURN {
+            return !self.round.is_too_hard();
+        }
+        // A hard check may be hard only because a false candidate distorts its cone.
+        !self.round.refuted && conflicts * open.min(POOLED) as u64 <= self.round.parameters.conflicts * POOLED as u64
+    }
+}

@@ -1,0 +1,47 @@
+//! A link that counts polls and not time, so that a run of an engine can be repeated.
+
+use std::sync::Mutex;
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use lockstep_task::{Fact, Hint, Notice};
+use lockstep_techniques::Link;
+
+pub struct Pausing {
+    polls: AtomicU64,
+    limit: u64,
+    notices: Mutex<Vec<Notice>>,
+    reports: Mutex<(Vec<Fact>, Vec<Hint>)>,
+}
+
+impl Pausing {
+    /// Asks for a stop after `limit` polls.
+    pub fn new(limit: u64, notices: Vec<Notice>) -> Pausing {
+        Pausing { polls: 0.into(), limit, notices: notices.into(), reports: Mutex::default() }
+    }
+
+    pub fn into_reports(self) -> (Vec<Fact>, Vec<Hint>) {
+        self.reports.into_inner().unwrap()
+    }
+}
+
+impl Link for Pausing {
+    fn should_stop(&self) -> bool {
+        self.polls.fetch_add(1, Ordering::Relaxed) >= self.limit
+    }
+
+    fn publish(&self, fact: Fact) {
+        self.reports.lock().unwrap().0.push(fact);
+    }
+
+    fn hint(&self, hint: Hint) {
+        self.reports.lock().unwrap().1.push(hint);
+    }
+
+    fn has_notices(&self) -> bool {
+        !self.notices.lock().unwrap().is_empty()
+    }
+
+    fn receive(&self) -> Vec<Notice> {
+        std::mem::take(&mut self.notices.lock().unwrap())
+    }
+}

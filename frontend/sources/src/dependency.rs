@@ -1,0 +1,47 @@
+//! What a design turns out to depend on only once Yosys reads it, and so is in no cache key.
+
+use std::path::PathBuf;
+
+use lockstep_netlist::Source;
+use serde::{Deserialize, Serialize};
+
+use crate::process::yosys_version;
+
+type Hash = [u8; 32];
+
+/// A hash of `None` means that the content is not known, which never counts as unchanged.
+#[derive(Clone, Serialize, Deserialize)]
+pub enum Dependency {
+    File(PathBuf, Option<Hash>),
+    /// A file at this path would be read in place of another.
+    Absent(PathBuf),
+    /// The hash of the version that Yosys prints.
+    Yosys(Option<Hash>),
+}
+
+fn hash(bytes: &[u8]) -> Hash {
+    blake3::hash(bytes).into()
+}
+
+impl Dependency {
+    pub(crate) fn on_file(Source { path, bytes }: &Source) -> Dependency {
+        Dependency::File(path.clone(), Some(hash(bytes)))
+    }
+
+    pub(crate) fn on_yosys() -> Dependency {
+        Dependency::Yosys(yosys_version().as_deref().map(hash))
+    }
+
+    /// The path of a file that was read.
+    pub fn path(&self) -> Option<&PathBuf> {
+        if let Dependency::File(path, _) = self { Some(path) } else { None }
+    }
+
+    pub fn is_unchanged(&self) -> bool {
+        match self {
+            Dependency::File(path, then) => then.is_some() && *then == std::fs::read(path).ok().as_deref().map(hash),
+            Dependency::Absent(path) => !path.is_file(),
+            Dependency::Yosys(then) => then.is_some() && *then == yosys_version().as_deref().map(hash),
+        }
+    }
+}

@@ -1,0 +1,120 @@
+//! Looks for the headers and modules that one design names, and reads each file once.
+
+use std::collections::{HashMap, HashSet};
+use std::path::{Path, PathBuf};
+
+use lockstep_hdl::Finder;
+use lockstep_netlist::{Diagnostic, Source};
+
+/// The endings of the files that `-y` finds, unless `+libext+` gives others.
+const ENDINGS: [&str; 3] = [".v", ".sv", ""];
+
+/// What a further file is to its design.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum FileRole {
+    /// More modules of the design.
+    Part,
+    /// Modules that count only where no other file defines them, from `-v` and `-y`.
+    Library,
+    /// A file list that another one names.
+    List,
+    /// A header, with the name by which it is included.
+    Header(String),
+}
+
+/// Every file that has been read, by its real path. A file is read once, so both designs get the same bytes of it.
+#[derive(Default)]
+pub struct Opener(HashMap<PathBuf, Source>);
+
+pub fn real_path(path: &Path) -> PathBuf {
+    path.canonicalize().unwrap_or(path.into())
+}
+
+/// A file in the folder `home` has named `name`, and that was found in the working folder. Refuses this if the file's own
+/// source tree has such a path too: the designs of two trees would otherwise both get the working folder's copy.
+pub(crate) fn refuse_ambiguous(home: &Path, name: &str, advice: &str) -> Result<(), String> {
+    let (home, working, found) =
+        (real_path(&Path::new(".").join(home)), real_path(Path::new(".")), real_path(Path::new(name)));
+    let home_tree = home.ancestors().take_while(|folder| !working.starts_with(folder));
+    let is_other = |path: &PathBuf| path.exists() && path.is_dir() == found.is_dir() && real_path(path) != found;
+    match home_tree.map(|folder| folder.join(name)).find(is_other) {
+        Some(other) => {
+            Err(format!("`{name}` could be the one in the working folder, or {}. {advice}", other.display()))
+        }
+        None => Ok(()),
+    }
+}
+
+impl Opener {
+    pub fn open(&mut self, path: &Path) -> Result<Source, Diagnostic> {
+        let (path, key) = (path.to_owned(), real_path(path));
+        let source = self.0.get(&key).cloned().map_or_else(|| Source::open(&path), Ok)?;
+        Ok(Source { path, ..self.0.entry(key).or_insert(source).clone() })
+    }
+}
+
+pub(crate) struct Search<'a> {
+    pub opener: &'a mut Opener,
+    pub folders: Vec<PathBuf>,
+    pub library_folders: &'a [PathBuf],
+    pub endings: &'a [String],
+    /// The design's files so far, by their real paths.
+    pub taken: HashSet<PathBuf>,
+    pub found: Vec<(FileRole, Source)>,
+}
+
+impl Search<'_> {
+    /// All copies of a header that could be meant, the nearest first. One beside the file that includes it goes before
+    /// all others if its folder is among those to look in, as with `-I old -I new` for `old/top.sv`.
+    fn copies(&self, name: &str, from: &Path) -> Result<Vec<PathBuf>, String> {
+        let home = from.parent().unwrap_or(Path::new(""));
+        let within = |folder: &Path| Some(folder.join(name)).filter(|path| path.is_file());
+        let elsewhere = Vec::from_iter(self.folders.iter().filter_map(|folder| within(folder)));
+        Ok(match within(home) {
+            Some(beside) if elsewhere.iter().any(|path| real_path(path) == real_path(&beside)) => vec![beside],
+            None if let Some(path) = within(Path::new("")).filter(|_| elsewhere.is_empty()) => {
+                refuse_ambiguous(home, name, "Name each design's folder with --spec-include and --impl-include")?;
+                vec![path]
+            }
+            beside => beside.into_iter().chain(elsewhere).collect(),
+        })
+    }
+}
+
+impl Finder for Search<'_> {
+    fn header(&mut self, name: &str, from: &Path) -> Result<Option<Source>, String> {
+        let role = FileRole::Header(name.into());
+        let earlier = self.found.iter().find(|(known, _)| *known == role).map(|(_, source)| source.clone());
+        let copies: Result<Vec<Source>, _> =
+            self.copies(name, from)?.iter().map(|path| self.opener.open(path)).collect();
+        let copies = copies.map_err(|error| error.to_string())?;
+        let Some(first) = copies.first() else { return Ok(None) };
+        if let Some(other) = copies.iter().chain(&earlier).find(|other| other.bytes != first.bytes) {
+            return Err(format!(
+                "`{name}` could be {} or {}, which differ. If each belongs to one design, use --spec-include and --impl-include",
+                first.path.display(),
+                other.path.display()
+            ));
+        }
+        self.found.extend(earlier.is_none().then(|| (role, first.clone())));
+        Ok(Some(first.clone()))
+    }
+
+    fn has_shelves(&self) -> bool {
+        !self.library_folders.is_empty()
+    }
+
+    fn module(&mut self, name: &str) -> Result<Option<Source>, Diagnostic> {
+        let given = Vec::from_iter(self.endings.iter().map(String::as_str));
+        let endings = if given.is_empty() { &ENDINGS[..] } else { &given };
+        let mut paths = self
+            .library_folders
+            .iter()
+            .flat_map(|folder| endings.iter().map(move |ending| folder.join(format!("{name}{ending}"))));
+        let path =
+            paths.find(|path| !name.contains('/') && path.is_file()).filter(|path| self.taken.insert(real_path(path)));
+        let source = path.map(|path| self.opener.open(&path)).transpose()?;
+        self.found.extend(source.clone().map(|source| (FileRole::Library, source)));
+        Ok(source)
+    }
+}

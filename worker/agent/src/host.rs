@@ -1,0 +1,60 @@
+//! An engine's process. It reads orders on stdin and writes reports on stdout, each as a 32-bit length and a message,
+//! and ends when its worker does.
+
+use std::io::{self, BufWriter, Read, Write};
+use std::sync::Arc;
+
+use lockstep_pool::Worker;
+use lockstep_proto::v1::CoordinatorMessage;
+use lockstep_rpc::Failure;
+use lockstep_rpc::wire::{Inbox, encode_report};
+use prost::Message;
+use signal_hook::consts::{SIGINT, SIGTERM};
+
+/// The hidden subcommand that must call `host`.
+pub const HOST_COMMAND: &str = "engine-host";
+
+pub(super) fn frame(message: &impl Message) -> Vec<u8> {
+    let mut bytes = Vec::from((message.encoded_len() as u32).to_le_bytes());
+    message.encode(&mut bytes).expect("a vector has room");
+    bytes
+}
+
+pub fn host() -> Result<(), Failure> {
+    run().map_err(|error| Failure::Fault(format!("an engine's process failed: {error}")))
+}
+
+fn run() -> io::Result<()> {
+    // A batch system signals every process of a job, and it is for the worker to decide when this one stops.
+    for signal in [SIGINT, SIGTERM] {
+        signal_hook::flag::register(signal, Arc::default())?;
+    }
+    // If memory runs out between two of the worker's looks, the kernel should take an engine and not the worker.
+    let _ = std::fs::write("/proc/self/oom_score_adj", "1000");
+
+    let (sender, reports) = crossbeam_channel::unbounded();
+    let worker = Worker::start(1, sender)?;
+    std::thread::spawn(move || -> io::Result<()> {
+        let mut output = BufWriter::new(io::stdout().lock());
+        while let Ok(first) = reports.recv() {
+            for report in [first].into_iter().chain(reports.try_iter().take(64)) {
+                output.write_all(&frame(&encode_report(&report)))?;
+            }
+            output.flush()?;
+        }
+        Ok(())
+    });
+
+    let (mut input, mut inbox, mut length) = (io::stdin().lock(), Inbox::default(), [0; 4]);
+    while input.read_exact(&mut length).is_ok() {
+        let (mut bytes, length) = (Vec::new(), u32::from_le_bytes(length));
+        if input.by_ref().take(length.into()).read_to_end(&mut bytes)? < length as usize {
+            break;
+        }
+        let message = CoordinatorMessage::decode(bytes::Bytes::from(bytes))?;
+        if let Some((order, _)) = inbox.decode(message).map_err(io::Error::other)? {
+            worker.obey(order);
+        }
+    }
+    Ok(())
+}
