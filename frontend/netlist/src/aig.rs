@@ -26,8 +26,8 @@ impl Aig {
             graph.leaf();
         }
         let latch = |init| {
-            let own = graph.leaf();
-            Latch { node: own.node(), next: own, init }
+            let leaf = graph.leaf();
+            Latch { node: leaf.node(), next: leaf, init }
         };
         let latches = inits.into_iter().map(latch).collect();
         Aig { graph, inputs, latches }

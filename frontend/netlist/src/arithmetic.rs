@@ -179,7 +179,7 @@ pub trait Gates {
         // The longest step comes first, so that each stage needs only the bits that the later ones can still reach.
         for (stage, &moves) in near.iter().enumerate().rev() {
             let (step, at) = (1 << stage, |place: usize| word.get(place).copied().unwrap_or(filling));
-            word = (0..word.len().min(width + step - 1)).map(|own| self.mux(moves, at(own + step), at(own))).collect();
+            word = (0..word.len().min(width + step - 1)).map(|bit| self.mux(moves, at(bit + step), at(bit))).collect();
         }
         word.resize(width, filling);
         let is_far = self.any(far);

@@ -76,7 +76,7 @@ fn every_operator_computes_its_function() {
                     let values = netlist.aig.evaluate(&[], &inputs);
                     let outputs = netlist.outputs.iter().rev().map(|port| values.value(port.lit).unwrap());
                     let plain = [both % (1 << width), both >> width];
-                    let signed = plain.map(|own: i32| own << (32 - width) >> (32 - width));
+                    let signed = plain.map(|value: i32| value << (32 - width) >> (32 - width));
                     assert_eq!(
                         outputs.fold(0, |sum, bit| 2 * sum + i32::from(bit)),
                         defined(name, width, plain, signed).rem_euclid(1 << result_width),

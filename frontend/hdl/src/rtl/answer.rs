@@ -61,8 +61,8 @@ impl<'a> Handover<'a> {
     }
 
     fn restore(&self, design: &mut Design, messages: &[Message]) -> Result<(), Fault> {
-        let is_made_up = |name: &str| self.stubs.contains_key(name) && !self.is_primitive(name);
-        design.modules.0.retain(|(name, _)| !is_made_up(name) && !name.starts_with("$abstract"));
+        let is_generated = |name: &str| self.stubs.contains_key(name) && !self.is_primitive(name);
+        design.modules.0.retain(|(name, _)| !is_generated(name) && !name.starts_with("$abstract"));
         let mut names: FxHashMap<Option<usize>, Names> = FxHashMap::default();
         for (name, module) in &mut design.modules.0 {
             let at = self.token_of(&module.attributes);
@@ -75,10 +75,10 @@ impl<'a> Handover<'a> {
             }
             let is_whole = self.is_flattened && self.frontend == Frontend::Slang;
             let key = (!is_whole).then_some(unit);
-            let own = names
+            let unit_names = names
                 .entry(key)
                 .or_insert_with(|| self.names(&key.map_or(self.kept.clone(), |unit| vec![unit]), messages));
-            self.restore_module(&self.units[unit], module, own)?;
+            self.restore_module(&self.units[unit], module, unit_names)?;
             if name == self.top_name() {
                 module.attributes.set("top", Value::of_number(1));
             }
@@ -95,7 +95,7 @@ impl<'a> Handover<'a> {
                 .extend(self.lexemes.undeclared(unit, &declared).into_iter().map(|(name, at)| (name, (at, is_strict))));
             all.declared.extend(declared);
             // Only the reader can tell where a name is used outside the scope that declares it.
-            let implicit = messages.iter().filter(|own| own.text.starts_with("implicit net")).filter_map(|own| own.at);
+            let implicit = messages.iter().filter(|message| message.text.starts_with("implicit net")).filter_map(|message| message.at);
             for at in implicit.filter(|at| unit.tokens.contains(at)) {
                 all.declared.remove(self.lexemes.at(at).text);
                 all.undeclared.entry(self.lexemes.at(at).text).or_insert((at, is_strict));
@@ -131,7 +131,7 @@ impl<'a> Handover<'a> {
                 signal.bits.iter().copied().filter(|bit| name.ends_with(FLOATING) && matches!(bit, Bit::Net(_))),
             );
             let (mut at, undeclared) =
-                (names.declared.get(last).map(|own| own.at), names.undeclared.get(last).copied());
+                (names.declared.get(last).map(|declaration| declaration.at), names.undeclared.get(last).copied());
             if let Some((first, is_strict)) = undeclared.filter(|_| self.frontend == Frontend::Slang) {
                 if is_strict && at.is_none() {
                     return self.lexemes.at(first).place.fail(format!("`{last}` is not declared"));
@@ -185,7 +185,7 @@ impl<'a> Handover<'a> {
     fn overrides_of(&self, name: &str) -> String {
         let lexemes = &self.lexemes;
         let assignments = self.defparams.iter().flat_map(|&at| lexemes.split(at + 1..lexemes.find(at, ";"), ","));
-        let set = assignments.map(|own| lexemes.before(lexemes.find(own.start, "= ;")).text);
+        let set = assignments.map(|assignment| lexemes.before(lexemes.find(assignment.start, "= ;")).text);
         let mut names = Vec::from_iter(self.overridden.get(name).into_iter().flatten().copied().chain(set));
         names.sort_unstable();
         names.dedup();
@@ -203,7 +203,7 @@ impl<'a> Handover<'a> {
         let order: FxHashMap<&str, usize> = items.iter().filter_map(name).zip(0..).collect();
         let position = |name: &str| order.get(name).or_else(|| order.get(name.split(['.', '[']).next()?)).copied();
         module.ports.0.sort_by_key(|(name, _)| position(name));
-        if let Some(table) = self.verilog.module(unit.name).and_then(|own| own.table.as_ref()) {
+        if let Some(table) = self.verilog.module(unit.name).and_then(|parsed| parsed.table.as_ref()) {
             module.attributes.set_text(marks::TABLE, &table.rows);
             table
                 .start
@@ -217,7 +217,7 @@ impl<'a> Handover<'a> {
         let is_box = self.boxes.contains_key(unit.name);
         let declared = if is_box { lexemes.parameters(unit) } else { Vec::new() };
         let is_plain = |name: &str| {
-            declared.iter().any(|own| own.name == name && plain_value(lexemes.slice(own.value.clone())).is_some())
+            declared.iter().any(|parameter| parameter.name == name && plain_value(lexemes.slice(parameter.value.clone())).is_some())
         };
         module.parameter_default_values.0.retain(|(name, _)| is_plain(name));
     }

@@ -39,11 +39,11 @@ impl Lexemes<'_> {
 
     /// If an arm of the value's `?:` is the target, the conditions that lead there, each with the value that it must have.
     fn way_to_hold(&self, Assignment { target, value }: &Assignment) -> Option<Vec<(Range<usize>, bool)>> {
-        let (mut way, mut value) = (Vec::new(), value.clone());
+        let (mut conditions, mut value) = (Vec::new(), value.clone());
         loop {
             value = self.unbracketed(value);
             if self.is_same(&value, target) {
-                return Some(way);
+                return Some(conditions);
             }
             let is_question = |&at: &usize| self.conditional_nesting(at) > 0;
             let (question, mut open) = (self.outermost(value.clone()).find(is_question)?, 0);
@@ -52,7 +52,7 @@ impl Lexemes<'_> {
                 open == 0
             })?;
             let is_then = self.is_same(&(question + 1..colon), target);
-            way.push((value.start..question, is_then));
+            conditions.push((value.start..question, is_then));
             value = if is_then { question + 1..colon } else { colon + 1..value.end };
         }
     }
@@ -78,15 +78,15 @@ impl Lexemes<'_> {
         };
         // In a loop it follows itself, unless each round has bits of its own.
         let moves = || target.clone().any(|at| self.constant_names(unit).get(self.at(at).text) == Some(&true));
-        let rivals = assignments
+        let overlapping = assignments
             .iter()
             .map(|other| &other.target)
             .filter(|&other| !is_apart(other) && (other != target || !moves()));
-        let rivals = Vec::from_iter(rivals);
+        let overlapping = Vec::from_iter(overlapping);
         let names = if self.is_name(target.start) { target.start..target.start + 1 } else { target.clone() };
         names.filter(|&at| self.is_name(at)).any(|at| {
             let paths = self.paths_to(self.at(at).text, block.clone());
-            let mut writes = paths.iter().filter(|path| rivals.iter().any(|rival| rival.contains(&path.at)));
+            let mut writes = paths.iter().filter(|path| overlapping.iter().any(|written| written.contains(&path.at)));
             paths.iter().find(|path| path.at == at).is_none_or(|here| writes.any(|write| write.can_precede(here)))
         })
     }
@@ -104,9 +104,9 @@ impl Handover<'_> {
                 self.protect_latch_reads(block, &assignments);
             }
         } else if is_initial {
-            let is_split = |one: &&Assignment| {
-                lexemes.at(one.target.start).is("{")
-                    && one.target.clone().any(|at| lexemes.at(at).is("[") && lexemes.before(at).is("]"))
+            let is_split = |assignment: &&Assignment| {
+                lexemes.at(assignment.target.start).is("{")
+                    && assignment.target.clone().any(|at| lexemes.at(at).is("[") && lexemes.before(at).is("]"))
             };
             if let Some(Assignment { target, .. }) = assignments.iter().find(is_split) {
                 return lexemes
@@ -129,11 +129,11 @@ impl Handover<'_> {
     fn refuse_overtaken(&self, block: Range<usize>, assignments: &[Assignment]) -> Result<(), Fault> {
         let lexemes = &self.lexemes;
         for (name, all) in lexemes.by_variable(assignments) {
-            let (blocking, mut deferred): (Vec<_>, Vec<_>) = all.into_iter().partition(|one| lexemes.is_blocking(one));
+            let (blocking, mut deferred): (Vec<_>, Vec<_>) = all.into_iter().partition(|write| lexemes.is_blocking(write));
             let joined =
-                assignments.iter().filter(|one| lexemes.at(one.target.start).is("{") && !lexemes.is_blocking(one));
+                assignments.iter().filter(|write| lexemes.at(write.target.start).is("{") && !lexemes.is_blocking(write));
             deferred
-                .extend(joined.filter(|one| lexemes.slice(one.target.clone()).iter().any(|token| token.text == name)));
+                .extend(joined.filter(|write| lexemes.slice(write.target.clone()).iter().any(|token| token.text == name)));
             if blocking.is_empty() || deferred.is_empty() {
                 continue;
             }
@@ -144,7 +144,7 @@ impl Handover<'_> {
                 let ends = a.clone().find_map(|at| paths.get(&at)).zip(paths.get(&b.start));
                 overlap && a.start < b.start && ends.is_some_and(|(a, b)| a.can_precede(b))
             };
-            if let Some(later) = blocking.iter().find(|later| deferred.iter().any(|one| overtakes(later, one))) {
+            if let Some(later) = blocking.iter().find(|later| deferred.iter().any(|earlier| overtakes(later, earlier))) {
                 return refuse(lexemes.at(later.target.start).place, "a `=` after a `<=` to the same variable");
             }
         }
@@ -156,7 +156,7 @@ impl Handover<'_> {
     fn protect_latch_reads(&mut self, block: Range<usize>, assignments: &[Assignment]) {
         let lexemes = &self.lexemes;
         let mut written: FxHashMap<&str, usize> = FxHashMap::default();
-        for Assignment { target, .. } in assignments.iter().rev().filter(|one| lexemes.is_blocking(one)) {
+        for Assignment { target, .. } in assignments.iter().rev().filter(|assignment| lexemes.is_blocking(assignment)) {
             let names = if lexemes.is_name(target.start) { target.start..target.start + 1 } else { target.clone() };
             written.extend(names.filter(|&at| lexemes.is_name(at)).map(|at| (lexemes.at(at).text, target.end)));
         }
@@ -182,8 +182,8 @@ impl Handover<'_> {
         let lexemes = &self.lexemes;
         for (name, all) in lexemes.by_variable(assignments) {
             let mentions = || block.clone().filter(|&at| lexemes.at(at).text == name).count();
-            if all.iter().all(|one| !lexemes.is_blocking(one)) && mentions() == all.len() {
-                all.iter().for_each(|one| self.edits.replace(one.target.end..one.target.end + 1, ["=".into()]));
+            if all.iter().all(|write| !lexemes.is_blocking(write)) && mentions() == all.len() {
+                all.iter().for_each(|write| self.edits.replace(write.target.end..write.target.end + 1, ["=".into()]));
             }
         }
     }
@@ -193,26 +193,26 @@ impl Handover<'_> {
     fn unmix(&mut self, unit: &Unit, block: Range<usize>, assignments: &[Assignment]) {
         let lexemes = &self.lexemes;
         for (name, all) in lexemes.by_variable(assignments) {
-            let kinds = FxHashMap::from_iter(all.iter().map(|one| (one.target.start, lexemes.is_blocking(one))));
+            let kinds = FxHashMap::from_iter(all.iter().map(|write| (write.target.start, lexemes.is_blocking(write))));
             let is_mixed = kinds.values().any(|&is_blocking| is_blocking) && kinds.values().any(|&other| !other);
-            if !is_mixed || !all.iter().all(|one| lexemes.is_plain(one)) || lexemes.subroutine_use(unit, name).is_some()
+            if !is_mixed || !all.iter().all(|write| lexemes.is_plain(write)) || lexemes.subroutine_use(unit, name).is_some()
             {
                 continue;
             }
             let paths = lexemes.paths_to(name, block.clone());
             let is_joined = |path: &Path| {
-                assignments.iter().any(|one| lexemes.at(one.target.start).is("{") && one.target.contains(&path.at))
+                assignments.iter().any(|write| lexemes.at(write.target.start).is("{") && write.target.contains(&path.at))
             };
-            let can_wait = |blocking: &Path| {
+            let can_be_deferred = |blocking: &Path| {
                 paths.iter().all(|other| match kinds.get(&other.at) {
                     None => !blocking.can_precede(other),
                     Some(&is_blocking) => is_blocking || !other.can_precede(blocking),
                 })
             };
             if !paths.iter().any(is_joined)
-                && paths.iter().filter(|path| kinds.get(&path.at) == Some(&true)).all(can_wait)
+                && paths.iter().filter(|path| kinds.get(&path.at) == Some(&true)).all(can_be_deferred)
             {
-                all.iter().for_each(|one| self.edits.replace(one.target.end..one.target.end + 1, ["<=".into()]));
+                all.iter().for_each(|write| self.edits.replace(write.target.end..write.target.end + 1, ["<=".into()]));
             }
         }
     }
@@ -221,16 +221,16 @@ impl Handover<'_> {
     /// its own value changes nothing, unless that takes back a `<=` before it.
     fn drop_holds(&mut self, unit: &Unit, block: Range<usize>, assignments: &[Assignment]) {
         let lexemes = &self.lexemes;
-        for assignment @ Assignment { target, value } in assignments.iter().filter(|one| lexemes.is_plain(one)) {
-            let is_idle = || {
+        for assignment @ Assignment { target, value } in assignments.iter().filter(|write| lexemes.is_plain(write)) {
+            let is_removable = || {
                 lexemes.is_blocking(assignment) || !lexemes.can_follow_write(unit, block.clone(), target, assignments)
             };
-            let Some(way) = lexemes.way_to_hold(assignment).filter(|_| is_idle()) else { continue };
-            let Some((last, holds_if)) = way.last().cloned() else {
+            let Some(conditions) = lexemes.way_to_hold(assignment).filter(|_| is_removable()) else { continue };
+            let Some((last, holds_if)) = conditions.last().cloned() else {
                 self.edits.hide(target.start..value.end);
                 continue;
             };
-            let tests = way.into_iter().flat_map(|(condition, holds_if)| {
+            let tests = conditions.into_iter().flat_map(|(condition, holds_if)| {
                 [if holds_if { "|| !(" } else { "|| (" }.into(), Piece::Copy(condition), ")".into()]
             });
             self.edits

@@ -17,9 +17,9 @@ fn pragmas(gap: &str) -> Vec<&str> {
     let (mut rest, mut all) = (gap.trim_start(), Vec::new());
     while let Some(length) = opaque_length(rest).filter(|_| rest.starts_with('/')) {
         let mut words =
-            rest[2..length].trim_end_matches("*/").split([' ', '\t', '\r', '\n', ',']).filter(|own| !own.is_empty());
+            rest[2..length].trim_end_matches("*/").split([' ', '\t', '\r', '\n', ',']).filter(|word| !word.is_empty());
         if words.next().is_some_and(|vendor| VENDORS.contains(&vendor)) {
-            all.extend(words.take_while(|own| own.contains('_') || VENDORS.contains(own)));
+            all.extend(words.take_while(|word| word.contains('_') || VENDORS.contains(word)));
         }
         rest = rest[length..].trim_start();
     }
@@ -32,9 +32,9 @@ impl Lexemes<'_> {
         let mut all: BTreeMap<Vec<&str>, (Range<usize>, Vec<usize>)> = BTreeMap::new();
         for item in &items {
             for Assignment { target, .. } in self.procedural_assignments(item.clone()) {
-                let name = self.slice(target.clone()).iter().map(|own| own.text).collect();
+                let name = self.slice(target.clone()).iter().map(|token| token.text).collect();
                 let (_, assigners) = all.entry(name).or_insert((target, Vec::new()));
-                assigners.extend(Some(item.start).filter(|own| assigners.last() != Some(own)));
+                assigners.extend(Some(item.start).filter(|start| assigners.last() != Some(start)));
             }
         }
         all.into_values().map(|(target, assigners)| (target, assigners.len() == items.len())).collect()
@@ -48,12 +48,12 @@ impl Handover<'_> {
         let start = at - usize::from(keyword.is_any("unique unique0 priority"));
         let comments = pragmas(lexemes.gap(lexemes.skip(at + 1)).unwrap_or_default());
         let attributes =
-            Vec::from_iter([start, at].into_iter().filter_map(|own| lexemes.attributes.get(&own)).flatten());
+            Vec::from_iter([start, at].into_iter().filter_map(|position| lexemes.attributes.get(&position)).flatten());
         let is_set = |attribute: &str, pragma: &str| {
             let (name, value) = attribute.split_once('=').unwrap_or((attribute, "1"));
             name.trim() == pragma && ["1", "1'b1"].contains(&value.trim())
         };
-        let says = |pragma: &str| comments.contains(&pragma) || attributes.iter().any(|own| is_set(own, pragma));
+        let says = |pragma: &str| comments.contains(&pragma) || attributes.iter().any(|attribute| is_set(attribute, pragma));
         let is_full = keyword.is_any("unique priority") || says("full_case");
         let is_parallel = keyword.is_any("unique unique0") || says("parallel_case");
         let is_completed = is_full && self.add_unknown_default(unit, at);
@@ -79,9 +79,9 @@ impl Handover<'_> {
         let (items, false) = lexemes.case_items(case) else { return false };
         let targets = lexemes.targets(items);
         let is_blocking = |target: &Range<usize>| !lexemes.at(target.end).is("<=");
-        let is_excused = |&(target, is_in_all): &(&Range<usize>, bool)| is_in_all || is_blocking(target);
-        let excused = Vec::from_iter(targets.iter().map(|(target, is_in_all)| (target, *is_in_all)).filter(is_excused));
-        if self.frontend == Frontend::Slang && excused.iter().all(|&(_, is_in_all)| is_in_all) {
+        let is_dont_care = |&(target, is_in_all): &(&Range<usize>, bool)| is_in_all || is_blocking(target);
+        let dont_cares = Vec::from_iter(targets.iter().map(|(target, is_in_all)| (target, *is_in_all)).filter(is_dont_care));
+        if self.frontend == Frontend::Slang && dont_cares.iter().all(|&(_, is_in_all)| is_in_all) {
             return false;
         }
         let (constants, declared) = (lexemes.constant_names(unit), lexemes.declarations(case..lexemes.partner(case)));
@@ -93,7 +93,7 @@ impl Handover<'_> {
         };
         let is_local = |at: usize| declared.contains_key(lexemes.at(at).text);
         let statements =
-            excused.into_iter().map(|(target, _)| target).filter(|own| !is_local(own.start) && is_fixed(own));
+            dont_cares.into_iter().map(|(target, _)| target).filter(|target| !is_local(target.start) && is_fixed(target));
         let statements = statements.flat_map(|target| {
             let copy = || Piece::Copy(target.clone());
             let mark = if lexemes.at(target.end).is_any("= <=") {

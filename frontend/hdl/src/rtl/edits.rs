@@ -102,7 +102,7 @@ const CODED: &str = "lockstep$name";
 
 /// A name as a plain word, since `read_slang` fails on some that are escaped.
 pub(super) fn spelt(name: &str) -> String {
-    let is_plain = name.starts_with(|own: char| own.is_ascii_alphabetic() || own == '_') && name.bytes().all(is_word);
+    let is_plain = name.starts_with(|first: char| first.is_ascii_alphabetic() || first == '_') && name.bytes().all(is_word);
     match is_plain && !is_keyword(name) {
         true => format!("{name} "),
         false => format!("{CODED}{}$ ", name.bytes().map(|byte| format!("{byte:02x}")).collect::<String>()),
@@ -151,14 +151,14 @@ impl Script {
         let (is_copy, mut at, mut constant_end) = (copy.is_some(), range.start, 0);
         while at < range.end {
             let (token, change) = (lexemes.at(at), edits.0.get(&at));
-            if change.is_some_and(|own| own.is_hidden) && !is_copy {
+            if change.is_some_and(|edit| edit.is_hidden) && !is_copy {
                 at += 1;
                 continue;
             }
-            self.pieces(lexemes, edits, change.filter(|_| !is_copy).map_or(&[], |own| &own.opening), at);
-            self.pieces(lexemes, edits, change.map_or(&[], |own| &own.before), at);
-            let level = copy.into_iter().flatten().find(|own| at >= constant_end && lexemes.mentions(&own.signal, at));
-            match change.and_then(|own| own.instead.as_ref()) {
+            self.pieces(lexemes, edits, change.filter(|_| !is_copy).map_or(&[], |edit| &edit.opening), at);
+            self.pieces(lexemes, edits, change.map_or(&[], |edit| &edit.before), at);
+            let level = copy.into_iter().flatten().find(|level| at >= constant_end && lexemes.mentions(&level.signal, at));
+            match change.and_then(|change| change.instead.as_ref()) {
                 _ if at < constant_end => {}
                 _ if let Some(level) = level => {
                     self.add(level.literal(), at);
@@ -167,8 +167,8 @@ impl Script {
                 Some(pieces) => self.pieces(lexemes, edits, pieces, at),
                 None => self.token(lexemes, at),
             }
-            self.pieces(lexemes, edits, change.map_or(&[], |own| &own.after), at);
-            self.pieces(lexemes, edits, change.filter(|_| !is_copy).map_or(&[], |own| &own.closing), at);
+            self.pieces(lexemes, edits, change.map_or(&[], |edit| &edit.after), at);
+            self.pieces(lexemes, edits, change.filter(|_| !is_copy).map_or(&[], |edit| &edit.closing), at);
             at = if is_copy && token.is_any("begin end") { lexemes.after_label(at) } else { at + 1 };
         }
         self.break_line();
@@ -202,7 +202,7 @@ impl Script {
     pub fn token_at(&self, line: u32, column: u32) -> usize {
         let start = (line as usize)
             .checked_sub(2)
-            .map_or(0, |own| self.line_starts.get(own).copied().unwrap_or(self.text.len()));
+            .map_or(0, |index| self.line_starts.get(index).copied().unwrap_or(self.text.len()));
         let before = self.marks.partition_point(|&(offset, _)| offset < start + column.max(1) as usize);
         self.marks[..before].last().map_or(0, |&(_, at)| at)
     }

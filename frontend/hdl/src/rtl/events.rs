@@ -50,9 +50,9 @@ impl Lexemes<'_> {
 
     /// Whether the signal stands here whole, as one operand.
     pub(super) fn mentions(&self, signal: &Range<usize>, at: usize) -> bool {
-        let (own, end) = (self.slice(signal.clone()), at + signal.len());
+        let (signal_tokens, end) = (self.slice(signal.clone()), at + signal.len());
         let is_enclosed = self.before(at).is("(") && self.at(end).is(")");
-        own.iter().zip(at..).all(|(token, at)| (token.kind, token.text) == (self.at(at).kind, self.at(at).text))
+        signal_tokens.iter().zip(at..).all(|(token, at)| (token.kind, token.text) == (self.at(at).kind, self.at(at).text))
             && !self.before(at).is_any(". :: posedge negedge")
             && !self.at(end).is_any("[ . :: ( =")
             && !self.is_key(at)

@@ -22,13 +22,13 @@ pub(super) struct Path {
 impl Path {
     /// Whether one pass through the block can come to this token, and later to the other.
     pub fn can_precede(&self, other: &Path) -> bool {
-        for (&(flow, ours), &(_, theirs)) in self.steps.iter().zip(&other.steps) {
-            match (flow, ours.zip(theirs)) {
+        for (&(flow, part), &(_, other_part)) in self.steps.iter().zip(&other.steps) {
+            match (flow, part.zip(other_part)) {
                 (Flow::Loop, _) => return true,
-                (Flow::Choice, Some((ours, theirs))) if ours != theirs => return false,
-                (_, Some((ours, theirs))) if ours == theirs => {}
+                (Flow::Choice, Some((part, other_part))) if part != other_part => return false,
+                (_, Some((part, other_part))) if part == other_part => {}
                 // Within one assignment, the value comes before the target.
-                _ if ours.is_none() && theirs.is_none() => return false,
+                _ if part.is_none() && other_part.is_none() => return false,
                 _ => break,
             }
         }
@@ -96,8 +96,8 @@ impl Lexemes<'_> {
 
     /// Of each token in the block that is this name, and no member or pin. They come in the order of the text.
     pub(super) fn paths_to(&self, name: &str, block: Range<usize>) -> Vec<Path> {
-        let is_it = |&at: &usize| self.at(at).text == name && self.is_name(at) && !self.before(at).is_any(". ::");
-        let mut paths = Vec::from_iter(block.clone().filter(is_it).map(|at| Path { at, steps: Vec::new() }));
+        let is_mention = |&at: &usize| self.at(at).text == name && self.is_name(at) && !self.before(at).is_any(". ::");
+        let mut paths = Vec::from_iter(block.clone().filter(is_mention).map(|at| Path { at, steps: Vec::new() }));
         let mut pending = vec![(block, 0..paths.len())];
         while let Some((statement, within)) = pending.pop() {
             let (flow, parts) = self.parts(statement);

@@ -47,9 +47,9 @@ impl<'a> Lexemes<'a> {
         let heads = unit.tokens.clone().filter(|&at| self.at(at).is_any("for parameter localparam"));
         let declarations = heads.flat_map(|at| {
             let start = at + 1 + usize::from(self.at(at).is("for"));
-            self.split(start..self.find(start, "; )"), ",").into_iter().map(move |own| (own, self.at(at).is("for")))
+            self.split(start..self.find(start, "; )"), ",").into_iter().map(move |declarator| (declarator, self.at(at).is("for")))
         });
-        declarations.map(|(own, is_looped)| (self.before(self.find(own.start, "= ; , )")).text, is_looped)).collect()
+        declarations.map(|(declarator, is_looped)| (self.before(self.find(declarator.start, "= ; , )")).text, is_looped)).collect()
     }
 }
 
@@ -74,10 +74,10 @@ impl Handover<'_> {
                 Some(if lexemes.at(at).is("[") { lexemes.skip(at) } else { at + 1 })
             });
             let outer = Vec::from_iter(outer.take_while(|&at| at < index.end).map(|at| lexemes.at(at)));
-            let count = |marks: &str| outer.iter().filter(|own| own.is_any(marks)).count();
-            let has_sign = |own: &Token| match own.kind {
-                Kind::Based => own.text.to_ascii_lowercase().starts_with("'s"),
-                _ => own.is_any("$signed signed") || self.signed_names.contains(own.text),
+            let count = |marks: &str| outer.iter().filter(|token| token.is_any(marks)).count();
+            let has_sign = |token: &Token| match token.kind {
+                Kind::Based => token.text.to_ascii_lowercase().starts_with("'s"),
+                _ => token.is_any("$signed signed") || self.signed_names.contains(token.text),
             };
             if count(": +: -:") == count("?") && outer.iter().any(has_sign) {
                 enclosing.retain(|&end| end > open);
@@ -137,11 +137,11 @@ impl Handover<'_> {
     /// a `-:` wraps round, which casts prevent, and each `z` in the variable becomes an `x`, which is refused.
     pub(super) fn protect_select_writes(&mut self, unit: &Unit) -> Result<(), Fault> {
         let (assignments, lexemes) = (self.lexemes.procedural_assignments(unit.body.clone()), &self.lexemes);
-        let floating = assignments.iter().filter(|own| lexemes.slice(own.value.clone()).iter().any(Token::has_z));
-        let floating = FxHashSet::from_iter(floating.map(|own| lexemes.at(own.target.start).text));
+        let floating = assignments.iter().filter(|assignment| lexemes.slice(assignment.value.clone()).iter().any(Token::has_z));
+        let floating = FxHashSet::from_iter(floating.map(|assignment| lexemes.at(assignment.target.start).text));
         let (constants, mut downward) = (LazyCell::new(|| lexemes.constant_names(unit)), Vec::new());
-        for own in assignments.iter().filter(|own| lexemes.before(own.target.end).is("]")) {
-            let (variable, open) = (lexemes.at(own.target.start), lexemes.partner(own.target.end - 1));
+        for assignment in assignments.iter().filter(|assignment| lexemes.before(assignment.target.end).is("]")) {
+            let (variable, open) = (lexemes.at(assignment.target.start), lexemes.partner(assignment.target.end - 1));
             let select = lexemes.within(open);
             let may_ascend = |[left, right]: [Option<u32>; 2]| right.is_none() || left.is_some() && left < right;
             if lexemes.before(open).is("]") && self.bounds(unit, variable.text).is_some_and(may_ascend) {
@@ -155,18 +155,18 @@ impl Handover<'_> {
                 return refuse(variable.place, "a write at a variable index to a member");
             }
             // In one bit, the sign shows only if a higher bit can move down.
-            let sign_shows = lexemes.slice(own.value.clone()).iter().any(|own| own.is_any(">> >>> / % **"));
+            let sign_shows = lexemes.slice(assignment.value.clone()).iter().any(|token| token.is_any(">> >>> / % **"));
             let width = match &lexemes.split(select, "+: -:")[..] {
                 [base, width] => {
                     downward.extend(lexemes.at(base.end).is("-:").then(|| (base.clone(), width.clone())));
                     vec![Piece::Copy(width.clone())]
                 }
-                _ if sign_shows => vec!["$bits(".into(), Piece::Copy(own.target.clone()), ")".into()],
+                _ if sign_shows => vec!["$bits(".into(), Piece::Copy(assignment.target.clone()), ")".into()],
                 _ => continue,
             };
-            self.edits.after(own.value.start - 1, ["$unsigned(1'b1 ? (".into()]);
+            self.edits.after(assignment.value.start - 1, ["$unsigned(1'b1 ? (".into()]);
             let zeros = [") : $signed({(".into()].into_iter().chain(width).chain(["){1'b0}}))".into()]);
-            self.edits.before(own.value.end, zeros);
+            self.edits.before(assignment.value.end, zeros);
         }
         drop(constants);
         for (base, width) in downward {

@@ -55,25 +55,25 @@ pub(super) struct Lexemes<'a> {
 impl<'a> Lexemes<'a> {
     pub fn new(texts: &'a Texts<'a>) -> Result<Lexemes<'a>, Fault> {
         let (tokens, partners, attributes, strict) = Default::default();
-        let (mut own, mut source) = (Lexemes { texts, tokens, partners, attributes, strict }, Tokens::new(texts));
+        let (mut lexemes, mut source) = (Lexemes { texts, tokens, partners, attributes, strict }, Tokens::new(texts));
         loop {
-            let (token, next) = (source.next()?, own.tokens.len());
+            let (token, next) = (source.next()?, lexemes.tokens.len());
             match token.kind {
                 Kind::End => break,
                 Kind::Attribute => {
                     let counts =
                         |part: &&str| KEPT_ATTRIBUTES.contains(&part.split('=').next().unwrap_or_default().trim());
-                    own.attributes.entry(next).or_default().extend(token.text.split(',').filter(counts).map(str::trim));
+                    lexemes.attributes.entry(next).or_default().extend(token.text.split(',').filter(counts).map(str::trim));
                 }
                 _ => {
-                    own.strict.extend((token.is("module") && !source.allows_implicit_nets).then_some(next));
-                    own.tokens.push(token);
+                    lexemes.strict.extend((token.is("module") && !source.allows_implicit_nets).then_some(next));
+                    lexemes.tokens.push(token);
                 }
             }
         }
-        own.free_later_keywords();
-        own.pair();
-        Ok(own)
+        lexemes.free_later_keywords();
+        lexemes.pair();
+        Ok(lexemes)
     }
 
     /// A file that declares or connects a keyword of SystemVerilog as a name is Verilog, where they all are names.
@@ -86,12 +86,12 @@ impl<'a> Lexemes<'a> {
                 && (is_declared && after.is_any(", ; ) =") || before.is_any(". module") && after.is_any("( ; #"))
         };
         let is_plain = |token: &Token| {
-            self.texts.files[token.place.file.0 as usize].path.extension().is_none_or(|own| own != "sv")
+            self.texts.files[token.place.file.0 as usize].path.extension().is_none_or(|extension| extension != "sv")
         };
         let named = (0..self.tokens.len()).filter(is_name).map(|at| self.tokens[at]).filter(is_plain);
         let files: FxHashSet<_> = named.map(|token| token.place.file).collect();
-        let freed = self.tokens.iter_mut().filter(|token| files.contains(&token.place.file) && is_later(token));
-        freed.for_each(|token| token.kind = Kind::Escaped);
+        let names = self.tokens.iter_mut().filter(|token| files.contains(&token.place.file) && is_later(token));
+        names.for_each(|token| token.kind = Kind::Escaped);
     }
 
     fn pair(&mut self) {
@@ -115,7 +115,7 @@ impl<'a> Lexemes<'a> {
     /// The end of the text, at any position outside it.
     pub fn at(&self, at: usize) -> Token<'a> {
         let end =
-            || Token { kind: Kind::End, text: "", place: self.tokens.last().map_or(Place::default(), |own| own.place) };
+            || Token { kind: Kind::End, text: "", place: self.tokens.last().map_or(Place::default(), |last| last.place) };
         self.tokens.get(at).copied().unwrap_or_else(end)
     }
 
@@ -135,7 +135,7 @@ impl<'a> Lexemes<'a> {
     }
 
     pub fn partner(&self, at: usize) -> usize {
-        self.partners.get(at).map_or(self.tokens.len(), |&own| own as usize)
+        self.partners.get(at).map_or(self.tokens.len(), |&partner| partner as usize)
     }
 
     /// What is between a bracket and its partner.

@@ -34,7 +34,7 @@ struct Statement {
 
 impl Handover<'_> {
     pub(super) fn rewrite_literals(&mut self, unit: &Unit, instances: &[Instances]) -> Result<(), Fault> {
-        let mut connections = instances.iter().flat_map(|own| &own.members).map(|own| own.open).peekable();
+        let mut connections = instances.iter().flat_map(|group| &group.members).map(|member| member.open).peekable();
         let (mut statement, mut cases, mut initial_end, mut is_used) = (Statement::default(), Vec::new(), 0, false);
         let subroutines = Vec::from_iter(self.lexemes.subroutines(unit));
         let mut block_end = 0;
@@ -86,7 +86,7 @@ impl Handover<'_> {
             let is_pattern = |(first, _): (usize, usize)| {
                 let is_matching = |subroutine: &Subroutine| {
                     lexemes.at(subroutine.named_at).text == lexemes.before(first).text
-                        && lexemes.slice(subroutine.tokens.clone()).iter().any(|own| own.is_any("casez casex inside"))
+                        && lexemes.slice(subroutine.tokens.clone()).iter().any(|inner| inner.is_any("casez casex inside"))
                 };
                 lexemes.before(first).is("?") && lexemes.at(first.wrapping_sub(2)).is_any("== !=")
                     || lexemes.before(first).is("inside")
@@ -94,7 +94,7 @@ impl Handover<'_> {
                     || token.text.contains('?') && subroutines.iter().any(is_matching)
             };
             let is_compared = |(first, last): (usize, usize)| {
-                [lexemes.before(first), lexemes.at(last + 1)].iter().any(|own| own.is_any("=== !=="))
+                [lexemes.before(first), lexemes.at(last + 1)].iter().any(|neighbour| neighbour.is_any("=== !=="))
             };
             if operands().any(is_pattern) {
                 continue;
@@ -110,8 +110,8 @@ impl Handover<'_> {
                 && (is_value || connections.peek().is_some_and(|&open| open < at))
             {
                 let is_grouping = |&open: &usize| lexemes.at(open).is("(") && !lexemes.is_name(open - 1);
-                let result = subroutines.iter().find(|own| statement.is_return && own.tokens.contains(&at));
-                let target = statement.target.clone().or(result.map(|own| own.named_at..own.named_at + 1));
+                let result = subroutines.iter().find(|subroutine| statement.is_return && subroutine.tokens.contains(&at));
+                let target = statement.target.clone().or(result.map(|subroutine| subroutine.named_at..subroutine.named_at + 1));
                 is_used |= self.float(at, target.filter(|_| statement.open.iter().all(is_grouping)), false);
             }
         }
@@ -141,8 +141,8 @@ impl Handover<'_> {
         if !token.has_z() {
             return Ok(());
         }
-        let size = Some(lexemes.before(at)).filter(|own| own.kind == Kind::Decimal);
-        let number = Number::parse(size.map(|own| own.text), Some(token.text));
+        let size = Some(lexemes.before(at)).filter(|digits| digits.kind == Kind::Decimal);
+        let number = Number::parse(size.map(|digits| digits.text), Some(token.text));
         let is_whole = |target: &Range<usize>| {
             target.len() == 1
                 && target.end + 1 + usize::from(size.is_some()) == at
@@ -171,10 +171,10 @@ impl Handover<'_> {
 
     /// Replaces the number that ends here, if it has such digits. One with no size is as wide as the `target`.
     fn float(&mut self, at: usize, target: Option<Range<usize>>, is_label: bool) -> bool {
-        let size = Some(self.lexemes.before(at)).filter(|own| own.kind == Kind::Decimal);
+        let size = Some(self.lexemes.before(at)).filter(|digits| digits.kind == Kind::Decimal);
         let floats = |bit: Bit| bit == Bit::Z || is_label && bit == Bit::X;
-        let number = Number::parse(size.map(|own| own.text), Some(self.lexemes.at(at).text));
-        let Some(number) = number.filter(|own| own.bits().any(floats)) else { return false };
+        let number = Number::parse(size.map(|digits| digits.text), Some(self.lexemes.at(at).text));
+        let Some(number) = number.filter(|number| number.bits().any(floats)) else { return false };
         let pieces = match target {
             _ if !number.fills || is_label => {
                 let bits = Vec::from_iter(number.bits());

@@ -43,21 +43,21 @@ impl Handover<'_> {
         let marker = format!("{FILE_NAME}:");
         // `read_slang` ends on what it lacks with a place in its own code, and has the user's on a line before that.
         let lines = log.lines().filter_map(|line| line.strip_prefix("Source line ")?.split_once(&marker));
-        if let Some((at, _)) = lines.filter_map(|(_, own)| self.leading_position(own)).next() {
+        if let Some((at, _)) = lines.filter_map(|(_, position)| self.leading_position(position)).next() {
             return vec![Message { at: Some(at), is_error: true, text: "`read_slang` does not support it".into() }];
         }
         let message = |line: &str| {
             let kinds = ["error: ", "ERROR: ", "warning: ", "Warning: "];
             let (start, kind) = kinds.iter().filter_map(|kind| Some((line.find(kind)?, kind))).min()?;
             let (prefix, mut rest) = (&line[..start], &line[start + kind.len()..]);
-            let mut at = prefix.split_once(&marker).and_then(|(_, own)| self.leading_position(own)).map(|(at, _)| at);
+            let mut at = prefix.split_once(&marker).and_then(|(_, position)| self.leading_position(position)).map(|(at, _)| at);
             let mut text = String::new();
-            while let Some((before, (own, after))) =
-                rest.split_once(&marker).and_then(|(before, own)| Some((before, self.leading_position(own)?)))
+            while let Some((before, (mentioned, after))) =
+                rest.split_once(&marker).and_then(|(before, position)| Some((before, self.leading_position(position)?)))
             {
-                text += before.trim_end_matches(|own: char| !own.is_whitespace() && !"(`$".contains(own));
-                text += &self.verilog.texts.describe(self.lexemes.at(own).place);
-                (at, rest) = (at.or(Some(own)), after);
+                text += before.trim_end_matches(|character: char| !character.is_whitespace() && !"(`$".contains(character));
+                text += &self.verilog.texts.describe(self.lexemes.at(mentioned).place);
+                (at, rest) = (at.or(Some(mentioned)), after);
             }
             let text = self
                 .renamed
@@ -73,20 +73,20 @@ impl Handover<'_> {
     }
 
     /// Why the answer cannot be used, if Yosys says so.
-    pub(super) fn complaint(&self, messages: &[Message], ending: Option<&String>) -> Option<Fault> {
-        let error = messages.iter().find(|own| own.is_error).filter(|_| ending.is_some());
+    pub(super) fn complaint(&self, messages: &[Message], failure: Option<&String>) -> Option<Fault> {
+        let error = messages.iter().find(|message| message.is_error).filter(|_| failure.is_some());
         let hint = if self.frontend == Frontend::Verilog { format!(". {NEWER_YOSYS}") } else { String::new() };
-        match (error.or_else(|| messages.iter().find(|own| LOSSES.iter().any(|loss| own.text.contains(loss)))), ending)
+        match (error.or_else(|| messages.iter().find(|message| LOSSES.iter().any(|loss| message.text.contains(loss)))), failure)
         {
-            (Some(own), _) if own.at.is_none() && ["Internal frontend error", "Assert `"].iter().any(|words| own.text.contains(words)) => Some(self.place_of(own).fault(
+            (Some(message), _) if message.at.is_none() && ["Internal frontend error", "Assert `"].iter().any(|words| message.text.contains(words)) => Some(self.place_of(message).fault(
                 "Yosys has failed on this design, and does not say where. It is known to do so for a variable in a package, and \
                  for a clocking block in a modport",
             )),
-            (Some(own), _) => Some(
-                self.place_of(own)
-                    .fault(format!("Yosys cannot read this: {}{hint}", own.text.trim_end_matches(['.', '!']))),
+            (Some(message), _) => Some(
+                self.place_of(message)
+                    .fault(format!("Yosys cannot read this: {}{hint}", message.text.trim_end_matches(['.', '!']))),
             ),
-            (None, Some(ending)) => Some(Place::default().fault(format!("Yosys has ended with {ending}{hint}"))),
+            (None, Some(failure)) => Some(Place::default().fault(format!("Yosys has ended with {failure}{hint}"))),
             (None, None) => None,
         }
     }
@@ -104,9 +104,9 @@ impl Handover<'_> {
             ));
         }
         let mut notable = Vec::new();
-        for own in messages.iter().filter(|own| !own.is_error && !HARMLESS.iter().any(|words| own.text.contains(words)))
+        for message in messages.iter().filter(|message| !message.is_error && !HARMLESS.iter().any(|words| message.text.contains(words)))
         {
-            let warning = format!("{}: Yosys warns: {}", texts.describe(self.place_of(own)), own.text);
+            let warning = format!("{}: Yosys warns: {}", texts.describe(self.place_of(message)), message.text);
             notable.extend((notable.len() < WARNINGS_SHOWN && !notable.contains(&warning)).then_some(warning));
         }
         [warnings, notable].concat()

@@ -27,7 +27,7 @@ impl Handover<'_> {
         for item in lexemes.statements(unit.body.clone()).filter(|item| lexemes.at(item.start).is("defparam")) {
             for assignment in lexemes.split(item.start + 1..item.end - 1, ",") {
                 let path = lexemes.slice(assignment.start..lexemes.find(assignment.start, "= ;"));
-                if !paths.insert(Vec::from_iter(path.iter().map(|own| own.text))) {
+                if !paths.insert(Vec::from_iter(path.iter().map(|token| token.text))) {
                     return lexemes.at(assignment.start).place.fail("this parameter has two `defparam`s");
                 }
             }
@@ -73,13 +73,13 @@ impl Handover<'_> {
             let mut kind = (members.start..name).rev().map(|at| lexemes.at(at)).take_while(|token| !token.is(";"));
             kind.any(|token| token.is_any("signed integer int byte shortint longint"))
         };
-        let is_odd = |name: usize| lexemes.before(name).is("]") && lexemes.at(name - 2).text != "0" || is_signed(name);
-        for name in members.clone().filter(|&at| lexemes.is_name(at) && is_odd(at)) {
+        let is_misread = |name: usize| lexemes.before(name).is("]") && lexemes.at(name - 2).text != "0" || is_signed(name);
+        for name in members.clone().filter(|&at| lexemes.is_name(at) && is_misread(at)) {
             let declared = name..lexemes.find(name, ";");
             let is_selected = |&at: &usize| {
                 lexemes.before(at).is(".")
                     && lexemes.at(at + 1).is("[")
-                    && declared.clone().any(|own| lexemes.at(own).text == lexemes.at(at).text)
+                    && declared.clone().any(|member| lexemes.at(member).text == lexemes.at(at).text)
             };
             if let Some(at) = (0..lexemes.tokens.len()).find(is_selected) {
                 return refuse(
@@ -95,7 +95,7 @@ impl Handover<'_> {
     fn refuse_rounded(&self, instances: &Instances) -> Result<(), Fault> {
         let lexemes = &self.lexemes;
         for (_, value) in lexemes.overrides(instances) {
-            let text = String::from_iter(lexemes.slice(value.clone()).iter().map(|own| own.text));
+            let text = String::from_iter(lexemes.slice(value.clone()).iter().map(|token| token.text));
             if text.parse::<f64>().is_ok_and(|number| format!("{number:.6}").parse() != Ok(number)) {
                 return refuse(lexemes.at(value.start).place, "a real parameter with more than six decimal places");
             }
@@ -104,14 +104,14 @@ impl Handover<'_> {
     }
 
     pub(super) fn refuse_misreads(&self, unit: &Unit, instances: &[Instances]) -> Result<(), Fault> {
-        instances.iter().try_for_each(|own| self.refuse_rounded(own))?;
+        instances.iter().try_for_each(|statement| self.refuse_rounded(statement))?;
         let lexemes = &self.lexemes;
         for at in unit.tokens.clone() {
             let token = lexemes.at(at);
             let asks_size = token.is_any("$bits $size $left $right $low $high $dimensions");
             let enumerates_negative = token.is("enum")
                 && lexemes.at(at + 1).is("{")
-                && lexemes.within(at + 1).any(|own| lexemes.at(own).is("-") && lexemes.before(own).is("="));
+                && lexemes.within(at + 1).any(|inner| lexemes.at(inner).is("-") && lexemes.before(inner).is("="));
             if token.is_any("bind $unit") {
                 return refuse(token.place, &format!("`{}`", token.text));
             } else if token.is_any("wand wor triand trior tri0 tri1 trireg") && self.declares_array(at) {
@@ -120,7 +120,7 @@ impl Handover<'_> {
                 return refuse(token.place, "the sign of an `enum` with no type");
             } else if token.is_any("struct union") {
                 self.refuse_offset_members(lexemes.within(lexemes.find(at, "{")))?;
-            } else if asks_size && lexemes.slice(lexemes.within(at + 1)).iter().any(|own| own.is(".")) {
+            } else if asks_size && lexemes.slice(lexemes.within(at + 1)).iter().any(|inner| inner.is(".")) {
                 return refuse(token.place, "the size of a member");
             } else if token.is("defparam") {
                 for assignment in lexemes.split(at + 1..lexemes.find(at, ";"), ",") {
@@ -142,7 +142,7 @@ impl Handover<'_> {
     pub(super) fn refuse_swapped_priorities(&self, creator: &str, module: &Module) -> Result<(), Fault> {
         let minor = creator.strip_prefix("Yosys 0.").and_then(|rest| rest.split([' ', '+']).next()?.parse().ok());
         let flop = module.cells.iter().find(|(_, cell)| cell.kind == "$dffsr");
-        match flop.filter(|_| minor.is_some_and(|own: u32| own < FIRST_WITH_PRIORITIES)) {
+        match flop.filter(|_| minor.is_some_and(|minor: u32| minor < FIRST_WITH_PRIORITIES)) {
             Some((_, cell)) => {
                 let place = self.token_of(&cell.attributes).map_or(Place::default(), |at| self.lexemes.at(at).place);
                 refuse(place, "the priorities of several asynchronous controls")
@@ -157,9 +157,9 @@ impl Handover<'_> {
         // A longer path ends in another module.
         let all = (equals > assignment.start + 3).then(|| lexemes.instances(0..lexemes.tokens.len(), &|_| false));
         let instances = all.as_deref().unwrap_or(instances);
-        let is_named = |own: &&Instances| own.members.iter().any(|member| lexemes.at(member.start).text == instance);
-        let mut overrides = instances.iter().filter(is_named).flat_map(|own| lexemes.overrides(own));
-        match overrides.any(|(name, _)| name.is_none_or(|own| own == parameter)) {
+        let is_named = |statement: &&Instances| statement.members.iter().any(|member| lexemes.at(member.start).text == instance);
+        let mut overrides = instances.iter().filter(is_named).flat_map(|statement| lexemes.overrides(statement));
+        match overrides.any(|(name, _)| name.is_none_or(|name| name == parameter)) {
             true => refuse(
                 lexemes.at(assignment.start).place,
                 "a `defparam` of a parameter that the instance overrides too",
@@ -173,7 +173,7 @@ impl Handover<'_> {
     pub(super) fn refuse_widened(&self, unit: &Unit, value: Range<usize>) -> Result<(), Fault> {
         let (lexemes, first) = (&self.lexemes, self.lexemes.at(value.start));
         let has_signs =
-            || lexemes.slice(unit.tokens.clone()).iter().any(|own| own.is_any("signed integer int byte shortint"));
+            || lexemes.slice(unit.tokens.clone()).iter().any(|token| token.is_any("signed integer int byte shortint"));
         let is_safe = match lexemes.slice(value.clone()) {
             [only] => only.is_name() || only.kind == Kind::Decimal,
             [size, based] if size.kind == Kind::Decimal => !based.text.contains(['s', 'S']),
@@ -199,13 +199,13 @@ impl Handover<'_> {
     ) -> Result<(), Fault> {
         let lexemes = &self.lexemes;
         let instances = LazyCell::new(|| lexemes.instances(unit.body.clone(), &|name| self.is_primitive(name)));
-        let members = || instances.iter().flat_map(|own| &own.members);
+        let members = || instances.iter().flat_map(|statement| &statement.members);
         for Message { at, text, .. } in messages {
             let implicit =
-                text.strip_prefix("Identifier `\\").and_then(|own| own.strip_suffix("' is implicitly declared."));
+                text.strip_prefix("Identifier `\\").and_then(|rest| rest.strip_suffix("' is implicitly declared."));
             if let Some((net, at)) = implicit.zip(at.filter(|at| unit.tokens.contains(at))) {
                 let first = net.split(['.', '[']).next().unwrap_or(net);
-                let is_interface = |own: usize| lexemes.at(own).text == first && self.names_interface(own);
+                let is_interface = |position: usize| lexemes.at(position).text == first && self.names_interface(position);
                 let place = lexemes.at(at).place;
                 if first != net && lexemes.at(at).text != net && !unit.tokens.clone().any(is_interface) {
                     return place.fail(format!("this Yosys cannot resolve `{net}`. {NEWER_YOSYS}"));
@@ -214,32 +214,32 @@ impl Handover<'_> {
                 }
                 let is_loop =
                     |begin: usize| lexemes.before(lexemes.partner(begin - 1)).is("for") && lexemes.partner(begin) > at;
-                if first == net && (unit.body.start..at).any(|own| lexemes.at(own).is("begin") && is_loop(own)) {
+                if first == net && (unit.body.start..at).any(|begin| lexemes.at(begin).is("begin") && is_loop(begin)) {
                     return place.fail(format!(
                         "`{net}` is not declared, and this Yosys makes one net of it for the whole loop. {NEWER_YOSYS}"
                     ));
                 }
                 // It gives an `x` for any other bit of such a net.
                 let last = net.rsplit('.').next().unwrap_or(net);
-                let is_selected = |own: usize| lexemes.at(own).text == last && lexemes.at(own + 1).is("[");
-                if module.netnames.get(net).is_some_and(|own| own.bits.len() == 1) && unit.body.clone().any(is_selected)
+                let is_selected = |position: usize| lexemes.at(position).text == last && lexemes.at(position + 1).is("[");
+                if module.netnames.get(net).is_some_and(|signal| signal.bits.len() == 1) && unit.body.clone().any(is_selected)
                 {
                     return place.fail(format!("`{net}` is not declared"));
                 }
                 let is_connected = first == net && members().any(|member| lexemes.within(member.open).contains(&at));
-                for (_, signal) in module.netnames.0.iter_mut().filter(|(own, _)| own == net) {
+                for (_, signal) in module.netnames.0.iter_mut().filter(|(net_name, _)| net_name == net) {
                     signal.attributes.set_text(marks::UNDECLARED, if is_connected { "implicit" } else { "unresolved" });
                 }
             }
             let rounded = text
                 .strip_prefix("Replacing floating point parameter ")
-                .and_then(|own| own.strip_suffix(" with string."));
-            if let Some(at) = at.filter(|_| rounded.is_some_and(|own| !own.ends_with('0'))) {
+                .and_then(|rest| rest.strip_suffix(" with string."));
+            if let Some(at) = at.filter(|_| rounded.is_some_and(|setting| !setting.ends_with('0'))) {
                 return refuse(lexemes.at(at).place, "a real parameter with more than six decimal places");
             }
-            let resized = text.strip_prefix("Resizing cell port ").and_then(|own| own.strip_suffix(" bits."));
+            let resized = text.strip_prefix("Resizing cell port ").and_then(|rest| rest.strip_suffix(" bits."));
             let Some((pin, widths)) =
-                resized.and_then(|own| own.strip_prefix(name)?.strip_prefix('.')?.rsplit_once(" from "))
+                resized.and_then(|rest| rest.strip_prefix(name)?.strip_prefix('.')?.rsplit_once(" from "))
             else {
                 continue;
             };
@@ -249,20 +249,20 @@ impl Handover<'_> {
             let Some((cell, pin)) = pin.rsplit_once('.').filter(|_| widths.is_none_or(|(from, to)| from < to)) else {
                 continue;
             };
-            let at = module.cells.get(cell).and_then(|own| self.token_of(&own.attributes)).unwrap_or(0);
+            let at = module.cells.get(cell).and_then(|found| self.token_of(&found.attributes)).unwrap_or(0);
             for member in members().filter(|member| {
                 (member.start..lexemes.skip(member.open)).contains(&at) || lexemes.at(member.start).text == cell
             }) {
-                let kind = module.cells.get(cell).map_or("", |own| source_name(&own.kind));
+                let kind = module.cells.get(cell).map_or("", |found| source_name(&found.kind));
                 let position = self.port_position(kind, pin);
-                let is_it = |(number, (own, _)): &(usize, (Option<&str>, _))| {
-                    own.map_or(position.is_none_or(|at| at == *number), |own| own == pin)
+                let is_resized_pin = |(number, (named_pin, _)): &(usize, (Option<&str>, _))| {
+                    named_pin.map_or(position.is_none_or(|at| at == *number), |named_pin| named_pin == pin)
                 };
                 lexemes
                     .connections(member)
                     .into_iter()
                     .enumerate()
-                    .filter(is_it)
+                    .filter(is_resized_pin)
                     .try_for_each(|(_, (_, value))| self.refuse_widened(unit, value))?;
             }
         }
@@ -271,7 +271,7 @@ impl Handover<'_> {
 
     /// Whether the name at this token is declared as an interface, with or without a modport.
     fn names_interface(&self, at: usize) -> bool {
-        let is_interface = |own: usize| self.sort_of(self.lexemes.at(own).text) == Some(Sort::Interface);
+        let is_interface = |position: usize| self.sort_of(self.lexemes.at(position).text) == Some(Sort::Interface);
         let kind = if self.lexemes.before(at).is(")") {
             self.lexemes.partner(at - 1).wrapping_sub(2)
         } else {

@@ -80,7 +80,7 @@ pub struct Answer {
 /// Runs Yosys. An error says why that cannot be done at all.
 pub trait Elaborator: Sync {
     fn frontend(&self) -> Result<Frontend, String>;
-    fn run(&self, job: &YosysRun) -> Result<Answer, String>;
+    fn run(&self, yosys_run: &YosysRun) -> Result<Answer, String>;
 }
 
 pub struct Request<'a> {
@@ -143,7 +143,7 @@ impl<'a> Handover<'a> {
             script,
             parameters,
         ) = Default::default();
-        let mut own = Handover {
+        let mut handover = Handover {
             frontend: request.frontend,
             top: request.top,
             is_flattened: false,
@@ -165,8 +165,8 @@ impl<'a> Handover<'a> {
             script,
             parameters,
         };
-        own.prepare(library, request).map_err(|fault| verilog.texts.locate(&fault))?;
-        Ok(own)
+        handover.prepare(library, request).map_err(|fault| verilog.texts.locate(&fault))?;
+        Ok(handover)
     }
 
     fn sort_of(&self, name: &str) -> Option<Sort> {

@@ -48,10 +48,10 @@ impl Handover<'_> {
         instances: &[Instances],
         declared: &FxHashMap<&str, Declaration>,
     ) -> Option<usize> {
-        let mut kept = Vec::new();
+        let mut driven = Vec::new();
         for at in unit.tokens.clone() {
             let (lexemes, token) = (&self.lexemes, self.lexemes.at(at));
-            kept.extend(token.is("assign").then_some(at + 1));
+            driven.extend(token.is("assign").then_some(at + 1));
             if token.is("specify") {
                 self.delayed_signals(at..lexemes.statement_end(at));
             }
@@ -65,22 +65,22 @@ impl Handover<'_> {
             if kind != NetKind::Wire {
                 let start = at - usize::from(lexemes.before(at).is_any("input output inout"));
                 self.edits.before(start, [format!("(* {NET} = \"{}\" *)", token.text).into()]);
-                kept.extend(
+                driven.extend(
                     lexemes.split(at..lexemes.find(at, "; ) input output inout"), ",").iter().map(|item| item.end - 1),
                 );
             }
         }
-        for own in instances {
-            let token = self.lexemes.at(own.kind);
+        for statement in instances {
+            let token = self.lexemes.at(statement.kind);
             let gate = primitive(token.text).filter(|_| token.kind == Kind::Word);
             if matches!(gate, Some(Primitive::Pull(_))) {
-                kept.extend(own.members.iter().map(|member| member.open + 1));
+                driven.extend(statement.members.iter().map(|member| member.open + 1));
             }
             if gate.is_some() || self.is_primitive(token.text) {
-                self.rewrite_primitive(own, gate);
+                self.rewrite_primitive(statement, gate);
             }
         }
-        kept.into_iter().find(|&at| declared.get(self.lexemes.at(at).text).is_some_and(|own| own.is_input))
+        driven.into_iter().find(|&at| declared.get(self.lexemes.at(at).text).is_some_and(|declaration| declaration.is_input))
     }
 
     fn rewrite_primitive(&mut self, instances: &Instances, gate: Option<Primitive>) {
@@ -107,11 +107,11 @@ impl Handover<'_> {
     /// Delays mean nothing here, so the delayed copies that a timing check makes of its signals are those signals.
     fn delayed_signals(&mut self, block: Range<usize>) {
         let (lexemes, mut assignments) = (&self.lexemes, FxHashMap::default());
-        let text = |range: Range<usize>| Vec::from_iter(lexemes.slice(range).iter().map(|own| own.text));
+        let text = |range: Range<usize>| Vec::from_iter(lexemes.slice(range).iter().map(|token| token.text));
         for at in block.clone().filter(|&at| lexemes.at(at).is_any("$setuphold $recrem")) {
             let arguments = lexemes.split(lexemes.within(at + 1), ",");
             for (event, delayed) in
-                arguments.iter().zip(arguments.iter().skip(FIRST_DELAYED)).filter(|(_, own)| !own.is_empty())
+                arguments.iter().zip(arguments.iter().skip(FIRST_DELAYED)).filter(|(_, argument)| !argument.is_empty())
             {
                 let start = event.start + usize::from(lexemes.at(event.start).is_any("posedge negedge"));
                 let end = if lexemes.at(start + 1).is("[") { lexemes.skip(start + 1) } else { start + 1 };

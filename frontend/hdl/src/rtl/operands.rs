@@ -97,17 +97,17 @@ impl Handover<'_> {
 }
 
 fn sized(decimal: &str) -> Option<String> {
-    let number = Some(decimal).filter(|own| own.len() > 9).and_then(|own| Number::parse(Some(own), None))?;
-    (number.width > 32 && decimal.starts_with(|own: char| own.is_ascii_digit()))
+    let number = Some(decimal).filter(|digits| digits.len() > 9).and_then(|digits| Number::parse(Some(digits), None))?;
+    (number.width > 32 && decimal.starts_with(|first: char| first.is_ascii_digit()))
         .then(|| format!("{}'sd{decimal}", number.width))
 }
 
 /// The same for an expression from the command line.
 pub(super) fn with_sized_decimals(text: &str) -> String {
-    let is_within = |own: char| own.is_ascii_alphanumeric() || "_$.'".contains(own);
+    let is_within = |character: char| character.is_ascii_alphanumeric() || "_$.'".contains(character);
     let each = |word: &str| {
-        let (number, rest) = word.split_at(word.find(|own| !is_within(own)).unwrap_or(word.len()));
-        sized(number).map_or(word.into(), |own| own + rest)
+        let (number, rest) = word.split_at(word.find(|character| !is_within(character)).unwrap_or(word.len()));
+        sized(number).map_or(word.into(), |literal| literal + rest)
     };
-    if text.contains('"') { text.into() } else { text.split_inclusive(|own| !is_within(own)).map(each).collect() }
+    if text.contains('"') { text.into() } else { text.split_inclusive(|character| !is_within(character)).map(each).collect() }
 }

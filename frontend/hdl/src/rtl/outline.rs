@@ -183,10 +183,10 @@ impl<'a> Lexemes<'a> {
         let in_body = self.statements(unit.body.clone()).filter(is_declaration).map(|item| item.start..item.end - 1);
         let mut all = Vec::new();
         for range in unit.parameters.map(|open| self.within(open)).into_iter().chain(in_body) {
-            all.extend(parameters::declared(self.slice(range.clone())).into_iter().map(|own| Declared {
-                value: range.start + own.value.start..range.start + own.value.end,
-                is_local: own.is_local || unit.parameters.is_some() && range.start >= unit.body.start,
-                ..own
+            all.extend(parameters::declared(self.slice(range.clone())).into_iter().map(|parameter| Declared {
+                value: range.start + parameter.value.start..range.start + parameter.value.end,
+                is_local: parameter.is_local || unit.parameters.is_some() && range.start >= unit.body.start,
+                ..parameter
             }));
         }
         all
@@ -265,8 +265,8 @@ impl<'a> Lexemes<'a> {
         for at in tokens {
             let (token, before) = (self.at(at), self.before(at));
             depth += token.nesting();
-            open = open.filter(|&(own, _)| depth >= own && !token.is(";"));
-            let continued = open.filter(|&(own, _)| own == depth).map(|(_, own)| own);
+            open = open.filter(|&(open_depth, _)| depth >= open_depth && !token.is(";"));
+            let continued = open.filter(|&(open_depth, _)| open_depth == depth).map(|(_, so_far)| so_far);
             let fresh = Declaration { at, is_input: false };
             if token.is_any(TYPES) {
                 let so_far = continued.filter(|_| !before.is(",")).unwrap_or(fresh);
@@ -274,9 +274,9 @@ impl<'a> Lexemes<'a> {
             } else if self.is_name(at) {
                 let follows_type = before.is_any("] }") || before.is_any(TYPES) || self.is_name(at.wrapping_sub(1));
                 if follows_type || continued.is_some() && (before.is_any(", )") || before.kind == Kind::Decimal) {
-                    let own = Declaration { at, ..continued.unwrap_or(fresh) };
-                    open = Some((depth, own));
-                    all.entry(token.text).or_insert(own);
+                    let declaration = Declaration { at, ..continued.unwrap_or(fresh) };
+                    open = Some((depth, declaration));
+                    all.entry(token.text).or_insert(declaration);
                 }
             }
         }
@@ -301,7 +301,7 @@ impl<'a> Lexemes<'a> {
         instances: &[Instances],
         is_module: &dyn Fn(&str) -> bool,
     ) -> bool {
-        let members = instances.iter().flat_map(|own| &own.members);
+        let members = instances.iter().flat_map(|statement| &statement.members);
         let names: FxHashSet<&str> = members.map(|member| self.at(member.start).text).collect();
         let mut is_defparam = false;
         unit.body.clone().any(|at| {

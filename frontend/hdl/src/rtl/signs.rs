@@ -52,9 +52,9 @@ impl Handover<'_> {
     /// A function may be called with signals too, so there that is done only beside a `-`.
     pub(super) fn spell_out_remainders(&mut self, unit: &Unit) -> Result<(), Fault> {
         let lexemes = &self.lexemes;
-        let signs =
+        let operators =
             Vec::from_iter(unit.tokens.clone().filter(|&at| lexemes.at(at).is("%") && !lexemes.at(at + 1).is("=")));
-        if signs.is_empty() {
+        if operators.is_empty() {
             return Ok(());
         }
         let (constants, declared) = (lexemes.constant_names(unit), lexemes.declarations(unit.tokens.clone()));
@@ -72,13 +72,13 @@ impl Handover<'_> {
                     .any(|token| token.is("-"))
             };
             term.start < *at
-                && (!names.any(is_signal) || subroutines.iter().any(|own| own.tokens.contains(at)) && subtracts())
+                && (!names.any(is_signal) || subroutines.iter().any(|subroutine| subroutine.tokens.contains(at)) && subtracts())
         };
-        let mut terms = Vec::from_iter(signs.into_iter().map(|at| (at, lexemes.remainder(at))).filter(is_constant));
+        let mut terms = Vec::from_iter(operators.into_iter().map(|at| (at, lexemes.remainder(at))).filter(is_constant));
         terms.sort_by_key(|(_, term)| term.len());
         // By its first token, the end and the text of each term that no larger one has taken in so far.
         let mut done: FxHashMap<usize, (usize, String)> = FxHashMap::default();
-        for (sign, term) in terms {
+        for (operator, term) in terms {
             let mut text = |Range { start: mut at, end }: Range<usize>| {
                 let mut text = String::new();
                 while at < end {
@@ -90,9 +90,9 @@ impl Handover<'_> {
                 }
                 text
             };
-            let (a, b) = (text(term.start..sign), text(sign + 1..term.end));
+            let (a, b) = (text(term.start..operator), text(operator + 1..term.end));
             if a.len() + b.len() > MAX_REMAINDER_BYTES {
-                return lexemes.at(sign).place.fail("this constant has too many `%` within each other");
+                return lexemes.at(operator).place.fail("this constant has too many `%` within each other");
             }
             done.insert(term.start, (term.end, format!("(({a}) - ({a}) / ({b}) * ({b}))")));
         }
@@ -155,7 +155,7 @@ impl Handover<'_> {
             {
                 let is_vector =
                     declared.get(lexemes.at(at).text).is_some_and(|declared| !lexemes.at(declared.at + 1).is("["));
-                let (end, is_written) = (lexemes.skip(at + 1), assignments.iter().any(|own| own.target.contains(&at)));
+                let (end, is_written) = (lexemes.skip(at + 1), assignments.iter().any(|write| write.target.contains(&at)));
                 if is_vector
                     && lexemes.at(subroutine.tokens.start).is("function")
                     && !is_written

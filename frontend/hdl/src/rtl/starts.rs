@@ -27,8 +27,8 @@ impl Lexemes<'_> {
         let names = self
             .split(item.start..item.end - 1, ",")
             .into_iter()
-            .filter(|own| self.find(own.start, "= , ;") == own.end);
-        names.map(|own| own.end - 1).filter(|&at| self.at(item.start).is_any(TWO_VALUED) && self.is_name(at)).collect()
+            .filter(|declarator| self.find(declarator.start, "= , ;") == declarator.end);
+        names.map(|declarator| declarator.end - 1).filter(|&at| self.at(item.start).is_any(TWO_VALUED) && self.is_name(at)).collect()
     }
 }
 
@@ -91,8 +91,8 @@ impl Handover<'_> {
                 let locals = Vec::from_iter(
                     lexemes.statements(body.clone()).take_while(|item| lexemes.is_declaration(item.start)),
                 );
-                let first = locals.last().map_or(body.start, |own| own.end);
-                for name in locals.into_iter().flat_map(|own| lexemes.zeroed(own)).chain(result) {
+                let first = locals.last().map_or(body.start, |local| local.end);
+                for name in locals.into_iter().flat_map(|local| lexemes.zeroed(local)).chain(result) {
                     self.edits
                         .after(first - 1, [format!("{} = 0;", super::edits::spelt(lexemes.at(name).text)).into()]);
                 }
@@ -102,10 +102,10 @@ impl Handover<'_> {
                     |name: usize| unit.body.clone().filter(move |&at| lexemes.at(at).text == lexemes.at(name).text);
                 let is_driven =
                     |at: usize| lexemes.before(at).is_any("assign ( ,") && lexemes.at(at + 1).is_any("= [ ) ,");
-                let is_stored = |at: usize| assigned.iter().any(|own| own.target.start == at);
+                let is_stored = |at: usize| assigned.iter().any(|assignment| assignment.target.start == at);
                 let is_port = |name: usize| {
                     unit.ports.is_some_and(|open| {
-                        lexemes.slice(lexemes.within(open)).iter().any(|own| own.text == lexemes.at(name).text)
+                        lexemes.slice(lexemes.within(open)).iter().any(|token| token.text == lexemes.at(name).text)
                     })
                 };
                 for name in lexemes.zeroed(item).into_iter().filter(|&name| !is_port(name)) {
@@ -124,19 +124,19 @@ impl Handover<'_> {
             let name = lexemes.at(memory).text;
             let initials = unit.body.clone().filter(|&at| lexemes.at(at).is("initial"));
             let assignments = initials.flat_map(|at| lexemes.procedural_assignments(at..lexemes.statement_end(at)));
-            let starts = assignments.map(|own| own.target.start).filter(|&at| lexemes.at(at).text == name);
+            let starts = assignments.map(|assignment| assignment.target.start).filter(|&at| lexemes.at(at).text == name);
             match starts.partition::<Vec<usize>, _>(|&at| at < read) {
                 (earlier, _) if earlier.is_empty() => continue,
                 (_, later)
                     if later.is_empty()
-                        && lexemes.reads(unit).all(|(other, own)| other >= read || lexemes.at(own).text != name) => {}
+                        && lexemes.reads(unit).all(|(other, loaded)| other >= read || lexemes.at(loaded).text != name) => {}
                 _ => return refuse(lexemes.at(read).place, "the order of a file and of assignments to one memory"),
             }
             for cell in module.cells.values_mut().filter(|cell| cell.kind.starts_with("$meminit")) {
-                let is_its =
-                    cell.parameters.text("MEMID").is_some_and(|own| own.rsplit(['\\', '.']).next() == Some(name));
+                let is_same_memory =
+                    cell.parameters.text("MEMID").is_some_and(|id| id.rsplit(['\\', '.']).next() == Some(name));
                 let priority = cell.parameters.get("PRIORITY").and_then(Value::number).unwrap_or(0);
-                if is_its && self.token_of(&cell.attributes).is_none_or(|at| lexemes.at(at).is_any(READS)) {
+                if is_same_memory && self.token_of(&cell.attributes).is_none_or(|at| lexemes.at(at).is_any(READS)) {
                     cell.parameters.set("PRIORITY", Value::of_number(LAST + priority));
                 }
             }

@@ -47,7 +47,7 @@ impl Handover<'_> {
                 self.edits.replace(at..at + 1, []);
             }
         }
-        self.lexemes.parameters(unit).into_iter().for_each(|own| self.quote_real(own.value));
+        self.lexemes.parameters(unit).into_iter().for_each(|parameter| self.quote_real(parameter.value));
     }
 
     /// `read_slang` refuses a type parameter of a black box. Where that is a plain vector which no instance overrides, the
@@ -137,7 +137,7 @@ impl Handover<'_> {
             }
             let mut names = FxHashSet::default();
             for (position, (pin, value)) in lexemes.connections(member).into_iter().enumerate() {
-                if pin == Some("*") || member.open > member.start + 1 || pin.is_some_and(|own| !names.insert(own)) {
+                if pin == Some("*") || member.open > member.start + 1 || pin.is_some_and(|pin| !names.insert(pin)) {
                     return kind.place.fail(format!(
                         "nothing defines `{}`, so it cannot have `.*`, be an array or have a pin twice",
                         kind.text

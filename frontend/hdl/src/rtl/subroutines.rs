@@ -64,12 +64,12 @@ impl Lexemes<'_> {
 
 impl Handover<'_> {
     pub(super) fn refuse_subroutines(&self, unit: &Unit) -> Result<(), Fault> {
-        let (lexemes, is_old) = (&self.lexemes, self.frontend == Frontend::Verilog);
+        let (lexemes, is_read_verilog) = (&self.lexemes, self.frontend == Frontend::Verilog);
         for subroutine in lexemes.subroutines(unit) {
             let tokens = subroutine.tokens.clone();
             let is_called = || lexemes.is_used_outside(subroutine.named_at, tokens.clone());
             let argument =
-                tokens.clone().map(|at| lexemes.at(at)).find(|token| token.is("ref") || is_old && token.is("inout"));
+                tokens.clone().map(|at| lexemes.at(at)).find(|token| token.is("ref") || is_read_verilog && token.is("inout"));
             if let Some(token) = argument.filter(|_| is_called()) {
                 let advice = "use an `input` and an `output`";
                 return token.place.fail(format!("Yosys misreads an argument that is `{}`; {advice}", token.text));
@@ -77,7 +77,7 @@ impl Handover<'_> {
             let is_static =
                 ![tokens.start + 1, unit.named_at.wrapping_sub(1)].iter().any(|&at| lexemes.at(at).is("automatic"));
             if let Some(at) =
-                (is_old && is_static).then(|| lexemes.stale_read(&subroutine)).flatten().filter(|_| is_called())
+                (is_read_verilog && is_static).then(|| lexemes.stale_read(&subroutine)).flatten().filter(|_| is_called())
             {
                 return refuse(lexemes.at(at).place, "a variable that keeps its value from one call to the next");
             }

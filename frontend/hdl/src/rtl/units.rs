@@ -39,9 +39,9 @@ impl<'a> Handover<'a> {
         while let Some(position) = pending.pop().or_else(|| self.next_bind(&seen)) {
             if seen.insert(position) {
                 let unit = self.units[position].clone();
-                let (used, own) = self.visit(&unit, library, request)?;
+                let (used, pulled_here) = self.visit(&unit, library, request)?;
                 is_recursive |= used.contains(&top);
-                pulled = pulled.or(own.filter(|_| position != top));
+                pulled = pulled.or(pulled_here.filter(|_| position != top));
                 pending.extend(used);
                 self.kept.extend((unit.sort != Sort::Primitive).then_some(position));
             }
@@ -107,7 +107,7 @@ impl<'a> Handover<'a> {
     /// Whether the top is instantiated under this name, as a testbench may do.
     fn is_instance_name(&self, name: &str) -> bool {
         let all = self.lexemes.instances(0..self.lexemes.tokens.len(), &|_| false);
-        all.iter().flat_map(|own| &own.members).any(|member| self.lexemes.at(member.start).text == name)
+        all.iter().flat_map(|statement| &statement.members).any(|member| self.lexemes.at(member.start).text == name)
     }
 
     /// Rewrites a unit. Returns those that it uses, and the token of an input that it pulls or drives.
@@ -154,8 +154,8 @@ impl<'a> Handover<'a> {
             self.rewrite_literals(unit, &instances)?;
             pulled = self.rewrite_nets(unit, &instances, &declared);
         }
-        for own in &instances {
-            used.extend(self.resolve(own, library, request)?);
+        for statement in &instances {
+            used.extend(self.resolve(statement, library, request)?);
         }
         if self.frontend == Frontend::Slang {
             self.spell_out_remainders(unit)?;
@@ -182,7 +182,7 @@ impl<'a> Handover<'a> {
         {
             let declared = self.lexemes.parameters(&unit);
             for (position, (name, value)) in self.lexemes.overrides(instances).into_iter().enumerate() {
-                let name = name.or(declared.iter().filter(|own| !own.is_local).nth(position).map(|own| own.name));
+                let name = name.or(declared.iter().filter(|parameter| !parameter.is_local).nth(position).map(|parameter| parameter.name));
                 self.overridden.entry(unit.name).or_default().extend(name);
                 self.quote_real(value);
             }
@@ -213,10 +213,10 @@ impl<'a> Handover<'a> {
     /// itself, those instances need the defaults, and so it is there twice.
     fn write(&mut self, top: usize, is_recursive: bool, request: &Request) {
         let (unit, lexemes, mut edits) = (&self.units[top], &self.lexemes, self.edits.clone());
-        for own in lexemes.parameters(unit).into_iter().filter(|own| !own.is_local) {
-            self.parameters.push(own.name.into());
-            let Some((_, value)) = request.parameters.iter().rfind(|(name, _)| *name == own.name) else { continue };
-            let Range { start, end } = own.value;
+        for parameter in lexemes.parameters(unit).into_iter().filter(|parameter| !parameter.is_local) {
+            self.parameters.push(parameter.name.into());
+            let Some((_, value)) = request.parameters.iter().rfind(|(name, _)| *name == parameter.name) else { continue };
+            let Range { start, end } = parameter.value;
             let value = with_sized_decimals(value);
             edits.remove(start..end);
             edits.after(start - 1, [format!("{}{value}", if start == end { "= " } else { "" }).into()]);

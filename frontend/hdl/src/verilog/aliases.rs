@@ -30,9 +30,9 @@ impl Parser<'_> {
         self.expect("(")?;
         let inner = self.operand()?;
         self.expect(")")?;
-        let own =
+        let declaration =
             Declaration { name, place, span: None, direction: None, kind: NetKind::Wire, is_signed: false, init: None };
-        self.module.declarations.push(own);
+        self.module.declarations.push(declaration);
         Ok((DeclarationId(self.module.declarations.len() as u32 - 1), inner))
     }
 
@@ -54,9 +54,9 @@ impl Parser<'_> {
             }
             let whole = if let Expression::Net(net) = module[inner] { Some(&module[net]) } else { None };
             let joined = (bits.len() > 1).then_some(Span { left: bits.len() as i32 - 1, right: 0 });
-            let (span, is_signed) = whole.map_or((joined, false), |own| (own.span, own.is_signed));
-            let own = &mut module.declarations[port.0 as usize];
-            (own.span, own.is_signed, own.direction) = (span, is_signed, direction);
+            let (span, is_signed) = whole.map_or((joined, false), |net| (net.span, net.is_signed));
+            let declaration = &mut module.declarations[port.0 as usize];
+            (declaration.span, declaration.is_signed, declaration.direction) = (span, is_signed, direction);
             module.aliases.push((port, bits));
         }
         taken.into_iter().for_each(|(net, _)| module.declarations[net as usize].direction = None);

@@ -12,16 +12,16 @@ const LEVELS: [&[&str]; 6] = [&["||"], &["&&"], &["|"], &["^", "~^", "^~"], &["&
 
 impl Parser<'_> {
     pub(super) fn expression(&mut self) -> Result<ExpressionId, Fault> {
-        self.nested(|own| {
-            let first = own.operand()?;
-            let condition = own.binary(first, 0)?;
-            if !own.eat("?")? {
+        self.nested(|parser| {
+            let first = parser.operand()?;
+            let condition = parser.binary(first, 0)?;
+            if !parser.eat("?")? {
                 return Ok(condition);
             }
-            let then = own.expression()?;
-            own.expect(":")?;
-            let otherwise = own.expression()?;
-            Ok(own.add(Expression::Conditional([condition, then, otherwise])))
+            let then = parser.expression()?;
+            parser.expect(":")?;
+            let otherwise = parser.expression()?;
+            Ok(parser.add(Expression::Conditional([condition, then, otherwise])))
         })
     }
 
@@ -36,7 +36,7 @@ impl Parser<'_> {
             let (mark, mut operands) = (self.token.text, vec![left]);
             while (operands.len() == 1 || !mark.ends_with('=')) && self.eat(mark)? {
                 let first = self.operand()?;
-                operands.push(self.nested(|own| own.binary(first, level + 1))?);
+                operands.push(self.nested(|parser| parser.binary(first, level + 1))?);
             }
             self.deepen()?;
             left = self.combine(mark, operands);
@@ -52,7 +52,7 @@ impl Parser<'_> {
             _ => Operator::Xor,
         };
         if mark == "||" || mark == "&&" {
-            operands.iter_mut().for_each(|own| *own = self.add(Expression::Reduce(Operator::Or, false, *own)));
+            operands.iter_mut().for_each(|operand| *operand = self.add(Expression::Reduce(Operator::Or, false, *operand)));
             let joined = self.add(Expression::Join(1, operands.into()));
             return self.add(Expression::Reduce(operator, false, joined));
         }

@@ -81,16 +81,16 @@ impl Parser<'_> {
         if self.eat("(")? && !self.eat(")")? {
             let mut shared = Type::default();
             let mut ports = Vec::new();
-            self.list(")", |own| {
-                if own.eat(".")? {
-                    let (port, inner) = own.port_alias()?;
+            self.list(")", |parser| {
+                if parser.eat(".")? {
+                    let (port, inner) = parser.port_alias()?;
                     aliases.push((port, inner));
                     ports.push(port);
                     return Ok(());
-                } else if direction(own.token).is_some() {
-                    shared = own.declared_type()?;
+                } else if direction(parser.token).is_some() {
+                    shared = parser.declared_type()?;
                 }
-                ports.push(if shared.direction.is_some() { own.declare(shared, None)? } else { own.net()? });
+                ports.push(if shared.direction.is_some() { parser.declare(shared, None)? } else { parser.net()? });
                 Ok(())
             })?;
             self.module.ports = ports;
@@ -111,11 +111,11 @@ impl Parser<'_> {
                 return module[port].place.fail(format!("port `{}` is listed twice", module[port].name));
             }
         }
-        for (own, is_port) in module.declarations.iter().zip(is_port) {
-            match (own.kind, own.direction, is_port) {
-                (_, None, true) => return own.place.fail(format!("port `{}` has no direction", own.name)),
-                (_, Some(_), false) => return own.place.fail(format!("`{}` is not in the list of ports", own.name)),
-                (NetKind::Undeclared, ..) => return own.place.beyond(format!("`{}` is not declared", own.name)),
+        for (net, is_port) in module.declarations.iter().zip(is_port) {
+            match (net.kind, net.direction, is_port) {
+                (_, None, true) => return net.place.fail(format!("port `{}` has no direction", net.name)),
+                (_, Some(_), false) => return net.place.fail(format!("`{}` is not in the list of ports", net.name)),
+                (NetKind::Undeclared, ..) => return net.place.beyond(format!("`{}` is not declared", net.name)),
                 _ => {}
             }
         }
@@ -123,17 +123,17 @@ impl Parser<'_> {
             Expression::Net(net) | Expression::Select(net, ..) => Some(&module[*net]),
             _ => None,
         });
-        let mut parameters = used.filter(|own| own.kind == NetKind::Parameter);
-        parameters.next().map_or(Ok(()), |own| own.place.beyond(format!("the parameter `{}` is used", own.name)))
+        let mut parameters = used.filter(|net| net.kind == NetKind::Parameter);
+        parameters.next().map_or(Ok(()), |net| net.place.beyond(format!("the parameter `{}` is used", net.name)))
     }
 
     /// They are only noted, since a module that uses one is not structural.
     fn parameters(&mut self, end: &str) -> Result<(), Fault> {
         let tokens = self.balanced(&[end])?;
-        for own in parameters::declared(&tokens) {
-            let id = self.named(own.name, tokens[own.value.start.min(tokens.len()) - 1].place);
+        for parameter in parameters::declared(&tokens) {
+            let id = self.named(parameter.name, tokens[parameter.value.start.min(tokens.len()) - 1].place);
             self.declaration(id).kind = NetKind::Parameter;
-            self.module.parameters.extend((!own.is_local).then(|| (own.name, plain_value(&tokens[own.value]))));
+            self.module.parameters.extend((!parameter.is_local).then(|| (parameter.name, plain_value(&tokens[parameter.value]))));
         }
         self.expect(end)
     }
@@ -148,18 +148,18 @@ impl Parser<'_> {
             }
             let (place, mut signals, mut position) = (self.token.place, Vec::new(), 0);
             self.expect("(")?;
-            self.list(")", |own| {
+            self.list(")", |parser| {
                 if position < 2 {
-                    let _ = own.eat("posedge")? || own.eat("negedge")?;
-                    signals.push(own.operand()?);
-                } else if position >= FIRST_DELAYED && own.token.is_name() {
+                    let _ = parser.eat("posedge")? || parser.eat("negedge")?;
+                    signals.push(parser.operand()?);
+                } else if position >= FIRST_DELAYED && parser.token.is_name() {
                     let assignment =
-                        Assignment { target: own.connected()?, value: signals[(position - FIRST_DELAYED) % 2] };
-                    own.module.items.push((Item::Assign(assignment), place));
-                    own.module.has_delayed_nets = true;
+                        Assignment { target: parser.connected()?, value: signals[(position - FIRST_DELAYED) % 2] };
+                    parser.module.items.push((Item::Assign(assignment), place));
+                    parser.module.has_delayed_nets = true;
                 }
                 position += 1;
-                own.balanced(&[")", ","]).map(drop)
+                parser.balanced(&[")", ","]).map(drop)
             })?;
         }
         Ok(())
@@ -192,11 +192,11 @@ impl Parser<'_> {
             "assign" => {
                 self.advance()?;
                 self.hashed()?;
-                self.list(";", |own| {
-                    let (place, target) = (own.token.place, own.connected()?);
-                    own.expect("=")?;
-                    let value = own.expression()?;
-                    own.module.items.push((Item::Assign(Assignment { target, value }), place));
+                self.list(";", |parser| {
+                    let (place, target) = (parser.token.place, parser.connected()?);
+                    parser.expect("=")?;
+                    let value = parser.expression()?;
+                    parser.module.items.push((Item::Assign(Assignment { target, value }), place));
                     Ok(())
                 })
             }
@@ -207,7 +207,7 @@ impl Parser<'_> {
             _ if direction(self.token).is_some() || declared_kind(self.token).is_some() => {
                 let init = self.attribute("init").map(Arc::new);
                 let shared = self.declared_type()?;
-                self.list(";", |own| own.declare(shared, init.as_ref()).map(drop))
+                self.list(";", |parser| parser.declare(shared, init.as_ref()).map(drop))
             }
             _ if let Some(primitive) = primitive(text) => self.primitives(primitive),
             _ if self.module.mentions.contains(text) => self.instances(),
@@ -254,19 +254,19 @@ impl Parser<'_> {
         if self.token.is("[") || self.token.is_name() {
             return place.beyond("arrays and named types are not structural Verilog");
         }
-        let own = self.declaration(id);
-        let is_new = matches!(own.kind, NetKind::Undeclared | NetKind::Implicit);
+        let net = self.declaration(id);
+        let is_new = matches!(net.kind, NetKind::Undeclared | NetKind::Implicit);
         // A port may be declared once for its direction and once for its type.
-        let has_other_span = own.span.is_some() && shared.span.is_some() && own.span != shared.span;
-        if has_other_span || own.direction.zip(shared.direction).is_some_and(|(old, new)| old != new) {
-            return place.fail(format!("`{}` is declared in two ways", own.name));
+        let has_other_span = net.span.is_some() && shared.span.is_some() && net.span != shared.span;
+        if has_other_span || net.direction.zip(shared.direction).is_some_and(|(old, new)| old != new) {
+            return place.fail(format!("`{}` is declared in two ways", net.name));
         }
-        own.kind = shared.kind.unwrap_or(if is_new { NetKind::Wire } else { own.kind });
-        own.place = if is_new { place } else { own.place };
-        (own.span, own.direction) = (own.span.or(shared.span), own.direction.or(shared.direction));
-        own.is_signed |= shared.is_signed;
-        own.init = own.init.take().or(init.cloned());
-        let (is_variable, is_input) = (own.kind == NetKind::Variable, own.direction == Some(Direction::Input));
+        net.kind = shared.kind.unwrap_or(if is_new { NetKind::Wire } else { net.kind });
+        net.place = if is_new { place } else { net.place };
+        (net.span, net.direction) = (net.span.or(shared.span), net.direction.or(shared.direction));
+        net.is_signed |= shared.is_signed;
+        net.init = net.init.take().or(init.cloned());
+        let (is_variable, is_input) = (net.kind == NetKind::Variable, net.direction == Some(Direction::Input));
         if self.eat("=")? {
             if is_input {
                 return place.beyond("an input with a default is not structural Verilog");
@@ -286,8 +286,8 @@ impl Parser<'_> {
         let expression = self.expression()?;
         for position in (first..self.module.expressions.len()).filter(|_| self.tokens.allows_implicit_nets) {
             if let Expression::Net(id) = self.module.expressions[position] {
-                let own = &mut self.module.declarations[id.0 as usize];
-                own.kind = if own.kind == NetKind::Undeclared { NetKind::Implicit } else { own.kind };
+                let net = &mut self.module.declarations[id.0 as usize];
+                net.kind = if net.kind == NetKind::Undeclared { NetKind::Implicit } else { net.kind };
             }
         }
         Ok(expression)
@@ -296,22 +296,22 @@ impl Parser<'_> {
     fn primitives(&mut self, primitive: Primitive) -> Result<(), Fault> {
         self.advance()?;
         self.hashed()?;
-        self.list(";", |own| {
-            let (place, mut terminals) = (own.token.place, Vec::new());
-            if own.token.is_name() {
-                own.advance()?;
+        self.list(";", |parser| {
+            let (place, mut terminals) = (parser.token.place, Vec::new());
+            if parser.token.is_name() {
+                parser.advance()?;
             }
-            let count = own.span()?.map_or(1, Span::width) as u32;
-            own.expect("(")?;
-            own.list(")", |own| own.connected().map(|terminal| terminals.push(terminal)))?;
-            if own.token.is_name() || own.token.is("(") {
+            let count = parser.span()?.map_or(1, Span::width) as u32;
+            parser.expect("(")?;
+            parser.list(")", |parser| parser.connected().map(|terminal| terminals.push(terminal)))?;
+            if parser.token.is_name() || parser.token.is("(") {
                 return place.fail("drive strengths cannot be modelled");
             } else if terminals.len() < primitive.terminals()
                 || primitive.terminals() > 2 && terminals.len() > primitive.terminals()
             {
                 return place.fail("the gate has the wrong number of terminals");
             }
-            own.module.items.push((Item::Primitive(primitive, terminals.into(), count), place));
+            parser.module.items.push((Item::Primitive(primitive, terminals.into(), count), place));
             Ok(())
         })
     }
@@ -323,17 +323,17 @@ impl Parser<'_> {
         let overrides =
             parameters::overrides(&tokens).into_iter().map(|(name, value)| (name, plain_value(&tokens[value])));
         let parameters: Option<Arc<[_]>> = (!tokens.is_empty()).then(|| overrides.collect());
-        self.list(";", |own| {
-            let (place, first) = (own.token.place, own.module.connections.len() as u32);
-            let name = if own.token.is("(") { "" } else { own.name()? };
-            let span = own.span()?;
-            own.expect("(")?;
-            if !own.eat(")")? {
-                let is_named = own.token.is(".");
-                own.list(")", |own| own.connection(is_named))?;
+        self.list(";", |parser| {
+            let (place, first) = (parser.token.place, parser.module.connections.len() as u32);
+            let name = if parser.token.is("(") { "" } else { parser.name()? };
+            let span = parser.span()?;
+            parser.expect("(")?;
+            if !parser.eat(")")? {
+                let is_named = parser.token.is(".");
+                parser.list(")", |parser| parser.connection(is_named))?;
             }
-            let (parameters, connections) = (parameters.clone(), first..own.module.connections.len() as u32);
-            own.module.items.push((Item::Instance(Instance { module, name, span, parameters, connections }), place));
+            let (parameters, connections) = (parameters.clone(), first..parser.module.connections.len() as u32);
+            parser.module.items.push((Item::Instance(Instance { module, name, span, parameters, connections }), place));
             Ok(())
         })
     }
@@ -342,7 +342,7 @@ impl Parser<'_> {
     pub(super) fn is_number(&self, id: ExpressionId) -> bool {
         let expression = &self.module[id];
         !matches!(expression, Expression::Net(_) | Expression::Select(..))
-            && expression.operands().iter().all(|&own| self.is_number(own))
+            && expression.operands().iter().all(|&operand| self.is_number(operand))
     }
 
     fn connection(&mut self, is_named: bool) -> Result<(), Fault> {

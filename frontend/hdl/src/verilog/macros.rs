@@ -39,7 +39,7 @@ fn piece_length(text: &str) -> usize {
 pub(super) fn split_list(text: &str) -> Option<(Vec<String>, usize)> {
     let mut at = 0;
     while !text[at..].starts_with('(') {
-        let blank = text[at..].chars().next().filter(|own| own.is_whitespace()).map(char::len_utf8);
+        let blank = text[at..].chars().next().filter(|character| character.is_whitespace()).map(char::len_utf8);
         at += blank.or(opaque_length(&text[at..]).filter(|_| text[at..].starts_with('/')))?;
     }
     let (mut items, mut depth) = (vec![String::new()], 0usize);
@@ -81,7 +81,7 @@ impl Macro {
         while at < text.len() && !text[at..].starts_with('\n') {
             let rest = &text[at..];
             let continued =
-                rest.strip_prefix('\\').and_then(|own| own.trim_start_matches([' ', '\t']).strip_prefix('\n'));
+                rest.strip_prefix('\\').and_then(|after| after.trim_start_matches([' ', '\t']).strip_prefix('\n'));
             let piece = match continued {
                 Some(after) => &rest[..rest.len() - after.len()],
                 None if is_quoted && rest.starts_with('/') => "/",
@@ -123,7 +123,7 @@ impl Macro {
         let mut values = Vec::new();
         for (position, (name, default)) in parameters.iter().enumerate() {
             let given = arguments.get(position);
-            let value = given.filter(|own| !own.is_empty()).or(default.as_ref()).or(given);
+            let value = given.filter(|argument| !argument.is_empty()).or(default.as_ref()).or(given);
             values.push((&**name, value.ok_or_else(|| format!("needs its argument `{name}`"))?));
         }
         let (mut text, mut rest, mut is_quoted) = (String::new(), &*self.body, false);

@@ -44,12 +44,12 @@ struct Reader<'a> {
 
 pub(super) fn mismatches(text: &str, file: FileId) -> Vec<Fault> {
     let has_list = |rest: &str| {
-        let list = rest.trim_start_matches(|own: char| own.is_whitespace() || "@(".contains(own));
+        let list = rest.trim_start_matches(|character: char| character.is_whitespace() || "@(".contains(character));
         !["posedge", "negedge", "*", "_"].iter().any(|start| list.starts_with(start))
     };
     let mut reader = Reader::default();
     // A large netlist has none of these, and need not be cut into tokens twice.
-    if ["endcase", "===", "!=="].iter().any(|own| text.contains(own)) || text.split("always").skip(1).any(has_list) {
+    if ["endcase", "===", "!=="].iter().any(|word| text.contains(word)) || text.split("always").skip(1).any(has_list) {
         token_pairs(text, file).for_each(|(before, token)| reader.take(before, token));
     }
     reader.found
@@ -75,7 +75,7 @@ impl<'a> Reader<'a> {
             "=" | "<=" | "return" if is_outer => self.is_value = true,
             ";" => (self.is_value, self.is_declaration) = (false, false),
             "endcase" => drop(self.cases.pop()),
-            "inside" if is_outer && before.is(")") => self.cases.last_mut().into_iter().for_each(|own| *own = false),
+            "inside" if is_outer && before.is(")") => self.cases.last_mut().into_iter().for_each(|is_exact| *is_exact = false),
             "endmodule" => *self = Reader { found: std::mem::take(&mut self.found), ..Reader::default() },
             word if CASES.contains(&word) => self.cases.push(word == "case"),
             word if DECLARATIONS.contains(&word) => self.is_declaration = true,
@@ -116,7 +116,7 @@ impl<'a> Reader<'a> {
         if block.is_in_list {
             block.excused.extend(token.is_name().then_some(token.text));
             block.is_in_list = if self.brackets == 0 { token.is("(") } else { self.brackets > 1 || !token.is(")") };
-            if ["posedge", "negedge", "*"].iter().any(|own| token.is(own)) {
+            if ["posedge", "negedge", "*"].iter().any(|word| token.is(word)) {
                 self.block = None;
             }
         } else {
@@ -133,7 +133,7 @@ impl<'a> Block<'a> {
 
     fn take(&mut self, token: Token<'a>, is_outer: bool, is_value: bool) {
         let closes = token.is("end") || token.is("endcase");
-        let opens = token.is("begin") || CASES.iter().any(|own| token.is(own));
+        let opens = token.is("begin") || CASES.iter().any(|keyword| token.is(keyword));
         self.nesting = (self.nesting + u32::from(opens)).saturating_sub(closes.into());
         self.has_ended = is_outer && self.nesting == 0 && (closes || token.is(";"));
         if token.is_name() {
@@ -169,7 +169,7 @@ fn each_mismatch_is_found_and_nothing_else() {
         ("assign q = 1'bz !== a;", "comparison"),
     ] {
         assert!(
-            matches!(&found(body)[..], [one] if one.starts_with("3: ") && one.contains(words)),
+            matches!(&found(body)[..], [message] if message.starts_with("3: ") && message.contains(words)),
             "{body}: {:?}",
             found(body)
         );

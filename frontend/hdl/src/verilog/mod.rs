@@ -92,7 +92,7 @@ impl<'a> Verilog<'a> {
 
     /// Those of a structural module that an instance may override.
     pub fn parameters(&self, module: &str) -> Vec<String> {
-        self.module(module).iter().flat_map(|own| &own.parameters).map(|(name, _)| name.to_string()).collect()
+        self.module(module).iter().flat_map(|found| &found.parameters).map(|(name, _)| name.to_string()).collect()
     }
 
     pub(crate) fn module(&self, name: &str) -> Option<&Module<'a>> {
@@ -116,18 +116,18 @@ impl<'a> Verilog<'a> {
     /// or else the only root in the main file.
     pub fn top(&self, asked: Option<&str>, other: Option<&Verilog>) -> Result<&'a str, Diagnostic> {
         let refuse = |cause: String| self.texts.locate(&Place::default().fault(cause));
-        let own = |name: &str| self.module(name).map(|module| module.name);
+        let defined_name = |name: &str| self.module(name).map(|module| module.name);
         if let Some(name) = asked {
             let hint = || suggestion(name, self.modules.iter().map(|module| module.name));
-            return own(name).ok_or_else(|| refuse(format!("there is no module `{name}`{}", hint())));
+            return defined_name(name).ok_or_else(|| refuse(format!("there is no module `{name}`{}", hint())));
         }
         let roots = self.roots();
         let is_in_main =
-            |name: &&str| self.module(name).is_some_and(|own| self.texts.use_of(own.place.file) == Use::Main);
+            |name: &&str| self.module(name).is_some_and(|root| self.texts.use_of(root.place.file) == Use::Main);
         let in_main = Vec::from_iter(roots.iter().copied().filter(is_in_main));
         match (&roots[..], other.map(Verilog::roots).as_deref()) {
             (&[only], _) => Ok(only),
-            (_, Some(&[theirs])) if let Some(name) = own(theirs) => Ok(name),
+            (_, Some(&[other_root])) if let Some(name) = defined_name(other_root) => Ok(name),
             _ if let [only] = in_main[..] => Ok(only),
             ([], _) => Err(refuse("every module is used by another; name the top one with --top".into())),
             (roots, _) => {

@@ -99,8 +99,8 @@ impl<'a> Parser<'a> {
     /// The value of an attribute before the next token, if that is a number.
     pub fn attribute(&self, name: &str) -> Option<Number> {
         let all = self.attributes.iter().flat_map(|text| text.split(','));
-        let mut pairs = all.map(|own| own.split_once('=').unwrap_or((own, "1")));
-        let value = pairs.find(|(own, _)| own.trim() == name)?.1.trim();
+        let mut pairs = all.map(|attribute| attribute.split_once('=').unwrap_or((attribute, "1")));
+        let value = pairs.find(|(key, _)| key.trim() == name)?.1.trim();
         let (size, based) = value.split_at(value.find('\'').unwrap_or(value.len()));
         let [size, based] = [size, based].map(|part| Some(part).filter(|part| !part.is_empty()));
         Number::parse(size, based)
@@ -238,7 +238,7 @@ impl<'a> Parser<'a> {
     }
 
     pub fn add(&mut self, expression: Expression) -> ExpressionId {
-        let height = expression.operands().iter().map(|own| self.heights[own.0 as usize] + 1).max();
+        let height = expression.operands().iter().map(|operand| self.heights[operand.0 as usize] + 1).max();
         self.heights.push(height.unwrap_or(0));
         self.module.expressions.push(expression);
         ExpressionId(self.module.expressions.len() as u32 - 1)

@@ -92,14 +92,14 @@ fn translates(comment: &str, rules: Rules) -> Option<bool> {
     let text = comment[2..].trim_end_matches("*/");
     let mut words =
         if is_current { text.trim_matches(['/', '*', '.', ';', ' ', '\r']) } else { text }.split_ascii_whitespace();
-    let mut word = || words.next().map(|own| if is_current { own.to_ascii_lowercase() } else { own.into() });
+    let mut word = || words.next().map(|word| if is_current { word.to_ascii_lowercase() } else { word.into() });
     let vendor = word().filter(|word| VENDORS[..if is_current { VENDORS.len() } else { 3 }].contains(&&**word))?;
     let switch = match word()? {
         verb if is_current && ["translate", "synthesis"].contains(&&*verb) => word()?,
         switch if vendor == "rtl_synthesis" => switch,
         both => both.strip_prefix("translate_").or(both.strip_prefix("synthesis_").filter(|_| is_current))?.into(),
     };
-    ["off", "on"].iter().position(|own| *own == switch).map(|on| on == 1)
+    ["off", "on"].iter().position(|state| *state == switch).map(|on| on == 1)
 }
 
 /// The plain name that comes next, and the length up to its end.
@@ -135,9 +135,9 @@ impl Preprocessor {
             pass.conditions.last().map_or(Ok(changed), |open| open.place.fail("this condition has no `endif"))
         });
         changed.map(|changed| changed.then_some(pass.output)).map_err(|Fault { place, cause, .. }| {
-            let own = &pass.files[place.file.0 as usize];
-            let (line, column) = own.line_and_column(place.offset().unwrap_or(0));
-            Diagnostic::at(&own.path, &own.text, line, &cause).in_column(column)
+            let faulty = &pass.files[place.file.0 as usize];
+            let (line, column) = faulty.line_and_column(place.offset().unwrap_or(0));
+            Diagnostic::at(&faulty.path, &faulty.text, line, &cause).in_column(column)
         })
     }
 }
@@ -162,10 +162,10 @@ impl Pass<'_, '_> {
             at += skipped;
             let (rest, here) = (&text[at..], origin.after(at));
             let length = opaque_length(rest).filter(|_| !is_quoted).unwrap_or(1);
-            let is_heard = self.is_active() || self.shared.rules == Rules::Format4;
+            let heeds_pragmas = self.is_active() || self.shared.rules == Rules::Format4;
             let is_off = rest.starts_with('/')
                 && length > 1
-                && is_heard
+                && heeds_pragmas
                 && translates(&rest[..length], self.shared.rules) == Some(false);
             let name = &rest[1..][..rest.bytes().skip(1).take_while(|&byte| is_word(byte)).count().min(256)];
             let quoting = [("`\"", "\""), ("`\\`\"", "\\\"")].into_iter().find(|(mark, _)| rest.starts_with(mark));
@@ -198,10 +198,10 @@ impl Pass<'_, '_> {
         let (mut at, rules) = (opaque_length(text).unwrap_or(0), self.shared.rules);
         let is_current = rules == Rules::Current;
         let may_be_prose = text[2..at].trim_end_matches("*/").split_ascii_whitespace().count() > 3;
-        while let Some(skipped) = text[at..].find(|own| own == '/' || own == '"' && is_current) {
+        while let Some(skipped) = text[at..].find(|character| character == '/' || character == '"' && is_current) {
             let start = at + skipped;
             at = start + opaque_length(&text[start..]).unwrap_or(1);
-            let Some(comment) = Some(&text[start..at]).filter(|own| own.len() > 1 && own.starts_with('/')) else {
+            let Some(comment) = Some(&text[start..at]).filter(|piece| piece.len() > 1 && piece.starts_with('/')) else {
                 continue;
             };
             let place = here.after(start).place;
@@ -222,8 +222,8 @@ impl Pass<'_, '_> {
 
     fn knows(&self, name: &str) -> bool {
         let always = ["ifdef", "ifndef", "elsif", "else", "endif", "define"].contains(&name);
-        let own = ["undef", "undefineall", "include", "__FILE__", "__LINE__"].contains(&name);
-        always || self.is_active() && (own || self.shared.macros.contains_key(name))
+        let is_built_in = ["undef", "undefineall", "include", "__FILE__", "__LINE__"].contains(&name);
+        always || self.is_active() && (is_built_in || self.shared.macros.contains_key(name))
     }
 
     /// Returns how much it has taken of the text that follows the directive.
@@ -283,12 +283,12 @@ impl Pass<'_, '_> {
     }
 
     fn substitute(&mut self, name: &str, rest: &str, here: Origin) -> Result<usize, Fault> {
-        let (own, place) = (self.shared.macros[name].clone(), here.place);
-        let listed = if own.takes_arguments() { split_list(rest) } else { Some(Default::default()) };
+        let (definition, place) = (self.shared.macros[name].clone(), here.place);
+        let listed = if definition.takes_arguments() { split_list(rest) } else { Some(Default::default()) };
         let (arguments, length) =
             listed.ok_or_else(|| place.fault(format!("the macro `{name}` needs arguments in brackets")))?;
         let text =
-            own.apply(&arguments, self.shared.room).or_else(|why| place.fail(format!("the macro `{name}` {why}")))?;
+            definition.apply(&arguments, self.shared.room).or_else(|why| place.fail(format!("the macro `{name}` {why}")))?;
         let text = text.ok_or_else(|| too_large(place))?;
         // The old formats never joined a macro's text to its neighbours.
         let text = if self.shared.rules == Rules::Format4 { format!(" {text} ") } else { text };
@@ -309,7 +309,7 @@ impl Pass<'_, '_> {
                 (argument[..length].into(), length)
             }
         };
-        let name = written.trim().strip_prefix(['"', '<']).and_then(|own| own.strip_suffix(['"', '>']));
+        let name = written.trim().strip_prefix(['"', '<']).and_then(|rest| rest.strip_suffix(['"', '>']));
         let name = name.ok_or_else(|| place.fault("`include needs a name"))?;
         let file = self.header(name, place)?;
         let text = self.files[file.0 as usize].text.clone();
@@ -328,7 +328,7 @@ impl Pass<'_, '_> {
         let found = self.finder.header(name, &self.files[place.file.0 as usize].path).or_else(|why| place.fail(why))?;
         let source =
             found.ok_or_else(|| place.fault(format!("cannot find `{name}`; --include names a folder to look in")))?;
-        let known = self.shared.headers.values().copied().find(|own| self.files[own.0 as usize].path == source.path);
+        let known = self.shared.headers.values().copied().find(|header| self.files[header.0 as usize].path == source.path);
         let file = known.unwrap_or(FileId(self.files.len() as u32));
         if known.is_none() {
             self.files.push(File::copied(&source).or_else(|error| place.fail(error.to_string()))?);

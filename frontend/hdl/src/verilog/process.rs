@@ -15,7 +15,7 @@ pub(crate) const SILENT_TASKS: &str = "$sdf_annotate $display $displayb $display
 fn assignments(statements: Vec<Statement>) -> Option<Vec<Assignment>> {
     statements
         .into_iter()
-        .map(|own| if let Statement::Assign(assignment) = own { Some(assignment) } else { None })
+        .map(|statement| if let Statement::Assign(assignment) = statement { Some(assignment) } else { None })
         .collect()
 }
 
@@ -67,7 +67,7 @@ impl Parser<'_> {
     fn latch(&self, mut body: Vec<Statement>) -> Option<Process> {
         let mut at_once = Vec::new();
         while !body.is_empty() {
-            let (condition, assignments, otherwise) = branch(body).filter(|(_, own, _)| own.len() == 1)?;
+            let (condition, assignments, otherwise) = branch(body).filter(|(_, assigned, _)| assigned.len() == 1)?;
             at_once.push((condition, assignments));
             body = otherwise;
         }
@@ -86,7 +86,7 @@ impl Parser<'_> {
         while edges.len() > 1 {
             let (condition, assignments, otherwise) = branch(body)?;
             let (is_low, signal) = self.tested(condition);
-            edges.remove(edges.iter().position(|&(falls, own)| falls == is_low && self.is_same(own, signal))?);
+            edges.remove(edges.iter().position(|&(falls, edge_signal)| falls == is_low && self.is_same(edge_signal, signal))?);
             at_once.push((condition, assignments));
             body = otherwise;
         }
@@ -130,41 +130,41 @@ impl Parser<'_> {
     fn is_same(&self, a: ExpressionId, b: ExpressionId) -> bool {
         match (&self.module[a], &self.module[b]) {
             (Expression::Net(a), Expression::Net(b)) => a == b,
-            (Expression::Select(a, own, _), Expression::Select(b, other, _)) => (a, own) == (b, other),
+            (Expression::Select(a, part, _), Expression::Select(b, other, _)) => (a, part) == (b, other),
             _ => false,
         }
     }
 
     /// `marks` are the assignments that it may have.
     fn statement(&mut self, marks: &[&str]) -> Result<Vec<Statement>, Fault> {
-        self.nested(|own| {
+        self.nested(|parser| {
             let mut statements = Vec::new();
-            if own.eat("begin")? {
-                if own.eat(":")? {
-                    own.name()?;
+            if parser.eat("begin")? {
+                if parser.eat(":")? {
+                    parser.name()?;
                 }
-                while !own.eat("end")? {
-                    statements.extend(own.statement(marks)?);
+                while !parser.eat("end")? {
+                    statements.extend(parser.statement(marks)?);
                 }
-            } else if own.eat("if")? {
-                own.expect("(")?;
-                let condition = own.expression()?;
-                own.expect(")")?;
-                let then = own.statement(marks)?;
-                let otherwise = if own.eat("else")? { own.statement(marks)? } else { Vec::new() };
+            } else if parser.eat("if")? {
+                parser.expect("(")?;
+                let condition = parser.expression()?;
+                parser.expect(")")?;
+                let then = parser.statement(marks)?;
+                let otherwise = if parser.eat("else")? { parser.statement(marks)? } else { Vec::new() };
                 statements.push(Statement::If(condition, [then, otherwise]));
-            } else if own.token.is_any(SILENT_TASKS) {
-                own.balanced(&[";"])?;
-                own.advance()?;
-            } else if !own.eat(";")? {
-                let (place, target) = (own.token.place, own.operand()?);
-                if !marks.iter().any(|mark| own.token.is(mark)) {
+            } else if parser.token.is_any(SILENT_TASKS) {
+                parser.balanced(&[";"])?;
+                parser.advance()?;
+            } else if !parser.eat(";")? {
+                let (place, target) = (parser.token.place, parser.operand()?);
+                if !marks.iter().any(|mark| parser.token.is(mark)) {
                     return place.beyond(UNUSUAL);
                 }
-                own.advance()?;
-                own.hashed()?;
-                statements.push(Statement::Assign(Assignment { target, value: own.expression()? }));
-                own.expect(";")?;
+                parser.advance()?;
+                parser.hashed()?;
+                statements.push(Statement::Assign(Assignment { target, value: parser.expression()? }));
+                parser.expect(";")?;
             }
             Ok(statements)
         })

@@ -184,7 +184,7 @@ impl Module<'_> {
             && self
                 .declarations
                 .iter()
-                .all(|own| !matches!(own.kind, NetKind::Supply(_) | NetKind::Pulled(_)) || own.direction.is_none())
+                .all(|net| !matches!(net.kind, NetKind::Supply(_) | NetKind::Pulled(_)) || net.direction.is_none())
     }
 }
 

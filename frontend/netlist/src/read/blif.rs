@@ -119,7 +119,7 @@ pub(super) fn parse(text: &str) -> Result<File<'_>, Fault> {
 impl<'a> File<'a> {
     /// The names that are instantiated and not defined, each with the place of its first use.
     pub fn missing(&self) -> Vec<(&'a str, Place)> {
-        let mut known: FxHashSet<&str> = self.models.iter().filter(|own| !own.black_box).map(|own| own.name).collect();
+        let mut known: FxHashSet<&str> = self.models.iter().filter(|model| !model.black_box).map(|model| model.name).collect();
         let used = self.models.iter().flat_map(|model| &model.elements).filter_map(|(element, place)| match element {
             Element::Instance { model, .. } => Some((*model, *place)),
             _ => None,
@@ -130,8 +130,8 @@ impl<'a> File<'a> {
     /// Adds the model of a cell, in the place of any black box of that name. Messages about it point at its use.
     pub fn add_cell(&mut self, name: &'a str, text: &'a str, place: Place) -> Result<(), Fault> {
         let mut model = Model { name, place, ..parse(text)?.models.swap_remove(0) };
-        model.elements.iter_mut().for_each(|(_, own)| *own = place);
-        self.models.retain(|own| own.name != name);
+        model.elements.iter_mut().for_each(|(_, element_place)| *element_place = place);
+        self.models.retain(|other| other.name != name);
         self.models.push(model);
         Ok(())
     }

@@ -24,17 +24,17 @@ pub(super) fn elaborate(mut draft: Draft) -> Result<(Netlist, Vec<Fault>), Fault
         aig.set_next(lits.0[id.index()].node(), lits.of(draft.operands(id)[0]));
     }
 
-    let own_port = |&id: &NetId| (draft.net(id).name.as_deref().map(String::from), id.operand(false));
+    let port_of_net = |&id: &NetId| (draft.net(id).name.as_deref().map(String::from), id.operand(false));
     let is_wire = |id: &NetId| {
         matches!(draft.net(*id).driver, Driver::Gate { .. }) && draft.net(*id).name.is_some() && !dropped[id.index()]
     };
     let netlist = Netlist {
-        inputs: lits.ports('i', draft.inputs.iter().map(own_port)),
-        flops: lits.ports('l', flops.iter().map(own_port)),
+        inputs: lits.ports('i', draft.inputs.iter().map(port_of_net)),
+        flops: lits.ports('l', flops.iter().map(port_of_net)),
         outputs: lits.ports('o', draft.outputs.iter().cloned()),
         bads: lits.ports('b', draft.bads.iter().cloned()),
         constraints: lits.ports('c', draft.constraints.iter().cloned()),
-        wires: lits.ports('n', draft.ids().filter(is_wire).map(|id| own_port(&id))),
+        wires: lits.ports('n', draft.ids().filter(is_wire).map(|id| port_of_net(&id))),
         clock: single_clock(&draft, &flops, &lits, &aig)?,
         aig,
         warnings: Vec::new(),

@@ -121,7 +121,7 @@ impl<'a> Flattener<'a> {
     /// What nothing drives is an input, and what nothing reads is an output.
     fn infer_ports(&mut self, top: &Model, scope: &Scope) -> Result<(), Fault> {
         let draft = &mut self.draft;
-        let read: FxHashSet<NetId> = draft.ids().flat_map(|id| draft.operands(id)).map(|own| own.net).collect();
+        let read: FxHashSet<NetId> = draft.ids().flat_map(|id| draft.operands(id)).map(|operand| operand.net).collect();
         let mut seen = FxHashSet::default();
         for name in top.elements.iter().flat_map(|(element, _)| element.nets()).filter(|&name| seen.insert(name)) {
             let net = scope.nets[name];
@@ -152,13 +152,13 @@ impl<'a> Flattener<'a> {
                     let inputs = inputs.iter().map(|name| self.net(scope, name, place));
                     let inputs = inputs.collect::<Result<Vec<_>, _>>()?;
                     let output = self.net(scope, output, place)?;
-                    let mut misses = Vec::new();
+                    let mut inverted_cubes = Vec::new();
                     for cube in cubes {
                         let cared = cube.bytes().zip(&inputs).filter(|(byte, _)| *byte != b'-');
                         let literals: Vec<Operand> = cared.map(|(byte, net)| net.operand(byte == b'0')).collect();
-                        misses.push(self.draft.add_gate(Driver::AND, &literals, place)?.operand(true));
+                        inverted_cubes.push(self.draft.add_gate(Driver::AND, &literals, place)?.operand(true));
                     }
-                    self.draft.drive(output, if *value { Driver::NAND } else { Driver::AND }, &misses, place)?;
+                    self.draft.drive(output, if *value { Driver::NAND } else { Driver::AND }, &inverted_cubes, place)?;
                 }
                 Element::Latch { data, output, clock, init } => {
                     let mut operands = vec![self.net(scope, data, place)?.operand(false)];

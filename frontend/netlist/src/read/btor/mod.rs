@@ -310,10 +310,10 @@ impl Reader {
         let (sort, id) = (self.sort(arguments)?, arguments.number()?);
         let value = self.operand(arguments, None)?;
         let fills_array = keyword == "init" && value.sort == Sort { index: None, ..sort };
-        let shown = self.values.get(&id).filter(|own| own.sort == sort && (value.sort == sort || fills_array));
-        let shown = shown.ok_or_else(|| format!("the state, its `{keyword}` and the sort do not agree"))?;
+        let state_value = self.values.get(&id).filter(|state| state.sort == sort && (value.sort == sort || fills_array));
+        let state_value = state_value.ok_or_else(|| format!("the state, its `{keyword}` and the sort do not agree"))?;
         let state = self.positions.get(&id).map(|&position| &mut self.states[position]);
-        let was_muxed = |leaves: &[Lit]| leaves != &*shown.bits;
+        let was_muxed = |leaves: &[Lit]| leaves != &*state_value.bits;
         match state {
             Some(state) if keyword == "next" && state.next.is_none() => state.next = Some(value.bits),
             _ if keyword == "next" => return Err(format!("{id} is no state, or has two `next` lines")),
@@ -324,7 +324,7 @@ impl Reader {
                 state.inits = values.take(sort.bits()).collect();
             }
             None if self.declared_states.contains(&id)
-                && !shown.bits.iter().all(|bit| self.graph.is_leaf(bit.node())) => {}
+                && !state_value.bits.iter().all(|bit| self.graph.is_leaf(bit.node())) => {}
             _ => return Err(format!("{id} is no state, has two `init` lines, or comes before its start value")),
         }
         Ok(())

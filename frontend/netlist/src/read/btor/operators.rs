@@ -44,8 +44,8 @@ pub(super) fn binary(graph: &mut Graph, name: &str, a: &[Lit], b: &[Lit]) -> Opt
         "urem" | "srem" => graph.divide(a, b, is_signed)[1].clone(),
         "smod" => {
             let [_, remainder] = graph.divide(a, b, true);
-            let (signs_differ, is_left) = (graph.xor(a[width - 1], b[width - 1]), Gates::any(graph, &remainder));
-            let (wraps, wrapped) = (graph.and(signs_differ, is_left), graph.add(&remainder, b, Lit::FALSE).0);
+            let (signs_differ, is_nonzero) = (graph.xor(a[width - 1], b[width - 1]), Gates::any(graph, &remainder));
+            let (wraps, wrapped) = (graph.and(signs_differ, is_nonzero), graph.add(&remainder, b, Lit::FALSE).0);
             graph.choose(wraps, &wrapped, &remainder)
         }
         "sll" => graph.shift_left(a, b),
@@ -54,9 +54,9 @@ pub(super) fn binary(graph: &mut Graph, name: &str, a: &[Lit], b: &[Lit]) -> Opt
         "rol" | "ror" => {
             let (mut word, mut step) = (a.to_vec(), 1 % width);
             for &moves in b {
-                let mut turned = word.clone();
-                turned.rotate_left(if name == "ror" { step } else { width - step });
-                (word, step) = (graph.choose(moves, &turned, &word), 2 * step % width);
+                let mut rotated = word.clone();
+                rotated.rotate_left(if name == "ror" { step } else { width - step });
+                (word, step) = (graph.choose(moves, &rotated, &word), 2 * step % width);
             }
             word
         }
