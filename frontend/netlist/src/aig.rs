@@ -6,11 +6,12 @@ use crate::{Graph, Lit, Node, NodeMap};
 pub struct Latch {
     pub node: Node,
     pub next: Lit,
-    /// `None` may start at either value.
+    /// The start value. A latch with `None` may start at either value.
     pub init: Option<bool>,
 }
 
-/// A graph whose nodes are the constant, the inputs, the latches and then the gates. Add only gates to it.
+/// A sequential and-inverter graph. Its nodes are the constant, the inputs, the latches and then the gates, so only
+/// gates may be added to `graph`.
 #[derive(Clone, Debug)]
 pub struct Aig {
     pub graph: Graph,
@@ -19,7 +20,7 @@ pub struct Aig {
 }
 
 impl Aig {
-    /// A circuit with no gates, whose latches hold their value until `set_next`.
+    /// A circuit with no gates. Each latch holds its value until `set_next` gives it a next state.
     pub fn new(inputs: usize, inits: impl IntoIterator<Item = Option<bool>>) -> Aig {
         let mut graph = Graph::default();
         for _ in 0..inputs {
@@ -47,13 +48,13 @@ impl Aig {
         &self.latches
     }
 
-    /// The node's place among the inputs, if it is one.
+    /// The node's position among the inputs, if it is an input.
     #[inline]
     pub fn input_position(&self, node: Node) -> Option<usize> {
         node.index().checked_sub(1).filter(|&position| position < self.inputs)
     }
 
-    /// The node's place among the latches, if it is one.
+    /// The node's position among the latches, if it is a latch.
     #[inline]
     pub fn latch_position(&self, node: Node) -> Option<usize> {
         node.index().checked_sub(1 + self.inputs).filter(|&position| position < self.latches.len())
@@ -73,7 +74,8 @@ impl Aig {
         self.latches[position].init = init;
     }
 
-    /// Builds one cycle in `graph`, on these signals of it, and tells where each node went.
+    /// Copies one cycle of the circuit into `graph`, where `state` and `inputs` are signals of `graph`. Returns the
+    /// signal in `graph` for each node of the circuit.
     pub fn unroll(&self, graph: &mut Graph, state: &[Lit], inputs: &[Lit]) -> NodeMap<Lit> {
         assert!(state.len() == self.latches.len() && inputs.len() == self.inputs);
         let mut map = NodeMap::unmapped(self.size());
@@ -83,18 +85,18 @@ impl Aig {
         map
     }
 
-    /// The state that follows a cycle of `unroll`.
+    /// The next-state signals of a cycle that `unroll` has built.
     pub fn next_signals(&self, cycle: &NodeMap<Lit>) -> Vec<Lit> {
         self.latches.iter().map(|latch| cycle.image(latch.next)).collect()
     }
 
-    /// The fanins of the gates, which are the last nodes.
+    /// The fanins of each gate, in order. The gates are the last nodes of the graph.
     #[inline]
     pub fn gate_fanins(&self) -> &[[Lit; 2]] {
         self.graph.fanins_from(1 + self.inputs + self.latches.len())
     }
 
-    /// The nodes that can affect `roots`, in this cycle or a later one.
+    /// The cone of influence of `roots`: the nodes that can affect them, in the same cycle or a later one.
     pub fn cone(&self, roots: impl IntoIterator<Item = Lit>) -> NodeMap<bool> {
         let mut seen = NodeMap::new(self.size(), false);
         let mut stack: Vec<Node> = roots.into_iter().map(Lit::node).collect();

@@ -16,7 +16,7 @@ pub trait Gates {
         !self.and(!a, !b)
     }
 
-    /// As a balanced tree, which is 0 if it is empty.
+    /// Combines the bits with `gate` in a balanced tree. The result is 0 if there are no bits.
     fn tree(&mut self, gate: fn(&mut Self, Self::Bit, Self::Bit) -> Self::Bit, bits: &[Self::Bit]) -> Self::Bit {
         match bits {
             [] => Self::ZERO,
@@ -55,7 +55,7 @@ pub trait Gates {
         !self.any(&differences)
     }
 
-    /// Cut or extended to the width.
+    /// The word truncated or extended to `width`.
     fn resized(word: &[Self::Bit], width: usize, is_signed: bool) -> Vec<Self::Bit> {
         let filling = word.last().copied().filter(|_| is_signed).unwrap_or(Self::ZERO);
         word.iter().copied().chain(std::iter::repeat(filling)).take(width).collect()
@@ -72,7 +72,7 @@ pub trait Gates {
         (self.xor(half, carry), self.or(generated, propagated))
     }
 
-    /// The sum, and the carry out of each place.
+    /// The sum, and the carry out of each bit position.
     fn add(&mut self, a: &[Self::Bit], b: &[Self::Bit], mut carry: Self::Bit) -> (Vec<Self::Bit>, Vec<Self::Bit>) {
         let place = |(&a, &b)| {
             let sum;
@@ -82,7 +82,7 @@ pub trait Gates {
         a.iter().zip(b).map(place).unzip()
     }
 
-    /// The difference, and whether `a` is below `b` without a sign.
+    /// The difference, and whether `a` is less than `b` as unsigned numbers.
     fn subtract(&mut self, a: &[Self::Bit], b: &[Self::Bit]) -> (Vec<Self::Bit>, Self::Bit) {
         let (difference, carries) = self.add(a, &inverted(b), !Self::ZERO);
         (difference, carries.last().map_or(Self::ZERO, |&carry| !carry))
@@ -103,7 +103,8 @@ pub trait Gates {
         })
     }
 
-    /// The bits that a word is the extension of, and whether that is by its sign.
+    /// Strips the zero extension or sign extension off a word. Returns the remaining bits, and whether they were
+    /// sign-extended.
     fn unextended(word: &[Self::Bit]) -> (&[Self::Bit], bool) {
         let Some(&top) = word.last() else { return (word, false) };
         let below = word.iter().rposition(|&bit| bit != top).map_or(0, |place| place + 1);
@@ -123,7 +124,7 @@ pub trait Gates {
         let ((factors, is_signed), mut rows) = (Self::unextended(b), Vec::new());
         let shifted =
             |word: &[Self::Bit], by: usize| Self::resized(&[&vec![Self::ZERO; by], word].concat(), a.len(), false);
-        // The sign has a negative weight, so its row is inverted, and 1 is added.
+        // The sign bit has a negative weight, so its row is negated: it is inverted, and 1 is added.
         let sign = is_signed.then(|| factors.len() - 1);
         for (place, &factor) in factors.iter().enumerate().rev().filter(|(_, factor)| **factor != Self::ZERO) {
             let gated = |&bit: &Self::Bit| self.and(if Some(place) == sign { !bit } else { bit }, factor);
@@ -150,7 +151,7 @@ pub trait Gates {
     }
 
     /// The quotient, rounded towards 0, and the remainder, which has the sign of `a`. Dividing by 0 gives a quotient
-    /// whose magnitude is all ones, and leaves `a`.
+    /// whose magnitude is all ones, and the remainder `a`.
     fn divide(&mut self, a: &[Self::Bit], b: &[Self::Bit], is_signed: bool) -> [Vec<Self::Bit>; 2] {
         let [a_sign, b_sign] = [a, b].map(|word| word.last().copied().filter(|_| is_signed).unwrap_or(Self::ZERO));
         let (dividend, mut divisor) = (self.negate_if(a_sign, a), self.negate_if(b_sign, b));
@@ -166,7 +167,7 @@ pub trait Gates {
         [self.negate_if(is_negative, &quotient), self.negate_if(a_sign, &remainder)]
     }
 
-    /// The lowest `width` bits of the word, once it is shifted right with `filling` coming in.
+    /// Shifts the word right by `by`, with `filling` shifted in, and returns the lowest `width` bits.
     fn shift_right(
         &mut self,
         word: &[Self::Bit],
@@ -176,7 +177,8 @@ pub trait Gates {
     ) -> Vec<Self::Bit> {
         let (near, far) = by.split_at(by.len().min(word.len().next_power_of_two().trailing_zeros() as usize));
         let mut word = word.to_vec();
-        // The longest step comes first, so that each stage needs only the bits that the later ones can still reach.
+        // The longest shift comes first, so that each stage needs only the bits that later stages can still move into
+        // the result.
         for (stage, &moves) in near.iter().enumerate().rev() {
             let (step, at) = (1 << stage, |place: usize| word.get(place).copied().unwrap_or(filling));
             word = (0..word.len().min(width + step - 1)).map(|bit| self.mux(moves, at(bit + step), at(bit))).collect();
@@ -191,7 +193,7 @@ pub trait Gates {
         self.shift_right(&reversed, by, Self::ZERO, word.len()).into_iter().rev().collect()
     }
 
-    /// For each number below `count`, that the address is that.
+    /// A one-hot decoder: for each number below `count`, a bit that is true if the address equals it.
     fn decode(&mut self, address: &[Self::Bit], count: usize) -> Vec<Self::Bit> {
         let (low, high) = address.split_at(address.len().min(count.next_power_of_two().trailing_zeros() as usize));
         let mut hits = vec![!self.any(high)];
@@ -202,7 +204,7 @@ pub trait Gates {
         hits
     }
 
-    /// The word at this address. Where there is none, it is any of them.
+    /// The word at this address. An address that is out of range selects an arbitrary one of the words.
     fn select(&mut self, words: &[&[Self::Bit]], address: &[Self::Bit]) -> Vec<Self::Bit> {
         let levels = words.len().next_power_of_two().trailing_zeros() as usize;
         let Some((&highest, rest)) = address[..levels.min(address.len())].split_last() else {

@@ -7,9 +7,9 @@ const LEAF: [Lit; 2] = [Lit::NONE; 2];
 #[derive(Clone, Debug)]
 pub struct Graph {
     fanins: Vec<[Lit; 2]>,
-    /// How many gates read each node, saturating.
+    /// How many gates read each node. The count saturates at 255.
     readers: Vec<u8>,
-    /// Open addressing over the hashed gates; the constant marks a free slot.
+    /// The structural hash table of the gates, with open addressing. The constant node marks a free slot.
     table: Vec<Node>,
 }
 
@@ -43,7 +43,7 @@ impl Graph {
         all.filter(|(_, fanins)| fanins[0] != Lit::NONE).map(|(index, &fanins)| (Node::new(index), fanins))
     }
 
-    /// `None` for a leaf and for the constant.
+    /// The two fanins of a gate, or `None` for a leaf or the constant.
     #[inline]
     pub fn fanins(&self, node: Node) -> Option<[Lit; 2]> {
         Some(self.fanins[node.index()]).filter(|fanins| fanins[0] != Lit::NONE)
@@ -78,7 +78,7 @@ impl Graph {
         Node::new(self.size() - 1).lit()
     }
 
-    /// A new gate, neither hashed nor simplified: `x & !x` stays X in 3-valued logic.
+    /// Adds an AND gate without hashing or simplifying it, so that `x & !x` stays X in 3-valued logic.
     #[inline]
     pub fn and_as_written(&mut self, a: Lit, b: Lit) -> Lit {
         for fanin in [a, b] {
@@ -159,7 +159,7 @@ impl Graph {
         pairings.into_iter().find(|p| p[0] == !p[2]).map(|[select, then, _, otherwise]| [select, !then, !otherwise])
     }
 
-    /// The nodes that can affect `roots`.
+    /// The transitive fanin of `roots`, including the roots themselves.
     pub fn cone(&self, roots: impl IntoIterator<Item = Lit>) -> NodeMap<bool> {
         let mut is_read = NodeMap::new(self.size(), false);
         roots.into_iter().for_each(|root| is_read[root.node()] = true);
@@ -170,7 +170,8 @@ impl Graph {
         is_read
     }
 
-    /// Copies every gate of `other`, whose leaves `map` already places, and completes `map`.
+    /// Copies every gate of `other` into this graph. `map` must already give the image of each leaf of `other`, and
+    /// gets the image of each gate.
     pub fn copy_gates(&mut self, other: &Graph, map: &mut NodeMap<Lit>) {
         for (node, [a, b]) in other.gates() {
             map[node] = self.and(map.image(a), map.image(b));

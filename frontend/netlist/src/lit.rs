@@ -33,7 +33,7 @@ pub struct Lit(u32);
 impl Lit {
     pub const FALSE: Lit = Lit(0);
     pub const TRUE: Lit = Lit(1);
-    /// Stands in tables for "not there".
+    /// A sentinel for a missing entry in a table of literals.
     pub const NONE: Lit = Lit(u32::MAX);
 
     #[inline]
@@ -100,7 +100,7 @@ impl<T: Clone> NodeMap<T> {
         NodeMap(vec![value; nodes])
     }
 
-    /// Keeps up with a graph that has grown.
+    /// Extends the map to `nodes` entries after the graph has grown. New entries get `value`.
     #[inline]
     pub fn grow(&mut self, nodes: usize, value: T) {
         if self.0.len() < nodes {
@@ -120,7 +120,7 @@ impl<T: Clone> NodeMap<T> {
 }
 
 impl NodeMap<Lit> {
-    /// A map into another graph that so far has only the constant.
+    /// A map from the nodes of one graph to literals of another, in which only the constant is mapped so far.
     pub fn unmapped(nodes: usize) -> Self {
         let mut map = NodeMap::new(nodes, Lit::NONE);
         map[Node::CONSTANT] = Lit::FALSE;

@@ -1,11 +1,11 @@
-//! Plain simulation of one run, in 2- or 3-valued logic: the reference that traces are replayed on.
+//! Plain simulation of one run, in 2- or 3-valued logic. It is the reference on which counterexamples are replayed.
 
 use crate::{Aig, Graph, Lit, NodeMap};
 
-/// `bool`, or `Option<bool>` with `None` for X.
+/// A value that can be simulated, such as `bool`, or `Option<bool>` with `None` for X.
 pub trait Logic: Copy {
     const FALSE: Self;
-    /// Not named `and`, which `Option` has with another meaning.
+    /// Logical AND. It is not named `and`, because `Option` has a method of that name with another meaning.
     fn conjoin(self, other: Self) -> Self;
     fn invert_if(self, invert: bool) -> Self;
 }
@@ -42,7 +42,7 @@ impl Logic for Option<bool> {
     }
 }
 
-/// 64 runs at once.
+/// Simulates 64 runs at once, one in each bit.
 impl Logic for u64 {
     const FALSE: u64 = 0;
 
@@ -97,7 +97,7 @@ pub struct Trace {
 }
 
 impl Trace {
-    /// The run in which everything free is 0.
+    /// The run in which every input is 0, as is every latch that has no start value.
     pub fn zeros(aig: &Aig, cycles: usize) -> Trace {
         Trace {
             start: aig.latches().iter().map(|latch| latch.init.unwrap_or(false)).collect(),

@@ -1,13 +1,14 @@
-//! Binary AIGER 1.9.
+//! Writes binary AIGER 1.9.
 
 use crate::{Aig, Lit, Netlist, Port, Safety};
 
-/// Without symbols.
+/// Writes a safety problem as binary AIGER, without a symbol table.
 pub fn write_aiger(problem: &Safety) -> Vec<u8> {
     write(&problem.aig, [&[], &problem.bads, &problem.constraints])
 }
 
-/// With a symbol for each port and flop. Reading it back gives every node the number that it has here.
+/// Writes a netlist as binary AIGER, with a symbol for each port and flop. Reading it back gives every node the number
+/// that it has here.
 pub fn write_netlist(netlist: &Netlist) -> Vec<u8> {
     let Netlist { aig, inputs, flops, outputs, bads, constraints, .. } = netlist;
     let lits = [outputs, bads, constraints].map(|ports| Vec::from_iter(ports.iter().map(|port| port.lit)));
@@ -21,7 +22,7 @@ pub fn write_netlist(netlist: &Netlist) -> Vec<u8> {
 }
 
 impl Port {
-    /// Its name as AIGER can hold it: on one line, and with no blank at either end.
+    /// The port's name in a form that an AIGER symbol can hold: on one line, and with no blank at either end.
     pub fn symbol(&self) -> String {
         let name = self.name.replace(char::is_control, " ");
         if name.trim().is_empty() { "_".into() } else { name.trim().into() }

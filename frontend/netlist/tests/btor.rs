@@ -1,8 +1,9 @@
-//! Each operator of BTOR2 against its definition, on all operands of up to 4 bits.
+//! Checks each operator of BTOR2 against its definition, on all operands of up to 4 bits.
 
 use lockstep_netlist::Source;
 
-/// `[a, b]` are the operands without a sign, and `[x, y]` with one. The result is cut to its width.
+/// The result that an operator should give. `[a, b]` are the operands as unsigned numbers, and `[x, y]` as signed ones.
+/// The caller truncates the result to its width.
 fn defined(name: &str, width: i32, [a, b]: [i32; 2], [x, y]: [i32; 2]) -> i32 {
     let (modulus, turn) = (1 << width, b % width);
     let overflows = |value: i32| i32::from(!(0..modulus).contains(&value));

@@ -1,5 +1,5 @@
-//! Makes a design that stands by itself of what Yosys has written: it gets the user's names and places back, and the
-//! attributes that say what the text did and the JSON would not.
+//! Turns the JSON that Yosys wrote into a self-contained design. The user's names and source positions are restored,
+//! and attributes are added for what the source says but Yosys's JSON would lose.
 
 use lockstep_netlist::{Diagnostic, Source};
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -19,15 +19,17 @@ pub struct Elaborated {
     pub warnings: Vec<String>,
 }
 
-/// The names of a unit, or of all where the hierarchy is flattened.
+/// The names in one unit, or in all units if the hierarchy is flattened.
 #[derive(Default)]
 struct Names<'a> {
     declared: FxHashMap<&'a str, Declaration>,
-    /// Each with its first use, and whether that is an error by `default_nettype none`.
+    /// The names that are used but not declared. Each has the token of its first use, and whether
+    /// `default_nettype none` makes that use an error.
     undeclared: FxHashMap<&'a str, (usize, bool)>,
 }
 
-/// `read_verilog` names the variables of a function after the path of its text, which is in a new folder each time.
+/// Removes the folder from the path of Yosys's input file. `read_verilog` puts that path into the names of a function's
+/// variables, and the folder differs from run to run.
 fn without_folder(json: &str) -> String {
     let path = json.find(FILE_NAME).map(|end| &json[json[..end].rfind(['"', '$']).map_or(end, |mark| mark + 1)..end]);
     match path.filter(|folder| !folder.is_empty()) {
@@ -37,7 +39,8 @@ fn without_folder(json: &str) -> String {
 }
 
 impl<'a> Handover<'a> {
-    /// `digest` stands for all that the design is made of.
+    /// Turns Yosys's answer into the elaborated design. `digest` identifies all the sources of the design, and is
+    /// recorded in it.
     pub fn answer(&self, answer: &Answer, digest: String) -> Result<Elaborated, Diagnostic> {
         let (texts, messages) = (self.verilog.texts, self.messages(&unspelt(&answer.log, str::to_owned)));
         if let Some(fault) = self.complaint(&messages, answer.json.as_ref().err()) {
@@ -52,7 +55,7 @@ impl<'a> Handover<'a> {
         let mut design: Design = serde_json::from_str(&json).map_err(unreadable)?;
         self.restore(&mut design, &messages).map_err(|fault| texts.locate(&fault))?;
         design.lockstep_sources = digest;
-        // The rest tells where and how Yosys was built.
+        // Only Yosys's version is kept. The rest of `creator` tells where and how Yosys was built.
         design.creator.truncate(design.creator.find(" (").unwrap_or(design.creator.len()));
         let mut path = texts.files[0].path.clone().into_os_string();
         path.push(".json");
@@ -94,8 +97,12 @@ impl<'a> Handover<'a> {
             all.undeclared
                 .extend(self.lexemes.undeclared(unit, &declared).into_iter().map(|(name, at)| (name, (at, is_strict))));
             all.declared.extend(declared);
-            // Only the reader can tell where a name is used outside the scope that declares it.
-            let implicit = messages.iter().filter(|message| message.text.starts_with("implicit net")).filter_map(|message| message.at);
+            // Only Yosys can tell that a name is used outside the scope that declares it, so its warnings about
+            // implicit nets overrule the declarations found above.
+            let implicit = messages
+                .iter()
+                .filter(|message| message.text.starts_with("implicit net"))
+                .filter_map(|message| message.at);
             for at in implicit.filter(|at| unit.tokens.contains(at)) {
                 all.declared.remove(self.lexemes.at(at).text);
                 all.undeclared.entry(self.lexemes.at(at).text).or_insert((at, is_strict));
@@ -108,7 +115,8 @@ impl<'a> Handover<'a> {
         attributes.text("src").and_then(split_source).map(|(_, line, column)| self.script.token_at(line, column))
     }
 
-    /// Leaves only the attributes that count, with the user's place for this token.
+    /// Drops the attributes that Lockstep does not use, and sets `src` to the position of token `at` in the user's
+    /// files.
     fn relocate(&self, attributes: &mut Values, at: Option<usize>) {
         attributes.0.retain(|(name, _)| {
             ["blackbox", "init", "parallel_case"].contains(&&**name) || name.starts_with("lockstep_")
@@ -156,7 +164,8 @@ impl<'a> Handover<'a> {
             let at = self.token_of(&memory.attributes);
             self.relocate(&mut memory.attributes, at);
         }
-        // `read_slang` gives a variable an `x` if it knows of no driver, and it takes the pins of unknown modules for inputs.
+        // `read_slang` drives a variable with `x` if it knows of no driver. The pins of undefined modules are declared
+        // to it as inputs but may be drivers, so such an `x` is disconnected from the nets on those pins.
         let unknown =
             module.cells.iter().filter(|(_, cell)| cell.kind.starts_with(&format!("{}unknown", marks::PREFIX)));
         let undirected: FxHashSet<Bit> =
@@ -181,7 +190,7 @@ impl<'a> Handover<'a> {
         Ok(())
     }
 
-    /// The parameters of a box that an instance or a `defparam` may set.
+    /// The parameters of a black box that an instance or a `defparam` may set, separated by spaces.
     fn overrides_of(&self, name: &str) -> String {
         let lexemes = &self.lexemes;
         let assignments = self.defparams.iter().flat_map(|&at| lexemes.split(at + 1..lexemes.find(at, ";"), ","));
@@ -213,11 +222,14 @@ impl<'a> Handover<'a> {
         if self.boxes.get(unit.name) == Some(&true) {
             module.attributes.set(marks::EMPTY, Value::of_number(1));
         }
-        // A default that is worked out of others may not be the value that an instance has.
+        // Only the literal parameter defaults of black boxes are kept. A default that is computed from other parameters
+        // may not be the value that an instance has.
         let is_box = self.boxes.contains_key(unit.name);
         let declared = if is_box { lexemes.parameters(unit) } else { Vec::new() };
         let is_plain = |name: &str| {
-            declared.iter().any(|parameter| parameter.name == name && plain_value(lexemes.slice(parameter.value.clone())).is_some())
+            declared.iter().any(|parameter| {
+                parameter.name == name && plain_value(lexemes.slice(parameter.value.clone())).is_some()
+            })
         };
         module.parameter_default_values.0.retain(|(name, _)| is_plain(name));
     }

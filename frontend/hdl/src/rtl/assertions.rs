@@ -14,7 +14,7 @@ use crate::verilog::scanner::Kind;
 const ASSERTIONS: &str = "assert assume restrict cover";
 
 impl Handover<'_> {
-    /// This comes after all other changes to a unit, since it takes them with it.
+    /// This must run after all other rewrites of a unit, since removing a statement also removes the edits made to it.
     pub(super) fn drop_what_only_simulates(&mut self, unit: &Unit) -> Result<(), Fault> {
         let subroutine_ends =
             self.lexemes.subroutines(unit).map(|subroutine| (subroutine.tokens.start, subroutine.tokens.end));
@@ -61,19 +61,20 @@ impl Handover<'_> {
         Ok(())
     }
 
-    /// Whether the name is the label of an item of a `case`, and not of a statement.
+    /// Whether the name before a `:` is the label of a `case` item, rather than the label of a statement.
     fn opens_item(&self, unit: &Unit, name: usize) -> bool {
         let (lexemes, mut before) = (&self.lexemes, (unit.body.start..name).rev());
         let around = before.find(|&at| lexemes.at(at).is_any("begin case") && lexemes.partner(at) > name);
         !lexemes.before(name).is(":") && around.is_some_and(|at| lexemes.at(at).is("case"))
     }
 
-    /// What an assertion does when it passes and when it fails.
+    /// The tokens of an assertion's action block: what it does when it passes and when it fails.
     fn actions(&self, assertion: usize) -> Range<usize> {
         self.lexemes.skip(self.lexemes.find(assertion, "("))..self.lexemes.statement_end(assertion)
     }
 
-    /// The readers drop an immediate assertion with its actions. If those do more than print, it is an `if` too.
+    /// Yosys drops an immediate assertion together with its action block. If that block does more than print, the
+    /// assertion is turned into an `if`, which keeps it.
     fn keep_actions(&mut self, assertion: usize) {
         let (lexemes, actions) = (&self.lexemes, self.actions(assertion));
         let has_effect = |at: usize| {

@@ -1,4 +1,5 @@
-//! Assignments in a block that a reader would refuse, reorder, or take for a loop where they are a latch.
+//! Handles the procedural assignments that Yosys would refuse, reorder, or turn into a combinational loop although they
+//! describe a latch.
 
 use std::collections::BTreeMap;
 use std::ops::Range;
@@ -23,12 +24,12 @@ impl Lexemes<'_> {
         !self.at(assignment.target.end).is("<=")
     }
 
-    /// Neither `+=` nor its kin.
+    /// Whether the assignment is a `=` or a `<=`, rather than a compound one such as `+=`.
     fn is_plain(&self, assignment: &Assignment) -> bool {
         self.at(assignment.target.end).is_any("= <=")
     }
 
-    /// The assignments to each variable, apart from those to a concatenation.
+    /// Groups the assignments by the variable that they write. Assignments to a concatenation are left out.
     fn by_variable<'b>(&self, assignments: &'b [Assignment]) -> BTreeMap<&str, Vec<&'b Assignment>> {
         let mut all = BTreeMap::<_, Vec<_>>::new();
         for assignment in assignments.iter().filter(|assignment| self.is_name(assignment.target.start)) {
@@ -37,7 +38,8 @@ impl Lexemes<'_> {
         all
     }
 
-    /// If an arm of the value's `?:` is the target, the conditions that lead there, each with the value that it must have.
+    /// If the assignment can give its target the target's own value, as `q = e ? d : q` does, returns the `?:`
+    /// conditions on the way to that arm, each with the value that it must have.
     fn way_to_hold(&self, Assignment { target, value }: &Assignment) -> Option<Vec<(Range<usize>, bool)>> {
         let (mut conditions, mut value) = (Vec::new(), value.clone());
         loop {
@@ -57,7 +59,8 @@ impl Lexemes<'_> {
         }
     }
 
-    /// Whether a `<=` to some of the same bits can come before this one.
+    /// Whether one of the `assignments` may write some of the bits of `target` earlier in the same pass through the
+    /// block.
     fn can_follow_write(
         &self,
         unit: &Unit,
@@ -76,7 +79,8 @@ impl Lexemes<'_> {
             let both = bounds(target).zip(bounds(other)).filter(|_| is_fixed(target) && is_fixed(other));
             both.is_some_and(|((a, b), (c, d))| a.max(b) < c.min(d) || c.max(d) < a.min(b))
         };
-        // In a loop it follows itself, unless each round has bits of its own.
+        // In a loop an assignment can follow itself, unless its target depends on the loop variable, so that each
+        // iteration writes other bits.
         let moves = || target.clone().any(|at| self.constant_names(unit).get(self.at(at).text) == Some(&true));
         let overlapping = assignments
             .iter()
@@ -125,15 +129,19 @@ impl Handover<'_> {
         Ok(())
     }
 
-    /// `read_verilog` lets a blocking assignment win over a non-blocking one before it. In Verilog the other wins.
+    /// Refuses a blocking assignment that can follow a non-blocking one to the same variable. In Verilog the
+    /// non-blocking one wins, but `read_verilog` lets the blocking one win.
     fn refuse_overtaken(&self, block: Range<usize>, assignments: &[Assignment]) -> Result<(), Fault> {
         let lexemes = &self.lexemes;
         for (name, all) in lexemes.by_variable(assignments) {
-            let (blocking, mut deferred): (Vec<_>, Vec<_>) = all.into_iter().partition(|write| lexemes.is_blocking(write));
-            let joined =
-                assignments.iter().filter(|write| lexemes.at(write.target.start).is("{") && !lexemes.is_blocking(write));
-            deferred
-                .extend(joined.filter(|write| lexemes.slice(write.target.clone()).iter().any(|token| token.text == name)));
+            let (blocking, mut deferred): (Vec<_>, Vec<_>) =
+                all.into_iter().partition(|write| lexemes.is_blocking(write));
+            let joined = assignments
+                .iter()
+                .filter(|write| lexemes.at(write.target.start).is("{") && !lexemes.is_blocking(write));
+            deferred.extend(
+                joined.filter(|write| lexemes.slice(write.target.clone()).iter().any(|token| token.text == name)),
+            );
             if blocking.is_empty() || deferred.is_empty() {
                 continue;
             }
@@ -144,15 +152,17 @@ impl Handover<'_> {
                 let ends = a.clone().find_map(|at| paths.get(&at)).zip(paths.get(&b.start));
                 overlap && a.start < b.start && ends.is_some_and(|(a, b)| a.can_precede(b))
             };
-            if let Some(later) = blocking.iter().find(|later| deferred.iter().any(|earlier| overtakes(later, earlier))) {
+            if let Some(later) = blocking.iter().find(|later| deferred.iter().any(|earlier| overtakes(later, earlier)))
+            {
                 return refuse(lexemes.at(later.target.start).place, "a `=` after a `<=` to the same variable");
             }
         }
         Ok(())
     }
 
-    /// In making a latch, `proc` takes the old value out of its multiplexer unless two cells read that, although the block
-    /// may read the latch too. So each such read gets a comparison with itself, which has no other effect.
+    /// When Yosys's `proc` infers a latch, it removes the old value from the multiplexer that feeds the latch, unless
+    /// two cells read that multiplexer. That is wrong if the block reads the variable too. So each such read is also
+    /// compared with itself, which adds readers and has no other effect.
     fn protect_latch_reads(&mut self, block: Range<usize>, assignments: &[Assignment]) {
         let lexemes = &self.lexemes;
         let mut written: FxHashMap<&str, usize> = FxHashMap::default();
@@ -177,7 +187,8 @@ impl Handover<'_> {
         }
     }
 
-    /// `read_slang` has no `<=` in an `initial` block. It is the same as `=` if the block does nothing else with the variable.
+    /// `read_slang` refuses `<=` in an `initial` block. It is changed to `=`, which means the same if the block does
+    /// nothing else with the variable.
     fn block_start_values(&mut self, block: Range<usize>, assignments: &[Assignment]) {
         let lexemes = &self.lexemes;
         for (name, all) in lexemes.by_variable(assignments) {
@@ -188,20 +199,24 @@ impl Handover<'_> {
         }
     }
 
-    /// `read_slang` refuses `=` and `<=` to one variable. A `=` is the same as a `<=` if nothing can read the variable after
-    /// it, and no `<=` can come before it.
+    /// `read_slang` refuses a variable that is assigned with both `=` and `<=`. Each `=` is changed to `<=`, which
+    /// means the same if nothing can read the variable after it, and no `<=` can come before it.
     fn unmix(&mut self, unit: &Unit, block: Range<usize>, assignments: &[Assignment]) {
         let lexemes = &self.lexemes;
         for (name, all) in lexemes.by_variable(assignments) {
             let kinds = FxHashMap::from_iter(all.iter().map(|write| (write.target.start, lexemes.is_blocking(write))));
             let is_mixed = kinds.values().any(|&is_blocking| is_blocking) && kinds.values().any(|&other| !other);
-            if !is_mixed || !all.iter().all(|write| lexemes.is_plain(write)) || lexemes.subroutine_use(unit, name).is_some()
+            if !is_mixed
+                || !all.iter().all(|write| lexemes.is_plain(write))
+                || lexemes.subroutine_use(unit, name).is_some()
             {
                 continue;
             }
             let paths = lexemes.paths_to(name, block.clone());
             let is_joined = |path: &Path| {
-                assignments.iter().any(|write| lexemes.at(write.target.start).is("{") && write.target.contains(&path.at))
+                assignments
+                    .iter()
+                    .any(|write| lexemes.at(write.target.start).is("{") && write.target.contains(&path.at))
             };
             let can_be_deferred = |blocking: &Path| {
                 paths.iter().all(|other| match kinds.get(&other.at) {
@@ -217,8 +232,9 @@ impl Handover<'_> {
         }
     }
 
-    /// `else q = q` and `q = e ? d : q` are ways to write a latch, and `read_slang` makes a loop of them. Giving a variable
-    /// its own value changes nothing, unless that takes back a `<=` before it.
+    /// `else q = q` and `q = e ? d : q` are ways to write a latch, but `read_slang` makes a combinational loop of them.
+    /// So the assignment is skipped whenever it would give a variable its own value. That changes nothing unless it
+    /// cancels an earlier `<=`, in which case it stays.
     fn drop_holds(&mut self, unit: &Unit, block: Range<usize>, assignments: &[Assignment]) {
         let lexemes = &self.lexemes;
         for assignment @ Assignment { target, value } in assignments.iter().filter(|write| lexemes.is_plain(write)) {
@@ -235,7 +251,7 @@ impl Handover<'_> {
             });
             self.edits
                 .enclose(target.start..value.end + 1, ["if (1'b0".into()].into_iter().chain(tests).chain([")".into()]));
-            // The arm that holds stays in its place, since it bears on the width and the sign.
+            // The arm that holds the old value stays in the expression, since it affects the width and the sign.
             self.edits.before(last.end, [if holds_if { "1'b0" } else { "1'b1" }.into()]);
             self.edits.hide(last);
         }

@@ -1,4 +1,4 @@
-//! Goes through a module's blocks, and rewrites the statements that a reader would refuse or give a meaning of its own.
+//! Goes through a module's procedural blocks, and rewrites the statements that Yosys would refuse or misread.
 
 use super::edits::Piece;
 use super::events::BLOCKS;
@@ -20,7 +20,8 @@ impl Handover<'_> {
                 block_end = self.lexemes.statement_end(at);
                 self.rewrite_events(unit, at..block_end)?;
                 self.rewrite_assignments(unit, at..block_end)?;
-                // `read_slang` makes a loop where such a block may leave a variable as it is.
+                // `read_slang` makes a combinational loop instead of a latch if an `always_comb` may leave a variable
+                // unassigned.
                 if token.is("always_comb") && has_slang {
                     self.edits.replace(at..at + 1, ["always @*".into()]);
                 }
@@ -35,7 +36,8 @@ impl Handover<'_> {
                 && self.lexemes.at(at - 2).is("]")
                 && self.lexemes.at(at + 1).is(";")
             {
-                // `read_slang` cannot step an element at a variable index. That is refused too if its old value is used.
+                // `read_slang` refuses `++` and `--` on an element at a variable index, so the statement becomes `+= 1`
+                // or `-= 1`. Within an expression, which may use the old value, it is left to be refused.
                 let start = self.lexemes.target(at - 1).start;
                 if self.lexemes.before(start).is_any("; begin end endcase else ) :") {
                     self.edits.replace(at - 1..at + 1, [format!("{}= 1", token.text).into()]);
@@ -50,7 +52,8 @@ impl Handover<'_> {
         self.drop_what_only_simulates(unit)
     }
 
-    /// `read_slang` has no `repeat`. The count is worked out once, at its own width, and is 0 if it is negative.
+    /// Turns a `repeat`, which `read_slang` lacks, into a `for` loop. The count is evaluated once, at its own width,
+    /// and a negative count means no iterations.
     fn count_repeats(&mut self, at: usize) {
         let [done, count, is_on] = ["done", "count", "on"].map(|name| format!("{PREFIX}{name}{at}"));
         let (value, close) = (self.lexemes.within(at + 1), self.lexemes.partner(at + 1));

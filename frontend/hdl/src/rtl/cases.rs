@@ -1,5 +1,6 @@
-//! What a `case` excuses. A parallel one is X where several items match. A full one is X where none does, in each variable
-//! that some item assigns with `=`, or every item with `<=`.
+//! The don't-cares of `full_case` and `parallel_case`. A parallel `case` gives X where several items match. Where no
+//! item of a full `case` matches, each variable is X that some item assigns with `=`, or that every item assigns with
+//! `<=`.
 
 use std::collections::BTreeMap;
 use std::ops::Range;
@@ -12,7 +13,8 @@ use crate::verilog::macros::opaque_length;
 
 const VENDORS: [&str; 2] = ["synopsys", "synthesis"];
 
-/// The words of the comments in a gap that are pragmas, such as `// synopsys full_case parallel_case`. Prose is none.
+/// The words of the pragma comments between two tokens, such as `// synopsys full_case parallel_case`. A comment in
+/// prose yields no words, even if it begins with a vendor's name.
 fn pragmas(gap: &str) -> Vec<&str> {
     let (mut rest, mut all) = (gap.trim_start(), Vec::new());
     while let Some(length) = opaque_length(rest).filter(|_| rest.starts_with('/')) {
@@ -27,7 +29,7 @@ fn pragmas(gap: &str) -> Vec<&str> {
 }
 
 impl Lexemes<'_> {
-    /// What the items assign, each with whether they all do.
+    /// The targets that the items of a `case` assign, each with whether every item assigns it.
     fn targets(&self, items: Vec<Range<usize>>) -> Vec<(Range<usize>, bool)> {
         let mut all: BTreeMap<Vec<&str>, (Range<usize>, Vec<usize>)> = BTreeMap::new();
         for item in &items {
@@ -42,7 +44,8 @@ impl Lexemes<'_> {
 }
 
 impl Handover<'_> {
-    /// `full_case` and `parallel_case`, as a comment, an attribute or a keyword, in the form that the reader takes.
+    /// Finds `full_case` and `parallel_case`, whether given as a comment, an attribute or a keyword such as `unique`,
+    /// and rewrites them in the form that Yosys's front end understands.
     pub(super) fn case_pragmas(&mut self, unit: &Unit, at: usize) {
         let (lexemes, keyword) = (&self.lexemes, self.lexemes.before(at));
         let start = at - usize::from(keyword.is_any("unique unique0 priority"));
@@ -53,11 +56,13 @@ impl Handover<'_> {
             let (name, value) = attribute.split_once('=').unwrap_or((attribute, "1"));
             name.trim() == pragma && ["1", "1'b1"].contains(&value.trim())
         };
-        let says = |pragma: &str| comments.contains(&pragma) || attributes.iter().any(|attribute| is_set(attribute, pragma));
+        let says =
+            |pragma: &str| comments.contains(&pragma) || attributes.iter().any(|attribute| is_set(attribute, pragma));
         let is_full = keyword.is_any("unique priority") || says("full_case");
         let is_parallel = keyword.is_any("unique unique0") || says("parallel_case");
         let is_completed = is_full && self.add_unknown_default(unit, at);
-        // Yosys drops the empty items of a parallel `case` that is not marked as full, and the default takes their values.
+        // Yosys drops the empty items of a parallel `case` that is not marked as full, so that the `default` would run
+        // in their place. A parallel `case` with a `default` is therefore marked as full.
         let has_default = is_completed || is_parallel && self.lexemes.case_items(at).1;
         let is_full = if has_default { is_parallel } else { is_full };
         let form = match (self.frontend, is_full, is_parallel) {
@@ -72,28 +77,33 @@ impl Handover<'_> {
         self.edits.before(at, [form.into()]);
     }
 
-    /// By itself `read_slang` excuses what every item assigns, and `read_verilog` what any item assigns with `=`. Netlists
-    /// rest on either. Tells whether it has added a default.
+    /// Adds a `default` that assigns X to the don't-care variables of a full `case`, and returns whether it did. Left
+    /// alone, `read_slang` makes a don't-care of what every item assigns, and `read_verilog` of what any item assigns
+    /// with `=`. A netlist may rely on either rule, so both must hold.
     fn add_unknown_default(&mut self, unit: &Unit, case: usize) -> bool {
         let lexemes = &self.lexemes;
         let (items, false) = lexemes.case_items(case) else { return false };
         let targets = lexemes.targets(items);
         let is_blocking = |target: &Range<usize>| !lexemes.at(target.end).is("<=");
         let is_dont_care = |&(target, is_in_all): &(&Range<usize>, bool)| is_in_all || is_blocking(target);
-        let dont_cares = Vec::from_iter(targets.iter().map(|(target, is_in_all)| (target, *is_in_all)).filter(is_dont_care));
+        let dont_cares =
+            Vec::from_iter(targets.iter().map(|(target, is_in_all)| (target, *is_in_all)).filter(is_dont_care));
         if self.frontend == Frontend::Slang && dont_cares.iter().all(|&(_, is_in_all)| is_in_all) {
             return false;
         }
         let (constants, declared) = (lexemes.constant_names(unit), lexemes.declarations(case..lexemes.partner(case)));
-        // The variables of a concatenation and the members of a struct are no indices.
+        // A target is fixed if its indices use only parameters. The variables of a concatenation and the members of a
+        // struct are not indices.
         let is_fixed = |target: &Range<usize>| {
             let selects = target.clone().filter(|&at| lexemes.at(at).is("[")).flat_map(|open| lexemes.within(open));
             let mut names = selects.filter(|&at| lexemes.is_name(at) && !lexemes.before(at).is("."));
             names.all(|at| constants.get(lexemes.at(at).text) == Some(&false))
         };
         let is_local = |at: usize| declared.contains_key(lexemes.at(at).text);
-        let statements =
-            dont_cares.into_iter().map(|(target, _)| target).filter(|target| !is_local(target.start) && is_fixed(target));
+        let statements = dont_cares
+            .into_iter()
+            .map(|(target, _)| target)
+            .filter(|target| !is_local(target.start) && is_fixed(target));
         let statements = statements.flat_map(|target| {
             let copy = || Piece::Copy(target.clone());
             let mark = if lexemes.at(target.end).is_any("= <=") {
@@ -102,7 +112,8 @@ impl Handover<'_> {
                 "=".into()
             };
             let filling = ["{$bits(".into(), copy(), "){1'bx}};".into()];
-            // A stream fills what `'x` cannot be given to, such as an array. A word of a memory cannot be in one.
+            // A streaming concatenation can fill a target that `'x` cannot be assigned to, such as an array. But a word
+            // of a memory cannot be streamed.
             let is_streamed = lexemes.is_name(target.start) && (target.len() == 1 || is_blocking(target));
             match self.frontend {
                 Frontend::Slang if is_streamed => [&["{>>{".into(), copy(), "}}".into(), mark][..], &filling].concat(),

@@ -1,7 +1,7 @@
-//! Changes to a design's tokens, and the text that comes of them.
+//! Edits to a design's tokens, and the edited text that Yosys gets.
 //!
-//! Every blank between two tokens becomes a line break. So even a reader that reports only lines tells which token it
-//! means, and each token knows its place in the user's files.
+//! Every blank between two tokens becomes a line break. So even a message that gives only a line number identifies a
+//! token, and each token knows its position in the user's files.
 
 use std::ops::Range;
 
@@ -13,9 +13,10 @@ use crate::verilog::scanner::{Kind, is_word};
 #[derive(Clone)]
 pub(super) enum Piece {
     Text(String),
-    /// These tokens again with their changes, but with no labels on their blocks. It must not hold its own token.
+    /// A copy of these tokens with their edits, but without the labels of their blocks. The range must not include the
+    /// token that this piece is attached to, or the copy would never end.
     Copy(Range<usize>),
-    /// The same, with these signals as constants.
+    /// A copy like `Copy`, in which the given signals are replaced by constants.
     CopyAt(Range<usize>, Vec<Level>),
 }
 
@@ -39,14 +40,14 @@ impl<T: Into<String>> From<T> for Piece {
 
 #[derive(Clone, Default)]
 struct Change {
-    /// Before all else, but in no copy.
+    /// The pieces that go in front of `before`. They are left out when the token is copied.
     opening: Vec<Piece>,
     before: Vec<Piece>,
     instead: Option<Vec<Piece>>,
     after: Vec<Piece>,
-    /// After all else, but in no copy.
+    /// The pieces that go behind `after`. They are left out when the token is copied.
     closing: Vec<Piece>,
-    /// It stands only in copies.
+    /// Whether the token is left out at its own position, and appears only in copies.
     is_hidden: bool,
 }
 
@@ -62,13 +63,14 @@ impl Edits {
         self.0.entry(at).or_default().after.extend(pieces);
     }
 
-    /// Puts `begin`, these pieces and `end` around statements or an item. A copy of their tokens has none of that.
+    /// Wraps statements or a module item in `begin` and `end`, with `pieces` after the `begin`. Copies of the range do
+    /// not include the wrapping.
     pub fn enclose(&mut self, range: Range<usize>, pieces: impl IntoIterator<Item = Piece>) {
         self.0.entry(range.start).or_default().opening.extend(["begin".into()].into_iter().chain(pieces));
         self.0.entry(range.end - 1).or_default().closing.push("end".into());
     }
 
-    /// What was to come before or after these tokens still does.
+    /// Replaces the tokens with `pieces`. Anything that was inserted before or after them stays.
     pub fn replace(&mut self, range: Range<usize>, pieces: impl IntoIterator<Item = Piece>) {
         range.clone().for_each(|at| self.0.entry(at).or_default().instead = Some(Vec::new()));
         if !range.is_empty() {
@@ -76,12 +78,13 @@ impl Edits {
         }
     }
 
-    /// Leaves them out where they stand, but not where they are copied.
+    /// Leaves the tokens out at their own position, but keeps them in copies.
     pub fn hide(&mut self, range: Range<usize>) {
         range.for_each(|at| self.0.entry(at).or_default().is_hidden = true);
     }
 
-    /// With all changes to them so far, but for what encloses them or is to come after the last.
+    /// Removes the tokens with their edits so far. What `enclose` put around the range stays, as does anything inserted
+    /// after its last token.
     pub fn remove(&mut self, range: Range<usize>) {
         for at in range.clone() {
             let change = self.0.entry(at).or_default();
@@ -97,19 +100,21 @@ impl Edits {
     }
 }
 
-/// Before the bytes of a name in hexadecimal, which a `$` ends.
+/// The prefix of an encoded name. The name's bytes follow in hexadecimal, and then a `$`.
 const CODED: &str = "lockstep$name";
 
-/// A name as a plain word, since `read_slang` fails on some that are escaped.
+/// The name as a plain identifier. A name that would need escaping is encoded, since `read_slang` fails on some escaped
+/// names.
 pub(super) fn spelt(name: &str) -> String {
-    let is_plain = name.starts_with(|first: char| first.is_ascii_alphabetic() || first == '_') && name.bytes().all(is_word);
+    let is_plain =
+        name.starts_with(|first: char| first.is_ascii_alphabetic() || first == '_') && name.bytes().all(is_word);
     match is_plain && !is_keyword(name) {
         true => format!("{name} "),
         false => format!("{CODED}{}$ ", name.bytes().map(|byte| format!("{byte:02x}")).collect::<String>()),
     }
 }
 
-/// The text with each name as it was before it was `spelt`, and then as `quote` gives it.
+/// Undoes `encode_name` throughout a text, and passes each restored name through `quote`.
 pub(super) fn unspelt(text: &str, quote: impl Fn(&str) -> String) -> String {
     let mut parts = text.split(CODED);
     let first = parts.next().unwrap_or_default().to_string();
@@ -124,13 +129,13 @@ pub(super) fn unspelt(text: &str, quote: impl Fn(&str) -> String) -> String {
 #[derive(Default)]
 pub(super) struct Script {
     pub text: String,
-    /// Where each token and each added piece begins, with the token that it stands for.
+    /// The offset in `text` of each token and each added piece, with the position of the token that it stands for.
     marks: Vec<(usize, usize)>,
     line_starts: Vec<usize>,
 }
 
 impl Script {
-    /// Text of its own, on behalf of a token.
+    /// Appends generated text on a line of its own. Messages about that text will point at token `at`.
     pub fn add(&mut self, text: &str, at: usize) {
         self.break_line();
         self.marks.push((self.text.len(), at));
@@ -145,7 +150,8 @@ impl Script {
         }
     }
 
-    /// A copy has the levels that it takes for granted.
+    /// Appends the tokens of `range` with their edits. `copy` is `Some` when a copy is being written, and lists the
+    /// signals to replace by constants in it.
     pub fn render(&mut self, lexemes: &Lexemes, edits: &Edits, range: Range<usize>, copy: Option<&[Level]>) {
         self.break_line();
         let (is_copy, mut at, mut constant_end) = (copy.is_some(), range.start, 0);
@@ -157,7 +163,8 @@ impl Script {
             }
             self.pieces(lexemes, edits, change.filter(|_| !is_copy).map_or(&[], |edit| &edit.opening), at);
             self.pieces(lexemes, edits, change.map_or(&[], |edit| &edit.before), at);
-            let level = copy.into_iter().flatten().find(|level| at >= constant_end && lexemes.mentions(&level.signal, at));
+            let level =
+                copy.into_iter().flatten().find(|level| at >= constant_end && lexemes.mentions(&level.signal, at));
             match change.and_then(|change| change.instead.as_ref()) {
                 _ if at < constant_end => {}
                 _ if let Some(level) = level => {

@@ -1,4 +1,4 @@
-//! What a block waits for: its clock, its asynchronous controls, and the timing that cannot be modelled.
+//! Sensitivity lists: a block's clock and asynchronous controls, and the timing controls that cannot be modelled.
 
 use std::ops::Range;
 
@@ -12,14 +12,14 @@ use crate::words::marks::PREFIX;
 pub(super) const BLOCKS: &str = "always always_comb always_ff always_latch initial";
 
 struct Edge {
-    /// From `posedge` or `negedge` on.
+    /// The tokens of the event, starting with `posedge` or `negedge`.
     tokens: Range<usize>,
     /// The signal, and its value after the edge.
     after: Level,
 }
 
 impl Lexemes<'_> {
-    /// `None` unless the block waits for edges alone.
+    /// The edges in the sensitivity list of a block, or `None` unless the list consists of edges alone.
     fn edges(&self, block: usize) -> Option<Vec<Edge>> {
         let list = Some(block + 2).filter(|&open| self.before(open).is("@") && self.at(open).is("("))?;
         let edge = |tokens: Range<usize>| {
@@ -35,12 +35,13 @@ impl Lexemes<'_> {
         self.edges(block).is_some_and(|edges| !edges.is_empty())
     }
 
-    /// Of a pattern, as in `'{clk: 0}`.
+    /// Whether the name is a key of an assignment pattern, as `clk` is in `'{clk: 0}`.
     fn is_key(&self, name: usize) -> bool {
         self.before(name).is_any("{ ,") && self.at(name + 1).is(":") && self.at(self.find(name, "} ;")).is("}")
     }
 
-    /// The statements of a `begin` that declares variables. Any other statement stays as it is.
+    /// For a `begin` block that declares variables, the statements after the declarations. Any other statement is
+    /// returned whole.
     fn after_declarations(&self, statement: Range<usize>) -> Range<usize> {
         let inner = self.after_label(statement.start)..self.partner(statement.start);
         let items = self.statements(if self.at(statement.start).is("begin") { inner.clone() } else { 0..0 });
@@ -48,11 +49,14 @@ impl Lexemes<'_> {
         last.filter(|last| last.end < inner.end).map_or(statement, |last| last.end..inner.end)
     }
 
-    /// Whether the signal stands here whole, as one operand.
+    /// Whether the tokens from `at` on spell `signal` as a whole operand, rather than as part of a longer one.
     pub(super) fn mentions(&self, signal: &Range<usize>, at: usize) -> bool {
         let (signal_tokens, end) = (self.slice(signal.clone()), at + signal.len());
         let is_enclosed = self.before(at).is("(") && self.at(end).is(")");
-        signal_tokens.iter().zip(at..).all(|(token, at)| (token.kind, token.text) == (self.at(at).kind, self.at(at).text))
+        signal_tokens
+            .iter()
+            .zip(at..)
+            .all(|(token, at)| (token.kind, token.text) == (self.at(at).kind, self.at(at).text))
             && !self.before(at).is_any(". :: posedge negedge")
             && !self.at(end).is_any("[ . :: ( =")
             && !self.is_key(at)
@@ -61,7 +65,9 @@ impl Lexemes<'_> {
 }
 
 impl Handover<'_> {
-    /// The clock is the edge that the block does not ask about, or asks about last. In the block it has its new value.
+    /// Finds the clock of a block and rewrites its sensitivity list. The clock is the signal in that list that the body
+    /// never mentions, or whose first mention comes last. Reads of the clock in the body are replaced by its value
+    /// after the edge.
     pub(super) fn rewrite_events(&mut self, unit: &Unit, block: Range<usize>) -> Result<(), Fault> {
         let (lexemes, body) = (&self.lexemes, self.lexemes.skip(block.start + 2)..block.end);
         let mut edges = lexemes.edges(block.start).unwrap_or_default();
@@ -80,7 +86,7 @@ impl Handover<'_> {
                 .place
                 .fail("Yosys misreads the clock of a block in a function or task that it calls");
         }
-        // An edge of a vector is one of its lowest bit.
+        // The edge of a vector is the edge of its lowest bit, so only that bit's new value is known.
         let (copy, vector) = (Piece::Copy(signal.clone()), if clock.after.value { "| 1'b1" } else { ">> 1 << 1" });
         let scalar = format!(") == 1 ? {} : (", clock.after.literal());
         let value = ["($bits(".into(), copy.clone(), scalar.into(), copy, format!(") {vector})").into()];
@@ -91,7 +97,7 @@ impl Handover<'_> {
         if self.frontend == Frontend::Verilog {
             return Ok(());
         }
-        // `read_slang` ends on an edge of a vector.
+        // `read_slang` aborts on the edge of a vector, so the clock is cast to one bit.
         let keyword = if clock.after.value { "posedge" } else { "negedge" };
         let rest = Piece::Copy(lexemes.find(clock.tokens.start, "iff or , )")..clock.tokens.end);
         let event = vec![format!("{keyword} 1'(").into(), Piece::Copy(signal.clone()), ")".into(), rest];
@@ -115,14 +121,16 @@ impl Handover<'_> {
         Ok(())
     }
 
-    /// What is within the brackets that open here can still be copied.
+    /// Replaces the sensitivity list whose bracket is at `open`. The old list is hidden rather than removed, so that
+    /// its tokens can still be copied.
     fn replace_events(&mut self, open: usize, events: impl IntoIterator<Item = Piece>) {
         self.edits.after(open, events);
         self.edits.hide(self.lexemes.within(open));
     }
 
-    /// `read_slang` takes only one asynchronous control, in a leading `if`, and forgets a variable that only the reset
-    /// assigns. So the block gets one control, `r | s`, and under that its `statements` run with `r` active, or else with `s`.
+    /// `read_slang` accepts only one asynchronous control, tested in a leading `if`, and loses a variable that only the
+    /// reset assigns. So the controls `r` and `s` are merged into one, `r | s`. While that is active, a copy of the
+    /// `statements` runs in which `r` is tied active, or else a copy in which `s` is.
     fn merge_controls(&mut self, block: Range<usize>, statements: Range<usize>, clock: Vec<Piece>, controls: &[Edge]) {
         let (lexemes, open, load) = (&self.lexemes, block.start + 2, format!("{PREFIX}load{}", block.start));
         let mut declaration: Vec<Piece> = vec![format!("wire {load} = 1'b0").into()];
@@ -146,7 +154,8 @@ impl Handover<'_> {
         self.edits.after(statements.start - 1, head);
     }
 
-    /// The readers pass over all timing within a block. That is right only for a delay that orders nothing.
+    /// Refuses the timing controls within a block that matter. Yosys ignores them all, which is right only for a delay
+    /// that does not decide the order of assignments.
     pub(super) fn refuse_timing(&self, unit: &Unit) -> Result<(), Fault> {
         let (lexemes, mut end) = (&self.lexemes, 0);
         for start in unit.body.clone().filter(|&at| lexemes.at(at).is_any(BLOCKS) || lexemes.at(at).is("task")) {

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::lexemes::Lexemes;
 
-/// How a statement runs those within it.
+/// How a statement runs the statements nested in it.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Flow {
     Sequence,
@@ -12,22 +12,23 @@ enum Flow {
     Loop,
 }
 
-/// The statements around a token, from the outermost. Each has the first token of the part that leads on, or `None` where
-/// the token is its own, as in the condition of an `if`.
+/// Where a token lies among the nested statements of a block. `steps` has an entry for each enclosing statement,
+/// outermost first, with the first token of the sub-statement that contains the token. That is `None` if no
+/// sub-statement does, as for the condition of an `if`.
 pub(super) struct Path {
     pub at: usize,
     steps: Vec<(Flow, Option<usize>)>,
 }
 
 impl Path {
-    /// Whether one pass through the block can come to this token, and later to the other.
+    /// Whether one pass through the block can reach this token and later reach `other`.
     pub fn can_precede(&self, other: &Path) -> bool {
         for (&(flow, part), &(_, other_part)) in self.steps.iter().zip(&other.steps) {
             match (flow, part.zip(other_part)) {
                 (Flow::Loop, _) => return true,
                 (Flow::Choice, Some((part, other_part))) if part != other_part => return false,
                 (_, Some((part, other_part))) if part == other_part => {}
-                // Within one assignment, the value comes before the target.
+                // Within one assignment, the right-hand side is read before the target is written.
                 _ if part.is_none() && other_part.is_none() => return false,
                 _ => break,
             }
@@ -37,7 +38,7 @@ impl Path {
 }
 
 impl Lexemes<'_> {
-    /// The statement of each item, and whether one is the default.
+    /// The statement of each item of a `case`, and whether there is a `default` item.
     pub(super) fn case_items(&self, case: usize) -> (Vec<Range<usize>>, bool) {
         let (mut items, mut has_default, mut at) = (Vec::new(), false, self.skip(case + 1));
         at += usize::from(self.at(at).is("inside"));
@@ -76,7 +77,8 @@ impl Lexemes<'_> {
         }
     }
 
-    /// The assignments, calls, `if`s and `case`s of a block, each with its tokens that are in no statement within it.
+    /// The assignments, calls, `if`s and `case`s of a block. Each comes with the tokens that it evaluates itself, which
+    /// excludes those of its sub-statements.
     pub(super) fn evaluating_statements(&self, block: Range<usize>) -> Vec<(Range<usize>, Vec<usize>)> {
         let (mut all, mut pending) = (Vec::new(), vec![block]);
         while let Some(statement) = pending.pop() {
@@ -94,7 +96,7 @@ impl Lexemes<'_> {
         all
     }
 
-    /// Of each token in the block that is this name, and no member or pin. They come in the order of the text.
+    /// The path to each occurrence of `name` in the block, in source order. Members and pins of that name do not count.
     pub(super) fn paths_to(&self, name: &str, block: Range<usize>) -> Vec<Path> {
         let is_mention = |&at: &usize| self.at(at).text == name && self.is_name(at) && !self.before(at).is_any(". ::");
         let mut paths = Vec::from_iter(block.clone().filter(is_mention).map(|at| Path { at, steps: Vec::new() }));

@@ -1,4 +1,4 @@
-//! Rewrites the indices and the writes at an index that a reader would take with the wrong sign.
+//! Rewrites the indices, and the writes at an index, whose signedness Yosys would get wrong.
 
 use std::cell::LazyCell;
 use std::ops::Range;
@@ -13,14 +13,14 @@ use super::outline::{Assignment, Unit};
 use crate::place::Fault;
 use crate::verilog::scanner::{Kind, Token};
 
-/// An index is written twice, so those within each other multiply.
+/// The deepest nesting of signed indices. The rewrite repeats each index, so nested indices grow exponentially.
 const MAX_NESTING: usize = 6;
 
 impl<'a> Lexemes<'a> {
-    /// Every name that can stand for something with a sign and fewer than 32 bits, and some others.
+    /// The names that may stand for a signed value of fewer than 32 bits. The set errs on the side of too many.
     pub(super) fn narrow_signed_names(&self) -> FxHashSet<&'a str> {
         let (mut types, mut names) = (FxHashSet::default(), FxHashSet::default());
-        // A package from a shelf comes after its users.
+        // Two passes are needed, since a package from a library file comes after the code that uses its types.
         for _ in 0..2 {
             let (mut is_signed, mut is_type) = (false, false);
             for (at, token) in self.tokens.iter().enumerate() {
@@ -35,33 +35,40 @@ impl<'a> Lexemes<'a> {
                     }
                     text => is_signed |= !types.is_empty() && types.contains(text),
                 }
-                // The members of a `typedef struct` end with their own `;`.
+                // Each member of a `typedef struct` ends with a `;` of its own. So a name within a `typedef` may be a
+                // signed member, and counts as a name too.
                 names.extend((is_signed && is_type && self.is_name(at)).then_some(token.text));
             }
         }
         names
     }
 
-    /// The parameters and the variables of loops, which are unrolled. Each has whether it is of a loop.
+    /// The names that are constant during elaboration: parameters, and loop variables, since loops are unrolled. The
+    /// flag is set for a loop variable.
     pub(super) fn constant_names(&self, unit: &Unit) -> FxHashMap<&str, bool> {
         let heads = unit.tokens.clone().filter(|&at| self.at(at).is_any("for parameter localparam"));
         let declarations = heads.flat_map(|at| {
             let start = at + 1 + usize::from(self.at(at).is("for"));
-            self.split(start..self.find(start, "; )"), ",").into_iter().map(move |declarator| (declarator, self.at(at).is("for")))
+            self.split(start..self.find(start, "; )"), ",")
+                .into_iter()
+                .map(move |declarator| (declarator, self.at(at).is("for")))
         });
-        declarations.map(|(declarator, is_looped)| (self.before(self.find(declarator.start, "= ; , )")).text, is_looped)).collect()
+        declarations
+            .map(|(declarator, is_looped)| (self.before(self.find(declarator.start, "= ; , )")).text, is_looped))
+            .collect()
     }
 }
 
 impl Handover<'_> {
-    /// Gives the expression one more bit, which is its sign if it has one. Its value stays, whatever its type.
+    /// Makes the expression signed and one bit wider, which keeps its value whatever its type, and appends `rest`.
     fn widen(&mut self, value: Range<usize>, rest: impl IntoIterator<Item = Piece>) {
         self.edits
             .after(value.start - 1, ["$signed({(".into(), Piece::Copy(value.clone()), ") < 1'sb0, $unsigned(".into()]);
         self.edits.before(value.end, [")})".into()].into_iter().chain(rest));
     }
 
-    /// Both readers drop the sign of a memory's index, so a narrow one that is negative would hit a word. It is extended.
+    /// Sign-extends the indices that may be signed. Yosys drops the sign of a memory's index, so a narrow negative
+    /// index would otherwise address a word.
     pub(super) fn extend_signed_indices(&mut self, unit: &Unit) -> Result<(), Fault> {
         let mut enclosing: Vec<usize> = Vec::new();
         for open in unit.body.clone() {
@@ -97,7 +104,8 @@ impl Handover<'_> {
         Ok(())
     }
 
-    /// Of the range before the name's declaration, if it has one: each bound that is a plain number.
+    /// The bounds of the range that precedes `name` in its declaration, if there is such a range. A bound is `None`
+    /// unless it is a plain number.
     fn bounds(&self, unit: &Unit, name: &str) -> Option<[Option<u32>; 2]> {
         let lexemes = &self.lexemes;
         let declared = lexemes.declarations(unit.tokens.clone()).get(name)?.at;
@@ -108,7 +116,8 @@ impl Handover<'_> {
         Some(bounds.map_or([None; 2], |bounds| bounds.map(number)))
     }
 
-    /// Where `read_verilog` suspects a latch, it writes at a variable index by a `case` that takes no heed of the range.
+    /// Refuses the writes at a variable index that `read_verilog` misplaces. Where it suspects a latch, it turns such a
+    /// write into a `case` that ignores the variable's declared range.
     pub(super) fn refuse_latched_selects(&self, unit: &Unit, assignments: &[Assignment]) -> Result<(), Fault> {
         let (lexemes, mut whole) = (&self.lexemes, FxHashSet::default());
         let constants = LazyCell::new(|| lexemes.constant_names(unit));
@@ -133,11 +142,13 @@ impl Handover<'_> {
         Ok(())
     }
 
-    /// `read_verilog` writes to a select with a variable index by masking. So the value loses its sign and the low end of
-    /// a `-:` wraps round, which casts prevent, and each `z` in the variable becomes an `x`, which is refused.
+    /// `read_verilog` implements a write at a variable index by masking. The value then loses its sign and the low end
+    /// of a `-:` wraps round, so casts are added to prevent both. Each `z` in the variable would become an `x`, so such
+    /// a write to a variable that can hold a `z` is refused.
     pub(super) fn protect_select_writes(&mut self, unit: &Unit) -> Result<(), Fault> {
         let (assignments, lexemes) = (self.lexemes.procedural_assignments(unit.body.clone()), &self.lexemes);
-        let floating = assignments.iter().filter(|assignment| lexemes.slice(assignment.value.clone()).iter().any(Token::has_z));
+        let floating =
+            assignments.iter().filter(|assignment| lexemes.slice(assignment.value.clone()).iter().any(Token::has_z));
         let floating = FxHashSet::from_iter(floating.map(|assignment| lexemes.at(assignment.target.start).text));
         let (constants, mut downward) = (LazyCell::new(|| lexemes.constant_names(unit)), Vec::new());
         for assignment in assignments.iter().filter(|assignment| lexemes.before(assignment.target.end).is("]")) {
@@ -154,7 +165,7 @@ impl Handover<'_> {
             } else if lexemes.at(open.wrapping_sub(2)).is(".") {
                 return refuse(variable.place, "a write at a variable index to a member");
             }
-            // In one bit, the sign shows only if a higher bit can move down.
+            // If one bit is written, the value's sign matters only if an operator can move a higher bit down.
             let sign_shows = lexemes.slice(assignment.value.clone()).iter().any(|token| token.is_any(">> >>> / % **"));
             let width = match &lexemes.split(select, "+: -:")[..] {
                 [base, width] => {

@@ -17,7 +17,7 @@ const VERILOG: &str = "always and assign automatic begin buf bufif0 bufif1 case 
     primitive pull0 pull1 pulldown pullup rcmos real realtime reg release repeat rnmos rpmos rtran rtranif0 rtranif1 \
     scalared signed small specify specparam strong0 strong1 supply0 supply1 table task time tran tranif0 tranif1 tri \
     tri0 tri1 triand trior trireg unsigned vectored wait wand weak0 weak1 while wire wor xnor xor";
-/// Older Verilog may use these as names.
+/// The keywords of later standards, mostly of SystemVerilog. Older Verilog may use them as names.
 const LATER: &str = "accept_on alias always_comb always_ff always_latch assert assume before bind bins binsof bit break \
     byte cell chandle checker class clocking config const constraint context continue cover covergroup coverpoint cross \
     design dist do endchecker endclass endclocking endconfig endgroup endinterface endpackage endprogram endproperty \
@@ -28,10 +28,11 @@ const LATER: &str = "accept_on alias always_comb always_ff always_latch assert a
     s_eventually s_nexttime s_until s_until_with sequence shortint shortreal soft solve static string strong struct super \
     sync_accept_on sync_reject_on tagged this throughout timeprecision timeunit type typedef union unique unique0 until \
     until_with untyped use uwire var virtual void wait_order weak wildcard with within";
-/// The other attributes are hints to tools, which must not make one reader differ from another.
+/// The attributes that are kept. All others are hints to tools, and are dropped so that Yosys's two front ends cannot
+/// treat them differently.
 const KEPT_ATTRIBUTES: [&str; 3] = ["full_case", "parallel_case", "init"];
 
-/// Each with whether it is one of the `LATER`.
+/// All keywords, each with whether it is one of the `LATER_KEYWORDS`.
 static KEYWORDS: LazyLock<FxHashMap<&str, bool>> = LazyLock::new(|| {
     let words = |all: &'static str, is_later| all.split_ascii_whitespace().map(move |word| (word, is_later));
     words(VERILOG, false).chain(words(LATER, true)).collect()
@@ -44,11 +45,11 @@ pub(super) fn is_keyword(word: &str) -> bool {
 pub(super) struct Lexemes<'a> {
     pub texts: &'a Texts<'a>,
     pub tokens: Vec<Token<'a>>,
-    /// For a bracket, `begin`, `case` or `fork`, the token that closes it, and the other way round.
+    /// For each bracket, `begin`, `case` or `fork`, the position of the token that closes it, and the other way round.
     partners: Vec<u32>,
-    /// Those that count, by the token that they come before.
+    /// The attributes that are kept, by the position of the token that they precede.
     pub attributes: FxHashMap<usize, Vec<&'a str>>,
-    /// The keywords that open a module while `default_nettype none` holds.
+    /// The positions of the `module` keywords at which `default_nettype none` is in force.
     pub strict: FxHashSet<usize>,
 }
 
@@ -63,7 +64,11 @@ impl<'a> Lexemes<'a> {
                 Kind::Attribute => {
                     let counts =
                         |part: &&str| KEPT_ATTRIBUTES.contains(&part.split('=').next().unwrap_or_default().trim());
-                    lexemes.attributes.entry(next).or_default().extend(token.text.split(',').filter(counts).map(str::trim));
+                    lexemes
+                        .attributes
+                        .entry(next)
+                        .or_default()
+                        .extend(token.text.split(',').filter(counts).map(str::trim));
                 }
                 _ => {
                     lexemes.strict.extend((token.is("module") && !source.allows_implicit_nets).then_some(next));
@@ -76,7 +81,8 @@ impl<'a> Lexemes<'a> {
         Ok(lexemes)
     }
 
-    /// A file that declares or connects a keyword of SystemVerilog as a name is Verilog, where they all are names.
+    /// A file that declares or connects a SystemVerilog keyword as if it were a name must be plain Verilog. All such
+    /// keywords in that file are then treated as names, unless the file name ends in `.sv`.
     fn free_later_keywords(&mut self) {
         let is_later = |token: &Token| token.kind == Kind::Word && KEYWORDS.get(token.text) == Some(&true);
         let is_name = |at: &usize| {
@@ -112,10 +118,13 @@ impl<'a> Lexemes<'a> {
         }
     }
 
-    /// The end of the text, at any position outside it.
+    /// The token at this position, or an `End` token if the position is out of range.
     pub fn at(&self, at: usize) -> Token<'a> {
-        let end =
-            || Token { kind: Kind::End, text: "", place: self.tokens.last().map_or(Place::default(), |last| last.place) };
+        let end = || Token {
+            kind: Kind::End,
+            text: "",
+            place: self.tokens.last().map_or(Place::default(), |last| last.place),
+        };
         self.tokens.get(at).copied().unwrap_or_else(end)
     }
 
@@ -127,7 +136,7 @@ impl<'a> Lexemes<'a> {
         self.tokens.get(range.start..range.end.min(self.tokens.len())).unwrap_or_default()
     }
 
-    /// Whether it is a name and no keyword.
+    /// Whether the token is an identifier, rather than a keyword or a system task.
     pub fn is_name(&self, at: usize) -> bool {
         let token = self.at(at);
         token.kind == Kind::Escaped
@@ -138,17 +147,18 @@ impl<'a> Lexemes<'a> {
         self.partners.get(at).map_or(self.tokens.len(), |&partner| partner as usize)
     }
 
-    /// What is between a bracket and its partner.
+    /// The tokens between an opening bracket and its closing bracket.
     pub fn within(&self, open: usize) -> Range<usize> {
         open + 1..self.partner(open)
     }
 
-    /// The position after a token, or after the brackets that it opens.
+    /// The position after the token or, if it is an opening bracket, after its closing bracket.
     pub fn skip(&self, at: usize) -> usize {
         1 + if self.at(at).nesting() > 0 { self.partner(at) } else { at }
     }
 
-    /// The first of these tokens outside all brackets, or else the end.
+    /// The position of the first token from `at` on that is one of `texts`, skipping whatever is in brackets. It is the
+    /// end of the design if there is none.
     pub fn find(&self, mut at: usize, texts: &str) -> usize {
         while at < self.tokens.len() && !self.at(at).is_any(texts) {
             at = self.skip(at);
@@ -156,12 +166,12 @@ impl<'a> Lexemes<'a> {
         at
     }
 
-    /// The tokens of a range that are within no brackets. Those that open one are among them.
+    /// The positions in `range` that are outside all brackets, including those of the opening brackets themselves.
     pub fn outermost(&self, range: Range<usize>) -> impl Iterator<Item = usize> {
         std::iter::successors(Some(range.start), |&at| Some(self.skip(at))).take_while(move |&at| at < range.end)
     }
 
-    /// Without the round brackets that enclose all of it.
+    /// The range without any round brackets that enclose all of it.
     pub fn unbracketed(&self, mut range: Range<usize>) -> Range<usize> {
         while self.at(range.start).is("(") && self.skip(range.start) == range.end {
             range = self.within(range.start);
@@ -169,17 +179,17 @@ impl<'a> Lexemes<'a> {
         range
     }
 
-    /// 1 for the `?` of a conditional, which that of `==?` is not, and -1 for a `:`.
+    /// Returns 1 for the `?` of a conditional, -1 for a `:` and 0 otherwise. The `?` of `==?` and `!=?` does not count.
     pub fn conditional_nesting(&self, at: usize) -> i32 {
         i32::from(self.at(at).is("?") && !self.before(at).is_any("== !=")) - i32::from(self.at(at).is(":"))
     }
 
-    /// Whether this is the second mark of a `++` or a `--`.
+    /// Whether the token is the second character of a `++` or a `--`.
     pub fn is_step(&self, at: usize) -> bool {
         self.at(at).is_any("+ -") && self.before(at).is(self.at(at).text) && self.gap(at) == Some("")
     }
 
-    /// The parts of a range that these tokens separate outside all brackets.
+    /// Splits the range at each of the `separators` that is outside all brackets.
     pub fn split(&self, range: Range<usize>, separators: &str) -> Vec<Range<usize>> {
         let (mut parts, mut start, mut at) = (Vec::new(), range.start, range.start);
         while at < range.end {
@@ -198,7 +208,7 @@ impl<'a> Lexemes<'a> {
         let text =
             Some(self.texts.text(place.file)).filter(|_| last.kind != Kind::End && last.place.file == place.file)?;
         let start = last.place.offset()?;
-        // A keyword that has been freed has no backslash.
+        // A keyword that is treated as a name has the kind `Escaped`, but no backslash in the source.
         let missing = usize::from(last.kind == Kind::Escaped && !text[start..].starts_with('\\'));
         text.get(start + last.length() - missing..place.offset()?)
     }
@@ -210,7 +220,7 @@ impl<'a> Lexemes<'a> {
 
     /// The position after the statement or module item that begins here.
     pub fn statement_end(&self, mut at: usize) -> usize {
-        // The `if`s and assertions that may still get an `else`.
+        // `open` counts the `if`s and assertions that may still get an `else`.
         let mut open = 0usize;
         while at < self.tokens.len() {
             let token = self.at(at);
@@ -242,7 +252,7 @@ impl<'a> Lexemes<'a> {
         at.min(self.tokens.len())
     }
 
-    /// Those that follow each other in the range.
+    /// The consecutive statements or module items in the range.
     pub fn statements(&self, range: Range<usize>) -> impl Iterator<Item = Range<usize>> {
         let from = move |start: usize| (start < range.end).then(|| start..self.statement_end(start).min(range.end));
         std::iter::successors(from(range.start), move |last| from(last.end))

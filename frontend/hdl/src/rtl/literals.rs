@@ -1,7 +1,8 @@
-//! Numbers with `z` or `x` in them, where a reader would not take them literally.
+//! Rewrites the numbers with `z` or `x` digits that Yosys would not take literally.
 //!
-//! `read_slang` makes an `x` of most that are `z`, and a label of a plain `case` may be taken for a wildcard. Such a
-//! digit becomes a net that nothing drives, which the readers leave alone, and that becomes a `z` again in their answer.
+//! `read_slang` turns most `z` digits into `x`, and Yosys may treat such a digit in a label of a plain `case` as a
+//! wildcard. So the digit is replaced by an undriven net, which Yosys leaves alone, and that net is turned back into
+//! `z` in Yosys's JSON.
 
 use std::ops::Range;
 
@@ -15,20 +16,21 @@ use crate::verilog::number::{Bit, Number};
 use crate::verilog::scanner::Kind;
 
 pub(super) const FLOATING: &str = "lockstep$z";
-/// Begins the name of a copy of a variable that starts as `z`.
+/// The name prefix of a wire that copies a variable, to record that the variable starts as `z`.
 pub(super) const FLOATING_START: &str = "lockstep$starts_z";
 
-/// What the tokens so far say about the statement that they are in.
+/// What is known about the current statement from its tokens so far.
 #[derive(Default)]
 struct Statement {
-    /// What it assigns to, once the `=` has come.
+    /// The left-hand side, once the `=` or `<=` has been passed.
     target: Option<Range<usize>>,
     is_constant: bool,
     is_return: bool,
     declares_variable: bool,
-    /// A net and an automatic variable are assigned by their declaration, and have no start value.
+    /// Whether the statement is a continuous assignment, or declares a net or an automatic variable. Its `=` is then an
+    /// assignment and gives no start value.
     has_no_start: bool,
-    /// The brackets that are open.
+    /// The positions of the brackets that are still open.
     open: Vec<usize>,
 }
 
@@ -82,11 +84,15 @@ impl Handover<'_> {
             let is_value = statement.target.is_some() || statement.is_return;
             let first = at - usize::from(lexemes.before(at).kind == Kind::Decimal);
             let operands = || statement.open.iter().map(|&open| (open, lexemes.partner(open))).chain([(first, at)]);
-            // In a pattern the digits are wildcards, and stay. A function that matches may be given one.
+            // In a wildcard comparison the digits are wildcards, and must stay. So must a `?` in an argument of a
+            // function that uses `casez`, `casex` or `inside`, since that may be a pattern too.
             let is_pattern = |(first, _): (usize, usize)| {
                 let is_matching = |subroutine: &Subroutine| {
                     lexemes.at(subroutine.named_at).text == lexemes.before(first).text
-                        && lexemes.slice(subroutine.tokens.clone()).iter().any(|inner| inner.is_any("casez casex inside"))
+                        && lexemes
+                            .slice(subroutine.tokens.clone())
+                            .iter()
+                            .any(|inner| inner.is_any("casez casex inside"))
                 };
                 lexemes.before(first).is("?") && lexemes.at(first.wrapping_sub(2)).is_any("== !=")
                     || lexemes.before(first).is("inside")
@@ -110,8 +116,10 @@ impl Handover<'_> {
                 && (is_value || connections.peek().is_some_and(|&open| open < at))
             {
                 let is_grouping = |&open: &usize| lexemes.at(open).is("(") && !lexemes.is_name(open - 1);
-                let result = subroutines.iter().find(|subroutine| statement.is_return && subroutine.tokens.contains(&at));
-                let target = statement.target.clone().or(result.map(|subroutine| subroutine.named_at..subroutine.named_at + 1));
+                let result =
+                    subroutines.iter().find(|subroutine| statement.is_return && subroutine.tokens.contains(&at));
+                let target =
+                    statement.target.clone().or(result.map(|subroutine| subroutine.named_at..subroutine.named_at + 1));
                 is_used |= self.float(at, target.filter(|_| statement.open.iter().all(is_grouping)), false);
             }
         }
@@ -121,7 +129,7 @@ impl Handover<'_> {
         Ok(())
     }
 
-    /// Makes an `x` of each `z` in the number that ends here.
+    /// Replaces each `z` digit by `x` in the number whose last token is at `at`.
     fn make_unknown(&mut self, at: usize) {
         let size = Some(self.lexemes.before(at)).filter(|token| token.kind == Kind::Decimal);
         let digits = self.lexemes.at(at).text.replace(['z', 'Z', '?'], "x");
@@ -129,8 +137,8 @@ impl Handover<'_> {
         self.edits.replace(at - usize::from(size.is_some())..at + 1, [number.into()]);
     }
 
-    /// The readers take a start value of `z` for none. So a copy of the variable says that, after the module's item that
-    /// ends at `item_end`.
+    /// Yosys treats a start value of `z` as no start value. To record it, a wire that copies the variable is declared
+    /// under a special name, after the module item that ends at `item_end`.
     fn float_at_start(
         &mut self,
         at: usize,
@@ -169,7 +177,8 @@ impl Handover<'_> {
         Ok(())
     }
 
-    /// Replaces the number that ends here, if it has such digits. One with no size is as wide as the `target`.
+    /// Replaces the `z` digits of the number at `at` by the undriven net, and in a `case` label its `x` digits too. A
+    /// number with no size is made as wide as `target`. Returns whether the number was replaced.
     fn float(&mut self, at: usize, target: Option<Range<usize>>, is_label: bool) -> bool {
         let size = Some(self.lexemes.before(at)).filter(|digits| digits.kind == Kind::Decimal);
         let floats = |bit: Bit| bit == Bit::Z || is_label && bit == Bit::X;

@@ -1,13 +1,14 @@
-//! What Yosys has said, at the places that the user knows.
+//! Parses Yosys's errors and warnings, and maps their positions back to the user's files.
 
 use super::{FILE_NAME, Frontend, Handover, NEWER_YOSYS};
 use crate::place::{Fault, Locate, Place};
 use crate::words::marks::PREFIX;
 
 const WARNINGS_SHOWN: usize = 5;
-/// Warnings by which a reader says that it has not kept to the text.
+/// Phrases of the warnings in which Yosys admits that it has dropped or changed part of the design. Such a warning is
+/// treated as an error.
 const LOSSES: [&str; 3] = ["will not be synthesized", "will be treated as undefined", "will be ignored"];
-/// Warnings about what is modelled all the same, or is reported in other words.
+/// Phrases of the warnings that are not shown, because Lockstep models the construct anyway or reports it itself.
 const HARMLESS: [&str; 10] = [
     "tri-state",
     "Replacing memory",
@@ -21,16 +22,16 @@ const HARMLESS: [&str; 10] = [
     PREFIX,
 ];
 
-/// One line of the log.
+/// An error or warning from one line of Yosys's log.
 pub(super) struct Message {
-    /// The token that it is about.
+    /// The token that the message is about.
     pub at: Option<usize>,
     pub is_error: bool,
     pub text: String,
 }
 
 impl Handover<'_> {
-    /// The token at the line and column that the text begins with, and what follows those.
+    /// Parses the line and column at the start of `text`. Returns the token there and the rest of the text.
     fn leading_position<'t>(&self, text: &'t str) -> Option<(usize, &'t str)> {
         let length = text.bytes().take_while(|byte| b"0123456789.:-".contains(byte)).count();
         let span = text[..length].trim_end_matches(['.', ':', '-']);
@@ -41,7 +42,8 @@ impl Handover<'_> {
 
     pub(super) fn messages(&self, log: &str) -> Vec<Message> {
         let marker = format!("{FILE_NAME}:");
-        // `read_slang` ends on what it lacks with a place in its own code, and has the user's on a line before that.
+        // When `read_slang` aborts on an unsupported construct, its error names a position in its own code. The
+        // position in the design is on an earlier line of the log.
         let lines = log.lines().filter_map(|line| line.strip_prefix("Source line ")?.split_once(&marker));
         if let Some((at, _)) = lines.filter_map(|(_, position)| self.leading_position(position)).next() {
             return vec![Message { at: Some(at), is_error: true, text: "`read_slang` does not support it".into() }];
@@ -50,12 +52,14 @@ impl Handover<'_> {
             let kinds = ["error: ", "ERROR: ", "warning: ", "Warning: "];
             let (start, kind) = kinds.iter().filter_map(|kind| Some((line.find(kind)?, kind))).min()?;
             let (prefix, mut rest) = (&line[..start], &line[start + kind.len()..]);
-            let mut at = prefix.split_once(&marker).and_then(|(_, position)| self.leading_position(position)).map(|(at, _)| at);
+            let mut at =
+                prefix.split_once(&marker).and_then(|(_, position)| self.leading_position(position)).map(|(at, _)| at);
             let mut text = String::new();
             while let Some((before, (mentioned, after))) =
                 rest.split_once(&marker).and_then(|(before, position)| Some((before, self.leading_position(position)?)))
             {
-                text += before.trim_end_matches(|character: char| !character.is_whitespace() && !"(`$".contains(character));
+                text +=
+                    before.trim_end_matches(|character: char| !character.is_whitespace() && !"(`$".contains(character));
                 text += &self.verilog.texts.describe(self.lexemes.at(mentioned).place);
                 (at, rest) = (at.or(Some(mentioned)), after);
             }
@@ -72,7 +76,8 @@ impl Handover<'_> {
         message.at.map_or(Place::default(), |at| self.lexemes.at(at).place)
     }
 
-    /// Why the answer cannot be used, if Yosys says so.
+    /// The error to report if Yosys failed or warned that it has lost part of the design. `failure` says how Yosys
+    /// ended, if it failed.
     pub(super) fn complaint(&self, messages: &[Message], failure: Option<&String>) -> Option<Fault> {
         let error = messages.iter().find(|message| message.is_error).filter(|_| failure.is_some());
         let hint = if self.frontend == Frontend::Verilog { format!(". {NEWER_YOSYS}") } else { String::new() };
@@ -104,7 +109,9 @@ impl Handover<'_> {
             ));
         }
         let mut notable = Vec::new();
-        for message in messages.iter().filter(|message| !message.is_error && !HARMLESS.iter().any(|words| message.text.contains(words)))
+        for message in messages
+            .iter()
+            .filter(|message| !message.is_error && !HARMLESS.iter().any(|words| message.text.contains(words)))
         {
             let warning = format!("{}: Yosys warns: {}", texts.describe(self.place_of(message)), message.text);
             notable.extend((notable.len() < WARNINGS_SHOWN && !notable.contains(&warning)).then_some(warning));

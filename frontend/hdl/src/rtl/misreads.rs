@@ -1,4 +1,5 @@
-//! What a reader, and mostly `read_verilog`, is known to get wrong without a word. A design that has any of it is refused.
+//! The constructs that Yosys, mostly with `read_verilog`, is known to misread without an error. A design that has any
+//! of them is refused.
 
 use std::cell::LazyCell;
 use std::ops::Range;
@@ -21,7 +22,7 @@ pub(super) fn refuse(place: Place, what: &str) -> Result<(), Fault> {
 }
 
 impl Handover<'_> {
-    /// What neither reader gets right.
+    /// Refuses the constructs that neither `read_slang` nor `read_verilog` gets right.
     pub(super) fn refuse_ambiguous(&self, unit: &Unit) -> Result<(), Fault> {
         let (lexemes, mut paths) = (&self.lexemes, FxHashSet::default());
         for item in lexemes.statements(unit.body.clone()).filter(|item| lexemes.at(item.start).is("defparam")) {
@@ -66,14 +67,16 @@ impl Handover<'_> {
         Ok(())
     }
 
-    /// Of a select of a member, whose range `read_verilog` takes to end at 0, and whose sign it keeps.
+    /// Refuses a select of a struct or union member that is signed or whose range does not end at 0. `read_verilog`
+    /// assumes that the range ends at 0, and lets the select keep the member's sign.
     fn refuse_offset_members(&self, members: Range<usize>) -> Result<(), Fault> {
         let lexemes = &self.lexemes;
         let is_signed = |name: usize| {
             let mut kind = (members.start..name).rev().map(|at| lexemes.at(at)).take_while(|token| !token.is(";"));
             kind.any(|token| token.is_any("signed integer int byte shortint longint"))
         };
-        let is_misread = |name: usize| lexemes.before(name).is("]") && lexemes.at(name - 2).text != "0" || is_signed(name);
+        let is_misread =
+            |name: usize| lexemes.before(name).is("]") && lexemes.at(name - 2).text != "0" || is_signed(name);
         for name in members.clone().filter(|&at| lexemes.is_name(at) && is_misread(at)) {
             let declared = name..lexemes.find(name, ";");
             let is_selected = |&at: &usize| {
@@ -91,7 +94,7 @@ impl Handover<'_> {
         Ok(())
     }
 
-    /// It keeps six decimal places.
+    /// Refuses a real parameter override that `read_verilog` would round, since it keeps only six decimal places.
     fn refuse_rounded(&self, instances: &Instances) -> Result<(), Fault> {
         let lexemes = &self.lexemes;
         for (_, value) in lexemes.overrides(instances) {
@@ -131,14 +134,15 @@ impl Handover<'_> {
         Ok(())
     }
 
-    /// Whether the declaration that begins here has a range after a name.
+    /// Whether the declaration that begins here declares an array, that is, has a range after a name.
     fn declares_array(&self, start: usize) -> bool {
         let lexemes = &self.lexemes;
         let mut names = lexemes.outermost(start..lexemes.find(start, "; ) = input output inout"));
         names.any(|at| lexemes.is_name(at) && lexemes.at(at + 1).is("["))
     }
 
-    /// `creator` names the version.
+    /// Refuses a flop with several asynchronous controls if this version of Yosys swaps their priorities. `creator` is
+    /// the field of Yosys's JSON that names the version.
     pub(super) fn refuse_swapped_priorities(&self, creator: &str, module: &Module) -> Result<(), Fault> {
         let minor = creator.strip_prefix("Yosys 0.").and_then(|rest| rest.split([' ', '+']).next()?.parse().ok());
         let flop = module.cells.iter().find(|(_, cell)| cell.kind == "$dffsr");
@@ -154,10 +158,11 @@ impl Handover<'_> {
     fn refuse_overridden(&self, assignment: Range<usize>, instances: &[Instances]) -> Result<(), Fault> {
         let (lexemes, equals) = (&self.lexemes, self.lexemes.find(assignment.start, "= ;"));
         let (instance, parameter) = (lexemes.at(equals.wrapping_sub(3)).text, lexemes.before(equals).text);
-        // A longer path ends in another module.
+        // A path longer than `instance.parameter` ends in another module, so all instances of the design are searched.
         let all = (equals > assignment.start + 3).then(|| lexemes.instances(0..lexemes.tokens.len(), &|_| false));
         let instances = all.as_deref().unwrap_or(instances);
-        let is_named = |statement: &&Instances| statement.members.iter().any(|member| lexemes.at(member.start).text == instance);
+        let is_named =
+            |statement: &&Instances| statement.members.iter().any(|member| lexemes.at(member.start).text == instance);
         let mut overrides = instances.iter().filter(is_named).flat_map(|statement| lexemes.overrides(statement));
         match overrides.any(|(name, _)| name.is_none_or(|name| name == parameter)) {
             true => refuse(
@@ -168,8 +173,9 @@ impl Handover<'_> {
         }
     }
 
-    /// A connection is worked out in its own width and extended afterwards, where Verilog does it the other way round.
-    /// That is the same only for a name, and for what has no sign and no operator.
+    /// Refuses an expression on a wider port if `read_verilog` could get it wrong. It evaluates the expression at its
+    /// own width and then extends it, whereas Verilog extends the operands first. The two agree only for a name, and
+    /// for an expression with no sign and no operator.
     pub(super) fn refuse_widened(&self, unit: &Unit, value: Range<usize>) -> Result<(), Fault> {
         let (lexemes, first) = (&self.lexemes, self.lexemes.at(value.start));
         let has_signs =
@@ -188,8 +194,8 @@ impl Handover<'_> {
         if is_safe { Ok(()) } else { refuse(first.place, "an expression that is connected to a wider port") }
     }
 
-    /// `read_verilog` makes a net of any name that it does not know, and extends a connection to the width of its port.
-    /// It only warns of either.
+    /// Examines the warnings of `read_verilog` that can hide a misreading. It makes a net of any name that it does not
+    /// know, and extends a connection to the width of its port, and only warns of either.
     pub(super) fn check_warnings(
         &self,
         unit: &Unit,
@@ -205,7 +211,8 @@ impl Handover<'_> {
                 text.strip_prefix("Identifier `\\").and_then(|rest| rest.strip_suffix("' is implicitly declared."));
             if let Some((net, at)) = implicit.zip(at.filter(|at| unit.tokens.contains(at))) {
                 let first = net.split(['.', '[']).next().unwrap_or(net);
-                let is_interface = |position: usize| lexemes.at(position).text == first && self.names_interface(position);
+                let is_interface =
+                    |position: usize| lexemes.at(position).text == first && self.names_interface(position);
                 let place = lexemes.at(at).place;
                 if first != net && lexemes.at(at).text != net && !unit.tokens.clone().any(is_interface) {
                     return place.fail(format!("this Yosys cannot resolve `{net}`. {NEWER_YOSYS}"));
@@ -219,10 +226,12 @@ impl Handover<'_> {
                         "`{net}` is not declared, and this Yosys makes one net of it for the whole loop. {NEWER_YOSYS}"
                     ));
                 }
-                // It gives an `x` for any other bit of such a net.
+                // An implicit net has one bit, and `read_verilog` gives `x` for a select of any other bit.
                 let last = net.rsplit('.').next().unwrap_or(net);
-                let is_selected = |position: usize| lexemes.at(position).text == last && lexemes.at(position + 1).is("[");
-                if module.netnames.get(net).is_some_and(|signal| signal.bits.len() == 1) && unit.body.clone().any(is_selected)
+                let is_selected =
+                    |position: usize| lexemes.at(position).text == last && lexemes.at(position + 1).is("[");
+                if module.netnames.get(net).is_some_and(|signal| signal.bits.len() == 1)
+                    && unit.body.clone().any(is_selected)
                 {
                     return place.fail(format!("`{net}` is not declared"));
                 }

@@ -1,8 +1,9 @@
 //! Hands RTL to Yosys, which only elaborates it.
 //!
-//! Yosys gets one text, in which macros and includes are carried out and only what the top module uses is left. What a
-//! reader would lose or take its own way is rewritten first, so that a design means the same with either. Nothing that a
-//! user or a file has named is part of a command, but for a top module whose name is a plain word.
+//! Yosys gets one text, in which macros and includes are expanded and only what the top module uses is left. A *reader*
+//! is one of Yosys's two front ends, `read_slang` and `read_verilog`. Whatever a reader would lose or interpret in its
+//! own way is rewritten first, so that a design means the same with either. No name from a user or a file becomes part
+//! of a Yosys command, except that of a top module if it is a plain word.
 
 mod answer;
 mod assertions;
@@ -42,14 +43,14 @@ use crate::{Library, Verilog};
 
 pub const NEWER_YOSYS: &str = "Yosys 0.67 and later read SystemVerilog in full: install one, as with `micromamba create -n \
     yosys -c conda-forge yosys`, and put it on the path or name it in LOCKSTEP_YOSYS";
-/// The name under which the text is to be saved, by which Yosys's messages are recognised.
+/// The file name under which the text is saved for Yosys. Source positions in Yosys's messages are recognised by it.
 const FILE_NAME: &str = "lockstep.sv";
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Frontend {
-    /// `read_slang`.
+    /// Yosys's `read_slang` command.
     Slang,
-    /// `read_verilog`, where Yosys has nothing better.
+    /// Yosys's `read_verilog` command, which is used if that Yosys lacks `read_slang`.
     Verilog,
 }
 
@@ -58,26 +59,28 @@ pub enum Frontend {
 pub struct YosysRun {
     pub file_name: &'static str,
     pub text: String,
-    /// The argument of `-f`.
+    /// The argument of Yosys's `-f` option: the front end and its options.
     pub reader: String,
     pub script: String,
-    /// Where `$readmemh` may look. Yosys runs in the first of those that have the most of its files.
+    /// The folders in which `$readmemh` may look. Yosys runs in the one that holds the most data files, or in the first
+    /// of them if there is a tie.
     pub folders: Vec<PathBuf>,
-    /// The files that it may read there, and whether it may read others too.
+    /// The names of the data files that `$readmemh` may read. If `has_computed_names` is set, the design computes a
+    /// file name, and so may read other files too.
     pub data_names: Vec<String>,
     pub has_computed_names: bool,
 }
 
 #[derive(Clone)]
 pub struct Answer {
-    /// Or else how Yosys has ended.
+    /// The JSON that Yosys wrote or, if it failed, a description of how it ended.
     pub json: Result<Vec<u8>, String>,
     pub log: String,
-    /// Those of the job's data files that exist.
+    /// The data files named by the `YosysRun` that exist.
     pub data: Vec<Source>,
 }
 
-/// Runs Yosys. An error says why that cannot be done at all.
+/// Runs Yosys. An error says why Yosys cannot be run at all; a failure on the design is reported in the `Answer`.
 pub trait Elaborator: Sync {
     fn frontend(&self) -> Result<Frontend, String>;
     fn run(&self, yosys_run: &YosysRun) -> Result<Answer, String>;
@@ -85,7 +88,7 @@ pub trait Elaborator: Sync {
 
 pub struct Request<'a> {
     pub top: &'a str,
-    /// Each name with its value. Those that the top does not have are passed over.
+    /// The name and value of each parameter override. Overrides of parameters that the top module lacks are ignored.
     pub parameters: Vec<(&'a str, &'a str)>,
     pub is_box: &'a dyn Fn(&str) -> bool,
     pub frontend: Frontend,
@@ -97,30 +100,33 @@ pub struct Handover<'a> {
     frontend: Frontend,
     top: &'a str,
     units: Vec<Unit<'a>>,
-    /// The position of each among the `units`. The first definition of a name counts.
+    /// The position in `units` of each unit, by its name. If a name is defined twice, the first definition counts.
     by_name: FxHashMap<&'a str, usize>,
-    /// The positions of those that Yosys gets as text.
+    /// The positions in `units` of the units whose text Yosys gets.
     kept: Vec<usize>,
-    /// The modules among them that are black boxes, each with whether that is only for being empty.
+    /// The modules that are black boxes. The flag is set if a module is one only because its body is empty.
     boxes: FxHashMap<&'a str, bool>,
-    /// For each box, the parameters that some instance overrides.
+    /// For each black box, the parameters that some instance overrides.
     overridden: FxHashMap<&'a str, FxHashSet<&'a str>>,
     edits: Edits,
-    /// Those that may have a sign and fewer than 32 bits.
+    /// The names that may stand for a signed value of fewer than 32 bits.
     signed_names: FxHashSet<&'a str>,
-    /// The modules that are made up: what follows each name, and the token that it is made for.
+    /// The stub modules that are generated for Yosys, by name. Each has the text of its header after the name, and the
+    /// token that messages about it point at.
     stubs: BTreeMap<String, (String, usize)>,
-    /// The stub of each cell, and the user's name for each stub that stands for something of theirs.
+    /// `cells` gives the name of the stub for each library cell. `renamed` maps a generated module name back to the
+    /// user's name that it replaces.
     cells: FxHashMap<String, String>,
     renamed: FxHashMap<String, String>,
-    /// The tokens of these keywords.
+    /// The positions of the `assert`, `assume` and `restrict` keywords; `defparams` has those of `defparam`.
     assertions: Vec<usize>,
     defparams: Vec<usize>,
     warnings: Vec<String>,
-    /// `read_slang` cannot keep the hierarchy where a name reaches through it.
+    /// Whether `read_slang` must flatten the design. It cannot keep the hierarchy of a design with hierarchical names
+    /// or interfaces.
     is_flattened: bool,
     script: Script,
-    /// The names of the top's parameters that can be overridden.
+    /// The names of the top module's parameters that can be overridden.
     pub parameters: Vec<String>,
 }
 
@@ -177,7 +183,7 @@ impl<'a> Handover<'a> {
         self.sort_of(name) == Some(Sort::Primitive)
     }
 
-    /// What Yosys calls the top.
+    /// The name of the top module in the text that Yosys gets.
     fn top_name(&self) -> &str {
         if self.renamed.contains_key(units::TOP) { units::TOP } else { self.top }
     }
@@ -194,10 +200,12 @@ impl<'a> Handover<'a> {
                 (format!("slang {options}{hierarchy} --top {top}"), "proc -norom -noopt\nwrite_json\n".into())
             }
             Frontend::Verilog => {
-                // Without buffers, `proc` takes the drivers of one net for the same signal, and a block may read just one.
+                // Without buffers, `proc` takes all drivers of a net for the same signal, so a block that reads the net
+                // might see only one of them.
                 let script =
                     format!("hierarchy -top {top}\ninsbuf\nproc -norom -noopt\nchformal -remove\ninsbuf\nwrite_json\n");
-                // It expands an interface among the top's ports only if it has elaborated both at once.
+                // `read_verilog` expands an interface port of the top module only if it elaborates the module and the
+                // interface together, which `-defer` prevents.
                 let ports = self.units[self.by_name[self.top]].ports.map_or(0..0, |open| lexemes.within(open));
                 let is_interface = |token: &Token| self.sort_of(token.text) == Some(Sort::Interface);
                 let defer = if lexemes.slice(ports).iter().any(is_interface) { "" } else { " -defer" };
@@ -214,7 +222,7 @@ impl<'a> Handover<'a> {
         let texts = self.verilog.texts;
         let callers = reads.iter().map(|&at| texts.position(lexemes.at(at).place).path);
         let beside = [&*texts.files[0].path].into_iter().chain(callers).filter_map(Path::parent);
-        // A design that reads nothing is the same job wherever it lies.
+        // A design that reads no data file names none of its folders, so its run is the same wherever its files lie.
         let folders = beside.filter(|_| !reads.is_empty()).chain([Path::new("")]).map(PathBuf::from).collect();
         YosysRun {
             file_name: FILE_NAME,

@@ -1,5 +1,5 @@
-//! Net types, switches and timing checks. No reader models them all, so they pass through as attributes and as instances
-//! of stubs, and get the same meaning as in a netlist.
+//! Net types, switches and timing checks. Neither front end of Yosys models them all, so they pass through Yosys as
+//! attributes and as instances of stubs, and then get the same meaning as in a netlist.
 
 use std::ops::Range;
 
@@ -41,7 +41,8 @@ impl Handover<'_> {
         Ok(())
     }
 
-    /// Returns the token of an input that it pulls or drives, if there is one.
+    /// Rewrites the net types, primitives and timing checks of a unit. Returns the token of an input port that the unit
+    /// pulls or drives, if there is one.
     pub(super) fn rewrite_nets(
         &mut self,
         unit: &Unit,
@@ -80,13 +81,15 @@ impl Handover<'_> {
                 self.rewrite_primitive(statement, gate);
             }
         }
-        driven.into_iter().find(|&at| declared.get(self.lexemes.at(at).text).is_some_and(|declaration| declaration.is_input))
+        driven
+            .into_iter()
+            .find(|&at| declared.get(self.lexemes.at(at).text).is_some_and(|declaration| declaration.is_input))
     }
 
     fn rewrite_primitive(&mut self, instances: &Instances, gate: Option<Primitive>) {
         let (lexemes, name) = (&self.lexemes, self.lexemes.at(instances.kind).text);
         if let Some(gate) = gate {
-            // A buffer with several outputs is left to the reader.
+            // A `buf` with several outputs is left to Yosys.
             if instances.members.iter().any(|member| lexemes.connections(member).len() != gate.terminals())
                 && name == "buf"
             {
@@ -104,7 +107,8 @@ impl Handover<'_> {
         }
     }
 
-    /// Delays mean nothing here, so the delayed copies that a timing check makes of its signals are those signals.
+    /// A timing check such as `$setuphold` can drive delayed copies of its signals. Delays are not modelled, so the
+    /// `specify` block is replaced by an assignment of each signal to its delayed copy.
     fn delayed_signals(&mut self, block: Range<usize>) {
         let (lexemes, mut assignments) = (&self.lexemes, FxHashMap::default());
         let text = |range: Range<usize>| Vec::from_iter(lexemes.slice(range).iter().map(|token| token.text));

@@ -1,4 +1,4 @@
-//! Rewrites the operands that a reader would refuse or misread.
+//! Rewrites the operands that Yosys would refuse or misread.
 
 use super::Handover;
 use super::edits::Piece;
@@ -8,11 +8,11 @@ use crate::verilog::number::Number;
 use crate::verilog::scanner::Kind;
 
 const UNARY: &str = "! ~ - + & | ^ ~& ~| ~^ ^~";
-/// What two marks with no blank between them may spell.
+/// The operators that two adjacent unary operators may spell if there is no blank between them.
 const JOINED: [&str; 3] = ["++", "--", "|-"];
 
 impl Lexemes<'_> {
-    /// Whether this is a unary operator. In `a - -b` the first is not, and in `k++ + b` it is half of another.
+    /// Whether the token is a unary operator. The first `-` of `a - -b` is not, and no `+` of `k++ + b` is.
     pub(super) fn is_prefix(&self, at: usize) -> bool {
         let (token, before) = (self.at(at), self.before(at));
         let follows_operand = self.is_name(at.wrapping_sub(1))
@@ -41,7 +41,8 @@ impl Lexemes<'_> {
 }
 
 impl Handover<'_> {
-    /// Simulators take `!!a` and `&~a`, but the standard and `read_slang` ask for brackets.
+    /// Puts brackets between consecutive unary operators. Simulators accept `!!a` and `&~a`, but the standard and
+    /// `read_slang` do not.
     pub(super) fn bracket_unary_operators(&mut self, unit: &Unit) {
         let lexemes = &self.lexemes;
         let is_unary = |at: usize| lexemes.at(at).kind == Kind::Mark && lexemes.at(at).is_any(UNARY);
@@ -54,7 +55,7 @@ impl Handover<'_> {
         }
     }
 
-    /// `read_slang` lacks these functions.
+    /// Rewrites `$onehot`, `$onehot0` and `$isunknown`, which `read_slang` lacks.
     pub(super) fn spell_out_functions(&mut self, unit: &Unit) {
         for at in
             unit.body.clone().filter(|&at| self.lexemes.at(at + 1).is("(") && self.lexemes.at(at).kind == Kind::Word)
@@ -70,7 +71,8 @@ impl Handover<'_> {
         }
     }
 
-    /// `read_slang` gives a stream that is assigned continuously the last bits of a wider value, and not the first.
+    /// When a wider value is assigned continuously to a streaming concatenation, `read_slang` takes the value's last
+    /// bits instead of its first. So the value is cut down to its first bits beforehand.
     pub(super) fn align_streams(&mut self, unit: &Unit) {
         let lexemes = &self.lexemes;
         let opens = |&at: &usize| {
@@ -87,7 +89,8 @@ impl Handover<'_> {
         }
     }
 
-    /// `read_slang` cuts them to 32 bits, where simulators and `read_verilog` do not.
+    /// Gives a size to decimal numbers that need more than 32 bits. `read_slang` truncates them otherwise, whereas
+    /// simulators and `read_verilog` do not.
     pub(super) fn size_large_decimals(&mut self, unit: &Unit) {
         for at in unit.tokens.clone().filter(|&at| self.lexemes.at(at).kind == Kind::Decimal) {
             let sized = sized(self.lexemes.at(at).text).filter(|_| self.lexemes.at(at + 1).kind != Kind::Based);
@@ -97,17 +100,22 @@ impl Handover<'_> {
 }
 
 fn sized(decimal: &str) -> Option<String> {
-    let number = Some(decimal).filter(|digits| digits.len() > 9).and_then(|digits| Number::parse(Some(digits), None))?;
+    let number =
+        Some(decimal).filter(|digits| digits.len() > 9).and_then(|digits| Number::parse(Some(digits), None))?;
     (number.width > 32 && decimal.starts_with(|first: char| first.is_ascii_digit()))
         .then(|| format!("{}'sd{decimal}", number.width))
 }
 
-/// The same for an expression from the command line.
+/// Does what `size_large_decimals` does, for a parameter value from the command line.
 pub(super) fn with_sized_decimals(text: &str) -> String {
     let is_within = |character: char| character.is_ascii_alphanumeric() || "_$.'".contains(character);
     let each = |word: &str| {
         let (number, rest) = word.split_at(word.find(|character| !is_within(character)).unwrap_or(word.len()));
         sized(number).map_or(word.into(), |literal| literal + rest)
     };
-    if text.contains('"') { text.into() } else { text.split_inclusive(|character| !is_within(character)).map(each).collect() }
+    if text.contains('"') {
+        text.into()
+    } else {
+        text.split_inclusive(|character| !is_within(character)).map(each).collect()
+    }
 }

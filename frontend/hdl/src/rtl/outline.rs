@@ -20,7 +20,7 @@ pub(super) enum Sort {
     Primitive,
     /// A program or a checker.
     Other,
-    /// What stands between the others.
+    /// The text between the other units, such as file-level declarations or a `bind`.
     Loose,
 }
 
@@ -29,12 +29,12 @@ pub(super) struct Unit<'a> {
     pub sort: Sort,
     pub name: &'a str,
     pub tokens: Range<usize>,
-    /// The token of its name.
+    /// The position of the unit's name.
     pub named_at: usize,
-    /// The brackets that open its parameters and its ports.
+    /// The positions of the brackets that open the unit's parameter list and its port list.
     pub parameters: Option<usize>,
     pub ports: Option<usize>,
-    /// From after the `;` of its header up to its last keyword.
+    /// The tokens after the `;` of the header, up to the closing keyword.
     pub body: Range<usize>,
 }
 
@@ -42,23 +42,24 @@ pub(super) struct Unit<'a> {
 pub(super) struct Instances {
     /// The token that names the module.
     pub kind: usize,
-    /// From its `#` on, if it has parameters or a delay.
+    /// The tokens between the module's name and the first instance: the `#` with its parameters or delay, if any.
     pub hashed: Range<usize>,
     pub members: Vec<Member>,
 }
 
 pub(super) struct Member {
-    /// Its first token, which is its bracket if it has no name.
+    /// The position of the instance's name, or of its opening bracket if it has no name.
     pub start: usize,
-    /// The bracket that opens its connections.
+    /// The position of the bracket that opens the instance's connections.
     pub open: usize,
 }
 
-/// One in a block, a function or a task.
+/// A procedural assignment: one in a block, a function or a task.
 pub(super) struct Assignment {
-    /// It ends at the `=` or `<=`, or at the operator of a `+=` or its kin.
+    /// The left-hand side. It ends before the `=` or `<=`, or before the operator of a compound assignment such as
+    /// `+=`.
     pub target: Range<usize>,
-    /// From after any delay up to the `;`.
+    /// The right-hand side, without any delay and without the `;`.
     pub value: Range<usize>,
 }
 
@@ -89,7 +90,7 @@ impl<'a> Lexemes<'a> {
         units
     }
 
-    /// A `bind` is a unit by itself, since it counts only if its target does.
+    /// The unit for text outside all modules. A `bind` is a unit by itself, since it is used only if its target is.
     fn loose(&self, start: usize) -> Unit<'a> {
         let opens = "module macromodule interface package primitive program checker bind";
         let is_next = |&at: &usize| self.at(at).is_any(opens) && !self.before(at).is_any("virtual typedef");
@@ -122,7 +123,8 @@ impl<'a> Lexemes<'a> {
         Unit { sort, name: self.at(named_at).text, tokens, named_at, parameters, ports, body }
     }
 
-    /// `is_primitive` tells the user-defined ones, whose instances need no names. Plain gates are left out.
+    /// The instantiations in the range, except those of plain logic gates. `is_primitive` recognises user-defined
+    /// primitives, whose instances need no names.
     pub fn instances(&self, range: Range<usize>, is_primitive: &dyn Fn(&str) -> bool) -> Vec<Instances> {
         range.filter_map(|at| self.instances_at(at, is_primitive)).collect()
     }
@@ -159,7 +161,8 @@ impl<'a> Lexemes<'a> {
         }
     }
 
-    /// The tokens of the overrides, within their brackets.
+    /// The parameter overrides of an instantiation. Each has its name, unless it is positional, and the tokens of its
+    /// value.
     pub fn overrides(&self, instances: &Instances) -> Vec<(Option<&'a str>, Range<usize>)> {
         let range =
             if self.at(instances.hashed.start + 1).is("(") { self.within(instances.hashed.start + 1) } else { 0..0 };
@@ -167,7 +170,8 @@ impl<'a> Lexemes<'a> {
         all.into_iter().map(|(name, value)| (name, range.start + value.start..range.start + value.end)).collect()
     }
 
-    /// Each connection, with its pin unless it goes by position, and the tokens of what is connected.
+    /// The connections of an instance. Each has its pin name, unless it is positional, and the tokens of its
+    /// expression.
     pub fn connections(&self, member: &Member) -> Vec<(Option<&'a str>, Range<usize>)> {
         let connection = |item: Range<usize>| match (self.at(item.start).is("."), self.at(item.start + 2).is("(")) {
             (true, true) if item.len() > 2 => (Some(self.at(item.start + 1).text), self.within(item.start + 2)),
@@ -177,7 +181,7 @@ impl<'a> Lexemes<'a> {
         self.split(self.within(member.open), ",").into_iter().map(connection).collect()
     }
 
-    /// With a list in the header, those in the body are local.
+    /// The parameters that the unit declares. If its header has a parameter list, the parameters in its body are local.
     pub fn parameters(&self, unit: &Unit) -> Vec<Declared<'a>> {
         let is_declaration = |item: &Range<usize>| self.at(item.start).is_any("parameter localparam");
         let in_body = self.statements(unit.body.clone()).filter(is_declaration).map(|item| item.start..item.end - 1);
@@ -192,7 +196,7 @@ impl<'a> Lexemes<'a> {
         all
     }
 
-    /// The tokens before an `=` that say what is assigned.
+    /// The left-hand side of the assignment whose operator is at `equals`.
     pub fn target(&self, equals: usize) -> Range<usize> {
         let mut start = equals;
         loop {
@@ -211,7 +215,8 @@ impl<'a> Lexemes<'a> {
         }
     }
 
-    /// Whether this is a `=`, or a `<=` that is not a comparison in the label of a `case`. It must be within no brackets.
+    /// Whether the token is a `=`, or a `<=` that is not a comparison in a `case` label. The token must be outside all
+    /// brackets.
     pub fn is_assigning(&self, at: usize) -> bool {
         let (mut open, mut marks) = (0, self.outermost(at..self.tokens.len()).take_while(|&at| !self.at(at).is(";")));
         let ends_label = |at: usize| {
@@ -257,10 +262,11 @@ impl<'a> Lexemes<'a> {
         self.is_name(at)
     }
 
-    /// The first declaration of each name, in whatever scope among these tokens. A name that follows a type is declared.
+    /// The first declaration of each name among these tokens, regardless of scope. A name counts as declared if it
+    /// follows a type.
     pub fn declarations(&self, tokens: Range<usize>) -> FxHashMap<&'a str, Declaration> {
         let (mut all, mut depth) = (FxHashMap::<&str, Declaration>::default(), 0);
-        // The depth of the declaration that is under way, and what it has said so far.
+        // `open` holds the bracket depth of the declaration being read, and what is known about it so far.
         let mut open: Option<(i32, Declaration)> = None;
         for at in tokens {
             let (token, before) = (self.at(at), self.before(at));
@@ -294,7 +300,7 @@ impl<'a> Lexemes<'a> {
         used.map(|at| (self.at(at).text, at)).collect()
     }
 
-    /// Whether a name in the unit reaches into an instance, or starts from one of the `modules`.
+    /// Whether the unit has a hierarchical name: one that starts with `$root`, an instance's name or a module's name.
     pub fn has_hierarchical_names(
         &self,
         unit: &Unit,

@@ -1,4 +1,4 @@
-//! Rewrites the expressions and types whose sign a reader gets wrong.
+//! Rewrites the expressions and types whose signedness Yosys gets wrong.
 
 use std::ops::Range;
 
@@ -11,11 +11,12 @@ use super::outline::Unit;
 use crate::place::Fault;
 use crate::verilog::scanner::Kind;
 
-/// Each `%` writes its operands twice, so those within each other multiply.
+/// The limit on the text of the operands of one rewritten `%`. The rewrite repeats each operand, so nested `%`s grow
+/// exponentially.
 const MAX_REMAINDER_BYTES: usize = 1 << 16;
 
 impl Lexemes<'_> {
-    /// The first token of the product that ends before this one.
+    /// The first token of the left operand of the `%` at `at`. That operand may be a chain of `*`, `/`, `%` and `**`.
     fn product_start(&self, mut at: usize) -> usize {
         loop {
             let before = self.before(at);
@@ -37,7 +38,7 @@ impl Lexemes<'_> {
         }
     }
 
-    /// Both operands of a `%`, and the `%` between them.
+    /// The tokens of the `%` at `at` together with both of its operands.
     fn remainder(&self, at: usize) -> Range<usize> {
         let mut end = self.operand_end(at + 1);
         while self.at(end).is("**") {
@@ -48,8 +49,9 @@ impl Lexemes<'_> {
 }
 
 impl Handover<'_> {
-    /// `read_slang` takes a constant remainder for unsigned, so that `i % 2 - 1 < 0` never holds. It becomes `a - a / b * b`.
-    /// A function may be called with signals too, so there that is done only beside a `-`.
+    /// `read_slang` treats a constant remainder as unsigned, so that `i % 2 - 1 < 0` never holds. So `a % b` is
+    /// rewritten as `a - a / b * b`. A function may be called with constants or with signals, so a `%` of its variables
+    /// is rewritten only in a statement that has a `-`.
     pub(super) fn spell_out_remainders(&mut self, unit: &Unit) -> Result<(), Fault> {
         let lexemes = &self.lexemes;
         let operators =
@@ -72,11 +74,12 @@ impl Handover<'_> {
                     .any(|token| token.is("-"))
             };
             term.start < *at
-                && (!names.any(is_signal) || subroutines.iter().any(|subroutine| subroutine.tokens.contains(at)) && subtracts())
+                && (!names.any(is_signal)
+                    || subroutines.iter().any(|subroutine| subroutine.tokens.contains(at)) && subtracts())
         };
         let mut terms = Vec::from_iter(operators.into_iter().map(|at| (at, lexemes.remainder(at))).filter(is_constant));
         terms.sort_by_key(|(_, term)| term.len());
-        // By its first token, the end and the text of each term that no larger one has taken in so far.
+        // `done` holds the end and the text of each rewritten term, by its first token, until a larger term absorbs it.
         let mut done: FxHashMap<usize, (usize, String)> = FxHashMap::default();
         for (operator, term) in terms {
             let mut text = |Range { start: mut at, end }: Range<usize>| {
@@ -103,7 +106,9 @@ impl Handover<'_> {
         Ok(())
     }
 
-    /// `read_slang` gives a sign to the selects of a signed vector whose type has a name. It does not for a signed struct.
+    /// `read_slang` wrongly treats a select of a signed vector as signed if the vector's type has a name. It gets a
+    /// signed struct right, so the type is wrapped in one. Where that is impossible, a design with such a select is
+    /// refused.
     pub(super) fn wrap_signed_types(&mut self, unit: &Unit) -> Result<(), Fault> {
         let lexemes = &self.lexemes;
         let opens = |&at: &usize| {
@@ -136,7 +141,8 @@ impl Handover<'_> {
         Ok(())
     }
 
-    /// In a call with constant arguments, `read_verilog` gives a select the sign of its variable.
+    /// In a function call with constant arguments, `read_verilog` gives a select the signedness of its variable. A
+    /// select is unsigned in Verilog, so it is wrapped in `$unsigned`.
     pub(super) fn unsign_selects(&mut self, unit: &Unit) {
         let lexemes = &self.lexemes;
         for subroutine in lexemes.subroutines(unit) {
@@ -155,7 +161,8 @@ impl Handover<'_> {
             {
                 let is_vector =
                     declared.get(lexemes.at(at).text).is_some_and(|declared| !lexemes.at(declared.at + 1).is("["));
-                let (end, is_written) = (lexemes.skip(at + 1), assignments.iter().any(|write| write.target.contains(&at)));
+                let (end, is_written) =
+                    (lexemes.skip(at + 1), assignments.iter().any(|write| write.target.contains(&at)));
                 if is_vector
                     && lexemes.at(subroutine.tokens.start).is("function")
                     && !is_written

@@ -1,5 +1,5 @@
-//! Start values that a reader would lose or put in the wrong order: those of `$readmemh`, of real numbers, and of
-//! types with no `x`.
+//! Start values that Yosys would lose or apply in the wrong order: those from `$readmemh`, those computed with real
+//! numbers, and those of 2-valued types such as `int`.
 
 use std::ops::Range;
 
@@ -13,22 +13,26 @@ use crate::words::json::{Module, Value};
 pub(super) const READS: &str = "$readmemh $readmemb";
 const REAL_FUNCTIONS: &str = "$rtoi $itor $sin $cos $tan $atan $sqrt $exp $ln $log10 $pow $floor $ceil";
 const TWO_VALUED: &str = "bit byte shortint int longint";
-/// Above that of every assignment.
+/// A priority for memory initialisation that is higher than that of any assignment.
 const LAST: u64 = 1 << 30;
 
 impl Lexemes<'_> {
-    /// Each `$readmemh` or `$readmemb`, with the token of its memory.
+    /// The position of each `$readmemh` or `$readmemb`, and of the name of the memory that it loads.
     fn reads(&self, unit: &Unit) -> impl Iterator<Item = (usize, usize)> {
         unit.body.clone().filter(|&at| self.at(at).is_any(READS)).map(|at| (at, self.find(at + 2, ", )") + 1))
     }
 
-    /// The variables with no start value, if the item declares some of a type that starts at 0.
+    /// If the item declares variables of a 2-valued type, which start at 0, the positions of those that are given no
+    /// start value.
     fn zeroed(&self, item: Range<usize>) -> Vec<usize> {
         let names = self
             .split(item.start..item.end - 1, ",")
             .into_iter()
             .filter(|declarator| self.find(declarator.start, "= , ;") == declarator.end);
-        names.map(|declarator| declarator.end - 1).filter(|&at| self.at(item.start).is_any(TWO_VALUED) && self.is_name(at)).collect()
+        names
+            .map(|declarator| declarator.end - 1)
+            .filter(|&at| self.at(item.start).is_any(TWO_VALUED) && self.is_name(at))
+            .collect()
     }
 }
 
@@ -45,8 +49,8 @@ impl Handover<'_> {
         Ok(())
     }
 
-    /// `read_slang` has real numbers only in constants, and the variable of a loop is none. So an `initial` block that is
-    /// just one such loop becomes a generate loop of `initial` blocks.
+    /// `read_slang` supports real numbers only in constant expressions, and a loop variable is not a constant. So an
+    /// `initial` block that consists of one loop with real functions becomes a generate loop of `initial` blocks.
     pub(super) fn generate_real_tables(&mut self, unit: &Unit, block: Range<usize>) {
         let lexemes = &self.lexemes;
         let is_enclosed = lexemes.at(block.start + 1).is("begin");
@@ -61,7 +65,7 @@ impl Handover<'_> {
             return;
         }
         let variable = lexemes.find(start + 2, "= ;") - 1;
-        // A `genvar` is an integer, and leaves no value behind for others to read.
+        // The loop variable becomes a `genvar`, so it must be an integer, and nothing may read it after the loop.
         let name = lexemes.at(variable).text;
         let others =
             Vec::from_iter(unit.body.clone().filter(|&at| lexemes.at(at).text == name && !block.contains(&at)));
@@ -78,7 +82,8 @@ impl Handover<'_> {
         self.edits.replace(inner.end..block.end, []);
     }
 
-    /// `read_verilog` leaves an `int` or a `bit` at `x` until it is assigned.
+    /// Gives variables of 2-valued types such as `int` and `bit` their start value of 0. `read_verilog` leaves them at
+    /// `x` until they are assigned.
     pub(super) fn zero_two_valued(&mut self, unit: &Unit) {
         let lexemes = &self.lexemes;
         let assigned = Vec::from_iter(lexemes.procedural_assignments(unit.body.clone()));
@@ -97,7 +102,7 @@ impl Handover<'_> {
                         .after(first - 1, [format!("{} = 0;", super::edits::spelt(lexemes.at(name).text)).into()]);
                 }
             } else if unit.sort == Sort::Module {
-                // What is only counted in a loop, or is driven continuously, has no start value to lose.
+                // A variable that is only a loop counter, or is driven continuously, needs no start value.
                 let mentions =
                     |name: usize| unit.body.clone().filter(move |&at| lexemes.at(at).text == lexemes.at(name).text);
                 let is_driven =
@@ -117,19 +122,23 @@ impl Handover<'_> {
         }
     }
 
-    /// `read_verilog` loads a file before any assignment, even one that only clears the memory for it.
+    /// `read_verilog` applies a `$readmemh` before all assignments, even one that comes earlier to clear the memory. If
+    /// the load should come last its priority is raised, and any mixed order is refused.
     pub(super) fn order_loads(&self, unit: &Unit, module: &mut Module) -> Result<(), Fault> {
         let lexemes = &self.lexemes;
         for (read, memory) in lexemes.reads(unit) {
             let name = lexemes.at(memory).text;
             let initials = unit.body.clone().filter(|&at| lexemes.at(at).is("initial"));
             let assignments = initials.flat_map(|at| lexemes.procedural_assignments(at..lexemes.statement_end(at)));
-            let starts = assignments.map(|assignment| assignment.target.start).filter(|&at| lexemes.at(at).text == name);
+            let starts =
+                assignments.map(|assignment| assignment.target.start).filter(|&at| lexemes.at(at).text == name);
             match starts.partition::<Vec<usize>, _>(|&at| at < read) {
                 (earlier, _) if earlier.is_empty() => continue,
                 (_, later)
                     if later.is_empty()
-                        && lexemes.reads(unit).all(|(other, loaded)| other >= read || lexemes.at(loaded).text != name) => {}
+                        && lexemes
+                            .reads(unit)
+                            .all(|(other, loaded)| other >= read || lexemes.at(loaded).text != name) => {}
                 _ => return refuse(lexemes.at(read).place, "the order of a file and of assignments to one memory"),
             }
             for cell in module.cells.values_mut().filter(|cell| cell.kind.starts_with("$meminit")) {

@@ -1,4 +1,5 @@
-//! What Yosys is not to look into: black boxes, library cells and primitives. Each is declared to it as a black box.
+//! Stubs for the modules that Yosys must not look into: black boxes, library cells, primitives and undefined modules.
+//! Each is declared to Yosys as a black box.
 
 use std::ops::Range;
 
@@ -19,7 +20,7 @@ use crate::{Library, Verilog};
 const HEADER_ITEMS: &str = "input output inout parameter localparam import typedef function";
 
 impl Handover<'_> {
-    /// Whether a module only declares its ports, of which one could drive something.
+    /// Whether a module does nothing but declare its ports, and at least one of those ports could drive a net.
     pub(super) fn is_empty(&self, unit: &Unit) -> bool {
         let lexemes = &self.lexemes;
         let declares = |item: Range<usize>| {
@@ -36,7 +37,7 @@ impl Handover<'_> {
         !has_values && lexemes.statements(unit.body.clone()).all(declares) && unit.tokens.clone().any(drives)
     }
 
-    /// Leaves only the header of a module, and marks it.
+    /// Strips a module down to what its header needs, and marks it as a black box.
     pub(super) fn make_box(&mut self, unit: &Unit) {
         self.edits.before(unit.tokens.start, ["(* blackbox *)".into()]);
         let dropped =
@@ -50,8 +51,9 @@ impl Handover<'_> {
         self.lexemes.parameters(unit).into_iter().for_each(|parameter| self.quote_real(parameter.value));
     }
 
-    /// `read_slang` refuses a type parameter of a black box. Where that is a plain vector which no instance overrides, the
-    /// ports get the vector itself. The order of its dimensions may change, which leaves a port's bits as they are.
+    /// `read_slang` refuses a black box with a type parameter. If the type is a plain vector and no instance overrides
+    /// it, each use of the parameter is replaced by the vector type. That may change the order of a port's dimensions,
+    /// but leaves its bits as they are.
     pub(super) fn spell_out_box_types(&mut self) {
         let lexemes = &self.lexemes;
         for name in self.boxes.keys().filter(|_| self.frontend == Frontend::Slang) {
@@ -73,7 +75,8 @@ impl Handover<'_> {
         }
     }
 
-    /// `read_slang` refuses a real parameter of a black box, and takes a string, which compares as well.
+    /// Puts a real number in quotes. `read_slang` refuses a real parameter of a black box but accepts a string, which
+    /// serves as well for comparing the parameters of two instances.
     pub(super) fn quote_real(&mut self, value: Range<usize>) {
         if let Some(real) = real_literal(self.lexemes.slice(value.clone())).filter(|_| self.frontend == Frontend::Slang)
         {
@@ -81,7 +84,7 @@ impl Handover<'_> {
         }
     }
 
-    /// Declares a cell of a library or of Yosys, and tells whether the name is one.
+    /// Declares a stub if the instances are of a library cell or of one of Yosys's own cells. Returns whether they are.
     pub(super) fn declare_cell(
         &mut self,
         instances: &Instances,
@@ -121,8 +124,9 @@ impl Handover<'_> {
         Ok(true)
     }
 
-    /// `read_slang` needs a declaration of everything. Each instance of what has none gets its own, in which every pin is
-    /// an input as wide as what is connected. Which of them drive is found out later, as in a netlist.
+    /// `read_slang` needs a declaration of every module. So each instance of an undefined module gets a stub of its
+    /// own, in which every pin is an input as wide as its connection. Which pins are outputs is inferred later, as in a
+    /// netlist.
     pub(super) fn declare_unknown(&mut self, instances: &Instances) -> Result<(), Fault> {
         let (kind, overrides) = (self.lexemes.at(instances.kind), self.lexemes.overrides(instances));
         overrides.iter().for_each(|(_, value)| self.quote_real(value.clone()));

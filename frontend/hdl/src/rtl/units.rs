@@ -1,4 +1,5 @@
-//! Which units Yosys gets, what is done to each, and the top module's parameters.
+//! Chooses the units that Yosys gets, applies the checks and rewrites to each, and overrides the top module's
+//! parameters.
 
 use std::ops::Range;
 
@@ -16,7 +17,7 @@ use crate::verilog::items::primitive;
 use crate::verilog::scanner::Kind;
 use crate::verilog::syntax::DeclarationId;
 
-/// The top's name, where its own will not do.
+/// The name that Yosys gets for the top module if that module is recursive or its name is not a plain word.
 pub(super) const TOP: &str = "lockstep$top";
 
 impl<'a> Handover<'a> {
@@ -56,7 +57,8 @@ impl<'a> Handover<'a> {
         self.spell_out_box_types();
         self.warn_of_binds(&seen);
         self.refuse_outer_defparams(&seen)?;
-        // A package has to come before its users, and one from a shelf has been found after them.
+        // A package has to come before its users. Packages from library files are found after their users, so they move
+        // to the front, in reverse order.
         let is_early = |unit: &Unit| {
             unit.sort == Sort::Package
                 && self.verilog.texts.use_of(self.lexemes.at(unit.named_at).place.file) == Use::Shelved
@@ -68,7 +70,7 @@ impl<'a> Handover<'a> {
         Ok(())
     }
 
-    /// A `bind` outside all modules whose target is in the design.
+    /// Finds a `bind` outside all modules that has not been visited yet, and whose target is in the design.
     fn next_bind(&self, seen: &FxHashSet<usize>) -> Option<usize> {
         (0..self.units.len())
             .filter(|unit| !seen.contains(unit))
@@ -104,13 +106,14 @@ impl<'a> Handover<'a> {
         }
     }
 
-    /// Whether the top is instantiated under this name, as a testbench may do.
+    /// Whether some instance has this name. A testbench may give its instance of the top module the module's own name.
     fn is_instance_name(&self, name: &str) -> bool {
         let all = self.lexemes.instances(0..self.lexemes.tokens.len(), &|_| false);
         all.iter().flat_map(|statement| &statement.members).any(|member| self.lexemes.at(member.start).text == name)
     }
 
-    /// Rewrites a unit. Returns those that it uses, and the token of an input that it pulls or drives.
+    /// Checks and rewrites a unit. Returns the units that it uses, and the token of an input port that it pulls or
+    /// drives, if there is one.
     fn visit(
         &mut self,
         unit: &Unit<'a>,
@@ -173,7 +176,8 @@ impl<'a> Handover<'a> {
         self.boxes.contains_key(unit.name)
     }
 
-    /// Declares what the instances are of, unless that is a unit, which it returns.
+    /// Returns the unit that is instantiated, if the design defines it. Otherwise declares a stub for the cell or
+    /// undefined module, where Yosys needs one.
     fn resolve(&mut self, instances: &Instances, library: &Library, request: &Request) -> Result<Option<usize>, Fault> {
         let token = self.lexemes.at(instances.kind);
         let unit =
@@ -182,7 +186,11 @@ impl<'a> Handover<'a> {
         {
             let declared = self.lexemes.parameters(&unit);
             for (position, (name, value)) in self.lexemes.overrides(instances).into_iter().enumerate() {
-                let name = name.or(declared.iter().filter(|parameter| !parameter.is_local).nth(position).map(|parameter| parameter.name));
+                let name = name.or(declared
+                    .iter()
+                    .filter(|parameter| !parameter.is_local)
+                    .nth(position)
+                    .map(|parameter| parameter.name));
                 self.overridden.entry(unit.name).or_default().extend(name);
                 self.quote_real(value);
             }
@@ -209,13 +217,16 @@ impl<'a> Handover<'a> {
         Ok(())
     }
 
-    /// A parameter of the top is overridden by writing the value in the place of its default. If the top instantiates
-    /// itself, those instances need the defaults, and so it is there twice.
+    /// Writes the text for Yosys. A parameter of the top module is overridden by writing the value in place of its
+    /// default. If the top module instantiates itself, those instances need the defaults, so the module is written
+    /// twice.
     fn write(&mut self, top: usize, is_recursive: bool, request: &Request) {
         let (unit, lexemes, mut edits) = (&self.units[top], &self.lexemes, self.edits.clone());
         for parameter in lexemes.parameters(unit).into_iter().filter(|parameter| !parameter.is_local) {
             self.parameters.push(parameter.name.into());
-            let Some((_, value)) = request.parameters.iter().rfind(|(name, _)| *name == parameter.name) else { continue };
+            let Some((_, value)) = request.parameters.iter().rfind(|(name, _)| *name == parameter.name) else {
+                continue;
+            };
             let Range { start, end } = parameter.value;
             let value = with_sized_decimals(value);
             edits.remove(start..end);

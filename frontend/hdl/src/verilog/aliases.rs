@@ -9,7 +9,8 @@ use super::syntax::{Declaration, DeclarationId, Expression, ExpressionId, Module
 use crate::hierarchy::Span;
 use crate::place::Fault;
 
-/// Appends the bits that an expression is made of, from the right. `None` if it has anything else in it.
+/// Appends the net bits that an expression is made of, rightmost first. Returns `None` unless it consists only of nets,
+/// selects and concatenations.
 fn gather(module: &Module, id: ExpressionId, bits: &mut Vec<(DeclarationId, usize)>) -> Option<()> {
     match &module[id] {
         &Expression::Net(net) => bits.extend((0..module[net].width()).map(|bit| (net, bit))),
@@ -24,7 +25,8 @@ fn gather(module: &Module, id: ExpressionId, bits: &mut Vec<(DeclarationId, usiz
 }
 
 impl Parser<'_> {
-    /// From after the dot. The port is a declaration that no name in the module refers to.
+    /// Parses a port such as `.bus({a, b})`, starting after the dot. The port gets a declaration of its own, which no
+    /// name in the module refers to.
     pub(super) fn port_alias(&mut self) -> Result<(DeclarationId, ExpressionId), Fault> {
         let (place, name) = (self.token.place, self.name()?);
         self.expect("(")?;
@@ -36,7 +38,8 @@ impl Parser<'_> {
         Ok((DeclarationId(self.module.declarations.len() as u32 - 1), inner))
     }
 
-    /// Moves the direction of the nets to their ports, once those are declared.
+    /// Moves the direction of each aliased net to the port that stands for it. This runs after the module's body, where
+    /// the nets are declared.
     pub(super) fn resolve_aliases(&mut self, aliases: &[(DeclarationId, ExpressionId)]) -> Result<(), Fault> {
         let (module, mut taken) = (&mut self.module, FxHashSet::default());
         for &(port, inner) in aliases {

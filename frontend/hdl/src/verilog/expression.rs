@@ -7,7 +7,7 @@ use super::syntax::{Expression, ExpressionId, Operator};
 use crate::hierarchy::Span;
 use crate::place::Fault;
 
-/// From the loosest binding.
+/// The binary operators by precedence, from the lowest to the highest.
 const LEVELS: [&[&str]; 6] = [&["||"], &["&&"], &["|"], &["^", "~^", "^~"], &["&"], &["==", "!="]];
 
 impl Parser<'_> {
@@ -52,7 +52,9 @@ impl Parser<'_> {
             _ => Operator::Xor,
         };
         if mark == "||" || mark == "&&" {
-            operands.iter_mut().for_each(|operand| *operand = self.add(Expression::Reduce(Operator::Or, false, *operand)));
+            operands
+                .iter_mut()
+                .for_each(|operand| *operand = self.add(Expression::Reduce(Operator::Or, false, *operand)));
             let joined = self.add(Expression::Join(1, operands.into()));
             return self.add(Expression::Reduce(operator, false, joined));
         }
@@ -132,7 +134,7 @@ impl Parser<'_> {
         Number::parse(size, based).map_or_else(|| place.beyond(format!("`{}` is not a number of bits", text())), Ok)
     }
 
-    /// A bound of a bus or a slice.
+    /// Parses a bound of a bus or a slice, which must be a literal number.
     pub(super) fn index(&mut self) -> Result<i32, Fault> {
         let (place, sign) = (self.token.place, if self.eat("-")? { -1 } else { 1 });
         if !matches!(self.token.kind, Kind::Decimal | Kind::Based) {

@@ -14,7 +14,7 @@ use crate::hierarchy::{Direction, Span};
 use crate::place::Fault;
 use crate::udp::Table;
 
-/// Keywords that could otherwise be taken for the module of an instance.
+/// Keywords that could otherwise be mistaken for the module name of an instantiation.
 const BEHAVIOURAL: &str = "function task generate genvar for if case begin integer real time event defparam typedef \
     import enum struct bit int byte always_comb final assert assume cover property sequence alias let bind restrict \
     timeunit timeprecision";
@@ -23,7 +23,7 @@ pub(crate) const UNMODELLED_SWITCHES: &str = "tran tranif0 tranif1 rtran rtranif
 /// The position of the first delayed signal among the arguments of `$setuphold` and `$recrem`.
 pub(crate) const FIRST_DELAYED: usize = 7;
 
-/// What all names of one declaration share.
+/// The properties that all names in one declaration share.
 #[derive(Clone, Copy, Default)]
 struct Type {
     direction: Option<Direction>,
@@ -71,7 +71,7 @@ pub(crate) fn primitive(word: &str) -> Option<Primitive> {
 }
 
 impl Parser<'_> {
-    /// From after its name up to `endmodule`.
+    /// Parses a module, from after its name up to `endmodule`.
     pub(super) fn module(&mut self) -> Result<(), Fault> {
         if self.eat("#")? {
             self.expect("(")?;
@@ -127,18 +127,22 @@ impl Parser<'_> {
         parameters.next().map_or(Ok(()), |net| net.place.beyond(format!("the parameter `{}` is used", net.name)))
     }
 
-    /// They are only noted, since a module that uses one is not structural.
+    /// Parses parameter declarations. They are recorded but not evaluated, since a module that uses a parameter is not
+    /// structural.
     fn parameters(&mut self, end: &str) -> Result<(), Fault> {
         let tokens = self.balanced(&[end])?;
         for parameter in parameters::declared(&tokens) {
             let id = self.named(parameter.name, tokens[parameter.value.start.min(tokens.len()) - 1].place);
             self.declaration(id).kind = NetKind::Parameter;
-            self.module.parameters.extend((!parameter.is_local).then(|| (parameter.name, plain_value(&tokens[parameter.value]))));
+            self.module
+                .parameters
+                .extend((!parameter.is_local).then(|| (parameter.name, plain_value(&tokens[parameter.value]))));
         }
         self.expect(end)
     }
 
-    /// Delays mean nothing here, so the delayed copies that a timing check makes of its signals are those signals.
+    /// Parses a `specify` block. A timing check such as `$setuphold` can drive delayed copies of its signals. Delays
+    /// are not modelled, so each signal is simply assigned to its delayed copy.
     fn specify(&mut self) -> Result<(), Fault> {
         while !self.eat("endspecify")? {
             if self.token.kind == Kind::End || self.token.is("endmodule") {
@@ -165,7 +169,7 @@ impl Parser<'_> {
         Ok(())
     }
 
-    /// From after its name up to `endprimitive`.
+    /// Parses a user-defined primitive, from after its name up to `endprimitive`.
     pub(super) fn user_primitive(&mut self) -> Result<(), Fault> {
         let (mut table, header) = (Table::default(), self.balanced(&["table"])?);
         let ports = header.iter().take_while(|token| !token.is(";"));
@@ -280,7 +284,7 @@ impl Parser<'_> {
         Ok(id)
     }
 
-    /// An expression in a place where a new name declares a net.
+    /// Parses an expression in a position where an undeclared name declares an implicit net, such as a port connection.
     fn connected(&mut self) -> Result<ExpressionId, Fault> {
         let first = self.module.expressions.len();
         let expression = self.expression()?;
@@ -338,7 +342,7 @@ impl Parser<'_> {
         })
     }
 
-    /// Whether it reads no net.
+    /// Whether the expression is constant, that is, reads no net.
     pub(super) fn is_number(&self, id: ExpressionId) -> bool {
         let expression = &self.module[id];
         !matches!(expression, Expression::Net(_) | Expression::Select(..))

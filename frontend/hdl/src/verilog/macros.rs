@@ -3,12 +3,13 @@
 use super::scanner::is_word;
 
 pub(super) struct Macro {
-    /// Each with its default. `None` if it has no list at all.
+    /// The formal arguments, each with its default. This is `None` if the macro has no argument list at all.
     parameters: Option<Vec<(String, Option<String>)>>,
     body: String,
 }
 
-/// The length of the string, escaped name or comment that the text begins with, within which nothing else counts.
+/// The length of the string, escaped name or comment that the text begins with, if any. Directives and punctuation have
+/// no meaning inside these.
 pub(crate) fn opaque_length(text: &str) -> Option<usize> {
     let bytes = text.as_bytes();
     Some(match bytes {
@@ -28,14 +29,15 @@ pub(crate) fn opaque_length(text: &str) -> Option<usize> {
     })
 }
 
-/// The same within the body of a macro, where a backtick takes the special meaning from a quotation mark.
+/// The length of the first lexical piece of a macro's body or arguments. It differs from `opaque_length` in that a
+/// quotation mark after a backtick opens no string, and in that a word or a single character is a piece too.
 fn piece_length(text: &str) -> usize {
     let quoting = ["`\\`\"", "`\"", "``"].into_iter().find(|mark| text.starts_with(mark));
     let word = text.bytes().take_while(|&byte| is_word(byte)).count();
     quoting.map(str::len).or(opaque_length(text)).unwrap_or(word.max(text.ceil_char_boundary(1)))
 }
 
-/// The items of the list in brackets that the text begins with, and its length.
+/// Splits the bracketed list at the start of the text into its items. Also returns the offset of the list's end.
 pub(super) fn split_list(text: &str) -> Option<(Vec<String>, usize)> {
     let mut at = 0;
     while !text[at..].starts_with('(') {
@@ -62,7 +64,7 @@ pub(super) fn split_list(text: &str) -> Option<(Vec<String>, usize)> {
     None
 }
 
-/// An escaped name keeps the blank that ends it.
+/// Trims the text, but keeps one blank after a final escaped name, since that blank ends the name.
 fn trimmed(text: &str) -> String {
     let is_escaped =
         text.split_whitespace().next_back().is_some_and(|last| last.contains('\\') && !last.ends_with('"'));
@@ -74,7 +76,7 @@ impl Macro {
         Macro { parameters: None, body: trimmed(body) }
     }
 
-    /// From what follows the name in a `define`. Also tells how much of that it has taken.
+    /// Parses the text that follows the macro's name in a `define`. Also returns how many bytes the definition takes.
     pub fn define(text: &str) -> (Result<Macro, &'static str>, usize) {
         let (mut body, mut at) = (String::new(), 0);
         let mut is_quoted = false;
@@ -114,7 +116,8 @@ impl Macro {
         self.parameters.is_some()
     }
 
-    /// Its body with the arguments put in, or nothing once that exceeds `room`. Macros within are left as they are.
+    /// The macro's body with the arguments substituted, or `None` if it is longer than `bytes_left`. Macros within it
+    /// are not expanded.
     pub fn apply(&self, arguments: &[String], room: usize) -> Result<Option<String>, String> {
         let parameters = self.parameters.as_deref().unwrap_or_default();
         if arguments.len() > parameters.len() && arguments != [""] {

@@ -1,6 +1,7 @@
-//! Finds where a simulator reads RTL otherwise than synthesis does, and so than Lockstep does.
+//! Finds simulation-synthesis mismatches in RTL. Lockstep follows synthesis, so a simulator disagrees with it there
+//! too.
 //!
-//! It goes by tokens and names, so it may miss a place. It bears on no verdict.
+//! The search looks only at tokens and names, so it may miss a mismatch. It yields warnings, and affects no verdict.
 
 use rustc_hash::FxHashSet;
 
@@ -11,17 +12,17 @@ use crate::place::{Fault, FileId, Place};
 const DECLARATIONS: [&str; 6] = ["input", "output", "inout", "wire", "reg", "logic"];
 const CASES: [&str; 3] = ["case", "casex", "casez"];
 
-/// An `always` block that lists what it waits for.
+/// An `always` block with an explicit sensitivity list.
 struct Block<'a> {
     place: Place,
     is_in_list: bool,
-    /// Listed, or assigned by the block itself.
+    /// The names that are in the sensitivity list, or that the block assigns itself.
     excused: FxHashSet<&'a str>,
     read: Vec<&'a str>,
-    /// Names that are assigned, if an `=` comes next.
+    /// The names that turn out to be assigned if a `=` or `<=` comes next.
     targets: Vec<&'a str>,
     nesting: u32,
-    /// Unless an `else` follows.
+    /// Whether the block's statement is complete, unless an `else` follows.
     has_ended: bool,
 }
 
@@ -31,13 +32,13 @@ struct Reader<'a> {
     signals: FxHashSet<&'a str>,
     is_declaration: bool,
     is_in_range: bool,
-    /// On the right of `===` or `!==`.
+    /// Whether the current token is on the right of a `===` or `!==`.
     is_compared: bool,
-    /// Round and square ones.
+    /// The number of round and square brackets that are open.
     brackets: u32,
-    /// Past the `=` or `<=` of an assignment.
+    /// Whether the current token is past the `=` or `<=` of an assignment.
     is_value: bool,
-    /// For each open case statement, whether it compares x and z as they are.
+    /// For each open case statement, whether it compares `x` and `z` literally, as a plain `case` does.
     cases: Vec<bool>,
     block: Option<Block<'a>>,
 }
@@ -48,7 +49,7 @@ pub(super) fn mismatches(text: &str, file: FileId) -> Vec<Fault> {
         !["posedge", "negedge", "*", "_"].iter().any(|start| list.starts_with(start))
     };
     let mut reader = Reader::default();
-    // A large netlist has none of these, and need not be cut into tokens twice.
+    // A large netlist has none of these constructs, so a quick search of the text saves a second pass over its tokens.
     if ["endcase", "===", "!=="].iter().any(|word| text.contains(word)) || text.split("always").skip(1).any(has_list) {
         token_pairs(text, file).for_each(|(before, token)| reader.take(before, token));
     }
@@ -75,7 +76,9 @@ impl<'a> Reader<'a> {
             "=" | "<=" | "return" if is_outer => self.is_value = true,
             ";" => (self.is_value, self.is_declaration) = (false, false),
             "endcase" => drop(self.cases.pop()),
-            "inside" if is_outer && before.is(")") => self.cases.last_mut().into_iter().for_each(|is_exact| *is_exact = false),
+            "inside" if is_outer && before.is(")") => {
+                self.cases.last_mut().into_iter().for_each(|is_exact| *is_exact = false)
+            }
             "endmodule" => *self = Reader { found: std::mem::take(&mut self.found), ..Reader::default() },
             word if CASES.contains(&word) => self.cases.push(word == "case"),
             word if DECLARATIONS.contains(&word) => self.is_declaration = true,

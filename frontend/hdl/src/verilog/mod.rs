@@ -1,4 +1,4 @@
-//! Structural Verilog, from text to modules.
+//! Parses structural Verilog into modules.
 
 mod aliases;
 mod expression;
@@ -63,7 +63,7 @@ impl<'a> Verilog<'a> {
         Ok(Verilog { texts, modules, positions, outside })
     }
 
-    /// The first few places where the text simulates otherwise than it is modelled.
+    /// Warnings for the first few places where a simulator would disagree with Lockstep's model of the design.
     pub fn mismatches(&self) -> Vec<String> {
         let found = self.texts.units().flat_map(|file| mismatches::mismatches(self.texts.text(file), file));
         let mut found =
@@ -75,7 +75,8 @@ impl<'a> Verilog<'a> {
         found
     }
 
-    /// A warning, if a module that says what it does is instantiated, and the library's cell of that name stands for it.
+    /// A warning if the design instantiates a module that has a body, but a library cell of the same name is used
+    /// instead.
     pub fn overruled(&self, library: &Library) -> Option<String> {
         let has_body = |module: &&Module| !module.is_marked_box && (module.fault.is_some() || !module.is_empty());
         let (cells, others): (Vec<&Module>, Vec<_>) =
@@ -90,7 +91,7 @@ impl<'a> Verilog<'a> {
         Some(format!("{place}: module `{}` is not read{more}, since a library has a cell of that name", first.name))
     }
 
-    /// Those of a structural module that an instance may override.
+    /// The names of the parameters of a structural module that an instance may override.
     pub fn parameters(&self, module: &str) -> Vec<String> {
         self.module(module).iter().flat_map(|found| &found.parameters).map(|(name, _)| name.to_string()).collect()
     }
@@ -99,7 +100,7 @@ impl<'a> Verilog<'a> {
         self.positions.get(name).map(|&position| &self.modules[position])
     }
 
-    /// The modules that no other uses. Mere declarations count only if there is nothing else.
+    /// The modules that no other module instantiates. Black boxes and empty modules count only if there are no others.
     pub fn roots(&self) -> Vec<&'a str> {
         let used = self.modules.iter().flat_map(|module| module.mentions.iter().filter(|&&name| name != module.name));
         let used: FxHashSet<&str> = used.chain(&self.outside.mentions).copied().collect();
@@ -112,8 +113,8 @@ impl<'a> Verilog<'a> {
         roots.into_iter().map(|module| module.name).collect()
     }
 
-    /// The module that is `asked` for, or else the only root, or else the namesake of the other design's only root,
-    /// or else the only root in the main file.
+    /// Chooses the top module. It is the module `asked` for, or else the only root, or else the module with the name of
+    /// the other design's only root, or else the only root in the main file.
     pub fn top(&self, asked: Option<&str>, other: Option<&Verilog>) -> Result<&'a str, Diagnostic> {
         let refuse = |cause: String| self.texts.locate(&Place::default().fault(cause));
         let defined_name = |name: &str| self.module(name).map(|module| module.name);
@@ -137,7 +138,7 @@ impl<'a> Verilog<'a> {
     }
 }
 
-/// Each token with the one before it, as far as the text can be cut up.
+/// Each token of the text, preceded by the token before it. The sequence stops at the first lexical error.
 fn token_pairs(text: &str, file: FileId) -> impl Iterator<Item = (Token<'_>, Token<'_>)> {
     let (mut scanner, mut last) =
         (Scanner::new(text, file), Token { kind: Kind::End, text: "", place: Place::default() });
@@ -147,7 +148,7 @@ fn token_pairs(text: &str, file: FileId) -> impl Iterator<Item = (Token<'_>, Tok
     })
 }
 
-/// The modules, interfaces and packages that a text defines, and the names that stand where one would be used.
+/// The modules, interfaces and packages that a text defines, and the names that it seems to use as one of those.
 pub(crate) fn used_names(text: &str) -> (Vec<&str>, Vec<&str>) {
     let (mut defined, mut used, mut seen) = (Vec::new(), Vec::new(), FxHashSet::default());
     let (mut is_definition, mut is_type) = (false, true);

@@ -1,7 +1,7 @@
 //! Verilog's number literals.
 
 pub(crate) const MAX_WIDTH: usize = 1 << 20;
-/// Converting a decimal number is quadratic.
+/// The longest decimal number that is accepted, since converting one to binary takes quadratic time.
 const MAX_DECIMAL_DIGITS: usize = 4096;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -14,12 +14,13 @@ pub(crate) enum Bit {
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct Number {
-    /// The least significant first, and at least one. Those left out up to `width` are `padding`.
+    /// The bits as written, least significant first; there is at least one. The remaining bits up to `width` are
+    /// `padding`.
     bits: Vec<Bit>,
     padding: Bit,
     pub width: usize,
     pub is_signed: bool,
-    /// Its last bit fills any width, as in `'bx` and `'1`.
+    /// Whether the top bit is repeated to fill any width, as in `'bx` and `'1`.
     pub fills: bool,
 }
 
@@ -67,7 +68,8 @@ fn binary(digits: &[char], bits_each: u32) -> Option<Vec<Bit>> {
 }
 
 impl Number {
-    /// Of `12`, `8'hff` or `'bx`: the part before the apostrophe, and the part from it on.
+    /// Parses a literal such as `12`, `8'hff` or `'bx`. `size` is the part before the apostrophe, and `based` is the
+    /// part from the apostrophe on.
     pub fn parse(size: Option<&str>, based: Option<&str>) -> Option<Number> {
         let (size, text) = match based {
             Some(based) => (size, based[1..].to_ascii_lowercase()),
@@ -90,7 +92,7 @@ impl Number {
         let padding = bits.last().copied().filter(|&bit| bit != Bit::One).unwrap_or(Bit::Zero);
         let width = match size {
             Some(size) => size.replace('_', "").parse().ok()?,
-            // A plain decimal number is never negative.
+            // A plain decimal number is signed but never negative, so it gets an extra 0 bit on top.
             None => (bits.len() + usize::from(based.is_none())).max(32),
         };
         let fills = size.is_none() && padding != Bit::Zero;
@@ -112,12 +114,13 @@ impl Number {
         self.bits.get(self.width - 1).copied().unwrap_or(self.padding)
     }
 
-    /// As far as they are written, and one of the padding: a few digits can stand for a million bits.
+    /// The bits as written, and one bit of padding. This avoids a walk over all bits, since a few digits can stand for
+    /// a million of them.
     fn leading_bits(&self) -> impl Iterator<Item = Bit> {
         self.bits().take(self.bits.len() + 1)
     }
 
-    /// If it can be an index.
+    /// The number's value, if it can be an index: not negative, below 2^30 and free of `x` and `z`.
     pub fn value(&self) -> Option<i32> {
         if self.is_signed && self.top() == Bit::One {
             return None;
@@ -129,7 +132,8 @@ impl Number {
         })
     }
 
-    /// Its width, but for the zeros that a number with no size has in front.
+    /// The number's width, not counting the leading zeros that pad an unsized number. Any number of 32 bits is taken to
+    /// be unsized.
     pub fn written_width(&self) -> usize {
         if self.width == 32 { self.bits.len().min(32) } else { self.width }
     }

@@ -1,4 +1,4 @@
-//! Parameters as tokens: those that a module declares, those that an instance overrides, and their plain values.
+//! Reads parameters from tokens: a module's declarations, an instance's overrides, and their literal values.
 
 use std::ops::Range;
 
@@ -7,12 +7,12 @@ use super::scanner::{Kind, Token};
 
 pub(crate) struct Declared<'a> {
     pub name: &'a str,
-    /// The tokens of its default, which are none if it has no `=`.
+    /// The tokens of the default value. The range is empty if the declaration has no `=`.
     pub value: Range<usize>,
     pub is_local: bool,
 }
 
-/// Where the commas outside all brackets split the tokens.
+/// Splits the tokens at the commas that are outside all brackets.
 pub(crate) fn items(tokens: &[Token]) -> Vec<Range<usize>> {
     let (mut items, mut start, mut depth) = (Vec::new(), 0, 0i32);
     for (position, token) in tokens.iter().enumerate() {
@@ -25,7 +25,8 @@ pub(crate) fn items(tokens: &[Token]) -> Vec<Range<usize>> {
     items
 }
 
-/// Of the list after a module's `#`, or of one declaration without its `;`.
+/// The parameters that `tokens` declare. The tokens are the list after a module's `#`, or one declaration without its
+/// `;`.
 pub(crate) fn declared<'a>(tokens: &[Token<'a>]) -> Vec<Declared<'a>> {
     let (mut all, mut is_local) = (Vec::new(), false);
     for item in items(tokens) {
@@ -49,7 +50,8 @@ pub(crate) fn declared<'a>(tokens: &[Token<'a>]) -> Vec<Declared<'a>> {
     all
 }
 
-/// Of the list after an instance's `#`. One that goes by position has no name, and `.NAME()` overrides nothing.
+/// The overrides in the list after an instance's `#`. A positional override has no name, and `.NAME()` overrides
+/// nothing.
 pub(crate) fn overrides<'a>(tokens: &[Token<'a>]) -> Vec<(Option<&'a str>, Range<usize>)> {
     let each = items(tokens).into_iter().map(|item| match &tokens[item.clone()] {
         [dot, name, open, .., _] if dot.is(".") && open.is("(") => (Some(name.text), item.start + 3..item.end - 1),
@@ -58,7 +60,8 @@ pub(crate) fn overrides<'a>(tokens: &[Token<'a>]) -> Vec<(Option<&'a str>, Range
     each.filter(|(_, value)| !value.is_empty()).collect()
 }
 
-/// The same text for all spellings of a number or a string. `None` if the value would have to be worked out.
+/// A canonical text for a literal number or string, which is the same for all its spellings. Returns `None` for an
+/// expression that would have to be evaluated.
 pub(crate) fn plain_value(tokens: &[Token]) -> Option<String> {
     let (is_negated, tokens) = match tokens {
         [minus, rest @ ..] if minus.is("-") => (true, rest),
@@ -88,19 +91,21 @@ pub(crate) fn plain_value(tokens: &[Token]) -> Option<String> {
     Some(bits_value(&bits.into_iter().rev().map(|bit| ['0', '1', 'x', 'z'][bit as usize]).collect::<String>()))
 }
 
-/// The value of a real number with a point or an exponent, whose sign is a token of its own.
+/// The value of a real number with a point or an exponent. It may span several tokens, since a sign is a token of its
+/// own.
 pub(crate) fn real_literal(tokens: &[Token]) -> Option<f64> {
     let is_part = |token: &Token| token.kind == Kind::Decimal || token.is_any("- +");
     let text = tokens.iter().map(|token| is_part(token).then_some(token.text)).collect::<Option<String>>()?;
     text.replace('_', "").parse().ok().filter(|_| text.contains(['.', 'e', 'E']))
 }
 
-/// Of binary digits, the most significant first.
+/// The canonical text for a value given as binary digits, the most significant first.
 pub(crate) fn bits_value(digits: &str) -> String {
     format!("'b{}", digits.trim_start_matches('0'))
 }
 
-/// A string is its bytes, unless it spells a real number, as it does in Yosys.
+/// The canonical text for a string. That is the value of its bytes, unless it spells a real number, which is how Yosys
+/// writes real parameters.
 pub(crate) fn text_value(text: &str) -> String {
     let bits = || bits_value(&text.bytes().map(|byte| format!("{byte:08b}")).collect::<String>());
     Some(text).filter(|text| text.contains('.')).and_then(real_value).unwrap_or_else(bits)

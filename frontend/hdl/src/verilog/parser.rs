@@ -1,4 +1,4 @@
-//! The parser's state, and the outline of a file: its modules, each read as far as it is structural.
+//! The parser's state, and the top level of a file: its modules, each parsed as far as it is structural.
 
 use std::hash::{BuildHasher, Hash, Hasher};
 
@@ -11,12 +11,12 @@ use super::tokens::Tokens;
 use crate::Rules;
 use crate::place::{Fault, Place};
 
-/// Of expressions and statements, which are walked by recursion.
+/// The deepest nesting of expressions and statements. They are walked by recursion, so this bounds the stack.
 const MAX_NESTING: usize = 200;
-/// An operator is spelt with up to three nodes.
+/// The greatest height of an expression tree. It exceeds `MAX_NESTING`, since one operator becomes up to three nodes.
 const MAX_HEIGHT: u16 = 4 * MAX_NESTING as u16;
 
-/// A name with its hash, so that a table of millions can grow without reading them all again.
+/// A name with its hash, so that a table of millions of names can grow without hashing them all again.
 #[derive(PartialEq, Eq)]
 struct Hashed<'a>(u64, &'a str);
 
@@ -29,7 +29,7 @@ impl Hash for Hashed<'_> {
 pub(super) struct Parser<'a> {
     pub tokens: Tokens<'a>,
     pub token: Token<'a>,
-    /// Those before `token`.
+    /// The attributes that precede `token`.
     pub attributes: Vec<&'a str>,
     pub module: Module<'a>,
     pub rules: Rules,
@@ -42,9 +42,10 @@ pub(super) struct Parser<'a> {
 /// What the files have outside their modules.
 #[derive(Default)]
 pub(crate) struct Outside<'a> {
-    /// The first thing that is not structural. It may change what any module means.
+    /// The error for the first construct outside a module that is not structural. Such a construct may change what any
+    /// module means.
     pub fault: Option<Fault>,
-    /// The names that may be of modules that it instantiates, as `bind` does.
+    /// The names outside all modules that may refer to instantiated modules, as in a `bind`.
     pub mentions: FxHashSet<&'a str>,
 }
 
@@ -106,7 +107,7 @@ impl<'a> Parser<'a> {
         Number::parse(size, based)
     }
 
-    /// Returns the token that it leaves behind.
+    /// Moves to the next token, and returns the one that was current.
     #[inline(always)]
     pub fn advance(&mut self) -> Result<Token<'a>, Fault> {
         let behind = self.token;
@@ -155,7 +156,7 @@ impl<'a> Parser<'a> {
         if self.token.is_name() { Ok(self.advance()?.text) } else { self.expected("a name") }
     }
 
-    /// One or more, separated by commas and followed by `end`.
+    /// Parses one or more items with `each`, separated by commas and followed by `end`.
     pub fn list(&mut self, end: &str, mut each: impl FnMut(&mut Self) -> Result<(), Fault>) -> Result<(), Fault> {
         each(self)?;
         while self.eat(",")? {
@@ -164,7 +165,8 @@ impl<'a> Parser<'a> {
         self.expect(end)
     }
 
-    /// The tokens up to one of `ends` outside brackets, which is left to come next.
+    /// Consumes and returns the tokens up to the first of `ends` that is outside all brackets. That token is not
+    /// consumed.
     pub fn balanced(&mut self, ends: &[&str]) -> Result<Vec<Token<'a>>, Fault> {
         let (mut tokens, mut depth) = (Vec::new(), 0usize);
         while depth > 0 || !ends.iter().any(|end| self.token.is(end)) {
@@ -193,7 +195,8 @@ impl<'a> Parser<'a> {
         if self.nesting > MAX_NESTING { self.too_deep() } else { Ok(()) }
     }
 
-    /// An operator sinks all that is on its left, which `deepen` does not see.
+    /// Checks the height of an expression tree. Each operator in a chain pushes everything on its left one level down,
+    /// which `deepen` does not count.
     pub fn check_height(&self, id: ExpressionId) -> Result<(), Fault> {
         if self.heights[id.0 as usize] > MAX_HEIGHT { self.too_deep() } else { Ok(()) }
     }
@@ -202,7 +205,7 @@ impl<'a> Parser<'a> {
         self.token.place.beyond(format!("this is nested more than {MAX_NESTING} deep"))
     }
 
-    /// One level down, and as many more as `read` deepens.
+    /// Runs `read` one nesting level deeper. Afterwards the depth is restored, including any levels that `read` added.
     pub fn nested<T>(&mut self, read: impl FnOnce(&mut Self) -> Result<T, Fault>) -> Result<T, Fault> {
         let outer = self.nesting;
         let result = self.deepen().and_then(|()| read(self));
@@ -210,7 +213,8 @@ impl<'a> Parser<'a> {
         result
     }
 
-    /// A name may be used before it is declared.
+    /// Parses the name of a net. A name may be used before it is declared, so a new name gets an entry of kind
+    /// `Undeclared`.
     pub fn net(&mut self) -> Result<DeclarationId, Fault> {
         let (place, name) = (self.token.place, self.name()?);
         Ok(self.named(name, place))

@@ -1,7 +1,7 @@
-//! Carries out macros, conditions, includes and `translate_off`, from text to text.
+//! The preprocessor: expands macros and includes, and applies conditional compilation and `translate_off`.
 //!
-//! Yosys is only ever given the result, so a design means the same whichever reader gets it. Directives that need no
-//! work, and macros that are not defined, are left for whoever reads the tokens.
+//! Yosys is only ever given the result, so a design means the same whichever parser reads it. Directives that need no
+//! expansion, and undefined macros, are left in the text for the parser.
 
 use std::rc::Rc;
 
@@ -14,28 +14,29 @@ use crate::Rules;
 use crate::place::{Fault, FileId, Place};
 use crate::texts::{File, Finder};
 
-/// Files and macros that are open at once.
+/// The deepest nesting of included files and macro expansions.
 const MAX_OPEN: usize = 64;
-/// All their uses together may come to so many bytes, and so many more for each byte of the files.
+/// The limit on the total text that macros and includes may expand to: a fixed number of bytes, and a further number
+/// for each byte of the source files.
 const MAX_EXPANDED: (usize, usize) = (1 << 27, 16);
-/// What a use counts for beside its text.
+/// The bytes that each macro use or include is charged on top of its text, so that empty ones count too.
 const USE_BYTES: usize = 8;
-/// The words that open a pragma in a comment. The first three have always counted.
+/// The words that open a pragma in a comment. Under `Rules::Format4` only the first three do.
 const VENDORS: [&str; 9] =
     ["synopsys", "synthesis", "pragma", "cadence", "ambit", "xilinx", "altera", "exemplar", "rtl_synthesis"];
 
 #[derive(Default)]
 pub(crate) struct Expansion {
     pub text: String,
-    /// Where each stretch of the text begins, and where it is from.
+    /// The offset in `text` at which each stretch begins, and where in the source files that stretch comes from.
     stretches: Vec<(usize, Origin)>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 struct Origin {
-    /// In a file as it was read.
+    /// The position in the source file, before any expansion.
     place: Place,
-    /// All of the stretch comes of the macro that is used there.
+    /// Whether the whole stretch is the expansion of the macro that is used at `place`.
     is_macro: bool,
 }
 
@@ -63,7 +64,7 @@ impl Expansion {
 struct Condition {
     place: Place,
     is_active: bool,
-    /// No later branch may be taken.
+    /// Whether all later branches are skipped, because one was taken or the whole `ifdef` is in inactive text.
     is_spent: bool,
 }
 
@@ -86,7 +87,8 @@ struct Pass<'p, 'a> {
     depth: usize,
 }
 
-/// Whether a comment is a pragma that turns synthesis on or off.
+/// Returns `Some(true)` if the comment is a pragma that turns synthesis on, and `Some(false)` if it turns synthesis
+/// off.
 fn translates(comment: &str, rules: Rules) -> Option<bool> {
     let is_current = rules == Rules::Current;
     let text = comment[2..].trim_end_matches("*/");
@@ -102,7 +104,7 @@ fn translates(comment: &str, rules: Rules) -> Option<bool> {
     ["off", "on"].iter().position(|state| *state == switch).map(|on| on == 1)
 }
 
-/// The plain name that comes next, and the length up to its end.
+/// The plain name at the start of the text, after any blanks, and the offset of its end.
 fn name_in(text: &str) -> Option<(&str, usize)> {
     let rest = text.trim_start();
     let length = rest.bytes().take_while(|&byte| is_word(byte)).count();
@@ -110,7 +112,7 @@ fn name_in(text: &str) -> Option<(&str, usize)> {
 }
 
 impl Preprocessor {
-    /// `bytes` is the size of the files.
+    /// `bytes` is the total size of the source files, on which the limit on expansion depends.
     pub fn new(defines: &[&str], bytes: usize, rules: Rules) -> Preprocessor {
         let given = defines.iter().map(|define| define.split_once('=').unwrap_or((define, "1")));
         let macros = given.chain([("SYNTHESIS", "1")]).map(|(name, body)| (name.into(), Rc::new(Macro::plain(body))));
@@ -118,7 +120,7 @@ impl Preprocessor {
         Preprocessor { macros: macros.collect(), headers: FxHashMap::default(), room, rules }
     }
 
-    /// `None` if the file stays as it is. Headers are added to `files`.
+    /// Preprocesses a file, and adds the headers that it includes to `files`. Returns `None` if the text is unchanged.
     pub fn expand(
         &mut self,
         files: &mut Vec<File>,
@@ -153,7 +155,8 @@ impl Pass<'_, '_> {
         }
     }
 
-    /// Tells whether anything has changed. The outermost text is not copied if not.
+    /// Preprocesses `text` into the output, and returns whether anything changed. The text of the outermost file is not
+    /// copied if nothing did.
     fn scan(&mut self, text: &str, origin: Origin) -> Result<bool, Fault> {
         let (mut copied, mut at, mut is_quoted) = (0, 0, false);
         while let Some(skipped) =
@@ -192,8 +195,8 @@ impl Pass<'_, '_> {
         Ok(copied > 0)
     }
 
-    /// The length of the text up to the end of the comment that turns synthesis on again. A doubt about where that is
-    /// could hide logic, so it is an error.
+    /// Given text that starts with a `translate_off` comment, returns its length up to the end of the matching
+    /// `translate_on`. Any doubt about where the region ends is an error, since a wrong guess could hide logic.
     fn untranslated(&mut self, text: &str, here: Origin) -> Result<usize, Fault> {
         let (mut at, rules) = (opaque_length(text).unwrap_or(0), self.shared.rules);
         let is_current = rules == Rules::Current;
@@ -226,7 +229,8 @@ impl Pass<'_, '_> {
         always || self.is_active() && (is_built_in || self.shared.macros.contains_key(name))
     }
 
-    /// Returns how much it has taken of the text that follows the directive.
+    /// Carries out a directive or expands a macro. Returns how many bytes of `rest`, the text after its name, it
+    /// consumed.
     fn obey(&mut self, directive: &str, rest: &str, here: Origin) -> Result<usize, Fault> {
         let place = here.place;
         let named = || name_in(rest).ok_or_else(|| place.fault(format!("`{directive} needs a name")));
@@ -287,10 +291,11 @@ impl Pass<'_, '_> {
         let listed = if definition.takes_arguments() { split_list(rest) } else { Some(Default::default()) };
         let (arguments, length) =
             listed.ok_or_else(|| place.fault(format!("the macro `{name}` needs arguments in brackets")))?;
-        let text =
-            definition.apply(&arguments, self.shared.room).or_else(|why| place.fail(format!("the macro `{name}` {why}")))?;
+        let text = definition
+            .apply(&arguments, self.shared.room)
+            .or_else(|why| place.fail(format!("the macro `{name}` {why}")))?;
         let text = text.ok_or_else(|| too_large(place))?;
-        // The old formats never joined a macro's text to its neighbours.
+        // Under the rules of evidence formats 1 to 4, a macro's text never joins the tokens next to it.
         let text = if self.shared.rules == Rules::Format4 { format!(" {text} ") } else { text };
         self.enter(&text, Origin { place, is_macro: true }, place).map(|()| length)
     }
@@ -315,7 +320,7 @@ impl Pass<'_, '_> {
         let text = self.files[file.0 as usize].text.clone();
         self.emit(" ", here);
         self.enter(&text, Origin { place: Place::of(file, 0), is_macro: false }, place)?;
-        // Its last line may be a comment.
+        // The header's last line may be a comment, which must not swallow the text after the include.
         self.emit("\n", here);
         Ok(rest.len() - argument.len() + length)
     }
@@ -328,7 +333,8 @@ impl Pass<'_, '_> {
         let found = self.finder.header(name, &self.files[place.file.0 as usize].path).or_else(|why| place.fail(why))?;
         let source =
             found.ok_or_else(|| place.fault(format!("cannot find `{name}`; --include names a folder to look in")))?;
-        let known = self.shared.headers.values().copied().find(|header| self.files[header.0 as usize].path == source.path);
+        let known =
+            self.shared.headers.values().copied().find(|header| self.files[header.0 as usize].path == source.path);
         let file = known.unwrap_or(FileId(self.files.len() as u32));
         if known.is_none() {
             self.files.push(File::copied(&source).or_else(|error| place.fail(error.to_string()))?);

@@ -7,7 +7,7 @@ use crate::Rules;
 use crate::place::Fault;
 
 const UNUSUAL: &str = "this block is more than a plain flop or latch";
-/// They only talk to the simulator or its user, and change no signal.
+/// The system tasks that only talk to the simulator or its user, and change no signal.
 pub(crate) const SILENT_TASKS: &str = "$sdf_annotate $display $displayb $displayh $write $strobe $monitor $fdisplay $fwrite \
     $fflush $fclose $dumpfile $dumpvars $dumpon $dumpoff $timeformat $printtimescale $info $warning $error $fatal $stop \
     $finish";
@@ -19,7 +19,7 @@ fn assignments(statements: Vec<Statement>) -> Option<Vec<Assignment>> {
         .collect()
 }
 
-/// The condition, the assignments under it and the `else`, of a block that is just one `if`.
+/// Splits a block that consists of one `if` into its condition, the assignments under it, and its `else` branch.
 fn branch(statements: Vec<Statement>) -> Option<(ExpressionId, Vec<Assignment>, Vec<Statement>)> {
     let Ok([Statement::If(condition, [then, otherwise])]) = <[Statement; 1]>::try_from(statements) else { return None };
     Some((condition, assignments(then)?, otherwise))
@@ -63,7 +63,8 @@ impl Parser<'_> {
         Ok(())
     }
 
-    /// Every branch is one assignment, so that it does not matter whether that blocks.
+    /// Recognises a latch. Each branch must be a single assignment, so that it does not matter whether that is
+    /// blocking.
     fn latch(&self, mut body: Vec<Statement>) -> Option<Process> {
         let mut at_once = Vec::new();
         while !body.is_empty() {
@@ -74,8 +75,9 @@ impl Parser<'_> {
         Some(Process { at_once, clocked: None })
     }
 
-    /// All edges but one are those of the leading conditions, and that one is the clock. The body, whose expressions
-    /// begin at `first`, sees the clock's new value.
+    /// Recognises a flop. The leading `if`s must test all edges but one, which are the asynchronous controls; the
+    /// remaining edge is the clock. In the body, whose expressions begin at index `first`, the clock is replaced by its
+    /// value after the edge.
     fn flop(
         &mut self,
         mut edges: Vec<(bool, ExpressionId)>,
@@ -86,14 +88,16 @@ impl Parser<'_> {
         while edges.len() > 1 {
             let (condition, assignments, otherwise) = branch(body)?;
             let (is_low, signal) = self.tested(condition);
-            edges.remove(edges.iter().position(|&(falls, edge_signal)| falls == is_low && self.is_same(edge_signal, signal))?);
+            edges.remove(
+                edges.iter().position(|&(falls, edge_signal)| falls == is_low && self.is_same(edge_signal, signal))?,
+            );
             at_once.push((condition, assignments));
             body = otherwise;
         }
         let (falls, clock) = edges[0];
         for id in (first..self.module.expressions.len()).filter(|_| self.rules == Rules::Current) {
             if self.is_same(ExpressionId(id as u32), clock) {
-                // An edge of a vector is one of its lowest bit, and a block that reads it goes through Yosys.
+                // The edge of a vector is the edge of its lowest bit. A block that reads such a clock is left to Yosys.
                 let is_vector = match self.module[clock] {
                     Expression::Net(net) => self.module[net].width() > 1,
                     Expression::Select(_, part, _) => part.width() > 1,
@@ -109,7 +113,8 @@ impl Parser<'_> {
         Some(Process { at_once, clocked: Some((if falls { self.add(Expression::Not(clock)) } else { clock }, body)) })
     }
 
-    /// Of `r`, `!r`, `~r` or `r == 0`: whether it asks for 0, and of what.
+    /// For a condition such as `r`, `!r`, `~r` or `r == 0`, returns whether it is active low, and the signal that it
+    /// tests.
     fn tested(&self, condition: ExpressionId) -> (bool, ExpressionId) {
         match self.module[condition] {
             Expression::Not(inner) => (true, inner),
@@ -135,7 +140,7 @@ impl Parser<'_> {
         }
     }
 
-    /// `marks` are the assignments that it may have.
+    /// Parses a statement. `marks` lists the assignment operators that are allowed in it.
     fn statement(&mut self, marks: &[&str]) -> Result<Vec<Statement>, Fault> {
         self.nested(|parser| {
             let mut statements = Vec::new();

@@ -1,4 +1,4 @@
-//! Cuts one text into tokens. Directives are tokens like any other here.
+//! Splits one text into tokens. Directives are not carried out here, but returned as tokens.
 
 use crate::place::{Fault, FileId, Place};
 
@@ -6,17 +6,17 @@ use crate::place::{Fault, FileId, Place};
 pub(crate) enum Kind {
     /// A keyword or a plain name.
     Word,
-    /// A name, without its backslash.
+    /// An escaped identifier. The token's text omits the backslash.
     Escaped,
     Decimal,
-    /// From the apostrophe on, as in `'h1f`.
+    /// The part of a number from the apostrophe on, as in `'h1f`.
     Based,
-    /// Without its quotation marks.
+    /// A string literal. The token's text omits the quotation marks.
     Text,
     Mark,
-    /// What is between `(*` and `*)`.
+    /// An attribute. The token's text is what stands between `(*` and `*)`.
     Attribute,
-    /// Without its backtick.
+    /// A compiler directive or a use of a macro. The token's text omits the backtick.
     Directive,
     End,
 }
@@ -29,7 +29,7 @@ pub(crate) struct Token<'a> {
 }
 
 impl Token<'_> {
-    /// Whether it is this keyword or mark.
+    /// Whether the token is this keyword, operator or punctuation mark.
     #[inline(always)]
     pub fn is(&self, text: &str) -> bool {
         matches!(self.kind, Kind::Word | Kind::Mark) && self.text == text
@@ -39,12 +39,12 @@ impl Token<'_> {
         matches!(self.kind, Kind::Word | Kind::Escaped)
     }
 
-    /// Whether it is one of these keywords or marks, which blanks separate.
+    /// Whether the token is one of the keywords, operators or punctuation marks in `texts`, a list separated by spaces.
     pub fn is_any(&self, texts: &str) -> bool {
         matches!(self.kind, Kind::Word | Kind::Mark) && texts.split_ascii_whitespace().any(|text| text == self.text)
     }
 
-    /// Whether it is a number with a `z` among its digits.
+    /// Whether the token is a number with a `z` among its digits.
     pub fn has_z(&self) -> bool {
         self.kind == Kind::Based && self.text.contains(['z', 'Z', '?'])
     }
@@ -53,7 +53,7 @@ impl Token<'_> {
         self.has_z() || self.kind == Kind::Based && self.text.contains(['x', 'X'])
     }
 
-    /// 1 for a bracket that opens, and -1 for one that closes.
+    /// Returns 1 for an opening bracket, -1 for a closing bracket and 0 for any other token.
     pub fn nesting(&self) -> i32 {
         match (self.kind, self.text) {
             (Kind::Mark, "(" | "[" | "{") => 1,
@@ -62,7 +62,7 @@ impl Token<'_> {
         }
     }
 
-    /// The bytes that it takes in its file.
+    /// The token's length in its file, in bytes, including the delimiters that `text` omits.
     pub fn length(&self) -> usize {
         self.text.len()
             + match self.kind {
@@ -108,7 +108,8 @@ impl<'a> Scanner<'a> {
         taken
     }
 
-    /// `wanted` must not end within a character.
+    /// Skips `skipped` bytes, then consumes and returns the bytes for which `wanted` holds. That run must not end in
+    /// the middle of a UTF-8 character.
     #[inline]
     fn take(&mut self, skipped: usize, wanted: impl Fn(u8) -> bool) -> &'a str {
         let start = self.at + skipped;
@@ -116,7 +117,7 @@ impl<'a> Scanner<'a> {
         &self.text[start..self.at]
     }
 
-    /// The rest of a directive's line, with those that continue it.
+    /// Consumes the rest of a directive's line, and any lines that continue it after a backslash.
     pub fn line(&mut self) -> &'a str {
         let rest = self.rest();
         let ends = rest
@@ -140,7 +141,7 @@ impl<'a> Scanner<'a> {
                 [b'\\', b' ' | b'\t', ..] if self.rest()[1..].trim_start_matches([' ', '\t']).starts_with('\n') => {
                     self.at += 1
                 }
-                // A no-break space, as pasted text has.
+                // These bytes are a no-break space, which is common in pasted text.
                 [0xc2, 0xa0, ..] => self.at += 2,
                 [b'/', b'/', ..] => drop(self.take(2, |byte| byte != b'\n')),
                 [b'/', b'*', ..] => drop(self.enclosed("*/", "this comment")?),
@@ -174,7 +175,7 @@ impl<'a> Scanner<'a> {
         }
     }
 
-    /// The next token if it is a plain name or punctuation, as nearly all in a netlist are.
+    /// A fast path that returns the next token if it is a name or punctuation, as nearly all tokens of a netlist are.
     #[inline(always)]
     pub fn next_if_plain(&mut self) -> Option<Token<'a>> {
         let bytes = self.text.as_bytes();

@@ -25,20 +25,20 @@ pub(crate) struct Module<'a> {
     pub declarations: Vec<Declaration<'a>>,
     pub expressions: Vec<Expression>,
     pub items: Vec<(Item<'a>, Place)>,
-    /// The pin is empty where it goes by position.
+    /// The pin name and expression of each connection of all instances. The name is empty for a positional connection.
     pub connections: Vec<(&'a str, Option<ExpressionId>)>,
     pub is_marked_box: bool,
-    /// For a port that is written `.name({a, b[1]})`, each bit of a net that it stands for, from the right.
+    /// For each port that is written like `.name({a, b[1]})`, the net bits that it stands for, rightmost first.
     pub aliases: Vec<(DeclarationId, Vec<(DeclarationId, usize)>)>,
-    /// Each that an instance may override, with its default if that is plain.
+    /// The parameters that an instance may override, each with its default if that is a literal.
     pub parameters: Vec<(&'a str, Option<String>)>,
-    /// Of a user-defined primitive.
+    /// The truth table, if the module is a user-defined primitive.
     pub table: Option<Table>,
-    /// Its timing checks drive nets, which few simulators carry out.
+    /// Whether the module's timing checks drive delayed nets, which few simulators implement.
     pub has_delayed_nets: bool,
-    /// Why the rest of it could not be read. That matters only if it is used.
+    /// Why the rest of the module could not be parsed. The error matters only if the module is used.
     pub fault: Option<Fault>,
-    /// The names that may be of modules that it instantiates.
+    /// The names in the module that may refer to modules that it instantiates.
     pub mentions: FxHashSet<&'a str>,
 }
 
@@ -60,25 +60,26 @@ pub(crate) enum Operator {
     Xor,
 }
 
-/// Logical operators and comparisons are spelt with these.
+/// An expression. Logical operators and comparisons have no variants of their own, but are built from these.
 pub(crate) enum Expression {
     Net(DeclarationId),
-    /// With whether its direction has to be the declaration's.
+    /// A bit-select or part-select. The flag is set for `[a:b]`, which must run in the direction of the declared range.
     Select(DeclarationId, Span, bool),
     Constant(Box<Number>),
     Not(ExpressionId),
-    /// To one bit, which the flag inverts.
+    /// A reduction to one bit. The flag inverts the result.
     Reduce(Operator, bool, ExpressionId),
     Bitwise(Operator, Box<[ExpressionId]>),
     Conditional([ExpressionId; 3]),
-    /// So many times, and the most significant part first.
+    /// A concatenation, with its repeat count and its parts, the most significant first.
     Join(u32, Box<[ExpressionId]>),
 }
 
 pub(crate) enum Item<'a> {
     Assign(Assignment),
     Initial(Assignment),
-    /// With how many there are in its array.
+    /// A built-in gate or switch, with its terminals and the size of its instance array, which is 1 for a single
+    /// instance.
     Primitive(Primitive, Box<[ExpressionId]>, u32),
     Instance(Instance<'a>),
     Process(Box<Process>),
@@ -100,35 +101,36 @@ pub(crate) enum Primitive {
         inverts: bool,
     },
     Pull(bool),
-    /// It drives while its control has this value.
+    /// A tri-state buffer, which drives its output while its control input has the value `control`.
     Switch {
         inverts: bool,
         control: bool,
     },
-    /// A transistor, which hands on a `z`. It conducts while its gate has this value.
+    /// A transistor, which passes a `z` on. It conducts while its gate has the given value.
     Transistor(bool),
-    /// `cmos`, which is one of each kind.
+    /// A `cmos` switch: an `nmos` and a `pmos` transistor in parallel.
     Transmission,
 }
 
 pub(crate) struct Instance<'a> {
     pub module: &'a str,
-    /// That of a primitive may be empty.
+    /// The instance's name, which may be empty for an instance of a primitive.
     pub name: &'a str,
-    /// Of an array of instances.
+    /// The range, if this is an array of instances.
     pub span: Option<Span>,
-    /// Its overrides by name or by position, each with its value if that is plain.
+    /// The parameter overrides, by name or by position, each with its value if that is a literal.
     pub parameters: Option<Arc<[Override<'a>]>>,
     pub connections: Range<u32>,
 }
 
 pub(crate) type Override<'a> = (Option<&'a str>, Option<String>);
 
-/// A chain of `if` and `else if` whose branches take effect at once, and what happens at an edge when none does.
-/// A latch has only the chain.
+/// An `always` block that describes flops or latches. `at_once` is the chain of `if` and `else if` branches that take
+/// effect asynchronously. `clocked` is what happens at a clock edge when none of them applies; a latch has no such
+/// part.
 pub(crate) struct Process {
     pub at_once: Vec<(ExpressionId, Vec<Assignment>)>,
-    /// The signal whose rise is the edge.
+    /// The signal whose rising edge is the clock edge, and the statements that run at that edge.
     pub clocked: Option<(ExpressionId, Vec<Statement>)>,
 }
 
@@ -138,7 +140,7 @@ pub(crate) enum Statement {
 }
 
 impl Primitive {
-    /// The fewest that it has. A switch has no more.
+    /// The least number of terminals that the primitive has. A switch has exactly this many.
     pub fn terminals(self) -> usize {
         match self {
             Primitive::Pull(_) => 1,
@@ -176,7 +178,7 @@ impl Module<'_> {
             && (self.fault.is_none() || !self.ports.is_empty())
     }
 
-    /// It only declares its ports.
+    /// Whether the module does nothing but declare its ports.
     pub fn is_empty(&self) -> bool {
         self.items.is_empty()
             && self.fault.is_none()

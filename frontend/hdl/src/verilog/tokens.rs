@@ -4,7 +4,7 @@ use super::scanner::{Kind, Scanner, Token};
 use crate::place::{Fault, Place};
 use crate::texts::Texts;
 
-/// They change nothing that is modelled. The former take the rest of their line.
+/// Directives that change nothing that is modelled. Those in `IGNORED_LINES` take the rest of their line as arguments.
 const IGNORED_LINES: [&str; 6] =
     ["timescale", "line", "begin_keywords", "default_decay_time", "default_trireg_strength", "pragma"];
 const IGNORED: [&str; 8] = [
@@ -19,7 +19,7 @@ const IGNORED: [&str; 8] = [
 ];
 
 pub(crate) struct Tokens<'a> {
-    /// The file that is being read is the last.
+    /// A scanner for each remaining file, in reverse order, so that the last one is the file being read.
     scanners: Vec<Scanner<'a>>,
     last: Place,
     pub allows_implicit_nets: bool,
@@ -36,7 +36,7 @@ impl<'a> Tokens<'a> {
         self.scanners.last_mut()?.next_if_plain()
     }
 
-    /// A directive that comes out is a macro that is not defined.
+    /// The next token. Directives are handled here, so a `Directive` token that is returned is an undefined macro.
     pub fn next(&mut self) -> Result<Token<'a>, Fault> {
         while let Some(scanner) = self.scanners.last_mut() {
             let token = scanner.next()?;

@@ -1,4 +1,5 @@
-//! AIGER 1.9, ASCII and binary. Nothing is allocated on the header's word alone.
+//! Reads AIGER 1.9, both ASCII and binary. The header's counts are checked against the file's size or a limit before
+//! anything is allocated for them.
 
 use rustc_hash::FxHashMap;
 
@@ -18,11 +19,13 @@ struct Header {
 struct Parser<'a> {
     bytes: &'a [u8],
     position: usize,
-    /// The last line read, or the byte once binary data makes lines meaningless.
+    /// The current position for messages: the last line read, or a byte offset once binary data makes lines
+    /// meaningless.
     place: Place,
     binary: bool,
     variables: u64,
-    /// The nets of a binary file, whose variables are dense.
+    /// The net of each variable of a binary file, where variables are numbered without gaps. An ASCII file uses
+    /// `sparse`.
     dense: Vec<NetId>,
     sparse: FxHashMap<u64, NetId>,
     draft: Draft,
@@ -62,7 +65,7 @@ impl<'a> Parser<'a> {
         None
     }
 
-    /// Between `least` and `N` numbers; those left out are 0.
+    /// Parses a line of at least `least` and at most `N` numbers. Those that are left out are returned as 0.
     fn numbers_in<const N: usize>(&self, line: &[u8], least: usize, what: &str) -> Result<[u64; N], Fault> {
         let mut numbers = [0; N];
         let mut count = 0;
@@ -182,7 +185,8 @@ impl<'a> Parser<'a> {
             let operands = [self.operand(left)?, self.operand(right)?];
             self.define(literal, Driver::AND, &operands)?;
         }
-        // A byte 10 among the gates has then got a 13 before it, and what follows may still look like gates.
+        // If the line ends were converted to CRLF, each byte 10 among the binary gates has gained a 13 before it. The
+        // result may still parse as gates, so it has to be refused.
         let has_line_end = || self.bytes[first_gate - 1..].windows(2).take(self.position + 1 - first_gate).any(is_crlf);
         if self.binary && is_crlf(&self.bytes[first_gate - 2..first_gate]) && has_line_end() {
             return self.fault("the line ends of this binary AIGER file have been converted, which damages it");

@@ -46,11 +46,11 @@ pub(super) struct Model<'a> {
 }
 
 pub(super) enum Element<'a> {
-    /// The output is `value` exactly where a cube matches.
+    /// A `.names` table. The output equals `value` exactly when one of the cubes matches the inputs.
     Cover { inputs: Vec<&'a str>, output: &'a str, cubes: Vec<Cow<'a, str>>, value: bool },
-    /// `clock` is a net and whether its falling edge counts.
+    /// A `.latch`, which is a flop. `clock` gives the clock net, and whether the flop loads on its falling edge.
     Latch { data: &'a str, output: &'a str, clock: Option<(&'a str, bool)>, init: Option<bool> },
-    /// Connections are (port, net).
+    /// A `.subckt` or `.gate`. Each connection is a port of the model and the net that it connects to.
     Instance { model: &'a str, connections: Vec<(&'a str, &'a str)> },
 }
 
@@ -119,7 +119,8 @@ pub(super) fn parse(text: &str) -> Result<File<'_>, Fault> {
 impl<'a> File<'a> {
     /// The names that are instantiated and not defined, each with the place of its first use.
     pub fn missing(&self) -> Vec<(&'a str, Place)> {
-        let mut known: FxHashSet<&str> = self.models.iter().filter(|model| !model.black_box).map(|model| model.name).collect();
+        let mut known: FxHashSet<&str> =
+            self.models.iter().filter(|model| !model.black_box).map(|model| model.name).collect();
         let used = self.models.iter().flat_map(|model| &model.elements).filter_map(|(element, place)| match element {
             Element::Instance { model, .. } => Some((*model, *place)),
             _ => None,
@@ -127,7 +128,8 @@ impl<'a> File<'a> {
         used.filter(|(name, _)| known.insert(name)).collect()
     }
 
-    /// Adds the model of a cell, in the place of any black box of that name. Messages about it point at its use.
+    /// Adds the model of a library cell, replacing any black box of that name. Messages about the model point at
+    /// `place`, where the cell is used.
     pub fn add_cell(&mut self, name: &'a str, text: &'a str, place: Place) -> Result<(), Fault> {
         let mut model = Model { name, place, ..parse(text)?.models.swap_remove(0) };
         model.elements.iter_mut().for_each(|(_, element_place)| *element_place = place);
@@ -137,7 +139,7 @@ impl<'a> File<'a> {
     }
 }
 
-/// A long cube may have been broken over several lines.
+/// Parses a row of a cover into its cube and its output value. A long cube may have been broken over several lines.
 fn cover_row<'a>(words: &[&'a str], width: usize) -> Result<(Cow<'a, str>, bool), String> {
     let (&value, pieces) = words.split_last().expect("a line has a word");
     let cube = if let &[whole] = pieces { Cow::from(whole) } else { pieces.concat().into() };
@@ -148,7 +150,7 @@ fn cover_row<'a>(words: &[&'a str], width: usize) -> Result<(Cow<'a, str>, bool)
 }
 
 impl<'a> Element<'a> {
-    /// The nets that it is connected to, in the order of the file.
+    /// The nets that the element is connected to, in the order of the file.
     pub fn nets(&self) -> Vec<&'a str> {
         match self {
             Element::Cover { inputs, output, .. } => inputs.iter().chain([output]).copied().collect(),
@@ -161,7 +163,7 @@ impl<'a> Element<'a> {
 }
 
 impl<'a> Model<'a> {
-    /// If not, BLIF has them inferred.
+    /// Whether the model lists any inputs or outputs. If it lists none, BLIF says that they are inferred.
     pub fn lists_ports(&self) -> bool {
         !self.inputs.is_empty() || !self.outputs.is_empty()
     }

@@ -4,13 +4,13 @@ use std::fmt;
 use std::path::{Path, PathBuf};
 
 const EXCERPT_CHARS: usize = 100;
-/// A cause quotes names, and in a damaged file one can be of any length.
+/// The longest cause that is shown in full. A cause quotes names, and in a damaged file a name can be of any length.
 const CAUSE_BYTES: usize = 4000;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Place {
     File,
-    /// Counted from 1.
+    /// A line number, counted from 1.
     Line(u32),
     Byte(u32),
 }
@@ -25,7 +25,7 @@ impl fmt::Display for Place {
     }
 }
 
-/// What a parser, which does not know its file, can say.
+/// An error or warning from a parser, which does not know the file's path. `locate` turns it into a `Diagnostic`.
 #[derive(Clone, Debug)]
 pub(super) struct Fault {
     place: Place,
@@ -55,7 +55,7 @@ impl Fault {
     }
 }
 
-/// The file, the place and the cause, with the line itself where there is one.
+/// An error or warning for the user: the file, the position and the cause, with the source line if there is one.
 #[derive(Clone, Debug)]
 pub struct Diagnostic {
     path: PathBuf,
@@ -65,17 +65,17 @@ pub struct Diagnostic {
 }
 
 impl Diagnostic {
-    /// About a file as a whole.
+    /// A diagnostic about a file as a whole.
     pub fn about(path: &Path, cause: &str) -> Diagnostic {
         Fault::new(Place::File, cause).locate(path, "")
     }
 
-    /// About a line of `text`, counted from 1.
+    /// A diagnostic about a line of `text`, counted from 1.
     pub fn at(path: &Path, text: &str, line: u32, cause: &str) -> Diagnostic {
         Fault::new(Place::Line(line), cause).locate(path, text)
     }
 
-    /// The same with a column, counted in characters from 1.
+    /// Adds a column to the position, counted in characters from 1.
     pub fn in_column(self, column: u32) -> Diagnostic {
         Diagnostic { column: Some(column), ..self }
     }
@@ -84,7 +84,7 @@ impl Diagnostic {
         &self.path
     }
 
-    /// With a further sentence.
+    /// Appends more text to the cause.
     pub fn and(mut self, more: &str) -> Diagnostic {
         self.fault.cause += more;
         self

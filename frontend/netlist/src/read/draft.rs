@@ -1,4 +1,4 @@
-//! What every parser fills in: nets and their drivers, in any order and not yet checked.
+//! The draft netlist that the parsers fill in: nets and their drivers, in any order and not yet checked.
 
 use std::ops::Range;
 
@@ -33,7 +33,7 @@ pub(super) enum Function {
 pub(super) enum Driver {
     Nothing,
     Input,
-    /// Its operands are the next state and, if it has one, the clock on whose rising edge it steps.
+    /// A flop. Its operands are the next state and, if the file names one, the clock on whose rising edge it loads.
     Flop {
         init: Option<bool>,
     },
@@ -52,7 +52,7 @@ pub(super) struct Net {
     pub name: Option<Box<str>>,
     pub driver: Driver,
     operands: Range<u32>,
-    /// Where it is driven, or else first mentioned.
+    /// Where the file drives the net or, if nothing drives it, where the file first mentions it.
     pub place: Place,
 }
 
@@ -67,7 +67,7 @@ pub(super) struct Draft {
     pub outputs: Vec<DraftPort>,
     pub bads: Vec<DraftPort>,
     pub constraints: Vec<DraftPort>,
-    /// AIGER's variable numbers, by which messages name the nets of an ASCII file.
+    /// The AIGER variable number of each net of an ASCII AIGER file. Messages refer to unnamed nets by these.
     pub numbers: Vec<u32>,
     pub warnings: Vec<Fault>,
 }
@@ -102,7 +102,7 @@ impl Draft {
         Ok(())
     }
 
-    /// A gate that drives a new net with no name.
+    /// Adds a gate that drives a new, unnamed net.
     pub fn add_gate(&mut self, driver: Driver, operands: &[Operand], place: Place) -> Result<NetId, Fault> {
         let id = self.add_net(None, place)?;
         self.drive(id, driver, operands, place)?;

@@ -1,4 +1,5 @@
-//! Checks a draft for undriven nets, loops and clocks, and puts its gates in order.
+//! Checks a draft netlist for undriven nets, combinational loops and unsupported clocks, and sorts its gates
+//! topologically.
 
 use rustc_hash::FxHashSet;
 
@@ -6,7 +7,7 @@ use super::draft::{Draft, DraftPort, Driver, Function, NetId, Operand};
 use super::{Fault, Place};
 use crate::{Aig, Graph, Lit, Netlist, Port};
 
-/// The netlist and the warnings about it.
+/// Turns a draft into a netlist, and returns that with the warnings about it.
 pub(super) fn elaborate(mut draft: Draft) -> Result<(Netlist, Vec<Fault>), Fault> {
     let mut warnings = std::mem::take(&mut draft.warnings);
     let dropped = drop_undriven(&draft, &mut warnings)?;
@@ -65,7 +66,8 @@ impl Lits {
     }
 }
 
-/// Marks the nets that depend on an undriven one. That is an error if a port is among them.
+/// Marks the undriven nets and all that depends on them. It is an error if that includes an output, bad state or
+/// constraint.
 fn drop_undriven(draft: &Draft, warnings: &mut Vec<Fault>) -> Result<Vec<bool>, Fault> {
     const MAX_WARNINGS: usize = 10;
     let mut dropped = vec![false; draft.nets.len()];
@@ -101,7 +103,7 @@ fn drop_undriven(draft: &Draft, warnings: &mut Vec<Fault>) -> Result<Vec<bool>, 
     Ok(dropped)
 }
 
-/// Depth first with a stack of its own, since a chain of gates can be millions long.
+/// Builds the gates depth first. The stack is explicit, since a chain of gates can be millions long.
 fn build_gates(draft: &Draft, dropped: &[bool], graph: &mut Graph, lits: &mut Lits) -> Result<(), Fault> {
     let mut entered = vec![false; draft.nets.len()];
     let mut path: Vec<(NetId, usize)> = Vec::new();
@@ -162,7 +164,8 @@ fn loop_fault(draft: &Draft, path: &[(NetId, usize)], start: NetId) -> Fault {
     Fault::new(draft.net(start).place, format!("a combinational loop runs through {}", names.join(", ")))
 }
 
-/// A step is one cycle only if all flops use one edge of one input, so anything else is refused.
+/// Finds the clock that all flops share. One step of the model is one clock cycle only if all flops use the same edge
+/// of the same input, so anything else is refused.
 fn single_clock(draft: &Draft, flops: &[NetId], lits: &Lits, aig: &Aig) -> Result<Option<Lit>, Fault> {
     let clock_of = |id: NetId| draft.operands(id).get(1).map(|&clock| lits.of(clock));
     let Some(&first) = flops.first() else { return Ok(None) };

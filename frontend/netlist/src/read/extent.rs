@@ -1,19 +1,20 @@
-//! How large a design may be, and the size of a hierarchy as worked out before any of it is built.
+//! Limits on the size of a design, and the size of a hierarchy, which is computed before any of it is flattened.
 
-/// In one design, after flattening.
+/// The most nets that one design may have after flattening.
 pub const MAX_NETS: usize = 1 << 27;
 pub const MAX_PINS: usize = 4 * MAX_NETS;
-/// Where a few bytes can declare any number: AIGER's inputs, and the bits of a Verilog module's ports.
+/// The most ports that a design may have in formats where a few bytes can declare any number of them, such as AIGER's
+/// inputs and the bits of a Verilog module's ports.
 pub const MAX_PORTS: usize = 1 << 22;
 const MAX_NAME_BYTES: u64 = 1 << 35;
 const MAX_LEVELS: usize = 200;
 
-/// Of a module or a cell, with all that is below it.
+/// The flattened size of a module or a cell, including everything that it instantiates.
 #[derive(Clone, Copy, Default)]
 pub struct Extent {
     nets: u64,
     pins: u64,
-    /// With the instances' names before each net's.
+    /// The total length of the nets' hierarchical names, which include the names of the enclosing instances.
     name_bytes: u64,
     levels: usize,
 }
@@ -28,13 +29,14 @@ impl Extent {
         grow(&mut self.name_bytes, name.len() as u64, count);
     }
 
-    /// All on the net of this name.
+    /// Adds `count` pins that all connect to the net called `name`.
     pub fn add_pins(&mut self, count: usize, name: &str) {
         grow(&mut self.pins, 1, count);
         grow(&mut self.name_bytes, name.len() as u64, 1);
     }
 
-    /// Each counts as a net at least, since even an empty one takes time.
+    /// Adds `count` instances of a module of size `inner`. Each counts as at least one net, since even an empty
+    /// instance takes time to flatten.
     pub fn add_instances(&mut self, count: usize, name: &str, inner: Extent) {
         let nets = inner.nets.max(1);
         grow(&mut self.nets, nets, count);
@@ -43,7 +45,7 @@ impl Extent {
         self.levels = self.levels.max(inner.levels + 1);
     }
 
-    /// It lies `depth` levels below the top.
+    /// Checks the size against the limits, for a module that lies `depth` levels below the top.
     pub fn check(&self, depth: usize) -> Result<(), String> {
         let limit = match () {
             () if depth + self.levels > MAX_LEVELS => format!("{MAX_LEVELS} levels"),

@@ -8,12 +8,12 @@ use super::{Extent, Fault, Place};
 
 struct Flattener<'a> {
     models: FxHashMap<&'a str, &'a Model<'a>>,
-    /// Of each model that has been checked, with the names that an instance may connect.
+    /// For each model that has been checked, its flattened size and the port names that an instance may connect.
     extents: FxHashMap<&'a str, (Extent, FxHashSet<&'a str>)>,
     draft: Draft,
 }
 
-/// The names of one instance.
+/// The nets of one instance by their local names, and the prefix of their hierarchical names.
 #[derive(Default)]
 struct Scope<'a> {
     prefix: String,
@@ -118,7 +118,8 @@ impl<'a> Flattener<'a> {
         Ok(())
     }
 
-    /// What nothing drives is an input, and what nothing reads is an output.
+    /// Infers the ports of a model that lists none: an undriven net is an input, and a net that nothing reads is an
+    /// output.
     fn infer_ports(&mut self, top: &Model, scope: &Scope) -> Result<(), Fault> {
         let draft = &mut self.draft;
         let read: FxHashSet<NetId> = draft.ids().flat_map(|id| draft.operands(id)).map(|operand| operand.net).collect();
@@ -158,7 +159,12 @@ impl<'a> Flattener<'a> {
                         let literals: Vec<Operand> = cared.map(|(byte, net)| net.operand(byte == b'0')).collect();
                         inverted_cubes.push(self.draft.add_gate(Driver::AND, &literals, place)?.operand(true));
                     }
-                    self.draft.drive(output, if *value { Driver::NAND } else { Driver::AND }, &inverted_cubes, place)?;
+                    self.draft.drive(
+                        output,
+                        if *value { Driver::NAND } else { Driver::AND },
+                        &inverted_cubes,
+                        place,
+                    )?;
                 }
                 Element::Latch { data, output, clock, init } => {
                     let mut operands = vec![self.net(scope, data, place)?.operand(false)];

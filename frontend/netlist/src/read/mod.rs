@@ -24,7 +24,8 @@ use crate::Netlist;
 
 const GZIP: [u8; 2] = [0x1f, 0x8b];
 const MAX_FILE_BYTES: u64 = 1 << 32;
-/// A gzipped file may grow to so many bytes, or by this factor.
+/// The limit on a gzipped file's decompressed size, as a number of bytes and as a factor of its compressed size. The
+/// larger of the two applies.
 const MAX_INFLATED: (u64, u64) = (64 << 20, 250);
 
 /// A file's unchanged bytes, read once so that evidence holds exactly what was checked.
@@ -41,7 +42,8 @@ enum Format {
     Btor,
 }
 
-/// The BLIF model of the cell with this name, if there is such a cell, or why it has no model.
+/// Looks up a library cell by name. It returns `None` if there is no such cell, and otherwise the cell's BLIF model or
+/// the reason why it has none.
 pub type CellModels<'a> = &'a dyn Fn(&str) -> Option<Result<String, String>>;
 
 impl Source {
@@ -52,7 +54,7 @@ impl Source {
         }
     }
 
-    /// As `std::fs::read`, within the limit on a file's size.
+    /// Reads a file like `std::fs::read`, but refuses one that is larger than `MAX_FILE_BYTES`.
     pub fn read_bytes(path: &Path) -> io::Result<Vec<u8>> {
         let file = std::fs::File::open(path)?;
         read_bounded(&file, file.metadata()?.len(), MAX_FILE_BYTES)?
@@ -64,7 +66,7 @@ impl Source {
         self.parse_with(top, &|_| None)
     }
 
-    /// The same, where BLIF may instantiate cells.
+    /// Like `parse`, but a BLIF file may also instantiate the library cells that `cells` provides.
     pub fn parse_with(&self, top: Option<&str>, cells: CellModels) -> Result<Netlist, Diagnostic> {
         let bytes = self.unzipped().map_err(|fault| fault.locate(&self.path, ""))?;
         let binary = bytes.len() >= 4 && bytes[..4].eq_ignore_ascii_case(b"aig ");
@@ -81,7 +83,7 @@ impl Source {
         Ok(netlist)
     }
 
-    /// Decompressed, in UTF-8 and with plain line feeds.
+    /// The file's text: decompressed, in UTF-8 and with plain line feeds.
     pub fn text(&self) -> Result<Cow<'_, str>, Diagnostic> {
         let text = self.unzipped().and_then(|bytes| match bytes {
             Cow::Borrowed(bytes) => text::decode(bytes),
@@ -90,7 +92,8 @@ impl Source {
         text.map_err(|fault| fault.locate(&self.path, ""))
     }
 
-    /// For a text file that is no design. `visit` gets each line with its number, and may say what is wrong with it.
+    /// Reads a text file that is not a design. `visit` gets each line with its number, and may return what is wrong
+    /// with it.
     pub fn read_lines(&self, mut visit: impl FnMut(u32, &str) -> Result<(), String>) -> Result<(), Diagnostic> {
         let text = self.text()?;
         text.lines().zip(1..).try_for_each(|(line, number)| {
@@ -98,7 +101,8 @@ impl Source {
         })
     }
 
-    /// The beginning of its text, in lower case. What is left of any encoding is its ASCII.
+    /// The beginning of the file's text, in lower case. Only ASCII bytes other than 0 are kept, so that UTF-16 and
+    /// UTF-32 look the same as UTF-8.
     fn head(&self) -> String {
         const PEEKED: usize = 1 << 12;
         let mut head = Vec::new();
@@ -112,7 +116,8 @@ impl Source {
         head.trim_start().to_ascii_lowercase()
     }
 
-    /// `parse` does not read those. As for the other formats, the name decides only if the beginning does not.
+    /// Whether the file is Verilog, which `parse` does not read. As for the other formats, the file's name decides only
+    /// if its first bytes do not.
     pub fn is_verilog(&self) -> bool {
         let head = self.head();
         let opens = |marks: &[&str]| marks.iter().any(|mark| head.starts_with(mark));
@@ -122,12 +127,13 @@ impl Source {
             || has_name && !opens(&["aig ", "aag ", ".", "#", "{", "input(", "input ("])
     }
 
-    /// A list of Verilog files, as simulators take it. Its name has to say so, since it may begin like Verilog.
+    /// Whether the file is a list of Verilog files, as simulators take it. Only its extension can tell, since such a
+    /// list may begin like Verilog.
     pub fn is_file_list(&self) -> bool {
         ["f", "flist", "vc"].contains(&&*self.extension()) && self.path.extension().is_some()
     }
 
-    /// `parse` does not read that either.
+    /// Whether the file is Yosys's JSON, which `parse` does not read.
     pub fn is_yosys_json(&self) -> bool {
         self.head().starts_with('{')
     }
@@ -150,7 +156,7 @@ impl Source {
         Err(Fault::new(Place::File, format!("cannot decompress the file: {cause}")))
     }
 
-    /// The first statement tells the format. The name decides only when that is unlike all of them.
+    /// Tells the format from the first statement. The file's extension decides only if that statement fits no format.
     fn format(&self, text: &str) -> Result<Format, Fault> {
         let Some((place, first)) = text::statements(text).next() else {
             return Err(Fault::new(Place::File, "the file is empty"));
@@ -187,7 +193,7 @@ fn blif_with_cells(text: &str, top: Option<&str>, cells: CellModels) -> Result<d
     flatten::flatten(file, top.or(first))
 }
 
-/// `None` if there is more than `limit`.
+/// Reads all bytes, or returns `None` if there are more than `limit`.
 fn read_bounded(reader: impl Read, expected: u64, limit: u64) -> io::Result<Option<Vec<u8>>> {
     if expected > limit {
         return Ok(None);

@@ -1,4 +1,4 @@
-//! Text as people save it, turned into UTF-8 with plain line feeds.
+//! Decodes text in the common encodings into UTF-8 with plain line feeds.
 
 use std::borrow::Cow;
 
@@ -13,8 +13,8 @@ pub(super) fn decode(bytes: &[u8]) -> Result<Cow<'_, str>, Fault> {
         [0xfe, 0xff, ..] | [0, ..] => utf16(bytes, u16::from_be_bytes)?,
         _ => narrow(bytes),
     };
-    // Marks also appear where files were joined, and Ctrl-Z ends old DOS files.
-    // Their first bytes are quick to look for.
+    // Byte-order marks also appear where files were concatenated, and Ctrl-Z ends old DOS files. A quick search for
+    // their first bytes and for carriage returns avoids copying a text that has none of them.
     if [b'\r', 0xef, 0x1a].iter().any(|byte| text.as_bytes().contains(byte)) {
         let text = text.trim_end_matches('\u{1a}').replace('\u{feff}', "");
         return Ok(text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n").into());
@@ -22,7 +22,7 @@ pub(super) fn decode(bytes: &[u8]) -> Result<Cow<'_, str>, Fault> {
     Ok(text)
 }
 
-/// UTF-8, or Latin-1 for the bytes that are not.
+/// Decodes UTF-8, and takes any bytes that are not valid UTF-8 for Latin-1.
 pub(super) fn narrow(bytes: &[u8]) -> Cow<'_, str> {
     if let Ok(text) = str::from_utf8(bytes) {
         return text.into();
@@ -47,7 +47,7 @@ fn damaged(encoding: &str) -> Fault {
     Fault::new(Place::File, format!("the file begins like {encoding} text, but is not valid {encoding}"))
 }
 
-/// The lines that say something, trimmed and without their `#` comments.
+/// The lines of the text, trimmed and without their `#` comments. Lines that are then empty are left out.
 pub(super) fn statements(text: &str) -> impl Iterator<Item = (Place, &str)> {
     let lines = text.lines().zip(1..).map(|(line, number)| (Place::Line(number), line));
     let bare = lines.map(|(place, line)| (place, line.split('#').next().unwrap_or_default().trim()));

@@ -1,4 +1,4 @@
-//! BTOR2, the word-level format of hardware model checking. Its words and arrays are made into bits as they are read.
+//! Reads BTOR2, the word-level format of hardware model checking. Words and arrays are bit-blasted as they are read.
 
 mod operators;
 
@@ -10,14 +10,14 @@ use super::{Fault, MAX_NETS, MAX_PORTS};
 use crate::arithmetic::inverted;
 use crate::{Aig, Gates, Graph, Lit, Netlist, Node, NodeMap, Port};
 
-/// Of a word or an array.
+/// The most bits that one word or one array may have.
 const MAX_BITS: usize = 1 << 20;
 const MAX_DECIMAL_DIGITS: usize = 4096;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 struct Sort {
     width: usize,
-    /// Of an array's index.
+    /// The width of the index, if the sort is an array.
     index: Option<usize>,
 }
 
@@ -34,7 +34,7 @@ impl Sort {
     }
 }
 
-/// An array has its words one after the other.
+/// The bits of a word or an array. An array's words lie one after the other.
 #[derive(Clone)]
 struct Value {
     sort: Sort,
@@ -56,18 +56,20 @@ struct Reader {
     values: FxHashMap<u64, Value>,
     /// The ids of the `state` lines.
     declared_states: FxHashSet<u64>,
-    /// For each state, the literal of its start value, and whether it has a `next`. Both lines come after it.
+    /// `starts` gives the id of each state's start value, and `has_next` lists the states that have a `next` line. They
+    /// are collected in a first pass, since both lines come after the state's own.
     starts: FxHashMap<u64, String>,
     has_next: FxHashSet<u64>,
     states: Vec<State>,
     positions: FxHashMap<u64, usize>,
-    /// True only in cycle 0. It is made for the first start value that is no constant.
+    /// A signal that is true only in cycle 0. It is created when a start value first needs it: one that is not
+    /// constant, or that belongs to a state with no `next`.
     is_first: Option<Lit>,
     inputs: Vec<Port>,
     outputs: Vec<Port>,
     bads: Vec<Port>,
     constraints: Vec<Port>,
-    /// The bits of all values so far.
+    /// The work done so far, counted in the bits of operands and results. It is checked against `MAX_NETS`.
     spent: usize,
 }
 
@@ -108,7 +110,7 @@ impl<'a> Arguments<'a> {
         self.word().and_then(|word| word.parse().map_err(|_| format!("expected a number, not `{word}`")))
     }
 
-    /// The name that may end a line.
+    /// The optional name at the end of a line.
     fn symbol(&mut self) -> Option<String> {
         self.0.next().map(|name| name.to_string())
     }
@@ -284,7 +286,7 @@ impl Reader {
         })
     }
 
-    /// A state with no `next` takes any value in each cycle, like an input.
+    /// Creates the bits of an input or a state. A state with no `next` takes any value in each cycle, like an input.
     fn variable(&mut self, id: u64, is_state: bool, sort: Sort, name: Option<String>) -> Vec<Lit> {
         let leaves = Vec::from_iter((0..sort.bits()).map(|_| self.graph.leaf()));
         self.declared_states.extend(is_state.then_some(id));
@@ -310,14 +312,16 @@ impl Reader {
         let (sort, id) = (self.sort(arguments)?, arguments.number()?);
         let value = self.operand(arguments, None)?;
         let fills_array = keyword == "init" && value.sort == Sort { index: None, ..sort };
-        let state_value = self.values.get(&id).filter(|state| state.sort == sort && (value.sort == sort || fills_array));
+        let state_value =
+            self.values.get(&id).filter(|state| state.sort == sort && (value.sort == sort || fills_array));
         let state_value = state_value.ok_or_else(|| format!("the state, its `{keyword}` and the sort do not agree"))?;
         let state = self.positions.get(&id).map(|&position| &mut self.states[position]);
         let was_muxed = |leaves: &[Lit]| leaves != &*state_value.bits;
         match state {
             Some(state) if keyword == "next" && state.next.is_none() => state.next = Some(value.bits),
             _ if keyword == "next" => return Err(format!("{id} is no state, or has two `next` lines")),
-            // Its flops then start at 0, which nothing sees.
+            // A multiplexer supplies the start value in cycle 0, so nothing sees the flops then, and they may start at
+            // 0.
             Some(state) if was_muxed(&state.leaves) => state.inits.fill(Some(false)),
             Some(state) if value.bits.iter().all(|bit| bit.is_constant()) && state.inits[0].is_none() => {
                 let values = value.bits.iter().cycle().map(|&bit| Some(bit == Lit::TRUE));
@@ -330,7 +334,7 @@ impl Reader {
         Ok(())
     }
 
-    /// The leaves get their places before the gates.
+    /// Builds the netlist. The graph is copied, since an `Aig` needs its inputs and flops numbered before its gates.
     fn netlist(self) -> Netlist {
         let mut flops: Vec<(Port, Option<bool>, Lit)> = Vec::new();
         for State { sort, name, leaves, inits, next } in &self.states {

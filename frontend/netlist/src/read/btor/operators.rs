@@ -17,12 +17,12 @@ pub(super) fn unary(graph: &mut Graph, name: &str, a: &[Lit]) -> Option<Vec<Lit>
     })
 }
 
-/// Whether its gates grow with the square of the width.
+/// Whether the operator's gate count grows with the square of the width.
 pub(super) fn is_quadratic(name: &str) -> bool {
     ["mul", "div", "rem", "mod", "rol", "ror"].iter().any(|part| name.contains(part))
 }
 
-/// The operands are equally wide.
+/// Builds a binary operator, or returns `None` if `name` is not one. The operands must be equally wide.
 pub(super) fn binary(graph: &mut Graph, name: &str, a: &[Lit], b: &[Lit]) -> Option<Vec<Lit>> {
     let (width, is_signed) = (a.len(), name.starts_with('s'));
     Some(match name {
@@ -61,7 +61,7 @@ pub(super) fn binary(graph: &mut Graph, name: &str, a: &[Lit], b: &[Lit]) -> Opt
             word
         }
         "uaddo" | "saddo" | "usubo" | "ssubo" | "umulo" | "smulo" | "sdivo" => {
-            // It overflows where the result in twice the width is not the extension of its low half.
+            // The operation overflows if its result at twice the width is not the extension of that result's low half.
             let [a, b] = [a, b].map(|word| Graph::resized(word, 2 * width, is_signed));
             let operator = if name == "sdivo" { "sdiv" } else { &name[1..4] };
             let exact = binary(graph, operator, &a, &b)?;
