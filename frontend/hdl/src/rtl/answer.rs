@@ -4,7 +4,7 @@
 use lockstep_netlist::{Diagnostic, Source};
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::edits::unspelt;
+use super::edits::decode_names;
 use super::literals::{FLOATING, FLOATING_START};
 use super::messages::Message;
 use super::outline::{Declaration, Unit};
@@ -42,15 +42,15 @@ impl<'a> Handover<'a> {
     /// Turns Yosys's answer into the elaborated design. `digest` identifies all the sources of the design, and is
     /// recorded in it.
     pub fn answer(&self, answer: &Answer, digest: String) -> Result<Elaborated, Diagnostic> {
-        let (texts, messages) = (self.verilog.texts, self.messages(&unspelt(&answer.log, str::to_owned)));
-        if let Some(fault) = self.complaint(&messages, answer.json.as_ref().err()) {
+        let (texts, messages) = (self.verilog.texts, self.messages(&decode_names(&answer.log, str::to_owned)));
+        if let Some(fault) = self.fatal_fault(&messages, answer.json.as_ref().err()) {
             return Err(texts.locate(&fault));
         }
         let unreadable = |error| {
             texts.locate(&Place::default().fault(format!("Yosys has written JSON that cannot be read: {error}")))
         };
         let quote = |name: &str| name.replace('\\', "\\\\").replace('"', "\\\"");
-        let json = unspelt(&String::from_utf8_lossy(answer.json.as_deref().unwrap_or_default()), quote);
+        let json = decode_names(&String::from_utf8_lossy(answer.json.as_deref().unwrap_or_default()), quote);
         let json = without_folder(&json);
         let mut design: Design = serde_json::from_str(&json).map_err(unreadable)?;
         self.restore(&mut design, &messages).map_err(|fault| texts.locate(&fault))?;

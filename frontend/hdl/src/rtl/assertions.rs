@@ -89,7 +89,7 @@ impl Handover<'_> {
 
     fn refuse_assigning(&self, actions: Range<usize>) -> Result<(), Fault> {
         let lexemes = &self.lexemes;
-        match lexemes.outermost(actions).find(|&at| lexemes.at(at).is_any("= <=") || lexemes.is_step(at)) {
+        match lexemes.outermost(actions).find(|&at| lexemes.at(at).is_any("= <=") || lexemes.is_inc_or_dec(at)) {
             Some(at) => lexemes.at(at).place.fail("an assignment by a concurrent assertion cannot be modelled"),
             None => Ok(()),
         }

@@ -40,7 +40,7 @@ impl Lexemes<'_> {
 
     /// If the assignment can give its target the target's own value, as `q = e ? d : q` does, returns the `?:`
     /// conditions on the way to that arm, each with the value that it must have.
-    fn way_to_hold(&self, Assignment { target, value }: &Assignment) -> Option<Vec<(Range<usize>, bool)>> {
+    fn hold_conditions(&self, Assignment { target, value }: &Assignment) -> Option<Vec<(Range<usize>, bool)>> {
         let (mut conditions, mut value) = (Vec::new(), value.clone());
         loop {
             value = self.unbracketed(value);
@@ -102,7 +102,7 @@ impl Handover<'_> {
         let is_initial = lexemes.at(block.start).is("initial");
         let is_level_sensitive = !is_initial && !lexemes.is_clocked(block.start);
         if self.frontend == Frontend::Verilog {
-            self.refuse_overtaken(block.clone(), &assignments)?;
+            self.refuse_blocking_after_nonblocking(block.clone(), &assignments)?;
             if is_level_sensitive {
                 self.refuse_latched_selects(unit, &assignments)?;
                 self.protect_latch_reads(block, &assignments);
@@ -118,12 +118,12 @@ impl Handover<'_> {
                     .place
                     .fail("Yosys misreads a start value for parts of several words at once");
             }
-            self.block_start_values(block.clone(), &assignments);
+            self.make_start_values_blocking(block.clone(), &assignments);
             self.generate_real_tables(unit, block);
         } else {
-            self.unmix(unit, block.clone(), &assignments);
+            self.make_mixed_nonblocking(unit, block.clone(), &assignments);
             if is_level_sensitive {
-                self.drop_holds(unit, block, &assignments);
+                self.skip_self_assignments(unit, block, &assignments);
             }
         }
         Ok(())
@@ -131,7 +131,7 @@ impl Handover<'_> {
 
     /// Refuses a blocking assignment that can follow a non-blocking one to the same variable. In Verilog the
     /// non-blocking one wins, but `read_verilog` lets the blocking one win.
-    fn refuse_overtaken(&self, block: Range<usize>, assignments: &[Assignment]) -> Result<(), Fault> {
+    fn refuse_blocking_after_nonblocking(&self, block: Range<usize>, assignments: &[Assignment]) -> Result<(), Fault> {
         let lexemes = &self.lexemes;
         for (name, all) in lexemes.by_variable(assignments) {
             let (blocking, mut deferred): (Vec<_>, Vec<_>) =
@@ -189,7 +189,7 @@ impl Handover<'_> {
 
     /// `read_slang` refuses `<=` in an `initial` block. It is changed to `=`, which means the same if the block does
     /// nothing else with the variable.
-    fn block_start_values(&mut self, block: Range<usize>, assignments: &[Assignment]) {
+    fn make_start_values_blocking(&mut self, block: Range<usize>, assignments: &[Assignment]) {
         let lexemes = &self.lexemes;
         for (name, all) in lexemes.by_variable(assignments) {
             let mentions = || block.clone().filter(|&at| lexemes.at(at).text == name).count();
@@ -201,7 +201,7 @@ impl Handover<'_> {
 
     /// `read_slang` refuses a variable that is assigned with both `=` and `<=`. Each `=` is changed to `<=`, which
     /// means the same if nothing can read the variable after it, and no `<=` can come before it.
-    fn unmix(&mut self, unit: &Unit, block: Range<usize>, assignments: &[Assignment]) {
+    fn make_mixed_nonblocking(&mut self, unit: &Unit, block: Range<usize>, assignments: &[Assignment]) {
         let lexemes = &self.lexemes;
         for (name, all) in lexemes.by_variable(assignments) {
             let kinds = FxHashMap::from_iter(all.iter().map(|write| (write.target.start, lexemes.is_blocking(write))));
@@ -235,13 +235,13 @@ impl Handover<'_> {
     /// `else q = q` and `q = e ? d : q` are ways to write a latch, but `read_slang` makes a combinational loop of them.
     /// So the assignment is skipped whenever it would give a variable its own value. That changes nothing unless it
     /// cancels an earlier `<=`, in which case it stays.
-    fn drop_holds(&mut self, unit: &Unit, block: Range<usize>, assignments: &[Assignment]) {
+    fn skip_self_assignments(&mut self, unit: &Unit, block: Range<usize>, assignments: &[Assignment]) {
         let lexemes = &self.lexemes;
         for assignment @ Assignment { target, value } in assignments.iter().filter(|write| lexemes.is_plain(write)) {
             let is_removable = || {
                 lexemes.is_blocking(assignment) || !lexemes.can_follow_write(unit, block.clone(), target, assignments)
             };
-            let Some(conditions) = lexemes.way_to_hold(assignment).filter(|_| is_removable()) else { continue };
+            let Some(conditions) = lexemes.hold_conditions(assignment).filter(|_| is_removable()) else { continue };
             let Some((last, holds_if)) = conditions.last().cloned() else {
                 self.edits.hide(target.start..value.end);
                 continue;

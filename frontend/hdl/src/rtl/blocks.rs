@@ -32,7 +32,7 @@ impl Handover<'_> {
             } else if token.is("if") && self.lexemes.before(at).is_any("unique unique0 priority") {
                 self.edits.replace(at - 1..at, []);
             } else if has_slang
-                && self.lexemes.is_step(at)
+                && self.lexemes.is_inc_or_dec(at)
                 && self.lexemes.at(at - 2).is("]")
                 && self.lexemes.at(at + 1).is(";")
             {

@@ -60,7 +60,7 @@ impl Handover<'_> {
             |pragma: &str| comments.contains(&pragma) || attributes.iter().any(|attribute| is_set(attribute, pragma));
         let is_full = keyword.is_any("unique priority") || says("full_case");
         let is_parallel = keyword.is_any("unique unique0") || says("parallel_case");
-        let is_completed = is_full && self.add_unknown_default(unit, at);
+        let is_completed = is_full && self.add_x_default(unit, at);
         // Yosys drops the empty items of a parallel `case` that is not marked as full, so that the `default` would run
         // in their place. A parallel `case` with a `default` is therefore marked as full.
         let has_default = is_completed || is_parallel && self.lexemes.case_items(at).1;
@@ -80,7 +80,7 @@ impl Handover<'_> {
     /// Adds a `default` that assigns X to the don't-care variables of a full `case`, and returns whether it did. Left
     /// alone, `read_slang` makes a don't-care of what every item assigns, and `read_verilog` of what any item assigns
     /// with `=`. A netlist may rely on either rule, so both must hold.
-    fn add_unknown_default(&mut self, unit: &Unit, case: usize) -> bool {
+    fn add_x_default(&mut self, unit: &Unit, case: usize) -> bool {
         let lexemes = &self.lexemes;
         let (items, false) = lexemes.case_items(case) else { return false };
         let targets = lexemes.targets(items);

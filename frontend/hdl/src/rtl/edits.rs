@@ -101,22 +101,22 @@ impl Edits {
 }
 
 /// The prefix of an encoded name. The name's bytes follow in hexadecimal, and then a `$`.
-const CODED: &str = "lockstep$name";
+const ENCODED_PREFIX: &str = "lockstep$name";
 
 /// The name as a plain identifier. A name that would need escaping is encoded, since `read_slang` fails on some escaped
 /// names.
-pub(super) fn spelt(name: &str) -> String {
+pub(super) fn encode_name(name: &str) -> String {
     let is_plain =
         name.starts_with(|first: char| first.is_ascii_alphabetic() || first == '_') && name.bytes().all(is_word);
     match is_plain && !is_keyword(name) {
         true => format!("{name} "),
-        false => format!("{CODED}{}$ ", name.bytes().map(|byte| format!("{byte:02x}")).collect::<String>()),
+        false => format!("{ENCODED_PREFIX}{}$ ", name.bytes().map(|byte| format!("{byte:02x}")).collect::<String>()),
     }
 }
 
 /// Undoes `encode_name` throughout a text, and passes each restored name through `quote`.
-pub(super) fn unspelt(text: &str, quote: impl Fn(&str) -> String) -> String {
-    let mut parts = text.split(CODED);
+pub(super) fn decode_names(text: &str, quote: impl Fn(&str) -> String) -> String {
+    let mut parts = text.split(ENCODED_PREFIX);
     let first = parts.next().unwrap_or_default().to_string();
     parts.fold(first, |text, part| {
         let (digits, rest) = part.split_once('$').unwrap_or(("", part));
@@ -199,7 +199,7 @@ impl Script {
         }
         self.marks.push((self.text.len(), at));
         match token.kind {
-            Kind::Escaped => self.text += &spelt(token.text),
+            Kind::Escaped => self.text += &encode_name(token.text),
             Kind::Text => self.text += &format!("\"{}\"", token.text.replace("\\\n", "")),
             _ => self.text += token.text,
         }

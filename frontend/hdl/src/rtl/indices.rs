@@ -95,7 +95,7 @@ impl Handover<'_> {
                         .place
                         .fail(format!("signed indices are nested more than {MAX_NESTING} deep"));
                 }
-                if let Some(at) = index.clone().find(|&at| lexemes.is_step(at)) {
+                if let Some(at) = index.clone().find(|&at| lexemes.is_inc_or_dec(at)) {
                     return lexemes.at(at).place.fail("a `++` or `--` in an index that has a sign cannot be modelled");
                 }
                 self.widen(index, ["+ 0".into()]);

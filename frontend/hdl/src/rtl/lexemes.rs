@@ -18,7 +18,7 @@ const VERILOG: &str = "always and assign automatic begin buf bufif0 bufif1 case 
     scalared signed small specify specparam strong0 strong1 supply0 supply1 table task time tran tranif0 tranif1 tri \
     tri0 tri1 triand trior trireg unsigned vectored wait wand weak0 weak1 while wire wor xnor xor";
 /// The keywords of later standards, mostly of SystemVerilog. Older Verilog may use them as names.
-const LATER: &str = "accept_on alias always_comb always_ff always_latch assert assume before bind bins binsof bit break \
+const LATER_KEYWORDS: &str = "accept_on alias always_comb always_ff always_latch assert assume before bind bins binsof bit break \
     byte cell chandle checker class clocking config const constraint context continue cover covergroup coverpoint cross \
     design dist do endchecker endclass endclocking endconfig endgroup endinterface endpackage endprogram endproperty \
     endsequence enum eventually expect export extends extern final first_match foreach forkjoin global iff ignore_bins \
@@ -35,7 +35,7 @@ const KEPT_ATTRIBUTES: [&str; 3] = ["full_case", "parallel_case", "init"];
 /// All keywords, each with whether it is one of the `LATER_KEYWORDS`.
 static KEYWORDS: LazyLock<FxHashMap<&str, bool>> = LazyLock::new(|| {
     let words = |all: &'static str, is_later| all.split_ascii_whitespace().map(move |word| (word, is_later));
-    words(VERILOG, false).chain(words(LATER, true)).collect()
+    words(VERILOG, false).chain(words(LATER_KEYWORDS, true)).collect()
 });
 
 pub(super) fn is_keyword(word: &str) -> bool {
@@ -76,14 +76,14 @@ impl<'a> Lexemes<'a> {
                 }
             }
         }
-        lexemes.free_later_keywords();
+        lexemes.treat_later_keywords_as_names();
         lexemes.pair();
         Ok(lexemes)
     }
 
     /// A file that declares or connects a SystemVerilog keyword as if it were a name must be plain Verilog. All such
     /// keywords in that file are then treated as names, unless the file name ends in `.sv`.
-    fn free_later_keywords(&mut self) {
+    fn treat_later_keywords_as_names(&mut self) {
         let is_later = |token: &Token| token.kind == Kind::Word && KEYWORDS.get(token.text) == Some(&true);
         let is_name = |at: &usize| {
             let (before, after) = (self.at(at.wrapping_sub(1)), self.at(at + 1));
@@ -185,7 +185,7 @@ impl<'a> Lexemes<'a> {
     }
 
     /// Whether the token is the second character of a `++` or a `--`.
-    pub fn is_step(&self, at: usize) -> bool {
+    pub fn is_inc_or_dec(&self, at: usize) -> bool {
         self.at(at).is_any("+ -") && self.before(at).is(self.at(at).text) && self.gap(at) == Some("")
     }
 

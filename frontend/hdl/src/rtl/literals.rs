@@ -45,7 +45,7 @@ impl Handover<'_> {
                 let equals = self.lexemes.find(port.start, "= , )");
                 let is_variable = self.lexemes.slice(port.clone()).iter().any(|token| token.is_any("reg logic"));
                 if is_variable && equals < port.end && self.lexemes.at(port.end - 1).has_z() {
-                    self.float_at_start(port.end - 1, Some(equals - 1..equals), Some(unit.body.start - 1))?;
+                    self.record_z_start(port.end - 1, Some(equals - 1..equals), Some(unit.body.start - 1))?;
                 }
             }
         }
@@ -105,13 +105,13 @@ impl Handover<'_> {
             if operands().any(is_pattern) {
                 continue;
             } else if is_compared((first, at)) {
-                self.make_unknown(at);
+                self.replace_z_by_x(at);
             } else if !is_value && statement.open.is_empty() && cases.last() == Some(&true) {
-                is_used |= self.float(at, None, true);
+                is_used |= self.replace_by_floating_net(at, None, true);
             } else if is_value && (at < initial_end || is_declared) {
                 let item_end = if at < block_end { block_end - 1 } else { lexemes.find(at, ";") };
                 let is_item = at < initial_end || at >= block_end;
-                self.float_at_start(at, statement.target.clone(), is_item.then_some(item_end))?;
+                self.record_z_start(at, statement.target.clone(), is_item.then_some(item_end))?;
             } else if self.frontend == Frontend::Slang
                 && (is_value || connections.peek().is_some_and(|&open| open < at))
             {
@@ -120,7 +120,8 @@ impl Handover<'_> {
                     subroutines.iter().find(|subroutine| statement.is_return && subroutine.tokens.contains(&at));
                 let target =
                     statement.target.clone().or(result.map(|subroutine| subroutine.named_at..subroutine.named_at + 1));
-                is_used |= self.float(at, target.filter(|_| statement.open.iter().all(is_grouping)), false);
+                is_used |=
+                    self.replace_by_floating_net(at, target.filter(|_| statement.open.iter().all(is_grouping)), false);
             }
         }
         if is_used {
@@ -130,7 +131,7 @@ impl Handover<'_> {
     }
 
     /// Replaces each `z` digit by `x` in the number whose last token is at `at`.
-    fn make_unknown(&mut self, at: usize) {
+    fn replace_z_by_x(&mut self, at: usize) {
         let size = Some(self.lexemes.before(at)).filter(|token| token.kind == Kind::Decimal);
         let digits = self.lexemes.at(at).text.replace(['z', 'Z', '?'], "x");
         let number = format!("{}{digits}", size.map_or("", |token| token.text));
@@ -139,7 +140,7 @@ impl Handover<'_> {
 
     /// Yosys treats a start value of `z` as no start value. To record it, a wire that copies the variable is declared
     /// under a special name, after the module item that ends at `item_end`.
-    fn float_at_start(
+    fn record_z_start(
         &mut self,
         at: usize,
         target: Option<Range<usize>>,
@@ -173,13 +174,13 @@ impl Handover<'_> {
             ";".into(),
         ]);
         self.edits.after(item_end, copy);
-        self.make_unknown(at);
+        self.replace_z_by_x(at);
         Ok(())
     }
 
     /// Replaces the `z` digits of the number at `at` by the undriven net, and in a `case` label its `x` digits too. A
     /// number with no size is made as wide as `target`. Returns whether the number was replaced.
-    fn float(&mut self, at: usize, target: Option<Range<usize>>, is_label: bool) -> bool {
+    fn replace_by_floating_net(&mut self, at: usize, target: Option<Range<usize>>, is_label: bool) -> bool {
         let size = Some(self.lexemes.before(at)).filter(|digits| digits.kind == Kind::Decimal);
         let floats = |bit: Bit| bit == Bit::Z || is_label && bit == Bit::X;
         let number = Number::parse(size.map(|digits| digits.text), Some(self.lexemes.at(at).text));

@@ -78,7 +78,7 @@ impl Handover<'_> {
 
     /// The error to report if Yosys failed or warned that it has lost part of the design. `failure` says how Yosys
     /// ended, if it failed.
-    pub(super) fn complaint(&self, messages: &[Message], failure: Option<&String>) -> Option<Fault> {
+    pub(super) fn fatal_fault(&self, messages: &[Message], failure: Option<&String>) -> Option<Fault> {
         let error = messages.iter().find(|message| message.is_error).filter(|_| failure.is_some());
         let hint = if self.frontend == Frontend::Verilog { format!(". {NEWER_YOSYS}") } else { String::new() };
         match (error.or_else(|| messages.iter().find(|message| LOSSES.iter().any(|loss| message.text.contains(loss)))), failure)

@@ -40,11 +40,13 @@ impl Handover<'_> {
         }
         self.refuse_member_defaults(unit)?;
         for Assignment { target, value } in lexemes.procedural_assignments(unit.body.clone()) {
-            if let Some(at) = target.clone().find(|&at| lexemes.is_step(at) && !lexemes.at(target.end).is_any("= <=")) {
+            if let Some(at) =
+                target.clone().find(|&at| lexemes.is_inc_or_dec(at) && !lexemes.at(target.end).is_any("= <="))
+            {
                 return lexemes.at(at).place.fail("Yosys misreads a `++` or `--` in the target of a `+=` or its kin");
             }
             let choice = value.clone().find(|&at| lexemes.at(at).is_any("? && ||")).unwrap_or(value.end);
-            if let Some(at) = (choice..value.end).find(|&at| lexemes.at(at).is("=") || lexemes.is_step(at)) {
+            if let Some(at) = (choice..value.end).find(|&at| lexemes.at(at).is("=") || lexemes.is_inc_or_dec(at)) {
                 return lexemes.at(at).place.fail("Yosys misreads an assignment within a conditional expression");
             }
         }

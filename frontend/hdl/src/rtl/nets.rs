@@ -101,7 +101,7 @@ impl Handover<'_> {
                 .or_insert((format!("(output {}{inputs});", TERMINALS[0]), instances.kind));
             self.edits.replace(instances.kind..instances.kind + 1, [format!("{PREFIX}{name}").into()]);
         }
-        self.edits.remove(instances.hashed.clone());
+        self.edits.remove(instances.parameters_or_delay.clone());
         for member in instances.members.iter().filter(|member| member.start == member.open) {
             self.edits.before(member.open, [format!("{PREFIX}gate{}", member.open).into()]);
         }

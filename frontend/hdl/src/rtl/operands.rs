@@ -18,8 +18,8 @@ impl Lexemes<'_> {
         let follows_operand = self.is_name(at.wrapping_sub(1))
             || before.nesting() < 0
             || matches!(before.kind, Kind::Decimal | Kind::Based);
-        let follows_step = self.is_step(at.wrapping_sub(1));
-        token.is_any("! ~") || token.is_any(UNARY) && !follows_operand && !follows_step && !self.is_step(at)
+        let follows_inc_or_dec = self.is_inc_or_dec(at.wrapping_sub(1));
+        token.is_any("! ~") || token.is_any(UNARY) && !follows_operand && !follows_inc_or_dec && !self.is_inc_or_dec(at)
     }
 
     /// The position after the operand that begins here, with its unary operators, selects, members and casts.

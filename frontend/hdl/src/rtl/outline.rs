@@ -43,7 +43,7 @@ pub(super) struct Instances {
     /// The token that names the module.
     pub kind: usize,
     /// The tokens between the module's name and the first instance: the `#` with its parameters or delay, if any.
-    pub hashed: Range<usize>,
+    pub parameters_or_delay: Range<usize>,
     pub members: Vec<Member>,
 }
 
@@ -142,8 +142,8 @@ impl<'a> Lexemes<'a> {
             return None;
         }
         let start = if is_gate && self.at(kind + 2).is_any("strong0 strong1") { self.skip(kind + 1) } else { kind + 1 };
-        let hashed = kind + 1..if self.at(start).is("#") { self.skip(start + 1) } else { start };
-        let (mut members, mut start) = (Vec::new(), hashed.end);
+        let parameters_or_delay = kind + 1..if self.at(start).is("#") { self.skip(start + 1) } else { start };
+        let (mut members, mut start) = (Vec::new(), parameters_or_delay.end);
         loop {
             let mut open = start + usize::from(self.is_name(start));
             while open > start && self.at(open).is("[") {
@@ -154,7 +154,7 @@ impl<'a> Lexemes<'a> {
             }
             members.push(Member { start, open });
             match self.at(self.skip(open)) {
-                end if end.is(";") => return Some(Instances { kind, hashed, members }),
+                end if end.is(";") => return Some(Instances { kind, parameters_or_delay, members }),
                 end if end.is(",") => start = self.skip(open) + 1,
                 _ => return None,
             }
@@ -164,9 +164,16 @@ impl<'a> Lexemes<'a> {
     /// The parameter overrides of an instantiation. Each has its name, unless it is positional, and the tokens of its
     /// value.
     pub fn overrides(&self, instances: &Instances) -> Vec<(Option<&'a str>, Range<usize>)> {
-        let range =
-            if self.at(instances.hashed.start + 1).is("(") { self.within(instances.hashed.start + 1) } else { 0..0 };
-        let all = parameters::overrides(self.slice(if instances.hashed.is_empty() { 0..0 } else { range.clone() }));
+        let range = if self.at(instances.parameters_or_delay.start + 1).is("(") {
+            self.within(instances.parameters_or_delay.start + 1)
+        } else {
+            0..0
+        };
+        let all = parameters::overrides(self.slice(if instances.parameters_or_delay.is_empty() {
+            0..0
+        } else {
+            range.clone()
+        }));
         all.into_iter().map(|(name, value)| (name, range.start + value.start..range.start + value.end)).collect()
     }
 

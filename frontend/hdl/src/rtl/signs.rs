@@ -5,7 +5,7 @@ use std::ops::Range;
 use rustc_hash::FxHashMap;
 
 use super::Handover;
-use super::edits::spelt;
+use super::edits::encode_name;
 use super::lexemes::Lexemes;
 use super::outline::Unit;
 use crate::place::Fault;
@@ -86,7 +86,7 @@ impl Handover<'_> {
                 let mut text = String::new();
                 while at < end {
                     let token = lexemes.at(at);
-                    let plain = if token.kind == Kind::Escaped { spelt(token.text) } else { token.text.into() };
+                    let plain = if token.kind == Kind::Escaped { encode_name(token.text) } else { token.text.into() };
                     let (next, piece) = done.remove(&at).unwrap_or((at + 1, plain));
                     text += if lexemes.gap(at) == Some("") { "" } else { " " };
                     (text, at) = (text + &piece, next);

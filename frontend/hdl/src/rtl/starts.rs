@@ -14,7 +14,7 @@ pub(super) const READS: &str = "$readmemh $readmemb";
 const REAL_FUNCTIONS: &str = "$rtoi $itor $sin $cos $tan $atan $sqrt $exp $ln $log10 $pow $floor $ceil";
 const TWO_VALUED: &str = "bit byte shortint int longint";
 /// A priority for memory initialisation that is higher than that of any assignment.
-const LAST: u64 = 1 << 30;
+const LOAD_PRIORITY: u64 = 1 << 30;
 
 impl Lexemes<'_> {
     /// The position of each `$readmemh` or `$readmemb`, and of the name of the memory that it loads.
@@ -37,7 +37,7 @@ impl Lexemes<'_> {
 }
 
 impl Handover<'_> {
-    pub(super) fn refuse_misloaded(&self, unit: &Unit) -> Result<(), Fault> {
+    pub(super) fn refuse_multidimensional_loads(&self, unit: &Unit) -> Result<(), Fault> {
         let lexemes = &self.lexemes;
         for (read, memory) in lexemes.reads(unit).filter(|_| self.frontend == Frontend::Slang) {
             let declared =
@@ -98,8 +98,10 @@ impl Handover<'_> {
                 );
                 let first = locals.last().map_or(body.start, |local| local.end);
                 for name in locals.into_iter().flat_map(|local| lexemes.zeroed(local)).chain(result) {
-                    self.edits
-                        .after(first - 1, [format!("{} = 0;", super::edits::spelt(lexemes.at(name).text)).into()]);
+                    self.edits.after(
+                        first - 1,
+                        [format!("{} = 0;", super::edits::encode_name(lexemes.at(name).text)).into()],
+                    );
                 }
             } else if unit.sort == Sort::Module {
                 // A variable that is only a loop counter, or is driven continuously, needs no start value.
@@ -146,7 +148,7 @@ impl Handover<'_> {
                     cell.parameters.text("MEMID").is_some_and(|id| id.rsplit(['\\', '.']).next() == Some(name));
                 let priority = cell.parameters.get("PRIORITY").and_then(Value::number).unwrap_or(0);
                 if is_same_memory && self.token_of(&cell.attributes).is_none_or(|at| lexemes.at(at).is_any(READS)) {
-                    cell.parameters.set("PRIORITY", Value::of_number(LAST + priority));
+                    cell.parameters.set("PRIORITY", Value::of_number(LOAD_PRIORITY + priority));
                 }
             }
         }

@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use rustc_hash::FxHashSet;
 
-use super::edits::{Piece, spelt};
+use super::edits::{Piece, encode_name};
 use super::outline::{Instances, Unit};
 use super::{Frontend, Handover};
 use crate::cell::Cell;
@@ -110,7 +110,11 @@ impl Handover<'_> {
                 Some(Direction::Both) => "inout",
                 _ => "input",
             };
-            format!("{direction} {} {}", pin.span.map(|span| span.to_string()).unwrap_or_default(), spelt(&pin.name))
+            format!(
+                "{direction} {} {}",
+                pin.span.map(|span| span.to_string()).unwrap_or_default(),
+                encode_name(&pin.name)
+            )
         };
         let supplies = SUPPLIES.into_iter().flat_map(|name| [name.to_string(), name.to_lowercase()]);
         let supplies =
@@ -135,7 +139,7 @@ impl Handover<'_> {
             let (mut parameters, mut ports, mut given) =
                 (vec![format!("parameter {PREFIX} = 0")], Vec::new(), Vec::<Piece>::new());
             for (position, (name, value)) in overrides.iter().enumerate() {
-                let name = spelt(&name.map_or(format!("${}", position + 1), String::from));
+                let name = encode_name(&name.map_or(format!("${}", position + 1), String::from));
                 given.extend([format!(", .{name}(").into(), Piece::Copy(value.clone()), ")".into()]);
                 parameters.push(format!("{name} = 0"));
             }
@@ -150,7 +154,7 @@ impl Handover<'_> {
                 parameters.push(format!("{PREFIX}{position} = 1"));
                 ports.push(format!(
                     "input [{PREFIX}{position}-1:0] {}",
-                    spelt(&pin.map_or(format!("${}", position + 1), String::from))
+                    encode_name(&pin.map_or(format!("${}", position + 1), String::from))
                 ));
                 if !value.is_empty() {
                     given.extend([format!(", .{PREFIX}{position}($bits(").into(), Piece::Copy(value), "))".into()]);
@@ -161,11 +165,12 @@ impl Handover<'_> {
                 (format!("#({}) ({});", parameters.join(", "), ports.join(", ")), instances.kind),
             );
             self.renamed.insert(stub.clone(), kind.text.into());
-            let start = if member.start == instances.hashed.end { instances.kind } else { member.start - 1 };
+            let start =
+                if member.start == instances.parameters_or_delay.end { instances.kind } else { member.start - 1 };
             let opening = format!("{}{stub} #(.{PREFIX}(0)", if start == instances.kind { "" } else { "; " });
             self.edits.replace(start..start + 1, [opening.into()].into_iter().chain(given).chain([")".into()]));
         }
-        self.edits.hide(instances.hashed.clone());
+        self.edits.hide(instances.parameters_or_delay.clone());
         Ok(())
     }
 }

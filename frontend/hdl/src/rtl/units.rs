@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use rustc_hash::FxHashSet;
 
-use super::edits::spelt;
+use super::edits::encode_name;
 use super::operands::with_sized_decimals;
 use super::outline::{Instances, Sort, Unit};
 use super::{Frontend, Handover, Request};
@@ -132,7 +132,7 @@ impl<'a> Handover<'a> {
         }
         self.refuse_unmodelled(unit)?;
         self.refuse_timing(unit)?;
-        self.refuse_misloaded(unit)?;
+        self.refuse_multidimensional_loads(unit)?;
         self.refuse_ambiguous(unit)?;
         self.refuse_subroutines(unit)?;
         let instances = self.lexemes.instances(unit.body.clone(), &|name| self.is_primitive(name));
@@ -210,7 +210,7 @@ impl<'a> Handover<'a> {
         let Some(module) = self.verilog.module(unit.name) else { return Ok(()) };
         module.fault.clone().map_or(Ok(()), Err)?;
         let port = |(position, &port): (usize, &DeclarationId)| {
-            format!("{} {}", if position == 0 { "output" } else { "input" }, spelt(module[port].name))
+            format!("{} {}", if position == 0 { "output" } else { "input" }, encode_name(module[port].name))
         };
         let ports = Vec::from_iter(module.ports.iter().enumerate().map(port)).join(", ");
         self.stubs.insert(unit.name.into(), (format!("({ports});"), unit.named_at));
@@ -233,14 +233,14 @@ impl<'a> Handover<'a> {
             edits.after(start - 1, [format!("{}{value}", if start == end { "= " } else { "" }).into()]);
         }
         let is_word = unit.name.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'_')
-            && spelt(unit.name).trim_end() == unit.name;
+            && encode_name(unit.name).trim_end() == unit.name;
         if is_recursive || !is_word {
             edits.replace(unit.named_at..unit.named_at + 1, [TOP.into()]);
             edits.replace(unit.body.end + 1..unit.tokens.end, []);
             self.renamed.insert(TOP.into(), unit.name.into());
         }
         for (name, (header, at)) in &self.stubs {
-            self.script.add(&format!("(* blackbox *) module {} {header} endmodule", spelt(name)), *at);
+            self.script.add(&format!("(* blackbox *) module {} {header} endmodule", encode_name(name)), *at);
         }
         for &position in &self.kept {
             let tokens = &self.units[position].tokens;

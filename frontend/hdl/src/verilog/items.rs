@@ -195,7 +195,7 @@ impl Parser<'_> {
             _ if kind != Kind::Word => self.expected("a declaration, an assignment or an instance"),
             "assign" => {
                 self.advance()?;
-                self.hashed()?;
+                self.parameters_or_delay()?;
                 self.list(";", |parser| {
                     let (place, target) = (parser.token.place, parser.connected()?);
                     parser.expect("=")?;
@@ -235,7 +235,7 @@ impl Parser<'_> {
         let _ = self.eat("scalared")? || self.eat("vectored")?;
         shared.is_signed = self.eat("signed")?;
         shared.span = self.span()?;
-        self.hashed().map(|_| shared)
+        self.parameters_or_delay().map(|_| shared)
     }
 
     fn span(&mut self) -> Result<Option<Span>, Fault> {
@@ -299,7 +299,7 @@ impl Parser<'_> {
 
     fn primitives(&mut self, primitive: Primitive) -> Result<(), Fault> {
         self.advance()?;
-        self.hashed()?;
+        self.parameters_or_delay()?;
         self.list(";", |parser| {
             let (place, mut terminals) = (parser.token.place, Vec::new());
             if parser.token.is_name() {
@@ -323,7 +323,7 @@ impl Parser<'_> {
     fn instances(&mut self) -> Result<(), Fault> {
         let module = self.name()?;
         self.module.mentions.insert(module);
-        let tokens = self.hashed()?;
+        let tokens = self.parameters_or_delay()?;
         let overrides =
             parameters::overrides(&tokens).into_iter().map(|(name, value)| (name, plain_value(&tokens[value])));
         let parameters: Option<Arc<[_]>> = (!tokens.is_empty()).then(|| overrides.collect());

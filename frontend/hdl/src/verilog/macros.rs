@@ -118,7 +118,7 @@ impl Macro {
 
     /// The macro's body with the arguments substituted, or `None` if it is longer than `bytes_left`. Macros within it
     /// are not expanded.
-    pub fn apply(&self, arguments: &[String], room: usize) -> Result<Option<String>, String> {
+    pub fn apply(&self, arguments: &[String], bytes_left: usize) -> Result<Option<String>, String> {
         let parameters = self.parameters.as_deref().unwrap_or_default();
         if arguments.len() > parameters.len() && arguments != [""] {
             return Err(format!("takes {} arguments, not {}", parameters.len(), arguments.len()));
@@ -130,7 +130,7 @@ impl Macro {
             values.push((&**name, value.ok_or_else(|| format!("needs its argument `{name}`"))?));
         }
         let (mut text, mut rest, mut is_quoted) = (String::new(), &*self.body, false);
-        while !rest.is_empty() && text.len() <= room {
+        while !rest.is_empty() && text.len() <= bytes_left {
             // Arguments are also put into an escaped name, and a slash between quotation marks opens no comment.
             let is_plain = rest.starts_with('\\') || is_quoted && rest.starts_with('/');
             let piece;
@@ -139,6 +139,6 @@ impl Macro {
             let value = values.iter().find(|(name, _)| *name == piece).map(|(_, value)| &***value);
             text += value.unwrap_or(if piece == "``" { "" } else { piece });
         }
-        Ok(Some(text).filter(|text| text.len() <= room))
+        Ok(Some(text).filter(|text| text.len() <= bytes_left))
     }
 }

@@ -17,7 +17,7 @@ struct Block<'a> {
     place: Place,
     is_in_list: bool,
     /// The names that are in the sensitivity list, or that the block assigns itself.
-    excused: FxHashSet<&'a str>,
+    listed_or_assigned: FxHashSet<&'a str>,
     read: Vec<&'a str>,
     /// The names that turn out to be assigned if a `=` or `<=` comes next.
     targets: Vec<&'a str>,
@@ -56,7 +56,7 @@ pub(super) fn mismatches(text: &str, file: FileId) -> Vec<Fault> {
     reader.found
 }
 
-fn is_identity(token: Token) -> bool {
+fn is_case_equality(token: Token) -> bool {
     token.is("===") || token.is("!==")
 }
 
@@ -87,8 +87,8 @@ impl<'a> Reader<'a> {
     }
 
     fn compare(&mut self, before: Token<'a>, token: Token<'a>) {
-        self.is_compared = is_identity(before) || (self.is_compared && before.kind == Kind::Decimal);
-        if (self.is_compared && token.has_x_or_z()) || (before.has_x_or_z() && is_identity(token)) {
+        self.is_compared = is_case_equality(before) || (self.is_compared && before.kind == Kind::Decimal);
+        if (self.is_compared && token.has_x_or_z()) || (before.has_x_or_z() && is_case_equality(token)) {
             let cause =
                 "a simulator can tell x and z from 0 and 1, but no gate can, so this comparison never finds them";
             self.found.push(token.place.fault(cause));
@@ -104,7 +104,7 @@ impl<'a> Reader<'a> {
 
     fn follow_block(&mut self, before: Token<'a>, token: Token<'a>) {
         if let Some(block) = self.block.take_if(|block| block.has_ended && !token.is("else")) {
-            let is_missing = |name: &&&str| self.signals.contains(**name) && !block.excused.contains(**name);
+            let is_missing = |name: &&&str| self.signals.contains(**name) && !block.listed_or_assigned.contains(**name);
             if let Some(name) = block.read.iter().find(is_missing) {
                 let cause =
                     format!("this block reads `{name}` but does not wait for it, so a simulator holds old values");
@@ -117,7 +117,7 @@ impl<'a> Reader<'a> {
             return;
         };
         if block.is_in_list {
-            block.excused.extend(token.is_name().then_some(token.text));
+            block.listed_or_assigned.extend(token.is_name().then_some(token.text));
             block.is_in_list = if self.brackets == 0 { token.is("(") } else { self.brackets > 1 || !token.is(")") };
             if ["posedge", "negedge", "*"].iter().any(|word| token.is(word)) {
                 self.block = None;
@@ -130,8 +130,8 @@ impl<'a> Reader<'a> {
 
 impl<'a> Block<'a> {
     fn at(place: Place) -> Block<'a> {
-        let (excused, read, targets) = Default::default();
-        Block { place, is_in_list: true, excused, read, targets, nesting: 0, has_ended: false }
+        let (listed_or_assigned, read, targets) = Default::default();
+        Block { place, is_in_list: true, listed_or_assigned, read, targets, nesting: 0, has_ended: false }
     }
 
     fn take(&mut self, token: Token<'a>, is_outer: bool, is_value: bool) {
@@ -143,7 +143,7 @@ impl<'a> Block<'a> {
             self.read.push(token.text);
             self.targets.extend((is_outer && !is_value).then_some(token.text));
         } else if is_outer && (token.is("=") || token.is("<=")) {
-            self.excused.extend(self.targets.drain(..));
+            self.listed_or_assigned.extend(self.targets.drain(..));
         } else if is_outer && (token.is(":") || token.is(";")) {
             self.targets.clear();
         }

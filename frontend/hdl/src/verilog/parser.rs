@@ -180,7 +180,7 @@ impl<'a> Parser<'a> {
     }
 
     /// The tokens of `#1` or `#(...)`, if one comes next: a delay, or parameters.
-    pub fn hashed(&mut self) -> Result<Vec<Token<'a>>, Fault> {
+    pub fn parameters_or_delay(&mut self) -> Result<Vec<Token<'a>>, Fault> {
         if !self.eat("#")? {
             return Ok(Vec::new());
         } else if !self.eat("(")? {

@@ -65,7 +65,7 @@ struct Condition {
     place: Place,
     is_active: bool,
     /// Whether all later branches are skipped, because one was taken or the whole `ifdef` is in inactive text.
-    is_spent: bool,
+    skips_later_branches: bool,
 }
 
 pub(crate) struct Preprocessor {
@@ -73,7 +73,7 @@ pub(crate) struct Preprocessor {
     /// Each header that has been read, by its name and the file that includes it.
     headers: FxHashMap<(String, FileId), FileId>,
     /// The bytes that macros and included files may still bring in.
-    room: usize,
+    bytes_left: usize,
     rules: Rules,
 }
 
@@ -89,7 +89,7 @@ struct Pass<'p, 'a> {
 
 /// Returns `Some(true)` if the comment is a pragma that turns synthesis on, and `Some(false)` if it turns synthesis
 /// off.
-fn translates(comment: &str, rules: Rules) -> Option<bool> {
+fn translate_pragma(comment: &str, rules: Rules) -> Option<bool> {
     let is_current = rules == Rules::Current;
     let text = comment[2..].trim_end_matches("*/");
     let mut words =
@@ -116,8 +116,8 @@ impl Preprocessor {
     pub fn new(defines: &[&str], bytes: usize, rules: Rules) -> Preprocessor {
         let given = defines.iter().map(|define| define.split_once('=').unwrap_or((define, "1")));
         let macros = given.chain([("SYNTHESIS", "1")]).map(|(name, body)| (name.into(), Rc::new(Macro::plain(body))));
-        let room = MAX_EXPANDED.0 + MAX_EXPANDED.1 * bytes;
-        Preprocessor { macros: macros.collect(), headers: FxHashMap::default(), room, rules }
+        let bytes_left = MAX_EXPANDED.0 + MAX_EXPANDED.1 * bytes;
+        Preprocessor { macros: macros.collect(), headers: FxHashMap::default(), bytes_left, rules }
     }
 
     /// Preprocesses a file, and adds the headers that it includes to `files`. Returns `None` if the text is unchanged.
@@ -169,23 +169,23 @@ impl Pass<'_, '_> {
             let is_off = rest.starts_with('/')
                 && length > 1
                 && heeds_pragmas
-                && translates(&rest[..length], self.shared.rules) == Some(false);
+                && translate_pragma(&rest[..length], self.shared.rules) == Some(false);
             let name = &rest[1..][..rest.bytes().skip(1).take_while(|&byte| is_word(byte)).count().min(256)];
             let quoting = [("`\"", "\""), ("`\\`\"", "\\\"")].into_iter().find(|(mark, _)| rest.starts_with(mark));
-            let is_obeyed = rest.starts_with('`') && (quoting.is_some() && origin.is_macro || self.knows(name));
-            if !is_off && !is_obeyed {
+            let is_handled = rest.starts_with('`') && (quoting.is_some() && origin.is_macro || self.handles(name));
+            if !is_off && !is_handled {
                 at += length;
                 continue;
             }
             self.emit(&text[copied..at], origin.after(copied));
             at += match quoting {
-                _ if is_off => self.untranslated(rest, here)?,
+                _ if is_off => self.skip_translate_off(rest, here)?,
                 Some((mark, meaning)) => {
                     is_quoted ^= meaning == "\"";
                     self.emit(meaning, here);
                     mark.len()
                 }
-                None => 1 + name.len() + self.obey(name, &rest[1 + name.len()..], here)?,
+                None => 1 + name.len() + self.carry_out(name, &rest[1 + name.len()..], here)?,
             };
             copied = at;
         }
@@ -197,7 +197,7 @@ impl Pass<'_, '_> {
 
     /// Given text that starts with a `translate_off` comment, returns its length up to the end of the matching
     /// `translate_on`. Any doubt about where the region ends is an error, since a wrong guess could hide logic.
-    fn untranslated(&mut self, text: &str, here: Origin) -> Result<usize, Fault> {
+    fn skip_translate_off(&mut self, text: &str, here: Origin) -> Result<usize, Fault> {
         let (mut at, rules) = (opaque_length(text).unwrap_or(0), self.shared.rules);
         let is_current = rules == Rules::Current;
         let may_be_prose = text[2..at].trim_end_matches("*/").split_ascii_whitespace().count() > 3;
@@ -208,7 +208,7 @@ impl Pass<'_, '_> {
                 continue;
             };
             let place = here.after(start).place;
-            match translates(comment, rules) {
+            match translate_pragma(comment, rules) {
                 Some(true) => {
                     self.emit(" ", here);
                     return Ok(at);
@@ -223,7 +223,7 @@ impl Pass<'_, '_> {
         here.place.fail("this `translate_off` has no `translate_on`")
     }
 
-    fn knows(&self, name: &str) -> bool {
+    fn handles(&self, name: &str) -> bool {
         let always = ["ifdef", "ifndef", "elsif", "else", "endif", "define"].contains(&name);
         let is_built_in = ["undef", "undefineall", "include", "__FILE__", "__LINE__"].contains(&name);
         always || self.is_active() && (is_built_in || self.shared.macros.contains_key(name))
@@ -231,7 +231,7 @@ impl Pass<'_, '_> {
 
     /// Carries out a directive or expands a macro. Returns how many bytes of `rest`, the text after its name, it
     /// consumed.
-    fn obey(&mut self, directive: &str, rest: &str, here: Origin) -> Result<usize, Fault> {
+    fn carry_out(&mut self, directive: &str, rest: &str, here: Origin) -> Result<usize, Fault> {
         let place = here.place;
         let named = || name_in(rest).ok_or_else(|| place.fault(format!("`{directive} needs a name")));
         let file = &self.files[place.file.0 as usize];
@@ -239,17 +239,21 @@ impl Pass<'_, '_> {
             "ifdef" | "ifndef" => {
                 let (name, length) = named()?;
                 let holds = self.shared.macros.contains_key(name) == (directive == "ifdef");
-                let (is_active, is_spent) = (holds && self.is_active(), holds || !self.is_active());
-                self.conditions.push(Condition { place, is_active, is_spent });
+                let (is_active, skips_later_branches) = (holds && self.is_active(), holds || !self.is_active());
+                self.conditions.push(Condition { place, is_active, skips_later_branches });
                 length
             }
             "elsif" | "else" | "endif" => {
                 let (name, length) = if directive == "elsif" { named()? } else { ("", 0) };
                 let holds = length == 0 || self.shared.macros.contains_key(name);
-                let Some(Condition { place, is_spent, .. }) = self.conditions.pop() else {
+                let Some(Condition { place, skips_later_branches, .. }) = self.conditions.pop() else {
                     return place.fail(format!("this `{directive} has no `ifdef"));
                 };
-                let branch = Condition { place, is_active: holds && !is_spent, is_spent: holds || is_spent };
+                let branch = Condition {
+                    place,
+                    is_active: holds && !skips_later_branches,
+                    skips_later_branches: holds || skips_later_branches,
+                };
                 self.conditions.extend((directive != "endif").then_some(branch));
                 length
             }
@@ -292,7 +296,7 @@ impl Pass<'_, '_> {
         let (arguments, length) =
             listed.ok_or_else(|| place.fault(format!("the macro `{name}` needs arguments in brackets")))?;
         let text = definition
-            .apply(&arguments, self.shared.room)
+            .apply(&arguments, self.shared.bytes_left)
             .or_else(|why| place.fail(format!("the macro `{name}` {why}")))?;
         let text = text.ok_or_else(|| too_large(place))?;
         // Under the rules of evidence formats 1 to 4, a macro's text never joins the tokens next to it.
@@ -347,7 +351,8 @@ impl Pass<'_, '_> {
         if self.depth >= MAX_OPEN {
             return place.fail(format!("macros or included files call each other without end, or {MAX_OPEN} deep"));
         }
-        self.shared.room = self.shared.room.checked_sub(USE_BYTES + text.len()).ok_or_else(|| too_large(place))?;
+        self.shared.bytes_left =
+            self.shared.bytes_left.checked_sub(USE_BYTES + text.len()).ok_or_else(|| too_large(place))?;
         self.depth += 1;
         self.scan(text, origin)?;
         self.depth -= 1;

@@ -167,7 +167,7 @@ impl Parser<'_> {
                     return place.beyond(UNUSUAL);
                 }
                 parser.advance()?;
-                parser.hashed()?;
+                parser.parameters_or_delay()?;
                 statements.push(Statement::Assign(Assignment { target, value: parser.expression()? }));
                 parser.expect(";")?;
             }
