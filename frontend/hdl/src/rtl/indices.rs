@@ -161,7 +161,7 @@ impl Handover<'_> {
             if !select.clone().any(|at| lexemes.is_name(at) && !constants.contains_key(lexemes.at(at).text)) {
                 continue;
             } else if floating.contains(variable.text) {
-                return refuse(variable.place, "a write at a variable index to what can hold a `z`");
+                return refuse(variable.place, "a write at a variable index to a variable that can hold a `z`");
             } else if lexemes.at(open.wrapping_sub(2)).is(".") {
                 return refuse(variable.place, "a write at a variable index to a member");
             }

@@ -43,7 +43,10 @@ impl Handover<'_> {
             if let Some(at) =
                 target.clone().find(|&at| lexemes.is_inc_or_dec(at) && !lexemes.at(target.end).is_any("= <="))
             {
-                return lexemes.at(at).place.fail("Yosys misreads a `++` or `--` in the target of a `+=` or its kin");
+                return lexemes
+                    .at(at)
+                    .place
+                    .fail("Yosys misreads a `++` or `--` in the target of a `+=` or a similar assignment");
             }
             let choice = value.clone().find(|&at| lexemes.at(at).is_any("? && ||")).unwrap_or(value.end);
             if let Some(at) = (choice..value.end).find(|&at| lexemes.at(at).is("=") || lexemes.is_inc_or_dec(at)) {

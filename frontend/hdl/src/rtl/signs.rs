@@ -95,7 +95,7 @@ impl Handover<'_> {
             };
             let (a, b) = (text(term.start..operator), text(operator + 1..term.end));
             if a.len() + b.len() > MAX_REMAINDER_BYTES {
-                return lexemes.at(operator).place.fail("this constant has too many `%` within each other");
+                return lexemes.at(operator).place.fail("this constant has too many nested `%` operators");
             }
             done.insert(term.start, (term.end, format!("(({a}) - ({a}) / ({b}) * ({b}))")));
         }

@@ -70,7 +70,7 @@ impl<'a> Verilog<'a> {
             Vec::from_iter(found.map(|fault| format!("{}: {}", self.texts.describe(fault.place), fault.cause)));
         if found.len() > MISMATCHES_SHOWN {
             let rest = found.drain(MISMATCHES_SHOWN..).count();
-            found.push(format!("places not shown that a simulator reads otherwise: {rest}"));
+            found.push(format!("further simulation-synthesis mismatches that are not shown: {rest}"));
         }
         found
     }

@@ -61,7 +61,7 @@ pub(super) fn parse(tokens: Tokens<'_>, rules: Rules) -> Result<(Vec<Module<'_>>
         } else if parser.token.is("primitive") {
             modules.push(parser.definition("endprimitive", Parser::user_primitive)?);
         } else if parser.token.is("library") && modules.is_empty() {
-            return parser.token.place.fail("this is a library of cells and no design; give it with --liberty");
+            return parser.token.place.fail("this is a library of cells, not a design; give it with --liberty");
         } else if !parser.eat(";")? {
             outside.fault = outside.fault.or(parser.expected::<()>("`module`").err());
             let token = parser.advance()?;

@@ -349,7 +349,8 @@ impl Pass<'_, '_> {
 
     fn enter(&mut self, text: &str, origin: Origin, place: Place) -> Result<(), Fault> {
         if self.depth >= MAX_OPEN {
-            return place.fail(format!("macros or included files call each other without end, or {MAX_OPEN} deep"));
+            return place
+                .fail(format!("macros or included files call each other without end, or over {MAX_OPEN} levels deep"));
         }
         self.shared.bytes_left =
             self.shared.bytes_left.checked_sub(USE_BYTES + text.len()).ok_or_else(|| too_large(place))?;

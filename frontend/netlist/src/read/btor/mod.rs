@@ -222,12 +222,12 @@ impl Reader {
         if (1..=most).contains(&sort.width) {
             Ok(sort)
         } else {
-            Err(format!("a sort has from 1 bit to a limit of {MAX_BITS}"))
+            Err(format!("a sort must have at least 1 bit, and has a limit of {MAX_BITS} bits"))
         }
     }
 
     fn compute(&mut self, id: u64, keyword: &str, sort: Sort, arguments: &mut Arguments) -> Result<Vec<Lit>, String> {
-        let unknown = || format!("`{keyword}` is no operator of BTOR2 for these sorts");
+        let unknown = || format!("`{keyword}` is not an operator of BTOR2 for these sorts");
         Ok(match keyword {
             "input" | "state" => self.variable(id, keyword == "state", sort, arguments.symbol()),
             "zero" => vec![Lit::FALSE; sort.width],
