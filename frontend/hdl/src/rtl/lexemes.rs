@@ -18,16 +18,17 @@ const VERILOG: &str = "always and assign automatic begin buf bufif0 bufif1 case 
     scalared signed small specify specparam strong0 strong1 supply0 supply1 table task time tran tranif0 tranif1 tri \
     tri0 tri1 triand trior trireg unsigned vectored wait wand weak0 weak1 while wire wor xnor xor";
 /// The keywords of later standards, mostly of SystemVerilog. Older Verilog may use them as names.
-const LATER_KEYWORDS: &str = "accept_on alias always_comb always_ff always_latch assert assume before bind bins binsof bit break \
-    byte cell chandle checker class clocking config const constraint context continue cover covergroup coverpoint cross \
-    design dist do endchecker endclass endclocking endconfig endgroup endinterface endpackage endprogram endproperty \
-    endsequence enum eventually expect export extends extern final first_match foreach forkjoin global iff ignore_bins \
-    illegal_bins implements implies import incdir include inside instance int interconnect interface intersect \
-    join_any join_none let liblist library local logic longint matches modport nettype new nexttime null package packed \
-    priority program property protected pure rand randc randcase randsequence ref reject_on restrict return s_always \
-    s_eventually s_nexttime s_until s_until_with sequence shortint shortreal soft solve static string strong struct super \
-    sync_accept_on sync_reject_on tagged this throughout timeprecision timeunit type typedef union unique unique0 until \
-    until_with untyped use uwire var virtual void wait_order weak wildcard with within";
+const LATER_KEYWORDS: &str = "accept_on alias always_comb always_ff always_latch assert assume before bind bins binsof \
+    bit break byte cell chandle checker class clocking config const constraint context continue cover covergroup \
+    coverpoint cross design dist do endchecker endclass endclocking endconfig endgroup endinterface endpackage \
+    endprogram endproperty endsequence enum eventually expect export extends extern final first_match foreach forkjoin \
+    global iff ignore_bins illegal_bins implements implies import incdir include inside instance int interconnect \
+    interface intersect join_any join_none let liblist library local logic longint matches modport nettype new \
+    nexttime null package packed priority program property protected pure rand randc randcase randsequence ref \
+    reject_on restrict return s_always s_eventually s_nexttime s_until s_until_with sequence shortint shortreal soft \
+    solve static string strong struct super sync_accept_on sync_reject_on tagged this throughout timeprecision \
+    timeunit type typedef union unique unique0 until until_with untyped use uwire var virtual void wait_order weak \
+    wildcard with within";
 /// The attributes that are kept. All others are hints to tools, and are dropped so that Yosys's two front ends cannot
 /// treat them differently.
 const KEPT_ATTRIBUTES: [&str; 3] = ["full_case", "parallel_case", "init"];

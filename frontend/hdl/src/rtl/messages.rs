@@ -81,11 +81,14 @@ impl Handover<'_> {
     pub(super) fn fatal_fault(&self, messages: &[Message], failure: Option<&String>) -> Option<Fault> {
         let error = messages.iter().find(|message| message.is_error).filter(|_| failure.is_some());
         let hint = if self.frontend == Frontend::Verilog { format!(". {NEWER_YOSYS}") } else { String::new() };
-        match (error.or_else(|| messages.iter().find(|message| LOSSES.iter().any(|loss| message.text.contains(loss)))), failure)
-        {
-            (Some(message), _) if message.at.is_none() && ["Internal frontend error", "Assert `"].iter().any(|words| message.text.contains(words)) => Some(self.place_of(message).fault(
-                "Yosys has failed on this design, and does not say where. It is known to do so for a variable in a package, and \
-                 for a clocking block in a modport",
+        let is_loss = |message: &&Message| LOSSES.iter().any(|loss| message.text.contains(loss));
+        let is_crash = |message: &Message| {
+            ["Internal frontend error", "Assert `"].iter().any(|words| message.text.contains(words))
+        };
+        match (error.or_else(|| messages.iter().find(is_loss)), failure) {
+            (Some(message), _) if message.at.is_none() && is_crash(message) => Some(self.place_of(message).fault(
+                "Yosys has failed on this design, and does not say where. It is known to do so for a variable in a \
+                 package, and for a clocking block in a modport",
             )),
             (Some(message), _) => Some(
                 self.place_of(message)
