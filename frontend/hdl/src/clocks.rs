@@ -54,10 +54,10 @@ impl Schematic<'_> {
     pub(crate) fn terms(&self, lit: Lit) -> Vec<Lit> {
         let (mut terms, mut stack) = (Vec::new(), vec![lit]);
         for _ in 0..2 * MAX_TERMS {
-            let Some(own) = stack.pop() else { return terms };
-            match self.graph.fanins(own.node()).filter(|_| !own.is_inverted()) {
+            let Some(term) = stack.pop() else { return terms };
+            match self.graph.fanins(term.node()).filter(|_| !term.is_inverted()) {
                 Some(fanins) => stack.extend(fanins),
-                None if !terms.contains(&own) => terms.push(own),
+                None if !terms.contains(&term) => terms.push(term),
                 None => {}
             }
         }
@@ -142,11 +142,11 @@ impl Schematic<'_> {
                 on_clock(controls.trigger).or(controls.trigger.is_constant().then(|| self.pulse(controls.trigger)))
             else {
                 let edge = self.edge(self.pulse(controls.trigger).clock);
-                let own = edge.map_or("a clock that logic makes".into(), |own| {
-                    own.describe(&self.circuit.inputs[own.input].name)
+                let flop_clock = edge.map_or("a clock that logic makes".into(), |edge| {
+                    edge.describe(&self.circuit.inputs[edge.input].name)
                 });
                 let other = described.map_or(String::new(), |other| format!(", and not on {other}"));
-                return Some(format!("`{}` is on {own}{other}", store.origin.name(&self.circuit.hierarchy)));
+                return Some(format!("`{}` is on {flop_clock}{other}", store.origin.name(&self.circuit.hierarchy)));
             };
             if let Some(reason) =
                 enables.into_iter().chain([controls.data, controls.clear, controls.preset]).find_map(as_data)

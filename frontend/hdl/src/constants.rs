@@ -24,7 +24,7 @@ impl Constants {
                 // That is the value of a ring.
                 self.0.insert(net, None);
                 stack.push((net, true));
-                stack.extend(driver.operands().iter().map(|own| (own.net(), false)));
+                stack.extend(driver.operands().iter().map(|operand| (operand.net(), false)));
             }
         }
         self.known(wire)

@@ -96,10 +96,10 @@ pub struct Hierarchy {
 impl Hierarchy {
     /// The instances from below the top down to this one.
     pub fn path(&self, scope: ScopeId) -> Vec<&str> {
-        let upwards = std::iter::successors(Some(&self.scopes[scope.0 as usize]), |own| {
-            Some(&self.scopes[own.parent?.0 as usize])
+        let upwards = std::iter::successors(Some(&self.scopes[scope.0 as usize]), |child| {
+            Some(&self.scopes[child.parent?.0 as usize])
         });
-        let mut path: Vec<&str> = upwards.filter(|own| own.parent.is_some()).map(|own| &*own.name).collect();
+        let mut path: Vec<&str> = upwards.filter(|ancestor| ancestor.parent.is_some()).map(|ancestor| &*ancestor.name).collect();
         path.reverse();
         path
     }

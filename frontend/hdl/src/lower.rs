@@ -72,8 +72,8 @@ impl<'a> Lowerer<'a> {
         }
         let mut phase = None;
         for &input in if let Timing::Steps(toggled) = timing { &toggled[..] } else { &[] } {
-            let own = phase.get_or_insert_with(|| graph.leaf());
-            images[Node::new(1 + input)] = *own;
+            let toggling_clock = phase.get_or_insert_with(|| graph.leaf());
+            images[Node::new(1 + input)] = *toggling_clock;
         }
         let phase = phase.map(|own| Flop { own, next: !own });
         let (in_cases, states, unfinished, clocks, clock_positions) = Default::default();
@@ -169,7 +169,7 @@ impl<'a> Lowerer<'a> {
         }
         let (store, Controls { trigger, data, clear, preset }) =
             schematic.store(node).expect("other leaves have their images");
-        let [clear, preset] = [clear, preset].map(|own| if self.inactive.contains(&own) { Lit::FALSE } else { own });
+        let [clear, preset] = [clear, preset].map(|control| if self.inactive.contains(&control) { Lit::FALSE } else { control });
         let (clear, preset, is_off) =
             (self.built(known, clear)?, self.built(known, preset)?, self.inactive.contains(&trigger));
         let is_closed = || {
@@ -237,7 +237,7 @@ impl<'a> Lowerer<'a> {
     }
 
     fn all(&mut self, lits: impl IntoIterator<Item = Lit>) -> Result<Lit, Diagnostic> {
-        lits.into_iter().try_fold(Lit::TRUE, |all, lit| self.signal(lit).map(|own| and(&mut self.graph, all, own)))
+        lits.into_iter().try_fold(Lit::TRUE, |all, lit| self.signal(lit).map(|image| and(&mut self.graph, all, image)))
     }
 
     /// Gives every flop that has been reached its next state.

@@ -66,7 +66,7 @@ impl Model {
 
     /// For each register, the nets that show it, as places among `bits`, and whether they invert it.
     pub fn aliases(&self) -> Vec<Vec<(usize, bool)>> {
-        let registers: FxHashMap<Node, usize> = self.registers.iter().map(|own| own.value.node()).zip(0..).collect();
+        let registers: FxHashMap<Node, usize> = self.registers.iter().map(|register| register.value.node()).zip(0..).collect();
         let mut aliases = vec![Vec::new(); self.registers.len()];
         for (bit, &lit) in self.bits.iter().enumerate().filter(|(_, lit)| !lit.is_constant()) {
             if let Some(&register) = registers.get(&lit.node()) {
@@ -85,7 +85,7 @@ fn assemble(graph: &Graph, is_read: &NodeMap<bool>, inputs: &[Node], flops: &[Na
     let mut aig = Aig::new(inputs.len(), flops.iter().map(|&(_, init, _)| init));
     let mut map = NodeMap::unmapped(graph.size());
     let leaves = inputs.iter().copied().chain(flops.iter().map(|(flop, ..)| flop.own.node()));
-    leaves.zip(1..).for_each(|(node, own)| map[node] = Node::new(own).lit());
+    leaves.zip(1..).for_each(|(node, index)| map[node] = Node::new(index).lit());
     for (node, [a, b]) in graph.gates().filter(|&(node, _)| is_read[node]) {
         map[node] = aig.graph.and_as_written(map.image(a), map.image(b));
     }
@@ -97,8 +97,8 @@ impl Circuit<'_> {
     /// Of the ports, and then of these pins of each box.
     fn port_names(&self, ports: &[Terminal], pins: fn(&BlackBox) -> &[BoxPin]) -> Vec<String> {
         let of_boxes =
-            self.boxes.iter().flat_map(|own| pins(own).iter().map(|pin| format!("{}/{}", own.name, pin.name)));
-        ports.iter().map(|own| own.name.to_string()).chain(of_boxes).collect()
+            self.boxes.iter().flat_map(|black_box| pins(black_box).iter().map(|pin| format!("{}/{}", black_box.name, pin.name)));
+        ports.iter().map(|port| port.name.to_string()).chain(of_boxes).collect()
     }
 
     fn describe_unknowns(&self, nets: &[Net]) -> Vec<String> {
@@ -188,8 +188,8 @@ impl Schematic<'_> {
         let (unknown_nodes, unknown_nets): (Vec<Node>, Vec<Net>) = unknowns.filter(|&(node, _)| is_read[node]).unzip();
         circuit.check_flaws(&unknown_nets, is_spec)?;
         let unknowns = circuit.describe_unknowns(&unknown_nets);
-        let input_names = circuit.port_names(&circuit.inputs, |own| &own.outputs);
-        let output_names = circuit.port_names(&circuit.outputs, |own| &own.inputs);
+        let input_names = circuit.port_names(&circuit.inputs, |black_box| &black_box.outputs);
+        let output_names = circuit.port_names(&circuit.outputs, |black_box| &black_box.inputs);
         let inputs: Vec<Node> = (1..=input_names.len()).map(Node::new).chain(unknown_nodes).collect();
         let (aig, map) = assemble(&graph, &is_read, &inputs, &flops);
 

@@ -24,12 +24,12 @@ pub(crate) enum Part {
 /// A name as any simulator takes it. Their preprocessors see macros, strings and comments even within an escaped name,
 /// so those characters are spelt by their codes.
 pub fn escaped(name: &str) -> String {
-    let is_plain = |position: usize, own: char| match own {
+    let is_plain = |position: usize, character: char| match character {
         '/' => !name[position + 1..].starts_with(['/', '*']),
-        _ => own.is_ascii_graphic() && !"`\"%".contains(own),
+        _ => character.is_ascii_graphic() && !"`\"%".contains(character),
     };
-    let spell = |(position, own): (usize, char)| {
-        if is_plain(position, own) { own.into() } else { format!("%{:x}", own as u32) }
+    let spell = |(position, character): (usize, char)| {
+        if is_plain(position, character) { character.into() } else { format!("%{:x}", character as u32) }
     };
     format!("\\{} ", name.char_indices().map(spell).collect::<String>())
 }
@@ -51,7 +51,7 @@ fn header(name: &str, ports: &[(&str, &str, Option<Span>)]) -> String {
 /// Short delays on the controls swallow glitches, which the step model does not have. A flop sees its data much later,
 /// so that it takes what was there before an edge however the clock is made.
 fn cell_model(name: &str, cell: &Cell) -> String {
-    let direction = |own| match own {
+    let direction = |pin_direction| match pin_direction {
         Some(Direction::Output) => "output",
         Some(Direction::Both) => "inout",
         _ => "input",
@@ -64,14 +64,14 @@ fn cell_model(name: &str, cell: &Cell) -> String {
         pin.nets
             .iter()
             .enumerate()
-            .for_each(|(own, net)| names[net.index()] = bit(&BitName::new(&pin.name, pin.span, own)));
+            .for_each(|(position, net)| names[net.index()] = bit(&BitName::new(&pin.name, pin.span, position)));
     }
     let wire = |wire: Wire| format!("{}{}", if wire.is_inverted() { "~" } else { "" }, names[wire.net().index()]);
     let mut line = |line: String| writeln!(text, "  {line}").expect("writing to memory cannot fail");
     names.iter().filter(|name| name.starts_with("n$")).for_each(|name| line(format!("wire {name};")));
     for net in cell.wiring.nets() {
         let value = match cell.wiring.driver(net) {
-            Driver::Copy(own) => wire(own),
+            Driver::Copy(source) => wire(source),
             Driver::And([a, b]) => format!("{} & {}", wire(a), wire(b)),
             Driver::Mux([select, a, b]) => format!("{} ? {} : {}", wire(select), wire(a), wire(b)),
             Driver::Unknown => "1'bx".into(),
@@ -79,8 +79,8 @@ fn cell_model(name: &str, cell: &Cell) -> String {
         };
         line(format!("assign {} = {value};", wire(net.wire())));
     }
-    for own in &cell.wiring.switches {
-        line(format!("assign {} = {} ? {} : 1'bz;", wire(own.net.wire()), wire(own.enable), wire(own.data)));
+    for switch in &cell.wiring.switches {
+        line(format!("assign {} = {} ? {} : 1'bz;", wire(switch.net.wire()), wire(switch.enable), wire(switch.data)));
     }
     for (number, store) in cell.wiring.stores.iter().enumerate() {
         let (state, [trigger, data, clear, preset]) =
@@ -104,10 +104,10 @@ fn cell_model(name: &str, cell: &Cell) -> String {
 
 fn stub<'a>(name: &str, boxes: impl Iterator<Item = &'a BlackBox> + Clone) -> String {
     let mut ports: Vec<(&str, &str, Option<Span>)> = Vec::new();
-    for (port, span) in boxes.clone().flat_map(|own| &own.ports) {
-        let drives = boxes.clone().any(|own| own.outputs.iter().any(|pin| pin.name.name == *port));
-        let reads = boxes.clone().any(|own| own.inputs.iter().any(|pin| pin.name.name == *port));
-        if !ports.iter().any(|(_, own, _)| **own == **port) {
+    for (port, span) in boxes.clone().flat_map(|black_box| &black_box.ports) {
+        let drives = boxes.clone().any(|black_box| black_box.outputs.iter().any(|pin| pin.name.name == *port));
+        let reads = boxes.clone().any(|black_box| black_box.inputs.iter().any(|pin| pin.name.name == *port));
+        if !ports.iter().any(|(_, listed, _)| **listed == **port) {
             ports.push((
                 if !drives {
                     "input"
@@ -169,7 +169,7 @@ impl Model {
                 _ if token.is("always_latch") => text += "always @*",
                 Kind::Escaped => text += escaped(token.text).trim_end(),
                 Kind::Text => text.extend(["\"", token.text, "\""]),
-                Kind::Decimal if after.is_some_and(|own| own.kind == Kind::Based) => {
+                Kind::Decimal if after.is_some_and(|next| next.kind == Kind::Based) => {
                     text += token.text;
                     continue;
                 }
@@ -182,7 +182,7 @@ impl Model {
             text += &match part {
                 Part::Module => continue,
                 Part::Cell(cell) => cell_model(&format!("{prefix}{name}"), cell),
-                Part::Box => stub(&format!("{prefix}{name}"), self.boxes.iter().filter(|own| own.definition == *name)),
+                Part::Box => stub(&format!("{prefix}{name}"), self.boxes.iter().filter(|black_box| black_box.definition == *name)),
             };
         }
         Some(text)
@@ -200,17 +200,17 @@ impl Model {
 
     /// For each input of the netlist but the unknowns, its name from within the top module.
     pub fn input_references(&self) -> Vec<String> {
-        let pins = self.boxes.iter().flat_map(|own| {
-            own.outputs.iter().map(|pin| self.reference(own.scope, Some(&own.instance), &bit(&pin.name)))
+        let pins = self.boxes.iter().flat_map(|black_box| {
+            black_box.outputs.iter().map(|pin| self.reference(black_box.scope, Some(&black_box.instance), &bit(&pin.name)))
         });
-        self.inputs.iter().map(|own| bit(&own.name)).chain(pins).collect()
+        self.inputs.iter().map(|input| bit(&input.name)).chain(pins).collect()
     }
 
     pub fn output_references(&self) -> Vec<String> {
-        let pins = self.boxes.iter().flat_map(|own| {
-            own.inputs.iter().map(|pin| self.reference(own.scope, Some(&own.instance), &bit(&pin.name)))
+        let pins = self.boxes.iter().flat_map(|black_box| {
+            black_box.inputs.iter().map(|pin| self.reference(black_box.scope, Some(&black_box.instance), &bit(&pin.name)))
         });
-        self.outputs.iter().map(|own| bit(&own.name)).chain(pins).collect()
+        self.outputs.iter().map(|output| bit(&output.name)).chain(pins).collect()
     }
 
     pub fn register_reference(&self, register: usize) -> String {

@@ -60,7 +60,7 @@ impl<'a> Schematic<'a> {
         let mut lits = vec![Lit::NONE; circuit.wiring.drivers.len()];
         lits[0] = Lit::FALSE;
         let mut graph = Graph::default();
-        let from_boxes = circuit.boxes.iter().flat_map(|own| &own.outputs).map(|pin| pin.wire.net());
+        let from_boxes = circuit.boxes.iter().flat_map(|black_box| &black_box.outputs).map(|pin| pin.wire.net());
         circuit.inputs.iter().map(|input| input.net).chain(from_boxes).for_each(|net| lits[net.index()] = graph.leaf());
 
         let outputs = circuit
@@ -71,17 +71,17 @@ impl<'a> Schematic<'a> {
         let outputs: Vec<Wire> = outputs.collect();
         let kept: Vec<Wire> =
             kept.iter().filter_map(|name| circuit.hierarchy.find(name)).map(|bit| circuit.bits[bit].wire()).collect();
-        let to_boxes = circuit.boxes.iter().flat_map(|own| &own.inputs).map(|pin| pin.wire);
+        let to_boxes = circuit.boxes.iter().flat_map(|black_box| &black_box.inputs).map(|pin| pin.wire);
         let roots = outputs.iter().chain(&kept).copied().chain(to_boxes).rev().collect();
         let (stores, unknowns, live) = Default::default();
-        let mut own = Schematic { circuit, graph, lits, stores, unknowns, live, outputs: Vec::new(), kept: Vec::new() };
-        for id in own.build(roots)? {
-            let store = &own.circuit.wiring.stores[id.0 as usize];
-            own.stores.insert(own.lit(store.output.wire()).node(), (id, store.controls.map(|wire| own.lit(wire))));
+        let mut schematic = Schematic { circuit, graph, lits, stores, unknowns, live, outputs: Vec::new(), kept: Vec::new() };
+        for id in schematic.build(roots)? {
+            let store = &schematic.circuit.wiring.stores[id.0 as usize];
+            schematic.stores.insert(schematic.lit(store.output.wire()).node(), (id, store.controls.map(|wire| schematic.lit(wire))));
         }
-        [own.outputs, own.kept] = [outputs, kept].map(|wires| wires.into_iter().map(|wire| own.lit(wire)).collect());
-        own.live = own.live_stores();
-        Ok(own)
+        [schematic.outputs, schematic.kept] = [outputs, kept].map(|wires| wires.into_iter().map(|wire| schematic.lit(wire)).collect());
+        schematic.live = schematic.live_stores();
+        Ok(schematic)
     }
 
     /// `Lit::NONE` if it is not observed.
@@ -102,7 +102,7 @@ impl<'a> Schematic<'a> {
                     .operands()
                     .iter()
                     .map(|wire| wire.net())
-                    .find(|own| matches!(self.lits[own.index()], Lit::NONE | ENTERED))
+                    .find(|operand| matches!(self.lits[operand.index()], Lit::NONE | ENTERED))
                 {
                     Some(next) if self.lits[next.index()] == ENTERED => return Err(self.ring(&path, next)),
                     Some(next) => path.push(next),
@@ -170,7 +170,7 @@ impl<'a> Schematic<'a> {
         let Controls { data, clear, preset, .. } = store.controls;
         let mut stack = vec![data];
         for _ in 0..MAX_NETS {
-            let Some(wire) = stack.pop() else { return [clear, preset].map(|own| self.lit(own)) == [Lit::FALSE; 2] };
+            let Some(wire) = stack.pop() else { return [clear, preset].map(|control| self.lit(control)) == [Lit::FALSE; 2] };
             match self.circuit.wiring.driver(wire.net()) {
                 _ if wire == store.output.wire() => {}
                 Driver::Unknown | Driver::Floating => {}
@@ -182,7 +182,7 @@ impl<'a> Schematic<'a> {
                     stack.extend(
                         branches
                             .filter(|&(_, never)| self.lit(select) != never)
-                            .map(|(own, _)| own ^ wire.is_inverted()),
+                            .map(|(branch, _)| branch ^ wire.is_inverted()),
                     );
                 }
                 _ => return false,
@@ -192,7 +192,7 @@ impl<'a> Schematic<'a> {
     }
 
     pub(crate) fn box_inputs(&self) -> impl Iterator<Item = Lit> {
-        self.circuit.boxes.iter().flat_map(|own| &own.inputs).map(|pin| self.lit(pin.wire))
+        self.circuit.boxes.iter().flat_map(|black_box| &black_box.inputs).map(|pin| self.lit(pin.wire))
     }
 
     fn live_stores(&self) -> Vec<Node> {

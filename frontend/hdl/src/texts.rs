@@ -118,10 +118,10 @@ impl<'a> Texts<'a> {
     pub fn verilog(listing: &Listing<'a>, rules: Rules, finder: &mut dyn Finder) -> Result<Texts<'a>, Diagnostic> {
         let sources = [&[listing.main], &listing.parts[..], &listing.shelved].concat();
         let mut texts = Texts::plain(&sources, rules)?;
-        let (own, shelved) = texts.units.split_at_mut(1 + listing.parts.len());
+        let (design_units, shelved) = texts.units.split_at_mut(1 + listing.parts.len());
         shelved.iter_mut().for_each(|(_, role)| *role = Use::Shelved);
-        own[0].1 = Use::Main;
-        own.rotate_left(1);
+        design_units[0].1 = Use::Main;
+        design_units.rotate_left(1);
         texts.units.retain(|&(_, role)| role != Use::Main || !listing.main.is_file_list());
 
         let bytes = texts.files.iter().map(|file| file.text.len()).sum();
@@ -131,8 +131,8 @@ impl<'a> Texts<'a> {
             while let Some(&(file, _)) = texts.units.get(next) {
                 texts.files[file.0 as usize].expansion = preprocessor.expand(&mut texts.files, file, finder)?;
                 if finder.has_shelves() {
-                    let (own, used) = used_names(texts.text(file));
-                    defined.extend(own.into_iter().map(String::from));
+                    let (defined_here, used) = used_names(texts.text(file));
+                    defined.extend(defined_here.into_iter().map(String::from));
                     wanted.extend(used.into_iter().rev().map(String::from));
                 }
                 next += 1;
@@ -152,20 +152,20 @@ impl<'a> Texts<'a> {
     }
 
     pub(crate) fn use_of(&self, file: FileId) -> Use {
-        self.units.iter().find(|(own, _)| *own == file).map_or(Use::Part, |&(_, role)| role)
+        self.units.iter().find(|(unit, _)| *unit == file).map_or(Use::Part, |&(_, role)| role)
     }
 
     /// With its directives carried out. That is what a `Place` counts in.
     pub(crate) fn text(&self, file: FileId) -> &str {
         let file = &self.files[file.0 as usize];
-        file.expansion.as_ref().map_or(&*file.text, |own| &own.text)
+        file.expansion.as_ref().map_or(&*file.text, |expansion| &expansion.text)
     }
 }
 
 impl Locate for Texts<'_> {
     fn position(&self, place: Place) -> Position<'_> {
         let expansion = self.files[place.file.0 as usize].expansion.as_ref();
-        let place = place.offset().zip(expansion).map_or(place, |(offset, own)| own.origin(offset));
+        let place = place.offset().zip(expansion).map_or(place, |(offset, expanded)| expanded.origin(offset));
         let file = &self.files[place.file.0 as usize];
         Position { path: &file.path, line_and_column: place.offset().map(|offset| file.line_and_column(offset)) }
     }

@@ -21,13 +21,13 @@ pub(crate) fn storage(
     wiring: &mut Wiring,
     columns: &[Wire],
     inputs: usize,
-    own: usize,
+    state_column: usize,
 ) -> Option<(bool, Controls<Wire>)> {
-    let (all, own) = (0..1usize << columns.len(), 1 << own);
+    let (all, state_mask) = (0..1usize << columns.len(), 1 << state_column);
     let still: Values = all.clone().map(|at| table.next(at, None)).collect();
-    let holds = |at: usize| (still[at & !own], still[at | own]) == (Some(false), Some(true));
+    let holds = |at: usize| (still[at & !state_mask], still[at | state_mask]) == (Some(false), Some(true));
     // Where the node neither holds nor is set, it is unknown.
-    let forced = |at: usize| still[at & !own].filter(|_| still[at & !own] == still[at | own]);
+    let forced = |at: usize| still[at & !state_mask].filter(|_| still[at & !state_mask] == still[at | state_mask]);
     let is_open = cover(wiring, columns, |at| Some(!holds(at)));
     let level = logic(wiring, columns, |at| (!holds(at)).then(|| forced(at)));
 
@@ -52,7 +52,7 @@ pub(crate) fn storage(
 /// `value` is `None` where it does not matter, and `Some(None)` where it is unknown.
 pub(crate) fn logic(wiring: &mut Wiring, columns: &[Wire], value: impl Fn(usize) -> Option<Option<bool>>) -> Wire {
     let known = cover(wiring, columns, |at| value(at).flatten());
-    match cover(wiring, columns, |at| value(at).map(|own| own.is_none())) {
+    match cover(wiring, columns, |at| value(at).map(|level| level.is_none())) {
         Wire::ZERO => known,
         is_unknown => {
             let unknown = wiring.unknown();

@@ -67,7 +67,7 @@ impl Row {
         let allows = |levels: Levels, bit: usize| levels >> (bit & 1) & 1 == 1;
         let is_edge = self.edge.map(|(input, before)| Some(input) == moved && allows(before, !(combination >> input)));
         is_edge.unwrap_or(moved.is_none())
-            && self.levels.iter().enumerate().all(|(at, &own)| allows(own, combination >> at))
+            && self.levels.iter().enumerate().all(|(at, &levels)| allows(levels, combination >> at))
     }
 }
 

@@ -210,7 +210,7 @@ impl Sources {
             path.push(wire);
             wire = next ^ wire.is_inverted();
         }
-        self.0.extend(path.into_iter().map(|own| (own.net(), wire ^ own.is_inverted())));
+        self.0.extend(path.into_iter().map(|visited| (visited.net(), wire ^ visited.is_inverted())));
         wire
     }
 }
@@ -237,8 +237,8 @@ impl Wiring {
             return Ok(());
         }
         // They are sorted out once all drivers are known.
-        for (own, place) in [earlier, (driver, self.place)] {
-            match own {
+        for (contender, place) in [earlier, (driver, self.place)] {
+            match contender {
                 Driver::Assigned(wire) => self.shared.push((net, wire, place)),
                 Driver::Switched => {}
                 Driver::Outside | Driver::Store(_) => return Err(Clash(net)),
@@ -335,7 +335,7 @@ impl Wiring {
         hands_on_z: bool,
     ) -> Result<(), Clash> {
         map[0] = Some(Wire::ZERO);
-        map.iter_mut().filter(|own| own.is_none()).for_each(|own| *own = Some(self.add(Driver::Nothing).wire()));
+        map.iter_mut().filter(|slot| slot.is_none()).for_each(|slot| *slot = Some(self.add(Driver::Nothing).wire()));
         let image = |wire: Wire| map[wire.net().index()].expect("all have just been filled") ^ wire.is_inverted();
         for net in cell.nets() {
             let driver = match cell.driver(net) {

@@ -32,12 +32,12 @@ pub struct Parameter {
 /// The overrides, and the defaults that they leave.
 pub(super) fn parameters(overrides: &[Override], declared: &[(&str, Option<String>)]) -> Vec<Parameter> {
     let given = |(position, (name, value)): (usize, &Override)| Parameter {
-        name: name.or(declared.get(position).map(|own| own.0)).map_or(format!("${}", position + 1), String::from),
+        name: name.or(declared.get(position).map(|declaration| declaration.0)).map_or(format!("${}", position + 1), String::from),
         value: value.clone(),
         is_default: false,
     };
     let mut all = Vec::from_iter(overrides.iter().enumerate().map(given));
-    let names: FxHashSet<String> = all.iter().map(|own| own.name.clone()).collect();
+    let names: FxHashSet<String> = all.iter().map(|parameter| parameter.name.clone()).collect();
     let left = declared.iter().filter(|(name, _)| !names.contains(*name));
     all.extend(left.map(|(name, value)| Parameter { name: name.to_string(), value: value.clone(), is_default: true }));
     all
@@ -70,7 +70,7 @@ impl Flattener<'_, '_> {
             _ => (false, None),
         };
         let parameters =
-            parameters(instance.parameters.as_deref().unwrap_or_default(), declared.map_or(&[], |own| &own.parameters));
+            parameters(instance.parameters.as_deref().unwrap_or_default(), declared.map_or(&[], |module| &module.parameters));
         self.add_box(frame.scope, member.name, instance.module, parameters).is_implicit = is_implicit;
         let is_declared = !matches!(definition.body, Body::UndeclaredBox);
         if is_declared && instance.parameters.is_none() {
@@ -98,11 +98,11 @@ impl Flattener<'_, '_> {
                         Some(Direction::Both).filter(|_| !is_supply(name)),
                     ),
                 };
-            let width = expression.map_or(0, |own| match &frame.module[own] {
+            let width = expression.map_or(0, |connected| match &frame.module[connected] {
                 Expression::Constant(number) => number.written_width(),
-                _ => shape(frame.module, own).width,
+                _ => shape(frame.module, connected).width,
             });
-            let wires = expression.zip(direction).map(|(own, direction)| self.connection(frame, own, direction, width));
+            let wires = expression.zip(direction).map(|(connected, direction)| self.connection(frame, connected, direction, width));
             let span = (width > 1).then(|| Span { left: width as i32 - 1, right: 0 });
             self.box_pin(&name, span, direction, wires.transpose()?.into_iter().flatten().map(Some).collect())?;
         }
@@ -118,7 +118,7 @@ impl Flattener<'_, '_> {
         mut parameters: Vec<Parameter>,
     ) -> &mut BlackBox {
         // Yosys has put the parameters of a module that it has elaborated into its name.
-        if parameters.iter().all(|own| own.is_default) && source_name(kind) != kind {
+        if parameters.iter().all(|parameter| parameter.is_default) && source_name(kind) != kind {
             parameters.push(Parameter { name: "$paramod".into(), value: Some(kind.into()), is_default: false });
         }
         let (inputs, outputs, ports) = Default::default();

@@ -54,7 +54,7 @@ impl Definition<'_> {
 pub(crate) const SUPPLIES: [&str; 8] = ["VDD", "VSS", "VPWR", "VGND", "VPB", "VNB", "VNW", "VPW"];
 
 pub(crate) fn is_supply(pin: &str) -> bool {
-    SUPPLIES.iter().any(|own| own.eq_ignore_ascii_case(pin))
+    SUPPLIES.iter().any(|supply| supply.eq_ignore_ascii_case(pin))
 }
 
 pub(super) fn check_ports(module: &Module) -> Result<(), Fault> {
@@ -97,10 +97,10 @@ pub(crate) fn source_name(name: &str) -> &str {
 pub(crate) fn is_library_cell(name: &str, library: &Library, verilog: Option<&Verilog>) -> bool {
     let module = |name: &str| verilog.and_then(|verilog| verilog.module(name));
     let is_primitive = |name: &&str| {
-        module(name).map_or(!library.has(name) && Cell::of_yosys(name).is_none(), |own| own.table.is_some())
+        module(name).map_or(!library.has(name) && Cell::of_yosys(name).is_none(), |defined| defined.table.is_some())
     };
-    let is_model = |own: &Module| {
-        own.is_marked_box || own.is_empty() || own.fault.is_some() || own.mentions.iter().any(is_primitive)
+    let is_model = |defined: &Module| {
+        defined.is_marked_box || defined.is_empty() || defined.fault.is_some() || defined.mentions.iter().any(is_primitive)
     };
     library.has(name) && module(name).is_none_or(is_model)
 }
@@ -117,7 +117,7 @@ impl<'a> Flattener<'a, '_> {
     }
 
     fn define(&self, name: &'a str, place: Place) -> Result<(Cell, Body<'a>, bool), Fault> {
-        let (module, is_box) = (self.verilog.and_then(|own| own.module(name)), (self.is_box)(source_name(name)));
+        let (module, is_box) = (self.verilog.and_then(|verilog| verilog.module(name)), (self.is_box)(source_name(name)));
         let explicit = Body::Box { is_implicit: false, module };
         if is_library_cell(name, self.library, self.verilog) {
             let (mut cell, body) = if is_box || self.library.is_macro(name) {
@@ -142,7 +142,7 @@ impl<'a> Flattener<'a, '_> {
         }
         check_ports(module)?;
         let drives =
-            |port: &Declaration| port.direction.is_some_and(|own| own != Direction::Input) && !is_box_supply(port);
+            |port: &Declaration| port.direction.is_some_and(|direction| direction != Direction::Input) && !is_box_supply(port);
         let has_outputs = module.ports.iter().any(|&port| drives(&module[port]));
         let body = match &module.fault {
             _ if (is_box || module.is_marked_box) && module.has_all_ports() => explicit,
@@ -154,13 +154,13 @@ impl<'a> Flattener<'a, '_> {
     }
 
     pub(super) fn parts(&self) -> Vec<(Box<str>, Part)> {
-        let part = |own: &Definition| match own.body {
+        let part = |definition: &Definition| match definition.body {
             Body::Module(_) => Part::Module,
-            Body::Cell | Body::Primitive => Part::Cell(Box::new(own.cell.clone())),
+            Body::Cell | Body::Primitive => Part::Cell(Box::new(definition.cell.clone())),
             Body::Box { .. } | Body::UndeclaredBox | Body::Missing => Part::Box,
         };
         let mut parts: Vec<(Box<str>, Part)> =
-            self.definitions.iter().map(|(&name, own)| (name.into(), part(own))).collect();
+            self.definitions.iter().map(|(&name, definition)| (name.into(), part(definition))).collect();
         parts.sort_by(|a, b| a.0.cmp(&b.0));
         parts
     }
@@ -170,7 +170,7 @@ impl<'a> Flattener<'a, '_> {
             return format!("`{name}` is a word-level cell of Yosys; run `techmap` before `write_verilog`");
         }
         let known =
-            self.library.names().chain(self.verilog.iter().flat_map(|own| &own.modules).map(|module| module.name));
+            self.library.names().chain(self.verilog.iter().flat_map(|verilog| &verilog.modules).map(|module| module.name));
         format!(
             "nothing defines `{name}`: give its library with --liberty or its file, or make it a --blackbox{}",
             suggestion(name, known)
@@ -184,7 +184,7 @@ impl<'a> Flattener<'a, '_> {
         }
         module.fault.clone().map_or(Ok(()), Err)?;
         let (mut extent, depth) = (Extent::default(), path.len());
-        module.declarations.iter().for_each(|own| extent.add_nets(own.width(), own.name));
+        module.declarations.iter().for_each(|declaration| extent.add_nets(declaration.width(), declaration.name));
         extent.add_pins(module.expressions.len().max(module.connections.len()), "");
         extent.check(depth).or_else(|cause| module.place.fail(cause))?;
         let mut names = FxHashSet::with_capacity_and_hasher(module.items.len(), Default::default());
@@ -201,7 +201,7 @@ impl<'a> Flattener<'a, '_> {
                 Body::Primitive => inner.add_nets(definition.cell.wiring.drivers.len() / 2, ""),
                 _ if instance.name.is_empty() => return place.beyond("expected the name of an instance, not `(`"),
                 Body::Box { .. } | Body::UndeclaredBox
-                    if overrides.is_some_and(|all| all.iter().any(|own| own.1.is_none())) =>
+                    if overrides.is_some_and(|all| all.iter().any(|parameter| parameter.1.is_none())) =>
                 {
                     return place.beyond("the parameters of this black box are not plain numbers");
                 }
@@ -211,10 +211,10 @@ impl<'a> Flattener<'a, '_> {
                 {
                     return place.beyond("an array of black boxes needs a declaration without parameters");
                 }
-                Body::Module(own) if path.contains(&own.name) => {
-                    return place.fail(format!("module `{}` contains itself", own.name));
+                Body::Module(child) if path.contains(&child.name) => {
+                    return place.fail(format!("module `{}` contains itself", child.name));
                 }
-                Body::Module(own) => inner = self.measure(own, path)?,
+                Body::Module(child) => inner = self.measure(child, path)?,
                 _ => inner.add_nets(definition.cell.wiring.drivers.len() / 2, ""),
             }
             extent.add_instances(copies, instance.name, inner);

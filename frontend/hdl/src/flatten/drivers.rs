@@ -29,9 +29,9 @@ fn are_copies(wiring: &Wiring, sources: &mut Sources, firm: &Shared, pair: [Wire
             (Some(a), ..) => stack.push([a, b]),
             (_, Some(b), ..) => stack.push([a, b]),
             _ if a.is_inverted() != b.is_inverted() => return false,
-            (.., Driver::And(ours), Driver::And(theirs)) => stack.extend([0, 1].map(|at| [ours[at], theirs[at]])),
-            (.., Driver::Mux(ours) | Driver::Conditional(ours), Driver::Mux(theirs) | Driver::Conditional(theirs)) => {
-                stack.extend([0, 1, 2].map(|at| [ours[at], theirs[at]]))
+            (.., Driver::And(fanins_a), Driver::And(fanins_b)) => stack.extend([0, 1].map(|at| [fanins_a[at], fanins_b[at]])),
+            (.., Driver::Mux(fanins_a) | Driver::Conditional(fanins_a), Driver::Mux(fanins_b) | Driver::Conditional(fanins_b)) => {
+                stack.extend([0, 1, 2].map(|at| [fanins_a[at], fanins_b[at]]))
             }
             _ => return false,
         }
@@ -42,16 +42,16 @@ fn are_copies(wiring: &Wiring, sources: &mut Sources, firm: &Shared, pair: [Wire
 impl Flattener<'_, '_> {
     /// Makes switches of the assignments that share a net, and of those to a `held` net that can be `z`.
     pub(super) fn settle_drivers(&mut self, held: &FxHashSet<Net>) -> Result<(), Fault> {
-        let is_wired = |own: &&super::Kept| matches!(own.kind, NetKind::Wired(_));
-        let wired: FxHashSet<Net> = self.kept.iter().filter(is_wired).map(|own| own.net).collect();
+        let is_wired = |kept: &&super::Kept| matches!(kept.kind, NetKind::Wired(_));
+        let wired: FxHashSet<Net> = self.kept.iter().filter(is_wired).map(|kept| kept.net).collect();
         let drives = &mut Drives::new(&mut self.circuit.wiring, held, true, self.rules == Rules::Current);
         let (mut switches, mut firm) = (std::mem::take(&mut drives.wiring.switches), Shared::new());
-        for switch in switches.iter_mut().filter(|own| own.hands_on_z) {
+        for switch in switches.iter_mut().filter(|switch| switch.hands_on_z) {
             let is_driven = drives.is_driven(switch.data);
             (switch.enable, switch.hands_on_z) = (drives.wiring.and(switch.enable, is_driven), false);
         }
         let mut switched: BTreeMap<Net, Place> =
-            switches.iter().map(|own| (own.net, drives.wiring.places[own.net.index()])).collect();
+            switches.iter().map(|switch| (switch.net, drives.wiring.places[switch.net.index()])).collect();
         for (net, data, place) in std::mem::take(&mut drives.wiring.shared) {
             match drives.is_driven(data) {
                 Wire::ONE if !wired.contains(&net) => firm.entry(net).or_default().push((data, place)),
@@ -73,14 +73,14 @@ impl Flattener<'_, '_> {
             };
             switches.extend((enable != Wire::ZERO).then_some(Switch { net, enable, data, hands_on_z: false }));
         }
-        switches.retain(|own| !firm.contains_key(&own.net));
+        switches.retain(|switch| !firm.contains_key(&switch.net));
         self.circuit.wiring.switches = switches;
 
         let (wiring, mut sources) = (&self.circuit.wiring, Sources::default());
         let rival = |(net, drivers): (&Net, &Vec<(Wire, Place)>)| {
             let unlike =
-                drivers[1..].iter().find(|own| !are_copies(wiring, &mut sources, &firm, [drivers[0].0, own.0]));
-            unlike.map(|own| own.1).or(switched.get(net).copied())
+                drivers[1..].iter().find(|driver| !are_copies(wiring, &mut sources, &firm, [drivers[0].0, driver.0]));
+            unlike.map(|driver| driver.1).or(switched.get(net).copied())
         };
         let rivals = Vec::from_iter(firm.iter().map(rival));
         for ((net, drivers), rival) in firm.into_iter().zip(rivals) {

@@ -26,7 +26,7 @@ impl Shape {
 
 pub(super) fn shape(module: &Module, id: ExpressionId) -> Shape {
     let common = |ids: &[ExpressionId]| {
-        ids.iter().fold(Shape { width: 0, is_signed: true }, |all, &own| all.with(shape(module, own)))
+        ids.iter().fold(Shape { width: 0, is_signed: true }, |all, &operand| all.with(shape(module, operand)))
     };
     match &module[id] {
         &Expression::Net(net) => Shape { width: module[net].width(), is_signed: module[net].is_signed },
@@ -80,7 +80,7 @@ impl<'a> Flattener<'a, '_> {
                 .iter()
                 .rev()
                 .try_fold(true, |all, &part| Ok(all && nets.len() <= MAX_WIDTH && self.gather(frame, part, nets)?)),
-            _ => Ok(self.named(frame, id)?.map(|own| nets.extend(own)).is_some()),
+            _ => Ok(self.named(frame, id)?.map(|named_nets| nets.extend(named_nets)).is_some()),
         }
     }
 
@@ -95,8 +95,8 @@ impl<'a> Flattener<'a, '_> {
 
     /// As it is assigned to so many bits.
     pub(super) fn sized(&mut self, frame: Frame, id: ExpressionId, width: usize) -> Result<Vec<Wire>, Fault> {
-        let own = shape(frame.module, id);
-        let mut wires = self.evaluate(frame, id, Shape { width: own.width.max(width), ..own })?;
+        let self_determined = shape(frame.module, id);
+        let mut wires = self.evaluate(frame, id, Shape { width: self_determined.width.max(width), ..self_determined })?;
         wires.truncate(width);
         Ok(wires)
     }
@@ -139,8 +139,8 @@ impl<'a> Flattener<'a, '_> {
             Expression::Bitwise(operator, operands) => {
                 let mut wires = self.evaluate(frame, operands[0], context)?;
                 for &operand in &operands[1..] {
-                    for (own, other) in wires.iter_mut().zip(self.evaluate(frame, operand, context)?) {
-                        *own = gate(*operator)(&mut self.circuit.wiring, *own, other);
+                    for (wire, other) in wires.iter_mut().zip(self.evaluate(frame, operand, context)?) {
+                        *wire = gate(*operator)(&mut self.circuit.wiring, *wire, other);
                     }
                 }
                 wires
@@ -204,8 +204,8 @@ impl<'a> Flattener<'a, '_> {
             terminals[driven..].iter().map(|&id| self.alone(frame, id)).collect::<Result<_, _>>()?;
         for lane in 0..count {
             self.check_size()?;
-            let inputs: Vec<Wire> = all.iter().map(|own| own[lane % own.len()]).collect();
-            for net in outputs.iter().map(|own| own[lane % own.len()]) {
+            let inputs: Vec<Wire> = all.iter().map(|terminal| terminal[lane % terminal.len()]).collect();
+            for net in outputs.iter().map(|terminal| terminal[lane % terminal.len()]) {
                 self.drive_by(primitive, net, &inputs, frame.scope)?;
             }
         }

@@ -29,7 +29,7 @@ pub(super) struct Drives<'a> {
 impl<'a> Drives<'a> {
     pub fn new(wiring: &'a mut Wiring, held: &'a FxHashSet<Net>, open_floats: bool, stores_float: bool) -> Drives<'a> {
         let (mut switches, mut assigned): (FxHashMap<Net, Vec<Switch>>, FxHashMap<Net, Vec<Wire>>) = Default::default();
-        wiring.switches.iter().for_each(|own| switches.entry(own.net).or_default().push(*own));
+        wiring.switches.iter().for_each(|switch| switches.entry(switch.net).or_default().push(*switch));
         wiring.shared.iter().for_each(|&(net, wire, _)| assigned.entry(net).or_default().push(wire));
         let (known, firm, twins) = Default::default();
         Drives { wiring, held, open_floats, stores_float, switches, assigned, known, firm, twins }
@@ -58,7 +58,7 @@ impl<'a> Drives<'a> {
     }
 
     fn switches_of(&self, net: Net) -> &[Switch] {
-        self.switches.get(&net).map_or(&[], |own| own)
+        self.switches.get(&net).map_or(&[], |switches| switches)
     }
 
     /// The wires that can hand a `z` on to the net at once.
@@ -67,7 +67,7 @@ impl<'a> Drives<'a> {
             Driver::Assigned(source) => vec![source],
             Driver::Conditional([_, then, otherwise]) => vec![then, otherwise],
             Driver::Switched => {
-                let transistors = self.switches_of(net).iter().filter(|own| own.hands_on_z).map(|own| own.data);
+                let transistors = self.switches_of(net).iter().filter(|switch| switch.hands_on_z).map(|switch| switch.data);
                 transistors.chain(self.assigned.get(&net).into_iter().flatten().copied()).collect()
             }
             _ => Vec::new(),
@@ -78,15 +78,15 @@ impl<'a> Drives<'a> {
     fn within_cycle(&mut self, wire: Wire) -> Wire {
         // Each with whether its sources are done.
         let mut stack = vec![(wire, false)];
-        while let Some((own, is_ready)) = stack.pop() {
-            let net = own.net();
+        while let Some((visited, is_ready)) = stack.pop() {
+            let net = visited.net();
             if is_ready {
                 let answer = self.combine(net);
                 self.known.insert(net, answer);
-            } else if self.answer(own).is_none() {
+            } else if self.answer(visited).is_none() {
                 // That is the answer for a ring, which is refused later.
                 self.known.insert(net, Wire::ONE);
-                stack.push((own, true));
+                stack.push((visited, true));
                 stack.extend(self.sources(net).into_iter().rev().map(|source| (source, false)));
             }
         }
@@ -95,7 +95,7 @@ impl<'a> Drives<'a> {
 
     fn combine(&mut self, net: Net) -> Wire {
         let answers =
-            Vec::from_iter(self.sources(net).into_iter().map(|own| self.answer(own).expect("it has been visited")));
+            Vec::from_iter(self.sources(net).into_iter().map(|source| self.answer(source).expect("it has been visited")));
         match self.wiring.driver(net) {
             Driver::Nothing => Wire::ONE ^ self.open_floats,
             Driver::Floating => Wire::ZERO,
@@ -104,11 +104,11 @@ impl<'a> Drives<'a> {
             Driver::Switched => {
                 let (mut answers, mut any) = (answers.into_iter(), Wire::ZERO);
                 for Switch { enable, hands_on_z, .. } in self.switches_of(net).to_vec() {
-                    let own =
+                    let is_driving =
                         self.wiring.and(enable, hands_on_z.then(|| answers.next()).flatten().unwrap_or(Wire::ONE));
-                    any = self.wiring.or(any, own);
+                    any = self.wiring.or(any, is_driving);
                 }
-                answers.fold(any, |any, own| self.wiring.or(any, own))
+                answers.fold(any, |any, is_driving| self.wiring.or(any, is_driving))
             }
             Driver::Store(id) if self.may_float(net) => self.twin(id),
             _ => Wire::ONE,

@@ -37,7 +37,7 @@ impl<'a> Flattener<'a, '_> {
     fn member(&mut self, frame: Frame<'a>, member: Member, definition: &Definition<'a>) -> Result<(), Fault> {
         let instance = member.instance;
         let is_connected =
-            || frame.module.connections(instance).iter().any(|(pin, own)| own.is_some() && !is_supply(pin));
+            || frame.module.connections(instance).iter().any(|(pin, expression)| expression.is_some() && !is_supply(pin));
         match definition.body {
             Body::Missing if is_connected() => self.place().fail(self.missing(instance.module)),
             Body::Missing => {
@@ -62,7 +62,7 @@ impl<'a> Flattener<'a, '_> {
                 };
                 let ports = module.ports.iter().zip(&definition.cell.pins);
                 let connected = ports
-                    .map(|(&port, pin)| (port, pin.nets.iter().map(|own| net(wires[own.index()])).collect()))
+                    .map(|(&port, pin)| (port, pin.nets.iter().map(|pin_net| net(wires[pin_net.index()])).collect()))
                     .collect();
                 let inner = self.enter(module, Some(frame.scope), member.name, connected)?;
                 self.expand(inner)
@@ -148,12 +148,12 @@ impl<'a> Flattener<'a, '_> {
             };
             let pin = &definition.cell.pins[number];
             let (Some(expression), Some(direction)) = (expression, pin.direction) else { continue };
-            let (own, width) = (shape(frame.module, expression).width, bits.len());
+            let (connected_width, width) = (shape(frame.module, expression).width, bits.len());
             let misfit =
-                || format!("pin `{}` of `{}` has {width} bits, and is connected to {own}", pin.name, instance.module);
+                || format!("pin `{}` of `{}` has {width} bits, and is connected to {connected_width}", pin.name, instance.module);
             let first = match instance.span {
-                _ if own == width => 0,
-                Some(span) if own == width * span.width() => member.lane * width,
+                _ if connected_width == width => 0,
+                Some(span) if connected_width == width * span.width() => member.lane * width,
                 Some(_) => return self.place().fail(misfit()),
                 None if matches!(frame.module[expression], Expression::Constant(_)) => 0,
                 None => {
@@ -166,9 +166,9 @@ impl<'a> Flattener<'a, '_> {
             let (connected, first) = match bus.map(|nets| nets[first..][..width].iter().map(|net| net.wire()).collect())
             {
                 Some(part) => (part, 0),
-                None => (self.connection(frame, expression, direction, own.max(width))?, first),
+                None => (self.connection(frame, expression, direction, connected_width.max(width))?, first),
             };
-            if direction == Direction::Output && instance.span.is_none() && own > width {
+            if direction == Direction::Output && instance.span.is_none() && connected_width > width {
                 let is_signed =
                     matches!(definition.body, Body::Module(module) if module[module.ports[number]].is_signed);
                 let extension = if is_signed { connected[width - 1] } else { Wire::ZERO };

@@ -147,7 +147,7 @@ impl<'a> Circuit<'a> {
     }
 
     pub(crate) fn name_of(&self, net: Net) -> Option<String> {
-        self.bits.iter().position(|&own| own == net).map(|bit| self.hierarchy.bit_name(bit))
+        self.bits.iter().position(|&named_net| named_net == net).map(|bit| self.hierarchy.bit_name(bit))
     }
 
     pub(crate) fn diagnostic(&self, net: Net, cause: String) -> Diagnostic {
@@ -308,7 +308,7 @@ impl<'a, 'b> Flattener<'a, 'b> {
 
     /// Of a net that is driven from outside: that no box drives it.
     fn is_input(&self, net: Net) -> bool {
-        !self.circuit.boxes.iter().flat_map(|own| &own.outputs).any(|pin| pin.wire.net() == net)
+        !self.circuit.boxes.iter().flat_map(|black_box| &black_box.outputs).any(|pin| pin.wire.net() == net)
     }
 
     /// Makes the nets of an instance. `connected` has those that its ports share.
@@ -325,29 +325,29 @@ impl<'a, 'b> Flattener<'a, 'b> {
         let mut connected: FxHashMap<u32, Vec<Net>> = connected.into_iter().map(|(id, nets)| (id.0, nets)).collect();
         for (port, bits) in &module.aliases {
             let wiring = &mut self.circuit.wiring;
-            let mut new_nets = |own: &Declaration| {
-                wiring.place = own.place;
-                Vec::from_iter((0..own.width()).map(|_| wiring.add(Driver::Nothing)))
+            let mut new_nets = |declaration: &Declaration| {
+                wiring.place = declaration.place;
+                Vec::from_iter((0..declaration.width()).map(|_| wiring.add(Driver::Nothing)))
             };
             let outer = connected.entry(port.0).or_insert_with(|| new_nets(&module[*port])).clone();
             for (&(inner, bit), net) in bits.iter().zip(outer) {
                 connected.entry(inner.0).or_insert_with(|| new_nets(&module[inner]))[bit] = net;
             }
         }
-        for (own, id) in module.declarations.iter().zip(0..) {
-            let first = self.add_signal(frame.scope, own.name, own.span);
+        for (declaration, id) in module.declarations.iter().zip(0..) {
+            let first = self.add_signal(frame.scope, declaration.name, declaration.span);
             let Circuit { bits, wiring, .. } = &mut self.circuit;
-            wiring.place = own.place;
-            match (own.direction.is_some() || !module.aliases.is_empty()).then(|| connected.get(&id)).flatten() {
+            wiring.place = declaration.place;
+            match (declaration.direction.is_some() || !module.aliases.is_empty()).then(|| connected.get(&id)).flatten() {
                 Some(nets) => bits.extend(nets),
-                None => bits.extend((0..own.width()).map(|_| wiring.add(Driver::Nothing))),
+                None => bits.extend((0..declaration.width()).map(|_| wiring.add(Driver::Nothing))),
             }
-            let mut init = own.init.iter().flat_map(|number| number.bits());
-            for bit in 0..own.width() {
+            let mut init = declaration.init.iter().flat_map(|number| number.bits());
+            for bit in 0..declaration.width() {
                 let net = self.circuit.bits[first + bit];
-                self.declare(net, own.kind, frame.scope, || BitName::new(own.name, own.span, bit))?;
+                self.declare(net, declaration.kind, frame.scope, || BitName::new(declaration.name, declaration.span, bit))?;
                 if let Some(value @ (Bit::Zero | Bit::One)) = init.next() {
-                    self.inits.push((net, value == Bit::One, own.place, true));
+                    self.inits.push((net, value == Bit::One, declaration.place, true));
                 }
             }
         }

@@ -123,7 +123,7 @@ impl Flattener<'_, '_> {
                     let mut merged = Updates::new();
                     for &net in branches.iter().flat_map(Updates::keys) {
                         let [then, otherwise] =
-                            branches.each_ref().map(|own| own.get(&net).copied().unwrap_or_else(|| so_far(net)));
+                            branches.each_ref().map(|changes| changes.get(&net).copied().unwrap_or_else(|| so_far(net)));
                         merged.entry(net).or_insert_with(|| branch(&mut self.circuit.wiring, select, then, otherwise));
                     }
                     self.add_pins(merged.len())?;
@@ -156,9 +156,9 @@ impl Flattener<'_, '_> {
             let (mut is_set, mut is_held, mut value) = (Wire::ZERO, Wire::ZERO, None);
             for (condition, updates) in branches.iter().rev() {
                 match updates.get(&net) {
-                    Some(&own) => {
+                    Some(&assigned) => {
                         is_set = wiring.or(*condition, is_set);
-                        value = Some(value.map_or(own, |later| branch(wiring, *condition, own, later)));
+                        value = Some(value.map_or(assigned, |later| branch(wiring, *condition, assigned, later)));
                     }
                     None => (is_set, is_held) = (wiring.and(!*condition, is_set), wiring.or(*condition, is_held)),
                 }

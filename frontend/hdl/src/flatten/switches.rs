@@ -30,13 +30,13 @@ impl Flattener<'_, '_> {
     /// Also tells the design's inputs from its outputs.
     pub(super) fn resolve_switches(&mut self, ports: Vec<(Terminal, Option<Direction>)>) -> Result<(), Fault> {
         let both_ways = ports.iter().filter(|(_, direction)| *direction == Some(Direction::Both));
-        let both_ways: FxHashSet<Net> = both_ways.map(|(own, _)| own.net).collect();
+        let both_ways: FxHashSet<Net> = both_ways.map(|(terminal, _)| terminal.net).collect();
         if self.rules == Rules::Current {
             self.refuse_contests(&both_ways)?;
         }
-        let keepers = self.kept.iter().filter(|own| !matches!(own.kind, NetKind::Wired(_))).map(|own| own.net);
+        let keepers = self.kept.iter().filter(|kept| !matches!(kept.kind, NetKind::Wired(_))).map(|kept| kept.net);
         let keepers: FxHashSet<Net> = keepers.collect();
-        let held = both_ways.iter().chain(&keepers).copied().chain(self.undirected.iter().map(|own| own.2)).collect();
+        let held = both_ways.iter().chain(&keepers).copied().chain(self.undirected.iter().map(|pin| pin.2)).collect();
         self.settle_drivers(&held)?;
         let keepers = if self.rules == Rules::Current { keepers } else { FxHashSet::default() };
         let mut idle = self.connect_boxes(&both_ways, &keepers);
@@ -106,7 +106,7 @@ impl Flattener<'_, '_> {
 
     fn mark_joined(&mut self, both_ways: &FxHashSet<Net>) {
         let (wiring, mut sources) = (&self.circuit.wiring, Sources::default());
-        for output in self.circuit.outputs.iter_mut().filter(|own| both_ways.contains(&own.net)) {
+        for output in self.circuit.outputs.iter_mut().filter(|output| both_ways.contains(&output.net)) {
             let source = sources.of(wiring, output.net.wire());
             if !source.is_inverted()
                 && both_ways.contains(&source.net())
@@ -123,7 +123,7 @@ impl Flattener<'_, '_> {
         let drives = &mut Drives::new(wiring, held, false, true);
         // The free value, and the net that has it while the wire is not driven.
         let mut or_idle = |wire: Wire| {
-            let is_driven = Some(drives.is_driven(wire)).filter(|&own| own != Wire::ONE)?;
+            let is_driven = Some(drives.is_driven(wire)).filter(|&condition| condition != Wire::ONE)?;
             let idle = drives.wiring.add(Driver::Outside);
             Some((idle, drives.wiring.add(Driver::Mux([is_driven, wire, idle.wire()]))))
         };
@@ -133,10 +133,10 @@ impl Flattener<'_, '_> {
                 output.net = shown;
             }
         }
-        for own in boxes.iter_mut().filter(|own| !own.is_memory) {
-            for pin in &mut own.inputs {
+        for black_box in boxes.iter_mut().filter(|black_box| !black_box.is_memory) {
+            for pin in &mut black_box.inputs {
                 if let Some((idle, shown)) = or_idle(pin.wire) {
-                    own.outputs.push(BoxPin { wire: idle.wire(), ..pin.clone() });
+                    black_box.outputs.push(BoxPin { wire: idle.wire(), ..pin.clone() });
                     pin.wire = shown.wire();
                 }
             }
@@ -159,14 +159,14 @@ impl Flattener<'_, '_> {
                     continue;
                 }
                 Driver::Nothing | Driver::Switched => {
-                    let (own, earlier) = (wiring.add(Driver::Outside), idle.get(&net));
+                    let (from_box, earlier) = (wiring.add(Driver::Outside), idle.get(&net));
                     // Each of several boxes has to have its effect.
-                    let value = earlier.map_or(own.wire(), |earlier| wiring.xor(earlier.value, own.wire()));
+                    let value = earlier.map_or(from_box.wire(), |earlier| wiring.xor(earlier.value, from_box.wire()));
                     let mut is_released = earlier.and_then(|earlier| earlier.is_released);
-                    boxes[number].outputs.push(pin(own));
+                    boxes[number].outputs.push(pin(from_box));
                     if is_released.is_none() && keepers.contains(&net) {
-                        let own = is_released.insert(wiring.add(Driver::Outside).wire());
-                        boxes[number].outputs.push(BoxPin { name: released(&name), ..pin(own.net()) });
+                        let release_wire = is_released.insert(wiring.add(Driver::Outside).wire());
+                        boxes[number].outputs.push(BoxPin { name: released(&name), ..pin(release_wire.net()) });
                         self.circuit.is_reprintable = false;
                     }
                     idle.insert(net, Idle { value, is_released });
@@ -182,17 +182,17 @@ impl Flattener<'_, '_> {
     fn build_switches(&mut self, idle: BTreeMap<Net, Idle>) {
         let (wiring, is_current) = (&mut self.circuit.wiring, self.rules == Rules::Current);
         let mut switches: BTreeMap<Net, Vec<Switch>> = BTreeMap::new();
-        std::mem::take(&mut wiring.switches).into_iter().for_each(|own| switches.entry(own.net).or_default().push(own));
+        std::mem::take(&mut wiring.switches).into_iter().for_each(|switch| switches.entry(switch.net).or_default().push(switch));
         let (mut pulls, mut wired, mut charged) = (BTreeMap::new(), BTreeMap::new(), Vec::new());
-        for own in std::mem::take(&mut self.kept) {
-            match own.kind {
+        for kept in std::mem::take(&mut self.kept) {
+            match kept.kind {
                 // A net that is pulled both ways is X.
                 NetKind::Pulled(value) => {
-                    let pull = pulls.entry(own.net).or_insert(Some(value));
+                    let pull = pulls.entry(kept.net).or_insert(Some(value));
                     *pull = pull.filter(|&earlier| earlier == value || !is_current);
                 }
-                NetKind::Wired(is_or) => wired.extend([(own.net, is_or)]),
-                _ => charged.push(own),
+                NetKind::Wired(is_or) => wired.extend([(kept.net, is_or)]),
+                _ => charged.push(kept),
             }
         }
         // Whether anything drives the net, and the value if so.
@@ -208,10 +208,10 @@ impl Flattener<'_, '_> {
         };
         let first_charged = wiring.stores.len();
         for Kept { net, scope, name, .. } in
-            charged.into_iter().filter(|own| !is_current || !pulls.contains_key(&own.net))
+            charged.into_iter().filter(|kept| !is_current || !pulls.contains_key(&kept.net))
         {
-            let Some(own) = switches.remove(&net) else { continue };
-            let (is_driven, value) = resolve(wiring, net, &own);
+            let Some(net_switches) = switches.remove(&net) else { continue };
+            let (is_driven, value) = resolve(wiring, net, &net_switches);
             let origin = Origin { scope, instance: None, variable: name, inverts: false };
             wiring.drivers[net.index()] = Driver::Store(StoreId(wiring.stores.len() as u32));
             let controls = Controls::plain(is_driven, value);
@@ -222,9 +222,9 @@ impl Flattener<'_, '_> {
                 wiring.drivers[net.index()] = pull.map_or(Driver::Unknown, |value| Driver::Copy(Wire::ZERO ^ value));
             }
         }
-        for (net, own) in switches {
-            let (is_driven, value) = resolve(wiring, net, &own);
-            let outside = idle.get(&net).filter(|own| own.is_released.is_none()).map(|own| own.value);
+        for (net, net_switches) in switches {
+            let (is_driven, value) = resolve(wiring, net, &net_switches);
+            let outside = idle.get(&net).filter(|external| external.is_released.is_none()).map(|external| external.value);
             let pulled = pulls.get(&net).map(|pull| pull.map_or_else(|| wiring.unknown(), |value| Wire::ZERO ^ value));
             let otherwise = outside.or(pulled).unwrap_or_else(|| wiring.add(Driver::Floating).wire());
             wiring.drivers[net.index()] = Driver::Mux([is_driven, value, otherwise]);
@@ -241,7 +241,7 @@ fn contest(wiring: &mut Wiring, switches: &[Switch], is_wired_or: Option<bool>) 
     let mut any = |value: Option<bool>| {
         let terms: Vec<Wire> = switches
             .iter()
-            .map(|own| wiring.and(own.enable, value.map_or(Wire::ONE, |value| own.data ^ !value)))
+            .map(|switch| wiring.and(switch.enable, value.map_or(Wire::ONE, |value| switch.data ^ !value)))
             .collect();
         wiring.reduce(Wiring::or, &terms)
     };

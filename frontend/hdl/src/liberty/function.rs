@@ -22,13 +22,13 @@ pub(super) fn build(
     built.map_err(|why| format!("in the function `{}`, {why}", text.chars().take(80).collect::<String>()))
 }
 
-pub(super) fn is_in_name(own: char) -> bool {
-    own.is_alphanumeric() || "_[]:.$<>".contains(own)
+pub(super) fn is_in_name(character: char) -> bool {
+    character.is_alphanumeric() || "_[]:.$<>".contains(character)
 }
 
 impl Builder<'_> {
     fn peek(&mut self) -> Option<char> {
-        self.rest = self.rest.trim_start_matches(|own: char| own.is_whitespace() || own == '\\' || own == '"');
+        self.rest = self.rest.trim_start_matches(|character: char| character.is_whitespace() || character == '\\' || character == '"');
         self.rest.chars().next()
     }
 
@@ -77,7 +77,7 @@ impl Builder<'_> {
             self.eat(")").then_some(inner).ok_or("a bracket is never closed")?
         } else {
             let name;
-            (name, self.rest) = self.rest.split_at(self.rest.find(|own| !is_in_name(own)).unwrap_or(self.rest.len()));
+            (name, self.rest) = self.rest.split_at(self.rest.find(|character| !is_in_name(character)).unwrap_or(self.rest.len()));
             match name {
                 "" => return Err("an operand is missing".into()),
                 "0" | "1" => Wire::ZERO ^ (name == "1"),

@@ -31,8 +31,8 @@ impl<'a> Library<'a> {
             }
             library.libraries.extend(outer.groups);
         }
-        for (number, own) in library.libraries.iter().enumerate() {
-            for (position, cell) in own.groups.iter().enumerate().filter(|(_, group)| group.kind == "cell") {
+        for (number, library_group) in library.libraries.iter().enumerate() {
+            for (position, cell) in library_group.groups.iter().enumerate().filter(|(_, group)| group.kind == "cell") {
                 library.cells.entry(cell.name()).or_default().push((number, position));
             }
         }
@@ -59,7 +59,7 @@ impl<'a> Library<'a> {
 
     /// Whether the library calls it a memory or a macro.
     pub(crate) fn is_macro(&self, name: &str) -> bool {
-        let is_marked = |cell: &Group| ["is_macro_cell", "interface_timing"].iter().any(|own| cell.is_true(own));
+        let is_marked = |cell: &Group| ["is_macro_cell", "interface_timing"].iter().any(|attribute| cell.is_true(attribute));
         self.definitions(name).any(|(cell, _)| cell.children("memory").next().is_some() || is_marked(cell))
     }
 
@@ -83,7 +83,7 @@ impl<'a> Library<'a> {
             let cell =
                 read(group, library).map_err(|why| format!("cell `{name}` of {place} cannot be modelled: {why}"))?;
             match &first {
-                Some((own, other)) if *own != cell => {
+                Some((earlier, other)) if *earlier != cell => {
                     return Err(format!("cell `{name}` is defined in two ways, at {other} and at {place}"));
                 }
                 _ => first = first.or(Some((cell, place))),

@@ -33,16 +33,16 @@ pub(super) fn model(group: &Group, library: &Group, rules: Rules) -> Result<Cell
     let (terminals, names) = pins::declare(&mut cell, group, library)?;
     let statetable = group.children("statetable").next();
     let lets_go =
-        |own: &&Terminal| own.value("three_state").or(own.value("driver_type")).is_some() && rules == Rules::Current;
+        |terminal: &&Terminal| terminal.value("three_state").or(terminal.value("driver_type")).is_some() && rules == Rules::Current;
     let has_value =
-        |own: &&Terminal| ["function", "state_function", "internal_node"].iter().any(|name| own.value(name).is_some());
-    let inner = terminals.iter().filter(lets_go).filter(has_value).map(|own| {
-        (own.net.wire(), (cell.wiring.add(Driver::Nothing), own.keyword("direction").as_deref() != Some("output")))
+        |terminal: &&Terminal| ["function", "state_function", "internal_node"].iter().any(|name| terminal.value(name).is_some());
+    let inner = terminals.iter().filter(lets_go).filter(has_value).map(|terminal| {
+        (terminal.net.wire(), (cell.wiring.add(Driver::Nothing), terminal.keyword("direction").as_deref() != Some("output")))
     });
     let inner = inner.collect();
     cell.has_contention = group.value("contention_condition").is_some();
     let mut modeller = Modeller { cell, names, group, statetable, tables: FxHashMap::default(), inner, steps: 0 };
-    let banks = group.groups.iter().filter(|own| ["ff", "ff_bank", "latch", "latch_bank"].contains(&own.kind));
+    let banks = group.groups.iter().filter(|child| ["ff", "ff_bank", "latch", "latch_bank"].contains(&child.kind));
     banks.clone().try_for_each(|bank| modeller.declare_states(bank))?;
     banks.clone().try_for_each(|bank| modeller.build_states(bank))?;
     if banks.count() == 0 {
@@ -83,7 +83,7 @@ fn overlaps(bank: &Group) -> Result<[Overlap; 2], String> {
 
 fn mapped_names(map: Option<&str>) -> impl Iterator<Item = &str> {
     map.unwrap_or_default()
-        .split(|own: char| own.is_whitespace() || ",\\".contains(own))
+        .split(|character: char| character.is_whitespace() || ",\\".contains(character))
         .filter(|name| !name.is_empty())
 }
 
@@ -106,7 +106,7 @@ impl<'a> Modeller<'a> {
     fn pin_function(&mut self, text: &str, lane: Lane, nodes: Option<&[Terminal]>) -> Result<Wire, String> {
         self.spend(STEPS_PER_BYTE * text.len())?;
         let shows_node = |wire: Wire| {
-            nodes.into_iter().flatten().any(|own| own.net.wire() == wire && own.value("internal_node").is_some())
+            nodes.into_iter().flatten().any(|terminal| terminal.net.wire() == wire && terminal.value("internal_node").is_some())
         };
         let within = |wire: Wire| match self.inner.get(&wire) {
             Some(&(net, is_inout)) if !is_inout || shows_node(wire) => net.wire(),
@@ -136,7 +136,7 @@ impl<'a> Modeller<'a> {
         }
         // The bits of a bank are numbered like the bus that they take in.
         let data = bank.value("next_state").or(bank.value("data_in")).unwrap_or_default();
-        let operands = data.split(|own| !function::is_in_name(own)).filter_map(|name| self.names.0.get(name)?.1);
+        let operands = data.split(|character| !function::is_in_name(character)).filter_map(|name| self.names.0.get(name)?.1);
         let span = operands.into_iter().find(|span| span.width() == width);
         for variable in variables {
             let nets = (0..width).map(|_| self.cell.wiring.add(Driver::Nothing)).collect();
@@ -221,9 +221,9 @@ impl<'a> Modeller<'a> {
         // The map may go on to say where the present value of each node comes from.
         for (pin, &column) in mapped_names(map).skip(table.inputs.len()).zip(&table.nodes) {
             self.spend(all.len())?;
-            let is_own = self.names.resolve(pin, terminal.lane) == Ok(terminal.net.wire());
+            let is_this_pin = self.names.resolve(pin, terminal.lane) == Ok(terminal.net.wire());
             let shows_it = |other: &Terminal| other.name == pin && other.value("internal_node") == Some(column);
-            if !(pin == "-" || pin == column || if column == node { is_own } else { all.iter().any(shows_it) }) {
+            if !(pin == "-" || pin == column || if column == node { is_this_pin } else { all.iter().any(shows_it) }) {
                 return Err(format!("the `input_map` of pin `{name}` puts `{pin}` in the place of node `{column}`"));
             }
         }
@@ -250,13 +250,13 @@ impl<'a> Modeller<'a> {
         let position = table
             .nodes
             .iter()
-            .position(|own| *own == name)
+            .position(|node| *node == name)
             .ok_or_else(|| format!("its state table has no `{name}`"))?;
         let mut mapped = mapped_names(map);
         let inputs = table
             .inputs
             .iter()
-            .map(|own| self.names.resolve(mapped.next().filter(|name| *name != "-").unwrap_or(own), lane));
+            .map(|column| self.names.resolve(mapped.next().filter(|name| *name != "-").unwrap_or(column), lane));
         let inputs: Vec<Wire> = inputs.collect::<Result<_, _>>()?;
         if let Some(nodes) = self.tables.get(&inputs) {
             return Ok(nodes[position]);
@@ -273,7 +273,7 @@ impl<'a> Modeller<'a> {
     /// For a clock gate that is described only by the roles of its pins.
     fn gated_clock(&mut self, style: &str, terminals: &[Terminal]) -> Result<Wire, String> {
         self.spend(terminals.len())?;
-        let pin = |role: &str| terminals.iter().find(|own| own.is_true(role)).map(|own| own.net.wire());
+        let pin = |role: &str| terminals.iter().find(|terminal| terminal.is_true(role)).map(|terminal| terminal.net.wire());
         let (Some(clock), Some(enable)) = (pin("clock_gate_clock_pin"), pin("clock_gate_enable_pin")) else {
             return Err("it does not mark its clock and its enable".into());
         };
@@ -299,7 +299,7 @@ impl<'a> Modeller<'a> {
         let is_tie = function.is_some_and(|text| ["0", "1"].contains(&text.trim()));
         let driver_type = terminal.keyword("driver_type").filter(|_| !is_tie);
         let (direction, mut driver_type) = (direction.as_deref(), driver_type.as_deref());
-        let is_switched = ["pull_up_function", "pull_down_function"].iter().any(|own| terminal.value(own).is_some());
+        let is_switched = ["pull_up_function", "pull_down_function"].iter().any(|attribute| terminal.value(attribute).is_some());
         let keeper = match driver_type.filter(|_| !is_switched) {
             Some("bus_hold") => Some(NetKind::Charged),
             Some(pull @ ("pull_up" | "pull_down")) => Some(NetKind::Pulled(pull == "pull_up")),

@@ -84,15 +84,15 @@ impl Names {
 
 fn bus_span(bus: &Group, scopes: [&Group; 2]) -> Result<Span, String> {
     let name = bus.value("bus_type").unwrap_or_default();
-    let own = scopes.into_iter().flat_map(|scope| scope.children("type")).find(|own| own.name() == name);
-    let own = own.ok_or_else(|| format!("the type of bus `{}` is not defined", bus.name()))?;
+    let bus_type = scopes.into_iter().flat_map(|scope| scope.children("type")).find(|candidate| candidate.name() == name);
+    let bus_type = bus_type.ok_or_else(|| format!("the type of bus `{}` is not defined", bus.name()))?;
     let number = |attribute: &str| {
         let bound = |text: &str| text.parse().ok().filter(|bound: &i32| bound.unsigned_abs() as usize <= MAX_WIDTH);
         let refusal = || format!("the `{attribute}` of type `{name}` is not a number up to {MAX_WIDTH}");
-        own.value(attribute).map(|text| bound(text).ok_or_else(refusal)).transpose()
+        bus_type.value(attribute).map(|text| bound(text).ok_or_else(refusal)).transpose()
     };
     match (number("bit_from")?, number("bit_to")?, number("bit_width")?) {
-        (None, None, Some(width @ 1..)) if own.is_true("downto") => Ok(Span { left: width - 1, right: 0 }),
+        (None, None, Some(width @ 1..)) if bus_type.is_true("downto") => Ok(Span { left: width - 1, right: 0 }),
         (None, None, Some(width @ 1..)) => Ok(Span { left: 0, right: width - 1 }),
         (None, None, _) => Err(format!("type `{name}` has no bounds")),
         (left, right, _) => Ok(Span { left: left.unwrap_or(0), right: right.unwrap_or(0) }),
@@ -119,7 +119,7 @@ fn inner_groups<'a>(
         };
         // A function on buses is matched up from the left, and it is not clear whose left that would be.
         let is_reversed = span.is_some() && !covered.is_sorted();
-        if (covered.is_empty() || is_reversed) && BEHAVIOUR.iter().any(|own| pin.value(own).is_some()) {
+        if (covered.is_empty() || is_reversed) && BEHAVIOUR.iter().any(|attribute| pin.value(attribute).is_some()) {
             let fault = if is_reversed { "runs against" } else { "is no member of" };
             return Err(format!("pin `{name}` {fault} `{}`", outer.name()));
         }
@@ -137,7 +137,7 @@ fn inner_groups<'a>(
 fn terminals_of<'a>(outer: &'a Group<'a>, span: Option<Span>) -> Result<Vec<Terminal<'a>>, String> {
     let listed = if outer.kind == "bundle" { outer.values("members").unwrap_or_default() } else { &outer.names[..] };
     let members: Vec<String> = match span {
-        Some(own) => (0..own.width()).rev().map(|bit| BitName::new(outer.name(), span, bit).to_string()).collect(),
+        Some(bounds) => (0..bounds.width()).rev().map(|bit| BitName::new(outer.name(), span, bit).to_string()).collect(),
         None => listed.iter().map(|&name| name.into()).collect(),
     };
     let (inner, width) = (inner_groups(outer, &members, span)?, members.len());
@@ -156,13 +156,13 @@ pub(super) fn declare<'a>(
     library: &Group,
 ) -> Result<(Vec<Terminal<'a>>, Names), String> {
     let (mut terminals, mut names) = (Vec::new(), Names::default());
-    for outer in group.groups.iter().filter(|own| ["pg_pin", "pin", "bundle", "bus"].contains(&own.kind)) {
+    for outer in group.groups.iter().filter(|child| ["pg_pin", "pin", "bundle", "bus"].contains(&child.kind)) {
         let span = (outer.kind == "bus").then(|| bus_span(outer, [group, library])).transpose()?;
-        let mut own = terminals_of(outer, span)?;
-        if terminals.len() + own.len() > MAX_WIDTH {
+        let mut members = terminals_of(outer, span)?;
+        if terminals.len() + members.len() > MAX_WIDTH {
             return Err(format!("its pins exceed the limit of {MAX_WIDTH} bits"));
         }
-        for pin in own.chunks_mut(span.map_or(1, Span::width)) {
+        for pin in members.chunks_mut(span.map_or(1, Span::width)) {
             let name = if span.is_some() { outer.name() } else { &pin[0].name };
             let direction = pin[0].keyword("direction");
             let nets =
@@ -176,12 +176,12 @@ pub(super) fn declare<'a>(
                 };
             pin.iter_mut().rev().zip(nets).for_each(|(terminal, net)| terminal.net = net);
         }
-        names.0.extend(own.iter().map(|terminal| (terminal.name.clone(), (vec![terminal.net], None))));
-        if !outer.kind.ends_with("pin") && !own.is_empty() {
-            names.0.insert(outer.name().into(), (own.iter().map(|terminal| terminal.net).collect(), span));
+        names.0.extend(members.iter().map(|terminal| (terminal.name.clone(), (vec![terminal.net], None))));
+        if !outer.kind.ends_with("pin") && !members.is_empty() {
+            names.0.insert(outer.name().into(), (members.iter().map(|terminal| terminal.net).collect(), span));
         }
         if outer.kind != "pg_pin" {
-            terminals.extend(own);
+            terminals.extend(members);
         }
     }
     check_distinct(&terminals)?;

@@ -184,7 +184,7 @@ impl<'a> Reader<'a> {
             group.set(kind, names);
             return Ok(());
         }
-        let Some(kind) = KEPT_GROUPS.into_iter().find(|own| own.eq_ignore_ascii_case(kind)) else {
+        let Some(kind) = KEPT_GROUPS.into_iter().find(|kept| kept.eq_ignore_ascii_case(kind)) else {
             return self.skip(place);
         };
         if nesting == MAX_NESTING {

@@ -19,7 +19,7 @@ pub(super) struct Table<'a> {
 impl<'a> Table<'a> {
     pub fn parse(group: &Group<'a>) -> Result<Table<'a>, String> {
         let words = |text: &'a str| {
-            text.split(|own: char| own.is_whitespace() || "\\:".contains(own))
+            text.split(|character: char| character.is_whitespace() || "\\:".contains(character))
                 .filter(|word| !word.is_empty())
                 .collect::<Vec<_>>()
         };
@@ -47,12 +47,12 @@ impl<'a> Table<'a> {
     /// Whether another node is always given the opposite of this one, or keeps its value when this one does.
     pub fn has_opposite(&self, node: &str) -> bool {
         let first = self.inputs.len() + self.nodes.len();
-        let Some(own) = self.nodes.iter().position(|own| *own == node) else { return false };
+        let Some(position) = self.nodes.iter().position(|name| *name == node) else { return false };
         let are_opposite = |a: &str, b: &str| {
             matches!((a, b), ("L", "H") | ("H", "L") | ("L/H", "H/L") | ("H/L", "L/H") | ("N", "N") | ("X", "X"))
         };
-        let is_opposite = |other: usize| self.rows.iter().all(|row| are_opposite(row[first + own], row[first + other]));
-        (0..self.nodes.len()).any(|other| other != own && is_opposite(other))
+        let is_opposite = |other: usize| self.rows.iter().all(|row| are_opposite(row[first + position], row[first + other]));
+        (0..self.nodes.len()).any(|other| other != position && is_opposite(other))
     }
 
     /// About how many rows `build` looks at.

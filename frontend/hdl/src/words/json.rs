@@ -168,11 +168,11 @@ impl<T> Named<T> {
 
     /// It searches them all.
     pub fn get(&self, name: &str) -> Option<&T> {
-        self.0.iter().find(|(own, _)| own == name).map(|(_, value)| value)
+        self.0.iter().find(|(key, _)| key == name).map(|(_, value)| value)
     }
 
     pub fn set(&mut self, name: &str, value: T) {
-        self.0.retain(|(own, _)| own != name);
+        self.0.retain(|(key, _)| key != name);
         self.0.push((name.into(), value));
     }
 

@@ -18,7 +18,7 @@ fn label(comparison: &Cell) -> Option<Label> {
     for pair in a.iter().zip(b) {
         match pair {
             (&bit @ Bit::Net(_), &Bit::Value(value)) | (&Bit::Value(value), &bit @ Bit::Net(_))
-                if label.len() < 64 && label.iter().all(|own| own.0 != bit) =>
+                if label.len() < 64 && label.iter().all(|literal| literal.0 != bit) =>
             {
                 label.push((bit, value))
             }
@@ -34,12 +34,12 @@ fn labels(module: &Module) -> FxHashMap<Bit, Vec<Label>> {
     let mut all: FxHashMap<Bit, Vec<Label>> = FxHashMap::default();
     for kind in ["$eq", "$reduce_or"] {
         for (_, cell) in module.cells.iter().filter(|(name, cell)| name.starts_with(GENERATED) && cell.kind == kind) {
-            let own = match kind {
-                "$eq" => label(cell).map(|own| vec![own]),
+            let select_labels = match kind {
+                "$eq" => label(cell).map(|only| vec![only]),
                 _ => either(&all, cell.pin("A")),
             };
-            if let (&[output @ Bit::Net(_)], Some(own)) = (cell.pin("Y"), own) {
-                all.insert(output, own);
+            if let (&[output @ Bit::Net(_)], Some(select_labels)) = (cell.pin("Y"), select_labels) {
+                all.insert(output, select_labels);
             }
         }
     }
@@ -68,10 +68,10 @@ impl Module {
             let has_x = cell.pin("A").contains(&Bit::X);
             let may_excuse = has_x || cell.pin("S").len() > 1 && cell.attributes.is_set("parallel_case");
             let labels = may_excuse.then(|| either(&known, cell.pin("S"))).flatten();
-            let Some(labels) = labels.filter(|own| are_disjoint(own)) else { continue };
+            let Some(labels) = labels.filter(|candidates| are_disjoint(candidates)) else { continue };
             cell.attributes.0.retain(|(name, _)| name != "parallel_case");
             // Labels that are disjoint leave nothing out if their shares of all values come to 1.
-            if has_x && labels.iter().map(|own| 1u128 << (64 - own.len())).sum::<u128>() == 1 << 64 {
+            if has_x && labels.iter().map(|label| 1u128 << (64 - label.len())).sum::<u128>() == 1 << 64 {
                 let first = cell.pin("B")[..cell.pin("Y").len()].to_vec();
                 cell.connections.set("A", first);
             }

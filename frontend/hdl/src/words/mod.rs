@@ -76,11 +76,11 @@ impl Module {
     /// Numbers its bits densely, and finds the place of each part.
     fn index(&mut self, places: &mut Places) {
         let (place, mut numbers) = (places.of(&self.attributes, Place::default()), FxHashMap::default());
-        self.netnames.values_mut().for_each(|own| own.place = places.of(&own.attributes, place));
-        self.cells.values_mut().for_each(|own| own.place = places.of(&own.attributes, place));
-        self.memories.values_mut().for_each(|own| own.place = places.of(&own.attributes, place));
-        let signals = self.ports.values_mut().chain(self.netnames.values_mut()).map(|own| &mut own.bits);
-        for bit in signals.chain(self.cells.values_mut().flat_map(|own| own.connections.values_mut())).flatten() {
+        self.netnames.values_mut().for_each(|signal| signal.place = places.of(&signal.attributes, place));
+        self.cells.values_mut().for_each(|cell| cell.place = places.of(&cell.attributes, place));
+        self.memories.values_mut().for_each(|memory| memory.place = places.of(&memory.attributes, place));
+        let signals = self.ports.values_mut().chain(self.netnames.values_mut()).map(|signal| &mut signal.bits);
+        for bit in signals.chain(self.cells.values_mut().flat_map(|cell| cell.connections.values_mut())).flatten() {
             if let Bit::Net(id) = bit {
                 let next = BitId(numbers.len() as u32);
                 *id = *numbers.entry(*id).or_insert(next);
@@ -92,8 +92,8 @@ impl Module {
     /// What the user calls the module that Yosys calls `name`.
     pub fn source_name<'a>(&'a self, name: &'a str) -> &'a str {
         // `read_slang` makes a module for each instance, as in `alu$top.core.u_alu`.
-        let of_instance = name.split_once('$').filter(|(own, path)| !own.is_empty() && path.contains('.'));
-        self.attributes.text(marks::NAME).or(of_instance.map(|(own, _)| own)).unwrap_or(source_name(name))
+        let of_instance = name.split_once('$').filter(|(base_name, path)| !base_name.is_empty() && path.contains('.'));
+        self.attributes.text(marks::NAME).or(of_instance.map(|(base_name, _)| base_name)).unwrap_or(source_name(name))
     }
 }
 
@@ -141,9 +141,9 @@ impl<'a> Words<'a> {
             let found = marked
                 .into_iter()
                 .chain(modules.iter())
-                .find(|&(own, module)| own == name || module.source_name(own) == name);
-            let hint = || suggestion(name, modules.iter().map(|(own, module)| module.source_name(own)));
-            return found.map(|(own, _)| own).ok_or_else(|| refuse(format!("there is no module `{name}`{}", hint())));
+                .find(|&(yosys_name, module)| yosys_name == name || module.source_name(yosys_name) == name);
+            let hint = || suggestion(name, modules.iter().map(|(yosys_name, module)| module.source_name(yosys_name)));
+            return found.map(|(yosys_name, _)| yosys_name).ok_or_else(|| refuse(format!("there is no module `{name}`{}", hint())));
         }
         let cells = modules.iter().flat_map(|(_, module)| module.cells.iter());
         let used: FxHashSet<&str> = cells.map(|(_, cell)| &*cell.kind).collect();

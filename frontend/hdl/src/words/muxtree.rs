@@ -27,7 +27,7 @@ impl Cell {
 
     /// Whether `Y` is a function of its other pins, and it has no other effect.
     fn is_operator(&self) -> bool {
-        let is_built_in = |name: &str| name.bytes().all(|own| own.is_ascii_lowercase() || own == b'_');
+        let is_built_in = |name: &str| name.bytes().all(|byte| byte.is_ascii_lowercase() || byte == b'_');
         (self.kind.strip_prefix('$').is_some_and(is_built_in) || self.kind == "$_BUF_")
             && !self.pin("Y").is_empty()
             && self.connections.iter().all(|(pin, _)| ["A", "B", "S", "Y"].contains(&pin))
@@ -88,7 +88,7 @@ fn write_guards(module: &Module, same: &FxHashMap<Bit, Bit>) -> Vec<Vec<Guard>> 
     });
     let of_port = |cell: &Cell| {
         let mut enables = Vec::from_iter(
-            cell.pin("EN").iter().filter(|&&own| cell.kind.starts_with("$memwr") && own != Bit::Value(false)),
+            cell.pin("EN").iter().filter(|&&enable| cell.kind.starts_with("$memwr") && enable != Bit::Value(false)),
         );
         enables.dedup();
         let each = enables.into_iter().map(|&enable| conditions(enable, &muxes, same));
@@ -106,7 +106,7 @@ fn arms<'a>(cell: &'a Cell, same: &FxHashMap<Bit, Bit>) -> Vec<(&'a [Bit], Vec<G
     let guard = |bit: &Bit, value: bool| matches!(bit, Bit::Net(_)).then(|| (*same.get(bit).unwrap_or(bit), value));
     let selects = cell.pin("S");
     let chosen = cell.pin("B").chunks(cell.pin("Y").len()).zip(selects);
-    let otherwise = (cell.pin("A"), selects.iter().filter_map(|own| guard(own, false)).take(MAX_GUARDS).collect());
+    let otherwise = (cell.pin("A"), selects.iter().filter_map(|select| guard(select, false)).take(MAX_GUARDS).collect());
     let chosen = chosen.map(|(arm, select)| (arm, Vec::from_iter(guard(select, true))));
     [(selects, Vec::new()), otherwise].into_iter().chain(chosen).collect()
 }
@@ -118,11 +118,11 @@ impl Module {
         // `None` stands for all, until the first reader is seen.
         let mut guards = Vec::from_iter(cells.iter().map(|cell| (!cell.is_operator()).then(Vec::new)));
         let mut drivers: FxHashMap<Bit, CellId> = FxHashMap::default();
-        for (own, cell) in cells.iter().enumerate().filter(|(_, cell)| cell.is_operator()) {
+        for (cell_index, cell) in cells.iter().enumerate().filter(|(_, cell)| cell.is_operator()) {
             for &bit in cell.pin("Y").iter().filter(|bit| matches!(bit, Bit::Net(_))) {
                 // Two drivers of one net bear on each other.
-                drivers.insert(bit, CellId(own)).into_iter().for_each(|other| {
-                    (guards[other.0], guards[own]) = (Some(Vec::new()), Some(Vec::new()));
+                drivers.insert(bit, CellId(cell_index)).into_iter().for_each(|other| {
+                    (guards[other.0], guards[cell_index]) = (Some(Vec::new()), Some(Vec::new()));
                 });
             }
         }
@@ -131,27 +131,27 @@ impl Module {
             all.dedup();
             all
         };
-        for (_, signal) in self.ports.iter().chain(self.netnames.iter().filter(|(_, own)| own.hide_name == 0)) {
+        for (_, signal) in self.ports.iter().chain(self.netnames.iter().filter(|(_, netname)| netname.hide_name == 0)) {
             drivers_of(&signal.bits).into_iter().for_each(|driver| guards[driver.0] = Some(Vec::new()));
         }
         let mut readers = vec![0usize; cells.len()];
         let read = cells.iter().flat_map(|cell| arms(cell, same)).flat_map(|(bits, _)| drivers_of(bits));
         read.for_each(|driver| readers[driver.0] += 1);
         // A cell that has no guards left need not wait for its readers, which is what opens most loops.
-        let is_ready = |own: usize, guards: &[Option<Vec<Guard>>], readers: &[usize]| {
-            readers[own] == 0 || guards[own].as_ref().is_some_and(Vec::is_empty)
+        let is_ready = |cell_index: usize, guards: &[Option<Vec<Guard>>], readers: &[usize]| {
+            readers[cell_index] == 0 || guards[cell_index].as_ref().is_some_and(Vec::is_empty)
         };
-        let mut is_done = Vec::from_iter((0..cells.len()).map(|own| is_ready(own, &guards, &readers)));
-        let mut ready = Vec::from_iter((0..cells.len()).filter(|&own| is_done[own]));
+        let mut is_done = Vec::from_iter((0..cells.len()).map(|cell_index| is_ready(cell_index, &guards, &readers)));
+        let mut ready = Vec::from_iter((0..cells.len()).filter(|&cell_index| is_done[cell_index]));
         let written = write_guards(self, same);
         while let Some(reader) = ready.pop() {
             let (behind, mut read) = (guards[reader].clone(), arms(cells[reader], same));
-            for ((pin, _), (_, own)) in cells[reader].connections.iter().zip(&mut read) {
-                own.extend(written[reader].iter().filter(|_| pin == "ADDR" || pin == "DATA"));
+            for ((pin, _), (_, arm_guards)) in cells[reader].connections.iter().zip(&mut read) {
+                arm_guards.extend(written[reader].iter().filter(|_| pin == "ADDR" || pin == "DATA"));
             }
-            for (bits, own) in read {
+            for (bits, arm_guards) in read {
                 let passed =
-                    behind.as_ref().map(|behind| Vec::from_iter(own.iter().chain(behind).copied().take(MAX_GUARDS)));
+                    behind.as_ref().map(|behind| Vec::from_iter(arm_guards.iter().chain(behind).copied().take(MAX_GUARDS)));
                 for CellId(driver) in drivers_of(bits) {
                     match (&mut guards[driver], &passed) {
                         (_, None) => {}
@@ -166,7 +166,7 @@ impl Module {
                 }
             }
         }
-        guards.into_iter().zip(is_done).map(|(own, is_done)| own.filter(|_| is_done).unwrap_or_default()).collect()
+        guards.into_iter().zip(is_done).map(|(cell_guards, is_done)| cell_guards.filter(|_| is_done).unwrap_or_default()).collect()
     }
 
     /// `insbuf` has put a buffer between any two of a block's temporary wires, which have one driver each. Some of those
@@ -176,9 +176,9 @@ impl Module {
             self.ports
                 .iter()
                 .chain(
-                    self.netnames.iter().filter(|(_, own)| own.hide_name == 0 || own.attributes.get("init").is_some()),
+                    self.netnames.iter().filter(|(_, signal)| signal.hide_name == 0 || signal.attributes.get("init").is_some()),
                 )
-                .flat_map(|(_, own)| &own.bits),
+                .flat_map(|(_, signal)| &signal.bits),
         );
         let buffered = |cell: &Cell| match (&*cell.kind, cell.pin("Y"), cell.pin("A")) {
             ("$_BUF_", &[output @ Bit::Net(_)], &[input]) if !named.contains(&output) => Some((output, input)),
@@ -198,7 +198,7 @@ impl Module {
             let is_read = |pin: &str| is_reader && pin != "Y" || cell.kind == "$dff" && pin == "D";
             let read = cell.connections.0.iter_mut().filter(|(pin, _)| is_read(pin)).flat_map(|(_, bits)| bits);
             for bit in read {
-                *bit = std::iter::successors(Some(*bit), |own| sources.get(own).copied())
+                *bit = std::iter::successors(Some(*bit), |output| sources.get(output).copied())
                     .take(MAX_GUARDS)
                     .last()
                     .unwrap_or(*bit);
@@ -227,7 +227,7 @@ impl Module {
             let otherwise = taken.map_or(cell.pin("A"), |(arm, _)| arm).to_vec();
             let is_wire = live.len() == usize::from(taken.is_some());
             let (chosen, selects) =
-                (live.iter().flat_map(|(arm, _)| *arm).copied().collect(), live.iter().map(|own| *own.1).collect());
+                (live.iter().flat_map(|(arm, _)| *arm).copied().collect(), live.iter().map(|live_arm| *live_arm.1).collect());
             cell.connections.set("A", otherwise);
             if is_wire {
                 cell.kind = "$buf".into();

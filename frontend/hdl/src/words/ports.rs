@@ -28,7 +28,7 @@ impl Module {
         let collected = Vec::from_iter(self.cells.0.extract_if(.., |(_, cell)| cell.kind == "$mem_v2"));
         for (name, cell) in collected {
             let number = |key: &str| {
-                let value = cell.parameters.get(key).and_then(Value::number).and_then(|own| u32::try_from(own).ok());
+                let value = cell.parameters.get(key).and_then(Value::number).and_then(|wide| u32::try_from(wide).ok());
                 value.ok_or_else(|| format!("has a memory `{name}` with no `{key}`"))
             };
             let part = |kind: &str| {
@@ -42,18 +42,18 @@ impl Module {
                     return Err(format!("has a memory `{name}` whose pins do not fit its ports"));
                 }
                 for port in 0..count {
-                    let mut own = part(kind);
+                    let mut port_cell = part(kind);
                     for pin in pins {
                         let all = cell.connections.get(&format!("{prefix}_{pin}")).map_or(&[][..], Vec::as_slice);
-                        own.connections.set(pin, share(all, port, count).to_vec());
+                        port_cell.connections.set(pin, share(all, port, count).to_vec());
                     }
                     for key in parameters {
-                        let all = cell.parameters.get(&format!("{prefix}_{key}")).filter(|own| own.is_digits());
-                        let digits = share(all.map_or(&[][..], |own| own.0.as_bytes()), count - 1 - port, count);
-                        own.parameters.set(key, Value(String::from_utf8_lossy(digits).into()));
+                        let all = cell.parameters.get(&format!("{prefix}_{key}")).filter(|value| value.is_digits());
+                        let digits = share(all.map_or(&[][..], |value| value.0.as_bytes()), count - 1 - port, count);
+                        port_cell.parameters.set(key, Value(String::from_utf8_lossy(digits).into()));
                     }
-                    own.parameters.set("PORTID", Value::of_number(port as u64));
-                    self.cells.0.push((format!("{name}${prefix}{port}"), own));
+                    port_cell.parameters.set("PORTID", Value::of_number(port as u64));
+                    self.cells.0.push((format!("{name}${prefix}{port}"), port_cell));
                 }
             }
             let (offset, mut start) = (number("OFFSET")?, part("$meminit"));

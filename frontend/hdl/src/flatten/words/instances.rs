@@ -35,7 +35,7 @@ fn parameters(cell: &Cell, defaults: &Values) -> Vec<Parameter> {
         is_default: is_default || overridden.as_ref().is_some_and(|names| !names.contains(name)),
     };
     let left = defaults.iter().filter(|(name, _)| cell.parameters.get(name).is_none());
-    cell.parameters.iter().map(|own| parameter(own, false)).chain(left.map(|own| parameter(own, true))).collect()
+    cell.parameters.iter().map(|given| parameter(given, false)).chain(left.map(|default| parameter(default, true))).collect()
 }
 
 impl<'a> Flattener<'a, '_> {
@@ -44,11 +44,11 @@ impl<'a> Flattener<'a, '_> {
             return self.word_primitive(site, primitive, cell);
         }
         let module = site.words.module(&cell.kind).filter(|_| !cell.kind.starts_with("$_"));
-        let kind = module.map_or(&*cell.kind, |own| own.source_name(&cell.kind));
-        let is_stub = module.is_none_or(|own| own.attributes.is_set("blackbox"));
+        let kind = module.map_or(&*cell.kind, |defined| defined.source_name(&cell.kind));
+        let is_stub = module.is_none_or(|defined| defined.attributes.is_set("blackbox"));
         match module.filter(|_| !(is_stub && self.library.has(kind))) {
             Some(module) if let Some(rows) = module.attributes.text(marks::TABLE) => {
-                let start = module.attributes.get(marks::START).map(|own| own.0.contains('1'));
+                let start = module.attributes.get(marks::START).map(|value| value.0.contains('1'));
                 let model =
                     Table { rows: rows.into(), start }.cell(&Vec::from_iter(module.ports.iter().map(|(name, _)| name)));
                 let model =
@@ -83,9 +83,9 @@ impl<'a> Flattener<'a, '_> {
         let mut connections: FxHashMap<&str, &Vec<Bit>> = cell.connections.iter().collect();
         let mut connected = Vec::new();
         for (name, port) in module.ports.iter() {
-            let net = |(own, bit): (&mut Self, Bit)| match port.direction {
-                Some(Direction::Output) => own.driven_net(site, bit),
-                _ => Ok(own.net_of(site, bit)),
+            let net = |(flattener, bit): (&mut Self, Bit)| match port.direction {
+                Some(Direction::Output) => flattener.driven_net(site, bit),
+                _ => Ok(flattener.net_of(site, bit)),
             };
             connected.push(match connections.remove(name).filter(|bits| !bits.is_empty()) {
                 None => port.bits.iter().map(|_| self.circuit.wiring.add(Driver::Nothing)).collect(),
@@ -146,14 +146,14 @@ impl<'a> Flattener<'a, '_> {
                 None => return self.place().fail(format!("`{}` has no pin `{pin_name}`", cell.kind)),
             };
             for (net, &bit) in pin.nets.iter().zip(bits) {
-                let own = if pin.direction == Some(Direction::Output) {
+                let outer_net = if pin.direction == Some(Direction::Output) {
                     self.driven_net(site, bit)?
                 } else {
                     self.net_of(site, bit)
                 };
-                wires[net.index()] = Some(own.wire());
+                wires[net.index()] = Some(outer_net.wire());
                 if let (Bit::Net(id), "Q", true) = (bit, pin_name, cell.kind.starts_with("$_")) {
-                    self.inits.extend(site.inits.get(&id).map(|&value| (own, value, self.circuit.wiring.place, true)));
+                    self.inits.extend(site.inits.get(&id).map(|&value| (outer_net, value, self.circuit.wiring.place, true)));
                 }
             }
         }
@@ -163,11 +163,11 @@ impl<'a> Flattener<'a, '_> {
     fn module_box(&mut self, site: &Site, name: &str, cell: &Cell, module: &Module) -> Result<(), Fault> {
         let mut parameters = parameters(cell, &module.parameter_default_values);
         // A module that Yosys has derived has the values of its parameters as its defaults.
-        parameters.iter_mut().for_each(|own| own.is_default &= !cell.kind.starts_with("$paramod"));
-        let own = self.add_box(site.scope, name, &cell.kind, parameters);
-        (own.module, own.is_implicit) = (module.source_name(&cell.kind).into(), module.attributes.is_set(marks::EMPTY));
+        parameters.iter_mut().for_each(|parameter| parameter.is_default &= !cell.kind.starts_with("$paramod"));
+        let black_box = self.add_box(site.scope, name, &cell.kind, parameters);
+        (black_box.module, black_box.is_implicit) = (module.source_name(&cell.kind).into(), module.attributes.is_set(marks::EMPTY));
         let pins = module.ports.iter().map(|(name, port)| {
-            let direction = port.direction.filter(|&own| own != Direction::Both || !is_supply(name));
+            let direction = port.direction.filter(|&port_direction| port_direction != Direction::Both || !is_supply(name));
             Declared { name, direction, span: port.span() }
         });
         self.word_box_pins(site, cell, pins.collect())
@@ -183,9 +183,9 @@ impl<'a> Flattener<'a, '_> {
             if !declared.is_empty() {
                 return self.place().fail(format!("`{}` has no pin `{pin}`", cell.kind));
             }
-            let position = pin.strip_prefix('$').and_then(|own| own.parse::<usize>().ok()?.checked_sub(1));
+            let position = pin.strip_prefix('$').and_then(|digits| digits.parse::<usize>().ok()?.checked_sub(1));
             pins.push((
-                position.map_or(pin.into(), |own| format!("pin{own}")),
+                position.map_or(pin.into(), |index| format!("pin{index}")),
                 Some(Direction::Both),
                 None,
                 Some(bits),

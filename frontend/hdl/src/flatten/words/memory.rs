@@ -65,7 +65,7 @@ impl<'a> Flattener<'a, '_> {
             self.circuit.wiring.place = memory.place;
             let is_addressable = |number: i64| (0..1 << 31).contains(&number);
             if !is_addressable(memory.start_offset)
-                || ![memory.size, memory.width].iter().all(|&own| own > 0 && is_addressable(own as i64))
+                || ![memory.size, memory.width].iter().all(|&dimension| dimension > 0 && is_addressable(dimension as i64))
             {
                 return self
                     .place()
@@ -89,15 +89,15 @@ impl<'a> Flattener<'a, '_> {
         memories: Vec<Declared>,
         ports: &[&Cell],
     ) -> Result<(), Fault> {
-        let mut by_memory: FxHashMap<&str, Vec<&Cell>> = memories.iter().map(|own| (own.name, Vec::new())).collect();
+        let mut by_memory: FxHashMap<&str, Vec<&Cell>> = memories.iter().map(|declared| (declared.name, Vec::new())).collect();
         for &cell in ports {
             let name = cell.parameters.text("MEMID").unwrap_or_default();
-            let own = by_memory.get_mut(name.strip_prefix('\\').unwrap_or(name));
-            own.ok_or_else(|| cell.place.fault(format!("there is no memory `{name}`")))?.push(cell);
+            let memory_ports = by_memory.get_mut(name.strip_prefix('\\').unwrap_or(name));
+            memory_ports.ok_or_else(|| cell.place.fault(format!("there is no memory `{name}`")))?.push(cell);
         }
         for declared in &memories {
             let mut ports = by_memory.remove(declared.name).unwrap_or_default();
-            ports.sort_by_key(|cell| ["PORTID", "PRIORITY"].iter().find_map(|own| cell.parameters.get(own)?.number()));
+            ports.sort_by_key(|cell| ["PORTID", "PRIORITY"].iter().find_map(|key| cell.parameters.get(key)?.number()));
             let of_kind = |kind: &'static str| ports.iter().copied().filter(move |cell| cell.kind.starts_with(kind));
             let contents = self.contents(site, declared.memory, of_kind("$meminit"))?;
             let writes: Vec<Write> =
@@ -137,17 +137,17 @@ impl<'a> Flattener<'a, '_> {
             let address = address
                 .iter()
                 .rev()
-                .try_fold(0i64, |sum, &bit| sum.checked_mul(2).map(|own| own + i64::from(bit == Some(true))));
+                .try_fold(0i64, |sum, &bit| sum.checked_mul(2).map(|doubled| doubled + i64::from(bit == Some(true))));
             let first = address
-                .and_then(|own| (own - memory.start_offset).checked_mul(memory.width as i64))
+                .and_then(|word_address| (word_address - memory.start_offset).checked_mul(memory.width as i64))
                 .unwrap_or(i64::MIN);
             for (value, place) in data
                 .into_iter()
                 .zip(0i64..)
-                .filter(|&(_, own)| enables.get(own as usize % memory.width) != Some(&Some(false)))
+                .filter(|&(_, offset)| enables.get(offset as usize % memory.width) != Some(&Some(false)))
             {
                 let Some(bit) =
-                    usize::try_from(first.saturating_add(place)).ok().filter(|&own| own < memory.size * memory.width)
+                    usize::try_from(first.saturating_add(place)).ok().filter(|&position| position < memory.size * memory.width)
                 else {
                     continue;
                 };
@@ -203,13 +203,13 @@ impl<'a> Flattener<'a, '_> {
             let (number, is_within) = memory.word_at(wiring, address);
             // The bits of a word seldom have enables of their own, but they do have nets of their own.
             let (mut gates, enables) =
-                (FxHashMap::default(), Vec::from_iter(enables.iter().map(|&own| sources.of(wiring, own))));
+                (FxHashMap::default(), Vec::from_iter(enables.iter().map(|&enable| sources.of(wiring, enable))));
             let hits = wiring.decode(&[&number[..], &[!is_within]].concat(), memory.size);
             for (word, hit) in next.chunks_mut(memory.width).zip(hits) {
                 gates.clear();
-                for ((own, &enable), &value) in word.iter_mut().zip(&enables).zip(data) {
+                for ((next_bit, &enable), &value) in word.iter_mut().zip(&enables).zip(data) {
                     let writes = *gates.entry(enable).or_insert_with(|| wiring.and(hit, enable));
-                    *own = Gates::mux(wiring, writes, value, *own);
+                    *next_bit = Gates::mux(wiring, writes, value, *next_bit);
                 }
             }
         }
@@ -241,8 +241,8 @@ impl<'a> Flattener<'a, '_> {
             ("contents", hasher.finalize().to_string()),
         ];
         let shape = shape.map(|(name, value)| Parameter { name: name.into(), value: Some(value), is_default: false });
-        let own = self.add_box(site.scope, name, "memory", shape.into());
-        (own.is_memory, own.is_implicit) = (true, true);
+        let black_box = self.add_box(site.scope, name, "memory", shape.into());
+        (black_box.is_memory, black_box.is_implicit) = (true, true);
         for (port, Write { clock, address, enables, data }) in writes.iter().enumerate() {
             let (number, is_within) = memory.word_at(&mut self.circuit.wiring, address);
             // What is not written does not count. An X on an enable makes the 1s behind it X, and so excuses them. The
@@ -312,33 +312,33 @@ impl<'a> Flattener<'a, '_> {
         writes: &[Write],
     ) -> Result<Vec<Wire>, Fault> {
         let is_in = |mask: &str, port: usize| {
-            cell.parameters.get(mask).and_then(|own| own.bits().nth(port)) == Some(Bit::Value(true))
+            cell.parameters.get(mask).and_then(|value| value.bits().nth(port)) == Some(Bit::Value(true))
         };
         let (outputs, wiring) = (self.pin_bits(cell, "DATA")?, &mut self.circuit.wiring);
         for (port, write) in writes.iter().enumerate() {
             let is_transparent = is_in("TRANSPARENCY_MASK", port) || cell.parameters.is_set("TRANSPARENT");
-            let [ours, theirs] = [address, &write.address]
-                .map(|own| Wiring::resized(own, address.len().max(write.address.len()), false));
-            let collides = wiring.equal(&ours, &theirs);
-            for (place, own) in
+            let [read_address, write_address] = [address, &write.address]
+                .map(|port_address| Wiring::resized(port_address, address.len().max(write.address.len()), false));
+            let collides = wiring.equal(&read_address, &write_address);
+            for (place, read_bit) in
                 word.iter_mut().enumerate().filter(|_| is_transparent || is_in("COLLISION_X_MASK", port))
             {
                 let (is_written, value) = (
                     wiring.and(collides, write.enables[place]),
                     if is_transparent { write.data[place] } else { wiring.unknown() },
                 );
-                *own = Gates::mux(wiring, is_written, value, *own);
+                *read_bit = Gates::mux(wiring, is_written, value, *read_bit);
             }
         }
         let mut control = |pin: &str| self.active(site, cell, pin, 1).map(|word| word[0]);
         let [clock, enable, reset, load] = [control("CLK")?, control("EN")?, control("SRST")?, control("ARST")?];
         let [resets, loaded] = ["SRST_VALUE", "ARST_VALUE"].map(|name| self.parameter_word(cell, name, word.len()));
         let mut inits = cell.parameters.get("INIT_VALUE").into_iter().flat_map(Value::bits);
-        for (place, own) in word.iter_mut().enumerate() {
+        for (place, read_bit) in word.iter_mut().enumerate() {
             let held = self.driven_net(site, outputs[place])?.wire();
             let wiring = &mut self.circuit.wiring;
             let reset = wiring.and(reset, if cell.parameters.is_set("CE_OVER_SRST") { enable } else { Wire::ONE });
-            let taken = Gates::mux(wiring, enable, *own, held);
+            let taken = Gates::mux(wiring, enable, *read_bit, held);
             let (data, clear, preset) = (
                 Gates::mux(wiring, reset, resets[place], taken),
                 wiring.and(load, !loaded[place]),
@@ -346,7 +346,7 @@ impl<'a> Flattener<'a, '_> {
             );
             let init = if let Some(Bit::Value(value)) = inits.next() { Some(value) } else { None };
             let origin = Self::origin(site, outputs[place], cell.parameters.text("MEMID").unwrap_or_default(), place);
-            *own = wiring.variable(false, Controls { trigger: clock, data, clear, preset }, init, origin).wire();
+            *read_bit = wiring.variable(false, Controls { trigger: clock, data, clear, preset }, init, origin).wire();
         }
         Ok(word)
     }

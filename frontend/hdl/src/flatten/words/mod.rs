@@ -58,14 +58,14 @@ impl<'a> Flattener<'a, '_> {
             return module.place.fail(format!("the ports of `{name}` exceed the limit of {MAX_PORTS} bits"));
         }
         let (mut ports, mut connected) = (Vec::new(), Vec::new());
-        let places: FxHashMap<&str, Place> = module.netnames.iter().map(|(name, own)| (name, own.place)).collect();
+        let places: FxHashMap<&str, Place> = module.netnames.iter().map(|(name, signal)| (name, signal.place)).collect();
         for (name, port) in module.ports.iter() {
             self.circuit.wiring.place = places.get(name).copied().unwrap_or(module.place);
             let driver = if port.direction == Some(Direction::Input) { Driver::Outside } else { Driver::Nothing };
             let nets = Vec::from_iter(port.bits.iter().map(|_| self.circuit.wiring.add(driver)));
             let terminal =
                 |(bit, &net)| Terminal { name: BitName::new(name, port.span(), bit), net, purpose: Purpose::Port };
-            ports.extend(nets.iter().enumerate().map(terminal).map(|own| (own, port.direction)));
+            ports.extend(nets.iter().enumerate().map(terminal).map(|port_bit| (port_bit, port.direction)));
             connected.push(nets);
         }
         let scope = self.add_scope(None, self.circuit.top);
@@ -138,7 +138,7 @@ impl<'a> Flattener<'a, '_> {
             for (&bit, net) in port.bits.iter().zip(outer) {
                 let inner = match bit {
                     Bit::Net(id) => {
-                        Some(*nets[id.0 as usize].get_or_insert(net)).filter(|&own| own != net).map(Net::wire)
+                        Some(*nets[id.0 as usize].get_or_insert(net)).filter(|&shared| shared != net).map(Net::wire)
                     }
                     _ => Some(self.constant(bit)),
                 };
@@ -170,7 +170,7 @@ impl<'a> Flattener<'a, '_> {
 
     fn name_nets(&mut self, site: &mut Site) -> Result<(), Fault> {
         for ((name, signal), position) in
-            site.module.netnames.iter().zip(0..).filter(|((_, own), _)| !own.bits.is_empty())
+            site.module.netnames.iter().zip(0..).filter(|((_, netname), _)| !netname.bits.is_empty())
         {
             self.circuit.wiring.place = signal.place;
             self.add_pins(signal.bits.len())?;

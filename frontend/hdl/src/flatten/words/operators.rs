@@ -65,9 +65,9 @@ impl Wiring {
     }
 
     fn several(&mut self, selects: &[Wire]) -> Wire {
-        let count = |(one, more): (Wire, Wire), &own: &Wire| {
-            let again = self.and(one, own);
-            (self.or(one, own), self.or(more, again))
+        let count = |(one, more): (Wire, Wire), &select: &Wire| {
+            let again = self.and(one, select);
+            (self.or(one, select), self.or(more, again))
         };
         selects.iter().fold((Wire::ZERO, Wire::ZERO), count).1
     }
@@ -103,7 +103,7 @@ impl Flattener<'_, '_> {
             None => match self.computation(site, name, cell, width)? {
                 Some(computed) => Wiring::resized(&computed, width, false)
                     .into_iter()
-                    .map(|own| self.circuit.wiring.firm(own))
+                    .map(|wire| self.circuit.wiring.firm(wire))
                     .collect(),
                 None => return Ok(false),
             },
@@ -118,7 +118,7 @@ impl Flattener<'_, '_> {
             "$buf" | "$_BUF_" | "$pos" => Wiring::resized(&self.word(site, cell, "A")?, width, is_signed),
             "$concat" => [self.word(site, cell, "A")?, self.word(site, cell, "B")?].concat(),
             "$slice" => {
-                let offset = cell.parameters.get("OFFSET").and_then(|own| own.number()).unwrap_or(0);
+                let offset = cell.parameters.get("OFFSET").and_then(|value| value.number()).unwrap_or(0);
                 self.word(site, cell, "A")?.into_iter().skip(offset as usize).take(width).collect()
             }
             "$tribuf" => {
@@ -187,7 +187,7 @@ impl Flattener<'_, '_> {
 
     /// The result may be of any width.
     fn computation(&mut self, site: &Site, name: &str, cell: &Cell, width: usize) -> Result<Option<Vec<Wire>>, Fault> {
-        let (kind, signs) = (&*cell.kind, ["A_SIGNED", "B_SIGNED"].map(|own| cell.parameters.is_set(own)));
+        let (kind, signs) = (&*cell.kind, ["A_SIGNED", "B_SIGNED"].map(|key| cell.parameters.is_set(key)));
         if !kind.starts_with('$') || kind.starts_with("$_") {
             return Ok(None);
         }
@@ -252,7 +252,7 @@ impl Flattener<'_, '_> {
                 wiring.and(a, b)
             }
             "$lut" => {
-                let table = Vec::from_iter(cell.parameters.get("LUT").into_iter().flat_map(|own| own.bits()));
+                let table = Vec::from_iter(cell.parameters.get("LUT").into_iter().flat_map(|value| value.bits()));
                 if a.len() > 30 || table.len() < 1 << a.len() {
                     return self.misfit(cell, "A");
                 }

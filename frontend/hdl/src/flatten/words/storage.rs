@@ -21,8 +21,8 @@ pub(super) fn stores(kind: &str) -> bool {
 impl Wiring {
     /// The wire behind any assignments.
     fn assigned(&self, wire: Wire) -> Wire {
-        let before = |own: &Wire| match self.driver(own.net()) {
-            Driver::Assigned(source) if !own.is_inverted() => Some(source),
+        let before = |target: &Wire| match self.driver(target.net()) {
+            Driver::Assigned(source) if !target.is_inverted() => Some(source),
             _ => None,
         };
         std::iter::successors(Some(wire), before).take(MAX_STEPS).last().unwrap_or(wire)
@@ -34,9 +34,9 @@ impl Wiring {
         let is_closed =
             |wire: Wire| self.assigned(wire) == Wire::ZERO || self.driver(self.assigned(wire).net()) == Driver::Unknown;
         for _ in 0..MAX_STEPS {
-            let drivers = [enable, data].map(|wire| Some(self.assigned(wire)).filter(|own| !own.is_inverted()));
+            let drivers = [enable, data].map(|wire| Some(self.assigned(wire)).filter(|source| !source.is_inverted()));
             let [Some(Driver::Conditional(opens)), Some(Driver::Conditional(takes))] =
-                drivers.map(|own| Some(self.driver(own?.net())))
+                drivers.map(|source| Some(self.driver(source?.net())))
             else {
                 break;
             };
@@ -48,13 +48,13 @@ impl Wiring {
 
     /// An asynchronous load may give a bit its own value, where a reset leaves part of a register alone. That is no
     /// loop, but no load either. Returns when the wire is `own`, and its value at other times, unless it never is.
-    fn apart_from(&mut self, own: Net, wire: Wire, steps: &mut usize) -> Option<(Wire, Wire)> {
+    fn apart_from(&mut self, stored: Net, wire: Wire, steps: &mut usize) -> Option<(Wire, Wire)> {
         *steps = steps.checked_sub(1).filter(|_| !wire.is_inverted())?;
         match self.driver(wire.net()) {
-            _ if wire.net() == own => Some((Wire::ONE, Wire::ZERO)),
-            Driver::Assigned(source) => self.apart_from(own, source, steps),
+            _ if wire.net() == stored => Some((Wire::ONE, Wire::ZERO)),
+            Driver::Assigned(source) => self.apart_from(stored, source, steps),
             Driver::Conditional([select, then, otherwise]) => {
-                let arms = [then, otherwise].map(|arm| self.apart_from(own, arm, steps));
+                let arms = [then, otherwise].map(|arm| self.apart_from(stored, arm, steps));
                 arms[0].or(arms[1])?;
                 let (then, otherwise) =
                     (arms[0].unwrap_or((Wire::ZERO, then)), arms[1].unwrap_or((Wire::ZERO, otherwise)));
@@ -81,7 +81,7 @@ impl Wiring {
 impl Flattener<'_, '_> {
     /// A pin of so many bits, as signals that are true while it is active. All are 0 if the cell has no such pin.
     pub(super) fn active(&mut self, site: &Site, cell: &Cell, pin: &str, width: usize) -> Result<Vec<Wire>, Fault> {
-        let is_low = cell.parameters.get(&format!("{pin}_POLARITY")).is_some_and(|own| !own.0.contains('1'));
+        let is_low = cell.parameters.get(&format!("{pin}_POLARITY")).is_some_and(|polarity| !polarity.0.contains('1'));
         match cell.connections.get(pin) {
             Some(_) => Ok(self.sized_word(site, cell, pin, width)?.into_iter().map(|wire| wire ^ is_low).collect()),
             None => Ok(vec![Wire::ZERO; width]),
@@ -90,7 +90,7 @@ impl Flattener<'_, '_> {
 
     /// A parameter as a word, which is 0 where it has no digits.
     pub(super) fn parameter_word(&mut self, cell: &Cell, name: &str, width: usize) -> Vec<Wire> {
-        let bits = cell.parameters.get(name).into_iter().flat_map(|own| own.bits()).take(width);
+        let bits = cell.parameters.get(name).into_iter().flat_map(|value| value.bits()).take(width);
         Wiring::resized(&Vec::from_iter(bits.map(|bit| self.constant(bit))), width, false)
     }
 
@@ -119,24 +119,24 @@ impl Flattener<'_, '_> {
         };
         let (resets, mut word) = (self.parameter_word(cell, "SRST_VALUE", width), Vec::new());
         for (place, &bit) in outputs.iter().enumerate() {
-            let own = self.driven_net(site, bit)?;
+            let stored = self.driven_net(site, bit)?;
             let wiring = &mut self.circuit.wiring;
             let enable_if = |is_so: bool| if is_so && has("EN") && !is_latch { enable } else { Wire::ONE };
             let mut next = if is_latch { wiring.while_open(enable, data[place]) } else { data[place] };
             // Where its block reads a latch, Yosys leaves the old value in the branches that do not assign it.
             let (mut trigger, is_held) = (
                 if is_latch { enable } else { clock },
-                is_latch.then(|| wiring.apart_from(own, next, &mut { MAX_STEPS })),
+                is_latch.then(|| wiring.apart_from(stored, next, &mut { MAX_STEPS })),
             );
             if let Some((holds, other)) = is_held.flatten() {
                 (trigger, next) = (wiring.and(enable, !holds), other);
             }
-            next = Gates::mux(wiring, enable_if(cell.kind != "$sdffce"), next, own.wire());
+            next = Gates::mux(wiring, enable_if(cell.kind != "$sdffce"), next, stored.wire());
             next = Gates::mux(wiring, reset, resets[place], next);
-            next = Gates::mux(wiring, enable_if(cell.kind == "$sdffce"), next, own.wire());
+            next = Gates::mux(wiring, enable_if(cell.kind == "$sdffce"), next, stored.wire());
             let (mut loads, mut value) = (load, loaded[place]);
-            if let Some((holds, other)) = wiring.apart_from(own, value, &mut { MAX_STEPS }) {
-                (loads, value, next) = (wiring.and(load, !holds), other, wiring.conditional(load, own.wire(), next));
+            if let Some((holds, other)) = wiring.apart_from(stored, value, &mut { MAX_STEPS }) {
+                (loads, value, next) = (wiring.and(load, !holds), other, wiring.conditional(load, stored.wire(), next));
             }
             let (clear, preset) = (wiring.and(loads, !value), wiring.and(loads, value));
             let (clear, preset) = (wiring.or(clear, clears[place]), wiring.or(preset, presets[place]));
