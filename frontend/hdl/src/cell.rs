@@ -1,9 +1,9 @@
-//! The model of a cell, and those of the gates that Yosys has built in.
+//! The gate-level model of a cell, and the models of Yosys's built-in gates, flops and latches.
 
 use crate::hierarchy::{BitName, Direction, ScopeId, Span};
 use crate::wiring::{Controls, Driver, Net, NetKind, Origin, Wire, Wiring};
 
-/// The variable of a flop of Yosys, which no Liberty function could name.
+/// The name of the state variable in a built-in flop or latch of Yosys. No Liberty function can refer to this name.
 pub(crate) const YOSYS_STATE: &str = "stored!";
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -12,7 +12,7 @@ pub(crate) struct Pin {
     /// `None` for a power pin.
     pub direction: Option<Direction>,
     pub span: Option<Span>,
-    /// From the right of a bus.
+    /// The net of each bit of the pin, starting from the rightmost bit of a bus.
     pub nets: Vec<Net>,
 }
 
@@ -20,9 +20,9 @@ pub(crate) struct Pin {
 pub(crate) struct Cell {
     pub pins: Vec<Pin>,
     pub wiring: Wiring,
-    /// The pins that pull their nets or hold their values.
+    /// The pins that have a pull-up, a pull-down or a bus holder, each with the kind of net that this amounts to.
     pub keepers: Vec<(Net, NetKind)>,
-    /// Its library names inputs that it must never be given.
+    /// Whether the library gives a `contention_condition`: input values that the cell must never be given.
     pub has_contention: bool,
 }
 
@@ -33,7 +33,7 @@ impl Cell {
         &self.pins[self.pins.len() - 1].nets
     }
 
-    /// A new net that holds a stored bit.
+    /// Adds a flop or a latch, and returns its output.
     pub fn store(&mut self, variable: BitName, is_latch: bool, controls: Controls<Wire>, inverts: bool) -> Wire {
         let output = self.wiring.add(Driver::Nothing);
         let origin = Origin { scope: ScopeId::default(), instance: None, variable, inverts };
@@ -45,7 +45,7 @@ impl Cell {
         self.pin(name, Some(Direction::Input), None)[0].wire()
     }
 
-    /// Such as `$_NAND_` or `$_DFFE_PN0P_`.
+    /// The model of a built-in cell of Yosys such as `$_NAND_` or `$_DFFE_PN0P_`, or `None` for any other name.
     pub fn of_yosys(name: &str) -> Option<Cell> {
         let name = name.strip_prefix("$_")?.strip_suffix('_')?;
         let mut cell = Cell::default();
@@ -89,7 +89,8 @@ impl Cell {
         })
     }
 
-    /// The letters give the polarity of each pin in turn; `V` here stands for the value that `R` resets to.
+    /// Builds a flop or a latch of Yosys. The `letters` of its name, such as the `PN0P` of `$_DFFE_PN0P_`, give the
+    /// polarity of each control pin in turn. In `roles`, `V` marks the letter that is the reset value instead.
     fn yosys_storage(&mut self, family: &str, letters: &[u8], output: Wire) -> Option<Wire> {
         let roles = match (family, letters.len()) {
             ("DFF", 1) => "C",

@@ -1,4 +1,4 @@
-//! A library's cell, or one of Yosys, as a BLIF model, for the BLIF files that instantiate it.
+//! Writes a Liberty cell or a built-in cell of Yosys as a BLIF model, for the BLIF files that instantiate it.
 
 use crate::Library;
 use crate::cell::Cell;
@@ -6,7 +6,7 @@ use crate::hierarchy::{BitName, Direction};
 use crate::wiring::{Controls, Driver, Wire};
 
 impl Library<'_> {
-    /// `None` if there is no such cell.
+    /// The BLIF model of the named cell, or `None` if neither the library nor Yosys has such a cell.
     pub fn blif_model(&self, name: &str) -> Option<Result<String, String>> {
         let cell = if self.has(name) { self.model(name) } else { Ok(Cell::of_yosys(name)?) };
         let refusal =
@@ -33,7 +33,7 @@ fn model(cell: &Cell) -> Result<String, &'static str> {
             text += &format!("{list} {}\n", names[net.index()]);
         }
     }
-    // Each row has, for each input, the value that it asks of the wire, if any.
+    // Writes a `.names` table. Each row is a cube over the input wires; the column of an inverted wire is flipped.
     let cover = |inputs: &[Wire], output: &str, rows: &[&str]| {
         let literal = |(wanted, wire): (char, &Wire)| match wanted {
             '-' => '-',
@@ -51,7 +51,7 @@ fn model(cell: &Cell) -> Result<String, &'static str> {
             Driver::Mux(wires) => cover(&wires, name, &["11-", "0-1", "-11"]),
             Driver::Store(id) => {
                 let Controls { trigger, data, clear, preset } = wiring.stores[id.0 as usize].controls;
-                // A clear or a preset shows at once, and lasts into the next cycle.
+                // An asynchronous clear or preset overrides both the output in this cycle and the next state.
                 let overridden = |value: &str, output: &str| {
                     let [clear, preset] = ["clear", "preset"].map(|part| format!("{name}.{part}"));
                     format!(".names {clear} {preset} {value} {output}\n01- 1\n0-1 1\n")

@@ -1,16 +1,16 @@
-//! Whether one step can stand for a whole cycle.
+//! Decides whether one step of the netlist can stand for a whole clock cycle.
 //!
-//! A *pulse* is a clock ANDed with latches that are open whenever that clock is low, or with none. It rises exactly when
-//! the clock does and those latches' data was true just before. So a flop on a pulse is a flop on the clock with an
-//! enable. If all flops are on pulses of one input, and nothing else looks at that input or at a latch, then only the
-//! values just before each edge matter.
+//! A *pulse* is a clock, ANDed with any number of latches that are open whenever that clock is low, as in a clock gate.
+//! It rises exactly when the clock does and those latches' data was true just before. So a flop on a pulse is a flop on
+//! the clock with an enable. If all flops are on pulses of one input, and no other logic reads that input or a latch,
+//! then only the values just before each edge matter.
 
 use lockstep_netlist::{Lit, Node, NodeMap};
 
 use crate::Schematic;
 use crate::wiring::{Controls, Store};
 
-/// A conjunction of more is not taken apart.
+/// A conjunction of more terms than this is treated as one signal when clock gates are looked for.
 const MAX_TERMS: usize = 64;
 
 /// An edge of one of a design's inputs.
@@ -22,7 +22,7 @@ pub struct Edge {
 
 pub(crate) struct Pulse {
     pub clock: Lit,
-    /// The latches' data, all of which must be true.
+    /// The data inputs of the clock gates' latches. The clock passes only if all of them are true.
     pub enables: Vec<Lit>,
 }
 
@@ -50,7 +50,7 @@ impl Schematic<'_> {
         Some(Edge { input, is_falling: lit.is_inverted() })
     }
 
-    /// The signals whose conjunction it is.
+    /// Splits an AND tree into the signals whose conjunction `lit` is.
     pub(crate) fn terms(&self, lit: Lit) -> Vec<Lit> {
         let (mut terms, mut stack) = (Vec::new(), vec![lit]);
         for _ in 0..2 * MAX_TERMS {
@@ -64,12 +64,13 @@ impl Schematic<'_> {
         vec![lit]
     }
 
-    /// Any signal is a pulse of itself.
+    /// Splits a gated clock into its root clock and its enables. Any other signal is its own clock, with no enables.
     pub(crate) fn pulse(&self, lit: Lit) -> Pulse {
         let (mut latches, others): (Vec<Lit>, Vec<Lit>) =
             self.terms(lit).into_iter().partition(|term| self.latch(term.node()).is_some());
         let (mut enables, mut known) = (Vec::new(), others.clone());
-        // The latch of a gate below another is closed by the pulse that the upper one gives.
+        // In cascaded clock gates, the downstream latch is closed by the upstream gate's output, not by the root clock.
+        // So each latch that is recognised joins the terms that may close the next.
         while let Some(position) = latches.iter().position(|latch| self.is_closed_only_by(latch.node(), &known)) {
             let latch = latches.remove(position);
             enables.extend(self.latch(latch.node()).map(|controls| controls.data ^ latch.is_inverted()));
@@ -81,7 +82,8 @@ impl Schematic<'_> {
         }
     }
 
-    /// Whether the latch is closed just when some of `known` are all true, among them the first, which is the clock.
+    /// Whether the latch works as a clock gate's: it has no clear or preset, and it is closed exactly when a subset of
+    /// `known` is all true. That subset must include `known[0]`, which is the clock.
     fn is_closed_only_by(&self, latch: Node, known: &[Lit]) -> bool {
         self.latch(latch).is_some_and(|Controls { trigger, clear, preset, .. }| {
             let closing = self.terms(!trigger);
@@ -91,7 +93,7 @@ impl Schematic<'_> {
         })
     }
 
-    /// The inputs that can change a clock or open a latch at once.
+    /// The inputs that can change a clock or open a latch within the same step, through gates and open latches.
     pub(crate) fn clocking(&self) -> Vec<usize> {
         let mut seen = NodeMap::new(self.graph.size(), false);
         let mut stack: Vec<Lit> = self
@@ -110,7 +112,8 @@ impl Schematic<'_> {
         (0..self.circuit.inputs.len()).filter(|&input| seen[Node::new(1 + input)]).collect()
     }
 
-    /// The edge that a cycle would have to be of, if the design says.
+    /// The input edge to try as the clock of the cycle model: that of the first flop that is clocked from an input, or
+    /// else the closing edge of such a latch.
     pub fn likely_clock(&self) -> Option<Edge> {
         let stores = || self.live.iter().filter_map(|&node| self.store(node));
         let flops = stores().filter(|(store, _)| !store.is_latch).map(|(_, controls)| controls.trigger);
@@ -119,10 +122,11 @@ impl Schematic<'_> {
             .find_map(|trigger| self.edge(self.pulse(trigger).clock))
     }
 
-    /// Why a step cannot be a cycle of this clock, if it cannot. It is `described` even if only the other design has it.
+    /// The reason why the design needs the step model, or `None` if one step can be a cycle of `clock`. `described`
+    /// names the clock for the message, and is given even if only the other design has that clock.
     pub fn needs_steps(&self, clock: Option<Edge>, described: Option<&str>) -> Option<String> {
         let clock = clock.map(Edge::lit);
-        // For each signal that can change within a cycle, a leaf that makes it.
+        // For each signal that can change within a cycle, a latch or the clock in its fanin that causes this.
         let mut timed: NodeMap<Option<Node>> = NodeMap::new(self.graph.size(), None);
         let latches = self.live.iter().copied().filter(|&node| self.latch(node).is_some());
         latches.chain(clock.map(Lit::node)).for_each(|node| timed[node] = Some(node));
@@ -154,7 +158,8 @@ impl Schematic<'_> {
                 return Some(reason);
             }
         }
-        // A box may be given a pulse, since comparing it with the clock left free compares both phases.
+        // A gated clock may go to a black box. The clock stays a free input when the box's pin is compared, so the
+        // comparison covers both of its phases.
         let to_boxes = self
             .box_inputs()
             .flat_map(|pin| on_clock(pin).or_else(|| on_clock(!pin)).map_or(vec![pin], |pulse| pulse.enables));

@@ -5,14 +5,14 @@ use rustc_hash::FxHashMap;
 
 use crate::wiring::{Driver, Net, Wire, Wiring};
 
-/// `None` for a net that is no constant, and `Some(None)` for an `x` or a `z`.
+/// The value of a net: `None` if it is not constant, `Some(None)` for an `x` or a `z`, and else its 0 or 1.
 type Value = Option<Option<bool>>;
 
 #[derive(Default)]
 pub(crate) struct Constants(FxHashMap<Net, Value>);
 
 impl Constants {
-    /// Depth first with a stack of its own, since a chain of gates can be millions long.
+    /// Evaluates the wire. The depth-first search uses an explicit stack, since a chain of gates can be millions long.
     pub fn of(&mut self, wiring: &Wiring, wire: Wire) -> Value {
         let mut stack = vec![(wire.net(), false)];
         while let Some((net, is_ready)) = stack.pop() {
@@ -21,7 +21,7 @@ impl Constants {
                 let value = self.combine(driver);
                 self.0.insert(net, value);
             } else if net != Wire::ZERO.net() && !self.0.contains_key(&net) {
-                // That is the value of a ring.
+                // If a combinational loop leads back to this net, the search finds it marked as not constant.
                 self.0.insert(net, None);
                 stack.push((net, true));
                 stack.extend(driver.operands().iter().map(|operand| (operand.net(), false)));

@@ -1,4 +1,4 @@
-//! A design's instances and signals under their own names.
+//! The instances and signals of a flattened design, under the names that its source gives them.
 
 use std::fmt;
 use std::ops::Range;
@@ -64,7 +64,7 @@ impl fmt::Display for BitName {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct ScopeId(pub(crate) u32);
 
-/// An instance of a module. The top is the first, and each comes directly before those within it.
+/// An instance of a module. Scopes are stored in pre-order: the top is first, and each precedes those within it.
 #[derive(Debug)]
 pub struct Scope {
     pub parent: Option<ScopeId>,
@@ -80,7 +80,7 @@ pub struct Signal {
 }
 
 impl Signal {
-    /// Its places among the bits of all signals.
+    /// The indices of this signal's bits, in the numbering that runs through the bits of all signals.
     pub fn bits(&self) -> Range<usize> {
         self.first as usize..self.first as usize + self.span.map_or(1, Span::width)
     }
@@ -89,27 +89,28 @@ impl Signal {
 #[derive(Debug, Default)]
 pub struct Hierarchy {
     pub(crate) scopes: Vec<Scope>,
-    /// In the order of their scopes.
+    /// The signals of all scopes, in the order of their scopes.
     pub signals: Vec<Signal>,
 }
 
 impl Hierarchy {
-    /// The instances from below the top down to this one.
+    /// The instance names on the way from the top down to `scope`, without the name of the top itself.
     pub fn path(&self, scope: ScopeId) -> Vec<&str> {
         let upwards = std::iter::successors(Some(&self.scopes[scope.0 as usize]), |child| {
             Some(&self.scopes[child.parent?.0 as usize])
         });
-        let mut path: Vec<&str> = upwards.filter(|ancestor| ancestor.parent.is_some()).map(|ancestor| &*ancestor.name).collect();
+        let mut path: Vec<&str> =
+            upwards.filter(|ancestor| ancestor.parent.is_some()).map(|ancestor| &*ancestor.name).collect();
         path.reverse();
         path
     }
 
-    /// As in `cpu/alu/carry[3]`.
+    /// The hierarchical name of `name` within `scope`, as in `cpu/alu/carry[3]`.
     pub fn qualified(&self, scope: ScopeId, name: impl fmt::Display) -> String {
         self.path(scope).into_iter().flat_map(|part| [part, "/"]).collect::<String>() + &name.to_string()
     }
 
-    /// The one that has this place among the bits.
+    /// The signal that a bit belongs to. `bit` is an index in the numbering of `Signal::bits`.
     pub fn signal(&self, bit: usize) -> &Signal {
         &self.signals[self.signals.partition_point(|signal| signal.first as usize <= bit) - 1]
     }
@@ -119,7 +120,7 @@ impl Hierarchy {
         self.qualified(signal.scope, BitName::new(&signal.name, signal.span, bit - signal.first as usize))
     }
 
-    /// The place of the bit with this name, in which `.` may stand for `/`.
+    /// The index of the bit with this hierarchical name, in which `.` may stand for `/`.
     pub fn find(&self, name: &str) -> Option<usize> {
         let plain = |name: &str| name.replace('.', "/");
         let candidates = self.signals.iter().filter(|signal| name.contains(&*signal.name));

@@ -1,7 +1,8 @@
-//! Verilog, Yosys JSON and Liberty cells, from text to a plain netlist. Knows nothing of the other design, or of SAT.
+//! Turns Verilog, Yosys JSON and Liberty cells into a plain netlist. It knows nothing of the other design, or of SAT.
 //!
-//! `Texts` are parsed as `Verilog` and a `Library`. What is not structural becomes a `Handover` to Yosys, whose answer is
-//! read as `Words`. Either is flattened to a `Circuit`, ordered as a `Schematic`, and lowered.
+//! `Texts` are parsed as `Verilog` and a `Library`. A design that is not structural becomes a `Handover` to Yosys,
+//! whose elaborated result is read as `Words`. Either form is flattened to a `Circuit`, cut down to its cone of
+//! influence as a `Schematic`, and lowered to a netlist whose flops all share one implicit clock.
 
 mod cell;
 mod cell_blif;
@@ -44,6 +45,6 @@ pub use words::Words;
 #[derive(Debug)]
 pub struct Error {
     pub diagnostic: Diagnostic,
-    /// The text may be good Verilog that takes a synthesis tool to read.
+    /// Whether the text may be valid behavioural Verilog, which only a synthesis tool can elaborate.
     pub is_behavioural: bool,
 }

@@ -1,8 +1,8 @@
-//! Turns clocks, latches and asynchronous controls into plain flops that all move once in a step.
+//! Turns clocks, latches and asynchronous controls into plain flops that are all updated once in each step.
 //!
-//! In the cycle model a flop stays a flop, with an enable if its clock is gated. In the step model its output is the
-//! data of the step before if its clock has just risen, and else what it was. That takes a second flop for the data,
-//! and one for each clock. A latch passes its data while it is open, and else gives what it was.
+//! In the cycle model a flop stays a flop, with an enable if its clock is gated. In the step model a flop's output is
+//! its data of the previous step if its clock has just risen, and else its previous output. That takes a second flop
+//! for the data, and one for each clock. A latch passes its data while it is open, and else gives its previous output.
 
 use lockstep_netlist::{Diagnostic, Graph, Lit, Node, NodeMap};
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -14,9 +14,10 @@ use crate::wiring::Controls;
 
 #[derive(Clone, Debug)]
 pub enum Timing {
-    /// With the design's clock, if it has one.
+    /// The cycle model, in which a step is one cycle of this clock edge. `None` if the design has no clock.
     Cycles(Option<Edge>),
-    /// With the inputs that are low in even steps and high in odd ones.
+    /// The step model, in which clocks are ordinary signals. The listed inputs are low in even steps and high in odd
+    /// ones.
     Steps(Vec<usize>),
 }
 
@@ -26,36 +27,38 @@ pub(crate) struct Flop {
     pub next: Lit,
 }
 
-/// The flops of one stored bit.
+/// The netlist flops that model one flop or latch of the design: its value and, for a flop in the step model, its data
+/// input of the previous step.
 #[derive(Clone, Copy)]
 pub(crate) struct State {
     pub held: Flop,
     pub sampled: Option<Flop>,
 }
 
-/// A node of the schematic, where a signal of it is known to be true. Latches in opposite phases form loops that no
-/// value runs round, and those vanish when the data of each is built for the case that it is open.
+/// A node of the schematic, to be built on the assumption that the literal is true. Latches in opposite phases form
+/// structural loops that are never open all the way round. Those loops vanish when the data of each latch is built on
+/// the assumption that the latch is open.
 type Case = (Lit, Node);
 
 pub(crate) struct Lowerer<'a> {
     schematic: &'a Schematic<'a>,
     timing: &'a Timing,
     pub graph: Graph,
-    /// Where each node of the schematic has gone.
+    /// The literal in `graph` for each node of the schematic, built without any assumption.
     pub images: NodeMap<Lit>,
     in_cases: FxHashMap<Case, Lit>,
-    /// Whether a node reads a stored bit within the step, so that the case can matter.
+    /// Whether each node has a flop or a latch in its combinational fanin. Only then can an assumption change the node.
     reads_store: NodeMap<bool>,
     pub states: FxHashMap<Node, State>,
     unfinished: Vec<Node>,
-    /// For each clock of the step model, its value in the step before, which starts at 1.
+    /// Each clock of the step model, with the flop that holds its value of the previous step. That flop starts at 1.
     pub clocks: Vec<(Lit, Flop)>,
     clock_positions: FxHashMap<Lit, usize>,
-    /// The toggling clock, which starts at 0.
+    /// The flop that toggles in every step and drives the clock inputs of `Timing::Steps`. It starts at 0.
     pub phase: Option<Flop>,
-    /// The inputs that have one value in every step.
+    /// The inputs that are held at one value in every step, with that value.
     pinned: &'a [(usize, bool)],
-    /// The controls that those keep inactive, as far as a loop would run through them.
+    /// The clocks, enables, clears and presets that the pinned inputs keep inactive. Only those on a loop are listed.
     inactive: FxHashSet<Lit>,
 }
 
@@ -102,7 +105,8 @@ impl<'a> Lowerer<'a> {
         if case.0 == Lit::TRUE { &mut self.images[case.1] } else { self.in_cases.entry(case).or_insert(Lit::NONE) }
     }
 
-    /// The image, or what has to be built first.
+    /// The lowered literal for `lit` on the assumption that `known` is true, or else the case that has to be built
+    /// first.
     fn built(&mut self, known: Lit, lit: Lit) -> Result<Lit, Case> {
         let case = self.case(known, lit.node());
         match *self.image(case) {
@@ -132,8 +136,8 @@ impl<'a> Lowerer<'a> {
         Ok(self.images.image(lit))
     }
 
-    /// Finds the controls on a loop that the pinned inputs keep inactive, as with the restore pin of a retention flop.
-    /// Tells whether any of them is new.
+    /// Tries to break a combinational loop by finding controls on it that the pinned inputs keep inactive, such as the
+    /// restore pin of a retention flop. Returns whether it has found a new one.
     fn open_ring(&mut self, path: &[Case], start: Case) -> bool {
         let graph = &self.schematic.graph;
         let mut values = NodeMap::new(graph.size(), None);
@@ -169,7 +173,8 @@ impl<'a> Lowerer<'a> {
         }
         let (store, Controls { trigger, data, clear, preset }) =
             schematic.store(node).expect("other leaves have their images");
-        let [clear, preset] = [clear, preset].map(|control| if self.inactive.contains(&control) { Lit::FALSE } else { control });
+        let [clear, preset] =
+            [clear, preset].map(|control| if self.inactive.contains(&control) { Lit::FALSE } else { control });
         let (clear, preset, is_off) =
             (self.built(known, clear)?, self.built(known, preset)?, self.inactive.contains(&trigger));
         let is_closed = || {
@@ -224,7 +229,7 @@ impl<'a> Lowerer<'a> {
         self.clocks[position].1.own
     }
 
-    /// In the cycle model, the clock and the enables of a pulse stand for it.
+    /// Lowers an input of a black box. In the cycle model a gated clock becomes the AND of the clock and its enables.
     pub fn box_input(&mut self, lit: Lit) -> Result<Lit, Diagnostic> {
         let &Timing::Cycles(Some(edge)) = self.timing else { return self.signal(lit) };
         let pulses = [false, true].map(|is_inverted| (self.schematic.pulse(lit ^ is_inverted), is_inverted));
@@ -240,7 +245,7 @@ impl<'a> Lowerer<'a> {
         lits.into_iter().try_fold(Lit::TRUE, |all, lit| self.signal(lit).map(|image| and(&mut self.graph, all, image)))
     }
 
-    /// Gives every flop that has been reached its next state.
+    /// Builds the next-state function of every flop that has been reached, including those that this reaches in turn.
     pub fn finish(&mut self) -> Result<(), Diagnostic> {
         let mut finished_clocks = 0;
         loop {

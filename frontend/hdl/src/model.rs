@@ -1,4 +1,4 @@
-//! A design as a plain netlist, with what ties that to its text.
+//! A design as a plain netlist, with the tables that map the netlist back to the design's source.
 
 use lockstep_netlist::{Aig, Diagnostic, Graph, Lit, Netlist, Node, NodeMap, Port};
 use rustc_hash::FxHashMap;
@@ -11,20 +11,23 @@ use crate::rtl::NEWER_YOSYS;
 use crate::wiring::{Driver, Net, Origin};
 use crate::{BlackBox, BoxPin, Circuit, Schematic, Terminal};
 
-/// A stored bit of the design. The netlist's first flops are these, in order.
+/// A flop or a latch of the design. Register `n` is held in flop `n` of the netlist.
 #[derive(Debug)]
 pub struct Register {
     pub origin: Origin,
-    /// What it shows, which a clear, an edge or an open latch may have made another value than its flop's.
+    /// The register's output. It differs from the netlist flop's value during an asynchronous clear or preset, at a
+    /// clock edge of the step model, and while a latch is open.
     pub value: Lit,
-    /// In the step model, the flop that has its data of the step before.
+    /// In the step model, the index of the netlist flop that holds this register's data input of the previous step.
     pub sample: Option<usize>,
-    /// It only ever keeps its value or takes an `x`.
+    /// Whether the register is never given a defined value: it only ever keeps its value or takes an `x`.
     pub is_blank: bool,
 }
 
-/// The netlist's inputs are the ports, the outputs of each box, and the unknowns. Its outputs are the ports and the
-/// inputs of each box. The flops after the registers belong to the step model, and keep their start values.
+/// Describes the netlist in terms of the design. The netlist's inputs are the input ports, the outputs of each black
+/// box, and one input for each unknown (an `x`, a `z` or a floating net). Its outputs are the output ports and the
+/// inputs of each box. The flops after the registers are added by the step model, and their start values must not be
+/// changed.
 #[derive(Debug)]
 pub struct Model {
     pub top: String,
@@ -34,15 +37,15 @@ pub struct Model {
     pub boxes: Vec<BlackBox>,
     pub registers: Vec<Register>,
     pub hierarchy: Hierarchy,
-    /// For each bit of the hierarchy's signals; `Lit::NONE` if nothing that is compared depends on it.
+    /// The literal for each bit of the hierarchy's signals; `Lit::NONE` if nothing that is compared depends on the bit.
     pub bits: Vec<Lit>,
-    /// For each unknown, a description and its place.
+    /// A description of each unknown, with its source location, in the order of the netlist's inputs.
     pub unknowns: Vec<String>,
-    /// The signals that were asked for by name.
+    /// The literals of the signals that the caller of `Schematic::new` asked by name to keep.
     pub kept: Vec<Lit>,
-    /// The inputs that clocks and the enables of latches are made of.
+    /// The indices of the inputs that feed a flop's clock or a latch's enable.
     pub clocking: Vec<usize>,
-    /// By name. `None` if a testbench cannot run the design's text.
+    /// The definition of each instantiated name, sorted by name. `None` if a testbench cannot run the design's text.
     pub(crate) parts: Option<Vec<(Box<str>, Part)>>,
 }
 
@@ -57,16 +60,17 @@ impl Origin {
 }
 
 impl Model {
-    /// Follows the netlist into a new graph.
+    /// Updates the model's literals after the netlist has been rebuilt as a new graph.
     pub fn remap(&mut self, map: &NodeMap<Lit>) {
         let values = self.registers.iter_mut().map(|register| &mut register.value);
         let lits = self.bits.iter_mut().chain(&mut self.kept).chain(values).filter(|lit| **lit != Lit::NONE);
         lits.for_each(|lit| *lit = map.try_image(*lit).unwrap_or(Lit::NONE));
     }
 
-    /// For each register, the nets that show it, as places among `bits`, and whether they invert it.
+    /// For each register, the named nets that carry its value: their indices in `bits`, and whether they are inverted.
     pub fn aliases(&self) -> Vec<Vec<(usize, bool)>> {
-        let registers: FxHashMap<Node, usize> = self.registers.iter().map(|register| register.value.node()).zip(0..).collect();
+        let registers: FxHashMap<Node, usize> =
+            self.registers.iter().map(|register| register.value.node()).zip(0..).collect();
         let mut aliases = vec![Vec::new(); self.registers.len()];
         for (bit, &lit) in self.bits.iter().enumerate().filter(|(_, lit)| !lit.is_constant()) {
             if let Some(&register) = registers.get(&lit.node()) {
@@ -77,10 +81,10 @@ impl Model {
     }
 }
 
-/// With its start value and its name.
+/// A flop of the netlist with its start value and its name.
 type NamedFlop = (Flop, Option<bool>, String);
 
-/// The netlist's circuit, with where each node of `graph` has gone. It has only the gates that are read.
+/// Builds the netlist's AIG from the gates of `graph` that are read. Also returns the new literal of each old node.
 fn assemble(graph: &Graph, is_read: &NodeMap<bool>, inputs: &[Node], flops: &[NamedFlop]) -> (Aig, NodeMap<Lit>) {
     let mut aig = Aig::new(inputs.len(), flops.iter().map(|&(_, init, _)| init));
     let mut map = NodeMap::unmapped(graph.size());
@@ -94,10 +98,12 @@ fn assemble(graph: &Graph, is_read: &NodeMap<bool>, inputs: &[Node], flops: &[Na
 }
 
 impl Circuit<'_> {
-    /// Of the ports, and then of these pins of each box.
+    /// The names of the `ports`, followed by the names of the pins that `pins` selects from each black box.
     fn port_names(&self, ports: &[Terminal], pins: fn(&BlackBox) -> &[BoxPin]) -> Vec<String> {
-        let of_boxes =
-            self.boxes.iter().flat_map(|black_box| pins(black_box).iter().map(|pin| format!("{}/{}", black_box.name, pin.name)));
+        let of_boxes = self
+            .boxes
+            .iter()
+            .flat_map(|black_box| pins(black_box).iter().map(|pin| format!("{}/{}", black_box.name, pin.name)));
         ports.iter().map(|port| port.name.to_string()).chain(of_boxes).collect()
     }
 
@@ -118,7 +124,8 @@ impl Circuit<'_> {
         nets.iter().map(describe).collect()
     }
 
-    /// Of the nets that are read and have no value. Only in the spec would an undeclared one excuse a difference.
+    /// Refuses the design if one of these `nets`, which are read and have no value, has a flaw. An undeclared net is an
+    /// error only in the spec, since only there would its X excuse a difference.
     fn check_flaws(&self, nets: &[Net], is_spec: bool) -> Result<(), Diagnostic> {
         let name = |net: Net| self.name_of(net).unwrap_or_default();
         for (&net, flaw) in nets.iter().filter_map(|net| Some((net, self.flaws.get(net)?))) {
@@ -138,7 +145,8 @@ impl Circuit<'_> {
 }
 
 impl Schematic<'_> {
-    /// The flops of the registers come first, and then those that the step model adds.
+    /// Lists the registers and the netlist's flops. The registers' flops come first, then those that the step model
+    /// adds.
     fn flops(&self, lowerer: &Lowerer) -> (Vec<Register>, Vec<NamedFlop>) {
         let Lowerer { images, states, clocks, phase, .. } = lowerer;
         let (mut registers, mut flops, mut added) = (Vec::new(), Vec::new(), Vec::new());
@@ -152,7 +160,8 @@ impl Schematic<'_> {
             registers.push(Register { origin, value: images[node], sample, is_blank });
         }
         flops.extend(added);
-        // A clock is named after the least of its flops, which does not depend on the order of the file.
+        // A clock's flop takes the alphabetically first name among the registers on that clock, so that the name does
+        // not depend on the order of the file.
         let mut least: FxHashMap<Lit, String> = FxHashMap::default();
         for (store, controls) in self.live.iter().filter_map(|&node| self.store(node)).filter(|_| !clocks.is_empty()) {
             let name = store.origin.name(&self.circuit.hierarchy);
@@ -165,7 +174,8 @@ impl Schematic<'_> {
         (registers, flops)
     }
 
-    /// `pinned` has the inputs that have one value in every step.
+    /// Turns the schematic into a netlist under `timing`. `pinned` lists the inputs that are held at one value in every
+    /// step, with that value.
     pub fn lower(
         self,
         timing: Timing,
@@ -182,7 +192,8 @@ impl Schematic<'_> {
         let (registers, flops) = self.flops(&lowerer);
         let (Lowerer { graph, images, .. }, circuit) = (lowerer, &self.circuit);
 
-        // Only what is still read, now that constants are folded, gets a place in the netlist.
+        // Lowering has folded more constants, so the cone of influence is taken again. Only what is in it enters the
+        // netlist.
         let is_read = graph.cone(outputs.iter().chain(&kept).chain(flops.iter().map(|(flop, ..)| &flop.next)).copied());
         let unknowns = self.unknowns.iter().map(|&(lit, net)| (images[lit.node()].node(), net));
         let (unknown_nodes, unknown_nets): (Vec<Node>, Vec<Net>) = unknowns.filter(|&(node, _)| is_read[node]).unzip();

@@ -1,10 +1,10 @@
-//! Names in messages.
+//! Helpers for messages that list names or suggest a correction for a misspelt one.
 
 const NAMES_SHOWN: usize = 10;
-/// Comparing two names takes memory for the product of their lengths.
+/// Longer names get no suggestion, since comparing two names takes memory for the product of their lengths.
 const MAX_COMPARED_BYTES: usize = 1000;
 
-/// The name that is most like this one, if any is near.
+/// The `known` name that is most like `name`, if any is similar enough to be a likely misspelling.
 pub fn nearest<'a>(name: &str, known: impl Iterator<Item = &'a str>) -> Option<&'a str> {
     let known = known.filter(|other| name.len().max(other.len()) <= MAX_COMPARED_BYTES);
     let name = name.to_lowercase();
@@ -12,17 +12,17 @@ pub fn nearest<'a>(name: &str, known: impl Iterator<Item = &'a str>) -> Option<&
     scored.filter(|&(score, _)| score >= 0.5).max_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, other)| other)
 }
 
-/// "; did you mean `x`?", or nothing if no name is near.
+/// The ending "; did you mean `x`?" for a message, or an empty string if no known name is similar.
 pub fn suggestion<'a>(name: &str, known: impl Iterator<Item = &'a str>) -> String {
     nearest(name, known).map_or(String::new(), |other| format!("; did you mean `{other}`?"))
 }
 
-/// "inputs `a`, `b` and 3 more".
+/// Lists names for a message, as in "inputs `a`, `b` and 3 more".
 pub fn listed(kind: &str, names: &[&str]) -> String {
     listed_with(kind, names, |_| String::new())
 }
 
-/// With a remark after each name.
+/// Lists names as `listed` does, with a remark after each name.
 pub fn listed_with(kind: &str, names: &[&str], remark: impl Fn(&str) -> String) -> String {
     let shown: Vec<String> = names.iter().take(NAMES_SHOWN).map(|name| format!("`{name}`{}", remark(name))).collect();
     let more =

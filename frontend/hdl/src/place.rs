@@ -1,4 +1,4 @@
-//! Places in a design's files, and faults that point at them.
+//! Source locations in a design's files, and the errors that point at them.
 
 use std::path::Path;
 
@@ -7,11 +7,13 @@ use lockstep_netlist::Diagnostic;
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub(crate) struct FileId(pub u32);
 
-/// It is as small as can be, since every net has one. Whoever has made it can `Locate` it.
+/// A source location, kept compact because every net has one. The reader that made it implements `Locate`, which turns
+/// it into a path, a line and a column.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub(crate) struct Place {
     pub file: FileId,
-    /// One more than the offset of a byte, or than the number of a position. 0 is the file as a whole.
+    /// One more than the byte offset in the file or, for Yosys JSON, than the index into its table of lines and
+    /// columns. 0 stands for the file as a whole.
     pub at: u32,
 }
 
@@ -19,7 +21,7 @@ pub(crate) struct Place {
 pub(crate) struct Fault {
     pub place: Place,
     pub cause: String,
-    /// The text may be good Verilog that takes a synthesis tool to read.
+    /// Whether the text may be valid behavioural Verilog, which only a synthesis tool can elaborate.
     pub is_behavioural: bool,
 }
 
@@ -45,10 +47,10 @@ impl Place {
     }
 }
 
-/// A place as the user knows it.
+/// A source location in the form that messages show.
 pub(crate) struct Position<'a> {
     pub path: &'a Path,
-    /// Each counted from 1.
+    /// The line and the column, both counted from 1, or `None` for the file as a whole.
     pub line_and_column: Option<(u32, u32)>,
 }
 

@@ -1,5 +1,6 @@
-//! A design as one text that a simulator can run beside another: its own modules under new names, and a model of each
-//! cell. Also the names by which a testbench reaches into it.
+//! Prints a design as one Verilog text that a testbench can simulate beside the other design: its modules under
+//! prefixed names, and a model of each cell. Also gives the hierarchical names by which the testbench reaches its
+//! signals.
 
 use std::fmt::Write;
 
@@ -13,7 +14,7 @@ use crate::verilog::tokens::Tokens;
 use crate::wiring::{Driver, Wire};
 use crate::{BlackBox, Model, Texts};
 
-/// What a name that is instantiated has turned out to be.
+/// The kind of definition that an instantiated name refers to.
 #[derive(Debug)]
 pub(crate) enum Part {
     Module,
@@ -21,8 +22,8 @@ pub(crate) enum Part {
     Box,
 }
 
-/// A name as any simulator takes it. Their preprocessors see macros, strings and comments even within an escaped name,
-/// so those characters are spelt by their codes.
+/// The name as an escaped identifier that any simulator accepts. Preprocessors see macros, strings and comments even
+/// within an escaped name, so the characters that start those are written as `%` and their hexadecimal code.
 pub fn escaped(name: &str) -> String {
     let is_plain = |position: usize, character: char| match character {
         '/' => !name[position + 1..].starts_with(['/', '*']),
@@ -48,8 +49,9 @@ fn header(name: &str, ports: &[(&str, &str, Option<Span>)]) -> String {
     format!("module {}({});\n", escaped(name), list.join(", "))
 }
 
-/// Short delays on the controls swallow glitches, which the step model does not have. A flop sees its data much later,
-/// so that it takes what was there before an edge however the clock is made.
+/// Prints a simulation model of a cell. Short delays on the controls swallow glitches, which the step model does not
+/// have. A flop's data has a much longer delay, so that the flop samples the value from before the edge however much
+/// logic the clock passes through.
 fn cell_model(name: &str, cell: &Cell) -> String {
     let direction = |pin_direction| match pin_direction {
         Some(Direction::Output) => "output",
@@ -124,7 +126,7 @@ fn stub<'a>(name: &str, boxes: impl Iterator<Item = &'a BlackBox> + Clone) -> St
     header(name, &ports) + "endmodule\n"
 }
 
-/// The tokens without attributes, delays and parameters, none of which has counted.
+/// The tokens without attributes, delays and parameters. None of these has had any effect on the model.
 fn bare<'a>(mut tokens: Tokens<'a>) -> Option<Vec<Token<'a>>> {
     let (mut kept, mut skipping) = (Vec::new(), None);
     loop {
@@ -147,8 +149,9 @@ impl Model {
         self.parts.is_some()
     }
 
-    /// `texts` are those that it was read from. `None` for a word-level design, and where a testbench could not run the
-    /// text or set its state, as with a `trireg` or a user-defined primitive.
+    /// Prints the design with `prefix` before each module name. `texts` are the files that the model was read from.
+    /// Returns `None` for a word-level design, and where a testbench could not run the text or set its state, as with a
+    /// `trireg` or a user-defined primitive.
     pub fn reprint(&self, texts: &Texts, prefix: &str) -> Option<String> {
         let parts: FxHashMap<&str, &Part> = self.parts.as_ref()?.iter().map(|(name, part)| (&**name, part)).collect();
         let is_used = |name: &Token| name.text == self.top || matches!(parts.get(name.text), Some(Part::Module));
@@ -156,7 +159,7 @@ impl Model {
         let mut printed = FxHashSet::default();
         for (position, token) in tokens.iter().enumerate() {
             let (before, after) = (tokens[position.saturating_sub(1)], tokens.get(position + 1));
-            // A shelved file may define a module again.
+            // A library file may define a module a second time, and only the first definition is printed.
             is_copied |= token.is("module") && after.is_some_and(|name| is_used(name) && printed.insert(name.text));
             let opens_item = [";", "end", "endspecify"].iter().any(|mark| before.is(mark));
             let is_kind = position > 0 && before.is("module")
@@ -182,7 +185,10 @@ impl Model {
             text += &match part {
                 Part::Module => continue,
                 Part::Cell(cell) => cell_model(&format!("{prefix}{name}"), cell),
-                Part::Box => stub(&format!("{prefix}{name}"), self.boxes.iter().filter(|black_box| black_box.definition == *name)),
+                Part::Box => stub(
+                    &format!("{prefix}{name}"),
+                    self.boxes.iter().filter(|black_box| black_box.definition == *name),
+                ),
             };
         }
         Some(text)
@@ -198,17 +204,23 @@ impl Model {
             .collect()
     }
 
-    /// For each input of the netlist but the unknowns, its name from within the top module.
+    /// The hierarchical name, relative to the top module, of each netlist input that is a port or a box's output.
     pub fn input_references(&self) -> Vec<String> {
         let pins = self.boxes.iter().flat_map(|black_box| {
-            black_box.outputs.iter().map(|pin| self.reference(black_box.scope, Some(&black_box.instance), &bit(&pin.name)))
+            black_box
+                .outputs
+                .iter()
+                .map(|pin| self.reference(black_box.scope, Some(&black_box.instance), &bit(&pin.name)))
         });
         self.inputs.iter().map(|input| bit(&input.name)).chain(pins).collect()
     }
 
     pub fn output_references(&self) -> Vec<String> {
         let pins = self.boxes.iter().flat_map(|black_box| {
-            black_box.inputs.iter().map(|pin| self.reference(black_box.scope, Some(&black_box.instance), &bit(&pin.name)))
+            black_box
+                .inputs
+                .iter()
+                .map(|pin| self.reference(black_box.scope, Some(&black_box.instance), &bit(&pin.name)))
         });
         self.outputs.iter().map(|output| bit(&output.name)).chain(pins).collect()
     }

@@ -1,10 +1,11 @@
-//! The rules that give a design its meaning. Stored evidence and stored jobs keep those that they were made under.
+//! The version of the rules that give a design its meaning. Stored evidence and stored jobs are always read under the
+//! version that they were made with.
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Rules {
     #[default]
     Current,
-    /// Those of evidence formats 1 to 4, where a `z` is as good as an `x`. These formats hold no circuits, so whatever
-    /// could be read then must still give the same gates in the same order.
+    /// The rules of evidence formats 1 to 4, which treat a `z` as an `x`. These formats store no circuits, so a design
+    /// that they accept must always give the same gates in the same order.
     Format4,
 }

@@ -1,5 +1,6 @@
-//! The part of a circuit that is observed, as an ordered graph whose leaves are inputs, stored bits and unknowns.
-//! Constants are folded, which is the one simplification that 3-valued logic does not notice.
+//! The cone of influence of a circuit's observed signals, as a topologically ordered graph whose leaves are inputs,
+//! stored bits and unknowns. Constants are folded, which cannot change a 3-valued result as other simplifications
+//! could.
 
 use lockstep_netlist::{Diagnostic, Graph, Lit, Node, NodeMap};
 use rustc_hash::FxHashMap;
@@ -10,15 +11,16 @@ use crate::wiring::{Controls, Driver, Net, Store, StoreId, Wire};
 pub struct Schematic<'a> {
     pub(crate) circuit: Circuit<'a>,
     pub(crate) graph: Graph,
-    /// By net; `Lit::NONE` for one that nothing observed depends on.
+    /// The literal of each net, or `Lit::NONE` for a net outside the cone of influence.
     lits: Vec<Lit>,
     pub(crate) stores: FxHashMap<Node, (StoreId, Controls<Lit>)>,
-    /// Each `x`, `z` and floating net.
+    /// The leaf that stands for each `x`, `z` and floating net, with its net.
     pub(crate) unknowns: Vec<(Lit, Net)>,
-    /// An output that is not wanted is false.
+    /// The literal of each output port. An output that is not compared is constant false.
     pub(crate) outputs: Vec<Lit>,
     pub(crate) kept: Vec<Lit>,
-    /// The stores that are still observed once constants are folded, in the order of the file.
+    /// The flops and latches that are still in the cone of influence once constants are folded, in the order of the
+    /// file.
     pub(crate) live: Vec<Node>,
 }
 
@@ -35,7 +37,7 @@ pub(crate) fn or(graph: &mut Graph, a: Lit, b: Lit) -> Lit {
     !and(graph, !a, !b)
 }
 
-/// As Verilog's `?:`, it is known where both values agree.
+/// Builds a multiplexer with a consensus term. Like Verilog's `?:`, it is known under an X select if both values agree.
 pub(crate) fn mux(graph: &mut Graph, select: Lit, then: Lit, otherwise: Lit) -> Lit {
     match (select, then, otherwise) {
         (Lit::FALSE, ..) => otherwise,
@@ -51,11 +53,12 @@ pub(crate) fn mux(graph: &mut Graph, select: Lit, then: Lit, otherwise: Lit) -> 
     }
 }
 
-/// Marks what a search has begun to build.
+/// Marks a node that a depth-first search has entered and not finished. Meeting it again means a combinational loop.
 pub(crate) const ENTERED: Lit = Lit::from_code(u32::MAX - 2);
 
 impl<'a> Schematic<'a> {
-    /// It has what the `wanted` outputs, the inputs of the boxes and the signals named in `kept` depend on.
+    /// Builds the cone of influence of the `wanted` outputs, the inputs of the black boxes and the signals named in
+    /// `kept`.
     pub fn new(circuit: Circuit<'a>, wanted: &[bool], kept: &[&str]) -> Result<Schematic<'a>, Diagnostic> {
         let mut lits = vec![Lit::NONE; circuit.wiring.drivers.len()];
         lits[0] = Lit::FALSE;
@@ -74,23 +77,29 @@ impl<'a> Schematic<'a> {
         let to_boxes = circuit.boxes.iter().flat_map(|black_box| &black_box.inputs).map(|pin| pin.wire);
         let roots = outputs.iter().chain(&kept).copied().chain(to_boxes).rev().collect();
         let (stores, unknowns, live) = Default::default();
-        let mut schematic = Schematic { circuit, graph, lits, stores, unknowns, live, outputs: Vec::new(), kept: Vec::new() };
+        let mut schematic =
+            Schematic { circuit, graph, lits, stores, unknowns, live, outputs: Vec::new(), kept: Vec::new() };
         for id in schematic.build(roots)? {
             let store = &schematic.circuit.wiring.stores[id.0 as usize];
-            schematic.stores.insert(schematic.lit(store.output.wire()).node(), (id, store.controls.map(|wire| schematic.lit(wire))));
+            schematic.stores.insert(
+                schematic.lit(store.output.wire()).node(),
+                (id, store.controls.map(|wire| schematic.lit(wire))),
+            );
         }
-        [schematic.outputs, schematic.kept] = [outputs, kept].map(|wires| wires.into_iter().map(|wire| schematic.lit(wire)).collect());
+        [schematic.outputs, schematic.kept] =
+            [outputs, kept].map(|wires| wires.into_iter().map(|wire| schematic.lit(wire)).collect());
         schematic.live = schematic.live_stores();
         Ok(schematic)
     }
 
-    /// `Lit::NONE` if it is not observed.
+    /// The literal of the wire, or `Lit::NONE` if the wire is outside the cone of influence.
     pub(crate) fn lit(&self, wire: Wire) -> Lit {
         let lit = self.lits[wire.net().index()];
         if lit == Lit::NONE { lit } else { lit ^ wire.is_inverted() }
     }
 
-    /// Depth first with a stack of its own, since a chain of gates can be millions long. Returns the stores reached.
+    /// Builds the sequential fanin cone of the `roots`, and returns the flops and latches in it. The depth-first search
+    /// uses an explicit stack, since a chain of gates can be millions long.
     fn build(&mut self, mut roots: Vec<Wire>) -> Result<Vec<StoreId>, Diagnostic> {
         let (mut reached, mut path) = (Vec::new(), Vec::new());
         while let Some(root) = roots.pop() {
@@ -151,7 +160,8 @@ impl<'a> Schematic<'a> {
         self.circuit.diagnostic(start, format!("a combinational loop runs through {through}"))
     }
 
-    /// For each bit of the hierarchy's signals. A net that nothing reads may yet be another name for one that is read.
+    /// The literal for each bit of the hierarchy's signals. A net outside the cone of influence may still be a buffered
+    /// copy of a net within it, and then gets its literal from that net.
     pub(crate) fn named_lits(&self) -> impl Iterator<Item = Lit> {
         const MAX_BUFFERS: usize = 16;
         let before = |wire: &Wire| match self.circuit.wiring.driver(wire.net()) {
@@ -164,13 +174,16 @@ impl<'a> Schematic<'a> {
         })
     }
 
-    /// Whether all that its multiplexers can choose is its own value or an `x`.
+    /// Whether the flop or latch is never given a defined value: the multiplexers on its data can choose only its
+    /// present value or an `x`, and it has no clear or preset.
     pub(crate) fn is_blank(&self, store: &Store) -> bool {
         const MAX_NETS: usize = 256;
         let Controls { data, clear, preset, .. } = store.controls;
         let mut stack = vec![data];
         for _ in 0..MAX_NETS {
-            let Some(wire) = stack.pop() else { return [clear, preset].map(|control| self.lit(control)) == [Lit::FALSE; 2] };
+            let Some(wire) = stack.pop() else {
+                return [clear, preset].map(|control| self.lit(control)) == [Lit::FALSE; 2];
+            };
             match self.circuit.wiring.driver(wire.net()) {
                 _ if wire == store.output.wire() => {}
                 Driver::Unknown | Driver::Floating => {}

@@ -1,4 +1,4 @@
-//! The decoded files of a design or a set of libraries. Verilog is also here with its directives carried out.
+//! The decoded files of a design or of a set of libraries, with the preprocessed text of each Verilog file.
 
 use std::borrow::Cow;
 use std::cell::OnceCell;
@@ -14,20 +14,21 @@ use crate::place::{FileId, Locate, Place, Position};
 use crate::verilog::preprocess::{Expansion, Preprocessor};
 use crate::verilog::used_names;
 
-/// Beyond so many bytes a column counts bytes, since one line may hold a whole netlist.
+/// Beyond this many bytes into a line, a column counts bytes instead of characters. Counting characters would be slow
+/// where one line holds a whole netlist.
 const LONG_LINE: usize = 1 << 12;
 
-/// Finds the files that a design names and does not list.
+/// Finds the files that a design needs but does not list: included files, and modules in library directories.
 pub trait Finder {
-    /// What the file at `from` includes by this name.
+    /// Finds the file that an `include` of `name` refers to, where `from` is the including file.
     fn header(&mut self, name: &str, from: &Path) -> Result<Option<Source>, String>;
 
-    /// Whether there is any place to look for modules.
+    /// Whether there is any library directory in which `module` could find a file.
     fn has_shelves(&self) -> bool {
         false
     }
 
-    /// A file that is named after this module and has not been read yet.
+    /// Finds a file that is named after this module and has not been read yet.
     fn module(&mut self, _name: &str) -> Result<Option<Source>, Diagnostic> {
         Ok(None)
     }
@@ -35,12 +36,13 @@ pub trait Finder {
 
 /// The Verilog files of one design.
 pub struct Listing<'a> {
-    /// It is what messages about the whole design name, and is read after the parts unless it is a file list.
+    /// The file that messages about the whole design name. It is read after `parts`, or not at all if it is a file
+    /// list.
     pub main: &'a Source,
     pub parts: Vec<&'a Source>,
-    /// Their modules count only where no other file defines them, and are never taken for the top.
+    /// Library files. Their modules count only where no other file defines them, and are never taken for the top.
     pub shelved: Vec<&'a Source>,
-    /// Each is `NAME` or `NAME=TEXT`.
+    /// The predefined macros, each as `NAME` or `NAME=TEXT`.
     pub defines: Vec<&'a str>,
 }
 
@@ -71,7 +73,7 @@ pub(crate) enum Use {
 pub(crate) struct File<'a> {
     pub path: PathBuf,
     pub text: Text<'a>,
-    /// `None` where its directives change nothing.
+    /// The preprocessed text, or `None` if preprocessing changes nothing in this file.
     expansion: Option<Expansion>,
     line_starts: OnceCell<Vec<u32>>,
 }
@@ -107,14 +109,14 @@ pub struct Texts<'a> {
 }
 
 impl<'a> Texts<'a> {
-    /// Of files that have no directives.
+    /// Decodes files that need no preprocessing, such as Liberty libraries.
     pub fn plain(sources: &[&'a Source], rules: Rules) -> Result<Texts<'a>, Diagnostic> {
         let files = sources.iter().map(|source| Ok(File::new(&source.path, source.text()?)));
         let units = (0..sources.len() as u32).map(|file| (FileId(file), Use::Part)).collect();
         Ok(Texts { files: files.collect::<Result<_, Diagnostic>>()?, units, rules })
     }
 
-    /// Macros carry over from each file to the next.
+    /// Decodes and preprocesses the Verilog files of a design. Macros carry over from each file to the next.
     pub fn verilog(listing: &Listing<'a>, rules: Rules, finder: &mut dyn Finder) -> Result<Texts<'a>, Diagnostic> {
         let sources = [&[listing.main], &listing.parts[..], &listing.shelved].concat();
         let mut texts = Texts::plain(&sources, rules)?;
@@ -155,7 +157,7 @@ impl<'a> Texts<'a> {
         self.units.iter().find(|(unit, _)| *unit == file).map_or(Use::Part, |&(_, role)| role)
     }
 
-    /// With its directives carried out. That is what a `Place` counts in.
+    /// The preprocessed text of a file. The offset in a `Place` refers to this text, and not to the original.
     pub(crate) fn text(&self, file: FileId) -> &str {
         let file = &self.files[file.0 as usize];
         file.expansion.as_ref().map_or(&*file.text, |expansion| &expansion.text)

@@ -1,21 +1,24 @@
-//! From a table to gates. Every combination of inputs and states is looked up, and a stored bit becomes the latch or
-//! flop that behaves so. A clock gate's table thus gives a plain latch on the clock.
+//! Synthesises gates from a truth table or a state table. Every combination of inputs and states is looked up, and each
+//! stored bit becomes the latch or flop that has the same behaviour. A clock gate's table thus gives a plain latch on
+//! the clock.
 
 use crate::wiring::{Controls, Wire, Wiring};
 
-/// Inputs and states together.
+/// The most columns that a table may have, counting its inputs and its state bits together.
 pub(crate) const MAX_COLUMNS: usize = 14;
 
-/// For each combination of the columns, the first being the lowest bit. `None` is unknown.
+/// A truth table, indexed by the values of the columns with the first column as the lowest bit. `None` is X in a
+/// table's behaviour, and a don't-care for `split`.
 type Values = Vec<Option<bool>>;
 
 pub(crate) trait Behaviour {
-    /// The stored bit's value for a combination of the columns. `moved` is an input that has just changed to its value.
+    /// The stored bit's next value for a combination of column values, or `None` for X. `changed` is the input, if any,
+    /// that has just had an edge to its value in `combination`.
     fn next(&self, combination: usize, moved: Option<usize>) -> Option<bool>;
 }
 
-/// Whether the bit in column `own` is a latch, and its controls. The first columns are the `inputs`. `None` if it is
-/// neither a latch nor a flop on one edge.
+/// Infers the storage element for the state bit in `state_column`: whether it is a latch, and its controls. The first
+/// `inputs` columns are the inputs. Returns `None` if the bit is neither a latch nor a flop on one edge.
 pub(crate) fn storage(
     table: &impl Behaviour,
     wiring: &mut Wiring,
@@ -26,7 +29,7 @@ pub(crate) fn storage(
     let (all, state_mask) = (0..1usize << columns.len(), 1 << state_column);
     let still: Values = all.clone().map(|at| table.next(at, None)).collect();
     let holds = |at: usize| (still[at & !state_mask], still[at | state_mask]) == (Some(false), Some(true));
-    // Where the node neither holds nor is set, it is unknown.
+    // The level that the inputs force whatever the present state is. A bit that is neither held nor forced is X.
     let forced = |at: usize| still[at & !state_mask].filter(|_| still[at & !state_mask] == still[at | state_mask]);
     let is_open = cover(wiring, columns, |at| Some(!holds(at)));
     let level = logic(wiring, columns, |at| (!holds(at)).then(|| forced(at)));
@@ -49,7 +52,7 @@ pub(crate) fn storage(
     Some((false, Controls { trigger: columns[column] ^ !rises, data, clear, preset }))
 }
 
-/// `value` is `None` where it does not matter, and `Some(None)` where it is unknown.
+/// Builds the gates of a combinational function. `value` gives `None` for a don't-care, and `Some(None)` for X.
 pub(crate) fn logic(wiring: &mut Wiring, columns: &[Wire], value: impl Fn(usize) -> Option<Option<bool>>) -> Wire {
     let known = cover(wiring, columns, |at| value(at).flatten());
     match cover(wiring, columns, |at| value(at).map(|level| level.is_none())) {
@@ -65,7 +68,8 @@ fn cover(wiring: &mut Wiring, columns: &[Wire], value: impl Fn(usize) -> Option<
     split(wiring, columns, (0..1 << columns.len()).map(value).collect())
 }
 
-/// Splits on the last column, unless the two halves can be made to agree. So it reads no column that it need not.
+/// Builds the function by Shannon expansion on the last column. A column is skipped if don't-cares let its two
+/// cofactors agree, so the result does not depend on a column that it does not need.
 fn split(wiring: &mut Wiring, columns: &[Wire], values: Values) -> Wire {
     let Some((&last, rest)) = columns.split_last() else { return Wire::ZERO ^ (values[0] == Some(true)) };
     let (low, high) = values.split_at(values.len() / 2);

@@ -1,29 +1,31 @@
-//! User-defined primitives. A table is read for inputs of 0 and 1, and becomes the logic, latch or flop that behaves so.
+//! Verilog's user-defined primitives. A table is evaluated for inputs of 0 and 1 only, and becomes the logic, latch or
+//! flop that has the same behaviour.
 
 use crate::cell::Cell;
 use crate::hierarchy::{BitName, Direction};
 use crate::truth::{Behaviour, MAX_COLUMNS, logic, storage};
 use crate::wiring::{Driver, Wire};
 
-/// For one primitive. A step is a look at one row.
+/// The limit on the work of modelling one primitive, where a step is one comparison with a row of its table.
 const MAX_STEPS: usize = 1 << 26;
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Table {
-    /// As written without blanks, each ending in `;`.
+    /// The rows of the table as they are written, without blanks, each ending in `;`.
     pub rows: String,
     pub start: Option<bool>,
 }
 
-/// The levels that an input may have: bit 0 stands for 0, and bit 1 for 1.
+/// The set of levels that a symbol of the table matches: bit 0 is set if it matches 0, and bit 1 if it matches 1.
 type Levels = u8;
 
 struct Row {
-    /// After the edge, if it has one. The present state is the last.
+    /// The levels that each input must have, after the edge if the row has one. In a sequential table the present state
+    /// follows as the last column.
     levels: Vec<Levels>,
-    /// The input that changes, and its levels before.
+    /// The input that has an edge in this row, and the levels that it may have before the edge.
     edge: Option<(usize, Levels)>,
-    /// `0`, `1`, `x` or `-`.
+    /// The output or next state: `0`, `1`, `x`, or `-` for no change.
     next: char,
 }
 
@@ -77,7 +79,7 @@ struct Rows {
 }
 
 impl Rows {
-    /// What the first row that matches gives: `None` if none does, and `Some(None)` for x.
+    /// The result of the first row that matches: `None` if no row does, and `Some(None)` for x.
     fn look_up(&self, combination: usize, moved: Option<usize>) -> Option<Option<bool>> {
         let next = self.rows.iter().find(|row| row.matches(combination, moved))?.next;
         Some(if next == '-' {
@@ -87,7 +89,8 @@ impl Rows {
         })
     }
 
-    /// The value once these inputs are there. A table may give a level as all the edges that lead to it.
+    /// The state while the inputs stay at these levels. If no level-sensitive row matches, the edges that lead to these
+    /// levels decide: where they all give one value it is forced, and where they differ the state is held.
     fn settled(&self, combination: usize) -> Option<bool> {
         let (state, bit) = (combination >> self.inputs & 1 == 1, 1 << self.inputs);
         self.look_up(combination, None).unwrap_or_else(|| {
@@ -101,7 +104,7 @@ impl Rows {
 }
 
 impl Behaviour for Rows {
-    /// An edge that gives x, as that of a timing check's notifier does, is taken to change nothing.
+    /// An edge that gives x, such as an edge of a timing check's notifier, is taken to leave the state unchanged.
     fn next(&self, combination: usize, moved: Option<usize>) -> Option<bool> {
         let by_edge = moved.filter(|_| self.look_up(combination, None).is_none());
         by_edge.and_then(|input| self.look_up(combination, Some(input)).flatten()).or(self.settled(combination))
@@ -109,7 +112,7 @@ impl Behaviour for Rows {
 }
 
 impl Table {
-    /// The first port is the output.
+    /// Models the primitive as a cell. The first of the `ports` is the output.
     pub fn cell(&self, ports: &[&str]) -> Result<Cell, String> {
         let (inputs, text) = (ports.len().saturating_sub(1), self.rows.to_ascii_lowercase());
         let is_sequential = text.split(';').next().is_some_and(|row| row.matches(':').count() == 2);

@@ -1,4 +1,5 @@
-//! Nets and what drives them, in any order and with loops: a cell's model, or a whole design once it is flat.
+//! A graph of nets and their drivers, which holds a cell's model or a whole flattened design. The nets are in no
+//! topological order, and may form loops.
 
 use std::ops::{BitXor, Not};
 
@@ -59,7 +60,7 @@ impl BitXor<bool> for Wire {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Driver {
-    /// It floats.
+    /// Nothing drives the net, so it floats.
     Nothing,
     /// An input of the design, or an output of a black box.
     Outside,
@@ -68,20 +69,21 @@ pub(crate) enum Driver {
     /// A `z`.
     Floating,
     Copy(Wire),
-    /// A copy that hands on a `z`.
+    /// A copy that passes a `z` through, as an `assign` does. `Copy` is a buffer, which turns a `z` into an `x`.
     Assigned(Wire),
     And([Wire; 2]),
-    /// The select, and the values for 1 and for 0. Where those agree, an X on the select does not show.
+    /// A multiplexer: the select, the value for 1 and the value for 0. Where the two values agree, an X on the select
+    /// does not reach the output.
     Mux([Wire; 3]),
-    /// A multiplexer that hands on a `z`.
+    /// A multiplexer that passes a `z` through, as Verilog's `?:` does.
     Conditional([Wire; 3]),
     Store(StoreId),
-    /// Any number of `Switch`es, until they are resolved.
+    /// The net has three-state drivers or several drivers, which have yet to be resolved into plain gates.
     Switched,
 }
 
 impl Driver {
-    /// What it reads within a step.
+    /// The combinational fanins of the driver. A flop or a latch has none.
     pub fn operands(&self) -> &[Wire] {
         match self {
             Driver::Copy(wire) | Driver::Assigned(wire) => std::slice::from_ref(wire),
@@ -94,16 +96,16 @@ impl Driver {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum NetKind {
-    /// So far it has only been read.
+    /// The name has been used, but no declaration of it has been seen yet.
     Undeclared,
     Implicit,
     Parameter,
     Wire,
     Variable,
     Supply(bool),
-    /// `tri0` and `tri1`.
+    /// A `tri0` or a `tri1`, with the value that it is pulled to.
     Pulled(bool),
-    /// `wand`, or else `wor`.
+    /// A `wor` if the flag is true, and a `wand` if it is false.
     Wired(bool),
     /// `trireg`, which keeps its value while nothing drives it.
     Charged,
@@ -115,11 +117,11 @@ pub(crate) struct Switch {
     pub net: Net,
     pub enable: Wire,
     pub data: Wire,
-    /// It is a transistor, which drives only while its data is driven.
+    /// Whether the switch is a transistor, which drives its net only while its data is not `z`.
     pub hands_on_z: bool,
 }
 
-/// What controls a flop or a latch. `clear` and `preset` act at once, and `clear` wins.
+/// The inputs of a flop or a latch. `clear` and `preset` are asynchronous, and `clear` has priority.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Controls<T> {
     /// A flop's clock, or a latch's enable.
@@ -146,14 +148,15 @@ impl Controls<Wire> {
     }
 }
 
-/// Where a stored bit is in the design's text.
+/// The place of a flop or a latch in the design's hierarchy, from which it gets its name.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Origin {
     pub scope: ScopeId,
-    /// The cell that holds it, if it is not a module's own variable, and whether that has others.
+    /// The name of the cell instance that holds the bit, and whether that instance holds other bits too. `None` for a
+    /// variable that a module declares itself.
     pub instance: Option<(Box<str>, bool)>,
     pub variable: BitName,
-    /// It holds the inverse of its data pin.
+    /// Whether the cell stores the inverse of its data pin.
     pub inverts: bool,
 }
 
@@ -166,23 +169,24 @@ pub(crate) struct Store {
     pub origin: Origin,
 }
 
-/// The net has a driver already.
+/// The error of driving a net that already has a driver which it cannot share.
 pub(crate) struct Clash(pub Net);
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct Wiring {
     pub drivers: Vec<Driver>,
-    /// Where each net is driven, or else declared.
+    /// For each net, the source location of its driver, or of its declaration if it has no driver.
     pub places: Vec<Place>,
     pub stores: Vec<Store>,
     pub switches: Vec<Switch>,
-    /// The assignments to nets that have other drivers too.
+    /// The assignments to nets that have several drivers: the net, the assigned value and the source location.
     pub shared: Vec<(Net, Wire, Place)>,
-    /// By the output of a variable: when it is loaded asynchronously, and with what, unless that is a 0 or a 1.
+    /// The condition and the value of each asynchronous load whose value is not a constant 0 or 1, keyed by the output
+    /// net of the loaded variable.
     pub loads: FxHashMap<Net, [Wire; 2]>,
     /// The outputs of the variables that start as `z`.
     pub floating_starts: FxHashSet<Net>,
-    /// Of what is added now.
+    /// The source location that is recorded for each net that is added or driven next.
     pub place: Place,
 }
 
@@ -202,7 +206,7 @@ impl Sources {
     pub fn of(&mut self, wiring: &Wiring, mut wire: Wire) -> Wire {
         let mut path = Vec::new();
         while let Driver::Copy(next) | Driver::Assigned(next) = wiring.driver(wire.net()) {
-            // A ring has no other end, so the net that is met again has to serve.
+            // A loop of buffers has no source, so the walk stops at the first net that it meets a second time.
             let next = self.0.insert(wire.net(), wire.net().wire()).unwrap_or(next);
             if next.net() == wire.net() {
                 break;
@@ -236,7 +240,7 @@ impl Wiring {
             (self.drivers[net.index()], self.places[net.index()]) = (driver, self.place);
             return Ok(());
         }
-        // They are sorted out once all drivers are known.
+        // The competing drivers are only recorded here. `settle_drivers` resolves them once all are known.
         for (contender, place) in [earlier, (driver, self.place)] {
             match contender {
                 Driver::Assigned(wire) => self.shared.push((net, wire, place)),
@@ -272,7 +276,8 @@ impl Wiring {
         self.drive(output, Driver::Store(StoreId(self.stores.len() as u32 - 1)))
     }
 
-    /// Notes what is behind a variable's `clear` and `preset`, which cannot carry a `z`.
+    /// Records the asynchronous load from which a variable's `clear` and `preset` were made. Those two can only give 0
+    /// or 1, so the load is needed to tell whether the variable is given a `z`.
     pub fn note_load(&mut self, variable: Net, is_loaded: Wire, value: Wire) {
         self.loads.extend(
             (is_loaded != Wire::ZERO && value.net() != Wire::ZERO.net()).then_some((variable, [is_loaded, value])),
@@ -304,17 +309,17 @@ impl Wiring {
         if then == otherwise { then } else { self.add(Driver::Mux([select, then, otherwise])).wire() }
     }
 
-    /// A multiplexer that hands on a `z`.
+    /// A multiplexer that passes a `z` through, as Verilog's `?:` does.
     pub fn conditional(&mut self, select: Wire, then: Wire, otherwise: Wire) -> Wire {
         if then == otherwise { then } else { self.add(Driver::Conditional([select, then, otherwise])).wire() }
     }
 
-    /// The same value, with an `x` for a `z`.
+    /// The value of `wire` as a buffer would give it, so that a `z` becomes an `x`.
     pub fn firm(&mut self, wire: Wire) -> Wire {
         if wire.is_inverted() || wire == Wire::ZERO { wire } else { self.add(Driver::Copy(wire)).wire() }
     }
 
-    /// As a balanced tree. There must be a wire.
+    /// Combines the wires with `gate` in a balanced tree. `wires` must not be empty.
     pub fn reduce(&mut self, gate: fn(&mut Wiring, Wire, Wire) -> Wire, wires: &[Wire]) -> Wire {
         if let &[only] = wires {
             return only;
@@ -324,8 +329,9 @@ impl Wiring {
         gate(self, a, b)
     }
 
-    /// Adds a copy of a cell's model. `map` has the wires on its pins, and none of those that it drives is inverted. If
-    /// it `hands_on_z`, its buffers and multiplexers are those of an `assign`.
+    /// Adds a copy of a cell's model. `map` gives the wire that is connected to each pin's net, and the wires on pins
+    /// that the cell drives must not be inverted. With `passes_z`, the cell's buffers and multiplexers pass a `z`
+    /// through, as in an `assign`.
     pub fn insert(
         &mut self,
         cell: &Wiring,

@@ -1,4 +1,5 @@
-//! Instances that are not looked into: their outputs come from outside, and their inputs go there.
+//! Black boxes, which are instances whose contents are not modelled. A box's outputs become free inputs of the design,
+//! and its inputs become compare points.
 
 use rustc_hash::FxHashSet;
 
@@ -15,7 +16,7 @@ use crate::wiring::{Driver, Wire};
 #[derive(Clone, Debug)]
 pub struct BoxPin {
     pub name: BitName,
-    /// Nothing is connected to it.
+    /// Whether the pin is left unconnected.
     pub is_open: bool,
     pub(crate) wire: Wire,
 }
@@ -23,16 +24,19 @@ pub struct BoxPin {
 #[derive(Clone, Debug)]
 pub struct Parameter {
     pub name: String,
-    /// Equal values have equal texts. `None` for a default that would have to be worked out.
+    /// The value in a canonical form, so that equal values have equal texts. `None` for a default that is an expression
+    /// which has not been evaluated.
     pub value: Option<String>,
-    /// The instance does not override it.
+    /// Whether the parameter has its default value, because the instance does not override it.
     pub is_default: bool,
 }
 
-/// The overrides, and the defaults that they leave.
+/// The parameters of an instance: its overrides, and then the default of each declared parameter that it leaves alone.
 pub(super) fn parameters(overrides: &[Override], declared: &[(&str, Option<String>)]) -> Vec<Parameter> {
     let given = |(position, (name, value)): (usize, &Override)| Parameter {
-        name: name.or(declared.get(position).map(|declaration| declaration.0)).map_or(format!("${}", position + 1), String::from),
+        name: name
+            .or(declared.get(position).map(|declaration| declaration.0))
+            .map_or(format!("${}", position + 1), String::from),
         value: value.clone(),
         is_default: false,
     };
@@ -45,20 +49,20 @@ pub(super) fn parameters(overrides: &[Override], declared: &[(&str, Option<Strin
 
 #[derive(Clone, Debug)]
 pub struct BlackBox {
-    /// With the instances above it.
+    /// The hierarchical name of the instance.
     pub name: String,
     pub module: String,
     pub parameters: Vec<Parameter>,
-    /// It is only a module with nothing in it.
+    /// Whether the instance is a box without the user's asking, because its module is empty or it is a large memory.
     pub is_implicit: bool,
-    /// It is a memory that is too large to be made of flops.
+    /// Whether the box stands for a memory that is too large to be made of flops.
     pub is_memory: bool,
     pub inputs: Vec<BoxPin>,
     pub outputs: Vec<BoxPin>,
     pub(crate) scope: ScopeId,
     pub(crate) instance: Box<str>,
     pub(crate) definition: Box<str>,
-    /// As the instance connects them by position.
+    /// The names and ranges of the ports, in the order that a connection by position follows.
     pub(crate) ports: Vec<(Box<str>, Option<Span>)>,
 }
 
@@ -69,8 +73,10 @@ impl Flattener<'_, '_> {
             Body::Box { is_implicit, module } => (is_implicit, module.filter(|_| self.rules == Rules::Current)),
             _ => (false, None),
         };
-        let parameters =
-            parameters(instance.parameters.as_deref().unwrap_or_default(), declared.map_or(&[], |module| &module.parameters));
+        let parameters = parameters(
+            instance.parameters.as_deref().unwrap_or_default(),
+            declared.map_or(&[], |module| &module.parameters),
+        );
         self.add_box(frame.scope, member.name, instance.module, parameters).is_implicit = is_implicit;
         let is_declared = !matches!(definition.body, Body::UndeclaredBox);
         if is_declared && instance.parameters.is_none() {
@@ -85,7 +91,7 @@ impl Flattener<'_, '_> {
             }
             return Ok(());
         }
-        // Parameters may change the width of a pin, so that is taken from what is connected.
+        // Parameters may change the width of a pin, so each width is taken from the expression that is connected.
         for (position, &(name, expression)) in frame.module.connections(instance).iter().enumerate() {
             let (name, direction) =
                 match is_declared.then(|| self.pin(instance, definition, position, name)).transpose()? {
@@ -102,7 +108,9 @@ impl Flattener<'_, '_> {
                 Expression::Constant(number) => number.written_width(),
                 _ => shape(frame.module, connected).width,
             });
-            let wires = expression.zip(direction).map(|(connected, direction)| self.connection(frame, connected, direction, width));
+            let wires = expression
+                .zip(direction)
+                .map(|(connected, direction)| self.connection(frame, connected, direction, width));
             let span = (width > 1).then(|| Span { left: width as i32 - 1, right: 0 });
             self.box_pin(&name, span, direction, wires.transpose()?.into_iter().flatten().map(Some).collect())?;
         }
@@ -117,7 +125,7 @@ impl Flattener<'_, '_> {
         kind: &str,
         mut parameters: Vec<Parameter>,
     ) -> &mut BlackBox {
-        // Yosys has put the parameters of a module that it has elaborated into its name.
+        // Yosys encodes the parameters of an elaborated module in its name, so that name stands in for them.
         if parameters.iter().all(|parameter| parameter.is_default) && source_name(kind) != kind {
             parameters.push(Parameter { name: "$paramod".into(), value: Some(kind.into()), is_default: false });
         }
@@ -137,7 +145,7 @@ impl Flattener<'_, '_> {
         })
     }
 
-    /// Of the last box.
+    /// Adds a pin to the box that was added last. `wires` has what is connected to each bit of the pin.
     pub(super) fn box_pin(
         &mut self,
         name: &str,

@@ -1,4 +1,4 @@
-//! What the name in an instance stands for.
+//! Resolves the type name of an instance to a module, a cell, a primitive or a black box.
 
 use std::rc::Rc;
 
@@ -14,25 +14,25 @@ use crate::reprint::Part;
 use crate::verilog::syntax::{Declaration, Item, Module};
 use crate::{Library, Verilog};
 
-/// Modules have their ports as the pins of a cell that does nothing.
+/// What an instantiated name refers to. For a module or a box, `cell` has the ports as its pins and no behaviour.
 pub(super) struct Definition<'a> {
     pub cell: Cell,
     pub body: Body<'a>,
-    /// Whether the order of its pins is known.
+    /// Whether the order of the pins is known, so that an instance may connect them by position.
     pub is_ordered: bool,
-    /// Only where there are too many pins to search.
+    /// The index of each pin by its name. It is empty if the pins are few enough for a linear search.
     positions: FxHashMap<Box<str>, usize>,
 }
 
 pub(super) enum Body<'a> {
     Module(&'a Module<'a>),
     Cell,
-    /// A user-defined one. It is a cell whose instances need no name, and may have delays.
+    /// A user-defined primitive. It is modelled as a cell, but its instances need no name and may have delays.
     Primitive,
-    /// A box is implicit if it is just a module with nothing in it.
+    /// A black box. It is implicit if it is a box only because its module is empty.
     Box {
         is_implicit: bool,
-        /// What declares its parameters, if anything does.
+        /// The module that declares the box's parameters, if there is one.
         module: Option<&'a Module<'a>>,
     },
     /// A box with no declaration, so that its pins are known only from each instance.
@@ -50,7 +50,7 @@ impl Definition<'_> {
     }
 }
 
-/// The usual names of supplies, by which a box or a cell that nothing defines is taken to exchange no logic.
+/// The usual names of supply pins. On a black box or an undefined cell, such a pin is assumed to carry no logic.
 pub(crate) const SUPPLIES: [&str; 8] = ["VDD", "VSS", "VPWR", "VGND", "VPB", "VNB", "VNW", "VPW"];
 
 pub(crate) fn is_supply(pin: &str) -> bool {
@@ -87,20 +87,25 @@ pub(crate) fn order_pins(cell: &mut Cell, stub: &Module) -> bool {
     fits
 }
 
-/// Yosys calls a module with other parameters `$paramod\ram\WIDTH=8` or `$paramod$1f2e\ram`.
+/// Recovers a module's source name from the name that Yosys gives it when its parameters are overridden, such as
+/// `$paramod\ram\WIDTH=8` or `$paramod$1f2e\ram`.
 pub(crate) fn source_name(name: &str) -> &str {
     name.strip_prefix("$paramod").and_then(|rest| rest.split('\\').nth(1)).unwrap_or(name)
 }
 
-/// Whether the library says what a name stands for. It comes with stubs or simulation models of its cells, which say
-/// less than it does. Only a plain structural module goes before it.
+/// Whether the Liberty library defines `name`, rather than a Verilog module. Libraries ship with Verilog stubs or
+/// simulation models of their cells, which say less than the Liberty does. So only a plain structural module takes
+/// precedence over the library.
 pub(crate) fn is_library_cell(name: &str, library: &Library, verilog: Option<&Verilog>) -> bool {
     let module = |name: &str| verilog.and_then(|verilog| verilog.module(name));
     let is_primitive = |name: &&str| {
         module(name).map_or(!library.has(name) && Cell::of_yosys(name).is_none(), |defined| defined.table.is_some())
     };
     let is_model = |defined: &Module| {
-        defined.is_marked_box || defined.is_empty() || defined.fault.is_some() || defined.mentions.iter().any(is_primitive)
+        defined.is_marked_box
+            || defined.is_empty()
+            || defined.fault.is_some()
+            || defined.mentions.iter().any(is_primitive)
     };
     library.has(name) && module(name).is_none_or(is_model)
 }
@@ -117,7 +122,8 @@ impl<'a> Flattener<'a, '_> {
     }
 
     fn define(&self, name: &'a str, place: Place) -> Result<(Cell, Body<'a>, bool), Fault> {
-        let (module, is_box) = (self.verilog.and_then(|verilog| verilog.module(name)), (self.is_box)(source_name(name)));
+        let (module, is_box) =
+            (self.verilog.and_then(|verilog| verilog.module(name)), (self.is_box)(source_name(name)));
         let explicit = Body::Box { is_implicit: false, module };
         if is_library_cell(name, self.library, self.verilog) {
             let (mut cell, body) = if is_box || self.library.is_macro(name) {
@@ -141,8 +147,9 @@ impl<'a> Flattener<'a, '_> {
             return Ok((cell.map_err(refuse)?, Body::Primitive, true));
         }
         check_ports(module)?;
-        let drives =
-            |port: &Declaration| port.direction.is_some_and(|direction| direction != Direction::Input) && !is_box_supply(port);
+        let drives = |port: &Declaration| {
+            port.direction.is_some_and(|direction| direction != Direction::Input) && !is_box_supply(port)
+        };
         let has_outputs = module.ports.iter().any(|&port| drives(&module[port]));
         let body = match &module.fault {
             _ if (is_box || module.is_marked_box) && module.has_all_ports() => explicit,
@@ -169,15 +176,18 @@ impl<'a> Flattener<'a, '_> {
         if name.starts_with('$') {
             return format!("`{name}` is a word-level cell of Yosys; run `techmap` before `write_verilog`");
         }
-        let known =
-            self.library.names().chain(self.verilog.iter().flat_map(|verilog| &verilog.modules).map(|module| module.name));
+        let known = self
+            .library
+            .names()
+            .chain(self.verilog.iter().flat_map(|verilog| &verilog.modules).map(|module| module.name));
         format!(
             "nothing defines `{name}`: give its library with --liberty or its file, or make it a --blackbox{}",
             suggestion(name, known)
         )
     }
 
-    /// Refuses recursion and explosive growth before anything is built, and finds what is not structural first.
+    /// Measures the flattened size of a module. This refuses recursion, explosive growth and behavioural code before
+    /// any net is built.
     pub(super) fn measure(&mut self, module: &'a Module<'a>, path: &mut Vec<&'a str>) -> Result<Extent, Fault> {
         if let Some(&extent) = self.extents.get(module.name) {
             return Ok(extent);

@@ -1,5 +1,6 @@
-//! Nets with several drivers. An assignment is a switch that is on while its value is not `z`. Drivers that are always
-//! on may share a net only if it is a `wand` or a `wor`, or if they are copies of each other, as parallel buffers are.
+//! Resolves nets with several drivers. An assignment counts as a three-state driver that is on while its value is not
+//! `z`. Drivers that are always on may share a net only if it is a `wand` or a `wor`, or if they are copies of each
+//! other, as parallel buffers are.
 
 use std::collections::BTreeMap;
 
@@ -11,13 +12,14 @@ use crate::Rules;
 use crate::place::{Fault, Place};
 use crate::wiring::{Driver, Net, NetKind, Sources, Switch, Wire, Wiring};
 
-/// The gates that are looked at to tell whether two drivers are copies of each other.
+/// The limit on the gates that are compared to tell whether two drivers are copies of each other.
 const MAX_COMPARED_GATES: usize = 1000;
 
-/// For each net, what is assigned to it and where.
+/// For each net, the values that are assigned to it, each with its source location.
 type Shared = BTreeMap<Net, Vec<(Wire, Place)>>;
 
-/// Whether the two are the same gates on the same signals. `firm` has the nets whose drivers are all to be alike.
+/// Whether the two wires are the same gates on the same signals. A net in `always_on` is represented by its first
+/// driver, since its other drivers have to be copies of that one.
 fn are_copies(wiring: &Wiring, sources: &mut Sources, firm: &Shared, pair: [Wire; 2]) -> bool {
     let mut stack = vec![pair];
     for _ in 0..MAX_COMPARED_GATES {
@@ -29,10 +31,14 @@ fn are_copies(wiring: &Wiring, sources: &mut Sources, firm: &Shared, pair: [Wire
             (Some(a), ..) => stack.push([a, b]),
             (_, Some(b), ..) => stack.push([a, b]),
             _ if a.is_inverted() != b.is_inverted() => return false,
-            (.., Driver::And(fanins_a), Driver::And(fanins_b)) => stack.extend([0, 1].map(|at| [fanins_a[at], fanins_b[at]])),
-            (.., Driver::Mux(fanins_a) | Driver::Conditional(fanins_a), Driver::Mux(fanins_b) | Driver::Conditional(fanins_b)) => {
-                stack.extend([0, 1, 2].map(|at| [fanins_a[at], fanins_b[at]]))
+            (.., Driver::And(fanins_a), Driver::And(fanins_b)) => {
+                stack.extend([0, 1].map(|at| [fanins_a[at], fanins_b[at]]))
             }
+            (
+                ..,
+                Driver::Mux(fanins_a) | Driver::Conditional(fanins_a),
+                Driver::Mux(fanins_b) | Driver::Conditional(fanins_b),
+            ) => stack.extend([0, 1, 2].map(|at| [fanins_a[at], fanins_b[at]])),
             _ => return false,
         }
     }
@@ -40,7 +46,8 @@ fn are_copies(wiring: &Wiring, sources: &mut Sources, firm: &Shared, pair: [Wire
 }
 
 impl Flattener<'_, '_> {
-    /// Makes switches of the assignments that share a net, and of those to a `held` net that can be `z`.
+    /// Turns assignments into three-state drivers where they share a net, or can assign `z` to a `held` net. A net is
+    /// held if a pull, a stored charge or the outside gives it a value while the design does not drive it.
     pub(super) fn settle_drivers(&mut self, held: &FxHashSet<Net>) -> Result<(), Fault> {
         let is_wired = |kept: &&super::Kept| matches!(kept.kind, NetKind::Wired(_));
         let wired: FxHashSet<Net> = self.kept.iter().filter(is_wired).map(|kept| kept.net).collect();
@@ -91,7 +98,8 @@ impl Flattener<'_, '_> {
             if self.verilog.is_some() {
                 return Err(self.circuit.two_drivers(net, places));
             }
-            // In RTL that is common where nothing reads the net, as with a loop variable of two blocks.
+            // In RTL, two drivers are common on a net that nothing reads, such as a loop variable of two blocks. So the
+            // error is raised only if the net turns out to be read.
             self.circuit.wiring.drivers[net.index()] = Driver::Unknown;
             self.circuit.flaws.insert(net, super::Flaw::TwoDrivers(places));
         }

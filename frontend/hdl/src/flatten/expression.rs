@@ -1,4 +1,5 @@
-//! Expressions as gates, with Verilog's rules for width and sign; and the assignments and primitives made of them.
+//! Builds gates for expressions, by Verilog's rules for width and sign, and for continuous assignments and gate
+//! primitives.
 
 use super::{Flattener, Frame, Kept};
 use crate::Rules;
@@ -52,7 +53,7 @@ fn gate(operator: Operator) -> fn(&mut Wiring, Wire, Wire) -> Wire {
 }
 
 impl<'a> Flattener<'a, '_> {
-    /// The nets of a name or a slice.
+    /// The nets of an expression that is a name or a part select, or `None` for any other expression.
     pub(super) fn named(&self, frame: Frame, id: ExpressionId) -> Result<Option<&[Net]>, Fault> {
         match frame.module[id] {
             Expression::Net(net) => Ok(Some(self.nets(frame, net))),
@@ -73,7 +74,8 @@ impl<'a> Flattener<'a, '_> {
         }
     }
 
-    /// Appends its nets from the right, and tells whether it is made of nothing else.
+    /// Appends the nets of the expression to `nets`, starting from its rightmost bit. Returns whether the expression
+    /// consists of nets alone, so that it can be driven.
     pub(super) fn gather(&self, frame: Frame, id: ExpressionId, nets: &mut Vec<Net>) -> Result<bool, Fault> {
         match &frame.module[id] {
             Expression::Join(1, parts) if nets.len() <= MAX_WIDTH => parts
@@ -93,10 +95,11 @@ impl<'a> Flattener<'a, '_> {
         }
     }
 
-    /// As it is assigned to so many bits.
+    /// Evaluates the expression as the right-hand side of an assignment to `width` bits.
     pub(super) fn sized(&mut self, frame: Frame, id: ExpressionId, width: usize) -> Result<Vec<Wire>, Fault> {
         let self_determined = shape(frame.module, id);
-        let mut wires = self.evaluate(frame, id, Shape { width: self_determined.width.max(width), ..self_determined })?;
+        let mut wires =
+            self.evaluate(frame, id, Shape { width: self_determined.width.max(width), ..self_determined })?;
         wires.truncate(width);
         Ok(wires)
     }
@@ -109,7 +112,7 @@ impl<'a> Flattener<'a, '_> {
         self.alone(frame, id).map(|wires| self.circuit.wiring.reduce(Wiring::or, &wires))
     }
 
-    /// `context` is at least as wide as the expression.
+    /// Evaluates the expression at the width and sign of `context`, which is at least as wide as the expression.
     fn evaluate(&mut self, frame: Frame, id: ExpressionId, context: Shape) -> Result<Vec<Wire>, Fault> {
         if context.width > MAX_WIDTH {
             return self.place().fail(format!("an expression has a limit of {MAX_WIDTH} bits"));
@@ -161,7 +164,8 @@ impl<'a> Flattener<'a, '_> {
                 parts.concat().repeat(*times as usize)
             }
         };
-        // An operator that folds away, as in `~~a` or `a & 1`, still makes an `x` of a `z`.
+        // An operator turns a `z` into an `x` even if it folds away, as in `~~a` or `a & 1`, so a buffer takes its
+        // place.
         let is_operator =
             matches!(frame.module[id], Expression::Not(_) | Expression::Reduce(..) | Expression::Bitwise(..));
         for wire in wires.iter_mut().filter(|_| is_operator && self.rules == Rules::Current) {
@@ -179,7 +183,8 @@ impl<'a> Flattener<'a, '_> {
         nets.into_iter().zip(wires).try_for_each(|(net, wire)| self.drive(net, Driver::Assigned(wire)))
     }
 
-    /// `count` of them side by side. Each has its own bit of a terminal, unless that has only one.
+    /// Builds an array of `count` gate primitives. Each gate takes its own bit of a terminal, but all share a terminal
+    /// that is one bit wide.
     pub(super) fn primitive(
         &mut self,
         frame: Frame,
@@ -212,7 +217,7 @@ impl<'a> Flattener<'a, '_> {
         Ok(())
     }
 
-    /// The primitive has the right number of inputs.
+    /// Drives `net` by one gate primitive. The caller must give as many `inputs` as the primitive takes.
     pub(super) fn drive_by(
         &mut self,
         primitive: Primitive,

@@ -1,7 +1,7 @@
-//! When a wire is `z`.
+//! Builds the condition under which a wire is driven, and so is not `z`.
 //!
-//! An `assign`, a `?:`, a transistor and a variable hand on a `z`, and every gate makes an `x` of it. So whether a wire
-//! is driven is itself a signal. It is built only for the wires where it matters.
+//! An `assign`, a `?:`, a transistor and a variable pass a `z` through, while every gate turns it into an `x`. So
+//! whether a wire is driven is itself a signal. That signal is built only for the wires where it matters.
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -13,16 +13,17 @@ pub(super) struct Drives<'a> {
     pub wiring: &'a mut Wiring,
     /// Nets that have a value even while none of their drivers gives one.
     held: &'a FxHashSet<Net>,
-    /// Whether a net with no driver at all counts as `z`, and not as the `x` that it is to an output.
+    /// Whether a net with no driver at all counts as `z`. For an output port it does not, and counts as `x`.
     open_floats: bool,
-    /// Whether a variable that is given `z` keeps it.
+    /// Whether a variable can store a `z` that is assigned to it.
     stores_float: bool,
     switches: FxHashMap<Net, Vec<Switch>>,
     assigned: FxHashMap<Net, Vec<Wire>>,
     known: FxHashMap<Net, Wire>,
-    /// No `z` can reach these in any number of cycles.
+    /// The nets that no `z` can reach in any number of cycles.
     firm: FxHashSet<Net>,
-    /// Each variable whose twin, which says that it is driven, has no data yet.
+    /// Pairs of a variable and its shadow register, which stores whether the variable is not `z`. The shadow's data
+    /// input has yet to be built.
     twins: Vec<[StoreId; 2]>,
 }
 
@@ -35,7 +36,7 @@ impl<'a> Drives<'a> {
         Drives { wiring, held, open_floats, stores_float, switches, assigned, known, firm, twins }
     }
 
-    /// That the wire is not `z`.
+    /// Builds the signal that is true while the wire is not `z`.
     pub fn is_driven(&mut self, wire: Wire) -> Wire {
         let answer = self.within_cycle(wire);
         while let Some([variable, twin]) = self.twins.pop() {
@@ -51,7 +52,7 @@ impl<'a> Drives<'a> {
         answer
     }
 
-    /// `None` until it has been worked out.
+    /// The signal that says that the wire is driven, or `None` if that has not been built yet.
     fn answer(&self, wire: Wire) -> Option<Wire> {
         let is_firm = wire.is_inverted() || self.held.contains(&wire.net());
         if is_firm { Some(Wire::ONE) } else { self.known.get(&wire.net()).copied() }
@@ -61,22 +62,24 @@ impl<'a> Drives<'a> {
         self.switches.get(&net).map_or(&[], |switches| switches)
     }
 
-    /// The wires that can hand a `z` on to the net at once.
+    /// The wires that can pass a `z` to the net combinationally.
     fn sources(&self, net: Net) -> Vec<Wire> {
         match self.wiring.driver(net) {
             Driver::Assigned(source) => vec![source],
             Driver::Conditional([_, then, otherwise]) => vec![then, otherwise],
             Driver::Switched => {
-                let transistors = self.switches_of(net).iter().filter(|switch| switch.hands_on_z).map(|switch| switch.data);
+                let transistors =
+                    self.switches_of(net).iter().filter(|switch| switch.hands_on_z).map(|switch| switch.data);
                 transistors.chain(self.assigned.get(&net).into_iter().flatten().copied()).collect()
             }
             _ => Vec::new(),
         }
     }
 
-    /// Depth first with a stack of its own, since a chain of assignments can be millions long.
+    /// Builds the signal that says that the wire is driven, leaving the inputs of new shadow registers for later. The
+    /// depth-first search uses an explicit stack, since a chain of assignments can be millions long.
     fn within_cycle(&mut self, wire: Wire) -> Wire {
-        // Each with whether its sources are done.
+        // Each wire on the stack comes with whether its sources have been visited.
         let mut stack = vec![(wire, false)];
         while let Some((visited, is_ready)) = stack.pop() {
             let net = visited.net();
@@ -84,7 +87,7 @@ impl<'a> Drives<'a> {
                 let answer = self.combine(net);
                 self.known.insert(net, answer);
             } else if self.answer(visited).is_none() {
-                // That is the answer for a ring, which is refused later.
+                // If a combinational loop leads back here, the net counts as driven. Such a loop is refused later.
                 self.known.insert(net, Wire::ONE);
                 stack.push((visited, true));
                 stack.extend(self.sources(net).into_iter().rev().map(|source| (source, false)));
@@ -94,8 +97,9 @@ impl<'a> Drives<'a> {
     }
 
     fn combine(&mut self, net: Net) -> Wire {
-        let answers =
-            Vec::from_iter(self.sources(net).into_iter().map(|source| self.answer(source).expect("it has been visited")));
+        let answers = Vec::from_iter(
+            self.sources(net).into_iter().map(|source| self.answer(source).expect("it has been visited")),
+        );
         match self.wiring.driver(net) {
             Driver::Nothing => Wire::ONE ^ self.open_floats,
             Driver::Floating => Wire::ZERO,
@@ -115,7 +119,7 @@ impl<'a> Drives<'a> {
         }
     }
 
-    /// Whether a `z` is wired to the net, through any number of variables.
+    /// Whether a `z` can structurally reach the net, through any number of variables.
     fn may_float(&mut self, net: Net) -> bool {
         let (mut seen, mut stack) = (FxHashSet::default(), vec![net.wire()]);
         while let Some(wire) = stack.pop().filter(|_| self.stores_float) {

@@ -1,4 +1,4 @@
-//! Connects an instance's pins, and puts in its module or its cell.
+//! Connects the pins of an instance, and expands its module or inserts the model of its cell.
 
 use std::ops::Range;
 
@@ -13,7 +13,7 @@ use crate::place::Fault;
 use crate::verilog::syntax::{Expression, ExpressionId, Instance};
 use crate::wiring::{Driver, Wire};
 
-/// An instance, or one of an array of them.
+/// A single instance, or one element of an array of instances.
 #[derive(Clone, Copy)]
 pub(super) struct Member<'a> {
     pub instance: &'a Instance<'a>,
@@ -36,8 +36,9 @@ impl<'a> Flattener<'a, '_> {
 
     fn member(&mut self, frame: Frame<'a>, member: Member, definition: &Definition<'a>) -> Result<(), Fault> {
         let instance = member.instance;
-        let is_connected =
-            || frame.module.connections(instance).iter().any(|(pin, expression)| expression.is_some() && !is_supply(pin));
+        let is_connected = || {
+            frame.module.connections(instance).iter().any(|(pin, expression)| expression.is_some() && !is_supply(pin))
+        };
         match definition.body {
             Body::Missing if is_connected() => self.place().fail(self.missing(instance.module)),
             Body::Missing => {
@@ -70,7 +71,7 @@ impl<'a> Flattener<'a, '_> {
         }
     }
 
-    /// `wires` has what is connected to each net of the cell, whose type is `kind`.
+    /// Inserts the model of a cell whose type is `kind`. `wires` has what is connected to each net of the model.
     pub(super) fn insert_cell(
         &mut self,
         cell: &Cell,
@@ -79,7 +80,8 @@ impl<'a> Flattener<'a, '_> {
         scope: ScopeId,
         instance: &str,
     ) -> Result<(), Fault> {
-        // Yosys defines its own cells by `assign` and `<=`, where those of a library are gates.
+        // Yosys defines its built-in cells by `assign` and `<=`, which pass a `z` through. A library's cells are gates,
+        // which do not.
         let hands_on_z = kind.starts_with("$_") && self.rules == Rules::Current;
         self.circuit
             .wiring
@@ -103,7 +105,8 @@ impl<'a> Flattener<'a, '_> {
         Ok(())
     }
 
-    /// The pin of a connection, and which of its bits: a bit of a bus may be connected by its own name.
+    /// Finds the pin that a connection names, and the range of its bits that is meant. That is the whole pin, unless
+    /// the connection names one bit of a bus, as in `D[3]`.
     pub(super) fn pin(
         &self,
         instance: &Instance,
@@ -133,7 +136,7 @@ impl<'a> Flattener<'a, '_> {
         }
     }
 
-    /// What is connected to each net of the definition's cell.
+    /// The wire that this instance connects to each net of the definition's cell, or `None` where it connects nothing.
     pub(super) fn wires(
         &mut self,
         frame: Frame,
@@ -149,8 +152,12 @@ impl<'a> Flattener<'a, '_> {
             let pin = &definition.cell.pins[number];
             let (Some(expression), Some(direction)) = (expression, pin.direction) else { continue };
             let (connected_width, width) = (shape(frame.module, expression).width, bits.len());
-            let misfit =
-                || format!("pin `{}` of `{}` has {width} bits, and is connected to {connected_width}", pin.name, instance.module);
+            let misfit = || {
+                format!(
+                    "pin `{}` of `{}` has {width} bits, and is connected to {connected_width}",
+                    pin.name, instance.module
+                )
+            };
             let first = match instance.span {
                 _ if connected_width == width => 0,
                 Some(span) if connected_width == width * span.width() => member.lane * width,
@@ -161,7 +168,8 @@ impl<'a> Flattener<'a, '_> {
                     0
                 }
             };
-            // Each of an array takes just its own part of a bus, or the work would be quadratic.
+            // Each element of an instance array takes only its slice of the bus. Evaluating the whole bus for each
+            // would be quadratic.
             let bus = if instance.span.is_some() { self.named(frame, expression)? } else { None };
             let (connected, first) = match bus.map(|nets| nets[first..][..width].iter().map(|net| net.wire()).collect())
             {
@@ -183,7 +191,8 @@ impl<'a> Flattener<'a, '_> {
         Ok(wires)
     }
 
-    /// An input has `width` wires, and another pin has the nets that are connected to it.
+    /// The wires of the expression on a pin. For an input they are its value at `width` bits, and for an output or an
+    /// `inout` they are the nets that it names.
     pub(super) fn connection(
         &mut self,
         frame: Frame,
@@ -196,7 +205,8 @@ impl<'a> Flattener<'a, '_> {
             Direction::Input => return self.sized(frame, expression, width),
             Direction::Output => nets = self.target(frame, expression)?,
             Direction::Both if self.gather(frame, expression, &mut nets)? => {}
-            // It may be tied to a constant, and if it then drives, there are two drivers.
+            // An `inout` may be tied to a constant or an expression. If the instance drives it too, the net has two
+            // drivers.
             Direction::Both => {
                 nets = self
                     .sized(frame, expression, width)?

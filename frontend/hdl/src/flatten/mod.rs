@@ -39,30 +39,34 @@ pub struct Terminal {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Purpose {
     Port,
-    /// An `inout` that is an output only since it is wired to another, as supplies are.
+    /// An `inout` that counts as an output only because it is wired to another `inout`, as supplies often are.
     Joined,
-    /// An input that gives the output of its name a value while that is `z`. These come after the ports.
+    /// An added input that gives the output of the same name a free value while that output is `z`. These inputs come
+    /// after the ports.
     Idle,
-    /// An input that says whether others let go of this `inout`, which the design pulls or holds. These come last.
+    /// An added input that is true while nothing outside drives an `inout` that the design pulls or holds. `input` is
+    /// the index of that `inout` among the inputs. These inputs come last.
     Released {
         input: usize,
     },
 }
 
-/// Why a net has no meaning. That is an error only where something depends on it.
+/// The reason why a net has no defined value. A flaw is an error only if something observed depends on the net.
 #[derive(Clone, Copy)]
 pub(crate) enum Flaw {
     TwoDrivers([Place; 2]),
-    /// Its name is not declared, and stands where Verilog would not declare it either.
+    /// The net's name is not declared, and is used where Verilog does not declare an implicit net either.
     Unresolved,
-    /// Its name is not declared, and nothing drives it. In the impl it may still be a free value.
+    /// The net is declared only implicitly, and nothing drives it. In the implementation it is allowed, as a free
+    /// value.
     Undeclared,
 }
 
 /// A flat design, before its clocks are given a meaning.
 pub struct Circuit<'a> {
     pub top: &'a str,
-    /// In the order of the ports, each bus from its right. An `inout` may be among both.
+    /// The input bits in the order of the ports, each bus starting from its rightmost bit. An `inout` may be among both
+    /// the inputs and the outputs.
     pub inputs: Vec<Terminal>,
     pub outputs: Vec<Terminal>,
     pub boxes: Vec<BlackBox>,
@@ -70,16 +74,16 @@ pub struct Circuit<'a> {
     pub(crate) places: &'a dyn Locate,
     pub(crate) wiring: Wiring,
     pub(crate) hierarchy: Hierarchy,
-    /// For each bit of the hierarchy's signals.
+    /// The net for each bit of the hierarchy's signals.
     pub(crate) bits: Vec<Net>,
     pub(crate) flaws: FxHashMap<Net, Flaw>,
-    /// By name.
+    /// The definition of each instantiated name, sorted by name.
     pub(crate) parts: Vec<(Box<str>, Part)>,
-    /// Whether a testbench can run its text.
+    /// Whether a testbench can simulate the design as `Model::reprint` prints it.
     pub(crate) is_reprintable: bool,
 }
 
-/// A net that does not just float while no switch drives it, or whose drivers are combined.
+/// A net with a special rule for resolving its drivers: it is pulled, holds its charge, or is a `wand` or a `wor`.
 struct Kept {
     net: Net,
     kind: NetKind,
@@ -89,24 +93,26 @@ struct Kept {
 
 struct Flattener<'a, 'b> {
     circuit: Circuit<'a>,
-    /// `None` for a word-level design.
+    /// The parsed source of a structural design, or `None` for a word-level design.
     verilog: Option<&'a Verilog<'a>>,
     library: &'b Library<'b>,
     is_box: &'b dyn Fn(&str) -> bool,
     rules: Rules,
     definitions: FxHashMap<&'a str, Rc<Definition<'a>>>,
-    /// Of each module that has been checked.
+    /// The flattened size of each module that `measure` has checked.
     extents: FxHashMap<&'a str, Extent>,
-    /// The bits that connections and expressions have handled. Many of those make no net.
+    /// The number of bits that connections and expressions have handled so far. It has a limit of its own, since many
+    /// of those bits cost work but add no net.
     pins: usize,
     kept: Vec<Kept>,
-    /// Start values, with whether they are only attributes.
+    /// The start values to apply: the net, the value, its source location, and whether it comes from an `init`
+    /// attribute rather than an assignment.
     inits: Vec<(Net, bool, Place, bool)>,
-    /// The variables that start as `z`, or copies of them.
+    /// The nets of the variables that start as `z`, or buffered copies of those nets.
     floating_starts: Vec<Net>,
-    /// Pins of black boxes that may go either way: the box, and the pin with its net.
+    /// The pins of black boxes that are `inout` or of unknown direction: the box's index, the pin's name and its net.
     undirected: Vec<(usize, BitName, Net)>,
-    /// The nets whose names are not declared, each with its flaw if nothing drives it.
+    /// The nets whose names are not declared, each with the flaw that it gets if nothing drives it.
     implicit: Vec<(Net, Flaw)>,
     warned: FxHashSet<String>,
 }
@@ -120,8 +126,8 @@ struct Frame<'a> {
 }
 
 impl<'a> Circuit<'a> {
-    /// `is_box` tells the modules and cells that are not to be looked into. What is not structural is found before
-    /// anything is built.
+    /// Flattens a structural design. `is_box` says which modules and cells are black boxes. Behavioural code is
+    /// detected before any net is built.
     pub fn flatten(
         verilog: &'a Verilog<'a>,
         top: &'a str,
@@ -135,7 +141,7 @@ impl<'a> Circuit<'a> {
         }
     }
 
-    /// The same for a word-level design, whose words are made into bits here.
+    /// Flattens a word-level design as `flatten` does a structural one, and bit-blasts its operators.
     pub fn of_words(
         words: &'a Words<'a>,
         top: &'a str,
@@ -239,7 +245,7 @@ impl<'a, 'b> Flattener<'a, 'b> {
         if self.rules == Rules::Format4 {
             return self.resolve_switches(ports).and_then(|()| self.apply_inits());
         }
-        // A variable's start value also says that it does not start as `z`.
+        // Start values come first, since resolving `z`s needs to know which variables start as `z` and which do not.
         self.apply_inits()?;
         self.resolve_switches(ports)?;
         let Circuit { wiring, flaws, .. } = &mut self.circuit;
@@ -275,14 +281,15 @@ impl<'a, 'b> Flattener<'a, 'b> {
         ScopeId(self.circuit.hierarchy.scopes.len() as u32 - 1)
     }
 
-    /// Gives a name to the nets that are added to `bits` next, and returns the place of the first there.
+    /// Declares a signal for the nets that the caller adds to `bits` next, and returns the index that the first will
+    /// have.
     fn add_signal(&mut self, scope: ScopeId, name: &str, span: Option<Span>) -> usize {
         let first = self.circuit.bits.len();
         self.circuit.hierarchy.signals.push(Signal { scope, name: name.into(), span, first: first as u32 });
         first
     }
 
-    /// Does what the type of a net says.
+    /// Applies the type of a net, such as `supply1`, `tri0` or `wand`.
     fn declare(
         &mut self,
         net: Net,
@@ -306,12 +313,13 @@ impl<'a, 'b> Flattener<'a, 'b> {
         Ok(())
     }
 
-    /// Of a net that is driven from outside: that no box drives it.
+    /// Whether a net whose driver is `Driver::Outside` is an input port, rather than an output of a black box.
     fn is_input(&self, net: Net) -> bool {
         !self.circuit.boxes.iter().flat_map(|black_box| &black_box.outputs).any(|pin| pin.wire.net() == net)
     }
 
-    /// Makes the nets of an instance. `connected` has those that its ports share.
+    /// Creates the scope and the nets of an instance. `connected` has the parent's nets for each port, which the port
+    /// shares.
     fn enter(
         &mut self,
         module: &'a Module<'a>,
@@ -338,14 +346,17 @@ impl<'a, 'b> Flattener<'a, 'b> {
             let first = self.add_signal(frame.scope, declaration.name, declaration.span);
             let Circuit { bits, wiring, .. } = &mut self.circuit;
             wiring.place = declaration.place;
-            match (declaration.direction.is_some() || !module.aliases.is_empty()).then(|| connected.get(&id)).flatten() {
+            match (declaration.direction.is_some() || !module.aliases.is_empty()).then(|| connected.get(&id)).flatten()
+            {
                 Some(nets) => bits.extend(nets),
                 None => bits.extend((0..declaration.width()).map(|_| wiring.add(Driver::Nothing))),
             }
             let mut init = declaration.init.iter().flat_map(|number| number.bits());
             for bit in 0..declaration.width() {
                 let net = self.circuit.bits[first + bit];
-                self.declare(net, declaration.kind, frame.scope, || BitName::new(declaration.name, declaration.span, bit))?;
+                self.declare(net, declaration.kind, frame.scope, || {
+                    BitName::new(declaration.name, declaration.span, bit)
+                })?;
                 if let Some(value @ (Bit::Zero | Bit::One)) = init.next() {
                     self.inits.push((net, value == Bit::One, declaration.place, true));
                 }
@@ -371,7 +382,8 @@ impl<'a, 'b> Flattener<'a, 'b> {
         Ok(())
     }
 
-    /// To be called before the work that it stands for.
+    /// Counts `pins` bits towards the limit on the design's size. Call it before the work on those bits, so that an
+    /// oversized design is refused first.
     fn add_pins(&mut self, pins: usize) -> Result<(), Fault> {
         self.pins = self.pins.saturating_add(pins);
         if self.pins > MAX_PINS {

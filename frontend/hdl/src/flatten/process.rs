@@ -13,10 +13,10 @@ use crate::place::Fault;
 use crate::verilog::syntax::{Assignment, Expression, ExpressionId, Module, Process, Statement};
 use crate::wiring::{Controls, Driver, Net, Origin, Sources, Wire, Wiring};
 
-/// What each variable becomes. One that is left out keeps its value.
+/// The new value of each variable that is assigned. A variable that is absent keeps its value.
 type Updates = BTreeMap<Net, Wire>;
 
-/// The names of the bits of a target, from the right.
+/// The names of the bits of an assignment's target, starting from the rightmost bit.
 fn bit_names(module: &Module, id: ExpressionId) -> Vec<BitName> {
     match &module[id] {
         &Expression::Net(net) => {
@@ -57,7 +57,7 @@ impl Flattener<'_, '_> {
             let source = sources.of(wiring, net.wire()).net();
             match wiring.driver(source) {
                 Driver::Store(_) => drop(wiring.floating_starts.insert(source)),
-                // It is given nothing else. For that `read_slang` writes an `x`.
+                // The variable is never assigned, so it stays `z`. `read_slang` drives such a variable with an `x`.
                 Driver::Nothing | Driver::Unknown => wiring.drivers[source.index()] = Driver::Floating,
                 _ => {}
             }
@@ -68,13 +68,15 @@ impl Flattener<'_, '_> {
             match wiring.driver(source.net()) {
                 Driver::Store(id) => {
                     let store = &mut wiring.stores[id.0 as usize];
-                    // A library's flop powers up as it likes, whatever an attribute has survived on its net.
+                    // A library's flop powers up in an arbitrary state, even if an `init` attribute has survived on its
+                    // net.
                     if !is_attribute || store.origin.instance.is_none() || *store.origin.variable.name == *YOSYS_STATE {
                         store.init = Some(value ^ source.is_inverted());
                     }
                 }
                 _ if is_attribute => {}
-                // It is a constant, unless a later start value changes it.
+                // A variable with a start value and no driver is a constant. A later start value replaces an earlier
+                // one.
                 driver if driver == Driver::Nothing || constants.contains(&net) => {
                     wiring.drivers[net.index()] = Driver::Copy(Wire::ZERO ^ value);
                     constants.insert(net);
@@ -98,12 +100,13 @@ impl Flattener<'_, '_> {
         Ok(())
     }
 
-    /// What an `if` makes of two values.
+    /// The kind of multiplexer with which an `if` merges its branches. Under the current rules it passes a `z` through.
     fn branch(&self) -> fn(&mut Wiring, Wire, Wire, Wire) -> Wire {
         if self.rules == Rules::Current { Wiring::conditional } else { Wiring::mux }
     }
 
-    /// What the statements change, where `earlier` tells what has been assigned before them.
+    /// Executes the statements symbolically, and returns the variables that they assign. `earlier` gives each
+    /// variable's value from before the statements.
     fn execute(
         &mut self,
         frame: Frame,
@@ -122,8 +125,9 @@ impl Flattener<'_, '_> {
                         [self.execute(frame, then, &so_far, names)?, self.execute(frame, otherwise, &so_far, names)?];
                     let mut merged = Updates::new();
                     for &net in branches.iter().flat_map(Updates::keys) {
-                        let [then, otherwise] =
-                            branches.each_ref().map(|changes| changes.get(&net).copied().unwrap_or_else(|| so_far(net)));
+                        let [then, otherwise] = branches
+                            .each_ref()
+                            .map(|changes| changes.get(&net).copied().unwrap_or_else(|| so_far(net)));
                         merged.entry(net).or_insert_with(|| branch(&mut self.circuit.wiring, select, then, otherwise));
                     }
                     self.add_pins(merged.len())?;
@@ -152,7 +156,9 @@ impl Flattener<'_, '_> {
         for (net, variable) in names {
             self.check_size()?;
             let wiring = &mut self.circuit.wiring;
-            // From the last branch to the first: whether one sets the bit, whether any is taken, and the value.
+            // The unclocked branches are folded from last to first, so that the first has priority. `is_set` says that
+            // the branch taken assigns this bit `value`. `is_held` says that a branch which does not assign the bit has
+            // a true condition.
             let (mut is_set, mut is_held, mut value) = (Wire::ZERO, Wire::ZERO, None);
             for (condition, updates) in branches.iter().rev() {
                 match updates.get(&net) {

@@ -1,7 +1,8 @@
-//! Nets that can float: three-state buses, pulled, wired and charged nets, and ports and pins that the design lets go of.
+//! Resolves the nets that can float: three-state buses, pulled, wired and charged nets, and ports and pins of black
+//! boxes that the design does not always drive.
 //!
-//! While the design does not drive a port or a box's pin, that has a free value which both designs share. So the two
-//! agree there only if neither drives it.
+//! While a design does not drive a port or a box's pin, the net takes a free value that both designs share. So if one
+//! design leaves it undriven, the two agree there only if the other does too.
 
 use std::collections::BTreeMap;
 
@@ -14,11 +15,12 @@ use crate::hierarchy::{BitName, Direction};
 use crate::place::Fault;
 use crate::wiring::{Controls, Driver, Net, NetKind, Origin, Sources, Store, StoreId, Switch, Wire, Wiring};
 
-/// What others give a net while no switch of the design drives it.
+/// The value that the environment or a black box gives a net while no three-state driver of the design is on.
 #[derive(Clone, Copy)]
 struct Idle {
     value: Wire,
-    /// That they let go of it too. That shows only on a net that is pulled or holds its value.
+    /// The signal that says that nothing outside drives the net either. Only a net that is pulled or holds its value
+    /// has one, since only there does it make a difference.
     is_released: Option<Wire>,
 }
 
@@ -27,7 +29,7 @@ fn released(name: &BitName) -> BitName {
 }
 
 impl Flattener<'_, '_> {
-    /// Also tells the design's inputs from its outputs.
+    /// Replaces all three-state drivers by plain gates, and sorts the `ports` into the design's inputs and outputs.
     pub(super) fn resolve_switches(&mut self, ports: Vec<(Terminal, Option<Direction>)>) -> Result<(), Fault> {
         let both_ways = ports.iter().filter(|(_, direction)| *direction == Some(Direction::Both));
         let both_ways: FxHashSet<Net> = both_ways.map(|(terminal, _)| terminal.net).collect();
@@ -75,7 +77,8 @@ impl Flattener<'_, '_> {
         self.check_size()
     }
 
-    /// Refuses the nets on which drivers would not meet as equals.
+    /// Refuses the nets that cannot be resolved without more knowledge of their drivers: a wired net that is an `inout`
+    /// of the top, and a net on which a weak value that comes through a transistor meets other drivers.
     fn refuse_contests(&self, both_ways: &FxHashSet<Net>) -> Result<(), Fault> {
         let wiring = &self.circuit.wiring;
         let (wired, weak): (Vec<_>, Vec<_>) = self.kept.iter().partition(|kept| matches!(kept.kind, NetKind::Wired(_)));
@@ -121,7 +124,8 @@ impl Flattener<'_, '_> {
     fn compare_high_impedance(&mut self, held: &FxHashSet<Net>) {
         let super::Circuit { wiring, inputs, outputs, boxes, .. } = &mut self.circuit;
         let drives = &mut Drives::new(wiring, held, false, true);
-        // The free value, and the net that has it while the wire is not driven.
+        // If the wire can be `z`, this gives a new free input, and a net that is the wire while driven and else that
+        // input.
         let mut or_idle = |wire: Wire| {
             let is_driven = Some(drives.is_driven(wire)).filter(|&condition| condition != Wire::ONE)?;
             let idle = drives.wiring.add(Driver::Outside);
@@ -143,12 +147,13 @@ impl Flattener<'_, '_> {
         }
     }
 
-    /// A pin that may go either way is an output where nothing else can drive its net, an input where something always
-    /// does, and else both.
+    /// Gives a direction to each pin of a black box that may go either way. The pin is an output if nothing else can
+    /// drive its net, an input if something always does, and else both.
     fn connect_boxes(&mut self, ports: &FxHashSet<Net>, keepers: &FxHashSet<Net>) -> BTreeMap<Net, Idle> {
         let (wiring, boxes) = (&mut self.circuit.wiring, &mut self.circuit.boxes);
         let mut idle: BTreeMap<Net, Idle> = BTreeMap::new();
-        // Of boxes that share a net with no driver, the same one must be taken to drive it in both designs.
+        // If several boxes share a net with no driver, the first is taken to drive it. Sorting by name makes that the
+        // same box in both designs.
         self.undirected.sort_by(|a, b| (&boxes[a.0].name, &a.1.name).cmp(&(&boxes[b.0].name, &b.1.name)));
         for (number, name, net) in std::mem::take(&mut self.undirected) {
             let pin = |net: Net| BoxPin { name: name.clone(), is_open: false, wire: net.wire() };
@@ -160,7 +165,7 @@ impl Flattener<'_, '_> {
                 }
                 Driver::Nothing | Driver::Switched => {
                     let (from_box, earlier) = (wiring.add(Driver::Outside), idle.get(&net));
-                    // Each of several boxes has to have its effect.
+                    // Where several boxes can drive the net, their values are XORed, so that each of them affects it.
                     let value = earlier.map_or(from_box.wire(), |earlier| wiring.xor(earlier.value, from_box.wire()));
                     let mut is_released = earlier.and_then(|earlier| earlier.is_released);
                     boxes[number].outputs.push(pin(from_box));
@@ -182,7 +187,9 @@ impl Flattener<'_, '_> {
     fn build_switches(&mut self, idle: BTreeMap<Net, Idle>) {
         let (wiring, is_current) = (&mut self.circuit.wiring, self.rules == Rules::Current);
         let mut switches: BTreeMap<Net, Vec<Switch>> = BTreeMap::new();
-        std::mem::take(&mut wiring.switches).into_iter().for_each(|switch| switches.entry(switch.net).or_default().push(switch));
+        std::mem::take(&mut wiring.switches)
+            .into_iter()
+            .for_each(|switch| switches.entry(switch.net).or_default().push(switch));
         let (mut pulls, mut wired, mut charged) = (BTreeMap::new(), BTreeMap::new(), Vec::new());
         for kept in std::mem::take(&mut self.kept) {
             match kept.kind {
@@ -195,7 +202,7 @@ impl Flattener<'_, '_> {
                 _ => charged.push(kept),
             }
         }
-        // Whether anything drives the net, and the value if so.
+        // This gives the condition that anything drives the net, and the net's value under that condition.
         let resolve = |wiring: &mut Wiring, net: Net, switches: &[Switch]| {
             wiring.place = wiring.places[net.index()];
             let (is_driven, value) = contest(wiring, switches, wired.get(&net).copied());
@@ -224,7 +231,8 @@ impl Flattener<'_, '_> {
         }
         for (net, net_switches) in switches {
             let (is_driven, value) = resolve(wiring, net, &net_switches);
-            let outside = idle.get(&net).filter(|external| external.is_released.is_none()).map(|external| external.value);
+            let outside =
+                idle.get(&net).filter(|external| external.is_released.is_none()).map(|external| external.value);
             let pulled = pulls.get(&net).map(|pull| pull.map_or_else(|| wiring.unknown(), |value| Wire::ZERO ^ value));
             let otherwise = outside.or(pulled).unwrap_or_else(|| wiring.add(Driver::Floating).wire());
             wiring.drivers[net.index()] = Driver::Mux([is_driven, value, otherwise]);
@@ -233,7 +241,8 @@ impl Flattener<'_, '_> {
     }
 }
 
-/// Whether any of the switches drives, and the value if so. Two that disagree give X, unless the net is wired.
+/// Returns the condition that any of the switches is on, and the net's value under that condition. Two switches that
+/// disagree give X, unless the net is a `wand` or a `wor`.
 fn contest(wiring: &mut Wiring, switches: &[Switch], is_wired_or: Option<bool>) -> (Wire, Wire) {
     if let [only] = switches {
         return (only.enable, only.data);
@@ -254,7 +263,8 @@ fn contest(wiring: &mut Wiring, switches: &[Switch], is_wired_or: Option<bool>) 
     (is_driven, wiring.and(one, wins))
 }
 
-/// Two charged nets in a row, driven in opposite phases, are how a flop is drawn in transistors.
+/// Turns two charged nets in a row that are driven in opposite phases into a flop, since that is how a master-slave
+/// flop is drawn in transistors. The latches of charged nets start at index `first` of the stores.
 fn join_charged_pairs(wiring: &mut Wiring, first: usize) {
     let mut sources = Sources::default();
     for slave in first..wiring.stores.len() {

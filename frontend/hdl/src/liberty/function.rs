@@ -1,4 +1,5 @@
-//! Liberty's Boolean functions, built as they are spelt. Inversion binds most tightly, then XOR, AND and OR.
+//! Parses Liberty's Boolean functions into gates, without simplifying them. Inversion binds most tightly, then XOR, AND
+//! and OR.
 
 use crate::wiring::{Wire, Wiring};
 
@@ -28,11 +29,13 @@ pub(super) fn is_in_name(character: char) -> bool {
 
 impl Builder<'_> {
     fn peek(&mut self) -> Option<char> {
-        self.rest = self.rest.trim_start_matches(|character: char| character.is_whitespace() || character == '\\' || character == '"');
+        self.rest = self
+            .rest
+            .trim_start_matches(|character: char| character.is_whitespace() || character == '\\' || character == '"');
         self.rest.chars().next()
     }
 
-    /// `&&` and `||` count as one.
+    /// Consumes the next character if it is one of `marks`. `&&` and `||` are consumed as a single operator.
     fn eat(&mut self, marks: &str) -> bool {
         let Some(mark) = self.peek().filter(|&mark| marks.contains(mark)) else { return false };
         self.rest = &self.rest[1..];
@@ -77,7 +80,8 @@ impl Builder<'_> {
             self.eat(")").then_some(inner).ok_or("a bracket is never closed")?
         } else {
             let name;
-            (name, self.rest) = self.rest.split_at(self.rest.find(|character| !is_in_name(character)).unwrap_or(self.rest.len()));
+            (name, self.rest) =
+                self.rest.split_at(self.rest.find(|character| !is_in_name(character)).unwrap_or(self.rest.len()));
             match name {
                 "" => return Err("an operand is missing".into()),
                 "0" | "1" => Wire::ZERO ^ (name == "1"),

@@ -1,4 +1,4 @@
-//! Liberty libraries. A cell is modelled only when it is used, so one that cannot be is no error before that.
+//! Liberty libraries. A cell is modelled only when a design uses it, so an unsupported cell is an error only then.
 
 mod function;
 mod model;
@@ -17,7 +17,8 @@ use crate::texts::Texts;
 pub struct Library<'a> {
     texts: &'a Texts<'a>,
     libraries: Vec<Group<'a>>,
-    /// Each definition, as its library and its position there.
+    /// The definitions of each cell name, as an index into `libraries` and the cell's index among that library's
+    /// groups.
     cells: FxHashMap<&'a str, Vec<(usize, usize)>>,
 }
 
@@ -51,19 +52,20 @@ impl<'a> Library<'a> {
         self.cells.contains_key(name)
     }
 
-    /// Each with its library.
+    /// Every definition of the named cell, as its `cell` group and the `library` group around that.
     fn definitions(&self, name: &str) -> impl Iterator<Item = (&Group<'a>, &Group<'a>)> {
         let found = self.cells.get(name).into_iter().flatten();
         found.map(|&(number, position)| (&self.libraries[number].groups[position], &self.libraries[number]))
     }
 
-    /// Whether the library calls it a memory or a macro.
+    /// Whether the library marks the named cell as a memory or a macro.
     pub(crate) fn is_macro(&self, name: &str) -> bool {
-        let is_marked = |cell: &Group| ["is_macro_cell", "interface_timing"].iter().any(|attribute| cell.is_true(attribute));
+        let is_marked =
+            |cell: &Group| ["is_macro_cell", "interface_timing"].iter().any(|attribute| cell.is_true(attribute));
         self.definitions(name).any(|(cell, _)| cell.children("memory").next().is_some() || is_marked(cell))
     }
 
-    /// A cell that does nothing, for a black box.
+    /// The named cell with its pins but no behaviour, for use as a black box.
     pub(crate) fn outline(&self, name: &str) -> Result<Cell, String> {
         self.read(name, |group, library| {
             let mut cell = Cell::default();

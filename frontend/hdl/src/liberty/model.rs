@@ -1,4 +1,4 @@
-//! What a Liberty cell does: the functions of its pins, on its flops, latches and state table.
+//! Builds the behaviour of a Liberty cell from the functions of its pins, its flops and latches, and its state table.
 
 use rustc_hash::FxHashMap;
 
@@ -12,7 +12,8 @@ use crate::hierarchy::{BitName, Direction};
 use crate::truth::MAX_COLUMNS;
 use crate::wiring::{Clash, Controls, Driver, Net, NetKind, Wire};
 
-/// For one cell. A step is a look at a row of its state table, and a byte of a function counts for several in each lane.
+/// The limit on the work of modelling one cell. A step is one comparison with a row of its state table, and each byte
+/// of a function counts as `STEPS_PER_BYTE` steps for each bus bit that it is built for.
 const MAX_STEPS: usize = 1 << 26;
 const STEPS_PER_BYTE: usize = 16;
 
@@ -21,9 +22,9 @@ struct Modeller<'a> {
     names: Names,
     group: &'a Group<'a>,
     statetable: Option<&'a Group<'a>>,
-    /// The state table's nodes, for each set of wires that it has been built on.
+    /// The outputs of each copy of the state table that has been built, keyed by the wires on that copy's inputs.
     tables: FxHashMap<Vec<Wire>, Vec<Wire>>,
-    /// For each pin that can let go of its net, the value that it has within the cell, and whether it is an `inout`.
+    /// For each pin that can float, the net with its value before the three-state driver, and whether it is an `inout`.
     inner: FxHashMap<Wire, (Net, bool)>,
     steps: usize,
 }
@@ -32,12 +33,17 @@ pub(super) fn model(group: &Group, library: &Group, rules: Rules) -> Result<Cell
     let mut cell = Cell::default();
     let (terminals, names) = pins::declare(&mut cell, group, library)?;
     let statetable = group.children("statetable").next();
-    let lets_go =
-        |terminal: &&Terminal| terminal.value("three_state").or(terminal.value("driver_type")).is_some() && rules == Rules::Current;
-    let has_value =
-        |terminal: &&Terminal| ["function", "state_function", "internal_node"].iter().any(|name| terminal.value(name).is_some());
+    let lets_go = |terminal: &&Terminal| {
+        terminal.value("three_state").or(terminal.value("driver_type")).is_some() && rules == Rules::Current
+    };
+    let has_value = |terminal: &&Terminal| {
+        ["function", "state_function", "internal_node"].iter().any(|name| terminal.value(name).is_some())
+    };
     let inner = terminals.iter().filter(lets_go).filter(has_value).map(|terminal| {
-        (terminal.net.wire(), (cell.wiring.add(Driver::Nothing), terminal.keyword("direction").as_deref() != Some("output")))
+        (
+            terminal.net.wire(),
+            (cell.wiring.add(Driver::Nothing), terminal.keyword("direction").as_deref() != Some("output")),
+        )
     });
     let inner = inner.collect();
     cell.has_contention = group.value("contention_condition").is_some();
@@ -56,7 +62,7 @@ fn twice(_: Clash) -> String {
     "a pin or state is defined twice".into()
 }
 
-/// What a bank's two variables are while `clear` and `preset` are both active.
+/// The value of one state variable of an `ff` or `latch` group while `clear` and `preset` are both active.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Overlap {
     Value(bool),
@@ -73,7 +79,7 @@ fn overlaps(bank: &Group) -> Result<[Overlap; 2], String> {
         _ => Ok(Overlap::Unknown),
     };
     match [read("clear_preset_var1")?, read("clear_preset_var2")?] {
-        // That would take a second stored bit.
+        // The second variable is derived from the first, so holding it alone would take a second stored bit.
         [first, Overlap::Unchanged] if first != Overlap::Unchanged && can_overlap => {
             Err("only its second variable keeps its value under both `clear` and `preset`".into())
         }
@@ -101,12 +107,17 @@ impl<'a> Modeller<'a> {
         function::build(text, &mut self.cell.wiring, &|name| self.names.resolve(name, lane))
     }
 
-    /// The function of a pin reads the other outputs before their three-state drivers. So does a `state_function` with
-    /// an `inout` that shows a node, where a plain function reads what is on the net.
+    /// Builds the function of an output pin. Where it names another output, it reads that output's value before the
+    /// three-state driver. Where it names an `inout`, it reads the external net, except that a `state_function` reads
+    /// the inner value of an `inout` that has an `internal_node`. `nodes` lists the cell's pins for a `state_function`,
+    /// and is `None` for a plain `function`.
     fn pin_function(&mut self, text: &str, lane: Lane, nodes: Option<&[Terminal]>) -> Result<Wire, String> {
         self.spend(STEPS_PER_BYTE * text.len())?;
         let shows_node = |wire: Wire| {
-            nodes.into_iter().flatten().any(|terminal| terminal.net.wire() == wire && terminal.value("internal_node").is_some())
+            nodes
+                .into_iter()
+                .flatten()
+                .any(|terminal| terminal.net.wire() == wire && terminal.value("internal_node").is_some())
         };
         let within = |wire: Wire| match self.inner.get(&wire) {
             Some(&(net, is_inout)) if !is_inout || shows_node(wire) => net.wire(),
@@ -134,9 +145,10 @@ impl<'a> Modeller<'a> {
         if let Some(pin) = inputs.find(|pin| variables.contains(&&*pin.name)) {
             return Err(format!("`{}` is both an input and a state", pin.name));
         }
-        // The bits of a bank are numbered like the bus that they take in.
+        // The bits of a bank get the indices of the bus that feeds its data input.
         let data = bank.value("next_state").or(bank.value("data_in")).unwrap_or_default();
-        let operands = data.split(|character| !function::is_in_name(character)).filter_map(|name| self.names.0.get(name)?.1);
+        let operands =
+            data.split(|character| !function::is_in_name(character)).filter_map(|name| self.names.0.get(name)?.1);
         let span = operands.into_iter().find(|span| span.width() == width);
         for variable in variables {
             let nets = (0..width).map(|_| self.cell.wiring.add(Driver::Nothing)).collect();
@@ -195,7 +207,7 @@ impl<'a> Modeller<'a> {
         Ok(())
     }
 
-    /// A node that no pin is named after can be named in functions.
+    /// Lets the pins' functions refer by name to nodes of the state table that have no pin of the same name.
     fn name_nodes(&mut self) -> Result<(), String> {
         let Some(table) = self.statetable else { return Ok(()) };
         for node in table.names.get(1).into_iter().flat_map(|names| names.split_whitespace()).take(MAX_COLUMNS) {
@@ -215,10 +227,10 @@ impl<'a> Modeller<'a> {
         Table::parse(group)
     }
 
-    /// What a pin with an `internal_node` shows of the state table.
+    /// The value of a pin whose `internal_node` attribute ties it to a node of the state table.
     fn shown_node(&mut self, node: &str, terminal: &Terminal, all: &[Terminal]) -> Result<Wire, String> {
         let (table, map, name) = (self.table()?, terminal.value("input_map"), &terminal.name);
-        // The map may go on to say where the present value of each node comes from.
+        // After the inputs, the `input_map` may name a pin for each node's present value. It must show that node.
         for (pin, &column) in mapped_names(map).skip(table.inputs.len()).zip(&table.nodes) {
             self.spend(all.len())?;
             let is_this_pin = self.names.resolve(pin, terminal.lane) == Ok(terminal.net.wire());
@@ -227,7 +239,8 @@ impl<'a> Modeller<'a> {
                 return Err(format!("the `input_map` of pin `{name}` puts `{pin}` in the place of node `{column}`"));
             }
         }
-        // The attribute may only describe a node that is inverted already, unless the same node is also a plain output.
+        // `inverted_output` is ambiguous: it may invert the node, or only remark that the node is an inverse already.
+        // It is taken to invert only if the same node also drives a plain output.
         let inverts = terminal.is_true("inverted_output");
         let is_plain = |other: &Terminal| {
             other.value("internal_node") == Some(node)
@@ -244,7 +257,8 @@ impl<'a> Modeller<'a> {
         Ok(self.node(node, map, terminal.lane)? ^ inverts)
     }
 
-    /// `map` names the pins on the table's inputs, if those are not their namesakes.
+    /// The value of the named node of the state table, which is built on first use. `map` is the `input_map` that names
+    /// the pin on each input of the table; by default that is the pin with the input's name.
     fn node(&mut self, name: &str, map: Option<&str>, lane: Lane) -> Result<Wire, String> {
         let table = self.table()?;
         let position = table
@@ -270,10 +284,11 @@ impl<'a> Modeller<'a> {
         Ok(nodes[position])
     }
 
-    /// For a clock gate that is described only by the roles of its pins.
+    /// Builds the output of an integrated clock gate that has no function, from its style and the roles of its pins.
     fn gated_clock(&mut self, style: &str, terminals: &[Terminal]) -> Result<Wire, String> {
         self.spend(terminals.len())?;
-        let pin = |role: &str| terminals.iter().find(|terminal| terminal.is_true(role)).map(|terminal| terminal.net.wire());
+        let pin =
+            |role: &str| terminals.iter().find(|terminal| terminal.is_true(role)).map(|terminal| terminal.net.wire());
         let (Some(clock), Some(enable)) = (pin("clock_gate_clock_pin"), pin("clock_gate_enable_pin")) else {
             return Err("it does not mark its clock and its enable".into());
         };
@@ -295,11 +310,13 @@ impl<'a> Modeller<'a> {
         let (lane, name, direction) = (terminal.lane, &terminal.name, terminal.keyword("direction"));
         let function = terminal.value("function").or(terminal.value("state_function"));
         let gate = self.group.value("clock_gating_integrated_cell").filter(|_| terminal.is_true("clock_gate_out_pin"));
-        // Libraries use this attribute on tie cells for which rail they are on, and not for a driver that lets go.
+        // On a tie cell, libraries use `driver_type` to say which rail it is tied to, and not that the output can
+        // float.
         let is_tie = function.is_some_and(|text| ["0", "1"].contains(&text.trim()));
         let driver_type = terminal.keyword("driver_type").filter(|_| !is_tie);
         let (direction, mut driver_type) = (direction.as_deref(), driver_type.as_deref());
-        let is_switched = ["pull_up_function", "pull_down_function"].iter().any(|attribute| terminal.value(attribute).is_some());
+        let is_switched =
+            ["pull_up_function", "pull_down_function"].iter().any(|attribute| terminal.value(attribute).is_some());
         let keeper = match driver_type.filter(|_| !is_switched) {
             Some("bus_hold") => Some(NetKind::Charged),
             Some(pull @ ("pull_up" | "pull_down")) => Some(NetKind::Pulled(pull == "pull_up")),
@@ -316,7 +333,8 @@ impl<'a> Modeller<'a> {
             (_, Some(node), _) if self.statetable.is_some() => self.shown_node(node, terminal, all)?,
             (_, Some(node), _) => self.names.resolve(node, lane)?,
             (.., Some(style)) => self.gated_clock(&style.to_ascii_lowercase(), all)?,
-            // Most are there only for timing. One that is read floats, and is reported as that.
+            // Most internal pins with no function exist only for timing. If one is read, it is reported as a floating
+            // net.
             _ if direction == Some("internal") || keeper.is_some() => return Ok(()),
             _ => return Err(format!("pin `{name}` has no function")),
         };

@@ -1,4 +1,4 @@
-//! A cell's pins, buses and bundles, and what a name in a function stands for.
+//! Declares the pins, buses and bundles of a Liberty cell, and resolves the names that its functions use.
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -7,15 +7,15 @@ use crate::cell::Cell;
 use crate::hierarchy::{BitName, Direction, Span};
 use crate::wiring::{Driver, Net, Wire};
 
-/// Of all pins of a cell together, and of a bank.
+/// The limit on the bits of all pins of a cell together, and on the bits of one `ff_bank` or `latch_bank`.
 pub(super) const MAX_WIDTH: usize = 1 << 16;
-/// Of the `pin` groups in a bus or a bundle that speak of one bit.
+/// The limit on the `pin` groups within a bus or a bundle that describe the same bit.
 const MAX_GROUPS: usize = 16;
 /// The attributes that say what a pin does.
 const BEHAVIOUR: [&str; 6] =
     ["function", "state_function", "three_state", "x_function", "internal_node", "driver_type"];
 
-/// One bit of a pin, with the groups that describe it, the nearest first.
+/// One bit of a pin, with the groups that describe it. The innermost groups come first, and their attributes win.
 pub(super) struct Terminal<'a> {
     pub name: String,
     pub net: Net,
@@ -23,7 +23,7 @@ pub(super) struct Terminal<'a> {
     groups: Vec<&'a Group<'a>>,
 }
 
-/// A function on buses holds for each place in them, counted from the left.
+/// One bit position of a bus, counted from the left. A function on buses is built once for each position.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) struct Lane {
     pub place: usize,
@@ -39,7 +39,7 @@ impl<'a> Terminal<'a> {
         self.groups.iter().find_map(|group| group.value(name))
     }
 
-    /// In lower case.
+    /// The value of an attribute in lower case, for comparison with Liberty's keywords.
     pub fn keyword(&self, name: &str) -> Option<String> {
         self.value(name).map(str::to_ascii_lowercase)
     }
@@ -49,11 +49,11 @@ impl<'a> Terminal<'a> {
     }
 }
 
-/// The nets of each name from the left, with the indices of a bus.
+/// For each name that a function may use, its nets starting from the leftmost bit, and its index range if it is a bus.
 #[derive(Default)]
 pub(super) struct Names(pub FxHashMap<String, (Vec<Net>, Option<Span>)>);
 
-/// `D[3]` or `D[3:0]`.
+/// Splits a bit select or a part select, such as `D[3]` or `D[3:0]`, into the name and the range.
 fn selection(text: &str) -> Option<(&str, Span)> {
     let (name, bounds) = text.strip_suffix(']')?.rsplit_once('[')?;
     let (left, right) = bounds.split_once(':').unwrap_or((bounds, bounds));
@@ -84,7 +84,8 @@ impl Names {
 
 fn bus_span(bus: &Group, scopes: [&Group; 2]) -> Result<Span, String> {
     let name = bus.value("bus_type").unwrap_or_default();
-    let bus_type = scopes.into_iter().flat_map(|scope| scope.children("type")).find(|candidate| candidate.name() == name);
+    let bus_type =
+        scopes.into_iter().flat_map(|scope| scope.children("type")).find(|candidate| candidate.name() == name);
     let bus_type = bus_type.ok_or_else(|| format!("the type of bus `{}` is not defined", bus.name()))?;
     let number = |attribute: &str| {
         let bound = |text: &str| text.parse().ok().filter(|bound: &i32| bound.unsigned_abs() as usize <= MAX_WIDTH);
@@ -99,7 +100,7 @@ fn bus_span(bus: &Group, scopes: [&Group; 2]) -> Result<Span, String> {
     }
 }
 
-/// For each member of a bus or a bundle, the `pin` groups within it that speak of that member.
+/// For each member of a bus or a bundle, the nested `pin` groups that describe that member.
 fn inner_groups<'a>(
     outer: &'a Group<'a>,
     members: &[String],
@@ -117,7 +118,8 @@ fn inner_groups<'a>(
             }
             (None, None) => Vec::new(),
         };
-        // A function on buses is matched up from the left, and it is not clear whose left that would be.
+        // The bits of a function on buses are matched up from the left. If the pin's range is reversed against the
+        // bus's, it is ambiguous which end that is.
         let is_reversed = span.is_some() && !covered.is_sorted();
         if (covered.is_empty() || is_reversed) && BEHAVIOUR.iter().any(|attribute| pin.value(attribute).is_some()) {
             let fault = if is_reversed { "runs against" } else { "is no member of" };
@@ -133,11 +135,13 @@ fn inner_groups<'a>(
     Ok(groups)
 }
 
-/// The bits that a group declares, from the left and as yet without their nets.
+/// The bits that a pin, bus or bundle group declares, starting from the left. The caller fills in their nets.
 fn terminals_of<'a>(outer: &'a Group<'a>, span: Option<Span>) -> Result<Vec<Terminal<'a>>, String> {
     let listed = if outer.kind == "bundle" { outer.values("members").unwrap_or_default() } else { &outer.names[..] };
     let members: Vec<String> = match span {
-        Some(bounds) => (0..bounds.width()).rev().map(|bit| BitName::new(outer.name(), span, bit).to_string()).collect(),
+        Some(bounds) => {
+            (0..bounds.width()).rev().map(|bit| BitName::new(outer.name(), span, bit).to_string()).collect()
+        }
         None => listed.iter().map(|&name| name.into()).collect(),
     };
     let (inner, width) = (inner_groups(outer, &members, span)?, members.len());
@@ -149,7 +153,7 @@ fn terminals_of<'a>(outer: &'a Group<'a>, span: Option<Span>) -> Result<Vec<Term
     Ok(members.into_iter().zip(inner).enumerate().map(terminal).collect())
 }
 
-/// Gives the cell its pins.
+/// Adds the pins of the Liberty `group` to the cell. Returns their bits, and the names that functions may use.
 pub(super) fn declare<'a>(
     cell: &mut Cell,
     group: &'a Group<'a>,
@@ -188,7 +192,7 @@ pub(super) fn declare<'a>(
     Ok((terminals, names))
 }
 
-/// An instance would be connected to one pin of the name, and the functions would read the other.
+/// Refuses two pins of one name, since an instance would be connected to one while the functions read the other.
 fn check_distinct(terminals: &[Terminal]) -> Result<(), String> {
     let mut seen = FxHashSet::default();
     let twin = terminals.iter().find(|terminal| !seen.insert(&terminal.name));

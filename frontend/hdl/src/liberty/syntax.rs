@@ -28,7 +28,7 @@ pub(super) struct Group<'a> {
     pub kind: &'a str,
     pub names: Vec<&'a str>,
     pub place: Place,
-    /// By their names in lower case. The last of a name counts.
+    /// The attributes, keyed by their names in lower case. If a name is repeated, its last value counts.
     attributes: FxHashMap<Cow<'a, str>, Vec<&'a str>>,
     pub groups: Vec<Group<'a>>,
 }
@@ -70,7 +70,7 @@ struct Reader<'a> {
     place: Place,
 }
 
-/// A group with no kind, which holds those of the file.
+/// Parses a Liberty file. The result is a root group with no kind, whose children are the file's top-level groups.
 pub(super) fn parse(text: &str, file: FileId) -> Result<Group<'_>, Fault> {
     let mut reader = Reader { text, at: 0, place: Place::of(file, 0) };
     let mut outer = Group::default();
@@ -102,7 +102,8 @@ impl<'a> Reader<'a> {
         Ok(())
     }
 
-    /// A function has `\"` around a name that begins with a digit. Before a `;`, it is rather the end of a Windows path.
+    /// Reads a quoted string. `\"` does not end it, since functions put that around a name that begins with a digit.
+    /// The exception is a `\"` before a `;`, which is taken for the end of a Windows path.
     fn string(&mut self) -> Result<&'a str, Fault> {
         let rest = &self.text[self.at + 1..];
         let closes = |&at: &usize| !rest[..at].ends_with('\\') || rest[at + 1..].trim_start().starts_with(';');
@@ -112,7 +113,7 @@ impl<'a> Reader<'a> {
         Ok(&self.advance(length + 2)[1..=length])
     }
 
-    /// The first byte after any space and comments.
+    /// Skips white space and comments, and returns the next byte without consuming it.
     fn peek(&mut self) -> Result<Option<u8>, Fault> {
         loop {
             match self.rest() {
@@ -131,7 +132,7 @@ impl<'a> Reader<'a> {
         Ok(is_next)
     }
 
-    /// A string, or the text up to one of `ends` or a comment.
+    /// Reads a quoted string, or else the bare text up to a comment or one of the bytes in `ends`.
     fn value(&mut self, ends: &[u8]) -> Result<&'a str, Fault> {
         if self.peek()? == Some(b'"') {
             return self.string();

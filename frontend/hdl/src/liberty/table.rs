@@ -12,7 +12,7 @@ const EDGES: [&str; 4] = ["R", "F", "~R", "~F"];
 pub(super) struct Table<'a> {
     pub inputs: Vec<&'a str>,
     pub nodes: Vec<&'a str>,
-    /// The inputs, the nodes' present values and their next ones.
+    /// The symbols of each row: one for each input, then the nodes' present values, then their next values.
     rows: Vec<Vec<&'a str>>,
 }
 
@@ -44,23 +44,26 @@ impl<'a> Table<'a> {
         Ok(Table { inputs, nodes, rows })
     }
 
-    /// Whether another node is always given the opposite of this one, or keeps its value when this one does.
+    /// Whether some other node is the complement of `node`: in every row it gets the opposite value, or both keep their
+    /// values, or both become X.
     pub fn has_opposite(&self, node: &str) -> bool {
         let first = self.inputs.len() + self.nodes.len();
         let Some(position) = self.nodes.iter().position(|name| *name == node) else { return false };
         let are_opposite = |a: &str, b: &str| {
             matches!((a, b), ("L", "H") | ("H", "L") | ("L/H", "H/L") | ("H/L", "L/H") | ("N", "N") | ("X", "X"))
         };
-        let is_opposite = |other: usize| self.rows.iter().all(|row| are_opposite(row[first + position], row[first + other]));
+        let is_opposite =
+            |other: usize| self.rows.iter().all(|row| are_opposite(row[first + position], row[first + other]));
         (0..self.nodes.len()).any(|other| other != position && is_opposite(other))
     }
 
-    /// About how many rows `build` looks at.
+    /// An estimate of how many row comparisons `build` makes.
     pub fn work(&self) -> usize {
         ((self.rows.len() + 1) * self.nodes.len() * (self.inputs.len() + 1)) << (self.inputs.len() + self.nodes.len())
     }
 
-    /// The first row that matches counts. `moved` is an input that has just changed to its value.
+    /// The next value of `node` according to the first row that matches, or `None` for X. `changed` is the input, if
+    /// any, that has just had an edge to its value in `combination`.
     fn next(&self, node: usize, combination: usize, moved: Option<usize>) -> Option<bool> {
         let (columns, bit) = (self.inputs.len() + self.nodes.len(), |column: usize| combination >> column & 1 == 1);
         // A row with `L/H` stands for two: one with the first letters, and one with the second.
@@ -82,7 +85,8 @@ impl<'a> Table<'a> {
         }
     }
 
-    /// The nodes' values. `index` tells this copy of the table from others in the cell.
+    /// Adds a flop or a latch to the cell for each node, and returns their outputs. `index` goes into their names, to
+    /// tell this copy of the table from others in the cell.
     pub fn build(&self, cell: &mut Cell, inputs: &[Wire], index: Option<i32>) -> Result<Vec<Wire>, String> {
         let nodes: Vec<_> = self.nodes.iter().map(|_| cell.wiring.add(Driver::Nothing)).collect();
         let columns: Vec<Wire> = inputs.iter().copied().chain(nodes.iter().map(|net| net.wire())).collect();

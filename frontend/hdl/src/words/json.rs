@@ -13,7 +13,7 @@ use crate::place::Place;
 pub(crate) struct Design {
     #[serde(default)]
     pub creator: String,
-    /// A hash of all that Yosys was to make it of.
+    /// A hash of all the inputs from which Yosys was asked to elaborate this design.
     #[serde(default, skip_serializing_if = "String::is_empty")]
     pub lockstep_sources: String,
     pub modules: Named<Module>,
@@ -30,12 +30,12 @@ pub(crate) struct Module {
     pub netnames: Named<Signal>,
     #[serde(skip)]
     pub place: Place,
-    /// Its bits are numbered from 0 up to this.
+    /// The number of distinct bits in the module. `Module::index` renumbers them from 0 to just below this.
     #[serde(skip)]
     pub bit_count: usize,
 }
 
-/// A port, or a name for some bits.
+/// A port of a module, or one of its named nets.
 #[derive(Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
 pub(crate) struct Signal {
@@ -78,7 +78,7 @@ pub(crate) struct Memory {
     pub place: Place,
 }
 
-/// One of a module's bits.
+/// The number of a single-bit net within its module.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct BitId(pub u32);
 
@@ -90,11 +90,11 @@ pub(crate) enum Bit {
     Z,
 }
 
-/// Of a parameter or an attribute: binary digits with the most significant first, or else a text.
+/// The value of a parameter or an attribute: binary digits with the most significant first, or else a text.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize)]
 pub(crate) struct Value(pub String);
 
-/// An object, in the order of the file.
+/// A JSON object whose members keep the order of the file.
 #[derive(Clone, Debug)]
 pub(crate) struct Named<T>(pub Vec<(String, T)>);
 
@@ -131,7 +131,7 @@ impl Value {
         Value(format!("{number:b}"))
     }
 
-    /// Yosys puts a blank after a text that could be taken for digits.
+    /// Encodes a text as Yosys does, which appends a blank to a text that could be taken for digits.
     pub fn of_text(text: &str) -> Value {
         Value(if Value(text.trim_end_matches(' ').into()).is_digits() { format!("{text} ") } else { text.into() })
     }
@@ -145,7 +145,7 @@ impl Value {
         self.0.strip_suffix(' ').filter(|_| is_padded).unwrap_or(&self.0)
     }
 
-    /// From the least significant.
+    /// The digits of the value as bits, starting from the least significant.
     pub fn bits(&self) -> impl Iterator<Item = Bit> {
         self.0.chars().rev().map_while(Bit::of_digit)
     }
@@ -166,7 +166,7 @@ impl<T> Named<T> {
         self.0.is_empty()
     }
 
-    /// It searches them all.
+    /// Finds a member by linear search, so this is slow on a large object.
     pub fn get(&self, name: &str) -> Option<&T> {
         self.0.iter().find(|(key, _)| key == name).map(|(_, value)| value)
     }
@@ -216,7 +216,7 @@ impl Serialize for Bit {
     }
 }
 
-/// Reads a `T`, whichever kind of JSON value stands for it.
+/// A serde visitor that reads a `T` from whichever kinds of JSON value can stand for it.
 struct Reader<T>(PhantomData<T>);
 
 impl<'de, T: Deserialize<'de>> Visitor<'de> for Reader<Named<T>> {

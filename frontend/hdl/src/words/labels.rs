@@ -1,15 +1,15 @@
-//! Most `unique`, full and parallel cases only say what their constant labels make true anyway. Those excuse nothing,
-//! so they need no `x`, and no search for where it goes.
+//! Simplifies `unique`, full and parallel `case` statements whose constant labels are disjoint or complete anyway. Such
+//! a statement can never be violated, so it needs no `x` for that event, and no analysis of where that `x` propagates.
 
 use rustc_hash::FxHashMap;
 
 use super::json::{Bit, Cell, Module};
 use super::muxtree::GENERATED;
 
-/// Of one multiplexer. They are compared in pairs.
+/// The limit on the labels of one multiplexer that are examined, since they are compared in pairs.
 const MAX_LABELS: usize = 1024;
 
-/// The values that some bits have where a label matches. No bit is in it twice.
+/// A case label as a cube: the value that each of some bits must have for the label to match. No bit occurs twice.
 type Label = Vec<(Bit, bool)>;
 
 fn label(comparison: &Cell) -> Option<Label> {
@@ -29,7 +29,7 @@ fn label(comparison: &Cell) -> Option<Label> {
     (a.len() == b.len()).then_some(label)
 }
 
-/// For each select of a `case` whose labels are constants, those of which one has to match.
+/// For each select signal of a `case` with constant labels, the labels of its item. It is true if any of them matches.
 fn labels(module: &Module) -> FxHashMap<Bit, Vec<Label>> {
     let mut all: FxHashMap<Bit, Vec<Label>> = FxHashMap::default();
     for kind in ["$eq", "$reduce_or"] {
@@ -46,7 +46,7 @@ fn labels(module: &Module) -> FxHashMap<Bit, Vec<Label>> {
     all
 }
 
-/// A select of any other kind is a label of one bit.
+/// The labels of all the `selects` together. A select that is not in `known` is a label of one bit: the select is 1.
 fn either(known: &FxHashMap<Bit, Vec<Label>>, selects: &[Bit]) -> Option<Vec<Label>> {
     let mut labels = Vec::new();
     for &select in selects {
@@ -70,7 +70,7 @@ impl Module {
             let labels = may_excuse.then(|| either(&known, cell.pin("S"))).flatten();
             let Some(labels) = labels.filter(|candidates| are_disjoint(candidates)) else { continue };
             cell.attributes.0.retain(|(name, _)| name != "parallel_case");
-            // Labels that are disjoint leave nothing out if their shares of all values come to 1.
+            // A label on n bits covers 2^-n of all values, so disjoint labels are complete if these fractions sum to 1.
             if has_x && labels.iter().map(|label| 1u128 << (64 - label.len())).sum::<u128>() == 1 << 64 {
                 let first = cell.pin("B")[..cell.pin("Y").len()].to_vec();
                 cell.connections.set("A", first);

@@ -1,6 +1,7 @@
 //! A word-level design: modules of cells, memories and instances, each with its place in the user's files.
 //!
-//! It is Yosys's JSON from before anything is mapped. What the text says and Yosys would lose is in attributes.
+//! It is read from the JSON that Yosys writes before any technology mapping. Facts about the source that Yosys would
+//! lose are carried in the attributes of `marks`.
 
 pub(crate) mod json;
 mod labels;
@@ -17,22 +18,22 @@ use crate::flatten::definition::source_name;
 use crate::names::{listed, suggestion};
 use crate::place::{FileId, Locate, Place, Position};
 
-/// The attributes that Lockstep adds. Evidence stores them, so they are a format.
+/// The attributes that Lockstep adds to the JSON. They are stored in evidence, so their names must not change.
 pub(crate) mod marks {
-    /// Of a module: its name in the user's text.
+    /// On a module, this attribute gives the module's name in the user's source.
     pub const NAME: &str = "lockstep_name";
-    /// Of a black box: it is only a module with nothing in it.
+    /// On a black box, this attribute says that it is a box only because its module is empty.
     pub const EMPTY: &str = "lockstep_empty";
-    /// Of a user-defined primitive: its rows, and its start value.
+    /// On a user-defined primitive, these two attributes give the rows of its table and its start value.
     pub const TABLE: &str = "lockstep_table";
     pub const START: &str = "lockstep_start";
-    /// Of a net: its type, such as `tri1`.
+    /// On a net, this attribute gives the net's type, such as `tri1`.
     pub const NET: &str = "lockstep_net";
-    /// Of a net: its name is not declared, and it is `implicit` or `unresolved`.
+    /// On a net whose name is not declared, this attribute is `implicit` or `unresolved`.
     pub const UNDECLARED: &str = "lockstep_undeclared";
-    /// Of an instance that lists all its parameters: the names of those that it may override.
+    /// On an instance that lists all its parameters, this attribute names the ones that the instance may override.
     pub const OVERRIDES: &str = "lockstep_overrides";
-    /// Before the name of a built-in primitive in the type of a cell, and before all other names that Lockstep makes.
+    /// The prefix of the cell type of a built-in Verilog primitive, and of all other names that Lockstep generates.
     pub const PREFIX: &str = "lockstep$";
 }
 
@@ -40,13 +41,13 @@ pub struct Words<'a> {
     pub(crate) design: Design,
     by_name: FxHashMap<String, usize>,
     places: Places,
-    /// The user's files, as far as they are at hand for quoting.
+    /// Those of the user's files that are available for quoting a line in a message.
     sources: Vec<&'a Source>,
 }
 
 #[derive(Default)]
 struct Places {
-    /// The first is the JSON itself.
+    /// The path for each `FileId`. The first is the path of the JSON file itself.
     files: Vec<PathBuf>,
     numbers: FxHashMap<String, FileId>,
     /// The line and column of each `Place`.
@@ -73,7 +74,7 @@ impl Places {
 }
 
 impl Module {
-    /// Numbers its bits densely, and finds the place of each part.
+    /// Renumbers the module's bits densely from 0, and records the source location of each net, cell and memory.
     fn index(&mut self, places: &mut Places) {
         let (place, mut numbers) = (places.of(&self.attributes, Place::default()), FxHashMap::default());
         self.netnames.values_mut().for_each(|signal| signal.place = places.of(&signal.attributes, place));
@@ -98,7 +99,7 @@ impl Module {
 }
 
 impl<'a> Words<'a> {
-    /// `sources` are files that its places may point into.
+    /// Reads the JSON of Yosys. `sources` are the user's files, from which messages quote lines.
     pub fn parse(json: &Source, sources: Vec<&'a Source>) -> Result<Words<'a>, Diagnostic> {
         let text = json.text()?;
         let mut design: Design = serde_json::from_str(&text).map_err(|error| {
@@ -123,7 +124,7 @@ impl<'a> Words<'a> {
         Ok(Words { design, by_name, places, sources })
     }
 
-    /// The hash of all that Yosys has made it of.
+    /// The hash of all the inputs from which Yosys elaborated this design.
     pub fn digest(&self) -> &str {
         &self.design.lockstep_sources
     }
@@ -132,7 +133,8 @@ impl<'a> Words<'a> {
         self.by_name.get(name).map(|&position| &self.design.modules.0[position].1)
     }
 
-    /// Yosys's name for the module that is `asked` for, or else for the one that it marks as the top or no other uses.
+    /// Yosys's name for the top module. That is the module `asked` for, or else the one that Yosys marks as the top, or
+    /// else the only one that no other module instantiates.
     pub fn top(&self, asked: Option<&str>) -> Result<&str, Diagnostic> {
         let (modules, refuse) =
             (&self.design.modules, |cause: String| Diagnostic::about(&self.places.files[0], &cause));
@@ -143,7 +145,9 @@ impl<'a> Words<'a> {
                 .chain(modules.iter())
                 .find(|&(yosys_name, module)| yosys_name == name || module.source_name(yosys_name) == name);
             let hint = || suggestion(name, modules.iter().map(|(yosys_name, module)| module.source_name(yosys_name)));
-            return found.map(|(yosys_name, _)| yosys_name).ok_or_else(|| refuse(format!("there is no module `{name}`{}", hint())));
+            return found
+                .map(|(yosys_name, _)| yosys_name)
+                .ok_or_else(|| refuse(format!("there is no module `{name}`{}", hint())));
         }
         let cells = modules.iter().flat_map(|(_, module)| module.cells.iter());
         let used: FxHashSet<&str> = cells.map(|(_, cell)| &*cell.kind).collect();

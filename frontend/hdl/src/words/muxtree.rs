@@ -1,8 +1,9 @@
-//! Drops the `x`s that only come of turning a block into multiplexers.
+//! Removes the `x`s that Yosys introduces when it turns a procedural block into multiplexers.
 //!
-//! Yosys gives each value that is worked out within a branch an `x` for all other branches. There are thousands in a
-//! processor, and none can show. A cell's *guards* are the selects that every path from it to a named signal, a flop or
-//! an instance has to pass. An arm that contradicts them is never looked at, so it may have any value.
+//! Yosys gives each value that is computed within a branch an `x` for all other branches. A processor has thousands of
+//! these, and none is observable. A cell's *guards* are the select values that every path from it to a named signal, a
+//! flop or an instance needs in order to pass its multiplexers. An arm of the cell that contradicts its guards is never
+//! observed, so it may have any value.
 
 use std::cell::LazyCell;
 
@@ -10,7 +11,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::json::{Bit, Cell, Module};
 
-/// Further ones are forgotten, which only keeps an `x`.
+/// The most guards that are kept for a cell. Forgetting the rest is safe, since it can only leave an `x` in place.
 const MAX_GUARDS: usize = 256;
 pub(super) const GENERATED: &str = "$procmux";
 
@@ -25,7 +26,8 @@ impl Cell {
         self.connections.get(name).map_or(&[], Vec::as_slice)
     }
 
-    /// Whether `Y` is a function of its other pins, and it has no other effect.
+    /// Whether the cell is purely combinational: its pin `Y` is a function of its other pins, and it has no other
+    /// effect.
     fn is_operator(&self) -> bool {
         let is_built_in = |name: &str| name.bytes().all(|byte| byte.is_ascii_lowercase() || byte == b'_');
         (self.kind.strip_prefix('$').is_some_and(is_built_in) || self.kind == "$_BUF_")
@@ -41,7 +43,8 @@ impl Cell {
     }
 }
 
-/// Each multiplexer of a `case` compares anew. This has the first of all such selects that are the same.
+/// Maps each select of a `case` to the first select that makes the same comparison. Yosys repeats the comparison for
+/// each multiplexer of the `case`.
 fn same_selects(module: &Module) -> FxHashMap<Bit, Bit> {
     let (mut same, mut firsts) = (FxHashMap::default(), FxHashMap::default());
     for kind in ["$eq", "$reduce_or"] {
@@ -59,7 +62,8 @@ fn same_selects(module: &Module) -> FxHashMap<Bit, Bit> {
     same
 }
 
-/// What has to hold for a bit to be 1, as far as the multiplexers that make it of zeros tell.
+/// The guards that must hold for `bit` to be 1. They are found by following multiplexers backwards for as long as only
+/// one arm can be other than 0.
 fn conditions(mut bit: Bit, muxes: &FxHashMap<Bit, (&Cell, usize)>, same: &FxHashMap<Bit, Bit>) -> Vec<Guard> {
     let mut all = Vec::new();
     while let Some(&(cell, place)) = muxes.get(&bit).filter(|_| all.len() < MAX_GUARDS) {
@@ -78,7 +82,8 @@ fn conditions(mut bit: Bit, muxes: &FxHashMap<Bit, (&Cell, usize)>, same: &FxHas
     all
 }
 
-/// The guards of each write port's address and data, which count only while one of its enables is on.
+/// For each cell that is a memory's write port, the guards of its address and data. These are observed only while one
+/// of the port's enables is on.
 fn write_guards(module: &Module, same: &FxHashMap<Bit, Bit>) -> Vec<Vec<Guard>> {
     let muxes = LazyCell::new(|| {
         let cells = module.cells.iter().filter(|(name, cell)| name.starts_with(GENERATED) && cell.is_mux());
@@ -97,7 +102,8 @@ fn write_guards(module: &Module, same: &FxHashMap<Bit, Bit>) -> Vec<Vec<Guard>> 
     module.cells.iter().map(|(_, cell)| of_port(cell)).collect()
 }
 
-/// The bits that a cell reads, each run with the guards that a multiplexer puts on it. Its selects come first.
+/// The groups of bits that a cell reads, each with the guards under which the cell passes it on. Only a multiplexer's
+/// data arms have guards, and its first group is its selects.
 fn arms<'a>(cell: &'a Cell, same: &FxHashMap<Bit, Bit>) -> Vec<(&'a [Bit], Vec<Guard>)> {
     if !cell.is_mux() {
         let read = cell.connections.iter().filter(|&(pin, _)| pin != "Y" || !cell.is_operator());
@@ -106,21 +112,22 @@ fn arms<'a>(cell: &'a Cell, same: &FxHashMap<Bit, Bit>) -> Vec<(&'a [Bit], Vec<G
     let guard = |bit: &Bit, value: bool| matches!(bit, Bit::Net(_)).then(|| (*same.get(bit).unwrap_or(bit), value));
     let selects = cell.pin("S");
     let chosen = cell.pin("B").chunks(cell.pin("Y").len()).zip(selects);
-    let otherwise = (cell.pin("A"), selects.iter().filter_map(|select| guard(select, false)).take(MAX_GUARDS).collect());
+    let otherwise =
+        (cell.pin("A"), selects.iter().filter_map(|select| guard(select, false)).take(MAX_GUARDS).collect());
     let chosen = chosen.map(|(arm, select)| (arm, Vec::from_iter(guard(select, true))));
     [(selects, Vec::new()), otherwise].into_iter().chain(chosen).collect()
 }
 
 impl Module {
-    /// For each cell. There are none for a cell on a loop or before one.
+    /// The guards of each cell, in the order of the cells. A cell on a combinational loop or in its fanin gets none.
     fn guards(&self, same: &FxHashMap<Bit, Bit>) -> Vec<Vec<Guard>> {
         let cells = Vec::from_iter(self.cells.iter().map(|(_, cell)| cell));
-        // `None` stands for all, until the first reader is seen.
+        // A cell's guards are the intersection over its readers, so `None` stands for the full set until one is seen.
         let mut guards = Vec::from_iter(cells.iter().map(|cell| (!cell.is_operator()).then(Vec::new)));
         let mut drivers: FxHashMap<Bit, CellId> = FxHashMap::default();
         for (cell_index, cell) in cells.iter().enumerate().filter(|(_, cell)| cell.is_operator()) {
             for &bit in cell.pin("Y").iter().filter(|bit| matches!(bit, Bit::Net(_))) {
-                // Two drivers of one net bear on each other.
+                // Two drivers of one net affect each other's result, so neither gets any guards.
                 drivers.insert(bit, CellId(cell_index)).into_iter().for_each(|other| {
                     (guards[other.0], guards[cell_index]) = (Some(Vec::new()), Some(Vec::new()));
                 });
@@ -137,7 +144,8 @@ impl Module {
         let mut readers = vec![0usize; cells.len()];
         let read = cells.iter().flat_map(|cell| arms(cell, same)).flat_map(|(bits, _)| drivers_of(bits));
         read.for_each(|driver| readers[driver.0] += 1);
-        // A cell that has no guards left need not wait for its readers, which is what opens most loops.
+        // A cell whose guards are already empty cannot change, so it need not wait for its readers. That breaks most
+        // loops.
         let is_ready = |cell_index: usize, guards: &[Option<Vec<Guard>>], readers: &[usize]| {
             readers[cell_index] == 0 || guards[cell_index].as_ref().is_some_and(Vec::is_empty)
         };
@@ -150,8 +158,9 @@ impl Module {
                 arm_guards.extend(written[reader].iter().filter(|_| pin == "ADDR" || pin == "DATA"));
             }
             for (bits, arm_guards) in read {
-                let passed =
-                    behind.as_ref().map(|behind| Vec::from_iter(arm_guards.iter().chain(behind).copied().take(MAX_GUARDS)));
+                let passed = behind
+                    .as_ref()
+                    .map(|behind| Vec::from_iter(arm_guards.iter().chain(behind).copied().take(MAX_GUARDS)));
                 for CellId(driver) in drivers_of(bits) {
                     match (&mut guards[driver], &passed) {
                         (_, None) => {}
@@ -166,17 +175,23 @@ impl Module {
                 }
             }
         }
-        guards.into_iter().zip(is_done).map(|(cell_guards, is_done)| cell_guards.filter(|_| is_done).unwrap_or_default()).collect()
+        guards
+            .into_iter()
+            .zip(is_done)
+            .map(|(cell_guards, is_done)| cell_guards.filter(|_| is_done).unwrap_or_default())
+            .collect()
     }
 
-    /// `insbuf` has put a buffer between any two of a block's temporary wires, which have one driver each. Some of those
-    /// wires have flops too, which nothing reads.
+    /// Bypasses the buffers that Yosys's `insbuf` has put between a block's temporary wires, which is safe because each
+    /// of those has one driver. Also removes the flops on temporary wires that nothing reads.
     fn bypass_temporaries(&mut self) {
         let named = FxHashSet::from_iter(
             self.ports
                 .iter()
                 .chain(
-                    self.netnames.iter().filter(|(_, signal)| signal.hide_name == 0 || signal.attributes.get("init").is_some()),
+                    self.netnames
+                        .iter()
+                        .filter(|(_, signal)| signal.hide_name == 0 || signal.attributes.get("init").is_some()),
                 )
                 .flat_map(|(_, signal)| &signal.bits),
         );
@@ -226,8 +241,10 @@ impl Module {
             let taken = live.iter().find(|(_, select)| needs(select, true) && has_x(cell.pin("A")));
             let otherwise = taken.map_or(cell.pin("A"), |(arm, _)| arm).to_vec();
             let is_wire = live.len() == usize::from(taken.is_some());
-            let (chosen, selects) =
-                (live.iter().flat_map(|(arm, _)| *arm).copied().collect(), live.iter().map(|live_arm| *live_arm.1).collect());
+            let (chosen, selects) = (
+                live.iter().flat_map(|(arm, _)| *arm).copied().collect(),
+                live.iter().map(|live_arm| *live_arm.1).collect(),
+            );
             cell.connections.set("A", otherwise);
             if is_wire {
                 cell.kind = "$buf".into();

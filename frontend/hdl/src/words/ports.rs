@@ -1,8 +1,8 @@
-//! Yosys has two forms of a memory. This turns the one cell that `memory_collect` makes back into a cell for each port.
+//! Yosys has two forms of a memory. This splits the single cell that `memory_collect` makes into a cell for each port.
 
 use super::json::{Bit, Cell, Memory, Module, Named, Value};
 
-/// The pins of a port, and its parameters. Those of all ports stand side by side in the collected cell.
+/// The pins and the parameters of a read port. The collected cell concatenates their values for all its read ports.
 const READ: [&[&str]; 2] = [
     &["CLK", "EN", "ARST", "SRST", "ADDR", "DATA"],
     &[
@@ -18,7 +18,7 @@ const READ: [&[&str]; 2] = [
 ];
 const WRITE: [&[&str]; 2] = [&["CLK", "EN", "ADDR", "DATA"], &["CLK_ENABLE", "CLK_POLARITY"]];
 
-/// The share of one of `count` ports.
+/// The slice that belongs to `port`, where `all` is the concatenation of equal slices for `count` ports.
 fn share<T>(all: &[T], port: usize, count: usize) -> &[T] {
     &all[port * (all.len() / count)..][..all.len() / count]
 }

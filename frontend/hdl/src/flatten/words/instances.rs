@@ -19,14 +19,15 @@ use crate::words::marks;
 /// The pins of a built-in primitive: its output, and then its inputs.
 pub(crate) const TERMINALS: [&str; 4] = ["Y", "A", "B", "C"];
 
-/// A pin of a black box as its declaration has it. A supply has no direction.
+/// A declared pin of a black box. A supply pin has no direction.
 struct Declared<'a> {
     name: &'a str,
     direction: Option<Direction>,
     span: Option<Span>,
 }
 
-/// `defaults` are those of the module, if the instance lists only what it overrides.
+/// The parameters of a black box's instance. `defaults` are the module's, and fill in those that the cell does not
+/// list.
 fn parameters(cell: &Cell, defaults: &Values) -> Vec<Parameter> {
     let overridden = cell.attributes.text(marks::OVERRIDES).map(|names| FxHashSet::from_iter(names.split(' ')));
     let parameter = |(name, value): (&str, &Value), is_default: bool| Parameter {
@@ -35,7 +36,11 @@ fn parameters(cell: &Cell, defaults: &Values) -> Vec<Parameter> {
         is_default: is_default || overridden.as_ref().is_some_and(|names| !names.contains(name)),
     };
     let left = defaults.iter().filter(|(name, _)| cell.parameters.get(name).is_none());
-    cell.parameters.iter().map(|given| parameter(given, false)).chain(left.map(|default| parameter(default, true))).collect()
+    cell.parameters
+        .iter()
+        .map(|given| parameter(given, false))
+        .chain(left.map(|default| parameter(default, true)))
+        .collect()
 }
 
 impl<'a> Flattener<'a, '_> {
@@ -78,7 +83,7 @@ impl<'a> Flattener<'a, '_> {
         self.drive_by(primitive, output, &inputs, site.scope)
     }
 
-    /// The nets for each port of the module.
+    /// The nets that the instance `cell` connects to each port of `module`, in the order of the ports.
     fn word_connections(&mut self, site: &Site, cell: &Cell, module: &Module) -> Result<Vec<Vec<Net>>, Fault> {
         let mut connections: FxHashMap<&str, &Vec<Bit>> = cell.connections.iter().collect();
         let mut connected = Vec::new();
@@ -101,7 +106,7 @@ impl<'a> Flattener<'a, '_> {
         })
     }
 
-    /// What no module of the design defines.
+    /// Instantiates a type that no module of the design implements: a library cell, a built-in gate or a black box.
     fn undefined(&mut self, site: &Site, name: &str, cell: &Cell, kind: &'a str) -> Result<(), Fault> {
         let definition = self.definition(kind, self.place())?;
         let is_connected = || cell.connections.iter().any(|(pin, bits)| !bits.is_empty() && !is_supply(pin));
@@ -153,7 +158,8 @@ impl<'a> Flattener<'a, '_> {
                 };
                 wires[net.index()] = Some(outer_net.wire());
                 if let (Bit::Net(id), "Q", true) = (bit, pin_name, cell.kind.starts_with("$_")) {
-                    self.inits.extend(site.inits.get(&id).map(|&value| (outer_net, value, self.circuit.wiring.place, true)));
+                    self.inits
+                        .extend(site.inits.get(&id).map(|&value| (outer_net, value, self.circuit.wiring.place, true)));
                 }
             }
         }
@@ -162,18 +168,21 @@ impl<'a> Flattener<'a, '_> {
 
     fn module_box(&mut self, site: &Site, name: &str, cell: &Cell, module: &Module) -> Result<(), Fault> {
         let mut parameters = parameters(cell, &module.parameter_default_values);
-        // A module that Yosys has derived has the values of its parameters as its defaults.
+        // In a `$paramod` module, Yosys lists the overridden values as the defaults, so none counts as a true default.
         parameters.iter_mut().for_each(|parameter| parameter.is_default &= !cell.kind.starts_with("$paramod"));
         let black_box = self.add_box(site.scope, name, &cell.kind, parameters);
-        (black_box.module, black_box.is_implicit) = (module.source_name(&cell.kind).into(), module.attributes.is_set(marks::EMPTY));
+        (black_box.module, black_box.is_implicit) =
+            (module.source_name(&cell.kind).into(), module.attributes.is_set(marks::EMPTY));
         let pins = module.ports.iter().map(|(name, port)| {
-            let direction = port.direction.filter(|&port_direction| port_direction != Direction::Both || !is_supply(name));
+            let direction =
+                port.direction.filter(|&port_direction| port_direction != Direction::Both || !is_supply(name));
             Declared { name, direction, span: port.span() }
         });
         self.word_box_pins(site, cell, pins.collect())
     }
 
-    /// Parameters may change the width of a pin, so that is taken from what is connected.
+    /// Connects the pins of the box that was added last. Parameters may change the width of a pin, so each width is
+    /// taken from what is connected.
     fn word_box_pins(&mut self, site: &Site, cell: &Cell, declared: Vec<Declared>) -> Result<(), Fault> {
         let mut connections: FxHashMap<&str, &Vec<Bit>> = cell.connections.iter().collect();
         let mut pins = Vec::from_iter(
@@ -193,7 +202,8 @@ impl<'a> Flattener<'a, '_> {
         }
         for (name, direction, span, bits) in pins {
             let mut bits = bits.map_or(&[][..], Vec::as_slice);
-            // A number with no size has 32 bits, and a pin that nothing declares is no wider for that.
+            // An unsized number has 32 bits. Its leading zeros are dropped, so that it does not widen an undeclared
+            // pin.
             if declared.is_empty() && bits.len() == 32 && bits.iter().all(|bit| matches!(bit, Bit::Value(_))) {
                 bits = &bits[..=bits.iter().rposition(|&bit| bit == Bit::Value(true)).unwrap_or(0)];
             }

@@ -1,8 +1,9 @@
-//! Memories. Each word is a register, or a constant if nothing writes to the memory. An address outside it reads X and
-//! writes nothing, and of two writes to one bit the later port wins.
+//! Memories. Each word is a register, or a constant if nothing writes to the memory. An address out of range reads X
+//! and writes nothing, and of two writes to one bit the later port wins.
 //!
-//! One that is too large for that is a box. Two memories of one shape that start alike, and are given the same addresses
-//! and data in every cycle, read alike, so a proof with shared read data is a proof.
+//! A memory that is too large for registers becomes a black box. That is sound: two memories with the same shape and
+//! start values that get the same addresses and data in every cycle also read the same data, so both designs may share
+//! the read data as a free input.
 
 use std::collections::BTreeMap;
 
@@ -17,14 +18,14 @@ use crate::place::Fault;
 use crate::wiring::{Controls, Driver, Net, Origin, Sources, Wire, Wiring};
 use crate::words::json::{Bit, Cell, Memory, Value};
 
-/// A larger memory is not made of flops.
+/// A memory with more bits than this becomes a black box instead of flops.
 const MAX_BITS: usize = 1 << 19;
 
 pub(super) fn is_port(kind: &str) -> bool {
     ["$memrd", "$memwr", "$meminit"].contains(&kind.strip_suffix("_v2").unwrap_or(kind))
 }
 
-/// With the nets of its words one after the other, unless it is too large.
+/// A memory with the nets of all its words, one word after the other. It has no nets if it is to be a black box.
 pub(super) struct Declared<'a> {
     name: &'a str,
     memory: &'a Memory,
@@ -38,11 +39,11 @@ struct Write {
     data: Vec<Wire>,
 }
 
-/// The start value of each bit that has one, by its place among the bits of all words.
+/// The start value of each memory bit that has one, keyed by `word * width + bit`.
 type Contents = BTreeMap<usize, bool>;
 
 impl Memory {
-    /// The number of the word at this address, and whether there is such a word.
+    /// Builds the index of the word at this address, and the condition that the address is in range.
     fn word_at(&self, wiring: &mut Wiring, address: &[Wire]) -> (Vec<Wire>, Wire) {
         let width = 1 + address
             .len()
@@ -65,7 +66,9 @@ impl<'a> Flattener<'a, '_> {
             self.circuit.wiring.place = memory.place;
             let is_addressable = |number: i64| (0..1 << 31).contains(&number);
             if !is_addressable(memory.start_offset)
-                || ![memory.size, memory.width].iter().all(|&dimension| dimension > 0 && is_addressable(dimension as i64))
+                || ![memory.size, memory.width]
+                    .iter()
+                    .all(|&dimension| dimension > 0 && is_addressable(dimension as i64))
             {
                 return self
                     .place()
@@ -89,7 +92,8 @@ impl<'a> Flattener<'a, '_> {
         memories: Vec<Declared>,
         ports: &[&Cell],
     ) -> Result<(), Fault> {
-        let mut by_memory: FxHashMap<&str, Vec<&Cell>> = memories.iter().map(|declared| (declared.name, Vec::new())).collect();
+        let mut by_memory: FxHashMap<&str, Vec<&Cell>> =
+            memories.iter().map(|declared| (declared.name, Vec::new())).collect();
         for &cell in ports {
             let name = cell.parameters.text("MEMID").unwrap_or_default();
             let memory_ports = by_memory.get_mut(name.strip_prefix('\\').unwrap_or(name));
@@ -146,8 +150,9 @@ impl<'a> Flattener<'a, '_> {
                 .zip(0i64..)
                 .filter(|&(_, offset)| enables.get(offset as usize % memory.width) != Some(&Some(false)))
             {
-                let Some(bit) =
-                    usize::try_from(first.saturating_add(place)).ok().filter(|&position| position < memory.size * memory.width)
+                let Some(bit) = usize::try_from(first.saturating_add(place))
+                    .ok()
+                    .filter(|&position| position < memory.size * memory.width)
                 else {
                     continue;
                 };
@@ -201,7 +206,8 @@ impl<'a> Flattener<'a, '_> {
         let mut next = Vec::from_iter(nets.iter().map(|net| net.wire()));
         for Write { address, enables, data, .. } in writes {
             let (number, is_within) = memory.word_at(wiring, address);
-            // The bits of a word seldom have enables of their own, but they do have nets of their own.
+            // Yosys gives each bit of a word its own enable net, but these are mostly copies of one signal. Tracing
+            // them to their sources lets the bits share one gate.
             let (mut gates, enables) =
                 (FxHashMap::default(), Vec::from_iter(enables.iter().map(|&enable| sources.of(wiring, enable))));
             let hits = wiring.decode(&[&number[..], &[!is_within]].concat(), memory.size);
@@ -245,8 +251,9 @@ impl<'a> Flattener<'a, '_> {
         (black_box.is_memory, black_box.is_implicit) = (true, true);
         for (port, Write { clock, address, enables, data }) in writes.iter().enumerate() {
             let (number, is_within) = memory.word_at(&mut self.circuit.wiring, address);
-            // What is not written does not count. An X on an enable makes the 1s behind it X, and so excuses them. The
-            // 0s are compared by pins of their own, so that it allows this write or none, but no other.
+            // Address and data are masked by the enables, so that they are compared only during a write. An X on an
+            // enable turns the masked 1s into X, which excuses any value there. So the inverted address and data get
+            // pins too: an X enable then allows this write or none, but no other.
             let wiring = &mut self.circuit.wiring;
             let enables = wiring.bitwise(Wiring::and, enables, &vec![is_within; enables.len()]);
             let is_on = vec![wiring.any(&enables); number.len()];
@@ -302,7 +309,7 @@ impl<'a> Flattener<'a, '_> {
         self.assign_word(site, cell, "DATA", &word)
     }
 
-    /// A read port that has taken in the register behind it, as `memory_dff` makes it.
+    /// Builds the output register of a synchronous read port, which Yosys's `memory_dff` has merged into the port.
     fn registered(
         &mut self,
         site: &Site,

@@ -1,4 +1,4 @@
-//! Makes bits of a word-level design. This is where RTL gets its meaning for `x` and `z`, which is a simulator's.
+//! Bit-blasts a word-level design. This is where `x` and `z` in RTL get their meaning, which is that of a simulator.
 
 mod instances;
 mod memory;
@@ -19,9 +19,9 @@ use crate::words::json::{Bit, BitId, Cell, Module};
 use crate::words::marks;
 
 const MAX_LEVELS: usize = 200;
-/// What an instance counts for among the pins, since even an empty one takes memory.
+/// The number of pins that each instance counts as towards the size limit, since even an empty instance takes memory.
 const INSTANCE_PINS: usize = 64;
-/// They have no effect on any signal.
+/// The types of Yosys cells that have no effect on any signal, and are ignored.
 const INERT: [&str; 7] = ["$print", "$scopeinfo", "$specify2", "$specify3", "$specrule", "$timinginfo", "$cover"];
 const ASSERTIONS: [&str; 5] = ["$assert", "$assume", "$check", "$live", "$fair"];
 
@@ -31,10 +31,10 @@ struct Site<'a> {
     module: &'a Module,
     scope: ScopeId,
     depth: usize,
-    /// By bit.
+    /// The net for each bit of the module, indexed by `BitId`.
     nets: Vec<Net>,
     inits: FxHashMap<BitId, bool>,
-    /// For each bit that has a name, the position of that among the module's, and which bit of it this is.
+    /// For each bit that has a name, the index of that name in the module's `netnames`, and the bit's index within it.
     names: Vec<Option<(u32, u32)>>,
 }
 
@@ -58,7 +58,8 @@ impl<'a> Flattener<'a, '_> {
             return module.place.fail(format!("the ports of `{name}` exceed the limit of {MAX_PORTS} bits"));
         }
         let (mut ports, mut connected) = (Vec::new(), Vec::new());
-        let places: FxHashMap<&str, Place> = module.netnames.iter().map(|(name, signal)| (name, signal.place)).collect();
+        let places: FxHashMap<&str, Place> =
+            module.netnames.iter().map(|(name, signal)| (name, signal.place)).collect();
         for (name, port) in module.ports.iter() {
             self.circuit.wiring.place = places.get(name).copied().unwrap_or(module.place);
             let driver = if port.direction == Some(Direction::Input) { Driver::Outside } else { Driver::Nothing };
@@ -73,7 +74,7 @@ impl<'a> Flattener<'a, '_> {
         self.finish(ports)
     }
 
-    /// `connected` has the nets of each port.
+    /// Expands one instance of a module. `connected` has the parent's nets for each port, in the order of the ports.
     fn word_module(
         &mut self,
         words: &'a Words<'a>,
@@ -99,7 +100,7 @@ impl<'a> Flattener<'a, '_> {
         };
         self.name_nets(&mut site)?;
         let memories = self.declare_memories(&site)?;
-        // What stores comes last, since it looks into the multiplexers before it.
+        // Flops and latches are built after the logic, since building one inspects the multiplexers on its inputs.
         let (mut stores, mut ports) = (Vec::new(), Vec::new());
         for (name, cell) in module.cells.iter() {
             self.circuit.wiring.place = cell.place;
@@ -121,7 +122,7 @@ impl<'a> Flattener<'a, '_> {
             self.storage(&site, name, cell)?;
         }
         self.connect_memories(&site, memories, &ports)?;
-        // A variable that is given nothing but its start value keeps that.
+        // A variable that has a start value and no driver keeps that value for ever.
         for (bit, &value) in &site.inits {
             let driver = &mut self.circuit.wiring.drivers[site.nets[bit.0 as usize].index()];
             *driver = if *driver == Driver::Nothing { Driver::Copy(Wire::ZERO ^ value) } else { *driver };
@@ -129,7 +130,8 @@ impl<'a> Flattener<'a, '_> {
         Ok(())
     }
 
-    /// A net for each bit. A port shares the nets that it is connected to, unless its bits are taken or are constants.
+    /// Finds or creates the net for each bit of the module. A port's bit shares the parent's net, unless the bit is a
+    /// constant or already belongs to another port.
     fn word_nets(&mut self, module: &Module, connected: Vec<Vec<Net>>) -> Result<Vec<Net>, Fault> {
         let mut nets: Vec<Option<Net>> = vec![None; module.bit_count];
         let mut ports = Vec::from_iter(module.ports.iter().zip(connected));
@@ -203,7 +205,7 @@ impl<'a> Flattener<'a, '_> {
         Ok(())
     }
 
-    /// Each `x` and each `z` is a value of its own.
+    /// The wire for a constant bit. Each `x` and each `z` gets a new net, so that it is independent of all others.
     fn constant(&mut self, bit: Bit) -> Wire {
         match bit {
             Bit::Value(value) => Wire::ZERO ^ value,
@@ -238,7 +240,8 @@ impl<'a> Flattener<'a, '_> {
         self.word(site, cell, pin).and_then(|word| if word.len() == width { Ok(word) } else { self.misfit(cell, pin) })
     }
 
-    /// A cell's result is assigned to its output, so it hands on a `z` unless it has been made firm.
+    /// Assigns `word` to an output pin of the cell. An assignment passes a `z` through, so a caller that must not do so
+    /// applies `z_to_x` first.
     fn assign_word(&mut self, site: &Site, cell: &Cell, pin: &str, word: &[Wire]) -> Result<(), Fault> {
         let bits = self.pin_bits(cell, pin)?;
         if bits.len() != word.len() {
@@ -251,7 +254,8 @@ impl<'a> Flattener<'a, '_> {
         self.check_size()
     }
 
-    /// Yosys marks an output that goes nowhere with `x` or `z`.
+    /// The net that an output bit of a cell drives. Yosys marks an unconnected output with `x` or `z`, which gets a new
+    /// net.
     fn driven_net(&mut self, site: &Site, bit: Bit) -> Result<Net, Fault> {
         match bit {
             Bit::Net(id) => Ok(site.nets[id.0 as usize]),

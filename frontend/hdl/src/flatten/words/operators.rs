@@ -1,7 +1,7 @@
-//! Word-level cells that store nothing.
+//! Bit-blasts the combinational word-level cells of Yosys.
 //!
 //! As in a simulator, one X among the operands of an arithmetic operator, or in an index or a shift's amount, makes the
-//! whole result X. `b & !b` says that: it is X where `b` is, and is 0 to binary logic, which folds it away.
+//! whole result X. The term `b & !b` models that: it is X when `b` is X, and in binary logic it is 0 and folds away.
 
 use lockstep_netlist::{Gates, inverted};
 
@@ -11,11 +11,11 @@ use crate::place::Fault;
 use crate::wiring::{Wire, Wiring};
 use crate::words::json::{Bit, Cell};
 
-/// About the nets of one place of one row in a multiplier or a divider.
+/// The approximate number of nets in one full adder of a multiplier or a divider, for the limit on a design's size.
 const NETS_PER_ADDER: usize = 12;
 
 impl Wiring {
-    /// 0, or else X if any of the wires is.
+    /// A signal that is X if any of the wires is X, and 0 otherwise.
     pub(super) fn taint(&mut self, wires: &[Wire]) -> Wire {
         let each = self.bitwise(Wiring::and, wires, &inverted(wires));
         self.any(&each)
@@ -27,25 +27,27 @@ impl Wiring {
         self.bitwise(Wiring::xor, word, &vec![taint; word.len()])
     }
 
-    /// The same for a word whose bits are only moved, and so may be `z`.
+    /// The word, or all X if any bit of `index` is X. Unlike `tainted`, this passes a `z` in the word through, as a
+    /// shift or a select must.
     pub(super) fn tainted_moves(&mut self, word: &[Wire], index: &[Wire]) -> Vec<Wire> {
         let taint = self.taint(index);
         self.choose(taint, &inverted(word), word)
     }
 
-    /// Each bit is an unknown of its own unless `is_defined`.
+    /// The word while `is_defined` is true, and otherwise an independent `x` for each bit.
     pub(super) fn defined_if(&mut self, is_defined: Wire, word: &[Wire]) -> Vec<Wire> {
         let unknowns =
             Vec::from_iter(word.iter().map(|&bit| if is_defined == Wire::ONE { bit } else { self.unknown() }));
         self.choose(is_defined, word, &unknowns)
     }
 
-    /// To the right with 0 coming in, or to the left by an amount that is negative.
+    /// Shifts the word right and fills with 0, or shifts it left if the amount `by` is signed and negative.
     fn shift_either_way(&mut self, word: &[Wire], by: &[Wire], is_signed: bool, width: usize) -> Vec<Wire> {
         let Some((&sign, rest)) = by.split_last().filter(|&(&sign, _)| is_signed && sign != Wire::ZERO) else {
             return self.shift_right(word, by, Wire::ZERO, width);
         };
-        // With 2^n zeros below the word, an amount from -2^n up is one from 0 up.
+        // Padding the word with 2^n zeros at its low end turns a shift by an amount from -2^n up into a right shift by
+        // that amount plus 2^n, which is never negative.
         let (near, far) =
             rest.split_at(rest.len().min(word.len().max(width).next_power_of_two().trailing_zeros() as usize));
         let is_far = !self.equal(far, &vec![sign; far.len()]);
@@ -53,7 +55,7 @@ impl Wiring {
         self.shift_right(&padded, &[near, &[!sign, is_far]].concat(), Wire::ZERO, width)
     }
 
-    /// The word of the select that is true, of which there is at most one, and whether there is one.
+    /// A one-hot multiplexer. Returns the word whose select is true, assuming that at most one is, and whether any is.
     fn one_hot(&mut self, selects: &[Wire], words: &[Wire]) -> (Vec<Wire>, Wire) {
         if let &[only] = selects {
             return (words.to_vec(), only);
@@ -82,7 +84,8 @@ impl Wiring {
                 square = self.multiply(&square, &square);
             }
         }
-        // A negative power is 0, but that of 0 is unknown, and those of 1 and -1 are as their positive ones.
+        // With a negative exponent the result is 0, except that it is X for a base of 0, and that the bases 1 and -1
+        // give the same as with a positive exponent.
         let is_negative = exponent.last().copied().filter(|_| is_signed).unwrap_or(Wire::ZERO);
         let (is_one, is_minus_one) = (self.equal(base, &one), if base_is_signed { self.all(base) } else { Wire::ZERO });
         let (is_unit, is_not_zero) = (self.or(is_one, is_minus_one), self.any(base));
@@ -93,7 +96,7 @@ impl Wiring {
 }
 
 impl Flattener<'_, '_> {
-    /// Tells whether the cell is one of these.
+    /// Builds the cell if it is a combinational operator, and returns whether it is one.
     pub(super) fn operator(&mut self, site: &Site, name: &str, cell: &Cell) -> Result<bool, Fault> {
         let (Some(width), Some(_)) = (cell.connections.get("Y").map(Vec::len), cell.connections.get("A")) else {
             return Ok(false);
@@ -111,7 +114,7 @@ impl Flattener<'_, '_> {
         self.assign_word(site, cell, "Y", &result).map(|()| true)
     }
 
-    /// The cells that only move bits, and so hand on a `z`.
+    /// Builds a cell that only moves bits, and so passes a `z` through. Returns `None` for any other cell.
     fn routing(&mut self, site: &Site, name: &str, cell: &Cell, width: usize) -> Result<Option<Vec<Wire>>, Fault> {
         let (kind, is_signed) = (&*cell.kind, cell.parameters.is_set("A_SIGNED"));
         Ok(Some(match kind {
@@ -177,7 +180,8 @@ impl Flattener<'_, '_> {
         let wiring = &mut self.circuit.wiring;
         let (chosen, any) = wiring.one_hot(&selects, &words);
         let word = wiring.choose(any, &chosen, &otherwise);
-        // The items of a `case` get here only if they cannot overlap, or if the user has said that they do not.
+        // Yosys makes a `$pmux` of a `case` only if its items cannot overlap, or if the user has claimed so with
+        // `parallel_case`. Only in the former case is it certain that no `x` is needed for several true selects.
         if name.starts_with("$procmux") && !cell.attributes.is_set("parallel_case") {
             return Ok(word);
         }
@@ -185,7 +189,8 @@ impl Flattener<'_, '_> {
         Ok(wiring.defined_if(!several, &word))
     }
 
-    /// The result may be of any width.
+    /// Builds an arithmetic, comparison or logic cell, or returns `None` for any other. The caller resizes the result
+    /// to `width`.
     fn computation(&mut self, site: &Site, name: &str, cell: &Cell, width: usize) -> Result<Option<Vec<Wire>>, Fault> {
         let (kind, signs) = (&*cell.kind, ["A_SIGNED", "B_SIGNED"].map(|key| cell.parameters.is_set(key)));
         if !kind.starts_with('$') || kind.starts_with("$_") {
@@ -213,7 +218,8 @@ impl Flattener<'_, '_> {
             "$xor" => return Ok(Some(wiring.bitwise(Wiring::xor, &x, &y))),
             "$xnor" => return Ok(Some(inverted(&wiring.bitwise(Wiring::xor, &x, &y)))),
             "$eq" | "$ne" | "$eqx" | "$nex" => {
-                // `===` and the labels of a `case` take an `x` or a `z` literally, and no 0 or 1 is one.
+                // `===` and the labels of a `case` compare an `x` or a `z` literally, so such a bit never matches a 0
+                // or a 1.
                 let mut bits = ["A", "B"].into_iter().filter_map(|pin| cell.connections.get(pin)).flatten();
                 let is_literal = kind.ends_with('x') || name.starts_with("$procmux");
                 let is_never = is_literal && bits.any(|bit| matches!(bit, Bit::X | Bit::Z));

@@ -9,7 +9,7 @@ use crate::place::Fault;
 use crate::wiring::{Controls, Driver, Net, Origin, Store, StoreId, Wire, Wiring};
 use crate::words::json::{Bit, Cell};
 
-/// The multiplexers and assignments that are looked through before one bit.
+/// The limit on the multiplexers and assignments that are searched in the fanin of one flop or latch.
 const MAX_STEPS: usize = 256;
 
 pub(super) fn stores(kind: &str) -> bool {
@@ -19,7 +19,7 @@ pub(super) fn stores(kind: &str) -> bool {
 }
 
 impl Wiring {
-    /// The wire behind any assignments.
+    /// Follows a chain of plain assignments backwards from `wire`, and returns the wire at its source.
     fn assigned(&self, wire: Wire) -> Wire {
         let before = |target: &Wire| match self.driver(target.net()) {
             Driver::Assigned(source) if !target.is_inverted() => Some(source),
@@ -28,8 +28,8 @@ impl Wiring {
         std::iter::successors(Some(wire), before).take(MAX_STEPS).last().unwrap_or(wire)
     }
 
-    /// A latch's data has an `x` in each branch that leaves it closed. Those go, so that the data does not depend on the
-    /// enable, which a clock gate's must not.
+    /// A latch's data without the branches that leave the latch closed, which Yosys fills with `x`. Removing them keeps
+    /// the data independent of the enable, and a clock gate is recognised only if that is so.
     fn while_open(&self, mut enable: Wire, mut data: Wire) -> Wire {
         let is_closed =
             |wire: Wire| self.assigned(wire) == Wire::ZERO || self.driver(self.assigned(wire).net()) == Driver::Unknown;
@@ -46,8 +46,9 @@ impl Wiring {
         data
     }
 
-    /// An asynchronous load may give a bit its own value, where a reset leaves part of a register alone. That is no
-    /// loop, but no load either. Returns when the wire is `own`, and its value at other times, unless it never is.
+    /// Separates the branches of `wire` that only feed back the bit `stored`, as where an asynchronous reset leaves
+    /// part of a register alone. Such a branch is neither a combinational loop nor a load. Returns the condition under
+    /// which `wire` is `stored` and its value otherwise, or `None` if no such branch is found.
     fn apart_from(&mut self, stored: Net, wire: Wire, steps: &mut usize) -> Option<(Wire, Wire)> {
         *steps = steps.checked_sub(1).filter(|_| !wire.is_inverted())?;
         match self.driver(wire.net()) {
@@ -64,7 +65,7 @@ impl Wiring {
         }
     }
 
-    /// A new net that holds a variable of the design.
+    /// Adds a flop or a latch for a variable of the design, and returns its output net.
     pub(super) fn variable(
         &mut self,
         is_latch: bool,
@@ -79,7 +80,7 @@ impl Wiring {
 }
 
 impl Flattener<'_, '_> {
-    /// A pin of so many bits, as signals that are true while it is active. All are 0 if the cell has no such pin.
+    /// The `width` bits of a control pin as active-high signals. All are 0 if the cell has no such pin.
     pub(super) fn active(&mut self, site: &Site, cell: &Cell, pin: &str, width: usize) -> Result<Vec<Wire>, Fault> {
         let is_low = cell.parameters.get(&format!("{pin}_POLARITY")).is_some_and(|polarity| !polarity.0.contains('1'));
         match cell.connections.get(pin) {
@@ -88,13 +89,13 @@ impl Flattener<'_, '_> {
         }
     }
 
-    /// A parameter as a word, which is 0 where it has no digits.
+    /// The value of a parameter as `width` constant wires. Missing digits are 0.
     pub(super) fn parameter_word(&mut self, cell: &Cell, name: &str, width: usize) -> Vec<Wire> {
         let bits = cell.parameters.get(name).into_iter().flat_map(|value| value.bits()).take(width);
         Wiring::resized(&Vec::from_iter(bits.map(|bit| self.constant(bit))), width, false)
     }
 
-    /// The origin of the variable that is this bit, or else this bit of the cell.
+    /// The origin of a stored bit. It is named after the net on `bit`, or else after bit `place` of the cell.
     pub(super) fn origin(site: &Site, bit: Bit, cell: &str, place: usize) -> Origin {
         let named = if let Bit::Net(id) = bit { site.name_of(id) } else { None };
         let variable = named.unwrap_or_else(|| BitName { name: cell.into(), index: Some(place as i32) });
@@ -123,7 +124,8 @@ impl Flattener<'_, '_> {
             let wiring = &mut self.circuit.wiring;
             let enable_if = |is_so: bool| if is_so && has("EN") && !is_latch { enable } else { Wire::ONE };
             let mut next = if is_latch { wiring.while_open(enable, data[place]) } else { data[place] };
-            // Where its block reads a latch, Yosys leaves the old value in the branches that do not assign it.
+            // If a latch's own block reads it, Yosys puts its old value, not an `x`, in the branches that do not assign
+            // it.
             let (mut trigger, is_held) = (
                 if is_latch { enable } else { clock },
                 is_latch.then(|| wiring.apart_from(stored, next, &mut { MAX_STEPS })),
