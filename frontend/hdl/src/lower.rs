@@ -23,7 +23,7 @@ pub enum Timing {
 
 #[derive(Clone, Copy)]
 pub(crate) struct Flop {
-    pub own: Lit,
+    pub current: Lit,
     pub next: Lit,
 }
 
@@ -78,7 +78,7 @@ impl<'a> Lowerer<'a> {
             let toggling_clock = phase.get_or_insert_with(|| graph.leaf());
             images[Node::new(1 + input)] = *toggling_clock;
         }
-        let phase = phase.map(|own| Flop { own, next: !own });
+        let phase = phase.map(|current| Flop { current, next: !current });
         let (in_cases, states, unfinished, clocks, clock_positions) = Default::default();
         Lowerer {
             schematic,
@@ -125,8 +125,8 @@ impl<'a> Lowerer<'a> {
                     path.pop();
                 }
                 Err(first) if *self.image(first) == ENTERED => {
-                    if !self.open_ring(&path, first) {
-                        return Err(self.ring(&path, first));
+                    if !self.break_loop(&path, first) {
+                        return Err(self.loop_error(&path, first));
                     }
                     path.drain(1..).for_each(|case| *self.image(case) = Lit::NONE);
                 }
@@ -138,7 +138,7 @@ impl<'a> Lowerer<'a> {
 
     /// Tries to break a combinational loop by finding controls on it that the pinned inputs keep inactive, such as the
     /// restore pin of a retention flop. Returns whether it has found a new one.
-    fn open_ring(&mut self, path: &[Case], start: Case) -> bool {
+    fn break_loop(&mut self, path: &[Case], start: Case) -> bool {
         let graph = &self.schematic.graph;
         let mut values = NodeMap::new(graph.size(), None);
         values[Node::CONSTANT] = Some(false);
@@ -151,7 +151,7 @@ impl<'a> Lowerer<'a> {
         self.inactive.len() > known
     }
 
-    fn ring(&self, path: &[Case], start: Case) -> Diagnostic {
+    fn loop_error(&self, path: &[Case], start: Case) -> Diagnostic {
         let circuit = &self.schematic.circuit;
         let members = path.iter().skip_while(|&&case| case != start);
         let stores: Vec<_> =
@@ -185,7 +185,7 @@ impl<'a> Lowerer<'a> {
             Timing::Steps(_) if store.is_latch && !is_closed() => {
                 let clock = schematic.terms(trigger).into_iter().find(|&term| schematic.edge(term).is_some());
                 let (is_open, data) = (self.built(known, trigger)?, self.built(clock.unwrap_or(trigger), data)?);
-                let held = self.state(node).held.own;
+                let held = self.state(node).held.current;
                 mux(&mut self.graph, is_open, data, held)
             }
             Timing::Steps(_) if !is_closed() => {
@@ -193,9 +193,9 @@ impl<'a> Lowerer<'a> {
                 let now = self.built(known, clock)?;
                 let (before, State { held, sampled }) = (self.clock_before(clock), self.state(node));
                 let rises = and(&mut self.graph, now, !before);
-                mux(&mut self.graph, rises, sampled.map_or(held.own, |flop| flop.own), held.own)
+                mux(&mut self.graph, rises, sampled.map_or(held.current, |flop| flop.current), held.current)
             }
-            _ => self.state(node).held.own,
+            _ => self.state(node).held.current,
         };
         Ok(self.overridden(value, clear, preset))
     }
@@ -206,7 +206,7 @@ impl<'a> Lowerer<'a> {
     }
 
     fn flop(&mut self) -> Flop {
-        Flop { own: self.graph.leaf(), next: Lit::NONE }
+        Flop { current: self.graph.leaf(), next: Lit::NONE }
     }
 
     fn state(&mut self, node: Node) -> State {
@@ -226,7 +226,7 @@ impl<'a> Lowerer<'a> {
             let flop = self.flop();
             self.clocks.push((clock, flop));
         }
-        self.clocks[position].1.own
+        self.clocks[position].1.current
     }
 
     /// Lowers an input of a black box. In the cycle model a gated clock becomes the AND of the clock and its enables.

@@ -88,12 +88,12 @@ type NamedFlop = (Flop, Option<bool>, String);
 fn assemble(graph: &Graph, is_read: &NodeMap<bool>, inputs: &[Node], flops: &[NamedFlop]) -> (Aig, NodeMap<Lit>) {
     let mut aig = Aig::new(inputs.len(), flops.iter().map(|&(_, init, _)| init));
     let mut map = NodeMap::unmapped(graph.size());
-    let leaves = inputs.iter().copied().chain(flops.iter().map(|(flop, ..)| flop.own.node()));
+    let leaves = inputs.iter().copied().chain(flops.iter().map(|(flop, ..)| flop.current.node()));
     leaves.zip(1..).for_each(|(node, index)| map[node] = Node::new(index).lit());
     for (node, [a, b]) in graph.gates().filter(|&(node, _)| is_read[node]) {
         map[node] = aig.graph.and_as_written(map.image(a), map.image(b));
     }
-    flops.iter().for_each(|(flop, ..)| aig.set_next(map[flop.own.node()].node(), map.image(flop.next)));
+    flops.iter().for_each(|(flop, ..)| aig.set_next(map[flop.current.node()].node(), map.image(flop.next)));
     (aig, map)
 }
 
@@ -208,7 +208,7 @@ impl Schematic<'_> {
         let input_names = input_names.into_iter().chain(unknowns.iter().cloned());
         let netlist = Netlist {
             inputs: input_names.zip(aig.inputs().map(Node::lit)).map(port).collect(),
-            flops: flops.into_iter().map(|(flop, _, name)| (name, map.image(flop.own))).map(port).collect(),
+            flops: flops.into_iter().map(|(flop, _, name)| (name, map.image(flop.current))).map(port).collect(),
             outputs: output_names.into_iter().zip(outputs.into_iter().map(|lit| map.image(lit))).map(port).collect(),
             bads: Vec::new(),
             constraints: Vec::new(),

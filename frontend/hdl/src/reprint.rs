@@ -127,7 +127,7 @@ fn stub<'a>(name: &str, boxes: impl Iterator<Item = &'a BlackBox> + Clone) -> St
 }
 
 /// The tokens without attributes, delays and parameters. None of these has had any effect on the model.
-fn bare<'a>(mut tokens: Tokens<'a>) -> Option<Vec<Token<'a>>> {
+fn significant_tokens<'a>(mut tokens: Tokens<'a>) -> Option<Vec<Token<'a>>> {
     let (mut kept, mut skipping) = (Vec::new(), None);
     loop {
         let token = tokens.next().ok()?;
@@ -155,19 +155,19 @@ impl Model {
     pub fn reprint(&self, texts: &Texts, prefix: &str) -> Option<String> {
         let parts: FxHashMap<&str, &Part> = self.parts.as_ref()?.iter().map(|(name, part)| (&**name, part)).collect();
         let is_used = |name: &Token| name.text == self.top || matches!(parts.get(name.text), Some(Part::Module));
-        let (tokens, mut text, mut is_copied) = (bare(Tokens::new(texts))?, String::new(), false);
+        let (tokens, mut text, mut is_copied) = (significant_tokens(Tokens::new(texts))?, String::new(), false);
         let mut printed = FxHashSet::default();
         for (position, token) in tokens.iter().enumerate() {
             let (before, after) = (tokens[position.saturating_sub(1)], tokens.get(position + 1));
             // A library file may define a module a second time, and only the first definition is printed.
             is_copied |= token.is("module") && after.is_some_and(|name| is_used(name) && printed.insert(name.text));
             let opens_item = [";", "end", "endspecify"].iter().any(|mark| before.is(mark));
-            let is_kind = position > 0 && before.is("module")
+            let is_module_name = position > 0 && before.is("module")
                 || opens_item && parts.contains_key(token.text) && after.is_some_and(Token::is_name);
             match token.kind {
                 _ if !is_copied => continue,
                 _ if token.is("trireg") || token.is_any(SILENT_TASKS) => return None,
-                _ if is_kind => text += escaped(&format!("{prefix}{}", token.text)).trim_end(),
+                _ if is_module_name => text += escaped(&format!("{prefix}{}", token.text)).trim_end(),
                 _ if token.is("always_ff") => text += "always",
                 _ if token.is("always_latch") => text += "always @*",
                 Kind::Escaped => text += escaped(token.text).trim_end(),

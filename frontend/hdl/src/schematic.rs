@@ -113,7 +113,7 @@ impl<'a> Schematic<'a> {
                     .map(|wire| wire.net())
                     .find(|operand| matches!(self.lits[operand.index()], Lit::NONE | ENTERED))
                 {
-                    Some(next) if self.lits[next.index()] == ENTERED => return Err(self.ring(&path, next)),
+                    Some(next) if self.lits[next.index()] == ENTERED => return Err(self.loop_error(&path, next)),
                     Some(next) => path.push(next),
                     None => {
                         self.lits[net.index()] = self.gate(net, driver);
@@ -152,7 +152,7 @@ impl<'a> Schematic<'a> {
         }
     }
 
-    fn ring(&self, path: &[Net], start: Net) -> Diagnostic {
+    fn loop_error(&self, path: &[Net], start: Net) -> Diagnostic {
         let members = path.iter().skip_while(|&&net| net != start).take(64);
         let names: Vec<String> = members.filter_map(|&net| self.circuit.name_of(net)).take(8).collect();
         let names: Vec<&str> = names.iter().map(String::as_str).collect();

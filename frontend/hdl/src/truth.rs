@@ -14,7 +14,7 @@ type Values = Vec<Option<bool>>;
 pub(crate) trait Behaviour {
     /// The stored bit's next value for a combination of column values, or `None` for X. `changed` is the input, if any,
     /// that has just had an edge to its value in `combination`.
-    fn next(&self, combination: usize, moved: Option<usize>) -> Option<bool>;
+    fn next(&self, combination: usize, changed: Option<usize>) -> Option<bool>;
 }
 
 /// Infers the storage element for the state bit in `state_column`: whether it is a latch, and its controls. The first
@@ -27,20 +27,23 @@ pub(crate) fn storage(
     state_column: usize,
 ) -> Option<(bool, Controls<Wire>)> {
     let (all, state_mask) = (0..1usize << columns.len(), 1 << state_column);
-    let still: Values = all.clone().map(|at| table.next(at, None)).collect();
-    let holds = |at: usize| (still[at & !state_mask], still[at | state_mask]) == (Some(false), Some(true));
+    let without_edge: Values = all.clone().map(|at| table.next(at, None)).collect();
+    let holds =
+        |at: usize| (without_edge[at & !state_mask], without_edge[at | state_mask]) == (Some(false), Some(true));
     // The level that the inputs force whatever the present state is. A bit that is neither held nor forced is X.
-    let forced = |at: usize| still[at & !state_mask].filter(|_| still[at & !state_mask] == still[at | state_mask]);
+    let forced = |at: usize| {
+        without_edge[at & !state_mask].filter(|_| without_edge[at & !state_mask] == without_edge[at | state_mask])
+    };
     let is_open = cover(wiring, columns, |at| Some(!holds(at)));
     let level = logic(wiring, columns, |at| (!holds(at)).then(|| forced(at)));
 
     let edges = (0..inputs).flat_map(|column| [(column, true), (column, false)]);
     let mut edges = edges.filter(|&(column, rises)| {
-        all.clone().any(|at| (at >> column & 1 == 1) == rises && table.next(at, Some(column)) != still[at])
+        all.clone().any(|at| (at >> column & 1 == 1) == rises && table.next(at, Some(column)) != without_edge[at])
     });
     let Some((column, rises)) = edges.next() else { return Some((true, Controls::plain(is_open, level))) };
     let after = |at: usize| at & !(1 << column) | usize::from(rises) << column;
-    let overrides = |at: usize| !holds(after(at)) && table.next(after(at), Some(column)) != still[after(at)];
+    let overrides = |at: usize| !holds(after(at)) && table.next(after(at), Some(column)) != without_edge[after(at)];
     if edges.next().is_some() || all.clone().any(overrides) {
         return None;
     }

@@ -65,10 +65,11 @@ impl Row {
         (fits && ["01x", "01x-"][usize::from(is_sequential)].contains(row.next)).then_some(row)
     }
 
-    fn matches(&self, combination: usize, moved: Option<usize>) -> bool {
+    fn matches(&self, combination: usize, changed: Option<usize>) -> bool {
         let allows = |levels: Levels, bit: usize| levels >> (bit & 1) & 1 == 1;
-        let is_edge = self.edge.map(|(input, before)| Some(input) == moved && allows(before, !(combination >> input)));
-        is_edge.unwrap_or(moved.is_none())
+        let is_edge =
+            self.edge.map(|(input, before)| Some(input) == changed && allows(before, !(combination >> input)));
+        is_edge.unwrap_or(changed.is_none())
             && self.levels.iter().enumerate().all(|(at, &levels)| allows(levels, combination >> at))
     }
 }
@@ -80,8 +81,8 @@ struct Rows {
 
 impl Rows {
     /// The result of the first row that matches: `None` if no row does, and `Some(None)` for x.
-    fn look_up(&self, combination: usize, moved: Option<usize>) -> Option<Option<bool>> {
-        let next = self.rows.iter().find(|row| row.matches(combination, moved))?.next;
+    fn look_up(&self, combination: usize, changed: Option<usize>) -> Option<Option<bool>> {
+        let next = self.rows.iter().find(|row| row.matches(combination, changed))?.next;
         Some(if next == '-' {
             Some(combination >> self.inputs & 1 == 1)
         } else {
@@ -105,8 +106,8 @@ impl Rows {
 
 impl Behaviour for Rows {
     /// An edge that gives x, such as an edge of a timing check's notifier, is taken to leave the state unchanged.
-    fn next(&self, combination: usize, moved: Option<usize>) -> Option<bool> {
-        let by_edge = moved.filter(|_| self.look_up(combination, None).is_none());
+    fn next(&self, combination: usize, changed: Option<usize>) -> Option<bool> {
+        let by_edge = changed.filter(|_| self.look_up(combination, None).is_none());
         by_edge.and_then(|input| self.look_up(combination, Some(input)).flatten()).or(self.settled(combination))
     }
 }

@@ -118,7 +118,7 @@ pub(crate) struct Switch {
     pub enable: Wire,
     pub data: Wire,
     /// Whether the switch is a transistor, which drives its net only while its data is not `z`.
-    pub hands_on_z: bool,
+    pub passes_z: bool,
 }
 
 /// The inputs of a flop or a latch. `clear` and `preset` are asynchronous, and `clear` has priority.
@@ -257,7 +257,7 @@ impl Wiring {
     }
 
     pub fn switch(&mut self, net: Net, enable: Wire, data: Wire) -> Result<(), Clash> {
-        self.add_switch(Switch { net, enable, data, hands_on_z: false })
+        self.add_switch(Switch { net, enable, data, passes_z: false })
     }
 
     pub fn add_switch(&mut self, switch: Switch) -> Result<(), Clash> {
@@ -315,7 +315,7 @@ impl Wiring {
     }
 
     /// The value of `wire` as a buffer would give it, so that a `z` becomes an `x`.
-    pub fn firm(&mut self, wire: Wire) -> Wire {
+    pub fn z_to_x(&mut self, wire: Wire) -> Wire {
         if wire.is_inverted() || wire == Wire::ZERO { wire } else { self.add(Driver::Copy(wire)).wire() }
     }
 
@@ -338,15 +338,15 @@ impl Wiring {
         map: &mut [Option<Wire>],
         scope: ScopeId,
         instance: &str,
-        hands_on_z: bool,
+        passes_z: bool,
     ) -> Result<(), Clash> {
         map[0] = Some(Wire::ZERO);
         map.iter_mut().filter(|slot| slot.is_none()).for_each(|slot| *slot = Some(self.add(Driver::Nothing).wire()));
         let image = |wire: Wire| map[wire.net().index()].expect("all have just been filled") ^ wire.is_inverted();
         for net in cell.nets() {
             let driver = match cell.driver(net) {
-                Driver::Copy(wire) if hands_on_z => Driver::Assigned(image(wire)),
-                Driver::Mux(wires) if hands_on_z => Driver::Conditional(wires.map(image)),
+                Driver::Copy(wire) if passes_z => Driver::Assigned(image(wire)),
+                Driver::Mux(wires) if passes_z => Driver::Conditional(wires.map(image)),
                 Driver::Copy(wire) => Driver::Copy(image(wire)),
                 Driver::And(wires) => Driver::And(wires.map(image)),
                 Driver::Mux(wires) => Driver::Mux(wires.map(image)),

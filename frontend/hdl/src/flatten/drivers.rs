@@ -20,12 +20,12 @@ type Shared = BTreeMap<Net, Vec<(Wire, Place)>>;
 
 /// Whether the two wires are the same gates on the same signals. A net in `always_on` is represented by its first
 /// driver, since its other drivers have to be copies of that one.
-fn are_copies(wiring: &Wiring, sources: &mut Sources, firm: &Shared, pair: [Wire; 2]) -> bool {
+fn are_copies(wiring: &Wiring, sources: &mut Sources, always_on: &Shared, pair: [Wire; 2]) -> bool {
     let mut stack = vec![pair];
     for _ in 0..MAX_COMPARED_GATES {
         let Some(pair) = stack.pop() else { return true };
         let [a, b] = pair.map(|wire| sources.of(wiring, wire));
-        let first_driver = |wire: Wire| firm.get(&wire.net()).map(|drivers| drivers[0].0 ^ wire.is_inverted());
+        let first_driver = |wire: Wire| always_on.get(&wire.net()).map(|drivers| drivers[0].0 ^ wire.is_inverted());
         match (first_driver(a), first_driver(b), wiring.driver(a.net()), wiring.driver(b.net())) {
             _ if a == b => {}
             (Some(a), ..) => stack.push([a, b]),
@@ -49,28 +49,28 @@ impl Flattener<'_, '_> {
     /// Turns assignments into three-state drivers where they share a net, or can assign `z` to a `held` net. A net is
     /// held if a pull, a stored charge or the outside gives it a value while the design does not drive it.
     pub(super) fn settle_drivers(&mut self, held: &FxHashSet<Net>) -> Result<(), Fault> {
-        let is_wired = |kept: &&super::Kept| matches!(kept.kind, NetKind::Wired(_));
-        let wired: FxHashSet<Net> = self.kept.iter().filter(is_wired).map(|kept| kept.net).collect();
+        let is_wired = |special: &&super::SpecialNet| matches!(special.kind, NetKind::Wired(_));
+        let wired: FxHashSet<Net> = self.special_nets.iter().filter(is_wired).map(|special| special.net).collect();
         let drives = &mut Drives::new(&mut self.circuit.wiring, held, true, self.rules == Rules::Current);
-        let (mut switches, mut firm) = (std::mem::take(&mut drives.wiring.switches), Shared::new());
-        for switch in switches.iter_mut().filter(|switch| switch.hands_on_z) {
+        let (mut switches, mut always_on) = (std::mem::take(&mut drives.wiring.switches), Shared::new());
+        for switch in switches.iter_mut().filter(|switch| switch.passes_z) {
             let is_driven = drives.is_driven(switch.data);
-            (switch.enable, switch.hands_on_z) = (drives.wiring.and(switch.enable, is_driven), false);
+            (switch.enable, switch.passes_z) = (drives.wiring.and(switch.enable, is_driven), false);
         }
         let mut switched: BTreeMap<Net, Place> =
             switches.iter().map(|switch| (switch.net, drives.wiring.places[switch.net.index()])).collect();
         for (net, data, place) in std::mem::take(&mut drives.wiring.shared) {
             match drives.is_driven(data) {
-                Wire::ONE if !wired.contains(&net) => firm.entry(net).or_default().push((data, place)),
+                Wire::ONE if !wired.contains(&net) => always_on.entry(net).or_default().push((data, place)),
                 enable => {
-                    switches.push(Switch { net, enable, data, hands_on_z: false });
+                    switches.push(Switch { net, enable, data, passes_z: false });
                     switched.extend((enable != Wire::ZERO).then_some((net, place)));
                 }
             }
         }
-        let mut lone = Vec::from_iter(held.iter().copied());
-        lone.sort_unstable();
-        for net in lone {
+        let mut held_nets = Vec::from_iter(held.iter().copied());
+        held_nets.sort_unstable();
+        for net in held_nets {
             let Driver::Assigned(data) = drives.wiring.driver(net) else { continue };
             let enable = drives.is_driven(data);
             drives.wiring.drivers[net.index()] = match enable {
@@ -78,22 +78,23 @@ impl Flattener<'_, '_> {
                 Wire::ZERO => Driver::Nothing,
                 _ => Driver::Switched,
             };
-            switches.extend((enable != Wire::ZERO).then_some(Switch { net, enable, data, hands_on_z: false }));
+            switches.extend((enable != Wire::ZERO).then_some(Switch { net, enable, data, passes_z: false }));
         }
-        switches.retain(|switch| !firm.contains_key(&switch.net));
+        switches.retain(|switch| !always_on.contains_key(&switch.net));
         self.circuit.wiring.switches = switches;
 
         let (wiring, mut sources) = (&self.circuit.wiring, Sources::default());
-        let rival = |(net, drivers): (&Net, &Vec<(Wire, Place)>)| {
-            let unlike =
-                drivers[1..].iter().find(|driver| !are_copies(wiring, &mut sources, &firm, [drivers[0].0, driver.0]));
+        let conflict = |(net, drivers): (&Net, &Vec<(Wire, Place)>)| {
+            let unlike = drivers[1..]
+                .iter()
+                .find(|driver| !are_copies(wiring, &mut sources, &always_on, [drivers[0].0, driver.0]));
             unlike.map(|driver| driver.1).or(switched.get(net).copied())
         };
-        let rivals = Vec::from_iter(firm.iter().map(rival));
-        for ((net, drivers), rival) in firm.into_iter().zip(rivals) {
+        let conflicts = Vec::from_iter(always_on.iter().map(conflict));
+        for ((net, drivers), conflict) in always_on.into_iter().zip(conflicts) {
             self.circuit.wiring.drivers[net.index()] = Driver::Copy(drivers[0].0);
-            let Some(rival) = rival else { continue };
-            let mut places = [drivers[0].1, rival];
+            let Some(conflict) = conflict else { continue };
+            let mut places = [drivers[0].1, conflict];
             places.sort_by_key(|place| (place.file.0, place.at));
             if self.verilog.is_some() {
                 return Err(self.circuit.two_drivers(net, places));

@@ -1,7 +1,7 @@
 //! Builds gates for expressions, by Verilog's rules for width and sign, and for continuous assignments and gate
 //! primitives.
 
-use super::{Flattener, Frame, Kept};
+use super::{Flattener, Frame, SpecialNet};
 use crate::Rules;
 use crate::hierarchy::{BitName, ScopeId};
 use crate::place::Fault;
@@ -104,12 +104,12 @@ impl<'a> Flattener<'a, '_> {
         Ok(wires)
     }
 
-    pub(super) fn alone(&mut self, frame: Frame, id: ExpressionId) -> Result<Vec<Wire>, Fault> {
+    pub(super) fn self_determined_value(&mut self, frame: Frame, id: ExpressionId) -> Result<Vec<Wire>, Fault> {
         self.evaluate(frame, id, shape(frame.module, id))
     }
 
     pub(super) fn condition(&mut self, frame: Frame, id: ExpressionId) -> Result<Wire, Fault> {
-        self.alone(frame, id).map(|wires| self.circuit.wiring.reduce(Wiring::or, &wires))
+        self.self_determined_value(frame, id).map(|wires| self.circuit.wiring.reduce(Wiring::or, &wires))
     }
 
     /// Evaluates the expression at the width and sign of `context`, which is at least as wide as the expression.
@@ -136,7 +136,9 @@ impl<'a> Flattener<'a, '_> {
             &Expression::Not(inner) => self.evaluate(frame, inner, context)?.into_iter().map(|wire| !wire).collect(),
             &Expression::Reduce(operator, inverts, inner) => {
                 vec![
-                    self.alone(frame, inner).map(|wires| self.circuit.wiring.reduce(gate(operator), &wires))? ^ inverts,
+                    self.self_determined_value(frame, inner)
+                        .map(|wires| self.circuit.wiring.reduce(gate(operator), &wires))?
+                        ^ inverts,
                 ]
             }
             Expression::Bitwise(operator, operands) => {
@@ -159,8 +161,11 @@ impl<'a> Flattener<'a, '_> {
                     .collect()
             }
             Expression::Join(times, parts) => {
-                let parts: Vec<Vec<Wire>> =
-                    parts.iter().rev().map(|&part| self.alone(frame, part)).collect::<Result<_, _>>()?;
+                let parts: Vec<Vec<Wire>> = parts
+                    .iter()
+                    .rev()
+                    .map(|&part| self.self_determined_value(frame, part))
+                    .collect::<Result<_, _>>()?;
                 parts.concat().repeat(*times as usize)
             }
         };
@@ -170,7 +175,7 @@ impl<'a> Flattener<'a, '_> {
             matches!(frame.module[id], Expression::Not(_) | Expression::Reduce(..) | Expression::Bitwise(..));
         for wire in wires.iter_mut().filter(|_| is_operator && self.rules == Rules::Current) {
             if !matches!(self.circuit.wiring.driver(wire.net()), Driver::And(_)) {
-                *wire = self.circuit.wiring.firm(*wire);
+                *wire = self.circuit.wiring.z_to_x(*wire);
             }
         }
         wires.resize(context.width, if context.is_signed { wires[wires.len() - 1] } else { Wire::ZERO });
@@ -206,7 +211,7 @@ impl<'a> Flattener<'a, '_> {
         let outputs: Vec<Vec<Net>> =
             terminals[..driven].iter().map(|&id| self.target(frame, id)).collect::<Result<_, _>>()?;
         let all: Vec<Vec<Wire>> =
-            terminals[driven..].iter().map(|&id| self.alone(frame, id)).collect::<Result<_, _>>()?;
+            terminals[driven..].iter().map(|&id| self.self_determined_value(frame, id)).collect::<Result<_, _>>()?;
         for lane in 0..count {
             self.check_size()?;
             let inputs: Vec<Wire> = all.iter().map(|terminal| terminal[lane % terminal.len()]).collect();
@@ -234,15 +239,20 @@ impl<'a> Flattener<'a, '_> {
             Primitive::Buffer { inverts } => wiring.drive(net, Driver::Copy(inputs[0] ^ inverts)),
             Primitive::Switch { inverts, control } => wiring.switch(net, inputs[1] ^ !control, inputs[0] ^ inverts),
             Primitive::Transistor(control) => {
-                let (enable, hands_on_z) = (inputs[1] ^ !control, self.rules == Rules::Current);
-                wiring.add_switch(Switch { net, enable, data: inputs[0], hands_on_z })
+                let (enable, passes_z) = (inputs[1] ^ !control, self.rules == Rules::Current);
+                wiring.add_switch(Switch { net, enable, data: inputs[0], passes_z })
             }
             Primitive::Transmission => {
                 let enable = wiring.or(inputs[1], !inputs[2]);
-                wiring.add_switch(Switch { net, enable, data: inputs[0], hands_on_z: true })
+                wiring.add_switch(Switch { net, enable, data: inputs[0], passes_z: true })
             }
             Primitive::Pull(value) => {
-                self.kept.push(Kept { net, kind: NetKind::Pulled(value), scope, name: BitName::new("", None, 0) });
+                self.special_nets.push(SpecialNet {
+                    net,
+                    kind: NetKind::Pulled(value),
+                    scope,
+                    name: BitName::new("", None, 0),
+                });
                 Ok(())
             }
         };

@@ -14,38 +14,43 @@ pub(super) struct Drives<'a> {
     /// Nets that have a value even while none of their drivers gives one.
     held: &'a FxHashSet<Net>,
     /// Whether a net with no driver at all counts as `z`. For an output port it does not, and counts as `x`.
-    open_floats: bool,
+    undriven_is_z: bool,
     /// Whether a variable can store a `z` that is assigned to it.
-    stores_float: bool,
+    stores_keep_z: bool,
     switches: FxHashMap<Net, Vec<Switch>>,
     assigned: FxHashMap<Net, Vec<Wire>>,
     known: FxHashMap<Net, Wire>,
     /// The nets that no `z` can reach in any number of cycles.
-    firm: FxHashSet<Net>,
+    never_z: FxHashSet<Net>,
     /// Pairs of a variable and its shadow register, which stores whether the variable is not `z`. The shadow's data
     /// input has yet to be built.
-    twins: Vec<[StoreId; 2]>,
+    pending_shadows: Vec<[StoreId; 2]>,
 }
 
 impl<'a> Drives<'a> {
-    pub fn new(wiring: &'a mut Wiring, held: &'a FxHashSet<Net>, open_floats: bool, stores_float: bool) -> Drives<'a> {
+    pub fn new(
+        wiring: &'a mut Wiring,
+        held: &'a FxHashSet<Net>,
+        undriven_is_z: bool,
+        stores_keep_z: bool,
+    ) -> Drives<'a> {
         let (mut switches, mut assigned): (FxHashMap<Net, Vec<Switch>>, FxHashMap<Net, Vec<Wire>>) = Default::default();
         wiring.switches.iter().for_each(|switch| switches.entry(switch.net).or_default().push(*switch));
         wiring.shared.iter().for_each(|&(net, wire, _)| assigned.entry(net).or_default().push(wire));
-        let (known, firm, twins) = Default::default();
-        Drives { wiring, held, open_floats, stores_float, switches, assigned, known, firm, twins }
+        let (known, never_z, pending_shadows) = Default::default();
+        Drives { wiring, held, undriven_is_z, stores_keep_z, switches, assigned, known, never_z, pending_shadows }
     }
 
     /// Builds the signal that is true while the wire is not `z`.
     pub fn is_driven(&mut self, wire: Wire) -> Wire {
         let answer = self.within_cycle(wire);
-        while let Some([variable, twin]) = self.twins.pop() {
+        while let Some([variable, shadow]) = self.pending_shadows.pop() {
             let data = self.within_cycle(self.wiring.stores[variable.0 as usize].controls.data);
-            self.wiring.stores[twin.0 as usize].controls.data = data;
+            self.wiring.stores[shadow.0 as usize].controls.data = data;
             if let Some(&[is_loaded, value]) = self.wiring.loads.get(&self.wiring.stores[variable.0 as usize].output) {
                 let is_driven = self.within_cycle(value);
                 let [clear, preset] = [!is_driven, is_driven].map(|level| self.wiring.and(is_loaded, level));
-                let controls = &mut self.wiring.stores[twin.0 as usize].controls;
+                let controls = &mut self.wiring.stores[shadow.0 as usize].controls;
                 (controls.clear, controls.preset) = (clear, preset);
             }
         }
@@ -54,8 +59,8 @@ impl<'a> Drives<'a> {
 
     /// The signal that says that the wire is driven, or `None` if that has not been built yet.
     fn answer(&self, wire: Wire) -> Option<Wire> {
-        let is_firm = wire.is_inverted() || self.held.contains(&wire.net());
-        if is_firm { Some(Wire::ONE) } else { self.known.get(&wire.net()).copied() }
+        let is_never_z = wire.is_inverted() || self.held.contains(&wire.net());
+        if is_never_z { Some(Wire::ONE) } else { self.known.get(&wire.net()).copied() }
     }
 
     fn switches_of(&self, net: Net) -> &[Switch] {
@@ -69,7 +74,7 @@ impl<'a> Drives<'a> {
             Driver::Conditional([_, then, otherwise]) => vec![then, otherwise],
             Driver::Switched => {
                 let transistors =
-                    self.switches_of(net).iter().filter(|switch| switch.hands_on_z).map(|switch| switch.data);
+                    self.switches_of(net).iter().filter(|switch| switch.passes_z).map(|switch| switch.data);
                 transistors.chain(self.assigned.get(&net).into_iter().flatten().copied()).collect()
             }
             _ => Vec::new(),
@@ -101,20 +106,20 @@ impl<'a> Drives<'a> {
             self.sources(net).into_iter().map(|source| self.answer(source).expect("it has been visited")),
         );
         match self.wiring.driver(net) {
-            Driver::Nothing => Wire::ONE ^ self.open_floats,
+            Driver::Nothing => Wire::ONE ^ self.undriven_is_z,
             Driver::Floating => Wire::ZERO,
             Driver::Assigned(_) => answers[0],
             Driver::Conditional([select, ..]) => self.wiring.mux(select, answers[0], answers[1]),
             Driver::Switched => {
                 let (mut answers, mut any) = (answers.into_iter(), Wire::ZERO);
-                for Switch { enable, hands_on_z, .. } in self.switches_of(net).to_vec() {
+                for Switch { enable, passes_z, .. } in self.switches_of(net).to_vec() {
                     let is_driving =
-                        self.wiring.and(enable, hands_on_z.then(|| answers.next()).flatten().unwrap_or(Wire::ONE));
+                        self.wiring.and(enable, passes_z.then(|| answers.next()).flatten().unwrap_or(Wire::ONE));
                     any = self.wiring.or(any, is_driving);
                 }
                 answers.fold(any, |any, is_driving| self.wiring.or(any, is_driving))
             }
-            Driver::Store(id) if self.may_float(net) => self.twin(id),
+            Driver::Store(id) if self.may_float(net) => self.shadow(id),
             _ => Wire::ONE,
         }
     }
@@ -122,9 +127,9 @@ impl<'a> Drives<'a> {
     /// Whether a `z` can structurally reach the net, through any number of variables.
     fn may_float(&mut self, net: Net) -> bool {
         let (mut seen, mut stack) = (FxHashSet::default(), vec![net.wire()]);
-        while let Some(wire) = stack.pop().filter(|_| self.stores_float) {
+        while let Some(wire) = stack.pop().filter(|_| self.stores_keep_z) {
             let net = wire.net();
-            if wire.is_inverted() || self.held.contains(&net) || self.firm.contains(&net) || !seen.insert(net) {
+            if wire.is_inverted() || self.held.contains(&net) || self.never_z.contains(&net) || !seen.insert(net) {
                 continue;
             }
             match self.wiring.driver(net) {
@@ -140,21 +145,21 @@ impl<'a> Drives<'a> {
                 _ => stack.extend(self.sources(net)),
             }
         }
-        self.firm.extend(seen);
+        self.never_z.extend(seen);
         false
     }
 
-    fn twin(&mut self, id: StoreId) -> Wire {
+    fn shadow(&mut self, id: StoreId) -> Wire {
         let Store { is_latch, controls, init, origin, output } = self.wiring.stores[id.0 as usize].clone();
         let init = if self.wiring.floating_starts.contains(&output) { Some(false) } else { init.map(|_| true) };
-        let twin = StoreId(self.wiring.stores.len() as u32);
+        let shadow = StoreId(self.wiring.stores.len() as u32);
         let variable = BitName { name: format!("{}:driven", origin.variable).into(), index: None };
         let controls =
             Controls { clear: Wire::ZERO, preset: self.wiring.or(controls.clear, controls.preset), ..controls };
-        let output = self.wiring.add(Driver::Store(twin));
+        let output = self.wiring.add(Driver::Store(shadow));
         let origin = Origin { variable, instance: origin.instance.map(|(name, _)| (name, true)), ..origin };
         self.wiring.stores.push(Store { is_latch, controls, output, init, origin });
-        self.twins.push([id, twin]);
+        self.pending_shadows.push([id, shadow]);
         output.wire()
     }
 }

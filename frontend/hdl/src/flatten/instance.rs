@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::definition::{Body, Definition, is_supply};
 use super::expression::shape;
-use super::{Flattener, Frame, Kept};
+use super::{Flattener, Frame, SpecialNet};
 use crate::Rules;
 use crate::cell::Cell;
 use crate::hierarchy::{BitName, Direction, ScopeId};
@@ -82,14 +82,14 @@ impl<'a> Flattener<'a, '_> {
     ) -> Result<(), Fault> {
         // Yosys defines its built-in cells by `assign` and `<=`, which pass a `z` through. A library's cells are gates,
         // which do not.
-        let hands_on_z = kind.starts_with("$_") && self.rules == Rules::Current;
+        let passes_z = kind.starts_with("$_") && self.rules == Rules::Current;
         self.circuit
             .wiring
-            .insert(&cell.wiring, &mut wires, scope, instance, hands_on_z)
+            .insert(&cell.wiring, &mut wires, scope, instance, passes_z)
             .map_err(|clash| self.clash(clash))?;
         for &(net, kind) in &cell.keepers {
             let wire = wires[net.index()].filter(|wire| !wire.is_inverted() && *wire != Wire::ZERO);
-            self.kept.extend(wire.map(|wire| Kept {
+            self.special_nets.extend(wire.map(|wire| SpecialNet {
                 net: wire.net(),
                 kind,
                 scope,
@@ -152,7 +152,7 @@ impl<'a> Flattener<'a, '_> {
             let pin = &definition.cell.pins[number];
             let (Some(expression), Some(direction)) = (expression, pin.direction) else { continue };
             let (connected_width, width) = (shape(frame.module, expression).width, bits.len());
-            let misfit = || {
+            let width_mismatch = || {
                 format!(
                     "pin `{}` of `{}` has {width} bits, and is connected to {connected_width}",
                     pin.name, instance.module
@@ -161,10 +161,10 @@ impl<'a> Flattener<'a, '_> {
             let first = match instance.span {
                 _ if connected_width == width => 0,
                 Some(span) if connected_width == width * span.width() => member.lane * width,
-                Some(_) => return self.place().fail(misfit()),
+                Some(_) => return self.place().fail(width_mismatch()),
                 None if matches!(frame.module[expression], Expression::Constant(_)) => 0,
                 None => {
-                    self.warn(misfit());
+                    self.warn(width_mismatch());
                     0
                 }
             };

@@ -84,7 +84,7 @@ pub struct Circuit<'a> {
 }
 
 /// A net with a special rule for resolving its drivers: it is pulled, holds its charge, or is a `wand` or a `wor`.
-struct Kept {
+struct SpecialNet {
     net: Net,
     kind: NetKind,
     scope: ScopeId,
@@ -104,7 +104,7 @@ struct Flattener<'a, 'b> {
     /// The number of bits that connections and expressions have handled so far. It has a limit of its own, since many
     /// of those bits cost work but add no net.
     pins: usize,
-    kept: Vec<Kept>,
+    special_nets: Vec<SpecialNet>,
     /// The start values to apply: the net, the value, its source location, and whether it comes from an `init`
     /// attribute rather than an assignment.
     inits: Vec<(Net, bool, Place, bool)>,
@@ -192,7 +192,7 @@ impl<'a, 'b> Flattener<'a, 'b> {
             parts,
             is_reprintable,
         };
-        let (definitions, extents, pins, kept, inits, floating_starts, undirected, implicit, warned) =
+        let (definitions, extents, pins, special_nets, inits, floating_starts, undirected, implicit, warned) =
             Default::default();
         let rules = library.rules();
         Flattener {
@@ -204,7 +204,7 @@ impl<'a, 'b> Flattener<'a, 'b> {
             definitions,
             extents,
             pins,
-            kept,
+            special_nets,
             inits,
             floating_starts,
             undirected,
@@ -305,7 +305,7 @@ impl<'a, 'b> Flattener<'a, 'b> {
             }
             (NetKind::Supply(value), _) => self.drive(net, Driver::Copy(Wire::ZERO ^ value))?,
             (NetKind::Pulled(_) | NetKind::Charged | NetKind::Wired(_), _) => {
-                self.kept.push(Kept { net, kind, scope, name: name() })
+                self.special_nets.push(SpecialNet { net, kind, scope, name: name() })
             }
             (NetKind::Implicit, _) => self.implicit.push((net, Flaw::Undeclared)),
             _ => {}

@@ -146,9 +146,10 @@ impl Flattener<'_, '_> {
             branches.push((self.condition(frame, *condition)?, updates));
         }
         let clocked = match &process.clocked {
-            Some((clock, body)) => {
-                Some((self.alone(frame, *clock)?[0], self.execute(frame, body, &Net::wire, &mut names)?))
-            }
+            Some((clock, body)) => Some((
+                self.self_determined_value(frame, *clock)?[0],
+                self.execute(frame, body, &Net::wire, &mut names)?,
+            )),
             None => None,
         };
         self.add_pins(names.len() * branches.len())?;

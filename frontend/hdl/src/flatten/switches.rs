@@ -9,7 +9,7 @@ use std::collections::BTreeMap;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::floating::Drives;
-use super::{BoxPin, Flattener, Kept, Purpose, Terminal};
+use super::{BoxPin, Flattener, Purpose, SpecialNet, Terminal};
 use crate::Rules;
 use crate::hierarchy::{BitName, Direction};
 use crate::place::Fault;
@@ -31,17 +31,21 @@ fn released(name: &BitName) -> BitName {
 impl Flattener<'_, '_> {
     /// Replaces all three-state drivers by plain gates, and sorts the `ports` into the design's inputs and outputs.
     pub(super) fn resolve_switches(&mut self, ports: Vec<(Terminal, Option<Direction>)>) -> Result<(), Fault> {
-        let both_ways = ports.iter().filter(|(_, direction)| *direction == Some(Direction::Both));
-        let both_ways: FxHashSet<Net> = both_ways.map(|(terminal, _)| terminal.net).collect();
+        let inouts = ports.iter().filter(|(_, direction)| *direction == Some(Direction::Both));
+        let inouts: FxHashSet<Net> = inouts.map(|(terminal, _)| terminal.net).collect();
         if self.rules == Rules::Current {
-            self.refuse_contests(&both_ways)?;
+            self.refuse_unresolvable_nets(&inouts)?;
         }
-        let keepers = self.kept.iter().filter(|kept| !matches!(kept.kind, NetKind::Wired(_))).map(|kept| kept.net);
+        let keepers = self
+            .special_nets
+            .iter()
+            .filter(|special| !matches!(special.kind, NetKind::Wired(_)))
+            .map(|special| special.net);
         let keepers: FxHashSet<Net> = keepers.collect();
-        let held = both_ways.iter().chain(&keepers).copied().chain(self.undirected.iter().map(|pin| pin.2)).collect();
+        let held = inouts.iter().chain(&keepers).copied().chain(self.undirected.iter().map(|pin| pin.2)).collect();
         self.settle_drivers(&held)?;
         let keepers = if self.rules == Rules::Current { keepers } else { FxHashSet::default() };
-        let mut idle = self.connect_boxes(&both_ways, &keepers);
+        let mut idle = self.connect_boxes(&inouts, &keepers);
         let mut added = Vec::new();
         for (terminal, direction) in ports {
             let (wiring, net) = (&mut self.circuit.wiring, terminal.net);
@@ -67,7 +71,7 @@ impl Flattener<'_, '_> {
             self.circuit.inputs.extend(outside.map(|net| Terminal { net, ..terminal.clone() }));
             self.circuit.outputs.extend(is_read.then_some(terminal));
         }
-        self.mark_joined(&both_ways);
+        self.mark_joined(&inouts);
         if self.rules == Rules::Current {
             self.compare_high_impedance(&held);
         }
@@ -79,21 +83,23 @@ impl Flattener<'_, '_> {
 
     /// Refuses the nets that cannot be resolved without more knowledge of their drivers: a wired net that is an `inout`
     /// of the top, and a net on which a weak value that comes through a transistor meets other drivers.
-    fn refuse_contests(&self, both_ways: &FxHashSet<Net>) -> Result<(), Fault> {
+    fn refuse_unresolvable_nets(&self, inouts: &FxHashSet<Net>) -> Result<(), Fault> {
         let wiring = &self.circuit.wiring;
-        let (wired, weak): (Vec<_>, Vec<_>) = self.kept.iter().partition(|kept| matches!(kept.kind, NetKind::Wired(_)));
-        if let Some(Kept { net, name, .. }) = wired.into_iter().find(|kept| both_ways.contains(&kept.net)) {
+        let (wired, weak): (Vec<_>, Vec<_>) =
+            self.special_nets.iter().partition(|special| matches!(special.kind, NetKind::Wired(_)));
+        if let Some(SpecialNet { net, name, .. }) = wired.into_iter().find(|special| inouts.contains(&special.net)) {
             return wiring.places[net.index()]
                 .fail(format!("`{name}` is a wired net and an `inout` of the top, which cannot be modelled"));
         }
         let (mut passed_to, mut drivers) = (FxHashMap::<Net, Vec<Net>>::default(), FxHashMap::<Net, usize>::default());
-        for switch in wiring.switches.iter().filter(|switch| switch.hands_on_z && !switch.data.is_inverted()) {
+        for switch in wiring.switches.iter().filter(|switch| switch.passes_z && !switch.data.is_inverted()) {
             passed_to.entry(switch.data.net()).or_default().push(switch.net);
         }
-        let pulled = weak.iter().filter(|kept| matches!(kept.kind, NetKind::Pulled(_))).map(|kept| kept.net);
+        let pulled =
+            weak.iter().filter(|special| matches!(special.kind, NetKind::Pulled(_))).map(|special| special.net);
         let driven = wiring.switches.iter().map(|switch| switch.net).chain(wiring.shared.iter().map(|shared| shared.0));
         driven.chain(pulled).for_each(|net| *drivers.entry(net).or_default() += 1);
-        let mut pending = Vec::from_iter(weak.iter().map(|kept| kept.net));
+        let mut pending = Vec::from_iter(weak.iter().map(|special| special.net));
         while let Some(source) = pending.pop() {
             for net in passed_to.remove(&source).unwrap_or_default() {
                 if drivers[&net] > 1 {
@@ -107,13 +113,11 @@ impl Flattener<'_, '_> {
         Ok(())
     }
 
-    fn mark_joined(&mut self, both_ways: &FxHashSet<Net>) {
+    fn mark_joined(&mut self, inouts: &FxHashSet<Net>) {
         let (wiring, mut sources) = (&self.circuit.wiring, Sources::default());
-        for output in self.circuit.outputs.iter_mut().filter(|output| both_ways.contains(&output.net)) {
+        for output in self.circuit.outputs.iter_mut().filter(|output| inouts.contains(&output.net)) {
             let source = sources.of(wiring, output.net.wire());
-            if !source.is_inverted()
-                && both_ways.contains(&source.net())
-                && wiring.driver(source.net()) == Driver::Outside
+            if !source.is_inverted() && inouts.contains(&source.net()) && wiring.driver(source.net()) == Driver::Outside
             {
                 output.purpose = Purpose::Joined;
             }
@@ -191,21 +195,21 @@ impl Flattener<'_, '_> {
             .into_iter()
             .for_each(|switch| switches.entry(switch.net).or_default().push(switch));
         let (mut pulls, mut wired, mut charged) = (BTreeMap::new(), BTreeMap::new(), Vec::new());
-        for kept in std::mem::take(&mut self.kept) {
-            match kept.kind {
+        for special in std::mem::take(&mut self.special_nets) {
+            match special.kind {
                 // A net that is pulled both ways is X.
                 NetKind::Pulled(value) => {
-                    let pull = pulls.entry(kept.net).or_insert(Some(value));
+                    let pull = pulls.entry(special.net).or_insert(Some(value));
                     *pull = pull.filter(|&earlier| earlier == value || !is_current);
                 }
-                NetKind::Wired(is_or) => wired.extend([(kept.net, is_or)]),
-                _ => charged.push(kept),
+                NetKind::Wired(is_or) => wired.extend([(special.net, is_or)]),
+                _ => charged.push(special),
             }
         }
         // This gives the condition that anything drives the net, and the net's value under that condition.
         let resolve = |wiring: &mut Wiring, net: Net, switches: &[Switch]| {
             wiring.place = wiring.places[net.index()];
-            let (is_driven, value) = contest(wiring, switches, wired.get(&net).copied());
+            let (is_driven, value) = combine_switches(wiring, switches, wired.get(&net).copied());
             match idle.get(&net) {
                 Some(&Idle { value: outside, is_released: Some(is_released) }) => {
                     (wiring.or(is_driven, !is_released), wiring.mux(is_driven, value, outside))
@@ -214,8 +218,8 @@ impl Flattener<'_, '_> {
             }
         };
         let first_charged = wiring.stores.len();
-        for Kept { net, scope, name, .. } in
-            charged.into_iter().filter(|kept| !is_current || !pulls.contains_key(&kept.net))
+        for SpecialNet { net, scope, name, .. } in
+            charged.into_iter().filter(|special| !is_current || !pulls.contains_key(&special.net))
         {
             let Some(net_switches) = switches.remove(&net) else { continue };
             let (is_driven, value) = resolve(wiring, net, &net_switches);
@@ -243,7 +247,7 @@ impl Flattener<'_, '_> {
 
 /// Returns the condition that any of the switches is on, and the net's value under that condition. Two switches that
 /// disagree give X, unless the net is a `wand` or a `wor`.
-fn contest(wiring: &mut Wiring, switches: &[Switch], is_wired_or: Option<bool>) -> (Wire, Wire) {
+fn combine_switches(wiring: &mut Wiring, switches: &[Switch], is_wired_or: Option<bool>) -> (Wire, Wire) {
     if let [only] = switches {
         return (only.enable, only.data);
     }

@@ -33,13 +33,13 @@ pub(super) fn model(group: &Group, library: &Group, rules: Rules) -> Result<Cell
     let mut cell = Cell::default();
     let (terminals, names) = pins::declare(&mut cell, group, library)?;
     let statetable = group.children("statetable").next();
-    let lets_go = |terminal: &&Terminal| {
+    let can_float = |terminal: &&Terminal| {
         terminal.value("three_state").or(terminal.value("driver_type")).is_some() && rules == Rules::Current
     };
     let has_value = |terminal: &&Terminal| {
         ["function", "state_function", "internal_node"].iter().any(|name| terminal.value(name).is_some())
     };
-    let inner = terminals.iter().filter(lets_go).filter(has_value).map(|terminal| {
+    let inner = terminals.iter().filter(can_float).filter(has_value).map(|terminal| {
         (
             terminal.net.wire(),
             (cell.wiring.add(Driver::Nothing), terminal.keyword("direction").as_deref() != Some("output")),
@@ -58,7 +58,7 @@ pub(super) fn model(group: &Group, library: &Group, rules: Rules) -> Result<Cell
     Ok(modeller.cell)
 }
 
-fn twice(_: Clash) -> String {
+fn defined_twice(_: Clash) -> String {
     "a pin or state is defined twice".into()
 }
 
@@ -197,11 +197,11 @@ impl<'a> Modeller<'a> {
             let variable = BitName { name: bank.name().into(), index: (states.len() > 1).then_some(place as i32) };
             let value = self.cell.store(variable, is_latch, Controls { trigger, data: next, clear, preset }, inverts);
             let wiring = &mut self.cell.wiring;
-            wiring.drive(state, Driver::Copy(value)).map_err(twice)?;
+            wiring.drive(state, Driver::Copy(value)).map_err(defined_twice)?;
             if let Some(&net) = inverses.as_ref().and_then(|nets| nets.get(place)) {
                 let inverse =
                     second.filter(|_| both != Wire::ZERO).map_or(!value, |then| wiring.mux(both, then, !value));
-                wiring.drive(net, Driver::Copy(inverse)).map_err(twice)?;
+                wiring.drive(net, Driver::Copy(inverse)).map_err(defined_twice)?;
             }
         }
         Ok(())
@@ -351,6 +351,6 @@ impl<'a> Modeller<'a> {
             Wire::ONE => wiring.drive(terminal.net, Driver::Copy(value)),
             enable => wiring.switch(terminal.net, enable, value),
         }
-        .map_err(twice)
+        .map_err(defined_twice)
     }
 }

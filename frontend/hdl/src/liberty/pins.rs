@@ -195,6 +195,6 @@ pub(super) fn declare<'a>(
 /// Refuses two pins of one name, since an instance would be connected to one while the functions read the other.
 fn check_distinct(terminals: &[Terminal]) -> Result<(), String> {
     let mut seen = FxHashSet::default();
-    let twin = terminals.iter().find(|terminal| !seen.insert(&terminal.name));
-    twin.map_or(Ok(()), |terminal| Err(format!("pin `{}` is defined twice", terminal.name)))
+    let duplicate = terminals.iter().find(|terminal| !seen.insert(&terminal.name));
+    duplicate.map_or(Ok(()), |terminal| Err(format!("pin `{}` is defined twice", terminal.name)))
 }

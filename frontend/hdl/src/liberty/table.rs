@@ -64,7 +64,7 @@ impl<'a> Table<'a> {
 
     /// The next value of `node` according to the first row that matches, or `None` for X. `changed` is the input, if
     /// any, that has just had an edge to its value in `combination`.
-    fn next(&self, node: usize, combination: usize, moved: Option<usize>) -> Option<bool> {
+    fn next(&self, node: usize, combination: usize, changed: Option<usize>) -> Option<bool> {
         let (columns, bit) = (self.inputs.len() + self.nodes.len(), |column: usize| combination >> column & 1 == 1);
         // A row with `L/H` stands for two: one with the first letters, and one with the second.
         let mut versions = self.rows.iter().flat_map(|row| [(row, false), (row, true)]);
@@ -73,7 +73,7 @@ impl<'a> Table<'a> {
             row[..columns].iter().enumerate().all(|(column, &word)| match word {
                 "-" => true,
                 "R" | "F" | "~R" | "~F" => {
-                    (moved == Some(column) && bit(column) == word.ends_with('R')) != word.starts_with('~')
+                    (changed == Some(column) && bit(column) == word.ends_with('R')) != word.starts_with('~')
                 }
                 _ => bit(column) == level(word, is_second),
             })
@@ -103,7 +103,7 @@ impl<'a> Table<'a> {
 }
 
 impl Behaviour for (&Table<'_>, usize) {
-    fn next(&self, combination: usize, moved: Option<usize>) -> Option<bool> {
-        self.0.next(self.1, combination, moved)
+    fn next(&self, combination: usize, changed: Option<usize>) -> Option<bool> {
+        self.0.next(self.1, combination, changed)
     }
 }

@@ -36,7 +36,7 @@ fn labels(module: &Module) -> FxHashMap<Bit, Vec<Label>> {
         for (_, cell) in module.cells.iter().filter(|(name, cell)| name.starts_with(GENERATED) && cell.kind == kind) {
             let select_labels = match kind {
                 "$eq" => label(cell).map(|only| vec![only]),
-                _ => either(&all, cell.pin("A")),
+                _ => labels_of_any(&all, cell.pin("A")),
             };
             if let (&[output @ Bit::Net(_)], Some(select_labels)) = (cell.pin("Y"), select_labels) {
                 all.insert(output, select_labels);
@@ -47,7 +47,7 @@ fn labels(module: &Module) -> FxHashMap<Bit, Vec<Label>> {
 }
 
 /// The labels of all the `selects` together. A select that is not in `known` is a label of one bit: the select is 1.
-fn either(known: &FxHashMap<Bit, Vec<Label>>, selects: &[Bit]) -> Option<Vec<Label>> {
+fn labels_of_any(known: &FxHashMap<Bit, Vec<Label>>, selects: &[Bit]) -> Option<Vec<Label>> {
     let mut labels = Vec::new();
     for &select in selects {
         Some(()).filter(|()| matches!(select, Bit::Net(_)) && labels.len() <= MAX_LABELS)?;
@@ -67,7 +67,7 @@ impl Module {
         for (_, cell) in self.cells.0.iter_mut().filter(|(name, cell)| name.starts_with(GENERATED) && cell.is_mux()) {
             let has_x = cell.pin("A").contains(&Bit::X);
             let may_excuse = has_x || cell.pin("S").len() > 1 && cell.attributes.is_set("parallel_case");
-            let labels = may_excuse.then(|| either(&known, cell.pin("S"))).flatten();
+            let labels = may_excuse.then(|| labels_of_any(&known, cell.pin("S"))).flatten();
             let Some(labels) = labels.filter(|candidates| are_disjoint(candidates)) else { continue };
             cell.attributes.0.retain(|(name, _)| name != "parallel_case");
             // A label on n bits covers 2^-n of all values, so disjoint labels are complete if these fractions sum to 1.

@@ -19,7 +19,7 @@ const READ: [&[&str]; 2] = [
 const WRITE: [&[&str]; 2] = [&["CLK", "EN", "ADDR", "DATA"], &["CLK_ENABLE", "CLK_POLARITY"]];
 
 /// The slice that belongs to `port`, where `all` is the concatenation of equal slices for `count` ports.
-fn share<T>(all: &[T], port: usize, count: usize) -> &[T] {
+fn port_slice<T>(all: &[T], port: usize, count: usize) -> &[T] {
     &all[port * (all.len() / count)..][..all.len() / count]
 }
 
@@ -45,11 +45,12 @@ impl Module {
                     let mut port_cell = part(kind);
                     for pin in pins {
                         let all = cell.connections.get(&format!("{prefix}_{pin}")).map_or(&[][..], Vec::as_slice);
-                        port_cell.connections.set(pin, share(all, port, count).to_vec());
+                        port_cell.connections.set(pin, port_slice(all, port, count).to_vec());
                     }
                     for key in parameters {
                         let all = cell.parameters.get(&format!("{prefix}_{key}")).filter(|value| value.is_digits());
-                        let digits = share(all.map_or(&[][..], |value| value.0.as_bytes()), count - 1 - port, count);
+                        let digits =
+                            port_slice(all.map_or(&[][..], |value| value.0.as_bytes()), count - 1 - port, count);
                         port_cell.parameters.set(key, Value(String::from_utf8_lossy(digits).into()));
                     }
                     port_cell.parameters.set("PORTID", Value::of_number(port as u64));

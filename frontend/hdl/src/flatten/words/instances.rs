@@ -78,7 +78,7 @@ impl<'a> Flattener<'a, '_> {
     fn word_primitive(&mut self, site: &Site, primitive: Primitive, cell: &Cell) -> Result<(), Fault> {
         let inputs = TERMINALS[1..primitive.terminals()].iter().map(|pin| Ok(self.sized_word(site, cell, pin, 1)?[0]));
         let inputs: Vec<_> = inputs.collect::<Result<_, Fault>>()?;
-        let &[output] = self.pin_bits(cell, TERMINALS[0])? else { return self.misfit(cell, TERMINALS[0]) };
+        let &[output] = self.pin_bits(cell, TERMINALS[0])? else { return self.wrong_width(cell, TERMINALS[0]) };
         let output = self.driven_net(site, output)?;
         self.drive_by(primitive, output, &inputs, site.scope)
     }
@@ -97,7 +97,7 @@ impl<'a> Flattener<'a, '_> {
                 Some(bits) if bits.len() == port.bits.len() => {
                     bits.iter().map(|&bit| net((self, bit))).collect::<Result<_, _>>()?
                 }
-                Some(_) => return self.misfit(cell, name),
+                Some(_) => return self.wrong_width(cell, name),
             });
         }
         let stray = connections.into_keys().min();
@@ -141,7 +141,7 @@ impl<'a> Flattener<'a, '_> {
             let pin = match model.pins.iter().find(|pin| *pin.name == *pin_name) {
                 Some(pin) if pin.direction.is_none() => continue,
                 Some(pin) if pin.nets.len() == bits.len() => pin,
-                Some(_) => return self.misfit(cell, pin_name),
+                Some(_) => return self.wrong_width(cell, pin_name),
                 None if is_supply(pin_name) => continue,
                 None if pin_name.starts_with('$') => {
                     return self

@@ -286,7 +286,7 @@ impl<'a> Flattener<'a, '_> {
         self.circuit.wiring.place = cell.place;
         self.add_pins(4 * nets.len())?;
         if self.pin_bits(cell, "DATA")?.len() != memory.width {
-            return self.misfit(cell, "DATA");
+            return self.wrong_width(cell, "DATA");
         }
         let address = self.word(site, cell, "ADDR")?;
         let (number, is_within) = memory.word_at(&mut self.circuit.wiring, &address);

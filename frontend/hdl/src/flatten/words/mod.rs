@@ -228,7 +228,7 @@ impl<'a> Flattener<'a, '_> {
         bits.ok_or_else(|| self.place().fault(format!("this `{}` has no pin `{pin}`", cell.kind)))
     }
 
-    fn misfit<T>(&self, cell: &Cell, pin: &str) -> Result<T, Fault> {
+    fn wrong_width<T>(&self, cell: &Cell, pin: &str) -> Result<T, Fault> {
         self.place().fail(format!("pin `{pin}` of this `{}` has the wrong width", cell.kind))
     }
 
@@ -237,7 +237,8 @@ impl<'a> Flattener<'a, '_> {
     }
 
     fn sized_word(&mut self, site: &Site, cell: &Cell, pin: &str, width: usize) -> Result<Vec<Wire>, Fault> {
-        self.word(site, cell, pin).and_then(|word| if word.len() == width { Ok(word) } else { self.misfit(cell, pin) })
+        self.word(site, cell, pin)
+            .and_then(|word| if word.len() == width { Ok(word) } else { self.wrong_width(cell, pin) })
     }
 
     /// Assigns `word` to an output pin of the cell. An assignment passes a `z` through, so a caller that must not do so
@@ -245,7 +246,7 @@ impl<'a> Flattener<'a, '_> {
     fn assign_word(&mut self, site: &Site, cell: &Cell, pin: &str, word: &[Wire]) -> Result<(), Fault> {
         let bits = self.pin_bits(cell, pin)?;
         if bits.len() != word.len() {
-            return self.misfit(cell, pin);
+            return self.wrong_width(cell, pin);
         }
         for (&bit, &wire) in bits.iter().zip(word) {
             let net = self.driven_net(site, bit)?;

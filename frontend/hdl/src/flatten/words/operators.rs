@@ -66,7 +66,7 @@ impl Wiring {
         (self.choose(is_low, &low, &high), self.or(is_low, is_high))
     }
 
-    fn several(&mut self, selects: &[Wire]) -> Wire {
+    fn more_than_one(&mut self, selects: &[Wire]) -> Wire {
         let count = |(one, more): (Wire, Wire), &select: &Wire| {
             let again = self.and(one, select);
             (self.or(one, select), self.or(more, again))
@@ -106,7 +106,7 @@ impl Flattener<'_, '_> {
             None => match self.computation(site, name, cell, width)? {
                 Some(computed) => Wiring::resized(&computed, width, false)
                     .into_iter()
-                    .map(|wire| self.circuit.wiring.firm(wire))
+                    .map(|wire| self.circuit.wiring.z_to_x(wire))
                     .collect(),
                 None => return Ok(false),
             },
@@ -140,7 +140,7 @@ impl Flattener<'_, '_> {
             "$bmux" => {
                 let (words, index) = (self.word(site, cell, "A")?, self.word(site, cell, "S")?);
                 if width == 0 || index.len() > 30 || words.len() != width << index.len() {
-                    return self.misfit(cell, "A");
+                    return self.wrong_width(cell, "A");
                 }
                 let word = self.circuit.wiring.select(&Vec::from_iter(words.chunks(width)), &index);
                 self.circuit.wiring.tainted_moves(&word, &index)
@@ -185,8 +185,8 @@ impl Flattener<'_, '_> {
         if name.starts_with("$procmux") && !cell.attributes.is_set("parallel_case") {
             return Ok(word);
         }
-        let several = wiring.several(&selects);
-        Ok(wiring.defined_if(!several, &word))
+        let more_than_one = wiring.more_than_one(&selects);
+        Ok(wiring.defined_if(!more_than_one, &word))
     }
 
     /// Builds an arithmetic, comparison or logic cell, or returns `None` for any other. The caller resizes the result
@@ -260,7 +260,7 @@ impl Flattener<'_, '_> {
             "$lut" => {
                 let table = Vec::from_iter(cell.parameters.get("LUT").into_iter().flat_map(|value| value.bits()));
                 if a.len() > 30 || table.len() < 1 << a.len() {
-                    return self.misfit(cell, "A");
+                    return self.wrong_width(cell, "A");
                 }
                 let table = Vec::from_iter(table[..1 << a.len()].iter().map(|&bit| self.constant(bit)));
                 self.circuit.wiring.select(&Vec::from_iter(table.chunks(1)), a)[0]
@@ -268,7 +268,7 @@ impl Flattener<'_, '_> {
             "$demux" => {
                 let (index, width) = (self.word(site, cell, "S")?, self.pin_bits(cell, "Y")?.len());
                 if a.is_empty() || index.len() > 30 || width != a.len() << index.len() {
-                    return self.misfit(cell, "Y");
+                    return self.wrong_width(cell, "Y");
                 }
                 let wiring = &mut self.circuit.wiring;
                 let hits = wiring.decode(&index, 1 << index.len());

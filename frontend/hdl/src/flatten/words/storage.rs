@@ -20,7 +20,7 @@ pub(super) fn stores(kind: &str) -> bool {
 
 impl Wiring {
     /// Follows a chain of plain assignments backwards from `wire`, and returns the wire at its source.
-    fn assigned(&self, wire: Wire) -> Wire {
+    fn behind_assignments(&self, wire: Wire) -> Wire {
         let before = |target: &Wire| match self.driver(target.net()) {
             Driver::Assigned(source) if !target.is_inverted() => Some(source),
             _ => None,
@@ -31,10 +31,13 @@ impl Wiring {
     /// A latch's data without the branches that leave the latch closed, which Yosys fills with `x`. Removing them keeps
     /// the data independent of the enable, and a clock gate is recognised only if that is so.
     fn while_open(&self, mut enable: Wire, mut data: Wire) -> Wire {
-        let is_closed =
-            |wire: Wire| self.assigned(wire) == Wire::ZERO || self.driver(self.assigned(wire).net()) == Driver::Unknown;
+        let is_closed = |wire: Wire| {
+            self.behind_assignments(wire) == Wire::ZERO
+                || self.driver(self.behind_assignments(wire).net()) == Driver::Unknown
+        };
         for _ in 0..MAX_STEPS {
-            let drivers = [enable, data].map(|wire| Some(self.assigned(wire)).filter(|source| !source.is_inverted()));
+            let drivers =
+                [enable, data].map(|wire| Some(self.behind_assignments(wire)).filter(|source| !source.is_inverted()));
             let [Some(Driver::Conditional(opens)), Some(Driver::Conditional(takes))] =
                 drivers.map(|source| Some(self.driver(source?.net())))
             else {
@@ -49,13 +52,13 @@ impl Wiring {
     /// Separates the branches of `wire` that only feed back the bit `stored`, as where an asynchronous reset leaves
     /// part of a register alone. Such a branch is neither a combinational loop nor a load. Returns the condition under
     /// which `wire` is `stored` and its value otherwise, or `None` if no such branch is found.
-    fn apart_from(&mut self, stored: Net, wire: Wire, steps: &mut usize) -> Option<(Wire, Wire)> {
+    fn split_feedback(&mut self, stored: Net, wire: Wire, steps: &mut usize) -> Option<(Wire, Wire)> {
         *steps = steps.checked_sub(1).filter(|_| !wire.is_inverted())?;
         match self.driver(wire.net()) {
             _ if wire.net() == stored => Some((Wire::ONE, Wire::ZERO)),
-            Driver::Assigned(source) => self.apart_from(stored, source, steps),
+            Driver::Assigned(source) => self.split_feedback(stored, source, steps),
             Driver::Conditional([select, then, otherwise]) => {
-                let arms = [then, otherwise].map(|arm| self.apart_from(stored, arm, steps));
+                let arms = [then, otherwise].map(|arm| self.split_feedback(stored, arm, steps));
                 arms[0].or(arms[1])?;
                 let (then, otherwise) =
                     (arms[0].unwrap_or((Wire::ZERO, then)), arms[1].unwrap_or((Wire::ZERO, otherwise)));
@@ -128,7 +131,7 @@ impl Flattener<'_, '_> {
             // it.
             let (mut trigger, is_held) = (
                 if is_latch { enable } else { clock },
-                is_latch.then(|| wiring.apart_from(stored, next, &mut { MAX_STEPS })),
+                is_latch.then(|| wiring.split_feedback(stored, next, &mut { MAX_STEPS })),
             );
             if let Some((holds, other)) = is_held.flatten() {
                 (trigger, next) = (wiring.and(enable, !holds), other);
@@ -137,7 +140,7 @@ impl Flattener<'_, '_> {
             next = Gates::mux(wiring, reset, resets[place], next);
             next = Gates::mux(wiring, enable_if(cell.kind == "$sdffce"), next, stored.wire());
             let (mut loads, mut value) = (load, loaded[place]);
-            if let Some((holds, other)) = wiring.apart_from(stored, value, &mut { MAX_STEPS }) {
+            if let Some((holds, other)) = wiring.split_feedback(stored, value, &mut { MAX_STEPS }) {
                 (loads, value, next) = (wiring.and(load, !holds), other, wiring.conditional(load, stored.wire(), next));
             }
             let (clear, preset) = (wiring.and(loads, !value), wiring.and(loads, value));
