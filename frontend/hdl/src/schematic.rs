@@ -142,7 +142,7 @@ impl<'a> Schematic<'a> {
             }
             Driver::Store(_) => self.graph.leaf(),
             Driver::Outside | Driver::Switched => {
-                unreachable!("the former have their leaves, and the latter are resolved")
+                unreachable!("inputs have their leaves already, and flattening resolves all switches")
             }
             Driver::Nothing | Driver::Unknown | Driver::Floating => {
                 let leaf = self.graph.leaf();

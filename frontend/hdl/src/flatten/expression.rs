@@ -200,7 +200,7 @@ impl<'a> Flattener<'a, '_> {
         let width = |id: ExpressionId| shape(frame.module, id).width;
         let is_number = |id: ExpressionId| matches!(frame.module[id], Expression::Constant(_));
         if !terminals.iter().all(|&id| [1, count].contains(&width(id)) || is_number(id) && count == 1) {
-            return self.place().fail("a terminal of a gate is one bit wide");
+            return self.place().fail("a terminal of a gate must be one bit wide");
         }
         self.add_pins(count * terminals.len())?;
         let driven = match primitive {

@@ -154,7 +154,7 @@ impl<'a> Flattener<'a, '_> {
             let (connected_width, width) = (shape(frame.module, expression).width, bits.len());
             let width_mismatch = || {
                 format!(
-                    "pin `{}` of `{}` has {width} bits, and is connected to {connected_width}",
+                    "pin `{}` of `{}` has {width} bits, and is connected to {connected_width} bits",
                     pin.name, instance.module
                 )
             };

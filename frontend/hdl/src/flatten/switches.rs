@@ -104,7 +104,7 @@ impl Flattener<'_, '_> {
             for net in passed_to.remove(&source).unwrap_or_default() {
                 if drivers[&net] > 1 {
                     let cause =
-                        "a transistor hands on the weak value of a pulled or charged net to one with other drivers";
+                        "a transistor passes the weak value of a pulled or charged net to a net with other drivers";
                     return wiring.places[net.index()].fail(format!("{cause}, and strengths cannot be modelled"));
                 }
                 pending.push(net);

@@ -165,7 +165,7 @@ impl<'a> Modeller<'a> {
         let [trigger, data] =
             if is_latch { ["enable", "data_in"] } else { ["clocked_on", "next_state"] }.map(|name| bank.value(name));
         if trigger.is_some() != data.is_some() {
-            return Err(format!("its `{}` has only one of a clock and data", bank.kind));
+            return Err(format!("its `{}` has a clock but no data, or data but no clock", bank.kind));
         }
         let inverses = bank.names.get(1).and_then(|name| self.names.0.get(*name)).map(|(nets, _)| nets.clone());
         let (states, overlaps) = (self.names.0[bank.name()].0.clone(), overlaps(bank)?);

@@ -260,7 +260,7 @@ impl<'a> Flattener<'a, '_> {
     fn driven_net(&mut self, site: &Site, bit: Bit) -> Result<Net, Fault> {
         match bit {
             Bit::Net(id) => Ok(site.nets[id.0 as usize]),
-            Bit::Value(_) => self.place().fail("a net has two drivers, of which the other is a constant"),
+            Bit::Value(_) => self.place().fail("a net has two drivers, and one of them is a constant"),
             Bit::X | Bit::Z => Ok(self.circuit.wiring.add(Driver::Nothing)),
         }
     }
