@@ -1,17 +1,17 @@
-//! From gates to diagrams, and back.
+//! Converts gates to BDDs, and BDDs back to gates.
 
 use lockstep_netlist::{Graph, Lit, Node, NodeMap};
 use rustc_hash::FxHashMap;
 
 use crate::{Bdd, Halt, Level, Operations, Store};
 
-/// The diagrams of some signals, made gate by gate so that the work can pause.
+/// Builds the BDDs of some signals gate by gate, so that the work can pause.
 pub struct Translation {
     roots: Vec<Lit>,
-    /// The nodes that are left, the last first.
+    /// The nodes that still need a BDD. The next to be built is at the end.
     pending: Vec<Node>,
     diagrams: NodeMap<Bdd>,
-    /// By gates still to come and by the roots. A diagram with none is garbage.
+    /// For each node, how many roots and pending gates read it. The BDD of a node with no readers is garbage.
     readers: NodeMap<u32>,
 }
 
@@ -29,7 +29,8 @@ impl Translation {
         Translation { roots, pending, diagrams: NodeMap::new(graph.size(), Bdd::FALSE), readers }
     }
 
-    /// Frees every diagram that is not its own, so it comes before any other use of the store.
+    /// Builds the remaining BDDs, and returns those of the roots. Garbage collection here keeps only the translation's
+    /// BDDs, so this must come before any other use of the store.
     pub fn finish(
         &mut self,
         graph: &Graph,
@@ -59,7 +60,7 @@ impl Translation {
 }
 
 impl Store {
-    /// A multiplexer for each node.
+    /// Builds the BDD's function in `graph`, with one multiplexer for each node.
     pub fn to_gates(&self, root: Bdd, graph: &mut Graph, signal: impl Fn(Level) -> Lit) -> Lit {
         let mut gates = FxHashMap::from_iter([(Bdd::FALSE, Lit::FALSE), (Bdd::TRUE, Lit::TRUE)]);
         for node in self.nodes(root) {

@@ -1,10 +1,10 @@
-//! The recursive operations. Each step counts against the budget, and now and then asks whether to stop.
+//! The recursive BDD operations. Each step counts against the budget, and now and then asks whether to stop.
 
 use crate::store::Key;
 use crate::{Bdd, Halt, Level, Store};
 
 const STEPS_BETWEEN_POLLS: u64 = 1 << 12;
-/// Marks the cache keys of quantification and of shifting. No node has so high a number.
+/// This tag and the next mark the cache keys of quantification and of shifting. No node has so high a number.
 const QUANTIFY: u32 = 1 << 31;
 const SHIFT: u32 = u32::MAX;
 
@@ -42,7 +42,7 @@ impl Operations<'_> {
         Ok(result)
     }
 
-    /// That these variables have these values.
+    /// Returns the conjunction which says that these variables have these values.
     pub fn cube(&mut self, values: impl IntoIterator<Item = (Level, bool)>) -> Result<Bdd, Halt> {
         let mut values: Vec<(Level, bool)> = values.into_iter().collect();
         values.sort_unstable();
@@ -60,11 +60,11 @@ impl Operations<'_> {
             _ if select == Bdd::TRUE || then == otherwise => return Ok(then),
             _ => {}
         }
-        self.cached([select.0, then.0, otherwise.0], |own| {
-            let top = own.store.level(select).min(own.store.level(then)).min(own.store.level(otherwise));
-            let [select, then, otherwise] = [select, then, otherwise].map(|bdd| own.store.cofactors(bdd, top));
-            let children = [own.mux(select[0], then[0], otherwise[0])?, own.mux(select[1], then[1], otherwise[1])?];
-            own.store.node(top, children)
+        self.cached([select.0, then.0, otherwise.0], |bdds| {
+            let top = bdds.store.level(select).min(bdds.store.level(then)).min(bdds.store.level(otherwise));
+            let [select, then, otherwise] = [select, then, otherwise].map(|bdd| bdds.store.cofactors(bdd, top));
+            let children = [bdds.mux(select[0], then[0], otherwise[0])?, bdds.mux(select[1], then[1], otherwise[1])?];
+            bdds.store.node(top, children)
         })
     }
 
@@ -84,7 +84,8 @@ impl Operations<'_> {
         self.mux(removed, Bdd::FALSE, set)
     }
 
-    /// The conjunction, with the variables of the all-true cube `hidden` quantified existentially.
+    /// Returns the relational product: `a` and `b`, with the variables of the all-true cube `quantified` quantified
+    /// existentially.
     pub fn and_exists(&mut self, a: Bdd, b: Bdd, mut hidden: Bdd) -> Result<Bdd, Halt> {
         let (a, b) = (a.min(b), a.max(b));
         let top = self.store.level(a).min(self.store.level(b));
@@ -97,27 +98,27 @@ impl Operations<'_> {
         if hidden == Bdd::TRUE {
             return self.and(a, b);
         }
-        self.cached([a.0, b.0, hidden.0 | QUANTIFY], |own| {
-            let [a, b] = [a, b].map(|bdd| own.store.cofactors(bdd, top));
-            let (low, is_hidden) = (own.and_exists(a[0], b[0], hidden)?, own.store.level(hidden) == top);
+        self.cached([a.0, b.0, hidden.0 | QUANTIFY], |bdds| {
+            let [a, b] = [a, b].map(|bdd| bdds.store.cofactors(bdd, top));
+            let (low, is_hidden) = (bdds.and_exists(a[0], b[0], hidden)?, bdds.store.level(hidden) == top);
             if is_hidden && low == Bdd::TRUE {
                 return Ok(low);
             }
-            let high = own.and_exists(a[1], b[1], hidden)?;
-            if is_hidden { own.or(low, high) } else { own.store.node(top, [low, high]) }
+            let high = bdds.and_exists(a[1], b[1], hidden)?;
+            if is_hidden { bdds.or(low, high) } else { bdds.store.node(top, [low, high]) }
         })
     }
 
-    /// The same function of the variables one level further down, or up.
+    /// Returns the same function with every variable replaced by the one a level further down, or further up.
     pub fn shift(&mut self, bdd: Bdd, down: bool) -> Result<Bdd, Halt> {
         let level = self.store.level(bdd);
         if level == Level::BOTTOM {
             return Ok(bdd);
         }
-        self.cached([bdd.0, down as u32, SHIFT], |own| {
-            let [low, high] = own.store.cofactors(bdd, level);
-            let children = [own.shift(low, down)?, own.shift(high, down)?];
-            own.store.node(Level(if down { level.0 + 1 } else { level.0 - 1 }), children)
+        self.cached([bdd.0, down as u32, SHIFT], |bdds| {
+            let [low, high] = bdds.store.cofactors(bdd, level);
+            let children = [bdds.shift(low, down)?, bdds.shift(high, down)?];
+            bdds.store.node(Level(if down { level.0 + 1 } else { level.0 - 1 }), children)
         })
     }
 }

@@ -1,5 +1,6 @@
-//! The classes of equivalent states of one machine (Jiang and Brayton). Two designs become one machine by sharing
-//! their latches under one more that selects the design, which takes half the variables of their product.
+//! State equivalence by partition refinement on BDDs (Jiang and Brayton). It finds the classes of equivalent states of
+//! one machine. Two designs become one machine by sharing their latches and adding a first latch that selects the
+//! design, which takes half the variables of their product.
 //!
 //! The latches come first in the order. So in the diagram of any function of state and inputs, two states lead to the
 //! same node exactly when the function is the same for both under all inputs. The classes are split by each output in
@@ -31,7 +32,8 @@ pub struct Partition {
     latches: usize,
 }
 
-/// Makes the partition in which states stay together if they do in `old` and in a diagram.
+/// Refines a partition by a BDD. Two states stay together if they share a class of `old` and lead to the same node of
+/// the BDD.
 struct Splitter<'a, 'b> {
     old: &'a Partition,
     bdds: &'a mut Operations<'b>,
@@ -115,12 +117,12 @@ impl Partition {
 
     fn cofactors(&self, id: BranchId, level: Level) -> [BranchId; 2] {
         match self.branches[id.0 as usize] {
-            Branch::Fork(own, children) if own == level => children,
+            Branch::Fork(fork_level, children) if fork_level == level => children,
             _ => [id; 2],
         }
     }
 
-    /// The branches below `root`, each with one of the branches that fork to it, and how.
+    /// For each branch below `root`, returns one of its parents and the latch value that leads from that parent to it.
     fn descend(&self, root: BranchId) -> Vec<Option<(BranchId, bool)>> {
         let mut parents = vec![None; root.0 as usize + 1];
         parents[root.0 as usize] = Some((root, false));
@@ -155,7 +157,7 @@ impl Partition {
         self.cofactors(self.root, Level(0))[first_latch as usize]
     }
 
-    /// For each class that has states with the first latch at this value, the other latches of one of those.
+    /// For each class, picks a state whose first latch has this value, if there is one, and returns its other latches.
     fn members(&self, first_latch: bool) -> Vec<Option<Vec<bool>>> {
         let (root, mut members) = (self.half(first_latch), vec![None; self.classes as usize]);
         let parents = self.descend(root);
@@ -170,19 +172,20 @@ impl Partition {
         members
     }
 
-    /// The other latches of a state with the first at this value, to which none with the other value is equivalent.
+    /// Finds a state of the design that `first_latch` selects to which no state of the other design is equivalent.
+    /// Returns its latches, without the selecting one.
     pub fn unmatched(&self, first_latch: bool) -> Option<Vec<bool>> {
         let mut pairs = self.members(first_latch).into_iter().zip(self.members(!first_latch));
-        pairs.find_map(|(own, other)| own.filter(|_| other.is_none()))
+        pairs.find_map(|(member, other)| member.filter(|_| other.is_none()))
     }
 
-    /// About how many gates `counterpart` makes.
+    /// Estimates how many gates `counterpart` makes.
     pub fn size(&self) -> usize {
         3 * self.branches.len() * self.latches
     }
 
-    /// Given the other latches of a state with the first at this value, those of an equivalent state with the other
-    /// value, where there is one.
+    /// Builds gates that map a state of the design that `first_latch` selects to an equivalent state of the other
+    /// design, where there is one. Both states leave out the selecting latch.
     pub fn counterpart(&self, first_latch: bool, graph: &mut Graph, state: &[Lit]) -> Vec<Lit> {
         let others = self.members(!first_latch);
         let bit = |bit: usize| {

@@ -1,10 +1,10 @@
-//! The nodes, each stored once, and the cache of results.
+//! The unique table, which stores each BDD node once, and the cache of computed results.
 
 use rustc_hash::FxHashSet;
 
 use crate::Halt;
 
-/// Operations recurse once for each level, so this bounds their stack.
+/// The most variables that a BDD may have. Operations recurse once for each level, so this bounds their stack.
 pub const MAX_LEVELS: usize = 2048;
 const FIRST_CAPACITY: usize = 1 << 10;
 
@@ -25,7 +25,7 @@ impl Bdd {
 }
 
 impl Level {
-    /// Of the constants, below all variables.
+    /// The level of the two constants, which is below all variables.
     pub(crate) const BOTTOM: Level = Level(u32::MAX);
 
     pub fn index(self) -> usize {
@@ -35,9 +35,10 @@ impl Level {
 
 #[derive(Clone, Copy)]
 pub struct Budget {
-    /// Each takes 36 bytes with its share of the tables.
+    /// The most nodes that the store may hold. Each takes 36 bytes with its share of the tables.
     pub nodes: usize,
-    /// Of recursion, in all operations together. It stands for time, and is the same on every machine.
+    /// The most steps of recursion, in all operations together. Steps stand for time, but are the same on every
+    /// machine.
     pub steps: u64,
 }
 
@@ -45,7 +46,7 @@ pub struct Budget {
 struct Entry {
     level: Level,
     children: [Bdd; 2],
-    /// The next in its bucket or in the free list; `FALSE` ends either.
+    /// The next node in the same bucket or in the free list; `FALSE` ends either list.
     next: Bdd,
 }
 
@@ -57,10 +58,11 @@ pub struct Store {
     cache: Vec<(Key, Bdd)>,
     free: Bdd,
     in_use: usize,
-    /// Garbage is collected once this many are in use.
+    /// Garbage is collected once this many nodes are in use.
     threshold: usize,
     pub(crate) budget: Budget,
-    /// The garbage is the work of an operation that is about to go on.
+    /// Whether an operation was stopped. Its partial results look like garbage, but it needs them to go on, so the next
+    /// collection is skipped.
     pub(crate) was_stopped: bool,
 }
 
@@ -92,7 +94,7 @@ impl Store {
         self.entries[bdd.0 as usize].level
     }
 
-    /// With the variable at 0 and at 1. No variable of `bdd` is above it.
+    /// Returns `bdd` with the variable at `level` set to 0, and set to 1. No variable of `bdd` may be above that level.
     #[inline]
     pub fn cofactors(&self, bdd: Bdd, level: Level) -> [Bdd; 2] {
         let entry = &self.entries[bdd.0 as usize];
@@ -133,7 +135,7 @@ impl Store {
         self.entries[bdd.0 as usize].next = std::mem::replace(&mut self.buckets[bucket], bdd);
     }
 
-    /// Puts one more entry on the free list, which is empty.
+    /// Puts one more entry on the free list, which must be empty.
     fn grow(&mut self) -> Result<(), Halt> {
         if self.entries.len() >= self.budget.nodes {
             return Err(Halt::OverBudget);
@@ -151,7 +153,7 @@ impl Store {
         Ok(())
     }
 
-    /// A key never begins with `FALSE`.
+    /// Looks up a cached result. A key never begins with `FALSE`, so it cannot match an empty slot.
     #[inline]
     pub(crate) fn recall(&self, key: Key) -> Option<Bdd> {
         let (cached, result) = self.cache[slot(key, self.cache.len())];
@@ -164,7 +166,7 @@ impl Store {
         self.cache[slot] = (key, result);
     }
 
-    /// If enough garbage may have gathered, frees all but these. Any other `Bdd` must not be used again.
+    /// Collects garbage, if enough may have gathered. After this call, only the `roots` may be used again.
     pub fn tidy<I: IntoIterator<Item = Bdd>>(&mut self, roots: impl FnOnce() -> I) {
         if std::mem::take(&mut self.was_stopped) || self.in_use < self.threshold {
             return;
@@ -191,7 +193,7 @@ impl Store {
         self.threshold = self.in_use + self.in_use.min(room / 2).max(self.budget.nodes / 32);
     }
 
-    /// Its nodes but the constants, each after its children.
+    /// Lists the nodes of a BDD, without the constants, each after its children.
     pub fn nodes(&self, root: Bdd) -> Vec<Bdd> {
         let (mut seen, mut nodes, mut stack) = (FxHashSet::from_iter([Bdd::FALSE, Bdd::TRUE]), Vec::new(), vec![root]);
         while let Some(bdd) = stack.pop() {
@@ -204,7 +206,7 @@ impl Store {
         nodes
     }
 
-    /// Values by level that make it true, with 0 wherever that serves.
+    /// Returns an assignment, indexed by level, that makes `bdd` true. It gives a variable 0 wherever it can.
     pub fn pick(&self, mut bdd: Bdd, levels: usize) -> Option<Vec<bool>> {
         let mut values = vec![false; levels];
         while self.level(bdd) != Level::BOTTOM {

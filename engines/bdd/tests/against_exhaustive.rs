@@ -1,4 +1,4 @@
-//! Diagrams against truth tables, and the partition against one made state by state.
+//! Compares BDDs with truth tables, and the partition with one that is computed state by state.
 
 use std::cell::Cell;
 use std::collections::HashMap;
@@ -39,8 +39,9 @@ fn diagrams_are_the_functions_of_their_gates() {
             assert!(
                 roots.iter().zip(&made).all(|(&lit, &bdd)| evaluate(&leaves).value(lit) == value(&store, bdd, &leaves))
             );
-            let exists = assignments(2).any(|own| {
-                let values = evaluate(&[&leaves[..1], &own[..1], &leaves[2..4], &own[1..], &leaves[5..]].concat());
+            let exists = assignments(2).any(|choice| {
+                let values =
+                    evaluate(&[&leaves[..1], &choice[..1], &leaves[2..4], &choice[1..], &leaves[5..]].concat());
                 values.value(roots[0]) && values.value(roots[1])
             });
             assert_eq!(evaluate(&leaves).value(back), exists, "seed {seed}");
@@ -49,7 +50,8 @@ fn diagrams_are_the_functions_of_their_gates() {
     }
 }
 
-/// Two words are equal, with all of one before the other in the order: 2 to the `bits` nodes.
+/// Builds a comparator of two words. One word comes wholly before the other in the variable order, so its BDD has on
+/// the order of 2 to the `bits` nodes.
 fn equality(bits: usize) -> (Aig, Lit) {
     let mut aig = Aig::new(2 * bits, []);
     let inputs: Vec<Lit> = aig.inputs().map(Node::lit).collect();

@@ -1,4 +1,4 @@
-//! Learning from a conflict, and finding the assumptions that an `Unsat` rests on.
+//! Conflict analysis: learning a clause from a conflict, and finding the assumptions that an `Unsat` rests on.
 
 use lockstep_sat::{SatLit, Var};
 
@@ -10,7 +10,7 @@ const MINIMISE_DEPTH: u32 = 40;
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Mark {
     Unseen,
-    /// In the clause being learnt, or implied by it.
+    /// The variable is in the clause being learnt, or its value is implied by the literals that are.
     Covered,
     Needed,
 }
@@ -64,7 +64,7 @@ impl Solver {
         self.analysis.learnt = learnt;
     }
 
-    /// Leaves the asserted literal first in `learnt`.
+    /// Resolves back from the conflict to the first UIP, and leaves the literal to be asserted first in `learnt`.
     fn resolve(&mut self, mut clause: ClauseRef, learnt: &mut Vec<SatLit>) {
         let level = self.levels.len() as u32;
         let (mut open, mut slot) = (0, self.trail.len());

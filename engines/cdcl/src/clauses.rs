@@ -12,7 +12,7 @@ impl ClauseRef {
 
 #[derive(Clone, Copy)]
 pub(crate) struct Watch {
-    /// Another literal of the clause; while it is satisfied, the clause need not be looked at.
+    /// Another literal of the clause. While it is true, the clause need not be looked at.
     pub blocker: SatLit,
     tagged: u32,
 }
@@ -36,7 +36,8 @@ impl Watch {
     }
 }
 
-/// Words before a clause's literals: its length, its glue, and the conflict at which it was last useful.
+/// The number of words before a clause's literals: its length, its glue (LBD), and the conflict at which it was last
+/// used.
 const HEADER: usize = 3;
 const GLUE: usize = 1;
 const LAST_USED: usize = 2;
@@ -46,12 +47,12 @@ const DELETED: u32 = u32::MAX;
 
 #[derive(Default)]
 pub(crate) struct Database {
-    /// Header words are stored as literal codes, so that a clause is one slice.
+    /// All clauses, one after another. Header words are stored as literal codes, so that a clause is one slice.
     arena: Vec<SatLit>,
     /// For each literal, the clauses to visit when it becomes false.
     pub watches: Vec<Vec<Watch>>,
     wasted: usize,
-    /// Learnt clauses that `reduce` may delete.
+    /// The number of learnt clauses that `reduce` may delete.
     pub reducible: usize,
 }
 
@@ -82,7 +83,7 @@ impl Database {
         self.set_word(clause, LAST_USED, now);
     }
 
-    /// Watches the first two literals.
+    /// Adds a clause, and watches its first two literals.
     pub fn attach(&mut self, lits: &[SatLit], glue: u32, now: u32) -> ClauseRef {
         assert!(self.arena.len() < Watch::BINARY as usize, "the clause arena is full");
         let clause = ClauseRef(self.arena.len() as u32);
@@ -119,7 +120,7 @@ impl Database {
         self.arena.len()
     }
 
-    /// The clauses that were not learnt, from an earlier `end` on.
+    /// Lists the original (not learnt) clauses that were added since `end` returned `start`.
     pub fn given_since(&self, start: usize) -> impl Iterator<Item = ClauseRef> {
         self.live_since(start).filter(|&clause| self.word(clause, GLUE) == PERMANENT)
     }
@@ -133,7 +134,8 @@ impl Database {
         all.filter(|&clause| self.word(clause, GLUE) != DELETED)
     }
 
-    /// Gives up the half of the learnt clauses that have been idle longest for their glue. Follow with `collect`.
+    /// Deletes the worse half of the reducible clauses, ranked by idle time times glue. `collect` must be called next,
+    /// to remove their watches.
     pub fn reduce(&mut self, now: u32) {
         let mut learnt: Vec<ClauseRef> =
             self.live_since(0).filter(|&clause| is_reducible(self.word(clause, GLUE))).collect();
@@ -143,8 +145,8 @@ impl Database {
         learnt[learnt.len() / 2..].iter().for_each(|&clause| self.mark_deleted(clause));
     }
 
-    /// Compacts the arena, leaving out satisfied clauses. Only at level 0, where no reason is needed any more.
-    /// Clauses in `tracked` are kept up to date.
+    /// Compacts the arena, leaving out satisfied clauses, and updates the references in `tracked`. It may run only at
+    /// level 0, where no clause is needed as a reason.
     pub fn collect(&mut self, is_true: impl Fn(SatLit) -> bool, tracked: &mut Vec<ClauseRef>) {
         let mut fresh = Database { watches: std::mem::take(&mut self.watches), ..Database::default() };
         fresh.watches.iter_mut().for_each(Vec::clear);

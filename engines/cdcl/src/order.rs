@@ -1,4 +1,4 @@
-//! Which variable to decide next.
+//! The decision heuristic, a variant of VSIDS.
 //!
 //! Most queries end within a few conflicts, so a heap of the whole focus would cost more than the search. Decisions
 //! follow a queue, in the order given or roughly by activity, and only variables met in a conflict enter the heap.
@@ -13,7 +13,7 @@ struct Entry {
     activity: f32,
     heap_slot: u32,
     queue_slot: u32,
-    /// Belongs in the heap whenever it is unassigned.
+    /// Whether the variable is decided by activity. If so, it belongs in the heap whenever it is unassigned.
     hot: bool,
 }
 
@@ -21,7 +21,7 @@ pub(crate) struct Order {
     entries: Vec<Entry>,
     heap: Vec<Var>,
     pub focus: Vec<Var>,
-    /// The same variables.
+    /// The variables of the focus, in the order in which they are decided when the heap is empty.
     queue: Vec<Var>,
     heated: Vec<Var>,
     /// Every variable of the queue before this slot is assigned or in the heap.
@@ -89,7 +89,8 @@ impl Order {
         self.cursor = 0;
     }
 
-    /// For a query that turns out long: what earlier queries learnt about activity now counts too.
+    /// Moves every variable of the focus that has any activity into the heap. A query that turns out long thus profits
+    /// from the conflicts of earlier queries.
     pub fn heat_focus(&mut self) {
         for slot in 0..self.focus.len() {
             let var = self.focus[slot];
@@ -100,7 +101,8 @@ impl Order {
         }
     }
 
-    /// Makes the focus from this slot on as active as if it had been in the last few conflicts, its first the most.
+    /// Makes the variables of the focus from slot `first` on as active as if they had been in the last few conflicts.
+    /// Earlier slots get the higher activity.
     pub fn prefer_from(&mut self, first: usize) {
         let count = (self.focus.len() - first) as f32;
         for slot in first..self.focus.len() {

@@ -6,7 +6,8 @@ use crate::solver::{Solver, Value};
 impl Solver {
     /// Returns a falsified clause, if there is one.
     pub(crate) fn propagate(&mut self) -> Option<ClauseRef> {
-        // Level 0 is never undone, so it must leave the watches right for every later focus.
+        // Above level 0, a clause with a literal outside the focus is skipped. Level 0 is never undone, so there it
+        // must be visited, to leave the watches right for every later focus.
         let skippable = if self.levels.is_empty() { Value::True } else { Value::Outside };
         let mut conflict = None;
         while conflict.is_none() && self.propagated < self.trail.len() {

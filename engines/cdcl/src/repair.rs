@@ -11,7 +11,8 @@ use lockstep_sat::{SatLit, Var};
 use crate::clauses::ClauseRef;
 use crate::solver::{Solver, Value};
 
-/// No clause is broken for the literals before this place on the trail, nor before this occurrence of the one there.
+/// How far the scan for falsified clauses has come: a position on the trail, and a position in the occurrence list for
+/// the literal there. The scan has found every clause before that point satisfied.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Cursor {
     trail: u32,
@@ -29,12 +30,13 @@ struct Entry {
 pub(crate) struct Repair {
     pub enabled: bool,
     vars: Vec<Entry>,
-    /// By literal: the given clauses that have it. Propagation alone looks after binary ones.
+    /// For each literal, the original clauses that contain it. Binary clauses are left out, since propagation alone
+    /// keeps them satisfied.
     occurrences: Vec<Vec<ClauseRef>>,
     /// Clauses up to here in the arena are in `occurrences`.
     indexed: usize,
     pub mended: Cursor,
-    /// `mended` before each decision, since undoing one can break again what it mended.
+    /// The value of `mended` before each decision. Undoing a decision can falsify again a clause that it repaired.
     pub checkpoints: Vec<Cursor>,
 }
 
@@ -48,7 +50,7 @@ impl Repair {
         self.vars[var.index()].pinned
     }
 
-    /// For when clauses have moved.
+    /// Drops the occurrence lists, which are stale once garbage collection has moved the clauses.
     pub fn forget_clauses(&mut self) {
         self.occurrences.iter_mut().for_each(Vec::clear);
         self.indexed = 0;
@@ -83,12 +85,13 @@ impl Solver {
         self.levels.first().map_or(&[], |&start| &self.trail[start..])
     }
 
-    /// Those of them that are not defaults.
+    /// The literals of `decided` that differ from their defaults.
     pub fn changes(&self) -> impl Iterator<Item = SatLit> {
         self.decided().iter().copied().filter(|&lit| !self.is_default(lit))
     }
 
-    /// At level 0, where every value is a default, since the defaults are a model.
+    /// Starts the scan for falsified clauses afresh, and indexes the new clauses. It runs at level 0, where every
+    /// assigned value equals its default because the defaults are a model, so the scan can skip that level.
     pub(crate) fn prepare_repair(&mut self) {
         self.repair.mended = Cursor { trail: self.trail.len() as u32, occurrence: 0 };
         self.repair.occurrences.resize_with(2 * self.vars(), Vec::new);
@@ -101,7 +104,8 @@ impl Solver {
         self.repair.indexed = self.database.end();
     }
 
-    /// A literal that mends the first broken clause.
+    /// Finds the first clause that is false when unassigned variables take their defaults, and returns a literal that
+    /// would satisfy it.
     pub(crate) fn pick_repair(&mut self) -> Option<SatLit> {
         while let Some(&changed) = self.trail.get(self.repair.mended.trail as usize) {
             if !self.is_default(changed) {
@@ -124,7 +128,7 @@ impl Solver {
         None
     }
 
-    /// Of the variables that can mend a clause, the one of the highest rank is changed.
+    /// Sets a variable's rank. Among the variables that can repair a clause, the one with the highest rank is changed.
     #[inline]
     pub fn set_rank(&mut self, var: Var, rank: u32) {
         self.repair.vars[var.index()].rank = rank;

@@ -15,7 +15,8 @@ impl Solver {
         self.search(assumptions, budget, stop)
     }
 
-    /// As `solve`, with one more clause that holds for this query alone. Its variables join the focus.
+    /// Solves like `solve`, with one more clause that holds for this query alone. The clause's variables join the
+    /// focus.
     pub fn solve_with(&mut self, assumptions: &[SatLit], clause: &[SatLit], budget: u64, stop: Stop) -> Answer {
         assert!(!self.repair.enabled, "defaults need not satisfy a temporary clause");
         self.retire_temporary();
@@ -116,7 +117,7 @@ impl Solver {
     }
 }
 
-/// 1, 1, 2, 1, 1, 2, 4, ... from position 1.
+/// Returns a term of the Luby sequence 1, 1, 2, 1, 1, 2, 4, ..., whose first position is 1.
 fn luby(mut position: u64) -> u64 {
     while !(position + 1).is_power_of_two() {
         position -= (1 << position.ilog2()) - 1;

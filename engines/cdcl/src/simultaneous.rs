@@ -20,7 +20,7 @@ pub enum Status {
     Open,
 }
 
-/// The owner of the candidates, which are numbered from 0.
+/// The caller's side of the search. It holds the solver and the candidate equivalences, which are numbered from 0.
 pub trait Candidates {
     fn solver(&mut self) -> &mut Solver;
 
@@ -31,7 +31,8 @@ pub trait Candidates {
     /// widening the focus or adding clauses, to search again.
     fn accept(&mut self, candidate: usize) -> bool;
 
-    /// Whether to go on with turns of this many conflicts, for the candidates that were open when those began.
+    /// Whether the search should go on giving each candidate a turn of `conflicts` conflicts. `open` is the number of
+    /// candidates that were unsettled when turns of that length began.
     fn deserve_turns(&self, conflicts: u64, open: usize) -> bool;
 }
 
@@ -54,14 +55,14 @@ impl Simultaneous {
         &self.statuses
     }
 
-    /// Takes an open candidate for valid, because another search has proved it.
+    /// Marks an open candidate as valid, because another search has proved it.
     pub fn concede(&mut self, candidate: usize) {
         if self.statuses[candidate] == Status::Open {
             self.statuses[candidate] = Status::Valid;
         }
     }
 
-    /// Tells whether the search came to its end, and was not stopped.
+    /// Runs the search. Returns true if it came to its end, and false if it was stopped.
     pub fn run(&mut self, candidates: &mut impl Candidates, stop: Stop) -> bool {
         loop {
             while let Some(&status) = self.statuses.get(self.watched) {
@@ -86,7 +87,7 @@ impl Simultaneous {
         }
     }
 
-    /// `None` if it was stopped.
+    /// Gives the watched candidate one turn, and returns its status. Returns `None` if the search was stopped.
     fn take_turn(&self, candidates: &mut impl Candidates, stop: Stop) -> Option<Status> {
         if stop() {
             return None;

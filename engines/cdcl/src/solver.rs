@@ -5,12 +5,12 @@ use lockstep_sat::{Clauses, SatLit, Var};
 use crate::clauses::{ClauseRef, Database, PERMANENT};
 use crate::order::Order;
 
-/// Ordered so that one comparison tells whether a literal lets its clause be skipped.
+/// The value of a literal. The variants are ordered so that one comparison tells whether its clause can be skipped.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Value {
     False,
     Free,
-    /// Unassigned and not in the focus.
+    /// The variable is unassigned and not in the focus.
     Outside,
     True,
 }
@@ -25,7 +25,7 @@ pub(crate) struct Assignment {
 pub struct Solver {
     pub(crate) database: Database,
     pub(crate) order: Order,
-    /// By literal.
+    /// The value of each literal, indexed by its code.
     pub(crate) values: Vec<Value>,
     pub(crate) assignments: Vec<Assignment>,
     pub(crate) phases: Vec<bool>,
@@ -38,7 +38,8 @@ pub struct Solver {
     pub(crate) reductions: usize,
     pub(crate) repair: crate::repair::Repair,
     pub(crate) analysis: crate::analyze::Scratch,
-    /// Switches on the temporary clause of a query, and marks what was learnt from it.
+    /// The activation variable of a query's temporary clause. It also marks the clauses that were learnt from that
+    /// clause.
     pub(crate) switch: Option<Var>,
     pub(crate) temporary: Vec<ClauseRef>,
     buffer: Vec<SatLit>,
@@ -49,7 +50,7 @@ impl Solver {
         self.assignments.len()
     }
 
-    /// Conflicts so far, the measure of budgets.
+    /// The number of conflicts so far. Budgets are measured in conflicts.
     pub fn conflicts(&self) -> u64 {
         self.conflicts
     }
@@ -95,17 +96,19 @@ impl Solver {
         }
     }
 
-    /// Decides the present focus by past activity from the start, and not in the order in which it was added.
+    /// Makes the search decide the focus by past activity from its first decision, and not in the order in which the
+    /// variables were added.
     pub fn follow_activity(&mut self) {
         self.order.heat_focus();
     }
 
-    /// Decides the focus from this slot on before the rest, and in its order.
+    /// Makes the search decide the variables of the focus from this slot on before the others, in their order.
     pub fn prefer_from(&mut self, slot: usize) {
         self.order.prefer_from(slot);
     }
 
-    /// As `follow_activity`, but only roughly, which suits queries with few conflicts.
+    /// Orders the focus roughly by past activity. That is cheaper than `follow_activity`, and suits queries with few
+    /// conflicts.
     pub fn lean_on_activity(&mut self) {
         self.order.sort_queue();
     }
@@ -154,7 +157,8 @@ impl Solver {
         self.propagated = start;
     }
 
-    /// Adds a clause at level 0, less its false literals. Returns it if it had to be stored.
+    /// Adds a clause at level 0, without its false literals. Returns a reference to it, unless it was satisfied, empty
+    /// or a unit.
     pub(crate) fn store(&mut self, clause: impl Iterator<Item = SatLit>) -> Option<ClauseRef> {
         self.backtrack(0);
         let mut lits = std::mem::take(&mut self.buffer);

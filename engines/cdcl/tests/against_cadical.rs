@@ -1,4 +1,4 @@
-//! The core and CaDiCaL get the same random formulas and queries.
+//! Gives this crate's solver and CaDiCaL the same random formulas and queries, and compares their answers.
 
 use std::sync::atomic::{AtomicUsize, Ordering};
 
@@ -51,7 +51,7 @@ impl Twins {
         self.peer.solve(&[assumptions, &[switch]].concat(), &|| false)
     }
 
-    /// Checks the answer, and the model or the core that comes with it.
+    /// Checks the answer, and the model or the unsatisfiable core that comes with it.
     fn query(&mut self, assumptions: &[SatLit], clause: Option<&[SatLit]>) -> Answer {
         let answer = match clause {
             Some(clause) => self.core.solve_with(assumptions, clause, u64::MAX, &|| false),
@@ -165,7 +165,7 @@ fn repair_completes_a_model_from_the_defaults() {
     assert!(models > 500, "{models}");
 }
 
-/// Pairs of literals, each falsified by the first model that separates it.
+/// Candidate equivalences between pairs of literals. Each is falsified by the first model that separates it.
 struct Pairs<'a> {
     solver: &'a mut Solver,
     pairs: Vec<[SatLit; 2]>,

@@ -1,4 +1,4 @@
-//! CaDiCaL: incremental, for long queries.
+//! Bindings to CaDiCaL, the incremental solver that is used for long queries.
 #![expect(unsafe_code, reason = "the solver is a C library")]
 
 use std::ffi::{CStr, c_int, c_void};
@@ -7,8 +7,9 @@ use pindakaas_cadical as ffi;
 
 use crate::{Answer, Clauses, SatLit, Stop, Var};
 
-/// The library takes its options from `CADICAL_*` variables too, so these are set although one is off by default.
-/// Factoring invents variables, which would collide with those that we number, and its check aborts on ours.
+/// Options that must be off. Factoring invents variables, which would collide with those that the caller numbers, and
+/// its check aborts on the caller's variables. The library also takes options from `CADICAL_*` environment variables,
+/// so even an option that is off by default has to be set.
 const ALWAYS_OFF: [&CStr; 2] = [c"factor", c"factorcheck"];
 const OFF_FOR_SHORT_QUERIES: [&CStr; 5] = [c"lucky", c"inprocessing", c"preprocesslight", c"walk", c"rephase"];
 const OFF_FOR_INDUCTION: [&CStr; 3] = [c"lucky", c"walk", c"stabilize"];
@@ -16,7 +17,7 @@ const OFF_FOR_INDUCTION: [&CStr; 3] = [c"lucky", c"walk", c"stabilize"];
 pub struct Cadical {
     raw: *mut c_void,
     vars: usize,
-    /// The library aborts if asked for a value at any other time.
+    /// Whether the solver holds a model. The library aborts if it is asked for a value when it has none.
     has_model: bool,
 }
 
@@ -37,12 +38,13 @@ impl Cadical {
         solver
     }
 
-    /// For thousands of easy queries, where work on the whole formula at each one would dominate.
+    /// Makes a solver for thousands of easy queries, where work on the whole formula at each query would dominate.
     pub fn for_short_queries() -> Cadical {
         Cadical::without(&OFF_FOR_SHORT_QUERIES)
     }
 
-    /// For a growing formula whose hard queries are unsatisfiable, where the searches for a lucky model are wasted.
+    /// Makes a solver for a growing formula whose hard queries are unsatisfiable, so that heuristics for finding a
+    /// model quickly would be wasted.
     pub fn for_induction() -> Cadical {
         Cadical::without(&OFF_FOR_INDUCTION)
     }
@@ -52,7 +54,7 @@ impl Cadical {
         unsafe { ffi::ccadical_set_option(self.raw, option.as_ptr(), value) }
     }
 
-    /// The next query gives up after so many.
+    /// Makes the next query give up after `count` conflicts.
     pub fn limit_conflicts(&mut self, count: u32) {
         // SAFETY: `raw` is live, and the name ends in NUL.
         unsafe { ffi::ccadical_limit(self.raw, c"conflicts".as_ptr(), count.try_into().unwrap_or(c_int::MAX)) }
@@ -108,7 +110,8 @@ impl Drop for Cadical {
     }
 }
 
-/// The library ignores an option that it does not know, and reads it as 0.
+/// The library silently ignores an option that it does not know, and reads it as 0, so a misspelt name would go
+/// unnoticed.
 #[test]
 fn every_option_exists() {
     let mut solver = Cadical::default();

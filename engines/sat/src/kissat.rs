@@ -1,4 +1,4 @@
-//! Kissat: the strongest on one long query, and good for only one.
+//! Bindings to Kissat, the strongest solver on a single long query. It is not incremental.
 #![expect(unsafe_code, reason = "the solver is a C library")]
 
 use std::ffi::c_void;
@@ -17,7 +17,8 @@ pub struct Kissat {
     answer: Option<Answer>,
 }
 
-/// Kissat ignores its termination callback, so another thread has to raise its flag.
+/// Stops a search from another thread. Kissat ignores its termination callback, so its flag has to be raised from
+/// outside.
 struct Terminator(*mut c_void);
 
 // SAFETY: it is used only for `kissat_terminate`, which sets a volatile flag and is made for asynchronous use.
@@ -38,7 +39,7 @@ impl Default for Kissat {
 }
 
 impl Kissat {
-    /// May be called once.
+    /// Solves the formula. This may be called only once.
     pub fn solve(&mut self, stop: Stop) -> Answer {
         assert!(self.answer.is_none(), "Kissat solves only once");
         let terminator = Terminator(self.raw);

@@ -1,4 +1,5 @@
-//! The vocabulary of SAT, and CaDiCaL and Kissat behind safe types. Knows nothing of circuits.
+//! Variables, literals and answers of SAT, and CaDiCaL and Kissat behind safe types. This crate knows nothing of
+//! circuits.
 
 mod cadical;
 mod kissat;
@@ -38,7 +39,7 @@ impl SatLit {
         SatLit(code)
     }
 
-    /// Twice the variable, plus one if negated.
+    /// The literal as a number: twice its variable, plus one if it is negated.
     #[inline]
     pub fn code(self) -> u32 {
         self.0
@@ -96,7 +97,7 @@ impl Answer {
     }
 }
 
-/// Polled during a search, which gives up once it returns true.
+/// A callback that is polled during a search. The search gives up once it returns true.
 pub type Stop<'a> = &'a (dyn Fn() -> bool + Sync);
 
 /// What an encoder needs of a solver.

@@ -2,18 +2,18 @@ use lockstep_sat::{Answer, Cadical, Clauses, Kissat, SatLit};
 
 fn pigeons(solver: &mut impl Clauses, pigeons: usize, holes: usize) -> Vec<Vec<SatLit>> {
     let seats: Vec<Vec<SatLit>> = (0..pigeons).map(|_| (0..holes).map(|_| solver.new_var().lit()).collect()).collect();
-    for (index, own) in seats.iter().enumerate() {
-        solver.add_clause(own);
+    for (index, pigeon) in seats.iter().enumerate() {
+        solver.add_clause(pigeon);
         for other in &seats[..index] {
-            own.iter().zip(other).for_each(|(&a, &b)| solver.add_clause(&[!a, !b]));
+            pigeon.iter().zip(other).for_each(|(&a, &b)| solver.add_clause(&[!a, !b]));
         }
     }
     seats
 }
 
 fn is_seating(seats: &[Vec<SatLit>], value: impl Fn(SatLit) -> bool) -> bool {
-    seats.iter().all(|own| own.iter().any(|&seat| value(seat) && !value(!seat)))
-        && (0..seats[0].len()).all(|hole| seats.iter().filter(|own| value(own[hole])).count() <= 1)
+    seats.iter().all(|pigeon| pigeon.iter().any(|&seat| value(seat) && !value(!seat)))
+        && (0..seats[0].len()).all(|hole| seats.iter().filter(|pigeon| value(pigeon[hole])).count() <= 1)
 }
 
 #[test]
@@ -50,13 +50,13 @@ fn both_give_up_when_stopped() {
 fn cadical_forgets_the_assumptions_and_the_stop_of_a_query_that_was_given_up() {
     let mut solver = Cadical::default();
     let (guard, seats) = (solver.new_var().lit(), pigeons(&mut solver, 12, 12));
-    seats.iter().for_each(|own| solver.add_clause(&[!guard, !own[0]]));
+    seats.iter().for_each(|pigeon| solver.add_clause(&[!guard, !pigeon[0]]));
     assert_eq!(solver.solve(&[guard], &|| true), Answer::Unknown);
     assert_eq!(solver.solve(&[], &|| false), Answer::Sat);
     assert_eq!(solver.solve(&[!guard, seats[3][0]], &|| false), Answer::Sat);
 }
 
-/// Kissat has no value for it, and CaDiCaL has not been told of it.
+/// Kissat has no value for a variable that no clause needs, and CaDiCaL has never been told of it.
 #[test]
 fn a_variable_that_no_clause_needs_has_one_value_and_an_empty_clause_has_no_model() {
     fn free(solver: &mut impl Clauses) -> [SatLit; 3] {

@@ -20,22 +20,22 @@ pub struct Failure {
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Standing {
-    /// It holds in every cycle below this.
+    /// The objective holds in every cycle below this one.
     pub clean: u32,
     pub proved_by: Option<Method>,
-    /// The earliest found.
+    /// The earliest failure that has been found.
     pub failure: Option<Failure>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Conclusion {
-    /// All that the settings ask for is known.
+    /// Everything that the settings ask for is known.
     Settled,
     /// No engine has anything left to try.
     Exhausted,
     TimedOut,
     Cancelled,
-    /// The objective has both a trace and a proof or bound that rules it out. The ledger keeps both.
+    /// The objective has both a counterexample and a proof or bound that rules it out. The scheduler keeps both.
     Contradiction(ObjectiveId),
     Broken(String),
 }
@@ -43,11 +43,12 @@ pub enum Conclusion {
 /// All that is known of a job that has ended.
 pub struct Answer {
     pub conclusion: Conclusion,
-    /// By objective.
+    /// What is known of each objective, in the order of the objectives.
     pub standings: Vec<Standing>,
-    /// Runs of the job's model.
+    /// The counterexamples, as runs of the job's model.
     pub traces: Vec<Trace>,
-    /// Of every objective that is proved, or of the one in a contradiction. Empty unless it was asked for.
+    /// The proof of every objective that is proved, or of the objective in a contradiction. It is empty unless it was
+    /// asked for.
     pub proof: Vec<Reason>,
     pub warnings: Vec<String>,
 }
@@ -57,20 +58,22 @@ pub struct Progress {
     pub objectives: usize,
     pub proved: usize,
     pub failed: usize,
-    /// Every other objective holds in all cycles below this.
+    /// Every objective that is neither proved nor failed holds in all cycles below this one.
     pub clean: u32,
-    /// Of the reduced models that are being worked on.
+    /// The number of latches in the reduced models that are being worked on. `gates` counts the same models.
     pub latches: usize,
     pub gates: usize,
-    /// Those that have run since progress was last asked for.
+    /// The engines that have run since progress was last asked for.
     pub engines: Vec<Method>,
-    /// How long the tasks of each have held threads.
+    /// For each engine, how long its tasks have held threads.
     pub engine_times: BTreeMap<Method, Duration>,
+    /// The number of tasks that are running.
     pub running: usize,
-    /// Started, and lost to a crash or with their worker.
+    /// The number of tasks that have started.
     pub tasks: u64,
+    /// The number of tasks that were lost to a crash or with their worker.
     pub lost_tasks: u64,
-    /// Since its first task.
+    /// The time since the job's first task.
     pub elapsed: Duration,
     pub warnings: Vec<String>,
 }

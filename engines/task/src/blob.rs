@@ -1,10 +1,12 @@
-//! A model as bytes, in the layout that `proto/lockstep/v1/facts.proto` describes. Stores keep these, so it is a format.
+//! A model as bytes, in the layout that `proto/lockstep/v1/facts.proto` describes. These bytes are stored on disk, so
+//! the layout must stay stable.
 
 use lockstep_netlist::{Aig, Lit};
 
 use crate::{Objective, ObjectiveId};
 
-/// Inputs take no room in a blob, so nothing else bounds what its header can make a reader allocate.
+/// The most inputs that a blob may declare. Inputs take no room in it, so nothing else bounds what its header can make
+/// a reader allocate.
 const MAX_INPUTS: usize = 1 << 24;
 
 pub(crate) fn encode(aig: &Aig, constraint: Lit, objectives: &[Objective]) -> Vec<u8> {

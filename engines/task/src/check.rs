@@ -1,9 +1,9 @@
-//! Whether a claim from another process has the shape of its model. One that does can still be false, but nothing
-//! that reads it can index out of bounds.
+//! Checks that a claim from another process is well formed for its model. A claim that passes can still be false, but
+//! nothing that reads it can index out of bounds.
 
 use crate::{Claim, Derivation, Invariant, Lemma, Model, ObjectiveId};
 
-/// No engine can unroll this far.
+/// The greatest induction depth that a claim may state. No engine can unroll this far.
 const MAX_DEPTH: u32 = 1 << 23;
 
 fn require(holds: bool, fault: &'static str) -> Result<(), &'static str> {
@@ -34,8 +34,8 @@ impl Invariant {
 
 impl Derivation {
     fn check(&self, parent: &Model) -> Result<(), &'static str> {
-        let (own, aig) = (self.model.aig(), parent.aig());
-        let has_shape = self.inputs.len() == own.inputs().len() && self.latches.len() == own.latches().len();
+        let (child, aig) = (self.model.aig(), parent.aig());
+        let has_shape = self.inputs.len() == child.inputs().len() && self.latches.len() == child.latches().len();
         let leads_back = self.inputs.iter().all(|&node| aig.input_position(node).is_some())
             && self.latches.iter().all(|lit| lit.node().index() < aig.size());
         require(has_shape && leads_back, "a derived model with no way back")?;

@@ -1,4 +1,4 @@
-//! What engines establish. A guess is never a fact.
+//! The facts that engines establish: invariants, bounds, counterexamples and reduced models. A guess is never a fact.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -17,15 +17,15 @@ pub struct Fact {
 #[derive(Clone, Debug)]
 pub enum Claim {
     Invariant(Arc<Invariant>),
-    /// An induction step without its base. It becomes an invariant once the objectives that it proves are clean in
-    /// every cycle below its depth.
+    /// An induction step without its base case. It becomes an invariant once the objectives that it proves are known to
+    /// hold in every cycle below its depth.
     Step(Arc<Invariant>),
     /// No run violates these objectives in these cycles.
     Clean {
         objectives: Vec<ObjectiveId>,
         cycles: Range<u32>,
     },
-    /// A run that violates an objective.
+    /// A counterexample: a run that violates an objective.
     Trace(Trace),
     Derived(Arc<Derivation>),
 }
@@ -45,7 +45,7 @@ impl Lemma {
         pair.into_iter().flatten().chain(lits.iter().copied())
     }
 
-    /// The same lemma on other signals, if `image` has them all.
+    /// Translates the lemma to other signals. Returns `None` if `image` lacks one of its signals.
     pub fn map(&self, mut image: impl FnMut(Lit) -> Option<Lit>) -> Option<Lemma> {
         Some(match self {
             Lemma::Equal(a, b) => Lemma::Equal(image(*a)?, image(*b)?),
@@ -54,33 +54,35 @@ impl Lemma {
     }
 }
 
-/// Lemmas that hold in every reached cycle. Given all invariants published before, they and the objectives in
-/// `proves` hold in a cycle whenever they all held in the `depth` cycles before it.
+/// Lemmas that hold in every cycle before which the constraint has held. Given all invariants published earlier, the
+/// lemmas and the objectives in `proves` hold in a cycle whenever they all held in the `depth` cycles before it.
 #[derive(Clone, Debug, Default)]
 pub struct Invariant {
     pub lemmas: Vec<Lemma>,
     pub proves: Vec<ObjectiveId>,
     pub depth: u32,
-    /// The step assumed that its states differ, so no witness circuit can be made of it.
+    /// Whether the induction step assumed that its states all differ. No certificate can be made of such a step.
     pub simple_paths: bool,
 }
 
-/// A model that behaves like its parent in every reached cycle, given the parent's invariants published before it,
-/// with the way back for traces and invariants.
+/// A model that behaves like its parent for as long as the constraint holds, given the parent's invariants published
+/// before it. It comes with the mapping that takes its counterexamples and invariants back to the parent.
 #[derive(Debug)]
 pub struct Derivation {
     pub model: Arc<Model>,
-    /// For each of its inputs, the parent's.
+    /// For each input of the derived model, the same input in the parent.
     pub inputs: Vec<Node>,
-    /// For each of its latches, the parent's signal that it equals, which depends on latches alone. If it has no
-    /// start value, that is a latch.
+    /// For each latch of the derived model, the parent's signal that it equals, which depends on latches alone. For a
+    /// latch with no start value, that signal is itself a latch.
     pub latches: Vec<Lit>,
-    /// Lemmas of the parent, as its signals. They follow by this way back, and need not by another.
+    /// The parent's lemmas, translated to signals of the derived model. They are justified by this derivation's
+    /// mapping, and need not be by another derivation of the same model.
     pub inherited: Vec<Lemma>,
 }
 
 impl Derivation {
-    /// The same run on the parent. What the derived model lacks cannot matter, and is 0 where it is free.
+    /// Translates a run of the derived model to its parent. Inputs and latches that the derived model lacks cannot
+    /// matter, and are set to 0 where they are free.
     pub fn lift(&self, parent: &Model, trace: &Trace) -> Trace {
         let aig = parent.aig();
         let mut lifted = Trace::zeros(aig, trace.inputs.len());
@@ -98,7 +100,7 @@ impl Derivation {
     }
 }
 
-/// One step of a proof, about the model named first. Each rests only on the steps before it.
+/// One step of a proof, with the id of the model that it is about. Each step rests only on the steps before it.
 #[derive(Clone, Debug)]
 pub enum Reason {
     Invariant(ModelId, Arc<Invariant>),

@@ -1,4 +1,4 @@
-//! What engines say in order to divide work. None of it is stored, and losing it costs only time.
+//! Hints, which engines send in order to divide work. They are not stored, and losing one costs only time.
 
 use std::sync::Arc;
 
@@ -9,18 +9,19 @@ use crate::{Hypothesis, ModelId, ObjectiveId};
 #[derive(Clone, Debug)]
 pub enum Hint {
     Parts(Vec<Part>),
-    /// Checks that others could take over, in the order in which the sender will come to them.
+    /// Checks of signal correspondence that other workers could take over, in the order in which the sender will come
+    /// to them.
     Offer(Share),
     RoundOver,
     Checked(Arc<Checked>),
 }
 
-/// Objectives with similar cones.
+/// A group of objectives with similar cones of influence.
 #[derive(Clone, Debug)]
 pub struct Part {
-    /// Sorted.
+    /// The objectives of the group, sorted.
     pub objectives: Vec<ObjectiveId>,
-    /// Nodes in their cone.
+    /// The number of nodes in the group's cone of influence.
     pub size: usize,
 }
 
@@ -28,13 +29,13 @@ pub struct Part {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct RoundId(pub [u8; 32]);
 
-/// One round of strengthening.
+/// One round of signal correspondence, in which a fixed set of candidate equalities is checked.
 #[derive(Debug)]
 pub struct Round {
     pub id: RoundId,
-    /// The cycle from reset that is checked, or `None` for the step.
+    /// The cycle from reset that is checked, or `None` for the induction step.
     pub base: Option<u32>,
-    /// By ascending node, the earlier signal that each is taken to equal.
+    /// The candidate equalities, sorted by node. Each pairs a node with the earlier signal that it is taken to equal.
     pub candidates: Vec<(Node, Lit)>,
 }
 
@@ -48,18 +49,19 @@ impl Round {
     }
 }
 
+/// A part of a round's checks: those of the nodes in `members`.
 #[derive(Clone, Debug)]
 pub struct Share {
     pub round: Arc<Round>,
     pub members: Vec<Node>,
 }
 
-/// What came of a share.
+/// The result of checking a share of a round.
 #[derive(Debug)]
 pub struct Checked {
     pub round: RoundId,
-    /// Members whose checks hold.
+    /// The nodes whose checks all hold.
     pub valid: Vec<Node>,
-    /// By ascending node, those that have left their class, each with the first signal of its new one.
+    /// The nodes that have left their equivalence class, sorted, each with the representative of its new class.
     pub moved: Vec<(Node, Lit)>,
 }

@@ -1,4 +1,4 @@
-//! A job, and the one trait of everything that can solve one.
+//! A job, and the trait of everything that can solve one.
 //!
 //! The scheduler in this process and the client of a cluster are model checkers. So is the cache, which wraps another.
 //! Strategies and the slicer call one, and never learn which they have.
@@ -20,8 +20,8 @@ pub struct Job<'a> {
     pub settings: &'a Settings,
     /// Names for the model's signals, by which a cache finds the lemmas of an earlier version of the design.
     pub labels: Option<&'a Labels>,
-    /// `None` keeps the job's progress from the user. Otherwise this is added to a cycle of the model to give the
-    /// cycle of the designs.
+    /// The number to add to a cycle of the model to get the cycle of the designs, when progress is shown. `None` hides
+    /// the job's progress from the user.
     pub cycle_offset: Option<i64>,
 }
 
@@ -54,7 +54,7 @@ pub trait ModelChecker: Sync {
         found: &mut dyn FnMut(&[Trace]),
     ) -> Result<Answer, JobError>;
 
-    /// How many small jobs at once keep it busy.
+    /// How many small jobs must run at once to keep this model checker busy.
     fn width(&self) -> usize {
         1
     }
@@ -67,7 +67,7 @@ pub trait ModelChecker: Sync {
 pub trait Monitor: Send + Sync {
     /// Whether `progress` should be called now. Working out the progress takes time.
     fn wants_progress(&self) -> bool;
-    /// `cycle_offset` is that of the job.
+    /// Reports a job's progress. `cycle_offset` is the job's [`Job::cycle_offset`].
     fn progress(&self, progress: &Progress, cycle_offset: i64);
     /// Names the step that is under way.
     fn announce(&self, step: &str);
@@ -76,6 +76,6 @@ pub trait Monitor: Send + Sync {
     fn warn(&self, warning: &str);
     /// Adds the time that each engine has spent on a job that has ended.
     fn add_engine_times(&self, times: &BTreeMap<Method, Duration>);
-    /// Whether a job that is stopped now is stopped by the user's timeout.
+    /// Whether the user's timeout has passed, and so is the reason for any job that is stopped from here on.
     fn has_timed_out(&self) -> bool;
 }

@@ -1,4 +1,5 @@
-//! The data of a job: its model, settings and answer, and the tasks and facts that the scheduler and the workers exchange.
+//! The data of a job: its model, settings and answer, and the tasks and facts that the scheduler and the workers
+//! exchange.
 
 mod answer;
 mod blob;

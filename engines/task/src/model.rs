@@ -24,7 +24,7 @@ impl ObjectiveId {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Objective {
     pub id: ObjectiveId,
-    /// Must never be true. It includes the constraint of its own cycle.
+    /// The bad-state signal, which must never be true. It is already conjoined with the constraint of the same cycle.
     pub bad: Lit,
 }
 
@@ -32,22 +32,24 @@ pub struct Objective {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct ModelId(pub [u8; 32]);
 
-/// It is a hash already, and the scheduler looks models up all the time.
+/// The id is a hash already, and the scheduler looks models up all the time, so its first eight bytes will do.
 impl Hash for ModelId {
     fn hash<H: Hasher>(&self, state: &mut H) {
         state.write_u64(u64::from_le_bytes(self.0.as_chunks().0[0]));
     }
 }
 
-/// A cycle is *reached* if the constraint held in every cycle before it. Facts speak of reached cycles, so none
-/// relies on the constraint of its own cycle, and merging by them cannot weaken the constraint itself.
+/// A safety problem: a circuit, a constraint on its runs, and the objectives to prove.
+///
+/// A cycle is *reached* if the constraint held in every cycle before it. Facts speak of reached cycles, so no fact
+/// relies on the constraint of its own cycle, and merging signals by a fact cannot weaken the constraint itself.
 #[derive(Debug)]
 pub struct Model {
     id: ModelId,
     aig: Aig,
     constraint: Lit,
     objectives: Vec<Objective>,
-    /// Kept once it is asked for, so that a model on its way to many workers is in memory once.
+    /// The encoded model. It is kept after its first use, so that a model on its way to many workers is in memory once.
     blob: OnceLock<Arc<[u8]>>,
 }
 
@@ -57,7 +59,7 @@ impl Model {
         Model { id, aig, constraint, objectives, blob: OnceLock::new() }
     }
 
-    /// Refuses anything that `blob` cannot have written.
+    /// Decodes a model, and refuses any bytes that `blob` cannot have written.
     pub fn from_blob(bytes: &[u8]) -> Result<Model, String> {
         let (aig, constraint, objectives) = blob::decode(bytes)?;
         Ok(Model { id: ModelId(blake3::hash(bytes).into()), aig, constraint, objectives, blob: OnceLock::new() })
@@ -67,7 +69,7 @@ impl Model {
         self.blob.get_or_init(|| blob::encode(&self.aig, self.constraint, &self.objectives).into()).clone()
     }
 
-    /// The problem's nodes keep their numbers.
+    /// Makes the model of a safety problem. The problem's nodes keep their numbers.
     pub fn of(problem: &Safety) -> Model {
         let mut aig = problem.aig.clone();
         let constraint = aig.graph.all(problem.constraints.iter().copied());
@@ -88,7 +90,7 @@ impl Model {
         self.constraint
     }
 
-    /// In the order of their ids.
+    /// The objectives, in the order of their ids.
     pub fn objectives(&self) -> &[Objective] {
         &self.objectives
     }
@@ -97,7 +99,7 @@ impl Model {
         self.objectives.binary_search_by_key(&id, |objective| objective.id).ok().map(|at| self.objectives[at])
     }
 
-    /// Whether its objectives are numbered from 0 without a gap, as those of a job's first model must be.
+    /// Whether the objectives are numbered from 0 without a gap, as those of a job's first model must be.
     pub fn is_root(&self) -> bool {
         self.objectives.last().is_none_or(|last| last.id.index() + 1 == self.objectives.len())
     }

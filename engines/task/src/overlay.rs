@@ -1,5 +1,5 @@
-//! A proof as signals of one circuit. Each input and latch of a derived model is a signal of its parent, so its gates
-//! can be laid over the root.
+//! Restates a proof that spans several derived models as lemmas on one circuit. Each input and latch of a derived model
+//! is a signal of its parent, so its gates can be added to the root model.
 
 use std::collections::HashMap;
 
@@ -7,11 +7,12 @@ use lockstep_netlist::{Aig, Lit, NodeMap};
 
 use crate::{Lemma, Model, ModelId, Reason};
 
-/// The root with the gates of every derived model, and all lemmas as its signals, in the order of their proof.
+/// The root model with the gates of every derived model added, and all lemmas on its signals, in the order in which
+/// they were proved.
 pub struct Overlay {
     pub aig: Aig,
     pub lemmas: Vec<Lemma>,
-    /// Together they are inductive at this depth.
+    /// The depth k at which all the lemmas together are k-inductive.
     pub depth: u32,
 }
 
@@ -34,7 +35,8 @@ impl Overlay {
                     all.lemmas.extend(proved.map(|objective| Lemma::Equal(map.image(objective.bad), Lit::FALSE)));
                     all.depth = all.depth.max(invariant.depth);
                 }
-                // A slice or a part may be the root all over again, and other steps need the root as it is.
+                // The model of a slice or of a group of objectives may be identical to the root. Other steps need the
+                // root's own mapping, so it is not replaced.
                 Reason::Derived(_, derivation) if derivation.model.id() == root.id() => {}
                 Reason::Derived(_, derivation) => {
                     let child = derivation.model.aig();

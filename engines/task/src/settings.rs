@@ -7,7 +7,7 @@ use std::time::Duration;
 /// An engine as users name it, and as reports credit it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Method {
-    /// Always runs.
+    /// The structural reductions, which always run.
     Reduce,
     Simulate,
     Strengthen,
@@ -52,20 +52,21 @@ pub struct Settings {
     pub depth: Option<u32>,
     pub shortest: bool,
     pub keep_going: bool,
-    /// Every proof must have a witness circuit.
+    /// Whether every proof must have a certificate (a witness circuit).
     pub certify: bool,
-    /// Runs `strengthen` as the baseline for SSAT→.
+    /// Whether signal correspondence defines each candidate by clauses. That is the baseline against which simultaneous
+    /// SAT solving (SSAT→) is measured.
     pub encode_candidates: bool,
-    /// Off, engines hear no invariants: the baseline for sharing.
+    /// Whether engines are given each other's invariants. Turning it off gives the baseline for measuring that.
     pub share: bool,
     pub seed: u64,
-    /// Each step up doubles the job's share of the threads.
+    /// The job's priority. Each step up doubles its share of the threads.
     pub priority: i32,
-    /// Counts from the job's first task.
+    /// The time limit, counted from the job's first task.
     pub timeout: Option<Duration>,
     /// The most tasks that run at once.
     pub threads: Option<usize>,
-    /// For each task, in bytes.
+    /// The memory limit for each task, in bytes.
     pub memory: Option<u64>,
 }
 

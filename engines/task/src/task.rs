@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use crate::{Checked, Fact, Hint, Invariant, Model, ObjectiveId, Share};
 
-/// Chosen at random by whoever submits the job, so that submitting twice is harmless.
+/// Names a job. Whoever submits the job chooses it at random, so that submitting twice is harmless.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct JobId(pub u64);
 
@@ -21,8 +21,9 @@ impl fmt::Display for JobId {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct AttemptId(pub u64);
 
-/// A series of tasks with one engine on one model, whose objectives only shrink and whose invariants only grow.
-/// A worker that still has the engine from the strand's last task carries on with it; any other starts afresh.
+/// Names a *strand*: a series of tasks with one engine on one model, whose objectives only shrink and whose invariants
+/// only grow. A worker that still has the engine from the strand's last task carries on with it; any other worker
+/// starts afresh.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct StrandId(pub u64);
 
@@ -40,12 +41,12 @@ pub struct Feed {
 /// What signal correspondence assumes of its candidates in order to prove them.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Hypothesis {
-    /// That is plain SAT sweeping.
+    /// No candidate is assumed, which is plain SAT sweeping.
     Nothing,
-    /// Those between latches, in one cycle; the others must follow from them. It is SAT sweeping too, with the
-    /// latches merged.
+    /// The equalities between latches are assumed in one cycle, and the other candidates must follow from them. This is
+    /// register correspondence, with SAT sweeping of the logic between the merged latches.
     Latches,
-    /// All of them, in this many cycles.
+    /// All candidates are assumed in this many cycles.
     Signals(u32),
 }
 
@@ -60,14 +61,16 @@ impl Hypothesis {
     }
 }
 
+/// The parameters of signal correspondence.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Strengthening {
     pub hypothesis: Hypothesis,
-    /// How many cycles of forward retiming to add as candidates.
+    /// How many cycles of forward-retimed gates are added to the circuit, so that they can be candidates too.
     pub retiming: u32,
-    /// A candidate that needs more conflicts is dropped, unless it is one of few.
+    /// The conflict budget for each candidate. A candidate that needs more is dropped, unless only a few are left open.
     pub conflicts: u64,
-    /// Defines each candidate by clauses, as the baseline that SSAT→ is measured against.
+    /// Whether each candidate is defined by clauses. That is the baseline against which simultaneous SAT solving
+    /// (SSAT→) is measured.
     pub encode_candidates: bool,
 }
 
@@ -79,45 +82,46 @@ pub enum Retiming {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Engine {
-    /// Cone reduction and structural merging.
+    /// Cone-of-influence reduction and structural merging.
     Reduce,
     /// Forward retiming.
     Retime(Retiming),
+    /// Random simulation.
     Simulate,
+    /// Signal correspondence, or SAT sweeping.
     Strengthen(Strengthening),
-    /// Checks the task's share for a task with the same strengthening.
+    /// Checks the task's `share` of a round, on behalf of a `Strengthen` task with the same parameters.
     Assist(Strengthening),
-    /// Signal correspondence that keeps twin latches together, and then proves that it may.
+    /// Speculative reduction: signal correspondence that keeps corresponding latches merged, and then proves that they
+    /// are equal.
     Speculate,
-    /// Cycle by cycle.
+    /// Incremental bounded model checking, cycle by cycle.
     Bmc,
-    /// All the task's cycles in one query.
+    /// Bounded model checking of all the task's cycles in one query.
     DeepBmc,
-    Induction {
-        simple_paths: bool,
-    },
+    /// k-induction.
+    Induction { simple_paths: bool },
+    /// IC3/PDR.
     Pdr {
-        /// Always, and not only where an obligation proves hard.
+        /// Whether counterexamples to generalisation are always blocked, and not only where a proof obligation turns
+        /// out hard.
         block_counterexamples: bool,
         localise: bool,
     },
+    /// Backward justification of state cubes.
     Justify,
     /// Proves implications between signals, for the other engines.
     Implications,
-    /// Lists the states of small machines within the model, for the other engines.
+    /// Lists the reachable states of small state machines within the model, as lemmas for the other engines.
     Islands,
-    /// Reachability on decision diagrams.
-    Bdd {
-        backward: bool,
-    },
-    /// Groups the objectives by their cones, into at most so many parts.
-    Partition {
-        parts: u32,
-    },
+    /// Reachability analysis on BDDs.
+    Bdd { backward: bool },
+    /// Groups the objectives by their cones of influence, into at most `parts` groups.
+    Partition { parts: u32 },
 }
 
 impl Engine {
-    /// For logs and telemetry.
+    /// The engine's name in logs and telemetry.
     pub fn name(self) -> &'static str {
         match self {
             Engine::Reduce => "reduce",
@@ -145,21 +149,21 @@ pub struct Task {
     pub attempt: AttemptId,
     pub strand: StrandId,
     pub model: Arc<Model>,
-    /// Sorted.
+    /// The objectives to work on, sorted.
     pub objectives: Vec<ObjectiveId>,
     pub feed: Feed,
     pub engine: Engine,
-    /// The cycles that BMC looks at. Induction tries these depths, and their end too.
+    /// The cycles that BMC looks at. For k-induction these are the depths to try, and the end of the range is included.
     pub cycles: Range<u32>,
     pub share: Option<Share>,
     pub seed: u64,
     pub budget: Duration,
-    /// In bytes. Only a worker that runs each engine in a process of its own can keep to it.
+    /// The memory limit in bytes. Only a worker that runs each engine in a process of its own can enforce it.
     pub memory: Option<u64>,
 }
 
 impl Task {
-    /// A task on all the model's objectives and cycles, with nothing known and no limit.
+    /// Makes a task for all the model's objectives and cycles, with no known invariants and no limits.
     pub fn new(model: Arc<Model>, engine: Engine) -> Task {
         Task {
             job: JobId(0),
@@ -178,19 +182,19 @@ impl Task {
     }
 }
 
-/// News for a running task.
+/// A message from the scheduler to a running task.
 #[derive(Clone, Debug)]
 pub enum Notice {
     Feed(Feed),
-    /// What came of a share of its round.
+    /// Another worker's result for a share of this task's round of signal correspondence.
     Checked(Arc<Checked>),
-    /// These objectives, sorted, no longer need the task.
+    /// The task can stop working on these objectives, which are sorted.
     Retire(Vec<ObjectiveId>),
-    /// Cycles from this one on no longer matter.
+    /// The task can ignore this cycle and all later ones.
     Limit(u32),
 }
 
-/// From the scheduler to a worker.
+/// A message from the scheduler to a worker.
 #[derive(Clone, Debug)]
 pub enum Order {
     Start(Task),
@@ -199,7 +203,7 @@ pub enum Order {
     Cancel(StrandId),
 }
 
-/// From a worker to the scheduler. Every attempt ends with one `Ended`, a cancelled one too.
+/// A message from a worker to the scheduler. Every attempt ends with exactly one `Ended`, even if it was cancelled.
 #[derive(Clone, Debug)]
 pub enum Report {
     Fact(AttemptId, Fact),
@@ -218,13 +222,13 @@ impl Report {
 pub enum Ending {
     /// The budget ran out, or the task was cancelled.
     Paused,
-    /// More time would add nothing.
+    /// The engine has finished: more time would add nothing.
     Exhausted,
     Crashed(String),
 }
 
 impl Ending {
-    /// For logs and telemetry.
+    /// The ending's name in logs and telemetry.
     pub fn name(&self) -> &'static str {
         match self {
             Ending::Paused => "paused",

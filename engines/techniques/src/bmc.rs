@@ -1,11 +1,14 @@
-//! In-depth bounded model checking.
+//! Incremental bounded model checking (BMC), several cycles at a time.
 //!
-//! An interval of cycles is unrolled from reset at once, and each cycle's failure goes to the simultaneous solver, so
-//! an easy failure late in the interval is found before a hard cycle ahead of it is settled. What that leaves open is
-//! solved cycle by cycle, by CaDiCaL once that is hard. A cycle is called clean only when its query is unsatisfiable,
-//! and that query assumes the constraint up to that cycle and no further. It does not take earlier cycles to be clean,
-//! so a task can begin at any cycle. The solver holds the premises of a query for good, and is made anew for a query that
-//! does not imply them.
+//! An interval of cycles is unrolled from reset at once. Each cycle has a *failure* signal, which says that an
+//! objective is violated there. These signals go to the simultaneous solver together, so an easy counterexample late in
+//! the interval is found before a hard cycle ahead of it is settled. Cycles that stay open are solved one by one, and
+//! by CaDiCaL once they are hard.
+//!
+//! A cycle is reported *clean* (free of counterexamples) only when its query is unsatisfiable, and that query assumes
+//! the constraint up to that cycle and no further. It does not assume that earlier cycles are clean, so a task can
+//! begin at any cycle. Conjuncts that the queries share (see `circuit::premises`) are given to the solver as unit
+//! clauses, and the solver is replaced before any query that does not imply them.
 
 use std::sync::Arc;
 
@@ -32,15 +35,17 @@ pub(crate) struct Bmc {
     premises: Premises,
     /// The cycle for which the last premise was added.
     premised: u32,
-    /// Whether what two consecutive failures share is still taken to be in all later ones.
+    /// Whether conjuncts that the failures of consecutive cycles share are still guessed to be in all later failures.
     trusts_shared: bool,
-    /// Of the next interval. Looking ahead slows the solver, so it is given up while cycles are hard.
+    /// The number of cycles in the next interval. Looking ahead slows the solver, so the width shrinks while cycles are
+    /// hard.
     width: u32,
-    /// The conflicts that the cycle at `next` has had alone, if its interval has left it open.
+    /// The conflicts spent on solving the cycle `next` by itself, or `None` if that cycle is to start a new interval.
     spent: Option<u64>,
-    /// The failures that it has refuted. An objective can come back to a later task, so cycles would not do.
+    /// The failure signals that have been proved false. Cycle numbers would not do, since a later task may have an
+    /// objective that was not checked in those cycles.
     cleared: Vec<Lit>,
-    /// It has cleared the cycles from `first` up to `next`.
+    /// The cycles from `first` up to, but not including, `next` have been proved clean.
     first: u32,
     next: u32,
 }
@@ -62,7 +67,8 @@ impl Backend {
     }
 }
 
-/// The focus only grows, since each cycle needs nearly all that the last did. The search begins at the new part.
+/// Adds the cone of `failure` to the solver's focus, and makes the search begin at the new part. The focus only grows,
+/// since each cycle needs nearly all the logic that the cycle before did.
 fn include(cones: &mut Cones, graph: &Graph, failure: Lit) -> SatLit {
     let (known, failure) = (cones.solver.focus().len(), cones.focus_on(failure));
     cones.expand(graph, usize::MAX);
@@ -70,13 +76,13 @@ fn include(cones: &mut Cones, graph: &Graph, failure: Lit) -> SatLit {
     failure
 }
 
-/// The failures of consecutive cycles, each a candidate for being false.
+/// The failure signals of consecutive cycles, as candidates for the simultaneous solver to prove false.
 struct Interval<'a> {
     cones: &'a mut Cones,
     unrolling: &'a Unrolling,
     first: u32,
     failures: &'a [Lit],
-    /// The earliest found.
+    /// The shortest counterexample found so far.
     trace: Option<Trace>,
 }
 
@@ -119,12 +125,14 @@ impl Bmc {
         }
     }
 
-    /// The failures of the cycles from `next` up to `end`. Each implies the premises that the solver then has.
+    /// Returns the failure signals of the cycles from `next` up to `end`, and leaves the solver with only such premises
+    /// as each of them implies.
     fn prepare(&mut self, end: u32, context: &Context) -> Vec<Lit> {
         let cycles = self.next..end.max(self.next + 2);
         let mut failures: Vec<Lit> = cycles.map(|cycle| self.unrolling.failure(cycle, &context.objectives)).collect();
         if !failures.iter().all(|&failure| self.premises.follow_from(&self.unrolling.graph, failure)) {
-            // Going back to an earlier cycle says nothing against the guess.
+            // A later failure that lacks a premise refutes the guess that shared conjuncts last. A failure in an
+            // earlier cycle does not.
             self.trusts_shared &= self.next < self.premised;
             self.start_afresh(matches!(self.solver, Backend::Cadical(_)));
         }
@@ -138,7 +146,7 @@ impl Bmc {
         failures
     }
 
-    /// With no premises.
+    /// Replaces the solver by one that has no premises, which is CaDiCaL if `is_hard`.
     fn start_afresh(&mut self, is_hard: bool) {
         self.solver = if is_hard { Backend::Cadical(Encoder::default()) } else { Backend::Own(Box::default()) };
         self.premises = Premises::default();
@@ -160,7 +168,8 @@ impl Bmc {
         }
         match interval.trace {
             Some(trace) if trace.inputs.len() == self.next as usize + 1 => return context.publish_failure(trace),
-            // An earlier cycle is open, so the objective stays until the scheduler has no use for a shorter trace.
+            // An earlier cycle is still open and may give a shorter counterexample, so the objective stays until the
+            // scheduler retires it.
             Some(trace) => context.publish(Claim::Trace(trace)),
             None => {}
         }

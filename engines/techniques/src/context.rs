@@ -10,11 +10,11 @@ use crate::Stopped;
 
 /// An engine's only contact with the world.
 pub trait Link: Sync {
-    /// Polled often, so it must be cheap.
+    /// Whether the engine should pause. It is polled often, so it must be cheap.
     fn should_stop(&self) -> bool;
     fn publish(&self, fact: Fact);
     fn hint(&self, hint: Hint);
-    /// Whether `receive` has any. As cheap as `should_stop`.
+    /// Whether `receive` would return any notice. It must be as cheap as `should_stop`.
     fn has_notices(&self) -> bool;
     /// The notices that have come since the last call.
     fn receive(&self) -> Vec<Notice>;
@@ -23,13 +23,13 @@ pub trait Link: Sync {
 pub(crate) struct Context<'a> {
     link: &'a dyn Link,
     pub model: Arc<Model>,
-    /// Those still open.
+    /// The objectives that are still open.
     pub objectives: Vec<Objective>,
-    /// Only ever grows, across the tasks of a strand too.
+    /// The known invariants of the model. The list only ever grows, also from one task of an engine to its next.
     pub invariants: Arc<[Arc<Invariant>]>,
     pub cycles: Range<u32>,
     pub share: Option<Share>,
-    /// Answers to its offer that it has yet to take.
+    /// Results from other workers for checks that this engine offered, which it has yet to take in.
     pub checked: Vec<Arc<Checked>>,
 }
 
@@ -51,13 +51,14 @@ impl<'a> Context<'a> {
         move || link.should_stop()
     }
 
-    /// For an engine that waits for news, and can afford to be interrupted by it.
+    /// Like `stop`, but the callback also returns true when a notice has arrived. It is for an engine that expects
+    /// notices, and can afford to be interrupted by them.
     pub fn stop_or_news(&self) -> impl Fn() -> bool + Sync + use<'a> {
         let link = self.link;
         move || link.has_notices() || link.should_stop()
     }
 
-    /// Takes in the news, and tells whether any objective is still open.
+    /// Takes in the notices that have arrived, and tells whether any objective is still open.
     pub fn proceed(&mut self) -> Result<bool, Stopped> {
         for notice in self.link.receive() {
             match notice {
@@ -70,7 +71,7 @@ impl<'a> Context<'a> {
         if self.link.should_stop() { Err(Stopped) } else { Ok(!self.objectives.is_empty()) }
     }
 
-    /// `ids` is sorted.
+    /// Removes these objectives from the open ones. `ids` must be sorted.
     pub fn retire(&mut self, ids: &[ObjectiveId]) {
         self.objectives.retain(|objective| ids.binary_search(&objective.id).is_err());
     }

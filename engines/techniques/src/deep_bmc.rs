@@ -1,7 +1,8 @@
-//! Bounded model checking of a whole interval in one Kissat query.
+//! Bounded model checking (BMC) of a whole interval of cycles in one Kissat query.
 //!
-//! Kissat simplifies the whole formula, which an incremental solver cannot, and that pays on deep unrollings. The
-//! query is that some cycle of the interval fails, so `Unsat` clears them all. It says nothing of earlier cycles.
+//! Kissat simplifies the whole formula, which an incremental solver cannot, and that pays on deep unrollings. The query
+//! asks whether an objective fails in some cycle of the interval, so `Unsat` shows that it fails in none of them. The
+//! answer says nothing of earlier cycles.
 
 use lockstep_netlist::Lit;
 use lockstep_sat::{Answer, Kissat};

@@ -1,10 +1,12 @@
-//! The step of k-induction.
+//! k-induction (Sheeran, Singh and Stålmarck). This engine proves the induction step, and leaves the base case to BMC.
 //!
-//! From any state: if a set of objectives holds for k cycles, under the constraint and every known invariant, then
-//! it holds in the next. Objectives that break the step leave the set, and stop being assumed. The result is only a
-//! step; the scheduler counts it once the base is complete. When a counterexample repeats a state, those two cycles
-//! are made to differ. That is sound because the shortest run to a failure repeats no state. No depth rests on the
-//! ones below it, so a task can begin at any.
+//! The step says that, from any state, if a set of objectives holds for k cycles under the constraint and every known
+//! invariant, then it holds in the next cycle. Objectives that break the step leave the set, and stop being assumed.
+//! The scheduler counts a step as a proof only once its base case is complete.
+//!
+//! Simple-path constraints are added on demand: when a counterexample to the step repeats a state, those two cycles are
+//! made to differ. That is sound because the shortest run to a failure repeats no state. No depth rests on the ones
+//! below it, so a task can begin at any depth.
 
 use std::sync::Arc;
 
@@ -27,10 +29,10 @@ pub(crate) struct Induction {
     simple_paths: bool,
     used_simple_paths: bool,
     depth: u32,
-    /// The set being tried at this depth.
+    /// The objectives that are being tried together at this depth.
     trying: Option<Vec<Objective>>,
     shrinks: u32,
-    /// For each cycle, how many of the invariants it has been given.
+    /// For each cycle, how many of the known invariants the solver has been given.
     informed: Vec<usize>,
 }
 
@@ -70,7 +72,7 @@ impl Induction {
         Ok(())
     }
 
-    /// One query. Returns whether this depth is finished.
+    /// Makes one query for the induction step, and returns whether this depth is finished.
     fn try_step(&mut self, set: &mut Vec<Objective>, context: &Context) -> Result<bool, Stopped> {
         let mut assumptions: Vec<Lit> = (0..self.depth).map(|cycle| !self.unrolling.failure(cycle, set)).collect();
         assumptions.push(self.unrolling.failure(self.depth, set));
@@ -114,7 +116,8 @@ impl Induction {
         values
     }
 
-    /// Tells whether the model repeats a state.
+    /// Requires any two cycles that have the same state in the solver's model to differ, and tells whether there were
+    /// any.
     fn forbid_repetition(&mut self, states: &[Vec<Lit>], values: &NodeMap<bool>) -> bool {
         let mut seen: FxHashMap<Vec<bool>, &[Lit]> = FxHashMap::default();
         let mut repeated = false;

@@ -1,4 +1,5 @@
-//! Runs engines one after another on a model that is another engine's own, and keeps their facts from the world.
+//! Runs engines one after another on a model that is private to another engine. Their facts are collected here, and are
+//! not published to the scheduler.
 
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicI64};
@@ -13,26 +14,26 @@ use lockstep_task::{
 use crate::{Context, Link, Runner, Stopped};
 
 pub(crate) enum Verdict {
-    /// Every objective.
+    /// Every objective is proved.
     Proved,
-    /// A run of the root.
+    /// An objective fails. The counterexample is a run of the root model.
     Failed(Trace),
     Undecided,
 }
 
 pub(crate) struct Inner {
     root: Arc<Model>,
-    /// Each from the model of the one before. The engines work on the last.
+    /// The chain of reductions from the root, each of the model before it. The engines work on the last model.
     derivations: Vec<Arc<Derivation>>,
-    /// Of the last model.
+    /// The known invariants of the last model.
     invariants: Vec<Arc<Invariant>>,
     proof: Vec<Reason>,
     open: Vec<ObjectiveId>,
     trace: Option<Trace>,
-    /// Those still to run, the last first.
+    /// The engines still to run, each with its limit of polls. The next to run is at the end.
     engines: Vec<(Engine, u64)>,
     running: Option<(Task, Runner)>,
-    /// Those that are left.
+    /// How many more times the running engine may poll for a stop before it is given up.
     polls: AtomicI64,
     seed: u64,
 }
@@ -72,7 +73,8 @@ impl Link for Collector<'_> {
 }
 
 impl Inner {
-    /// Each engine may ask so many times whether to stop, which most do about once for each query.
+    /// Each engine comes with a limit on how often it may poll for a stop. Most engines poll about once for each query,
+    /// so this limits their work without a clock.
     pub fn new(root: Arc<Model>, engines: &[(Engine, u64)], seed: u64) -> Inner {
         let (engines, polls) = (engines.iter().rev().copied().collect(), AtomicI64::new(0));
         let open = root.objectives().iter().map(|objective| objective.id).collect();
@@ -95,7 +97,7 @@ impl Inner {
         task
     }
 
-    /// Lets the caller publish as an engine does.
+    /// Runs `work` with a context on the last model, and records what it publishes as if it were an engine.
     pub fn within(&mut self, work: impl FnOnce(&Context)) {
         let link = Collector::default();
         work(&Context::new(&self.task(Engine::Reduce), &link));
@@ -145,9 +147,12 @@ impl Inner {
                     self.proof.push(Reason::Derived(model, derivation));
                 }
                 Claim::Trace(trace) if self.trace.is_none() => {
-                    let parents = [&self.root].into_iter().chain(self.derivations.iter().map(|own| &own.model));
+                    let parents =
+                        [&self.root].into_iter().chain(self.derivations.iter().map(|derivation| &derivation.model));
                     let steps: Vec<_> = self.derivations.iter().zip(parents).collect();
-                    self.trace = Some(steps.into_iter().rfold(trace, |trace, (own, parent)| own.lift(parent, &trace)));
+                    self.trace = Some(
+                        steps.into_iter().rfold(trace, |trace, (derivation, parent)| derivation.lift(parent, &trace)),
+                    );
                 }
                 Claim::Trace(_) | Claim::Clean { .. } | Claim::Step(_) => {}
             }

@@ -1,11 +1,13 @@
 //! Backward justification, as in sequential test generation (Huang, Cheng and Chen).
 //!
-//! A *requirement* is a cube of states that all reach a failure under known inputs. The first are those of the
-//! objectives. Each is justified by listing the cubes one cycle before it, breadth first and the largest first. The
-//! solver is told every cube that has been seen and every invariant, so it lists none that those cover or exclude.
+//! A *requirement* is a cube of states that all reach a failure under known inputs. The first requirements are the
+//! cubes in which an objective fails at once. Each is justified by listing the cubes one cycle before it, breadth first
+//! and the largest first. The solver is told every cube that has been seen and every invariant, so it finds no state
+//! that is already covered or is known to be unreachable.
 //!
-//! A requirement that has a start state gives a trace. When none is left to justify, every state that can step into
-//! a seen cube is in one too, or breaks an invariant, so the complement of the cubes is inductive.
+//! A requirement that contains a start state gives a counterexample. When no requirement is left to justify, every
+//! state that can step into a seen cube is in one too, or breaks an invariant, so the complement of the cubes is
+//! inductive.
 //!
 //! With no reset state the model is a dual-rail miter, whose one start state has X in every flop. A requirement then
 //! meets it exactly when it asks no flop for a 0 or a 1, and the invariants include the covering relations that
@@ -45,11 +47,13 @@ pub(crate) struct Justify {
     model: Arc<Model>,
     cones: Cones,
     lifter: Lifter,
-    /// Latches that many cubes have are kept in preference, so that cubes cover each other more often.
+    /// How many cubes each latch is in. Lifting prefers to keep much-used latches, so that cubes cover each other more
+    /// often.
     uses: NodeMap<f32>,
     requirements: Vec<Requirement>,
     literals: usize,
-    /// By the distance of their predecessors from a failure, and then by their literals. `None` before the first.
+    /// The goals to justify, ordered by the distance of their predecessors from a failure, and then by their number of
+    /// literals. It is `None` until the objectives have been queued.
     queue: Option<BinaryHeap<Reverse<(u32, usize, Goal)>>>,
     clean: u32,
     invariants_seen: usize,
@@ -72,7 +76,7 @@ impl Justify {
         }
     }
 
-    /// A cube that meets the goal and has not been seen.
+    /// Finds a cube of states that meet the goal, around a state that is in no cube seen so far.
     fn predecessor(&mut self, goal: Goal, context: &Context) -> Result<Option<Predecessor>, Stopped> {
         let aig = self.model.aig();
         let targets: Vec<Lit> = match goal {
@@ -89,14 +93,15 @@ impl Justify {
         }
     }
 
-    /// The cubes so far lead to an objective that fails, so they are no part of any invariant.
+    /// Publishes the counterexample that begins at `first`, and starts afresh. Some of the cubes so far lead to an
+    /// objective that fails, so their complement cannot be an invariant.
     fn fail(&mut self, first: RequirementId, context: &mut Context) {
-        let later = |own: &&Requirement| match own.serves {
+        let later = |requirement: &&Requirement| match requirement.serves {
             Goal::Requirement(id) => Some(&self.requirements[id.0]),
             Goal::Objective(_) => None,
         };
         let path = std::iter::successors(Some(&self.requirements[first.0]), later);
-        let trace = lift::trace(self.model.aig(), &path.map(|own| &own.states).collect::<Vec<_>>());
+        let trace = lift::trace(self.model.aig(), &path.map(|requirement| &requirement.states).collect::<Vec<_>>());
         let open = context.objective_ids();
         if self.model.failures(&trace).iter().any(|(id, _)| open.binary_search(id).is_ok()) {
             context.publish_failure(trace);
@@ -114,7 +119,7 @@ impl Search for Justify {
             }
             let roots = || context.objectives.iter().map(|open| Reverse((0, 0, Goal::Objective(open.id)))).collect();
             let Some(&Reverse((distance, _, goal))) = self.queue.get_or_insert_with(roots).peek() else {
-                let lemmas = self.requirements.iter().map(|own| own.states.cube.negation()).collect();
+                let lemmas = self.requirements.iter().map(|requirement| requirement.states.cube.negation()).collect();
                 let invariant = Invariant { lemmas, proves: context.objective_ids(), depth: 1, simple_paths: false };
                 context.publish(Claim::Invariant(Arc::new(invariant)));
                 break;

@@ -20,15 +20,15 @@ use context::Context;
 pub use context::Link;
 use lockstep_task::{Ending, Engine, Task};
 
-/// The link asked for a stop. The engine is left in a state from which it can go on.
+/// The engine was asked to pause. It is left in a state from which it can go on.
 struct Stopped;
 
 trait Search: Send {
-    /// Returns `Ok` when more time would add nothing.
+    /// Runs the engine. Returns `Ok` when it has finished, so that more time would add nothing.
     fn run(&mut self, context: &mut Context) -> Result<(), Stopped>;
 }
 
-/// An engine with all that it has learnt, kept between the tasks of one strand.
+/// An engine with all that it has learnt. It is kept between tasks that continue each other (a strand).
 pub struct Runner(Box<dyn Search>);
 
 impl Runner {
@@ -55,7 +55,7 @@ impl Runner {
         })
     }
 
-    /// `task` must be of the strand that the runner was made for.
+    /// Runs the engine on a task, which must belong to the strand that the runner was made for.
     pub fn run(&mut self, task: &Task, link: &dyn Link) -> Ending {
         match self.0.run(&mut Context::new(task, link)) {
             Ok(()) => Ending::Exhausted,

@@ -1,9 +1,9 @@
-//! Groups objectives by the logic that they share.
+//! Property partitioning: groups objectives by the overlap of their cones of influence.
 //!
 //! Cones that share no latch or gate go to different parts, if that gives parts of a useful size. Otherwise each
 //! objective gets a signature: for a few random orders of the latches, the first latch in its cone (min-wise hashing,
-//! after Broder). Two cones agree in each with a probability equal to their overlap, so sorting brings similar ones
-//! together. Any grouping is sound, since each objective is decided by itself.
+//! after Broder). Two cones agree in each order with a probability equal to their overlap, so sorting by signature
+//! brings similar cones together. Any grouping is sound, since each objective is decided by itself.
 
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, BinaryHeap};
@@ -29,7 +29,7 @@ impl Partition {
 
     /// Packs the connected components into parts, unless one of them is most of the whole.
     fn by_component(&self, aig: &Aig, objectives: &[Objective], constraint: Lit) -> Option<Vec<Vec<Objective>>> {
-        // Every part gets the constraint's cone, so that connects nothing.
+        // Every part includes the constraint's cone anyway, so sharing that logic does not connect two objectives.
         let (common, used) = (aig.cone([constraint]), aig.cone(objectives.iter().map(|objective| objective.bad)));
         let counts =
             |node: Node| used[node] && !common[node] && node != Node::CONSTANT && aig.input_position(node).is_none();
@@ -81,7 +81,8 @@ impl Partition {
         }
         signed.sort_by_key(|&(signature, _)| signature);
 
-        // Each cut goes near its even place, to where neighbours have the least in common.
+        // The sorted list is cut into nearly equal parts. Each cut may shift a little, to where the neighbouring
+        // signatures have the least in common.
         let (count, parts) = (signed.len(), self.parts.min(signed.len()));
         let common = |at: usize| signed[at - 1].0.iter().zip(signed[at].0).take_while(|&(&a, b)| a == b).count();
         let slack = (count / parts.max(1)).saturating_sub(1) / 2;
@@ -94,7 +95,7 @@ impl Partition {
     }
 }
 
-/// Union-find, with path halving.
+/// Finds the root of a node's set in a union-find structure, with path halving.
 fn leader(leaders: &mut NodeMap<Node>, mut node: Node) -> Node {
     while leaders[node] != node {
         leaders[node] = leaders[leaders[node]];

@@ -22,7 +22,7 @@ pub type Wire = (Net, bool);
 #[derive(Clone)]
 pub struct Sketch {
     pub inputs: usize,
-    /// The next state and the start value of each.
+    /// The next state and the start value of each flop.
     pub flops: Vec<(Wire, Option<bool>)>,
     gates: Vec<(Kind, [Wire; 2])>,
     pub outputs: Vec<Wire>,
@@ -31,7 +31,7 @@ pub struct Sketch {
 pub type Values = Vec<Option<bool>>;
 
 impl Sketch {
-    /// `declared` is the chance that a flop has a start value.
+    /// Makes a random design. `declared` is the chance that a flop has a start value.
     pub fn random(rng: &mut Rng, inputs: usize, flops: usize, outputs: usize, declared: f32) -> Sketch {
         let mut nets: Vec<Net> = (0..inputs).map(Net::Input).chain((0..flops).map(Net::Flop)).collect();
         let mut sketch = Sketch { inputs, flops: Vec::new(), gates: Vec::new(), outputs: Vec::new() };
@@ -71,7 +71,7 @@ impl Sketch {
         (next.1, *init) = (!next.1, init.map(|init| !init));
     }
 
-    /// Makes a flop's next state X while the source is, and changes no binary value.
+    /// Makes a flop's next state X whenever `source` is X, without changing any binary value.
     fn blur(&mut self, flop: usize, source: Wire) {
         let never = self.gate(Kind::And, [source, (source.0, !source.1)]);
         self.flops[flop].0 = (self.gate(Kind::Nor, [self.flops[flop].0, never]).0, true);
@@ -82,12 +82,12 @@ impl Sketch {
         self.outputs[output] = self.flop(self.outputs[output], None);
     }
 
-    /// Gives each flop's next state and each output a detour that changes no binary value.
+    /// Sends each flop's next state and each output through two XORs that cancel, which changes no binary value.
     pub fn disguise(&mut self, rng: &mut Rng) {
-        let mut detour = |own: &mut Sketch, wire: Wire| {
-            let input = (Net::Input(rng.usize(..own.inputs)), false);
-            let mixed = own.gate(Kind::Xor, [wire, input]);
-            own.gate(Kind::Xor, [mixed, input])
+        let mut detour = |sketch: &mut Sketch, wire: Wire| {
+            let input = (Net::Input(rng.usize(..sketch.inputs)), false);
+            let mixed = sketch.gate(Kind::Xor, [wire, input]);
+            sketch.gate(Kind::Xor, [mixed, input])
         };
         (0..self.flops.len()).for_each(|flop| self.flops[flop].0 = detour(self, self.flops[flop].0));
         (0..self.outputs.len()).for_each(|output| self.outputs[output] = detour(self, self.outputs[output]));
@@ -109,7 +109,7 @@ impl Sketch {
         }
     }
 
-    /// Most changes keep some notion of equivalence, and a few are plain faults.
+    /// Makes one random change. Most changes keep some notion of equivalence, and a few are plain faults.
     pub fn edit(&mut self, rng: &mut Rng) {
         let (gate, flop) = (rng.usize(..self.gates.len()), rng.usize(..self.flops.len()));
         let source = (if rng.bool() { Net::Flop(flop) } else { Net::Input(rng.usize(..self.inputs)) }, false);
@@ -126,7 +126,7 @@ impl Sketch {
         }
     }
 
-    /// Without the flops that no output depends on, and with the others in a random order.
+    /// Removes the flops that no output depends on, and shuffles the others.
     pub fn tidied(mut self, rng: &mut Rng) -> Sketch {
         let (mut live, mut pending): (Vec<Net>, Vec<Wire>) = (Vec::new(), self.outputs.clone());
         while let Some((net, _)) = pending.pop() {
@@ -166,7 +166,7 @@ impl Sketch {
         value.map(|value| value != inverted)
     }
 
-    /// Inputs are `i0`, `i1` and so on, outputs `o0`, and flops `q0`.
+    /// Writes the design as BLIF. Inputs are named `i0`, `i1` and so on, outputs `o0`, and flops `q0`.
     pub fn blif(&self) -> String {
         let name = |net| match net {
             Net::Input(input) => format!("i{input}"),
@@ -184,7 +184,7 @@ impl Sketch {
             text += &(wire(a, format!("a{gate}")) + &wire(b, format!("b{gate}")));
             text += &format!(".names a{gate} b{gate} g{gate}\n{rows}\n");
         }
-        self.outputs.iter().enumerate().fold(text, |text, (output, &own)| text + &wire(own, format!("o{output}")))
+        self.outputs.iter().enumerate().fold(text, |text, (output, &driver)| text + &wire(driver, format!("o{output}")))
             + ".end\n"
     }
 }
@@ -198,7 +198,7 @@ fn apply(kind: Kind, fanins: [Option<bool>; 2]) -> Option<bool> {
     }
 }
 
-/// A pair with at most 5 flops each, in either order.
+/// Makes a random design and an edited copy of it, with at most 5 flops each, and returns them in a random order.
 pub fn tiny_designs(rng: &mut Rng) -> [Sketch; 2] {
     let declared = [0.0, 0.0, 0.5, 1.0][rng.usize(..4)];
     loop {

@@ -4,7 +4,7 @@ use std::collections::HashSet;
 
 use lockstep_netlist::{Aig, Lit, NodeMap, Safety};
 
-/// Every vector of so many bits.
+/// Lists every vector of `bits` bits.
 pub fn assignments(bits: usize) -> impl Iterator<Item = Vec<bool>> + Clone {
     (0..1usize << bits).map(move |number| (0..bits).map(|bit| number >> bit & 1 == 1).collect())
 }

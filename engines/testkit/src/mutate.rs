@@ -1,10 +1,10 @@
-//! Damage to well-formed input, for the tests that no parser panics, hangs or trusts a count.
+//! Mutates well-formed input, for the tests that no parser panics, hangs or trusts a count.
 
 use std::ops::Range;
 
 use fastrand::Rng;
 
-/// Where counts, widths and offsets tend to go wrong.
+/// Numbers at which counts, widths and offsets tend to go wrong.
 const NUMBERS: [&str; 20] = [
     "0",
     "1",
@@ -28,7 +28,7 @@ const NUMBERS: [&str; 20] = [
     "",
 ];
 
-/// What opens, closes or escapes something in some format, and characters of more than one byte.
+/// Characters that open, close or escape something in some format, and characters of more than one byte.
 const MARKS: &str = "()[]{}<>\"'`\\/*#$%&|^~!?:;,.=+-@_ \t\r\n\0\u{a0}é\u{2028}語\u{feff}😀";
 
 /// How many cases a fuzz test runs: `LOCKSTEP_FUZZ_CASES`, or else `default`.
@@ -39,7 +39,8 @@ pub fn fuzz_cases(default: usize) -> usize {
     }
 }
 
-/// A copy of `bytes` with a few changes to its bytes, words or lines. Most copies have just one, so that a parser gets far.
+/// Returns a copy of `bytes` with a few changes to its bytes, words or lines. Most copies have just one change, so that
+/// a parser gets far.
 pub fn mutate(bytes: &[u8], rng: &mut Rng) -> Vec<u8> {
     let mut bytes = bytes.to_vec();
     loop {
@@ -63,7 +64,7 @@ fn change(bytes: &mut Vec<u8>, rng: &mut Rng) {
         1 => (from_here(1), vec![bytes.get(at).unwrap_or(&0) ^ 1 << rng.u8(..8)]),
         2 => (from_here(rng.usize(1..9)), Vec::new()),
         3 => (from_here(bytes.len()), Vec::new()),
-        // The largest integer of some size, whether its length is fixed or it is a varint.
+        // Writes a very large integer, whether the format has fixed-length integers or varints.
         4 => (from_here(rng.usize(..9)), [vec![0xff; rng.usize(1..10)], vec![rng.u8(..0x80)]].concat()),
         5 | 6 => {
             let mark = rng.choice(MARKS.chars().collect::<Vec<_>>()).expect("there are marks");
@@ -82,13 +83,13 @@ fn change(bytes: &mut Vec<u8>, rng: &mut Rng) {
             let start = rng.usize(..=bytes.len());
             (from_here(0), bytes[start..bytes.len().min(start + rng.usize(1..40))].to_vec())
         }
-        // Deep nesting and long chains.
+        // Repeats a few bytes many times, which makes deep nesting and long chains.
         _ => (from_here(0), bytes[from_here(rng.usize(1..8))].repeat(1 << rng.u8(1..13))),
     };
     bytes.splice(place, new);
 }
 
-/// A random longest run of bytes that are `inside`, or an empty range if there is none.
+/// Picks a random maximal run of bytes for which `inside` holds. Returns an empty range if there is none.
 fn run(bytes: &[u8], rng: &mut Rng, inside: impl Fn(u8) -> bool) -> Range<usize> {
     let starts = (0..bytes.len()).filter(|&at| inside(bytes[at]) && (at == 0 || !inside(bytes[at - 1])));
     let Some(start) = rng.choice(starts.collect::<Vec<_>>()) else { return 0..0 };

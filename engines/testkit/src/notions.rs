@@ -9,24 +9,24 @@ use crate::designs::{Sketch, Values};
 pub enum Truth {
     Equivalent,
     Vacuous,
-    /// With the earliest cycle, where the notion has one.
+    /// The designs differ. The number is the earliest cycle of a difference, where the notion has one.
     Different(Option<u32>),
 }
 
 pub struct Reference {
     pub designs: [Sketch; 2],
-    /// For each opening cycle, the inputs that are held.
+    /// For each cycle of the reset sequence, the value of each input, or `None` where the input is free.
     pub opening: Vec<Values>,
-    /// The inputs that meet the assumptions.
+    /// The input vectors that meet the assumptions.
     pub allowed: Vec<Vec<bool>>,
     pub latency: usize,
 }
 
-/// A state of the spec, with its outputs that the impl has yet to give.
+/// A state of the spec, with the queue of its outputs that the implementation has yet to match because of its latency.
 type Lagging = (Values, Vec<Values>);
 
 fn instances(state: &[Option<bool>]) -> Vec<Values> {
-    let fits = |values: &Vec<bool>| state.iter().zip(values).all(|(own, &value)| *own != Some(!value));
+    let fits = |values: &Vec<bool>| state.iter().zip(values).all(|(known, &value)| *known != Some(!value));
     assignments(state.len()).filter(fits).map(|values| values.into_iter().map(Some).collect()).collect()
 }
 
@@ -64,7 +64,8 @@ impl Reference {
         }
     }
 
-    /// The first compared cycle in which a claim about a design's state and inputs can be false, with no latency.
+    /// Returns the first compared cycle in which `holds` can be false of one design's state and inputs. The latency
+    /// must be 0.
     pub fn violation(&self, side: usize, holds: impl Fn(&Values, &[bool]) -> bool) -> Option<u32> {
         let design = &self.designs[side];
         let start = instances(&design.flops.iter().map(|&(_, init)| init).collect::<Values>());
@@ -88,7 +89,8 @@ impl Reference {
         ((next, queue), due)
     }
 
-    /// Breadth first. `step` is told whether the cycle is compared, and returns `None` for a difference.
+    /// Searches breadth first, and returns the first cycle with a difference. `step` is told whether the cycle is
+    /// compared, and returns `None` for a difference.
     fn search<T: Ord + Clone>(
         &self,
         mut nodes: BTreeSet<T>,
@@ -134,9 +136,11 @@ impl Reference {
         let roots = implementation.into_iter().map(|state| (spec.clone(), state)).collect();
         let cycle = self.search(roots, |(set, state): &(BTreeSet<Lagging>, Values), inputs, compares| {
             let (outputs, next) = self.designs[1].step(state, inputs);
-            let moves = set.iter().map(|own| self.spec_step(own, inputs));
-            let left: BTreeSet<Lagging> =
-                moves.filter(|(_, due)| !compares || due.as_ref() == Some(&outputs)).map(|(own, _)| own).collect();
+            let moves = set.iter().map(|lagging| self.spec_step(lagging, inputs));
+            let left: BTreeSet<Lagging> = moves
+                .filter(|(_, due)| !compares || due.as_ref() == Some(&outputs))
+                .map(|(lagging, _)| lagging)
+                .collect();
             (!left.is_empty()).then_some((left, next))
         });
         cycle.map_or(Truth::Equivalent, |cycle| Truth::Different(Some(first + cycle)))
@@ -146,11 +150,11 @@ impl Reference {
         instances(&vec![None; self.designs[side].flops.len()])
     }
 
-    /// By design and state. Equivalent states have one number.
+    /// Numbers the states of both designs, keyed by design and state, so that equivalent states get the same number.
     fn classes(&self) -> HashMap<(usize, Values), usize> {
         assert_eq!(self.latency, 0);
         let states: Vec<(usize, Values)> =
-            [0, 1].into_iter().flat_map(|side| self.states(side).into_iter().map(move |own| (side, own))).collect();
+            [0, 1].into_iter().flat_map(|side| self.states(side).into_iter().map(move |state| (side, state))).collect();
         let mut classes: HashMap<_, _> = states.iter().map(|state| (state.clone(), 0)).collect();
         let mut count = 1;
         loop {
@@ -168,7 +172,8 @@ impl Reference {
         }
     }
 
-    /// Pairs can be aligned one after another, since equivalent pairs stay so.
+    /// Whether one input sequence takes every pair of states to an equivalent pair. It is enough that each pair has a
+    /// sequence of its own: equivalent pairs stay equivalent, so the sequences can be applied one after another.
     fn is_alignable(&self) -> bool {
         let classes = self.classes();
         let pairs = self.states(0).into_iter().flat_map(|a| self.states(1).into_iter().map(move |b| [a.clone(), b]));

@@ -1,4 +1,5 @@
-//! A link that counts polls and not time, so that a run of an engine can be repeated.
+//! An engine's `Link` for tests. It pauses the engine after a number of polls and not after a time, so that a run can
+//! be repeated.
 
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicU64, Ordering};

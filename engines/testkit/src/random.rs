@@ -14,7 +14,7 @@ fn pick(rng: &mut Rng, signals: &[Lit]) -> Lit {
     signals[rng.usize(..signals.len())] ^ rng.bool()
 }
 
-/// Some have constraints, and some have latches with no start value.
+/// Makes a random safety problem. Some problems have constraints, and some have latches with no start value.
 pub fn random_problem(rng: &mut Rng, shape: Shape) -> Safety {
     let valueless = if rng.u8(..4) == 0 { 0.3 } else { 0.0 };
     let inits: Vec<Option<bool>> = (0..shape.latches).map(|_| (rng.f32() >= valueless).then(|| rng.bool())).collect();
@@ -47,7 +47,8 @@ pub fn random_problem(rng: &mut Rng, shape: Shape) -> Safety {
     Safety { aig, bads, constraints }
 }
 
-/// The same machine with latches inverted and a few moved forward, and now and then a fault. It has no constraints.
+/// Returns the same machine with some latches inverted and a few retimed forward, and now and then with a fault. The
+/// result has no constraints.
 fn optimised(rng: &mut Rng, design: &Safety) -> Safety {
     let old = &design.aig;
     let start = |lit: Lit| Some(old.latch(lit.node())?.init? != lit.is_inverted());
@@ -66,7 +67,7 @@ fn optimised(rng: &mut Rng, design: &Safety) -> Safety {
     let faulty = (rng.u8(..3) == 0).then(|| Node::new(rng.usize(..old.size())));
     for (gate, [a, b]) in old.graph.gates().filter(|(gate, _)| moved.iter().all(|moved| moved.0 != *gate)) {
         let (a, b) = (map.image(a), map.image(b) ^ (faulty == Some(gate)));
-        // A needless detour now and then keeps hashing from seeing through the change.
+        // Redundant logic now and then keeps structural hashing from merging the two designs.
         let b = if rng.bool() { aig.graph.or(!a, b) } else { b };
         map[gate] = aig.graph.and(a, b);
     }
@@ -79,7 +80,7 @@ fn optimised(rng: &mut Rng, design: &Safety) -> Safety {
     Safety { aig, bads: design.bads.iter().map(|&bad| map.image(bad)).collect(), constraints: Vec::new() }
 }
 
-/// Two designs whose bad states stand for outputs, and the problem that those never differ.
+/// Returns two designs, whose bad-state signals stand for outputs, and the miter that compares those outputs.
 pub fn random_pair(rng: &mut Rng) -> ([Safety; 2], Safety) {
     let shape = Shape { inputs: rng.usize(1..=2), latches: rng.usize(1..=5), gates: rng.usize(3..=14) };
     let spec = random_problem(rng, shape);
@@ -90,7 +91,7 @@ pub fn random_pair(rng: &mut Rng) -> ([Safety; 2], Safety) {
     let maps = designs.each_ref().map(|design| {
         let mut map = NodeMap::unmapped(design.aig.size());
         design.aig.inputs().for_each(|input| map[input] = input.lit());
-        design.aig.latches().iter().zip(&mut latches).for_each(|(own, shared)| map[own.node] = shared.node.lit());
+        design.aig.latches().iter().zip(&mut latches).for_each(|(latch, shared)| map[latch.node] = shared.node.lit());
         aig.graph.copy_gates(&design.aig.graph, &mut map);
         design.aig.latches().iter().for_each(|latch| aig.set_next(map[latch.node].node(), map.image(latch.next)));
         map

@@ -1,5 +1,5 @@
-//! Gates as clauses. Multiplexers, XORs, wide ANDs and small products of sums get one variable each, which more than
-//! halves the solver's work.
+//! The Tseitin encoding of gates as clauses. Multiplexers, XORs, wide ANDs and small products of sums get one variable
+//! each, which more than halves the solver's work.
 
 use lockstep_netlist::{Graph, Lit, Node, NodeMap};
 use lockstep_sat::{Clauses, SatLit, Var};
@@ -10,14 +10,15 @@ const MAX_CHOICES: usize = 4;
 /// Each such clause has a literal for each factor.
 const MAX_FACTORS: usize = 5;
 
-/// Gives nodes their variables, and defines them on request.
+/// Gives nodes their SAT variables, and adds the clauses that define them on request.
 #[derive(Default)]
 pub(crate) struct Naming {
     vars: NodeMap<Option<Var>>,
-    /// By variable; the constant for one that stands for no node.
+    /// The node of each variable. A variable that stands for no node has the constant node.
     nodes: Vec<Node>,
     fanins: Vec<Lit>,
-    /// Unless the gate is a multiplexer, it is a product of sums, each of so many of the fanins.
+    /// Unless the gate being encoded is a multiplexer, it is a product of sums. This is the number of `fanins` in each
+    /// sum.
     sums: Vec<usize>,
     operands: Vec<SatLit>,
 }
@@ -33,7 +34,7 @@ impl Naming {
         self.nodes.get(var.index()).copied().unwrap_or(Node::CONSTANT)
     }
 
-    /// The literal for a signal. A new variable is free until it is defined.
+    /// Returns the SAT literal for a signal. A new variable is unconstrained until `define` is called for it.
     #[inline]
     pub fn name(&mut self, solver: &mut impl Clauses, lit: Lit) -> SatLit {
         let node = lit.node();
@@ -51,7 +52,7 @@ impl Naming {
         var.lit() ^ lit.is_inverted()
     }
 
-    /// Adds the clauses of a variable's gate, and returns what it reads.
+    /// Adds the clauses of a variable's gate, and returns the literals that the gate reads.
     pub fn define(&mut self, solver: &mut impl Clauses, graph: &Graph, var: Var) -> &[SatLit] {
         let is_mux = self.collect_fanins(graph, self.node(var));
         self.operands.clear();
@@ -91,7 +92,8 @@ impl Naming {
         &self.operands
     }
 
-    /// Absorbing a gate is never wrong: should it be needed later, it gets a definition of its own.
+    /// Fills `fanins` and `sums` for a gate, absorbing the gates that only it reads, and tells whether it is a
+    /// multiplexer. Absorbing a gate is never wrong: if that gate is needed later, it gets a definition of its own.
     fn collect_fanins(&mut self, graph: &Graph, node: Node) -> bool {
         let vars = self.vars.as_slice();
         let private =
@@ -103,7 +105,7 @@ impl Naming {
             self.fanins.extend(operands);
             return true;
         }
-        // Adds the factors of a gate, and tells whether they are all there.
+        // Adds the conjuncts of a tree of ANDs, and tells whether they all fitted within `most`.
         let add_factors = |factors: &mut Vec<Lit>, gate: Node, most: usize| {
             let first = factors.len();
             factors.extend(graph.fanins(gate).into_iter().flatten());
@@ -143,7 +145,7 @@ impl Naming {
     }
 }
 
-/// A solver that is given the whole cone of each signal asked for.
+/// A solver that is given the clauses of the whole cone of each signal that is encoded.
 #[derive(Default)]
 pub(crate) struct Encoder<S> {
     pub solver: S,
@@ -170,7 +172,7 @@ impl<S: Clauses> Encoder<S> {
         self.solver.add_clause(&clause);
     }
 
-    /// A leaf's value in the solver's model, read by `value`. One that was never encoded is 0.
+    /// Reads the value of an input or latch from the solver's model with `value`. A leaf that was never encoded is 0.
     pub fn leaf_value(&self, leaf: Node, value: impl Fn(&S, SatLit) -> bool) -> bool {
         self.naming.var(leaf).is_some_and(|var| value(&self.solver, var.lit()))
     }

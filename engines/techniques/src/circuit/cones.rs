@@ -1,7 +1,8 @@
-//! The CDCL core on a graph, with each query confined to the cones that it is about.
+//! The project's CDCL solver on a circuit, with each query confined to the fanin cones that it is about.
 //!
-//! Gates are loaded when a query first reaches them. Once the focus is closed under fanins, a model of it extends
-//! to the whole graph by evaluation, because the remaining gates only define their own outputs.
+//! The *focus* is the set of variables that a query may assign. Gates are loaded when a query first reaches them. Once
+//! the focus is closed under fanins, a model of it extends to the whole graph by evaluation, because the remaining
+//! gates only define their own outputs.
 
 use std::ops::Range;
 
@@ -15,10 +16,10 @@ use super::cnf::Naming;
 pub(crate) struct Cones {
     pub solver: Solver,
     naming: Naming,
-    /// By variable, once it is defined: where `operands` lists what its gate reads.
+    /// For each variable whose gate has been encoded, the range of `operands` that lists its fanins.
     definitions: Vec<Option<Range<u32>>>,
     operands: Vec<Var>,
-    /// The focus up to here has its operands in the focus too.
+    /// The variables of the focus before this slot have their fanins in the focus too.
     expanded: usize,
 }
 
@@ -46,7 +47,8 @@ impl Cones {
         lit
     }
 
-    /// Grows the focus breadth first, until it is closed or `gates` more of its variables are defined within it.
+    /// Grows the focus breadth first, until it is closed under fanins or `gates` more of its variables have had their
+    /// fanins added.
     pub fn expand(&mut self, graph: &Graph, gates: usize) {
         let end = self.expanded.saturating_add(gates);
         while self.expanded < end && !self.is_closed() {
@@ -82,8 +84,8 @@ impl Cones {
         self.definitions[var.index()].insert(start..self.operands.len() as u32).clone()
     }
 
-    /// Gives the focus, from slot `first` on, its defaults. Later gates rank higher, so that a repair rather follows
-    /// a change forward than changes another fanin.
+    /// Sets the default values for model repair, for the focus from slot `first` on. Later gates rank higher, so that a
+    /// repair propagates a change forward rather than changing another fanin.
     pub fn set_defaults(&mut self, first: usize, value: impl Fn(Node) -> bool) {
         for slot in first..self.solver.focus().len() {
             let var = self.solver.focus()[slot];

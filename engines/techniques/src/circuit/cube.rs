@@ -1,13 +1,13 @@
-//! Sets of states, given by the values of some latches.
+//! Cubes: sets of states that are given by the values of some latches.
 
 use lockstep_netlist::{Aig, Lit};
 use lockstep_task::Lemma;
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct Cube {
-    /// Sorted.
+    /// The latch literals, sorted.
     lits: Vec<Lit>,
-    /// One bit for each literal, to rule out most subset tests at once.
+    /// A hash with one bit set for each literal, which rules out most subset tests at once.
     signature: u64,
 }
 
@@ -33,7 +33,7 @@ impl Cube {
         self.lits.iter().copied().filter(|&lit| keep(lit)).collect()
     }
 
-    /// Whether every state of `other` is one of these.
+    /// Whether every state of `other` is in this cube.
     #[inline]
     pub fn covers(&self, other: &Cube) -> bool {
         self.signature & !other.signature == 0

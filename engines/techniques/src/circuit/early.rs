@@ -1,15 +1,16 @@
-//! Gates one cycle early.
+//! Adds forward-retimed copies of gates, which compute a gate's value one cycle early.
 //!
-//! A latch that was moved forward over a gate is fed by that gate *one cycle early*, a signal that the other design
-//! lacks. Adding such gates gives those latches something to equal. Nothing reads them, so behaviour is unchanged.
+//! When retiming moves a latch forward over a gate, the latch is fed by that gate's value *one cycle early*, a signal
+//! that the other design lacks. Adding such gates gives signal correspondence a match for that signal. Nothing reads
+//! the new gates, so behaviour is unchanged.
 
 use lockstep_netlist::{Aig, Lit, NodeMap};
 
 /// How many times its own size a circuit may grow to.
 const MAX_GROWTH: usize = 3;
 
-/// Adds each gate that depends on latches alone, applied to their next states, while there is room. Returns the next
-/// value of those gates, of the latches and of the constant.
+/// For each gate that depends on latches alone, adds a copy that reads their next states, until the circuit has
+/// `most_nodes` nodes. Returns the next-cycle value of those gates, of the latches and of the constant.
 fn add_next_values(aig: &mut Aig, most_nodes: usize) -> NodeMap<Lit> {
     let mut next = NodeMap::unmapped(aig.size());
     aig.latches().iter().for_each(|latch| next[latch.node] = latch.next);
@@ -29,7 +30,7 @@ pub(crate) fn with_next_values(aig: &Aig) -> (Aig, NodeMap<Lit>) {
     (extended, next)
 }
 
-/// Does so `cycles` times over. `None` if there is nothing to add.
+/// Returns the circuit with its gates copied up to `cycles` cycles early, or `None` if there is nothing to add.
 pub(crate) fn with_retimed_gates(aig: &Aig, cycles: u32) -> Option<Aig> {
     let mut extended = (cycles > 0).then(|| aig.clone())?;
     (0..cycles).for_each(|_| drop(add_next_values(&mut extended, MAX_GROWTH * aig.size())));

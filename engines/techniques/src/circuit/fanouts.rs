@@ -1,4 +1,4 @@
-//! Lists of items by node, such as the gates that read it, in one flat array.
+//! Fanout lists: for each node a list of items, such as the gates that read it, all in one flat array.
 
 use lockstep_netlist::{Aig, Graph, Node};
 
@@ -8,7 +8,7 @@ pub(crate) struct Fanouts<T> {
 }
 
 impl<T: Copy> Fanouts<T> {
-    /// `edges` is called twice: once to count, once to place.
+    /// Builds the lists. `edges` is called twice: once to count the items, and once to place them.
     pub fn new<I: Iterator<Item = (Node, T)>>(nodes: usize, edges: impl Fn() -> I) -> Self {
         let mut starts = vec![0; nodes + 1];
         edges().for_each(|(node, _)| starts[node.index()] += 1);
@@ -29,12 +29,12 @@ impl<T: Copy> Fanouts<T> {
     }
 }
 
-/// Each (fanin, gate) pair.
+/// Lists each pair of a fanin and the gate that reads it.
 pub(crate) fn wires(graph: &Graph) -> impl Iterator<Item = (Node, Node)> {
     graph.gates().flat_map(|(gate, fanins)| fanins.map(|fanin| (fanin.node(), gate)))
 }
 
-/// From each node to those that it affects at once, or in the next cycle.
+/// Lists each pair of a node and a gate or latch that reads it.
 pub(crate) fn edges(aig: &Aig) -> impl Iterator<Item = (Node, Node)> {
     wires(&aig.graph).chain(aig.latches().iter().map(|latch| (latch.next.node(), latch.node)))
 }

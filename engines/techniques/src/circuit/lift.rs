@@ -1,4 +1,4 @@
-//! Widens one predecessor state to a cube of them.
+//! Lifting: widens one predecessor state to a cube of predecessors, by the unsatisfiable core of a SAT query.
 
 use std::sync::Arc;
 
@@ -9,13 +9,15 @@ use lockstep_task::Model;
 use super::cube::Cube;
 use crate::circuit::cones::Cones;
 
-/// Under these inputs, every state of the cube meets the constraint and the targets.
+/// A cube of states and an input vector, under which every state of the cube meets the constraint and makes the target
+/// signals true.
 pub(crate) struct Predecessor {
     pub cube: Cube,
     pub inputs: Vec<Lit>,
 }
 
-/// Its solver has the gates alone: a lemma or the constraint taken for granted would admit states that do not qualify.
+/// Lifts states to cubes. Its solver is given the gates alone: if it assumed a lemma or the constraint, a cube could
+/// include states that do not reach the targets.
 pub(crate) struct Lifter {
     model: Arc<Model>,
     cones: Cones,
@@ -26,12 +28,13 @@ impl Lifter {
         Lifter { model, cones: Cones::default() }
     }
 
-    /// `found` holds a model in which the targets and the constraint are true.
+    /// Lifts the state of the model that `found` holds. The targets and the constraint must be true in that model.
     pub fn lift(&mut self, found: &Cones, targets: &[Lit], activity: &NodeMap<f32>) -> Predecessor {
         self.lift_hiding(found, targets, activity, |_| false)
     }
 
-    /// Leans on the latches that are hidden rather than on the others.
+    /// Lifts like `lift`, but prefers to keep the latches that localisation `hides`, so that fewer visible latches are
+    /// needed.
     pub fn lift_hiding(
         &mut self,
         found: &Cones,
@@ -47,7 +50,7 @@ impl Lifter {
         state.sort_by(|&a, &b| hides(b).cmp(&hides(a)).then(activity[b.node()].total_cmp(&activity[a.node()])));
         let assumptions: Vec<SatLit> = inputs.iter().chain(&state).map(|&lit| self.cones.name(lit)).collect();
         let missed: Vec<SatLit> = goals().map(|goal| self.cones.name(!goal)).collect();
-        // With every leaf assumed this is propagation, so it needs no budget.
+        // With every input and latch assumed, the query is mere propagation, so it needs no budget.
         let answer = self.cones.solver.solve_with(&assumptions, &missed, u64::MAX, &|| false);
         assert_eq!(answer, Answer::Unsat, "a model's leaves decide its targets");
         let needed = state.iter().zip(&assumptions[inputs.len()..]).filter(|&(_, &lit)| self.cones.solver.needed(lit));
@@ -55,7 +58,7 @@ impl Lifter {
     }
 }
 
-/// The run through these predecessors in turn. The first meets a start state.
+/// Builds the run that passes through these predecessors in turn. The first cube must contain a start state.
 pub(crate) fn trace(aig: &Aig, path: &[&Predecessor]) -> Trace {
     let mut trace = Trace::zeros(aig, path.len());
     for lit in path[0].cube.lits() {

@@ -1,4 +1,4 @@
-//! What several engines need for working on a circuit.
+//! Tools for working on a circuit that several engines share: encoding, unrolling, cubes and simulation.
 
 pub(crate) mod cnf;
 pub(crate) mod cones;
@@ -13,7 +13,8 @@ pub(crate) mod wide;
 use lockstep_netlist::{Graph, Lit};
 use lockstep_task::Lemma;
 
-/// Two signals of `graph` that are equal exactly when the lemma holds, given where `image` puts its signals.
+/// Returns two signals of `graph` that are equal exactly when the lemma holds. `image` maps the lemma's signals into
+/// `graph`.
 pub(crate) fn as_equality(lemma: &Lemma, graph: &mut Graph, image: impl Fn(Lit) -> Lit) -> [Lit; 2] {
     match lemma {
         Lemma::Equal(a, b) => [image(*a), image(*b)],

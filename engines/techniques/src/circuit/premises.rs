@@ -1,15 +1,16 @@
-//! What the failures of all later cycles have in common.
+//! Premises: the conjuncts that the BMC queries of all later cycles have in common.
 //!
-//! A failure needs the constraint in every cycle before it, and many models hide such a constraint in a latch that falls
-//! for good. Each query would propagate that chain anew, in a time that grows with the depth, so a solver had better be
-//! given it once. That changes no answer for a failure that is a conjunction of the premises and more.
+//! A counterexample needs the constraint in every cycle before it, and many models hide such a constraint in a latch
+//! that stays 0 once it has fallen. Each query would propagate that chain anew, in a time that grows with the depth, so
+//! the solver is given it once, as unit clauses. That changes no answer for a query that has all the premises among its
+//! conjuncts.
 
 use lockstep_netlist::{Graph, Lit};
 use rustc_hash::FxHashSet;
 
 #[derive(Default)]
 pub(crate) struct Premises {
-    /// They imply all that has been given out.
+    /// Signals that together imply every premise that has been returned so far.
     roots: FxHashSet<Lit>,
 }
 
@@ -32,7 +33,8 @@ impl Premises {
         new
     }
 
-    /// It does not look into a premise, so it sees only the cycles since that one.
+    /// Collects the conjuncts of a signal. It does not descend into an existing premise, so it visits only the cycles
+    /// since that premise was added.
     fn conjuncts(&self, graph: &Graph, lit: Lit) -> FxHashSet<Lit> {
         let (mut found, mut stack) = (FxHashSet::default(), vec![lit]);
         while let Some(lit) = stack.pop() {

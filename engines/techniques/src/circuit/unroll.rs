@@ -1,5 +1,5 @@
-//! A model's cycles side by side in one graph, built only as far as they are asked for, with constants propagated
-//! and gates shared across cycles.
+//! Time-frame expansion: a model's cycles side by side in one graph. It is built only as far as it is asked for, with
+//! constants propagated and gates shared across cycles.
 
 use std::sync::Arc;
 
@@ -21,7 +21,7 @@ pub(crate) struct Unrolling {
     model: Arc<Model>,
     start: Start,
     cycles: Vec<NodeMap<Lit>>,
-    /// For each cycle, that the constraint held in all those before it.
+    /// For each cycle, the signal which says that the constraint held in all earlier cycles.
     reached: Vec<Lit>,
 }
 
@@ -34,8 +34,8 @@ impl Unrolling {
         (cycle as usize + 1) * (self.model.aig().size() + 16) <= MAX_ENTRIES && self.graph.size() <= MAX_NODES
     }
 
-    /// Whether the cycle is worth looking at: memory allows it, and a shortest run, which repeats no state, can be
-    /// so long.
+    /// Whether the cycle is worth looking at: memory allows it, and the cycle is within twice the number of states. A
+    /// shortest counterexample repeats no state, so it cannot be longer.
     pub fn can_reach(&self, cycle: u32) -> bool {
         let latches = self.model.aig().latches().len() as u32;
         self.has_room_for(cycle) && cycle.checked_shr(latches).is_none_or(|laps| laps <= 1)
@@ -72,7 +72,7 @@ impl Unrolling {
         self.cycles[cycle].image(lit)
     }
 
-    /// That the constraint has held in the cycles before this one.
+    /// Returns the signal which says that the constraint has held in all cycles before this one.
     pub fn reached(&mut self, cycle: u32) -> Lit {
         while self.reached.len() <= cycle as usize {
             let last = self.reached.len() - 1;
@@ -82,8 +82,9 @@ impl Unrolling {
         self.reached[cycle as usize]
     }
 
-    /// That the cycle is reached and violates one of the objectives. Later constraints play no part: requiring
-    /// them would hide a failure that has no continuation.
+    /// Returns the signal which says that the constraint has held up to this cycle and one of the objectives is
+    /// violated in it. Constraints of later cycles play no part: requiring them would hide a counterexample that cannot
+    /// be continued.
     pub fn failure(&mut self, cycle: u32, objectives: &[Objective]) -> Lit {
         let reached = self.reached(cycle);
         let bads: Vec<Lit> = objectives.iter().map(|objective| self.lit(cycle, objective.bad)).collect();
@@ -91,7 +92,8 @@ impl Unrolling {
         self.graph.and(reached, bad)
     }
 
-    /// The run from reset up to `last` that gives the graph's leaves these values.
+    /// Builds the run from reset up to cycle `last` in which the graph's leaves have the values that `leaf_value`
+    /// gives.
     pub fn trace(&self, last: u32, leaf_value: impl Fn(Node) -> bool) -> Trace {
         let aig = self.model.aig();
         let value =

@@ -1,5 +1,5 @@
-//! Simulation of 256 runs at once. One kernel is compiled for each instruction set and chosen at run time; NEON
-//! is part of every 64-bit Arm, so the portable kernel uses it there.
+//! Bit-parallel simulation of 256 runs at once, each in one *lane*. One kernel is compiled for each instruction set and
+//! chosen at run time; NEON is part of every 64-bit Arm, so the portable kernel uses it there.
 
 use std::array::from_fn;
 use std::ops::{BitAnd, BitOr, BitXor, Not};
@@ -50,7 +50,7 @@ impl Block {
         self.0.iter().position(|&word| word != 0).map(|word| 64 * word + self.0[word].trailing_zeros() as usize)
     }
 
-    /// `then` in the lanes that are set, `otherwise` in the rest.
+    /// Takes `then` in the lanes that are set in `self`, and `otherwise` in the rest.
     #[inline]
     pub fn select(self, then: Block, otherwise: Block) -> Block {
         (self & then) | (!self & otherwise)
@@ -64,7 +64,7 @@ macro_rules! lanewise {
 
             #[inline(always)]
             fn $method(self, other: Block) -> Block {
-                // Spelt out, since a closure is not always inlined.
+                // The four words are spelt out, since a closure is not always inlined.
                 let ([a, b, c, d], [e, f, g, h]) = (self.0, other.0);
                 Block([a.$method(e), b.$method(f), c.$method(g), d.$method(h)])
             }
@@ -99,7 +99,7 @@ impl Logic for Block {
     }
 }
 
-/// Holding one of these means that the processor supports it.
+/// An instruction set to simulate with. A value is only ever made for a set that the processor supports.
 #[derive(Clone, Copy, Debug)]
 enum Kernel {
     Portable,
@@ -110,7 +110,7 @@ enum Kernel {
 }
 
 impl Kernel {
-    /// The fastest comes last.
+    /// Lists the kernels that this processor supports, with the fastest last.
     fn supported() -> Vec<Kernel> {
         let kernels = [
             (Kernel::Portable, true),
@@ -122,7 +122,7 @@ impl Kernel {
         kernels.into_iter().filter(|&(_, supported)| supported).map(|(kernel, _)| kernel).collect()
     }
 
-    /// Only what is inlined into `work` is compiled for the instruction set.
+    /// Runs `work` with this instruction set. Only code that is inlined into `work` is compiled for the set.
     #[allow(unsafe_code, reason = "calls code for instruction sets that were detected at run time")]
     fn run<T>(self, work: impl FnOnce() -> T) -> T {
         match self {
@@ -143,7 +143,7 @@ fn avx2<T>(work: impl FnOnce() -> T) -> T {
     work()
 }
 
-/// Its three-input logic instruction folds an inversion into the AND.
+/// AVX-512 helps even at 256 bits, because its three-input logic instruction folds an inversion into the AND.
 #[cfg(target_arch = "x86_64")]
 #[target_feature(enable = "avx512f,avx512vl")]
 fn avx512<T>(work: impl FnOnce() -> T) -> T {
@@ -181,7 +181,7 @@ impl Simulator {
         );
     }
 
-    /// The positions of the pairs that differ in one of these lanes.
+    /// Returns the positions of the pairs whose two signals differ in at least one of these lanes.
     pub fn differing(&self, pairs: &[(Node, Lit)], lanes: Block) -> Vec<usize> {
         let (values, mut found) = (self.values.as_slice(), Vec::new());
         self.kernel.run(

@@ -1,7 +1,8 @@
 //! Guesses implications by simulation.
 //!
-//! Far too many hold by chance to keep them all. So each signal keeps its tightest: those whose conclusion is true in
-//! the fewest more runs. A covering relation between two rails is of that kind, since they differ only while one is X.
+//! Far too many implications hold by chance to keep them all. So each premise keeps only its tightest conclusions:
+//! those that are true in the fewest runs beyond the premise's own. A covering relation between two rails of a
+//! dual-rail miter is of that kind, since the rails differ only while a signal is X.
 
 use lockstep_netlist::{Aig, Lit, Node};
 use lockstep_sat::Stop;
@@ -25,11 +26,12 @@ struct Signature {
 }
 
 pub(super) struct Miner {
-    /// The flops' and the gates' literals, each by how often it is true.
+    /// The signatures of the flops' literals, and those of the gates' literals. Each list is sorted by how often a
+    /// literal is true.
     kinds: [Vec<Signature>; 2],
     kind: usize,
     premise: usize,
-    /// Each is a clause.
+    /// The candidate implications, each as a clause of two literals.
     pub found: Vec<[Lit; 2]>,
 }
 
@@ -46,7 +48,7 @@ impl Miner {
                 samples
                     .iter_mut()
                     .zip(&simulator.values.as_slice()[first..])
-                    .for_each(|(own, &value)| own[slot] = value);
+                    .for_each(|(node_samples, &value)| node_samples[slot] = value);
             }
             simulator.advance(aig, simulator.values.value(constraint));
         }
@@ -59,7 +61,8 @@ impl Miner {
             match both.iter().find(|signature| signature.ones == 0) {
                 Some(_) if is_gate => {}
                 never => {
-                    // A flop that simulation has not moved may well move, and then with others like it.
+                    // A flop that stayed constant in simulation may still change, and then probably together with
+                    // similar flops. So it is a candidate both for a constant and for implications.
                     miner.found.extend(never.map(|never| [!never.lit; 2]));
                     miner.kinds[is_gate as usize].extend(both);
                 }
@@ -78,7 +81,7 @@ impl Miner {
             let others = signatures[self.premise + 1..].iter().take(COMPARISONS / signatures.len());
             let follows = |other: &&Signature| {
                 let is_fanin =
-                    |gate: Lit, lit: Lit| aig.graph.fanins(gate.node()).is_some_and(|own| own.contains(&lit));
+                    |gate: Lit, lit: Lit| aig.graph.fanins(gate.node()).is_some_and(|fanins| fanins.contains(&lit));
                 premise.samples.iter().zip(&other.samples).rev().all(|(&a, &b)| (a & !b).is_zero())
                     && !is_fanin(premise.lit, other.lit)
                     && !is_fanin(other.lit, !premise.lit)

@@ -1,11 +1,12 @@
-//! Sequential implications between flops and between gates (Syal and Hsiao): "whenever a is true, so is b".
+//! Invariant mining for sequential implications between flops and between gates (Syal and Hsiao): "whenever a is true,
+//! so is b".
 //!
-//! They say what equalities cannot: which states never occur, and on a dual-rail miter that one signal covers
-//! another. Such signals must not be merged, so the result is an invariant for the other engines, and no new model.
+//! Implications say what equalities cannot: which states never occur, and on a dual-rail miter that one signal covers
+//! another. Such signals must not be merged, so the result is an invariant for the other engines, and not a new model.
 //!
-//! Candidates that fail in a start state are dropped, and then those that fail one cycle after all have held. The
-//! objectives are candidates too. Soundness rests on the last round alone, which proves every candidate from the
-//! very set that it assumed.
+//! Simulation suggests the candidates. Those that fail in a start state are dropped, and then those that fail one cycle
+//! after all have held. The objectives are candidates too. Soundness rests on the base check and on the last round of
+//! the step, which proves every candidate from the very set that it assumed.
 
 mod mine;
 
@@ -32,7 +33,7 @@ pub(crate) struct Implications {
     model: Arc<Model>,
     rng: Rng,
     miner: Option<Miner>,
-    /// Each is a clause. `None` until they have been mined.
+    /// The candidates, each as a clause of two literals. It is `None` until they have been mined.
     candidates: Option<Vec<[Lit; 2]>>,
     is_based: bool,
     round: Option<Round>,
@@ -41,9 +42,10 @@ pub(crate) struct Implications {
 struct Round {
     unrolling: Unrolling,
     encoder: Encoder<Cadical>,
-    /// The cycle that is checked: 0 from the start states, and 1 from anywhere.
+    /// The cycle that is checked: 0 for the base case, from the start states, and 1 for the step, from any state.
     cycle: u32,
-    /// The candidates before this one hold, unless `has_dropped`.
+    /// The position of the next candidate to check. Those before it have passed, but a step must be repeated if
+    /// `has_dropped`, since it assumed the dropped candidates.
     next: usize,
     has_dropped: bool,
 }
@@ -75,8 +77,9 @@ impl Round {
         }
     }
 
-    /// Drops what the solver's model refutes, and what runs from it do. Its first cycle meets the invariant that is
-    /// hidden among the candidates, so all later ones do too.
+    /// Drops the candidates that the solver's model refutes, and those that random runs from it refute. The model's
+    /// first cycle satisfies the largest inductive subset of the candidates, so all later cycles do too, and no member
+    /// of that subset is lost.
     fn drop_refuted(&mut self, model: &Model, candidates: &mut Vec<[Lit; 2]>, rng: &mut Rng) {
         let aig = model.aig();
         let mut simulator = Simulator::new(aig);
@@ -88,7 +91,8 @@ impl Round {
         let (mut cycle, mut quiet) = (0, 0);
         while quiet < PATIENCE {
             for input in aig.inputs() {
-                // The first word of the checked cycle is the model's own.
+                // The run follows the solver's model up to the checked cycle. In that cycle, only the first 64 lanes
+                // keep the model's inputs.
                 let mut block = Block::random(rng);
                 match cycle.cmp(&self.cycle) {
                     std::cmp::Ordering::Less => block = value(cycle, input),
@@ -138,11 +142,11 @@ impl Search for Implications {
             }
         };
         while context.proceed()? && !candidates.is_empty() {
-            let own = round.get_or_insert_with(|| Round::new(context, candidates, *is_based));
-            match candidates.get(own.next) {
-                Some(&clause) if own.holds(clause, &context.stop())? => own.next += 1,
-                Some(_) => own.drop_refuted(model, candidates, rng),
-                None if own.has_dropped || !*is_based => (*round, *is_based) = (None, true),
+            let current = round.get_or_insert_with(|| Round::new(context, candidates, *is_based));
+            match candidates.get(current.next) {
+                Some(&clause) if current.holds(clause, &context.stop())? => current.next += 1,
+                Some(_) => current.drop_refuted(model, candidates, rng),
+                None if current.has_dropped || !*is_based => (*round, *is_based) = (None, true),
                 None => {
                     candidates.sort_unstable();
                     let is_proved = |bad: Lit| candidates.binary_search(&[!bad; 2]).is_ok();

@@ -1,4 +1,4 @@
-//! Latches that depend on each other through few gates.
+//! Finds islands: small sets of latches that depend on each other through few gates.
 
 use lockstep_netlist::{Aig, Latch, Node, NodeMap};
 
@@ -7,7 +7,7 @@ use crate::circuit::fanouts::Fanouts;
 /// How many nodes behind a latch count as near. Each is tried, since a large machine can hide a small one.
 const RADII: [usize; 3] = [12, 32, 96];
 
-/// Each has start values, and from two to `most` latches.
+/// Returns the islands that have from two to `most` latches. Every latch in them has a start value.
 pub(super) fn islands(aig: &Aig, most: usize) -> Vec<Vec<Latch>> {
     let mut all: Vec<Vec<Node>> = RADII.iter().flat_map(|&radius| components(aig, &near(aig, radius))).collect();
     all.retain(|island| (2..=most).contains(&island.len()));
@@ -17,7 +17,7 @@ pub(super) fn islands(aig: &Aig, most: usize) -> Vec<Vec<Latch>> {
     all.iter().map(|island| island.iter().filter_map(|&node| aig.latch(node)).copied().collect()).collect()
 }
 
-/// Each latch with those that it reads within the radius.
+/// Pairs each latch that has a start value with the latches that it reads, searching back through `radius` nodes.
 fn near(aig: &Aig, radius: usize) -> Vec<(Node, Node)> {
     let (mut edges, mut seen_by) = (Vec::new(), NodeMap::new(aig.size(), Node::CONSTANT));
     for latch in aig.latches().iter().filter(|latch| latch.init.is_some()) {
@@ -32,7 +32,7 @@ fn near(aig: &Aig, radius: usize) -> Vec<(Node, Node)> {
     edges
 }
 
-/// The strongly connected ones, by Kosaraju's two searches.
+/// Finds the strongly connected components of the latches, by Kosaraju's two searches.
 fn components(aig: &Aig, edges: &[(Node, Node)]) -> Vec<Vec<Node>> {
     let forward = Fanouts::new(aig.size(), || edges.iter().copied());
     let backward = Fanouts::new(aig.size(), || edges.iter().map(|&(from, to)| (to, from)));

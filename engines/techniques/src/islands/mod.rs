@@ -1,9 +1,10 @@
-//! The reachable states of small machines within a design, such as a decimal counter or a one-hot ring.
+//! Local reachability analysis: lists the reachable states of small state machines within a design, such as a decimal
+//! counter or a one-hot ring.
 //!
-//! Synthesis may rely on the states that these never enter, and two designs then agree in no induction that does not
-//! know them. An *island* is a few latches that depend on each other. Its states are listed from the start, with all
-//! that lies beyond the gates nearest to it left free. That admits more steps than there are, so a list that is closed
-//! under them holds in every cycle, and is inductive by itself.
+//! Synthesis may use the unreachable states of such a machine as don't-cares, and induction then fails unless it knows
+//! that they are unreachable. An *island* is a few latches that depend on each other. Its states are enumerated from
+//! the start state, with all logic beyond its nearest gates left free. That over-approximates the transitions, so a
+//! list that is closed under them holds in every cycle, and is inductive by itself.
 
 mod find;
 
@@ -23,17 +24,17 @@ const CONFLICTS: u64 = 1000;
 /// An island that takes more lemmas to describe would slow every query.
 const MAX_LEMMAS: usize = 128;
 
-/// One bit for each latch of an island.
+/// A state of an island, with one bit for each latch.
 type State = u32;
 
 #[derive(Default)]
 pub(crate) struct Islands {
-    /// Those still to do.
+    /// The islands that are still to be analysed, or `None` before they have been found.
     islands: Option<Vec<Vec<Latch>>>,
     lemmas: Vec<Lemma>,
 }
 
-/// `None` if there are too many, or a query is hard.
+/// Lists the states that an island can reach. Returns `None` if there are too many, or if a query is too hard.
 fn reachable(aig: &Aig, island: &[Latch]) -> Option<Vec<State>> {
     let mut cones = Cones::default();
     let next: Vec<SatLit> = island.iter().map(|latch| cones.focus_on(latch.next)).collect();
@@ -57,14 +58,17 @@ fn reachable(aig: &Aig, island: &[Latch]) -> Option<Vec<State>> {
     None
 }
 
-/// Cubes, each as the bits that it fixes and their values, that together have just the other states.
+/// Returns cubes that together cover exactly the states that are not listed. Each cube is a mask of the bits that it
+/// fixes, and their values.
 fn complement(states: &[State], bits: usize) -> Vec<(State, State)> {
     let is_empty = |fixed: State, values: State| states.iter().all(|state| (state ^ values) & fixed != 0);
     let mut cubes: Vec<(State, State)> = Vec::new();
-    // Any other state follows a listed one up to some bit, and no listed one beyond.
+    // Every unlisted state agrees with some listed state below some bit, and with none once that bit is included. So
+    // flipping one bit of each prefix of each listed state finds them all.
     for (bit, state) in (0..bits).flat_map(|bit| states.iter().map(move |state| (bit, state))) {
         let (prefix, values) = (State::MAX >> (State::BITS as usize - 1 - bit), state ^ 1 << bit);
-        let is_covered = cubes.iter().any(|&(fixed, own)| fixed & !prefix == 0 && (own ^ values) & fixed == 0);
+        let is_covered =
+            cubes.iter().any(|&(fixed, cube_values)| fixed & !prefix == 0 && (cube_values ^ values) & fixed == 0);
         if !is_covered && is_empty(prefix, values) {
             let widen = |fixed: State, at: usize| {
                 Some(fixed & !(1 << at)).filter(|&less| is_empty(less, values)).unwrap_or(fixed)

@@ -1,4 +1,4 @@
-//! One frame: its lemmas, stored as blocked cubes, and its solver.
+//! One frame of IC3: its lemmas, stored as blocked cubes, and its solver.
 
 use lockstep_netlist::Lit;
 use lockstep_task::Model;
@@ -7,10 +7,11 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use crate::circuit::cones::Cones;
 use crate::circuit::cube::Cube;
 
-/// A state of a frame that steps into one of its cubes. Until a lemma excludes it, that cube cannot be pushed.
+/// A counterexample to pushing: a state of the frame that steps into one of its blocked cubes. That cube cannot be
+/// pushed to the next frame until a lemma excludes the state.
 struct Obstacle {
     state: Cube,
-    /// It meets the lemmas of the frame's log up to here.
+    /// The state is known to satisfy the lemmas before this position of the frame's `log`.
     checked: usize,
 }
 
@@ -19,14 +20,15 @@ pub(super) struct Frame {
     pub cones: Cones,
     /// The cubes for which this is the highest frame that blocks them.
     pub blocked: Vec<Cube>,
-    /// All that the solver has been given, some of which later ones cover.
+    /// Every cube that the solver has been told to exclude, including those that later cubes subsume.
     log: Vec<Cube>,
     obstacles: FxHashMap<Cube, Obstacle>,
-    /// The latches in its lemmas. Every query assigns them, so that a model is a state of the frame.
+    /// The latches that occur in the frame's lemmas. Every query assigns them, so that a model is a state of the frame.
     latches: Vec<Lit>,
     listed: FxHashSet<Lit>,
-    /// The roots of the focus, sorted, and how many of the latches are in it.
+    /// The signals whose cones are in the solver's focus, sorted.
     roots: Vec<Lit>,
+    /// How many of `latches` are in the solver's focus.
     focused: usize,
 }
 
@@ -47,21 +49,21 @@ impl Frame {
         self.latches.extend(latches.filter(|&lit| model.aig().latch(lit.node()).is_some() && self.listed.insert(lit)));
     }
 
-    /// How many cubes its solver has been given.
+    /// How many cubes the frame's solver has been told to exclude.
     pub fn excluded(&self) -> usize {
         self.log.len()
     }
 
-    /// Keeps the last model as the reason why the cube stays in this frame.
+    /// Records the state of the solver's last model as the reason why the cube cannot be pushed.
     pub fn note_obstacle(&mut self, cube: Cube) {
         let state = self.latches.iter().filter_map(|&lit| Some(lit ^ !self.cones.value(lit)?)).collect();
         self.obstacles.insert(cube, Obstacle { state, checked: self.log.len() });
     }
 
-    /// Whether the cube has an obstacle that no later lemma excludes.
+    /// Whether the state that last kept the cube from being pushed is still in the frame.
     pub fn is_obstructed(&mut self, cube: &Cube) -> bool {
         let Some(Obstacle { state, checked }) = self.obstacles.get_mut(cube) else { return false };
-        let stands = self.log[*checked..].iter().all(|own| own.lits().iter().any(|&lit| state.has(!lit)));
+        let stands = self.log[*checked..].iter().all(|excluded| excluded.lits().iter().any(|&lit| state.has(!lit)));
         match stands {
             true => *checked = self.log.len(),
             false => drop(self.obstacles.remove(cube)),
@@ -69,8 +71,8 @@ impl Frame {
         stands
     }
 
-    /// The queries of one generalisation differ in a literal or two, and a focus that is a little too wide costs less
-    /// than a new one.
+    /// Confines the solver to the cones of `roots`, or keeps its focus if that is only a little wider. The queries of
+    /// one generalisation differ in a literal or two, and a slightly wide focus costs less than building a new one.
     pub fn focus(&mut self, model: &Model, roots: &[Lit]) {
         let is_kept = !self.roots.is_empty()
             && 4 * (roots.len() + 1) >= 3 * self.roots.len()

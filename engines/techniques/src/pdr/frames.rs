@@ -1,4 +1,4 @@
-//! The sequence of frames, and the queries on them.
+//! The sequence of IC3's frames, and the queries on them.
 
 use std::sync::Arc;
 
@@ -18,14 +18,15 @@ use crate::circuit::cube::{self, Cube};
 pub(super) enum Level {
     /// Frame 0 is the start states.
     Frame(usize),
-    /// The invariants alone.
+    /// The frame at infinity, which has only the invariants.
     Forever,
 }
 
 pub(super) enum Consecution {
-    /// No state outside this cube, which covers the one asked about and has no start state, steps into it.
+    /// The cube is inductive relative to the level. This cube covers it and has no start state, and no state of the
+    /// level outside this cube steps into it.
     Holds(Cube),
-    /// The level's solver holds a predecessor.
+    /// A state steps into the cube. The level's solver holds that predecessor as its model.
     Fails,
 }
 
@@ -34,7 +35,7 @@ pub(super) struct Frames {
     pub steps: Steps,
     frames: Vec<Frame>,
     forever: Frame,
-    /// What every frame but the first is given when it is made: the constraint and the invariants.
+    /// The clauses that every frame but frame 0 is given when it is made: the constraint and the invariants.
     clauses: Vec<Vec<Lit>>,
     known: FxHashSet<Vec<Lit>>,
     /// How often each latch has been in a lemma lately.
@@ -82,7 +83,7 @@ impl Frames {
         frame
     }
 
-    /// Gives the frame a new solver if many of its lemmas are covered by others, and only slow it down.
+    /// Gives the frame a new solver if many lemmas in the old one are subsumed, and only slow it down.
     fn renew(&mut self, frame: usize) {
         if 2 * self.frames[frame].excluded() > 3 * self.lemmas_from(frame).count() + self.clauses.len() + 200 {
             let mut fresh = self.empty_frame();
@@ -92,7 +93,7 @@ impl Frames {
         }
     }
 
-    /// Gives every frame something that holds in all cycles of interest.
+    /// Adds an invariant, or the constraint, to every frame but frame 0.
     pub fn assume(&mut self, lemma: &Lemma) {
         for clause in as_clauses(lemma).into_iter().filter(|clause| self.known.insert(clause.clone())) {
             for frame in self.frames[1..].iter_mut().chain([&mut self.forever]) {
@@ -127,7 +128,8 @@ impl Frames {
         is_sat(frame.cones.solver.solve(&[assumption], u64::MAX, stop))
     }
 
-    /// Whether a state of the level outside the cube can step into it. The cube has no start state.
+    /// Checks relative induction: whether a state of the level outside the cube can step into it. The cube must not
+    /// contain a start state.
     pub fn consecution(&mut self, level: Level, cube: &Cube, stop: Stop) -> Result<Consecution, Stopped> {
         if stop() {
             return Err(Stopped);
@@ -161,7 +163,7 @@ impl Frames {
         (lowest..=self.top()).rev().find(|&frame| self.covering(cube, frame).is_some())
     }
 
-    /// A cube blocked up to exactly this frame that covers the given one.
+    /// Finds a cube that covers the given one, among those whose highest frame is exactly `frame`.
     pub fn covering(&self, cube: &Cube, frame: usize) -> Option<&Cube> {
         self.frames[frame].blocked.iter().find(|blocked| blocked.covers(cube))
     }
@@ -180,7 +182,7 @@ impl Frames {
         self.frames[highest].blocked.push(cube);
     }
 
-    /// Moves up the lemmas that the next frame can have too, and tells whether that was all of them.
+    /// Pushes to the next frame each lemma of this frame that holds there too, and tells whether all of them did.
     pub fn push_lemmas(&mut self, frame: usize, stop: Stop) -> Result<bool, Stopped> {
         self.renew(frame);
         let mut cubes = self.frames[frame].blocked.clone();
@@ -202,7 +204,8 @@ impl Frames {
         self.frames[frame..].iter().flat_map(|frame| &frame.blocked)
     }
 
-    /// Takes from the top frame the lemmas that are invariants already, each given those before it.
+    /// Finds the lemmas of the top frame that are inductive, each given those found before it, and moves them to the
+    /// frame at infinity. Returns their cubes.
     pub fn find_lasting(&mut self, stop: Stop) -> Vec<Cube> {
         let top = self.top();
         let mut lasting = Vec::new();

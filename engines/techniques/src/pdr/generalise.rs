@@ -1,4 +1,5 @@
-//! Turns a blocked cube into a strong lemma, by dropping literals while it stays inductive relative to its frame.
+//! Inductive generalisation: turns a blocked cube into a strong lemma, by dropping literals while it stays inductive
+//! relative to its frame.
 //!
 //! A cube is only ever replaced by the result of a consecution query that holds, so the heuristics cannot affect
 //! soundness.
@@ -16,11 +17,13 @@ use crate::circuit::lift::Lifter;
 /// One cube in so many drops its literals in a random order, which keeps a poor choice from being made for ever.
 const SHUFFLED: u32 = 5;
 
-/// How hard to try to block the states that keep a literal in a cube (Hassan, Bradley and Somenzi; Su and others).
+/// How hard to try to block counterexamples to generalisation (CTGs), the states that keep a literal from being dropped
+/// (Hassan, Bradley and Somenzi; Su and others).
 #[derive(Clone, Copy)]
 pub(super) struct Effort {
-    /// How many in a row, and how many cubes, counting predecessors, may be tried for each.
+    /// The most CTGs to block in a row.
     states: u32,
+    /// The most cubes to try to block for each CTG, counting the CTG and its predecessors.
     cubes: u32,
 }
 
@@ -28,7 +31,8 @@ impl Effort {
     const NONE: Effort = Effort { states: 0, cubes: 0 };
     pub const USUAL: Effort = Effort { states: 3, cubes: 1 };
 
-    /// It grows with how often the obligations that wait for the lemma have been tried in vain.
+    /// Chooses the effort for a lemma. It grows with `tries`, which is how often the proof obligations that wait for
+    /// the lemma have been tried in vain.
     pub fn after(tries: f32) -> Effort {
         match tries {
             ..10.0 => Effort::NONE,
@@ -49,7 +53,7 @@ pub(super) struct Generaliser<'a> {
 impl Generaliser<'_> {
     /// Blocks a generalisation of `cube`, which is blocked in `frame`. Returns the highest frame that has it.
     pub fn learn(&mut self, mut frame: usize, mut cube: Cube, effort: Effort) -> usize {
-        // A stop only leaves the lemma weaker.
+        // A stop can be ignored here, since it only leaves the lemma weaker.
         let _ = self.shrink(frame, &mut cube, effort);
         while frame < self.frames.top()
             && self.frames.steps.find(self.frames.model.aig(), frame, &cube).is_none()
@@ -67,7 +71,8 @@ impl Generaliser<'_> {
         self.rng.shuffle(&mut order);
         if self.rng.u32(..SHUFFLED) > 0 {
             order.sort_by(|a, b| self.frames.activity[a.node()].total_cmp(&self.frames.activity[b.node()]));
-            // Ending up at a lemma of the frame below pushes that lemma, which is what closes a proof.
+            // The literals of a lemma of the frame below are dropped last. Ending up at that lemma pushes it, which is
+            // how two frames become equal.
             if let Some(parent) = self.frames.covering(cube, frame - 1) {
                 order.sort_by_key(|&lit| parent.has(lit));
             }
@@ -84,7 +89,8 @@ impl Generaliser<'_> {
         Ok(())
     }
 
-    /// A cube that covers the given one, keeps the essential literals and is blocked in the frame.
+    /// Looks for a cube that covers the given one and is blocked in the frame, by dropping more literals. It gives up
+    /// when widening the cube to include a predecessor would drop an `essential` literal.
     fn inductive_part(
         &mut self,
         frame: usize,
@@ -96,7 +102,8 @@ impl Generaliser<'_> {
         let (aig, mut blocked) = (model.aig(), 0);
         while !cube.meets_start(aig) {
             let is_lost = |joined: &Cube| essential.iter().any(|&lit| cube.has(lit) && !joined.has(lit));
-            // To be inductive, the cube must take in a predecessor, unless that can be blocked.
+            // A predecessor from outside keeps the cube from being inductive. Unless that state can be blocked, the
+            // cube is widened to include it.
             let joined = if let Some(step) = self.frames.steps.find(aig, frame - 1, &cube) {
                 cube.filter(|lit| self.frames.steps.before(aig, step, lit))
             } else {
@@ -123,14 +130,16 @@ impl Generaliser<'_> {
         Ok(None)
     }
 
-    /// Those of the cube around the model that the frame's solver holds.
+    /// Lifts the state in the model of the frame's solver to a cube of predecessors of `cube`, without the hidden
+    /// latches.
     fn predecessors(&mut self, frame: usize, cube: &Cube) -> Cube {
         let (targets, hides) = (cube.next(self.frames.model.aig()), |lit| self.locality.hides(lit));
         let states = self.lifter.lift_hiding(self.frames.solver(frame), &targets, &self.frames.activity, hides);
         self.locality.visible_part(&states.cube)
     }
 
-    /// Tells whether the cube could be blocked in the frame. It and each predecessor take one of the `cubes`.
+    /// Tries to block the cube in the frame, recursively, and tells whether it did. The cube and each predecessor that
+    /// is tried use up one of `cubes`.
     fn block(&mut self, frame: usize, cube: &Cube, cubes: &mut u32) -> Result<bool, Stopped> {
         if frame == 0 || cube.meets_start(self.frames.model.aig()) {
             return Ok(false);

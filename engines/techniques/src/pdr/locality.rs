@@ -1,7 +1,8 @@
-//! Localisation (Ho, Mishchenko, Brayton and Eén): latches are left out of obligations until one is shown to matter.
+//! Localisation abstraction (Ho, Mishchenko, Brayton and Eén): a latch is *hidden*, that is left out of proof
+//! obligations, until it is shown to matter.
 //!
-//! An obligation with fewer latches has more states, so blocking it blocks all that lead to the failure. A chain of
-//! such obligations need not be a run, and counts as one only if its replay fails.
+//! An obligation with fewer latches has more states, so blocking it also blocks all the states that really lead to the
+//! failure. A chain of such obligations need not be a run, so it counts as a counterexample only if replay confirms it.
 
 use lockstep_netlist::{Aig, Lit, NodeMap, Trace};
 
@@ -27,7 +28,8 @@ impl Locality {
         cube.filter(|lit| !self.hides(lit))
     }
 
-    /// Shows the latches in which the run first leaves the path, and tells whether it does.
+    /// Replays the trace along the cubes of `path`. At the first cube that the run misses, it makes the latches that
+    /// differ visible. Returns whether there was such a cube, which means that the counterexample is spurious.
     pub fn refine<'a>(&mut self, aig: &Aig, trace: &Trace, path: impl Iterator<Item = &'a Cube>) -> bool {
         let mut has_left = false;
         for (values, cube) in trace.run(aig).zip(path) {
@@ -42,7 +44,7 @@ impl Locality {
         has_left
     }
 
-    /// Hides all latches again but those in these cubes.
+    /// Hides all latches again, except those that occur in these cubes.
     pub fn keep_only<'a>(&mut self, aig: &Aig, cubes: impl Iterator<Item = &'a Cube>) {
         *self = Locality::new(aig, self.hides);
         cubes.flat_map(Cube::lits).for_each(|lit| self.is_hidden[lit.node()] = false);

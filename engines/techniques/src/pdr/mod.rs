@@ -1,11 +1,11 @@
-//! Property directed reachability (IC3; Bradley, and Eén, Mishchenko and Brayton).
+//! IC3, also called property directed reachability, PDR (Bradley; Eén, Mishchenko and Brayton).
 //!
-//! Frame i is a set of lemmas that hold in every state reached within i cycles, and each frame's states step into
-//! the next frame. Bad states in the top frame are traced backwards until they are blocked by a new lemma, or meet a
-//! start state, which gives a trace. When two neighbouring frames are the same, that frame is closed under stepping,
-//! holds at the start and excludes the bad states: it is an invariant. No lemma assumes an objective, so the frames
-//! serve all objectives, and outlive the failure of one. Obligations only choose what to learn: each lemma rests on its
-//! own query, and each trace is replayed.
+//! Frame i is a set of lemmas that hold in every state reached within i cycles, and each frame's states step into the
+//! next frame. Bad states in the top frame are traced backwards until they are blocked by a new lemma, or meet a start
+//! state, which gives a counterexample. When two neighbouring frames are the same, that frame is closed under stepping,
+//! holds at the start and excludes the bad states: it is an inductive invariant. No lemma assumes an objective, so the
+//! frames serve all objectives, and stay valid when one fails. Proof obligations only choose what to learn: each lemma
+//! rests on its own query, and each counterexample is replayed.
 
 mod frame;
 mod frames;
@@ -32,13 +32,14 @@ use crate::{Context, Search, Stopped};
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 struct ObligationId(usize);
 
-/// States from which these inputs lead into the successor's states, or are bad if there is none.
+/// A proof obligation: states that step into the successor's states under known inputs, or that are bad if there is no
+/// successor.
 struct Obligation {
     states: Predecessor,
-    /// What is to be blocked: those states, less the hidden latches.
+    /// The cube to be blocked: `states` without the latches that localisation hides.
     cube: Cube,
     successor: Option<ObligationId>,
-    /// How often it has been taken up lately.
+    /// How often the obligation has been worked on lately.
     tries: f32,
 }
 
@@ -50,11 +51,13 @@ pub(crate) struct Pdr {
     block_counterexamples: bool,
     rng: Rng,
     obligations: Vec<Obligation>,
-    /// The lowest frame first, and within it the newest.
+    /// The pending obligations with their frames. The lowest frame comes first, and within a frame the newest
+    /// obligation.
     queue: BinaryHeap<(Reverse<usize>, ObligationId)>,
-    /// The objective being blocked; those before it are excluded from the top frame.
+    /// The objective whose bad states are being blocked. Those of earlier objectives are already excluded from the top
+    /// frame.
     target: ObjectiveId,
-    /// The one that the obligations are for.
+    /// The objective that the present obligations belong to.
     owner: ObjectiveId,
     /// The next frame to push lemmas from, after a frame was added.
     pushing: Option<usize>,
@@ -79,7 +82,8 @@ impl Pdr {
         }
     }
 
-    /// Adds the states around the last model of a frame that, with its inputs, make all of `targets` true.
+    /// Queues a new obligation. Its cube is lifted from the last model of the frame's solver, and makes all of
+    /// `targets` true under that model's inputs.
     fn enqueue(&mut self, frame: usize, targets: &[Lit], successor: Option<ObligationId>) {
         let hides = |lit| self.locality.hides(lit);
         let states = self.lifter.lift_hiding(self.frames.solver(frame), targets, &self.frames.activity, hides);
@@ -88,7 +92,7 @@ impl Pdr {
         self.obligations.push(Obligation { states, cube, successor, tries: 0.0 });
     }
 
-    /// Works on the most urgent obligation, and returns a trace if it meets a start state.
+    /// Works on the obligation at the head of the queue. Returns a counterexample if its cube contains a start state.
     fn discharge(&mut self, frame: usize, id: ObligationId, stop: Stop) -> Result<Option<Trace>, Stopped> {
         let cube = self.obligations[id.0].cube.clone();
         if cube.meets_start(self.model.aig()) {
@@ -99,7 +103,7 @@ impl Pdr {
             Some(level) => level,
             None => match self.frames.consecution(Level::Frame(frame - 1), &cube, stop)? {
                 Consecution::Holds(core) => {
-                    let waiting = self.path(id).skip(1).take(3).map(|own| own.tries).fold(0.0, f32::max);
+                    let waiting = self.path(id).skip(1).take(3).map(|obligation| obligation.tries).fold(0.0, f32::max);
                     let effort = if self.block_counterexamples { Effort::USUAL } else { Effort::after(waiting) };
                     let Pdr { frames, lifter, locality, rng, .. } = self;
                     Generaliser { frames, lifter, locality, rng, stop }.learn(frame, core, effort)
@@ -111,25 +115,30 @@ impl Pdr {
             },
         };
         self.obligations[id.0].tries *= 0.6f32.powi((blocked_up_to + 1 - frame) as i32);
-        // Its states lead to a failure at any depth, so later frames will have to exclude them too.
+        // The obligation's states lead to a failure at any depth, so it is queued again for the next frame.
         self.queue.pop();
         self.queue.push((Reverse(blocked_up_to + 1), id));
         Ok(None)
     }
 
     fn path(&self, first: ObligationId) -> impl Iterator<Item = &Obligation> {
-        std::iter::successors(Some(&self.obligations[first.0]), |own| Some(&self.obligations[own.successor?.0]))
+        std::iter::successors(Some(&self.obligations[first.0]), |obligation| {
+            Some(&self.obligations[obligation.successor?.0])
+        })
     }
 
-    /// The run along the obligations from this one. If hidden latches keep it from being one, it shows them instead.
+    /// Builds the counterexample along the chain of obligations from `first`. If it is spurious because of hidden
+    /// latches, those are made visible and the result is `None`.
     fn trace(&mut self, first: ObligationId) -> Option<Trace> {
         let (aig, obligations) = (self.model.aig(), std::mem::take(&mut self.obligations));
-        let path = std::iter::successors(Some(&obligations[first.0]), |own| Some(&obligations[own.successor?.0]));
-        let path: Vec<&Predecessor> = path.map(|own| &own.states).collect();
+        let path = std::iter::successors(Some(&obligations[first.0]), |obligation| {
+            Some(&obligations[obligation.successor?.0])
+        });
+        let path: Vec<&Predecessor> = path.map(|obligation| &obligation.states).collect();
         let mut trace = lift::trace(aig, &path);
         aig.latches().iter().zip(&mut trace.start).for_each(|(latch, value)| *value = latch.init.unwrap_or(*value));
         self.queue.clear();
-        (!self.locality.refine(aig, &trace, path.iter().map(|own| &own.cube))).then_some(trace)
+        (!self.locality.refine(aig, &trace, path.iter().map(|predecessor| &predecessor.cube))).then_some(trace)
     }
 
     /// Pushes the lemmas of one frame to the next.
@@ -152,7 +161,7 @@ impl Pdr {
         Ok(())
     }
 
-    /// One step towards excluding the bad states from the top frame.
+    /// Takes one step towards excluding the bad states from the top frame.
     fn block(&mut self, context: &mut Context) -> Result<(), Stopped> {
         let (stop, top) = (context.stop(), self.frames.top());
         let open = context.objectives.get(context.objectives.partition_point(|objective| objective.id < self.target));

@@ -1,7 +1,7 @@
-//! The steps that recent queries have found, as columns of bits.
+//! A cache of the transitions (*steps*) that recent queries have found, stored as columns of bits.
 //!
-//! Most queries of a generalisation fail, and many for a reason that an earlier one has found. This answers those
-//! without a solver. It only ever says that a query fails, so it cannot affect soundness.
+//! Most consecution queries of a generalisation fail, and many fail on a transition that an earlier query has found.
+//! The cache answers those without a solver. It only ever says that a query fails, so it cannot affect soundness.
 
 use lockstep_netlist::{Aig, Lit, NodeMap};
 
@@ -16,11 +16,11 @@ type Column = [u64; WORDS];
 pub(super) struct StepId(usize);
 
 pub(super) struct Steps {
-    /// By latch: its value before each step, and after it.
+    /// For each latch, its value before each step and its value after it.
     columns: Vec<[Column; 2]>,
-    /// For each step, the lowest frame that has the state before it.
+    /// For each step, the lowest frame that contains its source state.
     lowest: Vec<usize>,
-    /// The values in the steps of the word that is being filled. They are simulated together when it is full.
+    /// The node values for the newest steps, one bit for each. They are simulated together once there are 64.
     pending: NodeMap<u64>,
     added: usize,
 }
@@ -31,7 +31,8 @@ impl Steps {
         Steps { columns, lowest: vec![usize::MAX; 64 * WORDS], pending, added: 0 }
     }
 
-    /// The model of a frame. The leaves that it does not assign are in none of the frame's lemmas, and may be anything.
+    /// Records the step in the model of a frame's solver. Inputs and latches that the model does not assign are in none
+    /// of the frame's lemmas, so they may have any value.
     pub fn add(&mut self, aig: &Aig, found: &Cones, frame: usize) {
         let (step, bit) = (self.added % self.lowest.len(), 1 << (self.added % 64));
         for leaf in found.leaves(&aig.graph) {
@@ -53,7 +54,8 @@ impl Steps {
         self.added / 64 % WORDS
     }
 
-    /// The steps in which all the latches are true, before or after. The word being filled has none.
+    /// Selects the steps in which all these latch literals are true, before the step or after it. Steps that are still
+    /// pending are never selected.
     fn select(&self, aig: &Aig, lits: impl Iterator<Item = Lit>, is_after: bool) -> Column {
         let mut selected = [0; WORDS];
         selected[..(self.added / 64).min(WORDS)].fill(!0);
@@ -61,13 +63,13 @@ impl Steps {
         for lit in lits.filter(|_| !self.columns.is_empty()) {
             let Some(position) = aig.latch_position(lit.node()) else { continue };
             let (column, mask) = (&self.columns[position][is_after as usize], if lit.is_inverted() { !0 } else { 0 });
-            selected.iter_mut().zip(column).for_each(|(word, own)| *word &= own ^ mask);
+            selected.iter_mut().zip(column).for_each(|(word, values)| *word &= values ^ mask);
         }
         selected
     }
 
-    /// The frames up to `highest` no longer have the states in which all these are true. Other signals than latches
-    /// count as true.
+    /// Notes that the frames up to `highest` exclude the states in which all of `lits` are true. A literal that is not
+    /// on a latch counts as true.
     pub fn exclude(&mut self, aig: &Aig, lits: impl Iterator<Item = Lit> + Clone, highest: usize) {
         let mut excluded = self.select(aig, lits.clone(), false);
         let latches = lits.filter(|lit| aig.latch(lit.node()).is_some());
@@ -77,7 +79,7 @@ impl Steps {
         }
     }
 
-    /// A step into the cube from a state of the frame outside it.
+    /// Finds a cached step into the cube from a state of the frame that is outside the cube.
     pub fn find(&self, aig: &Aig, frame: usize, cube: &Cube) -> Option<StepId> {
         let entering = self.select(aig, cube.lits().iter().copied(), true);
         let is_outside = |step| !cube.lits().iter().all(|&lit| self.before(aig, step, lit));

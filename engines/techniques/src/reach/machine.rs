@@ -1,4 +1,4 @@
-//! A model as diagrams: its variable order, and its transition relation in clusters.
+//! A model as BDDs: its variable order, and its transition relation partitioned into clusters.
 
 use std::collections::VecDeque;
 
@@ -9,11 +9,12 @@ use lockstep_task::Model;
 /// A cluster takes in latches until it has this many nodes.
 const CLUSTER_NODES: usize = 2000;
 
-/// Leaves in the order in which a search back from the objectives meets them, cycle by cycle. That keeps the two
-/// designs of a miter interleaved. A latch's next state has the level after its own.
+/// The variable order. Inputs and latches come in the order in which a search back from the objectives meets them,
+/// cycle by cycle, which keeps the two designs of a miter interleaved. A latch's next-state variable comes right after
+/// the latch.
 pub(super) struct Order {
     levels: NodeMap<Option<Level>>,
-    /// By level; the constant for a next state.
+    /// The input or latch at each level. The level of a next-state variable has the constant node.
     pub leaves: Vec<Node>,
     pub latches: Vec<Node>,
 }
@@ -24,7 +25,7 @@ impl Order {
         let mut order = Order { levels: NodeMap::new(aig.size(), None), leaves: Vec::new(), latches: Vec::new() };
         let mut seen = NodeMap::new(aig.size(), false);
         let mut roots: VecDeque<Lit> =
-            model.objectives().iter().map(|own| own.bad).chain([model.constraint()]).collect();
+            model.objectives().iter().map(|objective| objective.bad).chain([model.constraint()]).collect();
         while let Some(root) = roots.pop_front() {
             let mut stack = vec![root.node()];
             while let Some(node) = stack.pop() {
@@ -55,7 +56,7 @@ impl Order {
         self.levels[leaf].expect("the leaf is in the cone")
     }
 
-    /// The state that `values` give the latches now, or next.
+    /// Returns the one state that `values` gives to the latches, or to their next-state variables if `next` is set.
     pub fn state(&self, values: &[bool], next: bool, bdds: &mut Operations) -> Result<Bdd, Halt> {
         let levels = self.latches.iter().map(|&latch| self.own_level(latch));
         bdds.cube(levels.map(|level| (level, values[level.index() + next as usize])))
@@ -64,11 +65,11 @@ impl Order {
 
 pub(super) struct Machine {
     pub start: Bdd,
-    /// In the order of the model's objectives.
+    /// The bad-state condition of each objective, in the order of the model's objectives.
     pub bads: Vec<Bdd>,
-    /// Together they are the relation. The first begins with the constraint.
+    /// The clusters, whose conjunction is the transition relation. The first includes the constraint.
     pub clusters: Vec<Bdd>,
-    /// For each cluster, the variables that an image can drop after it.
+    /// For each cluster, the variables that image computation can quantify once that cluster is conjoined.
     pub hidden: Vec<Bdd>,
     pub inputs: Bdd,
 }
@@ -77,7 +78,11 @@ impl Machine {
     /// The signals whose diagrams `new` needs.
     pub fn roots(model: &Model, order: &Order) -> Vec<Lit> {
         let next = order.latches.iter().filter_map(|&node| model.aig().latch(node)).map(|latch| latch.next);
-        [model.constraint()].into_iter().chain(next).chain(model.objectives().iter().map(|own| own.bad)).collect()
+        [model.constraint()]
+            .into_iter()
+            .chain(next)
+            .chain(model.objectives().iter().map(|objective| objective.bad))
+            .collect()
     }
 
     pub fn new(
@@ -108,8 +113,8 @@ impl Machine {
         let is_dropped = |leaf: Node| is_input(leaf) || (leaf == Node::CONSTANT) == backward;
         let mut hidden = Vec::new();
         for position in 0..clusters.len() {
-            let own = levels().filter(|&(&leaf, level)| is_dropped(leaf) && last_use[level.index()] == position);
-            hidden.push(bdds.cube(own.map(|(_, level)| (level, true)))?);
+            let dropped = levels().filter(|&(&leaf, level)| is_dropped(leaf) && last_use[level.index()] == position);
+            hidden.push(bdds.cube(dropped.map(|(_, level)| (level, true)))?);
         }
         let start = bdds.cube(levels().filter_map(|(&leaf, level)| Some((level, aig.latch(leaf)?.init?))))?;
         let inputs = bdds.cube(levels().filter(|(leaf, _)| is_input(**leaf)).map(|(_, level)| (level, true)))?;
@@ -120,7 +125,8 @@ impl Machine {
         [&self.bads, &self.clusters, &self.hidden].into_iter().flatten().copied().chain([self.start, self.inputs])
     }
 
-    /// Values by level of one step from a state of `from` to one of `to`. One of them should be a single state.
+    /// Returns the value at each level for one transition from a state of `from` to a state of `to`. One of the two
+    /// sets should be a single state, to keep this cheap.
     pub fn step(&self, from: Bdd, to: Bdd, order: &Order, bdds: &mut Operations) -> Result<Vec<bool>, Halt> {
         let to = bdds.shift(to, true)?;
         let ends = bdds.and(from, to)?;

@@ -1,8 +1,9 @@
-//! Reachability on binary decision diagrams, for machines that are small but deep.
+//! Symbolic reachability analysis on BDDs, for machines that are small but deep.
 //!
-//! Forward, ring k has the states first reached in k cycles; backward, those whose shortest way to a failure takes k.
-//! A ring that meets the other end gives a shortest trace. An empty ring means that the union is closed under
-//! stepping, so that it, or backward its complement, is an inductive invariant. That is published as gates, and is
+//! The search keeps its frontiers, the *rings*. Forward, ring k has the states first reached in k cycles; backward, it
+//! has the states whose shortest path to a failure takes k cycles. A ring that meets the bad states, or backward the
+//! start states, gives a shortest counterexample. An empty ring means that the union of the rings is a fixed point, so
+//! that the union, or backward its complement, is an inductive invariant. That invariant is published as gates, and is
 //! checked like any other.
 
 mod machine;
@@ -33,11 +34,11 @@ pub(crate) struct Reach {
 
 struct Sweep {
     machine: Machine,
-    /// Backward, the objectives whose failures the rings lead to.
+    /// In a backward search, the objectives whose failures the rings lead to.
     targets: Vec<ObjectiveId>,
     rings: Vec<Bdd>,
     reached: Bdd,
-    /// The image under way of the last ring, and how many clusters it has taken in.
+    /// The partial image of the last ring, and how many clusters have been conjoined with it so far.
     image: Option<(Bdd, usize)>,
 }
 
@@ -46,7 +47,7 @@ impl Reach {
         Reach { order: Order::new(&model), store: Store::new(BUDGET), translation: None, sweep: None, model, backward }
     }
 
-    /// One piece of work. Tells whether there is more.
+    /// Does one piece of work, and tells whether there is more to do.
     fn advance(&mut self, context: &mut Context) -> Result<bool, Halt> {
         let Reach { model, backward, order, store, translation, sweep } = self;
         let (stop, graph, backward) = (context.stop(), &model.aig().graph, *backward);
@@ -89,8 +90,8 @@ impl Reach {
 
 impl Sweep {
     fn diagrams(&self) -> impl Iterator<Item = Bdd> {
-        let own = self.rings.iter().copied().chain([self.reached]).chain(self.image.map(|(image, _)| image));
-        self.machine.diagrams().chain(own)
+        let state_sets = self.rings.iter().copied().chain([self.reached]).chain(self.image.map(|(image, _)| image));
+        self.machine.diagrams().chain(state_sets)
     }
 
     fn add_ring(&mut self, ring: Bdd, bdds: &mut Operations) -> Result<(), Halt> {
@@ -103,11 +104,11 @@ impl Sweep {
         let mut bads = model.objectives().iter().zip(&self.machine.bads);
         bads.try_fold(
             Bdd::FALSE,
-            |any, (own, &bad)| if ids.binary_search(&own.id).is_ok() { bdds.or(any, bad) } else { Ok(any) },
+            |any, (objective, &bad)| if ids.binary_search(&objective.id).is_ok() { bdds.or(any, bad) } else { Ok(any) },
         )
     }
 
-    /// Reports a failure that the last ring shows, or else begins its image.
+    /// Reports a counterexample if the last ring has one, and otherwise begins to compute the ring's image.
     fn inspect(
         &mut self,
         order: &Order,
@@ -127,7 +128,7 @@ impl Sweep {
             self.image = Some((if backward { bdds.shift(ring, true)? } else { ring }, 0));
             return Ok(());
         };
-        // A trace is short work beside the rings, and would be lost by a pause.
+        // Building the counterexample is quick beside the rings, and a pause would lose the work, so it ignores stops.
         let trace =
             self.trace(&model, order, values, backward.then_some(bad), &mut bdds.store.operations(&|| false))?;
         if model.failures(&trace).iter().any(|(id, _)| open.binary_search(id).is_ok()) {
@@ -139,7 +140,8 @@ impl Sweep {
         Ok(())
     }
 
-    /// From values in the last ring through all the others. `bad` is what backward rings lead to.
+    /// Builds a counterexample, from the assignment `values` in the last ring through all the earlier rings. `bad` is
+    /// the bad-state condition in a backward search, and `None` in a forward one.
     fn trace(
         &self,
         model: &Model,

@@ -1,4 +1,4 @@
-//! A smallest set of nodes that separates sources from sinks in a graph, by maximum flow.
+//! Minimum cut by maximum flow: finds a smallest set of nodes that separates the sources of a graph from its sinks.
 
 use lockstep_netlist::{Node, NodeMap};
 
@@ -20,7 +20,7 @@ impl Port {
     }
 }
 
-/// Stored in pairs, so that the reverse of edge e is e ^ 1.
+/// An edge of the residual graph. Edges are stored in pairs, so that the reverse of edge e is e ^ 1.
 struct Edge {
     to: Port,
     room: u32,
@@ -52,7 +52,7 @@ impl Network {
         }
     }
 
-    /// A node with no fanins is a source.
+    /// Adds a node with edges from its fanins. A node with no fanins is a source.
     pub fn add_node(&mut self, node: Node, fanins: &[Node]) {
         self.connect(Port::entry(node), Port::exit(node), 1);
         fanins.iter().for_each(|&fanin| self.connect(Port::exit(fanin), Port::entry(node), u32::MAX));
@@ -63,13 +63,13 @@ impl Network {
         self.sinks[node] = true;
     }
 
-    /// The sinks that are nodes of the network, in order.
+    /// Returns the cut that is furthest from the sources: the sinks that are nodes of the network, sorted.
     pub fn furthest_cut(self) -> Vec<Node> {
         let nodes = (0..self.first_edge.len() / 2).map(Node::new);
         nodes.filter(|&node| self.sinks[node] && self.first_edge[Port::entry(node).index()].is_some()).collect()
     }
 
-    /// Of the smallest cuts, the one nearest to the sources, in order.
+    /// Returns the minimum cut that is nearest to the sources, sorted.
     pub fn smallest_cut(mut self) -> Vec<Node> {
         loop {
             // Searches within a phase share their marks, so a phase takes linear time.

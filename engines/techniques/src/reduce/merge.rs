@@ -1,4 +1,4 @@
-//! Builds the smaller model that proved equalities allow.
+//! Merges signals that are proved equal, and reduces the model to its cone of influence.
 //!
 //! Each node is replaced by an earlier signal that equals it in every reached cycle, so no value changes. Then all
 //! that neither an open objective nor the constraint can depend on is cut away.
@@ -10,7 +10,7 @@ use lockstep_task::{Claim, Derivation, Invariant, Lemma, Model, Objective};
 
 use crate::Context;
 
-/// The latest in a chain of derived models, with what is known of it.
+/// The latest model in a chain of derived models, with the lemmas that are known to hold of it.
 pub(crate) struct Stage {
     pub model: Arc<Model>,
     pub lemmas: Vec<Lemma>,
@@ -32,8 +32,8 @@ impl Stage {
         self.descend(Derivation { model, inputs, latches, inherited: Vec::new() }, context);
     }
 
-    /// Publishes a model with the same inputs, whose latches equal these signals. `roots` are its constraint and
-    /// then its objectives.
+    /// Publishes a model with the same inputs and new latches. `latches` gives the signal of the present model that
+    /// each new latch equals, and `roots` gives the new constraint followed by the objectives.
     pub fn replace(&mut self, aig: Aig, latches: Vec<Lit>, roots: &[Lit], context: &Context) {
         let objectives = self.model.objectives().iter().zip(&roots[1..]).map(|(old, &bad)| Objective { bad, ..*old });
         let inputs = aig.inputs().collect();
@@ -47,7 +47,8 @@ impl Stage {
         context.publish_about(&parent, Claim::Derived(Arc::new(derivation)));
     }
 
-    /// Publishes the equalities, which are inductive at `depth`, and then the model that they leave.
+    /// Publishes the equalities as an invariant that is inductive at `depth`, and then the model that is left after
+    /// merging them.
     pub fn merge(&mut self, equalities: Vec<(Node, Lit)>, depth: u32, context: &Context) {
         let (merged, merged_map) = substitute(self.model.aig(), &equalities);
         let open = context.objectives.iter().filter_map(|objective| self.model.objective(objective.id));
@@ -86,7 +87,8 @@ fn says_something(lemma: &Lemma) -> bool {
     }
 }
 
-/// The circuit hashed afresh, with the same inputs and latches, and where each node went.
+/// Rebuilds the circuit with the equalities merged and with structural hashing, keeping its inputs and latches. Also
+/// returns the new signal for each old node.
 fn substitute(aig: &Aig, equalities: &[(Node, Lit)]) -> (Aig, NodeMap<Lit>) {
     let mut merged = Aig::new(aig.inputs().len(), aig.latches().iter().map(|latch| latch.init));
     let mut replacements = NodeMap::new(aig.size(), Lit::NONE);
@@ -106,7 +108,8 @@ fn substitute(aig: &Aig, equalities: &[(Node, Lit)]) -> (Aig, NodeMap<Lit>) {
     (merged, map)
 }
 
-/// The `kept` nodes alone, of which `inputs` and `latches` are the leaves, and where each went.
+/// Copies only the `kept` nodes, whose leaves are `inputs` and `latches`. Also returns the new signal for each kept
+/// node.
 fn restrict(aig: &Aig, kept: &NodeMap<bool>, inputs: &[Node], latches: &[Node]) -> (Aig, NodeMap<Lit>) {
     let old_latches = || latches.iter().filter_map(|&node| aig.latch(node));
     let mut small = Aig::new(inputs.len(), old_latches().map(|latch| latch.init));

@@ -1,7 +1,8 @@
-//! The reductions that come before every engine: cone reduction and structural merging. SAT sweeping, which
-//! follows them, is the weakest form of `strengthen`.
+//! The reductions that come before every engine: cone-of-influence reduction, and structural merging of constant and
+//! duplicate latches. SAT sweeping, which follows them, is the weakest form of `strengthen`.
 //!
-//! Each merge rests on an invariant that is published first, and each smaller model comes with its way back.
+//! Each merge rests on an invariant that is published first, and each smaller model comes with the mapping that takes
+//! its counterexamples and invariants back to its parent.
 
 mod cut;
 mod merge;

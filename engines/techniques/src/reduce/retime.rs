@@ -1,8 +1,10 @@
-//! Forward retiming, as far as it goes or to the fewest latches (Hurst, Mishchenko and Brayton).
+//! Forward retiming, either as far as it goes or to the fewest latches (min-register retiming; Hurst, Mishchenko and
+//! Brayton).
 //!
-//! A gate that depends on latches alone can be a latch itself: it starts at the gate's value in the start state, and
-//! its next state is the gate applied to their next states. It then equals the gate in every cycle, whichever gates
-//! are chosen. Going furthest brings two retimings of one design together; a smallest cut leaves the least state.
+//! A gate that depends on latches alone can be replaced by a latch, which starts at the gate's value in the start
+//! state, and whose next state is the gate applied to the next states of those latches. The new latch equals the gate
+//! in every cycle, so any choice of gates is sound. Going furthest brings two retimings of one design together; a
+//! minimum cut leaves the fewest latches.
 
 use lockstep_netlist::{Aig, Graph, Lit, NodeMap};
 use lockstep_task::Retiming;
@@ -61,13 +63,15 @@ impl Search for Retime {
 }
 
 impl Progress {
-    /// Moves latches forward by one cycle's worth of gates, if that serves.
+    /// Moves latches forward across the logic of one cycle, and tells whether it did. It does not if no latch would
+    /// move, or if too many would result.
     fn step(&mut self, manner: Retiming) -> bool {
         let aig = &self.retimed;
         let live = aig.cone(self.roots.iter().copied());
         let inits: Vec<Option<bool>> = aig.latches().iter().map(|latch| latch.init).collect();
         let starts = aig.evaluate(&inits, &vec![None; aig.inputs().len()]);
-        // A latch that may start at either value stays: gates on it would need start values that depend on each other.
+        // A latch with no start value is not moved: the latches that replaced it would need start values that depend on
+        // each other.
         let mut movable = NodeMap::new(aig.size(), false);
         let mut network = Network::new(aig.size());
         let live_latches = || aig.latches().iter().filter(|latch| live[latch.node]);
@@ -117,7 +121,7 @@ impl Progress {
     }
 }
 
-/// Copies the `wanted` gates that `map` does not have yet, but whose fanins it has or gets.
+/// Copies each `wanted` gate that is not yet in `map`, provided that its fanins are in `map` or are copied before it.
 fn copy_determined(target: &mut Graph, source: &Graph, wanted: &NodeMap<bool>, map: &mut NodeMap<Lit>) {
     for (gate, [a, b]) in source.gates().filter(|&(gate, _)| wanted[gate]) {
         if let (Lit::NONE, Some(a), Some(b)) = (map[gate], map.try_image(a), map.try_image(b)) {

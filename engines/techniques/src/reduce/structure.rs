@@ -1,4 +1,5 @@
-//! Equalities between latches that can be seen without a solver. Each set is 1-inductive.
+//! Finds equalities between latches from the structure alone, without a solver. Each set that is returned is
+//! 1-inductive.
 
 use lockstep_netlist::{Aig, Graph, Lit, Logic, Node, NodeMap};
 use rustc_hash::FxHashMap;
@@ -10,7 +11,8 @@ const MAX_WORK: usize = 1 << 25;
 /// It gets so many rounds however large the model is.
 const MIN_ROUNDS: usize = 24;
 
-/// The largest set of latches that keep their start values under 3-valued simulation, with all else at X.
+/// Finds the largest set of latches that keep their start values under ternary simulation, with all inputs and other
+/// latches at X.
 pub(super) fn stuck_latches(aig: &Aig) -> Vec<(Node, Lit)> {
     let inits: Vec<Option<bool>> = aig.latches().iter().map(|latch| latch.init).collect();
     let mut values = aig.evaluate(&inits, &vec![None; aig.inputs().len()]);
@@ -30,7 +32,7 @@ pub(super) fn stuck_latches(aig: &Aig) -> Vec<(Node, Lit)> {
     aig.latches().iter().filter_map(|latch| Some((latch.node, Lit::constant(values[latch.node]?)))).collect()
 }
 
-/// Latches with the same start value and next state as an earlier one, up to inversion.
+/// Finds the latches with the same start value and next state as an earlier latch, up to inversion.
 pub(super) fn twin_latches(aig: &Aig) -> Vec<(Node, Lit)> {
     let mut first_with: FxHashMap<Lit, Lit> = FxHashMap::default();
     let twins = aig.latches().iter().filter_map(|latch| {
@@ -41,16 +43,18 @@ pub(super) fn twin_latches(aig: &Aig) -> Vec<(Node, Lit)> {
     twins.collect()
 }
 
-/// Latches whose logic is a copy of an earlier one's, loops included, as in the part of two designs that is unchanged.
+/// Structural register correspondence: finds the latches whose logic is a copy of an earlier latch's, feedback loops
+/// included, as in the part of two designs that is unchanged.
 ///
-/// All latches are first taken to be equal, up to their start values. Classes are then split until the members of each
-/// have the same gates as their next states, when each latch is read as the first of its class.
+/// All latches with start values are first assumed equal, up to inversion. Classes are then split until the members of
+/// each class have the same next-state gate, when every latch is replaced by the first of its class.
 pub(super) fn copied_latches(aig: &Aig) -> Vec<(Node, Lit)> {
     let latches = aig.latches();
     let first = latches.iter().position(|latch| latch.init.is_some());
-    let mut leaders = Vec::from_iter((0..latches.len()).map(|own| latches[own].init.and(first).unwrap_or(own)));
+    let mut leaders =
+        Vec::from_iter((0..latches.len()).map(|position| latches[position].init.and(first).unwrap_or(position)));
     let polarity = |position: usize| latches[position].init == Some(true);
-    let stand_in = |own: usize, leader: usize| latches[leader].node.lit() ^ (polarity(own) != polarity(leader));
+    let stand_in = |member: usize, leader: usize| latches[leader].node.lit() ^ (polarity(member) != polarity(leader));
     for _ in 0..MIN_ROUNDS.max(MAX_WORK / aig.size()) {
         let (mut graph, mut map) = (Graph::default(), NodeMap::unmapped(aig.size()));
         graph.reserve(aig.size());
@@ -59,21 +63,21 @@ pub(super) fn copied_latches(aig: &Aig) -> Vec<(Node, Lit)> {
             .iter()
             .zip(&leaders)
             .enumerate()
-            .for_each(|(own, (latch, &leader))| map[latch.node] = stand_in(own, leader));
+            .for_each(|(member, (latch, &leader))| map[latch.node] = stand_in(member, leader));
         for (node, [a, b]) in aig.graph.gates() {
             let gate = graph.and(map.image(a), map.image(b));
-            // A multiplexer between two copies is no gate.
+            // A multiplexer whose two data inputs are the same signal is just that signal.
             let same = graph.as_mux(gate.node()).filter(|[_, then, otherwise]| then == otherwise);
             map[node] = same.map_or(gate, |[_, value, _]| value ^ gate.is_inverted());
         }
         let mut firsts: FxHashMap<(usize, Lit), usize> = FxHashMap::default();
-        let split = |(own, &leader): (usize, &usize)| {
-            *firsts.entry((leader, map.image(latches[own].next) ^ polarity(own))).or_insert(own)
+        let split = |(member, &leader): (usize, &usize)| {
+            *firsts.entry((leader, map.image(latches[member].next) ^ polarity(member))).or_insert(member)
         };
         let finer = Vec::from_iter(leaders.iter().enumerate().map(split));
         if finer == leaders {
-            let followers = leaders.into_iter().enumerate().filter(|(own, leader)| own != leader);
-            return followers.map(|(own, leader)| (latches[own].node, stand_in(own, leader))).collect();
+            let followers = leaders.into_iter().enumerate().filter(|(member, leader)| member != leader);
+            return followers.map(|(member, leader)| (latches[member].node, stand_in(member, leader))).collect();
         }
         leaders = finer;
     }

@@ -1,8 +1,8 @@
 //! Random runs from reset that seek out rare behaviour.
 //!
-//! It runs episodes of 256 lanes. A state in which some signal takes a value never seen before is kept as a
-//! landmark, and later episodes start from there, which reaches behaviour that needs several rare steps. A lane
-//! whose inputs break the constraint stays where it is for that step.
+//! Simulation runs in *episodes* of 256 parallel lanes. A state in which some signal takes a value never seen before is
+//! kept as a *landmark*, and later episodes start from there, which reaches behaviour that needs several rare steps. A
+//! lane whose inputs break the constraint stays in its state for that step.
 
 use std::sync::Arc;
 
@@ -21,7 +21,7 @@ const MAX_LANDMARK_BYTES: usize = 1 << 24;
 #[derive(Clone, Copy)]
 struct LandmarkId(usize);
 
-/// Enough to run an episode again.
+/// An episode's seed and starting point, which are enough to run it again.
 #[derive(Clone, Copy)]
 struct Episode {
     seed: u64,
@@ -38,7 +38,7 @@ struct Moment {
 
 struct Landmark {
     moment: Moment,
-    /// Steps from reset.
+    /// The number of steps from reset to this state.
     depth: usize,
     state: Vec<bool>,
 }
@@ -60,12 +60,12 @@ impl Run {
 pub(crate) struct Explorer {
     model: Arc<Model>,
     rng: Rng,
-    /// Holds the cycle of the last step.
+    /// The simulator, which holds the values of the cycle that was simulated last.
     pub simulator: Simulator,
     run: Option<Run>,
     episodes: usize,
     landmarks: Vec<Landmark>,
-    /// Nodes that have had only one value, each with it.
+    /// The nodes that have had only one value so far, each paired with that constant.
     unseen: Vec<(Node, Lit)>,
     steps_since_novelty: u64,
 }
@@ -114,13 +114,13 @@ impl Explorer {
         Run { episode, stimulus, steps: 0, length }
     }
 
-    /// A small machine has been through all that it can do long before this.
+    /// Whether nothing new has been seen for so long that a machine of this size has probably shown all that it can do.
     pub fn has_seen_all(&self) -> bool {
         let bits = self.model.aig().inputs().len() + self.model.aig().latches().len();
         self.steps_since_novelty >= 1024 << (bits / 2).min(16)
     }
 
-    /// Simulates one more cycle, which is reached in every lane.
+    /// Simulates one more cycle. In every lane, the constraint has held in all the cycles that led to it.
     pub fn step(&mut self) {
         self.leave_cycle();
         let mut run = self.run.take().filter(|run| run.steps < run.length).unwrap_or_else(|| self.begin_episode());
@@ -151,8 +151,8 @@ impl Explorer {
         }
     }
 
-    /// The run of a lane up to the last step. It draws the inputs of each episode on the way again, leaving out the
-    /// steps in which the lane stood still.
+    /// Rebuilds the run of a lane from reset up to the last step. It regenerates the inputs of each episode on the way,
+    /// and leaves out the steps in which the lane broke the constraint and stood still.
     pub fn trace(&self, lane: usize) -> Trace {
         let end = self.run.as_ref().expect("it has made a step").moment(lane);
         let aig = self.model.aig();

@@ -1,4 +1,5 @@
-//! Random simulation that hunts for failures. It claims only traces, which are replayed, so it cannot be wrong.
+//! Random simulation that hunts for counterexamples, restarting from rare states. It claims nothing but
+//! counterexamples, which are replayed, so it cannot be wrong.
 
 mod explorer;
 mod stimulus;

@@ -1,8 +1,8 @@
-//! Checks a share of another task's round.
+//! Distributed signal correspondence: an *assistant* checks a share of another task's round.
 //!
-//! It rebuilds the round from the model and the candidates, and answers under the id that it computes from those, so
-//! it cannot vouch for any question but the one that it solved. A member is reported valid only when all its checks
-//! are. Splits are reported too, and are harmless: classes may be split at will.
+//! The assistant rebuilds the round from the model and the candidates, and answers under the id that it computes from
+//! those, so it cannot vouch for any question but the one that it solved. A member is reported valid only when all its
+//! checks hold. Splits of classes are reported too, and are harmless: splitting a class only withdraws candidates.
 
 use std::sync::Arc;
 
@@ -20,7 +20,7 @@ use crate::{Context, Search, Stopped};
 pub(crate) struct Assist {
     parameters: Strengthening,
     splitter: Splitter,
-    /// The round in hand, and the members, sorted, to which it is confined.
+    /// The round that is being worked on, with its id and the sorted members whose checks are this task's share.
     work: Option<(RoundId, Round, Vec<Node>)>,
 }
 
@@ -35,7 +35,8 @@ impl Assist {
         }
     }
 
-    /// `None` if the share is not of a round that this model and strengthening can have.
+    /// Rebuilds the round that a share belongs to. Returns `None` if that round does not fit this model and these
+    /// parameters.
     fn begin(&mut self, share: &Share, context: &Context) -> Option<(RoundId, Round, Vec<Node>)> {
         let (model, hypothesis, asked) = (self.splitter.model.clone(), self.parameters.hypothesis, &share.round);
         let id = lockstep_task::Round::new(model.id(), hypothesis, asked.base, asked.candidates.clone()).id;

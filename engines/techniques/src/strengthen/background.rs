@@ -1,8 +1,8 @@
-//! A value for every node of a round's graph that meets all of its assumptions.
+//! The *background*: a value for every node of a round's circuit, which together satisfy all the round's assumptions.
 //!
-//! These are the solver's defaults, so a model is the few leaves that it has to change, and is whole all the same.
-//! That matters: splitting classes by a state that the assumptions exclude would lose true candidates. Each model
-//! becomes the background for the next.
+//! These values are the solver's defaults for model repair, so the solver finds a complete model by changing only a few
+//! leaves. Completeness matters: splitting classes by a state that the assumptions exclude would lose true candidates.
+//! Each model becomes the background for the next query.
 //!
 //! Each value is a word. Bit m is its value in the m-th model since the last batch, and the higher bits repeat the
 //! latest, so a batch of models is ready for bit-parallel simulation.
@@ -12,26 +12,26 @@ use lockstep_netlist::{Graph, Lit, Logic, Node, NodeMap};
 use super::speculation::Speculation;
 use crate::circuit::fanouts::{Fanouts, wires};
 
-/// A model of the batch.
+/// A counterexample in the present batch: a model in which two candidate signals differ.
 pub(super) struct Separation {
-    /// The two signals that it was found for.
+    /// The two signals that the model tells apart.
     pub sides: [Lit; 2],
-    /// Leaves that bear on them.
+    /// The inputs and latches that the solver assigned in order to tell them apart.
     pub leaves: Vec<Node>,
 }
 
 pub(super) struct Background {
     pub values: NodeMap<u64>,
-    /// At most 64.
+    /// The models of the present batch. There are at most 64, since each takes one bit of a word.
     pub models: Vec<Separation>,
-    /// Built when the first model needs them.
+    /// The fanouts of each node. They are built when the first model needs them.
     readers: Option<Fanouts<Node>>,
     /// One bit for each gate that has a changed fanin.
     stale: Vec<u64>,
 }
 
 impl Background {
-    /// Starts from these values of the round's sources; missing ones are 0.
+    /// Makes the background from these values of the round's inputs. Missing values are 0.
     pub fn new(speculation: &Speculation, sources: &[bool]) -> Background {
         let graph = &speculation.circuit.graph;
         let mut values = NodeMap::new(graph.size(), 0u64);
@@ -47,12 +47,13 @@ impl Background {
         self.values.value(lit) >> 63 == 1
     }
 
-    /// Whether the background, or a model of the batch, tells the two apart.
+    /// Whether the two signals differ in the background or in any model of the batch.
     pub fn separates(&self, [a, b]: [Lit; 2]) -> bool {
         self.values.value(a) != self.values.value(b)
     }
 
-    /// Adds the model in which these leaves are flipped, and tells `changed` each node's new value.
+    /// Adds the model that differs from the latest in the `flipped` leaves, and calls `changed` with each node whose
+    /// value changes.
     pub fn add_model(
         &mut self,
         graph: &Graph,

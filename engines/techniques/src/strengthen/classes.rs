@@ -1,4 +1,5 @@
-//! Candidate classes: each node points at the earliest signal that it has equalled so far.
+//! Candidate equivalence classes. Each node points at its *representative*, the earliest signal that it has always
+//! equalled so far, and is a *member* if that is not the node itself.
 
 use std::hash::BuildHasher;
 use std::ops::Not;
@@ -10,15 +11,15 @@ use crate::circuit::wide::{Block, Simulator};
 
 #[derive(Clone)]
 pub(super) struct Classes {
-    /// The nodes that are not their own representative, in order, each with it.
+    /// The nodes that are not their own representative, sorted, each with its representative.
     members: Vec<(Node, Lit)>,
     representatives: NodeMap<Lit>,
-    /// The nodes that have moved since these were last taken.
+    /// The nodes that have changed class since this list was last emptied.
     pub moved: Vec<Node>,
 }
 
 impl Classes {
-    /// One class: every node is taken for the constant that it is in the first lane.
+    /// Makes a single class, in which every node is taken to be the constant that it is in the first lane.
     pub fn all_constant(values: &NodeMap<Block>) -> Classes {
         let size = values.as_slice().len();
         let members: Vec<_> =
@@ -28,7 +29,8 @@ impl Classes {
         Classes { members, representatives, moved: Vec::new() }
     }
 
-    /// The classes that `equalities` listed, for a graph of `size` nodes. `None` if no classes list so.
+    /// Rebuilds the classes from the list that `equalities` gave, for a graph of `size` nodes. Returns `None` if
+    /// `equalities` cannot have given this list.
     pub fn from_equalities(size: usize, members: &[(Node, Lit)]) -> Option<Classes> {
         let mut representatives = NodeMap::new(size, Lit::FALSE);
         (0..size).map(Node::new).for_each(|node| representatives[node] = node.lit());
@@ -48,7 +50,8 @@ impl Classes {
         self.representatives[node]
     }
 
-    /// If a latch is taken for a constant or for an earlier latch: its value, given `zero` and that latch's by position.
+    /// If a latch's representative is a constant or an earlier latch, returns the value that this implies for the
+    /// latch. `zero` is the constant 0, and `value` gives the value of the latch at a position.
     pub fn twin<V>(&self, aig: &Aig, latch: Node, zero: V, value: impl Fn(usize) -> V) -> Option<V>
     where
         V: Not<Output = V>,
@@ -66,25 +69,27 @@ impl Classes {
         self.members.iter().copied()
     }
 
-    /// Splits the classes by these lanes, and tells how many nodes moved.
+    /// Splits the classes by the simulator's values in these lanes, and tells how many nodes changed class.
     pub fn split(&mut self, simulator: &Simulator, lanes: Block) -> usize {
         let values = &simulator.values;
-        // Two groups of one class with one hash stay together for now, which costs a check and nothing more.
+        // If the hashes of two groups collide, the groups stay together for now, which costs one more check and nothing
+        // else.
         let group = |node: Node, lit| Some(FxBuildHasher.hash_one((values[node] ^ values.value(lit)) & lanes));
         self.regroup(simulator.differing(&self.members, lanes), group)
     }
 
-    /// Splits the classes as another search has, in which these nodes moved. Tells how many move here.
+    /// Repeats the splits of another search, given the nodes that changed class there. Tells how many nodes change
+    /// class here.
     pub fn split_like(&mut self, moved: &[(Node, Lit)]) -> usize {
         let class = |node: Node| moved.binary_search_by_key(&node, |&(node, _)| node).ok().map(|at| moved[at].1.node());
         self.regroup(0..self.members.len(), |node, lit| {
-            let own = class(node);
-            (own != class(lit.node())).then(|| own.map_or(u64::MAX, |first| first.index() as u64))
+            let new_class = class(node);
+            (new_class != class(lit.node())).then(|| new_class.map_or(u64::MAX, |first| first.index() as u64))
         })
     }
 
-    /// Of the members at these positions, those for which `group` names one leave their class, and stay with those of
-    /// the same class and group.
+    /// Splits classes. Each member at these positions for which `group` returns a key leaves its class, and forms a new
+    /// class with the members of its old class that have the same key.
     fn regroup(
         &mut self,
         positions: impl IntoIterator<Item = usize>,

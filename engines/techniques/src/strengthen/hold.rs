@@ -1,9 +1,9 @@
-//! Keeps latches with their twins while classes are split.
+//! Keeps latches in the same class as their twins while speculative reduction splits classes.
 //!
-//! In a miter nearly every latch has a twin: a latch or, after retiming, a gate on latches. When a false candidate
-//! falls, twins leave their class together. A latch that would be left alone is a sign of something else: a state
-//! that cannot be reached, though no class excludes it. Splitting by that state would set the two designs apart, so the
-//! latch is held at its twin's value instead.
+//! In a miter nearly every latch has a *twin*, its counterpart in the other design: a latch or, after retiming, a gate
+//! on latches. When a false candidate is refuted, twins leave their class together. A latch that would be left alone in
+//! its class points to something else: an unreachable state that no class excludes. Splitting by that state would set
+//! the two designs apart, so the latch is *held* at its twin's value instead.
 
 use lockstep_netlist::{Aig, Lit, Node, NodeMap};
 use rustc_hash::FxHashMap;
@@ -12,7 +12,8 @@ use super::classes::Classes;
 use crate::circuit::wide::Block;
 
 pub(super) struct Hold {
-    /// A latch is tied at most once, and not held after that.
+    /// Whether each latch has been given its twin's next state. That happens at most once, and the latch is not held
+    /// afterwards.
     pub is_tied: NodeMap<bool>,
     /// The next value of each signal that can be a twin.
     pub next: NodeMap<Lit>,
@@ -25,19 +26,22 @@ impl Hold {
         Hold { is_tied: NodeMap::new(next.as_slice().len(), false), next, held: Vec::new() }
     }
 
-    /// Gives each latch that these lanes would leave alone the value of the nearest in its class, and returns them.
+    /// Finds each latch that a split by these lanes would leave alone, and overwrites its value with that of the member
+    /// of its class that differs in the fewest lanes. Returns those latches, each with that twin.
     pub fn apply(&self, aig: &Aig, classes: &Classes, values: &mut NodeMap<Block>, lanes: Block) -> Vec<(Node, Lit)> {
         let (class, sign) =
             (|node| classes.representative(node).node(), |node| classes.representative(node).is_inverted());
         let group = |values: &NodeMap<Block>, node: Node| (class(node), values.value(node.lit() ^ sign(node)) & lanes);
         let watched = || aig.latches().iter().map(|latch| latch.node).filter(|&latch| !self.is_tied[latch]);
         let mut is_watched = NodeMap::new(aig.size(), false);
-        // That a latch has never changed says nothing of its twin.
+        // The constant class is ignored: that a latch has never changed says nothing about which signal is its twin.
         watched().for_each(|latch| is_watched[class(latch)] = class(latch) != Node::CONSTANT);
-        // A gate that only passes on a member is no twin of it.
+        // A gate with a fanin in its own class only passes that fanin on, so it does not count as a twin.
         let is_twin = |node: Node| {
-            let passes_on =
-                aig.graph.fanins(node).is_some_and(|fanins| fanins.iter().any(|own| class(own.node()) == class(node)));
+            let passes_on = aig
+                .graph
+                .fanins(node)
+                .is_some_and(|fanins| fanins.iter().any(|fanin| class(fanin.node()) == class(node)));
             is_watched[class(node)] && self.next[node] != Lit::NONE && !passes_on
         };
         let members: Vec<Node> = classes.equalities().map(|(node, _)| node).filter(|&node| is_twin(node)).collect();
@@ -49,11 +53,11 @@ impl Hold {
 
         let mut held = Vec::new();
         for latch in watched().rev() {
-            let own = group(values, latch);
-            let Some(twins) = twins.get(&own.0).filter(|_| sizes[&own] == 1) else { continue };
+            let latch_group = group(values, latch);
+            let Some(twins) = twins.get(&latch_group.0).filter(|_| sizes[&latch_group] == 1) else { continue };
             let distance = |&twin: &Node| {
                 let other = group(values, twin);
-                ((own.1 ^ other.1).count(), sizes[&other] > 1)
+                ((latch_group.1 ^ other.1).count(), sizes[&other] > 1)
             };
             let others = twins.iter().copied().filter(|&twin| twin != latch && self.next[twin] != Lit::NONE);
             let Some(twin) = others.min_by_key(distance) else { continue };

@@ -1,4 +1,5 @@
-//! Invariant strengthening by signal correspondence (van Eijk), on the SSAT→ solver.
+//! Signal correspondence (van Eijk), on the simultaneous SAT solver (SSAT→). With no candidates assumed it is SAT
+//! sweeping, and with only those between latches it is register correspondence.
 //!
 //! Simulation sorts all signals into classes that look equal, up to inversion. Classes are split until they hold
 //! in the first k cycles from reset (the base), and then until, assumed in k cycles from any state, they hold in the
@@ -98,14 +99,16 @@ impl Search for Strengthen {
 struct Correspondence {
     parameters: Strengthening,
     splitter: Splitter,
-    /// Cycles from reset in which the classes are proved.
+    /// The number of cycles from reset in which the classes have been proved.
     based: u32,
     round: Option<Round>,
-    /// The candidates as the round began, and how many tasks have found it under way.
+    /// The candidates as they were when the round began.
     snapshot: Vec<(Node, Lit)>,
+    /// How many tasks have begun while the present round was under way.
     resumptions: u32,
     offer: Option<Offer>,
-    /// The last model of the step, which satisfies all later assumptions too, since they only weaken.
+    /// The last model of the induction step. It satisfies the assumptions of all later rounds too, since splitting only
+    /// weakens them.
     last_model: Vec<bool>,
 }
 
@@ -125,12 +128,13 @@ impl Correspondence {
         }
     }
 
-    /// The cycle that the base has come to, unless it is complete.
+    /// The next cycle of the base case to prove, or `None` if the base case is complete.
     fn base(&self) -> Option<u32> {
         Some(self.based).filter(|&cycle| cycle < self.parameters.hypothesis.depth())
     }
 
-    /// Called as a task begins. A round that has outlasted a whole task is long enough to be worth sharing.
+    /// Offers the round's open checks to other workers. This is called as each task begins, and only a round that has
+    /// outlasted a whole task is long enough to be worth sharing.
     fn offer(&mut self, context: &Context) {
         let base = self.base();
         let Some(round) = &self.round else { return };
@@ -142,8 +146,9 @@ impl Correspondence {
         }
     }
 
-    /// Latches alone are tried as a short cut. Once most objectives are lost, what they can still prove is hard
-    /// to prove, and the signals will prove it more easily.
+    /// Whether register correspondence should be given up because most objectives have left the constant class. It is
+    /// only a short cut: what it could still prove is then hard, and full signal correspondence will prove it more
+    /// easily.
     fn is_hopeless(&self, objectives: &[Objective]) -> bool {
         let is_lost =
             |objective: &&Objective| !self.splitter.classes.representative(objective.bad.node()).is_constant();
@@ -151,7 +156,8 @@ impl Correspondence {
             && 2 * objectives.iter().filter(is_lost).count() > objectives.len()
     }
 
-    /// Runs one round, or goes on with one that was stopped. `Proved` is for the base and the step together.
+    /// Runs one round, or goes on with one that was stopped. It returns `Proved` only when both the base case and the
+    /// step hold.
     fn round(&mut self, known: &[Lemma], stop: Stop) -> Result<Outcome, Stopped> {
         self.splitter.seed_classes(stop)?;
         let (base, is_step) = (self.base(), self.base().is_none());

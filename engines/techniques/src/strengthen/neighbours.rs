@@ -1,8 +1,9 @@
-//! Fills the lanes of a simulation from a batch of models: each model once as it is, and many times varied.
+//! Fills the lanes of a simulation from a batch of counterexamples: each model once as it is, and many times varied.
 //!
-//! A model differs little from the background, so by itself it splits few classes. Its neighbours, with one leaf of
-//! its cone flipped, split the similar candidates next to its own. Scrambling the other leaves as well sends lively
-//! data down the paths that it has opened. Flips that break an assumption are traced back and taken back.
+//! A model differs little from the one before it, so by itself it splits few classes. Its distance-1 neighbours, with
+//! one leaf of its cone flipped, also split similar candidates near the one that it refutes. Randomising the other
+//! leaves as well sends varied data down the paths that the model has sensitised. Flips that break an assumption are
+//! traced back and undone.
 
 use fastrand::Rng;
 use lockstep_netlist::{Lit, Node, NodeMap};
@@ -14,17 +15,19 @@ use crate::circuit::wide::{Block, LANES, Simulator, WORDS};
 /// Lanes that still break an assumption after so many repairs are lost, and so is an eighth of them at any time.
 const REPAIRS: usize = 8;
 
-/// Lane l varies model l modulo `period`; the last model fills the slots that have none.
+/// The simulation of one batch. Lane l varies model l modulo `period`; the last model also fills the slots beyond the
+/// end of the batch.
 struct Lanes<'a> {
     speculation: &'a Speculation,
     background: &'a Background,
     period: usize,
-    /// In one word, the lanes of the first model.
+    /// The mask, within one word, of the lanes that vary the first model.
     first: u64,
     simulator: Simulator,
 }
 
-/// The value of each of the speculation's sources, and the lanes in which they meet its assumptions.
+/// Varies the models of the batch. Returns the values of the speculation's `sources`, and the lanes in which they meet
+/// its assumptions.
 pub(super) fn vary(speculation: &Speculation, background: &Background, rng: &mut Rng) -> (Vec<Block>, Block) {
     let period = background.models.len().next_power_of_two();
     let first = u64::MAX / (u64::MAX >> (64 - period));
@@ -50,8 +53,8 @@ impl Lanes<'_> {
         Block([(self.background.values[node] & (u64::MAX >> (64 - self.period))) * self.first; WORDS])
     }
 
-    /// The first word has the models and their neighbours, the second scrambles what is outside their cones too,
-    /// and the rest scramble everything.
+    /// Sets the leaves of all lanes. The first 64 lanes have the models and their distance-1 neighbours, the next 64
+    /// also randomise the leaves outside each model's cone, and the rest randomise every leaf.
     fn scramble(&mut self, rng: &mut Rng) {
         let models = &self.background.models;
         let leaves = |lane: usize| &models[(lane % self.period).min(models.len() - 1)].leaves;
@@ -68,8 +71,8 @@ impl Lanes<'_> {
         }
     }
 
-    /// Blames the sides of broken assumptions, and of checks that a wholly scrambled lane no longer falsifies.
-    /// Returns the lanes concerned.
+    /// Marks in `blame` both signals of each broken assumption, and of each check that a fully randomised lane fails to
+    /// falsify. Returns the lanes in which that happens.
     fn accuse(&self, blame: &mut NodeMap<Block>) -> Block {
         let differ = |[a, b]: [Lit; 2]| self.simulator.values.value(a) ^ self.simulator.values.value(b);
         let assumptions = self.speculation.assumptions.iter().map(|&sides| (sides, differ(sides)));

@@ -1,8 +1,8 @@
 //! Lets other workers take over checks of a long round.
 //!
-//! A check's truth depends only on the model, the candidates and the cycles in which they are assumed, and a round's
-//! id is the hash of those. So a check that an assistant proved under the same id counts as proved here. The round
-//! never waits for an answer: whatever nobody takes, it does itself.
+//! A check's truth depends only on the model, the candidates and the cycles in which they are assumed, and a round's id
+//! is the hash of those. So a check that an assistant proved under the same id counts as proved here. The round never
+//! waits for an answer: it does every check itself that no other worker has done.
 
 use std::sync::Arc;
 
@@ -20,14 +20,15 @@ impl Offer {
         Offer(Arc::new(lockstep_task::Round::new(model, hypothesis, base, candidates)))
     }
 
-    /// Says what is still open.
+    /// Tells the scheduler which of the round's checks are still open.
     pub fn renew(&self, round: &Round, context: &Context) {
         context.hint(Hint::Offer(Share { round: self.0.clone(), members: round.open_members() }));
     }
 
     pub fn take_answers(&self, context: &mut Context, round: &mut Round, classes: &mut Classes) {
         for answer in context.checked.drain(..).filter(|answer| answer.round == self.0.id) {
-            // A member that moves may have no check of its own, so the round must be told.
+            // A node that changes class may have no check of its own, so the round must be told of the split
+            // explicitly.
             let has_split = classes.split_like(&answer.moved) > 0;
             let mut valid = answer.valid.clone();
             valid.sort_unstable();

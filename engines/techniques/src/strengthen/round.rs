@@ -1,4 +1,5 @@
-//! One round: every check of a speculation goes to the simultaneous solver, and its models split the classes.
+//! One round of signal correspondence. Every check of the speculatively reduced circuit goes to the simultaneous
+//! solver, and the counterexamples split the classes.
 
 use lockstep_cdcl::{Candidates, FIRST_TURN, Simultaneous, Solver, Status};
 use lockstep_netlist::{Lit, Node};
@@ -32,19 +33,21 @@ pub(super) struct Round {
     parameters: Strengthening,
     background: Background,
     cones: Cones,
-    /// The solver has the assumptions, and the background meets them.
+    /// Whether the solver has been given the assumptions, and the background meets them.
     prepared: bool,
-    /// Those still to run, the last first. Each is worth its time only if those before it find no fault.
+    /// The passes still to run, with the next at the end. A pass is run only if all checks of the passes before it
+    /// hold.
     passes: Vec<Pass>,
-    /// Whether a model has falsified some check, here or for an assistant.
+    /// Whether a model has falsified some check, here or in an assistant.
     refuted: bool,
-    /// Conflicts that a short cut may take. The more candidates there are, the more it promises.
+    /// The conflicts after which a round of register correspondence is given up. More candidates promise more gain, so
+    /// they raise the budget.
     allowance: u64,
 }
 
 struct Pass {
     checks: Vec<Check>,
-    /// In the baseline, the variable that is true when a check's sides differ.
+    /// For each check, the variable that is true when its sides differ. It is empty unless `encode_candidates` is set.
     differences: Vec<SatLit>,
     search: Simultaneous,
 }
@@ -63,7 +66,7 @@ impl Pass {
         Pass { search: Simultaneous::new(checks.len()), differences: Vec::new(), checks }
     }
 
-    /// A latch can have two checks, and is then listed for each.
+    /// Lists the members whose checks have a wanted status. A latch can have two checks, and is then listed for each.
     fn members(&self, wanted: impl Fn(Status) -> bool) -> impl Iterator<Item = Node> {
         let statuses = self.checks.iter().zip(self.search.statuses());
         statuses.filter(move |&(_, &status)| wanted(status)).map(|(check, _)| check.member)
@@ -71,7 +74,7 @@ impl Pass {
 }
 
 impl Round {
-    /// `sources` may give values that meet the assumptions.
+    /// Sets up a round. `sources` is a guess at input values that meet the assumptions, and may be empty.
     pub fn new(
         speculation: Speculation,
         sources: &[bool],
@@ -131,12 +134,13 @@ impl Round {
         Err(Stopped)
     }
 
-    /// The members that the pass under way has yet to settle, in its order.
+    /// The members whose checks the current pass has yet to settle, in the order in which it will try them.
     pub fn open_members(&self) -> Vec<Node> {
         self.passes.last().map_or(Vec::new(), |pass| pass.members(|status| status == Status::Open).collect())
     }
 
-    /// Takes in what another search found for this same round. `valid` is sorted.
+    /// Takes in an assistant's result for this round: the sorted members whose checks hold, and whether it split a
+    /// class.
     pub fn concede(&mut self, valid: &[Node], has_split: bool) {
         self.refuted |= has_split;
         for pass in &mut self.passes {
@@ -148,14 +152,14 @@ impl Round {
         }
     }
 
-    /// Leaves the checks of these members, which are sorted, as all that there is to do.
+    /// Restricts the round to the checks of these members, which must be sorted.
     pub fn confine(&mut self, members: &[Node]) {
         let checks = self.speculation.checks.iter().filter(|check| members.binary_search(&check.member).is_ok());
         self.passes = vec![Pass::new(checks.copied().collect())];
     }
 
-    /// Works on what `confine` left. Returns the members with a check that is not yet known to hold, sorted, and
-    /// whether it was stopped.
+    /// Works on the checks that `confine` left. Returns the sorted members that have a check not yet known to hold, and
+    /// whether the work was stopped.
     pub fn run_confined(&mut self, splitter: &mut Splitter, stop: Stop) -> (Vec<Node>, Result<(), Stopped>) {
         let ending = match self.prepare(stop) {
             Ok(false) => return (Vec::new(), Ok(())),
@@ -168,13 +172,14 @@ impl Round {
         (doubtful, ending)
     }
 
-    /// Latches alone are tried as a short cut. With more assumed, the same checks are often easy.
+    /// Whether a round of register correspondence has spent its budget. It is only a short cut: with all signals
+    /// assumed, the same checks are often easy.
     fn is_too_hard(&self) -> bool {
         self.parameters.hypothesis == Hypothesis::Latches && self.cones.solver.conflicts() > self.allowance
     }
 
-    /// Gives the solver the assumptions, and makes the background meet them. Tells whether anything does; if not,
-    /// the checked cycle is never reached and all checks hold.
+    /// Gives the solver the assumptions, and makes the background meet them. Returns false if they are unsatisfiable,
+    /// in which case the checked cycle is never reached and all checks hold.
     fn prepare(&mut self, stop: Stop) -> Result<bool, Stopped> {
         if self.prepared {
             return Ok(true);
@@ -211,7 +216,8 @@ impl Round {
         }
     }
 
-    /// The baseline: four clauses for each candidate.
+    /// Defines a variable for the XOR of each check's sides, by four clauses. This is the baseline against which
+    /// simultaneous solving is measured.
     fn encode(&mut self, checks: &[Check]) -> Vec<SatLit> {
         let encode = |check: &Check| {
             let [a, b] = check.sides.map(|side| self.cones.name(side));
@@ -232,7 +238,8 @@ impl Round {
         }
         self.cones.expand(&self.speculation.circuit.graph, gates);
         self.cones.set_defaults(first, |node| self.background.latest(node.lit()));
-        // A model of a mere window is of no use, so it need not be completed.
+        // While the focus covers only part of the cone, a model is not used for splitting, so it need not be completed
+        // by repair.
         let is_closed = self.cones.is_closed();
         self.cones.solver.set_repair(is_closed && !self.speculation.assumptions.is_empty());
     }
@@ -287,7 +294,8 @@ impl Candidates for Checks<'_> {
         if conflicts == FIRST_TURN {
             return !self.round.is_too_hard();
         }
-        // A hard check may be hard only because a false candidate distorts its cone.
+        // Longer turns are given only while no check has failed, since a check may be hard only because a false
+        // candidate distorts its cone.
         !self.round.refuted && conflicts * open.min(POOLED) as u64 <= self.round.parameters.conflicts * POOLED as u64
     }
 }

@@ -1,13 +1,14 @@
 //! Speculative reduction (Mony, Baumgartner, Mishchenko and Brayton), for equalities that are true but not inductive.
 //!
-//! Where signal correspondence would part a latch from its twin, the latch is tied to it, and a new objective says that
-//! its own next state never differs. The two designs of a miter then still collapse into one, and `pdr` proves the
-//! ties on the small model that is left. A false tie may fail too late for `pdr` to find, so each attempt is limited,
-//! and the next begins with more simulation.
+//! A latch's *twin* is its counterpart in the other design. Where signal correspondence would separate a latch from its
+//! twin, the latch is *tied*: it is given the twin's next state, and a new objective says that its original next state
+//! never differs from that. The two designs of a miter then still collapse into one, and `pdr` proves the ties on the
+//! small model that is left. A false tie may fail too late for `pdr` to find, so each attempt is limited, and the next
+//! begins with more simulation.
 //!
-//! The tied model runs as the real one does until a tie first fails. So if none ever fails, all that is proved of it
-//! holds of the real one, and is inductive there together with the ties. Nothing is published before that, and a trace
-//! counts only if it fails on the real model.
+//! The tied model runs as the real one does until a tie first fails. So if no tie ever fails, all that is proved of the
+//! tied model holds of the real one, and is inductive there together with the ties. Nothing is published before that,
+//! and a counterexample counts only if it fails on the real model.
 
 use std::sync::Arc;
 
@@ -41,11 +42,12 @@ const fn signals(depth: u32) -> Strengthening {
 }
 
 pub(crate) struct Speculate {
-    /// The task's, with the gates that give the signals on latches their `next` values.
+    /// The task's model, extended by the gates that compute `next`.
     model: Arc<Model>,
+    /// The next-cycle value of each signal that depends on latches alone.
     next: NodeMap<Lit>,
     explorer: Explorer,
-    /// No run that it has seen from reset splits these.
+    /// The candidate classes, which hold in every run from reset that has been seen so far.
     classes: Classes,
     seed: u64,
     /// The attempts that have run into their limit.
@@ -54,9 +56,9 @@ pub(crate) struct Speculate {
 }
 
 enum Phase {
-    /// For so many more cycles.
+    /// Random simulation splits the classes, for this many more cycles.
     Simulating(u64),
-    /// Splits the classes by all runs of a few cycles.
+    /// The solver splits the classes by all runs of a few cycles from reset.
     Basing(Box<Correspondence>),
     Tying(Box<Tying>),
     Proving(Box<Inner>),
@@ -69,9 +71,9 @@ impl Speculate {
         let mut explorer = Explorer::new(model.clone(), seed);
         explorer.step();
         let classes = Classes::all_constant(&explorer.simulator.values);
-        let mut own = Speculate { model, next, explorer, classes, seed, timeouts: 0, phase: Phase::Simulating(0) };
-        own.simulate_more();
-        own
+        let mut engine = Speculate { model, next, explorer, classes, seed, timeouts: 0, phase: Phase::Simulating(0) };
+        engine.simulate_more();
+        engine
     }
 
     fn grown(&self, limit: u64) -> u64 {
@@ -82,7 +84,9 @@ impl Speculate {
         self.phase = Phase::Simulating(64 + self.grown(SIMULATION) / (self.model.aig().size() as u64 + CYCLE_COST));
     }
 
-    /// Where one tie has failed early, others will.
+    /// Chooses how to refine the classes after a tie has failed within `cycles` cycles. Where one tie fails early
+    /// others will, so the solver checks all runs of about that length. A late failure leads to more simulation
+    /// instead.
     fn look_as_deep(&mut self, cycles: u32) {
         if cycles > DEEPEST_BASE {
             return self.simulate_more();
@@ -92,7 +96,7 @@ impl Speculate {
         self.phase = Phase::Basing(Box::new(search));
     }
 
-    /// `None` if few latches have twins.
+    /// Starts the search for ties. Returns `None` if so few latches have twins that the model is probably not a miter.
     fn begin_tying(&mut self) -> Option<Tying> {
         let aig = self.model.aig();
         let mut has_twin = NodeMap::new(aig.size(), false);
@@ -107,7 +111,8 @@ impl Speculate {
         (FEWEST_TWINS * twins >= aig.latches().len()).then(tying)
     }
 
-    /// Splits the classes by a run of the tied model's inputs on the real one, and by the cycle after it.
+    /// Splits the classes by replaying a counterexample of the tied model on the real model, and for one cycle beyond
+    /// its end.
     fn replay(&mut self, trace: &Trace) {
         let aig = self.model.aig();
         let mut simulator = Simulator::new(aig);
@@ -126,12 +131,14 @@ impl Speculate {
 
 fn hand_over(tying: &Tying, equalities: Vec<(Node, Lit)>, limit: u64, seed: u64, context: &Context) -> Inner {
     let pdr = Engine::Pdr { block_counterexamples: true, localise: false };
-    // A long counter is beyond `pdr`. Diagrams ask far more seldom whether to stop.
+    // BDDs come last, for long counters that `pdr` cannot handle. They poll far less often, so their limit is lower.
     let engines =
         [(Engine::Strengthen(signals(2)), u64::MAX), (pdr, limit), (Engine::Bdd { backward: false }, limit / 32)];
     let mut inner = Inner::new(Arc::new(tying.model(&context.objectives)), &engines, seed);
     let lemmas = Stage::of(context).lemmas;
-    inner.within(|own| Stage { model: own.model.clone(), lemmas }.merge(equalities, 1, own));
+    inner.within(|inner_context| {
+        Stage { model: inner_context.model.clone(), lemmas }.merge(equalities, 1, inner_context)
+    });
     inner
 }
 
@@ -164,7 +171,7 @@ impl Search for Speculate {
                 }
                 Phase::Tying(tying) => {
                     let equalities = tying.finish(&Stage::of(context).lemmas, &context.stop())?;
-                    // With none, it would only do what the other engines do.
+                    // With no ties, this engine would only repeat what the other engines do.
                     if tying.ties.is_empty() && self.timeouts == 0 {
                         break;
                     }

@@ -1,4 +1,5 @@
-//! The graph of one round: some cycles in which the candidates are assumed, and one in which they are checked.
+//! The speculatively reduced circuit of one round: some cycles in which the candidates are assumed, and one in which
+//! they are checked.
 //!
 //! In every cycle each member is replaced by its representative, so two designs that correspond collapse into one
 //! and most checks vanish by hashing. In the assumed cycles that is what the assumption says. In the checked cycle
@@ -23,7 +24,7 @@ impl Goal {
         base.map_or(Goal::Step(hypothesis), Goal::Base)
     }
 
-    /// The cycles in the graph before the one that is checked.
+    /// The number of cycles in the circuit before the one that is checked.
     pub fn lead(self) -> u32 {
         match self {
             Goal::Base(cycles) | Goal::Step(Hypothesis::Signals(cycles)) => cycles,
@@ -36,18 +37,20 @@ impl Goal {
 pub(super) struct Check {
     pub member: Node,
     pub representative: Lit,
-    /// The two of them in the checked cycle.
+    /// The member's own logic and its representative, as signals of the checked cycle.
     pub sides: [Lit; 2],
 }
 
 pub(super) struct Speculation {
-    /// Its inputs are the latches of the first cycle, and then the inputs of each cycle.
+    /// The unrolled circuit. Its inputs are the latches of the first cycle, and then the inputs of each cycle.
     pub circuit: Aig,
     pub goal: Goal,
-    /// Pairs that must be equal in any model: a member's own logic and its replacement, the constraint and true.
+    /// Pairs of signals that must be equal in any model, such as a member's own logic and its representative, or the
+    /// constraint and true.
     pub assumptions: Vec<[Lit; 2]>,
     pub checks: Vec<Check>,
-    /// What stands for each of its inputs: the input itself, or the twin or constant that a latch is merged with.
+    /// The signal that is used for each input of `circuit`: the input itself, or the earlier latch or the constant that
+    /// a latch is merged with.
     pub sources: Vec<Lit>,
 }
 
@@ -84,42 +87,44 @@ impl Speculation {
 
     fn first_state(&self, aig: &Aig, classes: &Classes) -> Vec<Lit> {
         let mut state: Vec<Lit> = Vec::new();
-        for (latch, own) in aig.latches().iter().zip(self.circuit.inputs()) {
+        for (latch, leaf) in aig.latches().iter().zip(self.circuit.inputs()) {
             let known = match self.goal {
                 Goal::Base(_) => latch.init.map(Lit::constant),
                 Goal::Step(hypothesis) if hypothesis.depth() == 0 => None,
                 Goal::Step(_) => classes.twin(aig, latch.node, Lit::FALSE, |position| state[position]),
             };
-            state.push(known.unwrap_or(own.lit()));
+            state.push(known.unwrap_or(leaf.lit()));
         }
         state
     }
 
-    /// Fills `map` with one more cycle, and returns the replacements that hashing does not justify.
+    /// Fills `map` with one more cycle. Returns a check for each member whose own logic does not hash to its
+    /// representative.
     fn add_cycle(&mut self, aig: &Aig, classes: &Classes, state: &[Lit], map: &mut NodeMap<Lit>) -> Vec<Check> {
         let inputs: Vec<Lit> =
             self.circuit.inputs().skip(self.sources.len()).take(aig.inputs().len()).map(Node::lit).collect();
         let mut merged = Vec::new();
-        let mut place = |map: &mut NodeMap<Lit>, member: Node, own: Lit| {
+        let mut place = |map: &mut NodeMap<Lit>, member: Node, unmerged: Lit| {
             let representative = classes.representative(member);
-            map[member] = if representative.node() == member { own } else { map.image(representative) };
-            if own != map[member] {
-                merged.push(Check { member, representative, sides: [own, map[member]] });
+            map[member] = if representative.node() == member { unmerged } else { map.image(representative) };
+            if unmerged != map[member] {
+                merged.push(Check { member, representative, sides: [unmerged, map[member]] });
             }
         };
         let mut nodes = aig.graph.nodes().skip(1);
-        for (&own, node) in inputs.iter().chain(state).zip(&mut nodes) {
-            place(map, node, own);
+        for (&unmerged, node) in inputs.iter().chain(state).zip(&mut nodes) {
+            place(map, node, unmerged);
         }
         for (&[a, b], node) in aig.gate_fanins().iter().zip(nodes) {
-            let own = self.circuit.graph.and(map.image(a), map.image(b));
-            place(map, node, own);
+            let unmerged = self.circuit.graph.and(map.image(a), map.image(b));
+            place(map, node, unmerged);
         }
         self.sources.extend(inputs);
         merged
     }
 
-    /// Latches that were merged in the checked cycle must be equal in the next, if the constraint lets it come.
+    /// Adds the checks that latches which were merged in the checked cycle have equal next states, provided that the
+    /// constraint holds.
     fn check_next_states(&mut self, model: &Model, classes: &Classes, map: &NodeMap<Lit>) {
         let aig = model.aig();
         for latch in aig.latches() {

@@ -1,7 +1,7 @@
 //! Splits classes by simulation: random at first, then from the solver's models and their near neighbours.
 //!
-//! If the classes hold for k cycles of a run, so does the k-inductive invariant hidden among them, and it then holds
-//! for ever after. So such a run may be carried on at random, and all that it separates is rightly separated.
+//! If the classes hold for k cycles of a run, so does their largest k-inductive subset, which then holds for ever
+//! after. So such a run may be carried on at random, and no equality that it refutes could have been proved.
 
 use std::sync::Arc;
 
@@ -60,7 +60,7 @@ impl Splitter {
         }
     }
 
-    /// Simulates at random until that stops paying. Does nothing after that.
+    /// Forms the first classes, by simulating at random until few nodes change class. Later calls do nothing.
     pub fn seed_classes(&mut self, stop: Stop) -> Result<(), Stopped> {
         while self.quiet_seeding_cycles < SEEDING_PATIENCE {
             if stop() {
@@ -75,13 +75,14 @@ impl Splitter {
         Ok(())
     }
 
-    /// Goes on from another search's classes.
+    /// Takes over the classes of another search, and skips the first simulation.
     pub fn adopt(&mut self, classes: Classes) {
         (self.classes, self.quiet_seeding_cycles) = (classes, SEEDING_PATIENCE);
     }
 
-    /// Moves on to the next state. Where only latches are assumed, any state that keeps their classes is as good, and
-    /// a random one is far livelier; but latches split only by stepping, so the two take turns.
+    /// Moves the simulation on to another state. Under register correspondence any state that satisfies the latch
+    /// classes will do, and a random one toggles far more signals. But latch classes split only by clocking, so random
+    /// states and clocked states take turns.
     fn next_cycle(&mut self) {
         let aig = self.model.aig();
         self.cycles += 1;
@@ -95,7 +96,7 @@ impl Splitter {
             for latch in aig.latches() {
                 let twin = self.classes.twin(aig, latch.node, Block::ZERO, |at| values[aig.latches()[at].node]);
                 values[latch.node] = twin.filter(|_| self.hypothesis == Hypothesis::Latches).unwrap_or_else(|| {
-                    // Lopsided odds reach the wide ANDs and ORs.
+                    // Some lanes are biased towards 0 or 1, in order to toggle wide ANDs and ORs.
                     let [a, b, c, d] = Block::random(&mut self.rng).0;
                     Block([a, b, c & d & a.rotate_left(7), c | d | b.rotate_left(7)])
                 });
@@ -107,7 +108,7 @@ impl Splitter {
         self.simulator.evaluate(aig);
     }
 
-    /// Simulates the batch of models.
+    /// Splits the classes by simulating the batch of models, their variations, and random continuations of both.
     pub fn split_by(&mut self, speculation: &Speculation, background: &Background, stop: Stop) {
         let model = self.model.clone();
         let (aig, goal) = (model.aig(), speculation.goal);

@@ -1,4 +1,5 @@
-//! Which candidates are likeliest to fail: those never proved, and then those nearest to what has moved since.
+//! Orders the checks by how likely they are to fail: first the candidates that have never been proved, and then those
+//! nearest to a node that has changed class since their proof.
 
 use lockstep_netlist::{Aig, Node, NodeMap};
 
@@ -10,7 +11,7 @@ const FAR: u8 = u8::MAX;
 /// Of the checks that were proved before, the first pass has so many, and each later one four times as many.
 const FIRST_PASS: usize = 32;
 
-/// For each node, how near to it a node has moved since its last proof.
+/// For each node, the distance in gates to the nearest node that has changed class since this node was last proved.
 pub(super) struct Suspicion(NodeMap<u8>);
 
 impl Suspicion {
@@ -37,7 +38,8 @@ impl Suspicion {
         passes
     }
 
-    /// From the nodes that have moved, through this cycle and the next.
+    /// Updates the distances, by spreading forward from the nodes that have changed class, through this cycle and the
+    /// next.
     fn spread(&mut self, aig: &Aig, classes: &mut Classes) {
         let moved = std::mem::take(&mut classes.moved);
         if moved.is_empty() || classes.equalities().all(|(node, _)| self.0[node] == UNPROVED) {

@@ -1,5 +1,6 @@
-//! Signal correspondence that *ties* a latch to its twin where it would have to part them: the latch gets the twin's
-//! next state. Nothing that is found here holds of the real model unless the ties do.
+//! Signal correspondence that *ties* a latch to its twin, its counterpart in the other design, where it would have to
+//! separate them: the latch gets the twin's next state. Nothing that is found here holds of the real model unless the
+//! ties do.
 
 use std::sync::Arc;
 
@@ -15,7 +16,7 @@ use crate::Stopped;
 
 pub(super) struct Tying {
     search: Correspondence,
-    /// For each latch that is tied, its own next state and the one that it is given.
+    /// For each tied latch, its original next state and the one that it is given.
     pub ties: Vec<[Lit; 2]>,
 }
 
@@ -36,7 +37,8 @@ impl Tying {
                 return Ok(equalities);
             }
             let held = self.search.splitter.hold.as_mut().map_or(Vec::new(), |hold| std::mem::take(&mut hold.held));
-            // The finer the classes, the likelier a twin is the right one, so all other splitting comes first.
+            // The finer the classes, the likelier a twin is the right one, so latches are tied only after a round that
+            // splits nothing.
             if equalities == self.search.snapshot && !held.is_empty() {
                 self.tie(held);
             }
@@ -49,7 +51,7 @@ impl Tying {
         let mut aig = model.aig().clone();
         for (latch, twin) in held {
             let next =
-                |lit: Lit| aig.latch(lit.node()).map_or(hold.next.image(lit), |own| own.next ^ lit.is_inverted());
+                |lit: Lit| aig.latch(lit.node()).map_or(hold.next.image(lit), |found| found.next ^ lit.is_inverted());
             let sides = [latch.lit(), twin].map(next);
             if !std::mem::replace(&mut hold.is_tied[latch], true) && sides[0] != sides[1] {
                 aig.set_next(latch, sides[1]);
@@ -64,8 +66,8 @@ impl Tying {
         let tied = &self.search.splitter.model;
         let (mut aig, mut objectives) = (tied.aig().clone(), objectives.to_vec());
         let first = tied.objectives().last().map_or(0, |last| last.id.index() + 1);
-        for (&[own, given], index) in self.ties.iter().zip(first..) {
-            let differ = aig.graph.xor(own, given);
+        for (&[original, given], index) in self.ties.iter().zip(first..) {
+            let differ = aig.graph.xor(original, given);
             objectives.push(Objective { id: ObjectiveId::new(index), bad: aig.graph.and(differ, tied.constraint()) });
         }
         Model::new(aig, tied.constraint(), objectives)

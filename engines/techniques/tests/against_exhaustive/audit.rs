@@ -12,7 +12,8 @@ use lockstep_techniques::Runner;
 use lockstep_testkit::{Pausing, earliest_failures, small_problem, visit_reached};
 
 pub const DEPTH: u32 = 48;
-/// That long paths must repeat a state is the pigeonhole principle, which takes a solver exponential time.
+/// The deepest induction that is tried. Showing that long paths must repeat a state is the pigeonhole principle, which
+/// takes a solver exponential time.
 const INDUCTION_DEPTH: u32 = 10;
 
 pub struct Audit {
@@ -84,7 +85,7 @@ impl Audit {
         self
     }
 
-    /// Has the later half of the offer checked.
+    /// Has an assistant check the later half of the offer, and returns its results as notices.
     fn assist(&mut self, assistant: &mut Option<Runner>, task: Task, offer: &Share) -> Vec<Notice> {
         let Some((valid, moved)) = &mut self.assisted else { return Vec::new() };
         let share = Share { members: offer.members[offer.members.len() / 2..].to_vec(), ..offer.clone() };

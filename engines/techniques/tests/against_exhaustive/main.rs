@@ -119,7 +119,8 @@ fn strengthening_proves_more_the_more_it_assumes() {
     assert!(proofs_by(strengthen(Signals(1), 2)) > proofs[2]);
 }
 
-/// A parity that is taken after four stages of latches, and before them, each summed up in one more latch.
+/// Builds a retimed pair. One side takes the parity of two inputs after four stages of latches, and the other before
+/// them. Each side accumulates its parity in one more latch.
 fn moved_by_four() -> Safety {
     let mut aig = Aig::new(2, [Some(false); 14]);
     let leaves: Vec<Lit> = aig.graph.nodes().skip(1).map(|node| node.lit()).collect();
@@ -195,12 +196,12 @@ fn counters(rare_fault: bool) -> Safety {
     let bits: Vec<Lit> = aig.latches().iter().map(|latch| latch.node.lit()).collect();
     let enable = aig.inputs().next().unwrap().lit();
     let nearly_full = aig.graph.all(bits[9..].iter().copied());
-    for (bit, &own) in bits.iter().enumerate() {
+    for (bit, &latch) in bits.iter().enumerate() {
         let lower = bits[bit / 8 * 8..bit].iter().copied().chain([enable]);
         let carry = if bit < 8 { aig.graph.all(lower) } else { aig.graph.all(lower.rev()) };
         let carry = if rare_fault && bit == 8 { aig.graph.and(carry, !nearly_full) } else { carry };
-        let next = aig.graph.xor(own, carry);
-        aig.set_next(own.node(), next);
+        let next = aig.graph.xor(latch, carry);
+        aig.set_next(latch.node(), next);
     }
     Safety { bads: vec![aig.graph.xor(bits[7], bits[15])], constraints: Vec::new(), aig }
 }
@@ -213,7 +214,7 @@ fn strengthening_needs_its_solver_for_what_simulation_does_not_reach() {
     }
 }
 
-/// A latch starts at 1 only if 24 others, which have no start value, all do; no random run shows that.
+/// The objective fails in just one start state of 24 latches that have no start values, which no random run finds.
 #[test]
 fn strengthening_checks_its_base() {
     let mut aig = Aig::new(0, [None; 24]);
@@ -290,7 +291,7 @@ fn bmc_takes_intervals_in_any_order() {
 }
 
 /// The first objective fails in cycle 1 of every run. The second fails in cycle 4, and in cycle 3 if nine pigeons fit
-/// in eight holes, which is hard enough to change solvers.
+/// in eight holes, which is hard enough to make BMC switch to CaDiCaL.
 #[test]
 fn bmc_takes_no_cycle_for_clean_that_it_has_cleared_for_fewer_objectives() {
     let mut aig = Aig::new(9 * 8, [true, false, false, false, false].map(Some));
@@ -298,9 +299,9 @@ fn bmc_takes_no_cycle_for_clean_that_it_has_cleared_for_fewer_objectives() {
     let (pigeons, cycle) = (Vec::from_iter(leaves[..9 * 8].chunks(8)), &leaves[9 * 8..]);
     cycle.iter().zip([&[Lit::FALSE], cycle].concat()).for_each(|(latch, before)| aig.set_next(latch.node(), before));
     let mut rules = vec![cycle[3]];
-    for (index, own) in pigeons.iter().enumerate() {
-        rules.push(aig.graph.any(own.iter().copied()));
-        let pairs = pigeons[..index].iter().flat_map(|other| own.iter().zip(*other));
+    for (index, pigeon) in pigeons.iter().enumerate() {
+        rules.push(aig.graph.any(pigeon.iter().copied()));
+        let pairs = pigeons[..index].iter().flat_map(|other| pigeon.iter().zip(*other));
         rules.extend(pairs.map(|(&a, &b)| !aig.graph.and(a, b)));
     }
     let fits = aig.graph.all(rules);
@@ -330,7 +331,8 @@ fn a_step_at_one_depth_needs_none_below_it() {
     assert!(alike.filter(|&seed| !steps(seed, 3..3).is_empty()).count() > 100);
 }
 
-/// Four shift registers, with objectives dealt among them in turn. With `is_joined`, one latch feeds them all.
+/// The model has four shift registers, with the objectives dealt among them in turn. With `is_joined`, one latch feeds
+/// them all.
 #[test]
 fn partitioning_keeps_objectives_with_like_cones_together() {
     for is_joined in [false, true] {

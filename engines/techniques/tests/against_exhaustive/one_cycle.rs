@@ -1,4 +1,5 @@
-//! Problems that fail in one cycle alone, where no simulation sees it. An engine that leaves out that cycle passes them.
+//! Problems that fail in exactly one cycle, in a way that simulation does not find. An engine that skipped that cycle
+//! would wrongly prove them.
 
 use std::collections::BTreeSet;
 use std::ops::Range;
@@ -12,7 +13,8 @@ use lockstep_testkit::Pausing;
 
 use crate::{run_once, strengthen};
 
-/// A pulse runs down a chain of latches, and at its end meets a key on 40 inputs.
+/// Builds a chain of latches down which a pulse runs. The objective fails when the pulse is at the end and 40 inputs
+/// match a key.
 fn fails_only_in(cycle: u32) -> Arc<Model> {
     let mut aig = Aig::new(40, (0..=cycle).map(|stage| Some(stage == 0)));
     let leaves: Vec<Lit> = aig.graph.nodes().skip(1).map(|node| node.lit()).collect();
@@ -42,7 +44,8 @@ fn a_step_that_holds_proves_nothing_without_the_last_cycle_of_its_base() {
 
 #[test]
 fn bmc_clears_just_the_cycles_that_it_has_looked_at() {
-    for (engine, failing) in [Engine::Bmc, Engine::DeepBmc].into_iter().flat_map(|own| (1..24).map(move |at| (own, at)))
+    for (engine, failing) in
+        [Engine::Bmc, Engine::DeepBmc].into_iter().flat_map(|engine| (1..24).map(move |at| (engine, at)))
     {
         let model = fails_only_in(failing);
         let run = |cycles| {
@@ -64,8 +67,8 @@ fn bmc_clears_just_the_cycles_that_it_has_looked_at() {
     }
 }
 
-/// A latch that keeps its unknown start value, a pulse that runs down 16 others, and a signal that only a solver knows
-/// to be 0.
+/// Returns a circuit and three of its parts: a latch that keeps its unknown start value, 16 latches down which a pulse
+/// runs, and a signal that only a solver knows to be 0.
 fn held_latch_and_pulse() -> (Aig, Lit, Vec<Lit>, Lit) {
     let mut aig = Aig::new(3, [None].into_iter().chain((0..16).map(|stage| Some(stage == 0))));
     let leaves: Vec<Lit> = aig.graph.nodes().skip(1).map(|node| node.lit()).collect();
@@ -77,7 +80,7 @@ fn held_latch_and_pulse() -> (Aig, Lit, Vec<Lit>, Lit) {
     (aig, held, stages.to_vec(), never)
 }
 
-/// What one strand finds in these intervals, in turn.
+/// Runs one engine on these intervals in turn, and returns the cycles in which it finds failures.
 fn failing_cycles(problem: &Safety, engine: Engine, intervals: &[Range<u32>]) -> Vec<u32> {
     let task = Task::new(Arc::new(Model::of(problem)), engine);
     let (mut runner, link) = (Runner::new(&task), Pausing::new(u64::MAX, Vec::new()));
@@ -91,7 +94,8 @@ fn failing_cycles(problem: &Safety, engine: Engine, intervals: &[Range<u32>]) ->
 
 #[test]
 fn what_early_failures_share_is_not_required_of_a_later_one() {
-    for (engine, failing) in [Engine::Bmc, Engine::DeepBmc].into_iter().flat_map(|own| (1..16).map(move |at| (own, at)))
+    for (engine, failing) in
+        [Engine::Bmc, Engine::DeepBmc].into_iter().flat_map(|engine| (1..16).map(move |at| (engine, at)))
     {
         let (mut aig, held, stages, never) = held_latch_and_pulse();
         let usual = aig.graph.and(held, never);

@@ -15,16 +15,16 @@ fn leaves(aig: &Aig) -> (Vec<Lit>, Vec<Lit>) {
     (aig.inputs().map(|node| node.lit()).collect(), aig.latches().iter().map(|latch| latch.node.lit()).collect())
 }
 
-/// The gates for a table, whose row is chosen by the bits.
+/// Builds the gates that look up a row of the table, with `bits` as the index.
 fn look_up(aig: &mut Aig, bits: &[Lit], table: &[bool]) -> Lit {
     let Some((&top, rest)) = bits.split_last() else { return Lit::constant(table[0]) };
     let [low, high] = [0, 1].map(|half| look_up(aig, rest, &table[half << rest.len()..]));
     aig.graph.mux(top, high, low)
 }
 
-/// A random machine that keeps to some of its 32 states, against a copy that steps differently from one state. Three
-/// times in four that is none of those, and all the others lead to it. Some have a constraint, and some a latch with no
-/// start value.
+/// Builds the miter of a random machine, which reaches only some of its 32 states, and a copy that steps differently
+/// from one state. Three times in four that state is unreachable, and all the other unreachable states lead to it. Some
+/// miters have a constraint, and some a latch with no start value.
 fn altered_copy(seed: u64) -> Safety {
     let rng = &mut Rng::with_seed(seed);
     let (kept, others): (Vec<usize>, Vec<usize>) = (0..32).partition(|&state| state == 0 || rng.u8(..3) > 0);
@@ -73,19 +73,20 @@ fn the_lemmas_of_islands_and_speculation_hold_of_any_problem() {
     }
 }
 
-/// Two decimal counters, which differ in the six states that they never enter, and two sums of their top bits. A key on
-/// 40 inputs, which no simulation meets, flips the last latch. That is the second sum, or a third that nothing reads.
+/// Builds two decimal counters, which differ in the six states that they never enter, and compares the running parities
+/// of their top bits. A key on 40 inputs, which no simulation finds, flips the last latch. With `is_fault` that latch
+/// is the second parity, and otherwise it is a third that nothing reads.
 fn decades(is_fault: bool) -> Safety {
     let mut aig = Aig::new(41, vec![Some(false); if is_fault { 10 } else { 11 }]);
     let (inputs, state) = leaves(&aig);
     for (bits, tested) in state.chunks(4).zip([vec![0, 1, 2, 3], vec![0, 3]]) {
         let is_nine = aig.graph.all(tested.into_iter().map(|bit| bits[bit] ^ (bit == 1 || bit == 2)));
         let wraps = aig.graph.and(is_nine, inputs[0]);
-        for (bit, &own) in bits.iter().enumerate() {
+        for (bit, &latch) in bits.iter().enumerate() {
             let carry = aig.graph.all(bits[..bit].iter().copied().chain([inputs[0]]));
-            let sum = aig.graph.xor(own, carry);
+            let sum = aig.graph.xor(latch, carry);
             let next = aig.graph.and(sum, !wraps);
-            aig.set_next(own.node(), next);
+            aig.set_next(latch.node(), next);
         }
     }
     let key = aig.graph.all(inputs[1..].iter().zip(0..).map(|(&input, place)| input ^ (place % 3 == 0)));
