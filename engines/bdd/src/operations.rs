@@ -86,26 +86,26 @@ impl Operations<'_> {
 
     /// Returns the relational product: `a` and `b`, with the variables of the all-true cube `quantified` quantified
     /// existentially.
-    pub fn and_exists(&mut self, a: Bdd, b: Bdd, mut hidden: Bdd) -> Result<Bdd, Halt> {
+    pub fn and_exists(&mut self, a: Bdd, b: Bdd, mut quantified: Bdd) -> Result<Bdd, Halt> {
         let (a, b) = (a.min(b), a.max(b));
         let top = self.store.level(a).min(self.store.level(b));
         if a == Bdd::FALSE || top == Level::BOTTOM {
             return Ok(a);
         }
-        while self.store.level(hidden) < top {
-            hidden = self.store.cofactors(hidden, self.store.level(hidden))[1];
+        while self.store.level(quantified) < top {
+            quantified = self.store.cofactors(quantified, self.store.level(quantified))[1];
         }
-        if hidden == Bdd::TRUE {
+        if quantified == Bdd::TRUE {
             return self.and(a, b);
         }
-        self.cached([a.0, b.0, hidden.0 | QUANTIFY], |bdds| {
+        self.cached([a.0, b.0, quantified.0 | QUANTIFY], |bdds| {
             let [a, b] = [a, b].map(|bdd| bdds.store.cofactors(bdd, top));
-            let (low, is_hidden) = (bdds.and_exists(a[0], b[0], hidden)?, bdds.store.level(hidden) == top);
-            if is_hidden && low == Bdd::TRUE {
+            let (low, is_quantified) = (bdds.and_exists(a[0], b[0], quantified)?, bdds.store.level(quantified) == top);
+            if is_quantified && low == Bdd::TRUE {
                 return Ok(low);
             }
-            let high = bdds.and_exists(a[1], b[1], hidden)?;
-            if is_hidden { bdds.or(low, high) } else { bdds.store.node(top, [low, high]) }
+            let high = bdds.and_exists(a[1], b[1], quantified)?;
+            if is_quantified { bdds.or(low, high) } else { bdds.store.node(top, [low, high]) }
         })
     }
 

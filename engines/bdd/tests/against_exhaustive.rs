@@ -29,8 +29,8 @@ fn diagrams_are_the_functions_of_their_gates() {
         let mut store = Store::new(AMPLE);
         let bdds = &mut store.operations(&|| false);
         let made = Translation::new(&aig.graph, roots.clone()).finish(&aig.graph, level, bdds).unwrap();
-        let hidden = bdds.cube([(Level(1), true), (Level(4), true)]).unwrap();
-        let product = bdds.and_exists(made[0], made[1], hidden).unwrap();
+        let quantified = bdds.cube([(Level(1), true), (Level(4), true)]).unwrap();
+        let product = bdds.and_exists(made[0], made[1], quantified).unwrap();
         let shifted = bdds.shift(product, true).unwrap();
         assert_eq!(bdds.shift(shifted, false), Ok(product));
         let back = store.to_gates(product, &mut aig.graph, |level| Node::new(level.index() + 1).lit());
@@ -108,9 +108,9 @@ fn the_partition_finds_the_equivalent_states() {
         let class = |first: bool, rest: &[bool]| classes[&[&[first], rest].concat()];
         for first in [false, true] {
             let has_match = |rest: &[bool]| assignments(4).any(|other| class(!first, &other) == class(first, rest));
-            let lonely = partition.unmatched(first);
-            assert_eq!(lonely.is_none(), assignments(4).all(|rest| has_match(&rest)), "seed {seed}");
-            unmatched += lonely.inspect(|state| assert!(!has_match(state), "seed {seed}")).iter().count();
+            let unmatched_state = partition.unmatched(first);
+            assert_eq!(unmatched_state.is_none(), assignments(4).all(|rest| has_match(&rest)), "seed {seed}");
+            unmatched += unmatched_state.inspect(|state| assert!(!has_match(state), "seed {seed}")).iter().count();
             let function = partition.counterpart(first, &mut problem.aig.graph, &latches[1..]);
             for rest in assignments(4).filter(|rest| has_match(rest)) {
                 let values = problem.aig.evaluate(&[&[first], &rest[..]].concat(), &[false; 2]);

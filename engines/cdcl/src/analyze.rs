@@ -57,7 +57,7 @@ impl Solver {
         let glue = self.glue(&learnt);
         self.backtrack(self.level_of(learnt[1]) as usize);
         let clause = self.database.attach(&learnt, glue, self.conflicts as u32);
-        if self.switch.is_some_and(|switch| learnt.contains(&!switch.lit())) {
+        if self.activation.is_some_and(|activation| learnt.contains(&!activation.lit())) {
             self.temporary.push(clause);
         }
         self.assign(asserted, clause);
@@ -129,7 +129,7 @@ impl Solver {
     }
 
     /// Collects the assumptions that make the assumption `failed` false, and `failed` itself.
-    pub(crate) fn explain(&mut self, failed: SatLit) {
+    pub(crate) fn collect_core(&mut self, failed: SatLit) {
         self.analysis.core.push(failed);
         if self.level_of(failed) == 0 {
             return;

@@ -35,8 +35,8 @@ pub(crate) struct Repair {
     occurrences: Vec<Vec<ClauseRef>>,
     /// Clauses up to here in the arena are in `occurrences`.
     indexed: usize,
-    pub mended: Cursor,
-    /// The value of `mended` before each decision. Undoing a decision can falsify again a clause that it repaired.
+    pub scanned: Cursor,
+    /// The value of `scanned` before each decision. Undoing a decision can falsify again a clause that it repaired.
     pub checkpoints: Vec<Cursor>,
 }
 
@@ -93,7 +93,7 @@ impl Solver {
     /// Starts the scan for falsified clauses afresh, and indexes the new clauses. It runs at level 0, where every
     /// assigned value equals its default because the defaults are a model, so the scan can skip that level.
     pub(crate) fn prepare_repair(&mut self) {
-        self.repair.mended = Cursor { trail: self.trail.len() as u32, occurrence: 0 };
+        self.repair.scanned = Cursor { trail: self.trail.len() as u32, occurrence: 0 };
         self.repair.occurrences.resize_with(2 * self.vars(), Vec::new);
         for clause in self.database.given_since(self.repair.indexed) {
             let lits = self.database.lits(clause);
@@ -107,10 +107,10 @@ impl Solver {
     /// Finds the first clause that is false when unassigned variables take their defaults, and returns a literal that
     /// would satisfy it.
     pub(crate) fn pick_repair(&mut self) -> Option<SatLit> {
-        while let Some(&changed) = self.trail.get(self.repair.mended.trail as usize) {
+        while let Some(&changed) = self.trail.get(self.repair.scanned.trail as usize) {
             if !self.is_default(changed) {
                 let clauses = &self.repair.occurrences[(!changed).code() as usize];
-                while let Some(&clause) = clauses.get(self.repair.mended.occurrence as usize) {
+                while let Some(&clause) = clauses.get(self.repair.scanned.occurrence as usize) {
                     let lits = self.database.lits(clause);
                     let holds = |&lit: &SatLit| match self.get(lit) {
                         Value::Free => self.is_default(lit),
@@ -120,10 +120,10 @@ impl Solver {
                         let free = lits.iter().copied().filter(|&lit| self.get(lit) == Value::Free);
                         return free.max_by_key(|lit| self.repair.vars[lit.var().index()].rank);
                     }
-                    self.repair.mended.occurrence += 1;
+                    self.repair.scanned.occurrence += 1;
                 }
             }
-            self.repair.mended = Cursor { trail: self.repair.mended.trail + 1, occurrence: 0 };
+            self.repair.scanned = Cursor { trail: self.repair.scanned.trail + 1, occurrence: 0 };
         }
         None
     }

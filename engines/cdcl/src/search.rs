@@ -20,14 +20,14 @@ impl Solver {
     pub fn solve_with(&mut self, assumptions: &[SatLit], clause: &[SatLit], budget: u64, stop: Stop) -> Answer {
         assert!(!self.repair.enabled, "defaults need not satisfy a temporary clause");
         self.retire_temporary();
-        let switch = self.switch.unwrap_or_else(|| self.new_var());
-        self.switch = Some(switch);
+        let activation = self.activation.unwrap_or_else(|| self.new_var());
+        self.activation = Some(activation);
         for lit in clause {
             self.focus_on(lit.var());
         }
-        let stored = self.store(clause.iter().copied().chain([!switch.lit()]));
+        let stored = self.store(clause.iter().copied().chain([!activation.lit()]));
         self.temporary.extend(stored);
-        self.search(&[&[switch.lit()], assumptions].concat(), budget, stop)
+        self.search(&[&[activation.lit()], assumptions].concat(), budget, stop)
     }
 
     /// After `Unsat`: whether the refutation needed this assumption.
@@ -43,7 +43,7 @@ impl Solver {
         }
         let limit = self.conflicts.saturating_add(budget);
         for run in 1.. {
-            self.tidy();
+            self.reduce_database();
             if self.repair.enabled {
                 self.prepare_repair();
             }
@@ -75,7 +75,7 @@ impl Solver {
             }
             let decision = match assumptions.get(self.levels.len()) {
                 Some(&assumption) if self.get(assumption) == Value::False => {
-                    self.explain(assumption);
+                    self.collect_core(assumption);
                     self.analysis.core.sort_unstable();
                     break;
                 }
@@ -87,7 +87,7 @@ impl Solver {
                 },
             };
             self.levels.push(self.trail.len());
-            self.repair.checkpoints.push(self.repair.mended);
+            self.repair.checkpoints.push(self.repair.scanned);
             if self.get(decision) == Value::Free {
                 self.assign(decision, ClauseRef::NONE);
             }
@@ -104,7 +104,7 @@ impl Solver {
         }
     }
 
-    fn tidy(&mut self) {
+    fn reduce_database(&mut self) {
         let crowded = self.database.reducible > 2000 + 300 * self.reductions;
         if crowded {
             self.database.reduce(self.conflicts as u32);

@@ -40,7 +40,7 @@ pub struct Solver {
     pub(crate) analysis: crate::analyze::Scratch,
     /// The activation variable of a query's temporary clause. It also marks the clauses that were learnt from that
     /// clause.
-    pub(crate) switch: Option<Var>,
+    pub(crate) activation: Option<Var>,
     pub(crate) temporary: Vec<ClauseRef>,
     buffer: Vec<SatLit>,
 }
@@ -141,7 +141,7 @@ impl Solver {
         if level < self.levels.len() {
             self.unassign_from(self.levels[level]);
             self.levels.truncate(level);
-            self.repair.mended = self.repair.checkpoints[level];
+            self.repair.scanned = self.repair.checkpoints[level];
             self.repair.checkpoints.truncate(level);
         }
     }
@@ -183,13 +183,13 @@ impl Solver {
 
     /// Removes the last query's temporary clause and its consequences.
     pub(crate) fn retire_temporary(&mut self) {
-        let Some(switch) = self.switch else { return };
+        let Some(activation) = self.activation else { return };
         self.backtrack(0);
         while let Some(clause) = self.temporary.pop() {
             self.database.detach(clause);
         }
-        if self.value(switch.lit()).is_some() {
-            self.switch = None;
+        if self.value(activation.lit()).is_some() {
+            self.activation = None;
         }
     }
 }

@@ -26,12 +26,12 @@ unsafe impl Send for Cadical {}
 
 impl Default for Cadical {
     fn default() -> Cadical {
-        Cadical::without(&[])
+        Cadical::with_options_off(&[])
     }
 }
 
 impl Cadical {
-    fn without(options: &[&CStr]) -> Cadical {
+    fn with_options_off(options: &[&CStr]) -> Cadical {
         // SAFETY: the constructor has no preconditions.
         let mut solver = Cadical { raw: unsafe { ffi::ccadical_init() }, vars: 0, has_model: false };
         ALWAYS_OFF.iter().chain(options).for_each(|option| solver.set(option, 0));
@@ -40,13 +40,13 @@ impl Cadical {
 
     /// Makes a solver for thousands of easy queries, where work on the whole formula at each query would dominate.
     pub fn for_short_queries() -> Cadical {
-        Cadical::without(&OFF_FOR_SHORT_QUERIES)
+        Cadical::with_options_off(&OFF_FOR_SHORT_QUERIES)
     }
 
     /// Makes a solver for a growing formula whose hard queries are unsatisfiable, so that heuristics for finding a
     /// model quickly would be wasted.
     pub fn for_induction() -> Cadical {
-        Cadical::without(&OFF_FOR_INDUCTION)
+        Cadical::with_options_off(&OFF_FOR_INDUCTION)
     }
 
     fn set(&mut self, option: &CStr, value: c_int) {

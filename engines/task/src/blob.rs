@@ -36,7 +36,9 @@ pub(crate) fn decode(bytes: &[u8]) -> Result<(Aig, Lit, Vec<Objective>), String>
         return Err(format!("a model has {inputs} inputs, and a cluster takes at most {MAX_INPUTS}"));
     }
     let below = |limit: usize, code: u32| {
-        Some(Lit::from_code(code)).filter(|lit| lit.node().index() < limit).ok_or_else(|| malformed("a stray signal"))
+        Some(Lit::from_code(code))
+            .filter(|lit| lit.node().index() < limit)
+            .ok_or_else(|| malformed("a signal refers to a node that is not defined"))
     };
     if latches.iter().any(|&[_, init]| init > 2) {
         return Err(malformed("a start value is not 0, 1 or 2"));

@@ -15,10 +15,12 @@ impl Claim {
         match self {
             Claim::Invariant(invariant) | Claim::Step(invariant) => invariant.check(model),
             Claim::Clean { objectives, cycles } => {
-                require(cycles.start < cycles.end, "an empty range of cycles")?;
+                require(cycles.start < cycles.end, "a claim covers an empty range of cycles")?;
                 model.check_objectives(objectives)
             }
-            Claim::Trace(trace) => require(trace.fits(model.aig()), "a trace that is no run of its model"),
+            Claim::Trace(trace) => {
+                require(trace.fits(model.aig()), "a trace does not fit the inputs and latches of its model")
+            }
             Claim::Derived(derivation) => derivation.check(model),
         }
     }
@@ -26,7 +28,7 @@ impl Claim {
 
 impl Invariant {
     pub fn check(&self, model: &Model) -> Result<(), &'static str> {
-        require(self.depth <= MAX_DEPTH, "an induction depth beyond all reach")?;
+        require(self.depth <= MAX_DEPTH, "an induction depth is greater than any engine can reach")?;
         model.check_lemmas(&self.lemmas)?;
         model.check_objectives(&self.proves)
     }
@@ -38,7 +40,7 @@ impl Derivation {
         let has_shape = self.inputs.len() == child.inputs().len() && self.latches.len() == child.latches().len();
         let leads_back = self.inputs.iter().all(|&node| aig.input_position(node).is_some())
             && self.latches.iter().all(|lit| lit.node().index() < aig.size());
-        require(has_shape && leads_back, "a derived model with no way back")?;
+        require(has_shape && leads_back, "the inputs and latches of a derived model do not map to its parent")?;
         let ids: Vec<ObjectiveId> = self.model.objectives().iter().map(|objective| objective.id).collect();
         parent.check_objectives(&ids)?;
         self.model.check_lemmas(&self.inherited)

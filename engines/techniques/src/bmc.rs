@@ -34,7 +34,7 @@ pub(crate) struct Bmc {
     solver: Backend,
     premises: Premises,
     /// The cycle for which the last premise was added.
-    premised: u32,
+    last_premise_cycle: u32,
     /// Whether conjuncts that the failures of consecutive cycles share are still guessed to be in all later failures.
     trusts_shared: bool,
     /// The number of cycles in the next interval. Looking ahead slows the solver, so the width shrinks while cycles are
@@ -51,14 +51,14 @@ pub(crate) struct Bmc {
 }
 
 enum Backend {
-    Own(Box<Cones>),
+    Cdcl(Box<Cones>),
     Cadical(Encoder<Cadical>),
 }
 
 impl Backend {
     fn require(&mut self, graph: &Graph, lit: Lit) {
         match self {
-            Backend::Own(cones) => {
+            Backend::Cdcl(cones) => {
                 let lit = include(cones, graph, lit);
                 cones.solver.add_clause(&[lit]);
             }
@@ -113,9 +113,9 @@ impl Bmc {
     pub fn new(model: Arc<Model>) -> Bmc {
         Bmc {
             unrolling: Unrolling::new(model, Start::Reset),
-            solver: Backend::Own(Box::default()),
+            solver: Backend::Cdcl(Box::default()),
             premises: Premises::default(),
-            premised: 0,
+            last_premise_cycle: 0,
             trusts_shared: true,
             width: 2,
             spent: None,
@@ -133,14 +133,14 @@ impl Bmc {
         if !failures.iter().all(|&failure| self.premises.follow_from(&self.unrolling.graph, failure)) {
             // A later failure that lacks a premise refutes the guess that shared conjuncts last. A failure in an
             // earlier cycle does not.
-            self.trusts_shared &= self.next < self.premised;
+            self.trusts_shared &= self.next < self.last_premise_cycle;
             self.start_afresh(matches!(self.solver, Backend::Cadical(_)));
         }
-        let is_telling = self.trusts_shared && failures.iter().filter(|&&failure| failure != Lit::FALSE).count() > 1;
-        let sources = if is_telling { &failures[..] } else { &[self.unrolling.reached(self.next)] };
+        let uses_shared = self.trusts_shared && failures.iter().filter(|&&failure| failure != Lit::FALSE).count() > 1;
+        let sources = if uses_shared { &failures[..] } else { &[self.unrolling.reached(self.next)] };
         for premise in self.premises.add_shared(&self.unrolling.graph, sources) {
             self.solver.require(&self.unrolling.graph, premise);
-            self.premised = self.next;
+            self.last_premise_cycle = self.next;
         }
         failures.truncate((end - self.next) as usize);
         failures
@@ -148,7 +148,7 @@ impl Bmc {
 
     /// Replaces the solver by one that has no premises, which is CaDiCaL if `is_hard`.
     fn start_afresh(&mut self, is_hard: bool) {
-        self.solver = if is_hard { Backend::Cadical(Encoder::default()) } else { Backend::Own(Box::default()) };
+        self.solver = if is_hard { Backend::Cadical(Encoder::default()) } else { Backend::Cdcl(Box::default()) };
         self.premises = Premises::default();
         self.cleared.iter().for_each(|&failure| self.solver.require(&self.unrolling.graph, !failure));
     }
@@ -157,7 +157,7 @@ impl Bmc {
         let first = self.next;
         let end = context.cycles.end.min(first + self.width.min((first / 2).max(2)));
         let failures = self.prepare(end, context);
-        let Backend::Own(cones) = &mut self.solver else { return self.spent = Some(0) };
+        let Backend::Cdcl(cones) = &mut self.solver else { return self.spent = Some(0) };
         let mut interval = Interval { cones, unrolling: &self.unrolling, first, failures: &failures, trace: None };
         let mut search = Simultaneous::new(failures.len());
         let has_ended = search.run(&mut interval, &context.stop());
@@ -183,12 +183,12 @@ impl Bmc {
     fn solve_cycle(&mut self, spent: u64, context: &mut Context) {
         let (failure, stop) = (self.prepare(self.next + 1, context)[0], context.stop());
         let unrolling = &self.unrolling;
-        let patience = MAX_CONFLICTS + (unrolling.graph.size() / NODES_PER_CONFLICT) as u64;
+        let budget = MAX_CONFLICTS + (unrolling.graph.size() / NODES_PER_CONFLICT) as u64;
         let trace = match &mut self.solver {
-            Backend::Own(_) if spent >= patience => return self.start_afresh(true),
-            Backend::Own(cones) => {
+            Backend::Cdcl(_) if spent >= budget => return self.start_afresh(true),
+            Backend::Cdcl(cones) => {
                 let (assumption, before) = (include(cones, &unrolling.graph, failure), cones.solver.conflicts());
-                match cones.solver.solve(&[assumption], patience - spent, &stop) {
+                match cones.solver.solve(&[assumption], budget - spent, &stop) {
                     Answer::Unknown => return self.spent = Some(spent + cones.solver.conflicts() - before),
                     Answer::Sat => Some(unrolling.trace(self.next, |leaf| cones.value(leaf.lit()) == Some(true))),
                     Answer::Unsat => {

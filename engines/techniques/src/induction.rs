@@ -33,7 +33,7 @@ pub(crate) struct Induction {
     trying: Option<Vec<Objective>>,
     shrinks: u32,
     /// For each cycle, how many of the known invariants the solver has been given.
-    informed: Vec<usize>,
+    invariants_given: Vec<usize>,
 }
 
 impl Induction {
@@ -46,7 +46,7 @@ impl Induction {
             depth: 0,
             trying: None,
             shrinks: 0,
-            informed: Vec::new(),
+            invariants_given: Vec::new(),
         }
     }
 
@@ -56,9 +56,9 @@ impl Induction {
     }
 
     fn assume_invariants(&mut self, context: &Context) -> Result<(), Stopped> {
-        self.informed.resize(self.depth as usize + 1, 0);
+        self.invariants_given.resize(self.depth as usize + 1, 0);
         for cycle in 0..=self.depth {
-            let known = std::mem::replace(&mut self.informed[cycle as usize], context.invariants.len());
+            let known = std::mem::replace(&mut self.invariants_given[cycle as usize], context.invariants.len());
             for invariant in context.invariants.iter().skip(known) {
                 let proved = invariant.proves.iter().filter_map(|&id| context.model.objective(id));
                 let clauses =
@@ -136,7 +136,7 @@ impl Induction {
 
 impl Search for Induction {
     fn run(&mut self, context: &mut Context) -> Result<(), Stopped> {
-        if self.informed.is_empty() {
+        if self.invariants_given.is_empty() {
             self.depth = context.cycles.start;
         }
         while context.proceed()? && self.depth <= context.cycles.end && self.unrolling.can_reach(self.depth) {

@@ -34,7 +34,7 @@ pub(crate) struct Inner {
     engines: Vec<(Engine, u64)>,
     running: Option<(Task, Runner)>,
     /// How many more times the running engine may poll for a stop before it is given up.
-    polls: AtomicI64,
+    polls_left: AtomicI64,
     seed: u64,
 }
 
@@ -76,10 +76,10 @@ impl Inner {
     /// Each engine comes with a limit on how often it may poll for a stop. Most engines poll about once for each query,
     /// so this limits their work without a clock.
     pub fn new(root: Arc<Model>, engines: &[(Engine, u64)], seed: u64) -> Inner {
-        let (engines, polls) = (engines.iter().rev().copied().collect(), AtomicI64::new(0));
+        let (engines, polls_left) = (engines.iter().rev().copied().collect(), AtomicI64::new(0));
         let open = root.objectives().iter().map(|objective| objective.id).collect();
         let (derivations, invariants, proof, trace, running) = Default::default();
-        Inner { root, derivations, invariants, proof, open, trace, engines, running, polls, seed }
+        Inner { root, derivations, invariants, proof, open, trace, engines, running, polls_left, seed }
     }
 
     pub fn root(&self) -> &Arc<Model> {
@@ -118,17 +118,17 @@ impl Inner {
                 Some(running) => running,
                 None => {
                     let Some((engine, limit)) = self.engines.pop() else { return Ok(Verdict::Undecided) };
-                    self.polls = AtomicI64::new(limit.try_into().unwrap_or(i64::MAX));
+                    self.polls_left = AtomicI64::new(limit.try_into().unwrap_or(i64::MAX));
                     let task = self.task(engine);
                     (task.clone(), Runner::new(&task))
                 }
             };
             task.objectives.clone_from(&self.open);
-            let stop = || stop() || self.polls.fetch_sub(1, Relaxed) <= 0;
+            let stop = || stop() || self.polls_left.fetch_sub(1, Relaxed) <= 0;
             let link = Collector { stop: Some(&stop), ..Collector::default() };
             let ending = runner.run(&task, &link);
             self.record(link.into_facts());
-            self.running = (ending == Ending::Paused && self.polls.load(Relaxed) > 0).then_some((task, runner));
+            self.running = (ending == Ending::Paused && self.polls_left.load(Relaxed) > 0).then_some((task, runner));
         }
     }
 

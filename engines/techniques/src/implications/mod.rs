@@ -35,7 +35,7 @@ pub(crate) struct Implications {
     miner: Option<Miner>,
     /// The candidates, each as a clause of two literals. It is `None` until they have been mined.
     candidates: Option<Vec<[Lit; 2]>>,
-    is_based: bool,
+    has_base: bool,
     round: Option<Round>,
 }
 
@@ -122,13 +122,13 @@ impl Round {
 
 impl Implications {
     pub fn new(model: Arc<Model>, seed: u64) -> Implications {
-        Implications { model, rng: Rng::with_seed(seed), miner: None, candidates: None, is_based: false, round: None }
+        Implications { model, rng: Rng::with_seed(seed), miner: None, candidates: None, has_base: false, round: None }
     }
 }
 
 impl Search for Implications {
     fn run(&mut self, context: &mut Context) -> Result<(), Stopped> {
-        let Implications { model, rng, miner, candidates, is_based, round } = self;
+        let Implications { model, rng, miner, candidates, has_base, round } = self;
         if model.aig().size() > MAX_NODES || !context.proceed()? {
             return Ok(());
         }
@@ -142,11 +142,11 @@ impl Search for Implications {
             }
         };
         while context.proceed()? && !candidates.is_empty() {
-            let current = round.get_or_insert_with(|| Round::new(context, candidates, *is_based));
+            let current = round.get_or_insert_with(|| Round::new(context, candidates, *has_base));
             match candidates.get(current.next) {
                 Some(&clause) if current.holds(clause, &context.stop())? => current.next += 1,
                 Some(_) => current.drop_refuted(model, candidates, rng),
-                None if current.has_dropped || !*is_based => (*round, *is_based) = (None, true),
+                None if current.has_dropped || !*has_base => (*round, *has_base) = (None, true),
                 None => {
                     candidates.sort_unstable();
                     let is_proved = |bad: Lit| candidates.binary_search(&[!bad; 2]).is_ok();

@@ -9,7 +9,7 @@ use crate::circuit::cube::Cube;
 
 /// A counterexample to pushing: a state of the frame that steps into one of its blocked cubes. That cube cannot be
 /// pushed to the next frame until a lemma excludes the state.
-struct Obstacle {
+struct PushCounterexample {
     state: Cube,
     /// The state is known to satisfy the lemmas before this position of the frame's `log`.
     checked: usize,
@@ -22,7 +22,7 @@ pub(super) struct Frame {
     pub blocked: Vec<Cube>,
     /// Every cube that the solver has been told to exclude, including those that later cubes subsume.
     log: Vec<Cube>,
-    obstacles: FxHashMap<Cube, Obstacle>,
+    push_counterexamples: FxHashMap<Cube, PushCounterexample>,
     /// The latches that occur in the frame's lemmas. Every query assigns them, so that a model is a state of the frame.
     latches: Vec<Lit>,
     listed: FxHashSet<Lit>,
@@ -34,7 +34,7 @@ pub(super) struct Frame {
 
 impl Frame {
     pub fn require(&mut self, model: &Model, clause: &[Lit]) {
-        self.obstacles.clear();
+        self.push_counterexamples.clear();
         self.add(model, clause.iter().copied());
     }
 
@@ -55,18 +55,18 @@ impl Frame {
     }
 
     /// Records the state of the solver's last model as the reason why the cube cannot be pushed.
-    pub fn note_obstacle(&mut self, cube: Cube) {
+    pub fn note_failed_push(&mut self, cube: Cube) {
         let state = self.latches.iter().filter_map(|&lit| Some(lit ^ !self.cones.value(lit)?)).collect();
-        self.obstacles.insert(cube, Obstacle { state, checked: self.log.len() });
+        self.push_counterexamples.insert(cube, PushCounterexample { state, checked: self.log.len() });
     }
 
     /// Whether the state that last kept the cube from being pushed is still in the frame.
-    pub fn is_obstructed(&mut self, cube: &Cube) -> bool {
-        let Some(Obstacle { state, checked }) = self.obstacles.get_mut(cube) else { return false };
+    pub fn push_still_fails(&mut self, cube: &Cube) -> bool {
+        let Some(PushCounterexample { state, checked }) = self.push_counterexamples.get_mut(cube) else { return false };
         let stands = self.log[*checked..].iter().all(|excluded| excluded.lits().iter().any(|&lit| state.has(!lit)));
         match stands {
             true => *checked = self.log.len(),
-            false => drop(self.obstacles.remove(cube)),
+            false => drop(self.push_counterexamples.remove(cube)),
         }
         stands
     }

@@ -19,7 +19,7 @@ pub(super) enum Level {
     /// Frame 0 is the start states.
     Frame(usize),
     /// The frame at infinity, which has only the invariants.
-    Forever,
+    Infinity,
 }
 
 pub(super) enum Consecution {
@@ -34,7 +34,7 @@ pub(super) struct Frames {
     pub model: Arc<Model>,
     pub steps: Steps,
     frames: Vec<Frame>,
-    forever: Frame,
+    infinity: Frame,
     /// The clauses that every frame but frame 0 is given when it is made: the constraint and the invariants.
     clauses: Vec<Vec<Lit>>,
     known: FxHashSet<Vec<Lit>>,
@@ -50,12 +50,12 @@ impl Frames {
         for latch in model.aig().latches() {
             latch.init.into_iter().for_each(|init| start.cones.require([latch.node.lit() ^ !init]));
         }
-        let (activity, (forever, clauses, known)) = (NodeMap::new(model.aig().size(), 0.0), Default::default());
+        let (activity, (infinity, clauses, known)) = (NodeMap::new(model.aig().size(), 0.0), Default::default());
         let mut frames = Frames {
             model: model.clone(),
             steps: Steps::new(model.aig()),
             frames: vec![start],
-            forever,
+            infinity,
             clauses,
             known,
             activity,
@@ -96,7 +96,7 @@ impl Frames {
     /// Adds an invariant, or the constraint, to every frame but frame 0.
     pub fn assume(&mut self, lemma: &Lemma) {
         for clause in as_clauses(lemma).into_iter().filter(|clause| self.known.insert(clause.clone())) {
-            for frame in self.frames[1..].iter_mut().chain([&mut self.forever]) {
+            for frame in self.frames[1..].iter_mut().chain([&mut self.infinity]) {
                 frame.require(&self.model, &clause);
             }
             self.steps.exclude(self.model.aig(), clause.iter().map(|&lit| !lit), usize::MAX);
@@ -116,7 +116,7 @@ impl Frames {
     fn at(&mut self, level: Level) -> (&Model, &mut Frame) {
         match level {
             Level::Frame(frame) => (&self.model, &mut self.frames[frame]),
-            Level::Forever => (&self.model, &mut self.forever),
+            Level::Infinity => (&self.model, &mut self.infinity),
         }
     }
 
@@ -188,12 +188,12 @@ impl Frames {
         let mut cubes = self.frames[frame].blocked.clone();
         cubes.sort_by_key(|cube| cube.lits().len());
         for cube in cubes {
-            if self.frames[frame].is_obstructed(&cube) || !self.frames[frame].blocked.contains(&cube) {
+            if self.frames[frame].push_still_fails(&cube) || !self.frames[frame].blocked.contains(&cube) {
                 continue;
             }
             match self.consecution(Level::Frame(frame), &cube, stop)? {
                 Consecution::Holds(core) => self.block(core, frame + 1),
-                Consecution::Fails => self.frames[frame].note_obstacle(cube),
+                Consecution::Fails => self.frames[frame].note_failed_push(cube),
             }
         }
         Ok(self.frames[frame].blocked.is_empty())
@@ -206,17 +206,17 @@ impl Frames {
 
     /// Finds the lemmas of the top frame that are inductive, each given those found before it, and moves them to the
     /// frame at infinity. Returns their cubes.
-    pub fn find_lasting(&mut self, stop: Stop) -> Vec<Cube> {
+    pub fn find_invariants(&mut self, stop: Stop) -> Vec<Cube> {
         let top = self.top();
-        let mut lasting = Vec::new();
+        let mut invariant_cubes = Vec::new();
         for cube in self.frames[top].blocked.clone() {
-            if let Ok(Consecution::Holds(core)) = self.consecution(Level::Forever, &cube, stop) {
+            if let Ok(Consecution::Holds(core)) = self.consecution(Level::Infinity, &cube, stop) {
                 self.frames[top].blocked.retain(|blocked| !core.covers(blocked));
                 self.assume(&core.negation());
-                lasting.push(core);
+                invariant_cubes.push(core);
             }
         }
-        lasting
+        invariant_cubes
     }
 }
 

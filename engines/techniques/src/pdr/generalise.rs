@@ -9,7 +9,7 @@ use lockstep_netlist::Lit;
 use lockstep_sat::Stop;
 
 use super::frames::{Consecution, Frames, Level};
-use super::locality::Locality;
+use super::localisation::Localisation;
 use crate::Stopped;
 use crate::circuit::cube::Cube;
 use crate::circuit::lift::Lifter;
@@ -45,7 +45,7 @@ impl Effort {
 pub(super) struct Generaliser<'a> {
     pub frames: &'a mut Frames,
     pub lifter: &'a mut Lifter,
-    pub locality: &'a Locality,
+    pub localisation: &'a Localisation,
     pub rng: &'a mut Rng,
     pub stop: Stop<'a>,
 }
@@ -133,9 +133,9 @@ impl Generaliser<'_> {
     /// Lifts the state in the model of the frame's solver to a cube of predecessors of `cube`, without the hidden
     /// latches.
     fn predecessors(&mut self, frame: usize, cube: &Cube) -> Cube {
-        let (targets, hides) = (cube.next(self.frames.model.aig()), |lit| self.locality.hides(lit));
+        let (targets, hides) = (cube.next(self.frames.model.aig()), |lit| self.localisation.hides(lit));
         let states = self.lifter.lift_hiding(self.frames.solver(frame), &targets, &self.frames.activity, hides);
-        self.locality.visible_part(&states.cube)
+        self.localisation.visible_part(&states.cube)
     }
 
     /// Tries to block the cube in the frame, recursively, and tells whether it did. The cube and each predecessor that

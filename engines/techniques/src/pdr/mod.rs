@@ -10,7 +10,7 @@
 mod frame;
 mod frames;
 mod generalise;
-mod locality;
+mod localisation;
 mod steps;
 
 use std::cmp::Reverse;
@@ -20,7 +20,7 @@ use std::sync::Arc;
 use fastrand::Rng;
 use frames::{Consecution, Frames, Level};
 use generalise::{Effort, Generaliser};
-use locality::Locality;
+use localisation::Localisation;
 use lockstep_netlist::{Lit, Trace};
 use lockstep_sat::Stop;
 use lockstep_task::{Claim, Invariant, Model, ObjectiveId};
@@ -47,7 +47,7 @@ pub(crate) struct Pdr {
     model: Arc<Model>,
     frames: Frames,
     lifter: Lifter,
-    locality: Locality,
+    localisation: Localisation,
     block_counterexamples: bool,
     rng: Rng,
     obligations: Vec<Obligation>,
@@ -69,7 +69,7 @@ impl Pdr {
         Pdr {
             lifter: Lifter::new(model.clone()),
             frames: Frames::new(model.clone()),
-            locality: Locality::new(model.aig(), localise),
+            localisation: Localisation::new(model.aig(), localise),
             block_counterexamples,
             rng: Rng::with_seed(seed),
             obligations: Vec::new(),
@@ -85,9 +85,9 @@ impl Pdr {
     /// Queues a new obligation. Its cube is lifted from the last model of the frame's solver, and makes all of
     /// `targets` true under that model's inputs.
     fn enqueue(&mut self, frame: usize, targets: &[Lit], successor: Option<ObligationId>) {
-        let hides = |lit| self.locality.hides(lit);
+        let hides = |lit| self.localisation.hides(lit);
         let states = self.lifter.lift_hiding(self.frames.solver(frame), targets, &self.frames.activity, hides);
-        let cube = self.locality.visible_part(&states.cube);
+        let cube = self.localisation.visible_part(&states.cube);
         self.queue.push((Reverse(frame), ObligationId(self.obligations.len())));
         self.obligations.push(Obligation { states, cube, successor, tries: 0.0 });
     }
@@ -105,8 +105,8 @@ impl Pdr {
                 Consecution::Holds(core) => {
                     let waiting = self.path(id).skip(1).take(3).map(|obligation| obligation.tries).fold(0.0, f32::max);
                     let effort = if self.block_counterexamples { Effort::USUAL } else { Effort::after(waiting) };
-                    let Pdr { frames, lifter, locality, rng, .. } = self;
-                    Generaliser { frames, lifter, locality, rng, stop }.learn(frame, core, effort)
+                    let Pdr { frames, lifter, localisation, rng, .. } = self;
+                    Generaliser { frames, lifter, localisation, rng, stop }.learn(frame, core, effort)
                 }
                 Consecution::Fails => {
                     self.enqueue(frame - 1, &cube.next(self.model.aig()), Some(id));
@@ -138,21 +138,21 @@ impl Pdr {
         let mut trace = lift::trace(aig, &path);
         aig.latches().iter().zip(&mut trace.start).for_each(|(latch, value)| *value = latch.init.unwrap_or(*value));
         self.queue.clear();
-        (!self.locality.refine(aig, &trace, path.iter().map(|predecessor| &predecessor.cube))).then_some(trace)
+        (!self.localisation.refine(aig, &trace, path.iter().map(|predecessor| &predecessor.cube))).then_some(trace)
     }
 
     /// Pushes the lemmas of one frame to the next.
     fn push(&mut self, frame: usize, context: &mut Context) -> Result<(), Stopped> {
         let stop = context.stop();
         if frame == self.frames.top() {
-            let lasting = self.frames.find_lasting(&stop);
-            if !lasting.is_empty() {
-                let mut excluded = |bad| self.frames.admits(Level::Forever, bad, &stop).is_ok_and(|admits| !admits);
+            let invariant_cubes = self.frames.find_invariants(&stop);
+            if !invariant_cubes.is_empty() {
+                let mut excluded = |bad| self.frames.admits(Level::Infinity, bad, &stop).is_ok_and(|admits| !admits);
                 let proves = context.objectives.iter().filter(|open| excluded(open.bad)).map(|open| open.id).collect();
-                publish(&lasting, proves, context);
+                publish(&invariant_cubes, proves, context);
             }
             self.pushing = None;
-            self.locality.keep_only(self.model.aig(), self.frames.lemmas_from(frame - 1));
+            self.localisation.keep_only(self.model.aig(), self.frames.lemmas_from(frame - 1));
         } else if self.frames.push_lemmas(frame, &stop)? {
             publish(&Vec::from_iter(self.frames.lemmas_from(frame).cloned()), context.objective_ids(), context);
         } else {

@@ -52,13 +52,13 @@ impl Order {
         self.levels[leaf]
     }
 
-    fn own_level(&self, leaf: Node) -> Level {
+    fn level_in_cone(&self, leaf: Node) -> Level {
         self.levels[leaf].expect("the leaf is in the cone")
     }
 
     /// Returns the one state that `values` gives to the latches, or to their next-state variables if `next` is set.
     pub fn state(&self, values: &[bool], next: bool, bdds: &mut Operations) -> Result<Bdd, Halt> {
-        let levels = self.latches.iter().map(|&latch| self.own_level(latch));
+        let levels = self.latches.iter().map(|&latch| self.level_in_cone(latch));
         bdds.cube(levels.map(|level| (level, values[level.index() + next as usize])))
     }
 }
@@ -70,7 +70,7 @@ pub(super) struct Machine {
     /// The clusters, whose conjunction is the transition relation. The first includes the constraint.
     pub clusters: Vec<Bdd>,
     /// For each cluster, the variables that image computation can quantify once that cluster is conjoined.
-    pub hidden: Vec<Bdd>,
+    pub quantified: Vec<Bdd>,
     pub inputs: Bdd,
 }
 
@@ -96,7 +96,7 @@ impl Machine {
         let (next, bads) = roots[1..].split_at(order.latches.len());
         let mut clusters = vec![roots[0]];
         for (&latch, &function) in order.latches.iter().zip(next) {
-            let level = Level(order.own_level(latch).0 + 1);
+            let level = Level(order.level_in_cone(latch).0 + 1);
             let (one, zero) = (bdds.cube([(level, true)])?, bdds.cube([(level, false)])?);
             let (relation, last) = (bdds.mux(function, one, zero)?, clusters.len() - 1);
             match bdds.store.nodes(clusters[last]).len() + bdds.store.nodes(relation).len() < CLUSTER_NODES {
@@ -111,18 +111,18 @@ impl Machine {
         let levels = || order.leaves.iter().zip((0..).map(Level));
         let is_input = |leaf: Node| aig.input_position(leaf).is_some();
         let is_dropped = |leaf: Node| is_input(leaf) || (leaf == Node::CONSTANT) == backward;
-        let mut hidden = Vec::new();
+        let mut quantified = Vec::new();
         for position in 0..clusters.len() {
             let dropped = levels().filter(|&(&leaf, level)| is_dropped(leaf) && last_use[level.index()] == position);
-            hidden.push(bdds.cube(dropped.map(|(_, level)| (level, true)))?);
+            quantified.push(bdds.cube(dropped.map(|(_, level)| (level, true)))?);
         }
         let start = bdds.cube(levels().filter_map(|(&leaf, level)| Some((level, aig.latch(leaf)?.init?))))?;
         let inputs = bdds.cube(levels().filter(|(leaf, _)| is_input(**leaf)).map(|(_, level)| (level, true)))?;
-        Ok(Machine { start, bads: bads.to_vec(), clusters, hidden, inputs })
+        Ok(Machine { start, bads: bads.to_vec(), clusters, quantified, inputs })
     }
 
     pub fn diagrams(&self) -> impl Iterator<Item = Bdd> {
-        [&self.bads, &self.clusters, &self.hidden].into_iter().flatten().copied().chain([self.start, self.inputs])
+        [&self.bads, &self.clusters, &self.quantified].into_iter().flatten().copied().chain([self.start, self.inputs])
     }
 
     /// Returns the value at each level for one transition from a state of `from` to a state of `to`. One of the two

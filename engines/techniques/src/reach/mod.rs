@@ -29,10 +29,10 @@ pub(crate) struct Reach {
     order: Order,
     store: Store,
     translation: Option<Translation>,
-    sweep: Option<Sweep>,
+    traversal: Option<Traversal>,
 }
 
-struct Sweep {
+struct Traversal {
     machine: Machine,
     /// In a backward search, the objectives whose failures the rings lead to.
     targets: Vec<ObjectiveId>,
@@ -44,51 +44,62 @@ struct Sweep {
 
 impl Reach {
     pub fn new(model: Arc<Model>, backward: bool) -> Reach {
-        Reach { order: Order::new(&model), store: Store::new(BUDGET), translation: None, sweep: None, model, backward }
+        Reach {
+            order: Order::new(&model),
+            store: Store::new(BUDGET),
+            translation: None,
+            traversal: None,
+            model,
+            backward,
+        }
     }
 
     /// Does one piece of work, and tells whether there is more to do.
     fn advance(&mut self, context: &mut Context) -> Result<bool, Halt> {
-        let Reach { model, backward, order, store, translation, sweep } = self;
+        let Reach { model, backward, order, store, translation, traversal } = self;
         let (stop, graph, backward) = (context.stop(), &model.aig().graph, *backward);
         let bdds = &mut store.operations(&stop);
-        let Some(sweep) = sweep else {
+        let Some(traversal) = traversal else {
             let translation = translation.get_or_insert_with(|| Translation::new(graph, Machine::roots(model, order)));
             let roots = translation.finish(graph, |leaf| order.level(leaf).expect("it is in the cone"), bdds)?;
             let machine = Machine::new(model, order, &roots, backward, bdds)?;
-            *sweep = Some(Sweep { machine, targets: Vec::new(), rings: Vec::new(), reached: Bdd::FALSE, image: None });
+            *traversal =
+                Some(Traversal { machine, targets: Vec::new(), rings: Vec::new(), reached: Bdd::FALSE, image: None });
             return Ok(true);
         };
-        bdds.store.tidy(|| sweep.diagrams());
-        match sweep.image {
-            Some((image, taken)) if taken < sweep.machine.clusters.len() => {
-                let Machine { clusters, hidden, .. } = &sweep.machine;
-                sweep.image = Some((bdds.and_exists(image, clusters[taken], hidden[taken])?, taken + 1));
+        bdds.store.tidy(|| traversal.diagrams());
+        match traversal.image {
+            Some((image, taken)) if taken < traversal.machine.clusters.len() => {
+                let Machine { clusters, quantified, .. } = &traversal.machine;
+                traversal.image = Some((bdds.and_exists(image, clusters[taken], quantified[taken])?, taken + 1));
             }
             Some((image, _)) => {
                 let image = if backward { image } else { bdds.shift(image, false)? };
-                let ring = bdds.without(image, sweep.reached)?;
+                let ring = bdds.without(image, traversal.reached)?;
                 if ring == Bdd::FALSE {
-                    let invariant = if backward { bdds.not(sweep.reached)? } else { sweep.reached };
+                    let invariant = if backward { bdds.not(traversal.reached)? } else { traversal.reached };
                     publish(bdds.store, invariant, order, context);
                     return Ok(false);
                 }
-                sweep.add_ring(ring, bdds)?;
+                traversal.add_ring(ring, bdds)?;
             }
-            None if sweep.rings.is_empty() => {
-                sweep.targets = context.objective_ids();
-                let bad = sweep.bad(model, &sweep.targets, bdds)?;
-                let ring =
-                    if backward { bdds.and_exists(bad, Bdd::TRUE, sweep.machine.inputs)? } else { sweep.machine.start };
-                sweep.add_ring(ring, bdds)?;
+            None if traversal.rings.is_empty() => {
+                traversal.targets = context.objective_ids();
+                let bad = traversal.bad(model, &traversal.targets, bdds)?;
+                let ring = if backward {
+                    bdds.and_exists(bad, Bdd::TRUE, traversal.machine.inputs)?
+                } else {
+                    traversal.machine.start
+                };
+                traversal.add_ring(ring, bdds)?;
             }
-            None => sweep.inspect(order, backward, context, bdds)?,
+            None => traversal.inspect(order, backward, context, bdds)?,
         }
-        Ok(sweep.rings.len() < MAX_RINGS)
+        Ok(traversal.rings.len() < MAX_RINGS)
     }
 }
 
-impl Sweep {
+impl Traversal {
     fn diagrams(&self) -> impl Iterator<Item = Bdd> {
         let state_sets = self.rings.iter().copied().chain([self.reached]).chain(self.image.map(|(image, _)| image));
         self.machine.diagrams().chain(state_sets)

@@ -23,7 +23,7 @@ impl Port {
 /// An edge of the residual graph. Edges are stored in pairs, so that the reverse of edge e is e ^ 1.
 struct Edge {
     to: Port,
-    room: u32,
+    capacity: u32,
     /// The next edge from the same port.
     sibling: Option<u32>,
 }
@@ -45,10 +45,10 @@ impl Network {
         }
     }
 
-    fn connect(&mut self, from: Port, to: Port, room: u32) {
-        for (from, to, room) in [(from, to, room), (to, from, 0)] {
+    fn connect(&mut self, from: Port, to: Port, capacity: u32) {
+        for (from, to, capacity) in [(from, to, capacity), (to, from, 0)] {
             let sibling = self.first_edge[from.index()].replace(self.edges.len() as u32);
-            self.edges.push(Edge { to, room, sibling });
+            self.edges.push(Edge { to, capacity, sibling });
         }
     }
 
@@ -92,8 +92,8 @@ impl Network {
                 next = self.edges[dead_end as usize].sibling;
                 continue;
             };
-            let Edge { to, room, sibling } = self.edges[edge as usize];
-            if room == 0 || std::mem::replace(&mut seen[to.index()], true) {
+            let Edge { to, capacity, sibling } = self.edges[edge as usize];
+            if capacity == 0 || std::mem::replace(&mut seen[to.index()], true) {
                 next = sibling;
                 continue;
             }
@@ -101,8 +101,8 @@ impl Network {
             let node = Node::new(to.index() / 2);
             if to == Port::exit(node) && self.sinks[node] {
                 for edge in path {
-                    self.edges[edge as usize].room -= 1;
-                    self.edges[edge as usize ^ 1].room += 1;
+                    self.edges[edge as usize].capacity -= 1;
+                    self.edges[edge as usize ^ 1].capacity += 1;
                 }
                 return true;
             }

@@ -18,15 +18,15 @@ pub(super) fn stuck_latches(aig: &Aig) -> Vec<(Node, Lit)> {
     let mut values = aig.evaluate(&inits, &vec![None; aig.inputs().len()]);
     let readers = Fanouts::new(aig.size(), || edges(aig));
     // Values only ever turn to X, so each node changes at most once.
-    let mut suspects: Vec<Node> = aig.latches().iter().map(|latch| latch.node).collect();
-    while let Some(node) = suspects.pop() {
+    let mut worklist: Vec<Node> = aig.latches().iter().map(|latch| latch.node).collect();
+    while let Some(node) = worklist.pop() {
         let now = match aig.graph.fanins(node) {
             Some([a, b]) => values.value(a).conjoin(values.value(b)),
             None => aig.latch(node).and_then(|latch| values.value(latch.next)),
         };
         if values[node].is_some() && values[node] != now {
             values[node] = None;
-            suspects.extend(readers.of(node));
+            worklist.extend(readers.of(node));
         }
     }
     aig.latches().iter().filter_map(|latch| Some((latch.node, Lit::constant(values[latch.node]?)))).collect()

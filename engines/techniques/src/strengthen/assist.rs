@@ -40,8 +40,8 @@ impl Assist {
     fn begin(&mut self, share: &Share, context: &Context) -> Option<(RoundId, Round, Vec<Node>)> {
         let (model, hypothesis, asked) = (self.splitter.model.clone(), self.parameters.hypothesis, &share.round);
         let id = lockstep_task::Round::new(model.id(), hypothesis, asked.base, asked.candidates.clone()).id;
-        let is_ours = id == asked.id && asked.base.is_none_or(|cycle| cycle < hypothesis.depth());
-        let classes = Classes::from_equalities(model.aig().size(), &asked.candidates).filter(|_| is_ours)?;
+        let fits = id == asked.id && asked.base.is_none_or(|cycle| cycle < hypothesis.depth());
+        let classes = Classes::from_equalities(model.aig().size(), &asked.candidates).filter(|_| fits)?;
         let speculation =
             Speculation::new(&model, &classes, &Stage::of(context).lemmas, Goal::new(asked.base, hypothesis));
         self.splitter.adopt(classes);
@@ -62,8 +62,8 @@ impl Search for Assist {
             *members = share.members;
             round.confine(members);
         }
-        let (doubtful, ending) = round.run_confined(&mut self.splitter, &context.stop());
-        let valid = members.iter().copied().filter(|member| doubtful.binary_search(member).is_err()).collect();
+        let (unproved_members, ending) = round.run_confined(&mut self.splitter, &context.stop());
+        let valid = members.iter().copied().filter(|member| unproved_members.binary_search(member).is_err()).collect();
         let now =
             share.round.candidates.iter().map(|&(node, old)| (node, old, self.splitter.classes.representative(node)));
         let moved = now.filter(|(_, old, new)| old != new).map(|(node, _, new)| (node, new)).collect();

@@ -45,8 +45,8 @@ impl Hold {
             is_watched[class(node)] && self.next[node] != Lit::NONE && !passes_on
         };
         let members: Vec<Node> = classes.equalities().map(|(node, _)| node).filter(|&node| is_twin(node)).collect();
-        let strays = members.iter().filter(|&&node| group(values, node) != group(values, class(node)));
-        let mut twins: FxHashMap<Node, Vec<Node>> = strays.map(|&node| (class(node), vec![class(node)])).collect();
+        let leaving = members.iter().filter(|&&node| group(values, node) != group(values, class(node)));
+        let mut twins: FxHashMap<Node, Vec<Node>> = leaving.map(|&node| (class(node), vec![class(node)])).collect();
         members.iter().for_each(|&node| twins.get_mut(&class(node)).into_iter().for_each(|list| list.push(node)));
         let mut sizes: FxHashMap<(Node, Block), usize> = FxHashMap::default();
         twins.values().flatten().for_each(|&node| *sizes.entry(group(values, node)).or_default() += 1);

@@ -100,7 +100,7 @@ struct Correspondence {
     parameters: Strengthening,
     splitter: Splitter,
     /// The number of cycles from reset in which the classes have been proved.
-    based: u32,
+    base_cycles: u32,
     round: Option<Round>,
     /// The candidates as they were when the round began.
     snapshot: Vec<(Node, Lit)>,
@@ -119,7 +119,7 @@ impl Correspondence {
         Correspondence {
             parameters,
             splitter,
-            based: 0,
+            base_cycles: 0,
             round: None,
             snapshot,
             resumptions: 0,
@@ -130,7 +130,7 @@ impl Correspondence {
 
     /// The next cycle of the base case to prove, or `None` if the base case is complete.
     fn base(&self) -> Option<u32> {
-        Some(self.based).filter(|&cycle| cycle < self.parameters.hypothesis.depth())
+        Some(self.base_cycles).filter(|&cycle| cycle < self.parameters.hypothesis.depth())
     }
 
     /// Offers the round's open checks to other workers. This is called as each task begins, and only a round that has
@@ -174,7 +174,7 @@ impl Correspondence {
         }
         self.round = None;
         if outcome == Outcome::Proved && !is_step {
-            self.based += 1;
+            self.base_cycles += 1;
             self.splitter.suspicion = Suspicion::new(self.splitter.model.aig().size());
             return Ok(Outcome::Refined);
         }

@@ -36,10 +36,10 @@ pub(super) fn vary(speculation: &Speculation, background: &Background, rng: &mut
     let mut blame = NodeMap::new(speculation.circuit.size(), Block::ZERO);
     for repairs in 0..=REPAIRS {
         lanes.simulator.evaluate(&speculation.circuit);
-        if repairs == REPAIRS || lanes.accuse(&mut blame).count() < LANES / 8 {
+        if repairs == REPAIRS || lanes.blame_violations(&mut blame).count() < LANES / 8 {
             break;
         }
-        lanes.take_back(&mut blame);
+        lanes.undo_blamed_flips(&mut blame);
     }
     let values = &lanes.simulator.values;
     let broken =
@@ -73,7 +73,7 @@ impl Lanes<'_> {
 
     /// Marks in `blame` both signals of each broken assumption, and of each check that a fully randomised lane fails to
     /// falsify. Returns the lanes in which that happens.
-    fn accuse(&self, blame: &mut NodeMap<Block>) -> Block {
+    fn blame_violations(&self, blame: &mut NodeMap<Block>) -> Block {
         let differ = |[a, b]: [Lit; 2]| self.simulator.values.value(a) ^ self.simulator.values.value(b);
         let assumptions = self.speculation.assumptions.iter().map(|&sides| (sides, differ(sides)));
         let checks = self.background.models.iter().enumerate().map(|(slot, model)| {
@@ -86,16 +86,16 @@ impl Lanes<'_> {
     }
 
     /// Follows the blame back through the nodes that changed, and restores the leaves that it reaches.
-    fn take_back(&mut self, blame: &mut NodeMap<Block>) {
+    fn undo_blamed_flips(&mut self, blame: &mut NodeMap<Block>) {
         let graph = &self.speculation.circuit.graph;
         for node in graph.nodes().rev() {
             if blame[node].is_zero() {
                 continue;
             }
-            let guilty = std::mem::take(&mut blame[node]) & (self.simulator.values[node] ^ self.unvaried(node));
+            let blamed = std::mem::take(&mut blame[node]) & (self.simulator.values[node] ^ self.unvaried(node));
             match graph.fanins(node) {
-                Some(fanins) => fanins.iter().for_each(|fanin| blame[fanin.node()] = blame[fanin.node()] | guilty),
-                None => self.simulator.values[node] = self.simulator.values[node] ^ guilty,
+                Some(fanins) => fanins.iter().for_each(|fanin| blame[fanin.node()] = blame[fanin.node()] | blamed),
+                None => self.simulator.values[node] = self.simulator.values[node] ^ blamed,
             }
         }
     }

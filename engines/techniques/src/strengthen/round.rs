@@ -42,7 +42,7 @@ pub(super) struct Round {
     refuted: bool,
     /// The conflicts after which a round of register correspondence is given up. More candidates promise more gain, so
     /// they raise the budget.
-    allowance: u64,
+    conflict_budget: u64,
 }
 
 struct Pass {
@@ -86,8 +86,8 @@ impl Round {
         let passes =
             suspicion.arrange(&speculation.checks, model.aig(), classes).into_iter().rev().map(Pass::new).collect();
         let cones = Cones::default();
-        let allowance = parameters.conflicts + 4 * classes.equalities().len() as u64;
-        Round { speculation, parameters, background, cones, prepared: false, passes, refuted: false, allowance }
+        let conflict_budget = parameters.conflicts + 4 * classes.equalities().len() as u64;
+        Round { speculation, parameters, background, cones, prepared: false, passes, refuted: false, conflict_budget }
     }
 
     pub fn last_model(&self) -> Vec<bool> {
@@ -167,15 +167,15 @@ impl Round {
             Err(Stopped) => Err(Stopped),
         };
         self.flush(splitter, stop);
-        let mut doubtful: Vec<Node> = self.passes[0].members(|status| status != Status::Valid).collect();
-        doubtful.sort_unstable();
-        (doubtful, ending)
+        let mut unproved_members: Vec<Node> = self.passes[0].members(|status| status != Status::Valid).collect();
+        unproved_members.sort_unstable();
+        (unproved_members, ending)
     }
 
     /// Whether a round of register correspondence has spent its budget. It is only a short cut: with all signals
     /// assumed, the same checks are often easy.
     fn is_too_hard(&self) -> bool {
-        self.parameters.hypothesis == Hypothesis::Latches && self.cones.solver.conflicts() > self.allowance
+        self.parameters.hypothesis == Hypothesis::Latches && self.cones.solver.conflicts() > self.conflict_budget
     }
 
     /// Gives the solver the assumptions, and makes the background meet them. Returns false if they are unsatisfiable,

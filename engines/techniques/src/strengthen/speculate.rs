@@ -59,7 +59,7 @@ enum Phase {
     /// Random simulation splits the classes, for this many more cycles.
     Simulating(u64),
     /// The solver splits the classes by all runs of a few cycles from reset.
-    Basing(Box<Correspondence>),
+    ProvingBase(Box<Correspondence>),
     Tying(Box<Tying>),
     Proving(Box<Inner>),
 }
@@ -87,13 +87,13 @@ impl Speculate {
     /// Chooses how to refine the classes after a tie has failed within `cycles` cycles. Where one tie fails early
     /// others will, so the solver checks all runs of about that length. A late failure leads to more simulation
     /// instead.
-    fn look_as_deep(&mut self, cycles: u32) {
+    fn refine_to_depth(&mut self, cycles: u32) {
         if cycles > DEEPEST_BASE {
             return self.simulate_more();
         }
         let mut search = Correspondence::new(self.model.clone(), signals(cycles + 2), self.seed);
         search.splitter.adopt(self.classes.clone());
-        self.phase = Phase::Basing(Box::new(search));
+        self.phase = Phase::ProvingBase(Box::new(search));
     }
 
     /// Starts the search for ties. Returns `None` if so few latches have twins that the model is probably not a miter.
@@ -129,7 +129,7 @@ impl Speculate {
     }
 }
 
-fn hand_over(tying: &Tying, equalities: Vec<(Node, Lit)>, limit: u64, seed: u64, context: &Context) -> Inner {
+fn start_proof(tying: &Tying, equalities: Vec<(Node, Lit)>, limit: u64, seed: u64, context: &Context) -> Inner {
     let pdr = Engine::Pdr { block_counterexamples: true, localise: false };
     // BDDs come last, for long counters that `pdr` cannot handle. They poll far less often, so their limit is lower.
     let engines =
@@ -165,8 +165,8 @@ impl Search for Speculate {
                     self.classes.split(&self.explorer.simulator, Block::ONES);
                     self.explorer.step();
                 }
-                Phase::Basing(search) if search.base().is_some() => drop(search.round(&[], &context.stop())?),
-                Phase::Basing(search) => {
+                Phase::ProvingBase(search) if search.base().is_some() => drop(search.round(&[], &context.stop())?),
+                Phase::ProvingBase(search) => {
                     (self.classes, self.phase) = (search.splitter.classes.clone(), Phase::Simulating(0));
                 }
                 Phase::Tying(tying) => {
@@ -175,7 +175,7 @@ impl Search for Speculate {
                     if tying.ties.is_empty() && self.timeouts == 0 {
                         break;
                     }
-                    let inner = hand_over(tying, equalities, limit, self.seed, context);
+                    let inner = start_proof(tying, equalities, limit, self.seed, context);
                     self.phase = Phase::Proving(Box::new(inner));
                 }
                 Phase::Proving(inner) => match inner.run(&context.stop())? {
@@ -185,7 +185,7 @@ impl Search for Speculate {
                     }
                     Verdict::Failed(trace) => {
                         self.replay(&trace);
-                        self.look_as_deep(trace.inputs.len() as u32);
+                        self.refine_to_depth(trace.inputs.len() as u32);
                         if !context.model.failures(&trace).is_empty() {
                             context.publish_failure(trace);
                         }

@@ -25,7 +25,7 @@ impl Goal {
     }
 
     /// The number of cycles in the circuit before the one that is checked.
-    pub fn lead(self) -> u32 {
+    pub fn cycles_before_check(self) -> u32 {
         match self {
             Goal::Base(cycles) | Goal::Step(Hypothesis::Signals(cycles)) => cycles,
             Goal::Step(Hypothesis::Nothing | Hypothesis::Latches) => 0,
@@ -57,7 +57,7 @@ pub(super) struct Speculation {
 impl Speculation {
     pub fn new(model: &Model, classes: &Classes, known: &[Lemma], goal: Goal) -> Speculation {
         let aig = model.aig();
-        let cycles = goal.lead() as usize + 1;
+        let cycles = goal.cycles_before_check() as usize + 1;
         let mut circuit = Aig::new(aig.latches().len() + cycles * aig.inputs().len(), []);
         circuit.graph.reserve(aig.size() * cycles * 2 / 3);
         let (assumptions, checks, sources) = Default::default();
@@ -65,7 +65,7 @@ impl Speculation {
         let mut state = built.first_state(aig, classes);
         built.sources.clone_from(&state);
         let mut map = NodeMap::unmapped(aig.size());
-        for _ in 0..goal.lead() {
+        for _ in 0..goal.cycles_before_check() {
             let merged = built.add_cycle(aig, classes, &state, &mut map);
             if let Goal::Step(_) = goal {
                 built.assumptions.extend(merged.iter().map(|check| check.sides));

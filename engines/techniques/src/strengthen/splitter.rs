@@ -115,10 +115,10 @@ impl Splitter {
         let (sources, valid) = neighbours::vary(speculation, background, &mut self.rng);
         let mut sources = sources.into_iter();
         aig.latches().iter().zip(&mut sources).for_each(|(latch, block)| self.simulator.values[latch.node] = block);
-        for cycle in 0..=goal.lead() {
+        for cycle in 0..=goal.cycles_before_check() {
             aig.inputs().zip(&mut sources).for_each(|(input, block)| self.simulator.values[input] = block);
             self.simulator.evaluate(aig);
-            if cycle < goal.lead() {
+            if cycle < goal.cycles_before_check() {
                 self.simulator.advance(aig, Block::ONES);
             }
         }

@@ -8,16 +8,16 @@ use lockstep_netlist::{Aig, Lit, NodeMap, Trace};
 
 use crate::circuit::cube::Cube;
 
-pub(super) struct Locality {
+pub(super) struct Localisation {
     hides: bool,
     is_hidden: NodeMap<bool>,
 }
 
-impl Locality {
-    pub fn new(aig: &Aig, hides: bool) -> Locality {
+impl Localisation {
+    pub fn new(aig: &Aig, hides: bool) -> Localisation {
         let mut is_hidden = NodeMap::new(aig.size(), false);
         aig.latches().iter().for_each(|latch| is_hidden[latch.node] = hides);
-        Locality { hides, is_hidden }
+        Localisation { hides, is_hidden }
     }
 
     pub fn hides(&self, lit: Lit) -> bool {
@@ -46,7 +46,7 @@ impl Locality {
 
     /// Hides all latches again, except those that occur in these cubes.
     pub fn keep_only<'a>(&mut self, aig: &Aig, cubes: impl Iterator<Item = &'a Cube>) {
-        *self = Locality::new(aig, self.hides);
+        *self = Localisation::new(aig, self.hides);
         cubes.flat_map(Cube::lits).for_each(|lit| self.is_hidden[lit.node()] = false);
     }
 }
