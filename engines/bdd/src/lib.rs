@@ -7,6 +7,7 @@ mod circuit;
 mod operations;
 mod partition;
 mod store;
+mod tuning;
 
 pub use circuit::Translation;
 pub use operations::Operations;

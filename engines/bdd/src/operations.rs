@@ -1,9 +1,8 @@
 //! The recursive BDD operations. Each step counts against the budget, and now and then asks whether to stop.
 
 use crate::store::Key;
-use crate::{Bdd, Halt, Level, Store};
+use crate::{Bdd, Halt, Level, Store, tuning};
 
-const STEPS_BETWEEN_POLLS: u64 = 1 << 12;
 /// This tag and the next mark the cache keys of quantification and of shifting. No node has so high a number.
 const QUANTIFY: u32 = 1 << 31;
 const SHIFT: u32 = u32::MAX;
@@ -24,7 +23,7 @@ impl Operations<'_> {
     pub(crate) fn step(&mut self) -> Result<(), Halt> {
         let steps = &mut self.store.budget.steps;
         *steps = steps.checked_sub(1).ok_or(Halt::OverBudget)?;
-        if steps.is_multiple_of(STEPS_BETWEEN_POLLS) && (self.stop)() {
+        if steps.is_multiple_of(tuning::STEPS_BETWEEN_POLLS) && (self.stop)() {
             self.store.was_stopped = true;
             return Err(Halt::Stopped);
         }

@@ -2,7 +2,7 @@
 
 use rustc_hash::FxHashSet;
 
-use crate::Halt;
+use crate::{Halt, tuning};
 
 /// The most variables that a BDD may have. Operations recurse once for each level, so this bounds their stack.
 pub const MAX_LEVELS: usize = 2048;
@@ -83,7 +83,7 @@ impl Store {
             cache: vec![NOTHING_CACHED; FIRST_CAPACITY],
             free: Bdd::FALSE,
             in_use: 2,
-            threshold: budget.nodes / 32,
+            threshold: budget.nodes / tuning::GARBAGE_BUDGET_DIVISOR,
             was_stopped: false,
             budget,
         }
@@ -190,7 +190,8 @@ impl Store {
             }
         }
         let room = self.budget.nodes - self.in_use;
-        self.threshold = self.in_use + self.in_use.min(room / 2).max(self.budget.nodes / 32);
+        self.threshold =
+            self.in_use + self.in_use.min(room / 2).max(self.budget.nodes / tuning::GARBAGE_BUDGET_DIVISOR);
     }
 
     /// Lists the nodes of a BDD, without the constants, each after its children.

@@ -4,8 +4,7 @@ use lockstep_sat::{SatLit, Var};
 
 use crate::clauses::ClauseRef;
 use crate::solver::Solver;
-
-const MINIMISE_DEPTH: u32 = 40;
+use crate::tuning;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Mark {
@@ -100,7 +99,7 @@ impl Solver {
     /// Whether the other literals of the learnt clause imply this variable's value.
     fn is_redundant(&mut self, var: Var, depth: u32) -> bool {
         let reason = self.assignments[var.index()].reason;
-        if reason == ClauseRef::NONE || depth > MINIMISE_DEPTH {
+        if reason == ClauseRef::NONE || depth > tuning::MAX_MINIMISE_DEPTH {
             return false;
         }
         for slot in 0..self.database.lits(reason).len() {

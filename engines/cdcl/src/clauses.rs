@@ -2,6 +2,8 @@
 
 use lockstep_sat::SatLit;
 
+use crate::tuning;
+
 /// The offset of a clause in the arena.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct ClauseRef(u32);
@@ -113,7 +115,7 @@ impl Database {
     }
 
     pub fn is_mostly_waste(&self) -> bool {
-        self.wasted > (self.arena.len() / 2).max(1 << 16)
+        self.wasted > (self.arena.len() / 2).max(tuning::MIN_WASTE_WORDS)
     }
 
     pub fn end(&self) -> usize {
@@ -140,7 +142,8 @@ impl Database {
         let mut learnt: Vec<ClauseRef> =
             self.live_since(0).filter(|&clause| is_reducible(self.word(clause, GLUE))).collect();
         learnt.sort_by_cached_key(|&clause| {
-            (now.wrapping_sub(self.word(clause, LAST_USED)) as u64 + 100) * self.word(clause, GLUE) as u64
+            (now.wrapping_sub(self.word(clause, LAST_USED)) as u64 + tuning::IDLE_CONFLICTS_OFFSET)
+                * self.word(clause, GLUE) as u64
         });
         learnt[learnt.len() / 2..].iter().for_each(|&clause| self.mark_deleted(clause));
     }
@@ -162,5 +165,5 @@ impl Database {
 }
 
 fn is_reducible(glue: u32) -> bool {
-    glue > 2
+    glue > tuning::MAX_KEPT_GLUE
 }

@@ -13,6 +13,8 @@ mod repair;
 mod search;
 mod simultaneous;
 mod solver;
+mod tuning;
 
-pub use simultaneous::{Candidates, FIRST_TURN, Simultaneous, Status};
+pub use simultaneous::{Candidates, Simultaneous, Status};
 pub use solver::Solver;
+pub use tuning::FIRST_TURN;

@@ -5,8 +5,9 @@
 
 use lockstep_sat::Var;
 
+use crate::tuning;
+
 const ABSENT: u32 = u32::MAX;
-const DECAY: f32 = 0.95;
 
 #[derive(Clone, Copy)]
 struct Entry {
@@ -107,7 +108,8 @@ impl Order {
         let count = (self.focus.len() - first) as f32;
         for slot in first..self.focus.len() {
             let var = self.focus[slot];
-            self.entries[var.index()].activity = self.increment * (8.0 - 4.0 * (slot - first) as f32 / count);
+            self.entries[var.index()].activity = self.increment
+                * (tuning::PREFERRED_ACTIVITY - tuning::PREFERRED_ACTIVITY_SPREAD * (slot - first) as f32 / count);
             self.heat(var);
             self.unassigned(var);
         }
@@ -133,7 +135,7 @@ impl Order {
     }
 
     pub fn decay(&mut self) {
-        self.increment /= DECAY;
+        self.increment /= tuning::ACTIVITY_DECAY;
         if self.increment > 1e30 {
             // Flushing to zero keeps slow subnormal numbers out, and cannot break the heap's order.
             let scale = |activity: f32| if activity < 1.0 { 0.0 } else { activity * 1e-30 };

@@ -4,9 +4,7 @@ use lockstep_sat::{Answer, Clauses, SatLit, Stop, Var};
 
 use crate::clauses::ClauseRef;
 use crate::solver::{Solver, Value};
-
-/// Conflicts in the shortest run between restarts.
-const RESTART_UNIT: u64 = 64;
+use crate::tuning;
 
 impl Solver {
     /// Decides the assumptions in order before anything else, and gives up after `budget` conflicts.
@@ -47,7 +45,7 @@ impl Solver {
             if self.repair.enabled {
                 self.prepare_repair();
             }
-            let pause = limit.min(self.conflicts + RESTART_UNIT * luby(run));
+            let pause = limit.min(self.conflicts + tuning::RESTART_UNIT_CONFLICTS * luby(run));
             if let Some(answer) = self.run(assumptions, pause) {
                 return answer;
             }
@@ -105,7 +103,8 @@ impl Solver {
     }
 
     fn reduce_database(&mut self) {
-        let crowded = self.database.reducible > 2000 + 300 * self.reductions;
+        let crowded =
+            self.database.reducible > tuning::FIRST_LEARNT_LIMIT + tuning::LEARNT_LIMIT_INCREMENT * self.reductions;
         if crowded {
             self.database.reduce(self.conflicts as u32);
             self.reductions += 1;

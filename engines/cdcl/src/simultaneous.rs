@@ -7,11 +7,7 @@
 
 use lockstep_sat::{Answer, Clauses, SatLit, Stop};
 
-use crate::Solver;
-
-/// Conflicts before the watch first moves on; each later turn is `GROWTH` times as long.
-pub const FIRST_TURN: u64 = 128;
-const GROWTH: u64 = 4;
+use crate::{Solver, tuning};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Status {
@@ -48,7 +44,13 @@ pub struct Simultaneous {
 
 impl Simultaneous {
     pub fn new(count: usize) -> Simultaneous {
-        Simultaneous { statuses: vec![Status::Open; count], turn: FIRST_TURN, open: count, watched: 0, spent: 0 }
+        Simultaneous {
+            statuses: vec![Status::Open; count],
+            turn: tuning::FIRST_TURN,
+            open: count,
+            watched: 0,
+            spent: 0,
+        }
     }
 
     pub fn statuses(&self) -> &[Status] {
@@ -83,7 +85,7 @@ impl Simultaneous {
             if self.open == 0 {
                 return true;
             }
-            (self.turn, self.watched) = (self.turn.saturating_mul(GROWTH), 0);
+            (self.turn, self.watched) = (self.turn.saturating_mul(tuning::TURN_GROWTH), 0);
         }
     }
 

@@ -5,14 +5,12 @@ use std::ffi::{CStr, c_int, c_void};
 
 use pindakaas_cadical as ffi;
 
-use crate::{Answer, Clauses, SatLit, Stop, Var};
+use crate::{Answer, Clauses, SatLit, Stop, Var, tuning};
 
 /// Options that must be off. Factoring invents variables, which would collide with those that the caller numbers, and
 /// its check aborts on the caller's variables. The library also takes options from `CADICAL_*` environment variables,
 /// so even an option that is off by default has to be set.
 const ALWAYS_OFF: [&CStr; 2] = [c"factor", c"factorcheck"];
-const OFF_FOR_SHORT_QUERIES: [&CStr; 5] = [c"lucky", c"inprocessing", c"preprocesslight", c"walk", c"rephase"];
-const OFF_FOR_INDUCTION: [&CStr; 3] = [c"lucky", c"walk", c"stabilize"];
 
 pub struct Cadical {
     raw: *mut c_void,
@@ -40,13 +38,13 @@ impl Cadical {
 
     /// Makes a solver for thousands of easy queries, where work on the whole formula at each query would dominate.
     pub fn for_short_queries() -> Cadical {
-        Cadical::with_options_off(&OFF_FOR_SHORT_QUERIES)
+        Cadical::with_options_off(&tuning::OFF_FOR_SHORT_QUERIES)
     }
 
     /// Makes a solver for a growing formula whose hard queries are unsatisfiable, so that heuristics for finding a
     /// model quickly would be wasted.
     pub fn for_induction() -> Cadical {
-        Cadical::with_options_off(&OFF_FOR_INDUCTION)
+        Cadical::with_options_off(&tuning::OFF_FOR_INDUCTION)
     }
 
     fn set(&mut self, option: &CStr, value: c_int) {
@@ -115,7 +113,7 @@ impl Drop for Cadical {
 #[test]
 fn every_option_exists() {
     let mut solver = Cadical::default();
-    for option in [&ALWAYS_OFF[..], &OFF_FOR_SHORT_QUERIES, &OFF_FOR_INDUCTION].concat() {
+    for option in [&ALWAYS_OFF[..], &tuning::OFF_FOR_SHORT_QUERIES, &tuning::OFF_FOR_INDUCTION].concat() {
         solver.set(option, 1);
         // SAFETY: `raw` is live, and the name ends in NUL.
         assert_eq!(unsafe { ffi::ccadical_get_option(solver.raw, option.as_ptr()) }, 1, "{option:?}");

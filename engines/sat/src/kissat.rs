@@ -3,13 +3,10 @@
 
 use std::ffi::c_void;
 use std::sync::mpsc::{self, RecvTimeoutError};
-use std::time::Duration;
 
 use pindakaas_kissat as ffi;
 
-use crate::{Answer, Clauses, SatLit, Stop, Var};
-
-const POLL: Duration = Duration::from_millis(10);
+use crate::{Answer, Clauses, SatLit, Stop, Var, tuning};
 
 pub struct Kissat {
     raw: *mut c_void,
@@ -46,7 +43,7 @@ impl Kissat {
         let (running, ended) = mpsc::channel::<()>();
         let status = std::thread::scope(|scope| {
             scope.spawn(move || {
-                while ended.recv_timeout(POLL) == Err(RecvTimeoutError::Timeout) {
+                while ended.recv_timeout(tuning::KISSAT_POLL_INTERVAL) == Err(RecvTimeoutError::Timeout) {
                     if stop() {
                         return terminator.fire();
                     }

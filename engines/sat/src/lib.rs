@@ -3,6 +3,7 @@
 
 mod cadical;
 mod kissat;
+mod tuning;
 
 use std::ops::{BitXor, Not};
 

@@ -18,9 +18,10 @@ impl Claim {
                 require(cycles.start < cycles.end, "a claim covers an empty range of cycles")?;
                 model.check_objectives(objectives)
             }
-            Claim::Trace(trace) => {
-                require(trace.fits(model.aig()), "a trace does not fit the inputs and latches of its model")
-            }
+            Claim::Trace(trace) => require(
+                trace.fits(model.aig()),
+                "a trace does not fit the inputs, latches or start values of its model",
+            ),
             Claim::Derived(derivation) => derivation.check(model),
         }
     }

@@ -21,13 +21,8 @@ use crate::circuit::cnf::Encoder;
 use crate::circuit::cones::Cones;
 use crate::circuit::premises::Premises;
 use crate::circuit::unroll::{Start, Unrolling};
+use crate::tuning::bmc as tuning;
 use crate::{Context, Search, Stopped};
-
-const WIDEST_INTERVAL: u32 = 16;
-/// A cycle that takes more hands over to CaDiCaL for good.
-const MAX_CONFLICTS: u64 = 2_000;
-/// A large unrolling gets more, since CaDiCaL goes over all of it at each query.
-const NODES_PER_CONFLICT: usize = 20;
 
 pub(crate) struct Bmc {
     unrolling: Unrolling,
@@ -117,7 +112,7 @@ impl Bmc {
             premises: Premises::default(),
             last_premise_cycle: 0,
             trusts_shared: true,
-            width: 2,
+            width: tuning::FIRST_INTERVAL_CYCLES,
             spent: None,
             cleared: Vec::new(),
             first: 0,
@@ -174,16 +169,17 @@ impl Bmc {
             None => {}
         }
         if self.next == end {
-            self.width = WIDEST_INTERVAL.min(2 * self.width);
+            self.width = tuning::MAX_INTERVAL_CYCLES.min(2 * self.width);
         } else if has_ended || self.next == first {
-            (self.width, self.spent) = ((self.width / 4).max(1), Some(0));
+            (self.width, self.spent) = ((self.width / tuning::INTERVAL_SHRINK_FACTOR).max(1), Some(0));
         }
     }
 
     fn solve_cycle(&mut self, spent: u64, context: &mut Context) {
         let (failure, stop) = (self.prepare(self.next + 1, context)[0], context.stop());
         let unrolling = &self.unrolling;
-        let budget = MAX_CONFLICTS + (unrolling.graph.size() / NODES_PER_CONFLICT) as u64;
+        let budget =
+            tuning::CONFLICTS_BEFORE_CADICAL + (unrolling.graph.size() / tuning::NODES_PER_EXTRA_CONFLICT) as u64;
         let trace = match &mut self.solver {
             Backend::Cdcl(_) if spent >= budget => return self.start_afresh(true),
             Backend::Cdcl(cones) => {

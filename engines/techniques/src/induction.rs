@@ -18,10 +18,8 @@ use rustc_hash::FxHashMap;
 use crate::circuit::as_clauses;
 use crate::circuit::cnf::Encoder;
 use crate::circuit::unroll::{Start, Unrolling};
+use crate::tuning::induction as tuning;
 use crate::{Context, Search, Stopped};
-
-/// Counterexamples that may shrink the set at one depth, before the next depth is tried instead.
-const MAX_SHRINKS: u32 = 64;
 
 pub(crate) struct Induction {
     unrolling: Unrolling,
@@ -95,7 +93,7 @@ impl Induction {
                 }
                 set.retain(|objective| !values.value(self.unrolling.lit(self.depth, objective.bad)));
                 self.shrinks += 1;
-                Ok(set.is_empty() || self.shrinks >= MAX_SHRINKS)
+                Ok(set.is_empty() || self.shrinks >= tuning::MAX_SHRINKS_PER_DEPTH)
             }
         }
     }

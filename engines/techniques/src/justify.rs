@@ -24,10 +24,8 @@ use lockstep_task::{Claim, Invariant, Model, ObjectiveId};
 use crate::circuit::as_clauses;
 use crate::circuit::cones::Cones;
 use crate::circuit::lift::{self, Lifter, Predecessor};
+use crate::tuning::justify as tuning;
 use crate::{Context, Search, Stopped};
-
-/// Of all requirements together; some hundred megabytes.
-const MAX_LITERALS: usize = 1 << 23;
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 struct RequirementId(usize);
@@ -112,7 +110,7 @@ impl Justify {
 
 impl Search for Justify {
     fn run(&mut self, context: &mut Context) -> Result<(), Stopped> {
-        while context.proceed()? && self.literals < MAX_LITERALS {
+        while context.proceed()? && self.literals < tuning::MAX_STORED_LITERALS {
             for invariant in context.invariants.iter().skip(self.invariants_seen) {
                 invariant.lemmas.iter().flat_map(as_clauses).for_each(|clause| self.cones.require(clause));
                 self.invariants_seen += 1;

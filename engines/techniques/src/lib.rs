@@ -15,6 +15,7 @@ mod reach;
 mod reduce;
 mod simulate;
 mod strengthen;
+mod tuning;
 
 use context::Context;
 pub use context::Link;

@@ -13,9 +13,8 @@ use lockstep_netlist::{Aig, Lit, Node, NodeMap};
 use lockstep_task::{Hint, Objective, Part};
 
 use crate::circuit::fanouts::{Fanouts, edges};
+use crate::tuning::partition as tuning;
 use crate::{Context, Search, Stopped};
-
-const ORDERS: usize = 6;
 
 pub(crate) struct Partition {
     parts: usize,
@@ -47,7 +46,7 @@ impl Partition {
             components.entry((Reverse(sizes[leader] + 1), leader)).or_default().push(objective);
         }
         let total: usize = components.keys().map(|(size, _)| size.0).sum();
-        if components.keys().any(|(size, _)| 4 * size.0 > 3 * total) {
+        if components.keys().any(|(size, _)| 100 * size.0 > tuning::MAX_COMPONENT_PERCENT * total) {
             return None;
         }
         let mut parts = vec![Vec::new(); self.parts.min(components.len())];
@@ -62,9 +61,10 @@ impl Partition {
 
     fn by_signature(&mut self, aig: &Aig, objectives: &[Objective]) -> Vec<Vec<Objective>> {
         let readers = Fanouts::new(aig.size(), || edges(aig));
-        let mut signed: Vec<([u32; ORDERS], Objective)> = objectives.iter().map(|&open| ([0; ORDERS], open)).collect();
+        let mut signed: Vec<([u32; tuning::SIGNATURE_ORDERS], Objective)> =
+            objectives.iter().map(|&open| ([0; tuning::SIGNATURE_ORDERS], open)).collect();
         let mut latches: Vec<Node> = aig.latches().iter().map(|latch| latch.node).collect();
-        for order in 0..ORDERS {
+        for order in 0..tuning::SIGNATURE_ORDERS {
             self.rng.shuffle(&mut latches);
             let mut first = NodeMap::new(aig.size(), u32::MAX);
             let mut stack = Vec::new();

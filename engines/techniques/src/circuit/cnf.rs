@@ -4,11 +4,10 @@
 use lockstep_netlist::{Graph, Lit, Node, NodeMap};
 use lockstep_sat::{Clauses, SatLit, Var};
 
-const WIDEST_AND: usize = 16;
-/// A product of sums takes a clause for each way to choose a term from every sum.
-const MAX_CHOICES: usize = 4;
-/// Each such clause has a literal for each factor.
-const MAX_FACTORS: usize = 5;
+use crate::tuning::circuit as tuning;
+
+// The clause buffer in `define` is sized for the widest AND, and must also hold the longest sum.
+const _: () = assert!(tuning::MAX_PRODUCT_CLAUSES <= tuning::MAX_AND_INPUTS);
 
 /// Gives nodes their SAT variables, and adds the clauses that define them on request.
 #[derive(Default)]
@@ -75,7 +74,7 @@ impl Naming {
             }
             ref operands => {
                 let sums = || self.sums.iter().scan(operands, |rest, &terms| rest.split_off(..terms));
-                let mut clause = [!output; WIDEST_AND + 1];
+                let mut clause = [!output; tuning::MAX_AND_INPUTS + 1];
                 for sum in sums() {
                     clause[1..=sum.len()].copy_from_slice(sum);
                     solver.add_clause(&clause[..=sum.len()]);
@@ -124,14 +123,18 @@ impl Naming {
             }
             true
         };
-        add_factors(&mut self.fanins, node, WIDEST_AND);
+        add_factors(&mut self.fanins, node, tuning::MAX_AND_INPUTS);
         let (factors, mut choices) = (self.fanins.len(), 1);
         self.sums.clear();
         for slot in 0..factors {
-            let (lit, first, room) = (self.fanins[slot], self.fanins.len(), MAX_CHOICES / choices);
+            let (lit, first, room) = (self.fanins[slot], self.fanins.len(), tuning::MAX_PRODUCT_CLAUSES / choices);
             let is_sum =
                 lit.is_inverted() && graph.fanins(lit.node()).is_some() && private(lit) && as_mux(lit.node()).is_none();
-            if is_sum && room > 1 && factors <= MAX_FACTORS && add_factors(&mut self.fanins, lit.node(), room) {
+            if is_sum
+                && room > 1
+                && factors <= tuning::MAX_PRODUCT_FACTORS
+                && add_factors(&mut self.fanins, lit.node(), room)
+            {
                 self.fanins[first..].iter_mut().for_each(|term| *term = !*term);
             } else {
                 self.fanins.truncate(first);

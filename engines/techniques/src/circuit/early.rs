@@ -6,8 +6,7 @@
 
 use lockstep_netlist::{Aig, Lit, NodeMap};
 
-/// How many times its own size a circuit may grow to.
-const MAX_GROWTH: usize = 3;
+use crate::tuning::circuit as tuning;
 
 /// For each gate that depends on latches alone, adds a copy that reads their next states, until the circuit has
 /// `most_nodes` nodes. Returns the next-cycle value of those gates, of the latches and of the constant.
@@ -33,6 +32,6 @@ pub(crate) fn with_next_values(aig: &Aig) -> (Aig, NodeMap<Lit>) {
 /// Returns the circuit with its gates copied up to `cycles` cycles early, or `None` if there is nothing to add.
 pub(crate) fn with_retimed_gates(aig: &Aig, cycles: u32) -> Option<Aig> {
     let mut extended = (cycles > 0).then(|| aig.clone())?;
-    (0..cycles).for_each(|_| drop(add_next_values(&mut extended, MAX_GROWTH * aig.size())));
+    (0..cycles).for_each(|_| drop(add_next_values(&mut extended, tuning::MAX_RETIMED_GATES_GROWTH * aig.size())));
     (extended.size() > aig.size()).then_some(extended)
 }

@@ -6,9 +6,7 @@ use std::sync::Arc;
 use lockstep_netlist::{Graph, Lit, Node, NodeMap, Trace};
 use lockstep_task::{Model, Objective};
 
-/// Entries in all the cycles' tables together; about half a gigabyte.
-const MAX_ENTRIES: usize = 1 << 27;
-const MAX_NODES: usize = 1 << 23;
+use crate::tuning::circuit as tuning;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Start {
@@ -31,7 +29,8 @@ impl Unrolling {
     }
 
     pub fn has_room_for(&self, cycle: u32) -> bool {
-        (cycle as usize + 1) * (self.model.aig().size() + 16) <= MAX_ENTRIES && self.graph.size() <= MAX_NODES
+        (cycle as usize + 1) * (self.model.aig().size() + 16) <= tuning::MAX_UNROLLING_ENTRIES
+            && self.graph.size() <= tuning::MAX_UNROLLED_NODES
     }
 
     /// Whether the cycle is worth looking at: memory allows it, and the cycle is within twice the number of states. A

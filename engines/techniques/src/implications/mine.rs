@@ -10,19 +10,12 @@ use lockstep_sat::Stop;
 use crate::Stopped;
 use crate::circuit::wide::{Block, Simulator};
 use crate::simulate::Stimulus;
-
-/// Early cycles are where X is, and late ones where the counters are.
-const SAMPLED_CYCLES: [u32; 12] = [0, 1, 2, 3, 4, 6, 9, 14, 22, 35, 55, 87];
-/// Conclusions for each premise among the flops, and among the gates, and for all of those together if that is more.
-const KEPT: [(usize, usize); 2] = [(8, 1 << 14), (1, 1 << 12)];
-/// Of signatures, for each of the two.
-const COMPARISONS: usize = 1 << 24;
-const MAX_CANDIDATES: usize = 1 << 16;
+use crate::tuning::implications as tuning;
 
 struct Signature {
     lit: Lit,
     ones: usize,
-    samples: [Block; SAMPLED_CYCLES.len()],
+    samples: [Block; tuning::SAMPLED_CYCLES.len()],
 }
 
 pub(super) struct Miner {
@@ -39,12 +32,12 @@ impl Miner {
     pub fn new(aig: &Aig, constraint: Lit, seed: u64) -> Miner {
         let (mut simulator, mut stimulus) = (Simulator::new(aig), Stimulus::new(aig, seed));
         let first = 1 + aig.inputs().len();
-        let mut samples = vec![[Block::ZERO; SAMPLED_CYCLES.len()]; aig.size() - first];
+        let mut samples = vec![[Block::ZERO; tuning::SAMPLED_CYCLES.len()]; aig.size() - first];
         stimulus.reset(aig, &mut simulator.values);
-        for cycle in 0..=SAMPLED_CYCLES[SAMPLED_CYCLES.len() - 1] {
+        for cycle in 0..=tuning::SAMPLED_CYCLES[tuning::SAMPLED_CYCLES.len() - 1] {
             stimulus.apply(aig, &mut simulator.values);
             simulator.evaluate(aig);
-            if let Ok(slot) = SAMPLED_CYCLES.binary_search(&cycle) {
+            if let Ok(slot) = tuning::SAMPLED_CYCLES.binary_search(&cycle) {
                 samples
                     .iter_mut()
                     .zip(&simulator.values.as_slice()[first..])
@@ -73,12 +66,12 @@ impl Miner {
     }
 
     pub fn finish(&mut self, aig: &Aig, stop: Stop) -> Result<(), Stopped> {
-        while let Some(signatures) = self.kinds.get(self.kind).filter(|_| self.found.len() < MAX_CANDIDATES) {
+        while let Some(signatures) = self.kinds.get(self.kind).filter(|_| self.found.len() < tuning::MAX_CANDIDATES) {
             let Some(premise) = signatures.get(self.premise) else {
                 (self.kind, self.premise) = (self.kind + 1, 0);
                 continue;
             };
-            let others = signatures[self.premise + 1..].iter().take(COMPARISONS / signatures.len());
+            let others = signatures[self.premise + 1..].iter().take(tuning::MAX_COMPARISONS / signatures.len());
             let follows = |other: &&Signature| {
                 let is_fanin =
                     |gate: Lit, lit: Lit| aig.graph.fanins(gate.node()).is_some_and(|fanins| fanins.contains(&lit));
@@ -86,14 +79,14 @@ impl Miner {
                     && !is_fanin(premise.lit, other.lit)
                     && !is_fanin(other.lit, !premise.lit)
             };
-            let (least, together) = KEPT[self.kind];
+            let (least, together) = tuning::KEPT_CONCLUSIONS[self.kind];
             let clauses = others
                 .filter(follows)
                 .take(least.max(together / signatures.len()))
                 .map(|other| [!premise.lit, other.lit]);
             self.found.extend(clauses.map(|[a, b]| [a.min(b), a.max(b)]));
             self.premise += 1;
-            if self.premise.is_multiple_of(64) && stop() {
+            if self.premise.is_multiple_of(tuning::PREMISES_BETWEEN_POLLS) && stop() {
                 return Err(Stopped);
             }
         }

@@ -22,12 +22,8 @@ use crate::circuit::as_clauses;
 use crate::circuit::cnf::Encoder;
 use crate::circuit::unroll::{Start, Unrolling};
 use crate::circuit::wide::{Block, Simulator};
+use crate::tuning::implications as tuning;
 use crate::{Context, Search, Stopped};
-
-/// Beyond this the signatures alone would take gigabytes.
-const MAX_NODES: usize = 1 << 18;
-/// Cycles in a row that drop nothing, after which a model is not followed further.
-const PATIENCE: u32 = 3;
 
 pub(crate) struct Implications {
     model: Arc<Model>,
@@ -89,7 +85,7 @@ impl Round {
         };
         aig.latches().iter().for_each(|latch| simulator.values[latch.node] = value(0, latch.node));
         let (mut cycle, mut quiet) = (0, 0);
-        while quiet < PATIENCE {
+        while quiet < tuning::QUIET_CYCLES {
             for input in aig.inputs() {
                 // The run follows the solver's model up to the checked cycle. In that cycle, only the first 64 lanes
                 // keep the model's inputs.
@@ -129,7 +125,7 @@ impl Implications {
 impl Search for Implications {
     fn run(&mut self, context: &mut Context) -> Result<(), Stopped> {
         let Implications { model, rng, miner, candidates, has_base, round } = self;
-        if model.aig().size() > MAX_NODES || !context.proceed()? {
+        if model.aig().size() > tuning::MAX_MODEL_NODES || !context.proceed()? {
             return Ok(());
         }
         let candidates = match candidates {

@@ -3,13 +3,12 @@
 use lockstep_netlist::{Aig, Latch, Node, NodeMap};
 
 use crate::circuit::fanouts::Fanouts;
-
-/// How many nodes behind a latch count as near. Each is tried, since a large machine can hide a small one.
-const RADII: [usize; 3] = [12, 32, 96];
+use crate::tuning::islands as tuning;
 
 /// Returns the islands that have from two to `most` latches. Every latch in them has a start value.
 pub(super) fn islands(aig: &Aig, most: usize) -> Vec<Vec<Latch>> {
-    let mut all: Vec<Vec<Node>> = RADII.iter().flat_map(|&radius| components(aig, &near(aig, radius))).collect();
+    let mut all: Vec<Vec<Node>> =
+        tuning::SEARCH_RADII.iter().flat_map(|&radius| components(aig, &near(aig, radius))).collect();
     all.retain(|island| (2..=most).contains(&island.len()));
     all.iter_mut().for_each(|island| island.sort_unstable());
     all.sort_unstable();

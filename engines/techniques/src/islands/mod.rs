@@ -15,14 +15,8 @@ use lockstep_sat::{Answer, SatLit};
 use lockstep_task::{Claim, Invariant, Lemma};
 
 use crate::circuit::cones::Cones;
+use crate::tuning::islands as tuning;
 use crate::{Context, Search, Stopped};
-
-const MAX_STATES: usize = 256;
-/// Gates that are looked at, for each latch of an island.
-const WINDOW: usize = 64;
-const CONFLICTS: u64 = 1000;
-/// An island that takes more lemmas to describe would slow every query.
-const MAX_LEMMAS: usize = 128;
 
 /// A state of an island, with one bit for each latch.
 type State = u32;
@@ -38,18 +32,18 @@ pub(crate) struct Islands {
 fn reachable(aig: &Aig, island: &[Latch]) -> Option<Vec<State>> {
     let mut cones = Cones::default();
     let next: Vec<SatLit> = island.iter().map(|latch| cones.focus_on(latch.next)).collect();
-    cones.expand(&aig.graph, WINDOW * island.len());
+    cones.expand(&aig.graph, tuning::GATES_PER_LATCH * island.len());
     let now: Vec<SatLit> = island.iter().map(|latch| cones.focus_on(latch.node.lit())).collect();
     let pack = |bit: &dyn Fn(usize) -> bool| (0..island.len()).map(|at| State::from(bit(at)) << at).sum::<State>();
     let (mut states, mut found, mut done) = (Vec::new(), Some(pack(&|at| island[at].init == Some(true))), 0);
-    while states.len() <= MAX_STATES {
+    while states.len() <= tuning::MAX_STATES {
         if let Some(state) = found.take() {
             cones.require(island.iter().enumerate().map(|(at, latch)| latch.next ^ (state >> at & 1 == 1)));
             states.push(state);
         }
         let Some(&state) = states.get(done) else { return Some(states) };
         let assumptions: Vec<SatLit> = now.iter().enumerate().map(|(at, &lit)| lit ^ (state >> at & 1 == 0)).collect();
-        match cones.solver.solve(&assumptions, CONFLICTS, &|| false) {
+        match cones.solver.solve(&assumptions, tuning::CONFLICTS_PER_QUERY, &|| false) {
             Answer::Sat => found = Some(pack(&|at| cones.solver.value(next[at]) == Some(true))),
             Answer::Unsat => done += 1,
             Answer::Unknown => break,
@@ -85,7 +79,7 @@ fn lemmas(aig: &Aig, island: &[Latch]) -> Vec<Lemma> {
         let latches = island.iter().enumerate().filter(|(at, _)| fixed >> at & 1 == 1);
         Lemma::Clause(latches.map(|(at, latch)| latch.node.lit() ^ (values >> at & 1 == 1)).collect::<Box<[Lit]>>())
     };
-    cubes.filter(|cubes| cubes.len() <= MAX_LEMMAS).into_iter().flatten().map(clause).collect()
+    cubes.filter(|cubes| cubes.len() <= tuning::MAX_LEMMAS).into_iter().flatten().map(clause).collect()
 }
 
 impl Search for Islands {

@@ -6,6 +6,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::circuit::cones::Cones;
 use crate::circuit::cube::Cube;
+use crate::tuning::pdr as tuning;
 
 /// A counterexample to pushing: a state of the frame that steps into one of its blocked cubes. That cube cannot be
 /// pushed to the next frame until a lemma excludes the state.
@@ -75,7 +76,7 @@ impl Frame {
     /// one generalisation differ in a literal or two, and a slightly wide focus costs less than building a new one.
     pub fn focus(&mut self, model: &Model, roots: &[Lit]) {
         let is_kept = !self.roots.is_empty()
-            && 4 * (roots.len() + 1) >= 3 * self.roots.len()
+            && 100 * (roots.len() + 1) >= tuning::KEEP_FOCUS_PERCENT * self.roots.len()
             && roots.iter().all(|root| self.roots.binary_search(root).is_ok());
         if !is_kept {
             self.cones.focus_on_cones(&model.aig().graph, roots.iter().copied().chain([model.constraint()]));

@@ -13,6 +13,7 @@ use crate::Stopped;
 use crate::circuit::as_clauses;
 use crate::circuit::cones::Cones;
 use crate::circuit::cube::{self, Cube};
+use crate::tuning::pdr as tuning;
 
 #[derive(Clone, Copy)]
 pub(super) enum Level {
@@ -85,7 +86,9 @@ impl Frames {
 
     /// Gives the frame a new solver if many lemmas in the old one are subsumed, and only slow it down.
     fn renew(&mut self, frame: usize) {
-        if 2 * self.frames[frame].excluded() > 3 * self.lemmas_from(frame).count() + self.clauses.len() + 200 {
+        if 2 * self.frames[frame].excluded()
+            > 3 * self.lemmas_from(frame).count() + self.clauses.len() + tuning::SOLVER_RENEWAL_SLACK
+        {
             let mut fresh = self.empty_frame();
             self.lemmas_from(frame).for_each(|cube| fresh.exclude(&self.model, cube));
             fresh.blocked = std::mem::take(&mut self.frames[frame].blocked);
@@ -106,7 +109,7 @@ impl Frames {
 
     pub fn bump(&mut self, cube: &Cube) {
         cube.lits().iter().for_each(|lit| self.activity[lit.node()] += self.increment);
-        self.increment *= 1.01;
+        self.increment *= tuning::ACTIVITY_GROWTH;
         if self.increment > 1e20 {
             self.activity.as_mut_slice().iter_mut().for_each(|activity| *activity = activity.floor() * 1e-20);
             self.increment *= 1e-20;

@@ -13,9 +13,7 @@ use super::localisation::Localisation;
 use crate::Stopped;
 use crate::circuit::cube::Cube;
 use crate::circuit::lift::Lifter;
-
-/// One cube in so many drops its literals in a random order, which keeps a poor choice from being made for ever.
-const SHUFFLED: u32 = 5;
+use crate::tuning::pdr as tuning;
 
 /// How hard to try to block counterexamples to generalisation (CTGs), the states that keep a literal from being dropped
 /// (Hassan, Bradley and Somenzi; Su and others).
@@ -29,15 +27,21 @@ pub(super) struct Effort {
 
 impl Effort {
     const NONE: Effort = Effort { states: 0, cubes: 0 };
-    pub const USUAL: Effort = Effort { states: 3, cubes: 1 };
+    pub const USUAL: Effort = Effort { states: tuning::USUAL_CTGS, cubes: 1 };
 
     /// Chooses the effort for a lemma. It grows with `tries`, which is how often the proof obligations that wait for
     /// the lemma have been tried in vain.
     pub fn after(tries: f32) -> Effort {
         match tries {
-            ..10.0 => Effort::NONE,
-            ..40.0 => Effort { states: 1 + tries as u32 / 10, cubes: 1 },
-            _ => Effort { states: 5, cubes: 5 + (2.0 * (tries - 40.0).powf(0.45)) as u32 },
+            ..tuning::TRIES_BEFORE_CTGS => Effort::NONE,
+            ..tuning::TRIES_BEFORE_RECURSIVE_CTGS => {
+                Effort { states: 1 + tries as u32 / tuning::TRIES_PER_CTG, cubes: 1 }
+            }
+            _ => {
+                let extra_tries = tries - tuning::TRIES_BEFORE_RECURSIVE_CTGS;
+                let extra_cubes = tuning::EXTRA_CUBES_FACTOR * extra_tries.powf(tuning::EXTRA_CUBES_EXPONENT);
+                Effort { states: tuning::RECURSIVE_CTGS, cubes: tuning::MIN_CUBES_PER_CTG + extra_cubes as u32 }
+            }
         }
     }
 }
@@ -69,7 +73,7 @@ impl Generaliser<'_> {
     fn shrink(&mut self, frame: usize, cube: &mut Cube, effort: Effort) -> Result<(), Stopped> {
         let mut order = cube.lits().to_vec();
         self.rng.shuffle(&mut order);
-        if self.rng.u32(..SHUFFLED) > 0 {
+        if self.rng.u32(..tuning::RANDOM_ORDER_ONE_IN) > 0 {
             order.sort_by(|a, b| self.frames.activity[a.node()].total_cmp(&self.frames.activity[b.node()]));
             // The literals of a lemma of the frame below are dropped last. Ending up at that lemma pushes it, which is
             // how two frames become equal.

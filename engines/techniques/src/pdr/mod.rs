@@ -27,6 +27,7 @@ use lockstep_task::{Claim, Invariant, Model, ObjectiveId};
 
 use crate::circuit::cube::Cube;
 use crate::circuit::lift::{self, Lifter, Predecessor};
+use crate::tuning::pdr as tuning;
 use crate::{Context, Search, Stopped};
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -103,7 +104,8 @@ impl Pdr {
             Some(level) => level,
             None => match self.frames.consecution(Level::Frame(frame - 1), &cube, stop)? {
                 Consecution::Holds(core) => {
-                    let waiting = self.path(id).skip(1).take(3).map(|obligation| obligation.tries).fold(0.0, f32::max);
+                    let successors = self.path(id).skip(1).take(tuning::WAITING_OBLIGATIONS);
+                    let waiting = successors.map(|obligation| obligation.tries).fold(0.0, f32::max);
                     let effort = if self.block_counterexamples { Effort::USUAL } else { Effort::after(waiting) };
                     let Pdr { frames, lifter, localisation, rng, .. } = self;
                     Generaliser { frames, lifter, localisation, rng, stop }.learn(frame, core, effort)
@@ -114,7 +116,7 @@ impl Pdr {
                 }
             },
         };
-        self.obligations[id.0].tries *= 0.6f32.powi((blocked_up_to + 1 - frame) as i32);
+        self.obligations[id.0].tries *= tuning::TRIES_DECAY_PER_FRAME.powi((blocked_up_to + 1 - frame) as i32);
         // The obligation's states lead to a failure at any depth, so it is queued again for the next frame.
         self.queue.pop();
         self.queue.push((Reverse(blocked_up_to + 1), id));

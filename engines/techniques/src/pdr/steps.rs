@@ -7,10 +7,9 @@ use lockstep_netlist::{Aig, Lit, NodeMap};
 
 use crate::circuit::cones::Cones;
 use crate::circuit::cube::Cube;
+use crate::tuning::pdr as tuning;
 
-/// Of 64 steps each. The oldest makes room for the newest.
-const WORDS: usize = 64;
-type Column = [u64; WORDS];
+type Column = [u64; tuning::STEP_CACHE_WORDS];
 
 #[derive(Clone, Copy)]
 pub(super) struct StepId(usize);
@@ -28,7 +27,7 @@ pub(super) struct Steps {
 impl Steps {
     pub fn new(aig: &Aig) -> Steps {
         let (columns, pending) = (Vec::new(), NodeMap::new(aig.size(), 0));
-        Steps { columns, lowest: vec![usize::MAX; 64 * WORDS], pending, added: 0 }
+        Steps { columns, lowest: vec![usize::MAX; 64 * tuning::STEP_CACHE_WORDS], pending, added: 0 }
     }
 
     /// Records the step in the model of a frame's solver. Inputs and latches that the model does not assign are in none
@@ -43,7 +42,7 @@ impl Steps {
         self.added += 1;
         if self.added.is_multiple_of(64) {
             aig.graph.evaluate(&mut self.pending);
-            self.columns.resize(aig.latches().len(), [[0; WORDS]; 2]);
+            self.columns.resize(aig.latches().len(), [[0; tuning::STEP_CACHE_WORDS]; 2]);
             for (latch, [before, after]) in aig.latches().iter().zip(&mut self.columns) {
                 (before[step / 64], after[step / 64]) = (self.pending[latch.node], self.pending.value(latch.next));
             }
@@ -51,14 +50,14 @@ impl Steps {
     }
 
     fn filling(&self) -> usize {
-        self.added / 64 % WORDS
+        self.added / 64 % tuning::STEP_CACHE_WORDS
     }
 
     /// Selects the steps in which all these latch literals are true, before the step or after it. Steps that are still
     /// pending are never selected.
     fn select(&self, aig: &Aig, lits: impl Iterator<Item = Lit>, is_after: bool) -> Column {
-        let mut selected = [0; WORDS];
-        selected[..(self.added / 64).min(WORDS)].fill(!0);
+        let mut selected = [0; tuning::STEP_CACHE_WORDS];
+        selected[..(self.added / 64).min(tuning::STEP_CACHE_WORDS)].fill(!0);
         selected[self.filling()] = 0;
         for lit in lits.filter(|_| !self.columns.is_empty()) {
             let Some(position) = aig.latch_position(lit.node()) else { continue };

@@ -6,8 +6,7 @@ use lockstep_bdd::{Bdd, Halt, Level, Operations};
 use lockstep_netlist::{Lit, Node, NodeMap};
 use lockstep_task::Model;
 
-/// A cluster takes in latches until it has this many nodes.
-const CLUSTER_NODES: usize = 2000;
+use crate::tuning::reach as tuning;
 
 /// The variable order. Inputs and latches come in the order in which a search back from the objectives meets them,
 /// cycle by cycle, which keeps the two designs of a miter interleaved. A latch's next-state variable comes right after
@@ -99,7 +98,8 @@ impl Machine {
             let level = Level(order.level_in_cone(latch).0 + 1);
             let (one, zero) = (bdds.cube([(level, true)])?, bdds.cube([(level, false)])?);
             let (relation, last) = (bdds.mux(function, one, zero)?, clusters.len() - 1);
-            match bdds.store.nodes(clusters[last]).len() + bdds.store.nodes(relation).len() < CLUSTER_NODES {
+            match bdds.store.nodes(clusters[last]).len() + bdds.store.nodes(relation).len() < tuning::MAX_CLUSTER_NODES
+            {
                 true => clusters[last] = bdds.and(clusters[last], relation)?,
                 false => clusters.push(relation),
             }

@@ -10,18 +10,14 @@ mod machine;
 
 use std::sync::Arc;
 
-use lockstep_bdd::{Bdd, Budget, Halt, MAX_LEVELS, Operations, Store, Translation};
+use lockstep_bdd::{Bdd, Halt, MAX_LEVELS, Operations, Store, Translation};
 use lockstep_netlist::Trace;
 use lockstep_task::{Claim, Invariant, Lemma, Model, ObjectiveId};
 use machine::{Machine, Order};
 
 use crate::reduce::Stage;
+use crate::tuning::reach as tuning;
 use crate::{Context, Search, Stopped};
-
-/// About 75 MB, and some tens of seconds.
-const BUDGET: Budget = Budget { nodes: 1 << 21, steps: 1 << 28 };
-const MAX_LATCHES: usize = 400;
-const MAX_RINGS: usize = 1 << 20;
 
 pub(crate) struct Reach {
     model: Arc<Model>,
@@ -46,7 +42,7 @@ impl Reach {
     pub fn new(model: Arc<Model>, backward: bool) -> Reach {
         Reach {
             order: Order::new(&model),
-            store: Store::new(BUDGET),
+            store: Store::new(tuning::BDD_BUDGET),
             translation: None,
             traversal: None,
             model,
@@ -95,7 +91,7 @@ impl Reach {
             }
             None => traversal.inspect(order, backward, context, bdds)?,
         }
-        Ok(traversal.rings.len() < MAX_RINGS)
+        Ok(traversal.rings.len() < tuning::MAX_RINGS)
     }
 }
 
@@ -201,7 +197,7 @@ fn publish(store: &Store, invariant: Bdd, order: &Order, context: &mut Context) 
 
 impl Search for Reach {
     fn run(&mut self, context: &mut Context) -> Result<(), Stopped> {
-        let is_small = self.order.latches.len() <= MAX_LATCHES && self.order.leaves.len() <= MAX_LEVELS;
+        let is_small = self.order.latches.len() <= tuning::MAX_LATCHES && self.order.leaves.len() <= MAX_LEVELS;
         while is_small && context.proceed()? {
             match self.advance(context) {
                 Ok(true) => {}

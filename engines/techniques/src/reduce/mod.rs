@@ -12,11 +12,8 @@ mod structure;
 pub(crate) use merge::Stage;
 pub(crate) use retime::Retime;
 
+use crate::tuning::reduce as tuning;
 use crate::{Context, Search, Stopped};
-
-/// Each pass merges one more stage of twin pipelines, where the search for copies has run out of work. Longer ones are
-/// left to `strengthen`.
-const TWIN_PASSES: usize = 2;
 
 pub(crate) struct Reduce;
 
@@ -28,7 +25,7 @@ impl Search for Reduce {
         if !copies.is_empty() {
             stage.merge(copies, 1, context);
         }
-        for _ in 0..TWIN_PASSES {
+        for _ in 0..tuning::TWIN_LATCH_PASSES {
             let twins = structure::twin_latches(stage.model.aig());
             if !twins.is_empty() {
                 stage.merge(twins, 1, context);

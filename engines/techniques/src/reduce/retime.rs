@@ -11,11 +11,8 @@ use lockstep_task::Retiming;
 
 use super::Stage;
 use super::cut::Network;
+use crate::tuning::reduce as tuning;
 use crate::{Context, Search, Stopped};
-
-const MAX_STEPS: usize = 64;
-/// Going furthest need never end, and can multiply the latches. It stops at this many times their first number.
-const MAX_GROWTH: usize = 2;
 
 pub(crate) struct Retime {
     manner: Retiming,
@@ -46,10 +43,13 @@ impl Search for Retime {
             parent: model.aig().clone(),
             retimed: model.aig().clone(),
             latches: model.aig().latches().iter().map(|latch| latch.node.lit()).collect(),
-            roots: [model.constraint()].into_iter().chain(model.objectives().iter().map(|o| o.bad)).collect(),
+            roots: [model.constraint()]
+                .into_iter()
+                .chain(model.objectives().iter().map(|objective| objective.bad))
+                .collect(),
             steps: 0,
         });
-        while context.proceed()? && progress.steps < MAX_STEPS && progress.step(self.manner) {
+        while context.proceed()? && progress.steps < tuning::MAX_RETIMING_CYCLES && progress.step(self.manner) {
             progress.steps += 1;
         }
         if let Some(Progress { parent, retimed, latches, roots, steps: 1.. }) = self.progress.take() {
@@ -94,7 +94,9 @@ impl Progress {
         self.roots.iter().for_each(|root| network.add_sink(root.node()));
         let (cut, most) = match manner {
             Retiming::FewestLatches => (network.smallest_cut(), live_latches().count().saturating_sub(1)),
-            Retiming::FurthestForward => (network.furthest_cut(), MAX_GROWTH * self.parent.latches().len()),
+            Retiming::FurthestForward => {
+                (network.furthest_cut(), tuning::MAX_RETIMING_LATCH_GROWTH * self.parent.latches().len())
+            }
         };
         if cut.len() > most || cut.iter().all(|&node| aig.latch(node).is_some()) {
             return false;

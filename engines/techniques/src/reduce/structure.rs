@@ -5,11 +5,7 @@ use lockstep_netlist::{Aig, Graph, Lit, Logic, Node, NodeMap};
 use rustc_hash::FxHashMap;
 
 use crate::circuit::fanouts::{Fanouts, edges};
-
-/// The nodes of all rounds of the search for copies.
-const MAX_WORK: usize = 1 << 25;
-/// It gets so many rounds however large the model is.
-const MIN_ROUNDS: usize = 24;
+use crate::tuning::reduce as tuning;
 
 /// Finds the largest set of latches that keep their start values under ternary simulation, with all inputs and other
 /// latches at X.
@@ -55,7 +51,7 @@ pub(super) fn copied_latches(aig: &Aig) -> Vec<(Node, Lit)> {
         Vec::from_iter((0..latches.len()).map(|position| latches[position].init.and(first).unwrap_or(position)));
     let polarity = |position: usize| latches[position].init == Some(true);
     let stand_in = |member: usize, leader: usize| latches[leader].node.lit() ^ (polarity(member) != polarity(leader));
-    for _ in 0..MIN_ROUNDS.max(MAX_WORK / aig.size()) {
+    for _ in 0..tuning::COPY_SEARCH_MIN_ROUNDS.max(tuning::COPY_SEARCH_NODES / aig.size()) {
         let (mut graph, mut map) = (Graph::default(), NodeMap::unmapped(aig.size()));
         graph.reserve(aig.size());
         aig.inputs().chain(latches.iter().map(|latch| latch.node)).for_each(|node| map[node] = graph.leaf());

@@ -12,11 +12,7 @@ use lockstep_task::Model;
 
 use super::Stimulus;
 use crate::circuit::wide::{Block, Simulator};
-
-const SHORTEST_EPISODE: usize = 64;
-/// Cycles times nodes of the longest trace, which keeps a replay to a fraction of a second.
-const MAX_TRACE_WORK: usize = 1 << 26;
-const MAX_LANDMARK_BYTES: usize = 1 << 24;
+use crate::tuning::simulate as tuning;
 
 #[derive(Clone, Copy)]
 struct LandmarkId(usize);
@@ -91,16 +87,17 @@ impl Explorer {
 
     fn begin_episode(&mut self) -> Run {
         let aig = self.model.aig();
-        let max_depth = (MAX_TRACE_WORK / aig.size()).clamp(4 * SHORTEST_EPISODE, 1 << 17);
+        let max_depth = (tuning::MAX_TRACE_WORK / aig.size()).clamp(tuning::MIN_DEPTH_LIMIT, tuning::MAX_DEPTH_LIMIT);
         self.episodes += 1;
         // Recent landmarks are the rarest, so the choice leans towards them.
         let count = self.landmarks.len();
-        let origin = (count > 0 && self.rng.u8(..3) > 0).then(|| {
+        let origin = (count > 0 && self.rng.u8(..tuning::FROM_RESET_ONE_IN) > 0).then(|| {
             let window = (count >> self.rng.u32(..=count.ilog2())).max(1);
             LandmarkId(count - 1 - self.rng.usize(..window))
         });
-        let origin = origin.filter(|&id| self.depth_of(Some(id)) + SHORTEST_EPISODE <= max_depth);
-        let length = (SHORTEST_EPISODE << self.episodes.trailing_zeros()).min(max_depth - self.depth_of(origin));
+        let origin = origin.filter(|&id| self.depth_of(Some(id)) + tuning::SHORTEST_EPISODE_CYCLES <= max_depth);
+        let length =
+            (tuning::SHORTEST_EPISODE_CYCLES << self.episodes.trailing_zeros()).min(max_depth - self.depth_of(origin));
         let episode = Episode { seed: self.rng.u64(..), origin };
         let mut stimulus = Stimulus::new(aig, episode.seed);
         match origin {
@@ -117,7 +114,7 @@ impl Explorer {
     /// Whether nothing new has been seen for so long that a machine of this size has probably shown all that it can do.
     pub fn has_seen_all(&self) -> bool {
         let bits = self.model.aig().inputs().len() + self.model.aig().latches().len();
-        self.steps_since_novelty >= 1024 << (bits / 2).min(16)
+        self.steps_since_novelty >= tuning::IDLE_CYCLES << (bits / 2).min(tuning::MAX_IDLE_DOUBLINGS)
     }
 
     /// Simulates one more cycle. In every lane, the constraint has held in all the cycles that led to it.
@@ -144,7 +141,7 @@ impl Explorer {
         novelties.into_iter().for_each(|position| self.unseen[position].0 = Node::CONSTANT);
         self.unseen.retain(|&(node, _)| node != Node::CONSTANT);
         self.steps_since_novelty = 0;
-        if self.landmarks.len() * aig.latches().len() < MAX_LANDMARK_BYTES {
+        if self.landmarks.len() * aig.latches().len() < tuning::MAX_LANDMARK_BYTES {
             let state = aig.latches().iter().map(|latch| self.simulator.values[latch.node].lane(lane)).collect();
             let depth = self.depth_of(run.episode.origin) + run.steps;
             self.landmarks.push(Landmark { moment: run.moment(lane), depth, state });

@@ -39,6 +39,7 @@ use suspicion::Suspicion;
 
 use crate::circuit::early;
 use crate::reduce::Stage;
+use crate::tuning::strengthen as tuning;
 use crate::{Context, Search, Stopped};
 
 pub(crate) struct Strengthen {
@@ -139,7 +140,7 @@ impl Correspondence {
         let base = self.base();
         let Some(round) = &self.round else { return };
         self.resumptions += 1;
-        if self.resumptions > 1 {
+        if self.resumptions > tuning::RESUMPTIONS_BEFORE_SHARING {
             let (model, hypothesis) = (self.splitter.model.id(), self.parameters.hypothesis);
             let new = || Offer::new(model, hypothesis, base, std::mem::take(&mut self.snapshot));
             self.offer.get_or_insert_with(new).renew(round, context);

@@ -11,9 +11,7 @@ use lockstep_netlist::{Lit, Node, NodeMap};
 use super::background::Background;
 use super::speculation::Speculation;
 use crate::circuit::wide::{Block, LANES, Simulator, WORDS};
-
-/// Lanes that still break an assumption after so many repairs are lost, and so is an eighth of them at any time.
-const REPAIRS: usize = 8;
+use crate::tuning::strengthen as tuning;
 
 /// The simulation of one batch. Lane l varies model l modulo `period`; the last model also fills the slots beyond the
 /// end of the batch.
@@ -34,9 +32,11 @@ pub(super) fn vary(speculation: &Speculation, background: &Background, rng: &mut
     let mut lanes = Lanes { speculation, background, period, first, simulator: Simulator::new(&speculation.circuit) };
     lanes.scramble(rng);
     let mut blame = NodeMap::new(speculation.circuit.size(), Block::ZERO);
-    for repairs in 0..=REPAIRS {
+    for repairs in 0..=tuning::MAX_LANE_REPAIRS {
         lanes.simulator.evaluate(&speculation.circuit);
-        if repairs == REPAIRS || lanes.blame_violations(&mut blame).count() < LANES / 8 {
+        if repairs == tuning::MAX_LANE_REPAIRS
+            || lanes.blame_violations(&mut blame).count() < LANES / tuning::BROKEN_LANES_ONE_IN
+        {
             break;
         }
         lanes.undo_blamed_flips(&mut blame);

@@ -11,13 +11,10 @@ use super::speculation::{Check, Speculation};
 use super::splitter::Splitter;
 use crate::Stopped;
 use crate::circuit::cones::Cones;
+use crate::tuning::strengthen as tuning;
 
-/// Most true candidates follow from the few gates nearest to them, so those are tried before the whole cone.
-const WINDOW: usize = 48;
-/// Models that are simulated together.
-const BATCH: usize = 16;
-/// Dropping one true candidate can lose the proof, so the last few share the budgets of this many.
-const POOLED: usize = 32;
+// The background keeps each model of a batch in one bit of a word.
+const _: () = assert!(tuning::COUNTEREXAMPLE_BATCH <= u64::BITS as usize);
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Outcome {
@@ -86,7 +83,8 @@ impl Round {
         let passes =
             suspicion.arrange(&speculation.checks, model.aig(), classes).into_iter().rev().map(Pass::new).collect();
         let cones = Cones::default();
-        let conflict_budget = parameters.conflicts + 4 * classes.equalities().len() as u64;
+        let conflict_budget =
+            parameters.conflicts + tuning::REGISTER_CONFLICTS_PER_CANDIDATE * classes.equalities().len() as u64;
         Round { speculation, parameters, background, cones, prepared: false, passes, refuted: false, conflict_budget }
     }
 
@@ -252,7 +250,7 @@ impl Candidates for Checks<'_> {
 
     fn watch(&mut self, candidate: usize) -> Option<[SatLit; 2]> {
         let (round, check) = (&mut *self.round, self.checks[candidate]);
-        if round.background.models.len() >= BATCH {
+        if round.background.models.len() >= tuning::COUNTEREXAMPLE_BATCH {
             round.flush(self.splitter, self.stop);
         }
         if self.splitter.classes.representative(check.member) != check.representative {
@@ -266,7 +264,7 @@ impl Candidates for Checks<'_> {
             return None;
         }
         round.cones.clear_focus();
-        round.widen(&check.sides, WINDOW);
+        round.widen(&check.sides, tuning::FIRST_WINDOW_GATES);
         Some(match self.differences.get(candidate) {
             Some(&differ) => [differ, round.cones.name(Lit::FALSE)],
             None => check.sides.map(|side| round.cones.name(side)),
@@ -296,6 +294,8 @@ impl Candidates for Checks<'_> {
         }
         // Longer turns are given only while no check has failed, since a check may be hard only because a false
         // candidate distorts its cone.
-        !self.round.refuted && conflicts * open.min(POOLED) as u64 <= self.round.parameters.conflicts * POOLED as u64
+        !self.round.refuted
+            && conflicts * open.min(tuning::POOLED_BUDGETS) as u64
+                <= self.round.parameters.conflicts * tuning::POOLED_BUDGETS as u64
     }
 }

@@ -24,21 +24,16 @@ use crate::circuit::wide::{Block, Simulator};
 use crate::inner::{Inner, Verdict};
 use crate::reduce::Stage;
 use crate::simulate::Explorer;
+use crate::tuning::speculate as tuning;
 use crate::{Context, Search, Stopped};
 
-/// For the first attempt, in cycles times nodes.
-const SIMULATION: u64 = 1 << 25;
-/// What a cycle costs beside its nodes.
-const CYCLE_COST: u64 = 1 << 12;
-/// For the first attempt.
-const QUERIES: u64 = 1 << 15;
-/// A model is no miter unless one latch in so many has a twin.
-const FEWEST_TWINS: usize = 8;
-/// A tie that fails later than this is followed by simulation, and not by the solver.
-const DEEPEST_BASE: u32 = 16;
-
 const fn signals(depth: u32) -> Strengthening {
-    Strengthening { hypothesis: Hypothesis::Signals(depth), retiming: 0, conflicts: 1000, encode_candidates: false }
+    Strengthening {
+        hypothesis: Hypothesis::Signals(depth),
+        retiming: 0,
+        conflicts: tuning::CONFLICTS_PER_CANDIDATE,
+        encode_candidates: false,
+    }
 }
 
 pub(crate) struct Speculate {
@@ -77,21 +72,24 @@ impl Speculate {
     }
 
     fn grown(&self, limit: u64) -> u64 {
-        (limit as f64 * 1.5f64.powi(self.timeouts as i32)) as u64
+        (limit as f64 * tuning::ATTEMPT_GROWTH.powi(self.timeouts as i32)) as u64
     }
 
     fn simulate_more(&mut self) {
-        self.phase = Phase::Simulating(64 + self.grown(SIMULATION) / (self.model.aig().size() as u64 + CYCLE_COST));
+        let cycle_cost = self.model.aig().size() as u64 + tuning::CYCLE_OVERHEAD_NODES;
+        let cycles = tuning::MIN_SIMULATION_CYCLES + self.grown(tuning::FIRST_SIMULATION_WORK) / cycle_cost;
+        self.phase = Phase::Simulating(cycles);
     }
 
     /// Chooses how to refine the classes after a tie has failed within `cycles` cycles. Where one tie fails early
     /// others will, so the solver checks all runs of about that length. A late failure leads to more simulation
     /// instead.
     fn refine_to_depth(&mut self, cycles: u32) {
-        if cycles > DEEPEST_BASE {
+        if cycles > tuning::MAX_BASE_CYCLES {
             return self.simulate_more();
         }
-        let mut search = Correspondence::new(self.model.clone(), signals(cycles + 2), self.seed);
+        let mut search =
+            Correspondence::new(self.model.clone(), signals(cycles + tuning::EXTRA_BASE_CYCLES), self.seed);
         search.splitter.adopt(self.classes.clone());
         self.phase = Phase::ProvingBase(Box::new(search));
     }
@@ -108,7 +106,7 @@ impl Speculate {
         let tying = || {
             Tying::new(self.model.clone(), self.classes.clone(), Hold::new(self.next.clone()), signals(1), self.seed)
         };
-        (FEWEST_TWINS * twins >= aig.latches().len()).then(tying)
+        (tuning::MAX_LATCHES_PER_TWIN * twins >= aig.latches().len()).then(tying)
     }
 
     /// Splits the classes by replaying a counterexample of the tied model on the real model, and for one cycle beyond
@@ -132,8 +130,11 @@ impl Speculate {
 fn start_proof(tying: &Tying, equalities: Vec<(Node, Lit)>, limit: u64, seed: u64, context: &Context) -> Inner {
     let pdr = Engine::Pdr { block_counterexamples: true, localise: false };
     // BDDs come last, for long counters that `pdr` cannot handle. They poll far less often, so their limit is lower.
-    let engines =
-        [(Engine::Strengthen(signals(2)), u64::MAX), (pdr, limit), (Engine::Bdd { backward: false }, limit / 32)];
+    let engines = [
+        (Engine::Strengthen(signals(tuning::TIED_MODEL_INDUCTION_DEPTH)), u64::MAX),
+        (pdr, limit),
+        (Engine::Bdd { backward: false }, limit / tuning::PDR_POLLS_PER_BDD_POLL),
+    ];
     let mut inner = Inner::new(Arc::new(tying.model(&context.objectives)), &engines, seed);
     let lemmas = Stage::of(context).lemmas;
     inner.within(|inner_context| {
@@ -154,7 +155,7 @@ fn publish(inner: &Inner, context: &mut Context) {
 impl Search for Speculate {
     fn run(&mut self, context: &mut Context) -> Result<(), Stopped> {
         while context.proceed()? {
-            let limit = self.grown(QUERIES);
+            let limit = self.grown(tuning::FIRST_PDR_POLLS);
             match &mut self.phase {
                 Phase::Simulating(0) => match self.begin_tying() {
                     Some(tying) => self.phase = Phase::Tying(Box::new(tying)),

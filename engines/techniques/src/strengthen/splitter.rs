@@ -18,10 +18,7 @@ use super::suspicion::Suspicion;
 use crate::Stopped;
 use crate::circuit::wide::{Block, Simulator};
 use crate::simulate::Stimulus;
-
-/// Cycles in a row without a split that end the first simulation, and one from a model.
-const SEEDING_PATIENCE: u32 = 16;
-const MODEL_PATIENCE: u32 = 6;
+use crate::tuning::strengthen as tuning;
 
 pub(super) struct Splitter {
     pub model: Arc<Model>,
@@ -62,13 +59,13 @@ impl Splitter {
 
     /// Forms the first classes, by simulating at random until few nodes change class. Later calls do nothing.
     pub fn seed_classes(&mut self, stop: Stop) -> Result<(), Stopped> {
-        while self.quiet_seeding_cycles < SEEDING_PATIENCE {
+        while self.quiet_seeding_cycles < tuning::QUIET_SEEDING_CYCLES {
             if stop() {
                 return Err(Stopped);
             }
 
             let moved = self.classes.split(&self.simulator, Block::ONES);
-            let pays = moved > self.model.aig().size() / 4096;
+            let pays = moved > self.model.aig().size() / tuning::NODES_PER_QUIET_SPLIT;
             self.quiet_seeding_cycles = if pays { 0 } else { self.quiet_seeding_cycles + 1 };
             self.next_cycle();
         }
@@ -77,7 +74,7 @@ impl Splitter {
 
     /// Takes over the classes of another search, and skips the first simulation.
     pub fn adopt(&mut self, classes: Classes) {
-        (self.classes, self.quiet_seeding_cycles) = (classes, SEEDING_PATIENCE);
+        (self.classes, self.quiet_seeding_cycles) = (classes, tuning::QUIET_SEEDING_CYCLES);
     }
 
     /// Moves the simulation on to another state. Under register correspondence any state that satisfies the latch
@@ -133,7 +130,7 @@ impl Splitter {
                 hold.held.extend(held.into_iter().filter(|_| self.cycles == 0));
             }
             quiet = if self.classes.split(&self.simulator, valid) > 0 { 0 } else { quiet + 1 };
-            if quiet >= MODEL_PATIENCE || stop() {
+            if quiet >= tuning::QUIET_COUNTEREXAMPLE_CYCLES || stop() {
                 return;
             }
             self.next_cycle();

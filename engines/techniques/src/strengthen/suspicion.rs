@@ -5,11 +5,10 @@ use lockstep_netlist::{Aig, Node, NodeMap};
 
 use super::classes::Classes;
 use super::speculation::Check;
+use crate::tuning::strengthen as tuning;
 
 const UNPROVED: u8 = 0;
 const FAR: u8 = u8::MAX;
-/// Of the checks that were proved before, the first pass has so many, and each later one four times as many.
-const FIRST_PASS: usize = 32;
 
 /// For each node, the distance in gates to the nearest node that has changed class since this node was last proved.
 pub(super) struct Suspicion(NodeMap<u8>);
@@ -30,7 +29,8 @@ impl Suspicion {
         order.sort_by_key(|&position| self.0[checks[position].member]);
         let unproved = order.partition_point(|&position| self.0[checks[position].member] == UNPROVED);
         let (mut rest, mut passes) = (order.as_mut_slice(), Vec::new());
-        for size in [unproved].into_iter().chain((0..14).map(|pass| FIRST_PASS << (2 * pass))).chain([usize::MAX]) {
+        let rechecks = (0..14).map(|pass| tuning::FIRST_RECHECK_PASS << (2 * pass));
+        for size in [unproved].into_iter().chain(rechecks).chain([usize::MAX]) {
             let pass = rest.split_off_mut(..size.min(rest.len())).expect("it has so many");
             pass.sort_unstable();
             passes.extend((!pass.is_empty()).then(|| pass.iter().map(|&position| checks[position]).collect()));

@@ -1,0 +1,256 @@
+//! The constants that steer the engines' search, in one module for each technique.
+//!
+//! No verdict's soundness depends on them. They decide only how soon an answer is found, and whether one is found
+//! within the limits.
+
+/// The clause encoding, the unrolling and the retimed gates, which several engines share.
+pub(crate) mod circuit {
+    /// The most inputs of a tree of ANDs that is encoded with one variable. Raising it gives fewer variables and longer
+    /// clauses.
+    pub const MAX_AND_INPUTS: usize = 16;
+    /// The most ways to choose one term from every sum, in a product of sums that is encoded with one variable. Each
+    /// way takes a clause.
+    pub const MAX_PRODUCT_CLAUSES: usize = 4;
+    /// The most factors in a product of sums that is encoded with one variable. Each factor adds a literal to the
+    /// clause for each choice of terms.
+    pub const MAX_PRODUCT_FACTORS: usize = 5;
+    /// The most entries, one for each node in each cycle, in the tables of an unrolling. They take about half a
+    /// gigabyte. Raising it lets BMC and k-induction go deeper.
+    pub const MAX_UNROLLING_ENTRIES: usize = 1 << 27;
+    /// The number of nodes in an unrolled graph beyond which no cycle is added.
+    pub const MAX_UNROLLED_NODES: usize = 1 << 23;
+    /// How many times its own size a circuit may become when forward-retimed gates are added as candidates.
+    pub const MAX_RETIMED_GATES_GROWTH: usize = 3;
+}
+
+/// Incremental bounded model checking.
+pub(crate) mod bmc {
+    /// The cycles in the first interval that is solved at once. The width doubles after each interval that is cleared
+    /// whole.
+    pub const FIRST_INTERVAL_CYCLES: u32 = 2;
+    /// The most cycles in one interval. Raising it finds easy late counterexamples sooner, and slows each query.
+    pub const MAX_INTERVAL_CYCLES: u32 = 16;
+    /// The factor by which the interval narrows when one of its cycles turns out hard.
+    pub const INTERVAL_SHRINK_FACTOR: u32 = 4;
+    /// The conflicts on one cycle after which BMC switches to CaDiCaL for good.
+    pub const CONFLICTS_BEFORE_CADICAL: u64 = 2_000;
+    /// The switch to CaDiCaL comes one conflict later for each so many nodes of the unrolling, since CaDiCaL goes over
+    /// the whole formula at each query.
+    pub const NODES_PER_EXTRA_CONFLICT: usize = 20;
+}
+
+/// k-induction.
+pub(crate) mod induction {
+    /// The counterexamples to the step that may shrink the set of objectives at one depth, before the next depth is
+    /// tried instead. Each costs a query.
+    pub const MAX_SHRINKS_PER_DEPTH: u32 = 64;
+}
+
+/// IC3/PDR.
+pub(crate) mod pdr {
+    /// One cube in this many drops its literals in a random order and not by activity, which keeps a poor choice from
+    /// being repeated for ever.
+    pub const RANDOM_ORDER_ONE_IN: u32 = 5;
+    /// The most counterexamples to generalisation (CTGs) that are blocked in a row, when the engine is told always to
+    /// block them. Raising it gives stronger lemmas for more queries.
+    pub const USUAL_CTGS: u32 = 3;
+    /// When the effort is adaptive, the tries of a waiting proof obligation from which CTGs are blocked at all.
+    pub const TRIES_BEFORE_CTGS: f32 = 10.0;
+    /// When the effort is adaptive, the tries of a waiting obligation that allow one more CTG in a row.
+    pub const TRIES_PER_CTG: u32 = 10;
+    /// The tries of a waiting obligation from which the predecessors of a CTG are blocked too.
+    pub const TRIES_BEFORE_RECURSIVE_CTGS: f32 = 40.0;
+    /// The most CTGs that are blocked in a row, once their predecessors are blocked too.
+    pub const RECURSIVE_CTGS: u32 = 5;
+    /// The cubes that may be tried for one CTG and its predecessors, at `TRIES_BEFORE_RECURSIVE_CTGS` tries.
+    pub const MIN_CUBES_PER_CTG: u32 = 5;
+    /// More tries allow more cubes for each CTG: this factor times the extra tries to the power `EXTRA_CUBES_EXPONENT`.
+    pub const EXTRA_CUBES_FACTOR: f32 = 2.0;
+    /// The exponent by which the cubes for each CTG grow with the tries; see `EXTRA_CUBES_FACTOR`.
+    pub const EXTRA_CUBES_EXPONENT: f32 = 0.45;
+    /// How many successors of an obligation count as waiting for its lemma. The most tries among them set the effort.
+    pub const WAITING_OBLIGATIONS: usize = 3;
+    /// The factor by which an obligation's count of tries shrinks for each frame that it moves up.
+    pub const TRIES_DECAY_PER_FRAME: f32 = 0.6;
+    /// The factor by which each lemma counts for more than the one before in the activity of latches. Raising it
+    /// forgets old lemmas sooner.
+    pub const ACTIVITY_GROWTH: f32 = 1.01;
+    /// A frame gets a new solver when twice its subsumed lemmas outnumber its live lemmas and invariant clauses by more
+    /// than this. Raising it rebuilds less often, and leaves more useless clauses.
+    pub const SOLVER_RENEWAL_SLACK: usize = 200;
+    /// A frame's solver keeps its focus for a query that needs about this percentage of the focused cones, or more.
+    /// Raising it builds a new focus more often, and makes queries narrower.
+    pub const KEEP_FOCUS_PERCENT: usize = 75;
+    /// The size of the cache of transitions, in words of 64 transitions; the oldest word makes room for the newest.
+    /// Raising it answers more queries without a solver, and slows each look-up.
+    pub const STEP_CACHE_WORDS: usize = 64;
+}
+
+/// Backward justification.
+pub(crate) mod justify {
+    /// The literals in all cubes together at which the engine gives up. They take some hundred megabytes.
+    pub const MAX_STORED_LITERALS: usize = 1 << 23;
+}
+
+/// Reachability on BDDs.
+pub(crate) mod reach {
+    use lockstep_bdd::Budget;
+
+    /// The BDD nodes and steps of recursion at which the engine gives up: about 75 MB, and some tens of seconds.
+    pub const BDD_BUDGET: Budget = Budget { nodes: 1 << 21, steps: 1 << 28 };
+    /// The most latches in a cone of influence for which BDDs are tried at all.
+    pub const MAX_LATCHES: usize = 400;
+    /// The depth of the search, in cycles, at which the engine gives up. It keeps a BDD for each cycle.
+    pub const MAX_RINGS: usize = 1 << 20;
+    /// The BDD nodes up to which a cluster of the transition relation takes in more latches. Raising it gives fewer,
+    /// larger conjunctions in each image.
+    pub const MAX_CLUSTER_NODES: usize = 2000;
+}
+
+/// Structural reductions and retiming.
+pub(crate) mod reduce {
+    /// The nodes that the search for copied latches may visit in all its rounds together. If that is too few, it merges
+    /// nothing.
+    pub const COPY_SEARCH_NODES: usize = 1 << 25;
+    /// The rounds that the search for copied latches may take however large the model is.
+    pub const COPY_SEARCH_MIN_ROUNDS: usize = 24;
+    /// The passes that merge latches with the same next state. Each merges one more stage of duplicate pipelines, where
+    /// the search for copies has run out of work. Longer pipelines are left to signal correspondence.
+    pub const TWIN_LATCH_PASSES: usize = 2;
+    /// The most cycles by which latches are retimed forward. Retiming as far as it goes need never end by itself.
+    pub const MAX_RETIMING_CYCLES: usize = 64;
+    /// Retiming as far as it goes can multiply the latches. It stops before they exceed this many times their first
+    /// number.
+    pub const MAX_RETIMING_LATCH_GROWTH: usize = 2;
+}
+
+/// Grouping objectives by their cones of influence.
+pub(crate) mod partition {
+    /// Objectives are grouped by connected components unless one component has more than this percentage of the nodes.
+    pub const MAX_COMPONENT_PERCENT: usize = 75;
+    /// The random orders of the latches in a cone's min-wise hash. Each tells cones apart more finely, and costs one
+    /// pass over the circuit.
+    pub const SIGNATURE_ORDERS: usize = 6;
+}
+
+/// Random simulation.
+pub(crate) mod simulate {
+    /// The cycles in the shortest episode. Every second episode is at least twice as long, every fourth four times, and
+    /// so on.
+    pub const SHORTEST_EPISODE_CYCLES: usize = 64;
+    /// The most cycles times nodes in a run from reset, which keeps the replay of a counterexample to a fraction of a
+    /// second.
+    pub const MAX_TRACE_WORK: usize = 1 << 26;
+    /// The cycles from reset that a run may reach however large the model is.
+    pub const MIN_DEPTH_LIMIT: usize = 4 * SHORTEST_EPISODE_CYCLES;
+    /// The cycles from reset that no run exceeds however small the model is.
+    pub const MAX_DEPTH_LIMIT: usize = 1 << 17;
+    /// One episode in this many starts from reset, and the others from a rare state that was kept (a landmark).
+    pub const FROM_RESET_ONE_IN: u8 = 3;
+    /// The bytes of stored states beyond which no more landmarks are kept.
+    pub const MAX_LANDMARK_BYTES: usize = 1 << 24;
+    /// The cycles without any new signal value after which simulation ends, for the smallest machine. The number
+    /// doubles for every two inputs and latches.
+    pub const IDLE_CYCLES: u64 = 1024;
+    /// The most times that `IDLE_CYCLES` is doubled for a large machine.
+    pub const MAX_IDLE_DOUBLINGS: usize = 16;
+}
+
+/// Mining and proving implications.
+pub(crate) mod implications {
+    /// The most nodes in a model that is mined. Beyond this the simulation signatures alone would take gigabytes.
+    pub const MAX_MODEL_NODES: usize = 1 << 18;
+    /// The cycles in a row that refute no candidate, after which a counterexample is not simulated further. It must be
+    /// at least 2, or the checked cycle is never simulated and the engine makes no progress.
+    pub const QUIET_CYCLES: u32 = 3;
+    /// The cycles from reset, in ascending order, whose values make up a signal's signature. Early cycles show where X
+    /// is, and late ones let counters advance.
+    pub const SAMPLED_CYCLES: [u32; 12] = [0, 1, 2, 3, 4, 6, 9, 14, 22, 35, 55, 87];
+    /// How many conclusions are kept, first among the flops and then among the gates. Each pair is a number for each
+    /// premise, and a total that is shared among the premises if that gives each more.
+    pub const KEPT_CONCLUSIONS: [(usize, usize); 2] = [(8, 1 << 14), (1, 1 << 12)];
+    /// The most comparisons of signatures among the flops, and again among the gates.
+    pub const MAX_COMPARISONS: usize = 1 << 24;
+    /// The number of candidates at which mining stops. Each costs a query in every round.
+    pub const MAX_CANDIDATES: usize = 1 << 16;
+    /// The premises that are mined between two checks of whether to pause.
+    pub const PREMISES_BETWEEN_POLLS: usize = 64;
+}
+
+/// Local reachability of small state machines (islands).
+pub(crate) mod islands {
+    /// How many nodes behind a latch are searched for the latches that it depends on. Each radius is tried, since a
+    /// large machine can hide a small one.
+    pub const SEARCH_RADII: [usize; 3] = [12, 32, 96];
+    /// The most reachable states of an island. An island with more gives no lemmas.
+    pub const MAX_STATES: usize = 256;
+    /// The gates of next-state logic that are encoded for each latch of an island; the logic behind them is left free.
+    /// Raising it can exclude more states, and makes the queries harder.
+    pub const GATES_PER_LATCH: usize = 64;
+    /// The conflicts on one query after which an island is given up.
+    pub const CONFLICTS_PER_QUERY: u64 = 1000;
+    /// The most lemmas for one island. An island that needs more gives none, since they would slow every later query.
+    pub const MAX_LEMMAS: usize = 128;
+}
+
+/// Signal correspondence and SAT sweeping.
+pub(crate) mod strengthen {
+    /// The quiet cycles in a row that end the first random simulation. Raising it leaves fewer false candidates to the
+    /// solver.
+    pub const QUIET_SEEDING_CYCLES: u32 = 16;
+    /// A cycle of the first simulation is quiet if at most one node in this many changes class. Raising it prolongs
+    /// that simulation on large models.
+    pub const NODES_PER_QUIET_SPLIT: usize = 4096;
+    /// The cycles in a row without a split that end the simulation of a batch of counterexamples.
+    pub const QUIET_COUNTEREXAMPLE_CYCLES: u32 = 6;
+    /// The gates nearest to a candidate that are tried before its whole cone. Most true candidates follow from those
+    /// alone.
+    pub const FIRST_WINDOW_GATES: usize = 48;
+    /// The counterexamples that are simulated together, at most 64. Raising it simulates less often, and leaves fewer
+    /// lanes for varying each counterexample.
+    pub const COUNTEREXAMPLE_BATCH: usize = 16;
+    /// When fewer candidates than this are open, they share the conflict budgets of this many, because dropping one
+    /// true candidate can lose the proof.
+    pub const POOLED_BUDGETS: usize = 32;
+    /// The conflicts that each candidate adds to the budget of a round of register correspondence. Past that budget,
+    /// the work is left to full signal correspondence.
+    pub const REGISTER_CONFLICTS_PER_CANDIDATE: u64 = 4;
+    /// The most passes that undo flips which break an assumption, when counterexamples are varied. Each costs a
+    /// simulation, and lanes that still break an assumption afterwards are not used.
+    pub const MAX_LANE_REPAIRS: usize = 8;
+    /// The repair of varied counterexamples ends early once fewer than one lane in this many is broken.
+    pub const BROKEN_LANES_ONE_IN: usize = 8;
+    /// The checks in the first pass over candidates that were proved in an earlier round. Each later pass has four
+    /// times as many, and a round ends after the first pass with a failure.
+    pub const FIRST_RECHECK_PASS: usize = 32;
+    /// A round is offered to other workers once it has been paused and resumed more often than this.
+    pub const RESUMPTIONS_BEFORE_SHARING: u32 = 1;
+}
+
+/// Speculative reduction.
+pub(crate) mod speculate {
+    /// The random simulation before the first attempt, in cycles times nodes. Raising it leaves fewer false ties.
+    pub const FIRST_SIMULATION_WORK: u64 = 1 << 25;
+    /// The fixed cost of simulating a cycle, counted as this many nodes.
+    pub const CYCLE_OVERHEAD_NODES: u64 = 1 << 12;
+    /// The cycles that are added to each simulation however large the model is.
+    pub const MIN_SIMULATION_CYCLES: u64 = 64;
+    /// The limit on PDR in the first attempt, in polls for a stop, which is about one for each query.
+    pub const FIRST_PDR_POLLS: u64 = 1 << 15;
+    /// The BDD engine gets PDR's limit divided by this, since it polls far less often.
+    pub const PDR_POLLS_PER_BDD_POLL: u64 = 32;
+    /// The factor by which the simulation and the limits grow after each attempt that ends undecided.
+    pub const ATTEMPT_GROWTH: f64 = 1.5;
+    /// The engine gives up unless at least one latch in this many has a twin, since the model is then probably not a
+    /// miter.
+    pub const MAX_LATCHES_PER_TWIN: usize = 8;
+    /// The longest counterexample to a tie, in cycles, after which the solver refines the classes on all runs of that
+    /// length. A longer one is followed by more simulation.
+    pub const MAX_BASE_CYCLES: u32 = 16;
+    /// The cycles beyond the end of that counterexample that the solver checks too.
+    pub const EXTRA_BASE_CYCLES: u32 = 2;
+    /// The conflict budget for each candidate in this engine's signal correspondence.
+    pub const CONFLICTS_PER_CANDIDATE: u64 = 1000;
+    /// The induction depth of the signal correspondence that runs on the tied model before PDR.
+    pub const TIED_MODEL_INDUCTION_DEPTH: u32 = 2;
+}
