@@ -1,4 +1,5 @@
-//! The evidence for constraints and design properties: a certificate for those that hold, and a trace for each other.
+//! The evidence for the constraints and design properties of `--slices`: one certificate for all that hold, and a
+//! counterexample for each that fails. A *goal* is one constraint or property in one of the two designs.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -13,15 +14,16 @@ use crate::{Finding, Proof, Refusal, Replay, invalid, write_vcd};
 
 #[derive(Clone)]
 pub struct Audit {
-    /// `Problem::stage`, or the problem itself.
+    /// The problem of which the goals must hold: that of `Problem::stage`, or else the check's problem itself.
     pub stage: Arc<Problem>,
-    /// The aligning sequence that the stage begins with.
+    /// The aligning sequence that `stage` uses as its reboot, if the notion is `align`.
     sequence: Option<Stimulus>,
-    /// By goal.
+    /// The finding for each goal, in the order of `Problem::goals`.
     pub findings: Vec<Finding>,
-    /// Runs of the stage.
+    /// The counterexamples that the findings refer to, as runs of `stage`.
     pub replays: Vec<Replay>,
-    /// With whether it is an encoding of the problem, under a covering choice, and not of the stage.
+    /// The encoding on which the goals were proved, a flag, and the proof. The flag is true if the encoding is of the
+    /// check's problem, with a start-state function that `Problem::covering` accepts, and false if it is of `stage`.
     pub proof: Option<(Encoding, bool, Arc<Proof>)>,
 }
 
@@ -43,10 +45,14 @@ fn obligation(problem: &Problem, encoding: &Encoding, goals: &[OutputClaim]) -> 
 }
 
 fn goal_names(problem: &Problem) -> impl Iterator<Item = String> {
-    problem.options.statements.iter().flat_map(|own| ["spec", "impl"].map(|design| format!("{own} in the {design}")))
+    problem
+        .options
+        .statements
+        .iter()
+        .flat_map(|statement| ["spec", "impl"].map(|design| format!("{statement} in the {design}")))
 }
 
-/// A model, with the proof of it.
+/// A safety problem and the engines' proof of it.
 pub(crate) type Proved<'a> = (Safety, &'a Proof);
 
 impl Audit {
@@ -56,7 +62,8 @@ impl Audit {
         Audit { stage, sequence, findings, replays: Vec::new(), proof: None }
     }
 
-    /// Adds the traces to `files`.
+    /// Returns the audit's entry in the manifest, and the proof to certify if a goal holds. Adds the counterexamples to
+    /// `files`.
     pub(crate) fn claim(
         &self,
         problem: &Problem,
@@ -65,9 +72,9 @@ impl Audit {
         let claim = |(name, finding): (String, &Finding)| {
             let mut claim = OutputClaim { name, verdict: finding.verdict(), cycle: None, trace: None };
             if let Finding::Fails { cycle, replay } = *finding {
-                let (stem, own) = (format!("property-{replay}"), &self.replays[replay]);
-                files.entry(format!("{stem}.wit")).or_insert_with(|| own.witness());
-                files.entry(format!("{stem}.vcd")).or_insert_with(|| write_vcd(&self.stage, own));
+                let (stem, run) = (format!("property-{replay}"), &self.replays[replay]);
+                files.entry(format!("{stem}.wit")).or_insert_with(|| run.witness());
+                files.entry(format!("{stem}.vcd")).or_insert_with(|| write_vcd(&self.stage, run));
                 (claim.cycle, claim.trace) = (Some(cycle), Some(format!("{stem}.wit")));
             }
             claim
@@ -96,11 +103,13 @@ impl Checker<'_> {
         }
         let stage = problem.stage(aligned.as_ref())?;
         let stage = stage.as_ref().unwrap_or(problem);
-        for (own, goal) in claim.goals.iter().zip(stage.goals()?).filter(|(own, _)| own.verdict == Verdict::Fails) {
-            let name = own.trace.as_deref().unwrap_or_default();
+        for (claimed, goal) in
+            claim.goals.iter().zip(stage.goals()?).filter(|(claimed, _)| claimed.verdict == Verdict::Fails)
+        {
+            let name = claimed.trace.as_deref().unwrap_or_default();
             let cycle = about(name, Replay::run(stage, self.trace(name)?))?.violation(stage, &goal);
-            if cycle.is_none() || cycle != own.cycle {
-                return invalid(format!("{name} does not make the {} fail in the cycle claimed", own.name));
+            if cycle.is_none() || cycle != claimed.cycle {
+                return invalid(format!("{name} does not make the {} fail in the cycle claimed", claimed.name));
             }
         }
         match claim.chosen {

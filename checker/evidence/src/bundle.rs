@@ -31,7 +31,7 @@ pub struct Bundle {
     pub files: BTreeMap<String, Vec<u8>>,
 }
 
-/// A pipe or a device in place of a file would never end.
+/// Reads a regular file and refuses anything else, since reading a pipe or a device might never end.
 fn read_plain(path: &Path) -> io::Result<Vec<u8>> {
     if fs::metadata(path)?.is_file() {
         Source::read_bytes(path)
@@ -41,7 +41,7 @@ fn read_plain(path: &Path) -> io::Result<Vec<u8>> {
 }
 
 impl Bundle {
-    /// Makes the certificates, but does not check them.
+    /// Builds all files of the evidence for a case. The certificates are made here, but only `verify` checks them.
     pub fn assemble(case: &Case) -> Result<Bundle, Refusal> {
         let Case { problem, findings, replays, refutation, comparison, .. } = case;
         let holds: Vec<bool> = findings.iter().map(|&finding| finding == Finding::Holds).collect();
@@ -55,9 +55,10 @@ impl Bundle {
         };
         let designs = roles.iter().zip(&problem.designs).map(|(role, design)| copy(role, &design.source)).collect();
         let attachments = problem.reading.attachments.iter().zip(1..);
-        let attachments =
-            attachments.map(|(own, number)| (copy(&format!("file{number}"), &own.source), own.role.clone())).collect();
-        // A job that an earlier release has stored keeps that release's rules, and so its format.
+        let attachments = attachments
+            .map(|(attachment, number)| (copy(&format!("file{number}"), &attachment.source), attachment.role.clone()))
+            .collect();
+        // A job that was stored under the rules of format 4 is rebuilt under them, so its evidence gets that format.
         let is_current = problem.reading.rules == Rules::Current;
         let (netlists, analysis) = problem.circuits();
         let circuits: Vec<String> = roles.iter().filter(|_| is_current).map(|role| format!("{role}.aig")).collect();
@@ -139,7 +140,7 @@ impl Bundle {
         Ok(Bundle { files })
     }
 
-    /// Makes sure that the folder exists and holds nothing but earlier evidence, and returns the files of that.
+    /// Makes sure that the folder exists and holds nothing but earlier evidence. Returns the paths of the files in it.
     pub fn claim_folder(folder: &Path) -> Result<Vec<PathBuf>, FolderError> {
         let io = |error| FolderError::Io(folder.to_owned(), error);
         if folder.is_file() {
@@ -160,7 +161,8 @@ impl Bundle {
 
     /// Replaces any earlier evidence in the folder.
     pub fn save(&self, folder: &Path) -> Result<(), FolderError> {
-        // The manifest goes last and comes first, so a folder left half written can still be told for evidence.
+        // The old manifest is not removed, and the new one is written first. So a folder that is left half written is
+        // still recognised as evidence, and can be replaced.
         for path in Bundle::claim_folder(folder)?.into_iter().filter(|path| !path.ends_with(MANIFEST)) {
             fs::remove_file(&path).map_err(|error| FolderError::Io(path, error))?;
         }
@@ -170,7 +172,7 @@ impl Bundle {
         })
     }
 
-    /// A file that is missing or damaged is left for `verify` to report.
+    /// Reads the manifest and the files that it lists. A missing or damaged file is left for `verify` to report.
     pub fn load(folder: &Path) -> Result<Bundle, FolderError> {
         fs::read_dir(folder).map_err(|error| FolderError::Io(folder.to_owned(), error))?;
         let mut bundle = Bundle::default();

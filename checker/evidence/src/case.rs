@@ -1,4 +1,4 @@
-//! What a check has found, with the grounds for it.
+//! The results of a check, together with the counterexamples and proofs that support them.
 
 use std::sync::Arc;
 
@@ -12,15 +12,16 @@ use crate::{Audit, Replay};
 #[derive(Clone)]
 pub struct Case {
     pub problem: Arc<Problem>,
-    /// By output.
+    /// The finding for each output, in the order of the problem's outputs.
     pub findings: Vec<Finding>,
     pub replays: Arc<Vec<Replay>>,
-    /// For the outputs that hold: the argument, and a proof of each of its obligations.
+    /// The argument that proves the outputs that hold, and a proof of each of its obligations.
     pub argument: Option<(Argument, Vec<Arc<Proof>>)>,
-    /// Where a trace alone shows no difference: why the one replay does, with the proof that this may need.
+    /// Why the case's single replay refutes the notion, where replaying alone does not show that. Some refutations need
+    /// a proof, which comes with them.
     pub refutation: Option<(Refutation, Option<Arc<Proof>>)>,
     pub comparison: Comparison,
-    /// Of the constraints and properties. The verdict is not about them.
+    /// The results for the constraints and design properties. They do not affect the verdict.
     pub audit: Option<Audit>,
 }
 
@@ -28,7 +29,7 @@ pub struct Case {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Finding {
     Holds,
-    /// `replay` is a position among the case's replays.
+    /// The output fails in `cycle` of the counterexample at index `replay` of `Case::replays`.
     Fails {
         cycle: u32,
         replay: usize,
@@ -36,18 +37,19 @@ pub enum Finding {
     Open,
 }
 
-/// What the engines found, from which a certificate can be made if they were asked to keep it.
+/// The steps by which the engines proved `safety`. A certificate can be made of them if the engines were asked to keep
+/// them.
 pub struct Proof {
     pub safety: Safety,
     pub root: Arc<Model>,
     pub steps: Vec<Reason>,
 }
 
-/// Whether any run compares anything.
+/// The result of the vacuity check: whether any run reaches a cycle in which an output is compared.
 #[derive(Clone)]
 pub enum Comparison {
     Happens(Trace),
-    /// With the proof of `Problem::comparison`.
+    /// No run compares an output, as this proof of `Problem::comparison` shows.
     Never(Arc<Proof>),
     Unknown,
 }
@@ -57,20 +59,24 @@ pub enum Comparison {
 pub enum Refutation {
     /// `safe` and `delay`: no state of the spec explains the impl's run.
     Unexplained {
-        /// The one that it is shown beside, which explains it for the longest.
+        /// The state of the spec that matches the impl's outputs for the most cycles. The counterexample is replayed
+        /// with the spec in this state.
         nearest: Bits,
-        /// Only states that the spec cannot reach explain it, which takes a proof of `Problem::reproduction`.
+        /// Whether some states of the spec do explain the run, but only unreachable ones. Showing that takes a proof of
+        /// `Problem::reproduction`.
         unreachable: bool,
-        /// It refutes every delay.
+        /// Whether the run refutes `delay:N` for every N.
         endless: bool,
     },
-    /// `align`: `Problem::separation` holds for the trace.
+    /// `align`: the trace's inputs tell apart every pair of states that is reachable from its start, as a proof of
+    /// `Problem::separation` shows.
     Separated,
-    /// `fsm`: no state of the other design answers all these sequences as this side's start state does.
+    /// `fsm`: no state of the other design gives the same outputs, on all these input sequences, as the state in which
+    /// the trace starts the design `side`.
     Unmatched { side: Side, sequences: Vec<Vec<Bits>> },
 }
 
-/// Stored as a string of 0 and 1.
+/// A vector of bits, which is serialised as a string of `0` and `1`.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(try_from = "String", into = "String")]
 pub struct Bits(pub Vec<bool>);
@@ -102,7 +108,7 @@ impl Finding {
 }
 
 impl Case {
-    /// Nothing is known.
+    /// A case in which no output is decided yet.
     pub fn open(problem: Arc<Problem>) -> Case {
         Case {
             findings: vec![Finding::Open; problem.outputs.len()],
@@ -119,7 +125,8 @@ impl Case {
         self.verdict_on(&self.findings)
     }
 
-    /// A model's properties hold even if no run meets its constraints.
+    /// The verdict that these findings would give. Only an equivalence check can be vacuous: the properties of a single
+    /// model hold even if no run meets its constraints.
     pub fn verdict_on(&self, findings: &[Finding]) -> Verdict {
         let compares = match self.comparison {
             _ if !self.problem.is_equivalence() => Some(true),
@@ -134,7 +141,7 @@ impl Case {
         self.findings.iter().all(|&finding| finding == Finding::Holds)
     }
 
-    /// The earliest: its output, cycle and trace.
+    /// The output, the cycle and the counterexample of the failure with the lowest cycle.
     pub fn first_failure(&self) -> Option<(usize, u32, &Replay)> {
         let failures = self.findings.iter().enumerate().filter_map(|(output, finding)| match *finding {
             Finding::Fails { cycle, replay } => Some((output, cycle, &self.replays[replay])),
@@ -143,7 +150,7 @@ impl Case {
         failures.min_by_key(|&(_, cycle, _)| cycle)
     }
 
-    /// Leaves only what a replay has shown.
+    /// Reopens every finding that rests on a proof, and keeps only the failures that a replay alone shows.
     pub fn withdraw_proofs(&mut self) {
         let was_refuted = self.refutation.take_if(|(_, proof)| proof.is_some()).is_some();
         let rests_on_proof = |finding: &&mut Finding| was_refuted || **finding == Finding::Holds;

@@ -1,5 +1,6 @@
-//! Whether some state of one design gives the outputs that the other gave. The design is unrolled on the runs'
-//! inputs from a free state, and all outputs of all runs must be explained by that one state.
+//! Decides whether some state of one design *explains* runs of the other, that is, gives the same outputs on the same
+//! inputs. The design is unrolled on the runs' inputs from a free state, and that one state must explain all outputs of
+//! all runs.
 
 use lockstep_netlist::Lit;
 use lockstep_notions::{Formula, Notion, Problem, Side};
@@ -12,12 +13,13 @@ pub struct Explainer<'a> {
     side: Side,
     formula: Formula,
     start: Vec<Lit>,
-    /// A state in the problem's `choice_cycle` that explains all cycles so far, but for one that none explains.
+    /// A state, in the problem's `choice_cycle`, that explains all cycles so far. Once `add` has found a cycle that no
+    /// state explains, this state explains the cycles before it.
     pub nearest: Vec<bool>,
 }
 
 impl<'a> Explainer<'a> {
-    /// `side` is the design that explains: by its start states, or for `delay` by all states.
+    /// `side` is the design whose states are searched: its start states, or under `delay` all its states.
     pub fn new(problem: &'a Problem, side: Side) -> Explainer<'a> {
         let mut formula = Formula::default();
         let is_free = matches!(problem.options.notion, Notion::Delay(_));
@@ -28,7 +30,8 @@ impl<'a> Explainer<'a> {
         Explainer { problem, side, formula, start, nearest: inits.iter().map(|&init| init == Some(true)).collect() }
     }
 
-    /// Takes in one more run, and tells its first cycle that no state explains. It is of no further use then.
+    /// Adds one more run, and returns its first cycle that no state explains, if any. After such a cycle the formula is
+    /// unsatisfiable, and the explainer is of no further use.
     pub fn add(&mut self, replay: &Replay, stop: Stop) -> Result<Option<u32>, Refusal> {
         let (problem, side) = (self.problem, self.side);
         let (design, first) = (&problem.designs[side as usize], problem.choice_cycle());

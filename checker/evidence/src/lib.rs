@@ -1,5 +1,5 @@
-//! Traces and certificates, and their checker. It depends on no engine and not on the project's own SAT solver, so
-//! a fault in those cannot also hide itself here.
+//! Counterexamples and certificates, and their checker. This crate depends on no engine and not on the project's own
+//! SAT solver, so a bug in those cannot also hide itself here.
 
 mod audit;
 mod bundle;

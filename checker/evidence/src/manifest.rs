@@ -9,16 +9,18 @@ use serde::{Deserialize, Serialize};
 use crate::Refutation;
 use crate::audit::AuditClaim;
 
-/// It is the first to hold the designs' circuits. Each earlier format only adds to the one before.
+/// The number of the evidence format that is written. Format 5 is the first to hold the designs' circuits; formats 2 to
+/// 4 each only add to the one before.
 pub(crate) const FORMAT: u32 = 5;
 
 pub(crate) const MANIFEST: &str = "manifest.json";
 /// The miter, with a bad state for each output.
 pub(crate) const MITER: &str = "miter.aig";
-/// Each is the stem of a model and its witness circuit: for the refutation, and for the miter that fails on comparing.
+/// The stem of the file names of the model and the witness circuit that prove a refutation.
 pub(crate) const REFUTATION: &str = "refutation";
+/// The stem of the file names of the model and the witness circuit that prove that no output is ever compared.
 pub(crate) const VACUITY: &str = "vacuity";
-/// The same for the constraints and design properties that hold.
+/// The stem of the file names of the model and the witness circuit that prove the constraints and design properties.
 pub(crate) const PROPERTIES: &str = "properties";
 /// The trace that a refutation is about.
 pub(crate) const FIRST_TRACE: &str = "trace-0.wit";
@@ -31,12 +33,12 @@ pub(crate) const COMPARED: &str = "compared.wit";
 #[serde(deny_unknown_fields)]
 pub(crate) struct Manifest {
     pub format: u32,
-    /// The copies of the spec and the impl, or of the one model.
+    /// The file names of the copies of the spec and the impl, or of the one model.
     pub designs: Vec<String>,
-    /// The copies of libraries and further files.
+    /// The file names of the copies of libraries and further sources, each with its role.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub attachments: Vec<(String, Role)>,
-    /// The circuit of each design, which everything else speaks of.
+    /// The file name of each design's saved circuit. Traces, guesses and certificates all refer to these circuits.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub circuits: Vec<String>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -44,14 +46,14 @@ pub(crate) struct Manifest {
     pub options: Options,
     pub verdict: Verdict,
     pub outputs: Vec<OutputClaim>,
-    /// `None` proves the notion on the miter.
+    /// How the outputs that hold are proved. `None` means that the notion itself is proved on the miter.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub argument: Option<Argument>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub refutation: Option<Refutation>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub audit: Option<AuditClaim>,
-    /// Every other file, with its BLAKE3 hash.
+    /// The name of every file but the manifest, with its BLAKE3 hash.
     pub files: BTreeMap<String, String>,
 }
 
@@ -66,7 +68,7 @@ pub(crate) struct OutputClaim {
     pub trace: Option<String>,
 }
 
-/// The stems for the obligations of an argument.
+/// The stems of the certificates' file names, in the order in which `Problem::obligations` returns the models.
 pub(crate) fn proof_stems(argument: &Argument) -> [&'static str; 2] {
     ["proof", if matches!(argument, Argument::Mutual(_)) { "converse" } else { "choice" }]
 }

@@ -6,18 +6,20 @@ use lockstep_notions::{Design, Problem, Signal, Tie};
 use crate::Replay;
 use crate::replay::Values;
 
-/// The part of a trace that makes an output fail, whatever the rest is.
+/// The part of a counterexample that is enough to make an output fail, whatever values the rest has.
 pub struct Relevance {
     /// For each cycle up to the failure, whether each input matters.
     pub inputs: Vec<Vec<bool>>,
     /// For each design, the positions of the flops whose start values matter, with those values.
     pub starts: Vec<Vec<(usize, bool)>>,
-    /// The first cycle in which flops that matter differ from their namesakes, and those flops.
+    /// The first cycle in which relevant flops differ from the flops of the same name in the other design, and the
+    /// pairs that differ then.
     pub divergence: Option<(u32, Vec<Tie>)>,
 }
 
 impl Replay {
-    /// Works back from the output and the assumptions: a true AND needs both fanins, and a false one a false fanin.
+    /// Finds what makes `output` fail in cycle `last`, by justifying the output and the assumptions backwards: a true
+    /// AND needs both fanins, and a false AND needs one false fanin.
     pub fn relevance(&self, problem: &Problem, output: usize, last: u32) -> Relevance {
         let mut inputs = vec![vec![false; problem.inputs.len()]; last as usize + 1];
         let mut wanted: Vec<Vec<Lit>> = problem.outputs[output].signals.iter().map(|&lit| vec![lit]).collect();
@@ -32,7 +34,7 @@ impl Replay {
                     Signal::Inside(side, lit) => wanted[side as usize].push(lit),
                 }
             }
-            let (all, mut mattering) = (self.values(problem, cycle), Vec::new());
+            let (all, mut relevant) = (self.values(problem, cycle), Vec::new());
             for (side, values) in all.iter().enumerate() {
                 let (design, wanted) = (&problem.designs[side], &mut wanted[side]);
                 let aig = &design.netlist.aig;
@@ -47,14 +49,14 @@ impl Replay {
                     starts[side] = free.filter_map(|(position, flop)| Some((position, values[flop.node]?))).collect();
                     wanted.clear();
                 }
-                mattering.push(needed);
+                relevant.push(needed);
             }
             let diverges = |tie: &&Tie| {
                 let shown = [(0, tie.spec), (1, tie.implementation)]
                     .map(|(side, flop)| (side, problem.designs[side].shown(flop)));
-                let [ours, theirs] = shown.map(|(side, lit)| problem.designs[side].value(&all[side], lit));
-                ours.zip(theirs).is_some_and(|(a, b)| a != b ^ tie.inverted)
-                    && shown.iter().any(|&(side, lit)| mattering[side][lit.node()])
+                let [spec_value, impl_value] = shown.map(|(side, lit)| problem.designs[side].value(&all[side], lit));
+                spec_value.zip(impl_value).is_some_and(|(a, b)| a != b ^ tie.inverted)
+                    && shown.iter().any(|&(side, lit)| relevant[side][lit.node()])
             };
             let diverged: Vec<Tie> = namesakes.iter().filter(diverges).copied().collect();
             if !diverged.is_empty() && cycle >= problem.opening.min(last) {

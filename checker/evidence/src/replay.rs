@@ -1,4 +1,4 @@
-//! Runs a trace of the miter on the designs as read, and sees for itself what differs.
+//! Simulates a trace of the miter on the designs as read, and finds independently of the miter which outputs differ.
 //!
 //! Only the free choices are taken from the trace. Start values, held inputs and assumptions come from the files and
 //! the options. Where the spec's state is a choice it is X, so a difference holds whichever state is chosen.
@@ -15,31 +15,33 @@ type State = Vec<Option<bool>>;
 
 #[derive(Clone)]
 pub struct Replay {
-    /// The trace, with the inputs that the options force put in.
+    /// The trace, in which each input that the options force has been overwritten with its forced value.
     pub trace: Trace,
     /// For each design, its flops' values in each cycle.
     states: Vec<Vec<State>>,
-    /// For each output, the first cycle in which it fails, and whether it is ever compared.
+    /// For each output, the first cycle in which it fails.
     pub failures: Vec<Option<u32>>,
+    /// For each output, whether it is compared in any cycle.
     pub compared: Vec<bool>,
-    /// Cycles from 0 in which the constraints and assumptions hold. The replay ends there.
+    /// How many cycles, from cycle 0 on, meet the constraints and assumptions. The replay ends after them.
     pub cycles: u32,
-    /// What is read from a memory that is not made of flops is X, and not what the trace says.
+    /// Whether data read from an abstract memory, one too large to be made of flops, is X instead of the trace's value.
     hides_memories: bool,
 }
 
 impl Replay {
     pub fn run(problem: &Problem, trace: Trace) -> Result<Replay, Refusal> {
         let mut replay = Replay::with_choices(problem, trace, [Replay::unknown_spec(problem), None])?;
-        // Whether an output is X is itself not known then.
+        // With the spec's start state at X, the flag that marks an output as X may be unknown too. So which outputs are
+        // compared is taken from the run with a concrete start state.
         if problem.guesses_start() && problem.outputs.iter().any(|output| output.unknown != Lit::FALSE) {
             replay.compared = replay.shown(problem).compared;
         }
         Ok(replay)
     }
 
-    /// What fails whatever the memories hold that are not made of flops. Only that is a difference, since a trace
-    /// may read from them what was never written.
+    /// Replays with X for all data read from abstract memories, and ignores failures at their ports. Only what fails
+    /// then is a real difference, since a trace may read data from such a memory that was never written.
     pub fn without_memories(problem: &Problem, trace: Trace) -> Result<Replay, Refusal> {
         let mut replay = Replay::simulate(problem, trace, [Replay::unknown_spec(problem), None], true)?;
         let at_memories = replay.failures.iter_mut().zip(&problem.outputs).filter(|(_, output)| output.is_at_memory);
@@ -47,7 +49,7 @@ impl Replay {
         Ok(replay)
     }
 
-    /// The same run with nothing left open: a flop of the spec that could be either starts as in the miter.
+    /// The same run with a concrete start state for the spec: each flop that was left at X starts as in the miter.
     pub fn shown(&self, problem: &Problem) -> Replay {
         if !problem.guesses_start() {
             return self.clone();
@@ -56,18 +58,19 @@ impl Replay {
         for tie in problem.options.ties.iter().flatten() {
             start[tie.spec] = problem.part(Side::Impl, &self.trace.start)[tie.implementation] ^ tie.inverted;
         }
-        let own = self.states[0].get(problem.choice_cycle() as usize).unwrap_or(&self.states[0][0]);
-        let chosen = own.iter().zip(start).map(|(own, value)| own.or(Some(value))).collect();
+        let spec_state = self.states[0].get(problem.choice_cycle() as usize).unwrap_or(&self.states[0][0]);
+        let chosen = spec_state.iter().zip(start).map(|(known, value)| known.or(Some(value))).collect();
         Replay::with_choices(problem, self.trace.clone(), [Some(chosen), None]).expect("the trace has been replayed")
     }
 
-    /// The flops of the spec that start like their namesakes whatever is chosen, with their values.
+    /// Each flop of the spec that `Problem::tied_flops` ties to a flop of the impl, with its start value in this run.
     pub(crate) fn tied_start(&self, problem: &Problem) -> Vec<(usize, bool)> {
         let ties = problem.tied_flops().into_iter();
         ties.filter_map(|tie| Some((tie.spec, self.states[1][0][tie.implementation]? ^ tie.inverted))).collect()
     }
 
-    /// With one state chosen for the spec. A failure then refutes only that choice, so only the first are kept.
+    /// Replays with the spec put in the state `spec`. A failure then refutes only that state, so only the failures of
+    /// the earliest failing cycle are kept.
     pub fn beside(problem: &Problem, trace: Trace, spec: &[bool]) -> Result<Replay, Refusal> {
         let unknown =
             Replay::unknown_spec(problem).filter(|state| problem.chooses_start() && state.len() == spec.len());
@@ -75,11 +78,11 @@ impl Replay {
         let chosen = unknown.iter().zip(spec).map(|(init, &value)| init.or(Some(value))).collect();
         let mut replay = Replay::with_choices(problem, trace, [Some(chosen), None])?;
         let first = replay.failures.iter().flatten().min().copied();
-        replay.failures.iter_mut().filter(|own| **own != first).for_each(|own| *own = None);
+        replay.failures.iter_mut().filter(|failure| **failure != first).for_each(|failure| *failure = None);
         Ok(replay)
     }
 
-    /// What all of the spec's choices have in common, if it has any.
+    /// The spec's state with X in every flop whose value may be chosen, or `None` if the notion leaves no choice.
     fn unknown_spec(problem: &Problem) -> Option<State> {
         let is_late = matches!(problem.options.notion, Notion::Delay(_));
         problem
@@ -91,7 +94,8 @@ impl Replay {
         Replay::simulate(problem, trace, choices, false)
     }
 
-    /// A design with a choice is X until the problem's `choice_cycle`, and is put in that state then.
+    /// Simulates the trace. A design that has a state in `choices` is all X until the problem's `choice_cycle`, and is
+    /// put in that state then.
     fn simulate(
         problem: &Problem,
         mut trace: Trace,
@@ -139,7 +143,7 @@ impl Replay {
         Ok(replay)
     }
 
-    /// Tells whether the cycle is allowed.
+    /// Simulates one more cycle and records its failures. Returns false if it breaks an assumption or a constraint.
     fn step(&mut self, problem: &Problem) -> bool {
         let (cycle, notion) = (self.cycles, problem.options.notion);
         let values = self.values(problem, cycle);
@@ -149,7 +153,7 @@ impl Replay {
             .zip(&values)
             .flat_map(|(design, values)| design.netlist.constraints.iter().map(|port| values.value(port.lit)));
         let assumed = cycle < problem.assumed_from
-            || problem.assumptions.iter().all(|own| self.value_of(own, &values, cycle) == Some(true));
+            || problem.assumptions.iter().all(|assumption| self.value_of(assumption, &values, cycle) == Some(true));
         if !assumed || !constraints.all(|value| value.unwrap_or(notion.is_ternary(Side::Spec))) {
             return false;
         }
@@ -213,7 +217,8 @@ impl Replay {
         problem.ternary_cycle(side, &self.states[side as usize][cycle as usize], &inputs)
     }
 
-    /// A binary design's outputs, as far as they are compared in the cycle.
+    /// The outputs of a design in one cycle, with `None` for each that is X or not yet compared. The list is empty in a
+    /// cycle in which nothing is compared.
     pub fn outputs(&self, problem: &Problem, side: Side, cycle: u32) -> Vec<Option<bool>> {
         if cycle < problem.opening && problem.reading.boxes.is_empty() {
             return Vec::new();
@@ -225,14 +230,16 @@ impl Replay {
         problem.outputs.iter().map(value).collect()
     }
 
-    /// For `delay`, the problem that some reachable state of the spec explains the cycles below `end`.
+    /// For `delay`: the safety problem that holds if no reachable state of the spec gives the impl's outputs in the
+    /// cycles before `end`.
     pub fn reproduction(&self, problem: &Problem, end: u32) -> lockstep_netlist::Safety {
         let cycle = |cycle: u32| (&self.trace.inputs[cycle as usize][..], self.outputs(problem, Side::Impl, cycle));
         problem.reproduction((problem.choice_cycle()..end).map(cycle))
     }
 
-    /// For a run that refutes one delay, whether it refutes all. Either the impl can go round a loop before the
-    /// comparison begins, or the difference shows whatever state it is in by then.
+    /// Whether this run, which refutes one delay, refutes every delay. It does if the impl repeats a state before the
+    /// comparison begins, since that loop can be run for any length of time. It also does if the difference shows
+    /// whatever state the impl is in by then.
     pub fn is_endless(&self, problem: &Problem) -> bool {
         let mut seen = FxHashSet::default();
         let mut early = self.states[1].iter().take(problem.choice_cycle() as usize + 1);

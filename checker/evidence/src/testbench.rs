@@ -1,6 +1,7 @@
 //! A replay as one Verilog file: both designs, and a testbench that fails in the cycle in which they differ.
 //!
-//! A structural design is its own text, so that a simulator confirms how it was read. Any other is written as gates.
+//! A structural Verilog design is included as its source text, so that a simulator confirms how Lockstep has read it.
+//! Any other design is written as AND gates and flops.
 
 use std::fmt::Write;
 
@@ -12,16 +13,16 @@ use crate::Replay;
 
 const NAMES: [&str; 2] = ["spec", "impl"];
 
-/// How the testbench reaches one design.
+/// The Verilog text for one design, and the names by which the testbench refers to its signals.
 struct Instance {
     modules: String,
-    /// The instance, and what drives its inputs.
+    /// The statement that instantiates the design, and the assignments that drive its inputs.
     wiring: String,
-    /// By the problem's outputs.
+    /// The hierarchical name of each output, in the order of the problem's outputs.
     outputs: Vec<String>,
-    /// Each variable, with the signal that has its value.
+    /// The hierarchical name of each state variable, with the netlist's signal that gives its value.
     states: Vec<(String, Lit)>,
-    /// How many cycles its outputs still have to be delayed.
+    /// The number of cycles by which the testbench must delay the design's outputs, for `--latency`.
     lag: u32,
 }
 
@@ -29,7 +30,7 @@ fn digit(value: Option<bool>) -> char {
     value.map_or('x', |value| if value { '1' } else { '0' })
 }
 
-/// For a format string.
+/// Escapes a name for use in a Verilog format string.
 fn quoted(name: &str) -> String {
     let escape = |byte: u8| match byte {
         b'%' => "%%".into(),
@@ -108,7 +109,7 @@ fn as_gates(problem: &Problem, side: Side) -> Instance {
     }
 }
 
-/// `last` is the cycle that is reported.
+/// Writes the testbench. `last` is the cycle of the reported failure, with which the simulation ends.
 pub fn write_testbench(problem: &Problem, replay: &Replay, last: u32) -> Vec<u8> {
     let instances: Vec<Instance> =
         problem.sides().map(|side| as_written(problem, side).unwrap_or_else(|| as_gates(problem, side))).collect();
@@ -118,7 +119,8 @@ pub fn write_testbench(problem: &Problem, replay: &Replay, last: u32) -> Vec<u8>
 }
 
 fn write(problem: &Problem, replay: &Replay, last: u32, instances: &[Instance], text: &mut String) -> std::fmt::Result {
-    // The inputs that clocks are made of, and in the cycle model the clock with the value that it has before its edge.
+    // `clocking` marks the inputs in the fanin of a clock. In the cycle model, `clock` is the clock input and the value
+    // that it has before its active edge.
     let (mut clocking, mut clock) = (vec![false; problem.inputs.len()], None);
     for (design, model) in problem.designs.iter().filter_map(|design| Some((design, design.model.as_ref()?))) {
         model.clocking.iter().for_each(|&input| clocking[design.inputs[input]] = true);
@@ -177,12 +179,17 @@ fn write_check(
     writeln!(text, "  function differs(input a, input b); differs = {rule}; endfunction")?;
     let (first, as_shown) = (problem.opening, replay.shown(problem).failures);
     let mut checks = String::new();
-    // Another output may have failed before the one that is reported.
-    for (position, output) in
-        problem.outputs.iter().enumerate().filter(|&(own, _)| replay.failures[own].is_none_or(|cycle| cycle >= last))
+    // An output that fails earlier than the reported one is not checked, since it would stop the simulation too soon.
+    for (position, output) in problem
+        .outputs
+        .iter()
+        .enumerate()
+        .filter(|&(position, _)| replay.failures[position].is_none_or(|cycle| cycle >= last))
     {
-        let (mut a, b) =
-            (instances[0].outputs[position].clone(), instances.get(1).map_or("1'b0", |own| &own.outputs[position]));
+        let (mut a, b) = (
+            instances[0].outputs[position].clone(),
+            instances.get(1).map_or("1'b0", |instance| &instance.outputs[position]),
+        );
         if let Some(lag) = Some(instances[0].lag).filter(|&lag| lag > 0 && !output.is_at_box) {
             writeln!(
                 text,
@@ -193,7 +200,8 @@ fn write_check(
             a = format!("past{position}[{lag}]");
         }
         let mut fails = format!("differs({a}, {b})");
-        // An `x` in the impl stays one here, where the trace has given it values. So it counts only where those differ.
+        // The simulator keeps an `x` of the impl as `x`, whereas the trace has given it a value. So an `x` counts as a
+        // failure only on the output and in the cycle where the trace shows a difference.
         if replay.failures[position] == Some(last) {
             let is_wrong = if output.is_at_box {
                 format!("!(known({a}) && known({b}))")
@@ -202,7 +210,8 @@ fn write_check(
             };
             fails = format!("({fails} || cycle == {last} && {is_wrong})");
         }
-        // The start state that is picked for the spec may differ earlier, where another would not.
+        // With the start state that is picked for the spec, the output may differ earlier than it would with another.
+        // So such an output is checked only in the reported cycle.
         if as_shown[position].is_some_and(|cycle| cycle < last) {
             fails = format!("cycle == {last} && {fails}");
         }

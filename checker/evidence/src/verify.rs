@@ -26,9 +26,9 @@ pub struct Verified {
     pub outputs: Vec<Verdict>,
     pub argument: Option<Argument>,
     pub refutation: Option<Refutation>,
-    /// Each constraint or property in one design that it decides.
+    /// The name and verdict of each decided goal. A goal is one constraint or property in one design.
     pub goals: Vec<(String, Verdict)>,
-    /// Why a pass in an old format says less than one would today.
+    /// A warning that a pass in an old evidence format proves less than a pass in the current one, and why.
     pub caveat: Option<&'static str>,
 }
 
@@ -38,12 +38,12 @@ pub(crate) struct Checker<'a> {
     stop: Stop<'a>,
 }
 
-/// It takes the saved word-level design of RTL for what the sources mean.
+/// Checks a bundle without running Yosys. For RTL, the saved word-level design is trusted to be what the sources mean.
 pub fn verify(bundle: &Bundle, stop: Stop) -> Result<Verified, Refusal> {
     verify_with(bundle, None, stop)
 }
 
-/// With an elaborator, RTL is elaborated anew from its saved sources.
+/// Checks a bundle. If an elaborator is given, RTL is elaborated anew from its saved sources.
 pub fn verify_with(bundle: &Bundle, elaborator: Option<&dyn Elaborator>, stop: Stop) -> Result<Verified, Refusal> {
     let manifest = Manifest::parse(file(bundle, MANIFEST)?).or_else(invalid)?;
     for (name, digest) in &manifest.files {
@@ -127,7 +127,8 @@ fn whole(replay: Replay) -> Result<Replay, Refusal> {
 }
 
 impl Checker<'_> {
-    /// The saved models are for other checkers, which must be shown the same functions.
+    /// Checks that the file `name` has the same functions as the rebuilt `model`. Lockstep checks proofs against the
+    /// rebuilt model, but a third-party checker reads the file.
     fn check_copy(&self, name: &str, model: &Safety) -> Result<(), Refusal> {
         if file(self.bundle, name)? != write_aiger(model)
             && !is_same_model(model, &safety(self.bundle, name)?, self.stop)?
@@ -167,7 +168,7 @@ impl Checker<'_> {
         about(name, Replay::run(&self.problem, self.trace(name)?))
     }
 
-    /// Returns the replay whose failures it makes count.
+    /// Checks a refutation. Returns the replay of its trace, whose failures then count as real differences.
     fn check_refutation(&self, refutation: &Refutation) -> Result<Replay, Refusal> {
         let (problem, trace) = (&self.problem, self.trace(FIRST_TRACE)?);
         let notion = problem.options.notion;

@@ -1,7 +1,7 @@
 //! A replay as a VCD file: the inputs, and each design. One time unit is one cycle.
 //!
-//! A Verilog design has its own hierarchy and buses, as far as anything compared depends on them. Any other has its
-//! outputs and flops.
+//! A Verilog design is shown with its hierarchy and buses, within the cone of influence of what is compared. Any other
+//! design is shown as its outputs and flops.
 
 use std::io;
 
@@ -14,7 +14,7 @@ use crate::Replay;
 
 type Sink<'a> = Writer<&'a mut Vec<u8>>;
 
-/// With its bits from the left.
+/// A VCD variable's code, and the signals of its bits from left to right.
 type Variable = (IdCode, Vec<Lit>);
 
 pub fn write_vcd(problem: &Problem, replay: &Replay) -> Vec<u8> {
@@ -23,10 +23,10 @@ pub fn write_vcd(problem: &Problem, replay: &Replay) -> Vec<u8> {
     bytes
 }
 
-/// A blank would end it, and a word that begins with `$` would be a keyword.
+/// Makes a name fit for VCD, where white space would end it and a leading `$` would make it a keyword.
 fn identifier(name: &str) -> String {
     let escape = if name.starts_with('$') || name.is_empty() { "\\" } else { "" };
-    format!("{escape}{}", name.replace(|own: char| own.is_whitespace() || own.is_control(), "_"))
+    format!("{escape}{}", name.replace(|character: char| character.is_whitespace() || character.is_control(), "_"))
 }
 
 fn declare(writer: &mut Sink, name: &str, span: Option<Span>) -> io::Result<IdCode> {
@@ -34,7 +34,8 @@ fn declare(writer: &mut Sink, name: &str, span: Option<Span>) -> io::Result<IdCo
     writer.add_var(VarType::Wire, span.map_or(1, Span::width) as u32, &identifier(name), index)
 }
 
-/// In the cycle model the `clock` has no value to show.
+/// Declares the scopes and signals of a Verilog design. The `clock` is left out, since in the cycle model it has no
+/// value to show.
 fn declare_hierarchy(writer: &mut Sink, model: &Model, clock: Option<Lit>) -> io::Result<Vec<Variable>> {
     let (mut variables, mut open) = (Vec::new(), Vec::new());
     for signals in model.hierarchy.signals.chunk_by(|a, b| a.scope == b.scope) {
@@ -94,7 +95,8 @@ fn write(problem: &Problem, replay: &Replay, writer: &mut Sink) -> io::Result<()
             current.extend(variables.iter().map(|(code, bits)| (*code, bits.iter().map(value).collect())));
         }
         writer.timestamp(cycle as u64)?;
-        for (_, (code, bits)) in current.iter().enumerate().filter(|&(slot, own)| previous.get(slot) != Some(own)) {
+        for (_, (code, bits)) in current.iter().enumerate().filter(|&(slot, sample)| previous.get(slot) != Some(sample))
+        {
             let mut values = bits.iter().map(|bit| bit.map_or(Value::X, Value::from));
             if bits.len() == 1 {
                 values.try_for_each(|value| writer.change_scalar(*code, value))?

@@ -1,4 +1,4 @@
-//! The checker against the definition of a witness circuit, evaluated on every state.
+//! Compares the certificate checker with the definition of a witness circuit, evaluated on every state.
 
 use fastrand::Rng;
 use lockstep_evidence::{Refusal, check_certificate};
@@ -6,7 +6,7 @@ use lockstep_netlist::{Aig, Lit, NodeMap, Safety};
 use lockstep_testkit::{Shape, assignments, earliest_failures, random_problem, visit_reached};
 
 fn is_witness(model: &Safety, witness: &Safety) -> bool {
-    let (own, all) = (model.aig.latches(), witness.aig.latches());
+    let (model_latches, all) = (model.aig.latches(), witness.aig.latches());
     let inputs = assignments(model.aig.inputs().len());
     let allows = |circuit: &Safety, values: &NodeMap<bool>| circuit.constraints.iter().all(|&lit| values.value(lit));
     let is_good = |circuit: &Safety, values: &NodeMap<bool>| !circuit.bads.iter().any(|&lit| values.value(lit));
@@ -17,7 +17,8 @@ fn is_witness(model: &Safety, witness: &Safety) -> bool {
             .all(|v| !allows(witness, &v) || is_good(witness, &v))
     };
     let fits = |state: &[bool], inputs: &[bool]| {
-        let (narrow, wide) = (model.aig.evaluate(&state[..own.len()], inputs), witness.aig.evaluate(state, inputs));
+        let (narrow, wide) =
+            (model.aig.evaluate(&state[..model_latches.len()], inputs), witness.aig.evaluate(state, inputs));
         let next = witness.aig.next_state(&wide);
         let simulates = allows(witness, &wide) && next.starts_with(&model.aig.next_state(&narrow));
         let assumed = allows(witness, &wide) && is_good(witness, &wide);
@@ -26,11 +27,11 @@ fn is_witness(model: &Safety, witness: &Safety) -> bool {
             && (!at_reset || always_good(state))
             && (!assumed || always_good(&next))
     };
-    own.iter().zip(all).all(|(own, shared)| own.init == shared.init)
+    model_latches.iter().zip(all).all(|(latch, shared)| latch.init == shared.init)
         && assignments(all.len()).all(|state| inputs.clone().all(|inputs| fits(&state, &inputs)))
 }
 
-/// The model with a chain of flags, and the set of its reachable states as the property.
+/// Builds a witness circuit: the model with a chain of flags added, and its set of reachable states as the property.
 fn exact_witness(model: &Safety, flags: usize) -> Safety {
     let inits = model.aig.latches().iter().map(|latch| latch.init).chain(vec![Some(false); flags]);
     let mut aig = Aig::new(model.aig.inputs().len(), inits);
@@ -100,7 +101,7 @@ fn accepts_exactly_the_witnesses_among_good_and_spoiled_circuits() {
             *outcomes.entry(format!("{outcome:?}")).or_insert(0) += 1;
         }
     }
-    // Acceptance, and each of the six ways in which a witness of the right size can be wrong.
+    // Seven outcomes must be common: acceptance, and the six ways in which a witness of the right size can be wrong.
     assert!(outcomes.len() == 7 && outcomes.values().all(|&count| count > 50), "{outcomes:#?}");
 }
 

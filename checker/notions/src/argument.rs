@@ -7,29 +7,30 @@ use crate::fold::Folding;
 use crate::problem::mismatch;
 use crate::{Error, Guess, Notion, Options, Problem, Side, Signal, Sites, Stimulus};
 
-/// Which safety problem stands for a problem.
+/// Which safety problem is built for a `Problem` and given to the engines.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields, rename_all = "lowercase")]
 pub enum Encoding {
     #[default]
     Miter,
+    /// The miter with its opening cycles folded into one, and the spec started by this start-state function.
     Folded(Guess),
-    /// It has one bad state for all outputs.
+    /// The impl beside the set of spec states that still explain its run. It has one bad state for all outputs.
     Followed,
-    /// So many of the opening cycles are simulated in 3-valued logic, and the rest are folded from every binary
-    /// instance of the result. It has more runs than the miter, so a trace of it need not be one.
+    /// This many opening cycles are simulated in 3-valued logic, and the rest are folded from every binary instance of
+    /// the result. That can add runs which the miter does not have, so a counterexample may be spurious.
     Simulated(u32),
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields, rename_all = "lowercase")]
 pub enum Argument {
-    /// The notion itself holds, or one that implies it.
+    /// The proof is of `notion`, which is the notion that was asked for or one that implies it.
     Direct { notion: Notion, encoding: Encoding },
     /// `align`: `post-reboot` holds under this sequence.
     Aligned { sequence: Stimulus, encoding: Encoding },
-    /// `fsm`: each state of the impl is equivalent to the one that the first function gives, and each of the spec to
-    /// the one that the second gives. With no opening cycles, a function reads nothing but the state.
+    /// `fsm`: the first function maps each state of the impl to an equivalent state of the spec, and the second maps
+    /// the other way. `fsm` has no opening cycles, so a function reads nothing but the state.
     Mutual([Guess; 2]),
 }
 
@@ -46,7 +47,7 @@ enum Form {
 }
 
 impl Encoded {
-    /// The same run on the problem's miter.
+    /// Converts a trace of the encoded safety problem into the same run of the problem's miter.
     pub fn restore(&self, problem: &Problem, trace: &Trace) -> Trace {
         match &self.form {
             Form::Miter => trace.clone(),
@@ -55,19 +56,19 @@ impl Encoded {
         }
     }
 
-    /// How many cycles later the problem is.
+    /// The number to add to a cycle of the encoded safety problem to get the same cycle of the miter.
     pub fn offset(&self, problem: &Problem) -> i64 {
         if let Form::Folded(folding) = &self.form { problem.opening as i64 - folding.lead as i64 } else { 0 }
     }
 
-    /// The bad state that speaks for an output.
+    /// The index of the bad state that covers an output.
     pub fn objective(&self, output: usize) -> usize {
         if let Form::Followed = self.form { 0 } else { output }
     }
 }
 
 impl Argument {
-    /// What it proves by itself.
+    /// The notion that the argument proves directly, before any implication between notions is used.
     pub fn notion(&self) -> Notion {
         match self {
             Argument::Direct { notion, .. } => *notion,
@@ -97,8 +98,9 @@ impl Problem {
         Ok(Encoded { safety, sites, form })
     }
 
-    /// Whether `Notion::implies` may be used. Declared values break it, and constraints on flops make the designs
-    /// partial machines. Boxes and unknowns are compared by rules of their own.
+    /// Whether `Notion::implies` is valid for these designs. Some implications fail if a flop has a declared start
+    /// value, or if a constraint or assumption reads the state, which makes a design a partial machine. Black boxes and
+    /// unknown values are compared by special rules.
     pub fn admits_implications(&self) -> bool {
         let is_plain = |side| !self.has_values(side) && !self.constrains_flops(side);
         let mut assumed = self.assumptions.iter().flat_map(|assumption| assumption.signals());
@@ -113,7 +115,8 @@ impl Problem {
         let reboot = Some(sequence.clone());
         let options = Options { notion: Notion::PostReboot, reboot, ties: None, ..self.options.clone() };
         let rebooted = self.recast(options)?;
-        // Assumptions bind during an aligning sequence, but not during a reboot.
+        // Assumptions must hold during an aligning sequence, but `post-reboot` does not impose them during the reboot,
+        // so they are checked here.
         for cycle in 0..sequence.cycles.len() as u32 {
             let inputs: Vec<Option<bool>> = (0..self.inputs.len()).map(|input| rebooted.forced(input, cycle)).collect();
             if !self.allows(&inputs) {
@@ -133,7 +136,8 @@ impl Problem {
             })
     }
 
-    /// The same as a signal of `graph`, where no assumption or constraint reads a flop.
+    /// Builds in `graph` the signal that is true when `inputs` meet the assumptions and constraints. It is valid only
+    /// if none of those reads a flop.
     pub fn allowed(&self, graph: &mut Graph, inputs: &[Lit]) -> Lit {
         let signal = |signal| if let Signal::Input(position) = signal { inputs[position] } else { Lit::FALSE };
         let mut terms: Vec<Lit> = self.assumptions.iter().map(|assumption| assumption.build(graph, signal)).collect();
@@ -144,22 +148,22 @@ impl Problem {
         graph.all(terms)
     }
 
-    /// The `safe` problem in which the states of this side explain those of the other.
+    /// The `safe` problem in which the design `side` takes the role of the spec.
     pub fn explained_by(&self, side: Side) -> Result<Problem, Error> {
         let safe = self.with_notion(Notion::Safe)?;
         if side == Side::Spec { Ok(safe) } else { safe.swapped() }
     }
 
-    /// What must hold for the argument to prove the outputs for which `holds` is true. Only an argument on the
-    /// problem's own miter, folded or not, can prove some and not all.
+    /// The safety problems that must hold for the argument to prove the outputs that `holds` marks. Only a direct
+    /// argument on the problem's miter, folded or not, can prove some outputs without the others.
     pub fn obligations(&self, argument: &Argument, holds: &[bool]) -> Result<Vec<Safety>, Error> {
-        let (own, proved) = (self.options.notion, argument.notion());
-        if proved != own && !(self.admits_implications() && proved.implies(own)) {
-            return mismatch(format!("{proved} does not imply {own} for these designs"));
+        let (asked, proved) = (self.options.notion, argument.notion());
+        if proved != asked && !(self.admits_implications() && proved.implies(asked)) {
+            return mismatch(format!("{proved} does not imply {asked} for these designs"));
         }
         let whole = |problem: Problem, encoding: &Encoding| Ok(problem.encode(encoding)?.safety);
         match argument {
-            Argument::Direct { encoding, .. } if proved == own && *encoding != Encoding::Followed => {
+            Argument::Direct { encoding, .. } if proved == asked && *encoding != Encoding::Followed => {
                 let mut safety = self.encode(encoding)?.safety;
                 safety.bads = safety.bads.iter().zip(holds).filter(|(_, holds)| **holds).map(|(&bad, _)| bad).collect();
                 Ok([safety].into_iter().chain(self.choice_obligation(encoding, holds)?).collect())

@@ -16,27 +16,28 @@ const STRAY_MODULE: &str = "an output of an empty module, and the other design h
 const STRAY_MEMORY: &str = "read from a memory that is too large to be made of flops, and the other design has no such \
     memory of that name. Check the designs with a smaller one, as with -G, or pair the names with --map";
 
-/// Pins are counted through all boxes of a design.
+/// Which pins of the two designs' black boxes correspond. Pins are numbered consecutively through all boxes of a
+/// design.
 #[derive(Default)]
 pub(crate) struct BoxPairing {
-    /// For each output pin of the impl's boxes, that of the spec's.
+    /// For each output pin of the impl's boxes, the corresponding pin of the spec's.
     pub outputs: Vec<Option<usize>>,
     pub inputs: Vec<[usize; 2]>,
-    /// The instance and the kind of each pair, as the spec names them.
+    /// The instance name and the module name of each pair of boxes, as the spec has them.
     pub names: Vec<[String; 2]>,
-    /// For each design, the output pins of empty modules and large memories that the other lacks, each with what it is.
-    /// Nothing may depend on those.
+    /// For each design, the output pins of empty modules and large memories that the other design lacks, each with the
+    /// text for an error. It is an error if a compared signal depends on such a pin.
     pub strays: [Vec<(usize, &'static str)>; 2],
 }
 
-/// Takes away the input pins that are not compared.
+/// Pairs the black boxes of the two designs, and removes from them the input pins that are not compared.
 pub(crate) fn pair(
     mut boxes: [&mut Vec<BlackBox>; 2],
     paths: [&Path; 2],
     options: &Options,
     warnings: &mut Vec<String>,
 ) -> Result<BoxPairing, Error> {
-    let names = boxes.each_ref().map(|own| own.iter().map(|own| &*own.name).collect::<Vec<_>>());
+    let names = boxes.each_ref().map(|boxes| boxes.iter().map(|black_box| &*black_box.name).collect::<Vec<_>>());
     for (names, path) in names.iter().zip(paths) {
         let mut sorted = names.clone();
         sorted.sort_unstable();
@@ -47,7 +48,8 @@ pub(crate) fn pair(
     let partners = renames::partners([&names[0], &names[1]], &options.renames, true).or_else(mismatch)?;
     let alone = unpaired([&names[0], &names[1]], &partners);
     for side in 0..2 {
-        let is_explicit = |name: &&str| boxes[side].iter().any(|own| own.name == **name && !own.is_implicit);
+        let is_explicit =
+            |name: &&str| boxes[side].iter().any(|black_box| black_box.name == **name && !black_box.is_implicit);
         let explicit: Vec<&str> = alone[side].iter().copied().filter(is_explicit).collect();
         if !explicit.is_empty() {
             let [has, lacks] = [side, 1 - side].map(|side| paths[side].display());
@@ -56,77 +58,80 @@ pub(crate) fn pair(
         }
     }
     let mut pairs: Vec<[usize; 2]> =
-        partners.iter().zip(0..).filter_map(|(partner, own)| Some([(*partner)?, own])).collect();
+        partners.iter().zip(0..).filter_map(|(partner, impl_box)| Some([(*partner)?, impl_box])).collect();
     pairs.sort_unstable();
 
-    let mut is_paired = boxes.each_ref().map(|own| vec![false; own.len()]);
-    for &[ours, theirs] in &pairs {
-        (is_paired[0][ours], is_paired[1][theirs]) = (true, true);
+    let mut is_paired = boxes.each_ref().map(|boxes| vec![false; boxes.len()]);
+    for &[spec_box, impl_box] in &pairs {
+        (is_paired[0][spec_box], is_paired[1][impl_box]) = (true, true);
         let [spec, implementation] = &mut boxes;
-        align(&mut spec[ours], &mut implementation[theirs], paths, warnings)?;
+        align(&mut spec[spec_box], &mut implementation[impl_box], paths, warnings)?;
     }
     let mut pairing = BoxPairing::default();
-    // Where the input pins and the output pins of each box begin.
+    // `firsts` holds the numbers of the first input pin and the first output pin of each box.
     let mut firsts: [Vec<[usize; 2]>; 2] = Default::default();
     for side in 0..2 {
         let mut first = [0, 0];
-        for (own, &is_paired) in boxes[side].iter_mut().zip(&is_paired[side]) {
+        for (black_box, &is_paired) in boxes[side].iter_mut().zip(&is_paired[side]) {
             if !is_paired {
-                own.inputs.clear();
-                let what = if own.is_memory { STRAY_MEMORY } else { STRAY_MODULE };
-                pairing.strays[side].extend((first[1]..first[1] + own.outputs.len()).map(|pin| (pin, what)));
+                black_box.inputs.clear();
+                let what = if black_box.is_memory { STRAY_MEMORY } else { STRAY_MODULE };
+                pairing.strays[side].extend((first[1]..first[1] + black_box.outputs.len()).map(|pin| (pin, what)));
             }
             firsts[side].push(first);
-            first = [first[0] + own.inputs.len(), first[1] + own.outputs.len()];
+            first = [first[0] + black_box.inputs.len(), first[1] + black_box.outputs.len()];
         }
         pairing.outputs = vec![None; first[1]];
     }
-    for [ours, theirs] in pairs {
-        let (spec, implementation) = (&boxes[0][ours], &boxes[1][theirs]);
-        let ([spec_input, spec_output], [input, output]) = (firsts[0][ours], firsts[1][theirs]);
+    for [spec_box, impl_box] in pairs {
+        let (spec, implementation) = (&boxes[0][spec_box], &boxes[1][impl_box]);
+        let ([spec_input, spec_output], [input, output]) = (firsts[0][spec_box], firsts[1][impl_box]);
         pairing.inputs.extend((0..spec.inputs.len()).map(|pin| [spec_input + pin, input + pin]));
         let positions: FxHashMap<String, usize> =
             spec.outputs.iter().map(|pin| pin.name.to_string()).zip(spec_output..).collect();
-        for (pin, own) in implementation.outputs.iter().zip(output..) {
-            pairing.outputs[own] = positions.get(&pin.name.to_string()).copied();
+        for (pin, impl_pin) in implementation.outputs.iter().zip(output..) {
+            pairing.outputs[impl_pin] = positions.get(&pin.name.to_string()).copied();
         }
         pairing.names.push([spec.name.clone(), spec.module.clone()]);
     }
     Ok(pairing)
 }
 
-/// A parameter of `ours` that `theirs` does not agree with. A default counts only against a value that is known too.
-fn unequal<'a>(ours: &'a [Parameter], theirs: &[Parameter]) -> Option<&'a str> {
-    let by_name: FxHashMap<&str, &Parameter> = theirs.iter().map(|own| (&*own.name, own)).collect();
-    let differs = |own: &&Parameter| match by_name.get(&*own.name).and_then(|other| other.value.as_ref()) {
-        Some(value) if own.value.is_some() => own.value.as_ref() != Some(value),
-        _ => !own.is_default,
+/// The name of the first of `parameters` whose value `others` does not match. Where either value is not known, only a
+/// parameter that the instance overrides counts as a mismatch.
+fn unequal<'a>(parameters: &'a [Parameter], others: &[Parameter]) -> Option<&'a str> {
+    let by_name: FxHashMap<&str, &Parameter> = others.iter().map(|parameter| (&*parameter.name, parameter)).collect();
+    let differs = |parameter: &&Parameter| match by_name.get(&*parameter.name).and_then(|other| other.value.as_ref()) {
+        Some(value) if parameter.value.is_some() => parameter.value.as_ref() != Some(value),
+        _ => !parameter.is_default,
     };
-    ours.iter().find(differs).map(|own| &*own.name)
+    parameters.iter().find(differs).map(|parameter| &*parameter.name)
 }
 
-/// Checks that two boxes are of one kind, and gives them the same input pins in the same order.
+/// Checks that two boxes have the same module and parameters, and gives them the same input pins in the same order.
 fn align(
     spec: &mut BlackBox,
     implementation: &mut BlackBox,
     paths: [&Path; 2],
     warnings: &mut Vec<String>,
 ) -> Result<(), Error> {
-    let (name, [ours, theirs]) = (spec.name.clone(), paths.map(Path::display));
+    let (name, [spec_path, impl_path]) = (spec.name.clone(), paths.map(Path::display));
     if spec.module != implementation.module {
         return mismatch(format!(
-            "black box `{name}` is a `{}` in {ours}, but a `{}` in {theirs}",
+            "black box `{name}` is a `{}` in {spec_path}, but a `{}` in {impl_path}",
             spec.module, implementation.module
         ));
-    } else if let Some(own) =
+    } else if let Some(parameter) =
         unequal(&spec.parameters, &implementation.parameters).or(unequal(&implementation.parameters, &spec.parameters))
     {
         let what = if spec.is_memory { "memory" } else { "black box" };
-        return mismatch(format!("{what} `{name}` has other parameters in {ours} than in {theirs}, such as `{own}`"));
+        return mismatch(format!(
+            "{what} `{name}` has other parameters in {spec_path} than in {impl_path}, such as `{parameter}`"
+        ));
     }
     let pins = [&*spec, &*implementation]
-        .map(|own| own.inputs.iter().map(|pin| (pin.name.to_string(), pin.clone())).collect::<Vec<_>>());
-    let by_name = pins.each_ref().map(|own| own.iter().map(|(name, pin)| (name, pin)).collect::<FxHashMap<_, _>>());
+        .map(|black_box| black_box.inputs.iter().map(|pin| (pin.name.to_string(), pin.clone())).collect::<Vec<_>>());
+    let by_name = pins.each_ref().map(|pins| pins.iter().map(|(name, pin)| (name, pin)).collect::<FxHashMap<_, _>>());
     for (side, path) in paths.iter().enumerate() {
         if let Some((pin, _)) =
             pins[side].iter().find(|(name, pin)| !pin.is_open && !by_name[1 - side].contains_key(name))
@@ -142,7 +147,8 @@ fn align(
         }
     }
     let both = pins[0].iter().filter_map(|(name, pin)| Some((pin.clone(), (*by_name[1].get(name)?).clone())));
-    let (open, compared): (Vec<_>, Vec<_>) = both.partition(|(ours, theirs)| ours.is_open && theirs.is_open);
+    let (open, compared): (Vec<_>, Vec<_>) =
+        both.partition(|(spec_pin, impl_pin)| spec_pin.is_open && impl_pin.is_open);
     if let Some((pin, _)) = open.first() {
         let more = if open.len() > 1 { format!(" and {} more", open.len() - 1) } else { String::new() };
         warnings.push(format!("neither design connects the input `{}`{more} of black box `{name}`", pin.name));

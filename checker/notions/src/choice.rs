@@ -1,10 +1,10 @@
-//! The proof that the choice of the spec's start state excuses nothing.
+//! The proof that the chosen start state of the spec does not hide a difference behind an X.
 //!
-//! Under `safe` a proof picks a start state of the spec for each of the impl. A state that leaves an output X would
-//! explain any impl. A flop that starts like a free flop of the impl, one to one, takes each of its values in some run,
-//! so that is no choice. For all others there is a second obligation: whenever a
-//! compared output is X, it would be X however those flops had started. A *twin* of the spec, in which they start free,
-//! runs beside the impl to show that.
+//! Under `safe` a proof picks a start state of the spec for each start state of the impl. An output is not compared
+//! while the spec has it at X, so a state that leaves it X would match any impl. A flop that is tied one to one to a
+//! flop of the impl with no start value is harmless, since it takes each of its values in some run. For all other flops
+//! there is a second obligation: whenever a compared output is X, it would be X however those flops had started. To
+//! show that, a copy of the spec, in which they start free, runs beside the impl.
 
 use std::sync::Arc;
 
@@ -15,7 +15,8 @@ use rustc_hash::FxHashSet;
 use crate::{Design, Encoding, Error, Guess, Link, Output, Problem, Reading, Side, Tie};
 
 impl Problem {
-    /// The spec's flops with no value that bear, in any number of cycles, on whether one of these outputs is X.
+    /// The spec's flops with no start value in the cone of influence of these outputs' X flags. The list is empty where
+    /// the second obligation does not apply.
     pub(crate) fn steering_flops(&self, outputs: &[&Output]) -> Vec<usize> {
         let spec = &self.designs[0];
         let is_trusted = self.options.trust_start || self.reading.rules == Rules::Format4;
@@ -27,20 +28,24 @@ impl Problem {
         (0..spec.flops).filter(|&flop| inits[flop].is_none() && cone[aig.latches()[flop].node]).collect()
     }
 
-    /// For each flop of the spec, the flop of the impl that it starts like, if that is no choice.
+    /// For each flop of the spec, its tie to a flop of the impl, if the tie restricts nothing: the impl's flop has no
+    /// start value, and no earlier tie uses it.
     fn unchosen(&self, guess: &Guess, steering: &[usize]) -> Vec<Option<Tie>> {
         let mut linked = vec![None; self.designs[0].netlist.flops.len()];
         guess.links.iter().for_each(|link| linked[link.flop] = self.as_tie(link).filter(|_| link.lag == 0));
-        let (mut ties, theirs, mut taken) = (vec![None; linked.len()], self.inits(Side::Impl), FxHashSet::default());
+        let (mut ties, impl_inits, mut taken) =
+            (vec![None; linked.len()], self.inits(Side::Impl), FxHashSet::default());
         for tie in self.tied_flops().into_iter().chain(steering.iter().filter_map(|&flop| linked[flop])) {
-            if ties[tie.spec].is_none() && theirs[tie.implementation].is_none() && taken.insert(tie.implementation) {
+            if ties[tie.spec].is_none() && impl_inits[tie.implementation].is_none() && taken.insert(tie.implementation)
+            {
                 ties[tie.spec] = Some(tie);
             }
         }
         ties
     }
 
-    /// What must hold beside the encoding's own problem for the outputs that `holds` marks, if anything is chosen.
+    /// The second safety problem that must hold, beside the encoding's, to prove the outputs that `holds` marks. It is
+    /// `None` if no chosen start value can affect whether one of them is X.
     pub fn choice_obligation(&self, encoding: &Encoding, holds: &[bool]) -> Result<Option<Safety>, Error> {
         let may_be_x = |(output, holds): &(&Output, &bool)| **holds && output.unknown != Lit::FALSE;
         let outputs: Vec<&Output> = self.outputs.iter().zip(holds).filter(may_be_x).map(|(output, _)| output).collect();
@@ -66,20 +71,21 @@ impl Problem {
         Ok(Some(if folded { twinned.fold(&guess, 0).0 } else { twinned.safety }))
     }
 
-    /// The problem whose impl has the twin too, and the same guess on that. An output fails where only the spec is X.
+    /// Builds the problem whose impl also contains a copy of the spec, and moves the guess onto that impl. An output of
+    /// this problem fails where the spec is X and the copy is not.
     fn twinned(&self, ties: &[Option<Tie>], guess: &Guess, outputs: &[&Output]) -> Result<(Problem, Guess), Error> {
         let (spec, implementation) = (&self.designs[0], &self.designs[1]);
         let inits = [self.inits(Side::Impl), self.inits(Side::Spec), vec![Some(false)]].concat();
         let mut aig = Aig::new(self.inputs.len(), inits);
         let inputs: Vec<Lit> = aig.inputs().map(|node| node.lit()).collect();
         let latches: Vec<Lit> = aig.latches().iter().map(|latch| latch.node.lit()).collect();
-        let (theirs, rest) = latches.split_at(implementation.netlist.flops.len());
+        let (impl_state, rest) = latches.split_at(implementation.netlist.flops.len());
         let (twins, has_started) = (&rest[..ties.len()], rest[ties.len()]);
 
-        let mut cycle = implementation.cycle(&mut aig.graph, theirs, &inputs);
+        let mut cycle = implementation.cycle(&mut aig.graph, impl_state, &inputs);
         guess.extend(&mut aig.graph, &mut cycle);
-        let start = |(&own, tie): (&Lit, &Option<Tie>)| {
-            tie.map_or(own, |tie| aig.graph.mux(has_started, own, theirs[tie.implementation] ^ tie.inverted))
+        let start = |(&latch, tie): (&Lit, &Option<Tie>)| {
+            tie.map_or(latch, |tie| aig.graph.mux(has_started, latch, impl_state[tie.implementation] ^ tie.inverted))
         };
         let state: Vec<Lit> = twins.iter().zip(ties).map(start).collect();
         let twin = spec.cycle(&mut aig.graph, &state, &inputs);

@@ -1,4 +1,5 @@
-//! Finds the signals that a slicing names, or the paired flops and module boundaries. They are only hints.
+//! Finds the cut points for a proof in slices: the signals that `--slices` names, or the paired flops and the module
+//! boundaries. Cut points are only hints, so a wrong one cannot cause a false pass.
 
 use std::cell::LazyCell;
 
@@ -11,14 +12,14 @@ use crate::renames::{plain, renamed};
 use crate::slicing::CutRule;
 use crate::{Design, Encoding, Error, Guess, Notion, Problem, Slicing, Tie, pattern};
 
-/// A signal of each design.
+/// A candidate cut point: a signal of the spec and a signal of the impl that are expected to be equal.
 #[derive(Clone, Debug)]
 pub struct Pair {
     pub signals: [Lit; 2],
     pub name: String,
 }
 
-/// A slicing, for one pair of designs.
+/// The cut points that a `Slicing` gives on one pair of designs.
 #[derive(Clone, Debug)]
 pub struct Cuts {
     pub at_flops: bool,
@@ -26,11 +27,11 @@ pub struct Cuts {
     pub warnings: Vec<String>,
 }
 
-/// `Lit::NONE` is a net that nothing compared depends on.
+/// The signals of one design by name. A net outside the cone of influence of what is compared has `Lit::NONE`.
 struct Directory {
     signals: Vec<(String, Lit)>,
     exact: FxHashMap<String, Lit>,
-    /// By the name but for its punctuation; `None` where that fits several signals.
+    /// The signals by their names with punctuation normalised; `None` where such a name fits several signals.
     loose: FxHashMap<String, Option<Lit>>,
 }
 
@@ -63,7 +64,7 @@ impl Directory {
     }
 }
 
-/// The names of the gates whose nets are in more than one instance.
+/// The gates that drive a net across a module boundary, once under each of their names.
 fn boundaries(design: &Design) -> Vec<(String, Lit)> {
     let Some(model) = &design.model else { return Vec::new() };
     let (graph, hierarchy) = (&design.netlist.aig.graph, &model.hierarchy);
@@ -79,7 +80,8 @@ fn boundaries(design: &Design) -> Vec<(String, Lit)> {
 }
 
 impl Problem {
-    /// Also checks the statements, which the options must have already.
+    /// Finds the slicing's cut points in the designs. It also checks that the slicing's constraints and properties name
+    /// real signals; the problem's options must list them already.
     pub fn cuts(&self, slicing: &Slicing) -> Result<Cuts, Error> {
         for (line, statement) in &slicing.statements {
             let fault = |why: String| slicing.fault(*line, &why);
@@ -95,51 +97,56 @@ impl Problem {
             cuts.pairs.extend(pairs);
         }
         if slicing.is_automatic {
-            let [ours, theirs] = [0, 1].map(|side| boundaries(&self.designs[side]));
-            let their_name = |name: &str| renamed(&self.options.renames, name).unwrap_or(name.into());
-            let ours = ours
+            let [spec_nets, impl_nets] = [0, 1].map(|side| boundaries(&self.designs[side]));
+            let impl_name = |name: &str| renamed(&self.options.renames, name).unwrap_or(name.into());
+            let from_spec = spec_nets
                 .into_iter()
-                .filter_map(|(name, lit)| Some(([lit, directories[1].find(&their_name(&name))?], name)));
-            let theirs = theirs.into_iter().filter_map(|(name, lit)| Some(([directories[0].find(&name)?, lit], name)));
+                .filter_map(|(name, lit)| Some(([lit, directories[1].find(&impl_name(&name))?], name)));
+            let from_impl =
+                impl_nets.into_iter().filter_map(|(name, lit)| Some(([directories[0].find(&name)?, lit], name)));
             let mut seen = FxHashSet::default();
-            let new = ours.chain(theirs).filter(|(signals, _)| !signals.contains(&Lit::NONE) && seen.insert(*signals));
+            let new = from_spec
+                .chain(from_impl)
+                .filter(|(signals, _)| !signals.contains(&Lit::NONE) && seen.insert(*signals));
             cuts.pairs.extend(new.map(|(signals, name)| Pair { signals, name }));
         }
         Ok(cuts)
     }
 
-    fn follow_rule(&self, rule: &CutRule, [ours, theirs]: &[Directory; 2]) -> Result<Vec<Pair>, String> {
-        let their_name = |name: &str| {
+    fn follow_rule(&self, rule: &CutRule, [spec_signals, impl_signals]: &[Directory; 2]) -> Result<Vec<Pair>, String> {
+        let impl_name = |name: &str| {
             let rules = rule.rename.as_ref().map_or(&self.options.renames[..], std::slice::from_ref);
             renamed(rules, name).unwrap_or(name.into())
         };
-        let pair = |name: &str, own: Lit| {
-            let other = theirs.find(&their_name(name))?;
-            Some(Pair { signals: [own, other ^ (rule.is_inverted && other != Lit::NONE)], name: name.into() })
+        let pair = |name: &str, spec_lit: Lit| {
+            let other = impl_signals.find(&impl_name(name))?;
+            Some(Pair { signals: [spec_lit, other ^ (rule.is_inverted && other != Lit::NONE)], name: name.into() })
         };
         let named: Vec<(&str, Lit)> = if rule.spec.contains(['*', '?']) {
-            ours.signals
+            spec_signals
+                .signals
                 .iter()
                 .filter(|(name, _)| pattern::matches(&rule.spec, name))
                 .map(|(name, lit)| (&**name, *lit))
                 .collect()
         } else {
-            ours.find(&rule.spec).map(|lit| (&*rule.spec, lit)).into_iter().collect()
+            spec_signals.find(&rule.spec).map(|lit| (&*rule.spec, lit)).into_iter().collect()
         };
         let pairs: Vec<Pair> = named.iter().filter_map(|&(name, lit)| pair(name, lit)).collect();
         match named.first() {
-            None => Err(ours.lacks(&self.designs[0], &rule.spec)),
-            Some((name, _)) if pairs.is_empty() => Err(theirs.lacks(&self.designs[1], &their_name(name))),
+            None => Err(spec_signals.lacks(&self.designs[0], &rule.spec)),
+            Some((name, _)) if pairs.is_empty() => Err(impl_signals.lacks(&self.designs[1], &impl_name(name))),
             Some(_) => Ok(pairs),
         }
     }
 
-    /// The flops that have each other's names, or that the encoding starts alike.
+    /// The register correspondence for slices: flops that match by name, or that the encoding's start-state function
+    /// links.
     pub fn paired_flops(&self, encoding: &Encoding) -> Vec<Pair> {
-        let [ours, theirs] = [0, 1].map(|side| &self.designs[side].netlist);
+        let [spec, implementation] = [0, 1].map(|side| &self.designs[side].netlist);
         let pair = |tie: Tie| Pair {
-            signals: [ours.flops[tie.spec].lit, theirs.flops[tie.implementation].lit ^ tie.inverted],
-            name: ours.flops[tie.spec].name.clone(),
+            signals: [spec.flops[tie.spec].lit, implementation.flops[tie.implementation].lit ^ tie.inverted],
+            name: spec.flops[tie.spec].name.clone(),
         };
         let guess = if let Encoding::Folded(guess) = encoding { guess } else { &Guess::default() };
         let linked = guess.links.iter().filter_map(|link| self.as_tie(link));
@@ -149,7 +156,8 @@ impl Problem {
         ties.into_iter().map(pair).collect()
     }
 
-    /// Whether a proof of `post-reboot` is one of `align` too: it used no start value, and its reboot is allowed.
+    /// Whether a proof of `post-reboot` also proves `align`. It does if no start value was used, and the reboot meets
+    /// the assumptions, so that the reboot is an aligning sequence.
     pub fn reboot_aligns(&self) -> bool {
         let is_allowed =
             |cycle| self.allows(&Vec::from_iter((0..self.inputs.len()).map(|input| self.forced(input, cycle))));

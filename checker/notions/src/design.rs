@@ -12,29 +12,32 @@ use crate::unknown::Unknowns;
 pub struct Design {
     pub source: Source,
     pub netlist: Netlist,
-    /// For each of its inputs, the position among the problem's.
+    /// For each input of the netlist, its position among the problem's inputs.
     pub inputs: Vec<usize>,
-    /// How many of the netlist's flops the file has. Clocks, unknowns and `--latency` add more.
+    /// How many of the netlist's flops come from the source file. The step model, X flags and `--latency` add more
+    /// after them.
     pub flops: usize,
-    /// Of Verilog.
+    /// The hierarchy, registers and clocking of the design, if it was read from Verilog or Yosys JSON.
     pub model: Option<Model>,
-    /// Added flops whose start values no option changes.
+    /// The flops that Lockstep has added and whose start values `--init` does not change.
     pub(crate) fixed: Range<usize>,
-    /// Of a spec in which an X can show.
+    /// The X flags and their sources. Only a spec has them, and only if an X can reach a flop or an output.
     pub(crate) unknowns: Option<Unknowns>,
-    /// How many of the last inputs were unknowns when it was read.
+    /// How many of the last inputs stood for unknown values (`x`, `z`, floating nets) when the design was read.
     pub(crate) unknown_inputs: usize,
-    /// The next states, outputs and probes that those may reach, numbered in that order.
+    /// The endpoints that an unknown value may reach. Next states are numbered first, then outputs, then probes.
     pub(crate) reached: Vec<usize>,
     /// The flops that only ever keep their value or take an `x`.
     pub(crate) blank: Vec<usize>,
-    /// The signals inside that the options name.
+    /// The internal signals that assumptions, constraints and properties name.
     pub(crate) probes: Vec<Port>,
-    /// What each flop of the file shows, which in Verilog may be ahead of what it holds.
+    /// The visible value of each flop of the source file. In Verilog it can differ from the stored value, as under an
+    /// asynchronous clear or in an open latch.
     pub(crate) shown: Vec<Lit>,
-    /// Whether the options may stand for those too.
+    /// Whether constraints and properties may refer to the signals in `shown`, so that evidence must save those too.
     pub(crate) probes_flops: bool,
-    /// The circuit for evidence, if that is not the netlist.
+    /// The circuit that evidence saves, with its probes and before X flags or delays are added. It is `None` if
+    /// `netlist` can be saved as it is.
     pub(crate) as_read: Option<Netlist>,
 }
 
@@ -65,29 +68,29 @@ impl Design {
         }
     }
 
-    /// Keeps track of the signals that the options name, as far as it has them.
+    /// Records as probes those of the named signals that the design has.
     pub(crate) fn probe(&mut self, names: &[String], has_statements: bool) {
         let probe = |name: &String| Some(Port { name: name.clone(), named_in_file: true, lit: self.signal(name)? });
         self.probes = names.iter().filter_map(probe).collect();
         self.probes_flops = has_statements && self.model.is_some();
     }
 
-    /// Every signal in one cycle. `inputs` are the problem's.
+    /// Simulates one cycle, and returns the value of every signal. `inputs` are in the order of the problem's inputs.
     pub fn evaluate<V: Logic>(&self, state: &[V], inputs: &[V]) -> NodeMap<V> {
-        let own: Vec<V> = self.inputs.iter().map(|&position| inputs[position]).collect();
-        self.netlist.aig.evaluate(state, &own)
+        let design_inputs: Vec<V> = self.inputs.iter().map(|&position| inputs[position]).collect();
+        self.netlist.aig.evaluate(state, &design_inputs)
     }
 
     pub fn init(&self, flop: usize, init: Init) -> Option<bool> {
         let declared = self.netlist.aig.latches()[flop].init;
-        match self.unknowns.as_ref().and_then(|own| own.blank.get(&flop)) {
+        match self.unknowns.as_ref().and_then(|unknowns| unknowns.blank.get(&flop)) {
             Some(&flagged) => Some(self.init(flagged, init).is_none()),
             None if self.fixed.contains(&flop) => declared,
             None => init.apply(declared),
         }
     }
 
-    /// Any signal by its name.
+    /// Looks up a port, a flop or an internal net by its name.
     pub(crate) fn signal(&self, name: &str) -> Option<Lit> {
         match &self.model {
             _ if let Some(probe) = self.probes.iter().find(|port| port.name == name) => Some(probe.lit),
@@ -96,26 +99,27 @@ impl Design {
         }
     }
 
-    /// The signal that this one is X, from an `x` or a floating net.
+    /// The X flag of `lit`: the signal that is true while an `x` or a floating net makes `lit` X.
     pub fn is_unknown(&self, lit: Lit) -> Lit {
         self.unknowns
             .as_ref()
-            .and_then(|own| own.flags.as_slice().get(lit.node().index()).copied())
+            .and_then(|unknowns| unknowns.flags.as_slice().get(lit.node().index()).copied())
             .unwrap_or(Lit::FALSE)
     }
 
-    /// In 3-valued logic, with those as X.
+    /// The 3-valued value of `lit` in a simulated cycle. It is X (`None`) unless the signal's X flag is known to be
+    /// false.
     pub fn value(&self, values: &NodeMap<Option<bool>>, lit: Lit) -> Option<bool> {
         values.value(lit).filter(|_| values.value(self.is_unknown(lit)) == Some(false))
     }
 
-    /// What a flop shows, which in Verilog may be ahead of what it holds.
+    /// The visible value of a flop. In Verilog it can differ from the stored value, as under an asynchronous clear.
     pub fn shown(&self, flop: usize) -> Lit {
         self.shown.get(flop).copied().unwrap_or(self.netlist.flops[flop].lit)
     }
 
-    /// Keeps only so many inputs, the others being false, and adds flops that hold their value. Tells where each node
-    /// has gone.
+    /// Rebuilds the netlist with only its first `inputs` inputs, the others being tied to 0, and with the `added`
+    /// flops, which hold their values. Returns the new signal for each old node.
     pub(crate) fn rebuild(&mut self, inputs: usize, added: Vec<(String, Option<bool>)>) -> NodeMap<Lit> {
         let netlist = &mut self.netlist;
         let old = &netlist.aig;
@@ -123,7 +127,7 @@ impl Design {
             Aig::new(inputs, old.latches().iter().map(|latch| latch.init).chain(added.iter().map(|&(_, init)| init)));
         let mut map = NodeMap::new(old.size(), Lit::FALSE);
         old.inputs().take(inputs).for_each(|node| map[node] = node.lit());
-        // Each has a node of its own, so that it can have a flag.
+        // Each dropped input becomes a separate gate, not the shared constant, so that it can have its own X flag.
         old.inputs().skip(inputs).for_each(|node| map[node] = aig.graph.and_as_written(Lit::FALSE, Lit::FALSE));
         old.latches().iter().zip(aig.latches()).for_each(|(latch, new)| map[latch.node] = new.node.lit());
         for (node, [a, b]) in old.graph.gates() {

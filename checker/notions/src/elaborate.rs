@@ -7,17 +7,18 @@ use lockstep_netlist::Diagnostic;
 use crate::problem::mismatch;
 use crate::{Error, Options, Side};
 
-/// Why Yosys cannot be run, after the place that needs it.
+/// The error for a design that needs Yosys when Yosys cannot be run. `cause` is the construct that needs it.
 pub(crate) fn unavailable(cause: &Diagnostic, why: &str) -> Error {
     Error::Mismatch(format!("{cause}\n{why}"))
 }
 
-/// A design that is compared with itself is elaborated once. Each handover comes with the cause for it.
+/// Runs Yosys on each design that has a handover; two equal jobs are run only once. The diagnostic beside a handover is
+/// the construct that made Yosys necessary.
 pub(crate) fn run(
     elaborator: &dyn Elaborator,
     handovers: [Option<&(Handover, Diagnostic)>; 2],
 ) -> Result<[Option<Answer>; 2], Error> {
-    let [spec, implementation] = handovers.map(|own| own.map(|(handover, _)| handover.job()));
+    let [spec, implementation] = handovers.map(|rtl| rtl.map(|(handover, _)| handover.job()));
     let run = |job: &Option<YosysRun>| job.as_ref().map(|job| elaborator.run(job)).transpose();
     let answers = match spec == implementation {
         true => std::iter::repeat_n(run(&spec), 2).collect(),
@@ -35,10 +36,11 @@ pub(crate) fn run(
     Ok([next()?, next()?])
 }
 
-/// `known` has the parameters of each top, where the design has been read from its text.
+/// Checks that each parameter that the options set exists. `known` lists the parameters of each top module, or is
+/// `None` for a design that was elaborated earlier and so cannot be checked.
 pub(crate) fn check_parameters(options: &Options, known: [Option<Vec<String>>; 2]) -> Result<(), Error> {
     let (spec, implementation) = (&[Side::Spec][..], &[Side::Impl][..]);
-    for (flag, whose, given, sides) in [
+    for (flag, lacks, given, sides) in [
         ("-G", "neither top module has a", &options.parameters, &[Side::Spec, Side::Impl][..]),
         ("--spec-param", "the spec's top module has no", &options.spec_parameters, spec),
         ("--impl-param", "the impl's top module has no", &options.impl_parameters, implementation),
@@ -47,10 +49,10 @@ pub(crate) fn check_parameters(options: &Options, known: [Option<Vec<String>>; 2
             continue;
         };
         let names = || lists.iter().copied().flatten().map(String::as_str);
-        let mut asked = given.iter().map(|own| own.split('=').next().unwrap_or_default());
-        if let Some(name) = asked.find(|&name| !names().any(|own| own == name)) {
+        let mut asked = given.iter().map(|assignment| assignment.split('=').next().unwrap_or_default());
+        if let Some(name) = asked.find(|&name| !names().any(|declared| declared == name)) {
             return mismatch(format!(
-                "{flag}: {whose} parameter `{name}` that can be set{}",
+                "{flag}: {lacks} parameter `{name}` that can be set{}",
                 suggestion(name, names())
             ));
         }

@@ -9,13 +9,13 @@ use crate::problem::find_input;
 use crate::{Design, Input, Notion, Side};
 
 const MAX_NESTING: usize = 200;
-/// From the loosest binding to the tightest.
+/// The binary operators, grouped by precedence from the loosest binding to the tightest.
 const LEVELS: [&[&str]; 5] = [&["->"], &["||", "|"], &["^"], &["&&", "&"], &["==", "=", "!="]];
 const PUNCTUATION: [&str; 13] = ["->", "||", "&&", "==", "!=", "|", "^", "&", "=", "!", "~", "(", ")"];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Signal {
-    /// By its position among the problem's inputs.
+    /// An input, given by its position among the problem's inputs.
     Input(usize),
     Inside(Side, Lit),
 }
@@ -36,7 +36,7 @@ enum Token<'a> {
 }
 
 struct Parser<'a> {
-    /// In reverse, so that the next is last.
+    /// The tokens that are left, in reverse order, so that the next one can be popped.
     tokens: Vec<Token<'a>>,
     resolve: &'a dyn Fn(&str) -> Result<Signal, String>,
     built: Assumption,
@@ -51,7 +51,7 @@ pub(crate) fn names(text: &str) -> impl Iterator<Item = &str> {
     })
 }
 
-/// The internal signals of that design that the text may name.
+/// The names in the text that have the prefix of this side, `spec.` or `impl.`, with the prefix removed.
 pub(crate) fn names_inside(text: &str, side: Side) -> impl Iterator<Item = &str> {
     names(text).filter_map(move |name| name.strip_prefix(PREFIXES[side as usize].0))
 }
@@ -66,12 +66,12 @@ pub(crate) fn inside(designs: &[Arc<Design>], side: Side, name: &str) -> Result<
             .model
             .iter()
             .flat_map(|model| &model.hierarchy.signals)
-            .any(|own| *own.name == *name && own.bits().len() > 1) =>
+            .any(|signal| *signal.name == *name && signal.bits().len() > 1) =>
         {
             Err(format!("`{name}` of {path} is a bus; name one of its bits, as in `{name}[0]`"))
         }
         None => {
-            let nets = design.model.iter().flat_map(|model| &model.hierarchy.signals).map(|own| &*own.name);
+            let nets = design.model.iter().flat_map(|model| &model.hierarchy.signals).map(|signal| &*signal.name);
             let hint = suggestion(name, design.netlist.signals().map(|port| &*port.name).chain(nets));
             Err(format!("{path} has no signal `{name}`{hint}"))
         }
@@ -114,7 +114,7 @@ impl Assumption {
         self.leaves.iter().map(|&(signal, _)| signal)
     }
 
-    /// In 3-valued logic.
+    /// Evaluates the expression in 3-valued logic, with `None` for X.
     pub fn evaluate(&self, value: impl Fn(Signal) -> Option<bool>) -> Option<bool> {
         let mut values = NodeMap::new(self.graph.size(), Some(false));
         self.leaves.iter().for_each(|&(signal, leaf)| values[leaf.node()] = value(signal));
@@ -129,7 +129,7 @@ impl Assumption {
         map.image(self.root)
     }
 
-    /// The input and its value, if the expression says no more than that.
+    /// If the expression only holds one input at a constant, returns that input's position and the value.
     pub(crate) fn as_pin(&self) -> Option<(usize, bool)> {
         match self.leaves.iter().find(|(_, leaf)| leaf.node() == self.root.node())? {
             (Signal::Input(position), _) => Some((*position, !self.root.is_inverted())),

@@ -1,4 +1,5 @@
-//! The files of a check beside the two that it names. Evidence stores their roles, so those are a format.
+//! The files of a check other than the two designs' main files. Evidence stores their roles, so `Role` is part of the
+//! evidence format.
 
 use std::path::Path;
 
@@ -13,15 +14,16 @@ use crate::{Error, Options, Side};
 #[serde(deny_unknown_fields, rename_all = "lowercase")]
 pub enum Role {
     Library,
-    /// More modules of a Verilog design.
+    /// A further source file with modules of a Verilog design.
     Part(Side),
-    /// With the name by which it is included.
+    /// A header, with the name by which `include` refers to it.
     Included(Side, String),
-    /// It is only kept: a nested file list, the data of a `$readmemh`, or in the old formats what Yosys has read.
+    /// A file that is saved but not parsed here: a nested file list, the data of a `$readmemh`, or in the old formats
+    /// the sources that Yosys has read.
     Original(Side),
-    /// Modules that count only where no other file defines them, from `-v` and `-y`.
+    /// A library file from `-v` or `-y`, whose modules count only where no other file defines them.
     Shelved(Side),
-    /// The word-level design that Yosys has made of the others.
+    /// The word-level design that Yosys has made of the design's other files.
     Elaborated(Side),
 }
 
@@ -31,7 +33,7 @@ pub struct Attachment {
     pub source: Source,
 }
 
-/// All that belongs to one design.
+/// The files of one design. `attachments` has those of both designs, and the methods select by `side`.
 #[derive(Clone, Copy)]
 pub(crate) struct Files<'a> {
     pub side: Side,
@@ -47,16 +49,18 @@ impl Finder for Files<'_> {
 
 impl<'a> Files<'a> {
     pub fn having(self, role: Role) -> impl Iterator<Item = &'a Source> {
-        self.attachments.iter().filter(move |own| own.role == role).map(|own| &own.source)
+        self.attachments.iter().filter(move |attachment| attachment.role == role).map(|attachment| &attachment.source)
     }
 
-    /// The Verilog that it is read from, headers too.
+    /// All Verilog files that the design is read from, headers included.
     pub fn verilog(self) -> impl Iterator<Item = &'a Source> {
-        let is_own = move |own: &&Attachment| matches!(own.role, Role::Part(side) | Role::Included(side, _) | Role::Shelved(side) if side == self.side);
-        [self.main].into_iter().chain(self.attachments.iter().filter(is_own).map(|own| &own.source))
+        let is_verilog_of_side = move |attachment: &&Attachment| matches!(attachment.role, Role::Part(side) | Role::Included(side, _) | Role::Shelved(side) if side == self.side);
+        [self.main]
+            .into_iter()
+            .chain(self.attachments.iter().filter(is_verilog_of_side).map(|attachment| &attachment.source))
     }
 
-    /// `None` if it is not Verilog.
+    /// Preprocesses the design's sources. Returns `None` if the design is not Verilog.
     pub fn texts(mut self, options: &'a Options, rules: Rules) -> Result<Option<Texts<'a>>, Error> {
         let listing = Listing {
             main: self.main,
@@ -73,7 +77,7 @@ impl<'a> Files<'a> {
         }
     }
 
-    /// A hash of the files and options that decide what Yosys makes of it.
+    /// A hash of the files and options that decide what Yosys makes of the design.
     pub fn digest(self, options: &Options) -> String {
         let mut hasher = blake3::Hasher::new();
         let mut add = |bytes: &[u8]| {

@@ -1,12 +1,13 @@
 //! The miter with its opening cycles folded into one.
 //!
-//! Signals that are equal after a reset, or once the spec's state is chosen, are not equal before, which hides them
-//! from the engines. So the opening cycles are unrolled into plain logic over new inputs, and one cycle loads their
-//! result into the latches. In that cycle the latches hold one such result already, so what is true of all compared
-//! cycles is true from the first. From the next on, the runs are exactly the miter's runs from its first compared cycle.
+//! The *opening cycles* are those before the first compared one, such as a reset. Signals that are equal after a reset,
+//! or once the spec's state is chosen, are not equal before, so the engines cannot find their equality as an invariant.
+//! The opening cycles are therefore unrolled into combinational logic over new inputs, and one cycle loads their result
+//! into the latches. The latches start at one possible such result, so what is true of all compared cycles is true from
+//! cycle 0. After the loading cycle, the runs are exactly the miter's runs from its first compared cycle.
 //!
-//! A reboot that is too long for that is simulated in 3-valued logic but for its last cycles, and these are unrolled
-//! from every binary instance of the result. That keeps every run, and may add some.
+//! A reboot that is too long to unroll is simulated in 3-valued logic except for its last cycles, and these are
+//! unrolled from every binary instance of the result. That keeps every run, and may add some.
 //!
 //! Like the miter, the circuit built here is part of the evidence format.
 
@@ -15,17 +16,20 @@ use lockstep_netlist::{Aig, Lit, NodeMap, Safety, Trace};
 use crate::miter::Miter;
 use crate::{Encoding, Guess, Problem, Sites};
 
-/// Of the opening cycles together.
+/// The most nodes that the unrolled opening cycles may have together. This is part of the evidence format, not tuning:
+/// `verify` folds the miter again, and refuses evidence that exceeds the limit.
 const MAX_NODES: usize = 1 << 24;
+/// The most nodes that 3-valued simulation of opening cycles may evaluate in all. This is part of the evidence format,
+/// not tuning: `verify` simulates those cycles again, and refuses evidence that exceeds the limit.
 const MAX_SIMULATED_NODES: usize = 1 << 35;
 /// After simulated ones. They bring free inputs into both designs alike, which 3-valued logic cannot.
 const LAST_CYCLES: usize = 8;
 
 /// How the runs of a folded miter map to the miter's.
 pub(crate) struct Folding {
-    /// Cycles before the first compared one: 0 if there is nothing to load, and else 1.
+    /// The number of cycles before the first compared one: 1 if a cycle loads the opening's result, and else 0.
     pub lead: u32,
-    /// For each added input, what it stands for.
+    /// For each input that folding has added, the start value or opening input of the miter that it stands for.
     origins: Vec<Origin>,
 }
 
@@ -39,11 +43,12 @@ enum Origin {
 struct Opening {
     logic: Aig,
     origins: Vec<Origin>,
-    /// The designs' latches in the first compared cycle.
+    /// The values of the designs' latches in the first compared cycle.
     state: Vec<Lit>,
-    /// That the constraints held on the way.
+    /// The signal that is true if the constraints held in all unrolled cycles.
     is_allowed: Lit,
-    /// For each output, that it has failed on the way. Only the input of a black box can.
+    /// For each output, the signal that is true if it failed in an opening cycle. Only an input of a black box can,
+    /// since other outputs are not compared yet.
     failures: Vec<Lit>,
 }
 
@@ -55,11 +60,14 @@ impl Problem {
 
     pub fn can_fold(&self) -> bool {
         self.can_unroll(self.opening)
-            // A difference at a box needs the assumptions to hold up to it, and not through all that is folded.
+            // A difference at a black box in an opening cycle counts if the assumptions held up to that cycle. Folding
+            // would demand them in all folded cycles, and so could lose the difference.
             && (self.reading.boxes.is_empty() || self.assumed_from == self.opening || self.assumptions.is_empty())
     }
 
-    /// Simulation would lose the choice of the spec's state, and the inputs of black boxes count in every cycle.
+    /// Whether the first `cycles` opening cycles can be simulated and the rest unrolled. That is ruled out if the
+    /// spec's state is chosen, since simulation would lose the choice, and with black boxes, whose inputs are compared
+    /// in every cycle.
     pub(crate) fn can_simulate(&self, cycles: u32) -> bool {
         self.opening.checked_sub(cycles).is_some_and(|rest| self.can_unroll(rest))
             && (cycles as usize).saturating_mul(self.safety.aig.size()) <= MAX_SIMULATED_NODES
@@ -67,7 +75,8 @@ impl Problem {
             && self.reading.boxes.is_empty()
     }
 
-    /// For opening cycles that cannot be folded.
+    /// The encoding for a reboot that is too long to fold: all but the last few opening cycles are simulated. It is
+    /// `None` if they cannot be.
     pub fn simulated(&self) -> Option<Encoding> {
         let last = (MAX_NODES / 4 / self.safety.aig.size()).min(LAST_CYCLES);
         Some(self.opening.saturating_sub(last as u32))
@@ -99,8 +108,8 @@ impl Problem {
         for (node, [a, b]) in logic.graph.gates().filter(|&(node, _)| needed[node]) {
             opening[node] = aig.graph.and(opening.image(a), opening.image(b));
         }
-        for ((latch, own), &loaded) in latches.iter().zip(old.aig.latches()).zip(&state) {
-            let next = aig.graph.mux(is_loaded, cycle.image(own.next), opening.image(loaded));
+        for ((latch, miter_latch), &loaded) in latches.iter().zip(old.aig.latches()).zip(&state) {
+            let next = aig.graph.mux(is_loaded, cycle.image(miter_latch.next), opening.image(loaded));
             aig.set_next(latch.node(), next);
         }
         if loads {
@@ -145,8 +154,8 @@ impl Problem {
             };
             let inputs: Vec<Lit> = (0..width).map(input).collect();
             if !links.is_empty() && cycle <= self.steers_until() as usize {
-                let own = &state[self.designs[0].netlist.flops.len()..miter.design_latches()];
-                history.push(self.designs[1].cycle(graph, own, &inputs));
+                let impl_state = &state[self.designs[0].netlist.flops.len()..miter.design_latches()];
+                history.push(self.designs[1].cycle(graph, impl_state, &inputs));
                 guess.extend(graph, &mut history[cycle]);
                 for link in links.iter().filter(|link| link.lag as usize <= cycle) {
                     state[link.flop] = history[cycle - link.lag as usize].image(Lit::from_code(link.signal));
@@ -158,7 +167,7 @@ impl Problem {
                 failures
                     .iter_mut()
                     .zip(&miter.safety.bads)
-                    .for_each(|(own, &bad)| *own = graph.or(*own, map.image(bad)));
+                    .for_each(|(has_failed, &bad)| *has_failed = graph.or(*has_failed, map.image(bad)));
                 state = aig.next_signals(&map);
             }
         }

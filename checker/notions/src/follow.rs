@@ -1,7 +1,8 @@
-//! `safe` and `delay` with no guess: the impl runs beside the set of spec states that still explain it.
+//! Decides `safe` and `delay` without a start-state function, by a subset construction: the impl runs beside the set of
+//! spec states that have matched its outputs so far.
 //!
 //! There is a latch for each state of the spec, so this is for small specs. The one bad state is that the set becomes
-//! empty. A proof therefore needs no start-state function, and a trace is a run that nothing explains.
+//! empty. A counterexample is therefore a run of the impl that no state of the spec explains.
 //!
 //! Like the miter, the circuit built here is part of the evidence format.
 
@@ -10,24 +11,31 @@ use lockstep_netlist::{Aig, Graph, Lit, Logic, Safety};
 use crate::miter::Miter;
 use crate::{Guess, Notion, Problem, Side};
 
+/// The most flops that the spec may have in the outputs' cone of influence. This is part of the evidence format, not
+/// tuning: `verify` builds the circuit again, and refuses a spec with more.
 const MAX_FLOPS: usize = 10;
-/// The states times the miter's nodes, and the nodes of the result.
+/// The limit on the number of spec states times the miter's nodes, and on the nodes of the resulting circuit. This is
+/// part of the evidence format, not tuning: `verify` builds the circuit again under the same limit.
 const MAX_NODES: usize = 1 << 21;
-/// Reachable states are sought under 2 to this many input vectors, which up to so many inputs is all of them.
+/// The search for reachable states of the spec tries at most `2^INPUT_BITS` input vectors in each state, which is
+/// exhaustive for up to this many inputs. This is part of the evidence format, not tuning: the states that are found
+/// give the circuit's start values.
 const INPUT_BITS: usize = 12;
 
 impl Problem {
-    /// How many states of the spec there are to follow, if that can be done.
+    /// The number of spec states that the subset construction would track, or `None` if it cannot be used.
     pub fn states_to_follow(&self) -> Option<usize> {
         let flops = self.observed_flops(Side::Spec).len();
         let is_small = flops <= MAX_FLOPS && self.safety.aig.size() << flops <= MAX_NODES;
-        // A state that makes an output X would stay in the set, whatever the impl does.
+        // A spec state that makes an output X would stay in the set whatever the impl does, and so hide a difference.
+        // The construction is therefore refused where the start state can affect an X.
         let is_plain =
             || self.deciding_flops().is_empty() && self.steering_flops(&Vec::from_iter(&self.outputs)).is_empty();
         (is_small && self.chooses_start() && !self.constrains_flops(Side::Spec) && is_plain()).then(|| 1 << flops)
     }
 
-    /// Its latches are the miter's without the spec's, and then the set.
+    /// Builds the subset construction. Its latches are the miter's without the spec's, and then one for each spec
+    /// state.
     pub(crate) fn follow(&self) -> Option<Safety> {
         let (states, flops, miter) =
             (self.states_to_follow()?, self.observed_flops(Side::Spec), self.miter(&[], &Guess::default()));
@@ -68,7 +76,8 @@ impl Problem {
         Some(Safety { aig, bads: vec![!is_explained], constraints })
     }
 
-    /// The start states, and for `delay` those that are seen to be reachable. Missing one can only lose a proof.
+    /// For each spec state, whether the set starts with it. The set has the start states, and for `delay` also the
+    /// states that simulation finds reachable. Missing a reachable state can lose a proof, but cannot give a false one.
     fn first_set(&self, miter: &Miter, flops: &[usize]) -> Vec<bool> {
         let inits = self.inits(Side::Spec);
         let starts =
@@ -99,7 +108,8 @@ impl Problem {
     }
 }
 
-/// The first inputs count through all their values, and the rest are scrambled.
+/// The values of one input in the 64 simulation runs of batch `word`. The first `INPUT_BITS` inputs count through all
+/// their combinations, and the others are pseudo-random.
 fn pattern(word: u64, input: usize) -> u64 {
     if input < INPUT_BITS {
         return (0..64).fold(0, |bits, lane| bits | ((64 * word + lane) >> input & 1) << lane);
@@ -108,13 +118,13 @@ fn pattern(word: u64, input: usize) -> u64 {
     (seed ^ seed >> 29).wrapping_mul(0xBF58_476D_1CE4_E5B9)
 }
 
-/// The numbers that the bits can spell, each with the signal that they do.
+/// A binary decoder: each number that `bits` can represent, with the signal that is true when they do.
 fn decode(graph: &mut Graph, bits: &[Lit]) -> Vec<(usize, Lit)> {
-    let mut spelt = vec![(0, Lit::TRUE)];
+    let mut values = vec![(0, Lit::TRUE)];
     for (place, &bit) in bits.iter().enumerate() {
-        let both = spelt.iter().flat_map(|&(number, when)| [(number, when, !bit), (number | 1 << place, when, bit)]);
-        spelt = both.map(|(number, when, bit)| (number, graph.and(when, bit))).collect();
-        spelt.retain(|&(_, when)| when != Lit::FALSE);
+        let both = values.iter().flat_map(|&(number, when)| [(number, when, !bit), (number | 1 << place, when, bit)]);
+        values = both.map(|(number, when, bit)| (number, graph.and(when, bit))).collect();
+        values.retain(|&(_, when)| when != Lit::FALSE);
     }
-    spelt
+    values
 }

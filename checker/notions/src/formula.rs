@@ -1,4 +1,5 @@
-//! A growing graph, and CaDiCaL with the cones of the signals that are required.
+//! A growing and-inverter graph with a CaDiCaL solver, which gets the clauses of a signal's cone when the signal is
+//! first used.
 
 use lockstep_netlist::{Graph, Lit, Node, NodeMap};
 use lockstep_sat::{Answer, Cadical, Clauses, SatLit, Stop, Var};
@@ -35,8 +36,8 @@ impl Formula {
     }
 
     pub fn require(&mut self, lit: Lit) {
-        let own = self.encode(lit);
-        self.solver.add_clause(&[own]);
+        let encoded = self.encode(lit);
+        self.solver.add_clause(&[encoded]);
     }
 
     fn encode(&mut self, lit: Lit) -> SatLit {
@@ -61,13 +62,15 @@ impl Formula {
         self.known(lit).expect("it has just been encoded")
     }
 
-    /// Values for these leaves and constants that meet all that is required or assumed.
+    /// Returns values of `leaves` that satisfy `assumed` and all that is required, or `None` if there are none.
+    /// `leaves` may also hold constants.
     pub fn solve(&mut self, assumed: &[Lit], leaves: &[Lit], stop: Stop) -> Result<Option<Vec<bool>>, Stopped> {
         let assumed: Vec<SatLit> = assumed.iter().map(|&lit| self.encode(lit)).collect();
         self.answer(&assumed, leaves, stop)
     }
 
-    /// The same, but it stops after so many conflicts, and so alike on every machine.
+    /// Like `solve`, but gives up with `Stopped` after the given number of conflicts. Unlike a time limit, that gives
+    /// the same result on every machine.
     pub(crate) fn solve_within(
         &mut self,
         assumed: &[Lit],

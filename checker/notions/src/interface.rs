@@ -10,7 +10,7 @@ use crate::pairing::Pairing;
 use crate::problem::mismatch;
 use crate::{Design, Error, Input, InputKind, Output, Tie};
 
-/// Where two signals are compared.
+/// The kind of a compare point, a place where a signal of the spec is compared with one of the impl.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Junction {
     Port,
@@ -23,18 +23,20 @@ pub(crate) enum Junction {
 
 #[derive(Clone)]
 pub(crate) struct Interface {
-    /// Of each input of each design.
+    /// The kind of each input, for each design.
     pub kinds: [Vec<InputKind>; 2],
     /// For each input of the impl, its partner's position in the spec.
     pub partners: Vec<Option<usize>>,
-    /// The positions in each design: ports, bad states and then pins, each in the spec's order.
+    /// Each compare point, with its position in each design. Ports come first, then bad states, then the input pins of
+    /// boxes, each in the spec's order.
     pub compared: Vec<(Junction, [usize; 2])>,
-    /// Flops that have each other's names. `None` where only equal names count.
+    /// The flops that match by name. `None` means that flops are matched later, by exactly equal names only.
     pub namesakes: Option<Vec<Tie>>,
 }
 
 impl Interface {
-    /// `counts` says how many inputs and outputs of each design are ports. The pins of its boxes follow those.
+    /// Builds the interface from the paired ports and boxes. `counts` says how many inputs and outputs of each design
+    /// are ports; the pins of its boxes come after those.
     pub fn between(
         designs: &[Design; 2],
         ports: &Pairing,
@@ -57,15 +59,17 @@ impl Interface {
             let toggles = |input: usize| matches!(&timings[side], Timing::Steps(toggled) if toggled.contains(&input));
             let ports =
                 (0..counts[side][0]).map(|input| if toggles(input) { InputKind::Toggling } else { InputKind::Port });
-            let kind = |own: &BlackBox| if own.is_memory { InputKind::FromMemory } else { InputKind::FromBox };
-            let pins = boxes_of(side).flat_map(|own| repeat_n(kind(own), own.outputs.len()));
+            let kind =
+                |black_box: &BlackBox| if black_box.is_memory { InputKind::FromMemory } else { InputKind::FromBox };
+            let pins = boxes_of(side).flat_map(|black_box| repeat_n(kind(black_box), black_box.outputs.len()));
             Vec::from_iter(ports.chain(pins).chain(repeat_n(InputKind::Unknown, designs[side].unknown_inputs)))
         });
         let from_boxes = boxes.outputs.iter().map(|partner| partner.map(|pin| counts[0][0] + pin));
         let mut partners = Vec::from_iter(ports.inputs.iter().copied().chain(from_boxes));
         partners.resize(kinds[1].len(), None);
-        let junction = |own: &BlackBox| if own.is_memory { Junction::Memory } else { Junction::Box };
-        let junctions = Vec::from_iter(boxes_of(0).flat_map(|own| repeat_n(junction(own), own.inputs.len())));
+        let junction = |black_box: &BlackBox| if black_box.is_memory { Junction::Memory } else { Junction::Box };
+        let junctions =
+            Vec::from_iter(boxes_of(0).flat_map(|black_box| repeat_n(junction(black_box), black_box.inputs.len())));
         let pins =
             boxes.inputs.iter().map(|pair| (junctions[pair[0]], [0, 1].map(|side| counts[side][1] + pair[side])));
         let outputs = ports.outputs.iter().map(|&pair| (Junction::Port, pair));
@@ -73,10 +77,11 @@ impl Interface {
         Ok(Interface { kinds, partners, compared, namesakes: None })
     }
 
-    /// The spec's inputs and then those that only the impl has. Points the impl's at them.
+    /// Returns the problem's inputs: the spec's, and then those that only the impl has. Sets the impl's
+    /// `Design::inputs` to positions in that list.
     pub fn share_inputs(&self, [spec, implementation]: &mut [Design; 2]) -> Vec<Input> {
-        let ours = spec.netlist.inputs.iter().zip(&self.kinds[0]);
-        let mut inputs: Vec<Input> = ours.map(|(port, &kind)| Input::new(&port.name, kind)).collect();
+        let spec_inputs = spec.netlist.inputs.iter().zip(&self.kinds[0]);
+        let mut inputs: Vec<Input> = spec_inputs.map(|(port, &kind)| Input::new(&port.name, kind)).collect();
         for (position, shared) in implementation.inputs.iter_mut().enumerate() {
             *shared = self.partners[position].unwrap_or_else(|| {
                 inputs.push(Input::new(&implementation.netlist.inputs[position].name, self.kinds[1][position]));
@@ -88,13 +93,14 @@ impl Interface {
 
     pub fn outputs(&self, designs: &[Design; 2]) -> Vec<Output> {
         let output = |&(junction, ports): &(Junction, [usize; 2])| {
-            let [ours, theirs] = [0, 1].map(|side| match junction {
+            let [spec, implementation] = [0, 1].map(|side| match junction {
                 Junction::Bad => &designs[side].netlist.bads[ports[side]],
                 _ => &designs[side].netlist.outputs[ports[side]],
             });
-            let (signals, unknown): (Vec<Lit>, _) = (vec![ours.lit, theirs.lit], designs[0].is_unknown(ours.lit));
+            let (signals, unknown): (Vec<Lit>, _) =
+                (vec![spec.lit, implementation.lit], designs[0].is_unknown(spec.lit));
             let (is_at_box, is_at_memory) = (junction >= Junction::Box, junction == Junction::Memory);
-            Output { name: ours.name.clone(), unknown, signals, ports, is_at_box, is_at_memory }
+            Output { name: spec.name.clone(), unknown, signals, ports, is_at_box, is_at_memory }
         };
         self.compared.iter().map(output).collect()
     }

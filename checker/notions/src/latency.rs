@@ -6,11 +6,14 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use crate::problem::mismatch;
 use crate::{Design, Error, Output};
 
-/// A replay keeps every flop in every cycle, which is quadratic in the latency.
+/// The greatest `--latency` that is accepted. A replay keeps every flop in every cycle, so its memory is quadratic in
+/// the latency.
 const MAX_CYCLES: u32 = 1 << 10;
+/// The limit on the latency times the number of outputs, which is about the number of flops that the chains add.
 const MAX_FLOPS: usize = 1 << 22;
 
-/// The signal with a leaf at 0, and with it at 1. `may_depend` marks at least the nodes that the leaf is wired to.
+/// Returns `signal` with `leaf` set to 0, and with `leaf` set to 1. `may_depend` must mark at least the transitive
+/// fanout of `leaf`.
 fn cofactors(graph: &mut Graph, signal: Lit, leaf: Lit, may_depend: &NodeMap<bool>) -> [Lit; 2] {
     let (mut cone, mut stack) = (FxHashSet::default(), vec![signal.node()]);
     while let Some(node) = stack.pop() {
@@ -33,16 +36,18 @@ fn cofactors(graph: &mut Graph, signal: Lit, leaf: Lit, may_depend: &NodeMap<boo
     })
 }
 
-/// One signal of an output on its way through the chains.
+/// A signal to be delayed: an output's value, or its X flag.
 struct Delayed {
-    /// What the output shows while it is `z`. The impl reads that in the later cycle, so it must not be delayed.
+    /// The input that gives the output its value while it is `z`. The impl reads that input in the later cycle, so it
+    /// must not be delayed.
     idle: Option<Lit>,
-    /// The signal, or else its cofactors for that input.
+    /// What the chains carry: the signal itself, or its two cofactors with respect to `z_value` if there is one.
     lanes: Vec<Lit>,
 }
 
-/// The chains have no start value where the spec has none, so that they change nothing about which proofs apply. No
-/// compared cycle sees their start. A black box is shared cycle by cycle, so its inputs are not delayed.
+/// Delays the spec's outputs by `cycles`, through chains of flops. The chains start at 0, unless no flop of the spec
+/// has a start value; then they have none either, so that they do not change which proofs apply. Their start values
+/// never reach a compared cycle. A black box is shared cycle by cycle, so its inputs are not delayed.
 ///
 /// If the spec `can_float`, an input with an output's name is the value of that output while it is `z`.
 pub(crate) fn delay_outputs(

@@ -63,7 +63,7 @@ pub use verdict::Verdict;
 pub enum Error {
     #[error(transparent)]
     File(#[from] lockstep_netlist::Diagnostic),
-    /// This design is Verilog that a synthesis tool has to read first.
+    /// The design `side` is behavioural Verilog, which Yosys has to elaborate, and the loader has no elaborator.
     #[error("{cause}")]
     Behavioural { side: Side, cause: Box<lockstep_netlist::Diagnostic> },
     /// The designs and options do not fit together.

@@ -1,4 +1,4 @@
-//! From two netlists to the designs, inputs and outputs of a problem.
+//! Turns source files into the designs, inputs and outputs of a problem.
 
 use std::sync::Arc;
 
@@ -20,24 +20,24 @@ const OLD_RULES: &str = "the spec has unknown values, and this result is from a 
 #[derive(Default)]
 pub struct Loader<'a> {
     pub rules: Rules,
-    /// Reads what is not structural Verilog. Without one, that is an error.
+    /// The tool that elaborates designs which are not structural Verilog. Without one, such a design is an error.
     pub elaborator: Option<&'a dyn Elaborator>,
-    /// The circuits that are to stand for the designs.
+    /// The circuits from saved evidence. Each replaces its design once it is shown to have the same functions.
     pub saved: Option<Saved<'a>>,
 }
 
-/// What has been settled in reading the designs, whatever is asked of them.
+/// The facts that reading the designs has settled. They stay the same when the problem is recast for another notion.
 #[derive(Clone, Debug, Default)]
 pub struct Reading {
     pub attachments: Arc<Vec<Attachment>>,
     pub rules: Rules,
-    /// Why a step is not a whole cycle, if it is not.
+    /// The reason why the designs need the step model, or `None` if a step is a whole clock cycle.
     pub steps: Option<String>,
-    /// The instance and the kind of each pair of black boxes, and of memories that are treated like them.
+    /// The instance name and the module name of each pair of black boxes, and of memories that are treated like them.
     pub boxes: Vec<[String; 2]>,
-    /// Why a pass under these rules says less than one would today.
+    /// A warning that a pass under these rules proves less than a pass under the current rules, and why.
     pub caveat: Option<&'static str>,
-    /// Flops that have each other's names. `None` where only equal names count.
+    /// The flops that match by name. `None` means that flops are matched later, by exactly equal names only.
     pub(crate) namesakes: Option<Vec<Tie>>,
 }
 
@@ -64,12 +64,13 @@ pub(crate) fn load(
     }
     let mut claims = None;
     if let Some(Saved { circuits, analysis, stop }) = saved {
-        let (Ok([ours, theirs]), [_, reached]) = (<[Netlist; 2]>::try_from(circuits), &analysis.reached[..]) else {
+        let (Ok([spec, implementation]), [_, reached]) = (<[Netlist; 2]>::try_from(circuits), &analysis.reached[..])
+        else {
             return mismatch("a check has two saved circuits");
         };
         let positions = [
-            designs[0].adopt(ours, false, options.notion, stop)?,
-            designs[1].adopt(theirs, !reached.is_empty(), options.notion, stop)?,
+            designs[0].adopt(spec, false, options.notion, stop)?,
+            designs[1].adopt(implementation, !reached.is_empty(), options.notion, stop)?,
         ];
         interface = interface.moved(&positions, designs.each_ref().map(|design| design.inputs.len()));
         claims = Some((analysis, stop));
@@ -84,7 +85,7 @@ pub(crate) fn load(
         design.as_read = (is_changed || design.probes_flops || !design.probes.is_empty()).then(|| design.probed());
         let claim = claims.as_ref().map(|(analysis, stop)| (&analysis.reached[side as usize][..], *stop));
         warnings.extend(design.settle_unknowns(side, rules, claim)?);
-        // Where all states count, so do those of the step model.
+        // `align` and `fsm` range over all states, so the flops that the step model adds lose their start values too.
         if options.notion.is_about_all_states() {
             design.fixed.end = design.fixed.start;
         }
@@ -103,7 +104,7 @@ pub(crate) fn load(
         .as_mut()
         .filter(|_| rules == Rules::Current)
         .into_iter()
-        .for_each(|own| own.twins.clone_from(&twins));
+        .for_each(|unknowns| unknowns.twins.clone_from(&twins));
     let toggles = inputs.iter().any(|input| input.kind == InputKind::Toggling);
     if steps.is_some() && !toggles && !options.resets.is_empty() {
         warnings.push(
@@ -127,7 +128,7 @@ fn is_used(rename: &Rename, spec: &Netlist, boxes: &[[String; 2]]) -> bool {
     ports.chain(boxes.iter().map(|[name, _]| name)).any(|name| rename.apply(name).is_some())
 }
 
-/// As in AIGER 1.9, the outputs count as bad states only where there are no others.
+/// Loads the single model of `prove`. As in AIGER 1.9, its outputs count as bad states only if it declares none.
 pub(crate) fn load_model(source: Source, Loader { rules, saved, .. }: Loader) -> Result<Loaded, Error> {
     if source.is_verilog() || source.is_file_list() || source.is_yosys_json() {
         return mismatch(format!(

@@ -8,23 +8,23 @@ use lockstep_netlist::{Aig, Graph, Lit, NodeMap, Safety};
 use crate::rails::Rails;
 use crate::{Assumption, Guess, Notion, Output, Problem, Side, Signal, Tie};
 
-/// Its inputs are the problem's and its bad states are the outputs. Its latches are those of each design in turn,
-/// one or two for a flop, and then those that count the first cycles.
+/// The miter's inputs are the problem's inputs, and it has one bad state for each output. Its latches are those of each
+/// design in turn, one for a flop or two in dual-rail encoding, and then a shift register that counts the first cycles.
 pub(crate) struct Miter {
     pub safety: Safety,
-    /// For each output, that it is compared in this cycle.
+    /// For each output, the signal that is true in the cycles in which the output is compared.
     pub compared: Vec<Lit>,
     /// `since[k]` is true from cycle k on.
     pub since: Vec<Lit>,
     pub sites: Option<Sites>,
 }
 
-/// Where the signals of the designs are in a binary miter.
+/// The map from the designs' signals to those of a binary miter. A dual-rail miter has none.
 #[derive(Clone, Debug)]
 pub struct Sites {
     inputs: Vec<Lit>,
     designs: Vec<NodeMap<Lit>>,
-    /// That the cycle is a compared one.
+    /// The signal that is true from the first compared cycle on.
     pub comparing: Lit,
 }
 
@@ -36,7 +36,7 @@ impl Sites {
         }
     }
 
-    /// In a circuit to which `map` takes the miter.
+    /// The same signals in another circuit, where `map` gives that circuit's signal for each node of the miter.
     pub(crate) fn moved(mut self, map: &NodeMap<Lit>, comparing: Lit) -> Sites {
         let all = self.designs.iter_mut().flat_map(NodeMap::as_mut_slice).chain(&mut self.inputs);
         all.for_each(|lit| *lit = map.image(*lit));
@@ -45,14 +45,15 @@ impl Sites {
 }
 
 impl Miter {
-    /// The latches of the designs, which are the first.
+    /// The number of latches that belong to the designs. They come before those that count cycles.
     pub fn design_latches(&self) -> usize {
         self.safety.aig.latches().len() + 1 - self.since.len()
     }
 }
 
 impl Problem {
-    /// Everything but `safety` and `compared` must be in place. The guess bears only on flops that can be X.
+    /// Builds the miter, from all fields of the problem but those that hold the result. `ties` start flops of the spec
+    /// like flops of the impl. The guess affects only flops that can be X.
     pub(crate) fn miter(&self, ties: &[Tie], guess: &Guess) -> Miter {
         let counted = self.opening.max(!ties.is_empty() as u32) as usize;
         let inits: Vec<Vec<Option<bool>>> = self.sides().map(|side| self.latch_inits(side)).collect();
@@ -70,20 +71,23 @@ impl Problem {
             let partner = flops[inits[0].len() + tie.implementation] ^ tie.inverted;
             state[tie.spec] = aig.graph.mux(since[1], flops[tie.spec], partner);
         }
-        let holders = self.designs[0].unknowns.iter().flat_map(|own| &own.holders);
+        let holders = self.designs[0].unknowns.iter().flat_map(|unknowns| &unknowns.holders);
         for &(_, flag) in holders.filter(|_| guess.resolves) {
             state[flag] = Lit::constant(inits[0][flag] == Some(true));
         }
         let mut cycles: Vec<Rails> = Vec::new();
         let mut first = 0;
         for (side, design) in self.sides().zip(&self.designs) {
-            let own = first..first + inits[side as usize].len();
+            let range = first..first + inits[side as usize].len();
             let cycle = match self.options.notion.is_ternary(side) {
-                true => self.dual_cycle(&mut aig.graph, side, &state[own.clone()], &inputs),
-                false => Rails::Binary(design.cycle_beside_twins(&mut aig.graph, &state[own.clone()], &inputs)),
+                true => self.dual_cycle(&mut aig.graph, side, &state[range.clone()], &inputs),
+                false => Rails::Binary(design.cycle_beside_twins(&mut aig.graph, &state[range.clone()], &inputs)),
             };
-            first = own.end;
-            flops[own].iter().zip(cycle.next_state(design)).for_each(|(latch, next)| aig.set_next(latch.node(), next));
+            first = range.end;
+            flops[range]
+                .iter()
+                .zip(cycle.next_state(design))
+                .for_each(|(latch, next)| aig.set_next(latch.node(), next));
             cycles.push(cycle);
         }
 
@@ -120,21 +124,26 @@ impl Problem {
         Miter { safety: Safety { aig, bads, constraints }, compared, since, sites }
     }
 
-    /// While a flop of the spec is X, nothing that is compared depends on its value. Giving it that of its partner
-    /// makes the two equal in every cycle, which engines find far sooner than "equal unless X".
+    /// Gives each flop of the spec, while it is X, the value of the corresponding flop of the impl. That is sound,
+    /// since nothing that is compared depends on the value then. It makes the two flops equal in every cycle, which
+    /// engines find far sooner than "equal unless X".
     fn fill_unknown_flops(&self, aig: &mut Aig, guess: &Guess) {
         let Some(unknowns) = &self.designs[0].unknowns else { return };
         let (partners, latches) = (self.partners(guess), aig.latches().to_vec());
-        let theirs = &latches[self.designs[0].netlist.flops.len()..];
+        let impl_latches = &latches[self.designs[0].netlist.flops.len()..];
         for (flop, flag, tie) in unknowns.holders.iter().filter_map(|&(flop, flag)| Some((flop, flag, partners[flop]?)))
         {
-            let next =
-                aig.graph.mux(latches[flag].next, theirs[tie.implementation].next ^ tie.inverted, latches[flop].next);
+            let next = aig.graph.mux(
+                latches[flag].next,
+                impl_latches[tie.implementation].next ^ tie.inverted,
+                latches[flop].next,
+            );
             aig.set_next(latches[flop].node, next);
         }
     }
 
-    /// Forced inputs are wired in, where constants can simplify the logic, and not left to constraints.
+    /// Returns the inputs as the designs see them, with the values that the options force. Those are wired in instead
+    /// of being left to constraints, so that constants can simplify the logic.
     fn wire_inputs(&self, aig: &mut Aig, since: &[Lit]) -> Vec<Lit> {
         let mut inputs: Vec<Lit> = aig.inputs().map(|node| node.lit()).collect();
         for (lit, input) in inputs.iter_mut().zip(&self.inputs) {
@@ -165,12 +174,14 @@ impl Problem {
 }
 
 impl Problem {
-    /// Whether an `x` of the spec excuses the output.
+    /// Whether the output is left uncompared while an `x` of the spec reaches it. Under the rules of formats 1 to 4, an
+    /// input of a black box fails instead.
     pub fn excuses(&self, output: &Output) -> bool {
         !output.is_at_box || self.reading.rules == Rules::Current
     }
 
-    /// That the rails violate the notion, and that it looks at them. `flag` has the rails of `Output::unknown`.
+    /// Returns two signals: one is true when the output violates the notion, and the other when it is compared. `sides`
+    /// has the output's two rails in each design, and `flag` has the rails of `Output::unknown`.
     fn judge(&self, graph: &mut Graph, output: &Output, mut sides: Vec<[Lit; 2]>, flag: [Lit; 2]) -> [Lit; 2] {
         let (notion, [is_unknown, is_known]) = (self.options.notion, flag);
         if self.reading.rules == Rules::Format4 && (notion.is_ternary(Side::Spec) || output.is_at_box) {
@@ -190,7 +201,8 @@ impl Problem {
         }
     }
 
-    /// That a binary cycle of one design goes with this value of the output in the other.
+    /// The signal that is true when the output of the design `side`, in this binary `cycle`, is consistent with the
+    /// other design giving `value`.
     pub fn admits(&self, graph: &mut Graph, output: &Output, cycle: &NodeMap<Lit>, side: Side, value: bool) -> Lit {
         let is_equal = cycle.image(output.signals[side as usize]) ^ !value;
         let is_unknown = if side == Side::Spec { cycle.image(output.unknown) } else { Lit::FALSE };

@@ -1,4 +1,8 @@
-//! Pairs flops by their names and those of the nets that they drive. That is a hint for proofs and for reports.
+//! Guesses the register correspondence from names: those of the flops, and of the nets that they drive. Two flops that
+//! are matched in this way are *namesakes*. The matching is a hint for proofs and for reports.
+//!
+//! The weights and thresholds here are part of the evidence format, not tuning: `verify` matches the names again, and
+//! the result can decide which model it builds.
 
 use std::collections::BTreeMap;
 
@@ -9,9 +13,12 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use crate::renames::{plain, renamed};
 use crate::{Design, Rename, Tie};
 
-/// A net tells a flop's polarity better than its instance does, and a name that a tool has numbered tells little.
+/// The weight of a match on the name of a net that a flop drives. It is the highest, since a net tells the flop's
+/// polarity better than its instance does.
 const NET: u32 = 8;
+/// The weight of a match on the name of the flop itself.
 const INSTANCE: u32 = 5;
+/// The weight of a match on a name that a tool has numbered, which tells little.
 const NUMBERED: u32 = 1;
 
 struct Hint {
@@ -19,7 +26,7 @@ struct Hint {
     flop: usize,
     is_inverted: bool,
     weight: u32,
-    /// Of the bus that the net is in.
+    /// The width of the bus that the net belongs to, if any.
     width: Option<usize>,
 }
 
@@ -33,14 +40,14 @@ fn hints(design: &Design) -> Vec<Hint> {
     let mut hints = Vec::new();
     for (flop, (register, aliases)) in model.registers.iter().zip(model.aliases()).enumerate() {
         let name = design.netlist.flops[flop].name.clone();
-        let own = aliases.iter().find(|&&(bit, _)| model.hierarchy.bit_name(bit) == name);
+        let named_alias = aliases.iter().find(|&&(bit, _)| model.hierarchy.bit_name(bit) == name);
         let width = |&(bit, _): &(usize, bool)| model.hierarchy.signal(bit).span.map(Span::width);
         hints.push(Hint {
             name,
             flop,
             is_inverted: register.origin.inverts,
             weight: INSTANCE,
-            width: own.and_then(width),
+            width: named_alias.and_then(width),
         });
         let hint = |alias: &(usize, bool)| Hint {
             name: model.hierarchy.bit_name(alias.0),
@@ -54,17 +61,18 @@ fn hints(design: &Design) -> Vec<Hint> {
     hints
 }
 
-/// As Yosys's `_123_`.
+/// Whether a tool has generated the name from a counter, as Yosys does with `_123_`.
 fn is_numbered(name: &str) -> bool {
-    let last = name.rsplit(['/', '.']).next().and_then(|own| own.split('[').next());
-    last.and_then(|own| own.strip_prefix('_')?.strip_suffix('_'))
-        .is_some_and(|own| own.bytes().all(|byte| byte.is_ascii_digit()))
+    let last = name.rsplit(['/', '.']).next().and_then(|leaf_name| leaf_name.split('[').next());
+    last.and_then(|stem| stem.strip_prefix('_')?.strip_suffix('_'))
+        .is_some_and(|digits| digits.bytes().all(|byte| byte.is_ascii_digit()))
 }
 
-/// Synthesis calls the flop of `q[3]` `q_reg[3]` or `q[3]$_DFF_P_`.
+/// Normalises a name for matching. Synthesis calls the flop of `q[3]` either `q_reg[3]` or `q[3]$_DFF_P_`, and all
+/// three get the same key.
 fn key(name: &str) -> String {
     let plain = plain(name.split("$_").next().unwrap_or(name));
-    let index = plain.trim_end_matches(|own: char| own.is_ascii_digit() || own == '_').len();
+    let index = plain.trim_end_matches(|character: char| character.is_ascii_digit() || character == '_').len();
     plain[..index].strip_suffix("_reg").map_or(plain.clone(), |stem| [stem, &plain[index..]].concat())
 }
 
@@ -83,16 +91,18 @@ pub(crate) fn pair(designs: [&Design; 2], renames: &[Rename]) -> Vec<Tie> {
     hints[0]
         .iter_mut()
         .for_each(|hint| hint.name = renamed(renames, &hint.name).unwrap_or(std::mem::take(&mut hint.name)));
-    // Numbers mean something only where one netlist was made of the other, and then nearly all have survived.
-    let numbered = hints.each_ref().map(|own| {
-        own.iter()
+    // Numbered names match only if one netlist was derived from the other, and then nearly all of them survive. So they
+    // are used only if the impl has over 90% of the spec's.
+    let numbered = hints.each_ref().map(|hints| {
+        hints
+            .iter()
             .filter(|hint| hint.weight == INSTANCE && is_numbered(&hint.name))
             .map(|hint| &hint.name)
             .collect::<FxHashSet<_>>()
     });
     let keeps_numbers = 10 * numbered[0].intersection(&numbered[1]).count() > 9 * numbered[0].len();
 
-    // For each key and each side, the hints that have it.
+    // `classes` groups each design's hints by their normalised name.
     let mut classes: FxHashMap<String, [Vec<&Hint>; 2]> = FxHashMap::default();
     for (side, hints) in hints.iter().enumerate() {
         for hint in hints.iter().filter(|hint| keeps_numbers || !is_numbered(&hint.name)) {
@@ -101,20 +111,24 @@ pub(crate) fn pair(designs: [&Design; 2], renames: &[Rename]) -> Vec<Tie> {
     }
     let mut votes: BTreeMap<(usize, usize, bool), u32> = BTreeMap::new();
     for class in classes.values() {
-        let only = class.each_ref().map(|own| {
-            own.iter().max_by_key(|hint| hint.weight).filter(|best| own.iter().all(|hint| hint.flop == best.flop))
+        let only = class.each_ref().map(|hints| {
+            hints.iter().max_by_key(|hint| hint.weight).filter(|best| hints.iter().all(|hint| hint.flop == best.flop))
         });
-        // A bus that has changed its width is a state machine with another encoding.
-        if let [Some(ours), Some(theirs)] = only
-            && ours.width.zip(theirs.width).is_none_or(|(a, b)| a == b)
+        // A bus whose width differs between the designs is taken for a re-encoded state machine, whose bits do not
+        // correspond.
+        if let [Some(spec), Some(implementation)] = only
+            && spec.width.zip(implementation.width).is_none_or(|(a, b)| a == b)
         {
-            let weight = if is_numbered(&ours.name) { NUMBERED } else { ours.weight + theirs.weight };
-            *votes.entry((ours.flop, theirs.flop, ours.is_inverted != theirs.is_inverted)).or_default() += weight;
+            let weight = if is_numbered(&spec.name) { NUMBERED } else { spec.weight + implementation.weight };
+            *votes
+                .entry((spec.flop, implementation.flop, spec.is_inverted != implementation.is_inverted))
+                .or_default() += weight;
         }
     }
     let votes: Vec<_> = votes.into_iter().collect();
-    let best =
-        votes.chunk_by(|a, b| a.0.0 == b.0.0).filter_map(|own| own.iter().rev().max_by_key(|(_, weight)| *weight));
+    let best = votes
+        .chunk_by(|a, b| a.0.0 == b.0.0)
+        .filter_map(|candidates| candidates.iter().rev().max_by_key(|(_, weight)| *weight));
     let mut ties: Vec<Tie> =
         best.map(|&((spec, implementation, inverted), _)| Tie { spec, implementation, inverted }).collect();
     let sample = |side: usize, flop: usize| designs[side].model.as_ref()?.registers[flop].sample;

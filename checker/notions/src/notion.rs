@@ -62,17 +62,18 @@ impl Notion {
         !matches!(self, Delay(_) | Align | Fsm)
     }
 
-    /// Whether it can be proved in slices.
+    /// Whether the notion can be proved in slices.
     pub fn composes(self) -> bool {
         matches!(self, Safe | Reset | PostReboot | Align)
     }
 
-    /// Whether it speaks of all states, whatever is declared. One run cannot refute it.
+    /// Whether the notion ranges over all states, whatever start values are declared. One run cannot refute such a
+    /// notion.
     pub fn is_about_all_states(self) -> bool {
         matches!(self, Align | Fsm)
     }
 
-    /// Whether it looks at these values of the spec and the impl.
+    /// Whether the notion compares an output that has these values in the spec and the impl. `None` is X.
     pub fn compares(self, [spec, implementation]: [Option<bool>; 2]) -> bool {
         match self {
             Ternary => spec.is_some() || implementation.is_some(),
@@ -82,17 +83,19 @@ impl Notion {
         }
     }
 
-    /// Whether they violate it. In a binary notion, X stands for a value that is not known.
+    /// Whether these values of an output in the spec and the impl violate the notion. In a binary notion, `None` stands
+    /// for a value that is not known, and so violates nothing.
     pub fn separates(self, values: [Option<bool>; 2]) -> bool {
         let rule = if self.is_ternary(Side::Spec) { self } else { Steady };
         rule.compares(values) && values[0] != values[1]
     }
 
-    /// Vacuity counts as holding. Only for problems that `admit_implications`.
+    /// Whether `other` holds whenever this notion does, where a vacuous result counts as holding. This is valid only if
+    /// `Problem::admits_implications` is true.
     pub fn implies(self, other: Notion) -> bool {
         let weaker: &[Notion] = match (self, other) {
             _ if self == other => return true,
-            (Delay(own), Delay(later)) => return own <= later,
+            (Delay(cycles), Delay(later)) => return cycles <= later,
             (PostReboot, _) => &[Reset],
             (Reset, PostReboot) => return true,
             (Reset, _) => &[Fsm, Align],

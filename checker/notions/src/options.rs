@@ -1,4 +1,5 @@
-//! Everything that affects what a verdict means. Evidence stores it, so the serialised form is a format.
+//! Everything that affects what a verdict means. Evidence stores it, so its serialised form is part of the evidence
+//! format.
 
 use std::fmt;
 use std::str::FromStr;
@@ -16,10 +17,11 @@ pub struct Options {
     pub from_cycle: u32,
     pub resets: Vec<Hold>,
     pub assumptions: Vec<String>,
-    /// `None` pairs ports by name, or by position when neither file names them.
+    /// How ports are paired. `None` pairs them by name, or by position when neither file names them.
     pub matching: Option<Matching>,
     pub top: Option<String>,
-    /// How the miter of `safe` or `delay` starts the spec. `None` ties flops by name.
+    /// The flops of the spec that the miter of `safe` or `delay` starts like flops of the impl. `None` ties them by
+    /// name.
     pub ties: Option<Vec<Tie>>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub reboot: Option<Stimulus>,
@@ -28,16 +30,16 @@ pub struct Options {
     pub ignore: Vec<String>,
     #[serde(default, skip_serializing_if = "is_zero")]
     pub latency: u32,
-    /// A proof need not show that its choice of the spec's start state hides nothing behind an X.
+    /// Whether to skip the proof that the chosen start state of the spec hides no difference behind an X.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub trust_start: bool,
-    /// Where it is not `top`.
+    /// The top module of the impl, if it differs from `top`.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub impl_top: Option<String>,
-    /// Patterns for modules and cells that are not looked into.
+    /// Patterns for the modules and cells that are treated as black boxes.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub blackboxes: Vec<String>,
-    /// Inputs that toggle, if the step model is needed.
+    /// The clock inputs that toggle in every step, if the designs need the step model.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub clocks: Vec<String>,
     /// Verilog macros, each `NAME` or `NAME=TEXT`.
@@ -47,7 +49,7 @@ pub struct Options {
     pub spec_defines: Vec<String>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub impl_defines: Vec<String>,
-    /// Of the top modules, each `NAME=VALUE`.
+    /// Values for parameters of both top modules, each `NAME=VALUE`.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub parameters: Vec<String>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
@@ -69,18 +71,18 @@ impl Options {
         self.impl_top.as_deref().filter(|_| side == Side::Impl).or(self.top.as_deref())
     }
 
-    /// Of two for one name the later counts, and a design's own come last.
+    /// The macros for one design: the shared ones, and then those for this side. Of two for one name, the later counts.
     pub fn defines_of(&self, side: Side) -> Vec<&str> {
         self.defines.iter().chain([&self.spec_defines, &self.impl_defines][side as usize]).map(String::as_str).collect()
     }
 
-    /// Each name with its value, in the same order.
+    /// The name and value of each parameter for one design: the shared ones, and then those for this side.
     pub(crate) fn parameters_of(&self, side: Side) -> Vec<(&str, &str)> {
         let all = self.parameters.iter().chain([&self.spec_parameters, &self.impl_parameters][side as usize]);
-        all.filter_map(|own| own.split_once('=')).collect()
+        all.filter_map(|assignment| assignment.split_once('=')).collect()
     }
 
-    /// How many opening cycles there are.
+    /// The number of opening cycles that `--reset`, `--reboot` and `--from-cycle` ask for: the greatest of them.
     pub fn opening(&self) -> u32 {
         let reboot = self.reboot.iter().map(|stimulus| stimulus.cycles.len().try_into().unwrap_or(u32::MAX));
         self.resets.iter().map(|hold| hold.cycles).chain(reboot).fold(self.from_cycle, u32::max)
@@ -88,7 +90,7 @@ impl Options {
 
     pub fn first_compared(&self) -> u32 {
         match self.notion {
-            // An aligning sequence can always be so much longer.
+            // `--latency` needs no uncompared cycles here, since an aligning sequence can be that much longer.
             Notion::Align => 0,
             Notion::Delay(cycles) => cycles.saturating_add(self.latency),
             _ => self.opening().saturating_add(self.latency),
@@ -114,7 +116,7 @@ impl Options {
     }
 }
 
-/// An enum that options spell in one word.
+/// Defines an enum whose variants are each parsed, printed and serialised as one keyword.
 macro_rules! keywords {
     ($(#[$about:meta])* $name:ident { $($(#[$attribute:meta])* $variant:ident = $word:literal,)* }) => {
         $(#[$about])*
@@ -200,7 +202,8 @@ impl FromStr for Hold {
     }
 }
 
-/// A flop of the spec starts where one of the impl does. Both are positions among their design's flops.
+/// A pair of corresponding flops, each given by its position among its design's flops. In a miter, the spec's flop
+/// starts with the value of the impl's, or with its complement if `inverted`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Tie {

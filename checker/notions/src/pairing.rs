@@ -17,18 +17,19 @@ pub(crate) struct Outline<'a> {
     pub inputs: Cow<'a, [Port]>,
     pub outputs: Cow<'a, [Port]>,
     pub bads: &'a [Port],
-    /// Of its inputs and of its outputs, if it is Verilog.
+    /// The purpose of each input and of each output, if the design is Verilog.
     pub purposes: Option<[Vec<Purpose>; 2]>,
 }
 
 impl Outline<'_> {
-    /// The inputs that the user has written. Those that stand for high impedance come after them.
+    /// The inputs that the user has written. The inputs that are added to model high impedance come after them.
     fn ports(&self) -> &[Port] {
-        let added = self.purposes.iter().flat_map(|[inputs, _]| inputs).filter(|&&own| own != Purpose::Port);
+        let added = self.purposes.iter().flat_map(|[inputs, _]| inputs).filter(|&&purpose| purpose != Purpose::Port);
         &self.inputs[..self.inputs.len() - added.count()]
     }
 
-    /// An `inout` that is only wired to another, and that the other design does not have at all.
+    /// Whether `name` is an `inout` that is only wired to another `inout`, as supplies are, and that the other design
+    /// does not have at all.
     fn is_spare(&self, name: &str, other: &Outline) -> bool {
         let mut outputs = self.outputs.iter().zip(self.purposes.iter().flat_map(|[_, outputs]| outputs));
         outputs.any(|(port, &purpose)| purpose == Purpose::Joined && port.name == name)
@@ -36,43 +37,45 @@ impl Outline<'_> {
     }
 }
 
-/// Adds the partners of the inputs that stand for high impedance, which go with the ports that they belong to.
+/// Pairs the inputs that are added to model high impedance. Two are partners if the ports that they belong to are.
 fn pair_added(outlines: &[Outline; 2], outputs: &[[usize; 2]], partners: &mut Vec<Option<usize>>) {
-    let firsts = outlines.each_ref().map(|own| own.ports().len());
+    let firsts = outlines.each_ref().map(|outline| outline.ports().len());
     partners.resize(outlines[1].inputs.len(), None);
     if (0..2).all(|side| firsts[side] == outlines[side].inputs.len()) {
         return;
     }
     let positions =
-        outlines.each_ref().map(|own| FxHashMap::from_iter(own.inputs.iter().map(|port| &port.name).zip(0..)));
+        outlines.each_ref().map(|outline| FxHashMap::from_iter(outline.inputs.iter().map(|port| &port.name).zip(0..)));
     for pair in outputs {
         let idle = [0, 1].map(|side| positions[side].get(&outlines[side].outputs[pair[side]].name).copied());
-        if let [Some(ours), Some(theirs)] = idle
-            && (ours >= firsts[0] || theirs >= firsts[1])
+        if let [Some(spec_input), Some(impl_input)] = idle
+            && (spec_input >= firsts[0] || impl_input >= firsts[1])
         {
-            partners[theirs] = Some(ours);
+            partners[impl_input] = Some(spec_input);
         }
     }
-    let released = outlines.each_ref().map(|own| {
+    let released = outlines.each_ref().map(|outline| {
         let of = |(&purpose, position)| {
             if let Purpose::Released { input } = purpose { Some((input, position)) } else { None }
         };
-        FxHashMap::<usize, usize>::from_iter(own.purposes.iter().flat_map(|[inputs, _]| inputs).zip(0..).filter_map(of))
+        FxHashMap::<usize, usize>::from_iter(
+            outline.purposes.iter().flat_map(|[inputs, _]| inputs).zip(0..).filter_map(of),
+        )
     });
-    for (&port, &own) in &released[1] {
-        partners[own] = partners[port].and_then(|partner| released[0].get(&partner).copied());
+    for (&port, &added) in &released[1] {
+        partners[added] = partners[port].and_then(|partner| released[0].get(&partner).copied());
     }
 }
 
 pub(crate) struct Pairing {
     /// For each input of the impl, its partner's position in the spec.
     pub inputs: Vec<Option<usize>>,
-    /// The positions of those that are compared, in the spec's order.
+    /// The position of each compared output in the spec and in the impl, in the spec's order.
     pub outputs: Vec<[usize; 2]>,
     pub bads: Vec<[usize; 2]>,
 }
 
-/// The ports of one kind.
+/// Both designs' ports of one kind: inputs, outputs or bad states.
 struct Sides<'a> {
     kind: &'a str,
     outlines: &'a [Outline<'a>; 2],
@@ -81,14 +84,20 @@ struct Sides<'a> {
 }
 
 pub(crate) fn pair(outlines: &[Outline; 2], options: &Options, warnings: &mut Vec<String>) -> Result<Pairing, Error> {
-    let outputs = pair_outputs("output", outlines, outlines.each_ref().map(|own| &own.outputs[..]), options, warnings)?;
-    let bads = pair_outputs("bad state", outlines, outlines.each_ref().map(|own| own.bads), options, warnings)?;
-    let names = || outlines.iter().flat_map(|own| own.outputs.iter().chain(own.bads)).map(|port| &*port.name);
-    for unused in options.ignore.iter().filter(|own| !names().any(|name| pattern::matches(own, name))) {
+    let outputs =
+        pair_outputs("output", outlines, outlines.each_ref().map(|outline| &outline.outputs[..]), options, warnings)?;
+    let bads = pair_outputs("bad state", outlines, outlines.each_ref().map(|outline| outline.bads), options, warnings)?;
+    let names =
+        || outlines.iter().flat_map(|outline| outline.outputs.iter().chain(outline.bads)).map(|port| &*port.name);
+    for unused in options.ignore.iter().filter(|glob| !names().any(|name| pattern::matches(glob, name))) {
         warnings.push(format!("--ignore `{unused}` matches no output{}", suggestion(unused, names())));
     }
-    let sides =
-        Sides { kind: "input", outlines, ports: outlines.each_ref().map(|own| own.ports().iter().collect()), options };
+    let sides = Sides {
+        kind: "input",
+        outlines,
+        ports: outlines.each_ref().map(|outline| outline.ports().iter().collect()),
+        options,
+    };
     let mut inputs = sides.partners(warnings)?;
     let alone = sides.unpaired(&inputs);
     for side in (0..2).filter(|&side| !alone[side].is_empty()) {
@@ -102,7 +111,7 @@ pub(crate) fn pair(outlines: &[Outline; 2], options: &Options, warnings: &mut Ve
     Ok(Pairing { inputs, outputs, bads })
 }
 
-/// Each name with the one among `others` that is most like it.
+/// Lists `names` for a message, each with the most similar name among `others`.
 pub(crate) fn with_nearest(kind: &str, names: &[&str], others: &[&str]) -> String {
     listed_with(kind, names, |name| {
         nearest(name, others.iter().copied()).map_or(String::new(), |other| format!(" (nearest: `{other}`)"))
@@ -116,14 +125,16 @@ fn pair_outputs(
     options: &Options,
     warnings: &mut Vec<String>,
 ) -> Result<Vec<[usize; 2]>, Error> {
-    let is_ignored = |name: &str| options.ignore.iter().any(|own| pattern::matches(own, name));
+    let is_ignored = |name: &str| options.ignore.iter().any(|glob| pattern::matches(glob, name));
     // An output that is listed twice counts once, unless its position matters.
     let by_name = options.matching != Some(Matching::Position);
     let distinct = all.map(|ports| {
         let mut seen = FxHashSet::default();
-        (0..ports.len()).filter(|&own| !by_name || seen.insert((&ports[own].name, ports[own].lit))).collect::<Vec<_>>()
+        (0..ports.len())
+            .filter(|&position| !by_name || seen.insert((&ports[position].name, ports[position].lit)))
+            .collect::<Vec<_>>()
     });
-    let ports = [0, 1].map(|side| distinct[side].iter().map(|&own| &all[side][own]).collect());
+    let ports = [0, 1].map(|side| distinct[side].iter().map(|&position| &all[side][position]).collect());
     let sides = Sides { kind, outlines, ports, options };
     let partners = sides.partners(warnings)?;
     let mut alone = sides.unpaired(&partners);
@@ -148,9 +159,11 @@ fn pair_outputs(
             with_nearest(kind, &alone[side], &alone[1 - side])
         ));
     }
-    let paired =
-        partners.into_iter().zip(&distinct[1]).filter_map(|(partner, &own)| Some([distinct[0][partner?], own]));
-    // The report names an output as the spec does, so the impl's name for it must not leave it out.
+    let paired = partners
+        .into_iter()
+        .zip(&distinct[1])
+        .filter_map(|(partner, &position)| Some([distinct[0][partner?], position]));
+    // The report names an output as the spec does, so `--ignore` drops a pair only by the spec's name for it.
     let mut pairs: Vec<[usize; 2]> = paired.filter(|pair| !is_ignored(&all[0][pair[0]].name)).collect();
     pairs.sort_unstable();
     Ok(pairs)
@@ -187,13 +200,15 @@ impl<'a> Sides<'a> {
         }
         let is_loose = self.outlines.iter().any(|outline| outline.purposes.is_some());
         let partners = renames::partners([&names[0], &names[1]], renames, is_loose).or_else(mismatch)?;
-        let pairs = partners.iter().zip(&names[1]).filter_map(|(partner, &own)| Some((names[0][(*partner)?], own)));
-        let mut respelt = pairs.filter(|&(spec, own)| spec != own && renames::renamed(renames, spec).is_none());
-        if let Some((spec, own)) = respelt.next() {
+        let pairs =
+            partners.iter().zip(&names[1]).filter_map(|(partner, &impl_name)| Some((names[0][(*partner)?], impl_name)));
+        let mut respelt =
+            pairs.filter(|&(spec, impl_name)| spec != impl_name && renames::renamed(renames, spec).is_none());
+        if let Some((spec, impl_name)) = respelt.next() {
             let more = Some(respelt.count())
                 .filter(|&count| count > 0)
                 .map_or(String::new(), |count| format!(", and {count} more alike"));
-            warnings.push(format!("{kind} `{spec}` is paired with `{own}`{more}"));
+            warnings.push(format!("{kind} `{spec}` is paired with `{impl_name}`{more}"));
         }
         Ok(partners)
     }

@@ -4,10 +4,11 @@ pub fn matches(pattern: &str, name: &str) -> bool {
     captures(pattern, name).is_some()
 }
 
-/// What each wildcard has matched. The earlier stars take as little as they can.
+/// The text that each wildcard matches, or `None` if the name does not match. Earlier stars take as little as they can.
 pub(crate) fn captures<'a>(pattern: &str, name: &'a str) -> Option<Vec<&'a str>> {
     let (mut at, mut taken, mut parts) = (0, 0, Vec::new());
-    // Only the last star ever needs to take more: the pattern after it, and its place among the parts.
+    // Backtracking only ever extends the last star. `star` holds the offset in the pattern after it, and its index in
+    // `parts`.
     let mut star: Option<(usize, usize)> = None;
     loop {
         match (pattern[at..].chars().next(), name[taken..].chars().next()) {
@@ -16,9 +17,9 @@ pub(crate) fn captures<'a>(pattern: &str, name: &'a str) -> Option<Vec<&'a str>>
                 (at, star) = (at + 1, Some((at + 1, parts.len())));
                 parts.push(taken..taken);
             }
-            (Some(own), Some(next)) if own == '?' || own == next => {
-                parts.extend((own == '?').then_some(taken..taken + next.len_utf8()));
-                (at, taken) = (at + own.len_utf8(), taken + next.len_utf8());
+            (Some(wanted), Some(next)) if wanted == '?' || wanted == next => {
+                parts.extend((wanted == '?').then_some(taken..taken + next.len_utf8()));
+                (at, taken) = (at + wanted.len_utf8(), taken + next.len_utf8());
             }
             _ => {
                 let (after, part) = star?;

@@ -1,5 +1,5 @@
-//! Refutations that speak of all reachable states. Each is a safety problem in which the designs roam under the
-//! assumptions, while plain logic tries a fixed sequence from the state that they are in.
+//! The safety problems for refutations that range over all reachable states. In each, the designs run freely under the
+//! assumptions, while combinational logic applies a fixed input sequence to the state that they are in.
 //!
 //! Like the miter, the circuits built here are part of the evidence format.
 
@@ -19,8 +19,8 @@ impl Problem {
         safety
     }
 
-    /// For `align`. It holds if the trace's inputs tell apart every pair of states that its start can reach. None of
-    /// those is then an equivalent pair, so nothing aligns that start.
+    /// The safety problem that refutes `align`. It holds if the trace's inputs tell apart every pair of states that is
+    /// reachable from the trace's start. No such pair is then equivalent, so no sequence aligns that start.
     pub fn separation(&self, trace: &Trace) -> Safety {
         let mut safety = self.started_at(&trace.start);
         let miter = &self.safety;
@@ -34,8 +34,8 @@ impl Problem {
         Safety { bads: vec![agree], ..safety }
     }
 
-    /// For `delay`. It holds if no reachable state of the spec gives these outputs for these inputs. Outputs are
-    /// `None` in a cycle that is not compared.
+    /// The safety problem that refutes `delay`. It holds if no reachable state of the spec gives these outputs for
+    /// these inputs. An output is `None` in a cycle in which it is not compared.
     pub fn reproduction<'a>(&self, cycles: impl Iterator<Item = (&'a [bool], Vec<Option<bool>>)>) -> Safety {
         let mut safety = self.miter(&[], &Guess::default()).safety;
         let (spec, inits) = (&self.designs[0], self.inits(Side::Spec));

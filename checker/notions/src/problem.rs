@@ -8,13 +8,13 @@ use lockstep_netlist::{Aig, Lit, Netlist, Safety, Source, Trace};
 use crate::load::{Loaded, Loader, load, load_model};
 use crate::{Assumption, Attachment, Design, Error, Guess, Init, Notion, Options, Reading, Sites, Tie};
 
-/// Opening cycles cost a latch each.
+/// The most cycles that may come before the first compared one. The miter needs a latch to count each of them.
 pub(crate) const MAX_OPENING: u32 = 1 << 16;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Side {
-    /// Also the one design of `prove`.
+    /// The reference design. The single model of `prove` is on this side too.
     Spec,
     Impl,
 }
@@ -35,26 +35,29 @@ pub enum InputKind {
 pub struct Input {
     pub name: String,
     pub kind: InputKind,
-    /// Its value in the first so many cycles.
+    /// The value at which `--reset` holds the input, and for how many cycles from cycle 0.
     pub held: Option<(bool, u32)>,
-    /// Its values in the cycles of a reboot.
+    /// The input's value in each cycle of `--reboot`, or `None` where it is free.
     pub script: Vec<Option<bool>>,
-    /// Its value in every cycle in which assumptions hold.
+    /// The constant that an assumption gives the input, in every cycle in which assumptions hold.
     pub pinned: Option<bool>,
 }
 
 #[derive(Clone, Debug)]
 pub struct Output {
     pub name: String,
-    /// The signal in each design. Two must be equal; one alone must be false.
+    /// The output's signal in each design. With two designs the signals must be equal; with one, the signal must be
+    /// false.
     pub signals: Vec<Lit>,
-    /// Its place among the outputs, or else the bad states, of each design.
+    /// The output's position in each design, among the outputs or, for a bad state, among the bad states.
     pub ports: [usize; 2],
-    /// The spec's signal that it is X.
+    /// The output's X flag: the signal of the spec that is true while the output is X.
     pub unknown: Lit,
-    /// It is an input of a black box, so it is compared from cycle 0 and the X of an unreset flop is a difference.
+    /// Whether this is an input pin of a black box. Such a pin is compared from cycle 0, and the X of a flop that has
+    /// not been reset is a difference there.
     pub is_at_box: bool,
-    /// That box is a memory that is too large to be made of flops, so a difference here need not show at a port.
+    /// Whether this is an input pin of a memory that is too large to be made of flops. A difference at such a pin need
+    /// not show at a port.
     pub is_at_memory: bool,
 }
 
@@ -62,7 +65,7 @@ pub struct Output {
 pub struct Problem {
     /// The miter. Every trace that is reported or stored is a run of it.
     pub safety: Safety,
-    /// For each output, the miter's signal that it is compared.
+    /// For each output, the miter's signal that is true in the cycles in which the output is compared.
     pub compared: Vec<Lit>,
     pub sites: Option<Sites>,
     pub options: Options,
@@ -71,10 +74,11 @@ pub struct Problem {
     pub outputs: Vec<Output>,
     pub assumptions: Vec<Assumption>,
     pub reading: Arc<Reading>,
-    /// The steps in each cycle that an option counts.
+    /// The number of steps for each cycle that an option counts: 2 if a `--clock` toggles, and else 1.
     pub period: u32,
-    /// The first cycle that is compared, and the first in which assumptions hold.
+    /// The first cycle in which outputs are compared.
     pub opening: u32,
+    /// The first cycle in which assumptions must hold.
     pub assumed_from: u32,
     pub warnings: Vec<String>,
 }
@@ -113,7 +117,8 @@ impl Problem {
         Ok(Problem { warnings, ..problem })
     }
 
-    /// The same designs and outputs under other options, which must not differ in how they are read and paired.
+    /// The problem of the same designs and outputs under other options. The designs are not read again, so the options
+    /// must agree on how they are read and paired.
     pub fn recast(&self, options: Options) -> Result<Problem, Error> {
         let problem = Problem::assemble(
             self.designs.clone(),
@@ -129,7 +134,7 @@ impl Problem {
         self.recast(Options { notion, ties: None, ..self.options.clone() })
     }
 
-    /// With the impl as the spec.
+    /// The same problem with the roles of the spec and the impl exchanged.
     pub(crate) fn swapped(&self) -> Result<Problem, Error> {
         let (mut designs, mut outputs) = (self.designs.clone(), self.outputs.clone());
         designs.reverse();
@@ -214,12 +219,13 @@ impl Problem {
         Ok(problem)
     }
 
-    /// What the designs have that the notion has no meaning for. `delay`, `align` and `fsm` speak of the designs'
-    /// states apart from any run, and the last two may also choose the inputs.
+    /// Why the notion cannot be used on these designs, as part of a message, or `None` if it can. `delay`, `align` and
+    /// `fsm` are the most restricted: they speak of the designs' states apart from any run, and the last two may also
+    /// choose the inputs.
     pub(crate) fn obstacle(&self, notion: Notion) -> Option<&'static str> {
         let has = |kind: InputKind| self.inputs.iter().any(|input| input.kind == kind);
         let unknowns = self.designs[0].unknowns.as_ref();
-        // The designs share what is read from such a memory, which is right only if it starts alike in both.
+        // The designs share the data read from an abstract memory, which is right only if it starts alike in both.
         let starts_alike = notion == Notion::Safe || self.options.init == Init::Zero && !notion.is_ternary(Side::Spec);
         match notion {
             _ if self.has_abstract_memories() && !starts_alike => {
@@ -228,7 +234,7 @@ impl Problem {
             _ if notion.takes_opening() => None,
             _ if !self.reading.boxes.is_empty() => Some("with black boxes"),
             _ if has(InputKind::Toggling) => Some("with a --clock that toggles"),
-            _ if unknowns.is_some_and(|own| !own.holders.is_empty() || !own.deciding.is_empty()) => {
+            _ if unknowns.is_some_and(|unknowns| !unknowns.holders.is_empty() || !unknowns.deciding.is_empty()) => {
                 Some("where an x of the spec depends on its flops or gets into them")
             }
             Notion::Delay(_) => None,
@@ -260,7 +266,7 @@ impl Problem {
         (0..design.netlist.flops.len()).map(|flop| design.init(flop, self.options.init)).collect()
     }
 
-    /// The flops of a design that an output can depend on, in order.
+    /// The flops of a design in the cone of influence of the outputs, in ascending order.
     pub fn observed_flops(&self, side: Side) -> Vec<usize> {
         let aig = &self.designs[side as usize].netlist.aig;
         let flags = self.outputs.iter().filter(|_| side == Side::Spec).map(|output| output.unknown);
@@ -292,7 +298,7 @@ impl Problem {
         if cycle >= self.assumed_from { *pinned } else { held.or(script.get(cycle as usize).copied().flatten()) }
     }
 
-    /// A design's latches in the miter.
+    /// The positions of a design's latches among the miter's.
     pub fn latches(&self, side: Side) -> std::ops::Range<usize> {
         let count = |side: Side| {
             self.designs[side as usize].netlist.flops.len() << self.options.notion.is_ternary(side) as usize
@@ -301,12 +307,13 @@ impl Problem {
         first..first + count(side)
     }
 
-    /// A binary design's part of a state of the miter.
+    /// The part of a state of the miter that belongs to one design, which must not be in dual-rail encoding.
     pub fn part<'a>(&self, side: Side, state: &'a [bool]) -> &'a [bool] {
         &state[self.latches(side)]
     }
 
-    /// The run of the miter in which free flops start as `starts` say, as far as those go.
+    /// Builds a trace of the miter. A latch with no start value takes its value from its design's slice in `starts`, or
+    /// is 0 if that slice is too short.
     pub fn trace(&self, starts: [&[bool]; 2], inputs: Vec<Vec<bool>>) -> Trace {
         let mut start = Trace::zeros(&self.safety.aig, 0).start;
         for (latch, &value) in self.sides().zip(starts).flat_map(|(side, values)| self.latches(side).zip(values)) {
@@ -315,7 +322,8 @@ impl Problem {
         Trace { start, inputs }
     }
 
-    /// The problem whose one bad state is that something is compared: a trace of it shows that a proof is not vacuous.
+    /// The vacuity check: the miter with one bad state, which is that some output is compared. A counterexample to it
+    /// shows that a proof is not vacuous.
     pub fn comparison(&self) -> Safety {
         let mut safety = self.safety.clone();
         safety.bads = vec![safety.aig.graph.any(self.compared.iter().copied())];

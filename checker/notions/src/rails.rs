@@ -1,7 +1,8 @@
-//! One cycle of a design in a graph, in binary or on two rails.
+//! Builds one cycle of a design in a graph, in binary or in dual-rail encoding.
 //!
-//! On two rails a signal is "is 1" and "is 0", and X is neither. The rails are made from the gates as written, so
-//! `q XOR q` is X. They are plain Boolean signals themselves, which any later simplification keeps.
+//! In dual-rail encoding a signal has the rails "is 1" and "is 0", and is X when neither is true. The rails are made
+//! from the gates as written, so `q XOR q` is X when `q` is. The rails themselves are Boolean signals, so later
+//! simplification cannot change the 3-valued behaviour.
 
 use lockstep_hdl::Rules;
 use lockstep_netlist::{Aig, Graph, Lit, Logic, Node, NodeMap};
@@ -10,28 +11,30 @@ use crate::{Design, InputKind, Notion, Problem, Side};
 
 pub(crate) enum Rails {
     Binary(NodeMap<Lit>),
-    /// For each node, that it is 1 and that it is 0.
+    /// The rails "is 1" and "is 0" of each node.
     Dual(NodeMap<[Lit; 2]>),
 }
 
-/// Neither 1 nor 0.
+/// The rails of X: neither "is 1" nor "is 0".
 pub(crate) const X: [Lit; 2] = [Lit::FALSE; 2];
 
 impl Problem {
-    /// Whether an input is X to the notion, whatever value a trace gives it.
+    /// Whether the notion takes an input as X, whatever value a trace gives it. `ternary` does so with the impl's
+    /// unknown values.
     pub fn is_x(&self, input: usize) -> bool {
         self.inputs[input].kind == InputKind::Unknown
             && self.options.notion == Notion::Ternary
             && self.reading.rules == Rules::Current
     }
 
-    /// The nodes of a design that are X to the notion. Under a binary one, flags say where they reach.
+    /// The nodes of a design that 3-valued logic takes as X. The list is empty under a binary notion, where X flags
+    /// track the unknown values instead.
     pub fn x_sources(&self, side: Side) -> &[Node] {
         let is_direct = self.options.notion.is_ternary(side) && self.reading.rules == Rules::Current;
-        self.designs[side as usize].unknowns.as_ref().filter(|_| is_direct).map_or(&[], |own| &own.sources)
+        self.designs[side as usize].unknowns.as_ref().filter(|_| is_direct).map_or(&[], |unknowns| &unknowns.sources)
     }
 
-    /// `state` has each flop's "is 1" and then its "is 0".
+    /// Builds one dual-rail cycle of a design. `state` has two signals for each flop: "is 1" and then "is 0".
     pub(crate) fn dual_cycle(&self, graph: &mut Graph, side: Side, state: &[Lit], inputs: &[Lit]) -> Rails {
         let design = &self.designs[side as usize];
         let rails = |&at: &usize| if self.is_x(at) { X } else { [inputs[at], !inputs[at]] };
@@ -39,7 +42,7 @@ impl Problem {
         Rails::of_aig(graph, &design.netlist.aig, state.as_chunks().0, &inputs, self.x_sources(side))
     }
 
-    /// The same on values, with `None` for X.
+    /// Simulates one cycle of a design in 3-valued logic, with `None` for X. It gives what `dual_cycle` encodes.
     pub fn ternary_cycle(&self, side: Side, state: &[Option<bool>], inputs: &[Option<bool>]) -> NodeMap<Option<bool>> {
         let (design, mut sources) = (&self.designs[side as usize], self.x_sources(side).iter().peekable());
         let aig = &design.netlist.aig;
@@ -55,7 +58,7 @@ impl Problem {
 }
 
 impl Rails {
-    /// The gates among `unknowns`, which are in order, are X.
+    /// Builds one dual-rail cycle of `aig` in `graph`. The gates in `unknowns`, which must be sorted, are X.
     pub fn of_aig(graph: &mut Graph, aig: &Aig, state: &[[Lit; 2]], inputs: &[[Lit; 2]], unknowns: &[Node]) -> Rails {
         let (mut rails, mut unknowns) = (NodeMap::new(aig.size(), [Lit::NONE; 2]), unknowns.iter().peekable());
         rails[Node::CONSTANT] = [Lit::FALSE, Lit::TRUE];
@@ -69,7 +72,7 @@ impl Rails {
         Rails::Dual(rails)
     }
 
-    /// That the signal is 1, and that it is 0.
+    /// The rails "is 1" and "is 0" of a signal.
     pub fn of(&self, lit: Lit) -> [Lit; 2] {
         match self {
             Rails::Binary(map) => [map.image(lit), !map.image(lit)],
@@ -77,7 +80,7 @@ impl Rails {
         }
     }
 
-    /// For each of the design's latches in the miter.
+    /// The next state of each of the design's latches in the miter: one for a flop, or two in dual-rail encoding.
     pub fn next_state(&self, design: &Design) -> Vec<Lit> {
         let width = if let Rails::Dual(_) = self { 2 } else { 1 };
         design.netlist.aig.latches().iter().flat_map(|flop| self.of(flop.next).into_iter().take(width)).collect()
@@ -90,16 +93,17 @@ fn of(rails: &NodeMap<[Lit; 2]>, lit: Lit) -> [Lit; 2] {
 }
 
 impl Design {
-    /// One binary cycle, built in `graph`. `inputs` are the problem's.
+    /// Builds one binary cycle of the design in `graph`. `inputs` are in the order of the problem's inputs.
     pub fn cycle(&self, graph: &mut Graph, state: &[Lit], inputs: &[Lit]) -> NodeMap<Lit> {
-        let own: Vec<Lit> = self.inputs.iter().map(|&position| inputs[position]).collect();
-        self.netlist.aig.unroll(graph, state, &own)
+        let design_inputs: Vec<Lit> = self.inputs.iter().map(|&position| inputs[position]).collect();
+        self.netlist.aig.unroll(graph, state, &design_inputs)
     }
 
-    /// The same, where each unknown that has a twin takes its value.
+    /// Like `cycle`, but each unknown value of the spec that has a twin in the impl takes the twin's value instead of
+    /// 0.
     pub(crate) fn cycle_beside_twins(&self, graph: &mut Graph, state: &[Lit], inputs: &[Lit]) -> NodeMap<Lit> {
         let (aig, unknowns) = (&self.netlist.aig, self.unknowns.iter());
-        let mut twins = unknowns.flat_map(|own| own.sources.iter().zip(&own.twins)).peekable();
+        let mut twins = unknowns.flat_map(|unknowns| unknowns.sources.iter().zip(&unknowns.twins)).peekable();
         let mut map = NodeMap::unmapped(aig.size());
         aig.inputs().zip(&self.inputs).for_each(|(node, &position)| map[node] = inputs[position]);
         aig.latches().iter().zip(state).for_each(|(flop, &lit)| map[flop.node] = lit);

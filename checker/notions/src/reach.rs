@@ -1,9 +1,14 @@
-//! Where in a design an unknown value can show.
+//! Finds the flops and outputs of a design that an unknown value can reach.
 //!
-//! Most unknowns never can: the default of a complete `case`, the data of a write that is off. An *end* is a next state
-//! or an output. It is *reached* if it can be X for some inputs and some state, while all reached flops are X. Random
-//! simulation finds most such ends, and SAT shows that there are no more. Taking an end for reached is always sound,
-//! since its flag then says exactly when it is X. So the search has a budget, and gives up in that direction.
+//! Most unknown values reach none: the default of a complete `case`, the data of a write that is disabled. An
+//! *endpoint* is a next state, an output or a probe. It is *reached* if it can be X for some inputs and some state,
+//! while all reached flops are X. Random simulation finds most such endpoints, and SAT shows that there are no more.
+//! Taking an endpoint as reached is always sound, since its X flag then says exactly when it is X. So the search has a
+//! budget, and when that runs out it takes the undecided endpoints as reached.
+//!
+//! The constants here are part of a format, not tuning, since the result decides which flops get an X flag in the
+//! miter. Evidence saves the result, but fetching a job from a coordinator repeats the search, and needs the same
+//! miter.
 
 use fastrand::Rng;
 use lockstep_hdl::Rules;
@@ -13,16 +18,19 @@ use rustc_hash::FxHashMap;
 
 use crate::{Formula, Stopped};
 
-/// Rounds of simulation that find nothing new, before SAT is asked.
+/// How many rounds of simulation in a row must find nothing new before SAT is asked.
 const IDLE_ROUNDS: usize = 8;
-/// Of one query.
+/// The most conflicts that one SAT query of the search may take.
 const CONFLICTS: u32 = 100;
-/// A round of simulation counts for the nodes of the design, and a query for the solver's variables. One that does not
-/// succeed counts for those times the former factor, and building a formula for the nodes times the latter.
+/// The search's budget. A round of simulation costs the number of the design's nodes, and a SAT query the number of the
+/// solver's variables. Changing it can change the miter, as the module's header explains.
 const MAX_WORK: usize = 1 << 28;
+/// Two weights in the search's work. A query that is not proved unsatisfiable costs the first times the solver's
+/// variables, and building a formula costs the second times the design's nodes.
 const WORK_FACTORS: (usize, usize) = (64, 128);
 
-/// The flag of a gate, which is true just where it is X. `values` tells where the design's nodes are in `graph`.
+/// Builds the X flag of an AND gate, which is true exactly when the gate is X. `values` and `flags` give, for each node
+/// of the design, its value and its X flag in `graph`.
 fn flag_of([a, b]: [Lit; 2], rules: Rules, graph: &mut Graph, values: &NodeMap<Lit>, flags: &NodeMap<Lit>) -> Lit {
     // AIGER does not keep the order of a gate's fanins, and a saved circuit has to give the same flags.
     let [a, b] = if rules == Rules::Current && a < b { [b, a] } else { [a, b] };
@@ -35,7 +43,7 @@ fn flag_of([a, b]: [Lit; 2], rules: Rules, graph: &mut Graph, values: &NodeMap<L
     graph.or(from_a, from_b)
 }
 
-/// Completes `flags`, which has those of the leaves.
+/// Builds in `graph` the X flag of every gate of `design`. `flags` must have those of the inputs and latches already.
 pub(crate) fn propagate(
     design: &Graph,
     rules: Rules,
@@ -48,7 +56,8 @@ pub(crate) fn propagate(
     }
 }
 
-/// A design whose inputs from `first` on are unknowns. Its first `ends` are the next states of its flops.
+/// A design to search. Its inputs from `first_unknown` on stand for unknown values. For a search, `endpoints` must
+/// begin with the next states of its flops, in order.
 pub(crate) struct Reach<'a> {
     pub aig: &'a Aig,
     pub first: usize,
@@ -58,7 +67,7 @@ pub(crate) struct Reach<'a> {
 
 /// What a search has found so far.
 struct Findings {
-    /// By end.
+    /// For each endpoint, whether it is known or taken to be reached.
     reached: Vec<bool>,
     /// The nodes that simulation has seen to be X.
     seen: NodeMap<bool>,
@@ -66,12 +75,12 @@ struct Findings {
     work: usize,
 }
 
-/// One cycle as a formula.
+/// One cycle of the design and its X flags, as a SAT formula.
 struct Cycle {
     formula: Formula,
-    /// For the other inputs, and then the state.
+    /// The formula's variables: one for each input that is no unknown value, and then one for each flop.
     leaves: Vec<Lit>,
-    /// Of the ends.
+    /// The X flag of each endpoint.
     flags: Vec<Lit>,
 }
 
@@ -80,13 +89,14 @@ impl Reach<'_> {
         Findings { reached, seen: NodeMap::new(self.aig.size(), false), rng: Rng::with_seed(0), work: 0 }
     }
 
-    /// The unknowns, and the flops that are taken to be X.
+    /// The nodes that are X at the start of a cycle: the unknown values, and the flops that are reached.
     fn sources(&self, reached: &[bool]) -> impl Iterator<Item = Node> {
         let flops = self.aig.latches().iter().zip(reached).filter(|(_, is_reached)| **is_reached);
         self.aig.inputs().skip(self.first).chain(flops.map(|(latch, _)| latch.node))
     }
 
-    /// For each node, the runs among 64 in which it is X. They are random, or else `near` a solution, to find its like.
+    /// Simulates one cycle on 64 patterns, and returns for each node the mask of patterns in which it is X. The
+    /// patterns are random, or small changes to the SAT solution `near`, which tend to reach similar endpoints.
     fn simulate(&self, reached: &[bool], near: &[bool], rng: &mut Rng) -> NodeMap<u64> {
         let (aig, odds) = (self.aig, rng.usize(..4));
         let mut leaves = (0..self.first + aig.latches().len()).map(|position| {
@@ -104,7 +114,7 @@ impl Reach<'_> {
         is_x
     }
 
-    /// Tells whether it has found anything.
+    /// Runs one round of simulation, and returns whether it has reached a new endpoint.
     fn explore(&self, findings: &mut Findings, near: &[bool]) -> bool {
         let is_x = self.simulate(&findings.reached, near, &mut findings.rng);
         findings.seen.as_mut_slice().iter_mut().zip(is_x.as_slice()).for_each(|(seen, &runs)| *seen |= runs != 0);
@@ -118,8 +128,9 @@ impl Reach<'_> {
         self.rules == Rules::Current && findings.work > MAX_WORK
     }
 
-    /// Where simulation has seen an X come to a gate and never leave it, SAT is asked at once. So what is behind that
-    /// gate needs no flags, and most queries are about one multiplexer.
+    /// Builds the X flags of the endpoints that are not yet reached. Where simulation has seen an X at a gate's fanin
+    /// but never at its output, SAT is asked at once whether the gate can be X. If not, its fanout needs no flags, so
+    /// most queries are about one multiplexer.
     fn cycle(&self, findings: &mut Findings) -> Cycle {
         let (aig, mut formula) = (self.aig, Formula::for_short_queries());
         let leaves: Vec<Lit> = (0..self.first + aig.latches().len()).map(|_| formula.graph.leaf()).collect();
@@ -133,7 +144,7 @@ impl Reach<'_> {
         for (node, fanins) in aig.graph.gates().filter(|&(node, _)| is_wanted[node]) {
             let flag = flag_of(fanins, self.rules, &mut formula.graph, &values, &flags);
             let may_end =
-                !flag.is_constant() && !findings.seen[node] && fanins.iter().any(|own| findings.seen[own.node()]);
+                !flag.is_constant() && !findings.seen[node] && fanins.iter().any(|fanin| findings.seen[fanin.node()]);
             let is_asked = may_end && findings.work <= MAX_WORK / 2;
             let ask = || {
                 let is_false = matches!(formula.solve_within(&[flag], &[], Some(CONFLICTS)), Ok(None));
@@ -145,7 +156,8 @@ impl Reach<'_> {
         Cycle { formula, leaves, flags: self.ends.iter().map(|end| flags[end.node()]).collect() }
     }
 
-    /// For each end, whether it is reached. The old formats hold no answer, and need the exact one.
+    /// For each endpoint, whether it is reached. Evidence of formats 1 to 4 does not save this result, so under their
+    /// rules the search has no budget and is exact.
     pub fn search(&self) -> Vec<bool> {
         let (mut findings, flops) = (self.findings(vec![false; self.ends.len()]), self.aig.latches().len());
         loop {
@@ -177,10 +189,13 @@ impl Reach<'_> {
         }
     }
 
-    /// The ends that an unknown is wired to, in any number of cycles.
+    /// For each endpoint, whether an unknown value is in its structural cone of influence, over any number of cycles.
     fn wired(&self) -> Vec<bool> {
         let mut readers = NodeMap::new(self.aig.size(), Vec::new());
-        self.aig.graph.gates().for_each(|(node, fanins)| fanins.iter().for_each(|own| readers[own.node()].push(node)));
+        self.aig
+            .graph
+            .gates()
+            .for_each(|(node, fanins)| fanins.iter().for_each(|fanin| readers[fanin.node()].push(node)));
         self.aig.latches().iter().for_each(|latch| readers[latch.next.node()].push(latch.node));
         let (mut seen, mut stack) =
             (NodeMap::new(self.aig.size(), false), Vec::from_iter(self.aig.inputs().skip(self.first)));
@@ -192,7 +207,7 @@ impl Reach<'_> {
         self.ends.iter().map(|end| seen[end.node()]).collect()
     }
 
-    /// Whether no other end than these is reached.
+    /// Whether `reached` is complete: with those flops at X, no other endpoint can be X.
     pub fn is_closed(&self, reached: &[bool], stop: Stop) -> Result<bool, Stopped> {
         let mut findings = self.findings(reached.to_vec());
         if (0..IDLE_ROUNDS).any(|_| self.explore(&mut findings, &[])) {
@@ -203,10 +218,11 @@ impl Reach<'_> {
         Ok(formula.first_unequal(&Vec::from_iter(others.map(|(&flag, _)| [flag, Lit::FALSE])), stop)?.is_none())
     }
 
-    /// The positions of the unknowns that the ends are wired to. Those that random values carry to an end come first.
+    /// The input positions of the unknown values in the endpoints' combinational fanin. Unknown values that random
+    /// simulation propagates to an endpoint come first.
     pub fn showing(&self) -> Vec<usize> {
         let (aig, is_x) = (self.aig, self.simulate(&[], &[], &mut Rng::with_seed(0)));
-        // The runs in which a node is X, as is every node on some path from it to an end.
+        // `shows` has the patterns in which a node is X, and so is every node on some path from it to an endpoint.
         let mut shows = NodeMap::new(aig.size(), 0u64);
         self.ends.iter().for_each(|end| shows[end.node()] = is_x[end.node()]);
         for (node, fanins) in aig.graph.gates().rev() {
@@ -219,7 +235,8 @@ impl Reach<'_> {
         unknowns.into_iter().map(|(position, _)| position).collect()
     }
 
-    /// The flops that the way of an unknown to an end is wired to, within one cycle.
+    /// The flops that can decide, within one cycle, whether an unknown value gets through to an endpoint. They are
+    /// found structurally, in the fanin of the endpoints' X flags.
     pub fn deciding(&self) -> Vec<usize> {
         let (aig, mut graph) = (self.aig, Graph::default());
         let leaves: Vec<Lit> = (0..self.first + aig.latches().len()).map(|_| graph.leaf()).collect();

@@ -1,5 +1,5 @@
-//! From files to two netlists. Ports and boxes are paired on the way, since they tell which logic is observed, and
-//! that in turn whether a step can be a cycle.
+//! Reads the files of two designs into netlists. Ports and black boxes are paired on the way, since they fix the cone
+//! of influence of what is compared, and the clocks in that cone decide between the cycle model and the step model.
 
 use std::borrow::Cow;
 use std::path::Path;
@@ -19,7 +19,8 @@ use crate::problem::mismatch;
 use crate::timing::{self, Clocked};
 use crate::{Assumption, Attachment, Design, Error, Options, Problem, Role, Side, Signal, elaborate, pattern};
 
-/// A design that is Verilog or words goes through several forms, and any other is a netlist from the start.
+/// A design while it is read. Verilog and Yosys JSON go through several types `V`; any other format is a netlist from
+/// the start.
 enum Form<V> {
     Verilog(V),
     Plain(Box<Netlist>),
@@ -27,7 +28,7 @@ enum Form<V> {
 
 impl<V> Form<V> {
     fn verilog(&self) -> Option<&V> {
-        if let Form::Verilog(own) = self { Some(own) } else { None }
+        if let Form::Verilog(verilog) = self { Some(verilog) } else { None }
     }
 }
 
@@ -46,14 +47,14 @@ impl Form<Schematic<'_>> {
     }
 }
 
-/// For the spec and then for the impl.
+/// Applies `step` to the spec and then to the impl, and stops at the first error.
 fn both<T, U>(pair: [T; 2], mut step: impl FnMut(Side, T) -> Result<U, Error>) -> Result<[U; 2], Error> {
     let [spec, implementation] = pair;
     Ok([step(Side::Spec, spec)?, step(Side::Impl, implementation)?])
 }
 
 impl Problem {
-    /// A structural design as one text that can be simulated, with this before the name of each module.
+    /// A structural design as one Verilog text that can be simulated, with `prefix` before the name of each module.
     pub fn reprint(&self, side: Side, prefix: &str) -> Option<String> {
         let design = &self.designs[side as usize];
         let model = design.model.as_ref().filter(|model| model.is_reprintable())?;
@@ -63,13 +64,14 @@ impl Problem {
 }
 
 fn outline<'a>(source: &'a Source, form: &'a Form<Circuit>) -> Outline<'a> {
-    let port = |(position, own): (usize, &Terminal)| Port {
-        name: own.name.to_string(),
+    let port = |(position, terminal): (usize, &Terminal)| Port {
+        name: terminal.name.to_string(),
         named_in_file: true,
         lit: Node::new(position).lit(),
     };
     let ports = |terminals: &[Terminal]| terminals.iter().enumerate().map(port).collect::<Cow<[Port]>>();
-    let purposes = |terminals: &[Terminal]| Vec::<Purpose>::from_iter(terminals.iter().map(|own| own.purpose));
+    let purposes =
+        |terminals: &[Terminal]| Vec::<Purpose>::from_iter(terminals.iter().map(|terminal| terminal.purpose));
     let (inputs, outputs, bads) = match form {
         Form::Verilog(circuit) => (ports(&circuit.inputs), ports(&circuit.outputs), &[][..]),
         Form::Plain(netlist) => (Cow::from(&netlist.inputs), Cow::from(&netlist.outputs), &netlist.bads[..]),
@@ -78,7 +80,7 @@ fn outline<'a>(source: &'a Source, form: &'a Form<Circuit>) -> Outline<'a> {
     Outline { path: &source.path, inputs, outputs, bads, purposes }
 }
 
-/// A netlist in one of the formats that have no hierarchy to keep. BLIF may use cells.
+/// Reads a design in a format that has no hierarchy to keep. A BLIF file may use cells of the library.
 pub(crate) fn plain(source: &Source, top: Option<&str>, library: &Library) -> Result<Netlist, Diagnostic> {
     source.parse_with(top, &|name| library.blif_model(name))
 }
@@ -86,9 +88,9 @@ pub(crate) fn plain(source: &Source, top: Option<&str>, library: &Library) -> Re
 /// What the structural reader makes of a design.
 enum Structure<'a> {
     Flat(Box<Circuit<'a>>),
-    /// With the first thing in it that takes Yosys.
+    /// The design needs Yosys. The diagnostic points at the first construct that the structural reader cannot take.
     Rtl(Box<(Handover<'a>, Diagnostic)>),
-    /// It is not Verilog, or has been elaborated before.
+    /// The design is not Verilog, or its elaborated form is among the attachments already.
     Other,
 }
 
@@ -97,9 +99,9 @@ pub(crate) struct Read {
     pub designs: [Design; 2],
     pub attachments: Vec<Attachment>,
     pub interface: Interface,
-    /// The instance and the kind of each pair of boxes.
+    /// The instance name and the module name of each pair of black boxes.
     pub boxes: Vec<[String; 2]>,
-    /// Why a step is not a whole cycle, if it is not.
+    /// The reason why the designs need the step model, or `None` if a step is a whole clock cycle.
     pub steps: Option<String>,
     pub warnings: Vec<String>,
 }
@@ -115,9 +117,9 @@ pub(crate) fn read(
     let files = [Side::Spec, Side::Impl].map(|side| Files { side, main: &sources[side as usize], attachments: &given });
     let library_texts = Texts::plain(&Vec::from_iter(files[0].having(Role::Library)), rules)?;
     let library = Library::parse(&library_texts)?;
-    let is_box = |name: &str| options.blackboxes.iter().any(|own| pattern::matches(own, name));
-    let earlier = files.map(|own| own.having(Role::Elaborated(own.side)).next());
-    let texts = both(files, |_, own| own.texts(options, rules))?;
+    let is_box = |name: &str| options.blackboxes.iter().any(|glob| pattern::matches(glob, name));
+    let earlier = files.map(|design_files| design_files.having(Role::Elaborated(design_files.side)).next());
+    let texts = both(files, |_, design_files| design_files.texts(options, rules))?;
     let parsed = both(texts.each_ref(), |_, texts| Ok(texts.as_ref().map(Verilog::parse).transpose()?))?;
     let mut warnings = Vec::from_iter(parsed.iter().flatten().flat_map(Verilog::mismatches));
     warnings.extend(parsed.iter().flatten().filter_map(|verilog| verilog.overruled(&library)));
@@ -144,29 +146,34 @@ pub(crate) fn read(
     })?;
     elaborate::check_parameters(options, parameters)?;
 
-    let handovers = structures.each_ref().map(|own| if let Structure::Rtl(own) = own { Some(&**own) } else { None });
-    let answers = elaborator.map(|own| elaborate::run(own, handovers)).transpose()?.unwrap_or_default();
+    let handovers =
+        structures.each_ref().map(|structure| if let Structure::Rtl(rtl) = structure { Some(&**rtl) } else { None });
+    let answers = elaborator.map(|elaborator| elaborate::run(elaborator, handovers)).transpose()?.unwrap_or_default();
     let jsons = both(answers, |side, answer| {
-        let own = files[side as usize];
+        let design_files = files[side as usize];
         let Some(((handover, _), answer)) = handovers[side as usize].zip(answer) else {
-            return Ok(earlier[side as usize].or(Some(own.main).filter(|main| main.is_yosys_json())).cloned());
+            return Ok(earlier[side as usize].or(Some(design_files.main).filter(|main| main.is_yosys_json())).cloned());
         };
         attachments
             .extend(answer.data.iter().map(|source| Attachment { role: Role::Original(side), source: source.clone() }));
-        let elaborated = handover.answer(&answer, Files { attachments: &attachments, ..own }.digest(options))?;
+        let elaborated =
+            handover.answer(&answer, Files { attachments: &attachments, ..design_files }.digest(options))?;
         warnings.extend(elaborated.warnings);
         attachments.push(Attachment { role: Role::Elaborated(side), source: elaborated.json.clone() });
         Ok(Some(elaborated.json))
     })?;
     let words = both(jsons, |side, json| {
-        let own = files[side as usize];
-        let words = json.map(|json| Words::parse(&json, own.verilog().collect())).transpose()?;
+        let design_files = files[side as usize];
+        let words = json.map(|json| Words::parse(&json, design_files.verilog().collect())).transpose()?;
         if words
             .as_ref()
             .filter(|_| earlier[side as usize].is_some())
-            .is_some_and(|words| words.digest() != own.digest(options))
+            .is_some_and(|words| words.digest() != design_files.digest(options))
         {
-            return mismatch(format!("{} and the options are not what Yosys has elaborated", own.main.path.display()));
+            return mismatch(format!(
+                "{} and the options are not what Yosys has elaborated",
+                design_files.main.path.display()
+            ));
         }
         Ok(words)
     })?;
@@ -191,8 +198,8 @@ fn pair_and_lower(
     let warnings = &mut later;
     let outlines = [0, 1].map(|side| outline(&sources[side], &forms[side]));
     let ports = pairing::pair(&outlines, options, warnings)?;
-    let counts = outlines.each_ref().map(|own| [own.inputs.len(), own.outputs.len()]);
-    let input_names = outlines.map(|own| own.inputs.iter().map(|port| port.name.clone()).collect::<Vec<_>>());
+    let counts = outlines.each_ref().map(|outline| [outline.inputs.len(), outline.outputs.len()]);
+    let input_names = outlines.map(|outline| outline.inputs.iter().map(|port| port.name.clone()).collect::<Vec<_>>());
     let paths = sources.each_ref().map(|source| &*source.path);
     let boxes = pair_boxes(&mut forms, paths, options, warnings)?;
 
@@ -215,9 +222,10 @@ fn pair_and_lower(
         Ok(design)
     })?;
     let interface = Interface::between(&designs, &ports, &boxes, counts, &timings)?;
-    let own = designs.iter().flat_map(|design| &design.netlist.warnings).map(ToString::to_string);
+    let from_readers = designs.iter().flat_map(|design| &design.netlist.warnings).map(ToString::to_string);
     let mut seen = FxHashSet::default();
-    let warnings = earlier.into_iter().chain(own).chain(later).filter(|warning| seen.insert(warning.clone())).collect();
+    let warnings =
+        earlier.into_iter().chain(from_readers).chain(later).filter(|warning| seen.insert(warning.clone())).collect();
     Ok(Read { designs, attachments, interface, boxes: boxes.names, steps, warnings })
 }
 
@@ -225,14 +233,14 @@ fn pair_and_lower(
 fn pinned_inputs(options: &Options, names: &[Vec<String>; 2], ports: &Pairing) -> [Vec<(usize, bool)>; 2] {
     // An input that only the impl has is numbered after the spec's.
     let resolve =
-        |name: &str| names.iter().flatten().position(|own| own == name).map(Signal::Input).ok_or_else(String::new);
+        |name: &str| names.iter().flatten().position(|input| input == name).map(Signal::Input).ok_or_else(String::new);
     let assumptions = options.assumptions.iter().filter(|_| options.opening() == 0);
     let pins = Vec::from_iter(assumptions.filter_map(|text| Assumption::with_names(text, &resolve).ok()?.as_pin()));
-    let value = |position: usize| pins.iter().find(|&&(own, _)| own == position).map(|&(_, value)| value);
-    let theirs =
+    let value = |position: usize| pins.iter().find(|&&(pinned, _)| pinned == position).map(|&(_, value)| value);
+    let impl_positions =
         ports.inputs.iter().enumerate().map(|(input, partner)| (input, partner.unwrap_or(names[0].len() + input)));
-    let ours = (0..names[0].len()).filter_map(|input| Some((input, value(input)?)));
-    [ours.collect(), theirs.filter_map(|(input, position)| Some((input, value(position)?))).collect()]
+    let spec_pins = (0..names[0].len()).filter_map(|input| Some((input, value(input)?)));
+    [spec_pins.collect(), impl_positions.filter_map(|(input, position)| Some((input, value(position)?))).collect()]
 }
 
 fn pair_boxes(
@@ -246,10 +254,10 @@ fn pair_boxes(
             .iter()
             .filter_map(Form::verilog)
             .flat_map(|circuit| &circuit.boxes)
-            .filter(|own| !own.is_memory)
-            .map(|own| &*own.module)
+            .filter(|black_box| !black_box.is_memory)
+            .map(|black_box| &*black_box.module)
     };
-    for unused in options.blackboxes.iter().filter(|own| !kinds().any(|kind| pattern::matches(own, kind))) {
+    for unused in options.blackboxes.iter().filter(|glob| !kinds().any(|kind| pattern::matches(glob, kind))) {
         let hint = suggestion(unused, kinds());
         warnings.push(format!("--blackbox `{unused}` matches no module or cell that is used{hint}"));
     }
@@ -259,7 +267,8 @@ fn pair_boxes(
     boxes::pair(all, paths, options, warnings)
 }
 
-/// Cuts a circuit down to what is compared, assumed or stated.
+/// Reduces a circuit to the cone of influence of the compared outputs and of the signals that assumptions, constraints
+/// and properties name.
 fn observe<'a>(side: Side, circuit: Circuit<'a>, ports: &Pairing, options: &Options) -> Result<Schematic<'a>, Error> {
     let mut wanted = vec![false; circuit.outputs.len()];
     ports.outputs.iter().for_each(|pair| wanted[pair[side as usize]] = true);

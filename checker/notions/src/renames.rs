@@ -1,4 +1,4 @@
-//! Which names of the two designs mean the same: by the user's rules, as they are, or but for their punctuation.
+//! Matches names between the two designs: by the rules of `--map`, by equality, or by equality apart from punctuation.
 
 use lockstep_netlist::{Diagnostic, Source};
 use rustc_hash::FxHashMap;
@@ -6,7 +6,8 @@ use serde::{Deserialize, Serialize};
 
 use crate::pattern;
 
-/// Each `*` or `?` in the impl's name stands for what the one in the same place matched in the spec's.
+/// A rule of `--map`. Each `*` or `?` in the impl's pattern stands for the text that the corresponding wildcard has
+/// matched in the spec's.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Rename {
@@ -46,20 +47,21 @@ impl Rename {
     }
 }
 
-/// The first rule that fits counts.
+/// The impl's name for a name of the spec, by the first rule that matches it.
 pub(crate) fn renamed(renames: &[Rename], name: &str) -> Option<String> {
     renames.iter().find_map(|rename| rename.apply(name))
 }
 
-/// The same for `u/d[3]`, `u.d<3>` and `u_d_3_`, as tools spell one name.
+/// Normalises the punctuation of a name, so that the spellings of different tools, such as `u/d[3]`, `u.d<3>` and
+/// `u_d_3_`, become equal.
 pub(crate) fn plain(name: &str) -> String {
     let mut parts = name.split(['[', ']', '<', '>', '(', ')', '_', '/', '.', '\\']).filter(|part| !part.is_empty());
     let first = parts.next().unwrap_or_default().to_string();
     parts.fold(first, |text, part| text + "_" + part)
 }
 
-/// For each name of the impl, its partner's position in the spec. Names must be distinct on each side. If
-/// `is_loose`, those that are left are paired where they differ only in punctuation, and nothing else comes as near.
+/// For each name of the impl, its partner's position in the spec. Names must be distinct on each side. If `is_loose`,
+/// two names that are left over are paired if they differ only in punctuation and the match is unambiguous.
 pub(crate) fn partners(
     [spec, implementation]: [&[&str]; 2],
     renames: &[Rename],
@@ -68,29 +70,31 @@ pub(crate) fn partners(
     let positions: FxHashMap<&str, usize> = implementation.iter().copied().zip(0..).collect();
     let mut partners: Vec<Option<usize>> = vec![None; implementation.len()];
     let mut left: Vec<(usize, String)> = Vec::new();
-    for (own, &name) in spec.iter().enumerate() {
+    for (position, &name) in spec.iter().enumerate() {
         let wanted = renamed(renames, name);
         match positions.get(wanted.as_deref().unwrap_or(name)) {
-            Some(&other) if let Some(earlier) = partners[other].replace(own) => {
+            Some(&other) if let Some(earlier) = partners[other].replace(position) => {
                 return Err(format!(
                     "--map pairs both `{}` and `{name}` with `{}`",
                     spec[earlier], implementation[other]
                 ));
             }
             Some(_) => {}
-            None => left.extend(is_loose.then(|| (own, wanted.unwrap_or(name.into())))),
+            None => left.extend(is_loose.then(|| (position, wanted.unwrap_or(name.into())))),
         }
     }
     // A bus of one bit may also have become a scalar.
     let keys: [fn(&str) -> String; 2] = [plain, |name| plain(name.strip_suffix("[0]").unwrap_or(name))];
     for key in keys {
         let mut classes: FxHashMap<String, [Vec<usize>; 2]> = FxHashMap::default();
-        left.iter().for_each(|(own, name)| classes.entry(key(name)).or_default()[0].push(*own));
+        left.iter().for_each(|(position, name)| classes.entry(key(name)).or_default()[0].push(*position));
         for other in (0..partners.len()).filter(|&other| partners[other].is_none() && !left.is_empty()) {
             classes.entry(key(implementation[other])).or_default()[1].push(other);
         }
-        left.retain(|(own, name)| match &classes[&key(name)] {
-            [ours, theirs] if ours.len() == 1 && theirs.len() == 1 => partners[theirs[0]].replace(*own).is_some(),
+        left.retain(|(position, name)| match &classes[&key(name)] {
+            [in_spec, in_impl] if in_spec.len() == 1 && in_impl.len() == 1 => {
+                partners[in_impl[0]].replace(*position).is_some()
+            }
             _ => true,
         });
     }

@@ -1,6 +1,7 @@
-//! Whether two circuits compute the same, however their gates are ordered or spelt.
+//! A combinational equivalence check of two circuits, whatever the order and structure of their gates.
 //!
-//! Both are built in one graph on the same leaves. Hashing settles what was only reordered, and SAT the rest.
+//! Both are built in one graph on the same inputs and state. Structural hashing settles what was only reordered, and
+//! SAT the rest.
 
 use lockstep_netlist::{Aig, Lit, Safety};
 use lockstep_sat::Stop;
@@ -20,21 +21,23 @@ impl Formula {
     }
 }
 
-/// They have the same inputs and latches in the same order, and the same next states, bad states and constraints.
-pub fn is_same_model(ours: &Safety, theirs: &Safety, stop: Stop) -> Result<bool, Stopped> {
+/// Whether two models have the same inputs, latches and start values by position, and equivalent next states, bad
+/// states and constraints.
+pub fn is_same_model(left: &Safety, right: &Safety, stop: Stop) -> Result<bool, Stopped> {
     let inits = |aig: &Aig| Vec::from_iter(aig.latches().iter().map(|latch| latch.init));
-    let shape = |own: &Safety| (own.aig.inputs().len(), inits(&own.aig), own.bads.len(), own.constraints.len());
-    if shape(ours) != shape(theirs) {
+    let shape =
+        |model: &Safety| (model.aig.inputs().len(), inits(&model.aig), model.bads.len(), model.constraints.len());
+    if shape(left) != shape(right) {
         return Ok(false);
     }
     let mut formula = Formula::default();
-    let [inputs, state] = [ours.aig.inputs().len(), ours.aig.latches().len()]
+    let [inputs, state] = [left.aig.inputs().len(), left.aig.latches().len()]
         .map(|count| Vec::from_iter((0..count).map(|_| formula.graph.leaf())));
-    let [ours, theirs] = [ours, theirs].map(|Safety { aig, bads, constraints }| {
+    let [left_ends, right_ends] = [left, right].map(|Safety { aig, bads, constraints }| {
         let cycle = aig.unroll(&mut formula.graph, &state, &inputs);
         let ends = aig.latches().iter().map(|latch| &latch.next).chain(bads).chain(constraints);
         Vec::from_iter(ends.map(|&lit| cycle.image(lit)))
     });
-    let pairs = Vec::from_iter(ours.into_iter().zip(theirs).map(<[Lit; 2]>::from));
+    let pairs = Vec::from_iter(left_ends.into_iter().zip(right_ends).map(<[Lit; 2]>::from));
     Ok(formula.first_unequal(&pairs, stop)?.is_none())
 }

@@ -1,8 +1,9 @@
 //! The circuits that evidence holds, and why they may stand for the designs.
 //!
-//! Traces, guesses and certificates speak of the saved circuits, by position and by node number. A circuit is adopted
-//! only if the design, read anew, has the same inputs, flops and outputs by name, the same start values, and the same
-//! functions, in 3-valued logic where that counts. So a reader may order and spell its gates as it likes.
+//! Traces, guesses and certificates refer to the saved circuits, by position and by node number. A saved circuit
+//! replaces its design only if the design, read anew, has the same inputs, flops and outputs by name, the same start
+//! values, and the same functions, in 3-valued logic where that counts. So a reader is free to change the order and
+//! structure of its gates.
 
 use lockstep_netlist::{Aig, Lit, Netlist, Port};
 use lockstep_sat::Stop;
@@ -14,10 +15,10 @@ use crate::problem::mismatch;
 use crate::rails::{Rails, X};
 use crate::{Design, Error, Formula, InputKind, Notion, Options, Problem, Side, Tie};
 
-/// Before the name of an output that only shows a signal inside.
+/// The prefix of the name of an output that is added to a saved circuit only to expose an internal signal.
 const PROBE: &str = "probe ";
 
-/// What was found out about the circuits, beside their gates. Evidence stores it, so it is a format.
+/// The results of analysing the circuits that are saved with them. This type is part of the evidence format.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Analysis {
@@ -50,21 +51,24 @@ impl Problem {
     }
 }
 
-/// For each of `ours`, the position of its namesake. Ports that share a name pair in order.
-fn by_name(ours: &[Port], theirs: &[Port]) -> Option<Vec<usize>> {
+/// For each port in `fresh`, the position of the port of the same name in `saved`, or `None` unless all ports pair up.
+/// Ports that share a name pair in order.
+fn by_name(fresh: &[Port], saved: &[Port]) -> Option<Vec<usize>> {
     let mut positions: FxHashMap<String, Vec<usize>> = FxHashMap::default();
-    theirs
+    saved
         .iter()
         .enumerate()
         .rev()
         .for_each(|(position, port)| positions.entry(port.symbol()).or_default().push(position));
-    ours.iter()
+    fresh
+        .iter()
         .map(|port| positions.get_mut(&port.symbol())?.pop())
         .collect::<Option<_>>()
-        .filter(|_| ours.len() == theirs.len())
+        .filter(|_| fresh.len() == saved.len())
 }
 
-/// Unknown values have no names, so they pair in the order of their lines and columns.
+/// The positions of the unknown values, sorted by line and column in the source. They have no names to be paired by, so
+/// they are paired in this order.
 fn by_place(unknowns: &[Port]) -> Vec<usize> {
     let place = |port: &Port| {
         let mut numbers = port.name.rsplit(':').map(|part| part.parse::<u32>().ok());
@@ -77,7 +81,7 @@ fn by_place(unknowns: &[Port]) -> Vec<usize> {
 }
 
 impl Design {
-    /// The netlist, with an output for each signal inside that the options name.
+    /// A copy of the netlist, with an added output for each internal signal that the options name.
     pub(crate) fn probed(&self) -> Netlist {
         let mut netlist = self.netlist.clone();
         let shown = self.shown.iter().zip(&self.netlist.flops).filter(|_| self.probes_flops);
@@ -91,8 +95,9 @@ impl Design {
         netlist
     }
 
-    /// Puts the saved circuit in the place of its own, if they are the same. `has_free_unknowns` says that the values
-    /// of its unknowns count, and not only where they reach.
+    /// Replaces the design's netlist with the saved circuit, after proving the two equivalent. `has_free_unknowns` says
+    /// that unknown values are free inputs, as in the impl, so that their binary values count and not only where they
+    /// make an X.
     pub(crate) fn adopt(
         &mut self,
         mut saved: Netlist,
@@ -102,30 +107,32 @@ impl Design {
     ) -> Result<Positions, Error> {
         let path = self.source.path.display().to_string();
         let refuse = |why: &str| Error::Mismatch(format!("the saved circuit is not what {path} means: {why}"));
-        let ours = self.probed();
-        let (ports, first) = (self.netlist.outputs.len(), ours.inputs.len() - self.unknown_inputs);
-        let keeps_kind = |positions: &Vec<usize>, count: usize| positions[..count].iter().all(|&own| own < count);
+        let fresh = self.probed();
+        let (ports, first) = (self.netlist.outputs.len(), fresh.inputs.len() - self.unknown_inputs);
+        let keeps_kind =
+            |positions: &Vec<usize>, count: usize| positions[..count].iter().all(|&position| position < count);
         let known = saved.inputs.get(..first).unwrap_or_default();
         let positions = Positions {
-            inputs: by_name(&ours.inputs[..first], known).ok_or_else(|| refuse("it has other inputs"))?,
-            flops: (by_name(&ours.flops, &saved.flops).filter(|own| keeps_kind(own, self.flops)))
+            inputs: by_name(&fresh.inputs[..first], known).ok_or_else(|| refuse("it has other inputs"))?,
+            flops: (by_name(&fresh.flops, &saved.flops).filter(|positions| keeps_kind(positions, self.flops)))
                 .ok_or_else(|| refuse("it has other flops"))?,
-            outputs: (by_name(&ours.outputs, &saved.outputs).filter(|own| keeps_kind(own, ports)))
+            outputs: (by_name(&fresh.outputs, &saved.outputs).filter(|positions| keeps_kind(positions, ports)))
                 .ok_or_else(|| refuse("it has other outputs"))?,
-            bads: by_name(&ours.bads, &saved.bads).ok_or_else(|| refuse("it has other bad states"))?,
+            bads: by_name(&fresh.bads, &saved.bads).ok_or_else(|| refuse("it has other bad states"))?,
         };
         let starts_alike =
-            |(flop, &other): (usize, &usize)| ours.aig.latches()[flop].init == saved.aig.latches()[other].init;
+            |(flop, &other): (usize, &usize)| fresh.aig.latches()[flop].init == saved.aig.latches()[other].init;
         if !positions.flops.iter().enumerate().all(starts_alike) {
             return Err(refuse("it has other start values"));
-        } else if ours.constraints.len() != saved.constraints.len() {
+        } else if fresh.constraints.len() != saved.constraints.len() {
             return Err(refuse("it has other constraints"));
-        } else if has_free_unknowns && ours.inputs.len() != saved.inputs.len() {
+        } else if has_free_unknowns && fresh.inputs.len() != saved.inputs.len() {
             return Err(refuse("it has other unknown values"));
         }
         let has_unknowns = self.unknown_inputs > 0 || saved.inputs.len() > first;
         let is_ternary = notion.is_ternary(Side::Spec);
-        // An unknown that cannot show is later taken for 0, which 3-valued logic can tell from X.
+        // An unknown value that reaches no endpoint is later tied to 0, which 3-valued logic can tell from X. So under
+        // a 3-valued notion the circuits must agree with 0 in place of the unknown values too.
         let fillings = match () {
             () if !has_unknowns => &[None][..],
             () if has_free_unknowns => &[None, Some(X)],
@@ -134,7 +141,7 @@ impl Design {
         };
         for &filling in fillings {
             let flops_are_ternary = is_ternary || has_unknowns;
-            if let Some(name) = positions.first_unequal([&ours, &saved], filling, flops_are_ternary, stop)? {
+            if let Some(name) = positions.first_unequal([&fresh, &saved], filling, flops_are_ternary, stop)? {
                 return Err(refuse(&format!("`{name}` has another function")));
             }
         }
@@ -147,17 +154,17 @@ impl Design {
         }
         saved.outputs.truncate(ports);
         let kinds =
-            [(&mut saved.inputs, &ours.inputs, &positions.inputs), (&mut saved.flops, &ours.flops, &positions.flops)];
+            [(&mut saved.inputs, &fresh.inputs, &positions.inputs), (&mut saved.flops, &fresh.flops, &positions.flops)];
         let ends = [
             (&mut saved.outputs, &self.netlist.outputs, &positions.outputs),
-            (&mut saved.bads, &ours.bads, &positions.bads),
+            (&mut saved.bads, &fresh.bads, &positions.bads),
         ];
-        for (theirs, ours, positions) in kinds.into_iter().chain(ends) {
-            for (port, &position) in ours.iter().zip(positions) {
-                theirs[position] = Port { lit: theirs[position].lit, ..port.clone() };
+        for (saved_ports, fresh_ports, positions) in kinds.into_iter().chain(ends) {
+            for (port, &position) in fresh_ports.iter().zip(positions) {
+                saved_ports[position] = Port { lit: saved_ports[position].lit, ..port.clone() };
             }
         }
-        let clock = ours.clock.and_then(|lit| Some((ours.aig.input_position(lit.node())?, lit.is_inverted())));
+        let clock = fresh.clock.and_then(|lit| Some((fresh.aig.input_position(lit.node())?, lit.is_inverted())));
         saved.clock = clock.map(|(input, is_inverted)| saved.inputs[positions.inputs[input]].lit ^ is_inverted);
         self.blank.iter_mut().for_each(|flop| *flop = positions.flops[*flop]);
         (self.unknown_inputs, self.inputs) = (saved.inputs.len() - first, (0..saved.inputs.len()).collect());
@@ -167,10 +174,11 @@ impl Design {
 }
 
 impl Positions {
-    /// The name of a signal that can differ in one cycle. Unknowns are all `filling`, or else free and paired.
+    /// The name of an output, bad state, flop or constraint whose function differs between the two netlists, if any.
+    /// All unknown values have the rails `filling`; if that is `None`, they are free inputs that the netlists share.
     fn first_unequal(
         &self,
-        [ours, theirs]: [&Netlist; 2],
+        [fresh, saved]: [&Netlist; 2],
         filling: Option<[Lit; 2]>,
         flops_are_ternary: bool,
         stop: Stop,
@@ -181,32 +189,32 @@ impl Positions {
             let is_known = if is_ternary { formula.graph.leaf() } else { Lit::TRUE };
             [value, !value].map(|rail| formula.graph.and(rail, is_known))
         };
-        let mut inputs = [ours, theirs].map(|own| vec![filling.unwrap_or(X); own.inputs.len()]);
+        let mut inputs = [fresh, saved].map(|netlist| vec![filling.unwrap_or(X); netlist.inputs.len()]);
         let first = self.inputs.len();
-        let [our_unknowns, their_unknowns] = [ours, theirs].map(|own| by_place(&own.inputs[first..]));
-        let unknowns = our_unknowns.into_iter().zip(their_unknowns).map(|(a, b)| (first + a, first + b));
+        let [fresh_unknowns, saved_unknowns] = [fresh, saved].map(|netlist| by_place(&netlist.inputs[first..]));
+        let unknowns = fresh_unknowns.into_iter().zip(saved_unknowns).map(|(a, b)| (first + a, first + b));
         for (a, b) in self.inputs.iter().copied().enumerate().chain(unknowns.filter(|_| filling.is_none())) {
             inputs[0][a] = leaf(false);
             inputs[1][b] = inputs[0][a];
         }
-        let mut states = [ours, theirs].map(|own| vec![X; own.flops.len()]);
+        let mut states = [fresh, saved].map(|netlist| vec![X; netlist.flops.len()]);
         for (a, &b) in self.flops.iter().enumerate() {
             states[0][a] = leaf(flops_are_ternary);
             states[1][b] = states[0][a];
         }
-        let [our_cycle, their_cycle] = [(ours, 0), (theirs, 1)]
-            .map(|(own, side)| Rails::of_aig(&mut formula.graph, &own.aig, &states[side], &inputs[side], &[]));
+        let [fresh_cycle, saved_cycle] = [(fresh, 0), (saved, 1)]
+            .map(|(netlist, side)| Rails::of_aig(&mut formula.graph, &netlist.aig, &states[side], &inputs[side], &[]));
 
         let next = |aig: &Aig, flop: usize| aig.latches()[flop].next;
         let flops =
-            self.flops.iter().enumerate().map(|(a, &b)| (&ours.flops[a], next(&ours.aig, a), next(&theirs.aig, b)));
-        let outputs = ours.outputs.iter().zip(&self.outputs).map(|(port, &b)| (port, port.lit, theirs.outputs[b].lit));
-        let bads = ours.bads.iter().zip(&self.bads).map(|(port, &b)| (port, port.lit, theirs.bads[b].lit));
+            self.flops.iter().enumerate().map(|(a, &b)| (&fresh.flops[a], next(&fresh.aig, a), next(&saved.aig, b)));
+        let outputs = fresh.outputs.iter().zip(&self.outputs).map(|(port, &b)| (port, port.lit, saved.outputs[b].lit));
+        let bads = fresh.bads.iter().zip(&self.bads).map(|(port, &b)| (port, port.lit, saved.bads[b].lit));
         let constraints =
-            ours.constraints.iter().zip(&theirs.constraints).map(|(port, other)| (port, port.lit, other.lit));
+            fresh.constraints.iter().zip(&saved.constraints).map(|(port, other)| (port, port.lit, other.lit));
         let ends = Vec::from_iter(outputs.chain(bads).chain(flops).chain(constraints));
         let rails =
-            ends.iter().flat_map(|&(_, a, b)| [0, 1].map(|rail| [our_cycle.of(a)[rail], their_cycle.of(b)[rail]]));
+            ends.iter().flat_map(|&(_, a, b)| [0, 1].map(|rail| [fresh_cycle.of(a)[rail], saved_cycle.of(b)[rail]]));
         let found = formula.first_unequal(&Vec::from_iter(rails), stop)?;
         Ok(found.map(|position| ends[position / 2].0.name.clone()))
     }
@@ -217,7 +225,7 @@ impl Positions {
 }
 
 impl Interface {
-    /// The same between the saved circuits, which have so many inputs.
+    /// The same interface with positions in the saved circuits. `counts` has the number of inputs of each of those.
     pub(crate) fn moved(&self, positions: &[Positions; 2], counts: [usize; 2]) -> Interface {
         let mut moved = self.clone();
         for side in 0..2 {
@@ -226,7 +234,7 @@ impl Interface {
         }
         moved.partners = vec![None; counts[1]];
         for (&to, partner) in positions[1].inputs.iter().zip(&self.partners) {
-            moved.partners[to] = partner.map(|own| positions[0].inputs[own]);
+            moved.partners[to] = partner.map(|input| positions[0].inputs[input]);
         }
         for (junction, ports) in &mut moved.compared {
             *ports = [0, 1].map(|side| positions[side].bad_or_output(ports[side], *junction == Junction::Bad));
@@ -240,17 +248,19 @@ impl Interface {
 }
 
 impl Analysis {
-    /// The saved namesakes. Most are only hints. Those that bear on the question must be what the names say.
+    /// Returns the saved name-based register correspondence. Most of its pairs are only hints. A pair that can change
+    /// what is proved must also be in `named`, the matching that was just computed: that is every pair if there are
+    /// constraints or properties, and else the pairs of flops that decide where an X arises.
     pub(crate) fn namesakes(&self, designs: &[Design; 2], named: &[Tie], options: &Options) -> Result<Vec<Tie>, Error> {
-        let [ours, theirs] = designs.each_ref().map(|design| design.netlist.flops.len());
-        let mut counts = vec![!options.statements.is_empty(); ours];
-        designs[0].unknowns.iter().flat_map(|own| &own.deciding).for_each(|&flop| counts[flop] = true);
+        let [spec_flops, impl_flops] = designs.each_ref().map(|design| design.netlist.flops.len());
+        let mut must_match = vec![!options.statements.is_empty(); spec_flops];
+        designs[0].unknowns.iter().flat_map(|unknowns| &unknowns.deciding).for_each(|&flop| must_match[flop] = true);
         let counted = |ties: &[Tie]| {
-            let mut ties = Vec::from_iter(ties.iter().copied().filter(|tie| counts[tie.spec]));
+            let mut ties = Vec::from_iter(ties.iter().copied().filter(|tie| must_match[tie.spec]));
             ties.sort_by_key(|tie| tie.spec);
             ties
         };
-        let fits = self.namesakes.iter().all(|tie| tie.spec < ours && tie.implementation < theirs);
+        let fits = self.namesakes.iter().all(|tie| tie.spec < spec_flops && tie.implementation < impl_flops);
         if fits && counted(&self.namesakes) == counted(named) {
             Ok(self.namesakes.clone())
         } else {

@@ -9,15 +9,16 @@ use rustc_hash::FxHashMap;
 use crate::{Purpose, Rename, Statement};
 
 const KEYWORDS: [&str; 3] = ["cut", "constraint", "property"];
-/// Of SystemVerilog assertions and PSL. Each makes a statement depend on another cycle.
+/// The temporal operators of SystemVerilog assertions and PSL. They are refused, since a constraint or property may
+/// speak of only one cycle.
 const TEMPORAL: [&str; 10] =
     ["$past", "$stable", "$rose", "$fell", "$changed", "|=>", "next(", "prev(", "next (", "prev ("];
 
 #[derive(Clone, Debug, Default)]
 pub struct Slicing {
-    /// At paired flops and module boundaries, too.
+    /// Whether to cut at paired flops and module boundaries, in addition to the listed cuts.
     pub is_automatic: bool,
-    /// Each with its line.
+    /// The `cut` rules, each with its line number in the file.
     pub(crate) cuts: Vec<(u32, CutRule)>,
     pub(crate) statements: Vec<(u32, Statement)>,
     /// The line of each statement, by its purpose and name.
@@ -28,7 +29,7 @@ pub struct Slicing {
 #[derive(Clone, Debug)]
 pub(crate) struct CutRule {
     pub spec: String,
-    /// `None` for the same name, as `--map` changes it.
+    /// The rule that gives the impl's name. `None` means the spec's name, as `--map` changes it.
     pub rename: Option<Rename>,
     pub is_inverted: bool,
 }
@@ -39,17 +40,17 @@ impl Slicing {
     }
 
     pub fn read(source: &Source) -> Result<Slicing, Diagnostic> {
-        let mut own = Slicing { file: (source.path.clone(), source.text()?.into()), ..Slicing::default() };
-        for (line, number) in own.file.1.clone().lines().zip(1..) {
-            own.read_line(number, uncommented(line).trim()).map_err(|why| own.fault(number, &why))?;
+        let mut slicing = Slicing { file: (source.path.clone(), source.text()?.into()), ..Slicing::default() };
+        for (line, number) in slicing.file.1.clone().lines().zip(1..) {
+            slicing.read_line(number, uncommented(line).trim()).map_err(|why| slicing.fault(number, &why))?;
         }
-        if !own.is_automatic && own.cuts.is_empty() && own.statements.is_empty() {
+        if !slicing.is_automatic && slicing.cuts.is_empty() && slicing.statements.is_empty() {
             return Err(Diagnostic::about(&source.path, "the file has no cut, constraint or property"));
         }
-        Ok(own)
+        Ok(slicing)
     }
 
-    /// Empty for `auto`.
+    /// The text of the file, which is empty for `--slices auto`.
     pub fn text(&self) -> &str {
         &self.file.1
     }
@@ -75,11 +76,13 @@ impl Slicing {
             }
         };
         let rest = rest.trim();
-        let is_name = |name: &str| name.trim_end().chars().all(|own| own.is_alphanumeric() || "_-.".contains(own));
+        let is_name = |name: &str| {
+            name.trim_end().chars().all(|character| character.is_alphanumeric() || "_-.".contains(character))
+        };
         // A colon may also be part of a signal's name, but no space follows it there.
         let named = rest
             .split_once(':')
-            .filter(|(name, text)| is_name(name) && !text.starts_with(|own: char| own.is_alphanumeric()));
+            .filter(|(name, text)| is_name(name) && !text.starts_with(|character: char| character.is_alphanumeric()));
         let (name, text) = named.filter(|(name, _)| !name.is_empty()).unwrap_or((rest, rest));
         let statement = Statement { purpose, name: name.trim().into(), text: text.trim().into() };
         if let Some(mark) = temporal_mark(text) {
@@ -127,21 +130,24 @@ impl Slicing {
 
 /// Whether the text begins with a delay of an assertion, such as `##1`.
 fn is_delay(text: &str) -> bool {
-    text.strip_prefix("##").is_some_and(|rest| rest.starts_with(|own: char| own.is_ascii_digit() || own == '['))
+    text.strip_prefix("##")
+        .is_some_and(|rest| rest.starts_with(|character: char| character.is_ascii_digit() || character == '['))
 }
 
 fn uncommented(line: &str) -> &str {
     let (line, mut is_quoted) = (line.trim_start(), false);
-    let is_comment = |&(at, own): &(usize, char)| {
-        is_quoted ^= own == '"';
-        own == '#' && (at == 0 || !is_quoted && line[..at].ends_with(char::is_whitespace) && !is_delay(&line[at..]))
+    let is_comment = |&(at, character): &(usize, char)| {
+        is_quoted ^= character == '"';
+        character == '#'
+            && (at == 0 || !is_quoted && line[..at].ends_with(char::is_whitespace) && !is_delay(&line[at..]))
     };
     &line[..line.char_indices().find(is_comment).map_or(line.len(), |(at, _)| at)]
 }
 
 fn temporal_mark(text: &str) -> Option<&'static str> {
     let unquoted: String = text.split('"').step_by(2).collect();
-    let begins_word = |at: usize| !unquoted[..at].ends_with(|own: char| own.is_alphanumeric() || own == '_');
+    let begins_word =
+        |at: usize| !unquoted[..at].ends_with(|character: char| character.is_alphanumeric() || character == '_');
     let has = |mark: &&str| unquoted.match_indices(*mark).any(|(at, _)| mark.starts_with('|') || begins_word(at));
     let delay = unquoted.match_indices("##").any(|(at, _)| is_delay(&unquoted[at..])).then_some("##");
     TEMPORAL.into_iter().find(has).map(|mark| mark.trim_end_matches(['(', ' '])).or(delay)

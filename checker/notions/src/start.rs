@@ -1,7 +1,8 @@
 //! Choosing the spec's start state, for `safe` and `delay`.
 //!
-//! They ask that each run of the impl be explained by some state of the spec. Any function from the one to the other
-//! that makes the outputs agree proves that. A function only reads the impl, so it never narrows the impl's states.
+//! These notions ask that for each run of the impl, some state of the spec gives the same outputs. Any function from
+//! the impl's state to the spec's that makes the outputs agree proves that. Such a function only reads the impl, so it
+//! cannot exclude any of the impl's states.
 
 use lockstep_netlist::{Graph, Latch, Lit, NodeMap};
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -9,22 +10,24 @@ use serde::{Deserialize, Serialize};
 
 use crate::{Error, Notion, Problem, Side, Tie, namesakes};
 
-/// A start-state function. Spec flops that it leaves out start at their value, or else at 0.
+/// A start-state function, which computes the spec's state from signals of the impl. A flop of the spec that it leaves
+/// out starts at its declared value, or else at 0.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Guess {
-    /// AND gates that follow the impl's last node, each given by two literals as AIGER numbers them.
+    /// Further AND gates, numbered on from the impl's last node. Each is given by its fanins as AIGER literals.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub gates: Vec<[u32; 2]>,
     pub links: Vec<Link>,
-    /// A flop of the spec that is given an X is not X afterwards, but has its partner's value. That asks more than
-    /// the notion does: wherever 3-valued simulation gives 0 or 1, any values in place of X give the same.
+    /// Whether a flop of the spec that is assigned an X takes the value of the impl's corresponding flop, and stops
+    /// being X. That is sound, since it asks more than the notion does: wherever 3-valued simulation gives 0 or 1, any
+    /// values in place of X give the same.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub resolves: bool,
 }
 
-/// A spec flop takes the value that a signal of the impl had `lag` cycles before: in cycle 0, and where the problem
-/// `steers_until` a later cycle, in each up to that.
+/// One assignment of a start-state function: the spec's `flop` takes the value that the impl's `signal` had `lag`
+/// cycles before. It applies in each cycle from `lag` up to `Problem::steers_until`, which is 0 except under `delay`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Link {
@@ -44,11 +47,11 @@ impl Guess {
         let is_before = |signal: u32, end: usize| Lit::from_code(signal).node().index() < end;
         let mut gates = self.gates.iter().zip(size..);
         let fits = |link: &Link| inits.get(link.flop) == Some(&None) && is_before(link.signal, size + self.gates.len());
-        let is_ordered = gates.all(|(fanins, own)| fanins.iter().all(|&fanin| is_before(fanin, own)));
+        let is_ordered = gates.all(|(fanins, gate)| fanins.iter().all(|&fanin| is_before(fanin, gate)));
         if problem.chooses_start() && is_ordered && self.links.iter().all(fits) { Ok(()) } else { Err(misfit()) }
     }
 
-    /// Adds its gates to a cycle of the impl.
+    /// Builds the function's gates in `graph`, on top of one cycle of the impl, and appends them to `cycle`.
     pub(crate) fn extend(&self, graph: &mut Graph, cycle: &mut NodeMap<Lit>) {
         for fanins in &self.gates {
             let [a, b] = fanins.map(|code| cycle.image(Lit::from_code(code)));
@@ -62,8 +65,8 @@ fn misfit() -> Error {
 }
 
 impl Problem {
-    /// Whether the spec's flops with no value are chosen, and not left free. A constraint that depends on one rules
-    /// that out: through it a choice could exclude runs of the impl.
+    /// Whether a proof may choose the start of the spec's flops that have no start value, instead of leaving them free.
+    /// It may not if a constraint depends on such a flop, since a choice could then exclude runs of the impl.
     pub fn chooses_start(&self) -> bool {
         let spec = &self.designs[0].netlist;
         let constraining = spec.aig.cone(spec.constraints.iter().map(|port| port.lit));
@@ -73,7 +76,8 @@ impl Problem {
             && spec.aig.latches().iter().all(is_harmless)
     }
 
-    /// Whether any of several spec states may explain the impl, so that a trace of `safety` need not be a difference.
+    /// Whether any of several spec states may explain the impl, so that a counterexample on the miter may refute only
+    /// the state that the miter has chosen.
     pub fn guesses_start(&self) -> bool {
         match self.options.notion {
             Notion::Safe => self.is_equivalence() && self.valueless_flops(Side::Spec) > 0,
@@ -86,18 +90,19 @@ impl Problem {
         if let Notion::Delay(cycles) = self.options.notion { cycles } else { 0 }
     }
 
-    /// Where every state of the spec is a start state, each is reachable, so it can be put in any up to this cycle.
+    /// The last cycle in which a start-state function may set the spec's state. If no flop of the spec has a start
+    /// value, every state is reachable, so the spec may be put in any state up to the `choice_cycle`.
     pub fn steers_until(&self) -> u32 {
         if self.has_values(Side::Spec) { 0 } else { self.choice_cycle() }
     }
 
-    /// The flops that have each other's names, in the spec's order.
+    /// The pairs of flops that match by name, in the spec's order.
     pub(crate) fn namesakes(&self) -> Vec<Tie> {
         let (spec, implementation) = (&self.designs[0].netlist, &self.designs[self.designs.len() - 1].netlist);
         self.reading.namesakes.clone().unwrap_or_else(|| namesakes::by_equal_names(spec, implementation))
     }
 
-    /// Those of them that the files have and name.
+    /// The pairs of flops that match by name, without flops that Lockstep has added or whose names it has made up.
     pub fn named_pairs(&self) -> Vec<Tie> {
         let is_named = |side: usize, flop: usize| {
             flop < self.designs[side].flops && self.designs[side].netlist.flops[flop].named_in_file
@@ -106,14 +111,14 @@ impl Problem {
         all.filter(|tie| is_named(0, tie.spec) && is_named(1, tie.implementation)).collect()
     }
 
-    /// If it is to a flop.
+    /// The link as a pair of flops, if its signal is a flop of the impl and not a gate or an input.
     pub(crate) fn as_tie(&self, link: &Link) -> Option<Tie> {
         let signal = Lit::from_code(link.signal);
         let implementation = self.designs[1].netlist.aig.latch_position(signal.node())?;
         Some(Tie { spec: link.flop, implementation, inverted: signal.is_inverted() })
     }
 
-    /// For each flop of the spec, its namesake or else the flop that the guess links it to.
+    /// For each flop of the spec, the impl's flop that matches it by name, or else the flop that the guess links it to.
     pub(crate) fn partners(&self, guess: &Guess) -> Vec<Option<Tie>> {
         let mut partners = vec![None; self.designs[0].netlist.flops.len()];
         let linked = guess.links.iter().filter_map(|link| self.as_tie(link));
@@ -121,9 +126,10 @@ impl Problem {
         partners
     }
 
-    /// An X that excuses nothing must not be resolved.
+    /// Whether a guess may set `Guess::resolves`. That needs a binary notion and a flop that can hold X. It is ruled
+    /// out if an X makes some output fail, since resolving the X would hide that failure.
     pub fn can_resolve(&self) -> bool {
-        self.designs[0].unknowns.as_ref().is_some_and(|own| !own.holders.is_empty())
+        self.designs[0].unknowns.as_ref().is_some_and(|unknowns| !unknowns.holders.is_empty())
             && !self.options.notion.is_ternary(Side::Spec)
             && self.outputs.iter().all(|output| self.excuses(output) || output.unknown == Lit::FALSE)
     }
@@ -131,32 +137,37 @@ impl Problem {
     /// The flops of the spec that decide where an X arises, and whose start could be chosen.
     pub(crate) fn deciding_flops(&self) -> Vec<usize> {
         let spec = &self.designs[0];
-        let deciding =
-            spec.unknowns.iter().filter(|_| self.chooses_start()).flat_map(|own| own.deciding.iter().copied());
+        let deciding = spec
+            .unknowns
+            .iter()
+            .filter(|_| self.chooses_start())
+            .flat_map(|unknowns| unknowns.deciding.iter().copied());
         deciding.filter(|&flop| spec.init(flop, self.options.init).is_none()).collect()
     }
 
-    /// Some values of the deciding flops tend to make everything X, which would explain any impl. So those that have
-    /// namesakes are not chosen, but start like them.
+    /// The flops of the spec that decide where an X arises and have a match by name, each with that match. They must
+    /// start like it and may not be chosen, since some of their values tend to make every output X, which would
+    /// explain any impl.
     pub fn tied_flops(&self) -> Vec<Tie> {
         let deciding = self.deciding_flops();
         let partners = if deciding.is_empty() { Vec::new() } else { self.partners(&Guess::default()) };
         deciding.into_iter().filter_map(|flop| partners[flop]).collect()
     }
 
-    /// Whether a choice is left that bears on where an X arises.
+    /// Whether a flop that decides where an X arises has no match by name, so that its start value is still chosen.
     pub fn may_choose_unknowns(&self) -> bool {
         self.tied_flops().len() < self.deciding_flops().len()
     }
 
-    /// The guess's links, overruled by the tied flops.
+    /// The guess's links, followed by a link for each of the `tied_flops`. A later link overrules an earlier one.
     pub(crate) fn links(&self, guess: &Guess) -> Vec<Link> {
         let signal = |tie: Tie| (self.designs[1].netlist.flops[tie.implementation].lit ^ tie.inverted).code();
         let tied = self.tied_flops().into_iter().map(|tie| Link { flop: tie.spec, signal: signal(tie), lag: 0 });
         guess.links.iter().copied().chain(tied).collect()
     }
 
-    /// The miter's own ties: those that the options give, checked, or else by name.
+    /// The ties with which the miter starts the spec: those of the options, after checking them, or else the flops that
+    /// match by name.
     pub(crate) fn ties(&self) -> Result<Vec<Tie>, Error> {
         let (chosen, inits) = (self.chooses_start(), self.inits(Side::Spec));
         let can_tie = |flop: usize| chosen && inits.get(flop) == Some(&None);
@@ -172,7 +183,7 @@ impl Problem {
         let fits = |tie: &Tie| {
             can_tie(tie.spec)
                 && tie.implementation < self.designs[1].netlist.flops.len()
-                && fixed.get(&tie.spec).is_none_or(|own| own == tie)
+                && fixed.get(&tie.spec).is_none_or(|required| required == tie)
                 && tied.insert(tie.spec)
         };
         if ties.iter().all(fits) { Ok(ties.clone()) } else { Err(misfit()) }

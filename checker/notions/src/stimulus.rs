@@ -8,7 +8,8 @@ use serde::{Deserialize, Serialize};
 use crate::problem::{MAX_OPENING, find_input};
 use crate::{Error, Input, InputKind};
 
-/// Cycles times inputs. One short line can ask for any number of them.
+/// The limit on a stimulus's cycles times its inputs. With a repeat count, one short line could ask for any amount of
+/// memory.
 const MAX_VALUES: usize = 1 << 28;
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -23,7 +24,7 @@ pub struct Stimulus {
 }
 
 impl Stimulus {
-    /// A value for every input in every cycle.
+    /// The stimulus that drives all `inputs`, with one of `rows` in each cycle.
     pub fn of(inputs: &[Input], rows: &[Vec<bool>]) -> Stimulus {
         Stimulus {
             inputs: inputs.iter().map(|input| input.name.clone()).collect(),
@@ -74,12 +75,13 @@ impl Stimulus {
         }
     }
 
-    /// Gives each input that it names its values, each for `period` steps.
+    /// Sets `Input::script` of each input that the stimulus names. Each value lasts for `period` steps.
     pub(crate) fn apply(&self, inputs: &mut [Input], period: u32) -> Result<(), Error> {
         let place = if self.origin.is_empty() { "--reboot" } else { &self.origin };
         let fault = |why| Error::Mismatch(format!("{place}: {why}"));
         self.cycles.iter().try_for_each(|row| self.check_row(row)).map_err(fault)?;
-        // A list of all inputs in order serves even where names repeat.
+        // A stimulus that lists all inputs in order is applied by position, so it works even if two inputs share a
+        // name.
         let is_whole = self.inputs.iter().eq(inputs.iter().map(|input| &input.name))
             && inputs.iter().all(|input| input.kind == InputKind::Port);
         for (column, name) in self.inputs.iter().enumerate() {
@@ -101,7 +103,8 @@ impl Stimulus {
     }
 }
 
-/// Words are parted by spaces or commas. In double quotes, `""` is a quotation mark and nothing else is special.
+/// Splits a line at spaces and commas, up to a `#`. In double quotes, `""` is a quotation mark and nothing else is
+/// special.
 fn words(line: &str) -> Result<Vec<String>, String> {
     let is_gap = |c: char| c.is_whitespace() || c == ',';
     let mut words = Vec::new();
@@ -124,7 +127,7 @@ fn words(line: &str) -> Result<Vec<String>, String> {
     Ok(words)
 }
 
-/// As `read` takes it.
+/// Prints the stimulus in the file format that `Stimulus::read` takes.
 impl fmt::Display for Stimulus {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         f.write_str("inputs")?;

@@ -1,7 +1,12 @@
-//! Gives each unknown of the spec the value of its twin in the impl.
+//! Finds for each unknown value of the spec its *twin*: the unknown value at the structurally corresponding place in
+//! the impl. The miter gives the two the same value.
 //!
-//! While a flag is false, the signal is right whatever values the unknowns have, so any values are sound. Those of the
-//! twins make the logic that two designs have in common the same gates, where 0 would make it equal only unless X.
+//! While a signal's X flag is false, the signal is right whatever values the unknowns have, so any values are sound.
+//! With the twins' values, logic that the designs have in common hashes to the same gates. With 0 instead, it would be
+//! equal only while it is not X, which is harder to prove.
+//!
+//! The hash and the scores here are part of the evidence format, not tuning: `verify` finds the twins again to build
+//! the miter.
 
 use lockstep_netlist::{Aig, Lit, Node, NodeMap};
 
@@ -11,19 +16,20 @@ fn mix(value: u64) -> u64 {
     (value ^ value >> 29).wrapping_mul(0x9E37_79B9_7F4A_7C15).rotate_left(23)
 }
 
-/// A hash of each node's cone, given those of the leaves. All unknowns are alike in it.
+/// A structural hash of each node's cone, given the hashes of the leaves in `shapes`. All unknown values hash alike.
 fn shapes(aig: &Aig, mut shapes: NodeMap<u64>, is_unknown: &NodeMap<bool>) -> NodeMap<u64> {
     for (node, fanins) in aig.graph.gates().filter(|&(node, _)| !is_unknown[node]) {
-        let [a, b] = fanins.map(|own| mix(shapes[own.node()] + u64::from(own.is_inverted())));
+        let [a, b] = fanins.map(|fanin| mix(shapes[fanin.node()] + u64::from(fanin.is_inverted())));
         shapes[node] = mix(a.wrapping_add(b)) >> 1;
     }
     shapes
 }
 
-/// For each of the spec's unknowns, the position of its twin among the problem's inputs. The designs are walked side by
-/// side from their outputs and paired flops, first where their cones have the same shape and then as far as they fit.
+/// For each unknown value of the spec, the position of its twin among the problem's inputs. The designs are walked side
+/// by side, back from their outputs and paired flops: first where the cones have the same structural hash, and then
+/// elsewhere for as long as both sides have gates.
 pub(crate) fn pair(designs: &[Design; 2], inputs: &[Input], outputs: &[Output], ties: &[Tie]) -> Vec<Option<usize>> {
-    let Some(sources) = designs[0].unknowns.as_ref().map(|own| &own.sources) else { return Vec::new() };
+    let Some(sources) = designs[0].unknowns.as_ref().map(|unknowns| &unknowns.sources) else { return Vec::new() };
     let aigs = designs.each_ref().map(|design| &design.netlist.aig);
     let mut is_unknown = aigs.map(|aig| NodeMap::new(aig.size(), false));
     let mut leaves = aigs.map(|aig| NodeMap::new(aig.size(), 0));
@@ -36,16 +42,16 @@ pub(crate) fn pair(designs: &[Design; 2], inputs: &[Input], outputs: &[Output], 
     }
     let flops = |tie: &Tie| [aigs[0].latches()[tie.spec], aigs[1].latches()[tie.implementation]];
     for (tie, shape) in ties.iter().zip((2 + 2 * inputs.len() as u64..).step_by(2)) {
-        leaves.iter_mut().zip(flops(tie)).for_each(|(own, flop)| own[flop.node] = shape);
+        leaves.iter_mut().zip(flops(tie)).for_each(|(shapes, flop)| shapes[flop.node] = shape);
     }
-    let [ours, theirs] = leaves;
-    let shapes = [shapes(aigs[0], ours, &is_unknown[0]), shapes(aigs[1], theirs, &is_unknown[1])];
+    let [spec_leaves, impl_leaves] = leaves;
+    let shapes = [shapes(aigs[0], spec_leaves, &is_unknown[0]), shapes(aigs[1], impl_leaves, &is_unknown[1])];
     let is_alike = |[a, b]: [Lit; 2]| shapes[0][a.node()] == shapes[1][b.node()];
 
     let ends = outputs
         .iter()
-        .map(|own| [own.signals[0], own.signals[1]])
-        .chain(ties.iter().map(|tie| flops(tie).map(|own| own.next)));
+        .map(|output| [output.signals[0], output.signals[1]])
+        .chain(ties.iter().map(|tie| flops(tie).map(|latch| latch.next)));
     let (mut alike, mut others): (Vec<[Lit; 2]>, Vec<[Lit; 2]>) = ends.partition(|&pair| is_alike(pair));
     let mut twins: NodeMap<Option<Node>> = NodeMap::new(aigs[0].size(), None);
     while let Some([a, b]) = alike.pop().or_else(|| others.pop()).map(|pair| pair.map(Lit::node)) {
@@ -54,15 +60,15 @@ pub(crate) fn pair(designs: &[Design; 2], inputs: &[Input], outputs: &[Output], 
             continue;
         }
         twins[a] = Some(b);
-        // Sorted, since a saved circuit does not keep the order of fanins.
+        // The fanins are sorted, since a saved circuit does not keep their order and must give the same twins.
         let Some([[a0, a1], [b0, b1]]) = fanins.map(|(a, b)| [a, b].map(|[x, y]| [x.min(y), x.max(y)])) else {
             continue;
         };
         let fit = |pairs: &[[Lit; 2]; 2]| {
-            let each = pairs
+            let scores = pairs
                 .iter()
                 .map(|&[a, b]| 2 * u32::from(is_alike([a, b])) + u32::from(a.is_inverted() == b.is_inverted()));
-            each.sum::<u32>()
+            scores.sum::<u32>()
         };
         let (straight, crossed) = ([[a0, b0], [a1, b1]], [[a0, b1], [a1, b0]]);
         for pair in if fit(&crossed) > fit(&straight) { crossed } else { straight } {

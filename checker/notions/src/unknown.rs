@@ -1,8 +1,8 @@
-//! An `x`, a `z` or a floating net.
+//! Models *unknown values*: an `x`, a `z` or a floating net.
 //!
-//! In the impl each is an input of its own. In the spec each is X, and a signal that an X can reach gets a *flag* that
-//! is true just where 3-valued simulation gives X. While a flag is false, the signal's value is right whatever values
-//! the flagged signals have. So those are free to be whatever suits a proof.
+//! In the impl each is a free input. In the spec each is X, and a signal that an X can reach gets an *X flag* that is
+//! true exactly when 3-valued simulation gives X. While a signal's flag is false, its value is right whatever values
+//! the flagged signals have. So a flagged signal may be given any value that suits a proof.
 
 use lockstep_hdl::Rules;
 use lockstep_hdl::names::listed;
@@ -14,23 +14,24 @@ use crate::problem::mismatch;
 use crate::reach::{Reach, propagate};
 use crate::{Design, Error, Side};
 
-/// The unknowns that a message names.
+/// How many unknown values a message names before it says "and others".
 const SHOWN: usize = 3;
 
 #[derive(Debug)]
 pub(crate) struct Unknowns {
     pub flags: NodeMap<Lit>,
-    /// The node of each, which is false in binary logic.
+    /// The node of each unknown value. In binary logic such a node is constant 0.
     pub sources: Vec<Node>,
-    /// For each of those, the input of the problem whose value it has in the miter, if any.
+    /// For each of `sources`, the input of the problem whose value it takes in the miter, if any.
     pub twins: Vec<Option<usize>>,
-    /// Each flop that can hold X, with the flop that says when it does.
+    /// Each flop that can hold X, with the added flop that stores its X flag.
     pub holders: Vec<(usize, usize)>,
-    /// The flops that the way of an `x` to a flop or an output is wired to.
+    /// The flops that can decide whether an unknown value gets through to a flop or an output.
     pub deciding: Vec<usize>,
-    /// The flag of each flop that is given no value but `x`, with that flop. With no start value, it is X throughout.
+    /// Maps the flop that stores an X flag to the flop that it flags, for flops that are never assigned anything but
+    /// `x`. Such a flop is X from cycle 0 unless it has a start value.
     pub blank: FxHashMap<usize, usize>,
-    /// What and where the first few are.
+    /// The kind and source position of the first few unknown values, for messages.
     pub description: String,
 }
 
@@ -46,8 +47,9 @@ fn describe<'a>(unknowns: impl Iterator<Item = &'a str>) -> String {
 }
 
 impl Design {
-    /// The unknowns are its last inputs. Returns a warning, if any of them can show. A `claim` of the ends that they
-    /// reach is checked, and saves the search.
+    /// Finds which endpoints the design's unknown values, its last inputs, can reach, and adds X flags to a spec. If
+    /// they reach none they are tied to 0; otherwise a warning is returned. A `claim` lists the reached endpoints from
+    /// saved evidence, and is checked in place of the search.
     pub(crate) fn settle_unknowns(
         &mut self,
         side: Side,
@@ -81,9 +83,10 @@ impl Design {
         let flagged_ends: Vec<Lit> = self.reached.iter().map(|&end| ends[end]).collect();
         let reach = Reach { ends: &flagged_ends, ..reach };
         let description = describe(reach.showing().into_iter().map(|input| &*self.netlist.inputs[input].name));
-        let names = self.netlist.flops.iter().chain(&self.netlist.outputs).zip(&flagged).filter(|(_, can)| **can);
+        let names =
+            self.netlist.flops.iter().chain(&self.netlist.outputs).zip(&flagged).filter(|(_, is_reached)| **is_reached);
         let mut names: Vec<&str> = names.map(|(port, _)| &*port.name).collect();
-        names.rotate_left(flagged[..count].iter().filter(|&&can| can).count());
+        names.rotate_left(flagged[..count].iter().filter(|&&is_reached| is_reached).count());
         let path = self.source.path.display();
         let has = format!("{path} has {description}, which can reach the {}", listed("signal", &names));
         if side == Side::Impl {
@@ -102,8 +105,8 @@ impl Design {
         let (aig, ports) = (&mut self.netlist.aig, &self.netlist.flops);
         holders.iter().for_each(|&(flop, flag)| flags[old.latches()[flop].node] = ports[flag].lit);
         propagate(&old.graph, rules, &mut aig.graph, &map, &mut flags);
-        // The flag of an end that is not reached is never true, and nothing need depend on it.
-        for (end, _) in ends.iter().zip(&flagged).filter(|(_, can)| !**can && rules == Rules::Current) {
+        // The X flag of an endpoint that is not reached is never true, so a constant can replace its logic.
+        for (end, _) in ends.iter().zip(&flagged).filter(|(_, is_reached)| !**is_reached && rules == Rules::Current) {
             flags[end.node()] = Lit::FALSE;
         }
         holders
@@ -119,8 +122,9 @@ impl Design {
         Ok(Some(format!("{has}. In the spec that is X, and an output is not compared while it is X")))
     }
 
-    /// What and where the first few unknowns are that can show, if it is the spec.
+    /// The kind and source position of the first few unknown values that can reach a flop or an output. It is always
+    /// `None` for the impl.
     pub fn unknown_values(&self) -> Option<&str> {
-        self.unknowns.as_ref().map(|own| &*own.description)
+        self.unknowns.as_ref().map(|unknowns| &*unknowns.description)
     }
 }

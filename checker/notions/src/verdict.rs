@@ -1,4 +1,4 @@
-//! From the answers for single outputs to the answer for the whole.
+//! Combines the verdicts on single outputs into the verdict of a check.
 
 use serde::{Deserialize, Serialize};
 

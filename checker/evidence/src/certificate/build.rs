@@ -1,15 +1,16 @@
 //! Makes a witness circuit of the steps of a proof. Nothing here is trusted: the checker judges the result.
 //!
-//! Laid over the root, the lemmas are k-inductive together, for the greatest depth among them.
-//! History latches make that 1-inductive: they keep the last k-1 cycles, and the property says that those cycles
-//! form a run on which the lemmas held, and which begins at reset if it is still shorter than that.
+//! Once the lemmas are mapped onto the signals of the root model, they are k-inductive together, where k is the
+//! greatest depth at which one was proved. History latches make that 1-inductive: they keep the last k-1 cycles, and
+//! the property says that those cycles form a run on which the lemmas held, and which begins at reset if it is still
+//! shorter than that.
 
 use lockstep_netlist::{Aig, Graph, Lit, NodeMap, Safety};
 use lockstep_task::{Lemma, Model, Overlay, Reason};
 
 use crate::{Refusal, invalid};
 
-/// `root` is `Model::of(problem)`, or that with more gates.
+/// Builds the witness circuit for `problem`. `root` must be `Model::of(problem)`, possibly with gates added.
 pub fn build_certificate(problem: &Safety, root: &Model, proof: &[Reason]) -> Result<Safety, Refusal> {
     let Overlay { aig: model, lemmas, depth } = Overlay::of(root, proof).or_else(invalid)?;
     let history = depth.saturating_sub(1) as usize;
@@ -17,7 +18,7 @@ pub fn build_certificate(problem: &Safety, root: &Model, proof: &[Reason]) -> Re
     let inits = model.latches().iter().map(|latch| latch.init).chain(vec![Some(false); history * (leaves + 1)]);
     let mut aig = Aig::new(model.inputs().len(), inits);
     let all_leaves: Vec<Lit> = aig.graph.nodes().skip(1).map(|node| node.lit()).collect();
-    // `cycles[j]` is the model j cycles ago, and `valid[j]` that there has been such a cycle.
+    // `cycles[j]` holds the model's signals j cycles ago, and `valid[j]` is true once the run has had such a cycle.
     let (copies, flags) = all_leaves.split_at((history + 1) * leaves);
     let valid = [&[Lit::TRUE], flags].concat();
     let mut cycles: Vec<NodeMap<Lit>> = Vec::new();
@@ -59,7 +60,7 @@ fn express(graph: &mut Graph, lemma: &Lemma, cycle: &NodeMap<Lit>) -> Lit {
     }
 }
 
-/// A chain of new gates, so that the checker can read the order of the terms from it.
+/// The AND of the terms, as a chain of unshared gates, so that the checker can read the order of the terms from it.
 fn conjunction(graph: &mut Graph, terms: Vec<Lit>) -> Lit {
     terms.into_iter().filter(|&term| term != Lit::TRUE).fold(Lit::TRUE, |sum, term| graph.and_as_written(sum, term))
 }

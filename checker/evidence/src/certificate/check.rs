@@ -10,14 +10,14 @@ use super::conjuncts::{Phase, Phases};
 use super::prover::Prover;
 use crate::{Refusal, invalid};
 
-/// One cycle of a circuit in a prover, built as far as it is asked for.
+/// One cycle of a circuit in a prover's graph. A signal's cone is copied there only when the signal is asked for.
 struct Cycle<'a> {
     aig: &'a Aig,
     map: NodeMap<Lit>,
 }
 
 impl<'a> Cycle<'a> {
-    /// Leaves that are not given are free.
+    /// Starts a cycle in which the `given` inputs and latches have those values, and all others are free.
     fn new(aig: &'a Aig, given: impl IntoIterator<Item = (Node, Lit)>) -> Cycle<'a> {
         let mut map = NodeMap::unmapped(aig.size());
         given.into_iter().for_each(|(node, lit)| map[node] = lit);
@@ -52,19 +52,19 @@ impl<'a> Cycle<'a> {
         &mut self,
         prover: &mut Prover,
         goals: impl IntoIterator<Item = [Lit; 2]>,
-        or: &str,
+        complaint: &str,
     ) -> Result<(), Refusal> {
         goals.into_iter().try_for_each(|sides| {
             let sides = sides.map(|side| self.lit(prover, side));
-            prover.prove(sides, or)
+            prover.prove(sides, complaint)
         })
     }
 
     /// The model's cycle on the same inputs and latches as this cycle of the witness.
     fn of_model<'m>(&mut self, prover: &mut Prover, model: &'m Aig) -> Cycle<'m> {
-        let latches = model.latches().iter().zip(self.aig.latches()).map(|(own, shared)| (own.node, shared.node));
+        let latches = model.latches().iter().zip(self.aig.latches()).map(|(latch, shared)| (latch.node, shared.node));
         let leaves = model.inputs().zip(self.aig.inputs()).chain(latches);
-        Cycle::new(model, leaves.map(|(own, shared)| (own, self.lit(prover, shared.lit()))))
+        Cycle::new(model, leaves.map(|(leaf, shared)| (leaf, self.lit(prover, shared.lit()))))
     }
 }
 
@@ -85,13 +85,13 @@ pub fn check_certificate(model: &Safety, witness: &Safety, stop: Stop) -> Result
     check_step(model, witness, &phase, &phase, stop)
 }
 
-/// Every run of the model is, on the shared inputs and latches, a run of the witness.
+/// Checks that every run of the model is, on the shared inputs and latches, a run of the witness.
 fn check_simulation(model: &Safety, witness: &Safety, stop: Stop) -> Result<(), Refusal> {
-    let (own, shared) = (model.aig.latches(), witness.aig.latches());
-    if witness.aig.inputs().len() < model.aig.inputs().len() || shared.len() < own.len() {
+    let (model_latches, shared) = (model.aig.latches(), witness.aig.latches());
+    if witness.aig.inputs().len() < model.aig.inputs().len() || shared.len() < model_latches.len() {
         return invalid("it lacks inputs or latches of the model");
     }
-    if own.iter().zip(shared).any(|(own, shared)| own.init != shared.init) {
+    if model_latches.iter().zip(shared).any(|(latch, shared)| latch.init != shared.init) {
         return invalid("its latches do not start as the model's do");
     }
     let prover = &mut Prover::new(stop);
@@ -99,8 +99,8 @@ fn check_simulation(model: &Safety, witness: &Safety, stop: Stop) -> Result<(), 
     let mut model_cycle = cycle.of_model(prover, &model.aig);
     model_cycle.assume(prover, all_are(&model.constraints, Lit::TRUE));
     cycle.prove(prover, all_are(&witness.constraints, Lit::TRUE), "its constraints do not follow from the model's")?;
-    own.iter().zip(shared).try_for_each(|(own, shared)| {
-        let sides = [model_cycle.lit(prover, own.next), cycle.lit(prover, shared.next)];
+    model_latches.iter().zip(shared).try_for_each(|(latch, shared)| {
+        let sides = [model_cycle.lit(prover, latch.next), cycle.lit(prover, shared.next)];
         prover.prove(sides, "its latches do not step as the model's do")
     })
 }
@@ -113,7 +113,8 @@ fn check_reset(witness: &Safety, first: &Phase, stop: Stop) -> Result<(), Refusa
     cycle.prove(prover, first.equalities.iter().copied(), "its property does not hold at reset")
 }
 
-/// In this phase the property implies the model's, and holds again in the next cycle.
+/// Checks that the witness's property in `phase` implies the model's, and implies its own form for `next` one cycle
+/// later.
 fn check_step(model: &Safety, witness: &Safety, phase: &Phase, next: &Phase, stop: Stop) -> Result<(), Refusal> {
     let prover = &mut Prover::new(stop);
     let mut cycle = Cycle::new(&witness.aig, phase.flags.iter().map(|&(node, value)| (node, Lit::constant(value))));

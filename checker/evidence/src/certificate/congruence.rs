@@ -6,20 +6,21 @@ use rustc_hash::FxHashMap;
 
 #[derive(Clone)]
 struct Entry {
-    /// Union-find. A class's root is its oldest node, so following the roots' fanins never goes round in a circle.
+    /// The node's parent in the union-find forest. A class's root is its oldest node, so following the roots' fanins
+    /// never leads into a loop.
     parent: Lit,
-    /// `None` for a leaf.
+    /// The gate's fanins, or `None` for a leaf.
     fanins: Option<[Lit; 2]>,
-    /// Another node of the class says all that this gate does.
+    /// Whether merging has made this gate trivial or a duplicate of another, so that its clauses would add nothing.
     redundant: bool,
-    /// On a root: the gates that read the class.
+    /// The fanout of the node's class. Only a root keeps this list.
     readers: Vec<Node>,
 }
 
 pub(super) struct Congruence {
     entries: NodeMap<Entry>,
     gates: FxHashMap<[Lit; 2], Node>,
-    /// Some signal has been made equal to its own inverse.
+    /// Whether some signal has been made equal to its own inverse.
     pub contradictory: bool,
 }
 
@@ -56,7 +57,7 @@ impl Congruence {
         }
     }
 
-    /// The signal that the conjunction already is, or else the fanins of the gate that it needs.
+    /// Returns the existing signal that equals `a AND b`, or else as `Err` the fanins for a new gate.
     fn lookup(&mut self, a: Lit, b: Lit) -> Result<Lit, [Lit; 2]> {
         let (a, b) = (self.find(a), self.find(b));
         match [a.min(b), a.max(b)] {
@@ -75,7 +76,7 @@ impl Congruence {
         })
     }
 
-    /// Calls `joined` with the two roots of each union that this causes.
+    /// Declares two signals equal, and calls `joined` with the two roots of each union that this causes.
     pub fn merge(&mut self, sides: [Lit; 2], mut joined: impl FnMut(Lit, Lit)) {
         let mut pending = vec![sides];
         while let Some([a, b]) = pending.pop() {
@@ -108,7 +109,8 @@ impl Congruence {
         self.entries[node].fanins.map(|fanins| fanins.map(|fanin| self.find(fanin)))
     }
 
-    /// Whether the node is a gate that says something of its class which the root's own gate may not.
+    /// Whether the node is a gate that is neither the root of its class nor redundant. Such a gate constrains the class
+    /// beyond the root's definition, so the solver needs its clauses too.
     pub fn is_second_definition(&self, node: Node) -> bool {
         let entry = &self.entries[node];
         entry.fanins.is_some() && !entry.redundant && entry.parent.node() != node

@@ -3,25 +3,27 @@
 
 use lockstep_netlist::{Aig, Lit, Node, NodeMap, Safety};
 
-/// Latches that start at 0 and turn to 1 one after another, as the flags of history latches do. With their values
-/// fixed, a lemma that they guard is either gone or unconditional, and only then can it be used for merging.
+/// Splits a witness's property into cases by its *flags*: latches that start at 0 and turn to 1 one after another, as
+/// the valid bits of history latches do. In phase n the first n flags are set. With the flags fixed, a lemma that they
+/// guard is either gone or unconditional, and only an unconditional lemma can be used to merge signals.
 pub(super) struct Phases<'a> {
     witness: &'a Safety,
     flags: Vec<Node>,
 }
 
-/// The property in one phase.
+/// The values of the flags in one phase, and the witness's property under those values.
 pub(super) struct Phase {
     pub flags: Vec<(Node, bool)>,
-    /// In the order in which they are meant to be proved.
+    /// The conjuncts of the property, in the order in which they are meant to be proved.
     pub equalities: Vec<[Lit; 2]>,
 }
 
 impl<'a> Phases<'a> {
-    /// Looks among the latches after the first `shared`.
+    /// Finds the flags among the witness's latches. The first `shared` latches are the model's, and are skipped.
     pub fn find(witness: &'a Safety, shared: usize) -> Phases<'a> {
         let mut flags: Vec<Node> = Vec::new();
-        // From the end, because a history copy of a constant latch can look like the first flag.
+        // The search runs from the last latch back, since a history copy of a constant latch can look like the first
+        // flag.
         for latch in witness.aig.latches()[shared..].iter().rev().take_while(|latch| latch.init == Some(false)) {
             if flags.last().is_some_and(|&later| next_of(&witness.aig, later) != latch.node.lit()) {
                 break;
@@ -42,7 +44,7 @@ impl<'a> Phases<'a> {
         phases
     }
 
-    /// Phase 0 holds at reset, each is followed by the next, and the last by itself.
+    /// The number of the last phase. Phase 0 holds at reset, each is followed by the next, and the last by itself.
     pub fn last(&self) -> usize {
         self.flags.len()
     }
@@ -71,7 +73,7 @@ impl<'a> Phases<'a> {
             }
             match (graph.as_mux(lit.node()), graph.fanins(lit.node())) {
                 (Some([a, then, b]), _) if then == !b => equalities.push([a, b ^ !lit.is_inverted()]),
-                // The later fanin holds the earlier terms of a chain.
+                // In a chain of ANDs the newer fanin holds the earlier terms, so it is pushed last and visited first.
                 (_, Some([a, b])) if !lit.is_inverted() => stack.extend([a.min(b), a.max(b)]),
                 (_, Some([a, b])) if known.value(a) == Some(true) => stack.push(!b),
                 (_, Some([a, b])) if known.value(b) == Some(true) => stack.push(!a),

@@ -13,7 +13,7 @@ pub(super) struct Prover<'a> {
     pub graph: Congruence,
     solver: Cadical,
     vars: NodeMap<Option<Var>>,
-    /// Something has been assumed since the solver was made.
+    /// Whether something has been assumed since the solver was made, so that the solver must be made again.
     outdated: bool,
     stop: Stop<'a>,
 }
@@ -56,7 +56,8 @@ impl<'a> Prover<'a> {
         Ok(())
     }
 
-    /// An assumption lives on in the graph as a class with more than one gate.
+    /// Starts a new solver with the assumptions. The graph keeps an assumption as a class with more than one gate, so
+    /// the solver gets the clauses of each such further gate.
     fn load_assumptions(&mut self) {
         self.solver = Cadical::for_short_queries();
         self.vars = NodeMap::default();
