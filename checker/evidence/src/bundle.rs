@@ -12,11 +12,9 @@ use crate::manifest::{
     self, ALIGNING, COMPARED, FORMAT, MANIFEST, MITER, Manifest, OutputClaim, PROPERTIES, REFUTATION, VACUITY,
     certificate_files, proof_stems,
 };
+use crate::tuning::MAX_WAVEFORMS;
 use crate::witness::write_witness;
 use crate::{Case, Comparison, Finding, Proof, Refusal, build_certificate, write_vcd};
-
-/// Waveforms are large and slow to write, so only the first traces get one. Every trace has its witness.
-const MAX_WAVEFORMS: usize = 16;
 
 #[derive(Debug, thiserror::Error)]
 pub enum FolderError {

@@ -10,6 +10,7 @@ mod manifest;
 mod relevance;
 mod replay;
 mod testbench;
+mod tuning;
 mod verify;
 mod waveform;
 mod witness;

@@ -14,7 +14,7 @@
 use lockstep_netlist::{Aig, Lit, NodeMap, Safety, Trace};
 
 use crate::miter::Miter;
-use crate::{Encoding, Guess, Problem, Sites};
+use crate::{Encoding, Guess, Problem, Sites, tuning};
 
 /// The most nodes that the unrolled opening cycles may have together. This is part of the evidence format, not tuning:
 /// `verify` folds the miter again, and refuses evidence that exceeds the limit.
@@ -22,8 +22,8 @@ const MAX_NODES: usize = 1 << 24;
 /// The most nodes that 3-valued simulation of opening cycles may evaluate in all. This is part of the evidence format,
 /// not tuning: `verify` simulates those cycles again, and refuses evidence that exceeds the limit.
 const MAX_SIMULATED_NODES: usize = 1 << 35;
-/// After simulated ones. They bring free inputs into both designs alike, which 3-valued logic cannot.
-const LAST_CYCLES: usize = 8;
+/// The most opening cycles that may be unrolled. Like `MAX_NODES`, this is part of the evidence format.
+const MAX_UNROLLED_CYCLES: u32 = 1 << 12;
 
 /// How the runs of a folded miter map to the miter's.
 pub(crate) struct Folding {
@@ -55,7 +55,7 @@ struct Opening {
 impl Problem {
     fn can_unroll(&self, cycles: u32) -> bool {
         (cycles as usize).saturating_mul(self.safety.aig.size() - self.opening as usize) <= MAX_NODES
-            && cycles <= 1 << 12
+            && cycles <= MAX_UNROLLED_CYCLES
     }
 
     pub fn can_fold(&self) -> bool {
@@ -78,7 +78,7 @@ impl Problem {
     /// The encoding for a reboot that is too long to fold: all but the last few opening cycles are simulated. It is
     /// `None` if they cannot be.
     pub fn simulated(&self) -> Option<Encoding> {
-        let last = (MAX_NODES / 4 / self.safety.aig.size()).min(LAST_CYCLES);
+        let last = (tuning::REBOOT_TAIL_NODES / self.safety.aig.size()).min(tuning::REBOOT_TAIL_CYCLES);
         Some(self.opening.saturating_sub(last as u32))
             .filter(|&cycles| self.can_simulate(cycles))
             .map(Encoding::Simulated)

@@ -34,6 +34,7 @@ mod start;
 mod statement;
 mod stimulus;
 mod timing;
+mod tuning;
 mod twins;
 mod unknown;
 mod verdict;
