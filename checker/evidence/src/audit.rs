@@ -9,7 +9,7 @@ use lockstep_notions::{Argument, Encoding, Problem, Stimulus, Verdict};
 use serde::{Deserialize, Serialize};
 
 use crate::manifest::{OutputClaim, PROPERTIES};
-use crate::verify::{Checker, about};
+use crate::verify::{Checker, in_file};
 use crate::{Finding, Proof, Refusal, Replay, invalid, write_vcd};
 
 #[derive(Clone)]
@@ -107,7 +107,7 @@ impl Checker<'_> {
             claim.goals.iter().zip(stage.goals()?).filter(|(claimed, _)| claimed.verdict == Verdict::Fails)
         {
             let name = claimed.trace.as_deref().unwrap_or_default();
-            let cycle = about(name, Replay::run(stage, self.trace(name)?))?.violation(stage, &goal);
+            let cycle = in_file(name, Replay::run(stage, self.trace(name)?))?.violation(stage, &goal);
             if cycle.is_none() || cycle != claimed.cycle {
                 return invalid(format!("{name} does not make the {} fail in the cycle claimed", claimed.name));
             }

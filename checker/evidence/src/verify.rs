@@ -62,7 +62,11 @@ pub fn verify_with(bundle: &Bundle, elaborator: Option<&dyn Elaborator>, stop: S
             Some(Saved { circuits, analysis: analysis.clone(), stop })
         }
         None if rules == Rules::Format4 && manifest.circuits.is_empty() => None,
-        _ => return invalid(format!("{MANIFEST} does not fit its format, of which only 5 has circuits")),
+        _ => {
+            return invalid(format!(
+                "{MANIFEST} does not fit its format: only format 5 has circuits, and it needs them"
+            ));
+        }
     };
     let problem = Problem::load(
         sources,
@@ -111,14 +115,14 @@ fn safety(bundle: &Bundle, name: &str) -> Result<Safety, Refusal> {
     Ok(Safety { aig: netlist.aig, bads, constraints })
 }
 
-pub(crate) fn about<T>(name: &str, result: Result<T, Refusal>) -> Result<T, Refusal> {
+pub(crate) fn in_file<T>(name: &str, result: Result<T, Refusal>) -> Result<T, Refusal> {
     match result {
         Err(Refusal::Invalid(why)) => invalid(format!("{name}: {why}")),
         other => other,
     }
 }
 
-fn whole(replay: Replay) -> Result<Replay, Refusal> {
+fn require_complete(replay: Replay) -> Result<Replay, Refusal> {
     if replay.cycles as usize == replay.trace.inputs.len() {
         Ok(replay)
     } else {
@@ -154,18 +158,18 @@ impl Checker<'_> {
     pub(crate) fn check_proof(&self, stem: &str, model: &Safety) -> Result<(), Refusal> {
         let [model_name, witness_name] = &certificate_files(stem);
         self.check_copy(model_name, model)?;
-        about(witness_name, check_certificate(model, &safety(self.bundle, witness_name)?, self.stop))
+        in_file(witness_name, check_certificate(model, &safety(self.bundle, witness_name)?, self.stop))
     }
 
     pub(crate) fn trace(&self, name: &str) -> Result<Trace, Refusal> {
         if (self.stop)() {
             return Err(Refusal::Stopped);
         }
-        about(name, read_witness(file(self.bundle, name)?))
+        in_file(name, read_witness(file(self.bundle, name)?))
     }
 
     fn replay(&self, name: &str) -> Result<Replay, Refusal> {
-        about(name, Replay::run(&self.problem, self.trace(name)?))
+        in_file(name, Replay::run(&self.problem, self.trace(name)?))
     }
 
     /// Checks a refutation. Returns the replay of its trace, whose failures then count as real differences.
@@ -177,7 +181,7 @@ impl Checker<'_> {
             Refutation::Unexplained { nearest, .. } => Replay::beside(problem, trace, &nearest.0),
             _ => Replay::run(problem, trace),
         };
-        let replay = about(FIRST_TRACE, replay).and_then(whole)?;
+        let replay = in_file(FIRST_TRACE, replay).and_then(require_complete)?;
         match *refutation {
             Refutation::Unexplained { unreachable, endless, .. } if is_delay || !(unreachable || endless) => {
                 let Some(&cycle) = replay.failures.iter().flatten().next() else {
@@ -197,7 +201,7 @@ impl Checker<'_> {
             Refutation::Unmatched { side, ref sequences } if notion == Notion::Fsm => {
                 self.check_unmatched(side, &replay.trace.start, sequences)?;
             }
-            _ => return invalid(format!("the refutation is not one of {notion}")),
+            _ => return invalid(format!("this kind of refutation does not apply to {notion}")),
         }
         Ok(replay)
     }
@@ -206,7 +210,7 @@ impl Checker<'_> {
         let mut explainer = Explainer::new(&self.problem, side.other());
         for sequence in sequences {
             let trace = Trace { start: start.to_vec(), inputs: sequence.iter().map(|row| row.0.clone()).collect() };
-            if explainer.add(&Replay::run(&self.problem, trace).and_then(whole)?, self.stop)?.is_some() {
+            if explainer.add(&Replay::run(&self.problem, trace).and_then(require_complete)?, self.stop)?.is_some() {
                 return Ok(());
             }
         }
@@ -230,7 +234,7 @@ impl Checker<'_> {
                     return invalid(format!("one run cannot refute {}", self.problem.options.notion));
                 }
                 let replay = if has_memories { Replay::without_memories } else { Replay::run };
-                failures.insert(name, about(name, replay(&self.problem, self.trace(name)?))?.failures);
+                failures.insert(name, in_file(name, replay(&self.problem, self.trace(name)?))?.failures);
             }
             if failures[name][position] != Some(cycle) {
                 return invalid(format!("{name} does not make `{}` fail in cycle {cycle}", claim.name));

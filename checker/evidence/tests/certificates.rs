@@ -55,7 +55,7 @@ fn exact_witness(model: &Safety, flags: usize) -> Safety {
     Safety { aig, bads, constraints: model.constraints.iter().map(|&lit| map.image(lit)).collect() }
 }
 
-fn spoil(witness: &Safety, rng: &mut Rng) -> Safety {
+fn mutate(witness: &Safety, rng: &mut Rng) -> Safety {
     let old = &witness.aig;
     let any = |rng: &mut Rng, below: usize| lockstep_netlist::Node::new(rng.usize(..below)).lit() ^ rng.bool();
     let mut inits: Vec<Option<bool>> = old.latches().iter().map(|latch| latch.init).collect();
@@ -63,29 +63,29 @@ fn spoil(witness: &Safety, rng: &mut Rng) -> Safety {
     if kind == 0 {
         inits[latch] = [None, Some(false), Some(true)][rng.usize(..3)];
     }
-    let mut spoiled = Safety { aig: Aig::new(old.inputs().len(), inits), ..witness.clone() };
+    let mut mutant = Safety { aig: Aig::new(old.inputs().len(), inits), ..witness.clone() };
     for (node, [a, b]) in old.graph.gates() {
         let a = if kind > 4 && node.index() == gate { any(rng, gate) } else { a };
-        spoiled.aig.graph.and_as_written(a, b);
+        mutant.aig.graph.and_as_written(a, b);
     }
-    old.latches().iter().for_each(|latch| spoiled.aig.set_next(latch.node, latch.next));
+    old.latches().iter().for_each(|latch| mutant.aig.set_next(latch.node, latch.next));
     let [a, b] = [(); 2].map(|()| any(rng, old.size()));
     match kind {
-        1 => spoiled.aig.set_next(old.latches()[latch].node, a),
-        2 => spoiled.constraints.push(a),
-        3 => spoiled.bads = vec![a],
+        1 => mutant.aig.set_next(old.latches()[latch].node, a),
+        2 => mutant.constraints.push(a),
+        3 => mutant.bads = vec![a],
         4 => {
-            let differ = spoiled.aig.graph.xor(a, b);
-            let guarded = spoiled.aig.graph.and(differ, old.latches()[latch].node.lit());
-            spoiled.bads.push(guarded);
+            let differ = mutant.aig.graph.xor(a, b);
+            let guarded = mutant.aig.graph.and(differ, old.latches()[latch].node.lit());
+            mutant.bads.push(guarded);
         }
         _ => {}
     }
-    spoiled
+    mutant
 }
 
 #[test]
-fn accepts_exactly_the_witnesses_among_good_and_spoiled_circuits() {
+fn accepts_exactly_the_witnesses_among_good_and_mutated_circuits() {
     let mut outcomes = std::collections::BTreeMap::new();
     for seed in 0..1500 {
         let rng = &mut Rng::with_seed(seed);
@@ -94,7 +94,7 @@ fn accepts_exactly_the_witnesses_among_good_and_spoiled_circuits() {
         let is_safe = earliest_failures(&model).iter().all(Option::is_none);
         assert_eq!(check_certificate(&model, &exact, &|| false).is_ok(), is_safe, "seed {seed}");
         for _ in 0..if is_safe { 25 } else { 3 } {
-            let witness = spoil(&exact, rng);
+            let witness = mutate(&exact, rng);
             let outcome = check_certificate(&model, &witness, &|| false);
             assert_eq!(outcome.is_ok(), is_witness(&model, &witness), "seed {seed}: {outcome:?}");
             assert!(is_safe || outcome.is_err(), "seed {seed}");

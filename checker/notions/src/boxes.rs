@@ -1,7 +1,7 @@
 //! Pairs black boxes by the names of their instances.
 //!
 //! Two boxes of one kind that have had the same inputs since power-up give the same outputs, whatever is in them. So
-//! their outputs become shared inputs of the designs, and their inputs become outputs that must be equal in every cycle.
+//! their outputs become shared inputs of the designs, and their inputs become compare points in every cycle.
 
 use std::path::Path;
 
@@ -12,9 +12,9 @@ use crate::pairing::{unpaired, with_nearest};
 use crate::problem::mismatch;
 use crate::{Error, Options, renames};
 
-const STRAY_MODULE: &str = "an output of an empty module, and the other design has no such black box";
-const STRAY_MEMORY: &str = "read from a memory that is too large to be made of flops, and the other design has no such \
-    memory of that name. Check the designs with a smaller one, as with -G, or pair the names with --map";
+const UNPAIRED_MODULE: &str = "an output of an empty module, and the other design has no such black box";
+const UNPAIRED_MEMORY: &str = "read from a memory that is too large to be made of flops, and the other design has no \
+    such memory of that name. Check the designs with a smaller one, as with -G, or pair the names with --map";
 
 /// Which pins of the two designs' black boxes correspond. Pins are numbered consecutively through all boxes of a
 /// design.
@@ -27,7 +27,7 @@ pub(crate) struct BoxPairing {
     pub names: Vec<[String; 2]>,
     /// For each design, the output pins of empty modules and large memories that the other design lacks, each with the
     /// text for an error. It is an error if a compared signal depends on such a pin.
-    pub strays: [Vec<(usize, &'static str)>; 2],
+    pub unpaired_outputs: [Vec<(usize, &'static str)>; 2],
 }
 
 /// Pairs the black boxes of the two designs, and removes from them the input pins that are not compared.
@@ -75,8 +75,9 @@ pub(crate) fn pair(
         for (black_box, &is_paired) in boxes[side].iter_mut().zip(&is_paired[side]) {
             if !is_paired {
                 black_box.inputs.clear();
-                let what = if black_box.is_memory { STRAY_MEMORY } else { STRAY_MODULE };
-                pairing.strays[side].extend((first[1]..first[1] + black_box.outputs.len()).map(|pin| (pin, what)));
+                let what = if black_box.is_memory { UNPAIRED_MEMORY } else { UNPAIRED_MODULE };
+                pairing.unpaired_outputs[side]
+                    .extend((first[1]..first[1] + black_box.outputs.len()).map(|pin| (pin, what)));
             }
             firsts[side].push(first);
             first = [first[0] + black_box.inputs.len(), first[1] + black_box.outputs.len()];

@@ -30,7 +30,7 @@ impl Problem {
 
     /// For each flop of the spec, its tie to a flop of the impl, if the tie restricts nothing: the impl's flop has no
     /// start value, and no earlier tie uses it.
-    fn unchosen(&self, guess: &Guess, steering: &[usize]) -> Vec<Option<Tie>> {
+    fn one_to_one_ties(&self, guess: &Guess, steering: &[usize]) -> Vec<Option<Tie>> {
         let mut linked = vec![None; self.designs[0].netlist.flops.len()];
         guess.links.iter().for_each(|link| linked[link.flop] = self.as_tie(link).filter(|_| link.lag == 0));
         let (mut ties, impl_inits, mut taken) =
@@ -62,35 +62,40 @@ impl Problem {
             _ => Guess { links: self.options.ties.iter().flatten().map(link).collect(), ..Guess::default() },
         };
         guess.check(self)?;
-        let ties = self.unchosen(&guess, &steering);
+        let ties = self.one_to_one_ties(&guess, &steering);
         if steering.iter().all(|&flop| ties[flop].is_some()) {
             return Ok(None);
         }
-        let (twinned, guess) = self.twinned(&ties, &guess, &outputs)?;
+        let (extended, guess) = self.with_spec_copy(&ties, &guess, &outputs)?;
         let folded = matches!(encoding, Encoding::Folded(_));
-        Ok(Some(if folded { twinned.fold(&guess, 0).0 } else { twinned.safety }))
+        Ok(Some(if folded { extended.fold(&guess, 0).0 } else { extended.safety }))
     }
 
     /// Builds the problem whose impl also contains a copy of the spec, and moves the guess onto that impl. An output of
     /// this problem fails where the spec is X and the copy is not.
-    fn twinned(&self, ties: &[Option<Tie>], guess: &Guess, outputs: &[&Output]) -> Result<(Problem, Guess), Error> {
+    fn with_spec_copy(
+        &self,
+        ties: &[Option<Tie>],
+        guess: &Guess,
+        outputs: &[&Output],
+    ) -> Result<(Problem, Guess), Error> {
         let (spec, implementation) = (&self.designs[0], &self.designs[1]);
         let inits = [self.inits(Side::Impl), self.inits(Side::Spec), vec![Some(false)]].concat();
         let mut aig = Aig::new(self.inputs.len(), inits);
         let inputs: Vec<Lit> = aig.inputs().map(|node| node.lit()).collect();
         let latches: Vec<Lit> = aig.latches().iter().map(|latch| latch.node.lit()).collect();
         let (impl_state, rest) = latches.split_at(implementation.netlist.flops.len());
-        let (twins, has_started) = (&rest[..ties.len()], rest[ties.len()]);
+        let (copy_latches, has_started) = (&rest[..ties.len()], rest[ties.len()]);
 
         let mut cycle = implementation.cycle(&mut aig.graph, impl_state, &inputs);
         guess.extend(&mut aig.graph, &mut cycle);
         let start = |(&latch, tie): (&Lit, &Option<Tie>)| {
             tie.map_or(latch, |tie| aig.graph.mux(has_started, latch, impl_state[tie.implementation] ^ tie.inverted))
         };
-        let state: Vec<Lit> = twins.iter().zip(ties).map(start).collect();
-        let twin = spec.cycle(&mut aig.graph, &state, &inputs);
+        let state: Vec<Lit> = copy_latches.iter().zip(ties).map(start).collect();
+        let copy = spec.cycle(&mut aig.graph, &state, &inputs);
         let next =
-            [implementation.netlist.aig.next_signals(&cycle), spec.netlist.aig.next_signals(&twin), vec![Lit::TRUE]];
+            [implementation.netlist.aig.next_signals(&cycle), spec.netlist.aig.next_signals(&copy), vec![Lit::TRUE]];
         latches.iter().zip(next.concat()).for_each(|(latch, next)| aig.set_next(latch.node(), next));
 
         let ports = |lits: Vec<Lit>| {
@@ -106,7 +111,7 @@ impl Problem {
         let mut both = Design::new(implementation.source.clone(), netlist, None);
         both.fixed = 0..both.flops;
         let output = |output: &&Output| Output {
-            signals: vec![Lit::TRUE, twin.image(output.unknown)],
+            signals: vec![Lit::TRUE, copy.image(output.unknown)],
             unknown: !output.unknown,
             ..Output::clone(output)
         };

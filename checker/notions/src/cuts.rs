@@ -8,7 +8,7 @@ use lockstep_hdl::names::suggestion;
 use lockstep_netlist::{Lit, NodeMap};
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::renames::{plain, renamed};
+use crate::renames::{normalised, renamed};
 use crate::slicing::CutRule;
 use crate::{Design, Encoding, Error, Guess, Notion, Problem, Slicing, Tie, pattern};
 
@@ -28,15 +28,15 @@ pub struct Cuts {
 }
 
 /// The signals of one design by name. A net outside the cone of influence of what is compared has `Lit::NONE`.
-struct Directory {
+struct SignalIndex {
     signals: Vec<(String, Lit)>,
     exact: FxHashMap<String, Lit>,
     /// The signals by their names with punctuation normalised; `None` where such a name fits several signals.
     loose: FxHashMap<String, Option<Lit>>,
 }
 
-impl Directory {
-    fn of(design: &Design) -> Directory {
+impl SignalIndex {
+    fn of(design: &Design) -> SignalIndex {
         let ports = design.netlist.signals().map(|port| (port.name.clone(), port.lit));
         let nets = design
             .model
@@ -46,16 +46,16 @@ impl Directory {
         for (name, lit) in nets.chain(ports) {
             if !exact.contains_key(&name) {
                 exact.insert(name.clone(), lit);
-                let known = loose.entry(plain(&name)).or_insert(Some(lit));
+                let known = loose.entry(normalised(&name)).or_insert(Some(lit));
                 *known = known.filter(|&known| known == lit);
                 signals.push((name, lit));
             }
         }
-        Directory { signals, exact, loose }
+        SignalIndex { signals, exact, loose }
     }
 
     fn find(&self, name: &str) -> Option<Lit> {
-        self.exact.get(name).copied().or_else(|| *self.loose.get(&plain(name))?)
+        self.exact.get(name).copied().or_else(|| *self.loose.get(&normalised(name))?)
     }
 
     fn lacks(&self, design: &Design, name: &str) -> String {
@@ -85,12 +85,12 @@ impl Problem {
     pub fn cuts(&self, slicing: &Slicing) -> Result<Cuts, Error> {
         for (line, statement) in &slicing.statements {
             let fault = |why: String| slicing.fault(*line, &why);
-            self.sides().try_for_each(|side| self.reading_of(statement, side).map(drop)).map_err(fault)?;
+            self.sides().try_for_each(|side| self.parse_statement(statement, side).map(drop)).map_err(fault)?;
         }
-        let directories = LazyCell::new(|| [0, 1].map(|side| Directory::of(&self.designs[side])));
+        let indices = LazyCell::new(|| [0, 1].map(|side| SignalIndex::of(&self.designs[side])));
         let mut cuts = Cuts { at_flops: slicing.is_automatic, pairs: Vec::new(), warnings: Vec::new() };
         for (line, rule) in &slicing.cuts {
-            let mut pairs = self.follow_rule(rule, &directories).map_err(|why| slicing.fault(*line, &why))?;
+            let mut pairs = self.follow_rule(rule, &indices).map_err(|why| slicing.fault(*line, &why))?;
             pairs.retain(|pair| !pair.signals.contains(&Lit::NONE));
             let unused = || slicing.fault(*line, "nothing that is compared depends on this cut").to_string();
             cuts.warnings.extend(pairs.is_empty().then(unused));
@@ -101,9 +101,9 @@ impl Problem {
             let impl_name = |name: &str| renamed(&self.options.renames, name).unwrap_or(name.into());
             let from_spec = spec_nets
                 .into_iter()
-                .filter_map(|(name, lit)| Some(([lit, directories[1].find(&impl_name(&name))?], name)));
+                .filter_map(|(name, lit)| Some(([lit, indices[1].find(&impl_name(&name))?], name)));
             let from_impl =
-                impl_nets.into_iter().filter_map(|(name, lit)| Some(([directories[0].find(&name)?, lit], name)));
+                impl_nets.into_iter().filter_map(|(name, lit)| Some(([indices[0].find(&name)?, lit], name)));
             let mut seen = FxHashSet::default();
             let new = from_spec
                 .chain(from_impl)
@@ -113,7 +113,11 @@ impl Problem {
         Ok(cuts)
     }
 
-    fn follow_rule(&self, rule: &CutRule, [spec_signals, impl_signals]: &[Directory; 2]) -> Result<Vec<Pair>, String> {
+    fn follow_rule(
+        &self,
+        rule: &CutRule,
+        [spec_signals, impl_signals]: &[SignalIndex; 2],
+    ) -> Result<Vec<Pair>, String> {
         let impl_name = |name: &str| {
             let rules = rule.rename.as_ref().map_or(&self.options.renames[..], std::slice::from_ref);
             renamed(rules, name).unwrap_or(name.into())

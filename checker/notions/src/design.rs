@@ -28,7 +28,7 @@ pub struct Design {
     /// The endpoints that an unknown value may reach. Next states are numbered first, then outputs, then probes.
     pub(crate) reached: Vec<usize>,
     /// The flops that only ever keep their value or take an `x`.
-    pub(crate) blank: Vec<usize>,
+    pub(crate) x_only_flops: Vec<usize>,
     /// The internal signals that assumptions, constraints and properties name.
     pub(crate) probes: Vec<Port>,
     /// The visible value of each flop of the source file. In Verilog it can differ from the stored value, as under an
@@ -52,7 +52,11 @@ impl Design {
         };
         Design {
             unknown_inputs: model.as_ref().map_or(0, |model| model.unknowns.len()),
-            blank: registers().zip(0..).filter(|(register, _)| register.is_blank).map(|(_, flop)| flop).collect(),
+            x_only_flops: registers()
+                .zip(0..)
+                .filter(|(register, _)| register.is_blank)
+                .map(|(_, flop)| flop)
+                .collect(),
             fixed: flops..all,
             unknowns: None,
             reached: Vec::new(),
@@ -83,7 +87,7 @@ impl Design {
 
     pub fn init(&self, flop: usize, init: Init) -> Option<bool> {
         let declared = self.netlist.aig.latches()[flop].init;
-        match self.unknowns.as_ref().and_then(|unknowns| unknowns.blank.get(&flop)) {
+        match self.unknowns.as_ref().and_then(|unknowns| unknowns.x_only_flags.get(&flop)) {
             Some(&flagged) => Some(self.init(flagged, init).is_none()),
             None if self.fixed.contains(&flop) => declared,
             None => init.apply(declared),

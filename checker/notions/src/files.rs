@@ -54,7 +54,10 @@ impl<'a> Files<'a> {
 
     /// All Verilog files that the design is read from, headers included.
     pub fn verilog(self) -> impl Iterator<Item = &'a Source> {
-        let is_verilog_of_side = move |attachment: &&Attachment| matches!(attachment.role, Role::Part(side) | Role::Included(side, _) | Role::Shelved(side) if side == self.side);
+        let is_verilog_of_side = move |attachment: &&Attachment| match attachment.role {
+            Role::Part(side) | Role::Included(side, _) | Role::Shelved(side) => side == self.side,
+            _ => false,
+        };
         [self.main]
             .into_iter()
             .chain(self.attachments.iter().filter(is_verilog_of_side).map(|attachment| &attachment.source))

@@ -12,7 +12,7 @@ use crate::{Design, Error, Input, InputKind, Output, Tie};
 
 /// The kind of a compare point, a place where a signal of the spec is compared with one of the impl.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) enum Junction {
+pub(crate) enum ComparePoint {
     Port,
     Bad,
     /// An input of a black box.
@@ -29,7 +29,7 @@ pub(crate) struct Interface {
     pub partners: Vec<Option<usize>>,
     /// Each compare point, with its position in each design. Ports come first, then bad states, then the input pins of
     /// boxes, each in the spec's order.
-    pub compared: Vec<(Junction, [usize; 2])>,
+    pub compared: Vec<(ComparePoint, [usize; 2])>,
     /// The flops that match by name. `None` means that flops are matched later, by exactly equal names only.
     pub namesakes: Option<Vec<Tie>>,
 }
@@ -44,10 +44,10 @@ impl Interface {
         counts: [[usize; 2]; 2],
         timings: &[Timing; 2],
     ) -> Result<Interface, Error> {
-        for (side, design) in designs.iter().enumerate().filter(|&(side, _)| !boxes.strays[side].is_empty()) {
+        for (side, design) in designs.iter().enumerate().filter(|&(side, _)| !boxes.unpaired_outputs[side].is_empty()) {
             let Netlist { aig, inputs, outputs, .. } = &design.netlist;
             let observed = aig.cone(outputs.iter().map(|port| port.lit));
-            for (pin, why) in &boxes.strays[side] {
+            for (pin, why) in &boxes.unpaired_outputs[side] {
                 let Port { name, lit, .. } = &inputs[counts[side][0] + pin];
                 if observed[lit.node()] {
                     return mismatch(format!("in {}, `{name}` is {why}", design.source.path.display()));
@@ -67,13 +67,12 @@ impl Interface {
         let from_boxes = boxes.outputs.iter().map(|partner| partner.map(|pin| counts[0][0] + pin));
         let mut partners = Vec::from_iter(ports.inputs.iter().copied().chain(from_boxes));
         partners.resize(kinds[1].len(), None);
-        let junction = |black_box: &BlackBox| if black_box.is_memory { Junction::Memory } else { Junction::Box };
-        let junctions =
-            Vec::from_iter(boxes_of(0).flat_map(|black_box| repeat_n(junction(black_box), black_box.inputs.len())));
-        let pins =
-            boxes.inputs.iter().map(|pair| (junctions[pair[0]], [0, 1].map(|side| counts[side][1] + pair[side])));
-        let outputs = ports.outputs.iter().map(|&pair| (Junction::Port, pair));
-        let compared = outputs.chain(ports.bads.iter().map(|&pair| (Junction::Bad, pair))).chain(pins).collect();
+        let point = |black_box: &BlackBox| if black_box.is_memory { ComparePoint::Memory } else { ComparePoint::Box };
+        let points =
+            Vec::from_iter(boxes_of(0).flat_map(|black_box| repeat_n(point(black_box), black_box.inputs.len())));
+        let pins = boxes.inputs.iter().map(|pair| (points[pair[0]], [0, 1].map(|side| counts[side][1] + pair[side])));
+        let outputs = ports.outputs.iter().map(|&pair| (ComparePoint::Port, pair));
+        let compared = outputs.chain(ports.bads.iter().map(|&pair| (ComparePoint::Bad, pair))).chain(pins).collect();
         Ok(Interface { kinds, partners, compared, namesakes: None })
     }
 
@@ -92,14 +91,14 @@ impl Interface {
     }
 
     pub fn outputs(&self, designs: &[Design; 2]) -> Vec<Output> {
-        let output = |&(junction, ports): &(Junction, [usize; 2])| {
-            let [spec, implementation] = [0, 1].map(|side| match junction {
-                Junction::Bad => &designs[side].netlist.bads[ports[side]],
+        let output = |&(point, ports): &(ComparePoint, [usize; 2])| {
+            let [spec, implementation] = [0, 1].map(|side| match point {
+                ComparePoint::Bad => &designs[side].netlist.bads[ports[side]],
                 _ => &designs[side].netlist.outputs[ports[side]],
             });
             let (signals, unknown): (Vec<Lit>, _) =
                 (vec![spec.lit, implementation.lit], designs[0].is_unknown(spec.lit));
-            let (is_at_box, is_at_memory) = (junction >= Junction::Box, junction == Junction::Memory);
+            let (is_at_box, is_at_memory) = (point >= ComparePoint::Box, point == ComparePoint::Memory);
             Output { name: spec.name.clone(), unknown, signals, ports, is_at_box, is_at_memory }
         };
         self.compared.iter().map(output).collect()

@@ -40,9 +40,9 @@ fn cofactors(graph: &mut Graph, signal: Lit, leaf: Lit, may_depend: &NodeMap<boo
 struct Delayed {
     /// The input that gives the output its value while it is `z`. The impl reads that input in the later cycle, so it
     /// must not be delayed.
-    idle: Option<Lit>,
+    z_value: Option<Lit>,
     /// What the chains carry: the signal itself, or its two cofactors with respect to `z_value` if there is one.
-    lanes: Vec<Lit>,
+    chain_inputs: Vec<Lit>,
 }
 
 /// Delays the spec's outputs by `cycles`, through chains of flops. The chains start at 0, unless no flop of the spec
@@ -57,27 +57,30 @@ pub(crate) fn delay_outputs(
     can_float: bool,
 ) -> Result<(), Error> {
     if cycles > MAX_CYCLES || outputs.len().saturating_mul(cycles as usize) > MAX_FLOPS {
-        return mismatch(format!("--latency has a limit of {MAX_CYCLES}, and times the outputs of {MAX_FLOPS}"));
+        return mismatch(format!(
+            "--latency has a limit of {MAX_CYCLES}, and its product with the number of outputs a limit of {MAX_FLOPS}"
+        ));
     }
     let (netlist, mut added) = (&mut spec.netlist, Vec::new());
     let init = netlist.aig.latches()[..spec.flops].iter().any(|latch| latch.init.is_some()).then_some(false);
     let inputs = FxHashMap::from_iter(netlist.inputs.iter().filter(|_| can_float).map(|port| (&*port.name, port.lit)));
-    let (graph, idle_of) = (&mut netlist.aig.graph, |output: &Output| inputs.get(&*output.name).copied());
+    let (graph, z_value_of) = (&mut netlist.aig.graph, |output: &Output| inputs.get(&*output.name).copied());
     let mut may_depend = NodeMap::new(graph.size(), false);
-    outputs.iter().filter_map(idle_of).for_each(|input| may_depend[input.node()] = true);
+    outputs.iter().filter_map(z_value_of).for_each(|input| may_depend[input.node()] = true);
     graph.gates().for_each(|(node, fanins)| may_depend[node] = fanins.iter().any(|fanin| may_depend[fanin.node()]));
 
     let mut all: Vec<Vec<Delayed>> = Vec::new();
     for output in &*outputs {
         let signals = [output.signals[0]].into_iter().chain(Some(output.unknown).filter(|&flag| flag != Lit::FALSE));
         let delayed = Vec::from_iter(signals.filter(|_| !output.is_at_box).map(|signal| {
-            let idle = idle_of(output).filter(|_| may_depend[signal.node()]);
+            let z_value = z_value_of(output).filter(|_| may_depend[signal.node()]);
             Delayed {
-                idle,
-                lanes: idle.map_or(vec![signal], |idle| cofactors(graph, signal, idle, &may_depend).into()),
+                z_value,
+                chain_inputs: z_value
+                    .map_or(vec![signal], |z_value| cofactors(graph, signal, z_value, &may_depend).into()),
             }
         }));
-        let stages = delayed.iter().flat_map(|signal| &signal.lanes).flat_map(|_| 1..=cycles);
+        let stages = delayed.iter().flat_map(|signal| &signal.chain_inputs).flat_map(|_| 1..=cycles);
         added.extend(stages.map(|stage| (format!("{}@{stage}", output.name), init)));
         all.push(delayed);
     }
@@ -87,14 +90,14 @@ pub(crate) fn delay_outputs(
     for (output, delayed) in outputs.iter_mut().zip(&all) {
         let mut signals = [&mut output.signals[0], &mut output.unknown];
         signals.iter_mut().for_each(|signal| **signal = map.image(**signal));
-        for (signal, Delayed { idle, lanes }) in signals.into_iter().zip(delayed) {
-            let ends = Vec::from_iter(lanes.iter().zip(&mut chains).map(|(&lane, chain)| {
-                chain.iter().fold(map.image(lane), |before, flop| {
+        for (signal, Delayed { z_value, chain_inputs }) in signals.into_iter().zip(delayed) {
+            let ends = Vec::from_iter(chain_inputs.iter().zip(&mut chains).map(|(&input, chain)| {
+                chain.iter().fold(map.image(input), |before, flop| {
                     aig.set_next(flop.lit.node(), before);
                     flop.lit
                 })
             }));
-            *signal = idle.map_or(ends[0], |idle| aig.graph.mux(map.image(idle), ends[1], ends[0]));
+            *signal = z_value.map_or(ends[0], |z_value| aig.graph.mux(map.image(z_value), ends[1], ends[0]));
         }
     }
     spec.unknowns.iter_mut().for_each(|unknowns| unknowns.flags.grow(aig.size(), Lit::FALSE));

@@ -66,7 +66,7 @@ pub(crate) fn load(
     if let Some(Saved { circuits, analysis, stop }) = saved {
         let (Ok([spec, implementation]), [_, reached]) = (<[Netlist; 2]>::try_from(circuits), &analysis.reached[..])
         else {
-            return mismatch("a check has two saved circuits");
+            return mismatch("the evidence of a check must have two saved circuits");
         };
         let positions = [
             designs[0].adopt(spec, false, options.notion, stop)?,
@@ -141,7 +141,7 @@ pub(crate) fn load_model(source: Source, Loader { rules, saved, .. }: Loader) ->
     let mut design = Design::new(source, netlist, None);
     if let Some(Saved { circuits, stop, .. }) = saved {
         let Ok([circuit]) = <[Netlist; 1]>::try_from(circuits) else {
-            return mismatch("a model has one saved circuit");
+            return mismatch("the evidence for a model must have one saved circuit");
         };
         design.adopt(circuit, true, Notion::Reset, stop)?;
     }

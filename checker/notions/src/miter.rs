@@ -71,8 +71,8 @@ impl Problem {
             let partner = flops[inits[0].len() + tie.implementation] ^ tie.inverted;
             state[tie.spec] = aig.graph.mux(since[1], flops[tie.spec], partner);
         }
-        let holders = self.designs[0].unknowns.iter().flat_map(|unknowns| &unknowns.holders);
-        for &(_, flag) in holders.filter(|_| guess.resolves) {
+        let flagged_flops = self.designs[0].unknowns.iter().flat_map(|unknowns| &unknowns.flagged_flops);
+        for &(_, flag) in flagged_flops.filter(|_| guess.resolves) {
             state[flag] = Lit::constant(inits[0][flag] == Some(true));
         }
         let mut cycles: Vec<Rails> = Vec::new();
@@ -81,7 +81,7 @@ impl Problem {
             let range = first..first + inits[side as usize].len();
             let cycle = match self.options.notion.is_ternary(side) {
                 true => self.dual_cycle(&mut aig.graph, side, &state[range.clone()], &inputs),
-                false => Rails::Binary(design.cycle_beside_twins(&mut aig.graph, &state[range.clone()], &inputs)),
+                false => Rails::Binary(design.cycle_with_twins(&mut aig.graph, &state[range.clone()], &inputs)),
             };
             first = range.end;
             flops[range]
@@ -99,7 +99,7 @@ impl Problem {
         let (mut bads, mut compared) = (Vec::new(), Vec::new());
         for output in &self.outputs {
             let sides: Vec<[Lit; 2]> = output.signals.iter().zip(&cycles).map(|(&lit, cycle)| cycle.of(lit)).collect();
-            let [differs, is_seen] = self.judge(graph, output, sides, cycles[0].of(output.unknown));
+            let [differs, is_seen] = self.compare_output(graph, output, sides, cycles[0].of(output.unknown));
             bads.push(graph.and(if output.is_at_box { Lit::TRUE } else { comparing }, differs));
             compared.push(graph.and(comparing, is_seen));
         }
@@ -131,7 +131,8 @@ impl Problem {
         let Some(unknowns) = &self.designs[0].unknowns else { return };
         let (partners, latches) = (self.partners(guess), aig.latches().to_vec());
         let impl_latches = &latches[self.designs[0].netlist.flops.len()..];
-        for (flop, flag, tie) in unknowns.holders.iter().filter_map(|&(flop, flag)| Some((flop, flag, partners[flop]?)))
+        for (flop, flag, tie) in
+            unknowns.flagged_flops.iter().filter_map(|&(flop, flag)| Some((flop, flag, partners[flop]?)))
         {
             let next = aig.graph.mux(
                 latches[flag].next,
@@ -182,7 +183,7 @@ impl Problem {
 
     /// Returns two signals: one is true when the output violates the notion, and the other when it is compared. `sides`
     /// has the output's two rails in each design, and `flag` has the rails of `Output::unknown`.
-    fn judge(&self, graph: &mut Graph, output: &Output, mut sides: Vec<[Lit; 2]>, flag: [Lit; 2]) -> [Lit; 2] {
+    fn compare_output(&self, graph: &mut Graph, output: &Output, mut sides: Vec<[Lit; 2]>, flag: [Lit; 2]) -> [Lit; 2] {
         let (notion, [is_unknown, is_known]) = (self.options.notion, flag);
         if self.reading.rules == Rules::Format4 && (notion.is_ternary(Side::Spec) || output.is_at_box) {
             sides[0] = sides[0].map(|rail| graph.and(rail, is_known));
@@ -193,7 +194,7 @@ impl Problem {
                 let is_excused = if self.excuses(output) { is_unknown } else { Lit::FALSE };
                 [!graph.any(agreements.into_iter().chain([is_excused])), !is_excused]
             }
-            [a, b] if notion.is_ternary(Side::Spec) => judge_rails(graph, notion, a, b),
+            [a, b] if notion.is_ternary(Side::Spec) => compare_rails(graph, notion, a, b),
             _ => {
                 let differs = sides.iter().fold(Lit::FALSE, |sum, side| graph.xor(sum, side[0]));
                 [graph.and(is_known, differs), is_known]
@@ -210,7 +211,7 @@ impl Problem {
     }
 }
 
-fn judge_rails(graph: &mut Graph, notion: Notion, a: [Lit; 2], b: [Lit; 2]) -> [Lit; 2] {
+fn compare_rails(graph: &mut Graph, notion: Notion, a: [Lit; 2], b: [Lit; 2]) -> [Lit; 2] {
     let known = [a, b].map(|[one, zero]| graph.or(one, zero));
     let (faults, is_seen) = match notion {
         Notion::Ternary => ([0, 1].map(|rail| graph.xor(a[rail], b[rail])), graph.any(known)),

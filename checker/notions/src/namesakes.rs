@@ -10,16 +10,16 @@ use lockstep_hdl::Span;
 use lockstep_netlist::Netlist;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::renames::{plain, renamed};
+use crate::renames::{normalised, renamed};
 use crate::{Design, Rename, Tie};
 
 /// The weight of a match on the name of a net that a flop drives. It is the highest, since a net tells the flop's
 /// polarity better than its instance does.
-const NET: u32 = 8;
+const NET_WEIGHT: u32 = 8;
 /// The weight of a match on the name of the flop itself.
-const INSTANCE: u32 = 5;
+const INSTANCE_WEIGHT: u32 = 5;
 /// The weight of a match on a name that a tool has numbered, which tells little.
-const NUMBERED: u32 = 1;
+const NUMBERED_WEIGHT: u32 = 1;
 
 struct Hint {
     name: String,
@@ -34,7 +34,13 @@ fn hints(design: &Design) -> Vec<Hint> {
     let Some(model) = &design.model else {
         let named = design.netlist.flops.iter().zip(0..).filter(|(port, _)| port.named_in_file);
         return named
-            .map(|(port, flop)| Hint { name: port.name.clone(), flop, is_inverted: false, weight: NET, width: None })
+            .map(|(port, flop)| Hint {
+                name: port.name.clone(),
+                flop,
+                is_inverted: false,
+                weight: NET_WEIGHT,
+                width: None,
+            })
             .collect();
     };
     let mut hints = Vec::new();
@@ -46,14 +52,14 @@ fn hints(design: &Design) -> Vec<Hint> {
             name,
             flop,
             is_inverted: register.origin.inverts,
-            weight: INSTANCE,
+            weight: INSTANCE_WEIGHT,
             width: named_alias.and_then(width),
         });
         let hint = |alias: &(usize, bool)| Hint {
             name: model.hierarchy.bit_name(alias.0),
             flop,
             is_inverted: alias.1,
-            weight: NET,
+            weight: NET_WEIGHT,
             width: width(alias),
         };
         hints.extend(aliases.iter().map(hint));
@@ -71,9 +77,9 @@ fn is_numbered(name: &str) -> bool {
 /// Normalises a name for matching. Synthesis calls the flop of `q[3]` either `q_reg[3]` or `q[3]$_DFF_P_`, and all
 /// three get the same key.
 fn key(name: &str) -> String {
-    let plain = plain(name.split("$_").next().unwrap_or(name));
-    let index = plain.trim_end_matches(|character: char| character.is_ascii_digit() || character == '_').len();
-    plain[..index].strip_suffix("_reg").map_or(plain.clone(), |stem| [stem, &plain[index..]].concat())
+    let normal = normalised(name.split("$_").next().unwrap_or(name));
+    let index = normal.trim_end_matches(|character: char| character.is_ascii_digit() || character == '_').len();
+    normal[..index].strip_suffix("_reg").map_or(normal.clone(), |stem| [stem, &normal[index..]].concat())
 }
 
 pub(crate) fn by_equal_names(spec: &Netlist, implementation: &Netlist) -> Vec<Tie> {
@@ -96,7 +102,7 @@ pub(crate) fn pair(designs: [&Design; 2], renames: &[Rename]) -> Vec<Tie> {
     let numbered = hints.each_ref().map(|hints| {
         hints
             .iter()
-            .filter(|hint| hint.weight == INSTANCE && is_numbered(&hint.name))
+            .filter(|hint| hint.weight == INSTANCE_WEIGHT && is_numbered(&hint.name))
             .map(|hint| &hint.name)
             .collect::<FxHashSet<_>>()
     });
@@ -119,7 +125,7 @@ pub(crate) fn pair(designs: [&Design; 2], renames: &[Rename]) -> Vec<Tie> {
         if let [Some(spec), Some(implementation)] = only
             && spec.width.zip(implementation.width).is_none_or(|(a, b)| a == b)
         {
-            let weight = if is_numbered(&spec.name) { NUMBERED } else { spec.weight + implementation.weight };
+            let weight = if is_numbered(&spec.name) { NUMBERED_WEIGHT } else { spec.weight + implementation.weight };
             *votes
                 .entry((spec.flop, implementation.flop, spec.is_inverted != implementation.is_inverted))
                 .or_default() += weight;

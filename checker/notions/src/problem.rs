@@ -228,13 +228,15 @@ impl Problem {
         // The designs share the data read from an abstract memory, which is right only if it starts alike in both.
         let starts_alike = notion == Notion::Safe || self.options.init == Init::Zero && !notion.is_ternary(Side::Spec);
         match notion {
-            _ if self.has_abstract_memories() && !starts_alike => {
-                Some("with a memory that is too large to be made of flops, unless it is binary and has --init zero")
-            }
+            _ if self.has_abstract_memories() && !starts_alike => Some(
+                "with a memory that is too large to be made of flops, unless the notion is binary with --init zero",
+            ),
             _ if notion.takes_opening() => None,
             _ if !self.reading.boxes.is_empty() => Some("with black boxes"),
             _ if has(InputKind::Toggling) => Some("with a --clock that toggles"),
-            _ if unknowns.is_some_and(|unknowns| !unknowns.holders.is_empty() || !unknowns.deciding.is_empty()) => {
+            _ if unknowns
+                .is_some_and(|unknowns| !unknowns.flagged_flops.is_empty() || !unknowns.deciding.is_empty()) =>
+            {
                 Some("where an x of the spec depends on its flops or gets into them")
             }
             Notion::Delay(_) => None,

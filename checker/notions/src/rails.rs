@@ -101,7 +101,7 @@ impl Design {
 
     /// Like `cycle`, but each unknown value of the spec that has a twin in the impl takes the twin's value instead of
     /// 0.
-    pub(crate) fn cycle_beside_twins(&self, graph: &mut Graph, state: &[Lit], inputs: &[Lit]) -> NodeMap<Lit> {
+    pub(crate) fn cycle_with_twins(&self, graph: &mut Graph, state: &[Lit], inputs: &[Lit]) -> NodeMap<Lit> {
         let (aig, unknowns) = (&self.netlist.aig, self.unknowns.iter());
         let mut twins = unknowns.flat_map(|unknowns| unknowns.sources.iter().zip(&unknowns.twins)).peekable();
         let mut map = NodeMap::unmapped(aig.size());

@@ -60,8 +60,8 @@ pub(crate) fn propagate(
 /// begin with the next states of its flops, in order.
 pub(crate) struct Reach<'a> {
     pub aig: &'a Aig,
-    pub first: usize,
-    pub ends: &'a [Lit],
+    pub first_unknown: usize,
+    pub endpoints: &'a [Lit],
     pub rules: Rules,
 }
 
@@ -92,18 +92,18 @@ impl Reach<'_> {
     /// The nodes that are X at the start of a cycle: the unknown values, and the flops that are reached.
     fn sources(&self, reached: &[bool]) -> impl Iterator<Item = Node> {
         let flops = self.aig.latches().iter().zip(reached).filter(|(_, is_reached)| **is_reached);
-        self.aig.inputs().skip(self.first).chain(flops.map(|(latch, _)| latch.node))
+        self.aig.inputs().skip(self.first_unknown).chain(flops.map(|(latch, _)| latch.node))
     }
 
     /// Simulates one cycle on 64 patterns, and returns for each node the mask of patterns in which it is X. The
     /// patterns are random, or small changes to the SAT solution `near`, which tend to reach similar endpoints.
     fn simulate(&self, reached: &[bool], near: &[bool], rng: &mut Rng) -> NodeMap<u64> {
         let (aig, odds) = (self.aig, rng.usize(..4));
-        let mut leaves = (0..self.first + aig.latches().len()).map(|position| {
+        let mut leaves = (0..self.first_unknown + aig.latches().len()).map(|position| {
             let [a, b, c] = [(); 3].map(|()| rng.u64(..));
             near.get(position).map_or([a, a, a & b & c, a | b | c][odds], |&value| (a & b & c & !1).invert_if(value))
         });
-        let mut inputs = Vec::from_iter(leaves.by_ref().take(self.first));
+        let mut inputs = Vec::from_iter(leaves.by_ref().take(self.first_unknown));
         inputs.resize(aig.inputs().len(), 0);
         let (values, mut is_x) = (aig.evaluate(&Vec::from_iter(leaves), &inputs), NodeMap::new(aig.size(), 0u64));
         self.sources(reached).for_each(|node| is_x[node] = !0);
@@ -119,12 +119,15 @@ impl Reach<'_> {
         let is_x = self.simulate(&findings.reached, near, &mut findings.rng);
         findings.seen.as_mut_slice().iter_mut().zip(is_x.as_slice()).for_each(|(seen, &runs)| *seen |= runs != 0);
         findings.work += self.aig.size();
-        let new =
-            findings.reached.iter_mut().zip(self.ends).filter(|(is_known, end)| !**is_known && is_x[end.node()] != 0);
+        let new = findings
+            .reached
+            .iter_mut()
+            .zip(self.endpoints)
+            .filter(|(is_known, endpoint)| !**is_known && is_x[endpoint.node()] != 0);
         new.map(|(is_known, _)| *is_known = true).count() > 0
     }
 
-    fn is_spent(&self, findings: &Findings) -> bool {
+    fn is_over_budget(&self, findings: &Findings) -> bool {
         self.rules == Rules::Current && findings.work > MAX_WORK
     }
 
@@ -133,11 +136,13 @@ impl Reach<'_> {
     /// most queries are about one multiplexer.
     fn cycle(&self, findings: &mut Findings) -> Cycle {
         let (aig, mut formula) = (self.aig, Formula::for_short_queries());
-        let leaves: Vec<Lit> = (0..self.first + aig.latches().len()).map(|_| formula.graph.leaf()).collect();
-        let inputs = [&leaves[..self.first], &vec![Lit::FALSE; aig.inputs().len() - self.first]].concat();
-        let values = aig.unroll(&mut formula.graph, &leaves[self.first..], &inputs);
-        let open = self.ends.iter().zip(&findings.reached).filter(|(_, is_reached)| !**is_reached);
-        let (is_wanted, mut flags) = (aig.graph.cone(open.map(|(&end, _)| end)), NodeMap::new(aig.size(), Lit::FALSE));
+        let leaves: Vec<Lit> = (0..self.first_unknown + aig.latches().len()).map(|_| formula.graph.leaf()).collect();
+        let inputs =
+            [&leaves[..self.first_unknown], &vec![Lit::FALSE; aig.inputs().len() - self.first_unknown]].concat();
+        let values = aig.unroll(&mut formula.graph, &leaves[self.first_unknown..], &inputs);
+        let open = self.endpoints.iter().zip(&findings.reached).filter(|(_, is_reached)| !**is_reached);
+        let (is_wanted, mut flags) =
+            (aig.graph.cone(open.map(|(&endpoint, _)| endpoint)), NodeMap::new(aig.size(), Lit::FALSE));
         self.sources(&findings.reached).for_each(|node| flags[node] = Lit::TRUE);
         findings.work += WORK_FACTORS.1 * aig.size();
         let mut asked = FxHashMap::default();
@@ -153,26 +158,26 @@ impl Reach<'_> {
             };
             flags[node] = if is_asked && *asked.entry(flag).or_insert_with(ask) { Lit::FALSE } else { flag };
         }
-        Cycle { formula, leaves, flags: self.ends.iter().map(|end| flags[end.node()]).collect() }
+        Cycle { formula, leaves, flags: self.endpoints.iter().map(|endpoint| flags[endpoint.node()]).collect() }
     }
 
     /// For each endpoint, whether it is reached. Evidence of formats 1 to 4 does not save this result, so under their
     /// rules the search has no budget and is exact.
     pub fn search(&self) -> Vec<bool> {
-        let (mut findings, flops) = (self.findings(vec![false; self.ends.len()]), self.aig.latches().len());
+        let (mut findings, flops) = (self.findings(vec![false; self.endpoints.len()]), self.aig.latches().len());
         loop {
             let mut idle = 0;
-            while idle < IDLE_ROUNDS && !self.is_spent(&findings) {
+            while idle < IDLE_ROUNDS && !self.is_over_budget(&findings) {
                 idle = if self.explore(&mut findings, &[]) { 0 } else { idle + 1 };
             }
-            if self.is_spent(&findings) {
-                return self.wired();
+            if self.is_over_budget(&findings) {
+                return self.structurally_reached();
             }
             let known = findings.reached.clone();
             let Cycle { mut formula, leaves, flags } = self.cycle(&mut findings);
-            for (end, flag) in flags.into_iter().enumerate().filter(|&(_, flag)| flag != Lit::FALSE) {
-                if findings.reached[end] || self.is_spent(&findings) {
-                    findings.reached[end] = true;
+            for (endpoint, flag) in flags.into_iter().enumerate().filter(|&(_, flag)| flag != Lit::FALSE) {
+                if findings.reached[endpoint] || self.is_over_budget(&findings) {
+                    findings.reached[endpoint] = true;
                     continue;
                 }
                 let answer =
@@ -181,7 +186,7 @@ impl Reach<'_> {
                 let Some(solution) = answer.unwrap_or(Some(Vec::new())) else { continue };
                 findings.work += WORK_FACTORS.0 * formula.variables();
                 self.explore(&mut findings, &solution);
-                findings.reached[end] = true;
+                findings.reached[endpoint] = true;
             }
             if findings.reached[..flops] == known[..flops] {
                 return findings.reached;
@@ -190,7 +195,7 @@ impl Reach<'_> {
     }
 
     /// For each endpoint, whether an unknown value is in its structural cone of influence, over any number of cycles.
-    fn wired(&self) -> Vec<bool> {
+    fn structurally_reached(&self) -> Vec<bool> {
         let mut readers = NodeMap::new(self.aig.size(), Vec::new());
         self.aig
             .graph
@@ -198,13 +203,13 @@ impl Reach<'_> {
             .for_each(|(node, fanins)| fanins.iter().for_each(|fanin| readers[fanin.node()].push(node)));
         self.aig.latches().iter().for_each(|latch| readers[latch.next.node()].push(latch.node));
         let (mut seen, mut stack) =
-            (NodeMap::new(self.aig.size(), false), Vec::from_iter(self.aig.inputs().skip(self.first)));
+            (NodeMap::new(self.aig.size(), false), Vec::from_iter(self.aig.inputs().skip(self.first_unknown)));
         while let Some(node) = stack.pop() {
             if !std::mem::replace(&mut seen[node], true) {
                 stack.extend(&readers[node]);
             }
         }
-        self.ends.iter().map(|end| seen[end.node()]).collect()
+        self.endpoints.iter().map(|endpoint| seen[endpoint.node()]).collect()
     }
 
     /// Whether `reached` is complete: with those flops at X, no other endpoint can be X.
@@ -220,17 +225,18 @@ impl Reach<'_> {
 
     /// The input positions of the unknown values in the endpoints' combinational fanin. Unknown values that random
     /// simulation propagates to an endpoint come first.
-    pub fn showing(&self) -> Vec<usize> {
+    pub fn unknowns_in_fanin(&self) -> Vec<usize> {
         let (aig, is_x) = (self.aig, self.simulate(&[], &[], &mut Rng::with_seed(0)));
         // `shows` has the patterns in which a node is X, and so is every node on some path from it to an endpoint.
         let mut shows = NodeMap::new(aig.size(), 0u64);
-        self.ends.iter().for_each(|end| shows[end.node()] = is_x[end.node()]);
+        self.endpoints.iter().for_each(|endpoint| shows[endpoint.node()] = is_x[endpoint.node()]);
         for (node, fanins) in aig.graph.gates().rev() {
             let runs = shows[node];
             fanins.iter().for_each(|fanin| shows[fanin.node()] |= runs & is_x[fanin.node()]);
         }
-        let wired = aig.graph.cone(self.ends.iter().copied());
-        let mut unknowns = Vec::from_iter(aig.inputs().enumerate().skip(self.first).filter(|&(_, node)| wired[node]));
+        let wired = aig.graph.cone(self.endpoints.iter().copied());
+        let mut unknowns =
+            Vec::from_iter(aig.inputs().enumerate().skip(self.first_unknown).filter(|&(_, node)| wired[node]));
         unknowns.sort_by_key(|&(_, node)| shows[node] == 0);
         unknowns.into_iter().map(|(position, _)| position).collect()
     }
@@ -239,13 +245,14 @@ impl Reach<'_> {
     /// found structurally, in the fanin of the endpoints' X flags.
     pub fn deciding(&self) -> Vec<usize> {
         let (aig, mut graph) = (self.aig, Graph::default());
-        let leaves: Vec<Lit> = (0..self.first + aig.latches().len()).map(|_| graph.leaf()).collect();
-        let inputs = [&leaves[..self.first], &vec![Lit::FALSE; aig.inputs().len() - self.first]].concat();
+        let leaves: Vec<Lit> = (0..self.first_unknown + aig.latches().len()).map(|_| graph.leaf()).collect();
+        let inputs =
+            [&leaves[..self.first_unknown], &vec![Lit::FALSE; aig.inputs().len() - self.first_unknown]].concat();
         let (values, mut flags) =
-            (aig.unroll(&mut graph, &leaves[self.first..], &inputs), NodeMap::new(aig.size(), Lit::FALSE));
+            (aig.unroll(&mut graph, &leaves[self.first_unknown..], &inputs), NodeMap::new(aig.size(), Lit::FALSE));
         self.sources(&[]).for_each(|node| flags[node] = Lit::TRUE);
         propagate(&aig.graph, self.rules, &mut graph, &values, &mut flags);
-        let cone = graph.cone(self.ends.iter().map(|end| flags[end.node()]));
-        (0..aig.latches().len()).filter(|&flop| cone[leaves[self.first + flop].node()]).collect()
+        let cone = graph.cone(self.endpoints.iter().map(|endpoint| flags[endpoint.node()]));
+        (0..aig.latches().len()).filter(|&flop| cone[leaves[self.first_unknown + flop].node()]).collect()
     }
 }

@@ -34,7 +34,7 @@ impl<V> Form<V> {
 
 impl Form<Schematic<'_>> {
     fn clocked<'a>(&'a self, path: &'a Path, inputs: &'a [String]) -> Clocked<'a> {
-        let (clock, has_own_steps) = match self {
+        let (clock, has_implicit_clock) = match self {
             Form::Verilog(schematic) => (schematic.likely_clock(), false),
             Form::Plain(netlist) => {
                 let edge = |lit: Lit| {
@@ -43,7 +43,7 @@ impl Form<Schematic<'_>> {
                 (netlist.clock.and_then(edge), !netlist.flops.is_empty())
             }
         };
-        Clocked { path, inputs, schematic: self.verilog(), clock, has_own_steps }
+        Clocked { path, inputs, schematic: self.verilog(), clock, has_implicit_clock }
     }
 }
 

@@ -54,7 +54,7 @@ pub(crate) fn renamed(renames: &[Rename], name: &str) -> Option<String> {
 
 /// Normalises the punctuation of a name, so that the spellings of different tools, such as `u/d[3]`, `u.d<3>` and
 /// `u_d_3_`, become equal.
-pub(crate) fn plain(name: &str) -> String {
+pub(crate) fn normalised(name: &str) -> String {
     let mut parts = name.split(['[', ']', '<', '>', '(', ')', '_', '/', '.', '\\']).filter(|part| !part.is_empty());
     let first = parts.next().unwrap_or_default().to_string();
     parts.fold(first, |text, part| text + "_" + part)
@@ -84,7 +84,7 @@ pub(crate) fn partners(
         }
     }
     // A bus of one bit may also have become a scalar.
-    let keys: [fn(&str) -> String; 2] = [plain, |name| plain(name.strip_suffix("[0]").unwrap_or(name))];
+    let keys: [fn(&str) -> String; 2] = [normalised, |name| normalised(name.strip_suffix("[0]").unwrap_or(name))];
     for key in keys {
         let mut classes: FxHashMap<String, [Vec<usize>; 2]> = FxHashMap::default();
         left.iter().for_each(|(position, name)| classes.entry(key(name)).or_default()[0].push(*position));

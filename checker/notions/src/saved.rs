@@ -10,7 +10,7 @@ use lockstep_sat::Stop;
 use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 
-use crate::interface::{Interface, Junction};
+use crate::interface::{ComparePoint, Interface};
 use crate::problem::mismatch;
 use crate::rails::{Rails, X};
 use crate::{Design, Error, Formula, InputKind, Notion, Options, Problem, Side, Tie};
@@ -166,7 +166,7 @@ impl Design {
         }
         let clock = fresh.clock.and_then(|lit| Some((fresh.aig.input_position(lit.node())?, lit.is_inverted())));
         saved.clock = clock.map(|(input, is_inverted)| saved.inputs[positions.inputs[input]].lit ^ is_inverted);
-        self.blank.iter_mut().for_each(|flop| *flop = positions.flops[*flop]);
+        self.x_only_flops.iter_mut().for_each(|flop| *flop = positions.flops[*flop]);
         (self.unknown_inputs, self.inputs) = (saved.inputs.len() - first, (0..saved.inputs.len()).collect());
         (self.netlist, self.model) = (saved, None);
         Ok(positions)
@@ -236,10 +236,10 @@ impl Interface {
         for (&to, partner) in positions[1].inputs.iter().zip(&self.partners) {
             moved.partners[to] = partner.map(|input| positions[0].inputs[input]);
         }
-        for (junction, ports) in &mut moved.compared {
-            *ports = [0, 1].map(|side| positions[side].bad_or_output(ports[side], *junction == Junction::Bad));
+        for (point, ports) in &mut moved.compared {
+            *ports = [0, 1].map(|side| positions[side].bad_or_output(ports[side], *point == ComparePoint::Bad));
         }
-        moved.compared.sort_unstable_by_key(|&(junction, ports)| (junction.min(Junction::Box), ports));
+        moved.compared.sort_unstable_by_key(|&(point, ports)| (point.min(ComparePoint::Box), ports));
         for tie in moved.namesakes.iter_mut().flatten() {
             (tie.spec, tie.implementation) = (positions[0].flops[tie.spec], positions[1].flops[tie.implementation]);
         }

@@ -88,7 +88,7 @@ impl Slicing {
         if let Some(mark) = temporal_mark(text) {
             return Err(match purpose {
                 Purpose::Constraint => format!(
-                    "the {statement} is not stable: with `{mark}` it depends on another cycle. State it of one cycle"
+                    "the {statement} is not stable: with `{mark}` it depends on another cycle. Use one cycle only"
                 ),
                 Purpose::Property => format!("the {statement} has `{mark}`, but a property speaks of one cycle"),
             });

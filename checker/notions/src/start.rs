@@ -39,7 +39,7 @@ pub struct Link {
 impl Guess {
     pub(crate) fn check(&self, problem: &Problem) -> Result<(), Error> {
         if self.resolves && !problem.can_resolve() {
-            return Err(misfit());
+            return Err(guess_mismatch());
         } else if self.gates.is_empty() && self.links.is_empty() {
             return Ok(());
         }
@@ -48,7 +48,11 @@ impl Guess {
         let mut gates = self.gates.iter().zip(size..);
         let fits = |link: &Link| inits.get(link.flop) == Some(&None) && is_before(link.signal, size + self.gates.len());
         let is_ordered = gates.all(|(fanins, gate)| fanins.iter().all(|&fanin| is_before(fanin, gate)));
-        if problem.chooses_start() && is_ordered && self.links.iter().all(fits) { Ok(()) } else { Err(misfit()) }
+        if problem.chooses_start() && is_ordered && self.links.iter().all(fits) {
+            Ok(())
+        } else {
+            Err(guess_mismatch())
+        }
     }
 
     /// Builds the function's gates in `graph`, on top of one cycle of the impl, and appends them to `cycle`.
@@ -60,7 +64,7 @@ impl Guess {
     }
 }
 
-fn misfit() -> Error {
+fn guess_mismatch() -> Error {
     Error::Mismatch("the start-state function does not fit the designs".into())
 }
 
@@ -129,7 +133,7 @@ impl Problem {
     /// Whether a guess may set `Guess::resolves`. That needs a binary notion and a flop that can hold X. It is ruled
     /// out if an X makes some output fail, since resolving the X would hide that failure.
     pub fn can_resolve(&self) -> bool {
-        self.designs[0].unknowns.as_ref().is_some_and(|unknowns| !unknowns.holders.is_empty())
+        self.designs[0].unknowns.as_ref().is_some_and(|unknowns| !unknowns.flagged_flops.is_empty())
             && !self.options.notion.is_ternary(Side::Spec)
             && self.outputs.iter().all(|output| self.excuses(output) || output.unknown == Lit::FALSE)
     }
@@ -186,6 +190,6 @@ impl Problem {
                 && fixed.get(&tie.spec).is_none_or(|required| required == tie)
                 && tied.insert(tie.spec)
         };
-        if ties.iter().all(fits) { Ok(ties.clone()) } else { Err(misfit()) }
+        if ties.iter().all(fits) { Ok(ties.clone()) } else { Err(guess_mismatch()) }
     }
 }

@@ -59,14 +59,14 @@ impl Sites {
 
 impl Problem {
     /// Parses the statement into an expression over the signals of one design.
-    pub(crate) fn reading_of(&self, statement: &Statement, side: Side) -> Result<Assumption, String> {
+    pub(crate) fn parse_statement(&self, statement: &Statement, side: Side) -> Result<Assumption, String> {
         let resolve = |name: &str| {
             let fixed = PREFIXES.into_iter().find_map(|(prefix, side)| Some((side, name.strip_prefix(prefix)?)));
             let has_signal = |side: Side, name| self.designs[side as usize].signal(name).is_some();
             match (find_input(&self.inputs, name), fixed.filter(|_| !has_signal(Side::Spec, name))) {
                 (Ok(position), _) => Ok(Signal::Input(position)),
                 (_, Some(_)) if statement.purpose == Purpose::Property => {
-                    Err(format!("a property is proved of both designs, so `{name}` cannot name one"))
+                    Err(format!("a property is proved of both designs, so `{name}` cannot name one design"))
                 }
                 (_, Some((side, name))) => inside(&self.designs, side, name),
                 _ if side == Side::Spec => inside(&self.designs, side, name),
@@ -97,7 +97,7 @@ impl Problem {
             self.options.statements.iter().flat_map(|statement| self.sides().map(move |side| (statement, side)));
         pairs
             .map(|(statement, side)| {
-                self.reading_of(statement, side).or_else(|why| mismatch(format!("{statement}: {why}")))
+                self.parse_statement(statement, side).or_else(|why| mismatch(format!("{statement}: {why}")))
             })
             .collect()
     }

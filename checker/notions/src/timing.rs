@@ -16,7 +16,7 @@ pub(crate) struct Clocked<'a> {
     pub schematic: Option<&'a Schematic<'a>>,
     pub clock: Option<Edge>,
     /// Whether the design has flops in a format such as AIGER, where every flop is clocked in every step.
-    pub has_own_steps: bool,
+    pub has_implicit_clock: bool,
 }
 
 /// Returns each design's timing, and the reason if the step model is needed. `partners` has the spec's position of each
@@ -49,7 +49,7 @@ pub(crate) fn choose(
     let objection = designs.iter().zip(edges).find_map(|(design, edge)| {
         Some(format!("in {}, {}", design.path.display(), design.schematic?.needs_steps(edge, expected.as_deref())?))
     });
-    match (objection, designs.iter().find(|design| design.has_own_steps)) {
+    match (objection, designs.iter().find(|design| design.has_implicit_clock)) {
         (None, _) => Ok((edges.map(Timing::Cycles), None)),
         (Some(reason), Some(other)) => {
             mismatch(format!("{reason}, but {} has only one edge of one clock", other.path.display()))

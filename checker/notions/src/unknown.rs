@@ -15,7 +15,7 @@ use crate::reach::{Reach, propagate};
 use crate::{Design, Error, Side};
 
 /// How many unknown values a message names before it says "and others".
-const SHOWN: usize = 3;
+const MAX_NAMED_IN_MESSAGE: usize = 3;
 
 #[derive(Debug)]
 pub(crate) struct Unknowns {
@@ -25,12 +25,12 @@ pub(crate) struct Unknowns {
     /// For each of `sources`, the input of the problem whose value it takes in the miter, if any.
     pub twins: Vec<Option<usize>>,
     /// Each flop that can hold X, with the added flop that stores its X flag.
-    pub holders: Vec<(usize, usize)>,
+    pub flagged_flops: Vec<(usize, usize)>,
     /// The flops that can decide whether an unknown value gets through to a flop or an output.
     pub deciding: Vec<usize>,
     /// Maps the flop that stores an X flag to the flop that it flags, for flops that are never assigned anything but
     /// `x`. Such a flop is X from cycle 0 unless it has a start value.
-    pub blank: FxHashMap<usize, usize>,
+    pub x_only_flags: FxHashMap<usize, usize>,
     /// The kind and source position of the first few unknown values, for messages.
     pub description: String,
 }
@@ -38,7 +38,7 @@ pub(crate) struct Unknowns {
 fn describe<'a>(unknowns: impl Iterator<Item = &'a str>) -> String {
     let mut distinct: Vec<&str> = Vec::new();
     for text in unknowns {
-        if !distinct.contains(&text) && distinct.len() == SHOWN {
+        if !distinct.contains(&text) && distinct.len() == MAX_NAMED_IN_MESSAGE {
             return format!("{} and others", distinct.join(", "));
         }
         distinct.extend((!distinct.contains(&text)).then_some(text));
@@ -60,29 +60,33 @@ impl Design {
             return Ok(None);
         }
         let aig = &self.netlist.aig;
-        let (first, count) = (aig.inputs().len() - self.unknown_inputs, aig.latches().len());
+        let (first_unknown, count) = (aig.inputs().len() - self.unknown_inputs, aig.latches().len());
         let looked_at = self.netlist.outputs.iter().chain(&self.probes).map(|port| port.lit);
-        let ends: Vec<Lit> = aig.latches().iter().map(|latch| latch.next).chain(looked_at).collect();
-        let reach = Reach { aig, first, ends: &ends, rules };
+        let endpoints: Vec<Lit> = aig.latches().iter().map(|latch| latch.next).chain(looked_at).collect();
+        let reach = Reach { aig, first_unknown, endpoints: &endpoints, rules };
         let flagged = match claim {
             None => reach.search(),
             Some((claimed, stop)) => {
-                let mut flagged = vec![false; ends.len()];
-                claimed.iter().filter(|&&end| end < ends.len()).for_each(|&end| flagged[end] = true);
+                let mut flagged = vec![false; endpoints.len()];
+                claimed
+                    .iter()
+                    .filter(|&&endpoint| endpoint < endpoints.len())
+                    .for_each(|&endpoint| flagged[endpoint] = true);
                 if !reach.is_closed(&flagged, stop)? {
                     return mismatch("an unknown value reaches more of a saved circuit than the manifest says");
                 }
                 flagged
             }
         };
-        self.reached = (0..ends.len()).filter(|&end| flagged[end]).collect();
+        self.reached = (0..endpoints.len()).filter(|&endpoint| flagged[endpoint]).collect();
         if self.reached.is_empty() {
-            self.rebuild(first, Vec::new());
+            self.rebuild(first_unknown, Vec::new());
             return Ok(None);
         }
-        let flagged_ends: Vec<Lit> = self.reached.iter().map(|&end| ends[end]).collect();
-        let reach = Reach { ends: &flagged_ends, ..reach };
-        let description = describe(reach.showing().into_iter().map(|input| &*self.netlist.inputs[input].name));
+        let flagged_endpoints: Vec<Lit> = self.reached.iter().map(|&endpoint| endpoints[endpoint]).collect();
+        let reach = Reach { endpoints: &flagged_endpoints, ..reach };
+        let description =
+            describe(reach.unknowns_in_fanin().into_iter().map(|input| &*self.netlist.inputs[input].name));
         let names =
             self.netlist.flops.iter().chain(&self.netlist.outputs).zip(&flagged).filter(|(_, is_reached)| **is_reached);
         let mut names: Vec<&str> = names.map(|(port, _)| &*port.name).collect();
@@ -94,31 +98,41 @@ impl Design {
         }
 
         let deciding = reach.deciding();
-        let holders: Vec<(usize, usize)> = (0..count).filter(|&flop| flagged[flop]).zip(count..).collect();
-        let flag_of: FxHashMap<usize, usize> = holders.iter().copied().collect();
-        let blank = self.blank.iter().filter_map(|flop| Some((*flag_of.get(flop)?, *flop))).collect();
+        let flagged_flops: Vec<(usize, usize)> = (0..count).filter(|&flop| flagged[flop]).zip(count..).collect();
+        let flag_of: FxHashMap<usize, usize> = flagged_flops.iter().copied().collect();
+        let x_only_flags = self.x_only_flops.iter().filter_map(|flop| Some((*flag_of.get(flop)?, *flop))).collect();
         let mut flags = NodeMap::new(aig.size(), Lit::FALSE);
-        aig.inputs().skip(first).for_each(|node| flags[node] = Lit::TRUE);
+        aig.inputs().skip(first_unknown).for_each(|node| flags[node] = Lit::TRUE);
         let old = aig.clone();
-        let added = holders.iter().map(|&(flop, _)| (format!("{}:x", self.netlist.flops[flop].name), Some(false)));
-        let map = self.rebuild(first, added.collect());
+        let added =
+            flagged_flops.iter().map(|&(flop, _)| (format!("{}:x", self.netlist.flops[flop].name), Some(false)));
+        let map = self.rebuild(first_unknown, added.collect());
         let (aig, ports) = (&mut self.netlist.aig, &self.netlist.flops);
-        holders.iter().for_each(|&(flop, flag)| flags[old.latches()[flop].node] = ports[flag].lit);
+        flagged_flops.iter().for_each(|&(flop, flag)| flags[old.latches()[flop].node] = ports[flag].lit);
         propagate(&old.graph, rules, &mut aig.graph, &map, &mut flags);
         // The X flag of an endpoint that is not reached is never true, so a constant can replace its logic.
-        for (end, _) in ends.iter().zip(&flagged).filter(|(_, is_reached)| !**is_reached && rules == Rules::Current) {
-            flags[end.node()] = Lit::FALSE;
+        for (endpoint, _) in
+            endpoints.iter().zip(&flagged).filter(|(_, is_reached)| !**is_reached && rules == Rules::Current)
+        {
+            flags[endpoint.node()] = Lit::FALSE;
         }
-        holders
+        flagged_flops
             .iter()
             .for_each(|&(flop, flag)| aig.set_next(ports[flag].lit.node(), flags[old.latches()[flop].next.node()]));
 
         let mut moved = NodeMap::new(aig.size(), Lit::FALSE);
         map.as_slice().iter().zip(flags.as_slice()).for_each(|(image, &flag)| moved[image.node()] = flag);
         self.fixed.end = ports.len();
-        let sources = old.inputs().skip(first).map(|node| map[node].node()).collect();
-        self.unknowns =
-            Some(Unknowns { flags: moved, sources, twins: Vec::new(), holders, deciding, blank, description });
+        let sources = old.inputs().skip(first_unknown).map(|node| map[node].node()).collect();
+        self.unknowns = Some(Unknowns {
+            flags: moved,
+            sources,
+            twins: Vec::new(),
+            flagged_flops,
+            deciding,
+            x_only_flags,
+            description,
+        });
         Ok(Some(format!("{has}. In the spec that is X, and an output is not compared while it is X")))
     }
 
