@@ -1,4 +1,4 @@
-//! Where slices end, by the claims that still stand.
+//! The *borders*: the signals at which slices end, given the cuts and constraints that have not been removed.
 
 use lockstep_netlist::{Lit, Node, NodeMap};
 use lockstep_task::Label;
@@ -10,7 +10,7 @@ use crate::claims::{ClaimId, Claims, Kind};
 pub(crate) struct Borders<'a> {
     pub whole: &'a Whole<'a>,
     pub claims: &'a Claims,
-    /// For each member, its cut.
+    /// For each node that a cut replaces by an equal signal (its leader), the claim of that cut.
     cuts: NodeMap<Option<ClaimId>>,
     is_border: NodeMap<bool>,
     labels: FxHashMap<Node, Label>,
@@ -22,29 +22,29 @@ impl<'a> Borders<'a> {
         let size = whole.model.aig().size();
         let (cuts, is_border) = (NodeMap::new(size, None), NodeMap::new(size, false));
         let (labels, constraints) = Default::default();
-        let mut own = Borders { whole, claims, cuts, is_border, labels, constraints };
+        let mut borders = Borders { whole, claims, cuts, is_border, labels, constraints };
         for (id, claim) in claims.live() {
             if let Kind::Cut { member, leader } = claim.kind {
-                own.cuts[member] = Some(id);
-                own.add(leader.node(), claim.label);
+                borders.cuts[member] = Some(id);
+                borders.add(leader.node(), claim.label);
             }
         }
         for (id, claim) in claims.live() {
-            for (node, number) in own.spoken_of(id).into_iter().zip(1..) {
-                own.add(node, Label(claim.label.0.wrapping_add(number)));
-                own.constraints.entry(node).or_default().push(id);
+            for (node, number) in borders.spoken_of(id).into_iter().zip(1..) {
+                borders.add(node, Label(claim.label.0.wrapping_add(number)));
+                borders.constraints.entry(node).or_default().push(id);
             }
         }
-        own
+        borders
     }
 
-    /// An input is free already, and the constant is known.
+    /// Makes the node a border, unless it is an input, which is free already, or the constant, whose value is known.
     fn add(&mut self, node: Node, label: Label) {
         self.is_border[node] = node.index() > self.whole.model.aig().inputs().len();
         self.labels.entry(node).or_insert(label);
     }
 
-    /// What a reader of the signal sees, and the cut that says so.
+    /// The signal that a slice reads in place of `lit`, and the cut, if any, that claims the two to be equal.
     pub fn leader(&self, lit: Lit) -> (Lit, Option<ClaimId>) {
         match self.cuts[lit.node()] {
             Some(id) => (self.claims[id].sides[1] ^ lit.is_inverted(), Some(id)),
@@ -60,24 +60,24 @@ impl<'a> Borders<'a> {
         self.constraints.get(&node).map_or(&[], Vec::as_slice)
     }
 
-    /// The leaders of a constraint's signals.
+    /// The nodes that a slice reads for the signals of a constraint. Other kinds of claim have none.
     pub fn spoken_of(&self, id: ClaimId) -> Vec<Node> {
         let Kind::Constraint(position) = self.claims[id].kind else { return Vec::new() };
         self.whole.constraints[position].signals.iter().map(|&lit| self.leader(lit).0.node()).collect()
     }
 
-    /// Of an input, a latch or a border.
+    /// The label of a node, which must be an input, a latch or a border.
     pub fn label(&self, node: Node) -> Label {
         self.whole.labels.leaves.get(node.index() - 1).copied().unwrap_or_else(|| self.labels[&node])
     }
 
-    /// What a gate or latch reads.
+    /// The fanins of a gate, or the next-state signal of a latch.
     pub fn fanins(&self, node: Node) -> impl Iterator<Item = Lit> + use<> {
         let aig = self.whole.model.aig();
         aig.graph.fanins(node).into_iter().flatten().chain(aig.latch(node).map(|latch| latch.next))
     }
 
-    /// The nodes whose logic the claim's slice has, as far as it looks through no border.
+    /// The nodes whose cones of influence make up the claim's slice, while that slice extends through no border.
     pub fn roots(&self, id: ClaimId) -> Vec<Node> {
         let claim = &self.claims[id];
         match claim.kind {
@@ -86,7 +86,7 @@ impl<'a> Borders<'a> {
         }
     }
 
-    /// The node that a reader of the signal sees, unless slices end there.
+    /// The node that a slice reads for `lit`, or `None` if that node is a border.
     pub fn within(&self, lit: Lit) -> Option<Node> {
         Some(self.leader(lit).0.node()).filter(|&node| !self.is_border(node))
     }

@@ -1,4 +1,4 @@
-//! All that has to be proved: cuts, constraints and objectives.
+//! The *claims*, which are all that has to be proved: cuts, constraints and objectives.
 
 use std::ops::{Index, IndexMut};
 
@@ -16,12 +16,13 @@ pub(crate) struct SliceId(pub usize);
 
 #[derive(Clone, Copy)]
 pub(crate) enum Kind {
-    /// The leader is the oldest of the signals that cuts make equal, and so is the member of no cut.
+    /// `member` equals `leader`. Of a set of signals that cuts make equal, the leader is the one with the lowest node
+    /// number, so it is never a member itself.
     Cut {
         member: Node,
         leader: Lit,
     },
-    /// By its position in the problem.
+    /// A constraint, by its position in `Whole::constraints`.
     Constraint(usize),
     Objective(ObjectiveId),
 }
@@ -29,35 +30,35 @@ pub(crate) enum Kind {
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum State {
     Open,
-    /// Given all that the slice assumes.
+    /// The slice has proved the claim with this engine, provided that all the slice's assumptions hold.
     Proved(SliceId, Method),
-    /// It stays open, with nothing left to try.
+    /// The claim is undecided, and the engines have nothing left to try.
     Abandoned,
-    /// It is false or too hard, and nothing may assume it.
+    /// The claim is false or too hard to prove, so no slice may assume it.
     Removed,
 }
 
 pub(crate) struct Claim {
     pub kind: Kind,
-    /// It fails where these differ.
+    /// The claim fails in a cycle in which these two signals differ.
     pub sides: [Lit; 2],
     pub label: Label,
-    /// In its own cycle it may assume the constraints of a lower rank.
+    /// The claim's place in the order of proof. Within one cycle, its proof may assume only constraints of lower rank.
     pub rank: u32,
-    /// How many borders its slice looks through.
+    /// How many successive borders the claim's slice extends through, taking in the logic behind them.
     pub reach: u32,
-    /// How often its slice has run out of time.
+    /// How often the claim's slice has run out of time.
     pub timeouts: u32,
     pub state: State,
-    /// Given all that the slice assumes, it holds in the cycles below this.
+    /// A bounded result: if this slice's assumptions hold, the claim holds in all cycles below this number.
     pub clean: Option<(SliceId, u32)>,
 }
 
-/// In the order of their proof within a cycle.
+/// All claims, in the order in which they are proved within a cycle.
 pub(crate) struct Claims(Vec<Claim>);
 
 impl Claims {
-    /// The error is a circle of constraints.
+    /// Fails with the positions of the constraints that would assume each other within a cycle, if there are any.
     pub fn new(whole: &Whole, cuts: &[Cut]) -> Result<Claims, Vec<usize>> {
         let aig = whole.model.aig();
         let members = members(aig.size(), cuts);
@@ -76,11 +77,13 @@ impl Claims {
             claim(Kind::Cut { member, leader }, [member.lit(), leader], label, node_ranks[member])
         });
         let constraints = whole.constraints.iter().zip(constraint_ranks).enumerate();
-        let constraints = constraints
-            .map(|(position, (own, rank))| claim(Kind::Constraint(position), [own.holds, Lit::TRUE], own.label, rank));
+        let constraints = constraints.map(|(position, (constraint, rank))| {
+            claim(Kind::Constraint(position), [constraint.holds, Lit::TRUE], constraint.label, rank)
+        });
         let objectives = whole.model.objectives().iter().zip(&whole.labels.objectives);
-        let objectives =
-            objectives.map(|(own, &label)| claim(Kind::Objective(own.id), [own.bad, Lit::FALSE], label, u32::MAX));
+        let objectives = objectives.map(|(objective, &label)| {
+            claim(Kind::Objective(objective.id), [objective.bad, Lit::FALSE], label, u32::MAX)
+        });
         // The sort is stable, so within a rank cuts keep the order of their nodes, and come first.
         let mut claims: Vec<Claim> = cuts.chain(constraints).chain(objectives).collect();
         claims.sort_by_key(|claim| claim.rank);
@@ -124,11 +127,12 @@ impl IndexMut<ClaimId> for Claims {
     }
 }
 
-/// Each node that cuts make equal to an older one, in order, with the oldest.
+/// Each node that the cuts make equal to a lower-numbered one, in node order, with the lowest such signal (its leader)
+/// and the label of its cut.
 fn members(nodes: usize, cuts: &[Cut]) -> Vec<(Node, Lit, Label)> {
     let mut parents = NodeMap::new(nodes, Lit::NONE);
     let find = |parents: &mut NodeMap<Lit>, lit: Lit| {
-        let root = std::iter::successors(Some(lit), |&own| parents.try_image(own)).last().unwrap_or(lit);
+        let root = std::iter::successors(Some(lit), |&child| parents.try_image(child)).last().unwrap_or(lit);
         if root != lit {
             parents[lit.node()] = root ^ lit.is_inverted();
         }

@@ -1,4 +1,4 @@
-//! From what the slices have proved to the answer for the whole.
+//! Composes the results of the slices into the answer for the whole problem.
 
 use std::sync::Arc;
 
@@ -9,14 +9,16 @@ use crate::claims::{ClaimId, Claims, Kind, State};
 use crate::whole::Failures;
 use crate::{Tally, Whole};
 
-/// What is kept of a slice.
+/// What is kept of a slice after its job has ended.
 pub(crate) struct Solved {
     pub assumed: Vec<ClaimId>,
-    /// From the whole on. Empty unless a certificate is wanted.
+    /// The steps of the slice's proof, beginning with its derivation from the whole model. The list is empty unless a
+    /// certificate is wanted.
     pub proof: Vec<Reason>,
 }
 
-/// For each slice, whether it proves something and all that it assumes is proved too, by such slices.
+/// For each slice, whether its proofs count: it proves some claim, and every claim that it assumes is proved by a slice
+/// whose proofs count too.
 fn standing(claims: &Claims, solved: &[Solved]) -> Vec<bool> {
     let (mut proves, mut readers) = (vec![Vec::new(); solved.len()], vec![Vec::new(); claims.len()]);
     let mut unproved = Vec::new();
@@ -26,8 +28,8 @@ fn standing(claims: &Claims, solved: &[Solved]) -> Vec<bool> {
             _ => unproved.push(id),
         }
     }
-    for (slice, own) in solved.iter().enumerate() {
-        own.assumed.iter().for_each(|id| readers[id.index()].push(slice));
+    for (slice, result) in solved.iter().enumerate() {
+        result.assumed.iter().for_each(|id| readers[id.index()].push(slice));
     }
     while let Some(id) = unproved.pop() {
         readers[id.index()].iter().for_each(|&slice| unproved.append(&mut proves[slice]));
@@ -35,7 +37,8 @@ fn standing(claims: &Claims, solved: &[Solved]) -> Vec<bool> {
     proves.iter().map(|claims| !claims.is_empty()).collect()
 }
 
-/// The answer's conclusion is `otherwise` unless all that is asked is known.
+/// Builds the answer. It is `Settled` if each objective is decided or a counterexample ends the job; if not, its
+/// conclusion is `otherwise`.
 pub(crate) fn compose(
     whole: &Whole,
     claims: &Claims,
@@ -73,10 +76,10 @@ pub(crate) fn compose(
         }
     }
     tally.slices = stands.iter().filter(|&&stands| stands).count();
-    let steps = solved.into_iter().zip(stands).filter(|(_, stands)| *stands).flat_map(|(own, _)| own.proof);
+    let steps = solved.into_iter().zip(stands).filter(|(_, stands)| *stands).flat_map(|(result, _)| result.proof);
     let proof = steps.chain([Reason::Invariant(whole.model.id(), Arc::new(relation))]).collect();
-    let is_settled =
-        failures.is_enough() || standings.iter().all(|own| own.proved_by.is_some() || own.failure.is_some());
+    let is_settled = failures.is_enough()
+        || standings.iter().all(|standing| standing.proved_by.is_some() || standing.failure.is_some());
     let conclusion = if is_settled { Conclusion::Settled } else { otherwise };
     Answer { conclusion, standings, traces: failures.traces, proof, warnings: Vec::new() }
 }

@@ -1,4 +1,4 @@
-//! Decides a large safety problem in slices.
+//! Decides a large safety problem in slices, by assume-guarantee reasoning. The undivided problem is the *whole*.
 //!
 //! A *cut* claims that two signals are equal, and a *constraint* that one is true. In a slice, whatever reads either
 //! signal of a cut reads one free input instead, and the constraints on such inputs are assumed. Each of these claims
@@ -36,38 +36,40 @@ pub struct Cut {
 
 pub struct Constraint {
     pub holds: Lit,
-    /// What it speaks of. Slices end at these too.
+    /// The signals that the constraint mentions. Slices end at these, as they do at cuts.
     pub signals: Vec<Lit>,
     pub label: Label,
 }
 
-/// A problem, and where to slice it. No cut or constraint need be true.
+/// A safety problem, and where to slice it. The cuts and constraints are only claims, and may be false.
 pub struct Whole<'a> {
     pub model: &'a Arc<Model>,
-    /// The terms of the model's constraint.
+    /// The conjuncts of the model's constraint, which are assumed and need no proof.
     pub given: &'a [Lit],
     pub labels: &'a Labels,
     pub cuts: Vec<Cut>,
     pub constraints: Vec<Constraint>,
-    /// Latches, by position. One of each range become a cut if they behave alike, and like no other.
+    /// Two ranges of latch positions in which to look for a register correspondence. A latch of each range become a cut
+    /// if they behave alike in simulation, and no other latch behaves like them.
     pub twins: Option<[Range<usize>; 2]>,
 }
 
 pub enum Error {
     Job(JobError),
-    /// Each of these constraints is assumed, within a cycle, by the slice that drives the one before it.
+    /// Constraints that form a cycle, by position: each is assumed, within one clock cycle, by the slice that drives
+    /// the one before it.
     Circular(Vec<usize>),
     Internal(&'static str),
 }
 
 #[derive(Clone, Debug, Default)]
 pub struct Tally {
-    /// Those that a proof rests on.
+    /// The number of slices that the proof rests on.
     pub slices: usize,
     pub cuts: usize,
-    /// Cuts that were false, or too hard to prove.
+    /// The number of cuts that were dropped because they were false, or too hard to prove.
     pub removed: usize,
     pub rounds: usize,
-    /// By constraint, whether it is proved.
+    /// Whether each constraint is proved, in the order of `Whole::constraints`.
     pub constraints: Vec<bool>,
 }

@@ -9,7 +9,8 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::Constraint;
 
-/// The ranks of the nodes and of the constraints, or a circle of constraints.
+/// Ranks the nodes and the constraints in the order of proof. Fails with the positions of constraints that would assume
+/// each other, if there are any.
 pub(crate) fn ranks(
     aig: &Aig,
     members: &[(Node, Lit, Label)],
@@ -30,7 +31,7 @@ pub(crate) fn ranks(
             }
         }
     };
-    // No slice ends at an input, so to share one is no dependence.
+    // Inputs are left out: no slice ends at an input, so constraints that share one do not depend on each other.
     let borders = |constraint: &Constraint| -> FxHashSet<Node> {
         let nodes = constraint.signals.iter().map(|lit| leaders.get(&lit.node()).copied().unwrap_or(lit.node()));
         nodes.filter(|node| node.index() > aig.inputs().len()).collect()
@@ -40,10 +41,10 @@ pub(crate) fn ranks(
         borders(constraint).into_iter().for_each(|node| speakers.entry(node).or_default().push(position));
     }
     let needs = constraints.iter().map(|constraint| {
-        let (own, mut seen) = (borders(constraint), FxHashSet::default());
+        let (bordered, mut seen) = (borders(constraint), FxHashSet::default());
         upstream(constraint, &mut |node| seen.insert(node));
         let mut needs: Vec<usize> =
-            seen.difference(&own).filter_map(|node| speakers.get(node)).flatten().copied().collect();
+            seen.difference(&bordered).filter_map(|node| speakers.get(node)).flatten().copied().collect();
         needs.sort_unstable();
         needs.dedup();
         needs
@@ -62,20 +63,20 @@ pub(crate) fn ranks(
     Ok((nodes, ranks))
 }
 
-/// Each after those that it needs, or else a circle.
+/// Sorts the constraints topologically, each after those that it needs. Fails with a cycle of them if there is one.
 fn sorted(mut needs: Vec<Vec<usize>>) -> Result<Vec<usize>, Vec<usize>> {
     let (mut order, mut is_placed) = (Vec::new(), vec![false; needs.len()]);
     for first in 0..needs.len() {
         let mut path = vec![first];
-        while let Some(&own) = path.last().filter(|&&own| !is_placed[own]) {
-            match needs[own].pop() {
+        while let Some(&current) = path.last().filter(|&&current| !is_placed[current]) {
+            match needs[current].pop() {
                 Some(next) if is_placed[next] => {}
                 Some(next) if let Some(at) = path.iter().position(|&other| other == next) => {
                     return Err(path.split_off(at));
                 }
                 Some(next) => path.push(next),
                 None => {
-                    is_placed[own] = true;
+                    is_placed[current] = true;
                     order.extend(path.pop());
                 }
             }

@@ -11,21 +11,23 @@ use crate::claims::{ClaimId, Kind};
 /// A slice takes more claims until it has this many nodes. A smaller one costs more to start than to prove.
 const NODES: usize = 2048;
 
-/// The claims of each slice have one reach and have had as many timeouts. The largest slices come first.
+/// Groups the open claims into slices, the largest first. The claims of one slice all have the same `reach` and the
+/// same number of timeouts.
 pub(crate) fn partition(borders: &Borders, open: impl Iterator<Item = ClaimId>) -> Vec<Vec<ClaimId>> {
     let mut peers = BTreeMap::<_, Vec<ClaimId>>::new();
     let mut slices = Vec::new();
     for id in open {
         let claim = &borders.claims[id];
         match claim.kind {
-            // Its slice looks through its own signals, which the other claims should not.
+            // A constraint gets a slice to itself, since that slice takes in the logic behind the constraint's signals,
+            // where the slices of other claims should end.
             Kind::Constraint(_) => slices.push((0, vec![id])),
             _ => peers.entry((claim.reach, claim.timeouts)).or_default().push(id),
         }
     }
     let is_stateful = stateful(borders);
     for ((reach, _), claims) in peers {
-        // Slices that look far have much in common.
+        // Slices that extend through many borders share much logic, so they are made larger.
         let nodes = NODES << (2 * reach).min(20);
         slices.extend(pack(borders, bundles(borders, &claims, &is_stateful), nodes));
     }
@@ -33,7 +35,8 @@ pub(crate) fn partition(borders: &Borders, open: impl Iterator<Item = ClaimId>) 
     slices.into_iter().map(|(_, claims)| claims).collect()
 }
 
-/// Whether a node is or reads a latch within its slice. Those that only count the first cycles are in every slice.
+/// For each node, whether it is a latch or depends on one within its slice. Latches that only count the first cycles
+/// are left out, since every slice has them.
 fn stateful(borders: &Borders) -> NodeMap<bool> {
     let aig = borders.whole.model.aig();
     let mut is_stateful = NodeMap::new(aig.size(), false);
@@ -44,20 +47,21 @@ fn stateful(borders: &Borders) -> NodeMap<bool> {
         is_stateful[latch.node] = !counts;
     }
     for (node, fanins) in aig.graph.gates() {
-        is_stateful[node] = fanins.iter().any(|&lit| borders.within(lit).is_some_and(|own| is_stateful[own]));
+        is_stateful[node] = fanins.iter().any(|&lit| borders.within(lit).is_some_and(|fanin| is_stateful[fanin]));
     }
     is_stateful
 }
 
+/// A union-find structure over the positions of claims.
 struct Sets(Vec<usize>);
 
 impl Sets {
-    fn find(&mut self, mut item: usize) -> usize {
-        while self.0[item] != item {
-            self.0[item] = self.0[self.0[item]];
-            item = self.0[item];
+    fn find(&mut self, mut member: usize) -> usize {
+        while self.0[member] != member {
+            self.0[member] = self.0[self.0[member]];
+            member = self.0[member];
         }
-        item
+        member
     }
 
     fn join(&mut self, a: usize, b: usize) {
@@ -66,35 +70,37 @@ impl Sets {
     }
 }
 
-/// The claims that must stay together, with those that share gates next to each other.
+/// Groups claims that share a latch into *bundles*, which are never split. Bundles that share gates come next to each
+/// other.
 fn bundles(borders: &Borders, claims: &[ClaimId], is_stateful: &NodeMap<bool>) -> Vec<Vec<ClaimId>> {
     let aig = borders.whole.model.aig();
     let [mut by_state, mut by_gates] = [(); 2].map(|()| Sets((0..claims.len()).collect()));
     let mut owners = NodeMap::<Option<u32>>::new(aig.size(), None);
-    for (own, &id) in claims.iter().enumerate() {
+    for (position, &id) in claims.iter().enumerate() {
         let mut stack = borders.roots(id);
         while let Some(node) = stack.pop() {
             let Some(other) = owners[node] else {
-                owners[node] = Some(own as u32);
+                owners[node] = Some(position as u32);
                 stack.extend(borders.fanins(node).filter_map(|lit| borders.within(lit)));
                 continue;
             };
             if is_stateful[node] {
-                by_state.join(own, other as usize);
+                by_state.join(position, other as usize);
             }
             if is_stateful[node] || aig.graph.fanins(node).is_some() {
-                by_gates.join(own, other as usize);
+                by_gates.join(position, other as usize);
             }
         }
     }
     let mut bundles = BTreeMap::<_, Vec<ClaimId>>::new();
-    for (own, &id) in claims.iter().enumerate() {
-        bundles.entry((by_gates.find(own), by_state.find(own))).or_default().push(id);
+    for (position, &id) in claims.iter().enumerate() {
+        bundles.entry((by_gates.find(position), by_state.find(position))).or_default().push(id);
     }
     bundles.into_values().collect()
 }
 
-/// With the size of each. A full slice still takes a bundle if it has most of its logic already.
+/// Packs the bundles into slices of about `nodes` nodes, and returns each slice with its size. A full slice still takes
+/// a bundle if it has most of that bundle's logic already.
 fn pack(borders: &Borders, bundles: Vec<Vec<ClaimId>>, nodes: usize) -> Vec<(usize, Vec<ClaimId>)> {
     let mut slices: Vec<(usize, Vec<ClaimId>)> = Vec::new();
     // The last bundle that has each node, counted from 1, and the first bundle of the last slice.

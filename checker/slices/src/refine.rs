@@ -1,8 +1,9 @@
-//! Solves slices in rounds, and learns from those that fail.
+//! Solves slices in rounds, and refines them by their counterexamples.
 //!
-//! A trace of a slice is tried on the whole. A claim that fails there is false, and is removed with all proofs that
-//! assumed it. If none does, the trace needs values that the slice's neighbours never give, so the slice looks twice
-//! as far through its borders. At last it has none left, and its traces are real, so the rounds end.
+//! A counterexample of a slice is simulated on the whole model. A claim that fails there is false, and is removed with
+//! all proofs that assumed it. If no claim fails, the counterexample is spurious: it needs values that the slice's
+//! neighbours never give. The slice is then extended through twice as many borders. At last it has no borders left and
+//! its counterexamples are real, so the rounds end.
 
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::time::Duration;
@@ -36,14 +37,14 @@ struct Refiner<'a> {
     farm: &'a dyn ModelChecker,
     stop: &'a (dyn Fn() -> bool + Sync),
     claims: Claims,
-    /// The terms of the whole's constraint that a claim may assume in its own cycle.
+    /// The conjuncts of the whole model's constraint that a claim may assume in the cycle in which it is proved.
     timely: Vec<Lit>,
     solved: Vec<Solved>,
     failures: Failures,
     tally: Tally,
 }
 
-/// What came of one slice.
+/// The result of the job on one slice.
 struct Attempt {
     claims: Vec<ClaimId>,
     solved: Solved,
@@ -52,14 +53,15 @@ struct Attempt {
     guides: Vec<Guide>,
 }
 
-/// Traces in the answer need not be the shortest.
+/// Decides the objectives of `whole` slice by slice. The counterexamples in the answer need not be the shortest.
 pub fn solve(
     whole: &Whole,
     settings: &Settings,
     farm: &dyn ModelChecker,
     stop: &(dyn Fn() -> bool + Sync),
 ) -> Result<(Answer, Tally), Error> {
-    // Whether the argument is refused must not depend on what simulation happens to find.
+    // Circular constraints are checked for with all cuts in place, so that whether they are refused does not depend on
+    // which cuts simulation happens to refute.
     if whole.constraints.len() > 1 {
         Claims::new(whole, &whole.cuts).map_err(Error::Circular)?;
     }
@@ -69,15 +71,17 @@ pub fn solve(
     let (cuts, removed) = screen(whole, settings.seed, &mut failures, stop);
     let claims = Claims::new(whole, &cuts).map_err(Error::Circular)?;
     let (timely, tally) = (timely(whole, &claims), Tally { removed, ..Tally::default() });
-    let mut own = Refiner { whole, settings, farm, stop, claims, timely, solved: Vec::new(), failures, tally };
-    own.retract();
-    while !own.failures.is_enough() && !stop() && own.round()? {}
+    let mut refiner = Refiner { whole, settings, farm, stop, claims, timely, solved: Vec::new(), failures, tally };
+    refiner.retract();
+    while !refiner.failures.is_enough() && !stop() && refiner.round()? {}
     let otherwise = if stop() { Conclusion::Cancelled } else { Conclusion::Exhausted };
-    let answer = compose(whole, &own.claims, own.solved, own.failures, otherwise, &mut own.tally);
-    Ok((answer, own.tally))
+    let answer = compose(whole, &refiner.claims, refiner.solved, refiner.failures, otherwise, &mut refiner.tally);
+    Ok((answer, refiner.tally))
 }
 
-/// A term that reads a member means something else in a slice, unless the cut holds. No cut may rest on that.
+/// The conjuncts of the model's constraint that depend on no cut within a cycle. A slice reads a cut's leader in place
+/// of its member, which changes any other conjunct unless the cut holds. To assume such a conjunct in the proof of a
+/// cut would be circular.
 fn timely(whole: &Whole, claims: &Claims) -> Vec<Lit> {
     let aig = whole.model.aig();
     let mut reads_cut = NodeMap::new(aig.size(), false);
@@ -91,7 +95,7 @@ fn timely(whole: &Whole, claims: &Claims) -> Vec<Lit> {
 }
 
 impl Refiner<'_> {
-    /// Tells whether there was anything to do.
+    /// Solves the slices of all open claims once. Returns false if no claim was open.
     fn round(&mut self) -> Result<bool, Error> {
         let open: Vec<ClaimId> =
             self.claims.iter().filter(|(_, claim)| claim.state == State::Open).map(|(id, _)| id).collect();
@@ -145,7 +149,8 @@ impl Refiner<'_> {
         Ok(attempts.into_iter().map(|(_, attempt)| attempt).collect())
     }
 
-    /// `peers` is the number of slices in the round.
+    /// Builds the slice for these claims and solves it. `peers` is the number of slices in the round, and `width` the
+    /// number of jobs that keep the farm busy.
     fn attempt(&self, borders: &Borders, claims: &[ClaimId], peers: usize, width: usize) -> Result<Attempt, JobError> {
         let Slice { origin, labels, assumed, is_exact } = Slice::new(borders, claims, &self.timely);
         let (first, model) = (&self.claims[claims[0]], self.whole.model);
@@ -153,10 +158,10 @@ impl Refiner<'_> {
         let has_cuts = claims.iter().any(|&id| matches!(self.claims[id].kind, Kind::Cut { .. }));
         let settings = Settings {
             shortest: false,
-            // A slice that looks far is slow to decide each claim, and one trace is enough to change it.
+            // An extended slice is slow to decide each claim, and one counterexample is enough to refine it.
             keep_going: first.reach == 0,
             timeout: (peers > 1 || has_cuts || first.reach == 0).then_some(time),
-            // Engines that race for one easy slice only keep the next waiting.
+            // When many slices wait, each gets one thread: engines that race for an easy slice only delay the next.
             threads: (peers > 2 * width).then_some(1).or(self.settings.threads),
             ..self.settings.clone()
         };
@@ -166,7 +171,8 @@ impl Refiner<'_> {
         failures.sort_by_key(|failure| failure.trace.0);
         failures.dedup_by_key(|failure| failure.trace);
         let traces = std::mem::take(&mut answer.traces);
-        let guides = failures.iter().map(|own| Guide::new(model, &origin, &traces[own.trace.0], own.by)).collect();
+        let guides =
+            failures.iter().map(|failure| Guide::new(model, &origin, &traces[failure.trace.0], failure.by)).collect();
         let steps = [Reason::Derived(model.id(), origin)].into_iter().chain(std::mem::take(&mut answer.proof));
         let solved = Solved { assumed, proof: steps.filter(|_| self.settings.certify).collect() };
         Ok(Attempt { claims: claims.into(), solved, is_exact, answer, guides })
@@ -199,7 +205,8 @@ impl Refiner<'_> {
         Ok(())
     }
 
-    /// Removes the cuts and constraints that fail on the whole. While anything is open, the runs get longer.
+    /// Simulates the whole model along the slices' counterexamples and then at random, and removes the cuts and
+    /// constraints that fail. The random runs get longer with each round.
     fn replay(&mut self, mut guides: Vec<Guide>) {
         if self.claims.iter().all(|(_, claim)| claim.state != State::Open) {
             return;
@@ -233,13 +240,17 @@ impl Refiner<'_> {
             }
         }
         let is_void: Vec<bool> = (self.solved.iter())
-            .map(|own| own.assumed.iter().any(|&id| self.claims[id].state == State::Removed))
+            .map(|solved| solved.assumed.iter().any(|&id| self.claims[id].state == State::Removed))
             .collect();
         for claim in self.claims.iter_mut().filter(|claim| claim.state != State::Removed) {
             if claim.clean.take_if(|(slice, _)| is_void[slice.0]).is_some() {
                 claim.state = State::Open;
             }
         }
-        self.solved.iter_mut().zip(is_void).filter(|(_, is_void)| *is_void).for_each(|(own, _)| own.proof.clear());
+        self.solved
+            .iter_mut()
+            .zip(is_void)
+            .filter(|(_, is_void)| *is_void)
+            .for_each(|(solved, _)| solved.proof.clear());
     }
 }

@@ -1,4 +1,5 @@
-//! Chooses the cuts to begin with: those that matter and survive simulation, and those that it suggests.
+//! Chooses the cuts to begin with: the given ones that lie in the cone of influence and survive random simulation, and
+//! pairs of latches that behave alike in that simulation.
 
 use lockstep_netlist::{Lit, Logic, NodeMap};
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -8,16 +9,17 @@ use crate::{Cut, Whole};
 
 pub(crate) const CYCLES: usize = 64;
 
-/// With the number of cuts that were false.
+/// Returns the cuts to begin with, and the number of given cuts that simulation has refuted.
 pub(crate) fn screen(whole: &Whole, seed: u64, failures: &mut Failures, stop: &dyn Fn() -> bool) -> (Vec<Cut>, usize) {
     let (model, aig) = (&**whole.model, whole.model.aig());
     let bads = model.objectives().iter().map(|objective| objective.bad);
-    let matters = aig.cone(bads.chain(whole.constraints.iter().map(|own| own.holds)));
+    let matters = aig.cone(bads.chain(whole.constraints.iter().map(|constraint| constraint.holds)));
     let mut cuts = whole.cuts.clone();
     cuts.retain(|cut| cut.signals.iter().all(|lit| lit.is_constant() || matters[lit.node()]));
     let offered = cuts.len();
 
-    // Each latch as the signal that is 0 at first, with a hash of its values, which stays 0 while they do.
+    // Each latch, inverted if need be so that it starts at 0 in the first run, with a hash of its values so far. The
+    // hash stays 0 while all those values are 0.
     let mut histories: Vec<(Lit, u64)> = Vec::new();
     Runs { model, guides: &[], seed }.simulate(CYCLES, whole.given, failures, |values, lanes| {
         cuts.retain(|cut| (values.value(cut.signals[0]) ^ values.value(cut.signals[1])) & lanes == 0);
@@ -34,6 +36,7 @@ pub(crate) fn screen(whole: &Whole, seed: u64, failures: &mut Failures, stop: &d
     (cuts, removed)
 }
 
+/// Register correspondence by behaviour: a cut for each two latches, one from each range, that alone share a history.
 fn twins(whole: &Whole, cuts: &[Cut], histories: &[(Lit, u64)], matters: &NodeMap<bool>) -> Vec<Cut> {
     let taken: FxHashSet<_> = cuts.iter().flat_map(|cut| cut.signals.map(Lit::node)).collect();
     let mut classes = FxHashMap::<u64, [Vec<Lit>; 2]>::default();
@@ -44,7 +47,7 @@ fn twins(whole: &Whole, cuts: &[Cut], histories: &[(Lit, u64)], matters: &NodeMa
             }
         }
     }
-    let twin = |[ours, theirs]: [Vec<Lit>; 2]| match (&ours[..], &theirs[..]) {
+    let twin = |[left, right]: [Vec<Lit>; 2]| match (&left[..], &right[..]) {
         (&[a], &[b]) => Some(Cut { signals: [a, b], label: whole.labels.leaves[a.node().index() - 1] }),
         _ => None,
     };

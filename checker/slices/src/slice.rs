@@ -1,9 +1,10 @@
 //! Cuts one slice out of the whole.
 //!
-//! Its nodes keep their order, so the cone of a claim looks the same whatever else the slice holds.
+//! The slice's nodes keep their order, so the cone of a claim looks the same whatever else the slice holds.
 //!
-//! Engines assume a model's constraint in the failing cycle too, and a claim may assume only a part of it there. So the
-//! constraint is that all of it holds, or else that such a claim fails. Until one does, that makes no difference.
+//! Engines assume a model's constraint in the failing cycle too, but in that cycle a cut or constraint may assume only
+//! what precedes it in the order of proof. So the slice's constraint is that all assumptions hold, or else that such a
+//! claim fails. Until a claim fails, that is the same as all assumptions holding.
 
 use std::sync::Arc;
 
@@ -15,27 +16,29 @@ use crate::borders::Borders;
 use crate::claims::{ClaimId, Kind};
 
 pub(crate) struct Slice {
-    /// The model has an objective for each claim. Unlike a reduction's, its inputs may be any signals of the whole.
+    /// The slice's model, with an objective for each claim, and how it derives from the whole. Unlike the inputs of a
+    /// reduced model, its inputs may be any signals of the whole.
     pub origin: Arc<Derivation>,
     pub labels: Labels,
     pub assumed: Vec<ClaimId>,
-    /// It ends at no border, so a trace of it makes some claim fail on the whole.
+    /// Whether the slice ends at no border, so that each of its counterexamples makes some claim fail on the whole.
     pub is_exact: bool,
 }
 
-/// Finds what a slice holds.
+/// A walk through the cone of influence of some claims, which collects what their slice holds.
 struct Walk<'a> {
     borders: &'a Borders<'a>,
-    /// The nodes whose logic it has.
+    /// The nodes whose logic is in the slice.
     driven: FxHashSet<Node>,
-    /// The borders that it reads as free inputs, and those that it looks through.
+    /// The borders that the slice reads as free inputs.
     free: FxHashSet<Node>,
+    /// The borders that the slice extends through, taking in the logic that drives them.
     opened: FxHashSet<Node>,
     assumed: FxHashSet<ClaimId>,
 }
 
 impl Walk<'_> {
-    /// The node whose logic that takes, if any.
+    /// Notes that the slice reads `lit`. Returns the node whose logic the slice then needs, or `None` at a free border.
     fn read(&mut self, lit: Lit) -> Option<Node> {
         let (leader, cut) = self.borders.leader(lit);
         self.assumed.extend(cut);
@@ -60,7 +63,8 @@ impl Walk<'_> {
 }
 
 impl Slice {
-    /// `timely` are the terms of the whole's constraint that no cut bears on within a cycle.
+    /// Builds the slice for these claims. `timely` holds the conjuncts of the whole model's constraint that depend on
+    /// no cut within a cycle.
     pub fn new(borders: &Borders, claims: &[ClaimId], timely: &[Lit]) -> Slice {
         let (driven, free, assumed) = Default::default();
         let opened = claims.iter().flat_map(|&id| borders.spoken_of(id)).collect();
@@ -104,7 +108,7 @@ impl Walk<'_> {
         let free: FxHashMap<Node, Lit> = inputs.iter().copied().zip(aig.inputs().map(Node::lit)).collect();
         let mut driven: FxHashMap<Node, Lit> = free.clone();
         driven.insert(Node::CONSTANT, Lit::FALSE);
-        driven.extend(latches.iter().zip(aig.latches()).map(|(latch, own)| (latch.node, own.node.lit())));
+        driven.extend(latches.iter().zip(aig.latches()).map(|(latch, copy)| (latch.node, copy.node.lit())));
         let read = |driven: &FxHashMap<Node, Lit>, lit: Lit| {
             let leader = borders.leader(lit).0;
             *free.get(&leader.node()).unwrap_or_else(|| &driven[&leader.node()]) ^ leader.is_inverted()
@@ -143,7 +147,7 @@ impl Walk<'_> {
         let objectives = claims.iter().enumerate().map(objective).collect();
 
         let latches: Vec<Lit> = latches.iter().map(|latch| latch.node.lit()).collect();
-        // A latch may be both read as an input and driven.
+        // A latch may be in the slice twice, as a free input and with its logic, so inputs get labels of their own.
         let leaves = inputs.iter().map(|&node| Label(!borders.label(node).0));
         let labels = Labels {
             leaves: leaves.chain(latches.iter().map(|lit| borders.label(lit.node()))).collect(),

@@ -1,11 +1,12 @@
-//! Simulates the whole, 64 runs at once: at random, or as far as they go along the traces of slices.
+//! Simulates the whole model, 64 runs at once. A run follows the counterexample of a slice, if it has one, for the
+//! inputs and cycles which that covers, and is random otherwise.
 
 use lockstep_netlist::{Lit, Logic, NodeMap, Trace};
 use lockstep_task::{Derivation, Failure, Method, Model, TraceId};
 
 pub(crate) const LANES: usize = 64;
 
-/// What a trace of a slice says of the whole: values by position.
+/// The values that a slice's counterexample gives to latches and inputs of the whole model, each with its position.
 pub(crate) struct Guide {
     start: Vec<(usize, bool)>,
     cycles: Vec<Vec<(usize, bool)>>,
@@ -37,7 +38,7 @@ impl Guide {
 pub(crate) struct Failures {
     pub by_objective: Vec<Option<Failure>>,
     pub traces: Vec<Trace>,
-    /// One is enough unless the job keeps going.
+    /// Whether the job wants a verdict for every objective. If not, the first counterexample ends it.
     pub wants_all: bool,
 }
 
@@ -47,7 +48,8 @@ impl Failures {
     }
 }
 
-/// Its values are a function of the seed, so that a trace can be made again and need not be kept.
+/// A batch of 64 runs. Their values depend only on the guides and the seed, so a counterexample can be drawn again and
+/// no inputs need be kept.
 pub(crate) struct Runs<'a> {
     pub model: &'a Model,
     pub guides: &'a [Guide],
@@ -72,24 +74,26 @@ fn guided<'a>(mut words: Vec<u64>, guides: impl Iterator<Item = Option<&'a Vec<(
 impl Runs<'_> {
     fn start(&self) -> Vec<u64> {
         let latches = self.model.aig().latches().iter().zip(0..);
-        let words = latches.map(|(latch, own)| latch.init.map_or(mix(!self.seed, own), |value| 0.invert_if(value)));
+        let words =
+            latches.map(|(latch, position)| latch.init.map_or(mix(!self.seed, position), |value| 0.invert_if(value)));
         guided(words.collect(), self.guides.iter().map(|guide| Some(&guide.start)))
     }
 
     /// Even odds rarely keep a reset off or an enable on for long, so in some runs some inputs lean one way.
     fn inputs(&self, cycle: usize) -> Vec<u64> {
         let word = |input: u64| {
-            let own = mix(self.seed, input);
-            let [leans, way] = [!0, !1].map(|salt| mix(own, salt));
-            let [a, b, c, d] = [0, 1, 2, 3].map(|part| mix(own, 4 * cycle as u64 + part));
+            let input_seed = mix(self.seed, input);
+            let [leans, way] = [!0, !1].map(|salt| mix(input_seed, salt));
+            let [a, b, c, d] = [0, 1, 2, 3].map(|part| mix(input_seed, 4 * cycle as u64 + part));
             way ^ a & (!(leans & !0 << 16) | b & c & d)
         };
         let words = (0..self.model.aig().inputs().len() as u64).map(word).collect();
         guided(words, self.guides.iter().map(|guide| guide.cycles.get(cycle)))
     }
 
-    /// `visit` gets each cycle's values, with the runs in which the terms `under` hold, and tells whether to go on.
-    /// A run that breaks the constraint keeps its state, as if the cycle had not been.
+    /// Simulates the runs, and records the objectives that fail. `visit` gets each cycle's values and a mask of the
+    /// runs in which all of `under` hold, and returns whether to go on. A run that breaks the model's constraint keeps
+    /// its state, and so skips the cycle.
     pub fn simulate(
         &self,
         cycles: usize,
@@ -112,7 +116,7 @@ impl Runs<'_> {
     }
 
     fn note_failures(&self, values: &NodeMap<u64>, allowed: &[u64], failures: &mut Failures) {
-        // The runs that have been made traces in this cycle.
+        // The runs from which a counterexample has been built in this cycle.
         let mut made: Vec<(u32, Failure)> = Vec::new();
         for objective in self.model.objectives() {
             let lanes = values.value(objective.bad);

@@ -1,4 +1,4 @@
-//! Slices whose jobs end with no answer.
+//! Tests that nothing counts as proved when the job on a slice ends with no answer.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -9,7 +9,7 @@ use lockstep_task::{
     Answer, Conclusion, Job, JobError, Label, Labels, Method, Model, ModelChecker, Objective, Settings, Standing,
 };
 
-/// It proves what is trivial, or everything if it ends `Settled`.
+/// A stand-in model checker. It proves only trivial objectives, or all of them if `ending` is `Settled`.
 struct Script {
     ending: Conclusion,
     jobs_left: AtomicUsize,
@@ -28,8 +28,9 @@ impl ModelChecker for Script {
     }
 }
 
-/// Two latches must be equal, which is trivial once they are cut. The fault takes a key on 40 inputs, which no
-/// simulation meets. Tells whether the objective counts as proved, and how many cuts do.
+/// Slices a problem in which two latches must be equal, which is trivial once they are cut. The fault shows only for
+/// one value of 40 inputs, which no simulation meets. Returns whether the objective counts as proved, and how many cuts
+/// do.
 fn sliced(has_fault: bool, ending: Conclusion, jobs: usize) -> (bool, usize) {
     let mut aig = Aig::new(41, [Some(false); 2]);
     let leaves: Vec<Lit> = aig.graph.nodes().skip(1).map(|node| node.lit()).collect();

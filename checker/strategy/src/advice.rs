@@ -1,4 +1,4 @@
-//! For a check that fails: options under which it is proved to pass, if power-up values alone are to blame.
+//! Advice for a check that fails only because of power-up values: finds options under which it is proved to pass.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -13,7 +13,7 @@ const LONGEST_RESET: u32 = 8;
 const MAX_NODES: usize = 1 << 26;
 
 impl Inquiry<'_> {
-    /// Gives each option that it tries this much time.
+    /// Returns flags under which the failed check is proved to pass, if it finds any. Each set of flags gets `time`.
     pub fn advise(&self, failed: &Outcome, time: Duration) -> Result<Option<String>, Error> {
         let problem = &failed.case.problem;
         let has_valueless = problem.is_equivalence() && problem.sides().any(|side| problem.valueless_flops(side) > 0);
@@ -22,34 +22,34 @@ impl Inquiry<'_> {
         }
         let mut inquiry = self.with_all_engines();
         (inquiry.settings.certify, inquiry.has_rivals) = (false, false);
-        // The slices are for the notion that was asked.
+        // The user's cuts were given for the notion that was asked for, and need not suit another.
         inquiry.cuts = None;
-        let own = Options { ties: None, ..problem.options.clone() };
-        let is_free = !own.notion.is_about_all_states();
+        let asked = Options { ties: None, ..problem.options.clone() };
+        let is_free = !asked.notion.is_about_all_states();
         let mut candidates = Vec::new();
-        if !matches!(own.notion, Notion::Safe | Notion::Delay(_)) {
-            candidates.push(("--notion safe".into(), Options { notion: Notion::Safe, ..own.clone() }));
+        if !matches!(asked.notion, Notion::Safe | Notion::Delay(_)) {
+            candidates.push(("--notion safe".into(), Options { notion: Notion::Safe, ..asked.clone() }));
         }
-        candidates.push((String::new(), Options { notion: Notion::Delay(0), ..own.clone() }));
+        candidates.push((String::new(), Options { notion: Notion::Delay(0), ..asked.clone() }));
         if let Some(hold) = likely_reset(problem) {
             let (replaced, kept): (Vec<Hold>, _) =
-                own.resets.iter().cloned().partition(|other| other.input == hold.input);
+                asked.resets.iter().cloned().partition(|other| other.input == hold.input);
             let mut flags = format!("--reset {hold}");
             replaced.first().inspect(|old| flags += &format!(" in place of {old}"));
-            let notion = if own.notion.takes_opening() { own.notion } else { Notion::Safe };
-            let flags = if notion == own.notion { flags } else { format!("--notion {notion} {flags}") };
-            candidates.push((flags, Options { notion, resets: [kept, vec![hold]].concat(), ..own.clone() }));
+            let notion = if asked.notion.takes_opening() { asked.notion } else { Notion::Safe };
+            let flags = if notion == asked.notion { flags } else { format!("--notion {notion} {flags}") };
+            candidates.push((flags, Options { notion, resets: [kept, vec![hold]].concat(), ..asked.clone() }));
         }
-        if is_free && own.init == Init::Unknown {
-            candidates.push(("--init declared".into(), Options { init: Init::Declared, ..own.clone() }));
+        if is_free && asked.init == Init::Unknown {
+            candidates.push(("--init declared".into(), Options { init: Init::Declared, ..asked.clone() }));
         }
-        candidates.extend(is_free.then(|| ("--init zero".into(), Options { init: Init::Zero, ..own.clone() })));
+        candidates.extend(is_free.then(|| ("--init zero".into(), Options { init: Init::Zero, ..asked.clone() })));
         for (flags, options) in candidates {
-            // Options that do not suit each other are no advice.
+            // A candidate whose options conflict with each other is skipped.
             let Ok(other) = problem.recast(options).map(Arc::new) else { continue };
-            let outcome = inquiry.within(time, |own| match flags.is_empty() {
-                true => own.find_delay(&other),
-                false => own.decide(own.plan(other)?),
+            let outcome = inquiry.within(time, |limited| match flags.is_empty() {
+                true => limited.find_delay(&other),
+                false => limited.decide(limited.plan(other)?),
             })?;
             if outcome.case.verdict() == Verdict::Holds {
                 let notion = outcome.case.problem.options.notion;
@@ -65,7 +65,7 @@ fn has_declared(problem: &Problem) -> bool {
     problem.designs.iter().flat_map(|design| design.netlist.aig.latches()).any(|latch| latch.init.is_some())
 }
 
-/// Whether the failure shows with every flop at X.
+/// Whether the counterexample still shows a difference when every flop starts at X, so that no power-up value helps.
 fn differs_from_any_state(failed: &Outcome) -> Result<bool, Error> {
     let problem = &failed.case.problem;
     let options = Options { notion: Notion::Steady, init: Init::Unknown, ties: None, ..problem.options.clone() };
@@ -73,13 +73,13 @@ fn differs_from_any_state(failed: &Outcome) -> Result<bool, Error> {
     Ok(Replay::run(&steady, steady.trace([&[], &[]], trace.inputs))?.failures.iter().any(Option::is_some))
 }
 
-/// The input that by itself takes the most flops out of X, and for how long it gains by being held.
+/// Guesses the reset: the input that, when held, takes the most flops out of X, with the fewest cycles that do so.
 fn likely_reset(problem: &Problem) -> Option<Hold> {
     let nodes: usize = problem.designs.iter().map(|design| design.netlist.aig.size()).sum();
     let tried = MAX_NODES / (2 * LONGEST_RESET as usize * nodes);
     let known_by_cycle = |held: Option<(usize, bool)>| {
         let inputs: Vec<Option<bool>> =
-            (0..problem.inputs.len()).map(|own| Some(held.filter(|held| held.0 == own)?.1)).collect();
+            (0..problem.inputs.len()).map(|input| Some(held.filter(|held| held.0 == input)?.1)).collect();
         let mut states =
             [Side::Spec, Side::Impl].map(|side| vec![None; problem.designs[side as usize].netlist.flops.len()]);
         let cycle = |_| {

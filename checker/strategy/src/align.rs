@@ -1,9 +1,11 @@
-//! `align`: grows a sequence until it aligns every pair of states, or finds a pair that nothing aligns.
+//! Decides `align`: grows an input sequence until it *aligns* every pair of a spec state and an impl state, which is to
+//! take it to a pair of equivalent states; or finds a pair that no sequence aligns.
 //!
-//! It begins with an initialising sequence, and asks for a `post-reboot` proof. A trace leaves a pair that is not
-//! equivalent. For that pair a second sequence grows, until it tells apart every pair that can be reached from there,
-//! which refutes the notion; or until an equivalent pair is reached, and the way there extends the first. Equivalent
-//! pairs stay so and pairs that are told apart stay so, so each step gains a pair, and both loops end.
+//! The search begins with an initialising sequence, and asks for a `post-reboot` proof under it. A counterexample gives
+//! a pair that is not equivalent after the sequence. For that pair a second, distinguishing sequence grows. Either it
+//! comes to tell apart every pair that is reachable from there, which refutes the notion; or an equivalent pair is
+//! reached, and the path to it extends the first sequence. Equivalent pairs stay equivalent and pairs that are told
+//! apart stay so, so each step gains a pair, and both loops end.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -28,7 +30,7 @@ const TOO_LONG: &str = "no aligning sequence of up to 4096 cycles was found, and
 type Rows = Vec<Vec<bool>>;
 
 enum Fate {
-    /// These cycles take the pair to an equivalent one.
+    /// These input vectors take the pair of states to a pair of equivalent states.
     Aligned(Rows),
     Unalignable(Box<Outcome>),
     Unknown,
@@ -39,7 +41,7 @@ impl Inquiry<'_> {
         let inquiry = self.aside();
         let mut initialiser = Initialiser::new(problem)?;
         initialiser.simulate(self);
-        // `--reboot` takes no empty sequence.
+        // The sequence must be usable with `--reboot`, which takes no empty one.
         let mut rows = if initialiser.rows.is_empty() { vec![allowed.to_vec()] } else { initialiser.rows.clone() };
         let mut initialiser = Some(initialiser);
         while rows.len() <= MAX_CYCLES && !self.is_stopped() {
@@ -59,7 +61,7 @@ impl Inquiry<'_> {
             if let Some(mut initialiser) = initialiser.take() {
                 // If the sequence synchronises the designs, this trace tells every pair apart.
                 let whole = Trace { start, inputs: inputs.clone() };
-                if let Some(refuted) = self.within(FIRST_TRY, |own| own.refute_alignment(problem, whole))? {
+                if let Some(refuted) = self.within(FIRST_TRY, |limited| limited.refute_alignment(problem, whole))? {
                     return Ok(refuted);
                 } else if initialiser.search(self)? {
                     rows = initialiser.rows;
@@ -75,7 +77,8 @@ impl Inquiry<'_> {
         Ok(Outcome::open(problem, if rows.len() > MAX_CYCLES { TOO_LONG } else { self.exhaustion() }))
     }
 
-    /// The inputs of `telling` tell its start apart.
+    /// Finds out whether the pair of states in which `telling` starts can be aligned. The inputs of `telling` must make
+    /// the outputs of that pair differ.
     fn follow_pair(&self, problem: &Arc<Problem>, mut telling: Trace, allowed: &[bool]) -> Result<Fate, Error> {
         let (aig, mut rng) = (&problem.safety.aig, Rng::with_seed(self.settings.seed));
         while telling.inputs.len() <= MAX_CYCLES {
@@ -99,7 +102,9 @@ impl Inquiry<'_> {
         Ok(Fate::Unknown)
     }
 
-    /// The refutation, if the trace tells apart all that its start can reach; else the way to a pair that it does not.
+    /// Refutes `align` if the trace's inputs tell apart every pair of states that is reachable from its start. If not,
+    /// the inner error holds the inputs that lead to a pair which they do not tell apart, or `None` if the job is
+    /// undecided.
     fn separate(&self, problem: &Arc<Problem>, trace: &Trace) -> Result<Result<Outcome, Option<Rows>>, Error> {
         Ok(match self.ask("can a pair of states be aligned?", problem.separation(trace))? {
             Reply::Holds(proof) => {

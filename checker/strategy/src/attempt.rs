@@ -1,5 +1,5 @@
-//! One job on one encoding of a problem. Its answer is not taken on trust: a trace counts only if the designs as
-//! read fail on it, in the cycle claimed.
+//! Runs one job on one encoding of a problem. The answer is not taken on trust: a counterexample counts only if the
+//! designs as read fail on it, in the cycle claimed.
 
 use std::sync::Arc;
 
@@ -15,12 +15,13 @@ use crate::sliced::Sliced;
 use crate::{Credit, Error, Inquiry, Lead, Outcome};
 
 impl Inquiry<'_> {
-    /// A folded miter cannot keep to a depth that ends within the opening cycles.
+    /// Whether the opening (reset) cycles may be folded into one. A folded miter cannot keep to a `--depth` that ends
+    /// within those cycles.
     pub(crate) fn may_fold(&self, problem: &Problem) -> bool {
         problem.can_fold() && self.settings.depth.is_none_or(|depth| depth >= problem.opening)
     }
 
-    /// For a problem whose spec has no state to choose.
+    /// The encoding for a problem in which no start state has to be chosen for the spec.
     pub(crate) fn plain_encoding(&self, problem: &Problem) -> Encoding {
         let needs_each_cycle = self.settings.shortest && !problem.reading.boxes.is_empty();
         match problem.opening > 0 && self.may_fold(problem) && !needs_each_cycle {
@@ -49,8 +50,9 @@ impl Inquiry<'_> {
         let cycle_offset = self.is_shown.then_some(offset);
         let job = Job { purpose: &purpose, model, settings: &settings, labels: labels.as_ref(), cycle_offset };
         let sliced = labels.as_ref().map(|labels| self.in_slices(problem, lead, labels)).transpose()?.flatten();
-        // Only the whole can tell which trace is the shortest.
-        let (root, answer, slices) = match sliced.filter(|own| !settings.shortest || own.answer.traces.is_empty()) {
+        // Slices do not give the shortest counterexample, so if that is wanted the unsliced model is solved too.
+        let (root, answer, slices) = match sliced.filter(|sliced| !settings.shortest || sliced.answer.traces.is_empty())
+        {
             Some(Sliced { root, answer, tally }) => (root, answer, Some(tally)),
             None => (model.clone(), self.conclude(self.submit(job, &mut replay)?)?, None),
         };
@@ -63,16 +65,18 @@ impl Inquiry<'_> {
         let standing = |output: usize| standings[encoded.objective(output)];
         let mut doubts = Vec::new();
         for (output, credit) in outcome.credits.iter_mut().enumerate() {
-            let own = standing(output);
-            // The opening cycles count at a black box, and one cycle of the model may stand for them all.
+            let status = standing(output);
+            // The inputs of a black box are compared in the opening cycles too, and the model's cycle 0 may stand for
+            // all of those. So none of them is known to be free of differences until that cycle is.
             let is_at_box = problem.outputs[output].is_at_box;
-            let clean = if is_at_box && own.clean == 0 { 0 } else { later(own.clean) };
-            *credit = Credit { engine: own.failure.map(|failure| failure.by).or(own.proved_by), clean };
+            let clean = if is_at_box && status.clean == 0 { 0 } else { later(status.clean) };
+            *credit = Credit { engine: status.failure.map(|failure| failure.by).or(status.proved_by), clean };
             let shows = |cycle: u32, replay: &Replay| {
-                replay.failures[output].filter(|&own| own == cycle || is_at_box && own < cycle)
+                replay.failures[output].filter(|&replayed| replayed == cycle || is_at_box && replayed < cycle)
             };
-            outcome.case.findings[output] = match own.failure.map(|failure| (later(failure.cycle), failure.trace.0)) {
-                None if own.proved_by.is_some() => Finding::Holds,
+            outcome.case.findings[output] = match status.failure.map(|failure| (later(failure.cycle), failure.trace.0))
+            {
+                None if status.proved_by.is_some() => Finding::Holds,
                 None => Finding::Open,
                 Some((cycle, replay)) if let Some(cycle) = shows(cycle, &replays[replay]) => {
                     Finding::Fails { cycle, replay }
@@ -111,10 +115,12 @@ impl Inquiry<'_> {
             findings[output] = finding;
             Case { findings, ..outcome.case.clone() }
         };
-        let own = standing(output);
-        let trace = own.failure.map(|failure| Finding::Fails { cycle: later(failure.cycle), replay: failure.trace.0 });
-        let cases = [trace.map(|trace| ("trace", case(trace))), own.proved_by.map(|_| ("proof", case(Finding::Holds)))];
-        let about = format!("`{}`: {own:?}", problem.outputs[output].name);
+        let status = standing(output);
+        let trace =
+            status.failure.map(|failure| Finding::Fails { cycle: later(failure.cycle), replay: failure.trace.0 });
+        let cases =
+            [trace.map(|trace| ("trace", case(trace))), status.proved_by.map(|_| ("proof", case(Finding::Holds)))];
+        let about = format!("`{}`: {status:?}", problem.outputs[output].name);
         Err(Error::Disagreement { about, cases: cases.into_iter().flatten().collect() })
     }
 }

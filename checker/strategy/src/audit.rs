@@ -1,4 +1,4 @@
-//! Decides the design properties, and the constraints that the proof of equivalence has not proved on its way.
+//! Decides the user's design properties, and any constraints that the proof of equivalence has not already proved.
 
 use std::sync::Arc;
 
@@ -10,10 +10,10 @@ use crate::sliced::{Sliced, constraints};
 use crate::{Error, Inquiry, Lead, Outcome};
 
 impl Outcome {
-    /// Of a statement in one design, with the cycle in which it fails.
+    /// The verdict on a property or constraint in one design, and the cycle in which it fails, if it does.
     pub fn statement(&self, statement: usize, side: usize) -> (Verdict, Option<u32>) {
         let proved = self.slices.iter().flat_map(|tally| constraints(&self.case.problem).zip(&tally.constraints));
-        let is_lemma = proved.into_iter().any(|((own, _), &is_proved)| own == statement && is_proved);
+        let is_lemma = proved.into_iter().any(|((position, _), &is_proved)| position == statement && is_proved);
         match self.case.audit.as_ref().map(|audit| audit.findings[2 * statement + side]) {
             Some(Finding::Fails { cycle, .. }) => (Verdict::Fails, Some(cycle)),
             Some(Finding::Holds) => (Verdict::Holds, None),
@@ -21,17 +21,20 @@ impl Outcome {
         }
     }
 
-    /// The worst among the properties.
+    /// The worst verdict on any property in either design.
     pub fn properties(&self) -> Verdict {
         let statements = self.case.problem.options.statements.iter().enumerate();
-        let properties = statements.filter(|(_, own)| own.purpose == Purpose::Property);
-        Verdict::of_all(properties.flat_map(|(own, _)| [0, 1].map(|side| self.statement(own, side).0)), Some(true))
+        let properties = statements.filter(|(_, statement)| statement.purpose == Purpose::Property);
+        Verdict::of_all(
+            properties.flat_map(|(position, _)| [0, 1].map(|side| self.statement(position, side).0)),
+            Some(true),
+        )
     }
 
-    /// The first constraint that is not proved, and why.
+    /// A message about a constraint that is not proved, if there is one. The constraint that fails earliest is chosen.
     fn broken_constraint(&self) -> Option<String> {
         let goals = constraints(&self.case.problem)
-            .flat_map(|(position, own)| [0, 1].map(|side| (own, side, self.statement(position, side))));
+            .flat_map(|(position, constraint)| [0, 1].map(|side| (constraint, side, self.statement(position, side))));
         let (statement, side, (_, cycle)) = goals
             .filter(|(.., (verdict, _))| *verdict != Verdict::Holds)
             .min_by_key(|(.., (_, cycle))| cycle.unwrap_or(u32::MAX))?;
@@ -49,7 +52,8 @@ impl Outcome {
 }
 
 impl Inquiry<'_> {
-    /// No proof of equivalence stands beside a constraint that is not proved, even if it has done without.
+    /// Decides the properties and constraints that are still open. If a constraint stays unproved, a verdict of
+    /// equivalence is withdrawn, even if its proof did not need that constraint.
     pub fn audit(&self, mut outcome: Outcome) -> Result<Outcome, Error> {
         let (problem, verdict) = (outcome.case.problem.clone(), outcome.case.verdict());
         let is_open = |goal: &usize| outcome.statement(goal / 2, goal % 2).0 != Verdict::Holds;
@@ -79,14 +83,15 @@ impl Inquiry<'_> {
         argument: Option<&Argument>,
         wanted: &[usize],
     ) -> Result<Audit, Error> {
-        // Where the spec's state is chosen the cuts hold, and on the stage they need not.
+        // The cuts hold when the spec's start state is chosen to match the impl's, but need not on `stage`, where it is
+        // free. So the goals are proved under the choice, provided that it covers all start states of the spec.
         let chosen = match argument {
             Some(Argument::Direct { encoding, .. }) if problem.guesses_start() => {
                 problem.covering(encoding).map(|covering| (encoding.clone(), covering))
             }
             _ => None,
         };
-        let (own, encodings) = match &chosen {
+        let (encoded_problem, encodings) = match &chosen {
             Some((encoding, _)) => (problem, vec![encoding.clone()]),
             None if stage.can_fold() => (&stage, vec![Encoding::Folded(Guess::default())]),
             None => (&stage, stage.simulated().into_iter().chain([Encoding::Miter]).collect()),
@@ -95,15 +100,16 @@ impl Inquiry<'_> {
         inquiry.settings.keep_going = true;
         let mut audit = Audit::open(stage.clone(), argument.cloned());
         for encoding in encodings {
-            let mut encoded = own.encode_goals(&encoding)?;
+            let mut encoded = encoded_problem.encode_goals(&encoding)?;
             encoded.safety.bads = wanted.iter().map(|&goal| encoded.safety.bads[goal]).collect();
-            let lead = Lead::of(own, encoding.clone(), encoded, &self.settings);
-            let names = wanted.iter().map(|goal| format!("{} {}", own.options.statements[goal / 2], goal % 2));
-            let labels = labels(own, &lead.model, names.collect::<Vec<_>>().iter().map(String::as_str));
-            let Some(Sliced { root, answer, .. }) = inquiry.in_slices(own, &lead, &labels)? else { break };
+            let lead = Lead::of(encoded_problem, encoding.clone(), encoded, &self.settings);
+            let names =
+                wanted.iter().map(|goal| format!("{} {}", encoded_problem.options.statements[goal / 2], goal % 2));
+            let labels = labels(encoded_problem, &lead.model, names.collect::<Vec<_>>().iter().map(String::as_str));
+            let Some(Sliced { root, answer, .. }) = inquiry.in_slices(encoded_problem, &lead, &labels)? else { break };
 
             audit = Audit::open(stage.clone(), argument.cloned());
-            for trace in answer.traces.iter().map(|trace| lead.encoded.restore(own, trace)) {
+            for trace in answer.traces.iter().map(|trace| lead.encoded.restore(encoded_problem, trace)) {
                 let trace =
                     chosen.iter().fold(trace, |trace, (_, covering)| problem.onto_stage(&stage, covering, trace));
                 audit.replays.push(Replay::run(&stage, trace)?);

@@ -1,6 +1,6 @@
-//! An encoding is *blind* if it starts the spec in a state that leaves an output X for good, where other states do not.
-//! Any impl would pass under that. Simulation weeds out most such encodings before any work is spent on them, and an
-//! output holds only once `Problem::choice_obligation` is proved.
+//! An encoding is *blind* if it starts the spec in a state that leaves an output X for ever, where other states do not.
+//! An X in the spec matches any value, so any impl would pass. Simulation weeds out most such encodings before any work
+//! is spent on them, and an output holds only once `Problem::choice_obligation` is proved.
 
 use std::sync::Arc;
 
@@ -14,7 +14,7 @@ use crate::stimulus::{Stimuli, splat};
 use crate::{Error, Inquiry, Outcome};
 
 const UNPROVED: &str = "the spec's start state may hide a difference";
-/// A warning, since a limit may yet become the reason.
+/// This is given as a warning and not as the reason, because a time or memory limit may yet replace the reason.
 const ADVICE: &str = "the outputs agree for a start state of the spec, but it was not shown that this state hides no \
     difference behind an X. If flops have been renamed, use --map. If synthesis has removed some, --reset may help, and \
     --trust-start takes the state on trust";
@@ -25,12 +25,13 @@ const CYCLES: u32 = 64;
 const OFTEN: u32 = 64;
 
 impl Inquiry<'_> {
-    /// The proof that the outputs which hold do not owe that to the choice, if one is needed. They are open without it.
+    /// Proves that no output holds merely because the spec's chosen start state leaves it X, and returns the proof if
+    /// one is needed. If that proof is needed and not found, the outputs that held become undecided.
     pub(crate) fn prove_choice(&self, outcome: &mut Outcome, encoding: &Encoding) -> Result<Option<Arc<Proof>>, Error> {
         let (problem, findings) = (&outcome.case.problem, &mut outcome.case.findings);
         let holds: Vec<bool> = findings.iter().map(|&finding| finding == Finding::Holds).collect();
         let Some(obligation) = problem.choice_obligation(encoding, &holds)? else { return Ok(None) };
-        // A difference is the verdict whatever else holds, and should not wait for this.
+        // Once an output differs the verdict is settled, so the proof is skipped unless every output needs a verdict.
         let is_wanted = !holds.contains(&false) || self.settings.keep_going;
         if is_wanted && let Reply::Holds(proof) = self.with_all_engines().ask(QUESTION, obligation)? {
             return Ok(Some(proof));
@@ -45,6 +46,8 @@ impl Inquiry<'_> {
         Ok(None)
     }
 
+    /// Whether simulation finds an output that is often known from random start states of the spec, but always X from
+    /// the start state that the encoding chooses.
     pub(crate) fn is_blind(&self, problem: &Problem, encoding: &Encoding) -> bool {
         if !problem.may_choose_unknowns() {
             return false;
@@ -58,17 +61,20 @@ impl Inquiry<'_> {
                 .map(|init| init.map_or_else(|| stimuli.rng.u64(..), splat))
                 .collect::<Vec<u64>>()
         };
-        let (free, theirs) = (random(Side::Spec), random(Side::Impl));
+        let (free, impl_state) = (random(Side::Spec), random(Side::Impl));
         let function = match encoding {
             Encoding::Folded(guess) => Function::of(problem, guess),
             _ => Function::of(problem, &Guess::default()),
         };
-        let values = implementation.evaluate(&theirs, &vec![0; problem.inputs.len()]);
+        let values = implementation.evaluate(&impl_state, &vec![0; problem.inputs.len()]);
         let links = function.links.iter().zip(problem.inits(Side::Spec));
         let mut chosen: Vec<u64> = links
-            .map(|(link, init)| init.map_or(function.value(&values, link.map_or(Lit::FALSE, |own| own.0)), splat))
+            .map(|(link, init)| init.map_or(function.value(&values, link.map_or(Lit::FALSE, |link| link.0)), splat))
             .collect();
-        problem.tied_flops().iter().for_each(|tie| chosen[tie.spec] = theirs[tie.implementation] ^ splat(tie.inverted));
+        problem
+            .tied_flops()
+            .iter()
+            .for_each(|tie| chosen[tie.spec] = impl_state[tie.implementation] ^ splat(tie.inverted));
 
         let (mut states, mut known) = ([free, chosen], vec![[0; 2]; problem.outputs.len()]);
         for cycle in 0..problem.opening + CYCLES {

@@ -1,8 +1,9 @@
-//! `safe` and `delay` where the spec's state is a choice.
+//! Decides `safe` and `delay` where a start state has to be chosen for the spec.
 //!
-//! Start-state functions that survive simulation are tried first, since one of them settles most pairs. A trace
-//! against one refutes only that, unless no state of the spec explains it. A small spec then has its states followed,
-//! which is complete, and a somewhat larger one gets the function that state partitioning gives.
+//! Start-state functions that survive simulation are tried first, since one of them settles most pairs of designs. A
+//! counterexample refutes only the function, unless no state of the spec gives the impl's outputs on that run. For a
+//! small spec, the set of states that still match the impl is then tracked (`Encoding::Followed`), which is complete. A
+//! somewhat larger spec gets the function that state partitioning gives.
 
 use std::sync::Arc;
 
@@ -22,12 +23,13 @@ const UNEXPLAINED: &str = "outputs differ when corresponding flops start alike, 
 pub(crate) struct Choices {
     problem: Arc<Problem>,
     guesser: Option<Guesser>,
-    /// It gives at least one encoding, if only for the traces against it.
+    /// Whether counterexamples are wanted too. If so, a guess is offered even if simulation has refuted it, since the
+    /// counterexamples to it may be real differences.
     refutes: bool,
     has_guessed: bool,
     /// The best guess that simulation has refuted.
     best: Option<Guess>,
-    /// Once the guesses have run out, the last first.
+    /// The encodings to try once the guesses have run out, in reverse order.
     last_resorts: Option<Vec<Encoding>>,
     has_partitioned: bool,
 }
@@ -54,10 +56,11 @@ impl Choices {
 
     fn any_next(&mut self, inquiry: &Inquiry) -> Option<Encoding> {
         let follows = self.problem.states_to_follow().is_some();
-        // A first job comes at once, since its traces often settle the matter whatever the guess.
+        // The first job starts without waiting for a good guess, since its counterexamples often settle the check
+        // whatever the guess.
         let is_urgent = self.refutes && !self.has_guessed && !follows;
         while let Some(Candidate { guess, survives, is_close }) =
-            self.guesser.as_mut().and_then(|own| own.next(inquiry, is_urgent))
+            self.guesser.as_mut().and_then(|guesser| guesser.next(inquiry, is_urgent))
         {
             if survives || is_urgent || (is_close && self.refutes && !follows) {
                 self.has_guessed = true;
@@ -66,7 +69,7 @@ impl Choices {
             self.best.get_or_insert(guess);
         }
         let last_resorts = self.last_resorts.get_or_insert_with(|| {
-            // Following has one objective for all outputs, so it cannot tell which of them hold.
+            // `Followed` has one objective for all outputs, so it cannot tell which of them hold.
             let is_wanted = self.refutes && !self.has_guessed && (!follows || inquiry.settings.keep_going);
             let any = self.best.take().map_or(Encoding::Miter, Encoding::Folded);
             [follows.then_some(Encoding::Followed), is_wanted.then_some(any)].into_iter().flatten().collect()
@@ -80,7 +83,7 @@ impl Choices {
 }
 
 impl Inquiry<'_> {
-    /// Tries encodings until one gives a verdict, or leaves no trace to learn from.
+    /// Tries encodings until one gives a verdict, or leaves no counterexample to learn from.
     fn try_each(&self, mut lead: Lead, choices: &mut Choices) -> Result<Outcome, Error> {
         let problem = choices.problem.clone();
         let mut kept = Outcome::open(&problem, NO_CHOICE);
@@ -112,7 +115,8 @@ impl Inquiry<'_> {
         }
     }
 
-    /// With no more effort on refutation than its own traces ask for.
+    /// Tries to prove the problem under guessed start-state functions. It looks for a real difference only in the
+    /// counterexamples that turn up on the way. With `hurries`, only the cheap guesses are made.
     pub(crate) fn prove_by_guesses(&self, problem: &Arc<Problem>, hurries: bool) -> Result<Outcome, Error> {
         let mut choices = Choices::new(problem, self, false);
         choices.guesser.iter_mut().filter(|_| hurries).for_each(Guesser::hurry);
@@ -122,7 +126,8 @@ impl Inquiry<'_> {
         }
     }
 
-    /// `choices` are those after the lead's, if they are at hand.
+    /// Decides the problem, beginning with the job `lead`. `choices` holds the encodings to try after that one, if the
+    /// caller has them already.
     pub(crate) fn choose_and_prove(
         &self,
         problem: &Arc<Problem>,
@@ -135,7 +140,8 @@ impl Inquiry<'_> {
         if outcome.is_decided() || outcome.doubts.is_empty() || !problem.chooses_start() {
             return Ok(outcome);
         }
-        // The reason will be the limit. With slices, no rival can have been the one to stop it.
+        // The report will give the limit as its reason, so the advice goes in a warning. No rival strategy runs beside
+        // slices, so the stop cannot mean that one of them has a verdict.
         if self.cuts.is_some() && self.is_stopped() {
             self.warn(UNEXPLAINED);
             return Ok(outcome);

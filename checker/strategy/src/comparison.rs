@@ -1,4 +1,5 @@
-//! Looks for a run that compares something, and notes which outputs are seen to be compared.
+//! The vacuity check: looks for a run that meets the assumptions and in which some output is compared, and notes which
+//! outputs are seen to be compared.
 
 use std::sync::Arc;
 
@@ -14,10 +15,11 @@ use crate::{Error, Inquiry, Outcome};
 const CYCLES: usize = 512;
 const NODES: usize = 1 << 25;
 
-/// With whether each output is compared.
+/// The result of the vacuity check, and for each output whether some run was seen to compare it.
 pub(crate) type Found = (Comparison, Vec<bool>);
 
-/// What a trace shows on the designs as read, beside what is `seen` already.
+/// Replays the trace on the designs as read. If it compares any output, returns it with those outputs added to `seen`;
+/// if not, gives `seen` back as the error.
 fn judge(problem: &Problem, trace: Trace, seen: Vec<bool>) -> Result<Found, Vec<bool>> {
     match Replay::run(problem, trace) {
         Ok(replay) if replay.compares() => {
@@ -29,8 +31,9 @@ fn judge(problem: &Problem, trace: Trace, seen: Vec<bool>) -> Result<Found, Vec<
 }
 
 impl Inquiry<'_> {
-    /// A proof is worth something only if some run compares something. That is asked first where it is often the
-    /// answer, or where `work` needs inputs that meet the assumptions.
+    /// Runs `work` together with the vacuity check, since a proof is worthless if no run compares an output. The check
+    /// comes first for notions that are often vacuous, and for those whose `work` needs an input vector that meets the
+    /// assumptions, which is its second argument.
     pub(crate) fn unless_vacuous(
         &self,
         problem: &Arc<Problem>,
@@ -100,8 +103,8 @@ impl Inquiry<'_> {
                 first = first.or((lanes != 0).then(|| lanes.trailing_zeros()));
             }
         }
-        let Some(own) = first else { return by_zeros };
-        let rows = cycles.iter().filter(|(_, allowed)| allowed >> own & 1 == 1).map(|(words, _)| lane(words, own));
-        judge(problem, Trace { start: lane(&start, own), inputs: rows.collect() }, seen).or(by_zeros)
+        let Some(run) = first else { return by_zeros };
+        let rows = cycles.iter().filter(|(_, allowed)| allowed >> run & 1 == 1).map(|(words, _)| lane(words, run));
+        judge(problem, Trace { start: lane(&start, run), inputs: rows.collect() }, seen).or(by_zeros)
     }
 }

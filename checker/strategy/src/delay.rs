@@ -1,4 +1,4 @@
-//! The search for a delay that holds.
+//! Searches for a number of cycles for which `delay` holds.
 
 use std::sync::Arc;
 
@@ -12,22 +12,23 @@ const DELAYS: [u32; 16] = [0, 1, 2, 3, 4, 5, 6, 8, 12, 16, 24, 32, 48, 64, 128, 
 const HASTY: u32 = 16;
 
 impl Inquiry<'_> {
-    /// `--notion delay` with no number. The outcome's problem has the delay that was found.
+    /// Decides `--notion delay` when no number is given. The outcome's problem has the delay that was found.
     pub fn find_delay(&self, problem: &Arc<Problem>) -> Result<Outcome, Error> {
         let search = |inquiry: &Inquiry, _: &[bool]| {
             let of_every_delay = |Rival { head_start, work }| Rival {
                 head_start,
-                work: Box::new(|own: &Inquiry| Ok(work(own)?.filter(Outcome::is_endless))),
+                work: Box::new(|racer: &Inquiry| Ok(work(racer)?.filter(Outcome::is_endless))),
             };
             inquiry.race(
-                |own| own.search_delays(problem),
+                |racer| racer.search_delays(problem),
                 inquiry.refuters(problem).into_iter().map(of_every_delay).collect(),
             )
         };
         self.aside().unless_vacuous(problem, search)
     }
 
-    /// Tries ever longer delays. A longer one asks less, so only a run that refutes them all is a difference.
+    /// Tries ever longer delays. A longer delay is a weaker claim, so only a run that refutes every delay counts as a
+    /// difference.
     pub(crate) fn search_delays(&self, problem: &Arc<Problem>) -> Result<Outcome, Error> {
         let (hasty, thorough) = (DELAYS.into_iter().filter(|&cycles| cycles <= HASTY), DELAYS.into_iter());
         let follows = problem.with_notion(Notion::Safe).is_ok_and(|safe| safe.states_to_follow().is_some());

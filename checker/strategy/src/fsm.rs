@@ -1,8 +1,9 @@
-//! `fsm`: a function each way from states to equivalent states, or a state that has no equivalent.
+//! Decides `fsm`: finds a function in each direction that maps the states of one design to equivalent states of the
+//! other, or finds a state that has no equivalent.
 //!
-//! State partitioning decides small machines outright. Larger ones get the guesses of `safe`, both ways. Where a
-//! guess fails for a state, candidates for its counterpart are ruled out sequence by sequence, until one is equivalent
-//! and mends the guess, or none is left.
+//! State partitioning decides small machines outright. For larger ones the functions are guessed as for `safe`, in both
+//! directions. Where a guess fails for a state, input sequences rule out candidates for that state's counterpart, until
+//! one candidate is equivalent and corrects the guess, or none is left.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -40,14 +41,14 @@ impl Inquiry<'_> {
         let mut inquiry = self.aside();
         let mut rivals = Vec::new();
         if most_flops(problem) > FEW_FLOPS {
-            let work = |own: &Inquiry| Ok(own.fsm_by_partition(problem, allowed)?.filter(Outcome::is_decided));
+            let work = |racer: &Inquiry| Ok(racer.fsm_by_partition(problem, allowed)?.filter(Outcome::is_decided));
             rivals.push(Rival { head_start: HEAD_START, work: Box::new(work) });
             inquiry.has_rivals = true;
         } else if let Some(outcome) = inquiry.fsm_by_partition(problem, allowed)? {
             return Ok(outcome);
         }
-        let by_guesses = |own: &Inquiry| own.fsm_by_functions(problem, allowed, None);
-        inquiry.race(|own| Ok(by_guesses(own)?.unwrap_or_else(|| Outcome::open(problem, UNDECIDED))), rivals)
+        let by_guesses = |racer: &Inquiry| racer.fsm_by_functions(problem, allowed, None);
+        inquiry.race(|racer| Ok(by_guesses(racer)?.unwrap_or_else(|| Outcome::open(problem, UNDECIDED))), rivals)
     }
 
     fn fsm_by_partition(&self, problem: &Arc<Problem>, allowed: &[bool]) -> Result<Option<Outcome>, Error> {
@@ -81,7 +82,8 @@ impl Inquiry<'_> {
         Ok(certified.or_else(|| Some(Outcome::open(problem, NO_CERTIFICATE))))
     }
 
-    /// With the functions that are `given`, or else with guesses.
+    /// Proves `safe` in both directions, under the functions that are `given` or else under guesses. Returns `None` if
+    /// that leaves the problem undecided.
     fn fsm_by_functions(
         &self,
         problem: &Arc<Problem>,
@@ -124,7 +126,8 @@ impl Inquiry<'_> {
         random_rows(problem, allowed, 24, &mut Rng::with_seed(self.settings.seed))
     }
 
-    /// For inputs that tell every pair of states apart.
+    /// Tries to refute `fsm` with inputs under which the outputs differ from every pair of states. Any state of the
+    /// impl then has no equivalent, so the all-zero state is used.
     pub(crate) fn refute_by_any_state(
         &self,
         problem: &Arc<Problem>,
@@ -136,7 +139,8 @@ impl Inquiry<'_> {
         Ok(if let Match::None(refuted) = found { Some(*refuted) } else { None })
     }
 
-    /// Looks for a state of the other design that is equivalent to this one.
+    /// Looks for a state of the other design that is equivalent to `state`, a state of `side`. The input sequences in
+    /// `pending` are used first to rule out candidates.
     fn find_match(
         &self,
         problem: &Arc<Problem>,

@@ -1,5 +1,5 @@
-//! A sequence that takes as many flops of both designs out of X as it can: by greedy simulation of the dual-rail
-//! miter, and where that stalls by BMC on it.
+//! Finds an initialising sequence, which takes as many flops of both designs out of X as it can. It uses greedy
+//! simulation of the dual-rail miter, and BMC on that miter where simulation stalls.
 
 use std::time::Duration;
 
@@ -19,7 +19,7 @@ const BMC_TIME: Duration = Duration::from_secs(3);
 
 pub(crate) struct Initialiser {
     dual: Problem,
-    /// Two rails for each flop, and then any counter.
+    /// The dual-rail miter's state after `rows`: two latches for each flop, and then the latches of any cycle counter.
     state: Vec<bool>,
     flops: usize,
     pub rows: Vec<Vec<bool>>,
@@ -56,22 +56,22 @@ impl Initialiser {
             for _ in 0..lookahead {
                 let (_, allowed) = stimuli.step(&self.dual.safety, &mut state);
                 cycles.push((stimuli.words.clone(), allowed));
-                for own in 0..64 {
-                    let known = state[..2 * self.flops].iter().filter(|&word| word >> own & 1 == 1).count();
+                for run in 0..64 {
+                    let known = state[..2 * self.flops].iter().filter(|&word| word >> run & 1 == 1).count();
                     if known > most {
-                        (most, best) = (known, Some((own, cycles.len())));
+                        (most, best) = (known, Some((run, cycles.len())));
                     }
                 }
             }
-            if let Some((own, length)) = best {
-                let taken = cycles[..length].iter().filter(|(_, allowed)| allowed >> own & 1 == 1);
-                self.extend(taken.map(|(words, _)| lane(words, own)));
+            if let Some((run, length)) = best {
+                let taken = cycles[..length].iter().filter(|(_, allowed)| allowed >> run & 1 == 1);
+                self.extend(taken.map(|(words, _)| lane(words, run)));
                 tries = LOOKAHEADS.iter();
             }
         }
     }
 
-    /// Tells whether the sequence has grown.
+    /// Extends the sequence by BMC, and returns whether it has grown.
     pub fn search(&mut self, inquiry: &Inquiry) -> Result<bool, Error> {
         let mut bmc = inquiry.with_all_engines();
         (bmc.settings.methods, bmc.settings.depth, bmc.settings.certify) = (vec![Method::Bmc], Some(BMC_DEPTH), false);
@@ -87,7 +87,8 @@ impl Initialiser {
         })
     }
 
-    /// The problem that fails when all flops that are known now are known again, and one more.
+    /// A safety problem whose counterexample extends the sequence: at its end, every flop that is out of X after `rows`
+    /// is out of X again, and so is at least one more.
     fn gain(&self) -> Safety {
         let mut safety = self.dual.started_at(&self.state);
         let rails: Vec<Lit> = safety.aig.latches()[..2 * self.flops].iter().map(|latch| latch.node.lit()).collect();

@@ -14,7 +14,7 @@ use crate::outcome::until;
 
 #[derive(Default)]
 struct Notes {
-    /// Why the farm ended a job that nobody here had stopped. That ends all the others too.
+    /// Why the farm ended a job that the strategy had not stopped. Once this is set, all other jobs stop too.
     ended: OnceLock<&'static str>,
     warnings: Mutex<Vec<String>>,
 }
@@ -28,21 +28,22 @@ pub struct Inquiry<'a> {
     pub(crate) settings: Settings,
     stop: Stop<'a>,
     notes: Arc<Notes>,
+    /// Whether the user is shown the steps and the progress of this work.
     pub(crate) is_shown: bool,
-    /// Whether other notions may race to settle this one.
+    /// Whether other strategies, such as those of stronger or weaker notions, may race to settle the problem.
     pub(crate) has_rivals: bool,
 }
 
 pub(crate) enum Reply {
     Holds(Arc<Proof>),
-    /// The trace ends where it fails.
+    /// A counterexample, which ends in its failing cycle, and the engine that found it.
     Fails(Trace, Method),
     Unknown,
 }
 
 impl<'a> Inquiry<'a> {
     pub fn new(farm: &'a dyn ModelChecker, cuts: Option<&'a Cuts>, settings: Settings, stop: Stop<'a>) -> Inquiry<'a> {
-        // Rivals would take on the whole designs, which is what slices are there to avoid.
+        // With slices no rival strategies run, since they would solve the unsliced designs, which slices are to avoid.
         Inquiry {
             farm,
             cuts,
@@ -86,7 +87,7 @@ impl<'a> Inquiry<'a> {
         (self.stop)() || self.ended().is_some()
     }
 
-    /// Does work that also stops when `stop` says so.
+    /// Runs `work` with an inquiry that also stops when `stop` returns true.
     pub(crate) fn unless<T>(&self, stop: Stop, work: impl FnOnce(&Inquiry) -> T) -> T {
         work(&Inquiry { stop: &|| stop() || (self.stop)(), ..self.clone() })
     }
@@ -96,12 +97,14 @@ impl<'a> Inquiry<'a> {
         self.unless(&|| started.elapsed() >= time, work)
     }
 
-    /// For a question on the way: any one trace answers it.
+    /// The inquiry for an auxiliary question, which any one counterexample answers: it need not be the shortest, and
+    /// the other objectives need no verdict.
     pub(crate) fn aside(&self) -> Inquiry<'a> {
         Inquiry { settings: Settings { shortest: false, keep_going: false, ..self.settings.clone() }, ..self.clone() }
     }
 
-    /// For a question that is not about the designs' equivalence, and so not for the user to choose the engines of.
+    /// The inquiry for an auxiliary question that is not about the designs' equivalence. The user's choice of engines
+    /// and depth does not apply to it, and its progress is not shown.
     pub(crate) fn with_all_engines(&self) -> Inquiry<'a> {
         let settings = Settings { methods: Method::SELECTABLE.into(), depth: None, ..self.aside().settings };
         Inquiry { settings, is_shown: false, ..self.clone() }
@@ -111,7 +114,7 @@ impl<'a> Inquiry<'a> {
         self.farm.solve(job, &|| self.is_stopped(), found)
     }
 
-    /// Takes note of how a job has ended.
+    /// Records a job's warnings, and whether the farm cancelled it or timed it out. A broken job becomes an error.
     pub(crate) fn conclude(&self, answer: Answer) -> Result<Answer, JobError> {
         answer.warnings.iter().for_each(|warning| self.warn(warning));
         let ended = match &answer.conclusion {

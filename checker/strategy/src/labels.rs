@@ -1,9 +1,10 @@
-//! Names for the leaves and objectives of an encoding, by which lemmas find their place again after a change.
+//! Names for the inputs, latches and objectives of an encoding, by which cached lemmas find their signals again after
+//! the designs have changed.
 
 use lockstep_notions::Problem;
 use lockstep_task::{Label, Labels, Model};
 
-/// What the designs do not name is known by its place after the named.
+/// Pads the labels to `count`. A signal that the designs do not name is labelled by its position after the named ones.
 fn padded(named: impl Iterator<Item = Label>, kind: &str, count: usize) -> Vec<Label> {
     named.chain((0..).map(|extra: usize| Label::of(kind, &extra.to_string()))).take(count).collect()
 }

@@ -1,4 +1,4 @@
-//! A problem's first job.
+//! The first job that is run for a problem.
 
 use std::sync::Arc;
 
@@ -7,11 +7,12 @@ use lockstep_task::{Model, Settings};
 
 use crate::Error;
 
-/// Whoever has the designs, the options and the encoding can make its model again.
+/// A problem under one encoding, ready to be submitted as a job. Its model can be built again from the designs, the
+/// options and the encoding alone.
 pub struct Lead {
     pub encoding: Encoding,
     pub model: Arc<Model>,
-    /// The user's limit, in the model's cycles.
+    /// The user's `--depth`, counted in the model's cycles, which folding shifts against the designs' cycles.
     pub depth: Option<u32>,
     pub(crate) encoded: Encoded,
 }
@@ -35,7 +36,7 @@ impl Lead {
         matches!(&self.encoding, Encoding::Folded(guess) if guess.resolves)
     }
 
-    /// The user's limit, given the model's.
+    /// Converts `depth` back from the model's cycles to the `--depth` that the user gave.
     pub fn users_depth(&self, problem: &Problem) -> Option<u32> {
         self.depth.map(|depth| shifted(depth, self.encoded.offset(problem)))
     }

@@ -1,7 +1,8 @@
 //! Decides a notion of equivalence by a series of jobs, each a safety problem that a `ModelChecker` solves.
 //!
-//! What is done here only searches: for a start-state function, an aligning sequence, a run that nothing explains.
-//! Each verdict comes as a `Case`, whose meaning is fixed by the crates `notions` and `evidence`.
+//! This crate only searches: for a start-state function, an aligning sequence, or a run of the impl that no state of
+//! the spec *explains* by giving the same outputs. Each verdict comes as a `Case`, whose meaning is fixed by the crates
+//! `notions` and `evidence`.
 
 mod advice;
 mod align;
@@ -39,16 +40,14 @@ pub use plan::Plan;
 pub use survey::Row;
 
 pub enum Error {
-    /// A fault of Lockstep's own.
+    /// A bug in Lockstep itself.
     Internal(String),
-    /// The farm cannot take the job as it is, or cannot do the work.
+    /// The request cannot be carried out as given: the farm refuses the job, or the constraints are circular.
     Usage(String),
+    /// The farm cannot do the work.
     Farm(String),
-    /// Two engines disagree. Each case has one of their claims, under a name for it.
-    Disagreement {
-        about: String,
-        cases: Vec<(&'static str, Case)>,
-    },
+    /// Two engines disagree. `cases` holds the evidence for each claim, under the name "trace" or "proof".
+    Disagreement { about: String, cases: Vec<(&'static str, Case)> },
 }
 
 impl From<JobError> for Error {
@@ -67,7 +66,7 @@ impl From<Refusal> for Error {
     }
 }
 
-/// Every problem made here is derived from one that the user's options have passed for.
+/// Each problem made here is derived from one for which the user's options were accepted, so an error is a bug.
 impl From<lockstep_notions::Error> for Error {
     fn from(error: lockstep_notions::Error) -> Error {
         Error::Internal(error.to_string())

@@ -1,5 +1,6 @@
-//! A memory that is too large to be made of flops is compared at its ports, and both designs read the same free values
-//! from it. A proof of that is a proof. A trace is a difference only if it fails whatever is read.
+//! A memory that is too large to be made of flops is abstracted: its ports are compared, and both designs read the same
+//! free values from it. A proof under that abstraction holds for the designs. A counterexample is a real difference
+//! only if it fails whatever values are read.
 
 use std::sync::Arc;
 
@@ -8,7 +9,8 @@ use lockstep_evidence::{Finding, Replay};
 use crate::{Error, Outcome};
 
 impl Outcome {
-    /// Without the failures that rest on what such a memory holds.
+    /// Makes undecided each failure that depends on the values read from an abstracted memory. If a memory's ports are
+    /// not proved equal, the designs need not read the same values, so the outputs that held become undecided too.
     pub(crate) fn apart_from_memories(mut self) -> Result<Outcome, Error> {
         let problem = self.case.problem.clone();
         let Some((output, cycle, _)) = self.case.first_failure().filter(|_| problem.has_abstract_memories()) else {
@@ -16,8 +18,9 @@ impl Outcome {
         };
         let replays = self.case.replays.iter().map(|replay| Replay::without_memories(&problem, replay.trace.clone()));
         let replays: Vec<Replay> = replays.collect::<Result<_, _>>()?;
-        let at_memory =
-            |(finding, own): (&Finding, &lockstep_notions::Output)| own.is_at_memory && *finding != Finding::Holds;
+        let at_memory = |(finding, output): (&Finding, &lockstep_notions::Output)| {
+            output.is_at_memory && *finding != Finding::Holds
+        };
         let is_shared_wrongly = self.case.findings.iter().zip(&problem.outputs).any(at_memory);
         for (position, finding) in self.case.findings.iter_mut().enumerate() {
             *finding = match *finding {

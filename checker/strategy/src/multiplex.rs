@@ -1,4 +1,4 @@
-//! Both designs as one machine, and the classes of its equivalent states.
+//! State partitioning: joins both designs into one machine, and finds the classes of its equivalent states with BDDs.
 
 use lockstep_bdd::{Budget, Partition};
 use lockstep_netlist::{Aig, Lit};
@@ -12,23 +12,24 @@ const BUDGET: Budget = Budget { nodes: 1 << 22, steps: 1 << 25 };
 const MAX_FLOPS: usize = 48;
 const MAX_FUNCTION_GATES: usize = 1 << 20;
 
-/// Of the multiplexed machine, whose first latch is 1 in the impl's states.
+/// The classes of equivalent states of the joint machine, whose first latch is 1 in the impl's states.
 pub(crate) struct Classes(Partition);
 
 impl Classes {
-    /// A state of this side to which none of the other is equivalent.
+    /// A state of `side` that is equivalent to no state of the other design, if there is one.
     pub fn unmatched(&self, problem: &Problem, side: Side) -> Option<Vec<bool>> {
         let mut state = self.0.unmatched(side == Side::Impl)?;
         state.truncate(problem.designs[side as usize].netlist.flops.len());
         Some(state)
     }
 
-    /// The function by which the states of this side explain the other's. `problem` has the sides as partitioned.
+    /// The function that maps each state of the other design to an equivalent state of `side`, unless it is too large.
+    /// `problem` must have its designs in the same order as when they were partitioned.
     pub fn counterpart(&self, problem: &Problem, side: Side) -> Option<Guess> {
-        let [own, other] = [side, side.other()].map(|side| &problem.designs[side as usize].netlist);
-        let mut function = (self.0.size() <= MAX_FUNCTION_GATES).then(|| Function::new(own, other))?;
+        let [explaining, other] = [side, side.other()].map(|side| &problem.designs[side as usize].netlist);
+        let mut function = (self.0.size() <= MAX_FUNCTION_GATES).then(|| Function::new(explaining, other))?;
         let mut state: Vec<Lit> = other.flops.iter().map(|flop| flop.lit).collect();
-        state.resize(state.len().max(own.flops.len()), Lit::FALSE);
+        state.resize(state.len().max(explaining.flops.len()), Lit::FALSE);
         let signals = self.0.counterpart(side == Side::Spec, &mut function.graph, &state);
         function.links.iter_mut().zip(signals).for_each(|(link, signal)| *link = Some((signal, 0)));
         Some(function.guess())
@@ -39,7 +40,8 @@ pub(crate) fn most_flops(problem: &Problem) -> usize {
     problem.designs.iter().map(|design| design.netlist.flops.len()).max().unwrap_or(0)
 }
 
-/// With its outputs. Inputs that break an assumption show nothing, and take both designs to one state.
+/// Builds the joint machine, and returns it with its outputs. An input vector that breaks an assumption sets all
+/// outputs to 0 and takes both designs to the same state, so it tells no states apart.
 fn multiplex(problem: &Problem) -> (Aig, Vec<Lit>) {
     let mut aig = Aig::new(problem.inputs.len(), vec![None; 1 + most_flops(problem)]);
     let inputs: Vec<Lit> = aig.inputs().map(|node| node.lit()).collect();
@@ -65,7 +67,8 @@ fn multiplex(problem: &Problem) -> (Aig, Vec<Lit>) {
 }
 
 impl Inquiry<'_> {
-    /// `None` if it is not chosen, is stopped, or is over its budget.
+    /// Partitions the states of both designs. Returns `None` if the `bdd` engine is not selected, the designs have too
+    /// many flops, or the work is stopped or exceeds its budget.
     pub(crate) fn partition(&self, problem: &Problem) -> Option<Classes> {
         let (machine, outputs) =
             (self.settings.has(Method::Bdd) && most_flops(problem) <= MAX_FLOPS).then(|| multiplex(problem))?;

@@ -1,4 +1,4 @@
-//! A case, with what a report tells beside it.
+//! The result of a check: its evidence, as a `Case`, and the further details that a report gives.
 
 use std::sync::Arc;
 
@@ -11,19 +11,20 @@ use lockstep_task::Method;
 #[derive(Clone)]
 pub struct Outcome {
     pub case: Case,
-    /// By output.
+    /// The deciding engine and the checked depth for each output, in the order of the outputs.
     pub credits: Vec<Credit>,
     /// Why something is undecided, if it is.
     pub reason: String,
     /// Whether no difference can show before the one found.
     pub is_shortest: bool,
-    /// By output, whether some run was seen to compare it. Empty if none was looked for.
+    /// For each output, whether some run was seen to compare it. The list is empty if no vacuity check was made.
     pub compared: Vec<bool>,
-    /// If the last job was done in slices.
+    /// The counts of slices and cuts, if the last job was solved in slices.
     pub slices: Option<Tally>,
-    /// Runs against a guess, each ending where it fails, the shortest first. They need not be differences.
+    /// Counterexamples that may be spurious, because they rest on a guessed start state or an approximate encoding.
+    /// Each ends in its failing cycle, and the shortest comes first.
     pub(crate) doubts: Vec<Trace>,
-    /// The first cycle in which a guess can fail, if that is known. No difference is earlier.
+    /// The first cycle in which the encoding that was tried can fail, if that is known. No real difference is earlier.
     pub(crate) earliest: Option<u32>,
 }
 
@@ -48,7 +49,7 @@ impl Outcome {
         }
     }
 
-    /// Every output that the replay makes fail is a finding.
+    /// The outcome of a refutation. Each output that differs in the replay fails, and the others are undecided.
     pub(crate) fn refuted(
         problem: &Arc<Problem>,
         replay: Replay,
@@ -67,7 +68,8 @@ impl Outcome {
         outcome
     }
 
-    /// A proof of all outputs of another problem, as one of `problem` by this argument.
+    /// Turns this outcome, which proves all outputs of another problem, into a proof of `problem`. `argument` says why
+    /// the one implies the other.
     pub(crate) fn serving(self, problem: &Arc<Problem>, argument: Argument) -> Outcome {
         let proofs = self.case.argument.map(|(_, proofs)| proofs).unwrap_or_default();
         let case =
@@ -79,7 +81,7 @@ impl Outcome {
         self.case.verdict() == Verdict::Fails
     }
 
-    /// Whether it refutes every delay.
+    /// Whether the counterexample refutes `delay` for every number of cycles.
     pub(crate) fn is_endless(&self) -> bool {
         matches!(self.case.refutation, Some((Refutation::Unexplained { endless: true, .. }, _)))
     }
@@ -88,14 +90,14 @@ impl Outcome {
         self.fails() || self.case.all_hold()
     }
 
-    /// The engine that found a failure, or the trace against a guess.
+    /// The engine that found the counterexample, whether that is a real difference or refutes only a guess.
     pub(crate) fn finder(&self) -> Option<Method> {
         let mut others =
             self.case.findings.iter().zip(&self.credits).filter(|(finding, _)| **finding != Finding::Holds);
         others.find_map(|(_, credit)| credit.engine)
     }
 
-    /// The reported run, up to its difference.
+    /// The counterexample that is reported, cut off after the cycle of its first difference.
     pub(crate) fn failing_trace(&self) -> Option<Trace> {
         let (_, cycle, replay) = self.case.first_failure()?;
         Some(until(&replay.trace, cycle))

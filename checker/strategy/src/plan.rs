@@ -1,4 +1,4 @@
-//! Which strategy a notion gets.
+//! Chooses the strategy for a notion, and runs it.
 
 use std::sync::Arc;
 
@@ -13,13 +13,14 @@ const BLIND: &str = "each start state that was tried for the spec leaves outputs
 
 pub struct Plan {
     pub problem: Arc<Problem>,
-    /// `align` and `fsm` have none, since no one job of theirs is known in advance. Nor has `safe` if every guess is blind.
+    /// The first job. `align` and `fsm` have none, since their jobs are not known in advance. Nor has `safe` if every
+    /// guess of the spec's start state leaves an output X for ever.
     pub lead: Option<Lead>,
     choices: Option<Choices>,
 }
 
 impl Plan {
-    /// For a first job that was chosen earlier, or for a search that has none.
+    /// A plan whose first job was chosen earlier, or, with `None`, a plan for a search that has no first job.
     pub fn with(problem: Arc<Problem>, lead: Option<Lead>) -> Plan {
         Plan { problem, lead, choices: None }
     }
@@ -40,7 +41,7 @@ impl Inquiry<'_> {
         let encoding = match problem.options.notion {
             Notion::Align | Notion::Fsm => None,
             _ if problem.guesses_start() => choices.insert(Choices::new(&problem, self, true)).next(self),
-            // On the miter, few cuts hold during a reboot.
+            // Few cuts hold while the designs are being reset, so slices begin after a simulated reboot if they can.
             _ if self.cuts.is_some() && !problem.can_fold() => Some(problem.simulated().unwrap_or_default()),
             _ => Some(self.plain_encoding(&problem)),
         };
@@ -52,7 +53,8 @@ impl Inquiry<'_> {
         self.decide_unless(plan, &|| false)
     }
 
-    /// Once `is_known`, it only goes on to find whether anything is compared.
+    /// Decides the problem as `decide` does, but gives up the search once `is_known` returns true, and then only
+    /// completes the vacuity check.
     pub(crate) fn decide_unless(
         &self,
         Plan { problem, lead, choices }: Plan,
@@ -61,12 +63,12 @@ impl Inquiry<'_> {
         let notion = problem.options.notion;
         let outcome = self.unless_vacuous(&problem, |inquiry, allowed| {
             inquiry.unless(is_known, |inquiry| match (notion, lead) {
-                (Notion::Align, _) => inquiry.race(|own| own.align(&problem, allowed), inquiry.refuters(&problem)),
-                (Notion::Fsm, _) => inquiry.race(|own| own.fsm(&problem, allowed), inquiry.refuters(&problem)),
+                (Notion::Align, _) => inquiry.race(|racer| racer.align(&problem, allowed), inquiry.refuters(&problem)),
+                (Notion::Fsm, _) => inquiry.race(|racer| racer.fsm(&problem, allowed), inquiry.refuters(&problem)),
                 (_, lead) => {
                     let rivals =
                         if problem.guesses_start() { inquiry.refuters(&problem) } else { inquiry.provers(&problem) };
-                    inquiry.race(|own| own.pursue(Plan { problem: problem.clone(), lead, choices }), rivals)
+                    inquiry.race(|racer| racer.pursue(Plan { problem: problem.clone(), lead, choices }), rivals)
                 }
             })
         });
@@ -82,7 +84,7 @@ impl Inquiry<'_> {
             },
             Some(lead) if problem.guesses_start() => self.choose_and_prove(&problem, lead, choices),
             Some(lead) => match self.attempt(&problem, &lead)? {
-                // Simulation has lost something that the designs need.
+                // The 3-valued simulation of the reboot let in a spurious counterexample, so the exact miter is solved.
                 outcome if lead.is_simulated() && !outcome.doubts.is_empty() => self.attempt_plain(&problem),
                 outcome => Ok(outcome),
             },

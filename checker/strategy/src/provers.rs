@@ -16,15 +16,16 @@ impl Inquiry<'_> {
     pub(crate) fn provers<'p>(&self, problem: &'p Arc<Problem>) -> Vec<Rival<'p>> {
         let (notion, mut rivals) = (problem.options.notion, Vec::new());
         if matches!(notion, Notion::Refine | Notion::Steady) && problem.admits_implications() {
-            rivals.push(Rival { head_start: HEAD_STARTS[0], work: Box::new(|own| own.prove_stronger(problem)) });
+            rivals.push(Rival { head_start: HEAD_STARTS[0], work: Box::new(|racer| racer.prove_stronger(problem)) });
         }
         if notion.is_ternary(Side::Spec) && self.settings.has(Method::Pdr) && self.settings.has(Method::Strengthen) {
-            rivals.push(Rival { head_start: HEAD_STARTS[1], work: Box::new(|own| own.prove_by_pdr(problem)) });
+            rivals.push(Rival { head_start: HEAD_STARTS[1], work: Box::new(|racer| racer.prove_by_pdr(problem)) });
         }
         rivals
     }
 
-    /// The binary notions keep the equalities.
+    /// Proves the notion by way of a stronger 2-valued one, `safe` or `delay`, whose miter keeps the internal
+    /// equalities that the dual-rail miter lacks.
     fn prove_stronger(&self, problem: &Arc<Problem>) -> Result<Option<Outcome>, Error> {
         let stronger = Arc::new(problem.with_notion(Notion::Safe)?);
         let mut outcome = self.prove_by_guesses(&stronger, false)?;
@@ -35,7 +36,8 @@ impl Inquiry<'_> {
         Ok(argument.map(|(argument, _)| outcome.serving(problem, argument)))
     }
 
-    /// Beside `strengthen`, `pdr` has a small share and starts again on each model that is a little smaller.
+    /// Runs `pdr` alone. In a job shared with `strengthen`, it gets little time and restarts on each model that is a
+    /// little smaller.
     fn prove_by_pdr(&self, problem: &Arc<Problem>) -> Result<Option<Outcome>, Error> {
         let mut alone = self.clone();
         alone.settings.methods = vec![Method::Pdr];

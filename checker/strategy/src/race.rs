@@ -1,4 +1,5 @@
-//! A notion's own strategy, raced by those of the notions that can settle it.
+//! Races a notion's main strategy against *rivals*: other strategies that can settle it, such as those of stronger or
+//! weaker notions. Each runs on its own thread.
 
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::thread;
@@ -9,13 +10,13 @@ use crate::{Error, Inquiry, Outcome};
 type Work<'a> = Box<dyn FnOnce(&Inquiry) -> Result<Option<Outcome>, Error> + Send + 'a>;
 
 pub(crate) struct Rival<'a> {
-    /// It starts after this long, or when the notion's own strategy gives up.
+    /// How long the rival waits before it starts. It starts sooner if the main strategy gives up.
     pub head_start: Duration,
-    /// Returns an outcome only if that is a verdict.
+    /// The rival's strategy, which returns an outcome only if it has reached a verdict.
     pub work: Work<'a>,
 }
 
-/// Parks the thread. Whoever makes `is_over` true unparks it.
+/// Parks the thread for `time`, or until `is_over` returns true. Whoever makes that true must unpark the thread.
 pub(crate) fn wait(time: Duration, is_over: impl Fn() -> bool) {
     let started = Instant::now();
     while let Some(left) = time.checked_sub(started.elapsed()).filter(|_| !is_over()) {
@@ -27,7 +28,7 @@ pub(crate) fn join<T>(handle: thread::ScopedJoinHandle<T>) -> T {
     handle.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
 }
 
-/// Sets the flag however the scope is left, so that a panic leaves no thread waiting.
+/// A guard that sets the flag when it is dropped, so that even a panic leaves no thread waiting.
 pub(crate) struct Raise<'a>(pub &'a AtomicBool);
 
 impl Drop for Raise<'_> {
@@ -39,11 +40,11 @@ impl Drop for Raise<'_> {
 impl Inquiry<'_> {
     pub(crate) fn race(
         &self,
-        own: impl FnOnce(&Inquiry) -> Result<Outcome, Error>,
+        main_strategy: impl FnOnce(&Inquiry) -> Result<Outcome, Error>,
         rivals: Vec<Rival>,
     ) -> Result<Outcome, Error> {
         if rivals.is_empty() || !self.has_rivals {
-            return own(self);
+            return main_strategy(self);
         }
         let [is_won, is_alone] = [(); 2].map(|()| AtomicBool::new(false));
         let wants_more = self.settings.shortest || self.settings.keep_going;
@@ -54,7 +55,8 @@ impl Inquiry<'_> {
             quiet.is_shown = false;
             let result =
                 quiet.unless(&has_ended, |inquiry| if inquiry.is_stopped() { Ok(None) } else { work(inquiry) });
-            // A rival's trace is not the shortest, and is not for every output, so the notion's own strategy goes on.
+            // A rival's counterexample need not be the shortest, nor cover every output. If the user wants either, the
+            // main strategy goes on.
             let is_final = |outcome: &Outcome| !(wants_more && outcome.fails());
             is_won.fetch_or(
                 result.as_ref().map_or(true, |outcome| outcome.as_ref().is_some_and(is_final)),
@@ -65,18 +67,18 @@ impl Inquiry<'_> {
         thread::scope(|scope| {
             let _ends_all = Raise(&is_won);
             let handles: Vec<_> = rivals.into_iter().map(|rival| scope.spawn(|| run(rival))).collect();
-            let result = self.unless(&has_ended, own);
+            let result = self.unless(&has_ended, main_strategy);
             is_won.fetch_or(result.as_ref().map_or(true, Outcome::is_decided), Ordering::SeqCst);
             is_alone.store(true, Ordering::SeqCst);
             handles.iter().for_each(|handle| handle.thread().unpark());
             let others: Vec<Option<Outcome>> = handles.into_iter().map(join).collect::<Result<_, _>>()?;
             let mut verdicts = [result?].into_iter().chain(others.into_iter().flatten());
-            let own = verdicts.next().expect("it was put first");
-            let Some(other) = verdicts.next() else { return Ok(own) };
-            if own.is_decided() && own.fails() != other.fails() {
+            let main_outcome = verdicts.next().expect("it was put first");
+            let Some(other) = verdicts.next() else { return Ok(main_outcome) };
+            if main_outcome.is_decided() && main_outcome.fails() != other.fails() {
                 return Err(Error::Internal("one strategy proves what another refutes".into()));
             }
-            Ok(if own.is_decided() { own } else { other })
+            Ok(if main_outcome.is_decided() { main_outcome } else { other })
         })
     }
 }

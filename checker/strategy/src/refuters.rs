@@ -1,4 +1,4 @@
-//! Searches for a difference that need no right guess of the spec's state.
+//! Searches for a difference in ways that do not depend on a correct guess of the spec's start state.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -17,7 +17,8 @@ const HEAD_START: Duration = Duration::from_millis(400);
 const LATE_CYCLES: [usize; 2] = [8, 48];
 
 impl Inquiry<'_> {
-    /// A 3-valued trace holds for every state that its X stands for.
+    /// The rival strategies that look for a difference. The first uses a 3-valued notion, whose counterexample holds
+    /// for every start state that its X values stand for.
     pub(crate) fn refuters<'p>(&self, problem: &'p Arc<Problem>) -> Vec<Rival<'p>> {
         let notion = problem.options.notion;
         let refute = move |inquiry: &Inquiry| {
@@ -41,20 +42,21 @@ impl Inquiry<'_> {
         if problem.chooses_start() {
             rivals.push(Rival {
                 head_start: HEAD_START,
-                work: Box::new(|own| own.modest().refute_from_usual_start(problem)),
+                work: Box::new(|racer| racer.modest().refute_from_usual_start(problem)),
             });
         }
         rivals
     }
 
+    /// The inquiry with a lower priority for its jobs, so that they take less time from the main strategy.
     fn modest(&self) -> Inquiry<'_> {
         let mut modest = self.clone();
         modest.settings.priority = (modest.settings.priority - 2).max(*Settings::PRIORITIES.start());
         modest
     }
 
-    /// Designs mostly agree from the values that their files declare, or else from 0. A run in which they do not has
-    /// met a fault.
+    /// Looks for a difference with each flop starting at its declared value, or else at 0. Correct designs mostly agree
+    /// from there, so a counterexample has probably met a real bug, and is then checked against all states of the spec.
     fn refute_from_usual_start(&self, problem: &Arc<Problem>) -> Result<Option<Outcome>, Error> {
         let untied = problem.recast(Options { ties: Some(Vec::new()), ..problem.options.clone() })?;
         let flops = problem.designs.iter().flat_map(|design| design.netlist.aig.latches());
@@ -69,7 +71,8 @@ impl Inquiry<'_> {
         }
     }
 
-    /// Looks for late failures of `safety`, whose runs `restore` takes to the miter.
+    /// Looks for counterexamples of `safety` that fail only after many cycles, since a long run rules out more start
+    /// states of the spec. `restore` turns a trace of `safety` into one of the problem's miter.
     pub(crate) fn refute_late(
         &self,
         problem: &Arc<Problem>,
@@ -87,15 +90,15 @@ impl Inquiry<'_> {
     }
 }
 
-/// The same problem, in which nothing fails in the first cycles.
+/// A copy of the safety problem in which no failure counts during the first `cycles` cycles.
 fn late(safety: &Safety, cycles: usize) -> Safety {
     let old = &safety.aig;
     let mut aig =
         Aig::new(old.inputs().len(), old.latches().iter().map(|latch| latch.init).chain(vec![Some(false); cycles]));
     let inputs: Vec<Lit> = aig.inputs().map(|node| node.lit()).collect();
     let latches: Vec<Lit> = aig.latches().iter().map(|latch| latch.node.lit()).collect();
-    let (own, counter) = latches.split_at(old.latches().len());
-    let cycle = old.unroll(&mut aig.graph, own, &inputs);
+    let (state, counter) = latches.split_at(old.latches().len());
+    let cycle = old.unroll(&mut aig.graph, state, &inputs);
     let next = old.next_signals(&cycle).into_iter().chain([Lit::TRUE]).chain(counter.iter().copied());
     latches.iter().zip(next).for_each(|(latch, next)| aig.set_next(latch.node(), next));
     let bads = safety.bads.iter().map(|&bad| aig.graph.and(counter[cycles - 1], cycle.image(bad))).collect();

@@ -1,4 +1,4 @@
-//! Hands the job on a binary miter to the slicer, with the cuts and constraints as signals of that miter.
+//! Hands the job on a 2-valued miter to the slicer, with the cuts and constraints as signals of that miter.
 
 use std::sync::Arc;
 
@@ -10,14 +10,14 @@ use lockstep_task::{Answer, Conclusion, Job, JobError, Label, Labels, Model, Mod
 
 use crate::{Error, Inquiry, Lead};
 
-/// The answer is about `root`, which may have more gates than the lead's model.
+/// The slicer's result. The answer is about `root`, which is the job's model with any gates that the constraints add.
 pub(crate) struct Sliced {
     pub root: Arc<Model>,
     pub answer: Answer,
     pub tally: Tally,
 }
 
-/// The farm as the slicer sees it: the inquiry takes note of how each job has ended.
+/// The slicer submits its jobs through the inquiry, so that the inquiry learns how each of them has ended.
 impl ModelChecker for Inquiry<'_> {
     fn solve(&self, job: Job, stop: Stop, found: &mut dyn FnMut(&[Trace])) -> Result<Answer, JobError> {
         let answer = self.farm.solve(job, stop, found)?;
@@ -34,13 +34,14 @@ impl ModelChecker for Inquiry<'_> {
     }
 }
 
-/// With their positions among the statements.
+/// The user's constraints, each with its position among all statements.
 pub(crate) fn constraints(problem: &Problem) -> impl Iterator<Item = (usize, &Statement)> {
-    problem.options.statements.iter().enumerate().filter(|(_, own)| own.purpose == Purpose::Constraint)
+    problem.options.statements.iter().enumerate().filter(|(_, statement)| statement.purpose == Purpose::Constraint)
 }
 
 impl Inquiry<'_> {
-    /// `None` if there are no slices, or the encoding has no place for them.
+    /// Solves the job in slices. Returns `None` if the user asked for no slices, or if the encoding does not say where
+    /// the designs' signals are in its model.
     pub(crate) fn in_slices(&self, problem: &Problem, lead: &Lead, labels: &Labels) -> Result<Option<Sliced>, Error> {
         let (Some(cuts), Some(sites)) = (self.cuts, &lead.encoded.sites) else { return Ok(None) };
         let (root, constraints) = with_constraints(problem, lead, sites)?;
@@ -65,8 +66,8 @@ impl Inquiry<'_> {
 
 fn placed(problem: &Problem, cuts: &Cuts, encoding: &Encoding, sites: &Sites) -> Vec<Cut> {
     let flops = if cuts.at_flops { problem.paired_flops(encoding) } else { Vec::new() };
-    let cut = |Pair { signals: [ours, theirs], name }: &Pair| Cut {
-        signals: [Signal::Inside(Side::Spec, *ours), Signal::Inside(Side::Impl, *theirs)]
+    let cut = |Pair { signals: [in_spec, in_impl], name }: &Pair| Cut {
+        signals: [Signal::Inside(Side::Spec, *in_spec), Signal::Inside(Side::Impl, *in_impl)]
             .map(|signal| sites.of(signal)),
         label: Label::of("cut", name),
     };
@@ -78,17 +79,18 @@ fn with_constraints(problem: &Problem, lead: &Lead, sites: &Sites) -> Result<(Ar
         return Ok((lead.model.clone(), Vec::new()));
     }
     let (mut safety, goals) = (lead.encoded.safety.clone(), problem.goals()?);
-    // Before it has loaded, a folded miter is in a state that it may load, if nothing restricts the runs.
+    // In cycle 0 a folded miter already holds a state that the opening cycles can lead to, unless assumptions restrict
+    // the runs. A constraint can then be claimed in every cycle, and not only in the compared ones.
     let is_always = lead.encoding != Encoding::Miter && safety.constraints.is_empty();
     let binds = if is_always { Lit::TRUE } else { sites.comparing };
     let graph = &mut safety.aig.graph;
     let constraint = |(position, statement): (usize, &Statement)| {
         let readings = &goals[2 * position..][..2];
-        let [ours, theirs] = [0, 1].map(|side| sites.build(graph, &readings[side]));
-        let both = graph.and(ours, theirs);
+        let [in_spec, in_impl] = [0, 1].map(|side| sites.build(graph, &readings[side]));
+        let both = graph.and(in_spec, in_impl);
         Constraint {
             holds: graph.or(!binds, both),
-            signals: readings.iter().flat_map(|own| own.signals()).map(|signal| sites.of(signal)).collect(),
+            signals: readings.iter().flat_map(|reading| reading.signals()).map(|signal| sites.of(signal)).collect(),
             label: Label::of("constraint", &statement.name),
         }
     };
@@ -97,10 +99,10 @@ fn with_constraints(problem: &Problem, lead: &Lead, sites: &Sites) -> Result<(Ar
 }
 
 fn circular(problem: &Problem, circle: &[usize]) -> String {
-    let names: Vec<&str> = constraints(problem).map(|(_, own)| &*own.name).collect();
+    let names: Vec<&str> = constraints(problem).map(|(_, statement)| &*statement.name).collect();
     let steps = circle.iter().zip(circle.iter().cycle().skip(1));
     let steps: Vec<String> =
-        steps.map(|(&own, &next)| format!("`{}` would assume `{}`", names[own], names[next])).collect();
+        steps.map(|(&prover, &next)| format!("`{}` would assume `{}`", names[prover], names[next])).collect();
     format!(
         "--slices: the constraints are circular within a cycle: the proof of {}, with no flop between. \
          Join them into one constraint, or drop one",

@@ -52,12 +52,13 @@ pub(crate) fn lane(words: &[u64], lane: u32) -> Vec<bool> {
     words.iter().map(|word| word >> lane & 1 == 1).collect()
 }
 
-/// Inputs with those that `--assume` pins put in.
+/// The input vector with each input that `--assume` pins set to its pinned value.
 pub(crate) fn pinned(problem: &Problem, row: Vec<bool>) -> Vec<bool> {
     row.into_iter().zip(&problem.inputs).map(|(value, input)| input.pinned.unwrap_or(value)).collect()
 }
 
-/// Cycles that meet the assumptions. `allowed` is one that does, for when chance finds none.
+/// Random input vectors that meet the assumptions, one for each cycle. `allowed` is a vector known to meet them, and is
+/// used where the random draws find none.
 pub(crate) fn random_rows(problem: &Problem, allowed: &[bool], cycles: usize, rng: &mut Rng) -> Vec<Vec<bool>> {
     let mut draw = || {
         let row = pinned(problem, problem.inputs.iter().map(|_| rng.bool()).collect());

@@ -1,4 +1,4 @@
-//! `--notion all`: every notion at once, each stopping as soon as another's verdict implies its own.
+//! Decides `--notion all`: runs every notion at once, and stops each as soon as another's verdict implies its own.
 
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, OnceLock};
@@ -26,15 +26,18 @@ pub struct Row {
 }
 
 impl Inquiry<'_> {
-    /// A row for each notion that the options suit. That of `problem`, which is `safe`, is always decided by itself.
+    /// Returns a row for each notion that the options allow. The notion of `problem`, which is `safe`, is always
+    /// decided directly and never inferred from another.
     pub fn survey(&self, problem: &Arc<Problem>) -> Result<Vec<Row>, Error> {
         // A verdict that is only inferred has no evidence to check.
         let infers = problem.admits_implications() && !self.settings.certify;
         let holds = NOTIONS.map(|notion| (notion, OnceLock::<bool>::new()));
-        let inference = |own: Notion| {
+        let inference = |target: Notion| {
             let mut known =
                 holds.iter().filter(|_| infers).filter_map(|(notion, holds)| Some((*notion, *holds.get()?)));
-            known.find(|&(other, holds)| other != own && if holds { other.implies(own) } else { own.implies(other) })
+            known.find(|&(other, holds)| {
+                other != target && if holds { other.implies(target) } else { target.implies(other) }
+            })
         };
         let [has_failed, is_safe_over] = [(); 2].map(|()| AtomicBool::new(false));
         let decide = |problem: Arc<Problem>| {
@@ -47,9 +50,9 @@ impl Inquiry<'_> {
                 if inquiry.is_stopped() {
                     return Ok(Outcome::open(&problem, inquiry.exhaustion()));
                 }
-                let plan = inquiry.unless(&is_known, |own| own.plan(problem))?;
+                let plan = inquiry.unless(&is_known, |planner| planner.plan(problem))?;
                 let mut outcome = inquiry.decide_unless(plan, &is_known)?;
-                // An inference does not say whether anything is compared.
+                // An inferred verdict could still be vacuous, so the vacuity check is made for this notion.
                 if infers && !outcome.is_decided() && matches!(outcome.case.comparison, Comparison::Unknown) {
                     (outcome.case.comparison, outcome.compared) = inquiry.compare(&outcome.case.problem)?;
                 }
@@ -57,15 +60,16 @@ impl Inquiry<'_> {
             });
             let outcome = outcome.inspect_err(|_| has_failed.store(true, Ordering::SeqCst))?;
             let verdict = outcome.case.verdict();
-            if let Some((_, own)) = holds.iter().find(|(own, _)| *own == notion && verdict != Verdict::Undecided) {
-                own.get_or_init(|| verdict != Verdict::Fails);
+            if let Some((_, cell)) = holds.iter().find(|(listed, _)| *listed == notion && verdict != Verdict::Undecided)
+            {
+                cell.get_or_init(|| verdict != Verdict::Fails);
             }
             Ok::<_, Error>(outcome)
         };
         let outcomes = thread::scope(|scope| {
             let _ends_all = Raise(&has_failed);
             let others =
-                NOTIONS.iter().filter(|&&notion| notion != Safe).filter_map(|&own| problem.with_notion(own).ok());
+                NOTIONS.iter().filter(|&&notion| notion != Safe).filter_map(|&notion| problem.with_notion(notion).ok());
             let start = |other: Problem| {
                 let head_start = if FIRST.contains(&other.options.notion) { Duration::ZERO } else { HEAD_START };
                 let (decide, is_safe_over) = (&decide, &is_safe_over);
@@ -75,25 +79,25 @@ impl Inquiry<'_> {
                 })
             };
             let handles: Vec<_> = others.map(start).collect();
-            let own = decide(problem.clone());
+            let safe_outcome = decide(problem.clone());
             is_safe_over.store(true, Ordering::SeqCst);
             handles.iter().for_each(|handle| handle.thread().unpark());
             let others: Vec<_> = handles.into_iter().map(join).collect();
-            [own].into_iter().chain(others).collect::<Result<Vec<Outcome>, Error>>()
+            [safe_outcome].into_iter().chain(others).collect::<Result<Vec<Outcome>, Error>>()
         })?;
 
         let mut rows = Vec::new();
         for outcome in outcomes {
-            let (notion, own) = (outcome.case.problem.options.notion, outcome.case.verdict());
+            let (notion, direct) = (outcome.case.problem.options.notion, outcome.case.verdict());
             let (verdict, follows_from) = match inference(notion) {
-                Some((other, holds)) if own != Verdict::Undecided && holds == (own == Verdict::Fails) => {
+                Some((other, holds)) if direct != Verdict::Undecided && holds == (direct == Verdict::Fails) => {
                     return Err(Error::Internal(format!("the verdicts on {notion} and {other} contradict each other")));
                 }
-                Some((other, true)) if own == Verdict::Undecided && notion != Safe => {
+                Some((other, true)) if direct == Verdict::Undecided && notion != Safe => {
                     (outcome.case.verdict_on(&[Finding::Holds]), Some(other))
                 }
-                Some((other, false)) if own == Verdict::Undecided && notion != Safe => (Verdict::Fails, Some(other)),
-                _ => (own, None),
+                Some((other, false)) if direct == Verdict::Undecided && notion != Safe => (Verdict::Fails, Some(other)),
+                _ => (direct, None),
             };
             rows.push(Row { notion, verdict, follows_from, outcome });
         }

@@ -1,4 +1,5 @@
-//! From a run that may be a difference to a refutation of `safe` or `delay`: no state of the spec explains it.
+//! Turns a counterexample that may be spurious into a refutation of `safe` or `delay`, by showing that no state of the
+//! spec *explains* the run, that is, gives the impl's outputs on it.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -19,11 +20,14 @@ const DOUBTS_TRIED: usize = 4;
 const EXTENSION: usize = 48;
 const EXTENSION_TIME: Duration = Duration::from_secs(2);
 
-/// A cycle that nothing explains, the state that comes nearest, and the proof that it may take.
+/// The first cycle of a run that no state of the spec explains, a state that explains all earlier cycles, and the proof
+/// that no reachable state explains the run, if one is needed.
 type Gap = (u32, Vec<bool>, Option<Arc<Proof>>);
 
 impl Inquiry<'_> {
-    /// The outcome with an earlier failure, if one of its doubts gives one.
+    /// Checks whether one of the outcome's possibly spurious counterexamples is a real difference, earlier than any
+    /// known. Returns that refutation if so, and else the outcome unchanged. With `at_length`, each run is first
+    /// extended.
     pub(crate) fn resolve_doubts(&self, outcome: Outcome, at_length: bool) -> Result<Outcome, Error> {
         let known = outcome.case.first_failure().map_or(u32::MAX, |(_, cycle, _)| cycle);
         for doubt in outcome.doubts.iter().take(DOUBTS_TRIED) {
@@ -34,14 +38,15 @@ impl Inquiry<'_> {
                     refuted.case.first_failure().map(|(_, cycle, _)| cycle).filter(|&cycle| cycle < known)
             {
                 refuted.is_shortest = outcome.earliest == Some(cycle);
-                refuted.credits.iter_mut().zip(&outcome.credits).for_each(|(own, old)| own.clean = old.clean);
+                refuted.credits.iter_mut().zip(&outcome.credits).for_each(|(credit, old)| credit.clean = old.clean);
                 return Ok(Outcome { slices: outcome.slices, ..refuted });
             }
         }
         Ok(outcome)
     }
 
-    /// A state that explains a run so far seldom explains what follows too.
+    /// Extends the run by random cycles and then tries to refute the problem with it, since a state of the spec that
+    /// explains a short run seldom explains what follows too.
     pub(crate) fn refute_at_length(
         &self,
         problem: &Arc<Problem>,
@@ -82,7 +87,7 @@ impl Inquiry<'_> {
         }
     }
 
-    /// Shortens the run, from `end` down, while no reachable state explains it.
+    /// Finds the shortest prefix of the run, of at most `end` cycles, that no reachable state of the spec explains.
     fn gap_among_reachable(&self, problem: &Problem, replay: &Replay, end: u32) -> Result<Option<Gap>, Error> {
         let mut gap = None;
         for end in (problem.opening + 1..=end).rev() {
@@ -111,9 +116,9 @@ fn refutation(
     engine: Option<Method>,
 ) -> Result<Outcome, Error> {
     let beside = |last| Replay::beside(problem, until(&replay.trace, last), &nearest);
-    let is_endless = |own: &Replay| matches!(problem.options.notion, Notion::Delay(_)) && own.is_endless(problem);
+    let is_endless = |run: &Replay| matches!(problem.options.notion, Notion::Delay(_)) && run.is_endless(problem);
     let mut shown = beside(cycle)?;
-    // It may take the rest of the run to refute every delay.
+    // The prefix may refute only this delay where the whole run refutes every delay. The whole run is shown then.
     if !is_endless(&shown) && is_endless(replay) {
         shown = beside(replay.cycles - 1)?;
     }

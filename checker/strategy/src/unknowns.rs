@@ -1,8 +1,9 @@
-//! A spec in which an `x` can get into flops.
+//! The strategy for a spec in which an `x` can get into flops.
 //!
 //! Following each X through the state is costly and seldom needed, since synthesis only replaces an `x` by some value.
-//! So the first job is on the resolved miter, where a flop that is given an X takes its partner's value instead. A
-//! proof of that is a proof. A trace may be one only of that choice, and the notion's ordinary strategy then follows.
+//! So the first job is on the *resolved* miter, where a flop of the spec that is given an X takes the value of the
+//! corresponding flop of the impl instead. A proof on that miter proves the notion. A counterexample may be due only to
+//! that choice of values, and the notion's ordinary strategy then follows.
 
 use std::sync::Arc;
 
@@ -18,10 +19,11 @@ impl Inquiry<'_> {
         }
         let guess =
             if problem.chooses_start() { completed(problem, self.settings.seed).guess() } else { Guess::default() };
-        Some(Encoding::Folded(Guess { resolves: true, ..guess })).filter(|own| !self.is_blind(problem, own))
+        Some(Encoding::Folded(Guess { resolves: true, ..guess })).filter(|encoding| !self.is_blind(problem, encoding))
     }
 
-    /// `None` if the ordinary strategy has to go on.
+    /// Runs the job on the resolved miter. Returns `None` if its counterexamples may be spurious, so that the notion's
+    /// ordinary strategy has to go on.
     pub(crate) fn attempt_resolved(&self, problem: &Arc<Problem>, lead: &Lead) -> Result<Option<Outcome>, Error> {
         let mut outcome = self.attempt(problem, lead)?;
         let is_doubted = !outcome.doubts.is_empty();

@@ -1,6 +1,6 @@
-//! Correspondence from behaviour. Both designs run on the same inputs, from the values that their files declare or
-//! else from 0, and each flop of the spec looks for a signal of the impl that has had the same values, up to
-//! inversion: a flop; or, where flops have been retimed, a gate, now or some cycles before.
+//! Register correspondence from behaviour. Both designs run on the same inputs, from the values that their files
+//! declare or else from 0. Each flop of the spec is linked to a signal of the impl that has had the same values, up to
+//! inversion. That signal is a flop or, where flops have been retimed, a gate in the same cycle or an earlier one.
 
 use std::hash::BuildHasher;
 
@@ -16,7 +16,8 @@ use crate::stimulus::{Stimuli, splat};
 const WINDOW: std::ops::Range<usize> = 48..176;
 const MAX_LAG: usize = 8;
 
-/// A signal's values in a window, with its first value taken as 0.
+/// A hash of a signal's values over the compared cycles. The values are inverted if the first one is 1, so a signal and
+/// its complement have the same hash.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Signature {
     pub hash: u64,
@@ -24,7 +25,7 @@ pub(super) struct Signature {
 }
 
 impl Signature {
-    /// A constant's hash stays 0.
+    /// Adds one cycle's values to the signature. The hash of a constant signal stays 0.
     fn add(&mut self, word: u64, is_first: bool) {
         self.inverted = if is_first { word & 1 == 1 } else { self.inverted };
         let word = word ^ splat(self.inverted);
@@ -32,7 +33,7 @@ impl Signature {
     }
 }
 
-/// What a design did in the common run.
+/// The signatures and the final state of one design, from simulation on the inputs that both designs get.
 pub(super) struct Observation {
     pub signatures: NodeMap<Signature>,
     /// For each lag, the flops' signatures in a window so much later.
@@ -40,7 +41,7 @@ pub(super) struct Observation {
     pub last_state: Vec<u64>,
 }
 
-/// Inputs with those that `--assume` pins put in.
+/// The next cycle's random inputs, with each input that `--assume` pins set to its pinned value.
 pub(super) fn next_inputs(problem: &Problem, stimuli: &mut Stimuli) -> Vec<u64> {
     stimuli.next().iter().zip(&problem.inputs).map(|(&word, input)| input.pinned.map_or(word, splat)).collect()
 }
@@ -58,24 +59,32 @@ fn observe(problem: &Problem, side: usize, seed: u64, stop: Stop) -> Observation
             let nodes = signatures.as_mut_slice().iter_mut().zip(values.as_slice());
             nodes.for_each(|(signature, &word)| signature.add(word, cycle == WINDOW.start));
         }
-        for (lag, own) in later.iter_mut().enumerate().filter(|&(lag, _)| WINDOW.contains(&cycle.wrapping_sub(lag))) {
-            own.iter_mut().zip(&state).for_each(|(signature, &word)| signature.add(word, cycle - lag == WINDOW.start));
+        for (lag, lagged) in later.iter_mut().enumerate().filter(|&(lag, _)| WINDOW.contains(&cycle.wrapping_sub(lag)))
+        {
+            lagged
+                .iter_mut()
+                .zip(&state)
+                .for_each(|(signature, &word)| signature.add(word, cycle - lag == WINDOW.start));
         }
         state = aig.next_state(&values);
     }
     Observation { signatures, later, last_state: state }
 }
 
-/// By hash, the first of the wanted signals that has it, with its first value as 0.
+/// Maps each signature's hash to the first of `nodes` that has it, inverted if its first value was 1. Constant signals
+/// are left out.
 fn index(observation: &Observation, nodes: impl Iterator<Item = Node>) -> FxHashMap<u64, Lit> {
     let mut index = FxHashMap::default();
-    for (node, signature) in nodes.map(|node| (node, observation.signatures[node])).filter(|(_, own)| own.hash != 0) {
+    for (node, signature) in
+        nodes.map(|node| (node, observation.signatures[node])).filter(|(_, signature)| signature.hash != 0)
+    {
         index.entry(signature.hash).or_insert(node.lit() ^ signature.inverted);
     }
     index
 }
 
-/// The flops, and the gates that read nothing else.
+/// The signals that depend on the state alone: the constant, the flops, and the gates with no input in their fanin
+/// cone.
 pub(super) fn state_signals(netlist: &Netlist) -> Vec<Node> {
     let aig = &netlist.aig;
     let mut reads_input = NodeMap::new(aig.size(), false);
@@ -90,23 +99,25 @@ pub(super) fn guess(problem: &Problem, seed: u64, stop: Stop) -> Function {
     let [spec, implementation] = [0, 1].map(|side| &problem.designs[side].netlist);
     let seen = [0, 1].map(|side| observe(problem, side, seed, stop));
     let mut function = Function::new(spec, implementation);
-    function.links = refine::pair_flops(problem, &seen, seed, stop).into_iter().map(|own| Some((own?, 0))).collect();
+    function.links =
+        refine::pair_flops(problem, &seen, seed, stop).into_iter().map(|partner| Some((partner?, 0))).collect();
 
     let now = index(&seen[1], state_signals(implementation).into_iter());
     let earlier = index(&seen[1], implementation.aig.graph.nodes());
     for (flop, link) in function.links.iter_mut().enumerate().filter(|(_, link)| link.is_none()) {
         *link = (0..=MAX_LAG.min(problem.steers_until() as usize)).find_map(|lag| {
-            let own = seen[0].later[lag][flop];
-            Some((*if lag == 0 { &now } else { &earlier }.get(&own.hash)? ^ own.inverted, lag as u32))
+            let signature = seen[0].later[lag][flop];
+            Some((*if lag == 0 { &now } else { &earlier }.get(&signature.hash)? ^ signature.inverted, lag as u32))
         });
     }
 
-    // A flop that was moved forward over gates: any values of theirs that give its own will do.
+    // A flop of the impl that was retimed forward matches a gate of the spec. The spec's flops behind that gate are
+    // linked to values that make the gate equal that flop; any such values will do.
     let moved = index(&seen[0], state_signals(spec).into_iter().filter(|&node| spec.aig.latch(node).is_none()));
     let mut visited = NodeMap::new(spec.aig.size(), false);
     for flop in &implementation.flops {
-        let own = seen[1].signatures[flop.lit.node()];
-        let mut wanted = Vec::from_iter(moved.get(&own.hash).map(|&gate| (gate, flop.lit ^ own.inverted)));
+        let signature = seen[1].signatures[flop.lit.node()];
+        let mut wanted = Vec::from_iter(moved.get(&signature.hash).map(|&gate| (gate, flop.lit ^ signature.inverted)));
         while let Some((lit, value)) = wanted.pop() {
             let value = value ^ lit.is_inverted();
             match spec.aig.latch_position(lit.node()) {

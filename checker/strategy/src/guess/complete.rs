@@ -1,6 +1,6 @@
-//! Links the flops that have lost their names, where most have kept theirs. Synthesis merges flops that take the same
-//! data, removes those that take a constant, and makes nameless copies. So with the named flops set alike in both
-//! designs, a flop is linked to whatever takes the same values as it does.
+//! Completes a register correspondence by name, where most flops have kept their names and some have not. Synthesis
+//! merges flops that take the same data, removes those that take a constant, and makes nameless copies. So with the
+//! named flops set alike in both designs, each other flop is linked to a flop or constant that takes the same values.
 
 use fastrand::Rng;
 use lockstep_netlist::{Lit, Logic, Port};
@@ -14,23 +14,25 @@ const ROUNDS: usize = 64;
 /// Of the designs in all rounds of a pass, and of the pairs of flops that are compared.
 const MAX_WORK: usize = 1 << 27;
 
-/// What a flop of the spec does in 64 runs.
+/// The next-state values of an unlinked flop of the spec, in 64 runs.
 #[derive(Clone, Copy)]
 struct Sample {
-    /// The runs in which it takes no X.
+    /// The runs in which the flop's next state is not X.
     known: u64,
-    /// Its next value where it is 0 and where it is 1. The other open flops are at random, and differ between the two.
+    /// The flop's next state if it holds 0, and if it holds 1. The other unlinked flops have random values, which are
+    /// inverted between the two cases.
     next: [u64; 2],
 }
 
 impl Sample {
-    /// The runs in which it takes a value that no open flop has a part in.
+    /// The runs in which the flop loads a known value that is the same in both cases, and so seems to depend on no
+    /// unlinked flop.
     fn loads(self) -> u64 {
         self.known & !(self.next[0] ^ self.next[1])
     }
 }
 
-/// The ties of the problem.
+/// The function that links only the flops which the problem ties together already, such as by their names.
 pub(super) fn named(problem: &Problem) -> Function {
     let [spec, implementation] = [0, 1].map(|side| &problem.designs[side].netlist);
     let mut function = Function::new(spec, implementation);
@@ -57,7 +59,7 @@ pub(crate) fn completed(problem: &Problem, seed: u64) -> Function {
     function
 }
 
-/// Lopsided odds reach the wide gates.
+/// Draws a random word whose bias depends on the round, since unbiased bits seldom switch a wide AND or OR.
 fn draw(rng: &mut Rng, round: usize) -> u64 {
     let [a, b, c] = [(); 3].map(|()| rng.u64(..));
     [a, a & b, a & b & c, a | b][round % 4]
@@ -71,7 +73,8 @@ fn rounds(problem: &Problem) -> usize {
     ROUNDS.min(MAX_WORK / problem.safety.aig.size())
 }
 
-/// Those of the flops that stay at 0 together, whatever the others hold.
+/// Narrows `flops` to those that seem stuck at 0: in simulation they stay 0 while they all are, whatever the other
+/// flops hold.
 fn stuck(problem: &Problem, mut flops: Vec<usize>, seed: u64) -> Vec<usize> {
     let (spec, mut rng) = (&problem.designs[0], Rng::with_seed(seed));
     for round in 0..4 * rounds(problem) {
@@ -86,21 +89,22 @@ fn stuck(problem: &Problem, mut flops: Vec<usize>, seed: u64) -> Vec<usize> {
     flops
 }
 
-/// Tells whether it has linked any.
+/// Links the `open` flops of the spec to flops of the impl or to constants, by simulation. Returns whether it has found
+/// a signal for any of them.
 fn link(problem: &Problem, function: &mut Function, open: &[usize], seed: u64) -> bool {
     let (spec, implementation) = (&problem.designs[0], &problem.designs[1]);
     let (inits, mut rng) = (problem.inits(Side::Spec), Rng::with_seed(seed));
     let mut taken: Vec<Vec<Sample>> = vec![Vec::new(); open.len()];
-    // Each flop of the impl, now and next.
-    let mut theirs: Vec<Vec<[u64; 2]>> = vec![Vec::new(); implementation.flops];
+    // For each flop of the impl, its present and next state in each round.
+    let mut impl_histories: Vec<Vec<[u64; 2]>> = vec![Vec::new(); implementation.flops];
     for round in 0..rounds(problem) {
         let state: Vec<u64> = implementation.netlist.flops.iter().map(|_| draw(&mut rng, round)).collect();
         let inputs = random_inputs(problem, &mut rng);
         let values = implementation.evaluate(&state, &inputs);
-        theirs
+        impl_histories
             .iter_mut()
             .zip(implementation.netlist.aig.latches())
-            .for_each(|(own, latch)| own.push([latch.node.lit(), latch.next].map(|lit| values.value(lit))));
+            .for_each(|(history, latch)| history.push([latch.node.lit(), latch.next].map(|lit| values.value(lit))));
         let linked = function
             .links
             .iter()
@@ -111,38 +115,41 @@ fn link(problem: &Problem, function: &mut Function, open: &[usize], seed: u64) -
         let first = spec.evaluate(&state, &inputs);
         open.iter().for_each(|&flop| state[flop] = !state[flop]);
         let second = spec.evaluate(&state, &inputs);
-        for (own, &flop) in taken.iter_mut().zip(open) {
+        for (samples, &flop) in taken.iter_mut().zip(open) {
             let next = spec.netlist.aig.latches()[flop].next;
             let is_unknown = first.value(spec.is_unknown(next)) | second.value(spec.is_unknown(next));
             let swapped = (first.value(next) ^ second.value(next)) & !state[flop];
-            own.push(Sample { known: !is_unknown, next: [first.value(next) ^ swapped, second.value(next) ^ swapped] });
+            samples
+                .push(Sample { known: !is_unknown, next: [first.value(next) ^ swapped, second.value(next) ^ swapped] });
         }
     }
     let signals: Vec<Option<Lit>> =
-        taken.iter().map(|samples| likeliest(samples, &theirs, &implementation.netlist.flops)).collect();
+        taken.iter().map(|samples| likeliest(samples, &impl_histories, &implementation.netlist.flops)).collect();
     // A flop may look constant only because it copies one that is still open.
     let has_flops = signals.iter().flatten().any(|signal| !signal.is_constant());
     for (&flop, signal) in open.iter().zip(&signals) {
-        function.links[flop] = signal.filter(|own| own.is_constant() != has_flops).map(|signal| (signal, 0));
+        function.links[flop] = signal.filter(|lit| lit.is_constant() != has_flops).map(|signal| (signal, 0));
     }
     signals.iter().any(Option::is_some)
 }
 
-fn likeliest(samples: &[Sample], theirs: &[Vec<[u64; 2]>], ports: &[Port]) -> Option<Lit> {
+fn likeliest(samples: &[Sample], impl_histories: &[Vec<[u64; 2]>], ports: &[Port]) -> Option<Lit> {
     let [ones, zeros] = [false, true].map(|invert| {
-        samples.iter().map(|own| (own.next[0].invert_if(invert) & own.loads()).count_ones()).sum::<u32>()
+        samples.iter().map(|sample| (sample.next[0].invert_if(invert) & sample.loads()).count_ones()).sum::<u32>()
     });
     if ones == 0 || zeros == 0 {
         return (ones != zeros).then(|| Lit::constant(zeros == 0));
     }
-    let candidates = theirs.iter().zip(ports).flat_map(|pair| [(pair, false), (pair, true)]);
+    let candidates = impl_histories.iter().zip(ports).flat_map(|pair| [(pair, false), (pair, true)]);
     let scored = candidates.filter_map(|((words, port), invert)| {
-        // Copies load alike. The right one also holds its value when this does.
+        // Copies of a flop load the same values. The right copy also holds its value whenever the spec's flop does.
         let (mut wrong_loads, mut all_wrong) = (0, 0);
-        for (own, [now, next]) in samples.iter().zip(words.iter().map(|pair| pair.map(|word| word.invert_if(invert)))) {
-            let wrong = (own.next[0] & !now | own.next[1] & now) ^ next;
-            wrong_loads += (wrong & own.loads()).count_ones();
-            all_wrong += (wrong & own.known).count_ones();
+        for (sample, [now, next]) in
+            samples.iter().zip(words.iter().map(|pair| pair.map(|word| word.invert_if(invert))))
+        {
+            let wrong = (sample.next[0] & !now | sample.next[1] & now) ^ next;
+            wrong_loads += (wrong & sample.loads()).count_ones();
+            all_wrong += (wrong & sample.known).count_ones();
             if wrong_loads > ones.min(zeros) / 8 {
                 return None;
             }

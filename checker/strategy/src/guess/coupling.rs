@@ -1,9 +1,10 @@
-//! Tests and completes a guess from random states of the impl, which move the flops that a run from 0 never does.
+//! Tests and completes a guess by simulation from random states of the impl. These exercise flops that never change in
+//! a run from the all-zero state.
 //!
 //! The spec runs in 3-valued logic, with each linked flop held to its signal and the others at X. A link *strays* if
-//! the flop's own next state is known and differs from the signal. Strays are cut, and a flop with no link takes a
-//! signal that has all the values that it is known to have. Each new link makes more values known. Under a delay,
-//! a flop that the others determine by then needs no link.
+//! the flop's own next state is known and differs from the signal. Stray links are removed, and a flop with no link
+//! gets a signal that agrees with all its known values. Each new link makes more values known. Under `delay`, a flop
+//! needs no link if the other flops determine its value by the end of the delay.
 
 use std::ops::RangeInclusive;
 use std::sync::Arc;
@@ -25,7 +26,7 @@ const ROUNDS: usize = 96;
 /// Nodes evaluated and signals compared.
 const EFFORT: usize = 1 << 30;
 
-/// The runs in which a signal is 1, and those in which it is 0.
+/// A 3-valued signal in 64 runs: a mask of the runs in which it is 1, and a mask of those in which it is 0.
 #[derive(Clone, Copy, Default)]
 struct Rails([u64; 2]);
 
@@ -51,10 +52,10 @@ impl Rails {
     }
 }
 
-/// For each cycle, the inputs and the impl's values.
+/// A simulation of the impl in 64 runs: for each cycle, the inputs and the values of all nodes.
 type Run = Vec<(Vec<u64>, NodeMap<u64>)>;
 
-/// The state that the spec's own logic gives in a judged cycle of a run.
+/// The state that the spec's next-state logic gives for one of the cycles in which links are checked.
 struct Sample {
     run: usize,
     cycle: usize,
@@ -73,11 +74,12 @@ fn record(design: &Design, mut state: Vec<u64>, rows: impl Iterator<Item = Vec<u
 pub(super) struct Coupling {
     problem: Arc<Problem>,
     runs: Vec<Run>,
-    /// The cycles in which links are judged. Retimed flops need a few to fall into step, and later ones are less lively.
+    /// The cycles in which links are checked. Retimed flops need a few cycles to agree with their links, and later
+    /// cycles have less switching activity.
     judged: RangeInclusive<usize>,
-    /// The longest, which is 0 if the spec cannot be steered.
+    /// The most cycles by which a link may lag. It is 0 if the spec's state can be chosen only in cycle 0.
     lags: usize,
-    /// Flops of the spec that can have a link and bear on an output.
+    /// The flops of the spec that have no start value and lie in the cone of influence of an output.
     wanted: Vec<usize>,
 }
 
@@ -91,7 +93,7 @@ impl Coupling {
         let inits = problem.inits(Side::Impl);
         let run = |number: usize| {
             let mut stimuli = Stimuli::new(problem.inputs.len(), rng.u64(..));
-            // Lopsided odds reach the wide gates.
+            // Some start states are biased, since unbiased bits seldom switch a wide AND or OR.
             let mut draw = || {
                 let [a, b, c] = [(); 3].map(|()| rng.u64(..));
                 [a, a, a & b & c, a | b | c][number % 4]
@@ -105,7 +107,7 @@ impl Coupling {
         Coupling { problem: problem.clone(), runs, judged, lags, wanted }
     }
 
-    /// Adds a trace against a guess, as runs that begin in its first and its last cycles.
+    /// Adds a counterexample to the simulations, as 64 runs that begin in its first 32 and its last 32 cycles.
     pub fn learn(&mut self, trace: &Trace) {
         let design = &self.problem.designs[1];
         let mut states = vec![self.problem.part(Side::Impl, &trace.start).to_vec()];
@@ -122,7 +124,7 @@ impl Coupling {
             (0..rows[0].len()).map(word).collect()
         };
         self.runs.truncate(2 * MAX_WORDS / (design.netlist.aig.size() * (self.judged.end() + 1)) + 1);
-        // Most candidates for a link fail on these, so they are looked at first.
+        // The new runs go first, since they rule out most candidates for a link.
         self.runs.insert(
             0,
             record(design, words(&states, 0), (0..=*self.judged.end()).map(|later| words(&trace.inputs, later))),
@@ -137,9 +139,9 @@ impl Coupling {
         for (number, run) in self.runs.iter().enumerate() {
             let mut state = start.clone();
             for (cycle, (inputs, _)) in run[..*self.judged.end()].iter().enumerate() {
-                for (own, link) in state.iter_mut().zip(&function.links) {
+                for (rails, link) in state.iter_mut().zip(&function.links) {
                     if let Some((signal, lag)) = link.filter(|&(_, lag)| lag as usize <= cycle) {
-                        *own = Rails::known(function.value(&run[cycle - lag as usize].1, signal));
+                        *rails = Rails::known(function.value(&run[cycle - lag as usize].1, signal));
                     }
                 }
                 let inputs: Vec<Rails> = inputs.iter().copied().map(Rails::known).collect();
@@ -152,7 +154,7 @@ impl Coupling {
         samples
     }
 
-    /// The signal's values for a sample, if the run is that old.
+    /// The values of a link's signal for a sample, or `None` if the lag reaches back before the run's first cycle.
     fn value(&self, sample: &Sample, function: &Function, (signal, lag): (Lit, u32)) -> Option<u64> {
         Some(function.value(&self.runs[sample.run][sample.cycle.checked_sub(lag as usize)?].1, signal))
     }
@@ -165,7 +167,8 @@ impl Coupling {
 
     /// Whether the flop needs a link and has none.
     fn is_loose(&self, states: &[Sample], function: &Function, flop: usize) -> bool {
-        let is_determined = self.lags > 0 && states.iter().all(|own| own.state[flop].0[0] | own.state[flop].0[1] == !0);
+        let is_determined =
+            self.lags > 0 && states.iter().all(|sample| sample.state[flop].0[0] | sample.state[flop].0[1] == !0);
         function.links[flop].is_none() && !is_determined
     }
 
@@ -173,7 +176,7 @@ impl Coupling {
         function.links[flop].is_some_and(|link| !self.fits(states, function, flop, link))
     }
 
-    /// The flops that are loose or stray.
+    /// Counts the flops whose link is missing though needed, or is contradicted by simulation.
     pub fn strays(&self, function: &Function) -> usize {
         let states = self.simulate(function);
         self.wanted
@@ -194,7 +197,7 @@ impl Coupling {
             state_signals(implementation).into_iter().map(|node| (node, 0)).chain(earlier).collect();
         let (mut function, mut effort) = (first.clone(), 0);
         let mut best = (usize::MAX, function.clone());
-        // A link that strays as soon as it is made was wrong itself, and is not made again.
+        // A link that simulation contradicts right after it is made is itself at fault, so it is not made again.
         let (mut fresh, mut barred) = (FxHashSet::default(), FxHashSet::default());
         for _ in (0..ROUNDS).take_while(|_| !stop()) {
             let states = self.simulate(&function);
@@ -210,7 +213,7 @@ impl Coupling {
                 barred.extend(function.links[flop].take().filter(|_| fresh.contains(&flop)).map(|link| (flop, link)));
             }
             fresh.clear();
-            // Far more signals fit a flop that is known at one value alone, so those wait until the others are done.
+            // Far more signals fit a flop that was seen only at 0 or only at 1, so such flops are linked last.
             for is_thin in [false, true] {
                 if !strays.is_empty() || !fresh.is_empty() {
                     break;

@@ -1,4 +1,4 @@
-//! A start-state function while it is being made.
+//! A start-state function under construction. `Guess` is the finished form, which evidence records.
 
 use lockstep_netlist::{Graph, Lit, Logic, Netlist, Node, NodeMap};
 use lockstep_notions::{Guess, Link, Problem};
@@ -6,9 +6,10 @@ use rustc_hash::FxHashMap;
 
 #[derive(Clone)]
 pub(crate) struct Function {
-    /// Each node of the impl is a leaf of it, with the same number.
+    /// The function's gates. Each node of the impl is a leaf of this graph, with the same number.
     pub graph: Graph,
-    /// For each flop of the spec: a signal, and how many cycles before.
+    /// For each flop of the spec, the signal of `graph` that it is linked to, and the lag: how many cycles earlier the
+    /// signal had the flop's value.
     pub links: Vec<Option<(Lit, u32)>>,
 }
 
@@ -28,7 +29,7 @@ impl Function {
         function
     }
 
-    /// The same function, but that this state of the impl gives that of the spec.
+    /// Changes the function at one point, so that it maps the state `implementation` to the state `spec`.
     pub fn mended(mut self, problem: &Problem, implementation: &[bool], spec: &[bool]) -> Function {
         let flops = problem.designs[1].netlist.flops.iter().zip(implementation);
         let is_there = self.graph.all(flops.map(|(flop, &value)| flop.lit ^ !value));
@@ -41,7 +42,7 @@ impl Function {
         self
     }
 
-    /// A signal's value, given the impl's.
+    /// Evaluates a signal of `graph` in 64 runs, given the values of the impl's nodes.
     pub fn value(&self, values: &NodeMap<u64>, signal: Lit) -> u64 {
         let Some(first) = self.graph.fanins(signal.node()).map(|_| signal.node()) else { return values.value(signal) };
         let (mut known, mut stack) = (FxHashMap::<Node, u64>::default(), vec![first]);

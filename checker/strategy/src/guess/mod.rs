@@ -1,5 +1,6 @@
-//! Guesses of the start-state function: from names, order, structure, behaviour and dependence. None is trusted, since
-//! only a proof under it counts, and simulation ranks them first.
+//! Guesses the *start-state function*, which generalises a register correspondence: it *links* each flop of the spec to
+//! a signal of the impl, whose value the flop starts with. Guesses come from names, order, structure, behaviour and
+//! dependence. Simulation ranks them, and none is trusted, since only a proof under a guess counts.
 
 mod behaviour;
 mod classes;
@@ -33,42 +34,46 @@ const REPAIRED: usize = 3;
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Source {
     Names,
-    /// Names, and for the flops without them what takes the same values.
+    /// Links by name, and links each remaining flop to a signal that takes the same values.
     Completed,
     Order,
     Structure,
     Behaviour,
     Support,
-    /// The best so far, with flops inverted and swapped where that helps.
+    /// Takes the best guesses so far, and inverts and swaps their links where that helps.
     Repair,
-    /// The best so far, with its strays linked anew.
+    /// Takes the best guess so far, and finds new links for the flops whose links are missing or fail in simulation.
     Coupling,
-    /// Enough where the designs forget their start.
+    /// Links no flop, which is enough if the outputs do not depend on the start state.
     Nothing,
 }
 
 pub(crate) struct Candidate {
     pub guess: Guess,
-    /// Simulation has found no output to differ under it.
+    /// Whether simulation has found no output to differ under the guess.
     pub survives: bool,
-    /// Nearly all flops keep in step under it, so a difference is more likely the designs' than its own.
+    /// Whether nearly all flops agree with their links in simulation. If so, a counterexample is more likely to be a
+    /// real difference than a fault of the guess.
     pub is_close: bool,
 }
 
 pub(crate) struct Guesser {
     problem: Arc<Problem>,
     coupling: Coupling,
-    /// Those that are left, the last first.
+    /// The sources of guesses that have not been tried yet, in reverse order.
     sources: Vec<Source>,
     made: Vec<Made>,
-    /// The position of the one that was given last.
+    /// The position in `made` of the guess that was handed out last.
     given: Option<usize>,
+    /// How often counterexamples have been used to correct a guess.
     lessons: usize,
 }
 
 struct Made {
     function: Function,
+    /// The number of the spec's flops whose link is missing or fails in simulation.
     strays: usize,
+    /// The number of pairs of an output and a random run that differ under the guess.
     faults: u32,
     is_given: bool,
 }
@@ -86,22 +91,24 @@ impl Guesser {
         }
     }
 
-    /// Only the guesses that are cheap to make, and none mended.
+    /// Restricts the guesser to the guesses that are cheap to make, and turns off their correction by counterexamples.
     pub fn hurry(&mut self) {
         self.sources
             .retain(|source| matches!(source, Source::Names | Source::Order | Source::Structure | Source::Nothing));
         self.lessons = LESSONS;
     }
 
-    /// A good one comes as soon as it is made, and the cheapest are made first. The rest follow, the best first.
-    /// If it `is_urgent`, the best of the cheap ones will do.
+    /// Returns the next guess to try. Guesses are made cheapest first, and a good one is returned as soon as it is
+    /// made. The rest follow, the best first. With `is_urgent`, the best cheap guess is returned before any costly one
+    /// is made.
     pub fn next(&mut self, inquiry: &Inquiry, is_urgent: bool) -> Option<Candidate> {
         let close = self.coupling.wanted() / 32;
         loop {
             let left = self.made.iter().enumerate().filter(|(_, made)| !made.is_given);
             let best = left.min_by_key(|(_, made)| (made.strays > close && made.faults > 0, made.strays, made.faults));
             let best = best.map(|(position, made)| (position, made.strays));
-            // Designs that are worth slicing are too large to match gate by gate while a complete guess waits.
+            // Designs that need slices are large, so structural matching counts as costly for them if a guess that
+            // links every flop is ready to be tried.
             let is_complete = best.is_some_and(|(position, _)| !self.made[position].function.links.contains(&None));
             let is_costly = match self.sources.last() {
                 Some(Source::Structure) => is_complete && inquiry.cuts.is_some(),
@@ -136,12 +143,12 @@ impl Guesser {
         }
     }
 
-    /// Of all that it has made.
+    /// The best of all guesses made so far, whether or not it has been handed out.
     pub fn best(&self) -> Option<Guess> {
         self.made.iter().min_by_key(|made| (made.strays, made.faults)).map(|made| made.function.guess())
     }
 
-    /// Takes in traces against the last guess. Returns a new one if they show which of its links are wrong.
+    /// Learns from counterexamples to the last guess. Returns a corrected guess if they show which links are wrong.
     pub fn mend(&mut self, traces: &[Trace], inquiry: &Inquiry) -> Option<Guess> {
         let is_worthy =
             |&given: &usize| self.made[given].faults == 0 || self.made[given].strays <= self.coupling.wanted() / 32;
@@ -158,7 +165,7 @@ impl Guesser {
         Some(guess)
     }
 
-    /// `None` if it is not new.
+    /// Scores a guess by simulation and stores it. Returns `None` if the same guess was made before.
     fn add(&mut self, mut function: Function, inquiry: &Inquiry) -> Option<&mut Made> {
         let inits = self.problem.inits(Side::Spec);
         function.links.iter_mut().zip(inits).for_each(|(link, init)| *link = link.filter(|_| init.is_none()));
@@ -201,7 +208,7 @@ impl Guesser {
     }
 }
 
-/// How many outputs of how many random runs fail under the guess.
+/// Simulates the miter under the guess, and counts the pairs of an output and a random run that fail.
 fn screen(problem: &Problem, guess: &Guess, inquiry: &Inquiry) -> u32 {
     let Ok(encoded) = problem.encode(&Encoding::Folded(guess.clone())) else { return u32::MAX };
     let safety = &encoded.safety;

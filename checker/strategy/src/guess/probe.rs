@@ -1,4 +1,4 @@
-//! What changes in a cycle of a design when one input or flop is flipped.
+//! Event-driven simulation of which next states and outputs change when one input or flop of a design is flipped.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
@@ -17,14 +17,18 @@ impl<'a> Probe<'a> {
         let aig = &problem.designs[side].netlist.aig;
         let (mut readers, mut sinks) = (NodeMap::new(aig.size(), Vec::new()), NodeMap::new(aig.size(), Vec::new()));
         aig.graph.gates().for_each(|(gate, fanins)| fanins.iter().for_each(|fanin| readers[fanin.node()].push(gate)));
-        let read =
-            aig.latches().iter().map(|latch| latch.next).chain(problem.outputs.iter().map(|own| own.signals[side]));
+        let read = aig
+            .latches()
+            .iter()
+            .map(|latch| latch.next)
+            .chain(problem.outputs.iter().map(|output| output.signals[side]));
         read.enumerate().for_each(|(sink, lit)| sinks[lit.node()].push(sink));
         Probe { aig, readers, sinks }
     }
 
-    /// Tells `changes` the runs in which each *sink* changes: the flops' next states by position, and then the
-    /// outputs. Leaves the values as they were, and returns its effort.
+    /// Flips `leaf`, and calls `changes` with each *sink* that changes and a mask of the runs in which it does. The
+    /// sinks are numbered: first the flops' next states, then the outputs. Restores `values`, and returns the work
+    /// done.
     pub fn flip(&self, leaf: Node, values: &mut NodeMap<u64>, mut changes: impl FnMut(usize, u64)) -> usize {
         let (mut pending, mut changed, mut effort) = (BinaryHeap::from([Reverse(leaf)]), Vec::new(), 0);
         while let Some(Reverse(node)) = pending.pop() {

@@ -1,8 +1,8 @@
-//! Pairs flops that one run cannot tell apart, such as all that it never moves.
+//! Pairs the flops that simulation from the start state cannot tell apart, such as all those that never change in it.
 //!
-//! Flops with one signature form a class. All flops of a class are flipped together, at random, which keeps true
-//! partners equal. A class then splits by its flops' next states, and by what changes when one of them alone is flipped.
-//! Both depend on the functions only, and not on their gates.
+//! Flops with the same signature form a class. All flops of a class are flipped together, at random, which keeps
+//! corresponding flops equal. A class then splits by its flops' next states, and by what changes when one of them alone
+//! is flipped. Both tests depend only on the designs' functions, and not on their gates.
 
 use lockstep_netlist::Lit;
 use lockstep_notions::Problem;
@@ -19,7 +19,7 @@ const PATIENCE: [u32; 2] = [48, 2];
 /// Gates evaluated, after which all that is left is paired in order.
 const EFFORT: usize = 1 << 28;
 
-/// For each flop of the spec, the impl's flop that it seems to be.
+/// For each flop of the spec, the flop of the impl that seems to correspond to it, inverted if need be.
 pub(super) fn pair_flops(problem: &Problem, seen: &[Observation; 2], seed: u64, stop: Stop) -> Vec<Option<Lit>> {
     let probes = [0, 1].map(|side| Probe::new(problem, side));
     let flops = [0, 1].map(|side| problem.designs[side].netlist.aig.latches());
@@ -36,28 +36,29 @@ pub(super) fn pair_flops(problem: &Problem, seen: &[Observation; 2], seed: u64, 
             patience = PATIENCE[1];
         }
         let mut states = [0, 1].map(|side| seen[side].last_state.clone());
-        // A name for each flop's class; 0 is for none.
-        let mut colours = flops.map(|own| vec![0; own.len()]);
+        // The number of each flop's class, or 0 if the flop is in no class that has flops of both designs.
+        let mut colours = flops.map(|latches| vec![0; latches.len()]);
         for (class, colour) in classes.iter().zip(1..).filter(|(class, _)| is_shared(class)) {
-            // Lopsided odds reach the wide gates, and flops that are left alone keep retimed neighbours consistent.
+            // Biased flips switch wide ANDs and ORs. Some rounds leave the paired flops unflipped, which keeps retimed
+            // flops next to them consistent.
             let [a, b, c] = [(); 3].map(|()| stimuli.rng.u64(..));
             let flips = [a, a & b & c, a | b | c, if is_open(class) { a } else { 0 }][round % 4];
             for (side, flop) in classes::members(class) {
-                let own = if round % 8 < 3 { splat(signature(side, flop).inverted) } else { states[side][flop] };
-                (states[side][flop], colours[side][flop]) = (own ^ flips, colour);
+                let base = if round % 8 < 3 { splat(signature(side, flop).inverted) } else { states[side][flop] };
+                (states[side][flop], colours[side][flop]) = (base ^ flips, colour);
             }
         }
         let inputs = next_inputs(problem, &mut stimuli);
         let mut values = [0, 1].map(|side| problem.designs[side].evaluate(&states[side], &inputs));
-        effort += values.iter().map(|own| own.as_slice().len()).sum::<usize>();
+        effort += values.iter().map(|words| words.as_slice().len()).sum::<usize>();
 
         let before = classes.len();
         classes =
             split(classes, |side, flop| values[side].value(flops[side][flop].next ^ signature(side, flop).inverted));
         classes = split(classes, |side, flop| {
-            let (own, mut hash) = (&colours[side], 0u64);
+            let (flop_colours, mut hash) = (&colours[side], 0u64);
             effort += probes[side].flip(flops[side][flop].node, &mut values[side], |sink, change| {
-                let name = own.get(sink).copied().unwrap_or_else(|| !((sink - own.len()) as u64));
+                let name = flop_colours.get(sink).copied().unwrap_or_else(|| !((sink - flop_colours.len()) as u64));
                 hash = hash.wrapping_add(if name == 0 { 0 } else { mix(name, change) });
             });
             hash

@@ -1,7 +1,8 @@
-//! Mends a pairing of flops that is nearly right, by local search.
+//! Repairs a register correspondence that is nearly right, by local search.
 //!
-//! From random states of the impl, and the spec's by the pairing, one cycle must give the same outputs and keep the
-//! pairs equal. A flop near a place where that fails is inverted or given another partner, if no more fails then.
+//! The impl starts in random states, and the spec in the corresponding ones. One cycle must then give the same outputs
+//! and keep the paired flops equal. A flop near a compare point that fails is inverted or given another partner, and
+//! the move is kept unless it adds failures.
 
 use fastrand::Rng;
 use lockstep_netlist::{Aig, Lit, NodeMap};
@@ -21,7 +22,7 @@ const PATIENCE: (usize, usize) = (200, 4000);
 /// For each flop of the spec, the impl's flop that it is linked to.
 type Pairing = Vec<Option<Lit>>;
 
-/// A next state or an output of the spec.
+/// A compare point that fails: a next state or an output of the spec, with the number of runs in which it differs.
 #[derive(Clone, Copy)]
 struct Fault {
     flop: Option<usize>,
@@ -33,7 +34,7 @@ struct Judge<'a> {
     problem: &'a Problem,
     /// The flops that an output can depend on, in each design.
     observed: [Vec<usize>; 2],
-    /// Inputs, and the impl's values.
+    /// Random samples of one cycle, each with the inputs and the values of the impl's nodes.
     samples: [(Vec<u64>, NodeMap<u64>); SAMPLES],
 }
 
@@ -41,7 +42,7 @@ fn total(faults: &[Fault]) -> u32 {
     faults.iter().map(|fault| fault.runs).sum()
 }
 
-/// The flops that a signal reads within its cycle.
+/// The flops in the combinational fanin cone of a signal.
 fn support(aig: &Aig, signal: Lit) -> Vec<usize> {
     let is_read = aig.graph.cone([signal]);
     (0..aig.latches().len()).filter(|&flop| is_read[aig.latches()[flop].node]).collect()
@@ -54,21 +55,21 @@ impl Judge<'_> {
         let flops =
             self.observed[0].iter().map(|&flop| (Some(flop), spec.latches()[flop].next, pairing[flop].and_then(next)));
         let outputs = self.problem.outputs.iter().map(|output| (None, output.signals[0], Some(output.signals[1])));
-        let values = self.samples.each_ref().map(|(inputs, theirs)| {
-            let state: Vec<u64> = pairing.iter().map(|link| link.map_or(0, |lit| theirs.value(lit))).collect();
-            (self.problem.designs[0].evaluate(&state, inputs), theirs)
+        let values = self.samples.each_ref().map(|(inputs, impl_values)| {
+            let state: Vec<u64> = pairing.iter().map(|link| link.map_or(0, |lit| impl_values.value(lit))).collect();
+            (self.problem.designs[0].evaluate(&state, inputs), impl_values)
         });
         let fault = |(flop, signal, other): (Option<usize>, Lit, Option<Lit>)| {
             // A flop with no partner does as badly as one with a wrong partner.
-            let differences = values
-                .iter()
-                .map(|(own, theirs)| other.map_or(32, |other| (own.value(signal) ^ theirs.value(other)).count_ones()));
+            let differences = values.iter().map(|(spec_values, impl_values)| {
+                other.map_or(32, |other| (spec_values.value(signal) ^ impl_values.value(other)).count_ones())
+            });
             Some(Fault { flop, signal, runs: differences.sum() }).filter(|fault| fault.runs > 0)
         };
         flops.chain(outputs).filter_map(fault).collect()
     }
 
-    /// Returns the runs that still fail.
+    /// Improves the pairing by random moves. Returns the failing runs that remain, summed over the compare points.
     fn search(&self, pairing: &mut Pairing, stop: Stop) -> u32 {
         let [spec, implementation] = [0, 1].map(|side| &self.problem.designs[side].netlist);
         let (mut rng, mut faults, mut idle) = (Rng::with_seed(0), self.faults(pairing), 0);
@@ -85,17 +86,19 @@ impl Judge<'_> {
             let (Some(flop), Some(other)) = (suspect(&mut rng), suspect(&mut rng)) else { continue };
             let mut tried = pairing.clone();
             match (rng.u8(..4), pairing[flop]) {
-                // Two inversions can hide each other.
+                // Two wrong inversions can hide each other, so this move inverts two flops at once.
                 (0, Some(old)) => (tried[other], tried[flop]) = (tried[other].map(|lit| !lit), Some(!old)),
                 (1, Some(old)) => tried[flop] = Some(!old),
                 (2, _) => {
                     tried.swap(flop, other);
-                    [flop, other].into_iter().for_each(|own| tried[own] = tried[own].map(|lit| lit ^ rng.bool()));
+                    [flop, other]
+                        .into_iter()
+                        .for_each(|swapped| tried[swapped] = tried[swapped].map(|lit| lit ^ rng.bool()));
                 }
                 _ => {
                     let mut is_used = NodeMap::new(implementation.aig.size(), false);
                     pairing.iter().flatten().for_each(|lit| is_used[lit.node()] = true);
-                    let flops = self.observed[1].iter().map(|&own| implementation.flops[own].lit);
+                    let flops = self.observed[1].iter().map(|&position| implementation.flops[position].lit);
                     let unused: Vec<Lit> = flops.filter(|lit| !is_used[lit.node()]).collect();
                     tried[flop] = rng.choice(unused).or(tried[flop]).map(|lit| lit ^ rng.bool());
                 }
@@ -110,7 +113,7 @@ impl Judge<'_> {
     }
 }
 
-/// The best of the functions once mended. Only their links to flops are looked at.
+/// Repairs each of the functions, and returns the best result. Only their links to flops, with no lag, are considered.
 pub(super) fn mend<'a>(
     problem: &Problem,
     functions: impl Iterator<Item = &'a Function>,

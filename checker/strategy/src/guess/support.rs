@@ -1,8 +1,8 @@
-//! Correspondence from what depends on what (the s-graph of Syal and Hsiao, found by simulation).
+//! Register correspondence from the dependences among flops (the s-graph of Syal and Hsiao, found by simulation).
 //!
-//! It needs neither alike gates nor a common run, so it serves where flops are inverted and never forget their start.
-//! Flops are split into classes by the inputs, outputs and classes that they read and feed, until nothing splits.
-//! Which way up each pair is, is left to `repair`.
+//! The method needs neither similar gates nor a common start state, so it serves where flops are inverted and the start
+//! state never stops mattering. Flops are split into classes by the inputs, outputs and classes that they read and
+//! feed, until nothing splits. The polarity of each pair is left to `repair`.
 
 use lockstep_netlist::{Node, NodeMap};
 use lockstep_notions::{Problem, Side};
@@ -17,14 +17,15 @@ const WORDS: usize = 32;
 const LEAST_SEEN: u32 = WORDS as u32;
 const EFFORT: usize = 1 << 29;
 
-/// Flops by their position, or a port under a name that both designs share.
+/// One end of a dependence: a flop by its position, or a port by a hash that is the same in both designs.
 #[derive(Clone, Copy)]
 enum End {
     Flop(usize),
     Port(u64),
 }
 
-/// For each flop, what it reads and what it feeds.
+/// For each flop, the flops and ports that it reads, and those that it feeds. Returns `None` if the work is stopped or
+/// exceeds its budget.
 fn neighbours(problem: &Problem, side: usize, seed: u64, stop: Stop) -> Option<Vec<[Vec<End>; 2]>> {
     let (probe, design) = (Probe::new(problem, side), &problem.designs[side]);
     let (aig, mut rng) = (&design.netlist.aig, fastrand::Rng::with_seed(seed));

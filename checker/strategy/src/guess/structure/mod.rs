@@ -1,8 +1,8 @@
-//! Correspondence from structure, for retiming, which moves flops and keeps the gates.
+//! Register correspondence from structure, for retimed designs: retiming moves flops and keeps the gates.
 //!
-//! With flops read as delays on wires, a design and its retimed form are one graph. The two are matched, and each match
-//! says by how many cycles the one gate lags the other. Trees of ANDs count as one gate, since tools bracket them as
-//! they like. A flop of the spec is then its driver's match, that much earlier or later.
+//! With flops read as delays on wires, a design and its retimed form are the same graph. The two are matched, and each
+//! match says by how many cycles the one gate lags the other. Trees of ANDs count as one gate, since tools bracket them
+//! as they like. A flop of the spec is then linked to the match of the gate that drives it, shifted by that lag.
 
 mod unify;
 mod wiring;
@@ -21,7 +21,7 @@ const LONGEST_LAG: u32 = 16;
 /// The colours take 200 bytes for each node.
 const MAX_NODES: usize = 1 << 21;
 
-/// The leaves with their least delay taken out, and that delay.
+/// Sorts the leaves and subtracts their least delay from each. Returns them with that delay.
 fn normalised(mut leaves: Vec<Timed>) -> (Vec<Timed>, i32) {
     leaves.sort_unstable();
     leaves.dedup();
@@ -30,19 +30,20 @@ fn normalised(mut leaves: Vec<Timed>) -> (Vec<Timed>, i32) {
     (leaves, least)
 }
 
-/// Makes signals of the impl's one cycle out of its signals at other times.
+/// Expresses a signal of the impl in an earlier or later cycle as logic over the impl's signals in the present cycle.
 struct Builder<'a> {
     wiring: &'a Wiring,
     function: Function,
-    /// The node as written, for each that is hashed.
+    /// For each node of the structurally hashed impl, a signal of the impl as read that equals it.
     written: NodeMap<Lit>,
-    /// The flop that holds a node so many cycles late.
+    /// For a node and a number of cycles, the flop that holds the node's value from that many cycles before.
     holders: FxHashMap<(Node, i32), Lit>,
     built: FxHashMap<(Node, i32, bool), Option<Lit>>,
 }
 
 impl Builder<'_> {
-    /// A later value is the gates applied to what the flops will take. The cycle's inputs are known if it `is_past`.
+    /// Builds the signal at the given delay, if it can. A future value (a negative delay) is built by applying its
+    /// gates to the flops' next states. With `is_past` the present cycle is over, so its inputs may be read too.
     fn build(&mut self, Timed { delay, lit }: Timed, is_past: bool, depth: usize) -> Option<Lit> {
         let (aig, node, delay) = (&self.wiring.aig, lit.node(), if delay == ALWAYS { 0 } else { delay });
         let known = self.built.get(&(node, delay, is_past)).copied();
@@ -93,23 +94,26 @@ pub(super) fn guess(problem: &Problem, stop: Stop) -> Option<Function> {
         gates.entry(leaves).or_insert((gate, least));
     }
     for (position, flop) in spec.flops.iter().enumerate() {
-        let own = wirings[0].driver(flop.lit);
-        let matched =
-            |leaf: &Timed| Some(Timed { lit: own.lit.node().lit(), ..own }.then(leaf.then(matches[leaf.lit.node()]?)));
-        // A gate inside a tree was not met on the way, but its leaves were.
-        let (node, own_leaves) = (own.lit.node(), &wirings[0].leaves[own.lit.node()]);
+        let source = wirings[0].driver(flop.lit);
+        let matched = |leaf: &Timed| {
+            Some(Timed { lit: source.lit.node().lit(), ..source }.then(leaf.then(matches[leaf.lit.node()]?)))
+        };
+        // Matching skips the gates inside a tree of ANDs, so such a gate is found by way of its leaves.
+        let (node, source_leaves) = (source.lit.node(), &wirings[0].leaves[source.lit.node()]);
         let whole = matched(&Timed { delay: 0, lit: node.lit() }).map(|whole| vec![whole]);
         let by_leaves = || {
-            let (leaves, least) = normalised(own_leaves.iter().map(matched).collect::<Option<_>>()?);
-            let twin = gates.get(&leaves).map(|&(gate, own)| vec![Timed { delay: least - own, lit: gate.lit() }]);
-            twin.or_else(|| wirings[0].flatten(node).1.then(|| own_leaves.iter().filter_map(matched).collect()))
+            let (leaves, least) = normalised(source_leaves.iter().map(matched).collect::<Option<_>>()?);
+            let twin = gates
+                .get(&leaves)
+                .map(|&(gate, gate_least)| vec![Timed { delay: least - gate_least, lit: gate.lit() }]);
+            twin.or_else(|| wirings[0].flatten(node).1.then(|| source_leaves.iter().filter_map(matched).collect()))
         };
-        let Some(terms) = whole.or_else(|| (!own_leaves.is_empty()).then(by_leaves)?) else { continue };
+        let Some(terms) = whole.or_else(|| (!source_leaves.is_empty()).then(by_leaves)?) else { continue };
         builder.function.links[position] = (0..=problem.steers_until().min(LONGEST_LAG)).find_map(|lag| {
             let later = Timed { delay: -(lag as i32), lit: Lit::FALSE };
             let terms =
                 terms.iter().map(|&term| builder.build(later.then(term), lag > 0, 0)).collect::<Option<Vec<Lit>>>()?;
-            Some((builder.function.graph.all(terms) ^ own.lit.is_inverted(), lag))
+            Some((builder.function.graph.all(terms) ^ source.lit.is_inverted(), lag))
         });
     }
     Some(builder.function)

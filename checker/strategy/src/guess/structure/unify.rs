@@ -1,4 +1,4 @@
-//! Matches the gates of two wirings from the outputs backward. Where they differ, matching just stops.
+//! Matches the gates of two designs from the outputs backward. Matching stops wherever their structures differ.
 
 use std::collections::BinaryHeap;
 
@@ -16,25 +16,27 @@ struct Unifier<'a> {
     wirings: &'a [Wiring; 2],
     matches: NodeMap<Option<Timed>>,
     is_taken: NodeMap<bool>,
-    /// Pairs of signals, by how deep they are alike. The surest go first, and help to tell the others apart.
+    /// Candidate pairs of a spec signal and an impl signal, each with the depth to which their fanin cones are alike.
+    /// The deepest are matched first, since they are the surest and help to tell the others apart.
     pending: BinaryHeap<(usize, Timed, Timed)>,
-    /// Matched gates with leaves that look alike.
+    /// The matched gates that have leaves which look alike, and so could not be paired yet.
     unclear: Vec<Node>,
 }
 
 impl Unifier<'_> {
     fn drain(&mut self) {
-        while let Some((_, own, other)) = self.pending.pop() {
-            if self.matches[own.lit.node()].is_none() {
-                let delay = if own.delay.max(other.delay) == ALWAYS { ALWAYS } else { other.delay - own.delay };
-                self.matches[own.lit.node()] = Some(Timed { delay, lit: other.lit ^ own.lit.is_inverted() });
+        while let Some((_, in_spec, other)) = self.pending.pop() {
+            if self.matches[in_spec.lit.node()].is_none() {
+                let delay = if in_spec.delay.max(other.delay) == ALWAYS { ALWAYS } else { other.delay - in_spec.delay };
+                self.matches[in_spec.lit.node()] = Some(Timed { delay, lit: other.lit ^ in_spec.lit.is_inverted() });
                 self.is_taken[other.lit.node()] = true;
-                self.pair_leaves(own.lit.node(), false);
+                self.pair_leaves(in_spec.lit.node(), false);
             }
         }
     }
 
-    /// With `picks`, the first of several leaves that look alike is taken for the first.
+    /// Pairs the leaves of a matched gate with those of its match. With `picks`, one tie between leaves that look alike
+    /// is broken by taking the first candidate.
     fn pair_leaves(&mut self, gate: Node, mut picks: bool) {
         let [spec, implementation] = self.wirings;
         let Some(found) = self.matches[gate].filter(|found| !found.lit.is_inverted()) else { return };
@@ -49,8 +51,8 @@ impl Unifier<'_> {
         let mut is_unclear = false;
         for depth in (0..=DEPTH).rev() {
             let mut position = 0;
-            while let Some(&own) = open.get(position) {
-                let colour = spec.colour(depth, own);
+            while let Some(&spec_leaf) = open.get(position) {
+                let colour = spec.colour(depth, spec_leaf);
                 // Gates that the spec has twice can be one in the impl.
                 let pool = if depth == DEPTH && !left.iter().any(|&leaf| implementation.colour(depth, leaf) == colour) {
                     &all
@@ -68,10 +70,10 @@ impl Unifier<'_> {
                 };
                 let has_rivals = alike.iter().any(|leaf| leaf.lit.node() != other.lit.node());
                 if !has_rivals || std::mem::take(&mut picks) {
-                    self.pending.push((depth, own, other));
+                    self.pending.push((depth, spec_leaf, other));
                 }
                 is_unclear |= has_rivals;
-                open.retain(|&leaf| leaf != own && !(has_rivals && spec.colour(depth, leaf) == colour));
+                open.retain(|&leaf| leaf != spec_leaf && !(has_rivals && spec.colour(depth, leaf) == colour));
                 left.retain(|leaf| !alike.contains(leaf) || (!has_rivals && *leaf != other));
             }
         }
@@ -79,22 +81,24 @@ impl Unifier<'_> {
     }
 }
 
-/// For each node of the spec, what it is in the impl.
+/// For each node of the spec, the signal of the impl that matches it and the delay between them, if one is found.
 pub(super) fn unify(problem: &Problem, wirings: &[Wiring; 2], stop: Stop) -> NodeMap<Option<Timed>> {
     let [spec, implementation] = wirings;
     let (matches, is_taken) = (NodeMap::new(spec.aig.size(), None), NodeMap::new(implementation.aig.size(), false));
     let mut unifier = Unifier { wirings, matches, is_taken, pending: BinaryHeap::new(), unclear: Vec::new() };
-    let theirs: FxHashMap<usize, Node> =
+    let impl_inputs: FxHashMap<usize, Node> =
         problem.designs[1].inputs.iter().copied().zip(implementation.aig.inputs()).collect();
     let inputs = spec
         .aig
         .inputs()
         .zip(&problem.designs[0].inputs)
-        .filter_map(|(own, at)| Some([own, *theirs.get(at)?].map(Node::lit)));
+        .filter_map(|(input, at)| Some([input, *impl_inputs.get(at)?].map(Node::lit)));
     let outputs =
         problem.outputs.iter().map(|output| [0, 1].map(|side| wirings[side].images.image(output.signals[side])));
     let ports = inputs.map(|pair| (DEPTH + 2, pair)).chain(outputs.map(|pair| (DEPTH + 1, pair)));
-    unifier.pending.extend(ports.map(|(rank, [own, other])| (rank, spec.driver(own), implementation.driver(other))));
+    unifier
+        .pending
+        .extend(ports.map(|(rank, [in_spec, other])| (rank, spec.driver(in_spec), implementation.driver(other))));
     unifier.drain();
     for pass in (0..MAX_PASSES).take_while(|_| !stop()) {
         let unclear = std::mem::take(&mut unifier.unclear);

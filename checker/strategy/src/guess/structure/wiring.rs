@@ -1,4 +1,5 @@
-//! A design with its flops read as delays on wires, and colours for its gates that no retiming changes.
+//! A design with its flops read as delays on wires. Each gate gets *colours*: hashes of its fanin cone that no retiming
+//! changes.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
@@ -19,7 +20,7 @@ const MAX_PASSES: usize = 256;
 /// The delay of a signal that never changes, such as a flop that holds its value.
 pub(super) const ALWAYS: i32 = i32::MAX;
 
-/// A signal as it was so many cycles before.
+/// The signal `lit` as it was `delay` cycles before.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(super) struct Timed {
     pub delay: i32,
@@ -27,7 +28,8 @@ pub(super) struct Timed {
 }
 
 impl Timed {
-    /// `other`, which is about this one's node, delayed and inverted as this one is.
+    /// Composes two steps: `other` says what this signal's node equals, and gets this signal's delay and inversion
+    /// added.
     pub fn then(self, other: Timed) -> Timed {
         let delay = if self.delay.max(other.delay) == ALWAYS { ALWAYS } else { self.delay + other.delay };
         Timed { delay, lit: other.lit ^ self.lit.is_inverted() }
@@ -35,12 +37,14 @@ impl Timed {
 }
 
 pub(super) struct Wiring {
-    /// The design hashed, with its inputs and flops in place. `images` says where its nodes went.
+    /// The design after structural hashing, with its inputs and flops in their original places.
     pub aig: Aig,
+    /// For each node of the design as read, its signal in `aig`.
     pub images: NodeMap<Lit>,
-    /// For each node, the gate or input that drives it through flops. In a ring of flops one stands for itself.
+    /// For each node, the gate or input that drives it through a chain of flops. In a ring of flops with no gates, one
+    /// flop counts as the driver.
     drivers: NodeMap<Timed>,
-    /// For each gate, what it is the conjunction of.
+    /// For each gate at the root of a tree of ANDs, the leaves of that tree.
     pub leaves: NodeMap<Vec<Timed>>,
     /// For each node, the fewest flops between it and an input. A delay plus that is the same under any retiming.
     ages: NodeMap<Option<i32>>,
@@ -49,7 +53,7 @@ pub(super) struct Wiring {
 }
 
 impl Wiring {
-    /// `None` if it is stopped, or too large.
+    /// Returns `None` if the work is stopped or the design is too large.
     pub fn new(design: &Design, stop: Stop) -> Option<Wiring> {
         let written = &design.netlist.aig;
         let mut aig = Aig::new(written.inputs().len(), vec![None; written.latches().len()]);
@@ -66,7 +70,7 @@ impl Wiring {
             ages: NodeMap::new(aig.size(), None),
             colours: Vec::new(),
         };
-        // A gate that is only ever read as it is, by other gates, is inside their trees.
+        // A gate that is read only by other gates, and never inverted, is inside their trees of ANDs and is no root.
         let mut is_root = NodeMap::new(aig.size(), false);
         let ends = design.netlist.outputs.iter().chain(&design.netlist.bads).map(|port| wiring.images.image(port.lit));
         let inverted = aig.gate_fanins().iter().flatten().copied().filter(|fanin| fanin.is_inverted());
@@ -97,7 +101,7 @@ impl Wiring {
         for depth in 0..=DEPTH {
             wiring.colours.push((!stop()).then(|| colours.clone())?);
             for &gate in &roots {
-                let mut own: Vec<u64> = wiring.leaves[gate]
+                let mut leaf_colours: Vec<u64> = wiring.leaves[gate]
                     .iter()
                     .map(|&leaf| {
                         wiring.colour(
@@ -106,9 +110,9 @@ impl Wiring {
                         )
                     })
                     .collect();
-                own.sort_unstable();
-                own.dedup();
-                colours[gate] = own.into_iter().fold(3, mix);
+                leaf_colours.sort_unstable();
+                leaf_colours.dedup();
+                colours[gate] = leaf_colours.into_iter().fold(3, mix);
             }
         }
         Some(wiring)
@@ -118,30 +122,32 @@ impl Wiring {
         Timed { delay: 0, lit }.then(self.drivers[lit.node()])
     }
 
-    /// Each leaf at its least delay, which loops cannot change; and whether that is the whole truth.
+    /// Returns the leaves of the tree of ANDs at `gate`, each at its least delay, which going round a loop cannot
+    /// change. The flag is false if some signal occurs at several delays, so that the gate is not just the AND of those
+    /// leaves.
     pub fn flatten(&self, gate: Node) -> (Vec<Timed>, bool) {
         let (mut leaves, mut seen, mut is_exact) = (Vec::new(), FxHashMap::default(), true);
         let mut pending = BinaryHeap::from([Reverse(Timed { delay: 0, lit: gate.lit() })]);
-        while let Some(Reverse(own)) = pending.pop() {
-            match (seen.insert(own.lit, own.delay), self.aig.graph.fanins(own.lit.node())) {
-                (Some(delay), _) => is_exact &= delay == own.delay,
-                (_, Some(fanins)) if !own.lit.is_inverted() && seen.len() <= WIDEST_AND => {
-                    pending.extend(fanins.map(|fanin| Reverse(own.then(self.driver(fanin)))));
+        while let Some(Reverse(signal)) = pending.pop() {
+            match (seen.insert(signal.lit, signal.delay), self.aig.graph.fanins(signal.lit.node())) {
+                (Some(delay), _) => is_exact &= delay == signal.delay,
+                (_, Some(fanins)) if !signal.lit.is_inverted() && seen.len() <= WIDEST_AND => {
+                    pending.extend(fanins.map(|fanin| Reverse(signal.then(self.driver(fanin)))));
                 }
-                _ => leaves.extend((own.lit != Lit::TRUE).then_some(own)),
+                _ => leaves.extend((signal.lit != Lit::TRUE).then_some(signal)),
             }
         }
         (leaves, is_exact)
     }
 
-    fn age(&self, own: Timed) -> Option<i32> {
-        Some(self.ages[own.lit.node()]?.saturating_add(own.delay))
+    fn age(&self, signal: Timed) -> Option<i32> {
+        Some(self.ages[signal.lit.node()]?.saturating_add(signal.delay))
     }
 
-    pub fn colour(&self, depth: usize, own: Timed) -> u64 {
-        // A ring of flops can be either way up.
-        let is_inverted = own.lit.is_inverted() && self.aig.latch(own.lit.node()).is_none();
-        mix(self.colours[depth][own.lit.node()], (self.age(own).unwrap_or(-1) as u64) << 1 | is_inverted as u64)
+    pub fn colour(&self, depth: usize, signal: Timed) -> u64 {
+        // The flops of a ring may be inverted in one design and not in the other, so their polarity is ignored.
+        let is_inverted = signal.lit.is_inverted() && self.aig.latch(signal.lit.node()).is_none();
+        mix(self.colours[depth][signal.lit.node()], (self.age(signal).unwrap_or(-1) as u64) << 1 | is_inverted as u64)
     }
 }
 
