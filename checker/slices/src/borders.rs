@@ -30,7 +30,7 @@ impl<'a> Borders<'a> {
             }
         }
         for (id, claim) in claims.live() {
-            for (node, number) in borders.spoken_of(id).into_iter().zip(1..) {
+            for (node, number) in borders.constrained_nodes(id).into_iter().zip(1..) {
                 borders.add(node, Label(claim.label.0.wrapping_add(number)));
                 borders.constraints.entry(node).or_default().push(id);
             }
@@ -61,7 +61,7 @@ impl<'a> Borders<'a> {
     }
 
     /// The nodes that a slice reads for the signals of a constraint. Other kinds of claim have none.
-    pub fn spoken_of(&self, id: ClaimId) -> Vec<Node> {
+    pub fn constrained_nodes(&self, id: ClaimId) -> Vec<Node> {
         let Kind::Constraint(position) = self.claims[id].kind else { return Vec::new() };
         self.whole.constraints[position].signals.iter().map(|&lit| self.leader(lit).0.node()).collect()
     }

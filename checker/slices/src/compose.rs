@@ -19,7 +19,7 @@ pub(crate) struct Solved {
 
 /// For each slice, whether its proofs count: it proves some claim, and every claim that it assumes is proved by a slice
 /// whose proofs count too.
-fn standing(claims: &Claims, solved: &[Solved]) -> Vec<bool> {
+fn valid_slices(claims: &Claims, solved: &[Solved]) -> Vec<bool> {
     let (mut proves, mut readers) = (vec![Vec::new(); solved.len()], vec![Vec::new(); claims.len()]);
     let mut unproved = Vec::new();
     for (id, claim) in claims.iter() {
@@ -47,7 +47,7 @@ pub(crate) fn compose(
     otherwise: Conclusion,
     tally: &mut Tally,
 ) -> Answer {
-    let stands = standing(claims, &solved);
+    let is_valid = valid_slices(claims, &solved);
     // No claim can be the first to fail before this cycle.
     let open = claims.live().filter(|(_, claim)| !matches!(claim.state, State::Proved(..)));
     let clean = open.map(|(_, claim)| claim.clean.map_or(0, |(_, cycles)| cycles)).min().unwrap_or(0);
@@ -60,7 +60,7 @@ pub(crate) fn compose(
     for (_, claim) in claims.iter() {
         let State::Proved(slice, engine) = claim.state else { continue };
         match claim.kind {
-            _ if !stands[slice.0] => {}
+            _ if !is_valid[slice.0] => {}
             Kind::Cut { member, leader } => {
                 relation.lemmas.push(Lemma::Equal(leader, member.lit()));
                 tally.cuts += 1;
@@ -75,8 +75,8 @@ pub(crate) fn compose(
             }
         }
     }
-    tally.slices = stands.iter().filter(|&&stands| stands).count();
-    let steps = solved.into_iter().zip(stands).filter(|(_, stands)| *stands).flat_map(|(result, _)| result.proof);
+    tally.slices = is_valid.iter().filter(|&&is_valid| is_valid).count();
+    let steps = solved.into_iter().zip(is_valid).filter(|(_, is_valid)| *is_valid).flat_map(|(result, _)| result.proof);
     let proof = steps.chain([Reason::Invariant(whole.model.id(), Arc::new(relation))]).collect();
     let is_settled = failures.is_enough()
         || standings.iter().all(|standing| standing.proved_by.is_some() || standing.failure.is_some());

@@ -36,15 +36,15 @@ pub(crate) fn ranks(
         let nodes = constraint.signals.iter().map(|lit| leaders.get(&lit.node()).copied().unwrap_or(lit.node()));
         nodes.filter(|node| node.index() > aig.inputs().len()).collect()
     };
-    let mut speakers = FxHashMap::<Node, Vec<usize>>::default();
+    let mut constraints_at = FxHashMap::<Node, Vec<usize>>::default();
     for (position, constraint) in constraints.iter().enumerate() {
-        borders(constraint).into_iter().for_each(|node| speakers.entry(node).or_default().push(position));
+        borders(constraint).into_iter().for_each(|node| constraints_at.entry(node).or_default().push(position));
     }
     let needs = constraints.iter().map(|constraint| {
         let (bordered, mut seen) = (borders(constraint), FxHashSet::default());
         upstream(constraint, &mut |node| seen.insert(node));
         let mut needs: Vec<usize> =
-            seen.difference(&bordered).filter_map(|node| speakers.get(node)).flatten().copied().collect();
+            seen.difference(&bordered).filter_map(|node| constraints_at.get(node)).flatten().copied().collect();
         needs.sort_unstable();
         needs.dedup();
         needs

@@ -53,9 +53,9 @@ fn stateful(borders: &Borders) -> NodeMap<bool> {
 }
 
 /// A union-find structure over the positions of claims.
-struct Sets(Vec<usize>);
+struct UnionFind(Vec<usize>);
 
-impl Sets {
+impl UnionFind {
     fn find(&mut self, mut member: usize) -> usize {
         while self.0[member] != member {
             self.0[member] = self.0[self.0[member]];
@@ -74,7 +74,7 @@ impl Sets {
 /// other.
 fn bundles(borders: &Borders, claims: &[ClaimId], is_stateful: &NodeMap<bool>) -> Vec<Vec<ClaimId>> {
     let aig = borders.whole.model.aig();
-    let [mut by_state, mut by_gates] = [(); 2].map(|()| Sets((0..claims.len()).collect()));
+    let [mut by_state, mut by_gates] = [(); 2].map(|()| UnionFind((0..claims.len()).collect()));
     let mut owners = NodeMap::<Option<u32>>::new(aig.size(), None);
     for (position, &id) in claims.iter().enumerate() {
         let mut stack = borders.roots(id);

@@ -38,7 +38,7 @@ struct Refiner<'a> {
     stop: &'a (dyn Fn() -> bool + Sync),
     claims: Claims,
     /// The conjuncts of the whole model's constraint that a claim may assume in the cycle in which it is proved.
-    timely: Vec<Lit>,
+    cut_free: Vec<Lit>,
     solved: Vec<Solved>,
     failures: Failures,
     tally: Tally,
@@ -70,8 +70,8 @@ pub fn solve(
     let mut failures = Failures { by_objective, traces: Vec::new(), wants_all: settings.keep_going };
     let (cuts, removed) = screen(whole, settings.seed, &mut failures, stop);
     let claims = Claims::new(whole, &cuts).map_err(Error::Circular)?;
-    let (timely, tally) = (timely(whole, &claims), Tally { removed, ..Tally::default() });
-    let mut refiner = Refiner { whole, settings, farm, stop, claims, timely, solved: Vec::new(), failures, tally };
+    let (cut_free, tally) = (cut_free(whole, &claims), Tally { removed, ..Tally::default() });
+    let mut refiner = Refiner { whole, settings, farm, stop, claims, cut_free, solved: Vec::new(), failures, tally };
     refiner.retract();
     while !refiner.failures.is_enough() && !stop() && refiner.round()? {}
     let otherwise = if stop() { Conclusion::Cancelled } else { Conclusion::Exhausted };
@@ -82,7 +82,7 @@ pub fn solve(
 /// The conjuncts of the model's constraint that depend on no cut within a cycle. A slice reads a cut's leader in place
 /// of its member, which changes any other conjunct unless the cut holds. To assume such a conjunct in the proof of a
 /// cut would be circular.
-fn timely(whole: &Whole, claims: &Claims) -> Vec<Lit> {
+fn cut_free(whole: &Whole, claims: &Claims) -> Vec<Lit> {
     let aig = whole.model.aig();
     let mut reads_cut = NodeMap::new(aig.size(), false);
     for (_, claim) in claims.iter() {
@@ -105,16 +105,16 @@ impl Refiner<'_> {
         self.tally.rounds += 1;
         let borders = Borders::new(self.whole, &self.claims);
         let attempts = self.attempt_all(&borders, &partition(&borders, open.into_iter()))?;
-        let (mut guides, mut must_learn) = (Vec::new(), false);
+        let (mut guides, mut must_refute) = (Vec::new(), false);
         for mut attempt in attempts {
-            must_learn |= attempt.is_exact && !attempt.guides.is_empty();
+            must_refute |= attempt.is_exact && !attempt.guides.is_empty();
             guides.append(&mut attempt.guides);
             self.record(attempt)?;
         }
         let before = self.claims.live().count();
         self.replay(guides);
         self.retract();
-        if must_learn && self.claims.live().count() == before && !(self.stop)() {
+        if must_refute && self.claims.live().count() == before && !(self.stop)() {
             return Err(Error::Internal("the trace of a slice with no borders does not replay on the whole"));
         }
         Ok(true)
@@ -152,7 +152,7 @@ impl Refiner<'_> {
     /// Builds the slice for these claims and solves it. `peers` is the number of slices in the round, and `width` the
     /// number of jobs that keep the farm busy.
     fn attempt(&self, borders: &Borders, claims: &[ClaimId], peers: usize, width: usize) -> Result<Attempt, JobError> {
-        let Slice { origin, labels, assumed, is_exact } = Slice::new(borders, claims, &self.timely);
+        let Slice { origin, labels, assumed, is_exact } = Slice::new(borders, claims, &self.cut_free);
         let (first, model) = (&self.claims[claims[0]], self.whole.model);
         let time = (FIRST_TIME + TIME_PER_NODE * origin.model.aig().size() as u32) * 4u32.pow(first.timeouts.min(12));
         let has_cuts = claims.iter().any(|&id| matches!(self.claims[id].kind, Kind::Cut { .. }));
@@ -217,7 +217,7 @@ impl Refiner<'_> {
         for ((guides, cycles), batch) in batches.zip(0..) {
             let seed = mix(mix(self.settings.seed, self.tally.rounds as u64), batch);
             let runs = Runs { model: self.whole.model, guides, seed };
-            runs.simulate(cycles, &self.timely, &mut self.failures, |values, lanes| {
+            runs.simulate(cycles, &self.cut_free, &mut self.failures, |values, lanes| {
                 for claim in self.claims.iter_mut().filter(|claim| !matches!(claim.kind, Kind::Objective(_))) {
                     if (values.value(claim.sides[0]) ^ values.value(claim.sides[1])) & lanes != 0 {
                         let was_live = std::mem::replace(&mut claim.state, State::Removed) != State::Removed;

@@ -63,11 +63,11 @@ impl Walk<'_> {
 }
 
 impl Slice {
-    /// Builds the slice for these claims. `timely` holds the conjuncts of the whole model's constraint that depend on
+    /// Builds the slice for these claims. `cut_free` holds the conjuncts of the whole model's constraint that depend on
     /// no cut within a cycle.
-    pub fn new(borders: &Borders, claims: &[ClaimId], timely: &[Lit]) -> Slice {
+    pub fn new(borders: &Borders, claims: &[ClaimId], cut_free: &[Lit]) -> Slice {
         let (driven, free, assumed) = Default::default();
-        let opened = claims.iter().flat_map(|&id| borders.spoken_of(id)).collect();
+        let opened = claims.iter().flat_map(|&id| borders.constrained_nodes(id)).collect();
         let mut walk = Walk { borders, driven, free, opened, assumed };
         for claim in claims.iter().map(|&id| &borders.claims[id]) {
             match claim.kind {
@@ -90,12 +90,12 @@ impl Slice {
         constraints.dedup();
         constraints.iter().for_each(|&id| walk.include(borders.claims[id].sides[0]));
         walk.assumed.extend(&constraints);
-        walk.build(claims, &constraints, timely)
+        walk.build(claims, &constraints, cut_free)
     }
 }
 
 impl Walk<'_> {
-    fn build(self, claims: &[ClaimId], constraints: &[ClaimId], timely: &[Lit]) -> Slice {
+    fn build(self, claims: &[ClaimId], constraints: &[ClaimId], cut_free: &[Lit]) -> Slice {
         let (borders, whole) = (self.borders, self.borders.whole.model.aig());
         let mut nodes = Vec::from_iter(self.driven.iter().copied());
         nodes.sort_unstable();
@@ -123,9 +123,9 @@ impl Walk<'_> {
         let graph = &mut aig.graph;
         let holds = |&id: &ClaimId| read(&driven, borders.claims[id].sides[0]);
         // `premises[n]` is what may be assumed in the same cycle, with the first n constraints.
-        let mut premises = vec![graph.all(timely.iter().map(|&lit| read(&driven, lit)))];
+        let mut premises = vec![graph.all(cut_free.iter().map(|&lit| read(&driven, lit)))];
         constraints.iter().for_each(|id| premises.push(graph.and(premises[premises.len() - 1], holds(id))));
-        let late = borders.whole.given.iter().filter(|lit| !timely.contains(lit)).map(|&lit| read(&driven, lit));
+        let late = borders.whole.given.iter().filter(|lit| !cut_free.contains(lit)).map(|&lit| read(&driven, lit));
         let all = graph.all(late.chain(premises.last().copied()));
         let mut constraint = all;
         let objective = |(index, &id): (usize, &ClaimId)| {

@@ -25,11 +25,12 @@ const MAX_CYCLES: usize = 4096;
 const PADDING: usize = 32;
 const LONGEST_PADDED: usize = 256;
 const FIRST_TRY: Duration = Duration::from_secs(2);
-const TOO_LONG: &str = "no aligning sequence of up to 4096 cycles was found, and no pair of states that nothing aligns";
+const TOO_LONG: &str =
+    "no aligning sequence of up to 4096 cycles was found, and no pair of states was shown to have none";
 
 type Rows = Vec<Vec<bool>>;
 
-enum Fate {
+enum Alignment {
     /// These input vectors take the pair of states to a pair of equivalent states.
     Aligned(Rows),
     Unalignable(Box<Outcome>),
@@ -38,7 +39,7 @@ enum Fate {
 
 impl Inquiry<'_> {
     pub(crate) fn align(&self, problem: &Arc<Problem>, allowed: &[bool]) -> Result<Outcome, Error> {
-        let inquiry = self.aside();
+        let inquiry = self.auxiliary();
         let mut initialiser = Initialiser::new(problem)?;
         initialiser.simulate(self);
         // The sequence must be usable with `--reboot`, which takes no empty one.
@@ -50,13 +51,13 @@ impl Inquiry<'_> {
             let outcome = inquiry.attempt_plain(&rebooted)?;
             if outcome.case.all_hold() {
                 let encoding = inquiry.plain_encoding(&rebooted);
-                return Ok(outcome.serving(problem, Argument::Aligned { sequence, encoding }));
+                return Ok(outcome.into_proof_of(problem, Argument::Aligned { sequence, encoding }));
             }
             let Some(Trace { mut start, inputs }) = outcome.failing_trace() else {
-                return Ok(Outcome::open(problem, self.exhaustion()));
+                return Ok(Outcome::open(problem, self.undecided_reason()));
             };
             start.truncate(problem.safety.aig.latches().len());
-            let (opening, telling) = inputs.split_at(rebooted.opening as usize);
+            let (opening, distinguishing) = inputs.split_at(rebooted.opening as usize);
             let pair = state_after(&problem.safety.aig, &start, opening);
             if let Some(mut initialiser) = initialiser.take() {
                 // If the sequence synchronises the designs, this trace tells every pair apart.
@@ -68,38 +69,47 @@ impl Inquiry<'_> {
                     continue;
                 }
             }
-            match self.follow_pair(problem, Trace { start: pair, inputs: telling.to_vec() }, allowed)? {
-                Fate::Aligned(more) => rows = [opening, &more].concat(),
-                Fate::Unalignable(outcome) => return Ok(*outcome),
-                Fate::Unknown => break,
+            match self.follow_pair(problem, Trace { start: pair, inputs: distinguishing.to_vec() }, allowed)? {
+                Alignment::Aligned(more) => rows = [opening, &more].concat(),
+                Alignment::Unalignable(outcome) => return Ok(*outcome),
+                Alignment::Unknown => break,
             }
         }
-        Ok(Outcome::open(problem, if rows.len() > MAX_CYCLES { TOO_LONG } else { self.exhaustion() }))
+        Ok(Outcome::open(problem, if rows.len() > MAX_CYCLES { TOO_LONG } else { self.undecided_reason() }))
     }
 
-    /// Finds out whether the pair of states in which `telling` starts can be aligned. The inputs of `telling` must make
+    /// Finds out whether the pair of states in which `distinguishing` starts can be aligned. The inputs of `distinguishing` must make
     /// the outputs of that pair differ.
-    fn follow_pair(&self, problem: &Arc<Problem>, mut telling: Trace, allowed: &[bool]) -> Result<Fate, Error> {
+    fn follow_pair(
+        &self,
+        problem: &Arc<Problem>,
+        mut distinguishing: Trace,
+        allowed: &[bool],
+    ) -> Result<Alignment, Error> {
         let (aig, mut rng) = (&problem.safety.aig, Rng::with_seed(self.settings.seed));
-        while telling.inputs.len() <= MAX_CYCLES {
-            let mut way = match self.separate(problem, &telling)? {
-                Ok(refuted) => return Ok(Fate::Unalignable(Box::new(refuted))),
-                Err(Some(way)) => way,
+        while distinguishing.inputs.len() <= MAX_CYCLES {
+            let mut path = match self.separate(problem, &distinguishing)? {
+                Ok(refuted) => return Ok(Alignment::Unalignable(Box::new(refuted))),
+                Err(Some(path)) => path,
                 Err(None) => break,
             };
-            way.pop();
-            way = way.into_iter().map(|row| pinned(problem, row)).chain(telling.inputs.iter().cloned()).collect();
-            match self.ask("are two states equivalent?", problem.started_at(&state_after(aig, &telling.start, &way)))? {
-                Reply::Holds(_) => return Ok(Fate::Aligned(way)),
+            path.pop();
+            path =
+                path.into_iter().map(|row| pinned(problem, row)).chain(distinguishing.inputs.iter().cloned()).collect();
+            match self.ask(
+                "are two states equivalent?",
+                problem.started_at(&state_after(aig, &distinguishing.start, &path)),
+            )? {
+                Reply::Holds(_) => return Ok(Alignment::Aligned(path)),
                 Reply::Fails(trace, _) => {
-                    telling.inputs.extend(trace.inputs.into_iter().map(|row| pinned(problem, row)));
-                    let padding = PADDING.min(LONGEST_PADDED.saturating_sub(telling.inputs.len()));
-                    telling.inputs.extend(random_rows(problem, allowed, padding, &mut rng));
+                    distinguishing.inputs.extend(trace.inputs.into_iter().map(|row| pinned(problem, row)));
+                    let padding = PADDING.min(LONGEST_PADDED.saturating_sub(distinguishing.inputs.len()));
+                    distinguishing.inputs.extend(random_rows(problem, allowed, padding, &mut rng));
                 }
                 Reply::Unknown => break,
             }
         }
-        Ok(Fate::Unknown)
+        Ok(Alignment::Unknown)
     }
 
     /// Refutes `align` if the trace's inputs tell apart every pair of states that is reachable from its start. If not,

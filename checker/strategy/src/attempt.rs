@@ -60,10 +60,10 @@ impl Inquiry<'_> {
         replay(&traces);
         let replays: Vec<Replay> = replays.into_iter().collect::<Result<_, _>>()?;
 
-        let mut outcome = Outcome { slices, ..Outcome::open(problem, self.exhaustion()) };
+        let mut outcome = Outcome { slices, ..Outcome::open(problem, self.undecided_reason()) };
         let later = |cycle: u32| shifted(cycle, offset);
         let standing = |output: usize| standings[encoded.objective(output)];
-        let mut doubts = Vec::new();
+        let mut suspect_traces = Vec::new();
         for (output, credit) in outcome.credits.iter_mut().enumerate() {
             let status = standing(output);
             // The inputs of a black box are compared in the opening cycles too, and the model's cycle 0 may stand for
@@ -81,8 +81,8 @@ impl Inquiry<'_> {
                 Some((cycle, replay)) if let Some(cycle) = shows(cycle, &replays[replay]) => {
                     Finding::Fails { cycle, replay }
                 }
-                Some(doubt) if problem.guesses_start() || lead.resolves() || lead.is_simulated() => {
-                    doubts.push(doubt);
+                Some(suspect) if problem.guesses_start() || lead.resolves() || lead.is_simulated() => {
+                    suspect_traces.push(suspect);
                     Finding::Open
                 }
                 Some(_) => {
@@ -91,9 +91,10 @@ impl Inquiry<'_> {
                 }
             };
         }
-        doubts.sort_unstable();
-        doubts.dedup();
-        outcome.doubts = doubts.into_iter().map(|(cycle, replay)| until(&replays[replay].trace, cycle)).collect();
+        suspect_traces.sort_unstable();
+        suspect_traces.dedup();
+        outcome.suspect_traces =
+            suspect_traces.into_iter().map(|(cycle, replay)| until(&replays[replay].trace, cycle)).collect();
         let first = standings.iter().filter_map(|standing| standing.failure).map(|failure| later(failure.cycle)).min();
         let is_exact = |cycle: u32| offset <= 0 || cycle >= problem.opening;
         outcome.earliest =

@@ -96,7 +96,7 @@ impl Inquiry<'_> {
             None if stage.can_fold() => (&stage, vec![Encoding::Folded(Guess::default())]),
             None => (&stage, stage.simulated().into_iter().chain([Encoding::Miter]).collect()),
         };
-        let mut inquiry = self.aside();
+        let mut inquiry = self.auxiliary();
         inquiry.settings.keep_going = true;
         let mut audit = Audit::open(stage.clone(), argument.cloned());
         for encoding in encodings {
@@ -114,14 +114,14 @@ impl Inquiry<'_> {
                     chosen.iter().fold(trace, |trace, (_, covering)| problem.onto_stage(&stage, covering, trace));
                 audit.replays.push(Replay::run(&stage, trace)?);
             }
-            let (goals, mut is_doubted) = (stage.goals()?, false);
+            let (goals, mut has_suspects) = (stage.goals()?, false);
             for (&goal, standing) in wanted.iter().zip(&answer.standings) {
                 audit.findings[goal] = match standing.failure.map(|failure| failure.trace.0) {
                     None if standing.proved_by.is_some() => Finding::Holds,
                     None => Finding::Open,
                     Some(replay) => {
                         let cycle = audit.replays[replay].violation(&stage, &goals[goal]);
-                        is_doubted |= cycle.is_none();
+                        has_suspects |= cycle.is_none();
                         cycle.map_or(Finding::Open, |cycle| Finding::Fails { cycle, replay })
                     }
                 };
@@ -129,7 +129,7 @@ impl Inquiry<'_> {
             let proof = Proof { safety: lead.encoded.safety, root, steps: answer.proof };
             audit.proof = Some((encoding.clone(), chosen.is_some(), Arc::new(proof)));
             match encoding {
-                _ if !is_doubted => break,
+                _ if !has_suspects => break,
                 Encoding::Simulated(_) => {}
                 _ => return Err(Error::Internal("the trace for a property does not replay on the designs".into())),
             }

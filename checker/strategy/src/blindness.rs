@@ -13,12 +13,13 @@ use crate::inquiry::Reply;
 use crate::stimulus::{Stimuli, splat};
 use crate::{Error, Inquiry, Outcome};
 
-const UNPROVED: &str = "the spec's start state may hide a difference";
+const UNPROVED: &str = "the start state that was chosen for the spec may hide a difference behind an X";
 /// This is given as a warning and not as the reason, because a time or memory limit may yet replace the reason.
 const ADVICE: &str = "the outputs agree for a start state of the spec, but it was not shown that this state hides no \
     difference behind an X. If flops have been renamed, use --map. If synthesis has removed some, --reset may help, and \
     --trust-start takes the state on trust";
-const QUESTION: &str = "the outputs agree; does the start state hide anything? (--trust-start skips this)";
+const QUESTION: &str = "the outputs agree; checking that the spec's start state hides no difference behind an X \
+    (--trust-start skips this)";
 
 const CYCLES: u32 = 64;
 /// Of the runs and cycles that are looked at, an output is commonly known if it is so in this many.

@@ -12,12 +12,14 @@ use lockstep_notions::{Encoding, Guess, Problem, Side};
 use crate::guess::{Candidate, Guesser};
 use crate::{Error, Inquiry, Lead, Outcome};
 
-const NO_CHOICE: &str = "no start state of the spec was found that explains the impl, and no run of the impl that \
-    nothing explains. If flops power up at 0, use --init zero; if the designs have a reset, --reset";
+const NO_CHOICE: &str = "no start state of the spec was found that gives the impl's outputs, and no run of the impl \
+    was found that differs from every start state of the spec. If flops power up at 0, use --init zero; if the designs \
+    have a reset, use --reset";
 const CONSTRAINED: &str = "a constraint of the spec depends on a flop with no start value, so no start state can be \
     chosen for the spec. Try --init zero or --notion reset";
-const UNEXPLAINED: &str = "outputs differ when corresponding flops start alike, and it was not settled whether another start \
-    state of the spec explains that. If flops power up at 0, use --init zero; if the designs have a reset, --reset";
+const UNEXPLAINED: &str = "outputs differ when corresponding flops start at the same values, and it is undecided \
+    whether another start state of the spec gives the impl's outputs. If flops power up at 0, use --init zero; if the \
+    designs have a reset, use --reset";
 
 /// The encodings to try, in order.
 pub(crate) struct Choices {
@@ -89,23 +91,23 @@ impl Inquiry<'_> {
         let mut kept = Outcome::open(&problem, NO_CHOICE);
         loop {
             let mut outcome = self.attempt(&problem, &lead)?;
-            let (is_doubted, mut mended) = (!outcome.doubts.is_empty(), None);
-            if is_doubted && (!outcome.fails() || self.settings.shortest && !outcome.is_shortest) {
+            let (has_suspects, mut mended) = (!outcome.suspect_traces.is_empty(), None);
+            if has_suspects && (!outcome.fails() || self.settings.shortest && !outcome.is_shortest) {
                 self.announce(
-                    "outputs differ under a guess; looking for a start state of the spec that explains the run",
+                    "outputs differ from a guessed start state of the spec; looking for one that gives the impl's outputs",
                 );
-                outcome = self.resolve_doubts(outcome, false)?;
+                outcome = self.confirm_suspects(outcome, false)?;
                 if outcome.case.refutation.is_none() {
                     let guesser = choices.guesser.as_mut().filter(|_| choices.last_resorts.is_none());
-                    mended = guesser.and_then(|guesser| guesser.mend(&outcome.doubts, self));
-                    outcome = if mended.is_none() { self.resolve_doubts(outcome, true)? } else { outcome };
+                    mended = guesser.and_then(|guesser| guesser.mend(&outcome.suspect_traces, self));
+                    outcome = if mended.is_none() { self.confirm_suspects(outcome, true)? } else { outcome };
                 }
                 if outcome.case.refutation.is_none() {
                     outcome.reason = if problem.chooses_start() { NO_CHOICE } else { CONSTRAINED }.into();
                 }
             }
             let may_shorten = self.settings.shortest && !outcome.is_shortest && problem.states_to_follow().is_some();
-            let is_final = !is_doubted || self.is_stopped() || (outcome.fails() && !may_shorten);
+            let is_final = !has_suspects || self.is_stopped() || (outcome.fails() && !may_shorten);
             kept = if kept.fails() && !outcome.fails() { kept } else { outcome };
             let mended = mended.map(Encoding::Folded).filter(|encoding| !self.is_blind(&problem, encoding));
             match (!is_final).then(|| mended.or_else(|| choices.next(self))).flatten() {
@@ -116,10 +118,10 @@ impl Inquiry<'_> {
     }
 
     /// Tries to prove the problem under guessed start-state functions. It looks for a real difference only in the
-    /// counterexamples that turn up on the way. With `hurries`, only the cheap guesses are made.
-    pub(crate) fn prove_by_guesses(&self, problem: &Arc<Problem>, hurries: bool) -> Result<Outcome, Error> {
+    /// counterexamples that turn up on the way. With `cheap_only`, only the cheap guesses are made.
+    pub(crate) fn prove_by_guesses(&self, problem: &Arc<Problem>, cheap_only: bool) -> Result<Outcome, Error> {
         let mut choices = Choices::new(problem, self, false);
-        choices.guesser.iter_mut().filter(|_| hurries).for_each(Guesser::hurry);
+        choices.guesser.iter_mut().filter(|_| cheap_only).for_each(Guesser::keep_cheap_only);
         match choices.next(self) {
             Some(encoding) => self.try_each(Lead::new(problem, encoding, &self.settings)?, &mut choices),
             None => Ok(Outcome::open(problem, NO_CHOICE)),
@@ -137,7 +139,7 @@ impl Inquiry<'_> {
         let first = lead.encoding.clone();
         let mut choices = choices.unwrap_or_else(|| Choices { has_guessed: true, ..Choices::new(problem, self, true) });
         let outcome = self.try_each(lead, &mut choices)?;
-        if outcome.is_decided() || outcome.doubts.is_empty() || !problem.chooses_start() {
+        if outcome.is_decided() || outcome.suspect_traces.is_empty() || !problem.chooses_start() {
             return Ok(outcome);
         }
         // The report will give the limit as its reason, so the advice goes in a warning. No rival strategy runs beside

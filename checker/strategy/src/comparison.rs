@@ -20,7 +20,7 @@ pub(crate) type Found = (Comparison, Vec<bool>);
 
 /// Replays the trace on the designs as read. If it compares any output, returns it with those outputs added to `seen`;
 /// if not, gives `seen` back as the error.
-fn judge(problem: &Problem, trace: Trace, seen: Vec<bool>) -> Result<Found, Vec<bool>> {
+fn replay_comparing(problem: &Problem, trace: Trace, seen: Vec<bool>) -> Result<Found, Vec<bool>> {
     match Replay::run(problem, trace) {
         Ok(replay) if replay.compares() => {
             let seen = seen.iter().zip(&replay.compared).map(|(a, b)| a | b).collect();
@@ -45,7 +45,7 @@ impl Inquiry<'_> {
         let mut outcome = match &early {
             None => work(self, &[])?,
             Some((Comparison::Happens(trace), _)) => work(self, &trace.inputs[trace.inputs.len() - 1])?,
-            Some(_) => Outcome::open(problem, self.exhaustion()),
+            Some(_) => Outcome::open(problem, self.undecided_reason()),
         };
         let found = match early {
             Some(found) if outcome.case.problem.options.notion == notion => Some(found),
@@ -72,7 +72,9 @@ impl Inquiry<'_> {
         };
         Ok(match self.with_all_engines().ask("is anything compared?", problem.comparison())? {
             Reply::Holds(proof) => (Comparison::Never(proof), seen),
-            Reply::Fails(trace, _) => judge(problem, trace, seen).unwrap_or_else(|seen| (Comparison::Unknown, seen)),
+            Reply::Fails(trace, _) => {
+                replay_comparing(problem, trace, seen).unwrap_or_else(|seen| (Comparison::Unknown, seen))
+            }
             Reply::Unknown => (Comparison::Unknown, seen),
         })
     }
@@ -83,7 +85,7 @@ impl Inquiry<'_> {
         if self.is_stopped() && opening * safety.aig.size() > NODES {
             return Err(seen);
         }
-        let by_zeros = judge(problem, Trace::zeros(&safety.aig, opening + 1), seen.clone());
+        let by_zeros = replay_comparing(problem, Trace::zeros(&safety.aig, opening + 1), seen.clone());
         if by_zeros.as_ref().is_ok_and(|(_, seen)| !seen.contains(&false)) {
             return by_zeros;
         }
@@ -105,6 +107,6 @@ impl Inquiry<'_> {
         }
         let Some(run) = first else { return by_zeros };
         let rows = cycles.iter().filter(|(_, allowed)| allowed >> run & 1 == 1).map(|(words, _)| lane(words, run));
-        judge(problem, Trace { start: lane(&start, run), inputs: rows.collect() }, seen).or(by_zeros)
+        replay_comparing(problem, Trace { start: lane(&start, run), inputs: rows.collect() }, seen).or(by_zeros)
     }
 }

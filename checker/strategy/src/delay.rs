@@ -24,19 +24,19 @@ impl Inquiry<'_> {
                 inquiry.refuters(problem).into_iter().map(of_every_delay).collect(),
             )
         };
-        self.aside().unless_vacuous(problem, search)
+        self.auxiliary().unless_vacuous(problem, search)
     }
 
     /// Tries ever longer delays. A longer delay is a weaker claim, so only a run that refutes every delay counts as a
     /// difference.
     pub(crate) fn search_delays(&self, problem: &Arc<Problem>) -> Result<Outcome, Error> {
-        let (hasty, thorough) = (DELAYS.into_iter().filter(|&cycles| cycles <= HASTY), DELAYS.into_iter());
+        let (cheap, thorough) = (DELAYS.into_iter().filter(|&cycles| cycles <= HASTY), DELAYS.into_iter());
         let follows = problem.with_notion(Notion::Safe).is_ok_and(|safe| safe.states_to_follow().is_some());
         let tries =
-            hasty.filter(|_| !follows).map(|cycles| (cycles, true)).chain(thorough.map(|cycles| (cycles, false)));
-        for (cycles, hurries) in tries.take_while(|_| !self.is_stopped()) {
+            cheap.filter(|_| !follows).map(|cycles| (cycles, true)).chain(thorough.map(|cycles| (cycles, false)));
+        for (cycles, cheap_only) in tries.take_while(|_| !self.is_stopped()) {
             let Ok(delayed) = problem.with_notion(Notion::Delay(cycles)).map(Arc::new) else { break };
-            let outcome = self.prove_by_guesses(&delayed, hurries)?;
+            let outcome = self.prove_by_guesses(&delayed, cheap_only)?;
             if outcome.case.all_hold() {
                 return Ok(outcome);
             }
@@ -49,7 +49,7 @@ impl Inquiry<'_> {
         let longest = DELAYS[DELAYS.len() - 1];
         Ok(Outcome::open(
             problem,
-            &format!("no delay up to {longest} was proved, and no run was found that refutes all"),
+            &format!("no delay of up to {longest} cycles was proved, and no counterexample refutes every delay"),
         ))
     }
 }

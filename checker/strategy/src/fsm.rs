@@ -25,8 +25,8 @@ const FEW_FLOPS: usize = 12;
 const HEAD_START: Duration = Duration::from_millis(300);
 /// States for which a guess is mended one by one: all of a very small machine, and a few of any other.
 const MAX_MENDS: [usize; 2] = [256, 4];
-const UNDECIDED: &str = "no function from states to equivalent states was found, and the designs are too large for \
-    state partitioning, or for its certificate, or the bdd engine is not chosen";
+const UNDECIDED: &str = "no mapping between equivalent states of the two designs was found. State partitioning gave no \
+    answer: the designs are too large for it or for its certificate, or the bdd engine is not selected";
 const NO_CERTIFICATE: &str = "state partitioning finds the designs equivalent, but it has no short certificate, and \
     with --evidence only a checked proof counts";
 
@@ -38,7 +38,7 @@ enum Match {
 
 impl Inquiry<'_> {
     pub(crate) fn fsm(&self, problem: &Arc<Problem>, allowed: &[bool]) -> Result<Outcome, Error> {
-        let mut inquiry = self.aside();
+        let mut inquiry = self.auxiliary();
         let mut rivals = Vec::new();
         if most_flops(problem) > FEW_FLOPS {
             let work = |racer: &Inquiry| Ok(racer.fsm_by_partition(problem, allowed)?.filter(Outcome::is_decided));
@@ -105,7 +105,7 @@ impl Inquiry<'_> {
                     halves.push((guess, outcome));
                     break;
                 }
-                let Some(trace) = outcome.failing_trace().or(outcome.doubts.first().cloned()) else { break };
+                let Some(trace) = outcome.failing_trace().or(outcome.suspect_traces.first().cloned()) else { break };
                 let state = safe.part(Side::Impl, &trace.start);
                 let sequences = vec![trace.inputs.clone(), self.first_sequence(problem, allowed)];
                 match self.find_match(problem, side.other(), state, sequences, outcome.finder())? {
@@ -116,7 +116,7 @@ impl Inquiry<'_> {
             }
         }
         let Ok([(forward, first), (backward, second)]) = <[_; 2]>::try_from(halves) else { return Ok(None) };
-        let mut outcome = first.serving(problem, Argument::Mutual([forward, backward]));
+        let mut outcome = first.into_proof_of(problem, Argument::Mutual([forward, backward]));
         let converse = second.case.argument.into_iter().flat_map(|(_, proofs)| proofs);
         outcome.case.argument.iter_mut().for_each(|(_, proofs)| proofs.extend(converse.clone()));
         Ok(Some(outcome))

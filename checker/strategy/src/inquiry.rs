@@ -99,14 +99,14 @@ impl<'a> Inquiry<'a> {
 
     /// The inquiry for an auxiliary question, which any one counterexample answers: it need not be the shortest, and
     /// the other objectives need no verdict.
-    pub(crate) fn aside(&self) -> Inquiry<'a> {
+    pub(crate) fn auxiliary(&self) -> Inquiry<'a> {
         Inquiry { settings: Settings { shortest: false, keep_going: false, ..self.settings.clone() }, ..self.clone() }
     }
 
     /// The inquiry for an auxiliary question that is not about the designs' equivalence. The user's choice of engines
     /// and depth does not apply to it, and its progress is not shown.
     pub(crate) fn with_all_engines(&self) -> Inquiry<'a> {
-        let settings = Settings { methods: Method::SELECTABLE.into(), depth: None, ..self.aside().settings };
+        let settings = Settings { methods: Method::SELECTABLE.into(), depth: None, ..self.auxiliary().settings };
         Inquiry { settings, is_shown: false, ..self.clone() }
     }
 
@@ -132,7 +132,7 @@ impl<'a> Inquiry<'a> {
             return Ok(Reply::Unknown);
         }
         let root = Arc::new(Model::of(&safety));
-        let settings = self.aside().settings;
+        let settings = self.auxiliary().settings;
         let Answer { conclusion, standings, traces, proof: steps, .. } =
             self.conclude(self.submit(Job::new(purpose, &root, &settings), &mut |_| {})?)?;
         let earliest = standings.iter().filter_map(|standing| standing.failure).min_by_key(|failure| failure.cycle);
@@ -153,10 +153,10 @@ impl<'a> Inquiry<'a> {
     }
 
     /// Why a job that was not stopped has left something undecided.
-    pub(crate) fn exhaustion(&self) -> &'static str {
+    pub(crate) fn undecided_reason(&self) -> &'static str {
         match self.settings.depth {
             Some(_) => "the engines found no answer within --depth",
-            None => "the engines have nothing left to try",
+            None => "the selected engines ran to their end without a proof or a counterexample",
         }
     }
 }

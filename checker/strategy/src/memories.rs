@@ -11,7 +11,7 @@ use crate::{Error, Outcome};
 impl Outcome {
     /// Makes undecided each failure that depends on the values read from an abstracted memory. If a memory's ports are
     /// not proved equal, the designs need not read the same values, so the outputs that held become undecided too.
-    pub(crate) fn apart_from_memories(mut self) -> Result<Outcome, Error> {
+    pub(crate) fn discount_abstract_memories(mut self) -> Result<Outcome, Error> {
         let problem = self.case.problem.clone();
         let Some((output, cycle, _)) = self.case.first_failure().filter(|_| problem.has_abstract_memories()) else {
             return Ok(self);
@@ -33,8 +33,8 @@ impl Outcome {
         }
         (self.case.replays, self.case.refutation, self.is_shortest) = (Arc::new(replays), None, false);
         self.reason = format!(
-            "`{}` can differ in cycle {cycle} while a memory is too large to be made of flops, which need not be a \
-             difference of the designs. Check them with a smaller memory, as with -G",
+            "`{}` can differ in cycle {cycle}, but the counterexample may be spurious: a memory is too large to be \
+             made of flops, so its read data is left free. Check the designs with a smaller memory, as with -G",
             problem.outputs[output].name
         );
         Ok(self)

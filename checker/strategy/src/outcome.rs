@@ -23,7 +23,7 @@ pub struct Outcome {
     pub slices: Option<Tally>,
     /// Counterexamples that may be spurious, because they rest on a guessed start state or an approximate encoding.
     /// Each ends in its failing cycle, and the shortest comes first.
-    pub(crate) doubts: Vec<Trace>,
+    pub(crate) suspect_traces: Vec<Trace>,
     /// The first cycle in which the encoding that was tried can fail, if that is known. No real difference is earlier.
     pub(crate) earliest: Option<u32>,
 }
@@ -44,7 +44,7 @@ impl Outcome {
             is_shortest: false,
             compared: Vec::new(),
             slices: None,
-            doubts: Vec::new(),
+            suspect_traces: Vec::new(),
             earliest: None,
         }
     }
@@ -58,7 +58,7 @@ impl Outcome {
     ) -> Outcome {
         let mut outcome = Outcome::open(
             problem,
-            "one start state must explain all outputs at once, so the other outputs have no verdict of their own",
+            "one start state must match all outputs at once, so the other outputs have no separate verdict",
         );
         let finding =
             |failure: &Option<u32>| failure.map_or(Finding::Open, |cycle| Finding::Fails { cycle, replay: 0 });
@@ -70,7 +70,7 @@ impl Outcome {
 
     /// Turns this outcome, which proves all outputs of another problem, into a proof of `problem`. `argument` says why
     /// the one implies the other.
-    pub(crate) fn serving(self, problem: &Arc<Problem>, argument: Argument) -> Outcome {
+    pub(crate) fn into_proof_of(self, problem: &Arc<Problem>, argument: Argument) -> Outcome {
         let proofs = self.case.argument.map(|(_, proofs)| proofs).unwrap_or_default();
         let case =
             Case { findings: self.case.findings, argument: Some((argument, proofs)), ..Case::open(problem.clone()) };

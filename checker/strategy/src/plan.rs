@@ -8,8 +8,8 @@ use lockstep_sat::Stop;
 use crate::choice::Choices;
 use crate::{Error, Inquiry, Lead, Outcome};
 
-const BLIND: &str = "each start state that was tried for the spec leaves outputs X for good, and would let any impl \
-    pass. If the designs have a reset, use --reset";
+const BLIND: &str = "each start state that was tried for the spec leaves an output X for ever, so any impl would pass. \
+    If the designs have a reset, use --reset";
 
 pub struct Plan {
     pub problem: Arc<Problem>,
@@ -72,7 +72,7 @@ impl Inquiry<'_> {
                 }
             })
         });
-        outcome?.apart_from_memories()
+        outcome?.discount_abstract_memories()
     }
 
     fn pursue(&self, Plan { problem, lead, choices }: Plan) -> Result<Outcome, Error> {
@@ -85,7 +85,7 @@ impl Inquiry<'_> {
             Some(lead) if problem.guesses_start() => self.choose_and_prove(&problem, lead, choices),
             Some(lead) => match self.attempt(&problem, &lead)? {
                 // The 3-valued simulation of the reboot let in a spurious counterexample, so the exact miter is solved.
-                outcome if lead.is_simulated() && !outcome.doubts.is_empty() => self.attempt_plain(&problem),
+                outcome if lead.is_simulated() && !outcome.suspect_traces.is_empty() => self.attempt_plain(&problem),
                 outcome => Ok(outcome),
             },
         }

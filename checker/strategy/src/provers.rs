@@ -33,7 +33,7 @@ impl Inquiry<'_> {
             outcome = self.search_delays(&stronger)?;
         }
         let argument = outcome.case.argument.clone().filter(|_| outcome.case.all_hold());
-        Ok(argument.map(|(argument, _)| outcome.serving(problem, argument)))
+        Ok(argument.map(|(argument, _)| outcome.into_proof_of(problem, argument)))
     }
 
     /// Runs `pdr` alone. In a job shared with `strengthen`, it gets little time and restarts on each model that is a

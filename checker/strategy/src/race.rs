@@ -29,9 +29,9 @@ pub(crate) fn join<T>(handle: thread::ScopedJoinHandle<T>) -> T {
 }
 
 /// A guard that sets the flag when it is dropped, so that even a panic leaves no thread waiting.
-pub(crate) struct Raise<'a>(pub &'a AtomicBool);
+pub(crate) struct SetOnDrop<'a>(pub &'a AtomicBool);
 
-impl Drop for Raise<'_> {
+impl Drop for SetOnDrop<'_> {
     fn drop(&mut self) {
         self.0.store(true, Ordering::SeqCst);
     }
@@ -51,7 +51,7 @@ impl Inquiry<'_> {
         let has_ended = || is_won.load(Ordering::SeqCst);
         let run = |Rival { head_start, work }: Rival| {
             wait(head_start, || is_alone.load(Ordering::SeqCst) || has_ended());
-            let mut quiet = self.aside();
+            let mut quiet = self.auxiliary();
             quiet.is_shown = false;
             let result =
                 quiet.unless(&has_ended, |inquiry| if inquiry.is_stopped() { Ok(None) } else { work(inquiry) });
@@ -65,7 +65,7 @@ impl Inquiry<'_> {
             result
         };
         thread::scope(|scope| {
-            let _ends_all = Raise(&is_won);
+            let _ends_all = SetOnDrop(&is_won);
             let handles: Vec<_> = rivals.into_iter().map(|rival| scope.spawn(|| run(rival))).collect();
             let result = self.unless(&has_ended, main_strategy);
             is_won.fetch_or(result.as_ref().map_or(true, Outcome::is_decided), Ordering::SeqCst);
@@ -73,7 +73,7 @@ impl Inquiry<'_> {
             handles.iter().for_each(|handle| handle.thread().unpark());
             let others: Vec<Option<Outcome>> = handles.into_iter().map(join).collect::<Result<_, _>>()?;
             let mut verdicts = [result?].into_iter().chain(others.into_iter().flatten());
-            let main_outcome = verdicts.next().expect("it was put first");
+            let main_outcome = verdicts.next().expect("the main strategy's outcome is first");
             let Some(other) = verdicts.next() else { return Ok(main_outcome) };
             if main_outcome.is_decided() && main_outcome.fails() != other.fails() {
                 return Err(Error::Internal("one strategy proves what another refutes".into()));

@@ -27,7 +27,7 @@ impl Inquiry<'_> {
                 (options.notion, options.init) = (Notion::Steady, Init::Unknown);
             }
             let weaker = Arc::new(problem.recast(options)?);
-            let outcome = inquiry.modest().attempt_plain(&weaker)?;
+            let outcome = inquiry.low_priority().attempt_plain(&weaker)?;
             let Some(Trace { start, inputs }) = outcome.failing_trace() else { return Ok(None) };
             let start = if notion == Notion::Safe { weaker.part(Side::Impl, &start) } else { &[] };
             let waiting = vec![inputs[0].clone(); problem.choice_cycle() as usize];
@@ -42,17 +42,17 @@ impl Inquiry<'_> {
         if problem.chooses_start() {
             rivals.push(Rival {
                 head_start: HEAD_START,
-                work: Box::new(|racer| racer.modest().refute_from_usual_start(problem)),
+                work: Box::new(|racer| racer.low_priority().refute_from_usual_start(problem)),
             });
         }
         rivals
     }
 
     /// The inquiry with a lower priority for its jobs, so that they take less time from the main strategy.
-    fn modest(&self) -> Inquiry<'_> {
-        let mut modest = self.clone();
-        modest.settings.priority = (modest.settings.priority - 2).max(*Settings::PRIORITIES.start());
-        modest
+    fn low_priority(&self) -> Inquiry<'_> {
+        let mut low_priority = self.clone();
+        low_priority.settings.priority = (low_priority.settings.priority - 2).max(*Settings::PRIORITIES.start());
+        low_priority
     }
 
     /// Looks for a difference with each flop starting at its declared value, or else at 0. Correct designs mostly agree
@@ -62,10 +62,11 @@ impl Inquiry<'_> {
         let flops = problem.designs.iter().flat_map(|design| design.netlist.aig.latches());
         let usual = untied.started_at(&flops.map(|flop| flop.init == Some(true)).collect::<Vec<bool>>());
         let restore = |trace: &Trace| problem.trace([&[], untied.part(Side::Impl, &trace.start)], trace.inputs.clone());
-        let Reply::Fails(trace, engine) = self.ask("a difference from the usual start", usual.clone())? else {
+        let Reply::Fails(trace, engine) = self.ask("a difference from declared or zero start values", usual.clone())?
+        else {
             return Ok(None);
         };
-        match self.refute_at_length(problem, restore(&trace), Some(engine))? {
+        match self.refute_extended(problem, restore(&trace), Some(engine))? {
             None => self.refute_late(problem, &usual, restore),
             refuted => Ok(refuted),
         }
@@ -82,7 +83,7 @@ impl Inquiry<'_> {
         for cycles in LATE_CYCLES {
             let Reply::Fails(mut trace, engine) = self.ask("a late difference", late(safety, cycles))? else { break };
             trace.start.truncate(safety.aig.latches().len());
-            if let Some(refuted) = self.refute_at_length(problem, restore(&trace), Some(engine))? {
+            if let Some(refuted) = self.refute_extended(problem, restore(&trace), Some(engine))? {
                 return Ok(Some(refuted));
             }
         }

@@ -9,7 +9,7 @@ use lockstep_evidence::{Comparison, Finding};
 use lockstep_notions::Notion::{self, Align, Cover, Delay, Fsm, PostReboot, Refine, Reset, Safe, Steady, Ternary};
 use lockstep_notions::{Problem, Verdict};
 
-use crate::race::{Raise, join, wait};
+use crate::race::{SetOnDrop, join, wait};
 use crate::{Error, Inquiry, Outcome};
 
 const NOTIONS: [Notion; 11] = [Reset, PostReboot, Fsm, Safe, Delay(1), Delay(2), Align, Ternary, Cover, Refine, Steady];
@@ -42,13 +42,13 @@ impl Inquiry<'_> {
         let [has_failed, is_safe_over] = [(); 2].map(|()| AtomicBool::new(false));
         let decide = |problem: Arc<Problem>| {
             let notion = problem.options.notion;
-            let mut inquiry = if notion == Safe { self.clone() } else { self.aside() };
+            let mut inquiry = if notion == Safe { self.clone() } else { self.auxiliary() };
             (inquiry.is_shown, inquiry.has_rivals) =
                 (notion == Safe, matches!(notion, Safe | Ternary | Cover) || !infers);
             let is_known = || notion != Safe && inference(notion).is_some();
             let outcome = inquiry.unless(&|| has_failed.load(Ordering::SeqCst), |inquiry| {
                 if inquiry.is_stopped() {
-                    return Ok(Outcome::open(&problem, inquiry.exhaustion()));
+                    return Ok(Outcome::open(&problem, inquiry.undecided_reason()));
                 }
                 let plan = inquiry.unless(&is_known, |planner| planner.plan(problem))?;
                 let mut outcome = inquiry.decide_unless(plan, &is_known)?;
@@ -67,7 +67,7 @@ impl Inquiry<'_> {
             Ok::<_, Error>(outcome)
         };
         let outcomes = thread::scope(|scope| {
-            let _ends_all = Raise(&has_failed);
+            let _ends_all = SetOnDrop(&has_failed);
             let others =
                 NOTIONS.iter().filter(|&&notion| notion != Safe).filter_map(|&notion| problem.with_notion(notion).ok());
             let start = |other: Problem| {

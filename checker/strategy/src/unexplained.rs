@@ -26,13 +26,13 @@ type Gap = (u32, Vec<bool>, Option<Arc<Proof>>);
 
 impl Inquiry<'_> {
     /// Checks whether one of the outcome's possibly spurious counterexamples is a real difference, earlier than any
-    /// known. Returns that refutation if so, and else the outcome unchanged. With `at_length`, each run is first
+    /// known. Returns that refutation if so, and else the outcome unchanged. With `extended`, each run is first
     /// extended.
-    pub(crate) fn resolve_doubts(&self, outcome: Outcome, at_length: bool) -> Result<Outcome, Error> {
+    pub(crate) fn confirm_suspects(&self, outcome: Outcome, extended: bool) -> Result<Outcome, Error> {
         let known = outcome.case.first_failure().map_or(u32::MAX, |(_, cycle, _)| cycle);
-        for doubt in outcome.doubts.iter().take(DOUBTS_TRIED) {
-            let refute = if at_length { Self::refute_at_length } else { Self::refute };
-            let refuted = refute(self, &outcome.case.problem, doubt.clone(), outcome.finder())?;
+        for suspect in outcome.suspect_traces.iter().take(DOUBTS_TRIED) {
+            let refute = if extended { Self::refute_extended } else { Self::refute };
+            let refuted = refute(self, &outcome.case.problem, suspect.clone(), outcome.finder())?;
             if let Some(mut refuted) = refuted
                 && let Some(cycle) =
                     refuted.case.first_failure().map(|(_, cycle, _)| cycle).filter(|&cycle| cycle < known)
@@ -47,7 +47,7 @@ impl Inquiry<'_> {
 
     /// Extends the run by random cycles and then tries to refute the problem with it, since a state of the spec that
     /// explains a short run seldom explains what follows too.
-    pub(crate) fn refute_at_length(
+    pub(crate) fn refute_extended(
         &self,
         problem: &Arc<Problem>,
         mut trace: Trace,

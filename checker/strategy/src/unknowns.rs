@@ -26,13 +26,13 @@ impl Inquiry<'_> {
     /// ordinary strategy has to go on.
     pub(crate) fn attempt_resolved(&self, problem: &Arc<Problem>, lead: &Lead) -> Result<Option<Outcome>, Error> {
         let mut outcome = self.attempt(problem, lead)?;
-        let is_doubted = !outcome.doubts.is_empty();
-        for at_length in [false, true] {
-            if is_doubted && !outcome.fails() && problem.guesses_start() {
-                outcome = self.resolve_doubts(outcome, at_length)?;
+        let has_suspects = !outcome.suspect_traces.is_empty();
+        for extended in [false, true] {
+            if has_suspects && !outcome.fails() && problem.guesses_start() {
+                outcome = self.confirm_suspects(outcome, extended)?;
             }
         }
         let is_final = outcome.fails() && (!self.settings.keep_going || outcome.case.refutation.is_some());
-        Ok((!is_doubted || is_final || self.is_stopped()).then_some(outcome))
+        Ok((!has_suspects || is_final || self.is_stopped()).then_some(outcome))
     }
 }

@@ -35,8 +35,8 @@ pub(super) fn groups(class: &Class, mut key: impl FnMut(usize, usize) -> u64) ->
         groups[position][side].push(flop);
     }
     let mut rest = Class::default();
-    for lonely in groups.extract_if(.., |group| !is_shared(group)) {
-        rest.iter_mut().zip(lonely).for_each(|(all, flops)| all.extend(flops));
+    for unshared in groups.extract_if(.., |group| !is_shared(group)) {
+        rest.iter_mut().zip(unshared).for_each(|(all, flops)| all.extend(flops));
     }
     rest.iter_mut().for_each(|flops| flops.sort_unstable());
     groups.push(rest);

@@ -166,7 +166,7 @@ impl Coupling {
     }
 
     /// Whether the flop needs a link and has none.
-    fn is_loose(&self, states: &[Sample], function: &Function, flop: usize) -> bool {
+    fn lacks_link(&self, states: &[Sample], function: &Function, flop: usize) -> bool {
         let is_determined =
             self.lags > 0 && states.iter().all(|sample| sample.state[flop].0[0] | sample.state[flop].0[1] == !0);
         function.links[flop].is_none() && !is_determined
@@ -181,7 +181,7 @@ impl Coupling {
         let states = self.simulate(function);
         self.wanted
             .iter()
-            .filter(|&&flop| self.is_loose(&states, function, flop) || self.is_stray(&states, function, flop))
+            .filter(|&&flop| self.lacks_link(&states, function, flop) || self.is_stray(&states, function, flop))
             .count()
     }
 
@@ -205,29 +205,29 @@ impl Coupling {
             let select = |is: fn(&Self, &[Sample], &Function, usize) -> bool| -> Vec<usize> {
                 self.wanted.iter().copied().filter(|&flop| is(self, &states, &function, flop)).collect()
             };
-            let (strays, loose) = (select(Self::is_stray), select(Self::is_loose));
-            if strays.len() + loose.len() < best.0 {
-                best = (strays.len() + loose.len(), function.clone());
+            let (strays, unlinked) = (select(Self::is_stray), select(Self::lacks_link));
+            if strays.len() + unlinked.len() < best.0 {
+                best = (strays.len() + unlinked.len(), function.clone());
             }
             for &flop in &strays {
                 barred.extend(function.links[flop].take().filter(|_| fresh.contains(&flop)).map(|link| (flop, link)));
             }
             fresh.clear();
             // Far more signals fit a flop that was seen only at 0 or only at 1, so such flops are linked last.
-            for is_thin in [false, true] {
+            for is_one_valued in [false, true] {
                 if !strays.is_empty() || !fresh.is_empty() {
                     break;
                 }
-                for &flop in &loose {
+                for &flop in &unlinked {
                     let seen = [0, 1].map(|rail| states.iter().any(|sample| sample.state[flop].0[rail] != 0));
-                    if seen == [false; 2] || seen.contains(&false) != is_thin || effort > EFFORT {
+                    if seen == [false; 2] || seen.contains(&false) != is_one_valued || effort > EFFORT {
                         continue;
                     }
                     let both = signals.iter().flat_map(|&(node, lag)| [(node.lit(), lag), (!node.lit(), lag)]);
                     let fitting =
                         both.inspect(|_| effort += 1).filter(|&link| self.fits(&states, &function, flop, link));
                     let mut candidates = fitting.filter(|&link| !barred.contains(&(flop, link)));
-                    function.links[flop] = match is_thin {
+                    function.links[flop] = match is_one_valued {
                         false => candidates.next(),
                         true => candidates.min_by_key(|&link| {
                             let words = states.iter().filter_map(|sample| self.value(sample, &function, link));

@@ -62,14 +62,14 @@ pub(crate) struct Guesser {
     coupling: Coupling,
     /// The sources of guesses that have not been tried yet, in reverse order.
     sources: Vec<Source>,
-    made: Vec<Made>,
+    made: Vec<ScoredGuess>,
     /// The position in `made` of the guess that was handed out last.
     given: Option<usize>,
     /// How often counterexamples have been used to correct a guess.
-    lessons: usize,
+    corrections: usize,
 }
 
-struct Made {
+struct ScoredGuess {
     function: Function,
     /// The number of the spec's flops whose link is missing or fails in simulation.
     strays: usize,
@@ -87,15 +87,15 @@ impl Guesser {
             sources: vec![Source::Coupling, Repair, Support, Behaviour, Nothing, Structure, Order, Completed, Names],
             made: Vec::new(),
             given: None,
-            lessons: 0,
+            corrections: 0,
         }
     }
 
     /// Restricts the guesser to the guesses that are cheap to make, and turns off their correction by counterexamples.
-    pub fn hurry(&mut self) {
+    pub fn keep_cheap_only(&mut self) {
         self.sources
             .retain(|source| matches!(source, Source::Names | Source::Order | Source::Structure | Source::Nothing));
-        self.lessons = LESSONS;
+        self.corrections = LESSONS;
     }
 
     /// Returns the next guess to try. Guesses are made cheapest first, and a good one is returned as soon as it is
@@ -114,7 +114,7 @@ impl Guesser {
                 Some(Source::Structure) => is_complete && inquiry.cuts.is_some(),
                 next => next == Some(&Source::Behaviour),
             };
-            let is_likely = |made: &Made| match made.faults {
+            let is_likely = |made: &ScoredGuess| match made.faults {
                 0 => 2 * made.strays <= self.coupling.wanted(),
                 _ => made.strays <= close && !made.function.links.contains(&None),
             };
@@ -150,12 +150,12 @@ impl Guesser {
 
     /// Learns from counterexamples to the last guess. Returns a corrected guess if they show which links are wrong.
     pub fn mend(&mut self, traces: &[Trace], inquiry: &Inquiry) -> Option<Guess> {
-        let is_worthy =
+        let is_promising =
             |&given: &usize| self.made[given].faults == 0 || self.made[given].strays <= self.coupling.wanted() / 32;
-        let given = self.given.filter(is_worthy).filter(|_| self.lessons < LESSONS)?;
-        self.lessons += 1;
+        let given = self.given.filter(is_promising).filter(|_| self.corrections < LESSONS)?;
+        self.corrections += 1;
         traces.iter().take(2).for_each(|trace| self.coupling.learn(trace));
-        let Made { function, strays, .. } = &self.made[given];
+        let ScoredGuess { function, strays, .. } = &self.made[given];
         let mended = (self.coupling.strays(function) > *strays)
             .then(|| self.coupling.complete(function, &|| inquiry.is_stopped()))?;
         let made = self.add(mended, inquiry).filter(|made| made.faults == 0)?;
@@ -166,14 +166,14 @@ impl Guesser {
     }
 
     /// Scores a guess by simulation and stores it. Returns `None` if the same guess was made before.
-    fn add(&mut self, mut function: Function, inquiry: &Inquiry) -> Option<&mut Made> {
+    fn add(&mut self, mut function: Function, inquiry: &Inquiry) -> Option<&mut ScoredGuess> {
         let inits = self.problem.inits(Side::Spec);
         function.links.iter_mut().zip(inits).for_each(|(link, init)| *link = link.filter(|_| init.is_none()));
         if self.made.iter().any(|other| other.function.links == function.links) {
             return None;
         }
         let (strays, faults) = (self.coupling.strays(&function), screen(&self.problem, &function.guess(), inquiry));
-        self.made.push(Made { function, strays, faults, is_given: false });
+        self.made.push(ScoredGuess { function, strays, faults, is_given: false });
         self.made.last_mut()
     }
 
@@ -196,7 +196,7 @@ impl Guesser {
             Source::Support => function = support::guess(problem, inquiry.settings.seed, &stop)?,
             Source::Behaviour => function = behaviour::guess(problem, inquiry.settings.seed, &stop),
             Source::Repair => {
-                let mut made: Vec<&Made> = self.made.iter().collect();
+                let mut made: Vec<&ScoredGuess> = self.made.iter().collect();
                 made.sort_by_key(|made| made.strays);
                 function = repair::mend(problem, made.iter().take(REPAIRED).map(|made| &made.function), &stop)?;
             }

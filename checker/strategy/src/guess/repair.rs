@@ -30,7 +30,7 @@ struct Fault {
     runs: u32,
 }
 
-struct Judge<'a> {
+struct PairingSearch<'a> {
     problem: &'a Problem,
     /// The flops that an output can depend on, in each design.
     observed: [Vec<usize>; 2],
@@ -48,7 +48,7 @@ fn support(aig: &Aig, signal: Lit) -> Vec<usize> {
     (0..aig.latches().len()).filter(|&flop| is_read[aig.latches()[flop].node]).collect()
 }
 
-impl Judge<'_> {
+impl PairingSearch<'_> {
     fn faults(&self, pairing: &Pairing) -> Vec<Fault> {
         let [spec, implementation] = [0, 1].map(|side| &self.problem.designs[side].netlist.aig);
         let next = |other: Lit| Some(implementation.latch(other.node())?.next ^ other.is_inverted());
@@ -127,12 +127,12 @@ pub(super) fn mend<'a>(
         let values = implementation.evaluate(&state, &inputs);
         (inputs, values)
     });
-    let judge = Judge { problem, observed: classes::observed(problem), samples };
+    let search = PairingSearch { problem, observed: classes::observed(problem), samples };
     let is_flop = |&(lit, lag): &(Lit, u32)| lag == 0 && implementation.netlist.aig.latch(lit.node()).is_some();
     let mut best: Option<(u32, Function)> = None;
     for function in functions {
         let mut pairing: Pairing = function.links.iter().map(|link| Some(link.filter(is_flop)?.0)).collect();
-        let failing = judge.search(&mut pairing, stop);
+        let failing = search.search(&mut pairing, stop);
         let links = function.links.iter().zip(pairing).map(|(&old, new)| new.map(|lit| (lit, 0)).or(old)).collect();
         best = best.filter(|(least, _)| *least <= failing).or(Some((failing, Function { links, ..function.clone() })));
         if failing == 0 {
