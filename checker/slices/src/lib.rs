@@ -19,6 +19,7 @@ mod partition;
 mod refine;
 mod screen;
 mod slice;
+mod tuning;
 mod whole;
 
 use std::ops::Range;

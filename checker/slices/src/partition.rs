@@ -7,9 +7,7 @@ use lockstep_netlist::{Node, NodeMap};
 
 use crate::borders::Borders;
 use crate::claims::{ClaimId, Kind};
-
-/// A slice takes more claims until it has this many nodes. A smaller one costs more to start than to prove.
-const NODES: usize = 2048;
+use crate::tuning::{MAX_SLICE_DOUBLINGS, SLICE_DOUBLINGS_PER_BORDER, SLICE_NODES};
 
 /// Groups the open claims into slices, the largest first. The claims of one slice all have the same `reach` and the
 /// same number of timeouts.
@@ -28,7 +26,7 @@ pub(crate) fn partition(borders: &Borders, open: impl Iterator<Item = ClaimId>) 
     let is_stateful = stateful(borders);
     for ((reach, _), claims) in peers {
         // Slices that extend through many borders share much logic, so they are made larger.
-        let nodes = NODES << (2 * reach).min(20);
+        let nodes = SLICE_NODES << (SLICE_DOUBLINGS_PER_BORDER * reach).min(MAX_SLICE_DOUBLINGS);
         slices.extend(pack(borders, bundles(borders, &claims, &is_stateful), nodes));
     }
     slices.sort_by_key(|&(size, _)| std::cmp::Reverse(size));

@@ -2,11 +2,10 @@
 //!
 //! A counterexample of a slice is simulated on the whole model. A claim that fails there is false, and is removed with
 //! all proofs that assumed it. If no claim fails, the counterexample is spurious: it needs values that the slice's
-//! neighbours never give. The slice is then extended through twice as many borders. At last it has no borders left and
-//! its counterexamples are real, so the rounds end.
+//! neighbours never give. The slice is then extended through more borders. At last it has no borders left and its
+//! counterexamples are real, so the rounds end.
 
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
-use std::time::Duration;
 
 use lockstep_netlist::{Lit, NodeMap};
 use lockstep_task::{Answer, Conclusion, Job, JobError, ModelChecker, Reason, Settings};
@@ -15,21 +14,14 @@ use crate::borders::Borders;
 use crate::claims::{ClaimId, Claims, Kind, SliceId, State};
 use crate::compose::{Solved, compose};
 use crate::partition::partition;
-use crate::screen::{self, screen};
+use crate::screen::screen;
 use crate::slice::Slice;
+use crate::tuning::{
+    CYCLES_AFTER_COUNTEREXAMPLE, MAX_CUT_TIMEOUTS, MAX_SCREENING_MULTIPLE, MAX_TIME_GROWTHS, REACH_GROWTH_FACTOR,
+    SCREENING_CYCLES, SINGLE_THREAD_BACKLOG, SLICE_BASE_TIME, SLICE_TIME_PER_NODE, TIME_GROWTH_FACTOR,
+};
 use crate::whole::{Failures, Guide, LANES, Runs, mix};
 use crate::{Error, Tally, Whole};
-
-/// A slice's time at first, and for each of its nodes. It grows fourfold after each timeout, so that a hard slice
-/// keeps no other waiting for long.
-const FIRST_TIME: Duration = Duration::from_secs(3);
-const TIME_PER_NODE: Duration = Duration::from_micros(100);
-/// A cut that is neither proved nor refuted by then may be false in a way that no output shows.
-const MAX_TIMEOUTS: u32 = 3;
-/// Random cycles after a trace, in which a difference at a cut may reach an output.
-const AFTERMATH: usize = 16;
-/// The most cycles of random simulation between two rounds, in multiples of the first.
-const MAX_SCREENS: usize = 16;
 
 struct Refiner<'a> {
     whole: &'a Whole<'a>,
@@ -154,7 +146,8 @@ impl Refiner<'_> {
     fn attempt(&self, borders: &Borders, claims: &[ClaimId], peers: usize, width: usize) -> Result<Attempt, JobError> {
         let Slice { origin, labels, assumed, is_exact } = Slice::new(borders, claims, &self.cut_free);
         let (first, model) = (&self.claims[claims[0]], self.whole.model);
-        let time = (FIRST_TIME + TIME_PER_NODE * origin.model.aig().size() as u32) * 4u32.pow(first.timeouts.min(12));
+        let time = (SLICE_BASE_TIME + SLICE_TIME_PER_NODE * origin.model.aig().size() as u32)
+            * TIME_GROWTH_FACTOR.saturating_pow(first.timeouts.min(MAX_TIME_GROWTHS));
         let has_cuts = claims.iter().any(|&id| matches!(self.claims[id].kind, Kind::Cut { .. }));
         let settings = Settings {
             shortest: false,
@@ -162,7 +155,7 @@ impl Refiner<'_> {
             keep_going: first.reach == 0,
             timeout: (peers > 1 || has_cuts || first.reach == 0).then_some(time),
             // When many slices wait, each gets one thread: engines that race for an easy slice only delay the next.
-            threads: (peers > 2 * width).then_some(1).or(self.settings.threads),
+            threads: (peers > SINGLE_THREAD_BACKLOG * width).then_some(1).or(self.settings.threads),
             ..self.settings.clone()
         };
         let job = Job { labels: Some(&labels), ..Job::new("slice", &origin.model, &settings) };
@@ -184,7 +177,8 @@ impl Refiner<'_> {
         let has_trace = answer.standings.iter().any(|standing| standing.failure.is_some());
         for (&id, standing) in claims.iter().zip(&answer.standings) {
             let claim = &mut self.claims[id];
-            let (is_cut, further) = (matches!(claim.kind, Kind::Cut { .. }), claim.reach.saturating_mul(2).max(1));
+            let (is_cut, further) =
+                (matches!(claim.kind, Kind::Cut { .. }), claim.reach.saturating_mul(REACH_GROWTH_FACTOR).max(1));
             claim.clean = Some((slice, standing.clean));
             match (&answer.conclusion, standing.proved_by) {
                 (Conclusion::Contradiction(_), _) => return Err(Error::Internal("engines disagree on a slice")),
@@ -194,7 +188,7 @@ impl Refiner<'_> {
                 _ if has_trace => {}
                 (Conclusion::Exhausted, _) if !is_exact => claim.reach = further,
                 (Conclusion::Exhausted, _) if !is_cut => claim.state = State::Abandoned,
-                (Conclusion::TimedOut, _) if !is_cut || claim.timeouts + 1 < MAX_TIMEOUTS => claim.timeouts += 1,
+                (Conclusion::TimedOut, _) if !is_cut || claim.timeouts + 1 < MAX_CUT_TIMEOUTS => claim.timeouts += 1,
                 (Conclusion::TimedOut | Conclusion::Exhausted, _) => {
                     claim.state = State::Removed;
                     self.tally.removed += 1;
@@ -212,8 +206,9 @@ impl Refiner<'_> {
             return;
         }
         guides.sort_by_key(Guide::len);
-        let guided = guides.chunks(LANES).map(|guides| (guides, guides[guides.len() - 1].len() + AFTERMATH));
-        let batches = guided.chain([(&[][..], screen::CYCLES * self.tally.rounds.min(MAX_SCREENS))]);
+        let guided =
+            guides.chunks(LANES).map(|guides| (guides, guides[guides.len() - 1].len() + CYCLES_AFTER_COUNTEREXAMPLE));
+        let batches = guided.chain([(&[][..], SCREENING_CYCLES * self.tally.rounds.min(MAX_SCREENING_MULTIPLE))]);
         for ((guides, cycles), batch) in batches.zip(0..) {
             let seed = mix(mix(self.settings.seed, self.tally.rounds as u64), batch);
             let runs = Runs { model: self.whole.model, guides, seed };

@@ -4,10 +4,9 @@
 use lockstep_netlist::{Lit, Logic, NodeMap};
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use crate::tuning::SCREENING_CYCLES;
 use crate::whole::{Failures, Runs, mix};
 use crate::{Cut, Whole};
-
-pub(crate) const CYCLES: usize = 64;
 
 /// Returns the cuts to begin with, and the number of given cuts that simulation has refuted.
 pub(crate) fn screen(whole: &Whole, seed: u64, failures: &mut Failures, stop: &dyn Fn() -> bool) -> (Vec<Cut>, usize) {
@@ -21,7 +20,7 @@ pub(crate) fn screen(whole: &Whole, seed: u64, failures: &mut Failures, stop: &d
     // Each latch, inverted if need be so that it starts at 0 in the first run, with a hash of its values so far. The
     // hash stays 0 while all those values are 0.
     let mut histories: Vec<(Lit, u64)> = Vec::new();
-    Runs { model, guides: &[], seed }.simulate(CYCLES, whole.given, failures, |values, lanes| {
+    Runs { model, guides: &[], seed }.simulate(SCREENING_CYCLES, whole.given, failures, |values, lanes| {
         cuts.retain(|cut| (values.value(cut.signals[0]) ^ values.value(cut.signals[1])) & lanes == 0);
         if histories.is_empty() && whole.twins.is_some() {
             histories.extend(aig.latches().iter().map(|latch| (latch.node.lit() ^ (values[latch.node] & 1 == 1), 0)));

@@ -6,11 +6,8 @@ use std::time::Duration;
 use lockstep_evidence::Replay;
 use lockstep_notions::{Hold, Init, InputKind, Notion, Options, Problem, Side, Verdict};
 
+use crate::tuning::advice::{MAX_RESET_CYCLES, RESET_SEARCH_BUDGET};
 use crate::{Error, Inquiry, Outcome};
-
-const LONGEST_RESET: u32 = 8;
-/// Of the designs, in all cycles that are simulated to find a reset.
-const MAX_NODES: usize = 1 << 26;
 
 impl Inquiry<'_> {
     /// Returns flags under which the failed check is proved to pass, if it finds any. Each set of flags gets `time`.
@@ -76,7 +73,7 @@ fn differs_from_any_state(failed: &Outcome) -> Result<bool, Error> {
 /// Guesses the reset: the input that, when held, takes the most flops out of X, with the fewest cycles that do so.
 fn likely_reset(problem: &Problem) -> Option<Hold> {
     let nodes: usize = problem.designs.iter().map(|design| design.netlist.aig.size()).sum();
-    let tried = MAX_NODES / (2 * LONGEST_RESET as usize * nodes);
+    let tried = RESET_SEARCH_BUDGET / (2 * MAX_RESET_CYCLES as usize * nodes);
     let known_by_cycle = |held: Option<(usize, bool)>| {
         let inputs: Vec<Option<bool>> =
             (0..problem.inputs.len()).map(|input| Some(held.filter(|held| held.0 == input)?.1)).collect();
@@ -88,7 +85,7 @@ fn likely_reset(problem: &Problem) -> Option<Hold> {
             }
             states.iter().flatten().flatten().count()
         };
-        (0..LONGEST_RESET).map(cycle).collect::<Vec<usize>>()
+        (0..MAX_RESET_CYCLES).map(cycle).collect::<Vec<usize>>()
     };
     let unaided = known_by_cycle(None).into_iter().max()?;
     let ports = (0..problem.inputs.len()).filter(|&input| problem.inputs[input].kind == InputKind::Port);

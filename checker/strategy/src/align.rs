@@ -8,7 +8,6 @@
 //! apart stay so, so each step gains a pair, and both loops end.
 
 use std::sync::Arc;
-use std::time::Duration;
 
 use fastrand::Rng;
 use lockstep_evidence::{Refutation, Replay};
@@ -18,15 +17,8 @@ use lockstep_notions::{Argument, Problem, Stimulus};
 use crate::initialise::Initialiser;
 use crate::inquiry::Reply;
 use crate::stimulus::{pinned, random_rows, state_after};
+use crate::tuning::align::{FIRST_REFUTATION_TIME, MAX_PADDED_CYCLES, MAX_SEQUENCE_CYCLES, PADDING_CYCLES};
 use crate::{Error, Inquiry, Outcome};
-
-const MAX_CYCLES: usize = 4096;
-/// Random cycles after each that tells a pair apart. They tell many more apart, and rare pairs are slow to find.
-const PADDING: usize = 32;
-const LONGEST_PADDED: usize = 256;
-const FIRST_TRY: Duration = Duration::from_secs(2);
-const TOO_LONG: &str =
-    "no aligning sequence of up to 4096 cycles was found, and no pair of states was shown to have none";
 
 type Rows = Vec<Vec<bool>>;
 
@@ -45,7 +37,7 @@ impl Inquiry<'_> {
         // The sequence must be usable with `--reboot`, which takes no empty one.
         let mut rows = if initialiser.rows.is_empty() { vec![allowed.to_vec()] } else { initialiser.rows.clone() };
         let mut initialiser = Some(initialiser);
-        while rows.len() <= MAX_CYCLES && !self.is_stopped() {
+        while rows.len() <= MAX_SEQUENCE_CYCLES && !self.is_stopped() {
             let sequence = Stimulus::of(&problem.inputs, &rows);
             let rebooted = Arc::new(problem.rebooted(&sequence)?);
             let outcome = inquiry.attempt_plain(&rebooted)?;
@@ -62,7 +54,9 @@ impl Inquiry<'_> {
             if let Some(mut initialiser) = initialiser.take() {
                 // If the sequence synchronises the designs, this trace tells every pair apart.
                 let whole = Trace { start, inputs: inputs.clone() };
-                if let Some(refuted) = self.within(FIRST_TRY, |limited| limited.refute_alignment(problem, whole))? {
+                if let Some(refuted) =
+                    self.within(FIRST_REFUTATION_TIME, |limited| limited.refute_alignment(problem, whole))?
+                {
                     return Ok(refuted);
                 } else if initialiser.search(self)? {
                     rows = initialiser.rows;
@@ -75,11 +69,15 @@ impl Inquiry<'_> {
                 Alignment::Unknown => break,
             }
         }
-        Ok(Outcome::open(problem, if rows.len() > MAX_CYCLES { TOO_LONG } else { self.undecided_reason() }))
+        let too_long = format!(
+            "no aligning sequence of up to {MAX_SEQUENCE_CYCLES} cycles was found, and no pair of states was shown to \
+             have none"
+        );
+        Ok(Outcome::open(problem, if rows.len() > MAX_SEQUENCE_CYCLES { &too_long } else { self.undecided_reason() }))
     }
 
-    /// Finds out whether the pair of states in which `distinguishing` starts can be aligned. The inputs of `distinguishing` must make
-    /// the outputs of that pair differ.
+    /// Finds out whether the pair of states in which `distinguishing` starts can be aligned. The trace's inputs must
+    /// make the outputs of that pair differ.
     fn follow_pair(
         &self,
         problem: &Arc<Problem>,
@@ -87,7 +85,7 @@ impl Inquiry<'_> {
         allowed: &[bool],
     ) -> Result<Alignment, Error> {
         let (aig, mut rng) = (&problem.safety.aig, Rng::with_seed(self.settings.seed));
-        while distinguishing.inputs.len() <= MAX_CYCLES {
+        while distinguishing.inputs.len() <= MAX_SEQUENCE_CYCLES {
             let mut path = match self.separate(problem, &distinguishing)? {
                 Ok(refuted) => return Ok(Alignment::Unalignable(Box::new(refuted))),
                 Err(Some(path)) => path,
@@ -103,7 +101,7 @@ impl Inquiry<'_> {
                 Reply::Holds(_) => return Ok(Alignment::Aligned(path)),
                 Reply::Fails(trace, _) => {
                     distinguishing.inputs.extend(trace.inputs.into_iter().map(|row| pinned(problem, row)));
-                    let padding = PADDING.min(LONGEST_PADDED.saturating_sub(distinguishing.inputs.len()));
+                    let padding = PADDING_CYCLES.min(MAX_PADDED_CYCLES.saturating_sub(distinguishing.inputs.len()));
                     distinguishing.inputs.extend(random_rows(problem, allowed, padding, &mut rng));
                 }
                 Reply::Unknown => break,

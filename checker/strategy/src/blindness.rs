@@ -11,19 +11,16 @@ use lockstep_notions::{Encoding, Guess, Problem, Side};
 use crate::guess::Function;
 use crate::inquiry::Reply;
 use crate::stimulus::{Stimuli, splat};
+use crate::tuning::blindness::{BLINDNESS_CYCLES, MIN_KNOWN_SAMPLES};
 use crate::{Error, Inquiry, Outcome};
 
 const UNPROVED: &str = "the start state that was chosen for the spec may hide a difference behind an X";
 /// This is given as a warning and not as the reason, because a time or memory limit may yet replace the reason.
 const ADVICE: &str = "the outputs agree for a start state of the spec, but it was not shown that this state hides no \
-    difference behind an X. If flops have been renamed, use --map. If synthesis has removed some, --reset may help, and \
-    --trust-start takes the state on trust";
+    difference behind an X. If flops have been renamed, use --map. If synthesis has removed some, --reset may help, \
+    and --trust-start takes the state on trust";
 const QUESTION: &str = "the outputs agree; checking that the spec's start state hides no difference behind an X \
     (--trust-start skips this)";
-
-const CYCLES: u32 = 64;
-/// Of the runs and cycles that are looked at, an output is commonly known if it is so in this many.
-const OFTEN: u32 = 64;
 
 impl Inquiry<'_> {
     /// Proves that no output holds merely because the spec's chosen start state leaves it X, and returns the proof if
@@ -78,20 +75,20 @@ impl Inquiry<'_> {
             .for_each(|tie| chosen[tie.spec] = impl_state[tie.implementation] ^ splat(tie.inverted));
 
         let (mut states, mut known) = ([free, chosen], vec![[0; 2]; problem.outputs.len()]);
-        for cycle in 0..problem.opening + CYCLES {
+        for cycle in 0..problem.opening + BLINDNESS_CYCLES {
             let words = stimuli.next().iter().enumerate();
             let inputs: Vec<u64> =
                 words.map(|(input, &word)| problem.forced(input, cycle).map_or(word, splat)).collect();
             for (run, state) in states.iter_mut().enumerate() {
                 let values = spec.evaluate(state, &inputs);
                 for (counts, output) in
-                    known.iter_mut().zip(&problem.outputs).filter(|_| cycle >= problem.opening + CYCLES / 2)
+                    known.iter_mut().zip(&problem.outputs).filter(|_| cycle >= problem.opening + BLINDNESS_CYCLES / 2)
                 {
                     counts[run] += values.value(output.unknown).count_zeros();
                 }
                 *state = spec.netlist.aig.next_state(&values);
             }
         }
-        known.iter().any(|&[freely, as_chosen]| freely >= OFTEN && as_chosen == 0)
+        known.iter().any(|&[freely, as_chosen]| freely >= MIN_KNOWN_SAMPLES && as_chosen == 0)
     }
 }

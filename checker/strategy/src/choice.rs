@@ -94,7 +94,7 @@ impl Inquiry<'_> {
             let (has_suspects, mut mended) = (!outcome.suspect_traces.is_empty(), None);
             if has_suspects && (!outcome.fails() || self.settings.shortest && !outcome.is_shortest) {
                 self.announce(
-                    "outputs differ from a guessed start state of the spec; looking for one that gives the impl's outputs",
+                    "outputs differ under a guess; looking for a start state of the spec that gives the impl's outputs",
                 );
                 outcome = self.confirm_suspects(outcome, false)?;
                 if outcome.case.refutation.is_none() {

@@ -9,11 +9,8 @@ use lockstep_notions::{Problem, Side};
 
 use crate::inquiry::Reply;
 use crate::stimulus::{Stimuli, lane};
+use crate::tuning::vacuity::{VACUITY_BUDGET, VACUITY_CYCLES};
 use crate::{Error, Inquiry, Outcome};
-
-/// Cycles of simulation after the opening ones, and the most nodes in all of them together.
-const CYCLES: usize = 512;
-const NODES: usize = 1 << 25;
 
 /// The result of the vacuity check, and for each output whether some run was seen to compare it.
 pub(crate) type Found = (Comparison, Vec<bool>);
@@ -82,7 +79,7 @@ impl Inquiry<'_> {
     fn compare_by_simulation(&self, problem: &Problem) -> Result<Found, Vec<bool>> {
         let (safety, opening) = (&problem.safety, problem.opening as usize);
         let mut seen = vec![false; problem.outputs.len()];
-        if self.is_stopped() && opening * safety.aig.size() > NODES {
+        if self.is_stopped() && opening * safety.aig.size() > VACUITY_BUDGET {
             return Err(seen);
         }
         let by_zeros = replay_comparing(problem, Trace::zeros(&safety.aig, opening + 1), seen.clone());
@@ -92,7 +89,7 @@ impl Inquiry<'_> {
         let mut stimuli = Stimuli::new(problem.inputs.len(), self.settings.seed);
         let start = stimuli.start(&safety.aig);
         let (mut state, mut cycles, mut first) = (start.clone(), Vec::new(), None);
-        for _ in 0..(opening + CYCLES).min(NODES / safety.aig.size()) {
+        for _ in 0..(opening + VACUITY_CYCLES).min(VACUITY_BUDGET / safety.aig.size()) {
             if self.is_stopped() || !seen.contains(&false) {
                 break;
             }

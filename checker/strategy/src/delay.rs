@@ -5,11 +5,8 @@ use std::sync::Arc;
 use lockstep_notions::{Notion, Problem};
 
 use crate::race::Rival;
+use crate::tuning::delay::{DELAYS_TRIED, MAX_CHEAP_PASS_DELAY};
 use crate::{Error, Inquiry, Outcome};
-
-const DELAYS: [u32; 16] = [0, 1, 2, 3, 4, 5, 6, 8, 12, 16, 24, 32, 48, 64, 128, 256];
-/// Up to this one, all delays get the cheap guesses before any gets the others.
-const HASTY: u32 = 16;
 
 impl Inquiry<'_> {
     /// Decides `--notion delay` when no number is given. The outcome's problem has the delay that was found.
@@ -30,7 +27,8 @@ impl Inquiry<'_> {
     /// Tries ever longer delays. A longer delay is a weaker claim, so only a run that refutes every delay counts as a
     /// difference.
     pub(crate) fn search_delays(&self, problem: &Arc<Problem>) -> Result<Outcome, Error> {
-        let (cheap, thorough) = (DELAYS.into_iter().filter(|&cycles| cycles <= HASTY), DELAYS.into_iter());
+        let (cheap, thorough) =
+            (DELAYS_TRIED.into_iter().filter(|&cycles| cycles <= MAX_CHEAP_PASS_DELAY), DELAYS_TRIED.into_iter());
         let follows = problem.with_notion(Notion::Safe).is_ok_and(|safe| safe.states_to_follow().is_some());
         let tries =
             cheap.filter(|_| !follows).map(|cycles| (cycles, true)).chain(thorough.map(|cycles| (cycles, false)));
@@ -46,7 +44,7 @@ impl Inquiry<'_> {
                 return Ok(refuted);
             }
         }
-        let longest = DELAYS[DELAYS.len() - 1];
+        let longest = DELAYS_TRIED[DELAYS_TRIED.len() - 1];
         Ok(Outcome::open(
             problem,
             &format!("no delay of up to {longest} cycles was proved, and no counterexample refutes every delay"),

@@ -6,7 +6,6 @@
 //! one candidate is equivalent and corrects the guess, or none is left.
 
 use std::sync::Arc;
-use std::time::Duration;
 
 use fastrand::Rng;
 use lockstep_evidence::{Bits, Explainer, Finding, Refusal, Refutation, Replay};
@@ -18,13 +17,12 @@ use crate::inquiry::Reply;
 use crate::multiplex::most_flops;
 use crate::race::Rival;
 use crate::stimulus::random_rows;
+use crate::tuning::fsm::{
+    FIRST_SEQUENCE_CYCLES, MAX_CORRECTED_STATES, MAX_CORRECTED_TINY_STATES, PARTITION_FIRST_FLOPS, TINY_MACHINE_FLOPS,
+};
+use crate::tuning::race::PARTITIONING_HEAD_START;
 use crate::{Error, Inquiry, Lead, Outcome};
 
-/// Partitioning comes first up to so many, and beyond them races the guesses.
-const FEW_FLOPS: usize = 12;
-const HEAD_START: Duration = Duration::from_millis(300);
-/// States for which a guess is mended one by one: all of a very small machine, and a few of any other.
-const MAX_MENDS: [usize; 2] = [256, 4];
 const UNDECIDED: &str = "no mapping between equivalent states of the two designs was found. State partitioning gave no \
     answer: the designs are too large for it or for its certificate, or the bdd engine is not selected";
 const NO_CERTIFICATE: &str = "state partitioning finds the designs equivalent, but it has no short certificate, and \
@@ -40,9 +38,9 @@ impl Inquiry<'_> {
     pub(crate) fn fsm(&self, problem: &Arc<Problem>, allowed: &[bool]) -> Result<Outcome, Error> {
         let mut inquiry = self.auxiliary();
         let mut rivals = Vec::new();
-        if most_flops(problem) > FEW_FLOPS {
+        if most_flops(problem) > PARTITION_FIRST_FLOPS {
             let work = |racer: &Inquiry| Ok(racer.fsm_by_partition(problem, allowed)?.filter(Outcome::is_decided));
-            rivals.push(Rival { head_start: HEAD_START, work: Box::new(work) });
+            rivals.push(Rival { head_start: PARTITIONING_HEAD_START, work: Box::new(work) });
             inquiry.has_rivals = true;
         } else if let Some(outcome) = inquiry.fsm_by_partition(problem, allowed)? {
             return Ok(outcome);
@@ -90,7 +88,9 @@ impl Inquiry<'_> {
         allowed: &[bool],
         given: Option<&[Guess]>,
     ) -> Result<Option<Outcome>, Error> {
-        let mends = if given.is_some() { 0 } else { MAX_MENDS[usize::from(most_flops(problem) > 8)] };
+        let limit =
+            if most_flops(problem) > TINY_MACHINE_FLOPS { MAX_CORRECTED_STATES } else { MAX_CORRECTED_TINY_STATES };
+        let corrections = if given.is_some() { 0 } else { limit };
         let mut halves: Vec<(Guess, Outcome)> = Vec::new();
         for side in problem.sides() {
             let safe = Arc::new(problem.explained_by(side)?);
@@ -98,7 +98,7 @@ impl Inquiry<'_> {
                 || Guesser::new(&safe, self).next(self, false).map(|best| best.guess).unwrap_or_default(),
                 |functions| functions[side as usize].clone(),
             );
-            for _ in 0..=mends {
+            for _ in 0..=corrections {
                 let outcome =
                     self.attempt(&safe, &Lead::new(&safe, Encoding::Folded(guess.clone()), &self.settings)?)?;
                 if outcome.case.all_hold() {
@@ -123,7 +123,7 @@ impl Inquiry<'_> {
     }
 
     fn first_sequence(&self, problem: &Problem, allowed: &[bool]) -> Vec<Vec<bool>> {
-        random_rows(problem, allowed, 24, &mut Rng::with_seed(self.settings.seed))
+        random_rows(problem, allowed, FIRST_SEQUENCE_CYCLES, &mut Rng::with_seed(self.settings.seed))
     }
 
     /// Tries to refute `fsm` with inputs under which the outputs differ from every pair of states. Any state of the

@@ -1,21 +1,14 @@
 //! Finds an initialising sequence, which takes as many flops of both designs out of X as it can. It uses greedy
 //! simulation of the dual-rail miter, and BMC on that miter where simulation stalls.
 
-use std::time::Duration;
-
 use lockstep_netlist::{Lit, Safety, Trace};
 use lockstep_notions::{Notion, Problem};
 use lockstep_task::Method;
 
 use crate::inquiry::Reply;
 use crate::stimulus::{Stimuli, lane, pinned, splat, state_after};
+use crate::tuning::initialise::{BMC_DEPTH, BMC_TIME, LOOKAHEAD_CYCLES, MAX_INITIALISING_CYCLES};
 use crate::{Error, Inquiry};
-
-/// How far simulation looks ahead, try after try, until one gains a flop.
-const LOOKAHEADS: [usize; 6] = [1, 4, 16, 16, 64, 64];
-const MAX_CYCLES: usize = 1024;
-const BMC_DEPTH: u32 = 40;
-const BMC_TIME: Duration = Duration::from_secs(3);
 
 pub(crate) struct Initialiser {
     dual: Problem,
@@ -37,7 +30,7 @@ impl Initialiser {
     }
 
     fn is_done(&self, inquiry: &Inquiry) -> bool {
-        self.known() == self.flops || self.rows.len() >= MAX_CYCLES || inquiry.is_stopped()
+        self.known() == self.flops || self.rows.len() >= MAX_INITIALISING_CYCLES || inquiry.is_stopped()
     }
 
     fn extend(&mut self, rows: impl IntoIterator<Item = Vec<bool>>) {
@@ -47,7 +40,7 @@ impl Initialiser {
     }
 
     pub fn simulate(&mut self, inquiry: &Inquiry) {
-        let mut tries = LOOKAHEADS.iter();
+        let mut tries = LOOKAHEAD_CYCLES.iter();
         for seed in inquiry.settings.seed / 2.. {
             let Some(&lookahead) = tries.next().filter(|_| !self.is_done(inquiry)) else { return };
             let mut stimuli = Stimuli::new(self.dual.inputs.len(), seed);
@@ -66,7 +59,7 @@ impl Initialiser {
             if let Some((run, length)) = best {
                 let taken = cycles[..length].iter().filter(|(_, allowed)| allowed >> run & 1 == 1);
                 self.extend(taken.map(|(words, _)| lane(words, run)));
-                tries = LOOKAHEADS.iter();
+                tries = LOOKAHEAD_CYCLES.iter();
             }
         }
     }

@@ -28,6 +28,7 @@ mod refuters;
 mod sliced;
 mod stimulus;
 mod survey;
+mod tuning;
 mod unexplained;
 mod unknowns;
 

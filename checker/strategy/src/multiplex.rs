@@ -1,16 +1,13 @@
 //! State partitioning: joins both designs into one machine, and finds the classes of its equivalent states with BDDs.
 
-use lockstep_bdd::{Budget, Partition};
+use lockstep_bdd::Partition;
 use lockstep_netlist::{Aig, Lit};
 use lockstep_notions::{Guess, Problem, Side};
 use lockstep_task::Method;
 
 use crate::Inquiry;
 use crate::guess::Function;
-
-const BUDGET: Budget = Budget { nodes: 1 << 22, steps: 1 << 25 };
-const MAX_FLOPS: usize = 48;
-const MAX_FUNCTION_GATES: usize = 1 << 20;
+use crate::tuning::partitioning::{BDD_BUDGET, MAX_FUNCTION_GATES, MAX_PARTITIONED_FLOPS};
 
 /// The classes of equivalent states of the joint machine, whose first latch is 1 in the impl's states.
 pub(crate) struct Classes(Partition);
@@ -70,9 +67,9 @@ impl Inquiry<'_> {
     /// Partitions the states of both designs. Returns `None` if the `bdd` engine is not selected, the designs have too
     /// many flops, or the work is stopped or exceeds its budget.
     pub(crate) fn partition(&self, problem: &Problem) -> Option<Classes> {
-        let (machine, outputs) =
-            (self.settings.has(Method::Bdd) && most_flops(problem) <= MAX_FLOPS).then(|| multiplex(problem))?;
+        let (machine, outputs) = (self.settings.has(Method::Bdd) && most_flops(problem) <= MAX_PARTITIONED_FLOPS)
+            .then(|| multiplex(problem))?;
         self.announce("partitioning the states");
-        Partition::of(&machine, &outputs, BUDGET, &|| self.is_stopped()).ok().map(Classes)
+        Partition::of(&machine, &outputs, BDD_BUDGET, &|| self.is_stopped()).ok().map(Classes)
     }
 }

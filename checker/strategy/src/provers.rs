@@ -1,25 +1,25 @@
 //! Other ways to prove a notion on a dual-rail miter, which lacks most of the equalities that make a proof easy.
 
 use std::sync::Arc;
-use std::time::Duration;
 
 use lockstep_notions::{Notion, Problem, Side};
 use lockstep_task::Method;
 
 use crate::race::Rival;
+use crate::tuning::race::{LONE_PDR_HEAD_START, STRONGER_NOTION_HEAD_START};
 use crate::{Error, Inquiry, Outcome};
-
-/// A miter that is easy is decided by the first, and one that `strengthen` can settle mostly by the second.
-const HEAD_STARTS: [Duration; 2] = [Duration::from_millis(50), Duration::from_secs(1)];
 
 impl Inquiry<'_> {
     pub(crate) fn provers<'p>(&self, problem: &'p Arc<Problem>) -> Vec<Rival<'p>> {
         let (notion, mut rivals) = (problem.options.notion, Vec::new());
         if matches!(notion, Notion::Refine | Notion::Steady) && problem.admits_implications() {
-            rivals.push(Rival { head_start: HEAD_STARTS[0], work: Box::new(|racer| racer.prove_stronger(problem)) });
+            rivals.push(Rival {
+                head_start: STRONGER_NOTION_HEAD_START,
+                work: Box::new(|racer| racer.prove_stronger(problem)),
+            });
         }
         if notion.is_ternary(Side::Spec) && self.settings.has(Method::Pdr) && self.settings.has(Method::Strengthen) {
-            rivals.push(Rival { head_start: HEAD_STARTS[1], work: Box::new(|racer| racer.prove_by_pdr(problem)) });
+            rivals.push(Rival { head_start: LONE_PDR_HEAD_START, work: Box::new(|racer| racer.prove_by_pdr(problem)) });
         }
         rivals
     }

@@ -1,7 +1,6 @@
 //! Searches for a difference in ways that do not depend on a correct guess of the spec's start state.
 
 use std::sync::Arc;
-use std::time::Duration;
 
 use lockstep_netlist::{Aig, Lit, Safety, Trace};
 use lockstep_notions::{Init, Notion, Options, Problem, Side};
@@ -9,12 +8,9 @@ use lockstep_task::Settings;
 
 use crate::inquiry::Reply;
 use crate::race::Rival;
+use crate::tuning::race::{REFUTER_HEAD_START, REFUTER_PRIORITY_DROP};
+use crate::tuning::refutation::LATE_FAILURE_CYCLES;
 use crate::{Error, Inquiry, Outcome};
-
-/// A good guess is proved by then, or has a trace.
-const HEAD_START: Duration = Duration::from_millis(400);
-/// The later a run fails, the more of the spec's state it has given away by then.
-const LATE_CYCLES: [usize; 2] = [8, 48];
 
 impl Inquiry<'_> {
     /// The rival strategies that look for a difference. The first uses a 3-valued notion, whose counterexample holds
@@ -38,10 +34,10 @@ impl Inquiry<'_> {
                 _ => inquiry.refute(problem, trace, outcome.finder()),
             }
         };
-        let mut rivals = vec![Rival { head_start: HEAD_START, work: Box::new(refute) }];
+        let mut rivals = vec![Rival { head_start: REFUTER_HEAD_START, work: Box::new(refute) }];
         if problem.chooses_start() {
             rivals.push(Rival {
-                head_start: HEAD_START,
+                head_start: REFUTER_HEAD_START,
                 work: Box::new(|racer| racer.low_priority().refute_from_usual_start(problem)),
             });
         }
@@ -51,7 +47,8 @@ impl Inquiry<'_> {
     /// The inquiry with a lower priority for its jobs, so that they take less time from the main strategy.
     fn low_priority(&self) -> Inquiry<'_> {
         let mut low_priority = self.clone();
-        low_priority.settings.priority = (low_priority.settings.priority - 2).max(*Settings::PRIORITIES.start());
+        low_priority.settings.priority =
+            (low_priority.settings.priority - REFUTER_PRIORITY_DROP).max(*Settings::PRIORITIES.start());
         low_priority
     }
 
@@ -80,7 +77,7 @@ impl Inquiry<'_> {
         safety: &Safety,
         restore: impl Fn(&Trace) -> Trace,
     ) -> Result<Option<Outcome>, Error> {
-        for cycles in LATE_CYCLES {
+        for cycles in LATE_FAILURE_CYCLES {
             let Reply::Fails(mut trace, engine) = self.ask("a late difference", late(safety, cycles))? else { break };
             trace.start.truncate(safety.aig.latches().len());
             if let Some(refuted) = self.refute_extended(problem, restore(&trace), Some(engine))? {

@@ -4,6 +4,8 @@ use fastrand::Rng;
 use lockstep_netlist::{Aig, Logic, NodeMap, Safety};
 use lockstep_notions::Problem;
 
+use crate::tuning::stimulus::DRAWS_PER_CYCLE;
+
 /// Even odds rarely keep a reset off or an enable on for long, so in some runs some inputs seldom change.
 pub(crate) struct Stimuli {
     pub rng: Rng,
@@ -64,7 +66,7 @@ pub(crate) fn random_rows(problem: &Problem, allowed: &[bool], cycles: usize, rn
         let row = pinned(problem, problem.inputs.iter().map(|_| rng.bool()).collect());
         problem.allows(&row.iter().copied().map(Some).collect::<Vec<_>>()).then_some(row)
     };
-    (0..cycles).map(|_| (0..8).find_map(|_| draw()).unwrap_or_else(|| allowed.to_vec())).collect()
+    (0..cycles).map(|_| (0..DRAWS_PER_CYCLE).find_map(|_| draw()).unwrap_or_else(|| allowed.to_vec())).collect()
 }
 
 pub(crate) fn state_after(aig: &Aig, start: &[bool], rows: &[Vec<bool>]) -> Vec<bool> {

@@ -10,12 +10,10 @@ use lockstep_notions::Notion::{self, Align, Cover, Delay, Fsm, PostReboot, Refin
 use lockstep_notions::{Problem, Verdict};
 
 use crate::race::{SetOnDrop, join, wait};
+use crate::tuning::race::{FIRST_NOTIONS, FIRST_NOTIONS_HEAD_START};
 use crate::{Error, Inquiry, Outcome};
 
 const NOTIONS: [Notion; 11] = [Reset, PostReboot, Fsm, Safe, Delay(1), Delay(2), Align, Ternary, Cover, Refine, Steady];
-/// These settle the most others, so the rest wait for them a while.
-const FIRST: [Notion; 2] = [Reset, Ternary];
-const HEAD_START: Duration = Duration::from_millis(500);
 
 pub struct Row {
     pub notion: Notion,
@@ -71,7 +69,11 @@ impl Inquiry<'_> {
             let others =
                 NOTIONS.iter().filter(|&&notion| notion != Safe).filter_map(|&notion| problem.with_notion(notion).ok());
             let start = |other: Problem| {
-                let head_start = if FIRST.contains(&other.options.notion) { Duration::ZERO } else { HEAD_START };
+                let head_start = if FIRST_NOTIONS.contains(&other.options.notion) {
+                    Duration::ZERO
+                } else {
+                    FIRST_NOTIONS_HEAD_START
+                };
                 let (decide, is_safe_over) = (&decide, &is_safe_over);
                 scope.spawn(move || {
                     wait(head_start, || is_safe_over.load(Ordering::SeqCst));

@@ -2,7 +2,6 @@
 //! spec *explains* the run, that is, gives the impl's outputs on it.
 
 use std::sync::Arc;
-use std::time::Duration;
 
 use fastrand::Rng;
 use lockstep_evidence::{Bits, Explainer, Proof, Refusal, Refutation, Replay};
@@ -13,12 +12,8 @@ use lockstep_task::Method;
 use crate::inquiry::Reply;
 use crate::outcome::until;
 use crate::stimulus::{random_rows, state_after};
+use crate::tuning::refutation::{EXTENSION_CYCLES, EXTENSION_TIME, SUSPECT_TRACES_TRIED};
 use crate::{Error, Inquiry, Outcome};
-
-const DOUBTS_TRIED: usize = 4;
-/// Random cycles added to a run that a state explains, and the time for explaining those.
-const EXTENSION: usize = 48;
-const EXTENSION_TIME: Duration = Duration::from_secs(2);
 
 /// The first cycle of a run that no state of the spec explains, a state that explains all earlier cycles, and the proof
 /// that no reachable state explains the run, if one is needed.
@@ -30,7 +25,7 @@ impl Inquiry<'_> {
     /// extended.
     pub(crate) fn confirm_suspects(&self, outcome: Outcome, extended: bool) -> Result<Outcome, Error> {
         let known = outcome.case.first_failure().map_or(u32::MAX, |(_, cycle, _)| cycle);
-        for suspect in outcome.suspect_traces.iter().take(DOUBTS_TRIED) {
+        for suspect in outcome.suspect_traces.iter().take(SUSPECT_TRACES_TRIED) {
             let refute = if extended { Self::refute_extended } else { Self::refute };
             let refuted = refute(self, &outcome.case.problem, suspect.clone(), outcome.finder())?;
             if let Some(mut refuted) = refuted
@@ -54,7 +49,7 @@ impl Inquiry<'_> {
         engine: Option<Method>,
     ) -> Result<Option<Outcome>, Error> {
         let last = trace.inputs.last().cloned().unwrap_or_default();
-        trace.inputs.extend(random_rows(problem, &last, EXTENSION, &mut Rng::with_seed(self.settings.seed)));
+        trace.inputs.extend(random_rows(problem, &last, EXTENSION_CYCLES, &mut Rng::with_seed(self.settings.seed)));
         let replay = Replay::run(problem, trace)?;
         let gap = self.within(EXTENSION_TIME, |inquiry| inquiry.gap(problem, &replay))?;
         gap.map(|gap| refutation(problem, &replay, gap, engine)).transpose()

@@ -11,10 +11,7 @@ use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use super::{Function, refine};
 use crate::stimulus::{Stimuli, splat};
-
-/// The cycles that are compared. Those before them let the designs forget a wrong start.
-const WINDOW: std::ops::Range<usize> = 48..176;
-const MAX_LAG: usize = 8;
+use crate::tuning::behaviour::{MAX_SIGNATURE_LAG, SIGNATURE_WINDOW};
 
 /// A hash of a signal's values over the compared cycles. The values are inverted if the first one is 1, so a signal and
 /// its complement have the same hash.
@@ -52,19 +49,20 @@ fn observe(problem: &Problem, side: usize, seed: u64, stop: Stop) -> Observation
     let mut stimuli = Stimuli::new(problem.inputs.len(), seed);
     let mut state: Vec<u64> = aig.latches().iter().map(|latch| splat(latch.init == Some(true))).collect();
     let mut signatures = NodeMap::new(aig.size(), Signature::default());
-    let mut later = vec![vec![Signature::default(); state.len()]; MAX_LAG + 1];
-    for cycle in (0..WINDOW.end + MAX_LAG).take_while(|_| !stop()) {
+    let mut later = vec![vec![Signature::default(); state.len()]; MAX_SIGNATURE_LAG + 1];
+    for cycle in (0..SIGNATURE_WINDOW.end + MAX_SIGNATURE_LAG).take_while(|_| !stop()) {
         let values = design.evaluate(&state, &next_inputs(problem, &mut stimuli));
-        if WINDOW.contains(&cycle) {
+        if SIGNATURE_WINDOW.contains(&cycle) {
             let nodes = signatures.as_mut_slice().iter_mut().zip(values.as_slice());
-            nodes.for_each(|(signature, &word)| signature.add(word, cycle == WINDOW.start));
+            nodes.for_each(|(signature, &word)| signature.add(word, cycle == SIGNATURE_WINDOW.start));
         }
-        for (lag, lagged) in later.iter_mut().enumerate().filter(|&(lag, _)| WINDOW.contains(&cycle.wrapping_sub(lag)))
+        for (lag, lagged) in
+            later.iter_mut().enumerate().filter(|&(lag, _)| SIGNATURE_WINDOW.contains(&cycle.wrapping_sub(lag)))
         {
             lagged
                 .iter_mut()
                 .zip(&state)
-                .for_each(|(signature, &word)| signature.add(word, cycle - lag == WINDOW.start));
+                .for_each(|(signature, &word)| signature.add(word, cycle - lag == SIGNATURE_WINDOW.start));
         }
         state = aig.next_state(&values);
     }
@@ -105,7 +103,7 @@ pub(super) fn guess(problem: &Problem, seed: u64, stop: Stop) -> Function {
     let now = index(&seen[1], state_signals(implementation).into_iter());
     let earlier = index(&seen[1], implementation.aig.graph.nodes());
     for (flop, link) in function.links.iter_mut().enumerate().filter(|(_, link)| link.is_none()) {
-        *link = (0..=MAX_LAG.min(problem.steers_until() as usize)).find_map(|lag| {
+        *link = (0..=MAX_SIGNATURE_LAG.min(problem.steers_until() as usize)).find_map(|lag| {
             let signature = seen[0].later[lag][flop];
             Some((*if lag == 0 { &now } else { &earlier }.get(&signature.hash)? ^ signature.inverted, lag as u32))
         });

@@ -8,11 +8,9 @@ use lockstep_notions::{Problem, Side};
 
 use super::Function;
 use crate::stimulus::splat;
-
-const PASSES: usize = 4;
-const ROUNDS: usize = 64;
-/// Of the designs in all rounds of a pass, and of the pairs of flops that are compared.
-const MAX_WORK: usize = 1 << 27;
+use crate::tuning::completion::{
+    FLOPS_PER_UNLINKED, LINKING_PASSES, LOADS_PER_MISMATCH, PASS_BUDGET, ROUNDS_PER_PASS, STUCK_ROUNDS_FACTOR,
+};
 
 /// The next-state values of an unlinked flop of the spec, in 64 runs.
 #[derive(Clone, Copy)]
@@ -46,9 +44,12 @@ pub(crate) fn completed(problem: &Problem, seed: u64) -> Function {
     let (mut function, inits) = (named(problem), problem.inits(Side::Spec));
     let wanted: Vec<usize> =
         problem.observed_flops(Side::Spec).into_iter().filter(|&flop| inits[flop].is_none()).collect();
-    for pass in 0..=PASSES {
+    for pass in 0..=LINKING_PASSES {
         let open: Vec<usize> = wanted.iter().copied().filter(|&flop| function.links[flop].is_none()).collect();
-        if open.is_empty() || 2 * open.len() > wanted.len() || open.len() * problem.designs[1].flops > MAX_WORK {
+        if open.is_empty()
+            || FLOPS_PER_UNLINKED * open.len() > wanted.len()
+            || open.len() * problem.designs[1].flops > PASS_BUDGET
+        {
             break;
         } else if pass == 0 {
             stuck(problem, open, seed).into_iter().for_each(|flop| function.links[flop] = Some((Lit::FALSE, 0)));
@@ -70,14 +71,14 @@ fn random_inputs(problem: &Problem, rng: &mut Rng) -> Vec<u64> {
 }
 
 fn rounds(problem: &Problem) -> usize {
-    ROUNDS.min(MAX_WORK / problem.safety.aig.size())
+    ROUNDS_PER_PASS.min(PASS_BUDGET / problem.safety.aig.size())
 }
 
 /// Narrows `flops` to those that seem stuck at 0: in simulation they stay 0 while they all are, whatever the other
 /// flops hold.
 fn stuck(problem: &Problem, mut flops: Vec<usize>, seed: u64) -> Vec<usize> {
     let (spec, mut rng) = (&problem.designs[0], Rng::with_seed(seed));
-    for round in 0..4 * rounds(problem) {
+    for round in 0..STUCK_ROUNDS_FACTOR * rounds(problem) {
         if flops.is_empty() {
             break;
         }
@@ -150,7 +151,7 @@ fn likeliest(samples: &[Sample], impl_histories: &[Vec<[u64; 2]>], ports: &[Port
             let wrong = (sample.next[0] & !now | sample.next[1] & now) ^ next;
             wrong_loads += (wrong & sample.loads()).count_ones();
             all_wrong += (wrong & sample.known).count_ones();
-            if wrong_loads > ones.min(zeros) / 8 {
+            if wrong_loads > ones.min(zeros) / LOADS_PER_MISMATCH {
                 return None;
             }
         }

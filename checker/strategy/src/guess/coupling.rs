@@ -17,14 +17,9 @@ use rustc_hash::FxHashSet;
 use super::Function;
 use super::behaviour::{next_inputs, state_signals};
 use crate::stimulus::{Stimuli, splat};
-
-const LAST_JUDGED: usize = 8;
-/// Runs of 64, and the most values of the impl that all of them may keep.
-const RUNS: usize = 24;
-const MAX_WORDS: usize = 1 << 24;
-const ROUNDS: usize = 96;
-/// Nodes evaluated and signals compared.
-const EFFORT: usize = 1 << 30;
+use crate::tuning::coupling::{
+    LAST_CHECKED_CYCLE, MAX_RELINKING_ROUNDS, MAX_SIMULATIONS, MAX_STORED_WORDS, RELINKING_BUDGET,
+};
 
 /// A 3-valued signal in 64 runs: a mask of the runs in which it is 1, and a mask of those in which it is 0.
 #[derive(Clone, Copy, Default)]
@@ -87,7 +82,7 @@ impl Coupling {
     pub fn new(problem: &Arc<Problem>, seed: u64) -> Coupling {
         let implementation = &problem.designs[1];
         let aig = &implementation.netlist.aig;
-        let last = (problem.steers_until() as usize).clamp(1, LAST_JUDGED);
+        let last = (problem.steers_until() as usize).clamp(1, LAST_CHECKED_CYCLE);
         let (judged, lags) = (last.div_ceil(2)..=last, last.div_ceil(2).min(problem.steers_until() as usize));
         let mut rng = fastrand::Rng::with_seed(seed);
         let inits = problem.inits(Side::Impl);
@@ -101,7 +96,7 @@ impl Coupling {
             let state = inits.iter().map(|init| init.map_or_else(&mut draw, splat)).collect();
             record(implementation, state, (0..=last).map(|_| next_inputs(problem, &mut stimuli)))
         };
-        let runs = (0..(MAX_WORDS / (aig.size() * (last + 1))).clamp(1, RUNS)).map(run).collect();
+        let runs = (0..(MAX_STORED_WORDS / (aig.size() * (last + 1))).clamp(1, MAX_SIMULATIONS)).map(run).collect();
         let declared = problem.inits(Side::Spec);
         let wanted = problem.observed_flops(Side::Spec).into_iter().filter(|&flop| declared[flop].is_none()).collect();
         Coupling { problem: problem.clone(), runs, judged, lags, wanted }
@@ -123,7 +118,7 @@ impl Coupling {
             };
             (0..rows[0].len()).map(word).collect()
         };
-        self.runs.truncate(2 * MAX_WORDS / (design.netlist.aig.size() * (self.judged.end() + 1)) + 1);
+        self.runs.truncate(2 * MAX_STORED_WORDS / (design.netlist.aig.size() * (self.judged.end() + 1)) + 1);
         // The new runs go first, since they rule out most candidates for a link.
         self.runs.insert(
             0,
@@ -199,7 +194,7 @@ impl Coupling {
         let mut best = (usize::MAX, function.clone());
         // A link that simulation contradicts right after it is made is itself at fault, so it is not made again.
         let (mut fresh, mut barred) = (FxHashSet::default(), FxHashSet::default());
-        for _ in (0..ROUNDS).take_while(|_| !stop()) {
+        for _ in (0..MAX_RELINKING_ROUNDS).take_while(|_| !stop()) {
             let states = self.simulate(&function);
             effort += self.runs.len() * self.judged.end() * spec.aig.size();
             let select = |is: fn(&Self, &[Sample], &Function, usize) -> bool| -> Vec<usize> {
@@ -220,7 +215,7 @@ impl Coupling {
                 }
                 for &flop in &unlinked {
                     let seen = [0, 1].map(|rail| states.iter().any(|sample| sample.state[flop].0[rail] != 0));
-                    if seen == [false; 2] || seen.contains(&false) != is_one_valued || effort > EFFORT {
+                    if seen == [false; 2] || seen.contains(&false) != is_one_valued || effort > RELINKING_BUDGET {
                         continue;
                     }
                     let both = signals.iter().flat_map(|&(node, lag)| [(node.lit(), lag), (!node.lit(), lag)]);
@@ -237,7 +232,7 @@ impl Coupling {
                     fresh.extend(function.links[flop].map(|_| flop));
                 }
             }
-            if (strays.is_empty() && fresh.is_empty()) || effort > EFFORT {
+            if (strays.is_empty() && fresh.is_empty()) || effort > RELINKING_BUDGET {
                 break;
             }
         }

@@ -25,11 +25,10 @@ use rustc_hash::FxBuildHasher;
 
 use crate::Inquiry;
 use crate::stimulus::Stimuli;
-
-const SCREENED_CYCLES: usize = 48;
-/// Traces that guesses may be mended by.
-const LESSONS: usize = 64;
-const REPAIRED: usize = 3;
+use crate::tuning::guess::{
+    FLOPS_PER_SURVIVING_STRAY, FLOPS_PER_TOLERATED_STRAY, GUESSES_REPAIRED, MAX_CORRECTIONS, SCREENING_CYCLES,
+    TRACES_PER_CORRECTION,
+};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Source {
@@ -95,14 +94,14 @@ impl Guesser {
     pub fn keep_cheap_only(&mut self) {
         self.sources
             .retain(|source| matches!(source, Source::Names | Source::Order | Source::Structure | Source::Nothing));
-        self.corrections = LESSONS;
+        self.corrections = MAX_CORRECTIONS;
     }
 
     /// Returns the next guess to try. Guesses are made cheapest first, and a good one is returned as soon as it is
     /// made. The rest follow, the best first. With `is_urgent`, the best cheap guess is returned before any costly one
     /// is made.
     pub fn next(&mut self, inquiry: &Inquiry, is_urgent: bool) -> Option<Candidate> {
-        let close = self.coupling.wanted() / 32;
+        let close = self.coupling.wanted() / FLOPS_PER_TOLERATED_STRAY;
         loop {
             let left = self.made.iter().enumerate().filter(|(_, made)| !made.is_given);
             let best = left.min_by_key(|(_, made)| (made.strays > close && made.faults > 0, made.strays, made.faults));
@@ -115,7 +114,7 @@ impl Guesser {
                 next => next == Some(&Source::Behaviour),
             };
             let is_likely = |made: &ScoredGuess| match made.faults {
-                0 => 2 * made.strays <= self.coupling.wanted(),
+                0 => FLOPS_PER_SURVIVING_STRAY * made.strays <= self.coupling.wanted(),
                 _ => made.strays <= close && !made.function.links.contains(&None),
             };
             match best {
@@ -150,11 +149,13 @@ impl Guesser {
 
     /// Learns from counterexamples to the last guess. Returns a corrected guess if they show which links are wrong.
     pub fn mend(&mut self, traces: &[Trace], inquiry: &Inquiry) -> Option<Guess> {
-        let is_promising =
-            |&given: &usize| self.made[given].faults == 0 || self.made[given].strays <= self.coupling.wanted() / 32;
-        let given = self.given.filter(is_promising).filter(|_| self.corrections < LESSONS)?;
+        let is_promising = |&given: &usize| {
+            self.made[given].faults == 0
+                || self.made[given].strays <= self.coupling.wanted() / FLOPS_PER_TOLERATED_STRAY
+        };
+        let given = self.given.filter(is_promising).filter(|_| self.corrections < MAX_CORRECTIONS)?;
         self.corrections += 1;
-        traces.iter().take(2).for_each(|trace| self.coupling.learn(trace));
+        traces.iter().take(TRACES_PER_CORRECTION).for_each(|trace| self.coupling.learn(trace));
         let ScoredGuess { function, strays, .. } = &self.made[given];
         let mended = (self.coupling.strays(function) > *strays)
             .then(|| self.coupling.complete(function, &|| inquiry.is_stopped()))?;
@@ -198,7 +199,7 @@ impl Guesser {
             Source::Repair => {
                 let mut made: Vec<&ScoredGuess> = self.made.iter().collect();
                 made.sort_by_key(|made| made.strays);
-                function = repair::mend(problem, made.iter().take(REPAIRED).map(|made| &made.function), &stop)?;
+                function = repair::mend(problem, made.iter().take(GUESSES_REPAIRED).map(|made| &made.function), &stop)?;
             }
             Source::Coupling => {
                 function = self.coupling.complete(&self.made.iter().min_by_key(|made| made.strays)?.function, &stop)
@@ -214,7 +215,7 @@ fn screen(problem: &Problem, guess: &Guess, inquiry: &Inquiry) -> u32 {
     let safety = &encoded.safety;
     let mut stimuli = Stimuli::new(safety.aig.inputs().len(), inquiry.settings.seed);
     let (mut state, mut failed) = (stimuli.start(&safety.aig), vec![0u64; safety.bads.len()]);
-    for _ in (0..SCREENED_CYCLES).take_while(|_| !inquiry.is_stopped()) {
+    for _ in (0..SCREENING_CYCLES).take_while(|_| !inquiry.is_stopped()) {
         let (values, allowed) = stimuli.step(safety, &mut state);
         failed.iter_mut().zip(&safety.bads).for_each(|(lanes, &bad)| *lanes |= values.value(bad) & allowed);
     }

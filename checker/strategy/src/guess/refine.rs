@@ -13,11 +13,7 @@ use super::classes::{self, is_open, is_shared, split};
 use super::mix;
 use super::probe::Probe;
 use crate::stimulus::{Stimuli, splat};
-
-/// Rounds without a split before a pair is picked: at first, and after a pick.
-const PATIENCE: [u32; 2] = [48, 2];
-/// Gates evaluated, after which all that is left is paired in order.
-const EFFORT: usize = 1 << 28;
+use crate::tuning::behaviour::{CLASS_SPLITTING_BUDGET, IDLE_ROUNDS_BEFORE_FIRST_PICK, IDLE_ROUNDS_BETWEEN_PICKS};
 
 /// For each flop of the spec, the flop of the impl that seems to correspond to it, inverted if need be.
 pub(super) fn pair_flops(problem: &Problem, seen: &[Observation; 2], seed: u64, stop: Stop) -> Vec<Option<Lit>> {
@@ -28,12 +24,14 @@ pub(super) fn pair_flops(problem: &Problem, seen: &[Observation; 2], seed: u64, 
     classes.pop();
 
     let mut stimuli = Stimuli::new(problem.inputs.len(), !seed);
-    let (mut effort, mut patience) = (0, PATIENCE[0]);
+    let (mut effort, mut patience) = (0, IDLE_ROUNDS_BEFORE_FIRST_PICK);
     for round in 0usize.. {
-        let Some(open) = classes.iter().position(is_open).filter(|_| effort < EFFORT && !stop()) else { break };
+        let Some(open) = classes.iter().position(is_open).filter(|_| effort < CLASS_SPLITTING_BUDGET && !stop()) else {
+            break;
+        };
         if patience == 0 {
             classes::pick(&mut classes, open, problem);
-            patience = PATIENCE[1];
+            patience = IDLE_ROUNDS_BETWEEN_PICKS;
         }
         let mut states = [0, 1].map(|side| seen[side].last_state.clone());
         // The number of each flop's class, or 0 if the flop is in no class that has flops of both designs.
@@ -63,7 +61,7 @@ pub(super) fn pair_flops(problem: &Problem, seen: &[Observation; 2], seed: u64, 
             });
             hash
         });
-        patience = if classes.len() > before { patience.max(PATIENCE[1]) } else { patience - 1 };
+        patience = if classes.len() > before { patience.max(IDLE_ROUNDS_BETWEEN_PICKS) } else { patience - 1 };
     }
 
     let mut partners = vec![None; flops[0].len()];

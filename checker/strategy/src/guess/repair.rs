@@ -12,12 +12,7 @@ use lockstep_sat::Stop;
 use super::behaviour::next_inputs;
 use super::{Function, classes};
 use crate::stimulus::Stimuli;
-
-const SAMPLES: usize = 4;
-/// Gates evaluated for one pairing.
-const EFFORT: usize = 1 << 27;
-/// Moves in a row that gain nothing, for each place that fails and at most.
-const PATIENCE: (usize, usize) = (200, 4000);
+use crate::tuning::repair::{IDLE_MOVES_PER_FAULT, MAX_IDLE_MOVES, REPAIR_BUDGET, SAMPLE_WORDS};
 
 /// For each flop of the spec, the impl's flop that it is linked to.
 type Pairing = Vec<Option<Lit>>;
@@ -35,7 +30,7 @@ struct PairingSearch<'a> {
     /// The flops that an output can depend on, in each design.
     observed: [Vec<usize>; 2],
     /// Random samples of one cycle, each with the inputs and the values of the impl's nodes.
-    samples: [(Vec<u64>, NodeMap<u64>); SAMPLES],
+    samples: [(Vec<u64>, NodeMap<u64>); SAMPLE_WORDS],
 }
 
 fn total(faults: &[Fault]) -> u32 {
@@ -73,8 +68,8 @@ impl PairingSearch<'_> {
     fn search(&self, pairing: &mut Pairing, stop: Stop) -> u32 {
         let [spec, implementation] = [0, 1].map(|side| &self.problem.designs[side].netlist);
         let (mut rng, mut faults, mut idle) = (Rng::with_seed(0), self.faults(pairing), 0);
-        for _ in 0..EFFORT / (SAMPLES * spec.aig.size()) {
-            if idle >= PATIENCE.1.min(PATIENCE.0 * faults.len()) || stop() {
+        for _ in 0..REPAIR_BUDGET / (SAMPLE_WORDS * spec.aig.size()) {
+            if idle >= MAX_IDLE_MOVES.min(IDLE_MOVES_PER_FAULT * faults.len()) || stop() {
                 break;
             }
             let suspect = |rng: &mut Rng| {
@@ -121,7 +116,7 @@ pub(super) fn mend<'a>(
 ) -> Option<Function> {
     let implementation = &problem.designs[1];
     let mut stimuli = Stimuli::new(problem.inputs.len(), 0);
-    let samples = [(); SAMPLES].map(|()| {
+    let samples = [(); SAMPLE_WORDS].map(|()| {
         let state: Vec<u64> = implementation.netlist.flops.iter().map(|_| stimuli.rng.u64(..)).collect();
         let inputs = next_inputs(problem, &mut stimuli);
         let values = implementation.evaluate(&state, &inputs);

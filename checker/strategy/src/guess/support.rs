@@ -11,11 +11,7 @@ use lockstep_sat::Stop;
 use super::classes::{self, Class, is_open, split};
 use super::probe::Probe;
 use super::{Function, mix};
-
-/// Words of random states. A dependence counts if it shows in about one run in 64, so that both designs see it alike.
-const WORDS: usize = 32;
-const LEAST_SEEN: u32 = WORDS as u32;
-const EFFORT: usize = 1 << 29;
+use crate::tuning::support::{MIN_DEPENDENCE_RUNS, PROBE_WORDS, SUPPORT_BUDGET};
 
 /// One end of a dependence: a flop by its position, or a port by a hash that is the same in both designs.
 #[derive(Clone, Copy)]
@@ -32,24 +28,23 @@ fn neighbours(problem: &Problem, side: usize, seed: u64, stop: Stop) -> Option<V
     let flops = aig.latches().len();
     let mut words = |count: usize| -> Vec<u64> { (0..count).map(|_| rng.u64(..)).collect() };
     let mut samples: Vec<NodeMap<u64>> =
-        (0..WORDS).map(|_| aig.evaluate(&words(flops), &words(aig.inputs().len()))).collect();
+        (0..PROBE_WORDS).map(|_| aig.evaluate(&words(flops), &words(aig.inputs().len()))).collect();
     let inputs = aig.inputs().zip(design.inputs.iter().map(|&position| End::Port(mix(1, position as u64))));
     let sources: Vec<(Node, End)> =
         aig.latches().iter().map(|latch| latch.node).zip((0..).map(End::Flop)).chain(inputs).collect();
     let observed = problem.observed_flops([Side::Spec, Side::Impl][side]);
     let (mut neighbours, mut effort) = (vec![[Vec::new(), Vec::new()]; flops], 0);
     for (node, source) in sources {
-        if stop() || effort > EFFORT {
+        if stop() || effort > SUPPORT_BUDGET {
             return None;
         }
         let mut seen = std::collections::BTreeMap::<usize, u32>::new();
         for values in &mut samples {
             effort += probe.flip(node, values, |sink, change| *seen.entry(sink).or_default() += change.count_ones());
         }
-        for (sink, _) in seen
-            .into_iter()
-            .filter(|&(sink, count)| count >= LEAST_SEEN && (sink >= flops || observed.binary_search(&sink).is_ok()))
-        {
+        for (sink, _) in seen.into_iter().filter(|&(sink, count)| {
+            count >= MIN_DEPENDENCE_RUNS && (sink >= flops || observed.binary_search(&sink).is_ok())
+        }) {
             let target = if sink < flops { End::Flop(sink) } else { End::Port(mix(2, (sink - flops) as u64)) };
             for (end, direction, other) in [(target, 0, source), (source, 1, target)] {
                 if let End::Flop(flop) = end {
@@ -66,7 +61,7 @@ pub(super) fn guess(problem: &Problem, seed: u64, stop: Stop) -> Option<Function
     let graphs = [neighbours(problem, 0, seed, stop)?, neighbours(problem, 1, seed, stop)?];
     let mut classes: Vec<Class> = vec![classes::observed(problem)];
     let mut effort = 0;
-    while let Some(open) = classes.iter().position(is_open).filter(|_| effort < EFFORT && !stop()) {
+    while let Some(open) = classes.iter().position(is_open).filter(|_| effort < SUPPORT_BUDGET && !stop()) {
         let mut colours = graphs.each_ref().map(|graph| vec![0; graph.len()]);
         for (class, colour) in classes.iter().zip(1..) {
             classes::members(class).for_each(|(side, flop)| colours[side][flop] = colour);

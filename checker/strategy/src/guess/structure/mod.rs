@@ -15,11 +15,7 @@ use unify::unify;
 use wiring::{ALWAYS, Timed, Wiring};
 
 use super::Function;
-
-const DEEPEST_BUILD: usize = 256;
-const LONGEST_LAG: u32 = 16;
-/// The colours take 200 bytes for each node.
-const MAX_NODES: usize = 1 << 21;
+use crate::tuning::structure::{MAX_BUILD_DEPTH, MAX_LINK_LAG, MAX_MATCHED_NODES};
 
 /// Sorts the leaves and subtracts their least delay from each. Returns them with that delay.
 fn normalised(mut leaves: Vec<Timed>) -> (Vec<Timed>, i32) {
@@ -48,7 +44,7 @@ impl Builder<'_> {
         let (aig, node, delay) = (&self.wiring.aig, lit.node(), if delay == ALWAYS { 0 } else { delay });
         let known = self.built.get(&(node, delay, is_past)).copied();
         let built = known.unwrap_or_else(|| match (aig.graph.fanins(node), aig.latch(node)) {
-            _ if depth > DEEPEST_BUILD => None,
+            _ if depth > MAX_BUILD_DEPTH => None,
             (None, Some(ring)) if delay > 0 && !self.holders.contains_key(&(node, delay)) => {
                 let lap = self.wiring.driver(ring.next);
                 self.build(
@@ -75,7 +71,7 @@ impl Builder<'_> {
 
 pub(super) fn guess(problem: &Problem, stop: Stop) -> Option<Function> {
     let [spec, implementation] = [0, 1].map(|side| &problem.designs[side].netlist);
-    let is_small = spec.aig.size() + implementation.aig.size() <= MAX_NODES;
+    let is_small = spec.aig.size() + implementation.aig.size() <= MAX_MATCHED_NODES;
     let wirings = [is_small.then(|| Wiring::new(&problem.designs[0], stop))??, Wiring::new(&problem.designs[1], stop)?];
     let (matches, wiring) = (unify(problem, &wirings, stop), &wirings[1]);
     let (holders, built) = Default::default();
@@ -109,7 +105,7 @@ pub(super) fn guess(problem: &Problem, stop: Stop) -> Option<Function> {
             twin.or_else(|| wirings[0].flatten(node).1.then(|| source_leaves.iter().filter_map(matched).collect()))
         };
         let Some(terms) = whole.or_else(|| (!source_leaves.is_empty()).then(by_leaves)?) else { continue };
-        builder.function.links[position] = (0..=problem.steers_until().min(LONGEST_LAG)).find_map(|lag| {
+        builder.function.links[position] = (0..=problem.steers_until().min(MAX_LINK_LAG)).find_map(|lag| {
             let later = Timed { delay: -(lag as i32), lit: Lit::FALSE };
             let terms =
                 terms.iter().map(|&term| builder.build(later.then(term), lag > 0, 0)).collect::<Option<Vec<Lit>>>()?;

@@ -7,10 +7,8 @@ use lockstep_notions::Problem;
 use lockstep_sat::Stop;
 use rustc_hash::FxHashMap;
 
-use super::wiring::{ALWAYS, DEPTH, Timed, Wiring};
-
-/// Over the gates whose leaves look alike.
-const MAX_PASSES: usize = 1024;
+use super::wiring::{ALWAYS, Timed, Wiring};
+use crate::tuning::structure::{COLOUR_DEPTH, GATES_PER_BROKEN_TIE, MAX_TIE_BREAKING_PASSES};
 
 struct Unifier<'a> {
     wirings: &'a [Wiring; 2],
@@ -49,12 +47,14 @@ impl Unifier<'_> {
             }
         }
         let mut is_unclear = false;
-        for depth in (0..=DEPTH).rev() {
+        for depth in (0..=COLOUR_DEPTH).rev() {
             let mut position = 0;
             while let Some(&spec_leaf) = open.get(position) {
                 let colour = spec.colour(depth, spec_leaf);
                 // Gates that the spec has twice can be one in the impl.
-                let pool = if depth == DEPTH && !left.iter().any(|&leaf| implementation.colour(depth, leaf) == colour) {
+                let pool = if depth == COLOUR_DEPTH
+                    && !left.iter().any(|&leaf| implementation.colour(depth, leaf) == colour)
+                {
                     &all
                 } else {
                     &left
@@ -95,14 +95,14 @@ pub(super) fn unify(problem: &Problem, wirings: &[Wiring; 2], stop: Stop) -> Nod
         .filter_map(|(input, at)| Some([input, *impl_inputs.get(at)?].map(Node::lit)));
     let outputs =
         problem.outputs.iter().map(|output| [0, 1].map(|side| wirings[side].images.image(output.signals[side])));
-    let ports = inputs.map(|pair| (DEPTH + 2, pair)).chain(outputs.map(|pair| (DEPTH + 1, pair)));
+    let ports = inputs.map(|pair| (COLOUR_DEPTH + 2, pair)).chain(outputs.map(|pair| (COLOUR_DEPTH + 1, pair)));
     unifier
         .pending
         .extend(ports.map(|(rank, [in_spec, other])| (rank, spec.driver(in_spec), implementation.driver(other))));
     unifier.drain();
-    for pass in (0..MAX_PASSES).take_while(|_| !stop()) {
+    for pass in (0..MAX_TIE_BREAKING_PASSES).take_while(|_| !stop()) {
         let unclear = std::mem::take(&mut unifier.unclear);
-        let picks = if pass % 2 == 0 { 0 } else { 1 + unclear.len() / 16 };
+        let picks = if pass % 2 == 0 { 0 } else { 1 + unclear.len() / GATES_PER_BROKEN_TIE };
         for (position, gate) in unclear.into_iter().enumerate().take_while(|_| !stop()) {
             unifier.pair_leaves(gate, position < picks);
             unifier.drain();

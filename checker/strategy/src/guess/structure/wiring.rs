@@ -10,12 +10,7 @@ use lockstep_sat::Stop;
 use rustc_hash::FxHashMap;
 
 use crate::guess::mix;
-
-/// How far back gates are compared to tell which fanin is which.
-pub(super) const DEPTH: usize = 24;
-const WIDEST_AND: usize = 512;
-const MAX_LEAVES: usize = 1 << 22;
-const MAX_PASSES: usize = 256;
+use crate::tuning::structure::{COLOUR_DEPTH, MAX_AGE_PASSES, MAX_AND_TREE_SIGNALS, MAX_TOTAL_LEAVES};
 
 /// The delay of a signal that never changes, such as a flop that holds its value.
 pub(super) const ALWAYS: i32 = i32::MAX;
@@ -82,10 +77,10 @@ impl Wiring {
         for &gate in &roots {
             wiring.leaves[gate] = wiring.flatten(gate).0;
             total += wiring.leaves[gate].len();
-            (total <= MAX_LEAVES && !stop()).then_some(())?;
+            (total <= MAX_TOTAL_LEAVES && !stop()).then_some(())?;
         }
         aig.inputs().for_each(|input| wiring.ages[input] = Some(0));
-        for _ in 0..MAX_PASSES {
+        for _ in 0..MAX_AGE_PASSES {
             let mut has_changed = false;
             for &gate in &roots {
                 let age = wiring.leaves[gate].iter().filter_map(|&leaf| wiring.age(leaf)).min();
@@ -98,7 +93,7 @@ impl Wiring {
         let mut colours = NodeMap::new(aig.size(), 0);
         colours[Node::CONSTANT] = 1;
         aig.inputs().zip(&design.inputs).for_each(|(node, &position)| colours[node] = mix(2, position as u64));
-        for depth in 0..=DEPTH {
+        for depth in 0..=COLOUR_DEPTH {
             wiring.colours.push((!stop()).then(|| colours.clone())?);
             for &gate in &roots {
                 let mut leaf_colours: Vec<u64> = wiring.leaves[gate]
@@ -131,7 +126,7 @@ impl Wiring {
         while let Some(Reverse(signal)) = pending.pop() {
             match (seen.insert(signal.lit, signal.delay), self.aig.graph.fanins(signal.lit.node())) {
                 (Some(delay), _) => is_exact &= delay == signal.delay,
-                (_, Some(fanins)) if !signal.lit.is_inverted() && seen.len() <= WIDEST_AND => {
+                (_, Some(fanins)) if !signal.lit.is_inverted() && seen.len() <= MAX_AND_TREE_SIGNALS => {
                     pending.extend(fanins.map(|fanin| Reverse(signal.then(self.driver(fanin)))));
                 }
                 _ => leaves.extend((signal.lit != Lit::TRUE).then_some(signal)),

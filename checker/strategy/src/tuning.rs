@@ -1,0 +1,266 @@
+//! The constants that steer the strategies' searches, grouped by technique.
+//!
+//! No verdict's soundness depends on them. They decide what is tried, when and for how long. Whatever a search finds is
+//! then proved or replayed on the designs, so a poor value costs time or leaves a check undecided.
+
+/// When rival strategies start, and at what priority. A longer head start saves work on easy problems, and delays the
+/// verdicts that only the rival finds.
+pub(crate) mod race {
+    use std::time::Duration;
+
+    use lockstep_notions::Notion;
+
+    /// The time that a dual-rail miter gets before a stronger, 2-valued notion is tried too. An easy miter is decided
+    /// by then.
+    pub(crate) const STRONGER_NOTION_HEAD_START: Duration = Duration::from_millis(50);
+    /// The time that a dual-rail miter gets before `pdr` also runs in a job by itself. A miter that `strengthen` can
+    /// settle is mostly decided by then.
+    pub(crate) const LONE_PDR_HEAD_START: Duration = Duration::from_secs(1);
+    /// The time that the main strategy gets before the searches for a difference start. A good guess has a proof or a
+    /// counterexample by then.
+    pub(crate) const REFUTER_HEAD_START: Duration = Duration::from_millis(400);
+    /// The steps of priority by which those searches run below the main strategy. Each step halves their share of the
+    /// threads.
+    pub(crate) const REFUTER_PRIORITY_DROP: i32 = 2;
+    /// The time that guesses get under `fsm` before state partitioning starts, for designs that are not very small.
+    pub(crate) const PARTITIONING_HEAD_START: Duration = Duration::from_millis(300);
+    /// The notions that `--notion all` starts at once, beside `safe`, since their verdicts imply the most others.
+    pub(crate) const FIRST_NOTIONS: [Notion; 2] = [Notion::Reset, Notion::Ternary];
+    /// The time for which the other notions wait, unless `safe` ends sooner.
+    pub(crate) const FIRST_NOTIONS_HEAD_START: Duration = Duration::from_millis(500);
+}
+
+/// The search for the reset that a failed check may lack.
+pub(crate) mod advice {
+    /// The most cycles for which an input is held to see whether it resets flops. Raising it finds longer resets, and
+    /// leaves budget for fewer inputs.
+    pub(crate) const MAX_RESET_CYCLES: u32 = 8;
+    /// The node evaluations that the search may use. Raising it tries more of the inputs of a large design.
+    pub(crate) const RESET_SEARCH_BUDGET: usize = 1 << 26;
+}
+
+/// The random simulation that looks for a run in which outputs are compared. If it finds none, a job decides.
+pub(crate) mod vacuity {
+    /// The most cycles that are simulated after the opening ones.
+    pub(crate) const VACUITY_CYCLES: usize = 512;
+    /// The most node evaluations in all cycles together.
+    pub(crate) const VACUITY_BUDGET: usize = 1 << 25;
+}
+
+/// The simulation that discards a start state of the spec which leaves an output X for ever. It only saves work: a
+/// proof that the state hides nothing is needed either way.
+pub(crate) mod blindness {
+    /// The cycles that are simulated after the opening ones. Outputs are sampled in the second half of them.
+    pub(crate) const BLINDNESS_CYCLES: u32 = 64;
+    /// The samples, each one run in one cycle, in which an output must be 0 or 1 from random start states for its X
+    /// under a guess to count. Raising it discards fewer guesses.
+    pub(crate) const MIN_KNOWN_SAMPLES: u32 = 64;
+}
+
+/// Random inputs under assumptions.
+pub(crate) mod stimulus {
+    /// The random input vectors that are tried for a cycle before one that is known to meet the assumptions is used.
+    /// Raising it gives more varied inputs under tight assumptions.
+    pub(crate) const DRAWS_PER_CYCLE: usize = 8;
+}
+
+/// The search for a run of the impl that no state of the spec explains.
+pub(crate) mod refutation {
+    use std::time::Duration;
+
+    /// How many of a job's possibly spurious counterexamples are checked against all states of the spec. Each costs SAT
+    /// calls.
+    pub(crate) const SUSPECT_TRACES_TRIED: usize = 4;
+    /// The random cycles that are added to a run which some state explains. More cycles rule out more states, and make
+    /// the SAT problem larger.
+    pub(crate) const EXTENSION_CYCLES: usize = 48;
+    /// The time limit for checking one extended run.
+    pub(crate) const EXTENSION_TIME: Duration = Duration::from_secs(2);
+    /// The cycles that must pass before a failure counts, in successive searches for a late counterexample. A later one
+    /// rules out more start states of the spec, and is harder to find.
+    pub(crate) const LATE_FAILURE_CYCLES: [usize; 2] = [8, 48];
+}
+
+/// The search for a delay, when `--notion delay` has no number.
+pub(crate) mod delay {
+    /// The delays that are tried, in cycles and in rising order. The first that is proved is reported, so a denser list
+    /// gives a tighter result for more jobs.
+    pub(crate) const DELAYS_TRIED: [u32; 16] = [0, 1, 2, 3, 4, 5, 6, 8, 12, 16, 24, 32, 48, 64, 128, 256];
+    /// All delays of up to this many cycles are tried with the cheap guesses before any is tried with the costly ones.
+    pub(crate) const MAX_CHEAP_PASS_DELAY: u32 = 16;
+}
+
+/// The search for an initialising sequence, with which `align` begins.
+pub(crate) mod initialise {
+    use std::time::Duration;
+
+    /// The cycles of each successive random simulation, until one takes another flop out of X. Simulation gives up
+    /// after the last.
+    pub(crate) const LOOKAHEAD_CYCLES: [usize; 6] = [1, 4, 16, 16, 64, 64];
+    /// The length, in cycles, at which the sequence stops growing.
+    pub(crate) const MAX_INITIALISING_CYCLES: usize = 1024;
+    /// The most cycles that BMC unrolls to take one more flop out of X.
+    pub(crate) const BMC_DEPTH: u32 = 40;
+    /// The time limit for all those BMC jobs together.
+    pub(crate) const BMC_TIME: Duration = Duration::from_secs(3);
+}
+
+/// The search for an aligning sequence.
+pub(crate) mod align {
+    use std::time::Duration;
+
+    /// The length, in cycles, beyond which an aligning or distinguishing sequence is given up and the verdict is
+    /// undecided.
+    pub(crate) const MAX_SEQUENCE_CYCLES: usize = 4096;
+    /// The random cycles that are added to a distinguishing sequence after each counterexample. They tell many more
+    /// pairs of states apart, each of which could else take a job to find.
+    pub(crate) const PADDING_CYCLES: usize = 32;
+    /// The length, in cycles, beyond which a distinguishing sequence is not padded.
+    pub(crate) const MAX_PADDED_CYCLES: usize = 256;
+    /// The time limit for trying to refute `align` with the first counterexample alone.
+    pub(crate) const FIRST_REFUTATION_TIME: Duration = Duration::from_secs(2);
+}
+
+/// The strategy for `fsm`.
+pub(crate) mod fsm {
+    /// State partitioning runs first if neither design has more flops than this. For larger designs it races the
+    /// guesses.
+    pub(crate) const PARTITION_FIRST_FLOPS: usize = 12;
+    /// The most states for which a guessed function is corrected one by one. Each costs several jobs.
+    pub(crate) const MAX_CORRECTED_STATES: usize = 4;
+    /// With at most this many flops in each design, `MAX_CORRECTED_TINY_STATES` applies instead.
+    pub(crate) const TINY_MACHINE_FLOPS: usize = 8;
+    /// The most states for which a function is corrected in a tiny machine, which is all that it has.
+    pub(crate) const MAX_CORRECTED_TINY_STATES: usize = 256;
+    /// The cycles of the random sequence that rules out candidates for an equivalent state before any job does.
+    pub(crate) const FIRST_SEQUENCE_CYCLES: usize = 24;
+}
+
+/// State partitioning with BDDs. Raising these limits decides larger machines, and wastes more on those that stay too
+/// large.
+pub(crate) mod partitioning {
+    use lockstep_bdd::Budget;
+
+    /// The BDD nodes and steps that one partitioning may use.
+    pub(crate) const BDD_BUDGET: Budget = Budget { nodes: 1 << 22, steps: 1 << 25 };
+    /// The most flops in either design for which partitioning is tried.
+    pub(crate) const MAX_PARTITIONED_FLOPS: usize = 48;
+    /// The most gates, by estimate, in a start-state function that is built from a partition.
+    pub(crate) const MAX_FUNCTION_GATES: usize = 1 << 20;
+}
+
+/// The ranking and correction of guessed start-state functions.
+pub(crate) mod guess {
+    /// The cycles of random simulation that score each guess. More cycles reject more wrong guesses before they cost a
+    /// job.
+    pub(crate) const SCREENING_CYCLES: usize = 48;
+    /// How often counterexamples may be used to correct a guess. Each correction may cost another job.
+    pub(crate) const MAX_CORRECTIONS: usize = 64;
+    /// The counterexamples that one correction learns from.
+    pub(crate) const TRACES_PER_CORRECTION: usize = 2;
+    /// How many of the best guesses local search starts from.
+    pub(crate) const GUESSES_REPAIRED: usize = 3;
+    /// A guess is close to right if at most one flop in this many has a missing or wrong link. Raising it gives fewer
+    /// imperfect guesses a job.
+    pub(crate) const FLOPS_PER_TOLERATED_STRAY: usize = 32;
+    /// A guess under which no output differs in simulation is tried before the costly ones are made, if at most one
+    /// flop in this many has a missing or wrong link.
+    pub(crate) const FLOPS_PER_SURVIVING_STRAY: usize = 2;
+}
+
+/// The completion of a register correspondence by name (`guess::complete`).
+pub(crate) mod completion {
+    /// The most passes that link flops. Each pass can link the flops that read those linked in the one before.
+    pub(crate) const LINKING_PASSES: usize = 4;
+    /// The most rounds of 64 random states in a pass. More rounds give fewer chance matches.
+    pub(crate) const ROUNDS_PER_PASS: usize = 64;
+    /// The search for flops that are stuck at 0 takes this many times the rounds of a pass.
+    pub(crate) const STUCK_ROUNDS_FACTOR: usize = 4;
+    /// The limit on a pass's node evaluations, and on the pairs of flops that it compares.
+    pub(crate) const PASS_BUDGET: usize = 1 << 27;
+    /// Completion is tried only if at most one flop in this many has no link.
+    pub(crate) const FLOPS_PER_UNLINKED: usize = 2;
+    /// A candidate is rejected if it has more than one mismatch for this many loads of the flop's rarer value. Raising
+    /// it is stricter.
+    pub(crate) const LOADS_PER_MISMATCH: u32 = 8;
+}
+
+/// Register correspondence from simulation signatures (`guess::behaviour`, `guess::refine`).
+pub(crate) mod behaviour {
+    /// The cycles whose values make up a signature. The cycles before them let the effect of a wrong start state die
+    /// out. A longer window tells more signals apart.
+    pub(crate) const SIGNATURE_WINDOW: std::ops::Range<usize> = 48..176;
+    /// The most cycles by which a flop of the spec may lag the signal that it is linked to. Raising it follows deeper
+    /// retiming, and costs a signature for each flop and cycle.
+    pub(crate) const MAX_SIGNATURE_LAG: usize = 8;
+    /// The rounds that split no class of flops before a tie is first broken by picking a pair. More rounds make a wrong
+    /// pick less likely.
+    pub(crate) const IDLE_ROUNDS_BEFORE_FIRST_PICK: u32 = 48;
+    /// The rounds that split no class before each further pair is picked. It must be at least 1.
+    pub(crate) const IDLE_ROUNDS_BETWEEN_PICKS: u32 = 2;
+    /// The gate evaluations after which the flops of each remaining class are paired in order.
+    pub(crate) const CLASS_SPLITTING_BUDGET: usize = 1 << 28;
+}
+
+/// The testing and completion of links by 3-valued simulation (`guess::coupling`).
+pub(crate) mod coupling {
+    /// The latest cycle in which links are checked. Links may lag by up to half as many cycles.
+    pub(crate) const LAST_CHECKED_CYCLE: usize = 8;
+    /// The most random simulations of the impl that are stored, each of 64 runs. More of them expose more wrong links,
+    /// and slow every round.
+    pub(crate) const MAX_SIMULATIONS: usize = 24;
+    /// The 64-bit words that those simulations may take up. Counterexamples may take as many again.
+    pub(crate) const MAX_STORED_WORDS: usize = 1 << 24;
+    /// The most rounds of removing wrong links and making new ones.
+    pub(crate) const MAX_RELINKING_ROUNDS: usize = 96;
+    /// The node evaluations and signal comparisons after which those rounds stop.
+    pub(crate) const RELINKING_BUDGET: usize = 1 << 30;
+}
+
+/// The local search that repairs a register correspondence (`guess::repair`).
+pub(crate) mod repair {
+    /// The words of 64 random states on which a pairing is scored. More words expose rarer faults, and leave budget for
+    /// fewer moves.
+    pub(crate) const SAMPLE_WORDS: usize = 4;
+    /// The gate evaluations that the repair of one pairing may use.
+    pub(crate) const REPAIR_BUDGET: usize = 1 << 27;
+    /// The search gives up after this many moves in a row without a gain, for each failing compare point.
+    pub(crate) const IDLE_MOVES_PER_FAULT: usize = 200;
+    /// The most moves in a row without a gain, however many compare points fail.
+    pub(crate) const MAX_IDLE_MOVES: usize = 4000;
+}
+
+/// Register correspondence from the dependences among flops (`guess::support`).
+pub(crate) mod support {
+    /// The words of 64 random states in which each flop and input is flipped. The time grows in proportion.
+    pub(crate) const PROBE_WORDS: usize = 32;
+    /// The runs in which a dependence must show to count. It is one run in 64, so that chance seldom shows a dependence
+    /// in one design and hides it in the other.
+    pub(crate) const MIN_DEPENDENCE_RUNS: u32 = PROBE_WORDS as u32;
+    /// The work, roughly in gate evaluations, for finding one design's dependences, and again for splitting the
+    /// classes.
+    pub(crate) const SUPPORT_BUDGET: usize = 1 << 29;
+}
+
+/// Register correspondence from structure, for retimed designs (`guess::structure`).
+pub(crate) mod structure {
+    /// The most nodes in both designs together for which matching is tried. The hashes take 200 bytes for each node.
+    pub(crate) const MAX_MATCHED_NODES: usize = 1 << 21;
+    /// The most cycles by which a flop of the spec may lag the signal that it is linked to.
+    pub(crate) const MAX_LINK_LAG: u32 = 16;
+    /// The most levels of logic that are rebuilt to shift a signal in time. Each level takes a stack frame.
+    pub(crate) const MAX_BUILD_DEPTH: usize = 256;
+    /// The levels of fanin that are hashed to tell a gate's leaves apart. Each level takes 8 bytes for each node.
+    pub(crate) const COLOUR_DEPTH: usize = 24;
+    /// The most signals that are expanded when a tree of ANDs is flattened into one gate.
+    pub(crate) const MAX_AND_TREE_SIGNALS: usize = 512;
+    /// The most leaves in all flattened trees of a design. Beyond that, matching is given up.
+    pub(crate) const MAX_TOTAL_LEAVES: usize = 1 << 22;
+    /// The most passes over the gates to find the fewest flops between each gate and an input.
+    pub(crate) const MAX_AGE_PASSES: usize = 256;
+    /// The passes over the matched gates whose leaves look alike.
+    pub(crate) const MAX_TIE_BREAKING_PASSES: usize = 1024;
+    /// Every second pass breaks a tie at one in this many of those gates. Raising it makes fewer arbitrary choices, and
+    /// needs more passes.
+    pub(crate) const GATES_PER_BROKEN_TIE: usize = 16;
+}
