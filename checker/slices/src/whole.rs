@@ -1,7 +1,7 @@
 //! Simulates the whole model, 64 runs at once. A run follows the counterexample of a slice, if it has one, for the
 //! inputs and cycles which that covers, and is random otherwise.
 
-use lockstep_netlist::{Lit, Logic, NodeMap, Trace};
+use lockstep_netlist::{Lit, NodeMap, RandomStimulus, Trace};
 use lockstep_task::{Derivation, Failure, Method, Model, TraceId};
 
 pub(crate) const LANES: usize = 64;
@@ -72,23 +72,18 @@ fn guided<'a>(mut words: Vec<u64>, guides: impl Iterator<Item = Option<&'a Vec<(
 }
 
 impl Runs<'_> {
-    fn start(&self) -> Vec<u64> {
-        let latches = self.model.aig().latches().iter().zip(0..);
-        let words =
-            latches.map(|(latch, position)| latch.init.map_or(mix(!self.seed, position), |value| 0.invert_if(value)));
-        guided(words.collect(), self.guides.iter().map(|guide| Some(&guide.start)))
-    }
-
-    /// Even odds rarely keep a reset off or an enable on for long, so in some runs some inputs lean one way.
-    fn inputs(&self, cycle: usize) -> Vec<u64> {
-        let word = |input: u64| {
-            let input_seed = mix(self.seed, input);
-            let [leans, way] = [!0, !1].map(|salt| mix(input_seed, salt));
-            let [a, b, c, d] = [0, 1, 2, 3].map(|part| mix(input_seed, 4 * cycle as u64 + part));
-            way ^ a & (!(leans & !0 << 16) | b & c & d)
-        };
-        let words = (0..self.model.aig().inputs().len() as u64).map(word).collect();
-        guided(words, self.guides.iter().map(|guide| guide.cycles.get(cycle)))
+    /// Draws the start state and the inputs of each cycle, which are the same at every call.
+    fn draw(&self) -> (Vec<u64>, impl Iterator<Item = Vec<u64>>) {
+        let aig = self.model.aig();
+        let mut stimulus = RandomStimulus::<1>::new(aig.inputs().len(), self.seed);
+        let start = stimulus.start_state(aig).flatten().collect();
+        let inputs = (0..).map(move |cycle: usize| {
+            guided(
+                stimulus.next_cycle().flatten().copied().collect(),
+                self.guides.iter().map(|guide| guide.cycles.get(cycle)),
+            )
+        });
+        (guided(start, self.guides.iter().map(|guide| Some(&guide.start))), inputs)
     }
 
     /// Simulates the runs, and records the objectives that fail. `visit` gets each cycle's values and a mask of the
@@ -101,9 +96,9 @@ impl Runs<'_> {
         failures: &mut Failures,
         mut visit: impl FnMut(&NodeMap<u64>, u64) -> bool,
     ) {
-        let (aig, mut state, mut allowed) = (self.model.aig(), self.start(), Vec::new());
-        for cycle in 0..cycles {
-            let values = aig.evaluate(&state, &self.inputs(cycle));
+        let (aig, (mut state, inputs), mut allowed) = (self.model.aig(), self.draw(), Vec::new());
+        for (cycle, inputs) in inputs.take(cycles).enumerate() {
+            let values = aig.evaluate(&state, &inputs);
             allowed.push(values.value(self.model.constraint()));
             self.note_failures(&values, &allowed, failures);
             if !visit(&values, under.iter().fold(!0, |all, &lit| all & values.value(lit))) || failures.is_enough() {
@@ -139,7 +134,8 @@ impl Runs<'_> {
 
     fn trace(&self, lane: u32, allowed: &[u64]) -> Trace {
         let bits = |words: Vec<u64>| words.into_iter().map(|word| word >> lane & 1 == 1).collect();
-        let cycles = (0..allowed.len()).filter(|&cycle| allowed[cycle] >> lane & 1 == 1);
-        Trace { start: bits(self.start()), inputs: cycles.map(|cycle| bits(self.inputs(cycle))).collect() }
+        let (start, inputs) = self.draw();
+        let cycles = allowed.iter().zip(inputs).filter(|&(allowed, _)| allowed >> lane & 1 == 1);
+        Trace { start: bits(start), inputs: cycles.map(|(_, inputs)| bits(inputs)).collect() }
     }
 }

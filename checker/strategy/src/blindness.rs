@@ -56,7 +56,7 @@ impl Inquiry<'_> {
             problem
                 .inits(side)
                 .into_iter()
-                .map(|init| init.map_or_else(|| stimuli.rng.u64(..), splat))
+                .map(|init| init.map_or_else(|| stimuli.uniform()[0], splat))
                 .collect::<Vec<u64>>()
         };
         let (free, impl_state) = (random(Side::Spec), random(Side::Impl));
@@ -76,9 +76,9 @@ impl Inquiry<'_> {
 
         let (mut states, mut known) = ([free, chosen], vec![[0; 2]; problem.outputs.len()]);
         for cycle in 0..problem.opening + BLINDNESS_CYCLES {
-            let words = stimuli.next().iter().enumerate();
+            let words = stimuli.next_cycle().enumerate();
             let inputs: Vec<u64> =
-                words.map(|(input, &word)| problem.forced(input, cycle).map_or(word, splat)).collect();
+                words.map(|(input, &[word])| problem.forced(input, cycle).map_or(word, splat)).collect();
             for (run, state) in states.iter_mut().enumerate() {
                 let values = spec.evaluate(state, &inputs);
                 for (counts, output) in

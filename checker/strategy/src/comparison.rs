@@ -8,7 +8,7 @@ use lockstep_netlist::Trace;
 use lockstep_notions::{Problem, Side};
 
 use crate::inquiry::Reply;
-use crate::stimulus::{Stimuli, lane};
+use crate::stimulus::{Stimuli, lane, step};
 use crate::tuning::vacuity::{VACUITY_BUDGET, VACUITY_CYCLES};
 use crate::{Error, Inquiry, Outcome};
 
@@ -87,15 +87,16 @@ impl Inquiry<'_> {
             return by_zeros;
         }
         let mut stimuli = Stimuli::new(problem.inputs.len(), self.settings.seed);
-        let start = stimuli.start(&safety.aig);
+        let start: Vec<u64> = stimuli.start_state(&safety.aig).flatten().collect();
         let (mut state, mut cycles, mut first) = (start.clone(), Vec::new(), None);
         for _ in 0..(opening + VACUITY_CYCLES).min(VACUITY_BUDGET / safety.aig.size()) {
             if self.is_stopped() || !seen.contains(&false) {
                 break;
             }
-            let (values, allowed) = stimuli.step(safety, &mut state);
+            let inputs: Vec<u64> = stimuli.next_cycle().flatten().copied().collect();
+            let (values, allowed) = step(safety, &mut state, &inputs);
             if first.is_none() {
-                cycles.push((stimuli.words.clone(), allowed));
+                cycles.push((inputs, allowed));
             }
             for (seen, lanes) in seen.iter_mut().zip(problem.compared.iter().map(|&lit| values.value(lit) & allowed)) {
                 *seen |= lanes != 0;

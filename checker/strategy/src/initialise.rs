@@ -6,7 +6,7 @@ use lockstep_notions::{Notion, Problem};
 use lockstep_task::Method;
 
 use crate::inquiry::Reply;
-use crate::stimulus::{Stimuli, lane, pinned, splat, state_after};
+use crate::stimulus::{Stimuli, lane, pinned, splat, state_after, step};
 use crate::tuning::initialise::{BMC_DEPTH, BMC_TIME, LOOKAHEAD_CYCLES, MAX_INITIALISING_CYCLES};
 use crate::{Error, Inquiry};
 
@@ -47,8 +47,9 @@ impl Initialiser {
             let mut state: Vec<u64> = self.state.iter().copied().map(splat).collect();
             let (mut cycles, mut most, mut best) = (Vec::new(), self.known(), None);
             for _ in 0..lookahead {
-                let (_, allowed) = stimuli.step(&self.dual.safety, &mut state);
-                cycles.push((stimuli.words.clone(), allowed));
+                let inputs: Vec<u64> = stimuli.next_cycle().flatten().copied().collect();
+                let (_, allowed) = step(&self.dual.safety, &mut state, &inputs);
+                cycles.push((inputs, allowed));
                 for run in 0..64 {
                     let known = state[..2 * self.flops].iter().filter(|&word| word >> run & 1 == 1).count();
                     if known > most {

@@ -1,49 +1,31 @@
 //! Random inputs, 64 runs to a word.
 
 use fastrand::Rng;
-use lockstep_netlist::{Aig, Logic, NodeMap, Safety};
+use lockstep_netlist::{Aig, Logic, NodeMap, RandomStimulus, RunMix, Safety};
 use lockstep_notions::Problem;
 
 use crate::tuning::stimulus::DRAWS_PER_CYCLE;
 
-/// Even odds rarely keep a reset off or an enable on for long, so in some runs some inputs seldom change.
-pub(crate) struct Stimuli {
-    pub rng: Rng,
-    /// For each input, the runs in which it is sluggish.
-    sluggish: Vec<u64>,
-    pub words: Vec<u64>,
+/// The mix of runs for the strategies' simulations. Runs 0 to 15 are uniform. A quarter of the inputs are slow in runs
+/// 16 to 39, and half of them in the rest. Every slow input changes once in 16 cycles on average.
+pub(crate) struct BriefHolds;
+
+impl RunMix<1> for BriefHolds {
+    const SLOW_SHARES: [[u64; 1]; 3] = [[!0 << 16 & !(!0 << 40)], [!0 << 40], [0]];
+    const CHANGE_RATES: [[u64; 1]; 3] = [[0], [0], [!0]];
 }
 
-impl Stimuli {
-    pub fn new(inputs: usize, seed: u64) -> Stimuli {
-        let mut rng = Rng::with_seed(seed);
-        let sluggish = (0..inputs).map(|_| rng.u64(..) & (rng.u64(..) | !0 << 40) & !0 << 16).collect();
-        Stimuli { sluggish, words: (0..inputs).map(|_| rng.u64(..)).collect(), rng }
-    }
+pub(crate) type Stimuli = RandomStimulus<1, BriefHolds>;
 
-    pub fn next(&mut self) -> &[u64] {
-        for (word, &sluggish) in self.words.iter_mut().zip(&self.sluggish) {
-            let [a, b, c, d] = [(); 4].map(|()| self.rng.u64(..));
-            *word ^= a & (!sluggish | b & c & d);
-        }
-        &self.words
+/// Simulates one cycle, and returns its values and a mask of the runs that meet the constraints in it. The other runs
+/// keep their state, and so skip the cycle.
+pub(crate) fn step(safety: &Safety, state: &mut [u64], inputs: &[u64]) -> (NodeMap<u64>, u64) {
+    let values = safety.aig.evaluate(state, inputs);
+    let allowed = safety.constraints.iter().fold(!0, |all, &lit| all & values.value(lit));
+    for (word, latch) in state.iter_mut().zip(safety.aig.latches()) {
+        *word = values.value(latch.next) & allowed | *word & !allowed;
     }
-
-    /// Random where a latch has no value.
-    pub fn start(&mut self, aig: &Aig) -> Vec<u64> {
-        aig.latches().iter().map(|latch| latch.init.map_or_else(|| self.rng.u64(..), splat)).collect()
-    }
-
-    /// One cycle: its values, and the runs in which it meets the constraints. The others keep their state, as if it
-    /// had not been.
-    pub fn step(&mut self, safety: &Safety, state: &mut [u64]) -> (NodeMap<u64>, u64) {
-        let values = safety.aig.evaluate(state, self.next());
-        let allowed = safety.constraints.iter().fold(!0, |all, &lit| all & values.value(lit));
-        for (word, latch) in state.iter_mut().zip(safety.aig.latches()) {
-            *word = values.value(latch.next) & allowed | *word & !allowed;
-        }
-        (values, allowed)
-    }
+    (values, allowed)
 }
 
 pub(crate) fn splat(value: bool) -> u64 {

@@ -7,6 +7,7 @@ mod lit;
 mod netlist;
 mod read;
 mod simulate;
+mod stimulus;
 mod write;
 
 pub use aig::{Aig, Latch, Safety};
@@ -16,4 +17,5 @@ pub use lit::{Lit, Node, NodeMap};
 pub use netlist::{Netlist, Port};
 pub use read::{CellModels, Diagnostic, Extent, MAX_NETS, MAX_PINS, MAX_PORTS, Source};
 pub use simulate::{Logic, Trace};
+pub use stimulus::{Graded, RandomStimulus, RunMix};
 pub use write::{write_aiger, write_netlist};

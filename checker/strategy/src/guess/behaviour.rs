@@ -40,7 +40,7 @@ pub(super) struct Observation {
 
 /// The next cycle's random inputs, with each input that `--assume` pins set to its pinned value.
 pub(super) fn next_inputs(problem: &Problem, stimuli: &mut Stimuli) -> Vec<u64> {
-    stimuli.next().iter().zip(&problem.inputs).map(|(&word, input)| input.pinned.map_or(word, splat)).collect()
+    stimuli.next_cycle().zip(&problem.inputs).map(|(&[word], input)| input.pinned.map_or(word, splat)).collect()
 }
 
 fn observe(problem: &Problem, side: usize, seed: u64, stop: Stop) -> Observation {

@@ -24,7 +24,7 @@ use lockstep_notions::{Encoding, Guess, Problem, Side};
 use rustc_hash::FxBuildHasher;
 
 use crate::Inquiry;
-use crate::stimulus::Stimuli;
+use crate::stimulus::{Stimuli, step};
 use crate::tuning::guess::{
     FLOPS_PER_SURVIVING_STRAY, FLOPS_PER_TOLERATED_STRAY, GUESSES_REPAIRED, MAX_CORRECTIONS, SCREENING_CYCLES,
     TRACES_PER_CORRECTION,
@@ -214,9 +214,11 @@ fn screen(problem: &Problem, guess: &Guess, inquiry: &Inquiry) -> u32 {
     let Ok(encoded) = problem.encode(&Encoding::Folded(guess.clone())) else { return u32::MAX };
     let safety = &encoded.safety;
     let mut stimuli = Stimuli::new(safety.aig.inputs().len(), inquiry.settings.seed);
-    let (mut state, mut failed) = (stimuli.start(&safety.aig), vec![0u64; safety.bads.len()]);
+    let mut state: Vec<u64> = stimuli.start_state(&safety.aig).flatten().collect();
+    let mut failed = vec![0u64; safety.bads.len()];
     for _ in (0..SCREENING_CYCLES).take_while(|_| !inquiry.is_stopped()) {
-        let (values, allowed) = stimuli.step(safety, &mut state);
+        let inputs: Vec<u64> = stimuli.next_cycle().flatten().copied().collect();
+        let (values, allowed) = step(safety, &mut state, &inputs);
         failed.iter_mut().zip(&safety.bads).for_each(|(lanes, &bad)| *lanes |= values.value(bad) & allowed);
     }
     failed.iter().map(|lanes| lanes.count_ones()).sum::<u32>() + u32::from(inquiry.is_stopped())

@@ -39,7 +39,7 @@ pub(super) fn pair_flops(problem: &Problem, seen: &[Observation; 2], seed: u64, 
         for (class, colour) in classes.iter().zip(1..).filter(|(class, _)| is_shared(class)) {
             // Biased flips switch wide ANDs and ORs. Some rounds leave the paired flops unflipped, which keeps retimed
             // flops next to them consistent.
-            let [a, b, c] = [(); 3].map(|()| stimuli.rng.u64(..));
+            let [a, b, c] = [(); 3].map(|()| stimuli.uniform()[0]);
             let flips = [a, a & b & c, a | b | c, if is_open(class) { a } else { 0 }][round % 4];
             for (side, flop) in classes::members(class) {
                 let base = if round % 8 < 3 { splat(signature(side, flop).inverted) } else { states[side][flop] };

@@ -117,7 +117,7 @@ pub(super) fn mend<'a>(
     let implementation = &problem.designs[1];
     let mut stimuli = Stimuli::new(problem.inputs.len(), 0);
     let samples = [(); SAMPLE_WORDS].map(|()| {
-        let state: Vec<u64> = implementation.netlist.flops.iter().map(|_| stimuli.rng.u64(..)).collect();
+        let state: Vec<u64> = implementation.netlist.flops.iter().map(|_| stimuli.uniform()[0]).collect();
         let inputs = next_inputs(problem, &mut stimuli);
         let values = implementation.evaluate(&state, &inputs);
         (inputs, values)
