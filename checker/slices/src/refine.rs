@@ -5,10 +5,10 @@
 //! neighbours never give. The slice is then extended through more borders. At last it has no borders left and its
 //! counterexamples are real, so the rounds end.
 
-use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
-
 use lockstep_netlist::{Lit, NodeMap};
 use lockstep_task::{Answer, Conclusion, Job, JobError, ModelChecker, Reason, Settings};
+use rayon::ThreadPoolBuilder;
+use rayon::iter::{ParallelBridge, ParallelIterator};
 
 use crate::borders::Borders;
 use crate::claims::{ClaimId, Claims, Kind, SliceId, State};
@@ -96,7 +96,7 @@ impl Refiner<'_> {
         }
         self.tally.rounds += 1;
         let borders = Borders::new(self.whole, &self.claims);
-        let attempts = self.attempt_all(&borders, &partition(&borders, open.into_iter()))?;
+        let attempts = self.attempt_all(&borders, &partition(&borders, open.into_iter())).map_err(Error::Job)?;
         let (mut guides, mut must_refute) = (Vec::new(), false);
         for mut attempt in attempts {
             must_refute |= attempt.is_exact && !attempt.guides.is_empty();
@@ -112,31 +112,24 @@ impl Refiner<'_> {
         Ok(true)
     }
 
-    fn attempt_all(&self, borders: &Borders, slices: &[Vec<ClaimId>]) -> Result<Vec<Attempt>, Error> {
-        let (next, has_failed, width) = (AtomicUsize::new(0), AtomicBool::new(false), self.farm.width());
-        let work = || {
-            let mut attempts = Vec::new();
-            while !(self.stop)() && !has_failed.load(Ordering::Relaxed) {
-                let position = next.fetch_add(1, Ordering::Relaxed);
-                let Some(claims) = slices.get(position) else { break };
-                if position % slices.len().div_ceil(10) == 0 {
-                    let (round, all) = (self.tally.rounds, slices.len());
-                    self.farm.announce(&format!("slice {} of {all} in round {round}", position + 1));
-                }
-                let attempt = self.attempt(borders, claims, slices.len(), width);
-                attempts.push((position, attempt.inspect_err(|_| has_failed.store(true, Ordering::Relaxed))?));
+    /// Solves the slices, as many at once as keep the farm busy. They start in order, and their results are returned in
+    /// order. After a stop or an error, no further slice starts.
+    fn attempt_all(&self, borders: &Borders, slices: &[Vec<ClaimId>]) -> Result<Vec<Attempt>, JobError> {
+        let (round, count, width) = (self.tally.rounds, slices.len(), self.farm.width());
+        // Each thread blocks while the farm solves its slice, so the pool is sized for the farm and not for the cores.
+        let pool = ThreadPoolBuilder::new()
+            .num_threads(width.min(count).max(1))
+            .build()
+            .map_err(|error| JobError::Internal(format!("cannot start the threads for the slices: {error}")))?;
+        let queue = slices.iter().enumerate().take_while(|_| !(self.stop)()).inspect(|(position, _)| {
+            if position % count.div_ceil(10) == 0 {
+                self.farm.announce(&format!("slice {} of {count} in round {round}", position + 1));
             }
-            Ok(attempts)
-        };
-        let results: Vec<Result<Vec<_>, JobError>> = std::thread::scope(|scope| {
-            let helpers: Vec<_> = (1..width.min(slices.len())).map(|_| scope.spawn(work)).collect();
-            let join = |handle: std::thread::ScopedJoinHandle<_>| {
-                handle.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
-            };
-            [work()].into_iter().chain(helpers.into_iter().map(join)).collect()
         });
-        let results: Vec<Vec<_>> = results.into_iter().collect::<Result<_, _>>().map_err(Error::Job)?;
-        let mut attempts: Vec<(usize, Attempt)> = results.into_iter().flatten().collect();
+        // `par_bridge` hands out the slices in order, so the largest start first. `par_iter` would deal out ranges.
+        let attempts =
+            queue.par_bridge().map(|(position, claims)| Ok((position, self.attempt(borders, claims, count, width)?)));
+        let mut attempts: Vec<(usize, Attempt)> = pool.install(|| attempts.collect::<Result<_, JobError>>())?;
         attempts.sort_by_key(|&(position, _)| position);
         Ok(attempts.into_iter().map(|(_, attempt)| attempt).collect())
     }
