@@ -16,15 +16,16 @@ use crate::Result;
 
 #[derive(Default, Serialize, Deserialize)]
 pub struct Recording {
-    /// Of all its tasks together.
+    /// The time of all the job's tasks together.
     pub total: Duration,
-    /// The engines that ran to their end, and after how long.
+    /// The engines that ran to their end, each with the time that it took.
     pub exhausted: BTreeMap<String, Duration>,
-    /// The engine that settled the job, and after how long. `None` if the limit came first.
+    /// The engine that settled the job, with the time that it took. `None` if the time limit came first.
     pub decisive: Option<(String, Duration)>,
 }
 
-/// Tells engines apart across runs. The two ladders have rungs in common, but not their seeds.
+/// A name for a task's engine that is the same in every run. The two ladders have rungs in common, so a reduction's
+/// name includes its seed, which differs between them.
 pub fn key(task: &Task) -> String {
     match task.engine {
         Engine::Reduce | Engine::Retime(_) | Engine::Strengthen(_) => format!("{:?} {}", task.engine, task.seed),

@@ -1,6 +1,6 @@
-//! A discrete-event simulation of a nightly run: every job is submitted at the start, as a random one of the
-//! recordings. The scheduler is the real one, and the time that it really takes counts as simulated time, during which
-//! other messages wait. An engine that is cancelled or moved loses its work.
+//! A discrete-event simulation of a nightly run. Every job is submitted at the start, and behaves like a recording
+//! drawn at random. The scheduler is the real one, and the time that it really takes counts as simulated time, during
+//! which other messages wait. An engine that is cancelled or moved loses its work.
 
 use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
@@ -18,18 +18,18 @@ const TICK: Duration = Duration::from_millis(25);
 enum Happening {
     AtCoordinator(Event),
     AtWorker(WorkerId, Order),
-    /// With whether the task settles its job.
+    /// A task ends on a worker. The flag says whether the task settles its job.
     TaskEnds(WorkerId, Ending, bool),
 }
 
-/// When, and in what order at that time.
+/// The time of an event, and a serial number that orders the events of equal time.
 type Slot = (Duration, u64);
 
 #[derive(Default)]
 struct Farm {
     agenda: BTreeMap<Slot, Happening>,
     serial: u64,
-    /// By worker: the task, when it began, and when it will end.
+    /// For each busy worker, its task, the time at which that began, and the slot of its end.
     running: HashMap<WorkerId, (Task, Duration, Slot)>,
     strands: HashMap<StrandId, Duration>,
     busy: Duration,

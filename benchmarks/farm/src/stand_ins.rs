@@ -1,4 +1,5 @@
-//! Each stand-in has a connection of its own, proves one objective of every task, and ends the task at once.
+//! Measures a real coordinator with stand-ins for workers. Each stand-in has a connection of its own, claims to prove
+//! one objective of every task, and ends the task at once.
 
 use std::io::{BufRead, BufReader};
 use std::path::Path;

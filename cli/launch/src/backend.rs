@@ -1,4 +1,4 @@
-//! What every backend can do.
+//! The interface that the three backends share: this machine, Slurm and Kubernetes.
 
 use std::fmt;
 use std::str::FromStr;
@@ -25,29 +25,29 @@ impl FromStr for Backend {
 
     fn from_str(text: &str) -> Result<Backend, Self::Err> {
         let all = [Backend::Local, Backend::Slurm, Backend::Kubernetes];
-        all.into_iter().find(|own| own.to_string() == text).ok_or("expected local, slurm or kubernetes")
+        all.into_iter().find(|backend| backend.to_string() == text).ok_or("expected local, slurm or kubernetes")
     }
 }
 
-/// Of the coordinator, with the reason.
+/// The state of a cluster's coordinator at its backend, with the reason if it is not running.
 #[derive(Default)]
 pub(crate) enum Phase {
-    /// It was never asked for, or has ended.
+    /// The coordinator was never started, or has ended.
     #[default]
     Absent,
     Waiting(String),
-    /// It will not run unless somebody steps in.
+    /// The coordinator will not run unless somebody intervenes.
     Stuck(String),
     Running,
 }
 
-/// What a backend has of one cluster.
+/// The state of one cluster's coordinator and the counts of its workers, as the backend reports them.
 #[derive(Default)]
 pub(crate) struct Census {
     pub coordinator: Phase,
     pub running: u32,
     pub waiting: u32,
-    /// Processes that are being stopped. One that is requeued will be back.
+    /// The number of processes that are being stopped. A process that is being requeued will start again.
     pub leaving: u32,
     /// Why a worker waits, or has failed.
     pub hindrance: Option<String>,
@@ -57,7 +57,7 @@ pub(crate) struct Census {
 pub(crate) trait Site: Send + Sync {
     fn census(&self) -> Result<Census, Failure>;
 
-    /// Whether anything is left, even if it is on its way out.
+    /// Whether the backend still has anything of the cluster, even something that is being removed.
     fn has_remains(&self) -> Result<bool, Failure> {
         let Census { coordinator, running, waiting, leaving, .. } = self.census()?;
         Ok(!matches!(coordinator, Phase::Absent) || running + waiting + leaving > 0)
@@ -65,19 +65,19 @@ pub(crate) trait Site: Send + Sync {
 
     fn start_coordinator(&self, request: &Request) -> Result<(), Failure>;
 
-    /// Where others can dial the coordinator, if they can.
+    /// The URL at which other processes can reach the coordinator, if there is one.
     fn address(&self) -> Result<Option<String>, Failure>;
 
-    /// Where this process can.
+    /// The URL at which this process can reach the coordinator. It may lead through a tunnel.
     fn entrance(&self) -> Result<Option<String>, Failure> {
         self.address()
     }
 
     fn start_workers(&self, request: &Request, count: u32) -> Result<(), Failure>;
 
-    /// Asks for everything to end. With `force`, it has been asked before and is still there.
+    /// Asks the backend to end all the cluster's processes. `force` means that an earlier request has not ended them.
     fn stop(&self, force: bool) -> Result<(), Failure>;
 
-    /// What `stop` does, for people.
+    /// The shell commands that do what `stop` does, to be shown in a dry run.
     fn stopping(&self) -> String;
 }

@@ -18,9 +18,9 @@ use crate::profile::{self, ADDRESS, Folder, Place, Profile};
 use crate::slurm::Slurm;
 use crate::{Backend, Name, Patience, Request, Role};
 
-/// Longer than a worker takes to drain.
+/// How long a cluster gets to stop before it is forced to. This is longer than a worker takes to drain.
 const GRACE: Duration = Duration::from_secs(10);
-/// Longer than Slurm and Kubernetes give a process before they kill it.
+/// How long to wait for a cluster to end. This is longer than Slurm and Kubernetes wait before they kill a process.
 const DEMOLITION: Duration = Duration::from_secs(180);
 
 /// A cluster that has a profile.
@@ -31,14 +31,14 @@ pub struct Cluster {
     site: OnceLock<Box<dyn Site>>,
 }
 
-/// Of a coordinator.
+/// The state of a cluster's coordinator, as users are told it.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
 pub enum Condition {
     Ready,
     Waiting,
     Failed,
     Gone,
-    /// It runs and does not answer, or its backend does not.
+    /// The coordinator runs but does not answer, or its backend does not answer.
     #[default]
     Unreachable,
 }
@@ -48,10 +48,10 @@ pub struct Status {
     pub condition: Condition,
     /// Why the coordinator is not ready, or else what holds up a worker.
     pub reason: Option<String>,
-    /// Workers, by the backend's count.
+    /// The numbers of workers that are running and waiting, as the backend counts them.
     pub running: u32,
     pub waiting: u32,
-    /// Workers, by the coordinator's.
+    /// The numbers of connected workers, of their threads and of open jobs, as the coordinator counts them.
     pub connected: u32,
     pub threads: u32,
     pub open_jobs: u32,
@@ -73,7 +73,7 @@ impl Cluster {
         profile::names()
     }
 
-    /// Reads its profile, and asks no backend.
+    /// Reads the cluster's profile, without contacting its backend. Returns `None` if there is no such cluster.
     pub fn open(name: &Name) -> Result<Option<Cluster>, Failure> {
         let folder = Folder::of(name)?;
         Ok(folder.load()?.map(|profile| Cluster { name: name.clone(), folder, profile, site: OnceLock::new() }))
@@ -99,14 +99,14 @@ impl Cluster {
         Path::new(&self.folder.path)
     }
 
-    /// There is none before the coordinator has started, or if it is reached through Kubernetes' API.
+    /// The coordinator's URL. There is none before it has started, or if it is reached through the Kubernetes API.
     pub fn url(&self) -> Option<String> {
         self.folder.address()
     }
 
     pub fn is_at(&self, url: &str) -> bool {
         let line = || Line::new(&Role::Client.access(url.into(), self.folder())).ok();
-        self.url().is_some_and(|own| line().is_some_and(|line| line.url == own))
+        self.url().is_some_and(|address| line().is_some_and(|line| line.url == address))
     }
 
     fn site(&self) -> Result<&dyn Site, Failure> {
@@ -125,7 +125,8 @@ impl Cluster {
         Ok(self.site.get_or_init(|| site).as_ref())
     }
 
-    /// The way to the coordinator. It may be a tunnel, which lasts as long as this value.
+    /// The address and credentials with which to reach the coordinator. The address may be that of a tunnel, which
+    /// closes when this `Cluster` is dropped.
     pub fn access(&self, role: Role) -> Result<Access, Failure> {
         let url = self.url().map_or_else(|| self.site()?.entrance(), |url| Ok(Some(url)))?;
         let lack = || Failure::Unreachable(format!("the coordinator of `{}` has no address yet", self.name));
@@ -136,8 +137,8 @@ impl Cluster {
         Client::new(&self.access(Role::Client)?, Duration::ZERO, &Telemetry::default())
     }
 
-    /// Starts what is lacking: the coordinator, and as many workers as make up the number. Returns once the coordinator
-    /// is ready. If that fails for a new cluster, nothing of it is left.
+    /// Starts what the cluster lacks: the coordinator, and enough workers to make up the requested number. Returns once
+    /// the coordinator is ready. If that fails for a new cluster, the cluster is removed again.
     pub fn up(request: &Request, patience: Patience) -> Result<Cluster, Failure> {
         let folder = Folder::of(&request.name)?;
         let lock = folder.lock()?;
@@ -164,7 +165,8 @@ impl Cluster {
         cluster.complete(request, patience).map(|()| cluster)
     }
 
-    /// The profile is saved before anything is started, so that whatever is started can be stopped.
+    /// Creates a cluster's credentials and profile. The profile is saved before any process is started, so that
+    /// whatever is started can be found and stopped.
     fn found(request: &Request, folder: Folder) -> Result<Cluster, Failure> {
         let place = match request.backend {
             Backend::Local => Place::Local { host: host_name() },
@@ -173,7 +175,7 @@ impl Cluster {
         };
         let profile = Profile::new(place, request.is_temporary);
         let cluster = Cluster { name: request.name.clone(), folder, profile, site: OnceLock::new() };
-        // A backend that cannot be asked this could not be cleaned up either.
+        // Fail early if the backend cannot be queried, since the cluster could not be cleaned up either.
         cluster.site()?.has_remains()?;
         write_credentials(cluster.folder())?;
         cluster.folder.save(&cluster.profile).map(|()| cluster)
@@ -182,7 +184,8 @@ impl Cluster {
     fn complete(&self, request: &Request, patience: Patience) -> Result<(), Failure> {
         let site = self.site()?;
         if let Phase::Absent = site.census()?.coordinator {
-            // Only a Service keeps its address, so elsewhere the workers of an earlier coordinator are of no use.
+            // Only on Kubernetes does a new coordinator keep the old address, through its Service. Elsewhere the
+            // workers of an earlier coordinator could not reach the new one, so they are stopped.
             if self.backend() != Backend::Kubernetes && site.has_remains()? {
                 self.clear(patience.note)?;
             }
@@ -200,7 +203,7 @@ impl Cluster {
         self.folder.last_words(log).map_or(what.into(), |words| format!("{what}; {words}"))
     }
 
-    /// Fails with `Unreachable` while there is hope.
+    /// Checks that the coordinator answers. Fails with `Unreachable` if it may yet do so, which makes the caller wait.
     fn ready(&self) -> Result<Census, Failure> {
         let site = self.site()?;
         let census = site.census()?;
@@ -216,7 +219,7 @@ impl Cluster {
         }
     }
 
-    /// Returns once `count` workers have joined, or as many as the backend still has.
+    /// Returns once `count` workers have joined the coordinator, or all the workers that the backend still has.
     pub fn await_workers(&self, count: u32, patience: Patience) -> Result<(), Failure> {
         let client = self.client()?;
         patience.until(if count == 1 { "a worker" } else { "the workers" }, || {
@@ -231,7 +234,7 @@ impl Cluster {
         })
     }
 
-    /// Fails unless work can still be done.
+    /// Fails if the cluster can do no more work, because its coordinator or all its workers have ended.
     fn vital(&self, census: Census) -> Result<Census, Failure> {
         match census {
             Census { coordinator: Phase::Absent, .. } => {
@@ -245,12 +248,12 @@ impl Cluster {
         }
     }
 
-    /// Asks only the coordinator.
+    /// Whether any worker is connected. This asks only the coordinator, and not the backend.
     pub fn has_workers(&self) -> bool {
         self.client().and_then(|client| client.workers()).is_ok_and(|workers| !workers.is_empty())
     }
 
-    /// Why no more work will be done, if the backend is certain of that.
+    /// The reason why the cluster will do no more work, if the backend is certain that it will not.
     pub fn doom(&self) -> Option<String> {
         self.vital(self.site().and_then(Site::census).ok()?).err().map(|failure| failure.to_string())
     }
@@ -274,7 +277,7 @@ impl Cluster {
                 let client = self.client()?;
                 let workers = client.workers()?;
                 (status.connected, status.threads) =
-                    (workers.len() as u32, workers.iter().map(|own| own.threads).sum());
+                    (workers.len() as u32, workers.iter().map(|worker| worker.threads).sum());
                 status.open_jobs = client.list()?.iter().filter(|job| !has_ended(job)).count() as u32;
                 (Condition::Ready, census.hindrance)
             }
@@ -287,7 +290,8 @@ impl Cluster {
         Ok(self.site()?.stopping() + &crate::commands::quoted(["rm", "-r", &self.folder.path]))
     }
 
-    /// Returns once the backend has nothing of it left. Only then are its profile, state and logs removed.
+    /// Stops the cluster, and returns once the backend has nothing of it left. Only then are its profile, state and
+    /// logs removed.
     pub fn down(&self, note: &dyn Fn(&str)) -> Result<(), Failure> {
         self.folder.lock().and_then(|lock| self.demolish(lock, note))
     }

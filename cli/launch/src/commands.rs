@@ -8,11 +8,11 @@ use crate::credentials::{AUTHORITY, CERTIFICATE, KEY, SERVER_NAME};
 use crate::profile::{ADDRESS, text_of};
 use crate::{Request, Role};
 
-/// The exit code of a worker that was to stay until the work is done, and was stopped by a signal: `EX_TEMPFAIL`. With 0,
-/// a batch system would take the work for done, and would start no other.
+/// The exit code of a worker that was to stay until the work is done, but was stopped by a signal: `EX_TEMPFAIL`. If
+/// the worker exited with 0, a batch system would take the work for done, and would not replace the worker.
 pub const STOPPED_EARLY: i32 = 75;
 
-/// Name a certificate that the user has for another cluster, and that a worker must not inherit.
+/// These variables name a certificate that the user has for another cluster, so a worker must not inherit them.
 pub(crate) const FOREIGN_VARIABLES: [&str; 2] = ["LOCKSTEP_TLS_CERT", "LOCKSTEP_TLS_KEY"];
 
 fn idle(time: Duration) -> String {
@@ -31,8 +31,9 @@ pub(crate) fn coordinator(listen: &str, state: &str, credentials: &str) -> Vec<S
     ]
 }
 
-/// For a coordinator that shares the profile's folder. One that serves a single command ends by itself in case that
-/// command is killed, but not while the command may still be waiting for workers.
+/// The arguments of a coordinator that keeps its files in the profile's folder. The coordinator of a temporary cluster
+/// stops by itself when idle, in case the command that started it is killed. Its idle time includes `request.wait`,
+/// since that command may still be waiting for workers.
 pub(crate) fn coordinator_in(folder: &str, default_address: &str, request: &Request) -> Vec<String> {
     let listen = request.listen.as_deref().unwrap_or(default_address);
     let mut words = coordinator(listen, &format!("{folder}/state"), folder);
@@ -57,16 +58,17 @@ pub(crate) fn worker(url: &str, credentials: &str, request: &Request) -> Vec<Str
     ["worker".into()].into_iter().chain(flags).collect()
 }
 
-/// As a shell reads them.
+/// Joins words into a command line, quoted so that a shell reads the same words back.
 pub(crate) fn quoted(words: impl IntoIterator<Item = impl AsRef<str>>) -> String {
-    let quote = |word: &str| match word.bytes().all(|own| own.is_ascii_alphanumeric() || b"%+,-./:=@_".contains(&own)) {
-        true if !word.is_empty() => word.to_owned(),
-        _ => format!("'{}'", word.replace('\'', r"'\''")),
-    };
+    let quote =
+        |word: &str| match word.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"%+,-./:=@_".contains(&byte)) {
+            true if !word.is_empty() => word.to_owned(),
+            _ => format!("'{}'", word.replace('\'', r"'\''")),
+        };
     words.into_iter().map(|word| quote(word.as_ref())).collect::<Vec<_>>().join(" ")
 }
 
-/// Slurm's jobs, too, run this very file.
+/// The path of the running program. Local processes and Slurm's jobs both run this same file.
 pub(crate) fn program() -> Result<String, Failure> {
     text_of(&std::env::current_exe().map_err(|error| Failure::Fault(format!("cannot find this program: {error}")))?)
 }

@@ -13,7 +13,8 @@ pub(crate) const AUTHORITY: &str = "ca.crt";
 pub(crate) const CERTIFICATE: &str = "tls.crt";
 pub(crate) const KEY: &str = "tls.key";
 pub(crate) const FILES: [&str; 5] = [AUTHORITY, CERTIFICATE, KEY, Role::Client.token(), Role::Worker.token()];
-/// Peers expect this name, since the certificate is made before the coordinator has a host.
+/// The name in the coordinator's certificate, which its peers expect. It is not a host's name, since the certificate is
+/// made before the coordinator's host is known.
 pub(crate) const SERVER_NAME: &str = "coordinator";
 
 #[derive(Clone, Copy)]
@@ -55,7 +56,7 @@ fn token() -> Result<String, Failure> {
     Ok(bytes.map(|byte| format!("{byte:02x}")).concat() + "\n")
 }
 
-/// Only its owner can read it, from the start.
+/// Writes a file that only its owner can read, from the moment that it is created.
 pub(crate) fn write_private(path: &Path, text: &str) -> Result<(), Failure> {
     let file = OpenOptions::new().write(true).create(true).truncate(true).mode(0o600).open(path);
     file.and_then(|mut file| file.write_all(text.as_bytes()).and_then(|()| file.sync_all())).map_err(file_failure(path))

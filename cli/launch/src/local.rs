@@ -1,5 +1,6 @@
-//! A cluster on this machine. Each process leads a group of its own, and holds a lock on its log for as long as that
-//! group has members. So the lock tells whether it lives, and a process id that has been used again is never signalled.
+//! A cluster on this machine. Each process leads a process group of its own, and its log file stays locked for as long
+//! as that group has members. So the lock tells whether the group is alive, and a process id that the system has reused
+//! is never signalled.
 
 use std::fs::{self, File, OpenOptions, TryLockError};
 use std::os::unix::process::CommandExt;
@@ -25,7 +26,7 @@ fn is_alive(log: &Path) -> bool {
 }
 
 fn group_of(log: &Path) -> Option<Pid> {
-    // To signal group 1 is to signal every process.
+    // Ids below 2 are refused, since signalling group 1 would signal every process.
     Pid::from_raw(fs::read_to_string(log.with_extension("pid")).ok()?.trim().parse().ok().filter(|&id| id > 1)?)
 }
 
@@ -96,7 +97,7 @@ impl Site for Local {
 
     fn stop(&self, force: bool) -> Result<(), Failure> {
         for group in self.living("").iter().filter_map(|log| group_of(log)) {
-            // It may have ended meanwhile. If it stays, the census tells.
+            // The group may have ended meanwhile. If it survives the signal, the next census shows that.
             let _ = kill_process_group(group, if force { Signal::KILL } else { Signal::TERM });
         }
         Ok(())

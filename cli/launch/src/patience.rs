@@ -1,16 +1,17 @@
-//! Waits for a backend, and says what for.
+//! Waits for a backend, and tells the user what is being waited for.
 
 use std::time::{Duration, Instant};
 
 use lockstep_rpc::Failure;
 
-/// The pause grows with the wait, since a batch system is shared.
+/// The shortest and the longest pause between two polls. The pause grows with the wait, since a batch system is shared
+/// with other users.
 const PAUSES: (Duration, Duration) = (Duration::from_millis(20), Duration::from_secs(5));
 const FIRST_NOTE: Duration = Duration::from_secs(2);
 
 #[derive(Clone, Copy)]
 pub struct Patience<'a> {
-    /// For each thing that is waited for.
+    /// The longest wait, for each thing that is waited for.
     pub limit: Duration,
     pub should_stop: &'a dyn Fn() -> bool,
     pub note: &'a dyn Fn(&str),

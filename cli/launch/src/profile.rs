@@ -16,13 +16,13 @@ use crate::kubernetes::Target;
 
 const FORMAT: u64 = 1;
 const PROFILE: &str = "profile.json";
-/// Has the coordinator's URL, once that is known.
+/// The file that holds the coordinator's URL, once that is known.
 pub(crate) const ADDRESS: &str = "address";
-/// Leaves room in Kubernetes' names for what is added to it.
+/// A cluster's name is kept this short to leave room for the prefixes and suffixes in the names of Kubernetes objects.
 const LONGEST_NAME: usize = 32;
 const LOG_TAIL: u64 = 2000;
 
-/// Fit for a folder, a Slurm job and a Kubernetes object.
+/// A cluster's name, which is valid in the names of a folder, a Slurm job and a Kubernetes object.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Name(String);
 
@@ -30,7 +30,7 @@ impl FromStr for Name {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Name, String> {
-        let is_plain = text.bytes().all(|own| own.is_ascii_lowercase() || own.is_ascii_digit() || own == b'-');
+        let is_plain = text.bytes().all(|byte| byte.is_ascii_lowercase() || byte.is_ascii_digit() || byte == b'-');
         match is_plain && (1..=LONGEST_NAME).contains(&text.len()) && text.trim_matches('-') == text {
             true => Ok(Name(text.into())),
             false => {
@@ -47,7 +47,7 @@ impl From<Backend> for Name {
 }
 
 impl Name {
-    /// For a temporary cluster.
+    /// A random name, for a temporary cluster.
     pub fn random() -> Name {
         Name(format!("run-{}", random_id()))
     }
@@ -66,11 +66,12 @@ fn random_id() -> String {
 #[derive(Serialize, Deserialize)]
 #[serde(tag = "on", rename_all = "lowercase")]
 pub(crate) enum Place {
-    /// A home folder may be shared, and process ids are not.
+    /// The host is recorded because a home folder may be shared between machines, and process ids are not.
     Local {
         host: String,
     },
-    /// Slurm's own clusters, if not the local one. A later command may have another environment.
+    /// `clusters` names the Slurm clusters that the jobs went to, if not the local one. It is recorded because a later
+    /// command may run with other environment variables.
     Slurm {
         #[serde(default, skip_serializing_if = "Option::is_none")]
         clusters: Option<String>,
@@ -81,7 +82,7 @@ pub(crate) enum Place {
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Profile {
     format: u64,
-    /// Marks what was made for this cluster, as opposed to another of its name.
+    /// A random id that marks this cluster's jobs and objects, to tell them from those of another cluster of its name.
     pub id: String,
     pub temporary: bool,
     #[serde(flatten)]
@@ -100,15 +101,16 @@ impl Profile {
             return Err(format!("the profile has format {format}, and this release reads {FORMAT}"));
         }
         let profile: Profile = serde_json::from_slice(bytes).map_err(damaged)?;
-        // It goes into the selectors by which things are deleted. With a wrong one, a cluster would seem to be gone.
-        match profile.id.len() == 8 && profile.id.bytes().all(|own| own.is_ascii_hexdigit()) {
+        // The id goes into the selectors by which jobs and objects are deleted. With a damaged id they would match
+        // nothing, and the cluster would seem to be gone.
+        match profile.id.len() == 8 && profile.id.bytes().all(|byte| byte.is_ascii_hexdigit()) {
             true => Ok(profile),
             false => Err("the profile is damaged: its id is not 8 hexadecimal digits".into()),
         }
     }
 }
 
-/// Paths go into scripts and profiles.
+/// The absolute form of a path, as text. It must be UTF-8, since paths go into scripts and profiles.
 pub(crate) fn text_of(path: &Path) -> Result<String, Failure> {
     let refusal = || Failure::Usage(format!("{}: a cluster's paths must be UTF-8", path.display()));
     Ok(std::path::absolute(path).map_err(file_failure(path))?.to_str().ok_or_else(refusal)?.into())
@@ -121,7 +123,7 @@ fn home() -> Result<PathBuf, Failure> {
     Ok(home.ok_or_else(|| Failure::Usage("there is no home folder; set LOCKSTEP_HOME".into()))?.join("clusters"))
 }
 
-/// Of the clusters that have a profile, in order.
+/// The names of the clusters that have a profile, sorted.
 pub(crate) fn names() -> Vec<Name> {
     let entries = home().ok().and_then(|home| fs::read_dir(home).ok()).into_iter().flatten().flatten();
     let folders = entries.filter(|entry| entry.path().join(PROFILE).exists());
@@ -132,7 +134,7 @@ pub(crate) fn names() -> Vec<Name> {
 
 #[derive(Clone)]
 pub(crate) struct Folder {
-    /// Absolute.
+    /// The folder's absolute path.
     pub path: String,
 }
 
@@ -145,7 +147,8 @@ impl Folder {
         Path::new(&self.path).join(name)
     }
 
-    /// Makes the folder if need be, and keeps other commands from changing the cluster while the file is open.
+    /// Creates the folder if need be, and locks it. Other commands cannot change the cluster until the returned file is
+    /// closed.
     pub fn lock(&self) -> Result<File, Failure> {
         let (folder, path) = (Path::new(&self.path), self.join("lock"));
         DirBuilder::new().recursive(true).mode(0o700).create(folder).map_err(file_failure(folder))?;
@@ -154,7 +157,7 @@ impl Folder {
             Err(TryLockError::WouldBlock) => {
                 Err(Failure::Usage(format!("{}: another command is starting or stopping this cluster", self.path)))
             }
-            // Some shared file systems have no locks.
+            // Any other error is ignored, since some shared file systems have no locks.
             _ => Ok(file),
         }
     }
@@ -172,7 +175,7 @@ impl Folder {
         self.replace(PROFILE, &serde_json::to_string_pretty(profile).expect("a profile is plain data"))
     }
 
-    /// Nobody sees the file half written.
+    /// Replaces a file in the folder by a rename, so that nobody sees it half written.
     pub fn replace(&self, name: &str, line: &str) -> Result<(), Failure> {
         let (draft, path) = (self.join(&format!("{name}.new")), self.join(name));
         write_private(&draft, &format!("{line}\n"))?;
@@ -187,7 +190,7 @@ impl Folder {
         let _ = fs::remove_file(self.join(ADDRESS));
     }
 
-    /// The logs whose names start so, in order.
+    /// The paths of the logs whose names start with `prefix`, sorted.
     pub fn logs(&self, prefix: &str) -> Vec<PathBuf> {
         let entries = fs::read_dir(&self.path).into_iter().flatten().flatten();
         let is_log = |name: &str| name.starts_with(prefix) && name.ends_with(".log");
@@ -197,17 +200,21 @@ impl Folder {
         paths
     }
 
-    /// The last line of the newest such log. It goes into a message, since the folder may be about to be removed.
+    /// Quotes the last line of the newest log whose name starts with `prefix`. Messages quote the line rather than name
+    /// the file, since the folder may be about to be removed.
     pub fn last_words(&self, prefix: &str) -> Option<String> {
-        let newest =
-            self.logs(prefix).into_iter().max_by_key(|path| path.metadata().and_then(|own| own.modified()).ok());
+        let newest = self
+            .logs(prefix)
+            .into_iter()
+            .max_by_key(|path| path.metadata().and_then(|metadata| metadata.modified()).ok());
         let (mut file, mut tail) = (File::open(newest?).ok()?, Vec::new());
         file.seek(SeekFrom::Start(file.metadata().ok()?.len().saturating_sub(LOG_TAIL))).ok()?;
         file.read_to_end(&mut tail).ok()?;
         Some(format!("its log ends with: {}", String::from_utf8_lossy(&tail).trim().lines().last()?))
     }
 
-    /// The profile goes first, since a folder without one is no cluster. NFS keeps a folder that has an open file.
+    /// Removes the folder. The profile goes first, since a folder without one does not count as a cluster. The lock is
+    /// closed before the rest goes, since NFS cannot remove a folder that has an open file.
     pub fn remove(&self, lock: File) -> Result<(), Failure> {
         let _ = fs::remove_file(self.join(PROFILE));
         drop(lock);
@@ -222,7 +229,7 @@ mod tests {
 
     use super::*;
 
-    /// Every later release must read them.
+    /// Profiles in the released format, which every later release must read.
     const RELEASED: [&[u8]; 4] = [
         include_bytes!("../tests/profile-format-1/local.json"),
         include_bytes!("../tests/profile-format-1/slurm.json"),

@@ -1,14 +1,14 @@
-//! What a user asks for.
+//! What a user asks for when starting a cluster.
 
 use std::time::Duration;
 
 use crate::{Backend, KubernetesOptions, Name, SlurmOptions};
 
-/// Of one process. What is not given is the backend's default.
+/// The resources of one process. The backend's default applies to any that is not given.
 #[derive(Clone, Copy, Default)]
 pub struct Resources {
     pub cpus: Option<u16>,
-    /// In bytes.
+    /// The memory, in bytes.
     pub memory: Option<u64>,
 }
 
@@ -21,7 +21,7 @@ impl Resources {
 pub struct Request {
     pub name: Name,
     pub backend: Backend,
-    /// Whether it serves one command, which takes it down.
+    /// Whether the cluster serves only one command, which takes it down again.
     pub is_temporary: bool,
     pub workers: u32,
     pub worker: Resources,
@@ -30,9 +30,9 @@ pub struct Request {
     pub until_idle: Option<Duration>,
     /// The longest wait for the coordinator, and then for a worker.
     pub wait: Duration,
-    /// For every process.
+    /// The environment variables to set in every process.
     pub environment: Vec<(String, String)>,
-    /// The coordinator's address, except on Kubernetes.
+    /// The address on which the coordinator listens. It is not used on Kubernetes.
     pub listen: Option<String>,
     pub slurm: SlurmOptions,
     pub kubernetes: KubernetesOptions,

@@ -12,8 +12,9 @@ use crate::commands::{self, FOREIGN_VARIABLES, program, quoted};
 use crate::profile::Folder;
 use crate::{Name, Request, Resources};
 
-/// A user's filters would hide jobs, and the size of a job that this command runs in would pass for that of its own.
-/// The last two would put the logs, and the jobs themselves, where nothing looks for them.
+/// The prefixes of the environment variables that Slurm's commands must not inherit. A user's filters for `squeue` and
+/// `scancel` would hide jobs, and the size of a job that this command runs in would pass for the size of the jobs that
+/// it submits. The last two would put the logs, and the jobs themselves, where nothing looks for them.
 const MISLEADING_VARIABLES: [&str; 8] = [
     "SQUEUE_",
     "SCANCEL_",
@@ -28,17 +29,18 @@ const MISLEADING_VARIABLES: [&str; 8] = [
 #[derive(Default)]
 pub struct SlurmOptions {
     pub partition: Option<String>,
-    /// By default, the workers'.
+    /// The coordinator's partition. By default it is that of the workers.
     pub coordinator_partition: Option<String>,
     pub account: Option<String>,
-    /// As Slurm spells it.
+    /// The jobs' time limit, in Slurm's notation.
     pub time: Option<String>,
     /// Further flags of `sbatch`, for all jobs.
     pub sbatch: Vec<String>,
 }
 
 impl SlurmOptions {
-    /// Where `sbatch` would submit, if not to the local cluster. `squeue` and `scancel` have to be told.
+    /// The Slurm clusters that `sbatch` would submit to, if not the local one. `squeue` and `scancel` have to be given
+    /// the same.
     pub(crate) fn clusters(&self) -> Option<String> {
         let named = self.sbatch.iter().enumerate().rev().find_map(|(at, flag)| match flag.as_str() {
             "-M" | "--clusters" | "--cluster" => self.sbatch.get(at + 1).map(String::as_str),
@@ -52,7 +54,7 @@ impl SlurmOptions {
 pub(crate) struct Slurm {
     folder: Folder,
     clusters: Option<String>,
-    /// The names of the jobs.
+    /// The job names of the coordinator and of the workers.
     coordinator: String,
     workers: String,
 }
@@ -62,7 +64,8 @@ struct Submission {
     script: String,
 }
 
-/// Returns what it prints. Its own process group keeps a second Ctrl-C from ending a clean-up.
+/// Runs one of Slurm's commands, and returns what it prints. The command gets a process group of its own, so that a
+/// second Ctrl-C cannot interrupt a clean-up.
 fn run(words: &[String], input: &str, failure: fn(String) -> Failure) -> Result<String, Failure> {
     let (tool, mut command) = (&words[0], Command::new(&words[0]));
     let is_misleading = |name: &str| MISLEADING_VARIABLES.iter().any(|start| name.starts_with(start));
@@ -70,7 +73,7 @@ fn run(words: &[String], input: &str, failure: fn(String) -> Failure) -> Result<
     inherited.filter(|name| is_misleading(name)).for_each(|name| _ = command.env_remove(name));
     command.args(&words[1..]).process_group(0).stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
     let output = command.spawn().and_then(|mut child| {
-        // A tool that refuses its flags reads nothing, and says why.
+        // A failed write is ignored: a tool that refuses its flags reads no input, and says why on stderr.
         let _ = child.stdin.take().map(|mut stdin| stdin.write_all(input.as_bytes()));
         child.wait_with_output()
     });
@@ -91,7 +94,7 @@ fn clusters_flag(clusters: Option<&str>) -> Option<String> {
     clusters.map(|names| format!("--clusters={names}"))
 }
 
-/// The command, kept to this user's jobs.
+/// Adds the flags that restrict a command to this user's jobs on these clusters.
 fn on_own_jobs(words: &[&str], clusters: Option<&str>) -> Vec<String> {
     let user = format!("--user={}", rustix::process::getuid().as_raw());
     words.iter().map(|&word| word.into()).chain([user]).chain(clusters_flag(clusters)).collect()
@@ -103,14 +106,19 @@ impl Slurm {
         Slurm { folder, clusters, coordinator, workers }
     }
 
-    /// `scancel` takes one name and one cluster at a time.
+    /// The commands that cancel the cluster's jobs. There are several, since `scancel` takes one name and one Slurm
+    /// cluster at a time.
     fn cancellations(&self) -> Vec<Vec<String>> {
         let clusters = self.clusters.as_ref().map_or(vec![None], |names| names.split(',').map(Some).collect());
         let cancel = |name: &str, cluster| on_own_jobs(&["scancel", "--quiet", &format!("--name={name}")], cluster);
-        clusters.into_iter().flat_map(|own| [cancel(&self.workers, own), cancel(&self.coordinator, own)]).collect()
+        clusters
+            .into_iter()
+            .flat_map(|cluster| [cancel(&self.workers, cluster), cancel(&self.coordinator, cluster)])
+            .collect()
     }
 
-    /// Flags are on the command line, where they outrank the user's `SBATCH_*` variables.
+    /// The `sbatch` command and script of one job. Its flags go on the command line and not in the script, since there
+    /// they outrank the user's `SBATCH_*` variables.
     fn submission(
         &self,
         request: &Request,
@@ -124,7 +132,8 @@ impl Slurm {
         command.extend(size.mebibytes().map(|size| format!("--mem={size}M")));
         let passed = [("partition", partition), ("account", account.as_ref()), ("time", time.as_ref())];
         command.extend(passed.into_iter().filter_map(|(flag, value)| Some(format!("--{flag}={}", value?))));
-        // The last of two flags counts, and the name is how a job is found again.
+        // If a flag is given twice, the last counts. Lockstep's come after the user's, since it finds a job by its
+        // name.
         command.extend(sbatch.iter().chain(own_flags).cloned());
         command.extend(clusters_flag(self.clusters.as_deref()));
         command.push(format!("--chdir={}", self.folder.path));
@@ -137,7 +146,7 @@ impl Slurm {
         })
     }
 
-    /// It is not requeued, since it would come back at an address that nobody knows.
+    /// The coordinator's job is never requeued, since it would come back at an address that nobody knows.
     fn coordinator_job(&self, request: &Request) -> Result<Submission, Failure> {
         let partition = request.slurm.coordinator_partition.as_ref().or(request.slurm.partition.as_ref());
         let flags = [&format!("--job-name={}", self.coordinator), "--no-requeue", "--output=coordinator.log"];
@@ -202,7 +211,7 @@ impl Site for Slurm {
         self.worker_array(request, count, &self.folder.address().unwrap_or_default())?.submit()
     }
 
-    /// Slurm itself kills what does not end in time.
+    /// `force` is not needed, since Slurm itself kills a job that does not end in time.
     fn stop(&self, _force: bool) -> Result<(), Failure> {
         self.cancellations().iter().try_for_each(|command| run(command, "", Failure::Unreachable).map(drop))
     }

@@ -25,18 +25,19 @@ use tokio_stream::StreamExt;
 use tonic::{Code, Status};
 
 const POLL: Duration = Duration::from_millis(20);
-/// A coordinator that has never answered is more likely absent than restarting.
+/// How long to retry a coordinator that has never answered. Such a coordinator is more likely absent than restarting.
 const FIRST_PATIENCE: Duration = Duration::from_secs(2);
 /// How long a call may go on once the observer wants to stop.
 const GRACE: Duration = Duration::from_secs(10);
 
-/// The URLs of the coordinators that have answered this process, which has a client for each job that is under way.
+/// The URLs of the coordinators that have answered this process. The set is global, since the process has a separate
+/// client for each job that is under way.
 fn answered() -> MutexGuard<'static, BTreeSet<String>> {
     static ANSWERED: Mutex<BTreeSet<String>> = Mutex::new(BTreeSet::new());
     ANSWERED.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-/// Hears what happens during a call.
+/// Is told of statuses and warnings during a call, and can stop the call.
 pub trait Observer {
     fn status(&mut self, _status: &JobStatus) {}
     fn warn(&mut self, _warning: &str) {}
@@ -85,25 +86,25 @@ pub struct Client {
     runs: RunsClient<Connection>,
     runtime: Runtime,
     patience: Duration,
-    /// When a call last succeeded, or had news.
+    /// When a call last succeeded, or last received a job's status.
     last_heard: Cell<Option<Instant>>,
     span: Span,
 }
 
 impl Client {
-    /// Once the coordinator has answered this process, an outage is borne for `patience`.
+    /// Once the coordinator has answered this process, calls are retried through an outage for up to `patience`.
     pub fn new(access: &Access, patience: Duration, telemetry: &Telemetry) -> Result<Client, Failure> {
         let line = Line::new(access)?;
         let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build();
         let runtime = runtime.map_err(|error| Failure::Fault(error.to_string()))?;
         let connection = runtime.block_on(async { line.connection() });
         let (jobs, runs) = (JobsClient::new(connection.clone()), RunsClient::new(connection));
-        // A build system or a CI job may have a trace of its own under way.
+        // A build system or a CI job may have an OpenTelemetry trace under way, which this span then joins.
         let span = telemetry.spans().start("client", &std::env::var("TRACEPARENT").unwrap_or_default(), Vec::new);
         Ok(Client { line, jobs, runs, runtime, patience, last_heard: Cell::new(None), span })
     }
 
-    /// The coordinator exists, but the call has not succeeded, so an outage that is under way goes on.
+    /// Notes that the coordinator exists. This does not end an outage, since the call has not succeeded.
     fn note_contact(&self) {
         answered().insert(self.line.url.clone());
     }
@@ -114,7 +115,8 @@ impl Client {
         }
     }
 
-    /// Returns `None` if the observer has wanted to stop for `grace`.
+    /// Repeats `call` while the coordinator is unreachable, within the client's patience. Returns `None` if the
+    /// observer has wanted to stop for `grace`.
     fn call_until<T>(
         &self,
         observer: &RefCell<&mut dyn Observer>,
@@ -133,7 +135,8 @@ impl Client {
                     outcome => return outcome.inspect(|_| self.note_success()),
                 };
                 let (last_heard, has_answered) = (self.last_heard.get(), answered().contains(&self.line.url));
-                // Nothing answers pings between two calls, so the coordinator may have closed the connection long ago.
+                // The client answers no pings between two calls, so the coordinator may have closed the connection long
+                // ago. The first failure after a successful call is therefore retried without a warning.
                 if heard_before.take().is_some_and(|heard| Some(heard) == last_heard) {
                     tokio::time::sleep(pause(Duration::ZERO)).await;
                     continue;
@@ -196,7 +199,7 @@ impl Client {
             let missing = jobs.submit(submission.clone()).await?.into_inner().missing;
             self.note_contact();
             for (digest, blob) in
-                blobs.iter().flatten().filter(|(digest, _)| missing.iter().any(|own| *own == digest[..]))
+                blobs.iter().flatten().filter(|(digest, _)| missing.iter().any(|wanted| *wanted == digest[..]))
             {
                 jobs.upload(tokio_stream::iter(chunks(*digest, blob.clone()))).await?;
             }
@@ -266,7 +269,8 @@ impl Client {
         self.call(&mut (), async |mut jobs| jobs.list_workers(request).await?.into_inner().collect().await)
     }
 
-    /// Returns how many of the run's checks the coordinator has, or `None` if it is too old to have a page.
+    /// Sends news of a regression run for the live page. Returns how many of the run's checks the coordinator has, or
+    /// `None` if the coordinator is too old to have a page.
     pub fn publish(&self, request: &proto::PublishRequest) -> Result<Option<usize>, Failure> {
         self.call(&mut (), async |_| match self.runs.clone().publish(request.clone()).await {
             Err(status) if status.code() == Code::Unimplemented => Ok(None),

@@ -10,7 +10,7 @@ use lockstep_task::{Answer, Job, JobError, JobId, ModelChecker, ModelId, Monitor
 
 use crate::{Client, Observer, Request};
 
-/// After this long a user wants to know which job is waiting, and whether anything will work on it.
+/// After this long, the user is told which job is being waited for, and whether the coordinator lacks workers.
 const LONG_WAIT: Duration = Duration::from_secs(2);
 
 /// The fewest and the most slices under way at once. Each has a thread and a connection.
@@ -20,7 +20,7 @@ const WIDTHS: (usize, usize) = (8, 128);
 pub struct Watcher<'a> {
     monitor: &'a dyn Monitor,
     stop: &'a dyn Fn() -> bool,
-    /// `None` if the job's progress is not shown.
+    /// What to add to a cycle of the model to give the cycle of the designs. `None` if the job's progress is not shown.
     cycle_offset: Option<i64>,
     status: Option<JobStatus>,
     began: Instant,
@@ -61,12 +61,12 @@ impl Observer for Watcher<'_> {
     }
 }
 
-/// The clients of one coordinator. A client makes one call at a time, so each job that is under way borrows its own.
+/// A pool of clients of one coordinator. A client makes one call at a time, so each job that is under way borrows one.
 pub struct Clients {
     access: Access,
     reconnect: Duration,
     idle: Mutex<Vec<Client>>,
-    /// It comes last, so that the clients' spans have ended when it is flushed.
+    /// This field must be the last, so that it is dropped and flushed after the clients' spans have ended.
     telemetry: Telemetry,
 }
 
@@ -95,10 +95,10 @@ pub struct Remote<'a> {
     monitor: Arc<dyn Monitor>,
     /// What `jobs list` calls the check.
     name: String,
-    /// The model of the check's first job, and the designs and options that this job takes with it. Anyone who may fetch
-    /// the job can then report on it.
+    /// The model of the check's first job, and the designs and options that are sent along with that job. With them,
+    /// anyone who may fetch the job can report on it.
     context: OnceLock<(ModelId, Context)>,
-    /// The answer to the first job, if that was fetched before the check was taken up again.
+    /// The answer to the first job, if the check is being resumed and that answer has been fetched already.
     fetched: Mutex<Option<(ModelId, Answer)>>,
     first_job: OnceLock<JobId>,
 }
@@ -114,7 +114,7 @@ impl<'a> Remote<'a> {
         self.context.get_or_init(|| (model, context));
     }
 
-    /// Takes up a check whose first job has ended with this answer.
+    /// Resumes a check whose first job has ended with this answer.
     pub fn resume(&self, job: JobId, model: ModelId, answer: Answer) {
         self.first_job.get_or_init(|| job);
         *self.fetched.lock().unwrap_or_else(PoisonError::into_inner) = Some((model, answer));
@@ -139,7 +139,7 @@ impl<'a> Remote<'a> {
         Ok(job)
     }
 
-    /// Waits for the job, or ends it when told to stop, and fetches what is known.
+    /// Waits for the job, or cancels it when the watcher says to stop, and then fetches what is known.
     fn finish(&self, client: &Client, id: JobId, job: Job, watcher: &mut Watcher) -> Result<Answer, Failure> {
         let lost = |state: &'static str| {
             move |failure| match failure {
@@ -168,7 +168,7 @@ impl ModelChecker for Remote<'_> {
         self.monitor.announce(step);
     }
 
-    /// It takes several jobs for each thread, since a job also waits for the network and the coordinator's disk.
+    /// A cluster takes several jobs for each thread, since a job also waits for the network and the coordinator's disk.
     fn width(&self) -> usize {
         let workers = self.clients.with(|client| client.workers()).unwrap_or_default();
         (4 * workers.iter().map(|worker| worker.threads as usize).sum::<usize>()).clamp(WIDTHS.0, WIDTHS.1)

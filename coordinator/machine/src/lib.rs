@@ -1,4 +1,5 @@
-//! What the machine grants. Only Linux tells of memory; elsewhere no limit on it is kept.
+//! The threads, memory and open files that the machine grants this process. Memory can be read only on Linux, so
+//! elsewhere no limit on it is kept.
 
 use std::path::Path;
 
@@ -8,21 +9,23 @@ fn kibibytes(path: &str, key: &str) -> Option<u64> {
     Some(line.split_whitespace().next()?.parse::<u64>().ok()? * 1024)
 }
 
-/// In bytes, without the program's code, which all engines share.
+/// The resident memory of a process, in bytes. Where possible it leaves out the program's code, which all engines
+/// share.
 pub fn memory_of(pid: u32) -> Option<u64> {
     let path = format!("/proc/{pid}/status");
     kibibytes(&path, "RssAnon:").or_else(|| kibibytes(&path, "VmRSS:"))
 }
 
-/// Slurm's, LSF's and Grid Engine's, the most exact first.
+/// The variables in which Slurm, LSF and Grid Engine give a job's number of CPUs, the most exact first.
 const CPU_VARIABLES: [&str; 4] = ["SLURM_CPUS_PER_TASK", "SLURM_CPUS_ON_NODE", "LSB_DJOB_NUMPROC", "NSLOTS"];
 
-/// A variable of the environment, unless it is 0, which to Slurm means no limit.
+/// The number in an environment variable. 0 counts as no number, since to Slurm it means no limit.
 fn number(name: &str) -> Option<u64> {
     std::env::var(name).ok()?.parse().ok().filter(|&number| number > 0)
 }
 
-/// Many sites do not confine their jobs, so only the environment tells what a job was given.
+/// The CPUs of the batch job that this process runs in. Many sites do not confine their jobs, so only the environment
+/// tells what a job was given.
 fn allocated_cpus(number: impl Fn(&str) -> Option<u64>) -> Option<u64> {
     CPU_VARIABLES.into_iter().find_map(number)
 }
@@ -32,7 +35,7 @@ fn allocated_memory(number: impl Fn(&str) -> Option<u64>) -> Option<u64> {
     number("SLURM_MEM_PER_NODE").or_else(by_cpu)?.checked_mul(1 << 20)
 }
 
-/// The least limit of the groups in `membership`, and of those above them, in version 1 or 2.
+/// The lowest memory limit among the cgroups in `membership` and their ancestors, for version 1 or 2 of cgroups.
 fn cgroup_memory(membership: &str, mounts: &Path) -> Option<u64> {
     let mut limits = Vec::new();
     for line in membership.lines() {
@@ -55,7 +58,8 @@ pub fn granted_threads() -> usize {
     allocated_cpus(number).map_or(usable, |allocated| allocated.min(usable as u64) as usize)
 }
 
-/// What this process and its own may use: four fifths of the least that the machine, its cgroups and its batch job have.
+/// The memory that this process and its children may use, in bytes: four fifths of the lowest of the machine's memory,
+/// its cgroups' limits and its batch job's allocation.
 pub fn granted_memory() -> Option<u64> {
     let membership = std::fs::read_to_string("/proc/self/cgroup").unwrap_or_default();
     let confined = cgroup_memory(&membership, Path::new("/sys/fs/cgroup"));
@@ -67,7 +71,8 @@ pub fn host_name() -> String {
     rustix::system::uname().nodename().to_string_lossy().into()
 }
 
-/// Raises the limit on open files as far as is allowed, since the usual 1024 is too few for a farm. Returns it.
+/// Raises the limit on open files as far as is allowed, since the usual 1024 is too few for a farm. Returns the new
+/// limit.
 pub fn claim_open_files() -> usize {
     rlimit::increase_nofile_limit(1 << 20).map_or(1024, |limit| limit as usize)
 }
@@ -79,7 +84,7 @@ mod tests {
     #[test]
     fn an_allocation_is_read_from_the_most_exact_variable() {
         let granted = |variables: &[(&str, u64)]| {
-            let number = |name: &str| variables.iter().find(|(own, _)| *own == name).map(|&(_, value)| value);
+            let number = |name: &str| variables.iter().find(|(variable, _)| *variable == name).map(|&(_, value)| value);
             (allocated_cpus(number), allocated_memory(number).map(|bytes| bytes >> 20))
         };
         assert_eq!(granted(&[]), (None, None));
@@ -104,7 +109,7 @@ mod tests {
         }
         let limit = |membership| cgroup_memory(membership, mounts.path());
         assert_eq!([limit("0::/job/step"), limit("0::/job/small"), limit("0::/")], [Some(3000), Some(1000), None]);
-        // A container of version 1 sees its own group mounted as the root.
+        // With version 1 of cgroups, a container sees its own group mounted as the root.
         assert_eq!(limit("5:cpu:/job\n4:memory:/docker/abc\n0::/"), Some(2000));
     }
 }

@@ -2,8 +2,8 @@
 
 const PAGE = 100;
 const OPEN_AT_FIRST = 3;
-// Exit codes, the gravest first.
-const GRAVITY = [5, 2, 1, 3, 4];
+// The exit codes of failing checks, the most severe first.
+const SEVERITY = [5, 2, 1, 3, 4];
 
 const hasEnded = (check) => check.code != null;
 const fails = (check) => check.code > 0;
@@ -24,12 +24,12 @@ const FILTERS = {
 };
 
 function rank(check) {
-  if (fails(check)) return 3 * GRAVITY.indexOf(check.code) + (check.interrupted ? 2 : check.change === "broke" ? 0 : 1);
-  return 3 * GRAVITY.length + ["running", "good", "queued"].indexOf(tone(check));
+  if (fails(check)) return 3 * SEVERITY.indexOf(check.code) + (check.interrupted ? 2 : check.change === "broke" ? 0 : 1);
+  return 3 * SEVERITY.length + ["running", "good", "queued"].indexOf(tone(check));
 }
 
 const byName = new Intl.Collator("en", { numeric: true }).compare;
-// Each with the direction that it has at first.
+// For each column, its comparison and the direction in which it sorts when first chosen.
 const ORDERS = {
   Verdict: [(a, b) => rank(a) - rank(b), "ascending"],
   Check: [(a, b) => byName(a.name, b.name), "ascending"],
@@ -80,7 +80,7 @@ class CheckList {
   order = "Verdict";
   reversed = false;
   limit = PAGE;
-  // By name, whether the reader has opened or closed it.
+  // For each check that the reader has opened or closed, by name, whether it is open.
   chosen = new Map();
   rows = new WeakMap();
 
@@ -157,9 +157,9 @@ class CheckList {
   }
 
   show(listed) {
-    // Many failures are better seen as a list, with one waveform as a sample.
+    // A few failing checks are all opened. Many are better seen as a list, with one waveform opened as a sample.
     const failing = this.checks.filter((check) => fails(check) && !check.interrupted);
-    const sample = !this.list.querySelector("[open] .waveform") && listed.find((own) => fails(own) && own.waveform);
+    const sample = !this.list.querySelector("[open] .waveform") && listed.find((check) => fails(check) && check.waveform);
     const opened = failing.length <= OPEN_AT_FIRST ? failing : [sample];
     const rows = listed.slice(0, this.limit).map((check) => {
       if (!this.rows.has(check)) {
@@ -170,11 +170,11 @@ class CheckList {
     });
     // Rows that stay are not moved, which would lose a selection or a waveform's position.
     const kept = new Set(rows);
-    [...this.list.children].filter((own) => !kept.has(own)).forEach((own) => own.remove());
+    [...this.list.children].filter((child) => !kept.has(child)).forEach((child) => child.remove());
     let next = this.list.firstChild;
-    for (const own of rows) {
-      if (own === next) next = own.nextSibling;
-      else this.list.insertBefore(own, next);
+    for (const element of rows) {
+      if (element === next) next = element.nextSibling;
+      else this.list.insertBefore(element, next);
     }
     this.rest.update(listed.length > 0 ? listed.length - rows.length : null);
   }

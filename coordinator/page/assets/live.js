@@ -1,7 +1,7 @@
-// The page as a coordinator serves it: asks for what has changed, and adds the workers and the queue.
+// The page as a coordinator serves it. It polls for what has changed, and adds panels for the workers and the queue.
 
 const POLL_MILLIS = 1000;
-// A run that has not ended speaks twice a second.
+// A run that has not ended reports twice a second, so the reader is warned of a silence longer than this.
 const SILENCE_SECONDS = 15;
 
 const workersPanel = panel("workers", ({ count, threads, running, shown }) => [
@@ -52,11 +52,11 @@ const queuePanel = panel("queue", ({ running, queued, shown, trouble }) => [
   andMore(running + queued - shown.length),
 ]);
 
-// Both keep their place while they are made anew.
-function keepingScroll(own, data) {
-  const top = own.element.querySelector(".scrolls")?.scrollTop ?? 0;
-  own.update(data);
-  own.element.querySelector(".scrolls").scrollTop = top;
+// Updates the panel of the workers or of the queue, and keeps its scroll position although its content is replaced.
+function keepingScroll(panelSlot, data) {
+  const top = panelSlot.element.querySelector(".scrolls")?.scrollTop ?? 0;
+  panelSlot.update(data);
+  panelSlot.element.querySelector(".scrolls").scrollTop = top;
 }
 
 const notice = slot("p", { class: "notice", role: "status" }, (text) => text);
@@ -69,7 +69,7 @@ const stage = html("div");
 const navigation = html("nav", {}, html("b", {}, "Lockstep coordinator"), notice.element, chooser.element);
 document.body.replaceChildren(navigation, stage);
 
-// What is on the stage: a run with its report, or else only the farm.
+// What the page shows: a regression run with its report, or only the workers and the queue if there is no run.
 let view = null;
 
 function showFarm() {
@@ -93,7 +93,7 @@ function showRun({ id, serial, version, summary, checks }) {
 }
 
 function show({ runs, run, workers, queue }) {
-  const label = (own) => [own.id, `${own.file}, ${moment(own.started)}`];
+  const label = ({ id, file, started }) => [id, `${file}, ${moment(started)}`];
   chooser.update({ runs: runs.map(label), chosen: address.get("run") });
   if (run) showRun(run);
   else if (view?.id !== null) showFarm();

@@ -1,4 +1,4 @@
-// What stands beside the list of checks: the changes since the last run, and where the time has gone.
+// The panels beside the list of checks: the changes since the last run, and where the time has gone.
 
 const NAMES_SHOWN = 8;
 const CHANGES = { broke: "bad", changed: "open", fixed: "good", slower: "open", new: "queued", removed: "queued" };

@@ -1,4 +1,4 @@
-// One run: how it stands, its checks, and the panels beside them.
+// The report of one regression run: its headline, its checks, and the panels beside them.
 
 function standing(summary, checks) {
   const count = (test) => checks.filter(test).length;
@@ -35,12 +35,12 @@ class Report {
 
   // `more` are further panels.
   constructor(...more) {
-    const panels = [this.changes, ...more, this.engines, this.longest].map((own) => own.element);
+    const panels = [this.changes, ...more, this.engines, this.longest].map((panelSlot) => panelSlot.element);
     const columns = html("div", { class: "columns" }, this.list.element, html("aside", {}, panels));
     this.element = html("main", {}, this.header.element, columns);
   }
 
-  // `checks` is the same array for as long as none has changed.
+  // The caller passes the same `checks` array for as long as no check has changed, so that they are not redrawn.
   update(summary, checks) {
     const header = standing(summary, checks);
     document.title = `${header.headline} · ${summary.file}`;

@@ -1,4 +1,4 @@
-// Draws a failure: the outputs, the flops that diverge and the inputs that matter, up to the cycle in which it shows.
+// Draws a counterexample: the outputs, the flops that diverge and the inputs that matter, up to the failing cycle.
 
 const ROW = 24;
 const [HIGH, LOW] = [5, 19];
@@ -23,27 +23,28 @@ function wave(values, step) {
   return [shapes, svg("path", { class: "level", d: line })];
 }
 
-// A flop or an output has a row for each design. For the first of those rows, where to mark them.
+// Finds the cycles in which the designs differ. A flop or an output has one row for each design. For each such signal
+// this returns its first row, and a string with a 1 for each cycle to mark.
 function differences(rows, designs) {
   const marks = [];
   for (let row = 0; row < rows.length && rows[row].kind !== "input"; row += designs) {
-    const [ours, theirs] = [rows[row].values, rows[row + 1]?.values];
-    const last = ours.length - 1;
+    const [spec, implementation] = [rows[row].values, rows[row + 1]?.values];
+    const last = spec.length - 1;
     const differs = (value, cycle) =>
       (rows[row].kind === "output" && cycle === last) ||
-      (designs === 2 && ["01", "10"].includes(value + theirs[cycle]));
-    marks.push([row, [...ours].map((value, cycle) => Number(differs(value, cycle))).join("")]);
+      (designs === 2 && ["01", "10"].includes(value + implementation[cycle]));
+    marks.push([row, [...spec].map((value, cycle) => Number(differs(value, cycle))).join("")]);
   }
   return marks;
 }
 
 function waveform({ cycles, rows: unordered, designs, starts, hidden }) {
-  // From the effect to its causes.
+  // The rows go from the effect to its causes: outputs, then flops, then inputs.
   const rows = ["output", "flop", "input"].flatMap((kind) => unordered.filter((row) => row.kind === kind));
   const count = cycles.end - cycles.start + 1;
   const step = Math.max(14, Math.min(56, Math.floor(620 / count)));
   const [width, height] = [count * step, (rows.length + 1) * ROW];
-  // Counted back from the cycle of the failure, so that one always has its number.
+  // Every so many cycles get a number, counted back from the failing cycle so that this cycle always has one.
   const labelled = Math.ceil((String(cycles.end).length * 7 + 6) / step);
   const ruler = Array.from({ length: count }, (_, cycle) => [
     svg("path", { class: "grid", d: `M${cycle * step} ${ROW - 4}V${height}` }),

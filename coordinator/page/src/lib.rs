@@ -1,7 +1,8 @@
-//! The page that shows a regression, as a file and live from a coordinator. Knows nothing of what its data means.
+//! The HTML page that shows a regression, as a file and live from a coordinator. This crate only assembles the page,
+//! and knows nothing of what its data means.
 //!
-//! Names come from designs, so they must stay text. The scripts only ever make text nodes of them, and the page's
-//! policy lets no other script run, no string become markup, and nothing load.
+//! Names come from the user's designs, so they must never be read as markup. The scripts only ever make text nodes of
+//! them, and the page's policy lets no other script run, no string become markup, and nothing load.
 
 use std::hash::{BuildHasher, RandomState};
 
@@ -18,20 +19,21 @@ const LIVE: &str = include_str!("../assets/live.js");
 
 pub struct Page {
     pub html: String,
-    /// For the header `Content-Security-Policy`.
+    /// The value of the `Content-Security-Policy` header to serve the page with.
     pub policy: String,
 }
 
-/// A file with its data, which is JSON. `plain` is shown where scripts may not run, as in some CI systems.
+/// The page as a file that holds its `data`, which is JSON. `plain` is shown where scripts may not run, as in some CI
+/// systems.
 pub fn report(data: &str, plain: &str) -> String {
-    // In JSON a `<` can only be within a string, where this means the same and ends no element.
+    // In JSON a `<` can only be within a string, where its escape means the same and cannot end the script element.
     let data = data.replace('<', "\\u003c");
     let plain = plain.replace('&', "&amp;").replace('<', "&lt;");
     let body = format!("<pre>{plain}</pre>\n<script type=\"application/json\" id=\"data\">{data}</script>");
     assemble(&body, FILE, "'none'").html
 }
 
-/// It has no data, and asks its server for `state`.
+/// The page as a coordinator serves it. It holds no data, and polls its server's `state` for that.
 pub fn live() -> Page {
     let page = assemble("", LIVE, "'self'");
     Page { policy: format!("{}; frame-ancestors 'none'", page.policy), ..page }

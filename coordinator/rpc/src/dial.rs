@@ -16,7 +16,7 @@ use crate::trust::{read, read_certificates, read_identity, read_token};
 
 pub const DEFAULT_ADDRESS: &str = "127.0.0.1:7117";
 const DEFAULT_PORT: u16 = 7117;
-/// Pings find a peer that has vanished without closing its connection.
+/// Both ends ping this often, to find a peer that has vanished without closing its connection.
 pub const PING_INTERVAL: Duration = Duration::from_secs(5);
 pub const PING_TIMEOUT: Duration = Duration::from_secs(20);
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
@@ -26,16 +26,16 @@ const PAUSES: (Duration, Duration) = (Duration::from_millis(50), Duration::from_
 pub struct Access {
     pub url: String,
     pub token_file: Option<PathBuf>,
-    /// Who signs the coordinator's certificate, if not an authority that the system knows.
+    /// The file of the authority that signs the coordinator's certificate, unless the system knows that authority.
     pub authority: Option<PathBuf>,
-    /// The name in that certificate, if not the URL's host.
+    /// The name in the coordinator's certificate, if it is not the URL's host.
     pub server_name: Option<String>,
-    /// A certificate chain and its key.
+    /// The files of the certificate chain and the key that this peer shows to the coordinator.
     pub identity: Option<(PathBuf, PathBuf)>,
     pub insecure: bool,
 }
 
-/// An address and the credentials for it.
+/// A coordinator's address, checked, with the credentials for it loaded.
 #[derive(Clone)]
 pub struct Line {
     pub url: String,
@@ -59,7 +59,7 @@ pub type Connection = InterceptedService<Channel, Bearer>;
 
 impl Line {
     pub fn new(access: &Access) -> Result<Line, Failure> {
-        // It may hold a password, so it is not repeated.
+        // The URL may hold a password, so the message does not quote it.
         let malformed = || {
             Failure::Usage(
                 "a coordinator's URL is http://HOST:PORT or https://HOST:PORT, with a port from 1 to 65535".into(),
@@ -118,7 +118,7 @@ impl Line {
         Ok(Line { url, endpoint, token: Bearer(token) })
     }
 
-    /// It connects when it is first used, and again when the connection is lost.
+    /// A channel to the coordinator. It connects when it is first used, and again whenever the connection is lost.
     pub fn connection(&self) -> Connection {
         InterceptedService::new(self.endpoint.connect_lazy(), self.token.clone())
     }
@@ -128,12 +128,13 @@ impl Line {
     }
 }
 
-/// How long to wait after being without a coordinator for so long. It is random, so that a farm does not dial as one.
+/// How long to wait before dialling again, after an `outage` of this length. The pause is partly random, so that a
+/// farm's workers do not all dial at once.
 pub fn pause(outage: Duration) -> Duration {
     (outage / 2).clamp(PAUSES.0, PAUSES.1).mul_f64(0.5 + (random() % 1024) as f64 / 2048.0)
 }
 
-/// Seeded by the operating system, so that no two machines agree.
+/// A random number. It is seeded by the operating system, so that different machines draw different numbers.
 pub fn random() -> u64 {
     RandomState::new().hash_one(())
 }

@@ -26,7 +26,7 @@ impl From<Failure> for JobError {
     }
 }
 
-/// Words in the errors of libraries, and what they mean to a user.
+/// Phrases in the errors of the TLS and HTTP libraries, each with the hint that it calls for.
 const HINTS: [(&str, &str); 7] = [
     ("CaUsedAsEndEntity", "an authority's certificate cannot be shown; make one with basicConstraints=CA:FALSE"),
     ("UnsupportedCertVersion", "a certificate must be of version 3; give it an extension, such as subjectAltName"),
@@ -37,7 +37,7 @@ const HINTS: [(&str, &str); 7] = [
     ("connection closed", "the coordinator has stopped, or has refused a certificate"),
 ];
 
-/// An error with its causes, each said once.
+/// The text of an error and of its chain of causes, without repeats.
 pub fn causes(error: &(dyn Error + 'static)) -> String {
     let mut parts: Vec<String> = Vec::new();
     for cause in std::iter::successors(Some(error), |&error| error.source()) {
@@ -49,14 +49,15 @@ pub fn causes(error: &(dyn Error + 'static)) -> String {
     parts.join(": ")
 }
 
-/// Its causes, with a hint if there is one.
+/// The text of an error and its causes, followed by a hint for the user if one applies.
 pub fn explain(error: &(dyn Error + 'static)) -> String {
     let text = causes(error);
     HINTS.iter().find(|(sign, _)| text.contains(sign)).map_or(text.clone(), |(_, hint)| format!("{text} ({hint})"))
 }
 
-/// Whether it tells of the connection, and not of what the peer said. A status that was sent has no cause. Nor has
-/// the one that tonic makes of a stream that ends within a message, as when a proxy resets it.
+/// Whether a status reports a broken connection, rather than an answer from the peer. Such a status has an underlying
+/// cause, which a status sent by the peer never has. The exception is the status that tonic makes when a stream ends
+/// within a message, as when a proxy resets it: that has no cause, and is known by its text.
 pub fn is_from_transport(status: &Status) -> bool {
     status.source().is_some() || (status.code() == Code::Internal && status.message().starts_with("Unexpected EOF"))
 }
@@ -67,9 +68,10 @@ pub fn is_deferral(status: &Status) -> bool {
 }
 
 impl Failure {
-    /// Of a call to the coordinator at `url`.
+    /// Classifies the status of a failed call to the coordinator at `url`.
     pub fn of_call(url: &str, status: &Status) -> Failure {
-        // A hint can speak of certificates when the error does not.
+        // Look for a failed handshake in the causes alone, since a hint can mention certificates when the error does
+        // not.
         let (why, causes) = (explain(status), causes(status));
         let is_handshake =
             ["certificate", "Certificate", "fatal alert", "corrupt message"].iter().any(|s| causes.contains(s));

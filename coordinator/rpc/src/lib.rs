@@ -1,5 +1,5 @@
 //! What the coordinator, its clients and its workers all need in order to talk: the wire format, connections,
-//! credentials and telemetry.
+//! credentials, errors, signals and telemetry.
 
 pub mod dial;
 pub mod failure;

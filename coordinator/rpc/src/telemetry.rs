@@ -23,12 +23,13 @@ use crate::Failure;
 /// A collector that is down must not hold up the end of a process for long.
 const FLUSH_TIMEOUT: Duration = Duration::from_secs(2);
 
-/// Dropping it sends what is left. Make and drop it outside any async runtime.
+/// The exporters of traces and metrics. Dropping this sends what they still hold. Create and drop it outside any async
+/// runtime.
 #[derive(Default)]
 pub struct Telemetry {
     traces: Option<SdkTracerProvider>,
     metrics: Option<SdkMeterProvider>,
-    /// OTLP over gRPC needs one that outlives the process's own.
+    /// OTLP over gRPC needs an async runtime that outlives the process's main one, in order to flush at the end.
     runtime: Option<Runtime>,
 }
 
@@ -40,11 +41,11 @@ fn setting(signal: &str, name: &str) -> Option<String> {
     variable(&format!("OTEL_EXPORTER_OTLP_{signal}_{name}")).or(variable(&format!("OTEL_EXPORTER_OTLP_{name}")))
 }
 
-/// Where the exporter's own choice will not do.
+/// A transport that has to be set up by hand, because the exporter's default would not work.
 enum Transport {
-    /// Left to itself, it trusts no authority at all.
+    /// By default, the gRPC exporter trusts no certificate authority at all.
     GrpcWithTls(ClientTlsConfig),
-    /// Left to itself, it wants the system's certificates, which a bare container lacks.
+    /// By default, the HTTP exporter needs the system's certificates even without TLS, and a bare container lacks them.
     PlainHttp(reqwest::blocking::Client),
 }
 
@@ -70,7 +71,8 @@ fn is_wanted(signal: &str) -> bool {
 }
 
 impl Telemetry {
-    /// `service` is its name unless the variables give another.
+    /// Starts the exporters that the `OTEL_*` variables ask for. `service` is the service's name unless they give
+    /// another.
     pub fn from_environment(service: &'static str) -> Result<Telemetry, Failure> {
         let (traces, metrics) = (is_wanted("TRACES"), is_wanted("METRICS"));
         if !traces && !metrics {
@@ -131,10 +133,11 @@ impl Drop for Telemetry {
 #[derive(Clone)]
 pub struct Spans(Option<SdkTracer>);
 
-/// Ends when it is dropped.
+/// A span of an OpenTelemetry trace. It ends when it is dropped.
 pub struct Span {
     context: Option<Context>,
-    /// What its children in other processes are given. With tracing off here, it is its own parent's.
+    /// The W3C `traceparent` to give this span's children in other processes. If this process does not trace, it is
+    /// that of the span's parent.
     pub traceparent: String,
 }
 

@@ -22,11 +22,11 @@ use crate::log::log;
 const TOKEN_LENGTHS: std::ops::RangeInclusive<usize> = 16..=4096;
 const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(10);
 
-/// What one kind of peer must show. Either will do.
+/// The credentials that one kind of peer, clients or workers, must show. Either a token or a certificate will do.
 #[derive(Clone, Debug, Default)]
 pub struct Credentials {
     pub token_file: Option<PathBuf>,
-    /// The authorities that sign its certificates.
+    /// The file of the authorities that sign this kind of peer's certificates.
     pub authority: Option<PathBuf>,
 }
 
@@ -44,7 +44,8 @@ pub fn cryptography() -> rustls::crypto::CryptoProvider {
     rustls::crypto::ring::default_provider()
 }
 
-/// Tokens and PEM are ASCII, so dropping a byte-order mark and all zeros reads them however an editor saved them.
+/// Reads a token or a PEM file. Both are ASCII, so dropping a byte-order mark and all zero bytes reads them whether an
+/// editor saved them as UTF-8 or as UTF-16.
 pub fn read(path: &Path) -> Result<Vec<u8>, Failure> {
     let bytes = std::fs::read(path).map_err(|error| Failure::Usage(format!("{}: {error}", path.display())))?;
     let marks: [&[u8]; 3] = [b"\xEF\xBB\xBF", b"\xFF\xFE", b"\xFE\xFF"];
@@ -82,15 +83,16 @@ pub fn read_token(path: &Path) -> Result<String, Failure> {
     Ok(token.iter().copied().map(char::from).collect())
 }
 
-/// Checks each call of one service.
+/// Checks the credentials of each call from one kind of peer: clients or workers.
 #[derive(Clone)]
 pub struct Gate {
     kind: &'static str,
-    /// Hashes compare in constant time.
+    /// The hash of the expected `authorization` header. It is kept as a hash because hashes compare in constant time.
     token: Option<blake3::Hash>,
     authorities: Vec<CertificateDer<'static>>,
     verifier: Option<Arc<dyn ClientCertVerifier>>,
-    /// The other kind's. One authority may have signed the other, and a chain that leads to both counts for neither.
+    /// The verifier of the other kind of peer. One kind's authority may have signed the other's, and a certificate
+    /// chain that leads to both is accepted for neither kind.
     rival: Option<Arc<dyn ClientCertVerifier>>,
 }
 
@@ -130,7 +132,7 @@ impl Interceptor for Gate {
         // The handshake accepts the authorities of both kinds of peer, so the chain is checked again for this kind.
         let satisfies = |verifier: &Option<Arc<dyn ClientCertVerifier>>| {
             verifier.as_ref().zip(request.peer_certs()).is_some_and(|(verifier, chain)| {
-                let verify = |(own, rest)| verifier.verify_client_cert(own, rest, UnixTime::now()).is_ok();
+                let verify = |(leaf, rest)| verifier.verify_client_cert(leaf, rest, UnixTime::now()).is_ok();
                 chain.split_first().is_some_and(verify)
             })
         };
@@ -149,7 +151,8 @@ impl Interceptor for Gate {
 }
 
 impl Trust {
-    /// The TLS settings, and the gates for clients and for workers. Refuses any that would leave designs exposed.
+    /// Returns the TLS settings, and the gates for clients and for workers. Refuses a configuration that would leave
+    /// designs exposed.
     pub fn guards(&self, address: SocketAddr) -> Result<(Option<ServerTlsConfig>, [Gate; 2]), Failure> {
         let [mut clients, mut workers] = [Gate::new("client", &self.clients)?, Gate::new("worker", &self.workers)?];
         (clients.rival, workers.rival) = (workers.verifier.clone(), clients.verifier.clone());

@@ -73,7 +73,7 @@ fn a_damaged_fact_is_refused_or_harmless() {
             }
         }
         let proof = ledger.proof(|_| true);
-        let is_small = |reason: &lockstep_task::Reason| !matches!(reason, lockstep_task::Reason::Invariant(_, own) if own.depth > 200);
+        let is_small = |reason: &lockstep_task::Reason| !matches!(reason, lockstep_task::Reason::Invariant(_, invariant) if invariant.depth > 200);
         if proof.iter().all(is_small) {
             let _ = build_certificate(&problem, &root, &proof);
         }
@@ -148,7 +148,8 @@ fn a_feed_is_checked_against_each_model_and_when_it_grows() {
     let later = Order::Notify(lockstep_task::AttemptId(0), Notice::Feed(feed.clone()));
     for [first, second] in [[fed(&large), fed(&small)], [Order::Start(Task::new(small.clone(), Engine::Bmc)), later]] {
         let (mut outbox, mut inbox) = (Outbox::new(1 << 30, []), Inbox::default());
-        let mut send = |order| outbox.encode(order, String::new()).into_iter().find_map(|own| inbox.decode(own).err());
+        let mut send =
+            |order| outbox.encode(order, String::new()).into_iter().find_map(|message| inbox.decode(message).err());
         assert_eq!(send(&first), None);
         assert!(send(&second).unwrap().contains("a signal that its model lacks"));
     }

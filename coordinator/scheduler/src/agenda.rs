@@ -1,4 +1,4 @@
-//! What is left to find out, given the standings and what the user asked for. It only ever shrinks.
+//! What a group has left to find out, given the objectives' standings and the job's settings. An agenda only shrinks.
 
 use std::ops::Range;
 
@@ -8,28 +8,31 @@ use crate::Ledger;
 use crate::portfolio::Role;
 
 pub(crate) struct Agenda {
-    /// Objectives that need a verdict, or a trace known to be the shortest.
+    /// The objectives that still need a verdict, or a counterexample that is known to be the shortest.
     pub unsettled: List,
-    /// Those of them that have no trace.
+    /// The unsettled objectives that have no counterexample yet.
     pub undecided: List,
     /// The cycles that BMC has yet to look at.
     pub cycles: Range<u32>,
-    /// The end of those that matter because a trace is to be shortened.
+    /// BMC must look at the cycles below this one to show that a known counterexample is the shortest, or to shorten
+    /// it.
     pub shortening: u32,
 }
 
 pub(crate) struct List {
-    /// Sorted.
+    /// The objectives that are still on the list, sorted.
     pub open: Vec<ObjectiveId>,
-    /// In the order in which they left, so that each task can be told just the latest.
+    /// The objectives that have left the list, in the order in which they left, so that a running task can be told only
+    /// of those that have left since it was last told.
     pub retired: Vec<ObjectiveId>,
 }
 
-/// The cycles in which an objective is still in question, and whether no trace bounds them. `None` if it is settled.
+/// Returns the cycles in which an objective may still fail and it matters, and whether the objective is undecided,
+/// which means that no counterexample bounds those cycles. Returns `None` if the objective is settled.
 pub(crate) fn in_question(id: ObjectiveId, ledger: &Ledger, settings: &Settings) -> Option<(Range<u32>, bool)> {
     let standing = &ledger.standings()[id.index()];
-    let own = standing.failure.map(|failure| failure.cycle);
-    let failure = if settings.keep_going { own } else { ledger.earliest_failure() };
+    let failing_cycle = standing.failure.map(|failure| failure.cycle);
+    let failure = if settings.keep_going { failing_cycle } else { ledger.earliest_failure() };
     let horizon = failure.map_or(u32::MAX, |cycle| if settings.shortest { cycle } else { 0 });
     (standing.proved_by.is_none() && standing.clean < horizon).then_some((standing.clean..horizon, failure.is_none()))
 }
@@ -47,9 +50,9 @@ impl Agenda {
         let Agenda { unsettled, undecided, cycles, shortening } = self;
         (*cycles, *shortening) = (Range { start: u32::MAX, end: 0 }, 0);
         unsettled.retired.extend(unsettled.open.extract_if(.., |&mut id| {
-            let Some((own, is_undecided)) = in_question(id, ledger, settings) else { return true };
-            *cycles = cycles.start.min(own.start)..cycles.end.max(own.end);
-            *shortening = if is_undecided { *shortening } else { own.end.max(*shortening) };
+            let Some((open_cycles, is_undecided)) = in_question(id, ledger, settings) else { return true };
+            *cycles = cycles.start.min(open_cycles.start)..cycles.end.max(open_cycles.end);
+            *shortening = if is_undecided { *shortening } else { open_cycles.end.max(*shortening) };
             false
         }));
         cycles.end = cycles.end.min(settings.depth.map_or(u32::MAX, |depth| depth.saturating_add(1)));
@@ -57,7 +60,8 @@ impl Agenda {
         undecided.retired.extend(undecided.open.extract_if(.., |&mut id| is_decided(id)));
     }
 
-    /// Only BMC shortens traces, and the reducer must keep their objectives in the model for it.
+    /// The objectives that a lane with this role works on. Only BMC shortens counterexamples, so it gets the objectives
+    /// that have one too, and the reducers must keep those objectives in the model for it.
     pub fn of(&self, role: Role) -> &List {
         match role {
             Role::Bmc | Role::Reducer { .. } | Role::Assistant(_) | Role::Partition => &self.unsettled,

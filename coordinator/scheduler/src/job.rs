@@ -1,4 +1,4 @@
-//! One job: its ledger, and what its groups have in common.
+//! The scheduler's state for one job: its ledger, and what its groups have in common.
 
 use std::collections::BTreeSet;
 use std::time::Duration;
@@ -20,22 +20,24 @@ pub(crate) struct Job {
     pub settings: Settings,
     pub ledger: Ledger,
     pub pool: Pool,
-    /// Set once, and acted on when the event has been dealt with.
+    /// How the job ends. It is set only once, and the job is finished after the current event has been handled.
     pub conclusion: Option<Conclusion>,
     pub groups: BTreeSet<GroupId>,
-    /// By objective and tier.
+    /// For each objective, the whole and the part that work on it, indexed by tier.
     owners: Vec<[Option<GroupId>; 2]>,
     is_settled: Vec<bool>,
     unsettled: usize,
-    /// Its groups that have a seat, by tier, and those that have one or wait for one.
+    /// How many of the job's groups have a seat, indexed by tier.
     pub seated: [usize; 2],
+    /// How many of the job's groups have a seat or wait for one.
     pub active: usize,
-    /// By tier, since it has had parts: the time spent, and the objectives decided.
+    /// For each tier, the time spent and the objectives decided while the job had parts running.
     yields: [(Duration, usize); 2],
     /// Groups that were passed over because the job had all the threads that it may use.
     pub parked: Vec<GroupId>,
     started: Option<Duration>,
-    /// Its counters, its warnings, and the time of earlier runs. `progress` fills in the rest.
+    /// The job's counters and warnings, and the time that it used before the coordinator restarted. `progress` fills in
+    /// the other fields.
     pub tally: Progress,
     timesheet: Timesheet,
 }
@@ -66,7 +68,7 @@ impl Job {
         job
     }
 
-    /// Those that are not settled.
+    /// The objectives that are not settled yet.
     pub fn objectives(&self) -> Vec<ObjectiveId> {
         (0..self.is_settled.len()).filter(|&index| !self.is_settled[index]).map(ObjectiveId::new).collect()
     }
@@ -76,7 +78,7 @@ impl Job {
         objectives.iter().for_each(|id| self.owners[id.index()][tier as usize] = Some(group));
     }
 
-    /// Returns the groups whose agenda it may have changed.
+    /// Enters a fact or a loan of lemmas in the ledger. Returns the groups whose agendas it may have changed.
     pub fn record(&mut self, entry: Entry, effects: &mut Effects) -> Result<Vec<GroupId>, &'static str> {
         let earliest = self.ledger.earliest_failure();
         if self.ledger.record(&entry)? {
@@ -152,8 +154,8 @@ impl Job {
         self.settings.threads.is_some_and(|limit| self.tally.running >= limit)
     }
 
-    /// What a second on a thread adds to the turn of one of its groups, so that jobs get time by their priorities
-    /// however many groups they have.
+    /// How much a second of thread time adds to the turn of one of the job's groups of this tier. The price rises with
+    /// the number of such groups, so that jobs get time by their priorities however many groups they have.
     pub fn price(&self, tier: Tier) -> f64 {
         let [whole, part] = self.yields.map(|(spent, decided)| decided as f64 / spent.as_secs_f64().max(1.0));
         let parts = share_of_parts(&self.settings, self.yields[Tier::Whole as usize].0, part > whole);
@@ -165,7 +167,7 @@ impl Job {
         self.seated[tier as usize].max(1) as f64 / share / 2f64.powi(self.settings.priority)
     }
 
-    /// All but the size of its models, which the groups know.
+    /// The job's progress, without the size of its models, which only the groups know.
     pub fn progress(&mut self, now: Duration) -> Progress {
         let standings = self.ledger.standings().iter();
         let open = standings.clone().filter(|standing| standing.proved_by.is_none() && standing.failure.is_none());

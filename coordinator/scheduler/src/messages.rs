@@ -6,48 +6,49 @@ use lockstep_task::{Answer, Conclusion, JobId, Order, Progress, Report, Settings
 
 use crate::{Entry, Ledger};
 
-/// One stay of a worker. If it leaves and comes back, it has another.
+/// Identifies a worker for as long as it stays connected. A worker that leaves and joins again gets a new id.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct WorkerId(pub u64);
 
 pub struct Submission {
     pub job: JobId,
-    /// New, or replayed from the entries of an earlier run.
+    /// An empty ledger, or one replayed from the entries that were stored before the coordinator restarted.
     pub ledger: Ledger,
     pub settings: Settings,
-    /// How much of its timeout an earlier run has used.
+    /// How much of its timeout the job had used before the coordinator restarted.
     pub elapsed: Duration,
 }
 
 pub enum Event {
     Submitted(Box<Submission>),
     Cancelled(JobId),
-    /// By a clock other than the job's own.
+    /// The job has run out of time by an outside clock, such as its client's, and not by the timeout in its settings.
     TimedOut(JobId),
     Joined {
         worker: WorkerId,
         threads: usize,
     },
-    /// It finishes its tasks, and wants no more.
+    /// The worker will finish its running tasks, and wants no more.
     Draining(WorkerId),
     Left(WorkerId),
-    /// Renews its lease, as its reports do.
+    /// The worker is alive. This renews its lease, as its reports do.
     Heard(WorkerId),
     Report(WorkerId, Report),
-    /// It has freed a paused engine to make room.
+    /// The worker has freed this strand's paused engine to make room.
     Evicted(WorkerId, StrandId),
-    /// Should come several times a second.
+    /// Time has passed. The driver should send this several times a second.
     Tick,
 }
 
 pub enum Action {
     /// Orders must reach each worker in the order given.
     Order(WorkerId, Order),
-    /// To be stored, in order, before anything that follows from it is told to the user.
+    /// The driver must store these entries in order, and before it tells the user anything that follows from them.
     Record(JobId, Entry),
-    /// The scheduler has forgotten this worker. One that was only silent may join again.
+    /// The scheduler has forgotten this worker. Without a `fault`, the worker was only unresponsive, and may join
+    /// again.
     Dismiss { worker: WorkerId, fault: Option<String> },
-    /// The scheduler has forgotten this job.
+    /// The job has ended, and the scheduler has forgotten it.
     Finished(JobId, Box<Outcome>),
 }
 
@@ -58,7 +59,7 @@ pub struct Outcome {
 }
 
 impl Outcome {
-    /// A contradiction gets its proof in any case.
+    /// The job's answer. If the job ended in a contradiction, the proof is included whatever `with_proof` says.
     pub fn answer(&self, with_proof: bool) -> Answer {
         let with_proof = with_proof || matches!(self.conclusion, Conclusion::Contradiction(_));
         Answer {
@@ -71,7 +72,7 @@ impl Outcome {
     }
 }
 
-/// The actions of one call, and the source of all ids.
+/// The actions that the current call of `Scheduler::handle` will return, and the counter from which all ids come.
 #[derive(Default)]
 pub(crate) struct Effects {
     pub actions: Vec<Action>,

@@ -1,4 +1,5 @@
-//! The race, as data: which engines run, and what share of the time each gets.
+//! The race of engines, as data: which engines run, in which order, and what share of the time each gets. The
+//! scheduler's other parameters are in `tuning`.
 
 use std::time::Duration;
 
@@ -10,8 +11,8 @@ const fn strengthen(hypothesis: Hypothesis, retiming: u32, conflicts: u64) -> En
     Engine::Strengthen(Strengthening { hypothesis, retiming, conflicts, encode_candidates: false })
 }
 
-// Each rung of a ladder works on the model that the one before it left. Retiming can hide equalities as well as
-// reveal them, and merging can hide what retiming would reveal, so two ladders race.
+// A ladder is a series of reductions, and each rung works on the model that the rung before it left. Retiming can hide
+// equivalences as well as reveal them, and merging can hide what retiming would reveal, so two ladders race.
 const PLAIN: [Engine; 13] = [
     Engine::Reduce,
     strengthen(Latches, 0, 1_000),
@@ -38,15 +39,16 @@ const RETIMED: [Engine; 9] = [
     strengthen(Signals(8), 0, 4_000),
     strengthen(Signals(16), 0, 4_000),
 ];
-/// The plain ladder includes SAT sweeping. When `strengthen` is not chosen, it ends with that.
+/// The plain ladder of a job that has not chosen `strengthen`. It ends after SAT sweeping, which `PLAIN` includes too.
 const SWEEP: [Engine; 2] = [Engine::Reduce, strengthen(Nothing, 0, 100)];
-/// The rung of the plain ladder that follows sweeping. The retimed ladder starts from its model.
+/// The rung of the plain ladder that follows SAT sweeping. The retimed ladder starts from the model that this rung
+/// gets.
 pub(crate) const SWEPT: usize = 2;
-/// The first rungs settle most pairs, and shrink the model for every other engine.
+/// The rungs up to this one settle most pairs of designs, and shrink the model for every other engine.
 const PRODUCTIVE_RUNGS: usize = 6;
 /// Of any engine that can pause.
 pub(crate) const LONGEST_SLICE: Duration = Duration::from_millis(500);
-/// An engine that has had this long has done what comes easily to it.
+/// An engine that has run for this long has found what it finds easily, so its weight changes at about this age.
 const FAIR_TRY: Duration = Duration::from_millis(500);
 const MAX_SPARE_INTERVALS: usize = 24;
 
@@ -56,18 +58,21 @@ pub(crate) enum Ladder {
     Retimed,
 }
 
+/// What a lane does.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Role {
+    /// Works through a ladder of reductions, one rung after another.
     Reducer {
         ladder: Ladder,
         rung: usize,
     },
-    /// Takes over checks of the long rounds of a ladder.
+    /// Takes over checks from the long rounds of signal correspondence on this ladder.
     Assistant(Ladder),
     Simulate,
-    /// One interval of cycles after another. Also the base of induction, and what makes a trace the shortest.
+    /// Checks one interval of cycles after another. That also gives induction its base case, and shows that a
+    /// counterexample is the shortest.
     Bmc,
-    /// `doublings` of its budget so far.
+    /// Checks many cycles in one query. Its budget has been doubled `doublings` times so far.
     DeepBmc {
         doublings: u32,
     },
@@ -75,10 +80,10 @@ pub(crate) enum Role {
         first_depth: u32,
     },
     Pdr(Flavour),
-    /// Serves `strengthen`, with a `pdr` of its own.
+    /// Speculative reduction. It is credited to `strengthen`, and runs a `pdr` of its own.
     Speculate,
     Justify,
-    /// Serves `strengthen` and `justify`.
+    /// Proves implications between signals, as lemmas for `strengthen` and `justify`.
     Implications,
     Bdd {
         backward: bool,
@@ -86,27 +91,30 @@ pub(crate) enum Role {
     Partition,
 }
 
-/// Of `pdr`. Which is the fastest differs widely from model to model.
+/// A variant of `pdr`. Which variant is the fastest differs widely from model to model.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Flavour {
+    /// Always blocks the counterexamples to generalisation.
     Thorough,
-    /// It works harder on a lemma only where that is needed.
+    /// Blocks the counterexamples to generalisation only where a proof obligation turns out to be hard.
     Adaptive,
+    /// Like `Thorough`, with localisation.
     Local,
 }
 
-/// What a group of objectives is to its job.
+/// Whether a group is the main one for its objectives, or a helper that works on a few of them.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Tier {
-    /// It shares little logic with any other whole, and gets every engine.
+    /// A group that shares little logic with any other whole, and runs every engine.
     Whole,
-    /// A piece of a hard whole, for the engines that do better on few objectives. The whole goes on beside it.
+    /// A piece of a hard whole, for the engines that do better on few objectives. The whole keeps running beside it.
     Part,
 }
 
 impl Role {
-    /// `None` once the role has nothing more to try. An assistant's engine is its leader's, and a partition's
-    /// depends on the idle threads.
+    /// The engine of the role's next task. Returns `None` for a reducer that has finished its ladder, and for the two
+    /// roles whose engine the group chooses: an assistant's follows its leader's, and a partition's depends on the idle
+    /// threads.
     pub fn engine(self, settings: &Settings) -> Option<Engine> {
         Some(match self {
             Role::Reducer { ladder, rung } => {
@@ -136,7 +144,7 @@ impl Role {
         })
     }
 
-    /// Who gets the credit.
+    /// The engine, as users name it, that is credited with this role's results and time.
     pub fn method(self, settings: &Settings) -> Method {
         match self {
             Role::Reducer { ladder: Ladder::Plain, rung: 0 } | Role::Partition => Method::Reduce,
@@ -154,7 +162,8 @@ impl Role {
         }
     }
 
-    /// Its share of the group's time, given how much it has had. An assistant's time counts as its leader's.
+    /// The role's relative share of its group's time, given the time that its lane has `spent`. An assistant's time is
+    /// charged to its leader.
     pub fn weight(self, tier: Tier, spent: Duration) -> u32 {
         let by_age = |young, old| if spent < FAIR_TRY { young } else { old };
         match self {
@@ -168,11 +177,11 @@ impl Role {
             Role::Simulate if spent < FAIR_TRY / 2 => 16,
             Role::Simulate if spent < 2 * FAIR_TRY => 6,
             Role::Simulate => 2,
-            // Of what is still open after that, `pdr` decides most.
+            // `pdr` decides most of the objectives that are still open after the early phase.
             Role::Pdr(Flavour::Thorough) => by_age(8, 20),
             Role::Pdr(Flavour::Local) => by_age(4, 8),
             Role::Pdr(Flavour::Adaptive) => 3,
-            // It ends at once on a model that is no miter.
+            // Speculation ends at once on a model that is not a miter, so its high weight costs nothing there.
             Role::Speculate if spent < 4 * FAIR_TRY => 16,
             Role::Speculate => 6,
             Role::Bmc => 6,
@@ -183,7 +192,8 @@ impl Role {
         }
     }
 
-    /// Cheap budgets first, then growing ones. Kissat cannot be resumed, so it needs a long one from the start.
+    /// The budget of a lane's next task, which grows with the time that the lane has `spent`. Deep BMC runs on Kissat,
+    /// which cannot be resumed, so it needs a long budget from the start.
     pub fn budget(self, spent: Duration) -> Duration {
         match self {
             Role::DeepBmc { doublings } => Duration::from_secs(1 << doublings.min(16)),
@@ -192,20 +202,21 @@ impl Role {
         }
     }
 
-    /// Whether the reducer has come far enough for the others to start: past sweeping, or slow at it. A part's model
-    /// has been swept already, and needs only cutting out.
+    /// Whether this reducer has come far enough for the other engines to start: it has finished SAT sweeping, or is
+    /// slow at it. A part's model has been swept already, and needs only to be cut down to its cone of influence.
     pub fn has_reduced(self, tier: Tier, spent: Duration) -> bool {
         let may_stop_early = tier == Tier::Part || spent > Duration::from_millis(200);
         matches!(self, Role::Reducer { rung, .. } if rung >= SWEPT || (rung > 0 && may_stop_early))
     }
 
-    /// Whether plain signal correspondence has had its turn.
+    /// Whether this reducer has finished its first signal correspondence, which is the rung after SAT sweeping.
     pub fn has_corresponded(self) -> bool {
         !matches!(self, Role::Reducer { rung: ..=SWEPT, .. })
     }
 
-    /// Weighted time that the others get before it starts, unless a thread is idle. The ladders' first rungs settle
-    /// most pairs, in a time that grows with the model, and until then a side engine would only take memory.
+    /// The turn at which a lane with this role starts, which is how much weighted time the other lanes get before it
+    /// runs, unless a thread is idle. The ladders' first rungs settle most pairs of designs, in a time that grows with
+    /// the model's `nodes`, and until then a minor engine would only take memory.
     pub fn handicap(self, nodes: usize) -> Duration {
         let first_rungs = Duration::from_micros(2 * nodes as u64).min(Duration::from_millis(40));
         match self {
@@ -219,10 +230,11 @@ impl Role {
     }
 }
 
-/// A group's roles, in the order in which they first run. Without `reduces`, it works on the model that it is given.
+/// The roles of a group's standard lanes. Among lanes with equal turns and weights, the earlier one runs first. Without
+/// `reduces`, the group has no plain ladder, and works on the model that it is given.
 pub(crate) fn standard_roles(settings: &Settings, tier: Tier, reduces: bool) -> Vec<Role> {
     let (has, is_whole) = (|method| settings.has(method), tier == Tier::Whole);
-    // There can be thousands of parts, and `pdr` does best on them.
+    // There can be thousands of parts, and `pdr` does best on them, so they run `justify` and `bdd` only without it.
     let is_needed = is_whole || !has(Method::Pdr);
     let roles = [
         (Role::Reducer { ladder: Ladder::Plain, rung: 0 }, reduces),
@@ -246,12 +258,12 @@ pub(crate) fn standard_roles(settings: &Settings, tier: Tier, reduces: bool) -> 
     roles.into_iter().filter(|&(_, wanted)| wanted).map(|(role, _)| role).collect()
 }
 
-/// Work for threads that would be idle, in the order in which it is added: deeper cycles, deeper induction, and the
-/// engines that a new seed sends another way.
+/// The roles of spare lanes, for threads that would be idle, in the order in which they are added: BMC on deeper
+/// cycles, deeper induction, and further runs of the engines whose search depends on the seed.
 pub(crate) fn spare_roles(settings: &Settings) -> impl Iterator<Item = Role> + use<> {
     let [bmc, induction, pdr, simulate] =
         [Method::Bmc, Method::Induction, Method::Pdr, Method::Simulate].map(|method| settings.has(method));
-    // A certificate keeps as many cycles of history as its deepest induction.
+    // A certificate keeps as many cycles of history as its deepest induction, so a certified job stops sooner.
     let deeper_steps = if settings.certify { 2 } else { 5 };
     let lap = move |lap: usize| {
         let roles = [
@@ -265,8 +277,9 @@ pub(crate) fn spare_roles(settings: &Settings) -> impl Iterator<Item = Role> + u
     (0..if pdr || simulate { usize::MAX } else { MAX_SPARE_INTERVALS }).flat_map(lap)
 }
 
-/// The fraction of a job's time that goes to its parts. Strengthening the whole settles most jobs, all at once and
-/// early. A job that keeps going gains from each objective, so later it favours parts if they `decide_faster`.
+/// The fraction of a job's time that goes to its parts. Signal correspondence on the whole settles most jobs, early and
+/// for all objectives at once. A job that keeps going after a failure gains from each objective that is decided, so
+/// later it favours the parts if they `decide_faster` than the wholes.
 pub(crate) fn share_of_parts(settings: &Settings, spent_on_wholes: Duration, decide_faster: bool) -> f64 {
     match (settings.keep_going, spent_on_wholes.as_secs()) {
         (false, ..60) => 0.02,

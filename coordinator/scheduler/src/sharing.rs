@@ -1,9 +1,12 @@
 //! Passes invariants between engines, and between the groups of a job.
 //!
-//! A lemma is true of one model. Within a group, each model has a *channel* that feeds its lemmas to the engines on
-//! it. Between groups, lemmas on latches go through the job's *pool*. A latch that is a latch of its parent model keeps
-//! its *name*, so two latches of one name equal the same signal of a common ancestor in every reached cycle, and a
-//! lemma holds in any model that has all its names. The ledger is told of each loan, so that proofs include the lender.
+//! A lemma is true of one model. Within a group, each model has a *channel* that feeds its lemmas to the engines that
+//! work on it. Between groups, lemmas on latches go through the job's *pool*.
+//!
+//! The pool gives each latch a *name*, and a latch that a derived model keeps from its parent keeps its name. So two
+//! latches with the same name equal the same signal of a common ancestor in every reached cycle, and a lemma holds in
+//! any model that has latches with all its names. Passing a lemma to another model is a *loan*. The ledger records each
+//! loan, so that a proof includes the facts of the lending model.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -26,7 +29,7 @@ const PROMPT_BATCHES: usize = 16;
 const BATCH_DELAY: Duration = Duration::from_millis(1);
 
 struct Loan {
-    /// On names.
+    /// The lemma, with the names of latches in place of its model's signals.
     lemma: Lemma,
     model: ModelId,
     lender: GroupId,
@@ -63,7 +66,7 @@ impl Pool {
         self.names[&model].clone()
     }
 
-    /// The invariant must be in the ledger.
+    /// Offers an invariant's short lemmas on latches to the other groups. The invariant must be in the ledger already.
     pub fn lend(&mut self, lender: GroupId, model: ModelId, invariant: &Invariant, ledger: &Ledger) {
         if invariant.lemmas.is_empty() {
             return;
@@ -96,9 +99,10 @@ pub(crate) struct Channel {
     pub feed: Feed,
     model: ModelId,
     seen: FxHashSet<Lemma>,
-    /// Signals that it may still carry.
+    /// How many more signals the channel may carry, summed over its lemmas.
     room: usize,
-    /// How many of the model's invariants, of the group's retired objectives and of the pool's loans it has looked at.
+    /// How many of the model's invariants, of the group's retired objectives and of the pool's loans the channel has
+    /// looked at so far.
     taken: usize,
     retired: usize,
     borrowed: usize,
@@ -120,8 +124,8 @@ impl Channel {
         }
     }
 
-    /// Adds what is new as one batch, if one is due. Returns the models from which it has borrowed.
-    /// Of the objectives that are proved on its model, it passes on those that the group has `retired`.
+    /// Adds the new lemmas to the feed as one batch, if a batch is due, and returns the models from which it has
+    /// borrowed. The batch also names the objectives that are proved on this model and that the group has `retired`.
     pub fn fill(
         &mut self,
         now: Duration,
@@ -172,8 +176,8 @@ impl Channel {
         by_name.insert(Node::CONSTANT, Lit::FALSE);
         let mut lenders = Vec::new();
         for loan in pool.loans[first..].iter().filter(|loan| loan.lender != group) {
-            let own = loan.lemma.map(|name| Some(*by_name.get(&name.node())? ^ name.is_inverted()));
-            if let Some(lemma) = own.and_then(|lemma| self.admit(&lemma)) {
+            let translated = loan.lemma.map(|name| Some(*by_name.get(&name.node())? ^ name.is_inverted()));
+            if let Some(lemma) = translated.and_then(|lemma| self.admit(&lemma)) {
                 batch.push(lemma);
                 lenders.push(loan.model);
             }

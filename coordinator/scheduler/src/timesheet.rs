@@ -5,7 +5,8 @@ use std::time::Duration;
 
 use lockstep_task::Method;
 
-/// Sums of the moments at which tasks began and ended, so that reading it takes no walk over the tasks that run.
+/// The sums of the times at which one engine's tasks began and ended. Their difference is the engine's total, which can
+/// thus be read without visiting the running tasks.
 #[derive(Default)]
 struct Account {
     starts: Duration,
@@ -30,9 +31,9 @@ impl Timesheet {
         }
     }
 
-    /// A task that still runs counts up to `now`.
+    /// The total time of each engine. A task that is still running counts up to `now`.
     pub fn totals(&self, now: Duration) -> BTreeMap<Method, Duration> {
-        let total = |own: &Account| (own.ends + now * own.running).saturating_sub(own.starts);
+        let total = |account: &Account| (account.ends + now * account.running).saturating_sub(account.starts);
         self.0.iter().map(|(&method, account)| (method, total(account))).collect()
     }
 }

@@ -1,8 +1,8 @@
 //! The scheduler in a seeded simulation, with workers that die, freeze, drain, repeat themselves and crash, and with
 //! restarts that lose what was not yet stored.
 //!
-//! An objective that fails does so in one or two cycles only, and induction offers a true step for it all the same.
-//! So if a single cycle of a base went missing, the job would end with a false proof.
+//! An objective that fails does so in only one or two cycles, and induction reports a valid step for it all the same.
+//! So if a single cycle of a base case went unchecked, the job would end with a false proof.
 
 use std::collections::{BTreeMap, BTreeSet, HashSet};
 use std::sync::Arc;
@@ -23,9 +23,9 @@ const CYCLES: u32 = 60;
 struct Job {
     model: Arc<Model>,
     settings: Settings,
-    /// By objective: the cycles in which it fails, and the depth from which its step holds.
+    /// For each objective, the cycles in which it fails, and the depth from which its induction step holds.
     truth: Vec<(Vec<u32>, u32)>,
-    /// Every cycle that a worker has reported clean, by objective.
+    /// Every pair of an objective and a cycle that a worker has reported clean.
     cleared: HashSet<(ObjectiveId, u32)>,
     journal: Vec<Entry>,
     has_ended: bool,
@@ -37,7 +37,10 @@ impl Job {
         let count = rng.usize(1..12);
         let mut aig = Aig::new(count, (0..CYCLES).map(|cycle| Some(cycle == 0)));
         let clock: Vec<Lit> = aig.latches().iter().map(|latch| latch.node.lit()).collect();
-        clock.iter().zip([Lit::FALSE].iter().chain(&clock)).for_each(|(own, &before)| aig.set_next(own.node(), before));
+        clock
+            .iter()
+            .zip([Lit::FALSE].iter().chain(&clock))
+            .for_each(|(latch, &before)| aig.set_next(latch.node(), before));
         let rarity = rng.u8(2..20);
         let mut objective = || {
             let failures = if rng.u8(..rarity) == 0 { rng.usize(1..=2) } else { 0 };
@@ -118,7 +121,7 @@ impl Job {
 #[derive(Default)]
 struct Worker {
     threads: usize,
-    /// Each with its deadline.
+    /// The running tasks, each with the time at which its budget ends.
     tasks: Vec<(Task, Duration)>,
     strands: HashSet<StrandId>,
     frozen_until: Duration,
@@ -133,7 +136,7 @@ struct World {
     jobs: BTreeMap<JobId, Job>,
     workers: BTreeMap<WorkerId, Worker>,
     cancelled: HashSet<StrandId>,
-    /// On their way to the disk.
+    /// The scheduler's records and results that have not reached the disk yet, and that a restart loses.
     unstored: Vec<Action>,
     history: Vec<(WorkerId, Report)>,
     seen: BTreeMap<&'static str, usize>,
@@ -245,7 +248,7 @@ impl World {
                 job.cleared.extend(objectives.iter().map(|&id| (id, cycles.start)));
             }
             reports.extend(claim.map(|claim| Report::Fact(attempt, Fact { model: task.model.id(), claim })));
-            // Some engine is left that can finish the job.
+            // Only these two engines crash, so that the others can always finish the job.
             let ending = match task.engine {
                 Engine::DeepBmc | Engine::Reduce if rng.u8(..50) == 0 => Some(Ending::Crashed("simulated".into())),
                 _ if is_done => Some(Ending::Exhausted),
@@ -291,7 +294,7 @@ impl World {
             (worker.is_draining && worker.tasks.is_empty())
                 || (!thawing.start.is_zero() && thawing.contains(&worker.frozen_until))
         };
-        // One that thaws first sends what it had, and only then finds its stream closed.
+        // A frozen worker that wakes first sends its pending reports, and only then finds its stream closed.
         for id in self.workers.keys().copied().collect::<Vec<_>>() {
             if self.workers[&id].frozen_until < self.now {
                 self.run_worker(id, rng);

@@ -21,12 +21,13 @@ impl Activity {
         self.state().last_noted = Some(Instant::now());
     }
 
-    /// A job has begun or ended, and this many are open now.
+    /// Notes that a job has begun or ended, which leaves this many jobs `open`.
     pub fn note_jobs(&self, open: usize) {
         *self.state() = State { has_open_jobs: open > 0, last_noted: Some(Instant::now()) };
     }
 
-    /// Returns once there has been nothing to do for `time`, counted from now at the earliest. Without a time, never.
+    /// Returns once the coordinator has had nothing to do for `time`, counted from this call at the earliest. Without a
+    /// `time`, it never returns.
     pub async fn lull(&self, time: Option<Duration>) {
         let Some(time) = time else { return std::future::pending().await };
         let mut left = time;

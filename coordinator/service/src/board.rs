@@ -1,4 +1,4 @@
-//! What clients may be told: the status of every job, as last stored.
+//! The board: the status of every job as it was last stored, which is all that clients may be told.
 
 use std::collections::HashMap;
 use std::sync::atomic::{AtomicU32, AtomicU64, Ordering};
@@ -20,9 +20,10 @@ pub(super) struct Board {
     trouble: Mutex<Option<String>>,
     pub activity: Activity,
     pub farm_threads: AtomicU32,
-    /// In the first models of the open jobs.
+    /// The number of nodes in the submitted models of all open jobs, from which their memory is estimated.
     pub open_nodes: AtomicU64,
-    /// Held from storing a new job to posting it.
+    /// This lock is held from storing a new job until it is posted and sent to the scheduler, so that a repeated
+    /// request or a cancellation cannot overtake it.
     pub submissions: Mutex<()>,
 }
 
@@ -65,15 +66,15 @@ impl Board {
         status
     }
 
-    /// Those that have not ended.
+    /// The statuses of the jobs that have not ended.
     pub fn open(&self) -> Vec<JobStatus> {
         let open = |status: &watch::Sender<JobStatus>| {
-            Some(status.borrow()).filter(|own| !has_ended(own)).map(|own| own.clone())
+            Some(status.borrow()).filter(|current| !has_ended(current)).map(|current| current.clone())
         };
         lock(&self.statuses).values().filter_map(open).collect()
     }
 
-    /// The oldest first.
+    /// The statuses of all jobs, the oldest first.
     pub fn all(&self) -> Vec<JobStatus> {
         let mut all: Vec<JobStatus> =
             lock(&self.statuses).values().map(|status| self.with_farm(&status.borrow())).collect();

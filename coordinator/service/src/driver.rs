@@ -21,7 +21,7 @@ use crate::metrics::Metrics;
 use crate::store::{Journal, Store, StoreError, Write};
 use crate::unix_millis;
 
-/// A job's status is stored this often: at first quickly, and less so as it gets older.
+/// The shortest and the longest interval at which a job's status is stored. The interval grows with the job's age.
 const STATUS_INTERVALS: (Duration, Duration) = (Duration::from_millis(100), Duration::from_secs(2));
 
 pub(super) enum Command {
@@ -29,23 +29,23 @@ pub(super) enum Command {
     Submit(Box<(SubmitRequest, JobStatus, Ledger, Settings)>),
     Join(WorkerId, Link),
     ListWorkers(oneshot::Sender<Vec<WorkerStatus>>),
-    /// Answered once all commands before it are done.
+    /// The driver answers this once it has carried out all earlier commands.
     Flush(oneshot::Sender<()>),
     Stop,
 }
 
-/// The way to one worker. Dropping it ends the worker's stream.
+/// The driver's connection to one worker. Dropping it ends the worker's stream.
 pub(super) struct Link {
     pub status: WorkerStatus,
     pub models_sent: Arc<AtomicU64>,
-    /// Each order has its `traceparent`.
+    /// The orders for the worker, each with its `traceparent`. An error ends the stream.
     pub orders: mpsc::UnboundedSender<Result<(Order, String), Status>>,
     pub _hang_up: oneshot::Sender<()>,
 }
 
 struct OpenJob {
     request: SubmitRequest,
-    /// As it was when this run took the job up.
+    /// The job's status when it was submitted, or resumed after a restart.
     earlier: JobStatus,
     next_status: Instant,
     span: Span,
@@ -78,7 +78,8 @@ impl Driver {
         Driver { scheduler, started: Instant::now(), journal, board, links, jobs, changed, spans, metrics }
     }
 
-    /// Takes up the stored jobs that have not ended. A damaged one ends as broken, and stops no other.
+    /// Resumes the stored jobs that have not ended. A job whose records are damaged ends as broken, and the others go
+    /// on.
     pub fn resume(&mut self, store: &Store) -> Result<(), StoreError> {
         let records = store.jobs()?.into_iter().map(|record| record.request.zip(record.status));
         let mut records: Vec<(SubmitRequest, JobStatus)> = records
@@ -191,7 +192,8 @@ impl Driver {
         self.board.farm_threads.store(self.scheduler.load().0.try_into().unwrap_or(u32::MAX), Ordering::Relaxed);
     }
 
-    /// A task can cross a worker's notice that it drains, and so never be read. That is not held against the task.
+    /// Ends the unfinished tasks of a draining worker that has left as paused, and not as lost. A task can be sent
+    /// while the worker's notice that it drains is on its way, and so never be read. That is not the task's fault.
     fn recall_tasks(&mut self, worker: WorkerId) {
         let Some((_, running)) = self.links.get(&worker).filter(|(link, _)| link.status.draining) else { return };
         for attempt in Vec::from_iter(running.keys().copied()) {
@@ -216,7 +218,7 @@ impl Driver {
             link.status.tasks += 1;
             self.changed.insert(job);
         }
-        // If its stream has ended, `Left` is on the way.
+        // Sending fails only if the worker's stream has ended, and then an `Event::Left` is on its way.
         let _ = link.orders.send(Ok((order, traceparent)));
     }
 
@@ -289,7 +291,7 @@ impl Driver {
         span.end(state, state == "broken");
     }
 
-    /// Returns the word for how it ended.
+    /// Logs and stores the end of a job, and returns the name of its final state.
     fn end(&mut self, request: SubmitRequest, status: JobStatus, answer: &Answer) -> &'static str {
         let (job, outcome) = (JobId(request.job), encode_outcome(answer));
         let word = lockstep_rpc::wire::state_name(outcome.state());

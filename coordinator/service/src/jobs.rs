@@ -25,10 +25,11 @@ use crate::driver::Command;
 use crate::store::{Insertion, Store, StoreError};
 use crate::unix_millis;
 
-/// How often a watch looks at what changes outside its job: the farm's size, and trouble with the disk.
+/// How often a `Watch` call looks for changes outside its job: the farm's size, and trouble with the disk.
 const WATCH_INTERVAL: Duration = Duration::from_millis(500);
 
-/// What an open job is taken to need for each node of its first model, with the models and facts that follow.
+/// An estimate of the memory that an open job needs for each node of its submitted model, which includes the derived
+/// models and facts that follow.
 const BYTES_PER_NODE: u64 = 200;
 
 type Reply<T> = Result<Response<T>, Status>;
@@ -39,7 +40,7 @@ pub(super) struct JobService {
     pub store: Arc<Store>,
     pub board: Arc<Board>,
     pub commands: mpsc::Sender<Command>,
-    /// For the open jobs, in bytes.
+    /// The memory that the open jobs may use, in bytes.
     pub memory: u64,
 }
 
@@ -62,7 +63,7 @@ fn items<T: Send + 'static>(items: impl IntoIterator<Item = T, IntoIter: Send + 
 }
 
 impl JobService {
-    /// The work is finished even if the caller goes away.
+    /// Runs blocking work on a thread of its own. The work is finished even if the caller goes away.
     async fn blocking<T: Send + 'static>(
         &self,
         work: impl FnOnce(&JobService) -> Result<T, Status> + Send + 'static,
@@ -119,7 +120,7 @@ impl JobService {
             ..JobStatus::default()
         };
         record.status = Some(status.clone());
-        // A repeated request must not be answered before the first has been posted.
+        // A repeated request must not be answered before the first one has put the job on the board.
         let _turn = self.board.submissions.lock();
         match self.store.insert_job(JobId(request.job), &record)? {
             Insertion::Missing(missing) => return Ok(SubmitResponse { missing }),
@@ -226,7 +227,8 @@ impl Jobs for JobService {
         let CancelRequest { job, timed_out } = request.into_inner();
         let event = if timed_out { Event::TimedOut } else { Event::Cancelled };
         let (statuses, (sender, mut receiver)) = (self.subscribe(job)?, mpsc::channel(1));
-        // A job is posted just before the scheduler gets it.
+        // A job appears on the board just before the scheduler gets it. The lock keeps the cancellation from reaching
+        // the scheduler first.
         let cancel = move |service: &JobService| {
             let _turn = service.board.submissions.lock();
             service.commands.blocking_send(Command::Event(event(JobId(job)))).map_err(stopping)

@@ -1,4 +1,4 @@
-//! `lockstep coordinator`: the scheduler behind gRPC, with its store and its page.
+//! The coordinator, which `lockstep coordinator` runs: the scheduler behind gRPC, with its store and its live page.
 
 mod activity;
 mod board;
@@ -43,7 +43,7 @@ use workers::WorkerService;
 use crate::store::{Journal, Store, StoreError};
 
 const TICK: Duration = Duration::from_millis(25);
-/// Beyond this many commands, the streams that bring them are held back.
+/// The most commands that wait for the driver. Beyond that, the streams that bring them are held back.
 const BACKLOG: usize = 1024;
 const STREAMS_PER_CONNECTION: u32 = 256;
 const LONGEST_PRUNE_INTERVAL: Duration = Duration::from_secs(3600);
@@ -54,10 +54,10 @@ pub struct ServiceConfig {
     pub lease: Duration,
     /// How long jobs are kept after they have ended.
     pub retain: Option<Duration>,
-    /// For the jobs that are open, in bytes. By default, most of what the machine or its cgroup has.
+    /// The memory that the open jobs may use, in bytes. By default, most of what the machine or its cgroup has.
     pub memory: Option<u64>,
     pub trust: Trust,
-    /// Gets the URL, for those who cannot know beforehand which host and port that will be.
+    /// A file to write the coordinator's URL to, for callers that cannot know its host and port beforehand.
     pub address_file: Option<PathBuf>,
     /// Stop once there has been nothing to do for this long.
     pub until_idle: Option<Duration>,
@@ -76,7 +76,7 @@ impl From<StoreError> for Failure {
     }
 }
 
-/// Nobody sees the file half written.
+/// Writes the coordinator's URL to a file by a rename, so that nobody sees the file half written.
 fn write_address(path: &Path, scheme: &str, address: SocketAddr) -> Result<(), Failure> {
     let url = match address.ip().is_unspecified() {
         true => format!("{scheme}://{}:{}\n", machine::host_name(), address.port()),
@@ -137,7 +137,7 @@ pub fn serve(config: ServiceConfig, telemetry: &Telemetry) -> Result<(), Failure
                 .register_encoded_file_descriptor_set(tonic_health::pb::FILE_DESCRIPTOR_SET)
         };
         let runs = RunService::new(board.activity.clone());
-        // A check's report is not cut into pieces, and tonic's default is 4 MiB.
+        // A check's report comes as one message, which can exceed tonic's default limit of 4 MiB.
         let reports = RunsServer::new(runs.clone()).max_decoding_message_size(BYTES_PER_RUN);
         let api = Routes::new(health_service)
             .add_service(reflection().build_v1().expect("the descriptors are valid"))
@@ -167,7 +167,8 @@ pub fn serve(config: ServiceConfig, telemetry: &Telemetry) -> Result<(), Failure
     outcome
 }
 
-/// The server tries again at once after a failure, such as too many open files, and says nothing.
+/// The incoming connections. A failure to accept one, such as too many open files, is logged and followed by a pause,
+/// since tonic's server would retry at once and say nothing.
 fn connections(incoming: TcpIncoming) -> impl Stream<Item = std::io::Result<TcpStream>> {
     let incoming = incoming.with_nodelay(Some(true)).with_keepalive(Some(PING_TIMEOUT));
     incoming.with_keepalive_interval(Some(PING_INTERVAL)).then(|connection| async {
@@ -179,7 +180,7 @@ fn connections(incoming: TcpIncoming) -> impl Stream<Item = std::io::Result<TcpS
     })
 }
 
-/// Returns only if the scheduler is gone.
+/// Sends the scheduler its ticks, and returns only if the driver's thread has ended.
 async fn tick(commands: &mpsc::Sender<Command>) {
     while commands.send(Command::Event(Event::Tick)).await.is_ok() {
         tokio::time::sleep(TICK).await;

@@ -1,4 +1,4 @@
-//! The live page, on the port of the API and behind the gate of its clients.
+//! Serves the live page, on the port of the API and with the same credentials as clients need.
 
 use std::net::IpAddr;
 use std::sync::Arc;
@@ -38,7 +38,8 @@ impl Page {
     }
 
     fn admit(&self, request: Request) -> Result<(), (StatusCode, String)> {
-        // With no credentials, being on this machine is all that admits. Any site can point its own name at loopback.
+        // Without credentials, the only protection is that the port is on loopback. Any web site can point its own name
+        // at loopback (DNS rebinding), so the request must name a loopback host.
         if self.gate.is_open() && self.is_on_loopback && !names_loopback(&request) {
             return Err((StatusCode::FORBIDDEN, "this page is served only as localhost or by its address".into()));
         }
@@ -55,8 +56,8 @@ fn names_loopback(request: &Request) -> bool {
     })
 }
 
-/// Any site can have a browser post to this port, from loopback or with the user's certificate. Such a post has an
-/// `Origin`, and without TLS it is not HTTP/2.
+/// Refuses a browser's requests to the gRPC API. Any web site can make a browser post to this port, from loopback or
+/// with the user's certificate. Such a post has an `Origin` header, and without TLS it is not HTTP/2.
 async fn keep_browsers_out(request: Request, next: Next) -> Response {
     if request.method() != Method::POST {
         reply(StatusCode::NOT_FOUND, TEXT, "the page is at /".into())
@@ -80,7 +81,8 @@ fn reply(status: StatusCode, kind: &'static str, body: String) -> Response {
     (status, headers, challenge, body).into_response()
 }
 
-/// It holds no data, so a stranger gets it too, with the refusal. It then asks for the token.
+/// Serves the page's HTML. It holds no data, so a visitor without credentials gets it too, with the status 401. The
+/// page then asks for the token.
 async fn shell(State(page): State<Arc<Page>>, request: Request) -> Response {
     let status = match page.admit(request) {
         Ok(()) => StatusCode::OK,
@@ -102,7 +104,7 @@ fn query(text: &str) -> Query {
     Query { run: field("run", 16), serial: field("serial", 16), since: field("since", 10).unwrap_or(0) }
 }
 
-/// For the page alone; its keys may change between releases.
+/// Serves the page's data as JSON. Only the page should read it, since its keys may change between releases.
 async fn state(State(page): State<Arc<Page>>, request: Request) -> Response {
     let query = query(request.uri().query().unwrap_or_default());
     if let Err((status, why)) = page.admit(request) {
@@ -119,14 +121,14 @@ async fn state(State(page): State<Arc<Page>>, request: Request) -> Response {
 }
 
 fn workers(all: &[WorkerStatus]) -> Value {
-    let row = |own: &WorkerStatus| {
-        let WorkerStatus { name, threads, running, draining, .. } = own;
+    let row = |worker: &WorkerStatus| {
+        let WorkerStatus { name, threads, running, draining, .. } = worker;
         json!({"name": name, "threads": threads, "running": running, "draining": draining})
     };
     json!({
         "count": all.len(),
-        "threads": all.iter().map(|own| u64::from(own.threads)).sum::<u64>(),
-        "running": all.iter().map(|own| u64::from(own.running)).sum::<u64>(),
+        "threads": all.iter().map(|worker| u64::from(worker.threads)).sum::<u64>(),
+        "running": all.iter().map(|worker| u64::from(worker.running)).sum::<u64>(),
         "shown": all.iter().take(ROWS_SHOWN).map(row).collect::<Value>(),
     })
 }

@@ -1,4 +1,5 @@
-//! The `Runs` service: the regressions that clients have published, in bounded memory and for the page alone.
+//! The `Runs` service: keeps the regression runs that clients publish, in bounded memory, only for the live page to
+//! show.
 
 use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
@@ -15,17 +16,17 @@ use crate::activity::Activity;
 const MOST_RUNS: usize = 32;
 pub(super) const BYTES_PER_RUN: usize = 64 << 20;
 const BYTES_IN_ALL: usize = 128 << 20;
-/// What a check takes beside its text.
+/// The bytes that a check is taken to need besides its text.
 const OVERHEAD: usize = 96;
 
 struct Run {
     id: u64,
-    /// Another if the run is dropped and published again, so that a page knows when to start afresh.
+    /// A random number that changes if the run is dropped and published again, so that a page knows to start afresh.
     serial: u64,
-    /// Goes up with each message. Each check has the one that brought it.
+    /// The number of messages received for this run. Each check is kept with the version that last changed it.
     version: u64,
     summary: String,
-    /// What the page lists it by.
+    /// The run's id, file and start time, by which the page lists it.
     label: Value,
     checks: BTreeMap<u32, (u64, Arc<str>)>,
     check_bytes: usize,
@@ -41,7 +42,7 @@ impl Run {
 /// What a page asks for, and what it has already.
 #[derive(Default)]
 pub(super) struct Query {
-    /// The newest, if there is none such.
+    /// The id of the run to show. The newest run is shown if this names none that is kept.
     pub run: Option<u64>,
     pub serial: Option<u64>,
     pub since: u64,
@@ -49,13 +50,15 @@ pub(super) struct Query {
 
 #[derive(Clone, Default)]
 pub(super) struct RunService {
-    /// The oldest first.
+    /// The runs, the oldest first.
     runs: Arc<Mutex<Vec<Run>>>,
-    /// A regression is work also while its checks only read their designs.
+    /// Each message counts as activity, since a regression is at work even while its checks only read their designs and
+    /// have no open job.
     activity: Activity,
 }
 
-/// The texts are put into a larger document as they are, so each must be whole.
+/// Parses a JSON object. Clients' texts are pasted into a larger JSON document unchanged, so each must be one whole
+/// object.
 fn object(text: &str) -> Result<Map<String, Value>, Status> {
     serde_json::from_str(text).map_err(|error| Status::invalid_argument(format!("expected a JSON object: {error}")))
 }
@@ -101,12 +104,12 @@ impl RunService {
         Ok(held)
     }
 
-    /// As JSON, the newest first.
+    /// The labels of the runs as a JSON array, the newest first.
     pub fn labels(&self) -> Value {
         self.runs().iter().rev().map(|run| run.label.clone()).collect()
     }
 
-    /// As JSON, one run with the checks that the page lacks, or `null`.
+    /// One run as JSON, with only the checks that the page does not have yet, or `null` if there is no run.
     pub fn news(&self, query: &Query) -> String {
         let runs = self.runs();
         let Some(run) = runs.iter().find(|run| Some(run.id) == query.run).or(runs.last()) else { return "null".into() };

@@ -23,9 +23,10 @@ use tonic::{Code, Request, Response, Status, Streaming};
 use crate::activity::Activity;
 use crate::driver::{Command, Link};
 
-/// A worker keeps a model or a feed that it does not use for this long at least, if there is room.
+/// A worker keeps an unused model or feed for at least this long, if it has room.
 const CACHE_LIFE: Duration = Duration::from_secs(60);
-/// A worker has at most one report of more words than this waiting for the scheduler.
+/// After a report that takes more machine words than this, a worker's stream is not read until the scheduler has
+/// handled the report. That bounds the memory of the reports that wait.
 const BULKY: usize = 1 << 14;
 const HELLO_TIMEOUT: Duration = Duration::from_secs(10);
 
@@ -78,11 +79,11 @@ fn event(worker: WorkerId, message: WorkerMessage, fragments: &mut Reassembly) -
     })
 }
 
-/// About how many words it takes in memory, which can be far more than it took to send.
+/// About how many machine words a report takes in memory, which can be far more than it took to send.
 fn bulk(report: &Report) -> usize {
     match report {
         Report::Fact(_, fact) => match &fact.claim {
-            Claim::Invariant(own) | Claim::Step(own) => own.proves.len() + own.lemmas.len(),
+            Claim::Invariant(invariant) | Claim::Step(invariant) => invariant.proves.len() + invariant.lemmas.len(),
             Claim::Clean { objectives, .. } => objectives.len(),
             Claim::Trace(trace) => {
                 trace.start.len() + trace.inputs.iter().map(|inputs| 1 + inputs.len()).sum::<usize>()
@@ -105,7 +106,7 @@ async fn listen(
     loop {
         let message = match messages.message().await {
             Ok(Some(message)) => message,
-            // Too large or not protobuf, as opposed to a connection that broke.
+            // These codes mean that the message was too large or not protobuf, and not that the connection broke.
             Err(status)
                 if matches!(status.code(), Code::OutOfRange | Code::Internal) && !is_from_transport(&status) =>
             {
@@ -168,7 +169,8 @@ impl Workers for WorkerService {
 
         let (commands, mut aged) = (self.commands.clone(), Instant::now());
         let encode = move |item: Result<(Order, String), Status>| match item {
-            // It fails like any task that its worker cannot run, and so is tried on another.
+            // The worker's release lacks this engine. The task is reported as crashed, and so is tried on another
+            // worker.
             Ok((Order::Start(task), _)) if revision_of(task.engine) > revision => {
                 let report = Report::Ended(task.attempt, Ending::Crashed("its worker is of an older release".into()));
                 let commands = commands.clone();

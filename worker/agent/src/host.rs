@@ -1,5 +1,5 @@
-//! An engine's process. It reads orders on stdin and writes reports on stdout, each as a 32-bit length and a message,
-//! and ends when its worker does.
+//! The main loop of a *host*, the child process in which a worker runs an engine. It reads orders on stdin and writes
+//! reports on stdout, each as a 32-bit length and a message, and ends when its worker does.
 
 use std::io::{self, BufWriter, Read, Write};
 use std::sync::Arc;
@@ -25,11 +25,12 @@ pub fn host() -> Result<(), Failure> {
 }
 
 fn run() -> io::Result<()> {
-    // A batch system signals every process of a job, and it is for the worker to decide when this one stops.
+    // Ignore these signals. A batch system sends them to every process of a job, but it is for the worker to decide
+    // when this process stops.
     for signal in [SIGINT, SIGTERM] {
         signal_hook::flag::register(signal, Arc::default())?;
     }
-    // If memory runs out between two of the worker's looks, the kernel should take an engine and not the worker.
+    // If memory runs out between two of the worker's measurements, the kernel should kill an engine and not the worker.
     let _ = std::fs::write("/proc/self/oom_score_adj", "1000");
 
     let (sender, reports) = crossbeam_channel::unbounded();

@@ -18,13 +18,13 @@ use tokio::sync::mpsc;
 
 use crate::process::{HostId, Output, Process};
 
-/// An engine that has not heeded its cancellation by then is killed.
+/// An engine that has not stopped this long after it was cancelled is killed.
 const CANCEL_GRACE: Duration = Duration::from_millis(200);
-/// A process with no engine is kept for the next, unless it has grown large or nothing comes.
+/// A process with no engine is kept for the next engine for this long, unless it has grown beyond `IDLE_BYTES`.
 const IDLE_LIFE: Duration = Duration::from_secs(10);
 const IDLE_BYTES: u64 = 128 << 20;
 const PROCESSES_PER_THREAD: usize = 48;
-/// Three, and a margin for those of processes that are ending.
+/// The open files that each process costs the worker: three, and one more as a margin for processes that are ending.
 const FILES_PER_PROCESS: usize = 4;
 
 struct Host {
@@ -50,7 +50,7 @@ pub(super) struct Hosts {
     max_processes: usize,
     memory: Option<u64>,
     outputs: (mpsc::UnboundedSender<Output>, mpsc::UnboundedReceiver<Output>),
-    /// For the coordinator, in order.
+    /// The messages that are waiting to be sent to the coordinator, in order.
     pub news: Vec<Body>,
     spans: Spans,
     engine_time: Counter<f64>,
@@ -78,7 +78,8 @@ impl Hosts {
         self.hosts.values().any(|host| host.running.is_some())
     }
 
-    /// A worker that cannot start an engine would fail every task at once, so that ends it.
+    /// Passes an order to the process that it concerns. An error ends the worker, since a worker that cannot start an
+    /// engine would fail every task at once.
     pub fn obey(&mut self, order: Order, traceparent: &str) -> Result<(), Failure> {
         let holder =
             |is_its: &dyn Fn(&Host) -> bool| self.hosts.iter().find(|(_, host)| is_its(host)).map(|(&id, _)| id);
@@ -105,13 +106,15 @@ impl Hosts {
         Ok(())
     }
 
-    /// The strand's own, or a free one, best of all with the model, or a new one.
+    /// Chooses the process for a task: the one that holds its strand's paused engine, or else a free one, preferably
+    /// with the task's model, or else a new one.
     fn host_for(&mut self, task: &Task) -> Result<HostId, String> {
         if self.hosts.values().filter(|host| host.running.is_some()).count() >= self.threads {
             return Err("the coordinator sent more tasks than there are threads".into());
         }
         let suits = |host: &Host| host.running.is_none() && host.strand.is_none_or(|strand| strand == task.strand);
-        // What an earlier engine left behind would count against the task's limit.
+        // Avoid a large free process, since the memory that an earlier engine left would count against the task's
+        // limit.
         let fits =
             |host: &Host| host.strand.is_some() || host.bytes <= task.memory.map_or(IDLE_BYTES, |limit| limit / 4);
         let usable = self.hosts.iter().filter(|(_, host)| suits(host) && fits(host));
@@ -139,7 +142,7 @@ impl Hosts {
         Ok(id)
     }
 
-    /// Takes one output of any process. Nothing is lost if the future is dropped.
+    /// Waits for one report or exit from any process, and handles it. Nothing is lost if the future is dropped.
     pub async fn listen(&mut self) {
         let Some((id, output)) = self.outputs.1.recv().await else { return };
         let Some(host) = self.hosts.get_mut(&id) else { return };
@@ -176,7 +179,8 @@ impl Hosts {
         self.news.push(Body::Report(encode_report(&Report::Ended(attempt, ending))));
     }
 
-    /// Its later output is dropped, so the facts that did go on are a whole prefix of what it found.
+    /// Kills a process, and drops its unread output. The facts that were passed on are thus a prefix of those that it
+    /// found, so none of them rests on a fact that is lost.
     fn kill(&mut self, id: HostId, ending: Ending) {
         let Some(Host { strand, running, last_used, .. }) = self.hosts.remove(&id) else { return };
         match (&running, strand) {
@@ -187,13 +191,14 @@ impl Hosts {
         self.account(running, last_used, ending.name());
     }
 
-    /// Of the processes that run no task.
+    /// The process that is cheapest to give up, among those that run no task: one with no paused engine if possible,
+    /// and the least recently used.
     fn least_missed(&self) -> Option<HostId> {
         let resting = self.hosts.iter().filter(|(_, host)| host.running.is_none());
         resting.min_by_key(|(_, host)| (host.strand.is_some(), host.last_used)).map(|(&id, _)| id)
     }
 
-    /// Frees its paused engine, so that it can take another.
+    /// Frees a process's paused engine, so that the process can take another.
     fn vacate(&mut self, id: HostId) -> HostId {
         if let Some(host) = self.hosts.get_mut(&id)
             && let Some(strand) = host.strand.take()

@@ -1,5 +1,5 @@
-//! `lockstep worker`: holds a session with the coordinator, and runs each engine in a process of its own, so that one
-//! that crashes, hangs or outgrows its memory takes nothing else with it.
+//! The agent, which `lockstep worker` runs. It holds a session with the coordinator, and runs each engine in a process
+//! of its own, so that an engine that crashes, hangs or outgrows its memory takes nothing else with it.
 
 mod host;
 mod hosts;
@@ -24,15 +24,16 @@ const TICK: Duration = Duration::from_millis(50);
 /// How long a draining worker waits for its tasks, and then for the coordinator to take note.
 const DRAIN_TIME: Duration = Duration::from_secs(5);
 const FAREWELL_TIME: Duration = Duration::from_secs(2);
-/// The models that a worker keeps take a few times their size as sent, and must fit beside its engines' memory.
+/// The cache of models is limited to the worker's memory divided by this. A model takes a few times its size as sent,
+/// and must fit beside the engines' memory.
 const MEMORY_PER_CACHE_BYTE: u64 = 32;
 
 pub struct WorkerConfig {
     pub access: Access,
-    /// By default, the host's name and the process id.
+    /// The worker's name. By default, the host's name and the process id.
     pub name: Option<String>,
     pub threads: u32,
-    /// For all engines together, in bytes. By default, most of what the machine or its cgroup has.
+    /// The memory for all engines together, in bytes. By default, most of what the machine or its cgroup has.
     pub memory: Option<u64>,
     /// How long to go on dialling a coordinator that cannot be reached.
     pub patience: Duration,
@@ -94,7 +95,8 @@ async fn dial(line: &Line, hello: &Hello, patience: Duration, inbox: &mut Inbox)
     }
 }
 
-/// Returns `Ok` once it is released or has drained. A second signal cuts that short.
+/// Runs the coordinator's tasks. Returns `Ok` once the coordinator releases the worker, or the worker has drained after
+/// a signal. A second signal cuts the draining short.
 async fn serve(
     mut session: Session,
     mut hosts: Hosts,

@@ -17,17 +17,17 @@ use tokio::task::AbortHandle;
 
 use crate::host::{HOST_COMMAND, frame};
 
-/// Of models and invariants, as sent, that a process keeps for later tasks.
+/// How many bytes of models and invariants a process keeps for later tasks, measured as they are sent.
 const CACHE_BYTES: usize = 8 << 20;
 
-/// Unlike a process id, never used again.
+/// Identifies an engine's process. Unlike a process id, it is never reused.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct HostId(pub u64);
 
-/// A report, or at last what has become of its task.
+/// A report from a process or, once the process has ended, the ending to report for its task.
 pub(super) type Output = (HostId, Result<proto::Report, Ending>);
 
-/// Dropping it kills the process.
+/// A child process that runs engines. Dropping this kills the process.
 pub(super) struct Process {
     pub pid: u32,
     pub outbox: Outbox,
@@ -35,10 +35,10 @@ pub(super) struct Process {
     reader: AbortHandle,
 }
 
-/// This names the running program even after an upgrade has replaced its file.
+/// The path of the running program. `/proc/self/exe` still leads to it after an upgrade has replaced its file.
 fn program() -> io::Result<PathBuf> {
-    let own = Path::new("/proc/self/exe");
-    if own.exists() { Ok(own.into()) } else { std::env::current_exe() }
+    let link = Path::new("/proc/self/exe");
+    if link.exists() { Ok(link.into()) } else { std::env::current_exe() }
 }
 
 impl Process {
@@ -69,7 +69,7 @@ impl Process {
         Ok(Process { pid, outbox: Outbox::new(CACHE_BYTES, []), input, reader: reader.abort_handle() })
     }
 
-    /// If the process has died, its output says so.
+    /// Sends an order to the process. A failure is ignored here, since the process's output reports its death.
     pub fn send(&mut self, order: &Order) {
         self.outbox.encode(order, String::new()).into_iter().for_each(|message| drop(self.input.send(message)));
     }
@@ -83,7 +83,7 @@ impl Drop for Process {
 
 async fn read_report(stdout: &mut BufReader<ChildStdout>) -> io::Result<proto::Report> {
     let length = stdout.read_u32_le().await? as usize;
-    // The rest is room for the envelope in which it goes on.
+    // The margin leaves room for the `WorkerMessage` in which the report is sent on to the coordinator.
     if length > MAX_BYTES - 16 {
         return Err(io::Error::other("its report is over the limit of 1 GiB"));
     }
@@ -94,7 +94,7 @@ async fn read_report(stdout: &mut BufReader<ChildStdout>) -> io::Result<proto::R
 
 fn ending(status: ExitStatus) -> Ending {
     match status.signal() {
-        // These end it only in the moment before it has set its handlers, and so before it has read its task.
+        // These signals end a process only before it has set its handlers, and so before it has read its task.
         Some(SIGINT | SIGTERM) => Ending::Paused,
         Some(SIGKILL) => Ending::Crashed("its process was killed, perhaps for lack of memory".into()),
         _ => Ending::Crashed(format!("its process ended with {status}")),

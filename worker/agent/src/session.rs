@@ -13,7 +13,7 @@ use tonic::{Code, Streaming};
 
 const HEARTBEATS_PER_LEASE: u32 = 5;
 
-/// Dropping it leaves the farm.
+/// A worker's stream to its coordinator. Dropping it leaves the farm.
 pub struct Session {
     line: Line,
     uplink: mpsc::UnboundedSender<Body>,
@@ -23,7 +23,7 @@ pub struct Session {
 }
 
 impl Session {
-    /// `inbox` keeps its models from one session to the next.
+    /// Joins a coordinator as a worker. `inbox` keeps its models from one session to the next.
     pub async fn open(line: &Line, name: &str, threads: u32, inbox: &mut Inbox) -> Result<Session, Failure> {
         Session::greet(line, Hello { name: name.into(), threads, ..Hello::default() }, inbox).await
     }
@@ -65,7 +65,7 @@ impl Session {
         }
     }
 
-    /// If the stream has ended, `next` says so.
+    /// Sends a message to the coordinator. A failure is ignored here, since `next` reports the end of the stream.
     pub fn send(&self, body: Body) {
         let _ = self.uplink.send(body);
     }

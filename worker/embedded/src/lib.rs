@@ -1,4 +1,5 @@
-//! The farm of one machine: drives the scheduler in this process, with one pool of threads as its only worker.
+//! The model checker of one machine: it drives the scheduler in this process, with a pool of threads as the only
+//! worker.
 
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex, MutexGuard, Weak};
@@ -13,10 +14,11 @@ use lockstep_task::{Answer, Job, JobError, JobId, ModelChecker, Monitor, Report}
 const WORKER: WorkerId = WorkerId(0);
 /// How often the scheduler is told the time.
 const TICK: Duration = Duration::from_millis(20);
-/// How often a waiting job asks whether to stop. It is short because a strategy that has won waits for its rivals to stop.
+/// How often a waiting job asks whether to stop. The interval is short because a strategy that has won a race waits for
+/// the other strategies to stop.
 const STOP_POLL: Duration = Duration::from_millis(2);
 
-/// Dropping it ends its threads.
+/// The scheduler and a pool of threads in this process. Dropping this ends the threads.
 pub struct Embedded {
     driver: Arc<Mutex<Driver>>,
     monitor: Arc<dyn Monitor>,
@@ -52,7 +54,7 @@ impl Driver {
     }
 }
 
-/// Hands the worker's reports and the ticks to the scheduler, until the farm is dropped.
+/// Hands the worker's reports and the ticks to the scheduler, until the `Embedded` is dropped.
 fn pump(driver: &Weak<Mutex<Driver>>, reports: &Receiver<Report>) -> Option<()> {
     let mut next_tick = Instant::now();
     loop {
@@ -68,7 +70,7 @@ fn pump(driver: &Weak<Mutex<Driver>>, reports: &Receiver<Report>) -> Option<()> 
 }
 
 impl Embedded {
-    /// By default it has as many threads as the machine grants.
+    /// Starts the scheduler and the pool. By default the pool has as many threads as the machine grants.
     pub fn start(threads: Option<usize>, monitor: Arc<dyn Monitor>) -> Result<Embedded, JobError> {
         let threads = threads.unwrap_or_else(lockstep_machine::granted_threads);
         let refused = |error| JobError::Refused(format!("cannot start {threads} threads: {error}"));
@@ -99,7 +101,7 @@ impl ModelChecker for Embedded {
         self.monitor.announce(step);
     }
 
-    /// While some jobs run, the caller prepares the next.
+    /// There are two jobs for each thread, so that the caller can prepare the next jobs while some run.
     fn width(&self) -> usize {
         2 * self.threads
     }

@@ -10,7 +10,8 @@ use crossbeam_channel::Sender;
 use lockstep_task::{AttemptId, Ending, Fact, Hint, Notice, Order, Report, StrandId, Task};
 use lockstep_techniques::{Link, Runner};
 
-/// Dropping it cancels its tasks. The threads end by themselves soon after, so that nobody waits for them.
+/// A pool of threads that run tasks. Dropping it cancels the tasks. The threads end by themselves soon after, so that
+/// nobody waits for them.
 pub struct Worker {
     work_queue: Sender<Work>,
     strands: Arc<Mutex<HashMap<StrandId, Strand>>>,
@@ -23,7 +24,7 @@ enum Strand {
 
 enum Work {
     Run(Task, Arc<Mailbox>, Option<Runner>),
-    /// Freeing a large engine takes a while, which must not hold up the caller.
+    /// An engine to free on one of the pool's threads, since freeing a large one would hold up the caller.
     Discard(Runner),
 }
 
@@ -46,7 +47,7 @@ impl Link for TaskLink<'_> {
     }
 
     fn publish(&self, fact: Fact) {
-        // If nobody listens any more, the job is over.
+        // Sending fails only if the receiver is gone, and then the job is over.
         let _ = self.reports.send(Report::Fact(self.mailbox.attempt, fact));
     }
 
@@ -66,7 +67,8 @@ impl Link for TaskLink<'_> {
     }
 }
 
-/// No lock here is held while an engine runs, so a panic cannot leave the data half changed.
+/// Locks a mutex even if it is poisoned. No lock here is held while an engine runs, so an engine's panic cannot leave
+/// the data half changed.
 fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
@@ -156,8 +158,8 @@ fn run(
             (Ending::Crashed(message.unwrap_or("no message").into()), None)
         }
     };
-    // The engine is put away before the scheduler hears of the end, so that the strand's next task finds it.
-    // One that has exhausted its task may be given other cycles, so only `Cancel` frees it.
+    // The engine is stored before the scheduler hears of the end, so that the strand's next task finds it. An engine
+    // that has exhausted its task may still be given other cycles, so only `Cancel` frees it.
     let mut strands = lock(strands);
     if !mailbox.cancelled.load(Ordering::Relaxed) {
         match runner.take() {

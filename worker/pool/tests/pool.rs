@@ -16,7 +16,7 @@ fn endless(attempt: u64, engine: Engine, budget: Duration) -> Task {
     }
 }
 
-/// The first cycle that the next attempt to end has cleared, and how it ended.
+/// Waits for the next attempt to end. Returns the first cycle that it reported clean, and how it ended.
 fn outcome(reports: &crossbeam_channel::Receiver<Report>) -> (Option<u32>, Ending) {
     let mut first = None;
     loop {

@@ -13,7 +13,7 @@ use super::objects::OWNER_LABEL;
 
 const PAGE: u32 = 500;
 const TIMEOUT: Duration = Duration::from_secs(30);
-/// How often a list is begun again because it has expired between two pages.
+/// How many times a listing is started again when the server lets it expire between two pages.
 const RESTARTS: u32 = 3;
 
 /// A kind of object: its group, its name and its plural. All are of version 1.
@@ -24,7 +24,7 @@ pub(super) const POD: Kind = Kind("", "Pod", "pods");
 pub(super) const JOB: Kind = Kind("batch", "Job", "jobs");
 pub(super) const STATEFUL_SET: Kind = Kind("apps", "StatefulSet", "statefulsets");
 pub(super) const SERVICE: Kind = Kind("", "Service", "services");
-/// All that Lockstep makes, in the order in which they are deleted.
+/// The kinds of object that Lockstep creates, in the order in which they are deleted.
 pub(super) const MADE: [Kind; 6] = [
     JOB,
     STATEFUL_SET,
@@ -64,7 +64,7 @@ impl Server {
         Ok(Server { client, runtime, namespace: target.namespace.clone(), id: id.into() })
     }
 
-    /// Errors with the status `tolerated` become `None`.
+    /// Makes one call, and returns `None` if it fails with the HTTP status `tolerated`.
     pub fn call<T>(
         &self,
         what: &str,
@@ -104,7 +104,7 @@ impl Server {
         format!("{OWNER_LABEL}={}", self.id)
     }
 
-    /// This cluster's.
+    /// Lists the objects of this kind that belong to this Lockstep cluster.
     pub fn list(&self, kind: Kind) -> Result<Vec<Value>, Failure> {
         let (api, what) = (self.api(kind), format!("list {}", kind.2));
         for _ in 0..=RESTARTS {
@@ -121,7 +121,7 @@ impl Server {
         Err(Failure::Unreachable(format!("Kubernetes lets the list of {} expire before it is read", kind.2)))
     }
 
-    /// One that is there already will do if it is this cluster's, as after a call whose answer was lost.
+    /// Creates an object. It is no error if this cluster has the object already, as after a call whose answer was lost.
     pub fn create(&self, object: Value) -> Result<(), Failure> {
         let kind = MADE.into_iter().find(|kind| object["kind"] == kind.1).expect("it is of a known kind");
         let (api, name) = (self.api(kind), text(&object["metadata"]["name"]).to_owned());
@@ -130,21 +130,23 @@ impl Server {
         if self.call(&what, Some(409), api.create(&PostParams::default(), &object))?.is_some() {
             return Ok(());
         }
-        let is_it = |own: &Value| own["metadata"]["name"] == name && own["metadata"]["deletionTimestamp"].is_null();
+        let is_it =
+            |listed: &Value| listed["metadata"]["name"] == name && listed["metadata"]["deletionTimestamp"].is_null();
         self.list(kind)?.iter().any(is_it).then_some(()).ok_or_else(|| {
             let (kind, namespace) = (kind.1, &self.namespace);
             Failure::Usage(format!("the namespace {namespace} has another {kind} named {name}; choose another --name"))
         })
     }
 
-    /// Only this very object, and its pods, which the API leaves behind by default when a Job is deleted.
+    /// Deletes this object, and never a later one of the same name. Its pods are deleted too, which the API does not do
+    /// for a Job by default.
     pub fn delete(&self, kind: Kind, object: &Value) -> Result<(), Failure> {
         let (api, [name, uid]) = (self.api(kind), ["name", "uid"].map(|key| text(&object["metadata"][key])));
         let how =
             DeleteParams::background().preconditions(Preconditions { uid: Some(uid.into()), resource_version: None });
         let deletion = async {
             match api.delete(name, &how).await {
-                // The name is another object's by now.
+                // The object is gone, and another has taken its name.
                 Err(error) if code(&error) == Some(409) => Ok(()),
                 outcome => outcome.map(drop),
             }

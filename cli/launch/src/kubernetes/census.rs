@@ -6,11 +6,14 @@ use super::api::text;
 use super::objects::COMPONENT_LABEL;
 use crate::backend::{Census, Phase};
 
-/// Reasons for which a container waits, and that waiting will hardly mend.
+/// The reasons for a container to be waiting that more waiting is unlikely to mend.
 const DEAD_ENDS: [&str; 4] = ["CrashLoopBackOff", "ImagePullBackOff", "InvalidImageName", "ErrImageNeverPull"];
 
 fn condition<'a>(object: &'a Value, kind: &str, status: &str) -> Option<&'a Value> {
-    object["status"]["conditions"].as_array()?.iter().find(|own| own["type"] == kind && own["status"] == status)
+    object["status"]["conditions"]
+        .as_array()?
+        .iter()
+        .find(|condition| condition["type"] == kind && condition["status"] == status)
 }
 
 fn explain(state: &Value) -> String {
@@ -25,9 +28,9 @@ fn container(pod: &Value) -> &Value {
 fn hindrance(pod: &Value) -> Option<String> {
     let (state, before) = (&container(pod)["state"], &container(pod)["lastState"]["terminated"]);
     let crashed = (state["waiting"]["reason"] == "CrashLoopBackOff").then_some(before);
-    let ended = Some(&state["terminated"]).filter(|own| own["exitCode"] != 0);
+    let ended = Some(&state["terminated"]).filter(|termination| termination["exitCode"] != 0);
     let causes = [crashed, Some(&state["waiting"]), ended, condition(pod, "PodScheduled", "False")];
-    let cause = causes.into_iter().flatten().find(|own| own.is_object())?;
+    let cause = causes.into_iter().flatten().find(|candidate| candidate.is_object())?;
     Some(format!("pod {}: {}", text(&pod["metadata"]["name"]), explain(cause)))
 }
 
@@ -52,12 +55,13 @@ fn coordinator(sets: &[Value], pods: &[Value]) -> Phase {
     }
 }
 
-/// A Job is `Failed` only once its last pod has gone, and starts none from when it is a `FailureTarget`.
+/// The condition that says why a Job has failed, if it has. A Job is `Failed` only once its last pod has gone, but it
+/// starts no more pods from the moment that it is a `FailureTarget`.
 fn failure(job: &Value) -> Option<&Value> {
     condition(job, "Failed", "True").or_else(|| condition(job, "FailureTarget", "True"))
 }
 
-/// How many pods the Job keeps going. Once one has succeeded, it replaces none.
+/// How many pods the Job is trying to keep running. Once one pod has succeeded, the Job replaces none.
 fn wanted(job: &Value) -> u32 {
     let has_ended = condition(job, "Complete", "True").or(failure(job)).is_some();
     let is_ending = job["status"]["succeeded"].as_u64().is_some_and(|count| count > 0);

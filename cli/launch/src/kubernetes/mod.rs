@@ -57,7 +57,7 @@ impl Kubernetes {
 }
 
 impl Site for Kubernetes {
-    /// A volume outlasts its pod by a moment, and until then its name is taken.
+    /// This looks at every kind of object, since a volume outlasts its pod by a moment, and keeps its name taken.
     fn has_remains(&self) -> Result<bool, Failure> {
         MADE.into_iter().chain([POD]).try_fold(false, |found, kind| Ok(found || !self.server.list(kind)?.is_empty()))
     }
@@ -113,7 +113,7 @@ impl Site for Kubernetes {
         self.server.create(self.objects(request).workers(count, last + 1))
     }
 
-    /// One refusal keeps nothing else from being deleted.
+    /// If the server refuses to delete one object, the others are still deleted.
     fn stop(&self, _force: bool) -> Result<(), Failure> {
         let mut outcome = Ok(());
         for kind in MADE {

@@ -1,4 +1,4 @@
-//! The objects of one cluster. `deploy/kubernetes/base` has the same.
+//! The Kubernetes objects of one cluster. `deploy/kubernetes/base` has the same objects as manifests.
 
 use serde_json::{Map, Value, json};
 
@@ -8,11 +8,11 @@ use crate::credentials::AUTHORITY;
 use crate::{Name, Request, Resources, Role};
 
 pub(super) const PORT: u16 = 7117;
-/// Has the cluster's id. Nothing without it is ever changed.
+/// The label that holds the cluster's id. Lockstep never changes an object that lacks it.
 pub(super) const OWNER_LABEL: &str = "lockstep-id";
 pub(super) const COMPONENT_LABEL: &str = "app.kubernetes.io/component";
 const INSTANCE_LABEL: &str = "app.kubernetes.io/instance";
-/// That of the image.
+/// The id of the user that the container image runs as.
 const USER: u32 = 65532;
 const CREDENTIALS: &str = "/etc/lockstep";
 const STATE: &str = "/var/lib/lockstep";
@@ -20,7 +20,7 @@ const WORKER_MEBIBYTES_PER_CPU: u64 = 2048;
 const COORDINATOR_MEBIBYTES: u64 = 4096;
 const VOLUME_BYTES: u64 = 10 << 30;
 
-/// That of the coordinator's objects, and the start of all others.
+/// The name of the coordinator's objects, which is also the prefix of the names of all the cluster's other objects.
 pub(super) fn base_name(name: &Name) -> String {
     format!("lockstep-{name}")
 }
@@ -29,11 +29,11 @@ pub(super) struct Objects<'a> {
     pub request: &'a Request,
     pub image: &'a str,
     pub exposure: Exposure,
-    /// A dry run has none.
+    /// The cluster's id. A dry run has none.
     pub id: Option<&'a str>,
 }
 
-/// Leaves out what was not asked for.
+/// Removes the fields that are null or empty lists, which stand for options that the user did not give.
 fn pruned(value: Value) -> Value {
     match value {
         Value::Object(map) => {
@@ -66,7 +66,8 @@ impl Objects<'_> {
         pruned(json!({"apiVersion": version, "kind": kind, "metadata": metadata, key: body}))
     }
 
-    /// Requests equal limits: a process sizes itself by its limits, and must be able to count on them.
+    /// The template of a pod. Its resource requests equal its limits, since a process sizes itself by its limits, and
+    /// must be able to count on getting them.
     fn pod(&self, component: &str, arguments: Vec<String>, size: Resources, default_mebibytes: u64) -> Value {
         let memory = format!("{}Mi", size.mebibytes().unwrap_or(default_mebibytes));
         let size = json!({"cpu": size.cpus.unwrap_or(1).to_string(), "memory": memory});
@@ -104,7 +105,8 @@ impl Objects<'_> {
 
     fn network_policy(&self) -> Value {
         let peers = json!([{"podSelector": {"matchLabels": self.selector(None)}}]);
-        // A rule with no `from` admits all. A forwarded port needs none, since it starts within the pod.
+        // A rule with no `from` admits every source. Port forwarding needs no rule, since its connections start within
+        // the pod, so with it only the cluster's pods are admitted.
         let from = Some(peers).filter(|_| self.exposure == Exposure::PortForward);
         let spec = json!({
             "podSelector": {"matchLabels": self.selector(None)},
@@ -138,7 +140,8 @@ impl Objects<'_> {
         self.object(("v1", "Service"), Some("coordinator"), ("spec", spec))
     }
 
-    /// A StatefulSet never runs two pods on the state, and gives the one a name to forward a port to.
+    /// The coordinator is a StatefulSet, since that never runs two pods on the same state, and gives its pod a fixed
+    /// name to forward a port to.
     fn stateful_set(&self) -> Value {
         let arguments = commands::coordinator(&format!("0.0.0.0:{PORT}"), &format!("{STATE}/state"), CREDENTIALS);
         let mut pod = self.pod("coordinator", arguments, self.request.coordinator, COORDINATOR_MEBIBYTES);
@@ -148,7 +151,8 @@ impl Objects<'_> {
             json!({"name": "state", "persistentVolumeClaim": {"claimName": self.name()}}),
         );
 
-        // The kubelet's gRPC probe has no TLS in most releases. This call is answered by the scheduler's own thread.
+        // The probes run `lockstep jobs workers`, since the kubelet's gRPC probe has no TLS in most releases. The
+        // scheduler's thread answers that call, so it also finds a scheduler that hangs.
         let dialling = commands::dialling(Role::Client, &format!("https://127.0.0.1:{PORT}"), CREDENTIALS);
         let command: Vec<String> =
             ["lockstep", "jobs", "workers"].map(String::from).into_iter().chain(dialling).collect();
@@ -157,7 +161,7 @@ impl Objects<'_> {
         push(&mut container["volumeMounts"], json!({"name": "state", "mountPath": STATE}));
         container["ports"] = json!([{"name": "grpc-tls", "protocol": "TCP", "containerPort": PORT}]);
         (container["startupProbe"], container["livenessProbe"]) = (probe(2, 300), probe(60, 5));
-        // A scheduler that is merely busy must stay in its Service.
+        // Readiness checks only the port, since a coordinator whose scheduler is merely busy must stay in its Service.
         container["readinessProbe"] = json!({"tcpSocket": {"port": PORT}, "periodSeconds": 5});
 
         let selector = json!({"matchLabels": self.selector(Some("coordinator"))});
@@ -165,14 +169,14 @@ impl Objects<'_> {
         self.object(("apps/v1", "StatefulSet"), Some("coordinator"), ("spec", spec))
     }
 
-    /// In the order in which they are made. `files` are the credentials, by name.
+    /// The coordinator's objects, in the order in which they are created. `files` are the credentials, by file name.
     pub fn coordinator(&self, files: Map<String, Value>) -> [Value; 5] {
         let secret = self.object(("v1", "Secret"), None, ("stringData", files.into()));
         [secret, self.network_policy(), self.volume(), self.service(), self.stateful_set()]
     }
 
-    /// With no `completions` it is a work queue: pods are replaced until one exits with 0, which a worker does only when
-    /// the work is done, and the Job is complete when all have left.
+    /// A Job that runs `count` workers. Having no `completions`, it is a work queue: pods are replaced until one exits
+    /// with 0, which a worker does only when the work is done, and the Job is complete when all its pods have ended.
     pub fn workers(&self, count: u32, batch: usize) -> Value {
         let (request, options) = (self.request, &self.request.kubernetes);
         let arguments = commands::worker(&format!("https://{}:{PORT}", self.name()), CREDENTIALS, request);

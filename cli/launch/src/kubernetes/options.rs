@@ -14,9 +14,10 @@ pub struct KubernetesOptions {
     pub namespace: Option<String>,
     pub exposure: Option<Exposure>,
     pub storage_class: Option<String>,
-    /// In bytes.
+    /// The size of the coordinator's volume, in bytes.
     pub volume_size: Option<u64>,
-    /// These three are for the workers. The first is a LocalQueue of Kueue.
+    /// The LocalQueue of Kueue that admits the workers. The node selector and the tolerations, too, apply only to
+    /// workers.
     pub queue: Option<String>,
     pub node_selector: Vec<Label>,
     pub tolerations: Vec<Toleration>,
@@ -43,13 +44,13 @@ impl FromStr for Exposure {
 const WORD_RULE: &str = "up to 63 letters and digits, with `-`, `_` or `.` between them";
 
 fn is_word(text: &str) -> bool {
-    let is_plain = |own: char| own.is_ascii_alphanumeric();
+    let is_plain = |character: char| character.is_ascii_alphanumeric();
     let has_ends = text.starts_with(is_plain) && text.ends_with(is_plain);
-    has_ends && text.len() <= 63 && text.chars().all(|own| is_plain(own) || "-_.".contains(own))
+    has_ends && text.len() <= 63 && text.chars().all(|character| is_plain(character) || "-_.".contains(character))
 }
 
 fn is_dns_label(text: &str) -> bool {
-    is_word(text) && !text.contains(|own: char| own.is_ascii_uppercase() || "_.".contains(own))
+    is_word(text) && !text.contains(|character: char| character.is_ascii_uppercase() || "_.".contains(character))
 }
 
 fn is_dns_name(text: &str) -> bool {
@@ -82,7 +83,8 @@ impl FromStr for Label {
     }
 }
 
-/// Read as `kubectl taint` spells a taint, and written as the API does a toleration.
+/// A toleration for the workers' pods. It is parsed from a taint as `kubectl taint` spells it, and serialised as the
+/// API expects a toleration.
 #[derive(Clone, Serialize)]
 pub struct Toleration {
     key: String,
@@ -103,7 +105,7 @@ impl FromStr for Toleration {
         };
         let (taint, effect) = split(text, ':');
         let (key, value) = split(&taint, '=');
-        if effect.as_deref().is_some_and(|own| !["NoSchedule", "PreferNoSchedule", "NoExecute"].contains(&own)) {
+        if effect.as_deref().is_some_and(|name| !["NoSchedule", "PreferNoSchedule", "NoExecute"].contains(&name)) {
             return Err("an effect is NoSchedule, PreferNoSchedule or NoExecute".into());
         }
         let Label { key, .. } = Label::new(&key, value.as_deref().unwrap_or_default())?;

@@ -1,5 +1,5 @@
-//! Which API server and namespace a cluster is in. Only a kubeconfig says so: there is no falling back on the cluster
-//! that this process may be running in.
+//! Which API server and namespace a cluster is in. Only a kubeconfig decides that: Lockstep never falls back on the
+//! Kubernetes cluster that this process may be running in.
 
 use std::env;
 use std::path::PathBuf;
@@ -12,7 +12,8 @@ use serde::{Deserialize, Serialize};
 use super::{Exposure, KubernetesOptions};
 use crate::profile::text_of;
 
-/// Kept in the profile, so that a later change of the current context misleads no command.
+/// Where a cluster was created. It is kept in the profile, so that later commands find the cluster even if the user's
+/// current context has changed.
 #[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct Target {
     kubeconfigs: Vec<String>,
@@ -41,7 +42,7 @@ fn configure(paths: &[String], context: &str) -> Result<Config, Failure> {
     runtime.block_on(Config::from_custom_kubeconfig(read(paths)?, &options)).map_err(|error| refusal(paths, error))
 }
 
-/// As `kubectl` finds them.
+/// The paths of the kubeconfig files, found in the way that `kubectl` finds them.
 fn kubeconfigs(options: &KubernetesOptions) -> Result<Vec<String>, Failure> {
     let paths: Vec<PathBuf> = match (&options.kubeconfig, env::var_os("KUBECONFIG").filter(|list| !list.is_empty())) {
         (Some(path), _) => return Ok(vec![text_of(path)?]),
@@ -67,16 +68,16 @@ impl Target {
         Ok(Target { kubeconfigs, context, server, namespace, exposure, image })
     }
 
-    /// Whether a later `up` with these options means this cluster.
+    /// Fails unless the options of a later `up` agree with those that this cluster was created with.
     pub fn admits(&self, options: &KubernetesOptions) -> Result<(), Failure> {
         options.check().map_err(Failure::Usage)?;
         let kubeconfig = options.kubeconfig.as_deref().map(text_of).transpose()?;
         let changes = [
             ("kubeconfig", kubeconfig.is_some_and(|path| !self.kubeconfigs.contains(&path))),
-            ("context", options.context.as_ref().is_some_and(|own| *own != self.context)),
-            ("namespace", options.namespace.as_ref().is_some_and(|own| *own != self.namespace)),
-            ("expose", options.exposure.is_some_and(|own| own != self.exposure)),
-            ("image", options.image.as_ref().is_some_and(|own| *own != self.image)),
+            ("context", options.context.as_ref().is_some_and(|context| *context != self.context)),
+            ("namespace", options.namespace.as_ref().is_some_and(|namespace| *namespace != self.namespace)),
+            ("expose", options.exposure.is_some_and(|exposure| exposure != self.exposure)),
+            ("image", options.image.as_ref().is_some_and(|image| *image != self.image)),
         ];
         changes.into_iter().find(|&(_, differs)| differs).map_or(Ok(()), |(flag, _)| {
             Err(Failure::Usage(format!(
@@ -85,7 +86,8 @@ impl Target {
         })
     }
 
-    /// At another server the cluster would seem to be gone, and be forgotten.
+    /// The client's configuration. It is refused if the context has come to name another server, since the cluster
+    /// would seem to be gone there, and its profile would be removed.
     pub(super) fn config(&self) -> Result<Config, Failure> {
         let (config, Target { context, server, .. }) = (configure(&self.kubeconfigs, &self.context)?, self);
         match config.cluster_url.to_string() {

@@ -9,7 +9,7 @@ use tokio::net::{TcpListener, TcpStream};
 use super::api::Server;
 use super::objects::PORT;
 
-/// If this fails, the client finds its connection closed and dials again.
+/// Forwards one connection to the pod. If this fails, the client finds its connection closed and dials again.
 async fn carry(pods: Api<Pod>, pod: String, mut near: TcpStream) -> Option<()> {
     near.set_nodelay(true).ok()?;
     let mut forwarder = pods.portforward(&pod, &[PORT]).await.ok()?;
@@ -18,10 +18,10 @@ async fn carry(pods: Api<Pod>, pod: String, mut near: TcpStream) -> Option<()> {
     Some(())
 }
 
-/// Returns its URL. It lasts as long as `server`.
+/// Opens the tunnel, and returns its URL. The tunnel lasts as long as `server`.
 pub(super) fn open(server: &Server, pod: String) -> Result<String, Failure> {
     let pods: Api<Pod> = Api::namespaced(server.client.clone(), &server.namespace);
-    // A first try, since later ones have nobody to tell of a refusal.
+    // Try forwarding once here, since later attempts run in the background and cannot report a refusal.
     match server.call(&format!("forward a port to the pod {pod}"), None, pods.portforward(&pod, &[PORT])) {
         Ok(forwarder) => forwarder.iter().for_each(|forwarder| forwarder.abort()),
         Err(Failure::Usage(not_running)) => return Err(Failure::Unreachable(not_running)),

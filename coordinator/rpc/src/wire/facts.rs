@@ -1,4 +1,4 @@
-//! Facts and their parts. Whether one fits its model is checked where the model is known.
+//! The wire format of facts and their parts. Whether a fact fits its model is checked later, where the model is known.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -11,7 +11,8 @@ use lockstep_task::{Claim, Derivation, Fact, Invariant, Lemma, Method, Model, Mo
 
 use super::{MAX_OBJECTIVES, Malformed, required};
 
-/// Cycles with no inputs take no room in a message.
+/// The most cycles in a trace. The message's size does not bound them, since a cycle with no inputs takes no room in
+/// it.
 const MAX_CYCLES: u32 = 1 << 23;
 const METHODS: [(Method, proto::Method); 8] = [
     (Method::Reduce, proto::Method::Reduce),
@@ -25,12 +26,12 @@ const METHODS: [(Method, proto::Method); 8] = [
 ];
 
 pub(super) fn encode_method(method: Method) -> i32 {
-    METHODS.iter().find(|(own, _)| *own == method).expect("every method has a number").1.into()
+    METHODS.iter().find(|(listed, _)| *listed == method).expect("every method has a number").1.into()
 }
 
 pub(super) fn decode_method(number: i32) -> Result<Method, Malformed> {
     let found = METHODS.iter().find(|&&(_, method)| i32::from(method) == number);
-    found.map(|&(own, _)| own).ok_or_else(|| format!("there is no engine number {number}"))
+    found.map(|&(method, _)| method).ok_or_else(|| format!("there is no engine number {number}"))
 }
 
 pub(super) fn encode_digest(digest: [u8; 32]) -> Bytes {

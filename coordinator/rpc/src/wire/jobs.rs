@@ -14,7 +14,8 @@ use rustc_hash::FxHashMap;
 use super::facts::{decode_fact, decode_method, decode_trace, encode_fact, encode_method, encode_trace};
 use super::{Malformed, micros, required};
 
-/// In all the traces of a result. A cycle takes far more room here than in a message, where it may take none.
+/// The most cycles in all the traces of a result together. A cycle takes far more room in memory than in a message,
+/// where it may take none.
 const MAX_RESULT_CYCLES: u64 = 1 << 26;
 
 pub fn encode_settings(settings: &Settings) -> proto::Settings {
@@ -62,7 +63,7 @@ pub fn has_ended(status: &JobStatus) -> bool {
     status.ended_millis.is_some()
 }
 
-/// Scripts rely on these words.
+/// The word for a job's state. Users' scripts rely on these words, so they must not change.
 pub fn state_name(state: JobState) -> &'static str {
     match state {
         JobState::Unspecified => "unknown",
@@ -76,7 +77,8 @@ pub fn state_name(state: JobState) -> &'static str {
     }
 }
 
-/// `earlier` is the status that the job had when this run of the coordinator took it up.
+/// A job's status with its latest progress. `earlier` is the status that the job had when it was submitted, or resumed
+/// after a restart of the coordinator; the counts and times add to those.
 pub fn update_status(earlier: &JobStatus, progress: &Progress) -> JobStatus {
     let new_warnings = progress.warnings.iter().filter(|warning| !earlier.warnings.contains(warning));
     let tasks = earlier.tasks + progress.tasks;
@@ -102,13 +104,13 @@ pub fn update_status(earlier: &JobStatus, progress: &Progress) -> JobStatus {
     }
 }
 
-/// An engine of a later release is left out.
+/// The time of each engine. An engine that only a later release knows is left out.
 pub fn decode_engine_times(status: &JobStatus) -> BTreeMap<Method, Duration> {
-    let decode = |own: &EngineTime| Some((decode_method(own.method).ok()?, Duration::from_micros(own.micros)));
+    let decode = |time: &EngineTime| Some((decode_method(time.method).ok()?, Duration::from_micros(time.micros)));
     status.engine_times.iter().filter_map(decode).collect()
 }
 
-/// An engine of a later release is left out.
+/// The progress that a status reports. An engine that only a later release knows is left out.
 pub fn decode_progress(status: &JobStatus) -> Progress {
     Progress {
         objectives: status.objectives as usize,
@@ -127,7 +129,7 @@ pub fn decode_progress(status: &JobStatus) -> Progress {
     }
 }
 
-/// All of the answer but its proof.
+/// Encodes all of an answer but its proof.
 pub fn encode_outcome(answer: &Answer) -> proto::Outcome {
     let (state, fault, contradiction) = match &answer.conclusion {
         Conclusion::Settled => (JobState::Settled, "", None),
@@ -192,7 +194,7 @@ fn decode_proof(facts: Vec<proto::Fact>, root: &Arc<Model>) -> Result<Vec<Reason
     facts.into_iter().map(reason).collect()
 }
 
-/// The answer to a job on `root`.
+/// Decodes the answer to a job, and checks that it fits `root`, the model that was submitted.
 pub fn decode_answer(result: proto::JobResult, root: &Arc<Model>) -> Result<Answer, Malformed> {
     let outcome = required(result.outcome, "outcome")?;
     if result.model != root.id().0[..] || outcome.standings.len() != root.objectives().len() {
@@ -210,7 +212,7 @@ pub fn decode_answer(result: proto::JobResult, root: &Arc<Model>) -> Result<Answ
         let method = |number| (number != 0).then(|| decode_method(number)).transpose();
         let trace = TraceId(standing.trace as usize);
         let failure = method(standing.failed_by)?.map(|by| Failure { cycle: standing.cycle, trace, by });
-        if failure.is_some() && traces.get(trace.0).is_none_or(|own| own.inputs.len() <= standing.cycle as usize) {
+        if failure.is_some() && traces.get(trace.0).is_none_or(|run| run.inputs.len() <= standing.cycle as usize) {
             return Err("a failure has no trace that reaches its cycle".into());
         }
         let is_ruled_out = failure.is_some() && (standing.proved_by != 0 || standing.cycle < standing.clean);

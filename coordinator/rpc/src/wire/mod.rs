@@ -1,5 +1,5 @@
-//! Between the project's types and the API's messages. Decoding trusts nothing: it checks every field, and allocates
-//! only within the limits stated here.
+//! Converts between Lockstep's types and the gRPC messages. Decoding trusts nothing: it checks every field, and
+//! allocates only within the limits stated here.
 
 mod facts;
 mod jobs;
@@ -18,17 +18,17 @@ pub use pieces::{BlobAssembly, Expand, MAX_BYTES, Reassembly, chunks, fragments}
 pub use reports::{decode_ending, decode_report, encode_report};
 pub use tasks::revision_of;
 
-/// Goes up when one side may send what the other, if older, would not understand.
+/// The protocol's revision. It goes up whenever one side may send something that an older peer would not understand.
 pub const REVISION: u32 = 3;
 pub const MAX_THREADS: u32 = 4096;
 pub const MAX_NAME_BYTES: usize = 256;
-/// In one job, and in one message.
+/// The most objectives in one job, and in one message.
 pub const MAX_OBJECTIVES: usize = 1 << 24;
 
 /// What is wrong with a message.
 pub type Malformed = String;
 
-/// Of a coordinator that knows all these settings.
+/// The oldest revision of the protocol at which a coordinator knows all these settings.
 pub fn least_revision(settings: &lockstep_task::Settings) -> u32 {
     use lockstep_task::Method::{Bdd, Justify};
     if settings.has(Justify) || settings.has(Bdd) { 2 } else { 1 }
@@ -43,7 +43,7 @@ pub fn shorten(text: &str, bytes: usize) -> String {
     text[..text.floor_char_boundary(bytes)].into()
 }
 
-/// Saturating.
+/// A duration in microseconds, or `u64::MAX` if it is longer than that.
 pub fn micros(duration: std::time::Duration) -> u64 {
     duration.as_micros().try_into().unwrap_or(u64::MAX)
 }

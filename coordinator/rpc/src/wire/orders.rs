@@ -1,5 +1,6 @@
-//! Orders on their way to a worker. Models and invariants travel once: the sender knows what the receiver has, and
-//! tells it what to forget. The same two ends join a worker to the processes that run its engines.
+//! Orders on their way to a worker. Models and invariants travel once: the sender's `Outbox` tracks what the receiver's
+//! `Inbox` holds, and tells it what to forget. A worker uses the same pair to talk to the processes that run its
+//! engines.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -19,9 +20,9 @@ use super::reports::{decode_checked, encode_checked};
 use super::tasks::{decode_task, encode_task};
 use super::{MAX_OBJECTIVES, Malformed, required};
 
-/// Models and feeds that a receiver keeps.
+/// The most models and feeds of invariants that a receiver keeps.
 pub const MAX_CACHED: usize = 4096;
-/// The most that a worker keeps of them, in bytes as sent.
+/// The most bytes of models and feeds that a worker keeps, measured as they are sent.
 pub const MAX_CACHE_BYTES: u64 = 256 << 20;
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -34,7 +35,7 @@ enum Key {
 struct Held {
     last_use: u64,
     bytes: usize,
-    /// The invariants of a feed.
+    /// For a feed, how many of its invariants the receiver has.
     count: usize,
 }
 
@@ -42,7 +43,7 @@ pub struct Outbox {
     held: FxHashMap<Key, Held>,
     by_use: BTreeMap<u64, Key>,
     uses: u64,
-    /// The uses before the last call of `age`, and before the one before it.
+    /// The value of `uses` at the last call of `age`, and at the call before that.
     ages: [u64; 2],
     bytes: usize,
     capacity: usize,
@@ -50,11 +51,12 @@ pub struct Outbox {
 }
 
 impl Outbox {
-    /// The receiver has these models, and keeps about `capacity` bytes as sent.
+    /// An outbox whose receiver has these `models` already, and keeps about `capacity` bytes, measured as they are
+    /// sent.
     pub fn new(capacity: usize, models: impl IntoIterator<Item = ModelId>) -> Outbox {
         let (held, by_use) = Default::default();
         let mut outbox = Outbox { held, by_use, uses: 0, ages: [0; 2], bytes: 0, capacity, models_sent: 0 };
-        // Their sizes are not known until they are used.
+        // The models' sizes are not known until a task uses them, so each counts as an equal share of the capacity.
         let models: Vec<ModelId> = models.into_iter().collect();
         models.iter().for_each(|&model| outbox.hold(Key::Model(model), capacity / models.len(), 0));
         outbox
@@ -64,7 +66,8 @@ impl Outbox {
         self.held.contains_key(&Key::Model(model))
     }
 
-    /// What has not been used between two calls is forgotten with the next order, since nothing says that a job is over.
+    /// Starts a new period. Any model or feed that went unused for the whole last period is forgotten with the next
+    /// order, since nothing else tells the outbox that a job is over.
     pub fn age(&mut self) {
         self.ages = [self.uses, self.ages[0]];
     }
@@ -79,7 +82,7 @@ impl Outbox {
 
     fn send_model(&mut self, model: &Model, bodies: &mut Vec<Body>) {
         let blob = model.blob();
-        // Inputs take room at the receiver, and none in the blob.
+        // A model's inputs take no room in its blob, but do in the receiver's memory, so they are counted too.
         let bytes = blob.len() + 8 * model.aig().inputs().len();
         if !self.has(model.id()) {
             bodies.extend(chunks(model.id().0, Bytes::from_owner(blob)).map(Body::Model));
@@ -98,7 +101,8 @@ impl Outbox {
         bodies.extend((!more.invariants.is_empty()).then_some(Body::Feed(more)));
     }
 
-    /// The last model and the last feed stay, whatever their size.
+    /// Tells the receiver to forget the least recently used models and feeds. The last two, which are the model and the
+    /// feed of the latest task, stay whatever their size.
     fn trim(&mut self, bodies: &mut Vec<Body>) {
         while (self.held.len() > MAX_CACHED - 2
             || (self.bytes > self.capacity && self.held.len() > 2)
@@ -149,9 +153,10 @@ impl Outbox {
 #[derive(Default)]
 struct Received {
     feed: Feed,
-    /// Objectives, in all its invariants. A few bytes can name millions, but a feed names each only once.
+    /// The number of objectives that the feed's invariants prove. A few bytes can name millions, so the count is
+    /// limited; an honest feed names each objective only once.
     proved: usize,
-    /// So many of its invariants are known to fit this model.
+    /// A model, and how many of the feed's invariants have been checked to fit it.
     checked: Option<(ModelId, usize)>,
 }
 
@@ -182,16 +187,17 @@ impl Received {
 pub struct Inbox {
     models: FxHashMap<ModelId, Arc<Model>>,
     feeds: FxHashMap<FeedId, Received>,
-    /// The last task to start. In an engine's process it is the only one, so there every notice is checked.
+    /// The task that started last, against whose model the feeds in its notices are checked. An engine's process runs
+    /// only one task at a time, so there every notice is checked.
     latest: Option<(AttemptId, Arc<Model>)>,
     blob: BlobAssembly,
     message: Reassembly,
 }
 
 impl Inbox {
-    /// Makes it fit for a new stream, and returns the models that it still has.
+    /// Resets the inbox for a new stream, and returns the digests of the models that it keeps.
     pub fn renew(&mut self) -> Vec<Bytes> {
-        // The stream may have ended before the word to forget some.
+        // Keep no more than the limit, since the old stream may have ended before the order to forget some arrived.
         *self = Inbox { models: self.models.drain().take(MAX_CACHED - 2).collect(), ..Inbox::default() };
         self.models.keys().map(|id| encode_digest(id.0)).collect()
     }

@@ -12,11 +12,11 @@ use tokio_stream::Stream;
 
 use super::Malformed;
 
-/// Of a blob, and of a message.
+/// The largest size of a blob, and of a message.
 pub const MAX_BYTES: usize = 1 << 30;
 const PIECE_BYTES: usize = 1 << 20;
 
-/// At least one. They share the memory of `bytes`.
+/// Cuts `bytes` into pieces that share its memory. There is at least one piece, even if `bytes` is empty.
 fn pieces(bytes: Bytes) -> impl ExactSizeIterator<Item = Bytes> {
     (0..bytes.len().max(1)).step_by(PIECE_BYTES).map(move |at| bytes.slice(at..bytes.len().min(at + PIECE_BYTES)))
 }
@@ -36,7 +36,7 @@ pub fn fragments<M: Message>(message: M, wrap: impl Fn(Fragment) -> M) -> Vec<M>
     pieces.enumerate().map(|(index, data)| wrap(Fragment { data, last: index + 1 == count })).collect()
 }
 
-/// Memory grows with what has arrived, never with the size that is announced.
+/// Puts a blob together from its chunks. Its memory grows with what has arrived, never with the size that is announced.
 #[derive(Default)]
 pub struct BlobAssembly(Option<(Bytes, u64, Vec<u8>)>);
 

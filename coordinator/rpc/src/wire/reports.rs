@@ -1,4 +1,4 @@
-//! What workers say of their tasks.
+//! The wire format of the reports that workers send about their tasks.
 
 use std::sync::Arc;
 

@@ -11,9 +11,9 @@ use super::facts::{decode_cycles, decode_objectives, encode_cycles, encode_diges
 use super::reports::{decode_share, encode_share};
 use super::{Malformed, micros, required};
 
-/// Of a strengthening's depth and its retiming.
+/// The limit on a strengthening's induction depth, and on its cycles of retiming.
 const MAX_CYCLES: u32 = 1 << 10;
-/// Engines add to a budget and multiply it, so a larger one counts as this.
+/// A larger conflict budget is cut to this, since engines add to a budget and multiply it, which must not overflow.
 const MAX_CONFLICTS: u64 = 1 << 40;
 
 fn encode_strengthening(parameters: Strengthening) -> proto::Strengthening {
@@ -39,7 +39,7 @@ fn decode_strengthening(parameters: proto::Strengthening) -> Result<Strengthenin
     Ok(Strengthening { hypothesis: required(hypothesis, "hypothesis")?, retiming, conflicts, encode_candidates })
 }
 
-/// The first that has the engine.
+/// The first revision of the protocol that has this engine.
 pub fn revision_of(engine: Engine) -> u32 {
     match engine {
         Engine::Speculate | Engine::Islands => 3,

@@ -1,4 +1,5 @@
-//! Damage to an encoded message. Most of it keeps the framing whole, or little would get past protobuf.
+//! Damages an encoded message. Most damage keeps the framing intact, or few messages would get past the protobuf
+//! decoder.
 
 use fastrand::Rng;
 use lockstep_testkit::mutate;
@@ -7,7 +8,7 @@ use prost::encoding::{decode_varint, encode_varint};
 
 const LENGTH_DELIMITED: u64 = 2;
 
-/// Each field's key and body, if it is a message.
+/// The key and the body of each field, or `None` if the bytes do not parse as a message.
 fn fields(mut bytes: &[u8]) -> Option<Vec<(u64, Vec<u8>)>> {
     let mut fields = Vec::new();
     while !bytes.is_empty() {
@@ -23,7 +24,7 @@ fn fields(mut bytes: &[u8]) -> Option<Vec<(u64, Vec<u8>)>> {
     Some(fields).filter(|fields| !fields.is_empty())
 }
 
-/// One of a row of varints becomes a small number, or one that no limit admits.
+/// Changes one of a series of varints to a nearby or small number, or to one that no limit admits.
 fn renumber(mut bytes: &[u8], rng: &mut Rng) -> Vec<u8> {
     let mut numbers: Vec<u64> = std::iter::from_fn(|| decode_varint(&mut bytes).ok()).collect();
     if let Some(number) = rng.choice(&mut numbers) {
@@ -39,7 +40,7 @@ fn damage(bytes: &[u8], rng: &mut Rng) -> Vec<u8> {
     let Some(mut fields) = fields(bytes) else {
         return if rng.bool() { mutate(bytes, rng) } else { renumber(bytes, rng) };
     };
-    // A large field has more that can go wrong.
+    // Prefer a large field, which has more that can go wrong.
     let at = (0..2).map(|_| rng.usize(..fields.len())).max_by_key(|&at| fields[at].1.len()).unwrap();
     let (key, body) = fields[at].clone();
     match (rng.u8(..16), key & 7) {
@@ -60,7 +61,7 @@ fn damage(bytes: &[u8], rng: &mut Rng) -> Vec<u8> {
     bytes
 }
 
-/// `None` if protobuf itself refuses it.
+/// A damaged copy of the message, or `None` if the protobuf decoder refuses the damaged bytes.
 pub fn damaged<M: Message + Default>(message: &M, rng: &mut Rng) -> Option<M> {
     let mut bytes = message.encode_to_vec();
     for _ in 0..rng.usize(1..3) {

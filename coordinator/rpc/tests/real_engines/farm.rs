@@ -12,22 +12,22 @@ use lockstep_task::{Ending, JobId, Method, Model, Notice, Order, Report, Setting
 use lockstep_techniques::Runner;
 use lockstep_testkit::{Pausing, earliest_failures, small_problem};
 
-/// With many more objectives, most of which hold.
+/// A small random problem with many extra objectives, most of which hold.
 pub fn problem(seed: u64) -> Safety {
     let (mut problem, rng) = (small_problem(seed), &mut Rng::with_seed(!seed));
-    let (own, size) = (problem.bads.len(), problem.aig.size());
+    let (original_bads, size) = (problem.bads.len(), problem.aig.size());
     for _ in 0..40 {
         let bad = problem.aig.graph.all((0..3).map(|_| Node::new(rng.usize(1..size)).lit() ^ rng.bool()));
         problem.bads.push(bad);
     }
     let mut truth = earliest_failures(&problem).into_iter().enumerate();
-    problem
-        .bads
-        .retain(|_| truth.next().is_some_and(|(index, cycle)| index < own || cycle.is_none_or(|cycle| cycle > 1)));
+    problem.bads.retain(|_| {
+        truth.next().is_some_and(|(index, cycle)| index < original_bads || cycle.is_none_or(|cycle| cycle > 1))
+    });
     problem
 }
 
-/// They can always settle a small problem.
+/// A random choice of engines. It always includes `pdr`, so that a small problem is always settled.
 pub fn some_methods(rng: &mut Rng) -> Vec<Method> {
     Method::SELECTABLE.into_iter().filter(|&method| method == Method::Pdr || rng.bool()).collect()
 }
@@ -45,7 +45,7 @@ pub struct Farm {
     now: Duration,
     links: Vec<(Outbox, Inbox)>,
     running: Vec<(WorkerId, Task, Vec<Notice>)>,
-    /// Each with how often it has run.
+    /// The engine of each strand, with the number of tasks that it has run.
     engines: HashMap<StrandId, (Option<Runner>, u64)>,
     pub journal: Vec<Entry>,
     pub outcome: Option<Box<Outcome>>,
@@ -57,7 +57,7 @@ impl Farm {
     pub fn start(policy: Policy, model: &Arc<Model>, settings: &Settings, workers: u64, journal: Vec<Entry>) -> Farm {
         let mut ledger = Ledger::new(model.clone());
         journal.iter().for_each(|entry| assert_eq!(ledger.record(entry), Ok(true)));
-        // So small that models and feeds are forgotten, and sent again.
+        // The cache is so small that models and feeds are forgotten, and sent again.
         let links = (0..workers).map(|_| (Outbox::new(600, []), Inbox::default())).collect();
         let (now, running, engines, outcome, fault) = Default::default();
         let mut farm =
@@ -106,7 +106,7 @@ impl Farm {
         }
     }
 
-    /// Runs one task a little, unless the job has ended or has none.
+    /// Runs one of the started tasks for a few steps. Returns `None` if the job has ended or has no task.
     pub fn run(&mut self, rng: &mut Rng) -> Option<Turn> {
         if self.outcome.is_some() || self.running.is_empty() {
             return None;

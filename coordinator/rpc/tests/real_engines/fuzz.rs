@@ -17,7 +17,7 @@ use crate::damage::damaged;
 use crate::farm::{Farm, Turn, problem};
 
 const POLICY: Policy = Policy::Cluster { lease: Duration::from_secs(15), epoch: 0 };
-/// A lie can leave a job with no end.
+/// The most tasks to run in one job, since a damaged report can keep a job from ever ending.
 const TURNS: usize = 200;
 
 fn start(seed: u64, rng: &mut Rng) -> (Safety, Arc<Model>, Farm) {
@@ -68,9 +68,9 @@ fn damaged_reports_are_refused_or_prove_nothing_false() {
     assert!((cases / 4..cases).contains(&decoded) && false_proofs > 0);
 }
 
-/// `None` unless an engine has run.
+/// Damages a task's orders or its model, and runs what still decodes. Returns `None` unless an engine has run.
 fn run_damaged(Turn { task, notices, .. }: &Turn, rng: &mut Rng) -> Option<()> {
-    // Damage to a model on its way would only miss its digest.
+    // A model is damaged before it is encoded, since damage on its way would only fail the check of its digest.
     let is_of_model = rng.u8(..4) == 0;
     let model =
         if is_of_model { Model::from_blob(&mutate(&task.model.blob(), rng)).ok()?.into() } else { task.model.clone() };
@@ -105,7 +105,8 @@ fn damaged_orders_are_refused_or_run() {
             cases += 1;
             match catch_unwind(AssertUnwindSafe(|| run_damaged(&turn, rng))) {
                 Ok(outcome) => run += usize::from(outcome.is_some()),
-                // Only an engine can tell that an objective does not imply its constraint, and it checks.
+                // A damaged objective may not imply the model's constraint. Only an engine can notice that, and it
+                // panics with this message.
                 Err(panic) => {
                     let why = panic.downcast_ref::<&str>();
                     assert_eq!(why, Some(&"an engine found a trace that violates nothing"), "seed {seed}");

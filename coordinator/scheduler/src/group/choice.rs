@@ -20,12 +20,14 @@ impl Group {
         }
     }
 
+    /// Whether the first reductions have come far enough for the other engines to start.
     fn is_reduced(&self) -> bool {
         let first = &self.lanes[0];
         !matches!(first.role, Role::Reducer { .. }) || first.role.has_reduced(self.tier(), first.spent)
     }
 
-    /// A whole is split once it has taken long, and a part once it has gone long without deciding anything.
+    /// Whether to partition the group's objectives. A whole is split once it has run for long, and a part once it has
+    /// run for long without deciding an objective.
     fn should_split(&self, job: &Job, has_idle_threads: bool) -> bool {
         let patience = portfolio::patience(job.ledger.model(self.current).aig().size());
         let tried = if self.tier() == Tier::Whole { self.spent } else { self.spent - self.progressed };
@@ -61,18 +63,20 @@ impl Group {
         self.lane_ids().take_while(|&id| !self.lane(id).is_spare).filter(move |&id| self.is_ready(id, job, false))
     }
 
-    /// Whether it has a lane to run, and whether one of those can run anywhere at no cost.
+    /// Returns whether the group has a lane that is ready to run, and whether one of those lanes has no paused engine,
+    /// and so can start on any worker at no cost.
     pub fn readiness(&self, job: &Job) -> (bool, bool) {
         self.ready_lanes(job).fold((false, false), |(_, loose), id| (true, loose || self.lane(id).strand.is_none()))
     }
 
-    /// The lane whose time a lane's counts as.
+    /// The lane that is charged for this lane's time: an assistant's leader, or else the lane itself.
     pub(super) fn payer(&self, id: LaneId) -> LaneId {
         if let Role::Assistant(ladder) = self.lane(id).role { self.leader(ladder).unwrap_or(id) } else { id }
     }
 
-    /// The lane that is owed the most time, less what it would lose by moving; its worker; and that loss. `place`
-    /// says where a lane would run, given where its engine is and where it has crashed.
+    /// Picks the ready lane that has had the least time for its weight, after a penalty for the work that it would lose
+    /// by moving to another worker. Returns the lane, the worker to run it on, and that lost work. `place` says where a
+    /// lane would run, given the worker that holds its paused engine and the workers on which it has crashed.
     pub fn choose(
         &self,
         place: impl Fn(Option<WorkerId>, &[WorkerId]) -> Option<WorkerId>,
@@ -103,7 +107,8 @@ impl Group {
         LaneId(self.lanes.len() - 1)
     }
 
-    /// For an idle thread: work that shortens the job for certain, by dividing it.
+    /// Picks a lane for an idle thread that is sure to shorten the job because it divides the work: partitioning the
+    /// objectives, or assisting a long round of signal correspondence.
     pub fn choose_division(&mut self, worker: WorkerId, job: &Job) -> Option<LaneId> {
         let divides = |lane: &Lane| matches!(lane.role, Role::Partition | Role::Assistant(_));
         self.spare_lane(worker, job, divides).or_else(|| {
@@ -118,12 +123,13 @@ impl Group {
         })
     }
 
-    /// For an idle thread: a spare lane that is paused on its worker.
+    /// Picks a spare lane for an idle thread, among those whose engines are paused on that thread's worker.
     pub fn choose_paused_spare(&self, worker: WorkerId, job: &Job) -> Option<LaneId> {
         self.spare_lane(worker, job, |lane| lane.is_spare && lane.strand.is_some())
     }
 
-    /// For an idle thread: a spare lane to start afresh. The group gets at most two for each of the farm's threads.
+    /// Picks a spare lane for an idle thread, and adds one if none can run. The number of spare lanes that a group may
+    /// have grows with the farm's `threads`.
     pub fn choose_new_spare(&mut self, worker: WorkerId, job: &Job, threads: usize) -> Option<LaneId> {
         if let Some(lane) = self.spare_lane(worker, job, |lane| lane.is_spare) {
             return Some(lane);

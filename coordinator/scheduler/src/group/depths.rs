@@ -1,6 +1,7 @@
 //! Deals out cycles to the BMC lanes, the lowest first.
 //!
-//! This only avoids doing a cycle twice. Whether one is missing is for the ledger to say.
+//! The intervals here only keep two lanes from checking the same cycle. No verdict rests on them: the ledger itself
+//! counts cycles only from 0 and without a gap.
 
 use std::ops::Range;
 
@@ -14,9 +15,9 @@ const NARROWEST_INTERVAL: u32 = 8;
 
 #[derive(Default)]
 pub(super) struct Depths {
-    /// Intervals that are cleared, but may have a gap below them.
+    /// The intervals that BMC has shown to be clean. There may be unchecked cycles below them.
     cleared: Vec<Range<u32>>,
-    /// The first cycle of this model that BMC could not unroll.
+    /// A model, and the first cycle to which BMC could not unroll it.
     reach: Option<(ModelId, u32)>,
 }
 
@@ -28,18 +29,24 @@ impl Depths {
 }
 
 impl Group {
-    /// The rest of the lane's interval, or the lowest that is neither cleared nor another lane's. Can be empty.
+    /// The cycles that a BMC lane should check next: the rest of its interval, or else the lowest interval that is
+    /// neither cleared nor another lane's. The result can be empty.
     pub(super) fn next_interval(&self, lane: LaneId, job: &Job) -> Range<u32> {
         let reach = self.depths.reach.filter(|&(model, _)| model == self.current).map_or(u32::MAX, |(_, cycle)| cycle);
-        // A shortest run repeats no state, so only a bound on another objective's trace is worth more cycles.
+        // A shortest counterexample repeats no state, so the number of states bounds the depth that is worth searching.
+        // BMC goes deeper only to rule out a failure earlier than a known counterexample.
         let latches = job.ledger.model(self.current).aig().latches().len();
         let longest_run = if latches < 31 { 2 << latches } else { u32::MAX };
         let limit = self.agenda.cycles.end.min(reach).min(longest_run.max(self.agenda.shortening));
         let Lane { interval, is_spare, .. } = self.lane(lane);
-        let (own, free) =
+        let (remaining, free) =
             (interval.start.max(self.agenda.cycles.start)..interval.end.min(limit), self.free_interval(limit));
-        // Spare lanes may never run again, so the standard one must fill the gaps that they leave.
-        if own.is_empty() || (!is_spare && !free.is_empty() && free.start < own.start) { free } else { own }
+        // A spare lane may never run again, so the standard BMC lane gives up its interval for any gap below it.
+        if remaining.is_empty() || (!is_spare && !free.is_empty() && free.start < remaining.start) {
+            free
+        } else {
+            remaining
+        }
     }
 
     fn free_interval(&self, limit: u32) -> Range<u32> {
@@ -58,13 +65,13 @@ impl Group {
         start..end.min(start.saturating_add((start / 4).max(NARROWEST_INTERVAL)))
     }
 
-    /// A BMC lane has reported these cycles clean.
+    /// Notes that a BMC lane has reported these cycles clean, and moves the start of its interval past them.
     pub(super) fn advance_interval(&mut self, lane: LaneId, cycles: &Range<u32>) {
-        let own = &mut self.lanes[lane.0].interval;
-        if !cycles.contains(&own.start) {
+        let remaining = &mut self.lanes[lane.0].interval;
+        if !cycles.contains(&remaining.start) {
             return;
         }
-        let done = std::mem::replace(&mut own.start, cycles.end)..cycles.end;
+        let done = std::mem::replace(&mut remaining.start, cycles.end)..cycles.end;
         let cleared = &mut self.depths.cleared;
         cleared.retain(|interval| interval.end >= self.agenda.cycles.start);
         match cleared.iter_mut().find(|interval| interval.end == done.start) {

@@ -1,4 +1,4 @@
-//! One role's place in a group's race.
+//! A lane: one competitor in a group's race of engines, which runs as a series of short tasks.
 
 use std::ops::Range;
 use std::time::Duration;
@@ -15,27 +15,31 @@ pub(crate) struct LaneId(pub(super) usize);
 
 pub(super) struct Lane {
     pub role: Role,
-    /// It runs only on threads that would be idle.
+    /// Whether the lane runs only on threads that would otherwise be idle.
     pub is_spare: bool,
-    /// The model that a reducer's last rung left, and those that its strand has derived since.
+    /// For a reducer, the model that its last finished rung left, and that its next rung works on.
     pub own_model: Option<ModelId>,
+    /// The models that the lane's current strand has derived, in order.
     pub derived: Vec<ModelId>,
     pub strand: Option<Strand>,
     pub attempt: Option<Attempt>,
     pub spent: Duration,
-    /// Time spent over weight. The lane with the least goes next.
+    /// The time that the lane has had, divided by its weight. The lane with the lowest turn runs next.
     pub turn: Duration,
-    /// The inputs on which its engine ran out of things to try.
+    /// The situation in which the lane's engine ran out of things to try. The lane waits until that changes.
     pub exhausted_on: Option<Situation>,
-    /// After its engine was evicted, what the next task needs to get further than that did.
+    /// The least budget of the lane's next task. It is set when a worker evicts the paused engine, so that the
+    /// restarted engine gets further than the evicted one did.
     pub least_budget: Duration,
-    /// The cycles that a BMC lane has yet to clear, and no other will.
+    /// The cycles that a BMC lane has yet to check. No other lane is given them meanwhile.
     pub interval: Range<u32>,
-    /// A reducer's long round, and an assistant's share of one.
+    /// For a reducer, the checks of a long round of signal correspondence that assistants may take over.
     pub offer: Option<Offer>,
+    /// For an assistant, the checks that it has taken over.
     pub share: Option<Share>,
 }
 
+/// A series of tasks that continue one engine, which stays in memory on one worker between them.
 #[derive(Clone, Copy)]
 pub(super) struct Strand {
     pub id: StrandId,
@@ -46,18 +50,20 @@ pub(super) struct Strand {
     pub last_ran: Duration,
 }
 
+/// The task that a lane is running.
 pub(super) struct Attempt {
     pub id: AttemptId,
     pub started: Duration,
     pub situation: Situation,
-    /// What it has been told so far.
+    /// How many retired objectives, batches of invariants and assistants' answers the task has been sent so far.
     pub retired: usize,
     pub batches: usize,
     pub answers: usize,
+    /// The end of the task's cycles, as it was last told.
     pub limit: u32,
 }
 
-/// What, by changing, can give an exhausted role more to do.
+/// The inputs of a lane's engine that, if they change, can give it more to do after it has run out of things to try.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) struct Situation {
     pub model: ModelId,
@@ -84,8 +90,9 @@ impl Lane {
         }
     }
 
-    /// The work that is lost if it runs on this worker. `None` while that is more than it has lost by waiting for its
-    /// own, so that moving never costs more than a constant factor.
+    /// The work that the lane loses if it runs on this worker, since its engine is paused on another. Returns `None`
+    /// while the lane has waited too briefly to justify that loss, so that moving never costs more than a constant
+    /// factor of the time already lost by waiting.
     pub fn cost_on(&self, worker: WorkerId, now: Duration) -> Option<Duration> {
         let Some(strand) = self.strand.filter(|strand| strand.worker != worker) else { return Some(Duration::ZERO) };
         let waited = now.saturating_sub(strand.born + strand.spent);

@@ -1,4 +1,4 @@
-//! Some of a job's objectives, and the race of engines on them.
+//! A group: some of a job's objectives, and the lanes in which engines race to decide them.
 
 mod choice;
 mod depths;
@@ -35,7 +35,7 @@ pub(crate) struct GroupId(pub u64);
 #[derive(Clone, Copy)]
 pub(crate) struct Moment {
     pub now: Duration,
-    /// Those beyond one for each group that has a seat.
+    /// The farm's threads beyond one for each group that has a seat.
     pub spare_threads: usize,
     pub least_budget: Duration,
 }
@@ -43,10 +43,10 @@ pub(crate) struct Moment {
 pub(crate) struct Group {
     pub id: GroupId,
     pub job: JobId,
-    /// For a part, the whole that it is a piece of.
+    /// If this group is a part, the whole group that it was split from.
     pub whole: Option<GroupId>,
     pub agenda: Agenda,
-    /// Some standing has changed since the agenda was made.
+    /// Whether the standing of one of its objectives has changed since the agenda was last updated.
     pub is_stale: bool,
     refreshed: Duration,
     /// The smallest model that a reducer has finished, which the other engines work on.
@@ -56,9 +56,9 @@ pub(crate) struct Group {
     depths: Depths,
     strikes: Vec<Strikes>,
     pub spent: Duration,
-    /// What it had spent when an objective was last decided.
+    /// The value of `spent` when one of the group's objectives was last decided.
     progressed: Duration,
-    /// The size of the model on which it was partitioned.
+    /// The size of the model on which the group's objectives were partitioned, if they have been.
     partitioned: Option<usize>,
 }
 
@@ -105,7 +105,8 @@ impl Group {
         self.lanes.iter().any(|lane| lane.strand.is_some_and(|strand| strand.worker == worker))
     }
 
-    /// Making the agenda takes time in proportion to it, so a large one is not made anew for every fact.
+    /// Whether it is time to update the agenda. An update takes time in proportion to the number of open objectives, so
+    /// a large agenda is not updated for every fact.
     pub fn is_due(&self, now: Duration) -> bool {
         now >= self.refreshed + Duration::from_micros(self.agenda.unsettled.open.len().saturating_sub(1000) as u64)
     }
@@ -121,7 +122,8 @@ impl Group {
         }
     }
 
-    /// Facts from a task that is cancelled here are ignored, so its engine must never be resumed.
+    /// Ends a lane's strand, and cancels its task if one runs. The facts that a cancelled task still reports are
+    /// ignored, so its engine, whose later facts could rest on them, must never be resumed.
     fn drop_strand(&mut self, id: LaneId, effects: &mut Effects) {
         let lane = &mut self.lanes[id.0];
         (lane.attempt, lane.share, lane.interval) = (None, None, 0..0);

@@ -13,18 +13,18 @@ use crate::portfolio::{Ladder, Role, SWEPT, Tier};
 /// Parts get models of their own only while the job's models have fewer nodes than this and 16 times its first.
 const SLICE_NODES: usize = 1 << 23;
 
-/// A group to be made.
+/// The description of a group that is about to be created.
 pub(crate) struct Plan {
     pub objectives: Vec<ObjectiveId>,
     pub model: ModelId,
     pub whole: Option<GroupId>,
-    /// Whether it cuts a model of its own out of that one.
+    /// Whether the group has a reducer, which cuts the cone of influence of its objectives out of `model`.
     pub reduces: bool,
 }
 
 pub(crate) struct Split {
     pub plans: Vec<Plan>,
-    /// The group goes on beside them.
+    /// Whether the group that was split goes on running beside the new groups.
     pub remains: bool,
 }
 
@@ -33,7 +33,8 @@ impl Group {
         self.lane(lane).attempt.as_ref().is_some_and(|running| running.id == attempt)
     }
 
-    /// Returns the groups whose agenda it may have changed.
+    /// Records a fact that a lane has reported. Returns the groups whose agendas the fact may have changed, or why the
+    /// fact is refused.
     pub fn learn(
         &mut self,
         id: LaneId,
@@ -66,7 +67,8 @@ impl Group {
         Ok(touched)
     }
 
-    /// A hint that does not suit its lane is ignored.
+    /// Acts on a lane's hint, and returns the new groups if it is a partition. A hint that does not suit the lane's
+    /// role is ignored.
     pub fn heed(&mut self, id: LaneId, hint: Hint, job: &Job, effects: &mut Effects) -> Option<Split> {
         let role = self.lane(id).role;
         match (hint, role) {
@@ -81,7 +83,8 @@ impl Group {
         None
     }
 
-    /// Parts that share little logic become wholes. `None` unless each open objective is in exactly one part.
+    /// Plans a group for each part of a partition. If the parts share little logic they become wholes, and replace this
+    /// group. Returns `None` unless each open objective is in exactly one of two or more parts.
     fn split(&mut self, model: ModelId, mut parts: Vec<Part>, job: &Job) -> Option<Split> {
         let open = &self.agenda.unsettled.open;
         parts.iter_mut().for_each(|part| part.objectives.retain(|id| open.binary_search(id).is_ok()));
@@ -106,8 +109,8 @@ impl Group {
         Some(split)
     }
 
-    /// Once its model has shrunk well below the one that was partitioned, it is better to begin again. Tells whether
-    /// that has happened, which makes any parts of it obsolete.
+    /// Forgets the group's partition once its model has shrunk well below the one that was partitioned, since it is
+    /// then better to partition again. Returns whether it did so, in which case the group's parts are obsolete.
     pub fn outgrow_partition(&mut self, job: &Job) -> bool {
         self.partitioned.take_if(|&mut size| 4 * job.ledger.size(self.current) < 3 * size).is_some()
     }
@@ -138,7 +141,8 @@ impl Group {
         self.drop_strand(id, effects);
     }
 
-    /// Moves a reducer to its next rung.
+    /// Moves a reducer to the next rung of its ladder. The model that it has finished becomes the group's current model
+    /// unless that is smaller.
     pub(super) fn climb(&mut self, id: LaneId, job: &Job) {
         let lane = &mut self.lanes[id.0];
         let Role::Reducer { ladder, rung } = &mut lane.role else { return };
@@ -154,7 +158,7 @@ impl Group {
         }
     }
 
-    /// Cancels a task that has done nothing wrong.
+    /// Cancels a lane's task to free its thread, without counting that as a failure of the task.
     pub fn interrupt(&mut self, id: LaneId, effects: &mut Effects) {
         self.drop_strand(id, effects);
     }

@@ -6,18 +6,20 @@ use crate::job::Job;
 use crate::messages::Effects;
 use crate::portfolio::Role;
 
-/// An engine is given up after three crashes. Losing its worker counts for less, since it is seldom to blame.
+/// An engine is given up at this many strikes, which three crashes reach. A task that is lost with its worker gets only
+/// one strike, since the engine is seldom to blame.
 const MAX_STRIKES: u32 = 48;
 const CRASH_STRIKES: u32 = MAX_STRIKES / 3;
 
 pub(super) struct Strikes {
     culprit: Role,
     count: u32,
-    /// Where it has crashed. The fault may be the worker's, such as too little memory.
+    /// The workers on which the engine has crashed. The fault may be a worker's, such as too little memory.
     workers: Vec<WorkerId>,
 }
 
-/// Roles that run the same engine share their strikes, or each spare lane would crash in its turn.
+/// The role that a failure is counted against. Roles that run the same engine share their strikes, or else every spare
+/// lane of that engine would have to crash in turn before it was given up.
 fn culprit(role: Role) -> Role {
     match role {
         Role::DeepBmc { .. } => Role::DeepBmc { doublings: 0 },
@@ -56,7 +58,8 @@ impl Group {
     pub(super) fn note_crash(&mut self, id: LaneId, why: &str, job: &mut Job, effects: &mut Effects) {
         let lane = self.lane(id);
         job.warn(format!("a task of {} failed: {why}", lane.role.method(&job.settings)));
-        // Several lanes of one role can be on a worker when it fails them all.
+        // A faulty worker can fail several lanes of one role at once, so a spare lane's crash adds no strikes on a
+        // worker where the role has crashed before.
         let site = lane.strand.map(|strand| strand.worker).filter(|site| !self.crash_sites(lane.role).contains(site));
         self.strike(id, if site.is_none() && lane.is_spare { 0 } else { CRASH_STRIKES }, site, why, job, effects);
     }

@@ -17,7 +17,8 @@ const CHEAP_TO_RESTART: Duration = Duration::from_millis(100);
 const PARTS: (usize, usize) = (8, 256);
 
 impl Group {
-    /// The lane must be ready, and the agenda fresh: an engine that has dropped an objective must not get it back.
+    /// Makes a lane's next task. The lane must be ready, and the agenda up to date, since an engine that has dropped an
+    /// objective must not be given it again.
     pub fn start(
         &mut self,
         id: LaneId,
@@ -79,7 +80,8 @@ impl Group {
         self.lane(id).role.method(settings)
     }
 
-    /// The lane's strand, or a new one if it must move or a smaller model is worth the restart.
+    /// Returns the lane's strand. It starts a new one if the lane has none, if the lane must move to another worker, or
+    /// if a smaller model is worth restarting the engine for.
     fn strand_on(&mut self, id: LaneId, worker: WorkerId, now: Duration, job: &Job, effects: &mut Effects) -> Strand {
         let payer = self.payer(id);
         let leader_model = self.lane(payer).strand.filter(|_| payer != id).map(|strand| strand.model);

@@ -1,5 +1,5 @@
-//! Shares out the checks of a long strengthening round. The leader works from the front of its list and never waits;
-//! assistants take shares from the back.
+//! Shares out the checks of a long round of signal correspondence. The *leader* is the reducer that runs the round: it
+//! works from the front of its list of checks and never waits. *Assistants* take shares from the back of the list.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -17,7 +17,7 @@ pub(super) const MAX_ASSISTANTS: usize = 64;
 const YOUNGEST_LEADER: Duration = Duration::from_millis(100);
 
 pub(super) struct Offer {
-    /// The checks that are open, and not yet shared out.
+    /// The round's checks that are still open, and not yet given to an assistant.
     rest: Share,
     taken: FxHashSet<Node>,
     pub answers: Vec<Arc<Checked>>,
@@ -27,7 +27,7 @@ impl Group {
     pub(super) fn leader(&self, ladder: Ladder) -> Option<LaneId> {
         self.lanes
             .iter()
-            .position(|lane| matches!(lane.role, Role::Reducer { ladder: own, .. } if own == ladder))
+            .position(|lane| matches!(lane.role, Role::Reducer { ladder: lane_ladder, .. } if lane_ladder == ladder))
             .map(LaneId)
     }
 
@@ -59,7 +59,8 @@ impl Group {
         }
     }
 
-    /// Whether an assistant that has no share could get one. The leader must be running, or it would gain nothing.
+    /// Whether this ladder's leader has checks to give to a further assistant. The leader must be running, or it would
+    /// gain nothing from the answers.
     pub(super) fn wants_help(&self, ladder: Ladder) -> bool {
         self.leader(ladder).map(|leader| self.lane(leader)).is_some_and(|leader| {
             leader.attempt.is_some()
@@ -68,7 +69,8 @@ impl Group {
         })
     }
 
-    /// Shares shrink as the round nears its end, so that little is done twice where the two ends meet.
+    /// Takes an assistant's next share from the back of the leader's list. Shares shrink as the round nears its end, so
+    /// that few checks are done twice where the leader and the assistants meet.
     pub(super) fn next_share(&mut self, ladder: Ladder) -> Option<Share> {
         let team = self.lanes.iter().filter(|lane| lane.role == Role::Assistant(ladder)).count();
         let leader = self.leader(ladder)?;

@@ -1,4 +1,5 @@
-//! Facts that count only once no cycle below them is missing: clean intervals, and induction steps.
+//! Facts that count only once no cycle below them is unchecked: BMC's clean intervals, and induction steps, which need
+//! their base case.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -7,7 +8,7 @@ use lockstep_task::{Invariant, Method, ModelId, ObjectiveId};
 
 use super::Ledger;
 
-/// Those that still have a gap below them.
+/// The clean intervals and induction steps that do not count yet, because a cycle below them is unchecked.
 #[derive(Default)]
 pub(super) struct Early {
     intervals: Vec<(Vec<ObjectiveId>, Range<u32>)>,
@@ -15,7 +16,7 @@ pub(super) struct Early {
 }
 
 impl Ledger {
-    /// Tells whether it is news.
+    /// Records that these objectives cannot fail in these cycles. Returns whether that was not already known.
     pub(super) fn record_clean(&mut self, objectives: &[ObjectiveId], cycles: Range<u32>) -> bool {
         if objectives.iter().all(|id| self.standings[id.index()].clean >= cycles.end) {
             return false;

@@ -14,7 +14,7 @@ use lockstep_task::{
 use proof::Step;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-/// Recording a job's entries again, in order, gives the same ledger.
+/// One addition to a ledger. Recording a job's entries again, in order, gives the same ledger.
 #[derive(Clone, Debug)]
 pub enum Entry {
     Fact(Fact, Method),
@@ -25,23 +25,26 @@ pub enum Entry {
     },
 }
 
+/// A model, and what is known of it.
 struct Known {
     model: Arc<Model>,
     origin: Option<(ModelId, Arc<Derivation>)>,
-    /// It, or a model whose lemmas it would have inherited, has been derived in a second way as well.
+    /// Whether this model, or an ancestor whose lemmas it would have inherited, has also been derived in a second way.
+    /// Models derived from it then inherit no lemmas; `record_derivation` says why.
     is_contested: bool,
-    /// Those that have lemmas, and the objectives that any has proved.
+    /// The invariants of this model that have lemmas, in the order in which they were recorded.
     invariants: Vec<Arc<Invariant>>,
+    /// The objectives that an invariant of this model has proved.
     proved: FxHashSet<ObjectiveId>,
 }
 
 pub struct Ledger {
     root: Arc<Model>,
     models: FxHashMap<ModelId, Known>,
-    /// In all the models together.
+    /// The number of nodes in all the models together.
     nodes: usize,
     standings: Vec<Standing>,
-    /// Objectives whose standing has changed since they were last taken.
+    /// The objectives whose standing has changed since the last call of `take_changed`.
     changed: Vec<ObjectiveId>,
     earliest_failure: Option<u32>,
     contradiction: Option<ObjectiveId>,
@@ -82,12 +85,12 @@ impl Ledger {
         self.proof(|id| !matches!(conclusion, Conclusion::Contradiction(other) if *other != id))
     }
 
-    /// By objective.
+    /// The standing of each objective, in the order of the objectives.
     pub fn standings(&self) -> &[Standing] {
         &self.standings
     }
 
-    /// Runs of the root. The list only grows.
+    /// The counterexamples, as runs of the job's original model. The list only grows.
     pub fn traces(&self) -> &[Trace] {
         &self.traces
     }
@@ -112,13 +115,13 @@ impl Ledger {
         self.nodes
     }
 
-    /// Latches weigh more than gates, since they make the state space.
+    /// A model's size, for comparing models. Latches weigh more than gates, since they make the state space.
     pub(crate) fn size(&self, id: ModelId) -> usize {
         let aig = self.model(id).aig();
         aig.size() + 7 * aig.latches().len()
     }
 
-    /// Of the models that have all these objectives.
+    /// The smallest of the known models that have all these objectives.
     pub(crate) fn smallest_model(&self, objectives: &[ObjectiveId]) -> ModelId {
         let suits = |id: &ModelId| objectives.iter().all(|&objective| self.model(*id).objective(objective).is_some());
         self.models.keys().copied().filter(suits).min_by_key(|&id| (self.size(id), id)).unwrap_or(self.root.id())
@@ -128,7 +131,7 @@ impl Ledger {
         self.earliest_failure
     }
 
-    /// An objective on which two facts cannot both be true.
+    /// An objective about which two recorded facts contradict each other, if there is one.
     pub(crate) fn contradiction(&self) -> Option<ObjectiveId> {
         self.contradiction
     }
@@ -137,7 +140,8 @@ impl Ledger {
         std::mem::take(&mut self.changed)
     }
 
-    /// Tells whether the entry is news, and so worth storing. Fails, with no change, on one that is plainly wrong.
+    /// Adds an entry, and returns whether it says anything new, and so is worth storing. An entry that is plainly wrong
+    /// is refused, and changes nothing.
     pub fn record(&mut self, entry: &Entry) -> Result<bool, &'static str> {
         let known = |id: &ModelId| self.models.get(id).map(|known| &known.model).ok_or("a fact on an unknown model");
         let (fact, by) = match entry {
@@ -173,8 +177,11 @@ impl Ledger {
         self.changed.push(id);
     }
 
-    /// A model that is known already keeps its first way back, which is as good as any. But the engine that found the
-    /// second has lemmas that follow by that way alone, so nothing derived from the model inherits any.
+    /// Adds a derived model, and returns whether the ledger has changed.
+    ///
+    /// If the model is known already, it keeps its first mapping to a parent, which lifts counterexamples as well as
+    /// any. But the engine that derived it a second time carries lemmas that may hold only under the second mapping. So
+    /// the model is marked as contested, and no model derived from it inherits any lemmas.
     fn record_derivation(&mut self, parent: ModelId, derivation: &Arc<Derivation>, by: Method) -> bool {
         let (id, has_legacy) = (derivation.model.id(), !derivation.inherited.is_empty());
         let is_contested = self.models[&parent].is_contested && has_legacy;

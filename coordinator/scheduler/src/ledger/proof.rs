@@ -7,11 +7,11 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Ledger;
 
-/// Each is about the model named first, and rests only on the steps before it.
+/// One step of a job's history. Each step is about the model in its first field, and rests only on earlier steps.
 pub(super) enum Step {
     Invariant(ModelId, Arc<Invariant>),
     Derived(ModelId, Arc<Derivation>),
-    /// Its engines have been given lemmas of these other models.
+    /// The model's engines have been given lemmas of these other models.
     Borrowed(ModelId, Vec<ModelId>),
 }
 
@@ -26,7 +26,8 @@ impl Ledger {
         }
         let goals: FxHashSet<usize> = first_proofs.into_values().collect();
         let mut needed: FxHashSet<ModelId> = FxHashSet::default();
-        // An engine keeps hearing of its task's model after it has derived another from it.
+        // An engine still receives the invariants of its task's model after it has derived another model from it, so a
+        // fact can rest on the invariants of all its model's ancestors.
         let lineage = |model: &ModelId| std::iter::successors(Some(*model), |&id| Some(self.origin(id)?.0));
         let mut proof = Vec::new();
         for (position, step) in self.steps.iter().enumerate().rev() {

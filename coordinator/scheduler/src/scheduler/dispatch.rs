@@ -1,7 +1,7 @@
 //! Gives each free thread a task.
 //!
-//! A worker chooses among the groups that have engines paused on it and the few whose turn is next, so the cost of a
-//! choice does not grow with the farm.
+//! A worker chooses only among the groups that have engines paused on it and the few groups whose turn is next, so the
+//! cost of a choice does not grow with the farm.
 
 use std::time::Duration;
 
@@ -20,16 +20,18 @@ const LOOKAHEAD: usize = 8;
 const MOVING_TOLL: Duration = Duration::from_secs(1);
 
 impl Scheduler {
-    /// `freed` chooses first, since it has the engine and the model of the task that has just ended.
+    /// Starts tasks until no free thread finds work. `freed` is the worker that has just reported. It chooses first,
+    /// since it holds the engine and the model of the task that has just ended.
     pub(super) fn dispatch(&mut self, freed: Option<WorkerId>) {
         if let Some(worker) = freed {
             while self.idle.contains(&worker) && self.employ(worker) {}
         }
-        // If one idle worker finds nothing, the others would find only their own engines, which `employ` sends them.
+        // If one idle worker finds nothing, the others could only find lanes that are paused on them, and `employ`
+        // starts those whichever worker it is called for. So the loop stops at the first failure.
         while self.idle.first().copied().is_some_and(|worker| self.employ(worker)) {}
     }
 
-    /// Tells whether it is worth trying again.
+    /// Tries to start one task for this idle worker. Returns whether it is worth trying again.
     fn employ(&mut self, worker: WorkerId) -> bool {
         let candidates = self.candidates(worker);
         let Some((id, lane, worker)) =
@@ -68,18 +70,18 @@ impl Scheduler {
     }
 
     fn candidates(&mut self, worker: WorkerId) -> Vec<GroupId> {
-        let Some(own) = self.workers.get_mut(&worker).map(|worker| &mut worker.groups) else { return Vec::new() };
-        own.retain(|id| self.groups.get(id).is_some_and(|(group, _)| group.lives_on(worker)));
-        let own = own.iter().copied().filter(|&id| self.queue.has(id));
+        let Some(resident) = self.workers.get_mut(&worker).map(|worker| &mut worker.groups) else { return Vec::new() };
+        resident.retain(|id| self.groups.get(id).is_some_and(|(group, _)| group.lives_on(worker)));
+        let resident = resident.iter().copied().filter(|&id| self.queue.has(id));
         let mut candidates: Vec<GroupId> =
-            own.chain(self.queue.first_loose()).chain(self.queue.ready().take(LOOKAHEAD)).collect();
+            resident.chain(self.queue.first_loose()).chain(self.queue.ready().take(LOOKAHEAD)).collect();
         candidates.sort_unstable_by_key(|&id| (self.queue.turn(id), id));
         candidates.dedup();
         candidates
     }
 
-    /// A lane goes on where it is paused if a thread is free there, and keeps away from where it has crashed unless
-    /// there is nowhere else.
+    /// Chooses the worker for a lane. The lane stays at `home`, where its engine is paused, if a thread is free there.
+    /// It keeps away from the workers on which it has crashed, unless there are no others.
     fn place(&self, worker: WorkerId, home: Option<WorkerId>, crash_sites: &[WorkerId]) -> Option<WorkerId> {
         let is_sound = |id: &WorkerId| !crash_sites.contains(id);
         let has_choice = || self.workers.iter().any(|(id, worker)| !worker.is_draining && is_sound(id));
@@ -124,7 +126,8 @@ impl Scheduler {
         })
     }
 
-    /// Some tasks cannot pause and have long budgets. One of them gives way to a new job that has no thread at all.
+    /// Cancels a task for the sake of a new job that has no thread at all, if every running task has a long budget
+    /// left. Only tasks that cannot pause have such budgets.
     pub(super) fn make_room(&mut self) {
         let Some((group, Place::Seated(class))) = self.queue.first_loose().map(|id| &self.groups[&id]) else { return };
         if class.age > 0 || !self.idle.is_empty() || self.jobs[&group.job].tally.running > 0 {
@@ -141,7 +144,7 @@ impl Scheduler {
     }
 }
 
-/// What an idle thread can do, the most useful first.
+/// The kinds of work that an otherwise idle thread can be given, the most useful first.
 #[derive(Clone, Copy)]
 enum Spare {
     Division,

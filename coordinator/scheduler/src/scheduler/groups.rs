@@ -11,7 +11,7 @@ use crate::group::{Group, GroupId, Plan, Split};
 pub(super) enum Place {
     Waiting,
     Seated(Class),
-    /// It has nothing to try, until others change its agenda.
+    /// The group has nothing to try, until a fact from another group changes its agenda.
     Resting,
 }
 
@@ -32,7 +32,8 @@ impl Scheduler {
         }
     }
 
-    /// The one place that keeps the seats, the queue and the job's counts in step. A new seat must have been taken.
+    /// Moves a group to another place. Only this function keeps the seats, the queue and the job's counts in step. To
+    /// move a group to a seat, the caller must have taken that seat already.
     fn relocate(&mut self, id: GroupId, to: Place) {
         let Some((group, place)) = self.groups.get_mut(&id) else { return };
         let Some(job) = self.jobs.get_mut(&group.job) else { return };
@@ -64,7 +65,7 @@ impl Scheduler {
         }
     }
 
-    /// The standings of some of these groups' objectives have changed.
+    /// Tells these groups that the standings of some of their objectives have changed.
     pub(super) fn touch(&mut self, job: JobId, groups: Vec<GroupId>) {
         self.doubtful.insert(job);
         for id in groups {
@@ -99,7 +100,8 @@ impl Scheduler {
         }
     }
 
-    /// Paused spare lanes may hold cycles that a standard lane could take, so they go before a group is judged idle.
+    /// Takes the seats from groups that have nothing to run. A paused spare lane may hold cycles that the standard BMC
+    /// lane could check, so a group's paused engines are dropped before it is judged idle.
     pub(super) fn rest_idle_groups(&mut self) {
         while let Some(id) = self.suspects.pop_first() {
             let Some((group, Place::Seated(_))) = self.groups.get_mut(&id) else { continue };

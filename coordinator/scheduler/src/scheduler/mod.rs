@@ -29,8 +29,9 @@ use crate::{Action, Event, Ledger, Outcome, Submission, WorkerId};
 pub enum Policy {
     /// The workers are threads of this process. They are never lost, and a crash is an internal error.
     Embedded,
-    /// A worker that is silent for `lease` is dismissed, and a task that crashes is tried again. `epoch` differs
-    /// between the runs of a coordinator, so that no report can be taken for one on a later attempt.
+    /// A worker that is silent for `lease` is dismissed, and a task that crashes is tried again. `epoch` differs after
+    /// each restart of the coordinator and is part of every attempt's id, so that a report from before a restart is
+    /// never mistaken for one on a new attempt.
     Cluster { lease: Duration, epoch: u16 },
 }
 
@@ -39,25 +40,28 @@ pub struct Scheduler {
     now: Duration,
     last_tick: Duration,
     jobs: BTreeMap<JobId, Job>,
-    /// Of the jobs that have started and have a timeout.
+    /// The deadlines of the jobs that have started and have a timeout.
     deadlines: BTreeSet<(Duration, JobId)>,
     groups: FxHashMap<GroupId, (Group, Place)>,
     seats: Seats,
     queue: Queue,
     pace: Pace,
-    /// Groups with a seat that may have nothing left to do, and jobs that may have ended.
+    /// The seated groups that may have nothing left to do.
     suspects: BTreeSet<GroupId>,
+    /// The jobs that may have ended.
     doubtful: BTreeSet<JobId>,
     workers: BTreeMap<WorkerId, Worker>,
-    /// Those with a free thread, and all threads that take tasks.
+    /// The workers that have a free thread.
     idle: BTreeSet<WorkerId>,
+    /// The number of threads on all the workers that take tasks.
     threads: usize,
     /// Every attempt that has not ended, cancelled ones too.
     leases: BTreeMap<AttemptId, Lease>,
     effects: Effects,
 }
 
-/// A trace of a small model can stand for a huge one of the job's first, and every job waits while that is replayed.
+/// Whether replaying a counterexample on the job's original model would take too long. A trace of a small reduced model
+/// can stand for a huge one of the original, and every job waits while the scheduler replays it.
 fn is_too_long(trace: &Trace, root: &Aig) -> bool {
     let times = |count: usize| trace.inputs.len() as u64 * count as u64;
     times(root.size()) > 1 << 34 || times(root.inputs().len()) > 1 << 30
@@ -86,7 +90,7 @@ impl Scheduler {
         }
     }
 
-    /// `None` once the job has finished.
+    /// Returns the job's ledger, or `None` once the job has finished.
     pub fn ledger(&self, job: JobId) -> Option<&Ledger> {
         self.jobs.get(&job).map(|job| &job.ledger)
     }
@@ -106,12 +110,12 @@ impl Scheduler {
         Some(Progress { engines: methods.into_iter().collect(), ..progress })
     }
 
-    /// The threads that take tasks, and the tasks that run.
+    /// Returns the number of threads that take tasks, and the number of running tasks.
     pub fn load(&self) -> (usize, usize) {
         (self.threads, self.leases.len())
     }
 
-    /// `now` counts from any fixed moment, and never goes back.
+    /// Takes one event, and returns what the driver must do. `now` counts from any fixed moment, and never goes back.
     pub fn handle(&mut self, now: Duration, event: Event) -> Vec<Action> {
         self.now = now;
         let mut freed = None;
@@ -195,7 +199,7 @@ impl Scheduler {
                 }
                 (Report::Fact(_, fact), _) => match group.learn(lease.lane, fact, job, &mut self.effects) {
                     Ok(touched) => self.touch(lease.job, touched),
-                    // Its earlier facts looked right, but can no longer be trusted.
+                    // The task's earlier facts looked right, but cannot be trusted after this one, so the job ends.
                     Err(fault) => {
                         self.conclude(lease.job, Conclusion::Broken(fault.clone()));
                         self.dismiss(worker, Some(fault));
@@ -224,7 +228,7 @@ impl Scheduler {
         self.expire_leases();
         self.last_tick = self.now;
         self.make_room();
-        // News that was held back to be batched is due by now.
+        // Invariants and agenda updates that were held back for batching may be due, so review the running groups.
         for id in BTreeSet::from_iter(self.leases.values().map(|lease| lease.group)) {
             if let Some((group, _)) = self.groups.get_mut(&id) {
                 group.drop_unused_spares(self.now, &mut self.effects);

@@ -1,7 +1,7 @@
 //! Keeps a large farm from asking for more tasks than one coordinator can hand out.
 //!
-//! Short budgets find the engine that suits a job soonest, but each task costs a round trip. So they are lengthened
-//! only while tasks come too fast.
+//! Short budgets find the engine that suits a job soonest, but each task costs a round trip to the coordinator. So
+//! budgets are lengthened only while tasks start too fast.
 
 use std::time::Duration;
 

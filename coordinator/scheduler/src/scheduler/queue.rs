@@ -1,6 +1,6 @@
 //! Fair shares among the groups that have a seat.
 //!
-//! Each has a *turn*: the time that it has had, times its job's price. The least turn goes next.
+//! Each group has a *turn*: the thread time that it has had, times its job's price. The lowest turn runs next.
 
 use std::collections::BTreeSet;
 use std::time::Duration;
@@ -17,11 +17,13 @@ type Line = BTreeSet<(Duration, GroupId)>;
 #[derive(Default)]
 pub(super) struct Queue {
     turns: FxHashMap<GroupId, Duration>,
-    /// Every group that may start a task; those with a lane that is ready; those with one that has no engine yet.
+    /// Every group that may start a task, in the order of their turns.
     all: Line,
+    /// The groups that have a lane that is ready to run.
     ready: Line,
+    /// The groups that have a ready lane with no paused engine, which can therefore start on any worker.
     loose: Line,
-    /// How far the groups that want threads have come. Newcomers begin here.
+    /// The lowest turn among the groups that want threads; it never goes back. A new group starts with this turn.
     clock: Duration,
 }
 
@@ -63,7 +65,7 @@ impl Queue {
         }
     }
 
-    /// Takes it out of every line until it is filed again.
+    /// Takes a group out of every line until `file` is called for it again. It keeps its turn.
     pub fn suspend(&mut self, group: GroupId) {
         let key = (self.turn(group), group);
         for line in [&mut self.all, &mut self.ready, &mut self.loose] {
@@ -76,7 +78,7 @@ impl Queue {
         self.turns.remove(&group);
     }
 
-    /// Adds `cost` to its turn in place of `paid`, and suspends it.
+    /// Adds `cost` to a group's turn, refunds the deposit that it has `paid`, and suspends the group.
     pub fn charge(&mut self, group: GroupId, cost: Duration, paid: Duration) {
         let least = self.ready.first().or(self.all.first());
         self.clock = least.map_or(self.clock, |&(turn, _)| turn.max(self.clock));

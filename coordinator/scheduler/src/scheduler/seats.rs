@@ -1,8 +1,8 @@
-//! Bounds how many groups have engines in memory at once.
+//! Bounds how many groups have engines in memory at once. A group may run only while it has a *seat*.
 //!
-//! A group competes for a seat only with those of its own priority and tier that have had about as much time. So a
-//! new job never waits behind old ones, and an old one that has to wait, and loses its engines, loses only a small part
-//! of what it is then allowed. Within a class, the jobs take turns.
+//! A group competes for a seat only with its *class*: the groups of its priority and tier that have had about as much
+//! time. So a new job never waits behind old ones. An old group that has to wait loses its paused engines, but that
+//! work is small beside the time that its next class allows it. Within a class, the jobs take turns.
 
 use std::collections::{BTreeMap, VecDeque};
 use std::time::Duration;
@@ -27,7 +27,8 @@ impl Class {
         Class { priority, tier, age: AGES.partition_point(|&age| age <= spent) }
     }
 
-    /// Whether a group of the last class has come to the end of a term.
+    /// Whether a group of the oldest class has doubled its time between `before` and `after`, and so must offer its
+    /// seat to the groups that wait.
     pub fn ends_term(before: Duration, after: Duration) -> bool {
         let term = |spent: Duration| (spent.as_secs() / AGES[AGES.len() - 1].as_secs()).checked_ilog2();
         term(before) != term(after)
@@ -64,7 +65,7 @@ impl Seats {
         self.0.get(&class).is_some_and(|room| !room.turns.is_empty())
     }
 
-    /// Takes a seat if one is free and nobody waits for it.
+    /// Takes a seat if one is free and no group waits for it, and returns whether it did.
     pub fn try_take(&mut self, class: Class, job: JobId, threads: usize) -> bool {
         let room = self.0.entry(class).or_default();
         let is_free = room.taken < class.seats(threads) && room.turns.is_empty();
@@ -82,8 +83,8 @@ impl Seats {
         }
     }
 
-    /// Gives a free seat to a group that waits, and which may have ceased to exist meanwhile. A job gets no more
-    /// seats than the threads that it `may_use` can keep busy.
+    /// Gives a free seat to a waiting group. That group may have been removed meanwhile, so the caller must check. A
+    /// job gets no more seats than the threads that it `may_use` can keep busy.
     pub fn admit(&mut self, threads: usize, may_use: impl Fn(JobId) -> usize) -> Option<(Class, JobId, GroupId)> {
         for (&class, room) in self.0.iter_mut().filter(|(class, room)| room.taken < class.seats(threads)) {
             let has_room = |job: &JobId| room.by_job.get(job).is_none_or(|&held| held < class.seats(may_use(*job)));

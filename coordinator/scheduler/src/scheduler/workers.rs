@@ -18,7 +18,7 @@ pub(super) struct Worker {
     busy: usize,
     pub is_draining: bool,
     last_heard: Duration,
-    /// Those that have, or lately had, an engine on it.
+    /// The groups that have, or recently had, an engine on this worker.
     pub groups: BTreeSet<GroupId>,
 }
 
@@ -37,7 +37,8 @@ pub(super) struct Lease {
 }
 
 impl Lease {
-    /// Paid when it starts, or one group would take every thread that is free at that moment.
+    /// What the group is charged when the task starts, and refunded when it ends. Without a deposit, one group would
+    /// take every thread that is free at that moment.
     fn deposit(&self) -> Duration {
         self.budget.min(LONGEST_SLICE).mul_f64(self.price)
     }
@@ -103,7 +104,8 @@ impl Scheduler {
         self.leases.insert(attempt, lease);
     }
 
-    /// The caller reviews the lease's group.
+    /// Frees an attempt's thread, and charges its group for the time. The caller must then review that group, which
+    /// puts it back in the queue.
     pub(super) fn end_lease(&mut self, attempt: AttemptId) {
         let Some(lease) = self.leases.remove(&attempt) else { return };
         if let Some(worker) = self.workers.get_mut(&lease.worker) {
@@ -119,7 +121,7 @@ impl Scheduler {
 
     pub(super) fn expire_leases(&mut self) {
         let Policy::Cluster { lease: term, .. } = self.policy else { return };
-        // If it is the scheduler that has been held up, nobody's silence is known.
+        // If the scheduler itself has been held up, the workers' messages may still be queued, so none is blamed.
         if self.now > self.last_tick + term / 2 {
             self.workers.values_mut().for_each(|worker| worker.last_heard = self.now);
             return;

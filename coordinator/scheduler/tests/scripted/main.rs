@@ -29,7 +29,7 @@ struct Farm {
     outcome: Option<Box<Outcome>>,
 }
 
-/// Enough that a shortest run could be of any length.
+/// The test models have so many latches that their number of states does not bound the depth of BMC.
 const LATCHES: usize = 32;
 
 fn model(objectives: usize) -> Arc<Model> {
@@ -64,7 +64,7 @@ impl Farm {
         Farm::empty(Policy::Embedded, workers, threads).reduced(model(2), settings)
     }
 
-    /// The reductions have ended when this returns.
+    /// Submits a job, and ends its first two reductions, so that every engine may start.
     fn reduced(mut self, model: Arc<Model>, settings: Settings) -> Farm {
         self.submit(JOB, model, settings);
         self.end(&self.task(|engine| engine == Engine::Reduce), Ending::Exhausted);
@@ -108,7 +108,7 @@ impl Farm {
         self.orders.iter().any(|order| matches!(order, Order::Cancel(strand) if *strand == task.strand))
     }
 
-    /// Lets the task that has run longest use its budget.
+    /// Lets the oldest running task use up its budget and pause, and returns that task.
     fn run_one(&mut self) -> Task {
         let task = self.running[0].1.clone();
         self.now += task.budget / self.running.len() as u32;
@@ -116,7 +116,7 @@ impl Farm {
         task
     }
 
-    /// Time passes, with ticks, and these workers are heard from.
+    /// Lets time pass, with a tick and a heartbeat from each of the `heard` workers every second.
     fn wait(&mut self, time: Duration, heard: &[u64]) {
         for _ in 0..time.as_secs() {
             self.now += Duration::from_secs(1);

@@ -135,8 +135,9 @@ fn one_thread_gives_every_engine_a_turn_with_growing_budgets() {
     let engines: HashSet<&String> = budgets.iter().map(|(engine, _)| engine).collect();
     assert_eq!(engines.len(), 13, "{engines:?}");
     for engine in engines {
-        let own: Vec<Duration> = budgets.iter().filter(|(name, _)| name == engine).map(|&(_, budget)| budget).collect();
-        assert!(own.is_sorted() && own[0] < own[own.len() - 1], "{engine}: {own:?}");
+        let series: Vec<Duration> =
+            budgets.iter().filter(|(name, _)| name == engine).map(|&(_, budget)| budget).collect();
+        assert!(series.is_sorted() && series[0] < series[series.len() - 1], "{engine}: {series:?}");
     }
 }
 
@@ -178,7 +179,8 @@ fn bmc_goes_beyond_the_states_of_a_tiny_model_only_to_show_that_a_trace_is_the_s
     assert_eq!(farm.bmc().cycles, 2..5);
 }
 
-/// Lemmas that an engine carries along one way to a model need not follow by the way that the ledger keeps.
+/// The lemmas that an engine inherits under its own mapping to a model need not hold under the mapping that the ledger
+/// has kept.
 #[test]
 fn no_lemma_is_inherited_through_a_model_that_was_derived_in_two_ways() {
     let models: Vec<Arc<Model>> = (1..5)
@@ -198,7 +200,7 @@ fn no_lemma_is_inherited_through_a_model_that_was_derived_in_two_ways() {
         for fact in [derive(0, 0), derive(1, 0), derive(0, second_way), derive(1, 0), derive(2, 0), last] {
             ledger.record(&lockstep_scheduler::Entry::Fact(fact, Method::Reduce)).unwrap();
         }
-        let is_inherited = |reason: &&Reason| matches!(reason, Reason::Invariant(id, own) if *id == models[3].id() && !own.lemmas.is_empty());
+        let is_inherited = |reason: &&Reason| matches!(reason, Reason::Invariant(id, invariant) if *id == models[3].id() && !invariant.lemmas.is_empty());
         ledger.proof(|_| true).iter().filter(is_inherited).count()
     };
     assert_eq!([inherited(0), inherited(1)], [1, 0]);

@@ -4,7 +4,7 @@ use lockstep_netlist::Node;
 
 use super::*;
 
-/// Each job's fraction of a minute on so many threads.
+/// Runs jobs with these priorities on so many threads for five minutes, and returns each job's fraction of the time.
 fn shares(threads: u64, priorities: &[i32]) -> Vec<f64> {
     let mut farm = Farm::empty(CLUSTER, threads, 1);
     for (job, &priority) in priorities.iter().enumerate() {
@@ -103,7 +103,8 @@ fn until(farm: &mut Farm, wanted: impl Fn(&Task) -> bool) -> Task {
     panic!("no such task starts");
 }
 
-/// Four objectives, each one latch of four, in halves of this size.
+/// A job with four objectives, each of which is a latch, after a partition into these `halves` with cones of this
+/// `size`.
 fn partitioned(size: usize, halves: [&[usize]; 2]) -> (Farm, Task) {
     let aig = Aig::new(95, [Some(false); 4]);
     let bads = aig.latches().iter().map(|latch| latch.node.lit()).collect();
@@ -132,7 +133,7 @@ fn a_partition_that_loses_or_repeats_an_objective_is_ignored() {
     assert_eq!(objective_sets(&mut partitioned(50, [&[0, 1, 2], &[1, 3]]).0), [4].into());
 }
 
-/// A slice of the first model with these of its latches, in this order.
+/// A derived model that keeps only these latches of the task's model, in this order.
 fn slice(task: &Task, latches: &[usize]) -> Claim {
     let aig = Aig::new(0, vec![Some(false); latches.len()]);
     let place = |id: ObjectiveId| latches.iter().position(|&latch| latch == id.index()).unwrap();
@@ -163,7 +164,8 @@ fn a_lemma_reaches_the_groups_that_have_its_latches_and_their_proofs_include_it(
     assert!(farm.ledger().proof(|id| id.index() == 2).iter().any(is_lender));
 }
 
-/// The ladder has derived a model with one latch less, and proved a lemma of it. The others have worked too long to move.
+/// A job whose reducer has derived a model with one latch fewer, and proved a lemma of it. The other engines have run
+/// too long to restart on that model.
 fn with_derived_model() -> (Farm, Arc<Model>) {
     let mut farm = farm();
     let ladder = farm.task(|engine| matches!(engine, Engine::Strengthen(_)));

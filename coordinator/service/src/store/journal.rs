@@ -18,14 +18,15 @@ use redb::{ReadableTable, WriteTransaction};
 
 use super::{JOBS, JOURNAL, OUTCOMES, Store, StoreError, entries_of};
 
-/// How long a batch that ends no job stays open, and how long to wait for a disk that has failed.
+/// How long a batch gathers writes before it is committed, unless it ends a job.
 const GATHERING: Duration = Duration::from_millis(100);
+/// How long to wait before a commit that has failed is tried again.
 const RETRY: Duration = Duration::from_secs(1);
 
 pub(crate) enum Write {
     Entry(JobId, Entry),
     Status(JobId, JobRecord),
-    /// Its facts are kept only if a proof may be asked for.
+    /// A job has ended. Its facts are kept only if a client may still ask for its proof.
     End {
         job: JobId,
         record: JobRecord,
@@ -119,7 +120,7 @@ impl Journal {
         self.writes.send(write).expect("the journal's thread lives until it is closed");
     }
 
-    /// Makes a last attempt at what is pending.
+    /// Makes a last attempt to commit what is pending, and ends the journal's thread.
     pub fn close(self) {
         drop(self.writes);
         let _ = self.thread.join();

@@ -29,7 +29,8 @@ use reserve::Reserve;
 
 const FORMAT: u64 = 1;
 const FILE: &str = "lockstep.redb";
-/// Small, since the system caches the file too. Many threads fill it, and the allocator keeps the peak of each.
+/// redb's cache is kept small, since the operating system caches the file too. Many threads fill the cache, and the
+/// allocator holds on to each thread's peak.
 const CACHE_BYTES: usize = 2 << 20;
 
 const META: TableDefinition<&str, u64> = TableDefinition::new("meta");
@@ -52,7 +53,7 @@ pub(crate) enum StoreError {
 
 pub(crate) struct Store {
     folder: PathBuf,
-    /// redb refuses all work after a failed write, so it is closed then, and opened again for the next.
+    /// redb refuses all work after a failed write, so the database is closed then, and opened again when next needed.
     database: Mutex<Option<Database>>,
     reserve: Reserve,
     /// Keeps other coordinators out, also while the database is closed.
@@ -78,7 +79,7 @@ fn digests(record: &JobRecord) -> impl Iterator<Item = &Bytes> {
 }
 
 impl Store {
-    /// Returns the store, and a number that differs from the last time that it was opened.
+    /// Returns the store and its epoch, a number that differs from the last time that the store was opened.
     pub fn open(folder: &Path) -> Result<(Store, u16), StoreError> {
         let io = |error: std::io::Error| StoreError::Io(folder.into(), error.to_string());
         if folder.is_file() {
@@ -134,7 +135,7 @@ impl Store {
         self.with(|database| work(&database.begin_read()?))
     }
 
-    /// Durable once it returns.
+    /// Runs `work` in a transaction, which is on disk once this returns.
     fn write<T>(&self, work: impl FnOnce(&WriteTransaction) -> Result<T, redb::Error>) -> Result<T, StoreError> {
         let written = self.with(|database| {
             let transaction = database.begin_write()?;
@@ -153,7 +154,7 @@ impl Store {
         self.read(|transaction| Ok(transaction.open_table(BLOBS)?.get(digest)?.map(|blob| blob.value().to_vec())))
     }
 
-    /// The digests of the record's blobs that are not here.
+    /// The digests of the blobs that the record needs and the store lacks.
     pub fn missing(&self, record: &JobRecord) -> Result<Vec<Bytes>, StoreError> {
         self.read(|transaction| missing(&transaction.open_table(BLOBS)?, record))
     }
@@ -182,7 +183,7 @@ impl Store {
         records.iter().map(|record| decode(record)).collect()
     }
 
-    /// `None` until the job has ended.
+    /// Returns the job's record and outcome, or `None` until the job has ended.
     pub fn outcome(&self, job: JobId) -> Result<Option<(JobRecord, Outcome)>, StoreError> {
         let rows = self.read(|transaction| {
             let row = |table: TableDefinition<u64, &[u8]>| -> Result<_, redb::Error> {
@@ -193,7 +194,7 @@ impl Store {
         rows.map(|(record, outcome)| Ok((decode(&record)?, decode(&outcome)?))).transpose()
     }
 
-    /// All that is stored of the job's facts.
+    /// Rebuilds a job's ledger by replaying its stored facts.
     pub fn ledger(&self, job: JobId, model: &[u8]) -> Result<Ledger, StoreError> {
         let blob = self.blob(model)?.ok_or_else(|| StoreError::Damaged("a job's model is gone".into()))?;
         let root = Model::from_blob(&blob).map_err(StoreError::Damaged)?;
@@ -211,7 +212,8 @@ impl Store {
         Ok(ledger)
     }
 
-    /// Deletes the jobs that ended by then, in milliseconds since 1970, and every blob that no other job needs.
+    /// Deletes the jobs that had ended by `ended_by`, in milliseconds since 1970, and every blob that no other job
+    /// needs.
     pub fn prune(&self, ended_by: u64) -> Result<(Vec<JobId>, PruneResponse), StoreError> {
         let delete = |transaction: &WriteTransaction| {
             let (mut doomed, mut needed, mut blobs) = (Vec::new(), HashSet::new(), 0);

@@ -1,4 +1,5 @@
-//! Opening a store and deleting from it need room too, so a file is kept that can be given up on a full disk.
+//! A file that only takes up disk space. Even opening a store and deleting from it need free space, so on a full disk
+//! this file is deleted to make room for them.
 
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -14,7 +15,7 @@ const RETRY: Duration = Duration::from_secs(5);
 
 pub(super) struct Reserve {
     path: PathBuf,
-    /// When there was last no room for it, if that is still so.
+    /// When creating the file last failed for lack of room, if the file is still missing.
     lacking: Mutex<Option<Instant>>,
 }
 
@@ -23,7 +24,7 @@ impl Reserve {
         Reserve { path: folder.join("reserve"), lacking: Mutex::default() }
     }
 
-    /// If the work cannot write, it gets a second try with the reserve's room.
+    /// Runs `work`. If it fails with an I/O error, the reserve is deleted and the work is tried once more.
     pub fn spend_on<T>(&self, work: impl Fn() -> Result<T, StoreError>) -> Result<T, StoreError> {
         match work() {
             Err(StoreError::Io(..)) if fs::remove_file(&self.path).is_ok() => work(),
@@ -39,7 +40,7 @@ impl Reserve {
 
     pub fn restore_now(&self) {
         let mut lacking = self.lacking.lock().unwrap_or_else(PoisonError::into_inner);
-        // A file system that compresses would make nothing of equal bytes.
+        // The file holds pseudo-random bytes, since a compressing file system would store zeros in no space.
         let fill = || {
             let mut bytes = vec![0; BYTES];
             blake3::Hasher::new().finalize_xof().fill(&mut bytes);
