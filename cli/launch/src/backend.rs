@@ -69,7 +69,7 @@ pub(crate) trait Site: Send + Sync {
     fn address(&self) -> Result<Option<String>, Failure>;
 
     /// The URL at which this process can reach the coordinator. It may lead through a tunnel.
-    fn entrance(&self) -> Result<Option<String>, Failure> {
+    fn address_from_here(&self) -> Result<Option<String>, Failure> {
         self.address()
     }
 

@@ -21,7 +21,7 @@ use crate::{Backend, Name, Patience, Request, Role};
 /// How long a cluster gets to stop before it is forced to. This is longer than a worker takes to drain.
 const GRACE: Duration = Duration::from_secs(10);
 /// How long to wait for a cluster to end. This is longer than Slurm and Kubernetes wait before they kill a process.
-const DEMOLITION: Duration = Duration::from_secs(180);
+const STOP_TIMEOUT: Duration = Duration::from_secs(180);
 
 /// A cluster that has a profile.
 pub struct Cluster {
@@ -128,7 +128,7 @@ impl Cluster {
     /// The address and credentials with which to reach the coordinator. The address may be that of a tunnel, which
     /// closes when this `Cluster` is dropped.
     pub fn access(&self, role: Role) -> Result<Access, Failure> {
-        let url = self.url().map_or_else(|| self.site()?.entrance(), |url| Ok(Some(url)))?;
+        let url = self.url().map_or_else(|| self.site()?.address_from_here(), |url| Ok(Some(url)))?;
         let lack = || Failure::Unreachable(format!("the coordinator of `{}` has no address yet", self.name));
         Ok(role.access(url.ok_or_else(lack)?, self.folder()))
     }
@@ -143,14 +143,16 @@ impl Cluster {
         let folder = Folder::of(&request.name)?;
         let lock = folder.lock()?;
         let Some(cluster) = Cluster::open(&request.name)? else {
-            let cluster = match Cluster::found(request, folder.clone()) {
+            let cluster = match Cluster::create(request, folder.clone()) {
                 Ok(cluster) => cluster,
                 Err(failure) => return folder.remove(lock).and(Err(failure)),
             };
             return match cluster.complete(request, patience) {
                 Ok(()) => Ok(cluster),
                 Err(failure) => {
-                    cluster.demolish(lock, patience.note).unwrap_or_else(|second| (patience.note)(&second.to_string()));
+                    cluster
+                        .tear_down(lock, patience.note)
+                        .unwrap_or_else(|second| (patience.note)(&second.to_string()));
                     Err(failure)
                 }
             };
@@ -167,7 +169,7 @@ impl Cluster {
 
     /// Creates a cluster's credentials and profile. The profile is saved before any process is started, so that
     /// whatever is started can be found and stopped.
-    fn found(request: &Request, folder: Folder) -> Result<Cluster, Failure> {
+    fn create(request: &Request, folder: Folder) -> Result<Cluster, Failure> {
         let place = match request.backend {
             Backend::Local => Place::Local { host: host_name() },
             Backend::Slurm => Place::Slurm { clusters: request.slurm.clusters() },
@@ -200,7 +202,7 @@ impl Cluster {
     }
 
     fn ended(&self, what: &str, log: &str) -> String {
-        self.folder.last_words(log).map_or(what.into(), |words| format!("{what}; {words}"))
+        self.folder.last_log_line(log).map_or(what.into(), |words| format!("{what}; {words}"))
     }
 
     /// Checks that the coordinator answers. Fails with `Unreachable` if it may yet do so, which makes the caller wait.
@@ -227,7 +229,7 @@ impl Cluster {
             if joined >= count {
                 return Ok(());
             }
-            match self.vital(self.site()?.census()?)? {
+            match self.require_alive(self.site()?.census()?)? {
                 Census { running, waiting: 0, leaving: 0, .. } if running <= joined => Ok(()),
                 census => Err(Failure::Unreachable(census.hindrance.unwrap_or_else(|| "it is starting".into()))),
             }
@@ -235,7 +237,7 @@ impl Cluster {
     }
 
     /// Fails if the cluster can do no more work, because its coordinator or all its workers have ended.
-    fn vital(&self, census: Census) -> Result<Census, Failure> {
+    fn require_alive(&self, census: Census) -> Result<Census, Failure> {
         match census {
             Census { coordinator: Phase::Absent, .. } => {
                 Err(Failure::Fault(self.ended("the coordinator has ended", "coordinator")))
@@ -255,7 +257,7 @@ impl Cluster {
 
     /// The reason why the cluster will do no more work, if the backend is certain that it will not.
     pub fn doom(&self) -> Option<String> {
-        self.vital(self.site().and_then(Site::census).ok()?).err().map(|failure| failure.to_string())
+        self.require_alive(self.site().and_then(Site::census).ok()?).err().map(|failure| failure.to_string())
     }
 
     pub fn status(&self) -> Status {
@@ -293,10 +295,10 @@ impl Cluster {
     /// Stops the cluster, and returns once the backend has nothing of it left. Only then are its profile, state and
     /// logs removed.
     pub fn down(&self, note: &dyn Fn(&str)) -> Result<(), Failure> {
-        self.folder.lock().and_then(|lock| self.demolish(lock, note))
+        self.folder.lock().and_then(|lock| self.tear_down(lock, note))
     }
 
-    fn demolish(&self, lock: File, note: &dyn Fn(&str)) -> Result<(), Failure> {
+    fn tear_down(&self, lock: File, note: &dyn Fn(&str)) -> Result<(), Failure> {
         let Cluster { name, folder, .. } = self;
         self.clear(note).map_err(|failure| {
             Failure::Fault(format!(
@@ -312,7 +314,7 @@ impl Cluster {
         let site = self.site()?;
         site.stop(false)?;
         let mut asked = Instant::now();
-        Patience { limit: DEMOLITION, should_stop: &|| false, note }.until("the cluster to end", || {
+        Patience { limit: STOP_TIMEOUT, should_stop: &|| false, note }.until("the cluster to end", || {
             if !site.has_remains()? {
                 return Ok(());
             } else if asked.elapsed() >= GRACE {

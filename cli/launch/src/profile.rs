@@ -202,7 +202,7 @@ impl Folder {
 
     /// Quotes the last line of the newest log whose name starts with `prefix`. Messages quote the line rather than name
     /// the file, since the folder may be about to be removed.
-    pub fn last_words(&self, prefix: &str) -> Option<String> {
+    pub fn last_log_line(&self, prefix: &str) -> Option<String> {
         let newest = self
             .logs(prefix)
             .into_iter()

@@ -95,7 +95,7 @@ fn clusters_flag(clusters: Option<&str>) -> Option<String> {
 }
 
 /// Adds the flags that restrict a command to this user's jobs on these clusters.
-fn on_own_jobs(words: &[&str], clusters: Option<&str>) -> Vec<String> {
+fn for_this_user(words: &[&str], clusters: Option<&str>) -> Vec<String> {
     let user = format!("--user={}", rustix::process::getuid().as_raw());
     words.iter().map(|&word| word.into()).chain([user]).chain(clusters_flag(clusters)).collect()
 }
@@ -110,7 +110,7 @@ impl Slurm {
     /// cluster at a time.
     fn cancellations(&self) -> Vec<Vec<String>> {
         let clusters = self.clusters.as_ref().map_or(vec![None], |names| names.split(',').map(Some).collect());
-        let cancel = |name: &str, cluster| on_own_jobs(&["scancel", "--quiet", &format!("--name={name}")], cluster);
+        let cancel = |name: &str, cluster| for_this_user(&["scancel", "--quiet", &format!("--name={name}")], cluster);
         clusters
             .into_iter()
             .flat_map(|cluster| [cancel(&self.workers, cluster), cancel(&self.coordinator, cluster)])
@@ -123,7 +123,7 @@ impl Slurm {
         &self,
         request: &Request,
         (size, partition): (Resources, Option<&String>),
-        own_flags: &[String],
+        job_flags: &[String],
         line: String,
     ) -> Result<Submission, Failure> {
         let SlurmOptions { account, time, sbatch, .. } = &request.slurm;
@@ -134,7 +134,7 @@ impl Slurm {
         command.extend(passed.into_iter().filter_map(|(flag, value)| Some(format!("--{flag}={}", value?))));
         // If a flag is given twice, the last counts. Lockstep's come after the user's, since it finds a job by its
         // name.
-        command.extend(sbatch.iter().chain(own_flags).cloned());
+        command.extend(sbatch.iter().chain(job_flags).cloned());
         command.extend(clusters_flag(self.clusters.as_deref()));
         command.push(format!("--chdir={}", self.folder.path));
 
@@ -195,7 +195,7 @@ impl Site for Slurm {
     fn census(&self) -> Result<Census, Failure> {
         let names = format!("--name={},{}", self.coordinator, self.workers);
         let words = ["squeue", "--all", "--array", "--noheader", "--format=%j|%T|%r", &names];
-        let command = on_own_jobs(&words, self.clusters.as_deref());
+        let command = for_this_user(&words, self.clusters.as_deref());
         Ok(self.count(&run(&command, "", Failure::Unreachable)?))
     }
 

@@ -180,8 +180,8 @@ impl ModelChecker for Remote<'_> {
         stop: &(dyn Fn() -> bool + Sync),
         _: &mut dyn FnMut(&[Trace]),
     ) -> Result<Answer, JobError> {
-        let is_this = |(model, _): &mut (ModelId, Answer)| *model == job.model.id();
-        if let Some((_, answer)) = self.fetched.lock().unwrap_or_else(PoisonError::into_inner).take_if(is_this) {
+        let is_this_job = |(model, _): &mut (ModelId, Answer)| *model == job.model.id();
+        if let Some((_, answer)) = self.fetched.lock().unwrap_or_else(PoisonError::into_inner).take_if(is_this_job) {
             return Ok(answer);
         }
         let watcher = &mut Watcher::new(&*self.monitor, stop, job.cycle_offset);

@@ -29,7 +29,7 @@ pub(crate) struct List {
 
 /// Returns the cycles in which an objective may still fail and it matters, and whether the objective is undecided,
 /// which means that no counterexample bounds those cycles. Returns `None` if the objective is settled.
-pub(crate) fn in_question(id: ObjectiveId, ledger: &Ledger, settings: &Settings) -> Option<(Range<u32>, bool)> {
+pub(crate) fn open_cycles_of(id: ObjectiveId, ledger: &Ledger, settings: &Settings) -> Option<(Range<u32>, bool)> {
     let standing = &ledger.standings()[id.index()];
     let failing_cycle = standing.failure.map(|failure| failure.cycle);
     let failure = if settings.keep_going { failing_cycle } else { ledger.earliest_failure() };
@@ -50,13 +50,13 @@ impl Agenda {
         let Agenda { unsettled, undecided, cycles, shortening } = self;
         (*cycles, *shortening) = (Range { start: u32::MAX, end: 0 }, 0);
         unsettled.retired.extend(unsettled.open.extract_if(.., |&mut id| {
-            let Some((open_cycles, is_undecided)) = in_question(id, ledger, settings) else { return true };
+            let Some((open_cycles, is_undecided)) = open_cycles_of(id, ledger, settings) else { return true };
             *cycles = cycles.start.min(open_cycles.start)..cycles.end.max(open_cycles.end);
             *shortening = if is_undecided { *shortening } else { open_cycles.end.max(*shortening) };
             false
         }));
         cycles.end = cycles.end.min(settings.depth.map_or(u32::MAX, |depth| depth.saturating_add(1)));
-        let is_decided = |id| in_question(id, ledger, settings).is_none_or(|(_, is_undecided)| !is_undecided);
+        let is_decided = |id| open_cycles_of(id, ledger, settings).is_none_or(|(_, is_undecided)| !is_undecided);
         undecided.retired.extend(undecided.open.extract_if(.., |&mut id| is_decided(id)));
     }
 

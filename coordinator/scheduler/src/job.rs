@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use lockstep_task::{Conclusion, JobId, Method, ObjectiveId, Progress, Settings};
 
-use crate::agenda::in_question;
+use crate::agenda::open_cycles_of;
 use crate::group::GroupId;
 use crate::messages::Effects;
 use crate::portfolio::{Tier, share_of_parts};
@@ -15,7 +15,7 @@ use crate::{Action, Entry, Ledger, Submission};
 
 const MAX_WARNINGS: usize = 16;
 
-pub(crate) struct Job {
+pub(crate) struct ScheduledJob {
     pub id: JobId,
     pub settings: Settings,
     pub ledger: Ledger,
@@ -32,7 +32,7 @@ pub(crate) struct Job {
     /// How many of the job's groups have a seat or wait for one.
     pub active: usize,
     /// For each tier, the time spent and the objectives decided while the job had parts running.
-    yields: [(Duration, usize); 2],
+    results_by_tier: [(Duration, usize); 2],
     /// Groups that were passed over because the job had all the threads that it may use.
     pub parked: Vec<GroupId>,
     started: Option<Duration>,
@@ -42,11 +42,11 @@ pub(crate) struct Job {
     timesheet: Timesheet,
 }
 
-impl Job {
-    pub fn new(Submission { job, mut ledger, settings, elapsed }: Submission) -> Job {
+impl ScheduledJob {
+    pub fn new(Submission { job, mut ledger, settings, elapsed }: Submission) -> ScheduledJob {
         let objectives = ledger.standings().len();
         ledger.take_changed();
-        let mut job = Job {
+        let mut job = ScheduledJob {
             id: job,
             settings,
             ledger,
@@ -58,7 +58,7 @@ impl Job {
             unsettled: objectives,
             seated: [0; 2],
             active: 0,
-            yields: Default::default(),
+            results_by_tier: Default::default(),
             parked: Vec::new(),
             started: None,
             tally: Progress { objectives, elapsed, ..Progress::default() },
@@ -96,7 +96,7 @@ impl Job {
     }
 
     fn settle(&mut self, changed: &[ObjectiveId]) {
-        for &id in changed.iter().filter(|&&id| in_question(id, &self.ledger, &self.settings).is_none()) {
+        for &id in changed.iter().filter(|&&id| open_cycles_of(id, &self.ledger, &self.settings).is_none()) {
             self.unsettled -= usize::from(!std::mem::replace(&mut self.is_settled[id.index()], true));
         }
         if let Some(id) = self.ledger.contradiction() {
@@ -137,7 +137,7 @@ impl Job {
 
     pub fn credit(&mut self, tier: Tier, spent: Duration, decided: usize) {
         if self.seated[Tier::Part as usize] > 0 {
-            let total = &mut self.yields[tier as usize];
+            let total = &mut self.results_by_tier[tier as usize];
             *total = (total.0 + spent, total.1 + decided);
         }
     }
@@ -157,8 +157,8 @@ impl Job {
     /// How much a second of thread time adds to the turn of one of the job's groups of this tier. The price rises with
     /// the number of such groups, so that jobs get time by their priorities however many groups they have.
     pub fn price(&self, tier: Tier) -> f64 {
-        let [whole, part] = self.yields.map(|(spent, decided)| decided as f64 / spent.as_secs_f64().max(1.0));
-        let parts = share_of_parts(&self.settings, self.yields[Tier::Whole as usize].0, part > whole);
+        let [whole, part] = self.results_by_tier.map(|(spent, decided)| decided as f64 / spent.as_secs_f64().max(1.0));
+        let parts = share_of_parts(&self.settings, self.results_by_tier[Tier::Whole as usize].0, part > whole);
         let share = match (tier, self.seated) {
             (Tier::Whole, [_, 0]) | (Tier::Part, [0, _]) => 1.0,
             (Tier::Whole, _) => 1.0 - parts,

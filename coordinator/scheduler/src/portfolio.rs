@@ -210,14 +210,14 @@ impl Role {
     }
 
     /// Whether this reducer has finished its first signal correspondence, which is the rung after SAT sweeping.
-    pub fn has_corresponded(self) -> bool {
+    pub fn has_tried_correspondence(self) -> bool {
         !matches!(self, Role::Reducer { rung: ..=SWEPT, .. })
     }
 
     /// The turn at which a lane with this role starts, which is how much weighted time the other lanes get before it
     /// runs, unless a thread is idle. The ladders' first rungs settle most pairs of designs, in a time that grows with
     /// the model's `nodes`, and until then a minor engine would only take memory.
-    pub fn handicap(self, nodes: usize) -> Duration {
+    pub fn first_turn(self, nodes: usize) -> Duration {
         let first_rungs = Duration::from_micros(2 * nodes as u64).min(Duration::from_millis(40));
         match self {
             Role::DeepBmc { .. } => Duration::from_millis(300),

@@ -20,7 +20,7 @@ const STEP: Duration = Duration::from_millis(20);
 const LEASE: Duration = Duration::from_millis(500);
 const CYCLES: u32 = 60;
 
-struct Job {
+struct SimulatedJob {
     model: Arc<Model>,
     settings: Settings,
     /// For each objective, the cycles in which it fails, and the depth from which its induction step holds.
@@ -31,9 +31,9 @@ struct Job {
     has_ended: bool,
 }
 
-impl Job {
+impl SimulatedJob {
     /// Latch t is 1 in cycle t alone, and an objective fails if its input is 1 in one of its cycles.
-    fn random(rng: &mut Rng) -> Job {
+    fn random(rng: &mut Rng) -> SimulatedJob {
         let count = rng.usize(1..12);
         let mut aig = Aig::new(count, (0..CYCLES).map(|cycle| Some(cycle == 0)));
         let clock: Vec<Lit> = aig.latches().iter().map(|latch| latch.node.lit()).collect();
@@ -63,7 +63,7 @@ impl Job {
             ..Settings::default()
         };
         let model = Arc::new(Model::of(&Safety { aig, bads, constraints: Vec::new() }));
-        Job { model, settings, truth, cleared: HashSet::new(), journal: Vec::new(), has_ended: false }
+        SimulatedJob { model, settings, truth, cleared: HashSet::new(), journal: Vec::new(), has_ended: false }
     }
 
     /// What an honest engine reports in one step of time, and whether it has then done all that it can.
@@ -133,7 +133,7 @@ struct World {
     scheduler: Option<Scheduler>,
     now: Duration,
     serial: u64,
-    jobs: BTreeMap<JobId, Job>,
+    jobs: BTreeMap<JobId, SimulatedJob>,
     workers: BTreeMap<WorkerId, Worker>,
     cancelled: HashSet<StrandId>,
     /// The scheduler's records and results that have not reached the disk yet, and that a restart loses.
@@ -207,7 +207,7 @@ impl World {
     }
 
     fn submit(&mut self, id: JobId) {
-        let Job { model, settings, journal, has_ended: false, .. } = &self.jobs[&id] else { return };
+        let SimulatedJob { model, settings, journal, has_ended: false, .. } = &self.jobs[&id] else { return };
         let mut ledger = Ledger::new(model.clone());
         journal.iter().for_each(|entry| assert_eq!(ledger.record(entry), Ok(true)));
         let submission = Submission { job: id, ledger, settings: settings.clone(), elapsed: Duration::ZERO };
@@ -262,7 +262,7 @@ impl World {
         }
     }
 
-    fn strike(&mut self, rng: &mut Rng) {
+    fn inject_fault(&mut self, rng: &mut Rng) {
         let victim = rng.choice(self.workers.keys().copied());
         let Some((id, worker)) = victim.and_then(|id| Some((id, self.workers.get_mut(&id)?))) else { return };
         let is_busy = !worker.tasks.is_empty();
@@ -325,12 +325,12 @@ fn simulate(seed: u64) -> BTreeMap<&'static str, usize> {
         assert!(world.now < Duration::from_secs(3600), "a job is lost");
         if world.jobs.len() < jobs && rng.u8(..20) == 0 {
             let id = JobId(rng.u64(..));
-            world.jobs.insert(id, Job::random(rng));
+            world.jobs.insert(id, SimulatedJob::random(rng));
             world.submit(id);
         }
         world.step(size, rng);
         if world.now < Duration::from_secs(40) {
-            world.strike(rng);
+            world.inject_fault(rng);
         }
     }
     (0..300).for_each(|_| world.step(size, rng));

@@ -28,7 +28,7 @@ impl Activity {
 
     /// Returns once the coordinator has had nothing to do for `time`, counted from this call at the earliest. Without a
     /// `time`, it never returns.
-    pub async fn lull(&self, time: Option<Duration>) {
+    pub async fn wait_until_idle(&self, time: Option<Duration>) {
         let Some(time) = time else { return std::future::pending().await };
         let mut left = time;
         while !left.is_zero() {

@@ -155,7 +155,7 @@ pub fn serve(config: ServiceConfig, telemetry: &Telemetry) -> Result<(), Failure
             }
             () = tick(&commands) => Err(Failure::Fault("the scheduler crashed; a restart resumes its jobs".into())),
             () = prune(&jobs, config.retain) => Ok(()),
-            () = board.activity.lull(config.until_idle) => Ok(()),
+            () = board.activity.wait_until_idle(config.until_idle) => Ok(()),
             () = signals.next() => Ok(()),
         }
     });

@@ -155,7 +155,7 @@ impl Workers for WorkerService {
             let ended = tokio::select! {
                 ended = listen(worker, messages, &commands) => ended,
                 _ = hung_up => Ok(()),
-                () = activity.lull(idle) => {
+                () = activity.wait_until_idle(idle) => {
                     let _ = orders.send(Err(Status::aborted("the work is done")));
                     Ok(())
                 }

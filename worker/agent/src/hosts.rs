@@ -82,7 +82,7 @@ impl Hosts {
     /// engine would fail every task at once.
     pub fn obey(&mut self, order: Order, traceparent: &str) -> Result<(), Failure> {
         let holder =
-            |is_its: &dyn Fn(&Host) -> bool| self.hosts.iter().find(|(_, host)| is_its(host)).map(|(&id, _)| id);
+            |is_wanted: &dyn Fn(&Host) -> bool| self.hosts.iter().find(|(_, host)| is_wanted(host)).map(|(&id, _)| id);
         let id = match &order {
             Order::Start(task) => Some(self.host_for(task).map_err(Failure::Fault)?),
             Order::Notify(to, _) => holder(&|host| host.running.as_ref().is_some_and(|task| task.attempt == *to)),
@@ -123,13 +123,13 @@ impl Hosts {
             return Ok(id);
         }
         if self.hosts.len() >= self.max_processes
-            && let Some(id) = self.least_missed()
+            && let Some(id) = self.cheapest_to_evict()
         {
             return Ok(self.vacate(id));
         }
         self.spawned += 1;
         let id = HostId(self.spawned);
-        let process = match (Process::spawn(id, self.outputs.0.clone()), self.least_missed()) {
+        let process = match (Process::spawn(id, self.outputs.0.clone()), self.cheapest_to_evict()) {
             (Ok(process), _) => process,
             (Err(error), Some(id)) => {
                 self.max_processes = self.hosts.len();
@@ -193,7 +193,7 @@ impl Hosts {
 
     /// The process that is cheapest to give up, among those that run no task: one with no paused engine if possible,
     /// and the least recently used.
-    fn least_missed(&self) -> Option<HostId> {
+    fn cheapest_to_evict(&self) -> Option<HostId> {
         let resting = self.hosts.iter().filter(|(_, host)| host.running.is_none());
         resting.min_by_key(|(_, host)| (host.strand.is_some(), host.last_used)).map(|(&id, _)| id)
     }
@@ -233,7 +233,7 @@ impl Hosts {
         while let Some(limit) = self.memory.filter(|&limit| total(self) > limit)
             && let Some((&largest, host)) = self.hosts.iter().max_by_key(|(_, host)| host.bytes)
         {
-            self.kill(self.least_missed().filter(|_| host.bytes <= limit).unwrap_or(largest), outgrown(limit));
+            self.kill(self.cheapest_to_evict().filter(|_| host.bytes <= limit).unwrap_or(largest), outgrown(limit));
         }
     }
 

@@ -130,9 +130,9 @@ impl Server {
         if self.call(&what, Some(409), api.create(&PostParams::default(), &object))?.is_some() {
             return Ok(());
         }
-        let is_it =
+        let is_same_object =
             |listed: &Value| listed["metadata"]["name"] == name && listed["metadata"]["deletionTimestamp"].is_null();
-        self.list(kind)?.iter().any(is_it).then_some(()).ok_or_else(|| {
+        self.list(kind)?.iter().any(is_same_object).then_some(()).ok_or_else(|| {
             let (kind, namespace) = (kind.1, &self.namespace);
             Failure::Usage(format!("the namespace {namespace} has another {kind} named {name}; choose another --name"))
         })

@@ -34,16 +34,16 @@ fn hindrance(pod: &Value) -> Option<String> {
     Some(format!("pod {}: {}", text(&pod["metadata"]["name"]), explain(cause)))
 }
 
-fn is_staying(object: &&Value) -> bool {
+fn is_not_deleted(object: &&Value) -> bool {
     object["metadata"]["deletionTimestamp"].is_null()
 }
 
 pub(super) fn pods_of<'a>(pods: &'a [Value], component: &'a str) -> impl Iterator<Item = &'a Value> {
-    pods.iter().filter(is_staying).filter(move |pod| pod["metadata"]["labels"][COMPONENT_LABEL] == component)
+    pods.iter().filter(is_not_deleted).filter(move |pod| pod["metadata"]["labels"][COMPONENT_LABEL] == component)
 }
 
 fn coordinator(sets: &[Value], pods: &[Value]) -> Phase {
-    let Some(set) = sets.iter().find(is_staying) else { return Phase::Absent };
+    let Some(set) = sets.iter().find(is_not_deleted) else { return Phase::Absent };
     let Some(pod) = pods_of(pods, "coordinator").next() else {
         let name = text(&set["metadata"]["name"]);
         return Phase::Waiting(format!("it has no pod yet; `kubectl describe statefulset {name}` tells why"));
@@ -72,7 +72,7 @@ fn wanted(job: &Value) -> u32 {
 pub(super) fn count(sets: &[Value], jobs: &[Value], pods: &[Value]) -> Census {
     let workers = || pods_of(pods, "worker");
     let running = workers().filter(|pod| pod["status"]["phase"] == "Running").count() as u32;
-    let waiting = jobs.iter().filter(is_staying).map(wanted).fold(0, u32::saturating_add).saturating_sub(running);
+    let waiting = jobs.iter().filter(is_not_deleted).map(wanted).fold(0, u32::saturating_add).saturating_sub(running);
     let of_job = |job: &Value| {
         let held = (job["spec"]["suspend"] == true).then(|| "it is suspended until its queue admits it".into());
         let why = failure(job).map(explain).or(held)?;

@@ -98,7 +98,7 @@ impl Site for Kubernetes {
         }
     }
 
-    fn entrance(&self) -> Result<Option<String>, Failure> {
+    fn address_from_here(&self) -> Result<Option<String>, Failure> {
         if self.target.exposure != Exposure::PortForward {
             return self.address();
         } else if self.tunnel.get().is_none() {

@@ -4,9 +4,9 @@ use std::time::Duration;
 
 use super::lane::{Lane, Situation};
 use super::team::MAX_ASSISTANTS;
-use super::{Group, LaneId, Moment};
+use super::{FarmState, Group, LaneId};
 use crate::WorkerId;
-use crate::job::Job;
+use crate::job::ScheduledJob;
 use crate::portfolio::{self, Ladder, Role, Tier};
 
 impl Group {
@@ -28,7 +28,7 @@ impl Group {
 
     /// Whether to partition the group's objectives. A whole is split once it has run for long, and a part once it has
     /// run for long without deciding an objective.
-    fn should_split(&self, job: &Job, has_idle_threads: bool) -> bool {
+    fn should_split(&self, job: &ScheduledJob, has_idle_threads: bool) -> bool {
         let patience = portfolio::patience(job.ledger.model(self.current).aig().size());
         let tried = if self.tier() == Tier::Whole { self.spent } else { self.spent - self.progressed };
         self.partitioned.is_none()
@@ -36,7 +36,7 @@ impl Group {
             && tried >= if has_idle_threads { patience / 8 } else { patience }
     }
 
-    fn is_ready(&self, id: LaneId, job: &Job, has_idle_threads: bool) -> bool {
+    fn is_ready(&self, id: LaneId, job: &ScheduledJob, has_idle_threads: bool) -> bool {
         let (lane, settings) = (self.lane(id), &job.settings);
         if lane.attempt.is_some() || self.agenda.of(lane.role).open.is_empty() || self.has_given_up(lane.role) {
             return false;
@@ -44,7 +44,7 @@ impl Group {
         let bmc_is_wanted = || settings.has(lane.role.method(settings)) || job.ledger.earliest_failure().is_some();
         let has_work = match lane.role {
             Role::Reducer { ladder, .. } => {
-                (ladder == Ladder::Plain || lane.own_model.is_some()) && lane.role.engine(settings).is_some()
+                (ladder == Ladder::Plain || lane.reduced_model.is_some()) && lane.role.engine(settings).is_some()
             }
             Role::Assistant(ladder) => lane.share.is_some() || self.wants_help(ladder),
             Role::Simulate if !lane.is_spare => true,
@@ -52,21 +52,22 @@ impl Group {
             Role::Bmc => bmc_is_wanted() && !self.next_interval(id, job).is_empty(),
             Role::DeepBmc { .. } => !self.agenda.cycles.is_empty(),
             Role::Simulate | Role::Induction { .. } | Role::Pdr(_) => true,
-            Role::Speculate => self.lanes[0].role.has_corresponded(),
+            Role::Speculate => self.lanes[0].role.has_tried_correspondence(),
             Role::Justify | Role::Implications | Role::Bdd { .. } => true,
             Role::Partition => self.should_split(job, has_idle_threads),
         };
         has_work && lane.exhausted_on != Some(self.situation(lane.role))
     }
 
-    fn ready_lanes(&self, job: &Job) -> impl Iterator<Item = LaneId> {
+    fn ready_lanes(&self, job: &ScheduledJob) -> impl Iterator<Item = LaneId> {
         self.lane_ids().take_while(|&id| !self.lane(id).is_spare).filter(move |&id| self.is_ready(id, job, false))
     }
 
     /// Returns whether the group has a lane that is ready to run, and whether one of those lanes has no paused engine,
     /// and so can start on any worker at no cost.
-    pub fn readiness(&self, job: &Job) -> (bool, bool) {
-        self.ready_lanes(job).fold((false, false), |(_, loose), id| (true, loose || self.lane(id).strand.is_none()))
+    pub fn readiness(&self, job: &ScheduledJob) -> (bool, bool) {
+        self.ready_lanes(job)
+            .fold((false, false), |(_, unplaced), id| (true, unplaced || self.lane(id).strand.is_none()))
     }
 
     /// The lane that is charged for this lane's time: an assistant's leader, or else the lane itself.
@@ -80,8 +81,8 @@ impl Group {
     pub fn choose(
         &self,
         place: impl Fn(Option<WorkerId>, &[WorkerId]) -> Option<WorkerId>,
-        Moment { now, least_budget, .. }: Moment,
-        job: &Job,
+        FarmState { now, least_budget, .. }: FarmState,
+        job: &ScheduledJob,
     ) -> Option<(LaneId, WorkerId, Duration)> {
         let costs = self.ready_lanes(job).filter_map(|id| {
             let worker = place(self.lane(id).strand.map(|strand| strand.worker), self.crash_sites(self.lane(id).role))?;
@@ -93,23 +94,23 @@ impl Group {
         })
     }
 
-    fn spare_lane(&self, worker: WorkerId, job: &Job, suits: impl Fn(&Lane) -> bool) -> Option<LaneId> {
+    fn spare_lane(&self, worker: WorkerId, job: &ScheduledJob, suits: impl Fn(&Lane) -> bool) -> Option<LaneId> {
         let is_free = |lane: &Lane| lane.strand.is_none_or(|strand| strand.worker == worker) && suits(lane);
         self.lane_ids().find(|&id| is_free(self.lane(id)) && self.may_fill_in(id, worker, job))
     }
 
-    fn may_fill_in(&self, id: LaneId, worker: WorkerId, job: &Job) -> bool {
+    fn may_fill_in(&self, id: LaneId, worker: WorkerId, job: &ScheduledJob) -> bool {
         !self.crash_sites(self.lane(id).role).contains(&worker) && self.is_ready(id, job, true)
     }
 
     fn add_spare(&mut self, role: Role) -> LaneId {
-        self.lanes.push(Lane::new(role, true, role.handicap(0)));
+        self.lanes.push(Lane::new(role, true, role.first_turn(0)));
         LaneId(self.lanes.len() - 1)
     }
 
     /// Picks a lane for an idle thread that is sure to shorten the job because it divides the work: partitioning the
     /// objectives, or assisting a long round of signal correspondence.
-    pub fn choose_division(&mut self, worker: WorkerId, job: &Job) -> Option<LaneId> {
+    pub fn choose_division(&mut self, worker: WorkerId, job: &ScheduledJob) -> Option<LaneId> {
         let divides = |lane: &Lane| matches!(lane.role, Role::Partition | Role::Assistant(_));
         self.spare_lane(worker, job, divides).or_else(|| {
             let team = |ladder| self.lanes.iter().filter(|lane| lane.role == Role::Assistant(ladder)).count();
@@ -124,13 +125,13 @@ impl Group {
     }
 
     /// Picks a spare lane for an idle thread, among those whose engines are paused on that thread's worker.
-    pub fn choose_paused_spare(&self, worker: WorkerId, job: &Job) -> Option<LaneId> {
+    pub fn choose_paused_spare(&self, worker: WorkerId, job: &ScheduledJob) -> Option<LaneId> {
         self.spare_lane(worker, job, |lane| lane.is_spare && lane.strand.is_some())
     }
 
     /// Picks a spare lane for an idle thread, and adds one if none can run. The number of spare lanes that a group may
     /// have grows with the farm's `threads`.
-    pub fn choose_new_spare(&mut self, worker: WorkerId, job: &Job, threads: usize) -> Option<LaneId> {
+    pub fn choose_new_spare(&mut self, worker: WorkerId, job: &ScheduledJob, threads: usize) -> Option<LaneId> {
         if let Some(lane) = self.spare_lane(worker, job, |lane| lane.is_spare) {
             return Some(lane);
         }

@@ -9,7 +9,7 @@ use lockstep_task::ModelId;
 
 use super::lane::Lane;
 use super::{Group, LaneId};
-use crate::job::Job;
+use crate::job::ScheduledJob;
 
 const NARROWEST_INTERVAL: u32 = 8;
 
@@ -31,7 +31,7 @@ impl Depths {
 impl Group {
     /// The cycles that a BMC lane should check next: the rest of its interval, or else the lowest interval that is
     /// neither cleared nor another lane's. The result can be empty.
-    pub(super) fn next_interval(&self, lane: LaneId, job: &Job) -> Range<u32> {
+    pub(super) fn next_interval(&self, lane: LaneId, job: &ScheduledJob) -> Range<u32> {
         let reach = self.depths.reach.filter(|&(model, _)| model == self.current).map_or(u32::MAX, |(_, cycle)| cycle);
         // A shortest counterexample repeats no state, so the number of states bounds the depth that is worth searching.
         // BMC goes deeper only to rule out a failure earlier than a known counterexample.

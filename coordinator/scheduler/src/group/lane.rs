@@ -18,7 +18,7 @@ pub(super) struct Lane {
     /// Whether the lane runs only on threads that would otherwise be idle.
     pub is_spare: bool,
     /// For a reducer, the model that its last finished rung left, and that its next rung works on.
-    pub own_model: Option<ModelId>,
+    pub reduced_model: Option<ModelId>,
     /// The models that the lane's current strand has derived, in order.
     pub derived: Vec<ModelId>,
     pub strand: Option<Strand>,
@@ -76,7 +76,7 @@ impl Lane {
         Lane {
             role,
             is_spare,
-            own_model: None,
+            reduced_model: None,
             derived: Vec::new(),
             strand: None,
             attempt: None,

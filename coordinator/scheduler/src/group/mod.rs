@@ -20,7 +20,7 @@ use strikes::Strikes;
 
 use crate::WorkerId;
 use crate::agenda::Agenda;
-use crate::job::Job;
+use crate::job::ScheduledJob;
 use crate::messages::Effects;
 use crate::portfolio::{self, Role, Tier};
 use crate::sharing::Channel;
@@ -33,7 +33,7 @@ pub(crate) struct GroupId(pub u64);
 
 /// What a group needs to know of the farm in order to start a task.
 #[derive(Clone, Copy)]
-pub(crate) struct Moment {
+pub(crate) struct FarmState {
     pub now: Duration,
     /// The farm's threads beyond one for each group that has a seat.
     pub spare_threads: usize,
@@ -63,7 +63,7 @@ pub(crate) struct Group {
 }
 
 impl Group {
-    pub fn new(id: GroupId, plan: Plan, job: &Job) -> Group {
+    pub fn new(id: GroupId, plan: Plan, job: &ScheduledJob) -> Group {
         let tier = if plan.whole.is_some() { Tier::Part } else { Tier::Whole };
         let roles = portfolio::standard_roles(&job.settings, tier, plan.reduces);
         let nodes = if tier == Tier::Whole { job.ledger.model(plan.model).aig().size() } else { 0 };
@@ -75,7 +75,7 @@ impl Group {
             is_stale: false,
             refreshed: Duration::ZERO,
             current: plan.model,
-            lanes: roles.into_iter().map(|role| Lane::new(role, false, role.handicap(nodes))).collect(),
+            lanes: roles.into_iter().map(|role| Lane::new(role, false, role.first_turn(nodes))).collect(),
             channels: FxHashMap::default(),
             depths: Depths::default(),
             strikes: Vec::new(),
@@ -111,7 +111,7 @@ impl Group {
         now >= self.refreshed + Duration::from_micros(self.agenda.unsettled.open.len().saturating_sub(1000) as u64)
     }
 
-    pub fn refresh(&mut self, now: Duration, job: &Job) {
+    pub fn refresh(&mut self, now: Duration, job: &ScheduledJob) {
         if std::mem::take(&mut self.is_stale) {
             let undecided = self.agenda.undecided.open.len();
             self.agenda.update(&job.ledger, &job.settings);

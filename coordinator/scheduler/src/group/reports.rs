@@ -6,7 +6,7 @@ use lockstep_task::{AttemptId, Claim, Ending, Engine, Fact, Hint, ModelId, Objec
 
 use super::{Group, GroupId, LaneId};
 use crate::Entry;
-use crate::job::Job;
+use crate::job::ScheduledJob;
 use crate::messages::Effects;
 use crate::portfolio::{Ladder, Role, SWEPT, Tier};
 
@@ -39,15 +39,15 @@ impl Group {
         &mut self,
         id: LaneId,
         fact: Fact,
-        job: &mut Job,
+        job: &mut ScheduledJob,
         effects: &mut Effects,
     ) -> Result<Vec<GroupId>, String> {
         let (lane, by) = (self.lane(id), self.lane(id).role.method(&job.settings));
         let refusal = |fault| format!("{by} reported {fault}");
         let role = lane.role;
-        let is_its_own =
+        let is_on_task_model =
             lane.derived.contains(&fact.model) || lane.strand.is_some_and(|strand| strand.model == fact.model);
-        if !is_its_own
+        if !is_on_task_model
             || (matches!(fact.claim, Claim::Derived(_))
                 && !matches!(role, Role::Reducer { .. } | Role::Speculate | Role::Bdd { .. }))
         {
@@ -69,7 +69,7 @@ impl Group {
 
     /// Acts on a lane's hint, and returns the new groups if it is a partition. A hint that does not suit the lane's
     /// role is ignored.
-    pub fn heed(&mut self, id: LaneId, hint: Hint, job: &Job, effects: &mut Effects) -> Option<Split> {
+    pub fn take_hint(&mut self, id: LaneId, hint: Hint, job: &ScheduledJob, effects: &mut Effects) -> Option<Split> {
         let role = self.lane(id).role;
         match (hint, role) {
             (Hint::Parts(parts), Role::Partition) => return self.split(self.lane(id).strand?.model, parts, job),
@@ -85,7 +85,7 @@ impl Group {
 
     /// Plans a group for each part of a partition. If the parts share little logic they become wholes, and replace this
     /// group. Returns `None` unless each open objective is in exactly one of two or more parts.
-    fn split(&mut self, model: ModelId, mut parts: Vec<Part>, job: &Job) -> Option<Split> {
+    fn split(&mut self, model: ModelId, mut parts: Vec<Part>, job: &ScheduledJob) -> Option<Split> {
         let open = &self.agenda.unsettled.open;
         parts.iter_mut().for_each(|part| part.objectives.retain(|id| open.binary_search(id).is_ok()));
         parts.retain(|part| !part.objectives.is_empty() && part.objectives.is_sorted());
@@ -97,11 +97,11 @@ impl Group {
         let nodes = job.ledger.model(model).aig().size();
         let sizes = parts.iter().map(|part| part.size.min(nodes));
         let (sum, largest) = (sizes.clone().sum::<usize>(), sizes.max()?);
-        let is_clean = self.tier() == Tier::Whole && 4 * sum <= 5 * nodes && 4 * largest <= 3 * nodes;
+        let is_disjoint = self.tier() == Tier::Whole && 4 * sum <= 5 * nodes && 4 * largest <= 3 * nodes;
         let has_room = job.ledger.nodes() < SLICE_NODES + 16 * job.ledger.root().aig().size();
-        let whole = (!is_clean).then(|| self.whole.unwrap_or(self.id));
+        let whole = (!is_disjoint).then(|| self.whole.unwrap_or(self.id));
         let plan = |part: Part| {
-            let reduces = is_clean || (has_room && 4 * part.size.min(nodes) <= 3 * nodes);
+            let reduces = is_disjoint || (has_room && 4 * part.size.min(nodes) <= 3 * nodes);
             Plan { objectives: part.objectives, model: self.current, whole, reduces }
         };
         let split = Split { plans: parts.into_iter().map(plan).collect(), remains: whole == Some(self.id) };
@@ -111,11 +111,18 @@ impl Group {
 
     /// Forgets the group's partition once its model has shrunk well below the one that was partitioned, since it is
     /// then better to partition again. Returns whether it did so, in which case the group's parts are obsolete.
-    pub fn outgrow_partition(&mut self, job: &Job) -> bool {
+    pub fn outgrow_partition(&mut self, job: &ScheduledJob) -> bool {
         self.partitioned.take_if(|&mut size| 4 * job.ledger.size(self.current) < 3 * size).is_some()
     }
 
-    pub fn end_attempt(&mut self, id: LaneId, ending: Ending, now: Duration, job: &mut Job, effects: &mut Effects) {
+    pub fn end_attempt(
+        &mut self,
+        id: LaneId,
+        ending: Ending,
+        now: Duration,
+        job: &mut ScheduledJob,
+        effects: &mut Effects,
+    ) {
         let (tier, payer) = (self.tier(), self.payer(id));
         let lane = &mut self.lanes[id.0];
         let (Some(attempt), Some(strand)) = (lane.attempt.take(), &mut lane.strand) else { return };
@@ -134,7 +141,7 @@ impl Group {
             (Ending::Exhausted, Role::Assistant(_)) => return lane.share = None,
             (Ending::Exhausted, Role::Bmc) if lane.interval.is_empty() => return,
             (Ending::Exhausted, Role::Bmc) => self.depths.limit_reach(model, lane.interval.start),
-            (Ending::Exhausted, Role::Reducer { .. }) => self.climb(id, job),
+            (Ending::Exhausted, Role::Reducer { .. }) => self.advance_rung(id, job),
             (Ending::Exhausted, Role::Partition) => drop(self.partitioned.get_or_insert(job.ledger.size(model))),
             (Ending::Exhausted, _) => lane.exhausted_on = Some(attempt.situation),
         }
@@ -143,18 +150,18 @@ impl Group {
 
     /// Moves a reducer to the next rung of its ladder. The model that it has finished becomes the group's current model
     /// unless that is smaller.
-    pub(super) fn climb(&mut self, id: LaneId, job: &Job) {
+    pub(super) fn advance_rung(&mut self, id: LaneId, job: &ScheduledJob) {
         let lane = &mut self.lanes[id.0];
         let Role::Reducer { ladder, rung } = &mut lane.role else { return };
         *rung += 1;
         let forks = (*ladder, *rung) == (Ladder::Plain, SWEPT);
-        let finished = lane.derived.last().copied().or(lane.own_model).unwrap_or(self.current);
-        lane.own_model = Some(finished);
+        let finished = lane.derived.last().copied().or(lane.reduced_model).unwrap_or(self.current);
+        lane.reduced_model = Some(finished);
         if job.ledger.size(finished) <= job.ledger.size(self.current) {
             self.current = finished;
         }
         for lane in self.lanes.iter_mut().filter(|lane| forks && matches!(lane.role, Role::Reducer { .. })) {
-            lane.own_model = Some(finished);
+            lane.reduced_model = Some(finished);
         }
     }
 

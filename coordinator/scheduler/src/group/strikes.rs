@@ -2,7 +2,7 @@
 
 use super::{Group, LaneId};
 use crate::WorkerId;
-use crate::job::Job;
+use crate::job::ScheduledJob;
 use crate::messages::Effects;
 use crate::portfolio::Role;
 
@@ -45,7 +45,7 @@ impl Group {
         self.strikes(role).map_or(&[], |strikes| &strikes.workers)
     }
 
-    pub fn lose_worker(&mut self, worker: WorkerId, job: &mut Job, effects: &mut Effects) {
+    pub fn lose_worker(&mut self, worker: WorkerId, job: &mut ScheduledJob, effects: &mut Effects) {
         for id in self.lane_ids() {
             let lane = self.lane(id);
             if lane.attempt.is_some() && lane.strand.is_some_and(|strand| strand.worker == worker) {
@@ -55,7 +55,7 @@ impl Group {
         self.drop_paused_on(worker, effects);
     }
 
-    pub(super) fn note_crash(&mut self, id: LaneId, why: &str, job: &mut Job, effects: &mut Effects) {
+    pub(super) fn note_crash(&mut self, id: LaneId, why: &str, job: &mut ScheduledJob, effects: &mut Effects) {
         let lane = self.lane(id);
         job.warn(format!("a task of {} failed: {why}", lane.role.method(&job.settings)));
         // A faulty worker can fail several lanes of one role at once, so a spare lane's crash adds no strikes on a
@@ -70,7 +70,7 @@ impl Group {
         count: u32,
         site: Option<WorkerId>,
         why: &str,
-        job: &mut Job,
+        job: &mut ScheduledJob,
         effects: &mut Effects,
     ) {
         self.drop_strand(id, effects);
@@ -84,7 +84,7 @@ impl Group {
         self.strikes[position].workers.extend(site);
         if self.has_given_up(culprit) {
             job.warn(format!("a task of {} failed too often, and was given up: {why}", culprit.method(&job.settings)));
-            self.climb(id, job);
+            self.advance_rung(id, job);
         }
     }
 }

@@ -5,8 +5,8 @@ use std::time::Duration;
 use lockstep_task::{AttemptId, Engine, Feed, FeedId, Method, ModelId, Notice, Order, Settings, StrandId, Task};
 
 use super::lane::{Attempt, Situation, Strand};
-use super::{Group, LaneId, Moment};
-use crate::job::Job;
+use super::{FarmState, Group, LaneId};
+use crate::job::ScheduledJob;
 use crate::messages::Effects;
 use crate::portfolio::Role;
 use crate::sharing::Channel;
@@ -23,8 +23,8 @@ impl Group {
         &mut self,
         id: LaneId,
         worker: WorkerId,
-        Moment { now, spare_threads, least_budget }: Moment,
-        job: &mut Job,
+        FarmState { now, spare_threads, least_budget }: FarmState,
+        job: &mut ScheduledJob,
         effects: &mut Effects,
     ) -> Task {
         assert!(!self.is_stale, "a task is made from a fresh agenda");
@@ -82,10 +82,17 @@ impl Group {
 
     /// Returns the lane's strand. It starts a new one if the lane has none, if the lane must move to another worker, or
     /// if a smaller model is worth restarting the engine for.
-    fn strand_on(&mut self, id: LaneId, worker: WorkerId, now: Duration, job: &Job, effects: &mut Effects) -> Strand {
+    fn strand_on(
+        &mut self,
+        id: LaneId,
+        worker: WorkerId,
+        now: Duration,
+        job: &ScheduledJob,
+        effects: &mut Effects,
+    ) -> Strand {
         let payer = self.payer(id);
         let leader_model = self.lane(payer).strand.filter(|_| payer != id).map(|strand| strand.model);
-        let fixed = leader_model.or(self.lane(id).own_model);
+        let fixed = leader_model.or(self.lane(id).reduced_model);
         let model = fixed.unwrap_or(self.current);
         let is_stale = |strand: Strand| {
             let shrinks = || 10 * job.ledger.size(model) < 9 * job.ledger.size(strand.model);
@@ -104,7 +111,7 @@ impl Group {
         *self.lanes[id.0].strand.get_or_insert_with(fresh)
     }
 
-    fn feed(&mut self, model: ModelId, now: Duration, job: &mut Job, effects: &mut Effects) -> Feed {
+    fn feed(&mut self, model: ModelId, now: Duration, job: &mut ScheduledJob, effects: &mut Effects) -> Feed {
         if !job.settings.share {
             return Feed::default();
         }
@@ -122,7 +129,7 @@ impl Group {
         channel.feed.clone()
     }
 
-    pub fn inform(&mut self, now: Duration, job: &mut Job, effects: &mut Effects) {
+    pub fn inform(&mut self, now: Duration, job: &mut ScheduledJob, effects: &mut Effects) {
         for id in self.lane_ids() {
             let Some(strand) = self.lane(id).strand.filter(|_| self.lane(id).attempt.is_some()) else { continue };
             let feed = self.feed(strand.model, now, job, effects);

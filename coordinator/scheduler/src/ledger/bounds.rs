@@ -10,7 +10,7 @@ use super::Ledger;
 
 /// The clean intervals and induction steps that do not count yet, because a cycle below them is unchecked.
 #[derive(Default)]
-pub(super) struct Early {
+pub(super) struct Pending {
     intervals: Vec<(Vec<ObjectiveId>, Range<u32>)>,
     steps: Vec<(ModelId, Arc<Invariant>, Method)>,
 }
@@ -21,7 +21,7 @@ impl Ledger {
         if objectives.iter().all(|id| self.standings[id.index()].clean >= cycles.end) {
             return false;
         }
-        let mut intervals = std::mem::take(&mut self.early.intervals);
+        let mut intervals = std::mem::take(&mut self.pending.intervals);
         // BMC reports cycle by cycle, which would otherwise make the list as long as the interval.
         match intervals.iter_mut().find(|(ids, known)| known.end == cycles.start && ids == objectives) {
             Some((_, known)) => known.end = cycles.end,
@@ -39,16 +39,16 @@ impl Ledger {
             });
             !objectives.is_empty()
         });
-        self.early.intervals = intervals;
+        self.pending.intervals = intervals;
         true
     }
 
     pub(super) fn record_step(&mut self, model: ModelId, step: Arc<Invariant>, by: Method) {
-        self.early.steps.push((model, step, by));
+        self.pending.steps.push((model, step, by));
     }
 
     pub(super) fn promote_steps(&mut self) {
-        for (model, step, by) in std::mem::take(&mut self.early.steps) {
+        for (model, step, by) in std::mem::take(&mut self.pending.steps) {
             let mut unproved =
                 step.proves.iter().map(|id| self.standings[id.index()]).filter(|s| s.proved_by.is_none());
             if unproved.clone().next().is_none() {
@@ -57,7 +57,7 @@ impl Ledger {
             if unproved.clone().all(|standing| standing.clean >= step.depth) {
                 self.record_invariant(model, step, by);
             } else if unproved.all(|standing| standing.failure.is_none()) {
-                self.early.steps.push((model, step, by));
+                self.pending.steps.push((model, step, by));
             }
         }
     }

@@ -5,7 +5,7 @@ mod proof;
 
 use std::sync::Arc;
 
-use bounds::Early;
+use bounds::Pending;
 use lockstep_netlist::Trace;
 use lockstep_task::{
     Claim, Conclusion, Derivation, Fact, Failure, Invariant, Method, Model, ModelId, ObjectiveId, Reason, Standing,
@@ -50,7 +50,7 @@ pub struct Ledger {
     contradiction: Option<ObjectiveId>,
     traces: Vec<Trace>,
     steps: Vec<Step>,
-    early: Early,
+    pending: Pending,
 }
 
 impl Known {
@@ -71,7 +71,7 @@ impl Ledger {
             contradiction: None,
             traces: Vec::new(),
             steps: Vec::new(),
-            early: Early::default(),
+            pending: Pending::default(),
             root,
         }
     }
@@ -183,8 +183,8 @@ impl Ledger {
     /// any. But the engine that derived it a second time carries lemmas that may hold only under the second mapping. So
     /// the model is marked as contested, and no model derived from it inherits any lemmas.
     fn record_derivation(&mut self, parent: ModelId, derivation: &Arc<Derivation>, by: Method) -> bool {
-        let (id, has_legacy) = (derivation.model.id(), !derivation.inherited.is_empty());
-        let is_contested = self.models[&parent].is_contested && has_legacy;
+        let (id, inherits_lemmas) = (derivation.model.id(), !derivation.inherited.is_empty());
+        let is_contested = self.models[&parent].is_contested && inherits_lemmas;
         if let Some(known) = self.models.get_mut(&id) {
             let is_same = known.origin.as_ref().is_some_and(|(first_parent, first)| {
                 (*first_parent, &first.inputs, &first.latches) == (parent, &derivation.inputs, &derivation.latches)
@@ -195,7 +195,7 @@ impl Ledger {
         self.nodes += derivation.model.aig().size();
         let known = Known::new(derivation.model.clone(), Some((parent, derivation.clone())));
         self.models.insert(id, Known { is_contested, ..known });
-        if has_legacy && !is_contested {
+        if inherits_lemmas && !is_contested {
             let lemmas = derivation.inherited.clone();
             self.record_invariant(id, Arc::new(Invariant { lemmas, ..Invariant::default() }), by);
         }

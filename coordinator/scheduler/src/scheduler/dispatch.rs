@@ -11,7 +11,7 @@ use super::groups::Place;
 use super::workers::Lease;
 use super::{Policy, Scheduler};
 use crate::WorkerId;
-use crate::group::{GroupId, LaneId, Moment};
+use crate::group::{FarmState, GroupId, LaneId};
 use crate::portfolio::LONGEST_SLICE;
 
 /// How many groups at the head of a line a worker looks at.
@@ -24,22 +24,22 @@ impl Scheduler {
     /// since it holds the engine and the model of the task that has just ended.
     pub(super) fn dispatch(&mut self, freed: Option<WorkerId>) {
         if let Some(worker) = freed {
-            while self.idle.contains(&worker) && self.employ(worker) {}
+            while self.idle.contains(&worker) && self.start_task_for(worker) {}
         }
-        // If one idle worker finds nothing, the others could only find lanes that are paused on them, and `employ`
+        // If one idle worker finds nothing, the others could only find lanes that are paused on them, and `start_task_for`
         // starts those whichever worker it is called for. So the loop stops at the first failure.
-        while self.idle.first().copied().is_some_and(|worker| self.employ(worker)) {}
+        while self.idle.first().copied().is_some_and(|worker| self.start_task_for(worker)) {}
     }
 
     /// Tries to start one task for this idle worker. Returns whether it is worth trying again.
-    fn employ(&mut self, worker: WorkerId) -> bool {
+    fn start_task_for(&mut self, worker: WorkerId) -> bool {
         let candidates = self.candidates(worker);
         let Some((id, lane, worker)) =
             self.choose(worker, &candidates).or_else(|| self.choose_spare(worker, candidates))
         else {
             return false;
         };
-        let moment = self.moment();
+        let farm = self.farm_state();
         let Some((group, _)) = self.groups.get_mut(&id) else { return false };
         let Some(job) = self.jobs.get_mut(&group.job) else { return false };
         if job.is_at_its_limit() {
@@ -50,7 +50,7 @@ impl Scheduler {
         if group.is_stale {
             group.refresh(self.now, job);
         } else {
-            let task = group.start(lane, worker, moment, job, &mut self.effects);
+            let task = group.start(lane, worker, farm, job, &mut self.effects);
             self.deadlines.extend(job.deadline().map(|deadline| (deadline, job.id)));
             let (price, budget, engine) = (job.price(group.tier()), task.budget, task.engine);
             let (method, started) = (group.method(lane, &job.settings), self.now);
@@ -63,10 +63,10 @@ impl Scheduler {
         true
     }
 
-    fn moment(&self) -> Moment {
+    fn farm_state(&self) -> FarmState {
         let least_budget =
             if let Policy::Cluster { .. } = self.policy { self.pace.least_budget() } else { Duration::ZERO };
-        Moment { now: self.now, spare_threads: self.threads.saturating_sub(self.queue.len()), least_budget }
+        FarmState { now: self.now, spare_threads: self.threads.saturating_sub(self.queue.len()), least_budget }
     }
 
     fn candidates(&mut self, worker: WorkerId) -> Vec<GroupId> {
@@ -74,7 +74,7 @@ impl Scheduler {
         resident.retain(|id| self.groups.get(id).is_some_and(|(group, _)| group.lives_on(worker)));
         let resident = resident.iter().copied().filter(|&id| self.queue.has(id));
         let mut candidates: Vec<GroupId> =
-            resident.chain(self.queue.first_loose()).chain(self.queue.ready().take(LOOKAHEAD)).collect();
+            resident.chain(self.queue.first_unplaced()).chain(self.queue.ready().take(LOOKAHEAD)).collect();
         candidates.sort_unstable_by_key(|&id| (self.queue.turn(id), id));
         candidates.dedup();
         candidates
@@ -83,10 +83,10 @@ impl Scheduler {
     /// Chooses the worker for a lane. The lane stays at `home`, where its engine is paused, if a thread is free there.
     /// It keeps away from the workers on which it has crashed, unless there are no others.
     fn place(&self, worker: WorkerId, home: Option<WorkerId>, crash_sites: &[WorkerId]) -> Option<WorkerId> {
-        let is_sound = |id: &WorkerId| !crash_sites.contains(id);
-        let has_choice = || self.workers.iter().any(|(id, worker)| !worker.is_draining && is_sound(id));
+        let is_healthy = |id: &WorkerId| !crash_sites.contains(id);
+        let has_choice = || self.workers.iter().any(|(id, worker)| !worker.is_draining && is_healthy(id));
         match home.filter(|home| self.idle.contains(home)) {
-            None if !is_sound(&worker) && has_choice() => self.idle.iter().copied().find(is_sound),
+            None if !is_healthy(&worker) && has_choice() => self.idle.iter().copied().find(is_healthy),
             home => home.or(Some(worker)),
         }
     }
@@ -100,7 +100,7 @@ impl Scheduler {
             }
             let job = &self.jobs[&group.job];
             let place = |home, crash_sites: &[WorkerId]| self.place(worker, home, crash_sites);
-            let Some((lane, place, cost)) = group.choose(place, self.moment(), job) else { continue };
+            let Some((lane, place, cost)) = group.choose(place, self.farm_state(), job) else { continue };
             let toll = if cost.is_zero() { cost } else { (2 * cost + MOVING_TOLL).mul_f64(job.price(group.tier())) };
             if best.is_none_or(|(score, _)| turn + toll < score) {
                 best = Some((turn + toll, (id, lane, place)));
@@ -110,11 +110,11 @@ impl Scheduler {
     }
 
     fn choose_spare(&mut self, worker: WorkerId, mut candidates: Vec<GroupId>) -> Option<(GroupId, LaneId, WorkerId)> {
-        let neediest: Vec<GroupId> = self.queue.all().take(LOOKAHEAD).collect();
-        candidates.extend(&neediest);
+        let next_in_turn: Vec<GroupId> = self.queue.all().take(LOOKAHEAD).collect();
+        candidates.extend(&next_in_turn);
         let divisions = candidates.iter().map(|&id| (id, Spare::Division));
         let paused = candidates.iter().map(|&id| (id, Spare::Paused));
-        divisions.chain(paused).chain(neediest.iter().map(|&id| (id, Spare::New))).find_map(|(id, kind)| {
+        divisions.chain(paused).chain(next_in_turn.iter().map(|&id| (id, Spare::New))).find_map(|(id, kind)| {
             let (group, _) = self.groups.get_mut(&id)?;
             let job = &self.jobs[&group.job];
             let lane = match kind {
@@ -129,7 +129,9 @@ impl Scheduler {
     /// Cancels a task for the sake of a new job that has no thread at all, if every running task has a long budget
     /// left. Only tasks that cannot pause have such budgets.
     pub(super) fn make_room(&mut self) {
-        let Some((group, Place::Seated(class))) = self.queue.first_loose().map(|id| &self.groups[&id]) else { return };
+        let Some((group, Place::Seated(class))) = self.queue.first_unplaced().map(|id| &self.groups[&id]) else {
+            return;
+        };
         if class.age > 0 || !self.idle.is_empty() || self.jobs[&group.job].tally.running > 0 {
             return;
         }

@@ -46,7 +46,7 @@ impl Scheduler {
         match to {
             Place::Seated(class) => return job.seated[class.tier as usize] += 1,
             Place::Waiting => self.seats.wait(Class::new(job.settings.priority, group.tier(), group.spent), job.id, id),
-            Place::Resting => drop(self.doubtful.insert(job.id)),
+            Place::Resting => drop(self.maybe_finished.insert(job.id)),
         }
         group.stop(&mut self.effects);
         self.queue.remove(id);
@@ -67,7 +67,7 @@ impl Scheduler {
 
     /// Tells these groups that the standings of some of their objectives have changed.
     pub(super) fn touch(&mut self, job: JobId, groups: Vec<GroupId>) {
-        self.doubtful.insert(job);
+        self.maybe_finished.insert(job);
         for id in groups {
             self.groups.entry(id).and_modify(|(group, _)| group.is_stale = true);
             self.review(id);
@@ -96,14 +96,14 @@ impl Scheduler {
         group.inform(self.now, job, &mut self.effects);
         self.queue.file(id, readiness);
         if !readiness.0 && group.running().next().is_none() {
-            self.suspects.insert(id);
+            self.maybe_idle.insert(id);
         }
     }
 
     /// Takes the seats from groups that have nothing to run. A paused spare lane may hold cycles that the standard BMC
     /// lane could check, so a group's paused engines are dropped before it is judged idle.
     pub(super) fn rest_idle_groups(&mut self) {
-        while let Some(id) = self.suspects.pop_first() {
+        while let Some(id) = self.maybe_idle.pop_first() {
             let Some((group, Place::Seated(_))) = self.groups.get_mut(&id) else { continue };
             let job = &self.jobs[&group.job];
             if group.running().next().is_some() || group.readiness(job).0 {

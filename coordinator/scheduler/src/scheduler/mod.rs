@@ -20,7 +20,7 @@ use seats::Seats;
 use workers::{Lease, Worker};
 
 use crate::group::{Group, GroupId, Plan};
-use crate::job::Job;
+use crate::job::ScheduledJob;
 use crate::messages::Effects;
 use crate::portfolio::Tier;
 use crate::{Action, Event, Ledger, Outcome, Submission, WorkerId};
@@ -39,7 +39,7 @@ pub struct Scheduler {
     policy: Policy,
     now: Duration,
     last_tick: Duration,
-    jobs: BTreeMap<JobId, Job>,
+    jobs: BTreeMap<JobId, ScheduledJob>,
     /// The deadlines of the jobs that have started and have a timeout.
     deadlines: BTreeSet<(Duration, JobId)>,
     groups: FxHashMap<GroupId, (Group, Place)>,
@@ -47,9 +47,9 @@ pub struct Scheduler {
     queue: Queue,
     pace: Pace,
     /// The seated groups that may have nothing left to do.
-    suspects: BTreeSet<GroupId>,
+    maybe_idle: BTreeSet<GroupId>,
     /// The jobs that may have ended.
-    doubtful: BTreeSet<JobId>,
+    maybe_finished: BTreeSet<JobId>,
     workers: BTreeMap<WorkerId, Worker>,
     /// The workers that have a free thread.
     idle: BTreeSet<WorkerId>,
@@ -80,8 +80,8 @@ impl Scheduler {
             seats: Seats::default(),
             queue: Queue::default(),
             pace: Pace::default(),
-            suspects: BTreeSet::new(),
-            doubtful: BTreeSet::new(),
+            maybe_idle: BTreeSet::new(),
+            maybe_finished: BTreeSet::new(),
             workers: BTreeMap::new(),
             idle: BTreeSet::new(),
             threads: 0,
@@ -139,7 +139,7 @@ impl Scheduler {
             self.finish_jobs();
             self.admit();
             self.dispatch(freed);
-            if self.suspects.is_empty() && self.doubtful.is_empty() {
+            if self.maybe_idle.is_empty() && self.maybe_finished.is_empty() {
                 return std::mem::take(&mut self.effects.actions);
             }
             self.rest_idle_groups();
@@ -151,21 +151,21 @@ impl Scheduler {
         if self.jobs.contains_key(&id) {
             return;
         }
-        let job = Job::new(submission);
+        let job = ScheduledJob::new(submission);
         let objectives = job.objectives();
         let plan = Plan { model: job.ledger.smallest_model(&objectives), objectives, whole: None, reduces: true };
         self.jobs.insert(id, job);
         self.add_group(id, plan);
-        self.doubtful.insert(id);
+        self.maybe_finished.insert(id);
     }
 
     fn conclude(&mut self, id: JobId, conclusion: Conclusion) {
         self.jobs.entry(id).and_modify(|job| job.conclude(conclusion));
-        self.doubtful.insert(id);
+        self.maybe_finished.insert(id);
     }
 
     fn finish_jobs(&mut self) {
-        while let Some(id) = self.doubtful.pop_first() {
+        while let Some(id) = self.maybe_finished.pop_first() {
             let Some(job) = self.jobs.get(&id) else { continue };
             let Some(conclusion) = job.conclusion.clone().or((job.active == 0).then_some(Conclusion::Exhausted)) else {
                 continue;
@@ -173,7 +173,7 @@ impl Scheduler {
             job.deadline().inspect(|&deadline| _ = self.deadlines.remove(&(deadline, id)));
             let (groups, progress) = (job.groups.clone(), self.progress(id).unwrap_or_default());
             groups.into_iter().for_each(|group| self.remove_group(group));
-            if let Some(Job { ledger, .. }) = self.jobs.remove(&id) {
+            if let Some(ScheduledJob { ledger, .. }) = self.jobs.remove(&id) {
                 let progress = Progress { running: 0, ..progress };
                 self.effects.actions.push(Action::Finished(id, Box::new(Outcome { conclusion, ledger, progress })));
             }
@@ -207,7 +207,7 @@ impl Scheduler {
                 },
                 (Report::Hint(_, hint), _) => {
                     group.refresh(self.now, job);
-                    if let Some(split) = group.heed(lease.lane, hint, job, &mut self.effects) {
+                    if let Some(split) = group.take_hint(lease.lane, hint, job, &mut self.effects) {
                         self.split(lease.group, split);
                     }
                 }

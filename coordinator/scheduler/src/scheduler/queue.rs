@@ -22,7 +22,7 @@ pub(super) struct Queue {
     /// The groups that have a lane that is ready to run.
     ready: Line,
     /// The groups that have a ready lane with no paused engine, which can therefore start on any worker.
-    loose: Line,
+    unplaced: Line,
     /// The lowest turn among the groups that want threads; it never goes back. A new group starts with this turn.
     clock: Duration,
 }
@@ -48,19 +48,19 @@ impl Queue {
         groups(&self.ready)
     }
 
-    pub fn first_loose(&self) -> Option<GroupId> {
-        groups(&self.loose).next()
+    pub fn first_unplaced(&self) -> Option<GroupId> {
+        groups(&self.unplaced).next()
     }
 
     pub fn has(&self, group: GroupId) -> bool {
         self.all.contains(&(self.turn(group), group))
     }
 
-    pub fn file(&mut self, group: GroupId, (is_ready, is_loose): (bool, bool)) {
+    pub fn file(&mut self, group: GroupId, (is_ready, is_unplaced): (bool, bool)) {
         self.suspend(group);
         let turn = self.turn(group).max(self.clock.saturating_sub(MAX_ARREARS));
         self.turns.insert(group, turn);
-        for (line, belongs) in [(&mut self.all, true), (&mut self.ready, is_ready), (&mut self.loose, is_loose)] {
+        for (line, belongs) in [(&mut self.all, true), (&mut self.ready, is_ready), (&mut self.unplaced, is_unplaced)] {
             line.extend(belongs.then_some((turn, group)));
         }
     }
@@ -68,7 +68,7 @@ impl Queue {
     /// Takes a group out of every line until `file` is called for it again. It keeps its turn.
     pub fn suspend(&mut self, group: GroupId) {
         let key = (self.turn(group), group);
-        for line in [&mut self.all, &mut self.ready, &mut self.loose] {
+        for line in [&mut self.all, &mut self.ready, &mut self.unplaced] {
             line.remove(&key);
         }
     }

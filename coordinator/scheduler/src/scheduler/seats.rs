@@ -40,7 +40,7 @@ impl Class {
 }
 
 #[derive(Default)]
-struct Room {
+struct Seating {
     taken: usize,
     by_job: BTreeMap<JobId, usize>,
     waiting: BTreeMap<JobId, VecDeque<GroupId>>,
@@ -49,7 +49,7 @@ struct Room {
 }
 
 #[derive(Default)]
-pub(super) struct Seats(BTreeMap<Class, Room>);
+pub(super) struct Seats(BTreeMap<Class, Seating>);
 
 impl Seats {
     pub fn wait(&mut self, class: Class, job: JobId, group: GroupId) {
@@ -102,7 +102,7 @@ impl Seats {
     }
 }
 
-impl Room {
+impl Seating {
     fn take(&mut self, job: JobId) {
         self.taken += 1;
         *self.by_job.entry(job).or_default() += 1;
