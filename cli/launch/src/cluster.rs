@@ -321,7 +321,10 @@ impl Cluster {
                 asked = Instant::now();
                 site.stop(true)?;
             }
-            Err(Failure::Unreachable(format!("{} still has some of it", self.backend())))
+            Err(Failure::Unreachable(format!(
+                "the {} backend still lists some of its processes or objects",
+                self.backend()
+            )))
         })
     }
 }

@@ -2,7 +2,7 @@
 //! simulator can drive it alike. It knows what engines claim, never how they work.
 //!
 //! A *job* has a `ledger` of facts. Its open objectives are divided among *groups*, and in each group the engines
-//! race in *lanes*. A lane runs as a series of short tasks.
+//! race in *lanes*. A lane runs as a series of short tasks. `docs/scheduler.md` follows one job from start to end.
 
 mod agenda;
 mod group;
@@ -13,6 +13,7 @@ mod portfolio;
 mod scheduler;
 mod sharing;
 mod timesheet;
+mod tuning;
 
 pub use ledger::{Entry, Ledger};
 pub use messages::{Action, Event, Outcome, Submission, WorkerId};

@@ -7,6 +7,18 @@ use lockstep_task::Hypothesis::{self, Latches, Nothing, Signals};
 use lockstep_task::Retiming::{FewestLatches, FurthestForward};
 use lockstep_task::{Engine, Method, Settings, Strengthening};
 
+use crate::tuning::budgets::{
+    FIRST_DEEP_BMC_BUDGET, LONGEST_BUDGET, MAX_DEEP_BMC_DOUBLINGS, SHORTEST_BUDGET, SPENT_TIME_PER_BUDGET,
+};
+use crate::tuning::lanes::{
+    FIRST_SPARE_INDUCTION_DEPTH, MAX_SPARE_BMC_LANES, SPARE_INDUCTION_LANES, SPARE_INDUCTION_LANES_IF_CERTIFIED,
+    SWEEPING_HEAD_START,
+};
+use crate::tuning::splitting::{
+    MICROS_BEFORE_SPLIT_PER_NODE, PARTS_EARLY_SECONDS, PARTS_EARLY_SECONDS_IF_KEEP_GOING, PARTS_EARLY_SHARE,
+    PARTS_EARLY_SHARE_IF_KEEP_GOING, PARTS_LATE_SHARE, PARTS_LATE_SHARE_IF_FASTER, TIME_BEFORE_SPLIT,
+};
+
 const fn strengthen(hypothesis: Hypothesis, retiming: u32, conflicts: u64) -> Engine {
     Engine::Strengthen(Strengthening { hypothesis, retiming, conflicts, encode_candidates: false })
 }
@@ -46,11 +58,8 @@ const SWEEP: [Engine; 2] = [Engine::Reduce, strengthen(Nothing, 0, 100)];
 pub(crate) const SWEPT: usize = 2;
 /// The rungs up to this one settle most pairs of designs, and shrink the model for every other engine.
 const PRODUCTIVE_RUNGS: usize = 6;
-/// Of any engine that can pause.
-pub(crate) const LONGEST_SLICE: Duration = Duration::from_millis(500);
 /// An engine that has run for this long has found what it finds easily, so its weight changes at about this age.
 const FAIR_TRY: Duration = Duration::from_millis(500);
-const MAX_SPARE_INTERVALS: usize = 24;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Ladder {
@@ -196,16 +205,16 @@ impl Role {
     /// which cannot be resumed, so it needs a long budget from the start.
     pub fn budget(self, spent: Duration) -> Duration {
         match self {
-            Role::DeepBmc { doublings } => Duration::from_secs(1 << doublings.min(16)),
-            Role::Assistant(_) => LONGEST_SLICE,
-            _ => (spent / 4).clamp(Duration::from_millis(2), LONGEST_SLICE),
+            Role::DeepBmc { doublings } => FIRST_DEEP_BMC_BUDGET * (1 << doublings.min(MAX_DEEP_BMC_DOUBLINGS)),
+            Role::Assistant(_) => LONGEST_BUDGET,
+            _ => (spent / SPENT_TIME_PER_BUDGET).clamp(SHORTEST_BUDGET, LONGEST_BUDGET),
         }
     }
 
     /// Whether this reducer has come far enough for the other engines to start: it has finished SAT sweeping, or is
     /// slow at it. A part's model has been swept already, and needs only to be cut down to its cone of influence.
     pub fn has_reduced(self, tier: Tier, spent: Duration) -> bool {
-        let may_stop_early = tier == Tier::Part || spent > Duration::from_millis(200);
+        let may_stop_early = tier == Tier::Part || spent > SWEEPING_HEAD_START;
         matches!(self, Role::Reducer { rung, .. } if rung >= SWEPT || (rung > 0 && may_stop_early))
     }
 
@@ -263,18 +272,20 @@ pub(crate) fn standard_roles(settings: &Settings, tier: Tier, reduces: bool) -> 
 pub(crate) fn spare_roles(settings: &Settings) -> impl Iterator<Item = Role> + use<> {
     let [bmc, induction, pdr, simulate] =
         [Method::Bmc, Method::Induction, Method::Pdr, Method::Simulate].map(|method| settings.has(method));
-    // A certificate keeps as many cycles of history as its deepest induction, so a certified job stops sooner.
-    let deeper_steps = if settings.certify { 2 } else { 5 };
+    let deeper_steps = if settings.certify { SPARE_INDUCTION_LANES_IF_CERTIFIED } else { SPARE_INDUCTION_LANES };
     let lap = move |lap: usize| {
         let roles = [
-            (Role::Bmc, (bmc || induction) && lap < MAX_SPARE_INTERVALS),
+            (Role::Bmc, (bmc || induction) && lap < MAX_SPARE_BMC_LANES),
             (Role::Pdr([Flavour::Adaptive, Flavour::Thorough, Flavour::Local][lap % 3]), pdr),
-            (Role::Induction { first_depth: 8 << lap.min(deeper_steps) }, induction && lap < deeper_steps),
+            (
+                Role::Induction { first_depth: FIRST_SPARE_INDUCTION_DEPTH << lap.min(deeper_steps) },
+                induction && lap < deeper_steps,
+            ),
             (Role::Simulate, simulate && lap.is_multiple_of(2)),
         ];
         roles.into_iter().filter(|&(_, wanted)| wanted).map(|(role, _)| role)
     };
-    (0..if pdr || simulate { usize::MAX } else { MAX_SPARE_INTERVALS }).flat_map(lap)
+    (0..if pdr || simulate { usize::MAX } else { MAX_SPARE_BMC_LANES }).flat_map(lap)
 }
 
 /// The fraction of a job's time that goes to its parts. Signal correspondence on the whole settles most jobs, early and
@@ -282,14 +293,14 @@ pub(crate) fn spare_roles(settings: &Settings) -> impl Iterator<Item = Role> + u
 /// later it favours the parts if they `decide_faster` than the wholes.
 pub(crate) fn share_of_parts(settings: &Settings, spent_on_wholes: Duration, decide_faster: bool) -> f64 {
     match (settings.keep_going, spent_on_wholes.as_secs()) {
-        (false, ..60) => 0.02,
-        (true, ..8) => 0.1,
-        (true, _) if decide_faster => 0.75,
-        _ => 0.25,
+        (false, ..PARTS_EARLY_SECONDS) => PARTS_EARLY_SHARE,
+        (true, ..PARTS_EARLY_SECONDS_IF_KEEP_GOING) => PARTS_EARLY_SHARE_IF_KEEP_GOING,
+        (true, _) if decide_faster => PARTS_LATE_SHARE_IF_FASTER,
+        _ => PARTS_LATE_SHARE,
     }
 }
 
 /// How long a group tries before it is split. Splitting takes time in proportion to the model.
 pub(crate) fn patience(nodes: usize) -> Duration {
-    Duration::from_millis(200) + Duration::from_micros(2 * nodes as u64)
+    TIME_BEFORE_SPLIT + Duration::from_micros(MICROS_BEFORE_SPLIT_PER_NODE * nodes as u64)
 }

@@ -17,16 +17,10 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::Ledger;
 use crate::group::GroupId;
-
-/// Long clauses exclude few states, and slow every query.
-const LONGEST_FED: usize = 64;
-const LONGEST_LENT: usize = 8;
-const POOL_LEMMAS: usize = 1 << 16;
-/// A channel carries this many signals in all, and four more for each node of its model.
-const CHANNEL_SIGNALS: usize = 1 << 16;
-/// A channel's first batches go at once. Each later one waits this much longer than the one before.
-const PROMPT_BATCHES: usize = 16;
-const BATCH_DELAY: Duration = Duration::from_millis(1);
+use crate::tuning::lemmas::{
+    BATCH_DELAY, CHANNEL_SIGNALS, CHANNEL_SIGNALS_PER_NODE, LONGEST_FED_LEMMA, LONGEST_LENT_LEMMA, POOL_LEMMAS,
+    PROMPT_BATCHES,
+};
 
 struct Loan {
     /// The lemma, with the names of latches in place of its model's signals.
@@ -76,7 +70,7 @@ impl Pool {
             Some(position) => Some(names[position] ^ lit.is_inverted()),
             None => lit.is_constant().then_some(lit),
         };
-        let short = invariant.lemmas.iter().filter(|lemma| lemma.signals().count() <= LONGEST_LENT);
+        let short = invariant.lemmas.iter().filter(|lemma| lemma.signals().count() <= LONGEST_LENT_LEMMA);
         for lemma in short.filter_map(|lemma| lemma.map(name)).map(in_order) {
             if self.loans.len() < POOL_LEMMAS && self.seen.insert(lemma.clone()) {
                 self.loans.push(Loan { lemma, model, lender });
@@ -111,7 +105,10 @@ pub(crate) struct Channel {
 
 impl Channel {
     pub fn new(id: FeedId, model: ModelId, ledger: &Ledger) -> Channel {
-        let (feed, room) = (Feed { id, ..Feed::default() }, CHANNEL_SIGNALS + 4 * ledger.model(model).aig().size());
+        let (feed, room) = (
+            Feed { id, ..Feed::default() },
+            CHANNEL_SIGNALS + CHANNEL_SIGNALS_PER_NODE * ledger.model(model).aig().size(),
+        );
         Channel {
             feed,
             model,
@@ -157,7 +154,7 @@ impl Channel {
 
     fn admit(&mut self, lemma: &Lemma) -> Option<Lemma> {
         let length = lemma.signals().count();
-        let lemma = (length <= self.room.min(LONGEST_FED)).then(|| in_order(lemma.clone()))?;
+        let lemma = (length <= self.room.min(LONGEST_FED_LEMMA)).then(|| in_order(lemma.clone()))?;
         self.seen.insert(lemma.clone()).then(|| {
             self.room -= length;
             lemma

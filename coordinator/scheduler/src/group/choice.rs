@@ -3,11 +3,13 @@
 use std::time::Duration;
 
 use super::lane::{Lane, Situation};
-use super::team::MAX_ASSISTANTS;
 use super::{FarmState, Group, LaneId};
 use crate::WorkerId;
 use crate::job::ScheduledJob;
 use crate::portfolio::{self, Ladder, Role, Tier};
+use crate::tuning::assistants::MAX_ASSISTANTS;
+use crate::tuning::lanes::{MOVING_COST_FACTOR, SPARE_LANES_PER_THREAD};
+use crate::tuning::splitting::SPLIT_SPEEDUP_IF_IDLE;
 
 impl Group {
     pub(super) fn situation(&self, role: Role) -> Situation {
@@ -33,7 +35,7 @@ impl Group {
         let tried = if self.tier() == Tier::Whole { self.spent } else { self.spent - self.progressed };
         self.partitioned.is_none()
             && self.agenda.unsettled.open.len() > 1
-            && tried >= if has_idle_threads { patience / 8 } else { patience }
+            && tried >= if has_idle_threads { patience / SPLIT_SPEEDUP_IF_IDLE } else { patience }
     }
 
     fn is_ready(&self, id: LaneId, job: &ScheduledJob, has_idle_threads: bool) -> bool {
@@ -90,7 +92,7 @@ impl Group {
         });
         costs.min_by_key(|&(id, _, cost)| {
             let payer = self.lane(self.payer(id));
-            payer.turn + (2 * cost + least_budget) / payer.role.weight(self.tier(), payer.spent)
+            payer.turn + (MOVING_COST_FACTOR * cost + least_budget) / payer.role.weight(self.tier(), payer.spent)
         })
     }
 
@@ -139,7 +141,7 @@ impl Group {
             return None;
         }
         let spares = self.lanes.iter().filter(|lane| lane.is_spare && !matches!(lane.role, Role::Assistant(_))).count();
-        for role in portfolio::spare_roles(&job.settings).take(2 * threads).skip(spares) {
+        for role in portfolio::spare_roles(&job.settings).take(SPARE_LANES_PER_THREAD * threads).skip(spares) {
             let lane = self.add_spare(role);
             if self.may_fill_in(lane, worker, job) {
                 return Some(lane);

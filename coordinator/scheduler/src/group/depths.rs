@@ -10,8 +10,7 @@ use lockstep_task::ModelId;
 use super::lane::Lane;
 use super::{Group, LaneId};
 use crate::job::ScheduledJob;
-
-const NARROWEST_INTERVAL: u32 = 8;
+use crate::tuning::bmc::{DEPTH_PER_INTERVAL_CYCLE, NARROWEST_INTERVAL};
 
 #[derive(Default)]
 pub(super) struct Depths {
@@ -62,7 +61,7 @@ impl Group {
             }
             start = start.max(interval.end);
         }
-        start..end.min(start.saturating_add((start / 4).max(NARROWEST_INTERVAL)))
+        start..end.min(start.saturating_add((start / DEPTH_PER_INTERVAL_CYCLE).max(NARROWEST_INTERVAL)))
     }
 
     /// Notes that a BMC lane has reported these cycles clean, and moves the start of its interval past them.

@@ -8,6 +8,7 @@ use lockstep_task::{AttemptId, ModelId, Share, StrandId};
 use super::team::Offer;
 use crate::WorkerId;
 use crate::portfolio::Role;
+use crate::tuning::lanes::LOST_WORK_PER_WAIT;
 
 /// A position among a group's lanes, which are never removed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -96,6 +97,6 @@ impl Lane {
     pub fn cost_on(&self, worker: WorkerId, now: Duration) -> Option<Duration> {
         let Some(strand) = self.strand.filter(|strand| strand.worker != worker) else { return Some(Duration::ZERO) };
         let waited = now.saturating_sub(strand.born + strand.spent);
-        (2 * waited >= strand.spent).then_some(strand.spent)
+        (LOST_WORK_PER_WAIT * waited >= strand.spent).then_some(strand.spent)
     }
 }

@@ -24,9 +24,9 @@ use crate::job::ScheduledJob;
 use crate::messages::Effects;
 use crate::portfolio::{self, Role, Tier};
 use crate::sharing::Channel;
-
-/// A spare lane that has had no thread for this long gives up its engine and its cycles.
-const SPARE_LIFE: Duration = Duration::from_secs(2);
+use crate::tuning::budgets::BUDGET_FACTOR_AFTER_EVICTION;
+use crate::tuning::fairness::PROMPT_AGENDA_OBJECTIVES;
+use crate::tuning::lanes::SPARE_LANE_LIFE;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub(crate) struct GroupId(pub u64);
@@ -108,7 +108,8 @@ impl Group {
     /// Whether it is time to update the agenda. An update takes time in proportion to the number of open objectives, so
     /// a large agenda is not updated for every fact.
     pub fn is_due(&self, now: Duration) -> bool {
-        now >= self.refreshed + Duration::from_micros(self.agenda.unsettled.open.len().saturating_sub(1000) as u64)
+        let excess = self.agenda.unsettled.open.len().saturating_sub(PROMPT_AGENDA_OBJECTIVES);
+        now >= self.refreshed + Duration::from_micros(excess as u64)
     }
 
     pub fn refresh(&mut self, now: Duration, job: &ScheduledJob) {
@@ -152,14 +153,14 @@ impl Group {
     }
 
     pub fn drop_unused_spares(&mut self, now: Duration, effects: &mut Effects) {
-        let is_unused = |lane: &Lane| lane.strand.is_some_and(|strand| now > strand.last_ran + SPARE_LIFE);
+        let is_unused = |lane: &Lane| lane.strand.is_some_and(|strand| now > strand.last_ran + SPARE_LANE_LIFE);
         self.drop_strands_if(effects, |lane| lane.is_spare && lane.attempt.is_none() && is_unused(lane));
     }
 
     pub fn note_eviction(&mut self, worker: WorkerId, id: StrandId) {
         for lane in &mut self.lanes {
             if let Some(strand) = lane.strand.as_mut().filter(|strand| (strand.worker, strand.id) == (worker, id)) {
-                lane.least_budget = 2 * std::mem::take(&mut strand.spent);
+                lane.least_budget = BUDGET_FACTOR_AFTER_EVICTION * std::mem::take(&mut strand.spent);
             }
         }
     }

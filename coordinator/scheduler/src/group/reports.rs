@@ -9,9 +9,10 @@ use crate::Entry;
 use crate::job::ScheduledJob;
 use crate::messages::Effects;
 use crate::portfolio::{Ladder, Role, SWEPT, Tier};
-
-/// Parts get models of their own only while the job's models have fewer nodes than this and 16 times its first.
-const SLICE_NODES: usize = 1 << 23;
+use crate::tuning::splitting::{
+    DISJOINT_LARGEST_PERCENT, DISJOINT_TOTAL_PERCENT, PART_MODEL_PERCENT, PART_MODELS_GROWTH, PART_MODELS_NODES,
+    SPLIT_AGAIN_BELOW_PERCENT,
+};
 
 /// The description of a group that is about to be created.
 pub(crate) struct Plan {
@@ -51,7 +52,7 @@ impl Group {
             || (matches!(fact.claim, Claim::Derived(_))
                 && !matches!(role, Role::Reducer { .. } | Role::Speculate | Role::Bdd { .. }))
         {
-            return Err(refusal("a fact that is none of its task's business"));
+            return Err(refusal("a fact about a model that is not its task's, or a model that it may not derive"));
         }
         let unsettled = job.unsettled();
         let touched = job.record(Entry::Fact(fact.clone(), by), effects).map_err(refusal)?;
@@ -97,11 +98,13 @@ impl Group {
         let nodes = job.ledger.model(model).aig().size();
         let sizes = parts.iter().map(|part| part.size.min(nodes));
         let (sum, largest) = (sizes.clone().sum::<usize>(), sizes.max()?);
-        let is_disjoint = self.tier() == Tier::Whole && 4 * sum <= 5 * nodes && 4 * largest <= 3 * nodes;
-        let has_room = job.ledger.nodes() < SLICE_NODES + 16 * job.ledger.root().aig().size();
+        let is_disjoint = self.tier() == Tier::Whole
+            && 100 * sum <= DISJOINT_TOTAL_PERCENT * nodes
+            && 100 * largest <= DISJOINT_LARGEST_PERCENT * nodes;
+        let has_room = job.ledger.nodes() < PART_MODELS_NODES + PART_MODELS_GROWTH * job.ledger.root().aig().size();
         let whole = (!is_disjoint).then(|| self.whole.unwrap_or(self.id));
         let plan = |part: Part| {
-            let reduces = is_disjoint || (has_room && 4 * part.size.min(nodes) <= 3 * nodes);
+            let reduces = is_disjoint || (has_room && 100 * part.size.min(nodes) <= PART_MODEL_PERCENT * nodes);
             Plan { objectives: part.objectives, model: self.current, whole, reduces }
         };
         let split = Split { plans: parts.into_iter().map(plan).collect(), remains: whole == Some(self.id) };
@@ -112,7 +115,9 @@ impl Group {
     /// Forgets the group's partition once its model has shrunk well below the one that was partitioned, since it is
     /// then better to partition again. Returns whether it did so, in which case the group's parts are obsolete.
     pub fn outgrow_partition(&mut self, job: &ScheduledJob) -> bool {
-        self.partitioned.take_if(|&mut size| 4 * job.ledger.size(self.current) < 3 * size).is_some()
+        self.partitioned
+            .take_if(|&mut size| 100 * job.ledger.size(self.current) < SPLIT_AGAIN_BELOW_PERCENT * size)
+            .is_some()
     }
 
     pub fn end_attempt(

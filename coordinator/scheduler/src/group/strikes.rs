@@ -5,11 +5,7 @@ use crate::WorkerId;
 use crate::job::ScheduledJob;
 use crate::messages::Effects;
 use crate::portfolio::Role;
-
-/// An engine is given up at this many strikes, which three crashes reach. A task that is lost with its worker gets only
-/// one strike, since the engine is seldom to blame.
-const MAX_STRIKES: u32 = 48;
-const CRASH_STRIKES: u32 = MAX_STRIKES / 3;
+use crate::tuning::faults::{CRASH_STRIKES, MAX_STRIKES};
 
 pub(super) struct Strikes {
     culprit: Role,

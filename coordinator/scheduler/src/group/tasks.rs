@@ -10,11 +10,10 @@ use crate::job::ScheduledJob;
 use crate::messages::Effects;
 use crate::portfolio::Role;
 use crate::sharing::Channel;
+use crate::tuning::bmc::{DEPTH_PER_DEEP_INTERVAL_CYCLE, NARROWEST_DEEP_INTERVAL};
+use crate::tuning::lanes::{CHEAP_TO_RESTART, RESTART_BELOW_PERCENT};
+use crate::tuning::splitting::{FEWEST_PARTS, MOST_PARTS, PARTS_PER_SPARE_THREAD};
 use crate::{Entry, WorkerId};
-
-/// A lane that has worked longer than this keeps its model, unless the newest is smaller by a tenth.
-const CHEAP_TO_RESTART: Duration = Duration::from_millis(100);
-const PARTS: (usize, usize) = (8, 256);
 
 impl Group {
     /// Makes a lane's next task. The lane must be ready, and the agenda up to date, since an engine that has dropped an
@@ -31,12 +30,17 @@ impl Group {
         let (role, payer) = (self.lane(id).role, self.lane(self.payer(id)));
         let engine = match (role, payer.role.engine(&job.settings)) {
             (Role::Assistant(_), Some(Engine::Strengthen(parameters))) => Engine::Assist(parameters),
-            (Role::Partition, _) => Engine::Partition { parts: (2 * spare_threads).clamp(PARTS.0, PARTS.1) as u32 },
+            (Role::Partition, _) => Engine::Partition {
+                parts: (PARTS_PER_SPARE_THREAD * spare_threads).clamp(FEWEST_PARTS, MOST_PARTS) as u32,
+            },
             (_, engine) => engine.expect("a lane that is ready has an engine"),
         };
         let mut cycles = if role == Role::Bmc { self.next_interval(id, job) } else { self.agenda.cycles.clone() };
         match role {
-            Role::DeepBmc { .. } => cycles.end = cycles.end.min(cycles.start.saturating_add((cycles.start / 2).max(8))),
+            Role::DeepBmc { .. } => {
+                let width = (cycles.start / DEPTH_PER_DEEP_INTERVAL_CYCLE).max(NARROWEST_DEEP_INTERVAL);
+                cycles.end = cycles.end.min(cycles.start.saturating_add(width));
+            }
             Role::Induction { first_depth } => cycles.start = first_depth,
             _ => {}
         }
@@ -95,7 +99,7 @@ impl Group {
         let fixed = leader_model.or(self.lane(id).reduced_model);
         let model = fixed.unwrap_or(self.current);
         let is_stale = |strand: Strand| {
-            let shrinks = || 10 * job.ledger.size(model) < 9 * job.ledger.size(strand.model);
+            let shrinks = || 100 * job.ledger.size(model) < RESTART_BELOW_PERCENT * job.ledger.size(strand.model);
             let gains = fixed.is_none() && strand.model != model && (strand.spent < CHEAP_TO_RESTART || shrinks());
             gains || strand.worker != worker
         };

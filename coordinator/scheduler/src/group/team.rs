@@ -2,7 +2,6 @@
 //! works from the front of its list of checks and never waits. *Assistants* take shares from the back of the list.
 
 use std::sync::Arc;
-use std::time::Duration;
 
 use lockstep_netlist::Node;
 use lockstep_task::{Checked, Share};
@@ -11,10 +10,7 @@ use rustc_hash::FxHashSet;
 use super::{Group, LaneId};
 use crate::messages::Effects;
 use crate::portfolio::{Ladder, Role};
-
-pub(super) const MAX_ASSISTANTS: usize = 64;
-/// An assistant has to build the round first, which a leader this young would outrun.
-const YOUNGEST_LEADER: Duration = Duration::from_millis(100);
+use crate::tuning::assistants::{SHARES_PER_MEMBER, YOUNGEST_LEADER};
 
 pub(super) struct Offer {
     /// The round's checks that are still open, and not yet given to an assistant.
@@ -75,7 +71,7 @@ impl Group {
         let team = self.lanes.iter().filter(|lane| lane.role == Role::Assistant(ladder)).count();
         let leader = self.leader(ladder)?;
         let Offer { rest, taken, .. } = self.lanes[leader.0].offer.as_mut()?;
-        let size = rest.members.len().div_ceil(4 * (team + 1));
+        let size = rest.members.len().div_ceil(SHARES_PER_MEMBER * (team + 1));
         let members = rest.members.split_off(rest.members.len() - size);
         taken.extend(&members);
         Some(Share { round: rest.round.clone(), members })

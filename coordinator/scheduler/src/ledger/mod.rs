@@ -14,6 +14,8 @@ use lockstep_task::{
 use proof::Step;
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use crate::tuning::lanes::LATCH_WEIGHT;
+
 /// One addition to a ledger. Recording a job's entries again, in order, gives the same ledger.
 #[derive(Clone, Debug)]
 pub enum Entry {
@@ -118,7 +120,7 @@ impl Ledger {
     /// A model's size, for comparing models. Latches weigh more than gates, since they make the state space.
     pub(crate) fn size(&self, id: ModelId) -> usize {
         let aig = self.model(id).aig();
-        aig.size() + 7 * aig.latches().len()
+        aig.size() + LATCH_WEIGHT * aig.latches().len()
     }
 
     /// The smallest of the known models that have all these objectives.

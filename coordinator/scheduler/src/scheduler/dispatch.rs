@@ -12,12 +12,8 @@ use super::workers::Lease;
 use super::{Policy, Scheduler};
 use crate::WorkerId;
 use crate::group::{FarmState, GroupId, LaneId};
-use crate::portfolio::LONGEST_SLICE;
-
-/// How many groups at the head of a line a worker looks at.
-const LOOKAHEAD: usize = 8;
-/// What moving a lane counts as, besides its lost work, so that a busy farm leaves engines where they are.
-const MOVING_TOLL: Duration = Duration::from_secs(1);
+use crate::tuning::fairness::{LONGEST_WAIT_OF_NEW_JOB, LOOKAHEAD};
+use crate::tuning::lanes::{MOVING_COST_FACTOR, MOVING_TOLL};
 
 impl Scheduler {
     /// Starts tasks until no free thread finds work. `freed` is the worker that has just reported. It chooses first,
@@ -26,8 +22,8 @@ impl Scheduler {
         if let Some(worker) = freed {
             while self.idle.contains(&worker) && self.start_task_for(worker) {}
         }
-        // If one idle worker finds nothing, the others could only find lanes that are paused on them, and `start_task_for`
-        // starts those whichever worker it is called for. So the loop stops at the first failure.
+        // If one idle worker finds nothing, the others could only find lanes that are paused on them, and
+        // `start_task_for` starts those whichever worker it is called for. So the loop stops at the first failure.
         while self.idle.first().copied().is_some_and(|worker| self.start_task_for(worker)) {}
     }
 
@@ -101,7 +97,11 @@ impl Scheduler {
             let job = &self.jobs[&group.job];
             let place = |home, crash_sites: &[WorkerId]| self.place(worker, home, crash_sites);
             let Some((lane, place, cost)) = group.choose(place, self.farm_state(), job) else { continue };
-            let toll = if cost.is_zero() { cost } else { (2 * cost + MOVING_TOLL).mul_f64(job.price(group.tier())) };
+            let toll = if cost.is_zero() {
+                cost
+            } else {
+                (MOVING_COST_FACTOR * cost + MOVING_TOLL).mul_f64(job.price(group.tier()))
+            };
             if best.is_none_or(|(score, _)| turn + toll < score) {
                 best = Some((turn + toll, (id, lane, place)));
             }
@@ -135,7 +135,7 @@ impl Scheduler {
         if class.age > 0 || !self.idle.is_empty() || self.jobs[&group.job].tally.running > 0 {
             return;
         }
-        let soon = self.now + 2 * LONGEST_SLICE;
+        let soon = self.now + LONGEST_WAIT_OF_NEW_JOB;
         if self.leases.values().all(|lease| lease.started + lease.budget > soon)
             && let Some((&attempt, &lease)) = self.leases.last_key_value()
             && let Some((group, _)) = self.groups.get_mut(&lease.group)

@@ -5,11 +5,8 @@
 
 use std::time::Duration;
 
-use crate::portfolio::LONGEST_SLICE;
-
-const WINDOW: Duration = Duration::from_millis(100);
-/// That is 5,000 a second.
-const TASKS_PER_WINDOW: u32 = 500;
+use crate::tuning::budgets::LONGEST_BUDGET;
+use crate::tuning::pace::{BASE_BUDGET, MAX_OVERLOAD, PACE_WINDOW, TASKS_PER_WINDOW};
 
 #[derive(Default)]
 pub(super) struct Pace {
@@ -25,11 +22,15 @@ impl Pace {
 
     pub fn count_task(&mut self, now: Duration) {
         self.tasks += 1;
-        if now >= self.since + WINDOW {
+        if now >= self.since + PACE_WINDOW {
             let load =
-                f64::from(self.tasks) / f64::from(TASKS_PER_WINDOW) / (now - self.since).div_duration_f64(WINDOW);
-            let basis = self.least_budget.max(Duration::from_millis(1));
-            *self = Pace { since: now, tasks: 0, least_budget: basis.mul_f64(load.min(4.0).sqrt()).min(LONGEST_SLICE) };
+                f64::from(self.tasks) / f64::from(TASKS_PER_WINDOW) / (now - self.since).div_duration_f64(PACE_WINDOW);
+            let basis = self.least_budget.max(BASE_BUDGET);
+            *self = Pace {
+                since: now,
+                tasks: 0,
+                least_budget: basis.mul_f64(load.min(MAX_OVERLOAD).sqrt()).min(LONGEST_BUDGET),
+            };
         }
     }
 }

@@ -8,9 +8,7 @@ use std::time::Duration;
 use rustc_hash::FxHashMap;
 
 use crate::group::GroupId;
-
-/// A group that could not use its share may catch up by this much, and no more.
-const MAX_ARREARS: Duration = Duration::from_secs(2);
+use crate::tuning::fairness::MAX_ARREARS;
 
 type Line = BTreeSet<(Duration, GroupId)>;
 

@@ -11,9 +11,7 @@ use lockstep_task::JobId;
 
 use crate::group::GroupId;
 use crate::portfolio::Tier;
-
-/// The time after which a group moves on to the next class. In the last, it makes way whenever its time has doubled.
-const AGES: [Duration; 3] = [Duration::from_millis(500), Duration::from_secs(16), Duration::from_secs(512)];
+use crate::tuning::fairness::{CLASS_AGES, FEWEST_THREADS_FOR_SEATS, SEATS_PER_THREAD};
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Class {
@@ -24,18 +22,19 @@ pub(super) struct Class {
 
 impl Class {
     pub fn new(priority: i32, tier: Tier, spent: Duration) -> Class {
-        Class { priority, tier, age: AGES.partition_point(|&age| age <= spent) }
+        Class { priority, tier, age: CLASS_AGES.partition_point(|&age| age <= spent) }
     }
 
     /// Whether a group of the oldest class has doubled its time between `before` and `after`, and so must offer its
     /// seat to the groups that wait.
     pub fn ends_term(before: Duration, after: Duration) -> bool {
-        let term = |spent: Duration| (spent.as_secs() / AGES[AGES.len() - 1].as_secs()).checked_ilog2();
+        let term = |spent: Duration| (spent.as_secs() / CLASS_AGES[CLASS_AGES.len() - 1].as_secs()).checked_ilog2();
         term(before) != term(after)
     }
 
     fn seats(self, threads: usize) -> usize {
-        if self.age == 0 { threads.max(2) } else { 2 * threads.max(2) }
+        let threads = threads.max(FEWEST_THREADS_FOR_SEATS);
+        if self.age == 0 { threads } else { SEATS_PER_THREAD * threads }
     }
 }
 

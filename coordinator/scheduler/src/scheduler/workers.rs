@@ -7,11 +7,9 @@ use lockstep_task::{AttemptId, Ending, Engine, JobId, Method, StrandId};
 
 use super::{Policy, Scheduler};
 use crate::group::{GroupId, LaneId};
-use crate::portfolio::LONGEST_SLICE;
+use crate::tuning::budgets::LONGEST_BUDGET;
+use crate::tuning::faults::OVERRUN_LEASES;
 use crate::{Action, WorkerId};
-
-/// An engine looks at its budget only between steps, and a step on a huge model can take long.
-const OVERRUN_LEASES: u32 = 20;
 
 pub(super) struct Worker {
     threads: usize,
@@ -40,7 +38,7 @@ impl Lease {
     /// What the group is charged when the task starts, and refunded when it ends. Without a deposit, one group would
     /// take every thread that is free at that moment.
     fn deposit(&self) -> Duration {
-        self.budget.min(LONGEST_SLICE).mul_f64(self.price)
+        self.budget.min(LONGEST_BUDGET).mul_f64(self.price)
     }
 }
 
