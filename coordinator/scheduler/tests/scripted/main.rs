@@ -1,5 +1,6 @@
 //! The scheduler with scripted workers, and a clock of the test's own.
 
+mod example;
 mod faults;
 mod race;
 mod sharding;
