@@ -1,4 +1,5 @@
-//! Submits jobs to a coordinator, and waits for their answers.
+//! Submits jobs to a coordinator, and waits for their answers. `Client` makes the calls of the API, and `Remote` builds
+//! a `ModelChecker` on them.
 
 mod client;
 mod remote;

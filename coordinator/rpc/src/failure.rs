@@ -69,7 +69,7 @@ pub fn is_deferral(status: &Status) -> bool {
 
 impl Failure {
     /// Classifies the status of a failed call to the coordinator at `url`.
-    pub fn of_call(url: &str, status: &Status) -> Failure {
+    pub(crate) fn of_call(url: &str, status: &Status) -> Failure {
         // Look for a failed handshake in the causes alone, since a hint can mention certificates when the error does
         // not.
         let (why, causes) = (explain(status), causes(status));

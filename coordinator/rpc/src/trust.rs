@@ -40,20 +40,20 @@ pub struct Trust {
 }
 
 #[allow(deprecated, reason = "ring has no post-quantum key exchange, but needs only a C compiler")]
-pub fn cryptography() -> rustls::crypto::CryptoProvider {
+pub(crate) fn cryptography() -> rustls::crypto::CryptoProvider {
     rustls::crypto::ring::default_provider()
 }
 
 /// Reads a token or a PEM file. Both are ASCII, so dropping a byte-order mark and all zero bytes reads them whether an
 /// editor saved them as UTF-8 or as UTF-16.
-pub fn read(path: &Path) -> Result<Vec<u8>, Failure> {
+pub(crate) fn read(path: &Path) -> Result<Vec<u8>, Failure> {
     let bytes = std::fs::read(path).map_err(|error| Failure::Usage(format!("{}: {error}", path.display())))?;
     let marks: [&[u8]; 3] = [b"\xEF\xBB\xBF", b"\xFF\xFE", b"\xFE\xFF"];
     let text = marks.iter().find_map(|mark| bytes.strip_prefix(*mark)).unwrap_or(&bytes);
     Ok(text.iter().copied().filter(|&byte| byte != 0).collect())
 }
 
-pub fn read_identity((chain, key): &(PathBuf, PathBuf)) -> Result<Identity, Failure> {
+pub(crate) fn read_identity((chain, key): &(PathBuf, PathBuf)) -> Result<Identity, Failure> {
     let (certificates, key_text) = (read_certificates(chain)?, read(key)?);
     let not_a_key = |_| Failure::Usage(format!("{}: expected an unencrypted private key as PEM", key.display()));
     let private = PrivateKeyDer::from_pem_slice(&key_text).map_err(not_a_key)?;
@@ -63,13 +63,13 @@ pub fn read_identity((chain, key): &(PathBuf, PathBuf)) -> Result<Identity, Fail
     }
 }
 
-pub fn read_certificates(path: &Path) -> Result<Vec<CertificateDer<'static>>, Failure> {
+pub(crate) fn read_certificates(path: &Path) -> Result<Vec<CertificateDer<'static>>, Failure> {
     let certificates = CertificateDer::pem_slice_iter(&read(path)?).collect::<Result<Vec<_>, _>>().ok();
     let refusal = || Failure::Usage(format!("{}: expected one or more certificates as PEM", path.display()));
     certificates.filter(|certificates| !certificates.is_empty()).ok_or_else(refusal)
 }
 
-pub fn read_token(path: &Path) -> Result<String, Failure> {
+pub(crate) fn read_token(path: &Path) -> Result<String, Failure> {
     let text = read(path)?;
     let token = text.trim_ascii();
     if !TOKEN_LENGTHS.contains(&token.len()) || !token.iter().all(u8::is_ascii_graphic) {

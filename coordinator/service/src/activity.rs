@@ -10,7 +10,7 @@ struct State {
 }
 
 #[derive(Clone, Default)]
-pub(super) struct Activity(Arc<Mutex<State>>);
+pub(crate) struct Activity(Arc<Mutex<State>>);
 
 impl Activity {
     fn state(&self) -> MutexGuard<'_, State> {

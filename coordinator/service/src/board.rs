@@ -14,7 +14,7 @@ use crate::activity::Activity;
 use crate::store::StoreError;
 
 #[derive(Default)]
-pub(super) struct Board {
+pub(crate) struct Board {
     statuses: Mutex<HashMap<JobId, watch::Sender<JobStatus>>>,
     /// Why the journal cannot be written, while that lasts.
     trouble: Mutex<Option<String>>,

@@ -24,7 +24,7 @@ use crate::unix_millis;
 /// The shortest and the longest interval at which a job's status is stored. The interval grows with the job's age.
 const STATUS_INTERVALS: (Duration, Duration) = (Duration::from_millis(100), Duration::from_secs(2));
 
-pub(super) enum Command {
+pub(crate) enum Command {
     Event(Event),
     Submit(Box<(SubmitRequest, JobStatus, Ledger, Settings)>),
     Join(WorkerId, Link),
@@ -35,7 +35,7 @@ pub(super) enum Command {
 }
 
 /// The driver's connection to one worker. Dropping it ends the worker's stream.
-pub(super) struct Link {
+pub(crate) struct Link {
     pub status: WorkerStatus,
     pub models_sent: Arc<AtomicU64>,
     /// The orders for the worker, each with its `traceparent`. An error ends the stream.
@@ -58,7 +58,7 @@ struct Running {
     span: Span,
 }
 
-pub(super) struct Driver {
+pub(crate) struct Driver {
     scheduler: Scheduler,
     started: Instant,
     journal: Journal,

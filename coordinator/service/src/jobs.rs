@@ -36,7 +36,7 @@ type Reply<T> = Result<Response<T>, Status>;
 type Items<T> = Pin<Box<dyn Stream<Item = Result<T, Status>> + Send>>;
 
 #[derive(Clone)]
-pub(super) struct JobService {
+pub(crate) struct JobService {
     pub store: Arc<Store>,
     pub board: Arc<Board>,
     pub commands: mpsc::Sender<Command>,

@@ -2,7 +2,7 @@
 
 use opentelemetry::metrics::{Counter, Gauge, Histogram, Meter};
 
-pub(super) struct Metrics {
+pub(crate) struct Metrics {
     pub workers: Gauge<u64>,
     pub threads: Gauge<u64>,
     pub running_tasks: Gauge<u64>,

@@ -24,7 +24,7 @@ use crate::runs::{Query, RunService};
 const ROWS_SHOWN: usize = 200;
 const TEXT: &str = "text/plain; charset=utf-8";
 
-pub(super) struct Page {
+pub(crate) struct Page {
     pub gate: Gate,
     pub is_on_loopback: bool,
     pub jobs: JobService,

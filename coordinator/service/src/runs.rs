@@ -14,7 +14,7 @@ use tonic::{Request, Response, Status};
 use crate::activity::Activity;
 
 const MOST_RUNS: usize = 32;
-pub(super) const BYTES_PER_RUN: usize = 64 << 20;
+pub(crate) const BYTES_PER_RUN: usize = 64 << 20;
 const BYTES_IN_ALL: usize = 128 << 20;
 /// The bytes that a check is taken to need besides its text.
 const OVERHEAD: usize = 96;
@@ -41,7 +41,7 @@ impl Run {
 
 /// What a page asks for, and what it has already.
 #[derive(Default)]
-pub(super) struct Query {
+pub(crate) struct Query {
     /// The id of the run to show. The newest run is shown if this names none that is kept.
     pub run: Option<u64>,
     pub serial: Option<u64>,
@@ -49,7 +49,7 @@ pub(super) struct Query {
 }
 
 #[derive(Clone, Default)]
-pub(super) struct RunService {
+pub(crate) struct RunService {
     /// The runs, the oldest first.
     runs: Arc<Mutex<Vec<Run>>>,
     /// Each message counts as activity, since a regression is at work even while its checks only read their designs and

@@ -30,7 +30,7 @@ const CACHE_LIFE: Duration = Duration::from_secs(60);
 const BULKY: usize = 1 << 14;
 const HELLO_TIMEOUT: Duration = Duration::from_secs(10);
 
-pub(super) struct WorkerService {
+pub(crate) struct WorkerService {
     commands: mpsc::Sender<Command>,
     lease: Duration,
     joined: AtomicU64,

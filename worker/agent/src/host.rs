@@ -14,7 +14,7 @@ use signal_hook::consts::{SIGINT, SIGTERM};
 /// The hidden subcommand that must call `host`.
 pub const HOST_COMMAND: &str = "engine-host";
 
-pub(super) fn frame(message: &impl Message) -> Vec<u8> {
+pub(crate) fn frame(message: &impl Message) -> Vec<u8> {
     let mut bytes = Vec::from((message.encoded_len() as u32).to_le_bytes());
     message.encode(&mut bytes).expect("a vector has room");
     bytes

@@ -43,7 +43,7 @@ struct Running {
     span: Span,
 }
 
-pub(super) struct Hosts {
+pub(crate) struct Hosts {
     hosts: BTreeMap<HostId, Host>,
     spawned: u64,
     threads: usize,

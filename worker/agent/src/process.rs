@@ -22,13 +22,13 @@ const CACHE_BYTES: usize = 8 << 20;
 
 /// Identifies an engine's process. Unlike a process id, it is never reused.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) struct HostId(pub u64);
+pub(crate) struct HostId(pub u64);
 
 /// A report from a process or, once the process has ended, the ending to report for its task.
-pub(super) type Output = (HostId, Result<proto::Report, Ending>);
+pub(crate) type Output = (HostId, Result<proto::Report, Ending>);
 
 /// A child process that runs engines. Dropping this kills the process.
-pub(super) struct Process {
+pub(crate) struct Process {
     pub pid: u32,
     pub outbox: Outbox,
     input: mpsc::UnboundedSender<CoordinatorMessage>,

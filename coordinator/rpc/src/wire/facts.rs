@@ -146,7 +146,7 @@ pub(super) fn decode_trace(trace: proto::Trace) -> Result<Trace, Malformed> {
     Ok(Trace { start: take(trace.latches), inputs: (0..trace.cycles).map(|_| take(trace.inputs)).collect() })
 }
 
-pub fn encode_fact(fact: &Fact) -> proto::Fact {
+pub(super) fn encode_fact(fact: &Fact) -> proto::Fact {
     let claim = match &fact.claim {
         Claim::Invariant(invariant) => fact::Claim::Invariant(encode_invariant(invariant)),
         Claim::Step(step) => fact::Claim::Step(encode_invariant(step)),
@@ -165,7 +165,7 @@ pub fn encode_fact(fact: &Fact) -> proto::Fact {
     proto::Fact { model: encode_digest(fact.model.0), claim: Some(claim) }
 }
 
-pub fn decode_fact(fact: proto::Fact) -> Result<Fact, Malformed> {
+pub(super) fn decode_fact(fact: proto::Fact) -> Result<Fact, Malformed> {
     let claim = match required(fact.claim, "claim")? {
         fact::Claim::Invariant(invariant) => Claim::Invariant(decode_invariant(invariant)?),
         fact::Claim::Step(step) => Claim::Step(decode_invariant(step)?),

@@ -44,6 +44,6 @@ pub fn shorten(text: &str, bytes: usize) -> String {
 }
 
 /// A duration in microseconds, or `u64::MAX` if it is longer than that.
-pub fn micros(duration: std::time::Duration) -> u64 {
+fn micros(duration: std::time::Duration) -> u64 {
     duration.as_micros().try_into().unwrap_or(u64::MAX)
 }
