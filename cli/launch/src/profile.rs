@@ -1,4 +1,5 @@
-//! A cluster's private folder: its connection profile and credentials, and with a shared file system its state and logs.
+//! A cluster's private folder. It holds the connection profile and the credentials, and also the state and the logs if
+//! the cluster shares this file system.
 
 use std::fs::{self, DirBuilder, File, TryLockError};
 use std::io::{ErrorKind, Read, Seek, SeekFrom};

@@ -24,7 +24,8 @@ const FILTERS = {
 };
 
 function rank(check) {
-  if (fails(check)) return 3 * SEVERITY.indexOf(check.code) + (check.interrupted ? 2 : check.change === "broke" ? 0 : 1);
+  const withinCode = check.interrupted ? 2 : check.change === "broke" ? 0 : 1;
+  if (fails(check)) return 3 * SEVERITY.indexOf(check.code) + withinCode;
   return 3 * SEVERITY.length + ["running", "good", "queued"].indexOf(tone(check));
 }
 
@@ -159,7 +160,8 @@ class CheckList {
   show(listed) {
     // A few failing checks are all opened. Many are better seen as a list, with one waveform opened as a sample.
     const failing = this.checks.filter((check) => fails(check) && !check.interrupted);
-    const sample = !this.list.querySelector("[open] .waveform") && listed.find((check) => fails(check) && check.waveform);
+    const sample =
+      !this.list.querySelector("[open] .waveform") && listed.find((check) => fails(check) && check.waveform);
     const opened = failing.length <= OPEN_AT_FIRST ? failing : [sample];
     const rows = listed.slice(0, this.limit).map((check) => {
       if (!this.rows.has(check)) {
