@@ -3,7 +3,6 @@
 
 pub mod dial;
 pub mod failure;
-pub mod log;
 pub mod signals;
 pub mod telemetry;
 pub mod trust;

@@ -15,9 +15,9 @@ use rustls::sign::CertifiedKey;
 use tonic::service::Interceptor;
 use tonic::transport::{Certificate, Identity, ServerTlsConfig};
 use tonic::{Request, Status};
+use tracing::warn;
 
 use crate::failure::{Failure, explain};
-use crate::log::log;
 
 const TOKEN_LENGTHS: std::ops::RangeInclusive<usize> = 16..=4096;
 const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(10);
@@ -116,7 +116,7 @@ impl Gate {
         static LAST_LOGGED: AtomicU64 = AtomicU64::new(0);
         let now = UnixTime::now().as_secs();
         if let Some(peer) = request.remote_addr().filter(|_| LAST_LOGGED.swap(now, Ordering::Relaxed) != now) {
-            log(format!("refused a {} at {peer}: {why}", self.kind));
+            warn!(%peer, "refused a {} at {peer}: {why}", self.kind);
         }
         Status::unauthenticated(why)
     }

@@ -5,10 +5,10 @@ use std::sync::atomic::{AtomicU32, AtomicU64, Ordering};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use lockstep_proto::v1::{JobRecord, JobStatus};
-use lockstep_rpc::log::log;
 use lockstep_rpc::wire::has_ended;
 use lockstep_task::JobId;
 use tokio::sync::watch;
+use tracing::{error, info};
 
 use crate::activity::Activity;
 use crate::store::StoreError;
@@ -39,8 +39,8 @@ impl Board {
     pub fn announce(&self, committed: Result<Vec<JobRecord>, StoreError>) {
         let trouble = committed.as_ref().err().map(ToString::to_string);
         match (std::mem::replace(&mut *lock(&self.trouble), trouble.clone()), trouble) {
-            (None, Some(trouble)) => log(format!("{trouble}; results are held back until it can be written")),
-            (Some(_), None) => log("the state can be written again"),
+            (None, Some(trouble)) => error!("{trouble}; results are held back until it can be written"),
+            (Some(_), None) => info!("the state can be written again"),
             _ => {}
         }
         committed.into_iter().flatten().filter_map(|record| record.status).for_each(|status| self.post(status));

@@ -7,7 +7,6 @@ use std::time::{Duration, Instant};
 
 use lockstep_proto::v1::{JobRecord, JobStatus, SubmitRequest, WorkerStatus};
 use lockstep_rpc::Telemetry;
-use lockstep_rpc::log::log;
 use lockstep_rpc::telemetry::{Span, Spans};
 use lockstep_rpc::wire::{decode_settings, encode_outcome, has_ended, update_status};
 use lockstep_scheduler::{Action, Event, Ledger, Outcome, Policy, Scheduler, Submission, WorkerId};
@@ -15,6 +14,7 @@ use lockstep_task::{Answer, AttemptId, Conclusion, Ending, JobId, Order, Report,
 use opentelemetry::KeyValue;
 use tokio::sync::{mpsc, oneshot};
 use tonic::Status;
+use tracing::{debug, info, trace, warn};
 
 use crate::board::Board;
 use crate::metrics::Metrics;
@@ -95,11 +95,8 @@ impl Driver {
             let settings = decode_settings(request.settings.as_ref()).map_err(StoreError::Damaged);
             match settings.and_then(|settings| Ok((store.ledger(job, &request.model)?, settings))) {
                 Ok((ledger, settings)) => {
-                    log(format!(
-                        "job {job} resumed, with {} of {} decided",
-                        status.proved + status.failed,
-                        status.objectives
-                    ));
+                    let (decided, objectives) = (status.proved + status.failed, status.objectives);
+                    info!(%job, "job {job} resumed, with {decided} of {objectives} decided");
                     self.submit(request, status, ledger, settings);
                 }
                 Err(error @ StoreError::Damaged(_)) => {
@@ -117,14 +114,16 @@ impl Driver {
         while let Some(command) = commands.blocking_recv() {
             match command {
                 Command::Event(event) => self.handle(event),
-                Command::Submit(job) => {
-                    let (request, status, ledger, settings) = *job;
-                    log(format!("job {} submitted: {}", JobId(request.job), request.name));
+                Command::Submit(submission) => {
+                    let (request, status, ledger, settings) = *submission;
+                    let job = JobId(request.job);
+                    info!(%job, "job {job} submitted: {}", request.name);
                     self.submit(request, status, ledger, settings);
                 }
                 Command::Join(worker, link) => {
                     let threads = link.status.threads as usize;
-                    log(format!("worker {} joined (threads: {threads})", link.status.name));
+                    let name = &link.status.name;
+                    info!(worker = name, threads, "worker {name} joined (threads: {threads})");
                     self.links.insert(worker, (link, HashMap::new()));
                     self.handle(Event::Joined { worker, threads });
                 }
@@ -145,6 +144,9 @@ impl Driver {
                 KeyValue::new("lockstep.objectives", i64::from(earlier.objectives)),
             ]
         });
+        let (aig, objectives) = (ledger.root().aig(), ledger.standings().len());
+        let (latches, gates) = (aig.latches().len(), aig.gate_fanins().len());
+        debug!(%job, objectives, latches, gates, priority = settings.priority, "job {job} submitted to the scheduler");
         self.board.open_nodes.fetch_add(ledger.root().aig().size() as u64, Ordering::Relaxed);
         self.jobs.insert(job, OpenJob { request, earlier, next_status: Instant::now(), span });
         self.board.activity.note_jobs(self.jobs.len());
@@ -166,7 +168,7 @@ impl Driver {
             Event::Draining(worker) => {
                 self.links.get_mut(worker).into_iter().for_each(|(link, _)| link.status.draining = true)
             }
-            Event::Left(worker) => drop(self.hang_up(*worker, "left")),
+            Event::Left(worker) => drop(self.hang_up(*worker, None)),
             Event::Tick => self.tick(),
             _ => {}
         }
@@ -181,10 +183,12 @@ impl Driver {
                 }
                 Action::Dismiss { worker, fault } => {
                     let (why, status) = match fault {
-                        Some(fault) => (format!("is dismissed: {fault}"), Status::failed_precondition(fault)),
-                        None => ("is dismissed: its lease ran out".into(), Status::unavailable("the lease ran out")),
+                        Some(fault) => (fault.clone(), Status::failed_precondition(fault)),
+                        None => ("its lease ran out".into(), Status::unavailable("the lease ran out")),
                     };
-                    self.hang_up(worker, &why).into_iter().for_each(|link| drop(link.orders.send(Err(status.clone()))));
+                    if let Some(link) = self.hang_up(worker, Some(&why)) {
+                        let _ = link.orders.send(Err(status));
+                    }
                 }
                 Action::Finished(job, outcome) => self.finish(job, *outcome, reporter.as_deref()),
             }
@@ -204,17 +208,19 @@ impl Driver {
     fn order(&mut self, worker: WorkerId, order: Order) {
         let Some((link, running)) = self.links.get_mut(&worker) else { return };
         let mut traceparent = String::new();
-        if let Order::Start(Task { job, attempt, engine, .. }) = order {
+        if let Order::Start(Task { job, attempt, engine, budget, .. }) = order {
+            let (name, engine) = (&link.status.name, engine.name());
+            trace!(%job, worker = name, engine, ?budget, "a task of {engine} in job {job} started on {name}");
             let parent = self.jobs.get(&job).map_or("", |job| &job.span.traceparent);
             let attributes = || {
                 vec![
-                    KeyValue::new("lockstep.engine", engine.name()),
+                    KeyValue::new("lockstep.engine", engine),
                     KeyValue::new("lockstep.worker", link.status.name.clone()),
                 ]
             };
             let span = self.spans.start("task", parent, attributes);
             traceparent.clone_from(&span.traceparent);
-            running.insert(attempt, Running { job, engine: engine.name(), started: Instant::now(), span });
+            running.insert(attempt, Running { job, engine, started: Instant::now(), span });
             link.status.tasks += 1;
             self.changed.insert(job);
         }
@@ -226,7 +232,8 @@ impl Driver {
         let Some((link, running)) = self.links.get_mut(&worker) else { return };
         let Some(task) = running.remove(&attempt) else { return };
         if let Ending::Crashed(why) = ending {
-            log(format!("a task of {} in job {} failed on {}: {why}", task.engine, task.job, link.status.name));
+            let (job, engine, name) = (task.job, task.engine, &link.status.name);
+            warn!(%job, worker = name, engine, "a task of {engine} in job {job} failed on {name}: {why}");
         }
         self.account(task, ending.name());
     }
@@ -238,9 +245,17 @@ impl Driver {
         task.span.end(outcome, matches!(outcome, "crashed" | "lost"));
     }
 
-    fn hang_up(&mut self, worker: WorkerId, why: &str) -> Option<Link> {
+    /// Forgets a worker. `dismissal` is the reason for which the scheduler has dismissed it, unless it left by itself.
+    fn hang_up(&mut self, worker: WorkerId, dismissal: Option<&str>) -> Option<Link> {
         let (link, running) = self.links.remove(&worker)?;
-        log(format!("worker {} {why}; {} of its tasks were lost", link.status.name, running.len()));
+        let (name, lost_tasks) = (&link.status.name, running.len());
+        let how = dismissal.map_or("left".into(), |why| format!("is dismissed: {why}"));
+        let message = format!("worker {name} {how}; {lost_tasks} of its tasks were lost");
+        if dismissal.is_none() && lost_tasks == 0 {
+            info!(worker = name, lost_tasks, "{message}");
+        } else {
+            warn!(worker = name, lost_tasks, "{message}");
+        }
         running.into_values().for_each(|task| self.account(task, "lost"));
         Some(link)
     }
@@ -295,7 +310,9 @@ impl Driver {
     fn end(&mut self, request: SubmitRequest, status: JobStatus, answer: &Answer) -> &'static str {
         let (job, outcome) = (JobId(request.job), encode_outcome(answer));
         let word = lockstep_rpc::wire::state_name(outcome.state());
-        log(format!("job {job} has ended: {word}"));
+        info!(%job, state = word, "job {job} has ended: {word}");
+        let JobStatus { proved, failed, tasks, lost_tasks, .. } = status;
+        debug!(%job, proved, failed, tasks, lost_tasks, "job {job} concluded: {:?}", answer.conclusion);
         self.metrics.ended_jobs.add(1, &[KeyValue::new("lockstep.outcome", word)]);
         let keeps_facts = outcome.contradiction.is_some() || request.settings.as_ref().is_some_and(|all| all.certify);
         let status = JobStatus { state: outcome.state, ended_millis: Some(unix_millis()), ..status };

@@ -7,7 +7,6 @@ use std::time::Duration;
 
 use lockstep_proto::v1::jobs_server::Jobs;
 use lockstep_proto::v1::*;
-use lockstep_rpc::log::log;
 use lockstep_rpc::wire::{
     BlobAssembly, MAX_BYTES, MAX_NAME_BYTES, MAX_OBJECTIVES, REVISION, chunks, decode_conclusion, decode_model_id,
     decode_settings, encode_proof, has_ended,
@@ -19,6 +18,7 @@ use tokio::sync::{mpsc, oneshot, watch};
 use tokio_stream::Stream;
 use tokio_stream::wrappers::ReceiverStream;
 use tonic::{Request, Response, Status, Streaming};
+use tracing::{error, info};
 
 use crate::board::Board;
 use crate::driver::Command;
@@ -46,7 +46,7 @@ pub(crate) struct JobService {
 
 impl From<StoreError> for Status {
     fn from(error: StoreError) -> Status {
-        log(error.to_string());
+        error!("{error}");
         match error {
             StoreError::Damaged(_) => Status::data_loss(error.to_string()),
             _ => Status::resource_exhausted(error.to_string()),
@@ -164,7 +164,7 @@ impl JobService {
             let (jobs, pruned) = service.store.prune(ended_by)?;
             service.board.remove(&jobs);
             if !jobs.is_empty() {
-                log(format!("jobs pruned: {}", pruned.jobs));
+                info!(jobs = pruned.jobs, "jobs pruned: {}", pruned.jobs);
             }
             Ok(pruned)
         };

@@ -24,7 +24,6 @@ use lockstep_proto::v1::runs_server::{self, RunsServer};
 use lockstep_proto::v1::workers_server::{self, WorkersServer};
 use lockstep_rpc::dial::{PING_INTERVAL, PING_TIMEOUT};
 use lockstep_rpc::failure::explain;
-use lockstep_rpc::log::log;
 use lockstep_rpc::signals::Signals;
 use lockstep_rpc::{Failure, Telemetry, Trust};
 use lockstep_scheduler::{Event, Policy};
@@ -38,6 +37,7 @@ use tonic::service::interceptor::InterceptedService;
 use tonic::transport::Server;
 use tonic::transport::server::TcpIncoming;
 use tonic_health::ServingStatus;
+use tracing::{error, info, warn};
 use workers::WorkerService;
 
 use crate::store::{Journal, Store, StoreError};
@@ -148,7 +148,7 @@ pub fn serve(config: ServiceConfig, telemetry: &Telemetry) -> Result<(), Failure
         let is_on_loopback = address.ip().to_canonical().is_loopback();
         let router =
             server.add_routes(Page { gate: client_gate, is_on_loopback, jobs: jobs.clone(), runs }.beside(api));
-        log(format!("listening on {scheme}://{address}"));
+        info!(%address, "listening on {scheme}://{address}");
         tokio::select! {
             ended = router.serve_with_incoming(Box::pin(connections(incoming))) => {
                 ended.map_err(|error| Failure::Fault(explain(&error)))
@@ -163,7 +163,7 @@ pub fn serve(config: ServiceConfig, telemetry: &Telemetry) -> Result<(), Failure
     let _ = commands.blocking_send(Command::Stop);
     let _ = driver.join();
     runtime.shutdown_background();
-    log("stopped");
+    info!("stopped");
     outcome
 }
 
@@ -173,7 +173,7 @@ fn connections(incoming: TcpIncoming) -> impl Stream<Item = std::io::Result<TcpS
     let incoming = incoming.with_nodelay(Some(true)).with_keepalive(Some(PING_TIMEOUT));
     incoming.with_keepalive_interval(Some(PING_INTERVAL)).then(|connection| async {
         if let Err(error) = &connection {
-            log(format!("cannot accept a connection: {error}"));
+            warn!("cannot accept a connection: {error}");
             tokio::time::sleep(Duration::from_secs(1)).await;
         }
         connection
@@ -191,7 +191,7 @@ async fn prune(jobs: &JobService, retain: Option<Duration>) {
     let Some(retain) = retain else { return std::future::pending().await };
     loop {
         if let Err(status) = jobs.prune_older_than(retain).await {
-            log(status.message());
+            error!("{}", status.message());
         }
         tokio::time::sleep(retain.clamp(Duration::from_secs(1), LONGEST_PRUNE_INTERVAL)).await;
     }

@@ -9,7 +9,6 @@ use lockstep_proto::v1::worker_message::Body;
 use lockstep_proto::v1::workers_server::Workers;
 use lockstep_proto::v1::{CoordinatorMessage, Hello, Welcome, WorkerMessage, WorkerStatus, coordinator_message};
 use lockstep_rpc::failure::is_from_transport;
-use lockstep_rpc::log::log;
 use lockstep_rpc::wire::{
     Expand, MAX_CACHE_BYTES, MAX_CACHED, MAX_NAME_BYTES, MAX_THREADS, Malformed, Outbox, REVISION, Reassembly,
     decode_model_id, decode_report, revision_of,
@@ -19,6 +18,7 @@ use lockstep_task::{Claim, Ending, Hint, Order, Report, StrandId};
 use tokio::sync::{mpsc, oneshot};
 use tokio_stream::{Stream, StreamExt};
 use tonic::{Code, Request, Response, Status, Streaming};
+use tracing::warn;
 
 use crate::activity::Activity;
 use crate::driver::{Command, Link};
@@ -161,7 +161,7 @@ impl Workers for WorkerService {
                 }
             };
             if let Err(fault) = ended {
-                log(format!("worker {name} sent a malformed message: {fault}"));
+                warn!(worker = name, "worker {name} sent a malformed message: {fault}");
                 let _ = orders.send(Err(Status::invalid_argument(fault)));
             }
             let _ = commands.send(Command::Event(Event::Left(worker))).await;

@@ -7,14 +7,14 @@ use lockstep_machine as machine;
 use lockstep_proto::v1::ended::How;
 use lockstep_proto::v1::report;
 use lockstep_proto::v1::worker_message::Body;
-use lockstep_rpc::log::log;
 use lockstep_rpc::telemetry::{Span, Spans};
 use lockstep_rpc::wire::{decode_ending, encode_report};
 use lockstep_rpc::{Failure, Telemetry};
-use lockstep_task::{AttemptId, Ending, Order, Report, StrandId, Task};
+use lockstep_task::{AttemptId, Ending, JobId, Order, Report, StrandId, Task};
 use opentelemetry::KeyValue;
 use opentelemetry::metrics::{Counter, Gauge};
 use tokio::sync::mpsc;
+use tracing::warn;
 
 use crate::process::{HostId, Output, Process};
 
@@ -36,6 +36,7 @@ struct Host {
 }
 
 struct Running {
+    job: JobId,
     attempt: AttemptId,
     engine: &'static str,
     memory: Option<u64>,
@@ -90,10 +91,10 @@ impl Hosts {
         };
         let Some(host) = id.and_then(|id| self.hosts.get_mut(&id)) else { return Ok(()) };
         match order {
-            Order::Start(Task { attempt, strand, engine, memory, .. }) => {
+            Order::Start(Task { job, attempt, strand, engine, memory, .. }) => {
                 let span =
                     self.spans.start("engine", traceparent, || vec![KeyValue::new("lockstep.engine", engine.name())]);
-                let running = Running { attempt, engine: engine.name(), memory, cancelled: None, span };
+                let running = Running { job, attempt, engine: engine.name(), memory, cancelled: None, span };
                 (host.strand, host.running, host.last_used) = (Some(strand), Some(running), Instant::now());
             }
             Order::Notify(..) => {}
@@ -133,7 +134,7 @@ impl Hosts {
             (Ok(process), _) => process,
             (Err(error), Some(id)) => {
                 self.max_processes = self.hosts.len();
-                log(format!("cannot start more than {} processes: {error}", self.max_processes));
+                warn!("cannot start more than {} processes: {error}", self.max_processes);
                 return Ok(self.vacate(id));
             }
             (Err(error), None) => return Err(format!("cannot start an engine's process: {error}")),
@@ -172,11 +173,11 @@ impl Hosts {
         }
     }
 
-    fn report_end(&mut self, attempt: AttemptId, ending: Ending) {
+    fn report_end(&mut self, task: &Running, ending: Ending) {
         if let Ending::Crashed(why) = &ending {
-            log(format!("a task failed: {why}"));
+            warn!(job = %task.job, engine = task.engine, "a task failed: {why}");
         }
-        self.news.push(Body::Report(encode_report(&Report::Ended(attempt, ending))));
+        self.news.push(Body::Report(encode_report(&Report::Ended(task.attempt, ending))));
     }
 
     /// Kills a process, and drops its unread output. The facts that were passed on are thus a prefix of those that it
@@ -184,7 +185,7 @@ impl Hosts {
     fn kill(&mut self, id: HostId, ending: Ending) {
         let Some(Host { strand, running, last_used, .. }) = self.hosts.remove(&id) else { return };
         match (&running, strand) {
-            (Some(task), _) => self.report_end(task.attempt, ending.clone()),
+            (Some(task), _) => self.report_end(task, ending.clone()),
             (None, Some(strand)) => self.news.push(Body::Evicted(strand.0)),
             (None, None) => {}
         }

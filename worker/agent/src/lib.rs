@@ -14,11 +14,11 @@ use lockstep_machine as machine;
 use lockstep_proto::v1::worker_message::Body;
 use lockstep_proto::v1::{Draining, Hello};
 use lockstep_rpc::dial::pause;
-use lockstep_rpc::log::log;
 use lockstep_rpc::signals::Signals;
 use lockstep_rpc::wire::{Inbox, MAX_NAME_BYTES, shorten};
 use lockstep_rpc::{Access, Failure, Line, Telemetry};
 pub use session::Session;
+use tracing::{info, warn};
 
 const TICK: Duration = Duration::from_millis(50);
 /// How long a draining worker waits for its tasks, and then for the coordinator to take note.
@@ -68,10 +68,11 @@ pub fn work(config: WorkerConfig, telemetry: &Telemetry) -> Result<Departure, Fa
                 session = dial(&line, &hello, config.patience, &mut inbox) => session?,
                 () = signals.next() => return Ok(Departure::Signal),
             };
-            log(format!("{name} joined {} (threads: {}{size})", line.url, config.threads));
+            let (url, threads) = (&line.url, config.threads);
+            info!(worker = name, coordinator = url, threads, "{name} joined {url} (threads: {threads}{size})");
             let hosts = Hosts::new(config.threads as usize, memory, telemetry);
             match serve(session, hosts, &mut inbox, &mut signals).await {
-                Err(Failure::Unreachable(why)) => log(why),
+                Err(Failure::Unreachable(why)) => warn!(worker = name, "{why}"),
                 ended => return ended,
             }
             tokio::time::sleep(pause(Duration::ZERO)).await;
@@ -85,7 +86,7 @@ async fn dial(line: &Line, hello: &Hello, patience: Duration, inbox: &mut Inbox)
         match Session::greet(line, hello.clone(), inbox).await {
             Err(Failure::Unreachable(why)) if since.elapsed() < patience => {
                 if why != last_cause {
-                    log(format!("{why}; trying again"));
+                    warn!(worker = hello.name, "{why}; trying again");
                 }
                 last_cause = why;
                 tokio::time::sleep(pause(since.elapsed())).await;
@@ -112,7 +113,7 @@ async fn serve(
                 Ok((order, traceparent)) => hosts.obey(order, &traceparent)?,
                 Err(_) if drained_by.is_some() => return Ok(Departure::Signal),
                 Err(_) if session.is_released => {
-                    log("the work is done");
+                    info!("the work is done");
                     return Ok(Departure::WorkIsDone);
                 }
                 Err(failure) => return Err(failure),
@@ -120,7 +121,7 @@ async fn serve(
             () = hosts.listen() => {}
             _ = ticks.tick() => hosts.tick(),
             () = signals.next() => {
-                log("draining");
+                info!("draining");
                 session.send(Body::Draining(Draining {}));
                 drained_by = Some(Instant::now() + if drained_by.is_none() { DRAIN_TIME } else { Duration::ZERO });
             }
@@ -130,6 +131,6 @@ async fn serve(
     hosts.stop();
     hosts.news.drain(..).for_each(|body| session.send(body));
     let _ = tokio::time::timeout(FAREWELL_TIME, session.close()).await;
-    log("drained");
+    info!("drained");
     Ok(Departure::Signal)
 }

@@ -9,7 +9,8 @@ use crossbeam_channel::{Receiver, RecvTimeoutError, Sender};
 use lockstep_netlist::Trace;
 use lockstep_pool::Worker;
 use lockstep_scheduler::{Action, Event, Ledger, Outcome, Policy, Scheduler, Submission, WorkerId};
-use lockstep_task::{Answer, Job, JobError, JobId, ModelChecker, Monitor, Report};
+use lockstep_task::{Answer, Job, JobError, JobId, ModelChecker, Monitor, Order, Progress, Report, Task};
+use tracing::{debug, trace};
 
 const WORKER: WorkerId = WorkerId(0);
 /// How often the scheduler is told the time.
@@ -40,8 +41,16 @@ impl Driver {
     fn handle(&mut self, event: Event) {
         for action in self.scheduler.handle(self.started.elapsed(), event) {
             match action {
-                Action::Order(_, order) => self.worker.obey(order),
+                Action::Order(_, order) => {
+                    if let Order::Start(Task { job, engine, budget, .. }) = order {
+                        let engine = engine.name();
+                        trace!(%job, engine, ?budget, "a task of {engine} in job {job} started");
+                    }
+                    self.worker.obey(order);
+                }
                 Action::Finished(job, outcome) => {
+                    let Progress { proved, failed, tasks, elapsed, .. } = outcome.progress;
+                    debug!(%job, proved, failed, tasks, ?elapsed, "job {job} concluded: {:?}", outcome.conclusion);
                     self.monitor.add_engine_times(&outcome.progress.engine_times);
                     drop(self.waiting.remove(&job).map(|sender| sender.send(outcome)));
                 }
@@ -118,6 +127,9 @@ impl ModelChecker for Embedded {
         driver.submitted += 1;
         driver.waiting.insert(id, sender);
         driver.shown = job.cycle_offset.map(|offset| (id, offset)).or(driver.shown);
+        let (aig, objectives) = (job.model.aig(), job.model.objectives().len());
+        let (latches, gates) = (aig.latches().len(), aig.gate_fanins().len());
+        debug!(job = %id, objectives, latches, gates, "job {id} submitted: {}", job.purpose);
         let submission = Submission { job: id, ledger, settings: job.settings.clone(), elapsed: Duration::ZERO };
         driver.handle(Event::Submitted(Box::new(submission)));
         drop(driver);

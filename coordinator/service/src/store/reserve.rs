@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
-use lockstep_rpc::log::log;
+use tracing::warn;
 
 use super::StoreError;
 
@@ -52,7 +52,7 @@ impl Reserve {
         }
         let _ = fs::remove_file(&self.path);
         if lacking.replace(Instant::now()).is_none() {
-            log(format!("no room for {}; if the disk fills now, pruning and restarting may fail", self.path.display()));
+            warn!("no room for {}; if the disk fills now, pruning and restarting may fail", self.path.display());
         }
     }
 }
