@@ -59,7 +59,7 @@ fn record(model: Model, limit: Duration) -> Result<Recording> {
                         strands.entry(task.strand).or_default();
                         running = Some((task.clone(), Instant::now()));
                     }
-                    pool.obey(order);
+                    pool.execute(order);
                 }
                 Action::Finished(_, outcome) => {
                     let decisive = spent.filter(|_| outcome.conclusion == Conclusion::Settled);

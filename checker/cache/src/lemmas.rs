@@ -4,7 +4,7 @@
 use std::time::Duration;
 
 use lockstep_netlist::{Aig, Graph, Lit, NodeMap};
-use lockstep_task::{Label, Labels, Lemma, Model, Objective, ObjectiveId, Overlay, Reason};
+use lockstep_task::{Label, Labels, Lemma, Model, Objective, ObjectiveId, Overlay, ProofStep};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::tuning::MAX_KEPT_CLAUSES;
@@ -18,10 +18,10 @@ pub(crate) struct Lemmas {
 }
 
 impl Lemmas {
-    pub fn of(model: &Model, labels: &Labels, proof: &[Reason], time: Duration) -> Option<Lemmas> {
+    pub fn of(model: &Model, labels: &Labels, proof: &[ProofStep], time: Duration) -> Option<Lemmas> {
         let is_clause = |lemma: &Lemma| matches!(lemma, Lemma::Clause(_));
         proof.iter().find(
-            |reason| matches!(reason, Reason::Invariant(_, invariant) if invariant.lemmas.iter().any(is_clause)),
+            |reason| matches!(reason, ProofStep::Invariant(_, invariant) if invariant.lemmas.iter().any(is_clause)),
         )?;
         let Overlay { mut aig, lemmas, .. } = Overlay::of(model, proof).ok()?;
         let mut seen = FxHashSet::from_iter([Lit::TRUE]);

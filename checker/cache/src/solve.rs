@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use lockstep_netlist::{Aig, Lit, Trace};
 use lockstep_task::{
     Answer, Conclusion, Derivation, Failure, Invariant, Job, JobError, Label, Lemma, Method, Model, ModelChecker,
-    Objective, ObjectiveId, Reason, Settings, Standing, TraceId,
+    Objective, ObjectiveId, ProofStep, Settings, Standing, TraceId,
 };
 
 use crate::cone::Cones;
@@ -254,10 +254,10 @@ impl Remainder<'_> {
         let proved: Vec<Lit> = proved.map(|(&lit, _)| lit).collect();
         // The proved candidates enter the proof as clauses, so that they are kept for the next change too.
         let lemmas = proved.iter().map(|&lit| Lemma::Clause([lit].into())).collect();
-        let restated = Reason::Invariant(model.id(), Arc::new(Invariant { lemmas, ..Invariant::default() }));
+        let restated = ProofStep::Invariant(model.id(), Arc::new(Invariant { lemmas, ..Invariant::default() }));
         let origin = Derivation { model, inputs, latches, inherited: Vec::new() };
         all.proof.extend(
-            [Reason::Derived(self.job.model.id(), Arc::new(origin))].into_iter().chain(proof).chain([restated]),
+            [ProofStep::Derived(self.job.model.id(), Arc::new(origin))].into_iter().chain(proof).chain([restated]),
         );
         all.warnings.extend(warnings);
         Ok(match conclusion {

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use lockstep_netlist::{Safety, Trace};
 use lockstep_notions::{Argument, Problem, Side, Verdict};
-use lockstep_task::{Model, Reason};
+use lockstep_task::{Model, ProofStep};
 use serde::{Deserialize, Serialize};
 
 use crate::{Audit, Replay};
@@ -42,7 +42,7 @@ pub enum Finding {
 pub struct Proof {
     pub safety: Safety,
     pub root: Arc<Model>,
-    pub steps: Vec<Reason>,
+    pub steps: Vec<ProofStep>,
 }
 
 /// The result of the vacuity check: whether any run reaches a cycle in which an output is compared.

@@ -10,7 +10,7 @@ use lockstep_netlist::Source;
 use lockstep_notions::{Attachment, Encoding, Loader, Problem};
 use lockstep_rpc::proto::{Context, FetchRequest, context};
 use lockstep_rpc::{Access, wire};
-use lockstep_strategy::{Lead, Plan};
+use lockstep_strategy::{EncodedJob, Plan};
 use lockstep_task::{Job, JobId, Monitor, Settings};
 
 use crate::error::Error;
@@ -57,7 +57,9 @@ fn remote<'a>(clients: &'a Clients, problem: &Problem, supervisor: &Supervisor) 
 }
 
 fn attach_designs(farm: &Remote, plan: &Plan) {
-    plan.lead.iter().for_each(|lead| farm.attach(lead.model.id(), pack(&plan.problem, &lead.encoding)));
+    plan.first_job
+        .iter()
+        .for_each(|first_job| farm.attach(first_job.model.id(), pack(&plan.problem, &first_job.encoding)));
 }
 
 fn with_job(mut report: Report, job: Option<JobId>) -> Report {
@@ -117,14 +119,16 @@ pub fn submit(
             let farm = remote(&clients, &prepared.problem, supervisor);
             let session = Session::new(&request, supervisor, &prepared);
             let plan = session.plan(&farm)?;
-            let Some(lead) = &plan.lead else {
+            let Some(first_job) = &plan.first_job else {
                 return Ok(Submitted::Ended(Box::new(session.finish(session.follow(&farm, plan)?)?)));
             };
             attach_designs(&farm, &plan);
-            let settings = Settings { depth: lead.depth, ..prepared.settings.clone() };
+            let settings = Settings { depth: first_job.depth, ..prepared.settings.clone() };
             let stop = || supervisor.limits.reached().is_some();
             let watcher = &mut Watcher::new(&*supervisor.reporter, &stop, None);
-            Ok(Submitted::Job(farm.submit(Job::new(&request.notion.to_string(), &lead.model, &settings), watcher)?))
+            Ok(Submitted::Job(
+                farm.submit(Job::new(&request.notion.to_string(), &first_job.model, &settings), watcher)?,
+            ))
         },
         |stop, elapsed| Submitted::Ended(Box::new(Report::stopped(notion, stop, elapsed))),
     )
@@ -160,8 +164,8 @@ pub fn resume(
         if certify && !fetched.settings.certify && fetched.status.proved > 0 {
             return Err(Error::Usage(format!("job {job} kept no proofs; submit it with --detach or --evidence")));
         }
-        let (problem, lead) = rebuild(job, &context, &fetched)?;
-        let settings = Settings { depth: lead.users_depth(&problem), certify, ..fetched.settings.clone() };
+        let (problem, first_job) = rebuild(job, &context, &fetched)?;
+        let settings = Settings { depth: first_job.design_depth(&problem), certify, ..fetched.settings.clone() };
         let prepared = Prepared { problem: Arc::new(problem), cuts: None, cache: None, settings };
         // The session reads only these fields of a request.
         let notion = Notion::of(prepared.problem.options.notion);
@@ -171,34 +175,36 @@ pub fn resume(
         let farm = remote(&clients, &prepared.problem, supervisor);
         let elapsed = Duration::from_micros(fetched.status.elapsed_micros);
         supervisor.reporter.add_engine_times(&wire::decode_engine_times(&fetched.status));
-        farm.resume(job, lead.model.id(), fetched.answer(&lead.model)?);
+        farm.resume(job, first_job.model.id(), fetched.answer(&first_job.model)?);
         let session = Session::new(&request, supervisor, &prepared);
-        let report = session.finish(session.follow(&farm, Plan::with(prepared.problem.clone(), Some(lead)))?)?;
+        let report = session.finish(session.follow(&farm, Plan::with(prepared.problem.clone(), Some(first_job)))?)?;
         Ok(Report { seconds: seconds(elapsed), ..report })
     };
     Ok(with_job(supervision.run(work, |stop, elapsed| Report::stopped(None, stop, elapsed))?, Some(job)))
 }
 
 /// Builds the problem and the model of a job again from its context.
-fn rebuild(job: JobId, context: &Context, fetched: &Fetched) -> Result<(Problem, Lead), Error> {
+fn rebuild(job: JobId, context: &Context, fetched: &Fetched) -> Result<(Problem, EncodedJob), Error> {
     let under = |rules: Rules| {
         let (problem, encoding) = unpack(context.clone(), rules)?;
-        let lead = Lead::new(&problem, encoding, &Settings::default()).ok().filter(|lead| fetched.is_for(&lead.model));
-        Ok::<_, Error>(lead.map(|lead| (problem, lead)))
+        let first_job = EncodedJob::new(&problem, encoding, &Settings::default())
+            .ok()
+            .filter(|first_job| fetched.is_for(&first_job.model));
+        Ok::<_, Error>(first_job.map(|first_job| (problem, first_job)))
     };
     // A job does not say under which rules its designs were read. The right rules are those that give its model.
     let rebuilt = match under(Rules::Current) {
         Ok(Some(rebuilt)) => Some(rebuilt),
         current => under(Rules::Format4).ok().flatten().map_or(current, |rebuilt| Ok(Some(rebuilt)))?,
     };
-    let (problem, mut lead) = rebuilt.ok_or_else(|| {
+    let (problem, mut first_job) = rebuilt.ok_or_else(|| {
         let release = &context.release;
         Error::Usage(format!(
             "this release makes another model of the designs of job {job}; fetch it with release {release}"
         ))
     })?;
-    lead.depth = fetched.settings.depth;
-    Ok((problem, lead))
+    first_job.depth = fetched.settings.depth;
+    Ok((problem, first_job))
 }
 
 fn pack(problem: &Problem, encoding: &Encoding) -> Context {

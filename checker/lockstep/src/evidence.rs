@@ -64,6 +64,7 @@ pub(crate) fn check_and_save(results: &mut Results, folder: &Path, limits: &Limi
         .warnings
         .extend(is_late.then(|| format!("{} before the evidence was checked, so no unchecked proof counts", reason())));
     results.is_checked = !is_late;
+    results.stop = results.stop.or(limits.reached().filter(|_| is_late));
     Ok(())
 }
 

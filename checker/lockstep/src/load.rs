@@ -36,7 +36,7 @@ pub(crate) struct Loaded {
 fn attachment(side: Side, (role, source): (FileRole, Source)) -> Attachment {
     let role = match role {
         FileRole::Part => Role::Part(side),
-        FileRole::Library => Role::Shelved(side),
+        FileRole::Library => Role::LibraryModules(side),
         FileRole::List => Role::Original(side),
         FileRole::Header(name) => Role::Included(side, name),
     };

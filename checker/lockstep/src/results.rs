@@ -4,6 +4,8 @@ use lockstep_evidence::Case;
 use lockstep_notions::{Argument, Problem, Stimulus, Verdict};
 use lockstep_strategy::{Outcome, Row};
 
+use crate::limits::Stop;
+
 pub(crate) struct Results {
     pub outcome: Outcome,
     /// The verdict on each notion, if all were asked for.
@@ -14,6 +16,8 @@ pub(crate) struct Results {
     pub hint: Option<String>,
     /// All warnings, beginning with the problem's.
     pub warnings: Vec<String>,
+    /// The limit that has cut the work short, if any has.
+    pub stop: Option<Stop>,
     /// Whether the evidence was asked for, and all of it has been checked.
     pub is_checked: bool,
 }

@@ -6,7 +6,7 @@ use std::time::Duration;
 use lockstep_evidence::{write_testbench, write_vcd};
 use lockstep_notions::{self as notions, Verdict};
 use lockstep_strategy::{self as strategy, Inquiry, Outcome, Plan, Row};
-use lockstep_task::{ModelChecker, Monitor};
+use lockstep_task::{Conclusion, ModelChecker, Monitor};
 
 use crate::cache::Review;
 use crate::error::Error;
@@ -81,7 +81,8 @@ impl<'a> Session<'a> {
             let found = self.supervisor.abandonable(|| self.search(inquiry, plan))?;
             let (mut outcome, survey) = found.map_err(|error| self.error(error))?;
             let limits = &self.supervisor.limits;
-            let cut_short = limits.reached().map(Stop::reason).or(inquiry.ended());
+            let stop = limits.reached().or((inquiry.ended() == Some(&Conclusion::TimedOut)).then_some(Stop::Timeout));
+            let cut_short = stop.map(Stop::reason).or(inquiry.ended().map(|_| "the job was cancelled"));
             if let Some(reason) = cut_short.filter(|_| !outcome.case.all_hold()) {
                 outcome.reason = reason.into();
             }
@@ -91,7 +92,7 @@ impl<'a> Session<'a> {
                 warnings.push(format!("there may be a shorter trace: {}", self.why_not_shortest(&outcome, cut_short)));
             }
             let hint_time = HINT_TIME + limits.elapsed();
-            let mut results = Results { outcome, survey, shortest, hint: None, warnings, is_checked: false };
+            let mut results = Results { outcome, survey, shortest, hint: None, warnings, stop, is_checked: false };
             if let Some(folder) = &self.request.save.evidence {
                 self.supervisor.reporter.announce("checking the evidence");
                 evidence::check_and_save(&mut results, folder, limits)?;
@@ -137,7 +138,6 @@ impl<'a> Session<'a> {
             asked: self.request.notion,
             keeps_going: self.prepared.settings.keep_going,
             excerpt: self.request.extras.excerpt.as_ref(),
-            stop: limits.reached(),
             usage: cache.map(|cache| cache.usage()),
             engine_times: reporter.engine_times(),
         };

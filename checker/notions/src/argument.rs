@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::fold::Folding;
 use crate::problem::mismatch;
-use crate::{Error, Guess, Notion, Options, Problem, Side, Signal, Sites, Stimulus};
+use crate::{Error, Guess, Notion, Options, Problem, Side, Signal, SignalMap, Stimulus};
 
 /// Which safety problem is built for a `Problem` and given to the engines.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -36,7 +36,7 @@ pub enum Argument {
 
 pub struct Encoded {
     pub safety: Safety,
-    pub sites: Option<Sites>,
+    pub signal_map: Option<SignalMap>,
     form: Form,
 }
 
@@ -80,9 +80,9 @@ impl Argument {
 
 impl Problem {
     pub fn encode(&self, encoding: &Encoding) -> Result<Encoded, Error> {
-        let folded = |(safety, sites, folding)| (safety, sites, Form::Folded(folding));
-        let (safety, sites, form) = match encoding {
-            Encoding::Miter => (self.safety.clone(), self.sites.clone(), Form::Miter),
+        let folded = |(safety, signal_map, folding)| (safety, signal_map, Form::Folded(folding));
+        let (safety, signal_map, form) = match encoding {
+            Encoding::Miter => (self.safety.clone(), self.signal_map.clone(), Form::Miter),
             Encoding::Folded(_) if !self.can_fold() => return mismatch("the opening cycles are too many to fold"),
             Encoding::Folded(guess) => {
                 guess.check(self)?;
@@ -95,7 +95,7 @@ impl Problem {
                 None => return mismatch("the states of this spec cannot be followed"),
             },
         };
-        Ok(Encoded { safety, sites, form })
+        Ok(Encoded { safety, signal_map, form })
     }
 
     /// Whether `Notion::implies` is valid for these designs. Some implications fail if a flop has a declared start

@@ -54,7 +54,7 @@ impl Design {
             unknown_inputs: model.as_ref().map_or(0, |model| model.unknowns.len()),
             x_only_flops: registers()
                 .zip(0..)
-                .filter(|(register, _)| register.is_blank)
+                .filter(|(register, _)| register.is_never_defined)
                 .map(|(_, flop)| flop)
                 .collect(),
             fixed: flops..all,

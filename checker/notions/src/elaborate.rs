@@ -1,7 +1,7 @@
 //! Has Yosys elaborate the designs that are not structural, both at once.
 
 use lockstep_hdl::names::suggestion;
-use lockstep_hdl::{Answer, Elaborator, Handover, YosysRun};
+use lockstep_hdl::{Elaborator, Handover, YosysOutput, YosysRun};
 use lockstep_netlist::Diagnostic;
 
 use crate::problem::mismatch;
@@ -17,9 +17,9 @@ pub(crate) fn unavailable(cause: &Diagnostic, why: &str) -> Error {
 pub(crate) fn run(
     elaborator: &dyn Elaborator,
     handovers: [Option<&(Handover, Diagnostic)>; 2],
-) -> Result<[Option<Answer>; 2], Error> {
-    let [spec, implementation] = handovers.map(|rtl| rtl.map(|(handover, _)| handover.job()));
-    let run = |job: &Option<YosysRun>| job.as_ref().map(|job| elaborator.run(job)).transpose();
+) -> Result<[Option<YosysOutput>; 2], Error> {
+    let [spec, implementation] = handovers.map(|rtl| rtl.map(|(handover, _)| handover.yosys_run()));
+    let run = |yosys_run: &Option<YosysRun>| yosys_run.as_ref().map(|yosys_run| elaborator.run(yosys_run)).transpose();
     let answers = match spec == implementation {
         true => std::iter::repeat_n(run(&spec), 2).collect(),
         false => std::thread::scope(|scope| {

@@ -22,7 +22,8 @@ pub enum Role {
     /// the sources that Yosys has read.
     Original(Side),
     /// A library file from `-v` or `-y`, whose modules count only where no other file defines them.
-    Shelved(Side),
+    #[serde(rename = "shelved")]
+    LibraryModules(Side),
     /// The word-level design that Yosys has made of the design's other files.
     Elaborated(Side),
 }
@@ -55,7 +56,7 @@ impl<'a> Files<'a> {
     /// All Verilog files that the design is read from, headers included.
     pub fn verilog(self) -> impl Iterator<Item = &'a Source> {
         let is_verilog_of_side = move |attachment: &&Attachment| match attachment.role {
-            Role::Part(side) | Role::Included(side, _) | Role::Shelved(side) => side == self.side,
+            Role::Part(side) | Role::Included(side, _) | Role::LibraryModules(side) => side == self.side,
             _ => false,
         };
         [self.main]
@@ -68,10 +69,10 @@ impl<'a> Files<'a> {
         let listing = Listing {
             main: self.main,
             parts: self.having(Role::Part(self.side)).collect(),
-            shelved: self.having(Role::Shelved(self.side)).collect(),
+            library_files: self.having(Role::LibraryModules(self.side)).collect(),
             defines: options.defines_of(self.side),
         };
-        match (self.main.is_verilog() || self.main.is_file_list(), listing.parts.len() + listing.shelved.len()) {
+        match (self.main.is_verilog() || self.main.is_file_list(), listing.parts.len() + listing.library_files.len()) {
             (true, _) => Ok(Some(Texts::verilog(&listing, rules, &mut self)?)),
             (false, 0) => Ok(None),
             (false, _) => {

@@ -14,7 +14,7 @@
 use lockstep_netlist::{Aig, Lit, NodeMap, Safety, Trace};
 
 use crate::miter::Miter;
-use crate::{Encoding, Guess, Problem, Sites, tuning};
+use crate::{Encoding, Guess, Problem, SignalMap, tuning};
 
 /// The most nodes that the unrolled opening cycles may have together. This is part of the evidence format, not tuning:
 /// `verify` folds the miter again, and refuses evidence that exceeds the limit.
@@ -84,7 +84,7 @@ impl Problem {
             .map(Encoding::Simulated)
     }
 
-    pub(crate) fn fold(&self, guess: &Guess, simulated: u32) -> (Safety, Option<Sites>, Folding) {
+    pub(crate) fn fold(&self, guess: &Guess, simulated: u32) -> (Safety, Option<SignalMap>, Folding) {
         let miter = self.miter(&[], guess);
         let Opening { logic, origins, state, is_allowed, failures } =
             self.unroll_opening(&miter, guess, simulated as usize);
@@ -123,8 +123,8 @@ impl Problem {
         constraints.push(graph.or(is_loaded, opening.image(is_allowed)));
         constraints.retain(|&lit| lit != Lit::TRUE);
         let origins = kept.into_iter().map(|(_, origin)| origin).collect();
-        let sites = miter.sites.map(|sites| sites.moved(&cycle, is_loaded));
-        (Safety { aig, bads, constraints }, sites, Folding { lead: loads as u32, origins })
+        let signal_map = miter.signal_map.map(|signal_map| signal_map.moved(&cycle, is_loaded));
+        (Safety { aig, bads, constraints }, signal_map, Folding { lead: loads as u32, origins })
     }
 
     fn unroll_opening(&self, miter: &Miter, guess: &Guess, first: usize) -> Opening {
@@ -153,7 +153,7 @@ impl Problem {
                 forced => Lit::constant(forced == Some(true)),
             };
             let inputs: Vec<Lit> = (0..width).map(input).collect();
-            if !links.is_empty() && cycle <= self.steers_until() as usize {
+            if !links.is_empty() && cycle <= self.last_choice_cycle() as usize {
                 let impl_state = &state[self.designs[0].netlist.flops.len()..miter.design_latches()];
                 history.push(self.designs[1].cycle(graph, impl_state, &inputs));
                 guess.extend(graph, &mut history[cycle]);

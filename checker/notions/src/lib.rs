@@ -46,7 +46,7 @@ pub use expression::{Assumption, Signal};
 pub use files::{Attachment, Role};
 pub use formula::{Formula, Stopped, define_and};
 pub use load::{Loader, Reading};
-pub use miter::Sites;
+pub use miter::SignalMap;
 pub use notion::Notion;
 pub use options::{Hold, Init, Matching, Options, Tie};
 pub use pattern::matches;

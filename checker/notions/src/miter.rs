@@ -16,19 +16,19 @@ pub(crate) struct Miter {
     pub compared: Vec<Lit>,
     /// `since[k]` is true from cycle k on.
     pub since: Vec<Lit>,
-    pub sites: Option<Sites>,
+    pub signal_map: Option<SignalMap>,
 }
 
 /// The map from the designs' signals to those of a binary miter. A dual-rail miter has none.
 #[derive(Clone, Debug)]
-pub struct Sites {
+pub struct SignalMap {
     inputs: Vec<Lit>,
     designs: Vec<NodeMap<Lit>>,
     /// The signal that is true from the first compared cycle on.
     pub comparing: Lit,
 }
 
-impl Sites {
+impl SignalMap {
     pub fn of(&self, signal: Signal) -> Lit {
         match signal {
             Signal::Input(position) => self.inputs[position],
@@ -37,10 +37,10 @@ impl Sites {
     }
 
     /// The same signals in another circuit, where `map` gives that circuit's signal for each node of the miter.
-    pub(crate) fn moved(mut self, map: &NodeMap<Lit>, comparing: Lit) -> Sites {
+    pub(crate) fn moved(mut self, map: &NodeMap<Lit>, comparing: Lit) -> SignalMap {
         let all = self.designs.iter_mut().flat_map(NodeMap::as_mut_slice).chain(&mut self.inputs);
         all.for_each(|lit| *lit = map.image(*lit));
-        Sites { comparing, ..self }
+        SignalMap { comparing, ..self }
     }
 }
 
@@ -120,8 +120,8 @@ impl Problem {
         }
         let binary = |cycle| if let Rails::Binary(map) = cycle { Some(map) } else { None };
         let designs: Option<_> = cycles.into_iter().map(binary).collect();
-        let sites = designs.map(|designs| Sites { inputs, designs, comparing });
-        Miter { safety: Safety { aig, bads, constraints }, compared, since, sites }
+        let signal_map = designs.map(|designs| SignalMap { inputs, designs, comparing });
+        Miter { safety: Safety { aig, bads, constraints }, compared, since, signal_map }
     }
 
     /// Gives each flop of the spec, while it is X, the value of the corresponding flop of the impl. That is sound,

@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 use std::path::Path;
 
-use lockstep_hdl::Purpose;
+use lockstep_hdl::PortRole;
 use lockstep_hdl::names::{listed, listed_with, nearest, suggestion};
 use lockstep_netlist::Port;
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -18,13 +18,13 @@ pub(crate) struct Outline<'a> {
     pub outputs: Cow<'a, [Port]>,
     pub bads: &'a [Port],
     /// The purpose of each input and of each output, if the design is Verilog.
-    pub purposes: Option<[Vec<Purpose>; 2]>,
+    pub purposes: Option<[Vec<PortRole>; 2]>,
 }
 
 impl Outline<'_> {
     /// The inputs that the user has written. The inputs that are added to model high impedance come after them.
     fn ports(&self) -> &[Port] {
-        let added = self.purposes.iter().flat_map(|[inputs, _]| inputs).filter(|&&purpose| purpose != Purpose::Port);
+        let added = self.purposes.iter().flat_map(|[inputs, _]| inputs).filter(|&&purpose| purpose != PortRole::Port);
         &self.inputs[..self.inputs.len() - added.count()]
     }
 
@@ -32,7 +32,7 @@ impl Outline<'_> {
     /// does not have at all.
     fn is_spare(&self, name: &str, other: &Outline) -> bool {
         let mut outputs = self.outputs.iter().zip(self.purposes.iter().flat_map(|[_, outputs]| outputs));
-        outputs.any(|(port, &purpose)| purpose == Purpose::Joined && port.name == name)
+        outputs.any(|(port, &purpose)| purpose == PortRole::Joined && port.name == name)
             && other.inputs.iter().all(|port| port.name != name)
     }
 }
@@ -56,7 +56,7 @@ fn pair_added(outlines: &[Outline; 2], outputs: &[[usize; 2]], partners: &mut Ve
     }
     let released = outlines.each_ref().map(|outline| {
         let of = |(&purpose, position)| {
-            if let Purpose::Released { input } = purpose { Some((input, position)) } else { None }
+            if let PortRole::Released { input } = purpose { Some((input, position)) } else { None }
         };
         FxHashMap::<usize, usize>::from_iter(
             outline.purposes.iter().flat_map(|[inputs, _]| inputs).zip(0..).filter_map(of),

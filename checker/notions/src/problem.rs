@@ -6,7 +6,7 @@ use lockstep_hdl::names::suggestion;
 use lockstep_netlist::{Aig, Lit, Netlist, Safety, Source, Trace};
 
 use crate::load::{Loaded, Loader, load, load_model};
-use crate::{Assumption, Attachment, Design, Error, Guess, Init, Notion, Options, Reading, Sites, Tie};
+use crate::{Assumption, Attachment, Design, Error, Guess, Init, Notion, Options, Reading, SignalMap, Tie};
 
 /// The most cycles that may come before the first compared one. The miter needs a latch to count each of them.
 pub(crate) const MAX_OPENING: u32 = 1 << 16;
@@ -67,7 +67,7 @@ pub struct Problem {
     pub safety: Safety,
     /// For each output, the miter's signal that is true in the cycles in which the output is compared.
     pub compared: Vec<Lit>,
-    pub sites: Option<Sites>,
+    pub signal_map: Option<SignalMap>,
     pub options: Options,
     pub designs: Vec<Arc<Design>>,
     pub inputs: Vec<Input>,
@@ -191,7 +191,7 @@ impl Problem {
         let mut problem = Problem {
             safety: Safety { aig: Aig::new(0, []), bads: Vec::new(), constraints: Vec::new() },
             compared: Vec::new(),
-            sites: None,
+            signal_map: None,
             opening: options.first_compared() * period,
             assumed_from: options.opening() * period,
             reading,
@@ -214,7 +214,7 @@ impl Problem {
         }
         let ties = problem.ties()?;
         let miter = problem.miter(&ties, &Guess::default());
-        (problem.safety, problem.compared, problem.sites) = (miter.safety, miter.compared, miter.sites);
+        (problem.safety, problem.compared, problem.signal_map) = (miter.safety, miter.compared, miter.signal_map);
         problem.options.ties = Some(ties);
         Ok(problem)
     }
@@ -276,7 +276,7 @@ impl Problem {
         (0..aig.latches().len()).filter(|&flop| cone[aig.latches()[flop].node]).collect()
     }
 
-    pub fn valueless_flops(&self, side: Side) -> usize {
+    pub fn uninitialised_flops(&self, side: Side) -> usize {
         self.inits(side).iter().filter(|init| init.is_none()).count()
     }
 

@@ -6,7 +6,7 @@ use std::path::Path;
 
 use lockstep_hdl::names::suggestion;
 use lockstep_hdl::{
-    Circuit, Edge, Elaborator, Handover, Library, Purpose, Request, Rules, Schematic, Terminal, Texts, Verilog, Words,
+    Circuit, Edge, Elaborator, Handover, Library, PortRole, Request, Rules, Schematic, Terminal, Texts, Verilog, Words,
 };
 use lockstep_netlist::{Diagnostic, Lit, Netlist, Node, Port, Source};
 use rustc_hash::FxHashSet;
@@ -71,7 +71,7 @@ fn outline<'a>(source: &'a Source, form: &'a Form<Circuit>) -> Outline<'a> {
     };
     let ports = |terminals: &[Terminal]| terminals.iter().enumerate().map(port).collect::<Cow<[Port]>>();
     let purposes =
-        |terminals: &[Terminal]| Vec::<Purpose>::from_iter(terminals.iter().map(|terminal| terminal.purpose));
+        |terminals: &[Terminal]| Vec::<PortRole>::from_iter(terminals.iter().map(|terminal| terminal.purpose));
     let (inputs, outputs, bads) = match form {
         Form::Verilog(circuit) => (ports(&circuit.inputs), ports(&circuit.outputs), &[][..]),
         Form::Plain(netlist) => (Cow::from(&netlist.inputs), Cow::from(&netlist.outputs), &netlist.bads[..]),
@@ -122,7 +122,7 @@ pub(crate) fn read(
     let texts = both(files, |_, design_files| design_files.texts(options, rules))?;
     let parsed = both(texts.each_ref(), |_, texts| Ok(texts.as_ref().map(Verilog::parse).transpose()?))?;
     let mut warnings = Vec::from_iter(parsed.iter().flatten().flat_map(Verilog::mismatches));
-    warnings.extend(parsed.iter().flatten().filter_map(|verilog| verilog.overruled(&library)));
+    warnings.extend(parsed.iter().flatten().filter_map(|verilog| verilog.shadowed_module_warning(&library)));
     let mut parameters = earlier.map(|json| json.is_none().then(Vec::new));
     let structures = both(parsed.each_ref(), |side, verilog| {
         let Some(verilog) = verilog.as_ref().filter(|_| earlier[side as usize].is_none()) else {

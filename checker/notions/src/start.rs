@@ -27,7 +27,7 @@ pub struct Guess {
 }
 
 /// One assignment of a start-state function: the spec's `flop` takes the value that the impl's `signal` had `lag`
-/// cycles before. It applies in each cycle from `lag` up to `Problem::steers_until`, which is 0 except under `delay`.
+/// cycles before. It applies in each cycle from `lag` up to `Problem::last_choice_cycle`, which is 0 except under `delay`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Link {
@@ -84,7 +84,7 @@ impl Problem {
     /// the state that the miter has chosen.
     pub fn guesses_start(&self) -> bool {
         match self.options.notion {
-            Notion::Safe => self.is_equivalence() && self.valueless_flops(Side::Spec) > 0,
+            Notion::Safe => self.is_equivalence() && self.uninitialised_flops(Side::Spec) > 0,
             notion => matches!(notion, Notion::Delay(_)),
         }
     }
@@ -96,7 +96,7 @@ impl Problem {
 
     /// The last cycle in which a start-state function may set the spec's state. If no flop of the spec has a start
     /// value, every state is reachable, so the spec may be put in any state up to the `choice_cycle`.
-    pub fn steers_until(&self) -> u32 {
+    pub fn last_choice_cycle(&self) -> u32 {
         if self.has_values(Side::Spec) { 0 } else { self.choice_cycle() }
     }
 

@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 use crate::expression::{PREFIXES, inside, names, names_inside};
 use crate::problem::{find_input, mismatch};
 use crate::renames::renamed;
-use crate::{Argument, Assumption, Encoded, Encoding, Error, Notion, Options, Problem, Side, Signal, Sites};
+use crate::{Argument, Assumption, Encoded, Encoding, Error, Notion, Options, Problem, Side, Signal, SignalMap};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
@@ -51,7 +51,7 @@ impl Options {
     }
 }
 
-impl Sites {
+impl SignalMap {
     pub fn build(&self, graph: &mut Graph, expression: &Assumption) -> Lit {
         expression.build(graph, |signal| self.of(signal))
     }
@@ -105,12 +105,12 @@ impl Problem {
     /// The encoding with a bad state for each goal, and none for the outputs.
     pub fn encode_goals(&self, encoding: &Encoding) -> Result<Encoded, Error> {
         let mut encoded = self.encode(encoding)?;
-        let Encoded { safety, sites: Some(sites), .. } = &mut encoded else {
+        let Encoded { safety, signal_map: Some(signal_map), .. } = &mut encoded else {
             return mismatch("constraints and properties need a binary miter");
         };
         let bad = |goal: &Assumption| {
-            let holds = sites.build(&mut safety.aig.graph, goal);
-            safety.aig.graph.and(sites.comparing, !holds)
+            let holds = signal_map.build(&mut safety.aig.graph, goal);
+            safety.aig.graph.and(signal_map.comparing, !holds)
         };
         safety.bads = self.goals()?.iter().map(bad).collect();
         Ok(encoded)

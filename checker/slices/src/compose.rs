@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use lockstep_netlist::Lit;
-use lockstep_task::{Answer, Conclusion, Invariant, Lemma, Reason, Standing};
+use lockstep_task::{Answer, Conclusion, Invariant, Lemma, ProofStep, Standing};
 
 use crate::claims::{ClaimId, Claims, Kind, State};
 use crate::whole::Failures;
@@ -14,7 +14,7 @@ pub(crate) struct Solved {
     pub assumed: Vec<ClaimId>,
     /// The steps of the slice's proof, beginning with its derivation from the whole model. The list is empty unless a
     /// certificate is wanted.
-    pub proof: Vec<Reason>,
+    pub proof: Vec<ProofStep>,
 }
 
 /// For each slice, whether its proofs count: it proves some claim, and every claim that it assumes is proved by a slice
@@ -77,7 +77,7 @@ pub(crate) fn compose(
     }
     tally.slices = is_valid.iter().filter(|&&is_valid| is_valid).count();
     let steps = solved.into_iter().zip(is_valid).filter(|(_, is_valid)| *is_valid).flat_map(|(result, _)| result.proof);
-    let proof = steps.chain([Reason::Invariant(whole.model.id(), Arc::new(relation))]).collect();
+    let proof = steps.chain([ProofStep::Invariant(whole.model.id(), Arc::new(relation))]).collect();
     let is_settled = failures.is_enough()
         || standings.iter().all(|standing| standing.proved_by.is_some() || standing.failure.is_some());
     let conclusion = if is_settled { Conclusion::Settled } else { otherwise };

@@ -6,7 +6,7 @@
 //! counterexamples are real, so the rounds end.
 
 use lockstep_netlist::{Lit, NodeMap};
-use lockstep_task::{Answer, Conclusion, Job, JobError, ModelChecker, Reason, Settings};
+use lockstep_task::{Answer, Conclusion, Job, JobError, ModelChecker, ProofStep, Settings};
 use rayon::ThreadPoolBuilder;
 use rayon::iter::{ParallelBridge, ParallelIterator};
 
@@ -159,7 +159,7 @@ impl Refiner<'_> {
         let traces = std::mem::take(&mut answer.traces);
         let guides =
             failures.iter().map(|failure| Guide::new(model, &origin, &traces[failure.trace.0], failure.by)).collect();
-        let steps = [Reason::Derived(model.id(), origin)].into_iter().chain(std::mem::take(&mut answer.proof));
+        let steps = [ProofStep::Derived(model.id(), origin)].into_iter().chain(std::mem::take(&mut answer.proof));
         let solved = Solved { assumed, proof: steps.filter(|_| self.settings.certify).collect() };
         Ok(Attempt { claims: claims.into(), solved, is_exact, answer, guides })
     }

@@ -13,7 +13,8 @@ impl Inquiry<'_> {
     /// Returns flags under which the failed check is proved to pass, if it finds any. Each set of flags gets `time`.
     pub fn advise(&self, failed: &Outcome, time: Duration) -> Result<Option<String>, Error> {
         let problem = &failed.case.problem;
-        let has_valueless = problem.is_equivalence() && problem.sides().any(|side| problem.valueless_flops(side) > 0);
+        let has_valueless =
+            problem.is_equivalence() && problem.sides().any(|side| problem.uninitialised_flops(side) > 0);
         if !has_valueless || !failed.fails() || differs_from_any_state(failed)? {
             return Ok(None);
         }

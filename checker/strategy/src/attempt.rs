@@ -8,11 +8,11 @@ use lockstep_netlist::Trace;
 use lockstep_notions::{Argument, Encoding, Guess, Problem};
 use lockstep_task::{Answer, Conclusion, Job, Settings};
 
+use crate::encoded_job::shifted;
 use crate::labels::labels;
-use crate::lead::shifted;
 use crate::outcome::until;
 use crate::sliced::Sliced;
-use crate::{Credit, Error, Inquiry, Lead, Outcome};
+use crate::{Credit, EncodedJob, Error, Inquiry, Outcome};
 
 impl Inquiry<'_> {
     /// Whether the opening (reset) cycles may be folded into one. A folded miter cannot keep to a `--depth` that ends
@@ -31,13 +31,13 @@ impl Inquiry<'_> {
     }
 
     pub(crate) fn attempt_plain(&self, problem: &Arc<Problem>) -> Result<Outcome, Error> {
-        self.attempt(problem, &Lead::new(problem, self.plain_encoding(problem), &self.settings)?)
+        self.attempt(problem, &EncodedJob::new(problem, self.plain_encoding(problem), &self.settings)?)
     }
 
-    pub(crate) fn attempt(&self, problem: &Arc<Problem>, lead: &Lead) -> Result<Outcome, Error> {
-        let Lead { encoding, encoded, model, .. } = lead;
+    pub(crate) fn attempt(&self, problem: &Arc<Problem>, encoded_job: &EncodedJob) -> Result<Outcome, Error> {
+        let EncodedJob { encoding, encoded, model, .. } = encoded_job;
         let offset = encoded.offset(problem);
-        let settings = Settings { depth: lead.depth, ..self.settings.clone() };
+        let settings = Settings { depth: encoded_job.depth, ..self.settings.clone() };
         // Traces are replayed as they come, so that little is left to do when the run is stopped.
         let mut replays: Vec<Result<Replay, Refusal>> = Vec::new();
         let mut replay = |traces: &[Trace]| {
@@ -49,7 +49,7 @@ impl Inquiry<'_> {
         let labels = self.wants_labels.then(|| labels(problem, model, names));
         let cycle_offset = self.is_shown.then_some(offset);
         let job = Job { purpose: &purpose, model, settings: &settings, labels: labels.as_ref(), cycle_offset };
-        let sliced = labels.as_ref().map(|labels| self.in_slices(problem, lead, labels)).transpose()?.flatten();
+        let sliced = labels.as_ref().map(|labels| self.in_slices(problem, encoded_job, labels)).transpose()?.flatten();
         // Slices do not give the shortest counterexample, so if that is wanted the unsliced model is solved too.
         let (root, answer, slices) = match sliced.filter(|sliced| !settings.shortest || sliced.answer.traces.is_empty())
         {
@@ -81,7 +81,7 @@ impl Inquiry<'_> {
                 Some((cycle, replay)) if let Some(cycle) = shows(cycle, &replays[replay]) => {
                     Finding::Fails { cycle, replay }
                 }
-                Some(suspect) if problem.guesses_start() || lead.resolves() || lead.is_simulated() => {
+                Some(suspect) if problem.guesses_start() || encoded_job.resolves() || encoded_job.is_simulated() => {
                     suspect_traces.push(suspect);
                     Finding::Open
                 }

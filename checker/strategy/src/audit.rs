@@ -3,11 +3,11 @@
 use std::sync::Arc;
 
 use lockstep_evidence::{Audit, Finding, Proof, Replay};
-use lockstep_notions::{Argument, Encoding, Guess, Problem, Purpose, Verdict};
+use lockstep_notions::{Argument, Encoding, Guess, Problem, Verdict};
 
 use crate::labels::labels;
 use crate::sliced::{Sliced, constraints};
-use crate::{Error, Inquiry, Lead, Outcome};
+use crate::{EncodedJob, Error, Inquiry, Outcome};
 
 impl Outcome {
     /// The verdict on a property or constraint in one design, and the cycle in which it fails, if it does.
@@ -19,16 +19,6 @@ impl Outcome {
             Some(Finding::Holds) => (Verdict::Holds, None),
             _ => (if is_lemma { Verdict::Holds } else { Verdict::Undecided }, None),
         }
-    }
-
-    /// The worst verdict on any property in either design.
-    pub fn properties(&self) -> Verdict {
-        let statements = self.case.problem.options.statements.iter().enumerate();
-        let properties = statements.filter(|(_, statement)| statement.purpose == Purpose::Property);
-        Verdict::of_all(
-            properties.flat_map(|(position, _)| [0, 1].map(|side| self.statement(position, side).0)),
-            Some(true),
-        )
     }
 
     /// A message about a constraint that is not proved, if there is one. The constraint that fails earliest is chosen.
@@ -102,14 +92,17 @@ impl Inquiry<'_> {
         for encoding in encodings {
             let mut encoded = encoded_problem.encode_goals(&encoding)?;
             encoded.safety.bads = wanted.iter().map(|&goal| encoded.safety.bads[goal]).collect();
-            let lead = Lead::of(encoded_problem, encoding.clone(), encoded, &self.settings);
+            let encoded_job = EncodedJob::of(encoded_problem, encoding.clone(), encoded, &self.settings);
             let names =
                 wanted.iter().map(|goal| format!("{} {}", encoded_problem.options.statements[goal / 2], goal % 2));
-            let labels = labels(encoded_problem, &lead.model, names.collect::<Vec<_>>().iter().map(String::as_str));
-            let Some(Sliced { root, answer, .. }) = inquiry.in_slices(encoded_problem, &lead, &labels)? else { break };
+            let labels =
+                labels(encoded_problem, &encoded_job.model, names.collect::<Vec<_>>().iter().map(String::as_str));
+            let Some(Sliced { root, answer, .. }) = inquiry.in_slices(encoded_problem, &encoded_job, &labels)? else {
+                break;
+            };
 
             audit = Audit::open(stage.clone(), argument.cloned());
-            for trace in answer.traces.iter().map(|trace| lead.encoded.restore(encoded_problem, trace)) {
+            for trace in answer.traces.iter().map(|trace| encoded_job.encoded.restore(encoded_problem, trace)) {
                 let trace =
                     chosen.iter().fold(trace, |trace, (_, covering)| problem.onto_stage(&stage, covering, trace));
                 audit.replays.push(Replay::run(&stage, trace)?);
@@ -126,7 +119,7 @@ impl Inquiry<'_> {
                     }
                 };
             }
-            let proof = Proof { safety: lead.encoded.safety, root, steps: answer.proof };
+            let proof = Proof { safety: encoded_job.encoded.safety, root, steps: answer.proof };
             audit.proof = Some((encoding.clone(), chosen.is_some(), Arc::new(proof)));
             match encoding {
                 _ if !has_suspects => break,

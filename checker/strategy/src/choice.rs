@@ -10,7 +10,7 @@ use std::sync::Arc;
 use lockstep_notions::{Encoding, Guess, Problem, Side};
 
 use crate::guess::{Candidate, Guesser};
-use crate::{Error, Inquiry, Lead, Outcome};
+use crate::{EncodedJob, Error, Inquiry, Outcome};
 
 const NO_CHOICE: &str = "no start state of the spec was found that gives the impl's outputs, and no run of the impl \
     was found that differs from every start state of the spec. If flops power up at 0, use --init zero; if the designs \
@@ -86,11 +86,11 @@ impl Choices {
 
 impl Inquiry<'_> {
     /// Tries encodings until one gives a verdict, or leaves no counterexample to learn from.
-    fn try_each(&self, mut lead: Lead, choices: &mut Choices) -> Result<Outcome, Error> {
+    fn try_each(&self, mut encoded_job: EncodedJob, choices: &mut Choices) -> Result<Outcome, Error> {
         let problem = choices.problem.clone();
         let mut kept = Outcome::open(&problem, NO_CHOICE);
         loop {
-            let mut outcome = self.attempt(&problem, &lead)?;
+            let mut outcome = self.attempt(&problem, &encoded_job)?;
             let (has_suspects, mut mended) = (!outcome.suspect_traces.is_empty(), None);
             if has_suspects && (!outcome.fails() || self.settings.shortest && !outcome.is_shortest) {
                 self.announce(
@@ -111,7 +111,7 @@ impl Inquiry<'_> {
             kept = if kept.fails() && !outcome.fails() { kept } else { outcome };
             let mended = mended.map(Encoding::Folded).filter(|encoding| !self.is_blind(&problem, encoding));
             match (!is_final).then(|| mended.or_else(|| choices.next(self))).flatten() {
-                Some(encoding) => lead = Lead::new(&problem, encoding, &self.settings)?,
+                Some(encoding) => encoded_job = EncodedJob::new(&problem, encoding, &self.settings)?,
                 None => return Ok(kept),
             }
         }
@@ -123,22 +123,22 @@ impl Inquiry<'_> {
         let mut choices = Choices::new(problem, self, false);
         choices.guesser.iter_mut().filter(|_| cheap_only).for_each(Guesser::keep_cheap_only);
         match choices.next(self) {
-            Some(encoding) => self.try_each(Lead::new(problem, encoding, &self.settings)?, &mut choices),
+            Some(encoding) => self.try_each(EncodedJob::new(problem, encoding, &self.settings)?, &mut choices),
             None => Ok(Outcome::open(problem, NO_CHOICE)),
         }
     }
 
-    /// Decides the problem, beginning with the job `lead`. `choices` holds the encodings to try after that one, if the
+    /// Decides the problem, beginning with the job `encoded_job`. `choices` holds the encodings to try after that one, if the
     /// caller has them already.
     pub(crate) fn choose_and_prove(
         &self,
         problem: &Arc<Problem>,
-        lead: Lead,
+        encoded_job: EncodedJob,
         choices: Option<Choices>,
     ) -> Result<Outcome, Error> {
-        let first = lead.encoding.clone();
+        let first = encoded_job.encoding.clone();
         let mut choices = choices.unwrap_or_else(|| Choices { has_guessed: true, ..Choices::new(problem, self, true) });
-        let outcome = self.try_each(lead, &mut choices)?;
+        let outcome = self.try_each(encoded_job, &mut choices)?;
         if outcome.is_decided() || outcome.suspect_traces.is_empty() || !problem.chooses_start() {
             return Ok(outcome);
         }

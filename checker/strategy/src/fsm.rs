@@ -21,7 +21,7 @@ use crate::tuning::fsm::{
     FIRST_SEQUENCE_CYCLES, MAX_CORRECTED_STATES, MAX_CORRECTED_TINY_STATES, PARTITION_FIRST_FLOPS, TINY_MACHINE_FLOPS,
 };
 use crate::tuning::race::PARTITIONING_HEAD_START;
-use crate::{Error, Inquiry, Lead, Outcome};
+use crate::{EncodedJob, Error, Inquiry, Outcome};
 
 const UNDECIDED: &str = "no mapping between equivalent states of the two designs was found. State partitioning gave no \
     answer: the designs are too large for it or for its certificate, or the bdd engine is not selected";
@@ -100,7 +100,7 @@ impl Inquiry<'_> {
             );
             for _ in 0..=corrections {
                 let outcome =
-                    self.attempt(&safe, &Lead::new(&safe, Encoding::Folded(guess.clone()), &self.settings)?)?;
+                    self.attempt(&safe, &EncodedJob::new(&safe, Encoding::Folded(guess.clone()), &self.settings)?)?;
                 if outcome.case.all_hold() {
                     halves.push((guess, outcome));
                     break;

@@ -14,8 +14,8 @@ use crate::outcome::until;
 
 #[derive(Default)]
 struct Notes {
-    /// Why the farm ended a job that the strategy had not stopped. Once this is set, all other jobs stop too.
-    ended: OnceLock<&'static str>,
+    /// How the farm ended a job that the strategy had not stopped. Once this is set, all other jobs stop too.
+    ended: OnceLock<Conclusion>,
     warnings: Mutex<Vec<String>>,
 }
 
@@ -78,9 +78,9 @@ impl<'a> Inquiry<'a> {
         }
     }
 
-    /// Why the farm ended the work, if it did.
-    pub fn ended(&self) -> Option<&'static str> {
-        self.notes.ended.get().copied()
+    /// How the farm has ended the work, if it has: by its timeout, or because someone has cancelled a job.
+    pub fn ended(&self) -> Option<&Conclusion> {
+        self.notes.ended.get()
     }
 
     pub(crate) fn is_stopped(&self) -> bool {
@@ -117,13 +117,13 @@ impl<'a> Inquiry<'a> {
     /// Records a job's warnings, and whether the farm cancelled it or timed it out. A broken job becomes an error.
     pub(crate) fn conclude(&self, answer: Answer) -> Result<Answer, JobError> {
         answer.warnings.iter().for_each(|warning| self.warn(warning));
-        let ended = match &answer.conclusion {
+        match &answer.conclusion {
             Conclusion::Broken(why) => return Err(JobError::Internal(why.clone())),
-            Conclusion::Cancelled if !self.is_stopped() => "the job was cancelled",
-            Conclusion::TimedOut if !self.is_stopped() => "the timeout was reached",
-            _ => return Ok(answer),
-        };
-        self.notes.ended.get_or_init(|| ended);
+            ended @ (Conclusion::Cancelled | Conclusion::TimedOut) if !self.is_stopped() => {
+                self.notes.ended.get_or_init(|| ended.clone());
+            }
+            _ => {}
+        }
         Ok(answer)
     }
 

@@ -6,7 +6,7 @@ use lockstep_notions::{Notion, Problem};
 use lockstep_sat::Stop;
 
 use crate::choice::Choices;
-use crate::{Error, Inquiry, Lead, Outcome};
+use crate::{EncodedJob, Error, Inquiry, Outcome};
 
 const BLIND: &str = "each start state that was tried for the spec leaves an output X for ever, so any impl would pass. \
     If the designs have a reset, use --reset";
@@ -15,23 +15,25 @@ pub struct Plan {
     pub problem: Arc<Problem>,
     /// The first job. `align` and `fsm` have none, since their jobs are not known in advance. Nor has `safe` if every
     /// guess of the spec's start state leaves an output X for ever.
-    pub lead: Option<Lead>,
+    pub first_job: Option<EncodedJob>,
     choices: Option<Choices>,
 }
 
 impl Plan {
     /// A plan whose first job was chosen earlier, or, with `None`, a plan for a search that has no first job.
-    pub fn with(problem: Arc<Problem>, lead: Option<Lead>) -> Plan {
-        Plan { problem, lead, choices: None }
+    pub fn with(problem: Arc<Problem>, first_job: Option<EncodedJob>) -> Plan {
+        Plan { problem, first_job, choices: None }
     }
 }
 
 impl Inquiry<'_> {
     pub fn plan(&self, problem: Arc<Problem>) -> Result<Plan, Error> {
         match self.resolved_encoding(&problem) {
-            Some(encoding) => {
-                Ok(Plan { lead: Some(Lead::new(&problem, encoding, &self.settings)?), problem, choices: None })
-            }
+            Some(encoding) => Ok(Plan {
+                first_job: Some(EncodedJob::new(&problem, encoding, &self.settings)?),
+                problem,
+                choices: None,
+            }),
             None => self.ordinary_plan(problem),
         }
     }
@@ -45,8 +47,8 @@ impl Inquiry<'_> {
             _ if self.cuts.is_some() && !problem.can_fold() => Some(problem.simulated().unwrap_or_default()),
             _ => Some(self.plain_encoding(&problem)),
         };
-        let lead = encoding.map(|encoding| Lead::new(&problem, encoding, &self.settings)).transpose()?;
-        Ok(Plan { problem, lead, choices })
+        let first_job = encoding.map(|encoding| EncodedJob::new(&problem, encoding, &self.settings)).transpose()?;
+        Ok(Plan { problem, first_job, choices })
     }
 
     pub fn decide(&self, plan: Plan) -> Result<Outcome, Error> {
@@ -57,35 +59,37 @@ impl Inquiry<'_> {
     /// completes the vacuity check.
     pub(crate) fn decide_unless(
         &self,
-        Plan { problem, lead, choices }: Plan,
+        Plan { problem, first_job, choices }: Plan,
         is_known: Stop,
     ) -> Result<Outcome, Error> {
         let notion = problem.options.notion;
         let outcome = self.unless_vacuous(&problem, |inquiry, allowed| {
-            inquiry.unless(is_known, |inquiry| match (notion, lead) {
+            inquiry.unless(is_known, |inquiry| match (notion, first_job) {
                 (Notion::Align, _) => inquiry.race(|racer| racer.align(&problem, allowed), inquiry.refuters(&problem)),
                 (Notion::Fsm, _) => inquiry.race(|racer| racer.fsm(&problem, allowed), inquiry.refuters(&problem)),
-                (_, lead) => {
+                (_, first_job) => {
                     let rivals =
                         if problem.guesses_start() { inquiry.refuters(&problem) } else { inquiry.provers(&problem) };
-                    inquiry.race(|racer| racer.pursue(Plan { problem: problem.clone(), lead, choices }), rivals)
+                    inquiry.race(|racer| racer.pursue(Plan { problem: problem.clone(), first_job, choices }), rivals)
                 }
             })
         });
         outcome?.discount_abstract_memories()
     }
 
-    fn pursue(&self, Plan { problem, lead, choices }: Plan) -> Result<Outcome, Error> {
-        match lead {
+    fn pursue(&self, Plan { problem, first_job, choices }: Plan) -> Result<Outcome, Error> {
+        match first_job {
             None => Ok(Outcome::open(&problem, BLIND)),
-            Some(lead) if lead.resolves() => match self.attempt_resolved(&problem, &lead)? {
+            Some(first_job) if first_job.resolves() => match self.attempt_resolved(&problem, &first_job)? {
                 Some(outcome) => Ok(outcome),
                 None => self.pursue(self.ordinary_plan(problem)?),
             },
-            Some(lead) if problem.guesses_start() => self.choose_and_prove(&problem, lead, choices),
-            Some(lead) => match self.attempt(&problem, &lead)? {
+            Some(first_job) if problem.guesses_start() => self.choose_and_prove(&problem, first_job, choices),
+            Some(first_job) => match self.attempt(&problem, &first_job)? {
                 // The 3-valued simulation of the reboot let in a spurious counterexample, so the exact miter is solved.
-                outcome if lead.is_simulated() && !outcome.suspect_traces.is_empty() => self.attempt_plain(&problem),
+                outcome if first_job.is_simulated() && !outcome.suspect_traces.is_empty() => {
+                    self.attempt_plain(&problem)
+                }
                 outcome => Ok(outcome),
             },
         }

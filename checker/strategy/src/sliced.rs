@@ -3,12 +3,12 @@
 use std::sync::Arc;
 
 use lockstep_netlist::{Lit, Trace};
-use lockstep_notions::{Cuts, Encoding, Pair, Problem, Purpose, Side, Signal, Sites, Statement};
+use lockstep_notions::{Cuts, Encoding, Pair, Problem, Purpose, Side, Signal, SignalMap, Statement};
 use lockstep_sat::Stop;
 use lockstep_slices::{self as slices, Constraint, Cut, Tally, Whole};
 use lockstep_task::{Answer, Conclusion, Job, JobError, Label, Labels, Model, ModelChecker, Settings};
 
-use crate::{Error, Inquiry, Lead};
+use crate::{EncodedJob, Error, Inquiry};
 
 /// The slicer's result. The answer is about `root`, which is the job's model with any gates that the constraints add.
 pub(crate) struct Sliced {
@@ -42,18 +42,23 @@ pub(crate) fn constraints(problem: &Problem) -> impl Iterator<Item = (usize, &St
 impl Inquiry<'_> {
     /// Solves the job in slices. Returns `None` if the user asked for no slices, or if the encoding does not say where
     /// the designs' signals are in its model.
-    pub(crate) fn in_slices(&self, problem: &Problem, lead: &Lead, labels: &Labels) -> Result<Option<Sliced>, Error> {
-        let (Some(cuts), Some(sites)) = (self.cuts, &lead.encoded.sites) else { return Ok(None) };
-        let (root, constraints) = with_constraints(problem, lead, sites)?;
+    pub(crate) fn in_slices(
+        &self,
+        problem: &Problem,
+        encoded_job: &EncodedJob,
+        labels: &Labels,
+    ) -> Result<Option<Sliced>, Error> {
+        let (Some(cuts), Some(signal_map)) = (self.cuts, &encoded_job.encoded.signal_map) else { return Ok(None) };
+        let (root, constraints) = with_constraints(problem, encoded_job, signal_map)?;
         let whole = Whole {
             model: &root,
-            given: &lead.encoded.safety.constraints,
+            given: &encoded_job.encoded.safety.constraints,
             labels,
-            cuts: placed(problem, cuts, &lead.encoding, sites),
+            cuts: placed(problem, cuts, &encoded_job.encoding, signal_map),
             constraints,
             twins: cuts.at_flops.then(|| [Side::Spec, Side::Impl].map(|side| problem.latches(side))),
         };
-        let settings = Settings { depth: lead.depth, ..self.settings.clone() };
+        let settings = Settings { depth: encoded_job.depth, ..self.settings.clone() };
         let (answer, tally) =
             slices::solve(&whole, &settings, self, &|| self.is_stopped()).map_err(|error| match error {
                 slices::Error::Job(error) => error.into(),
@@ -64,33 +69,41 @@ impl Inquiry<'_> {
     }
 }
 
-fn placed(problem: &Problem, cuts: &Cuts, encoding: &Encoding, sites: &Sites) -> Vec<Cut> {
+fn placed(problem: &Problem, cuts: &Cuts, encoding: &Encoding, signal_map: &SignalMap) -> Vec<Cut> {
     let flops = if cuts.at_flops { problem.paired_flops(encoding) } else { Vec::new() };
     let cut = |Pair { signals: [in_spec, in_impl], name }: &Pair| Cut {
         signals: [Signal::Inside(Side::Spec, *in_spec), Signal::Inside(Side::Impl, *in_impl)]
-            .map(|signal| sites.of(signal)),
+            .map(|signal| signal_map.of(signal)),
         label: Label::of("cut", name),
     };
     cuts.pairs.iter().chain(&flops).map(cut).collect()
 }
 
-fn with_constraints(problem: &Problem, lead: &Lead, sites: &Sites) -> Result<(Arc<Model>, Vec<Constraint>), Error> {
+fn with_constraints(
+    problem: &Problem,
+    encoded_job: &EncodedJob,
+    signal_map: &SignalMap,
+) -> Result<(Arc<Model>, Vec<Constraint>), Error> {
     if constraints(problem).next().is_none() {
-        return Ok((lead.model.clone(), Vec::new()));
+        return Ok((encoded_job.model.clone(), Vec::new()));
     }
-    let (mut safety, goals) = (lead.encoded.safety.clone(), problem.goals()?);
+    let (mut safety, goals) = (encoded_job.encoded.safety.clone(), problem.goals()?);
     // In cycle 0 a folded miter already holds a state that the opening cycles can lead to, unless assumptions restrict
     // the runs. A constraint can then be claimed in every cycle, and not only in the compared ones.
-    let is_always = lead.encoding != Encoding::Miter && safety.constraints.is_empty();
-    let binds = if is_always { Lit::TRUE } else { sites.comparing };
+    let is_always = encoded_job.encoding != Encoding::Miter && safety.constraints.is_empty();
+    let binds = if is_always { Lit::TRUE } else { signal_map.comparing };
     let graph = &mut safety.aig.graph;
     let constraint = |(position, statement): (usize, &Statement)| {
         let readings = &goals[2 * position..][..2];
-        let [in_spec, in_impl] = [0, 1].map(|side| sites.build(graph, &readings[side]));
+        let [in_spec, in_impl] = [0, 1].map(|side| signal_map.build(graph, &readings[side]));
         let both = graph.and(in_spec, in_impl);
         Constraint {
             holds: graph.or(!binds, both),
-            signals: readings.iter().flat_map(|reading| reading.signals()).map(|signal| sites.of(signal)).collect(),
+            signals: readings
+                .iter()
+                .flat_map(|reading| reading.signals())
+                .map(|signal| signal_map.of(signal))
+                .collect(),
             label: Label::of("constraint", &statement.name),
         }
     };

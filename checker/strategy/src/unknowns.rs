@@ -10,7 +10,7 @@ use std::sync::Arc;
 use lockstep_notions::{Encoding, Guess, Problem};
 
 use crate::guess::completed;
-use crate::{Error, Inquiry, Lead, Outcome};
+use crate::{EncodedJob, Error, Inquiry, Outcome};
 
 impl Inquiry<'_> {
     pub(crate) fn resolved_encoding(&self, problem: &Problem) -> Option<Encoding> {
@@ -24,8 +24,12 @@ impl Inquiry<'_> {
 
     /// Runs the job on the resolved miter. Returns `None` if its counterexamples may be spurious, so that the notion's
     /// ordinary strategy has to go on.
-    pub(crate) fn attempt_resolved(&self, problem: &Arc<Problem>, lead: &Lead) -> Result<Option<Outcome>, Error> {
-        let mut outcome = self.attempt(problem, lead)?;
+    pub(crate) fn attempt_resolved(
+        &self,
+        problem: &Arc<Problem>,
+        encoded_job: &EncodedJob,
+    ) -> Result<Option<Outcome>, Error> {
+        let mut outcome = self.attempt(problem, encoded_job)?;
         let has_suspects = !outcome.suspect_traces.is_empty();
         for extended in [false, true] {
             if has_suspects && !outcome.fails() && problem.guesses_start() {

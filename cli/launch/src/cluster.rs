@@ -256,7 +256,7 @@ impl Cluster {
     }
 
     /// The reason why the cluster will do no more work, if the backend is certain that it will not.
-    pub fn doom(&self) -> Option<String> {
+    pub fn fatal_error(&self) -> Option<String> {
         self.require_alive(self.site().and_then(Site::census).ok()?).err().map(|failure| failure.to_string())
     }
 

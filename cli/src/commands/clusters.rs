@@ -170,7 +170,7 @@ fn watch(cluster: &Cluster, has_ended: &Receiver<()>, cancel: &Cancel, progress:
     while has_ended.recv_timeout(interval) == Err(RecvTimeoutError::Timeout) {
         if cluster.has_workers() {
             interval = WATCH_INTERVAL;
-        } else if let Some(why) = cluster.doom() {
+        } else if let Some(why) = cluster.fatal_error() {
             progress.error(&format!("the regression is stopped, since {why}"));
             cancel.cancel();
             return true;

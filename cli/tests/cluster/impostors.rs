@@ -38,7 +38,7 @@ fn impostor(
                 if let Order::Start(task) = &order {
                     meddle(Moment::Start(task), &session);
                 }
-                worker.obey(order);
+                worker.execute(order);
             }
             for report in reports.try_iter() {
                 session.report(&report);

@@ -6,7 +6,7 @@ use std::path::Path;
 
 use fastrand::Rng;
 use lockstep_evidence::{Bundle, verify};
-use lockstep_hdl::{Answer, Elaborator, Frontend, YosysRun};
+use lockstep_hdl::{Elaborator, Frontend, YosysOutput, YosysRun};
 use lockstep_netlist::Source;
 use lockstep_notions::{Attachment, Error, Loader, Notion, Options, Problem, Rename, Role, Side, Slicing, Stimulus};
 use lockstep_testkit::{fuzz_cases, mutate};
@@ -161,7 +161,7 @@ impl Elaborator for Reached {
         Ok(self.0)
     }
 
-    fn run(&self, _: &YosysRun) -> Result<Answer, String> {
+    fn run(&self, _: &YosysRun) -> Result<YosysOutput, String> {
         Err("Yosys is reached".into())
     }
 }

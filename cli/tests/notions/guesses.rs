@@ -1,15 +1,15 @@
 //! Designs too large to follow or to partition, so that only a good start-state function proves them.
 
 use fastrand::Rng;
-use lockstep_testkit::Sketch;
+use lockstep_testkit::RandomDesign;
 use serde_json::Value;
 
 use crate::common::Scratch;
 
 /// The flops of both are shuffled, so their names mislead.
-fn designs(seed: u64, change: impl Fn(&mut Sketch, &mut Rng)) -> Scratch {
+fn designs(seed: u64, change: impl Fn(&mut RandomDesign, &mut Rng)) -> Scratch {
     let rng = &mut Rng::with_seed(seed);
-    let first = Sketch::random(rng, 6, 120, 40, 0.0);
+    let first = RandomDesign::random(rng, 6, 120, 40, 0.0);
     let mut second = first.clone();
     change(&mut second, rng);
     let [first, second] = [first, second].map(|design| design.tidied(rng));
@@ -22,7 +22,7 @@ fn check(scratch: &Scratch, notion: &str) -> Value {
 }
 
 /// Guessing can fail, and then there is no verdict. Returns the reports of the pairs that are proved.
-fn proved(notion: &str, change: impl Fn(&mut Sketch, &mut Rng)) -> Vec<Value> {
+fn proved(notion: &str, change: impl Fn(&mut RandomDesign, &mut Rng)) -> Vec<Value> {
     let mut reports: Vec<Value> = (0..12).map(|seed| check(&designs(seed, &change), notion)).collect();
     assert!(reports.iter().all(|report| report["verdict"] != "different"), "{notion}");
     reports.retain(|report| report["verdict"] == "equivalent");
@@ -30,7 +30,7 @@ fn proved(notion: &str, change: impl Fn(&mut Sketch, &mut Rng)) -> Vec<Value> {
     reports
 }
 
-fn invert_some(design: &mut Sketch, rng: &mut Rng) {
+fn invert_some(design: &mut RandomDesign, rng: &mut Rng) {
     (0..30).for_each(|_| design.invert(rng.usize(..120)));
 }
 

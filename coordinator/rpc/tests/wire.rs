@@ -11,7 +11,7 @@ use lockstep_rpc::wire::{Inbox, MAX_OBJECTIVES, Outbox, decode_report, encode_re
 use lockstep_scheduler::{Entry, Ledger};
 use lockstep_task::{Engine, Feed, FeedId, Invariant, Lemma, Method, Model, Notice, Order, Report, Retiming, Task};
 use lockstep_techniques::Runner;
-use lockstep_testkit::{Pausing, small_problem};
+use lockstep_testkit::{PausingLink, small_problem};
 use prost::Message;
 
 fn damage(mut bytes: Vec<u8>, rng: &mut Rng) -> Vec<u8> {
@@ -52,7 +52,7 @@ fn a_damaged_fact_is_refused_or_harmless() {
             Engine::Retime(Retiming::FurthestForward),
             Engine::Pdr { block_counterexamples: true, localise: true },
         ] {
-            let (task, link) = (Task::new(model.clone(), engine), Pausing::new(u64::MAX, Vec::new()));
+            let (task, link) = (Task::new(model.clone(), engine), PausingLink::new(u64::MAX, Vec::new()));
             Runner::new(&task).run(&task, &link);
             for fact in link.into_reports().0 {
                 if let lockstep_task::Claim::Derived(derivation) = &fact.claim {
@@ -73,7 +73,7 @@ fn a_damaged_fact_is_refused_or_harmless() {
             }
         }
         let proof = ledger.proof(|_| true);
-        let is_small = |reason: &lockstep_task::Reason| !matches!(reason, lockstep_task::Reason::Invariant(_, invariant) if invariant.depth > 200);
+        let is_small = |reason: &lockstep_task::ProofStep| !matches!(reason, lockstep_task::ProofStep::Invariant(_, invariant) if invariant.depth > 200);
         if proof.iter().all(is_small) {
             let _ = build_certificate(&problem, &root, &proof);
         }

@@ -150,7 +150,7 @@ impl World {
     fn send(&mut self, event: Event) {
         for action in self.scheduler.as_mut().unwrap().handle(self.now, event) {
             match action {
-                Action::Order(worker, order) => self.obey(worker, order),
+                Action::Order(worker, order) => self.execute(worker, order),
                 Action::Dismiss { fault, .. } => {
                     assert_eq!(fault, None);
                     self.count("expired leases");
@@ -160,7 +160,7 @@ impl World {
         }
     }
 
-    fn obey(&mut self, id: WorkerId, order: Order) {
+    fn execute(&mut self, id: WorkerId, order: Order) {
         let Some(worker) = self.workers.get_mut(&id) else { return };
         match order {
             Order::Start(task) => {

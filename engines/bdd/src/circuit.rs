@@ -39,7 +39,9 @@ impl Translation {
     ) -> Result<Vec<Bdd>, Halt> {
         while let Some(&node) = self.pending.last() {
             bdds.step()?;
-            bdds.store.tidy(|| graph.nodes().filter(|&node| self.readers[node] > 0).map(|node| self.diagrams[node]));
+            bdds.store.collect_garbage(|| {
+                graph.nodes().filter(|&node| self.readers[node] > 0).map(|node| self.diagrams[node])
+            });
             self.diagrams[node] = match graph.fanins(node) {
                 None => bdds.cube([(level(node), true)])?,
                 Some([a, b]) => {

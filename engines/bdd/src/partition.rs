@@ -91,7 +91,7 @@ impl Partition {
         loop {
             let mut finer: Option<Partition> = None;
             for bit in 0..u32::BITS - (partition.classes - 1).leading_zeros() {
-                bdds.store.tidy(|| next.iter().copied());
+                bdds.store.collect_garbage(|| next.iter().copied());
                 let leaf = |Class(class)| Bdd::constant(class >> bit & 1 == 1);
                 let later = partition
                     .fold(partition.root, leaf, |level, [low, high]| bdds.mux(next[level.index()], high, low))?;

@@ -167,7 +167,7 @@ impl Store {
     }
 
     /// Collects garbage, if enough may have gathered. After this call, only the `roots` may be used again.
-    pub fn tidy<I: IntoIterator<Item = Bdd>>(&mut self, roots: impl FnOnce() -> I) {
+    pub fn collect_garbage<I: IntoIterator<Item = Bdd>>(&mut self, roots: impl FnOnce() -> I) {
         if std::mem::take(&mut self.was_stopped) || self.in_use < self.threshold {
             return;
         }

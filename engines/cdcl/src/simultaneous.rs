@@ -29,7 +29,7 @@ pub trait Candidates {
 
     /// Whether the search should go on giving each candidate a turn of `conflicts` conflicts. `open` is the number of
     /// candidates that were unsettled when turns of that length began.
-    fn deserve_turns(&self, conflicts: u64, open: usize) -> bool;
+    fn should_continue(&self, conflicts: u64, open: usize) -> bool;
 }
 
 /// A search over numbered candidates, which can be stopped and then goes on where it was.
@@ -58,7 +58,7 @@ impl Simultaneous {
     }
 
     /// Marks an open candidate as valid, because another search has proved it.
-    pub fn concede(&mut self, candidate: usize) {
+    pub fn mark_valid(&mut self, candidate: usize) {
         if self.statuses[candidate] == Status::Open {
             self.statuses[candidate] = Status::Valid;
         }
@@ -69,7 +69,7 @@ impl Simultaneous {
         loop {
             while let Some(&status) = self.statuses.get(self.watched) {
                 if status == Status::Open {
-                    if !candidates.deserve_turns(self.turn, self.open) {
+                    if !candidates.should_continue(self.turn, self.open) {
                         return true;
                     }
                     let before = candidates.solver().conflicts();

@@ -109,7 +109,7 @@ impl Solver {
 
     /// Orders the focus roughly by past activity. That is cheaper than `follow_activity`, and suits queries with few
     /// conflicts.
-    pub fn lean_on_activity(&mut self) {
+    pub fn sort_focus_by_activity(&mut self) {
         self.order.sort_queue();
     }
 

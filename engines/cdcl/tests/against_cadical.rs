@@ -189,7 +189,7 @@ impl Candidates for Pairs<'_> {
         true
     }
 
-    fn deserve_turns(&self, conflicts: u64, _: usize) -> bool {
+    fn should_continue(&self, conflicts: u64, _: usize) -> bool {
         conflicts <= self.budget
     }
 }

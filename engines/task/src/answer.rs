@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use lockstep_netlist::Trace;
 
-use crate::{Method, ObjectiveId, Reason};
+use crate::{Method, ObjectiveId, ProofStep};
 
 /// A position in the traces of an answer.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -49,7 +49,7 @@ pub struct Answer {
     pub traces: Vec<Trace>,
     /// The proof of every objective that is proved, or of the objective in a contradiction. It is empty unless it was
     /// asked for.
-    pub proof: Vec<Reason>,
+    pub proof: Vec<ProofStep>,
     pub warnings: Vec<String>,
 }
 

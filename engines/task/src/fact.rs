@@ -102,7 +102,7 @@ impl Derivation {
 
 /// One step of a proof, with the id of the model that it is about. Each step rests only on the steps before it.
 #[derive(Clone, Debug)]
-pub enum Reason {
+pub enum ProofStep {
     Invariant(ModelId, Arc<Invariant>),
     Derived(ModelId, Arc<Derivation>),
 }

@@ -14,7 +14,7 @@ mod settings;
 mod task;
 
 pub use answer::{Answer, Conclusion, Failure, Progress, Standing, TraceId};
-pub use fact::{Claim, Derivation, Fact, Invariant, Lemma, Reason};
+pub use fact::{Claim, Derivation, Fact, Invariant, Lemma, ProofStep};
 pub use hint::{Checked, Hint, Part, Round, RoundId, Share};
 pub use job::{Job, JobError, ModelChecker, Monitor};
 pub use label::{Label, Labels};

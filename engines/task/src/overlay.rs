@@ -5,7 +5,7 @@ use std::collections::HashMap;
 
 use lockstep_netlist::{Aig, Lit, NodeMap};
 
-use crate::{Lemma, Model, ModelId, Reason};
+use crate::{Lemma, Model, ModelId, ProofStep};
 
 /// The root model with the gates of every derived model added, and all lemmas on its signals, in the order in which
 /// they were proved.
@@ -17,19 +17,19 @@ pub struct Overlay {
 }
 
 impl Overlay {
-    pub fn of(root: &Model, proof: &[Reason]) -> Result<Overlay, &'static str> {
+    pub fn of(root: &Model, proof: &[ProofStep]) -> Result<Overlay, &'static str> {
         let mut all = Overlay { aig: root.aig().clone(), lemmas: Vec::new(), depth: 1 };
         let mut identity = NodeMap::unmapped(root.aig().size());
         root.aig().graph.nodes().for_each(|node| identity[node] = node.lit());
         let mut models: HashMap<ModelId, (&Model, NodeMap<Lit>)> = HashMap::from([(root.id(), (root, identity))]);
         for reason in proof {
-            let (Reason::Invariant(id, _) | Reason::Derived(id, _)) = reason;
+            let (ProofStep::Invariant(id, _) | ProofStep::Derived(id, _)) = reason;
             let (model, map) = models.get(id).ok_or("the proof speaks of an unknown model")?;
             match reason {
-                Reason::Invariant(_, invariant) if invariant.simple_paths => {
+                ProofStep::Invariant(_, invariant) if invariant.simple_paths => {
                     return Err("the proof uses simple paths, for which there is no witness circuit");
                 }
-                Reason::Invariant(_, invariant) => {
+                ProofStep::Invariant(_, invariant) => {
                     all.lemmas.extend(invariant.lemmas.iter().filter_map(|lemma| lemma.map(|lit| map.try_image(lit))));
                     let proved = invariant.proves.iter().filter_map(|&id| model.objective(id));
                     all.lemmas.extend(proved.map(|objective| Lemma::Equal(map.image(objective.bad), Lit::FALSE)));
@@ -37,8 +37,8 @@ impl Overlay {
                 }
                 // The model of a slice or of a group of objectives may be identical to the root. Other steps need the
                 // root's own mapping, so it is not replaced.
-                Reason::Derived(_, derivation) if derivation.model.id() == root.id() => {}
-                Reason::Derived(_, derivation) => {
+                ProofStep::Derived(_, derivation) if derivation.model.id() == root.id() => {}
+                ProofStep::Derived(_, derivation) => {
                     let child = derivation.model.aig();
                     let mut child_map = NodeMap::unmapped(child.size());
                     let leaves =

@@ -99,7 +99,7 @@ impl Candidates for Interval<'_> {
         true
     }
 
-    fn deserve_turns(&self, conflicts: u64, _: usize) -> bool {
+    fn should_continue(&self, conflicts: u64, _: usize) -> bool {
         conflicts <= FIRST_TURN
     }
 }

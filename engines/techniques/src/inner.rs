@@ -8,7 +8,7 @@ use std::sync::{Arc, Mutex};
 use lockstep_netlist::Trace;
 use lockstep_sat::Stop;
 use lockstep_task::{
-    Claim, Derivation, Ending, Engine, Fact, Hint, Invariant, Model, Notice, ObjectiveId, Reason, Task,
+    Claim, Derivation, Ending, Engine, Fact, Hint, Invariant, Model, Notice, ObjectiveId, ProofStep, Task,
 };
 
 use crate::{Context, Link, Runner, Stopped};
@@ -27,7 +27,7 @@ pub(crate) struct Inner {
     derivations: Vec<Arc<Derivation>>,
     /// The known invariants of the last model.
     invariants: Vec<Arc<Invariant>>,
-    proof: Vec<Reason>,
+    proof: Vec<ProofStep>,
     open: Vec<ObjectiveId>,
     trace: Option<Trace>,
     /// The engines still to run, each with its limit of polls. The next to run is at the end.
@@ -86,7 +86,7 @@ impl Inner {
         &self.root
     }
 
-    pub fn proof(&self) -> &[Reason] {
+    pub fn proof(&self) -> &[ProofStep] {
         &self.proof
     }
 
@@ -138,13 +138,13 @@ impl Inner {
                 Claim::Invariant(invariant) => {
                     self.open.retain(|id| invariant.proves.binary_search(id).is_err());
                     self.invariants.push(invariant.clone());
-                    self.proof.push(Reason::Invariant(model, invariant));
+                    self.proof.push(ProofStep::Invariant(model, invariant));
                 }
                 Claim::Derived(derivation) => {
                     let lemmas = derivation.inherited.clone();
                     self.invariants = vec![Arc::new(Invariant { lemmas, ..Invariant::default() })];
                     self.derivations.push(derivation.clone());
-                    self.proof.push(Reason::Derived(model, derivation));
+                    self.proof.push(ProofStep::Derived(model, derivation));
                 }
                 Claim::Trace(trace) if self.trace.is_none() => {
                     let parents =

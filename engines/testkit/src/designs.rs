@@ -20,7 +20,7 @@ enum Kind {
 pub type Wire = (Net, bool);
 
 #[derive(Clone)]
-pub struct Sketch {
+pub struct RandomDesign {
     pub inputs: usize,
     /// The next state and the start value of each flop.
     pub flops: Vec<(Wire, Option<bool>)>,
@@ -30,11 +30,11 @@ pub struct Sketch {
 
 pub type Values = Vec<Option<bool>>;
 
-impl Sketch {
+impl RandomDesign {
     /// Makes a random design. `declared` is the chance that a flop has a start value.
-    pub fn random(rng: &mut Rng, inputs: usize, flops: usize, outputs: usize, declared: f32) -> Sketch {
+    pub fn random(rng: &mut Rng, inputs: usize, flops: usize, outputs: usize, declared: f32) -> RandomDesign {
         let mut nets: Vec<Net> = (0..inputs).map(Net::Input).chain((0..flops).map(Net::Flop)).collect();
-        let mut sketch = Sketch { inputs, flops: Vec::new(), gates: Vec::new(), outputs: Vec::new() };
+        let mut sketch = RandomDesign { inputs, flops: Vec::new(), gates: Vec::new(), outputs: Vec::new() };
         let pick = |rng: &mut Rng, nets: &[Net]| (nets[rng.usize(..nets.len())], rng.u8(..4) == 0);
         for _ in 0..rng.usize(flops..=2 + 2 * flops) {
             let kind = [Kind::And, Kind::Nor, Kind::And, Kind::Nor, Kind::Xor][rng.usize(..5)];
@@ -84,7 +84,7 @@ impl Sketch {
 
     /// Sends each flop's next state and each output through two XORs that cancel, which changes no binary value.
     pub fn disguise(&mut self, rng: &mut Rng) {
-        let mut detour = |sketch: &mut Sketch, wire: Wire| {
+        let mut detour = |sketch: &mut RandomDesign, wire: Wire| {
             let input = (Net::Input(rng.usize(..sketch.inputs)), false);
             let mixed = sketch.gate(Kind::Xor, [wire, input]);
             sketch.gate(Kind::Xor, [mixed, input])
@@ -127,7 +127,7 @@ impl Sketch {
     }
 
     /// Removes the flops that no output depends on, and shuffles the others.
-    pub fn tidied(mut self, rng: &mut Rng) -> Sketch {
+    pub fn tidied(mut self, rng: &mut Rng) -> RandomDesign {
         let (mut live, mut pending): (Vec<Net>, Vec<Wire>) = (Vec::new(), self.outputs.clone());
         while let Some((net, _)) = pending.pop() {
             match net {
@@ -199,11 +199,11 @@ fn apply(kind: Kind, fanins: [Option<bool>; 2]) -> Option<bool> {
 }
 
 /// Makes a random design and an edited copy of it, with at most 5 flops each, and returns them in a random order.
-pub fn tiny_designs(rng: &mut Rng) -> [Sketch; 2] {
+pub fn tiny_designs(rng: &mut Rng) -> [RandomDesign; 2] {
     let declared = [0.0, 0.0, 0.5, 1.0][rng.usize(..4)];
     loop {
         let (inputs, flops, outputs) = (rng.usize(1..=2), rng.usize(1..=4), rng.usize(1..=2));
-        let first = Sketch::random(rng, inputs, flops, outputs, declared);
+        let first = RandomDesign::random(rng, inputs, flops, outputs, declared);
         let mut second = first.clone();
         (0..rng.usize(1..=4)).for_each(|_| second.edit(rng));
         let mut pair = [first.tidied(rng), second.tidied(rng)];

@@ -8,9 +8,9 @@ mod notions;
 mod pausing;
 mod random;
 
-pub use designs::{Sketch, tiny_designs};
+pub use designs::{RandomDesign, tiny_designs};
 pub use exhaustive::{assignments, earliest_failures, visit_reached};
 pub use mutate::{fuzz_cases, mutate};
 pub use notions::{Reference, Truth};
-pub use pausing::Pausing;
+pub use pausing::PausingLink;
 pub use random::{Shape, random_pair, random_problem, small_problem};

@@ -3,7 +3,7 @@
 use std::collections::{BTreeSet, HashMap};
 
 use crate::assignments;
-use crate::designs::{Sketch, Values};
+use crate::designs::{RandomDesign, Values};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Truth {
@@ -14,7 +14,7 @@ pub enum Truth {
 }
 
 pub struct Reference {
-    pub designs: [Sketch; 2],
+    pub designs: [RandomDesign; 2],
     /// For each cycle of the reset sequence, the value of each input, or `None` where the input is free.
     pub opening: Vec<Values>,
     /// The input vectors that meet the assumptions.

@@ -7,17 +7,17 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use lockstep_task::{Fact, Hint, Notice};
 use lockstep_techniques::Link;
 
-pub struct Pausing {
+pub struct PausingLink {
     polls: AtomicU64,
     limit: u64,
     notices: Mutex<Vec<Notice>>,
     reports: Mutex<(Vec<Fact>, Vec<Hint>)>,
 }
 
-impl Pausing {
+impl PausingLink {
     /// Asks for a stop after `limit` polls.
-    pub fn new(limit: u64, notices: Vec<Notice>) -> Pausing {
-        Pausing { polls: 0.into(), limit, notices: notices.into(), reports: Mutex::default() }
+    pub fn new(limit: u64, notices: Vec<Notice>) -> PausingLink {
+        PausingLink { polls: 0.into(), limit, notices: notices.into(), reports: Mutex::default() }
     }
 
     pub fn into_reports(self) -> (Vec<Fact>, Vec<Hint>) {
@@ -25,7 +25,7 @@ impl Pausing {
     }
 }
 
-impl Link for Pausing {
+impl Link for PausingLink {
     fn should_stop(&self) -> bool {
         self.polls.fetch_add(1, Ordering::Relaxed) >= self.limit
     }

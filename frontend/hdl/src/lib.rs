@@ -27,14 +27,14 @@ mod wiring;
 mod words;
 
 pub use clocks::Edge;
-pub use flatten::{BlackBox, BoxPin, Circuit, Parameter, Purpose, Terminal};
+pub use flatten::{BlackBox, BoxPin, Circuit, Parameter, PortRole, Terminal};
 pub use hierarchy::{BitName, Hierarchy, ScopeId, Signal, Span};
 pub use liberty::Library;
 use lockstep_netlist::Diagnostic;
 pub use lower::Timing;
 pub use model::{Model, Register};
 pub use reprint::escaped;
-pub use rtl::{Answer, Elaborated, Elaborator, Frontend, Handover, NEWER_YOSYS, Request, YosysRun};
+pub use rtl::{Elaborated, Elaborator, Frontend, Handover, NEWER_YOSYS, Request, YosysOutput, YosysRun};
 pub use rules::Rules;
 pub use schematic::Schematic;
 pub use texts::{Finder, Listing, Texts};

@@ -21,7 +21,7 @@ pub struct Register {
     /// In the step model, the index of the netlist flop that holds this register's data input of the previous step.
     pub sample: Option<usize>,
     /// Whether the register is never given a defined value: it only ever keeps its value or takes an `x`.
-    pub is_blank: bool,
+    pub is_never_defined: bool,
 }
 
 /// Describes the netlist in terms of the design. The netlist's inputs are the input ports, the outputs of each black
@@ -156,8 +156,8 @@ impl Schematic<'_> {
             let sample = state.sampled.map(|_| states.len() + added.len());
             added.extend(state.sampled.map(|flop| (flop, Some(false), format!("{name}:data"))));
             flops.push((state.held, store.init, name));
-            let (origin, is_blank) = (store.origin.clone(), self.is_blank(store));
-            registers.push(Register { origin, value: images[node], sample, is_blank });
+            let (origin, is_never_defined) = (store.origin.clone(), self.is_never_defined(store));
+            registers.push(Register { origin, value: images[node], sample, is_never_defined });
         }
         flops.extend(added);
         // A clock's flop takes the alphabetically first name among the registers on that clock, so that the name does

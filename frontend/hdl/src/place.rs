@@ -42,7 +42,7 @@ impl Place {
         Err(self.fault(cause))
     }
 
-    pub fn beyond<T>(self, cause: impl Into<String>) -> Result<T, Fault> {
+    pub fn not_structural<T>(self, cause: impl Into<String>) -> Result<T, Fault> {
         Err(Fault { is_behavioural: true, ..self.fault(cause) })
     }
 }

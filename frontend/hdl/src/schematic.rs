@@ -176,7 +176,7 @@ impl<'a> Schematic<'a> {
 
     /// Whether the flop or latch is never given a defined value: the multiplexers on its data can choose only its
     /// present value or an `x`, and it has no clear or preset.
-    pub(crate) fn is_blank(&self, store: &Store) -> bool {
+    pub(crate) fn is_never_defined(&self, store: &Store) -> bool {
         const MAX_NETS: usize = 256;
         let Controls { data, clear, preset, .. } = store.controls;
         let mut stack = vec![data];

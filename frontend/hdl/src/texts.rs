@@ -24,7 +24,7 @@ pub trait Finder {
     fn header(&mut self, name: &str, from: &Path) -> Result<Option<Source>, String>;
 
     /// Whether there is any library directory in which `module` could find a file.
-    fn has_shelves(&self) -> bool {
+    fn has_library_folders(&self) -> bool {
         false
     }
 
@@ -41,7 +41,7 @@ pub struct Listing<'a> {
     pub main: &'a Source,
     pub parts: Vec<&'a Source>,
     /// Library files. Their modules count only where no other file defines them, and are never taken for the top.
-    pub shelved: Vec<&'a Source>,
+    pub library_files: Vec<&'a Source>,
     /// The predefined macros, each as `NAME` or `NAME=TEXT`.
     pub defines: Vec<&'a str>,
 }
@@ -67,7 +67,7 @@ impl Deref for Text<'_> {
 pub(crate) enum Use {
     Main,
     Part,
-    Shelved,
+    LibraryModules,
 }
 
 pub(crate) struct File<'a> {
@@ -118,10 +118,10 @@ impl<'a> Texts<'a> {
 
     /// Decodes and preprocesses the Verilog files of a design. Macros carry over from each file to the next.
     pub fn verilog(listing: &Listing<'a>, rules: Rules, finder: &mut dyn Finder) -> Result<Texts<'a>, Diagnostic> {
-        let sources = [&[listing.main], &listing.parts[..], &listing.shelved].concat();
+        let sources = [&[listing.main], &listing.parts[..], &listing.library_files].concat();
         let mut texts = Texts::plain(&sources, rules)?;
-        let (design_units, shelved) = texts.units.split_at_mut(1 + listing.parts.len());
-        shelved.iter_mut().for_each(|(_, role)| *role = Use::Shelved);
+        let (design_units, library_files) = texts.units.split_at_mut(1 + listing.parts.len());
+        library_files.iter_mut().for_each(|(_, role)| *role = Use::LibraryModules);
         design_units[0].1 = Use::Main;
         design_units.rotate_left(1);
         texts.units.retain(|&(_, role)| role != Use::Main || !listing.main.is_file_list());
@@ -132,7 +132,7 @@ impl<'a> Texts<'a> {
         loop {
             while let Some(&(file, _)) = texts.units.get(next) {
                 texts.files[file.0 as usize].expansion = preprocessor.expand(&mut texts.files, file, finder)?;
-                if finder.has_shelves() {
+                if finder.has_library_folders() {
                     let (defined_here, used) = used_names(texts.text(file));
                     defined.extend(defined_here.into_iter().map(String::from));
                     wanted.extend(used.into_iter().rev().map(String::from));
@@ -143,7 +143,7 @@ impl<'a> Texts<'a> {
             if defined.insert(name.clone())
                 && let Some(source) = finder.module(&name)?
             {
-                texts.units.push((FileId(texts.files.len() as u32), Use::Shelved));
+                texts.units.push((FileId(texts.files.len() as u32), Use::LibraryModules));
                 texts.files.push(File::copied(&source)?);
             }
         }

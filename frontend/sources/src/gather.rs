@@ -56,7 +56,7 @@ pub fn gather(design: &DesignFiles, opener: &mut Opener) -> Result<Gathered, Dia
         let listing = Listing {
             main,
             parts: parts.iter().collect(),
-            shelved: libraries.iter().collect(),
+            library_files: libraries.iter().collect(),
             defines: design.shared_defines.iter().chain(&defines).map(String::as_str).collect(),
         };
         // Preprocessing the texts makes the search find every header and module that they name.

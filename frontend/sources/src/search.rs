@@ -100,7 +100,7 @@ impl Finder for Search<'_> {
         Ok(Some(first.clone()))
     }
 
-    fn has_shelves(&self) -> bool {
+    fn has_library_folders(&self) -> bool {
         !self.library_folders.is_empty()
     }
 

@@ -7,7 +7,7 @@ use std::process::{Command, Stdio};
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 use std::{fs, io};
 
-use lockstep_hdl::{Answer, Elaborator, Frontend, NEWER_YOSYS, YosysRun};
+use lockstep_hdl::{Elaborator, Frontend, NEWER_YOSYS, YosysOutput, YosysRun};
 use lockstep_netlist::Source;
 
 use crate::dependency::Dependency;
@@ -98,7 +98,7 @@ impl Yosys {
         Ok(if has_slang { Frontend::Slang } else { Frontend::Verilog })
     }
 
-    fn elaborate(&self, run: &YosysRun, working: &Path, data: Vec<Source>) -> io::Result<Answer> {
+    fn elaborate(&self, run: &YosysRun, working: &Path, data: Vec<Source>) -> io::Result<YosysOutput> {
         let folder = tempfile::tempdir().map_err(io::Error::other)?;
         let home = std::path::absolute(folder.path())?;
         let [text, script, json, log, errors] =
@@ -114,7 +114,7 @@ impl Yosys {
         let log_texts =
             Vec::from_iter(logs.map(|path| String::from_utf8_lossy(&fs::read(path).unwrap_or_default()).into_owned()));
         let json = if status.success() { Ok(fs::read(json)?) } else { Err(status.to_string()) };
-        Ok(Answer { json, log: log_texts.join("\n"), data })
+        Ok(YosysOutput { json, log: log_texts.join("\n"), data })
     }
 }
 
@@ -125,7 +125,7 @@ impl Elaborator for Yosys {
 
     /// Yosys opens the data files by itself. So its result counts only if they are the same before and after: only then are
     /// the bytes that key the cache, and that go into the evidence, the bytes that it has read.
-    fn run(&self, run: &YosysRun) -> Result<Answer, String> {
+    fn run(&self, run: &YosysRun) -> Result<YosysOutput, String> {
         let paths = data_paths(run);
         let stamps = || Vec::from_iter(paths.iter().map(|path| change_stamp(path)));
         let mut attempts = 1..ATTEMPTS;

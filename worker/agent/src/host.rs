@@ -54,7 +54,7 @@ fn run() -> io::Result<()> {
         }
         let message = CoordinatorMessage::decode(bytes::Bytes::from(bytes))?;
         if let Some((order, _)) = inbox.decode(message).map_err(io::Error::other)? {
-            worker.obey(order);
+            worker.execute(order);
         }
     }
     Ok(())

@@ -81,7 +81,7 @@ impl Hosts {
 
     /// Passes an order to the process that it concerns. An error ends the worker, since a worker that cannot start an
     /// engine would fail every task at once.
-    pub fn obey(&mut self, order: Order, traceparent: &str) -> Result<(), Failure> {
+    pub fn execute(&mut self, order: Order, traceparent: &str) -> Result<(), Failure> {
         let holder =
             |is_wanted: &dyn Fn(&Host) -> bool| self.hosts.iter().find(|(_, host)| is_wanted(host)).map(|(&id, _)| id);
         let id = match &order {

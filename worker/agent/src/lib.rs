@@ -110,7 +110,7 @@ async fn serve(
     while drained_by.is_none_or(|deadline| hosts.is_busy() && Instant::now() < deadline) {
         tokio::select! {
             order = session.next(inbox) => match order {
-                Ok((order, traceparent)) => hosts.obey(order, &traceparent)?,
+                Ok((order, traceparent)) => hosts.execute(order, &traceparent)?,
                 Err(_) if drained_by.is_some() => return Ok(Departure::Signal),
                 Err(_) if session.is_released => {
                     info!("the work is done");

@@ -46,7 +46,7 @@ impl Driver {
                         let engine = engine.name();
                         trace!(%job, engine, ?budget, "a task of {engine} in job {job} started");
                     }
-                    self.worker.obey(order);
+                    self.worker.execute(order);
                 }
                 Action::Finished(job, outcome) => {
                     let Progress { proved, failed, tasks, elapsed, .. } = outcome.progress;

@@ -91,7 +91,7 @@ impl Worker {
         Ok(worker)
     }
 
-    pub fn obey(&self, order: Order) {
+    pub fn execute(&self, order: Order) {
         let mut strands = lock(&self.strands);
         let work = match order {
             Order::Start(task) => {
@@ -135,7 +135,7 @@ impl Strand {
 impl Drop for Worker {
     fn drop(&mut self) {
         let strands: Vec<StrandId> = lock(&self.strands).keys().copied().collect();
-        strands.into_iter().for_each(|strand| self.obey(Order::Cancel(strand)));
+        strands.into_iter().for_each(|strand| self.execute(Order::Cancel(strand)));
     }
 }
 

@@ -38,7 +38,7 @@ fn a_strand_goes_on_where_it_paused_until_it_is_cancelled() {
     let worker = Worker::start(2, sender).unwrap();
     let mut attempts = 1..;
     let mut first_cycle = || loop {
-        worker.obey(Order::Start(endless(attempts.next().unwrap(), Engine::Bmc, Duration::from_millis(2))));
+        worker.execute(Order::Start(endless(attempts.next().unwrap(), Engine::Bmc, Duration::from_millis(2))));
         let (first, ending) = outcome(&reports);
         assert_eq!(ending, Ending::Paused);
         if let Some(first) = first {
@@ -47,7 +47,7 @@ fn a_strand_goes_on_where_it_paused_until_it_is_cancelled() {
     };
     assert_eq!(first_cycle(), 0);
     assert!(first_cycle() > 0);
-    worker.obey(Order::Cancel(StrandId(1)));
+    worker.execute(Order::Cancel(StrandId(1)));
     assert_eq!(first_cycle(), 0);
 }
 
@@ -57,8 +57,8 @@ fn notices_and_cancellation_reach_a_running_task() {
     let worker = Worker::start(1, sender).unwrap();
     let retire = Order::Notify(AttemptId(1), Notice::Retire(vec![ObjectiveId::new(0)]));
     for (attempt, order, ending) in [(1, retire, Ending::Exhausted), (2, Order::Cancel(StrandId(1)), Ending::Paused)] {
-        worker.obey(Order::Start(endless(attempt, Engine::Simulate, Duration::from_secs(3600))));
-        worker.obey(order);
+        worker.execute(Order::Start(endless(attempt, Engine::Simulate, Duration::from_secs(3600))));
+        worker.execute(order);
         assert_eq!(outcome(&reports).1, ending);
     }
 }

@@ -6,12 +6,12 @@
 //! shorter than that.
 
 use lockstep_netlist::{Aig, Graph, Lit, NodeMap, Safety};
-use lockstep_task::{Lemma, Model, Overlay, Reason};
+use lockstep_task::{Lemma, Model, Overlay, ProofStep};
 
 use crate::{Refusal, invalid};
 
 /// Builds the witness circuit for `problem`. `root` must be `Model::of(problem)`, possibly with gates added.
-pub fn build_certificate(problem: &Safety, root: &Model, proof: &[Reason]) -> Result<Safety, Refusal> {
+pub fn build_certificate(problem: &Safety, root: &Model, proof: &[ProofStep]) -> Result<Safety, Refusal> {
     let Overlay { aig: model, lemmas, depth } = Overlay::of(root, proof).or_else(invalid)?;
     let history = depth.saturating_sub(1) as usize;
     let leaves = model.inputs().len() + model.latches().len();

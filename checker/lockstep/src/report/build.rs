@@ -12,7 +12,6 @@ use lockstep_task::Method;
 use super::details::{DesignSize, Details, SurveyRow};
 use super::excerpt::{Excerpt, Room};
 use super::{BlackBox, CacheUse, Divergence, Flops, Output, Report, SliceCounts, Statement, seconds, terms};
-use crate::limits::Stop;
 use crate::results::Results;
 use crate::version::version;
 use crate::words::{Engine, Notion, Verdict};
@@ -22,7 +21,6 @@ pub(crate) struct RunFacts<'a> {
     pub asked: Notion,
     pub keeps_going: bool,
     pub excerpt: Option<&'a Room>,
-    pub stop: Option<Stop>,
     pub usage: Option<Usage>,
     pub engine_times: BTreeMap<Method, Duration>,
 }
@@ -56,7 +54,7 @@ pub(crate) fn build(results: &Results, run: RunFacts) -> Report {
         cycle: case.first_failure().map(|(_, cycle, _)| cycle),
         shortest: results.shortest.filter(|_| verdict == Inner::Fails),
         reason: is_undecided.then(|| results.outcome.reason.clone()),
-        stopped: run.stop.filter(|_| is_undecided || has_open_property),
+        stopped: results.stop.filter(|_| is_undecided || has_open_property),
         depth: is_undecided.then(|| outputs.iter().filter_map(|output| output.depth).min().unwrap_or(-1)),
         model: has_verilog.then(|| if problem.reading.steps.is_some() { "step" } else { "cycle" }.into()),
         flops: problem.designs.get(1).map(|implementation| Flops {
@@ -131,7 +129,7 @@ fn statements(results: &Results, purpose: Purpose) -> Vec<Statement> {
 
 fn design_size(design: &Design) -> DesignSize {
     let (netlist, model) = (&design.netlist, design.model.as_ref());
-    let ports = model.map(|model| model.inputs.iter().filter(|input| input.purpose == lockstep_hdl::Purpose::Port));
+    let ports = model.map(|model| model.inputs.iter().filter(|input| input.purpose == lockstep_hdl::PortRole::Port));
     DesignSize {
         path: design.source.path.display().to_string(),
         top: model.map(|model| model.top.clone()),

@@ -103,7 +103,7 @@ pub(super) fn guess(problem: &Problem, seed: u64, stop: Stop) -> Function {
     let now = index(&seen[1], state_signals(implementation).into_iter());
     let earlier = index(&seen[1], implementation.aig.graph.nodes());
     for (flop, link) in function.links.iter_mut().enumerate().filter(|(_, link)| link.is_none()) {
-        *link = (0..=MAX_SIGNATURE_LAG.min(problem.steers_until() as usize)).find_map(|lag| {
+        *link = (0..=MAX_SIGNATURE_LAG.min(problem.last_choice_cycle() as usize)).find_map(|lag| {
             let signature = seen[0].later[lag][flop];
             Some((*if lag == 0 { &now } else { &earlier }.get(&signature.hash)? ^ signature.inverted, lag as u32))
         });

@@ -82,8 +82,8 @@ impl Coupling {
     pub fn new(problem: &Arc<Problem>, seed: u64) -> Coupling {
         let implementation = &problem.designs[1];
         let aig = &implementation.netlist.aig;
-        let last = (problem.steers_until() as usize).clamp(1, LAST_CHECKED_CYCLE);
-        let (judged, lags) = (last.div_ceil(2)..=last, last.div_ceil(2).min(problem.steers_until() as usize));
+        let last = (problem.last_choice_cycle() as usize).clamp(1, LAST_CHECKED_CYCLE);
+        let (judged, lags) = (last.div_ceil(2)..=last, last.div_ceil(2).min(problem.last_choice_cycle() as usize));
         let mut rng = fastrand::Rng::with_seed(seed);
         let inits = problem.inits(Side::Impl);
         let run = |number: usize| {

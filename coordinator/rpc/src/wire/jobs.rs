@@ -7,7 +7,8 @@ use std::time::Duration;
 use lockstep_proto::v1::job_status::EngineTime;
 use lockstep_proto::v1::{self as proto, JobState, JobStatus};
 use lockstep_task::{
-    Answer, Claim, Conclusion, Fact, Failure, Method, Model, ObjectiveId, Progress, Reason, Settings, Standing, TraceId,
+    Answer, Claim, Conclusion, Fact, Failure, Method, Model, ObjectiveId, Progress, ProofStep, Settings, Standing,
+    TraceId,
 };
 use rustc_hash::FxHashMap;
 
@@ -170,23 +171,23 @@ pub fn decode_conclusion(outcome: &proto::Outcome) -> Result<Conclusion, Malform
     })
 }
 
-pub fn encode_proof(proof: Vec<Reason>) -> Vec<proto::Fact> {
+pub fn encode_proof(proof: Vec<ProofStep>) -> Vec<proto::Fact> {
     let fact = |reason| match reason {
-        Reason::Invariant(model, invariant) => Fact { model, claim: Claim::Invariant(invariant) },
-        Reason::Derived(model, derivation) => Fact { model, claim: Claim::Derived(derivation) },
+        ProofStep::Invariant(model, invariant) => Fact { model, claim: Claim::Invariant(invariant) },
+        ProofStep::Derived(model, derivation) => Fact { model, claim: Claim::Derived(derivation) },
     };
     proof.into_iter().map(|reason| encode_fact(&fact(reason))).collect()
 }
 
-fn decode_proof(facts: Vec<proto::Fact>, root: &Arc<Model>) -> Result<Vec<Reason>, Malformed> {
+fn decode_proof(facts: Vec<proto::Fact>, root: &Arc<Model>) -> Result<Vec<ProofStep>, Malformed> {
     let mut models = FxHashMap::from_iter([(root.id(), root.clone())]);
     let reason = |fact| {
         let Fact { model, claim } = decode_fact(fact)?;
         claim.check(models.get(&model).ok_or("a proof speaks of an unknown model")?)?;
         match claim {
-            Claim::Invariant(invariant) => Ok(Reason::Invariant(model, invariant)),
+            Claim::Invariant(invariant) => Ok(ProofStep::Invariant(model, invariant)),
             Claim::Derived(derivation) if models.insert(derivation.model.id(), derivation.model.clone()).is_none() => {
-                Ok(Reason::Derived(model, derivation))
+                Ok(ProofStep::Derived(model, derivation))
             }
             _ => Err("a proof has a step that is neither an invariant nor a new model".into()),
         }

@@ -10,7 +10,7 @@ use lockstep_rpc::wire::{Inbox, Outbox, decode_report, encode_report};
 use lockstep_scheduler::{Action, Entry, Event, Ledger, Outcome, Policy, Scheduler, Submission, WorkerId};
 use lockstep_task::{Ending, JobId, Method, Model, Notice, Order, Report, Settings, StrandId, Task};
 use lockstep_techniques::Runner;
-use lockstep_testkit::{Pausing, earliest_failures, small_problem};
+use lockstep_testkit::{PausingLink, earliest_failures, small_problem};
 
 /// A small random problem with many extra objectives, most of which hold.
 pub fn problem(seed: u64) -> Safety {
@@ -81,7 +81,7 @@ impl Farm {
                     let orders: Vec<_> =
                         messages.into_iter().filter_map(|message| inbox.decode(message).unwrap()).collect();
                     let [(order, _)] = orders.try_into().unwrap();
-                    self.obey(worker, order);
+                    self.execute(worker, order);
                 }
                 Action::Record(_, entry) => self.journal.push(entry),
                 Action::Finished(_, outcome) => self.outcome = Some(outcome),
@@ -90,7 +90,7 @@ impl Farm {
         }
     }
 
-    fn obey(&mut self, worker: WorkerId, order: Order) {
+    fn execute(&mut self, worker: WorkerId, order: Order) {
         match order {
             Order::Start(task) => {
                 self.engines.entry(task.strand).or_default();
@@ -116,7 +116,7 @@ impl Farm {
         let mut reports = vec![Report::Ended(task.attempt, Ending::Paused)];
         if let Some((runner, runs)) = self.engines.get_mut(&task.strand) {
             *runs += 1;
-            let link = Pausing::new(2 + *runs * (1 + task.strand.0 % 8), notices.clone());
+            let link = PausingLink::new(2 + *runs * (1 + task.strand.0 % 8), notices.clone());
             let ending = runner.get_or_insert_with(|| Runner::new(&task)).run(&task, &link);
             let (facts, hints) = link.into_reports();
             reports = facts.into_iter().map(|fact| Report::Fact(task.attempt, fact)).collect();

@@ -11,7 +11,7 @@ use lockstep_rpc::wire::{Inbox, Outbox, decode_report, encode_report};
 use lockstep_scheduler::{Event, Policy};
 use lockstep_task::{Model, Order, Settings, Task};
 use lockstep_techniques::Runner;
-use lockstep_testkit::{Pausing, earliest_failures, fuzz_cases, mutate};
+use lockstep_testkit::{PausingLink, earliest_failures, fuzz_cases, mutate};
 
 use crate::damage::damaged;
 use crate::farm::{Farm, Turn, problem};
@@ -92,7 +92,7 @@ fn run_damaged(Turn { task, notices, .. }: &Turn, rng: &mut Rng) -> Option<()> {
             _ => {}
         }
     }
-    started.map(|task| drop(Runner::new(&task).run(&task, &Pausing::new(20, notices))))
+    started.map(|task| drop(Runner::new(&task).run(&task, &PausingLink::new(20, notices))))
 }
 
 #[test]

@@ -8,7 +8,7 @@ use std::sync::Arc;
 use bounds::Pending;
 use lockstep_netlist::Trace;
 use lockstep_task::{
-    Claim, Conclusion, Derivation, Fact, Failure, Invariant, Method, Model, ModelId, ObjectiveId, Reason, Standing,
+    Claim, Conclusion, Derivation, Fact, Failure, Invariant, Method, Model, ModelId, ObjectiveId, ProofStep, Standing,
     TraceId,
 };
 use proof::Step;
@@ -83,7 +83,7 @@ impl Ledger {
     }
 
     /// The proof of every objective that is proved, or only of the one that a contradiction is about.
-    pub fn proof_for(&self, conclusion: &Conclusion) -> Vec<Reason> {
+    pub fn proof_for(&self, conclusion: &Conclusion) -> Vec<ProofStep> {
         self.proof(|id| !matches!(conclusion, Conclusion::Contradiction(other) if *other != id))
     }
 

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use lockstep_task::{Derivation, Invariant, ModelId, ObjectiveId, Reason};
+use lockstep_task::{Derivation, Invariant, ModelId, ObjectiveId, ProofStep};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Ledger;
@@ -17,7 +17,7 @@ pub(super) enum Step {
 
 impl Ledger {
     /// The steps that the proofs of these objectives can rest on, in order.
-    pub fn proof(&self, wanted: impl Fn(ObjectiveId) -> bool) -> Vec<Reason> {
+    pub fn proof(&self, wanted: impl Fn(ObjectiveId) -> bool) -> Vec<ProofStep> {
         let mut first_proofs: FxHashMap<ObjectiveId, usize> = FxHashMap::default();
         for (position, step) in self.steps.iter().enumerate().rev() {
             if let Step::Invariant(_, invariant) = step {
@@ -34,10 +34,10 @@ impl Ledger {
             match step {
                 Step::Invariant(model, invariant) if goals.contains(&position) || needed.contains(model) => {
                     needed.extend(lineage(model));
-                    proof.push(Reason::Invariant(*model, invariant.clone()));
+                    proof.push(ProofStep::Invariant(*model, invariant.clone()));
                 }
                 Step::Derived(parent, derivation) if needed.contains(&derivation.model.id()) => {
-                    proof.push(Reason::Derived(*parent, derivation.clone()));
+                    proof.push(ProofStep::Derived(*parent, derivation.clone()));
                 }
                 Step::Borrowed(model, from) if needed.contains(model) => needed.extend(from.iter().flat_map(lineage)),
                 _ => {}

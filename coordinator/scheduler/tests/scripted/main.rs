@@ -14,7 +14,7 @@ use lockstep_netlist::{Aig, Lit, Safety, Trace};
 use lockstep_scheduler::{Action, Event, Ledger, Outcome, Policy, Scheduler, Submission, WorkerId};
 use lockstep_task::{
     Checked, Claim, Conclusion, Derivation, Ending, Engine, Fact, Hint, Invariant, JobId, Lemma, Method, Model, Notice,
-    ObjectiveId, Order, Part, Reason, Report, Round, Settings, Share, Task,
+    ObjectiveId, Order, Part, ProofStep, Report, Round, Settings, Share, Task,
 };
 
 const JOB: JobId = JobId(7);

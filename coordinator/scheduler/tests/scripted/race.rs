@@ -73,7 +73,7 @@ fn a_proof_keeps_what_came_before_it_and_nothing_after() {
     [proof(&[], 1), proof(&[0], 2), proof(&[], 3)]
         .into_iter()
         .for_each(|step| farm.claim(&pdr, Claim::Invariant(step)));
-    let depth = |reason: &Reason| if let Reason::Invariant(_, invariant) = reason { invariant.depth } else { 0 };
+    let depth = |reason: &ProofStep| if let ProofStep::Invariant(_, invariant) = reason { invariant.depth } else { 0 };
     assert_eq!(farm.ledger().proof(|_| true).iter().map(depth).collect::<Vec<_>>(), [1, 2]);
 }
 
@@ -200,7 +200,7 @@ fn no_lemma_is_inherited_through_a_model_that_was_derived_in_two_ways() {
         for fact in [derive(0, 0), derive(1, 0), derive(0, second_way), derive(1, 0), derive(2, 0), last] {
             ledger.record(&lockstep_scheduler::Entry::Fact(fact, Method::Reduce)).unwrap();
         }
-        let is_inherited = |reason: &&Reason| matches!(reason, Reason::Invariant(id, invariant) if *id == models[3].id() && !invariant.lemmas.is_empty());
+        let is_inherited = |reason: &&ProofStep| matches!(reason, ProofStep::Invariant(id, invariant) if *id == models[3].id() && !invariant.lemmas.is_empty());
         ledger.proof(|_| true).iter().filter(is_inherited).count()
     };
     assert_eq!([inherited(0), inherited(1)], [1, 0]);

@@ -160,7 +160,8 @@ fn a_lemma_reaches_the_groups_that_have_its_latches_and_their_proofs_include_it(
     let borrower = until(&mut farm, |task| sliced([2, 3])(task) && !task.feed.invariants.is_empty());
     assert_eq!(borrower.feed.invariants[0].lemmas, [clause([2, 3])]);
     farm.claim(&borrower, Claim::Invariant(proof(&[2], 1)));
-    let is_lender = |reason: &Reason| matches!(reason, Reason::Invariant(model, _) if *model == lender.model.id());
+    let is_lender =
+        |reason: &ProofStep| matches!(reason, ProofStep::Invariant(model, _) if *model == lender.model.id());
     assert!(farm.ledger().proof(|id| id.index() == 2).iter().any(is_lender));
 }
 

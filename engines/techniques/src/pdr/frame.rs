@@ -88,7 +88,7 @@ impl Frame {
             self.cones.focus_on(latch);
         }
         if !is_kept {
-            self.cones.solver.lean_on_activity();
+            self.cones.solver.sort_focus_by_activity();
         }
     }
 }

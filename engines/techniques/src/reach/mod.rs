@@ -63,7 +63,7 @@ impl Reach {
                 Some(Traversal { machine, targets: Vec::new(), rings: Vec::new(), reached: Bdd::FALSE, image: None });
             return Ok(true);
         };
-        bdds.store.tidy(|| traversal.diagrams());
+        bdds.store.collect_garbage(|| traversal.diagrams());
         match traversal.image {
             Some((image, taken)) if taken < traversal.machine.clusters.len() => {
                 let Machine { clusters, quantified, .. } = &traversal.machine;
@@ -160,7 +160,7 @@ impl Traversal {
         let mut state = order.state(&values, false, bdds)?;
         let mut cycles = Vec::from_iter(bad.is_none().then_some(values));
         for &ring in self.rings.iter().rev().skip(1) {
-            bdds.store.tidy(|| self.diagrams().chain([state]).chain(bad));
+            bdds.store.collect_garbage(|| self.diagrams().chain([state]).chain(bad));
             let (from, to) = if bad.is_some() { (state, ring) } else { (ring, state) };
             let values = self.machine.step(from, to, order, bdds)?;
             state = order.state(&values, bad.is_some(), bdds)?;

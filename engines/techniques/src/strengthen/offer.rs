@@ -32,7 +32,7 @@ impl Offer {
             let has_split = classes.split_like(&answer.moved) > 0;
             let mut valid = answer.valid.clone();
             valid.sort_unstable();
-            round.concede(&valid, has_split);
+            round.mark_valid(&valid, has_split);
         }
     }
 }

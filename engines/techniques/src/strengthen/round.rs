@@ -139,12 +139,12 @@ impl Round {
 
     /// Takes in an assistant's result for this round: the sorted members whose checks hold, and whether it split a
     /// class.
-    pub fn concede(&mut self, valid: &[Node], has_split: bool) {
+    pub fn mark_valid(&mut self, valid: &[Node], has_split: bool) {
         self.refuted |= has_split;
         for pass in &mut self.passes {
             for (candidate, check) in pass.checks.iter().enumerate() {
                 if valid.binary_search(&check.member).is_ok() {
-                    pass.search.concede(candidate);
+                    pass.search.mark_valid(candidate);
                 }
             }
         }
@@ -288,7 +288,7 @@ impl Candidates for Checks<'_> {
         true
     }
 
-    fn deserve_turns(&self, conflicts: u64, open: usize) -> bool {
+    fn should_continue(&self, conflicts: u64, open: usize) -> bool {
         if conflicts == FIRST_TURN {
             return !self.round.is_too_hard();
         }

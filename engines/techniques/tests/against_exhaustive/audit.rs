@@ -6,10 +6,11 @@ use std::sync::Arc;
 use lockstep_evidence::{build_certificate, check_certificate};
 use lockstep_netlist::{Lit, Safety};
 use lockstep_task::{
-    Claim, Ending, Engine, Fact, Feed, Hint, Invariant, Lemma, Model, ModelId, Notice, ObjectiveId, Reason, Share, Task,
+    Claim, Ending, Engine, Fact, Feed, Hint, Invariant, Lemma, Model, ModelId, Notice, ObjectiveId, ProofStep, Share,
+    Task,
 };
 use lockstep_techniques::Runner;
-use lockstep_testkit::{Pausing, earliest_failures, small_problem, visit_reached};
+use lockstep_testkit::{PausingLink, earliest_failures, small_problem, visit_reached};
 
 pub const DEPTH: u32 = 48;
 /// The deepest induction that is tried. Showing that long paths must repeat a state is the pigeonhole principle, which
@@ -23,7 +24,7 @@ pub struct Audit {
     pub root: Arc<Model>,
     pub current: Arc<Model>,
     pub models: HashMap<ModelId, Arc<Model>>,
-    pub proof: Vec<Reason>,
+    pub proof: Vec<ProofStep>,
     pub proved: Vec<bool>,
     pub failed: Vec<Option<u32>>,
     pub clean: Vec<u32>,
@@ -60,7 +61,7 @@ impl Audit {
         for pause in 0.. {
             let is_open = |id: &ObjectiveId| !self.proved[id.index()] && self.failed[id.index()].is_none();
             let invariants = self.proof.iter().filter_map(|reason| match reason {
-                Reason::Invariant(id, invariant) if *id == model.id() => Some(invariant.clone()),
+                ProofStep::Invariant(id, invariant) if *id == model.id() => Some(invariant.clone()),
                 _ => None,
             });
             let task = Task {
@@ -71,7 +72,7 @@ impl Audit {
                 ..Task::new(model.clone(), engine)
             };
             let polls = if self.assisted.is_some() { 3 + pause / 64 } else { 2 + self.seed % 7 + pause * pause };
-            let link = Pausing::new(polls, std::mem::take(&mut answers));
+            let link = PausingLink::new(polls, std::mem::take(&mut answers));
             let ending = runner.get_or_insert_with(|| Runner::new(&task)).run(&task, &link);
             let (facts, hints) = link.into_reports();
             facts.into_iter().for_each(|fact| self.judge(fact));
@@ -89,7 +90,7 @@ impl Audit {
     fn assist(&mut self, assistant: &mut Option<Runner>, task: Task, offer: &Share) -> Vec<Notice> {
         let Some((valid, moved)) = &mut self.assisted else { return Vec::new() };
         let share = Share { members: offer.members[offer.members.len() / 2..].to_vec(), ..offer.clone() };
-        let (task, link) = (Task { share: Some(share), ..task }, Pausing::new(u64::MAX, Vec::new()));
+        let (task, link) = (Task { share: Some(share), ..task }, PausingLink::new(u64::MAX, Vec::new()));
         assistant.get_or_insert_with(|| Runner::new(&task)).run(&task, &link);
         let notice = |hint| {
             let Hint::Checked(checked) = hint else { panic!("an assistant only answers") };
@@ -121,7 +122,7 @@ impl Audit {
                 let claimed = model.failures(&trace);
                 let mut on = model.id();
                 for reason in self.proof.iter().rev() {
-                    if let Reason::Derived(parent, derivation) = reason
+                    if let ProofStep::Derived(parent, derivation) = reason
                         && derivation.model.id() == on
                     {
                         (trace, on) = (derivation.lift(&self.models[parent], &trace), *parent);
@@ -144,7 +145,7 @@ impl Audit {
                 assert_eq!(earliest_failures(&problem), truth, "seed {seed}");
                 if self.models.insert(child.id(), child.clone()).is_none() {
                     let inherited = Invariant { lemmas: derivation.inherited.clone(), ..Invariant::default() };
-                    self.proof.push(Reason::Derived(model.id(), derivation));
+                    self.proof.push(ProofStep::Derived(model.id(), derivation));
                     self.judge_invariant(&child, Arc::new(inherited));
                 }
                 self.current = child;
@@ -164,7 +165,7 @@ impl Audit {
             assert_eq!(self.truth[id.index()], None, "seed {}: a false proof", self.seed);
             self.proved[id.index()] = true;
         }
-        self.proof.push(Reason::Invariant(model.id(), invariant));
+        self.proof.push(ProofStep::Invariant(model.id(), invariant));
     }
 
     pub fn certify(&self) -> &Audit {

@@ -13,7 +13,7 @@ use lockstep_task::Hypothesis::{self, Latches, Nothing, Signals};
 use lockstep_task::Retiming::{FewestLatches, FurthestForward};
 use lockstep_task::{Claim, Ending, Engine, Fact, Hint, Invariant, Lemma, Model, Share, Strengthening, Task};
 use lockstep_techniques::Runner;
-use lockstep_testkit::{Pausing, earliest_failures, small_problem};
+use lockstep_testkit::{PausingLink, earliest_failures, small_problem};
 
 const SEEDS: u64 = 1000;
 
@@ -22,7 +22,7 @@ fn strengthen(hypothesis: Hypothesis, retiming: u32) -> Engine {
 }
 
 fn run_once(task: Task) -> (Vec<Fact>, Vec<Hint>) {
-    let link = Pausing::new(u64::MAX, Vec::new());
+    let link = PausingLink::new(u64::MAX, Vec::new());
     assert_eq!(Runner::new(&task).run(&task, &link), Ending::Exhausted);
     link.into_reports()
 }
@@ -275,7 +275,7 @@ fn bmc_takes_intervals_in_any_order() {
     assert!((250..260).contains(&first));
     let mut runner = Runner::new(&Task::new(model.clone(), Engine::Bmc));
     for cycles in [40..48, 8..16, 16..20, 0..8, 250..260] {
-        let link = Pausing::new(u64::MAX, Vec::new());
+        let link = PausingLink::new(u64::MAX, Vec::new());
         runner.run(&Task { cycles: cycles.clone(), ..Task::new(model.clone(), Engine::Bmc) }, &link);
         let (mut clean, mut failures) = (Vec::new(), Vec::new());
         for fact in link.into_reports().0 {
@@ -309,7 +309,7 @@ fn bmc_takes_no_cycle_for_clean_that_it_has_cleared_for_fewer_objectives() {
     let model = Arc::new(Model::of(&Safety { aig, bads, constraints: Vec::new() }));
     let mut runner = Runner::new(&Task::new(model.clone(), Engine::Bmc));
     let failures = [1..3, 3..5].map(|cycles| {
-        let link = Pausing::new(u64::MAX, Vec::new());
+        let link = PausingLink::new(u64::MAX, Vec::new());
         runner.run(&Task { cycles, ..Task::new(model.clone(), Engine::Bmc) }, &link);
         let facts = link.into_reports().0;
         assert!(!facts.iter().any(|fact| matches!(&fact.claim, Claim::Clean { cycles, .. } if cycles.contains(&4))));

@@ -9,7 +9,7 @@ use lockstep_netlist::{Aig, Lit, Safety};
 use lockstep_task::Hypothesis::{Latches, Signals};
 use lockstep_task::{Claim, Engine, Model, Task};
 use lockstep_techniques::Runner;
-use lockstep_testkit::Pausing;
+use lockstep_testkit::PausingLink;
 
 use crate::{run_once, strengthen};
 
@@ -83,7 +83,7 @@ fn held_latch_and_pulse() -> (Aig, Lit, Vec<Lit>, Lit) {
 /// Runs one engine on these intervals in turn, and returns the cycles in which it finds failures.
 fn failing_cycles(problem: &Safety, engine: Engine, intervals: &[Range<u32>]) -> Vec<u32> {
     let task = Task::new(Arc::new(Model::of(problem)), engine);
-    let (mut runner, link) = (Runner::new(&task), Pausing::new(u64::MAX, Vec::new()));
+    let (mut runner, link) = (Runner::new(&task), PausingLink::new(u64::MAX, Vec::new()));
     intervals.iter().for_each(|cycles| drop(runner.run(&Task { cycles: cycles.clone(), ..task.clone() }, &link)));
     let traces = link.into_reports().0.into_iter().filter_map(|fact| match fact.claim {
         Claim::Trace(trace) => Some(task.model.failures(&trace)[0].1),

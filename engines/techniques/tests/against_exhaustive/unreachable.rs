@@ -6,7 +6,7 @@ use fastrand::Rng;
 use lockstep_evidence::{build_certificate, check_certificate};
 use lockstep_netlist::{Aig, Lit, Safety};
 use lockstep_task::Hypothesis::Signals;
-use lockstep_task::{Claim, Engine, Model, Reason, Task};
+use lockstep_task::{Claim, Engine, Model, ProofStep, Task};
 
 use crate::audit::Audit;
 use crate::{SEEDS, run_once, strengthen};
@@ -107,11 +107,11 @@ fn a_false_tie_is_undone_and_never_counts() {
     let problem = decades(false);
     let proof = |engine| {
         let reason = |fact: lockstep_task::Fact| match fact.claim {
-            Claim::Invariant(invariant) => Reason::Invariant(fact.model, invariant),
-            Claim::Derived(derivation) => Reason::Derived(fact.model, derivation),
+            Claim::Invariant(invariant) => ProofStep::Invariant(fact.model, invariant),
+            Claim::Derived(derivation) => ProofStep::Derived(fact.model, derivation),
             _ => panic!("nothing fails"),
         };
-        let proof: Vec<Reason> = facts(&problem, engine).into_iter().map(reason).collect();
+        let proof: Vec<ProofStep> = facts(&problem, engine).into_iter().map(reason).collect();
         check_certificate(&problem, &build_certificate(&problem, &Model::of(&problem), &proof).unwrap(), &|| false)
     };
     assert!(proof(strengthen(Signals(1), 0)).is_err());

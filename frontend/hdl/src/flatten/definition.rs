@@ -209,17 +209,19 @@ impl<'a> Flattener<'a, '_> {
             let overrides = instance.parameters.as_deref();
             match definition.body {
                 Body::Primitive => inner.add_nets(definition.cell.wiring.drivers.len() / 2, ""),
-                _ if instance.name.is_empty() => return place.beyond("expected the name of an instance, not `(`"),
+                _ if instance.name.is_empty() => {
+                    return place.not_structural("expected the name of an instance, not `(`");
+                }
                 Body::Box { .. } | Body::UndeclaredBox
                     if overrides.is_some_and(|all| all.iter().any(|parameter| parameter.1.is_none())) =>
                 {
-                    return place.beyond("the parameters of this black box are not plain numbers");
+                    return place.not_structural("the parameters of this black box are not plain numbers");
                 }
                 Body::Box { .. } | Body::UndeclaredBox
                     if instance.span.is_some()
                         && (overrides.is_some() || matches!(definition.body, Body::UndeclaredBox)) =>
                 {
-                    return place.beyond("an array of black boxes needs a declaration without parameters");
+                    return place.not_structural("an array of black boxes needs a declaration without parameters");
                 }
                 Body::Module(child) if path.contains(&child.name) => {
                     return place.fail(format!("module `{}` contains itself", child.name));

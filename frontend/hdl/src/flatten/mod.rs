@@ -32,12 +32,12 @@ const MAX_WARNINGS: usize = 10;
 #[derive(Clone, Debug)]
 pub struct Terminal {
     pub name: BitName,
-    pub purpose: Purpose,
+    pub purpose: PortRole,
     pub(crate) net: Net,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Purpose {
+pub enum PortRole {
     Port,
     /// An `inout` that counts as an output only because it is wired to another `inout`, as supplies often are.
     Joined,
@@ -232,7 +232,7 @@ impl<'a, 'b> Flattener<'a, 'b> {
                     self.circuit.wiring.place = module[port].place;
                     self.drive(net, Driver::Outside)?;
                 }
-                ports.push((Terminal { name, net, purpose: Purpose::Port }, module[port].direction));
+                ports.push((Terminal { name, net, purpose: PortRole::Port }, module[port].direction));
             }
         }
         self.expand(frame)?;

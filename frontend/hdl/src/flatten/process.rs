@@ -140,7 +140,7 @@ impl Flattener<'_, '_> {
 
     pub(super) fn process(&mut self, frame: Frame, process: &Process) -> Result<(), Fault> {
         let (mut names, mut branches) = (BTreeMap::new(), Vec::new());
-        for (condition, assignments) in &process.at_once {
+        for (condition, assignments) in &process.asynchronous {
             let mut updates = Updates::new();
             assignments.iter().try_for_each(|&assignment| self.update(frame, assignment, &mut updates, &mut names))?;
             branches.push((self.condition(frame, *condition)?, updates));

@@ -9,7 +9,7 @@ use std::collections::BTreeMap;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::floating::Drives;
-use super::{BoxPin, Flattener, Purpose, SpecialNet, Terminal};
+use super::{BoxPin, Flattener, PortRole, SpecialNet, Terminal};
 use crate::Rules;
 use crate::hierarchy::{BitName, Direction};
 use crate::place::Fault;
@@ -58,7 +58,7 @@ impl Flattener<'_, '_> {
                 (Some(Direction::Both), driver @ (Driver::Switched | Driver::Nothing)) if !idle.contains_key(&net) => {
                     let [value, is_released] = [(); 2].map(|()| wiring.add(Driver::Outside));
                     let is_released = keepers.contains(&net).then_some(is_released);
-                    let purpose = Purpose::Released { input: self.circuit.inputs.len() };
+                    let purpose = PortRole::Released { input: self.circuit.inputs.len() };
                     added.extend(is_released.map(|net| Terminal { name: released(&terminal.name), net, purpose }));
                     idle.insert(net, Idle { value: value.wire(), is_released: is_released.map(Net::wire) });
                     if driver == Driver::Nothing {
@@ -119,7 +119,7 @@ impl Flattener<'_, '_> {
             let source = sources.of(wiring, output.net.wire());
             if !source.is_inverted() && inouts.contains(&source.net()) && wiring.driver(source.net()) == Driver::Outside
             {
-                output.purpose = Purpose::Joined;
+                output.purpose = PortRole::Joined;
             }
         }
     }
@@ -137,7 +137,7 @@ impl Flattener<'_, '_> {
         };
         for output in outputs {
             if let Some((net, shown)) = or_idle(output.net.wire()) {
-                inputs.push(Terminal { name: output.name.clone(), net, purpose: Purpose::Idle });
+                inputs.push(Terminal { name: output.name.clone(), net, purpose: PortRole::Idle });
                 output.net = shown;
             }
         }

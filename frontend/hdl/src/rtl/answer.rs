@@ -8,7 +8,7 @@ use super::edits::decode_names;
 use super::literals::{FLOATING, FLOATING_START};
 use super::messages::Message;
 use super::outline::{Declaration, Unit};
-use super::{Answer, FILE_NAME, Frontend, Handover};
+use super::{FILE_NAME, Frontend, Handover, YosysOutput};
 use crate::place::{Fault, Locate, Place, Position};
 use crate::verilog::parameters::plain_value;
 use crate::words::json::{Bit, Design, Module, Value, Values};
@@ -41,7 +41,7 @@ fn without_folder(json: &str) -> String {
 impl<'a> Handover<'a> {
     /// Turns Yosys's answer into the elaborated design. `digest` identifies all the sources of the design, and is
     /// recorded in it.
-    pub fn answer(&self, answer: &Answer, digest: String) -> Result<Elaborated, Diagnostic> {
+    pub fn answer(&self, answer: &YosysOutput, digest: String) -> Result<Elaborated, Diagnostic> {
         let (texts, messages) = (self.verilog.texts, self.messages(&decode_names(&answer.log, str::to_owned)));
         if let Some(fault) = self.fatal_fault(&messages, answer.json.as_ref().err()) {
             return Err(texts.locate(&fault));

@@ -72,7 +72,7 @@ pub struct YosysRun {
 }
 
 #[derive(Clone)]
-pub struct Answer {
+pub struct YosysOutput {
     /// The JSON that Yosys wrote or, if it failed, a description of how it ended.
     pub json: Result<Vec<u8>, String>,
     pub log: String,
@@ -80,10 +80,10 @@ pub struct Answer {
     pub data: Vec<Source>,
 }
 
-/// Runs Yosys. An error says why Yosys cannot be run at all; a failure on the design is reported in the `Answer`.
+/// Runs Yosys. An error says why Yosys cannot be run at all; a failure on the design is reported in the `YosysOutput`.
 pub trait Elaborator: Sync {
     fn frontend(&self) -> Result<Frontend, String>;
-    fn run(&self, yosys_run: &YosysRun) -> Result<Answer, String>;
+    fn run(&self, yosys_run: &YosysRun) -> Result<YosysOutput, String>;
 }
 
 pub struct Request<'a> {
@@ -188,7 +188,7 @@ impl<'a> Handover<'a> {
         if self.renamed.contains_key(units::TOP) { units::TOP } else { self.top }
     }
 
-    pub fn job(&self) -> YosysRun {
+    pub fn yosys_run(&self) -> YosysRun {
         let (top, lexemes) = (self.top_name(), &self.lexemes);
         // Nothing is optimised, since that would choose a value for an x, merge two flops or drop a black box.
         let (reader, script) = match self.frontend {

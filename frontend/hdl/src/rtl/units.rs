@@ -61,7 +61,7 @@ impl<'a> Handover<'a> {
         // to the front, in reverse order.
         let is_early = |unit: &Unit| {
             unit.sort == Sort::Package
-                && self.verilog.texts.use_of(self.lexemes.at(unit.named_at).place.file) == Use::Shelved
+                && self.verilog.texts.use_of(self.lexemes.at(unit.named_at).place.file) == Use::LibraryModules
         };
         let mut kept = self.kept.clone();
         kept.sort_by_key(|&unit| if is_early(&self.units[unit]) { -(unit as isize) } else { unit as isize });

@@ -114,7 +114,9 @@ impl Parser<'_> {
         let (place, first) = (self.token.place, self.expression()?);
         if self.token.is("{") {
             let count = if let Expression::Constant(number) = &self.module[first] { number.value() } else { None };
-            let Some(count @ 1..) = count else { return place.beyond("a repetition needs a plain number above 0") };
+            let Some(count @ 1..) = count else {
+                return place.not_structural("a repetition needs a plain number above 0");
+            };
             let inner = self.nested(Self::operand)?;
             return self.expect("}").map(|()| Expression::Join(count as u32, [inner].into()));
         }
@@ -131,7 +133,8 @@ impl Parser<'_> {
             |kind| if self.token.kind == kind { self.advance().map(|token| Some(token.text)) } else { Ok(None) };
         let (size, based) = (part(Kind::Decimal)?, part(Kind::Based)?);
         let text = || [size, based].into_iter().flatten().flat_map(str::chars).take(40).collect::<String>();
-        Number::parse(size, based).map_or_else(|| place.beyond(format!("`{}` is not a number of bits", text())), Ok)
+        Number::parse(size, based)
+            .map_or_else(|| place.not_structural(format!("`{}` is not a number of bits", text())), Ok)
     }
 
     /// Parses a bound of a bus or a slice, which must be a literal number.

@@ -115,7 +115,9 @@ impl Parser<'_> {
             match (net.kind, net.direction, is_port) {
                 (_, None, true) => return net.place.fail(format!("port `{}` has no direction", net.name)),
                 (_, Some(_), false) => return net.place.fail(format!("`{}` is not in the list of ports", net.name)),
-                (NetKind::Undeclared, ..) => return net.place.beyond(format!("`{}` is not declared", net.name)),
+                (NetKind::Undeclared, ..) => {
+                    return net.place.not_structural(format!("`{}` is not declared", net.name));
+                }
                 _ => {}
             }
         }
@@ -124,7 +126,9 @@ impl Parser<'_> {
             _ => None,
         });
         let mut parameters = used.filter(|net| net.kind == NetKind::Parameter);
-        parameters.next().map_or(Ok(()), |net| net.place.beyond(format!("the parameter `{}` is used", net.name)))
+        parameters
+            .next()
+            .map_or(Ok(()), |net| net.place.not_structural(format!("the parameter `{}` is used", net.name)))
     }
 
     /// Parses parameter declarations. They are recorded but not evaluated, since a module that uses a parameter is not
@@ -215,7 +219,7 @@ impl Parser<'_> {
             }
             _ if let Some(primitive) = primitive(text) => self.primitives(primitive),
             _ if self.module.mentions.contains(text) => self.instances(),
-            _ if self.token.is_any(BEHAVIOURAL) => place.beyond(format!("`{text}` is not structural Verilog")),
+            _ if self.token.is_any(BEHAVIOURAL) => place.not_structural(format!("`{text}` is not structural Verilog")),
             _ if self.token.is_any(UNMODELLED_SWITCHES) => {
                 place.fail(format!("the switch `{text}` cannot be modelled"))
             }
@@ -256,7 +260,7 @@ impl Parser<'_> {
     fn declare(&mut self, shared: Type, init: Option<&Arc<Number>>) -> Result<DeclarationId, Fault> {
         let (place, id) = (self.token.place, self.net()?);
         if self.token.is("[") || self.token.is_name() {
-            return place.beyond("arrays and named types are not structural Verilog");
+            return place.not_structural("arrays and named types are not structural Verilog");
         }
         let net = self.declaration(id);
         let is_new = matches!(net.kind, NetKind::Undeclared | NetKind::Implicit);
@@ -273,11 +277,11 @@ impl Parser<'_> {
         let (is_variable, is_input) = (net.kind == NetKind::Variable, net.direction == Some(Direction::Input));
         if self.eat("=")? {
             if is_input {
-                return place.beyond("an input with a default is not structural Verilog");
+                return place.not_structural("an input with a default is not structural Verilog");
             }
             let assignment = Assignment { target: self.add(Expression::Net(id)), value: self.expression()? };
             if is_variable && !self.is_number(assignment.value) {
-                return place.beyond("a start value must be a number");
+                return place.not_structural("a start value must be a number");
             }
             self.module.items.push((if is_variable { Item::Initial } else { Item::Assign }(assignment), place));
         }

@@ -47,7 +47,7 @@ impl<'a> Verilog<'a> {
                     positions.insert(module.name, modules.len());
                     modules.push(module);
                 }
-                Some(_) if texts.use_of(module.place.file) == Use::Shelved => {}
+                Some(_) if texts.use_of(module.place.file) == Use::LibraryModules => {}
                 Some(&first) => {
                     let other = texts.describe(modules[first].place);
                     return Err(texts
@@ -77,7 +77,7 @@ impl<'a> Verilog<'a> {
 
     /// A warning if the design instantiates a module that has a body, but a library cell of the same name is used
     /// instead.
-    pub fn overruled(&self, library: &Library) -> Option<String> {
+    pub fn shadowed_module_warning(&self, library: &Library) -> Option<String> {
         let has_body = |module: &&Module| !module.is_marked_box && (module.fault.is_some() || !module.is_empty());
         let (cells, others): (Vec<&Module>, Vec<_>) =
             self.modules.iter().partition(|module| is_library_cell(module.name, library, Some(self)));
@@ -105,7 +105,7 @@ impl<'a> Verilog<'a> {
         let used = self.modules.iter().flat_map(|module| module.mentions.iter().filter(|&&name| name != module.name));
         let used: FxHashSet<&str> = used.chain(&self.outside.mentions).copied().collect();
         let mut roots: Vec<&Module> = self.modules.iter().filter(|module| !used.contains(module.name)).collect();
-        roots.retain(|module| module.table.is_none() && self.texts.use_of(module.place.file) != Use::Shelved);
+        roots.retain(|module| module.table.is_none() && self.texts.use_of(module.place.file) != Use::LibraryModules);
         let has_body = |module: &&Module| !module.is_marked_box && !module.is_empty();
         if roots.iter().any(has_body) {
             roots.retain(has_body);

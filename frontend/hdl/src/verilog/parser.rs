@@ -147,7 +147,7 @@ impl<'a> Parser<'a> {
         match kind {
             Kind::End => place.fail(format!("expected {what}, but the file ends; was it cut short?")),
             Kind::Directive => place.fail(format!("the macro `{text}` is not defined")),
-            _ => place.beyond(format!("expected {what}, not `{}`", text.chars().take(40).collect::<String>())),
+            _ => place.not_structural(format!("expected {what}, not `{}`", text.chars().take(40).collect::<String>())),
         }
     }
 
@@ -202,7 +202,7 @@ impl<'a> Parser<'a> {
     }
 
     fn too_deep(&self) -> Result<(), Fault> {
-        self.token.place.beyond(format!("this is nested more than {MAX_NESTING} deep"))
+        self.token.place.not_structural(format!("this is nested more than {MAX_NESTING} deep"))
     }
 
     /// Runs `read` one nesting level deeper. Afterwards the depth is restored, including any levels that `read` added.

@@ -28,9 +28,11 @@ fn branch(statements: Vec<Statement>) -> Option<(ExpressionId, Vec<Assignment>, 
 impl Parser<'_> {
     pub(super) fn initial(&mut self) -> Result<(), Fault> {
         let place = self.advance()?.place;
-        let Some(assignments) = assignments(self.statement(&["=", "<="])?) else { return place.beyond(UNUSUAL) };
+        let Some(assignments) = assignments(self.statement(&["=", "<="])?) else {
+            return place.not_structural(UNUSUAL);
+        };
         if !assignments.iter().all(|assignment| self.is_number(assignment.value)) {
-            return place.beyond("a start value must be a number");
+            return place.not_structural("a start value must be a number");
         }
         self.module.items.extend(assignments.into_iter().map(|assignment| (Item::Initial(assignment), place)));
         Ok(())
@@ -58,7 +60,7 @@ impl Parser<'_> {
             true => self.statement(&["=", "<="]).map(|body| self.latch(body))?,
             false => self.statement(&["<="]).map(|body| self.flop(edges, body, first).filter(|_| !has_levels))?,
         };
-        let Some(process) = process else { return keyword.place.beyond(UNUSUAL) };
+        let Some(process) = process else { return keyword.place.not_structural(UNUSUAL) };
         self.module.items.push((Item::Process(Box::new(process)), keyword.place));
         Ok(())
     }
@@ -66,13 +68,13 @@ impl Parser<'_> {
     /// Recognises a latch. Each branch must be a single assignment, so that it does not matter whether that is
     /// blocking.
     fn latch(&self, mut body: Vec<Statement>) -> Option<Process> {
-        let mut at_once = Vec::new();
+        let mut asynchronous = Vec::new();
         while !body.is_empty() {
             let (condition, assignments, otherwise) = branch(body).filter(|(_, assigned, _)| assigned.len() == 1)?;
-            at_once.push((condition, assignments));
+            asynchronous.push((condition, assignments));
             body = otherwise;
         }
-        Some(Process { at_once, clocked: None })
+        Some(Process { asynchronous, clocked: None })
     }
 
     /// Recognises a flop. The leading `if`s must test all edges but one, which are the asynchronous controls; the
@@ -84,14 +86,14 @@ impl Parser<'_> {
         mut body: Vec<Statement>,
         first: usize,
     ) -> Option<Process> {
-        let mut at_once = Vec::new();
+        let mut asynchronous = Vec::new();
         while edges.len() > 1 {
             let (condition, assignments, otherwise) = branch(body)?;
             let (is_low, signal) = self.tested(condition);
             edges.remove(
                 edges.iter().position(|&(falls, edge_signal)| falls == is_low && self.is_same(edge_signal, signal))?,
             );
-            at_once.push((condition, assignments));
+            asynchronous.push((condition, assignments));
             body = otherwise;
         }
         let (falls, clock) = edges[0];
@@ -110,7 +112,10 @@ impl Parser<'_> {
                 self.module.expressions[id] = Expression::Constant(level.into());
             }
         }
-        Some(Process { at_once, clocked: Some((if falls { self.add(Expression::Not(clock)) } else { clock }, body)) })
+        Some(Process {
+            asynchronous,
+            clocked: Some((if falls { self.add(Expression::Not(clock)) } else { clock }, body)),
+        })
     }
 
     /// For a condition such as `r`, `!r`, `~r` or `r == 0`, returns whether it is active low, and the signal that it
@@ -164,7 +169,7 @@ impl Parser<'_> {
             } else if !parser.eat(";")? {
                 let (place, target) = (parser.token.place, parser.operand()?);
                 if !marks.iter().any(|mark| parser.token.is(mark)) {
-                    return place.beyond(UNUSUAL);
+                    return place.not_structural(UNUSUAL);
                 }
                 parser.advance()?;
                 parser.parameters_or_delay()?;

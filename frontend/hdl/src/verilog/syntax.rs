@@ -125,11 +125,11 @@ pub(crate) struct Instance<'a> {
 
 pub(crate) type Override<'a> = (Option<&'a str>, Option<String>);
 
-/// An `always` block that describes flops or latches. `at_once` is the chain of `if` and `else if` branches that take
+/// An `always` block that describes flops or latches. `asynchronous` is the chain of `if` and `else if` branches that take
 /// effect asynchronously. `clocked` is what happens at a clock edge when none of them applies; a latch has no such
 /// part.
 pub(crate) struct Process {
-    pub at_once: Vec<(ExpressionId, Vec<Assignment>)>,
+    pub asynchronous: Vec<(ExpressionId, Vec<Assignment>)>,
     /// The signal whose rising edge is the clock edge, and the statements that run at that edge.
     pub clocked: Option<(ExpressionId, Vec<Statement>)>,
 }

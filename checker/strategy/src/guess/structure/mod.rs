@@ -105,7 +105,7 @@ pub(super) fn guess(problem: &Problem, stop: Stop) -> Option<Function> {
             twin.or_else(|| wirings[0].flatten(node).1.then(|| source_leaves.iter().filter_map(matched).collect()))
         };
         let Some(terms) = whole.or_else(|| (!source_leaves.is_empty()).then(by_leaves)?) else { continue };
-        builder.function.links[position] = (0..=problem.steers_until().min(MAX_LINK_LAG)).find_map(|lag| {
+        builder.function.links[position] = (0..=problem.last_choice_cycle().min(MAX_LINK_LAG)).find_map(|lag| {
             let later = Timed { delay: -(lag as i32), lit: Lit::FALSE };
             let terms =
                 terms.iter().map(|&term| builder.build(later.then(term), lag > 0, 0)).collect::<Option<Vec<Lit>>>()?;

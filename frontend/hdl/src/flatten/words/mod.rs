@@ -9,7 +9,7 @@ pub(crate) use instances::TERMINALS;
 use lockstep_netlist::MAX_PORTS;
 use rustc_hash::FxHashMap;
 
-use super::{Flattener, Flaw, Purpose, Terminal};
+use super::{Flattener, Flaw, PortRole, Terminal};
 use crate::Words;
 use crate::hierarchy::{BitName, Direction, ScopeId};
 use crate::place::{Fault, Place};
@@ -65,7 +65,7 @@ impl<'a> Flattener<'a, '_> {
             let driver = if port.direction == Some(Direction::Input) { Driver::Outside } else { Driver::Nothing };
             let nets = Vec::from_iter(port.bits.iter().map(|_| self.circuit.wiring.add(driver)));
             let terminal =
-                |(bit, &net)| Terminal { name: BitName::new(name, port.span(), bit), net, purpose: Purpose::Port };
+                |(bit, &net)| Terminal { name: BitName::new(name, port.span(), bit), net, purpose: PortRole::Port };
             ports.extend(nets.iter().enumerate().map(terminal).map(|port_bit| (port_bit, port.direction)));
             connected.push(nets);
         }

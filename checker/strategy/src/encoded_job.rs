@@ -9,7 +9,7 @@ use crate::Error;
 
 /// A problem under one encoding, ready to be submitted as a job. Its model can be built again from the designs, the
 /// options and the encoding alone.
-pub struct Lead {
+pub struct EncodedJob {
     pub encoding: Encoding,
     pub model: Arc<Model>,
     /// The user's `--depth`, counted in the model's cycles, which folding shifts against the designs' cycles.
@@ -17,15 +17,15 @@ pub struct Lead {
     pub(crate) encoded: Encoded,
 }
 
-impl Lead {
-    pub fn new(problem: &Problem, encoding: Encoding, settings: &Settings) -> Result<Lead, Error> {
+impl EncodedJob {
+    pub fn new(problem: &Problem, encoding: Encoding, settings: &Settings) -> Result<EncodedJob, Error> {
         let encoded = problem.encode(&encoding)?;
-        Ok(Lead::of(problem, encoding, encoded, settings))
+        Ok(EncodedJob::of(problem, encoding, encoded, settings))
     }
 
-    pub(crate) fn of(problem: &Problem, encoding: Encoding, encoded: Encoded, settings: &Settings) -> Lead {
+    pub(crate) fn of(problem: &Problem, encoding: Encoding, encoded: Encoded, settings: &Settings) -> EncodedJob {
         let depth = settings.depth.map(|depth| shifted(depth, -encoded.offset(problem)));
-        Lead { encoding, model: Arc::new(Model::of(&encoded.safety)), depth, encoded }
+        EncodedJob { encoding, model: Arc::new(Model::of(&encoded.safety)), depth, encoded }
     }
 
     pub(crate) fn is_simulated(&self) -> bool {
@@ -37,7 +37,7 @@ impl Lead {
     }
 
     /// Converts `depth` back from the model's cycles to the `--depth` that the user gave.
-    pub fn users_depth(&self, problem: &Problem) -> Option<u32> {
+    pub fn design_depth(&self, problem: &Problem) -> Option<u32> {
         self.depth.map(|depth| shifted(depth, self.encoded.offset(problem)))
     }
 }
