@@ -17,13 +17,13 @@ use lockstep_task::{
 
 use crate::farm::*;
 
-enum Moment<'a> {
+pub enum Moment<'a> {
     Start(&'a Task),
     Sent(&'a Report),
 }
 
 /// Serves until the coordinator ends the stream, and returns why it did.
-fn impostor(
+pub fn impostor(
     farm: &Farm,
     mut meddle: impl FnMut(Moment, &Session) + Send + 'static,
 ) -> std::thread::JoinHandle<Failure> {
@@ -50,11 +50,11 @@ fn impostor(
     std::thread::spawn(move || Result::<(), _>::unwrap_err(runtime.block_on(serve)))
 }
 
-fn fact(task: &Task, claim: Claim) -> Report {
+pub fn fact(task: &Task, claim: Claim) -> Report {
     Report::Fact(task.attempt, Fact { model: task.model.id(), claim })
 }
 
-fn false_proof(task: &Task) -> Claim {
+pub fn false_proof(task: &Task) -> Claim {
     Claim::Invariant(Arc::new(Invariant { proves: task.objectives.clone(), depth: 1, ..Invariant::default() }))
 }
 

@@ -1,6 +1,7 @@
 //! Real coordinators, workers and clients, each a process on loopback or in a network namespace of the test's own.
 #![cfg(target_os = "linux")]
 
+mod cache;
 mod clients;
 #[path = "../common/mod.rs"]
 mod common;
@@ -13,6 +14,7 @@ mod fuzz;
 mod impostors;
 mod jobs;
 mod launch;
+mod logging;
 mod network;
 mod state;
 mod telemetry;

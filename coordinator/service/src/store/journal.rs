@@ -5,10 +5,10 @@
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
-use std::sync::mpsc::{self, RecvTimeoutError};
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
+use crossbeam_channel::{RecvTimeoutError, Sender};
 use lockstep_proto::v1::{JobRecord, Outcome};
 use lockstep_rpc::wire::encode_entry;
 use lockstep_scheduler::Entry;
@@ -85,14 +85,14 @@ impl Batch {
 }
 
 pub(crate) struct Journal {
-    writes: mpsc::Sender<Write>,
+    writes: Sender<Write>,
     thread: JoinHandle<()>,
 }
 
 impl Journal {
     /// `announce` gets the records of each commit, or why it failed. A batch that fails is tried again.
     pub fn start(store: Arc<Store>, announce: impl Fn(Result<Vec<JobRecord>, StoreError>) + Send + 'static) -> Journal {
-        let (writes, queue) = mpsc::channel();
+        let (writes, queue) = crossbeam_channel::unbounded();
         let thread = std::thread::spawn(move || {
             let (mut batch, mut has_failed, mut is_open) = (Batch::default(), false, true);
             while is_open {
