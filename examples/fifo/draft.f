@@ -1,0 +1,2 @@
+-y new +libext+.sv
+draft/fifo.sv
