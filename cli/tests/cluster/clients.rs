@@ -23,9 +23,9 @@ fn a_connection_that_was_closed_between_two_calls_is_no_outage() {
 }
 
 /// Stops at the first warning.
-struct Warned(bool);
+struct StopOnWarning(bool);
 
-impl Observer for Warned {
+impl Observer for StopOnWarning {
     fn warn(&mut self, _: &str) {
         self.0 = true;
     }
@@ -42,7 +42,7 @@ fn a_further_job_of_a_check_bears_an_outage_as_its_first_does() {
     first.list().unwrap();
     farm.coordinator.signal("KILL");
     farm.coordinator.wait();
-    assert_eq!(further.wait(JobId(0), &mut Warned(false)).unwrap(), None);
+    assert_eq!(further.wait(JobId(0), &mut StopOnWarning(false)).unwrap(), None);
 }
 
 #[test]

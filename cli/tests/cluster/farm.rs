@@ -12,7 +12,7 @@ use serde_json::Value;
 use crate::common::{Scratch, command};
 
 /// Far beyond what anything takes, so that only a hang runs into it.
-const PATIENCE: Duration = Duration::from_secs(180);
+const WAIT_LIMIT: Duration = Duration::from_secs(180);
 /// Takes seconds, so that a fault can strike it. `bdd` would settle it at once.
 pub const HARD: &str = "prove hard.aig --keep-going --shortest --engine simulate,strengthen,bmc,induction,pdr,justify";
 /// Its time grows with this in proportion, and far more steeply with the bits.
@@ -20,7 +20,7 @@ const HARD_PRODUCTS: usize = 6;
 pub const ENDLESS: &str = "prove endless.aig";
 
 pub fn until<T>(what: &str, mut probe: impl FnMut() -> Option<T>) -> T {
-    let deadline = Instant::now() + PATIENCE;
+    let deadline = Instant::now() + WAIT_LIMIT;
     loop {
         if let Some(found) = probe() {
             return found;
@@ -34,10 +34,10 @@ fn multiply(aig: &mut Aig, a: &[Lit], b: &[Lit]) -> Vec<Lit> {
     let (graph, mut sum) = (&mut aig.graph, vec![Lit::FALSE; 2 * a.len()]);
     for (shift, &factor) in b.iter().enumerate() {
         let mut carry = Lit::FALSE;
-        for (bit, own) in sum[shift..].iter_mut().enumerate() {
+        for (bit, sum_bit) in sum[shift..].iter_mut().enumerate() {
             let term = graph.and(factor, a.get(bit).copied().unwrap_or(Lit::FALSE));
-            let half = graph.xor(*own, term);
-            (*own, carry) = (graph.xor(half, carry), graph.mux(half, carry, term));
+            let half = graph.xor(*sum_bit, term);
+            (*sum_bit, carry) = (graph.xor(half, carry), graph.mux(half, carry, term));
         }
     }
     sum

@@ -10,7 +10,7 @@ fn a_worker_is_killed() {
     let engines = victim.children();
     victim.signal("KILL");
     assert_eq!(victim.wait(), None);
-    let _heir = farm.worker("");
+    let _replacement = farm.worker("");
     assert_eq!(verdicts(&client.report()), hard_verdicts());
     assert_eq!(farm.lost_tasks(), 1);
     let is_alive =
@@ -30,7 +30,7 @@ fn a_worker_is_frozen_and_joins_again_when_it_thaws() {
         "1 of its tasks were lost"
     );
     assert_eq!(farm.jobs()[0]["state"], "running");
-    let _heir = farm.worker("");
+    let _replacement = farm.worker("");
     victim.signal("CONT");
     assert_eq!(verdicts(&client.report()), hard_verdicts());
     assert!(farm.lost_tasks() >= 1);
@@ -82,7 +82,7 @@ fn sigterm_drains_a_worker_and_loses_no_task() {
     leaver.signal("TERM");
     assert_eq!(leaver.wait(), Some(0));
     assert_eq!(farm.jobs()[0]["state"], "running");
-    let _heir = farm.worker("");
+    let _replacement = farm.worker("");
     assert_eq!(verdicts(&client.report()), hard_verdicts());
     assert_eq!(farm.lost_tasks(), 0);
 }

@@ -37,12 +37,12 @@ async fn result(mut jobs: JobsClient<Channel>, request: FetchRequest) -> Result<
 }
 
 /// Passes every call on to a coordinator, and damages the result of a job that is fetched with its designs.
-struct Meddler(JobsClient<Channel>, Mutex<Rng>);
+struct DamagingProxy(JobsClient<Channel>, Mutex<Rng>);
 
 static DAMAGED: AtomicUsize = AtomicUsize::new(0);
 
 #[tonic::async_trait]
-impl Jobs for Meddler {
+impl Jobs for DamagingProxy {
     type WatchStream = Streaming<JobStatus>;
     type FetchStream = Items<Chunk>;
     type ListStream = Streaming<JobStatus>;
@@ -98,18 +98,21 @@ fn a_damaged_result_is_refused_or_has_the_right_verdict() {
     let jobs = [("adder-retimed.blif", "equivalent"), ("adder-broken.blif --keep-going --shortest", "different")];
     let jobs = jobs.map(|(rest, verdict)| (farm.detach(&format!("check adder.blif {rest}")), verdict));
     let address = runtime.block_on(async {
-        let meddler = Meddler(JobsClient::connect(farm.url.clone()).await.unwrap(), Rng::with_seed(0).into());
+        let proxy = DamagingProxy(JobsClient::connect(farm.url.clone()).await.unwrap(), Rng::with_seed(0).into());
         let incoming = TcpIncoming::bind("127.0.0.1:0".parse().unwrap()).unwrap().with_nodelay(Some(true));
         let address = incoming.local_addr().unwrap();
-        tokio::spawn(Server::builder().add_service(JobsServer::new(meddler)).serve_with_incoming(incoming));
+        tokio::spawn(Server::builder().add_service(JobsServer::new(proxy)).serve_with_incoming(incoming));
         address
     });
     // Each case is a process.
     let (cases, mut refused) = (fuzz_cases(5_000).div_ceil(50), 0);
-    for (job, right) in jobs.iter().cycle().take(cases) {
+    for (job, expected) in jobs.iter().cycle().take(cases) {
         let mut client = farm.spawn(&format!("jobs watch {job} --cluster {address} --evidence evidence --json"));
         let verdict = client.output()["verdict"].take();
-        assert!([*right, "undecided", "error"].iter().any(|own| verdict == *own), "{verdict} for {right}");
+        assert!(
+            [*expected, "undecided", "error"].iter().any(|allowed| verdict == *allowed),
+            "{verdict} for {expected}"
+        );
         assert!(!client.log().contains("panicked"));
         refused += usize::from(verdict == "error");
     }

@@ -7,9 +7,9 @@ use crate::farm::*;
 
 /// Without what varies from run to run.
 fn stable(mut report: Value) -> Value {
-    let own = report.as_object_mut().unwrap();
-    own.retain(|key, _| !["seconds", "engines", "job"].contains(&key.as_str()));
-    own["outputs"].as_array_mut().unwrap().iter_mut().for_each(|output| output["engine"] = Value::Null);
+    let fields = report.as_object_mut().unwrap();
+    fields.retain(|key, _| !["seconds", "engines", "job"].contains(&key.as_str()));
+    fields["outputs"].as_array_mut().unwrap().iter_mut().for_each(|output| output["engine"] = Value::Null);
     report
 }
 
@@ -173,8 +173,10 @@ fn a_cluster_decides_every_notion() {
             "--notion cover --engine justify,bdd",
         ] {
             let line = format!("check {} {options}", example(name));
-            let (far, near) = (farm.json(&line), farm.scratch.json(&line));
-            ["verdict", "notion", "notions"].iter().for_each(|key| assert_eq!(far[key], near[key], "{line}"));
+            let (on_cluster, embedded) = (farm.json(&line), farm.scratch.json(&line));
+            ["verdict", "notion", "notions"]
+                .iter()
+                .for_each(|key| assert_eq!(on_cluster[key], embedded[key], "{line}"));
         }
     }
 }

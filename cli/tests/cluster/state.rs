@@ -8,7 +8,7 @@ use crate::common::repository;
 use crate::farm::*;
 
 /// The files in `state-format-1` must never be written again.
-fn released(name: &str) -> Farm {
+fn farm_from_fixture(name: &str) -> Farm {
     let (scratch, mut bytes) = (scratch(), Vec::new());
     let fixture = std::fs::File::open(repository().join("cli/tests/state-format-1").join(name)).unwrap();
     flate2::read::GzDecoder::new(fixture).read_to_end(&mut bytes).unwrap();
@@ -21,7 +21,7 @@ fn released(name: &str) -> Farm {
 /// short.
 #[test]
 fn the_released_format_opens_whole() {
-    let farm = released("lockstep.redb.gz");
+    let farm = farm_from_fixture("lockstep.redb.gz");
     let jobs = farm.jobs();
     assert_eq!(jobs.iter().map(|job| &job["state"]).collect::<Vec<_>>(), ["settled", "settled", "running"]);
     let report = |index: usize| {
@@ -38,7 +38,7 @@ fn the_released_format_opens_whole() {
 /// a job whose groups have lent each other lemmas, as `kill -9` left it.
 #[test]
 fn what_was_added_to_the_released_format_opens_too() {
-    let farm = released("additions.redb.gz");
+    let farm = farm_from_fixture("additions.redb.gz");
     let (jobs, _worker) = (farm.jobs(), farm.worker(""));
     let expected = [
         ("settled", "equivalent", "reduce"),

@@ -21,15 +21,20 @@ fn wrong_credentials_are_refused_in_the_middle_of_a_job_and_never_shown() {
 
     let mut logs = String::new();
     let id = job()["job"].as_str().unwrap().to_string();
-    for (command, other) in
+    for (command, other_role) in
         [(format!("jobs cancel {id} --cluster"), "worker"), ("worker --coordinator".into(), "client")]
     {
         let anonymous = "--tls-ca server-ca.pem".to_string();
-        let own = if other == "worker" { "client" } else { "worker" };
-        let suspicious = format!("--tls-ca stranger-ca.pem --token-file {own}.token");
-        for flags in
-            [anonymous, token(other), token("stranger"), certificate(other), certificate("stranger"), suspicious]
-        {
+        let role = if other_role == "worker" { "client" } else { "worker" };
+        let wrong_authority = format!("--tls-ca stranger-ca.pem --token-file {role}.token");
+        for flags in [
+            anonymous,
+            token(other_role),
+            token("stranger"),
+            certificate(other_role),
+            certificate("stranger"),
+            wrong_authority,
+        ] {
             let outcome = farm.scratch.run(&format!("{command} {} {flags} --reconnect 3s", farm.url));
             assert!(outcome.code == 5 && !outcome.stderr.contains(" joined "), "{command} {flags}: {}", outcome.stderr);
             logs += &outcome.stderr;

@@ -32,7 +32,7 @@ pub fn command(folder: &Path, line: &str) -> Command {
     // Neither the user's clusters nor their kubeconfig are for tests.
     command.current_dir(folder).args(words).env("LOCKSTEP_HOME", folder.join("home")).env("KUBECONFIG", "kubeconfig");
     command.env_remove("HTTPS_PROXY").env_remove("https_proxy");
-    YOSYS.with_borrow(|program| command.envs(program.iter().map(|own| ("LOCKSTEP_YOSYS", own))));
+    YOSYS.with_borrow(|program| command.envs(program.iter().map(|path| ("LOCKSTEP_YOSYS", path))));
     // A bare machine has no certificate authorities.
     command.env("SSL_CERT_FILE", "/dev/null").env_remove("SSL_CERT_DIR");
     command
@@ -154,8 +154,10 @@ pub fn check_table(folder: &Path) {
 /// Each folder within is named after its verdict.
 pub fn check_saved_evidence(folder: &str, at_least: usize) {
     let folder = repository().join(folder);
-    let names: Vec<String> =
-        std::fs::read_dir(&folder).unwrap().map(|own| own.unwrap().file_name().into_string().unwrap()).collect();
+    let names: Vec<String> = std::fs::read_dir(&folder)
+        .unwrap()
+        .map(|subfolder| subfolder.unwrap().file_name().into_string().unwrap())
+        .collect();
     assert!(names.len() >= at_least);
     for name in names {
         let report: Value = serde_json::from_str(&run_in(&folder, &format!("verify {name} --json")).stdout).unwrap();

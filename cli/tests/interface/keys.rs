@@ -27,12 +27,12 @@ fn add_keys(path: &str, value: &Value, keys: &mut BTreeSet<String>) {
     keys.insert(format!("{path}: {kind}"));
 }
 
-struct Tour {
+struct KeyCollector {
     scratch: Scratch,
     keys: BTreeSet<String>,
 }
 
-impl Tour {
+impl KeyCollector {
     /// Files the keys under the name of the report.
     fn ask(&mut self, name: &str, line: &str) -> Value {
         let outcome = self.scratch.run(&format!("{line} --json"));
@@ -42,7 +42,7 @@ impl Tour {
     }
 }
 
-impl Drop for Tour {
+impl Drop for KeyCollector {
     fn drop(&mut self) {
         self.scratch.run("cluster down --on local");
     }
@@ -61,10 +61,10 @@ fn released_keys_stay_and_new_ones_are_listed() {
         ("r.toml", REGRESSION),
         ("false.slices", "constraint never: q\nproperty never_either: q\n"),
     ];
-    let mut tour = Tour { scratch: Scratch::with(&files), keys: BTreeSet::new() };
+    let mut collector = KeyCollector { scratch: Scratch::with(&files), keys: BTreeSet::new() };
     for name in ["macro.spec.v", "macro.impl.v", "x-in-spec.spec.v", "x-in-spec.impl.v", "cells.lib"] {
         let case = std::fs::read(repository().join("cli/tests/netlist-cases").join(name)).unwrap();
-        tour.scratch.write(&format!("case-{name}"), case);
+        collector.scratch.write(&format!("case-{name}"), case);
     }
     let checks = [
         "adder.blif adder-broken.blif --shortest",
@@ -84,32 +84,36 @@ fn released_keys_stay_and_new_ones_are_listed() {
         "bus.v bus-fast.v --reset rst=1:2 --notion post-reboot --slices bus.slices",
     ];
     for line in checks {
-        tour.ask("check", &format!("check {line}"));
+        collector.ask("check", &format!("check {line}"));
     }
-    tour.ask("check", "prove adder.blif");
-    tour.ask("verify", "verify e");
-    tour.scratch.write("e/manifest.json", tour.scratch.read("e/manifest.json").replace("holds", "fails"));
-    tour.ask("verify", "verify e");
+    collector.ask("check", "prove adder.blif");
+    collector.ask("verify", "verify e");
+    collector.scratch.write("e/manifest.json", collector.scratch.read("e/manifest.json").replace("holds", "fails"));
+    collector.ask("verify", "verify e");
     for _ in 0..2 {
-        tour.ask("regress", "regress r.toml --history h.json");
+        collector.ask("regress", "regress r.toml --history h.json");
     }
     if cfg!(target_os = "linux") {
-        tour.ask("cluster", "cluster up --on local --workers 1");
-        tour.ask("check", "check adder.blif adder-retimed.blif --cluster local");
-        let detached = tour.ask("detach", "check adder.blif adder-retimed.blif --cluster local --detach");
+        collector.ask("cluster", "cluster up --on local --workers 1");
+        collector.ask("check", "check adder.blif adder-retimed.blif --cluster local");
+        let detached = collector.ask("detach", "check adder.blif adder-retimed.blif --cluster local --detach");
         let job = detached["job"].as_str().unwrap();
-        tour.ask("check", &format!("jobs watch {job}"));
-        tour.ask("jobs-list", "jobs list");
-        tour.ask("jobs-workers", "jobs workers");
-        tour.ask("jobs-cancel", &format!("jobs cancel {job}"));
-        tour.ask("jobs-prune", "jobs prune --older-than 0");
-        tour.ask("cluster", "cluster status");
-        tour.ask("cluster", "cluster down --on local");
+        collector.ask("check", &format!("jobs watch {job}"));
+        collector.ask("jobs-list", "jobs list");
+        collector.ask("jobs-workers", "jobs workers");
+        collector.ask("jobs-cancel", &format!("jobs cancel {job}"));
+        collector.ask("jobs-prune", "jobs prune --older-than 0");
+        collector.ask("cluster", "cluster status");
+        collector.ask("cluster", "cluster down --on local");
     }
 
     let released: BTreeSet<String> = include_str!("../released-keys.txt").lines().map(Into::into).collect();
     let lines = |a: &BTreeSet<String>, b| a.difference(b).map(|line| format!("\n{line}")).collect::<String>();
-    let are_all_there = released.is_subset(&tour.keys) || !cfg!(target_os = "linux");
-    assert!(are_all_there, "scripts rely on these:{}", lines(&released, &tour.keys));
-    assert!(tour.keys.is_subset(&released), "add these to released-keys.txt:{}", lines(&tour.keys, &released));
+    let are_all_there = released.is_subset(&collector.keys) || !cfg!(target_os = "linux");
+    assert!(are_all_there, "scripts rely on these:{}", lines(&released, &collector.keys));
+    assert!(
+        collector.keys.is_subset(&released),
+        "add these to released-keys.txt:{}",
+        lines(&collector.keys, &released)
+    );
 }

@@ -7,7 +7,7 @@ use std::process::Command;
 use crate::common::{Scratch, repository};
 
 /// A block with one of these needs a farm, a build or a benchmark's time, and other tests cover it.
-const ELSEWHERE: [&str; 8] =
+const UNRUNNABLE: [&str; 8] =
     ["--on slurm", "--on kubernetes", "kubectl", "docker", "bsub", "farm.example", "cargo ", "benchmarks/"];
 /// A command with one of these stands for a user's own designs. The parser's tests check its flags.
 const PLACEHOLDERS: [&str; 4] = ["a.blif", "chip.v", "rtl/top.sv", "before.v"];
@@ -39,7 +39,7 @@ fn the_commands_in_the_docs_work() {
     // Each example of a notion has its verdict beside it, and a test of its own.
     for (page, text) in pages().into_iter().filter(|(page, _)| !page.ends_with("notions.md")) {
         let all = text.split("```sh\n").skip(1).map(|rest| rest.split_once("```").unwrap().0);
-        for block in all.filter(|block| !ELSEWHERE.iter().any(|word| block.contains(word))) {
+        for block in all.filter(|block| !UNRUNNABLE.iter().any(|word| block.contains(word))) {
             let scratch = Scratch::with(&[]);
             std::os::unix::fs::symlink(repository().join("examples"), scratch.path("examples")).unwrap();
             let listens = block.contains("lockstep coordinator");

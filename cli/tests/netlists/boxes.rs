@@ -25,8 +25,12 @@ fn a_write_during_reset_never_passes() {
     for notion in ["safe", "reset", "post-reboot", "cover", "steady", "ternary", "refine"] {
         for opening in ["--reset rst=1:1", "--reset rst=1:3 --ignore 'mem*' --shortest", "--reboot reboot"] {
             let report = pair.differs(&format!("--notion {notion} {opening} --assume rst=0"));
-            let failing: Vec<_> =
-                report["outputs"].as_array().unwrap().iter().filter(|own| own["verdict"] == "different").collect();
+            let failing: Vec<_> = report["outputs"]
+                .as_array()
+                .unwrap()
+                .iter()
+                .filter(|output| output["verdict"] == "different")
+                .collect();
             assert_eq!(
                 (failing.len(), &failing[0]["name"], &failing[0]["box"]),
                 (1, &json!("mem/we"), &json!(true)),

@@ -2,7 +2,7 @@
 
 use serde_json::json;
 
-use crate::{Pair, has, module};
+use crate::{Pair, is_installed, module};
 
 fn counters() -> Pair {
     let scratch = Pair::new("", "").0;
@@ -66,7 +66,7 @@ fn the_waveform_has_each_hierarchy_with_its_buses() {
 fn the_testbench_passes_once_the_fault_is_mended_in_it() {
     let pair = counters();
     pair.differs("--reset rst_n=0:2");
-    if has("iverilog") {
+    if is_installed("iverilog") {
         pair.0.write(
             "bench.v",
             pair.0.read("bench.v").replace("\\impl_OR2 u1", "\\spec_XOR2 u1")
@@ -82,7 +82,7 @@ fn other_formats_get_a_testbench_too() {
     pair.0.write("m.aag", "aag 3 1 2 0 0 1\n2\n4 2\n6 4\n6\nb0 50% \"late\"\n");
     for line in ["check adder.blif adder-broken.blif", "check adder.blif adder.blif --latency 1", "prove m.aag"] {
         let cycle = pair.0.json(&format!("{line} --testbench bench.v"))["cycle"].as_u64().unwrap();
-        if has("iverilog") {
+        if is_installed("iverilog") {
             assert!(
                 matches!(pair.simulate("bench.v"), (false, said) if said.contains(&format!("differs in cycle {cycle}:"))),
                 "{line}"
@@ -103,7 +103,7 @@ fn any_name_stays_a_name_in_the_waveform_and_the_testbench() {
         let variables = Vec::from_iter(waveform.lines().filter(|line| line.starts_with("$var")));
         assert!(variables.len() >= 8, "{waveform}");
         for words in variables.iter().map(|line| Vec::from_iter(line.split_whitespace())) {
-            assert_eq!(words.iter().position(|&own| own == "$end"), Some(5), "{words:?}");
+            assert_eq!(words.iter().position(|&word| word == "$end"), Some(5), "{words:?}");
         }
     };
     check("");

@@ -112,7 +112,7 @@ fn fuzz(cases: usize, samples: &[impl AsRef<[u8]>], read: impl Fn(usize, &[u8]) 
 }
 
 /// What is wrong with one file must come with the file's name.
-fn judged<T>(result: Result<T, Error>) -> Result<T, String> {
+fn check_error<T>(result: Result<T, Error>) -> Result<T, String> {
     result.map_err(|error| {
         let message = error.to_string();
         assert!(matches!(error, Error::Mismatch(_)) || message.starts_with("file"), "{message}");
@@ -121,7 +121,7 @@ fn judged<T>(result: Result<T, Error>) -> Result<T, String> {
 }
 
 fn against_itself(design: &[u8], attachments: Vec<Attachment>, options: Options) -> Result<Problem, String> {
-    judged(Problem::new(vec![source("file", design); 2], attachments, options))
+    check_error(Problem::new(vec![source("file", design); 2], attachments, options))
 }
 
 fn read_verilog(design: &[u8], library: &[u8]) -> Result<(), String> {
@@ -154,9 +154,9 @@ fn yosys_json() {
 }
 
 /// Stands for a Yosys, and only says that it has been reached.
-struct Reached(Frontend);
+struct StubYosys(Frontend);
 
-impl Elaborator for Reached {
+impl Elaborator for StubYosys {
     fn frontend(&self) -> Result<Frontend, String> {
         Ok(self.0)
     }
@@ -170,10 +170,10 @@ impl Elaborator for Reached {
 fn rtl_on_its_way_to_yosys() {
     let library = source("file.lib", std::fs::read(repository().join("examples/cells.lib")).unwrap());
     fuzz(4000, &[RTL, RTL], |number, bytes| {
-        let yosys = Reached([Frontend::Slang, Frontend::Verilog][number]);
+        let yosys = StubYosys([Frontend::Slang, Frontend::Verilog][number]);
         let loader = Loader { elaborator: Some(&yosys), ..Loader::default() };
         let attachments = vec![Attachment { role: Role::Library, source: library.clone() }];
-        match judged(Problem::load(vec![source("file.sv", bytes); 2], attachments, Options::default(), loader)) {
+        match check_error(Problem::load(vec![source("file.sv", bytes); 2], attachments, Options::default(), loader)) {
             Err(message) if !message.ends_with("Yosys is reached") => Err(message),
             _ => Ok(()),
         }
@@ -199,9 +199,12 @@ fn stimulus_map_slices_and_options() {
         let (file, text) = (source("file", bytes), String::from_utf8_lossy(bytes));
         let (mut options, mut slicing) = (Options { notion: Notion::Reset, ..Options::default() }, None);
         match number {
-            0 => options.reboot = Some(judged(Stimulus::read(&file))?),
-            1 => options.renames = judged(Rename::read(&file).map_err(Error::from))?,
-            2 => options.statements = slicing.insert(judged(Slicing::read(&file).map_err(Error::from))?).statements(),
+            0 => options.reboot = Some(check_error(Stimulus::read(&file))?),
+            1 => options.renames = check_error(Rename::read(&file).map_err(Error::from))?,
+            2 => {
+                options.statements =
+                    slicing.insert(check_error(Slicing::read(&file).map_err(Error::from))?).statements()
+            }
             3 => options.assumptions.push(text.into()),
             4 => options.resets.push(text.parse()?),
             _ => options.notion = text.parse()?,
@@ -211,7 +214,7 @@ fn stimulus_map_slices_and_options() {
             assert_eq!((&again.inputs, &again.cycles), (&stimulus.inputs, &stimulus.cycles));
         }
         let problem = against_itself(BENCH.as_bytes(), Vec::new(), options)?;
-        slicing.iter().try_for_each(|slicing| judged(problem.cuts(slicing)).map(drop))
+        slicing.iter().try_for_each(|slicing| check_error(problem.cuts(slicing)).map(drop))
     });
 }
 
@@ -259,13 +262,17 @@ fn the_files_of_evidence() {
 }
 
 /// Every value within, by its JSON pointer.
-fn pointers(value: &Value, own: String, all: &mut Vec<String>) {
+fn pointers(value: &Value, pointer: String, all: &mut Vec<String>) {
     match value {
-        Value::Array(items) => items.iter().zip(0..).for_each(|(item, at)| pointers(item, format!("{own}/{at}"), all)),
-        Value::Object(members) => members.iter().for_each(|(key, item)| pointers(item, format!("{own}/{key}"), all)),
+        Value::Array(items) => {
+            items.iter().zip(0..).for_each(|(item, at)| pointers(item, format!("{pointer}/{at}"), all))
+        }
+        Value::Object(members) => {
+            members.iter().for_each(|(key, item)| pointers(item, format!("{pointer}/{key}"), all))
+        }
         _ => {}
     }
-    all.push(own);
+    all.push(pointer);
 }
 
 /// Bytes seldom make another valid manifest, so here a part comes from the manifest of other evidence.

@@ -18,7 +18,7 @@ fn lines(count: usize, line: impl Fn(usize) -> String) -> String {
 
 /// `m0` has two of `m1`, and so on, and the last has the body.
 fn doubling(levels: usize, body: &str) -> String {
-    lines(levels, |own| format!("module m{own} (input a); m{} p (a), q (a); endmodule", own + 1))
+    lines(levels, |level| format!("module m{level} (input a); m{} p (a), q (a); endmodule", level + 1))
         + &format!("module m{levels} (input a); {body} endmodule\n")
 }
 
@@ -35,14 +35,14 @@ fn verilog_beyond_a_limit_is_refused() {
     let top = |body: &str| module("input a, output y", body);
     let long = "n".repeat(1 << 20);
     let macros = format!("`define M0 /*{}*/\n", " ".repeat(1 << 20))
-        + &lines(20, |own| format!("`define M{} `M{own} `M{own}", own + 1));
-    let leaning = (0..190).fold("a".to_string(), |inner, level| format!("({inner}{})", " == a".repeat(level)));
-    let wide_ports = (0..1000).map(|own| format!("p{own}")).collect::<Vec<_>>().join(", ");
+        + &lines(20, |level| format!("`define M{} `M{level} `M{level}", level + 1));
+    let left_nested = (0..190).fold("a".to_string(), |inner, level| format!("({inner}{})", " == a".repeat(level)));
+    let wide_ports = (0..1000).map(|port| format!("p{port}")).collect::<Vec<_>>().join(", ");
     let scratch = Scratch::with(&[]);
     for (text, cause) in [
         (macros + &top("`M20"), "limit of 128 MiB"),
         ("`include \"d.v\"\n".to_string() + &top(""), "without end"),
-        (top(&format!("assign y = {leaning};")), "nested more than 200"),
+        (top(&format!("assign y = {left_nested};")), "nested more than 200"),
         (top("wire [1048576:0] w;"), "limit of 1048576 bits"),
         (module(&format!("input [1048575:0] {wide_ports}"), ""), "limit of 4194304 bits"),
         (top("m u ();") + &format!("module m (output [1048575:0] {wide_ports}); endmodule"), "limit of 4194304 bits"),
@@ -51,7 +51,7 @@ fn verilog_beyond_a_limit_is_refused() {
         (top(&format!("and g [1048575:0] (y{});", ", a".repeat(1000))), "536870912 pins"),
         (doubling(24, &format!("assign y = 0{};", " & 0".repeat(1000))), "536870912 pins"),
         (doubling(20, &format!("wire {long};")), "32 GiB of names"),
-        (lines(5000, |own| format!("module m{own}; m{} u (); endmodule", own + 1)), "200 levels"),
+        (lines(5000, |level| format!("module m{level}; m{} u (); endmodule", level + 1)), "200 levels"),
         (top(&format!("{long}x u (a, y);")) + &format!("module {long}; endmodule"), "nothing defines"),
     ] {
         scratch.write("d.v", text);
@@ -63,7 +63,7 @@ fn verilog_beyond_a_limit_is_refused() {
 fn a_cell_beyond_a_limit_is_refused() {
     let scratch = Scratch::with(&[("d.v", &module("input a", "X x ();"))]);
     let bus = |name: &str, rest: &str| format!("bus ({name}) {{ bus_type : wide; {rest} }}\n");
-    let columns = (0..13).map(|own| format!("I{own}")).collect::<Vec<_>>();
+    let columns = (0..13).map(|column| format!("I{column}")).collect::<Vec<_>>();
     let table = format!(
         "pin ({}) {{ direction : input; }} statetable (\"{}\", S) {{ table : \"{}\"; }} \
          pin (Y) {{ direction : output; internal_node : S; }}",
@@ -72,7 +72,7 @@ fn a_cell_beyond_a_limit_is_refused() {
         format!("{} : - : L,", "H ".repeat(13)).repeat(1000)
     );
     for (body, cause) in [
-        (lines(1000, |own| bus(&format!("B{own}"), "direction : input;")), "limit of 65536 bits"),
+        (lines(1000, |index| bus(&format!("B{index}"), "direction : input;")), "limit of 65536 bits"),
         (bus("B", &"pin (B[0:9]) { direction : input; }".repeat(100)), "limit of 16 groups"),
         (bus("Y", &format!("direction : output; function : \"{}\";", "1 ".repeat(10_000))), "67108864 steps"),
         (table, "67108864 steps"),
@@ -88,7 +88,7 @@ fn a_cell_beyond_a_limit_is_refused() {
 fn other_files_beyond_a_limit_are_refused() {
     let scratch = Scratch::with(&[]);
     let models = |body: String| {
-        lines(24, |own| format!(".model m{own}\n.subckt m{0}\n.subckt m{0}", own + 1)) + ".model m24\n" + &body
+        lines(24, |level| format!(".model m{level}\n.subckt m{0}\n.subckt m{0}", level + 1)) + ".model m24\n" + &body
     };
     let check = "check adder.blif adder.blif";
     for (text, line, cause) in [
@@ -125,7 +125,7 @@ fn evidence_has_only_plain_files() {
 
 #[test]
 fn a_z_passes_through_any_number_of_assignments() {
-    let chain = lines(100_000, |own| format!("assign n{} = n{own};", own + 1));
+    let chain = lines(100_000, |index| format!("assign n{} = n{index};", index + 1));
     let spec = format!("assign n0 = a ? b : 1'bz; {chain} assign y = n100000; pullup (y);");
     let pair = Pair::of("input a, b, output y", &spec, "assign y = a & b;");
     assert_eq!(pair.0.verdict("check spec.v impl.v"), "different");
@@ -148,35 +148,36 @@ fn a_wide_array_of_instances_and_start_values_along_a_chain() {
 fn a_chain_of_a_million_gates_in_every_format() {
     let gates = |gate: &dyn Fn(usize, usize, &str) -> String| {
         lines(MILLION, |line| {
-            let own = MILLION - line;
-            gate(own, own - 1, ["b", "a"][own % 2])
+            let index = MILLION - line;
+            gate(index, index - 1, ["b", "a"][index % 2])
         })
     };
     let ascii = || {
-        let lit = |own: usize| 2 * (own + 2) + usize::from(own > 0);
-        let body =
-            gates(&|own, last, input| format!("{} {} {}", lit(own) - 1, lit(last), if input == "a" { 2 } else { 4 }));
+        let lit = |index: usize| 2 * (index + 2) + usize::from(index > 0);
+        let body = gates(&|index, last, input| {
+            format!("{} {} {}", lit(index) - 1, lit(last), if input == "a" { 2 } else { 4 })
+        });
         format!("aag {} 2 0 1 {MILLION}\n2\n4\n{}\n{body}", MILLION + 2, lit(MILLION)).into_bytes()
     };
     let binary = || {
         let mut aig = Aig::new(2, []);
         let inputs: Vec<_> = aig.inputs().map(|node| node.lit()).collect();
-        let last = (0..MILLION).fold(inputs[1], |last, own| !aig.graph.and_as_written(last, inputs[own % 2]));
+        let last = (0..MILLION).fold(inputs[1], |last, index| !aig.graph.and_as_written(last, inputs[index % 2]));
         write_aiger(&Safety { aig, bads: vec![last], constraints: Vec::new() })
     };
     let bench = || {
-        let body = gates(&|own, last, input| format!("n{own} = NAND(n{last}, {input})"));
+        let body = gates(&|index, last, input| format!("n{index} = NAND(n{last}, {input})"));
         format!("INPUT(a)\nINPUT(b)\nOUTPUT(n{MILLION})\nn0 = BUF(b)\n{body}").into_bytes()
     };
     let blif = || {
-        let body = gates(&|own, last, input| format!(".names n{last} {input} n{own}\n11 0"));
+        let body = gates(&|index, last, input| format!(".names n{last} {input} n{index}\n11 0"));
         format!(".inputs a b\n.outputs n{MILLION}\n.conn b n0\n{body}.end\n").into_bytes()
     };
     let verilog = || {
-        let body = gates(&|own, last, input| match own % 3 {
-            0 => format!("NAND2 g{own} (.A(n{last}), .B({input}), .Y(n{own}));"),
-            1 => format!("nand (n{own}, n{last}, {input});"),
-            _ => format!("assign n{own} = ~(n{last} & {input});"),
+        let body = gates(&|index, last, input| match index % 3 {
+            0 => format!("NAND2 g{index} (.A(n{last}), .B({input}), .Y(n{index}));"),
+            1 => format!("nand (n{index}, n{last}, {input});"),
+            _ => format!("assign n{index} = ~(n{last} & {input});"),
         });
         module("input a, b, output y", &format!("assign n0 = b, y = n{MILLION};\n{body}")).into_bytes()
     };

@@ -77,7 +77,7 @@ fn a_header_that_could_be_either_of_two_is_an_error() {
     scratch.write("top.v", format!("{TOP}{}", scratch.read("old/shelf/leaf.vlib")));
     let message = scratch.error("check top.v top.v -I old/include -I new/include");
     assert!(
-        ["top.v:1", "old/include/mask.vh", "new/include/mask.vh"].iter().all(|own| message.contains(own)),
+        ["top.v:1", "old/include/mask.vh", "new/include/mask.vh"].iter().all(|file| message.contains(file)),
         "{message}"
     );
     assert_eq!(scratch.verdict("check top.v top.v --spec-include old/include --impl-include new/include"), "different");

@@ -75,7 +75,7 @@ impl Pair {
     pub fn differs(&self, options: &str) -> Value {
         let report = self.json(&format!("{options} --testbench bench.v"));
         assert_eq!(report["verdict"], "different", "{report}");
-        if has("iverilog") {
+        if is_installed("iverilog") {
             let (passes, said) = self.simulate("bench.v");
             assert!(
                 !passes && said.contains(&format!("differs in cycle {}:", report["cycle"])),
@@ -102,7 +102,7 @@ pub fn module(ports: &str, body: &str) -> String {
 }
 
 /// Says so once, past the capture of a test's output, if a program is missing.
-pub fn has(program: &str) -> bool {
+pub fn is_installed(program: &str) -> bool {
     let is_there =
         std::env::split_paths(&std::env::var_os("PATH").unwrap()).any(|folder| folder.join(program).is_file());
     thread_local!(static SAID: RefCell<HashSet<String>> = RefCell::default());

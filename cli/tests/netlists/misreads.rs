@@ -11,7 +11,7 @@ module middle (input [3:0] d, output [7:0] q); leaf #(.K(2)) u (d, q); endmodule
 fn pair(body: &str) -> Pair {
     let (before, rest) = body.split_once('«').unwrap();
     let (both, after) = rest.split_once('»').unwrap();
-    let side = |own: &str| module(PORTS, &format!("wire [1:0] sum = a + b;\n{before}{own}{after}")) + LEAF;
+    let side = |variant: &str| module(PORTS, &format!("wire [1:0] sum = a + b;\n{before}{variant}{after}")) + LEAF;
     let (one, other) = both.split_once('¦').unwrap();
     let pair = Pair::new(&side(one), &side(other));
     pair.0.write("rom.hex", "1 2 3 4\n");

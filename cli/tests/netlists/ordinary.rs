@@ -99,7 +99,7 @@ const KINDS: [Kind; 9] = [
     },
 ];
 
-fn savings(Kind { text, keywords, .. }: &Kind) -> Vec<(&'static str, Vec<u8>)> {
+fn saved_variants(Kind { text, keywords, .. }: &Kind) -> Vec<(&'static str, Vec<u8>)> {
     let windows = text.replace('\n', "\r\n");
     let marked = format!("\u{feff}{windows}");
     let other_case = |text: String, word: &&str| {
@@ -110,7 +110,7 @@ fn savings(Kind { text, keywords, .. }: &Kind) -> Vec<(&'static str, Vec<u8>)> {
         ("UTF-16", marked.encode_utf16().flat_map(u16::to_le_bytes).collect()),
         ("UTF-16, big-endian", marked.encode_utf16().flat_map(u16::to_be_bytes).collect()),
         ("UTF-16 with no mark", text.encode_utf16().flat_map(u16::to_le_bytes).collect()),
-        ("Latin-1", text.chars().map(|own| own as u8).collect()),
+        ("Latin-1", text.chars().map(|character| character as u8).collect()),
         ("CRLF", windows.into()),
         ("CR", text.replace('\n', "\r").into()),
         ("tabs", text.replace(' ', "\t").into()),
@@ -122,11 +122,11 @@ fn savings(Kind { text, keywords, .. }: &Kind) -> Vec<(&'static str, Vec<u8>)> {
 }
 
 /// What does not depend on paths, times or the race of engines.
-fn substance(report: &Value) -> String {
+fn stable_summary(report: &Value) -> String {
     let report = report.get("checks").map_or(report, |checks| &checks[0]);
     let verdicts = |key: &str| {
         let all = report[key].as_array().into_iter().flatten();
-        all.map(|own| format!("{} {}", own["name"], own["verdict"])).collect::<Vec<_>>()
+        all.map(|result| format!("{} {}", result["name"], result["verdict"])).collect::<Vec<_>>()
     };
     let warnings = report["warnings"].as_array().map(Vec::len);
     let Value::String(verdict) = &report["verdict"] else { panic!("{report}") };
@@ -151,13 +151,13 @@ fn every_kind_of_file_reads_alike_however_it_was_saved() {
             let is_regression = kind.line.starts_with("regress");
             let flags = if is_regression { "--json" } else { "--json --evidence evidence" };
             let outcome = scratch.run(&format!("{} {flags}", kind.line.replace("FILE", &format!("'{path}'"))));
-            format!("{} {}", substance(&serde_json::from_str(&outcome.stdout).unwrap()), outcome.code)
+            format!("{} {}", stable_summary(&serde_json::from_str(&outcome.stdout).unwrap()), outcome.code)
         };
         let clean = run(format!("{}/file.{}", folders[0], kind.extension), kind.text.as_bytes());
         assert!(clean.starts_with(kind.verdict), "{}: {clean}", kind.extension);
-        for (saving, bytes) in savings(kind) {
+        for (variant, bytes) in saved_variants(kind) {
             let path = format!("{}/a ファイル.{}", folders[1], kind.extension.to_uppercase());
-            assert_eq!(run(path, &bytes), clean, "{} with {saving}", kind.extension);
+            assert_eq!(run(path, &bytes), clean, "{} with {variant}", kind.extension);
         }
         assert_eq!(scratch.run("verify evidence").code, 0, "{}", kind.extension);
     }

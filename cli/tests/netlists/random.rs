@@ -17,7 +17,7 @@ enum Cell {
     Unknown(usize, usize),
     Flop { clock: usize, falls: bool, data: usize, is_reset: bool },
     Latch { enable: usize, is_low: bool, data: usize },
-    Gate { clock: usize, enable: usize },
+    ClockGate { clock: usize, enable: usize },
 }
 
 /// A cell reads only earlier signals, but for a flop's data. The last signal is the output.
@@ -33,33 +33,33 @@ fn and(a: Value, b: Value) -> Value {
 }
 
 fn not(a: Value) -> Value {
-    a.map(|own| !own)
+    a.map(|value| !value)
 }
 
 impl Design {
     fn verilog(&self) -> String {
-        let name = |signal: usize| INPUTS.get(signal).map_or(format!("s{signal}"), |own| own.to_string());
+        let name = |signal: usize| INPUTS.get(signal).map_or(format!("s{signal}"), |input| input.to_string());
         let mut body: String = (0..self.0.len()).map(|cell| format!("wire s{};\n", cell + INPUTS.len())).collect();
-        for (cell, own) in self.0.iter().zip(INPUTS.len()..) {
+        for (cell, output) in self.0.iter().zip(INPUTS.len()..) {
             body += &match *cell {
-                Cell::Not(a) => format!("INV u{own} (.A({}), .Y(s{own}));", name(a)),
-                Cell::And(a, b) => format!("AND2 u{own} (.A({}), .B({}), .Y(s{own}));", name(a), name(b)),
-                Cell::Xor(a, b) => format!("xor (s{own}, {}, {});", name(a), name(b)),
-                Cell::Unknown(select, a) => format!("assign s{own} = {} ? {} : 1'bx;", name(select), name(a)),
+                Cell::Not(a) => format!("INV u{output} (.A({}), .Y(s{output}));", name(a)),
+                Cell::And(a, b) => format!("AND2 u{output} (.A({}), .B({}), .Y(s{output}));", name(a), name(b)),
+                Cell::Xor(a, b) => format!("xor (s{output}, {}, {});", name(a), name(b)),
+                Cell::Unknown(select, a) => format!("assign s{output} = {} ? {} : 1'bx;", name(select), name(a)),
                 Cell::Flop { clock, falls, data, is_reset } => {
                     let (kind, clock) = match (is_reset, falls) {
                         (true, _) => ("DFFR", format!(".RN(r), .CK({}{})", if falls { "~" } else { "" }, name(clock))),
                         (false, true) => ("DFFN", format!(".CKN({})", name(clock))),
                         (false, false) => ("DFF", format!(".CK({})", name(clock))),
                     };
-                    format!("{kind} u{own} (.D({}), {clock}, .Q(s{own}));", name(data))
+                    format!("{kind} u{output} (.D({}), {clock}, .Q(s{output}));", name(data))
                 }
                 Cell::Latch { enable, is_low, data } => {
                     let (kind, pin) = if is_low { ("LATL", "GN") } else { ("LATH", "G") };
-                    format!("{kind} u{own} (.D({}), .{pin}({}), .Q(s{own}));", name(data), name(enable))
+                    format!("{kind} u{output} (.D({}), .{pin}({}), .Q(s{output}));", name(data), name(enable))
                 }
-                Cell::Gate { clock, enable } => {
-                    format!("CLKGATE u{own} (.CK({}), .E({}), .GCK(s{own}));", name(clock), name(enable))
+                Cell::ClockGate { clock, enable } => {
+                    format!("CLKGATE u{output} (.CK({}), .E({}), .GCK(s{output}));", name(clock), name(enable))
                 }
             };
             body += "\n";
@@ -82,7 +82,7 @@ impl Design {
                 Cell::Xor(a, b) => values[a].zip(values[b]).map(|(a, b)| a != b),
                 Cell::Unknown(select, a) => {
                     let unknown = is_free.then_some(row >> INPUTS.len() & 1 == 1);
-                    values[select].and_then(|own| if own { values[a] } else { unknown })
+                    values[select].and_then(|is_selected| if is_selected { values[a] } else { unknown })
                 }
                 Cell::Flop { clock, falls, is_reset, .. } => {
                     next[2] = Some(values[clock].unwrap() != falls);
@@ -96,7 +96,7 @@ impl Design {
                     next[0] = if values[enable].unwrap() != is_low { values[data] } else { held };
                     next[0]
                 }
-                Cell::Gate { clock, enable } => {
+                Cell::ClockGate { clock, enable } => {
                     next[0] = if values[clock].unwrap() { held } else { values[enable] };
                     and(values[clock], next[0])
                 }
@@ -117,21 +117,21 @@ fn reference([spec, implementation]: [&Design; 2], in_cycles: Option<(u32, bool)
     let mut frontier = vec![(spec.start(), implementation.start())];
     let (mut seen, mut compares): (HashSet<_>, _) = (frontier.iter().cloned().collect(), false);
     for depth in 0.. {
-        for (ours, theirs) in std::mem::take(&mut frontier) {
+        for (spec_state, impl_state) in std::mem::take(&mut frontier) {
             for row in (0..64).filter(|row| in_cycles.is_none_or(|(clock, falls)| (row >> clock & 1 == 1) == falls)) {
-                let ((a, mut ours), (b, mut theirs)) =
-                    (spec.step(&ours, row, false), implementation.step(&theirs, row, true));
+                let ((a, mut spec_state), (b, mut impl_state)) =
+                    (spec.step(&spec_state, row, false), implementation.step(&impl_state, row, true));
                 if a.is_some() && a != b {
                     return (Some(depth), true);
                 }
                 compares |= a.is_some();
                 if let Some((clock, _)) = in_cycles {
-                    (ours, theirs) = (
-                        spec.step(&ours, row ^ 1 << clock, false).1,
-                        implementation.step(&theirs, row ^ 1 << clock, true).1,
+                    (spec_state, impl_state) = (
+                        spec.step(&spec_state, row ^ 1 << clock, false).1,
+                        implementation.step(&impl_state, row ^ 1 << clock, true).1,
                     );
                 }
-                frontier.extend(Some((ours, theirs)).filter(|pair| seen.insert(pair.clone())));
+                frontier.extend(Some((spec_state, impl_state)).filter(|pair| seen.insert(pair.clone())));
             }
         }
         if frontier.is_empty() {
@@ -146,42 +146,42 @@ enum Style {
     /// Flops on one clock, some through gates.
     Gated,
     /// Anything on anything.
-    Wild,
+    Arbitrary,
     /// Plain flops, and one `x`.
     Unknown,
 }
 
 fn cell(rng: &mut Rng, style: Style, earlier: &[Cell], size: usize) -> Cell {
     let signals = |wanted: &dyn Fn(&Cell) -> bool| {
-        (INPUTS.len()..).zip(earlier).filter(|(_, cell)| wanted(cell)).map(|(own, _)| own).collect::<Vec<_>>()
+        (INPUTS.len()..).zip(earlier).filter(|(_, cell)| wanted(cell)).map(|(signal, _)| signal).collect::<Vec<_>>()
     };
     let (data, clocks) = match style {
-        Style::Wild => {
+        Style::Arbitrary => {
             ([vec![0, 1, 2, 3], signals(&|_| true)].concat(), [vec![0, 0, 0, 1], signals(&|_| true)].concat())
         }
         _ => (
-            [vec![2, 3], signals(&|own| !matches!(own, Cell::Gate { .. }))].concat(),
-            [vec![0], signals(&|own| matches!(own, Cell::Gate { .. }))].concat(),
+            [vec![2, 3], signals(&|cell| !matches!(cell, Cell::ClockGate { .. }))].concat(),
+            [vec![0], signals(&|cell| matches!(cell, Cell::ClockGate { .. }))].concat(),
         ),
     };
     // The later a signal, the likelier it is read, so that most cells matter.
     let pick = |rng: &mut Rng, from: &[usize]| from[rng.usize(..from.len()).max(rng.usize(..from.len()))];
-    let (a, b, is_wild) = (pick(rng, &data), data[rng.usize(..data.len())], style == Style::Wild);
-    let clock = if is_wild { clocks[rng.usize(..clocks.len())] } else { pick(rng, &clocks) };
+    let (a, b, is_arbitrary) = (pick(rng, &data), data[rng.usize(..data.len())], style == Style::Arbitrary);
+    let clock = if is_arbitrary { clocks[rng.usize(..clocks.len())] } else { pick(rng, &clocks) };
     match rng.usize(..9) {
         0 => Cell::Not(a),
         1 => Cell::And(a, b),
         2 => Cell::Xor(a, b),
-        3 | 4 if style == Style::Unknown && !earlier.iter().any(|own| matches!(own, Cell::Unknown(..))) => {
+        3 | 4 if style == Style::Unknown && !earlier.iter().any(|cell| matches!(cell, Cell::Unknown(..))) => {
             Cell::Unknown(b, a)
         }
-        3 | 4 if style != Style::Unknown && earlier.len() + 1 < size => Cell::Gate { clock, enable: b },
-        5 if is_wild => Cell::Latch { enable: clock, is_low: rng.bool(), data: a },
+        3 | 4 if style != Style::Unknown && earlier.len() + 1 < size => Cell::ClockGate { clock, enable: b },
+        5 if is_arbitrary => Cell::Latch { enable: clock, is_low: rng.bool(), data: a },
         _ => {
             let data = if rng.usize(..4) == 0 { INPUTS.len() + size - 1 } else { a };
             Cell::Flop {
                 clock,
-                falls: is_wild && rng.usize(..3) == 0,
+                falls: is_arbitrary && rng.usize(..3) == 0,
                 data,
                 is_reset: style != Style::Unknown && rng.usize(..4) == 0,
             }
@@ -198,7 +198,7 @@ fn agree(style: Style, count: u64) {
         (0..size).for_each(|_| cells.push(cell(&mut rng, style, &cells, size)));
         let (spec, mut changed) = (Design(cells.clone()), cells);
         let position = rng.usize(..size);
-        let is_gate = |own: &Cell| matches!(own, Cell::Gate { .. });
+        let is_gate = |cell: &Cell| matches!(cell, Cell::ClockGate { .. });
         changed[position] = match (changed[position], cell(&mut rng, style, &changed[..position], size)) {
             (Cell::Unknown(select, a), _) if rng.bool() => Cell::And(select, a),
             (old, new)
@@ -209,20 +209,20 @@ fn agree(style: Style, count: u64) {
             (_, new) => new,
         };
         if style == Style::Unknown && rng.bool() {
-            changed
-                .iter_mut()
-                .for_each(|own| *own = if let Cell::Unknown(select, a) = *own { Cell::And(select, a) } else { *own });
+            changed.iter_mut().for_each(|cell| {
+                *cell = if let Cell::Unknown(select, a) = *cell { Cell::And(select, a) } else { *cell }
+            });
         }
         let implementation = Design(changed);
         let pair = Pair::new(&spec.verilog(), &implementation.verilog());
-        let about = format!("seed {seed}\n{}{}", spec.verilog(), implementation.verilog());
+        let context = format!("seed {seed}\n{}{}", spec.verilog(), implementation.verilog());
         let report = pair.json("--init zero --shortest");
         let is_in_cycles = report["model"] == "cycle";
-        assert!(is_in_cycles || style == Style::Wild, "{about}{report}");
+        assert!(is_in_cycles || style == Style::Arbitrary, "{context}{report}");
         let summary = pair.0.run("check spec.v impl.v --liberty cells.lib --init zero");
         let clock = (u32::from(summary.stdout.contains("edge of `k`")), summary.stdout.contains("on the falling edge"));
         let has_clock = summary.stdout.contains("cycle model: all flops");
-        if has_clock && !["edge of `c`", "edge of `k`"].iter().any(|own| summary.stdout.contains(own)) {
+        if has_clock && !["edge of `c`", "edge of `k`"].iter().any(|edge| summary.stdout.contains(edge)) {
             continue;
         }
         let (cycle, compares) = reference([&spec, &implementation], has_clock.then_some(clock));
@@ -236,14 +236,14 @@ fn agree(style: Style, count: u64) {
         assert_eq!(
             (report["verdict"].as_str(), report["cycle"].as_u64()),
             (Some(verdict), cycle.map(u64::from)),
-            "{about}{report}"
+            "{context}{report}"
         );
-        assert!(summary.stdout.starts_with(verdict), "{about}{}", summary.stdout);
+        assert!(summary.stdout.starts_with(verdict), "{context}{}", summary.stdout);
         // But for a reset between two edges, the cycle model loses nothing.
         let has_reset =
-            spec.0.iter().chain(&implementation.0).any(|own| matches!(own, Cell::Flop { is_reset: true, .. }));
+            spec.0.iter().chain(&implementation.0).any(|cell| matches!(cell, Cell::Flop { is_reset: true, .. }));
         if has_clock && !has_reset {
-            assert_eq!(reference([&spec, &implementation], None).0.is_some(), cycle.is_some(), "{about}");
+            assert_eq!(reference([&spec, &implementation], None).0.is_some(), cycle.is_some(), "{context}");
         }
         // Wild clocks have races and glitches, which a simulator may settle another way.
         if cycle.is_some() && style == Style::Gated {
@@ -251,8 +251,8 @@ fn agree(style: Style, count: u64) {
         }
         tally[usize::from(cycle.is_some())][usize::from(is_in_cycles)] += 1;
     }
-    let model = usize::from(style != Style::Wild);
-    assert!(tally.iter().all(|own| own[model] > count / 8), "{tally:?}");
+    let model = usize::from(style != Style::Arbitrary);
+    assert!(tally.iter().all(|by_model| by_model[model] > count / 8), "{tally:?}");
 }
 
 #[test]
@@ -262,7 +262,7 @@ fn gated_clocks_agree_with_the_reference() {
 
 #[test]
 fn any_clocks_and_latches_agree_with_the_reference() {
-    agree(Style::Wild, 400);
+    agree(Style::Arbitrary, 400);
 }
 
 #[test]

@@ -11,7 +11,7 @@ use std::process::Command;
 use fastrand::Rng;
 
 use crate::readers::{Reader, with_each_reader};
-use crate::{Pair, has};
+use crate::{Pair, is_installed};
 
 const CYCLES: usize = 6;
 const MODULES_IN_BATCH: usize = 20;
@@ -51,7 +51,10 @@ impl Writer {
     }
 
     fn signal(&mut self, is_known: bool) -> Signal {
-        self.rng.choice(Vec::from_iter(self.signals.iter().filter(|own| !is_known || !own.may_be_x))).unwrap().clone()
+        self.rng
+            .choice(Vec::from_iter(self.signals.iter().filter(|signal| !is_known || !signal.may_be_x)))
+            .unwrap()
+            .clone()
     }
 
     fn number(&mut self, width: usize, digits: &str) -> String {
@@ -118,7 +121,7 @@ impl Writer {
             15 => format!("({} {} {})", self.leaf(true), self.pick("=== !=="), self.leaf(true)),
             16 if !is_known => {
                 let (width, operator) = (self.rng.usize(1..8), self.pick("* < <= > >="));
-                let [a, b] = [a, b].map(|own| self.wire(width, &own, true));
+                let [a, b] = [a, b].map(|operand| self.wire(width, &operand, true));
                 self.wire(width, &format!("{a} {operator} {b}"), true)
             }
             16..=18 => {
@@ -129,7 +132,8 @@ impl Writer {
             _ if !is_known && [&a, &b].iter().any(|operand| operand.contains("<<")) => {
                 let operator = self.pick("+ - & | ^ ~^ && || == !=");
                 let width = self.rng.usize(1..8);
-                let [a, b] = [a, b].map(|own| if "+-".contains(operator) { self.wire(width, &own, true) } else { own });
+                let [a, b] = [a, b]
+                    .map(|operand| if "+-".contains(operator) { self.wire(width, &operand, true) } else { operand });
                 format!("({a} {operator} {b})")
             }
             _ => format!("({a} {} {b})", self.pick("+ - & | ^ ~^ && || == !=")),
@@ -149,15 +153,20 @@ impl Writer {
         signal.name
     }
 
-    fn statement(&mut self, depth: u32, target: &Signal, mark: &str) -> String {
+    fn statement(&mut self, depth: u32, target: &Signal, assignment: &str) -> String {
         let Signal { name, width, .. } = target;
-        let inner = |own: &mut Writer| own.statement(depth - 1, target, mark);
+        let inner = |writer: &mut Writer| writer.statement(depth - 1, target, assignment);
         match self.rng.usize(..if depth == 0 { 4 } else { 9 }) {
-            0 if *width > 1 => format!("{name}[{}] {mark} {};", self.index(true), self.expression(1, false)),
+            0 if *width > 1 => format!("{name}[{}] {assignment} {};", self.index(true), self.expression(1, false)),
             1 if *width > 2 => {
-                format!("{name}[{} {} 2] {mark} {};", self.index(true), self.pick("+: -:"), self.expression(1, false))
+                format!(
+                    "{name}[{} {} 2] {assignment} {};",
+                    self.index(true),
+                    self.pick("+: -:"),
+                    self.expression(1, false)
+                )
             }
-            0..=3 => format!("{name} {mark} {};", self.expression(2, false)),
+            0..=3 => format!("{name} {assignment} {};", self.expression(2, false)),
             4 => format!("begin {} {} end", inner(self), inner(self)),
             5 => format!("begin if ({}) {} end", self.expression(1, true), inner(self)),
             6 => format!("if ({}) begin {} end else {}", self.expression(1, true), inner(self), inner(self)),
@@ -174,9 +183,9 @@ impl Writer {
 
     fn register(&mut self, width: usize) {
         let start = if self.rng.bool() { format!(" = {}", self.number(width, "0 1 0 1 x")) } else { String::new() };
-        let own = self.declare("reg", width, true, &start);
-        self.signals.push(own.clone());
-        let (body, Signal { name, low, .. }) = (self.statement(2, &own, "<="), &own);
+        let register = self.declare("reg", width, true, &start);
+        self.signals.push(register.clone());
+        let (body, Signal { name, low, .. }) = (self.statement(2, &register, "<="), &register);
         let [first, second] = [(); 2].map(|()| self.number(width, "0 1 0 1 0 1 x"));
         self.text += &match self.rng.usize(..7) {
             0 => format!("  always @(posedge clk) if (rst) {name} <= {first}; else {body}\n"),
@@ -199,13 +208,13 @@ impl Writer {
             .map(|word| format!("{name}[{}] = {}; ", low + word, self.number(width, "0 1")))
             .collect();
         self.memories.push(name.clone());
-        let write = |own: &mut Writer| {
-            let part = if width > 1 && own.rng.bool() { "[1]" } else { "" };
+        let write = |writer: &mut Writer| {
+            let part = if width > 1 && writer.rng.bool() { "[1]" } else { "" };
             format!(
                 "if ({}) {name}[{}]{part} <= {}; ",
-                own.expression(1, true),
-                own.index(true),
-                own.expression(1, false)
+                writer.expression(1, true),
+                writer.index(true),
+                writer.expression(1, false)
             )
         };
         let writes: String = (0..self.rng.usize(1..3)).map(|_| write(self)).collect();
@@ -214,12 +223,12 @@ impl Writer {
 
     fn bus(&mut self, width: usize) {
         let kind = self.pick("wire wire tri0 tri1 wand wor");
-        let own = self.declare(kind, width, true, "");
+        let net = self.declare(kind, width, true, "");
         for _ in 0..2 {
             let (enable, value) = (self.sized(1, true), self.expression(1, false));
-            self.text += &format!("  assign {} = {enable} ? {value} : {width}'bz;\n", own.name);
+            self.text += &format!("  assign {} = {enable} ? {value} : {width}'bz;\n", net.name);
         }
-        self.signals.push(own);
+        self.signals.push(net);
     }
 
     /// Its output has the last of its signals.
@@ -231,35 +240,41 @@ impl Writer {
             may_be_x,
         };
         let (signals, memories, text) = (INPUTS.iter().map(input).collect(), Vec::new(), String::new());
-        let mut own = Writer { rng: Rng::with_seed(seed), signals, memories, has_slang, refuses_z: false, text };
-        for _ in 0..own.rng.usize(2..7) {
-            let (width, kind) = (own.rng.usize(1..9), own.rng.usize(..9));
-            own.refuses_z = !has_slang && matches!(kind, 0..=2 | 4);
+        let mut writer = Writer { rng: Rng::with_seed(seed), signals, memories, has_slang, refuses_z: false, text };
+        for _ in 0..writer.rng.usize(2..7) {
+            let (width, kind) = (writer.rng.usize(1..9), writer.rng.usize(..9));
+            writer.refuses_z = !has_slang && matches!(kind, 0..=2 | 4);
             match kind {
-                0 | 1 => own.register(width),
-                2 => own.memory(width),
-                3 => own.bus(width),
+                0 | 1 => writer.register(width),
+                2 => writer.memory(width),
+                3 => writer.bus(width),
                 4 => {
-                    let target = own.declare("reg", width, true, "");
-                    let body = own.statement(2, &target, "=");
-                    own.text += &format!("  always @* begin {} = w; {body} end\n", target.name);
-                    own.signals.push(target);
+                    let target = writer.declare("reg", width, true, "");
+                    let body = writer.statement(2, &target, "=");
+                    writer.text += &format!("  always @* begin {} = w; {body} end\n", target.name);
+                    writer.signals.push(target);
                 }
                 _ => {
-                    let value = own.expression(3, false);
-                    own.wire(width, &value, true);
+                    let value = writer.expression(3, false);
+                    writer.wire(width, &value, true);
                 }
             }
         }
         let range = |Signal { width, low, .. }: &Signal| format!("[{}:{low}]", low + *width as i32 - 1);
-        let port = |own: &Signal| {
-            format!("input {} {} {}", if own.name.starts_with('s') { "signed" } else { "" }, range(own), own.name)
+        let port = |signal: &Signal| {
+            format!(
+                "input {} {} {}",
+                if signal.name.starts_with('s') { "signed" } else { "" },
+                range(signal),
+                signal.name
+            )
         };
-        let ports = Vec::from_iter(own.signals[..INPUTS.len()].iter().map(port)).join(", ");
-        let shown = Vec::from_iter(own.signals[INPUTS.len()..].iter().map(|own| &*own.name).chain(["k"])).join(", ");
+        let ports = Vec::from_iter(writer.signals[..INPUTS.len()].iter().map(port)).join(", ");
+        let shown =
+            Vec::from_iter(writer.signals[INPUTS.len()..].iter().map(|signal| &*signal.name).chain(["k"])).join(", ");
         format!(
             "module d{seed} (input clk, rst, set_n, {ports}, output [31:0] y);\n{}  assign y = {{{shown}}};\nendmodule\n",
-            own.text
+            writer.text
         )
     }
 }
@@ -281,13 +296,13 @@ fn batch(seeds: &[u64], has_slang: bool) -> String {
                 _ if may_be_x && rng.usize(..10) == 0 => 'x',
                 _ => ['0', '1'][rng.usize(..2)],
             };
-            let (own, all) = (format!("{name}_{seed}"), width * CYCLES);
+            let (stimulus, all) = (format!("{name}_{seed}"), width * CYCLES);
             let digits: String = (0..all).map(digit).collect();
             body += &format!(
-                "  reg [{}:0] {own} = {all}'b{digits};\n  always @(posedge clk) {own} <= {own} >> {width};\n",
+                "  reg [{}:0] {stimulus} = {all}'b{digits};\n  always @(posedge clk) {stimulus} <= {stimulus} >> {width};\n",
                 all - 1
             );
-            pins.push(format!(".{name}({own}[{}:0])", width - 1));
+            pins.push(format!(".{name}({stimulus}[{}:0])", width - 1));
         }
         body += &format!("  d{seed} u{seed} (.clk(clk), {}, .y(y[{} +: 32]));\n", pins.join(", "), 32 * position);
         modules += &Writer::module(seed, has_slang);
@@ -334,8 +349,9 @@ fn disagreements(reader: &Reader, seeds: &[u64]) -> Option<String> {
     if report["verdict"] == "equivalent" || is_clean(&report) {
         return None;
     } else if let [seed] = seeds {
-        let failing = report["outputs"].as_array().into_iter().flatten().filter(|own| own["verdict"] == "different");
-        let failing = Vec::from_iter(failing.map(|own| format!("{} in cycle {}", own["name"], own["cycle"])));
+        let failing =
+            report["outputs"].as_array().into_iter().flatten().filter(|output| output["verdict"] == "different");
+        let failing = Vec::from_iter(failing.map(|output| format!("{} in cycle {}", output["name"], output["cycle"])));
         return Some(format!("seed {seed}: {} {failing:?} {}\n{printed}{spec}", report["verdict"], report["message"]));
     }
     let alone = seeds.iter().find_map(|&seed| disagreements(reader, &[seed]));
@@ -348,7 +364,7 @@ fn random_rtl_has_the_four_values_that_a_simulator_gives() {
     let range = std::env::var("LOCKSTEP_RTL_DESIGNS").unwrap_or("0..120".into());
     let [first, end] = <[&str; 2]>::from(range.split_once("..").unwrap()).map(|bound| bound.parse::<u64>().unwrap());
     with_each_reader(|reader| {
-        let seeds = Vec::from_iter((first..end).filter(|_| has("iverilog")));
+        let seeds = Vec::from_iter((first..end).filter(|_| is_installed("iverilog")));
         let failures = Vec::from_iter(seeds.chunks(MODULES_IN_BATCH).filter_map(|seeds| disagreements(reader, seeds)));
         assert!(failures.is_empty(), "{} batches disagree with {reader:?}:\n{}", failures.len(), failures.join("\n"));
     });

@@ -17,14 +17,14 @@ fn readers() -> &'static [Reader] {
     static READERS: OnceLock<Vec<Reader>> = OnceLock::new();
     READERS.get_or_init(|| {
         let listed = std::env::var_os("LOCKSTEP_TEST_YOSYS");
-        let programs = listed.map_or(vec!["yosys".into()], |own| Vec::from_iter(std::env::split_paths(&own)));
+        let programs = listed.map_or(vec!["yosys".into()], |paths| Vec::from_iter(std::env::split_paths(&paths)));
         let reader = |program: PathBuf| {
             let help = Command::new(&program).args(["-p", "help read_slang"]).output().ok()?;
             Some(Reader { program, has_slang: String::from_utf8_lossy(&help.stdout).contains("--no-proc") })
         };
         let readers = Vec::from_iter(programs.into_iter().filter_map(reader));
         for (has_slang, kind) in [(true, "with"), (false, "without")] {
-            if readers.iter().all(|own| own.has_slang != has_slang) {
+            if readers.iter().all(|installed| installed.has_slang != has_slang) {
                 skipped(&format!("RTL through a Yosys {kind} read_slang, since LOCKSTEP_TEST_YOSYS names none"));
             }
         }

@@ -18,7 +18,7 @@ fn the_table_of_reading_cases() {
             let report: Value = serde_json::from_str(&outcome.stdout).unwrap();
             let verdict = report["verdict"].as_str().unwrap();
             assert_eq!(outcome.code, exit_code(verdict), "{line}");
-            if verdicts.split('|').all(|own| own != verdict) {
+            if verdicts.split('|').all(|allowed| allowed != verdict) {
                 assert!(!reader.has_slang && outcome.stderr.contains("Yosys 0.67 and later"), "{line}: {report}");
                 refused.push(line);
             }

@@ -212,7 +212,7 @@ fn evidence_holds_the_elaboration_of_its_own_sources() {
     with_each_reader(|_| {
         let forgery = crate::Forgery::within(Pair::of(PORTS, right, right).0, "spec.v impl.v");
         let name = |manifest: Value| {
-            manifest["files"].as_object().unwrap().keys().find(|own| own.ends_with("impl.v.json")).unwrap().clone()
+            manifest["files"].as_object().unwrap().keys().find(|file| file.ends_with("impl.v.json")).unwrap().clone()
         };
         let name = name(serde_json::from_slice(&forgery.bytes("e/manifest.json")).unwrap());
         let genuine = String::from_utf8(forgery.bytes(&format!("e/{name}"))).unwrap();

@@ -4,7 +4,7 @@ use std::io::Write;
 
 use fastrand::Rng;
 
-use crate::{Pair, has, module};
+use crate::{Pair, is_installed, module};
 
 #[test]
 fn each_spelling_means_what_its_plain_twin_does() {
@@ -75,22 +75,25 @@ fn expression(rng: &mut Rng, depth: u32) -> String {
 /// Icarus evaluates the expressions, and Lockstep has to find each equal to the number that it printed.
 #[test]
 fn random_expressions_have_the_values_that_a_simulator_gives() {
-    if !has("iverilog") {
+    if !is_installed("iverilog") {
         return;
     }
     let mut rng = Rng::with_seed(1);
     let (count, mut body) = (150, String::new());
-    for own in 0..count {
+    for index in 0..count {
         let [a, u, n, m, s] = [16, 16, 4, 8, 2].map(|limit| rng.u32(..limit));
         body += &format!(
-            "module e{own} (output [7:0] y); wire [3:0] a = {a}; wire [0:3] u = {u}; wire signed [1:0] n = {n}; \
+            "module e{index} (output [7:0] y); wire [3:0] a = {a}; wire [0:3] u = {u}; wire signed [1:0] n = {n}; \
              wire signed [2:0] m = {m}; wire s = {s}; assign y = {}; endmodule\n",
-            expression(&mut rng, 1 + own % 3)
+            expression(&mut rng, 1 + index % 3)
         );
     }
     let ports = format!("output [{}:0] y", 8 * count - 1);
     let spec = body
-        + &module(&ports, &(0..count).map(|own| format!("e{own} u{own} (y[{}+:8]);\n", 8 * own)).collect::<String>());
+        + &module(
+            &ports,
+            &(0..count).map(|index| format!("e{index} u{index} (y[{}+:8]);\n", 8 * index)).collect::<String>(),
+        );
     let pair = Pair::new(&spec, "");
     pair.0.write("bench.v", format!("{spec}module bench; top t (); initial #1 $display(\"%b\", t.y); endmodule\n"));
     pair.0
@@ -223,14 +226,14 @@ fn bad_netlists_get_their_place_and_cause() {
     Pair::new(&module(ports, ""), "module top (input a").refuses("", &["impl.v:1", "cut short"]);
     Pair::new(&module(ports, ""), "// nothing").refuses("", &["impl.v", "no module"]);
     let doubling: String =
-        (0..40).map(|own| format!("module m{own} (input a); m{} p (a), q (a); endmodule\n", own + 1)).collect();
+        (0..40).map(|level| format!("module m{level} (input a); m{} p (a), q (a); endmodule\n", level + 1)).collect();
     Pair::new(&module(ports, ""), &(doubling + "module m40 (input a); endmodule")).refuses("", &["exceeds the limit"]);
 }
 
 #[test]
 fn long_chains_and_deep_nesting_do_not_overflow_the_stack() {
     let chain: String =
-        (0..100_000).map(|own| format!("XOR2 g{own} (.A(n{own}), .B(b), .Y(n{}));\n", own + 1)).collect();
+        (0..100_000).map(|index| format!("XOR2 g{index} (.A(n{index}), .B(b), .Y(n{}));\n", index + 1)).collect();
     let run = vec!["a"; 100_000].join(" | ");
     let pair =
         Pair::of("input a, b, output y", &format!("assign n0 = {run}; {chain} assign y = n100000;"), "assign y = ~a;");

@@ -7,12 +7,12 @@ use std::time::{Duration, Instant};
 
 use crate::{Pair, command};
 
-const PATIENCE: Duration = Duration::from_secs(120);
+const WAIT_LIMIT: Duration = Duration::from_secs(120);
 
 fn wait_until(what: &str, holds: impl Fn() -> bool) {
     let start = Instant::now();
     while !holds() {
-        assert!(start.elapsed() < PATIENCE, "{what}");
+        assert!(start.elapsed() < WAIT_LIMIT, "{what}");
         std::thread::sleep(Duration::from_millis(10));
     }
 }
@@ -30,7 +30,7 @@ fn start(pair: &Pair, work: &str, flags: &str) -> (Child, String) {
 
 fn wait_for_end(id: &str) {
     let stat = || std::fs::read_to_string(format!("/proc/{id}/stat"));
-    wait_until("Yosys ends", || stat().ok().is_none_or(|own| own.contains(") Z ")));
+    wait_until("Yosys ends", || stat().ok().is_none_or(|line| line.contains(") Z ")));
 }
 
 fn pair() -> Pair {

@@ -67,7 +67,7 @@ pub fn draw(scratch: &Scratch, notion: &str, seed: u64) -> (Reference, String) {
     (reference, line)
 }
 
-pub fn word(truth: Truth) -> &'static str {
+pub fn verdict_name(truth: Truth) -> &'static str {
     match truth {
         Truth::Equivalent => "equivalent",
         Truth::Vacuous => "vacuous",
@@ -79,7 +79,7 @@ pub fn word(truth: Truth) -> &'static str {
 fn agree(notions: &[&str], seeds: std::ops::Range<u64>, flags: &str) {
     let scratch = Scratch::with(&[]);
     for notion in notions {
-        let mut met = BTreeSet::new();
+        let mut seen = BTreeSet::new();
         for seed in seeds.clone() {
             let (reference, line) = draw(&scratch, notion, seed);
             let (truth, more) = (
@@ -88,15 +88,15 @@ fn agree(notions: &[&str], seeds: std::ops::Range<u64>, flags: &str) {
             );
             let line = format!("{line} {flags} {more} --evidence e --timeout 120");
             let report = scratch.json(&line);
-            assert_eq!(report["verdict"], word(truth), "{line}: {report}");
+            assert_eq!(report["verdict"], verdict_name(truth), "{line}: {report}");
             if let (Truth::Different(Some(cycle)), 0) = (truth, seed % 2) {
                 assert_eq!((&report["cycle"], &report["shortest"]), (&json!(cycle), &json!(true)), "{line}");
             }
-            met.insert(word(truth));
+            seen.insert(verdict_name(truth));
         }
         let verified: Value = serde_json::from_str(&scratch.run("verify e --json").stdout).unwrap();
         assert_eq!((&verified["valid"], &verified["options"]["notion"]), (&json!(true), &json!(notion)));
-        assert!(met.contains("equivalent") && met.contains("different"), "{notion}: {met:?}");
+        assert!(seen.contains("equivalent") && seen.contains("different"), "{notion}: {seen:?}");
     }
 }
 
@@ -136,9 +136,9 @@ fn the_table_of_all_notions_agrees_with_their_definitions() {
             (table.len(), &table["safe"]),
             (if reference.opening.is_empty() { 10 } else { 7 }, &report["verdict"])
         );
-        table
-            .iter()
-            .for_each(|(notion, verdict)| assert_eq!(verdict, word(reference.decide(notion)), "{notion}: {line}"));
+        table.iter().for_each(|(notion, verdict)| {
+            assert_eq!(verdict, verdict_name(reference.decide(notion)), "{notion}: {line}")
+        });
     }
 }
 
@@ -149,7 +149,7 @@ fn the_search_for_a_delay_finds_one_if_there_is_any() {
         let (reference, line) = draw(&scratch, "delay", seed);
         let report = scratch.json(&format!("{line} --evidence e"));
         // By then the impl can have gone round any loop that it has.
-        assert_eq!(report["verdict"], word(reference.decide("delay:600")), "{line}");
+        assert_eq!(report["verdict"], verdict_name(reference.decide("delay:600")), "{line}");
         if report["verdict"] == "equivalent" {
             assert_eq!(reference.decide(report["notion"].as_str().unwrap()), Truth::Equivalent, "{line}");
         }

@@ -7,13 +7,13 @@ use lockstep_testkit::{Reference, Truth};
 use serde_json::Value;
 
 use crate::common::Scratch;
-use crate::random::{draw, word};
+use crate::random::{draw, verdict_name};
 
 const NOTIONS: [&str; 3] = ["reset", "post-reboot", "safe"];
 const SIDES: [&str; 2] = ["spec", "impl"];
 
 /// In a race the reductions settle nearly every tiny slice, so the other engines also run alone.
-fn search(seed: u64) -> &'static str {
+fn engine_flags(seed: u64) -> &'static str {
     ["", "--threads 1", "--engine pdr", "--engine justify", "--engine simulate,bdd --threads 1"][seed as usize % 5]
 }
 
@@ -26,12 +26,16 @@ fn signals(scratch: &Scratch, file: &str) -> Vec<String> {
 
 /// Most are false. Signals of one name are often equal, and others are by chance.
 fn cuts(scratch: &Scratch, rng: &mut Rng) -> String {
-    let [ours, theirs] = ["a.blif", "b.blif"].map(|file| signals(scratch, file));
+    let [spec_signals, impl_signals] = ["a.blif", "b.blif"].map(|file| signals(scratch, file));
     let mut text = String::from(if rng.u8(..3) == 0 { "cut auto\n" } else { "" });
     for _ in 0..rng.usize(1..=12) {
-        let own = &ours[rng.usize(..ours.len())];
-        let other = if theirs.contains(own) && rng.bool() { own } else { &theirs[rng.usize(..theirs.len())] };
-        text += &format!("cut {own} {}{other}\n", if rng.u8(..5) == 0 { "!" } else { "" });
+        let spec_signal = &spec_signals[rng.usize(..spec_signals.len())];
+        let impl_signal = if impl_signals.contains(spec_signal) && rng.bool() {
+            spec_signal
+        } else {
+            &impl_signals[rng.usize(..impl_signals.len())]
+        };
+        text += &format!("cut {spec_signal} {}{impl_signal}\n", if rng.u8(..5) == 0 { "!" } else { "" });
     }
     text
 }
@@ -40,22 +44,22 @@ fn cuts(scratch: &Scratch, rng: &mut Rng) -> String {
 fn random_cuts_change_no_verdict() {
     let scratch = Scratch::with(&[]);
     for notion in NOTIONS {
-        let (mut met, mut kept, mut removed) = (BTreeSet::new(), 0, 0);
+        let (mut seen, mut kept, mut removed) = (BTreeSet::new(), 0, 0);
         for seed in 0..250 {
             let (reference, line) = draw(&scratch, notion, seed);
             scratch.write("s", cuts(&scratch, &mut Rng::with_seed(!seed)));
             let more = ["--evidence e", "--keep-going --evidence e", "--shortest", "--cache c"][seed as usize % 4];
-            let line = format!("{line} --slices s {more} {} --timeout 120", search(seed));
+            let line = format!("{line} --slices s {more} {} --timeout 120", engine_flags(seed));
             let (report, truth) = (scratch.json(&line), reference.decide(notion));
-            assert_eq!(report["verdict"], word(truth), "{line}: {report}");
+            assert_eq!(report["verdict"], verdict_name(truth), "{line}: {report}");
             if let (Truth::Different(Some(cycle)), "--shortest") = (truth, more) {
                 assert_eq!(report["cycle"], cycle, "{line}");
             }
-            met.insert(word(truth));
+            seen.insert(verdict_name(truth));
             kept += report["slices"]["cuts"].as_u64().unwrap_or(0);
             removed += report["slices"]["removed"].as_u64().unwrap_or(0);
         }
-        assert!(met.contains("equivalent") && met.contains("different"), "{notion}: {met:?}");
+        assert!(seen.contains("equivalent") && seen.contains("different"), "{notion}: {seen:?}");
         assert!(kept > 50 && removed > 50, "{notion}: {kept} cuts kept, {removed} removed");
     }
 }
@@ -104,7 +108,7 @@ fn equivalent_pairs(mut visit: impl FnMut(&Scratch, &Reference, &str, &mut Rng))
             visit(
                 &scratch,
                 &reference,
-                &format!("{line} --slices s {} --evidence e --timeout 120 --json", search(seed)),
+                &format!("{line} --slices s {} --evidence e --timeout 120 --json", engine_flags(seed)),
                 rng,
             );
         }
@@ -113,7 +117,7 @@ fn equivalent_pairs(mut visit: impl FnMut(&Scratch, &Reference, &str, &mut Rng))
 
 #[test]
 fn a_check_passes_only_if_its_constraints_are_true() {
-    let mut met = [0; 2];
+    let mut seen = [0; 2];
     equivalent_pairs(|scratch, reference, line, rng| {
         let (mut text, mut are_true) = (scratch.read("s"), true);
         for number in 0..rng.usize(1..=2) {
@@ -130,19 +134,20 @@ fn a_check_passes_only_if_its_constraints_are_true() {
         let outcome = scratch.run(line);
         if !outcome.stderr.contains("circular") {
             assert_eq!(outcome.code, if are_true { 0 } else { 3 }, "{line}\n{text}{}", outcome.stdout);
-            met[usize::from(are_true)] += 1;
+            seen[usize::from(are_true)] += 1;
         }
     });
-    assert!(met.iter().all(|&count| count > 30), "{met:?}");
+    assert!(seen.iter().all(|&count| count > 30), "{seen:?}");
 }
 
 #[test]
 fn properties_get_the_verdicts_of_their_definition() {
-    let mut met = BTreeSet::new();
+    let mut seen = BTreeSet::new();
     equivalent_pairs(|scratch, reference, line, rng| {
         let kinds = [('o', reference.designs[0].outputs.len()), ('i', reference.designs[0].inputs)];
         let clauses: Vec<Clause> = (0..3).map(|_| Clause::draw(rng, &kinds)).collect();
-        let stated = clauses.iter().enumerate().map(|(number, own)| format!("property p{number}: {}\n", own.text("")));
+        let stated =
+            clauses.iter().enumerate().map(|(number, clause)| format!("property p{number}: {}\n", clause.text("")));
         scratch.write("s", scratch.read("s") + &stated.collect::<String>());
         let outcome = scratch.run(line);
         let (report, mut all_hold) = (serde_json::from_str::<Value>(&outcome.stdout).unwrap(), true);
@@ -152,9 +157,9 @@ fn properties_get_the_verdicts_of_their_definition() {
             let said = SIDES.map(|side| &report["properties"][number][side]);
             assert_eq!(said, holds.map(|holds| if holds { "proved" } else { "failed" }), "{line}: {report}");
             all_hold &= holds == [true; 2];
-            met.insert(holds);
+            seen.insert(holds);
         }
         assert_eq!(outcome.code, i32::from(!all_hold), "{line}");
     });
-    assert!(met.contains(&[true; 2]) && met.contains(&[false; 2]), "{met:?}");
+    assert!(seen.contains(&[true; 2]) && seen.contains(&[false; 2]), "{seen:?}");
 }

@@ -36,7 +36,8 @@ pub struct Browser {
 
 impl Browser {
     pub fn start() -> Option<Browser> {
-        let works = |name: &&str| Command::new(name).arg("--version").output().is_ok_and(|own| own.status.success());
+        let works =
+            |name: &&str| Command::new(name).arg("--version").output().is_ok_and(|output| output.status.success());
         let Some(program) = ["chromium", "chromium-browser", "google-chrome"].into_iter().find(works) else {
             // Unlike `eprintln`, this is not captured.
             std::io::stderr().write_all(b"skipped: a test of a page, which needs Chromium\n").unwrap();
@@ -58,7 +59,9 @@ impl Browser {
         let target = browser.call("Target.createTarget", json!({"url": "about:blank"}))["targetId"].take();
         let mut attached = browser.call("Target.attachToTarget", json!({"targetId": target, "flatten": true}));
         browser.session = attached["sessionId"].take();
-        ["Runtime", "Log", "Network"].iter().for_each(|own| drop(browser.call(&format!("{own}.enable"), json!({}))));
+        ["Runtime", "Log", "Network"]
+            .iter()
+            .for_each(|domain| drop(browser.call(&format!("{domain}.enable"), json!({}))));
         Some(browser)
     }
 
@@ -100,14 +103,14 @@ impl Browser {
 
     /// Of the elements that match.
     pub fn texts(&mut self, selector: &str) -> Vec<String> {
-        let all = format!("[...document.querySelectorAll({})].map((own) => own.textContent)", json!(selector));
+        let all = format!("[...document.querySelectorAll({})].map((element) => element.textContent)", json!(selector));
         serde_json::from_value(self.evaluate(&all)).unwrap_or_default()
     }
 
     pub fn await_text(&mut self, selector: &str, text: &str) {
         until(&format!("`{text}` in {selector}"), || {
             assert_eq!(self.faults, [""; 0]);
-            self.texts(selector).iter().any(|own| own.contains(text)).then_some(())
+            self.texts(selector).iter().any(|shown| shown.contains(text)).then_some(())
         });
     }
 

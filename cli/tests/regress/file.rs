@@ -171,7 +171,7 @@ fn the_file_may_be_saved_by_any_editor() {
         let run = Regression::of(&scratch, "r.toml --quiet");
         assert_eq!((run.verdicts(), &*run.stderr), (vec!["größe equivalent".into()], ""));
     }
-    scratch.write("r.toml", checks(&[("größe", SAME)]).chars().map(|own| own as u8).collect::<Vec<_>>());
+    scratch.write("r.toml", checks(&[("größe", SAME)]).chars().map(|character| character as u8).collect::<Vec<_>>());
     let run = Regression::of(&scratch, "r.toml");
     assert!(run.verdicts() == ["größe equivalent"] && run.stderr.contains("r.toml:2: this is not UTF-8"));
 }

@@ -62,7 +62,7 @@ fn a_cluster_gives_the_same_verdicts_and_shows_the_same_report() {
     let (html, state) = (farm.scratch.read("r.html"), state(&farm));
     let data = html.split_once("id=\"data\">").unwrap().1.split_once("</script>").unwrap().0;
     let data: Value = serde_json::from_str(data).unwrap();
-    let shown: Value = state["run"]["checks"].as_array().unwrap().iter().map(|own| own[1].clone()).collect();
+    let shown: Value = state["run"]["checks"].as_array().unwrap().iter().map(|check| check[1].clone()).collect();
     assert_eq!((&shown, &state["run"]["summary"]), (&data["checks"], &data["summary"]));
     assert!(shown[1]["waveform"]["rows"][3]["values"] == "0001" && state["workers"]["shown"][0]["name"] == "only");
 }
@@ -144,7 +144,8 @@ fn only_a_clients_credentials_show_the_page_or_publish_to_it() {
     let token = |kind| Access { token_file: Some(path(kind, "token")), ..anonymous.clone() };
     let certificate = |kind| Access { identity: Some((path(kind, "pem"), path(kind, "key"))), ..anonymous.clone() };
     let admitted = [token("client"), certificate("client")].map(|access| (access, 200));
-    let refused = [anonymous.clone(), token("worker"), token("stranger"), certificate("worker")].map(|own| (own, 401));
+    let refused =
+        [anonymous.clone(), token("worker"), token("stranger"), certificate("worker")].map(|access| (access, 401));
     for (access, expected) in refused.into_iter().chain(admitted) {
         let (status, page) = fetch(&access, http::Request::get("/"));
         assert!(status == expected && page.contains("<script") && !page.contains("confidential"), "{access:?}");

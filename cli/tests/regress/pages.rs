@@ -46,11 +46,11 @@ fn the_file_shows_failures_changes_times_and_waveforms() {
     let readings = ".check:first-child .names div";
     assert_eq!(browser.texts(readings), ["cycle3", "spec.alarm0", "impl.alarm1", "a1-", "b1-"]);
     let levels = browser.evaluate(
-        "[...document.querySelectorAll('.check:first-child .output .level')].map((own) => own.getBBox().height > 0)",
+        "[...document.querySelectorAll('.check:first-child .output .level')].map((element) => element.getBBox().height > 0)",
     );
     assert_eq!((levels, browser.texts(".check:first-child .differs").len()), (json!([false, true]), 1));
     let corner = browser.evaluate("document.querySelector('.waves svg').getBoundingClientRect().toJSON()");
-    let [x, y] = ["x", "y"].map(|own| corner[own].as_f64().unwrap() + 5.0);
+    let [x, y] = ["x", "y"].map(|axis| corner[axis].as_f64().unwrap() + 5.0);
     browser.call("Input.dispatchMouseEvent", json!({"type": "mouseMoved", "x": x, "y": y}));
     browser.await_text(readings, "cycle0");
     assert_eq!(browser.texts(readings)[1..], ["spec.alarm0", "impl.alarm0", "a11", "b11"]);
@@ -66,7 +66,11 @@ fn the_file_shows_failures_changes_times_and_waveforms() {
     assert_eq!(backgrounds, [true, false]);
     browser.click(".changes .fixed button");
     assert_eq!(browser.texts(".check[open] .name"), ["heals"]);
-    assert!(browser.requests.iter().all(|own| *own == url || own.starts_with("data:")), "{:?}", browser.requests);
+    assert!(
+        browser.requests.iter().all(|request| *request == url || request.starts_with("data:")),
+        "{:?}",
+        browser.requests
+    );
 
     // Where scripts may not run, the summary remains.
     browser.call("Emulation.setScriptExecutionDisabled", json!({"value": true}));
@@ -132,6 +136,7 @@ fn the_live_page_asks_for_the_token_and_follows_a_run() {
         browser
             .requests
             .iter()
-            .all(|own| !own.contains("secret") && (own.starts_with(&farm.url) || own.starts_with("data:")))
+            .all(|request| !request.contains("secret")
+                && (request.starts_with(&farm.url) || request.starts_with("data:")))
     );
 }

@@ -27,10 +27,10 @@ fn junit_is_well_formed_whatever_the_names_hold() {
     let text = scratch.read("r.xml");
     let document = roxmltree::Document::parse(&text).unwrap();
     let suite = document.root_element().first_element_child().unwrap();
-    assert_eq!(["tests", "failures", "errors"].map(|own| suite.attribute(own).unwrap()), ["5", "2", "1"]);
-    let cases: Vec<_> = suite.children().filter(|own| own.has_tag_name("testcase")).collect();
+    assert_eq!(["tests", "failures", "errors"].map(|attribute| suite.attribute(attribute).unwrap()), ["5", "2", "1"]);
+    let cases: Vec<_> = suite.children().filter(|child| child.has_tag_name("testcase")).collect();
     let results: Vec<_> = cases.iter().map(|case| case.first_element_child().unwrap()).collect();
-    let tags: Vec<&str> = results.iter().map(|own| own.tag_name().name()).collect();
+    let tags: Vec<&str> = results.iter().map(|result| result.tag_name().name()).collect();
     assert_eq!(tags, ["failure", "system-out", "system-out", "failure", "error"]);
 
     let clean = |text: &str| text.replace(['\u{1b}', '\u{ffff}'], "\u{fffd}");

@@ -103,7 +103,10 @@ fn the_longest_check_goes_first_and_gets_its_share_of_threads() {
     ] {
         let run = start(&scratch, &text, flags);
         let lines = running(&run, expected.len());
-        assert!(expected.iter().all(|own| lines.iter().any(|(_, line)| line.contains(own))), "{flags}: {lines:?}");
+        assert!(
+            expected.iter().all(|arguments| lines.iter().any(|(_, line)| line.contains(arguments))),
+            "{flags}: {lines:?}"
+        );
         // Even if the run is killed, its checks do not outlive it.
         drop(run);
         until("the checks to end", || lines.iter().all(|&(id, _)| is_gone(id)).then_some(()));

@@ -25,7 +25,7 @@ pub struct Fault {
     pub code: u16,
     pub times: usize,
     /// Whether the call takes effect all the same.
-    pub is_done: bool,
+    pub takes_effect: bool,
 }
 
 pub struct State {
@@ -56,14 +56,15 @@ fn read_request(stream: &mut impl BufRead) -> Option<Request> {
     let headers: BTreeMap<_, _> = head[1..].iter().filter_map(|line| pair(line, ": ")).collect();
     let mut body = vec![0; headers.get("content-length").map_or(0, |length| length.parse().unwrap())];
     stream.read_exact(&mut body).ok()?;
-    let (query, body) = (query.split('&').filter_map(|own| pair(own, "=")).collect(), serde_json::from_slice(&body));
+    let (query, body) =
+        (query.split('&').filter_map(|parameter| pair(parameter, "=")).collect(), serde_json::from_slice(&body));
     Some(Request { method: method.into(), path: path.into(), query, headers, body: body.unwrap_or_default() })
 }
 
 fn status(code: u16, message: &str) -> (u16, Value) {
     let reasons =
         [(401, "Unauthorized"), (403, "Forbidden"), (404, "NotFound"), (409, "AlreadyExists"), (410, "Expired")];
-    let reason = reasons.iter().find(|own| own.0 == code).map_or("", |own| own.1);
+    let reason = reasons.iter().find(|known| known.0 == code).map_or("", |known| known.1);
     let body = json!({
         "kind": "Status", "apiVersion": "v1", "metadata": {}, "status": "Failure", "message": message, "reason": reason,
         "code": code,
@@ -79,16 +80,21 @@ impl State {
     }
 
     pub fn all(&mut self, plural: &str) -> Vec<&mut Value> {
-        self.objects.iter_mut().filter(|((own, _), _)| own == plural).map(|(_, object)| object).collect()
+        self.objects
+            .iter_mut()
+            .filter(|((stored_plural, _), _)| stored_plural == plural)
+            .map(|(_, object)| object)
+            .collect()
     }
 
     fn list(&mut self, plural: &str, query: &BTreeMap<String, String>) -> (u16, Value) {
         let (key, value) = query["labelselector"].split_once('=').unwrap();
         assert!(query.contains_key("limit"));
         let mut rest = self.all(plural);
-        rest.retain(|own| own["metadata"]["name"].as_str() > query.get("continue").map(String::as_str));
+        rest.retain(|object| object["metadata"]["name"].as_str() > query.get("continue").map(String::as_str));
         let next = (rest.len() > PAGE).then(|| rest[PAGE - 1]["metadata"]["name"].clone()).unwrap_or(json!(""));
-        let items: Vec<_> = rest.into_iter().take(PAGE).filter(|own| own["metadata"]["labels"][key] == value).collect();
+        let items: Vec<_> =
+            rest.into_iter().take(PAGE).filter(|object| object["metadata"]["labels"][key] == value).collect();
         (200, json!({"kind": "List", "apiVersion": "v1", "metadata": {"continue": next}, "items": items}))
     }
 
@@ -111,7 +117,7 @@ impl State {
         // A Job orphans its pods unless it is told otherwise.
         if plural == "statefulsets" || (plural == "jobs" && options["propagationPolicy"] == "Background") {
             self.kubelet.evict(name);
-            self.objects.retain(|_, own| own["metadata"]["ownerReferences"][0]["name"] != name);
+            self.objects.retain(|_, dependant| dependant["metadata"]["ownerReferences"][0]["name"] != name);
         }
         (200, object)
     }
@@ -124,20 +130,20 @@ impl State {
         let (group, rest) = path.split_once("/namespaces/").unwrap();
         let (namespace, rest) = rest.split_once('/').unwrap();
         let parts: Vec<&str> = rest.split('/').collect();
-        let home = match parts[0] {
+        let expected_group = match parts[0] {
             "jobs" => "/apis/batch/v1",
             "statefulsets" => "/apis/apps/v1",
             "networkpolicies" => "/apis/networking.k8s.io/v1",
             _ => "/api/v1",
         };
-        assert_eq!(group, home);
+        assert_eq!(group, expected_group);
         let call = format!("{method} {rest}{}", if query.contains_key("continue") { " continued" } else { "" });
         let fault = self.faults.iter_mut().find(|fault| fault.times > 0 && call.starts_with(fault.call));
-        let fault = fault.map(|fault| (fault.times -= 1, fault.code, fault.is_done));
+        let fault = fault.map(|fault| (fault.times -= 1, fault.code, fault.takes_effect));
         self.calls.push(call);
         let refusal = fault.map(|(_, code, _)| status(code, "the test says no"));
         let answer = match (&**method, &parts[..]) {
-            _ if fault.is_some_and(|(.., is_done)| !is_done) => (0, Value::Null),
+            _ if fault.is_some_and(|(.., takes_effect)| !takes_effect) => (0, Value::Null),
             ("GET", [plural]) => self.list(plural, query),
             ("POST", _) if namespace != NAMESPACE => status(404, &format!("namespaces \"{namespace}\" not found")),
             ("POST", [plural]) => self.create(plural, body),
@@ -158,7 +164,7 @@ fn forward(mut client: TcpStream, request: &Request, port: u16) -> Option<()> {
         Sec-WebSocket-Protocol: v4.channel.k8s.io";
     client.write_all(format!("{head}\r\nSec-WebSocket-Accept: {accept}\r\n\r\n").as_bytes()).ok()?;
     let [mut up, mut down] =
-        [client.try_clone().ok()?, client].map(|own| WebSocket::from_raw_socket(own, Role::Server, None));
+        [client.try_clone().ok()?, client].map(|stream| WebSocket::from_raw_socket(stream, Role::Server, None));
     let asked = request.query["ports"].parse::<u16>().ok().filter(|&port| port == 7117)?.to_le_bytes();
     (0..2).try_for_each(|channel| down.send(Message::binary([&[channel][..], &asked].concat()))).ok()?;
     let mut pod = TcpStream::connect(("127.0.0.1", port)).ok()?;
@@ -215,7 +221,7 @@ impl ApiServer {
     }
 
     pub fn fail(&self, call: &'static str, code: u16, times: usize) {
-        self.state().faults.push(Fault { call, code, times, is_done: false });
+        self.state().faults.push(Fault { call, code, times, takes_effect: false });
     }
 
     /// Each as `plural/name`.

@@ -74,6 +74,6 @@ impl Kubelet {
     }
 
     pub fn evict(&mut self, owner: &str) {
-        self.processes.retain(|(own, _)| own != owner);
+        self.processes.retain(|(process_owner, _)| process_owner != owner);
     }
 }

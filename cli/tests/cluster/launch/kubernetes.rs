@@ -72,8 +72,8 @@ fn throttling_and_lost_answers_are_borne() {
     let (home, server) = start();
     server.fail("POST secrets", 429, 2);
     server.state().faults.extend([
-        Fault { call: "POST services", code: 504, times: 1, is_done: true },
-        Fault { call: "DELETE services", code: 504, times: 1, is_done: true },
+        Fault { call: "POST services", code: 504, times: 1, takes_effect: true },
+        Fault { call: "DELETE services", code: 504, times: 1, takes_effect: true },
     ]);
     home.ask(&format!("{UP} --workers 0"), 0);
     home.ask("cluster down", 0);

@@ -9,8 +9,8 @@ fn a_worker_stays_while_a_job_is_open_and_then_exits_0() {
     let job = farm.detach(&format!("{ENDLESS} --threads 1"));
     // At most one of them has a task, and the others must stay all the same.
     let mut workers = ["1s", "1s", "never"].map(|time| farm.worker(&format!("--until-idle {time}")));
-    let witness = Farm::start("");
-    assert_eq!(witness.worker("--until-idle 2s").wait(), Some(0));
+    let idle_farm = Farm::start("");
+    assert_eq!(idle_farm.worker("--until-idle 2s").wait(), Some(0));
     assert_eq!(farm.workers().len(), 3);
 
     farm.ask(&format!("jobs cancel {job}"));

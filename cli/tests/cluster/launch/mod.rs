@@ -52,14 +52,14 @@ impl Home {
 
     /// Those that were started with this home's files, in this role.
     pub fn processes(&self, role: &str) -> Vec<u32> {
-        let (ours, role) = (self.0.path("home").display().to_string(), format!("\0{role}"));
-        let is_ours = |id: &u32| {
+        let (home, role) = (self.0.path("home").display().to_string(), format!("\0{role}"));
+        let is_match = |id: &u32| {
             let line = std::fs::read_to_string(format!("/proc/{id}/cmdline")).unwrap_or_default();
-            line.contains(&ours) && line.find('\0').is_some_and(|end| line[end..].starts_with(&role))
+            line.contains(&home) && line.find('\0').is_some_and(|end| line[end..].starts_with(&role))
         };
         let ids =
             std::fs::read_dir("/proc").unwrap().filter_map(|entry| entry.ok()?.file_name().to_str()?.parse().ok());
-        ids.filter(is_ours).collect()
+        ids.filter(is_match).collect()
     }
 
     pub fn assert_empty(&self) {

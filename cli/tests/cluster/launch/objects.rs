@@ -87,7 +87,11 @@ fn assert_workers_are_sound(job: &Value) {
         assert!(values[0] > 0 && values.is_sorted_by(|a, b| a < b));
     }
     assert!(rules.iter().any(|rule| rule["action"] == "Ignore" && rule["onExitCodes"]["values"] == json!([75])));
-    assert!(items(&pod["containers"][0]["args"]).iter().any(|own| own.as_str().unwrap().starts_with("--until-idle=")));
+    assert!(
+        items(&pod["containers"][0]["args"])
+            .iter()
+            .any(|argument| argument.as_str().unwrap().starts_with("--until-idle="))
+    );
     let given: Vec<&Value> = items(&pod["volumes"][0]["secret"]["items"]).iter().map(|item| &item["key"]).collect();
     assert_eq!(given, ["ca.crt", "worker.token"], "a worker must not be able to read designs");
 }
@@ -102,7 +106,11 @@ fn the_objects_keep_the_rules_that_no_schema_has() {
                 name.len() <= if object["kind"] == "StatefulSet" { 52 } else { 63 } && name.starts_with("lockstep-")
             );
             assert!(
-                object["metadata"]["labels"].as_object().unwrap().values().all(|own| own.as_str().unwrap().len() <= 63)
+                object["metadata"]["labels"]
+                    .as_object()
+                    .unwrap()
+                    .values()
+                    .all(|label| label.as_str().unwrap().len() <= 63)
             );
         }
         let [secret, policy, claim, service, set, job] =
