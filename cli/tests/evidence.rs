@@ -68,19 +68,19 @@ fn spoiled_traces_are_refused() {
 #[test]
 fn spoiled_certificates_are_refused() {
     let forgery = Forgery::of(PROOF);
-    // The miter as its own witness claims that the outputs' equality is inductive.
+    // Using the miter as its own witness circuit claims that the equality of the outputs is inductive, which is false.
     forgery.put("proof-witness.aig", forgery.bytes("e/proof-model.aig")).assert_refused("not inductive");
     forgery.put("proof-witness.aig", "aag 0 0 0 0 0\n").assert_refused("lacks inputs or latches");
     forgery.put("proof-witness.aig", "aig 9").assert_refused("proof-witness.aig:1:");
 
-    // A true proof, passed off for a design that differs.
+    // A valid proof is passed off as a proof for an implementation that differs.
     let (forgery, broken) = (Forgery::of(PROOF), Forgery::of(TRACE));
     forgery.put("impl-adder-retimed.blif", forgery.bytes("adder-broken.blif")).assert_refused("another function");
     forgery.put("impl.aig", broken.bytes("e/impl.aig")).assert_refused("not the miter");
     let miter = broken.bytes("e/miter.aig");
     forgery.put("miter.aig", &miter).put("proof-model.aig", &miter).assert_refused("do not step as the model's do");
 
-    // A proof of two outputs, passed off for all three.
+    // A proof of two outputs is passed off as a proof of all three.
     broken
         .put("proof-model.aig", &miter)
         .edit(|manifest| manifest["outputs"][2] = json!({"name": "alarm", "verdict": "holds"}));
@@ -174,7 +174,7 @@ fn what_the_manifest_says_of_the_circuits_is_checked() {
     forgery().edit(|manifest| manifest["format"] = json!(4)).assert_refused("does not fit its format");
 }
 
-/// These folders were written by the first release, and must never be written again.
+/// These folders were written by the first release, and must never be regenerated.
 #[test]
 fn evidence_of_format_1_still_verifies() {
     for verdict in ["equivalent", "different", "vacuous", "proved"] {

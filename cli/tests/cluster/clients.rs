@@ -1,4 +1,4 @@
-//! The client itself, where the command line cannot choose the moment or the size of a call.
+//! Tests of the client library, for cases where the command line cannot choose the moment or the size of a call.
 
 use std::time::Duration;
 
@@ -22,7 +22,7 @@ fn a_connection_that_was_closed_between_two_calls_is_no_outage() {
     client.list().unwrap();
 }
 
-/// Stops at the first warning.
+/// An observer that tells the client to stop at the first warning.
 struct StopOnWarning(bool);
 
 impl Observer for StopOnWarning {

@@ -17,7 +17,8 @@ pub fn authority(name: &str) -> CertificateParams {
     authority
 }
 
-/// Each kind of peer gets a token, an authority, and a certificate signed by that.
+/// Makes a scratch folder with a token each for clients, workers and a stranger. Each of those three, and the server,
+/// also gets its own certificate authority and a certificate for `host` signed by that authority.
 pub fn with_credentials(host: &str) -> Scratch {
     let scratch = scratch();
     TOKENS.iter().for_each(|(kind, token)| scratch.write(&format!("{kind}.token"), format!("{token}\n")));

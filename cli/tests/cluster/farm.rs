@@ -11,11 +11,13 @@ use serde_json::Value;
 
 use crate::common::{Scratch, command};
 
-/// Far beyond what anything takes, so that only a hang runs into it.
+/// How long a test waits for a condition. This is far longer than any step takes, so only a hang reaches it.
 const WAIT_LIMIT: Duration = Duration::from_secs(180);
-/// Takes seconds, so that a fault can strike it. `bdd` would settle it at once.
+/// A job that takes seconds, so that a fault can be injected while it runs. It leaves out the `bdd` engine, which would
+/// decide it at once.
 pub const HARD: &str = "prove hard.aig --keep-going --shortest --engine simulate,strengthen,bmc,induction,pdr,justify";
-/// Its time grows with this in proportion, and far more steeply with the bits.
+/// The number of products in the model of `HARD`. The job's time is proportional to this number, whereas it grows far
+/// more steeply with the width of the factors.
 const HARD_PRODUCTS: usize = 6;
 pub const ENDLESS: &str = "prove endless.aig";
 
@@ -43,8 +45,8 @@ fn multiply(aig: &mut Aig, a: &[Lit], b: &[Lit]) -> Vec<Lit> {
     sum
 }
 
-/// For each bit of so many products of registers, that it is the same with the factors swapped. The last property fails
-/// in cycle 1.
+/// Builds `products` multiplications of registers, each `bits` wide. For each bit of each product, a property says that
+/// swapping the factors does not change it. One more property, the last, fails in cycle 1.
 fn commutativity(products: usize, bits: usize) -> Safety {
     let width = 2 * bits * products;
     let mut aig = Aig::new(width, vec![Some(false); width]);
@@ -68,19 +70,19 @@ pub fn scratch() -> Scratch {
     scratch
 }
 
-/// The verdict, and each output's with its cycle.
+/// Returns the report's overall verdict and then that of each output, each with its failing cycle.
 pub fn verdicts(report: &Value) -> Vec<String> {
     let outputs = report["outputs"].as_array().unwrap_or_else(|| panic!("{report}"));
     [report].into_iter().chain(outputs).map(|part| format!("{} {}", part["verdict"], part["cycle"])).collect()
 }
 
-/// Of so many products of 6 bits.
+/// Returns the expected `verdicts` for a `commutativity` model with this many products of 6-bit factors.
 pub fn verdicts_of_products(products: usize) -> Vec<String> {
     let failed = || [String::from("\"failed\" 1")];
     [&failed()[..], &vec!["\"proved\" null".into(); 12 * products], &failed()].concat()
 }
 
-/// Of `HARD`, in an embedded run.
+/// Returns the `verdicts` that `HARD` gives when it runs without a cluster.
 pub fn hard_verdicts() -> &'static [String] {
     static VERDICTS: OnceLock<Vec<String>> = OnceLock::new();
     let verdicts = VERDICTS.get_or_init(|| verdicts(&scratch().json(HARD)));
@@ -110,7 +112,7 @@ impl Process {
         std::fs::read_to_string(&self.output[1]).unwrap()
     }
 
-    /// The rest of the first line of its log that has this text.
+    /// Waits until a line of the process's log contains `text`, and returns what follows `text` on the first such line.
     pub fn await_line(&self, text: &str) -> String {
         until(text, || {
             self.log().split_inclusive('\n').find_map(|line| Some(line.strip_suffix('\n')?.split_once(text)?.1.into()))
@@ -121,18 +123,18 @@ impl Process {
         signal(self.id(), name);
     }
 
-    /// `None` if a signal ended it.
+    /// Waits for the process to end, and returns its exit code, or `None` if a signal ended it.
     pub fn wait(&mut self) -> Option<i32> {
         until("a process to end", || self.child.try_wait().unwrap()).code()
     }
 
-    /// Of a command with `--json`, once it has ended.
+    /// Waits for the process to end, and parses its standard output. The command must have `--json`.
     pub fn output(&mut self) -> Value {
         self.wait();
         serde_json::from_slice(&std::fs::read(&self.output[0]).unwrap()).expect("a JSON object")
     }
 
-    /// Its verdict must match its exit code.
+    /// Waits for the process's JSON report, and asserts that the verdict matches the exit code.
     pub fn report(&mut self) -> Value {
         let (report, code) = (self.output(), self.wait());
         let verdict = report["verdict"].as_str().unwrap();
@@ -140,7 +142,7 @@ impl Process {
         report
     }
 
-    /// The processes that it has started.
+    /// Returns the ids of this process's child processes.
     pub fn children(&self) -> Vec<u32> {
         let listed =
             std::fs::read_dir("/proc").unwrap().filter_map(|entry| entry.ok()?.file_name().to_str()?.parse().ok());
@@ -185,7 +187,7 @@ impl Farm {
         Process::start(&self.scratch, command(&self.scratch.path(""), line))
     }
 
-    /// With `kill -9`, and on the same port.
+    /// Kills the coordinator with `kill -9`, and starts it again on the same port.
     pub fn restart(&mut self) {
         self.coordinator.signal("KILL");
         assert_eq!(self.coordinator.wait(), None);
@@ -194,7 +196,7 @@ impl Farm {
         self.coordinator.await_line("listening on ");
     }
 
-    /// It has joined when this returns.
+    /// Starts a worker, and waits until it has joined the coordinator.
     pub fn worker(&self, flags: &str) -> Process {
         let threads = if flags.contains("--threads") { "" } else { "--threads 1" };
         let worker = self.spawn(&format!("worker --coordinator {} {threads} {flags}", self.url));
@@ -210,7 +212,7 @@ impl Farm {
         self.client(line).report()
     }
 
-    /// For a command that has no verdict.
+    /// Runs a command that gives no verdict, such as `jobs list`, and returns its JSON. The command must succeed.
     pub fn ask(&self, line: &str) -> Value {
         let outcome = self.scratch.run(&format!("{line} --cluster {} --json", self.url));
         assert_eq!(outcome.code, 0, "{line}: {}", outcome.stderr);

@@ -1,4 +1,4 @@
-//! Each fault strikes in the middle of a job, which must end as the embedded run does.
+//! Faults injected in the middle of a job. The job must still end with the verdicts of a run without a cluster.
 
 use crate::farm::*;
 
@@ -45,7 +45,7 @@ fn the_coordinator_is_killed_and_everyone_finds_it_again() {
     worker.signal("STOP");
     farm.restart();
     assert!(farm.coordinator.log().contains(&format!("job {} resumed", before["job"].as_str().unwrap())));
-    // No worker has run since, so all that it knows comes from its store.
+    // The only worker has been frozen since before the restart, so all that the coordinator knows comes from its store.
     let after = farm.jobs().remove(0);
     assert!(after["state"] == "running" && after["proved"].as_u64() >= before["proved"].as_u64(), "{before} {after}");
     worker.signal("CONT");
@@ -77,7 +77,7 @@ fn sigterm_drains_a_worker_and_loses_no_task() {
     let farm = Farm::start("");
     let (mut leaver, mut client) = (farm.worker(""), farm.client(HARD));
     farm.mid_job();
-    // As a batch system does it.
+    // A batch system signals every process of a job, so the worker's engine processes get SIGTERM too.
     leaver.children().into_iter().for_each(|engine| signal(engine, "TERM"));
     leaver.signal("TERM");
     assert_eq!(leaver.wait(), Some(0));

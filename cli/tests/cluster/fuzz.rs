@@ -30,7 +30,7 @@ fn chunk(message: &impl Message) -> Chunk {
     Chunk { digest: blake3::hash(&data).as_bytes().to_vec().into(), size: data.len() as u64, data: data.into() }
 }
 
-/// Of a job whose result is one chunk.
+/// Fetches the result of a job. The result must fit in one chunk.
 async fn result(mut jobs: JobsClient<Channel>, request: FetchRequest) -> Result<JobResult, Status> {
     let chunk = jobs.fetch(request).await?.into_inner().message().await?.unwrap();
     Ok(JobResult::decode(chunk.data).unwrap())
@@ -52,7 +52,8 @@ impl Jobs for DamagingProxy {
         let mut result = result(self.0.clone(), *request.get_ref()).await?;
         if request.get_ref().with_context {
             let rng = &mut *self.1.lock().unwrap();
-            // The designs are most of it, and their readers have tests of their own.
+            // The designs make up most of a result, and their readers have fuzz tests of their own. So three times in
+            // four they are set aside, and the damage falls on the rest.
             let designs = rng.u8(..4).ne(&0).then(|| std::mem::take(&mut result.context));
             result = std::iter::repeat_with(|| damaged(&result, rng)).flatten().next().unwrap();
             result.context = designs.unwrap_or(result.context);
@@ -104,7 +105,7 @@ fn a_damaged_result_is_refused_or_has_the_right_verdict() {
         tokio::spawn(Server::builder().add_service(JobsServer::new(proxy)).serve_with_incoming(incoming));
         address
     });
-    // Each case is a process.
+    // Each case starts a process, which is slow, so this test runs a fiftieth of the usual number of cases.
     let (cases, mut refused) = (fuzz_cases(5_000).div_ceil(50), 0);
     for (job, expected) in jobs.iter().cycle().take(cases) {
         let mut client = farm.spawn(&format!("jobs watch {job} --cluster {address} --evidence evidence --json"));
@@ -120,10 +121,11 @@ fn a_damaged_result_is_refused_or_has_the_right_verdict() {
     assert!(DAMAGED.load(Ordering::Relaxed) >= cases && (1..cases).contains(&refused));
 }
 
-/// Returns the status line of the answer, if there is one.
+/// Sends raw bytes to the coordinator as an HTTP request. Returns the start of the status line, such as `HTTP/1.1 200`,
+/// or an empty string if there is no answer.
 fn browse(farm: &Farm, request: &[u8]) -> String {
     let (mut stream, mut answer) = (TcpStream::connect(farm.url.split_once("://").unwrap().1).unwrap(), Vec::new());
-    // It may hang up at any point.
+    // The coordinator may close the connection at any point, so a failed write is no error.
     let _ = stream.write_all(request);
     let is_whole = request.ends_with(b"Connection: close\r\n\r\n") && request.starts_with(b"GET /");
     let _ = (!is_whole).then(|| stream.shutdown(Shutdown::Write));

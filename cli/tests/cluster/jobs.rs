@@ -5,7 +5,7 @@ use serde_json::Value;
 
 use crate::farm::*;
 
-/// Without what varies from run to run.
+/// Returns the report without the fields that vary from run to run.
 fn stable(mut report: Value) -> Value {
     let fields = report.as_object_mut().unwrap();
     fields.retain(|key, _| !["seconds", "engines", "job"].contains(&key.as_str()));
@@ -83,7 +83,7 @@ fn a_small_job_gets_through_a_farm_that_endless_ones_keep_busy() {
     until("every job to have had a turn", || farm.jobs().iter().all(|job| job["tasks"] != 0).then_some(()));
 }
 
-/// Its model and its first reduction are each several times the 4 MB that one gRPC message may have.
+/// The model and its first reduction are each several times the 4 MB limit of one gRPC message.
 #[test]
 fn a_large_model_travels_in_chunks_and_once() {
     let farm = Farm::start("");

@@ -7,7 +7,7 @@ use crate::common::Scratch;
 use crate::credentials::{SERVER, with_credentials};
 use crate::farm::*;
 
-/// Writes past the harness, which hides what a passing test prints.
+/// Reports a skipped test. It writes to stderr directly, since the test harness hides what a passing test prints.
 pub fn skip(what: &str) {
     std::io::stderr().write_all(format!("skipped: {what}\n").as_bytes()).unwrap();
 }
@@ -78,7 +78,7 @@ fn the_network_is_cut_and_healed() {
 
     near.ip("link set cable down");
     assert_eq!(coordinator.await_line("its lease ran out; "), "1 of its tasks were lost");
-    // Long enough for the far side to notice too.
+    // The cable stays down until the worker and the client have noticed the outage too.
     worker.await_line("cannot reach the coordinator");
     client.await_line("trying again");
     assert_eq!(job()["state"], "running");

@@ -7,7 +7,7 @@ use std::process::Command;
 use crate::common::repository;
 use crate::farm::*;
 
-/// The files in `state-format-1` must never be written again.
+/// Starts a coordinator on a copy of a released store. The fixtures in `state-format-1` must never be regenerated.
 fn farm_from_fixture(name: &str) -> Farm {
     let (scratch, mut bytes) = (scratch(), Vec::new());
     let fixture = std::fs::File::open(repository().join("cli/tests/state-format-1").join(name)).unwrap();
@@ -17,8 +17,8 @@ fn farm_from_fixture(name: &str) -> Farm {
     Farm::start_in(scratch, "")
 }
 
-/// This one is from the first release with a cluster. It has a proof, a difference, and a product that `kill -9` cut
-/// short.
+/// This store was written by the first release with a cluster. It holds three jobs: a proof, a counterexample, and a
+/// check of a multiplier that `kill -9` cut short.
 #[test]
 fn the_released_format_opens_whole() {
     let farm = farm_from_fixture("lockstep.redb.gz");
@@ -34,8 +34,9 @@ fn the_released_format_opens_whole() {
     assert_eq!(verdicts(&report(2)), verdicts_of_products(1));
 }
 
-/// This one has a library, a start-state function, the later engines and their times, each way to end but `broken`, and
-/// a job whose groups have lent each other lemmas, as `kill -9` left it.
+/// This store holds what later releases added to the format: a Liberty library, a start-state function, the newer
+/// engines and their times, and every final state of a job except `broken`. It also holds a job that `kill -9` cut
+/// short after its groups of objectives had shared lemmas.
 #[test]
 fn what_was_added_to_the_released_format_opens_too() {
     let farm = farm_from_fixture("additions.redb.gz");
@@ -76,7 +77,7 @@ fn a_folder_is_private_and_serves_one_coordinator() {
     assert_eq!(std::fs::read(farm.scratch.path("other/lockstep.redb")).unwrap(), [7; 8192]);
 }
 
-/// A limit on the size of files fails writes as a full disk does, and needs no root.
+/// A limit on file size makes writes fail as a full disk does, and needs no root.
 #[test]
 fn a_full_disk_is_a_clear_error_and_loses_nothing() {
     let farm = Farm::start("");
@@ -89,7 +90,7 @@ fn a_full_disk_is_a_clear_error_and_loses_nothing() {
     };
     let mut waiting = farm.client("check adder.blif adder-broken.blif");
     let job = until("the job", || farm.jobs().pop())["job"].as_str().unwrap().to_string();
-    // The log is a file too, and stays below this.
+    // The limit applies to the coordinator's log too, which stays below 4096 bytes.
     if !limit("4096") {
         return crate::network::skip("the full disk, for lack of prlimit");
     }

@@ -44,7 +44,7 @@ impl MetricsService for Collector {
 }
 
 impl Collector {
-    /// Returns its URL.
+    /// Starts serving OTLP over this protocol on loopback, and returns the collector's URL.
     fn serve(&self, protocol: &str) -> String {
         let listener = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
         let (url, collector) = (format!("http://{}", listener.local_addr().unwrap()), self.clone());

@@ -1,4 +1,4 @@
-//! Credentials, right and wrong.
+//! A cluster must accept the right tokens and certificates, and refuse wrong ones and unsafe settings.
 
 use rcgen::{CertificateParams, CertifiedIssuer, KeyPair};
 

@@ -18,22 +18,23 @@ pub struct Outcome {
 }
 
 thread_local! {
-    /// The Yosys of the commands that this thread starts, if not the one on the path.
+    /// The Yosys that the commands started by this thread use. `None` means the one on the path.
     pub static YOSYS: RefCell<Option<PathBuf>> = RefCell::default();
 }
 
-/// Arguments are split at spaces, except within single quotes.
+/// Builds a `lockstep` command that runs in `folder`. `line` is split into arguments at spaces, except within single
+/// quotes.
 pub fn command(folder: &Path, line: &str) -> Command {
     let words = line.split('\'').enumerate().flat_map(|(index, part)| match index % 2 {
         0 => part.split_whitespace().collect(),
         _ => vec![part],
     });
     let mut command = Command::new(env!("CARGO_BIN_EXE_lockstep"));
-    // Neither the user's clusters nor their kubeconfig are for tests.
+    // Tests must not see the user's real clusters or kubeconfig.
     command.current_dir(folder).args(words).env("LOCKSTEP_HOME", folder.join("home")).env("KUBECONFIG", "kubeconfig");
     command.env_remove("HTTPS_PROXY").env_remove("https_proxy");
     YOSYS.with_borrow(|program| command.envs(program.iter().map(|path| ("LOCKSTEP_YOSYS", path))));
-    // A bare machine has no certificate authorities.
+    // Hide the system's certificate authorities, since Lockstep must work on a machine that has none.
     command.env("SSL_CERT_FILE", "/dev/null").env_remove("SSL_CERT_DIR");
     command
 }
@@ -47,7 +48,7 @@ pub fn run_in(folder: &Path, line: &str) -> Outcome {
 pub struct Scratch(tempfile::TempDir);
 
 impl Scratch {
-    /// It holds the examples, and these files.
+    /// Makes a temporary folder with a copy of the files in `examples`, and with these further files.
     pub fn with(files: &[(&str, &str)]) -> Scratch {
         let scratch = Scratch(tempfile::tempdir().unwrap());
         let examples = std::fs::read_dir(repository().join("examples")).unwrap().map(Result::unwrap);
@@ -74,7 +75,7 @@ impl Scratch {
         run_in(self.0.path(), line)
     }
 
-    /// The JSON report, whose verdict must match the exit code.
+    /// Runs the command with `--json` and returns the report. Asserts that the verdict matches the exit code.
     pub fn json(&self, line: &str) -> Value {
         let outcome = self.run(&format!("{line} --json"));
         let report: Value =
@@ -87,7 +88,7 @@ impl Scratch {
         self.json(line)["verdict"].as_str().unwrap().into()
     }
 
-    /// The message of a command that must be refused.
+    /// Asserts that the command is refused with exit code 2, and returns its error message.
     pub fn error(&self, line: &str) -> String {
         let outcome = self.run(line);
         assert_eq!((outcome.code, &*outcome.stdout), (2, ""), "{line}: {}", outcome.stderr);
@@ -100,7 +101,8 @@ pub fn exit_code(verdict: &str) -> i32 {
     verdicts.iter().position(|words| words.contains(&verdict)).unwrap() as i32
 }
 
-/// Evidence that is changed with care: the manifest's hashes are brought up to date, so only the proof can object.
+/// An evidence folder, `e`, that a test tampers with. `put` updates the hashes in the manifest, so `verify` can detect
+/// the change only by checking the evidence itself.
 pub struct Forgery(pub Scratch);
 
 impl Forgery {
@@ -151,7 +153,7 @@ pub fn check_table(folder: &Path) {
     }
 }
 
-/// Each folder within is named after its verdict.
+/// Verifies each evidence folder in `folder`. The name of each begins with the verdict that it must have.
 pub fn check_saved_evidence(folder: &str, at_least: usize) {
     let folder = repository().join(folder);
     let names: Vec<String> = std::fs::read_dir(&folder)

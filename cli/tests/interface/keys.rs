@@ -1,4 +1,4 @@
-//! Every JSON key that has been released, with its type.
+//! Checks the JSON reports against `released-keys.txt`, which lists every released key with its type.
 
 use std::collections::BTreeSet;
 
@@ -6,7 +6,7 @@ use serde_json::Value;
 
 use crate::common::{Scratch, repository};
 
-/// Their keys are data.
+/// The objects whose keys are data (names of engines or notions), and so are recorded as `*`.
 const MAPS: [&str; 2] = [".engines", ".notions"];
 
 fn add_keys(path: &str, value: &Value, keys: &mut BTreeSet<String>) {
@@ -33,7 +33,7 @@ struct KeyCollector {
 }
 
 impl KeyCollector {
-    /// Files the keys under the name of the report.
+    /// Runs the command, records the keys of its report with `name` as their prefix, and returns the report.
     fn ask(&mut self, name: &str, line: &str) -> Value {
         let outcome = self.scratch.run(&format!("{line} --json"));
         let report = serde_json::from_str(&outcome.stdout).unwrap_or_else(|_| panic!("{line}: {}", outcome.stderr));

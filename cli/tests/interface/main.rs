@@ -18,7 +18,7 @@ const SCAN: (&str, &str) = (
 );
 const TOGGLE: (&str, &str) = ("toggle.bench", "INPUT(rst)\nOUTPUT(q)\nq = DFF(n)\nn = NOR(rst, q)");
 
-/// Fails only when a 60-bit counter is full, so no engine can ever decide it.
+/// Returns a design whose output rises only when a 60-bit counter is full, which is too deep for any engine.
 fn endless() -> String {
     let bit =
         |bit: u32| format!("q{bit} = DFF(n{bit})\nn{bit} = XOR(q{bit}, c{bit})\nc{} = AND(q{bit}, c{bit})\n", bit + 1);
@@ -96,7 +96,8 @@ fn assumptions_restrict_the_inputs() {
         ("--assume '~se | si & d'", "equivalent"),
         ("--assume 'si != d'", "different"),
         ("--assume 'impl.m = d' --notion reset", "equivalent"),
-        // The opening cycle is free, and its effect shows in the next.
+        // The assumption does not apply in cycle 0, which is not compared. `se` can be 1 there, and that shows in cycle
+        // 1.
         ("--assume se=0 --from-cycle 1", "different"),
         ("--assume se=0 --reset se=0:1", "equivalent"),
         ("--assume se=0 --assume se=1", "vacuous"),

@@ -1,4 +1,4 @@
-//! The docs' commands in a real shell, their links, and the completions and man pages.
+//! Runs the commands in the docs in a real shell, and checks the docs' links, the shell completions and the man pages.
 
 use std::io::Write;
 use std::path::{Path, PathBuf};
@@ -6,12 +6,14 @@ use std::process::Command;
 
 use crate::common::{Scratch, repository};
 
-/// A block with one of these needs a farm, a build or a benchmark's time, and other tests cover it.
+/// A code block that contains one of these strings is skipped, since it needs a compute farm, a build or the time of a
+/// benchmark. Other tests cover it.
 const UNRUNNABLE: [&str; 8] =
     ["--on slurm", "--on kubernetes", "kubectl", "docker", "bsub", "farm.example", "cargo ", "benchmarks/"];
-/// A command with one of these stands for a user's own designs. The parser's tests check its flags.
+/// A command that contains one of these file names is skipped, since the name stands for a user's design. The tests of
+/// the argument parser check its flags.
 const PLACEHOLDERS: [&str; 4] = ["a.blif", "chip.v", "rtl/top.sv", "before.v"];
-/// A block with the first of a pair in it needs the second on the path.
+/// Pairs of a string and a program: a code block that contains the string needs the program on the path.
 const PROGRAMS: [(&str, &str); 2] = [("iverilog", "iverilog"), ("examples/fifo", "yosys")];
 
 fn pages() -> Vec<(PathBuf, String)> {
@@ -24,7 +26,7 @@ fn shell(scratch: &Scratch, script: &str, is_private: bool) -> Command {
     let binaries = Path::new(env!("CARGO_BIN_EXE_lockstep")).parent().unwrap().display();
     let mut command = Command::new(if is_private { "unshare" } else { "bash" });
     if is_private {
-        // All that the script starts ends with it.
+        // A PID namespace makes every process that the script starts end with the script.
         command.args(["--map-root-user", "--net", "--pid", "--fork", "--kill-child", "bash"]);
     }
     command.args(["-ec", &format!("{}{script}", if is_private { "ip link set lo up\n" } else { "" })]);
@@ -36,7 +38,7 @@ fn shell(scratch: &Scratch, script: &str, is_private: bool) -> Command {
 #[test]
 fn the_commands_in_the_docs_work() {
     let mut blocks = 0;
-    // Each example of a notion has its verdict beside it, and a test of its own.
+    // `notions.md` is left out, since `notions/options.rs` checks each of its examples against the verdict beside it.
     for (page, text) in pages().into_iter().filter(|(page, _)| !page.ends_with("notions.md")) {
         let all = text.split("```sh\n").skip(1).map(|rest| rest.split_once("```").unwrap().0);
         for block in all.filter(|block| !UNRUNNABLE.iter().any(|word| block.contains(word))) {

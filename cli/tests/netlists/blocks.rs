@@ -1,4 +1,5 @@
-//! Statements that a reader would drop or reorder. Each design is compared with what it means, written plainly.
+//! Procedural statements that an RTL reader could drop or reorder. Each design is compared with a plainly written
+//! equivalent.
 
 use crate::readers::{Reader, with_each_reader};
 use crate::{Pair, module};
@@ -6,7 +7,8 @@ use crate::{Pair, module};
 const PORTS: &str = "input clk, rst, en, input [3:0] a, b, input [1:0] s, output logic [7:0] y";
 const RESET: &str = "--reset rst=1:2";
 
-/// Either may be the spec, no X may excuse anything, and a fault in one cycle of many must show.
+/// Asserts that `body` is equivalent to `plain`, with either as the spec and with no output masked by an X. Also
+/// asserts that `body` differs from a copy of `plain` that is wrong for a few input values.
 #[track_caller]
 fn assert_means(body: &str, plain: &str, options: &str) {
     for (spec, implementation) in [(body, plain), (plain, body)] {
@@ -19,7 +21,7 @@ fn assert_means(body: &str, plain: &str, options: &str) {
     assert_eq!(pair.verdict(&format!("--top top {options}")), "different", "{body}");
 }
 
-/// A Yosys without `read_slang` may refuse it instead.
+/// As `assert_means`, but with a Yosys that lacks `read_slang` the design may be refused instead.
 #[track_caller]
 fn assert_means_or_is_refused(reader: &Reader, body: &str, plain: &str, options: &str) {
     if reader.has_slang || Pair::of(PORTS, body, body).json("")["verdict"] != "error" {

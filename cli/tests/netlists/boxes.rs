@@ -50,7 +50,8 @@ fn a_write_from_a_flop_that_is_not_yet_reset_never_passes() {
     assert_eq!(pair.differs("--reset rst=1:2 --assume rst=0")["cycle"], 0);
     let same = with(RAM, &format!("{flop} {}", ram("p")), &format!("{flop} {}", ram("~(~p)")));
     assert_eq!(same.verdict("--reset rst=1:2"), "equivalent");
-    // Here the two flops need not start alike, and X excuses nothing.
+    // Under these notions the two flops need not start alike, and an unknown start value at a black box's input is no
+    // don't-care.
     assert_eq!(same.differs("--notion post-reboot --reset rst=1:2")["cycle"], 0);
     assert_eq!(same.differs("--notion cover")["cycle"], 0);
 }

@@ -1,4 +1,4 @@
-//! Which model is chosen, and what options count in it.
+//! When the cycle model or the step model is chosen for the clocks, and how options count time in each.
 
 use crate::Pair;
 
@@ -72,7 +72,7 @@ fn a_flop_drawn_in_transistors_is_a_flop() {
 
 #[test]
 fn a_toggling_clock_makes_options_count_its_periods() {
-    // A synchronous reset needs an edge, and the second flop another.
+    // The synchronous reset needs one rising edge to clear flop `a`, and a second to reach the output flop `c`.
     let body = "DFF a (.D(d & rn), .CK(clk), .Q(m)); DFFN b (.D(m), .CKN(clk), .Q(n)); DFF c (.D(n), .CK(clk), .Q(q));";
     let pair = Pair::of(PORTS, body, body);
     pair.warns("--notion post-reboot --reset rn=0:4", "no clock need have an edge");

@@ -1,4 +1,4 @@
-//! What a difference comes with.
+//! The debugging aids that come with a counterexample: the first flops to diverge, the waveform and the testbench.
 
 use serde_json::json;
 
@@ -61,7 +61,7 @@ fn the_waveform_has_each_hierarchy_with_its_buses() {
     );
 }
 
-/// So the testbench runs the designs, and does not just recite the verdict.
+/// This shows that the testbench really simulates the designs, and does not just print the verdict.
 #[test]
 fn the_testbench_passes_once_the_fault_is_mended_in_it() {
     let pair = counters();

@@ -1,4 +1,4 @@
-//! Yosys JSON, BTOR2 and BLIF with cells, as Yosys writes them, against the RTL that they were made of.
+//! Checks the JSON, BTOR2 and BLIF with cells that Yosys writes against the RTL that they were made from.
 
 use std::process::Command;
 

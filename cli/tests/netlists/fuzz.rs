@@ -94,7 +94,8 @@ fn source(name: &str, bytes: impl AsRef<[u8]>) -> Source {
     Source { path: name.into(), bytes: bytes.as_ref().to_vec().into() }
 }
 
-/// `read` gets the number of a sample and a damaged copy of it. Some copies must be accepted, and some refused.
+/// Calls `read` with the index of a sample and a damaged copy of that sample, for each case. No call may panic, and
+/// some copies must be accepted and some refused.
 fn fuzz(cases: usize, samples: &[impl AsRef<[u8]>], read: impl Fn(usize, &[u8]) -> Result<(), String>) {
     for (number, sample) in samples.iter().enumerate() {
         assert_eq!(read(number, sample.as_ref()), Ok(()), "sample {number}");
@@ -111,7 +112,8 @@ fn fuzz(cases: usize, samples: &[impl AsRef<[u8]>], read: impl Fn(usize, &[u8]) 
     assert!(outcomes.iter().all(|&count| count > fuzz_cases(cases) / 100), "{outcomes:?}");
 }
 
-/// What is wrong with one file must come with the file's name.
+/// Turns an error into its message. Asserts that the message begins with the file's name, unless it is about a mismatch
+/// between the designs.
 fn check_error<T>(result: Result<T, Error>) -> Result<T, String> {
     result.map_err(|error| {
         let message = error.to_string();
@@ -153,7 +155,7 @@ fn yosys_json() {
     fuzz(6000, &[JSON], |_, bytes| against_itself(bytes, Vec::new(), Options::default()).map(drop));
 }
 
-/// Stands for a Yosys, and only says that it has been reached.
+/// A stand-in for Yosys, which fails with a fixed message so that a test can tell that the input got this far.
 struct StubYosys(Frontend);
 
 impl Elaborator for StubYosys {
@@ -229,7 +231,8 @@ fn released_evidence() -> Vec<Bundle> {
     formats.flat_map(|format| folders_in(&format)).map(|folder| Bundle::load(&folder).unwrap()).collect()
 }
 
-/// With the hash that the manifest has for the file brought up to date, so that the file gets read.
+/// Returns the bundle with one file replaced. The file's hash in the manifest is updated, so that `verify` goes on to
+/// read the file.
 fn forged(bundle: &Bundle, name: &str, bytes: &[u8]) -> Bundle {
     let mut forged = bundle.clone();
     let mut manifest: Value = serde_json::from_slice(&bundle.files["manifest.json"]).unwrap();
@@ -239,7 +242,7 @@ fn forged(bundle: &Bundle, name: &str, bytes: &[u8]) -> Bundle {
     forged
 }
 
-/// Damage may also take a claim away, but must not turn the verdict round.
+/// Verifies damaged evidence. If it is accepted, its verdict must be the original one or `undecided`.
 fn check_forgery(bundle: &Bundle, forged: &Bundle) -> Result<(), String> {
     let verified = verify(forged, &|| false).map_err(|refusal| refusal.to_string())?;
     let manifest: Value = serde_json::from_slice(&bundle.files["manifest.json"]).unwrap();
@@ -261,7 +264,7 @@ fn the_files_of_evidence() {
     });
 }
 
-/// Every value within, by its JSON pointer.
+/// Adds to `all` the JSON pointer of `value`, which is `pointer`, and that of every value nested in it.
 fn pointers(value: &Value, pointer: String, all: &mut Vec<String>) {
     match value {
         Value::Array(items) => {
@@ -275,7 +278,7 @@ fn pointers(value: &Value, pointer: String, all: &mut Vec<String>) {
     all.push(pointer);
 }
 
-/// Bytes seldom make another valid manifest, so here a part comes from the manifest of other evidence.
+/// Damaging bytes seldom gives another valid manifest, so this test splices in parts of the manifest of other evidence.
 #[test]
 fn manifests_that_are_made_of_several() {
     let bundles = released_evidence();

@@ -1,10 +1,11 @@
-//! Cells of every kind, each against what it should be in Verilog.
+//! Liberty cells of every kind, each checked against Verilog that describes its intended behaviour.
 
 use crate::Pair;
 
 const PORTS: &str = "input A, B, C, D, output Y, Z";
 
-/// A cell `X` with the inputs A to D and this besides, on the ports of the same names.
+/// Makes a pair whose spec is `behaviour` and whose impl is one instance of a cell `X`, with each pin on the port of
+/// the same name. The cell, in `x.lib`, has the inputs A to D and the Liberty text `rest`.
 fn pair(rest: &str, behaviour: &str) -> Pair {
     let pair = Pair::of(PORTS, behaviour, "X x (.A(A), .B(B), .C(C), .D(D), .Y(Y), .Z(Z), .VDD(1'b1));");
     let mut outputs: String =
@@ -20,7 +21,8 @@ fn output(pin: &str, function: &str) -> String {
     )
 }
 
-/// Both ways, so that an X in neither hides a difference.
+/// Asserts that the cell is equivalent to `behaviour`. Each takes a turn as the spec, since an X in the spec could hide
+/// a difference.
 #[track_caller]
 fn assert_behaves(rest: &str, behaviour: &str) {
     let pair = pair(rest, behaviour);

@@ -1,4 +1,4 @@
-//! Small files that ask for much, and large ones that must do with a small stack.
+//! Small files that expand beyond a limit must be refused, and large files must be read without deep recursion.
 
 use std::fmt::Write;
 
@@ -16,7 +16,8 @@ fn lines(count: usize, line: impl Fn(usize) -> String) -> String {
     })
 }
 
-/// `m0` has two of `m1`, and so on, and the last has the body.
+/// Returns a hierarchy that doubles at each level: `m0` has two instances of `m1`, and so on. The last module has
+/// `body`.
 fn doubling(levels: usize, body: &str) -> String {
     lines(levels, |level| format!("module m{level} (input a); m{} p (a), q (a); endmodule", level + 1))
         + &format!("module m{levels} (input a); {body} endmodule\n")
@@ -109,7 +110,7 @@ fn other_files_beyond_a_limit_are_refused() {
         scratch.write("f", text);
         assert_refused(&scratch, &line, "f:", cause);
     }
-    // It has a hole, and takes no room.
+    // The file is sparse, so it takes no disk space.
     std::fs::File::create(scratch.path("f")).unwrap().set_len(5 << 30).unwrap();
     assert_refused(&scratch, "prove f", "f:", "limit of 4 GiB");
 }
@@ -133,7 +134,7 @@ fn a_z_passes_through_any_number_of_assignments() {
     assert_eq!(pair.0.verdict("check spec.v impl.v --notion ternary"), "equivalent");
 }
 
-/// Both would take time for the square of the width.
+/// A naive reader would take time quadratic in the width, both for the array of instances and for the start values.
 #[test]
 fn a_wide_array_of_instances_and_start_values_along_a_chain() {
     let body = "(* init = 100000'b0 *) wire [99999:0] w; wire [99999:0] n; reg r; always @(posedge a) r <= b; \

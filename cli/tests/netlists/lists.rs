@@ -15,7 +15,7 @@ fn scratch(files: &[(&str, &str)]) -> Scratch {
     scratch
 }
 
-/// Two trees, each with its list, that differ in a header.
+/// Makes two source trees, `old` and `new`, each with its file list. They differ only in the header `mask.vh`.
 fn trees() -> Scratch {
     let list = "// The design.\n+incdir+include+.\n-F lists/leaves.f  # nested\n/* -y nowhere */ \"rtl/the top.v\"\n";
     let leaf = "module leaf (input [1:0] a, output [1:0] y);\n`ifdef PLAIN assign y = a; `else assign y = ~a; `endif\nendmodule\n";

@@ -40,12 +40,12 @@ impl Pair {
         Pair(Scratch::with(&[("spec.v", spec), ("impl.v", implementation)]))
     }
 
-    /// Two bodies of a module with these ports.
+    /// Makes a pair of modules that have the same ports and these two bodies.
     pub fn of(ports: &str, spec: &str, implementation: &str) -> Pair {
         Pair::new(&module(ports, spec), &module(ports, implementation))
     }
 
-    /// Its evidence is checked.
+    /// Checks the pair and returns the JSON report. `--evidence` makes the run check its evidence too.
     #[track_caller]
     pub fn json(&self, options: &str) -> Value {
         self.0.json(&format!("check spec.v impl.v --liberty cells.lib --evidence evidence --timeout 120 {options}"))
@@ -101,7 +101,7 @@ pub fn module(ports: &str, body: &str) -> String {
     format!("module top ({ports});\n{body}\nendmodule\n")
 }
 
-/// Says so once, past the capture of a test's output, if a program is missing.
+/// Returns whether the program is on the path. If not, it prints a notice of the skip, once for each test.
 pub fn is_installed(program: &str) -> bool {
     let is_there =
         std::env::split_paths(&std::env::var_os("PATH").unwrap()).any(|folder| folder.join(program).is_file());
@@ -122,13 +122,13 @@ fn the_table_of_netlist_cases() {
     check_table(&repository().join("cli/tests/netlist-cases"));
 }
 
-/// These folders were written by the release that began to read Verilog, and must never be written again.
+/// These folders were written by the first release that read Verilog, and must never be regenerated.
 #[test]
 fn evidence_of_format_3_still_verifies() {
     check_saved_evidence("cli/tests/evidence-format-3", 12);
 }
 
-/// Nor must these, by the release that began to save each design's circuit.
+/// These folders were written by the first release that saved each design's circuit, and must never be regenerated.
 #[test]
 fn evidence_of_format_5_still_verifies() {
     check_saved_evidence("cli/tests/evidence-format-5", 11);

@@ -1,4 +1,5 @@
-//! What a reader is apt to lose. Each design is compared with a copy in which one such part is changed.
+//! Constructs that an RTL reader could easily lose. Each design is compared with a copy in which one of them is
+//! changed.
 
 use crate::readers::with_each_reader;
 use crate::{Pair, module};
@@ -7,7 +8,7 @@ const PORTS: &str = "input clk, rst, input [3:0] a, b, output [7:0] y";
 const LEAF: &str = "module leaf #(parameter K = 1) (input [3:0] d, output [7:0] q); assign q = d + K; endmodule
 module middle (input [3:0] d, output [7:0] q); leaf #(.K(2)) u (d, q); endmodule\n";
 
-/// Of a body with `«one¦other»` in it.
+/// Makes a pair from a module body that contains `«one¦other»`: the spec has `one` there, and the impl `other`.
 fn pair(body: &str) -> Pair {
     let (before, rest) = body.split_once('«').unwrap();
     let (both, after) = rest.split_once('»').unwrap();

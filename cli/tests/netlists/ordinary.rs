@@ -6,12 +6,13 @@ use crate::common::Scratch;
 
 struct Kind {
     extension: &'static str,
-    /// With a comment that is not ASCII. The report depends on its first and its last line.
+    /// The file's content, which includes text that is not ASCII. The report depends on its first and its last line, so
+    /// a reader that loses either is caught.
     text: &'static str,
-    /// `FILE` stands for its path.
+    /// The command line that reads the file, with `FILE` in place of the file's path.
     line: &'static str,
     verdict: &'static str,
-    /// Those that may be in either case.
+    /// The keywords of the format that may be written in upper or lower case.
     keywords: &'static [&'static str],
 }
 
@@ -121,7 +122,7 @@ fn saved_variants(Kind { text, keywords, .. }: &Kind) -> Vec<(&'static str, Vec<
     ]
 }
 
-/// What does not depend on paths, times or the race of engines.
+/// Summarises the parts of a report that do not depend on paths, on times or on which engine finishes first.
 fn stable_summary(report: &Value) -> String {
     let report = report.get("checks").map_or(report, |checks| &checks[0]);
     let verdicts = |key: &str| {

@@ -1,4 +1,4 @@
-//! Ports and flops under other names.
+//! How ports and flops are paired when the two designs name them differently.
 
 use serde_json::json;
 
@@ -16,7 +16,7 @@ fn punctuation_does_not_part_names() {
     let pair = wires(["d[0]", "u/d[1]", "y[0]"], ["d_0_", "u.d<1>", "y"]);
     assert_eq!(pair.verdict(""), "equivalent");
     pair.warns("", "input `d[0]` is paired with `d_0_`, and 1 more alike");
-    // Neither is nearer than the other, so neither is taken.
+    // Without punctuation, both inputs of each design have the same name. That is ambiguous, so neither is paired.
     assert_eq!(wires(["d[0]", "d.0", "y"], ["d_0_", "d<0>", "y"]).verdict(""), "different");
 }
 

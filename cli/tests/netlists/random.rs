@@ -1,4 +1,4 @@
-//! Random tiny netlists against a reference that follows the definitions and tries everything.
+//! Checks tiny random netlists against a reference model that follows the definitions and searches exhaustively.
 
 use std::collections::HashSet;
 
@@ -6,7 +6,7 @@ use fastrand::Rng;
 
 use crate::{Pair, module};
 
-/// Signals 0 to 4; the cells' outputs follow.
+/// The names of the inputs, which are signals 0 to 4. The outputs of the cells are numbered from 5.
 const INPUTS: [&str; 5] = ["c", "k", "a", "b", "r"];
 
 #[derive(Clone, Copy, Debug)]
@@ -20,12 +20,13 @@ enum Cell {
     ClockGate { clock: usize, enable: usize },
 }
 
-/// A cell reads only earlier signals, but for a flop's data. The last signal is the output.
+/// A netlist as a list of cells. A cell reads only earlier signals, except at a flop's data pin. The last signal is the
+/// output.
 #[derive(Clone, Debug)]
 struct Design(Vec<Cell>);
 
 type Value = Option<bool>;
-/// For each cell: what it showed, its data and its clock, in the step before.
+/// For each cell, three values from the previous step: its stored value, its data input and its clock.
 type State = Vec<[Value; 3]>;
 
 fn and(a: Value, b: Value) -> Value {
@@ -71,7 +72,8 @@ impl Design {
         vec![[Some(false), Some(false), Some(true)]; self.0.len()]
     }
 
-    /// The bits of `row` are the inputs, and then the value of the one `x` if that is `is_free`.
+    /// Simulates one step, and returns the output and the next state. The low bits of `row` are the inputs. If
+    /// `is_free`, the next bit is the value that the design's one `x` takes; otherwise the `x` stays unknown.
     fn step(&self, state: &State, row: u32, is_free: bool) -> (Value, State) {
         let mut values: Vec<Value> = (0..INPUTS.len()).map(|input| Some(row >> input & 1 == 1)).collect();
         let mut next = self.start();
@@ -112,7 +114,9 @@ impl Design {
     }
 }
 
-/// The first step or cycle in which they can differ, and whether anything is compared.
+/// Searches breadth first for the first step or cycle in which the designs can differ. Also returns whether the spec's
+/// output is ever known, and so compared. `in_cycles` selects the cycle model, and gives the clock's signal and whether
+/// its falling edge is the active one.
 fn reference([spec, implementation]: [&Design; 2], in_cycles: Option<(u32, bool)>) -> (Option<u32>, bool) {
     let mut frontier = vec![(spec.start(), implementation.start())];
     let (mut seen, mut compares): (HashSet<_>, _) = (frontier.iter().cloned().collect(), false);
@@ -143,11 +147,11 @@ fn reference([spec, implementation]: [&Design; 2], in_cycles: Option<(u32, bool)
 
 #[derive(Clone, Copy, PartialEq)]
 enum Style {
-    /// Flops on one clock, some through gates.
+    /// All flops are on one clock, some of them through clock gates.
     Gated,
-    /// Anything on anything.
+    /// Flops, latches and clock gates may be clocked by either clock input, or by the output of any earlier cell.
     Arbitrary,
-    /// Plain flops, and one `x`.
+    /// The flops have no clock gate or reset, and at most one cell gives an `x`.
     Unknown,
 }
 
@@ -190,7 +194,7 @@ fn cell(rng: &mut Rng, style: Style, earlier: &[Cell], size: usize) -> Cell {
 }
 
 fn agree(style: Style, count: u64) {
-    // By verdict and by model.
+    // The number of cases, indexed by whether the designs differ and then by whether the cycle model was used.
     let mut tally = [[0; 2]; 2];
     for seed in 0..count {
         let mut rng = Rng::with_seed(seed);
@@ -239,13 +243,15 @@ fn agree(style: Style, count: u64) {
             "{context}{report}"
         );
         assert!(summary.stdout.starts_with(verdict), "{context}{}", summary.stdout);
-        // But for a reset between two edges, the cycle model loses nothing.
+        // The cycle model must find a difference exactly when the step model does, unless an asynchronous reset can
+        // pulse between two clock edges.
         let has_reset =
             spec.0.iter().chain(&implementation.0).any(|cell| matches!(cell, Cell::Flop { is_reset: true, .. }));
         if has_clock && !has_reset {
             assert_eq!(reference([&spec, &implementation], None).0.is_some(), cycle.is_some(), "{context}");
         }
-        // Wild clocks have races and glitches, which a simulator may settle another way.
+        // Only gated designs get their testbench simulated. Arbitrary clocks have races and glitches, which a simulator
+        // may resolve another way.
         if cycle.is_some() && style == Style::Gated {
             pair.differs("--init zero");
         }

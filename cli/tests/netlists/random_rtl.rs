@@ -1,10 +1,11 @@
-//! Random RTL against Icarus, in four values.
+//! Checks random RTL against Icarus Verilog, in four-valued logic.
 //!
 //! A wrapper gives some random modules a fixed stimulus. What Icarus prints for it becomes the impl, so under `ternary`
-//! Lockstep has to find the same 0, 1, x or z on every output in every cycle. Only what a simulator decides by ignoring
-//! an x is left out: the conditions of `if` and `case`, and the index of a write, never have one. Where the
-//! operands of `*` or `<` can have one, they are wires of one width: `read_slang` works out the bits that no x can change,
-//! such as `x < 0`, for which a simulator gives x.
+//! Lockstep has to find the same 0, 1, x or z on every output in every cycle.
+//!
+//! The designs avoid what a simulator decides by ignoring an x: the conditions of `if` and `case`, and the index of a
+//! write, never hold an x. Operands of `*` or `<` that can hold an x are wires of equal width. That is because
+//! `read_slang` works out the result bits that no x can change, as in `x < 0`, where a simulator gives x.
 
 use std::process::Command;
 
@@ -15,7 +16,7 @@ use crate::{Pair, is_installed};
 
 const CYCLES: usize = 6;
 const MODULES_IN_BATCH: usize = 20;
-/// The inputs, each with its range and whether it can be x.
+/// The inputs, each as its name, its width, the index of its lowest bit, and whether it can be x.
 const INPUTS: [(&str, usize, i32, bool); 8] = [
     ("a", 6, 0, false),
     ("b", 3, 2, false),
@@ -40,7 +41,8 @@ struct Writer {
     signals: Vec<Signal>,
     memories: Vec<String>,
     has_slang: bool,
-    /// `read_verilog` is refused a `z` in a variable that is written at an index.
+    /// Whether to avoid `z` in constants. With `read_verilog`, Lockstep refuses a `z` in a variable that is written at
+    /// an index.
     refuses_z: bool,
     text: String,
 }
@@ -84,7 +86,7 @@ impl Writer {
         }
     }
 
-    /// With no unsized number in it, as a concatenation needs.
+    /// Assigns a random expression to a new wire and returns the wire's name, so that the result has a fixed width.
     fn sized(&mut self, depth: u32, is_known: bool) -> String {
         let (expression, width) = (self.expression(depth, is_known), self.rng.usize(1..8));
         self.wire(width, &expression, !is_known)
@@ -231,7 +233,8 @@ impl Writer {
         self.signals.push(net);
     }
 
-    /// Its output has the last of its signals.
+    /// Returns the random module of this seed. Its output `y` shows the last 32 bits of the concatenation of its
+    /// internal signals and `k`.
     fn module(seed: u64, has_slang: bool) -> String {
         let input = |&(name, width, low, may_be_x): &(&str, usize, i32, bool)| Signal {
             name: name.into(),
@@ -279,7 +282,7 @@ impl Writer {
     }
 }
 
-/// The modules of these seeds, and a top that drives them.
+/// Returns the modules of these seeds, and a top module that drives them with a fixed stimulus.
 fn batch(seeds: &[u64], has_slang: bool) -> String {
     let (mut modules, mut body) = (String::new(), String::new());
     for (position, &seed) in seeds.iter().enumerate() {
@@ -299,7 +302,8 @@ fn batch(seeds: &[u64], has_slang: bool) -> String {
             let (stimulus, all) = (format!("{name}_{seed}"), width * CYCLES);
             let digits: String = (0..all).map(digit).collect();
             body += &format!(
-                "  reg [{}:0] {stimulus} = {all}'b{digits};\n  always @(posedge clk) {stimulus} <= {stimulus} >> {width};\n",
+                "  reg [{}:0] {stimulus} = {all}'b{digits};\n  \
+                 always @(posedge clk) {stimulus} <= {stimulus} >> {width};\n",
                 all - 1
             );
             pins.push(format!(".{name}({stimulus}[{}:0])", width - 1));
@@ -310,7 +314,7 @@ fn batch(seeds: &[u64], has_slang: bool) -> String {
     format!("{modules}module top (input clk, output [{}:0] y);\n{body}endmodule\n", 32 * seeds.len() - 1)
 }
 
-/// What there is to know about the first design on which Lockstep and Icarus disagree.
+/// Describes the first design on which Lockstep and Icarus disagree, or returns `None` if they agree on all.
 fn disagreements(reader: &Reader, seeds: &[u64]) -> Option<String> {
     let spec = batch(seeds, reader.has_slang);
     let pair = Pair::new(&spec, "");
@@ -337,8 +341,8 @@ fn disagreements(reader: &Reader, seeds: &[u64]) -> Option<String> {
         format!("module top (input clk, output [{}:0] y); {timer} assign y = {choices}0; endmodule", width - 1),
     );
 
-    // The reductions may go on for minutes after BMC has cleared all cycles. So a check has a limit, and is run again with
-    // twice that until it has an answer or is deep enough.
+    // The reductions may go on for minutes after BMC has cleared all cycles. So each check has a timeout, which is
+    // doubled until the check has an answer or has reached the full depth.
     let check = |seconds: u32| {
         let options = format!("--notion ternary --engine bmc --depth {} --threads 1 --timeout {seconds}", CYCLES - 1);
         pair.0.json(&format!("check spec.v impl.v {options}"))

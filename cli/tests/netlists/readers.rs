@@ -12,7 +12,7 @@ pub struct Reader {
     pub has_slang: bool,
 }
 
-/// Says so once if there is none with `read_slang`, or none without.
+/// Finds the Yosys programs to test with. Prints a notice of the skip, once, if none has `read_slang` or none lacks it.
 fn readers() -> &'static [Reader] {
     static READERS: OnceLock<Vec<Reader>> = OnceLock::new();
     READERS.get_or_init(|| {
@@ -32,7 +32,7 @@ fn readers() -> &'static [Reader] {
     })
 }
 
-/// Runs a test once with each of them, as the Yosys of all commands that this thread starts.
+/// Runs a test once for each Yosys, which all commands that this thread starts then use.
 pub fn with_each_reader(test: impl Fn(&Reader)) {
     for reader in readers() {
         println!("with {reader:?}");

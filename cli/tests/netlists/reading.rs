@@ -1,4 +1,5 @@
-//! Small inputs that a reader could take wrongly. Their verdicts are model-labelled, from Icarus Verilog, z3 or the standards.
+//! Small inputs that a reader could misread. Their verdicts are model-labelled, from Icarus Verilog, z3 or the
+//! standards.
 
 use serde_json::Value;
 

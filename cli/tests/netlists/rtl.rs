@@ -129,7 +129,7 @@ fn overlapping_items_are_x_only_in_a_parallel_case() {
     });
 }
 
-/// The unused variable sends a design through Yosys.
+/// As `Pair::of`, but adds an unused `integer` to each design, which forces it to be elaborated by Yosys.
 fn through_yosys(ports: &str, spec: &str, implementation: &str) -> Pair {
     Pair::of(ports, &format!("integer k; {spec}"), &format!("integer k; {implementation}"))
 }
@@ -173,7 +173,8 @@ fn yosys_settles_no_conflict_and_drops_no_box() {
             Pair::new(&rom("1"), &rom("2")).refuses("", &["other parameters"]);
             assert_eq!(Pair::new(&rom("1 + 1"), &rom("1").replace("(P)", "(2)")).verdict(""), "equivalent");
         }
-        // An old Yosys is refused, and a new one has to see the difference.
+        // The flops differ in the priority of set and reset. With an old Yosys they are refused, and with a new one the
+        // difference must be found.
         let flop = |order: &str| {
             format!("reg q; always @(posedge c, posedge r, posedge s) {order} else q <= d; assign y = q;")
         };

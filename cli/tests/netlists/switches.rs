@@ -5,7 +5,7 @@ use crate::{Pair, module};
 
 const PORTS: &str = "input clk, s, t, a, b, output y";
 
-/// Once as it is, and once beside something that sends it through Yosys.
+/// Asserts the verdict twice: with the spec as it is, and with an addition in it that forces elaboration by Yosys.
 #[track_caller]
 fn assert_verdict(ports: &str, spec: &str, implementation: &str, rest: &str, verdict: &str) {
     let run = |extra: &str| {

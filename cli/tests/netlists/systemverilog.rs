@@ -1,4 +1,4 @@
-//! What a design means does not depend on its reader: each one takes it rightly, or refuses it.
+//! What a design means must not depend on the Yosys frontend: each one reads it correctly, or the design is refused.
 
 use serde_json::Value;
 
@@ -7,7 +7,8 @@ use crate::{Pair, module};
 
 const PORTS: &str = "input [3:0] a, input [1:0] k, output [3:0] y";
 
-/// `design` has a top with the `PORTS`. It must equal one with this `y`, and differ from that with one bit wrong.
+/// Asserts that the output of `design` equals the expression `y`, and differs from `y` with any one bit inverted. The
+/// design's top module must have the ports `PORTS`.
 #[track_caller]
 fn assert_means(design: &str, y: &str) {
     assert_eq!(
@@ -175,7 +176,8 @@ fn a_message_has_the_users_file_line_and_column() {
     });
 }
 
-/// The search for where an X goes gives up on this one, so it passes with no warning only if they are dropped before.
+/// The SAT search for whether an X can reach a flop or an output runs out of budget on this memory. So the check passes
+/// with no warning only if Yosys's unknowns are dropped before that search.
 #[test]
 fn the_unknowns_that_yosys_adds_to_a_write_port_are_dropped() {
     let ports = "input clk, en, we, input [9:0] at, input [15:0] d, output reg [15:0] q";
@@ -199,7 +201,7 @@ fn a_memory_too_large_for_flops_is_compared_at_its_ports() {
         let same = report("!(!we)", "m[at] + 0");
         assert_eq!(same["warnings"], serde_json::json!([]));
         assert!(same["verdict"] == "equivalent" && same["flops"]["spec"] == 32, "{same}");
-        // Other traffic at a port need not show at an output, so it is no proof of a difference.
+        // A difference at the memory's ports need not show at an output, so it is no counterexample.
         for other in [report("we && d != 77", "m[at]"), report("we", "m[at ^ 1]"), report("we", "m[at] & ~1")] {
             assert_eq!(other["verdict"], "undecided", "{other}");
         }
@@ -218,7 +220,7 @@ fn evidence_holds_the_elaboration_of_its_own_sources() {
         let genuine = String::from_utf8(forgery.bytes(&format!("e/{name}"))).unwrap();
         forgery.put("impl-impl.v", module(PORTS, wrong)).assert_refused("impl.v");
 
-        // Only `--elaborate` can tell once the digest of the sources has been forged too.
+        // Once the digest of the sources has been forged too, only `verify --elaborate` can detect the forgery.
         let other = crate::Forgery::within(Pair::of(PORTS, right, wrong).0, "spec.v impl.v");
         let mut forged: Value = serde_json::from_str(&genuine).unwrap();
         let digest =

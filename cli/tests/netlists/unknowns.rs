@@ -52,7 +52,8 @@ fn an_x_in_a_flop_lasts_until_it_is_overwritten() {
     let stored = |data: &str, output: &str| format!("DFF r (.D({data}), .CK(clk), .Q(q)); assign y = {output};");
     assert_eq!(Pair::of(PORTS, &stored("s ? a : 1'bx", "q"), &stored("a", "q")).verdict(""), "equivalent");
     Pair::of(PORTS, &stored("s ? a : 1'bx", "q"), &stored("a & rst", "q")).differs("");
-    // No value for the `x` makes these alike, but 3-valued logic does not see that.
+    // These designs differ whichever value the `x` takes. But `q ^ q` is X in 3-valued logic, so the output is not
+    // compared in the cycles where they differ.
     let spec = format!("{} DFF t (.D(s), .CK(clk), .Q(was));", stored("s ? a : 1'bx", "q ^ q"));
     let implementation = format!("{} DFF t (.D(s), .CK(clk), .Q(was));", stored("a", "~was"));
     assert_eq!(Pair::of(PORTS, &spec, &implementation).verdict("--from-cycle 1"), "equivalent");
@@ -74,7 +75,7 @@ fn a_flop_that_takes_only_x_is_x_unless_it_has_a_start_value() {
     pair.differs("--init zero");
 }
 
-/// From state 0 the spec is X for good, and so would explain anything.
+/// If the spec starts in state 0 it is X for ever after, and so would match any impl.
 #[test]
 fn a_start_state_that_makes_everything_x_excuses_nothing() {
     let machine = |name: &str, stuck: &str, output: &str| {
@@ -96,17 +97,18 @@ fn that_the_chosen_start_state_hides_nothing_is_proved() {
     let stages = |count: usize| format!("reg [{count}:0] m; always @(posedge clk) m <= {{m[{}:0], m[0]}};", count - 1);
     let rare = "reg [23:0] k = 0; always @(posedge clk) k <= {k[22:0], s};";
     for spec in [
-        // The flop that decides has a value, and takes that of one which has none.
+        // Flop `n` decides whether the output is X. It has a start value, but then loads a flop that has none.
         "reg m, n = 0; always @(posedge clk) {m, n} <= {m, m}; assign y = n ? a : 1'bx, z = s;".to_string(),
         format!("{} reg n = 0; always @(posedge clk) n <= m[99]; assign y = n ? a : 1'bx, z = s;", stages(99)),
-        // The output is seldom known in any case.
+        // The output is X in almost every cycle, whatever the start state.
         format!("{rare} reg m; always @(posedge clk) m <= m; assign y = m & (&k) ? a : 1'bx, z = s;"),
     ] {
         let pair = Pair::of(&format!("{PORTS}, z"), &spec, "assign y = ~a, z = s;");
         assert_ne!(pair.verdict(""), "equivalent", "{spec}");
     }
 
-    // Synthesis drops a flop that is only ever cleared, and no proof can tell that from a start state that hides a fault.
+    // Synthesis drops a flop that is only ever cleared. No proof can tell that from a choice of start state that hides
+    // a fault, so the check needs `--trust-start`.
     let spec = "reg m, p; always @(posedge clk) begin p <= a; if (s) m <= 0; end assign y = m ? ~p : rst ? 1'bx : p;";
     let pair = Pair::of(PORTS, spec, "reg p; always @(posedge clk) p <= a; assign y = p;");
     let report = pair.json("");
@@ -115,7 +117,7 @@ fn that_the_chosen_start_state_hides_nothing_is_proved() {
     assert!(trusted.0.run("verify e").stdout.contains("trusting"));
     trusted.edit(|manifest| manifest["options"]["trust_start"] = false.into()).assert_refused("choice");
 
-    // The impl has no flop for `m`, but reset leaves nothing of its start value.
+    // The impl has no flop for `m`, but the reset overwrites the start value of `m`, so that value can hide nothing.
     let spec = "reg m; always @(posedge clk) m <= ~rst & s; assign y = m ? 1'bx : a;";
     let forgery = Forgery::within(Pair::of(PORTS, spec, "assign y = a;").0, "spec.v impl.v --reset rst=1:1");
     forgery.put("choice-witness.aig", "aag 0 0 0 0 0\n").assert_refused("choice-witness.aig");
@@ -164,7 +166,8 @@ fn assignments_and_conditionals_hand_on_a_z_and_buffers_do_not() {
     }
 }
 
-/// The impl's flop takes only one value, so to start like it is a choice.
+/// The impl's flop `failed` always starts at 1. Starting the spec's flop of that name at 1 too makes the spec's `y` X
+/// for ever, so that choice must not give a pass.
 #[test]
 fn a_namesake_with_a_start_value_excuses_nothing() {
     let design = |start: &str, failed: &str| {

@@ -1,4 +1,4 @@
-//! The structural reader.
+//! Tests of the reader of structural Verilog, which needs no Yosys.
 
 use std::io::Write;
 

@@ -1,4 +1,5 @@
-//! Yosys keeps to the limits of a check, and does not outlive it. A script stands in for one that never ends.
+//! Yosys must keep to the time and memory limits of a check, and must not outlive the check. A shell script stands in
+//! for a Yosys that never ends.
 #![cfg(target_os = "linux")]
 
 use std::os::unix::fs::PermissionsExt;
@@ -17,7 +18,8 @@ fn wait_until(what: &str, holds: impl Fn() -> bool) {
     }
 }
 
-/// The stand-in is a wrapper, whose child does this and then waits. Returns the check and that child's id.
+/// Starts a check with a wrapper script as its Yosys. The wrapper's child runs the shell command `work` and then
+/// sleeps. Returns the check's process and the id of that child.
 fn start(pair: &Pair, work: &str, flags: &str) -> (Child, String) {
     let child = format!("echo $$ >id.new; mv id.new id; {work}; sleep 600; :");
     pair.0.write("stand-in", format!("#!/bin/sh\ncase \"$*\" in *help*) exit;; esac\nsh -c '{child}'\nexit 1\n"));

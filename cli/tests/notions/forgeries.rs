@@ -1,4 +1,4 @@
-//! True evidence, passed off for something that it does not show.
+//! `verify` must refuse valid evidence that is passed off for a claim that it does not prove.
 
 use serde_json::json;
 
@@ -10,7 +10,7 @@ fn forgery(name: &str, flags: &str) -> Forgery {
 }
 
 impl Forgery {
-    /// Puts in the options and the miter of another check of the same designs.
+    /// Replaces the evidence's options and miter with those of another check of the same designs.
     fn relabel(&self, name: &str, flags: &str) -> &Forgery {
         let other = forgery(name, flags);
         let options =

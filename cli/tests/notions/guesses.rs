@@ -1,4 +1,5 @@
-//! Designs too large to follow or to partition, so that only a good start-state function proves them.
+//! Designs with too many states to enumerate or to partition, so that only a well-guessed start-state function proves
+//! them.
 
 use fastrand::Rng;
 use lockstep_testkit::RandomDesign;
@@ -6,7 +7,8 @@ use serde_json::Value;
 
 use crate::common::Scratch;
 
-/// The flops of both are shuffled, so their names mislead.
+/// Writes a random design and a copy altered by `change`. The flops of both are shuffled, so their names give a wrong
+/// register correspondence.
 fn designs(seed: u64, change: impl Fn(&mut RandomDesign, &mut Rng)) -> Scratch {
     let rng = &mut Rng::with_seed(seed);
     let first = RandomDesign::random(rng, 6, 120, 40, 0.0);
@@ -21,7 +23,8 @@ fn check(scratch: &Scratch, notion: &str) -> Value {
     scratch.json(&format!("check a.blif b.blif --notion {notion} --evidence e --timeout 30"))
 }
 
-/// Guessing can fail, and then there is no verdict. Returns the reports of the pairs that are proved.
+/// Checks twelve pairs, and returns the reports of those that are proved. Two may stay undecided, since guessing the
+/// start-state function can fail.
 fn proved(notion: &str, change: impl Fn(&mut RandomDesign, &mut Rng)) -> Vec<Value> {
     let mut reports: Vec<Value> = (0..12).map(|seed| check(&designs(seed, &change), notion)).collect();
     assert!(reports.iter().all(|report| report["verdict"] != "different"), "{notion}");

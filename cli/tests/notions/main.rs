@@ -9,7 +9,7 @@ mod random;
 mod random_slices;
 mod slices;
 
-/// With the pairs of `examples/notions`.
+/// Makes a scratch folder with these files and the example pairs of `examples/notions`.
 fn scratch(files: &[(&str, &str)]) -> common::Scratch {
     let scratch = common::Scratch::with(files);
     for example in std::fs::read_dir(common::repository().join("examples/notions")).unwrap().map(Result::unwrap) {

@@ -166,13 +166,13 @@ fn depth_counts_the_opening_cycles() {
     assert_eq!(scratch.json(&format!("{line} --depth 4"))["cycle"], 4);
 }
 
-/// These folders were written by the first release that had the format, and must never be written again.
+/// These folders were written by the first release with format 2, and must never be regenerated.
 #[test]
 fn evidence_of_format_2_still_verifies() {
     check_saved_evidence("cli/tests/evidence-format-2", 12);
 }
 
-/// The impl's first flop powers up wrong, which a delay cures. Its second is always wrong.
+/// The impl's output `q` can power up wrong, which a delay cures. Its output `y` is always wrong.
 #[test]
 fn a_difference_for_every_delay_is_shown_by_a_run_that_no_delay_cures() {
     let chain: String = (0..12).map(|stage| format!("s{} = DFF(s{stage})\n", stage + 1)).collect();
@@ -188,7 +188,8 @@ fn a_difference_for_every_delay_is_shown_by_a_run_that_no_delay_cures() {
     }
 }
 
-/// With `simulate` alone nothing proves the dual-rail miter, while `safe` needs only merging.
+/// With `simulate` as the only engine, nothing can prove the dual-rail miter of a 3-valued notion. The proof of `safe`
+/// needs only the reductions, which merge equal signals.
 #[test]
 fn a_proof_of_safe_settles_the_notions_that_it_implies_unless_a_flop_has_a_value() {
     let (plain, blurred) =

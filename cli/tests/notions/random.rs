@@ -1,4 +1,4 @@
-//! Seeded random pairs, against the definitions.
+//! Checks seeded random pairs of designs against a reference that follows the definition of each notion.
 
 use std::collections::BTreeSet;
 
@@ -23,7 +23,7 @@ const NOTIONS: [&str; 12] = [
     "fsm",
 ];
 
-/// Writes the pair, and returns it with the command that checks it under random options.
+/// Writes a random pair of designs. Returns its reference model, and a command that checks it under random options.
 pub fn draw(scratch: &Scratch, notion: &str, seed: u64) -> (Reference, String) {
     let rng = &mut Rng::with_seed(seed);
     let designs = tiny_designs(rng);
@@ -75,7 +75,8 @@ pub fn verdict_name(truth: Truth) -> &'static str {
     }
 }
 
-/// With its evidence checked, and on every other seed the earliest cycle.
+/// Asserts that each notion's verdict agrees with the reference for each seed, with the evidence checked. On every
+/// other seed, the cycle of the shortest counterexample must agree too.
 fn agree(notions: &[&str], seeds: std::ops::Range<u64>, flags: &str) {
     let scratch = Scratch::with(&[]);
     for notion in notions {
@@ -148,7 +149,7 @@ fn the_search_for_a_delay_finds_one_if_there_is_any() {
     for seed in 0..200 {
         let (reference, line) = draw(&scratch, "delay", seed);
         let report = scratch.json(&format!("{line} --evidence e"));
-        // By then the impl can have gone round any loop that it has.
+        // A delay of 600 stands for any delay, since by then the tiny impl can have gone round any loop of its states.
         assert_eq!(report["verdict"], verdict_name(reference.decide("delay:600")), "{line}");
         if report["verdict"] == "equivalent" {
             assert_eq!(reference.decide(report["notion"].as_str().unwrap()), Truth::Equivalent, "{line}");

@@ -1,4 +1,5 @@
-//! Seeded random pairs with random cuts, constraints and properties, against the definitions.
+//! Checks seeded random pairs with random cuts, constraints and properties against a reference that follows the
+//! definitions.
 
 use std::collections::BTreeSet;
 
@@ -12,19 +13,21 @@ use crate::random::{draw, verdict_name};
 const NOTIONS: [&str; 3] = ["reset", "post-reboot", "safe"];
 const SIDES: [&str; 2] = ["spec", "impl"];
 
-/// In a race the reductions settle nearly every tiny slice, so the other engines also run alone.
+/// Returns the engine flags for a seed. When all engines run together, the reductions decide nearly every tiny slice
+/// first, so some seeds select other engines to run alone.
 fn engine_flags(seed: u64) -> &'static str {
     ["", "--threads 1", "--engine pdr", "--engine justify", "--engine simulate,bdd --threads 1"][seed as usize % 5]
 }
 
-/// The flops, gates and outputs of a file.
+/// Returns the names of the flops, gates and outputs in a design's file.
 fn signals(scratch: &Scratch, file: &str) -> Vec<String> {
     let text = scratch.read(file);
     let names: BTreeSet<&str> = text.split_whitespace().filter(|word| word.starts_with(['q', 'g', 'o'])).collect();
     names.into_iter().map(Into::into).collect()
 }
 
-/// Most are false. Signals of one name are often equal, and others are by chance.
+/// Returns a slices file of random cuts, most of which are false. A cut between signals of the same name is often true,
+/// and any other only by chance.
 fn cuts(scratch: &Scratch, rng: &mut Rng) -> String {
     let [spec_signals, impl_signals] = ["a.blif", "b.blif"].map(|file| signals(scratch, file));
     let mut text = String::from(if rng.u8(..3) == 0 { "cut auto\n" } else { "" });
@@ -64,7 +67,7 @@ fn random_cuts_change_no_verdict() {
     }
 }
 
-/// A clause over flops, outputs and inputs, each as a letter, a position and a value.
+/// A clause over flops, outputs and inputs. Each literal is a kind of signal (`q`, `o` or `i`), an index and a value.
 struct Clause(Vec<(char, usize, bool)>);
 
 impl Clause {
@@ -97,7 +100,8 @@ impl Clause {
     }
 }
 
-/// Pairs that agree, so that only the statements decide. Each comes with random cuts.
+/// Calls `visit` on random equivalent pairs, each with random cuts. Since the designs agree, only the constraints or
+/// properties that `visit` adds decide the result.
 fn equivalent_pairs(mut visit: impl FnMut(&Scratch, &Reference, &str, &mut Rng)) {
     let scratch = Scratch::with(&[]);
     for (notion, seed) in NOTIONS.into_iter().flat_map(|notion| (1000..1400).map(move |seed| (notion, seed))) {
@@ -124,7 +128,7 @@ fn a_check_passes_only_if_its_constraints_are_true() {
             let side = rng.usize(..2);
             let design = &reference.designs[side];
             let kinds = [('q', design.flops.len()), ('o', design.outputs.len()), ('i', design.inputs)];
-            // Few clauses are true, so the better of several is taken.
+            // Few random clauses hold, so six are drawn and one that holds is preferred.
             let mut clauses: Vec<Clause> = (0..6).map(|_| Clause::draw(rng, &kinds)).collect();
             clauses.sort_by_key(|clause| !clause.holds(reference, side));
             are_true &= clauses[0].holds(reference, side);

@@ -1,4 +1,4 @@
-//! `--slices` on the example of a bus, and the arguments that must never pass.
+//! Tests of `--slices` on the bus example, and of unsound assume-guarantee arguments, which must never pass.
 
 use serde_json::{Value, json};
 
@@ -24,7 +24,7 @@ fn slices_that_differ_alone_are_equivalent_under_a_proved_constraint() {
     assert_eq!(report["verdict"], "equivalent");
     assert_eq!(report["constraints"], json!([{"name": "exclusive", "spec": "proved", "impl": "proved"}]));
     assert_eq!(report["properties"], json!([{"name": "quiet_when_idle", "spec": "proved", "impl": "proved"}]));
-    // With the constraint, no slice has to look through a cut.
+    // With the constraint, one round is enough: no slice has to be widened beyond its cuts.
     let counts = &report["slices"];
     assert_eq!((&counts["cuts"], &counts["rounds"], &counts["aligns"]), (&json!(2), &json!(1), &json!(true)));
     assert_eq!(scratch.run("verify e").code, 0);
@@ -63,7 +63,7 @@ fn a_reboot_that_is_too_short_never_passes() {
         let line = format!("check bus.v bus-fast.v --reset rst=1:1 --notion {notion} --slices bus.slices");
         assert_eq!(scratch.verdict(&line), "different", "{line}");
     }
-    // Here the outputs agree all the same.
+    // A design agrees with itself even after too short a reset, but the constraint is false, so the check is undecided.
     let report = scratch.json("check bus.v bus.v --reset rst=1:1 --slices bus.slices");
     assert!(reason(&report).contains("the reboot does not reach the constraint `exclusive`"), "{report}");
     let report = scratch.json("check bus.v bus.v --slices bus.slices");
@@ -76,12 +76,13 @@ fn a_false_constraint_never_passes() {
     let report = scratch.json(&format!("check {BUS} --slices s --evidence e"));
     assert!(reason(&report).contains("constraint `never` is false"), "{report}");
     assert_eq!(report["constraints"][0]["spec"], "failed");
-    // It would hide this fault.
+    // If the false constraint were assumed, it would hide this fault.
     scratch.write("wrong.v", scratch.read("bus-fast.v").replace("{4{gnt1}} & b", "{4{gnt1}} & a"));
     assert_eq!(scratch.verdict("check bus.v wrong.v --reset rst=1:2 --slices s"), "different");
 }
 
-/// `rare` is 1 for one value of 40 inputs, which no simulation finds.
+/// Wraps `body` in a module whose wire `rare` is 1 for only one value of a 40-bit input, which random simulation does
+/// not find.
 fn rare(body: &str) -> String {
     format!("module m (input clk, input [39:0] k, output y);\nwire rare = k == 40'h5a3c96e1d2;\n{body}\nendmodule\n")
 }
@@ -128,7 +129,8 @@ fn constraints_may_rest_on_each_other_across_a_cycle_but_not_within_one() {
     scratch.write("flops.blif", design(".latch na a 0", ".latch nb b 0"));
     assert_eq!(scratch.verdict("check flops.blif flops.blif --slices s --evidence e"), "equivalent");
 
-    // Each constraint is on a signal that the other's signals drive.
+    // Each constraint reads a signal in the combinational fanout of a signal of the other, so assuming both is
+    // circular.
     let chain = ".inputs i j\n.outputs c d\n.names i j a\n11 1\n.names i j b\n10 1\n\
         .names b i c\n10 1\n.names a j d\n10 1\n.end\n";
     scratch.write("gates.blif", chain);
@@ -179,7 +181,7 @@ fn evidence_for_other_statements_is_refused() {
     Forgery::of(SLICED)
         .edit(|manifest| drop(manifest["audit"]["goals"].as_array_mut().unwrap().pop()))
         .assert_refused("does not list");
-    // One that fails is passed off as proved.
+    // A property that fails is passed off as proved.
     let scratch = with_slices("property !(gnt0 & gnt1)\nproperty !busy");
     assert_eq!(scratch.run(&format!("check {BUS} --slices s --evidence e")).code, 1);
     Forgery(scratch)

@@ -7,8 +7,8 @@ use serde_json::{Value, json};
 
 use crate::farm::until;
 
-/// It resolves no name, so it reaches nothing but the test's own servers, whose certificates the test has made. Its
-/// sandbox does not start for root.
+/// Chromium's flags. It resolves no host name, so it reaches only the test's servers. Certificate errors are ignored
+/// because the test made those certificates, and the sandbox is off because it does not start for root.
 const FLAGS: [&str; 11] = [
     "--headless",
     "--remote-debugging-pipe",
@@ -28,7 +28,7 @@ pub struct Browser {
     replies: BufReader<ChildStdout>,
     session: Value,
     calls: u64,
-    /// Exceptions, and whatever the page's policy has blocked.
+    /// The page's uncaught exceptions, and whatever its content security policy has blocked.
     pub faults: Vec<String>,
     pub requests: Vec<String>,
     _profile: tempfile::TempDir,
@@ -39,12 +39,12 @@ impl Browser {
         let works =
             |name: &&str| Command::new(name).arg("--version").output().is_ok_and(|output| output.status.success());
         let Some(program) = ["chromium", "chromium-browser", "google-chrome"].into_iter().find(works) else {
-            // Unlike `eprintln`, this is not captured.
+            // The test harness captures `eprintln`, but not a direct write to stderr.
             std::io::stderr().write_all(b"skipped: a test of a page, which needs Chromium\n").unwrap();
             return None;
         };
         let profile = tempfile::tempdir().unwrap();
-        // It takes the pipe as descriptors 3 and 4.
+        // Chromium expects the DevTools pipe on file descriptors 3 and 4.
         let mut child = Command::new("sh")
             .args(["-c", "exec \"$@\" 3<&0 4>&1 </dev/null >/dev/null 2>&1", "sh", program])
             .args(FLAGS)
@@ -94,14 +94,14 @@ impl Browser {
         self.call("Page.navigate", json!({"url": url}));
     }
 
-    /// Null if it throws.
+    /// Evaluates JavaScript in the page. Returns its value, or null if it throws.
     pub fn evaluate(&mut self, expression: &str) -> Value {
         let parameters = json!({"expression": expression, "returnByValue": true, "awaitPromise": true});
         let mut reply = self.call("Runtime.evaluate", parameters);
         if reply.get("exceptionDetails").is_some() { Value::Null } else { reply["result"]["value"].take() }
     }
 
-    /// Of the elements that match.
+    /// Returns the text of each element that matches the selector.
     pub fn texts(&mut self, selector: &str) -> Vec<String> {
         let all = format!("[...document.querySelectorAll({})].map((element) => element.textContent)", json!(selector));
         serde_json::from_value(self.evaluate(&all)).unwrap_or_default()
@@ -123,7 +123,7 @@ impl Browser {
         self.act(selector, "click");
     }
 
-    /// In place of what the field holds.
+    /// Types `text` into a field, in place of what the field holds.
     pub fn enter(&mut self, selector: &str, text: &str) {
         ["focus", "select"].iter().for_each(|action| self.act(selector, action));
         self.call("Input.insertText", json!({"text": text}));

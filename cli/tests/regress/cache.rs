@@ -6,10 +6,11 @@ use crate::common::{command, repository};
 use crate::farm::Farm;
 use crate::*;
 
-/// Independent parts, each with a flop and an output. `gate` is the function of one of them.
+/// Returns a design of `count` independent parts, each with a flop and an output. In the part numbered `changed`,
+/// `gate` replaces the gate that drives the flop.
 fn parts(count: usize, changed: usize, gate: &str) -> String {
     let part = |n: usize| {
-        // Each has another depth, so no two cones are alike.
+        // Each part has a chain of a different length, so no two cones of influence are alike.
         let chain: String =
             (0..=n).map(|k| format!("c{n}_{} = XOR(c{n}_{k}, {})\n", k + 1, ["a", "b"][k % 2])).collect();
         let last = n + 1;
@@ -130,7 +131,8 @@ fn a_pass_under_one_option_is_none_without_it() {
 
 #[test]
 fn the_start_state_function_is_part_of_the_key() {
-    // The flops' names suggest one pairing, under which each of the outputs holds in one of the impls.
+    // In the last impl, `y` holds if the flops start equal and `z` if they start opposite. The first two impls put a
+    // proof of each in the cache, and the two must not combine into a pass.
     let design = |y: &str, z: &str| format!("INPUT(i)\nOUTPUT(y)\nOUTPUT(z)\nq = DFF(q)\ny = {y}(q)\nz = {z}(q)\n");
     let scratch = Scratch::with(&[("a.bench", &design("BUFF", "BUFF"))]);
     for (y, z, verdict) in [("BUFF", "BUFF", "equivalent"), ("NOT", "NOT", "equivalent"), ("BUFF", "NOT", "different")]

@@ -16,7 +16,7 @@ use crate::credentials::{SERVER, with_credentials};
 use crate::farm::{Farm, until};
 use crate::*;
 
-/// The whole reply to a request in HTTP/1.1.
+/// Sends an HTTP/1.1 request to the coordinator with this `Host` header, and returns the whole reply.
 fn ask(farm: &Farm, line: &str, host: &str) -> String {
     let mut stream = std::net::TcpStream::connect(farm.url.trim_start_matches("http://")).unwrap();
     let request =
@@ -31,7 +31,7 @@ fn state(farm: &Farm) -> Value {
     serde_json::from_str(ask(farm, "GET /state", "localhost").split_once("\r\n\r\n").unwrap().1).unwrap()
 }
 
-/// The status and the body, in HTTP/2 and with credentials.
+/// Sends an HTTP/2 request with the credentials in `access`, and returns the status and the body of the reply.
 fn fetch(access: &Access, request: http::request::Builder) -> (u16, String) {
     tokio::runtime::Runtime::new().unwrap().block_on(async {
         let mut connection = Line::new(access).unwrap().connection();
@@ -97,7 +97,7 @@ fn a_coordinator_that_is_absent_is_one_error_and_one_without_a_page_is_none() {
     let client = Client::new(&Access { url, ..Access::default() }, Duration::ZERO, &Telemetry::default()).unwrap();
     assert_eq!(client.publish(&PublishRequest::default()).unwrap(), None);
 
-    // Bound, so that it is nobody else's port, but not listening.
+    // The socket is bound, so that no other process can take its port, but it does not listen.
     let socket = tokio::net::TcpSocket::new_v4().unwrap();
     socket.bind("127.0.0.1:0".parse().unwrap()).unwrap();
     let scratch = Scratch::with(&[("r.toml", &checks(&[("a", SAME), ("b", SAME)]))]);
@@ -115,7 +115,7 @@ fn an_open_coordinator_serves_only_under_its_own_names_and_keeps_browsers_from_i
         );
         assert!(page.contains("frame-ancestors 'none'") && page.contains("nosniff") && !page.contains("unsafe-"));
     }
-    // These are only the text of a header.
+    // These names appear only in the `Host` header. Every request goes to the coordinator on loopback.
     for host in ["site.example", "localhost.site.example:7117", "127.0.0.1.site.example", ""] {
         assert!(
             ["GET /", "GET /state"].iter().all(|line| ask(&farm, line, host).starts_with("HTTP/1.1 403")),

@@ -1,4 +1,5 @@
-//! `lockstep regress`: its file, its runs here and on a cluster, and its reports, the pages in a real browser.
+//! Tests of `lockstep regress`: its file, its runs on this machine and on a cluster, and its reports. The HTML pages
+//! are opened in a real browser.
 #![cfg(target_os = "linux")]
 
 mod browser;
@@ -23,15 +24,17 @@ const SAME: &str = "spec = 'adder.blif'\nimpl = 'adder-retimed.blif'";
 const BROKEN: &str = "spec = 'adder.blif'\nimpl = 'adder-broken.blif'\nshortest = true";
 const ENDLESS: &str = "model = 'endless.aig'";
 
-/// Markup, the end of a script, of a comment and of a CDATA section, and a terminal's escape.
+/// A name that breaks any report that fails to escape it. It has markup, the ends of a script, of a comment and of a
+/// CDATA section, and a terminal escape sequence.
 const HOSTILE: &str = "</script><img/src=x/onerror=document.title=`owned`><!--]]>&amp;\"'\u{1b}[2J";
 
-/// A regression file, from each check's name and its other lines.
+/// Returns the text of a regression file, given each check's name and its other lines.
 fn checks(entries: &[(&str, &str)]) -> String {
     entries.iter().map(|(name, rest)| format!("[[check]]\nname = {}\n{rest}\n", Value::from(*name))).collect()
 }
 
-/// Two designs whose only output has the hostile name, and differs in cycle 1. Returns the lines of their check.
+/// Writes two designs whose only output is named `HOSTILE` and differs in cycle 1. Returns the lines of a regression
+/// file that check them.
 fn hostile_designs(scratch: &Scratch) -> &'static str {
     for (file, next) in [("plain.aag", 2), ("inverted.aag", 3)] {
         scratch.write(file, format!("aag 2 1 1 1 0\n2\n4 {next}\n4\ni0 i{HOSTILE}\nl0 l{HOSTILE}\no0 {HOSTILE}\n"));
@@ -54,7 +57,7 @@ impl Regression {
         Regression { code: outcome.code, checks, stderr: outcome.stderr }
     }
 
-    /// Of this text as `r.toml`.
+    /// Writes `text` to `r.toml`, and runs that regression.
     fn with(scratch: &Scratch, text: &str, flags: &str) -> Regression {
         scratch.write("r.toml", text);
         Regression::of(scratch, &format!("r.toml {flags}"))

@@ -1,4 +1,4 @@
-//! The pages, in Chromium.
+//! Tests of a regression's HTML pages, saved and live, in Chromium.
 
 use serde_json::json;
 
@@ -10,7 +10,8 @@ use crate::*;
 
 const NAMES: &str = ".check .name";
 
-/// What the file and the live page both show of a check of the hostile designs that has the hostile name.
+/// Asserts that the page shows `HOSTILE` as plain text, both as the name of a check and in the names of its signals.
+/// This holds for the saved page and the live page alike.
 fn assert_hostile_names_are_text(browser: &mut Browser) {
     assert!(browser.texts(NAMES).contains(&HOSTILE.into()));
     assert!(browser.texts(".note").contains(&format!("`{HOSTILE}` in cycle 1")));
@@ -20,7 +21,7 @@ fn assert_hostile_names_are_text(browser: &mut Browser) {
     }
     assert_eq!(browser.evaluate("document.images.length + ' ' + (document.title == 'owned')"), "0 false");
     assert_eq!(browser.faults, [""; 0]);
-    // The policy is a second line of defence.
+    // The content security policy is a second line of defence: it forbids writing markup from a string.
     assert_eq!(browser.evaluate("try { document.body.innerHTML += '<p>' } catch (error) { error.name }"), "TypeError");
     browser.evaluate("new Promise((done) => setTimeout(done))");
     browser.faults.clear();
@@ -46,7 +47,7 @@ fn the_file_shows_failures_changes_times_and_waveforms() {
     let readings = ".check:first-child .names div";
     assert_eq!(browser.texts(readings), ["cycle3", "spec.alarm0", "impl.alarm1", "a1-", "b1-"]);
     let levels = browser.evaluate(
-        "[...document.querySelectorAll('.check:first-child .output .level')].map((element) => element.getBBox().height > 0)",
+        "[...document.querySelectorAll('.check:first-child .output .level')].map((node) => node.getBBox().height > 0)",
     );
     assert_eq!((levels, browser.texts(".check:first-child .differs").len()), (json!([false, true]), 1));
     let corner = browser.evaluate("document.querySelector('.waves svg').getBoundingClientRect().toJSON()");
@@ -123,7 +124,7 @@ fn the_live_page_asks_for_the_token_and_follows_a_run() {
     assert_eq!((run.wait(), browser.texts(NAMES)), (Some(1), vec![HOSTILE.into(), "fine".into()]));
     assert_hostile_names_are_text(&mut browser);
 
-    // A newer run takes the stage, and the older can be chosen.
+    // The page switches to a newer run, and the older one can still be selected.
     farm.client(&format!("regress r.toml --only fine {}", flags("client"))).wait();
     browser.await_text("h1", "The check passed");
     browser.evaluate("document.querySelector('select').selectedIndex = 2");

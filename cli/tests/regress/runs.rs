@@ -14,7 +14,7 @@ fn start(scratch: &Scratch, text: &str, flags: &str) -> Process {
     Process::start(scratch, command(&scratch.path(""), &format!("regress r.toml --json {flags}")))
 }
 
-/// The ids and command lines of its checks, once so many run.
+/// Waits until the regression runs exactly `count` checks, and returns their process ids and command lines.
 fn running(run: &Process, count: usize) -> Vec<(u32, String)> {
     let line = |id: u32| Some((id, std::fs::read_to_string(format!("/proc/{id}/cmdline")).ok()?.replace('\0', " ")));
     until("the checks to start", || {
@@ -61,7 +61,7 @@ fn the_history_tells_what_has_changed() {
     let before = checks(&[("breaks", SAME), ("heals", BROKEN), ("drifts", SHALLOW), ("goes", SAME), ("stays", SAME)]);
     let first = Regression::with(&scratch, &before, "--history h.json");
     assert!(first.checks.iter().all(|check| check.get("previous").is_none()) && !first.stderr.contains("warning"));
-    // A run of a part forgets nothing of the rest.
+    // Running only some of the checks keeps the history of the others.
     let part = scratch.run("regress r.toml --history h.json --only stays");
     assert!(part.code == 0 && !part.stdout.contains("since"), "{}", part.stdout);
 

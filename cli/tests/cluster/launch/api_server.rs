@@ -16,24 +16,25 @@ use super::kubelet::Kubelet;
 
 const TOKEN: &str = "token-of-the-test";
 const NAMESPACE: &str = "chips";
-/// A server may send fewer than were asked for. It filters after it has cut a page, so some pages are empty.
+/// The number of objects in one page of a list. A real server may also send fewer than the client asked for. The label
+/// filter applies after a page has been cut, so some pages are empty.
 const PAGE: usize = 2;
 
-/// The answer to the next `times` calls whose method and path start with `call`.
+/// An injected failure: the next `times` calls whose method and path start with `call` get the HTTP status `code`.
 pub struct Fault {
     pub call: &'static str,
     pub code: u16,
     pub times: usize,
-    /// Whether the call takes effect all the same.
+    /// Whether the server carries out the call although it answers with an error.
     pub takes_effect: bool,
 }
 
 pub struct State {
-    /// By plural and name.
+    /// The stored objects, keyed by the plural of their kind (such as `pods`) and their name.
     pub objects: BTreeMap<(String, String), Value>,
     pub faults: Vec<Fault>,
     pub kubelet: Kubelet,
-    /// Each as `METHOD plural/name`, with ` continued` for a later page.
+    /// The calls received so far, each as `METHOD plural/name`, with ` continued` appended for a later page of a list.
     pub calls: Vec<String>,
 }
 
@@ -114,7 +115,7 @@ impl State {
             return status(409, "Precondition failed");
         }
         self.objects.remove(&key);
-        // A Job orphans its pods unless it is told otherwise.
+        // Deleting a Job leaves its pods running, unless the request has a propagation policy that deletes them too.
         if plural == "statefulsets" || (plural == "jobs" && options["propagationPolicy"] == "Background") {
             self.kubelet.evict(name);
             self.objects.retain(|_, dependant| dependant["metadata"]["ownerReferences"][0]["name"] != name);
@@ -122,7 +123,8 @@ impl State {
         (200, object)
     }
 
-    /// 101 asks for a port to be forwarded.
+    /// Returns the HTTP status and the body of the answer. Status 101 tells the caller to forward the connection to the
+    /// port in the body.
     fn answer(&mut self, Request { method, path, query, headers, body }: &Request) -> (u16, Value) {
         if headers.get("authorization") != Some(&format!("Bearer {TOKEN}")) {
             return status(401, "Unauthorized");
@@ -157,7 +159,8 @@ impl State {
     }
 }
 
-/// Channel 0 has the data and channel 1 the errors, and each opens with the port's number.
+/// Relays data between the client's WebSocket and the pod's port. Channel 0 carries the data and channel 1 the errors,
+/// and the first message on each is the port's number.
 fn forward(mut client: TcpStream, request: &Request, port: u16) -> Option<()> {
     let accept = derive_accept_key(request.headers["sec-websocket-key"].as_bytes());
     let head = "HTTP/1.1 101 Switching Protocols\r\nUpgrade: websocket\r\nConnection: Upgrade\r\n\
@@ -184,7 +187,7 @@ fn forward(mut client: TcpStream, request: &Request, port: u16) -> Option<()> {
 }
 
 impl ApiServer {
-    /// Writes the home's kubeconfig.
+    /// Starts the server, and writes a kubeconfig into `home` that points to it.
     pub fn start(home: &Home) -> ApiServer {
         let listener = TcpListener::bind("127.0.0.1:0").unwrap();
         let config = json!({
@@ -224,7 +227,7 @@ impl ApiServer {
         self.state().faults.push(Fault { call, code, times, takes_effect: false });
     }
 
-    /// Each as `plural/name`.
+    /// Lists the stored objects, each as `plural/name`.
     pub fn names(&self) -> Vec<String> {
         self.state().objects.keys().map(|(plural, name)| format!("{plural}/{name}")).collect()
     }

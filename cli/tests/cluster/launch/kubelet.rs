@@ -6,7 +6,7 @@ use crate::common::{Scratch, command};
 use crate::farm::Process;
 
 pub struct Kubelet {
-    /// Each with the name of its owner.
+    /// The process of each running pod, with the name of the StatefulSet or Job that owns the pod.
     processes: Vec<(String, Process)>,
     scratch: Scratch,
     secret: Value,

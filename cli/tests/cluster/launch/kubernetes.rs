@@ -42,7 +42,7 @@ fn a_design_larger_than_the_tunnels_buffers_goes_there_and_back() {
 #[test]
 fn lists_are_read_to_their_last_page_and_again_if_they_expire() {
     let (home, server) = start();
-    // They come first, so that the first pages have nothing.
+    // These unrelated pods sort before the cluster's, so the first pages of the filtered list are empty.
     (0..4).for_each(|number| drop(server.state().put("pods", json!({"metadata": {"name": format!("a-{number}")}}))));
     let others = server.names();
     home.ask(&format!("{UP} --workers 3"), 0);
@@ -167,7 +167,7 @@ fn a_node_port_is_dialled_directly_once_it_is_assigned() {
 #[test]
 fn a_load_balancer_is_dialled_at_its_address() {
     let (home, server) = start();
-    // Its port is fixed, so it gets an address on loopback that no other test has.
+    // The load balancer's port is fixed at 7117, so it gets a random loopback address that no other test uses.
     let bind = || std::net::TcpListener::bind((format!("127.71.{}.{}", fastrand::u8(..), fastrand::u8(1..255)), 7117));
     let Ok(balancer) = bind().or_else(|_| bind()) else { return eprintln!("skipped: port 7117 is taken") };
     let up = home.spawn(&format!("{UP} --expose load-balancer"));

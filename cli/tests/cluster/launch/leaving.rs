@@ -1,4 +1,4 @@
-//! Processes that leave when the work is done, and size themselves by their allocation.
+//! Workers and coordinators exit when the work is done, and workers size themselves by their batch allocation.
 
 use crate::common::command;
 use crate::farm::{ENDLESS, Farm, Process, scratch};
@@ -7,7 +7,7 @@ use crate::farm::{ENDLESS, Farm, Process, scratch};
 fn a_worker_stays_while_a_job_is_open_and_then_exits_0() {
     let farm = Farm::start("");
     let job = farm.detach(&format!("{ENDLESS} --threads 1"));
-    // At most one of them has a task, and the others must stay all the same.
+    // The job may use one thread, so at most one worker has a task. The idle ones must stay too, since the job is open.
     let mut workers = ["1s", "1s", "never"].map(|time| farm.worker(&format!("--until-idle {time}")));
     let idle_farm = Farm::start("");
     assert_eq!(idle_farm.worker("--until-idle 2s").wait(), Some(0));

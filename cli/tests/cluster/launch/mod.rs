@@ -1,4 +1,5 @@
-//! `lockstep cluster` and `regress --on`, as far as that needs no Slurm, Docker or Kubernetes. `.ci/farms` has the rest.
+//! Tests of `lockstep cluster` and `regress --on` that need no Slurm, Docker or Kubernetes. `.ci/farms` runs the tests
+//! that do.
 
 mod api_server;
 mod kubelet;
@@ -13,7 +14,7 @@ use serde_json::Value;
 use crate::common::{Scratch, command};
 use crate::farm::{Process, scratch, signal};
 
-/// A user's home, whose clusters end with the test.
+/// A scratch folder that stands for a user's home. The processes of its clusters are killed when the test ends.
 pub struct Home(pub Scratch);
 
 impl Home {
@@ -36,7 +37,7 @@ impl Home {
         serde_json::from_str(&outcome.stdout).unwrap()
     }
 
-    /// Of the only cluster.
+    /// Returns the status of the only cluster. `cluster status` must exit with `code`.
     pub fn status(&self, code: i32) -> Value {
         let clusters = self.ask("cluster status", code)["clusters"].take();
         assert_eq!(clusters.as_array().unwrap().len(), 1);
@@ -50,7 +51,8 @@ impl Home {
         assert!(checks[0]["job"].is_string(), "it did not run on a cluster: {checks}");
     }
 
-    /// Those that were started with this home's files, in this role.
+    /// Returns the ids of the processes whose command line names this home's files and whose subcommand is `role`. An
+    /// empty `role` matches every subcommand.
     pub fn processes(&self, role: &str) -> Vec<u32> {
         let (home, role) = (self.0.path("home").display().to_string(), format!("\0{role}"));
         let is_match = |id: &u32| {

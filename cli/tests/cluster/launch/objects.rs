@@ -1,17 +1,17 @@
-//! The Kubernetes objects, by the rules of the API reference and of the "restricted" Pod Security Standard that no schema
-//! holds; and `deploy/kubernetes`, which must stay in step with them.
+//! Checks the generated Kubernetes objects against those rules of the API reference and of the "restricted" Pod
+//! Security Standard that no schema expresses. Also checks that `deploy/kubernetes` stays in step with them.
 
 use serde_json::{Value, json};
 
 use super::Home;
 use crate::common::repository;
 
-/// With every option, and with the longest name.
+/// Flags that set every option, and give the cluster a name of the greatest length allowed.
 const FULL: &str = "--name 0-name-of-thirty-two-characters0 --workers 10000 --image r.example/l:1 --pull-secret pull \
     --namespace chips --expose load-balancer --storage-class fast --volume-size 1.5G --queue nightly --worker-cpus 8 \
     --node-selector example.com/pool=spot --toleration spot --toleration a/b=c:NoExecute --env ON=no --env A=$(B) \
     --until-idle never";
-/// What `deploy/kubernetes/base` is made with.
+/// The flags from which `deploy/kubernetes/base` is generated.
 const BASE: &str = "--name farm --workers 8 --worker-cpus 4";
 
 fn parse(text: &str) -> Vec<Value> {
@@ -74,7 +74,7 @@ fn assert_workers_are_sound(job: &Value) {
         "it is a work queue"
     );
     let rules = items(&job["podFailurePolicy"]["rules"]);
-    // The first rule that matches counts.
+    // Kubernetes applies the first rule that matches, so the rule that ignores disruptions must come first.
     assert_eq!(
         rules[0],
         json!({"action": "Ignore", "onPodConditions": [{"type": "DisruptionTarget", "status": "True"}]})

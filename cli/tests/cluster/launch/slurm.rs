@@ -1,4 +1,4 @@
-//! What is asked of Slurm. `.ci/farms` asks a real one.
+//! The commands that Lockstep gives to Slurm, checked without Slurm. `.ci/farms` tests against a real one.
 
 use std::collections::BTreeSet;
 use std::process::Command;
@@ -36,7 +36,8 @@ fn without_slurm_nothing_is_left() {
     home.assert_empty();
 }
 
-/// Only `sbatch` reads `SBATCH_CLUSTERS` and its own flags. The tools here note how they are called, and submit nothing.
+/// Only `sbatch` reads `SBATCH_CLUSTERS` and the `--sbatch` flags, so Lockstep must name the cluster to the other Slurm
+/// tools itself. The stand-in tools here record how they are called, and submit nothing.
 #[test]
 fn every_tool_asks_the_slurm_cluster_that_has_the_jobs() {
     for (variable, flags) in
@@ -46,7 +47,8 @@ fn every_tool_asks_the_slurm_cluster_that_has_the_jobs() {
         for (tool, code) in [("sbatch", 1), ("squeue", 0), ("scancel", 0)] {
             let script = format!("#!/bin/sh\necho {tool} \"$@\" $SBATCH_CLUSTERS $SBATCH_ERROR >>calls\nexit {code}\n");
             home.0.write(&format!("{tool}.sh"), script);
-            // A file that this process has written could still be open in a child of another test, and could not run.
+            // The script is copied by `install`. A file that this process has written could still be open for writing
+            // in a child of another test, and then could not be executed.
             let install =
                 Command::new("install").args([format!("{tool}.sh"), tool.into()]).current_dir(home.0.path("")).status();
             assert!(install.unwrap().success());
