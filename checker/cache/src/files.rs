@@ -6,10 +6,12 @@ use std::os::unix::fs::PermissionsExt;
 use std::path::PathBuf;
 use std::time::SystemTime;
 
-use crate::{Key, table};
+use crate::Key;
 
 pub(crate) type Name = [u8; 16];
 
+/// A table shares the folder with the entries. Its file name is this prefix and its number of buckets.
+pub(crate) const TABLE_PREFIX: &str = "cones-";
 const UNFINISHED: &str = "unfinished-";
 /// What a file takes of the disk is a multiple of this.
 const BLOCK: u64 = 4096;
@@ -84,7 +86,7 @@ impl Files {
     /// Deletes the entries that have been unused for longest, leaving a margin for what comes before the next trim.
     pub fn trim(&self) -> io::Result<()> {
         let is_ours = |name: &str| {
-            name != self.table_in_use && [table::PREFIX, UNFINISHED].iter().any(|prefix| name.starts_with(prefix))
+            name != self.table_in_use && [TABLE_PREFIX, UNFINISHED].iter().any(|prefix| name.starts_with(prefix))
                 || name.len() == 32 && name.bytes().all(|byte| byte.is_ascii_hexdigit())
         };
         let describe = |entry: fs::DirEntry| {

@@ -13,9 +13,8 @@ use std::{fmt, io};
 use lockstep_task::Method;
 
 use crate::Key;
-use crate::files::Name;
+use crate::files::{Name, TABLE_PREFIX};
 
-pub(crate) const PREFIX: &str = "cones-";
 const SLOT: usize = 64;
 const SLOTS: usize = 32;
 const BUCKET: usize = SLOT * SLOTS;
@@ -103,7 +102,7 @@ fn time(slot: &[u8; SLOT]) -> u32 {
 /// Returns the path of each table with its number of buckets.
 fn tables_in(folder: &Path) -> Vec<(PathBuf, u64)> {
     let describe = |entry: std::fs::DirEntry| {
-        let buckets: u32 = entry.file_name().to_str()?.strip_prefix(PREFIX)?.parse().ok()?;
+        let buckets: u32 = entry.file_name().to_str()?.strip_prefix(TABLE_PREFIX)?.parse().ok()?;
         (buckets > 0).then(|| (entry.path(), buckets.into()))
     };
     std::fs::read_dir(folder).into_iter().flatten().flatten().filter_map(describe).collect()
@@ -114,7 +113,7 @@ impl Table {
     /// its size.
     pub fn open(folder: &Path, bytes: u64) -> Table {
         let buckets = 1 << (bytes / BUCKET as u64).max(1).ilog2();
-        let path = folder.join(format!("{PREFIX}{buckets}"));
+        let path = folder.join(format!("{TABLE_PREFIX}{buckets}"));
         let is_new = !path.exists();
         match File::options().read(true).write(true).create(true).truncate(false).open(&path) {
             Ok(file) => Table { file: Some(file), read_only: None, buckets, is_new, writing: Mutex::default() },
@@ -143,7 +142,7 @@ impl Table {
     }
 
     pub fn name(&self) -> String {
-        format!("{PREFIX}{}", self.buckets)
+        format!("{TABLE_PREFIX}{}", self.buckets)
     }
 
     /// Returns the offset and the slots of the key's bucket. What lies beyond the end of the file is empty.
