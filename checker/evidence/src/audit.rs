@@ -6,9 +6,8 @@ use std::sync::Arc;
 
 use lockstep_netlist::Safety;
 use lockstep_notions::{Argument, Encoding, Problem, Stimulus, Verdict};
-use serde::{Deserialize, Serialize};
 
-use crate::manifest::{OutputClaim, PROPERTIES};
+use crate::manifest::{AuditClaim, OutputClaim, PROPERTIES};
 use crate::verify::{Checker, in_file};
 use crate::{Finding, Proof, Refusal, Replay, invalid, write_vcd};
 
@@ -25,16 +24,6 @@ pub struct Audit {
     /// The encoding on which the goals were proved, a flag, and the proof. The flag is true if the encoding is of the
     /// check's problem, with a start-state function that `Problem::covering` accepts, and false if it is of `stage`.
     pub proof: Option<(Encoding, bool, Arc<Proof>)>,
-}
-
-#[derive(Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub(crate) struct AuditClaim {
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    sequence: Option<Stimulus>,
-    encoding: Encoding,
-    chosen: bool,
-    pub goals: Vec<OutputClaim>,
 }
 
 fn obligation(problem: &Problem, encoding: &Encoding, goals: &[OutputClaim]) -> Result<Safety, Refusal> {

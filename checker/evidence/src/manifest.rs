@@ -3,11 +3,10 @@
 use std::collections::BTreeMap;
 
 use lockstep_hdl::Rules;
-use lockstep_notions::{Analysis, Argument, Options, Role, Verdict};
+use lockstep_notions::{Analysis, Argument, Encoding, Options, Role, Stimulus, Verdict};
 use serde::{Deserialize, Serialize};
 
 use crate::Refutation;
-use crate::audit::AuditClaim;
 
 /// The number of the evidence format that is written. Format 5 is the first to hold the designs' circuits; formats 2 to
 /// 4 each only add to the one before.
@@ -66,6 +65,16 @@ pub(crate) struct OutputClaim {
     pub cycle: Option<u32>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub trace: Option<String>,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct AuditClaim {
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub sequence: Option<Stimulus>,
+    pub encoding: Encoding,
+    pub chosen: bool,
+    pub goals: Vec<OutputClaim>,
 }
 
 /// The stems of the certificates' file names, in the order in which `Problem::obligations` returns the models.
