@@ -3,8 +3,8 @@
 use lockstep_netlist::{Graph, Lit, Safety, Trace};
 use serde::{Deserialize, Serialize};
 
+use crate::error::mismatch;
 use crate::fold::Folding;
-use crate::problem::mismatch;
 use crate::{Error, Guess, Notion, Options, Problem, Side, Signal, SignalMap, Stimulus};
 
 /// Which safety problem is built for a `Problem` and given to the engines.

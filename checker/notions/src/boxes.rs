@@ -8,8 +8,8 @@ use std::path::Path;
 use lockstep_hdl::{BlackBox, Parameter};
 use rustc_hash::FxHashMap;
 
+use crate::error::mismatch;
 use crate::pairing::{unpaired, with_nearest};
-use crate::problem::mismatch;
 use crate::{Error, Options, renames};
 
 const UNPAIRED_MODULE: &str = "an output of an empty module, and the other design has no such black box";

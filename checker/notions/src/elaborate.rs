@@ -4,7 +4,7 @@ use lockstep_hdl::names::suggestion;
 use lockstep_hdl::{Elaborator, Handover, YosysOutput, YosysRun};
 use lockstep_netlist::Diagnostic;
 
-use crate::problem::mismatch;
+use crate::error::mismatch;
 use crate::{Error, Options, Side};
 
 /// The error for a design that needs Yosys when Yosys cannot be run. `cause` is the construct that needs it.

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use lockstep_hdl::names::suggestion;
 use lockstep_netlist::{Graph, Lit, NodeMap};
 
-use crate::problem::find_input;
+use crate::ports::find_input;
 use crate::{Design, Input, Notion, Side};
 
 const MAX_NESTING: usize = 200;

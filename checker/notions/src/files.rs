@@ -7,7 +7,7 @@ use lockstep_hdl::{Finder, Listing, Rules, Texts};
 use lockstep_netlist::Source;
 use serde::{Deserialize, Serialize};
 
-use crate::problem::mismatch;
+use crate::error::mismatch;
 use crate::{Error, Options, Side};
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]

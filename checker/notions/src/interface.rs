@@ -6,8 +6,8 @@ use lockstep_hdl::{BlackBox, Timing};
 use lockstep_netlist::{Lit, Netlist, Port};
 
 use crate::boxes::BoxPairing;
+use crate::error::mismatch;
 use crate::pairing::Pairing;
-use crate::problem::mismatch;
 use crate::{Design, Error, Input, InputKind, Output, Tie};
 
 /// The kind of a compare point, a place where a signal of the spec is compared with one of the impl.

@@ -3,7 +3,7 @@
 use lockstep_netlist::{Graph, Lit, NodeMap};
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::problem::mismatch;
+use crate::error::mismatch;
 use crate::{Design, Error, Output};
 
 /// The greatest `--latency` that is accepted. A replay keeps every flop in every cycle, so its memory is quadratic in

@@ -1,16 +1,16 @@
-//! Turns source files into the designs, inputs and outputs of a problem.
+//! Turns source files into a problem, by way of its designs, inputs and outputs.
 
 use std::sync::Arc;
 
 use lockstep_hdl::{Elaborator, Library, Rules, Texts};
 use lockstep_netlist::{Lit, Netlist, Port, Source};
 
-use crate::problem::mismatch;
+use crate::error::mismatch;
 use crate::read::{Read, plain, read};
 use crate::saved::Saved;
 use crate::{
-    Attachment, Design, Error, Input, InputKind, Notion, Options, Output, Rename, Side, Tie, latency, namesakes,
-    timing, twins,
+    Attachment, Design, Error, Input, InputKind, Notion, Options, Output, Problem, Reading, Rename, Side, latency,
+    namesakes, timing, twins,
 };
 
 const OLD_RULES: &str = "the spec has unknown values, and this result is from a release that took high impedance for \
@@ -26,30 +26,46 @@ pub struct Loader<'a> {
     pub saved: Option<Saved<'a>>,
 }
 
-/// The facts that reading the designs has settled. They stay the same when the problem is recast for another notion.
-#[derive(Clone, Debug, Default)]
-pub struct Reading {
-    pub attachments: Arc<Vec<Attachment>>,
-    pub rules: Rules,
-    /// The reason why the designs need the step model, or `None` if a step is a whole clock cycle.
-    pub steps: Option<String>,
-    /// The instance name and the module name of each pair of black boxes, and of memories that are treated like them.
-    pub boxes: Vec<[String; 2]>,
-    /// A warning that a pass under these rules proves less than a pass under the current rules, and why.
-    pub caveat: Option<&'static str>,
-    /// The flops that match by name. `None` means that flops are matched later, by exactly equal names only.
-    pub(crate) namesakes: Option<Vec<Tie>>,
+struct Loaded {
+    designs: Vec<Design>,
+    inputs: Vec<Input>,
+    outputs: Vec<Output>,
+    reading: Reading,
+    warnings: Vec<String>,
 }
 
-pub(crate) struct Loaded {
-    pub designs: Vec<Design>,
-    pub inputs: Vec<Input>,
-    pub outputs: Vec<Output>,
-    pub reading: Reading,
-    pub warnings: Vec<String>,
+impl Problem {
+    /// Two sources make an equivalence check, and one is a model whose properties are to be proved.
+    pub fn new(sources: Vec<Source>, attachments: Vec<Attachment>, options: Options) -> Result<Problem, Error> {
+        Problem::load(sources, attachments, options, Loader::default())
+    }
+
+    pub fn load(
+        mut sources: Vec<Source>,
+        attachments: Vec<Attachment>,
+        options: Options,
+        loader: Loader,
+    ) -> Result<Problem, Error> {
+        let is_plain = Options { ties: None, ..options.clone() } == Options::default() && attachments.is_empty();
+        let Loaded { designs, inputs, outputs, reading, warnings } = match (sources.pop(), sources.pop(), sources.pop())
+        {
+            (Some(implementation), Some(spec), None) => load([spec, implementation], attachments, &options, loader)?,
+            (Some(model), None, _) if is_plain => load_model(model, loader)?,
+            (Some(_), None, _) => return mismatch("a model's properties are proved as written, with no options"),
+            _ => return mismatch("a problem has one design or two"),
+        };
+        let problem = Problem::assemble(
+            designs.into_iter().map(Arc::new).collect(),
+            inputs,
+            outputs,
+            Arc::new(reading),
+            options,
+        )?;
+        Ok(Problem { warnings, ..problem })
+    }
 }
 
-pub(crate) fn load(
+fn load(
     sources: [Source; 2],
     attachments: Vec<Attachment>,
     options: &Options,
@@ -129,7 +145,7 @@ fn is_used(rename: &Rename, spec: &Netlist, boxes: &[[String; 2]]) -> bool {
 }
 
 /// Loads the single model of `prove`. As in AIGER 1.9, its outputs count as bad states only if it declares none.
-pub(crate) fn load_model(source: Source, Loader { rules, saved, .. }: Loader) -> Result<Loaded, Error> {
+fn load_model(source: Source, Loader { rules, saved, .. }: Loader) -> Result<Loaded, Error> {
     if source.is_verilog() || source.is_file_list() || source.is_yosys_json() {
         return mismatch(format!(
             "{}: properties are proved on AIGER, BTOR2, BENCH or BLIF, not on Verilog or Yosys JSON",

@@ -7,6 +7,9 @@ use serde::{Deserialize, Serialize};
 
 use crate::Side;
 
+/// The most cycles that may come before the first compared one. The miter needs a latch to count each of them.
+pub(crate) const MAX_OPENING: u32 = 1 << 16;
+
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(try_from = "String", into = "String")]
 pub enum Notion {

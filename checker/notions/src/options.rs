@@ -6,7 +6,7 @@ use std::str::FromStr;
 
 use serde::{Deserialize, Serialize};
 
-use crate::problem::MAX_OPENING;
+use crate::notion::MAX_OPENING;
 use crate::{Error, Notion, Rename, Side, Statement, Stimulus};
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]

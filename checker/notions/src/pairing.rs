@@ -8,7 +8,7 @@ use lockstep_hdl::names::{listed, listed_with, nearest, suggestion};
 use lockstep_netlist::Port;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::problem::mismatch;
+use crate::error::mismatch;
 use crate::{Error, Matching, Options, pattern, renames};
 
 /// What pairing needs of a design.

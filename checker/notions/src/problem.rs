@@ -2,64 +2,13 @@
 
 use std::sync::Arc;
 
-use lockstep_hdl::names::suggestion;
-use lockstep_netlist::{Aig, Lit, Netlist, Safety, Source, Trace};
+use lockstep_netlist::{Aig, Lit, Netlist, Safety, Trace};
 
-use crate::load::{Loaded, Loader, load, load_model};
-use crate::{Assumption, Attachment, Design, Error, Guess, Init, Notion, Options, Reading, SignalMap, Tie};
-
-/// The most cycles that may come before the first compared one. The miter needs a latch to count each of them.
-pub(crate) const MAX_OPENING: u32 = 1 << 16;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub enum Side {
-    /// The reference design. The single model of `prove` is on this side too.
-    Spec,
-    Impl,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum InputKind {
-    Port,
-    /// A clock that is low in even steps and high in odd ones. The designs make it themselves.
-    Toggling,
-    FromBox,
-    /// What is read from a memory that is too large to be made of flops.
-    FromMemory,
-    /// An `x`, a `z` or a floating net of the impl.
-    Unknown,
-}
-
-#[derive(Clone, Debug)]
-pub struct Input {
-    pub name: String,
-    pub kind: InputKind,
-    /// The value at which `--reset` holds the input, and for how many cycles from cycle 0.
-    pub held: Option<(bool, u32)>,
-    /// The input's value in each cycle of `--reboot`, or `None` where it is free.
-    pub script: Vec<Option<bool>>,
-    /// The constant that an assumption gives the input, in every cycle in which assumptions hold.
-    pub pinned: Option<bool>,
-}
-
-#[derive(Clone, Debug)]
-pub struct Output {
-    pub name: String,
-    /// The output's signal in each design. With two designs the signals must be equal; with one, the signal must be
-    /// false.
-    pub signals: Vec<Lit>,
-    /// The output's position in each design, among the outputs or, for a bad state, among the bad states.
-    pub ports: [usize; 2],
-    /// The output's X flag: the signal of the spec that is true while the output is X.
-    pub unknown: Lit,
-    /// Whether this is an input pin of a black box. Such a pin is compared from cycle 0, and the X of a flop that has
-    /// not been reset is a difference there.
-    pub is_at_box: bool,
-    /// Whether this is an input pin of a memory that is too large to be made of flops. A difference at such a pin need
-    /// not show at a port.
-    pub is_at_memory: bool,
-}
+use crate::error::mismatch;
+use crate::ports::find_input;
+use crate::{
+    Assumption, Design, Error, Guess, Init, Input, InputKind, Notion, Options, Output, Reading, Side, SignalMap, Tie,
+};
 
 #[derive(Debug)]
 pub struct Problem {
@@ -83,40 +32,7 @@ pub struct Problem {
     pub warnings: Vec<String>,
 }
 
-pub(crate) fn mismatch<T>(why: impl Into<String>) -> Result<T, Error> {
-    Err(Error::Mismatch(why.into()))
-}
-
 impl Problem {
-    /// Two sources make an equivalence check, and one is a model whose properties are to be proved.
-    pub fn new(sources: Vec<Source>, attachments: Vec<Attachment>, options: Options) -> Result<Problem, Error> {
-        Problem::load(sources, attachments, options, Loader::default())
-    }
-
-    pub fn load(
-        mut sources: Vec<Source>,
-        attachments: Vec<Attachment>,
-        options: Options,
-        loader: Loader,
-    ) -> Result<Problem, Error> {
-        let is_plain = Options { ties: None, ..options.clone() } == Options::default() && attachments.is_empty();
-        let Loaded { designs, inputs, outputs, reading, warnings } = match (sources.pop(), sources.pop(), sources.pop())
-        {
-            (Some(implementation), Some(spec), None) => load([spec, implementation], attachments, &options, loader)?,
-            (Some(model), None, _) if is_plain => load_model(model, loader)?,
-            (Some(_), None, _) => return mismatch("a model's properties are proved as written, with no options"),
-            _ => return mismatch("a problem has one design or two"),
-        };
-        let problem = Problem::assemble(
-            designs.into_iter().map(Arc::new).collect(),
-            inputs,
-            outputs,
-            Arc::new(reading),
-            options,
-        )?;
-        Ok(Problem { warnings, ..problem })
-    }
-
     /// The problem of the same designs and outputs under other options. The designs are not read again, so the options
     /// must agree on how they are read and paired.
     pub fn recast(&self, options: Options) -> Result<Problem, Error> {
@@ -330,32 +246,5 @@ impl Problem {
         let mut safety = self.safety.clone();
         safety.bads = vec![safety.aig.graph.any(self.compared.iter().copied())];
         safety
-    }
-}
-
-impl Side {
-    pub fn other(self) -> Side {
-        if self == Side::Spec { Side::Impl } else { Side::Spec }
-    }
-}
-
-impl Input {
-    pub(crate) fn new(name: &str, kind: InputKind) -> Input {
-        Input { name: name.into(), kind, held: None, script: Vec::new(), pinned: None }
-    }
-}
-
-pub(crate) fn find_input(inputs: &[Input], name: &str) -> Result<usize, String> {
-    let named = || inputs.iter().enumerate().filter(|(_, input)| input.kind != InputKind::Unknown);
-    let mut found = named().filter(|(_, input)| input.name == name);
-    match (found.next(), found.next()) {
-        (Some((_, input)), None) if input.kind == InputKind::Toggling => {
-            Err(format!("`{name}` is a --clock, and toggles"))
-        }
-        (Some((position, _)), None) => Ok(position),
-        (Some(_), Some(_)) => Err(format!("two inputs are named `{name}`")),
-        (None, _) => {
-            Err(format!("there is no input `{name}`{}", suggestion(name, named().map(|(_, input)| &*input.name))))
-        }
     }
 }

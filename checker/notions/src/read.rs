@@ -12,10 +12,10 @@ use lockstep_netlist::{Diagnostic, Lit, Netlist, Node, Port, Source};
 use rustc_hash::FxHashSet;
 
 use crate::boxes::{self, BoxPairing};
+use crate::error::mismatch;
 use crate::files::Files;
 use crate::interface::Interface;
 use crate::pairing::{self, Outline, Pairing};
-use crate::problem::mismatch;
 use crate::timing::{self, Clocked};
 use crate::{Assumption, Attachment, Design, Error, Options, Problem, Role, Side, Signal, elaborate, pattern};
 

@@ -10,8 +10,8 @@ use lockstep_sat::Stop;
 use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 
+use crate::error::mismatch;
 use crate::interface::{ComparePoint, Interface};
-use crate::problem::mismatch;
 use crate::rails::{Rails, X};
 use crate::{Design, Error, Formula, InputKind, Notion, Options, Problem, Side, Tie};
 

@@ -8,8 +8,9 @@ use lockstep_netlist::{Graph, Lit, Trace};
 use rustc_hash::FxHashSet;
 use serde::{Deserialize, Serialize};
 
+use crate::error::mismatch;
 use crate::expression::{PREFIXES, inside, names, names_inside};
-use crate::problem::{find_input, mismatch};
+use crate::ports::find_input;
 use crate::renames::renamed;
 use crate::{Argument, Assumption, Encoded, Encoding, Error, Notion, Options, Problem, Side, Signal, SignalMap};
 

@@ -5,7 +5,8 @@ use std::fmt;
 use lockstep_netlist::{Diagnostic, Source};
 use serde::{Deserialize, Serialize};
 
-use crate::problem::{MAX_OPENING, find_input};
+use crate::notion::MAX_OPENING;
+use crate::ports::find_input;
 use crate::{Error, Input, InputKind};
 
 /// The limit on a stimulus's cycles times its inputs. With a repeat count, one short line could ask for any amount of

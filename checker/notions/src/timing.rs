@@ -6,7 +6,7 @@ use std::path::Path;
 use lockstep_hdl::names::suggestion;
 use lockstep_hdl::{Edge, Schematic, Timing};
 
-use crate::problem::mismatch;
+use crate::error::mismatch;
 use crate::{Design, Error, Input, Options};
 
 pub(crate) struct Clocked<'a> {

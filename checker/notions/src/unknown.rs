@@ -10,7 +10,7 @@ use lockstep_netlist::{Lit, Node, NodeMap};
 use lockstep_sat::Stop;
 use rustc_hash::FxHashMap;
 
-use crate::problem::mismatch;
+use crate::error::mismatch;
 use crate::reach::{Reach, propagate};
 use crate::{Design, Error, Side};
 
