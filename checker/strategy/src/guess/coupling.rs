@@ -15,7 +15,8 @@ use lockstep_sat::Stop;
 use rustc_hash::FxHashSet;
 
 use super::Function;
-use super::behaviour::{next_inputs, state_signals};
+use super::behaviour::state_signals;
+use super::observation::next_inputs;
 use crate::stimulus::{Stimuli, splat};
 use crate::tuning::coupling::{
     LAST_CHECKED_CYCLE, MAX_RELINKING_ROUNDS, MAX_SIMULATIONS, MAX_STORED_WORDS, RELINKING_BUDGET,

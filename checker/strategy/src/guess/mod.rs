@@ -7,6 +7,7 @@ mod classes;
 mod complete;
 mod coupling;
 mod function;
+mod observation;
 mod probe;
 mod refine;
 mod repair;

@@ -8,9 +8,9 @@ use lockstep_netlist::Lit;
 use lockstep_notions::Problem;
 use lockstep_sat::Stop;
 
-use super::behaviour::{Observation, next_inputs};
 use super::classes::{self, is_open, is_shared, split};
 use super::mix;
+use super::observation::{Observation, next_inputs};
 use super::probe::Probe;
 use crate::stimulus::{Stimuli, splat};
 use crate::tuning::behaviour::{CLASS_SPLITTING_BUDGET, IDLE_ROUNDS_BEFORE_FIRST_PICK, IDLE_ROUNDS_BETWEEN_PICKS};

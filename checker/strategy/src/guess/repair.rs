@@ -9,7 +9,7 @@ use lockstep_netlist::{Aig, Lit, NodeMap};
 use lockstep_notions::Problem;
 use lockstep_sat::Stop;
 
-use super::behaviour::next_inputs;
+use super::observation::next_inputs;
 use super::{Function, classes};
 use crate::stimulus::Stimuli;
 use crate::tuning::repair::{IDLE_MOVES_PER_FAULT, MAX_IDLE_MOVES, REPAIR_BUDGET, SAMPLE_WORDS};
