@@ -12,9 +12,10 @@ use lockstep_rpc::{Access, Failure, Line, Telemetry};
 
 use crate::backend::{Census, Phase, Site};
 use crate::credentials::write_credentials;
+use crate::folder::{self, ADDRESS, Folder};
 use crate::kubernetes::{self, Kubernetes, Target};
 use crate::local::Local;
-use crate::profile::{self, ADDRESS, Folder, Place, Profile};
+use crate::profile::{Place, Profile};
 use crate::slurm::Slurm;
 use crate::{Backend, Name, Patience, Request, Role};
 
@@ -70,13 +71,18 @@ pub fn preview(request: &Request) -> Result<String, Failure> {
 
 impl Cluster {
     pub fn names() -> Vec<Name> {
-        profile::names()
+        folder::names()
     }
 
     /// Reads the cluster's profile, without contacting its backend. Returns `None` if there is no such cluster.
     pub fn open(name: &Name) -> Result<Option<Cluster>, Failure> {
         let folder = Folder::of(name)?;
-        Ok(folder.load()?.map(|profile| Cluster { name: name.clone(), folder, profile, site: OnceLock::new() }))
+        Ok(Profile::load(&folder)?.map(|profile| Cluster {
+            name: name.clone(),
+            folder,
+            profile,
+            site: OnceLock::new(),
+        }))
     }
 
     pub fn name(&self) -> &Name {
@@ -180,7 +186,7 @@ impl Cluster {
         // Fail early if the backend cannot be queried, since the cluster could not be cleaned up either.
         cluster.site()?.has_remains()?;
         write_credentials(cluster.folder())?;
-        cluster.folder.save(&cluster.profile).map(|()| cluster)
+        cluster.profile.save(&cluster.folder).map(|()| cluster)
     }
 
     fn complete(&self, request: &Request, patience: Patience) -> Result<(), Failure> {

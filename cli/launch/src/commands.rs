@@ -5,7 +5,8 @@ use std::time::Duration;
 use lockstep_rpc::Failure;
 
 use crate::credentials::{AUTHORITY, CERTIFICATE, KEY, SERVER_NAME};
-use crate::profile::{ADDRESS, text_of};
+use crate::files::text_of;
+use crate::folder::ADDRESS;
 use crate::{Request, Role};
 
 /// The exit code of a worker that was to stay until the work is done, but was stopped by a signal: `EX_TEMPFAIL`. If

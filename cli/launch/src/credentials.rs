@@ -1,12 +1,13 @@
 //! A cluster's certificate and tokens. The authority signs one certificate, and its key is never stored.
 
-use std::fs::{self, DirBuilder, OpenOptions, Permissions};
-use std::io::{self, Write};
-use std::os::unix::fs::{DirBuilderExt, OpenOptionsExt, PermissionsExt};
+use std::fs::{self, DirBuilder, Permissions};
+use std::os::unix::fs::{DirBuilderExt, PermissionsExt};
 use std::path::Path;
 
 use lockstep_rpc::{Access, Failure};
 use rcgen::{BasicConstraints, CertificateParams, CertifiedIssuer, DnType, IsCa, KeyPair};
+
+use crate::files::{file_failure, write_private};
 
 /// The files are named as in a Kubernetes Secret for TLS.
 pub(crate) const AUTHORITY: &str = "ca.crt";
@@ -34,10 +35,6 @@ impl Role {
     }
 }
 
-pub(crate) fn file_failure(path: &Path) -> impl Fn(io::Error) -> Failure {
-    move |error| Failure::Usage(format!("{}: {error}", path.display()))
-}
-
 fn certificates() -> Result<[String; 3], rcgen::Error> {
     let mut authority = CertificateParams::default();
     authority.is_ca = IsCa::Ca(BasicConstraints::Constrained(0));
@@ -54,12 +51,6 @@ fn token() -> Result<String, Failure> {
     let mut bytes = [0; 32];
     getrandom::fill(&mut bytes).map_err(|error| Failure::Fault(format!("cannot make a token: {error}")))?;
     Ok(bytes.map(|byte| format!("{byte:02x}")).concat() + "\n")
-}
-
-/// Writes a file that only its owner can read, from the moment that it is created.
-pub(crate) fn write_private(path: &Path, text: &str) -> Result<(), Failure> {
-    let file = OpenOptions::new().write(true).create(true).truncate(true).mode(0o600).open(path);
-    file.and_then(|mut file| file.write_all(text.as_bytes()).and_then(|()| file.sync_all())).map_err(file_failure(path))
 }
 
 pub(crate) fn write_credentials(folder: &Path) -> Result<(), Failure> {

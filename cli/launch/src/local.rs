@@ -14,8 +14,8 @@ use rustix::process::{Pid, Signal, kill_process_group};
 use crate::Request;
 use crate::backend::{Census, Phase, Site};
 use crate::commands::{self, FOREIGN_VARIABLES, program, quoted};
-use crate::credentials::file_failure;
-use crate::profile::Folder;
+use crate::files::file_failure;
+use crate::folder::Folder;
 
 pub(crate) struct Local {
     pub folder: Folder,

@@ -9,7 +9,7 @@ use lockstep_rpc::Failure;
 
 use crate::backend::{Census, Phase, Site};
 use crate::commands::{self, FOREIGN_VARIABLES, program, quoted};
-use crate::profile::Folder;
+use crate::folder::Folder;
 use crate::{Name, Request, Resources};
 
 /// The prefixes of the environment variables that Slurm's commands must not inherit. A user's filters for `squeue` and

@@ -18,8 +18,9 @@ pub(crate) use target::Target;
 
 use crate::backend::{Census, Site};
 use crate::commands::quoted;
-use crate::credentials::{FILES, file_failure};
-use crate::profile::Folder;
+use crate::credentials::FILES;
+use crate::files::file_failure;
+use crate::folder::Folder;
 use crate::{Name, Request};
 
 /// What a dry run shows of each credential. It is neither a token nor a key, so nobody can deploy it by mistake.

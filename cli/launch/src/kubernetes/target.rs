@@ -10,7 +10,7 @@ use lockstep_rpc::Failure;
 use serde::{Deserialize, Serialize};
 
 use super::{Exposure, KubernetesOptions};
-use crate::profile::text_of;
+use crate::files::text_of;
 
 /// Where a cluster was created. It is kept in the profile, so that later commands find the cluster even if the user's
 /// current context has changed.
