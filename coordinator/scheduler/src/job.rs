@@ -6,7 +6,7 @@ use std::time::Duration;
 use lockstep_task::{Conclusion, JobId, Method, ObjectiveId, Progress, Settings};
 
 use crate::agenda::open_cycles_of;
-use crate::group::GroupId;
+use crate::ids::GroupId;
 use crate::messages::Effects;
 use crate::portfolio::{Tier, share_of_parts};
 use crate::sharing::Pool;

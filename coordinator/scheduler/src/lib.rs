@@ -6,6 +6,7 @@
 
 mod agenda;
 mod group;
+mod ids;
 mod job;
 mod ledger;
 mod messages;
@@ -15,6 +16,7 @@ mod sharing;
 mod timesheet;
 mod tuning;
 
+pub use ids::WorkerId;
 pub use ledger::{Entry, Ledger};
-pub use messages::{Action, Event, Outcome, Submission, WorkerId};
+pub use messages::{Action, Event, Outcome, Submission};
 pub use scheduler::{Policy, Scheduler};

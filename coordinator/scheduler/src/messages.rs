@@ -4,11 +4,7 @@ use std::time::Duration;
 
 use lockstep_task::{Answer, Conclusion, JobId, Order, Progress, Report, Settings, StrandId};
 
-use crate::{Entry, Ledger};
-
-/// Identifies a worker for as long as it stays connected. A worker that leaves and joins again gets a new id.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub struct WorkerId(pub u64);
+use crate::{Entry, Ledger, WorkerId};
 
 pub struct Submission {
     pub job: JobId,

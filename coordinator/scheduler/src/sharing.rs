@@ -16,7 +16,7 @@ use lockstep_task::{Feed, FeedId, Invariant, Lemma, ModelId, ObjectiveId};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::Ledger;
-use crate::group::GroupId;
+use crate::ids::GroupId;
 use crate::tuning::lemmas::{
     BATCH_DELAY, CHANNEL_SIGNALS, CHANNEL_SIGNALS_PER_NODE, LONGEST_FED_LEMMA, LONGEST_LENT_LEMMA, POOL_LEMMAS,
     PROMPT_BATCHES,

@@ -20,6 +20,7 @@ use strikes::Strikes;
 
 use crate::WorkerId;
 use crate::agenda::Agenda;
+use crate::ids::GroupId;
 use crate::job::ScheduledJob;
 use crate::messages::Effects;
 use crate::portfolio::{self, Role, Tier};
@@ -27,9 +28,6 @@ use crate::sharing::Channel;
 use crate::tuning::budgets::BUDGET_FACTOR_AFTER_EVICTION;
 use crate::tuning::fairness::PROMPT_AGENDA_OBJECTIVES;
 use crate::tuning::lanes::SPARE_LANE_LIFE;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub(crate) struct GroupId(pub u64);
 
 /// What a group needs to know of the farm in order to start a task.
 #[derive(Clone, Copy)]

@@ -4,8 +4,9 @@ use std::time::Duration;
 
 use lockstep_task::{AttemptId, Claim, Ending, Engine, Fact, Hint, ModelId, ObjectiveId, Part};
 
-use super::{Group, GroupId, LaneId};
+use super::{Group, LaneId};
 use crate::Entry;
+use crate::ids::GroupId;
 use crate::job::ScheduledJob;
 use crate::messages::Effects;
 use crate::portfolio::{Ladder, Role, SWEPT, Tier};

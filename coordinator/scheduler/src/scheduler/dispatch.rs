@@ -11,7 +11,8 @@ use super::groups::Place;
 use super::workers::Lease;
 use super::{Policy, Scheduler};
 use crate::WorkerId;
-use crate::group::{FarmState, GroupId, LaneId};
+use crate::group::{FarmState, LaneId};
+use crate::ids::GroupId;
 use crate::tuning::fairness::{LONGEST_WAIT_OF_NEW_JOB, LOOKAHEAD};
 use crate::tuning::lanes::{MOVING_COST_FACTOR, MOVING_TOLL};
 

@@ -5,7 +5,8 @@ use lockstep_task::{Ending, JobId};
 use super::Scheduler;
 use super::seats::Class;
 use super::workers::Lease;
-use crate::group::{Group, GroupId, Plan, Split};
+use crate::group::{Group, Plan, Split};
+use crate::ids::GroupId;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Place {

@@ -19,7 +19,8 @@ use rustc_hash::FxHashMap;
 use seats::Seats;
 use workers::{Lease, Worker};
 
-use crate::group::{Group, GroupId, Plan};
+use crate::group::{Group, Plan};
+use crate::ids::GroupId;
 use crate::job::ScheduledJob;
 use crate::messages::Effects;
 use crate::portfolio::Tier;

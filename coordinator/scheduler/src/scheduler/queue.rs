@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use rustc_hash::FxHashMap;
 
-use crate::group::GroupId;
+use crate::ids::GroupId;
 use crate::tuning::fairness::MAX_ARREARS;
 
 type Line = BTreeSet<(Duration, GroupId)>;

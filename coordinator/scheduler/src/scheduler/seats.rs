@@ -9,7 +9,7 @@ use std::time::Duration;
 
 use lockstep_task::JobId;
 
-use crate::group::GroupId;
+use crate::ids::GroupId;
 use crate::portfolio::Tier;
 use crate::tuning::fairness::{CLASS_AGES, FEWEST_THREADS_FOR_SEATS, SEATS_PER_THREAD};
 

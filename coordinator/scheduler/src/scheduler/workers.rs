@@ -6,7 +6,8 @@ use std::time::Duration;
 use lockstep_task::{AttemptId, Ending, Engine, JobId, Method, StrandId};
 
 use super::{Policy, Scheduler};
-use crate::group::{GroupId, LaneId};
+use crate::group::LaneId;
+use crate::ids::GroupId;
 use crate::tuning::budgets::LONGEST_BUDGET;
 use crate::tuning::faults::OVERRUN_LEASES;
 use crate::{Action, WorkerId};
