@@ -3,37 +3,9 @@
 use lockstep_sat::{SatLit, Var};
 
 use crate::clauses::ClauseRef;
+use crate::scratch::Mark;
 use crate::solver::Solver;
 use crate::tuning;
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Mark {
-    Unseen,
-    /// The variable is in the clause being learnt, or its value is implied by the literals that are.
-    Covered,
-    Needed,
-}
-
-#[derive(Default)]
-pub(crate) struct Scratch {
-    marks: Vec<Mark>,
-    marked: Vec<Var>,
-    learnt: Vec<SatLit>,
-    levels: Vec<u32>,
-    pub core: Vec<SatLit>,
-}
-
-impl Scratch {
-    #[inline]
-    fn mark(&mut self, var: Var, mark: Mark) {
-        self.marks[var.index()] = mark;
-        self.marked.push(var);
-    }
-
-    fn clear(&mut self) {
-        self.marked.drain(..).for_each(|var| self.marks[var.index()] = Mark::Unseen);
-    }
-}
 
 impl Solver {
     /// Learns the first-UIP clause, jumps back and asserts it.

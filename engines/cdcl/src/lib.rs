@@ -7,9 +7,11 @@
 
 mod analyze;
 mod clauses;
+mod defaults;
 mod order;
 mod propagate;
 mod repair;
+mod scratch;
 mod search;
 mod simultaneous;
 mod solver;

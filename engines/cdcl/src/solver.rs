@@ -3,7 +3,9 @@
 use lockstep_sat::{Clauses, SatLit, Var};
 
 use crate::clauses::{ClauseRef, Database, PERMANENT};
+use crate::defaults::Repair;
 use crate::order::Order;
+use crate::scratch::Scratch;
 
 /// The value of a literal. The variants are ordered so that one comparison tells whether its clause can be skipped.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -36,8 +38,8 @@ pub struct Solver {
     pub(crate) inconsistent: bool,
     pub(crate) conflicts: u64,
     pub(crate) reductions: usize,
-    pub(crate) repair: crate::repair::Repair,
-    pub(crate) analysis: crate::analyze::Scratch,
+    pub(crate) repair: Repair,
+    pub(crate) analysis: Scratch,
     /// The activation variable of a query's temporary clause. It also marks the clauses that were learnt from that
     /// clause.
     pub(crate) activation: Option<Var>,
