@@ -4,9 +4,9 @@ use lockstep_netlist::{Aig, Diagnostic, Graph, Lit, Netlist, Node, NodeMap, Port
 use rustc_hash::FxHashMap;
 
 use crate::flatten::Flaw;
+use crate::flatten::definition::Part;
 use crate::hierarchy::Hierarchy;
 use crate::lower::{Flop, Lowerer, Timing};
-use crate::reprint::Part;
 use crate::rtl::NEWER_YOSYS;
 use crate::wiring::{Driver, Net, Origin};
 use crate::{BlackBox, BoxPin, Circuit, Schematic, Terminal};

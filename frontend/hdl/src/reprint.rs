@@ -7,20 +7,13 @@ use std::fmt::Write;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::cell::Cell;
+use crate::flatten::definition::Part;
 use crate::hierarchy::{BitName, Direction, ScopeId, Span};
 use crate::verilog::process::SILENT_TASKS;
 use crate::verilog::scanner::{Kind, Token};
 use crate::verilog::tokens::Tokens;
 use crate::wiring::{Driver, Wire};
 use crate::{BlackBox, Model, Texts};
-
-/// The kind of definition that an instantiated name refers to.
-#[derive(Debug)]
-pub(crate) enum Part {
-    Module,
-    Cell(Box<Cell>),
-    Box,
-}
 
 /// The name as an escaped identifier that any simulator accepts. Preprocessors see macros, strings and comments even
 /// within an escaped name, so the characters that start those are written as `%` and their hexadecimal code.

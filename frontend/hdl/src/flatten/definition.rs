@@ -10,9 +10,16 @@ use crate::cell::Cell;
 use crate::hierarchy::{Direction, Span};
 use crate::names::suggestion;
 use crate::place::{Fault, Place};
-use crate::reprint::Part;
+use crate::verilog::is_library_cell;
 use crate::verilog::syntax::{Declaration, Item, Module};
-use crate::{Library, Verilog};
+
+/// The kind of definition that an instantiated name refers to.
+#[derive(Debug)]
+pub(crate) enum Part {
+    Module,
+    Cell(Box<Cell>),
+    Box,
+}
 
 /// What an instantiated name refers to. For a module or a box, `cell` has the ports as its pins and no behaviour.
 pub(super) struct Definition<'a> {
@@ -91,23 +98,6 @@ pub(crate) fn order_pins(cell: &mut Cell, stub: &Module) -> bool {
 /// `$paramod\ram\WIDTH=8` or `$paramod$1f2e\ram`.
 pub(crate) fn source_name(name: &str) -> &str {
     name.strip_prefix("$paramod").and_then(|rest| rest.split('\\').nth(1)).unwrap_or(name)
-}
-
-/// Whether the Liberty library defines `name`, rather than a Verilog module. Libraries ship with Verilog stubs or
-/// simulation models of their cells, which say less than the Liberty does. So only a plain structural module takes
-/// precedence over the library.
-pub(crate) fn is_library_cell(name: &str, library: &Library, verilog: Option<&Verilog>) -> bool {
-    let module = |name: &str| verilog.and_then(|verilog| verilog.module(name));
-    let is_primitive = |name: &&str| {
-        module(name).map_or(!library.has(name) && Cell::of_yosys(name).is_none(), |defined| defined.table.is_some())
-    };
-    let is_model = |defined: &Module| {
-        defined.is_marked_box
-            || defined.is_empty()
-            || defined.fault.is_some()
-            || defined.mentions.iter().any(is_primitive)
-    };
-    library.has(name) && module(name).is_none_or(is_model)
 }
 
 impl<'a> Flattener<'a, '_> {

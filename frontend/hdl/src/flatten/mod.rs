@@ -13,14 +13,13 @@ mod words;
 use std::rc::Rc;
 
 pub use boxes::{BlackBox, BoxPin, Parameter};
-use definition::Definition;
+use definition::{Definition, Part};
 use lockstep_netlist::{Diagnostic, Extent, MAX_NETS, MAX_PINS};
 use rustc_hash::{FxHashMap, FxHashSet};
 pub(crate) use words::TERMINALS;
 
 use crate::hierarchy::{BitName, Direction, Hierarchy, Scope, ScopeId, Signal, Span};
 use crate::place::{Fault, Locate, Place};
-use crate::reprint::Part;
 use crate::verilog::number::Bit;
 use crate::verilog::syntax::{Declaration, DeclarationId, Item, Module};
 use crate::wiring::{Clash, Driver, Net, NetKind, Wire, Wiring};

@@ -5,8 +5,7 @@
 
 use rustc_hash::FxHashSet;
 
-use super::scanner::{Kind, Token};
-use super::token_pairs;
+use super::scanner::{Kind, Token, token_pairs};
 use crate::place::{Fault, FileId, Place};
 
 const DECLARATIONS: [&str; 6] = ["input", "output", "inout", "wire", "reg", "logic"];

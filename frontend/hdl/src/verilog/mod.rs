@@ -1,6 +1,7 @@
 //! Parses structural Verilog into modules.
 
 mod aliases;
+pub(crate) mod expansion;
 mod expression;
 pub(crate) mod items;
 pub(crate) mod macros;
@@ -13,18 +14,18 @@ pub(crate) mod process;
 pub(crate) mod scanner;
 pub(crate) mod syntax;
 pub(crate) mod tokens;
+pub(crate) mod uses;
 
 use lockstep_netlist::Diagnostic;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use self::parser::Outside;
-use self::scanner::{Kind, Scanner, Token};
 use self::syntax::Module;
 use self::tokens::Tokens;
 use crate::Library;
-use crate::flatten::definition::is_library_cell;
+use crate::cell::Cell;
 use crate::names::{listed, suggestion};
-use crate::place::{FileId, Locate, Place};
+use crate::place::{Locate, Place};
 use crate::texts::{Texts, Use};
 
 const MISMATCHES_SHOWN: usize = 10;
@@ -138,29 +139,19 @@ impl<'a> Verilog<'a> {
     }
 }
 
-/// Each token of the text, preceded by the token before it. The sequence stops at the first lexical error.
-fn token_pairs(text: &str, file: FileId) -> impl Iterator<Item = (Token<'_>, Token<'_>)> {
-    let (mut scanner, mut last) =
-        (Scanner::new(text, file), Token { kind: Kind::End, text: "", place: Place::default() });
-    std::iter::from_fn(move || {
-        let token = scanner.next().ok().filter(|token| token.kind != Kind::End)?;
-        Some((std::mem::replace(&mut last, token), token))
-    })
-}
-
-/// The modules, interfaces and packages that a text defines, and the names that it seems to use as one of those.
-pub(crate) fn used_names(text: &str) -> (Vec<&str>, Vec<&str>) {
-    let (mut defined, mut used, mut seen) = (Vec::new(), Vec::new(), FxHashSet::default());
-    let (mut is_definition, mut is_type) = (false, true);
-    for (before, token) in token_pairs(text, FileId::default()) {
-        if is_definition && token.is_name() && !token.is_any("automatic static") {
-            defined.push(token.text);
-        }
-        is_definition = token.is_any("module macromodule interface package primitive")
-            || is_definition && token.is_any("automatic static");
-        let is_use = is_type && (token.is_name() || token.is_any("# ( .")) || token.is("::");
-        used.extend((before.is_name() && is_use && seen.insert(before.text)).then_some(before.text));
-        is_type = !before.is(".");
-    }
-    (defined, used)
+/// Whether the Liberty library defines `name`, rather than a Verilog module. Libraries ship with Verilog stubs or
+/// simulation models of their cells, which say less than the Liberty does. So only a plain structural module takes
+/// precedence over the library.
+pub(crate) fn is_library_cell(name: &str, library: &Library, verilog: Option<&Verilog>) -> bool {
+    let module = |name: &str| verilog.and_then(|verilog| verilog.module(name));
+    let is_primitive = |name: &&str| {
+        module(name).map_or(!library.has(name) && Cell::of_yosys(name).is_none(), |defined| defined.table.is_some())
+    };
+    let is_model = |defined: &Module| {
+        defined.is_marked_box
+            || defined.is_empty()
+            || defined.fault.is_some()
+            || defined.mentions.iter().any(is_primitive)
+    };
+    library.has(name) && module(name).is_none_or(is_model)
 }

@@ -8,11 +8,12 @@ use std::rc::Rc;
 use lockstep_netlist::Diagnostic;
 use rustc_hash::FxHashMap;
 
+use super::expansion::{Expansion, Origin};
 use super::macros::{Macro, opaque_length, split_list};
 use super::scanner::is_word;
 use crate::Rules;
+use crate::file::{File, Finder};
 use crate::place::{Fault, FileId, Place};
-use crate::texts::{File, Finder};
 
 /// The deepest nesting of included files and macro expansions.
 const MAX_OPEN: usize = 64;
@@ -24,42 +25,6 @@ const USE_BYTES: usize = 8;
 /// The words that open a pragma in a comment. Under `Rules::Format4` only the first three do.
 const VENDORS: [&str; 9] =
     ["synopsys", "synthesis", "pragma", "cadence", "ambit", "xilinx", "altera", "exemplar", "rtl_synthesis"];
-
-#[derive(Default)]
-pub(crate) struct Expansion {
-    pub text: String,
-    /// The offset in `text` at which each stretch begins, and where in the source files that stretch comes from.
-    stretches: Vec<(usize, Origin)>,
-}
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-struct Origin {
-    /// The position in the source file, before any expansion.
-    place: Place,
-    /// Whether the whole stretch is the expansion of the macro that is used at `place`.
-    is_macro: bool,
-}
-
-impl Origin {
-    fn after(self, bytes: usize) -> Origin {
-        let offset = self.place.offset().unwrap_or(0) + if self.is_macro { 0 } else { bytes };
-        Origin { place: Place::of(self.place.file, offset), ..self }
-    }
-}
-
-impl Expansion {
-    pub fn origin(&self, offset: usize) -> Place {
-        let before = self.stretches.partition_point(|&(start, _)| start <= offset);
-        self.stretches[..before].last().map_or(Place::default(), |&(start, origin)| origin.after(offset - start).place)
-    }
-
-    fn push(&mut self, text: &str, origin: Origin) {
-        if !text.is_empty() && self.stretches.last().is_none_or(|&(_, last)| !origin.is_macro || last != origin) {
-            self.stretches.push((self.text.len(), origin));
-        }
-        self.text += text;
-    }
-}
 
 struct Condition {
     place: Place,

@@ -219,3 +219,13 @@ impl<'a> Scanner<'a> {
         Ok(Token { kind, text, place })
     }
 }
+
+/// Each token of the text, preceded by the token before it. The sequence stops at the first lexical error.
+pub(super) fn token_pairs(text: &str, file: FileId) -> impl Iterator<Item = (Token<'_>, Token<'_>)> {
+    let (mut scanner, mut last) =
+        (Scanner::new(text, file), Token { kind: Kind::End, text: "", place: Place::default() });
+    std::iter::from_fn(move || {
+        let token = scanner.next().ok().filter(|token| token.kind != Kind::End)?;
+        Some((std::mem::replace(&mut last, token), token))
+    })
+}
