@@ -95,3 +95,20 @@ fn only_a_state_has_a_start_value() {
     let error = Source { path: "m".into(), bytes: text.as_bytes().to_vec().into() }.parse(None).err().unwrap();
     assert!(error.to_string().contains("m:6: 5 is no state"), "{error}");
 }
+
+#[test]
+fn a_second_start_value_is_refused() {
+    // The start values are the constants 2 and 3, and the input 4.
+    let head = "1 sort bitvec 1\n2 zero 1\n3 one 1\n4 input 1\n5 state 1\n";
+    let parse = |text: String| Source { path: "m".into(), bytes: text.into_bytes().into() }.parse(None);
+    for tail in ["8 next 1 5 4\n9 bad 5\n", "9 bad 5\n"] {
+        for first in 2..=4 {
+            assert!(parse(format!("{head}6 init 1 5 {first}\n{tail}")).is_ok());
+            for second in [4, 3, 2] {
+                let text = format!("{head}6 init 1 5 {first}\n7 init 1 5 {second}\n{tail}");
+                let error = parse(text.clone()).err().unwrap_or_else(|| panic!("this is accepted:\n{text}"));
+                assert!(error.to_string().contains("m:7: 5 has two `init` lines"), "{error}");
+            }
+        }
+    }
+}

@@ -60,6 +60,8 @@ struct Reader {
     /// are collected in a first pass, since both lines come after the state's own.
     starts: FxHashMap<u64, String>,
     has_next: FxHashSet<u64>,
+    /// The states whose `init` line the second pass has read.
+    initialised: FxHashSet<u64>,
     states: Vec<State>,
     positions: FxHashMap<u64, usize>,
     /// A signal that is true only in cycle 0. It is created when a start value first needs it: one that is not
@@ -87,7 +89,7 @@ pub(super) fn parse(text: &str) -> Result<Netlist, Fault> {
     for (_, words) in statements(text) {
         let [_, keyword, _, state, value, ..] = words[..] else { continue };
         match (&*keyword.to_ascii_lowercase(), state.parse()) {
-            ("init", Ok(state)) => drop(reader.starts.insert(state, value.into())),
+            ("init", Ok(state)) => _ = reader.starts.entry(state).or_insert_with(|| value.into()),
             ("next", Ok(state)) => drop(reader.has_next.insert(state)),
             _ => {}
         }
@@ -310,6 +312,9 @@ impl Reader {
 
     fn connect_state(&mut self, keyword: &str, arguments: &mut Arguments) -> Result<(), String> {
         let (sort, id) = (self.sort(arguments)?, arguments.number()?);
+        if keyword == "init" && !self.initialised.insert(id) {
+            return Err(format!("{id} has two `init` lines"));
+        }
         let value = self.operand(arguments, None)?;
         let fills_array = keyword == "init" && value.sort == Sort { index: None, ..sort };
         let state_value =
@@ -323,13 +328,13 @@ impl Reader {
             // A multiplexer supplies the start value in cycle 0, so nothing sees the flops then, and they may start at
             // 0.
             Some(state) if was_muxed(&state.leaves) => state.inits.fill(Some(false)),
-            Some(state) if value.bits.iter().all(|bit| bit.is_constant()) && state.inits[0].is_none() => {
+            Some(state) if value.bits.iter().all(|bit| bit.is_constant()) => {
                 let values = value.bits.iter().cycle().map(|&bit| Some(bit == Lit::TRUE));
                 state.inits = values.take(sort.bits()).collect();
             }
             None if self.declared_states.contains(&id)
                 && !state_value.bits.iter().all(|bit| self.graph.is_leaf(bit.node())) => {}
-            _ => return Err(format!("{id} is no state, has two `init` lines, or comes before its start value")),
+            _ => return Err(format!("{id} is no state, or comes before its start value")),
         }
         Ok(())
     }
