@@ -72,13 +72,51 @@ impl Inquiry<'_> {
             is_alone.store(true, Ordering::SeqCst);
             handles.iter().for_each(|handle| handle.thread().unpark());
             let others: Vec<Option<Outcome>> = handles.into_iter().map(join).collect::<Result<_, _>>()?;
-            let mut verdicts = [result?].into_iter().chain(others.into_iter().flatten());
-            let main_outcome = verdicts.next().expect("the main strategy's outcome is first");
-            let Some(other) = verdicts.next() else { return Ok(main_outcome) };
-            if main_outcome.is_decided() && main_outcome.fails() != other.fails() {
-                return Err(Error::Internal("one strategy proves what another refutes".into()));
-            }
-            Ok(if main_outcome.is_decided() { main_outcome } else { other })
+            settle(result?, others.into_iter().flatten())
         })
+    }
+}
+
+/// The outcome of a race: the first that is decided, starting with the main strategy's, or else the main strategy's
+/// undecided one. All decided outcomes must agree.
+fn settle(main_outcome: Outcome, rivals: impl IntoIterator<Item = Outcome>) -> Result<Outcome, Error> {
+    let mut decided = rivals.into_iter().filter(Outcome::is_decided);
+    let winner = if main_outcome.is_decided() { main_outcome } else { decided.next().unwrap_or(main_outcome) };
+    if decided.any(|other| other.fails() != winner.fails()) {
+        return Err(Error::Internal("one strategy proves what another refutes".into()));
+    }
+    Ok(winner)
+}
+
+#[cfg(test)]
+mod tests {
+    use std::sync::Arc;
+
+    use lockstep_evidence::Finding;
+    use lockstep_netlist::Source;
+    use lockstep_notions::{Options, Problem};
+
+    use super::*;
+
+    #[test]
+    fn any_two_outcomes_that_contradict_each_other_are_an_error() {
+        let model = Source { path: "m.aag".into(), bytes: b"aag 1 1 0 1 0\n2\n2\n".to_vec().into() };
+        let problem = Arc::new(Problem::new(vec![model], Vec::new(), Options::default()).unwrap());
+        let (open, holds, fails) = (Finding::Open, Finding::Holds, Finding::Fails { cycle: 0, replay: 0 });
+        // Each way to give one of the three findings to the main strategy and to three rivals.
+        for choice in 0..81 {
+            let findings = [1, 3, 9, 27].map(|weight| [open, holds, fails][choice / weight % 3]);
+            let [main_outcome, rivals @ ..] = std::array::from_fn::<_, 4, _>(|position| {
+                let mut outcome = Outcome::open(&problem, &position.to_string());
+                outcome.case.findings = vec![findings[position]];
+                outcome
+            });
+            let is_contradictory = findings.contains(&holds) && findings.contains(&fails);
+            let winner = findings.iter().position(|&finding| finding != open).unwrap_or(0);
+            match settle(main_outcome, rivals) {
+                Ok(outcome) => assert!(!is_contradictory && outcome.reason == winner.to_string(), "{choice}"),
+                Err(error) => assert!(is_contradictory && matches!(error, Error::Internal(_)), "{choice}"),
+            }
+        }
     }
 }
