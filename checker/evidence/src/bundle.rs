@@ -9,7 +9,7 @@ use lockstep_netlist::{Safety, Source, write_aiger, write_netlist};
 use lockstep_notions::{Argument, Encoding};
 
 use crate::manifest::{
-    self, ALIGNING, COMPARED, FORMAT, MANIFEST, MITER, Manifest, OutputClaim, PROPERTIES, REFUTATION, VACUITY,
+    self, ALIGNING, COMPARED, MANIFEST, MITER, Manifest, OutputClaim, PROPERTIES, REFUTATION, VACUITY,
     certificate_files, proof_stems,
 };
 use crate::tuning::MAX_WAVEFORMS;
@@ -120,7 +120,7 @@ impl Bundle {
 
         let plain = Argument::Direct { notion: problem.options.notion, encoding: Encoding::Miter };
         let manifest = Manifest {
-            format: if is_current { FORMAT } else { FORMAT - 1 },
+            format: Manifest::format_for(problem.reading.rules),
             circuits,
             analysis: is_current.then_some(analysis),
             argument: argument.map(|(argument, _)| argument.clone()).filter(|argument| *argument != plain),

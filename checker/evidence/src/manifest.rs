@@ -8,9 +8,12 @@ use serde::{Deserialize, Serialize};
 
 use crate::Refutation;
 
-/// The number of the evidence format that is written. Format 5 is the first to hold the designs' circuits; formats 2 to
-/// 4 each only add to the one before.
-pub(crate) const FORMAT: u32 = 5;
+/// The last evidence format that holds no circuits, and is read under `Rules::Format4`. Formats 2 to 4 each only add to
+/// the one before.
+const LAST_FORMAT_WITHOUT_CIRCUITS: u32 = 4;
+/// The newest evidence format, which is written under the current rules. Format 5 is the first to hold the designs'
+/// circuits.
+const NEWEST_FORMAT: u32 = 5;
 
 pub(crate) const MANIFEST: &str = "manifest.json";
 /// The miter, with a bad state for each output.
@@ -87,15 +90,23 @@ pub(crate) fn certificate_files(stem: &str) -> [String; 2] {
 }
 
 impl Manifest {
+    /// The format in which to write the evidence for designs that were read under `rules`.
+    pub fn format_for(rules: Rules) -> u32 {
+        match rules {
+            Rules::Format4 => LAST_FORMAT_WITHOUT_CIRCUITS,
+            Rules::Current => NEWEST_FORMAT,
+        }
+    }
+
     pub fn rules(&self) -> Rules {
-        if self.format == FORMAT { Rules::Current } else { Rules::Format4 }
+        if self.format <= LAST_FORMAT_WITHOUT_CIRCUITS { Rules::Format4 } else { Rules::Current }
     }
 
     pub fn parse(bytes: &[u8]) -> Result<Manifest, String> {
         let fault = |error: serde_json::Error| format!("{MANIFEST}: {error}");
         let value: serde_json::Value = serde_json::from_slice(bytes).map_err(fault)?;
-        if let Some(format) = value["format"].as_u64().filter(|&format| !(1..=FORMAT.into()).contains(&format)) {
-            return Err(format!("{MANIFEST}: this release reads evidence formats 1 to {FORMAT}, not {format}"));
+        if let Some(format) = value["format"].as_u64().filter(|&format| !(1..=NEWEST_FORMAT.into()).contains(&format)) {
+            return Err(format!("{MANIFEST}: this release reads evidence formats 1 to {NEWEST_FORMAT}, not {format}"));
         }
         let manifest: Manifest = serde_json::from_slice(bytes).map_err(fault)?;
         // A name must not lead out of the folder.
