@@ -29,6 +29,8 @@ const LATER_KEYWORDS: &str = "accept_on alias always_comb always_ff always_latch
     solve static string strong struct super sync_accept_on sync_reject_on tagged this throughout timeprecision \
     timeunit type typedef union unique unique0 until until_with untyped use uwire var virtual void wait_order weak \
     wildcard with within";
+/// The keywords that make a declaration signed: `signed` itself, and the integer types that are signed by default.
+pub(super) const SIGNED_TYPES: &str = "signed byte shortint int longint integer";
 /// The attributes that are kept. All others are hints to tools, and are dropped so that Yosys's two front ends cannot
 /// treat them differently.
 const KEPT_ATTRIBUTES: [&str; 3] = ["full_case", "parallel_case", "init"];

@@ -6,6 +6,7 @@ use std::ops::Range;
 
 use rustc_hash::FxHashSet;
 
+use super::lexemes::SIGNED_TYPES;
 use super::messages::Message;
 use super::outline::{Assignment, Instances, Sort, Unit};
 use super::{Handover, NEWER_YOSYS};
@@ -78,7 +79,7 @@ impl Handover<'_> {
         let lexemes = &self.lexemes;
         let is_signed = |name: usize| {
             let mut kind = (members.start..name).rev().map(|at| lexemes.at(at)).take_while(|token| !token.is(";"));
-            kind.any(|token| token.is_any("signed integer int byte shortint longint"))
+            kind.any(|token| token.is_any(SIGNED_TYPES))
         };
         let is_misread =
             |name: usize| lexemes.before(name).is("]") && lexemes.at(name - 2).text != "0" || is_signed(name);
@@ -183,8 +184,7 @@ impl Handover<'_> {
     /// for an expression with no sign and no operator.
     pub(super) fn refuse_widened(&self, unit: &Unit, value: Range<usize>) -> Result<(), Fault> {
         let (lexemes, first) = (&self.lexemes, self.lexemes.at(value.start));
-        let has_signs =
-            || lexemes.slice(unit.tokens.clone()).iter().any(|token| token.is_any("signed integer int byte shortint"));
+        let has_signs = || lexemes.slice(unit.tokens.clone()).iter().any(|token| token.is_any(SIGNED_TYPES));
         let is_safe = match lexemes.slice(value.clone()) {
             [only] => only.is_name() || only.kind == Kind::Decimal,
             [size, based] if size.kind == Kind::Decimal => !based.text.contains(['s', 'S']),

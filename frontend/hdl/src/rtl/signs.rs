@@ -6,7 +6,7 @@ use rustc_hash::FxHashMap;
 
 use super::Handover;
 use super::edits::encode_name;
-use super::lexemes::Lexemes;
+use super::lexemes::{Lexemes, SIGNED_TYPES};
 use super::outline::Unit;
 use crate::place::Fault;
 use crate::verilog::scanner::Kind;
@@ -146,11 +146,7 @@ impl Handover<'_> {
     pub(super) fn unsign_selects(&mut self, unit: &Unit) {
         let lexemes = &self.lexemes;
         for subroutine in lexemes.subroutines(unit) {
-            if !lexemes
-                .slice(subroutine.tokens.clone())
-                .iter()
-                .any(|token| token.is_any("integer int signed byte shortint longint"))
-            {
+            if !lexemes.slice(subroutine.tokens.clone()).iter().any(|token| token.is_any(SIGNED_TYPES)) {
                 continue;
             }
             let (declared, assignments) = (
