@@ -6,9 +6,12 @@ use prost::Message;
 use prost_types::{DescriptorProto, EnumDescriptorProto, FileDescriptorSet};
 
 fn describe_enums(scope: &str, enums: &[EnumDescriptorProto], lines: &mut BTreeSet<String>) {
-    for own in enums {
+    for definition in enums {
         lines.extend(
-            own.value.iter().map(|value| format!("{scope}.{} {} = {}", own.name(), value.name(), value.number())),
+            definition
+                .value
+                .iter()
+                .map(|value| format!("{scope}.{} {} = {}", definition.name(), value.name(), value.number())),
         );
     }
 }

@@ -242,5 +242,7 @@ fn a_worker_of_the_first_revision_gets_only_the_engines_that_it_has() {
     let report = farm.json("prove endless.aig --engine pdr,justify,bdd");
     assert!(report["warnings"].to_string().contains("older release"), "{report}");
     let engines: Vec<&str> = engines.try_iter().collect();
-    assert!(engines.contains(&"pdr") && !engines.iter().any(|own| ["justify", "implications", "bdd"].contains(own)));
+    assert!(
+        engines.contains(&"pdr") && !engines.iter().any(|engine| ["justify", "implications", "bdd"].contains(engine))
+    );
 }

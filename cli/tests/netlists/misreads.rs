@@ -54,6 +54,8 @@ fn these_differ() {
 fn these_differ_or_take_a_newer_yosys() {
     with_each_reader(|reader| {
         for body in [
+            "shortint k; assign k = a; leaf u («k[2:0]¦{k[2], k[2:0]}», y);",
+            "longint k; assign k = a; leaf u («k[2:0]¦{k[2], k[2:0]}», y);",
             "middle p (a, y); defparam p.u.K = «5¦6»;",
             "typedef enum {A = -1, B} e; assign y = «A < B ? a : b¦b»;",
             "typedef struct packed {logic [3:0] p; logic [0:3] q;} t; t s; assign s = {a, b}; assign y = «s.q[0]¦b[0]»;",
