@@ -80,11 +80,15 @@ def resynthesised(path: Path, abc: Path, folder: Path) -> Circuit:
 
 def place(chip: Circuit, block: Circuit, prefix: str, inverted: set[str]) -> None:
     for net, (kind, fanins) in block.gates.items():
-        own, reads = prefix + net, [prefix + fanin for fanin in fanins]
+        name, reads = prefix + net, [prefix + fanin for fanin in fanins]
         if net in inverted:
-            chip.gates |= {f"{own}_d": ("NOT", reads), f"{own}_n": ("DFF", [f"{own}_d"]), own: ("NOT", [f"{own}_n"])}
+            chip.gates |= {
+                f"{name}_d": ("NOT", reads),
+                f"{name}_n": ("DFF", [f"{name}_d"]),
+                name: ("NOT", [f"{name}_n"]),
+            }
         else:
-            chip.gates[own] = (kind, reads)
+            chip.gates[name] = (kind, reads)
 
 
 def build(blocks: list[tuple[Circuit, Circuit]], size: int, rng: Random) -> tuple[Circuit, Circuit]:

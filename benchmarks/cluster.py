@@ -63,11 +63,11 @@ def times(case: Case, first: Run, second: Run) -> tuple[float, float] | None:
 
 
 @contextmanager
-def daemon(command: list[str], log: Path, sign: str) -> Iterator[str]:
+def daemon(command: list[str], log: Path, ready_text: str) -> Iterator[str]:
     """Yields the rest of the line that has the sign."""
     with open(log, "w", encoding="utf-8") as file, subprocess.Popen(command, stderr=file) as process:
         try:
-            while not (found := re.search(f"{sign}(.*)\n", log.read_text(encoding="utf-8"))):
+            while not (found := re.search(f"{ready_text}(.*)\n", log.read_text(encoding="utf-8"))):
                 if process.poll() is not None:
                     sys.exit(log.read_text(encoding="utf-8"))
                 time.sleep(0.02)
@@ -162,14 +162,16 @@ def main() -> int:
         # The contenders take turns on each case, so that a slow spell of the machine hits them alike.
         for number, case in enumerate(cases, 1):
             print(f"[{number}/{len(cases)}] {case.name}", file=sys.stderr, flush=True)
-            for name, own in flags.items():
-                runs[name].append(measure([binary, *case.arguments, *own, "--timeout", str(args.limit)], args.folder))
+            for name, mode_flags in flags.items():
+                runs[name].append(
+                    measure([binary, *case.arguments, *mode_flags, "--timeout", str(args.limit)], args.folder)
+                )
                 slowest_stop = max(slowest_stop, time_to_idle(binary, urls[name]) if name in urls else 0)
 
-    by_case = [[own[index] for own in runs.values()] for index in range(len(cases))]
+    by_case = [[mode_runs[index] for mode_runs in runs.values()] for index in range(len(cases))]
     rows = [
-        [case.name, *(f"{run.seconds:.2f} s, {run.decided()}" for run in own)]
-        for case, own in zip(cases, by_case, strict=True)
+        [case.name, *(f"{run.seconds:.2f} s, {run.decided()}" for run in case_runs)]
+        for case, case_runs in zip(cases, by_case, strict=True)
     ]
     text = (
         f"{markdown([['Time, outputs decided', *runs], *rows])}\n\n{summary(cases, runs)}\n\n"
@@ -179,7 +181,7 @@ def main() -> int:
     args.out.mkdir(parents=True, exist_ok=True)
     (args.out / f"cluster-{args.folder.resolve().name}.md").write_text(text, encoding="utf-8")
     print(text)
-    wrong = [case.name for case, own in zip(cases, by_case, strict=True) if disagrees(case, own)]
+    wrong = [case.name for case, case_runs in zip(cases, by_case, strict=True) if disagrees(case, case_runs)]
     if wrong:
         print(f"wrong or conflicting verdicts: {', '.join(wrong)}", file=sys.stderr)
     return int(bool(wrong))

@@ -28,7 +28,7 @@ ABC_FLOWS = {
 # With its constraints, and with the latches that have no start value left free.
 ABC_MODEL = "&r {model}; &put; fold"
 # Cases on which all contenders run before any goes on, so that a slow spell of the machine hits them alike.
-TURN = 6
+CASES_PER_TURN = 6
 
 
 def suffix(name: str) -> str:
@@ -90,12 +90,15 @@ class Contender:
 def race(contenders: list[Contender], cases: list[Case], limit: float, cores: int) -> dict[str, list[Run]]:
     """As many runs are under way at once as their threads fit on the cores."""
     runs: dict[str, list[Run]] = {contender.name: [] for contender in contenders}
-    for first in range(0, len(cases), TURN):
+    for first in range(0, len(cases), CASES_PER_TURN):
         print(f"[{first + 1}/{len(cases)}] {cases[first].name}", file=sys.stderr, flush=True)
         for threads in sorted({contender.threads for contender in contenders}):
             with ThreadPoolExecutor(max(1, cores // threads)) as pool:
-                turns = product(cases[first : first + TURN], (own for own in contenders if own.threads == threads))
-                started = [(own.name, pool.submit(own.run, case, limit)) for case, own in turns]
+                turns = product(
+                    cases[first : first + CASES_PER_TURN],
+                    (entrant for entrant in contenders if entrant.threads == threads),
+                )
+                started = [(entrant.name, pool.submit(entrant.run, case, limit)) for case, entrant in turns]
             for name, future in started:
                 runs[name].append(future.result())
     return runs

@@ -35,11 +35,11 @@ class Finding:
     forms: list[str]
     verdict: str
     # Who else has confirmed it.
-    witnesses: list[str]
+    confirmed_by: list[str]
     complaint: str = ""
 
 
-def plain(circuit: Circuit) -> Circuit:
+def portable(circuit: Circuit) -> Circuit:
     """With names that every format allows, and a buffer for each output."""
 
     def name(net: str) -> str:
@@ -105,24 +105,24 @@ def judge(pair: tuple[Circuit, Circuit], folder: Path, rng: Random, args: argpar
     (folder / LIBRARY).write_text(library(list(pair)))
     options = ["--init=zero", f"--witness={folder / 'witness'}"] * starts_at_zero
     options += [f"--liberty={folder / LIBRARY}"] * ("cells.v" in forms) + [f"--seed={rng.randrange(1000)}"]
-    ours = lockstep("Lockstep", args.lockstep, args.threads, "--evidence", "evidence")
-    run = ours.run(Case(folder, files, options, ""), args.limit)
+    checker = lockstep("Lockstep", args.lockstep, args.threads, "--evidence", "evidence")
+    run = checker.run(Case(folder, files, options, ""), args.limit)
     if run.verdict not in ("equivalent", "different"):
         return Finding(forms, run.verdict, [], "" if run.verdict == "undecided" else f"{run.verdict}: {run.output}")
-    witnesses = ["verify"]
+    confirmed_by = ["verify"]
     if starts_at_zero and run.verdict == "different":
         if not replays(
             pair, (folder / "witness").read_text(), json.loads(run.output)["cycle"], forms[0].endswith(".v")
         ):
-            return Finding(forms, run.verdict, witnesses, "the trace does not replay")
-        witnesses.append("replay")
+            return Finding(forms, run.verdict, confirmed_by, "the trace does not replay")
+        confirmed_by.append("replay")
     if starts_at_zero and (run.verdict == "equivalent" or rng.random() < TRACES_FOR_ABC):
         files = [spell(circuit, folder / side, "bench", False) for circuit, side in zip(pair, "ab", strict=True)]
-        theirs = abc(args.abc, ["dsec"]).run(Case(folder, files, [], ""), args.limit).verdict
-        if theirs not in (run.verdict, "undecided"):
-            return Finding(forms, run.verdict, witnesses, f"ABC says {theirs}")
-        witnesses.append("ABC" if theirs == run.verdict else "ABC undecided")
-    return Finding(forms, run.verdict, witnesses)
+        abc_verdict = abc(args.abc, ["dsec"]).run(Case(folder, files, [], ""), args.limit).verdict
+        if abc_verdict not in (run.verdict, "undecided"):
+            return Finding(forms, run.verdict, confirmed_by, f"ABC says {abc_verdict}")
+        confirmed_by.append("ABC" if abc_verdict == run.verdict else "ABC undecided")
+    return Finding(forms, run.verdict, confirmed_by)
 
 
 def trial(number: int, pairs: list[tuple[Circuit, Circuit]], args: argparse.Namespace) -> Finding:
@@ -148,7 +148,7 @@ def main() -> int:
     pairs = []
     for path in args.circuits:
         with tempfile.TemporaryDirectory() as scratch:
-            spec, optimised = plain(Circuit.read(path)), plain(resynthesised(path, args.abc, Path(scratch)))
+            spec, optimised = portable(Circuit.read(path)), portable(resynthesised(path, args.abc, Path(scratch)))
         pairs += [(spec, spec), (spec, optimised)]
     with ProcessPoolExecutor(args.cores) as pool:
         findings = list(pool.map(partial(trial, pairs=pairs, args=args), range(args.faults), chunksize=25))
@@ -156,7 +156,7 @@ def main() -> int:
     columns = ["verify", "replay", "ABC", "ABC undecided"]
     rows = [["Verdict", "Faults", *columns]]
     for verdict, count in Counter(finding.verdict for finding in findings).most_common():
-        seen = Counter(name for finding in findings if finding.verdict == verdict for name in finding.witnesses)
+        seen = Counter(name for finding in findings if finding.verdict == verdict for name in finding.confirmed_by)
         rows.append([verdict, str(count), *(str(seen[name]) for name in columns)])
     forms = Counter(finding.forms[1] for finding in findings)
     complaints = sum(bool(finding.complaint) for finding in findings)

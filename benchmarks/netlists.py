@@ -78,8 +78,8 @@ def load(args: argparse.Namespace, folder: Path) -> list[Row]:
     write_netlist(folder / "chip.v", args.cells)
     (folder / "stub.v").write_text("module chip (input clk, rn, input [63:0] d, output y); assign y = d[0]; endmodule")
     peer = yosys("read_verilog chip.v", folder)
-    own = check(args.lockstep, folder, ["stub.v", "chip.v", "--engine", "simulate"], "different")
-    return [row("Yosys, `read_verilog` alone", peer, None), row(f"Lockstep, {args.cells:,} cells", own, peer)]
+    run = check(args.lockstep, folder, ["stub.v", "chip.v", "--engine", "simulate"], "different")
+    return [row("Yosys, `read_verilog` alone", peer, None), row(f"Lockstep, {args.cells:,} cells", run, peer)]
 
 
 def gating(args: argparse.Namespace, folder: Path) -> list[Row]:
@@ -102,8 +102,8 @@ def gating(args: argparse.Namespace, folder: Path) -> list[Row]:
     peer = Run(steps[-1].verdict, sum(step.seconds for step in steps), max(step.megabytes for step in steps))
     rows = [row("Yosys and ABC's `dsec`, from 0", peer, None)]
     for options in (["--init", "zero"], [], ["--evidence", "evidence"]):
-        own = check(args.lockstep, folder, ["spec.v", "impl.v", *options], "equivalent")
-        rows.append(row(f"Lockstep {' '.join(options[: 1 + ('zero' in options)])}", own, peer))
+        run = check(args.lockstep, folder, ["spec.v", "impl.v", *options], "equivalent")
+        rows.append(row(f"Lockstep {' '.join(options[: 1 + ('zero' in options)])}", run, peer))
     return rows
 
 

@@ -74,17 +74,19 @@ def check_with_peer(abc: Path, folder: Path, limit: float) -> Result:
 def summary(results: dict[tuple[str, str], dict[str, Result]], limit: float) -> str:
     """Geometric means, with a pair that is not decided counted at the limit."""
 
-    def mean(own: list[Result]) -> float:
-        return geometric_mean(limit if result.verdict == "undecided" else result.seconds for result in own)
+    def mean(column: list[Result]) -> float:
+        return geometric_mean(limit if result.verdict == "undecided" else result.seconds for result in column)
 
     rows = [["Form", "Notion", "Equivalent", "Different", "Vacuous", "Undecided", "Mean (s)", "Ratio to Lockstep"]]
     for form in dict.fromkeys(form for _, form in results):
-        columns = {name: [own[name] for key, own in results.items() if key[1] == form] for name in (*NOTIONS, PEER)}
-        for name, own in columns.items():
-            words = [re.sub(r"delay:\d+", "equivalent", result.verdict) for result in own]
+        columns = {
+            name: [by_notion[name] for key, by_notion in results.items() if key[1] == form] for name in (*NOTIONS, PEER)
+        }
+        for name, column in columns.items():
+            words = [re.sub(r"delay:\d+", "equivalent", result.verdict) for result in column]
             counts = [str(words.count(word)) for word in ("equivalent", "different", "vacuous", "undecided")]
-            ratio = f"{mean(own) / mean(columns['cover']):.1f}" if name == PEER else ""
-            rows.append([form, name, *counts, f"{mean(own):.3f}", ratio])
+            ratio = f"{mean(column) / mean(columns['cover']):.1f}" if name == PEER else ""
+            rows.append([form, name, *counts, f"{mean(column):.3f}", ratio])
     return markdown(rows)
 
 
@@ -107,16 +109,19 @@ def main() -> int:
             with tempfile.TemporaryDirectory() as scratch:
                 folder = Path(scratch)
                 transform(abc, circuit, FORMS[form], folder)
-                own = {notion: check(binary, notion, folder, args.limit, args.threads) for notion in NOTIONS}
-                results[circuit.stem, form] = own | {PEER: check_with_peer(abc, folder, args.limit)}
+                by_notion = {notion: check(binary, notion, folder, args.limit, args.threads) for notion in NOTIONS}
+                results[circuit.stem, form] = by_notion | {PEER: check_with_peer(abc, folder, args.limit)}
 
-    rows = [[*key, *map(str, own.values())] for key, own in results.items()]
+    rows = [[*key, *map(str, by_notion.values())] for key, by_notion in results.items()]
     text = f"{markdown([['Circuit', 'Form', *NOTIONS, PEER], *rows])}\n\n{summary(results, args.limit)}\n"
     args.out.mkdir(parents=True, exist_ok=True)
     (args.out / "notions.md").write_text(text, encoding="utf-8")
     print(text)
     # A miter that compares nothing holds for ABC.
-    decided = ({own["cover"].verdict.replace("vacuous", "equivalent"), own[PEER].verdict} for own in results.values())
+    decided = (
+        {by_notion["cover"].verdict.replace("vacuous", "equivalent"), by_notion[PEER].verdict}
+        for by_notion in results.values()
+    )
     return int({"equivalent", "different"} in decided)
 
 

@@ -23,7 +23,7 @@ GRACE = 30
 ALL = "all"
 
 
-def our_count(kind: str, output: str) -> str:
+def lockstep_count(kind: str, output: str) -> str:
     report = json.loads(output)
     if kind == "depth":
         return str(report["depth"] + 1) if report["verdict"] == "undecided" else ALL
@@ -42,15 +42,17 @@ def choose(args: argparse.Namespace) -> list[Contender]:
     binary, peer = (args.lockstep or build_lockstep()).resolve(), (args.abc or find_abc()).resolve()
     option, script = MEASURES[args.measure]
 
-    def ours(case: Case, folder: Path, limit: float) -> Run:
+    def run_lockstep(case: Case, folder: Path, limit: float) -> Run:
         words = ["prove", case.aliases[0], option, f"--threads={args.threads}", f"--timeout={limit}", "--json"]
-        return measure([str(binary), *words], folder, limit + GRACE, lambda output: our_count(args.measure, output))
+        return measure(
+            [str(binary), *words], folder, limit + GRACE, lambda output: lockstep_count(args.measure, output)
+        )
 
-    def theirs(case: Case, folder: Path, limit: float) -> Run:
+    def run_abc(case: Case, folder: Path, limit: float) -> Run:
         whole = f"{ABC_MODEL.format(model=case.aliases[0])}; {script} -T {limit:.0f}"
         return measure([str(peer), "-s", "-c", whole], folder, limit + GRACE, abc_count)
 
-    return [Contender("Lockstep", args.threads, ours), Contender("ABC", 1, theirs)]
+    return [Contender("Lockstep", args.threads, run_lockstep), Contender("ABC", 1, run_abc)]
 
 
 def main() -> int:
@@ -67,7 +69,7 @@ def main() -> int:
     ratios = []
     for case, *both in zip(cases, *runs.values(), strict=True):
         cells = ([run.verdict, f"{run.seconds:.1f}", f"{run.megabytes:.0f}"] for run in both)
-        rows.append([case.name, *(cell for own in cells for cell in own)])
+        rows.append([case.name, *(cell for run_cells in cells for cell in run_cells)])
         if all(run.verdict.isdigit() and run.verdict != "0" for run in both):
             ratios.append(int(both[0].verdict) / int(both[1].verdict))
     text = f"{markdown(rows)}\n"

@@ -28,13 +28,16 @@ def table(cases: list[Case], runs: Runs) -> str:
             return f"WRONG: {run.verdict}"
         return f"{run.seconds:.2f} s, {run.megabytes:.0f} MiB" if run.is_right(case) else "-"
 
-    rows = [[case.name, case.expected, *(cell(case, own[k]) for own in runs.values())] for k, case in enumerate(cases)]
+    rows = [
+        [case.name, case.expected, *(cell(case, tool_runs[k]) for tool_runs in runs.values())]
+        for k, case in enumerate(cases)
+    ]
     return markdown([["Case", "Verdict", *runs], *rows])
 
 
-def times(cases: list[Case], own: list[Run], limit: float) -> list[float]:
+def times(cases: list[Case], tool_runs: list[Run], limit: float) -> list[float]:
     """A case that is not decided counts at the limit."""
-    return [run.seconds if run.is_right(case) else limit for case, run in zip(cases, own, strict=True)]
+    return [run.seconds if run.is_right(case) else limit for case, run in zip(cases, tool_runs, strict=True)]
 
 
 def mean(values: list[float]) -> str:
@@ -45,9 +48,9 @@ def summary(cases: list[Case], runs: Runs, limit: float) -> str:
     """Means are geometric."""
     first = geometric_mean(times(cases, next(iter(runs.values())), limit))
     rows = [["", "Decided", "Wrong", "Mean (s)", "Ratio"]]
-    for name, own in runs.items():
-        decided, wrong = (sum(map(test, own, cases)) for test in (Run.is_right, Run.is_wrong))
-        seconds = geometric_mean(times(cases, own, limit))
+    for name, tool_runs in runs.items():
+        decided, wrong = (sum(map(test, tool_runs, cases)) for test in (Run.is_right, Run.is_wrong))
+        seconds = geometric_mean(times(cases, tool_runs, limit))
         rows.append([name, f"{decided} of {len(cases)}", str(wrong), f"{seconds:.3f}", f"{seconds / first:.2f}"])
     return markdown(rows)
 
@@ -57,19 +60,19 @@ def comparison(cases: list[Case], runs: Runs, limit: float) -> str:
     *others, (peer_name, peer) = runs.items()
     peer_times = times(cases, peer, limit)
     rows = [[f"Against {peer_name}", f"Speed-up where it needs {SLOW} s", "Slower", "Lost", "Memory", "At worst"]]
-    for name, own in others:
-        both = list(zip(peer_times, times(cases, own, limit), strict=True))
-        trios = [trio for trio in zip(cases, peer, own, strict=True) if trio[1].is_right(trio[0])]
-        memory = [ours.megabytes / theirs.megabytes for case, theirs, ours in trios if ours.is_right(case)]
-        speed_up = mean([theirs / ours for theirs, ours in both if theirs >= SLOW])
-        slower, lost = sum(theirs < ours for theirs, ours in both), len(trios) - len(memory)
+    for name, tool_runs in others:
+        both = list(zip(peer_times, times(cases, tool_runs, limit), strict=True))
+        trios = [trio for trio in zip(cases, peer, tool_runs, strict=True) if trio[1].is_right(trio[0])]
+        memory = [run.megabytes / peer_run.megabytes for case, peer_run, run in trios if run.is_right(case)]
+        speed_up = mean([peer_seconds / seconds for peer_seconds, seconds in both if peer_seconds >= SLOW])
+        slower, lost = sum(peer_seconds < seconds for peer_seconds, seconds in both), len(trios) - len(memory)
         rows.append([name, speed_up, str(slower), str(lost), mean(memory), f"{max(memory, default=0):.2f}"])
     return markdown(rows)
 
 
-def credits(cases: list[Case], own: list[Run]) -> str:
+def credits(cases: list[Case], tool_runs: list[Run]) -> str:
     """Of the decided cases, those in which each engine settles an output that the verdict needs, and its time."""
-    reports = [json.loads(run.output) for case, run in zip(cases, own, strict=True) if run.is_right(case)]
+    reports = [json.loads(run.output) for case, run in zip(cases, tool_runs, strict=True) if run.is_right(case)]
     settled: Counter[str] = Counter()
     seconds: defaultdict[str, float] = defaultdict(float)
     for report in reports:
@@ -104,9 +107,9 @@ def cactus_svg(cases: list[Case], runs: Runs, limit: float) -> str:
             f'<path d="M{left} {y(count):.0f}H{right}" stroke="#ddd"/>',
             text(52, y(count) + 4, str(count), "end"),
         ]
-    for rank, (name, own) in enumerate(runs.items()):
+    for rank, (name, tool_runs) in enumerate(runs.items()):
         colour = COLOURS[rank % len(COLOURS)]
-        decided = sorted(run.seconds for case, run in zip(cases, own, strict=True) if run.is_right(case))
+        decided = sorted(run.seconds for case, run in zip(cases, tool_runs, strict=True) if run.is_right(case))
         steps = "".join(f"H{x(seconds):.1f}V{y(count):.1f}" for count, seconds in enumerate(decided, 1))
         parts.append(f'<path d="M{left} {bottom}{steps}H{right}" fill="none" stroke="{colour}" stroke-width="2"/>')
         parts.append(text(left + 12, top + 22 + 18 * rank, f"{name}: {len(decided)}", "start", colour))

@@ -79,8 +79,10 @@ def main() -> int:
     Path(f"{stem}.md").write_text(text, encoding="utf-8")
     Path(f"{stem}.svg").write_text(cactus_svg(cases, runs, args.limit), encoding="utf-8")
     print(f"{text}\nCactus plot: {stem}.svg")
-    ours = [own for name, own in runs.items() if name != "ABC"]
-    return int(any(run.is_wrong(case) for own in ours for case, run in zip(cases, own, strict=True)))
+    lockstep_runs = [tool_runs for name, tool_runs in runs.items() if name != "ABC"]
+    return int(
+        any(run.is_wrong(case) for tool_runs in lockstep_runs for case, run in zip(cases, tool_runs, strict=True))
+    )
 
 
 if __name__ == "__main__":

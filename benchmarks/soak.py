@@ -44,7 +44,7 @@ SAMPLE_INTERVAL, FEWEST_SAMPLES = 60, 8
 # How far the last quarter of the samples may be above the second: a factor, and a margin for noise.
 TOLERANCES = {"MiB": (1.2, 4.0), "threads": (1.0, 1.0), "open files": (1.0, 1.0)}
 # These are series of jobs that their client steers, so they cannot be detached.
-STEERED = re.compile(r"--notion[ =](align|fsm|all|delay)( |$)|--slices|--cache")
+CLIENT_DRIVEN = re.compile(r"--notion[ =](align|fsm|all|delay)( |$)|--slices|--cache")
 
 Report = dict[str, Any]
 
@@ -78,7 +78,7 @@ def multiplier(bits: int, left: str, right: str) -> str:
             half, both = gate("XOR", total[bit], term), gate("AND", total[bit], term)
             total[bit], carry = gate("XOR", half, carry), gate("OR", both, gate("AND", half, carry))
         total[shift + bits] = carry
-    return "\n".join([*lines, *(f"OUTPUT(p{bit})\np{bit} = BUFF({own})" for bit, own in enumerate(total))]) + "\n"
+    return "\n".join([*lines, *(f"OUTPUT(p{bit})\np{bit} = BUFF({net})" for bit, net in enumerate(total))]) + "\n"
 
 
 def slow_cases(folder: Path) -> list[Case]:
@@ -96,8 +96,8 @@ def slow_cases(folder: Path) -> list[Case]:
 class Daemon:
     """It leads a process group, which holds its engines."""
 
-    def __init__(self, command: list[str], log: Path, sign: str) -> None:
-        self.command, self.log, self.sign = command, log, sign
+    def __init__(self, command: list[str], log: Path, ready_text: str) -> None:
+        self.command, self.log, self.ready_text = command, log, ready_text
         self.orphans_seconds = 0.0
         self.launch()
 
@@ -111,7 +111,7 @@ class Daemon:
             raise Fault(f"{self.log.stem} has ended by itself, with {self.process.returncode}")
         with open(self.log, "rb") as file:
             file.seek(self.log_start)
-            return any(self.sign.encode() in line for line in file)
+            return any(self.ready_text.encode() in line for line in file)
 
     def group(self) -> dict[int, float]:
         """Its living members, each with the CPU seconds of itself and of the children that it has waited for."""
@@ -145,9 +145,9 @@ class Daemon:
                 raise Fault(f"{self.log.stem} answered {how.name} with the exit code {code}")
 
     def sizes(self) -> dict[str, float]:
-        own = Path(f"/proc/{self.process.pid}")
-        status = dict(re.findall(r"^(\w+):\s+(\d+)", (own / "status").read_text(encoding="utf-8"), re.M))
-        memory, files = int(status.get("RssAnon", status["VmRSS"])) / 1024, len(os.listdir(own / "fd"))
+        proc_folder = Path(f"/proc/{self.process.pid}")
+        status = dict(re.findall(r"^(\w+):\s+(\d+)", (proc_folder / "status").read_text(encoding="utf-8"), re.M))
+        memory, files = int(status.get("RssAnon", status["VmRSS"])) / 1024, len(os.listdir(proc_folder / "fd"))
         sizes = {"MiB": memory, "threads": int(status["Threads"]), "open files": files}
         return {f"{self.log.stem}, {unit}": size for unit, size in sizes.items()}
 
@@ -187,16 +187,16 @@ class Soak:
         self.jobs: dict[str, Job] = {}
         # How each job of the coordinator was listed once it had ended.
         self.endings: dict[str, Report] = {}
-        self.back_since = 0.0
+        self.coordinator_up_since = 0.0
 
         # A socket that is bound and does not listen keeps the port from others while the coordinator is down.
-        keeper = stack.enter_context(socket.socket())
-        keeper.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-        keeper.bind(("127.0.0.1", 0))
-        self.url = f"127.0.0.1:{keeper.getsockname()[1]}"
+        port_holder = stack.enter_context(socket.socket())
+        port_holder.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        port_holder.bind(("127.0.0.1", 0))
+        self.url = f"127.0.0.1:{port_holder.getsockname()[1]}"
 
-        def start(name: str, sign: str, *words: str) -> Daemon:
-            daemon = Daemon([binary, *words], folder / f"{name}.log", sign)
+        def start(name: str, ready_text: str, *words: str) -> Daemon:
+            daemon = Daemon([binary, *words], folder / f"{name}.log", ready_text)
             stack.callback(daemon.close)
             until(f"{name} to start", daemon.is_ready)
             return daemon
@@ -228,7 +228,7 @@ class Soak:
                 return dict(json.loads(done.stdout))
             # A client gives up on a coordinator that has never answered it, and says so only when one has.
             has_had_answer = "trying again" in done.stderr or "jobs watch" in done.stderr
-            if has_had_answer or "cannot reach" not in done.stderr or self.back_since < began:
+            if has_had_answer or "cannot reach" not in done.stderr or self.coordinator_up_since < began:
                 raise Fault(f"{' '.join(words)}: exit code {done.returncode}: {done.stderr.strip()}")
             self.count("Clients that started in an outage, and were run again")
 
@@ -249,7 +249,7 @@ class Soak:
         reference, began = self.reference(case, words), time.monotonic()
         cuts = ["cancelled", "timed out"]
         cut = rng.choice(cuts if reference["verdict"] == "undecided" else [*cuts, *[""] * 12])
-        can_detach = not STEERED.search(" ".join(words))
+        can_detach = not CLIENT_DRIVEN.search(" ".join(words))
         cut = "timed out" if cut and not can_detach else cut
         detaches = can_detach and (cut == "cancelled" or rng.random() < 0.4)
         words += [f"--seed={rng.randrange(1000)}", f"--priority={rng.randint(-2, 2)}"]
@@ -291,11 +291,11 @@ class Soak:
             how = rng.choice([signal.SIGKILL, signal.SIGKILL, signal.SIGTERM, signal.SIGSTOP])
             pause = rng.uniform(0, 1.5 * LEASE if how == signal.SIGSTOP else 0.8 * LEASE) * rng.choice([0.1, 1])
             self.count(f"{how.name} to {kind}s")
-            self.back_since = float("inf") if kind == "coordinator" else self.back_since
+            self.coordinator_up_since = float("inf") if kind == "coordinator" else self.coordinator_up_since
             try:
                 daemon.strike(rng.choice(victims), how, pause)
             finally:
-                self.back_since = min(self.back_since, time.monotonic())
+                self.coordinator_up_since = min(self.coordinator_up_since, time.monotonic())
 
     def listing(self) -> dict[str, Report]:
         return {job["job"]: job for job in self.ask("jobs", "list")["jobs"]}
@@ -303,7 +303,8 @@ class Soak:
     def audit(self, rng: random.Random) -> None:
         """Every job ends, is kept, and stays as it ended."""
         until(
-            "all jobs to end", lambda: all(own["state"] not in ("queued", "running") for own in self.listing().values())
+            "all jobs to end",
+            lambda: all(summary["state"] not in ("queued", "running") for summary in self.listing().values()),
         )
         listed = self.listing()
         self.jobs = {name: job for name, job in self.jobs.items() if job.age() < RETENTION}
@@ -319,7 +320,7 @@ class Soak:
         fetchable = [name for name in fetchable if self.jobs[name].report["verdict"] != "undecided"]
         for name in rng.sample(fetchable, min(2, len(fetchable))):
             first = self.jobs[name]
-            if not STEERED.search(" ".join(first.case.options)):
+            if not CLIENT_DRIVEN.search(" ".join(first.case.options)):
                 again = self.ask("jobs", "fetch", name)
                 if again["verdict"] != first.report["verdict"] or conflict(again, first.report):
                     raise Fault(f"job {name} was {first.report}, and is now {again}")
@@ -349,7 +350,7 @@ class Soak:
 
     def cpu_seconds(self) -> float:
         daemons = (self.coordinator, *self.workers)
-        return sum(os.times()[:4]) + sum(own.orphans_seconds + sum(own.group().values()) for own in daemons)
+        return sum(os.times()[:4]) + sum(daemon.orphans_seconds + sum(daemon.group().values()) for daemon in daemons)
 
     def read_logs(self) -> None:
         lines = [line for log in self.folder.glob("*.log") for line in log.read_text(errors="replace").splitlines()]
@@ -388,7 +389,9 @@ def main() -> int:
     args = cli.parse_args()
     binary, rng = str(args.lockstep.resolve() if args.lockstep else build_lockstep()), random.Random(args.seed)
     small = [case for name in FOLDERS for case in read_cases(REPOSITORY / name, "") if case.expected != "error"]
-    given = [case for own in args.folders for case in read_cases(own, args.only) if case.expected != "error"]
+    given = [
+        case for case_folder in args.folders for case in read_cases(case_folder, args.only) if case.expected != "error"
+    ]
     signal.signal(signal.SIGTERM, signal.default_int_handler)
 
     folder = Path(tempfile.mkdtemp(prefix="lockstep-soak-"))

@@ -79,7 +79,7 @@ def aiger(circuit: Circuit, is_binary: bool) -> bytes:
     rows += [[lits[net], lits[circuit.gates[net][1][0]], lits[net]][is_binary:] for net in flops]
     rows += [[lits[net]] for net in circuit.outputs] + ([] if is_binary else [list(gate) for gate in ands])
     text = ("aig " if is_binary else "aag ") + "".join(f"{' '.join(map(str, row))}\n" for row in [counts, *rows] if row)
-    packed = b"".join(seven_bits(own - a) + seven_bits(a - b) for own, a, b in ands if is_binary)
+    packed = b"".join(seven_bits(lhs - a) + seven_bits(a - b) for lhs, a, b in ands if is_binary)
     named = zip("ilo", (circuit.inputs, flops, circuit.outputs), strict=True)
     symbols = "".join(f"{letter}{number} {net}\n" for letter, nets in named for number, net in enumerate(nets))
     return text.encode() + packed + symbols.encode()
@@ -112,7 +112,7 @@ def as_cell(net: str, kind: str, fanins: list[str]) -> str:
 def library(circuits: list[Circuit]) -> str:
     """Has the cells that `as_cell` needs for these."""
     cells = []
-    for kind, width in sorted({(kind, len(fanins)) for own in circuits for kind, fanins in own.gates.values()}):
+    for kind, width in sorted({(kind, len(fanins)) for circuit in circuits for kind, fanins in circuit.gates.values()}):
         inputs = [f"A{number}" for number in range(width)]
         state, function = "", "IQ" if kind == "DFF" else formula(kind, inputs, "!")
         if kind == "DFF":
@@ -135,8 +135,8 @@ FORMATS: dict[str, Callable[[Circuit], bytes]] = {
 }
 
 
-def spell(circuit: Circuit, stem: Path, form: str, is_packed: bool) -> str:
+def spell(circuit: Circuit, stem: Path, form: str, is_gzipped: bool) -> str:
     """Returns the name of the file."""
-    path, content = stem.with_name(f"{stem.name}.{form}{'.gz' * is_packed}"), FORMATS[form](circuit)
-    path.write_bytes(gzip.compress(content, 1) if is_packed else content)
+    path, content = stem.with_name(f"{stem.name}.{form}{'.gz' * is_gzipped}"), FORMATS[form](circuit)
+    path.write_bytes(gzip.compress(content, 1) if is_gzipped else content)
     return path.name

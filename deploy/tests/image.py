@@ -28,7 +28,9 @@ def build() -> None:
         context.mkdir()
         shutil.copy(REPOSITORY / "deploy/Dockerfile", context)
         run("strip", "-o", context / "lockstep", LOCKSTEP)
-        arguments = [f"--build-arg={own}" for own in (f"BUILD_IMAGE={BASE}", f"BASE_IMAGE={BASE}", "BINARY=lockstep")]
+        arguments = [
+            f"--build-arg={setting}" for setting in (f"BUILD_IMAGE={BASE}", f"BASE_IMAGE={BASE}", "BINARY=lockstep")
+        ]
         run("docker", "build", "--force-rm", "--tag", IMAGE, *arguments, context)
         run("docker", "build", "--force-rm", "--tag", f"{MARK}-stage", "--target=build", *arguments, context)
 
@@ -38,5 +40,5 @@ def remove(*kinds: str) -> None:
     for kind in kinds:
         choice = f"--filter=reference={MARK}-*" if kind == "image" else f"--filter=name={MARK}"
         found = run("docker", kind, "ls", "--quiet", choice, *(["--all"] if kind == "container" else [])).split()
-        for own in found:
-            attempt("docker", kind, "rm", *([] if kind == "network" else ["--force"]), own)
+        for identifier in found:
+            attempt("docker", kind, "rm", *([] if kind == "network" else ["--force"]), identifier)

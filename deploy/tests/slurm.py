@@ -109,7 +109,7 @@ def running(folder: Path) -> Iterator[None]:
         for name, *flags in (["slurmctld", "-D"], ["slurmd", "-D", "-N", "localhost"]):
             process = stack.enter_context(daemon(folder, name, *flags))
             addresses = until(name, partial(listening, process))
-            assert all(own[6:] == "7F" for own in addresses), f"{name} listens beyond loopback: {addresses}"
+            assert all(address[6:] == "7F" for address in addresses), f"{name} listens beyond loopback: {addresses}"
         until(
             "an idle node", lambda: attempt("sinfo", "--noheader", "--Node", "--format=%t").stdout.startswith("idle\n")
         )

@@ -110,7 +110,7 @@ class Containers(Case):
     def test_the_pods_run_a_nightly_regression_and_the_workers_complete(self) -> None:
         shape = ["--name=farm", "--worker-memory=1000M", "--until-idle=5s", "--env=OTEL_SDK_DISABLED=true"]
         generated = run(LOCKSTEP, "cluster", "up", "--on=kubernetes", "--dry-run", *shape)
-        objects = {own["kind"]: own for own in yaml.safe_load_all(generated)}
+        objects = {manifest["kind"]: manifest for manifest in yaml.safe_load_all(generated)}
         coordinator, worker = (objects[kind]["spec"]["template"] for kind in ("StatefulSet", "Job"))
         nightly = yaml.safe_load((REPOSITORY / "deploy/kubernetes/nightly/regress.yaml").read_text())
         alias = f"--network-alias={objects['Service']['metadata']['name']}"
@@ -143,7 +143,7 @@ class Containers(Case):
         until("the startup probe", lambda: probe("startupProbe"))
         self.assertEqual([job["job"] for job in jobs()], before)
         container = worker["spec"]["containers"][0]
-        container["args"] = [own.replace("--until-idle=5s", "--until-idle=1h") for own in container["args"]]
+        container["args"] = [argument.replace("--until-idle=5s", "--until-idle=1h") for argument in container["args"]]
         evicted = self.start_pod("evicted", worker)
         await_log(evicted, " joined ")
         run("docker", "kill", "--signal=TERM", evicted)

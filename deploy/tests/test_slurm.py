@@ -38,7 +38,7 @@ def process_of(task: str) -> int:
     """The worker itself, whose name is on its command line."""
     [number] = queue(f"--jobs={task}", "--format=%A")
     ids = [int(line.split()[0]) for line in run("scontrol", "listpids", number).splitlines()[1:]]
-    [process] = [own for own in ids if own > 0 and f"-{task}\0" in Path(f"/proc/{own}/cmdline").read_text()]
+    [process] = [pid for pid in ids if pid > 0 and f"-{task}\0" in Path(f"/proc/{pid}/cmdline").read_text()]
     return process
 
 

@@ -191,7 +191,7 @@ struct Kubernetes {
 
 impl Launch {
     pub fn request(&self, backend: Backend, name: Name, is_temporary: bool) -> Request {
-        let Launch { shape, slurm, kubernetes: own } = self;
+        let Launch { shape, slurm, kubernetes } = self;
         Request {
             name,
             backend,
@@ -211,24 +211,24 @@ impl Launch {
                 sbatch: slurm.sbatch.clone(),
             },
             kubernetes: KubernetesOptions {
-                image: own.image.clone(),
-                pull_secret: own.pull_secret.clone(),
-                kubeconfig: own.kubeconfig.clone(),
-                context: own.context.clone(),
-                namespace: own.namespace.clone(),
-                exposure: own.expose,
-                storage_class: own.storage_class.clone(),
-                volume_size: own.volume_size,
-                queue: own.queue.clone(),
-                node_selector: own.node_selector.clone(),
-                tolerations: own.toleration.clone(),
+                image: kubernetes.image.clone(),
+                pull_secret: kubernetes.pull_secret.clone(),
+                kubeconfig: kubernetes.kubeconfig.clone(),
+                context: kubernetes.context.clone(),
+                namespace: kubernetes.namespace.clone(),
+                exposure: kubernetes.expose,
+                storage_class: kubernetes.storage_class.clone(),
+                volume_size: kubernetes.volume_size,
+                queue: kubernetes.queue.clone(),
+                node_selector: kubernetes.node_selector.clone(),
+                tolerations: kubernetes.toleration.clone(),
             },
         }
     }
 
     /// The flags that were given and mean nothing to this backend.
     pub fn strays(&self, backend: Backend) -> Vec<&'static str> {
-        let Launch { shape, slurm, kubernetes: own } = self;
+        let Launch { shape, slurm, kubernetes } = self;
         let (on_slurm, on_kubernetes) = (backend == Backend::Slurm, backend == Backend::Kubernetes);
         let flags = [
             ("--coordinator-cpus", shape.coordinator_cpus.is_some(), backend != Backend::Local),
@@ -238,18 +238,18 @@ impl Launch {
             ("--account", slurm.account.is_some(), on_slurm),
             ("--time", slurm.time.is_some(), on_slurm),
             ("--sbatch", !slurm.sbatch.is_empty(), on_slurm),
-            ("--image", own.image.is_some(), on_kubernetes),
-            ("--pull-secret", own.pull_secret.is_some(), on_kubernetes),
-            ("--kubeconfig", own.kubeconfig.is_some(), on_kubernetes),
-            ("--context", own.context.is_some(), on_kubernetes),
-            ("--namespace", own.namespace.is_some(), on_kubernetes),
-            ("--expose", own.expose.is_some(), on_kubernetes),
-            ("--storage-class", own.storage_class.is_some(), on_kubernetes),
-            ("--volume-size", own.volume_size.is_some(), on_kubernetes),
-            ("--queue", own.queue.is_some(), on_kubernetes),
-            ("--node-selector", !own.node_selector.is_empty(), on_kubernetes),
-            ("--toleration", !own.toleration.is_empty(), on_kubernetes),
+            ("--image", kubernetes.image.is_some(), on_kubernetes),
+            ("--pull-secret", kubernetes.pull_secret.is_some(), on_kubernetes),
+            ("--kubeconfig", kubernetes.kubeconfig.is_some(), on_kubernetes),
+            ("--context", kubernetes.context.is_some(), on_kubernetes),
+            ("--namespace", kubernetes.namespace.is_some(), on_kubernetes),
+            ("--expose", kubernetes.expose.is_some(), on_kubernetes),
+            ("--storage-class", kubernetes.storage_class.is_some(), on_kubernetes),
+            ("--volume-size", kubernetes.volume_size.is_some(), on_kubernetes),
+            ("--queue", kubernetes.queue.is_some(), on_kubernetes),
+            ("--node-selector", !kubernetes.node_selector.is_empty(), on_kubernetes),
+            ("--toleration", !kubernetes.toleration.is_empty(), on_kubernetes),
         ];
-        flags.into_iter().filter(|&(_, is_given, counts)| is_given && !counts).map(|(flag, ..)| flag).collect()
+        flags.into_iter().filter(|&(_, is_given, applies)| is_given && !applies).map(|(flag, ..)| flag).collect()
     }
 }

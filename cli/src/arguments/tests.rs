@@ -13,8 +13,8 @@ fn commands() -> Vec<(String, clap::Command)> {
     root.build();
     let (mut stack, mut found) = (vec![("lockstep".to_string(), root)], Vec::new());
     while let Some((words, command)) = stack.pop() {
-        let shown = command.get_subcommands().filter(|own| !own.is_hide_set());
-        stack.extend(shown.map(|own| (format!("{words} {}", own.get_name()), own.clone())));
+        let shown = command.get_subcommands().filter(|subcommand| !subcommand.is_hide_set());
+        stack.extend(shown.map(|subcommand| (format!("{words} {}", subcommand.get_name()), subcommand.clone())));
         found.push((words, command));
     }
     found
@@ -54,8 +54,8 @@ fn shown_in(text: &str) -> Vec<Vec<String>> {
             0 => part.split_whitespace().collect(),
             _ => vec![part],
         });
-        let own = parts.skip_while(|&word| word != "lockstep").take_while(|word| !["#", "&", ">"].contains(word));
-        own.map(String::from).collect::<Vec<_>>()
+        let command = parts.skip_while(|&word| word != "lockstep").take_while(|word| !["#", "&", ">"].contains(word));
+        command.map(String::from).collect::<Vec<_>>()
     };
     let is_command = |line: &&str| ["lockstep ", "bsub ", "qsub "].iter().any(|start| line.starts_with(start));
     text.replace("\\\n", "").lines().map(str::trim_start).filter(is_command).map(words).collect()

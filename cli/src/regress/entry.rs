@@ -8,7 +8,7 @@ use lockstep::Verdict;
 
 use super::file::{Entry, File};
 use super::glob::{Captures, Glob};
-use super::keys::{Keys, Kind, Verb, is_word};
+use super::keys::{Keys, Kind, Verb, is_keyword};
 use crate::arguments::flag;
 
 /// In a path, stands for the check's name.
@@ -61,9 +61,13 @@ impl Entry {
     }
 
     fn verb(&self) -> Verb {
-        let is_own = |key: &str| self.settings.get(key).is_some_and(|setting| !setting.is_default);
-        let has_pair = is_own("spec") || is_own("impl");
-        if is_own("model") || (self.settings.contains_key("model") && !has_pair) { Verb::Prove } else { Verb::Check }
+        let is_in_entry = |key: &str| self.settings.get(key).is_some_and(|setting| !setting.is_default);
+        let has_pair = is_in_entry("spec") || is_in_entry("impl");
+        if is_in_entry("model") || (self.settings.contains_key("model") && !has_pair) {
+            Verb::Prove
+        } else {
+            Verb::Check
+        }
     }
 
     fn line_of(&self, key: &str) -> u32 {
@@ -71,7 +75,8 @@ impl Entry {
     }
 
     fn text(&self, key: &str) -> Result<Option<&str>, Fault> {
-        let values = self.settings.get(key).map(|own| own.values.as_ref().map_err(|why| (own.line, why.clone())));
+        let values =
+            self.settings.get(key).map(|setting| setting.values.as_ref().map_err(|why| (setting.line, why.clone())));
         Ok(values.transpose()?.and_then(|values| values.first()).map(String::as_str))
     }
 
@@ -99,7 +104,7 @@ impl Entry {
         }
         let globs: Vec<Glob> = designs.iter().map(|(_, text)| Glob::new(text)).collect();
         let Some(lead) = globs.iter().rfind(|glob| glob.wildcards() > 0) else {
-            return Ok(vec![(self.name_as_a_whole(verb), Ok(globs.iter().map(|own| base.join(own.text)).collect()))]);
+            return Ok(vec![(self.name_as_a_whole(verb), Ok(globs.iter().map(|glob| base.join(glob.text)).collect()))]);
         };
         if globs.iter().any(|glob| ![0, lead.wildcards()].contains(&glob.wildcards())) {
             let why = "files pair by what the wildcards match, so `spec` and `impl` need equally many, or one none";
@@ -112,7 +117,7 @@ impl Entry {
         }
         let pair = |captures: &Captures| {
             let filled = lead.fill(captures);
-            let matched = Some(lead.middle(&filled).into()).filter(|own: &String| !own.is_empty());
+            let matched = Some(lead.middle(&filled).into()).filter(|middle: &String| !middle.is_empty());
             let matched = matched.unwrap_or_else(|| stem(&filled));
             let design = |side: usize| {
                 let (key, wanted) = (designs[side].0, base.join(globs[side].fill(captures)));
@@ -159,7 +164,7 @@ impl Entry {
                 let mut add = |flag: OsString| command.flags.push((key.clone(), flag));
                 match definition.kind {
                     Kind::Switch => add(format!("--{key}").into()),
-                    kind if kind == Kind::Text || is_word(key, value) => add(flag(key, value)),
+                    kind if kind == Kind::Text || is_keyword(key, value) => add(flag(key, value)),
                     Kind::Output => {
                         let path = base.join(value.replace(NAME, &within_folder(name)));
                         add(flag(key, &path));

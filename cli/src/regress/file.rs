@@ -46,9 +46,9 @@ impl File {
     fn of(source: Source) -> Result<File, Diagnostic> {
         let text = source.text()?.into_owned();
         // Wide and compressed text has zeros. In any other, the code page is a guess.
-        let stray = str::from_utf8(&source.bytes).err().filter(|_| !source.bytes.contains(&0));
-        let warning = stray.map(|stray| {
-            let line = source.bytes[..stray.valid_up_to()].split(|&byte| byte == b'\n').count() as u32;
+        let invalid = str::from_utf8(&source.bytes).err().filter(|_| !source.bytes.contains(&0));
+        let warning = invalid.map(|invalid| {
+            let line = source.bytes[..invalid.valid_up_to()].split(|&byte| byte == b'\n').count() as u32;
             Diagnostic::at(&source.path, &text, line, "this is not UTF-8, and is read as Latin-1").to_string()
         });
         let line_ends = text.match_indices('\n').map(|(offset, _)| offset).collect();
@@ -79,11 +79,13 @@ impl File {
             match (name, value.get_ref()) {
                 ("defaults", DeValue::Table(table)) => defaults = self.settings(table, true, keys, &mut faults),
                 ("defaults", _) => faults.push((line, "the defaults are one table, written `[defaults]`".into())),
-                ("check", DeValue::Array(tables)) if tables.iter().all(|own| own.get_ref().is_table()) => {
-                    for own in tables.iter() {
-                        let settings = own.get_ref().as_table().map(|own| self.settings(own, false, keys, &mut faults));
-                        entries
-                            .extend(settings.map(|settings| Entry { line: self.line_at(own.span().start), settings }));
+                ("check", DeValue::Array(tables)) if tables.iter().all(|table| table.get_ref().is_table()) => {
+                    for element in tables.iter() {
+                        let settings =
+                            element.get_ref().as_table().map(|table| self.settings(table, false, keys, &mut faults));
+                        entries.extend(
+                            settings.map(|settings| Entry { line: self.line_at(element.span().start), settings }),
+                        );
                     }
                 }
                 ("check", _) => faults.push((line, "each check begins with `[[check]]`, in two brackets".into())),
@@ -152,9 +154,9 @@ fn text(key: &Key, value: &DeValue) -> Result<String, &'static str> {
         DeValue::String(text) if text.contains('\0') => Err("has a zero byte in it"),
         DeValue::String(text) => Ok(text.to_string()),
         _ if key.kind != Kind::Text => Err("takes a path, in quotes"),
-        DeValue::Integer(number) => {
-            i128::from_str_radix(number.as_str(), number.radix()).map(|own| own.to_string()).or(Err("is too large"))
-        }
+        DeValue::Integer(number) => i128::from_str_radix(number.as_str(), number.radix())
+            .map(|integer| integer.to_string())
+            .or(Err("is too large")),
         DeValue::Float(number) => Ok(number.as_str().into()),
         _ => Err("takes a number, or a text in quotes"),
     }

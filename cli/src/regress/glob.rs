@@ -75,9 +75,9 @@ impl<'a> Glob<'a> {
                     let below: String = below.unwrap_or_default();
                     // A link could lead in a circle.
                     let is_entered =
-                        |name: &str, own: &Path| !name.starts_with('.') && own.is_dir() && !own.is_symlink();
-                    for (name, own) in list(&path)?.into_iter().filter(|(name, own)| is_entered(name, own)) {
-                        pending.push((own, parts, captures.clone(), Some(format!("{below}{name}/"))));
+                        |name: &str, child: &Path| !name.starts_with('.') && child.is_dir() && !child.is_symlink();
+                    for (name, child) in list(&path)?.into_iter().filter(|(name, child)| is_entered(name, child)) {
+                        pending.push((child, parts, captures.clone(), Some(format!("{below}{name}/"))));
                     }
                     pending.push((path, rest, with(vec![below]), None));
                 }
@@ -85,9 +85,9 @@ impl<'a> Glob<'a> {
                     pending.push((path.join(part), rest, captures, None))
                 }
                 [part, rest @ ..] => {
-                    for (name, own) in list(&path)? {
+                    for (name, child) in list(&path)? {
                         if matches(part, &name) && (part.starts_with('.') || !name.starts_with('.')) {
-                            pending.push((own, rest, with(capture(part, &name)), None));
+                            pending.push((child, rest, with(capture(part, &name)), None));
                         }
                     }
                 }
@@ -112,13 +112,13 @@ fn list(folder: &Path) -> Result<Vec<(String, PathBuf)>, String> {
 /// The name matches the pattern. The earlier stars take as little as they can.
 fn capture(pattern: &str, mut name: &str) -> Captures {
     let mut captures = Captures::new();
-    for (at, own) in pattern.char_indices() {
-        let length = match own {
-            '*' => name.char_indices().map(|own| own.0).find(|&end| matches(&pattern[at + 1..], &name[end..])),
+    for (at, symbol) in pattern.char_indices() {
+        let length = match symbol {
+            '*' => name.char_indices().map(|(end, _)| end).find(|&end| matches(&pattern[at + 1..], &name[end..])),
             _ => name.chars().next().map(char::len_utf8),
         };
         let (taken, rest) = name.split_at(length.unwrap_or(name.len()));
-        captures.extend(matches!(own, '*' | '?').then(|| taken.into()));
+        captures.extend(matches!(symbol, '*' | '?').then(|| taken.into()));
         name = rest;
     }
     captures

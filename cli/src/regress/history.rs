@@ -30,7 +30,7 @@ pub struct History {
 }
 
 /// Where the history is kept, if anywhere. Refuses a `--history` that cannot be written. A cache may be read-only.
-pub fn place(arguments: &Regress) -> Result<Option<PathBuf>, Error> {
+pub fn file_path(arguments: &Regress) -> Result<Option<PathBuf>, Error> {
     let refusal = |path: &Path, error| Error::Usage(format!("{}: cannot keep the history: {error}", path.display()));
     let path = match (&arguments.history, &arguments.cache) {
         (None, None) => return Ok(None),
@@ -46,13 +46,13 @@ pub fn place(arguments: &Regress) -> Result<Option<PathBuf>, Error> {
     if path.exists() && !path.is_file() {
         return Err(refusal(&path, io::Error::other("this is no plain file")));
     }
-    match draft_beside(&path) {
+    match temporary_beside(&path) {
         Err(error) if arguments.history.is_some() => Err(refusal(&path, error.kind().into())),
         _ => Ok(Some(path)),
     }
 }
 
-fn draft_beside(path: &Path) -> io::Result<tempfile::NamedTempFile> {
+fn temporary_beside(path: &Path) -> io::Result<tempfile::NamedTempFile> {
     let folder = Path::new(".").join(path.parent().unwrap_or(path));
     tempfile::Builder::new().permissions(PermissionsExt::from_mode(0o666)).tempfile_in(folder)
 }
@@ -86,9 +86,9 @@ impl History {
             let past = Past { verdict: record.verdict.clone(), passed: record.code == 0, seconds };
             checks.insert(record.name.clone(), past);
         }
-        let mut draft = draft_beside(path)?;
-        draft.write_all(&serde_json::to_vec(&History { format: FORMAT, started, checks })?)?;
-        Ok(draft.persist(path).map(drop)?)
+        let mut temporary = temporary_beside(path)?;
+        temporary.write_all(&serde_json::to_vec(&History { format: FORMAT, started, checks })?)?;
+        Ok(temporary.persist(path).map(drop)?)
     }
 
     pub fn compare(&self, record: &mut Record) {
@@ -113,7 +113,7 @@ impl History {
 /// Each check's last time. One that has none is taken to need as long for a byte of its files as the others did.
 pub fn costs(checks: &[Check], history: Option<&History>) -> Vec<f64> {
     let size = |check: &Check| {
-        let files = check.command.iter().flat_map(|command| &command.inputs).filter_map(|own| own.metadata().ok());
+        let files = check.command.iter().flat_map(|command| &command.inputs).filter_map(|path| path.metadata().ok());
         OVERHEAD + files.map(|file| file.len() as f64).sum::<f64>()
     };
     let time =

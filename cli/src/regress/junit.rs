@@ -8,16 +8,16 @@ use super::record::Record;
 /// XML has no way to write most control characters, not even by number.
 fn escaped(text: &str) -> String {
     let mut escaped = String::with_capacity(text.len());
-    for own in text.chars() {
-        match own {
+    for character in text.chars() {
+        match character {
             '&' => escaped += "&amp;",
             '<' => escaped += "&lt;",
             '>' => escaped += "&gt;",
             '"' => escaped += "&quot;",
             '\n' => escaped += "&#10;",
             '\t' => escaped += "&#9;",
-            _ if own.is_control() || matches!(own, '\u{fffe}' | '\u{ffff}') => escaped.push('\u{fffd}'),
-            _ => escaped.push(own),
+            _ if character.is_control() || matches!(character, '\u{fffe}' | '\u{ffff}') => escaped.push('\u{fffd}'),
+            _ => escaped.push(character),
         }
     }
     escaped

@@ -12,10 +12,10 @@ use lockstep_hdl::names::suggestion;
 use crate::arguments::{Check, Dialling, Output, Prove};
 
 /// Flags about the run as a whole, besides those for dialling.
-const OF_THE_RUN: [&str; 3] = ["cluster", "json", "quiet"];
+const RUN_FLAGS: [&str; 3] = ["cluster", "json", "quiet"];
 const UNSUITABLE: [&str; 2] = ["detach", "verbose"];
 /// Values that stand where a path would, and are none.
-const WORDS: [(&str, &str); 1] = [("slices", "auto")];
+const KEYWORDS: [(&str, &str); 1] = [("slices", "auto")];
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Verb {
@@ -52,7 +52,7 @@ pub struct Key {
 pub struct Keys {
     commands: [Command; 2],
     keys: BTreeMap<String, Key>,
-    of_the_run: Vec<String>,
+    run_flags: Vec<String>,
 }
 
 fn definition<A: Args>(name: &'static str) -> Command {
@@ -65,49 +65,51 @@ fn flags(command: &Command) -> impl Iterator<Item = (&str, &Arg)> {
 
 fn takes_path(arg: &Arg) -> bool {
     let mut alternatives = arg.get_value_names().into_iter().flatten().flat_map(|name| name.split('|'));
-    arg.get_value_parser().type_id() == TypeId::of::<PathBuf>() || alternatives.any(|own| own == "FILE" || own == "DIR")
+    arg.get_value_parser().type_id() == TypeId::of::<PathBuf>()
+        || alternatives.any(|word| word == "FILE" || word == "DIR")
 }
 
-pub fn is_word(key: &str, value: &str) -> bool {
-    WORDS.contains(&(key, value))
+pub fn is_keyword(key: &str, value: &str) -> bool {
+    KEYWORDS.contains(&(key, value))
 }
 
 impl Keys {
     pub fn new() -> Keys {
         let commands = [definition::<Check>("check"), definition::<Prove>("prove")];
         let (dialling, output) = (definition::<Dialling>(""), definition::<Output>(""));
-        let of_the_run: Vec<String> = flags(&dialling).map(|own| own.0).chain(OF_THE_RUN).map(String::from).collect();
-        let own = [("name", Kind::Text), ("expect", Kind::Text)].into_iter();
-        let own = own.chain(["spec", "impl", "model"].map(|name| (name, Kind::Input)));
+        let run_flags: Vec<String> =
+            flags(&dialling).map(|(name, _)| name).chain(RUN_FLAGS).map(String::from).collect();
+        let file_keys = [("name", Kind::Text), ("expect", Kind::Text)].into_iter();
+        let file_keys = file_keys.chain(["spec", "impl", "model"].map(|name| (name, Kind::Input)));
         let mut keys: BTreeMap<String, Key> =
-            own.map(|(name, kind)| (name.into(), Key { kind, is_list: false, verbs: Vec::new() })).collect();
+            file_keys.map(|(name, kind)| (name.into(), Key { kind, is_list: false, verbs: Vec::new() })).collect();
         for (verb, command) in [Verb::Check, Verb::Prove].into_iter().zip(&commands) {
             for (name, arg) in flags(command) {
-                if UNSUITABLE.contains(&name) || of_the_run.iter().any(|own| own == name) {
+                if UNSUITABLE.contains(&name) || run_flags.iter().any(|flag| flag == name) {
                     continue;
                 }
                 let kind = match () {
                     () if !arg.get_action().takes_values() => Kind::Switch,
                     () if !takes_path(arg) => Kind::Text,
-                    () if flags(&output).any(|(own, _)| own == name) => Kind::Output,
+                    () if flags(&output).any(|(flag, _)| flag == name) => Kind::Output,
                     () => Kind::Input,
                 };
                 let is_list = matches!(arg.get_action(), ArgAction::Append);
                 keys.entry(name.into()).or_insert(Key { kind, is_list, verbs: Vec::new() }).verbs.push(verb);
             }
         }
-        Keys { commands, keys, of_the_run }
+        Keys { commands, keys, run_flags }
     }
 
     /// The key as its flag spells it, or why there is none.
     pub fn find(&self, written: &str) -> Result<(&str, &Key), String> {
         let is_short = |(_, arg): &(&str, &Arg)| {
-            arg.get_short().is_some_and(|own| own.is_uppercase() && written == own.to_string())
+            arg.get_short().is_some_and(|short| short.is_uppercase() && written == short.to_string())
         };
         let name = flags(&self.commands[0]).find(is_short).map_or(written.replace('_', "-"), |(long, _)| long.into());
         match self.keys.get_key_value(&name) {
             Some((name, key)) => Ok((name, key)),
-            None if self.of_the_run.contains(&name) => {
+            None if self.run_flags.contains(&name) => {
                 Err(format!("`{written}` is about the whole run, so pass --{name} to `lockstep regress`"))
             }
             None if UNSUITABLE.contains(&&*name) => Err(format!("`{written}` does not suit a regression")),

@@ -23,7 +23,7 @@ use crate::progress::Progress;
 
 const INTERVAL: Duration = Duration::from_millis(500);
 /// For the last news to arrive.
-const FAREWELL: Duration = Duration::from_secs(5);
+const FINAL_UPDATE_TIMEOUT: Duration = Duration::from_secs(5);
 /// Well within what gRPC allows for a message.
 const BATCH_BYTES: usize = 1 << 20;
 const REMOVED_SENT: usize = 1000;
@@ -31,18 +31,18 @@ const REMOVED_SENT: usize = 1000;
 const CHECKS_PER_CPU: usize = 16;
 const MOST_CHECKS: usize = 256;
 
-enum News {
+enum Update {
     Check(u32, String),
     Ended(Heading, Sender<()>),
 }
 
 pub struct Live {
-    news: Sender<News>,
-    room: Arc<AtomicUsize>,
+    updates: Sender<Update>,
+    capacity: Arc<AtomicUsize>,
 }
 
 /// The coordinator, once it has answered.
-pub struct Contact {
+pub struct Connection {
     client: Client,
     reconnect: Duration,
     /// What `--threads` asks for.
@@ -50,23 +50,23 @@ pub struct Contact {
     farm_threads: usize,
 }
 
-impl Contact {
+impl Connection {
     /// Refuses at once what would fail every check.
-    pub fn new(url: &str, dialling: &Dialling, wanted: Option<usize>) -> Result<Contact, Failure> {
+    pub fn new(url: &str, dialling: &Dialling, wanted: Option<usize>) -> Result<Connection, Failure> {
         let client = |patience| Client::new(&dialling.access(url), patience, &Telemetry::default());
         let farm_threads = farm_threads(&client(dialling.reconnect)?)?;
-        Ok(Contact { client: client(Duration::ZERO)?, reconnect: dialling.reconnect, wanted, farm_threads })
+        Ok(Connection { client: client(Duration::ZERO)?, reconnect: dialling.reconnect, wanted, farm_threads })
     }
 
     /// Two for each thread keep a farm busy while checks begin and end. More would only run into their timeouts.
-    fn room(&self) -> usize {
+    fn capacity(&self) -> usize {
         let most = (CHECKS_PER_CPU * granted_threads()).min(MOST_CHECKS);
         self.wanted.unwrap_or((2 * self.farm_threads).clamp(2, most))
     }
 }
 
 fn farm_threads(client: &Client) -> Result<usize, Failure> {
-    Ok(client.workers()?.iter().filter(|own| !own.draining).map(|own| own.threads as usize).sum())
+    Ok(client.workers()?.iter().filter(|worker| !worker.draining).map(|worker| worker.threads as usize).sum())
 }
 
 fn text(value: &impl Serialize) -> String {
@@ -74,72 +74,73 @@ fn text(value: &impl Serialize) -> String {
 }
 
 impl Live {
-    pub fn open(contact: Contact, heading: &Heading, checks: &[Check], progress: Arc<Progress>) -> Live {
-        if contact.farm_threads == 0 {
+    pub fn open(connection: Connection, heading: &Heading, checks: &[Check], progress: Arc<Progress>) -> Live {
+        if connection.farm_threads == 0 {
             progress.note("the coordinator has no workers yet");
         }
-        let ((news, inbox), room) = (crossbeam_channel::unbounded(), Arc::new(AtomicUsize::new(contact.room())));
+        let ((updates, inbox), capacity) =
+            (crossbeam_channel::unbounded(), Arc::new(AtomicUsize::new(connection.capacity())));
         let queued = checks.iter().map(|check| text(&json!({"name": check.name, "verdict": "queued"})));
         let checks: BTreeMap<u32, String> = (0..).zip(queued).collect();
         let (unsent, heading) = (checks.keys().copied().collect(), heading.clone());
-        let herald = Herald { contact, progress, run: random(), heading, checks, unsent, is_wanted: true };
-        let shared = room.clone();
-        std::thread::spawn(move || herald.run(&inbox, &shared));
-        Live { news, room }
+        let publisher = Publisher { connection, progress, run: random(), heading, checks, unsent, is_accepted: true };
+        let shared = capacity.clone();
+        std::thread::spawn(move || publisher.run(&inbox, &shared));
+        Live { updates, capacity }
     }
 
-    pub fn room(&self) -> usize {
-        self.room.load(Ordering::Relaxed)
+    pub fn capacity(&self) -> usize {
+        self.capacity.load(Ordering::Relaxed)
     }
 
     pub fn start(&self, position: usize, name: &str) {
-        let _ = self.news.send(News::Check(position as u32, text(&json!({"name": name, "verdict": "running"}))));
+        let _ = self.updates.send(Update::Check(position as u32, text(&json!({"name": name, "verdict": "running"}))));
     }
 
     pub fn end(&self, position: usize, record: &Record) {
-        let _ = self.news.send(News::Check(position as u32, text(record)));
+        let _ = self.updates.send(Update::Check(position as u32, text(record)));
     }
 
     pub fn close(self, heading: &Heading) {
         let (done, is_done) = crossbeam_channel::unbounded();
-        let _ = self.news.send(News::Ended(heading.clone(), done));
-        let _ = is_done.recv_timeout(FAREWELL);
+        let _ = self.updates.send(Update::Ended(heading.clone(), done));
+        let _ = is_done.recv_timeout(FINAL_UPDATE_TIMEOUT);
     }
 }
 
-struct Herald {
-    contact: Contact,
+struct Publisher {
+    connection: Connection,
     progress: Arc<Progress>,
     run: u64,
     heading: Heading,
     /// All are kept, for a coordinator that restarts.
     checks: BTreeMap<u32, String>,
     unsent: BTreeSet<u32>,
-    is_wanted: bool,
+    is_accepted: bool,
 }
 
-impl Herald {
-    fn run(mut self, inbox: &Receiver<News>, room: &AtomicUsize) {
+impl Publisher {
+    fn run(mut self, inbox: &Receiver<Update>, capacity: &AtomicUsize) {
         let (started, mut last_heard) = (Instant::now(), Instant::now());
         loop {
             self.heading.seconds = seconds(started.elapsed());
-            let has_answered = self.publish().and_then(|()| farm_threads(&self.contact.client)).map(|threads| {
-                (self.contact.farm_threads, last_heard) = (threads, Instant::now());
+            let has_answered = self.publish().and_then(|()| farm_threads(&self.connection.client)).map(|threads| {
+                (self.connection.farm_threads, last_heard) = (threads, Instant::now());
             });
             // A check that began now would give up at once on a coordinator that may only be restarting.
-            let holds_back = has_answered.is_err() && last_heard.elapsed() < self.contact.reconnect;
-            let before = room.swap(if holds_back { 0 } else { self.contact.room() }, Ordering::Relaxed);
+            let holds_back = has_answered.is_err() && last_heard.elapsed() < self.connection.reconnect;
+            let before = capacity.swap(if holds_back { 0 } else { self.connection.capacity() }, Ordering::Relaxed);
             if let Some(failure) = has_answered.err().filter(|_| holds_back && before > 0) {
                 self.progress.warn(&format!("{failure}; further checks wait for it"));
             }
             let next = Instant::now() + INTERVAL;
             loop {
                 match inbox.recv_timeout(next.saturating_duration_since(Instant::now())) {
-                    Ok(News::Check(position, check)) => {
+                    Ok(Update::Check(position, check)) => {
                         self.checks.insert(position, check);
                         self.unsent.insert(position);
                     }
-                    Ok(News::Ended(heading, _hangs_up)) => {
+                    Ok(Update::Ended(heading, _hangs_up)) => {
                         self.heading = heading;
                         return drop(self.publish());
                     }
@@ -153,8 +154,8 @@ impl Herald {
     /// Fails only if the coordinator cannot be reached.
     fn publish(&mut self) -> Result<(), Failure> {
         self.heading.removed.truncate(REMOVED_SENT);
-        let mut may_repeat = true;
-        while self.is_wanted {
+        let mut may_resend = true;
+        while self.is_accepted {
             let mut request = PublishRequest { run: self.run, summary: text(&self.heading), ..Default::default() };
             let mut bytes = 0;
             for position in &self.unsent {
@@ -164,20 +165,20 @@ impl Herald {
                     break;
                 }
             }
-            match self.contact.client.publish(&request) {
+            match self.connection.client.publish(&request) {
                 Ok(Some(held)) => {
                     self.unsent.retain(|position| !request.checks.contains_key(position));
-                    if self.unsent.is_empty() && held < self.checks.len() && std::mem::take(&mut may_repeat) {
+                    if self.unsent.is_empty() && held < self.checks.len() && std::mem::take(&mut may_resend) {
                         self.unsent.extend(self.checks.keys());
                     } else if self.unsent.is_empty() {
                         break;
                     }
                 }
-                Ok(None) => self.is_wanted = false,
+                Ok(None) => self.is_accepted = false,
                 Err(failure @ Failure::Unreachable(_)) => return Err(failure),
                 Err(failure) => {
                     self.progress.warn(&format!("{failure}; its page shows no more of this run"));
-                    self.is_wanted = false;
+                    self.is_accepted = false;
                 }
             }
         }

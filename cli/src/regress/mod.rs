@@ -24,13 +24,13 @@ use std::time::Instant;
 use child::Launcher;
 use heading::Heading;
 use history::History;
-use live::{Contact, Live};
+use live::{Connection, Live};
 use lockstep::unstable::{SCHEMA, protect_foreign};
 use lockstep::{Cancel, Error};
 use lockstep_machine::granted_threads;
 use plan::Plan;
-use pool::{Pool, Room};
-use record::{GRAVITY, Record};
+use pool::{Capacity, Pool};
+use record::{CODES_BY_SEVERITY, Record};
 use run::{Run, Tally};
 use serde_json::json;
 use summary::{one_line, summary};
@@ -62,24 +62,25 @@ pub fn run(arguments: &Regress, url: Option<&str>, cancel: &Cancel) -> Result<i3
         return Ok(list(&plan, &progress, arguments.json));
     }
     vet_reports(arguments)?;
-    let history_file = history::place(arguments)?;
+    let history_file = history::file_path(arguments)?;
     let history = history_file.as_ref().and_then(|path| {
         let warn = |why: &String| progress.warn(&format!("{}: the history will be replaced: {why}", path.display()));
         History::load(path).inspect_err(warn).ok()?
     });
     let (launcher, threads) = (Launcher::new(arguments, url)?, arguments.threads.map(usize::from));
-    let contact = url.map(|url| Contact::new(url, &arguments.dialling, threads)).transpose()?;
+    let connection = url.map(|url| Connection::new(url, &arguments.dialling, threads)).transpose()?;
 
     let (started, history) = (Instant::now(), history.as_ref());
     let mut heading = Heading::new(arguments.file.display().to_string(), &plan, history);
-    let live = contact.map(|contact| Live::open(contact, &heading, &plan.checks, progress.clone()));
-    let on_cluster = live.as_ref().map(|live| || live.room());
-    let room =
-        on_cluster.as_ref().map_or(Room::Threads(threads.unwrap_or_else(granted_threads)), |own| Room::Checks(own));
+    let live = connection.map(|connection| Live::open(connection, &heading, &plan.checks, progress.clone()));
+    let on_cluster = live.as_ref().map(|live| || live.capacity());
+    let capacity = on_cluster
+        .as_ref()
+        .map_or(Capacity::Threads(threads.unwrap_or_else(granted_threads)), |limit| Capacity::Checks(limit));
     let (checks, wants_json, tally) = (&plan.checks, arguments.json, Tally::default());
     let mut run = Run { plan: &plan, history, started, progress: &progress, live: live.as_ref(), wants_json, tally };
-    let pool = Pool { checks, costs: &history::costs(checks, history), launcher: &launcher, room, cancel };
-    pool.run(&mut |event| run.hear(event));
+    let pool = Pool { checks, costs: &history::costs(checks, history), launcher: &launcher, capacity, cancel };
+    pool.run(&mut |event| run.handle(event));
     let (records, objects) = run.finish(&mut heading);
 
     if let Some(path) = &history_file
@@ -88,17 +89,18 @@ pub fn run(arguments: &Regress, url: Option<&str>, cancel: &Cancel) -> Result<i3
         progress.warn(&format!("{}: cannot keep the history: {error}", path.display()));
     }
     let summary = summary(&heading, &records);
-    let lost = write_reports(arguments, &heading, &records, &summary);
-    lost.iter().for_each(|message| progress.error(message));
+    let write_errors = write_reports(arguments, &heading, &records, &summary);
+    write_errors.iter().for_each(|message| progress.error(message));
     live.into_iter().for_each(|live| live.close(&heading));
     progress.finish();
     print(&match arguments.json {
         true => format!(r#"{{"schema":{SCHEMA},"seconds":{},"checks":[{}]}}"#, heading.seconds, objects.join(",")),
         false => summary,
     });
-    let has =
-        |&code: &i32| records.iter().any(|record| record.code == code) || (code == exit::USAGE && !lost.is_empty());
-    Ok(GRAVITY.into_iter().find(has).unwrap_or(exit::PASSED))
+    let has = |&code: &i32| {
+        records.iter().any(|record| record.code == code) || (code == exit::USAGE && !write_errors.is_empty())
+    };
+    Ok(CODES_BY_SEVERITY.into_iter().find(has).unwrap_or(exit::PASSED))
 }
 
 fn list(plan: &Plan, progress: &Progress, as_json: bool) -> i32 {

@@ -26,17 +26,19 @@ impl Plan {
         let entries = file.entries(&keys)?;
         let mut checks: Vec<Check> = entries.iter().flat_map(|entry| entry.checks(&file, &mut keys)).collect();
         let mut lines: HashMap<String, u32> = HashMap::new();
-        let mut twin = |check: &Check| {
+        let mut duplicate = |check: &Check| {
             let (name, first) = (&check.name, lines.insert(check.name.clone(), check.line)?);
             Some((check.line, format!("the check in line {first} is named `{name}` too; give each its own `name`")))
         };
-        file.refuse(checks.iter().filter_map(&mut twin).collect())?;
+        file.refuse(checks.iter().filter_map(&mut duplicate).collect())?;
         keep_files_apart(&file, &checks, arguments)?;
 
         let path = file.path.display();
-        if let Some(idle) = arguments.only.iter().find(|own| !checks.iter().any(|check| matches(own, &check.name))) {
-            let hint = suggestion(idle, checks.iter().map(|check| &*check.name));
-            return Err(Error::Usage(format!("{path}: no check's name matches --only `{idle}`{hint}")));
+        if let Some(unmatched) =
+            arguments.only.iter().find(|pattern| !checks.iter().any(|check| matches(pattern, &check.name)))
+        {
+            let hint = suggestion(unmatched, checks.iter().map(|check| &*check.name));
+            return Err(Error::Usage(format!("{path}: no check's name matches --only `{unmatched}`{hint}")));
         }
         let any = |patterns: &[String], name: &str| patterns.iter().any(|pattern| matches(pattern, name));
         checks.retain(|Check { name, .. }| {
@@ -50,9 +52,10 @@ impl Plan {
 }
 
 /// One spelling for each file, whether or not it exists yet.
-fn identity(path: &Path) -> PathBuf {
+fn canonical(path: &Path) -> PathBuf {
     let path = std::path::absolute(path).unwrap_or(path.into());
-    let existing = path.ancestors().find_map(|own| Some((own.canonicalize().ok()?, path.strip_prefix(own).ok()?)));
+    let existing =
+        path.ancestors().find_map(|ancestor| Some((ancestor.canonicalize().ok()?, path.strip_prefix(ancestor).ok()?)));
     let Some((mut resolved, rest)) = existing else { return path };
     for component in rest.components() {
         match component {
@@ -74,22 +77,22 @@ fn keep_files_apart(file: &File, checks: &[Check], arguments: &Regress) -> Resul
     }
     let inputs: HashSet<&PathBuf> = commands().flat_map(|(_, command)| &command.inputs).chain([&file.path]).collect();
     let inputs: HashSet<PathBuf> =
-        inputs.into_iter().filter(|_| !outputs.is_empty()).map(|own| identity(own)).collect();
+        inputs.into_iter().filter(|_| !outputs.is_empty()).map(|input| canonical(input)).collect();
 
-    let mut outputs: Vec<_> = outputs.into_iter().map(|output| (identity(output.1), output)).collect();
+    let mut outputs: Vec<_> = outputs.into_iter().map(|output| (canonical(output.1), output)).collect();
     // What lies in a folder then comes right after it.
     outputs.sort_by(|a, b| a.0.cmp(&b.0));
     let mut previous: Option<(&PathBuf, &String, &PathBuf)> = None;
-    for (own, (writer, path, line)) in &outputs {
+    for (resolved, (writer, path, line)) in &outputs {
         let shown = path.display();
-        let cause = match previous.replace((own, writer, path)) {
-            _ if inputs.contains(own) => format!("{writer} would overwrite the input {shown}"),
-            Some((other, rival, _)) if own == other => {
+        let cause = match previous.replace((resolved, writer, path)) {
+            _ if inputs.contains(resolved) => format!("{writer} would overwrite the input {shown}"),
+            Some((other, other_writer, _)) if resolved == other => {
                 let hint = line.map_or(String::new(), |_| format!("; {NAME} in a path stands for the check's name"));
-                format!("{rival} and {writer} would both write {shown}{hint}")
+                format!("{other_writer} and {writer} would both write {shown}{hint}")
             }
-            Some((other, rival, outer)) if own.starts_with(other) => {
-                format!("{writer} would write {shown} inside {}, which {rival} writes", outer.display())
+            Some((other, other_writer, outer)) if resolved.starts_with(other) => {
+                format!("{writer} would write {shown} inside {}, which {other_writer} writes", outer.display())
             }
             _ => continue,
         };

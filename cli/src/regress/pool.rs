@@ -18,7 +18,7 @@ const POLL: Duration = Duration::from_millis(20);
 /// For a process to report and exit, beyond the grace that it gives its own work.
 const EXIT_TIME: Duration = Duration::from_secs(3);
 
-pub enum Room<'a> {
+pub enum Capacity<'a> {
     /// To share among the checks.
     Threads(usize),
     /// On a cluster, how many checks may be under way now.
@@ -42,25 +42,25 @@ pub struct Pool<'a> {
     /// How long each is thought to take, in any unit.
     pub costs: &'a [f64],
     pub launcher: &'a Launcher,
-    pub room: Room<'a>,
+    pub capacity: Capacity<'a>,
     pub cancel: &'a Cancel,
 }
 
 /// Checks side by side use threads better than engines side by side, so one gets several only if it is that much of
 /// the work that is left, or if they would be idle.
-fn share(threads: usize, free: usize, part_of_work: f64, waiting: usize) -> usize {
+fn thread_share(threads: usize, free: usize, part_of_work: f64, waiting: usize) -> usize {
     ((threads as f64 * part_of_work) as usize).max(free / waiting).min(free).max(1)
 }
 
 impl Pool<'_> {
     /// Every check ends once, also if the run is interrupted.
-    pub fn run(&self, tell: &mut dyn FnMut(Event)) {
+    pub fn run(&self, notify: &mut dyn FnMut(Event)) {
         let mut waiting: VecDeque<(usize, &Invocation)> = VecDeque::new();
         for (position, check) in self.checks.iter().enumerate() {
             match check.command.as_ref().map_err(String::clone).and_then(make_folders) {
                 Ok(command) => waiting.push_back((position, command)),
                 Err(message) => {
-                    tell(Event::Ended(position, Ending::Error { code: exit::USAGE, message }, Duration::ZERO))
+                    notify(Event::Ended(position, Ending::Error { code: exit::USAGE, message }, Duration::ZERO))
                 }
             }
         }
@@ -72,22 +72,25 @@ impl Pool<'_> {
 
         while !(waiting.is_empty() && running.is_empty()) {
             if self.cancel.is_cancelled() {
-                let grace = EXIT_TIME + if matches!(self.room, Room::Checks(_)) { CLUSTER_GRACE } else { LOCAL_GRACE };
+                let grace =
+                    EXIT_TIME + if matches!(self.capacity, Capacity::Checks(_)) { CLUSTER_GRACE } else { LOCAL_GRACE };
                 let is_late = Instant::now() > *deadline.get_or_insert(Instant::now() + grace);
-                waiting.drain(..).for_each(|(own, _)| tell(Event::Ended(own, Ending::interrupted(), Duration::ZERO)));
+                waiting
+                    .drain(..)
+                    .for_each(|(position, _)| notify(Event::Ended(position, Ending::interrupted(), Duration::ZERO)));
                 for Running { child, .. } in running.values_mut() {
                     drop(child.stdin.take());
                     is_late.then(|| child.kill());
                 }
             }
             while let Some(&(position, command)) = waiting.front() {
-                let used: usize = running.values().map(|own| own.threads).sum();
-                let threads = match self.room {
-                    Room::Checks(room) if running.len() < room() => None,
-                    Room::Checks(_) => break,
-                    Room::Threads(all) => {
-                        let fair = share(all, all - used, self.costs[position] / work, waiting.len());
-                        match command.threads.map_or(fair, |own| own.min(all)) {
+                let used: usize = running.values().map(|process| process.threads).sum();
+                let threads = match self.capacity {
+                    Capacity::Checks(capacity) if running.len() < capacity() => None,
+                    Capacity::Checks(_) => break,
+                    Capacity::Threads(all) => {
+                        let fair = thread_share(all, all - used, self.costs[position] / work, waiting.len());
+                        match command.threads.map_or(fair, |asked| asked.min(all)) {
                             threads if used + threads > all => break,
                             threads => Some(threads),
                         }
@@ -97,14 +100,14 @@ impl Pool<'_> {
                 match self.launcher.start(command, threads, move |printed| drop(sender.send((position, printed)))) {
                     Ok(child) => {
                         running.insert(position, Running { child, threads: threads.unwrap_or(1), started });
-                        tell(Event::Started(position));
+                        notify(Event::Started(position));
                     }
                     // The others may hold all the files or processes that the system grants.
                     Err(_) if !running.is_empty() => break,
                     Err(error) => {
                         let ending =
                             Ending::Error { code: exit::FAULT, message: format!("cannot start the check: {error}") };
-                        tell(Event::Ended(position, ending, Duration::ZERO));
+                        notify(Event::Ended(position, ending, Duration::ZERO));
                     }
                 }
                 waiting.pop_front();
@@ -115,9 +118,9 @@ impl Pool<'_> {
                 let status = child.wait();
                 let ending = printed.ending(&status).or_else(|| self.cancel.is_cancelled().then(Ending::interrupted));
                 work -= self.costs[position];
-                tell(Event::Ended(position, ending.unwrap_or_else(|| printed.crash(&status)), started.elapsed()));
+                notify(Event::Ended(position, ending.unwrap_or_else(|| printed.crash(&status)), started.elapsed()));
             }
-            tell(Event::Tick);
+            notify(Event::Tick);
         }
     }
 }
@@ -133,9 +136,9 @@ fn make_folders(command: &Invocation) -> Result<&Invocation, String> {
 
 #[test]
 fn threads_go_to_many_checks_or_to_the_few_long_ones() {
-    assert_eq!(share(8, 8, 0.001, 1000), 1);
-    assert_eq!(share(8, 8, 0.55, 1000), 4);
-    assert_eq!([share(8, 8, 0.5, 2), share(8, 4, 0.5, 1)], [4, 4]);
-    assert_eq!([share(8, 8, 0.99, 2), share(8, 1, 0.01, 1)], [7, 1]);
-    assert_eq!(share(8, 3, 0.01, 1), 3);
+    assert_eq!(thread_share(8, 8, 0.001, 1000), 1);
+    assert_eq!(thread_share(8, 8, 0.55, 1000), 4);
+    assert_eq!([thread_share(8, 8, 0.5, 2), thread_share(8, 4, 0.5, 1)], [4, 4]);
+    assert_eq!([thread_share(8, 8, 0.99, 2), thread_share(8, 1, 0.01, 1)], [7, 1]);
+    assert_eq!(thread_share(8, 3, 0.01, 1), 3);
 }

@@ -13,7 +13,7 @@ use super::facts::{clip, clip_name, facts, headline, open_properties};
 use crate::exit::{self, FAILED, FAULT, PASSED, UNDECIDED, USAGE, VACUOUS};
 
 /// The exit codes that fail a run, the gravest first.
-pub const GRAVITY: [i32; 5] = [FAULT, USAGE, FAILED, UNDECIDED, VACUOUS];
+pub const CODES_BY_SEVERITY: [i32; 5] = [FAULT, USAGE, FAILED, UNDECIDED, VACUOUS];
 const TEXT_BYTES: usize = 4000;
 
 /// What the history has of one check.
@@ -103,8 +103,8 @@ impl Record {
 
     /// Sorts the gravest failures first, and among those the checks that passed last time.
     pub fn rank(&self) -> impl Ord + use<> {
-        let gravity = GRAVITY.iter().position(|&code| code == self.code).unwrap_or(GRAVITY.len());
-        (gravity, self.interrupted, self.change != Some(Change::Broke))
+        let severity = CODES_BY_SEVERITY.iter().position(|&code| code == self.code).unwrap_or(CODES_BY_SEVERITY.len());
+        (severity, self.interrupted, self.change != Some(Change::Broke))
     }
 
     pub fn headline(&self) -> String {

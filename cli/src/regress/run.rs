@@ -41,7 +41,7 @@ pub struct Tally {
 }
 
 impl Run<'_> {
-    pub fn hear(&mut self, event: Event) {
+    pub fn handle(&mut self, event: Event) {
         match event {
             Event::Started(position) => {
                 self.tally.running.push(position);
@@ -78,7 +78,7 @@ impl Run<'_> {
             _ => self.progress.note(&one_line(&format!("{}: {}", record.name, record.headline()))),
         }
         self.live.inspect(|live| live.end(position, &record));
-        self.tally.running.retain(|&own| own != position);
+        self.tally.running.retain(|&other| other != position);
         self.tally.failing += usize::from(record.code != 0);
         let json = if self.wants_json { json(&record, &ending) } else { String::new() };
         self.tally.ended.push((position, record, json));

@@ -46,7 +46,11 @@ pub fn summary(heading: &Heading, records: &[Record]) -> String {
         ("slower", Change::Slower),
     ];
     let names = |change| {
-        records.iter().filter(|own| own.change == Some(change)).map(|own| own.name.clone()).collect::<Vec<_>>()
+        records
+            .iter()
+            .filter(|record| record.change == Some(change))
+            .map(|record| record.name.clone())
+            .collect::<Vec<_>>()
     };
     let changes = kinds.map(|(word, change)| (word, names(change))).into_iter();
     let changes = changes.chain([("removed", heading.removed.clone())]).filter(|(_, names)| !names.is_empty());
