@@ -1,4 +1,4 @@
-//! The commands and flags of a cluster. No flag takes a secret: those are in files.
+//! The commands and flags of a cluster. No flag takes a secret as its value: tokens and keys are read from files.
 
 use std::ffi::OsString;
 use std::path::PathBuf;
@@ -21,7 +21,7 @@ pub struct Remote {
     /// Print the job's id and return. `lockstep jobs watch` has the report, and takes --evidence, --vcd and --witness
     #[arg(long, requires = "cluster", conflicts_with_all = ["evidence", "vcd", "witness"])]
     pub detach: bool,
-    /// From -10 to 10; each step up doubles the job's share of the workers
+    /// The job's priority, from -10 to 10; each step up doubles its share of the workers
     #[arg(long, value_name = "N", default_value_t = 0, requires = "cluster", allow_negative_numbers = true)]
     #[arg(value_parser = clap::value_parser!(i32).range(-10..=10))]
     pub priority: i32,
@@ -41,16 +41,16 @@ pub struct Dialling {
     /// The name in the coordinator's certificate [default: the URL's host]
     #[arg(long, value_name = "NAME", env = "LOCKSTEP_TLS_NAME", global = true)]
     tls_name: Option<String>,
-    /// A certificate to show to the coordinator
+    /// A client certificate to show to the coordinator
     #[arg(long, value_name = "FILE", env = "LOCKSTEP_TLS_CERT", requires = "tls_key", global = true)]
     tls_cert: Option<PathBuf>,
-    /// Its private key
+    /// The private key for --tls-cert
     #[arg(long, value_name = "FILE", env = "LOCKSTEP_TLS_KEY", requires = "tls_cert", global = true)]
     tls_key: Option<PathBuf>,
     /// Allow plain http beyond this machine
     #[arg(long, global = true)]
     insecure: bool,
-    /// How long to go on dialling a coordinator that has gone away
+    /// How long to keep trying to reach a coordinator that has gone away
     #[arg(long, value_name = "TIME", default_value = "10m", value_parser = duration, global = true)]
     pub reconnect: Duration,
 }
@@ -85,14 +85,14 @@ impl Dialling {
         self.token_file.is_some() || self.tls_ca.is_some() || self.tls_cert.is_some()
     }
 
-    /// Replaces the flags' credentials by these, and returns the URL that they are for.
+    /// Replaces the credentials from the flags by those of the given `Access`, and returns its URL.
     pub fn adopt(&mut self, Access { url, token_file, authority, server_name, identity, insecure }: Access) -> String {
         let (tls_cert, tls_key) = identity.unzip();
         *self = Dialling { token_file, tls_ca: authority, tls_name: server_name, tls_cert, tls_key, insecure, ..*self };
         url
     }
 
-    /// The flags that make another process dial in the same way.
+    /// The flags that make another process connect to the coordinator in the same way.
     pub fn flags(&self) -> Vec<OsString> {
         let Dialling { token_file, tls_ca, tls_name, tls_cert, tls_key, insecure, reconnect } = self;
         let files = [("token-file", token_file), ("tls-ca", tls_ca), ("tls-cert", tls_cert), ("tls-key", tls_key)];
@@ -105,7 +105,7 @@ impl Dialling {
 
 #[derive(Args)]
 pub struct Coordinator {
-    /// Any address but loopback needs TLS and credentials, or --insecure. Port 0 picks a free one
+    /// The address to listen on; port 0 picks a free one. Beyond loopback it needs TLS and credentials, or --insecure
     #[arg(long, value_name = "ADDR", default_value = DEFAULT_ADDRESS)]
     pub listen: String,
     /// Where jobs, designs and results are kept. A restart with the same folder resumes the jobs
@@ -117,7 +117,7 @@ pub struct Coordinator {
     /// Delete jobs this long after they have ended, such as 7d [default: keep them]
     #[arg(long, value_name = "TIME", value_parser = retention)]
     pub retain: Option<Duration>,
-    /// For the open jobs, by estimate; beyond it, submissions wait [default: 80% of what the machine or cgroup has]
+    /// Estimated memory for open jobs, beyond which submissions wait [default: 80% of the machine's or cgroup's]
     #[arg(long, value_name = "SIZE", value_parser = size)]
     pub memory: Option<u64>,
     /// Write the URL here, with this host's name if it listens on every address
@@ -130,7 +130,7 @@ pub struct Coordinator {
     /// The coordinator's certificate chain, as PEM
     #[arg(long, value_name = "FILE", requires = "tls_key", help_heading = "Trust")]
     pub tls_cert: Option<PathBuf>,
-    /// Its private key
+    /// The private key for --tls-cert
     #[arg(long, value_name = "FILE", requires = "tls_cert", help_heading = "Trust")]
     pub tls_key: Option<PathBuf>,
     /// A file with the token that admits clients
@@ -152,16 +152,16 @@ pub struct Coordinator {
 
 #[derive(Args)]
 pub struct Worker {
-    /// The coordinator to dial, or the name of its cluster
+    /// The coordinator to connect to, or the name of its cluster
     #[arg(long, alias = "cluster", value_name = "URL|NAME", default_value = DEFAULT_ADDRESS)]
     pub coordinator: String,
     /// How many tasks run at once [default: the CPUs granted]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=4096))]
     pub threads: Option<u16>,
-    /// For all its engines together, such as 8G [default: 80% of what the machine, cgroup or Slurm job has]
+    /// Memory for all engines together, such as 8G [default: 80% of what the machine, cgroup or Slurm job has]
     #[arg(long, value_name = "SIZE", value_parser = size)]
     pub memory: Option<u64>,
-    /// For logs and `lockstep jobs workers` [default: the host's name and the process id]
+    /// The worker's name in logs and `lockstep jobs workers` [default: the host's name and the process id]
     #[arg(long)]
     pub name: Option<String>,
     /// Exit 0 once the coordinator has had no open job and no regression for this long, and 75 if stopped before
@@ -215,7 +215,7 @@ pub enum JobsCommand {
     },
     /// Delete jobs that have ended, with their designs and models
     Prune {
-        /// Only those that ended at least this long ago, such as 7d; 0 for all
+        /// Only jobs that ended at least this long ago, such as 7d; 0 for all
         #[arg(long, value_name = "TIME", value_parser = age)]
         older_than: Duration,
         /// Print one JSON object

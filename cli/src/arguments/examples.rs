@@ -59,7 +59,7 @@ A regression file has paths relative to itself, and keys named after the flags o
   expect = \"failed\"
 
 The exit code is the first of 5, 2, 1, 3 and 4 that any check had, or else 0.
-A verdict that was expected counts as 0, and any other never does.
+A check with `expect` counts as 0 only if it has the expected verdict.
 
 Examples:
   lockstep regress nightly.toml --cache cache --html report.html --junit report.xml

@@ -24,11 +24,11 @@ pub enum ClusterCommand {
         #[arg(long, conflicts_with = "json")]
         dry_run: bool,
     },
-    /// Show how the clusters stand. Exits 5 if a coordinator is not ready
+    /// Show the state of the clusters. Exits 5 if a coordinator is not ready
     Status {
         #[command(flatten)]
         choice: Choice,
-        /// It changes nothing anyway
+        /// Accepted and ignored, since `status` changes nothing
         #[arg(long, hide = true)]
         dry_run: bool,
     },
@@ -61,7 +61,7 @@ pub struct Choice {
     /// Print one JSON object
     #[arg(long)]
     pub json: bool,
-    /// These two are taken and not used, so that a script can give `up`, `status` and `down` the same flags
+    /// `--workers` and `--image` are ignored here, so that a script can give `up`, `status` and `down` the same flags
     #[arg(long = "workers", hide = true)]
     _workers: Option<u32>,
     #[arg(long = "image", hide = true)]
@@ -70,10 +70,10 @@ pub struct Choice {
 
 #[derive(Args)]
 pub struct Up {
-    /// What runs the processes
+    /// The backend that runs the coordinator and the workers
     #[arg(long, value_name = BACKENDS)]
     pub on: Backend,
-    /// For `--cluster NAME` [default: the backend's]
+    /// The cluster's name, for `--cluster NAME` [default: the backend's name]
     #[arg(long)]
     pub name: Option<Name>,
     /// Print what would be submitted, and do nothing
@@ -103,16 +103,16 @@ struct Shape {
     /// How many workers
     #[arg(long, value_name = "N", default_value_t = 1, value_parser = clap::value_parser!(u32).range(..=10_000))]
     workers: u32,
-    /// Of each worker [default: 1, or on this machine an equal share]
+    /// CPUs for each worker [default: 1, or on this machine an equal share]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=4096))]
     worker_cpus: Option<u16>,
-    /// Of each worker [default: an equal share of this machine, Slurm's default, or on Kubernetes 2G for each CPU]
+    /// Memory for each worker [default: an equal share of this machine, Slurm's default, or on Kubernetes 2G per CPU]
     #[arg(long, value_name = "SIZE", value_parser = size)]
     worker_memory: Option<u64>,
-    /// Of the coordinator, on Slurm or Kubernetes [default: 1]
+    /// CPUs for the coordinator, on Slurm or Kubernetes [default: 1]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=4096))]
     coordinator_cpus: Option<u16>,
-    /// Of the coordinator [default: this machine's, Slurm's default, or on Kubernetes 4G]
+    /// Memory for the coordinator [default: this machine's, Slurm's default, or on Kubernetes 4G]
     #[arg(long, value_name = "SIZE", value_parser = size)]
     coordinator_memory: Option<u64>,
     /// The workers leave once there has been nothing to do for this long
@@ -121,7 +121,7 @@ struct Shape {
     /// How long to wait for the coordinator, and then for a worker
     #[arg(long, value_name = "TIME", default_value = "1h", value_parser = duration)]
     wait: Duration,
-    /// A variable for every process, such as OTEL_EXPORTER_OTLP_ENDPOINT; repeatable
+    /// An environment variable for every process, such as OTEL_EXPORTER_OTLP_ENDPOINT; repeatable
     #[arg(long, value_name = "NAME=VALUE", value_parser = variable)]
     env: Vec<(String, String)>,
     /// The coordinator's address [default: 127.0.0.1:0 on this machine, and 0.0.0.0:0 on Slurm]
@@ -136,7 +136,7 @@ struct Slurm {
     /// The partition of all jobs
     #[arg(long, value_name = "NAME")]
     partition: Option<String>,
-    /// Another for the coordinator, which does not survive preemption
+    /// A separate partition for the coordinator, which does not survive preemption
     #[arg(long, value_name = "NAME")]
     coordinator_partition: Option<String>,
     /// The account that is charged
@@ -157,25 +157,25 @@ struct Kubernetes {
     /// An image of this release, as deploy/Dockerfile builds it
     #[arg(long)]
     image: Option<String>,
-    /// The Secret with which it is pulled
+    /// The Secret with which the image is pulled
     #[arg(long, value_name = "NAME")]
     pull_secret: Option<String>,
-    /// Says where the API server is [default: KUBECONFIG, or ~/.kube/config]
+    /// The kubeconfig that names the API server [default: KUBECONFIG, or ~/.kube/config]
     #[arg(long, value_name = "FILE")]
     kubeconfig: Option<PathBuf>,
-    /// One of its contexts [default: the current one]
+    /// The kubeconfig context to use [default: the current one]
     #[arg(long, value_name = "NAME")]
     context: Option<String>,
-    /// It must exist [default: the context's]
+    /// The namespace, which must exist [default: the context's]
     #[arg(long, value_name = "NAME")]
     namespace: Option<String>,
     /// How clients reach the coordinator: port-forward, node-port or load-balancer [default: port-forward]
     #[arg(long, value_name = "HOW")]
     expose: Option<Exposure>,
-    /// Of the coordinator's volume [default: the cluster's]
+    /// The storage class of the coordinator's volume [default: the Kubernetes cluster's]
     #[arg(long, value_name = "NAME")]
     storage_class: Option<String>,
-    /// Of the coordinator's volume [default: 10G]
+    /// The size of the coordinator's volume [default: 10G]
     #[arg(long, value_name = "SIZE", value_parser = size)]
     volume_size: Option<u64>,
     /// A LocalQueue of Kueue that admits the workers

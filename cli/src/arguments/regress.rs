@@ -22,20 +22,20 @@ pub struct Regress {
     /// Print the names of the checks, and run none
     #[arg(long, conflicts_with_all = ["junit", "html"])]
     pub list: bool,
-    /// Shared among the checks [default: the CPUs granted]. On a cluster, how many checks are under way at once
+    /// Threads shared among the checks [default: the CPUs granted]. On a cluster, how many checks run at once
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=4096))]
     pub threads: Option<u16>,
     /// Keep proofs and the history here, so that a rerun costs only what has changed
     #[arg(long, value_name = "DIR")]
     pub cache: Option<PathBuf>,
-    /// Keep verdicts and times here, to compare the next run with and to order it [default: in the cache]
+    /// Keep verdicts and times here, to report changes and start the longest checks first [default: in the cache]
     #[arg(long, value_name = "FILE")]
     pub history: Option<PathBuf>,
 
     /// Write a report as JUnit XML
     #[arg(long, value_name = "FILE", help_heading = "Output")]
     pub junit: Option<PathBuf>,
-    /// Write a report as one page that needs no other file
+    /// Write a report as one self-contained HTML page
     #[arg(long, value_name = "FILE", help_heading = "Output")]
     pub html: Option<PathBuf>,
     /// Print one JSON object, and nothing else on stdout
@@ -48,7 +48,7 @@ pub struct Regress {
     /// Run on this coordinator, which also shows the report as it grows
     #[arg(long, value_name = "URL|NAME", help_heading = "Cluster")]
     pub cluster: Option<String>,
-    /// Start a cluster there, run on it, and take it down again
+    /// Start a cluster on this backend, run on it, and take it down again
     #[arg(long, value_name = BACKENDS, conflicts_with = "cluster", help_heading = "Cluster")]
     pub on: Option<Backend>,
     #[command(flatten)]

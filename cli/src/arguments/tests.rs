@@ -1,4 +1,4 @@
-//! The command line against what has been released, and against what the help and the docs show.
+//! Tests that the command line keeps every released flag, and accepts every example in the help and the docs.
 
 use std::collections::BTreeSet;
 use std::path::Path;
@@ -7,7 +7,7 @@ use clap::{CommandFactory, Parser};
 
 use super::Arguments;
 
-/// Each command that users see, with the words that lead to it.
+/// Returns each command that is not hidden, with its full name, such as `lockstep jobs list`.
 fn commands() -> Vec<(String, clap::Command)> {
     let mut root = Arguments::command().disable_help_subcommand(true);
     root.build();
@@ -20,7 +20,8 @@ fn commands() -> Vec<(String, clap::Command)> {
     found
 }
 
-/// A line for each way in which a script can rely on an argument.
+/// Returns a line for each property of an argument that a script can rely on: its name, short form, aliases,
+/// environment variable and default.
 fn promises(arg: &clap::Arg) -> Vec<String> {
     let value = if arg.get_action().takes_values() { " VALUE" } else { "" };
     let name = arg.get_long().map_or_else(|| format!("#{}", arg.get_index().unwrap()), |long| format!("--{long}"));

@@ -14,7 +14,7 @@ use super::entry::Invocation;
 use crate::arguments::{Regress, flag};
 use crate::exit;
 
-/// How many of the last bytes on its stderr explain a check's crash.
+/// How many bytes from the end of a check's stderr are kept, to be shown if the check crashes.
 const STDERR_KEPT: usize = 1000;
 
 #[derive(Deserialize)]
@@ -29,7 +29,8 @@ pub struct Printed {
 }
 
 impl Printed {
-    /// Returns `None` if a signal or a fault has ended the process before its report was complete.
+    /// Reads the check's result from its stdout. Returns `None` if the process was killed, if its JSON is incomplete,
+    /// or if its report does not agree with its exit code.
     pub fn ending(&self, status: &io::Result<ExitStatus>) -> Option<Ending> {
         match status.as_ref().ok()?.code()? {
             code @ (exit::USAGE | exit::FAULT) => {
@@ -54,7 +55,8 @@ pub struct Launcher {
     program: PathBuf,
     /// The flags that every check gets.
     flags: Vec<OsString>,
-    /// The keys of the regression file that those flags replace, or that do not apply here.
+    /// The keys of the regression file that are not passed on, because `flags` overrides them or because they do not
+    /// apply to a local run.
     without: Vec<&'static str>,
 }
 
@@ -76,7 +78,8 @@ impl Launcher {
         Ok(Launcher { program, flags, without })
     }
 
-    /// `done` is called on another thread once the process has closed its output. The check stops when its stdin is closed.
+    /// Starts the check's process, and calls `done` on another thread once the process has closed its output. Closing
+    /// the process's stdin stops the check.
     pub fn start(
         &self,
         command: &Invocation,

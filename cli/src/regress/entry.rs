@@ -1,4 +1,5 @@
-//! Turns an entry of a regression file into checks, each with its command line or with what is wrong with it.
+//! Turns a `[[check]]` entry of a regression file into checks: one, or one for each match of its wildcards. Each check
+//! has either a command line or an error message.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::ffi::OsString;
@@ -11,7 +12,7 @@ use super::glob::{Captures, Glob};
 use super::keys::{Keys, Kind, Verb, is_keyword};
 use crate::arguments::flag;
 
-/// In a path, stands for the check's name.
+/// The placeholder in a path that is replaced by the check's name.
 pub const NAME: &str = "{name}";
 
 pub struct Check {
@@ -23,18 +24,19 @@ pub struct Check {
 
 pub struct Invocation {
     pub verb: Verb,
-    /// By key.
+    /// The command-line flags, each with the key of the regression file that it comes from.
     pub flags: Vec<(String, OsString)>,
     pub designs: Vec<PathBuf>,
-    /// With the designs.
+    /// All files that the check reads, including the designs.
     pub inputs: Vec<PathBuf>,
-    /// Each with the line that names it.
+    /// The paths that the check writes, each with the line of the regression file that names it.
     pub outputs: Vec<(PathBuf, u32)>,
     pub threads: Option<usize>,
 }
 
 impl Invocation {
-    /// After the verb. `more` are further flags, and `without` the keys to leave out.
+    /// Returns the arguments that follow `check` or `prove`. The flags in `more` are added, and the flags whose keys
+    /// are in `without` are left out.
     pub fn arguments(&self, more: &[OsString], without: &[&str]) -> Vec<OsString> {
         let flags = self.flags.iter().filter(|(key, _)| !without.contains(&&**key)).map(|(_, flag)| flag);
         let separator = self.designs.iter().any(|path| path.as_os_str().as_encoded_bytes().starts_with(b"-"));
@@ -43,7 +45,7 @@ impl Invocation {
     }
 }
 
-/// A line, and what is wrong there.
+/// An error in the regression file: its line number and its message.
 type Fault = (u32, String);
 /// A check's name, and its designs.
 type Pair = (String, Result<Vec<PathBuf>, Fault>);
@@ -80,7 +82,7 @@ impl Entry {
         Ok(values.transpose()?.and_then(|values| values.first()).map(String::as_str))
     }
 
-    /// For an entry that has no wildcards, or whose files are not known.
+    /// Names the entry as a single check. This is used if the entry has no wildcards, or if they cannot be expanded.
     fn name_as_a_whole(&self, verb: Verb) -> String {
         let mut designs = verb.designs().iter().rev().filter_map(|key| self.text(key).ok()?);
         let pattern = designs.clone().map(Glob::new).find(|glob| glob.wildcards() > 0);
@@ -182,7 +184,8 @@ impl Entry {
                 }
             }
         }
-        // The same file serves with a cluster and without, and some keys count only on one.
+        // Some flags, such as `--priority`, require `--cluster`. A regression file must be valid with or without a
+        // cluster, so the flags are validated with a dummy `--cluster`.
         let tried = keys.try_out(verb, &command.arguments(&[flag("cluster", "URL")], &[]));
         tried.map_err(|(key, why)| (self.line_of(&key), why))?;
         Ok(command)
@@ -194,7 +197,8 @@ fn stem(path: &str) -> String {
     path.file_stem().unwrap_or(path.as_os_str()).to_string_lossy().into()
 }
 
-/// A name may come from a file's, and must not lead out of the folder that is written to.
+/// Makes a check's name safe to use in an output path. The name may come from a file's path, and a part such as `..`
+/// would lead out of the output folder.
 fn within_folder(name: &str) -> String {
     name.split('/').map(|part| if matches!(part, "" | "." | "..") { "_" } else { part }).collect::<Vec<_>>().join("/")
 }

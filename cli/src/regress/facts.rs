@@ -1,4 +1,4 @@
-//! Puts the report of one check into the few words that a regression has for it.
+//! Condenses the report of one check into the short texts that a regression's reports show.
 
 use lockstep::unstable::terms::counted;
 use lockstep::{Report, Statement, Verdict};
@@ -16,7 +16,7 @@ pub fn clip_name(name: &str) -> String {
     clip(name, NAME_BYTES)
 }
 
-/// Why the verdict is what it is.
+/// Explains the verdict in a few words, such as which output fails in which cycle, or why the check is undecided.
 pub fn headline(report: &Report) -> Option<String> {
     if report.verdict == Verdict::Vacuous {
         return Some("nothing is compared".into());
@@ -40,7 +40,7 @@ pub fn open_properties(report: &Report) -> Vec<String> {
     with(Verdict::Failed).chain(with(Verdict::Undecided)).collect()
 }
 
-/// Returns a label and a text for each thing worth saying.
+/// Returns the details of a report as labelled texts, leaving out those that are empty.
 pub fn facts(report: &Report) -> Vec<(&'static str, String)> {
     let list = |names: &mut dyn Iterator<Item = String>| listed(&Vec::from_iter(names));
     let outputs = || report.outputs.iter();

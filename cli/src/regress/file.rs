@@ -1,4 +1,5 @@
-//! Reads a regression file into entries, each with the defaults that it does not override.
+//! Reads a regression file into one entry for each `[[check]]`. An entry inherits the `[defaults]` that it does not
+//! override.
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
@@ -17,7 +18,8 @@ const FAULTS_SHOWN: usize = 10;
 pub struct Setting {
     pub line: u32,
     pub is_default: bool,
-    /// One for each time that the flag is given. An error here breaks only the entries that have it.
+    /// The key's values, each of which becomes one flag. A bad value is kept as an error, so that it fails only the
+    /// entries that use this setting.
     pub values: Result<Vec<String>, String>,
 }
 
@@ -35,7 +37,7 @@ pub struct File {
     line_ends: Vec<usize>,
 }
 
-/// Lines, each with what is wrong there.
+/// Errors in the regression file, each as a line number and a message.
 type Faults = Vec<(u32, String)>;
 
 impl File {
@@ -45,7 +47,8 @@ impl File {
 
     fn of(source: Source) -> Result<File, Diagnostic> {
         let text = source.text()?.into_owned();
-        // Wide and compressed text has zeros. In any other, the code page is a guess.
+        // Warn if the text has to be read as Latin-1, since that encoding is only a guess. A file with zero bytes is
+        // UTF-16, UTF-32 or compressed, so its raw bytes need not be UTF-8.
         let invalid = str::from_utf8(&source.bytes).err().filter(|_| !source.bytes.contains(&0));
         let warning = invalid.map(|invalid| {
             let line = source.bytes[..invalid.valid_up_to()].split(|&byte| byte == b'\n').count() as u32;
@@ -55,7 +58,7 @@ impl File {
         Ok(File { path: source.path, warning, text, line_ends })
     }
 
-    /// What its paths are relative to.
+    /// The folder that the paths in the regression file are relative to.
     pub fn folder(&self) -> &Path {
         self.path.parent().unwrap_or(Path::new(""))
     }
@@ -109,7 +112,7 @@ impl File {
         Ok(entries)
     }
 
-    /// Fails if there are any.
+    /// Returns an error that lists the first of the `faults`, or `Ok` if there are none.
     pub fn refuse(&self, mut faults: Faults) -> Result<(), Error> {
         faults.sort();
         let shown = faults.iter().take(FAULTS_SHOWN).map(|(line, cause)| self.locate(*line, cause));
@@ -136,7 +139,7 @@ impl File {
     }
 }
 
-/// `false` takes back any default.
+/// Converts a TOML value to the values of a flag. `false` gives no values, which is how an entry cancels a default.
 fn values(key: &Key, value: &Spanned<DeValue>) -> Result<Vec<String>, &'static str> {
     match value.get_ref() {
         DeValue::Boolean(false) => Ok(Vec::new()),
@@ -177,7 +180,8 @@ fn a_damaged_file_is_read_or_refused_by_name() {
         let entries = file.entries(&keys);
         outcomes[usize::from(entries.is_ok())] += 1;
         let faults: Vec<String> = match entries {
-            // Its wildcards could lead out of the folder.
+            // Skip a file that may have an absolute path or `..`, since its wildcards could search outside the test's
+            // folder.
             Ok(_) if ["'/", "\"/", ".."].iter().any(|start| file.text.contains(start)) => continue,
             Ok(entries) => {
                 let checks = entries.iter().flat_map(|entry| entry.checks(&file, &mut keys));

@@ -8,16 +8,17 @@ use std::path::{Path, PathBuf};
 use lockstep_notions::matches;
 
 const FOLDERS: &str = "**/";
-/// Each wildcard can multiply the paths to try, without end where `..` or a link leads back.
+/// The limits on one search. Each wildcard can multiply the paths to try, and `..` or a symbolic link lets the search
+/// visit the same folders again and again.
 const MAX_WILDCARDS: usize = 16;
 const MAX_PATHS: usize = 1 << 20;
 
-/// What each wildcard has matched. That of `**/` is empty or ends in a slash.
+/// The text that each wildcard has matched. The match of `**/` is either empty or ends in a slash.
 pub type Captures = Vec<String>;
 
 pub struct Glob<'a> {
     pub text: &'a str,
-    /// The text around the wildcards, so there is one more than of those.
+    /// The literal text before, between and after the wildcards. There is one more literal than there are wildcards.
     literals: Vec<&'a str>,
 }
 
@@ -37,18 +38,20 @@ impl<'a> Glob<'a> {
         self.literals.len() - 1
     }
 
-    /// With these in place of its wildcards.
+    /// Returns the pattern with each wildcard replaced by its capture.
     pub fn fill(&self, captures: &[String]) -> String {
         let after = captures.iter().zip(&self.literals[1..]).flat_map(|(capture, literal)| [capture, *literal]);
         [self.literals[0]].into_iter().chain(after).collect()
     }
 
-    /// Of the pattern or a filling of it, the part from the first wildcard to the last.
+    /// Returns the part of `filled` from the first wildcard to the last. `filled` is the pattern itself or a result of
+    /// `fill`.
     pub fn middle<'b>(&self, filled: &'b str) -> &'b str {
         filled[self.literals[0].len()..filled.len() - self.literals[self.wildcards()].len()].trim_end_matches('/')
     }
 
-    /// A folder that cannot be read is an error, since what it holds would go unchecked.
+    /// Finds the matching files, keyed by what the wildcards matched. A folder that cannot be read is an error, since
+    /// the designs in it would go unchecked.
     pub fn expand(&self, base: &Path) -> Result<BTreeMap<Captures, PathBuf>, String> {
         if self.wildcards() > MAX_WILDCARDS {
             return Err(format!("a path has a limit of {MAX_WILDCARDS} wildcards"));
@@ -57,7 +60,7 @@ impl<'a> Glob<'a> {
         let root = if self.text.starts_with('/') { Path::new("/") } else { base };
         let (mut found, mut pending) = (BTreeMap::new(), vec![(root.to_owned(), &parts[..], Captures::new(), None)]);
         let mut tried = 0;
-        // `below` is what a `**/` that is under way has matched so far.
+        // While a `**/` is being expanded, `below` holds the folders that it has matched so far.
         while let Some((path, parts, captures, below)) = pending.pop() {
             tried += 1;
             if tried + pending.len() > MAX_PATHS {
@@ -73,7 +76,7 @@ impl<'a> Glob<'a> {
                 }
                 ["**", rest @ ..] if !rest.is_empty() => {
                     let below: String = below.unwrap_or_default();
-                    // A link could lead in a circle.
+                    // Symbolic links are not followed, since they could form a cycle.
                     let is_entered =
                         |name: &str, child: &Path| !name.starts_with('.') && child.is_dir() && !child.is_symlink();
                     for (name, child) in list(&path)?.into_iter().filter(|(name, child)| is_entered(name, child)) {
@@ -109,7 +112,8 @@ fn list(folder: &Path) -> Result<Vec<(String, PathBuf)>, String> {
     }
 }
 
-/// The name matches the pattern. The earlier stars take as little as they can.
+/// Returns what each wildcard matches in `name`, which must match the pattern. Earlier stars match as little as they
+/// can.
 fn capture(pattern: &str, mut name: &str) -> Captures {
     let mut captures = Captures::new();
     for (at, symbol) in pattern.char_indices() {

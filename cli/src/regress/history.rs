@@ -1,4 +1,5 @@
-//! The verdicts and times of the last run. They order the next one and are compared with it, and decide no verdict.
+//! The verdicts and times of the last run. They let the next run start its longest checks first and report what has
+//! changed. They never decide a verdict.
 
 use std::collections::{BTreeMap, HashSet};
 use std::io::{self, ErrorKind, Write};
@@ -14,22 +15,24 @@ use super::record::{Change, Past, Record};
 use crate::arguments::Regress;
 
 const FORMAT: u32 = 1;
-/// A check is slower if it takes this many times as long, and this many seconds more.
+/// A factor and a margin in seconds. A check is reported as slower if its time exceeds its last time by both.
 const SLOWER: (f64, f64) = (2.0, 1.0);
-/// What a check costs beside its files, in bytes of them.
+/// The fixed cost of any check, as a number of bytes that is added to the size of its input files.
 const OVERHEAD: f64 = 1000.0;
-/// In seconds. A longer time is damage, and a sum of such would not be finite.
+/// The longest recorded time that is believed, in seconds. A longer one comes from a damaged file, and could make the
+/// sum of the costs infinite.
 const LONGEST: f64 = 1e9;
 
 #[derive(Default, Serialize, Deserialize)]
 pub struct History {
     format: u32,
-    /// In milliseconds since 1970.
+    /// When the recorded run started, in milliseconds since 1970.
     pub started: u64,
     checks: BTreeMap<String, Past>,
 }
 
-/// Where the history is kept, if anywhere. Refuses a `--history` that cannot be written. A cache may be read-only.
+/// Returns the path of the history file, if there is to be one. A `--history` that cannot be written is an error. The
+/// default file in the cache need not be writable, since a cache may be read-only.
 pub fn file_path(arguments: &Regress) -> Result<Option<PathBuf>, Error> {
     let refusal = |path: &Path, error| Error::Usage(format!("{}: cannot keep the history: {error}", path.display()));
     let path = match (&arguments.history, &arguments.cache) {
@@ -58,7 +61,7 @@ fn temporary_beside(path: &Path) -> io::Result<tempfile::NamedTempFile> {
 }
 
 impl History {
-    /// An error says why the file is of no use.
+    /// Reads the history. Returns `None` if the file does not exist, and the reason if the file cannot be used.
     pub fn load(path: &Path) -> Result<Option<History>, String> {
         let bytes = match Source::read_bytes(path) {
             Err(error) if error.kind() == ErrorKind::NotFound => return Ok(None),
@@ -76,7 +79,8 @@ impl History {
         }
     }
 
-    /// Checks that were left out or interrupted keep what is known of them, also from a run that has ended meanwhile.
+    /// Writes the history. Checks that were skipped or interrupted keep their old entries. The file is read again for
+    /// those, since another run may have updated it meanwhile.
     pub fn save(path: &Path, started: u64, names: &HashSet<String>, records: &[Record]) -> io::Result<()> {
         let mut checks = History::load(path).ok().flatten().unwrap_or_default().checks;
         checks.retain(|name, _| names.contains(name));
@@ -104,13 +108,14 @@ impl History {
         };
     }
 
-    /// Those that the file no longer has.
+    /// Returns the names of the checks that are in the history but not in the regression file.
     pub fn removed(&self, names: &HashSet<String>) -> Vec<String> {
         self.checks.keys().filter(|name| !names.contains(*name)).cloned().collect()
     }
 }
 
-/// Each check's last time. One that has none is taken to need as long for a byte of its files as the others did.
+/// Estimates how long each check will take, as its time in the last run. For a check without a recorded time, the size
+/// of its input files is multiplied by the other checks' average time per byte.
 pub fn costs(checks: &[Check], history: Option<&History>) -> Vec<f64> {
     let size = |check: &Check| {
         let files = check.command.iter().flat_map(|command| &command.inputs).filter_map(|path| path.metadata().ok());

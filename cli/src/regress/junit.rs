@@ -5,7 +5,8 @@ use std::time::{Duration, SystemTime};
 use super::heading::Heading;
 use super::record::Record;
 
-/// XML has no way to write most control characters, not even by number.
+/// Escapes text for XML. Most control characters are replaced by U+FFFD, since XML forbids them even as character
+/// references.
 fn escaped(text: &str) -> String {
     let mut escaped = String::with_capacity(text.len());
     for character in text.chars() {
@@ -23,7 +24,8 @@ fn escaped(text: &str) -> String {
     escaped
 }
 
-/// Nothing that fails the run counts as skipped, since CI systems show that as harmless.
+/// Returns the JUnit element that marks a check as not passed. An undecided check is a `failure` and not `skipped`,
+/// since CI systems show skipped tests as harmless.
 fn element(record: &Record) -> Option<&'static str> {
     match record.code {
         0 => None,

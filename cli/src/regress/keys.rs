@@ -1,4 +1,5 @@
-//! The keys of a regression file. They are read off the command line's definition, so every flag is one.
+//! The keys of a regression file. They are derived from the clap definitions of `check` and `prove`, so a new flag
+//! becomes a key by itself.
 
 use std::any::TypeId;
 use std::collections::BTreeMap;
@@ -11,10 +12,10 @@ use lockstep_hdl::names::suggestion;
 
 use crate::arguments::{Check, Dialling, Output, Prove};
 
-/// Flags about the run as a whole, besides those for dialling.
+/// The flags that apply to the whole run and so cannot be keys. The connection flags in `Dialling` are treated alike.
 const RUN_FLAGS: [&str; 3] = ["cluster", "json", "quiet"];
 const UNSUITABLE: [&str; 2] = ["detach", "verbose"];
-/// Values that stand where a path would, and are none.
+/// Pairs of a key that takes a path and a value that is a keyword, which must not be resolved as a path.
 const KEYWORDS: [(&str, &str); 1] = [("slices", "auto")];
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -28,7 +29,7 @@ impl Verb {
         ["check", "prove"][self as usize]
     }
 
-    /// The keys of its designs, in the order in which it takes them.
+    /// The keys that name the command's designs, in the order of its positional arguments.
     pub fn designs(self) -> &'static [&'static str] {
         [&["spec", "impl"][..], &["model"]][self as usize]
     }
@@ -45,7 +46,7 @@ pub enum Kind {
 pub struct Key {
     pub kind: Kind,
     pub is_list: bool,
-    /// Those that take it as a flag.
+    /// The commands that accept this key as a flag.
     pub verbs: Vec<Verb>,
 }
 
@@ -101,7 +102,8 @@ impl Keys {
         Keys { commands, keys, run_flags }
     }
 
-    /// The key as its flag spells it, or why there is none.
+    /// Looks up a key as the user wrote it. Returns its long flag name and its definition, or a message that says why
+    /// it is not a key.
     pub fn find(&self, written: &str) -> Result<(&str, &Key), String> {
         let is_short = |(_, arg): &(&str, &Arg)| {
             arg.get_short().is_some_and(|short| short.is_uppercase() && written == short.to_string())
@@ -117,7 +119,8 @@ impl Keys {
         }
     }
 
-    /// Parses the arguments as the command would. A refusal comes with the key that it is about, if there is one.
+    /// Parses the arguments as `check` or `prove` would, without running anything. An error holds the key at fault, or
+    /// an empty string if that is unknown, and the message.
     pub fn try_out(&mut self, verb: Verb, arguments: &[OsString]) -> Result<(), (String, String)> {
         self.commands[verb as usize].try_get_matches_from_mut(arguments).map(drop).map_err(|error| {
             let flag = error.get(ContextKind::InvalidArg).map(ToString::to_string).unwrap_or_default();

@@ -1,5 +1,5 @@
-//! Tells a coordinator how the run stands, for its page, and learns from it how many checks it has work for. No check
-//! waits for this, and none fails by it.
+//! Publishes the run's progress to the coordinator's live page, and sets the number of concurrent checks from the
+//! cluster's size. This runs on a background thread, so publishing never delays or fails a running check.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
@@ -22,12 +22,13 @@ use crate::arguments::Dialling;
 use crate::progress::Progress;
 
 const INTERVAL: Duration = Duration::from_millis(500);
-/// For the last news to arrive.
+/// How long the run waits at its end for the last update to reach the coordinator.
 const FINAL_UPDATE_TIMEOUT: Duration = Duration::from_secs(5);
-/// Well within what gRPC allows for a message.
+/// The size at which a batch of updates is closed, well below gRPC's limit for one message.
 const BATCH_BYTES: usize = 1 << 20;
 const REMOVED_SENT: usize = 1000;
-/// A check that waits for a cluster still reads its designs and steers its jobs here.
+/// The most concurrent checks for each local CPU. A check on a cluster still reads its designs and submits its jobs
+/// from this machine.
 const CHECKS_PER_CPU: usize = 16;
 const MOST_CHECKS: usize = 256;
 
@@ -41,24 +42,25 @@ pub struct Live {
     capacity: Arc<AtomicUsize>,
 }
 
-/// The coordinator, once it has answered.
+/// A connection to a coordinator that has answered at least once.
 pub struct Connection {
     client: Client,
     reconnect: Duration,
-    /// What `--threads` asks for.
+    /// The number of concurrent checks that `--threads` asks for.
     wanted: Option<usize>,
     farm_threads: usize,
 }
 
 impl Connection {
-    /// Refuses at once what would fail every check.
+    /// Contacts the coordinator, so that a wrong URL or bad credentials give one error and not one for every check.
     pub fn new(url: &str, dialling: &Dialling, wanted: Option<usize>) -> Result<Connection, Failure> {
         let client = |patience| Client::new(&dialling.access(url), patience, &Telemetry::default());
         let farm_threads = farm_threads(&client(dialling.reconnect)?)?;
         Ok(Connection { client: client(Duration::ZERO)?, reconnect: dialling.reconnect, wanted, farm_threads })
     }
 
-    /// Two for each thread keep a farm busy while checks begin and end. More would only run into their timeouts.
+    /// How many checks may run at once. Two for each worker thread keep the cluster busy while checks start and end.
+    /// Further checks would only use up their timeouts while they wait for a worker.
     fn capacity(&self) -> usize {
         let most = (CHECKS_PER_CPU * granted_threads()).min(MOST_CHECKS);
         self.wanted.unwrap_or((2 * self.farm_threads).clamp(2, most))
@@ -113,7 +115,8 @@ struct Publisher {
     progress: Arc<Progress>,
     run: u64,
     heading: Heading,
-    /// All are kept, for a coordinator that restarts.
+    /// The latest JSON of every check, by position. It is kept after sending, since a coordinator that restarts needs
+    /// all of it again.
     checks: BTreeMap<u32, String>,
     unsent: BTreeSet<u32>,
     is_accepted: bool,
@@ -127,7 +130,8 @@ impl Publisher {
             let has_answered = self.publish().and_then(|()| farm_threads(&self.connection.client)).map(|threads| {
                 (self.connection.farm_threads, last_heard) = (threads, Instant::now());
             });
-            // A check that began now would give up at once on a coordinator that may only be restarting.
+            // Start no checks while the coordinator may only be restarting, since a new check gives up at once if it
+            // cannot connect.
             let holds_back = has_answered.is_err() && last_heard.elapsed() < self.connection.reconnect;
             let before = capacity.swap(if holds_back { 0 } else { self.connection.capacity() }, Ordering::Relaxed);
             if let Some(failure) = has_answered.err().filter(|_| holds_back && before > 0) {
@@ -151,7 +155,8 @@ impl Publisher {
         }
     }
 
-    /// Fails only if the coordinator cannot be reached.
+    /// Sends the unsent updates in batches, and all checks again if the coordinator has lost some. Fails only if the
+    /// coordinator cannot be reached; any other error ends the publishing, with a warning.
     fn publish(&mut self) -> Result<(), Failure> {
         self.heading.removed.truncate(REMOVED_SENT);
         let mut may_resend = true;

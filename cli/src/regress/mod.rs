@@ -40,7 +40,7 @@ use crate::exit;
 use crate::progress::Progress;
 use crate::terminal::print;
 
-/// Refuses what `run` would, before a cluster is started for it.
+/// Checks the regression file and the report paths, so that a mistake is reported before a cluster is started.
 pub fn vet(arguments: &Regress) -> Result<(), Error> {
     Plan::read(arguments)?;
     vet_reports(arguments)
@@ -49,12 +49,12 @@ pub fn vet(arguments: &Regress) -> Result<(), Error> {
 fn vet_reports(arguments: &Regress) -> Result<(), Error> {
     protect_foreign("--junit", arguments.junit.as_ref(), |text| text.starts_with("<?xml"))?;
     protect_foreign("--html", arguments.html.as_ref(), |text| text.starts_with("<!doctype html>"))?;
-    // A crash of the machine can leave zeros.
+    // A crash of the machine can leave the history file filled with zero bytes, and such a file may be replaced.
     protect_foreign("--history", arguments.history.as_ref(), |text| text.trim_start().starts_with(['{', '[', '\0']))?;
     arguments.junit.iter().chain(&arguments.html).try_for_each(|path| try_writing(path))
 }
 
-/// Runs the checks on the coordinator at `url`, or else here. Returns the exit code.
+/// Runs the checks on the coordinator at `url`, or on this machine if there is no URL. Returns the exit code.
 pub fn run(arguments: &Regress, url: Option<&str>, cancel: &Cancel) -> Result<i32, Error> {
     let (plan, progress) = (Plan::read(arguments)?, Arc::new(Progress::new(arguments.quiet, false)));
     plan.warning.iter().for_each(|warning| progress.warn(warning));
@@ -120,7 +120,8 @@ fn unwritable(path: &Path, error: std::io::Error) -> String {
     format!("{}: cannot write the report: {error}", path.display())
 }
 
-/// A night's work must not be lost to a misspelt folder. Leaves the file as it is.
+/// Tests whether a report can be written, without changing the file. Otherwise a misspelt folder would show only after
+/// the whole run.
 fn try_writing(path: &Path) -> Result<(), Error> {
     let is_new = path.symlink_metadata().is_err();
     let opened = std::fs::OpenOptions::new().append(true).create(true).open(path);
@@ -128,7 +129,7 @@ fn try_writing(path: &Path) -> Result<(), Error> {
     restored.map_err(|error| Error::Usage(unwritable(path, error)))
 }
 
-/// Returns what has gone wrong.
+/// Writes the JUnit and HTML reports that were asked for. Returns a message for each that could not be written.
 fn write_reports(arguments: &Regress, heading: &Heading, records: &[Record], summary: &str) -> Vec<String> {
     let junit = arguments.junit.as_ref().map(|path| (path, junit::junit(heading, records)));
     let html = arguments.html.as_ref().map(|path| {

@@ -1,4 +1,5 @@
-//! The checks of a run: all that the file has, as far as they fit together and are asked for.
+//! Works out which checks to run: reads the regression file, refuses clashing names and output paths, and applies
+//! `--only` and `--skip`.
 
 use std::collections::{HashMap, HashSet};
 use std::path::{Component, Path, PathBuf};
@@ -13,9 +14,9 @@ use super::keys::Keys;
 use crate::arguments::Regress;
 
 pub struct Plan {
-    /// In the order of the file.
+    /// The checks to run, in the order of the regression file.
     pub checks: Vec<Check>,
-    /// Of all checks, also those that are left out.
+    /// The names of all checks in the file, including those that `--only` or `--skip` leaves out.
     pub names: HashSet<String>,
     pub warning: Option<String>,
 }
@@ -51,7 +52,7 @@ impl Plan {
     }
 }
 
-/// One spelling for each file, whether or not it exists yet.
+/// Resolves links and `..` so that paths to the same file compare equal, even if the file does not exist yet.
 fn canonical(path: &Path) -> PathBuf {
     let path = std::path::absolute(path).unwrap_or(path.into());
     let existing =
@@ -66,7 +67,8 @@ fn canonical(path: &Path) -> PathBuf {
     resolved
 }
 
-/// Nothing may be written twice, into another's folder, or over what is read.
+/// Refuses a run in which two outputs have the same path, one output lies inside another, or an output would overwrite
+/// an input.
 fn keep_files_apart(file: &File, checks: &[Check], arguments: &Regress) -> Result<(), Error> {
     let commands = || checks.iter().filter_map(|check| Some((&check.name, check.command.as_ref().ok()?)));
     let reports = [("--junit", &arguments.junit), ("--html", &arguments.html), ("--history", &arguments.history)];
@@ -80,7 +82,7 @@ fn keep_files_apart(file: &File, checks: &[Check], arguments: &Regress) -> Resul
         inputs.into_iter().filter(|_| !outputs.is_empty()).map(|input| canonical(input)).collect();
 
     let mut outputs: Vec<_> = outputs.into_iter().map(|output| (canonical(output.1), output)).collect();
-    // What lies in a folder then comes right after it.
+    // Sorting puts a folder's contents right after the folder, so it is enough to compare neighbours.
     outputs.sort_by(|a, b| a.0.cmp(&b.0));
     let mut previous: Option<(&PathBuf, &String, &PathBuf)> = None;
     for (resolved, (writer, path, line)) in &outputs {

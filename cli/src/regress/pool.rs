@@ -1,4 +1,4 @@
-//! Keeps the checks running: the longest first, as many as there is room for.
+//! Runs the checks as child processes, the longest first, and as many at once as the threads or the cluster allow.
 
 use std::collections::{HashMap, VecDeque};
 use std::process::Child;
@@ -15,13 +15,14 @@ use crate::exit;
 /// How often the pool looks for an interruption, and lets the progress be shown.
 const POLL: Duration = Duration::from_millis(20);
 
-/// For a process to report and exit, beyond the grace that it gives its own work.
+/// The time that an interrupted check gets to report and exit before it is killed, on top of the grace period in which
+/// it stops its work.
 const EXIT_TIME: Duration = Duration::from_secs(3);
 
 pub enum Capacity<'a> {
-    /// To share among the checks.
+    /// In a local run, the number of threads to share among the checks.
     Threads(usize),
-    /// On a cluster, how many checks may be under way now.
+    /// On a cluster, a function that tells how many checks may run at this moment.
     Checks(&'a dyn Fn() -> usize),
 }
 
@@ -39,21 +40,22 @@ struct Running {
 
 pub struct Pool<'a> {
     pub checks: &'a [Check],
-    /// How long each is thought to take, in any unit.
+    /// The estimated duration of each check, in any unit.
     pub costs: &'a [f64],
     pub launcher: &'a Launcher,
     pub capacity: Capacity<'a>,
     pub cancel: &'a Cancel,
 }
 
-/// Checks side by side use threads better than engines side by side, so one gets several only if it is that much of
-/// the work that is left, or if they would be idle.
+/// Decides how many threads the next check gets. Parallel checks use threads better than parallel engines within one
+/// check. So a check gets several only in proportion to its part of the remaining work, or if they would otherwise be
+/// idle.
 fn thread_share(threads: usize, free: usize, part_of_work: f64, waiting: usize) -> usize {
     ((threads as f64 * part_of_work) as usize).max(free / waiting).min(free).max(1)
 }
 
 impl Pool<'_> {
-    /// Every check ends once, also if the run is interrupted.
+    /// Runs the checks. `notify` gets exactly one `Event::Ended` for each, even if the run is interrupted.
     pub fn run(&self, notify: &mut dyn FnMut(Event)) {
         let mut waiting: VecDeque<(usize, &Invocation)> = VecDeque::new();
         for (position, check) in self.checks.iter().enumerate() {
@@ -102,7 +104,8 @@ impl Pool<'_> {
                         running.insert(position, Running { child, threads: threads.unwrap_or(1), started });
                         notify(Event::Started(position));
                     }
-                    // The others may hold all the files or processes that the system grants.
+                    // The running checks may hold all the file descriptors or processes that the system allows, so try
+                    // again later.
                     Err(_) if !running.is_empty() => break,
                     Err(error) => {
                         let ending =
@@ -125,7 +128,8 @@ impl Pool<'_> {
     }
 }
 
-/// Names can have slashes, so a user cannot well make these beforehand.
+/// Creates the folders for a check's outputs. A user cannot easily create them beforehand, since a path may contain the
+/// check's name, which may have slashes.
 fn make_folders(command: &Invocation) -> Result<&Invocation, String> {
     for folder in command.outputs.iter().filter_map(|(path, _)| path.parent()) {
         std::fs::create_dir_all(folder)

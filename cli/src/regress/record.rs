@@ -1,4 +1,5 @@
-//! What the reports for people say of one check. It stays small, however large the designs are.
+//! The record of one check that the terminal, JUnit and HTML reports show. Its texts are clipped, so it stays small
+//! however large the designs are.
 
 use std::collections::BTreeMap;
 use std::time::Duration;
@@ -12,11 +13,11 @@ use super::entry::{Check, Invocation};
 use super::facts::{clip, clip_name, facts, headline, open_properties};
 use crate::exit::{self, FAILED, FAULT, PASSED, UNDECIDED, USAGE, VACUOUS};
 
-/// The exit codes that fail a run, the gravest first.
+/// The exit codes that fail a run, the most severe first.
 pub const CODES_BY_SEVERITY: [i32; 5] = [FAULT, USAGE, FAILED, UNDECIDED, VACUOUS];
 const TEXT_BYTES: usize = 4000;
 
-/// What the history has of one check.
+/// The result of one check as the history stores it.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Past {
     pub verdict: String,
@@ -47,9 +48,9 @@ pub struct Record {
     pub cached: bool,
     pub interrupted: bool,
     pub seconds: f64,
-    /// What there is to say beside the verdict, in one line.
+    /// A one-line explanation that is shown beside the verdict.
     pub note: String,
-    /// A label and a text for each further thing to say.
+    /// Further details, each as a label and a text.
     pub facts: Vec<(&'static str, String)>,
     pub engines: BTreeMap<Engine, f64>,
     pub waveform: Option<Excerpt>,
@@ -62,7 +63,7 @@ impl Record {
         let (report, interrupted) = (ending.report(), ending.is_interrupted());
         let (expected, found) = (check.expect.map(exit::code_of_verdict), report.map(|report| report.verdict));
         let is_expected = expected.is_some() && expected == found.map(exit::code_of_verdict);
-        // A property that fails changes the exit code, but not the verdict.
+        // A failing property changes the exit code but not the verdict, so both have to match the expectation.
         let is_met = is_expected && !interrupted && expected == Some(ending.code());
         let code = match ending.code() {
             _ if is_met => PASSED,
@@ -101,7 +102,7 @@ impl Record {
         }
     }
 
-    /// Sorts the gravest failures first, and among those the checks that passed last time.
+    /// Returns a sort key that puts the most severe failures first, and among those the checks that passed last time.
     pub fn rank(&self) -> impl Ord + use<> {
         let severity = CODES_BY_SEVERITY.iter().position(|&code| code == self.code).unwrap_or(CODES_BY_SEVERITY.len());
         (severity, self.interrupted, self.change != Some(Change::Broke))

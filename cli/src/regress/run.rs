@@ -1,4 +1,4 @@
-//! A run as it goes on: takes in each check that ends, and keeps the terminal and the coordinator informed.
+//! Tracks a run in progress: records each check that ends, and keeps the terminal and the coordinator informed.
 
 use std::time::{Duration, Instant};
 
@@ -16,9 +16,9 @@ use super::record::Record;
 use super::summary::one_line;
 use crate::progress::Progress;
 
-/// A shorter run has its summary soon enough.
+/// Failures are announced as they happen only once the run is this old. A shorter run just prints its summary.
 const FIRST_NOTE: Duration = Duration::from_secs(1);
-/// For all waveforms together, so that a page stays small enough to open when everything breaks.
+/// The size limit for all waveforms together, so that the HTML page can still be opened when every check fails.
 const WAVEFORM_BYTES: usize = 24 << 20;
 
 pub struct Run<'a> {
@@ -33,7 +33,8 @@ pub struct Run<'a> {
 
 #[derive(Default)]
 pub struct Tally {
-    /// Each with its position, and its object for `--json` if that is wanted.
+    /// The checks that have ended: each one's position in the plan, its record, and its object for `--json` if that
+    /// flag is given.
     ended: Vec<(usize, Record, String)>,
     running: Vec<usize>,
     failing: usize,
@@ -92,7 +93,7 @@ impl Run<'_> {
     }
 }
 
-/// Scripts rely on every key here.
+/// Returns a check's object for `--json`. Users' scripts rely on these keys, so none may be renamed or removed.
 fn json(record: &Record, ending: &Ending) -> String {
     let Value::Object(mut report) = ending.json() else { unreachable!("a report is an object") };
     let added = [

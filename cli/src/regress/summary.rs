@@ -13,7 +13,7 @@ use crate::text::listed;
 const FAILURES_SHOWN: usize = 30;
 const NAME_COLUMNS: usize = 40;
 
-/// A name must not be able to pass for a further line of the report.
+/// Makes text printable on one line, so that a check's name cannot fake a further line of the report.
 pub fn one_line(text: &str) -> String {
     printable(text).replace('\n', " ")
 }
@@ -66,7 +66,8 @@ pub fn summary(heading: &Heading, records: &[Record]) -> String {
 fn totals(heading: &Heading, records: &[Record]) -> String {
     let mut failures: BTreeMap<String, usize> = BTreeMap::new();
     for record in records.iter().filter(|record| record.code != 0) {
-        // Such a check has missed its expectation, or has a property that does not hold.
+        // A check can fail although its verdict is good: another verdict was expected, or one of its properties was not
+        // proved.
         let holds = matches!(&*record.verdict, "equivalent" | "proved");
         *failures
             .entry(if holds { format!("{} but failing", record.verdict) } else { record.verdict.clone() })
