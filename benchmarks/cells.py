@@ -26,7 +26,10 @@ Module = dict[str, Any]
 
 
 def yosys(script: str, folder: Path) -> None:
-    """The release that ABC comes from. Older ones ignore `three_state`, and misread a latch with a clear."""
+    """Runs a script in the Yosys of the Python package that also supplies ABC.
+
+    Older releases of Yosys ignore `three_state`, and misread a latch with a clear.
+    """
     program = "import sys; from pyosys import libyosys as y; y.run_pass(sys.argv[1], y.Design())"
     environment = {**os.environ, "PYTHONPATH": str(find_abc().parent.parent)}
     subprocess.run(
@@ -40,7 +43,7 @@ def modules(folder: Path, options: str) -> dict[str, Module]:
 
 
 def design(cells: dict[str, Module]) -> str:
-    """Each cell with ports of its own."""
+    """Returns a Verilog module with one instance of each cell, whose every pin is a separate port."""
     ports, instances = [], []
     for name, cell in cells.items():
         for pin, port in cell["ports"].items():
@@ -58,11 +61,11 @@ def check(lockstep: Path, folder: Path, cells: dict[str, Module], models: str, o
 
 
 def survey(lockstep: Path, library: Path, folder: Path) -> tuple[Counter[str], list[str]]:
-    """How many cells fare in each way, and what is wrong."""
+    """Checks each cell of a library. Returns the number of cells for each outcome, and the disagreements."""
     text = library.read_bytes()
     (folder / "cells.lib").write_bytes(gzip.decompress(text) if library.suffix == ".gz" else text)
     every = modules(folder, "-lib")
-    # Yosys models no cell with a bus.
+    # Yosys cannot model a cell with a bus, so it is asked for no models of a library that has one.
     has_buses = any(len(port["bits"]) > 1 for cell in every.values() for port in cell["ports"].values())
     modelled = {} if has_buses else modules(folder, "-ignore_miss_func -ignore_miss_data_latch")
     written = (folder / "models.v").read_text()
@@ -81,7 +84,8 @@ def survey(lockstep: Path, library: Path, folder: Path) -> tuple[Counter[str], l
             if report["verdict"] == "error":
                 print(f"  {report['message'].splitlines()[0]}")
         elif any("DFF" in part or "LATCH" in part or "tribuf" in part for part in parts):
-            # Yosys ignores what a flop does while it is both cleared and preset.
+            # Yosys ignores what a flop does while it is both cleared and preset, so assume that the two active-low pins
+            # are never low together.
             lows = [f'"{name}.{pin}[0]"' for pin in cell["ports"] if re.fullmatch(r"(RE)?SET(N|_B)", pin)]
             apart = ["--assume", " | ".join(lows)] if len(lows) == 2 else []
             verdict = check(lockstep, folder, {name: cell}, models[name], apart)["verdict"]

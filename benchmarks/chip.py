@@ -42,7 +42,7 @@ class Circuit:
         path.write_text(self.text())
 
     def size(self) -> int:
-        """In gates of two inputs. Inverters, buffers and flops do not count."""
+        """Returns the size in two-input gates. Inverters, buffers and flops do not count."""
         return sum(len(fanins) - 1 for _, fanins in self.gates.values())
 
     def flops(self) -> list[str]:
@@ -58,7 +58,7 @@ class Circuit:
         return seen
 
     def reached(self, start: str) -> int:
-        """How many flops and outputs read a net with no flop between."""
+        """Counts the flops and outputs in the combinational fanout cone of the net `start`."""
         readers: dict[str, list[str]] = {}
         for net, (_, fanins) in self.gates.items():
             for fanin in fanins:
@@ -92,9 +92,12 @@ def place(chip: Circuit, block: Circuit, prefix: str, inverted: set[str]) -> Non
 
 
 def build(blocks: list[tuple[Circuit, Circuit]], size: int, rng: Random) -> tuple[Circuit, Circuit]:
-    """Each input of a block is a flop that takes an input of the chip XOR an output of one of the blocks before it.
-    Each output goes into a parity flop that is an output of the chip. No flop has a start value, and a random half
-    of each block's store their inverse, so that no two copies of a circuit are alike."""
+    """Builds a spec and an impl of at least `size` gates from copies of the blocks, each of which is such a pair.
+
+    Each input of a block is driven by a flop that stores the XOR of a chip input and an output of an earlier block. The
+    block's outputs are XORed in groups into parity flops, which are the chip's outputs. No flop has a start value. A
+    random half of each block's flops store their inverse, so that no two copies of a circuit are alike.
+    """
     inputs = [f"in{number}" for number in range(CHIP_INPUTS)]
     spec, impl = Circuit(inputs, [], {}), Circuit(inputs, [], {})
     sources, total, number = inputs, 0, 0

@@ -23,13 +23,13 @@ from contenders import REPOSITORY, build_lockstep
 from report import markdown
 from run import read_cases as read_expected
 
-# Each is the baseline, the contender, and the least time of the baseline on the cases that count as long.
+# Each comparison has a baseline, a contender, and the baseline's time in seconds from which a case counts as long.
 COMPARISONS = {
     "two workers against one": ("1 worker", "2 workers", 1.0),
     "cluster against embedded": ("embedded", "cluster", 5.0),
     "sharing on against off": ("no sharing", "embedded", 1.0),
 }
-# The threads of each worker.
+# The clusters to start, each with the number of threads of each of its workers.
 FARMS = {"1 worker": [1], "2 workers": [1, 1], "cluster": [2]}
 
 
@@ -44,7 +44,7 @@ class Case:
 class Run:
     verdicts: list[str]
     seconds: float
-    # When each count of decided outputs was first reported.
+    # The progress lines of the run, each as its time in seconds and the number of outputs decided by then.
     progress: list[tuple[float, int]]
 
     def decided(self) -> int:
@@ -55,7 +55,11 @@ class Run:
 
 
 def times(case: Case, first: Run, second: Run) -> tuple[float, float] | None:
-    """To the verdict of a pair, or to the properties of a model that both runs decide. None if there is nothing."""
+    """Returns the two runs' times for the same amount of work, or None if there is no such work to compare.
+
+    For a pair of designs, that is the time to the verdict. For a model, it is the time to decide as many properties as
+    both runs reached.
+    """
     if case.expected is not None:
         return None if first.verdicts[0] == second.verdicts[0] == "undecided" else (first.seconds, second.seconds)
     count = min(first.decided(), second.decided())
@@ -64,7 +68,7 @@ def times(case: Case, first: Run, second: Run) -> tuple[float, float] | None:
 
 @contextmanager
 def daemon(command: list[str], log: Path, ready_text: str) -> Iterator[str]:
-    """Yields the rest of the line that has the sign."""
+    """Runs a process in the background. Waits for `ready_text` in its log, and yields the rest of that line."""
     with open(log, "w", encoding="utf-8") as file, subprocess.Popen(command, stderr=file) as process:
         try:
             while not (found := re.search(f"{ready_text}(.*)\n", log.read_text(encoding="utf-8"))):
@@ -97,7 +101,7 @@ def measure(command: list[str], folder: Path) -> Run:
 
 
 def time_to_idle(binary: str, url: str) -> float:
-    """From a verdict until no rival of its engine runs any more."""
+    """Measures how long the workers take, after a verdict, to stop the engines that are still running."""
     started, command = time.perf_counter(), [binary, "jobs", "workers", "--cluster", url, "--json"]
     while any(worker["running"] for worker in json.loads(subprocess.check_output(command))["workers"]):
         pass
@@ -159,7 +163,7 @@ def main() -> int:
         flags |= {"embedded": ["--threads", "2"], "no sharing": ["--threads", "2", "--no-sharing"]}
         runs: dict[str, list[Run]] = {name: [] for name in flags}
         slowest_stop = 0.0
-        # The contenders take turns on each case, so that a slow spell of the machine hits them alike.
+        # The contenders take turns on each case, so that a period in which the machine is slow affects them alike.
         for number, case in enumerate(cases, 1):
             print(f"[{number}/{len(cases)}] {case.name}", file=sys.stderr, flush=True)
             for name, mode_flags in flags.items():
@@ -175,7 +179,7 @@ def main() -> int:
     ]
     text = (
         f"{markdown([['Time, outputs decided', *runs], *rows])}\n\n{summary(cases, runs)}\n\n"
-        f"Rivals had stopped at most {slowest_stop:.2f} s after a verdict.\n"
+        f"The other engines had stopped at most {slowest_stop:.2f} s after a verdict.\n"
         f"Two busy processes get {capacity():.2f} times as much done as one on this machine.\n"
     )
     args.out.mkdir(parents=True, exist_ok=True)

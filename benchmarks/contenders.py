@@ -1,4 +1,4 @@
-"""How each tool is installed, run and understood."""
+"""How the benchmarks install and run Lockstep and ABC, and read their verdicts."""
 
 from __future__ import annotations
 
@@ -18,16 +18,17 @@ from pathlib import Path
 
 REPOSITORY = Path(__file__).resolve().parent.parent
 ABC_PACKAGE = "pyosys==0.70"
-# The quickest first, since each is given only the best time so far.
+# ABC's scripts for a pair of designs. The quickest comes first, since each gets the best time so far as its limit.
 ABC_FLOWS = {
     "cec": "cec {by_order} {spec} {impl}",
     "scorr": "miter {spec} {impl}; &get; &scorr; &put; dprove",
     "dsec": "dsec {spec} {impl}",
     "dprove": "miter {spec} {impl}; dprove",
 }
-# With its constraints, and with the latches that have no start value left free.
+# ABC's script to read a model, folding in its constraints and leaving latches without a start value free.
 ABC_MODEL = "&r {model}; &put; fold"
-# Cases on which all contenders run before any goes on, so that a slow spell of the machine hits them alike.
+# All contenders finish a batch of this many cases before any starts the next, so that a period in which the machine is
+# slow affects them alike.
 CASES_PER_TURN = 6
 
 
@@ -50,7 +51,7 @@ class Case:
 
     @property
     def aliases(self) -> list[str]:
-        """Names that are safe in an ABC script."""
+        """The names under which the case's files are linked, which are safe to use in an ABC script."""
         return [role + suffix(name) for role, name in zip(("spec", "impl"), self.files, strict=False)]
 
     @property
@@ -76,19 +77,19 @@ class Run:
 class Contender:
     name: str
     threads: int
-    # Is given a folder that has the case's files under their aliases, and the limit.
+    # Runs the tool on a case. It gets a folder that has the case's files under their aliases, and the time limit.
     attempt: Callable[[Case, Path, float], Run]
 
     def run(self, case: Case, limit: float) -> Run:
         with tempfile.TemporaryDirectory() as scratch:
-            # ABC leaves files where it runs.
+            # The tool runs in a scratch folder, since ABC leaves files in its working directory.
             for alias, name in zip(case.aliases, case.files, strict=True):
                 (Path(scratch) / alias).symlink_to((case.folder / name).resolve())
             return self.attempt(case, Path(scratch), limit)
 
 
 def race(contenders: list[Contender], cases: list[Case], limit: float, cores: int) -> dict[str, list[Run]]:
-    """As many runs are under way at once as their threads fit on the cores."""
+    """Runs every contender on every case, in parallel as far as their threads fit on `cores`."""
     runs: dict[str, list[Run]] = {contender.name: [] for contender in contenders}
     for first in range(0, len(cases), CASES_PER_TURN):
         print(f"[{first + 1}/{len(cases)}] {cases[first].name}", file=sys.stderr, flush=True)
@@ -105,9 +106,9 @@ def race(contenders: list[Contender], cases: list[Case], limit: float, cores: in
 
 
 def measure(command: list[str], folder: Path, limit: float, verdict: Callable[[str], str]) -> Run:
-    """Wall time and peak memory of the whole process. Every tool is ended from outside at the limit.
+    """Measures the wall time and peak memory of a command, which is killed at the time limit.
 
-    The peak is never below this launcher's own size, which the process has until it starts the tool.
+    The peak is never below the size of this Python process, since the child has that size until it executes the tool.
     """
     with tempfile.TemporaryFile() as output:
         started = time.perf_counter()
@@ -128,7 +129,7 @@ def json_verdict(output: str) -> str:
 
 
 def lockstep(name: str, binary: Path, threads: int, *options: str) -> Contender:
-    """Evidence that `verify` does not accept for the same verdict makes that verdict wrong."""
+    """Returns Lockstep as a contender. With --evidence, a verdict counts as wrong unless `verify` confirms it."""
 
     def attempt(case: Case, folder: Path, limit: float) -> Run:
         command = [str(binary), case.verb, *case.aliases, *case.options, f"--threads={threads}", *options, "--json"]
@@ -144,13 +145,16 @@ def lockstep(name: str, binary: Path, threads: int, *options: str) -> Contender:
 
 
 def abc(binary: Path, flows: list[str]) -> Contender:
-    """The best of the flows on a pair, and `dprove` on a model."""
+    """Returns ABC as a contender. Its result is that of the quickest flow on a pair, and of `dprove` on a model."""
 
     def run_flow(case: Case, flow: str, folder: Path, limit: float) -> Run:
         holds, fails = ("equivalent", "different") if case.verb == "check" else ("proved", "failed")
 
         def verdict(output: str) -> str:
-            """ABC's exit code carries none. A combinational difference is no sequential one."""
+            """Reads the verdict from ABC's output, since its exit code does not tell.
+
+            A difference that `cec` finds is only combinational, so it leaves sequential equivalence undecided.
+            """
             text = output.lower()
             if "not equivalent" in text or "was asserted" in text:
                 return "undecided" if flow == "cec" else fails
@@ -172,7 +176,7 @@ def abc(binary: Path, flows: list[str]) -> Contender:
 
 
 def add_race_options(cli: argparse.ArgumentParser, only: str | None, out: str) -> None:
-    """The options of every benchmark against ABC; `only` is what is matched, and `out` what is written."""
+    """Adds the options that all benchmarks against ABC share. `only` and `out` complete those options' help texts."""
     cli.add_argument("--limit", type=float, default=20, help="seconds for each run")
     cli.add_argument("--threads", type=int, default=2, help="for Lockstep; ABC uses one")
     if only:

@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Plant random faults in BENCH circuits, write each pair in random formats, and trust no answer.
+"""Plant random faults in BENCH circuits, write each pair in random formats, and cross-check every answer.
 
 Every verdict must pass `verify`. With all flops started at 0, a trace must also replay in this script's own simulator,
 and ABC gets every proof and a sample of the traces.
@@ -34,13 +34,13 @@ Step = Callable[[list[int], list[int]], tuple[list[int], list[int]]]
 class Finding:
     forms: list[str]
     verdict: str
-    # Who else has confirmed it.
+    # The independent checks that the verdict went through, such as `verify` or ABC.
     confirmed_by: list[str]
     complaint: str = ""
 
 
 def portable(circuit: Circuit) -> Circuit:
-    """With names that every format allows, and a buffer for each output."""
+    """Returns the observed logic, with net names that every format allows and a buffer for each output."""
 
     def name(net: str) -> str:
         return "n" + "".join(letter if letter.isalnum() else f"_{ord(letter):x}" for letter in net)
@@ -73,7 +73,10 @@ def plant(circuit: Circuit, rng: Random) -> Circuit:
 
 
 def compiled(circuit: Circuit) -> Step:
-    """From the state and the inputs to the next state and the outputs. True is -1, so that `~` negates."""
+    """Compiles the circuit to a function from the state and the inputs to the next state and the outputs.
+
+    True is represented as -1, so that `~` negates.
+    """
     flops = circuit.flops()
     body = [f"[{', '.join(flops)}] = state", f"[{', '.join(circuit.inputs)}] = inputs"]
     body += [f"{net} = {formula(*circuit.gates[net])}" for net in in_order(circuit)]
@@ -92,7 +95,10 @@ def last_outputs(circuit: Circuit, rows: list[list[int]]) -> list[int]:
 
 
 def replays(pair: tuple[Circuit, Circuit], witness: str, cycle: int, spec_has_clock: bool) -> bool:
-    """The witness has the spec's inputs, and then any that only the impl has."""
+    """Tells whether the counterexample makes the two circuits' outputs differ in `cycle`.
+
+    Each row of the witness file lists the spec's inputs, and then any inputs that only the impl has.
+    """
     lines = (line[spec_has_clock:][: len(pair[0].inputs)] for line in witness.split("\n")[3:][: cycle + 1])
     rows = [[-int(bit == "1") for bit in line] for line in lines]
     return last_outputs(pair[0], rows) != last_outputs(pair[1], rows)

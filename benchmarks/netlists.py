@@ -23,7 +23,7 @@ from report import markdown
 
 LIMIT = 600
 CORE_PACKAGES = ["pythondata-cpu-picorv32==1.0.post218", "pythondata-cpu-serv==1.2.0.post146"]
-# Each core's files and top module, and a fault as the text to replace.
+# Each core's files and top module, and a fault to plant, as the correct text and its replacement.
 CORES = {
     "PicoRV32": ("picorv32.v", "picorv32", ("reg_op1 + decoded_imm", "reg_op1 - decoded_imm")),
     "SERV": ("rtl/serv_*.v", "serv_rf_top", ("pc+plus_4+pc_plus_4_cy_r", "pc+plus_4")),
@@ -56,7 +56,10 @@ def yosys(script: str, folder: Path) -> Run:
 
 
 def write_netlist(path: Path, cells: int) -> None:
-    """As a place-and-route tool writes one. Each cell reads the one before it, so the output depends on them all."""
+    """Writes a random netlist in the style of a place-and-route tool.
+
+    Each cell reads the one before it, so that all cells are in the output's cone of influence.
+    """
     rng = Random(0)
     kinds = [("NAND2", "A B", "Y"), ("AOI21", "A1 A2 B", "Y"), ("XOR2", "A B", "Y"), ("MUX2", "A B S", "Y")]
     kinds += [("INV", "A", "Y"), ("OR2", "A B", "Y"), ("BUF", "A", "Y"), ("DFFR", "D", "Q")]
@@ -74,7 +77,10 @@ def write_netlist(path: Path, cells: int) -> None:
 
 
 def load(args: argparse.Namespace, folder: Path) -> list[Row]:
-    """Lockstep's time is that of a whole run, with the miter built, which ends at a search of cycle 0."""
+    """Times the reading of a large netlist.
+
+    Lockstep's time is that of a whole check: it includes building the miter and finding a difference in cycle 0.
+    """
     write_netlist(folder / "chip.v", args.cells)
     (folder / "stub.v").write_text("module chip (input clk, rn, input [63:0] d, output y); assign y = d[0]; endmodule")
     peer = yosys("read_verilog chip.v", folder)
@@ -83,7 +89,11 @@ def load(args: argparse.Namespace, folder: Path) -> list[Row]:
 
 
 def gating(args: argparse.Namespace, folder: Path) -> list[Row]:
-    """Yosys has no model of a clock gate, so it gets one, and gives ABC both designs in its step model."""
+    """Times the check of a clock-gated netlist, against Yosys followed by ABC.
+
+    Yosys has no model of the clock gate, so this supplies one. `clk2fflogic` then turns the clocks of both designs into
+    ordinary inputs for ABC.
+    """
     spec, gated = (str(path.resolve()) for path in (args.spec, args.gated))
     (folder / "gate.v").write_text(
         f"module {args.gate} (input CLK, GATE, output GCLK);\n"
@@ -108,7 +118,11 @@ def gating(args: argparse.Namespace, folder: Path) -> list[Row]:
 
 
 def cores(args: argparse.Namespace, folder: Path) -> list[Row]:
-    """Synthesis neither encodes state machines anew nor copies flops. It is the peer, as what a check adds to."""
+    """Times the check of each core against its synthesised netlist.
+
+    Synthesis is told neither to re-encode state machines nor to copy flops. Its time is the baseline, since a check
+    adds to that time in a user's flow.
+    """
     home, rows = REPOSITORY / "target/cores", []
     if not home.exists():
         install = [sys.executable, "-m", "pip", "install", "--quiet", "--no-deps", "--target", str(home)]

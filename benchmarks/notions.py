@@ -1,9 +1,9 @@
 #!/usr/bin/env python3
 """Check each BENCH circuit of a folder against its optimised and its retimed forms, with no reset state.
 
-ABC makes the forms, and their flops have no names. Nobody has listed the right verdicts, so Lockstep runs with
---evidence and each of its verdicts is checked. ABC has none of these notions. For `cover` it gets Lockstep's dual-rail
-miter as a peer; for `delay` and `align` there is no peer.
+ABC makes the forms, and their flops have no names. The right verdicts are not known, so Lockstep runs with --evidence
+and each of its verdicts is checked. ABC supports none of these notions of equivalence. For `cover`, ABC is timed on
+Lockstep's dual-rail miter; for `delay` and `align` there is no tool to compare with.
 """
 
 from __future__ import annotations
@@ -42,7 +42,10 @@ def run_abc(abc: Path, script: str, folder: Path, limit: float | None) -> str:
 
 
 def transform(abc: Path, circuit: Path, script: str, folder: Path) -> None:
-    """Leaves spec.bench and impl.aig in the folder. The start values that ABC needs are dropped by the check."""
+    """Writes the circuit to spec.bench in the folder, and what ABC's `script` makes of it to impl.aig.
+
+    ABC needs start values, so it is given zeros. The check ignores them by `--init unknown`.
+    """
     (folder / "spec.bench").write_bytes(circuit.read_bytes())
     said = run_abc(abc, f"read spec.bench; init -z; strash; {script}; strash; init -z; write impl.aig", folder, None)
     if not (folder / "impl.aig").exists():
@@ -72,7 +75,7 @@ def check_with_peer(abc: Path, folder: Path, limit: float) -> Result:
 
 
 def summary(results: dict[tuple[str, str], dict[str, Result]], limit: float) -> str:
-    """Geometric means, with a pair that is not decided counted at the limit."""
+    """Tabulates the verdicts and the geometric mean times. An undecided pair counts as taking the time limit."""
 
     def mean(column: list[Result]) -> float:
         return geometric_mean(limit if result.verdict == "undecided" else result.seconds for result in column)
@@ -117,7 +120,7 @@ def main() -> int:
     args.out.mkdir(parents=True, exist_ok=True)
     (args.out / "notions.md").write_text(text, encoding="utf-8")
     print(text)
-    # A miter that compares nothing holds for ABC.
+    # ABC proves a miter that compares nothing, so Lockstep's `vacuous` agrees with ABC's `equivalent`.
     decided = (
         {by_notion["cover"].verdict.replace("vacuous", "equivalent"), by_notion[PEER].verdict}
         for by_notion in results.values()

@@ -1,7 +1,8 @@
 #!/usr/bin/env python3
 """How far Lockstep and ABC get on AIGER models within the time limit.
 
-`properties` counts those that `--keep-going` and `pdr -a` decide; `depth` the cycles that BMC and `bmc3` clear.
+`properties` counts the properties that Lockstep's `--keep-going` and ABC's `pdr -a` decide. `depth` counts the cycles
+that Lockstep's BMC and ABC's `bmc3` show to be free of failures.
 """
 
 from __future__ import annotations
@@ -16,9 +17,10 @@ from statistics import geometric_mean
 from contenders import ABC_MODEL, Case, Contender, Run, add_race_options, build_lockstep, find_abc, measure, race
 from report import markdown
 
-# Lockstep's options, and ABC's command.
+# For each measure, Lockstep's option and ABC's command.
 MEASURES = {"properties": ("--keep-going", "pdr -a -q"), "depth": ("--engine=bmc", "bmc3")}
-# Both tools stop by themselves, so as to say how far they have come.
+# The seconds beyond the time limit before a tool is killed. Both tools must stop by themselves to report how far they
+# got.
 GRACE = 30
 ALL = "all"
 

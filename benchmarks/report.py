@@ -11,7 +11,7 @@ from contenders import Case, Run
 
 Runs = dict[str, list[Run]]
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00")
-# Below this, a peer's time is mostly start-up.
+# Speed-ups count only cases on which the other tool needs this many seconds. A shorter time is mostly start-up.
 SLOW = 0.2
 
 
@@ -36,7 +36,7 @@ def table(cases: list[Case], runs: Runs) -> str:
 
 
 def times(cases: list[Case], tool_runs: list[Run], limit: float) -> list[float]:
-    """A case that is not decided counts at the limit."""
+    """Returns the time of each run. A run without the right verdict counts as taking the time limit."""
     return [run.seconds if run.is_right(case) else limit for case, run in zip(cases, tool_runs, strict=True)]
 
 
@@ -45,7 +45,7 @@ def mean(values: list[float]) -> str:
 
 
 def summary(cases: list[Case], runs: Runs, limit: float) -> str:
-    """Means are geometric."""
+    """Tabulates each contender's decided and wrong cases, its geometric mean time, and its ratio to the first's."""
     first = geometric_mean(times(cases, next(iter(runs.values())), limit))
     rows = [["", "Decided", "Wrong", "Mean (s)", "Ratio"]]
     for name, tool_runs in runs.items():
@@ -56,7 +56,7 @@ def summary(cases: list[Case], runs: Runs, limit: float) -> str:
 
 
 def comparison(cases: list[Case], runs: Runs, limit: float) -> str:
-    """Each contender against the last. Memory is compared where both decide."""
+    """Compares each contender with the last one. Memory is compared only on the cases that both decide."""
     *others, (peer_name, peer) = runs.items()
     peer_times = times(cases, peer, limit)
     rows = [[f"Against {peer_name}", f"Speed-up where it needs {SLOW} s", "Slower", "Lost", "Memory", "At worst"]]
@@ -71,7 +71,11 @@ def comparison(cases: list[Case], runs: Runs, limit: float) -> str:
 
 
 def credits(cases: list[Case], tool_runs: list[Run]) -> str:
-    """Of the decided cases, those in which each engine settles an output that the verdict needs, and its time."""
+    """Tabulates what each engine contributes to the decided cases.
+
+    An engine is credited with a case if it decided an output that has the case's verdict. Its share of the total engine
+    time is shown too.
+    """
     reports = [json.loads(run.output) for case, run in zip(cases, tool_runs, strict=True) if run.is_right(case)]
     settled: Counter[str] = Counter()
     seconds: defaultdict[str, float] = defaultdict(float)
@@ -86,7 +90,7 @@ def credits(cases: list[Case], tool_runs: list[Run]) -> str:
 
 
 def cactus_svg(cases: list[Case], runs: Runs, limit: float) -> str:
-    """Cases decided against the time allowed for each, on a logarithmic scale."""
+    """Draws a cactus plot: the number of cases decided within each time, on a logarithmic time axis."""
     left, right, top, bottom, shortest = 60, 620, 20, 350, 0.001
 
     def x(seconds: float) -> float:

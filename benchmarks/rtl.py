@@ -3,7 +3,7 @@
 
 cores   checks Ibex and CV32E40P, from PyPI, against themselves
 pairs   checks the impl of each row of FOLDER/expected.tsv against itself and against its spec, and verifies the proof
-memory  checks a memory of a million words against another spelling of it
+memory  checks a memory of a million words against the same memory coded differently
 """
 
 from __future__ import annotations
@@ -45,7 +45,7 @@ Row = list[str]
 
 
 def elaborate(case: Case, limit: float) -> Run:
-    """Of the impl, with the parameters and the top that the check has."""
+    """Times Yosys's elaboration of the impl, with the same parameters and top module as the check."""
     design = case.files[-1]
     flags = [word for pair in pairwise(case.options) if pair[0] in ("--top", "-G") for word in pair]
     read = f"read_slang --ignore-assertions --ignore-timing -DSYNTHESIS {'-F ' * design.endswith('.f')}{design}"

@@ -22,7 +22,7 @@ COMPARISONS = {
     "abc": "ABC",
     "one-thread": "Lockstep on one thread",
     "evidence": "Lockstep with --evidence, whose every result must pass `verify`",
-    "ssat": "alone: strengthening with SSAT→ against the same with its candidates encoded as clauses",
+    "ssat": "in place of the others, strengthening with SSAT→ against strengthening with candidates as clauses",
 }
 
 
@@ -60,7 +60,9 @@ def main() -> int:
     cli.add_argument("folder", type=Path)
     rivals = "; ".join(f"{name}: {what}" for name, what in COMPARISONS.items())
     cli.add_argument("--compare", nargs="+", choices=COMPARISONS, default=["abc"], help=rivals)
-    cli.add_argument("--flows", nargs="+", choices=ABC_FLOWS, default=list(ABC_FLOWS), help="ABC's; the best counts")
+    cli.add_argument(
+        "--flows", nargs="+", choices=ABC_FLOWS, default=list(ABC_FLOWS), help="ABC's flows; the best counts"
+    )
     cli.add_argument("--cores", type=int, default=1, help="run as many at once as fit on so many cores")
     add_race_options(cli, only="a row's arguments", out="the tables and the plot")
     args = cli.parse_args()

@@ -24,11 +24,15 @@ Row = list[str]
 class Chip:
     gates: int
     flops: int
-    reached: int  # flops and outputs, by the gate that is changed
+    # The number of flops and outputs in the combinational fanout cone of the rewritten gate.
+    reached: int
 
 
 def write_chip(args: argparse.Namespace, size: int, folder: Path) -> Chip:
-    """Beside the impl, one in which a gate is written another way, and some in which an AND has become an OR."""
+    """Writes a chip's spec and impl, and variants of the impl.
+
+    In changed.bench one gate is rewritten without changing its function. In each faultN.bench an AND has become an OR.
+    """
     rng = Random(args.seed)
     blocks = [(Circuit.read(path), resynthesised(path, args.abc, folder)) for path in args.circuits]
     spec, impl = build(blocks, size, rng)
@@ -91,7 +95,8 @@ def measure_chip(args: argparse.Namespace, size: int, folder: Path) -> tuple[flo
     if not report.get("cached") or solved > chip.reached:
         sys.exit("the cache has missed what did not change")
     for number in range(args.faults):
-        # A gate may be redundant, which the evidence then has to show.
+        # A fault in a redundant gate leaves the designs equivalent, so that verdict is allowed. Up to the size given by
+        # --evidence, it has to come with a proof.
         line = f"fault{number}.bench --slices auto" + (" --evidence proof" if size <= args.evidence else "")
         run, report = check(args, folder, f"{line} --init zero", "different|undecided|equivalent")
         add(f"Fault {number + 1}, with `--init zero`", run, f"cycle {report['cycle']}" if "cycle" in report else "")
@@ -109,7 +114,7 @@ def main() -> None:
     cli.add_argument("circuits", type=Path, nargs="+", help="BENCH files, which are placed in turn")
     cli.add_argument("--gates", type=int, nargs="+", default=[100_000, 1_000_000], help="the sizes of the chips")
     cli.add_argument("--faults", type=int, default=4, help="planted one at a time, until one is found")
-    cli.add_argument("--valueless-fault", action="store_true", help="look for that one with no start values too")
+    cli.add_argument("--valueless-fault", action="store_true", help="check the found fault again without start values")
     cli.add_argument("--evidence", type=int, default=100_000, help="the largest size that is also run with evidence")
     cli.add_argument("--limit", type=int, default=300, help="seconds for each run")
     cli.add_argument("--seed", type=int, default=0)

@@ -1,9 +1,10 @@
 #!/usr/bin/env python3
 """Run mixed jobs on a cluster on loopback, while its processes are killed, frozen and restarted. Needs Linux.
 
-It fails if a job is lost, if a verdict is not that of an embedded run or changes later, if a process ends by itself or
-is left behind, or if anything grows. Growth is judged in the middle of the run, when the coordinator and one worker are
-spared, and only if that takes long enough. Each FOLDER adds the cases of its expected.tsv, as for run.py.
+The test fails if a job is lost, if a verdict differs from that of a run without a cluster or changes later, or if a
+process ends by itself or is left behind. It also fails if memory, threads, open files or the state folder keep growing.
+Processes are measured in the middle of the run, when the coordinator and one worker get no signals, and growth is
+judged only if there are enough samples. Each FOLDER adds the cases of its expected.tsv, as for run.py.
 """
 
 from __future__ import annotations
@@ -36,21 +37,22 @@ from run import read_cases
 
 FOLDERS = ["examples", "examples/notions", "cli/tests/cases", "cli/tests/netlist-cases"]
 WORKER_THREADS = [2, 1, 1]
-# In seconds. Only a hang runs into the last.
+# A worker's lease, how long ended jobs are kept, and a timeout that only a hang reaches, all in seconds.
 LEASE, RETENTION, PATIENCE = 3, 90, 240
-# The part of the run in which the coordinator and the first worker are spared.
+# The part of the run in which the coordinator and the first worker get no signals, so that leaks in them can show.
 CALM = (0.25, 0.85)
 SAMPLE_INTERVAL, FEWEST_SAMPLES = 60, 8
-# How far the last quarter of the samples may be above the second: a factor, and a margin for noise.
+# The growth that is allowed from the median of the second quarter of the samples to that of the last quarter: a factor,
+# and a margin for noise.
 TOLERANCES = {"MiB": (1.2, 4.0), "threads": (1.0, 1.0), "open files": (1.0, 1.0)}
-# These are series of jobs that their client steers, so they cannot be detached.
+# A check with one of these options is a series of jobs that its client submits, so it cannot be detached.
 CLIENT_DRIVEN = re.compile(r"--notion[ =](align|fsm|all|delay)( |$)|--slices|--cache")
 
 Report = dict[str, Any]
 
 
 class Fault(Exception):
-    """Of the product."""
+    """A misbehaviour of Lockstep that the test has found."""
 
 
 def until(what: str, holds: Callable[[], object]) -> None:
@@ -62,7 +64,10 @@ def until(what: str, holds: Callable[[], object]) -> None:
 
 
 def multiplier(bits: int, left: str, right: str) -> str:
-    """The product of two registers, as BENCH. With its factors swapped it is the same, which is hard to prove."""
+    """Returns a multiplier of two registers, as BENCH.
+
+    Swapping its factors gives an equivalence that is hard to prove.
+    """
     lines = [f"INPUT({name}{bit})\nr{name}{bit} = DFF({name}{bit})" for name in "ab" for bit in range(bits)]
 
     def gate(kind: str, *operands: str) -> str:
@@ -82,7 +87,7 @@ def multiplier(bits: int, left: str, right: str) -> str:
 
 
 def slow_cases(folder: Path) -> list[Case]:
-    """They last long enough for a fault to strike them, and the last one never ends."""
+    """Writes cases that run long enough for a signal to hit them. The widest multiplier is never decided."""
     cases = []
     for bits in (5, 6, 7, 24):
         files = [f"{bits}-ab.bench", f"{bits}-ba.bench"]
@@ -94,7 +99,7 @@ def slow_cases(folder: Path) -> list[Case]:
 
 
 class Daemon:
-    """It leads a process group, which holds its engines."""
+    """A coordinator or a worker. It leads a process group, which also holds a worker's engine processes."""
 
     def __init__(self, command: list[str], log: Path, ready_text: str) -> None:
         self.command, self.log, self.ready_text = command, log, ready_text
@@ -114,7 +119,7 @@ class Daemon:
             return any(self.ready_text.encode() in line for line in file)
 
     def group(self) -> dict[int, float]:
-        """Its living members, each with the CPU seconds of itself and of the children that it has waited for."""
+        """Maps the id of each live process in the group to its CPU seconds, including those of its reaped children."""
         members = {}
         for path in Path("/proc").glob("[0-9]*"):
             with suppress(OSError, IndexError):
@@ -127,7 +132,10 @@ class Daemon:
         return [member for member in self.group() if member != self.process.pid]
 
     def strike(self, victim: int, how: signal.Signals, pause: float) -> None:
-        """The victim is the daemon or one of its engines. All is up again when this returns."""
+        """Sends a signal to `victim`, which is the daemon or one of its engines.
+
+        Before this returns, a frozen process is continued and a daemon that has ended is restarted.
+        """
         if victim == self.process.pid and how == signal.SIGKILL:
             self.orphans_seconds += sum(seconds for member, seconds in self.group().items() if member != victim)
         with suppress(ProcessLookupError):
@@ -161,7 +169,7 @@ class Daemon:
 class Job:
     case: Case
     report: Report
-    # Before it was submitted, so it must be kept for `RETENTION` from here at least.
+    # A time before the job was submitted, so the coordinator must keep the job for at least `RETENTION` from then.
     began: float
 
     def age(self) -> float:
@@ -169,7 +177,7 @@ class Job:
 
 
 def conflict(report: Report, other: Report) -> bool:
-    """Whether both decide something, and differently."""
+    """Tells whether two reports contradict each other in a verdict, or in the length of a shortest counterexample."""
     pairs = [(report, other), *zip(report["outputs"], other["outputs"], strict=False)]
     verdicts_differ = any(len({one["verdict"], two["verdict"]} - {"undecided"}) > 1 for one, two in pairs)
     return verdicts_differ or bool(
@@ -185,7 +193,7 @@ class Soak:
         self.faults: list[str] = []
         self.references: dict[str, Report] = {}
         self.jobs: dict[str, Job] = {}
-        # How each job of the coordinator was listed once it had ended.
+        # The entry of each job in `lockstep jobs list` after it ended, which must not change later.
         self.endings: dict[str, Report] = {}
         self.coordinator_up_since = 0.0
 
@@ -213,7 +221,7 @@ class Soak:
             self.counts[what] += 1
 
     def attempt(self, work: Callable[..., object], *arguments: object) -> None:
-        """The run goes on after a fault, since it may show others."""
+        """Calls `work` and records any fault. The run goes on, since it may reveal further faults."""
         try:
             work(*arguments)
         except (Fault, subprocess.TimeoutExpired, KeyError, json.JSONDecodeError) as fault:
@@ -226,7 +234,8 @@ class Soak:
             done = subprocess.run(command, cwd=folder, capture_output=True, text=True, timeout=PATIENCE, check=False)
             if done.returncode in (0, 1, 3, 4):
                 return dict(json.loads(done.stdout))
-            # A client gives up on a coordinator that has never answered it, and says so only when one has.
+            # A client that starts while the coordinator is down gives up at once, so it is run again. A client that has
+            # had an answer prints one of these texts, and must not fail.
             has_had_answer = "trying again" in done.stderr or "jobs watch" in done.stderr
             if has_had_answer or "cannot reach" not in done.stderr or self.coordinator_up_since < began:
                 raise Fault(f"{' '.join(words)}: exit code {done.returncode}: {done.stderr.strip()}")
@@ -253,7 +262,8 @@ class Soak:
         cut = "timed out" if cut and not can_detach else cut
         detaches = can_detach and (cut == "cancelled" or rng.random() < 0.4)
         words += [f"--seed={rng.randrange(1000)}", f"--priority={rng.randint(-2, 2)}"]
-        # A job that is to be cancelled has a timeout too, in case its id is lost with a first submission.
+        # A job that is to be cancelled gets a timeout too. If the reply to its first submission is lost, nobody knows
+        # that job's id, and it would run for ever.
         words += [f"--timeout={rng.uniform(0.05, 0.6) if cut == 'timed out' else 30}"] if cut else []
         with tempfile.TemporaryDirectory(dir=self.folder) as scratch:
             evidence = [f"--evidence={scratch}/evidence"] if rng.random() < 0.4 else []
@@ -280,7 +290,11 @@ class Soak:
             self.jobs[report["job"]] = Job(case, report, began)
 
     def strike(self, is_calm: bool, rng: random.Random) -> None:
-        """One process of each kind at most, so that an outage stays within what a client that is stopping bears."""
+        """Kills or freezes one or two random processes.
+
+        At most one process of each kind is hit, so that an outage is no longer than a client that is stopping will
+        wait.
+        """
         for kind in rng.sample(["engine", "worker", *["coordinator"] * (not is_calm)], rng.randint(1, 2)):
             time.sleep(rng.uniform(0, rng.choice([0.06, 0.3])))
             daemons = {"engine": self.workers, "worker": self.workers[is_calm:], "coordinator": [self.coordinator]}
@@ -301,7 +315,7 @@ class Soak:
         return {job["job"]: job for job in self.ask("jobs", "list")["jobs"]}
 
     def audit(self, rng: random.Random) -> None:
-        """Every job ends, is kept, and stays as it ended."""
+        """Checks that every job ends, that the coordinator keeps it, and that its result does not change."""
         until(
             "all jobs to end",
             lambda: all(summary["state"] not in ("queued", "running") for summary in self.listing().values()),
@@ -314,7 +328,7 @@ class Soak:
         self.endings |= listed
         if lost or changed:
             raise Fault(f"jobs are lost: {sorted(lost)}, or have changed after their end: {changed}")
-        # Fetching a job that was cut short may start others that have no end.
+        # Only decided jobs are fetched, since fetching one that was cut short may start further jobs that never end.
         young = [name for name, job in self.jobs.items() if job.age() < RETENTION / 2]
         fetchable = [name for name in young if listed[name]["state"] == "settled"]
         fetchable = [name for name in fetchable if self.jobs[name].report["verdict"] != "undecided"]
@@ -340,7 +354,7 @@ class Soak:
         self.attempt(self.audit, rng)
 
     def sample(self, is_calm: bool, samples: dict[str, list[float]]) -> None:
-        """At rest, when the engines and the threads that are kept for a while have gone."""
+        """Samples the use of resources at rest, once the engine processes and threads kept for reuse have ended."""
         until("idle engines to end", lambda: not any(worker.engines() for worker in self.workers))
         time.sleep(2)
         sizes = {"state folder, MiB": sum(path.stat().st_size for path in (self.folder / "state").iterdir()) / 2**20}
@@ -365,7 +379,10 @@ class Soak:
 
 
 def growth(samples: dict[str, list[float]]) -> tuple[str, list[str]]:
-    """A table, and what has grown. The first quarter of the samples is for warming up."""
+    """Returns a table of the samples, and a message for each resource that has grown.
+
+    The first quarter of the samples is warm-up, and is not judged.
+    """
     rows, grown = [["At rest", "Samples", "Median in quarter 1", "2", "3", "4", "Most"]], []
     for name, sizes in samples.items():
         if len(sizes) >= FEWEST_SAMPLES:

@@ -26,7 +26,7 @@ LIBRARY = "cells.lib"
 
 
 def in_order(circuit: Circuit) -> list[str]:
-    """The gates that are no flops, each after its fanins."""
+    """Returns the combinational gates in topological order, each after its fanins."""
     logic = {net: fanins for net, (kind, fanins) in circuit.gates.items() if kind != "DFF"}
     return [net for net in TopologicalSorter(logic).static_order() if net in logic]
 
@@ -110,7 +110,7 @@ def as_cell(net: str, kind: str, fanins: list[str]) -> str:
 
 
 def library(circuits: list[Circuit]) -> str:
-    """Has the cells that `as_cell` needs for these."""
+    """Returns a Liberty library with the cells that `as_cell` instantiates for these circuits."""
     cells = []
     for kind, width in sorted({(kind, len(fanins)) for circuit in circuits for kind, fanins in circuit.gates.values()}):
         inputs = [f"A{number}" for number in range(width)]
@@ -123,7 +123,7 @@ def library(circuits: list[Circuit]) -> str:
     return f"library(cells) {{\n{''.join(cells)}}}\n"
 
 
-# By the end of the file's name.
+# The writer for each format, keyed by the suffix of the file's name.
 FORMATS: dict[str, Callable[[Circuit], bytes]] = {
     "bench": lambda circuit: circuit.text().encode(),
     "blif": blif,
@@ -136,7 +136,7 @@ FORMATS: dict[str, Callable[[Circuit], bytes]] = {
 
 
 def spell(circuit: Circuit, stem: Path, form: str, is_gzipped: bool) -> str:
-    """Returns the name of the file."""
+    """Writes the circuit in the format `form`, and returns the name of the file."""
     path, content = stem.with_name(f"{stem.name}.{form}{'.gz' * is_gzipped}"), FORMATS[form](circuit)
     path.write_bytes(gzip.compress(content, 1) if is_gzipped else content)
     return path.name

@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 REPOSITORY = Path(__file__).resolve().parents[2]
 LOCKSTEP = Path(os.environ.get("LOCKSTEP", REPOSITORY / "target/debug/lockstep")).resolve()
 REGRESSION = REPOSITORY / "examples/regression.toml"
-# Far beyond what anything takes, so that only a hang runs into it.
+# The timeout for every wait, in seconds. It is so long that only a hang reaches it.
 PATIENCE = 180
 
 Word = str | Path
@@ -39,13 +39,13 @@ def until(what: str, probe: Callable[[], Found | None]) -> Found:
 
 
 def listed(what: str, *dialling: Word) -> list[dict[str, Any]]:
-    """The coordinator's `jobs` or `workers`; none if it does not answer."""
+    """Lists the coordinator's `jobs` or `workers`. The list is empty if the coordinator does not answer."""
     done = attempt(LOCKSTEP, "jobs", "list" if what == "jobs" else what, "--json", *dialling)
     return list(json.loads(done.stdout).get(what, []))
 
 
 class Case(unittest.TestCase):
-    """Has a folder that goes with it, and its own home for clusters."""
+    """A test with a temporary folder, which also holds its LOCKSTEP_HOME so that it sees only its own clusters."""
 
     def setUp(self) -> None:
         self.folder = Path(self.enterContext(tempfile.TemporaryDirectory(prefix="lockstep-")))

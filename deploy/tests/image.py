@@ -8,7 +8,7 @@ from pathlib import Path
 
 from common import LOCKSTEP, REPOSITORY, attempt, run
 
-# All that the tests make in Docker has this in its name.
+# Every Docker object that the tests create has this in its name, so that `remove` can find it.
 MARK = "lockstep-test"
 BASE = f"{MARK}-base"
 IMAGE = f"{MARK}-image"
@@ -36,7 +36,7 @@ def build() -> None:
 
 
 def remove(*kinds: str) -> None:
-    """Also what an earlier run has left."""
+    """Removes the tests' Docker objects of these kinds, including any that an earlier run has left."""
     for kind in kinds:
         choice = f"--filter=reference={MARK}-*" if kind == "image" else f"--filter=name={MARK}"
         found = run("docker", kind, "ls", "--quiet", choice, *(["--all"] if kind == "container" else [])).split()

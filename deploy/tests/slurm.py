@@ -10,7 +10,8 @@ from pathlib import Path
 
 from common import PATIENCE, Word, attempt, run, until
 
-# The node claims more than it has, and nothing confines a job, so only its environment can tell a worker its size.
+# The node claims more CPUs and memory than it has, and no cgroup confines a job. So a worker can learn its allocation
+# only from Slurm's environment variables.
 CONFIGURATION = """\
 ClusterName=test
 SlurmctldHost=localhost(127.0.0.1)
@@ -48,7 +49,7 @@ def can_stay_on_loopback() -> bool:
 
 
 def free_ports() -> list[int]:
-    """Below those that the kernel hands out, so that nothing takes one before Slurm does."""
+    """Finds two free ports below the kernel's ephemeral range, so that no connection takes one before Slurm does."""
     ports: list[int] = []
     for port in range(16817, 17817):
         with socket.socket() as probe:
@@ -63,7 +64,7 @@ def free_ports() -> list[int]:
 
 
 def listening(process: int) -> list[str]:
-    """Its TCP addresses, as the kernel spells them."""
+    """Returns the addresses on which a process listens for TCP, in the hexadecimal form of /proc/net/tcp."""
     sockets = set()
     for descriptor in Path(f"/proc/{process}/fd").iterdir():
         with suppress(FileNotFoundError):

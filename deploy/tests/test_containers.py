@@ -1,4 +1,4 @@
-"""The image, under Compose and as Kubernetes would run its pods."""
+"""Tests the container image, under Compose and as Kubernetes would run its pods."""
 
 import json
 import os
@@ -58,7 +58,7 @@ class Containers(Case):
         self.assertIn("Uid:\t65532\t", Path(f"/proc/{process}/status").read_text())
         until("two workers", lambda: len(listed("workers", *dialling)) == 2)
 
-        # Frozen workers keep their tasks, so the kill is sure to strike one.
+        # Frozen workers keep their tasks, so the killed worker is sure to lose one.
         run("docker", "pause", victim, survivor)
         regression = self.start_regression(*dialling)
         until("a task on each", lambda: [worker["running"] for worker in listed("workers", *dialling)] == [1, 1])
@@ -70,7 +70,7 @@ class Containers(Case):
         self.assertEqual(run("docker", "ps", "--all", "--quiet", f"--filter=name={MARK}"), "")
 
     def volume(self, source: dict[str, Any], group: int) -> Path:
-        """As the kubelet lays it out: it belongs to root and to the pod's `fsGroup`."""
+        """Makes a folder for a pod's volume as the kubelet would, owned by root and by the pod's `fsGroup`."""
         claim = source.get("persistentVolumeClaim", {}).get("claimName")
         folder = self.folder / (claim or f"volume-{len(list(self.folder.iterdir()))}")
         folder.mkdir(exist_ok=True)
@@ -136,7 +136,8 @@ class Containers(Case):
         self.assertIn('failures="0"', (self.folder / "designs/report.xml").read_text())
         self.assertTrue(probe("livenessProbe"))
 
-        # A new pod finds the jobs on the volume, and an evicted worker does not say that the work is done.
+        # A new coordinator pod must find the jobs on the volume. An evicted worker must exit with the code that the
+        # Job's failure policy ignores, since 0 would mean that the work is done.
         before = [job["job"] for job in jobs()]
         run("docker", "rm", "--force", pod)
         pod = self.start_pod("coordinator", coordinator, alias)

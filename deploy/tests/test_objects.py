@@ -1,4 +1,4 @@
-"""The Kubernetes objects against the API's schemas. `cargo test` has the rules that schemas lack."""
+"""Validates the Kubernetes objects against the API's schemas. `cargo test` checks the rules that schemas lack."""
 
 import sys
 
@@ -6,7 +6,7 @@ import yaml
 from common import LOCKSTEP, REPOSITORY, Case, attempt, run
 
 VALIDATE = (sys.executable, "-m", "kubernetes_validate", "--strict")
-# The oldest with a stable podFailurePolicy, and the newest.
+# The Kubernetes releases to validate against: the oldest with a stable podFailurePolicy, and the newest.
 RELEASES = ("1.31", "1.37")
 OPTIONS = (
     "--workers 300 --image r.example/l:1 --pull-secret pull --namespace chips --expose load-balancer --queue nightly "
@@ -25,7 +25,7 @@ class Objects(Case):
         count = sum(len(list(yaml.safe_load_all(path.read_text()))) for path in files)
         self.assertEqual(count, 13)
         for release in RELEASES:
-            # It only warns of a kind that it does not know.
+            # The validator only warns of a kind that it does not know, so count the objects that it has accepted.
             self.assertEqual(run(*VALIDATE, "-k", release, *files).count("INFO"), count)
 
     def test_a_misspelt_field_would_be_found(self) -> None:

@@ -35,7 +35,7 @@ def task_of(worker: dict[str, Any]) -> str:
 
 
 def process_of(task: str) -> int:
-    """The worker itself, whose name is on its command line."""
+    """Returns the id of the worker's process in a Slurm array task, found by the name on its command line."""
     [number] = queue(f"--jobs={task}", "--format=%A")
     ids = [int(line.split()[0]) for line in run("scontrol", "listpids", number).splitlines()[1:]]
     [process] = [pid for pid in ids if pid > 0 and f"-{task}\0" in Path(f"/proc/{pid}/cmdline").read_text()]
@@ -61,7 +61,7 @@ class Slurm(Case):
         regression = self.start_regression(*ON_SLURM, *GATED, "--workers=2", "--account=chips", "--time=30")
         until("the array", lambda: len(queue("--partition=gated")) == 2)
         self.assertEqual(sorted(queue("--format=%P %a %l")), ["gated chips 30:00"] * 2 + ["open chips 30:00"])
-        # It is held, so that it does not run its checks while the workers are made ready for the fault.
+        # The regression is frozen, so that it does not run its checks while the workers are prepared for the fault.
         regression.send_signal(signal.SIGSTOP)
         cluster = status()
         dialling = f"--cluster={cluster['name']}"
@@ -71,7 +71,7 @@ class Slurm(Case):
 
         run("scontrol", "requeue", survivor)
         until("the requeued task", lambda: queue(f"--jobs={survivor}", "--format=%T") == ["PENDING"])
-        # A node refuses a job in the very second in which it has ended it.
+        # A Slurm node refuses to restart a job within the same second in which it ended that job.
         ended = int(time.time())
         until("the next second", lambda: int(time.time()) > ended)
         run("scontrol", "update", f"JobId={survivor}", "StartTime=now")
