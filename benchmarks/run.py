@@ -50,6 +50,8 @@ def choose(args: argparse.Namespace) -> list[Contender]:
         contenders.append(lockstep("One thread", binary, 1))
     if "evidence" in args.compare:
         contenders.append(lockstep("With evidence", binary, args.threads, "--evidence", "evidence"))
+    if args.baseline:
+        contenders.append(lockstep("Baseline", args.baseline.resolve(), args.threads))
     if "abc" in args.compare:
         contenders.append(abc(args.abc.resolve() if args.abc else find_abc(), args.flows))
     return contenders
@@ -59,7 +61,7 @@ def main() -> int:
     cli = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     cli.add_argument("folder", type=Path)
     rivals = "; ".join(f"{name}: {what}" for name, what in COMPARISONS.items())
-    cli.add_argument("--compare", nargs="+", choices=COMPARISONS, default=["abc"], help=rivals)
+    cli.add_argument("--compare", nargs="*", choices=COMPARISONS, default=["abc"], help=rivals)
     cli.add_argument(
         "--flows", nargs="+", choices=ABC_FLOWS, default=list(ABC_FLOWS), help="ABC's flows; the best counts"
     )

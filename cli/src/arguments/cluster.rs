@@ -26,12 +26,12 @@ pub struct Remote {
     #[arg(value_parser = clap::value_parser!(i32).range(-10..=10))]
     pub priority: i32,
     #[command(flatten)]
-    pub dialling: Dialling,
+    pub connection: ConnectionFlags,
 }
 
 #[derive(Args)]
 #[command(next_help_heading = "Cluster")]
-pub struct Dialling {
+pub struct ConnectionFlags {
     /// A file with the token that the coordinator asks for
     #[arg(long, value_name = "FILE", env = "LOCKSTEP_TOKEN_FILE", global = true)]
     token_file: Option<PathBuf>,
@@ -55,7 +55,7 @@ pub struct Dialling {
     pub reconnect: Duration,
 }
 
-impl Dialling {
+impl ConnectionFlags {
     pub fn access(&self, url: &str) -> Access {
         Access {
             url: url.into(),
@@ -86,15 +86,26 @@ impl Dialling {
     }
 
     /// Replaces the credentials from the flags by those of the given `Access`, and returns its URL.
-    pub fn adopt(&mut self, Access { url, token_file, authority, server_name, identity, insecure }: Access) -> String {
+    pub fn use_credentials(
+        &mut self,
+        Access { url, token_file, authority, server_name, identity, insecure }: Access,
+    ) -> String {
         let (tls_cert, tls_key) = identity.unzip();
-        *self = Dialling { token_file, tls_ca: authority, tls_name: server_name, tls_cert, tls_key, insecure, ..*self };
+        *self = ConnectionFlags {
+            token_file,
+            tls_ca: authority,
+            tls_name: server_name,
+            tls_cert,
+            tls_key,
+            insecure,
+            ..*self
+        };
         url
     }
 
     /// The flags that make another process connect to the coordinator in the same way.
     pub fn flags(&self) -> Vec<OsString> {
-        let Dialling { token_file, tls_ca, tls_name, tls_cert, tls_key, insecure, reconnect } = self;
+        let ConnectionFlags { token_file, tls_ca, tls_name, tls_cert, tls_key, insecure, reconnect } = self;
         let files = [("token-file", token_file), ("tls-ca", tls_ca), ("tls-cert", tls_cert), ("tls-key", tls_key)];
         let files = files.into_iter().filter_map(|(name, path)| Some(flag(name, path.as_ref()?)));
         let reconnect = flag("reconnect", humantime::format_duration(*reconnect).to_string());
@@ -168,7 +179,7 @@ pub struct Worker {
     #[arg(long, value_name = "TIME|never", value_parser = idleness)]
     pub until_idle: Option<Duration>,
     #[command(flatten)]
-    pub dialling: Dialling,
+    pub connection: ConnectionFlags,
 }
 
 #[derive(Args)]
@@ -178,7 +189,7 @@ pub struct Jobs {
     #[arg(alias = "coordinator", hide_env_values = true, help_heading = "Cluster")]
     pub cluster: Option<String>,
     #[command(flatten)]
-    pub dialling: Dialling,
+    pub connection: ConnectionFlags,
     #[command(subcommand)]
     pub command: JobsCommand,
 }

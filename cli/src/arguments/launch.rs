@@ -227,7 +227,7 @@ impl Launch {
     }
 
     /// The flags that were given and mean nothing to this backend.
-    pub fn strays(&self, backend: Backend) -> Vec<&'static str> {
+    pub fn inapplicable_flags(&self, backend: Backend) -> Vec<&'static str> {
         let Launch { shape, slurm, kubernetes } = self;
         let (on_slurm, on_kubernetes) = (backend == Backend::Slurm, backend == Backend::Kubernetes);
         let flags = [

@@ -14,7 +14,7 @@ use std::path::PathBuf;
 
 pub use check::{Check, Prove, Run};
 use clap::{Args, Parser, Subcommand};
-pub use cluster::{Coordinator, Dialling, Jobs, JobsCommand, Worker};
+pub use cluster::{ConnectionFlags, Coordinator, Jobs, JobsCommand, Worker};
 pub use launch::{BACKENDS, Choice, ClusterCommand, Launch, Up};
 pub use output::{LogFormat, Logging, Output};
 pub use regress::Regress;

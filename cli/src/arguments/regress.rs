@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use clap::Args;
 use lockstep_launch::Backend;
 
-use super::cluster::Dialling;
+use super::cluster::ConnectionFlags;
 use super::launch::{BACKENDS, Launch};
 
 #[derive(Args)]
@@ -52,7 +52,7 @@ pub struct Regress {
     #[arg(long, value_name = BACKENDS, conflicts_with = "cluster", help_heading = "Cluster")]
     pub on: Option<Backend>,
     #[command(flatten)]
-    pub dialling: Dialling,
+    pub connection: ConnectionFlags,
     #[command(flatten)]
     pub launch: Launch,
 }

@@ -14,7 +14,7 @@ pub fn run(request: Request, run: &Run) -> Result<i32, Error> {
         signals::cancel_at_end_of_stdin(&cancel);
     }
     let mut observer = |event| progress.hear(event);
-    let report = match run.remote.cluster.as_deref().map(|url| run.remote.dialling.cluster(url)) {
+    let report = match run.remote.cluster.as_deref().map(|url| run.remote.connection.cluster(url)) {
         Some(cluster) if run.remote.detach => match unstable::submit(request, &cluster, &mut observer, &cancel)? {
             Submitted::Ended(report) => *report,
             Submitted::Job(job) => {

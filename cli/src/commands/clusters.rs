@@ -40,7 +40,10 @@ fn notes(quiet: bool) -> Progress {
 }
 
 fn request(launch: &Launch, backend: Backend, name: Option<Name>, progress: &Progress) -> Request {
-    launch.strays(backend).iter().for_each(|flag| progress.warn(&format!("{flag} has no effect with --on {backend}")));
+    launch
+        .inapplicable_flags(backend)
+        .iter()
+        .for_each(|flag| progress.warn(&format!("{flag} has no effect with --on {backend}")));
     let is_temporary = name.is_none();
     launch.request(backend, name.unwrap_or_else(Name::random), is_temporary)
 }
@@ -143,7 +146,7 @@ pub fn regress_on(backend: Backend, mut arguments: Regress) -> Result<i32, Error
     if request.workers == 0 {
         return Err(Error::Usage("--workers: a regression needs at least one".into()));
     }
-    regress::vet(&arguments)?;
+    regress::validate(&arguments)?;
     let mut has_failed = false;
     let cancel = &signals::interruption()?;
     let code = patiently(&request, cancel, progress, |patience| {
@@ -152,7 +155,7 @@ pub fn regress_on(backend: Backend, mut arguments: Regress) -> Result<i32, Error
         let _goes_down = Temporary { cluster, progress, has_failed: &mut has_failed };
         // A check's timeout must not run out in a queue.
         cluster.await_workers(1, patience)?;
-        let url = arguments.dialling.adopt(cluster.access(Role::Client)?);
+        let url = arguments.connection.use_credentials(cluster.access(Role::Client)?);
         std::thread::scope(|scope| {
             let (sender, has_ended) = crossbeam_channel::bounded::<()>(0);
             let watch = scope.spawn(move || watch(cluster, &has_ended, cancel, progress));

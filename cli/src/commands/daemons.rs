@@ -24,14 +24,14 @@ pub fn coordinator(arguments: Coordinator) -> Result<i32, Error> {
     Ok(0)
 }
 
-pub fn worker(Worker { coordinator, threads, memory, name, until_idle, dialling }: Worker) -> Result<i32, Error> {
+pub fn worker(Worker { coordinator, threads, memory, name, until_idle, connection }: Worker) -> Result<i32, Error> {
     let threads = threads.map_or_else(|| (granted_threads() as u32).min(wire::MAX_THREADS), u32::from);
     let config = WorkerConfig {
-        access: dialling.access(&coordinator),
+        access: connection.access(&coordinator),
         name,
         threads,
         memory,
-        patience: dialling.reconnect,
+        patience: connection.reconnect,
         until_idle,
     };
     let departure = work(config, &Telemetry::from_environment("lockstep-worker")?)?;

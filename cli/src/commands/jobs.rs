@@ -11,12 +11,12 @@ use crate::terminal::print;
 use crate::text::{self, listings};
 use crate::{exit, signals};
 
-pub fn run(Jobs { cluster, dialling, command }: Jobs) -> Result<i32, Error> {
+pub fn run(Jobs { cluster, connection, command }: Jobs) -> Result<i32, Error> {
     let url = cluster.as_deref().unwrap_or(DEFAULT_ADDRESS);
-    let connect = || Clients::new(dialling.access(url), dialling.reconnect);
+    let connect = || Clients::new(connection.access(url), connection.reconnect);
     print(&match command {
-        JobsCommand::Watch { job, output } => return report(&dialling.cluster(url), job, &output, true),
-        JobsCommand::Fetch { job, output } => return report(&dialling.cluster(url), job, &output, false),
+        JobsCommand::Watch { job, output } => return report(&connection.cluster(url), job, &output, true),
+        JobsCommand::Fetch { job, output } => return report(&connection.cluster(url), job, &output, false),
         JobsCommand::List { json } => listings::jobs(&connect()?.with(|client| client.list())?, json),
         JobsCommand::Workers { json } => listings::workers(&connect()?.with(|client| client.workers())?, json),
         JobsCommand::Prune { older_than, json } => {

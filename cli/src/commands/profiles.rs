@@ -5,7 +5,7 @@ use lockstep::Error;
 use lockstep_launch::{Cluster, Role};
 use lockstep_rpc::DEFAULT_ADDRESS;
 
-use crate::arguments::{Command, Dialling};
+use crate::arguments::{Command, ConnectionFlags};
 
 pub fn listed(clusters: &[Cluster]) -> String {
     clusters.iter().map(|cluster| cluster.name().to_string()).collect::<Vec<_>>().join(", ")
@@ -17,9 +17,9 @@ fn readable() -> impl Iterator<Item = Cluster> {
 }
 
 /// The cluster that `jobs` asks without `--cluster`: the only one that is up, unless credentials are given.
-fn only_one(dialling: &Dialling) -> Result<String, Error> {
+fn only_one(connection: &ConnectionFlags) -> Result<String, Error> {
     let clusters: Vec<Cluster> =
-        readable().filter(|cluster| !cluster.is_temporary() && !dialling.has_credentials()).collect();
+        readable().filter(|cluster| !cluster.is_temporary() && !connection.has_credentials()).collect();
     match &clusters[..] {
         [] => Ok(DEFAULT_ADDRESS.into()),
         [cluster] => Ok(cluster.name().to_string()),
@@ -30,14 +30,14 @@ fn only_one(dialling: &Dialling) -> Result<String, Error> {
 /// Rewrites the command as if it had been given the URL and the credentials. The cluster that is returned must outlive the
 /// command, since it may hold a tunnel to the coordinator.
 pub fn apply(command: &mut Command) -> Result<Option<Cluster>, Error> {
-    let (url, dialling, role) = match command {
-        Command::Check(check) => (check.run.remote.cluster.as_mut(), &mut check.run.remote.dialling, Role::Client),
-        Command::Prove(prove) => (prove.run.remote.cluster.as_mut(), &mut prove.run.remote.dialling, Role::Client),
-        Command::Regress(regress) if !regress.list => (regress.cluster.as_mut(), &mut regress.dialling, Role::Client),
-        Command::Worker(worker) => (Some(&mut worker.coordinator), &mut worker.dialling, Role::Worker),
+    let (url, connection, role) = match command {
+        Command::Check(check) => (check.run.remote.cluster.as_mut(), &mut check.run.remote.connection, Role::Client),
+        Command::Prove(prove) => (prove.run.remote.cluster.as_mut(), &mut prove.run.remote.connection, Role::Client),
+        Command::Regress(regress) if !regress.list => (regress.cluster.as_mut(), &mut regress.connection, Role::Client),
+        Command::Worker(worker) => (Some(&mut worker.coordinator), &mut worker.connection, Role::Worker),
         Command::Jobs(jobs) => {
-            let url = jobs.cluster.take().map_or_else(|| only_one(&jobs.dialling), Ok)?;
-            (Some(jobs.cluster.insert(url)), &mut jobs.dialling, Role::Client)
+            let url = jobs.cluster.take().map_or_else(|| only_one(&jobs.connection), Ok)?;
+            (Some(jobs.cluster.insert(url)), &mut jobs.connection, Role::Client)
         }
         _ => return Ok(None),
     };
@@ -45,11 +45,11 @@ pub fn apply(command: &mut Command) -> Result<Option<Cluster>, Error> {
     let named = url.parse().ok().filter(|name| Cluster::names().contains(name));
     let cluster = match named {
         Some(name) => Cluster::open(&name)?,
-        None if dialling.has_credentials() => None,
+        None if connection.has_credentials() => None,
         None => readable().find(|cluster| cluster.is_at(url)),
     };
     if let Some(cluster) = &cluster {
-        *url = dialling.adopt(cluster.access(role)?);
+        *url = connection.use_credentials(cluster.access(role)?);
     }
     Ok(cluster)
 }

@@ -72,7 +72,7 @@ impl Launcher {
             without.push("cache");
         }
         match url {
-            Some(url) => flags.extend([flag("cluster", url)].into_iter().chain(arguments.dialling.flags())),
+            Some(url) => flags.extend([flag("cluster", url)].into_iter().chain(arguments.connection.flags())),
             None => without.extend(["threads", "priority"]),
         }
         Ok(Launcher { program, flags, without })

@@ -10,9 +10,9 @@ use clap::error::ContextKind;
 use clap::{Arg, ArgAction, Args, Command};
 use lockstep_hdl::names::suggestion;
 
-use crate::arguments::{Check, Dialling, Output, Prove};
+use crate::arguments::{Check, ConnectionFlags, Output, Prove};
 
-/// The flags that apply to the whole run and so cannot be keys. The connection flags in `Dialling` are treated alike.
+/// The flags that apply to the whole run and so cannot be keys. The connection flags in `ConnectionFlags` are treated alike.
 const RUN_FLAGS: [&str; 3] = ["cluster", "json", "quiet"];
 const UNSUITABLE: [&str; 2] = ["detach", "verbose"];
 /// Pairs of a key that takes a path and a value that is a keyword, which must not be resolved as a path.
@@ -77,9 +77,9 @@ pub fn is_keyword(key: &str, value: &str) -> bool {
 impl Keys {
     pub fn new() -> Keys {
         let commands = [definition::<Check>("check"), definition::<Prove>("prove")];
-        let (dialling, output) = (definition::<Dialling>(""), definition::<Output>(""));
+        let (connection, output) = (definition::<ConnectionFlags>(""), definition::<Output>(""));
         let run_flags: Vec<String> =
-            flags(&dialling).map(|(name, _)| name).chain(RUN_FLAGS).map(String::from).collect();
+            flags(&connection).map(|(name, _)| name).chain(RUN_FLAGS).map(String::from).collect();
         let file_keys = [("name", Kind::Text), ("expect", Kind::Text)].into_iter();
         let file_keys = file_keys.chain(["spec", "impl", "model"].map(|name| (name, Kind::Input)));
         let mut keys: BTreeMap<String, Key> =

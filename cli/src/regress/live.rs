@@ -18,7 +18,7 @@ use serde_json::json;
 use super::entry::Check;
 use super::heading::Heading;
 use super::record::Record;
-use crate::arguments::Dialling;
+use crate::arguments::ConnectionFlags;
 use crate::progress::Progress;
 
 const INTERVAL: Duration = Duration::from_millis(500);
@@ -53,10 +53,10 @@ pub struct Connection {
 
 impl Connection {
     /// Contacts the coordinator, so that a wrong URL or bad credentials give one error and not one for every check.
-    pub fn new(url: &str, dialling: &Dialling, wanted: Option<usize>) -> Result<Connection, Failure> {
-        let client = |patience| Client::new(&dialling.access(url), patience, &Telemetry::default());
-        let farm_threads = farm_threads(&client(dialling.reconnect)?)?;
-        Ok(Connection { client: client(Duration::ZERO)?, reconnect: dialling.reconnect, wanted, farm_threads })
+    pub fn new(url: &str, connection: &ConnectionFlags, wanted: Option<usize>) -> Result<Connection, Failure> {
+        let client = |patience| Client::new(&connection.access(url), patience, &Telemetry::default());
+        let farm_threads = farm_threads(&client(connection.reconnect)?)?;
+        Ok(Connection { client: client(Duration::ZERO)?, reconnect: connection.reconnect, wanted, farm_threads })
     }
 
     /// How many checks may run at once. Two for each worker thread keep the cluster busy while checks start and end.

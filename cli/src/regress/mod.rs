@@ -41,7 +41,7 @@ use crate::progress::Progress;
 use crate::terminal::print;
 
 /// Checks the regression file and the report paths, so that a mistake is reported before a cluster is started.
-pub fn vet(arguments: &Regress) -> Result<(), Error> {
+pub fn validate(arguments: &Regress) -> Result<(), Error> {
     Plan::read(arguments)?;
     vet_reports(arguments)
 }
@@ -68,7 +68,7 @@ pub fn run(arguments: &Regress, url: Option<&str>, cancel: &Cancel) -> Result<i3
         History::load(path).inspect_err(warn).ok()?
     });
     let (launcher, threads) = (Launcher::new(arguments, url)?, arguments.threads.map(usize::from));
-    let connection = url.map(|url| Connection::new(url, &arguments.dialling, threads)).transpose()?;
+    let connection = url.map(|url| Connection::new(url, &arguments.connection, threads)).transpose()?;
 
     let (started, history) = (Instant::now(), history.as_ref());
     let mut heading = Heading::new(arguments.file.display().to_string(), &plan, history);

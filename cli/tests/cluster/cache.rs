@@ -112,7 +112,7 @@ const CHECK_ROM: &str = "check spec.v impl.v --cache c";
 
 /// Writes past the test harness, which would hide the line.
 fn skipped(what: &str) {
-    writeln!(std::io::stderr(), "skipped: {what}").unwrap();
+    writeln!(std::io::stderr(), "skipped: {what}").ok();
 }
 
 fn has_yosys() -> bool {
