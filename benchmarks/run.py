@@ -65,6 +65,7 @@ def main() -> int:
     cli.add_argument(
         "--flows", nargs="+", choices=ABC_FLOWS, default=list(ABC_FLOWS), help="ABC's flows; the best counts"
     )
+    cli.add_argument("--baseline", type=Path, metavar="BINARY", help="another build of Lockstep, to run beside it")
     cli.add_argument("--cores", type=int, default=1, help="run as many at once as fit on so many cores")
     add_race_options(cli, only="a row's arguments", out="the tables and the plot")
     args = cli.parse_args()

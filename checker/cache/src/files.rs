@@ -61,6 +61,20 @@ impl Files {
         size_on_disk(content) <= self.room / 4
     }
 
+    /// Writes a file that is no entry, under this name.
+    pub fn replace(&self, name: &str, bytes: &[u8]) -> io::Result<()> {
+        self.write_whole(self.folder.join(name), bytes)
+    }
+
+    fn write_whole(&self, path: PathBuf, bytes: &[u8]) -> io::Result<()> {
+        // As for any other file, the umask says who may read it.
+        let everyone = fs::Permissions::from_mode(0o666);
+        let mut file = tempfile::Builder::new().prefix(UNFINISHED).permissions(everyone).tempfile_in(&self.folder)?;
+        file.write_all(bytes)?;
+        file.persist(path)?;
+        Ok(())
+    }
+
     pub fn remove(&self, name: Name) -> io::Result<()> {
         if self.path(name).exists() { fs::remove_file(self.path(name)) } else { Ok(()) }
     }
@@ -70,11 +84,7 @@ impl Files {
         if !self.has_room_for(content) {
             return Ok(());
         }
-        // As for any other file, the umask says who may read it.
-        let everyone = fs::Permissions::from_mode(0o666);
-        let mut file = tempfile::Builder::new().prefix(UNFINISHED).permissions(everyone).tempfile_in(&self.folder)?;
-        file.write_all(&[&sum[..], content].concat())?;
-        file.persist(self.path(name))?;
+        self.write_whole(self.path(name), &[&sum[..], content].concat())?;
         // Processes share no counter, so chance decides which of them trims.
         if u64::from_le_bytes(sum.as_chunks().0[0]) % (self.room / TRIMS_PER_FILL) < size {
             self.trim()

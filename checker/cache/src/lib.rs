@@ -7,9 +7,11 @@
 //!
 //! A proof is the one kind of entry that is taken on trust, and a faulty worker can produce a false one. So a `Cache`
 //! serves one run, and holds that run's proofs back until `commit`, which comes after the checks that the user has
-//! asked for. The module `proofs` stores and retracts them, and `verdicts` finds the runs that contradict each other.
+//! asked for. The module `proofs` stores and retracts them, `verdicts` finds the runs that contradict each other, and
+//! `epoch` tells other runs of a retraction.
 
 mod cone;
+mod epoch;
 mod files;
 mod lemmas;
 mod proofs;

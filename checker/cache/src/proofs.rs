@@ -71,18 +71,33 @@ impl Cache {
             proofs.found.remove(key);
             proofs.reused.remove(key);
         }
+        let mut was_stored = false;
         for table in self.all_tables.get_or_init(|| Table::all_in(&self.folder)) {
-            self.note(keys.iter().try_for_each(|key| table.remove_proof(key)));
+            self.note(keys.iter().try_for_each(|key| table.remove_proof(key).map(|removed| was_stored |= removed)));
+        }
+        if was_stored {
+            self.begin_epoch();
         }
     }
 
-    /// For a run in which some proof is false, and nobody knows which. Retracts all that it has found or reused, and reuses
-    /// no stored proof from now on. Returns whether it had reused any.
-    pub fn retract_run(&self) -> bool {
-        let had_reused = !lock(&self.proofs).reused.is_empty();
+    /// For a run in which some proof is false, and nobody knows which: retracts all that it has found or reused.
+    pub fn retract_run(&self) {
         self.retract(&self.proofs_used());
-        lock(&self.proofs).distrusts_table = true;
+        self.begin_epoch();
+    }
+
+    pub fn has_reused_proofs(&self) -> bool {
+        !lock(&self.proofs).reused.is_empty()
+    }
+
+    /// Whether a proof that this run has reused has left the cache since, as it does when another run retracts it.
+    pub fn has_lost_proofs(&self) -> bool {
+        lock(&self.proofs).reused.iter().any(|key| !matches!(self.table.get(key), Some(Value::Proved(..))))
+    }
+
+    /// Forgets what this run has found and reused. From now on it reuses no stored proof.
+    pub fn start_afresh(&self) {
+        *lock(&self.proofs) = RunProofs { distrusts_table: true, ..RunProofs::default() };
         *lock(&self.usage) = Default::default();
-        had_reused
     }
 }

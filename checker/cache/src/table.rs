@@ -162,12 +162,13 @@ impl Table {
         }
     }
 
-    /// Removes the key if it stands for a proof. Writers that have met may have left it in several slots.
-    pub fn remove_proof(&self, key: &Key) -> io::Result<()> {
+    /// Removes the key if it stands for a proof, and tells whether it did. Writers that have met may have left it in
+    /// several slots.
+    pub fn remove_proof(&self, key: &Key) -> io::Result<bool> {
         let _turn = self.writing.lock();
         let (offset, slots) = self.bucket(key);
         let mut places = (0..SLOTS).filter(|&place| slots[place][..KIND] == *key && slots[place][KIND] == 0);
-        places.try_for_each(|place| self.write(&[0; SLOT], offset + (SLOT * place) as u64))
+        places.try_fold(false, |_, place| self.write(&[0; SLOT], offset + (SLOT * place) as u64).map(|()| true))
     }
 
     pub fn get(&self, key: &Key) -> Option<Value> {

@@ -93,12 +93,10 @@ impl Cache {
         if record != earlier {
             self.put_record(question, record);
         }
+        if refutes_earlier {
+            self.begin_epoch();
+        }
         refutes_earlier.then_some(Conflict::EarlierProofIsFalse)
-    }
-
-    /// What the record says of the question's parts. It is empty if there is no record.
-    pub fn claims(&self, question: &Key) -> Vec<Claim> {
-        self.record_of(question).claims
     }
 
     /// For a question on which a run has caught a fault: retracts all that earlier runs have proved of it.

@@ -33,6 +33,7 @@ mod farm;
 mod limits;
 mod load;
 mod prepare;
+mod questions;
 mod report;
 mod request;
 mod results;

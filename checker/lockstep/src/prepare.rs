@@ -46,7 +46,7 @@ pub(crate) fn prepare(request: &Request, supervisor: &Supervisor) -> Result<Prep
     };
     protect_inputs(&opened.paths(), save)?;
     let mut cache = request.cache.as_ref().map(|folder| CacheSession::open(folder, request, &opened)).transpose()?;
-    if let Some(report) = cache.as_ref().and_then(|cache| cache.recall_report(limits.elapsed())) {
+    if let Some(report) = cache.as_ref().and_then(|cache| cache.recall_report(limits)) {
         report.warnings.iter().for_each(|warning| supervisor.reporter.warn(warning));
         return Ok(Preparation::Ended(Box::new(report)));
     }

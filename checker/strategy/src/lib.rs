@@ -38,7 +38,7 @@ use lockstep_evidence::{Case, Refusal};
 use lockstep_task::JobError;
 pub use outcome::{Credit, Outcome};
 pub use plan::Plan;
-pub use survey::Row;
+pub use survey::{Row, searched_notions};
 
 pub enum Error {
     /// A bug in Lockstep itself.

@@ -10,6 +10,7 @@ use lockstep_notions::Notion::{self, Align, Cover, Delay, Fsm, PostReboot, Refin
 use lockstep_notions::{Problem, Verdict};
 
 use crate::race::{SetOnDrop, join, wait};
+use crate::tuning::delay::DELAYS_TRIED;
 use crate::tuning::race::{FIRST_NOTIONS, FIRST_NOTIONS_HEAD_START};
 use crate::{Error, Inquiry, Outcome};
 
@@ -21,6 +22,11 @@ pub struct Row {
     /// The notion whose verdict gave this one.
     pub follows_from: Option<Notion>,
     pub outcome: Outcome,
+}
+
+/// Every notion that a survey, or a search for a delay, may decide.
+pub fn searched_notions() -> impl Iterator<Item = Notion> {
+    NOTIONS.into_iter().chain(DELAYS_TRIED.map(Delay))
 }
 
 impl Inquiry<'_> {

@@ -8,7 +8,7 @@ use std::process::Command;
 use serde_json::Value;
 
 use crate::common::Scratch;
-use crate::farm::Farm;
+use crate::farm::{Farm, until};
 use crate::impostors::{Moment, fact, false_proof, impostor};
 
 /// A flop that takes `d`. With a fault, it takes the inverse when 40 inputs are high, which no simulation meets. `extra`
@@ -83,6 +83,51 @@ fn a_replayed_counterexample_retracts_a_false_proof() {
         }
         assert!(refuted["warnings"].to_string().contains("a counterexample refutes"), "{refuted}");
     }
+}
+
+#[test]
+fn a_retraction_reaches_the_reports_of_other_checks_and_runs_on_copies() {
+    let farm = faulty_farm();
+    let in_slices = [CHECK, NEXT_NIGHT, &format!("{CHECK} --notion reset")].map(|line| format!("{line} --slices auto"));
+    in_slices.iter().for_each(|line| assert_eq!(farm.json(line)["verdict"], "equivalent"));
+    farm.scratch.write("copy.bench", format!("# A comment changes no circuit.\n{}", design(true, "")));
+    assert_eq!(farm.scratch.verdict(&CHECK.replace("impl.bench", "copy.bench")), "different");
+    in_slices.iter().rev().for_each(|line| assert_eq!(farm.scratch.verdict(line), "different", "{line}"));
+}
+
+#[test]
+fn an_internal_error_retracts_the_passes_of_every_notion() {
+    let farm = faulty_farm();
+    let line = format!("{CHECK} --notion reset --slices auto");
+    assert_eq!(farm.json(&line)["verdict"], "equivalent");
+    assert_eq!(farm.json(&format!("{CHECK} --notion all --evidence e"))["verdict"], "error");
+    assert_eq!(farm.scratch.verdict(&line), "different");
+}
+
+#[test]
+fn a_property_that_fails_retracts_its_false_proof() {
+    let farm = faulty_farm();
+    farm.scratch.write("same.bench", design(false, "OUTPUT(r)\nr = DFF(key)\n"));
+    farm.scratch.write("one.slices", "property never: !r\n");
+    farm.scratch.write("other.slices", "cut r\nproperty renamed: !r\n");
+    let line = |file: &str| format!("check same.bench same.bench --init zero --cache c --slices {file}.slices");
+    assert_eq!(farm.json(&line("one"))["properties"][0]["spec"], "proved");
+    let refuted = farm.scratch.run(&format!("{} --evidence e", line("other")));
+    assert!(refuted.code == 1 && refuted.stderr.contains("a counterexample refutes"), "{}", refuted.stderr);
+    assert_eq!(farm.scratch.run(&line("one")).code, 1);
+}
+
+#[test]
+fn a_running_check_starts_again_if_a_proof_that_it_has_reused_is_retracted() {
+    let farm = faulty_farm();
+    assert_eq!(farm.json(CHECK)["verdict"], "equivalent");
+    // This check reuses the false proof, and then waits for a worker to prove the output that its designs have gained.
+    let idle = Farm::start("");
+    let mut waiting = farm.spawn(&format!("{NEXT_NIGHT} --cluster {} --json", idle.url));
+    until("the check has submitted its job", || idle.jobs().pop());
+    assert_error(&farm.json(&format!("{CHECK} --evidence e")), "does not check");
+    let _honest = idle.worker("");
+    assert_eq!(waiting.report()["verdict"], "different");
 }
 
 #[test]

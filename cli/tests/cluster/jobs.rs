@@ -34,6 +34,7 @@ fn a_cluster_reports_what_an_embedded_run_does() {
 fn a_detached_job_is_listed_and_reported_with_none_of_its_files_at_hand() {
     let farm = Farm::start("");
     let line = "check adder.blif adder-broken.blif --shortest --keep-going";
+    let with_evidence = stable(farm.scratch.json(&format!("{line} --evidence local")));
     let (expected, job) = (stable(farm.scratch.json(line)), farm.detach(&format!("{line} --priority -3")));
     let listed = farm.jobs().remove(0);
     assert!(listed["job"] == *job && listed["state"] == "queued" && listed["priority"] == -3, "{listed}");
@@ -45,7 +46,7 @@ fn a_detached_job_is_listed_and_reported_with_none_of_its_files_at_hand() {
     ["adder.blif", "adder-broken.blif"].iter().for_each(|name| std::fs::remove_file(farm.scratch.path(name)).unwrap());
     let (mut watcher, _worker) = (farm.client(&format!("jobs watch {job} --vcd trace.vcd")), farm.worker(""));
     assert_eq!(stable(watcher.report()), expected);
-    assert_eq!(stable(farm.json(&format!("jobs fetch {job} --evidence evidence"))), expected);
+    assert_eq!(stable(farm.json(&format!("jobs fetch {job} --evidence evidence"))), with_evidence);
     assert!(farm.scratch.read("trace.vcd").contains("alarm"));
     assert_eq!(farm.scratch.run("verify evidence").code, 0);
     let unknown = farm.scratch.error(&format!("jobs fetch 00000000000000ff --cluster {}", farm.url));

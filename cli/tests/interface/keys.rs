@@ -6,8 +6,8 @@ use serde_json::Value;
 
 use crate::common::{Scratch, repository};
 
-/// The objects whose keys are data (names of engines or notions), and so are recorded as `*`.
-const MAPS: [&str; 2] = [".engines", ".notions"];
+/// The objects whose keys are data (names of engines, notions or versions), and so are recorded as `*`.
+const MAPS: [&str; 3] = [".engines", ".notions", ".checked"];
 
 fn add_keys(path: &str, value: &Value, keys: &mut BTreeSet<String>) {
     let kind = match value {
@@ -72,6 +72,9 @@ fn released_keys_stay_and_new_ones_are_listed() {
         "adder.blif adder-retimed.blif --evidence e",
         "adder.blif adder-retimed.blif --cache c",
         "adder.blif adder-retimed.blif --cache c",
+        "adder.blif adder-retimed.blif --cache c --evidence e",
+        "./adder.blif adder-retimed.blif --cache c",
+        "adder.blif adder-retimed.blif --timeout 0.000001",
         "adder.blif missing.blif",
         "delay.bench delay.bench --notion all",
         "delay.bench delay.bench --notion align",

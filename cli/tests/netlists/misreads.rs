@@ -43,6 +43,8 @@ fn these_differ() {
              initial begin for (i = 0; i < 4; i = i + 1) m[i] = 0; «$readmemh(\"rom.hex\", m);¦» end",
             "function automatic int last(input [3:0] v); for (int i = 0; i < 4; i++) if (v[i]) last = i; endfunction
              assign y = «last(a)¦a ? last(a) : 1»;",
+            "shortint k; assign k = a; leaf u («k[2:0]¦{k[2], k[2:0]}», y);",
+            "longint k; assign k = a; leaf u («k[2:0]¦{k[2], k[2:0]}», y);",
             "bit [3:0] k; assign y = «k¦4'd1»;",
         ] {
             assert_eq!(pair(body).verdict("--top top"), "different", "{body}");
@@ -54,8 +56,6 @@ fn these_differ() {
 fn these_differ_or_take_a_newer_yosys() {
     with_each_reader(|reader| {
         for body in [
-            "shortint k; assign k = a; leaf u («k[2:0]¦{k[2], k[2:0]}», y);",
-            "longint k; assign k = a; leaf u («k[2:0]¦{k[2], k[2:0]}», y);",
             "middle p (a, y); defparam p.u.K = «5¦6»;",
             "typedef enum {A = -1, B} e; assign y = «A < B ? a : b¦b»;",
             "typedef struct packed {logic [3:0] p; logic [0:3] q;} t; t s; assign s = {a, b}; assign y = «s.q[0]¦b[0]»;",

@@ -22,7 +22,7 @@ fn wait_until(what: &str, holds: impl Fn() -> bool) {
 /// sleeps. Returns the check's process and the id of that child.
 fn start(pair: &Pair, work: &str, flags: &str) -> (Child, String) {
     let child = format!("echo $$ >id.new; mv id.new id; {work}; sleep 600; :");
-    pair.0.write("stand-in", format!("#!/bin/sh\ncase \"$*\" in *help*) exit;; esac\nsh -c '{child}'\nexit 1\n"));
+    pair.0.write("stand-in", format!("#!/bin/sh\ncase \"$*\" in *help*|-V) exit;; esac\nsh -c '{child}'\nexit 1\n"));
     std::fs::set_permissions(pair.0.path("stand-in"), PermissionsExt::from_mode(0o755)).unwrap();
     let mut check = command(&pair.0.path(""), &format!("check spec.v impl.v {flags}"));
     let check = check.env("LOCKSTEP_YOSYS", "./stand-in").stdout(Stdio::piped()).stderr(Stdio::null()).spawn().unwrap();

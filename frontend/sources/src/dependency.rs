@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use lockstep_netlist::Source;
 use serde::{Deserialize, Serialize};
 
-use crate::process::yosys_version;
+use crate::process::{Budget, ask_yosys};
 
 type Hash = [u8; 32];
 
@@ -23,13 +23,18 @@ fn hash(bytes: &[u8]) -> Hash {
     blake3::hash(bytes).into()
 }
 
+fn yosys_version(budget: &dyn Budget) -> Option<Hash> {
+    let (version, has_succeeded) = ask_yosys(budget, &["-V"]).ok()?;
+    has_succeeded.then(|| hash(&version))
+}
+
 impl Dependency {
     pub(crate) fn on_file(Source { path, bytes }: &Source) -> Dependency {
         Dependency::File(path.clone(), Some(hash(bytes)))
     }
 
-    pub(crate) fn on_yosys() -> Dependency {
-        Dependency::Yosys(yosys_version().as_deref().map(hash))
+    pub(crate) fn on_yosys(budget: &dyn Budget) -> Dependency {
+        Dependency::Yosys(yosys_version(budget))
     }
 
     /// The path of a file that was read.
@@ -37,11 +42,11 @@ impl Dependency {
         if let Dependency::File(path, _) = self { Some(path) } else { None }
     }
 
-    pub fn is_unchanged(&self) -> bool {
+    pub fn is_unchanged(&self, budget: &dyn Budget) -> bool {
         match self {
             Dependency::File(path, then) => then.is_some() && *then == std::fs::read(path).ok().as_deref().map(hash),
             Dependency::Absent(path) => !path.is_file(),
-            Dependency::Yosys(then) => then.is_some() && *then == yosys_version().as_deref().map(hash),
+            Dependency::Yosys(then) => then.is_some() && *then == yosys_version(budget),
         }
     }
 }

@@ -26,9 +26,12 @@ pub(crate) fn yosys_program() -> OsString {
     std::path::absolute(&name).ok().filter(|_| has_folder).map_or(name, PathBuf::into_os_string)
 }
 
-pub(crate) fn yosys_version() -> Option<Vec<u8>> {
-    let output = Command::new(yosys_program()).arg("-V").stdin(Stdio::null()).output().ok()?;
-    output.status.success().then_some(output.stdout)
+/// What Yosys prints when it is run with these arguments, and whether it has succeeded.
+pub(crate) fn ask_yosys(budget: &dyn Budget, arguments: &[&str]) -> io::Result<(Vec<u8>, bool)> {
+    let output = tempfile::NamedTempFile::new().map_err(io::Error::other)?;
+    let status =
+        run_within(budget, Command::new(yosys_program()).args(arguments).stderr(Stdio::null()), output.path())?;
+    Ok((fs::read(output.path())?, status.success()))
 }
 
 /// A shell that leads a process group, and kills it once its input is closed. That happens when this is dropped, and

@@ -3,7 +3,7 @@
 use std::io::ErrorKind;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
-use std::process::{Command, Stdio};
+use std::process::Command;
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 use std::{fs, io};
 
@@ -11,7 +11,7 @@ use lockstep_hdl::{Elaborator, Frontend, NEWER_YOSYS, YosysOutput, YosysRun};
 use lockstep_netlist::Source;
 
 use crate::dependency::Dependency;
-use crate::process::{Budget, run_within, yosys_program};
+use crate::process::{Budget, ask_yosys, run_within, yosys_program};
 use crate::search::refuse_ambiguous;
 
 /// How often a design is elaborated, if its data files keep changing meanwhile.
@@ -87,14 +87,9 @@ impl Yosys {
     }
 
     fn ask_for_slang(&self) -> io::Result<Frontend> {
-        self.depend_on([Dependency::on_yosys()]);
-        let help = tempfile::NamedTempFile::new().map_err(io::Error::other)?;
-        run_within(
-            &*self.budget,
-            Command::new(yosys_program()).args(["-Q", "-T", "-p", "help read_slang"]).stderr(Stdio::null()),
-            help.path(),
-        )?;
-        let has_slang = String::from_utf8_lossy(&fs::read(help.path())?).contains("--no-proc");
+        let (help, _) = ask_yosys(&*self.budget, &["-Q", "-T", "-p", "help read_slang"])?;
+        let has_slang = String::from_utf8_lossy(&help).contains("--no-proc");
+        self.depend_on([Dependency::on_yosys(&*self.budget)]);
         Ok(if has_slang { Frontend::Slang } else { Frontend::Verilog })
     }
 
@@ -135,7 +130,7 @@ impl Elaborator for Yosys {
             let answer = self.elaborate(run, working, files).map_err(cannot_run)?;
             let restamped = paths.iter().zip(before.iter().zip(stamps())).find(|(_, (before, after))| *before != after);
             // A clock may be too coarse to show a write, so the bytes are compared too.
-            let rewritten = || answer.data.iter().find(|file| !Dependency::on_file(file).is_unchanged());
+            let rewritten = || answer.data.iter().find(|file| !Dependency::on_file(file).is_unchanged(&*self.budget));
             let Some(path) = restamped.map(|(path, _)| path).or_else(|| rewritten().map(|file| &file.path)) else {
                 self.depend_on(dependencies);
                 return Ok(answer);

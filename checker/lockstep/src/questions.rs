@@ -1,0 +1,75 @@
+//! What a check asks, as keys under which the cache compares one run's claims with another's.
+//!
+//! A key hashes the circuits and the options. It has no path, no comment, and nothing of how the work is done, so runs on
+//! copies of the files, in slices or as a whole, all meet under one key. A release that corrects a reader changes the
+//! circuits, and so asks a new question.
+
+use lockstep_cache::{Claim, Key};
+use lockstep_evidence::{Case, Finding};
+use lockstep_netlist::write_netlist;
+use lockstep_notions::{Notion, Options, Problem, Statement, Verdict};
+use lockstep_strategy::searched_notions;
+use serde_json::json;
+
+pub(crate) struct Questions {
+    /// Hashes the circuits, their pairing and the options, apart from the notion and the statements.
+    subject: Key,
+    asked: Notion,
+    statements: Vec<Statement>,
+}
+
+fn claim(verdict: Verdict) -> Claim {
+    match verdict {
+        Verdict::Holds => Claim::Holds,
+        Verdict::Fails => Claim::Refuted,
+        Verdict::Undecided | Verdict::Vacuous => Claim::Open,
+    }
+}
+
+impl Questions {
+    pub fn about(problem: &Problem) -> Questions {
+        let circuits = problem.designs.iter().map(|design| {
+            json!([Key::from(blake3::hash(&write_netlist(&design.netlist))), design.inputs, design.flops])
+        });
+        let inputs = problem.inputs.iter().map(|input| (&input.name, input.kind as u8));
+        let outputs = problem.outputs.iter().map(|output| {
+            let signals = Vec::from_iter(output.signals.iter().chain([&output.unknown]).map(|signal| signal.code()));
+            (&output.name, signals, output.is_at_box, output.is_at_memory)
+        });
+        let options = Options { notion: Notion::default(), statements: Vec::new(), ..problem.options.clone() };
+        let subject = (options, Vec::from_iter(circuits), Vec::from_iter(inputs), Vec::from_iter(outputs));
+        Questions {
+            subject: blake3::hash(&serde_json::to_vec(&subject).expect("a subject is plain data")).into(),
+            asked: problem.options.notion,
+            statements: problem.options.statements.clone(),
+        }
+    }
+
+    /// Whether the designs are equivalent under the notion, or else whether the statement holds in them.
+    fn key(&self, notion: Notion, statement: Option<&Statement>) -> Key {
+        let question = json!([self.subject, notion, statement.map(|statement| &statement.text)]);
+        blake3::derive_key("lockstep question 1", question.to_string().as_bytes())
+    }
+
+    /// Every question that a check of these designs, under these options, may have answered.
+    pub fn all(&self) -> impl Iterator<Item = Key> {
+        let statements = self.statements.iter().map(|statement| self.key(self.asked, Some(statement)));
+        searched_notions().chain([self.asked]).map(|notion| self.key(notion, None)).chain(statements)
+    }
+
+    /// Each question that a case answers, with its claims: one for each output and one for the whole, or for a statement one
+    /// for each design.
+    pub fn answered_by(&self, case: &Case) -> Vec<(Key, Vec<Claim>)> {
+        let (problem, notion) = (&case.problem, case.problem.options.notion);
+        // Where one start state must explain all outputs, an output may fail only together with others.
+        let is_joint = problem.guesses_start() || notion.is_about_all_states() || case.refutation.is_some();
+        let output = |finding: &Finding| if is_joint { Claim::Open } else { claim(finding.verdict()) };
+        let equivalence = case.findings.iter().map(output).chain([claim(case.verdict())]).collect();
+        // Under `align` a statement is about the aligning sequence that this run has found, which another run may not find.
+        let goals = case.audit.iter().filter(|_| notion != Notion::Align).flat_map(|audit| audit.findings.chunks(2));
+        let statements = self.statements.iter().zip(goals).map(|(statement, findings)| {
+            (self.key(notion, Some(statement)), findings.iter().map(|finding| claim(finding.verdict())).collect())
+        });
+        [(self.key(notion, None), equivalence)].into_iter().chain(statements).collect()
+    }
+}
