@@ -1,7 +1,7 @@
 //! Lockstep proves that two versions of a circuit behave alike, or shows the cycle in which they differ.
 //!
 //! [`check`] takes a [`Request`], a [`Farm`] to run on, an observer of its [`Event`]s and a [`Cancel`], and returns a
-//! [`Report`]. The `lockstep` command is a thin layer over it, so each field of a request is the flag of the same name,
+//! [`Report`]. The `lockstep` command is a thin layer over it, so each option of a request is one of its flags,
 //! and a report serialises to what `--json` prints.
 //!
 //! ```
