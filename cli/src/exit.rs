@@ -11,7 +11,8 @@ pub const FAILED: i32 = 1;
 pub use crate::terminal::USAGE;
 pub const UNDECIDED: i32 = 3;
 pub const VACUOUS: i32 = 4;
-/// An internal error, evidence that does not check, or a cluster that cannot do the work.
+/// An internal error, a check whose own evidence turns out invalid, or a cluster that cannot do the work. `verify`
+/// reports invalid evidence as `FAILED`.
 pub const FAULT: i32 = 5;
 
 pub fn code_of_verdict(verdict: Verdict) -> i32 {
@@ -23,7 +24,8 @@ pub fn code_of_verdict(verdict: Verdict) -> i32 {
     }
 }
 
-/// Equivalent designs pass only if their properties do.
+/// The exit code of a check: that of its verdict, unless a property of the slices file makes it worse. A property that
+/// fails gives `FAILED`, and one that is undecided turns `PASSED` into `UNDECIDED`.
 pub fn code_of(report: &Report) -> i32 {
     match code_of_verdict(report.verdict) {
         _ if report.fails() => FAILED,

@@ -14,7 +14,8 @@ use tracing_subscriber::util::SubscriberInitExt;
 
 use crate::arguments::{LogFormat, Logging};
 
-/// One line for each event: the time, the level unless it is `info`, and the message.
+/// One line for each event: the time, the level unless it is `info`, and the message. At `debug` and `trace`, the
+/// event's other fields follow.
 struct Lines;
 
 impl<S: Subscriber + for<'a> LookupSpan<'a>, N: for<'a> FormatFields<'a> + 'static> FormatEvent<S, N> for Lines {
@@ -25,7 +26,7 @@ impl<S: Subscriber + for<'a> LookupSpan<'a>, N: for<'a> FormatFields<'a> + 'stat
             Level::WARN => "warning: ".into(),
             _ => format!("{}: ", level.as_str().to_lowercase()),
         };
-        // From `info` up, a message says all that its fields do.
+        // At `info`, `warn` and `error`, the message already says all that the other fields do.
         event.record(&mut |field: &Field, value: &dyn fmt::Debug| {
             let _ = match field.name() {
                 "message" => write!(text, "{value:?}"),
@@ -40,7 +41,7 @@ impl<S: Subscriber + for<'a> LookupSpan<'a>, N: for<'a> FormatFields<'a> + 'stat
 }
 
 pub fn install(logging: &Logging) {
-    // The prefix leaves out the network stack, which logs a great deal.
+    // Only crates whose names begin with `lockstep` are logged, since the network stack logs a great deal.
     let registry = tracing_subscriber::registry().with(Targets::new().with_target("lockstep", logging.level()));
     // A log on a full disk is no reason to stop.
     let layer = tracing_subscriber::fmt::layer().with_writer(std::io::stderr).log_internal_errors(false);

@@ -1,4 +1,5 @@
-//! The `lockstep` command: arguments, signals, progress, text and exit codes. The checking is in the `lockstep` library.
+//! The `lockstep` command: arguments, signals, progress, text and exit codes. The checking is in the `lockstep`
+//! library.
 
 mod arguments;
 mod commands;

@@ -25,11 +25,12 @@ pub struct Progress {
 
 #[derive(Default)]
 struct State {
-    /// When the next line is due.
+    /// When the next line is due, counted from the start of the run.
     next: Duration,
-    /// The engines that have run since the last update.
+    /// The engines that have run since the last line of progress.
     engines: BTreeSet<Engine>,
-    /// The decided objectives, flops and gates in the last line that `--verbose` has added.
+    /// The numbers of decided objectives, of flops and of gates when `--verbose` last added a line. It adds another
+    /// whenever one of them changes.
     last_logged: Option<[usize; 3]>,
     announced: BTreeSet<String>,
 }
@@ -120,14 +121,15 @@ impl Progress {
         self.state().next = self.draw(text, now);
     }
 
-    /// Prints something that a user who waits long will want to know.
+    /// Prints a line of information, unless `--quiet` is given.
     pub fn note(&self, note: &str) {
         if !self.quiet {
             self.line(note);
         }
     }
 
-    /// Shows a step that has no finer progress. A log gets each step once.
+    /// Shows the name of a phase that reports no finer progress. Without a terminal each name is printed at most once,
+    /// and before `FIRST_LOG_LINE` only with `--verbose`.
     fn announce(&self, step: &str, now: Duration) {
         let is_logged = self.verbose || (!self.quiet && now >= FIRST_LOG_LINE);
         match &self.bar {

@@ -6,7 +6,7 @@ use std::sync::atomic::AtomicBool;
 use lockstep::{Cancel, Error};
 use signal_hook::consts::{SIGINT, SIGTERM};
 
-/// From now on the two signals cancel what is returned, and no longer end the process.
+/// Returns a `Cancel` that SIGINT and SIGTERM trigger. From now on those signals no longer end the process.
 pub fn interruption() -> Result<Cancel, Error> {
     let flag = Arc::new(AtomicBool::new(false));
     for signal in [SIGINT, SIGTERM] {
@@ -16,7 +16,7 @@ pub fn interruption() -> Result<Cancel, Error> {
     Ok(flag.into())
 }
 
-/// With this, a process never outlives the one that holds the pipe to its stdin.
+/// Triggers `cancel` once stdin is closed, so that this process stops when the one that holds the pipe dies.
 pub fn cancel_at_end_of_stdin(cancel: &Cancel) {
     let cancel = cancel.clone();
     std::thread::spawn(move || {

@@ -1,4 +1,4 @@
-//! Measures one coordinator under a farm larger than the machine.
+//! Measures how one coordinator copes with more workers than this machine could really run.
 
 mod record;
 mod replay;
@@ -39,7 +39,7 @@ enum Command {
         /// Microseconds that a message takes each way
         #[arg(long, default_value_t = 250)]
         latency: u64,
-        /// Microseconds that the coordinator's one scheduling thread spends on a message besides scheduling
+        /// Microseconds that the one scheduling thread spends on each event and each action, besides scheduling
         #[arg(long, default_value_t = 10)]
         overhead: u64,
     },

@@ -1,4 +1,4 @@
-//! Measures what each engine takes on real pairs.
+//! Measures how long each engine takes on real pairs of designs, for `replay` to simulate.
 
 use std::collections::{BTreeMap, HashMap};
 use std::path::Path;
@@ -16,16 +16,17 @@ use crate::Result;
 
 #[derive(Default, Serialize, Deserialize)]
 pub struct Recording {
-    /// The time of all the job's tasks together.
+    /// The job's wall-clock time on one thread, including the scheduling.
     pub total: Duration,
-    /// The engines that ran to their end, each with the time that it took.
+    /// The time that each engine took to run to its end, by `key`. BMC and the engines that never ended are left out.
     pub exhausted: BTreeMap<String, Duration>,
-    /// The engine that settled the job, with the time that it took. `None` if the time limit came first.
+    /// The `key` of the engine that settled the job, with its time over all its tasks. `None` if the job was not
+    /// settled.
     pub decisive: Option<(String, Duration)>,
 }
 
-/// A name for a task's engine that is the same in every run. The two ladders have rungs in common, so a reduction's
-/// name includes its seed, which differs between them.
+/// A name for a task's engine that is the same in every run. A reduction can be a rung of both ladders, so its name
+/// includes the task's seed, which differs between them. It includes the parameters too, which tell rungs apart.
 pub fn key(task: &Task) -> String {
     match task.engine {
         Engine::Reduce | Engine::Retime(_) | Engine::Strengthen(_) => format!("{:?} {}", task.engine, task.seed),

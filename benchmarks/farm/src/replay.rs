@@ -1,6 +1,6 @@
-//! A discrete-event simulation of a nightly run. Every job is submitted at the start, and behaves like a recording
-//! drawn at random. The scheduler is the real one, and the time that it really takes counts as simulated time, during
-//! which other messages wait. An engine that is cancelled or moved loses its work.
+//! A discrete-event simulation of a nightly run. Every job is submitted at the start, and behaves like a random one of
+//! the recorded jobs that were settled. The scheduler is the real one, and the time that it really takes counts as
+//! simulated time, during which other messages wait. An engine that is cancelled or moved loses its work.
 
 use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
@@ -75,7 +75,7 @@ pub fn run(recordings: &[Recording], workers: usize, jobs: usize, [latency, over
     let drawn: Option<Vec<&Recording>> = (0..jobs).map(|_| rng.choice(&decided).copied()).collect();
     let drawn = drawn.ok_or("no recorded job was decided")?;
     let model = Arc::new(Model::of(&Safety { aig: Aig::new(1, []), bads: vec![Lit::FALSE], constraints: Vec::new() }));
-    // Heartbeats are not simulated.
+    // Heartbeats are not simulated, so the lease is a whole day, to keep it from running out.
     let mut scheduler = Scheduler::new(Policy::Cluster { lease: Duration::from_secs(86_400), epoch: 0 });
     for job in (0..jobs as u64).map(JobId) {
         let submission = Submission {

@@ -1,5 +1,5 @@
-//! Measures a real coordinator with stand-ins for workers. Each stand-in has a connection of its own, claims to prove
-//! one objective of every task, and ends the task at once.
+//! Measures a real coordinator with stand-ins for workers. Each stand-in has a connection of its own, and ends every
+//! task at once. It answers a task of partitioning with equal parts, and any other by claiming to prove one objective.
 
 use std::io::{BufRead, BufReader};
 use std::path::Path;

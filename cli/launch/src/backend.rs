@@ -29,7 +29,7 @@ impl FromStr for Backend {
     }
 }
 
-/// The state of a cluster's coordinator at its backend, with the reason if it is not running.
+/// The state of a cluster's coordinator, as its backend reports it. The strings give the reason.
 #[derive(Default)]
 pub(crate) enum Phase {
     /// The coordinator was never started, or has ended.
@@ -47,7 +47,8 @@ pub(crate) struct Census {
     pub coordinator: Phase,
     pub running: u32,
     pub waiting: u32,
-    /// The number of processes that are being stopped. A process that is being requeued will start again.
+    /// The number of Slurm jobs, the coordinator's included, that are ending. They do not count as gone, since one that
+    /// is being requeued will start again. The other backends leave this at 0.
     pub leaving: u32,
     /// Why a worker waits, or has failed.
     pub hindrance: Option<String>,
@@ -65,7 +66,8 @@ pub(crate) trait Site: Send + Sync {
 
     fn start_coordinator(&self, request: &Request) -> Result<(), Failure>;
 
-    /// The URL at which other processes can reach the coordinator, if there is one.
+    /// The URL at which other processes can reach the coordinator. `None` if it is not known yet, or if the coordinator
+    /// is reached only through a tunnel.
     fn address(&self) -> Result<Option<String>, Failure>;
 
     /// The URL at which this process can reach the coordinator. It may lead through a tunnel.

@@ -1,4 +1,4 @@
-//! The life of a cluster, which is the same on every backend.
+//! Starts, inspects and stops a cluster, in the same way on every backend.
 
 use std::fs::File;
 use std::path::Path;
@@ -19,12 +19,13 @@ use crate::profile::{Place, Profile};
 use crate::slurm::Slurm;
 use crate::{Backend, Name, Patience, Request, Role};
 
-/// How long a cluster gets to stop before it is forced to. This is longer than a worker takes to drain.
+/// How long a cluster gets to stop before it is asked again, with force. This is longer than a worker takes to hand
+/// back its tasks and leave.
 const GRACE: Duration = Duration::from_secs(10);
 /// How long to wait for a cluster to end. This is longer than Slurm and Kubernetes wait before they kill a process.
 const STOP_TIMEOUT: Duration = Duration::from_secs(180);
 
-/// A cluster that has a profile.
+/// A cluster that has a profile: the saved file that says where it is. Its processes need not be running.
 pub struct Cluster {
     name: Name,
     folder: Folder,
@@ -32,7 +33,7 @@ pub struct Cluster {
     site: OnceLock<Box<dyn Site>>,
 }
 
-/// The state of a cluster's coordinator, as users are told it.
+/// The state of a cluster's coordinator, as `lockstep cluster status` shows it.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
 pub enum Condition {
     Ready,
@@ -105,7 +106,8 @@ impl Cluster {
         Path::new(&self.folder.path)
     }
 
-    /// The coordinator's URL. There is none before it has started, or if it is reached through the Kubernetes API.
+    /// The coordinator's saved URL. There is none before it has started, or if it is reached by Kubernetes port
+    /// forwarding.
     pub fn url(&self) -> Option<String> {
         self.folder.address()
     }
@@ -211,7 +213,8 @@ impl Cluster {
         self.folder.last_log_line(log).map_or(what.into(), |words| format!("{what}; {words}"))
     }
 
-    /// Checks that the coordinator answers. Fails with `Unreachable` if it may yet do so, which makes the caller wait.
+    /// Saves the coordinator's address if that is new, and checks that the coordinator answers. Fails with
+    /// `Unreachable` if it may yet do so, which makes the caller wait.
     fn ready(&self) -> Result<Census, Failure> {
         let site = self.site()?;
         let census = site.census()?;
@@ -227,7 +230,8 @@ impl Cluster {
         }
     }
 
-    /// Returns once `count` workers have joined the coordinator, or all the workers that the backend still has.
+    /// Waits until `count` workers have joined the coordinator, or all that the backend still has if those are fewer.
+    /// Fails if the coordinator or every worker has ended, or if `patience` runs out.
     pub fn await_workers(&self, count: u32, patience: Patience) -> Result<(), Failure> {
         let client = self.client()?;
         patience.until(if count == 1 { "a worker" } else { "the workers" }, || {
@@ -293,7 +297,7 @@ impl Cluster {
         Ok(())
     }
 
-    /// What `down` would do.
+    /// The shell commands that do what `down` would, for a dry run.
     pub fn preview_down(&self) -> Result<String, Failure> {
         Ok(self.site()?.stopping() + &crate::commands::quoted(["rm", "-r", &self.folder.path]))
     }

@@ -13,7 +13,8 @@ use crate::{Request, Role};
 /// the worker exited with 0, a batch system would take the work for done, and would not replace the worker.
 pub const STOPPED_EARLY: i32 = 75;
 
-/// These variables name a certificate that the user has for another cluster, so a worker must not inherit them.
+/// These variables name the user's client certificate and key for some other cluster, so the processes that are started
+/// must not inherit them.
 pub(crate) const FOREIGN_VARIABLES: [&str; 2] = ["LOCKSTEP_TLS_CERT", "LOCKSTEP_TLS_KEY"];
 
 fn idle(time: Duration) -> String {
@@ -32,9 +33,10 @@ pub(crate) fn coordinator(listen: &str, state: &str, credentials: &str) -> Vec<S
     ]
 }
 
-/// The arguments of a coordinator that keeps its files in the profile's folder. The coordinator of a temporary cluster
-/// stops by itself when idle, in case the command that started it is killed. Its idle time includes `request.wait`,
-/// since that command may still be waiting for workers.
+/// The arguments of a coordinator that keeps its state, credentials and address in the cluster's `folder`. Unless
+/// `request.until_idle` is `None`, the coordinator of a temporary cluster stops by itself when idle, in case the
+/// command that started it is killed. It stays `request.wait` longer than the workers, since that command may still be
+/// waiting for them.
 pub(crate) fn coordinator_in(folder: &str, default_address: &str, request: &Request) -> Vec<String> {
     let listen = request.listen.as_deref().unwrap_or(default_address);
     let mut words = coordinator(listen, &format!("{folder}/state"), folder);

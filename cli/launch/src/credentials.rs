@@ -1,4 +1,5 @@
-//! A cluster's certificate and tokens. The authority signs one certificate, and its key is never stored.
+//! A cluster's certificate and tokens. Each cluster has a certificate authority of its own, which signs only the
+//! coordinator's certificate. The authority's key is never stored.
 
 use std::fs::{self, DirBuilder, Permissions};
 use std::os::unix::fs::{DirBuilderExt, PermissionsExt};

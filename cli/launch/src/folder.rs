@@ -1,5 +1,5 @@
-//! A cluster's private folder. It holds the connection profile and the credentials, and also the state and the logs if
-//! the cluster shares this file system.
+//! A cluster's private folder. It holds the connection profile and the credentials. On this machine and on Slurm, it
+//! also holds the coordinator's state and the logs.
 
 use std::env;
 use std::fs::{self, DirBuilder, File, TryLockError};

@@ -1,5 +1,5 @@
-//! Asks this machine, Slurm or Kubernetes for a coordinator and workers, remembers how to reach them, and gives them
-//! back. Placing and restarting them is for the backend: nothing here keeps running to look after a cluster.
+//! Starts a coordinator and workers on this machine, Slurm or Kubernetes, saves how to reach them, and stops them
+//! again. Placing and restarting them is left to the backend: nothing here keeps running to look after a cluster.
 
 mod backend;
 mod cluster;

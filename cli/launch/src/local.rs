@@ -41,7 +41,8 @@ impl Local {
         words
     }
 
-    /// Unless told otherwise, the workers share the machine equally.
+    /// The arguments of a worker. Unless the request gives their size, the workers get equal shares of the threads and
+    /// the memory that this process may use.
     fn worker(&self, request: &Request, url: &str) -> Vec<String> {
         let workers = request.workers.max(1);
         let threads = request.worker.cpus.map_or((granted_threads() / workers as usize).max(1), usize::from);

@@ -18,7 +18,8 @@ pub struct Patience<'a> {
 }
 
 impl Patience<'_> {
-    /// Repeats `probe` for as long as it fails with `Unreachable`.
+    /// Repeats `probe` for as long as it fails with `Unreachable`, and returns its first other result. Fails once
+    /// `limit` has passed or `should_stop` returns true.
     pub(crate) fn until<T>(&self, what: &str, mut probe: impl FnMut() -> Result<T, Failure>) -> Result<T, Failure> {
         let (started, mut noted) = (Instant::now(), String::new());
         loop {

@@ -26,7 +26,8 @@ pub struct Request {
     pub workers: u32,
     pub worker: Resources,
     pub coordinator: Resources,
-    /// The workers leave once there has been nothing to do for this long.
+    /// The workers leave once there has been nothing to do for this long, and a temporary cluster's coordinator leaves
+    /// `wait` later, except on Kubernetes. With `None` they stay.
     pub until_idle: Option<Duration>,
     /// The longest wait for the coordinator, and then for a worker.
     pub wait: Duration,

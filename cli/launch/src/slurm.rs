@@ -1,5 +1,6 @@
-//! A cluster on Slurm: the coordinator is a job, and the workers are job arrays. Jobs are found by their names, which
-//! have the cluster's id, so that none is lost if a command dies just after submitting one.
+//! A cluster on Slurm: the coordinator is a Slurm job, and the workers are job arrays. Jobs are found by their names,
+//! which contain the cluster's id, and not by saved job numbers. So none is lost if a command dies just after
+//! submitting one.
 
 use std::io::{ErrorKind, Write};
 use std::os::unix::process::CommandExt;
@@ -14,7 +15,8 @@ use crate::{Name, Request, Resources};
 
 /// The prefixes of the environment variables that Slurm's commands must not inherit. A user's filters for `squeue` and
 /// `scancel` would hide jobs, and the size of a job that this command runs in would pass for the size of the jobs that
-/// it submits. The last two would put the logs, and the jobs themselves, where nothing looks for them.
+/// it submits. The four `SBATCH_` ones would make `sbatch` wait, make an array of the coordinator, and put the logs and
+/// the jobs themselves where nothing looks for them.
 const MISLEADING_VARIABLES: [&str; 8] = [
     "SQUEUE_",
     "SCANCEL_",

@@ -13,7 +13,8 @@ use super::values::{engine, seconds, size};
 
 #[derive(Args)]
 pub struct Check {
-    /// The reference design: Verilog, SystemVerilog, a file list (.f), Yosys JSON, AIGER, BTOR2, BENCH or BLIF, plain or gzipped
+    /// The reference design: Verilog, SystemVerilog, a file list (.f), Yosys JSON, AIGER, BTOR2, BENCH or BLIF, plain
+    /// or gzipped
     pub spec: PathBuf,
     /// The design to compare with it
     #[arg(value_name = "IMPL")]
@@ -28,7 +29,7 @@ pub struct Check {
 
 #[derive(Args)]
 pub struct Prove {
-    /// The properties are its bad states, or its outputs if it has no bad states
+    /// An AIGER or BTOR2 model. Its properties are its bad states, or its outputs if it has no bad states
     pub model: PathBuf,
     #[command(flatten)]
     pub run: Run,
@@ -120,7 +121,7 @@ pub struct Reading {
     /// Do not look into the modules and cells whose names match, but compare their inputs; repeatable
     #[arg(long, value_name = "PATTERN")]
     blackbox: Vec<String>,
-    /// Renames: on each line a name or pattern of the spec, and then the impl's
+    /// A file that renames ports, black boxes and flops: on each line a name or pattern of the spec, then the impl's
     #[arg(long, value_name = "FILE")]
     map: Option<PathBuf>,
     /// Pair ports by `name` or `position` [default: by name, or by position if neither file has names]
@@ -131,10 +132,10 @@ pub struct Reading {
 #[derive(Args)]
 #[command(next_help_heading = "Search")]
 pub struct Run {
-    /// Only these of simulate, strengthen, bmc, induction, pdr, justify and bdd
+    /// Use only these engines, out of simulate, strengthen, bmc, induction, pdr, justify and bdd
     #[arg(long, value_name = "A,B", value_delimiter = ',', value_parser = engine)]
     engine: Vec<Engine>,
-    /// The deepest cycle that BMC looks at
+    /// The deepest cycle that BMC, and the base case of induction, looks at
     #[arg(long, value_name = "K")]
     depth: Option<u32>,
     /// Report the earliest cycle in which a difference can show
@@ -158,13 +159,13 @@ pub struct Run {
     /// Keep results in this folder, and prove again only what has changed
     #[arg(long, value_name = "DIR")]
     pub cache: Option<PathBuf>,
-    /// The most room that the cache takes
+    /// The most disk space that the cache takes
     #[arg(long, value_name = "SIZE", value_parser = size, default_value = "1G", env = "LOCKSTEP_CACHE_SIZE")]
     pub cache_size: u64,
-    /// The benchmark's baseline for SSAT→
+    /// For benchmarks: encode candidate equalities as clauses, the baseline against which SSAT→ is measured
     #[arg(long, hide = true)]
     encode_candidates: bool,
-    /// The benchmark's baseline for sharing invariants
+    /// For benchmarks: do not give engines each other's invariants
     #[arg(long, hide = true)]
     no_sharing: bool,
     /// For `regress`: stop as on SIGTERM once stdin is closed

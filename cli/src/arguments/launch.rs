@@ -136,7 +136,7 @@ struct Slurm {
     /// The partition of all jobs
     #[arg(long, value_name = "NAME")]
     partition: Option<String>,
-    /// A separate partition for the coordinator, which does not survive preemption
+    /// A separate partition for the coordinator, since a cluster does not survive the coordinator's preemption
     #[arg(long, value_name = "NAME")]
     coordinator_partition: Option<String>,
     /// The account that is charged

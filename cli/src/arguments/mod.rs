@@ -1,4 +1,4 @@
-//! The command line. Scripts rely on every flag here.
+//! The command line. Users' scripts rely on every flag that is not hidden, so none may be renamed or removed.
 
 mod check;
 mod cluster;
@@ -65,7 +65,7 @@ pub enum Command {
     /// Write a man page for each command
     #[command(after_help = examples::MAN)]
     Man {
-        /// It is made if it does not exist
+        /// The folder for the pages, which is made if it does not exist
         #[arg(value_name = "DIR")]
         folder: PathBuf,
     },

@@ -8,7 +8,7 @@ use lockstep::Save;
 use lockstep::unstable::{Extras, Room};
 use tracing::level_filters::LevelFilter;
 
-/// How much of a counterexample fits in a terminal, and in the waveform of a page.
+/// How much of a counterexample is shown: `TABLE` in a terminal, and `WAVEFORM` on a regression's HTML page.
 const TABLE: Room = Room { cycles: 16, inputs: 20, outputs: 4, flops: 0, starts: 8 };
 const WAVEFORM: Room = Room { cycles: 128, inputs: 32, outputs: 4, flops: 4, starts: 16 };
 
@@ -42,7 +42,7 @@ pub struct Output {
     /// For `regress`: print the report with its details, which are in no released format
     #[arg(long, hide = true)]
     pub full_report: bool,
-    /// For `regress`: put the signals that show a failure among those details
+    /// For `regress`: add an excerpt of the counterexample to the details of --full-report
     #[arg(long, hide = true)]
     pub waveform: bool,
 }

@@ -45,7 +45,7 @@ pub struct Regress {
     #[arg(long, short, help_heading = "Output")]
     pub quiet: bool,
 
-    /// Run on this coordinator, which also shows the report as it grows
+    /// Run on this coordinator, or on the cluster of this name. The coordinator shows the report on a live web page
     #[arg(long, value_name = "URL|NAME", help_heading = "Cluster")]
     pub cluster: Option<String>,
     /// Start a cluster on this backend, run on it, and take it down again

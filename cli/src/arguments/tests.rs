@@ -20,8 +20,8 @@ fn commands() -> Vec<(String, clap::Command)> {
     found
 }
 
-/// Returns a line for each property of an argument that a script can rely on: its name, short form, aliases,
-/// environment variable and default.
+/// Returns lines that state what a script can rely on in an argument: its name or position, whether it takes a value or
+/// is required, its short form, its aliases, its environment variable and its default.
 fn promises(arg: &clap::Arg) -> Vec<String> {
     let value = if arg.get_action().takes_values() { " VALUE" } else { "" };
     let name = arg.get_long().map_or_else(|| format!("#{}", arg.get_index().unwrap()), |long| format!("--{long}"));
@@ -47,7 +47,8 @@ fn released_flags_stay_and_new_ones_are_listed() {
     assert!(present.is_subset(&released), "add these to released-flags.txt:{}", lines(&present, &released));
 }
 
-/// The words of each `lockstep` command in a text, as a shell would pass them.
+/// The words of each `lockstep` command that begins a line of the text or follows `bsub` or `qsub` there. Of a shell's
+/// syntax this knows only what the examples use.
 fn shown_in(text: &str) -> Vec<Vec<String>> {
     let words = |line: &str| {
         let line = line.replace(".{spec,impl}.", ".spec impl.");

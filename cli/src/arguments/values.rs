@@ -52,7 +52,7 @@ pub fn size(text: &str) -> Result<u64, String> {
         .ok_or_else(|| "expected a size such as 512M or 8G".into())
 }
 
-/// A bare number is seconds.
+/// Reads a time such as `10m`. A bare number is seconds.
 pub fn duration(text: &str) -> Result<Duration, String> {
     let bare = text.parse().ok().and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
     bare.or(humantime::parse_duration(text).ok()).ok_or_else(|| "expected a time such as 30s, 10m, 12h or 7d".into())
@@ -69,7 +69,8 @@ pub fn idleness(text: &str) -> Result<Duration, String> {
     Some(time).filter(|time| time.as_secs() > 0).ok_or_else(|| "expected at least 1s, or `never`".into())
 }
 
-/// An age for deletion needs its unit: a user who wrote 7 for 7d would otherwise delete nearly everything.
+/// Reads the age at which jobs are deleted. Unless it is 0 it needs its unit: a user who wrote 7 for 7d would otherwise
+/// delete nearly everything.
 pub fn age(text: &str) -> Result<Duration, String> {
     let zero = (text == "0").then_some(Duration::ZERO);
     zero.or(humantime::parse_duration(text).ok())

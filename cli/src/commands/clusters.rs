@@ -17,7 +17,7 @@ use crate::{exit, regress, signals};
 
 /// How often a regression looks whether its cluster can still do the work.
 const WATCH_INTERVAL: Duration = Duration::from_secs(2);
-/// While the cluster has no worker, each look asks the batch system, so the interval grows up to this.
+/// While no worker is connected, each look asks the backend, which others share. So the interval doubles, up to this.
 const LONGEST_WATCH_INTERVAL: Duration = Duration::from_secs(30);
 
 pub fn run(command: ClusterCommand) -> Result<i32, Error> {
@@ -48,7 +48,8 @@ fn request(launch: &Launch, backend: Backend, name: Option<Name>, progress: &Pro
     launch.request(backend, name.unwrap_or_else(Name::random), is_temporary)
 }
 
-/// Ctrl-C and SIGTERM end only the wait, so that what has been started can be stopped.
+/// Calls `work` with a `Patience` whose waits end on Ctrl-C or SIGTERM. The process lives on, so that it can stop what
+/// it has started.
 fn patiently<T>(
     request: &Request,
     cancel: &Cancel,
@@ -67,7 +68,8 @@ fn up(arguments: &Up) -> Result<i32, Error> {
     }
     let cluster = patiently(&request, &signals::interruption()?, &progress, |patience| {
         let cluster = Cluster::up(&request, patience)?;
-        // On a farm the workers may be queued for hours, and jobs can be submitted meanwhile.
+        // Only local workers are waited for. On Slurm or Kubernetes they may be queued for hours, and jobs can be
+        // submitted meanwhile.
         if request.backend == Backend::Local {
             cluster.await_workers(request.workers, patience)?;
         }
@@ -101,7 +103,8 @@ fn chosen(Choice { on, name, .. }: &Choice) -> Result<Vec<Cluster>, Error> {
     }
 }
 
-/// A regression's cluster is taken down only if it is named, since the regression may still be running.
+/// Takes down the one cluster that `choice` selects, and refuses if it selects several. The temporary cluster of a
+/// `regress --on` counts only if `--name` names it, since the regression may still be running.
 fn down(choice: &Choice, dry_run: bool) -> Result<i32, Error> {
     let (spared, clusters): (Vec<_>, Vec<_>) =
         chosen(choice)?.into_iter().partition(|cluster| cluster.is_temporary() && choice.name.is_none());
@@ -167,7 +170,8 @@ pub fn regress_on(backend: Backend, mut arguments: Regress) -> Result<i32, Error
     Ok(if has_failed { exit::FAULT } else { code })
 }
 
-/// Interrupts the regression if its cluster has ended, as by a time limit, and returns whether it did.
+/// Polls the cluster until the regression ends, which closes `has_ended`. If the coordinator or all the workers end
+/// first, as at a time limit, this interrupts the regression and returns true.
 fn watch(cluster: &Cluster, has_ended: &Receiver<()>, cancel: &Cancel, progress: &Progress) -> bool {
     let mut interval = WATCH_INTERVAL;
     while has_ended.recv_timeout(interval) == Err(RecvTimeoutError::Timeout) {

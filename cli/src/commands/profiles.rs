@@ -1,5 +1,5 @@
-//! Lets the profile of a cluster that `cluster up` has started stand for its address and credentials. A `check`, `prove`
-//! or `regress` that names no cluster never looks at one.
+//! Lets the name or URL of a cluster that `cluster up` has started stand for the address and credentials in its saved
+//! profile. A `check`, `prove` or `regress` without `--cluster` never looks at a profile.
 
 use lockstep::Error;
 use lockstep_launch::{Cluster, Role};
@@ -16,7 +16,8 @@ fn readable() -> impl Iterator<Item = Cluster> {
     Cluster::names().into_iter().filter_map(|name| Cluster::open(&name).ok()?)
 }
 
-/// The cluster that `jobs` asks without `--cluster`: the only one that is up, unless credentials are given.
+/// What `jobs` asks without `--cluster`: the only cluster that has a profile, not counting temporary ones. It is the
+/// default address if there is none or if credentials are given, and an error if there are several.
 fn only_one(connection: &ConnectionFlags) -> Result<String, Error> {
     let clusters: Vec<Cluster> =
         readable().filter(|cluster| !cluster.is_temporary() && !connection.has_credentials()).collect();
@@ -27,7 +28,8 @@ fn only_one(connection: &ConnectionFlags) -> Result<String, Error> {
     }
 }
 
-/// Rewrites the command as if it had been given the URL and the credentials. The cluster that is returned must outlive the
+/// If the command names a cluster that has a profile, gives the command that cluster's URL and credentials. A cluster
+/// is found by its name, or by its URL if no credentials are given. The cluster that is returned must outlive the
 /// command, since it may hold a tunnel to the coordinator.
 pub fn apply(command: &mut Command) -> Result<Option<Cluster>, Error> {
     let (url, connection, role) = match command {

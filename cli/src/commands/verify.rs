@@ -15,7 +15,8 @@ use crate::{exit, signals};
 
 pub fn run(arguments: &Verify) -> Result<i32, Error> {
     let started = Instant::now();
-    // Only Yosys has files to remove after a signal.
+    // Signals are caught only if Yosys will run, so that its temporary files can be removed. Otherwise they may simply
+    // end the process.
     let cancel = if arguments.elaborate { signals::interruption()? } else { Cancel::new() };
     let outcome = verify_folder(&arguments.folder, arguments.elaborate, &cancel)?;
     let seconds = started.elapsed().as_secs_f64();

@@ -27,7 +27,8 @@ pub struct Invocation {
     /// The command-line flags, each with the key of the regression file that it comes from.
     pub flags: Vec<(String, OsString)>,
     pub designs: Vec<PathBuf>,
-    /// All files that the check reads, including the designs.
+    /// The files and folders that the regression file names for the check to read, including the designs. Files that
+    /// those refer to, such as Verilog headers, are not listed.
     pub inputs: Vec<PathBuf>,
     /// The paths that the check writes, each with the line of the regression file that names it.
     pub outputs: Vec<(PathBuf, u32)>,
@@ -47,7 +48,7 @@ impl Invocation {
 
 /// An error in the regression file: its line number and its message.
 type Fault = (u32, String);
-/// A check's name, and its designs.
+/// A check's name, and the paths of its spec and impl, or of its model, or why they were not found.
 type Pair = (String, Result<Vec<PathBuf>, Fault>);
 
 impl Entry {

@@ -28,7 +28,7 @@ pub fn headline(report: &Report) -> Option<String> {
     })
 }
 
-/// The properties that are not proved for both designs, the failed ones first.
+/// Describes the properties that are not proved for both designs: first the failures, then what is undecided.
 pub fn open_properties(report: &Report) -> Vec<String> {
     let describe = |verdict: Verdict, property: &Statement| {
         let sides = [("spec", property.spec), ("impl", property.implementation)].into_iter();

@@ -47,8 +47,8 @@ impl File {
 
     fn of(source: Source) -> Result<File, Diagnostic> {
         let text = source.text()?.into_owned();
-        // Warn if the text has to be read as Latin-1, since that encoding is only a guess. A file with zero bytes is
-        // UTF-16, UTF-32 or compressed, so its raw bytes need not be UTF-8.
+        // Warn if the text has to be read as Latin-1, since that encoding is only a guess. A file that contains a NUL
+        // byte is UTF-16, UTF-32 or compressed, so its raw bytes need not be UTF-8.
         let invalid = str::from_utf8(&source.bytes).err().filter(|_| !source.bytes.contains(&0));
         let warning = invalid.map(|invalid| {
             let line = source.bytes[..invalid.valid_up_to()].split(|&byte| byte == b'\n').count() as u32;
@@ -112,7 +112,7 @@ impl File {
         Ok(entries)
     }
 
-    /// Returns an error that lists the first of the `faults`, or `Ok` if there are none.
+    /// Returns an error that lists the `faults` by line, up to `FAULTS_SHOWN` of them, or `Ok` if there are none.
     pub fn refuse(&self, mut faults: Faults) -> Result<(), Error> {
         faults.sort();
         let shown = faults.iter().take(FAULTS_SHOWN).map(|(line, cause)| self.locate(*line, cause));

@@ -44,14 +44,14 @@ impl<'a> Glob<'a> {
         [self.literals[0]].into_iter().chain(after).collect()
     }
 
-    /// Returns the part of `filled` from the first wildcard to the last. `filled` is the pattern itself or a result of
-    /// `fill`.
+    /// Returns the part of `filled` from the first wildcard through the last, without trailing slashes. `filled` is the
+    /// pattern itself or a result of `fill`.
     pub fn middle<'b>(&self, filled: &'b str) -> &'b str {
         filled[self.literals[0].len()..filled.len() - self.literals[self.wildcards()].len()].trim_end_matches('/')
     }
 
-    /// Finds the matching files, keyed by what the wildcards matched. A folder that cannot be read is an error, since
-    /// the designs in it would go unchecked.
+    /// Finds the matching files, keyed by what the wildcards matched. A relative pattern starts at `base`. It is an
+    /// error if nothing matches or a folder cannot be read, since designs would then go unchecked.
     pub fn expand(&self, base: &Path) -> Result<BTreeMap<Captures, PathBuf>, String> {
         if self.wildcards() > MAX_WILDCARDS {
             return Err(format!("a path has a limit of {MAX_WILDCARDS} wildcards"));
@@ -76,7 +76,7 @@ impl<'a> Glob<'a> {
                 }
                 ["**", rest @ ..] if !rest.is_empty() => {
                     let below: String = below.unwrap_or_default();
-                    // Symbolic links are not followed, since they could form a cycle.
+                    // `**/` does not follow symbolic links, since they could form a cycle.
                     let is_entered =
                         |name: &str, child: &Path| !name.starts_with('.') && child.is_dir() && !child.is_symlink();
                     for (name, child) in list(&path)?.into_iter().filter(|(name, child)| is_entered(name, child)) {

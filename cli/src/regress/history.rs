@@ -15,7 +15,8 @@ use super::record::{Change, Past, Record};
 use crate::arguments::Regress;
 
 const FORMAT: u32 = 1;
-/// A factor and a margin in seconds. A check is reported as slower if its time exceeds its last time by both.
+/// A factor and a margin in seconds. A check is reported as slower if it takes longer than both its last time
+/// multiplied by the factor, and its last time plus the margin.
 const SLOWER: (f64, f64) = (2.0, 1.0);
 /// The fixed cost of any check, as a number of bytes that is added to the size of its input files.
 const OVERHEAD: f64 = 1000.0;
@@ -79,7 +80,8 @@ impl History {
         }
     }
 
-    /// Writes the history. Checks that were skipped or interrupted keep their old entries. The file is read again for
+    /// Writes the history, dropping the checks that are not in `names`. Checks that were skipped or interrupted keep
+    /// their old entries, and those that were cached or had an error keep their old times. The file is read again for
     /// those, since another run may have updated it meanwhile.
     pub fn save(path: &Path, started: u64, names: &HashSet<String>, records: &[Record]) -> io::Result<()> {
         let mut checks = History::load(path).ok().flatten().unwrap_or_default().checks;
@@ -114,8 +116,8 @@ impl History {
     }
 }
 
-/// Estimates how long each check will take, as its time in the last run. For a check without a recorded time, the size
-/// of its input files is multiplied by the other checks' average time per byte.
+/// Estimates how long each check will take, as its recorded time. For a check without one, the size of its input files
+/// is multiplied by the other checks' average time per byte. If no check has a time, the sizes are the costs.
 pub fn costs(checks: &[Check], history: Option<&History>) -> Vec<f64> {
     let size = |check: &Check| {
         let files = check.command.iter().flat_map(|command| &command.inputs).filter_map(|path| path.metadata().ok());

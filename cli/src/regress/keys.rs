@@ -12,10 +12,10 @@ use lockstep_hdl::names::suggestion;
 
 use crate::arguments::{Check, ConnectionFlags, Output, Prove};
 
-/// The flags that apply to the whole run and so cannot be keys. The connection flags in `ConnectionFlags` are treated alike.
+/// The flags that apply to the whole run and so cannot be keys. The same goes for those of `ConnectionFlags`.
 const RUN_FLAGS: [&str; 3] = ["cluster", "json", "quiet"];
 const UNSUITABLE: [&str; 2] = ["detach", "verbose"];
-/// Pairs of a key that takes a path and a value that is a keyword, which must not be resolved as a path.
+/// The keywords that a key accepts in place of a path, each as the key and the word. They are passed on unchanged.
 const KEYWORDS: [(&str, &str); 1] = [("slices", "auto")];
 
 #[derive(Clone, Copy, PartialEq, Eq)]

@@ -59,8 +59,9 @@ impl Connection {
         Ok(Connection { client: client(Duration::ZERO)?, reconnect: connection.reconnect, wanted, farm_threads })
     }
 
-    /// How many checks may run at once. Two for each worker thread keep the cluster busy while checks start and end.
-    /// Further checks would only use up their timeouts while they wait for a worker.
+    /// How many checks may run at once: what `--threads` asks for, or else two for each worker thread, within what this
+    /// machine can bear. Two keep the cluster busy while checks start and end. Further checks would only use up their
+    /// timeouts while they wait for a worker.
     fn capacity(&self) -> usize {
         let most = (CHECKS_PER_CPU * granted_threads()).min(MOST_CHECKS);
         self.wanted.unwrap_or((2 * self.farm_threads).clamp(2, most))

@@ -1,4 +1,5 @@
-//! Runs the checks as child processes, the longest first, and as many at once as the threads or the cluster allow.
+//! Runs the checks as child processes, as many at once as the threads or the cluster allow. Those that are expected to
+//! take longest start first.
 
 use std::collections::{HashMap, VecDeque};
 use std::process::Child;

@@ -22,7 +22,7 @@ const TEXT_BYTES: usize = 4000;
 pub struct Past {
     pub verdict: String,
     pub passed: bool,
-    /// The time of the last run that did not come from the cache, if there was one.
+    /// The time of the last run that neither came from the cache nor ended in an error, if there was one.
     pub seconds: Option<f64>,
 }
 
@@ -42,7 +42,8 @@ pub struct Record {
     pub name: String,
     /// The verdict, or `error`.
     pub verdict: String,
-    /// What the check adds to the run's exit code: 0 if it has passed.
+    /// The check's exit code, after `expect` has been applied: 0 if it has passed. The run exits with the most severe
+    /// one.
     pub code: i32,
     pub expect: Option<Verdict>,
     pub cached: bool,
@@ -102,7 +103,8 @@ impl Record {
         }
     }
 
-    /// Returns a sort key that puts the most severe failures first, and among those the checks that passed last time.
+    /// Returns a sort key that puts the most severe failures first. Within one exit code, interrupted checks come last,
+    /// and those that passed last time come first.
     pub fn rank(&self) -> impl Ord + use<> {
         let severity = CODES_BY_SEVERITY.iter().position(|&code| code == self.code).unwrap_or(CODES_BY_SEVERITY.len());
         (severity, self.interrupted, self.change != Some(Change::Broke))

@@ -16,7 +16,8 @@ use super::record::Record;
 use super::summary::one_line;
 use crate::progress::Progress;
 
-/// Failures are announced as they happen only once the run is this old. A shorter run just prints its summary.
+/// A verdict that fails its check is announced at once only if the run is this old, since a shorter run soon prints its
+/// summary. Errors are always announced.
 const FIRST_NOTE: Duration = Duration::from_secs(1);
 /// The size limit for all waveforms together, so that the HTML page can still be opened when every check fails.
 const WAVEFORM_BYTES: usize = 24 << 20;

@@ -14,7 +14,7 @@ use serde_json::{Value, json};
 use crate::terminal::printable;
 
 fn timestamp(millis: u64) -> String {
-    // Later dates cannot be written.
+    // The limit is the end of the year 9999, since RFC 3339 has no later dates.
     let time = SystemTime::UNIX_EPOCH + Duration::from_millis(millis.min(253_402_300_799_000));
     humantime::format_rfc3339_seconds(time).to_string()
 }

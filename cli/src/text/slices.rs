@@ -3,7 +3,8 @@
 use lockstep::unstable::terms::counted;
 use lockstep::{Report, SliceCounts, Statement};
 
-/// Up to this many statements that hold are listed. More are only counted.
+/// The constraints that hold in both designs are listed by name if there are at most this many, and otherwise only
+/// counted. The same goes for the properties.
 const LISTED: usize = 8;
 
 /// Returns the label and the text of each row.

@@ -116,7 +116,7 @@ fn answer(report: &Report) -> Vec<Row> {
     rows
 }
 
-/// The rows that are true of this run alone.
+/// The rows about this run rather than the designs: the saved files, the cache, the cluster's job and the time.
 fn run(report: &Report, saved: &Save) -> Vec<Row> {
     let mut rows = Vec::new();
     if report.verdict.fails() {
@@ -172,7 +172,8 @@ fn describe_design(DesignSize { path, top, inputs, flops, gates }: &DesignSize) 
     format!("{path} ({top}{})", sizes.join(", "))
 }
 
-/// A row for each verdict that some output has.
+/// A row for each verdict that some output has, or none if the check is vacuous. Proved outputs are only counted, by
+/// engine.
 fn outputs_by_verdict(report: &Report) -> Vec<Row> {
     let (mut engines, mut failing, mut open) = (BTreeMap::new(), Vec::new(), Vec::new());
     for output in report.outputs.iter().filter(|_| report.verdict != Verdict::Vacuous) {

@@ -1,4 +1,5 @@
-//! The cache never turns a fault that was caught into a pass. The faults come from a worker that proves whatever it is given.
+//! Once a false proof has been caught, the cache must never turn it into a pass. The false proofs come from a worker
+//! that claims to prove whatever it is given.
 
 use std::io::Write;
 use std::os::unix::fs::PermissionsExt;
@@ -11,8 +12,8 @@ use crate::common::Scratch;
 use crate::farm::{Farm, until};
 use crate::impostors::{Moment, fact, false_proof, impostor};
 
-/// A flop that takes `d`. With a fault, it takes the inverse when 40 inputs are high, which no simulation meets. `extra`
-/// is logic beside it.
+/// Returns a design with one flop, which loads `d`. With the fault it loads the inverse when 40 other inputs are all
+/// high, which random simulation does not find. `extra` is further BENCH text.
 fn design(has_fault: bool, extra: &str) -> String {
     let keys = Vec::from_iter((0..40).map(|bit| format!("k{bit}")));
     let inputs: String = keys.iter().map(|key| format!("INPUT({key})\n")).collect();
@@ -21,10 +22,11 @@ fn design(has_fault: bool, extra: &str) -> String {
 }
 
 const CHECK: &str = "check spec.bench impl.bench --init zero --cache c";
-/// The same fault in the next night's designs, which have gained an output.
+/// As `CHECK`, but on a later version of the designs, which have the same fault and a further output.
 const NEXT_NIGHT: &str = "check spec2.bench impl2.bench --init zero --cache c";
 
-/// Its `json` runs a check on the faulty worker, and its scratch folder's `json` runs one here, where no engine is faulty.
+/// Starts a cluster whose only worker claims a false proof for every task. So `farm.json` runs a check on that worker,
+/// and `farm.scratch.json` runs one locally, with sound engines.
 fn faulty_farm() -> Farm {
     let farm = Farm::start("");
     for (number, extra) in [("", ""), ("2", "OUTPUT(z)\nz = NOT(d)\n")] {
@@ -155,7 +157,7 @@ const RIGHT_ROM: &str = "0 1\n";
 const WRONG_ROM: &str = "1 0\n";
 const CHECK_ROM: &str = "check spec.v impl.v --cache c";
 
-/// Writes past the test harness, which would hide the line.
+/// Reports a skipped test. It writes to stderr directly, since the test harness hides what a passing test prints.
 fn skipped(what: &str) {
     writeln!(std::io::stderr(), "skipped: {what}").ok();
 }
@@ -223,7 +225,8 @@ fn an_entry_says_which_version_has_checked_it() {
     assert!(version.starts_with(concat!(env!("CARGO_PKG_VERSION"), "+")), "{version}");
     let recalled = scratch.json(line);
     assert!(recalled["cached"] == true && recalled["checked_by"] == *version, "{recalled}");
-    // With another path the report misses, and each cone hits.
+    // With another path the whole report is not found in the cache, but the proof of each output's cone of influence
+    // is.
     let by_cone = scratch.json(&line.replace("adder.blif", "./adder.blif"));
     assert_eq!(by_cone["cache"]["checked"][&version], by_cone["outputs"].as_array().unwrap().len(), "{by_cone}");
 }

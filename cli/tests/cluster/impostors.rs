@@ -1,4 +1,4 @@
-//! Workers that run the real engines, and say more than those do.
+//! Tests with impostors: workers that run the real engines, but add false or stale reports of their own.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -22,7 +22,8 @@ pub enum Moment<'a> {
     Sent(&'a Report),
 }
 
-/// Serves until the coordinator ends the stream, and returns why it did.
+/// Runs a worker on a thread, and calls `meddle` before each task starts and after each real report is sent. The thread
+/// returns the failure that ended its session with the coordinator.
 pub fn impostor(
     farm: &Farm,
     mut meddle: impl FnMut(Moment, &Session) + Send + 'static,
@@ -109,7 +110,7 @@ fn a_task_that_crosses_a_workers_notice_is_not_lost() {
 
 const DIFFERENT: &str = "check adder.blif adder-broken.blif";
 
-/// Runs one job with a worker that adds these claims to its tasks, and returns the report.
+/// Runs the command `line` with a worker that adds the claims of `lies` to each task, and returns the report.
 fn deceived(line: &str, mut lies: impl FnMut(&Task) -> Vec<Claim> + Send + 'static) -> serde_json::Value {
     let (farm, told) = (Farm::start(""), Arc::new(AtomicUsize::new(0)));
     let count = told.clone();

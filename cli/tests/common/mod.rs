@@ -138,7 +138,8 @@ impl Forgery {
     }
 }
 
-/// Runs each row of the folder's `expected.tsv`.
+/// Runs the command in each row of the folder's `expected.tsv`, and asserts the row's verdict, its cycle if it has one,
+/// and the text that stderr must contain.
 pub fn check_table(folder: &Path) {
     let table = std::fs::read_to_string(folder.join("expected.tsv")).unwrap();
     for row in table.lines().skip(1) {

@@ -70,7 +70,8 @@ impl Pair {
         assert!(warnings.contains(words), "{words}: {warnings}");
     }
 
-    /// Asserts that the designs differ, and that the testbench fails in the reported cycle. Returns the report.
+    /// Asserts that the designs differ and, if Icarus Verilog is installed, that the testbench fails in the reported
+    /// cycle. Returns the report.
     #[track_caller]
     pub fn differs(&self, options: &str) -> Value {
         let report = self.json(&format!("{options} --testbench bench.v"));

@@ -341,7 +341,7 @@ fn disagreements(reader: &Reader, seeds: &[u64]) -> Option<String> {
         format!("module top (input clk, output [{}:0] y); {timer} assign y = {choices}0; endmodule", width - 1),
     );
 
-    // The reductions may go on for minutes after BMC has cleared all cycles. So each check has a timeout, which is
+    // The reductions may go on for minutes after BMC has found every cycle clean. So each check has a timeout, which is
     // doubled until the check has an answer or has reached the full depth.
     let check = |seconds: u32| {
         let options = format!("--notion ternary --engine bmc --depth {} --threads 1 --timeout {seconds}", CYCLES - 1);

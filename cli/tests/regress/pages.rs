@@ -78,7 +78,7 @@ fn the_file_shows_failures_changes_times_and_waveforms() {
     browser.call("Page.reload", json!({}));
     browser.await_text("pre", &HOSTILE.replace('\u{1b}', "?"));
 
-    // Entries that are broken take no process, so thousands of them are quick.
+    // An entry that names no designs is an error and starts no process, so thousands of them are quick.
     browser.call("Emulation.setScriptExecutionDisabled", json!({"value": false}));
     let many: String = (0..3000).map(|number| checks(&[(&format!("unit{number}"), "")])).collect();
     Regression::with(&scratch, &(text + &many), "--html many.html");

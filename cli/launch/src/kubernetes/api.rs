@@ -16,7 +16,7 @@ const TIMEOUT: Duration = Duration::from_secs(30);
 /// How many times a listing is started again when the server lets it expire between two pages.
 const RESTARTS: u32 = 3;
 
-/// A kind of object: its group, its name and its plural. All are of version 1.
+/// A kind of object: its API group, its name and its plural. All are in version `v1` of their group.
 #[derive(Clone, Copy)]
 pub(super) struct Kind(&'static str, &'static str, pub &'static str);
 
@@ -138,8 +138,8 @@ impl Server {
         })
     }
 
-    /// Deletes this object, and never a later one of the same name. Its pods are deleted too, which the API does not do
-    /// for a Job by default.
+    /// Deletes this object if it still exists, and never a later one of the same name. Its pods are deleted too, which
+    /// the API does not do for a Job by default.
     pub fn delete(&self, kind: Kind, object: &Value) -> Result<(), Failure> {
         let (api, [name, uid]) = (self.api(kind), ["name", "uid"].map(|key| text(&object["metadata"][key])));
         let how =

@@ -1,4 +1,4 @@
-//! Reads how a cluster stands from the status of its pods and Jobs.
+//! Works out a cluster's `Census` from its StatefulSet, Jobs and pods.
 
 use serde_json::Value;
 
@@ -6,7 +6,7 @@ use super::api::text;
 use super::objects::COMPONENT_LABEL;
 use crate::backend::{Census, Phase};
 
-/// The reasons for a container to be waiting that more waiting is unlikely to mend.
+/// The reasons that Kubernetes gives for a waiting container, when the container is unlikely ever to run without help.
 const DEAD_ENDS: [&str; 4] = ["CrashLoopBackOff", "ImagePullBackOff", "InvalidImageName", "ErrImageNeverPull"];
 
 fn condition<'a>(object: &'a Value, kind: &str, status: &str) -> Option<&'a Value> {
@@ -61,7 +61,8 @@ fn failure(job: &Value) -> Option<&Value> {
     condition(job, "Failed", "True").or_else(|| condition(job, "FailureTarget", "True"))
 }
 
-/// How many pods the Job is trying to keep running. Once one pod has succeeded, the Job replaces none.
+/// How many pods the Job is trying to keep running. Once one pod has succeeded, the Job replaces none, so only its
+/// active pods count. It is 0 for a Job that is complete or failing.
 fn wanted(job: &Value) -> u32 {
     let has_ended = condition(job, "Complete", "True").or(failure(job)).is_some();
     let is_ending = job["status"]["succeeded"].as_u64().is_some_and(|count| count > 0);

@@ -58,7 +58,8 @@ impl Kubernetes {
 }
 
 impl Site for Kubernetes {
-    /// This looks at every kind of object, since a volume outlasts its pod by a moment, and keeps its name taken.
+    /// This looks at pods and at every kind of object that Lockstep creates, and not only at the census. A volume claim
+    /// outlasts its pod by a moment, and keeps its name taken.
     fn has_remains(&self) -> Result<bool, Failure> {
         MADE.into_iter().chain([POD]).try_fold(false, |found, kind| Ok(found || !self.server.list(kind)?.is_empty()))
     }

@@ -1,4 +1,4 @@
-//! The Kubernetes objects of one cluster. `deploy/kubernetes/base` has the same objects as manifests.
+//! The Kubernetes objects of one cluster. `deploy/kubernetes/base` has manifests of all but the Secret.
 
 use serde_json::{Map, Value, json};
 
@@ -20,7 +20,7 @@ const WORKER_MEBIBYTES_PER_CPU: u64 = 2048;
 const COORDINATOR_MEBIBYTES: u64 = 4096;
 const VOLUME_BYTES: u64 = 10 << 30;
 
-/// The name of the coordinator's objects, which is also the prefix of the names of all the cluster's other objects.
+/// The name of all the cluster's objects but its Jobs and pods, whose names begin with it.
 pub(super) fn base_name(name: &Name) -> String {
     format!("lockstep-{name}")
 }
@@ -175,8 +175,10 @@ impl Objects<'_> {
         [secret, self.network_policy(), self.volume(), self.service(), self.stateful_set()]
     }
 
-    /// A Job that runs `count` workers. Having no `completions`, it is a work queue: pods are replaced until one exits
-    /// with 0, which a worker does only when the work is done, and the Job is complete when all its pods have ended.
+    /// A Job that runs `count` workers, with `batch` as the number in its name. Having no `completions`, it is a work
+    /// queue: pods are replaced until one exits with 0, which a worker does only when the work is done. The Job fails
+    /// at once on exit code 2 (bad usage), and otherwise after `backoffLimit` failures, not counting evictions and
+    /// `STOPPED_EARLY`.
     pub fn workers(&self, count: u32, batch: usize) -> Value {
         let (request, options) = (self.request, &self.request.kubernetes);
         let arguments = commands::worker(&format!("https://{}:{PORT}", self.name()), CREDENTIALS, request);

@@ -23,7 +23,7 @@ pub struct KubernetesOptions {
     pub tolerations: Vec<Toleration>,
 }
 
-/// How a client outside the cluster reaches the coordinator.
+/// How a client outside Kubernetes reaches the coordinator.
 #[derive(Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Exposure {

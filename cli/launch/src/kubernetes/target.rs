@@ -68,7 +68,8 @@ impl Target {
         Ok(Target { kubeconfigs, context, server, namespace, exposure, image })
     }
 
-    /// Fails unless the options of a later `up` agree with those that this cluster was created with.
+    /// Fails if the options of a later `up` are invalid, or name another kubeconfig, context, namespace, exposure or
+    /// image than this cluster was created with. The other options may change.
     pub fn admits(&self, options: &KubernetesOptions) -> Result<(), Failure> {
         options.check().map_err(Failure::Usage)?;
         let kubeconfig = options.kubeconfig.as_deref().map(text_of).transpose()?;

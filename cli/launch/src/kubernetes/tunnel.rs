@@ -21,7 +21,7 @@ async fn carry(pods: Api<Pod>, pod: String, mut near: TcpStream) -> Option<()> {
 /// Opens the tunnel, and returns its URL. The tunnel lasts as long as `server`.
 pub(super) fn open(server: &Server, pod: String) -> Result<String, Failure> {
     let pods: Api<Pod> = Api::namespaced(server.client.clone(), &server.namespace);
-    // Try forwarding once here, since later attempts run in the background and cannot report a refusal.
+    // Try forwarding once here, since later connections are made in the background and cannot report a refusal.
     match server.call(&format!("forward a port to the pod {pod}"), None, pods.portforward(&pod, &[PORT])) {
         Ok(forwarder) => forwarder.iter().for_each(|forwarder| forwarder.abort()),
         Err(Failure::Usage(not_running)) => return Err(Failure::Unreachable(not_running)),

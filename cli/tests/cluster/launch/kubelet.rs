@@ -52,7 +52,8 @@ impl Kubelet {
         self.processes.push((owner.into(), process));
     }
 
-    /// Returns the pods of an object that has just been created.
+    /// Starts and returns the pods of an object that has just been created. A Secret has none, but is kept for pods to
+    /// mount.
     pub fn admit(&mut self, object: &Value) -> Vec<Value> {
         let (name, spec) = (object["metadata"]["name"].as_str().unwrap().to_owned(), &object["spec"]);
         if object["kind"] == "Secret" {
