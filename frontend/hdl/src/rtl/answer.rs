@@ -19,7 +19,7 @@ pub struct Elaborated {
     pub warnings: Vec<String>,
 }
 
-/// The names in one unit, or in all units if the hierarchy is flattened.
+/// The names in one unit or, if `read_slang` has flattened the hierarchy, in all the units that Yosys got.
 #[derive(Default)]
 struct Names<'a> {
     declared: FxHashMap<&'a str, Declaration>,
@@ -39,8 +39,8 @@ fn without_folder(json: &str) -> String {
 }
 
 impl<'a> Handover<'a> {
-    /// Turns Yosys's answer into the elaborated design. `digest` identifies all the sources of the design, and is
-    /// recorded in it.
+    /// Turns Yosys's output into the elaborated design. Fails if Yosys did, or if the output shows that it has lost or
+    /// misread part of the design. `digest` identifies all the sources of the design, and is recorded in it.
     pub fn answer(&self, answer: &YosysOutput, digest: String) -> Result<Elaborated, Diagnostic> {
         let (texts, messages) = (self.verilog.texts, self.messages(&decode_names(&answer.log, str::to_owned)));
         if let Some(fault) = self.fatal_fault(&messages, answer.json.as_ref().err()) {
@@ -97,8 +97,8 @@ impl<'a> Handover<'a> {
             all.undeclared
                 .extend(self.lexemes.undeclared(unit, &declared).into_iter().map(|(name, at)| (name, (at, is_strict))));
             all.declared.extend(declared);
-            // Only Yosys can tell that a name is used outside the scope that declares it, so its warnings about
-            // implicit nets overrule the declarations found above.
+            // `declarations` ignores scopes, so it takes a name for declared even where it is used outside its scope.
+            // Yosys's warnings about implicit nets therefore overrule it.
             let implicit = messages
                 .iter()
                 .filter(|message| message.text.starts_with("implicit net"))
@@ -190,7 +190,8 @@ impl<'a> Handover<'a> {
         Ok(())
     }
 
-    /// The parameters of a black box that an instance or a `defparam` may set, separated by spaces.
+    /// The parameters that some instance of this black box overrides, together with those that any `defparam` in the
+    /// design sets, whatever its target. The names are sorted and separated by spaces.
     fn overrides_of(&self, name: &str) -> String {
         let lexemes = &self.lexemes;
         let assignments = self.defparams.iter().flat_map(|&at| lexemes.split(at + 1..lexemes.find(at, ";"), ","));

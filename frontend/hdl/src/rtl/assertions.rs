@@ -1,4 +1,5 @@
-//! Leaves out what only a simulator carries out: assertions, properties and messages.
+//! Leaves out what only a simulator carries out: assertions, properties, `final` blocks and system tasks such as
+//! `$display`.
 
 use std::ops::Range;
 
@@ -14,7 +15,9 @@ use crate::verilog::scanner::Kind;
 const ASSERTIONS: &str = "assert assume restrict cover";
 
 impl Handover<'_> {
-    /// This must run after all other rewrites of a unit, since removing a statement also removes the edits made to it.
+    /// Removes concurrent assertions and the other simulation-only statements of a unit. Immediate assertions within
+    /// blocks are left for Yosys to drop. This must run after all other rewrites of the unit, since removing a
+    /// statement also removes the edits made to it.
     pub(super) fn drop_what_only_simulates(&mut self, unit: &Unit) -> Result<(), Fault> {
         let subroutine_ends =
             self.lexemes.subroutines(unit).map(|subroutine| (subroutine.tokens.start, subroutine.tokens.end));

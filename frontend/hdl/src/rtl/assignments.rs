@@ -1,5 +1,5 @@
-//! Handles the procedural assignments that Yosys would refuse, reorder, or turn into a combinational loop although they
-//! describe a latch.
+//! Rewrites or refuses the procedural assignments that Yosys would reject, misread, reorder, or turn into a
+//! combinational loop although they describe a latch.
 
 use std::collections::BTreeMap;
 use std::ops::Range;
@@ -39,7 +39,8 @@ impl Lexemes<'_> {
     }
 
     /// If the assignment can give its target the target's own value, as `q = e ? d : q` does, returns the `?:`
-    /// conditions on the way to that arm, each with the value that it must have.
+    /// conditions on the way to that arm, each with the value that it must have. The list is empty for `q = q`. A `?:`
+    /// nested in the first arm of another is not searched.
     fn hold_conditions(&self, Assignment { target, value }: &Assignment) -> Option<Vec<(Range<usize>, bool)>> {
         let (mut conditions, mut value) = (Vec::new(), value.clone());
         loop {
@@ -129,8 +130,8 @@ impl Handover<'_> {
         Ok(())
     }
 
-    /// Refuses a blocking assignment that can follow a non-blocking one to the same variable. In Verilog the
-    /// non-blocking one wins, but `read_verilog` lets the blocking one win.
+    /// Refuses a blocking assignment that can follow a non-blocking one, if both write the same select of a variable or
+    /// either writes all of it. In Verilog the non-blocking one wins, but `read_verilog` lets the blocking one win.
     fn refuse_blocking_after_nonblocking(&self, block: Range<usize>, assignments: &[Assignment]) -> Result<(), Fault> {
         let lexemes = &self.lexemes;
         for (name, all) in lexemes.by_variable(assignments) {
@@ -161,8 +162,8 @@ impl Handover<'_> {
     }
 
     /// When Yosys's `proc` infers a latch, it removes the old value from the multiplexer that feeds the latch, unless
-    /// two cells read that multiplexer. That is wrong if the block reads the variable too. So each such read is also
-    /// compared with itself, which adds readers and has no other effect.
+    /// two cells read that multiplexer. That is wrong if the block reads the variable after a `=` to it. So an empty
+    /// `if (v == v);` is put before each statement with such a read, which adds readers and has no other effect.
     fn protect_latch_reads(&mut self, block: Range<usize>, assignments: &[Assignment]) {
         let lexemes = &self.lexemes;
         let mut written: FxHashMap<&str, usize> = FxHashMap::default();
@@ -187,8 +188,8 @@ impl Handover<'_> {
         }
     }
 
-    /// `read_slang` refuses `<=` in an `initial` block. It is changed to `=`, which means the same if the block does
-    /// nothing else with the variable.
+    /// `read_slang` refuses `<=` in an `initial` block. It is changed to `=` if the block mentions the variable only as
+    /// the target of `<=`, since the two then mean the same.
     fn make_start_values_blocking(&mut self, block: Range<usize>, assignments: &[Assignment]) {
         let lexemes = &self.lexemes;
         for (name, all) in lexemes.by_variable(assignments) {
@@ -199,8 +200,9 @@ impl Handover<'_> {
         }
     }
 
-    /// `read_slang` refuses a variable that is assigned with both `=` and `<=`. Each `=` is changed to `<=`, which
-    /// means the same if nothing can read the variable after it, and no `<=` can come before it.
+    /// `read_slang` refuses a variable that a block assigns with both `=` and `<=`. Its `=`s are changed to `<=` if
+    /// that surely means the same: nothing can read the variable after a `=`, and no `<=` can come before one.
+    /// Otherwise the variable is left for `read_slang` to refuse.
     fn make_mixed_nonblocking(&mut self, unit: &Unit, block: Range<usize>, assignments: &[Assignment]) {
         let lexemes = &self.lexemes;
         for (name, all) in lexemes.by_variable(assignments) {
@@ -233,8 +235,8 @@ impl Handover<'_> {
     }
 
     /// `else q = q` and `q = e ? d : q` are ways to write a latch, but `read_slang` makes a combinational loop of them.
-    /// So the assignment is skipped whenever it would give a variable its own value. That changes nothing unless it
-    /// cancels an earlier `<=`, in which case it stays.
+    /// So the assignment is skipped whenever it would give a variable its own value. A `<=` that may follow another
+    /// write to the same bits is left alone, since it cancels that write.
     fn skip_self_assignments(&mut self, unit: &Unit, block: Range<usize>, assignments: &[Assignment]) {
         let lexemes = &self.lexemes;
         for assignment @ Assignment { target, value } in assignments.iter().filter(|write| lexemes.is_plain(write)) {

@@ -1,4 +1,6 @@
-//! Goes through a module's procedural blocks, and rewrites the statements that Yosys would refuse or misread.
+//! Goes through a unit's procedural blocks, functions and tasks, and rewrites the statements that Yosys would refuse or
+//! misread. The same pass notes each `defparam`, puts back `init` attributes, and turns a `const` of a package or file
+//! into a `localparam`.
 
 use super::edits::Piece;
 use super::events::BLOCKS;

@@ -1,6 +1,5 @@
 //! The don't-cares of `full_case` and `parallel_case`. A parallel `case` gives X where several items match. Where no
-//! item of a full `case` matches, each variable is X that some item assigns with `=`, or that every item assigns with
-//! `<=`.
+//! item of a full `case` matches, a variable is X if some item assigns it with `=`, or if every item assigns it.
 
 use std::collections::BTreeMap;
 use std::ops::Range;
@@ -13,8 +12,9 @@ use crate::verilog::macros::opaque_length;
 
 const VENDORS: [&str; 2] = ["synopsys", "synthesis"];
 
-/// The words of the pragma comments between two tokens, such as `// synopsys full_case parallel_case`. A comment in
-/// prose yields no words, even if it begins with a vendor's name.
+/// The pragmas in the comments between two tokens, such as `// synopsys full_case parallel_case`. Such a comment opens
+/// with one of the `VENDORS`. It is read up to the first other word that has no `_`, so that prose is not taken for a
+/// pragma.
 fn pragmas(gap: &str) -> Vec<&str> {
     let (mut rest, mut all) = (gap.trim_start(), Vec::new());
     while let Some(length) = opaque_length(rest).filter(|_| rest.starts_with('/')) {
@@ -77,9 +77,11 @@ impl Handover<'_> {
         self.edits.before(at, [form.into()]);
     }
 
-    /// Adds a `default` that assigns X to the don't-care variables of a full `case`, and returns whether it did. Left
-    /// alone, `read_slang` makes a don't-care of what every item assigns, and `read_verilog` of what any item assigns
-    /// with `=`. A netlist may rely on either rule, so both must hold.
+    /// Adds a `default` that assigns X to the don't-care variables of a full `case` that has no `default`, and returns
+    /// whether it did. Left alone, `read_slang` makes a don't-care of what every item assigns, and `read_verilog` of
+    /// what any item assigns with `=`. A netlist may rely on either rule, so both must hold. Nothing is added for
+    /// `read_slang` if its own rule covers them all. Targets that are declared within the `case`, or have a variable
+    /// index, get no X.
     fn add_x_default(&mut self, unit: &Unit, case: usize) -> bool {
         let lexemes = &self.lexemes;
         let (items, false) = lexemes.case_items(case) else { return false };

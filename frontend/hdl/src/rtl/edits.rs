@@ -1,7 +1,8 @@
 //! Edits to a design's tokens, and the edited text that Yosys gets.
 //!
-//! Every blank between two tokens becomes a line break. So even a message that gives only a line number identifies a
-//! token, and each token knows its position in the user's files.
+//! The blanks between two tokens become a line break, except within a sized number. So even a message from Yosys that
+//! gives only a line number points at a token, or at a few that touch, and each token knows its position in the user's
+//! files.
 
 use std::ops::Range;
 
@@ -16,7 +17,7 @@ pub(super) enum Piece {
     /// A copy of these tokens with their edits, but without the labels of their blocks. The range must not include the
     /// token that this piece is attached to, or the copy would never end.
     Copy(Range<usize>),
-    /// A copy like `Copy`, in which the given signals are replaced by constants.
+    /// A copy like `Copy`, in which each of the given signals is replaced by the constant of its `Level`.
     CopyAt(Range<usize>, Vec<Level>),
 }
 
@@ -103,8 +104,8 @@ impl Edits {
 /// The prefix of an encoded name. The name's bytes follow in hexadecimal, and then a `$`.
 const ENCODED_PREFIX: &str = "lockstep$name";
 
-/// The name as a plain identifier. A name that would need escaping is encoded, since `read_slang` fails on some escaped
-/// names.
+/// The name as a plain identifier, followed by a blank. A name that would need escaping, as a keyword does, is encoded,
+/// since `read_slang` fails on some escaped names.
 pub(super) fn encode_name(name: &str) -> String {
     let is_plain =
         name.starts_with(|first: char| first.is_ascii_alphabetic() || first == '_') && name.bytes().all(is_word);
@@ -205,7 +206,7 @@ impl Script {
         }
     }
 
-    /// The token at this line and column of the text, both counted from 1.
+    /// The position of the design's token that gave rise to the text at this line and column, both counted from 1.
     pub fn token_at(&self, line: u32, column: u32) -> usize {
         let start = (line as usize)
             .checked_sub(2)

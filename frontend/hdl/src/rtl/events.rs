@@ -19,7 +19,8 @@ struct Edge {
 }
 
 impl Lexemes<'_> {
-    /// The edges in the sensitivity list of a block, or `None` unless the list consists of edges alone.
+    /// The edges in the sensitivity list of the block whose keyword is at `block`, or `None` unless it has a list that
+    /// consists of edges alone.
     fn edges(&self, block: usize) -> Option<Vec<Edge>> {
         let list = Some(block + 2).filter(|&open| self.before(open).is("@") && self.at(open).is("("))?;
         let edge = |tokens: Range<usize>| {
@@ -40,8 +41,8 @@ impl Lexemes<'_> {
         self.before(name).is_any("{ ,") && self.at(name + 1).is(":") && self.at(self.find(name, "} ;")).is("}")
     }
 
-    /// For a `begin` block that declares variables, the statements after the declarations. Any other statement is
-    /// returned whole.
+    /// For a `begin` block that has declarations and then statements, those statements. Anything else is returned
+    /// whole.
     fn after_declarations(&self, statement: Range<usize>) -> Range<usize> {
         let inner = self.after_label(statement.start)..self.partner(statement.start);
         let items = self.statements(if self.at(statement.start).is("begin") { inner.clone() } else { 0..0 });
@@ -49,7 +50,8 @@ impl Lexemes<'_> {
         last.filter(|last| last.end < inner.end).map_or(statement, |last| last.end..inner.end)
     }
 
-    /// Whether the tokens from `at` on spell `signal` as a whole operand, rather than as part of a longer one.
+    /// Whether the tokens from `at` on spell `signal` as a whole operand, rather than as part of a longer one. An edge
+    /// in a sensitivity list, the target of a `=` and a key of an assignment pattern do not count.
     pub(super) fn mentions(&self, signal: &Range<usize>, at: usize) -> bool {
         let (signal_tokens, end) = (self.slice(signal.clone()), at + signal.len());
         let is_enclosed = self.before(at).is("(") && self.at(end).is(")");
@@ -65,9 +67,10 @@ impl Lexemes<'_> {
 }
 
 impl Handover<'_> {
-    /// Finds the clock of a block and rewrites its sensitivity list. The clock is the signal in that list that the body
-    /// never mentions, or whose first mention comes last. Reads of the clock in the body are replaced by its value
-    /// after the edge.
+    /// Finds the clock of an edge-triggered block, and replaces the body's reads of it by its value after the edge. The
+    /// clock is the signal in the sensitivity list that the body never mentions or, failing that, whose first mention
+    /// comes last. The others are asynchronous controls. If two signals are never mentioned, the block is left alone.
+    /// For `read_slang`, the list is rewritten too, and the controls are merged into one.
     pub(super) fn rewrite_events(&mut self, unit: &Unit, block: Range<usize>) -> Result<(), Fault> {
         let (lexemes, body) = (&self.lexemes, self.lexemes.skip(block.start + 2)..block.end);
         let mut edges = lexemes.edges(block.start).unwrap_or_default();
@@ -154,8 +157,9 @@ impl Handover<'_> {
         self.edits.after(statements.start - 1, head);
     }
 
-    /// Refuses the timing controls within a block that matter. Yosys ignores them all, which is right only for a delay
-    /// that does not decide the order of assignments.
+    /// Refuses an `@` within a block or a called task, other than the one straight after `always`, and an `initial`
+    /// block that assigns after a delay other than `#0`. Yosys ignores all such timing controls, which is right only
+    /// for a delay that does not decide the order of assignments.
     pub(super) fn refuse_timing(&self, unit: &Unit) -> Result<(), Fault> {
         let (lexemes, mut end) = (&self.lexemes, 0);
         for start in unit.body.clone().filter(|&at| lexemes.at(at).is_any(BLOCKS) || lexemes.at(at).is("task")) {

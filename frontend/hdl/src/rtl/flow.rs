@@ -12,23 +12,25 @@ enum Flow {
     Loop,
 }
 
-/// Where a token lies among the nested statements of a block. `steps` has an entry for each enclosing statement,
-/// outermost first, with the first token of the sub-statement that contains the token. That is `None` if no
-/// sub-statement does, as for the condition of an `if`.
+/// Where the token `at` lies among the nested statements of a block. `steps` has an entry for each enclosing statement,
+/// outermost first: how it runs its sub-statements, and the first token of the one that contains `at`. That is `None`
+/// if no sub-statement does, as for the condition of an `if`.
 pub(super) struct Path {
     pub at: usize,
     steps: Vec<(Flow, Option<usize>)>,
 }
 
 impl Path {
-    /// Whether one pass through the block can reach this token and later reach `other`.
+    /// Whether one pass through the block may reach this token and later reach `other`. Conditions are not evaluated,
+    /// and any two tokens within one loop count as able to precede each other.
     pub fn can_precede(&self, other: &Path) -> bool {
         for (&(flow, part), &(_, other_part)) in self.steps.iter().zip(&other.steps) {
             match (flow, part.zip(other_part)) {
                 (Flow::Loop, _) => return true,
                 (Flow::Choice, Some((part, other_part))) if part != other_part => return false,
                 (_, Some((part, other_part))) if part == other_part => {}
-                // Within one assignment, the right-hand side is read before the target is written.
+                // Both are in one simple statement or condition. An assignment reads its right-hand side before it
+                // writes its target, so the order of the tokens does not count.
                 _ if part.is_none() && other_part.is_none() => return false,
                 _ => break,
             }

@@ -1,4 +1,5 @@
-//! Rewrites the indices, and the writes at an index, whose signedness Yosys would get wrong.
+//! Rewrites the indices, and the writes at an index, whose signedness Yosys would get wrong. Indexed writes that it
+//! would misread in other ways are refused.
 
 use std::cell::LazyCell;
 use std::ops::Range;
@@ -43,8 +44,8 @@ impl<'a> Lexemes<'a> {
         names
     }
 
-    /// The names that are constant during elaboration: parameters, and loop variables, since loops are unrolled. The
-    /// flag is set for a loop variable.
+    /// The unit's parameters and `for` variables, which are constant during elaboration since loops are unrolled. The
+    /// flag is set for a loop variable. Scopes are ignored.
     pub(super) fn constant_names(&self, unit: &Unit) -> FxHashMap<&str, bool> {
         let heads = unit.tokens.clone().filter(|&at| self.at(at).is_any("for parameter localparam"));
         let declarations = heads.flat_map(|at| {
@@ -60,15 +61,16 @@ impl<'a> Lexemes<'a> {
 }
 
 impl Handover<'_> {
-    /// Makes the expression signed and one bit wider, which keeps its value whatever its type, and appends `rest`.
+    /// Makes the expression signed and one bit wider, which keeps its value whatever its type, and appends `rest`. The
+    /// new text evaluates the expression twice.
     fn widen(&mut self, value: Range<usize>, rest: impl IntoIterator<Item = Piece>) {
         self.edits
             .after(value.start - 1, ["$signed({(".into(), Piece::Copy(value.clone()), ") < 1'sb0, $unsigned(".into()]);
         self.edits.before(value.end, [")})".into()].into_iter().chain(rest));
     }
 
-    /// Sign-extends the indices that may be signed. Yosys drops the sign of a memory's index, so a narrow negative
-    /// index would otherwise address a word.
+    /// Sign-extends the indices that may be signed, other than the bounds of a part-select, to at least 32 bits. Yosys
+    /// drops the sign of a memory's index, so a narrow negative index would otherwise address a word.
     pub(super) fn extend_signed_indices(&mut self, unit: &Unit) -> Result<(), Fault> {
         let mut enclosing: Vec<usize> = Vec::new();
         for open in unit.body.clone() {
@@ -104,8 +106,8 @@ impl Handover<'_> {
         Ok(())
     }
 
-    /// The bounds of the range that precedes `name` in its declaration, if there is such a range. A bound is `None`
-    /// unless it is a plain number.
+    /// The left and right bounds of the range that precedes `name` in its declaration, or of the last such range if
+    /// there are several. A bound is `None` unless it is a plain number.
     fn bounds(&self, unit: &Unit, name: &str) -> Option<[Option<u32>; 2]> {
         let lexemes = &self.lexemes;
         let declared = lexemes.declarations(unit.tokens.clone()).get(name)?.at;
@@ -116,8 +118,9 @@ impl Handover<'_> {
         Some(bounds.map_or([None; 2], |bounds| bounds.map(number)))
     }
 
-    /// Refuses the writes at a variable index that `read_verilog` misplaces. Where it suspects a latch, it turns such a
-    /// write into a `case` that ignores the variable's declared range.
+    /// Refuses a write at a variable index if it is a `-:` or the variable's range may not end at 0, unless an earlier
+    /// one of the `assignments` writes the whole variable. `read_verilog` suspects a latch there, and turns the write
+    /// into a `case` that misplaces such bits.
     pub(super) fn refuse_latched_selects(&self, unit: &Unit, assignments: &[Assignment]) -> Result<(), Fault> {
         let (lexemes, mut whole) = (&self.lexemes, FxHashSet::default());
         let constants = LazyCell::new(|| lexemes.constant_names(unit));
@@ -143,8 +146,9 @@ impl Handover<'_> {
     }
 
     /// `read_verilog` implements a write at a variable index by masking. The value then loses its sign and the low end
-    /// of a `-:` wraps round, so casts are added to prevent both. Each `z` in the variable would become an `x`, so such
-    /// a write to a variable that can hold a `z` is refused.
+    /// of a `-:` wraps round, so casts are added to prevent both. Three kinds of write are refused instead: one at a
+    /// variable index to a variable that is assigned a `z`, which would become an `x`; one at a variable index to a
+    /// member; and any to part of an array's word if the word's range may ascend.
     pub(super) fn protect_select_writes(&mut self, unit: &Unit) -> Result<(), Fault> {
         let (assignments, lexemes) = (self.lexemes.procedural_assignments(unit.body.clone()), &self.lexemes);
         let floating =

@@ -49,6 +49,7 @@ pub(super) struct Lexemes<'a> {
     pub texts: &'a Texts<'a>,
     pub tokens: Vec<Token<'a>>,
     /// For each bracket, `begin`, `case` or `fork`, the position of the token that closes it, and the other way round.
+    /// Any other token, or an unmatched one, has the number of tokens.
     partners: Vec<u32>,
     /// The attributes that are kept, by the position of the token that they precede.
     pub attributes: FxHashMap<usize, Vec<&'a str>>,
@@ -84,8 +85,8 @@ impl<'a> Lexemes<'a> {
         Ok(lexemes)
     }
 
-    /// A file that declares or connects a SystemVerilog keyword as if it were a name must be plain Verilog. All such
-    /// keywords in that file are then treated as names, unless the file name ends in `.sv`.
+    /// A file that declares or connects one of the `LATER_KEYWORDS` as if it were a name must be older Verilog. All
+    /// `LATER_KEYWORDS` in that file are then treated as names, unless the file name ends in `.sv`.
     fn treat_later_keywords_as_names(&mut self) {
         let is_later = |token: &Token| token.kind == Kind::Word && KEYWORDS.get(token.text) == Some(&true);
         let is_name = |at: &usize| {
@@ -160,8 +161,9 @@ impl<'a> Lexemes<'a> {
         1 + if self.at(at).nesting() > 0 { self.partner(at) } else { at }
     }
 
-    /// The position of the first token from `at` on that is one of `texts`, skipping whatever is in brackets. It is the
-    /// end of the design if there is none.
+    /// The position of the first token from `at` on that is one of `texts`, a list separated by spaces. Brackets that
+    /// open on the way are skipped with their contents. If there is no such token, the result lies past the design's
+    /// last token.
     pub fn find(&self, mut at: usize, texts: &str) -> usize {
         while at < self.tokens.len() && !self.at(at).is_any(texts) {
             at = self.skip(at);
@@ -169,7 +171,8 @@ impl<'a> Lexemes<'a> {
         at
     }
 
-    /// The positions in `range` that are outside all brackets, including those of the opening brackets themselves.
+    /// The positions in `range` that are outside all brackets. Of each outermost pair of brackets, the opening one is
+    /// included and the closing one is not.
     pub fn outermost(&self, range: Range<usize>) -> impl Iterator<Item = usize> {
         std::iter::successors(Some(range.start), |&at| Some(self.skip(at))).take_while(move |&at| at < range.end)
     }
@@ -205,7 +208,8 @@ impl<'a> Lexemes<'a> {
         parts
     }
 
-    /// The blanks and comments before a token, or `None` if it is the first of its file.
+    /// The text between a token and the one before it: blanks, comments, and any attributes or directives. It is `None`
+    /// for the first token of a file.
     pub fn gap(&self, at: usize) -> Option<&'a str> {
         let (last, place) = (self.before(at), self.at(at).place);
         let text =
@@ -216,7 +220,7 @@ impl<'a> Lexemes<'a> {
         text.get(start + last.length() - missing..place.offset()?)
     }
 
-    /// The position after the label that may follow `begin` or `end`.
+    /// The position after a keyword such as `begin`, `end` or `endmodule`, and after its `: label` if it has one.
     pub fn after_label(&self, keyword: usize) -> usize {
         keyword + if self.at(keyword + 1).is(":") && self.is_name(keyword + 2) { 3 } else { 1 }
     }

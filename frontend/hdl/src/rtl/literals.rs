@@ -1,8 +1,9 @@
 //! Rewrites the numbers with `z` or `x` digits that Yosys would not take literally.
 //!
-//! `read_slang` turns most `z` digits into `x`, and Yosys may treat such a digit in a label of a plain `case` as a
-//! wildcard. So the digit is replaced by an undriven net, which Yosys leaves alone, and that net is turned back into
-//! `z` in Yosys's JSON.
+//! `read_slang` turns most `z` digits into `x`, and either front end may treat an `x` or `z` in a label of a plain
+//! `case` as a wildcard. So such a digit is replaced by an undriven net, which Yosys leaves alone, and that net is
+//! turned into `z` in Yosys's JSON. A `z` next to `===` or `!==` becomes an `x`, and a start value of `z` is recorded
+//! by a specially named wire.
 
 use std::ops::Range;
 
@@ -84,8 +85,9 @@ impl Handover<'_> {
             let is_value = statement.target.is_some() || statement.is_return;
             let first = at - usize::from(lexemes.before(at).kind == Kind::Decimal);
             let operands = || statement.open.iter().map(|&open| (open, lexemes.partner(open))).chain([(first, at)]);
-            // In a wildcard comparison the digits are wildcards, and must stay. So must a `?` in an argument of a
-            // function that uses `casez`, `casex` or `inside`, since that may be a pattern too.
+            // After `==?`, `!=?` or `inside` the digits are wildcards, and must stay, as must those in square brackets.
+            // So must a `?` in an argument of a function that uses `casez`, `casex` or `inside`, since that may be a
+            // pattern too.
             let is_pattern = |(first, _): (usize, usize)| {
                 let is_matching = |subroutine: &Subroutine| {
                     lexemes.at(subroutine.named_at).text == lexemes.before(first).text
@@ -139,7 +141,8 @@ impl Handover<'_> {
     }
 
     /// Yosys treats a start value of `z` as no start value. To record it, a wire that copies the variable is declared
-    /// under a special name, after the module item that ends at `item_end`.
+    /// under a special name, after the module item that ends at `item_end`. Does nothing if the number at `at` has no
+    /// `z`, and fails unless it is all `z` and is given to a whole variable.
     fn record_z_start(
         &mut self,
         at: usize,
@@ -178,8 +181,9 @@ impl Handover<'_> {
         Ok(())
     }
 
-    /// Replaces the `z` digits of the number at `at` by the undriven net, and in a `case` label its `x` digits too. A
-    /// number with no size is made as wide as `target`. Returns whether the number was replaced.
+    /// Replaces the `z` digits of the number at `at` by the undriven net `FLOATING`, and in a `case` label its `x`
+    /// digits too. Returns whether the number was replaced. Outside a label, a number that fills any width, such as
+    /// `'bz`, is replaced only if it is all `z` and there is a `target` to take the width from.
     fn replace_by_floating_net(&mut self, at: usize, target: Option<Range<usize>>, is_label: bool) -> bool {
         let size = Some(self.lexemes.before(at)).filter(|digits| digits.kind == Kind::Decimal);
         let floats = |bit: Bit| bit == Bit::Z || is_label && bit == Bit::X;

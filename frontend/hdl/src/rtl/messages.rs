@@ -31,7 +31,8 @@ pub(super) struct Message {
 }
 
 impl Handover<'_> {
-    /// Parses the line and column at the start of `text`. Returns the token there and the rest of the text.
+    /// Parses the line number, and the column if there is one, at the start of `text`. Returns the token that this
+    /// position in Yosys's input stands for, and the rest of the text.
     fn leading_position<'t>(&self, text: &'t str) -> Option<(usize, &'t str)> {
         let length = text.bytes().take_while(|byte| b"0123456789.:-".contains(byte)).count();
         let span = text[..length].trim_end_matches(['.', ':', '-']);

@@ -23,7 +23,9 @@ pub(super) fn refuse(place: Place, what: &str) -> Result<(), Fault> {
 }
 
 impl Handover<'_> {
-    /// Refuses the constructs that neither `read_slang` nor `read_verilog` gets right.
+    /// Refuses the constructs that are unsafe with either front end: two `defparam`s of one parameter, a wildcard in
+    /// the selector of a `casex` or `casez`, a default value of a struct member, and some assignments within
+    /// expressions.
     pub(super) fn refuse_ambiguous(&self, unit: &Unit) -> Result<(), Fault> {
         let (lexemes, mut paths) = (&self.lexemes, FxHashSet::default());
         for item in lexemes.statements(unit.body.clone()).filter(|item| lexemes.at(item.start).is("defparam")) {
@@ -100,7 +102,8 @@ impl Handover<'_> {
         Ok(())
     }
 
-    /// Refuses a real parameter override that `read_verilog` would round, since it keeps only six decimal places.
+    /// Refuses a real literal as a parameter override if `read_verilog` would round it, since it keeps only six decimal
+    /// places.
     fn refuse_rounded(&self, instances: &Instances) -> Result<(), Fault> {
         let lexemes = &self.lexemes;
         for (_, value) in lexemes.overrides(instances) {
@@ -180,8 +183,9 @@ impl Handover<'_> {
     }
 
     /// Refuses an expression on a wider port if `read_verilog` could get it wrong. It evaluates the expression at its
-    /// own width and then extends it, whereas Verilog extends the operands first. The two agree only for a name, and
-    /// for an expression with no sign and no operator.
+    /// own width and then extends it, whereas Verilog extends the operands first. Only these forms are accepted: a
+    /// name, a plain decimal, a sized unsigned number, a concatenation and, in a unit with no signed type, a single
+    /// select.
     pub(super) fn refuse_widened(&self, unit: &Unit, value: Range<usize>) -> Result<(), Fault> {
         let (lexemes, first) = (&self.lexemes, self.lexemes.at(value.start));
         let has_signs = || lexemes.slice(unit.tokens.clone()).iter().any(|token| token.is_any(SIGNED_TYPES));
@@ -199,8 +203,9 @@ impl Handover<'_> {
         if is_safe { Ok(()) } else { refuse(first.place, "an expression that is connected to a wider port") }
     }
 
-    /// Examines the warnings of `read_verilog` that can hide a misreading. It makes a net of any name that it does not
-    /// know, and extends a connection to the width of its port, and only warns of either.
+    /// Refuses the design if a warning of `read_verilog` hides a misreading of this module. That front end only warns
+    /// when it makes a net of a name that it does not know, rounds a real parameter, or extends a connection to the
+    /// width of its port. The undeclared nets that are accepted get the attribute `marks::UNDECLARED`.
     pub(super) fn check_warnings(
         &self,
         unit: &Unit,
@@ -283,7 +288,8 @@ impl Handover<'_> {
         Ok(())
     }
 
-    /// Whether the name at this token is declared as an interface, with or without a modport.
+    /// Whether the name at this token is declared here as an instance or port of an interface, with or without a
+    /// modport.
     fn names_interface(&self, at: usize) -> bool {
         let is_interface = |position: usize| self.sort_of(self.lexemes.at(position).text) == Some(Sort::Interface);
         let kind = if self.lexemes.before(at).is(")") {

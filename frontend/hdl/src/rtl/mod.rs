@@ -1,9 +1,10 @@
 //! Hands RTL to Yosys, which only elaborates it.
 //!
-//! Yosys gets one text, in which macros and includes are expanded and only what the top module uses is left. A *reader*
-//! is one of Yosys's two front ends, `read_slang` and `read_verilog`. Whatever a reader would lose or interpret in its
-//! own way is rewritten first, so that a design means the same with either. No name from a user or a file becomes part
-//! of a Yosys command, except that of a top module if it is a plain word.
+//! Yosys gets one text, in which macros and includes are expanded and the modules that the top module does not use are
+//! left out. It reads the text with one of its two front ends, `read_slang` or `read_verilog`. Whatever that front end
+//! is known to lose or to interpret in its own way is rewritten or refused first, so that a design means the same with
+//! either. No name from a user or a file becomes part of a Yosys command, except that of a top module if it is a plain
+//! word.
 
 mod answer;
 mod assertions;
@@ -50,7 +51,7 @@ const FILE_NAME: &str = "lockstep.sv";
 pub enum Frontend {
     /// Yosys's `read_slang` command.
     Slang,
-    /// Yosys's `read_verilog` command, which is used if that Yosys lacks `read_slang`.
+    /// Yosys's `read_verilog` command, which is used if the installed Yosys lacks `read_slang`.
     Verilog,
 }
 
@@ -65,8 +66,8 @@ pub struct YosysRun {
     /// The folders in which `$readmemh` may look. Yosys runs in the one that holds the most data files, or in the first
     /// of them if there is a tie.
     pub folders: Vec<PathBuf>,
-    /// The names of the data files that `$readmemh` may read. If `has_computed_names` is set, the design computes a
-    /// file name, and so may read other files too.
+    /// The names of the data files that `$readmemh` or `$readmemb` may read. If `has_computed_names` is set, the design
+    /// computes a file name: this then lists every string in the design, and other files may be read too.
     pub data_names: Vec<String>,
     pub has_computed_names: bool,
 }
@@ -88,7 +89,8 @@ pub trait Elaborator: Sync {
 
 pub struct Request<'a> {
     pub top: &'a str,
-    /// The name and value of each parameter override. Overrides of parameters that the top module lacks are ignored.
+    /// The name and value of each override of a top-level parameter. An override is ignored if the top module lacks
+    /// that parameter or it is local. Of two overrides of one parameter, the last counts.
     pub parameters: Vec<(&'a str, &'a str)>,
     pub is_box: &'a dyn Fn(&str) -> bool,
     pub frontend: Frontend,
@@ -100,7 +102,8 @@ pub struct Handover<'a> {
     frontend: Frontend,
     top: &'a str,
     units: Vec<Unit<'a>>,
-    /// The position in `units` of each unit, by its name. If a name is defined twice, the first definition counts.
+    /// The position in `units` of each unit (a module, package or the like), by its name. If a name is defined twice,
+    /// the first definition counts.
     by_name: FxHashMap<&'a str, usize>,
     /// The positions in `units` of the units whose text Yosys gets.
     kept: Vec<usize>,
@@ -114,16 +117,16 @@ pub struct Handover<'a> {
     /// The stub modules that are generated for Yosys, by name. Each has the text of its header after the name, and the
     /// token that messages about it point at.
     stubs: BTreeMap<String, (String, usize)>,
-    /// `cells` gives the name of the stub for each library cell. `renamed` maps a generated module name back to the
-    /// user's name that it replaces.
+    /// `cells` gives the name of the stub for each cell that is used, whether from a library or one of Yosys's own.
+    /// `renamed` maps a generated module name back to the user's name that it replaces.
     cells: FxHashMap<String, String>,
     renamed: FxHashMap<String, String>,
     /// The positions of the `assert`, `assume` and `restrict` keywords; `defparams` has those of `defparam`.
     assertions: Vec<usize>,
     defparams: Vec<usize>,
     warnings: Vec<String>,
-    /// Whether `read_slang` must flatten the design. It cannot keep the hierarchy of a design with hierarchical names
-    /// or interfaces.
+    /// Whether the design has hierarchical names or interfaces. `read_slang` cannot keep the hierarchy of such a
+    /// design, and so flattens it. `read_verilog` is not affected.
     is_flattened: bool,
     script: Script,
     /// The names of the top module's parameters that can be overridden.
@@ -200,8 +203,8 @@ impl<'a> Handover<'a> {
                 (format!("slang {options}{hierarchy} --top {top}"), "proc -norom -noopt\nwrite_json\n".into())
             }
             Frontend::Verilog => {
-                // Without buffers, `proc` takes all drivers of a net for the same signal, so a block that reads the net
-                // might see only one of them.
+                // `insbuf` turns each direct connection into a buffer. Without those, `proc` takes all drivers of a net
+                // for the same signal, so a block that reads the net might see only one of them.
                 let script =
                     format!("hierarchy -top {top}\ninsbuf\nproc -norom -noopt\nchformal -remove\ninsbuf\nwrite_json\n");
                 // `read_verilog` expands an interface port of the top module only if it elaborates the module and the
@@ -222,7 +225,8 @@ impl<'a> Handover<'a> {
         let texts = self.verilog.texts;
         let callers = reads.iter().map(|&at| texts.position(lexemes.at(at).place).path);
         let beside = [&*texts.files[0].path].into_iter().chain(callers).filter_map(Path::parent);
-        // A design that reads no data file names none of its folders, so its run is the same wherever its files lie.
+        // The current folder always comes last. It is the only one for a design that reads no data file, so that such a
+        // run is the same wherever the design's files lie.
         let folders = beside.filter(|_| !reads.is_empty()).chain([Path::new("")]).map(PathBuf::from).collect();
         YosysRun {
             file_name: FILE_NAME,

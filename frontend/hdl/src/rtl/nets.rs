@@ -1,5 +1,7 @@
-//! Net types, switches and timing checks. Neither front end of Yosys models them all, so they pass through Yosys as
-//! attributes and as instances of stubs, and then get the same meaning as in a netlist.
+//! Net types, primitives and timing checks, which neither front end of Yosys models in full. Net types pass through
+//! Yosys as attributes, and primitives, other than the plain logic gates, as instances of stubs. Both then get the same
+//! meaning as in a netlist. Timing checks are reduced to assignments. What cannot be modelled at all, such as a drive
+//! strength or `force`, is refused.
 
 use std::ops::Range;
 
@@ -107,8 +109,8 @@ impl Handover<'_> {
         }
     }
 
-    /// A timing check such as `$setuphold` can drive delayed copies of its signals. Delays are not modelled, so the
-    /// `specify` block is replaced by an assignment of each signal to its delayed copy.
+    /// Removes a `specify` block. Its `$setuphold` and `$recrem` checks can drive delayed copies of their signals.
+    /// Delays are not modelled, so each such copy gets a plain assignment from its signal.
     fn delayed_signals(&mut self, block: Range<usize>) {
         let (lexemes, mut assignments) = (&self.lexemes, FxHashMap::default());
         let text = |range: Range<usize>| Vec::from_iter(lexemes.slice(range).iter().map(|token| token.text));

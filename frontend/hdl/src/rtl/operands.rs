@@ -89,8 +89,8 @@ impl Handover<'_> {
         }
     }
 
-    /// Gives a size to decimal numbers that need more than 32 bits. `read_slang` truncates them otherwise, whereas
-    /// simulators and `read_verilog` do not.
+    /// Gives a size to the plain decimal numbers that do not fit in 32 signed bits. `read_slang` truncates them
+    /// otherwise, whereas simulators and `read_verilog` do not.
     pub(super) fn size_large_decimals(&mut self, unit: &Unit) {
         for at in unit.tokens.clone().filter(|&at| self.lexemes.at(at).kind == Kind::Decimal) {
             let sized = sized(self.lexemes.at(at).text).filter(|_| self.lexemes.at(at + 1).kind != Kind::Based);

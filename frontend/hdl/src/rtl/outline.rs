@@ -1,4 +1,5 @@
-//! The modules, interfaces and packages among a design's tokens, and the instances and names in each.
+//! Splits a design's tokens into *units*: modules, interfaces, packages, primitives, programs, checkers and the text
+//! between them. Also finds the instances, parameters, assignments and names in each.
 
 use std::ops::Range;
 
@@ -42,7 +43,8 @@ pub(super) struct Unit<'a> {
 pub(super) struct Instances {
     /// The token that names the module.
     pub kind: usize,
-    /// The tokens between the module's name and the first instance: the `#` with its parameters or delay, if any.
+    /// The tokens between the module's name and the first instance: the `#` with its parameters or delay, and a gate's
+    /// drive strength, if any.
     pub parameters_or_delay: Range<usize>,
     pub members: Vec<Member>,
 }
@@ -90,7 +92,8 @@ impl<'a> Lexemes<'a> {
         units
     }
 
-    /// The unit for text outside all modules. A `bind` is a unit by itself, since it is used only if its target is.
+    /// The unit for the text from `start` up to the next unit. A `bind` is a unit by itself, since it is used only if
+    /// its target is.
     fn loose(&self, start: usize) -> Unit<'a> {
         let opens = "module macromodule interface package primitive program checker bind";
         let is_next = |&at: &usize| self.at(at).is_any(opens) && !self.before(at).is_any("virtual typedef");
@@ -123,8 +126,8 @@ impl<'a> Lexemes<'a> {
         Unit { sort, name: self.at(named_at).text, tokens, named_at, parameters, ports, body }
     }
 
-    /// The instantiations in the range, except those of plain logic gates. `is_primitive` recognises user-defined
-    /// primitives, whose instances need no names.
+    /// The instantiations in the range, except those of `and`, `nand`, `or`, `nor`, `xor`, `xnor` and `not`.
+    /// `is_primitive` recognises user-defined primitives, whose instances need no names.
     pub fn instances(&self, range: Range<usize>, is_primitive: &dyn Fn(&str) -> bool) -> Vec<Instances> {
         range.filter_map(|at| self.instances_at(at, is_primitive)).collect()
     }
@@ -269,8 +272,9 @@ impl<'a> Lexemes<'a> {
         self.is_name(at)
     }
 
-    /// The first declaration of each name among these tokens, regardless of scope. A name counts as declared if it
-    /// follows a type.
+    /// The first declaration of each name among these tokens, regardless of scope. This is a guess from the tokens
+    /// alone: a name counts as declared if it follows a type keyword, another name, a `]` or a `}`, or continues a list
+    /// of such names. So instance names count too.
     pub fn declarations(&self, tokens: Range<usize>) -> FxHashMap<&'a str, Declaration> {
         let (mut all, mut depth) = (FxHashMap::<&str, Declaration>::default(), 0);
         // `open` holds the bracket depth of the declaration being read, and what is known about it so far.
@@ -308,6 +312,7 @@ impl<'a> Lexemes<'a> {
     }
 
     /// Whether the unit has a hierarchical name: one that starts with `$root`, an instance's name or a module's name.
+    /// Those in a `defparam` or a `bind` do not count.
     pub fn has_hierarchical_names(
         &self,
         unit: &Unit,

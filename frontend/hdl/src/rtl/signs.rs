@@ -49,9 +49,9 @@ impl Lexemes<'_> {
 }
 
 impl Handover<'_> {
-    /// `read_slang` treats a constant remainder as unsigned, so that `i % 2 - 1 < 0` never holds. So `a % b` is
-    /// rewritten as `a - a / b * b`. A function may be called with constants or with signals, so a `%` of its variables
-    /// is rewritten only in a statement that has a `-`.
+    /// `read_slang` treats a constant remainder as unsigned, so that `i % 2 - 1 < 0` never holds. So an `a % b` that
+    /// reads no signal is rewritten as `a - a / b * b`. A function or task may be called with constants or with
+    /// signals, so any other `%` in one is rewritten too, but only in a statement that has a `-`.
     pub(super) fn spell_out_remainders(&mut self, unit: &Unit) -> Result<(), Fault> {
         let lexemes = &self.lexemes;
         let operators =
@@ -107,8 +107,9 @@ impl Handover<'_> {
     }
 
     /// `read_slang` wrongly treats a select of a signed vector as signed if the vector's type has a name. It gets a
-    /// signed struct right, so the type is wrapped in one. Where that is impossible, a design with such a select is
-    /// refused.
+    /// signed struct right, so the type is wrapped in one. That is impossible for the base type of an `enum`, and
+    /// unless the type has one range that ends at 0. A design that uses such a type is refused if it selects from any
+    /// name that may be signed.
     pub(super) fn wrap_signed_types(&mut self, unit: &Unit) -> Result<(), Fault> {
         let lexemes = &self.lexemes;
         let opens = |&at: &usize| {
@@ -142,7 +143,8 @@ impl Handover<'_> {
     }
 
     /// In a function call with constant arguments, `read_verilog` gives a select the signedness of its variable. A
-    /// select is unsigned in Verilog, so it is wrapped in `$unsigned`.
+    /// select is unsigned in Verilog, so in each function that has a signed type, the selects that read its own vectors
+    /// are wrapped in `$unsigned`.
     pub(super) fn unsign_selects(&mut self, unit: &Unit) {
         let lexemes = &self.lexemes;
         for subroutine in lexemes.subroutines(unit) {

@@ -13,7 +13,8 @@ use crate::words::json::{Module, Value};
 pub(super) const READS: &str = "$readmemh $readmemb";
 const REAL_FUNCTIONS: &str = "$rtoi $itor $sin $cos $tan $atan $sqrt $exp $ln $log10 $pow $floor $ceil";
 const TWO_VALUED: &str = "bit byte shortint int longint";
-/// A priority for memory initialisation that is higher than that of any assignment.
+/// The amount that is added to the priority of a `$readmemh` or `$readmemb`, so that it overrides every assignment of a
+/// start value to the memory.
 const LOAD_PRIORITY: u64 = 1 << 30;
 
 impl Lexemes<'_> {
@@ -50,7 +51,8 @@ impl Handover<'_> {
     }
 
     /// `read_slang` supports real numbers only in constant expressions, and a loop variable is not a constant. So an
-    /// `initial` block that consists of one loop with real functions becomes a generate loop of `initial` blocks.
+    /// `initial` block that consists of one `for` loop that calls any of `REAL_FUNCTIONS` becomes a generate loop of
+    /// `initial` blocks.
     pub(super) fn generate_real_tables(&mut self, unit: &Unit, block: Range<usize>) {
         let lexemes = &self.lexemes;
         let is_enclosed = lexemes.at(block.start + 1).is("begin");
@@ -82,8 +84,9 @@ impl Handover<'_> {
         self.edits.replace(inner.end..block.end, []);
     }
 
-    /// Gives variables of 2-valued types such as `int` and `bit` their start value of 0. `read_verilog` leaves them at
-    /// `x` until they are assigned.
+    /// Gives the start value 0 to the variables of 2-valued types, such as `int` and `bit`, that are declared directly
+    /// in a module or a function, and to a function's result. `read_verilog` leaves them at `x` until they are
+    /// assigned. Ports and arrays are left alone.
     pub(super) fn zero_two_valued(&mut self, unit: &Unit) {
         let lexemes = &self.lexemes;
         let assigned = Vec::from_iter(lexemes.procedural_assignments(unit.body.clone()));
@@ -104,7 +107,8 @@ impl Handover<'_> {
                     );
                 }
             } else if unit.sort == Sort::Module {
-                // A variable that is only a loop counter, or is driven continuously, needs no start value.
+                // A variable gets no start value if it seems to be driven by an `assign`, a pin or the header of a
+                // `for`, and no procedural statement assigns it.
                 let mentions =
                     |name: usize| unit.body.clone().filter(move |&at| lexemes.at(at).text == lexemes.at(name).text);
                 let is_driven =
@@ -125,7 +129,8 @@ impl Handover<'_> {
     }
 
     /// `read_verilog` applies a `$readmemh` before all assignments, even one that comes earlier to clear the memory. If
-    /// the load should come last its priority is raised, and any mixed order is refused.
+    /// a memory's first load follows all `initial` assignments to it, the load's priority is raised. Any other load
+    /// that follows such an assignment is refused.
     pub(super) fn order_loads(&self, unit: &Unit, module: &mut Module) -> Result<(), Fault> {
         let lexemes = &self.lexemes;
         for (read, memory) in lexemes.reads(unit) {

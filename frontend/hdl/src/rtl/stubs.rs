@@ -20,7 +20,8 @@ use crate::{Library, Verilog};
 const HEADER_ITEMS: &str = "input output inout parameter localparam import typedef function";
 
 impl Handover<'_> {
-    /// Whether a module does nothing but declare its ports, and at least one of those ports could drive a net.
+    /// Whether a module has only declarations that drive nothing, and `specify` blocks, yet has a port that could drive
+    /// a net: an output, or an `inout` that is not a supply pin.
     pub(super) fn is_empty(&self, unit: &Unit) -> bool {
         let lexemes = &self.lexemes;
         let declares = |item: Range<usize>| {
@@ -52,8 +53,8 @@ impl Handover<'_> {
     }
 
     /// `read_slang` refuses a black box with a type parameter. If the type is a plain vector and no instance overrides
-    /// it, each use of the parameter is replaced by the vector type. That may change the order of a port's dimensions,
-    /// but leaves its bits as they are.
+    /// it, the parameter becomes an unused `int`, and each use of it is replaced by the vector type. That may change
+    /// the order of a port's dimensions, but leaves its bits as they are.
     pub(super) fn spell_out_box_types(&mut self) {
         let lexemes = &self.lexemes;
         for name in self.boxes.keys().filter(|_| self.frontend == Frontend::Slang) {
@@ -75,8 +76,9 @@ impl Handover<'_> {
         }
     }
 
-    /// Puts a real number in quotes. `read_slang` refuses a real parameter of a black box but accepts a string, which
-    /// serves as well for comparing the parameters of two instances.
+    /// Puts the value in quotes if it is a real literal and the front end is `read_slang`. That refuses a real
+    /// parameter of a black box but accepts a string, which serves as well for comparing the parameters of two
+    /// instances.
     pub(super) fn quote_real(&mut self, value: Range<usize>) {
         if let Some(real) = real_literal(self.lexemes.slice(value.clone())).filter(|_| self.frontend == Frontend::Slang)
         {
@@ -84,7 +86,9 @@ impl Handover<'_> {
         }
     }
 
-    /// Declares a stub if the instances are of a library cell or of one of Yosys's own cells. Returns whether they are.
+    /// If the instances are of a library cell or of one of Yosys's own cells, declares a stub and makes them instances
+    /// of it. Returns whether they are. Connections by position are refused unless a Verilog module gives the pins'
+    /// order.
     pub(super) fn declare_cell(
         &mut self,
         instances: &Instances,

@@ -1,4 +1,5 @@
-//! Refuses the functions and tasks that Yosys misreads, unless nothing calls them.
+//! Finds the functions and tasks of a unit and the names that they use. Refuses those that Yosys misreads, unless
+//! nothing calls them.
 
 use std::ops::Range;
 
@@ -41,8 +42,8 @@ impl Lexemes<'_> {
         })
     }
 
-    /// Finds a read of a local variable that no assignment in the same call can precede. Such a read sees the value
-    /// that an earlier call left.
+    /// Finds a read of a local variable that the function or task assigns, but never before that read in the same call.
+    /// If the variable is static, such a read sees the value that an earlier call left.
     fn stale_read(&self, Subroutine { named_at, tokens }: &Subroutine) -> Option<usize> {
         let (assignments, mut arguments) = (self.procedural_assignments(tokens.clone()), Vec::new());
         for at in tokens.clone().filter(|&at| self.at(at).is_any("input inout")) {

@@ -57,8 +57,8 @@ impl<'a> Handover<'a> {
         self.spell_out_box_types();
         self.warn_of_binds(&seen);
         self.refuse_outer_defparams(&seen)?;
-        // A package has to come before its users. Packages from library files are found after their users, so they move
-        // to the front, in reverse order.
+        // Units keep their source order, but a package has to come before its users. Packages from library files are
+        // found after their users, so they move to the front, in reverse order.
         let is_early = |unit: &Unit| {
             unit.sort == Sort::Package
                 && self.verilog.texts.use_of(self.lexemes.at(unit.named_at).place.file) == Use::LibraryModules
@@ -112,8 +112,8 @@ impl<'a> Handover<'a> {
         all.iter().flat_map(|statement| &statement.members).any(|member| self.lexemes.at(member.start).text == name)
     }
 
-    /// Checks and rewrites a unit. Returns the units that it uses, and the token of an input port that it pulls or
-    /// drives, if there is one.
+    /// Checks and rewrites a unit, or reduces it to its header if it is a black box or a user-defined primitive.
+    /// Returns the units that it uses, and the token of an input port that it pulls or drives, if there is one.
     fn visit(
         &mut self,
         unit: &Unit<'a>,
@@ -176,8 +176,9 @@ impl<'a> Handover<'a> {
         self.boxes.contains_key(unit.name)
     }
 
-    /// Returns the unit that is instantiated, if the design defines it. Otherwise declares a stub for the cell or
-    /// undefined module, where Yosys needs one.
+    /// Returns the unit that is instantiated, if the design defines it and no library cell takes its place. For a black
+    /// box, also records which parameters are overridden. If there is no such unit, declares a stub for the cell or,
+    /// with `read_slang`, for the undefined module.
     fn resolve(&mut self, instances: &Instances, library: &Library, request: &Request) -> Result<Option<usize>, Fault> {
         let token = self.lexemes.at(instances.kind);
         let unit =

@@ -10,7 +10,7 @@ use crate::hierarchy::Span;
 use crate::place::Fault;
 
 /// Appends the net bits that an expression is made of, rightmost first. Returns `None` unless it consists only of nets,
-/// selects and concatenations.
+/// selects within their ranges and concatenations without repetition, and has at most `MAX_WIDTH` bits.
 fn gather(module: &Module, id: ExpressionId, bits: &mut Vec<(DeclarationId, usize)>) -> Option<()> {
     match &module[id] {
         &Expression::Net(net) => bits.extend((0..module[net].width()).map(|bit| (net, bit))),
@@ -38,8 +38,9 @@ impl Parser<'_> {
         Ok((DeclarationId(self.module.declarations.len() as u32 - 1), inner))
     }
 
-    /// Moves the direction of each aliased net to the port that stands for it. This runs after the module's body, where
-    /// the nets are declared.
+    /// Gives each port such as `.bus({a, b})` its width and the direction of its nets, which then have none. Fails if
+    /// those nets differ in direction or belong to another port too. This runs after the module's body, where the nets
+    /// are declared.
     pub(super) fn resolve_aliases(&mut self, aliases: &[(DeclarationId, ExpressionId)]) -> Result<(), Fault> {
         let (module, mut taken) = (&mut self.module, FxHashSet::default());
         for &(port, inner) in aliases {

@@ -5,7 +5,8 @@ use crate::place::Place;
 #[derive(Default)]
 pub(crate) struct Expansion {
     pub text: String,
-    /// The offset in `text` at which each stretch begins, and where in the source files that stretch comes from.
+    /// `text` consists of stretches, each copied from one place in a file or produced by one use of a macro. This holds
+    /// the offset in `text` at which each begins, and where it comes from.
     stretches: Vec<(usize, Origin)>,
 }
 

@@ -1,4 +1,5 @@
-//! Expressions: selects, concatenations, constants, and the bitwise, logical and conditional operators.
+//! Parses expressions: selects, concatenations, constants, and the bitwise, reduction, logical, equality and
+//! conditional operators.
 
 use super::number::Number;
 use super::parser::Parser;
@@ -30,7 +31,8 @@ impl Parser<'_> {
         is_operator.then(|| LEVELS.iter().position(|marks| marks.contains(&self.token.text)))?
     }
 
-    /// A run of one operator becomes one node, so that a long one needs no deep recursion.
+    /// Parses the binary operators after `left` whose index in `LEVELS` is at least `least`. A run of one operator
+    /// other than `==` and `!=` is combined all at once, so that a long one needs no deep recursion.
     fn binary(&mut self, mut left: ExpressionId, least: usize) -> Result<ExpressionId, Fault> {
         while let Some(level) = self.level().filter(|&level| level >= least) {
             let (mark, mut operands) = (self.token.text, vec![left]);
@@ -137,7 +139,7 @@ impl Parser<'_> {
             .map_or_else(|| place.not_structural(format!("`{}` is not a number of bits", text())), Ok)
     }
 
-    /// Parses a bound of a bus or a slice, which must be a literal number.
+    /// Parses an index, or a bound or width of a range. It must be a literal number, with an optional minus sign.
     pub(super) fn index(&mut self) -> Result<i32, Fault> {
         let (place, sign) = (self.token.place, if self.eat("-")? { -1 } else { 1 });
         if !matches!(self.token.kind, Kind::Decimal | Kind::Based) {

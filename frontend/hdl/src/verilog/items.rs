@@ -1,4 +1,5 @@
-//! What a module holds: declarations, assignments, primitives and instances.
+//! Parses a module or a user-defined primitive: its header, declarations, assignments, gates, instances and `specify`
+//! blocks.
 
 use std::sync::Arc;
 
@@ -14,11 +15,12 @@ use crate::hierarchy::{Direction, Span};
 use crate::place::Fault;
 use crate::udp::Table;
 
-/// Keywords that could otherwise be mistaken for the module name of an instantiation.
+/// Keywords that begin an item that is not structural Verilog. Without this list, they would be mistaken for the module
+/// name of an instantiation.
 const BEHAVIOURAL: &str = "function task generate genvar for if case begin integer real time event defparam typedef \
     import enum struct bit int byte always_comb final assert assume cover property sequence alias let bind restrict \
     timeunit timeprecision";
-/// Switches that conduct both ways, or whose strength counts.
+/// The switches that are refused: those that conduct both ways, and the resistive ones, which weaken a signal.
 pub(crate) const UNMODELLED_SWITCHES: &str = "tran tranif0 tranif1 rtran rtranif0 rtranif1 rcmos rnmos rpmos";
 /// The position of the first delayed signal among the arguments of `$setuphold` and `$recrem`.
 pub(crate) const FIRST_DELAYED: usize = 7;
@@ -145,8 +147,9 @@ impl Parser<'_> {
         self.expect(end)
     }
 
-    /// Parses a `specify` block. A timing check such as `$setuphold` can drive delayed copies of its signals. Delays
-    /// are not modelled, so each signal is simply assigned to its delayed copy.
+    /// Parses a `specify` block. Its `$setuphold` and `$recrem` checks can drive delayed copies of their signals.
+    /// Delays are not modelled, so each such copy gets a plain assignment from its signal. Under `Rules::Format4` the
+    /// whole block is ignored.
     fn specify(&mut self) -> Result<(), Fault> {
         while !self.eat("endspecify")? {
             if self.token.kind == Kind::End || self.token.is("endmodule") {
@@ -173,7 +176,7 @@ impl Parser<'_> {
         Ok(())
     }
 
-    /// Parses a user-defined primitive, from after its name up to `endprimitive`.
+    /// Parses a user-defined primitive, from after its name up to and including `endtable`.
     pub(super) fn user_primitive(&mut self) -> Result<(), Fault> {
         let (mut table, header) = (Table::default(), self.balanced(&["table"])?);
         let ports = header.iter().take_while(|token| !token.is(";"));
@@ -288,7 +291,8 @@ impl Parser<'_> {
         Ok(id)
     }
 
-    /// Parses an expression in a position where an undeclared name declares an implicit net, such as a port connection.
+    /// Parses an expression in a position, such as a port connection, where an undeclared name without a select
+    /// declares an implicit net. Under `default_nettype none` it declares nothing.
     fn connected(&mut self) -> Result<ExpressionId, Fault> {
         let first = self.module.expressions.len();
         let expression = self.expression()?;

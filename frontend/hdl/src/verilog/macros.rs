@@ -1,4 +1,4 @@
-//! Text macros: their definitions, and what a use with arguments stands for.
+//! Text macros: parses their definitions, and substitutes the arguments of a use.
 
 use super::scanner::is_word;
 
@@ -29,15 +29,16 @@ pub(crate) fn opaque_length(text: &str) -> Option<usize> {
     })
 }
 
-/// The length of the first lexical piece of a macro's body or arguments. It differs from `opaque_length` in that a
-/// quotation mark after a backtick opens no string, and in that a word or a single character is a piece too.
+/// The length of the first lexical piece of a macro's body or arguments. That is one of the backtick operators for
+/// quoting and pasting, or what `opaque_length` recognises, or else a word or a single character.
 fn piece_length(text: &str) -> usize {
     let quoting = ["`\\`\"", "`\"", "``"].into_iter().find(|mark| text.starts_with(mark));
     let word = text.bytes().take_while(|&byte| is_word(byte)).count();
     quoting.map(str::len).or(opaque_length(text)).unwrap_or(word.max(text.ceil_char_boundary(1)))
 }
 
-/// Splits the bracketed list at the start of the text into its items. Also returns the offset of the list's end.
+/// Splits the list in round brackets that the text begins with, after any blanks and comments, into its items. Also
+/// returns the offset after the closing bracket. Returns `None` if there is no list, or it is never closed.
 pub(super) fn split_list(text: &str) -> Option<(Vec<String>, usize)> {
     let mut at = 0;
     while !text[at..].starts_with('(') {
@@ -116,8 +117,8 @@ impl Macro {
         self.parameters.is_some()
     }
 
-    /// The macro's body with the arguments substituted, or `None` if it is longer than `bytes_left`. Macros within it
-    /// are not expanded.
+    /// The macro's body with the arguments substituted, or `None` if that is longer than `bytes_left`. Macros within it
+    /// are not expanded. Fails if there are too many arguments, or one without a default is missing.
     pub fn apply(&self, arguments: &[String], bytes_left: usize) -> Result<Option<String>, String> {
         let parameters = self.parameters.as_deref().unwrap_or_default();
         if arguments.len() > parameters.len() && arguments != [""] {
@@ -131,7 +132,8 @@ impl Macro {
         }
         let (mut text, mut rest, mut is_quoted) = (String::new(), &*self.body, false);
         while !rest.is_empty() && text.len() <= bytes_left {
-            // Arguments are also put into an escaped name, and a slash between quotation marks opens no comment.
+            // Arguments are substituted within an escaped name too, and a slash within a backtick-quoted string opens
+            // no comment. So either character is taken as a piece by itself.
             let is_plain = rest.starts_with('\\') || is_quoted && rest.starts_with('/');
             let piece;
             (piece, rest) = rest.split_at(if is_plain { 1 } else { piece_length(rest) });

@@ -1,5 +1,6 @@
-//! Finds simulation-synthesis mismatches in RTL. Lockstep follows synthesis, so a simulator disagrees with it there
-//! too.
+//! Finds three simulation-synthesis mismatches in RTL: an incomplete sensitivity list, an `x` or `z` in a label of a
+//! plain `case`, and a `===` or `!==` with an `x` or `z`. A simulator or a synthesis tool may disagree with Lockstep at
+//! these places.
 //!
 //! The search looks only at tokens and names, so it may miss a mismatch. It yields warnings, and affects no verdict.
 
@@ -11,7 +12,7 @@ use crate::place::{Fault, FileId, Place};
 const DECLARATIONS: [&str; 6] = ["input", "output", "inout", "wire", "reg", "logic"];
 const CASES: [&str; 3] = ["case", "casex", "casez"];
 
-/// An `always` block with an explicit sensitivity list.
+/// An `always` block whose sensitivity list is being checked. It is dropped if the list has an edge or a `*`.
 struct Block<'a> {
     place: Place,
     is_in_list: bool,
@@ -31,11 +32,11 @@ struct Reader<'a> {
     signals: FxHashSet<&'a str>,
     is_declaration: bool,
     is_in_range: bool,
-    /// Whether the current token is on the right of a `===` or `!==`.
+    /// Whether the current token comes straight after a `===` or `!==`, or after the size of a number that does.
     is_compared: bool,
     /// The number of round and square brackets that are open.
     brackets: u32,
-    /// Whether the current token is past the `=` or `<=` of an assignment.
+    /// Whether the current token is past the `=` or `<=` of an assignment, or past a `return`, in the same statement.
     is_value: bool,
     /// For each open case statement, whether it compares `x` and `z` literally, as a plain `case` does.
     cases: Vec<bool>,

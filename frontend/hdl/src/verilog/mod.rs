@@ -64,7 +64,8 @@ impl<'a> Verilog<'a> {
         Ok(Verilog { texts, modules, positions, outside })
     }
 
-    /// Warnings for the first few places where a simulator would disagree with Lockstep's model of the design.
+    /// Warnings for the first `MISMATCHES_SHOWN` simulation-synthesis mismatches in the design's files, and one that
+    /// counts the rest.
     pub fn mismatches(&self) -> Vec<String> {
         let found = self.texts.units().flat_map(|file| mismatches::mismatches(self.texts.text(file), file));
         let mut found =
@@ -101,7 +102,9 @@ impl<'a> Verilog<'a> {
         self.positions.get(name).map(|&position| &self.modules[position])
     }
 
-    /// The modules that no other module instantiates. Black boxes and empty modules count only if there are no others.
+    /// The candidates for the top: the modules that no other module, and no `bind`, seems to instantiate. User-defined
+    /// primitives and modules from library files never count. Black boxes and empty modules count only if there are no
+    /// others.
     pub fn roots(&self) -> Vec<&'a str> {
         let used = self.modules.iter().flat_map(|module| module.mentions.iter().filter(|&&name| name != module.name));
         let used: FxHashSet<&str> = used.chain(&self.outside.mentions).copied().collect();
@@ -139,9 +142,10 @@ impl<'a> Verilog<'a> {
     }
 }
 
-/// Whether the Liberty library defines `name`, rather than a Verilog module. Libraries ship with Verilog stubs or
-/// simulation models of their cells, which say less than the Liberty does. So only a plain structural module takes
-/// precedence over the library.
+/// Whether `name` stands for a cell of the Liberty library, rather than for a Verilog module. Libraries ship with
+/// Verilog stubs or simulation models of their cells, which say less than the Liberty does. So a module takes
+/// precedence only if it is structural, is neither empty nor marked as a black box, and instantiates no user-defined
+/// primitive or undefined module.
 pub(crate) fn is_library_cell(name: &str, library: &Library, verilog: Option<&Verilog>) -> bool {
     let module = |name: &str| verilog.and_then(|verilog| verilog.module(name));
     let is_primitive = |name: &&str| {

@@ -1,7 +1,7 @@
 //! Verilog's number literals.
 
 pub(crate) const MAX_WIDTH: usize = 1 << 20;
-/// The longest decimal number that is accepted, since converting one to binary takes quadratic time.
+/// The most digits that a decimal number may have, since converting one to binary takes quadratic time.
 const MAX_DECIMAL_DIGITS: usize = 4096;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -14,8 +14,8 @@ pub(crate) enum Bit {
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct Number {
-    /// The bits as written, least significant first; there is at least one. The remaining bits up to `width` are
-    /// `padding`.
+    /// The bits as written, least significant first; there is at least one. Any beyond `width` are ignored, and if
+    /// there are fewer, the rest are `padding`.
     bits: Vec<Bit>,
     padding: Bit,
     pub width: usize,
@@ -68,8 +68,9 @@ fn binary(digits: &[char], bits_each: u32) -> Option<Vec<Bit>> {
 }
 
 impl Number {
-    /// Parses a literal such as `12`, `8'hff` or `'bx`. `size` is the part before the apostrophe, and `based` is the
-    /// part from the apostrophe on.
+    /// Parses a literal such as `12`, `8'hff` or `'bx`. `size` is the part before the apostrophe, or all of a plain
+    /// decimal, and `based` is the part from the apostrophe on. Returns `None` if the literal is malformed or too
+    /// large.
     pub fn parse(size: Option<&str>, based: Option<&str>) -> Option<Number> {
         let (size, text) = match based {
             Some(based) => (size, based[1..].to_ascii_lowercase()),
@@ -114,8 +115,8 @@ impl Number {
         self.bits.get(self.width - 1).copied().unwrap_or(self.padding)
     }
 
-    /// The bits as written, and one bit of padding. This avoids a walk over all bits, since a few digits can stand for
-    /// a million of them.
+    /// The bits as written and one bit of padding, as far as they lie within `width`. This avoids a walk over all bits,
+    /// since a few digits can stand for a million of them.
     fn leading_bits(&self) -> impl Iterator<Item = Bit> {
         self.bits().take(self.bits.len() + 1)
     }
@@ -132,8 +133,7 @@ impl Number {
         })
     }
 
-    /// The number's width, not counting the leading zeros that pad an unsized number. Any number of 32 bits is taken to
-    /// be unsized.
+    /// The number's width, not counting the padding of an unsized number. Any number of 32 bits is taken to be unsized.
     pub fn written_width(&self) -> usize {
         if self.width == 32 { self.bits.len().min(32) } else { self.width }
     }

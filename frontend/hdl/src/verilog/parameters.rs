@@ -50,8 +50,8 @@ pub(crate) fn declared<'a>(tokens: &[Token<'a>]) -> Vec<Declared<'a>> {
     all
 }
 
-/// The overrides in the list after an instance's `#`. A positional override has no name, and `.NAME()` overrides
-/// nothing.
+/// The overrides in the list after an instance's `#`, each with its name and the range of its value in `tokens`. A
+/// positional override has no name. One with no value, such as `.NAME()`, is left out.
 pub(crate) fn overrides<'a>(tokens: &[Token<'a>]) -> Vec<(Option<&'a str>, Range<usize>)> {
     let each = items(tokens).into_iter().map(|item| match &tokens[item.clone()] {
         [dot, name, open, .., _] if dot.is(".") && open.is("(") => (Some(name.text), item.start + 3..item.end - 1),
@@ -60,8 +60,9 @@ pub(crate) fn overrides<'a>(tokens: &[Token<'a>]) -> Vec<(Option<&'a str>, Range
     each.filter(|(_, value)| !value.is_empty()).collect()
 }
 
-/// A canonical text for a literal number or string, which is the same for all its spellings. Returns `None` for an
-/// expression that would have to be evaluated.
+/// A canonical text for a literal number or string, so that equal values compare equal however they are spelt. Returns
+/// `None` for an expression that would have to be evaluated, and for a number such as `'1` whose value depends on the
+/// width that it is given.
 pub(crate) fn plain_value(tokens: &[Token]) -> Option<String> {
     let (is_negated, tokens) = match tokens {
         [minus, rest @ ..] if minus.is("-") => (true, rest),
@@ -104,8 +105,8 @@ pub(crate) fn bits_value(digits: &str) -> String {
     format!("'b{}", digits.trim_start_matches('0'))
 }
 
-/// The canonical text for a string. That is the value of its bytes, unless it spells a real number, which is how Yosys
-/// writes real parameters.
+/// The canonical text for a string. That is the value of its bytes, unless it spells a real number with a decimal
+/// point, which is how Yosys writes real parameters.
 pub(crate) fn text_value(text: &str) -> String {
     let bits = || bits_value(&text.bytes().map(|byte| format!("{byte:08b}")).collect::<String>());
     Some(text).filter(|text| text.contains('.')).and_then(real_value).unwrap_or_else(bits)

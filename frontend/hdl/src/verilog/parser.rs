@@ -42,8 +42,8 @@ pub(super) struct Parser<'a> {
 /// What the files have outside their modules.
 #[derive(Default)]
 pub(crate) struct Outside<'a> {
-    /// The error for the first construct outside a module that is not structural. Such a construct may change what any
-    /// module means.
+    /// The error for the first text outside all modules and primitives, such as a package or a `typedef`. None of that
+    /// is structural Verilog, and it may change what any module means.
     pub fault: Option<Fault>,
     /// The names outside all modules that may refer to instantiated modules, as in a `bind`.
     pub mentions: FxHashSet<&'a str>,
@@ -97,7 +97,8 @@ impl<'a> Parser<'a> {
         Ok(std::mem::take(&mut self.module))
     }
 
-    /// The value of an attribute before the next token, if that is a number.
+    /// The value of the attribute `name` that precedes the current token, if that value is a number. An attribute with
+    /// no value counts as 1.
     pub fn attribute(&self, name: &str) -> Option<Number> {
         let all = self.attributes.iter().flat_map(|text| text.split(','));
         let mut pairs = all.map(|attribute| attribute.split_once('=').unwrap_or((attribute, "1")));
@@ -179,7 +180,8 @@ impl<'a> Parser<'a> {
         Ok(tokens)
     }
 
-    /// The tokens of `#1` or `#(...)`, if one comes next: a delay, or parameters.
+    /// Consumes a delay or a parameter list, `#1` or `#(...)`, if one comes next. Returns its tokens without the `#`
+    /// and the outer brackets.
     pub fn parameters_or_delay(&mut self) -> Result<Vec<Token<'a>>, Fault> {
         if !self.eat("#")? {
             return Ok(Vec::new());
@@ -213,8 +215,8 @@ impl<'a> Parser<'a> {
         result
     }
 
-    /// Parses the name of a net. A name may be used before it is declared, so a new name gets an entry of kind
-    /// `Undeclared`.
+    /// Parses the name of a net, and returns its declaration. A name may be used before it is declared, so a new name
+    /// gets one of kind `Undeclared`.
     pub fn net(&mut self) -> Result<DeclarationId, Fault> {
         let (place, name) = (self.token.place, self.name()?);
         Ok(self.named(name, place))

@@ -1,7 +1,7 @@
 //! The preprocessor: expands macros and includes, and applies conditional compilation and `translate_off`.
 //!
-//! Yosys is only ever given the result, so a design means the same whichever parser reads it. Directives that need no
-//! expansion, and undefined macros, are left in the text for the parser.
+//! Yosys is only ever given the result, so a design means the same whichever parser reads it. Other directives, such as
+//! `timescale`, and uses of undefined macros are left in the text for the parser.
 
 use std::rc::Rc;
 
@@ -22,7 +22,8 @@ const MAX_OPEN: usize = 64;
 const MAX_EXPANDED: (usize, usize) = (1 << 27, 16);
 /// The bytes that each macro use or include is charged on top of its text, so that empty ones count too.
 const USE_BYTES: usize = 8;
-/// The words that open a pragma in a comment. Under `Rules::Format4` only the first three do.
+/// The words that open a pragma in a comment, such as `// synopsys translate_off`. Under `Rules::Format4` only the
+/// first three do.
 const VENDORS: [&str; 9] =
     ["synopsys", "synthesis", "pragma", "cadence", "ambit", "xilinx", "altera", "exemplar", "rtl_synthesis"];
 
@@ -52,8 +53,8 @@ struct Pass<'p, 'a> {
     depth: usize,
 }
 
-/// Returns `Some(true)` if the comment is a pragma that turns synthesis on, and `Some(false)` if it turns synthesis
-/// off.
+/// Returns `Some(true)` if the comment is a `translate_on` pragma, in any of the vendors' spellings, `Some(false)` if
+/// it is a `translate_off`, and `None` otherwise.
 fn translate_pragma(comment: &str, rules: Rules) -> Option<bool> {
     let is_current = rules == Rules::Current;
     let text = comment[2..].trim_end_matches("*/");
@@ -160,8 +161,9 @@ impl Pass<'_, '_> {
         Ok(copied > 0)
     }
 
-    /// Given text that starts with a `translate_off` comment, returns its length up to the end of the matching
-    /// `translate_on`. Any doubt about where the region ends is an error, since a wrong guess could hide logic.
+    /// Given text that starts with a `translate_off` comment, returns its length up to the end of the next
+    /// `translate_on` comment. Under the current rules, two doubtful cases are errors, since a wrong guess could hide
+    /// logic: a comment that only mentions `translate_on`, and a second `translate_off` after one that may be prose.
     fn skip_translate_off(&mut self, text: &str, here: Origin) -> Result<usize, Fault> {
         let (mut at, rules) = (opaque_length(text).unwrap_or(0), self.shared.rules);
         let is_current = rules == Rules::Current;
@@ -264,7 +266,7 @@ impl Pass<'_, '_> {
             .apply(&arguments, self.shared.bytes_left)
             .or_else(|why| place.fail(format!("the macro `{name}` {why}")))?;
         let text = text.ok_or_else(|| too_large(place))?;
-        // Under the rules of evidence formats 1 to 4, a macro's text never joins the tokens next to it.
+        // Under `Rules::Format4`, a macro's text never joins the tokens next to it.
         let text = if self.shared.rules == Rules::Format4 { format!(" {text} ") } else { text };
         self.enter(&text, Origin { place, is_macro: true }, place).map(|()| length)
     }

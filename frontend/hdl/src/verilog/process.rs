@@ -7,7 +7,8 @@ use crate::Rules;
 use crate::place::Fault;
 
 const UNUSUAL: &str = "this block is more than a plain flop or latch";
-/// The system tasks that only talk to the simulator or its user, and change no signal.
+/// The system tasks that print, write files or control the simulator. They change no signal, so calls of them are
+/// dropped.
 pub(crate) const SILENT_TASKS: &str = "$sdf_annotate $display $displayb $displayh $write $strobe $monitor $fdisplay $fwrite \
     $fflush $fclose $dumpfile $dumpvars $dumpon $dumpoff $timeformat $printtimescale $info $warning $error $fatal $stop \
     $finish";
@@ -20,6 +21,7 @@ fn assignments(statements: Vec<Statement>) -> Option<Vec<Assignment>> {
 }
 
 /// Splits a block that consists of one `if` into its condition, the assignments under it, and its `else` branch.
+/// Returns `None` for any other block, or if another `if` is nested in the first branch.
 fn branch(statements: Vec<Statement>) -> Option<(ExpressionId, Vec<Assignment>, Vec<Statement>)> {
     let Ok([Statement::If(condition, [then, otherwise])]) = <[Statement; 1]>::try_from(statements) else { return None };
     Some((condition, assignments(then)?, otherwise))
@@ -65,8 +67,8 @@ impl Parser<'_> {
         Ok(())
     }
 
-    /// Recognises a latch. Each branch must be a single assignment, so that it does not matter whether that is
-    /// blocking.
+    /// Recognises a latch: a chain of `if` and `else if` with no final `else`. Each branch must be a single assignment,
+    /// so that it does not matter whether that is blocking.
     fn latch(&self, mut body: Vec<Statement>) -> Option<Process> {
         let mut asynchronous = Vec::new();
         while !body.is_empty() {
@@ -77,9 +79,10 @@ impl Parser<'_> {
         Some(Process { asynchronous, clocked: None })
     }
 
-    /// Recognises a flop. The leading `if`s must test all edges but one, which are the asynchronous controls; the
-    /// remaining edge is the clock. In the body, whose expressions begin at index `first`, the clock is replaced by its
-    /// value after the edge.
+    /// Recognises a flop. Each of the `edges` is a signal, with whether the edge falls. The leading `if`s must test all
+    /// edges but one, which are the asynchronous controls; the remaining edge is the clock. Under the current rules,
+    /// the body's reads of the clock are replaced by its value after the edge. The body's expressions begin at index
+    /// `first`.
     fn flop(
         &mut self,
         mut edges: Vec<(bool, ExpressionId)>,

@@ -4,12 +4,13 @@ use crate::place::{Fault, FileId, Place};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Kind {
-    /// A keyword or a plain name.
+    /// A keyword, a plain name, or the name of a system task such as `$display`.
     Word,
     /// An escaped identifier. The token's text omits the backslash.
     Escaped,
     Decimal,
-    /// The part of a number from the apostrophe on, as in `'h1f`.
+    /// The part of a number from the apostrophe on, as in `'h1f`. The apostrophe of a cast or an assignment pattern has
+    /// this kind too.
     Based,
     /// A string literal. The token's text omits the quotation marks.
     Text,
@@ -44,7 +45,7 @@ impl Token<'_> {
         matches!(self.kind, Kind::Word | Kind::Mark) && texts.split_ascii_whitespace().any(|text| text == self.text)
     }
 
-    /// Whether the token is a number with a `z` among its digits.
+    /// Whether the token is a number with a `z` or a `?` among its digits.
     pub fn has_z(&self) -> bool {
         self.kind == Kind::Based && self.text.contains(['z', 'Z', '?'])
     }
@@ -175,7 +176,8 @@ impl<'a> Scanner<'a> {
         }
     }
 
-    /// A fast path that returns the next token if it is a name or punctuation, as nearly all tokens of a netlist are.
+    /// A fast path that returns the next token if it is a name, a keyword or one of `( ) [ ] , ; .`, as nearly all
+    /// tokens of a netlist are. It skips only spaces and line breaks, so after `None` the caller must use `next`.
     #[inline(always)]
     pub fn next_if_plain(&mut self) -> Option<Token<'a>> {
         let bytes = self.text.as_bytes();
@@ -220,7 +222,8 @@ impl<'a> Scanner<'a> {
     }
 }
 
-/// Each token of the text, preceded by the token before it. The sequence stops at the first lexical error.
+/// The tokens of the text as pairs `(previous, current)`. The first `previous` is an `End` token. The sequence stops at
+/// the first lexical error.
 pub(super) fn token_pairs(text: &str, file: FileId) -> impl Iterator<Item = (Token<'_>, Token<'_>)> {
     let (mut scanner, mut last) =
         (Scanner::new(text, file), Token { kind: Kind::End, text: "", place: Place::default() });

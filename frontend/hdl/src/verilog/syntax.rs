@@ -25,7 +25,8 @@ pub(crate) struct Module<'a> {
     pub declarations: Vec<Declaration<'a>>,
     pub expressions: Vec<Expression>,
     pub items: Vec<(Item<'a>, Place)>,
-    /// The pin name and expression of each connection of all instances. The name is empty for a positional connection.
+    /// The pin name and expression of each connection of all instances. The name is empty for a positional connection,
+    /// and the expression is `None` for an open pin.
     pub connections: Vec<(&'a str, Option<ExpressionId>)>,
     pub is_marked_box: bool,
     /// For each port that is written like `.name({a, b[1]})`, the net bits that it stands for, rightmost first.
@@ -38,7 +39,8 @@ pub(crate) struct Module<'a> {
     pub has_delayed_nets: bool,
     /// Why the rest of the module could not be parsed. The error matters only if the module is used.
     pub fault: Option<Fault>,
-    /// The names in the module that may refer to modules that it instantiates.
+    /// The names of the modules that this one instantiates. If `fault` is set, every name in the unparsed rest is
+    /// included too.
     pub mentions: FxHashSet<&'a str>,
 }
 
@@ -49,7 +51,7 @@ pub(crate) struct Declaration<'a> {
     pub direction: Option<Direction>,
     pub kind: NetKind,
     pub is_signed: bool,
-    /// The start value that Yosys writes as an attribute.
+    /// The start value from an `(* init = ... *)` attribute, as Yosys writes it.
     pub init: Option<Arc<Number>>,
 }
 
@@ -106,7 +108,8 @@ pub(crate) enum Primitive {
         inverts: bool,
         control: bool,
     },
-    /// A transistor, which passes a `z` on. It conducts while its gate has the given value.
+    /// An `nmos` or `pmos` transistor. It conducts while its gate has the given value and, unlike a tri-state buffer,
+    /// passes a `z` at its input on as `z`.
     Transistor(bool),
     /// A `cmos` switch: an `nmos` and a `pmos` transistor in parallel.
     Transmission,
@@ -125,8 +128,8 @@ pub(crate) struct Instance<'a> {
 
 pub(crate) type Override<'a> = (Option<&'a str>, Option<String>);
 
-/// An `always` block that describes flops or latches. `asynchronous` is the chain of `if` and `else if` branches that take
-/// effect asynchronously. `clocked` is what happens at a clock edge when none of them applies; a latch has no such
+/// An `always` block that describes flops or latches. `asynchronous` is the chain of `if` and `else if` branches that
+/// take effect asynchronously. `clocked` is what happens at a clock edge when none of them applies; a latch has no such
 /// part.
 pub(crate) struct Process {
     pub asynchronous: Vec<(ExpressionId, Vec<Assignment>)>,
@@ -140,7 +143,8 @@ pub(crate) enum Statement {
 }
 
 impl Primitive {
-    /// The least number of terminals that the primitive has. A switch has exactly this many.
+    /// The least number of terminals that the primitive has. A tri-state buffer or a transistor switch has exactly this
+    /// many.
     pub fn terminals(self) -> usize {
         match self {
             Primitive::Pull(_) => 1,
@@ -178,7 +182,8 @@ impl Module<'_> {
             && (self.fault.is_none() || !self.ports.is_empty())
     }
 
-    /// Whether the module does nothing but declare its ports.
+    /// Whether the module was parsed in full and drives nothing: it has only declarations, and no port is a supply or
+    /// pulled net. A user-defined primitive is never empty.
     pub fn is_empty(&self) -> bool {
         self.items.is_empty()
             && self.fault.is_none()

@@ -1,10 +1,12 @@
-//! The tokens of a design's files in order, without the directives that the preprocessor has left.
+//! The tokens of a design's files in order. The directives that the preprocessor has left are applied, ignored or
+//! refused here.
 
 use super::scanner::{Kind, Scanner, Token};
 use crate::place::{Fault, Place};
 use crate::texts::Texts;
 
-/// Directives that change nothing that is modelled. Those in `IGNORED_LINES` take the rest of their line as arguments.
+/// Directives that change nothing that is modelled. Those in `IGNORED_LINES` take the rest of their line as arguments,
+/// and those in `IGNORED` take none. `pragma protect`, which marks encrypted text, is refused all the same.
 const IGNORED_LINES: [&str; 6] =
     ["timescale", "line", "begin_keywords", "default_decay_time", "default_trireg_strength", "pragma"];
 const IGNORED: [&str; 8] = [

@@ -5,7 +5,8 @@ use rustc_hash::FxHashSet;
 use super::scanner::token_pairs;
 use crate::place::FileId;
 
-/// The modules, interfaces and packages that a text defines, and the names that it seems to use as one of those.
+/// The modules, interfaces, packages and primitives that a text defines, and the names that it seems to use as one of
+/// those. The second list errs on the side of too many, and may include keywords.
 pub(crate) fn used_names(text: &str) -> (Vec<&str>, Vec<&str>) {
     let (mut defined, mut used, mut seen) = (Vec::new(), Vec::new(), FxHashSet::default());
     let (mut is_definition, mut is_type) = (false, true);
