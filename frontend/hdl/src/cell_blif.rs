@@ -6,7 +6,8 @@ use crate::hierarchy::{BitName, Direction};
 use crate::wiring::{Controls, Driver, Wire};
 
 impl Library<'_> {
-    /// The BLIF model of the named cell, or `None` if neither the library nor Yosys has such a cell.
+    /// The BLIF model of the named cell, or the reason why it cannot be modelled in BLIF, as for a latch. `None` if
+    /// neither the library nor Yosys has such a cell.
     pub fn blif_model(&self, name: &str) -> Option<Result<String, String>> {
         let cell = if self.has(name) { self.model(name) } else { Ok(Cell::of_yosys(name)?) };
         let refusal =

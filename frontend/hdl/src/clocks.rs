@@ -50,7 +50,8 @@ impl Schematic<'_> {
         Some(Edge { input, is_falling: lit.is_inverted() })
     }
 
-    /// Splits an AND tree into the signals whose conjunction `lit` is.
+    /// Splits an AND tree into the distinct signals whose conjunction `lit` is. A tree with more than `MAX_TERMS`
+    /// leaves is returned whole, as one term.
     pub(crate) fn terms(&self, lit: Lit) -> Vec<Lit> {
         let (mut terms, mut stack) = (Vec::new(), vec![lit]);
         for _ in 0..2 * MAX_TERMS {
@@ -93,7 +94,8 @@ impl Schematic<'_> {
         })
     }
 
-    /// The inputs that can change a clock or open a latch within the same step, through gates and open latches.
+    /// The indices of the inputs that can change a flop's clock or a latch's enable within the same step, through gates
+    /// and the data inputs of latches. Of a gated clock only the root clock is followed, and not the enables.
     pub(crate) fn clocking(&self) -> Vec<usize> {
         let mut seen = NodeMap::new(self.graph.size(), false);
         let mut stack: Vec<Lit> = self

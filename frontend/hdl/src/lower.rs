@@ -44,7 +44,8 @@ pub(crate) struct Lowerer<'a> {
     schematic: &'a Schematic<'a>,
     timing: &'a Timing,
     pub graph: Graph,
-    /// The literal in `graph` for each node of the schematic, built without any assumption.
+    /// The literal in `graph` for each node of the schematic, built with no assumption about which latches are open
+    /// (see `Case`). It is `Lit::NONE` until the node is built.
     pub images: NodeMap<Lit>,
     in_cases: FxHashMap<Case, Lit>,
     /// Whether each node has a flop or a latch in its combinational fanin. Only then can an assumption change the node.
@@ -56,9 +57,11 @@ pub(crate) struct Lowerer<'a> {
     clock_positions: FxHashMap<Lit, usize>,
     /// The flop that toggles in every step and drives the clock inputs of `Timing::Steps`. It starts at 0.
     pub phase: Option<Flop>,
-    /// The inputs that are held at one value in every step, with that value.
+    /// The inputs that the check holds at one value in every step, with that value. They serve only to break
+    /// combinational loops.
     pinned: &'a [(usize, bool)],
-    /// The clocks, enables, clears and presets that the pinned inputs keep inactive. Only those on a loop are listed.
+    /// The clocks, enables, clears and presets that the pinned inputs keep at 0. Only those of flops and latches that
+    /// were found on a combinational loop are listed.
     inactive: FxHashSet<Lit>,
 }
 
@@ -136,8 +139,9 @@ impl<'a> Lowerer<'a> {
         Ok(self.images.image(lit))
     }
 
-    /// Tries to break a combinational loop by finding controls on it that the pinned inputs keep inactive, such as the
-    /// restore pin of a retention flop. Returns whether it has found a new one.
+    /// Tries to break the combinational loop that runs from `start` to the end of `path`. It adds to `inactive` the
+    /// controls of the loop's flops and latches that the pinned inputs keep at 0, such as the restore pin of a
+    /// retention flop, and returns whether any of them is new.
     fn break_loop(&mut self, path: &[Case], start: Case) -> bool {
         let graph = &self.schematic.graph;
         let mut values = NodeMap::new(graph.size(), None);
@@ -245,7 +249,8 @@ impl<'a> Lowerer<'a> {
         lits.into_iter().try_fold(Lit::TRUE, |all, lit| self.signal(lit).map(|image| and(&mut self.graph, all, image)))
     }
 
-    /// Builds the next-state function of every flop that has been reached, including those that this reaches in turn.
+    /// Builds the next-state function of every flop that lowering has created so far, and of the further flops that
+    /// those functions read.
     pub fn finish(&mut self) -> Result<(), Diagnostic> {
         let mut finished_clocks = 0;
         loop {

@@ -18,16 +18,18 @@ pub struct Register {
     /// The register's output. It differs from the netlist flop's value during an asynchronous clear or preset, at a
     /// clock edge of the step model, and while a latch is open.
     pub value: Lit,
-    /// In the step model, the index of the netlist flop that holds this register's data input of the previous step.
+    /// The index of the netlist flop that holds this flop's data input of the previous step. `None` for a latch, and in
+    /// the cycle model.
     pub sample: Option<usize>,
-    /// Whether the register is never given a defined value: it only ever keeps its value or takes an `x`.
+    /// Whether the register is known never to be given a 0 or a 1: it only ever keeps its value or takes an `x` or a
+    /// `z`.
     pub is_never_defined: bool,
 }
 
-/// Describes the netlist in terms of the design. The netlist's inputs are the input ports, the outputs of each black
-/// box, and one input for each unknown (an `x`, a `z` or a floating net). Its outputs are the output ports and the
-/// inputs of each box. The flops after the registers are added by the step model, and their start values must not be
-/// changed.
+/// Describes the netlist in terms of the design. The netlist's inputs are, in order, `inputs`, the outputs of each
+/// black box, and one for each unknown value (an `x`, a `z` or a floating net) that is read. Its outputs are `outputs`
+/// and then the inputs of each box. The flops after the registers are added by the step model, and their start values
+/// must not be changed.
 #[derive(Debug)]
 pub struct Model {
     pub top: String,
@@ -37,15 +39,19 @@ pub struct Model {
     pub boxes: Vec<BlackBox>,
     pub registers: Vec<Register>,
     pub hierarchy: Hierarchy,
-    /// The literal for each bit of the hierarchy's signals; `Lit::NONE` if nothing that is compared depends on the bit.
+    /// The literal for each bit of the hierarchy's signals. It is `Lit::NONE` if the netlist has no signal for the bit,
+    /// as for logic outside the cone of influence.
     pub bits: Vec<Lit>,
     /// A description of each unknown, with its source location, in the order of the netlist's inputs.
     pub unknowns: Vec<String>,
-    /// The literals of the signals that the caller of `Schematic::new` asked by name to keep.
+    /// The literals of the signals named in the `kept` argument of `Schematic::new`, without those that the design does
+    /// not have.
     pub kept: Vec<Lit>,
-    /// The indices of the inputs that feed a flop's clock or a latch's enable.
+    /// The indices of the inputs that can change a flop's clock or a latch's enable within one step. Feeding the enable
+    /// of a clock gate does not count.
     pub clocking: Vec<usize>,
-    /// The definition of each instantiated name, sorted by name. `None` if a testbench cannot run the design's text.
+    /// Each instantiated name with whether it is a module, a cell or a black box, sorted by name. `None` if the design
+    /// is word-level, or has something else that `reprint` cannot print for a testbench.
     pub(crate) parts: Option<Vec<(Box<str>, Part)>>,
 }
 
@@ -124,8 +130,9 @@ impl Circuit<'_> {
         nets.iter().map(describe).collect()
     }
 
-    /// Refuses the design if one of these `nets`, which are read and have no value, has a flaw. An undeclared net is an
-    /// error only in the spec, since only there would its X excuse a difference.
+    /// Refuses the design if one of these `nets`, which are read and have no value, has two drivers or a name that
+    /// cannot be resolved. An implicit net with no driver is an error only in the spec, since only there would its X
+    /// excuse a difference.
     fn check_flaws(&self, nets: &[Net], is_spec: bool) -> Result<(), Diagnostic> {
         let name = |net: Net| self.name_of(net).unwrap_or_default();
         for (&net, flaw) in nets.iter().filter_map(|net| Some((net, self.flaws.get(net)?))) {
@@ -174,8 +181,9 @@ impl Schematic<'_> {
         (registers, flops)
     }
 
-    /// Turns the schematic into a netlist under `timing`. `pinned` lists the inputs that are held at one value in every
-    /// step, with that value.
+    /// Turns the schematic into a netlist under `timing`. `pinned` lists the inputs that the check holds at one value
+    /// in every step, with that value. They serve only to break combinational loops, and stay free inputs of the
+    /// netlist. With `is_spec`, reading an implicit net that has no driver is an error.
     pub fn lower(
         self,
         timing: Timing,

@@ -17,7 +17,8 @@ pub fn suggestion<'a>(name: &str, known: impl Iterator<Item = &'a str>) -> Strin
     nearest(name, known).map_or(String::new(), |other| format!("; did you mean `{other}`?"))
 }
 
-/// Lists names for a message, as in "inputs `a`, `b` and 3 more".
+/// Lists names after their `kind` for a message, as in "inputs `a`, `b`". Those beyond `NAMES_SHOWN` are only counted,
+/// as in "and 3 more".
 pub fn listed(kind: &str, names: &[&str]) -> String {
     listed_with(kind, names, |_| String::new())
 }

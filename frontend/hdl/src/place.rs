@@ -12,8 +12,8 @@ pub(crate) struct FileId(pub u32);
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub(crate) struct Place {
     pub file: FileId,
-    /// One more than the byte offset in the file or, for Yosys JSON, than the index into its table of lines and
-    /// columns. 0 stands for the file as a whole.
+    /// One more than the byte offset in the file's preprocessed text. For Yosys JSON it is one more than an index into
+    /// the reader's table of lines and columns. 0 stands for the file as a whole.
     pub at: u32,
 }
 

@@ -16,7 +16,8 @@ use crate::wiring::{Driver, Wire};
 use crate::{BlackBox, Model, Texts};
 
 /// The name as an escaped identifier that any simulator accepts. Preprocessors see macros, strings and comments even
-/// within an escaped name, so the characters that start those are written as `%` and their hexadecimal code.
+/// within an escaped name, so the characters that start those are written as `%` and their hexadecimal code. So are `%`
+/// itself, blanks, and anything that is not printable ASCII.
 pub fn escaped(name: &str) -> String {
     let is_plain = |position: usize, character: char| match character {
         '/' => !name[position + 1..].starts_with(['/', '*']),

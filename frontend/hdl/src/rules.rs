@@ -5,7 +5,7 @@
 pub enum Rules {
     #[default]
     Current,
-    /// The rules of evidence formats 1 to 4, which treat a `z` as an `x`. These formats store no circuits, so a design
-    /// that they accept must always give the same gates in the same order.
+    /// The rules of evidence formats 1 to 4. Their main difference is that they treat a `z` as an `x`. These formats
+    /// store no circuits, so a design that they accept must always give the same gates in the same order.
     Format4,
 }

@@ -1,6 +1,6 @@
 //! The cone of influence of a circuit's observed signals, as a topologically ordered graph whose leaves are inputs,
-//! stored bits and unknowns. Constants are folded, which cannot change a 3-valued result as other simplifications
-//! could.
+//! flops, latches and unknown values. Only constants and equal operands are folded, since other simplifications, such
+//! as of `a & !a` to 0, could change a 3-valued result.
 
 use lockstep_netlist::{Diagnostic, Graph, Lit, Node, NodeMap};
 use rustc_hash::FxHashMap;
@@ -19,8 +19,8 @@ pub struct Schematic<'a> {
     /// The literal of each output port. An output that is not compared is constant false.
     pub(crate) outputs: Vec<Lit>,
     pub(crate) kept: Vec<Lit>,
-    /// The flops and latches that are still in the cone of influence once constants are folded, in the order of the
-    /// file.
+    /// The flops and latches that are still in the cone of influence once constants are folded, in the order in which
+    /// flattening created them.
     pub(crate) live: Vec<Node>,
 }
 
@@ -57,8 +57,9 @@ pub(crate) fn mux(graph: &mut Graph, select: Lit, then: Lit, otherwise: Lit) -> 
 pub(crate) const ENTERED: Lit = Lit::from_code(u32::MAX - 2);
 
 impl<'a> Schematic<'a> {
-    /// Builds the cone of influence of the `wanted` outputs, the inputs of the black boxes and the signals named in
-    /// `kept`.
+    /// Builds the cone of influence of the outputs whose flag in `wanted` is set, the inputs of the black boxes, and
+    /// the bits named in `kept`. A name that the design does not have is skipped. A combinational loop of gates in the
+    /// cone is an error.
     pub fn new(circuit: Circuit<'a>, wanted: &[bool], kept: &[&str]) -> Result<Schematic<'a>, Diagnostic> {
         let mut lits = vec![Lit::NONE; circuit.wiring.drivers.len()];
         lits[0] = Lit::FALSE;
@@ -174,8 +175,8 @@ impl<'a> Schematic<'a> {
         })
     }
 
-    /// Whether the flop or latch is never given a defined value: the multiplexers on its data can choose only its
-    /// present value or an `x`, and it has no clear or preset.
+    /// Whether the flop or latch is never given a 0 or a 1: the multiplexers on its data can choose only its present
+    /// value, an `x` or a `z`, and it has no clear or preset. The answer is false if the search reaches `MAX_NETS`.
     pub(crate) fn is_never_defined(&self, store: &Store) -> bool {
         const MAX_NETS: usize = 256;
         let Controls { data, clear, preset, .. } = store.controls;

@@ -32,7 +32,8 @@ pub(crate) enum Use {
 
 pub struct Texts<'a> {
     pub(crate) files: Vec<File<'a>>,
-    /// The files that are not just included, in the order in which they are read.
+    /// The files that are parsed in their own right, rather than through an `include`, in the order in which they are
+    /// read.
     units: Vec<(FileId, Use)>,
     pub(crate) rules: Rules,
 }
@@ -45,7 +46,8 @@ impl<'a> Texts<'a> {
         Ok(Texts { files: files.collect::<Result<_, Diagnostic>>()?, units, rules })
     }
 
-    /// Decodes and preprocesses the Verilog files of a design. Macros carry over from each file to the next.
+    /// Decodes and preprocesses the Verilog files of a design. `finder` supplies the included files, and the files of
+    /// modules that are used but not defined. Macros carry over from each file to the next.
     pub fn verilog(listing: &Listing<'a>, rules: Rules, finder: &mut dyn Finder) -> Result<Texts<'a>, Diagnostic> {
         let sources = [&[listing.main], &listing.parts[..], &listing.library_files].concat();
         let mut texts = Texts::plain(&sources, rules)?;

@@ -90,8 +90,9 @@ impl Rows {
         })
     }
 
-    /// The state while the inputs stay at these levels. If no level-sensitive row matches, the edges that lead to these
-    /// levels decide: where they all give one value it is forced, and where they differ the state is held.
+    /// The state while the inputs stay at these levels, or `None` for X. If no level-sensitive row matches, the edge
+    /// rows that lead to these levels and give a 0 or a 1 decide: where they all give one value it is forced, where
+    /// they differ the state is held, and where there is none it is X.
     fn settled(&self, combination: usize) -> Option<bool> {
         let (state, bit) = (combination >> self.inputs & 1 == 1, 1 << self.inputs);
         self.look_up(combination, None).unwrap_or_else(|| {
@@ -105,7 +106,8 @@ impl Rows {
 }
 
 impl Behaviour for Rows {
-    /// An edge that gives x, such as an edge of a timing check's notifier, is taken to leave the state unchanged.
+    /// A level-sensitive row takes precedence over an edge. An edge that matches no row or gives x, such as an edge of
+    /// a timing check's notifier, is ignored, so that the levels alone decide.
     fn next(&self, combination: usize, changed: Option<usize>) -> Option<bool> {
         let by_edge = changed.filter(|_| self.look_up(combination, None).is_none());
         by_edge.and_then(|input| self.look_up(combination, Some(input)).flatten()).or(self.settled(combination))

@@ -169,7 +169,8 @@ pub(crate) struct Store {
     pub origin: Origin,
 }
 
-/// The error of driving a net that already has a driver which it cannot share.
+/// The error of giving a net two drivers of which one is a flop, a latch or `Driver::Outside`. Those cannot share a
+/// net.
 pub(crate) struct Clash(pub Net);
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -179,12 +180,13 @@ pub(crate) struct Wiring {
     pub places: Vec<Place>,
     pub stores: Vec<Store>,
     pub switches: Vec<Switch>,
-    /// The assignments to nets that have several drivers: the net, the assigned value and the source location.
+    /// The drivers of nets that have several, apart from those in `switches`: the net, the driven value and the source
+    /// location.
     pub shared: Vec<(Net, Wire, Place)>,
     /// The condition and the value of each asynchronous load whose value is not a constant 0 or 1, keyed by the output
     /// net of the loaded variable.
     pub loads: FxHashMap<Net, [Wire; 2]>,
-    /// The outputs of the variables that start as `z`.
+    /// The output nets of the flops and latches that start as `z`.
     pub floating_starts: FxHashSet<Net>,
     /// The source location that is recorded for each net that is added or driven next.
     pub place: Place,
@@ -329,9 +331,9 @@ impl Wiring {
         gate(self, a, b)
     }
 
-    /// Adds a copy of a cell's model. `map` gives the wire that is connected to each pin's net, and the wires on pins
-    /// that the cell drives must not be inverted. With `passes_z`, the cell's buffers and multiplexers pass a `z`
-    /// through, as in an `assign`.
+    /// Adds a copy of a cell's model. `map` is indexed by the cell's nets: it gives the wire on each connected pin, and
+    /// gets a new net for each other entry. The wires on pins that the cell drives must not be inverted. With
+    /// `passes_z`, the cell's buffers and multiplexers pass a `z` through, as in an `assign`.
     pub fn insert(
         &mut self,
         cell: &Wiring,

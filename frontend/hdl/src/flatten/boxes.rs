@@ -91,7 +91,8 @@ impl Flattener<'_, '_> {
             }
             return Ok(());
         }
-        // Parameters may change the width of a pin, so each width is taken from the expression that is connected.
+        // The box has no declaration, or has parameters that may change the width of a pin. So each width is taken from
+        // the expression that is connected.
         for (position, &(name, expression)) in frame.module.connections(instance).iter().enumerate() {
             let (name, direction) =
                 match is_declared.then(|| self.pin(instance, definition, position, name)).transpose()? {

@@ -57,7 +57,8 @@ impl Definition<'_> {
     }
 }
 
-/// The usual names of supply pins. On a black box or an undefined cell, such a pin is assumed to carry no logic.
+/// The usual names of supply pins. Such a pin is assumed to carry no logic if a cell or a black box does not declare
+/// it, or if a box's module declares it as an `inout`.
 pub(crate) const SUPPLIES: [&str; 8] = ["VDD", "VSS", "VPWR", "VGND", "VPB", "VNB", "VNW", "VPW"];
 
 pub(crate) fn is_supply(pin: &str) -> bool {
@@ -83,7 +84,8 @@ fn outline(module: &Module, is_box: bool) -> Cell {
     cell
 }
 
-/// Puts the pins in the order of a stub's ports, if the cell has them all.
+/// Puts the cell's pins in the order of the ports of `stub`, which is the Verilog module of the same name. Returns
+/// false and changes nothing if `stub` has no ports, or one that the cell lacks.
 pub(crate) fn order_pins(cell: &mut Cell, stub: &Module) -> bool {
     let order: FxHashMap<&str, usize> = stub.ports.iter().map(|&port| stub[port].name).zip(0..).collect();
     let names: FxHashSet<&str> = cell.pins.iter().map(|pin| &*pin.name).collect();
@@ -176,8 +178,8 @@ impl<'a> Flattener<'a, '_> {
         )
     }
 
-    /// Measures the flattened size of a module. This refuses recursion, explosive growth and behavioural code before
-    /// any net is built.
+    /// Measures the flattened size of a module, where `path` names the modules around it. This refuses recursion,
+    /// explosive growth, behavioural code and malformed instances before any net is built.
     pub(super) fn measure(&mut self, module: &'a Module<'a>, path: &mut Vec<&'a str>) -> Result<Extent, Fault> {
         if let Some(&extent) = self.extents.get(module.name) {
             return Ok(extent);

@@ -18,8 +18,8 @@ const MAX_COMPARED_GATES: usize = 1000;
 /// For each net, the values that are assigned to it, each with its source location.
 type Shared = BTreeMap<Net, Vec<(Wire, Place)>>;
 
-/// Whether the two wires are the same gates on the same signals. A net in `always_on` is represented by its first
-/// driver, since its other drivers have to be copies of that one.
+/// Whether the two wires are the same gates on the same signals, as far as `MAX_COMPARED_GATES` comparisons can show. A
+/// net in `always_on` is represented by its first driver, since its other drivers have to be copies of that one.
 fn are_copies(wiring: &Wiring, sources: &mut Sources, always_on: &Shared, pair: [Wire; 2]) -> bool {
     let mut stack = vec![pair];
     for _ in 0..MAX_COMPARED_GATES {
@@ -46,8 +46,11 @@ fn are_copies(wiring: &Wiring, sources: &mut Sources, always_on: &Shared, pair: 
 }
 
 impl Flattener<'_, '_> {
-    /// Turns assignments into three-state drivers where they share a net, or can assign `z` to a `held` net. A net is
-    /// held if a pull, a stored charge or the outside gives it a value while the design does not drive it.
+    /// Leaves each net that has several drivers with either three-state drivers only, or one plain driver. Drivers that
+    /// are always on are merged if they are copies of each other; except on a `wand` or a `wor`, any other driver
+    /// beside them is a conflict. A lone assignment that can give `z` to a `held` net also becomes a three-state
+    /// driver. A net is held if a pull, a stored charge or the outside gives it a value while the design does not drive
+    /// it.
     pub(super) fn settle_drivers(&mut self, held: &FxHashSet<Net>) -> Result<(), Fault> {
         let is_wired = |special: &&super::SpecialNet| matches!(special.kind, NetKind::Wired(_));
         let wired: FxHashSet<Net> = self.special_nets.iter().filter(is_wired).map(|special| special.net).collect();

@@ -13,7 +13,8 @@ pub(super) struct Drives<'a> {
     pub wiring: &'a mut Wiring,
     /// Nets that have a value even while none of their drivers gives one.
     held: &'a FxHashSet<Net>,
-    /// Whether a net with no driver at all counts as `z`. For an output port it does not, and counts as `x`.
+    /// Whether a net with no driver at all counts as `z`. Where output ports and the inputs of black boxes are compared
+    /// it does not, and counts as `x`.
     undriven_is_z: bool,
     /// Whether a variable can store a `z` that is assigned to it.
     stores_keep_z: bool,
@@ -81,8 +82,9 @@ impl<'a> Drives<'a> {
         }
     }
 
-    /// Builds the signal that says that the wire is driven, leaving the inputs of new shadow registers for later. The
-    /// depth-first search uses an explicit stack, since a chain of assignments can be millions long.
+    /// Builds the signal that says that the wire is driven. Each variable on the way that can be `z` gets a register
+    /// that stores whether it is not, whose inputs are left for later in `pending_shadows`. The depth-first search uses
+    /// an explicit stack, since a chain of assignments can be millions long.
     fn within_cycle(&mut self, wire: Wire) -> Wire {
         // Each wire on the stack comes with whether its sources have been visited.
         let mut stack = vec![(wire, false)];
@@ -124,7 +126,8 @@ impl<'a> Drives<'a> {
         }
     }
 
-    /// Whether a `z` can structurally reach the net, through any number of variables.
+    /// Whether a `z` can structurally reach the net, through any number of variables but not through a library's flop
+    /// or latch. Always false unless `stores_keep_z` is set.
     fn may_float(&mut self, net: Net) -> bool {
         let (mut seen, mut stack) = (FxHashSet::default(), vec![net.wire()]);
         while let Some(wire) = stack.pop().filter(|_| self.stores_keep_z) {

@@ -105,8 +105,8 @@ impl<'a> Flattener<'a, '_> {
         Ok(())
     }
 
-    /// Finds the pin that a connection names, and the range of its bits that is meant. That is the whole pin, unless
-    /// the connection names one bit of a bus, as in `D[3]`.
+    /// Finds the index of the pin that a connection is for, by `name` or, if that is empty, by `position`. Also gives
+    /// the range of its bits that is meant: the whole pin, unless the connection names one bit of a bus, as in `D[3]`.
     pub(super) fn pin(
         &self,
         instance: &Instance,
@@ -137,6 +137,7 @@ impl<'a> Flattener<'a, '_> {
     }
 
     /// The wire that this instance connects to each net of the definition's cell, or `None` where it connects nothing.
+    /// Where an output is connected to more bits than it has, this also drives the excess bits with 0 or with its sign.
     pub(super) fn wires(
         &mut self,
         frame: Frame,

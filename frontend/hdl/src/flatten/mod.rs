@@ -27,7 +27,7 @@ use crate::{Error, Library, Rules, Verilog, Words};
 
 const MAX_WARNINGS: usize = 10;
 
-/// One bit of a port of the top module.
+/// One bit of a port of the top module, or an input that is added to model high impedance.
 #[derive(Clone, Debug)]
 pub struct Terminal {
     pub name: BitName,
@@ -64,8 +64,8 @@ pub(crate) enum Flaw {
 /// A flat design, before its clocks are given a meaning.
 pub struct Circuit<'a> {
     pub top: &'a str,
-    /// The input bits in the order of the ports, each bus starting from its rightmost bit. An `inout` may be among both
-    /// the inputs and the outputs.
+    /// The input bits in the order of the ports, each bus starting from its rightmost bit, and then the inputs that are
+    /// added to model high impedance. An `inout` may be among both the inputs and the outputs.
     pub inputs: Vec<Terminal>,
     pub outputs: Vec<Terminal>,
     pub boxes: Vec<BlackBox>,
@@ -76,7 +76,8 @@ pub struct Circuit<'a> {
     /// The net for each bit of the hierarchy's signals.
     pub(crate) bits: Vec<Net>,
     pub(crate) flaws: FxHashMap<Net, Flaw>,
-    /// The definition of each instantiated name, sorted by name.
+    /// Each instantiated name with whether it is a module, a cell or a black box, sorted by name. It is empty for a
+    /// word-level design.
     pub(crate) parts: Vec<(Box<str>, Part)>,
     /// Whether a testbench can simulate the design as `Model::reprint` prints it.
     pub(crate) is_reprintable: bool,
@@ -125,8 +126,8 @@ struct Frame<'a> {
 }
 
 impl<'a> Circuit<'a> {
-    /// Flattens a structural design. `is_box` says which modules and cells are black boxes. Behavioural code is
-    /// detected before any net is built.
+    /// Flattens a structural design. `is_box` says which modules and cells the user wants as black boxes, besides those
+    /// that are boxes anyway, such as a library's macros. Behavioural code is detected before any net is built.
     pub fn flatten(
         verilog: &'a Verilog<'a>,
         top: &'a str,
@@ -239,7 +240,9 @@ impl<'a, 'b> Flattener<'a, 'b> {
         self.finish(ports)
     }
 
-    /// Settles what drives each net, once all drivers are known.
+    /// Ends flattening, once all drivers are known. It applies the start values, resolves the drivers of each net, and
+    /// sorts the `ports` into inputs and outputs. Under the current rules it also records a flaw for each undeclared
+    /// net that nothing drives.
     fn finish(&mut self, ports: Vec<(Terminal, Option<Direction>)>) -> Result<(), Fault> {
         if self.rules == Rules::Format4 {
             return self.resolve_switches(ports).and_then(|()| self.apply_inits());
@@ -317,8 +320,8 @@ impl<'a, 'b> Flattener<'a, 'b> {
         !self.circuit.boxes.iter().flat_map(|black_box| &black_box.outputs).any(|pin| pin.wire.net() == net)
     }
 
-    /// Creates the scope and the nets of an instance. `connected` has the parent's nets for each port, which the port
-    /// shares.
+    /// Creates the scope and the nets of an instance, applies the types of the nets, and records their `init`
+    /// attributes. `connected` has the parent's nets for each port, which the port shares.
     fn enter(
         &mut self,
         module: &'a Module<'a>,

@@ -105,8 +105,8 @@ impl Flattener<'_, '_> {
         if self.rules == Rules::Current { Wiring::conditional } else { Wiring::mux }
     }
 
-    /// Executes the statements symbolically, and returns the variables that they assign. `earlier` gives each
-    /// variable's value from before the statements.
+    /// Executes the statements symbolically, and returns the new value of each variable that they assign. `earlier`
+    /// gives each variable's value from before the statements, and `names` collects the names of the assigned bits.
     fn execute(
         &mut self,
         frame: Frame,

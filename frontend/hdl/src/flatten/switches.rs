@@ -29,7 +29,9 @@ fn released(name: &BitName) -> BitName {
 }
 
 impl Flattener<'_, '_> {
-    /// Replaces all three-state drivers by plain gates, and sorts the `ports` into the design's inputs and outputs.
+    /// Replaces all three-state and shared drivers by plain gates, or by a latch or a flop on a net that holds its
+    /// charge. Also gives a direction to each black box's pin that has none, sorts the `ports` into the design's inputs
+    /// and outputs, and adds the inputs that model high impedance.
     pub(super) fn resolve_switches(&mut self, ports: Vec<(Terminal, Option<Direction>)>) -> Result<(), Fault> {
         let inouts = ports.iter().filter(|(_, direction)| *direction == Some(Direction::Both));
         let inouts: FxHashSet<Net> = inouts.map(|(terminal, _)| terminal.net).collect();
@@ -81,8 +83,9 @@ impl Flattener<'_, '_> {
         self.check_size()
     }
 
-    /// Refuses the nets that cannot be resolved without more knowledge of their drivers: a wired net that is an `inout`
-    /// of the top, and a net on which a weak value that comes through a transistor meets other drivers.
+    /// Refuses the nets that cannot be resolved without more knowledge of their drivers: a `wand` or a `wor` that is an
+    /// `inout` of the top, and a net with several drivers to which transistors pass the weak value of a pulled or
+    /// charged net.
     fn refuse_unresolvable_nets(&self, inouts: &FxHashSet<Net>) -> Result<(), Fault> {
         let wiring = &self.circuit.wiring;
         let (wired, weak): (Vec<_>, Vec<_>) =
@@ -124,7 +127,9 @@ impl Flattener<'_, '_> {
         }
     }
 
-    /// Gives each output and each input of a box a free value for the times when it is `z`.
+    /// Gives each output port and each input of a black box that can be `z` a free value for the times when it is. That
+    /// value is a new input of the design, or a new output of the box. Boxes that stand for large memories are left
+    /// out.
     fn compare_high_impedance(&mut self, held: &FxHashSet<Net>) {
         let super::Circuit { wiring, inputs, outputs, boxes, .. } = &mut self.circuit;
         let drives = &mut Drives::new(wiring, held, false, true);
@@ -152,7 +157,9 @@ impl Flattener<'_, '_> {
     }
 
     /// Gives a direction to each pin of a black box that may go either way. The pin is an output if nothing else can
-    /// drive its net, an input if something always does, and else both.
+    /// drive its net, an input if something always does, and else both. `ports` are the top's `inout`s, and `keepers`
+    /// are the nets that are pulled or hold their charge. Returns what the boxes drive on each net that has a pin which
+    /// is both.
     fn connect_boxes(&mut self, ports: &FxHashSet<Net>, keepers: &FxHashSet<Net>) -> BTreeMap<Net, Idle> {
         let (wiring, boxes) = (&mut self.circuit.wiring, &mut self.circuit.boxes);
         let mut idle: BTreeMap<Net, Idle> = BTreeMap::new();
@@ -197,7 +204,7 @@ impl Flattener<'_, '_> {
         let (mut pulls, mut wired, mut charged) = (BTreeMap::new(), BTreeMap::new(), Vec::new());
         for special in std::mem::take(&mut self.special_nets) {
             match special.kind {
-                // A net that is pulled both ways is X.
+                // A net that is pulled both ways is X. Under `Rules::Format4` its first pull wins instead.
                 NetKind::Pulled(value) => {
                     let pull = pulls.entry(special.net).or_insert(Some(value));
                     *pull = pull.filter(|&earlier| earlier == value || !is_current);
@@ -267,8 +274,9 @@ fn combine_switches(wiring: &mut Wiring, switches: &[Switch], is_wired_or: Optio
     (is_driven, wiring.and(one, wins))
 }
 
-/// Turns two charged nets in a row that are driven in opposite phases into a flop, since that is how a master-slave
-/// flop is drawn in transistors. The latches of charged nets start at index `first` of the stores.
+/// Finds two nets that hold their charge, of which one feeds the other and which are driven in opposite phases. That is
+/// how a master-slave flop is drawn in transistors, so the second net's latch becomes a flop on the first's data. The
+/// latches of such nets start at index `first` of the stores.
 fn join_charged_pairs(wiring: &mut Wiring, first: usize) {
     let mut sources = Sources::default();
     for slave in first..wiring.stores.len() {

@@ -24,7 +24,8 @@ struct Modeller<'a> {
     statetable: Option<&'a Group<'a>>,
     /// The outputs of each copy of the state table that has been built, keyed by the wires on that copy's inputs.
     tables: FxHashMap<Vec<Wire>, Vec<Wire>>,
-    /// For each pin that can float, the net with its value before the three-state driver, and whether it is an `inout`.
+    /// For each pin that has a value of its own and a `three_state` or a `driver_type`, the net with that value before
+    /// the three-state driver, and whether the pin is anything but an `output`. It is empty under `Rules::Format4`.
     inner: FxHashMap<Wire, (Net, bool)>,
     steps: usize,
 }
@@ -145,7 +146,8 @@ impl<'a> Modeller<'a> {
         if let Some(pin) = inputs.find(|pin| variables.contains(&&*pin.name)) {
             return Err(format!("`{}` is both an input and a state", pin.name));
         }
-        // The bits of a bank get the indices of the bus that feeds its data input.
+        // Where a function selects a bit of the bank, the indices are those of the bus that feeds the bank's data
+        // input.
         let data = bank.value("next_state").or(bank.value("data_in")).unwrap_or_default();
         let operands =
             data.split(|character| !function::is_in_name(character)).filter_map(|name| self.names.0.get(name)?.1);
@@ -230,7 +232,8 @@ impl<'a> Modeller<'a> {
     /// The value of a pin whose `internal_node` attribute ties it to a node of the state table.
     fn shown_node(&mut self, node: &str, terminal: &Terminal, all: &[Terminal]) -> Result<Wire, String> {
         let (table, map, name) = (self.table()?, terminal.value("input_map"), &terminal.name);
-        // After the inputs, the `input_map` may name a pin for each node's present value. It must show that node.
+        // After the inputs, the `input_map` may name a pin for each node's present value. That pin must be tied to the
+        // node by its `internal_node`, since feedback from any other signal is not modelled.
         for (pin, &column) in mapped_names(map).skip(table.inputs.len()).zip(&table.nodes) {
             self.spend(all.len())?;
             let is_this_pin = self.names.resolve(pin, terminal.lane) == Ok(terminal.net.wire());
@@ -240,7 +243,8 @@ impl<'a> Modeller<'a> {
             }
         }
         // `inverted_output` is ambiguous: it may invert the node, or only remark that the node is an inverse already.
-        // It is taken to invert only if the same node also drives a plain output.
+        // It is taken to invert if the same node also drives a plain output. Otherwise it is taken as a remark if the
+        // table has the node's complement too, and is refused if not.
         let inverts = terminal.is_true("inverted_output");
         let is_plain = |other: &Terminal| {
             other.value("internal_node") == Some(node)

@@ -153,7 +153,8 @@ fn terminals_of<'a>(outer: &'a Group<'a>, span: Option<Span>) -> Result<Vec<Term
     Ok(members.into_iter().zip(inner).enumerate().map(terminal).collect())
 }
 
-/// Adds the pins of the Liberty `group` to the cell. Returns their bits, and the names that functions may use.
+/// Adds the pins of the Liberty `group` to the cell; an internal pin gets only nets. Returns the bits of all but the
+/// power pins, and the names that functions may use.
 pub(super) fn declare<'a>(
     cell: &mut Cell,
     group: &'a Group<'a>,

@@ -113,7 +113,8 @@ impl<'a> Reader<'a> {
         Ok(&self.advance(length + 2)[1..=length])
     }
 
-    /// Skips white space and comments, and returns the next byte without consuming it.
+    /// Skips white space, comments and the backslashes that continue a line, and returns the next byte without
+    /// consuming it.
     fn peek(&mut self) -> Result<Option<u8>, Fault> {
         loop {
             match self.rest() {

@@ -13,7 +13,8 @@ use crate::place::Place;
 pub(crate) struct Design {
     #[serde(default)]
     pub creator: String,
-    /// A hash of all the inputs from which Yosys was asked to elaborate this design.
+    /// A hash of the files and options from which Lockstep had Yosys elaborate this design. It is empty in JSON that
+    /// the user has made with Yosys.
     #[serde(default, skip_serializing_if = "String::is_empty")]
     pub lockstep_sources: String,
     pub modules: Named<Module>,
@@ -30,7 +31,7 @@ pub(crate) struct Module {
     pub netnames: Named<Signal>,
     #[serde(skip)]
     pub place: Place,
-    /// The number of distinct bits in the module. `Module::index` renumbers them from 0 to just below this.
+    /// The number of single-bit nets in the module. `Module::index` renumbers them from 0 to `bit_count - 1`.
     #[serde(skip)]
     pub bit_count: usize,
 }

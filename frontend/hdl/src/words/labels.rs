@@ -1,5 +1,6 @@
-//! Simplifies `unique`, full and parallel `case` statements whose constant labels are disjoint or complete anyway. Such
-//! a statement can never be violated, so it needs no `x` for that event, and no analysis of where that `x` propagates.
+//! Simplifies `unique`, full and parallel `case` statements. Such a statement gives `x` if several items match, or if
+//! none does. Where its constant labels are disjoint the first cannot happen, and where they also cover all values
+//! neither can. That `x` is then removed, which saves the analysis of where it propagates.
 
 use rustc_hash::FxHashMap;
 
@@ -29,7 +30,8 @@ fn label(comparison: &Cell) -> Option<Label> {
     (a.len() == b.len()).then_some(label)
 }
 
-/// For each select signal of a `case` with constant labels, the labels of its item. It is true if any of them matches.
+/// For each select signal of a `case` with constant labels, the labels of its item. The select is true if any of them
+/// matches.
 fn labels(module: &Module) -> FxHashMap<Bit, Vec<Label>> {
     let mut all: FxHashMap<Bit, Vec<Label>> = FxHashMap::default();
     for kind in ["$eq", "$reduce_or"] {
@@ -47,6 +49,7 @@ fn labels(module: &Module) -> FxHashMap<Bit, Vec<Label>> {
 }
 
 /// The labels of all the `selects` together. A select that is not in `known` is a label of one bit: the select is 1.
+/// Returns `None` if a select is a constant, or if over `MAX_LABELS` labels come before the last select.
 fn labels_of_any(known: &FxHashMap<Bit, Vec<Label>>, selects: &[Bit]) -> Option<Vec<Label>> {
     let mut labels = Vec::new();
     for &select in selects {

@@ -29,9 +29,11 @@ pub(crate) mod marks {
     pub const START: &str = "lockstep_start";
     /// On a net, this attribute gives the net's type, such as `tri1`.
     pub const NET: &str = "lockstep_net";
-    /// On a net whose name is not declared, this attribute is `implicit` or `unresolved`.
+    /// On a net whose name is not declared, this attribute is `implicit` if Verilog declares the net implicitly, and
+    /// else `unresolved`.
     pub const UNDECLARED: &str = "lockstep_undeclared";
-    /// On an instance that lists all its parameters, this attribute names the ones that the instance may override.
+    /// `read_slang` lists all the parameters on a black box's instance, defaults included. On such an instance, this
+    /// attribute names those that the source may override, separated by spaces. The others count as defaults.
     pub const OVERRIDES: &str = "lockstep_overrides";
     /// The prefix of the cell type of a built-in Verilog primitive, and of all other names that Lockstep generates.
     pub const PREFIX: &str = "lockstep$";
@@ -99,7 +101,8 @@ impl Module {
 }
 
 impl<'a> Words<'a> {
-    /// Reads the JSON of Yosys. `sources` are the user's files, from which messages quote lines.
+    /// Reads the JSON of Yosys, splits each collected memory into its ports, and removes `x`s of procedural blocks that
+    /// can never be observed. `sources` are the user's files, from which messages quote lines.
     pub fn parse(json: &Source, sources: Vec<&'a Source>) -> Result<Words<'a>, Diagnostic> {
         let text = json.text()?;
         let mut design: Design = serde_json::from_str(&text).map_err(|error| {
@@ -124,7 +127,8 @@ impl<'a> Words<'a> {
         Ok(Words { design, by_name, places, sources })
     }
 
-    /// The hash of all the inputs from which Yosys elaborated this design.
+    /// The hash of the files and options from which Lockstep had Yosys elaborate this design. It is empty for JSON that
+    /// the user has made with Yosys.
     pub fn digest(&self) -> &str {
         &self.design.lockstep_sources
     }
@@ -134,7 +138,7 @@ impl<'a> Words<'a> {
     }
 
     /// Yosys's name for the top module. That is the module `asked` for, or else the one that Yosys marks as the top, or
-    /// else the only one that no other module instantiates.
+    /// else the only one that is neither instantiated nor a black box.
     pub fn top(&self, asked: Option<&str>) -> Result<&str, Diagnostic> {
         let (modules, refuse) =
             (&self.design.modules, |cause: String| Diagnostic::about(&self.places.files[0], &cause));

@@ -26,8 +26,8 @@ impl Cell {
         self.connections.get(name).map_or(&[], Vec::as_slice)
     }
 
-    /// Whether the cell is purely combinational: its pin `Y` is a function of its other pins, and it has no other
-    /// effect.
+    /// Whether the cell is a built-in operator of Yosys, with the output `Y` and no other pins than `A`, `B` and `S`.
+    /// Such a cell is purely combinational, and has no effect except on `Y`.
     fn is_operator(&self) -> bool {
         let is_built_in = |name: &str| name.bytes().all(|byte| byte.is_ascii_lowercase() || byte == b'_');
         (self.kind.strip_prefix('$').is_some_and(is_built_in) || self.kind == "$_BUF_")
@@ -82,8 +82,8 @@ fn conditions(mut bit: Bit, muxes: &FxHashMap<Bit, (&Cell, usize)>, same: &FxHas
     all
 }
 
-/// For each cell that is a memory's write port, the guards of its address and data. These are observed only while one
-/// of the port's enables is on.
+/// For each cell in order, the guards of its address and data if it is a memory's write port, and else none. Address
+/// and data are observed only while one of the port's enables is on.
 fn write_guards(module: &Module, same: &FxHashMap<Bit, Bit>) -> Vec<Vec<Guard>> {
     let muxes = LazyCell::new(|| {
         let cells = module.cells.iter().filter(|(name, cell)| name.starts_with(GENERATED) && cell.is_mux());
@@ -119,7 +119,8 @@ fn arms<'a>(cell: &'a Cell, same: &FxHashMap<Bit, Bit>) -> Vec<(&'a [Bit], Vec<G
 }
 
 impl Module {
-    /// The guards of each cell, in the order of the cells. A cell on a combinational loop or in its fanin gets none.
+    /// The guards of each cell, in the order of the cells. They are derived from those of the cell's readers, so a cell
+    /// gets none if a combinational loop leaves one of its readers undecided.
     fn guards(&self, same: &FxHashMap<Bit, Bit>) -> Vec<Vec<Guard>> {
         let cells = Vec::from_iter(self.cells.iter().map(|(_, cell)| cell));
         // A cell's guards are the intersection over its readers, so `None` stands for the full set until one is seen.

@@ -1,4 +1,5 @@
-//! Yosys has two forms of a memory. This splits the single cell that `memory_collect` makes into a cell for each port.
+//! Splits a memory that Yosys's `memory_collect` has made into one `$mem_v2` cell. The result is the only form that
+//! flattening reads: a declaration, a cell for each port, and a cell for the start values.
 
 use super::json::{Bit, Cell, Memory, Module, Named, Value};
 

@@ -190,7 +190,8 @@ impl<'a> Flattener<'a, '_> {
         self.add_pins(4 * nets.len() * (1 + writes.len()))?;
         let wiring = &mut self.circuit.wiring;
         let Some(first) = writes.first() else {
-            // A bit that is never given a value is `x`, where a net with no driver would be `z`.
+            // Nothing writes to the memory, so its bits are constants. One with no start value is driven with `x`,
+            // since a net with no driver would be `z`.
             for (bit, net) in nets.iter().enumerate() {
                 wiring.drivers[net.index()] =
                     contents.get(&bit).map_or(Driver::Unknown, |&value| Driver::Copy(Wire::ZERO ^ value));

@@ -34,7 +34,8 @@ struct Site<'a> {
     /// The net for each bit of the module, indexed by `BitId`.
     nets: Vec<Net>,
     inits: FxHashMap<BitId, bool>,
-    /// For each bit that has a name, the index of that name in the module's `netnames`, and the bit's index within it.
+    /// For each bit of the module, the index in `netnames` of its first name that Yosys does not hide, and the bit's
+    /// index within that signal. `None` if it has no such name.
     names: Vec<Option<(u32, u32)>>,
 }
 

@@ -1,7 +1,8 @@
 //! Bit-blasts the combinational word-level cells of Yosys.
 //!
-//! As in a simulator, one X among the operands of an arithmetic operator, or in an index or a shift's amount, makes the
-//! whole result X. The term `b & !b` models that: it is X when `b` is X, and in binary logic it is 0 and folds away.
+//! As in a simulator, one X among the operands of an arithmetic or relational operator, or in an index or a shift's
+//! amount, makes the whole result X. The term `b & !b` models that: it is X when `b` is X, and in binary logic it is 0
+//! and folds away.
 
 use lockstep_netlist::{Gates, inverted};
 
@@ -21,7 +22,7 @@ impl Wiring {
         self.any(&each)
     }
 
-    /// The word, or all X if any of the `operands` is.
+    /// The word, or all X if any bit of the `operands` is X.
     fn tainted(&mut self, word: &[Wire], operands: &[&[Wire]]) -> Vec<Wire> {
         let taint = self.taint(&operands.concat());
         self.bitwise(Wiring::xor, word, &vec![taint; word.len()])
@@ -114,7 +115,8 @@ impl Flattener<'_, '_> {
         self.assign_word(site, cell, "Y", &result).map(|()| true)
     }
 
-    /// Builds a cell that only moves bits, and so passes a `z` through. Returns `None` for any other cell.
+    /// Builds a cell that only moves or selects bits, such as a shift or a multiplexer, and so passes a `z` through.
+    /// Returns its output word, or `None` for any other cell.
     fn routing(&mut self, site: &Site, name: &str, cell: &Cell, width: usize) -> Result<Option<Vec<Wire>>, Fault> {
         let (kind, is_signed) = (&*cell.kind, cell.parameters.is_set("A_SIGNED"));
         Ok(Some(match kind {
@@ -180,8 +182,8 @@ impl Flattener<'_, '_> {
         let wiring = &mut self.circuit.wiring;
         let (chosen, any) = wiring.one_hot(&selects, &words);
         let word = wiring.choose(any, &chosen, &otherwise);
-        // Yosys makes a `$pmux` of a `case` only if its items cannot overlap, or if the user has claimed so with
-        // `parallel_case`. Only in the former case is it certain that no `x` is needed for several true selects.
+        // A `$pmux` gives `x` while several selects are true. That cannot happen in one that Yosys has made of a
+        // `case`, whose items it has found not to overlap, unless the user has only claimed so with `parallel_case`.
         if name.starts_with("$procmux") && !cell.attributes.is_set("parallel_case") {
             return Ok(word);
         }
