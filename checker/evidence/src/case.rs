@@ -150,7 +150,8 @@ impl Case {
         failures.min_by_key(|&(_, cycle, _)| cycle)
     }
 
-    /// Reopens every finding that rests on a proof, and keeps only the failures that a replay alone shows.
+    /// Reopens every finding that rests on a proof, that is, the outputs and goals that hold, and the failures whose
+    /// refutation needs a proof. It also forgets the argument and the result of the vacuity check.
     pub fn withdraw_proofs(&mut self) {
         let was_refuted = self.refutation.take_if(|(_, proof)| proof.is_some()).is_some();
         let rests_on_proof = |finding: &&mut Finding| was_refuted || **finding == Finding::Holds;

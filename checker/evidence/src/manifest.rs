@@ -24,9 +24,9 @@ pub(crate) const REFUTATION: &str = "refutation";
 pub(crate) const VACUITY: &str = "vacuity";
 /// The stem of the file names of the model and the witness circuit that prove the constraints and design properties.
 pub(crate) const PROPERTIES: &str = "properties";
-/// The trace that a refutation is about.
+/// The counterexample with the earliest failure. A refutation is about this trace.
 pub(crate) const FIRST_TRACE: &str = "trace-0.wit";
-/// A copy of the aligning sequence, for `--reboot`.
+/// The sequence that proves `align`, in the format that `--reboot` reads.
 pub(crate) const ALIGNING: &str = "aligning-sequence.txt";
 /// A run that reaches a compared cycle.
 pub(crate) const COMPARED: &str = "compared.wit";

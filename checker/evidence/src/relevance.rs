@@ -10,16 +10,17 @@ use crate::replay::Values;
 pub struct Relevance {
     /// For each cycle up to the failure, whether each input matters.
     pub inputs: Vec<Vec<bool>>,
-    /// For each design, the positions of the flops whose start values matter, with those values.
+    /// For each design, the positions of the flops whose start values matter, with those values. Values that the file
+    /// or `--init` fixes are left out, except that under `delay:N` with N > 0 the spec's start is its state in cycle N.
     pub starts: Vec<Vec<(usize, bool)>>,
-    /// The first cycle in which relevant flops differ from the flops of the same name in the other design, and the
-    /// pairs that differ then.
+    /// The first cycle in which two namesakes differ and at least one of them matters, and all such pairs then. Opening
+    /// cycles before the failure are skipped.
     pub divergence: Option<(u32, Vec<Tie>)>,
 }
 
 impl Replay {
-    /// Finds what makes `output` fail in cycle `last`, by justifying the output and the assumptions backwards: a true
-    /// AND needs both fanins, and a false AND needs one false fanin.
+    /// Finds what makes `output` fail in cycle `last`, by justifying the output, the assumptions and the constraints
+    /// backwards: a true AND needs both fanins, and a false AND needs one false fanin.
     pub fn relevance(&self, problem: &Problem, output: usize, last: u32) -> Relevance {
         let mut inputs = vec![vec![false; problem.inputs.len()]; last as usize + 1];
         let mut wanted: Vec<Vec<Lit>> = problem.outputs[output].signals.iter().map(|&lit| vec![lit]).collect();

@@ -21,7 +21,7 @@ pub struct Replay {
     states: Vec<Vec<State>>,
     /// For each output, the first cycle in which it fails.
     pub failures: Vec<Option<u32>>,
-    /// For each output, whether it is compared in any cycle.
+    /// For each output, whether it is compared in any cycle from `Problem::opening` on.
     pub compared: Vec<bool>,
     /// How many cycles, from cycle 0 on, meet the constraints and assumptions. The replay ends after them.
     pub cycles: u32,
@@ -40,8 +40,9 @@ impl Replay {
         Ok(replay)
     }
 
-    /// Replays with X for all data read from abstract memories, and ignores failures at their ports. Only what fails
-    /// then is a real difference, since a trace may read data from such a memory that was never written.
+    /// Replays with X for all data read from memories that are too large to be made of flops, and ignores failures at
+    /// their ports. Only what fails then is a real difference, since a trace may read data from such a memory that was
+    /// never written.
     pub fn without_memories(problem: &Problem, trace: Trace) -> Result<Replay, Refusal> {
         let mut replay = Replay::simulate(problem, trace, [Replay::unknown_spec(problem), None], true)?;
         let at_memories = replay.failures.iter_mut().zip(&problem.outputs).filter(|(_, output)| output.is_at_memory);
@@ -69,8 +70,8 @@ impl Replay {
         ties.filter_map(|tie| Some((tie.spec, self.states[1][0][tie.implementation]? ^ tie.inverted))).collect()
     }
 
-    /// Replays with the spec put in the state `spec`. A failure then refutes only that state, so only the failures of
-    /// the earliest failing cycle are kept.
+    /// Replays with the spec's flops whose values may be chosen put in the state `spec`. A failure then refutes only
+    /// that state, so only the failures of the earliest failing cycle are kept.
     pub fn beside(problem: &Problem, trace: Trace, spec: &[bool]) -> Result<Replay, Refusal> {
         let unknown =
             Replay::unknown_spec(problem).filter(|state| problem.chooses_start() && state.len() == spec.len());
@@ -95,7 +96,7 @@ impl Replay {
     }
 
     /// Simulates the trace. A design that has a state in `choices` is all X until the problem's `choice_cycle`, and is
-    /// put in that state then.
+    /// put in that state then. The spec's `Problem::tied_flops` take their values from the impl instead.
     fn simulate(
         problem: &Problem,
         mut trace: Trace,
@@ -205,7 +206,8 @@ impl Replay {
         write_witness(&self.trace, (0..self.failures.len()).filter(|&output| self.failures[output].is_some()))
     }
 
-    /// Every signal of each design in one cycle; `None` is X.
+    /// Every signal of each design in one cycle; `None` is X. Under a binary notion an `x` of the spec shows only in
+    /// the X flags, which `Design::value` applies.
     pub fn values(&self, problem: &Problem, cycle: u32) -> Vec<Values> {
         problem.sides().map(|side| self.evaluate(problem, side, cycle)).collect()
     }
@@ -237,9 +239,9 @@ impl Replay {
         problem.reproduction((problem.choice_cycle()..end).map(cycle))
     }
 
-    /// Whether this run, which refutes one delay, refutes every delay. It does if the impl repeats a state before the
-    /// comparison begins, since that loop can be run for any length of time. It also does if the difference shows
-    /// whatever state the impl is in by then.
+    /// Whether this run, which refutes one delay, refutes every delay. It does if the impl repeats a state by the
+    /// `choice_cycle`, since that loop can be run for any length of time. It also does if the difference shows whatever
+    /// state the impl is in by then.
     pub fn is_endless(&self, problem: &Problem) -> bool {
         let mut seen = FxHashSet::default();
         let mut early = self.states[1].iter().take(problem.choice_cycle() as usize + 1);

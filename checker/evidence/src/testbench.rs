@@ -1,7 +1,7 @@
 //! A replay as one Verilog file: both designs, and a testbench that fails in the cycle in which they differ.
 //!
 //! A structural Verilog design is included as its source text, so that a simulator confirms how Lockstep has read it.
-//! Any other design is written as AND gates and flops.
+//! Any other design, and one whose text a testbench could not run or initialise, is written as AND gates and flops.
 
 use std::fmt::Write;
 
@@ -119,8 +119,8 @@ pub fn write_testbench(problem: &Problem, replay: &Replay, last: u32) -> Vec<u8>
 }
 
 fn write(problem: &Problem, replay: &Replay, last: u32, instances: &[Instance], text: &mut String) -> std::fmt::Result {
-    // `clocking` marks the inputs in the fanin of a clock. In the cycle model, `clock` is the clock input and the value
-    // that it has before its active edge.
+    // `clocking` marks the inputs in the fanin of a flop's clock or a latch's enable. In the cycle model, `clock` is
+    // the clock input and the value that it has before its active edge.
     let (mut clocking, mut clock) = (vec![false; problem.inputs.len()], None);
     for (design, model) in problem.designs.iter().filter_map(|design| Some((design, design.model.as_ref()?))) {
         model.clocking.iter().for_each(|&input| clocking[design.inputs[input]] = true);

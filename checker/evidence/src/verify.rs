@@ -1,5 +1,5 @@
-//! Checks a bundle from the ground up: reads the saved designs, shows that the saved circuits are what they mean,
-//! builds the miter of those circuits, and tests every claim.
+//! Checks a bundle from the ground up: reads the saved designs, proves the saved circuits equivalent to them, builds
+//! the miter of those circuits, and tests every claim.
 
 use std::collections::BTreeMap;
 

@@ -1,4 +1,4 @@
-//! A replay as a VCD file: the inputs, and each design. One time unit is one cycle.
+//! A replay as a VCD file: the inputs, and each design. One time unit is one step of the trace.
 //!
 //! A Verilog design is shown with its hierarchy and buses, within the cone of influence of what is compared. Any other
 //! design is shown as its outputs and flops.

@@ -31,7 +31,8 @@ fn is_witness(model: &Safety, witness: &Safety) -> bool {
         && assignments(all.len()).all(|state| inputs.clone().all(|inputs| fits(&state, &inputs)))
 }
 
-/// Builds a witness circuit: the model with a chain of flags added, and its set of reachable states as the property.
+/// Builds a witness circuit: the model with `flags` added latches that turn to 1 one after another, and its set of
+/// reachable states as the property.
 fn exact_witness(model: &Safety, flags: usize) -> Safety {
     let inits = model.aig.latches().iter().map(|latch| latch.init).chain(vec![Some(false); flags]);
     let mut aig = Aig::new(model.aig.inputs().len(), inits);
@@ -101,7 +102,8 @@ fn accepts_exactly_the_witnesses_among_good_and_mutated_circuits() {
             *outcomes.entry(format!("{outcome:?}")).or_insert(0) += 1;
         }
     }
-    // Seven outcomes must be common: acceptance, and the six ways in which a witness of the right size can be wrong.
+    // Seven outcomes must be common: acceptance, and the six ways in which a witness circuit of the right size can be
+    // wrong.
     assert!(outcomes.len() == 7 && outcomes.values().all(|&count| count > 50), "{outcomes:#?}");
 }
 

@@ -47,7 +47,8 @@ enum Form {
 }
 
 impl Encoded {
-    /// Converts a trace of the encoded safety problem into the same run of the problem's miter.
+    /// Converts a trace of the encoded safety problem into the same run of the problem's miter. Under
+    /// `Encoding::Simulated` the miter may have no such run, so the result need not fail.
     pub fn restore(&self, problem: &Problem, trace: &Trace) -> Trace {
         match &self.form {
             Form::Miter => trace.clone(),
@@ -98,9 +99,9 @@ impl Problem {
         Ok(Encoded { safety, signal_map, form })
     }
 
-    /// Whether `Notion::implies` is valid for these designs. Some implications fail if a flop has a declared start
-    /// value, or if a constraint or assumption reads the state, which makes a design a partial machine. Black boxes and
-    /// unknown values are compared by special rules.
+    /// Whether `Notion::implies` is valid for these designs. Some implications fail if a flop has a start value, or if
+    /// a constraint or assumption reads the state, so that the inputs allowed depend on it. Whatever rules out `fsm`
+    /// rules them out too, such as black boxes, unknown values or a toggling clock.
     pub fn admits_implications(&self) -> bool {
         let is_plain = |side| !self.has_values(side) && !self.constrains_flops(side);
         let mut assumed = self.assumptions.iter().flat_map(|assumption| assumption.signals());
@@ -110,7 +111,8 @@ impl Problem {
             && assumed.all(|signal| matches!(signal, Signal::Input(_)))
     }
 
-    /// The `post-reboot` problem whose proof shows that the sequence aligns the designs.
+    /// The `post-reboot` problem whose proof shows that the sequence aligns the designs. It is an error if the sequence
+    /// may break an assumption or a constraint.
     pub fn rebooted(&self, sequence: &Stimulus) -> Result<Problem, Error> {
         let reboot = Some(sequence.clone());
         let options = Options { notion: Notion::PostReboot, reboot, ties: None, ..self.options.clone() };
@@ -126,7 +128,8 @@ impl Problem {
         Ok(rebooted)
     }
 
-    /// Whether inputs meet the assumptions and constraints, whatever the state is.
+    /// Whether 3-valued simulation shows that the inputs meet the assumptions and constraints, whatever values the
+    /// state and the inputs that are `None` have.
     pub fn allows(&self, inputs: &[Option<bool>]) -> bool {
         let signal = |signal| if let Signal::Input(position) = signal { inputs[position] } else { None };
         self.assumptions.iter().all(|assumption| assumption.evaluate(signal) == Some(true))

@@ -1,7 +1,8 @@
 //! Pairs black boxes by the names of their instances.
 //!
-//! Two boxes of one kind that have had the same inputs since power-up give the same outputs, whatever is in them. So
-//! their outputs become shared inputs of the designs, and their inputs become compare points in every cycle.
+//! Two boxes with the same module and parameters that have had the same inputs since power-up give the same outputs,
+//! whatever is in them. So their outputs become shared inputs of the designs, and their inputs become compare points in
+//! every cycle.
 
 use std::path::Path;
 
@@ -20,7 +21,7 @@ const UNPAIRED_MEMORY: &str = "read from a memory that is too large to be made o
 /// design.
 #[derive(Default)]
 pub(crate) struct BoxPairing {
-    /// For each output pin of the impl's boxes, the corresponding pin of the spec's.
+    /// For each output pin of the impl's boxes, the corresponding pin of the spec's, if any.
     pub outputs: Vec<Option<usize>>,
     pub inputs: Vec<[usize; 2]>,
     /// The instance name and the module name of each pair of boxes, as the spec has them.
@@ -109,7 +110,8 @@ fn unequal<'a>(parameters: &'a [Parameter], others: &[Parameter]) -> Option<&'a 
     parameters.iter().find(differs).map(|parameter| &*parameter.name)
 }
 
-/// Checks that two boxes have the same module and parameters, and gives them the same input pins in the same order.
+/// Checks that two boxes have the same module and parameters, and that each has every input pin that the other
+/// connects. Leaves them the same input pins in the same order, without those that neither design connects.
 fn align(
     spec: &mut BlackBox,
     implementation: &mut BlackBox,

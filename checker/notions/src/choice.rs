@@ -15,8 +15,9 @@ use rustc_hash::FxHashSet;
 use crate::{Design, Encoding, Error, Guess, Link, Output, Problem, Reading, Side, Tie};
 
 impl Problem {
-    /// The spec's flops with no start value in the cone of influence of these outputs' X flags. The list is empty where
-    /// the second obligation does not apply.
+    /// The spec's flops with no start value in the cone of influence of these outputs' X flags. The list is empty if
+    /// the spec's start is not chosen, or if the choice is trusted to hide nothing: with `trust_start`, and under the
+    /// rules of formats 1 to 4.
     pub(crate) fn steering_flops(&self, outputs: &[&Output]) -> Vec<usize> {
         let spec = &self.designs[0];
         let is_trusted = self.options.trust_start || self.reading.rules == Rules::Format4;
@@ -29,7 +30,7 @@ impl Problem {
     }
 
     /// For each flop of the spec, its tie to a flop of the impl, if the tie restricts nothing: the impl's flop has no
-    /// start value, and no earlier tie uses it.
+    /// start value, and no earlier tie uses it. Only the `tied_flops`, and then the `steering` flops, are considered.
     fn one_to_one_ties(&self, guess: &Guess, steering: &[usize]) -> Vec<Option<Tie>> {
         let mut linked = vec![None; self.designs[0].netlist.flops.len()];
         guess.links.iter().for_each(|link| linked[link.flop] = self.as_tie(link).filter(|_| link.lag == 0));
@@ -44,8 +45,10 @@ impl Problem {
         ties
     }
 
-    /// The second safety problem that must hold, beside the encoding's, to prove the outputs that `holds` marks. It is
-    /// `None` if no chosen start value can affect whether one of them is X.
+    /// The second safety problem that must hold, beside the encoding's, to prove the outputs that `holds` marks. It
+    /// shows that the chosen start state of the spec hides no difference behind an X. It is `None` if the choice is
+    /// trusted, or if each chosen flop that can affect their X flags is tied to its own flop of the impl with no start
+    /// value.
     pub fn choice_obligation(&self, encoding: &Encoding, holds: &[bool]) -> Result<Option<Safety>, Error> {
         let may_be_x = |(output, holds): &(&Output, &bool)| **holds && output.unknown != Lit::FALSE;
         let outputs: Vec<&Output> = self.outputs.iter().zip(holds).filter(may_be_x).map(|(output, _)| output).collect();

@@ -80,8 +80,9 @@ fn boundaries(design: &Design) -> Vec<(String, Lit)> {
 }
 
 impl Problem {
-    /// Finds the slicing's cut points in the designs. It also checks that the slicing's constraints and properties name
-    /// real signals; the problem's options must list them already.
+    /// Finds the slicing's cut points in the designs, other than those at paired flops, which `paired_flops` gives. It
+    /// also checks that the slicing's constraints and properties name real signals; the problem's options must list
+    /// them already.
     pub fn cuts(&self, slicing: &Slicing) -> Result<Cuts, Error> {
         for (line, statement) in &slicing.statements {
             let fault = |why: String| slicing.fault(*line, &why);
@@ -160,8 +161,9 @@ impl Problem {
         ties.into_iter().map(pair).collect()
     }
 
-    /// Whether a proof of `post-reboot` also proves `align`. It does if no start value was used, and the reboot meets
-    /// the assumptions, so that the reboot is an aligning sequence.
+    /// Whether a proof of `post-reboot` also proves `align`. It does if the reboot is an aligning sequence: there is no
+    /// `--latency`, `admits_implications` holds (so no start value was used), and every opening cycle meets the
+    /// assumptions whatever its free inputs are.
     pub fn reboot_aligns(&self) -> bool {
         let is_allowed =
             |cycle| self.allows(&Vec::from_iter((0..self.inputs.len()).map(|input| self.forced(input, cycle))));

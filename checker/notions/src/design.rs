@@ -21,11 +21,13 @@ pub struct Design {
     pub model: Option<Model>,
     /// The flops that Lockstep has added and whose start values `--init` does not change.
     pub(crate) fixed: Range<usize>,
-    /// The X flags and their sources. Only a spec has them, and only if an X can reach a flop or an output.
+    /// The X flags and their sources. Only a spec has them, and only if an X can reach a flop, an output or one of
+    /// `probes`.
     pub(crate) unknowns: Option<Unknowns>,
     /// How many of the last inputs stood for unknown values (`x`, `z`, floating nets) when the design was read.
     pub(crate) unknown_inputs: usize,
-    /// The endpoints that an unknown value may reach. Next states are numbered first, then outputs, then probes.
+    /// The signals that an unknown value may make X, as positions in one list: the next states, then the outputs, then
+    /// `probes`.
     pub(crate) reached: Vec<usize>,
     /// The flops that only ever keep their value or take an `x`.
     pub(crate) x_only_flops: Vec<usize>,
@@ -72,7 +74,8 @@ impl Design {
         }
     }
 
-    /// Records as probes those of the named signals that the design has.
+    /// Sets `probes` to those of the named signals that the design has. With statements, a design from Verilog or Yosys
+    /// JSON also gets `probes_flops`.
     pub(crate) fn probe(&mut self, names: &[String], has_statements: bool) {
         let probe = |name: &String| Some(Port { name: name.clone(), named_in_file: true, lit: self.signal(name)? });
         self.probes = names.iter().filter_map(probe).collect();
@@ -103,7 +106,8 @@ impl Design {
         }
     }
 
-    /// The X flag of `lit`: the signal that is true while an `x` or a floating net makes `lit` X.
+    /// The X flag of `lit`: the signal that is true while an `x` or a floating net makes `lit` X. In the impl it is
+    /// constant false.
     pub fn is_unknown(&self, lit: Lit) -> Lit {
         self.unknowns
             .as_ref()

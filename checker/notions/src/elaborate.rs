@@ -36,8 +36,9 @@ pub(crate) fn run(
     Ok([next()?, next()?])
 }
 
-/// Checks that each parameter that the options set exists. `known` lists the parameters of each top module, or is
-/// `None` for a design that was elaborated earlier and so cannot be checked.
+/// Checks that each parameter that the options set exists; for `-G`, one of the two top modules is enough. `known`
+/// lists the parameters of each top module, or is `None` for a design that was elaborated earlier and so cannot be
+/// checked.
 pub(crate) fn check_parameters(options: &Options, known: [Option<Vec<String>>; 2]) -> Result<(), Error> {
     let (spec, implementation) = (&[Side::Spec][..], &[Side::Impl][..]);
     for (flag, lacks, given, sides) in [

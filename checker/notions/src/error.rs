@@ -9,7 +9,8 @@ pub enum Error {
     /// The design `side` is behavioural Verilog, which Yosys has to elaborate, and the loader has no elaborator.
     #[error("{cause}")]
     Behavioural { side: Side, cause: Box<lockstep_netlist::Diagnostic> },
-    /// The designs and options do not fit together.
+    /// The designs, options or saved evidence do not fit together or exceed a limit, or Yosys is needed and cannot be
+    /// run.
     #[error("{0}")]
     Mismatch(String),
     #[error("the check was stopped")]

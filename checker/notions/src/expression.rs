@@ -129,7 +129,8 @@ impl Assumption {
         map.image(self.root)
     }
 
-    /// If the expression only holds one input at a constant, returns that input's position and the value.
+    /// If the expression reduces to one input or its negation, returns that input's position and the value that
+    /// satisfies it.
     pub(crate) fn as_pin(&self) -> Option<(usize, bool)> {
         match self.leaves.iter().find(|(_, leaf)| leaf.node() == self.root.node())? {
             (Signal::Input(position), _) => Some((*position, !self.root.is_inverted())),

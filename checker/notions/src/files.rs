@@ -53,7 +53,8 @@ impl<'a> Files<'a> {
         self.attachments.iter().filter(move |attachment| attachment.role == role).map(|attachment| &attachment.source)
     }
 
-    /// All Verilog files that the design is read from, headers included.
+    /// The design's main file, and then its further Verilog files: sources, headers and those of `-v` and `-y`. The
+    /// cell libraries that both designs share are left out.
     pub fn verilog(self) -> impl Iterator<Item = &'a Source> {
         let is_verilog_of_side = move |attachment: &&Attachment| match attachment.role {
             Role::Part(side) | Role::Included(side, _) | Role::LibraryModules(side) => side == self.side,
@@ -81,7 +82,8 @@ impl<'a> Files<'a> {
         }
     }
 
-    /// A hash of the files and options that decide what Yosys makes of the design.
+    /// A hash of the design's own files, and of its macros, parameters, top module and black-box patterns. It ties a
+    /// saved result of Yosys to what was elaborated.
     pub fn digest(self, options: &Options) -> String {
         let mut hasher = blake3::Hasher::new();
         let mut add = |bytes: &[u8]| {

@@ -65,9 +65,9 @@ impl Problem {
             && (self.reading.boxes.is_empty() || self.assumed_from == self.opening || self.assumptions.is_empty())
     }
 
-    /// Whether the first `cycles` opening cycles can be simulated and the rest unrolled. That is ruled out if the
-    /// spec's state is chosen, since simulation would lose the choice, and with black boxes, whose inputs are compared
-    /// in every cycle.
+    /// Whether the first `cycles` opening cycles can be simulated and the rest unrolled. Each part has a size limit. It
+    /// is also ruled out if the spec's state is chosen, since simulation would lose the choice, and with black boxes,
+    /// whose inputs are compared in every cycle.
     pub(crate) fn can_simulate(&self, cycles: u32) -> bool {
         self.opening.checked_sub(cycles).is_some_and(|rest| self.can_unroll(rest))
             && (cycles as usize).saturating_mul(self.safety.aig.size()) <= MAX_SIMULATED_NODES
@@ -147,7 +147,8 @@ impl Problem {
         let (links, mut failures) = (self.links(guess), vec![Lit::FALSE; self.outputs.len()]);
         let mut history: Vec<NodeMap<Lit>> = Vec::new();
         for cycle in first..=cycles {
-            // The inputs of the first compared cycle come too late to be loaded, so a guess sees them as 0.
+            // The inputs of the first compared cycle come too late to be loaded, so a guess sees them as 0, unless the
+            // options force them to 1.
             let input = |at: usize| match self.forced(at, cycle as u32) {
                 None if cycle < cycles => rows[(cycle - first) * width + at],
                 forced => Lit::constant(forced == Some(true)),

@@ -1,8 +1,9 @@
 //! Decides `safe` and `delay` without a start-state function, by a subset construction: the impl runs beside the set of
 //! spec states that have matched its outputs so far.
 //!
-//! There is a latch for each state of the spec, so this is for small specs. The one bad state is that the set becomes
-//! empty. A counterexample is therefore a run of the impl that no state of the spec explains.
+//! There is a latch for each valuation of the spec's flops in the outputs' cone of influence, so this is for small
+//! specs. The one bad state is that the set becomes empty. A counterexample is therefore a run of the impl that no
+//! state in the initial set explains. Under `delay` that set may lack some reachable states.
 //!
 //! Like the miter, the circuit built here is part of the evidence format.
 

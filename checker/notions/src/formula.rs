@@ -63,7 +63,7 @@ impl Formula {
     }
 
     /// Returns values of `leaves` that satisfy `assumed` and all that is required, or `None` if there are none.
-    /// `leaves` may also hold constants.
+    /// `leaves` may also hold constants. A leaf that no query or requirement has used is taken as 0.
     pub fn solve(&mut self, assumed: &[Lit], leaves: &[Lit], stop: Stop) -> Result<Option<Vec<bool>>, Stopped> {
         let assumed: Vec<SatLit> = assumed.iter().map(|&lit| self.encode(lit)).collect();
         self.answer(&assumed, leaves, stop)

@@ -36,7 +36,8 @@ pub(crate) struct Interface {
 
 impl Interface {
     /// Builds the interface from the paired ports and boxes. `counts` says how many inputs and outputs of each design
-    /// are ports; the pins of its boxes come after those.
+    /// are ports; the pins of its boxes come after those. It is an error if an output of a design depends on a box that
+    /// has no partner.
     pub fn between(
         designs: &[Design; 2],
         ports: &Pairing,

@@ -6,8 +6,8 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use crate::error::mismatch;
 use crate::{Design, Error, Output};
 
-/// The greatest `--latency` that is accepted. A replay keeps every flop in every cycle, so its memory is quadratic in
-/// the latency.
+/// The greatest `--latency` that is accepted, in steps: a cycle counts twice if a `--clock` toggles. A replay keeps
+/// every flop in every cycle, so its memory is quadratic in the latency.
 const MAX_CYCLES: u32 = 1 << 10;
 /// The limit on the latency times the number of outputs, which is about the number of flops that the chains add.
 const MAX_FLOPS: usize = 1 << 22;
@@ -46,7 +46,7 @@ struct Delayed {
 }
 
 /// Delays the spec's outputs by `cycles`, through chains of flops. The chains start at 0, unless no flop of the spec
-/// has a start value; then they have none either, so that they do not change which proofs apply. Their start values
+/// has a declared value; then they have none either, so that they do not change which proofs apply. Their start values
 /// never reach a compared cycle. A black box is shared cycle by cycle, so its inputs are not delayed.
 ///
 /// If the spec `can_float`, an input with an output's name is the value of that output while it is `z`.

@@ -20,7 +20,8 @@ const OLD_RULES: &str = "the spec has unknown values, and this result is from a 
 #[derive(Default)]
 pub struct Loader<'a> {
     pub rules: Rules,
-    /// The tool that elaborates designs which are not structural Verilog. Without one, such a design is an error.
+    /// The tool that elaborates designs which are not structural Verilog. Without one, such a design is an error,
+    /// unless its elaborated form is among the attachments.
     pub elaborator: Option<&'a dyn Elaborator>,
     /// The circuits from saved evidence. Each replaces its design once it is shown to have the same functions.
     pub saved: Option<Saved<'a>>,

@@ -1,4 +1,5 @@
-//! The miter: both designs on shared inputs, with one bad state for each output that differs in a compared cycle.
+//! The miter: both designs on shared inputs, with a bad state for each output, which is true when that output differs
+//! in a compared cycle.
 //!
 //! Saved evidence is checked against a miter built anew, so the circuit built here is part of the evidence format.
 
@@ -52,8 +53,8 @@ impl Miter {
 }
 
 impl Problem {
-    /// Builds the miter, from all fields of the problem but those that hold the result. `ties` start flops of the spec
-    /// like flops of the impl. The guess affects only flops that can be X.
+    /// Builds the miter, without reading `safety`, `compared` or `signal_map`, which are set from the result. `ties`
+    /// start flops of the spec like flops of the impl. The guess affects only flops that can be X.
     pub(crate) fn miter(&self, ties: &[Tie], guess: &Guess) -> Miter {
         let counted = self.opening.max(!ties.is_empty() as u32) as usize;
         let inits: Vec<Vec<Option<bool>>> = self.sides().map(|side| self.latch_inits(side)).collect();
@@ -124,9 +125,9 @@ impl Problem {
         Miter { safety: Safety { aig, bads, constraints }, compared, since, signal_map }
     }
 
-    /// Gives each flop of the spec, while it is X, the value of the corresponding flop of the impl. That is sound,
-    /// since nothing that is compared depends on the value then. It makes the two flops equal in every cycle, which
-    /// engines find far sooner than "equal unless X".
+    /// Gives each flop of the spec, while it is X, the value of its namesake in the impl, or else of the flop that the
+    /// guess links it to, if any. That is sound, since nothing that is compared depends on the value then. It makes the
+    /// two flops equal in every cycle, which engines find far sooner than "equal unless X".
     fn fill_unknown_flops(&self, aig: &mut Aig, guess: &Guess) {
         let Some(unknowns) = &self.designs[0].unknowns else { return };
         let (partners, latches) = (self.partners(guess), aig.latches().to_vec());
@@ -143,8 +144,9 @@ impl Problem {
         }
     }
 
-    /// Returns the inputs as the designs see them, with the values that the options force. Those are wired in instead
-    /// of being left to constraints, so that constants can simplify the logic.
+    /// Returns the inputs as the designs see them, with the values that `--reset`, `--reboot` and assumptions of a
+    /// constant input force. Those are wired in instead of being left to constraints, so that constants can simplify
+    /// the logic.
     fn wire_inputs(&self, aig: &mut Aig, since: &[Lit]) -> Vec<Lit> {
         let mut inputs: Vec<Lit> = aig.inputs().map(|node| node.lit()).collect();
         for (lit, input) in inputs.iter_mut().zip(&self.inputs) {
@@ -203,7 +205,8 @@ impl Problem {
     }
 
     /// The signal that is true when the output of the design `side`, in this binary `cycle`, is consistent with the
-    /// other design giving `value`.
+    /// other design giving `value`. An X of the spec is consistent with either value if `excuses` holds of the output,
+    /// and else with neither.
     pub fn admits(&self, graph: &mut Graph, output: &Output, cycle: &NodeMap<Lit>, side: Side, value: bool) -> Lit {
         let is_equal = cycle.image(output.signals[side as usize]) ^ !value;
         let is_unknown = if side == Side::Spec { cycle.image(output.unknown) } else { Lit::FALSE };

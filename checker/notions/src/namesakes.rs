@@ -1,5 +1,6 @@
 //! Guesses the register correspondence from names: those of the flops, and of the nets that they drive. Two flops that
-//! are matched in this way are *namesakes*. The matching is a hint for proofs and for reports.
+//! are matched in this way are *namesakes*. The matching is mostly a hint for proofs and reports; `Analysis::namesakes`
+//! says which pairs can change what is proved.
 //!
 //! The weights and thresholds here are part of the evidence format, not tuning: `verify` matches the names again, and
 //! the result can decide which model it builds.
@@ -13,10 +14,10 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use crate::renames::{normalised, renamed};
 use crate::{Design, Rename, Tie};
 
-/// The weight of a match on the name of a net that a flop drives. It is the highest, since a net tells the flop's
-/// polarity better than its instance does.
+/// The weight of a match on the name of a net that a flop drives, or on the name of a flop in a format such as AIGER.
+/// It is the highest, since a net tells the flop's polarity better than its instance does.
 const NET_WEIGHT: u32 = 8;
-/// The weight of a match on the name of the flop itself.
+/// The weight of a match on the name of the flop itself, in Verilog or Yosys JSON.
 const INSTANCE_WEIGHT: u32 = 5;
 /// The weight of a match on a name that a tool has numbered, which tells little.
 const NUMBERED_WEIGHT: u32 = 1;

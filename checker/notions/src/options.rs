@@ -202,8 +202,8 @@ impl FromStr for Hold {
     }
 }
 
-/// A pair of corresponding flops, each given by its position among its design's flops. In a miter, the spec's flop
-/// starts with the value of the impl's, or with its complement if `inverted`.
+/// A pair of corresponding flops, each given by its position among its design's flops. `inverted` says that one is the
+/// complement of the other. As one of `Options::ties`, it makes the miter start the spec's flop from the impl's.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Tie {

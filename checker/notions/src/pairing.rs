@@ -17,7 +17,7 @@ pub(crate) struct Outline<'a> {
     pub inputs: Cow<'a, [Port]>,
     pub outputs: Cow<'a, [Port]>,
     pub bads: &'a [Port],
-    /// The purpose of each input and of each output, if the design is Verilog.
+    /// The purpose of each input and of each output, if the design is Verilog or Yosys JSON.
     pub purposes: Option<[Vec<PortRole>; 2]>,
 }
 

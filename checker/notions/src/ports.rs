@@ -14,7 +14,8 @@ pub enum Side {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum InputKind {
     Port,
-    /// A clock that is low in even steps and high in odd ones. The designs make it themselves.
+    /// A clock that is low in even steps and high in odd ones. Each design generates it internally, and ignores the
+    /// miter's input.
     Toggling,
     FromBox,
     /// What is read from a memory that is too large to be made of flops.
@@ -27,9 +28,9 @@ pub enum InputKind {
 pub struct Input {
     pub name: String,
     pub kind: InputKind,
-    /// The value at which `--reset` holds the input, and for how many cycles from cycle 0.
+    /// The value at which `--reset` holds the input, and for how many steps from step 0.
     pub held: Option<(bool, u32)>,
-    /// The input's value in each cycle of `--reboot`, or `None` where it is free.
+    /// The input's value in each step of `--reboot`, or `None` where it is free.
     pub script: Vec<Option<bool>>,
     /// The constant that an assumption gives the input, in every cycle in which assumptions hold.
     pub pinned: Option<bool>,
@@ -45,8 +46,8 @@ pub struct Output {
     pub ports: [usize; 2],
     /// The output's X flag: the signal of the spec that is true while the output is X.
     pub unknown: Lit,
-    /// Whether this is an input pin of a black box. Such a pin is compared from cycle 0, and the X of a flop that has
-    /// not been reset is a difference there.
+    /// Whether this is an input pin of a black box, or of a memory that is treated like one. Such a pin is compared
+    /// from cycle 0, and under a 3-valued notion the X of a flop that has not been reset is a difference there.
     pub is_at_box: bool,
     /// Whether this is an input pin of a memory that is too large to be made of flops. A difference at such a pin need
     /// not show at a port.

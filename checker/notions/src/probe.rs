@@ -35,7 +35,7 @@ impl Problem {
     }
 
     /// The safety problem that refutes `delay`. It holds if no reachable state of the spec gives these outputs for
-    /// these inputs. An output is `None` in a cycle in which it is not compared.
+    /// these inputs. An output is `None` in a cycle in which it is not compared. An X of the spec matches either value.
     pub fn reproduction<'a>(&self, cycles: impl Iterator<Item = (&'a [bool], Vec<Option<bool>>)>) -> Safety {
         let mut safety = self.miter(&[], &Guess::default()).safety;
         let (spec, inits) = (&self.designs[0], self.inits(Side::Spec));

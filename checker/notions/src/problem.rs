@@ -12,7 +12,8 @@ use crate::{
 
 #[derive(Debug)]
 pub struct Problem {
-    /// The miter. Every trace that is reported or stored is a run of it.
+    /// The miter. A counterexample to this problem is reported and stored as a run of it, whichever encoding it was
+    /// found on.
     pub safety: Safety,
     /// For each output, the miter's signal that is true in the cycles in which the output is compared.
     pub compared: Vec<Lit>,
@@ -25,9 +26,9 @@ pub struct Problem {
     pub reading: Arc<Reading>,
     /// The number of steps for each cycle that an option counts: 2 if a `--clock` toggles, and else 1.
     pub period: u32,
-    /// The first cycle in which outputs are compared.
+    /// The first step in which outputs are compared. The inputs of black boxes are compared from step 0.
     pub opening: u32,
-    /// The first cycle in which assumptions must hold.
+    /// The first step in which assumptions must hold.
     pub assumed_from: u32,
     pub warnings: Vec<String>,
 }
@@ -141,7 +142,8 @@ impl Problem {
     pub(crate) fn obstacle(&self, notion: Notion) -> Option<&'static str> {
         let has = |kind: InputKind| self.inputs.iter().any(|input| input.kind == kind);
         let unknowns = self.designs[0].unknowns.as_ref();
-        // The designs share the data read from an abstract memory, which is right only if it starts alike in both.
+        // The designs share the data read from a memory too large for flops, which is right only if the memory starts
+        // alike in both.
         let starts_alike = notion == Notion::Safe || self.options.init == Init::Zero && !notion.is_ternary(Side::Spec);
         match notion {
             _ if self.has_abstract_memories() && !starts_alike => Some(
@@ -184,7 +186,7 @@ impl Problem {
         (0..design.netlist.flops.len()).map(|flop| design.init(flop, self.options.init)).collect()
     }
 
-    /// The flops of a design in the cone of influence of the outputs, in ascending order.
+    /// The flops of a design in the cone of influence of the outputs and of their X flags, in ascending order.
     pub fn observed_flops(&self, side: Side) -> Vec<usize> {
         let aig = &self.designs[side as usize].netlist.aig;
         let flags = self.outputs.iter().filter(|_| side == Side::Spec).map(|output| output.unknown);
@@ -206,7 +208,7 @@ impl Problem {
         aig.latches().iter().any(|latch| cone[latch.node])
     }
 
-    /// The value that the options give an input in a cycle, whatever a trace says.
+    /// The value that the options give an input in the step `cycle`, whatever a trace says, or `None` if it is free.
     pub fn forced(&self, input: usize, cycle: u32) -> Option<bool> {
         let Input { held, script, pinned, kind, .. } = &self.inputs[input];
         if *kind == InputKind::Toggling {

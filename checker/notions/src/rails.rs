@@ -20,15 +20,16 @@ pub(crate) const X: [Lit; 2] = [Lit::FALSE; 2];
 
 impl Problem {
     /// Whether the notion takes an input as X, whatever value a trace gives it. `ternary` does so with the impl's
-    /// unknown values.
+    /// unknown values, except under the rules of formats 1 to 4.
     pub fn is_x(&self, input: usize) -> bool {
         self.inputs[input].kind == InputKind::Unknown
             && self.options.notion == Notion::Ternary
             && self.reading.rules == Rules::Current
     }
 
-    /// The nodes of a design that 3-valued logic takes as X. The list is empty under a binary notion, where X flags
-    /// track the unknown values instead.
+    /// The nodes of the spec's unknown values, which 3-valued logic takes as X. The list is empty for the impl. It is
+    /// also empty under a binary notion and under the rules of formats 1 to 4, where X flags track the unknown values
+    /// instead.
     pub fn x_sources(&self, side: Side) -> &[Node] {
         let is_direct = self.options.notion.is_ternary(side) && self.reading.rules == Rules::Current;
         self.designs[side as usize].unknowns.as_ref().filter(|_| is_direct).map_or(&[], |unknowns| &unknowns.sources)

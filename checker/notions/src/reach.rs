@@ -1,10 +1,11 @@
 //! Finds the flops and outputs of a design that an unknown value can reach.
 //!
 //! Most unknown values reach none: the default of a complete `case`, the data of a write that is disabled. An
-//! *endpoint* is a next state, an output or a probe. It is *reached* if it can be X for some inputs and some state,
-//! while all reached flops are X. Random simulation finds most such endpoints, and SAT shows that there are no more.
-//! Taking an endpoint as reached is always sound, since its X flag then says exactly when it is X. So the search has a
-//! budget, and when that runs out it takes the undecided endpoints as reached.
+//! *endpoint* is a next state, an output or a *probe*: an internal signal that an assumption or statement names. It is
+//! *reached* if it can be X for some inputs and some state, while all reached flops are X. Random simulation finds most
+//! such endpoints, and SAT shows that there are no more. Taking an endpoint as reached is always sound, since its X
+//! flag then says exactly when it is X. So the search has a budget, and when that runs out it takes the undecided
+//! endpoints as reached.
 //!
 //! The constants here are part of a format, not tuning, since the result decides which flops get an X flag in the
 //! miter. Evidence saves the result, but fetching a job from a coordinator repeats the search, and needs the same
@@ -20,7 +21,8 @@ use crate::{Formula, Stopped};
 
 /// How many rounds of simulation in a row must find nothing new before SAT is asked.
 const IDLE_ROUNDS: usize = 8;
-/// The most conflicts that one SAT query of the search may take.
+/// The most conflicts that one SAT query of the search may take. Under the rules of formats 1 to 4, the queries that
+/// decide whether a next state, output or probed signal can be X have no limit.
 const CONFLICTS: u32 = 100;
 /// The search's budget. A round of simulation costs the number of the design's nodes, and a SAT query the number of the
 /// solver's variables. Changing it can change the miter, as the module's header explains.
@@ -56,8 +58,8 @@ pub(crate) fn propagate(
     }
 }
 
-/// A design to search. Its inputs from `first_unknown` on stand for unknown values. For a search, `endpoints` must
-/// begin with the next states of its flops, in order.
+/// A design to search. Its inputs from `first_unknown` on stand for unknown values. `endpoints` are the signals to test
+/// for X. For a search, they must begin with the next states of its flops, in order.
 pub(crate) struct Reach<'a> {
     pub aig: &'a Aig,
     pub first_unknown: usize,
@@ -67,7 +69,7 @@ pub(crate) struct Reach<'a> {
 
 /// What a search has found so far.
 struct Findings {
-    /// For each endpoint, whether it is known or taken to be reached.
+    /// For each of `Reach::endpoints`, whether it can be X, as far as is known or assumed.
     reached: Vec<bool>,
     /// The nodes that simulation has seen to be X.
     seen: NodeMap<bool>,
@@ -80,7 +82,7 @@ struct Cycle {
     formula: Formula,
     /// The formula's variables: one for each input that is no unknown value, and then one for each flop.
     leaves: Vec<Lit>,
-    /// The X flag of each endpoint.
+    /// The X flag of each of `Reach::endpoints`. It is meaningful only for those not yet marked in `Findings::reached`.
     flags: Vec<Lit>,
 }
 
@@ -89,7 +91,7 @@ impl Reach<'_> {
         Findings { reached, seen: NodeMap::new(self.aig.size(), false), rng: Rng::with_seed(0), work: 0 }
     }
 
-    /// The nodes that are X at the start of a cycle: the unknown values, and the flops that are reached.
+    /// The nodes that are X at the start of a cycle: the unknown values, and the flops that `reached` marks.
     fn sources(&self, reached: &[bool]) -> impl Iterator<Item = Node> {
         let flops = self.aig.latches().iter().zip(reached).filter(|(_, is_reached)| **is_reached);
         self.aig.inputs().skip(self.first_unknown).chain(flops.map(|(latch, _)| latch.node))
@@ -114,7 +116,7 @@ impl Reach<'_> {
         is_x
     }
 
-    /// Runs one round of simulation, and returns whether it has reached a new endpoint.
+    /// Runs one round of simulation, marks the `endpoints` that it makes X, and returns whether any of them is new.
     fn explore(&self, findings: &mut Findings, near: &[bool]) -> bool {
         let is_x = self.simulate(&findings.reached, near, &mut findings.rng);
         findings.seen.as_mut_slice().iter_mut().zip(is_x.as_slice()).for_each(|(seen, &runs)| *seen |= runs != 0);
@@ -131,9 +133,9 @@ impl Reach<'_> {
         self.rules == Rules::Current && findings.work > MAX_WORK
     }
 
-    /// Builds the X flags of the endpoints that are not yet reached. Where simulation has seen an X at a gate's fanin
-    /// but never at its output, SAT is asked at once whether the gate can be X. If not, its fanout needs no flags, so
-    /// most queries are about one multiplexer.
+    /// Builds the X flags of the `endpoints` that are not yet marked in `findings`. Where simulation has seen an X at a
+    /// gate's fanin but never at its output, SAT is asked at once whether the gate can be X, until half the budget is
+    /// spent. If it cannot, its fanout needs no flags, so most queries are about one multiplexer.
     fn cycle(&self, findings: &mut Findings) -> Cycle {
         let (aig, mut formula) = (self.aig, Formula::for_short_queries());
         let leaves: Vec<Lit> = (0..self.first_unknown + aig.latches().len()).map(|_| formula.graph.leaf()).collect();
@@ -161,8 +163,9 @@ impl Reach<'_> {
         Cycle { formula, leaves, flags: self.endpoints.iter().map(|endpoint| flags[endpoint.node()]).collect() }
     }
 
-    /// For each endpoint, whether it is reached. Evidence of formats 1 to 4 does not save this result, so under their
-    /// rules the search has no budget and is exact.
+    /// For each of `endpoints`, whether an unknown value can make it X. Those that the budget leaves undecided count as
+    /// X. Evidence of formats 1 to 4 does not save this result, so under their rules the search has no budget and is
+    /// exact.
     pub fn search(&self) -> Vec<bool> {
         let (mut findings, flops) = (self.findings(vec![false; self.endpoints.len()]), self.aig.latches().len());
         loop {

@@ -19,8 +19,8 @@ use crate::pairing::{self, Outline, Pairing};
 use crate::timing::{self, Clocked};
 use crate::{Assumption, Attachment, Design, Error, Options, Problem, Role, Side, Signal, elaborate, pattern};
 
-/// A design while it is read. Verilog and Yosys JSON go through several types `V`; any other format is a netlist from
-/// the start.
+/// A design while it is read. Verilog and Yosys JSON are held in `V`, first a `Circuit` and then a `Schematic`; any
+/// other format is a netlist from the start.
 enum Form<V> {
     Verilog(V),
     Plain(Box<Netlist>),
@@ -54,7 +54,8 @@ fn both<T, U>(pair: [T; 2], mut step: impl FnMut(Side, T) -> Result<U, Error>) -
 }
 
 impl Problem {
-    /// A structural design as one Verilog text that can be simulated, with `prefix` before the name of each module.
+    /// A structural design as one Verilog text that can be simulated, with `prefix` before the name of each module. It
+    /// is `None` for any other design, and for one that `Model::reprint` cannot print.
     pub fn reprint(&self, side: Side, prefix: &str) -> Option<String> {
         let design = &self.designs[side as usize];
         let model = design.model.as_ref().filter(|model| model.is_reprintable())?;
@@ -99,7 +100,7 @@ pub(crate) struct Read {
     pub designs: [Design; 2],
     pub attachments: Vec<Attachment>,
     pub interface: Interface,
-    /// The instance name and the module name of each pair of black boxes.
+    /// The instance name and the module name of each pair of black boxes, and of memories that are treated like them.
     pub boxes: Vec<[String; 2]>,
     /// The reason why the designs need the step model, or `None` if a step is a whole clock cycle.
     pub steps: Option<String>,
@@ -229,7 +230,8 @@ fn pair_and_lower(
     Ok(Read { designs, attachments, interface, boxes: boxes.names, steps, warnings })
 }
 
-/// For each design, the inputs that an assumption holds at one value from cycle 0 on.
+/// For each design, the inputs that an assumption holds at one value from cycle 0 on, with those values. There are none
+/// if `--reset`, `--reboot` or `--from-cycle` makes assumptions begin later.
 fn pinned_inputs(options: &Options, names: &[Vec<String>; 2], ports: &Pairing) -> [Vec<(usize, bool)>; 2] {
     // An input that only the impl has is numbered after the spec's.
     let resolve =

@@ -60,8 +60,9 @@ pub(crate) fn normalised(name: &str) -> String {
     parts.fold(first, |text, part| text + "_" + part)
 }
 
-/// For each name of the impl, its partner's position in the spec. Names must be distinct on each side. If `is_loose`,
-/// two names that are left over are paired if they differ only in punctuation and the match is unambiguous.
+/// For each name of the impl, its partner's position in the spec. Names must be distinct on each side, and pair if they
+/// are equal once `renames` are applied to the spec's. If `is_loose`, two names that are left over are paired if they
+/// differ only in punctuation or a final `[0]`, and the match is unambiguous.
 pub(crate) fn partners(
     [spec, implementation]: [&[&str]; 2],
     renames: &[Rename],

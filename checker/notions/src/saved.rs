@@ -1,9 +1,9 @@
 //! The circuits that evidence holds, and why they may stand for the designs.
 //!
 //! Traces, guesses and certificates refer to the saved circuits, by position and by node number. A saved circuit
-//! replaces its design only if the design, read anew, has the same inputs, flops and outputs by name, the same start
-//! values, and the same functions, in 3-valued logic where that counts. So a reader is free to change the order and
-//! structure of its gates.
+//! replaces its design only if the design, read anew, has the same inputs, flops, outputs and bad states by name, the
+//! same start values, and the same functions and constraints. Those are compared in 3-valued logic if the notion is
+//! 3-valued or the design has unknown values. So a reader is free to change the order and structure of its gates.
 
 use lockstep_netlist::{Aig, Lit, Netlist, Port};
 use lockstep_sat::Stop;
@@ -22,7 +22,8 @@ const PROBE: &str = "probe ";
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Analysis {
-    /// For each design, the next states and outputs that an unknown value may reach, numbered in that order.
+    /// For each design, the next states, outputs and probed internal signals that an unknown value may reach, numbered
+    /// in that order.
     pub(crate) reached: Vec<Vec<usize>>,
     pub(crate) namesakes: Vec<Tie>,
 }
@@ -42,7 +43,8 @@ pub(crate) struct Positions {
 }
 
 impl Problem {
-    /// Each design's circuit as it was read. Signals that the options name follow its outputs.
+    /// What evidence saves: each design's circuit as it was read, with internal signals that the options may refer to
+    /// as further outputs, and the analysis of those circuits.
     pub fn circuits(&self) -> (Vec<&Netlist>, Analysis) {
         let reached = self.designs.iter().map(|design| design.reached.clone()).collect();
         let namesakes = if self.is_equivalence() { self.namesakes() } else { Vec::new() };
@@ -81,7 +83,8 @@ fn by_place(unknowns: &[Port]) -> Vec<usize> {
 }
 
 impl Design {
-    /// A copy of the netlist, with an added output for each internal signal that the options name.
+    /// A copy of the netlist, with an added output for each internal signal that the options name and, if
+    /// `probes_flops` is set, for each flop's visible value.
     pub(crate) fn probed(&self) -> Netlist {
         let mut netlist = self.netlist.clone();
         let shown = self.shown.iter().zip(&self.netlist.flops).filter(|_| self.probes_flops);
@@ -131,8 +134,9 @@ impl Design {
         }
         let has_unknowns = self.unknown_inputs > 0 || saved.inputs.len() > first;
         let is_ternary = notion.is_ternary(Side::Spec);
-        // An unknown value that reaches no endpoint is later tied to 0, which 3-valued logic can tell from X. So under
-        // a 3-valued notion the circuits must agree with 0 in place of the unknown values too.
+        // Unknown values are later tied to 0 if none reaches a flop, an output or a probed signal, and 3-valued logic
+        // can tell 0 from X. So under a 3-valued notion the circuits must agree with 0 in place of the unknown values
+        // too.
         let fillings = match () {
             () if !has_unknowns => &[None][..],
             () if has_free_unknowns => &[None, Some(X)],
@@ -248,9 +252,9 @@ impl Interface {
 }
 
 impl Analysis {
-    /// Returns the saved name-based register correspondence. Most of its pairs are only hints. A pair that can change
-    /// what is proved must also be in `named`, the matching that was just computed: that is every pair if there are
-    /// constraints or properties, and else the pairs of flops that decide where an X arises.
+    /// Returns the saved name-based register correspondence. Most of its pairs are only hints. The pairs that can
+    /// change what is proved must be exactly those of `named`, the matching that was just computed: that is every pair
+    /// if there are constraints or properties, and else the pairs of flops that decide where an X arises.
     pub(crate) fn namesakes(&self, designs: &[Design; 2], named: &[Tie], options: &Options) -> Result<Vec<Tie>, Error> {
         let [spec_flops, impl_flops] = designs.each_ref().map(|design| design.netlist.flops.len());
         let mut must_match = vec![!options.statements.is_empty(); spec_flops];

@@ -79,7 +79,7 @@ impl Slicing {
         let is_name = |name: &str| {
             name.trim_end().chars().all(|character| character.is_alphanumeric() || "_-.".contains(character))
         };
-        // A colon may also be part of a signal's name, but no space follows it there.
+        // A colon ends the statement's name, unless a letter or digit follows it: then it is part of a signal's name.
         let named = rest
             .split_once(':')
             .filter(|(name, text)| is_name(name) && !text.starts_with(|character: char| character.is_alphanumeric()));

@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 use crate::{Error, Notion, Problem, Side, Tie, namesakes};
 
 /// A start-state function, which computes the spec's state from signals of the impl. A flop of the spec that it leaves
-/// out starts at its declared value, or else at 0.
+/// out starts at its start value, or else at 0, unless it is one of `Problem::tied_flops`.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Guess {
@@ -26,8 +26,9 @@ pub struct Guess {
     pub resolves: bool,
 }
 
-/// One assignment of a start-state function: the spec's `flop` takes the value that the impl's `signal` had `lag`
-/// cycles before. It applies in each cycle from `lag` up to `Problem::last_choice_cycle`, which is 0 except under `delay`.
+/// One assignment of a start-state function: the spec's `flop` takes the value that the impl's `signal`, an AIGER
+/// literal, had `lag` cycles before. It applies in each cycle from `lag` up to `Problem::last_choice_cycle`, which is 0
+/// except under `delay`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Link {
@@ -70,7 +71,8 @@ fn guess_mismatch() -> Error {
 
 impl Problem {
     /// Whether a proof may choose the start of the spec's flops that have no start value, instead of leaving them free.
-    /// It may not if a constraint depends on such a flop, since a choice could then exclude runs of the impl.
+    /// Only `safe` and `delay` allow it, and not if a constraint in the spec's file depends on such a flop, since a
+    /// choice could then exclude runs of the impl.
     pub fn chooses_start(&self) -> bool {
         let spec = &self.designs[0].netlist;
         let constraining = spec.aig.cone(spec.constraints.iter().map(|port| port.lit));
@@ -81,7 +83,8 @@ impl Problem {
     }
 
     /// Whether any of several spec states may explain the impl, so that a counterexample on the miter may refute only
-    /// the state that the miter has chosen.
+    /// the state that the miter has chosen. That is so under `delay`, and under `safe` if a flop of the spec has no
+    /// start value.
     pub fn guesses_start(&self) -> bool {
         match self.options.notion {
             Notion::Safe => self.is_equivalence() && self.uninitialised_flops(Side::Spec) > 0,
@@ -89,13 +92,14 @@ impl Problem {
         }
     }
 
-    /// The cycle in which the spec's state is chosen.
+    /// The cycle in which the spec's state is chosen: N under `delay:N`, and else 0.
     pub fn choice_cycle(&self) -> u32 {
         if let Notion::Delay(cycles) = self.options.notion { cycles } else { 0 }
     }
 
     /// The last cycle in which a start-state function may set the spec's state. If no flop of the spec has a start
-    /// value, every state is reachable, so the spec may be put in any state up to the `choice_cycle`.
+    /// value, every state is reachable, so the spec may be put in any state up to the `choice_cycle`. Otherwise it is
+    /// cycle 0.
     pub fn last_choice_cycle(&self) -> u32 {
         if self.has_values(Side::Spec) { 0 } else { self.choice_cycle() }
     }
@@ -131,7 +135,8 @@ impl Problem {
     }
 
     /// Whether a guess may set `Guess::resolves`. That needs a binary notion and a flop that can hold X. It is ruled
-    /// out if an X makes some output fail, since resolving the X would hide that failure.
+    /// out if an X can make an output fail, as at a black box under the rules of formats 1 to 4, since resolving the X
+    /// would hide that failure.
     pub fn can_resolve(&self) -> bool {
         self.designs[0].unknowns.as_ref().is_some_and(|unknowns| !unknowns.flagged_flops.is_empty())
             && !self.options.notion.is_ternary(Side::Spec)
@@ -149,9 +154,9 @@ impl Problem {
         deciding.filter(|&flop| spec.init(flop, self.options.init).is_none()).collect()
     }
 
-    /// The flops of the spec that decide where an X arises and have a match by name, each with that match. They must
-    /// start like it and may not be chosen, since some of their values tend to make every output X, which would
-    /// explain any impl.
+    /// The flops of the spec that decide where an X arises, whose start could otherwise be chosen, and that have a
+    /// namesake, each with that namesake. They must start like it, since some of their values tend to make every output
+    /// X, which would explain any impl.
     pub fn tied_flops(&self) -> Vec<Tie> {
         let deciding = self.deciding_flops();
         let partners = if deciding.is_empty() { Vec::new() } else { self.partners(&Guess::default()) };
@@ -170,8 +175,8 @@ impl Problem {
         guess.links.iter().copied().chain(tied).collect()
     }
 
-    /// The ties with which the miter starts the spec: those of the options, after checking them, or else the flops that
-    /// match by name.
+    /// The ties with which the miter starts the spec: those of the options, after checking them, or else the namesakes
+    /// whose flop in the spec has no start value. There are none unless the spec's start may be chosen.
     pub(crate) fn ties(&self) -> Result<Vec<Tie>, Error> {
         let (chosen, inits) = (self.chooses_start(), self.inits(Side::Spec));
         let can_tie = |flop: usize| chosen && inits.get(flop) == Some(&None);

@@ -1,4 +1,4 @@
-//! Boundary constraints and design properties: expressions that must hold in every compared cycle, in each design.
+//! The constraints and properties of a slices file: expressions that must hold in every compared cycle, in each design.
 //!
 //! Like the miter, the circuit built here is part of the evidence format.
 
@@ -40,7 +40,8 @@ impl fmt::Display for Statement {
 }
 
 impl Options {
-    /// The signals of a design that assumptions and statements may name, and that it must therefore keep.
+    /// The names that assumptions and statements use, as this design would spell them. The design must keep those of
+    /// these signals that it has.
     pub(crate) fn probed_names(&self, side: Side) -> Vec<String> {
         let names = self.statements.iter().flat_map(|statement| names(&statement.text));
         let name_in_design = |name: &str| match name.strip_prefix(PREFIXES[side as usize].0) {
@@ -118,8 +119,9 @@ impl Problem {
     }
 
     /// The problem of which the goals must hold, or `None` if that is this problem. Where `safe` would choose the
-    /// spec's start state, it is the `reset` problem, in which the spec may start in any state. Under `align` it is
-    /// the `post-reboot` problem with the aligning sequence as its reboot.
+    /// spec's start state, it is the `reset` problem, in which the spec may start in any state. Under `align` it is the
+    /// `post-reboot` problem with the aligning sequence as its reboot. It is an error to ask under `align` without such
+    /// a sequence, or under a notion other than these and `reset` and `post-reboot`.
     pub fn stage(&self, argument: Option<&Argument>) -> Result<Option<Problem>, Error> {
         match (self.options.notion, argument) {
             (Notion::Align, Some(Argument::Aligned { sequence, .. })) => self.rebooted(sequence).map(Some),
@@ -134,7 +136,8 @@ impl Problem {
     /// Checks, for `safe`, that the encoding's start-state function still covers all start states of the spec that
     /// matter to the goals, so that a goal proved under it holds on the `stage` too. Each flop of the spec with no
     /// start value in the goals' cone of influence must be linked to a distinct flop of the impl with no start value.
-    /// Returns those flops with their signals in the impl, or else `None`.
+    /// Returns those flops with their signals in the impl. Returns `None` if that fails, if the encoding is not
+    /// `Folded`, or if a constraint in a design's file depends on a flop.
     pub fn covering(&self, encoding: &Encoding) -> Option<Vec<(usize, Lit)>> {
         let Encoding::Folded(guess) = encoding else { return None };
         if self.options.notion != Notion::Safe || self.sides().any(|side| self.constrains_flops(side)) {

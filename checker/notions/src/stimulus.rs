@@ -81,8 +81,8 @@ impl Stimulus {
         let place = if self.origin.is_empty() { "--reboot" } else { &self.origin };
         let fault = |why| Error::Mismatch(format!("{place}: {why}"));
         self.cycles.iter().try_for_each(|row| self.check_row(row)).map_err(fault)?;
-        // A stimulus that lists all inputs in order is applied by position, so it works even if two inputs share a
-        // name.
+        // If all inputs are ordinary ports and the stimulus lists them in order, it is applied by position, so it works
+        // even if two inputs share a name.
         let is_whole = self.inputs.iter().eq(inputs.iter().map(|input| &input.name))
             && inputs.iter().all(|input| input.kind == InputKind::Port);
         for (column, name) in self.inputs.iter().enumerate() {

@@ -1,5 +1,6 @@
 //! Chooses between the cycle model, where a step is a whole clock cycle, and the step model, where it is one change of
-//! the inputs. The cycle model needs all flops of both designs on the same edge of the same input.
+//! the inputs. The cycle model needs all flops of both designs on the same edge of the same input, and no data that
+//! depends on that clock or on a level-sensitive latch.
 
 use std::path::Path;
 
@@ -12,7 +13,7 @@ use crate::{Design, Error, Input, Options};
 pub(crate) struct Clocked<'a> {
     pub path: &'a Path,
     pub inputs: &'a [String],
-    /// The design's logic, if the design is Verilog.
+    /// The design's logic, if the design is Verilog or Yosys JSON.
     pub schematic: Option<&'a Schematic<'a>>,
     pub clock: Option<Edge>,
     /// Whether the design has flops in a format such as AIGER, where every flop is clocked in every step.

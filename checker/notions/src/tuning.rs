@@ -1,8 +1,8 @@
 //! The constants that only steer effort. No verdict's soundness depends on them.
 //!
 //! Most constants of this crate are not here, because they decide which model is built, and saved evidence and stored
-//! jobs need the same model again. Those stay beside their code, in `fold`, `follow`, `namesakes`, `reach` and `twins`.
-//! The ones here only pick an `Encoding`, which evidence and jobs record.
+//! jobs need the same model again. Those stay beside their code, as in `fold` and `reach`. The ones here only pick an
+//! `Encoding`, which evidence and jobs record.
 
 /// The most cycles at the end of a long reboot that are unrolled, after the rest has been simulated in 3-valued logic.
 ///

@@ -25,9 +25,9 @@ fn shapes(aig: &Aig, mut shapes: NodeMap<u64>, is_unknown: &NodeMap<bool>) -> No
     shapes
 }
 
-/// For each unknown value of the spec, the position of its twin among the problem's inputs. The designs are walked side
-/// by side, back from their outputs and paired flops: first where the cones have the same structural hash, and then
-/// elsewhere for as long as both sides have gates.
+/// For each unknown value of the spec, the position of its twin among the problem's inputs, if it has one. The designs
+/// are walked side by side, back from their outputs and paired flops: first where the cones have the same structural
+/// hash, and then elsewhere for as long as both sides have gates.
 pub(crate) fn pair(designs: &[Design; 2], inputs: &[Input], outputs: &[Output], ties: &[Tie]) -> Vec<Option<usize>> {
     let Some(sources) = designs[0].unknowns.as_ref().map(|unknowns| &unknowns.sources) else { return Vec::new() };
     let aigs = designs.each_ref().map(|design| &design.netlist.aig);

@@ -1,8 +1,9 @@
 //! Models *unknown values*: an `x`, a `z` or a floating net.
 //!
-//! In the impl each is a free input. In the spec each is X, and a signal that an X can reach gets an *X flag* that is
-//! true exactly when 3-valued simulation gives X. While a signal's flag is false, its value is right whatever values
-//! the flagged signals have. So a flagged signal may be given any value that suits a proof.
+//! In the impl each is a free input, except that the notion `ternary` takes it as X. In the spec each is X, and a
+//! signal that an X can reach gets an *X flag* that is true exactly when 3-valued simulation gives X. While a signal's
+//! flag is false, its value is right whatever values the flagged signals have. So a flagged signal may be given any
+//! value that suits a proof.
 
 use lockstep_hdl::Rules;
 use lockstep_hdl::names::listed;
@@ -26,7 +27,8 @@ pub(crate) struct Unknowns {
     pub twins: Vec<Option<usize>>,
     /// Each flop that can hold X, with the added flop that stores its X flag.
     pub flagged_flops: Vec<(usize, usize)>,
-    /// The flops that can decide whether an unknown value gets through to a flop or an output.
+    /// The flops that can decide, within one cycle, whether an unknown value gets through to a next state, an output or
+    /// a probed signal.
     pub deciding: Vec<usize>,
     /// Maps the flop that stores an X flag to the flop that it flags, for flops that are never assigned anything but
     /// `x`. Such a flop is X from cycle 0 unless it has a start value.
@@ -47,9 +49,10 @@ fn describe<'a>(unknowns: impl Iterator<Item = &'a str>) -> String {
 }
 
 impl Design {
-    /// Finds which endpoints the design's unknown values, its last inputs, can reach, and adds X flags to a spec. If
-    /// they reach none they are tied to 0; otherwise a warning is returned. A `claim` lists the reached endpoints from
-    /// saved evidence, and is checked in place of the search.
+    /// Finds which endpoints (next states, outputs and probed signals) the design's unknown values, its last inputs,
+    /// can make X. If there are none, those inputs are tied to 0. Otherwise a warning is returned, and in a spec X
+    /// flags replace the inputs. A `claim` lists the reached endpoints from saved evidence, and is checked in place of
+    /// the search.
     pub(crate) fn settle_unknowns(
         &mut self,
         side: Side,
@@ -110,7 +113,8 @@ impl Design {
         let (aig, ports) = (&mut self.netlist.aig, &self.netlist.flops);
         flagged_flops.iter().for_each(|&(flop, flag)| flags[old.latches()[flop].node] = ports[flag].lit);
         propagate(&old.graph, rules, &mut aig.graph, &map, &mut flags);
-        // The X flag of an endpoint that is not reached is never true, so a constant can replace its logic.
+        // The X flag of a next state, output or probed signal that no X can reach is never true, so a constant can
+        // replace its logic.
         for (endpoint, _) in
             endpoints.iter().zip(&flagged).filter(|(_, is_reached)| !**is_reached && rules == Rules::Current)
         {
@@ -136,8 +140,8 @@ impl Design {
         Ok(Some(format!("{has}. In the spec that is X, and an output is not compared while it is X")))
     }
 
-    /// The kind and source position of the first few unknown values that can reach a flop or an output. It is always
-    /// `None` for the impl.
+    /// The kind and source position of the first few unknown values that can reach a flop or an output. It is `None` if
+    /// no unknown value can, and always for the impl.
     pub fn unknown_values(&self) -> Option<&str> {
         self.unknowns.as_ref().map(|unknowns| &*unknowns.description)
     }

@@ -1,9 +1,9 @@
 //! Makes a witness circuit of the steps of a proof. Nothing here is trusted: the checker judges the result.
 //!
-//! Once the lemmas are mapped onto the signals of the root model, they are k-inductive together, where k is the
-//! greatest depth at which one was proved. History latches make that 1-inductive: they keep the last k-1 cycles, and
-//! the property says that those cycles form a run on which the lemmas held, and which begins at reset if it is still
-//! shorter than that.
+//! Once the lemmas are mapped onto the signals of the model that the job began with, they are k-inductive together,
+//! where k is the greatest depth at which one was proved. History latches make that 1-inductive: they keep the last k-1
+//! cycles, and the property says that those cycles form a run on which the lemmas held, and which begins in a start
+//! state if fewer than k-1 cycles have passed.
 
 use lockstep_netlist::{Aig, Graph, Lit, NodeMap, Safety};
 use lockstep_task::{Lemma, Model, Overlay, ProofStep};

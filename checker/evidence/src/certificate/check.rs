@@ -60,7 +60,7 @@ impl<'a> Cycle<'a> {
         })
     }
 
-    /// The model's cycle on the same inputs and latches as this cycle of the witness.
+    /// The model's cycle on the same inputs and latches as this cycle of the witness circuit.
     fn of_model<'m>(&mut self, prover: &mut Prover, model: &'m Aig) -> Cycle<'m> {
         let latches = model.latches().iter().zip(self.aig.latches()).map(|(latch, shared)| (latch.node, shared.node));
         let leaves = model.inputs().zip(self.aig.inputs()).chain(latches);
@@ -85,7 +85,7 @@ pub fn check_certificate(model: &Safety, witness: &Safety, stop: Stop) -> Result
     check_step(model, witness, &phase, &phase, stop)
 }
 
-/// Checks that every run of the model is, on the shared inputs and latches, a run of the witness.
+/// Checks that every run of the model is, on the shared inputs and latches, a run of the witness circuit.
 fn check_simulation(model: &Safety, witness: &Safety, stop: Stop) -> Result<(), Refusal> {
     let (model_latches, shared) = (model.aig.latches(), witness.aig.latches());
     if witness.aig.inputs().len() < model.aig.inputs().len() || shared.len() < model_latches.len() {
@@ -113,8 +113,8 @@ fn check_reset(witness: &Safety, first: &Phase, stop: Stop) -> Result<(), Refusa
     cycle.prove(prover, first.equalities.iter().copied(), "its property does not hold at reset")
 }
 
-/// Checks that the witness's property in `phase` implies the model's, and implies its own form for `next` one cycle
-/// later.
+/// Checks that the witness circuit's property, in its case `phase`, implies the model's property, and that one cycle
+/// later the circuit is in the case `next` and its property holds.
 fn check_step(model: &Safety, witness: &Safety, phase: &Phase, next: &Phase, stop: Stop) -> Result<(), Refusal> {
     let prover = &mut Prover::new(stop);
     let mut cycle = Cycle::new(&witness.aig, phase.flags.iter().map(|&(node, value)| (node, Lit::constant(value))));
@@ -122,7 +122,7 @@ fn check_step(model: &Safety, witness: &Safety, phase: &Phase, next: &Phase, sto
     let state: Vec<_> = witness.aig.latches().iter().map(|latch| (latch.node, cycle.lit(prover, latch.next))).collect();
 
     let mut model_cycle = cycle.of_model(prover, &model.aig);
-    // The model's constraints are not assumed, because the step below may rest only on the witness's own.
+    // The model's constraints are not assumed, because the induction step may rest only on the witness circuit's.
     let allowed = model.constraints.iter().fold(Lit::TRUE, |all, &constraint| {
         let constraint = model_cycle.lit(prover, constraint);
         prover.graph.and(all, constraint)

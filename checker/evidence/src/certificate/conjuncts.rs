@@ -1,17 +1,19 @@
-//! Reads a witness's property as a list of equalities. Every step is an exact rewriting, so the list says just what
-//! the property says, whoever made the witness.
+//! Reads a witness circuit's property as a list of equalities. Every step is an exact rewriting, so the list says just
+//! what the property says, whoever made the circuit.
 
 use lockstep_netlist::{Aig, Lit, Node, NodeMap, Safety};
 
-/// Splits a witness's property into cases by its *flags*: latches that start at 0 and turn to 1 one after another, as
-/// the valid bits of history latches do. In phase n the first n flags are set. With the flags fixed, a lemma that they
-/// guard is either gone or unconditional, and only an unconditional lemma can be used to merge signals.
+/// Splits a witness circuit's property into cases by its *flags*: latches that start at 0 and turn to 1 one after
+/// another, like those by which `build_certificate` marks how many past cycles it has stored. In phase n the first n
+/// flags are set. With the flags fixed, a lemma that they guard is either gone or unconditional, and only an
+/// unconditional lemma can be used to merge signals.
 pub(super) struct Phases<'a> {
     witness: &'a Safety,
     flags: Vec<Node>,
 }
 
-/// The values of the flags in one phase, and the witness's property under those values.
+/// One case of a witness circuit's property: values for its flags, the latches that turn to 1 one after another, and
+/// the property under those values.
 pub(super) struct Phase {
     pub flags: Vec<(Node, bool)>,
     /// The conjuncts of the property, in the order in which they are meant to be proved.
@@ -19,11 +21,12 @@ pub(super) struct Phase {
 }
 
 impl<'a> Phases<'a> {
-    /// Finds the flags among the witness's latches. The first `shared` latches are the model's, and are skipped.
+    /// Finds the flags: the witness circuit's last latches, if they start at 0, turn to 1 one after another, and the
+    /// property rules out any other order. The first `shared` latches are the model's, and are skipped.
     pub fn find(witness: &'a Safety, shared: usize) -> Phases<'a> {
         let mut flags: Vec<Node> = Vec::new();
-        // The search runs from the last latch back, since a history copy of a constant latch can look like the first
-        // flag.
+        // The search runs from the last latch back, since a latch that stores the past of a constant can look like the
+        // first flag, which also starts at 0 and then is 1.
         for latch in witness.aig.latches()[shared..].iter().rev().take_while(|latch| latch.init == Some(false)) {
             if flags.last().is_some_and(|&later| next_of(&witness.aig, later) != latch.node.lit()) {
                 break;
@@ -44,7 +47,7 @@ impl<'a> Phases<'a> {
         phases
     }
 
-    /// The number of the last phase. Phase 0 holds at reset, each is followed by the next, and the last by itself.
+    /// The number of the last phase. Phase 0 holds in cycle 0, each is followed by the next, and the last by itself.
     pub fn last(&self) -> usize {
         self.flags.len()
     }

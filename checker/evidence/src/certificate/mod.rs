@@ -1,7 +1,7 @@
 //! Certificates: AIGER witness circuits, as in the Hardware Model Checking Competition.
 //!
-//! A witness begins with the model's inputs and latches, behaves as the model does on those, and has a property that
-//! holds at reset, is inductive, and implies the model's.
+//! A witness circuit begins with the model's inputs and latches, behaves as the model does on those, and has a property
+//! that holds in the start states, is inductive, and implies the model's.
 
 mod build;
 mod check;

@@ -56,8 +56,9 @@ impl<'a> Prover<'a> {
         Ok(())
     }
 
-    /// Starts a new solver with the assumptions. The graph keeps an assumption as a class with more than one gate, so
-    /// the solver gets the clauses of each such further gate.
+    /// Starts a new solver with the assumptions. Signals that are assumed equal form a class and share one variable,
+    /// which the class's root defines. So the solver also gets the clauses of the class's other gates, except redundant
+    /// ones.
     fn load_assumptions(&mut self) {
         self.solver = Cadical::for_short_queries();
         self.vars = NodeMap::default();
