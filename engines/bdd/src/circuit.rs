@@ -29,8 +29,8 @@ impl Translation {
         Translation { roots, pending, diagrams: NodeMap::new(graph.size(), Bdd::FALSE), readers }
     }
 
-    /// Builds the remaining BDDs, and returns those of the roots. Garbage collection here keeps only the translation's
-    /// BDDs, so this must come before any other use of the store.
+    /// Builds the remaining BDDs, and returns those of the roots. After a stop, another call goes on where it was.
+    /// Garbage collection here keeps only the translation's BDDs, so this must come before any other use of the store.
     pub fn finish(
         &mut self,
         graph: &Graph,

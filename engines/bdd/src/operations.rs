@@ -108,7 +108,8 @@ impl Operations<'_> {
         })
     }
 
-    /// Returns the same function with every variable replaced by the one a level further down, or further up.
+    /// Returns the same function with every variable replaced by the one at the next level if `down`, and otherwise at
+    /// the previous level.
     pub fn shift(&mut self, bdd: Bdd, down: bool) -> Result<Bdd, Halt> {
         let level = self.store.level(bdd);
         if level == Level::BOTTOM {

@@ -123,6 +123,8 @@ impl Partition {
     }
 
     /// For each branch below `root`, returns one of its parents and the latch value that leads from that parent to it.
+    /// The list is indexed by branch. `root` is given as its own parent, and a branch that it does not reach has
+    /// `None`.
     fn descend(&self, root: BranchId) -> Vec<Option<(BranchId, bool)>> {
         let mut parents = vec![None; root.0 as usize + 1];
         parents[root.0 as usize] = Some((root, false));

@@ -207,7 +207,8 @@ impl Store {
         nodes
     }
 
-    /// Returns an assignment, indexed by level, that makes `bdd` true. It gives a variable 0 wherever it can.
+    /// Returns an assignment, indexed by level, that makes `bdd` true, or `None` if `bdd` is `FALSE`. From the top
+    /// level down, it gives a variable 0 wherever it can.
     pub fn pick(&self, mut bdd: Bdd, levels: usize) -> Option<Vec<bool>> {
         let mut values = vec![false; levels];
         while self.level(bdd) != Level::BOTTOM {

@@ -68,7 +68,8 @@ impl Solver {
         }
     }
 
-    /// Whether the other literals of the learnt clause imply this variable's value.
+    /// Whether the other literals of the learnt clause imply this variable's value, through reason clauses no more than
+    /// `MAX_MINIMISE_DEPTH` deep.
     fn is_redundant(&mut self, var: Var, depth: u32) -> bool {
         let reason = self.assignments[var.index()].reason;
         if reason == ClauseRef::NONE || depth > tuning::MAX_MINIMISE_DEPTH {

@@ -43,7 +43,7 @@ impl Watch {
 const HEADER: usize = 3;
 const GLUE: usize = 1;
 const LAST_USED: usize = 2;
-/// The glue of a clause that is not learnt, and is kept for good.
+/// The glue that marks a clause as given by the caller and not learnt. `reduce` never deletes such a clause.
 pub(crate) const PERMANENT: u32 = 0;
 const DELETED: u32 = u32::MAX;
 

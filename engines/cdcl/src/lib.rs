@@ -1,9 +1,9 @@
 //! A small CDCL solver for millions of small, related queries.
 //!
-//! Each query has a *focus*: the variables that it may assign. A clause with an unassigned variable outside the
-//! focus counts as satisfied, so a query costs what its focus costs, however much else is loaded. `Unsat` holds for
-//! the whole formula, since it is derived from its clauses. `Sat` gives a model of the clauses within the focus;
-//! whether that extends to the rest is for the caller to know.
+//! Each query has a *focus*: the variables that it may assign, besides any that are pinned (see `repair`). A clause
+//! with any other unassigned variable counts as satisfied, so a query costs what its focus costs, however much else is
+//! loaded. `Unsat` holds for the whole formula, since it is derived from its clauses. `Sat` gives a model of the
+//! clauses within the focus; whether that extends to the rest is for the caller to know.
 
 mod analyze;
 mod clauses;

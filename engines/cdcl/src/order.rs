@@ -72,7 +72,8 @@ impl Order {
         self.cursor = 0;
     }
 
-    /// Sorts the queue by the binary exponent of activity, in linear time.
+    /// Sorts the queue with the most active variables first. It compares only binary exponents, and so takes linear
+    /// time.
     pub fn sort_queue(&mut self) {
         const CLASSES: usize = 128;
         let top = self.increment.to_bits() >> 23;

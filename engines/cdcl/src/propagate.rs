@@ -4,10 +4,10 @@ use crate::clauses::{ClauseRef, Watch};
 use crate::solver::{Solver, Value};
 
 impl Solver {
-    /// Returns a falsified clause, if there is one.
+    /// Assigns the literals that the trail implies. It ends at the first falsified clause, if any, and returns it.
     pub(crate) fn propagate(&mut self) -> Option<ClauseRef> {
-        // Above level 0, a clause with a literal outside the focus is skipped. Level 0 is never undone, so there it
-        // must be visited, to leave the watches right for every later focus.
+        // Above level 0, a clause that watches an unassigned literal outside the focus is skipped. Level 0 is never
+        // undone, so there it must be visited, to leave the watches right for every later focus.
         let skippable = if self.levels.is_empty() { Value::True } else { Value::Outside };
         let mut conflict = None;
         while conflict.is_none() && self.propagated < self.trail.len() {

@@ -12,13 +12,13 @@ use crate::defaults::Cursor;
 use crate::solver::{Solver, Value};
 
 impl Solver {
-    /// Pins the variables of the present focus.
+    /// Pins the variables of the present focus: propagation and repair may still assign them once the focus is cleared.
     pub fn pin_focus(&mut self) {
         self.order.focus.iter().for_each(|var| self.repair.vars[var.index()].pinned = true);
     }
 
-    /// With repair, `Sat` means that the assigned values and the defaults of the other pinned variables are a model.
-    /// The defaults must satisfy the clauses over the pinned variables and the focus.
+    /// Switches repair on or off. With it, `Sat` means that the assigned values and the defaults of the unassigned
+    /// pinned variables are a model. The defaults must satisfy the clauses over the pinned variables and the focus.
     pub fn set_repair(&mut self, enabled: bool) {
         self.repair.enabled = enabled;
     }
@@ -34,7 +34,7 @@ impl Solver {
         self.repair.vars[lit.var().index()].default != lit.is_negated()
     }
 
-    /// The literals that the last search has assigned above level 0.
+    /// The literals that the last search has assigned above level 0, whether by decision or by propagation.
     pub fn decided(&self) -> &[SatLit] {
         self.levels.first().map_or(&[], |&start| &self.trail[start..])
     }

@@ -7,14 +7,15 @@ use crate::solver::{Solver, Value};
 use crate::tuning;
 
 impl Solver {
-    /// Decides the assumptions in order before anything else, and gives up after `budget` conflicts.
+    /// Solves under the assumptions, which join the focus and are decided first, in order. The answer is `Unknown` if
+    /// `budget` conflicts are spent, or if `stop` returns true at a restart.
     pub fn solve(&mut self, assumptions: &[SatLit], budget: u64, stop: Stop) -> Answer {
         self.retire_temporary();
         self.search(assumptions, budget, stop)
     }
 
     /// Solves like `solve`, with one more clause that holds for this query alone. The clause's variables join the
-    /// focus.
+    /// focus. Repair must be off.
     pub fn solve_with(&mut self, assumptions: &[SatLit], clause: &[SatLit], budget: u64, stop: Stop) -> Answer {
         assert!(!self.repair.enabled, "defaults need not satisfy a temporary clause");
         self.retire_temporary();

@@ -2,8 +2,9 @@
 //!
 //! Many candidate equivalences are settled by one solver, with no clauses to define them. The search watches one
 //! implication `a -> b` at a time, and decides `a`, then `!b`, before anything else. A valid implication becomes a
-//! binary clause, which is sound because the formula implies it. A model falsifies every candidate that it separates.
-//! After a few restarts the watch moves on, so that easy candidates fall first and help the hard ones.
+//! binary clause, which is sound because the formula implies it. A model falsifies every candidate that it separates. A
+//! candidate is watched for one *turn*, a budget of conflicts that grows at each visit, so that easy candidates fall
+//! first and help the hard ones.
 
 use lockstep_sat::{Answer, Clauses, SatLit, Stop};
 
@@ -27,8 +28,8 @@ pub trait Candidates {
     /// widening the focus or adding clauses, to search again.
     fn accept(&mut self, candidate: usize) -> bool;
 
-    /// Whether the search should go on giving each candidate a turn of `conflicts` conflicts. `open` is the number of
-    /// candidates that were unsettled when turns of that length began.
+    /// Whether the search should go on giving each candidate a turn, in which each of its two implications may take
+    /// `conflicts` conflicts. `open` is the number of candidates that were unsettled when turns of that length began.
     fn should_continue(&self, conflicts: u64, open: usize) -> bool;
 }
 
@@ -64,7 +65,8 @@ impl Simultaneous {
         }
     }
 
-    /// Runs the search. Returns true if it came to its end, and false if it was stopped.
+    /// Runs the search. Returns true once no candidate is open or `should_continue` says no, and false if it was
+    /// stopped.
     pub fn run(&mut self, candidates: &mut impl Candidates, stop: Stop) -> bool {
         loop {
             while let Some(&status) = self.statuses.get(self.watched) {

@@ -12,7 +12,7 @@ use crate::scratch::Scratch;
 pub(crate) enum Value {
     False,
     Free,
-    /// The variable is unassigned and not in the focus.
+    /// The variable is unassigned, and is neither in the focus nor pinned.
     Outside,
     True,
 }
@@ -57,12 +57,12 @@ impl Solver {
         self.conflicts
     }
 
-    /// The variables that queries may assign, in the order in which they were added.
+    /// The variables that queries may assign, apart from pinned ones, in the order in which they joined the focus.
     pub fn focus(&self) -> &[Var] {
         &self.order.focus
     }
 
-    /// Adds a variable to the focus, and tells whether it was new there. Discards the model.
+    /// Adds a variable to the focus, and tells whether it was new there. If so, the last model is discarded.
     #[inline]
     pub fn focus_on(&mut self, var: Var) -> bool {
         if self.order.in_focus(var) {
@@ -88,7 +88,7 @@ impl Solver {
         self.order.clear_focus();
     }
 
-    /// The literal's value in the last model; `None` outside its focus.
+    /// The literal's value in the last model; `None` if it is unassigned, as it may be outside the focus.
     #[inline]
     pub fn value(&self, lit: SatLit) -> Option<bool> {
         match self.get(lit) {
@@ -104,7 +104,8 @@ impl Solver {
         self.order.heat_focus();
     }
 
-    /// Makes the search decide the variables of the focus from this slot on before the others, in their order.
+    /// Gives the variables of the focus from this slot on a high activity, so that the search tends to decide them
+    /// first, in their order.
     pub fn prefer_from(&mut self, slot: usize) {
         self.order.prefer_from(slot);
     }

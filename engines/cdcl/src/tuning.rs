@@ -9,7 +9,7 @@ pub(crate) const RESTART_UNIT_CONFLICTS: u64 = 64;
 /// The number of reducible learnt clauses above which half of them are first deleted. Raising it keeps more of what was
 /// learnt, and slows propagation.
 pub(crate) const FIRST_LEARNT_LIMIT: usize = 2000;
-/// The clauses by which that limit on learnt clauses grows after each deletion.
+/// The clauses by which the limit that starts at `FIRST_LEARNT_LIMIT` grows after each deletion.
 pub(crate) const LEARNT_LIMIT_INCREMENT: usize = 300;
 /// A learnt clause whose glue (LBD) is at most this is never deleted for being idle.
 pub(crate) const MAX_KEPT_GLUE: u32 = 2;
@@ -24,12 +24,14 @@ pub(crate) const MAX_MINIMISE_DEPTH: u32 = 40;
 /// The factor by which the activity of variables decays at each conflict. Raising it towards 1 remembers old conflicts
 /// for longer.
 pub(crate) const ACTIVITY_DECAY: f32 = 0.95;
-/// The activity that `prefer_from` gives to its first variable, in bumps at the latest conflict.
+/// The activity that `prefer_from` gives to its first variable, in units of what one conflict now adds to a variable's
+/// activity.
 pub(crate) const PREFERRED_ACTIVITY: f32 = 8.0;
-/// How much less activity `prefer_from` gives to its last variable than to its first, in the same unit.
+/// About how much less activity `prefer_from` gives to its last variable than to its first, in the units of
+/// `PREFERRED_ACTIVITY`.
 pub(crate) const PREFERRED_ACTIVITY_SPREAD: f32 = 4.0;
-/// The conflicts that each candidate gets in its first turn of simultaneous solving. Raising it settles more candidates
-/// at the first visit, and lets a hard candidate delay the easy ones for longer.
+/// The conflicts that simultaneous solving allows each direction of a candidate equivalence in its first turn. Raising
+/// it settles more candidates at the first visit, and lets a hard candidate delay the easy ones for longer.
 pub const FIRST_TURN: u64 = 128;
 /// The factor by which each later turn of a candidate is longer than the one before.
 pub(crate) const TURN_GROWTH: u64 = 4;

@@ -1,4 +1,4 @@
-//! Bindings to CaDiCaL, the incremental solver that is used for long queries.
+//! Bindings to CaDiCaL, the incremental solver for queries on a whole formula.
 #![expect(unsafe_code, reason = "the solver is a C library")]
 
 use std::ffi::{CStr, c_int, c_void};

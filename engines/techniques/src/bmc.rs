@@ -28,11 +28,11 @@ pub(crate) struct Bmc {
     unrolling: Unrolling,
     solver: Backend,
     premises: Premises,
-    /// The cycle for which the last premise was added.
+    /// The value of `next` when the solver was last given a premise, a shared conjunct of the failure signals.
     last_premise_cycle: u32,
     /// Whether conjuncts that the failures of consecutive cycles share are still guessed to be in all later failures.
     trusts_shared: bool,
-    /// The number of cycles in the next interval. Looking ahead slows the solver, so the width shrinks while cycles are
+    /// The most cycles in the next interval. Looking ahead slows the solver, so the width shrinks while cycles are
     /// hard.
     width: u32,
     /// The conflicts spent on solving the cycle `next` by itself, or `None` if that cycle is to start a new interval.
@@ -120,8 +120,8 @@ impl Bmc {
         }
     }
 
-    /// Returns the failure signals of the cycles from `next` up to `end`, and leaves the solver with only such premises
-    /// as each of them implies.
+    /// Returns the failure signals of the cycles from `next` up to, but not including, `end`. It replaces the solver if
+    /// one of them does not imply all its premises, and then adds the new premises that they share.
     fn prepare(&mut self, end: u32, context: &Context) -> Vec<Lit> {
         let cycles = self.next..end.max(self.next + 2);
         let mut failures: Vec<Lit> = cycles.map(|cycle| self.unrolling.failure(cycle, &context.objectives)).collect();
@@ -141,7 +141,8 @@ impl Bmc {
         failures
     }
 
-    /// Replaces the solver by one that has no premises, which is CaDiCaL if `is_hard`.
+    /// Replaces the solver by one that has no premises, which is CaDiCaL if `is_hard`. The new solver is told that the
+    /// `cleared` failure signals are false.
     fn start_afresh(&mut self, is_hard: bool) {
         self.solver = if is_hard { Backend::Cadical(Encoder::default()) } else { Backend::Cdcl(Box::default()) };
         self.premises = Premises::default();

@@ -16,7 +16,7 @@ pub trait Link: Sync {
     fn hint(&self, hint: Hint);
     /// Whether `receive` would return any notice. It must be as cheap as `should_stop`.
     fn has_notices(&self) -> bool;
-    /// The notices that have come since the last call.
+    /// Returns the notices, which are the scheduler's messages to a running engine, that have come since the last call.
     fn receive(&self) -> Vec<Notice>;
 }
 
@@ -58,7 +58,8 @@ impl<'a> Context<'a> {
         move || link.has_notices() || link.should_stop()
     }
 
-    /// Takes in the notices that have arrived, and tells whether any objective is still open.
+    /// Takes in the notices that have arrived, and tells whether any objective is still open. Returns `Stopped` instead
+    /// if the engine should pause.
     pub fn proceed(&mut self) -> Result<bool, Stopped> {
         for notice in self.link.receive() {
             match notice {

@@ -2,7 +2,7 @@
 //!
 //! Kissat simplifies the whole formula, which an incremental solver cannot, and that pays on deep unrollings. The query
 //! asks whether an objective fails in some cycle of the interval, so `Unsat` shows that it fails in none of them. The
-//! answer says nothing of earlier cycles.
+//! answer says nothing of earlier cycles. The interval ends early at a cycle that `Unrolling::can_reach` rules out.
 
 use lockstep_netlist::Lit;
 use lockstep_sat::{Answer, Kissat};

@@ -70,7 +70,9 @@ impl Induction {
         Ok(())
     }
 
-    /// Makes one query for the induction step, and returns whether this depth is finished.
+    /// Makes one query for the induction step, and publishes the step if it holds. Otherwise it forbids a repeated
+    /// state, or drops the failing objectives from `set`. Returns whether this depth is finished: the step holds, or
+    /// `set` is empty or has shrunk `MAX_SHRINKS_PER_DEPTH` times.
     fn try_step(&mut self, set: &mut Vec<Objective>, context: &Context) -> Result<bool, Stopped> {
         let mut assumptions: Vec<Lit> = (0..self.depth).map(|cycle| !self.unrolling.failure(cycle, set)).collect();
         assumptions.push(self.unrolling.failure(self.depth, set));

@@ -10,7 +10,7 @@
 //! inductive.
 //!
 //! With no reset state the model is a dual-rail miter, whose one start state has X in every flop. A requirement then
-//! meets it exactly when it asks no flop for a 0 or a 1, and the invariants include the covering relations that
+//! meets it exactly when it asks no flop for a 0 or a 1, and the invariants include the implications between rails that
 //! `implications` proves.
 
 use std::cmp::Reverse;
@@ -74,7 +74,8 @@ impl Justify {
         }
     }
 
-    /// Finds a cube of states that meet the goal, around a state that is in no cube seen so far.
+    /// Finds a cube of states that meet the goal, around a state that is in no cube seen so far. Returns `None` if no
+    /// such state is left.
     fn predecessor(&mut self, goal: Goal, context: &Context) -> Result<Option<Predecessor>, Stopped> {
         let aig = self.model.aig();
         let targets: Vec<Lit> = match goal {
@@ -91,8 +92,8 @@ impl Justify {
         }
     }
 
-    /// Publishes the counterexample that begins at `first`, and starts afresh. Some of the cubes so far lead to an
-    /// objective that fails, so their complement cannot be an invariant.
+    /// Publishes the counterexample that begins at `first`, if it violates an objective that is still open, and starts
+    /// afresh. Some of the cubes so far lead to an objective that fails, so their complement cannot be an invariant.
     fn fail(&mut self, first: RequirementId, context: &mut Context) {
         let later = |requirement: &&Requirement| match requirement.serves {
             Goal::Requirement(id) => Some(&self.requirements[id.0]),

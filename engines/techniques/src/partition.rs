@@ -1,9 +1,10 @@
 //! Property partitioning: groups objectives by the overlap of their cones of influence.
 //!
-//! Cones that share no latch or gate go to different parts, if that gives parts of a useful size. Otherwise each
-//! objective gets a signature: for a few random orders of the latches, the first latch in its cone (min-wise hashing,
-//! after Broder). Two cones agree in each order with a probability equal to their overlap, so sorting by signature
-//! brings similar cones together. Any grouping is sound, since each objective is decided by itself.
+//! Cones that share no latch or gate can go to different parts, unless one connected component is most of the logic.
+//! Otherwise each objective gets a signature: for a few random orders of the latches, the first latch in its cone
+//! (min-wise hashing, after Broder). Two cones agree in each order with a probability equal to their overlap, so
+//! sorting by signature brings similar cones together. Any grouping is sound, since each objective is decided by
+//! itself.
 
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, BinaryHeap};
@@ -26,7 +27,8 @@ impl Partition {
         Partition { parts: parts.max(1) as usize, rng: Rng::with_seed(seed) }
     }
 
-    /// Packs the connected components into parts, unless one of them is most of the whole.
+    /// Packs the connected components of the objectives' cones into parts of similar size. Returns `None` if one
+    /// component has more than `MAX_COMPONENT_PERCENT` of their nodes.
     fn by_component(&self, aig: &Aig, objectives: &[Objective], constraint: Lit) -> Option<Vec<Vec<Objective>>> {
         // Every part includes the constraint's cone anyway, so sharing that logic does not connect two objectives.
         let (common, used) = (aig.cone([constraint]), aig.cone(objectives.iter().map(|objective| objective.bad)));

@@ -32,7 +32,8 @@ pub(crate) mod bmc {
     pub const MAX_INTERVAL_CYCLES: u32 = 16;
     /// The factor by which the interval narrows when one of its cycles turns out hard.
     pub const INTERVAL_SHRINK_FACTOR: u32 = 4;
-    /// The conflicts on one cycle after which BMC switches to CaDiCaL for good.
+    /// The conflicts on one cycle after which BMC switches to CaDiCaL for good. `NODES_PER_EXTRA_CONFLICT` adds to
+    /// them.
     pub const CONFLICTS_BEFORE_CADICAL: u64 = 2_000;
     /// The switch to CaDiCaL comes one conflict later for each so many nodes of the unrolling, since CaDiCaL goes over
     /// the whole formula at each query.
@@ -54,9 +55,11 @@ pub(crate) mod pdr {
     /// The most counterexamples to generalisation (CTGs) that are blocked in a row, when the engine is told always to
     /// block them. Raising it gives stronger lemmas for more queries.
     pub const USUAL_CTGS: u32 = 3;
-    /// When the effort is adaptive, the tries of a waiting proof obligation from which CTGs are blocked at all.
+    /// Unless the engine is told always to block counterexamples to generalisation (CTGs), it blocks them only once a
+    /// proof obligation that waits for the lemma has been tried this often.
     pub const TRIES_BEFORE_CTGS: f32 = 10.0;
-    /// When the effort is adaptive, the tries of a waiting obligation that allow one more CTG in a row.
+    /// From `TRIES_BEFORE_CTGS` up to `TRIES_BEFORE_RECURSIVE_CTGS`, one more CTG may be blocked in a row for each so
+    /// many tries of a waiting proof obligation.
     pub const TRIES_PER_CTG: u32 = 10;
     /// The tries of a waiting obligation from which the predecessors of a CTG are blocked too.
     pub const TRIES_BEFORE_RECURSIVE_CTGS: f32 = 40.0;
@@ -78,8 +81,8 @@ pub(crate) mod pdr {
     /// A frame gets a new solver when twice its subsumed lemmas outnumber its live lemmas and invariant clauses by more
     /// than this. Raising it rebuilds less often, and leaves more useless clauses.
     pub const SOLVER_RENEWAL_SLACK: usize = 200;
-    /// A frame's solver keeps its focus for a query that needs about this percentage of the focused cones, or more.
-    /// Raising it builds a new focus more often, and makes queries narrower.
+    /// A frame's solver keeps its focus for a query that needs at least about this percentage of the focused cones, and
+    /// no other cone. Raising it builds a new focus more often, and makes queries narrower.
     pub const KEEP_FOCUS_PERCENT: usize = 75;
     /// The size of the cache of transitions, in words of 64 transitions; the oldest word makes room for the newest.
     /// Raising it answers more queries without a solver, and slows each look-up.
@@ -88,7 +91,8 @@ pub(crate) mod pdr {
 
 /// Backward justification.
 pub(crate) mod justify {
-    /// The literals in all cubes together at which the engine gives up. They take some hundred megabytes.
+    /// The stored literals at which the engine gives up: those of all cubes and their inputs, and 16 more for each
+    /// cube. They take some hundred megabytes.
     pub const MAX_STORED_LITERALS: usize = 1 << 23;
 }
 
@@ -135,8 +139,8 @@ pub(crate) mod partition {
 
 /// Random simulation.
 pub(crate) mod simulate {
-    /// The cycles in the shortest episode. Every second episode is at least twice as long, every fourth four times, and
-    /// so on.
+    /// The cycles in the shortest episode, which is one simulation from reset or from a kept state. Every second
+    /// episode is at least twice as long, every fourth four times, and so on, as far as the limit on depth allows.
     pub const SHORTEST_EPISODE_CYCLES: usize = 64;
     /// The most cycles times nodes in a run from reset, which keeps the replay of a counterexample to a fraction of a
     /// second.
@@ -158,7 +162,7 @@ pub(crate) mod simulate {
 
 /// Mining and proving implications.
 pub(crate) mod implications {
-    /// The most nodes in a model that is mined. Beyond this the simulation signatures alone would take gigabytes.
+    /// The most nodes in a model that is mined. At this size the sampled values of its literals take about 200 MB.
     pub const MAX_MODEL_NODES: usize = 1 << 18;
     /// The cycles in a row that refute no candidate, after which a counterexample is not simulated further. It must be
     /// at least 2, or the checked cycle is never simulated and the engine makes no progress.
@@ -166,8 +170,8 @@ pub(crate) mod implications {
     /// The cycles from reset, in ascending order, whose values make up a signal's signature. Early cycles show where X
     /// is, and late ones let counters advance.
     pub const SAMPLED_CYCLES: [u32; 12] = [0, 1, 2, 3, 4, 6, 9, 14, 22, 35, 55, 87];
-    /// How many conclusions are kept, first among the flops and then among the gates. Each pair is a number for each
-    /// premise, and a total that is shared among the premises if that gives each more.
+    /// How many implications are kept, first among the flops and then among the gates. Each pair is a number for each
+    /// premise (the literal that implies), and a total that is shared among the premises if that gives each more.
     pub const KEPT_CONCLUSIONS: [(usize, usize); 2] = [(8, 1 << 14), (1, 1 << 12)];
     /// The most comparisons of signatures among the flops, and again among the gates.
     pub const MAX_COMPARISONS: usize = 1 << 24;
@@ -195,8 +199,8 @@ pub(crate) mod islands {
 
 /// Signal correspondence and SAT sweeping.
 pub(crate) mod strengthen {
-    /// The quiet cycles in a row that end the first random simulation. Raising it leaves fewer false candidates to the
-    /// solver.
+    /// The cycles in a row with few splits (see `NODES_PER_QUIET_SPLIT`) that end the first random simulation. Raising
+    /// it leaves fewer false candidates to the solver.
     pub const QUIET_SEEDING_CYCLES: u32 = 16;
     /// A cycle of the first simulation is quiet if at most one node in this many changes class. Raising it prolongs
     /// that simulation on large models.
@@ -218,7 +222,8 @@ pub(crate) mod strengthen {
     /// The most passes that undo flips which break an assumption, when counterexamples are varied. Each costs a
     /// simulation, and lanes that still break an assumption afterwards are not used.
     pub const MAX_LANE_REPAIRS: usize = 8;
-    /// The repair of varied counterexamples ends early once fewer than one lane in this many is broken.
+    /// The repair of varied counterexamples ends early once fewer than one lane in this many breaks an assumption, or
+    /// has been randomised so that its check no longer fails.
     pub const BROKEN_LANES_ONE_IN: usize = 8;
     /// The checks in the first pass over candidates that were proved in an earlier round. Each later pass has four
     /// times as many, and a round ends after the first pass with a failure.
@@ -229,17 +234,17 @@ pub(crate) mod strengthen {
 
 /// Speculative reduction.
 pub(crate) mod speculate {
-    /// The random simulation before the first attempt, in cycles times nodes. Raising it leaves fewer false ties.
+    /// The random simulation before latches are first tied, in cycles times nodes. Raising it leaves fewer false ties.
     pub const FIRST_SIMULATION_WORK: u64 = 1 << 25;
     /// The fixed cost of simulating a cycle, counted as this many nodes.
     pub const CYCLE_OVERHEAD_NODES: u64 = 1 << 12;
     /// The cycles that are added to each simulation however large the model is.
     pub const MIN_SIMULATION_CYCLES: u64 = 64;
-    /// The limit on PDR in the first attempt, in polls for a stop, which is about one for each query.
+    /// The limit on PDR on the first tied model, in polls for a stop, which is about one for each query.
     pub const FIRST_PDR_POLLS: u64 = 1 << 15;
     /// The BDD engine gets PDR's limit divided by this, since it polls far less often.
     pub const PDR_POLLS_PER_BDD_POLL: u64 = 32;
-    /// The factor by which the simulation and the limits grow after each attempt that ends undecided.
+    /// The factor by which the simulation and the limits grow after each proof of a tied model that ends undecided.
     pub const ATTEMPT_GROWTH: f64 = 1.5;
     /// The engine gives up unless at least one latch in this many has a twin, since the model is then probably not a
     /// miter.

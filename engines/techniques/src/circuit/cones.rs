@@ -101,7 +101,7 @@ impl Cones {
         }
     }
 
-    /// The leaves that the last search has assigned.
+    /// The leaves that the last search has assigned above level 0.
     pub fn assigned_leaves<'a>(&'a self, graph: &'a Graph) -> impl Iterator<Item = Node> + 'a {
         self.solver.decided().iter().map(|lit| self.naming.node(lit.var())).filter(|&node| graph.is_leaf(node))
     }
@@ -117,7 +117,7 @@ impl Cones {
         self.solver.value(self.naming.var(lit.node())?.lit() ^ lit.is_inverted())
     }
 
-    /// The leaves in the focus, each as the literal that the last model makes true.
+    /// The leaves in the focus, each as the literal that the last model makes true. An unassigned leaf counts as 0.
     pub fn leaves<'a>(&'a self, graph: &'a Graph) -> impl Iterator<Item = Lit> + 'a {
         self.solver.focus().iter().filter_map(|&var| {
             let node = self.naming.node(var);

@@ -29,7 +29,8 @@ pub(crate) fn with_next_values(aig: &Aig) -> (Aig, NodeMap<Lit>) {
     (extended, next)
 }
 
-/// Returns the circuit with its gates copied up to `cycles` cycles early, or `None` if there is nothing to add.
+/// Returns the circuit with added gates that compute its gates' values up to `cycles` cycles early, where the latches
+/// alone decide them, and within `MAX_RETIMED_GATES_GROWTH`. Returns `None` if that adds no gate.
 pub(crate) fn with_retimed_gates(aig: &Aig, cycles: u32) -> Option<Aig> {
     let mut extended = (cycles > 0).then(|| aig.clone())?;
     (0..cycles).for_each(|_| drop(add_next_values(&mut extended, tuning::MAX_RETIMED_GATES_GROWTH * aig.size())));

@@ -28,7 +28,8 @@ impl Lifter {
         Lifter { model, cones: Cones::default() }
     }
 
-    /// Lifts the state of the model that `found` holds. The targets and the constraint must be true in that model.
+    /// Lifts the state in the last SAT model of `found`, and prefers to keep the latches with the highest `activity`.
+    /// The targets and the constraint must be true in that model.
     pub fn lift(&mut self, found: &Cones, targets: &[Lit], activity: &NodeMap<f32>) -> Predecessor {
         self.lift_hiding(found, targets, activity, |_| false)
     }

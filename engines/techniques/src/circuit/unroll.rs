@@ -81,9 +81,9 @@ impl Unrolling {
         self.reached[cycle as usize]
     }
 
-    /// Returns the signal which says that the constraint has held up to this cycle and one of the objectives is
-    /// violated in it. Constraints of later cycles play no part: requiring them would hide a counterexample that cannot
-    /// be continued.
+    /// Returns the signal which says that the constraint has held in all earlier cycles and one of the objectives is
+    /// violated in this one, which includes this cycle's constraint. Constraints of later cycles play no part:
+    /// requiring them would hide a counterexample that cannot be continued.
     pub fn failure(&mut self, cycle: u32, objectives: &[Objective]) -> Lit {
         let reached = self.reached(cycle);
         let bads: Vec<Lit> = objectives.iter().map(|objective| self.lit(cycle, objective.bad)).collect();

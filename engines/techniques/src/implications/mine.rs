@@ -1,8 +1,8 @@
 //! Guesses implications by simulation.
 //!
-//! Far too many implications hold by chance to keep them all. So each premise keeps only its tightest conclusions:
-//! those that are true in the fewest runs beyond the premise's own. A covering relation between two rails of a
-//! dual-rail miter is of that kind, since the rails differ only while a signal is X.
+//! Far too many implications hold by chance to keep them all. So each *premise*, the a of "a implies b", keeps only its
+//! tightest conclusions b: those that are true in the fewest samples beyond the premise's own. An implication between
+//! two rails of a dual-rail miter is of that kind, since the rails differ only while a signal is X.
 
 use lockstep_netlist::{Aig, Lit, Node};
 use lockstep_sat::Stop;
@@ -19,12 +19,12 @@ struct Signature {
 }
 
 pub(super) struct Miner {
-    /// The signatures of the flops' literals, and those of the gates' literals. Each list is sorted by how often a
-    /// literal is true.
+    /// The sampled values of the flops' literals, and of the literals of the gates that did not stay constant. Each
+    /// list is sorted by how often a literal is true.
     kinds: [Vec<Signature>; 2],
     kind: usize,
     premise: usize,
-    /// The candidate implications, each as a clause of two literals.
+    /// The candidate implications, each as a clause of two literals. A candidate constant repeats one literal.
     pub found: Vec<[Lit; 2]>,
 }
 

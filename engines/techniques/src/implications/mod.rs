@@ -1,8 +1,9 @@
 //! Invariant mining for sequential implications between flops and between gates (Syal and Hsiao): "whenever a is true,
 //! so is b".
 //!
-//! Implications say what equalities cannot: which states never occur, and on a dual-rail miter that one signal covers
-//! another. Such signals must not be merged, so the result is an invariant for the other engines, and not a new model.
+//! Implications say what equalities cannot: which states never occur, and on a dual-rail miter that whenever one signal
+//! is 0 or 1, another has the same value (a *covering* relation). Such signals must not be merged, so the result is an
+//! invariant for the other engines, and not a new model.
 //!
 //! Simulation suggests the candidates. Those that fail in a start state are dropped, and then those that fail one cycle
 //! after all have held. The objectives are candidates too. Soundness rests on the base check and on the last round of
@@ -29,7 +30,8 @@ pub(crate) struct Implications {
     model: Arc<Model>,
     rng: Rng,
     miner: Option<Miner>,
-    /// The candidates, each as a clause of two literals. It is `None` until they have been mined.
+    /// The candidates, each as a clause of two literals; a constant or an objective repeats one literal. It is `None`
+    /// until they have been mined.
     candidates: Option<Vec<[Lit; 2]>>,
     has_base: bool,
     round: Option<Round>,

@@ -27,7 +27,7 @@ pub(super) struct Frame {
     /// The latches that occur in the frame's lemmas. Every query assigns them, so that a model is a state of the frame.
     latches: Vec<Lit>,
     listed: FxHashSet<Lit>,
-    /// The signals whose cones are in the solver's focus, sorted.
+    /// The signals, other than the constraint, whose cones are in the solver's focus, sorted.
     roots: Vec<Lit>,
     /// How many of `latches` are in the solver's focus.
     focused: usize,
@@ -72,8 +72,9 @@ impl Frame {
         stands
     }
 
-    /// Confines the solver to the cones of `roots`, or keeps its focus if that is only a little wider. The queries of
-    /// one generalisation differ in a literal or two, and a slightly wide focus costs less than building a new one.
+    /// Confines the solver to `latches` and the cones of `roots` and the constraint, or keeps its focus if that
+    /// includes them and is only a little wider. The queries of one generalisation differ in a literal or two, and a
+    /// slightly wide focus costs less than building a new one.
     pub fn focus(&mut self, model: &Model, roots: &[Lit]) {
         let is_kept = !self.roots.is_empty()
             && 100 * (roots.len() + 1) >= tuning::KEEP_FOCUS_PERCENT * self.roots.len()

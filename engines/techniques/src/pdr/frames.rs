@@ -19,15 +19,15 @@ use crate::tuning::pdr as tuning;
 pub(super) enum Level {
     /// Frame 0 is the start states.
     Frame(usize),
-    /// The frame at infinity, which has only the invariants.
+    /// The frame at infinity, which has only the constraint and the invariants.
     Infinity,
 }
 
 pub(super) enum Consecution {
-    /// The cube is inductive relative to the level. This cube covers it and has no start state, and no state of the
-    /// level outside this cube steps into it.
+    /// The cube that was asked about is inductive relative to the level. The cube given here covers it and has no start
+    /// state, and no state of the level steps into it from outside.
     Holds(Cube),
-    /// A state steps into the cube. The level's solver holds that predecessor as its model.
+    /// A state of the level steps into the cube from outside. The level's solver holds that predecessor as its model.
     Fails,
 }
 
@@ -171,7 +171,7 @@ impl Frames {
         self.frames[frame].blocked.iter().find(|blocked| blocked.covers(cube))
     }
 
-    /// Blocks the cube in the frames up to `highest`.
+    /// Blocks the cube in frames 1 to `highest`, and drops the lemmas there that it subsumes.
     pub fn block(&mut self, cube: Cube, highest: usize) {
         for frame in self.frames[1..=highest].iter_mut().rev() {
             let known = frame.blocked.iter().any(|blocked| blocked.covers(&cube));
@@ -202,7 +202,7 @@ impl Frames {
         Ok(self.frames[frame].blocked.is_empty())
     }
 
-    /// The cubes that a frame blocks.
+    /// The cubes that a frame blocks: those stored in it, and those stored in any higher frame.
     pub fn lemmas_from(&self, frame: usize) -> impl Iterator<Item = &Cube> {
         self.frames[frame..].iter().flat_map(|frame| &frame.blocked)
     }

@@ -55,7 +55,8 @@ pub(super) struct Generaliser<'a> {
 }
 
 impl Generaliser<'_> {
-    /// Blocks a generalisation of `cube`, which is blocked in `frame`. Returns the highest frame that has it.
+    /// Generalises `cube`, which must be inductive relative to the frame below `frame`, and blocks the result in
+    /// `frame` and as far above as it can be pushed. Returns the highest frame that blocks it.
     pub fn learn(&mut self, mut frame: usize, mut cube: Cube, effort: Effort) -> usize {
         // A stop can be ignored here, since it only leaves the lemma weaker.
         let _ = self.shrink(frame, &mut cube, effort);
@@ -75,8 +76,8 @@ impl Generaliser<'_> {
         self.rng.shuffle(&mut order);
         if self.rng.u32(..tuning::RANDOM_ORDER_ONE_IN) > 0 {
             order.sort_by(|a, b| self.frames.activity[a.node()].total_cmp(&self.frames.activity[b.node()]));
-            // The literals of a lemma of the frame below are dropped last. Ending up at that lemma pushes it, which is
-            // how two frames become equal.
+            // If a lemma of the frame below covers the cube, its literals are dropped last. Ending up at that lemma
+            // pushes it, which is how two frames become equal.
             if let Some(parent) = self.frames.covering(cube, frame - 1) {
                 order.sort_by_key(|&lit| parent.has(lit));
             }
@@ -93,8 +94,9 @@ impl Generaliser<'_> {
         Ok(())
     }
 
-    /// Looks for a cube that covers the given one and is blocked in the frame, by dropping more literals. It gives up
-    /// when widening the cube to include a predecessor would drop an `essential` literal.
+    /// Looks for a cube that covers the given one and can be blocked in the frame, by dropping more literals. It gives
+    /// up when the cube contains a start state, or when widening it to include a predecessor would drop an `essential`
+    /// literal.
     fn inductive_part(
         &mut self,
         frame: usize,
@@ -134,8 +136,8 @@ impl Generaliser<'_> {
         Ok(None)
     }
 
-    /// Lifts the state in the model of the frame's solver to a cube of predecessors of `cube`, without the hidden
-    /// latches.
+    /// Lifts the state in the model of the frame's solver to a cube of predecessors of `cube`, without the latches that
+    /// localisation hides.
     fn predecessors(&mut self, frame: usize, cube: &Cube) -> Cube {
         let (targets, hides) = (cube.next(self.frames.model.aig()), |lit| self.localisation.hides(lit));
         let states = self.lifter.lift_hiding(self.frames.solver(frame), &targets, &self.frames.activity, hides);

@@ -44,7 +44,7 @@ impl Localisation {
         has_left
     }
 
-    /// Hides all latches again, except those that occur in these cubes.
+    /// If localisation is on, hides all latches again, except those that occur in these cubes.
     pub fn keep_only<'a>(&mut self, aig: &Aig, cubes: impl Iterator<Item = &'a Cube>) {
         *self = Localisation::new(aig, self.hides);
         cubes.flat_map(Cube::lits).for_each(|lit| self.is_hidden[lit.node()] = false);

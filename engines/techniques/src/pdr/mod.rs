@@ -40,7 +40,7 @@ struct Obligation {
     /// The cube to be blocked: `states` without the latches that localisation hides.
     cube: Cube,
     successor: Option<ObligationId>,
-    /// How often the obligation has been worked on lately.
+    /// How often the obligation has been worked on. The count decays each time that it moves to a higher frame.
     tries: f32,
 }
 
@@ -93,7 +93,8 @@ impl Pdr {
         self.obligations.push(Obligation { states, cube, successor, tries: 0.0 });
     }
 
-    /// Works on the obligation at the head of the queue. Returns a counterexample if its cube contains a start state.
+    /// Works on the obligation at the head of the queue: blocks its cube in `frame`, or queues a predecessor. If the
+    /// cube contains a start state, it returns the counterexample instead, unless that is spurious.
     fn discharge(&mut self, frame: usize, id: ObligationId, stop: Stop) -> Result<Option<Trace>, Stopped> {
         let cube = self.obligations[id.0].cube.clone();
         if cube.meets_start(self.model.aig()) {
@@ -117,7 +118,8 @@ impl Pdr {
             },
         };
         self.obligations[id.0].tries *= tuning::TRIES_DECAY_PER_FRAME.powi((blocked_up_to + 1 - frame) as i32);
-        // The obligation's states lead to a failure at any depth, so it is queued again for the next frame.
+        // The obligation's states lead to a failure in whichever cycle they are reached, so it is queued again for the
+        // lowest frame that is not known to block it.
         self.queue.pop();
         self.queue.push((Reverse(blocked_up_to + 1), id));
         Ok(None)
@@ -129,8 +131,8 @@ impl Pdr {
         })
     }
 
-    /// Builds the counterexample along the chain of obligations from `first`. If it is spurious because of hidden
-    /// latches, those are made visible and the result is `None`.
+    /// Builds the counterexample along the chain of obligations from `first`, and drops all obligations. If it is
+    /// spurious because localisation hides latches, those are made visible and the result is `None`.
     fn trace(&mut self, first: ObligationId) -> Option<Trace> {
         let (aig, obligations) = (self.model.aig(), std::mem::take(&mut self.obligations));
         let path = std::iter::successors(Some(&obligations[first.0]), |obligation| {
@@ -143,7 +145,9 @@ impl Pdr {
         (!self.localisation.refine(aig, &trace, path.iter().map(|predecessor| &predecessor.cube))).then_some(trace)
     }
 
-    /// Pushes the lemmas of one frame to the next.
+    /// Pushes the lemmas of one frame to the next. If all of them move, the frame is an invariant that proves the open
+    /// objectives, and is published. For the top frame, it instead publishes the lemmas that are inductive without a
+    /// frame, hides again the latches that the top two frames do not use, and ends the pushing.
     fn push(&mut self, frame: usize, context: &mut Context) -> Result<(), Stopped> {
         let stop = context.stop();
         if frame == self.frames.top() {
@@ -163,7 +167,8 @@ impl Pdr {
         Ok(())
     }
 
-    /// Takes one step towards excluding the bad states from the top frame.
+    /// Takes one step towards excluding the bad states from the top frame. Once that is done for every open objective,
+    /// it reports the cycles up to that frame as clean, and adds a frame.
     fn block(&mut self, context: &mut Context) -> Result<(), Stopped> {
         let (stop, top) = (context.stop(), self.frames.top());
         let open = context.objectives.get(context.objectives.partition_point(|objective| objective.id < self.target));

@@ -17,7 +17,7 @@ pub(super) struct StepId(usize);
 pub(super) struct Steps {
     /// For each latch, its value before each step and its value after it.
     columns: Vec<[Column; 2]>,
-    /// For each step, the lowest frame that contains its source state.
+    /// For each step, the lowest frame that is known to contain its source state.
     lowest: Vec<usize>,
     /// The node values for the newest steps, one bit for each. They are simulated together once there are 64.
     pending: NodeMap<u64>,

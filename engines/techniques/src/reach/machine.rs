@@ -8,9 +8,9 @@ use lockstep_task::Model;
 
 use crate::tuning::reach as tuning;
 
-/// The variable order. Inputs and latches come in the order in which a search back from the objectives meets them,
-/// cycle by cycle, which keeps the two designs of a miter interleaved. A latch's next-state variable comes right after
-/// the latch.
+/// The variable order. Inputs and latches come in the order in which a search back from the objectives and the
+/// constraint meets them, cycle by cycle, which keeps the two designs of a miter interleaved. A latch's next-state
+/// variable comes right after the latch.
 pub(super) struct Order {
     levels: NodeMap<Option<Level>>,
     /// The input or latch at each level. The level of a next-state variable has the constant node.
@@ -74,7 +74,7 @@ pub(super) struct Machine {
 }
 
 impl Machine {
-    /// The signals whose diagrams `new` needs.
+    /// The signals whose diagrams `new` needs, in this order: the constraint, the next states and the objectives.
     pub fn roots(model: &Model, order: &Order) -> Vec<Lit> {
         let next = order.latches.iter().filter_map(|&node| model.aig().latch(node)).map(|latch| latch.next);
         [model.constraint()]

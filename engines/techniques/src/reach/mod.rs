@@ -30,7 +30,7 @@ pub(crate) struct Reach {
 
 struct Traversal {
     machine: Machine,
-    /// In a backward search, the objectives whose failures the rings lead to.
+    /// In a backward search, the objectives whose failures the rings (the frontiers of the search) lead to.
     targets: Vec<ObjectiveId>,
     rings: Vec<Bdd>,
     reached: Bdd,
@@ -115,7 +115,9 @@ impl Traversal {
         )
     }
 
-    /// Reports a counterexample if the last ring has one, and otherwise begins to compute the ring's image.
+    /// Reports a counterexample if the last ring (frontier) has one, after which a backward search starts afresh.
+    /// Otherwise it begins to compute the ring's image. The earlier cycles are reported as clean at a counterexample,
+    /// and at each power of two.
     fn inspect(
         &mut self,
         order: &Order,

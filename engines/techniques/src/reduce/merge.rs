@@ -22,7 +22,8 @@ impl Stage {
         Stage { model: context.model.clone(), lemmas }
     }
 
-    /// Publishes a model with the same inputs and latches, and more gates.
+    /// Publishes and moves on to a model with the same inputs and latches, and more gates. It does nothing if `aig`
+    /// adds no gate.
     pub fn extend(&mut self, aig: Aig, context: &Context) {
         if aig.size() == self.model.aig().size() {
             return;
@@ -33,7 +34,8 @@ impl Stage {
     }
 
     /// Publishes a model with the same inputs and new latches. `latches` gives the signal of the present model that
-    /// each new latch equals, and `roots` gives the new constraint followed by the objectives.
+    /// each new latch equals, and `roots` gives the new constraint followed by the objectives. The known lemmas are
+    /// dropped.
     pub fn replace(&mut self, aig: Aig, latches: Vec<Lit>, roots: &[Lit], context: &Context) {
         let objectives = self.model.objectives().iter().zip(&roots[1..]).map(|(old, &bad)| Objective { bad, ..*old });
         let inputs = aig.inputs().collect();
@@ -47,8 +49,9 @@ impl Stage {
         context.publish_about(&parent, Claim::Derived(Arc::new(derivation)));
     }
 
-    /// Publishes the equalities as an invariant that is inductive at `depth`, and then the model that is left after
-    /// merging them.
+    /// Publishes the equalities as an invariant that is inductive at `depth`, and that proves the objectives which
+    /// merging turns into 0. Then it publishes and moves on to the merged model, cut to the cone of influence of the
+    /// constraint and the remaining open objectives, unless that is the same model.
     pub fn merge(&mut self, equalities: Vec<(Node, Lit)>, depth: u32, context: &Context) {
         let (merged, merged_map) = substitute(self.model.aig(), &equalities);
         let open = context.objectives.iter().filter_map(|objective| self.model.objective(objective.id));

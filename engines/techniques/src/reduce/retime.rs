@@ -64,7 +64,7 @@ impl Search for Retime {
 
 impl Progress {
     /// Moves latches forward across the logic of one cycle, and tells whether it did. It does not if no latch would
-    /// move, or if too many would result.
+    /// move, if `FewestLatches` would save none, or if `FurthestForward` would exceed `MAX_RETIMING_LATCH_GROWTH`.
     fn step(&mut self, manner: Retiming) -> bool {
         let aig = &self.retimed;
         let live = aig.cone(self.roots.iter().copied());

@@ -43,7 +43,8 @@ pub(super) fn twin_latches(aig: &Aig) -> Vec<(Node, Lit)> {
 /// included, as in the part of two designs that is unchanged.
 ///
 /// All latches with start values are first assumed equal, up to inversion. Classes are then split until the members of
-/// each class have the same next-state gate, when every latch is replaced by the first of its class.
+/// each class have the same next-state gate, when every latch is replaced by the first of its class. If the rounds that
+/// are allowed run out before that, the result is empty.
 pub(super) fn copied_latches(aig: &Aig) -> Vec<(Node, Lit)> {
     let latches = aig.latches();
     let first = latches.iter().position(|latch| latch.init.is_some());

@@ -1,8 +1,8 @@
 //! Random runs from reset that seek out rare behaviour.
 //!
-//! Simulation runs in *episodes* of 256 parallel lanes. A state in which some signal takes a value never seen before is
-//! kept as a *landmark*, and later episodes start from there, which reaches behaviour that needs several rare steps. A
-//! lane whose inputs break the constraint stays in its state for that step.
+//! Simulation runs in *episodes* of 256 parallel lanes. When some signal takes a value never seen before, the state
+//! after that cycle is kept as a *landmark*. Most later episodes start from one, which reaches behaviour that needs
+//! several rare steps. A lane whose inputs break the constraint stays in its state for that step.
 
 use std::sync::Arc;
 
@@ -61,7 +61,8 @@ pub(crate) struct Explorer {
     run: Option<Run>,
     episodes: usize,
     landmarks: Vec<Landmark>,
-    /// The nodes that have had only one value so far, each paired with that constant.
+    /// The nodes that have had only one value so far, each paired with that constant. At first every node is listed
+    /// with both constants.
     unseen: Vec<(Node, Lit)>,
     steps_since_novelty: u64,
 }

@@ -4,8 +4,8 @@
 //! leaves. Completeness matters: splitting classes by a state that the assumptions exclude would lose true candidates.
 //! Each model becomes the background for the next query.
 //!
-//! Each value is a word. Bit m is its value in the m-th model since the last batch, and the higher bits repeat the
-//! latest, so a batch of models is ready for bit-parallel simulation.
+//! Each value is a word. Bit m is its value in the m-th model of the present *batch*, the models that have yet to split
+//! the classes, and the higher bits repeat the latest, so a batch of models is ready for bit-parallel simulation.
 
 use lockstep_netlist::{Graph, Lit, Logic, Node, NodeMap};
 
@@ -31,7 +31,8 @@ pub(super) struct Background {
 }
 
 impl Background {
-    /// Makes the background from these values of the round's inputs. Missing values are 0.
+    /// Evaluates the round's unrolled circuit on these values of its inputs, which need not meet the assumptions.
+    /// Missing values are 0.
     pub fn new(speculation: &Speculation, sources: &[bool]) -> Background {
         let graph = &speculation.circuit.graph;
         let mut values = NodeMap::new(graph.size(), 0u64);
@@ -53,7 +54,7 @@ impl Background {
     }
 
     /// Adds the model that differs from the latest in the `flipped` leaves, and calls `changed` with each node whose
-    /// value changes.
+    /// value changes, and its new value.
     pub fn add_model(
         &mut self,
         graph: &Graph,

@@ -14,7 +14,7 @@ pub(super) struct Classes {
     /// The nodes that are not their own representative, sorted, each with its representative.
     members: Vec<(Node, Lit)>,
     representatives: NodeMap<Lit>,
-    /// The nodes that have changed class since this list was last emptied.
+    /// The nodes that a split has moved to another class since this list was last emptied.
     pub moved: Vec<Node>,
 }
 
@@ -78,8 +78,8 @@ impl Classes {
         self.regroup(simulator.differing(&self.members, lanes), group)
     }
 
-    /// Repeats the splits of another search, given the nodes that changed class there. Tells how many nodes change
-    /// class here.
+    /// Repeats the splits of another search, given the nodes that changed class there, sorted, each with its new
+    /// representative. Tells how many nodes change class here.
     pub fn split_like(&mut self, moved: &[(Node, Lit)]) -> usize {
         let class = |node: Node| moved.binary_search_by_key(&node, |&(node, _)| node).ok().map(|at| moved[at].1.node());
         self.regroup(0..self.members.len(), |node, lit| {
@@ -89,7 +89,7 @@ impl Classes {
     }
 
     /// Splits classes. Each member at these positions for which `group` returns a key leaves its class, and forms a new
-    /// class with the members of its old class that have the same key.
+    /// class with the members of its old class that have the same key. Returns how many members left.
     fn regroup(
         &mut self,
         positions: impl IntoIterator<Item = usize>,

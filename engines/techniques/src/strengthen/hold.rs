@@ -17,7 +17,7 @@ pub(super) struct Hold {
     pub is_tied: NodeMap<bool>,
     /// The next value of each signal that can be a twin.
     pub next: NodeMap<Lit>,
-    /// The latches held in a checked cycle, each with its twin.
+    /// The latches that were held at their twin's value in the cycle that a step round checks, each with that twin.
     pub held: Vec<(Node, Lit)>,
 }
 
@@ -26,8 +26,9 @@ impl Hold {
         Hold { is_tied: NodeMap::new(next.as_slice().len(), false), next, held: Vec::new() }
     }
 
-    /// Finds each latch that a split by these lanes would leave alone, and overwrites its value with that of the member
-    /// of its class that differs in the fewest lanes. Returns those latches, each with that twin.
+    /// Finds each latch that a split by these lanes would part from all the possible twins in its class, and overwrites
+    /// its value with that of the twin that differs in the fewest lanes. Tied latches and the constant class are
+    /// skipped. Returns the overwritten latches, each with that twin.
     pub fn apply(&self, aig: &Aig, classes: &Classes, values: &mut NodeMap<Block>, lanes: Block) -> Vec<(Node, Lit)> {
         let (class, sign) =
             (|node| classes.representative(node).node(), |node| classes.representative(node).is_inverted());

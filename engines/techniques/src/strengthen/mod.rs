@@ -103,13 +103,13 @@ struct Correspondence {
     /// The number of cycles from reset in which the classes have been proved.
     base_cycles: u32,
     round: Option<Round>,
-    /// The candidates as they were when the round began.
+    /// The candidates as they were when the round began. An `Offer` takes them, and leaves this empty.
     snapshot: Vec<(Node, Lit)>,
     /// How many tasks have begun while the present round was under way.
     resumptions: u32,
     offer: Option<Offer>,
-    /// The last model of the induction step. It satisfies the assumptions of all later rounds too, since splitting only
-    /// weakens them.
+    /// The unrolled circuit's input values in the last SAT model of the induction step. It satisfies the assumptions of
+    /// all later rounds too, since splitting only weakens them.
     last_model: Vec<bool>,
 }
 
@@ -147,9 +147,9 @@ impl Correspondence {
         }
     }
 
-    /// Whether register correspondence should be given up because most objectives have left the constant class. It is
-    /// only a short cut: what it could still prove is then hard, and full signal correspondence will prove it more
-    /// easily.
+    /// Whether register correspondence should be given up because most objectives have left the constant class.
+    /// Register correspondence is only a short cut: what it could still prove is then hard, and full signal
+    /// correspondence will prove it more easily.
     fn is_hopeless(&self, objectives: &[Objective]) -> bool {
         let is_lost =
             |objective: &&Objective| !self.splitter.classes.representative(objective.bad.node()).is_constant();
@@ -158,7 +158,7 @@ impl Correspondence {
     }
 
     /// Runs one round, or goes on with one that was stopped. It returns `Proved` only when both the base case and the
-    /// step hold.
+    /// step hold; a round that proves a cycle of the base case gives `Refined`.
     fn round(&mut self, known: &[Lemma], stop: Stop) -> Result<Outcome, Stopped> {
         self.splitter.seed_classes(stop)?;
         let (base, is_step) = (self.base(), self.base().is_none());

@@ -20,7 +20,7 @@ const _: () = assert!(tuning::COUNTEREXAMPLE_BATCH <= u64::BITS as usize);
 pub(super) enum Outcome {
     /// Every check holds, and the classes have not changed.
     Proved,
-    /// The classes have become finer.
+    /// Another round is needed, as a rule because a check failed or was given up, so that the classes became finer.
     Refined,
     TooHard,
 }
@@ -30,10 +30,10 @@ pub(super) struct Round {
     parameters: Strengthening,
     background: Background,
     cones: Cones,
-    /// Whether the solver has been given the assumptions, and the background meets them.
+    /// Whether the solver has been given the assumptions, and the values in `background` meet them.
     prepared: bool,
-    /// The passes still to run, with the next at the end. A pass is run only if all checks of the passes before it
-    /// hold.
+    /// The passes (groups of checks) still to run, with the next at the end. A pass is run only if all checks of the
+    /// passes before it hold.
     passes: Vec<Pass>,
     /// Whether a model has falsified some check, here or in an assistant.
     refuted: bool,
@@ -170,14 +170,15 @@ impl Round {
         (unproved_members, ending)
     }
 
-    /// Whether a round of register correspondence has spent its budget. It is only a short cut: with all signals
-    /// assumed, the same checks are often easy.
+    /// Whether a round of register correspondence has spent its budget. Register correspondence is only a short cut:
+    /// with all signals assumed, the same checks are often easy.
     fn is_too_hard(&self) -> bool {
         self.parameters.hypothesis == Hypothesis::Latches && self.cones.solver.conflicts() > self.conflict_budget
     }
 
-    /// Gives the solver the assumptions, and makes the background meet them. Returns false if they are unsatisfiable,
-    /// in which case the checked cycle is never reached and all checks hold.
+    /// Gives the solver the assumptions, makes the values in `background` meet them, and sets those values as the
+    /// defaults for repair. Returns false if the assumptions are unsatisfiable, in which case the checked cycle is
+    /// never reached and all checks hold.
     fn prepare(&mut self, stop: Stop) -> Result<bool, Stopped> {
         if self.prepared {
             return Ok(true);
@@ -228,7 +229,8 @@ impl Round {
         checks.iter().map(encode).collect()
     }
 
-    /// Adds `roots` to the focus, and `gates` more of their cones.
+    /// Adds `roots` to the focus, and the fanins of up to `gates` more of its gates. It gives the new variables their
+    /// defaults, and switches repair on or off.
     fn widen(&mut self, roots: &[Lit], gates: usize) {
         let first = self.cones.solver.focus().len();
         for &root in roots {

@@ -2,9 +2,9 @@
 //!
 //! A latch's *twin* is its counterpart in the other design. Where signal correspondence would separate a latch from its
 //! twin, the latch is *tied*: it is given the twin's next state, and a new objective says that its original next state
-//! never differs from that. The two designs of a miter then still collapse into one, and `pdr` proves the ties on the
-//! small model that is left. A false tie may fail too late for `pdr` to find, so each attempt is limited, and the next
-//! begins with more simulation.
+//! never differs from that. The two designs of a miter then still collapse into one, and signal correspondence, `pdr`
+//! and BDDs in turn try to prove the ties on the small model that is left. A false tie may fail too late for them to
+//! find, so the work of the last two is limited. If it runs out, the engine simulates more and ties the latches anew.
 //!
 //! The tied model runs as the real one does until a tie first fails. So if no tie ever fails, all that is proved of the
 //! tied model holds of the real one, and is inductive there together with the ties. Nothing is published before that,
@@ -45,13 +45,13 @@ pub(crate) struct Speculate {
     /// The candidate classes, which hold in every run from reset that has been seen so far.
     classes: Classes,
     seed: u64,
-    /// The attempts that have run into their limit.
+    /// How many proofs of a tied model have ended undecided. Each raises the limits and the simulation for the next.
     timeouts: u32,
     phase: Phase,
 }
 
 enum Phase {
-    /// Random simulation splits the classes, for this many more cycles.
+    /// Random simulation splits the classes, for at most this many more cycles.
     Simulating(u64),
     /// The solver splits the classes by all runs of a few cycles from reset.
     ProvingBase(Box<Correspondence>),
@@ -82,8 +82,8 @@ impl Speculate {
     }
 
     /// Chooses how to refine the classes after a tie has failed within `cycles` cycles. Where one tie fails early
-    /// others will, so the solver checks all runs of about that length. A late failure leads to more simulation
-    /// instead.
+    /// others will, so the solver checks all runs of that length plus `EXTRA_BASE_CYCLES`. A failure beyond
+    /// `MAX_BASE_CYCLES` leads to more simulation instead.
     fn refine_to_depth(&mut self, cycles: u32) {
         if cycles > tuning::MAX_BASE_CYCLES {
             return self.simulate_more();

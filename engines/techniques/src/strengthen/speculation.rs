@@ -37,7 +37,8 @@ impl Goal {
 pub(super) struct Check {
     pub member: Node,
     pub representative: Lit,
-    /// The member's own logic and its representative, as signals of the checked cycle.
+    /// The member's own logic and its representative, as signals of the checked cycle. In a latch's next-state check
+    /// under register correspondence, they are the two next states, each conjoined with the constraint.
     pub sides: [Lit; 2],
 }
 

@@ -57,7 +57,8 @@ impl Splitter {
         }
     }
 
-    /// Forms the first classes, by simulating at random until few nodes change class. Later calls do nothing.
+    /// Forms the first classes, by simulating at random until few nodes change class for `QUIET_SEEDING_CYCLES` cycles
+    /// in a row. Once that is done, or after `adopt`, it does nothing.
     pub fn seed_classes(&mut self, stop: Stop) -> Result<(), Stopped> {
         while self.quiet_seeding_cycles < tuning::QUIET_SEEDING_CYCLES {
             if stop() {
@@ -77,9 +78,10 @@ impl Splitter {
         (self.classes, self.quiet_seeding_cycles) = (classes, tuning::QUIET_SEEDING_CYCLES);
     }
 
-    /// Moves the simulation on to another state. Under register correspondence any state that satisfies the latch
-    /// classes will do, and a random one toggles far more signals. But latch classes split only by clocking, so random
-    /// states and clocked states take turns.
+    /// Moves the simulation on to another state: a random one for SAT sweeping, and the clocked one for signal
+    /// correspondence. Under register correspondence any state that satisfies the latch classes will do, and a random
+    /// one toggles far more signals. But latch classes split only by clocking, so random states and clocked states take
+    /// turns.
     fn next_cycle(&mut self) {
         let aig = self.model.aig();
         self.cycles += 1;
@@ -105,7 +107,8 @@ impl Splitter {
         self.simulator.evaluate(aig);
     }
 
-    /// Splits the classes by simulating the batch of models, their variations, and random continuations of both.
+    /// Splits the classes by simulating the batch of models, their variations, and random continuations of both. With a
+    /// `hold`, a step round keeps latches at their twins' values and does not split them off.
     pub fn split_by(&mut self, speculation: &Speculation, background: &Background, stop: Stop) {
         let model = self.model.clone();
         let (aig, goal) = (model.aig(), speculation.goal);

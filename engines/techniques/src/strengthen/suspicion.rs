@@ -10,7 +10,8 @@ use crate::tuning::strengthen as tuning;
 const UNPROVED: u8 = 0;
 const FAR: u8 = u8::MAX;
 
-/// For each node, the distance in gates to the nearest node that has changed class since this node was last proved.
+/// For each node, the distance in gates to the nearest node that has changed class since this node was last proved. It
+/// is `UNPROVED` for a node that has no proof, and `FAR` if no change is near.
 pub(super) struct Suspicion(NodeMap<u8>);
 
 impl Suspicion {

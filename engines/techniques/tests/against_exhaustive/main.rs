@@ -1,5 +1,5 @@
 //! Each engine runs alone on random problems, with frequent pauses. Every fact that it publishes is compared with
-//! exhaustive search, and every proof must give a certificate that checks.
+//! exhaustive search, and proofs without simple-path constraints must give certificates that check.
 
 mod audit;
 mod one_cycle;
@@ -190,7 +190,7 @@ fn traces_and_proofs_come_back_through_any_chain_of_engines() {
     }
 }
 
-/// Two 8-bit counters with different adders. With `rare_fault`, the second skips a step when it is nearly full.
+/// Two 8-bit counters with different adders. With `rare_fault`, the second sticks at 254.
 fn counters(rare_fault: bool) -> Safety {
     let mut aig = Aig::new(1, [Some(false); 16]);
     let bits: Vec<Lit> = aig.latches().iter().map(|latch| latch.node.lit()).collect();
