@@ -22,7 +22,8 @@ fn describe_messages(scope: &str, messages: &[DescriptorProto], lines: &mut BTre
         for field in &message.field {
             let kind = field.type_name.clone().unwrap_or_else(|| format!("{:?}", field.r#type()));
             lines.insert(format!("{scope} {} = {}: {:?} {kind}", field.name(), field.number(), field.label()));
-            // An `optional` field is alone in a group. Without one, 0 could not be told from no value.
+            // Protobuf makes each `optional` field a oneof of its own, so this also notices if a field stops being
+            // optional, after which 0 could not be told from no value.
             let group = field.oneof_index.map(|index| message.oneof_decl[index as usize].name());
             lines.extend(group.map(|group| format!("{scope} {} is of the oneof {group}", field.name())));
         }

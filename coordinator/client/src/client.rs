@@ -1,5 +1,5 @@
-//! A client of a coordinator, with no async in its interface. Every call is repeated until the coordinator
-//! answers, so a restart or a broken connection only delays it.
+//! A client of a coordinator, with no async in its interface. A call is repeated for a limited time while the
+//! coordinator is unreachable, so a restart or a broken connection only delays it.
 
 use std::cell::{Cell, RefCell};
 use std::collections::BTreeSet;
@@ -27,7 +27,7 @@ use tonic::{Code, Status};
 const POLL: Duration = Duration::from_millis(20);
 /// How long to retry a coordinator that has never answered. Such a coordinator is more likely absent than restarting.
 const FIRST_PATIENCE: Duration = Duration::from_secs(2);
-/// How long a call may go on once the observer wants to stop.
+/// How long a call may go on once the observer wants to stop. Only `wait` ends at once.
 const GRACE: Duration = Duration::from_secs(10);
 
 /// The URLs of the coordinators that have answered this process. The set is global, since the process has a separate
@@ -92,7 +92,8 @@ pub struct Client {
 }
 
 impl Client {
-    /// Once the coordinator has answered this process, calls are retried through an outage for up to `patience`.
+    /// Once the coordinator has answered this process, calls are retried through an outage for up to `patience`. Until
+    /// then they are retried for two seconds at most.
     pub fn new(access: &Access, patience: Duration, telemetry: &Telemetry) -> Result<Client, Failure> {
         let line = Line::new(access)?;
         let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build();

@@ -13,7 +13,8 @@ use crate::{Client, Observer, Request};
 /// After this long, the user is told which job is being waited for, and whether the coordinator lacks workers.
 const LONG_WAIT: Duration = Duration::from_secs(2);
 
-/// The fewest and the most slices under way at once. Each has a thread and a connection.
+/// The limits of `width`, the number of jobs that a sliced proof may have under way at once. Each such job has a thread
+/// and a connection.
 const WIDTHS: (usize, usize) = (8, 128);
 
 /// Shows a job's progress, and says when to stop waiting for it.
@@ -109,7 +110,8 @@ impl<'a> Remote<'a> {
         Remote { clients, monitor, name, context, fetched, first_job }
     }
 
-    /// Sends this context along with the job on this model.
+    /// Has these designs and options sent along with the job on this model, which is the check's first. Only the first
+    /// call counts.
     pub fn attach(&self, model: ModelId, context: Context) {
         self.context.get_or_init(|| (model, context));
     }

@@ -9,8 +9,8 @@ fn kibibytes(path: &str, key: &str) -> Option<u64> {
     Some(line.split_whitespace().next()?.parse::<u64>().ok()? * 1024)
 }
 
-/// The resident memory of a process, in bytes. Where possible it leaves out the program's code, which all engines
-/// share.
+/// The resident memory of a process, in bytes. Where possible it counts only anonymous pages, which leaves out the
+/// program's code that all engines share.
 pub fn memory_of(pid: u32) -> Option<u64> {
     let path = format!("/proc/{pid}/status");
     kibibytes(&path, "RssAnon:").or_else(|| kibibytes(&path, "VmRSS:"))
@@ -71,8 +71,8 @@ pub fn host_name() -> String {
     rustix::system::uname().nodename().to_string_lossy().into()
 }
 
-/// Raises the limit on open files as far as is allowed, since the usual 1024 is too few for a farm. Returns the new
-/// limit.
+/// Raises the limit on open files as far as is allowed, up to 2^20, since the usual 1024 is too few for a farm. Returns
+/// the new limit, or 1024 if that fails.
 pub fn claim_open_files() -> usize {
     rlimit::increase_nofile_limit(1 << 20).map_or(1024, |limit| limit as usize)
 }

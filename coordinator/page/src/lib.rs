@@ -2,7 +2,8 @@
 //! and knows nothing of what its data means.
 //!
 //! Names come from the user's designs, so they must never be read as markup. The scripts only ever make text nodes of
-//! them, and the page's policy lets no other script run, no string become markup, and nothing load.
+//! them, and the page's Content Security Policy lets no other script run, no string become markup, and nothing load but
+//! the live page's data from its own server.
 
 use std::hash::{BuildHasher, RandomState};
 

@@ -1,5 +1,5 @@
-//! Traces and metrics over OTLP. They are off unless the standard `OTEL_*` variables ask for them, and they carry
-//! ids, engines and counts, never a name from a design.
+//! Traces and metrics over OTLP. They are off unless the standard `OTEL_*` variables ask for them, and they carry ids,
+//! the names of engines and workers, counts and times, never a name from a design.
 
 use std::collections::HashMap;
 use std::time::Duration;

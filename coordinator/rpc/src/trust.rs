@@ -151,8 +151,9 @@ impl Interceptor for Gate {
 }
 
 impl Trust {
-    /// Returns the TLS settings, and the gates for clients and for workers. Refuses a configuration that would leave
-    /// designs exposed.
+    /// Returns the TLS settings, if there is TLS, and the checks of credentials for clients and for workers, in that
+    /// order. Refuses credentials that the two kinds share. Unless `insecure` is set, it also refuses credentials for
+    /// only one kind, and an address beyond loopback without TLS and credentials for both.
     pub fn guards(&self, address: SocketAddr) -> Result<(Option<ServerTlsConfig>, [Gate; 2]), Failure> {
         let [mut clients, mut workers] = [Gate::new("client", &self.clients)?, Gate::new("worker", &self.workers)?];
         (clients.rival, workers.rival) = (workers.verifier.clone(), clients.verifier.clone());

@@ -10,9 +10,11 @@ use crate::portfolio::Role;
 pub(crate) struct Agenda {
     /// The objectives that still need a verdict, or a counterexample that is known to be the shortest.
     pub unsettled: List,
-    /// The unsettled objectives that have no counterexample yet.
+    /// The unsettled objectives that have no counterexample yet. Unless the job keeps going after a failure, a
+    /// counterexample to any objective empties this list.
     pub undecided: List,
-    /// The cycles that BMC has yet to look at.
+    /// The cycles from the first that is not known to be clean for every unsettled objective, for as long as a failure
+    /// would matter and is within the job's depth limit.
     pub cycles: Range<u32>,
     /// BMC must look at the cycles below this one to show that a known counterexample is the shortest, or to shorten
     /// it.
@@ -27,8 +29,10 @@ pub(crate) struct List {
     pub retired: Vec<ObjectiveId>,
 }
 
-/// Returns the cycles in which an objective may still fail and it matters, and whether the objective is undecided,
-/// which means that no counterexample bounds those cycles. Returns `None` if the objective is settled.
+/// Returns the cycles in which a failure of the objective is neither ruled out nor irrelevant, and whether the
+/// objective is undecided. It is undecided until it has a counterexample or, unless the job keeps going after a
+/// failure, until any objective has one. Returns `None` if the objective is settled: it is proved, or no such cycle is
+/// left.
 pub(crate) fn open_cycles_of(id: ObjectiveId, ledger: &Ledger, settings: &Settings) -> Option<(Range<u32>, bool)> {
     let standing = &ledger.standings()[id.index()];
     let failing_cycle = standing.failure.map(|failure| failure.cycle);
@@ -61,7 +65,8 @@ impl Agenda {
     }
 
     /// The objectives that a lane with this role works on. Only BMC shortens counterexamples, so it gets the objectives
-    /// that have one too, and the reducers must keep those objectives in the model for it.
+    /// that have one too, and the roles that reduce the model or partition the objectives must keep those objectives
+    /// for it.
     pub fn of(&self, role: Role) -> &List {
         match role {
             Role::Bmc | Role::Reducer { .. } | Role::Assistant(_) | Role::Partition => &self.unsettled,

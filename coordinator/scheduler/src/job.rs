@@ -23,15 +23,17 @@ pub(crate) struct ScheduledJob {
     /// How the job ends. It is set only once, and the job is finished after the current event has been handled.
     pub conclusion: Option<Conclusion>,
     pub groups: BTreeSet<GroupId>,
-    /// For each objective, the whole and the part that work on it, indexed by tier.
+    /// For each objective, the main group and the helper that were last given it, indexed by `Tier`. Either may have
+    /// been removed since.
     owners: Vec<[Option<GroupId>; 2]>,
     is_settled: Vec<bool>,
     unsettled: usize,
-    /// How many of the job's groups have a seat, indexed by tier.
+    /// How many of the job's main groups and how many of its helpers have a seat, indexed by `Tier`.
     pub seated: [usize; 2],
     /// How many of the job's groups have a seat or wait for one.
     pub active: usize,
-    /// For each tier, the time spent and the objectives decided while the job had parts running.
+    /// For each `Tier`, the thread time spent and the objectives settled while any of the job's helper groups had a
+    /// seat.
     results_by_tier: [(Duration, usize); 2],
     /// Groups that were passed over because the job had all the threads that it may use.
     pub parked: Vec<GroupId>,
@@ -78,7 +80,8 @@ impl ScheduledJob {
         objectives.iter().for_each(|id| self.owners[id.index()][tier as usize] = Some(group));
     }
 
-    /// Enters a fact or a loan of lemmas in the ledger. Returns the groups whose agendas it may have changed.
+    /// Enters a fact or a loan of lemmas in the ledger, has it stored if it is news, and concludes the job if it
+    /// settles the last objective or shows a contradiction. Returns the groups whose agendas it may have changed.
     pub fn record(&mut self, entry: Entry, effects: &mut Effects) -> Result<Vec<GroupId>, &'static str> {
         let earliest = self.ledger.earliest_failure();
         if self.ledger.record(&entry)? {
@@ -155,7 +158,8 @@ impl ScheduledJob {
     }
 
     /// How much a second of thread time adds to the turn of one of the job's groups of this tier. The price rises with
-    /// the number of such groups, so that jobs get time by their priorities however many groups they have.
+    /// the number of such groups that have a seat, and falls with the job's priority and with the tier's share of the
+    /// job's time, so that jobs get time by their priorities however many groups they have.
     pub fn price(&self, tier: Tier) -> f64 {
         let [whole, part] = self.results_by_tier.map(|(spent, decided)| decided as f64 / spent.as_secs_f64().max(1.0));
         let parts = share_of_parts(&self.settings, self.results_by_tier[Tier::Whole as usize].0, part > whole);
@@ -167,7 +171,8 @@ impl ScheduledJob {
         self.seated[tier as usize].max(1) as f64 / share / 2f64.powi(self.settings.priority)
     }
 
-    /// The job's progress, without the size of its models, which only the groups know.
+    /// The job's progress, without the size of its models, which only the groups know. It lists only the engines that
+    /// have started a task since the last call.
     pub fn progress(&mut self, now: Duration) -> Progress {
         let standings = self.ledger.standings().iter();
         let open = standings.clone().filter(|standing| standing.proved_by.is_none() && standing.failure.is_none());

@@ -32,14 +32,15 @@ pub enum Event {
     Report(WorkerId, Report),
     /// The worker has freed this strand's paused engine to make room.
     Evicted(WorkerId, StrandId),
-    /// Time has passed. The driver should send this several times a second.
+    /// Time has passed. The scheduler's caller should send this several times a second.
     Tick,
 }
 
 pub enum Action {
     /// Orders must reach each worker in the order given.
     Order(WorkerId, Order),
-    /// The driver must store these entries in order, and before it tells the user anything that follows from them.
+    /// The scheduler's caller must store these entries in order, and before it tells the user anything that follows
+    /// from them.
     Record(JobId, Entry),
     /// The scheduler has forgotten this worker. Without a `fault`, the worker was only unresponsive, and may join
     /// again.
@@ -68,7 +69,8 @@ impl Outcome {
     }
 }
 
-/// The actions that the current call of `Scheduler::handle` will return, and the counter from which all ids come.
+/// The actions that the current call of `Scheduler::handle` will return, and the counter from which the ids of groups,
+/// strands, attempts and feeds come.
 #[derive(Default)]
 pub(crate) struct Effects {
     pub actions: Vec<Action>,

@@ -56,7 +56,8 @@ const SWEEP: [Engine; 2] = [Engine::Reduce, strengthen(Nothing, 0, 100)];
 /// The rung of the plain ladder that follows SAT sweeping. The retimed ladder starts from the model that this rung
 /// gets.
 pub(crate) const SWEPT: usize = 2;
-/// The rungs up to this one settle most pairs of designs, and shrink the model for every other engine.
+/// The rungs up to and including this one settle most pairs of designs, and shrink the model for every other engine, so
+/// they get more time than later ones.
 const PRODUCTIVE_RUNGS: usize = 6;
 /// An engine that has run for this long has found what it finds easily, so its weight changes at about this age.
 const FAIR_TRY: Duration = Duration::from_millis(500);
@@ -114,16 +115,18 @@ pub(crate) enum Flavour {
 /// Whether a group is the main one for its objectives, or a helper that works on a few of them.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Tier {
-    /// A group that shares little logic with any other whole, and runs every engine.
+    /// A main group, or *whole*. It shares little logic with any other main group, and runs every engine that the job
+    /// has chosen.
     Whole,
-    /// A piece of a hard whole, for the engines that do better on few objectives. The whole keeps running beside it.
+    /// A helper, or *part*. It runs the engines that do better on few objectives, on some objectives of a hard main
+    /// group, which keeps running beside it.
     Part,
 }
 
 impl Role {
     /// The engine of the role's next task. Returns `None` for a reducer that has finished its ladder, and for the two
-    /// roles whose engine the group chooses: an assistant's follows its leader's, and a partition's depends on the idle
-    /// threads.
+    /// roles whose engine the group chooses: an assistant's follows that of the reducer that it helps, and a
+    /// partition's depends on the farm's threads.
     pub fn engine(self, settings: &Settings) -> Option<Engine> {
         Some(match self {
             Role::Reducer { ladder, rung } => {
@@ -172,7 +175,7 @@ impl Role {
     }
 
     /// The role's relative share of its group's time, given the time that its lane has `spent`. An assistant's time is
-    /// charged to its leader.
+    /// charged to the reducer that it helps.
     pub fn weight(self, tier: Tier, spent: Duration) -> u32 {
         let by_age = |young, old| if spent < FAIR_TRY { young } else { old };
         match self {
@@ -201,8 +204,9 @@ impl Role {
         }
     }
 
-    /// The budget of a lane's next task, which grows with the time that the lane has `spent`. Deep BMC runs on Kissat,
-    /// which cannot be resumed, so it needs a long budget from the start.
+    /// The budget of a lane's next task, which for most roles grows with the time that the lane has `spent`. An
+    /// assistant always gets `LONGEST_BUDGET`. Deep BMC runs on Kissat, which cannot be resumed, so it needs a long
+    /// budget from the start.
     pub fn budget(self, spent: Duration) -> Duration {
         match self {
             Role::DeepBmc { doublings } => FIRST_DEEP_BMC_BUDGET * (1 << doublings.min(MAX_DEEP_BMC_DOUBLINGS)),
@@ -211,14 +215,16 @@ impl Role {
         }
     }
 
-    /// Whether this reducer has come far enough for the other engines to start: it has finished SAT sweeping, or is
-    /// slow at it. A part's model has been swept already, and needs only to be cut down to its cone of influence.
+    /// Whether this reducer has come far enough for the other engines to start: it has finished SAT sweeping, or has
+    /// finished its first rung and run for over `SWEEPING_HEAD_START`. In a helper group the first rung is enough,
+    /// since it cuts the cone of influence out of a model that has been swept already.
     pub fn has_reduced(self, tier: Tier, spent: Duration) -> bool {
         let may_stop_early = tier == Tier::Part || spent > SWEEPING_HEAD_START;
         matches!(self, Role::Reducer { rung, .. } if rung >= SWEPT || (rung > 0 && may_stop_early))
     }
 
-    /// Whether this reducer has finished its first signal correspondence, which is the rung after SAT sweeping.
+    /// Whether this reducer has finished its first signal correspondence, which is the rung after SAT sweeping. It is
+    /// true of any role that is not a reducer.
     pub fn has_tried_correspondence(self) -> bool {
         !matches!(self, Role::Reducer { rung: ..=SWEPT, .. })
     }
@@ -239,8 +245,9 @@ impl Role {
     }
 }
 
-/// The roles of a group's standard lanes. Among lanes with equal turns and weights, the earlier one runs first. Without
-/// `reduces`, the group has no plain ladder, and works on the model that it is given.
+/// The roles of the lanes that a group starts with, none of which is spare. Among lanes with equal turns and weights,
+/// the earlier one runs first. Without `reduces`, the group has no plain ladder, and works on the model that it is
+/// given.
 pub(crate) fn standard_roles(settings: &Settings, tier: Tier, reduces: bool) -> Vec<Role> {
     let (has, is_whole) = (|method| settings.has(method), tier == Tier::Whole);
     // There can be thousands of parts, and `pdr` does best on them, so they run `justify` and `bdd` only without it.
@@ -288,9 +295,10 @@ pub(crate) fn spare_roles(settings: &Settings) -> impl Iterator<Item = Role> + u
     (0..if pdr || simulate { usize::MAX } else { MAX_SPARE_BMC_LANES }).flat_map(lap)
 }
 
-/// The fraction of a job's time that goes to its parts. Signal correspondence on the whole settles most jobs, early and
-/// for all objectives at once. A job that keeps going after a failure gains from each objective that is decided, so
-/// later it favours the parts if they `decide_faster` than the wholes.
+/// The fraction of a job's time that goes to its helper groups (`Tier::Part`). It starts small, since signal
+/// correspondence in the main groups settles most jobs, early and for all objectives at once. A job that keeps going
+/// after a failure gains from each objective that is decided, so later it favours the helpers if they `decide_faster`
+/// than the main groups.
 pub(crate) fn share_of_parts(settings: &Settings, spent_on_wholes: Duration, decide_faster: bool) -> f64 {
     match (settings.keep_going, spent_on_wholes.as_secs()) {
         (false, ..PARTS_EARLY_SECONDS) => PARTS_EARLY_SHARE,
@@ -300,7 +308,8 @@ pub(crate) fn share_of_parts(settings: &Settings, spent_on_wholes: Duration, dec
     }
 }
 
-/// How long a group tries before it is split. Splitting takes time in proportion to the model.
+/// The thread time that a group spends on a model of so many `nodes` before its objectives are partitioned. It grows
+/// with the model, as the cost of partitioning does.
 pub(crate) fn patience(nodes: usize) -> Duration {
     TIME_BEFORE_SPLIT + Duration::from_micros(MICROS_BEFORE_SPLIT_PER_NODE * nodes as u64)
 }

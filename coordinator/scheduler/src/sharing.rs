@@ -93,7 +93,7 @@ pub(crate) struct Channel {
     pub feed: Feed,
     model: ModelId,
     seen: FxHashSet<Lemma>,
-    /// How many more signals the channel may carry, summed over its lemmas.
+    /// How many more signals this channel's feed may carry, summed over its lemmas.
     room: usize,
     /// How many of the model's invariants, of the group's retired objectives and of the pool's loans the channel has
     /// looked at so far.

@@ -11,10 +11,11 @@ pub(crate) mod budgets {
 
     /// The budget of a lane's first tasks.
     pub const SHORTEST_BUDGET: Duration = Duration::from_millis(2);
-    /// The longest budget of an engine that can pause. Raising it makes a new job wait longer for a thread.
+    /// The longest budget of an engine that can pause, except just after a worker has evicted it. Raising it makes a
+    /// new job wait longer for a thread.
     pub const LONGEST_BUDGET: Duration = Duration::from_millis(500);
-    /// Between those limits, a budget is the time that the lane has had so far, divided by this. Raising it makes
-    /// budgets grow more slowly.
+    /// Between `SHORTEST_BUDGET` and `LONGEST_BUDGET`, a budget is the time that the lane has had so far, divided by
+    /// this. Raising it makes budgets grow more slowly.
     pub const SPENT_TIME_PER_BUDGET: u32 = 4;
     /// The first budget of deep BMC, which cannot pause. It is doubled each time that it runs out.
     pub const FIRST_DEEP_BMC_BUDGET: Duration = Duration::from_secs(1);
@@ -25,7 +26,8 @@ pub(crate) mod budgets {
     pub const BUDGET_FACTOR_AFTER_EVICTION: u32 = 2;
 }
 
-/// How a cluster lengthens all budgets while tasks start faster than one coordinator can hand them out.
+/// How a cluster lengthens all budgets while tasks start faster than one coordinator can hand them out: it raises the
+/// *least budget*, which is a lower limit on every task's budget.
 pub(crate) mod pace {
     use std::time::Duration;
 
@@ -53,16 +55,17 @@ pub(crate) mod lanes {
     /// An engine that has run for less than this restarts on any new current model. Raising it discards more work for
     /// the sake of small reductions.
     pub const CHEAP_TO_RESTART: Duration = Duration::from_millis(100);
-    /// An engine that has run for longer restarts only on a model whose size is below this percentage of its own
-    /// model's.
+    /// An engine that has run for `CHEAP_TO_RESTART` or longer restarts only on a new current model whose size is below
+    /// this percentage of its own model's.
     pub const RESTART_BELOW_PERCENT: usize = 90;
     /// When a lane and a group are chosen, the work that a lane would lose by moving to another worker counts this many
     /// times. Raising it makes moves rarer.
     pub const MOVING_COST_FACTOR: u32 = 2;
-    /// When a group is chosen, a move also counts as this much time, so that a busy farm leaves engines where they are.
+    /// When a group is chosen, moving its lane to another worker also counts as this much time, so that a busy farm
+    /// leaves engines where they are.
     pub const MOVING_TOLL: Duration = Duration::from_secs(1);
-    /// A lane may move only if the work that it would lose is at most this many times the time that it has waited.
-    /// Raising it allows moves sooner.
+    /// A lane may move to another worker only if the work that it would lose is at most this many times the time that
+    /// it has waited. Raising it allows moves sooner.
     pub const LOST_WORK_PER_WAIT: u32 = 2;
     /// The most spare lanes that a group gets for each of the farm's threads, not counting assistants.
     pub const SPARE_LANES_PER_THREAD: usize = 2;
@@ -84,59 +87,66 @@ pub(crate) mod lanes {
 pub(crate) mod bmc {
     /// The fewest cycles in an interval, unless it ends at a limit or at the next interval.
     pub const NARROWEST_INTERVAL: u32 = 8;
-    /// An interval's width is otherwise its first cycle divided by this.
+    /// An interval's width is its first cycle divided by this, if that is more than `NARROWEST_INTERVAL`.
     pub const DEPTH_PER_INTERVAL_CYCLE: u32 = 4;
     /// The fewest cycles in one query of deep BMC, unless it ends at a limit.
     pub const NARROWEST_DEEP_INTERVAL: u32 = 8;
-    /// The width of a query of deep BMC is otherwise its first cycle divided by this.
+    /// The width of a query of deep BMC is its first cycle divided by this, if that is more than
+    /// `NARROWEST_DEEP_INTERVAL`.
     pub const DEPTH_PER_DEEP_INTERVAL_CYCLE: u32 = 2;
 }
 
-/// When a group's objectives are partitioned by their cones of influence, and what the parts get.
+/// When a group's objectives are partitioned by their cones of influence, and what the parts get. A *whole* is a main
+/// group, and its parts either replace it or run beside it as helpers.
 pub(crate) mod splitting {
     use std::time::Duration;
 
     /// How long a group runs before it is partitioned. Raising it spares easy jobs the work, and delays the parts of
     /// hard ones.
     pub const TIME_BEFORE_SPLIT: Duration = Duration::from_millis(200);
-    /// The microseconds added to that time for each node of the group's model, since partitioning takes time in
-    /// proportion to the model.
+    /// The microseconds added to `TIME_BEFORE_SPLIT` for each node of the group's model, since partitioning takes time
+    /// in proportion to the model.
     pub const MICROS_BEFORE_SPLIT_PER_NODE: u64 = 2;
     /// With an idle thread, a group is partitioned this many times sooner.
     pub const SPLIT_SPEEDUP_IF_IDLE: u32 = 8;
-    /// How many parts a partition is asked for, for each thread beyond one for each seated group.
+    /// A partition may make this many parts for each of the farm's threads beyond one for each group that has a seat.
     pub const PARTS_PER_SPARE_THREAD: usize = 2;
-    /// The lowest limit on the number of parts that a partition is given.
+    /// A partition may always make this many parts, however few threads the farm has.
     pub const FEWEST_PARTS: usize = 8;
-    /// The highest limit on the number of parts that a partition is given.
+    /// The most parts that a partition may make, however many threads the farm has.
     pub const MOST_PARTS: usize = 256;
-    /// Parts replace their whole only if their cones together have at most this percentage of its model's nodes.
-    /// Raising it lets shared logic be proved more than once.
+    /// Parts replace the main group that was split only if their cones together have at most this percentage of its
+    /// model's nodes. Raising it lets shared logic be proved more than once.
     pub const DISJOINT_TOTAL_PERCENT: usize = 125;
-    /// Parts replace their whole only if the largest cone has at most this percentage of its model's nodes.
+    /// Parts replace the main group that was split only if the largest cone has at most this percentage of its model's
+    /// nodes.
     pub const DISJOINT_LARGEST_PERCENT: usize = 75;
-    /// A part gets a reduced model only if its cone has at most this percentage of the partitioned model's nodes.
+    /// A part that runs as a helper reduces its model only if its cone has at most this percentage of the partitioned
+    /// model's nodes.
     pub const PART_MODEL_PERCENT: usize = 75;
-    /// Parts get reduced models only while all the job's models together have fewer nodes than this, plus
-    /// `PART_MODELS_GROWTH` times those of the submitted model. Raising it costs the scheduler memory.
+    /// Parts that run as helpers reduce their models only while all the job's models together have fewer nodes than
+    /// this, plus `PART_MODELS_GROWTH` times those of the submitted model. Raising it costs the scheduler memory.
     pub const PART_MODELS_NODES: usize = 1 << 23;
     /// The multiple of the submitted model's nodes that is added to `PART_MODELS_NODES`.
     pub const PART_MODELS_GROWTH: usize = 16;
     /// A partition is discarded, and made again, once the model has shrunk below this percentage of the size at which
     /// it was partitioned. Raising it discards the work of the parts more often.
     pub const SPLIT_AGAIN_BELOW_PERCENT: usize = 75;
-    /// The fraction of a job's time that its parts get at first, while signal correspondence on the whole may still
-    /// settle all objectives at once.
+    /// The fraction of a job's time that its helper groups get at first, while signal correspondence in the main groups
+    /// may still settle all objectives at once.
     pub const PARTS_EARLY_SHARE: f64 = 0.02;
-    /// The seconds that the wholes must have run beside the parts before that early share ends.
+    /// The seconds of thread time that the main groups must have had beside the helpers before `PARTS_EARLY_SHARE`
+    /// ends.
     pub const PARTS_EARLY_SECONDS: u64 = 60;
-    /// The early fraction for a job that keeps going after a failure, and so gains from each objective that is decided.
+    /// `PARTS_EARLY_SHARE` for a job that keeps going after a failure, and so gains from each objective that is
+    /// decided.
     pub const PARTS_EARLY_SHARE_IF_KEEP_GOING: f64 = 0.1;
-    /// The seconds after which the early share ends for a job that keeps going.
+    /// `PARTS_EARLY_SECONDS` for a job that keeps going after a failure.
     pub const PARTS_EARLY_SECONDS_IF_KEEP_GOING: u64 = 8;
-    /// The fraction of a job's time that its parts get afterwards.
+    /// The fraction of a job's time that its helper groups get once the early share has ended.
     pub const PARTS_LATE_SHARE: f64 = 0.25;
-    /// The later fraction for a job that keeps going, if its parts decide objectives faster than its wholes.
+    /// `PARTS_LATE_SHARE` for a job that keeps going after a failure, if its helper groups decide objectives faster
+    /// than its main groups.
     pub const PARTS_LATE_SHARE_IF_FASTER: f64 = 0.75;
 }
 
@@ -146,11 +156,12 @@ pub(crate) mod assistants {
 
     /// The most assistants of one ladder. Each has to build the round in its own memory.
     pub const MAX_ASSISTANTS: usize = 64;
-    /// A leader gets assistants only once it has run for this long. An assistant has to build the round first, and a
-    /// younger leader would finish the round sooner than that.
+    /// A reducer gets assistants only once it has run for this long. An assistant has to build the round first, and a
+    /// younger reducer would finish the round sooner than that.
     pub const YOUNGEST_LEADER: Duration = Duration::from_millis(100);
-    /// A share is the open checks divided by this and by the size of the team. Raising it costs more tasks, and repeats
-    /// fewer checks where the leader meets the assistants.
+    /// An assistant takes the checks that are left, divided by this and by the size of the team, which is the reducer
+    /// and its assistants. Raising it costs more tasks, and repeats fewer checks where the reducer meets the
+    /// assistants.
     pub const SHARES_PER_MEMBER: usize = 4;
 }
 
@@ -162,17 +173,17 @@ pub(crate) mod lemmas {
     pub const LONGEST_FED_LEMMA: usize = 64;
     /// The most signals in a lemma that is lent to other groups.
     pub const LONGEST_LENT_LEMMA: usize = 8;
-    /// The most lemmas in a job's pool. Later ones are not lent.
+    /// The most lemmas that a job's groups lend to each other in all. Later ones are not lent.
     pub const POOL_LEMMAS: usize = 1 << 16;
-    /// The signals that a channel may carry, summed over its lemmas. Raising it tells engines more, and slows their
-    /// queries.
+    /// The signals that the feed of one model in one group may carry, summed over its lemmas. Raising it tells engines
+    /// more, and slows their queries.
     pub const CHANNEL_SIGNALS: usize = 1 << 16;
-    /// The further signals that a channel may carry for each node of its model.
+    /// The further signals that a feed may carry for each node of its model.
     pub const CHANNEL_SIGNALS_PER_NODE: usize = 4;
-    /// How many of a channel's batches are sent without delay.
+    /// How many of a feed's batches of lemmas are sent without delay.
     pub const PROMPT_BATCHES: usize = 16;
-    /// Each later batch waits this much longer than the one before it. Raising it costs fewer messages, and delays
-    /// lemmas.
+    /// After `PROMPT_BATCHES`, each batch of lemmas waits this much longer than the one before it. Raising it costs
+    /// fewer messages, and delays lemmas.
     pub const BATCH_DELAY: Duration = Duration::from_millis(1);
 }
 
@@ -184,17 +195,17 @@ pub(crate) mod fairness {
     pub const LOOKAHEAD: usize = 8;
     /// A group that could not use its share of the threads may catch up by this much of its turn, and no more.
     pub const MAX_ARREARS: Duration = Duration::from_secs(2);
-    /// The thread times at which a group moves on to the next class of seats. In the last class, it offers its seat to
-    /// others whenever its time has doubled.
+    /// The thread times at which a group moves on to the next class. Groups compete for seats only within a class. In
+    /// the last class, a group offers its seat to others whenever its time has doubled.
     pub const CLASS_AGES: [Duration; 3] =
         [Duration::from_millis(500), Duration::from_secs(16), Duration::from_secs(512)];
-    /// The seats for each thread in every class but the youngest, which has one. Raising it keeps more engines in
-    /// memory.
+    /// The seats for each thread in each class of groups (see `CLASS_AGES`) but the youngest, which has one for each
+    /// thread. Raising it keeps more engines in memory.
     pub const SEATS_PER_THREAD: usize = 2;
     /// A farm with fewer threads than this has as many seats as one with this many.
     pub const FEWEST_THREADS_FOR_SEATS: usize = 2;
     /// If no running task's budget ends within this time, one task is cancelled to give a new job its first thread. It
-    /// must be above `LONGEST_BUDGET`, so that only tasks that cannot pause are cancelled.
+    /// must be above `LONGEST_BUDGET`, so that a task that would soon pause anyway is not cancelled.
     pub const LONGEST_WAIT_OF_NEW_JOB: Duration = Duration::from_secs(1);
     /// A group with up to this many open objectives updates its agenda after every fact. Each further objective adds a
     /// microsecond to the time between updates.

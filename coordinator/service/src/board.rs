@@ -22,7 +22,7 @@ pub(crate) struct Board {
     pub farm_threads: AtomicU32,
     /// The number of nodes in the submitted models of all open jobs, from which their memory is estimated.
     pub open_nodes: AtomicU64,
-    /// This lock is held from storing a new job until it is posted and sent to the scheduler, so that a repeated
+    /// This lock is held from storing a new job until it is on the board and sent to the scheduler, so that a repeated
     /// request or a cancellation cannot overtake it.
     pub submissions: Mutex<()>,
 }

@@ -65,7 +65,7 @@ pub(crate) struct Driver {
     board: Arc<Board>,
     links: HashMap<WorkerId, (Link, HashMap<AttemptId, Running>)>,
     jobs: HashMap<JobId, OpenJob>,
-    /// Jobs to which something has happened since their status was stored.
+    /// The jobs whose stored status is out of date, because something has happened to them or they have running tasks.
     changed: HashSet<JobId>,
     spans: Spans,
     metrics: Metrics,
@@ -78,8 +78,9 @@ impl Driver {
         Driver { scheduler, started: Instant::now(), journal, board, links, jobs, changed, spans, metrics }
     }
 
-    /// Resumes the stored jobs that have not ended. A job whose records are damaged ends as broken, and the others go
-    /// on.
+    /// Makes the status of every stored job known to clients, and resumes the jobs that have not ended. One whose
+    /// settings, model or facts are damaged ends as broken, and the others go on. A job's record that cannot be read at
+    /// all is an error.
     pub fn resume(&mut self, store: &Store) -> Result<(), StoreError> {
         let records = store.jobs()?.into_iter().map(|record| record.request.zip(record.status));
         let mut records: Vec<(SubmitRequest, JobStatus)> = records
@@ -196,8 +197,8 @@ impl Driver {
         self.board.farm_threads.store(self.scheduler.load().0.try_into().unwrap_or(u32::MAX), Ordering::Relaxed);
     }
 
-    /// Ends the unfinished tasks of a draining worker that has left as paused, and not as lost. A task can be sent
-    /// while the worker's notice that it drains is on its way, and so never be read. That is not the task's fault.
+    /// When a draining worker leaves, ends its unfinished tasks as paused, and not as lost. A task can be sent while
+    /// the worker's notice that it drains is on its way, and so never be read. That is not the task's fault.
     fn recall_tasks(&mut self, worker: WorkerId) {
         let Some((_, running)) = self.links.get(&worker).filter(|(link, _)| link.status.draining) else { return };
         for attempt in Vec::from_iter(running.keys().copied()) {

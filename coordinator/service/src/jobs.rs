@@ -1,4 +1,5 @@
-//! The `Jobs` service. It answers from the store and the board, so a client hears only what would survive a crash.
+//! The `Jobs` service. It takes a job's status and result only from what has been stored, so a client hears nothing of
+//! a job that would not survive a crash.
 
 use std::pin::Pin;
 use std::sync::Arc;

@@ -52,14 +52,15 @@ pub struct ServiceConfig {
     pub listen: String,
     pub state: PathBuf,
     pub lease: Duration,
-    /// How long jobs are kept after they have ended.
+    /// How long jobs are kept after they have ended. `None` keeps them until a client prunes them.
     pub retain: Option<Duration>,
-    /// The memory that the open jobs may use, in bytes. By default, most of what the machine or its cgroup has.
+    /// The memory that the open jobs may use, in bytes. By default, four fifths of what the machine, its cgroup and its
+    /// batch job allow.
     pub memory: Option<u64>,
     pub trust: Trust,
     /// A file to write the coordinator's URL to, for callers that cannot know its host and port beforehand.
     pub address_file: Option<PathBuf>,
-    /// Stop once there has been nothing to do for this long.
+    /// Stop once no job has been open, and no regression has sent news, for this long.
     pub until_idle: Option<Duration>,
 }
 
@@ -87,7 +88,7 @@ fn write_address(path: &Path, scheme: &str, address: SocketAddr) -> Result<(), F
     written.map_err(|error| Failure::Usage(format!("--address-file {}: {error}", path.display())))
 }
 
-/// Runs until SIGTERM or SIGINT, or until it has been idle for long enough.
+/// Runs until SIGTERM or SIGINT, or until it has been idle for `config.until_idle`.
 pub fn serve(config: ServiceConfig, telemetry: &Telemetry) -> Result<(), Failure> {
     let resolved = config.listen.to_socket_addrs().ok().and_then(|mut addresses| addresses.next());
     let address: SocketAddr =

@@ -56,8 +56,9 @@ fn names_loopback(request: &Request) -> bool {
     })
 }
 
-/// Refuses a browser's requests to the gRPC API. Any web site can make a browser post to this port, from loopback or
-/// with the user's certificate. Such a post has an `Origin` header, and without TLS it is not HTTP/2.
+/// Refuses a browser's requests to the gRPC API, and any request that is not a POST. Any web site can make a browser
+/// post to this port, from loopback or with the user's certificate. Such a post has an `Origin` header, and without TLS
+/// it is not HTTP/2.
 async fn keep_browsers_out(request: Request, next: Next) -> Response {
     if request.method() != Method::POST {
         reply(StatusCode::NOT_FOUND, TEXT, "the page is at /".into())

@@ -79,7 +79,8 @@ fn event(worker: WorkerId, message: WorkerMessage, fragments: &mut Reassembly) -
     })
 }
 
-/// About how many machine words a report takes in memory, which can be far more than it took to send.
+/// About how many machine words a report takes in memory, which can be far more than it took to send. A hint with
+/// contents is not measured, and counts as the largest possible.
 fn bulk(report: &Report) -> usize {
     match report {
         Report::Fact(_, fact) => match &fact.claim {

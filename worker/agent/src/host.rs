@@ -1,5 +1,5 @@
 //! The main loop of a *host*, the child process in which a worker runs an engine. It reads orders on stdin and writes
-//! reports on stdout, each as a 32-bit length and a message, and ends when its worker does.
+//! reports on stdout, each as a 32-bit little-endian length and a protobuf message, and ends when its worker does.
 
 use std::io::{self, BufWriter, Read, Write};
 use std::sync::Arc;

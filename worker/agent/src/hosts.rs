@@ -79,8 +79,8 @@ impl Hosts {
         self.hosts.values().any(|host| host.running.is_some())
     }
 
-    /// Passes an order to the process that it concerns. An error ends the worker, since a worker that cannot start an
-    /// engine would fail every task at once.
+    /// Passes an order to the process that it concerns. It fails if a task finds no free thread or no process. That
+    /// ends the worker, since a worker that cannot start an engine would fail every task at once.
     pub fn execute(&mut self, order: Order, traceparent: &str) -> Result<(), Failure> {
         let holder =
             |is_wanted: &dyn Fn(&Host) -> bool| self.hosts.iter().find(|(_, host)| is_wanted(host)).map(|(&id, _)| id);
@@ -108,7 +108,8 @@ impl Hosts {
     }
 
     /// Chooses the process for a task: the one that holds its strand's paused engine, or else a free one, preferably
-    /// with the task's model, or else a new one.
+    /// with the task's model, or else a new one. If no more processes can be started, one that runs no task is taken,
+    /// and loses any paused engine.
     fn host_for(&mut self, task: &Task) -> Result<HostId, String> {
         if self.hosts.values().filter(|host| host.running.is_some()).count() >= self.threads {
             return Err("the coordinator sent more tasks than there are threads".into());
@@ -180,8 +181,9 @@ impl Hosts {
         self.news.push(Body::Report(encode_report(&Report::Ended(task.attempt, ending))));
     }
 
-    /// Kills a process, and drops its unread output. The facts that were passed on are thus a prefix of those that it
-    /// found, so none of them rests on a fact that is lost.
+    /// Kills a process, reports its task as ended with `ending` or its paused engine as evicted, and drops its unread
+    /// output. The facts that were passed on are thus a prefix of those that it found, so none of them rests on a fact
+    /// that is lost.
     fn kill(&mut self, id: HostId, ending: Ending) {
         let Some(Host { strand, running, last_used, .. }) = self.hosts.remove(&id) else { return };
         match (&running, strand) {
@@ -199,7 +201,7 @@ impl Hosts {
         resting.min_by_key(|(_, host)| (host.strand.is_some(), host.last_used)).map(|(&id, _)| id)
     }
 
-    /// Frees a process's paused engine, so that the process can take another.
+    /// Frees a process's paused engine, so that the process can take another, and reports the engine as evicted.
     fn vacate(&mut self, id: HostId) -> HostId {
         if let Some(host) = self.hosts.get_mut(&id)
             && let Some(strand) = host.strand.take()
@@ -238,7 +240,7 @@ impl Hosts {
         }
     }
 
-    /// Ends every task as paused.
+    /// Kills every process, and reports each running task as paused.
     pub fn stop(&mut self) {
         while let Some((&id, _)) = self.hosts.first_key_value() {
             self.kill(id, Ending::Paused);

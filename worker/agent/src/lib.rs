@@ -21,7 +21,8 @@ pub use session::Session;
 use tracing::{info, warn};
 
 const TICK: Duration = Duration::from_millis(50);
-/// How long a draining worker waits for its tasks, and then for the coordinator to take note.
+/// How long a draining worker waits for its tasks. It then waits `FAREWELL_TIME` for the coordinator to read its last
+/// messages.
 const DRAIN_TIME: Duration = Duration::from_secs(5);
 const FAREWELL_TIME: Duration = Duration::from_secs(2);
 /// The cache of models is limited to the worker's memory divided by this. A model takes a few times its size as sent,
@@ -30,10 +31,11 @@ const MEMORY_PER_CACHE_BYTE: u64 = 32;
 
 pub struct WorkerConfig {
     pub access: Access,
-    /// The worker's name. By default, the host's name and the process id.
+    /// The worker's name. By default, the machine's name and the process id.
     pub name: Option<String>,
     pub threads: u32,
-    /// The memory for all engines together, in bytes. By default, most of what the machine or its cgroup has.
+    /// The memory for all engines together, in bytes. By default, four fifths of what the machine, its cgroup and its
+    /// batch job allow.
     pub memory: Option<u64>,
     /// How long to go on dialling a coordinator that cannot be reached.
     pub patience: Duration,
@@ -48,7 +50,8 @@ pub enum Departure {
     WorkIsDone,
 }
 
-/// Runs until SIGTERM or SIGINT, or until the coordinator releases it, refuses it or stays away.
+/// Runs until SIGTERM or SIGINT, or until the coordinator says that the work is done, refuses the worker, or stays
+/// unreachable for `config.patience`.
 pub fn work(config: WorkerConfig, telemetry: &Telemetry) -> Result<Departure, Failure> {
     let line = Line::new(&config.access)?;
     if config.memory.is_some() && machine::memory_of(std::process::id()).is_none() {
@@ -96,8 +99,8 @@ async fn dial(line: &Line, hello: &Hello, patience: Duration, inbox: &mut Inbox)
     }
 }
 
-/// Runs the coordinator's tasks. Returns `Ok` once the coordinator releases the worker, or the worker has drained after
-/// a signal. A second signal cuts the draining short.
+/// Runs the coordinator's tasks. Returns `Ok` once the coordinator says that the work is done, or after a signal, when
+/// the running tasks have ended or had `DRAIN_TIME` to do so. A second signal cuts that wait short.
 async fn serve(
     mut session: Session,
     mut hosts: Hosts,

@@ -1,4 +1,5 @@
-//! A worker's end of its stream: orders come in whole, reports go out, and heartbeats keep the lease.
+//! A worker's end of its stream: orders come in and are put together from their pieces, reports go out, and heartbeats
+//! keep the lease.
 
 use std::time::Duration;
 

@@ -33,7 +33,7 @@ struct Driver {
     monitor: Arc<dyn Monitor>,
     waiting: HashMap<JobId, Sender<Box<Outcome>>>,
     submitted: u64,
-    /// The job whose progress is shown, with its cycle offset.
+    /// The job whose progress is shown, and what to add to a cycle of its model to give the cycle of the designs.
     shown: Option<(JobId, i64)>,
 }
 

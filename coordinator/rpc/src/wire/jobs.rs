@@ -79,7 +79,8 @@ pub fn state_name(state: JobState) -> &'static str {
 }
 
 /// A job's status with its latest progress. `earlier` is the status that the job had when it was submitted, or resumed
-/// after a restart of the coordinator; the counts and times add to those.
+/// after a restart of the coordinator; the numbers of tasks and lost tasks, the engines' times and the warnings add to
+/// those in it.
 pub fn update_status(earlier: &JobStatus, progress: &Progress) -> JobStatus {
     let new_warnings = progress.warnings.iter().filter(|warning| !earlier.warnings.contains(warning));
     let tasks = earlier.tasks + progress.tasks;

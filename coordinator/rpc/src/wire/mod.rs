@@ -1,5 +1,6 @@
-//! Converts between Lockstep's types and the gRPC messages. Decoding trusts nothing: it checks every field, and
-//! allocates only within the limits stated here.
+//! Converts between Lockstep's types and the gRPC messages. Decoding trusts nothing: it checks that each field is well
+//! formed, and allocates only within the limits that these modules state. Whether a reported fact fits its model is
+//! checked by the scheduler.
 
 mod facts;
 mod jobs;

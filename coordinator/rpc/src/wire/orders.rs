@@ -20,7 +20,7 @@ use super::reports::{decode_checked, encode_checked};
 use super::tasks::{decode_task, encode_task};
 use super::{MAX_OBJECTIVES, Malformed, required};
 
-/// The most models and feeds of invariants that a receiver keeps.
+/// The most models and feeds of invariants, counted together, that a receiver keeps.
 pub const MAX_CACHED: usize = 4096;
 /// The most bytes of models and feeds that a worker keeps, measured as they are sent.
 pub const MAX_CACHE_BYTES: u64 = 256 << 20;
@@ -101,8 +101,9 @@ impl Outbox {
         bodies.extend((!more.invariants.is_empty()).then_some(Body::Feed(more)));
     }
 
-    /// Tells the receiver to forget the least recently used models and feeds. The last two, which are the model and the
-    /// feed of the latest task, stay whatever their size.
+    /// Tells the receiver to forget the least recently used models and feeds, while they are too many, too large
+    /// together, or unused for a whole period of `age`. The two that were used last, as a rule the model and the feed
+    /// of the latest task, stay whatever their size.
     fn trim(&mut self, bodies: &mut Vec<Body>) {
         while (self.held.len() > MAX_CACHED - 2
             || (self.bytes > self.capacity && self.held.len() > 2)

@@ -1,4 +1,5 @@
-//! Blobs and large messages, cut to sizes that gRPC carries well.
+//! Cuts data to sizes that gRPC carries well, and puts it together again. A *blob*, such as an encoded model, is known
+//! by its digest and travels in chunks; a large message travels in fragments.
 
 use std::collections::VecDeque;
 use std::pin::Pin;

@@ -12,7 +12,7 @@ use lockstep_task::{Ending, JobId, Method, Model, Notice, Order, Report, Setting
 use lockstep_techniques::Runner;
 use lockstep_testkit::{PausingLink, earliest_failures, small_problem};
 
-/// A small random problem with many extra objectives, most of which hold.
+/// A small random problem with up to 40 extra objectives, each of which holds or first fails after cycle 1.
 pub fn problem(seed: u64) -> Safety {
     let (mut problem, rng) = (small_problem(seed), &mut Rng::with_seed(!seed));
     let (original_bads, size) = (problem.bads.len(), problem.aig.size());

@@ -30,7 +30,8 @@ fn start(seed: u64, rng: &mut Rng) -> (Safety, Arc<Model>, Farm) {
     (problem, model, farm)
 }
 
-/// The scheduler must not panic, since it serves every job, and no false proof may have a certificate.
+/// The scheduler must not panic, since it serves every job, and no false proof may have a certificate that passes its
+/// check.
 #[test]
 fn damaged_reports_are_refused_or_prove_nothing_false() {
     let (mut cases, mut decoded, mut false_proofs, mut seed) = (0, 0, 0, 0);

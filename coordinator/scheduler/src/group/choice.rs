@@ -22,14 +22,15 @@ impl Group {
         }
     }
 
-    /// Whether the first reductions have come far enough for the other engines to start.
+    /// Whether the first reductions have come far enough for the other engines to start, or the group has no reducer.
     fn is_reduced(&self) -> bool {
         let first = &self.lanes[0];
         !matches!(first.role, Role::Reducer { .. }) || first.role.has_reduced(self.tier(), first.spent)
     }
 
-    /// Whether to partition the group's objectives. A whole is split once it has run for long, and a part once it has
-    /// run for long without deciding an objective.
+    /// Whether to partition the group's objectives, which needs two or more that are unsettled and no earlier
+    /// partition. A main group (`Tier::Whole`) waits until it has run for `portfolio::patience`, and a part until it
+    /// has run for that long without deciding an objective. An idle thread shortens the wait.
     fn should_split(&self, job: &ScheduledJob, has_idle_threads: bool) -> bool {
         let patience = portfolio::patience(job.ledger.model(self.current).aig().size());
         let tried = if self.tier() == Tier::Whole { self.spent } else { self.spent - self.progressed };
@@ -65,21 +66,23 @@ impl Group {
         self.lane_ids().take_while(|&id| !self.lane(id).is_spare).filter(move |&id| self.is_ready(id, job, false))
     }
 
-    /// Returns whether the group has a lane that is ready to run, and whether one of those lanes has no paused engine,
-    /// and so can start on any worker at no cost.
+    /// Returns whether the group has a lane that is ready to run, not counting spare lanes, and whether one of those
+    /// lanes has no paused engine, and so can start on any worker at no cost.
     pub fn readiness(&self, job: &ScheduledJob) -> (bool, bool) {
         self.ready_lanes(job)
             .fold((false, false), |(_, unplaced), id| (true, unplaced || self.lane(id).strand.is_none()))
     }
 
-    /// The lane that is charged for this lane's time: an assistant's leader, or else the lane itself.
+    /// The lane whose turn is charged for this lane's time: for an assistant the reducer that it helps, and otherwise
+    /// the lane itself.
     pub(super) fn payer(&self, id: LaneId) -> LaneId {
         if let Role::Assistant(ladder) = self.lane(id).role { self.leader(ladder).unwrap_or(id) } else { id }
     }
 
-    /// Picks the ready lane that has had the least time for its weight, after a penalty for the work that it would lose
-    /// by moving to another worker. Returns the lane, the worker to run it on, and that lost work. `place` says where a
-    /// lane would run, given the worker that holds its paused engine and the workers on which it has crashed.
+    /// Picks the ready lane, other than a spare one, with the lowest turn, after adding a penalty for the work that it
+    /// would lose by moving to another worker. Returns the lane, the worker to run it on, and that lost work. `place`
+    /// says where a lane would run, given the worker that holds its paused engine and the workers on which it has
+    /// crashed.
     pub fn choose(
         &self,
         place: impl Fn(Option<WorkerId>, &[WorkerId]) -> Option<WorkerId>,
@@ -110,8 +113,8 @@ impl Group {
         LaneId(self.lanes.len() - 1)
     }
 
-    /// Picks a lane for an idle thread that is sure to shorten the job because it divides the work: partitioning the
-    /// objectives, or assisting a long round of signal correspondence.
+    /// Picks a lane with which an idle thread divides the group's work, rather than racing it: one that partitions the
+    /// objectives, or an assistant in a long round of signal correspondence. It adds an assistant's lane if need be.
     pub fn choose_division(&mut self, worker: WorkerId, job: &ScheduledJob) -> Option<LaneId> {
         let divides = |lane: &Lane| matches!(lane.role, Role::Partition | Role::Assistant(_));
         self.spare_lane(worker, job, divides).or_else(|| {
@@ -131,8 +134,9 @@ impl Group {
         self.spare_lane(worker, job, |lane| lane.is_spare && lane.strand.is_some())
     }
 
-    /// Picks a spare lane for an idle thread, and adds one if none can run. The number of spare lanes that a group may
-    /// have grows with the farm's `threads`.
+    /// Picks a spare lane for an idle thread, and adds lanes until one can run. None is added before the first
+    /// reductions are done, or once no objective is undecided, unless the job wants the shortest counterexample. The
+    /// number of spare lanes that a group may have grows with the farm's `threads`.
     pub fn choose_new_spare(&mut self, worker: WorkerId, job: &ScheduledJob, threads: usize) -> Option<LaneId> {
         if let Some(lane) = self.spare_lane(worker, job, |lane| lane.is_spare) {
             return Some(lane);

@@ -29,7 +29,8 @@ impl Depths {
 
 impl Group {
     /// The cycles that a BMC lane should check next: the rest of its interval, or else the lowest interval that is
-    /// neither cleared nor another lane's. The result can be empty.
+    /// neither cleared nor another lane's. The BMC lane that is not spare also leaves its interval for a lower one that
+    /// is free. The result can be empty.
     pub(super) fn next_interval(&self, lane: LaneId, job: &ScheduledJob) -> Range<u32> {
         let reach = self.depths.reach.filter(|&(model, _)| model == self.current).map_or(u32::MAX, |(_, cycle)| cycle);
         // A shortest counterexample repeats no state, so the number of states bounds the depth that is worth searching.
@@ -40,7 +41,8 @@ impl Group {
         let Lane { interval, is_spare, .. } = self.lane(lane);
         let (remaining, free) =
             (interval.start.max(self.agenda.cycles.start)..interval.end.min(limit), self.free_interval(limit));
-        // A spare lane may never run again, so the standard BMC lane gives up its interval for any gap below it.
+        // A spare lane may never run again, so the BMC lane that is not spare gives up its interval for any gap below
+        // it.
         if remaining.is_empty() || (!is_spare && !free.is_empty() && free.start < remaining.start) {
             free
         } else {
@@ -64,7 +66,8 @@ impl Group {
         start..end.min(start.saturating_add((start / DEPTH_PER_INTERVAL_CYCLE).max(NARROWEST_INTERVAL)))
     }
 
-    /// Notes that a BMC lane has reported these cycles clean, and moves the start of its interval past them.
+    /// If these cycles, which a BMC lane has reported clean, include the start of its interval, notes them as cleared
+    /// and moves that start past them.
     pub(super) fn advance_interval(&mut self, lane: LaneId, cycles: &Range<u32>) {
         let remaining = &mut self.lanes[lane.0].interval;
         if !cycles.contains(&remaining.start) {

@@ -18,16 +18,18 @@ pub(super) struct Lane {
     pub role: Role,
     /// Whether the lane runs only on threads that would otherwise be idle.
     pub is_spare: bool,
-    /// For a reducer, the model that its last finished rung left, and that its next rung works on.
+    /// For a reducer, the model that its next rung works on: the one that its last finished rung left or, for the first
+    /// rung of the retimed ladder, the plain ladder's model after SAT sweeping. `None` until there is such a model.
     pub reduced_model: Option<ModelId>,
     /// The models that the lane's current strand has derived, in order.
     pub derived: Vec<ModelId>,
     pub strand: Option<Strand>,
     pub attempt: Option<Attempt>,
     pub spent: Duration,
-    /// The time that the lane has had, divided by its weight. The lane with the lowest turn runs next.
+    /// The role's `first_turn`, plus the time that the lane and its assistants have had, divided by its weight. The
+    /// lane with the lowest turn runs next.
     pub turn: Duration,
-    /// The situation in which the lane's engine ran out of things to try. The lane waits until that changes.
+    /// What the lane's engine was working on when it ran out of things to try. The lane waits until that changes.
     pub exhausted_on: Option<Situation>,
     /// The least budget of the lane's next task. It is set when a worker evicts the paused engine, so that the
     /// restarted engine gets further than the evicted one did.
@@ -64,7 +66,9 @@ pub(super) struct Attempt {
     pub limit: u32,
 }
 
-/// The inputs of a lane's engine that, if they change, can give it more to do after it has run out of things to try.
+/// The inputs of a lane's engine that, if they change, can give it more to do after it has run out of things to try:
+/// the model, for induction and deep BMC the number of open objectives, and for deep BMC the number of clean cycles. A
+/// count that does not apply is 0.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) struct Situation {
     pub model: ModelId,
@@ -91,9 +95,9 @@ impl Lane {
         }
     }
 
-    /// The work that the lane loses if it runs on this worker, since its engine is paused on another. Returns `None`
-    /// while the lane has waited too briefly to justify that loss, so that moving never costs more than a constant
-    /// factor of the time already lost by waiting.
+    /// The work that the lane loses if it runs on this worker: the time that its engine has run if that is paused on
+    /// another worker, and otherwise zero. Returns `None` while the lane has waited too briefly to justify that loss,
+    /// so that moving never costs more than a constant factor of the time already lost by waiting.
     pub fn cost_on(&self, worker: WorkerId, now: Duration) -> Option<Duration> {
         let Some(strand) = self.strand.filter(|strand| strand.worker != worker) else { return Some(Duration::ZERO) };
         let waited = now.saturating_sub(strand.born + strand.spent);

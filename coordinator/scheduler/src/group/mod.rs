@@ -41,13 +41,14 @@ pub(crate) struct FarmState {
 pub(crate) struct Group {
     pub id: GroupId,
     pub job: JobId,
-    /// If this group is a part, the whole group that it was split from.
+    /// If this group is a helper (`Tier::Part`), the main group that works on its objectives too.
     pub whole: Option<GroupId>,
     pub agenda: Agenda,
     /// Whether the standing of one of its objectives has changed since the agenda was last updated.
     pub is_stale: bool,
     refreshed: Duration,
-    /// The smallest model that a reducer has finished, which the other engines work on.
+    /// The model for the engines that are not on a ladder: the smallest of the one that the group began with and those
+    /// that its finished rungs have left.
     pub current: ModelId,
     lanes: Vec<Lane>,
     channels: FxHashMap<ModelId, Channel>,
@@ -56,7 +57,7 @@ pub(crate) struct Group {
     pub spent: Duration,
     /// The value of `spent` when one of the group's objectives was last decided.
     progressed: Duration,
-    /// The size of the model on which the group's objectives were partitioned, if they have been.
+    /// The size of the group's model when its objectives were partitioned, or when that was tried in vain.
     partitioned: Option<usize>,
 }
 
@@ -121,8 +122,9 @@ impl Group {
         }
     }
 
-    /// Ends a lane's strand, and cancels its task if one runs. The facts that a cancelled task still reports are
-    /// ignored, so its engine, whose later facts could rest on them, must never be resumed.
+    /// Ends a lane's strand, and cancels its task if one runs. The lane gives up its cycles or its share of checks, and
+    /// any assistants that it has are stopped. The facts that a cancelled task still reports are ignored, so its
+    /// engine, whose later facts could rest on them, must never be resumed.
     fn drop_strand(&mut self, id: LaneId, effects: &mut Effects) {
         let lane = &mut self.lanes[id.0];
         (lane.attempt, lane.share, lane.interval) = (None, None, 0..0);

@@ -20,7 +20,8 @@ pub(crate) struct Plan {
     pub objectives: Vec<ObjectiveId>,
     pub model: ModelId,
     pub whole: Option<GroupId>,
-    /// Whether the group has a reducer, which cuts the cone of influence of its objectives out of `model`.
+    /// Whether the group runs the plain ladder of reductions, which begins by cutting the cone of influence of its
+    /// objectives out of `model`.
     pub reduces: bool,
 }
 
@@ -85,8 +86,10 @@ impl Group {
         None
     }
 
-    /// Plans a group for each part of a partition. If the parts share little logic they become wholes, and replace this
-    /// group. Returns `None` unless each open objective is in exactly one of two or more parts.
+    /// Plans a group for each part of a partition. If this is a main group (`Tier::Whole`), the new groups help it,
+    /// unless they are small and share little logic, in which case they replace it as main groups. A helper is always
+    /// replaced. Returns `None` if the group is partitioned already, or unless each open objective is in exactly one of
+    /// two or more parts.
     fn split(&mut self, model: ModelId, mut parts: Vec<Part>, job: &ScheduledJob) -> Option<Split> {
         let open = &self.agenda.unsettled.open;
         parts.iter_mut().for_each(|part| part.objectives.retain(|id| open.binary_search(id).is_ok()));
@@ -155,7 +158,8 @@ impl Group {
     }
 
     /// Moves a reducer to the next rung of its ladder. The model that it has finished becomes the group's current model
-    /// unless that is smaller.
+    /// unless it is larger than that. The plain ladder's model after SAT sweeping is also where the retimed ladder
+    /// starts. A lane of any other role is left alone.
     pub(super) fn advance_rung(&mut self, id: LaneId, job: &ScheduledJob) {
         let lane = &mut self.lanes[id.0];
         let Role::Reducer { ladder, rung } = &mut lane.role else { return };

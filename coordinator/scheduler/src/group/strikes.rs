@@ -14,8 +14,8 @@ pub(super) struct Strikes {
     workers: Vec<WorkerId>,
 }
 
-/// The role that a failure is counted against. Roles that run the same engine share their strikes, or else every spare
-/// lane of that engine would have to crash in turn before it was given up.
+/// The role that a failure is counted against. Roles that differ only in induction's first depth or in deep BMC's
+/// budget share their strikes, or else each of them would have to crash in turn before the engine was given up.
 fn culprit(role: Role) -> Role {
     match role {
         Role::DeepBmc { .. } => Role::DeepBmc { doublings: 0 },

@@ -85,7 +85,7 @@ impl Group {
     }
 
     /// Returns the lane's strand. It starts a new one if the lane has none, if the lane must move to another worker, or
-    /// if a smaller model is worth restarting the engine for.
+    /// if the group has a new current model that is worth restarting the engine for.
     fn strand_on(
         &mut self,
         id: LaneId,

@@ -55,8 +55,8 @@ impl Group {
         }
     }
 
-    /// Whether this ladder's leader has checks to give to a further assistant. The leader must be running, or it would
-    /// gain nothing from the answers.
+    /// Whether this ladder's reducer has checks to give to a further assistant. It must have run for `YOUNGEST_LEADER`,
+    /// and must be running now, or it would gain nothing from the answers.
     pub(super) fn wants_help(&self, ladder: Ladder) -> bool {
         self.leader(ladder).map(|leader| self.lane(leader)).is_some_and(|leader| {
             leader.attempt.is_some()
@@ -65,8 +65,8 @@ impl Group {
         })
     }
 
-    /// Takes an assistant's next share from the back of the leader's list. Shares shrink as the round nears its end, so
-    /// that few checks are done twice where the leader and the assistants meet.
+    /// Takes an assistant's next share from the back of the list of checks that the ladder's reducer works through from
+    /// the front. Shares shrink as the round nears its end, so that few checks are done twice where the two meet.
     pub(super) fn next_share(&mut self, ladder: Ladder) -> Option<Share> {
         let team = self.lanes.iter().filter(|lane| lane.role == Role::Assistant(ladder)).count();
         let leader = self.leader(ladder)?;

@@ -16,7 +16,8 @@ pub(super) struct Pending {
 }
 
 impl Ledger {
-    /// Records that these objectives cannot fail in these cycles. Returns whether that was not already known.
+    /// Records that these objectives cannot fail in these cycles. Returns false if each of them was known to be clean
+    /// from cycle 0 to the end of these.
     pub(super) fn record_clean(&mut self, objectives: &[ObjectiveId], cycles: Range<u32>) -> bool {
         if objectives.iter().all(|id| self.standings[id.index()].clean >= cycles.end) {
             return false;

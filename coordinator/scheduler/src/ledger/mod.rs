@@ -182,8 +182,9 @@ impl Ledger {
     /// Adds a derived model, and returns whether the ledger has changed.
     ///
     /// If the model is known already, it keeps its first mapping to a parent, which lifts counterexamples as well as
-    /// any. But the engine that derived it a second time carries lemmas that may hold only under the second mapping. So
-    /// the model is marked as contested, and no model derived from it inherits any lemmas.
+    /// any. But an engine that has derived it with another mapping, or with lemmas from a contested parent, carries
+    /// lemmas that may not hold under the first. In those cases the model is marked as contested, and no model derived
+    /// from it inherits any lemmas.
     fn record_derivation(&mut self, parent: ModelId, derivation: &Arc<Derivation>, by: Method) -> bool {
         let (id, inherits_lemmas) = (derivation.model.id(), !derivation.inherited.is_empty());
         let is_contested = self.models[&parent].is_contested && inherits_lemmas;

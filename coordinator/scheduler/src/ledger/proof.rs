@@ -7,7 +7,8 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Ledger;
 
-/// One step of a job's history. Each step is about the model in its first field, and rests only on earlier steps.
+/// One step of a job's history. Each step rests only on earlier steps. Its first field is the model that it is about,
+/// which for `Derived` is the parent of the new model.
 pub(super) enum Step {
     Invariant(ModelId, Arc<Invariant>),
     Derived(ModelId, Arc<Derivation>),
@@ -16,7 +17,7 @@ pub(super) enum Step {
 }
 
 impl Ledger {
-    /// The steps that the proofs of these objectives can rest on, in order.
+    /// The steps that the first proof of each `wanted` objective can rest on, in the order in which they were recorded.
     pub fn proof(&self, wanted: impl Fn(ObjectiveId) -> bool) -> Vec<ProofStep> {
         let mut first_proofs: FxHashMap<ObjectiveId, usize> = FxHashMap::default();
         for (position, step) in self.steps.iter().enumerate().rev() {

@@ -127,8 +127,9 @@ impl Scheduler {
         })
     }
 
-    /// Cancels a task for the sake of a new job that has no thread at all, if every running task has a long budget
-    /// left. Only tasks that cannot pause have such budgets.
+    /// Cancels the newest task for the sake of a new job that has no thread at all, if no thread is free and no running
+    /// task's budget ends within `LONGEST_WAIT_OF_NEW_JOB`. Only a task that cannot pause, or that restarts an evicted
+    /// engine, has so long a budget.
     pub(super) fn make_room(&mut self) {
         let Some((group, Place::Seated(class))) = self.queue.first_unplaced().map(|id| &self.groups[&id]) else {
             return;
@@ -147,7 +148,8 @@ impl Scheduler {
     }
 }
 
-/// The kinds of work that an otherwise idle thread can be given, the most useful first.
+/// The kinds of work that an otherwise idle thread can be given, the most useful first: dividing a group's work (by a
+/// partition or as an assistant), resuming a spare lane that is paused on its worker, and starting a spare lane.
 #[derive(Clone, Copy)]
 enum Spare {
     Division,

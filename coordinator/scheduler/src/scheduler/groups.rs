@@ -1,4 +1,4 @@
-//! The life of a group: it waits for a seat, works, may be split, and ends or comes to rest.
+//! The life of a group: it waits for a seat, works, may be split, and ends or, with nothing to try, gives up its seat.
 
 use lockstep_task::{Ending, JobId};
 
@@ -33,8 +33,8 @@ impl Scheduler {
         }
     }
 
-    /// Moves a group to another place. Only this function keeps the seats, the queue and the job's counts in step. To
-    /// move a group to a seat, the caller must have taken that seat already.
+    /// Moves a group to another place, and drops its engines unless that is a seat. Only this function keeps the seats,
+    /// the queue and the job's counts in step. To move a group to a seat, the caller must have taken that seat already.
     fn relocate(&mut self, id: GroupId, to: Place) {
         let Some((group, place)) = self.groups.get_mut(&id) else { return };
         let Some(job) = self.jobs.get_mut(&group.job) else { return };
@@ -75,7 +75,9 @@ impl Scheduler {
         }
     }
 
-    /// Brings a group up to date after anything has happened to it.
+    /// Brings a group up to date after anything has happened to it, and removes it if its objectives are all settled. A
+    /// seated group's running tasks are told the news, and it goes back into the queue for threads. A resting group
+    /// that has work again starts to wait for a seat. A group that waits for one is left alone.
     pub(super) fn review(&mut self, id: GroupId) {
         let Some((group, place)) = self.groups.get_mut(&id).filter(|(_, place)| *place != Place::Waiting) else {
             return;
@@ -101,8 +103,8 @@ impl Scheduler {
         }
     }
 
-    /// Takes the seats from groups that have nothing to run. A paused spare lane may hold cycles that the standard BMC
-    /// lane could check, so a group's paused engines are dropped before it is judged idle.
+    /// Takes the seats from groups that have nothing to run. A paused spare lane may hold cycles that the group's own
+    /// BMC lane could check, so a group's paused engines are dropped before it is judged idle.
     pub(super) fn rest_idle_groups(&mut self) {
         while let Some(id) = self.maybe_idle.pop_first() {
             let Some((group, Place::Seated(_))) = self.groups.get_mut(&id) else { continue };

@@ -52,7 +52,7 @@ pub struct Scheduler {
     /// The jobs that may have ended.
     maybe_finished: BTreeSet<JobId>,
     workers: BTreeMap<WorkerId, Worker>,
-    /// The workers that have a free thread.
+    /// The workers that have a free thread and are not draining.
     idle: BTreeSet<WorkerId>,
     /// The number of threads on all the workers that take tasks.
     threads: usize,
@@ -111,12 +111,13 @@ impl Scheduler {
         Some(Progress { engines: methods.into_iter().collect(), ..progress })
     }
 
-    /// Returns the number of threads that take tasks, and the number of running tasks.
+    /// Returns the number of threads that take tasks, and the number of attempts that have not ended, cancelled ones
+    /// too.
     pub fn load(&self) -> (usize, usize) {
         (self.threads, self.leases.len())
     }
 
-    /// Takes one event, and returns what the driver must do. `now` counts from any fixed moment, and never goes back.
+    /// Takes one event, and returns what the caller must do. `now` counts from any fixed moment, and never goes back.
     pub fn handle(&mut self, now: Duration, event: Event) -> Vec<Action> {
         self.now = now;
         let mut freed = None;

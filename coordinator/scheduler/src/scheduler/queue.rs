@@ -1,6 +1,7 @@
 //! Fair shares among the groups that have a seat.
 //!
-//! Each group has a *turn*: the thread time that it has had, times its job's price. The lowest turn runs next.
+//! Each group has a *turn*: the thread time that it has had, times a price (`ScheduledJob::price`) that makes jobs
+//! share the threads by their priorities. The lowest turn runs next.
 
 use std::collections::BTreeSet;
 use std::time::Duration;
@@ -15,9 +16,9 @@ type Line = BTreeSet<(Duration, GroupId)>;
 #[derive(Default)]
 pub(super) struct Queue {
     turns: FxHashMap<GroupId, Duration>,
-    /// Every group that may start a task, in the order of their turns.
+    /// Every group that may start a task, if only in a spare lane, in the order of their turns.
     all: Line,
-    /// The groups that have a lane that is ready to run.
+    /// The groups that have a lane, other than a spare one, that is ready to run.
     ready: Line,
     /// The groups that have a ready lane with no paused engine, which can therefore start on any worker.
     unplaced: Line,
@@ -76,7 +77,8 @@ impl Queue {
         self.turns.remove(&group);
     }
 
-    /// Adds `cost` to a group's turn, refunds the deposit that it has `paid`, and suspends the group.
+    /// Adds `cost` to a group's turn, less what it has `paid` in advance, and takes the group out of every line until
+    /// `file` is called for it. It also advances `clock`.
     pub fn charge(&mut self, group: GroupId, cost: Duration, paid: Duration) {
         let least = self.ready.first().or(self.all.first());
         self.clock = least.map_or(self.clock, |&(turn, _)| turn.max(self.clock));

@@ -1,6 +1,6 @@
 //! Bounds how many groups have engines in memory at once. A group may run only while it has a *seat*.
 //!
-//! A group competes for a seat only with its *class*: the groups of its priority and tier that have had about as much
+//! A group competes for a seat only with its *class*: the groups of its priority and `Tier` that have had about as much
 //! time. So a new job never waits behind old ones. An old group that has to wait loses its paused engines, but that
 //! work is small beside the time that its next class allows it. Within a class, the jobs take turns.
 
@@ -25,8 +25,8 @@ impl Class {
         Class { priority, tier, age: CLASS_AGES.partition_point(|&age| age <= spent) }
     }
 
-    /// Whether a group of the oldest class has doubled its time between `before` and `after`, and so must offer its
-    /// seat to the groups that wait.
+    /// Whether a group's time, in going from `before` to `after`, has reached the last of `CLASS_AGES` or twice, four
+    /// times, eight times that, and so on. The group must then offer its seat to the groups that wait.
     pub fn ends_term(before: Duration, after: Duration) -> bool {
         let term = |spent: Duration| (spent.as_secs() / CLASS_AGES[CLASS_AGES.len() - 1].as_secs()).checked_ilog2();
         term(before) != term(after)
@@ -43,7 +43,7 @@ struct Seating {
     taken: usize,
     by_job: BTreeMap<JobId, usize>,
     waiting: BTreeMap<JobId, VecDeque<GroupId>>,
-    /// The keys of `waiting`, in the order of their turns.
+    /// The keys of `waiting`, in the order in which those jobs get their next seat.
     turns: VecDeque<JobId>,
 }
 
@@ -82,8 +82,8 @@ impl Seats {
         }
     }
 
-    /// Gives a free seat to a waiting group. That group may have been removed meanwhile, so the caller must check. A
-    /// job gets no more seats than the threads that it `may_use` can keep busy.
+    /// Gives a free seat to a waiting group. That group may have been removed meanwhile, so the caller must check. In
+    /// each class, a job gets no more seats than a farm would have with only the threads that the job `may_use`.
     pub fn admit(&mut self, threads: usize, may_use: impl Fn(JobId) -> usize) -> Option<(Class, JobId, GroupId)> {
         for (&class, room) in self.0.iter_mut().filter(|(class, room)| room.taken < class.seats(threads)) {
             let has_room = |job: &JobId| room.by_job.get(job).is_none_or(|&held| held < class.seats(may_use(*job)));

@@ -36,8 +36,8 @@ pub(super) struct Lease {
 }
 
 impl Lease {
-    /// What the group is charged when the task starts, and refunded when it ends. Without a deposit, one group would
-    /// take every thread that is free at that moment.
+    /// What is added to the group's turn when the task starts, and replaced by the real cost when it ends. Without a
+    /// deposit, one group would take every thread that is free at that moment.
     fn deposit(&self) -> Duration {
         self.budget.min(LONGEST_BUDGET).mul_f64(self.price)
     }

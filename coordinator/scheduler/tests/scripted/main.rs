@@ -109,7 +109,8 @@ impl Farm {
         self.orders.iter().any(|order| matches!(order, Order::Cancel(strand) if *strand == task.strand))
     }
 
-    /// Lets the oldest running task use up its budget and pause, and returns that task.
+    /// Ends the oldest running task as paused, and returns it. The clock advances by its budget divided by the number
+    /// of running tasks, as if they had run side by side.
     fn run_one(&mut self) -> Task {
         let task = self.running[0].1.clone();
         self.now += task.budget / self.running.len() as u32;

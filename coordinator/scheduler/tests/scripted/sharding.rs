@@ -4,7 +4,8 @@ use lockstep_netlist::Node;
 
 use super::*;
 
-/// Runs jobs with these priorities on so many threads for five minutes, and returns each job's fraction of the time.
+/// Runs jobs with these priorities on so many threads for five minutes of the test's clock, and returns each job's
+/// fraction of the time.
 fn shares(threads: u64, priorities: &[i32]) -> Vec<f64> {
     let mut farm = Farm::empty(CLUSTER, threads, 1);
     for (job, &priority) in priorities.iter().enumerate() {

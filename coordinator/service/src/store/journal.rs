@@ -1,6 +1,6 @@
 //! Writes what the scheduler learns, in order and in batches, on a thread of its own.
 //!
-//! A status is announced only after the commit that holds it and every fact before it. Tasks do not wait for the
+//! Clients are told a status only after the commit that holds it and every fact before it. Tasks do not wait for the
 //! disk: a fact that is lost in a crash was never told to anyone, and is found again.
 
 use std::collections::BTreeMap;

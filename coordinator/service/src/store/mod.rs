@@ -1,4 +1,5 @@
-//! A coordinator's state on disk: one redb file in a folder that only its owner can read.
+//! A coordinator's state on disk: one redb file that only its owner can read, in a folder that also holds a lock file
+//! and a reserve of disk space.
 //!
 //! | Table | Key | Value |
 //! |---|---|---|
