@@ -66,7 +66,7 @@ impl<'a> Borders<'a> {
         self.whole.constraints[position].signals.iter().map(|&lit| self.leader(lit).0.node()).collect()
     }
 
-    /// The label of a node, which must be an input, a latch or a border.
+    /// The label of an input, a latch or a border. It panics for any other node that no cut or constraint mentions.
     pub fn label(&self, node: Node) -> Label {
         self.whole.labels.leaves.get(node.index() - 1).copied().unwrap_or_else(|| self.labels[&node])
     }
@@ -77,7 +77,8 @@ impl<'a> Borders<'a> {
         aig.graph.fanins(node).into_iter().flatten().chain(aig.latch(node).map(|latch| latch.next))
     }
 
-    /// The nodes whose cones of influence make up the claim's slice, while that slice extends through no border.
+    /// The nodes from which the claim's logic is walked back to the borders: both sides of a cut, or else the node that
+    /// is read for the claim's signal, unless that is a border itself.
     pub fn roots(&self, id: ClaimId) -> Vec<Node> {
         let claim = &self.claims[id];
         match claim.kind {

@@ -32,9 +32,10 @@ pub(crate) enum State {
     Open,
     /// The slice has proved the claim with this engine, provided that all the slice's assumptions hold.
     Proved(SliceId, Method),
-    /// The claim is undecided, and the engines have nothing left to try.
+    /// A constraint or objective is undecided, though its slice has no borders left and the engines have nothing left
+    /// to try.
     Abandoned,
-    /// The claim is false or too hard to prove, so no slice may assume it.
+    /// The claim has failed on the whole, or is a cut that is too hard to prove. No slice may assume it.
     Removed,
 }
 

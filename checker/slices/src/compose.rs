@@ -13,7 +13,7 @@ use crate::{Tally, Whole};
 pub(crate) struct Solved {
     pub assumed: Vec<ClaimId>,
     /// The steps of the slice's proof, beginning with its derivation from the whole model. The list is empty unless a
-    /// certificate is wanted.
+    /// certificate is wanted, and is emptied once a claim that the slice assumed is removed.
     pub proof: Vec<ProofStep>,
 }
 
@@ -38,7 +38,7 @@ fn valid_slices(claims: &Claims, solved: &[Solved]) -> Vec<bool> {
 }
 
 /// Builds the answer. It is `Settled` if each objective is decided or a counterexample ends the job; if not, its
-/// conclusion is `otherwise`.
+/// conclusion is `otherwise`. It also records in `tally` the slices, cuts and constraints whose proofs count.
 pub(crate) fn compose(
     whole: &Whole,
     claims: &Claims,
@@ -48,7 +48,7 @@ pub(crate) fn compose(
     tally: &mut Tally,
 ) -> Answer {
     let is_valid = valid_slices(claims, &solved);
-    // No claim can be the first to fail before this cycle.
+    // Every claim that is neither proved nor removed is clean below this cycle, so no live claim fails there.
     let open = claims.live().filter(|(_, claim)| !matches!(claim.state, State::Proved(..)));
     let clean = open.map(|(_, claim)| claim.clean.map_or(0, |(_, cycles)| cycles)).min().unwrap_or(0);
     let failing =

@@ -50,8 +50,8 @@ pub struct Whole<'a> {
     pub labels: &'a Labels,
     pub cuts: Vec<Cut>,
     pub constraints: Vec<Constraint>,
-    /// Two ranges of latch positions in which to look for a register correspondence. A latch of each range become a cut
-    /// if they behave alike in simulation, and no other latch behaves like them.
+    /// The positions of each design's latches, if a register correspondence is to be looked for. Two latches, one from
+    /// each range, become a cut if they have equal or opposite values in simulation and no other candidate does.
     pub twins: Option<[Range<usize>; 2]>,
 }
 
@@ -65,7 +65,7 @@ pub enum Error {
 
 #[derive(Clone, Debug, Default)]
 pub struct Tally {
-    /// The number of slices that the proof rests on.
+    /// The number of slices whose proofs count, because all that they assume is proved too.
     pub slices: usize,
     pub cuts: usize,
     /// The number of cuts that were dropped because they were false, or too hard to prove.

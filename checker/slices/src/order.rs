@@ -1,7 +1,7 @@
 //! The order of the claims within a cycle.
 //!
-//! Cuts alone follow the order of their nodes. A constraint comes after the cuts that its signals depend on with no
-//! latch between, and after the constraints on such signals, since the slices that drive it assume those.
+//! With no constraints, cuts are proved in the order of their nodes. A constraint comes after the cuts in its
+//! combinational fanin cone, and after the other constraints on signals in that cone, since its proof assumes those.
 
 use lockstep_netlist::{Aig, Lit, Node, NodeMap};
 use lockstep_task::Label;

@@ -9,8 +9,8 @@ use crate::borders::Borders;
 use crate::claims::{ClaimId, Kind};
 use crate::tuning::{MAX_SLICE_DOUBLINGS, SLICE_DOUBLINGS_PER_BORDER, SLICE_NODES};
 
-/// Groups the open claims into slices, the largest first. The claims of one slice all have the same `reach` and the
-/// same number of timeouts.
+/// Groups the open claims into slices, the largest first. Each constraint gets a slice of its own, which is sorted as
+/// if it were empty. The claims of one slice all have the same `reach` and the same number of timeouts.
 pub(crate) fn partition(borders: &Borders, open: impl Iterator<Item = ClaimId>) -> Vec<Vec<ClaimId>> {
     let mut peers = BTreeMap::<_, Vec<ClaimId>>::new();
     let mut slices = Vec::new();
@@ -33,8 +33,8 @@ pub(crate) fn partition(borders: &Borders, open: impl Iterator<Item = ClaimId>) 
     slices.into_iter().map(|(_, claims)| claims).collect()
 }
 
-/// For each node, whether it is a latch or depends on one within its slice. Latches that only count the first cycles
-/// are left out, since every slice has them.
+/// For each node, whether it is a latch or depends on one within its slice. A chain of latches that shifts in a
+/// constant is left out, since such a chain counts the first cycles and every slice has it.
 fn stateful(borders: &Borders) -> NodeMap<bool> {
     let aig = borders.whole.model.aig();
     let mut is_stateful = NodeMap::new(aig.size(), false);
@@ -68,8 +68,8 @@ impl UnionFind {
     }
 }
 
-/// Groups claims that share a latch into *bundles*, which are never split. Bundles that share gates come next to each
-/// other.
+/// Groups claims whose logic shares a latch that `is_stateful` marks into *bundles*, which are never split. Bundles
+/// that share gates come next to each other.
 fn bundles(borders: &Borders, claims: &[ClaimId], is_stateful: &NodeMap<bool>) -> Vec<Vec<ClaimId>> {
     let aig = borders.whole.model.aig();
     let [mut by_state, mut by_gates] = [(); 2].map(|()| UnionFind((0..claims.len()).collect()));

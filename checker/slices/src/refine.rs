@@ -45,7 +45,8 @@ struct Attempt {
     guides: Vec<Guide>,
 }
 
-/// Decides the objectives of `whole` slice by slice. The counterexamples in the answer need not be the shortest.
+/// Decides the objectives of `whole` slice by slice, until `stop` returns true or no claim is open. Without
+/// `keep_going`, the first counterexample ends the search. The counterexamples in the answer need not be the shortest.
 pub fn solve(
     whole: &Whole,
     settings: &Settings,
@@ -71,9 +72,9 @@ pub fn solve(
     Ok((answer, refiner.tally))
 }
 
-/// The conjuncts of the model's constraint that depend on no cut within a cycle. A slice reads a cut's leader in place
-/// of its member, which changes any other conjunct unless the cut holds. To assume such a conjunct in the proof of a
-/// cut would be circular.
+/// The conjuncts of the model's constraint that have no cut's member in their combinational fanin cone. A slice reads a
+/// cut's leader in place of its member, which changes any other conjunct unless the cut holds. To assume such a
+/// conjunct in the proof of a cut would be circular.
 fn cut_free(whole: &Whole, claims: &Claims) -> Vec<Lit> {
     let aig = whole.model.aig();
     let mut reads_cut = NodeMap::new(aig.size(), false);
@@ -87,7 +88,8 @@ fn cut_free(whole: &Whole, claims: &Claims) -> Vec<Lit> {
 }
 
 impl Refiner<'_> {
-    /// Solves the slices of all open claims once. Returns false if no claim was open.
+    /// Solves the slices of all open claims once, simulates their counterexamples on the whole, and takes back what
+    /// rested on a removed claim. Returns false if no claim was open.
     fn round(&mut self) -> Result<bool, Error> {
         let open: Vec<ClaimId> =
             self.claims.iter().filter(|(_, claim)| claim.state == State::Open).map(|(id, _)| id).collect();
@@ -144,7 +146,8 @@ impl Refiner<'_> {
         let has_cuts = claims.iter().any(|&id| matches!(self.claims[id].kind, Kind::Cut { .. }));
         let settings = Settings {
             shortest: false,
-            // An extended slice is slow to decide each claim, and one counterexample is enough to refine it.
+            // A slice that extends through borders is slow to decide each claim, and one counterexample is enough to
+            // refine it.
             keep_going: first.reach == 0,
             timeout: (peers > 1 || has_cuts || first.reach == 0).then_some(time),
             // When many slices wait, each gets one thread: engines that race for an easy slice only delay the next.
@@ -192,8 +195,9 @@ impl Refiner<'_> {
         Ok(())
     }
 
-    /// Simulates the whole model along the slices' counterexamples and then at random, and removes the cuts and
-    /// constraints that fail. The random runs get longer with each round.
+    /// Simulates the whole model along the slices' counterexamples and then at random, removes the cuts and constraints
+    /// that fail, and records the objectives that do. The random runs get longer with each round, up to a limit.
+    /// Nothing is simulated if no claim is open.
     fn replay(&mut self, mut guides: Vec<Guide>) {
         if self.claims.iter().all(|(_, claim)| claim.state != State::Open) {
             return;

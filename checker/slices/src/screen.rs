@@ -1,5 +1,5 @@
-//! Chooses the cuts to begin with: the given ones that lie in the cone of influence and survive random simulation, and
-//! pairs of latches that behave alike in that simulation.
+//! Chooses the cuts to begin with: those of `Whole::cuts` that lie in the cone of influence of an objective or
+//! constraint and survive random simulation, and pairs of latches that behave alike in that simulation.
 
 use lockstep_netlist::{Lit, Logic, NodeMap};
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -8,7 +8,8 @@ use crate::tuning::SCREENING_CYCLES;
 use crate::whole::{Failures, Runs, mix};
 use crate::{Cut, Whole};
 
-/// Returns the cuts to begin with, and the number of given cuts that simulation has refuted.
+/// Returns the cuts to begin with, and the number of the caller's cuts that simulation has refuted. Any objective that
+/// fails in the simulation is recorded in `failures`.
 pub(crate) fn screen(whole: &Whole, seed: u64, failures: &mut Failures, stop: &dyn Fn() -> bool) -> (Vec<Cut>, usize) {
     let (model, aig) = (&**whole.model, whole.model.aig());
     let bads = model.objectives().iter().map(|objective| objective.bad);
@@ -35,7 +36,8 @@ pub(crate) fn screen(whole: &Whole, seed: u64, failures: &mut Failures, stop: &d
     (cuts, removed)
 }
 
-/// Register correspondence by behaviour: a cut for each two latches, one from each range, that alone share a history.
+/// Register correspondence by behaviour: a cut for each two latches, one from each range, that alone share a history of
+/// values. Latches that were constant, are in a cut already, or lie outside the cone `matters` are ignored.
 fn twins(whole: &Whole, cuts: &[Cut], histories: &[(Lit, u64)], matters: &NodeMap<bool>) -> Vec<Cut> {
     let taken: FxHashSet<_> = cuts.iter().flat_map(|cut| cut.signals.map(Lit::node)).collect();
     let mut classes = FxHashMap::<u64, [Vec<Lit>; 2]>::default();

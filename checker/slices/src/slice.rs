@@ -32,7 +32,8 @@ struct Walk<'a> {
     driven: FxHashSet<Node>,
     /// The borders that the slice reads as free inputs.
     free: FxHashSet<Node>,
-    /// The borders that the slice extends through, taking in the logic that drives them.
+    /// The borders that the slice extends through, taking in the logic that drives them: those within its `reach`, and
+    /// the signals of a constraint that it is to prove.
     opened: FxHashSet<Node>,
     assumed: FxHashSet<ClaimId>,
 }

@@ -25,8 +25,9 @@ pub(crate) const MAX_TIME_GROWTHS: u32 = 12;
 /// The number of timeouts after which a cut is dropped, since it may be false in a way that no output shows. Raising it
 /// keeps hard but true cuts, and spends longer on false ones.
 pub(crate) const MAX_CUT_TIMEOUTS: u32 = 3;
-/// The factor by which a spurious counterexample multiplies the number of borders that a slice extends through. Raising
-/// it gives fewer rounds and larger slices. It must be at least 2, or the rounds need not end.
+/// The factor by which a spurious counterexample multiplies the number of borders that a slice extends through, which
+/// goes from 0 to 1 the first time. A slice that the engines give up on grows likewise. Raising it gives fewer rounds
+/// and larger slices. It must be at least 2, or the rounds need not end.
 pub(crate) const REACH_GROWTH_FACTOR: u32 = 2;
 /// Each slice gets only one thread if the round has more than this many slices for each job that the farm can run at
 /// once.

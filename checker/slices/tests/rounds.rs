@@ -11,7 +11,7 @@ use lockstep_task::{
 
 const CONSTRAINTS: usize = 20;
 
-/// A stand-in farm that proves everything. It answers no job until `width` jobs have started.
+/// A stand-in farm that proves every job but the one that it refuses. It proves none until `width` jobs have started.
 #[derive(Default)]
 struct Farm {
     width: usize,

@@ -1,4 +1,5 @@
-//! Tests that a counterexample which the slicer's simulation finds is drawn again correctly from its seed.
+//! Tests that a counterexample from the slicer's own simulation replays on the model. The slicer keeps no inputs, and
+//! generates them again from the seed.
 
 use std::sync::Arc;
 

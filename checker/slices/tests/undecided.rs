@@ -1,4 +1,4 @@
-//! Tests that nothing counts as proved when the job on a slice ends with no answer.
+//! Tests that nothing counts as proved when the job on a slice is exhausted, times out or is cancelled.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -28,9 +28,9 @@ impl ModelChecker for Script {
     }
 }
 
-/// Slices a problem in which two latches must be equal, which is trivial once they are cut. The fault shows only for
-/// one value of 40 inputs, which no simulation meets. Returns whether the objective counts as proved, and how many cuts
-/// do.
+/// Slices a problem in which two latches must be equal, which is trivial once they are cut. With `has_fault` they
+/// differ, but only for one value of 40 inputs, which no simulation meets. Returns whether the objective counts as
+/// proved, and how many cuts do.
 fn sliced(has_fault: bool, ending: Conclusion, jobs: usize) -> (bool, usize) {
     let mut aig = Aig::new(41, [Some(false); 2]);
     let leaves: Vec<Lit> = aig.graph.nodes().skip(1).map(|node| node.lit()).collect();

@@ -10,7 +10,9 @@ use crate::tuning::advice::{MAX_RESET_CYCLES, RESET_SEARCH_BUDGET};
 use crate::{Error, Inquiry, Outcome};
 
 impl Inquiry<'_> {
-    /// Returns flags under which the failed check is proved to pass, if it finds any. Each set of flags gets `time`.
+    /// Returns command-line flags under which the failed check is proved to pass, if it finds any. It tries another
+    /// notion, a reset and other start values, each for at most `time`. It tries none unless some flop has no start
+    /// value and the difference may depend on that.
     pub fn advise(&self, failed: &Outcome, time: Duration) -> Result<Option<String>, Error> {
         let problem = &failed.case.problem;
         let has_valueless =
@@ -72,6 +74,7 @@ fn differs_from_any_state(failed: &Outcome) -> Result<bool, Error> {
 }
 
 /// Guesses the reset: the input that, when held, takes the most flops out of X, with the fewest cycles that do so.
+/// Returns `None` if no input that the budget covers does better than holding none.
 fn likely_reset(problem: &Problem) -> Option<Hold> {
     let nodes: usize = problem.designs.iter().map(|design| design.netlist.aig.size()).sum();
     let tried = RESET_SEARCH_BUDGET / (2 * MAX_RESET_CYCLES as usize * nodes);

@@ -1,11 +1,11 @@
 //! Decides `align`: grows an input sequence until it *aligns* every pair of a spec state and an impl state, which is to
 //! take it to a pair of equivalent states; or finds a pair that no sequence aligns.
 //!
-//! The search begins with an initialising sequence, and asks for a `post-reboot` proof under it. A counterexample gives
-//! a pair that is not equivalent after the sequence. For that pair a second, distinguishing sequence grows. Either it
-//! comes to tell apart every pair that is reachable from there, which refutes the notion; or an equivalent pair is
-//! reached, and the path to it extends the first sequence. Equivalent pairs stay equivalent and pairs that are told
-//! apart stay so, so each step gains a pair, and both loops end.
+//! The search begins with a sequence that takes as many flops out of X as it can, and asks for a `post-reboot` proof
+//! under it. A counterexample gives a pair that is not equivalent after the sequence. For that pair a second,
+//! distinguishing sequence grows. Either it comes to tell apart every pair that is reachable from there, which refutes
+//! the notion; or an equivalent pair is reached, and the path to it extends the first sequence. Equivalent pairs stay
+//! equivalent and pairs that are told apart stay so, so each step gains a pair, and both loops end.
 
 use std::sync::Arc;
 
@@ -52,7 +52,8 @@ impl Inquiry<'_> {
             let (opening, distinguishing) = inputs.split_at(rebooted.opening as usize);
             let pair = state_after(&problem.safety.aig, &start, opening);
             if let Some(mut initialiser) = initialiser.take() {
-                // If the sequence synchronises the designs, this trace tells every pair apart.
+                // If the sequence takes each design to one state from every start, this trace tells every pair of
+                // states apart.
                 let whole = Trace { start, inputs: inputs.clone() };
                 if let Some(refuted) =
                     self.within(FIRST_REFUTATION_TIME, |limited| limited.refute_alignment(problem, whole))?

@@ -1,5 +1,5 @@
 //! Runs one job on one encoding of a problem. The answer is not taken on trust: a counterexample counts only if the
-//! designs as read fail on it, in the cycle claimed.
+//! designs as read fail on it, in the cycle claimed, or at the inputs of a black box in that cycle or an earlier one.
 
 use std::sync::Arc;
 
@@ -15,13 +15,15 @@ use crate::sliced::Sliced;
 use crate::{Credit, EncodedJob, Error, Inquiry, Outcome};
 
 impl Inquiry<'_> {
-    /// Whether the opening (reset) cycles may be folded into one. A folded miter cannot keep to a `--depth` that ends
-    /// within those cycles.
+    /// Whether the opening cycles may be folded into one: the problem must allow it, and `--depth` must not end within
+    /// those cycles, since a folded miter cannot stop part-way through them.
     pub(crate) fn may_fold(&self, problem: &Problem) -> bool {
         problem.can_fold() && self.settings.depth.is_none_or(|depth| depth >= problem.opening)
     }
 
-    /// The encoding for a problem in which no start state has to be chosen for the spec.
+    /// The encoding that chooses no start state for the spec: the miter, with any opening cycles folded if they may be.
+    /// They are not folded if the shortest counterexample is wanted and there are black boxes, whose inputs can differ
+    /// in any of those cycles.
     pub(crate) fn plain_encoding(&self, problem: &Problem) -> Encoding {
         let needs_each_cycle = self.settings.shortest && !problem.reading.boxes.is_empty();
         match problem.opening > 0 && self.may_fold(problem) && !needs_each_cycle {
@@ -50,7 +52,8 @@ impl Inquiry<'_> {
         let cycle_offset = self.is_shown.then_some(offset);
         let job = Job { purpose: &purpose, model, settings: &settings, labels: labels.as_ref(), cycle_offset };
         let sliced = labels.as_ref().map(|labels| self.in_slices(problem, encoded_job, labels)).transpose()?.flatten();
-        // Slices do not give the shortest counterexample, so if that is wanted the unsliced model is solved too.
+        // Slices do not give the shortest counterexample, so if they find one and the shortest is wanted, the unsliced
+        // model is solved too.
         let (root, answer, slices) = match sliced.filter(|sliced| !settings.shortest || sliced.answer.traces.is_empty())
         {
             Some(Sliced { root, answer, tally }) => (root, answer, Some(tally)),

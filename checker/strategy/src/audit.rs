@@ -10,7 +10,8 @@ use crate::sliced::{Sliced, constraints};
 use crate::{EncodedJob, Error, Inquiry, Outcome};
 
 impl Outcome {
-    /// The verdict on a property or constraint in one design, and the cycle in which it fails, if it does.
+    /// The verdict on a property or constraint in one design, and the cycle in which it fails, if it does. `side` is 0
+    /// for the spec and 1 for the impl.
     pub fn statement(&self, statement: usize, side: usize) -> (Verdict, Option<u32>) {
         let proved = self.slices.iter().flat_map(|tally| constraints(&self.case.problem).zip(&tally.constraints));
         let is_lemma = proved.into_iter().any(|((position, _), &is_proved)| position == statement && is_proved);
@@ -42,8 +43,9 @@ impl Outcome {
 }
 
 impl Inquiry<'_> {
-    /// Decides the properties and constraints that are still open. If a constraint stays unproved, a verdict of
-    /// equivalence is withdrawn, even if its proof did not need that constraint.
+    /// Decides the properties and constraints that are still open, provided that the designs are equivalent, or differ
+    /// and `keep_going` is set. If a constraint stays unproved, a verdict of equivalence is withdrawn, even if its
+    /// proof did not need that constraint.
     pub fn audit(&self, mut outcome: Outcome) -> Result<Outcome, Error> {
         let (problem, verdict) = (outcome.case.problem.clone(), outcome.case.verdict());
         let is_open = |goal: &usize| outcome.statement(goal / 2, goal % 2).0 != Verdict::Holds;
@@ -74,7 +76,8 @@ impl Inquiry<'_> {
         wanted: &[usize],
     ) -> Result<Audit, Error> {
         // The cuts hold when the spec's start state is chosen to match the impl's, but need not on `stage`, where it is
-        // free. So the goals are proved under the choice, provided that it covers all start states of the spec.
+        // free. So the goals are proved under the choice, provided that it still gives every start state of the spec's
+        // flops that they depend on.
         let chosen = match argument {
             Some(Argument::Direct { encoding, .. }) if problem.guesses_start() => {
                 problem.covering(encoding).map(|covering| (encoding.clone(), covering))

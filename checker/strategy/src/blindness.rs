@@ -15,7 +15,7 @@ use crate::tuning::blindness::{BLINDNESS_CYCLES, MIN_KNOWN_SAMPLES};
 use crate::{Error, Inquiry, Outcome};
 
 const UNPROVED: &str = "the start state that was chosen for the spec may hide a difference behind an X";
-/// This is given as a warning and not as the reason, because a time or memory limit may yet replace the reason.
+/// This advice is a warning and not the outcome's `reason`, because a time or memory limit may yet replace the reason.
 const ADVICE: &str = "the outputs agree for a start state of the spec, but it was not shown that this state hides no \
     difference behind an X. If flops have been renamed, use --map. If synthesis has removed some, --reset may help, \
     and --trust-start takes the state on trust";
@@ -24,12 +24,14 @@ const QUESTION: &str = "the outputs agree; checking that the spec's start state 
 
 impl Inquiry<'_> {
     /// Proves that no output holds merely because the spec's chosen start state leaves it X, and returns the proof if
-    /// one is needed. If that proof is needed and not found, the outputs that held become undecided.
+    /// one is needed. If it is needed and not found, the outputs that held become undecided. It is not even tried if
+    /// some output does not hold, unless `keep_going` is set.
     pub(crate) fn prove_choice(&self, outcome: &mut Outcome, encoding: &Encoding) -> Result<Option<Arc<Proof>>, Error> {
         let (problem, findings) = (&outcome.case.problem, &mut outcome.case.findings);
         let holds: Vec<bool> = findings.iter().map(|&finding| finding == Finding::Holds).collect();
         let Some(obligation) = problem.choice_obligation(encoding, &holds)? else { return Ok(None) };
-        // Once an output differs the verdict is settled, so the proof is skipped unless every output needs a verdict.
+        // If some output differs or is undecided, the proof cannot change the verdict, so the proof is skipped unless
+        // every output needs a verdict.
         let is_wanted = !holds.contains(&false) || self.settings.keep_going;
         if is_wanted && let Reply::Holds(proof) = self.with_all_engines().ask(QUESTION, obligation)? {
             return Ok(Some(proof));
@@ -45,7 +47,8 @@ impl Inquiry<'_> {
     }
 
     /// Whether simulation finds an output that is often known from random start states of the spec, but always X from
-    /// the start state that the encoding chooses.
+    /// the start state that the encoding chooses. It is false, with no simulation, if all flops that decide where an X
+    /// arises are tied to namesakes.
     pub(crate) fn is_blind(&self, problem: &Problem, encoding: &Encoding) -> bool {
         if !problem.may_choose_unknowns() {
             return false;

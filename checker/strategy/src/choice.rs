@@ -3,7 +3,8 @@
 //! Start-state functions that survive simulation are tried first, since one of them settles most pairs of designs. A
 //! counterexample refutes only the function, unless no state of the spec gives the impl's outputs on that run. For a
 //! small spec, the set of states that still match the impl is then tracked (`Encoding::Followed`), which is complete. A
-//! somewhat larger spec gets the function that state partitioning gives.
+//! somewhat larger spec gets a function that is read off the classes of equivalent states of both designs, which BDDs
+//! compute.
 
 use std::sync::Arc;
 
@@ -21,15 +22,15 @@ const UNEXPLAINED: &str = "outputs differ when corresponding flops start at the 
     whether another start state of the spec gives the impl's outputs. If flops power up at 0, use --init zero; if the \
     designs have a reset, use --reset";
 
-/// The encodings to try, in order.
+/// Yields the encodings to try, best first, and skips those that simulation finds blind.
 pub(crate) struct Choices {
     problem: Arc<Problem>,
     guesser: Option<Guesser>,
-    /// Whether counterexamples are wanted too. If so, a guess is offered even if simulation has refuted it, since the
-    /// counterexamples to it may be real differences.
+    /// Whether counterexamples are wanted too. If so, the first guess or a nearly right one may be offered even if
+    /// simulation has refuted it, since the counterexamples to it may be real differences.
     refutes: bool,
     has_guessed: bool,
-    /// The best guess that simulation has refuted.
+    /// The first guess that was passed over because simulation had refuted it.
     best: Option<Guess>,
     /// The encodings to try once the guesses have run out, in reverse order.
     last_resorts: Option<Vec<Encoding>>,
@@ -85,7 +86,9 @@ impl Choices {
 }
 
 impl Inquiry<'_> {
-    /// Tries encodings until one gives a verdict, or leaves no counterexample to learn from.
+    /// Runs `encoded_job`, and then corrected guesses and further `choices`, for as long as a job leaves
+    /// counterexamples that may be spurious. A real difference ends the search too, unless a shorter one is wanted and
+    /// `Encoding::Followed` could find it.
     fn try_each(&self, mut encoded_job: EncodedJob, choices: &mut Choices) -> Result<Outcome, Error> {
         let problem = choices.problem.clone();
         let mut kept = Outcome::open(&problem, NO_CHOICE);
@@ -128,8 +131,8 @@ impl Inquiry<'_> {
         }
     }
 
-    /// Decides the problem, beginning with the job `encoded_job`. `choices` holds the encodings to try after that one, if the
-    /// caller has them already.
+    /// Decides the problem, beginning with `encoded_job`. `choices` holds the encodings to try after that one, if the
+    /// caller has them already. If they leave only counterexamples that may be spurious, longer ones are looked for.
     pub(crate) fn choose_and_prove(
         &self,
         problem: &Arc<Problem>,
@@ -142,8 +145,8 @@ impl Inquiry<'_> {
         if outcome.is_decided() || outcome.suspect_traces.is_empty() || !problem.chooses_start() {
             return Ok(outcome);
         }
-        // The report will give the limit as its reason, so the advice goes in a warning. No rival strategy runs beside
-        // slices, so the stop cannot mean that one of them has a verdict.
+        // The report will give the limit that stopped the work as its reason, so the advice goes in a warning. No rival
+        // strategy runs beside slices, so the stop cannot mean that one of them has a verdict.
         if self.cuts.is_some() && self.is_stopped() {
             self.warn(UNEXPLAINED);
             return Ok(outcome);

@@ -29,8 +29,9 @@ fn replay_comparing(problem: &Problem, trace: Trace, seen: Vec<bool>) -> Result<
 
 impl Inquiry<'_> {
     /// Runs `work` together with the vacuity check, since a proof is worthless if no run compares an output. The check
-    /// comes first for notions that are often vacuous, and for those whose `work` needs an input vector that meets the
-    /// assumptions, which is its second argument.
+    /// comes first for notions with a 3-valued spec, which are often vacuous, and for `delay`, `align` and `fsm`. Then
+    /// `work` runs only if a comparison is found, and its second argument is an input vector that meets the
+    /// assumptions. For other notions that argument is empty, and the check follows if some output holds.
     pub(crate) fn unless_vacuous(
         &self,
         problem: &Arc<Problem>,

@@ -9,7 +9,8 @@ use crate::tuning::delay::{DELAYS_TRIED, MAX_CHEAP_PASS_DELAY};
 use crate::{Error, Inquiry, Outcome};
 
 impl Inquiry<'_> {
-    /// Decides `--notion delay` when no number is given. The outcome's problem has the delay that was found.
+    /// Decides `--notion delay` when no number is given. If a delay is proved, the outcome's problem has that number in
+    /// its notion.
     pub fn find_delay(&self, problem: &Arc<Problem>) -> Result<Outcome, Error> {
         let search = |inquiry: &Inquiry, _: &[bool]| {
             let of_every_delay = |Rival { head_start, work }| Rival {

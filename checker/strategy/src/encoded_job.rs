@@ -1,4 +1,4 @@
-//! The first job that is run for a problem.
+//! A problem encoded as the model of a job, and the conversion of `--depth` to that model's cycles.
 
 use std::sync::Arc;
 

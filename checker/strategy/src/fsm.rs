@@ -1,9 +1,10 @@
 //! Decides `fsm`: finds a function in each direction that maps the states of one design to equivalent states of the
 //! other, or finds a state that has no equivalent.
 //!
-//! State partitioning decides small machines outright. For larger ones the functions are guessed as for `safe`, in both
-//! directions. Where a guess fails for a state, input sequences rule out candidates for that state's counterpart, until
-//! one candidate is equivalent and corrects the guess, or none is left.
+//! State partitioning, which computes the classes of equivalent states with BDDs, decides small machines outright. For
+//! larger ones the functions are guessed as for `safe`, in both directions. Where a guess fails for a state, input
+//! sequences rule out candidates for that state's counterpart, until one candidate is equivalent and corrects the
+//! guess, or none is left.
 
 use std::sync::Arc;
 
@@ -80,8 +81,9 @@ impl Inquiry<'_> {
         Ok(certified.or_else(|| Some(Outcome::open(problem, NO_CERTIFICATE))))
     }
 
-    /// Proves `safe` in both directions, under the functions that are `given` or else under guesses. Returns `None` if
-    /// that leaves the problem undecided.
+    /// Proves `safe` in both directions, under the functions that are `given` or else under guesses. A state for which
+    /// a function fails either has no equivalent, which refutes `fsm`, or is used to correct the guess. Returns `None`
+    /// if that leaves the problem undecided.
     fn fsm_by_functions(
         &self,
         problem: &Arc<Problem>,

@@ -12,7 +12,8 @@ use crate::{Error, Inquiry};
 
 pub(crate) struct Initialiser {
     dual: Problem,
-    /// The dual-rail miter's state after `rows`: two latches for each flop, and then the latches of any cycle counter.
+    /// The dual-rail miter's state after the input vectors `rows`, which are the sequence so far: two latches for each
+    /// flop, and then the latches of any cycle counter.
     state: Vec<bool>,
     flops: usize,
     pub rows: Vec<Vec<bool>>,
@@ -65,7 +66,7 @@ impl Initialiser {
         }
     }
 
-    /// Extends the sequence by BMC, and returns whether it has grown.
+    /// Extends the sequence by BMC and simulation in turn, for at most `BMC_TIME`, and returns whether it has grown.
     pub fn search(&mut self, inquiry: &Inquiry) -> Result<bool, Error> {
         let mut bmc = inquiry.with_all_engines();
         (bmc.settings.methods, bmc.settings.depth, bmc.settings.certify) = (vec![Method::Bmc], Some(BMC_DEPTH), false);

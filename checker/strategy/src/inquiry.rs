@@ -14,7 +14,8 @@ use crate::outcome::until;
 
 #[derive(Default)]
 struct Notes {
-    /// How the farm ended a job that the strategy had not stopped. Once this is set, all other jobs stop too.
+    /// Set to `Cancelled` or `TimedOut` if the farm so ended a job that the strategy had not stopped. All other jobs
+    /// then stop too.
     ended: OnceLock<Conclusion>,
     warnings: Mutex<Vec<String>>,
 }
@@ -23,7 +24,7 @@ struct Notes {
 pub struct Inquiry<'a> {
     pub(crate) farm: &'a dyn ModelChecker,
     pub(crate) cuts: Option<&'a Cuts>,
-    /// Whether jobs carry the labels that a cache needs.
+    /// Whether jobs carry labels: stable names for their signals, which a cache and the slicer need.
     pub(crate) wants_labels: bool,
     pub(crate) settings: Settings,
     stop: Stop<'a>,
@@ -43,7 +44,8 @@ pub(crate) enum Reply {
 
 impl<'a> Inquiry<'a> {
     pub fn new(farm: &'a dyn ModelChecker, cuts: Option<&'a Cuts>, settings: Settings, stop: Stop<'a>) -> Inquiry<'a> {
-        // With slices no rival strategies run, since they would solve the unsliced designs, which slices are to avoid.
+        // With slices no rival strategies run: they would solve the unsliced designs, which is what slices are meant to
+        // avoid.
         Inquiry {
             farm,
             cuts,
@@ -114,7 +116,8 @@ impl<'a> Inquiry<'a> {
         self.farm.solve(job, &|| self.is_stopped(), found)
     }
 
-    /// Records a job's warnings, and whether the farm cancelled it or timed it out. A broken job becomes an error.
+    /// Records a job's warnings, and whether the farm cancelled it or timed it out, which stops all other jobs.
+    /// `Conclusion::Broken` becomes an error.
     pub(crate) fn conclude(&self, answer: Answer) -> Result<Answer, JobError> {
         answer.warnings.iter().for_each(|warning| self.warn(warning));
         match &answer.conclusion {

@@ -4,7 +4,8 @@
 use lockstep_notions::Problem;
 use lockstep_task::{Label, Labels, Model};
 
-/// Pads the labels to `count`. A signal that the designs do not name is labelled by its position after the named ones.
+/// Returns exactly `count` labels: the named ones, and then labels of this `kind`, numbered from 0, for the signals
+/// that the encoding has added.
 fn padded(named: impl Iterator<Item = Label>, kind: &str, count: usize) -> Vec<Label> {
     named.chain((0..).map(|extra: usize| Label::of(kind, &extra.to_string()))).take(count).collect()
 }

@@ -1,8 +1,8 @@
 //! Decides a notion of equivalence by a series of jobs, each a safety problem that a `ModelChecker` solves.
 //!
-//! This crate only searches: for a start-state function, an aligning sequence, or a run of the impl that no state of
-//! the spec *explains* by giving the same outputs. Each verdict comes as a `Case`, whose meaning is fixed by the crates
-//! `notions` and `evidence`.
+//! This crate only searches: for a start-state function, an input sequence that takes the designs to equivalent states,
+//! or a run of the impl that no state of the spec *explains* by giving the same outputs. Each verdict comes with its
+//! evidence, as a `Case`, whose meaning is fixed by the crates `notions` and `evidence`.
 
 mod advice;
 mod align;

@@ -10,7 +10,8 @@ use crate::{Error, Outcome};
 
 impl Outcome {
     /// Makes undecided each failure that depends on the values read from an abstracted memory. If a memory's ports are
-    /// not proved equal, the designs need not read the same values, so the outputs that held become undecided too.
+    /// not proved equal, the designs need not read the same values, so the outputs that held become undecided too. An
+    /// outcome with no failure is left as it is.
     pub(crate) fn discount_abstract_memories(mut self) -> Result<Outcome, Error> {
         let problem = self.case.problem.clone();
         let Some((output, cycle, _)) = self.case.first_failure().filter(|_| problem.has_abstract_memories()) else {

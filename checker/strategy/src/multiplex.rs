@@ -9,7 +9,8 @@ use crate::Inquiry;
 use crate::guess::Function;
 use crate::tuning::partitioning::{BDD_BUDGET, MAX_FUNCTION_GATES, MAX_PARTITIONED_FLOPS};
 
-/// The classes of equivalent states of the joint machine, whose first latch is 1 in the impl's states.
+/// The classes of equivalent states of both designs, joined into one machine whose first latch selects the design: 0
+/// for the spec and 1 for the impl.
 pub(crate) struct Classes(Partition);
 
 impl Classes {
@@ -37,8 +38,9 @@ pub(crate) fn most_flops(problem: &Problem) -> usize {
     problem.designs.iter().map(|design| design.netlist.flops.len()).max().unwrap_or(0)
 }
 
-/// Builds the joint machine, and returns it with its outputs. An input vector that breaks an assumption sets all
-/// outputs to 0 and takes both designs to the same state, so it tells no states apart.
+/// Builds one machine that acts as the spec or the impl, as its first latch selects, and returns it with its outputs.
+/// An input vector that breaks an assumption sets all outputs to 0 and takes both designs to the same state, so it
+/// tells no states apart.
 fn multiplex(problem: &Problem) -> (Aig, Vec<Lit>) {
     let mut aig = Aig::new(problem.inputs.len(), vec![None; 1 + most_flops(problem)]);
     let inputs: Vec<Lit> = aig.inputs().map(|node| node.lit()).collect();

@@ -15,9 +15,10 @@ pub struct Outcome {
     pub credits: Vec<Credit>,
     /// Why something is undecided, if it is.
     pub reason: String,
-    /// Whether no difference can show before the one found.
+    /// Whether it is proved that no difference can show before the one found.
     pub is_shortest: bool,
-    /// For each output, whether some run was seen to compare it. The list is empty if no vacuity check was made.
+    /// For each output, whether some run was seen to compare it. The list is empty if no vacuity check was made, or
+    /// only a simulation that found no such run.
     pub compared: Vec<bool>,
     /// The counts of slices and cuts, if the last job was solved in slices.
     pub slices: Option<Tally>,
@@ -31,7 +32,7 @@ pub struct Outcome {
 #[derive(Clone, Copy, Default)]
 pub struct Credit {
     pub engine: Option<Method>,
-    /// The output does not differ in the cycles below this.
+    /// The output is proved not to differ in any cycle below this one.
     pub clean: u32,
 }
 
@@ -49,7 +50,8 @@ impl Outcome {
         }
     }
 
-    /// The outcome of a refutation. Each output that differs in the replay fails, and the others are undecided.
+    /// The outcome for a refutation of the notion as a whole, and not of single outputs. Each output that differs in
+    /// the replay fails, and the others are undecided.
     pub(crate) fn refuted(
         problem: &Arc<Problem>,
         replay: Replay,

@@ -43,7 +43,8 @@ impl Inquiry<'_> {
         let encoding = match problem.options.notion {
             Notion::Align | Notion::Fsm => None,
             _ if problem.guesses_start() => choices.insert(Choices::new(&problem, self, true)).next(self),
-            // Few cuts hold while the designs are being reset, so slices begin after a simulated reboot if they can.
+            // Few cuts hold while the designs are being reset, so if the opening cycles cannot be folded, slices begin
+            // after a 3-valued simulation of them where that is possible.
             _ if self.cuts.is_some() && !problem.can_fold() => Some(problem.simulated().unwrap_or_default()),
             _ => Some(self.plain_encoding(&problem)),
         };
@@ -86,7 +87,8 @@ impl Inquiry<'_> {
             },
             Some(first_job) if problem.guesses_start() => self.choose_and_prove(&problem, first_job, choices),
             Some(first_job) => match self.attempt(&problem, &first_job)? {
-                // The 3-valued simulation of the reboot let in a spurious counterexample, so the exact miter is solved.
+                // The 3-valued simulation of the opening cycles let in a spurious counterexample, so the exact miter is
+                // solved.
                 outcome if first_job.is_simulated() && !outcome.suspect_traces.is_empty() => {
                     self.attempt_plain(&problem)
                 }

@@ -1,4 +1,5 @@
-//! Other ways to prove a notion on a dual-rail miter, which lacks most of the equalities that make a proof easy.
+//! Rival strategies for the 3-valued notions, whose dual-rail miter lacks most of the internal equalities that make a
+//! proof easy.
 
 use std::sync::Arc;
 
@@ -36,8 +37,8 @@ impl Inquiry<'_> {
         Ok(argument.map(|(argument, _)| outcome.into_proof_of(problem, argument)))
     }
 
-    /// Runs `pdr` alone. In a job shared with `strengthen`, it gets little time and restarts on each model that is a
-    /// little smaller.
+    /// Runs `pdr` in a job of its own. In a job shared with `strengthen` (signal correspondence), it gets little time
+    /// and restarts whenever that engine makes the model a little smaller.
     fn prove_by_pdr(&self, problem: &Arc<Problem>) -> Result<Option<Outcome>, Error> {
         let mut alone = self.clone();
         alone.settings.methods = vec![Method::Pdr];

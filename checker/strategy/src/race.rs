@@ -10,7 +10,8 @@ use crate::{Error, Inquiry, Outcome};
 type Work<'a> = Box<dyn FnOnce(&Inquiry) -> Result<Option<Outcome>, Error> + Send + 'a>;
 
 pub(crate) struct Rival<'a> {
-    /// How long the rival waits before it starts. It starts sooner if the main strategy gives up.
+    /// How long the rival waits before it starts. It starts sooner if the main strategy gives up, and not at all if the
+    /// race is decided first.
     pub head_start: Duration,
     /// The rival's strategy, which returns an outcome only if it has reached a verdict.
     pub work: Work<'a>,

@@ -14,7 +14,8 @@ use crate::{Error, Inquiry, Outcome};
 
 impl Inquiry<'_> {
     /// The rival strategies that look for a difference. The first uses a 3-valued notion, whose counterexample holds
-    /// for every start state that its X values stand for.
+    /// for every start state that its X values stand for. The second, which runs only if the spec's start state may be
+    /// chosen, starts each flop at its declared value or at 0.
     pub(crate) fn refuters<'p>(&self, problem: &'p Arc<Problem>) -> Vec<Rival<'p>> {
         let notion = problem.options.notion;
         let refute = move |inquiry: &Inquiry| {
@@ -69,8 +70,9 @@ impl Inquiry<'_> {
         }
     }
 
-    /// Looks for counterexamples of `safety` that fail only after many cycles, since a long run rules out more start
-    /// states of the spec. `restore` turns a trace of `safety` into one of the problem's miter.
+    /// Tries to refute the problem with counterexamples of `safety` that fail only after each of `LATE_FAILURE_CYCLES`,
+    /// since a long run rules out more start states of the spec. `restore` turns a trace of `safety` into one of the
+    /// problem's miter.
     pub(crate) fn refute_late(
         &self,
         problem: &Arc<Problem>,

@@ -17,7 +17,8 @@ pub(crate) struct Sliced {
     pub tally: Tally,
 }
 
-/// The slicer submits its jobs through the inquiry, so that the inquiry learns how each of them has ended.
+/// The slicer submits its jobs through the inquiry, so that the inquiry collects their warnings and stops if the farm
+/// cancels one.
 impl ModelChecker for Inquiry<'_> {
     fn solve(&self, job: Job, stop: Stop, found: &mut dyn FnMut(&[Trace])) -> Result<Answer, JobError> {
         let answer = self.farm.solve(job, stop, found)?;

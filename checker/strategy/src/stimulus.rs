@@ -1,4 +1,4 @@
-//! Random inputs, 64 runs to a word.
+//! Random inputs and simulation steps for the strategies. A `u64` holds one signal's values in 64 parallel runs.
 
 use fastrand::Rng;
 use lockstep_netlist::{Aig, Logic, NodeMap, RandomStimulus, RunMix, Safety};
@@ -6,8 +6,8 @@ use lockstep_notions::Problem;
 
 use crate::tuning::stimulus::DRAWS_PER_CYCLE;
 
-/// The mix of runs for the strategies' simulations. Runs 0 to 15 are uniform. A quarter of the inputs are slow in runs
-/// 16 to 39, and half of them in the rest. Every slow input changes once in 16 cycles on average.
+/// The mix of runs for the strategies' simulations. Runs 0 to 15 are uniform. A quarter of the inputs are *slow* in
+/// runs 16 to 39, and half of them in the rest. A slow input holds its value, and changes once in 16 cycles on average.
 pub(crate) struct BriefHolds;
 
 impl RunMix<1> for BriefHolds {

@@ -1,4 +1,5 @@
-//! Decides `--notion all`: runs every notion at once, and stops each as soon as another's verdict implies its own.
+//! Decides `--notion all`: runs the notions in parallel. Where their implications are valid and no evidence is wanted,
+//! each notion but `safe` stops as soon as another's verdict implies its own.
 
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, OnceLock};
@@ -19,12 +20,12 @@ const NOTIONS: [Notion; 11] = [Reset, PostReboot, Fsm, Safe, Delay(1), Delay(2),
 pub struct Row {
     pub notion: Notion,
     pub verdict: Verdict,
-    /// The notion whose verdict gave this one.
+    /// The notion whose verdict implies this one, or `None` if this verdict was not inferred.
     pub follows_from: Option<Notion>,
     pub outcome: Outcome,
 }
 
-/// Every notion that a survey, or a search for a delay, may decide.
+/// Every notion that `--notion all`, or a search for a delay, may decide.
 pub fn searched_notions() -> impl Iterator<Item = Notion> {
     NOTIONS.into_iter().chain(DELAYS_TRIED.map(Delay))
 }

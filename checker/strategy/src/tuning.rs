@@ -1,7 +1,8 @@
 //! The constants that steer the strategies' searches, grouped by technique.
 //!
 //! No verdict's soundness depends on them. They decide what is tried, when and for how long. Whatever a search finds is
-//! then proved or replayed on the designs, so a poor value costs time or leaves a check undecided.
+//! then proved or replayed on the designs, so a poor value costs time or leaves a check undecided. A *guess* is a
+//! start-state function, and a *word* is 64 parallel runs of a simulation.
 
 /// When rival strategies start, and at what priority. A longer head start saves work on easy problems, and delays the
 /// verdicts that only the rival finds.
@@ -22,7 +23,8 @@ pub(crate) mod race {
     /// The steps of priority by which those searches run below the main strategy. Each step halves their share of the
     /// threads.
     pub(crate) const REFUTER_PRIORITY_DROP: i32 = 2;
-    /// The time that guesses get under `fsm` before state partitioning starts, for designs that are not very small.
+    /// The time that guesses get under `fsm` before state partitioning starts, if a design has more than
+    /// `PARTITION_FIRST_FLOPS` flops.
     pub(crate) const PARTITIONING_HEAD_START: Duration = Duration::from_millis(300);
     /// The notions that `--notion all` starts at once, beside `safe`, since their verdicts imply the most others.
     pub(crate) const FIRST_NOTIONS: [Notion; 2] = [Notion::Reset, Notion::Ternary];
@@ -52,8 +54,8 @@ pub(crate) mod vacuity {
 pub(crate) mod blindness {
     /// The cycles that are simulated after the opening ones. Outputs are sampled in the second half of them.
     pub(crate) const BLINDNESS_CYCLES: u32 = 64;
-    /// The samples, each one run in one cycle, in which an output must be 0 or 1 from random start states for its X
-    /// under a guess to count. Raising it discards fewer guesses.
+    /// A guess is discarded if an output is always X under it, but is 0 or 1 in at least this many samples from random
+    /// start states. A sample is one run in one cycle. Raising it discards fewer guesses.
     pub(crate) const MIN_KNOWN_SAMPLES: u32 = 64;
 }
 
@@ -86,16 +88,17 @@ pub(crate) mod delay {
     /// The delays that are tried, in cycles and in rising order. The first that is proved is reported, so a denser list
     /// gives a tighter result for more jobs.
     pub(crate) const DELAYS_TRIED: [u32; 16] = [0, 1, 2, 3, 4, 5, 6, 8, 12, 16, 24, 32, 48, 64, 128, 256];
-    /// All delays of up to this many cycles are tried with the cheap guesses before any is tried with the costly ones.
+    /// All delays of up to this many cycles are tried with the cheap guesses before any is tried with the costly ones,
+    /// unless the spec is small enough for `Encoding::Followed`.
     pub(crate) const MAX_CHEAP_PASS_DELAY: u32 = 16;
 }
 
-/// The search for an initialising sequence, with which `align` begins.
+/// The search for an input sequence that takes flops out of X, with which `align` begins.
 pub(crate) mod initialise {
     use std::time::Duration;
 
-    /// The cycles of each successive random simulation, until one takes another flop out of X. Simulation gives up
-    /// after the last.
+    /// The cycles of each successive random simulation, until one takes another flop out of X. The list then starts
+    /// again. Simulation gives up if the last gains nothing.
     pub(crate) const LOOKAHEAD_CYCLES: [usize; 6] = [1, 4, 16, 16, 64, 64];
     /// The length, in cycles, at which the sequence stops growing.
     pub(crate) const MAX_INITIALISING_CYCLES: usize = 1024;
@@ -105,7 +108,7 @@ pub(crate) mod initialise {
     pub(crate) const BMC_TIME: Duration = Duration::from_secs(3);
 }
 
-/// The search for an aligning sequence.
+/// The search for an aligning sequence, which takes every pair of a spec state and an impl state to an equivalent pair.
 pub(crate) mod align {
     use std::time::Duration;
 
@@ -130,7 +133,8 @@ pub(crate) mod fsm {
     pub(crate) const MAX_CORRECTED_STATES: usize = 4;
     /// With at most this many flops in each design, `MAX_CORRECTED_TINY_STATES` applies instead.
     pub(crate) const TINY_MACHINE_FLOPS: usize = 8;
-    /// The most states for which a function is corrected in a tiny machine, which is all that it has.
+    /// The most states for which a function is corrected if neither design has more than `TINY_MACHINE_FLOPS` flops. It
+    /// covers every state of such a design.
     pub(crate) const MAX_CORRECTED_TINY_STATES: usize = 256;
     /// The cycles of the random sequence that rules out candidates for an equivalent state before any job does.
     pub(crate) const FIRST_SEQUENCE_CYCLES: usize = 24;
@@ -172,7 +176,8 @@ pub(crate) mod guess {
 pub(crate) mod completion {
     /// The most passes that link flops. Each pass can link the flops that read those linked in the one before.
     pub(crate) const LINKING_PASSES: usize = 4;
-    /// The most rounds of 64 random states in a pass. More rounds give fewer chance matches.
+    /// The most rounds in a pass, each of which simulates one cycle from 64 random states. More rounds give fewer
+    /// chance matches.
     pub(crate) const ROUNDS_PER_PASS: usize = 64;
     /// The search for flops that are stuck at 0 takes this many times the rounds of a pass.
     pub(crate) const STUCK_ROUNDS_FACTOR: usize = 4;
@@ -180,8 +185,8 @@ pub(crate) mod completion {
     pub(crate) const PASS_BUDGET: usize = 1 << 27;
     /// Completion is tried only if at most one flop in this many has no link.
     pub(crate) const FLOPS_PER_UNLINKED: usize = 2;
-    /// A candidate is rejected if it has more than one mismatch for this many loads of the flop's rarer value. Raising
-    /// it is stricter.
+    /// A flop of the impl is rejected as a link if its next state differs more than once for this many runs in which
+    /// the spec's flop loads its rarer value. Raising it is stricter.
     pub(crate) const LOADS_PER_MISMATCH: u32 = 8;
 }
 
@@ -193,8 +198,8 @@ pub(crate) mod behaviour {
     /// The most cycles by which a flop of the spec may lag the signal that it is linked to. Raising it follows deeper
     /// retiming, and costs a signature for each flop and cycle.
     pub(crate) const MAX_SIGNATURE_LAG: usize = 8;
-    /// The rounds that split no class of flops before a tie is first broken by picking a pair. More rounds make a wrong
-    /// pick less likely.
+    /// The rounds that split no class of flops before a pair is first picked arbitrarily from one. More rounds make a
+    /// wrong pick less likely.
     pub(crate) const IDLE_ROUNDS_BEFORE_FIRST_PICK: u32 = 48;
     /// The rounds that split no class before each further pair is picked. It must be at least 1.
     pub(crate) const IDLE_ROUNDS_BETWEEN_PICKS: u32 = 2;
@@ -244,7 +249,8 @@ pub(crate) mod support {
 
 /// Register correspondence from structure, for retimed designs (`guess::structure`).
 pub(crate) mod structure {
-    /// The most nodes in both designs together for which matching is tried. The hashes take 200 bytes for each node.
+    /// The most nodes in both designs together for which matching is tried. The hashes of fanin cones take 200 bytes
+    /// for each node.
     pub(crate) const MAX_MATCHED_NODES: usize = 1 << 21;
     /// The most cycles by which a flop of the spec may lag the signal that it is linked to.
     pub(crate) const MAX_LINK_LAG: u32 = 16;
@@ -258,9 +264,9 @@ pub(crate) mod structure {
     pub(crate) const MAX_TOTAL_LEAVES: usize = 1 << 22;
     /// The most passes over the gates to find the fewest flops between each gate and an input.
     pub(crate) const MAX_AGE_PASSES: usize = 256;
-    /// The passes over the matched gates whose leaves look alike.
+    /// The most passes over the matched gates whose leaves look alike, and so could not be paired yet.
     pub(crate) const MAX_TIE_BREAKING_PASSES: usize = 1024;
-    /// Every second pass breaks a tie at one in this many of those gates. Raising it makes fewer arbitrary choices, and
-    /// needs more passes.
+    /// Every second pass pairs a leaf arbitrarily at one in this many of the gates whose leaves look alike. Raising it
+    /// makes fewer arbitrary choices, and needs more passes.
     pub(crate) const GATES_PER_BROKEN_TIE: usize = 16;
 }

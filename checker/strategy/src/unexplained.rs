@@ -15,14 +15,14 @@ use crate::stimulus::{random_rows, state_after};
 use crate::tuning::refutation::{EXTENSION_CYCLES, EXTENSION_TIME, SUSPECT_TRACES_TRIED};
 use crate::{Error, Inquiry, Outcome};
 
-/// The first cycle of a run that no state of the spec explains, a state that explains all earlier cycles, and the proof
-/// that no reachable state explains the run, if one is needed.
+/// The first cycle of a run that no state of the spec explains, and a state that explains all earlier cycles. If only
+/// the spec's reachable states are ruled out, the third field is the proof of that.
 type Gap = (u32, Vec<bool>, Option<Arc<Proof>>);
 
 impl Inquiry<'_> {
-    /// Checks whether one of the outcome's possibly spurious counterexamples is a real difference, earlier than any
-    /// known. Returns that refutation if so, and else the outcome unchanged. With `extended`, each run is first
-    /// extended.
+    /// Checks whether one of the outcome's first `SUSPECT_TRACES_TRIED` possibly spurious counterexamples is a real
+    /// difference, earlier than any known. Returns that refutation if so, and else the outcome unchanged. With
+    /// `extended`, random cycles are first added to each run.
     pub(crate) fn confirm_suspects(&self, outcome: Outcome, extended: bool) -> Result<Outcome, Error> {
         let known = outcome.case.first_failure().map_or(u32::MAX, |(_, cycle, _)| cycle);
         for suspect in outcome.suspect_traces.iter().take(SUSPECT_TRACES_TRIED) {
@@ -83,6 +83,7 @@ impl Inquiry<'_> {
     }
 
     /// Finds the shortest prefix of the run, of at most `end` cycles, that no reachable state of the spec explains.
+    /// Returns `None` if there is none, or if a job is undecided.
     fn gap_among_reachable(&self, problem: &Problem, replay: &Replay, end: u32) -> Result<Option<Gap>, Error> {
         let mut gap = None;
         for end in (problem.opening + 1..=end).rev() {

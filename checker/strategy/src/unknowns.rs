@@ -22,8 +22,8 @@ impl Inquiry<'_> {
         Some(Encoding::Folded(Guess { resolves: true, ..guess })).filter(|encoding| !self.is_blind(problem, encoding))
     }
 
-    /// Runs the job on the resolved miter. Returns `None` if its counterexamples may be spurious, so that the notion's
-    /// ordinary strategy has to go on.
+    /// Runs the job on the resolved miter. Returns `None` if the notion's ordinary strategy has to go on, because
+    /// counterexamples that may be spurious leave open a verdict that is wanted.
     pub(crate) fn attempt_resolved(
         &self,
         problem: &Arc<Problem>,

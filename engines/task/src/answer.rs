@@ -60,7 +60,7 @@ pub struct Progress {
     pub failed: usize,
     /// Every objective that is neither proved nor failed holds in all cycles below this one.
     pub clean: u32,
-    /// The number of latches in the reduced models that are being worked on. `gates` counts the same models.
+    /// The total number of latches in the reduced models that are being worked on. `gates` is the total of their gates.
     pub latches: usize,
     pub gates: usize,
     /// The engines that have run since progress was last asked for.
@@ -73,7 +73,7 @@ pub struct Progress {
     pub tasks: u64,
     /// The number of tasks that were lost to a crash or with their worker.
     pub lost_tasks: u64,
-    /// The time since the job's first task.
+    /// The time since the job's first task started.
     pub elapsed: Duration,
     pub warnings: Vec<String>,
 }

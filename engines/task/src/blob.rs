@@ -1,5 +1,5 @@
-//! A model as bytes, in the layout that `proto/lockstep/v1/facts.proto` describes. These bytes are stored on disk, so
-//! the layout must stay stable.
+//! A model as bytes (a *blob*), in the layout that `proto/lockstep/v1/facts.proto` describes. These bytes are stored on
+//! disk, so the layout must stay stable.
 
 use lockstep_netlist::{Aig, Lit};
 

@@ -1,5 +1,5 @@
-//! Checks that a claim from another process is well formed for its model. A claim that passes can still be false, but
-//! nothing that reads it can index out of bounds.
+//! Checks that a `Claim`, the content of a fact from another process, is well formed for its model. A claim that passes
+//! can still be false, but nothing that reads it can index out of bounds.
 
 use crate::{Claim, Derivation, Invariant, Lemma, Model, ObjectiveId};
 

@@ -1,4 +1,5 @@
-//! The facts that engines establish: invariants, bounds, counterexamples and reduced models. A guess is never a fact.
+//! The facts that engines establish: invariants, induction steps, ranges of clean cycles, counterexamples and derived
+//! models. An unproved candidate is never a fact.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -70,7 +71,8 @@ pub struct Invariant {
 #[derive(Debug)]
 pub struct Derivation {
     pub model: Arc<Model>,
-    /// For each input of the derived model, the same input in the parent.
+    /// For each input of the derived model, the same input in the parent. For a slice, it may instead be any node at
+    /// which the slice ends.
     pub inputs: Vec<Node>,
     /// For each latch of the derived model, the parent's signal that it equals, which depends on latches alone. For a
     /// latch with no start value, that signal is itself a latch.
@@ -82,7 +84,7 @@ pub struct Derivation {
 
 impl Derivation {
     /// Translates a run of the derived model to its parent. Inputs and latches that the derived model lacks cannot
-    /// matter, and are set to 0 where they are free.
+    /// matter, and are set to 0, except that a latch keeps any start value that it has.
     pub fn lift(&self, parent: &Model, trace: &Trace) -> Trace {
         let aig = parent.aig();
         let mut lifted = Trace::zeros(aig, trace.inputs.len());

@@ -25,7 +25,8 @@ pub struct Part {
     pub size: usize,
 }
 
-/// A hash of all that the checks of a round depend on, so that an answer cannot count for another question.
+/// A hash of the model, hypothesis, cycle and candidates of a round of signal correspondence, so that a result cannot
+/// count for another round.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct RoundId(pub [u8; 32]);
 
@@ -33,7 +34,7 @@ pub struct RoundId(pub [u8; 32]);
 #[derive(Debug)]
 pub struct Round {
     pub id: RoundId,
-    /// The cycle from reset that is checked, or `None` for the induction step.
+    /// The cycle of the base case that is checked, counted from the start state, or `None` for the induction step.
     pub base: Option<u32>,
     /// The candidate equalities, sorted by node. Each pairs a node with the earlier signal that it is taken to equal.
     pub candidates: Vec<(Node, Lit)>,
@@ -49,7 +50,7 @@ impl Round {
     }
 }
 
-/// A part of a round's checks: those of the nodes in `members`.
+/// A part of a round of signal correspondence: the checks of the candidate equalities of the nodes in `members`.
 #[derive(Clone, Debug)]
 pub struct Share {
     pub round: Arc<Round>,

@@ -63,7 +63,7 @@ pub trait ModelChecker: Sync {
     fn announce(&self, _step: &str) {}
 }
 
-/// Where a model checker reports how its jobs are going.
+/// Receives the progress, notes and warnings that a model checker has for the user.
 pub trait Monitor: Send + Sync {
     /// Whether `progress` should be called now. Working out the progress takes time.
     fn wants_progress(&self) -> bool;

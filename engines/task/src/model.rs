@@ -28,7 +28,7 @@ pub struct Objective {
     pub bad: Lit,
 }
 
-/// The hash of a model's blob.
+/// The BLAKE3 hash of a model's encoding as bytes, `Model::blob`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct ModelId(pub [u8; 32]);
 
@@ -104,7 +104,8 @@ impl Model {
         self.objectives.last().is_none_or(|last| last.id.index() + 1 == self.objectives.len())
     }
 
-    /// The objectives that a trace violates, each with the first cycle in which it does.
+    /// The objectives that a trace violates, each with the first cycle in which it does, earliest first. Cycles after
+    /// the constraint has failed do not count, and a trace that does not fit the model violates nothing.
     pub fn failures(&self, trace: &Trace) -> Vec<(ObjectiveId, u32)> {
         let mut failures = Vec::new();
         if !trace.fits(&self.aig) {

@@ -8,7 +8,7 @@ use lockstep_netlist::{Aig, Lit, NodeMap};
 use crate::{Lemma, Model, ModelId, ProofStep};
 
 /// The root model with the gates of every derived model added, and all lemmas on its signals, in the order in which
-/// they were proved.
+/// they were proved. Each proved objective is among them, as the lemma that its bad-state signal is 0.
 pub struct Overlay {
     pub aig: Aig,
     pub lemmas: Vec<Lemma>,

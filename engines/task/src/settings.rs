@@ -54,8 +54,8 @@ pub struct Settings {
     pub keep_going: bool,
     /// Whether every proof must have a certificate (a witness circuit).
     pub certify: bool,
-    /// Whether signal correspondence defines each candidate by clauses. That is the baseline against which simultaneous
-    /// SAT solving (SSAT→) is measured.
+    /// Whether signal correspondence encodes each candidate equality as clauses. That is the baseline against which
+    /// simultaneous SAT solving (SSAT→) is measured.
     pub encode_candidates: bool,
     /// Whether engines are given each other's invariants. Turning it off gives the baseline for measuring that.
     pub share: bool,
@@ -64,7 +64,7 @@ pub struct Settings {
     pub priority: i32,
     /// The time limit, counted from the job's first task.
     pub timeout: Option<Duration>,
-    /// The most tasks that run at once.
+    /// The most tasks of this job that run at once.
     pub threads: Option<usize>,
     /// The memory limit for each task, in bytes.
     pub memory: Option<u64>,

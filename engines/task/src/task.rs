@@ -30,8 +30,8 @@ pub struct StrandId(pub u64);
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub struct FeedId(pub u64);
 
-/// The invariants that one job shares on one model, in the order of publication. A later feed with the same id
-/// begins with these, so only the rest has to travel.
+/// The invariants that one job's engines are given about one model, in the order of publication. A later feed with the
+/// same id begins with these, so only the rest has to travel.
 #[derive(Clone, Debug, Default)]
 pub struct Feed {
     pub id: FeedId,
@@ -51,7 +51,7 @@ pub enum Hypothesis {
 }
 
 impl Hypothesis {
-    /// The depth at which the result is inductive.
+    /// The k for which equalities that are proved under this hypothesis are k-inductive.
     pub fn depth(self) -> u32 {
         match self {
             Hypothesis::Nothing => 0,
@@ -67,10 +67,12 @@ pub struct Strengthening {
     pub hypothesis: Hypothesis,
     /// How many cycles of forward-retimed gates are added to the circuit, so that they can be candidates too.
     pub retiming: u32,
-    /// The conflict budget for each candidate. A candidate that needs more is dropped, unless only a few are left open.
+    /// The conflict budget for each candidate. A candidate that needs more is dropped, unless only a few are left open
+    /// and no check of the round has failed. Under `Hypothesis::Latches` it is also the fixed part of the whole round's
+    /// budget.
     pub conflicts: u64,
-    /// Whether each candidate is defined by clauses. That is the baseline against which simultaneous SAT solving
-    /// (SSAT→) is measured.
+    /// Whether each candidate equality is encoded as clauses. That is the baseline against which simultaneous SAT
+    /// solving (SSAT→) is measured.
     pub encode_candidates: bool,
 }
 
@@ -90,7 +92,8 @@ pub enum Engine {
     Simulate,
     /// Signal correspondence, or SAT sweeping.
     Strengthen(Strengthening),
-    /// Checks the task's `share` of a round, on behalf of a `Strengthen` task with the same parameters.
+    /// Checks the task's `share` of a round of signal correspondence, on behalf of a `Strengthen` task with the same
+    /// parameters.
     Assist(Strengthening),
     /// Speculative reduction: signal correspondence that keeps corresponding latches merged, and then proves that they
     /// are equal.
@@ -199,7 +202,7 @@ pub enum Notice {
 pub enum Order {
     Start(Task),
     Notify(AttemptId, Notice),
-    /// Stop the strand's task if one runs, and forget its engine.
+    /// Stop the strand's task if one runs, and discard the engine that the worker keeps for the strand.
     Cancel(StrandId),
 }
 

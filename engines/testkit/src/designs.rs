@@ -1,4 +1,5 @@
-//! Seeded pairs of designs with no reset, gate for gate as a file would spell them.
+//! Seeded random designs with no reset, and edited copies of them. Their gates are kept as written, with no structural
+//! hashing, since that would change how X propagates.
 
 use fastrand::Rng;
 
@@ -16,7 +17,7 @@ enum Kind {
     Xor,
 }
 
-/// A net, inverted or not.
+/// A net, and whether it is inverted.
 pub type Wire = (Net, bool);
 
 #[derive(Clone)]
@@ -71,7 +72,8 @@ impl RandomDesign {
         (next.1, *init) = (!next.1, init.map(|init| !init));
     }
 
-    /// Makes a flop's next state X whenever `source` is X, without changing any binary value.
+    /// Adds `source AND NOT source` into a flop's next state by an OR. That changes no binary value, but turns a 0 into
+    /// X whenever `source` is X.
     fn blur(&mut self, flop: usize, source: Wire) {
         let never = self.gate(Kind::And, [source, (source.0, !source.1)]);
         self.flops[flop].0 = (self.gate(Kind::Nor, [self.flops[flop].0, never]).0, true);
@@ -93,7 +95,8 @@ impl RandomDesign {
         (0..self.outputs.len()).for_each(|output| self.outputs[output] = detour(self, self.outputs[output]));
     }
 
-    /// Moves flops forward over a gate that reads nothing else, or backward over a flop's gate.
+    /// Picks a random gate and flop. If the gate reads only flops, they are moved forward over it. Otherwise the flop
+    /// is moved backward over the gate that drives it, if there is one and the flop has no start value.
     pub fn retime(&mut self, rng: &mut Rng) {
         let (gate, flop) = (rng.usize(..self.gates.len()), rng.usize(..self.flops.len()));
         if let (kind, [(Net::Flop(a), x), (Net::Flop(b), y)]) = self.gates[gate] {

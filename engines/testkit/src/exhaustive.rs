@@ -33,7 +33,8 @@ pub fn visit_reached(aig: &Aig, constraints: &[Lit], mut visit: impl FnMut(u32, 
     }
 }
 
-/// For each bad state, the first cycle in which some run reaches it.
+/// For each bad-state signal, the first cycle in which some run makes it true, with the constraints met up to and in
+/// that cycle.
 pub fn earliest_failures(problem: &Safety) -> Vec<Option<u32>> {
     let mut earliest = vec![None; problem.bads.len()];
     visit_reached(&problem.aig, &problem.constraints, |cycle, values| {

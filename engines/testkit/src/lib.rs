@@ -1,5 +1,5 @@
-//! Random circuits, exhaustive search as the reference that engines are compared with, and a way to run an engine
-//! with no clock. For tests only.
+//! Helpers for tests only: random circuits, exhaustive search as the reference for engines and notions, mutation of
+//! files for fuzzing, and a way to pause an engine that does not depend on time.
 
 mod designs;
 mod exhaustive;

@@ -81,7 +81,8 @@ impl Reference {
             .collect()
     }
 
-    /// The spec's next state, and the outputs that are due now.
+    /// The spec's next state, and the outputs that it gave `latency` cycles ago, which the impl must give now. They are
+    /// `None` in the first `latency` cycles.
     fn spec_step(&self, (state, queue): &Lagging, inputs: &[bool]) -> (Lagging, Option<Values>) {
         let (outputs, next) = self.designs[0].step(state, inputs);
         let mut queue = [&queue[..], &[outputs]].concat();
@@ -89,8 +90,8 @@ impl Reference {
         ((next, queue), due)
     }
 
-    /// Searches breadth first, and returns the first cycle with a difference. `step` is told whether the cycle is
-    /// compared, and returns `None` for a difference.
+    /// Searches breadth first, and returns the first cycle with a difference. `step` gets a node, the inputs and
+    /// whether the cycle is compared, and returns the next node, or `None` for a difference.
     fn search<T: Ord + Clone>(
         &self,
         mut nodes: BTreeSet<T>,

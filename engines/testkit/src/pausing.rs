@@ -1,5 +1,5 @@
-//! An engine's `Link` for tests. It pauses the engine after a number of polls and not after a time, so that a run can
-//! be repeated.
+//! A stand-in for an engine's connection to the scheduler, which collects what the engine reports. It pauses the engine
+//! after a number of polls and not after a time, so that a run can be repeated.
 
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -15,7 +15,8 @@ pub struct PausingLink {
 }
 
 impl PausingLink {
-    /// Asks for a stop after `limit` polls.
+    /// Makes a link that delivers `notices`, and tells the engine to stop once `should_stop` has been called more than
+    /// `limit` times.
     pub fn new(limit: u64, notices: Vec<Notice>) -> PausingLink {
         PausingLink { polls: 0.into(), limit, notices: notices.into(), reports: Mutex::default() }
     }

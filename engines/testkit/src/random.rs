@@ -102,7 +102,8 @@ pub fn random_pair(rng: &mut Rng) -> ([Safety; 2], Safety) {
     (designs, Safety { aig, bads, constraints })
 }
 
-/// A problem that exhaustive search can decide: a miter for an even seed, and any circuit for an odd one.
+/// A problem that exhaustive search can decide: the miter of a random pair for an even seed, and a single random
+/// circuit for an odd one.
 pub fn small_problem(seed: u64) -> Safety {
     let rng = &mut Rng::with_seed(seed);
     let shape = Shape { inputs: rng.usize(..=3), latches: rng.usize(1..=8), gates: rng.usize(2..=30) };

@@ -11,8 +11,8 @@ use super::observation::{Observation, observe};
 use super::{Function, refine};
 use crate::tuning::behaviour::MAX_SIGNATURE_LAG;
 
-/// Maps each signature's hash to the first of `nodes` that has it, inverted if its first value was 1. Constant signals
-/// are left out.
+/// Maps the hash of each simulation signature to the first of `nodes` that has it, inverted if its first value was 1.
+/// Signals that were constant in simulation are left out.
 fn index(observation: &Observation, nodes: impl Iterator<Item = Node>) -> FxHashMap<u64, Lit> {
     let mut index = FxHashMap::default();
     for (node, signature) in

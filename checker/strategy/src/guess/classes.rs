@@ -26,7 +26,8 @@ pub(super) fn is_open(class: &Class) -> bool {
 }
 
 /// Splits a class by `key`. The groups that have flops of both designs come first, and all other flops form one last
-/// group. They stay together so that a local difference between the designs does not split further classes.
+/// group. That group may be empty. Its flops stay together so that a local difference between the designs does not
+/// split further classes.
 pub(super) fn groups(class: &Class, mut key: impl FnMut(usize, usize) -> u64) -> Vec<Class> {
     let (mut positions, mut groups) = (FxHashMap::default(), Vec::<Class>::new());
     for (side, flop) in members(class) {
@@ -50,8 +51,9 @@ pub(super) fn split(classes: Vec<Class>, mut key: impl FnMut(usize, usize) -> u6
     finer.filter(|class| members(class).next().is_some()).collect()
 }
 
-/// Breaks the tie in a class that no test splits, and whose flops are therefore taken to be symmetric. Its first flop
-/// of the spec forms a new class with the impl's flop of the same name, or else with the impl's first.
+/// Picks a pair from the class at position `open`, which no test splits, and whose flops are therefore taken to be
+/// symmetric. Its first flop of the spec forms a new class with the impl's flop of the same name, or else with the
+/// impl's first.
 pub(super) fn pick(classes: &mut Vec<Class>, open: usize, problem: &Problem) {
     let ([spec_flops, impl_flops], flops) =
         (&mut classes[open], [0, 1].map(|side| &problem.designs[side].netlist.flops));
@@ -61,7 +63,8 @@ pub(super) fn pick(classes: &mut Vec<Class>, open: usize, problem: &Problem) {
     classes.push(picked);
 }
 
-/// Pairs each flop of the spec with a flop of the impl from its class, if the class has any.
+/// Pairs each flop of the spec with a flop of the impl from its class, if the class has any. They are taken in order,
+/// and the impl's flops are used again if it has fewer.
 pub(super) fn pairs(classes: &[Class]) -> impl Iterator<Item = (usize, usize)> {
     classes
         .iter()

@@ -30,7 +30,7 @@ impl Sample {
     }
 }
 
-/// The function that links only the flops which the problem ties together already, such as by their names.
+/// The start-state function that links only the flops in `Options::ties`, which as a rule are paired by name.
 pub(super) fn named(problem: &Problem) -> Function {
     let [spec, implementation] = [0, 1].map(|side| &problem.designs[side].netlist);
     let mut function = Function::new(spec, implementation);
@@ -90,8 +90,8 @@ fn stuck(problem: &Problem, mut flops: Vec<usize>, seed: u64) -> Vec<usize> {
     flops
 }
 
-/// Links the `open` flops of the spec to flops of the impl or to constants, by simulation. Returns whether it has found
-/// a signal for any of them.
+/// Links the `open` flops of the spec to flops of the impl or to constants, by simulation. Constants are linked only in
+/// a pass that matches no flop of the impl. Returns whether any link was made.
 fn link(problem: &Problem, function: &mut Function, open: &[usize], seed: u64) -> bool {
     let (spec, implementation) = (&problem.designs[0], &problem.designs[1]);
     let (inits, mut rng) = (problem.inits(Side::Spec), Rng::with_seed(seed));
@@ -126,7 +126,7 @@ fn link(problem: &Problem, function: &mut Function, open: &[usize], seed: u64) -
     }
     let signals: Vec<Option<Lit>> =
         taken.iter().map(|samples| likeliest(samples, &impl_histories, &implementation.netlist.flops)).collect();
-    // A flop may look constant only because it copies one that is still open.
+    // A flop may look constant only because it copies one that has no link yet.
     let has_flops = signals.iter().flatten().any(|signal| !signal.is_constant());
     for (&flop, signal) in open.iter().zip(&signals) {
         function.links[flop] = signal.filter(|lit| lit.is_constant() != has_flops).map(|signal| (signal, 0));

@@ -1,10 +1,10 @@
 //! Tests and completes a guess by simulation from random states of the impl. These exercise flops that never change in
 //! a run from the all-zero state.
 //!
-//! The spec runs in 3-valued logic, with each linked flop held to its signal and the others at X. A link *strays* if
-//! the flop's own next state is known and differs from the signal. Stray links are removed, and a flop with no link
-//! gets a signal that agrees with all its known values. Each new link makes more values known. Under `delay`, a flop
-//! needs no link if the other flops determine its value by the end of the delay.
+//! The spec runs in 3-valued logic, with each linked flop held to its signal. The others begin at their start values,
+//! or else at X. A link *strays* if the flop's own next state is known and differs from the signal. Stray links are
+//! removed, and a flop with no link gets a signal that agrees with all its known values. Each new link makes more
+//! values known. Under `delay`, a flop needs no link if the other flops determine its value by the end of the delay.
 
 use std::ops::RangeInclusive;
 use std::sync::Arc;
@@ -51,7 +51,8 @@ impl Rails {
 /// A simulation of the impl in 64 runs: for each cycle, the inputs and the values of all nodes.
 type Run = Vec<(Vec<u64>, NodeMap<u64>)>;
 
-/// The state that the spec's next-state logic gives for one of the cycles in which links are checked.
+/// The spec's state in one checked cycle of one simulation, as its next-state logic gives it and before links overwrite
+/// it.
 struct Sample {
     run: usize,
     cycle: usize,
@@ -73,7 +74,8 @@ pub(super) struct Coupling {
     /// The cycles in which links are checked. Retimed flops need a few cycles to agree with their links, and later
     /// cycles have less switching activity.
     judged: RangeInclusive<usize>,
-    /// The most cycles by which a link may lag. It is 0 if the spec's state can be chosen only in cycle 0.
+    /// The most cycles by which a new link may lag, that is, take its signal from an earlier cycle. It is 0 if the
+    /// spec's state can be chosen only in cycle 0.
     lags: usize,
     /// The flops of the spec that have no start value and lie in the cone of influence of an output.
     wanted: Vec<usize>,
@@ -161,7 +163,8 @@ impl Coupling {
             .all(|sample| self.value(sample, function, link).is_none_or(|word| sample.state[flop].admits(word)))
     }
 
-    /// Whether the flop needs a link and has none.
+    /// Whether the flop has no link and needs one. It needs none if the spec's state may be chosen after cycle 0 and
+    /// the flop is out of X in every sample.
     fn lacks_link(&self, states: &[Sample], function: &Function, flop: usize) -> bool {
         let is_determined =
             self.lags > 0 && states.iter().all(|sample| sample.state[flop].0[0] | sample.state[flop].0[1] == !0);

@@ -29,7 +29,8 @@ impl Function {
         function
     }
 
-    /// Changes the function at one point, so that it maps the state `implementation` to the state `spec`.
+    /// Changes the function at one point, so that it maps the impl's state `implementation` to the spec's state `spec`.
+    /// The links must have no lag.
     pub fn mended(mut self, problem: &Problem, implementation: &[bool], spec: &[bool]) -> Function {
         let flops = problem.designs[1].netlist.flops.iter().zip(implementation);
         let is_there = self.graph.all(flops.map(|(flop, &value)| flop.lit ^ !value));

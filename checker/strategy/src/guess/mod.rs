@@ -1,6 +1,7 @@
 //! Guesses the *start-state function*, which generalises a register correspondence: it *links* each flop of the spec to
-//! a signal of the impl, whose value the flop starts with. Guesses come from names, order, structure, behaviour and
-//! dependence. Simulation ranks them, and none is trusted, since only a proof under a guess counts.
+//! a signal of the impl, whose value the flop starts with. Guesses come from the flops' names, their order in the
+//! files, the gates' structure, values in simulation, and which flops read which. Simulation ranks them, and none is
+//! trusted, since only a proof under a guess counts.
 
 mod behaviour;
 mod classes;
@@ -40,7 +41,7 @@ enum Source {
     Structure,
     Behaviour,
     Support,
-    /// Takes the best guesses so far, and inverts and swaps their links where that helps.
+    /// Takes the best guesses so far, and inverts, swaps or replaces their links where that helps.
     Repair,
     /// Takes the best guess so far, and finds new links for the flops whose links are missing or fail in simulation.
     Coupling,
@@ -52,8 +53,8 @@ pub(crate) struct Candidate {
     pub guess: Guess,
     /// Whether simulation has found no output to differ under the guess.
     pub survives: bool,
-    /// Whether nearly all flops agree with their links in simulation. If so, a counterexample is more likely to be a
-    /// real difference than a fault of the guess.
+    /// Whether at most one flop in `FLOPS_PER_TOLERATED_STRAY` has a link that is missing or fails in simulation. If
+    /// so, a counterexample is more likely to be a real difference than a fault of the guess.
     pub is_close: bool,
 }
 
@@ -91,16 +92,17 @@ impl Guesser {
         }
     }
 
-    /// Restricts the guesser to the guesses that are cheap to make, and turns off their correction by counterexamples.
+    /// Restricts the guesser to the cheap guesses (by names, order or structure, or with no links), and turns off their
+    /// correction by counterexamples.
     pub fn keep_cheap_only(&mut self) {
         self.sources
             .retain(|source| matches!(source, Source::Names | Source::Order | Source::Structure | Source::Nothing));
         self.corrections = MAX_CORRECTIONS;
     }
 
-    /// Returns the next guess to try. Guesses are made cheapest first, and a good one is returned as soon as it is
-    /// made. The rest follow, the best first. With `is_urgent`, the best cheap guess is returned before any costly one
-    /// is made.
+    /// Returns the next guess to try, or `None` once all have been handed out. Guesses are made cheapest first, and one
+    /// with no missing or wrong link is returned at once. Before the first costly guess is made, the best so far is
+    /// returned if it looks nearly right or `is_urgent` is set. The rest follow when all are made, the best first.
     pub fn next(&mut self, inquiry: &Inquiry, is_urgent: bool) -> Option<Candidate> {
         let close = self.coupling.wanted() / FLOPS_PER_TOLERATED_STRAY;
         loop {
@@ -148,7 +150,9 @@ impl Guesser {
         self.made.iter().min_by_key(|made| (made.strays, made.faults)).map(|made| made.function.guess())
     }
 
-    /// Learns from counterexamples to the last guess. Returns a corrected guess if they show which links are wrong.
+    /// Learns from counterexamples to the last guess. Returns a corrected guess if they expose more wrong links, and
+    /// the correction is new and survives simulation. Nothing is learnt if the last guess was far off, or after
+    /// `MAX_CORRECTIONS`.
     pub fn mend(&mut self, traces: &[Trace], inquiry: &Inquiry) -> Option<Guess> {
         let is_promising = |&given: &usize| {
             self.made[given].faults == 0
@@ -167,7 +171,8 @@ impl Guesser {
         Some(guess)
     }
 
-    /// Scores a guess by simulation and stores it. Returns `None` if the same guess was made before.
+    /// Scores a guess by simulation and stores it. Links of flops that have a start value are dropped first. Returns
+    /// `None` if an earlier guess has the same links.
     fn add(&mut self, mut function: Function, inquiry: &Inquiry) -> Option<&mut ScoredGuess> {
         let inits = self.problem.inits(Side::Spec);
         function.links.iter_mut().zip(inits).for_each(|(link, init)| *link = link.filter(|_| init.is_none()));
@@ -210,7 +215,8 @@ impl Guesser {
     }
 }
 
-/// Simulates the miter under the guess, and counts the pairs of an output and a random run that fail.
+/// Simulates the miter under the guess, and counts the pairs of an output and a random run that fail. The count is
+/// never 0 if the guess cannot be encoded or the work was stopped.
 fn screen(problem: &Problem, guess: &Guess, inquiry: &Inquiry) -> u32 {
     let Ok(encoded) = problem.encode(&Encoding::Folded(guess.clone())) else { return u32::MAX };
     let safety = &encoded.safety;

@@ -10,8 +10,8 @@ use rustc_hash::FxBuildHasher;
 use crate::stimulus::{Stimuli, splat};
 use crate::tuning::behaviour::{MAX_SIGNATURE_LAG, SIGNATURE_WINDOW};
 
-/// A hash of a signal's values over the compared cycles. The values are inverted if the first one is 1, so a signal and
-/// its complement have the same hash.
+/// A hash of a signal's values over the cycles of `SIGNATURE_WINDOW`. The values are inverted if the first one is 1, so
+/// a signal and its complement have the same hash.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Signature {
     pub hash: u64,
@@ -30,7 +30,7 @@ impl Signature {
 /// The signatures and the final state of one design, from simulation on the inputs that both designs get.
 pub(super) struct Observation {
     pub signatures: NodeMap<Signature>,
-    /// For each lag, the flops' signatures in a window so much later.
+    /// `later[lag][flop]` is the flop's signature over the window shifted `lag` cycles later.
     pub later: Vec<Vec<Signature>>,
     pub last_state: Vec<u64>,
 }

@@ -27,8 +27,8 @@ impl<'a> Probe<'a> {
     }
 
     /// Flips `leaf`, and calls `changes` with each *sink* that changes and a mask of the runs in which it does. The
-    /// sinks are numbered: first the flops' next states, then the outputs. Restores `values`, and returns the work
-    /// done.
+    /// sinks are numbered: first the flops' next states, then the outputs. Restores `values`, and returns the cost,
+    /// roughly in gate evaluations.
     pub fn flip(&self, leaf: Node, values: &mut NodeMap<u64>, mut changes: impl FnMut(usize, u64)) -> usize {
         let (mut pending, mut changed, mut effort) = (BinaryHeap::from([Reverse(leaf)]), Vec::new(), 0);
         while let Some(Reverse(node)) = pending.pop() {

@@ -1,8 +1,10 @@
-//! Pairs the flops that simulation from the start state cannot tell apart, such as all those that never change in it.
+//! Pairs the flops of the two designs by simulation, even those that a run from the start state cannot tell apart, such
+//! as all that never change in it.
 //!
-//! Flops with the same signature form a class. All flops of a class are flipped together, at random, which keeps
-//! corresponding flops equal. A class then splits by its flops' next states, and by what changes when one of them alone
-//! is flipped. Both tests depend only on the designs' functions, and not on their gates.
+//! Flops with the same signature (the hash of their values in that run) form a class. All flops of a class are flipped
+//! together, at random, which keeps corresponding flops equal. A class then splits by its flops' next states, and by
+//! what changes when one of them alone is flipped. Both tests depend only on the designs' functions, and not on their
+//! gates.
 
 use lockstep_netlist::Lit;
 use lockstep_notions::Problem;

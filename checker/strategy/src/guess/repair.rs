@@ -1,8 +1,8 @@
 //! Repairs a register correspondence that is nearly right, by local search.
 //!
 //! The impl starts in random states, and the spec in the corresponding ones. One cycle must then give the same outputs
-//! and keep the paired flops equal. A flop near a compare point that fails is inverted or given another partner, and
-//! the move is kept unless it adds failures.
+//! and keep the paired flops equal. A flop that is a failing compare point, or that one reads, is inverted or given
+//! another partner, and the move is kept unless it adds failures.
 
 use fastrand::Rng;
 use lockstep_netlist::{Aig, Lit, NodeMap};
@@ -17,7 +17,8 @@ use crate::tuning::repair::{IDLE_MOVES_PER_FAULT, MAX_IDLE_MOVES, REPAIR_BUDGET,
 /// For each flop of the spec, the impl's flop that it is linked to.
 type Pairing = Vec<Option<Lit>>;
 
-/// A compare point that fails: a next state or an output of the spec, with the number of runs in which it differs.
+/// A compare point that fails: a next state or an output of the spec, with the number of runs in which it differs. A
+/// flop with no partner counts as failing in half the runs.
 #[derive(Clone, Copy)]
 struct Fault {
     flop: Option<usize>,
@@ -108,7 +109,8 @@ impl PairingSearch<'_> {
     }
 }
 
-/// Repairs each of the functions, and returns the best result. Only their links to flops, with no lag, are considered.
+/// Repairs the functions in turn, until one has no failure left, and returns the best result. The search sees only
+/// their links to flops with no lag; any other link is kept unless the search gives that flop a partner.
 pub(super) fn mend<'a>(
     problem: &Problem,
     functions: impl Iterator<Item = &'a Function>,

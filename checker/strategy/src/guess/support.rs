@@ -2,7 +2,8 @@
 //!
 //! The method needs neither similar gates nor a common start state, so it serves where flops are inverted and the start
 //! state never stops mattering. Flops are split into classes by the inputs, outputs and classes that they read and
-//! feed, until nothing splits. The polarity of each pair is left to `repair`.
+//! feed, until nothing splits. A class that still has several flops of a design is then split by picking a pair. The
+//! polarity of each pair is left to `repair`.
 
 use lockstep_netlist::{Node, NodeMap};
 use lockstep_notions::{Problem, Side};
@@ -20,8 +21,8 @@ enum End {
     Port(u64),
 }
 
-/// For each flop, the flops and ports that it reads, and those that it feeds. Returns `None` if the work is stopped or
-/// exceeds its budget.
+/// For each flop, the flops and ports that it reads, and those that it feeds, as far as flipping them in simulation
+/// shows it often enough. Returns `None` if the work is stopped or exceeds its budget.
 fn neighbours(problem: &Problem, side: usize, seed: u64, stop: Stop) -> Option<Vec<[Vec<End>; 2]>> {
     let (probe, design) = (Probe::new(problem, side), &problem.designs[side]);
     let (aig, mut rng) = (&design.netlist.aig, fastrand::Rng::with_seed(seed));

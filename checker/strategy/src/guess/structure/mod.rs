@@ -17,7 +17,8 @@ use wiring::{ALWAYS, Timed, Wiring};
 use super::Function;
 use crate::tuning::structure::{MAX_BUILD_DEPTH, MAX_LINK_LAG, MAX_MATCHED_NODES};
 
-/// Sorts the leaves and subtracts their least delay from each. Returns them with that delay.
+/// Sorts the leaves of a tree of ANDs, drops duplicates and subtracts the least delay from each, so that trees which
+/// differ only by a shift in time become equal. Returns them with that delay.
 fn normalised(mut leaves: Vec<Timed>) -> (Vec<Timed>, i32) {
     leaves.sort_unstable();
     leaves.dedup();
@@ -32,7 +33,8 @@ struct Builder<'a> {
     function: Function,
     /// For each node of the structurally hashed impl, a signal of the impl as read that equals it.
     written: NodeMap<Lit>,
-    /// For a node and a number of cycles, the flop that holds the node's value from that many cycles before.
+    /// For a node and a number of cycles, the flop, inverted if need be, that holds the node's value from that many
+    /// cycles before.
     holders: FxHashMap<(Node, i32), Lit>,
     built: FxHashMap<(Node, i32, bool), Option<Lit>>,
 }

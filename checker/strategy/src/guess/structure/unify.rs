@@ -15,7 +15,8 @@ struct Unifier<'a> {
     matches: NodeMap<Option<Timed>>,
     is_taken: NodeMap<bool>,
     /// Candidate pairs of a spec signal and an impl signal, each with the depth to which their fanin cones are alike.
-    /// The deepest are matched first, since they are the surest and help to tell the others apart.
+    /// Inputs and outputs get a depth above all others. The deepest are matched first, since they are the surest and
+    /// help to tell the others apart.
     pending: BinaryHeap<(usize, Timed, Timed)>,
     /// The matched gates that have leaves which look alike, and so could not be paired yet.
     unclear: Vec<Node>,
@@ -33,8 +34,9 @@ impl Unifier<'_> {
         }
     }
 
-    /// Pairs the leaves of a matched gate with those of its match. With `picks`, one tie between leaves that look alike
-    /// is broken by taking the first candidate.
+    /// Queues pairs of a matched gate's leaves (the inputs of its tree of ANDs) and those of its match. A leaf with
+    /// several candidates that look alike is left for later, except that with `picks` one such leaf takes its first
+    /// candidate.
     fn pair_leaves(&mut self, gate: Node, mut picks: bool) {
         let [spec, implementation] = self.wirings;
         let Some(found) = self.matches[gate].filter(|found| !found.lit.is_inverted()) else { return };

@@ -23,8 +23,7 @@ pub(super) struct Timed {
 }
 
 impl Timed {
-    /// Composes two steps: `other` says what this signal's node equals, and gets this signal's delay and inversion
-    /// added.
+    /// Substitutes `other` for this signal's node, which `other` equals: the delays add up, and so do the inversions.
     pub fn then(self, other: Timed) -> Timed {
         let delay = if self.delay.max(other.delay) == ALWAYS { ALWAYS } else { self.delay + other.delay };
         Timed { delay, lit: other.lit ^ self.lit.is_inverted() }
@@ -36,14 +35,15 @@ pub(super) struct Wiring {
     pub aig: Aig,
     /// For each node of the design as read, its signal in `aig`.
     pub images: NodeMap<Lit>,
-    /// For each node, the gate or input that drives it through a chain of flops. In a ring of flops with no gates, one
-    /// flop counts as the driver.
+    /// For each flop, the gate, input or constant at the head of its chain of flops, with the chain's length as the
+    /// delay. In a ring of flops with no gates, one flop counts as the head. Any other node is its own driver.
     drivers: NodeMap<Timed>,
     /// For each gate at the root of a tree of ANDs, the leaves of that tree.
     pub leaves: NodeMap<Vec<Timed>>,
-    /// For each node, the fewest flops between it and an input. A delay plus that is the same under any retiming.
+    /// For each input and each root of a tree of ANDs, the fewest flops between it and an input, if one leads to it. A
+    /// signal's delay plus its node's age is the same under any retiming.
     ages: NodeMap<Option<i32>>,
-    /// `colours[k]` hashes the k levels of gates behind each node.
+    /// `colours[k]` hashes the k levels of gates behind each node, where a tree of ANDs is one level.
     colours: Vec<NodeMap<u64>>,
 }
 
@@ -65,7 +65,7 @@ impl Wiring {
             ages: NodeMap::new(aig.size(), None),
             colours: Vec::new(),
         };
-        // A gate that is read only by other gates, and never inverted, is inside their trees of ANDs and is no root.
+        // A gate that is read only by other gates, and never inverted, is inside their trees of ANDs and is not a root.
         let mut is_root = NodeMap::new(aig.size(), false);
         let ends = design.netlist.outputs.iter().chain(&design.netlist.bads).map(|port| wiring.images.image(port.lit));
         let inverted = aig.gate_fanins().iter().flatten().copied().filter(|fanin| fanin.is_inverted());
@@ -117,9 +117,9 @@ impl Wiring {
         Timed { delay: 0, lit }.then(self.drivers[lit.node()])
     }
 
-    /// Returns the leaves of the tree of ANDs at `gate`, each at its least delay, which going round a loop cannot
-    /// change. The flag is false if some signal occurs at several delays, so that the gate is not just the AND of those
-    /// leaves.
+    /// Returns the leaves of the tree of ANDs at `gate`, which extends through flops. Each is at the least delay at
+    /// which it occurs. The flag is false if some signal occurs at several delays, so that the gate is not just the AND
+    /// of those leaves.
     pub fn flatten(&self, gate: Node) -> (Vec<Timed>, bool) {
         let (mut leaves, mut seen, mut is_exact) = (Vec::new(), FxHashMap::default(), true);
         let mut pending = BinaryHeap::from([Reverse(Timed { delay: 0, lit: gate.lit() })]);
