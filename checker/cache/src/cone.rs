@@ -1,8 +1,10 @@
-//! The key of an objective: a hash of all that can affect it or the constraint, in any cycle.
+//! The cache key of an objective: a hash of the cones of influence of its bad signal and of the constraint. Once
+//! `CONE_WORK` is used up, a model's further objectives are keyed by a hash of the whole model.
 //!
-//! Nodes are numbered as a walk from the objective meets them, so the key does not depend on the rest of the model,
-//! and the hashed words say enough to build the cone again. Stores keep the keys, so this is a format. A release that mends a
-//! false proof in an engine must raise the numbers in the contexts of the hashes, so that no such proof is taken over.
+//! Nodes are numbered as a walk from the objective meets them, so the key does not depend on the rest of the model, and
+//! the hashed words say enough to build the cone again. Caches on disk hold the keys, so this encoding is a file
+//! format. A release that mends a false proof in an engine must raise the numbers in the strings passed to
+//! `derive_key`, so that no such proof is reused.
 
 use lockstep_netlist::{Lit, Node, NodeMap, Trace};
 use lockstep_task::{Model, Objective};
@@ -10,15 +12,16 @@ use lockstep_task::{Model, Objective};
 use crate::Key;
 use crate::tuning::{CONE_WORK, CONE_WORK_PER_NODE};
 
-/// A stored trace has nothing of the inputs outside its cone, so its size does not bound what it unpacks to. One with
-/// more cycles or values than these is a miss.
+/// A stored trace omits the inputs outside its cone, so its size does not bound what it unpacks to. One that unpacks to
+/// more than `MAX_CYCLES` cycles or `MAX_VALUES` input values is a cache miss.
 const MAX_CYCLES: usize = 1 << 20;
 const MAX_VALUES: usize = 1 << 30;
 const UNSEEN: u32 = u32::MAX;
 
 pub(crate) struct Cones<'a> {
     model: &'a Model,
-    /// A hash of each node's logic back to the leaves, which says which fanin is the first.
+    /// A hash of each node's logic back to the leaves. A walk visits a gate's fanins in the order of these hashes,
+    /// which do not depend on how the model numbers its nodes.
     shapes: NodeMap<u64>,
     numbers: NodeMap<u32>,
     /// For each objective its key, and whether that hashes its cone rather than the whole model.
@@ -73,7 +76,8 @@ impl<'a> Cones<'a> {
             }
             2 * self.numbers[lit.node()] + u32::from(lit.is_inverted())
         };
-        // The constant is node 0, so a gate's words are never below 2, and those of the other nodes begin with 0 or 1.
+        // The constant is numbered 0. A gate's words have 2 added, which tells them from those of a latch, which begin
+        // with 1, and from an input's single 0.
         let mut words = Vec::from([Lit::FALSE, bad, self.model.constraint()].map(|root| refer(root, &mut nodes)));
         let mut position = 1;
         while let Some(&node) = nodes.get(position) {
@@ -91,7 +95,8 @@ impl<'a> Cones<'a> {
         (nodes, words.into_iter().map(u32::to_le_bytes).collect())
     }
 
-    /// The positions of the cone's latches and inputs, in its order.
+    /// The positions in the model of the cone's latches and of its inputs, each in the order of the walk. For an
+    /// objective that is keyed by the whole model, these are all latches and inputs.
     fn leaves(&mut self, objective: &Objective) -> [Vec<usize>; 2] {
         let aig = self.model.aig();
         let nodes =
@@ -102,7 +107,8 @@ impl<'a> Cones<'a> {
         ]
     }
 
-    /// A packed trace has the number of cycles, and then a bit for each latch and for each input in each cycle.
+    /// Packs the first `cycles` cycles of a trace: their number in 32 bits, a bit for the start value of each latch of
+    /// the cone, and then a bit for each input of the cone in each cycle.
     pub fn pack(&mut self, objective: &Objective, trace: &Trace, cycles: u32) -> Vec<u8> {
         let [latches, inputs] = self.leaves(objective);
         let rows = trace.inputs[..cycles as usize].iter().flat_map(|row| inputs.iter().map(|&input| row[input]));

@@ -1,4 +1,4 @@
-//! A token that changes whenever a fault is caught.
+//! The cache's *epoch*: a random token that is replaced whenever stored proofs are retracted or a run is found faulty.
 //!
 //! A stored report rests on proofs that it does not list, and a running check on proofs that it has read earlier. Each
 //! remembers the token that it began under, and so learns that some proof has been retracted since.
@@ -11,12 +11,13 @@ use crate::Cache;
 const FILE: &str = "epoch";
 
 impl Cache {
-    /// The token is empty until the first fault.
+    /// Reads the current token. It is empty if no epoch has been begun yet, or if its file cannot be read.
     pub fn epoch(&self) -> Vec<u8> {
         std::fs::read(self.folder.join(FILE)).unwrap_or_default()
     }
 
-    /// This comes after the retraction that it tells of, so that whoever sees the new token also misses the proofs.
+    /// Writes a new token. Call this after the retraction, so that whoever sees the new token no longer finds the
+    /// proofs.
     pub(crate) fn begin_epoch(&self) {
         let token = format!("{:016x}\n", RandomState::new().hash_one(std::process::id()));
         self.note(self.files.replace(FILE, token.as_bytes()));

@@ -1,4 +1,5 @@
-//! Entries of any size, a file each. One appears whole or not at all, and begins with a hash of its name and content.
+//! The cache entries of any size, each in a file of its own. A file appears whole or not at all, and begins with a
+//! checksum of the entry's name and content.
 
 use std::fs::{self, File};
 use std::io::{self, Read, Write};
@@ -10,12 +11,13 @@ use crate::Key;
 
 pub(crate) type Name = [u8; 16];
 
-/// A table shares the folder with the entries. Its file name is this prefix and its number of buckets.
+/// The hash tables of `table` lie in the same folder as the entries. Each is named by this prefix and its number of
+/// buckets.
 pub(crate) const TABLE_PREFIX: &str = "cones-";
 const UNFINISHED: &str = "unfinished-";
 /// What a file takes of the disk is a multiple of this.
 const BLOCK: u64 = 4096;
-/// About how often the folder is trimmed in the time that it takes to write its whole size.
+/// The folder is trimmed this many times on average while entries of `room` bytes in all are written.
 const TRIMS_PER_FILL: u64 = 64;
 
 pub(crate) fn name(key: &Key) -> Name {
@@ -33,7 +35,7 @@ fn size_on_disk(content: &[u8]) -> u64 {
 pub(crate) struct Files {
     folder: PathBuf,
     room: u64,
-    /// The name of the table, which is never trimmed. Tables of other sizes are deleted like any other file.
+    /// The file name of this run's hash table, which trimming spares. Tables of other sizes are trimmed like entries.
     table_in_use: String,
 }
 
@@ -56,12 +58,13 @@ impl Files {
         })
     }
 
-    /// An entry that would crowd out too many others is not kept.
+    /// Whether the entry takes at most a quarter of the room. A larger one would crowd out too many others, and is not
+    /// kept.
     pub fn has_room_for(&self, content: &[u8]) -> bool {
         size_on_disk(content) <= self.room / 4
     }
 
-    /// Writes a file that is no entry, under this name.
+    /// Atomically writes a plain file of this name in the folder, with no checksum.
     pub fn replace(&self, name: &str, bytes: &[u8]) -> io::Result<()> {
         self.write_whole(self.folder.join(name), bytes)
     }
@@ -93,7 +96,8 @@ impl Files {
         }
     }
 
-    /// Deletes the entries that have been unused for longest, leaving a margin for what comes before the next trim.
+    /// Deletes the least recently used entries, tables of other sizes and unfinished files, until the rest take at most
+    /// three quarters of the room. The margin is for what is written before the next trim.
     pub fn trim(&self) -> io::Result<()> {
         let is_ours = |name: &str| {
             name != self.table_in_use && [TABLE_PREFIX, UNFINISHED].iter().any(|prefix| name.starts_with(prefix))

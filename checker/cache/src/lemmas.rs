@@ -1,5 +1,5 @@
-//! The clauses of a proof, as logic over the names of inputs and latches, so that they can be tried on a changed model.
-//! Equalities are not kept, since `strengthen` proposes them all anyway.
+//! The clauses of a proof, as logic over the labels (stable names) of inputs and latches, so that they can be tried on
+//! a changed model. Equalities are not kept, since signal correspondence proposes them all anyway.
 
 use std::time::Duration;
 
@@ -10,10 +10,10 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use crate::tuning::MAX_KEPT_CLAUSES;
 
 pub(crate) struct Lemmas {
-    /// How long it took to find them.
+    /// How long the job that proved them took, or an earlier job whose lemmas it tried, if that took longer.
     pub time: Duration,
     leaves: Vec<Label>,
-    /// The clauses as a model with no latches, in which each clause is an objective.
+    /// The clauses as a model with no latches. Its inputs stand for `leaves`, and each objective is a negated clause.
     logic: Model,
 }
 
@@ -55,7 +55,8 @@ impl Lemmas {
         self.logic.objectives().iter().filter_map(|objective| map.try_image(!objective.bad)).collect()
     }
 
-    /// The packed form has the time in milliseconds, the number of leaves and their labels, each in 64 bits, and then the model.
+    /// The packed form has the time in milliseconds, the number of leaves and their labels, each in 64 bits, and then
+    /// the model.
     pub fn pack(&self) -> Vec<u8> {
         let words = [self.time.as_millis() as u64, self.leaves.len() as u64].into_iter();
         let words = words.chain(self.leaves.iter().map(|label| label.0));
@@ -70,7 +71,7 @@ impl Lemmas {
     }
 }
 
-/// Copies each wanted gate whose fanins are both mapped.
+/// Copies each wanted gate whose fanins are both mapped, and records its image in `map`. Other gates stay unmapped.
 fn copy_mapped(target: &mut Graph, source: &Graph, map: &mut NodeMap<Lit>, wanted: &NodeMap<bool>) {
     for (node, [a, b]) in source.gates().filter(|&(node, _)| wanted[node]) {
         map[node] = map.try_image(a).zip(map.try_image(b)).map_or(Lit::NONE, |(a, b)| target.and(a, b));

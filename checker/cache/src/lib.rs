@@ -1,9 +1,9 @@
 //! Keeps what is known of each objective from one run to the next.
 //!
-//! The key is the content of the objective's cone of influence, with that of the constraint. A model has no meaning
-//! beyond its gates and start values: the notion, the assumptions, the reboot and the start-state function are all built
-//! into it. So equal keys mean equal problems, and a proof is reused as it is. A counterexample is replayed, and lemmas
-//! are only candidates. An entry that is damaged or cannot be read is a miss.
+//! The key is a hash of the objective's cone of influence, with that of the constraint. A model has no meaning beyond
+//! its gates and start values: the notion, the assumptions, the opening cycles and the start-state function are all
+//! built into it. So equal keys mean equal problems, and a proof is reused as it is. A counterexample is replayed, and
+//! lemmas are only candidates that must be proved again. An entry that is damaged or cannot be read is a miss.
 //!
 //! A proof is the one kind of entry that is taken on trust, and a faulty worker can produce a false one. So a `Cache`
 //! serves one run, and holds that run's proofs back until `commit`, which comes after the checks that the user has
@@ -32,7 +32,7 @@ use table::Table;
 pub use table::Version;
 pub use verdicts::{Claim, Conflict};
 
-/// Other formats get other folders, so releases can share a cache.
+/// The subfolder for this format of the cache. Each format has its own, so that releases can share a cache.
 const FORMAT: &str = "v1";
 pub const SMALLEST_SIZE: u64 = 64 << 10;
 
@@ -54,7 +54,7 @@ pub struct Cache {
 pub struct Usage {
     /// Objectives that the cache has decided.
     pub reused: usize,
-    /// The reused proofs whose certificates were checked, by the version that checked them.
+    /// For each version of Lockstep, how many of the reused proofs it has checked the certificates of.
     pub checked: BTreeMap<Version, usize>,
     /// Objectives that went to the engines.
     pub solved: usize,
@@ -69,7 +69,8 @@ fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 }
 
 impl Cache {
-    /// `size` bounds the room that the cache takes, in bytes. A folder that exists need not be writable.
+    /// Opens or creates the cache in `root`. `size` bounds its bytes on disk, and is raised to `SMALLEST_SIZE` if it is
+    /// less. A folder that exists need not be writable.
     pub fn open(root: &Path, size: u64) -> io::Result<Cache> {
         let (folder, size) = (root.join(FORMAT), size.max(SMALLEST_SIZE));
         std::fs::create_dir_all(&folder).or_else(|error| if root.is_dir() { Ok(()) } else { Err(error) })?;
@@ -100,7 +101,7 @@ impl Cache {
         lock(&self.usage).clone()
     }
 
-    /// Why something could not be stored or removed.
+    /// The error of the first write or removal that has failed, if any has.
     pub fn write_error(&self) -> Option<&str> {
         self.write_error.get().map(String::as_str)
     }

@@ -13,12 +13,14 @@ pub(crate) struct RunProofs {
     found: FxHashMap<Key, Method>,
     /// Stored by earlier runs, and reused by this one.
     reused: FxHashSet<Key>,
-    /// Set once a stored proof has misled this run. A read-only cache still holds that proof after its retraction.
+    /// Set by `start_afresh`, after which the run reuses no stored proof. Retracting a false proof is not enough, since
+    /// a read-only cache still holds it.
     distrusts_table: bool,
 }
 
 impl Cache {
-    /// The engine that has proved this cone. `stored` is what the table has for it.
+    /// Returns the engine that has proved this cone, in an earlier run or in this one. `stored` is the table's entry
+    /// for the key. A stored proof is noted as reused, and is ignored after `start_afresh`.
     pub(crate) fn reuse_proof(&self, key: &Key, stored: Option<Value>) -> Option<Method> {
         let mut proofs = lock(&self.proofs);
         match stored.filter(|_| !proofs.distrusts_table) {
@@ -43,8 +45,8 @@ impl Cache {
         proofs.found.keys().chain(&proofs.reused).copied().collect()
     }
 
-    /// Stores the proofs that this run has found. `checked` are the models whose certificates `version` has checked. A proof
-    /// is recorded as checked only if its cone is one of theirs.
+    /// Stores the proofs that this run has found. `checked` are the models whose certificates `version` has checked. A
+    /// proof is recorded as checked only if its cone is one of theirs.
     pub fn commit(&self, checked: &[Model], version: Version) {
         let mut certified: FxHashSet<Key> = FxHashSet::default();
         for model in checked {
@@ -61,7 +63,7 @@ impl Cache {
         }
     }
 
-    /// Removes these proofs from the run, and from the tables of all sizes.
+    /// Removes these proofs from the run, and from the tables of all sizes. If a table held any, a new epoch begins.
     pub(crate) fn retract(&self, keys: &[Key]) {
         if keys.is_empty() {
             return;
@@ -80,7 +82,8 @@ impl Cache {
         }
     }
 
-    /// For a run in which some proof is false, and nobody knows which: retracts all that it has found or reused.
+    /// Retracts every proof that this run has found or reused, and begins a new epoch. It is for when one of them may
+    /// be false, and nobody knows which.
     pub fn retract_run(&self) {
         self.retract(&self.proofs_used());
         self.begin_epoch();
@@ -95,7 +98,8 @@ impl Cache {
         lock(&self.proofs).reused.iter().any(|key| !matches!(self.table.get(key), Some(Value::Proved(..))))
     }
 
-    /// Forgets what this run has found and reused. From now on it reuses no stored proof.
+    /// Forgets the proofs that this run has found and reused, and resets its `Usage`. From now on it reuses no stored
+    /// proof.
     pub fn start_afresh(&self) {
         *lock(&self.proofs) = RunProofs { distrusts_table: true, ..RunProofs::default() };
         *lock(&self.usage) = Default::default();

@@ -16,11 +16,13 @@ use crate::table::Value;
 use crate::tuning::RECHECK_TIME;
 use crate::{Cache, Key, lock};
 
-/// A model checker with a cache in front of it. A job that must `certify` reuses no proof.
+/// A model checker with a cache in front of it. A job whose settings ask for a certificate reuses no proof, since the
+/// cache keeps no certificates.
 pub struct Cached<'a> {
     pub cache: &'a Cache,
     pub farm: &'a dyn ModelChecker,
-    /// Names the design across its versions. Lemmas pass between the jobs of one family, by their labels.
+    /// Identifies the designs across their revisions. A job tries the lemmas that earlier jobs of the same `family`
+    /// have stored for objectives with the same labels.
     pub family: Label,
 }
 
@@ -63,8 +65,8 @@ impl ModelChecker for Cached<'_> {
         let reused = Vec::from_iter(recalled.standings.iter().map(|standing| standing.proved_by.is_some()));
         lock(&cache.usage).reused += recalled.standings.iter().filter(|standing| !is_open(standing)).count();
 
-        // Lemmas can be kept only from a proof that has a certificate. Without `pdr`, a proof may need simple paths, which
-        // have none.
+        // Lemmas can be kept only from a proof that has a certificate, so one is asked for if the job has labels. That
+        // is not done without `pdr`: a proof may then need induction over simple paths, which gives no certificate.
         let certify = settings.certify || labels.is_some() && settings.has(Method::Pdr);
         let job = Job { settings: &Settings { certify, ..settings.clone() }, labels: None, ..job };
         let mut remainder = Remainder { job, farm, stop, answer: recalled };
@@ -115,8 +117,8 @@ impl ModelChecker for Cached<'_> {
     }
 }
 
-/// The engines never saw the objectives whose proofs were `reused`, so their traces are tried on those here. Returns the
-/// objectives that fail.
+/// The engines never saw the objectives whose proofs were `reused`, so their traces are tried on those here. Returns
+/// the objectives that fail.
 fn refute_reused(model: &Model, reused: &[bool], answer: &mut Answer) -> Vec<Objective> {
     if reused.contains(&true) {
         let found = answer.standings.iter().filter_map(|standing| standing.failure);
@@ -131,7 +133,8 @@ fn refute_reused(model: &Model, reused: &[bool], answer: &mut Answer) -> Vec<Obj
 }
 
 impl Cache {
-    /// Answers as much of a job as the cache knows.
+    /// Answers as much of a job as the cache knows. Stored counterexamples are replayed first, unless the shortest is
+    /// wanted, and replace any stored proof that they refute. Proofs are reused unless a certificate is wanted.
     fn recall(&self, cones: &mut Cones, model: &Model, settings: &Settings) -> Answer {
         let (traces, proof, warnings) = Default::default();
         let standings = vec![Standing::default(); model.objectives().len()];
@@ -166,8 +169,8 @@ impl Cache {
         names.into_iter().filter_map(|name| Lemmas::unpack(&self.files.get(name)?)).collect()
     }
 
-    /// A counterexample is stored at once, in place of any proof, since it is replayed whenever it is used. A proof waits
-    /// for `commit`.
+    /// A counterexample is stored at once, in place of any proof, since it is replayed whenever it is used. A proof
+    /// waits for `commit`.
     fn store(&self, cones: &mut Cones, objective: &Objective, answer: &Answer) {
         let key = *cones.key(objective);
         match answer.standings[objective.id.index()] {
@@ -201,8 +204,9 @@ impl Remainder<'_> {
         is_enough || self.open().is_empty() || self.answer.conclusion != Conclusion::Settled
     }
 
-    /// Returns the candidates that are invariants. Signal correspondence finds the largest inductive set among them.
-    /// No other engine may run here: unlike an objective, a candidate must hold in a cycle that breaks the constraint.
+    /// Runs signal correspondence on the candidate lemmas and the open objectives for at most `time`, and returns the
+    /// candidates that it proves. No other engine may run here: unlike an objective, a candidate must also hold in a
+    /// cycle that breaks the constraint.
     fn recheck(&mut self, aig: &Aig, candidates: &[Lit], time: Duration) -> Result<Vec<Lit>, JobError> {
         if candidates.is_empty() {
             return Ok(Vec::new());
@@ -221,8 +225,9 @@ impl Remainder<'_> {
         Ok(proved)
     }
 
-    /// Submits the open objectives and the candidates as one job, on `aig`, which extends the job's model by further gates.
-    /// Returns how that job has ended, and the candidates that it has proved.
+    /// Submits the open objectives and the candidates as one job, on `aig`, which extends the job's model by further
+    /// gates, and merges the result into `answer`. Returns how that job has ended, and the candidates that it has
+    /// proved.
     fn run(
         &mut self,
         aig: Aig,
@@ -252,7 +257,8 @@ impl Remainder<'_> {
         let proved =
             candidates.iter().zip(&standings[open.len()..]).filter(|(_, standing)| standing.proved_by.is_some());
         let proved: Vec<Lit> = proved.map(|(&lit, _)| lit).collect();
-        // The proved candidates enter the proof as clauses, so that they are kept for the next change too.
+        // The proved candidates enter the proof as clauses, so that they are stored again for the design's next
+        // revision.
         let lemmas = proved.iter().map(|&lit| Lemma::Clause([lit].into())).collect();
         let restated = ProofStep::Invariant(model.id(), Arc::new(Invariant { lemmas, ..Invariant::default() }));
         let origin = Derivation { model, inputs, latches, inherited: Vec::new() };

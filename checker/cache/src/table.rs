@@ -1,7 +1,8 @@
 //! A hash table of fixed size in one file, which any number of processes use with no lock.
 //!
-//! A slot has a key, a value, the time of its last use and a checksum. Writers that meet may tear a slot or overwrite
-//! each other's, and either is only a miss. A full bucket gives up the slot that has been unused for longest.
+//! A slot has a key, a value, the time of its last use and a checksum. Processes that write at the same time may
+//! corrupt a slot or overwrite each other's, and either is only a miss. A full bucket gives up the slot that has been
+//! unused for longest.
 
 use std::fs::File;
 use std::os::unix::fs::FileExt;
@@ -23,7 +24,7 @@ const KIND: usize = 32;
 const NAME: usize = 36;
 const TIME: usize = 52;
 const CHECKSUM: usize = 56;
-/// A hit is written back only if the last was this many seconds ago.
+/// A hit updates the time in its slot only if that time is off by more than this many seconds.
 const FRESH: u32 = 3600;
 /// A slot stores a position in this list, so the order is part of the format.
 const METHODS: [Method; 8] = [
@@ -54,7 +55,8 @@ impl fmt::Display for Version {
 }
 
 impl Version {
-    /// A proof has no file, so the version takes the place of the file's name. Zeros there mean "not checked".
+    /// Packs the version for the field of a slot that otherwise names a file, since a proof has no file. Zeros in that
+    /// field mean "not checked".
     fn pack(self) -> Name {
         let words = [1].into_iter().chain(self.release).flat_map(u16::to_le_bytes);
         Vec::from_iter(words.chain(self.build.to_le_bytes())).as_chunks().0[0]
@@ -69,9 +71,9 @@ impl Version {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Value {
-    /// With the version that has checked the proof, if any has.
+    /// The engine that has proved the objective, and the version that has checked the certificate, if any has.
     Proved(Method, Option<Version>),
-    /// With the file of its trace.
+    /// The engine that has refuted the objective, and the name of the file with its trace.
     Failed(Method, Name),
     Lemmas(Name),
 }
@@ -109,8 +111,8 @@ fn tables_in(folder: &Path) -> Vec<(PathBuf, u64)> {
 }
 
 impl Table {
-    /// Each size has a table of its own. If this one cannot be written, the table that was written last is read, whatever
-    /// its size.
+    /// Opens or creates the table that fits in `bytes`. Each number of buckets has a file of its own. If this one
+    /// cannot be opened for writing, the most recently written table of any size is opened read-only.
     pub fn open(folder: &Path, bytes: u64) -> Table {
         let buckets = 1 << (bytes / BUCKET as u64).max(1).ilog2();
         let path = folder.join(format!("{TABLE_PREFIX}{buckets}"));
@@ -162,8 +164,8 @@ impl Table {
         }
     }
 
-    /// Removes the key if it stands for a proof, and tells whether it did. Writers that have met may have left it in
-    /// several slots.
+    /// Removes the key if its value is a proof, and tells whether it did. Processes that wrote at the same time may
+    /// have left it in several slots.
     pub fn remove_proof(&self, key: &Key) -> io::Result<bool> {
         let _turn = self.writing.lock();
         let (offset, slots) = self.bucket(key);

@@ -1,8 +1,9 @@
-//! What earlier runs have said of the same question, and which stored proofs that rested on.
+//! What earlier runs have concluded about the same *question*, such as whether two designs are equivalent under one
+//! notion, and which stored proofs that rested on.
 //!
-//! Two runs can put one question to the engines as different models: one in slices, say, and one as a whole. Their cones
-//! then have different keys, so a counterexample from the second run does not displace a false proof from the first. The
-//! record of the question connects the two.
+//! Two runs can put one question to the engines as different models: one in slices, say, and one as a whole. Their
+//! cones then have different keys, so a counterexample from the second run does not displace a false proof from the
+//! first. The record of the question connects the two.
 
 use crate::{Cache, Key};
 
@@ -23,7 +24,8 @@ pub enum Conflict {
     NewProofIsFalse,
 }
 
-/// A record stores a position in this list, so the order is part of the format.
+/// A record stores each claim as its position in this list, so the order is part of the format, and must be that of the
+/// enum.
 const CLAIMS: [Claim; 3] = [Claim::Open, Claim::Holds, Claim::Refuted];
 
 #[derive(Clone, Default, PartialEq, Eq)]
@@ -57,22 +59,24 @@ impl Cache {
         self.get(question).and_then(|bytes| Record::unpack(&bytes)).unwrap_or_default()
     }
 
-    /// Retracts the proofs behind a record. Its refutations stay.
+    /// Retracts the proofs behind a record, and reopens its claims that hold. Its refutations stay.
     fn withdraw(&self, record: &mut Record) {
         self.retract(&std::mem::take(&mut record.support));
         record.claims.iter_mut().filter(|claim| **claim == Claim::Holds).for_each(|claim| *claim = Claim::Open);
     }
 
     fn put_record(&self, question: &Key, mut record: Record) {
-        // The claims alone still stop a later run from passing on a refuted proof.
+        // A record that is too large to store loses its list of proofs. The claims alone still stop a later run from
+        // passing on a refuted proof.
         if !self.files.has_room_for(&record.pack()) {
             record.support.clear();
         }
         self.put(question, &record.pack());
     }
 
-    /// Compares a run's claims with the record of its question, and adds them to it. Claims whose certificates have been
-    /// checked overrule an earlier refutation. This comes before `commit`.
+    /// Compares a run's claims with the record of its question, and adds them to it with the proofs that the run has
+    /// used. Returns the conflict, if there is one. If `is_checked`, the run's certificates have been checked, and its
+    /// claims overrule an earlier refutation. Call this before `commit`.
     pub fn record(&self, question: &Key, claims: &[Claim], is_checked: bool) -> Option<Conflict> {
         let earlier = self.record_of(question);
         if !is_checked && earlier.has(Claim::Refuted, Claim::Holds, claims) {

@@ -29,7 +29,7 @@ fn through(cache: &Cache, engines: fn(&Model) -> Answer, model: &Arc<Model>) -> 
     cached.solve(Job::new("test", model, &settings), &|| false, &mut |_| {}).unwrap()
 }
 
-/// Proves all that is true, and refutes what a few random runs do.
+/// Stands in for sound engines: proves each objective that holds, and refutes those that fail in 8 random runs.
 fn honest(model: &Model) -> Answer {
     let bads = model.objectives().iter().map(|objective| objective.bad).collect();
     let failures = earliest_failures(&Safety { aig: model.aig().clone(), bads, constraints: vec![model.constraint()] });
@@ -64,7 +64,7 @@ fn solve(cache: &Cache, problem: &Safety) -> usize {
     cache.usage().solved - before
 }
 
-/// One start value, next state, bad state or constraint is another.
+/// Changes one start value, next state or bad state, or adds a constraint, or removes all constraints.
 fn mutate(problem: &mut Safety, rng: &mut Rng) {
     let position = rng.usize(..problem.aig.latches().len());
     let (latch, signal) =
@@ -124,7 +124,7 @@ fn damage_is_only_a_miss() {
             match round % 3 {
                 0 => bytes.truncate(rng.usize(..=bytes.len())),
                 1 => bytes.iter_mut().filter(|_| rng.u8(..64) == 0).for_each(|byte| *byte ^= 1),
-                // Where a slot says whether it is a proof.
+                // Byte 32 of a table's slot is the kind of its value, and 0 stands for a proof.
                 _ => bytes.iter_mut().skip(32).step_by(64).for_each(|byte| *byte = 0),
             }
             std::fs::write(path, bytes).unwrap();
@@ -158,7 +158,8 @@ fn proves_everything(model: &Model) -> Answer {
     Answer { standings, traces: Vec::new(), ..honest(model) }
 }
 
-/// Its objectives are some of `a`, `a & b` and `a | b`, which one run with both inputs high refutes together.
+/// A model whose objectives are the `wanted` ones of `a`, `a & b` and `a | b`. One run with both inputs high refutes
+/// them all.
 fn gates(wanted: &[usize]) -> Arc<Model> {
     let mut aig = lockstep_netlist::Aig::new(2, []);
     let [a, b] = [1, 2].map(|index| Node::new(index).lit());

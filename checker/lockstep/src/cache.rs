@@ -2,9 +2,10 @@
 //!
 //! The cache must never turn a fault that was caught into a pass. So:
 //! - Proofs are stored only after the checks that were asked for, with the version that has checked them.
-//! - A run that ends in an internal error retracts every proof that it has used, and every proof about the same designs.
+//! - A run that ends in an internal error retracts every proof that it has used, and every proof about the same
+//!   designs.
 //! - A replayed counterexample retracts the proofs of the earlier runs that it contradicts, and stops later ones.
-//! - A retraction ends the life of every stored report, and a running check that has reused the proof starts again.
+//! - A retraction invalidates every stored report, and a running check that has reused the proof starts again.
 //! - Every key is made of the bytes that were read, never of the files as they are later.
 //!
 //! Beside proofs, the cache keeps the report of a check that has passed, so that an unchanged check parses no file.
@@ -39,7 +40,7 @@ const CONTRADICTED: &str = "this run proves what an earlier run has refuted with
 
 pub(crate) struct CacheSession {
     cache: Cache,
-    /// Stands for the designs across their versions.
+    /// A hash of the designs' file names, which identifies them across revisions so that lemmas can be reused.
     family: Label,
     /// Hashes all that goes into the report, as far as that is known before the designs are loaded.
     report_key: Key,
@@ -56,15 +57,16 @@ pub(crate) struct CacheSession {
 struct State {
     /// The cache's epoch when the proofs that this check has reused were last known to be there.
     epoch: Vec<u8>,
-    /// Whether a false proof from the cache has misled an earlier attempt at this check.
+    /// Whether the check is being repeated because its result, which used stored proofs, contradicted a recorded
+    /// counterexample.
     was_misled: bool,
-    /// The questions under which this check's claims are recorded.
+    /// The keys, from `Questions`, under which the cache records this check's verdicts.
     answered: Vec<Key>,
 }
 
 pub(crate) enum Review {
     Stands(Box<Results>),
-    /// The results rest on a stored proof that has been retracted.
+    /// The results rest on a stored proof that has been retracted or has left the cache, so the check must be repeated.
     TryAgain,
 }
 
@@ -74,7 +76,8 @@ struct StoredReport {
     dependencies: Vec<Dependency>,
     /// The report counts only in this epoch of the cache.
     epoch: Vec<u8>,
-    /// The report counts only while these records exist, since a later counterexample is found to contradict it through them.
+    /// The keys of the cache's records of this check's verdicts. The report counts only while those exist, since it is
+    /// through them that a later counterexample is found to contradict it.
     answered: Vec<Key>,
 }
 
@@ -144,7 +147,8 @@ impl CacheSession {
         Cached { cache: &self.cache, farm, family: self.family }
     }
 
-    /// Holds the end of an attempt against what the cache knows, and stores or retracts proofs by it.
+    /// Compares the results of one pass of the check with the verdicts that the cache has recorded, and stores or
+    /// retracts proofs accordingly. An internal error retracts them too. Returns whether the results stand.
     pub fn review(&self, attempt: Result<Results, Error>) -> Result<Review, Error> {
         let mut results = attempt.inspect_err(|error| match error {
             Error::Internal(_) => self.retract_all(),
@@ -157,7 +161,7 @@ impl CacheSession {
             self.cache.start_afresh();
             return Ok(Review::TryAgain);
         }
-        // The evidence of a notion that a survey has left undecided is not checked.
+        // Under `Notion::All`, the evidence of a notion that is left undecided is not checked.
         let is_checked = |case: &Case| results.is_checked && case.verdict() != Verdict::Undecided;
         let mut conflicts = Vec::new();
         for case in results.cases() {

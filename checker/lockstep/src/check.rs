@@ -16,8 +16,8 @@ use crate::supervise::{LOCAL_GRACE, Supervision};
 ///
 /// `observer` is called on the caller's thread with each [`Event`]. After a limit of the request or a cancellation, the
 /// report has what is known by then, and says what has [`stopped`](Report::stopped) it. That takes a moment as a rule,
-/// and at most about 2 s, or 30 s on a cluster, beside the time to save evidence. A step that cannot be interrupted is then
-/// left to end on its own thread.
+/// and at most about 2 s, or 30 s on a cluster, beside the time to save evidence. A step that cannot be interrupted is
+/// then left to end on its own thread.
 ///
 /// RTL needs Yosys: the program that the variable `LOCKSTEP_YOSYS` names, or else `yosys`.
 pub fn check(

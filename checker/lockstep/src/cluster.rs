@@ -1,5 +1,5 @@
-//! A check whose jobs run on a cluster. Its first job takes the designs along, so that the check can be left to the cluster
-//! and taken up again later, by anyone who may fetch that job.
+//! A check whose jobs run on a cluster. Its first job takes the designs along, so that the check can be left to the
+//! cluster and taken up again later, by anyone who may fetch that job.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -134,8 +134,8 @@ pub fn submit(
     )
 }
 
-/// Reports on a job as the check that submitted it would have, with any further jobs that this takes. Unless it `waits`, a
-/// job that has not ended is undecided. Cancelling leaves the job running.
+/// Reports on a job as the check that submitted it would have, and runs any further jobs that this takes. If the job
+/// has not ended and `waits` is false, the report is undecided. Cancelling leaves the job running.
 pub fn resume(
     cluster: &Cluster,
     job: JobId,
@@ -183,7 +183,8 @@ pub fn resume(
     Ok(with_job(supervision.run(work, |stop, elapsed| Report::stopped(None, stop, elapsed))?, Some(job)))
 }
 
-/// Builds the problem and the model of a job again from its context.
+/// Builds the problem and the model of a job again from its context, which has the designs' files and the options. It
+/// is an error if that does not give the model which the job has solved.
 fn rebuild(job: JobId, context: &Context, fetched: &Fetched) -> Result<(Problem, EncodedJob), Error> {
     let under = |rules: Rules| {
         let (problem, encoding) = unpack(context.clone(), rules)?;

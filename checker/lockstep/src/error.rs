@@ -7,7 +7,7 @@ use lockstep_task::JobError;
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
-    /// A bad request or a bad file. The message has the file, the place and the cause.
+    /// A bad request, or a file that cannot be read or written. The message names the flag or the file, and the cause.
     #[error("{0}")]
     Usage(String),
     /// A fault in Lockstep or in a worker, such as evidence that does not check.

@@ -10,16 +10,16 @@ use lockstep_task::{Method, Monitor};
 use crate::limits::{Limits, Stop};
 use crate::words::Engine;
 
-/// While a step lasts, it is announced again this often.
+/// A step that is announced repeatedly gives at most one event in this time.
 const STEP_INTERVAL: Duration = Duration::from_millis(100);
 
 /// News of a check that is running. Its texts are for people, and may change from release to release.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Event {
-    /// How the engines stand. It comes about ten times a second while they work on the designs' outputs.
+    /// The progress of the engines. It comes about ten times a second while they work on the designs' outputs.
     Progress(Progress),
-    /// Names a step that has no finer progress. It may be repeated while the step lasts.
+    /// Names a phase of the check that has no finer progress. It may be repeated while the phase lasts.
     Step(String),
     /// Something that a user who has waited long will want to know, such as that a cluster has no workers.
     Note(String),
@@ -27,7 +27,7 @@ pub enum Event {
     Warning(String),
 }
 
-/// How the engines stand on the job that they are working on.
+/// The progress of the engines on their current job.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Progress {
@@ -56,7 +56,7 @@ pub(crate) struct Reporter {
 #[derive(Default)]
 struct State {
     last_progress: Duration,
-    /// When each step that is still under way was last announced.
+    /// The steps that have recently given an event, each with the time of that event.
     steps: BTreeMap<String, Duration>,
     engine_times: BTreeMap<Method, Duration>,
 }
@@ -70,7 +70,7 @@ impl Reporter {
         self.state.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    /// Nobody listens to a check that has been abandoned.
+    /// A failure to send is ignored: it means that the caller has stopped waiting for the check.
     fn send(&self, event: Event) {
         let _ = self.events.send(event);
     }

@@ -18,7 +18,7 @@ const GRACE: Duration = Duration::from_millis(400);
 /// Evidence, with what `verify` says of it.
 type Checked = (Bundle, Result<(), Refusal>);
 
-/// Assembles and checks the evidence of one case. Returns `None` if a limit comes first.
+/// Assembles and checks the evidence of one case. Returns `None` if that has not ended `GRACE` after a limit.
 fn checked(case: &Case, limits: &Limits) -> Result<Option<Checked>, Error> {
     let case = case.clone();
     let check = move || {
@@ -34,8 +34,9 @@ fn checked(case: &Case, limits: &Limits) -> Result<Option<Checked>, Error> {
         .map_err(|why| Error::Internal(format!("there is no certificate: {why}")))
 }
 
-/// Checks the evidence and saves it. Proofs that cannot be checked in time are withdrawn. Under `Notion::All` the evidence
-/// of every notion is checked, and that of `safe` is saved.
+/// Checks the evidence and saves it. Evidence that does not check is an internal error, and proofs that cannot be
+/// checked in time are withdrawn. Under `Notion::All` the evidence of every decided notion is checked, and that of
+/// `safe` is saved.
 pub(crate) fn check_and_save(results: &mut Results, folder: &Path, limits: &Limits) -> Result<(), Error> {
     let outcome = &mut results.outcome;
     let reason = || limits.reached().map_or("a limit was reached", Stop::reason);
@@ -68,7 +69,8 @@ pub(crate) fn check_and_save(results: &mut Results, folder: &Path, limits: &Limi
     Ok(())
 }
 
-/// Two engines disagree on an objective. Saves the evidence of each, for `verify` to tell which is wrong.
+/// Makes the error for two engines that disagree on an objective. It saves the evidence of each in a new folder, within
+/// `folder` or the temporary one, for `verify` to tell which is wrong.
 pub(crate) fn disagreement(about: &str, cases: &[(&str, Case)], folder: Option<&Path>) -> Error {
     let save = || -> Result<PathBuf, Box<dyn std::error::Error>> {
         let parent = folder.map_or_else(std::env::temp_dir, Path::to_owned);

@@ -18,12 +18,12 @@ pub(crate) const POLL: Duration = Duration::from_millis(20);
 pub struct Cancel(Arc<AtomicBool>);
 
 impl Cancel {
-    /// One that has not been cancelled.
+    /// Makes a handle that has not been cancelled.
     pub fn new() -> Cancel {
         Cancel::default()
     }
 
-    /// Makes each check that was given this return soon, with what it knows.
+    /// Makes each check that was given this handle return soon, with what it knows.
     pub fn cancel(&self) {
         self.0.store(true, Ordering::Relaxed);
     }
@@ -50,7 +50,7 @@ pub enum Stop {
     Timeout,
     /// The request's memory limit.
     Memory,
-    /// Its [`Cancel`].
+    /// The caller, through the check's [`Cancel`].
     Interrupted,
 }
 
@@ -96,7 +96,7 @@ impl Limits {
         self.started.elapsed()
     }
 
-    /// Once a limit is reached it stays so.
+    /// The first limit or cancellation that was seen. Once there is one, every later call returns it.
     pub fn reached(&self) -> Option<Stop> {
         let exceeds = |limit| {
             let interval = self.elapsed().div_duration_f64(POLL) as u64;
@@ -114,7 +114,8 @@ impl Limits {
         now.map(|now| *self.reached.get_or_init(|| now)).or(self.reached.get().copied())
     }
 
-    /// Runs work that cannot stop by itself on another thread. That thread is abandoned `grace` after a limit is reached.
+    /// Runs `work`, which cannot be interrupted, on another thread. If it has not ended `grace` after a limit is
+    /// reached, the thread is left running and that limit is returned.
     pub fn guard<T: Send + 'static>(
         &self,
         grace: Duration,

@@ -18,7 +18,8 @@ use crate::request::{Request, Slices};
 /// Yosys is killed at a limit too, and then needs this moment to remove its files.
 const YOSYS_GRACE: Duration = Duration::from_millis(50);
 
-/// The bytes of every file that a request names, directly or through its lists and includes.
+/// What has been read for a request, before any design is parsed: the bytes of the designs and of all that they name
+/// through lists and includes, the Liberty files, the options and the slices file.
 pub(crate) struct Opened {
     pub sources: Vec<Source>,
     pub attachments: Vec<Attachment>,
@@ -82,7 +83,8 @@ impl Opened {
         attached.chain(&self.sources).map(|source| source.path.clone()).collect()
     }
 
-    /// The outer error is a limit that came first.
+    /// Parses the designs, with Yosys where it is needed, and builds the problem and its cuts. The outer error is a
+    /// limit that came first.
     pub fn load(self, limits: &Arc<Limits>) -> Result<Result<Loaded, Error>, Stop> {
         let (Opened { sources, attachments, options, slicing }, yosys) = (self, Yosys::new(limits.clone()));
         let read = move || {

@@ -1,4 +1,5 @@
-//! All that a check does before it needs a farm: vets its output files, asks the cache for a report, and loads the designs.
+//! All that a check does before it needs a farm: vets its output files, asks the cache for a report, and loads the
+//! designs.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -69,7 +70,8 @@ pub(crate) fn prepare(request: &Request, supervisor: &Supervisor) -> Result<Prep
     Ok(Preparation::Ready(Box::new(Prepared { settings: request.settings(problem.period), problem, cuts, cache })))
 }
 
-/// Claims the evidence folder, so that a bad one is refused before any work is done, and passes on the problem's warnings.
+/// Makes sure that the evidence folder can be used, so that a bad one is refused before any engine runs, and passes the
+/// problem's warnings to the observer.
 pub(crate) fn begin(problem: &Problem, save: &Save, supervisor: &Supervisor) -> Result<(), Error> {
     save.evidence.iter().try_for_each(|folder| Bundle::claim_folder(folder).map(drop))?;
     problem.warnings.iter().for_each(|warning| supervisor.reporter.warn(warning));

@@ -1,8 +1,8 @@
 //! What a check asks, as keys under which the cache compares one run's claims with another's.
 //!
-//! A key hashes the circuits and the options. It has no path, no comment, and nothing of how the work is done, so runs on
-//! copies of the files, in slices or as a whole, all meet under one key. A release that corrects a reader changes the
-//! circuits, and so asks a new question.
+//! A key hashes the circuits and the options. It has no path, no comment, and nothing of how the work is done, so runs
+//! on copies of the files, in slices or as a whole, all meet under one key. A release that corrects a reader changes
+//! the circuits, and so asks a new question.
 
 use lockstep_cache::{Claim, Key};
 use lockstep_evidence::{Case, Finding};
@@ -45,7 +45,8 @@ impl Questions {
         }
     }
 
-    /// Whether the designs are equivalent under the notion, or else whether the statement holds in them.
+    /// The key of one question: whether the statement holds in the designs or, with no statement, whether they are
+    /// equivalent under the notion.
     fn key(&self, notion: Notion, statement: Option<&Statement>) -> Key {
         let question = json!([self.subject, notion, statement.map(|statement| &statement.text)]);
         blake3::derive_key("lockstep question 1", question.to_string().as_bytes())
@@ -57,15 +58,17 @@ impl Questions {
         searched_notions().chain([self.asked]).map(|notion| self.key(notion, None)).chain(statements)
     }
 
-    /// Each question that a case answers, with its claims: one for each output and one for the whole, or for a statement one
-    /// for each design.
+    /// The key of each question that a case answers, with the case's verdicts on it. Equivalence has one for each
+    /// output and then one for all outputs together. A statement has one for each design.
     pub fn answered_by(&self, case: &Case) -> Vec<(Key, Vec<Claim>)> {
         let (problem, notion) = (&case.problem, case.problem.options.notion);
-        // Where one start state must explain all outputs, an output may fail only together with others.
+        // Where one start state must explain all outputs, an output may fail only together with others. Then only the
+        // overall verdict is recorded.
         let is_joint = problem.guesses_start() || notion.is_about_all_states() || case.refutation.is_some();
         let output = |finding: &Finding| if is_joint { Claim::Open } else { claim(finding.verdict()) };
         let equivalence = case.findings.iter().map(output).chain([claim(case.verdict())]).collect();
-        // Under `align` a statement is about the aligning sequence that this run has found, which another run may not find.
+        // Under `align` a statement is about the aligning sequence that this run has found, which another run may not
+        // find.
         let goals = case.audit.iter().filter(|_| notion != Notion::Align).flat_map(|audit| audit.findings.chunks(2));
         let statements = self.statements.iter().zip(goals).map(|(statement, findings)| {
             (self.key(notion, Some(statement)), findings.iter().map(|finding| claim(finding.verdict())).collect())

@@ -16,13 +16,15 @@ const MAX_THREADS: usize = 4096;
 
 /// One check. Start from [`Request::equivalence`] or [`Request::properties`], and set the fields that differ.
 ///
-/// Each field is a flag of `lockstep check`, which `docs/usage.md` describes, and messages name a field by its flag.
+/// Each field is an argument or a flag of `lockstep check`, which `docs/usage.md` describes. Messages name a field by
+/// its flag.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Request {
     /// The reference design, or the model whose properties are to be proved.
     pub spec: Design,
-    /// The design to compare with the spec. With `None`, only the fields from `engines` on apply.
+    /// The design to compare with the spec. With `None`, the fields from `liberty` to `slices` must keep their
+    /// defaults.
     pub implementation: Option<Design>,
     /// Liberty files with the cells of a netlist.
     pub liberty: Vec<PathBuf>,
@@ -61,7 +63,7 @@ pub struct Request {
     pub trust_start: bool,
     /// Boolean expressions that hold after the opening cycles, such as `se=0`.
     pub assumptions: Vec<String>,
-    /// Inputs that toggle, where the designs need the step model.
+    /// Clock inputs, which toggle at every step if the designs need the step model.
     pub clocks: Vec<String>,
     /// Proves the designs in slices.
     pub slices: Option<Slices>,
@@ -74,7 +76,8 @@ pub struct Request {
     pub shortest: bool,
     /// Decides every output, and does not stop at the first difference.
     pub keep_going: bool,
-    /// How many engines run at once. By default that is the CPUs granted, and on a cluster there is no limit.
+    /// How many engines run at once. By default that is the number of CPUs that the process may use, and on a cluster
+    /// there is no limit.
     pub threads: Option<usize>,
     /// The check stops after this long, and reports what is known.
     pub timeout: Option<Duration>,
@@ -149,9 +152,9 @@ pub struct Extras {
     pub excerpt: Option<Room>,
     /// After a difference, looks for options under which the check is proved to pass.
     pub wants_hint: bool,
-    /// The benchmark's baseline for SSAT→.
+    /// Encodes the candidates of signal correspondence as clauses. Benchmarks measure SSAT→ against this.
     pub encode_candidates: bool,
-    /// The benchmark's baseline for sharing invariants.
+    /// Keeps engines from getting each other's invariants. Benchmarks measure sharing against this.
     pub no_sharing: bool,
 }
 
@@ -183,7 +186,8 @@ impl Request {
         Request { implementation: Some(implementation.into()), ..Request::properties(spec) }
     }
 
-    /// Asks whether a bad state of an AIGER or BTOR2 model can be reached. If it has none, its outputs count as such.
+    /// Asks whether a bad state of an AIGER or BTOR2 model can be reached. If the model declares no bad states, its
+    /// outputs count as such.
     pub fn properties(model: impl Into<Design>) -> Request {
         Request {
             spec: model.into(),
@@ -233,7 +237,7 @@ impl Request {
         self.implementation.as_ref().map(|_| self.notion.reported())
     }
 
-    /// The files that the request names. Those may name more.
+    /// The input files that the request names directly. File lists and includes may name more.
     pub(crate) fn inputs(&self) -> Vec<PathBuf> {
         let designs = self.designs().flat_map(|design| [&design.path].into_iter().chain(&design.files));
         let slices = if let Some(Slices::File(path)) = &self.slices { Some(path) } else { None };
@@ -296,7 +300,8 @@ impl Request {
         }
     }
 
-    /// `period` is the number of steps in a cycle of the user's: where a clock toggles, `depth` counts its periods.
+    /// The settings for the engines. `period` is the number of steps in one of the user's cycles: where a clock
+    /// toggles, the request's `depth` counts clock periods, and the engines count steps.
     pub(crate) fn settings(&self, period: u32) -> Settings {
         let is_wanted = |&method: &Method| self.engines.is_empty() || self.engines.contains(&Engine::of(method));
         Settings {

@@ -1,4 +1,5 @@
-//! What a check has found, with its proofs and traces. The report, the evidence and the cache each take their part of it.
+//! What a check has found, with its proofs and traces. The report, the evidence and the cache each take their part of
+//! it.
 
 use lockstep_evidence::Case;
 use lockstep_notions::{Argument, Problem, Stimulus, Verdict};

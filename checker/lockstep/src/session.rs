@@ -1,4 +1,5 @@
-//! From a loaded problem to its report: has the notion decided, the evidence checked, the cache updated and the files written.
+//! From a loaded problem to its report: has the notion decided, the evidence checked, the cache updated and the files
+//! written.
 
 use std::path::Path;
 use std::time::Duration;
@@ -20,7 +21,8 @@ use crate::results::Results;
 use crate::supervise::Supervisor;
 use crate::words::Notion;
 
-/// Each option that might make a failing check pass is tried for this long, and for as long as the check has taken.
+/// Each set of options that might make a failing check pass is tried for this long, plus the time that the check has
+/// taken.
 const HINT_TIME: Duration = Duration::from_millis(500);
 
 pub(crate) struct Session<'a> {
@@ -52,7 +54,7 @@ impl<'a> Session<'a> {
         work(&if cache.is_some() { inquiry.with_labels() } else { inquiry })
     }
 
-    /// Chooses the check's first job.
+    /// Chooses the check's first job. The plan has none if the request stands for several notions.
     pub fn plan(&self, farm: &dyn ModelChecker) -> Result<Plan, Error> {
         let problem = self.prepared.problem.clone();
         if self.request.notion.single().is_none() {
@@ -67,7 +69,7 @@ impl<'a> Session<'a> {
         let attempt = |farm: &dyn ModelChecker| self.follow(farm, self.plan(farm).inspect(planned)?);
         let Some(cache) = &self.prepared.cache else { return attempt(farm) };
         let farm = &cache.in_front_of(farm);
-        // The cache asks for a second attempt at most, since it reuses no stored proof in that one.
+        // This runs twice at most, since the second pass reuses no stored proof.
         loop {
             if let Review::Stands(results) = cache.review(attempt(farm))? {
                 return Ok(*results);
@@ -75,7 +77,8 @@ impl<'a> Session<'a> {
         }
     }
 
-    /// Follows a plan to its results, and checks their evidence if that is asked for.
+    /// Follows a plan to its results. If the request asks for it, this also checks and saves the evidence, and looks
+    /// for a hint: options under which a failing check would pass.
     pub fn follow(&self, farm: &dyn ModelChecker, plan: Plan) -> Result<Results, Error> {
         self.with_inquiry(farm, |inquiry| {
             let found = self.supervisor.abandonable(|| self.search(inquiry, plan))?;
@@ -130,7 +133,8 @@ impl<'a> Session<'a> {
         }
     }
 
-    /// Writes the files that are asked for, and makes the report.
+    /// Writes the traces and the aligning sequence that are asked for, makes the report, and updates the cache's stored
+    /// report. The observer gets the warnings that have arisen since the designs were loaded.
     pub fn finish(&self, results: Results) -> Result<Report, Error> {
         let (Supervisor { limits, reporter, .. }, cache) = (self.supervisor, self.prepared.cache.as_ref());
         self.save_files(&results)?;

@@ -14,7 +14,7 @@ use crate::limits::{Limits, POLL, Stop};
 
 /// How long work in this process may go on after a limit.
 pub const LOCAL_GRACE: Duration = Duration::from_secs(2);
-/// The same where jobs on a cluster have to be ended too.
+/// How long a check on a cluster may go on after a limit, since its jobs have to be ended too.
 pub const CLUSTER_GRACE: Duration = Duration::from_secs(30);
 
 /// The size of a main thread's stack on Linux. A new thread would get a quarter of it.
@@ -23,12 +23,13 @@ const STACK_BYTES: usize = 8 << 20;
 enum Phase {
     /// The check may be writing files, so the caller waits for it.
     Essential,
-    /// The check is searching. The instant is that at which a limit was first seen to be reached.
+    /// The check is planning or searching, and the caller may stop waiting for it. The instant is that at which a limit
+    /// was first seen to be reached in this phase.
     Abandonable(Option<Instant>),
     Abandoned,
 }
 
-/// What the thread of a check has of its caller.
+/// What the thread of a check shares with the caller's thread.
 pub(crate) struct Supervisor {
     pub limits: Arc<Limits>,
     pub reporter: Arc<Reporter>,
@@ -78,7 +79,8 @@ pub(crate) struct Supervision<'a> {
 }
 
 impl Supervision<'_> {
-    /// Returns what `work` does, or what `abandoned` makes of the limit that it has outlasted.
+    /// Runs `work` on a new thread, passes its events to the observer, and returns its result. If an abandonable step
+    /// outlasts a limit by `grace`, it returns `abandoned(limit, elapsed time)` instead.
     pub fn run<T: Send + 'static>(
         self,
         work: impl FnOnce(&Supervisor) -> Result<T, Error> + Send + 'static,

@@ -19,7 +19,8 @@ pub(crate) fn protect_inputs(inputs: &[PathBuf], save: &Save) -> Result<(), Erro
     }
 }
 
-/// Each trace needs a file of its own, in a folder that exists.
+/// Refuses the paths for traces and the aligning sequence unless each is a file of its own, in a folder that exists and
+/// is not the evidence folder. The testbench must not overwrite a file that is something else.
 pub(crate) fn vet_targets(save: &Save) -> Result<(), Error> {
     let targets = targets(save);
     for (position, &target) in targets.iter().enumerate() {
@@ -48,8 +49,8 @@ fn inode(path: &Path) -> Option<(u64, u64)> {
     path.metadata().ok().filter(|file| file.is_file()).map(|file| (file.dev(), file.ino()))
 }
 
-/// Refuses to overwrite a file, unless it is empty or `is_ours` recognises it as what the flag writes. A user who forgets
-/// a flag's value easily gives it a design in its place.
+/// Refuses to overwrite a file, unless it is empty or `is_ours` recognises it as what the flag writes. A user who
+/// forgets a flag's value easily gives it a design in its place.
 pub fn protect_foreign(flag: &str, path: Option<&PathBuf>, is_ours: impl Fn(&str) -> bool) -> Result<(), Error> {
     let Some(path) = path.filter(|path| path.is_file()) else { return Ok(()) };
     let bytes = std::fs::read(path).unwrap_or_default();

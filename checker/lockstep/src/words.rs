@@ -61,7 +61,7 @@ impl Notion {
         }
     }
 
-    /// `None` for the two that stand for several notions.
+    /// The inner crates' notion. It is `None` for `AnyDelay` and `All`, which stand for several.
     pub(crate) fn single(self) -> Option<inner::Notion> {
         match self {
             Notion::Delay(cycles) => Some(inner::Notion::Delay(cycles)),

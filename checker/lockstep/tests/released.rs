@@ -1,5 +1,5 @@
-//! Uses every released item of the library with its type, so that a change which breaks a caller does not compile. Add to
-//! this file, and never take from it.
+//! Uses every released item of the library with its type, so that a change which breaks a caller does not compile. Add
+//! to this file, and never take from it.
 #![cfg(feature = "cluster")]
 #![allow(dead_code, reason = "these functions only have to compile")]
 

@@ -113,7 +113,8 @@ impl Aig {
     }
 }
 
-/// A safety problem as AIGER states it: no bad signal is true in a cycle up to which all constraints have held.
+/// A safety problem as AIGER states it: no bad signal may be true in a cycle if all constraints have held in that cycle
+/// and in every earlier one.
 #[derive(Clone, Debug)]
 pub struct Safety {
     pub aig: Aig,

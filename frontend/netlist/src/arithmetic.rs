@@ -114,7 +114,8 @@ pub trait Gates {
         }
     }
 
-    /// The low half of the product, by a Wallace tree with a row for each bit of the shorter operand.
+    /// The product of two equally wide words, truncated to that width. It is a Wallace tree with a row for each bit of
+    /// the operand that is shorter without its zero or sign extension.
     fn multiply(&mut self, a: &[Self::Bit], b: &[Self::Bit]) -> Vec<Self::Bit> {
         let signed_width = |word| {
             let (bits, is_signed) = Self::unextended(word);

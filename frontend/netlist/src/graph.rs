@@ -170,8 +170,8 @@ impl Graph {
         is_read
     }
 
-    /// Copies every gate of `other` into this graph. `map` must already give the image of each leaf of `other`, and
-    /// gets the image of each gate.
+    /// Copies every gate of `other` into this graph, with constants folded and equal gates shared. `map` must already
+    /// give the image of each leaf of `other`, and gets the image of each gate.
     pub fn copy_gates(&mut self, other: &Graph, map: &mut NodeMap<Lit>) {
         for (node, [a, b]) in other.gates() {
             map[node] = self.and(map.image(a), map.image(b));

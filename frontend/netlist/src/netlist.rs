@@ -10,9 +10,9 @@ pub struct Port {
     pub lit: Lit,
 }
 
-/// A design as read. Each gate of the file is built from two-input ANDs, with no hashing and no simplification, so that
-/// it has the same 3-valued behaviour as written: `q XOR q` is X, and a BLIF cover is the sum of products that it
-/// lists.
+/// A design as read. Each gate of an AIGER, BENCH or BLIF file is built from two-input ANDs, with no hashing and no
+/// simplification, so that it has the same 3-valued behaviour as written: `q XOR q` is X, and a BLIF cover is the sum
+/// of products that it lists. BTOR2's operators are hashed and simplified as they are bit-blasted.
 #[derive(Clone, Debug)]
 pub struct Netlist {
     pub aig: Aig,

@@ -7,8 +7,8 @@ pub fn write_aiger(problem: &Safety) -> Vec<u8> {
     write(&problem.aig, [&[], &problem.bads, &problem.constraints])
 }
 
-/// Writes a netlist as binary AIGER, with a symbol for each port and flop. Reading it back gives every node the number
-/// that it has here.
+/// Writes a netlist as binary AIGER, with a symbol for each port and flop. The names of wires and the clock are not
+/// recorded. Reading it back gives every node the number that it has here.
 pub fn write_netlist(netlist: &Netlist) -> Vec<u8> {
     let Netlist { aig, inputs, flops, outputs, bads, constraints, .. } = netlist;
     let lits = [outputs, bads, constraints].map(|ports| Vec::from_iter(ports.iter().map(|port| port.lit)));

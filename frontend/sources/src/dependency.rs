@@ -9,11 +9,12 @@ use crate::process::{Budget, ask_yosys};
 
 type Hash = [u8; 32];
 
-/// A hash of `None` means that the content is not known, which never counts as unchanged.
+/// A file or a program that a result of Yosys depends on, as it was at the time. A hash of `None` means that the
+/// content is not known, which never counts as unchanged.
 #[derive(Clone, Serialize, Deserialize)]
 pub enum Dependency {
     File(PathBuf, Option<Hash>),
-    /// A file at this path would be read in place of another.
+    /// A path at which there was no file. If one appears, Yosys may read it in place of another.
     Absent(PathBuf),
     /// The hash of the version that Yosys prints.
     Yosys(Option<Hash>),

@@ -17,14 +17,15 @@ pub struct DesignFiles<'a> {
     pub include_folders: &'a [PathBuf],
     /// The macros of both designs.
     pub shared_defines: &'a [String],
-    /// The macros of this design alone, which go before the shared ones where both have a name.
+    /// The macros of this design alone, which override shared ones of the same name.
     pub defines: &'a [String],
 }
 
 pub struct Gathered {
     /// All files but the main one.
     pub files: Vec<(FileRole, Source)>,
-    /// The macros of this design alone, after those of its lists that the user has not overridden.
+    /// The macros of this design alone: first those of its file lists, except any that a shared macro overrides, and
+    /// then `DesignFiles::defines`. A later one overrides an earlier one.
     pub defines: Vec<String>,
 }
 

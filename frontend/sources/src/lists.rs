@@ -12,7 +12,7 @@ const MAX_NESTING: usize = 32;
 /// The most lists of one design. If each list names the next one twice, their number grows exponentially.
 const MAX_LISTS: usize = 1 << 12;
 const OPTIONS: [&str; 9] = ["+incdir+", "+define+", "+libext+", "-y", "-v", "-f", "-F", "-I", "-D"];
-/// These options only choose a dialect or quieten a simulator.
+/// The prefixes of the options that are skipped. They only choose a dialect, set the timescale or quieten a simulator.
 const IGNORED: [&str; 8] =
     ["-sv", "-sverilog", "+v2k", "+systemverilogext+", "-timescale", "--timescale", "-Wno-", "+notimingcheck"];
 
@@ -28,7 +28,8 @@ pub(crate) struct Listed {
     pub library_folders: Vec<PathBuf>,
     /// The endings of `+libext+`.
     pub endings: Vec<String>,
-    /// The further lists that these lists name.
+    /// Every list but the design's main file: those that other lists name, and those that `gather` is given as further
+    /// files.
     pub nested: Vec<Source>,
 }
 
@@ -37,7 +38,8 @@ struct Word {
     offset: usize,
 }
 
-/// Splits a list into words. Quotation marks keep blanks in a word. A comment begins where a word could.
+/// Splits a list into words, and expands the environment variables in them. Quotation marks keep blanks in a word. A
+/// comment begins where a word could, and a lone backslash is skipped. An error has its byte offset.
 fn words(text: &str) -> Result<Vec<Word>, (usize, String)> {
     let (mut words, mut rest) = (Vec::new(), text.trim_start());
     while !rest.is_empty() {
@@ -97,7 +99,8 @@ fn plus_items(text: &str) -> impl Iterator<Item = &str> {
     text.split(separates).filter(|item| !item.is_empty())
 }
 
-/// Finds what a list names: beside the list, or else in the working folder.
+/// Finds a file or folder that a list names: beside the list, or else in the working folder, unless `refuse_ambiguous`
+/// objects to that.
 fn locate(list: &Path, name: &str, is_folder: bool) -> Result<PathBuf, String> {
     let name = name.replace('"', "");
     let home = list.parent().unwrap_or(Path::new(""));

@@ -19,14 +19,15 @@ pub trait Budget: Send + Sync {
     fn charge_memory(&self, before: u64, now: u64);
 }
 
-/// A relative path is made absolute, since Yosys runs in another folder.
+/// The program that `LOCKSTEP_YOSYS` names, or else `yosys`. A path with a folder in it is made absolute, since Yosys
+/// runs in another folder.
 pub(crate) fn yosys_program() -> OsString {
     let name = env::var_os("LOCKSTEP_YOSYS").unwrap_or("yosys".into());
     let has_folder = Path::new(&name).components().count() > 1;
     std::path::absolute(&name).ok().filter(|_| has_folder).map_or(name, PathBuf::into_os_string)
 }
 
-/// What Yosys prints when it is run with these arguments, and whether it has succeeded.
+/// Runs Yosys with these arguments. Returns its standard output, and whether it has succeeded.
 pub(crate) fn ask_yosys(budget: &dyn Budget, arguments: &[&str]) -> io::Result<(Vec<u8>, bool)> {
     let output = tempfile::NamedTempFile::new().map_err(io::Error::other)?;
     let status =
@@ -34,8 +35,9 @@ pub(crate) fn ask_yosys(budget: &dyn Budget, arguments: &[&str]) -> io::Result<(
     Ok((fs::read(output.path())?, status.success()))
 }
 
-/// A shell that leads a process group, and kills it once its input is closed. That happens when this is dropped, and
-/// however Lockstep ends. So no program that a wrapper of Yosys has started is left behind either.
+/// A shell that leads the process group in which Yosys runs, and kills the group once its own input is closed. That
+/// happens when this is dropped, and however Lockstep ends. So no program that a wrapper of Yosys has started is left
+/// behind either.
 struct Reaper(Child);
 
 impl Reaper {
@@ -51,7 +53,7 @@ impl Reaper {
             .map_err(io::Error::other)
     }
 
-    /// The bytes that the processes of the group have resident.
+    /// The resident bytes of `child` and its descendants or, on a system without `/proc`, of the whole process group.
     fn resident(&self, child: &Child) -> u64 {
         let from_proc = |pid: u32| {
             let status = fs::read_to_string(format!("/proc/{pid}/status")).ok()?;

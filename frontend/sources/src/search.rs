@@ -16,13 +16,14 @@ pub enum FileRole {
     Part,
     /// Modules that count only where no other file defines them, from `-v` and `-y`.
     Library,
-    /// A file list that another one names.
+    /// A file list other than the design's main file.
     List,
     /// A header, with the name by which it is included.
     Header(String),
 }
 
-/// Every file that has been read, by its real path. A file is read once, so both designs get the same bytes of it.
+/// The files that have been opened through it, by their real paths. It reads each once, so both designs get the same
+/// bytes.
 #[derive(Default)]
 pub struct Opener(HashMap<PathBuf, Source>);
 
@@ -30,8 +31,9 @@ pub fn real_path(path: &Path) -> PathBuf {
     path.canonicalize().unwrap_or(path.into())
 }
 
-/// A file in the folder `home` has named `name`, and that was found in the working folder. Refuses this if the file's own
-/// source tree has such a path too: the designs of two trees would otherwise both get the working folder's copy.
+/// Checks a path `name` that a file in the folder `home` gives, and that was found in the working folder. It is refused
+/// if it leads to something else from `home`, or from a parent of `home` that does not contain the working folder. The
+/// designs of two source trees would otherwise both get the working folder's copy.
 pub(crate) fn refuse_ambiguous(home: &Path, name: &str, advice: &str) -> Result<(), String> {
     let (home, working, found) =
         (real_path(&Path::new(".").join(home)), real_path(Path::new(".")), real_path(Path::new(name)));
@@ -58,14 +60,15 @@ pub(crate) struct Search<'a> {
     pub folders: Vec<PathBuf>,
     pub library_folders: &'a [PathBuf],
     pub endings: &'a [String],
-    /// The design's files so far, by their real paths.
+    /// The real paths of the design's main file, parts and library files so far, so that none is added twice.
     pub taken: HashSet<PathBuf>,
     pub found: Vec<(FileRole, Source)>,
 }
 
 impl Search<'_> {
-    /// All copies of a header that could be meant, the nearest first. One beside the file that includes it goes before
-    /// all others if its folder is among those to look in, as with `-I old -I new` for `old/top.sv`.
+    /// All copies of a header that could be meant: the one beside `from`, the file that includes it, and then those in
+    /// the include folders. The one beside `from` is the only one if an include folder leads to it too, as with
+    /// `-I old -I new` for `old/top.sv`. The working folder is tried only if there is no other copy.
     fn copies(&self, name: &str, from: &Path) -> Result<Vec<PathBuf>, String> {
         let home = from.parent().unwrap_or(Path::new(""));
         let within = |folder: &Path| Some(folder.join(name)).filter(|path| path.is_file());

@@ -14,7 +14,7 @@ use crate::dependency::Dependency;
 use crate::process::{Budget, ask_yosys, run_within, yosys_program};
 use crate::search::refuse_ambiguous;
 
-/// How often a design is elaborated, if its data files keep changing meanwhile.
+/// The most times that a design is elaborated, if its data files keep changing meanwhile.
 const ATTEMPTS: usize = 3;
 
 pub struct Yosys {
@@ -42,7 +42,8 @@ fn data_paths(run: &YosysRun) -> Vec<PathBuf> {
     run.folders.iter().flat_map(|folder| run.data_names.iter().map(|name| folder.join(name))).collect()
 }
 
-/// Chooses the folder that has the most of the design's data files, and reads them.
+/// Chooses the folder that has the most of the design's `$readmemh` data files, or the first in a tie, and reads them.
+/// It also lists what a cached result would depend on, and refuses an ambiguous name.
 fn find_data(run: &YosysRun) -> Result<Data<'_>, String> {
     let paths = |folder: &Path| Vec::from_iter(run.data_names.iter().map(|name| folder.join(name)));
     let count = |folder: &&PathBuf| paths(folder).iter().filter(|path| path.is_file()).count();
@@ -118,8 +119,8 @@ impl Elaborator for Yosys {
         self.frontend.get_or_init(|| self.ask_for_slang().map_err(cannot_run)).clone()
     }
 
-    /// Yosys opens the data files by itself. So its result counts only if they are the same before and after: only then are
-    /// the bytes that key the cache, and that go into the evidence, the bytes that it has read.
+    /// Yosys opens the data files by itself. So its result counts only if they are the same before and after: only then
+    /// are the bytes that key the cache, and that go into the evidence, the bytes that it has read.
     fn run(&self, run: &YosysRun) -> Result<YosysOutput, String> {
         let paths = data_paths(run);
         let stamps = || Vec::from_iter(paths.iter().map(|path| change_stamp(path)));

@@ -1,4 +1,5 @@
-//! The part of a report that is only for people: what the verdict is about, and what it rests on. It is not in the JSON.
+//! The part of a report that is only for people: what the verdict is about, and what it rests on. It is not in the
+//! JSON.
 
 use serde::{Deserialize, Serialize};
 
@@ -10,7 +11,7 @@ use crate::words::{Notion, Verdict};
 pub struct Details {
     /// The spec and the impl, or the one model. It is empty if the check has ended before it had results.
     pub designs: Vec<DesignSize>,
-    /// What one step of a Verilog design is.
+    /// For Verilog designs, whether the cycle model or the step model applies, and why, in words.
     pub clocks: Option<String>,
     /// The values at which flops start.
     pub start: String,
@@ -21,13 +22,14 @@ pub struct Details {
     pub constraints: usize,
     /// Where the spec's X values come from.
     pub unknown_values: Option<String>,
-    /// How the notion was proved, unless that was done directly.
+    /// How the notion was proved, in words. It is `None` unless the verdict holds, and for a plain proof on the miter.
     pub proof: Option<String>,
     /// Why the counterexample refutes the notion, where its trace alone does not show that.
     pub refutation: Option<String>,
     /// Why nothing is compared.
     pub vacuity: Option<String>,
-    /// Why outputs are left undecided beside a difference, unless the check has simply stopped at the first.
+    /// The reason to give for outputs that are undecided although a difference was found. It is `None` if the check
+    /// simply stops at the first difference.
     pub undecided_because: Option<String>,
     /// Options under which a check that fails is proved to pass.
     pub hint: Option<String>,
@@ -51,11 +53,12 @@ pub struct DesignSize {
 pub struct SurveyRow {
     pub notion: Notion,
     pub verdict: Verdict,
-    /// The notion whose verdict implies this one.
+    /// The notion from whose verdict this one was inferred, if it was not decided by itself.
     pub follows_from: Option<Notion>,
 }
 
-/// A report as the cache stores it, and as a check sends it to its regression: with its details.
+/// A report that serialises with its details, which the JSON of a `Report` omits. The cache stores this, and a check
+/// that runs as a child process of a regression prints it.
 #[derive(Serialize, Deserialize)]
 pub struct FullReport {
     report: Report,

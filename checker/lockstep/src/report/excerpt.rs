@@ -1,4 +1,5 @@
-//! The part of a failure that is worth showing: the inputs that matter and the outputs that differ, in its last cycles.
+//! The part of a counterexample that is worth showing: its last cycles, with the inputs that matter, the paired flops
+//! that first diverge and the outputs that differ, and the start values that matter.
 
 use std::ops::RangeInclusive;
 
@@ -9,7 +10,7 @@ use serde::{Deserialize, Serialize};
 
 use super::terms::counted;
 
-/// The most cycles, and the most rows of each kind, that an excerpt has.
+/// The most cycles, inputs, flop pairs, outputs and start values that an excerpt shows.
 #[derive(Clone, Debug)]
 pub struct Room {
     pub cycles: u32,
@@ -36,7 +37,8 @@ pub struct Row {
     pub values: String,
 }
 
-/// A flop or an output has a row for each design, one after the other.
+/// The last cycles of a counterexample, as a table. An input has one row. A flop or an output has a row for each
+/// design, one after the other.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Excerpt {
     pub cycles: RangeInclusive<u32>,
@@ -44,11 +46,11 @@ pub struct Excerpt {
     pub rows: Vec<Row>,
     /// The start values that matter to the difference, each as `NAME=V`.
     pub starts: Vec<String>,
-    /// What there was no room for, in words.
+    /// How many cycles, inputs and start values there was no room for, in words.
     pub hidden: Vec<String>,
 }
 
-/// A signal of a design, and the spec's signal that makes it count as X.
+/// The signal `lit` of the design `side`. It is shown as X while `unknown`, a signal of the same design, is true.
 struct Probe {
     side: usize,
     lit: Lit,

@@ -25,10 +25,11 @@ pub const SCHEMA: u32 = 1;
 pub struct Report {
     /// The version of the serialised form, which is 1.
     pub schema: u32,
-    /// The verdict on the designs' outputs, or on a model's properties. [`Report::passed`] also looks at the properties of a
-    /// slices file.
+    /// The verdict on the designs' outputs, or on a model's properties. [`Report::passed`] also looks at the properties
+    /// of a slices file.
     pub verdict: Verdict,
-    /// The notion that the verdict is about. A search for a delay names the one that holds.
+    /// The notion that the verdict is about, or `None` for a model's properties. A search for a delay names the delay
+    /// that it has proved, if any.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub notion: Option<Notion>,
     /// The verdict on each notion, under [`Notion::All`].
@@ -46,7 +47,7 @@ pub struct Report {
     /// The cycle in which the counterexample shows the difference.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub cycle: Option<u32>,
-    /// If the shortest counterexample was asked for, whether this one is known to be that.
+    /// If there is a counterexample and the shortest was asked for, whether this one is known to be that.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub shortest: Option<bool>,
     /// Why the check is undecided, in words for people.
@@ -61,10 +62,11 @@ pub struct Report {
     /// On a cluster, the id of the job that `lockstep jobs fetch` can report on.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub job: Option<String>,
-    /// For Verilog designs, `cycle` if one step of a trace is a clock cycle, and `step` if it is a change of the inputs.
+    /// For Verilog designs, `cycle` if one step of a trace is a clock cycle, and `step` if it is a change of the
+    /// inputs.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub model: Option<String>,
-    /// How many flops two designs have.
+    /// In a check of two designs, how many flops each has, and how many are paired by name.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub flops: Option<Flops>,
     /// The instances that were compared at their ports.
@@ -82,8 +84,8 @@ pub struct Report {
     /// The properties of a slices file.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub properties: Vec<Statement>,
-    /// The version of Lockstep that has checked the evidence for this verdict, in this run or in the one that the cache has
-    /// it from.
+    /// The version of Lockstep that has checked the evidence for this verdict, in this run or in the one that the cache
+    /// has it from.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub checked_by: Option<String>,
     /// Whether the cache had all answers, so that no engine had to run.
@@ -114,7 +116,7 @@ pub struct Output {
     /// Whether it is an input of a black box.
     #[serde(default, rename = "box", skip_serializing_if = "std::ops::Not::not")]
     pub is_box_input: bool,
-    /// The first difference leaves other outputs undecided, unless the request says to keep going.
+    /// Its verdict. The first difference can leave other outputs undecided, unless the request says to keep going.
     pub verdict: Verdict,
     /// The cycle in which it differs.
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -127,7 +129,7 @@ pub struct Output {
     pub engine: Option<Engine>,
 }
 
-/// The numbers of flops of two designs.
+/// How many flops each of two designs has, and how many are paired by name.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Flops {
@@ -172,7 +174,8 @@ pub struct SliceCounts {
     pub removed: usize,
     /// The rounds of refinement.
     pub rounds: usize,
-    /// Whether the proof also shows that the reboot takes any two states to equivalent ones.
+    /// Whether the proof also shows that the opening cycles take any two states to equivalent ones, which proves
+    /// [`Notion::Align`].
     pub aligns: bool,
 }
 
@@ -198,7 +201,8 @@ pub struct Statement {
 pub struct CacheUse {
     /// The objectives that the cache has decided.
     pub reused: usize,
-    /// How many of the reused proofs each version of Lockstep has checked the certificates of. The others were never checked.
+    /// How many of the reused proofs each version of Lockstep has checked the certificates of. The others were never
+    /// checked.
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     pub checked: BTreeMap<String, usize>,
     /// The objectives that went to the engines.
@@ -220,12 +224,14 @@ impl Report {
         properties.chain([self.verdict])
     }
 
-    /// Whether the verdict holds, and every property does in both designs. The command then exits with 0.
+    /// Whether the verdict holds, and every property of a slices file holds in both designs. The command then exits
+    /// with 0.
     pub fn passed(&self) -> bool {
         self.verdicts().all(Verdict::holds)
     }
 
-    /// Whether there is a counterexample to the verdict's question or to a property. The command then exits with 1.
+    /// Whether the verdict is `Different` or `Failed`, or a property of a slices file fails. The command then exits
+    /// with 1.
     pub fn fails(&self) -> bool {
         self.verdicts().any(Verdict::fails)
     }

@@ -34,7 +34,8 @@ pub(super) fn start(problem: &Problem) -> String {
     }
 }
 
-/// What one step of a Verilog design is.
+/// Says whether the cycle model or the step model applies, and why. It is `None` if no design is Verilog, or in the
+/// cycle model if there is no clock.
 pub(super) fn clocks(problem: &Problem) -> Option<String> {
     let design = problem.designs.iter().find(|design| design.model.is_some())?;
     let toggling: Vec<&str> =
@@ -57,7 +58,8 @@ pub(super) fn clocks(problem: &Problem) -> Option<String> {
     }
 }
 
-/// In which cycles outputs are compared.
+/// Says in which cycles outputs are compared, and under which options: latency, a trusted start state, resets, a
+/// reboot, assumptions and ignored outputs.
 pub fn conditions(options: &Options) -> String {
     let mut text = match options.first_compared() {
         _ if options.notion == Notion::Align => "after an aligning sequence".into(),
@@ -80,7 +82,8 @@ pub fn conditions(options: &Options) -> String {
     options.ignore.iter().fold(text, |text, pattern| format!("{text}, ignoring {pattern}"))
 }
 
-/// How a notion was proved. It is `None` for a direct proof of the notion itself.
+/// Says how a notion was proved. It is `None` if that notion itself was proved on the miter, with no method worth
+/// naming.
 pub fn argument(notion: Notion, argument: &Argument) -> Option<String> {
     let how = match argument {
         Argument::Direct { encoding: Encoding::Followed, .. } => "by following all states of the spec".into(),

@@ -117,7 +117,7 @@ pub(super) fn parse(text: &str) -> Result<File<'_>, Fault> {
 }
 
 impl<'a> File<'a> {
-    /// The names that are instantiated and not defined, each with the place of its first use.
+    /// The models that are instantiated but are undefined or only black boxes, each with the place of its first use.
     pub fn missing(&self) -> Vec<(&'a str, Place)> {
         let mut known: FxHashSet<&str> =
             self.models.iter().filter(|model| !model.black_box).map(|model| model.name).collect();

@@ -1,5 +1,5 @@
-//! Checks a draft netlist for undriven nets, combinational loops and unsupported clocks, and sorts its gates
-//! topologically.
+//! Builds a netlist from a draft, with its gates in topological order. It checks for undriven nets, combinational loops
+//! and unsupported clocks on the way.
 
 use rustc_hash::FxHashSet;
 
@@ -66,8 +66,8 @@ impl Lits {
     }
 }
 
-/// Marks the undriven nets and all that depends on them. It is an error if that includes an output, bad state or
-/// constraint.
+/// Returns, for each net, whether it is undriven or depends on one that is, and warns of the undriven ones. It is an
+/// error if such a net is an output, bad state or constraint.
 fn drop_undriven(draft: &Draft, warnings: &mut Vec<Fault>) -> Result<Vec<bool>, Fault> {
     const MAX_WARNINGS: usize = 10;
     let mut dropped = vec![false; draft.nets.len()];
@@ -103,7 +103,8 @@ fn drop_undriven(draft: &Draft, warnings: &mut Vec<Fault>) -> Result<Vec<bool>, 
     Ok(dropped)
 }
 
-/// Builds the gates depth first. The stack is explicit, since a chain of gates can be millions long.
+/// Builds the gates depth first, and refuses a combinational loop. The stack is explicit, since a chain of gates can be
+/// millions long.
 fn build_gates(draft: &Draft, dropped: &[bool], graph: &mut Graph, lits: &mut Lits) -> Result<(), Fault> {
     let mut entered = vec![false; draft.nets.len()];
     let mut path: Vec<(NetId, usize)> = Vec::new();
@@ -164,8 +165,8 @@ fn loop_fault(draft: &Draft, path: &[(NetId, usize)], start: NetId) -> Fault {
     Fault::new(draft.net(start).place, format!("a combinational loop runs through {}", names.join(", ")))
 }
 
-/// Finds the clock that all flops share. One step of the model is one clock cycle only if all flops use the same edge
-/// of the same input, so anything else is refused.
+/// Finds the clock that all flops share, or `None` if no flop names one. One step of the AIG is one clock cycle only if
+/// all flops use the same edge of the same input, so anything else is refused.
 fn single_clock(draft: &Draft, flops: &[NetId], lits: &Lits, aig: &Aig) -> Result<Option<Lit>, Fault> {
     let clock_of = |id: NetId| draft.operands(id).get(1).map(|&clock| lits.of(clock));
     let Some(&first) = flops.first() else { return Ok(None) };

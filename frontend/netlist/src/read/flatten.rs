@@ -71,7 +71,8 @@ impl<'a> Flattener<'a> {
         }
     }
 
-    /// Checks the instances below a model, and refuses recursion and explosive growth before anything is built.
+    /// Records in `extents` the flattened size and the ports of a model and of those below it. It refuses recursion,
+    /// bad connections and a size beyond the limits before anything is built. `path` names the enclosing models.
     fn measure(&mut self, model: &'a Model<'a>, path: &mut Vec<&'a str>) -> Result<(), Fault> {
         if self.extents.contains_key(model.name) {
             return Ok(());

@@ -25,7 +25,7 @@ use crate::Netlist;
 const GZIP: [u8; 2] = [0x1f, 0x8b];
 const MAX_FILE_BYTES: u64 = 1 << 32;
 /// The limit on a gzipped file's decompressed size, as a number of bytes and as a factor of its compressed size. The
-/// larger of the two applies.
+/// larger of the two applies, up to `MAX_FILE_BYTES`.
 const MAX_INFLATED: (u64, u64) = (64 << 20, 250);
 
 /// A file's unchanged bytes, read once so that evidence holds exactly what was checked.
@@ -61,7 +61,8 @@ impl Source {
             .ok_or_else(|| io::Error::other("it is larger than the limit of 4 GiB"))
     }
 
-    /// `top` picks a BLIF model other than the first; the other formats have only one.
+    /// Parses an AIGER, BENCH, BLIF or BTOR2 file. `top` picks a BLIF model, by default the first that is not a black
+    /// box. The other formats ignore it.
     pub fn parse(&self, top: Option<&str>) -> Result<Netlist, Diagnostic> {
         self.parse_with(top, &|_| None)
     }
@@ -101,8 +102,8 @@ impl Source {
         })
     }
 
-    /// The beginning of the file's text, in lower case. Only ASCII bytes other than 0 are kept, so that UTF-16 and
-    /// UTF-32 look the same as UTF-8.
+    /// The first 4 KiB of the decompressed file, in lower case and without leading white space. Only ASCII bytes other
+    /// than 0 are kept, so that UTF-16 and UTF-32 look the same as UTF-8.
     fn head(&self) -> String {
         const PEEKED: usize = 1 << 12;
         let mut head = Vec::new();
@@ -116,8 +117,8 @@ impl Source {
         head.trim_start().to_ascii_lowercase()
     }
 
-    /// Whether the file is Verilog, which `parse` does not read. As for the other formats, the file's name decides only
-    /// if its first bytes do not.
+    /// Whether the file is Verilog, which `parse` does not read. It is if it begins like Verilog and is not named as a
+    /// BENCH file or a file list, or if it has a Verilog extension and does not begin like another format.
     pub fn is_verilog(&self) -> bool {
         let head = self.head();
         let opens = |marks: &[&str]| marks.iter().any(|mark| head.starts_with(mark));
@@ -193,7 +194,8 @@ fn blif_with_cells(text: &str, top: Option<&str>, cells: CellModels) -> Result<d
     flatten::flatten(file, top.or(first))
 }
 
-/// Reads all bytes, or returns `None` if there are more than `limit`.
+/// Reads all bytes, or returns `None` if there are more than `limit`. `expected` is their number if that is known, and
+/// otherwise 0.
 fn read_bounded(reader: impl Read, expected: u64, limit: u64) -> io::Result<Option<Vec<u8>>> {
     if expected > limit {
         return Ok(None);

@@ -71,7 +71,8 @@ struct Reader {
     outputs: Vec<Port>,
     bads: Vec<Port>,
     constraints: Vec<Port>,
-    /// The work done so far, counted in the bits of operands and results. It is checked against `MAX_NETS`.
+    /// The work done so far: the bits of all operands and results, plus an estimate of the gates of each quadratic
+    /// operator. It is checked against `MAX_NETS`.
     spent: usize,
 }
 
@@ -288,7 +289,8 @@ impl Reader {
         })
     }
 
-    /// Creates the bits of an input or a state. A state with no `next` takes any value in each cycle, like an input.
+    /// Creates the bits of an input or a state. A state with no `next` takes any value in each cycle, like an input. A
+    /// start value of such a state, or one that is not constant, is multiplexed in for cycle 0.
     fn variable(&mut self, id: u64, is_state: bool, sort: Sort, name: Option<String>) -> Vec<Lit> {
         let leaves = Vec::from_iter((0..sort.bits()).map(|_| self.graph.leaf()));
         self.declared_states.extend(is_state.then_some(id));
