@@ -118,6 +118,9 @@ pub(crate) mod reduce {
     pub const COPY_SEARCH_NODES: usize = 1 << 25;
     /// The rounds that the search for copied latches may take however large the model is.
     pub const COPY_SEARCH_MIN_ROUNDS: usize = 24;
+    /// The most rounds of random simulation before each round of that search. They split the same classes at a fraction
+    /// of the cost, and stop at the first that splits none.
+    pub const COPY_SEARCH_SIMULATIONS: usize = 16;
     /// The passes that merge latches with the same next state. Each merges one more stage of duplicate pipelines, where
     /// the search for copies has run out of work. Longer pipelines are left to signal correspondence.
     pub const TWIN_LATCH_PASSES: usize = 2;

@@ -1,7 +1,10 @@
 //! Finds equalities between latches from the structure alone, without a solver. Each set that is returned is
 //! 1-inductive.
 
-use lockstep_netlist::{Aig, Graph, Lit, Logic, Node, NodeMap};
+use std::hash::Hash;
+
+use fastrand::Rng;
+use lockstep_netlist::{Aig, Graph, Latch, Lit, Logic, Node, NodeMap};
 use rustc_hash::FxHashMap;
 
 use crate::circuit::fanouts::{Fanouts, edges};
@@ -45,38 +48,100 @@ pub(super) fn twin_latches(aig: &Aig) -> Vec<(Node, Lit)> {
 /// All latches with start values are first assumed equal, up to inversion. Classes are then split until the members of
 /// each class have the same next-state gate, when every latch is replaced by the first of its class. If the rounds that
 /// are allowed run out before that, the result is empty.
+///
+/// Building the gates anew for each round is slow, so rounds of random simulation come between them. Copies have the same
+/// values, so simulation never parts them, and the result is the same.
 pub(super) fn copied_latches(aig: &Aig) -> Vec<(Node, Lit)> {
-    let latches = aig.latches();
-    let first = latches.iter().position(|latch| latch.init.is_some());
-    let mut leaders =
-        Vec::from_iter((0..latches.len()).map(|position| latches[position].init.and(first).unwrap_or(position)));
-    let polarity = |position: usize| latches[position].init == Some(true);
-    let stand_in = |member: usize, leader: usize| latches[leader].node.lit() ^ (polarity(member) != polarity(leader));
+    let (mut classes, mut rng) = (Classes::new(aig.latches()), Rng::with_seed(0));
     for _ in 0..tuning::COPY_SEARCH_MIN_ROUNDS.max(tuning::COPY_SEARCH_NODES / aig.size()) {
+        for _ in 0..tuning::COPY_SEARCH_SIMULATIONS {
+            if !classes.split_by_values(aig, &mut rng) {
+                break;
+            }
+        }
+        if classes.equalities().next().is_none() || !classes.split_by_gates(aig) {
+            return classes.equalities().collect();
+        }
+    }
+    Vec::new()
+}
+
+/// Classes of latches that are assumed to be equal, or inverse where their start values differ.
+struct Classes<'a> {
+    latches: &'a [Latch],
+    /// For each latch, the position of the first latch of its class.
+    leaders: Vec<usize>,
+}
+
+impl<'a> Classes<'a> {
+    /// One class has all latches with a start value. Each other latch is alone.
+    fn new(latches: &'a [Latch]) -> Classes<'a> {
+        let first = latches.iter().position(|latch| latch.init.is_some());
+        let leaders = latches.iter().enumerate().map(|(position, latch)| latch.init.and(first).unwrap_or(position));
+        Classes { latches, leaders: leaders.collect() }
+    }
+
+    fn starts_high(&self, position: usize) -> bool {
+        self.latches[position].init == Some(true)
+    }
+
+    /// Each latch but the first of its class, with the signal that it is assumed to equal.
+    fn equalities(&self) -> impl Iterator<Item = (Node, Lit)> {
+        let members = self.leaders.iter().copied().enumerate().filter(|(member, leader)| member != leader);
+        members.map(|(member, leader)| {
+            let is_inverse = self.starts_high(member) != self.starts_high(leader);
+            (self.latches[member].node, self.latches[leader].node.lit() ^ is_inverse)
+        })
+    }
+
+    /// Splits the classes by a key for each latch's position, and tells whether any was split.
+    fn split<K: Hash + Eq>(&mut self, key: impl Fn(&Self, usize) -> K) -> bool {
+        let mut firsts: FxHashMap<(usize, K), usize> = FxHashMap::default();
+        let mut has_split = false;
+        for member in 0..self.leaders.len() {
+            let (leader, member_key) = (self.leaders[member], key(self, member));
+            if leader != member && member_key != key(self, leader) {
+                self.leaders[member] = *firsts.entry((leader, member_key)).or_insert(member);
+                has_split = true;
+            }
+        }
+        has_split
+    }
+
+    /// Splits by the next states in 64 random states in which the classes hold.
+    fn split_by_values(&mut self, aig: &Aig, rng: &mut Rng) -> bool {
+        let mut random = |count: usize| Vec::from_iter((0..count).map(|_| rng.u64(..)));
+        let (words, inputs) = (random(self.latches.len()), random(aig.inputs().len()));
+        let state = (0..words.len()).map(|member| words[self.leaders[member]].invert_if(self.starts_high(member)));
+        let values = aig.evaluate(&Vec::from_iter(state), &inputs);
+        self.split(|classes, member| values.value(classes.latches[member].next ^ classes.starts_high(member)))
+    }
+
+    /// Splits by the gates of the next states, when each latch is replaced by the first of its class.
+    fn split_by_gates(&mut self, aig: &Aig) -> bool {
         let (mut graph, mut map) = (Graph::default(), NodeMap::unmapped(aig.size()));
         graph.reserve(aig.size());
-        aig.inputs().chain(latches.iter().map(|latch| latch.node)).for_each(|node| map[node] = graph.leaf());
-        latches
-            .iter()
-            .zip(&leaders)
-            .enumerate()
-            .for_each(|(member, (latch, &leader))| map[latch.node] = stand_in(member, leader));
+        aig.inputs().chain(self.latches.iter().map(|latch| latch.node)).for_each(|node| map[node] = graph.leaf());
+        self.equalities().for_each(|(member, signal)| map[member] = signal);
         for (node, [a, b]) in aig.graph.gates() {
             let gate = graph.and(map.image(a), map.image(b));
             // A multiplexer whose two data inputs are the same signal is just that signal.
             let same = graph.as_mux(gate.node()).filter(|[_, then, otherwise]| then == otherwise);
             map[node] = same.map_or(gate, |[_, value, _]| value ^ gate.is_inverted());
         }
-        let mut firsts: FxHashMap<(usize, Lit), usize> = FxHashMap::default();
-        let split = |(member, &leader): (usize, &usize)| {
-            *firsts.entry((leader, map.image(latches[member].next) ^ polarity(member))).or_insert(member)
-        };
-        let finer = Vec::from_iter(leaders.iter().enumerate().map(split));
-        if finer == leaders {
-            let followers = leaders.into_iter().enumerate().filter(|(member, leader)| member != leader);
-            return followers.map(|(member, leader)| (latches[member].node, stand_in(member, leader))).collect();
-        }
-        leaders = finer;
+        self.split(|classes, member| map.image(classes.latches[member].next) ^ classes.starts_high(member))
     }
-    Vec::new()
+}
+
+#[test]
+fn simulation_does_not_change_which_latches_are_copies() {
+    let mut found = 0;
+    for aig in (0..2000).map(|seed| lockstep_testkit::small_problem(seed).aig) {
+        let mut by_gates_alone = Classes::new(aig.latches());
+        while by_gates_alone.split_by_gates(&aig) {}
+        let copies = copied_latches(&aig);
+        assert_eq!(copies, Vec::from_iter(by_gates_alone.equalities()));
+        found += copies.len();
+    }
+    assert!(found > 100, "{found}");
 }
