@@ -205,12 +205,26 @@ fn a_loop_may_fill_a_memory_from_real_numbers() {
 }
 
 #[test]
+fn the_two_kinds_of_assignment_may_write_different_bits() {
+    with_each_reader(|reader| {
+        let mixed = "always @(posedge clk) begin y[7:4] <= a; y[3:0] = b; end";
+        if !reader.has_slang {
+            assert_means(mixed, "always @(posedge clk) y <= {a, b};", "");
+        }
+    });
+}
+
+#[test]
 fn a_blocking_assignment_never_overtakes_a_non_blocking_one() {
     with_each_reader(|_| {
         let plain = "always @(posedge clk) y <= en ? a : b;";
         assert_means("always @(posedge clk) begin y = b; if (en) y <= a; end", plain, "");
         let later = "always @(posedge clk) begin if (en) y <= a; y = b; end";
         Pair::of(PORTS, later, plain).refuses("", &["spec.v:2:"]);
+        for (first, second) in [("y[7:0]", "y[1]"), ("y[1]", "y[0+1]"), ("y[3:1]", "y[1+:2]"), ("y[1]", "y[s]")] {
+            let overlapping = format!("always @(posedge clk) begin {first} <= a; {second} = en; end");
+            Pair::of(PORTS, &overlapping, plain).refuses("", &["spec.v:2:"]);
+        }
         let joined = |mark: &str| {
             format!("reg c; always @(posedge clk) begin {{c, y}} <= a; if (rst) y {mark} 0; else if (en) y <= 1; end")
         };

@@ -122,6 +122,7 @@ fn boxes_must_pair_in_name_kind_and_parameters() {
     assert_eq!(with(RAM, &sized(".A(1), .B(2)"), &sized(".B(32'h2), .A(1)")).verdict(""), "equivalent");
     assert_eq!(with(RAM, &sized(".A(1.5)"), &sized(".A(15e-1)")).verdict(""), "equivalent");
     with(RAM, &sized(".A(1.5)"), &sized(".A(15e1)")).refuses("", &["other parameters"]);
+    with(RAM, &sized(".A(-4'b1x01)"), &sized(".A(-4'b1101)")).refuses("", &["other parameters"]);
     with(RAM, &ram("w"), &ram("w")).refuses("--notion align", &["with black boxes"]);
 
     let wrapper = format!("{RAM}module wrapper ({PORTS}); {} endmodule\n", ram("w"));

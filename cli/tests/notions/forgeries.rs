@@ -75,7 +75,9 @@ fn one_run_refutes_nothing_that_another_state_may_explain() {
     fewer
         .edit(|manifest| manifest["refutation"]["unmatched"]["side"] = json!("impl"))
         .assert_refused("answers all the sequences");
-    forgery("held-flop", "--notion align").relabel("held-flop", "--notion fsm").assert_refused("refutation does not apply to fsm");
+    forgery("held-flop", "--notion align")
+        .relabel("held-flop", "--notion fsm")
+        .assert_refused("refutation does not apply to fsm");
 }
 
 #[test]

@@ -2,7 +2,7 @@
 //! combinational loop although they describe a latch.
 
 use std::collections::BTreeMap;
-use std::ops::Range;
+use std::ops::{Range, RangeInclusive};
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -13,6 +13,7 @@ use super::misreads::refuse;
 use super::outline::{Assignment, Unit};
 use super::{Frontend, Handover};
 use crate::place::Fault;
+use crate::verilog::scanner::Token;
 
 impl Lexemes<'_> {
     fn is_same(&self, a: &Range<usize>, b: &Range<usize>) -> bool {
@@ -130,8 +131,8 @@ impl Handover<'_> {
         Ok(())
     }
 
-    /// Refuses a blocking assignment that can follow a non-blocking one, if both write the same select of a variable or
-    /// either writes all of it. In Verilog the non-blocking one wins, but `read_verilog` lets the blocking one win.
+    /// Refuses a blocking assignment that can follow a non-blocking one to the same variable, unless the two plainly write
+    /// different parts of it. In Verilog the non-blocking one wins, but `read_verilog` lets the blocking one win.
     fn refuse_blocking_after_nonblocking(&self, block: Range<usize>, assignments: &[Assignment]) -> Result<(), Fault> {
         let lexemes = &self.lexemes;
         for (name, all) in lexemes.by_variable(assignments) {
@@ -149,7 +150,7 @@ impl Handover<'_> {
             let paths = FxHashMap::from_iter(lexemes.paths_to(name, block.clone()).into_iter().map(|to| (to.at, to)));
             let overtakes = |later: &Assignment, earlier: &Assignment| {
                 let (a, b) = (&earlier.target, &later.target);
-                let overlap = a.len() == 1 || b.len() == 1 || lexemes.is_same(a, b);
+                let overlap = !are_disjoint(lexemes.slice(a.clone()), lexemes.slice(b.clone()));
                 let ends = a.clone().find_map(|at| paths.get(&at)).zip(paths.get(&b.start));
                 overlap && a.start < b.start && ends.is_some_and(|(a, b)| a.can_precede(b))
             };
@@ -257,5 +258,29 @@ impl Handover<'_> {
             self.edits.before(last.end, [if holds_if { "1'b0" } else { "1'b1" }.into()]);
             self.edits.hide(last);
         }
+    }
+}
+
+/// Whether two targets are selects of one variable that cannot overlap, because in some dimension both have literal indices
+/// or ranges with no index in common.
+fn are_disjoint(a: &[Token], b: &[Token]) -> bool {
+    let (a, b) = (literal_selects(a), literal_selects(b));
+    a.iter().zip(&b).any(|(a, b)| a.end() < b.start() || b.end() < a.start())
+}
+
+/// The selects after a target's name, as far as each is a decimal index or a range of two.
+fn literal_selects(target: &[Token]) -> Vec<RangeInclusive<u64>> {
+    let (mut selects, mut rest) = (Vec::new(), target.get(1..).unwrap_or_default());
+    loop {
+        let (left, right, after) = match rest {
+            [open, index, close, after @ ..] if open.is("[") && close.is("]") => (index, index, after),
+            [open, left, colon, right, close, after @ ..] if open.is("[") && colon.is(":") && close.is("]") => {
+                (left, right, after)
+            }
+            _ => return selects,
+        };
+        let (Ok(left), Ok(right)) = (left.text.parse::<u64>(), right.text.parse::<u64>()) else { return selects };
+        selects.push(left.min(right)..=left.max(right));
+        rest = after;
     }
 }

@@ -81,7 +81,10 @@ pub(crate) fn plain_value(tokens: &[Token]) -> Option<String> {
         _ => return None,
     };
     let mut bits = Vec::from_iter(number.bits());
-    if is_negated {
+    if is_negated && bits.iter().any(|bit| matches!(bit, Bit::X | Bit::Z)) {
+        // Arithmetic on an unknown bit makes the whole result unknown.
+        bits.fill(Bit::X);
+    } else if is_negated {
         // Two's complement keeps the bits up to the lowest 1, and inverts the others.
         let lowest = bits.iter().position(|&bit| bit != Bit::Zero).map_or(bits.len(), |place| place + 1);
         bits[lowest..].iter_mut().for_each(|bit| *bit = Bit::from(*bit == Bit::Zero));
