@@ -52,8 +52,9 @@ pub(super) fn twin_latches(aig: &Aig) -> Vec<(Node, Lit)> {
 /// Building the gates anew for each round is slow, so rounds of random simulation come between them. Copies have the same
 /// values, so simulation never parts them, and the result is the same.
 pub(super) fn copied_latches(aig: &Aig) -> Vec<(Node, Lit)> {
-    let (mut classes, mut rng) = (Classes::new(aig.latches()), Rng::with_seed(0));
+    let (mut classes, mut rng) = (Classes::new(aig), Rng::with_seed(0));
     for _ in 0..tuning::COPY_SEARCH_MIN_ROUNDS.max(tuning::COPY_SEARCH_NODES / aig.size()) {
+        classes.drop_unused_gates(aig);
         for _ in 0..tuning::COPY_SEARCH_SIMULATIONS {
             if !classes.split_by_values(aig, &mut rng) {
                 break;
@@ -71,14 +72,17 @@ struct Classes<'a> {
     latches: &'a [Latch],
     /// For each latch, the position of the first latch of its class.
     leaders: Vec<usize>,
+    /// The gates that matter to the next states of latches that are not alone in their class, each with its fanins.
+    gates: Vec<(Node, [Lit; 2])>,
 }
 
 impl<'a> Classes<'a> {
     /// One class has all latches with a start value. Each other latch is alone.
-    fn new(latches: &'a [Latch]) -> Classes<'a> {
+    fn new(aig: &'a Aig) -> Classes<'a> {
+        let latches = aig.latches();
         let first = latches.iter().position(|latch| latch.init.is_some());
         let leaders = latches.iter().enumerate().map(|(position, latch)| latch.init.and(first).unwrap_or(position));
-        Classes { latches, leaders: leaders.collect() }
+        Classes { latches, leaders: leaders.collect(), gates: aig.graph.gates().collect() }
     }
 
     fn starts_high(&self, position: usize) -> bool {
@@ -99,31 +103,46 @@ impl<'a> Classes<'a> {
         let mut firsts: FxHashMap<(usize, K), usize> = FxHashMap::default();
         let mut has_split = false;
         for member in 0..self.leaders.len() {
-            let (leader, member_key) = (self.leaders[member], key(self, member));
-            if leader != member && member_key != key(self, leader) {
-                self.leaders[member] = *firsts.entry((leader, member_key)).or_insert(member);
+            let leader = self.leaders[member];
+            if leader != member && key(self, member) != key(self, leader) {
+                self.leaders[member] = *firsts.entry((leader, key(self, member))).or_insert(member);
                 has_split = true;
             }
         }
         has_split
     }
 
+    /// Drops the gates that only latches which are alone in their class depend on. Later rounds then cost less.
+    fn drop_unused_gates(&mut self, aig: &Aig) {
+        let mut is_used = NodeMap::new(aig.size(), false);
+        for (member, &leader) in self.leaders.iter().enumerate().filter(|&(member, &leader)| member != leader) {
+            [member, leader].iter().for_each(|&position| is_used[self.latches[position].next.node()] = true);
+        }
+        for &(node, [a, b]) in self.gates.iter().rev() {
+            if is_used[node] {
+                (is_used[a.node()], is_used[b.node()]) = (true, true);
+            }
+        }
+        self.gates.retain(|&(node, _)| is_used[node]);
+    }
+
     /// Splits by the next states in 64 random states in which the classes hold.
     fn split_by_values(&mut self, aig: &Aig, rng: &mut Rng) -> bool {
-        let mut random = |count: usize| Vec::from_iter((0..count).map(|_| rng.u64(..)));
-        let (words, inputs) = (random(self.latches.len()), random(aig.inputs().len()));
-        let state = (0..words.len()).map(|member| words[self.leaders[member]].invert_if(self.starts_high(member)));
-        let values = aig.evaluate(&Vec::from_iter(state), &inputs);
+        let mut values = NodeMap::new(aig.size(), 0u64);
+        aig.inputs().chain(self.latches.iter().map(|latch| latch.node)).for_each(|node| values[node] = rng.u64(..));
+        self.equalities().for_each(|(member, signal)| values[member] = values.value(signal));
+        self.gates.iter().for_each(|&(node, [a, b])| values[node] = values.value(a) & values.value(b));
         self.split(|classes, member| values.value(classes.latches[member].next ^ classes.starts_high(member)))
     }
 
     /// Splits by the gates of the next states, when each latch is replaced by the first of its class.
     fn split_by_gates(&mut self, aig: &Aig) -> bool {
+        self.drop_unused_gates(aig);
         let (mut graph, mut map) = (Graph::default(), NodeMap::unmapped(aig.size()));
-        graph.reserve(aig.size());
+        graph.reserve(1 + aig.inputs().len() + self.latches.len() + self.gates.len());
         aig.inputs().chain(self.latches.iter().map(|latch| latch.node)).for_each(|node| map[node] = graph.leaf());
         self.equalities().for_each(|(member, signal)| map[member] = signal);
-        for (node, [a, b]) in aig.graph.gates() {
+        for &(node, [a, b]) in &self.gates {
             let gate = graph.and(map.image(a), map.image(b));
             // A multiplexer whose two data inputs are the same signal is just that signal.
             let same = graph.as_mux(gate.node()).filter(|[_, then, otherwise]| then == otherwise);
@@ -137,7 +156,7 @@ impl<'a> Classes<'a> {
 fn simulation_does_not_change_which_latches_are_copies() {
     let mut found = 0;
     for aig in (0..2000).map(|seed| lockstep_testkit::small_problem(seed).aig) {
-        let mut by_gates_alone = Classes::new(aig.latches());
+        let mut by_gates_alone = Classes::new(&aig);
         while by_gates_alone.split_by_gates(&aig) {}
         let copies = copied_latches(&aig);
         assert_eq!(copies, Vec::from_iter(by_gates_alone.equalities()));
