@@ -42,16 +42,17 @@ def read_cases(folder: Path, only: str) -> list[Case]:
 
 def choose(args: argparse.Namespace) -> list[Contender]:
     binary = args.lockstep.resolve() if args.lockstep else build_lockstep()
+    seed = f"--seed={args.seed}"
     if "ssat" in args.compare:
-        alone = (binary, args.threads, "--engine=strengthen")
+        alone = (binary, args.threads, seed, "--engine=strengthen")
         return [lockstep("SSAT→", *alone), lockstep("Clauses", *alone, "--encode-candidates")]
-    contenders = [lockstep("Lockstep", binary, args.threads)]
+    contenders = [lockstep("Lockstep", binary, args.threads, seed)]
     if "one-thread" in args.compare:
-        contenders.append(lockstep("One thread", binary, 1))
+        contenders.append(lockstep("One thread", binary, 1, seed))
     if "evidence" in args.compare:
-        contenders.append(lockstep("With evidence", binary, args.threads, "--evidence", "evidence"))
+        contenders.append(lockstep("With evidence", binary, args.threads, seed, "--evidence", "evidence"))
     if args.baseline:
-        contenders.append(lockstep("Baseline", args.baseline.resolve(), args.threads))
+        contenders.append(lockstep("Baseline", args.baseline.resolve(), args.threads, seed))
     if "abc" in args.compare:
         contenders.append(abc(args.abc.resolve() if args.abc else find_abc(), args.flows))
     return contenders
@@ -66,6 +67,7 @@ def main() -> int:
         "--flows", nargs="+", choices=ABC_FLOWS, default=list(ABC_FLOWS), help="ABC's flows; the best counts"
     )
     cli.add_argument("--baseline", type=Path, metavar="BINARY", help="another build of Lockstep, to run beside it")
+    cli.add_argument("--seed", type=int, default=0, help="for Lockstep; how soon a rare fault is found depends on it")
     cli.add_argument("--cores", type=int, default=1, help="run as many at once as fit on so many cores")
     add_race_options(cli, only="a row's arguments", out="the tables and the plot")
     args = cli.parse_args()

@@ -9,8 +9,8 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::Constraint;
 
-/// Ranks the nodes and the constraints in the order of proof. Fails with the positions of constraints that would assume
-/// each other, if there are any.
+/// Returns a rank for each node and each constraint; many may share one. Within a cycle, a proof may assume only
+/// constraints of a lower rank. If constraints depend on each other in a loop, fails with their positions.
 pub(crate) fn ranks(
     aig: &Aig,
     members: &[(Node, Lit, Label)],

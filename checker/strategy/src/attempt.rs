@@ -21,9 +21,9 @@ impl Inquiry<'_> {
         problem.can_fold() && self.settings.depth.is_none_or(|depth| depth >= problem.opening)
     }
 
-    /// The encoding that chooses no start state for the spec: the miter, with any opening cycles folded if they may be.
-    /// They are not folded if the shortest counterexample is wanted and there are black boxes, whose inputs can differ
-    /// in any of those cycles.
+    /// The encoding for a problem whose spec has no start state to choose: the miter, with its opening cycles folded if
+    /// `may_fold` allows. With `--shortest` and black boxes they stay unfolded. A box's inputs are compared in those
+    /// cycles too, and folding would hide in which of them the designs first differ.
     pub(crate) fn plain_encoding(&self, problem: &Problem) -> Encoding {
         let needs_each_cycle = self.settings.shortest && !problem.reading.boxes.is_empty();
         match problem.opening > 0 && self.may_fold(problem) && !needs_each_cycle {

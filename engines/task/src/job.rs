@@ -71,7 +71,7 @@ pub trait Monitor: Send + Sync {
     fn progress(&self, progress: &Progress, cycle_offset: i64);
     /// Names the step that is under way.
     fn announce(&self, step: &str);
-    /// Says something that a user who has waited long will want to know.
+    /// Passes a message to the user at once. It is for explaining a long wait, as when the coordinator has no workers.
     fn note(&self, note: &str);
     fn warn(&self, warning: &str);
     /// Adds the time that each engine has spent on a job that has ended.
