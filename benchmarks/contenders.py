@@ -93,11 +93,13 @@ def race(contenders: list[Contender], cases: list[Case], limit: float, cores: in
     runs: dict[str, list[Run]] = {contender.name: [] for contender in contenders}
     for first in range(0, len(cases), CASES_PER_TURN):
         print(f"[{first + 1}/{len(cases)}] {cases[first].name}", file=sys.stderr, flush=True)
+        # Whoever runs a case first meets colder caches, so the order alternates.
+        order = contenders[::-1] if first // CASES_PER_TURN % 2 else contenders
         for threads in sorted({contender.threads for contender in contenders}):
             with ThreadPoolExecutor(max(1, cores // threads)) as pool:
                 turns = product(
                     cases[first : first + CASES_PER_TURN],
-                    (entrant for entrant in contenders if entrant.threads == threads),
+                    (entrant for entrant in order if entrant.threads == threads),
                 )
                 started = [(entrant.name, pool.submit(entrant.run, case, limit)) for case, entrant in turns]
             for name, future in started:
