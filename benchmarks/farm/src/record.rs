@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, HashMap};
 use std::path::Path;
-use std::sync::Arc;
+use std::sync::{Arc, mpsc};
 use std::time::{Duration, Instant};
 
 use lockstep_netlist::Source;
@@ -35,7 +35,7 @@ pub fn key(task: &Task) -> String {
 }
 
 fn record(model: Model, limit: Duration) -> Result<Recording> {
-    let ((sender, reports), worker, started) = (crossbeam_channel::unbounded(), WorkerId(0), Instant::now());
+    let ((sender, reports), worker, started) = (mpsc::channel(), WorkerId(0), Instant::now());
     let (pool, mut scheduler) = (Worker::start(1, sender)?, Scheduler::new(Policy::Embedded));
     scheduler.handle(Duration::ZERO, Event::Joined { worker, threads: 1 });
     let settings = Settings { timeout: Some(limit), ..Settings::default() };

@@ -65,13 +65,11 @@ impl Cache {
         record.claims.iter_mut().filter(|claim| **claim == Claim::Holds).for_each(|claim| *claim = Claim::Open);
     }
 
-    fn put_record(&self, question: &Key, mut record: Record) {
+    fn put_record(&self, question: &Key, record: Record) {
         // A record that is too large to store loses its list of proofs. The claims alone still stop a later run from
         // passing on a refuted proof.
-        if !self.files.has_room_for(&record.pack()) {
-            record.support.clear();
-        }
-        self.put(question, &record.pack());
+        let whole = Some(record.pack()).filter(|packed| self.files.has_room_for(packed));
+        self.put(question, &whole.unwrap_or_else(|| Record { support: Vec::new(), ..record }.pack()));
     }
 
     /// Compares a run's claims with the record of its question, and adds them to it with the proofs that the run has

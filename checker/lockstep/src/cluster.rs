@@ -167,16 +167,14 @@ pub fn resume(
         let (problem, first_job) = rebuild(job, &context, &fetched)?;
         let settings = Settings { depth: first_job.design_depth(&problem), certify, ..fetched.settings.clone() };
         let prepared = Prepared { problem: Arc::new(problem), cuts: None, cache: None, settings };
-        // The session reads only these fields of a request.
-        let notion = Notion::of(prepared.problem.options.notion);
-        let request = Request { notion, save, extras, ..Request::properties("") };
-        begin(&prepared.problem, &request.save, supervisor)?;
+        begin(&prepared.problem, &save, supervisor)?;
 
         let farm = remote(&clients, &prepared.problem, supervisor);
         let elapsed = Duration::from_micros(fetched.status.elapsed_micros);
         supervisor.reporter.add_engine_times(&wire::decode_engine_times(&fetched.status));
         farm.resume(job, first_job.model.id(), fetched.answer(&first_job.model)?);
-        let session = Session::new(&request, supervisor, &prepared);
+        let notion = Notion::of(prepared.problem.options.notion);
+        let session = Session { notion, save: &save, extras: &extras, supervisor, prepared: &prepared };
         let report = session.finish(session.follow(&farm, Plan::with(prepared.problem.clone(), Some(first_job)))?)?;
         Ok(Report { seconds: seconds(elapsed), ..report })
     };

@@ -1,5 +1,7 @@
 //! The ways in which a check ends without a report.
 
+use std::panic::{AssertUnwindSafe, catch_unwind};
+
 use lockstep_evidence::FolderError;
 use lockstep_task::JobError;
 
@@ -49,4 +51,9 @@ impl From<lockstep_rpc::Failure> for Error {
     fn from(failure: lockstep_rpc::Failure) -> Error {
         JobError::from(failure).into()
     }
+}
+
+/// Runs `work`, and turns a panic into an internal error.
+pub(crate) fn catch_crash<T>(work: impl FnOnce() -> Result<T, Error>) -> Result<T, Error> {
+    catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|_| Err(Error::Internal("Lockstep crashed".into())))
 }

@@ -4,7 +4,6 @@ use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
-use crossbeam_channel::Sender;
 use lockstep_task::{Method, Monitor};
 
 use crate::limits::{Limits, Stop};
@@ -47,7 +46,7 @@ pub struct Progress {
 
 /// Takes the news from any thread of a check, and passes it to the caller's thread as events.
 pub(crate) struct Reporter {
-    events: Sender<Event>,
+    send: Box<dyn Fn(Event) + Send + Sync>,
     limits: Arc<Limits>,
     progress_interval: Duration,
     state: Mutex<State>,
@@ -62,17 +61,16 @@ struct State {
 }
 
 impl Reporter {
-    pub fn new(events: Sender<Event>, limits: Arc<Limits>, progress_interval: Duration) -> Reporter {
-        Reporter { events, limits, progress_interval, state: Mutex::default() }
+    pub fn new(
+        send: impl Fn(Event) + Send + Sync + 'static,
+        limits: Arc<Limits>,
+        progress_interval: Duration,
+    ) -> Reporter {
+        Reporter { send: Box::new(send), limits, progress_interval, state: Mutex::default() }
     }
 
     fn state(&self) -> MutexGuard<'_, State> {
         self.state.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-
-    /// A failure to send is ignored: it means that the caller has stopped waiting for the check.
-    fn send(&self, event: Event) {
-        let _ = self.events.send(event);
     }
 
     /// The time of each engine, over all jobs that have ended.
@@ -88,7 +86,7 @@ impl Monitor for Reporter {
 
     fn progress(&self, job: &lockstep_task::Progress, cycle_offset: i64) {
         self.state().last_progress = self.limits.elapsed();
-        self.send(Event::Progress(Progress {
+        (self.send)(Event::Progress(Progress {
             objectives: job.objectives,
             decided: job.proved + job.failed,
             depth: u64::from(job.clean).saturating_add_signed(cycle_offset),
@@ -103,16 +101,16 @@ impl Monitor for Reporter {
         steps.retain(|_, announced| now < *announced + STEP_INTERVAL);
         if !steps.contains_key(step) {
             steps.insert(step.into(), now);
-            self.send(Event::Step(step.into()));
+            (self.send)(Event::Step(step.into()));
         }
     }
 
     fn note(&self, note: &str) {
-        self.send(Event::Note(note.into()));
+        (self.send)(Event::Note(note.into()));
     }
 
     fn warn(&self, warning: &str) {
-        self.send(Event::Warning(warning.into()));
+        (self.send)(Event::Warning(warning.into()));
     }
 
     fn add_engine_times(&self, times: &BTreeMap<Method, Duration>) {

@@ -1,10 +1,10 @@
 //! What ends a check early: the timeout, the memory limit and the caller.
 
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+use std::sync::mpsc::{self, RecvTimeoutError};
 use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
-use crossbeam_channel::RecvTimeoutError;
 use lockstep_sources::Budget;
 use serde::{Deserialize, Serialize};
 
@@ -121,7 +121,7 @@ impl Limits {
         grace: Duration,
         work: impl FnOnce() -> T + Send + 'static,
     ) -> Result<T, Stop> {
-        let (sender, receiver) = crossbeam_channel::bounded(1);
+        let (sender, receiver) = mpsc::channel();
         std::thread::spawn(move || sender.send(work()).ok());
         let mut stopped: Option<(Stop, Instant)> = None;
         loop {

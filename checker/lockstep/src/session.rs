@@ -10,13 +10,13 @@ use lockstep_strategy::{self as strategy, Inquiry, Outcome, Plan, Row};
 use lockstep_task::{Conclusion, ModelChecker, Monitor};
 
 use crate::cache::Review;
-use crate::error::Error;
+use crate::error::{Error, catch_crash};
 use crate::evidence;
 use crate::limits::Stop;
 use crate::prepare::Prepared;
 use crate::report::Report;
 use crate::report::build::{RunFacts, build};
-use crate::request::{Request, Save};
+use crate::request::{Extras, Request, Save};
 use crate::results::Results;
 use crate::supervise::Supervisor;
 use crate::words::Notion;
@@ -26,14 +26,16 @@ use crate::words::Notion;
 const HINT_TIME: Duration = Duration::from_millis(500);
 
 pub(crate) struct Session<'a> {
-    request: &'a Request,
-    supervisor: &'a Supervisor,
-    prepared: &'a Prepared,
+    pub notion: Notion,
+    pub save: &'a Save,
+    pub extras: &'a Extras,
+    pub supervisor: &'a Supervisor,
+    pub prepared: &'a Prepared,
 }
 
 impl<'a> Session<'a> {
     pub fn new(request: &'a Request, supervisor: &'a Supervisor, prepared: &'a Prepared) -> Session<'a> {
-        Session { request, supervisor, prepared }
+        Session { notion: request.notion, save: &request.save, extras: &request.extras, supervisor, prepared }
     }
 
     fn error(&self, error: strategy::Error) -> Error {
@@ -42,7 +44,7 @@ impl<'a> Session<'a> {
             strategy::Error::Usage(why) => Error::Usage(why),
             strategy::Error::Farm(why) => Error::Cluster(why),
             strategy::Error::Disagreement { about, cases } => {
-                evidence::disagreement(&about, &cases, self.request.save.evidence.as_deref())
+                evidence::disagreement(&about, &cases, self.save.evidence.as_deref())
             }
         }
     }
@@ -57,7 +59,7 @@ impl<'a> Session<'a> {
     /// Chooses the check's first job. The plan has none if the request stands for several notions.
     pub fn plan(&self, farm: &dyn ModelChecker) -> Result<Plan, Error> {
         let problem = self.prepared.problem.clone();
-        if self.request.notion.single().is_none() {
+        if self.notion.single().is_none() {
             return Ok(Plan::with(problem, None));
         }
         let plan = self.supervisor.abandonable(|| self.with_inquiry(farm, |inquiry| inquiry.plan(problem)))?;
@@ -71,7 +73,7 @@ impl<'a> Session<'a> {
         let farm = &cache.in_front_of(farm);
         // This runs twice at most, since the second pass reuses no stored proof.
         loop {
-            if let Review::Stands(results) = cache.review(attempt(farm))? {
+            if let Review::Stands(results) = cache.review(catch_crash(|| attempt(farm)))? {
                 return Ok(*results);
             }
         }
@@ -96,11 +98,11 @@ impl<'a> Session<'a> {
             }
             let hint_time = HINT_TIME + limits.elapsed();
             let mut results = Results { outcome, survey, shortest, hint: None, warnings, stop, is_checked: false };
-            if let Some(folder) = &self.request.save.evidence {
+            if let Some(folder) = &self.save.evidence {
                 self.supervisor.reporter.announce("checking the evidence");
                 evidence::check_and_save(&mut results, folder, limits)?;
             }
-            let wants_hint = self.request.extras.wants_hint && cut_short.is_none();
+            let wants_hint = self.extras.wants_hint && cut_short.is_none();
             match wants_hint.then(|| inquiry.advise(&results.outcome, hint_time)) {
                 // A farm that fails while it looks for a hint is no reason to lose the verdict.
                 Some(Err(strategy::Error::Farm(_) | strategy::Error::Usage(_))) | None => {}
@@ -111,7 +113,7 @@ impl<'a> Session<'a> {
     }
 
     fn search(&self, inquiry: &Inquiry, plan: Plan) -> Result<(Outcome, Vec<Row>), strategy::Error> {
-        Ok(match self.request.notion {
+        Ok(match self.notion {
             Notion::AnyDelay => (inquiry.find_delay(&plan.problem)?, Vec::new()),
             Notion::All => {
                 let rows = inquiry.survey(&plan.problem)?;
@@ -123,7 +125,7 @@ impl<'a> Session<'a> {
     }
 
     fn why_not_shortest(&self, outcome: &Outcome, cut_short: Option<&str>) -> String {
-        let (problem, asked) = (&outcome.case.problem, self.request.notion);
+        let (problem, asked) = (&outcome.case.problem, self.notion);
         if problem.options.notion.is_about_all_states() || asked == Notion::AnyDelay {
             format!("--notion {asked} has no earliest cycle")
         } else if cut_short.is_none() && problem.guesses_start() && outcome.case.refutation.is_some() {
@@ -139,9 +141,9 @@ impl<'a> Session<'a> {
         let (Supervisor { limits, reporter, .. }, cache) = (self.supervisor, self.prepared.cache.as_ref());
         self.save_files(&results)?;
         let facts = RunFacts {
-            asked: self.request.notion,
+            asked: self.notion,
             keeps_going: self.prepared.settings.keep_going,
-            excerpt: self.request.extras.excerpt.as_ref(),
+            excerpt: self.extras.excerpt.as_ref(),
             usage: cache.map(|cache| cache.usage()),
             engine_times: reporter.engine_times(),
         };
@@ -152,6 +154,7 @@ impl<'a> Session<'a> {
         }
         report.warnings[results.problem().warnings.len()..].iter().for_each(|warning| reporter.warn(warning));
         report.seconds = crate::report::seconds(limits.elapsed());
+        self.supervisor.free_later((results, self.prepared.problem.clone()));
         Ok(report)
     }
 
@@ -173,12 +176,48 @@ impl<'a> Session<'a> {
         let failure = case.first_failure();
         let violation = || case.audit.as_ref().and_then(|audit| Some((&*audit.stage, audit.replays.first()?)));
         let run = failure.map(|(_, _, replay)| (results.problem(), replay)).or_else(violation);
-        let Save { vcd, witness, testbench, sequence, .. } = &self.request.save;
+        let Save { vcd, witness, testbench, sequence, .. } = self.save;
         let bench = || failure.map(|(_, cycle, replay)| write_testbench(results.problem(), replay, cycle));
         testbench.iter().try_for_each(|path| save(path, "trace", bench()))?;
         vcd.iter().try_for_each(|path| save(path, "trace", run.map(|(problem, replay)| write_vcd(problem, replay))))?;
         witness.iter().try_for_each(|path| save(path, "trace", run.map(|(_, replay)| replay.witness())))?;
         let text = || results.aligning_sequence().map(|sequence| format!("{sequence}\n").into_bytes());
         sequence.iter().try_for_each(|path| save(path, "aligning sequence", text()))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use lockstep_embedded::Embedded;
+
+    use super::*;
+    use crate::limits::{Cancel, Limits};
+    use crate::prepare::{Preparation, prepare};
+    use crate::supervise::{LOCAL_GRACE, Supervision};
+    use crate::{Farm, check};
+
+    #[test]
+    fn a_crash_retracts_the_cached_proofs_of_its_designs() {
+        let folder = tempfile::tempdir().unwrap();
+        let request = |spec: &str| {
+            let paths = [spec, "impl.bench"].map(|name| folder.path().join(name));
+            std::fs::write(&paths[0], "INPUT(a)\nINPUT(b)\nOUTPUT(y)\nn = NAND(a, b)\ny = AND(n, a)\n").unwrap();
+            std::fs::write(&paths[1], "INPUT(a)\nINPUT(b)\nOUTPUT(y)\nn = NOT(b)\ny = AND(n, a)\n").unwrap();
+            Request { cache: Some(folder.path().join("cache")), ..Request::equivalence(&paths[0], &paths[1]) }
+        };
+        // Each check has a new file name, so that it finds the earlier proofs but no stored report.
+        let is_cached = |spec| check(&request(spec), &Farm::Local, |_| {}, &Cancel::new()).unwrap().cached;
+        assert!(!is_cached("first.bench") && is_cached("second.bench"));
+
+        let (crashing, limits) = (request("third.bench"), Limits::start(None, None, &Cancel::new()).unwrap());
+        let work = move |supervisor: &Supervisor| {
+            let Preparation::Ready(prepared) = prepare(&crashing, supervisor)? else { return Ok(()) };
+            let farm = Embedded::start(Some(1), supervisor.reporter.clone())?;
+            Session::new(&crashing, supervisor, &prepared).decide(&farm, &|_| panic!("on purpose")).map(drop)
+        };
+        let supervision =
+            Supervision { limits, grace: LOCAL_GRACE, progress_interval: Duration::MAX, observer: &mut |_| {} };
+        assert!(matches!(supervision.run(work, |_, _| ()), Err(Error::Internal(_))));
+        assert!(!is_cached("fourth.bench"));
     }
 }

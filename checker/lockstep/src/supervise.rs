@@ -3,12 +3,10 @@
 //! Building a large model cannot be interrupted. If such a step outlasts a limit by the grace period, the caller stops
 //! waiting for it. The abandoned thread ends once the step does, and writes nothing more.
 
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError, mpsc};
 use std::time::{Duration, Instant};
 
-use crossbeam_channel::select;
-
-use crate::error::Error;
+use crate::error::{Error, catch_crash};
 use crate::events::{Event, Reporter};
 use crate::limits::{Limits, POLL, Stop};
 
@@ -34,11 +32,24 @@ pub(crate) struct Supervisor {
     pub limits: Arc<Limits>,
     pub reporter: Arc<Reporter>,
     phase: Mutex<Phase>,
+    /// What the check's thread frees after the caller has the result.
+    leftovers: Mutex<Vec<Box<dyn Send>>>,
+}
+
+/// What the thread of a check sends to the caller's thread.
+enum Message<T> {
+    Event(Event),
+    Ended(Result<T, Error>),
 }
 
 impl Supervisor {
     fn phase(&self) -> MutexGuard<'_, Phase> {
         self.phase.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Frees `data` only after the caller has the check's result, since freeing large designs takes a while.
+    pub fn free_later(&self, data: impl Send + 'static) {
+        self.leftovers.lock().unwrap_or_else(PoisonError::into_inner).push(Box::new(data));
     }
 
     /// Runs a step that the caller may stop waiting for. If it has, the error only serves to end the thread.
@@ -86,23 +97,30 @@ impl Supervision<'_> {
         work: impl FnOnce(&Supervisor) -> Result<T, Error> + Send + 'static,
         abandoned: impl FnOnce(Stop, Duration) -> T,
     ) -> Result<T, Error> {
-        let ((event_sender, events), (result_sender, result)) =
-            (crossbeam_channel::unbounded(), crossbeam_channel::bounded(1));
-        let reporter = Arc::new(Reporter::new(event_sender, self.limits.clone(), self.progress_interval));
-        let supervisor = Arc::new(Supervisor { limits: self.limits, reporter, phase: Mutex::new(Phase::Essential) });
+        // A failure to send is ignored: it means that the caller has stopped waiting for the check.
+        let (sender, messages) = mpsc::channel();
+        let event_sender = sender.clone();
+        let send_event = move |event| drop(event_sender.send(Message::Event(event)));
+        let supervisor = Arc::new(Supervisor {
+            reporter: Arc::new(Reporter::new(send_event, self.limits.clone(), self.progress_interval)),
+            limits: self.limits,
+            phase: Mutex::new(Phase::Essential),
+            leftovers: Mutex::default(),
+        });
         let shared = supervisor.clone();
+        let check = move || {
+            let result = catch_crash(|| work(&shared));
+            let leftovers = std::mem::take(&mut *shared.leftovers.lock().unwrap_or_else(PoisonError::into_inner));
+            drop(sender.send(Message::Ended(result)));
+            drop(leftovers);
+        };
         let thread = std::thread::Builder::new().name("check".into()).stack_size(STACK_BYTES);
-        thread
-            .spawn(move || result_sender.send(work(&shared)).ok())
-            .map_err(|error| Error::Usage(format!("cannot start a thread: {error}")))?;
+        thread.spawn(check).map_err(|error| Error::Usage(format!("cannot start a thread: {error}")))?;
         loop {
-            select! {
-                recv(events) -> event => event.into_iter().for_each(&mut *self.observer),
-                recv(result) -> result => {
-                    events.try_iter().for_each(self.observer);
-                    return result.unwrap_or_else(|_| Err(Error::Internal("Lockstep crashed".into())));
-                }
-                default(POLL) => {}
+            match messages.recv_timeout(POLL) {
+                Ok(Message::Event(event)) => (self.observer)(event),
+                Ok(Message::Ended(result)) => return result,
+                Err(_) => {}
             }
             if let Some(stop) = supervisor.abandon_if_late(self.grace) {
                 return Ok(abandoned(stop, supervisor.limits.elapsed()));
@@ -128,8 +146,7 @@ mod tests {
 
     #[test]
     fn a_step_that_outlasts_a_limit_is_abandoned_and_its_thread_goes_no_further() {
-        let ((release, is_released), (went_on, has_gone_on)) =
-            (crossbeam_channel::bounded::<()>(0), crossbeam_channel::bounded(1));
+        let ((release, is_released), (went_on, has_gone_on)) = (mpsc::channel::<()>(), mpsc::channel());
         let work = move |supervisor: &Supervisor| {
             supervisor.abandonable(|| is_released.recv().ok())?;
             went_on.send(()).ok();
@@ -138,6 +155,25 @@ mod tests {
         assert_eq!(supervise(work, "abandoned"), Ok("abandoned"));
         drop(release);
         assert!(has_gone_on.recv().is_err());
+    }
+
+    #[test]
+    fn leftovers_are_freed_after_the_caller_has_the_result() {
+        /// When it is dropped, it waits for a message and then tells whether one came.
+        struct Leftover(mpsc::Receiver<()>, mpsc::Sender<bool>);
+        impl Drop for Leftover {
+            fn drop(&mut self) {
+                self.1.send(self.0.recv_timeout(Duration::from_secs(60)).is_ok()).unwrap();
+            }
+        }
+        let ((returned, has_returned), (freed, is_freed)) = (mpsc::channel(), mpsc::channel());
+        let work = move |supervisor: &Supervisor| {
+            supervisor.free_later(Leftover(has_returned, freed));
+            Ok("finished")
+        };
+        assert_eq!(supervise(work, "abandoned"), Ok("finished"));
+        returned.send(()).unwrap();
+        assert_eq!(is_freed.recv(), Ok(true));
     }
 
     #[test]

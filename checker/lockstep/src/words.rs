@@ -5,7 +5,7 @@
 use std::fmt;
 use std::str::FromStr;
 
-use lockstep_notions as inner;
+use lockstep_notions::{self as inner, keywords};
 use lockstep_task::Method;
 use serde::{Deserialize, Serialize};
 
@@ -124,37 +124,9 @@ impl From<Notion> for String {
     }
 }
 
-/// Declares an enum that is parsed, displayed and serialised as one word.
-macro_rules! words {
-    ($(#[$about:meta])* $name:ident { $($(#[$attribute:meta])* $variant:ident = $word:literal,)* }) => {
-        $(#[$about])*
-        #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
-        #[non_exhaustive]
-        pub enum $name {
-            $($(#[$attribute])* #[serde(rename = $word)] $variant,)*
-        }
-
-        impl FromStr for $name {
-            type Err = String;
-
-            fn from_str(word: &str) -> Result<Self, String> {
-                match word {
-                    $($word => Ok(Self::$variant),)*
-                    _ => Err(format!("the choices are {}", [$($word),*].join(", "))),
-                }
-            }
-        }
-
-        impl fmt::Display for $name {
-            fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-                f.pad(match self { $(Self::$variant => $word,)* })
-            }
-        }
-    };
-}
-
-words! {
+keywords! {
     /// The answer for a whole check, or for one output or property.
+    #[non_exhaustive]
     Verdict {
         /// The two designs behave alike.
         Equivalent = "equivalent",
@@ -196,9 +168,10 @@ impl Verdict {
     }
 }
 
-words! {
+keywords! {
     /// The values at which flops start.
     #[derive(Default)]
+    #[non_exhaustive]
     Init {
         /// A flop starts at its declared value. One that has none may start at 0 or 1.
         #[default]
@@ -220,8 +193,9 @@ impl Init {
     }
 }
 
-words! {
+keywords! {
     /// How the ports of the two designs are paired.
+    #[non_exhaustive]
     Matching {
         /// Ports of the same name are a pair.
         Name = "name",
@@ -239,8 +213,9 @@ impl Matching {
     }
 }
 
-words! {
+keywords! {
     /// A proof engine.
+    #[non_exhaustive]
     Engine {
         /// Cone reduction, structural merging and SAT sweeping. It always runs.
         Reduce = "reduce",

@@ -14,6 +14,7 @@ mod fold;
 mod follow;
 mod formula;
 mod interface;
+mod keywords;
 mod latency;
 mod load;
 mod miter;

@@ -7,7 +7,7 @@ use std::str::FromStr;
 use serde::{Deserialize, Serialize};
 
 use crate::notion::MAX_OPENING;
-use crate::{Error, Notion, Rename, Side, Statement, Stimulus};
+use crate::{Error, Notion, Rename, Side, Statement, Stimulus, keywords};
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -116,35 +116,8 @@ impl Options {
     }
 }
 
-/// Defines an enum whose variants are each parsed, printed and serialised as one keyword.
-macro_rules! keywords {
-    ($(#[$about:meta])* $name:ident { $($(#[$attribute:meta])* $variant:ident = $word:literal,)* }) => {
-        $(#[$about])*
-        #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-        pub enum $name {
-            $($(#[$attribute])* #[serde(rename = $word)] $variant,)*
-        }
-
-        impl FromStr for $name {
-            type Err = String;
-
-            fn from_str(word: &str) -> Result<Self, String> {
-                match word {
-                    $($word => Ok(Self::$variant),)*
-                    _ => Err(format!("the choices are {}", [$($word),*].join(", "))),
-                }
-            }
-        }
-
-        impl fmt::Display for $name {
-            fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-                f.write_str(match self { $(Self::$variant => $word,)* })
-            }
-        }
-    };
-}
-
 keywords! {
+    #[derive(Default)]
     Init {
         #[default]
         Declared = "declared",
@@ -156,6 +129,7 @@ keywords! {
 }
 
 keywords! {
+    #[derive(Default)]
     Matching {
         #[default]
         Name = "name",

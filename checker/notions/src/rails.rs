@@ -52,7 +52,7 @@ impl Problem {
         aig.latches().iter().zip(state).for_each(|(flop, &value)| values[flop.node] = value);
         for (node, [a, b]) in aig.graph.gates() {
             let is_unknown = sources.next_if_eq(&&node).is_some();
-            values[node] = values.value(a).conjoin(values.value(b)).filter(|_| !is_unknown);
+            values[node] = if is_unknown { None } else { values.value(a).conjoin(values.value(b)) };
         }
         values
     }

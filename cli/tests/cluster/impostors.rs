@@ -30,7 +30,7 @@ pub fn impostor(
 ) -> std::thread::JoinHandle<Failure> {
     let line = Line::new(&Access { url: farm.url.clone(), ..Access::default() }).unwrap();
     let serve = async move {
-        let ((sender, reports), mut inbox) = (crossbeam_channel::unbounded(), Inbox::default());
+        let ((sender, reports), mut inbox) = (std::sync::mpsc::channel(), Inbox::default());
         let worker = Worker::start(1, sender).unwrap();
         let mut session = Session::open(&line, "impostor", 1, &mut inbox).await?;
         loop {

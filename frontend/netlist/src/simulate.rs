@@ -24,21 +24,27 @@ impl Logic for bool {
     }
 }
 
+/// The row or column of a value in a truth table: 0, 1 and then X.
+#[inline]
+fn table_index(value: Option<bool>) -> usize {
+    value.map_or(2, usize::from)
+}
+
+/// It looks values up in truth tables, since the processor cannot predict a branch on a signal's value.
 impl Logic for Option<bool> {
     const FALSE: Self = Some(false);
 
     #[inline]
     fn conjoin(self, other: Self) -> Self {
-        match (self, other) {
-            (Some(false), _) | (_, Some(false)) => Some(false),
-            (Some(true), other) => other,
-            (None, _) => None,
-        }
+        const TABLE: [[Option<bool>; 3]; 3] =
+            [[Some(false); 3], [Some(false), Some(true), None], [Some(false), None, None]];
+        TABLE[table_index(self)][table_index(other)]
     }
 
     #[inline]
     fn invert_if(self, invert: bool) -> Self {
-        self.map(|value| value ^ invert)
+        const TABLE: [[Option<bool>; 2]; 3] = [[Some(false), Some(true)], [Some(true), Some(false)], [None; 2]];
+        TABLE[table_index(self)][usize::from(invert)]
     }
 }
 
@@ -119,5 +125,18 @@ impl Trace {
             *state = aig.next_state(&values);
             Some(values)
         })
+    }
+}
+
+#[test]
+fn a_three_valued_result_is_known_if_all_readings_of_x_agree_on_it() {
+    let readings = |value: Option<bool>| [false, true].into_iter().filter(move |&bit| value != Some(!bit));
+    let values = [Some(false), Some(true), None];
+    for (a, b) in values.into_iter().flat_map(|a| values.map(|b| (a, b))) {
+        for invert in [false, true] {
+            let results = Vec::from_iter(readings(a).flat_map(|a| readings(b).map(move |b| (a ^ invert) & b)));
+            let agreed = Some(results[0]).filter(|first| !results.contains(&!first));
+            assert_eq!(a.invert_if(invert).conjoin(b), agreed, "{a:?} {invert} {b:?}");
+        }
     }
 }

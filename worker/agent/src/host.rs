@@ -2,7 +2,7 @@
 //! reports on stdout, each as a 32-bit little-endian length and a protobuf message, and ends when its worker does.
 
 use std::io::{self, BufWriter, Read, Write};
-use std::sync::Arc;
+use std::sync::{Arc, mpsc};
 
 use lockstep_pool::Worker;
 use lockstep_proto::v1::CoordinatorMessage;
@@ -33,7 +33,7 @@ fn run() -> io::Result<()> {
     // If memory runs out between two of the worker's measurements, the kernel should kill an engine and not the worker.
     let _ = std::fs::write("/proc/self/oom_score_adj", "1000");
 
-    let (sender, reports) = crossbeam_channel::unbounded();
+    let (sender, reports) = mpsc::channel();
     let worker = Worker::start(1, sender)?;
     std::thread::spawn(move || -> io::Result<()> {
         let mut output = BufWriter::new(io::stdout().lock());

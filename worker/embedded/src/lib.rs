@@ -2,10 +2,10 @@
 //! worker.
 
 use std::collections::HashMap;
+use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
 use std::sync::{Arc, Mutex, MutexGuard, Weak};
 use std::time::{Duration, Instant};
 
-use crossbeam_channel::{Receiver, RecvTimeoutError, Sender};
 use lockstep_netlist::Trace;
 use lockstep_pool::Worker;
 use lockstep_scheduler::{Action, Event, Ledger, Outcome, Policy, Scheduler, Submission, WorkerId};
@@ -83,7 +83,7 @@ impl Embedded {
     pub fn start(threads: Option<usize>, monitor: Arc<dyn Monitor>) -> Result<Embedded, JobError> {
         let threads = threads.unwrap_or_else(lockstep_machine::granted_threads);
         let refused = |error| JobError::Refused(format!("cannot start {threads} threads: {error}"));
-        let (sender, reports) = crossbeam_channel::unbounded();
+        let (sender, reports) = mpsc::channel();
         let mut driver = Driver {
             scheduler: Scheduler::new(Policy::Embedded),
             worker: Worker::start(threads, sender).map_err(refused)?,
@@ -121,7 +121,7 @@ impl ModelChecker for Embedded {
         stop: &(dyn Fn() -> bool + Sync),
         found: &mut dyn FnMut(&[Trace]),
     ) -> Result<Answer, JobError> {
-        let ((sender, outcome), ledger) = (crossbeam_channel::bounded(1), Ledger::new(job.model.clone()));
+        let ((sender, outcome), ledger) = (mpsc::channel(), Ledger::new(job.model.clone()));
         let mut driver = self.driver()?;
         let id = JobId(driver.submitted);
         driver.submitted += 1;

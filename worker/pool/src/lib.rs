@@ -3,17 +3,17 @@
 use std::collections::HashMap;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::mpsc::Sender;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Instant;
 
-use crossbeam_channel::Sender;
 use lockstep_task::{AttemptId, Ending, Fact, Hint, Notice, Order, Report, StrandId, Task};
 use lockstep_techniques::{Link, Runner};
 
 /// A pool of threads that run tasks. Dropping it cancels the tasks. The threads end by themselves soon after, so that
 /// nobody waits for them.
 pub struct Worker {
-    work_queue: Sender<Work>,
+    work_queue: crossbeam_channel::Sender<Work>,
     strands: Arc<Mutex<HashMap<StrandId, Strand>>>,
 }
 
@@ -74,6 +74,8 @@ fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 }
 
 impl Worker {
+    /// `reports` is a channel of the standard library, whose receiver sleeps at once. That of `crossbeam` first yields
+    /// its core, and would then wait out an engine's time slice before it saw the next report.
     pub fn start(threads: usize, reports: Sender<Report>) -> std::io::Result<Worker> {
         let (work_queue, queue) = crossbeam_channel::unbounded();
         let worker = Worker { work_queue, strands: Arc::default() };

@@ -1,4 +1,4 @@
-use std::sync::Arc;
+use std::sync::{Arc, mpsc};
 use std::time::Duration;
 
 use lockstep_netlist::{Aig, Lit, Safety};
@@ -17,7 +17,7 @@ fn endless(attempt: u64, engine: Engine, budget: Duration) -> Task {
 }
 
 /// Waits for the next attempt to end. Returns the first cycle that it reported clean, and how it ended.
-fn outcome(reports: &crossbeam_channel::Receiver<Report>) -> (Option<u32>, Ending) {
+fn outcome(reports: &mpsc::Receiver<Report>) -> (Option<u32>, Ending) {
     let mut first = None;
     loop {
         match reports.recv().unwrap() {
@@ -34,7 +34,7 @@ fn outcome(reports: &crossbeam_channel::Receiver<Report>) -> (Option<u32>, Endin
 
 #[test]
 fn a_strand_goes_on_where_it_paused_until_it_is_cancelled() {
-    let (sender, reports) = crossbeam_channel::unbounded();
+    let (sender, reports) = mpsc::channel();
     let worker = Worker::start(2, sender).unwrap();
     let mut attempts = 1..;
     let mut first_cycle = || loop {
@@ -53,7 +53,7 @@ fn a_strand_goes_on_where_it_paused_until_it_is_cancelled() {
 
 #[test]
 fn notices_and_cancellation_reach_a_running_task() {
-    let (sender, reports) = crossbeam_channel::unbounded();
+    let (sender, reports) = mpsc::channel();
     let worker = Worker::start(1, sender).unwrap();
     let retire = Order::Notify(AttemptId(1), Notice::Retire(vec![ObjectiveId::new(0)]));
     for (attempt, order, ending) in [(1, retire, Ending::Exhausted), (2, Order::Cancel(StrandId(1)), Ending::Paused)] {

@@ -138,20 +138,6 @@ impl<'a> Handover<'a> {
         let lexemes = Lexemes::new(verilog.texts).map_err(|fault| verilog.texts.locate(&fault))?;
         let units = lexemes.units();
         let by_name = units.iter().enumerate().rev().map(|(position, unit)| (unit.name, position)).collect();
-        let (
-            kept,
-            boxes,
-            overridden,
-            edits,
-            stubs,
-            cells,
-            renamed,
-            assertions,
-            defparams,
-            warnings,
-            script,
-            parameters,
-        ) = Default::default();
         let mut handover = Handover {
             frontend: request.frontend,
             top: request.top,
@@ -161,18 +147,18 @@ impl<'a> Handover<'a> {
             lexemes,
             units,
             by_name,
-            kept,
-            boxes,
-            overridden,
-            edits,
-            stubs,
-            cells,
-            renamed,
-            assertions,
-            defparams,
-            warnings,
-            script,
-            parameters,
+            kept: Vec::new(),
+            boxes: FxHashMap::default(),
+            overridden: FxHashMap::default(),
+            edits: Edits::default(),
+            stubs: BTreeMap::new(),
+            cells: FxHashMap::default(),
+            renamed: FxHashMap::default(),
+            assertions: Vec::new(),
+            defparams: Vec::new(),
+            warnings: Vec::new(),
+            script: Script::default(),
+            parameters: Vec::new(),
         };
         handover.prepare(library, request).map_err(|fault| verilog.texts.locate(&fault))?;
         Ok(handover)
