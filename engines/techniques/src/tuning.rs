@@ -121,6 +121,9 @@ pub(crate) mod reduce {
     /// The most rounds of random simulation before each round of that search. They split the same classes at a fraction
     /// of the cost, and stop at the first that splits none.
     pub const COPY_SEARCH_SIMULATIONS: usize = 16;
+    /// The same before the first round. It is fewer, since that round parts all logic that was resynthesised, which
+    /// simulation cannot.
+    pub const COPY_SEARCH_FIRST_SIMULATIONS: usize = 2;
     /// The passes that merge latches with the same next state. Each merges one more stage of duplicate pipelines, where
     /// the search for copies has run out of work. Longer pipelines are left to signal correspondence.
     pub const TWIN_LATCH_PASSES: usize = 2;

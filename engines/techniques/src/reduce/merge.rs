@@ -94,6 +94,7 @@ fn says_something(lemma: &Lemma) -> bool {
 /// returns the new signal for each old node.
 fn substitute(aig: &Aig, equalities: &[(Node, Lit)]) -> (Aig, NodeMap<Lit>) {
     let mut merged = Aig::new(aig.inputs().len(), aig.latches().iter().map(|latch| latch.init));
+    merged.graph.reserve(aig.gate_fanins().len());
     let mut replacements = NodeMap::new(aig.size(), Lit::NONE);
     for &(node, earlier) in equalities {
         assert!(earlier.node() < node, "a node is replaced by an earlier one");
@@ -116,6 +117,7 @@ fn substitute(aig: &Aig, equalities: &[(Node, Lit)]) -> (Aig, NodeMap<Lit>) {
 fn restrict(aig: &Aig, kept: &NodeMap<bool>, inputs: &[Node], latches: &[Node]) -> (Aig, NodeMap<Lit>) {
     let old_latches = || latches.iter().filter_map(|&node| aig.latch(node));
     let mut small = Aig::new(inputs.len(), old_latches().map(|latch| latch.init));
+    small.graph.reserve(aig.graph.gates().filter(|&(node, _)| kept[node]).count());
     let mut map = NodeMap::unmapped(aig.size());
     for (&old, new) in inputs.iter().chain(latches).zip(small.graph.nodes().skip(1)) {
         map[old] = new.lit();

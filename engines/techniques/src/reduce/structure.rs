@@ -53,9 +53,9 @@ pub(super) fn twin_latches(aig: &Aig) -> Vec<(Node, Lit)> {
 /// values, so simulation never parts them, and the result is the same.
 pub(super) fn copied_latches(aig: &Aig) -> Vec<(Node, Lit)> {
     let (mut classes, mut rng) = (Classes::new(aig), Rng::with_seed(0));
-    for _ in 0..tuning::COPY_SEARCH_MIN_ROUNDS.max(tuning::COPY_SEARCH_NODES / aig.size()) {
+    for round in 0..tuning::COPY_SEARCH_MIN_ROUNDS.max(tuning::COPY_SEARCH_NODES / aig.size()) {
         classes.drop_unused_gates(aig);
-        for _ in 0..tuning::COPY_SEARCH_SIMULATIONS {
+        for _ in 0..if round == 0 { tuning::COPY_SEARCH_FIRST_SIMULATIONS } else { tuning::COPY_SEARCH_SIMULATIONS } {
             if !classes.split_by_values(aig, &mut rng) {
                 break;
             }
