@@ -12,11 +12,10 @@ mod terminal;
 mod text;
 
 use arguments::Arguments;
-use clap::Parser;
 use lockstep::Error;
 
 fn main() {
-    let Arguments { command, logging } = Arguments::parse();
+    let Arguments { command, logging } = Arguments::read();
     logging::install(&logging);
     let as_json = command.wants_json();
     let outcome = std::panic::catch_unwind(|| commands::run(command));

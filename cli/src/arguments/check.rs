@@ -178,6 +178,12 @@ pub struct Run {
     pub remote: Remote,
 }
 
+impl Prove {
+    pub fn request(&self) -> Request {
+        self.run.applied_to(Request::properties(&self.model))
+    }
+}
+
 impl Check {
     pub fn request(&self) -> Request {
         let (reading, meaning) = (self.reading.clone(), self.meaning.clone());
@@ -214,7 +220,7 @@ impl Check {
 }
 
 impl Run {
-    pub fn applied_to(&self, mut request: Request) -> Request {
+    fn applied_to(&self, mut request: Request) -> Request {
         request.engines = self.engine.clone();
         request.depth = self.depth;
         request.shortest = self.shortest;

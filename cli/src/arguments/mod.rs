@@ -10,10 +10,11 @@ mod regress;
 mod tests;
 mod values;
 
+use std::ffi::OsString;
 use std::path::PathBuf;
 
 pub use check::{Check, Prove, Run};
-use clap::{Args, Parser, Subcommand};
+use clap::{Args, FromArgMatches, Parser, Subcommand};
 pub use cluster::{ConnectionFlags, Coordinator, Jobs, JobsCommand, Worker};
 pub use launch::{BACKENDS, Choice, ClusterCommand, Launch, Up};
 pub use output::{LogFormat, Logging, Output};
@@ -28,6 +29,30 @@ pub struct Arguments {
     pub command: Command,
     #[command(flatten)]
     pub logging: Logging,
+}
+
+impl Arguments {
+    /// Parses this process's command line, and exits if it is wrong or asks for help.
+    pub fn read() -> Arguments {
+        let words = Vec::from_iter(std::env::args_os());
+        Arguments::of_one_check(&words).unwrap_or_else(|| Arguments::parse_from(words))
+    }
+
+    /// Parses a valid `check` or `prove` with that command's flags alone, since defining those of every command takes a
+    /// twentieth of a small check's time. Help and errors are left to the full parser.
+    fn of_one_check(words: &[OsString]) -> Option<Arguments> {
+        fn parse<Flags: Args>(words: &[OsString], command: fn(Flags) -> Command) -> Option<Arguments> {
+            let definition = Logging::augment_args(Flags::augment_args(clap::Command::new("lockstep")));
+            let matches = definition.no_binary_name(true).try_get_matches_from(words).ok()?;
+            let command = command(Flags::from_arg_matches(&matches).ok()?);
+            Some(Arguments { command, logging: Logging::from_arg_matches(&matches).ok()? })
+        }
+        match words {
+            [_, verb, rest @ ..] if verb == "check" => parse(rest, Command::Check),
+            [_, verb, rest @ ..] if verb == "prove" => parse(rest, Command::Prove),
+            _ => None,
+        }
+    }
 }
 
 #[derive(Subcommand)]

@@ -1,11 +1,12 @@
 //! Tests that the command line keeps every released flag, and accepts every example in the help and the docs.
 
 use std::collections::BTreeSet;
+use std::ffi::OsString;
 use std::path::Path;
 
 use clap::{CommandFactory, Parser};
 
-use super::Arguments;
+use super::{Arguments, Command};
 
 /// Returns each command that is not hidden, with its full name, such as `lockstep jobs list`.
 fn commands() -> Vec<(String, clap::Command)> {
@@ -66,6 +67,29 @@ fn shown_in(text: &str) -> Vec<Vec<String>> {
 fn assert_accepted(words: &[String]) {
     if let Err(error) = Arguments::try_parse_from(words) {
         panic!("{}: {error}", words.join(" "));
+    }
+}
+
+#[test]
+fn a_check_is_parsed_alike_with_its_own_flags_and_with_every_command() {
+    let meaning = |Arguments { command, logging }| match command {
+        Command::Check(check) => format!("{:?} {:?}", check.request(), logging.level()),
+        Command::Prove(prove) => format!("{:?} {:?}", prove.request(), logging.level()),
+        _ => panic!("it is no check"),
+    };
+    for (line, is_valid) in [
+        ("check a.v b.v", true),
+        ("check --notion delay:2 a.v --log-level debug b.v --threads=3 --init zero", true),
+        ("prove --depth 7 -- -m.aig", true),
+        ("check a.v", false),
+        ("check a.v b.v --help", false),
+        ("check a.v b.v --version", false),
+        ("prove m.aig --init zero", false),
+    ] {
+        let words = Vec::from_iter(["lockstep"].into_iter().chain(line.split(' ')).map(OsString::from));
+        let alone = Arguments::of_one_check(&words).map(meaning);
+        assert_eq!(alone.is_some(), is_valid, "{line}");
+        assert_eq!(alone, Arguments::try_parse_from(words).ok().map(meaning), "{line}");
     }
 }
 

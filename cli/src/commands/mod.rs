@@ -8,7 +8,7 @@ mod manual;
 mod profiles;
 mod verify;
 
-use lockstep::{Error, Request};
+use lockstep::Error;
 
 use crate::arguments::Command;
 use crate::{regress, signals};
@@ -17,7 +17,7 @@ pub fn run(mut command: Command) -> Result<i32, Error> {
     let _cluster = profiles::apply(&mut command)?;
     match command {
         Command::Check(check) => check::run(check.request(), &check.run),
-        Command::Prove(prove) => check::run(prove.run.applied_to(Request::properties(&prove.model)), &prove.run),
+        Command::Prove(prove) => check::run(prove.request(), &prove.run),
         Command::Verify(verify) => verify::run(&verify),
         Command::Regress(regress) => match regress.on.filter(|_| !regress.list) {
             Some(backend) => clusters::regress_on(backend, *regress),
