@@ -124,9 +124,11 @@ def main() -> None:
     cli.add_argument("--abc", type=Path, help="an ABC to use, and not one installed from PyPI")
     args = cli.parse_args()
     args.lockstep, args.abc = (args.lockstep or build_lockstep()).resolve(), (args.abc or find_abc()).resolve()
+    if args.keep:
+        args.keep.mkdir(parents=True, exist_ok=True)
     times, rows = [], [["", "Verdict", "Seconds", "MiB", "Time, as a multiple", ""]]
     for size in args.gates:
-        with tempfile.TemporaryDirectory(dir=args.keep, prefix=f"chip{size}-") as scratch:
+        with tempfile.TemporaryDirectory(prefix=f"chip{size}-") as scratch:
             folder = Path(tempfile.mkdtemp(dir=args.keep, prefix=f"{size}-") if args.keep else scratch)
             seconds, more = measure_chip(args, size, folder)
         times.append(seconds)
