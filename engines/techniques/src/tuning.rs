@@ -121,8 +121,8 @@ pub(crate) mod reduce {
     /// The most rounds of random simulation before each round of that search. They split the same classes at a fraction
     /// of the cost, and stop at the first that splits none.
     pub const COPY_SEARCH_SIMULATIONS: usize = 16;
-    /// The same before the first round. It is fewer, since that round parts all logic that was resynthesised, which
-    /// simulation cannot.
+    /// The most rounds of random simulation before the first round of that search. They are few, since comparing gates
+    /// separates resynthesised latches at once, and simulation never separates latches that behave alike.
     pub const COPY_SEARCH_FIRST_SIMULATIONS: usize = 2;
     /// The passes that merge latches with the same next state. Each merges one more stage of duplicate pipelines, where
     /// the search for copies has run out of work. Longer pipelines are left to signal correspondence.

@@ -30,7 +30,7 @@ fn table_index(value: Option<bool>) -> usize {
     value.map_or(2, usize::from)
 }
 
-/// It looks values up in truth tables, since the processor cannot predict a branch on a signal's value.
+/// The 3-valued operations use truth tables, since the processor cannot predict a branch on a signal's value.
 impl Logic for Option<bool> {
     const FALSE: Self = Some(false);
 
