@@ -7,6 +7,7 @@ mod exit;
 mod logging;
 mod progress;
 mod regress;
+mod report_files;
 mod signals;
 mod terminal;
 mod text;

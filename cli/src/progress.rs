@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use console::{Term, style};
 use indicatif::{ProgressBar, ProgressStyle};
 use lockstep::unstable::terms::counted;
-use lockstep::{Engine, Event};
+use lockstep::{Engine, Event, PointCounts};
 
 use crate::terminal::printable;
 
@@ -61,7 +61,7 @@ impl Progress {
         match event {
             Event::Progress(progress) => self.update(&progress, self.started.elapsed()),
             Event::Step(step) => self.announce(&step, self.started.elapsed()),
-            Event::Note(note) => self.note(&note),
+            Event::Note(note) => note.lines().for_each(|line| self.note(&printable(line))),
             Event::Warning(warning) => self.warn(&warning),
             _ => {}
         }
@@ -89,8 +89,11 @@ impl Progress {
             return;
         }
         let engines: Vec<String> = std::mem::take(&mut state.engines).iter().map(ToString::to_string).collect();
+        let points = job.points.map_or(String::new(), |PointCounts { passing, failing, open, unmatched, .. }| {
+            format!("points {passing} passing, {failing} failing, {open} open, {unmatched} unmatched; ")
+        });
         let text = format!(
-            "{:.2} s: {} of {} decided, depth {}, {} and {} left; {}",
+            "{:.2} s: {} of {} decided, depth {}, {} and {} left; {points}{}",
             now.as_secs_f64(),
             job.decided,
             job.objectives,

@@ -30,6 +30,12 @@ impl<'a> Explainer<'a> {
         Explainer { problem, side, formula, start, nearest: inits.iter().map(|&init| init == Some(true)).collect() }
     }
 
+    /// Tries `state` first, in the flops that are free. This must come before any run.
+    pub fn prefer(&mut self, state: &[bool]) {
+        let flops = self.nearest.iter_mut().zip(&self.start).zip(state);
+        flops.filter(|((_, start), _)| !start.is_constant()).for_each(|((nearest, _), &value)| *nearest = value);
+    }
+
     /// Adds one more run, and returns its first cycle that no state explains, if any. After such a cycle the formula is
     /// unsatisfiable, and the explainer is of no further use.
     pub fn add(&mut self, replay: &Replay, stop: Stop) -> Result<Option<u32>, Refusal> {

@@ -13,20 +13,20 @@ pub struct Relevance {
     /// For each design, the positions of the flops whose start values matter, with those values. Values that the file
     /// or `--init` fixes are left out, except that under `delay:N` with N > 0 the spec's start is its state in cycle N.
     pub starts: Vec<Vec<(usize, bool)>>,
-    /// The first cycle in which two namesakes differ and at least one of them matters, and all such pairs then. Opening
+    /// The first cycle in which two paired flops differ and at least one of them matters, and all such pairs then. Opening
     /// cycles before the failure are skipped.
     pub divergence: Option<(u32, Vec<Tie>)>,
 }
 
 impl Replay {
     /// Finds what makes `output` fail in cycle `last`, by justifying the output, the assumptions and the constraints
-    /// backwards: a true AND needs both fanins, and a false AND needs one false fanin.
-    pub fn relevance(&self, problem: &Problem, output: usize, last: u32) -> Relevance {
+    /// backwards: a true AND needs both fanins, and a false AND needs one false fanin. `pairs` are the flops to compare.
+    pub fn relevance(&self, problem: &Problem, output: usize, last: u32, pairs: &[Tie]) -> Relevance {
         let mut inputs = vec![vec![false; problem.inputs.len()]; last as usize + 1];
         let mut wanted: Vec<Vec<Lit>> = problem.outputs[output].signals.iter().map(|&lit| vec![lit]).collect();
         wanted[0].push(problem.outputs[output].unknown);
         let (mut starts, mut divergence) = (vec![Vec::new(); wanted.len()], None);
-        let namesakes = problem.named_pairs();
+        let inits = Vec::from_iter(problem.sides().map(|side| problem.inits(side)));
         for cycle in (0..=last).rev() {
             let assumed = problem.assumptions.iter().filter(|_| cycle >= problem.assumed_from);
             for signal in assumed.flat_map(|assumption| assumption.signals()) {
@@ -46,7 +46,7 @@ impl Replay {
                 *wanted = flops.clone().map(|(_, flop)| flop.next).collect();
                 if cycle == if side == 0 { problem.choice_cycle() } else { 0 } {
                     let free = flops
-                        .filter(|(position, _)| cycle > 0 || design.init(*position, problem.options.init).is_none());
+                        .filter(|(position, _)| cycle > 0 || inits[side][*position].is_none());
                     starts[side] = free.filter_map(|(position, flop)| Some((position, values[flop.node]?))).collect();
                     wanted.clear();
                 }
@@ -59,7 +59,7 @@ impl Replay {
                 spec_value.zip(impl_value).is_some_and(|(a, b)| a != b ^ tie.inverted)
                     && shown.iter().any(|&(side, lit)| relevant[side][lit.node()])
             };
-            let diverged: Vec<Tie> = namesakes.iter().filter(diverges).copied().collect();
+            let diverged: Vec<Tie> = pairs.iter().filter(diverges).copied().collect();
             if !diverged.is_empty() && cycle >= problem.opening.min(last) {
                 divergence = Some((cycle, diverged));
             }

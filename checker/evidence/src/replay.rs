@@ -50,6 +50,11 @@ impl Replay {
         Ok(replay)
     }
 
+    /// The values of a design's flops in a cycle, with 0 in place of X.
+    pub fn state(&self, side: Side, cycle: u32) -> Vec<bool> {
+        self.states[side as usize][cycle as usize].iter().map(|&value| value == Some(true)).collect()
+    }
+
     /// The same run with a concrete start state for the spec: each flop that was left at X starts as in the miter.
     pub fn shown(&self, problem: &Problem) -> Replay {
         if !problem.guesses_start() {
@@ -127,10 +132,12 @@ impl Replay {
             cycles: 0,
             hides_memories,
         };
-        if let Some(choice) = &mut choices[0] {
-            replay.tied_start(problem).into_iter().for_each(|(flop, value)| choice[flop] = Some(value));
-        }
-        while (replay.cycles as usize) < replay.trace.inputs.len() {
+        let tied = replay.tied_start(problem);
+        let spec_start = choices[0].as_mut().unwrap_or(&mut replay.states[0][0]);
+        tied.into_iter().for_each(|(flop, value)| spec_start[flop] = Some(value));
+        // `combinational` speaks only of the cycle in which the flops are free.
+        let longest = if problem.options.notion == Notion::Combinational { 1 } else { usize::MAX };
+        while (replay.cycles as usize) < replay.trace.inputs.len().min(longest) {
             for (states, choice) in replay.states.iter_mut().zip(&choices) {
                 if let Some(choice) = choice.as_ref().filter(|_| replay.cycles == problem.choice_cycle()) {
                     states[replay.cycles as usize].clone_from(choice);

@@ -42,7 +42,8 @@ fn quoted(name: &str) -> String {
 
 fn as_written(problem: &Problem, side: Side) -> Option<Instance> {
     let (design, name) = (&problem.designs[side as usize], NAMES[side as usize]);
-    let model = design.model.as_ref()?;
+    // The next states that `combinational` compares have no names in the source.
+    let model = design.model.as_ref().filter(|_| problem.options.notion != Notion::Combinational)?;
     let modules = problem.reprint(side, &format!("{name}_"))?;
     let (inputs, outputs) = (model.input_references(), model.output_references());
     let mut wiring = format!("  {}{name} ();\n", escaped(&format!("{name}_{}", model.top)));

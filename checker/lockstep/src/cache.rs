@@ -100,6 +100,7 @@ impl CacheSession {
         let everything = json!([
             version().to_string(),
             request.notion,
+            request.finds_reset(),
             options,
             Vec::from_iter(sources.iter().map(describe)),
             Vec::from_iter(attachments.iter().map(|file| json!([file.role, describe(&file.source)]))),

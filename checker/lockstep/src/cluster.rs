@@ -10,13 +10,14 @@ use lockstep_netlist::Source;
 use lockstep_notions::{Attachment, Encoding, Loader, Problem};
 use lockstep_rpc::proto::{Context, FetchRequest, context};
 use lockstep_rpc::{Access, wire};
-use lockstep_strategy::{EncodedJob, Plan};
-use lockstep_task::{Job, JobId, Monitor, Settings};
+use lockstep_strategy::{EncodedJob, Plan, Precedence};
+use lockstep_task::{Conclusion, Job, JobId, Monitor, Settings};
 
 use crate::error::Error;
 use crate::events::Event;
 use crate::farm::Cluster;
 use crate::limits::{Cancel, Limits};
+use crate::pairing::Paired;
 use crate::prepare::{Preparation, Prepared, begin, prepare};
 use crate::report::{Report, seconds};
 use crate::request::{Extras, Request, Save};
@@ -77,8 +78,9 @@ pub(crate) fn check(
     supervision(request.timeout, &request.extras, observer, cancel)?.run(
         move |supervisor| match prepare(&request, supervisor)? {
             Preparation::Ended(report) => Ok(*report),
-            Preparation::Ready(prepared) => {
-                let farm = remote(&clients, &prepared.problem, supervisor);
+            Preparation::Ready(mut prepared) => {
+                prepared.precedence = Precedence::Job;
+                let farm = remote(&clients, &prepared.paired.problem, supervisor);
                 let session = Session::new(&request, supervisor, &prepared);
                 let report = session.finish(session.decide(&farm, &|plan| attach_designs(&farm, plan))?)?;
                 Ok(with_job(report, farm.first_job()))
@@ -116,7 +118,7 @@ pub fn submit(
             };
             // Whoever fetches the job may want evidence.
             prepared.settings.certify = true;
-            let farm = remote(&clients, &prepared.problem, supervisor);
+            let farm = remote(&clients, &prepared.paired.problem, supervisor);
             let session = Session::new(&request, supervisor, &prepared);
             let plan = session.plan(&farm)?;
             let Some(first_job) = &plan.first_job else {
@@ -166,16 +168,19 @@ pub fn resume(
         }
         let (problem, first_job) = rebuild(job, &context, &fetched)?;
         let settings = Settings { depth: first_job.design_depth(&problem), certify, ..fetched.settings.clone() };
-        let prepared = Prepared { problem: Arc::new(problem), cuts: None, cache: None, settings };
-        begin(&prepared.problem, &save, supervisor)?;
+        let (elapsed, engine_times) = (Duration::from_micros(fetched.status.elapsed_micros), wire::decode_engine_times(&fetched.status));
+        let answer = fetched.answer(&first_job.model)?;
+        // A job is cancelled if the compare points have had the answer first, and they find it again.
+        let precedence = if answer.conclusion == Conclusion::Settled { Precedence::Job } else { Precedence::Points };
+        let prepared = Prepared { paired: Paired::of(Arc::new(problem), &stop), precedence, cuts: None, cache: None, settings };
+        begin(&prepared.paired.problem, &save, supervisor)?;
 
-        let farm = remote(&clients, &prepared.problem, supervisor);
-        let elapsed = Duration::from_micros(fetched.status.elapsed_micros);
-        supervisor.reporter.add_engine_times(&wire::decode_engine_times(&fetched.status));
-        farm.resume(job, first_job.model.id(), fetched.answer(&first_job.model)?);
-        let notion = Notion::of(prepared.problem.options.notion);
-        let session = Session { notion, save: &save, extras: &extras, supervisor, prepared: &prepared };
-        let report = session.finish(session.follow(&farm, Plan::with(prepared.problem.clone(), Some(first_job)))?)?;
+        let farm = remote(&clients, &prepared.paired.problem, supervisor);
+        supervisor.reporter.add_engine_times(&engine_times);
+        farm.resume(job, first_job.model.id(), answer);
+        let notion = Notion::of(prepared.paired.problem.options.notion);
+        let session = Session::of(notion, (&save, &extras), supervisor, &prepared);
+        let report = session.finish(session.follow(&farm, Plan::with(prepared.paired.problem.clone(), Some(first_job)))?)?;
         Ok(Report { seconds: seconds(elapsed), ..report })
     };
     Ok(with_job(supervision.run(work, |stop, elapsed| Report::stopped(None, stop, elapsed))?, Some(job)))

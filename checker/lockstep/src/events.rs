@@ -4,9 +4,12 @@ use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
+use lockstep_correspondence::Correspondence;
+use lockstep_notions::Problem;
 use lockstep_task::{Method, Monitor};
 
 use crate::limits::{Limits, Stop};
+use crate::watch::Watch;
 use crate::words::Engine;
 
 /// A step that is announced repeatedly gives at most one event in this time.
@@ -42,6 +45,22 @@ pub struct Progress {
     pub gates: usize,
     /// The engines that have run since the last event of progress.
     pub engines: Vec<Engine>,
+    /// In a check of two designs, how its compare points stand.
+    pub points: Option<PointCounts>,
+}
+
+/// How many compare points there are of each kind. [`Points`](crate::Points) explains the kinds.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct PointCounts {
+    /// The points that pass.
+    pub passing: usize,
+    /// The points that fail.
+    pub failing: usize,
+    /// The points that are not decided yet.
+    pub open: usize,
+    /// The flops that are in no point.
+    pub unmatched: usize,
 }
 
 /// Takes the news from any thread of a check, and passes it to the caller's thread as events.
@@ -58,6 +77,7 @@ struct State {
     /// The steps that have recently given an event, each with the time of that event.
     steps: BTreeMap<String, Duration>,
     engine_times: BTreeMap<Method, Duration>,
+    watch: Watch,
 }
 
 impl Reporter {
@@ -73,6 +93,16 @@ impl Reporter {
         self.state.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
+    pub fn show_points(&self, problem: &Arc<Problem>, listed: &Correspondence) {
+        self.state().watch.see_points(problem, listed, self.limits.elapsed());
+    }
+
+    /// The note that a long check is due to give, if any is. A check that sends no progress gives none.
+    pub fn due_note(&self) -> Option<Event> {
+        let watch = &mut self.state().watch;
+        (self.progress_interval < Duration::MAX).then(|| watch.note(self.limits.elapsed(), self.limits.has_timeout()))?.map(Event::Note)
+    }
+
     /// The time of each engine, over all jobs that have ended.
     pub fn engine_times(&self) -> BTreeMap<Method, Duration> {
         self.state().engine_times.clone()
@@ -85,15 +115,19 @@ impl Monitor for Reporter {
     }
 
     fn progress(&self, job: &lockstep_task::Progress, cycle_offset: i64) {
-        self.state().last_progress = self.limits.elapsed();
-        (self.send)(Event::Progress(Progress {
+        let (now, state) = (self.limits.elapsed(), &mut *self.state());
+        let progress = Progress {
             objectives: job.objectives,
             decided: job.proved + job.failed,
             depth: u64::from(job.clean).saturating_add_signed(cycle_offset),
             flops: job.latches,
             gates: job.gates,
             engines: job.engines.iter().copied().map(Engine::of).collect(),
-        }));
+            points: state.watch.counts,
+        };
+        state.last_progress = now;
+        state.watch.see_progress(&progress, now);
+        (self.send)(Event::Progress(progress));
     }
 
     fn announce(&self, step: &str) {

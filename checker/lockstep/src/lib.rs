@@ -32,6 +32,7 @@ mod evidence;
 mod farm;
 mod limits;
 mod load;
+mod pairing;
 mod prepare;
 mod questions;
 mod report;
@@ -41,15 +42,17 @@ mod session;
 mod supervise;
 mod targets;
 mod version;
+mod watch;
 mod words;
 
 pub use check::check;
 pub use error::Error;
-pub use events::{Event, Progress};
+pub use events::{Event, PointCounts, Progress};
 #[cfg(feature = "cluster")]
 pub use farm::Cluster;
 pub use farm::Farm;
 pub use limits::{Cancel, Stop};
+pub use report::points::{Point, Points, Suspect, Unmatched};
 pub use report::{BlackBox, CacheUse, Divergence, Flops, Output, Report, SliceCounts, Statement};
 pub use request::{Design, Request, Reset, Save, Slices};
 pub use words::{Engine, Init, Matching, Notion, Verdict};

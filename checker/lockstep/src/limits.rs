@@ -92,6 +92,10 @@ impl Limits {
         }))
     }
 
+    pub fn has_timeout(&self) -> bool {
+        self.timeout.is_some()
+    }
+
     pub fn elapsed(&self) -> Duration {
         self.started.elapsed()
     }

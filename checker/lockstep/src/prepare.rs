@@ -1,18 +1,19 @@
 //! All that a check does before it needs a farm: vets its output files, asks the cache for a report, and loads the
 //! designs.
 
-use std::sync::Arc;
 use std::time::Duration;
 
 use lockstep_evidence::Bundle;
 use lockstep_notions::{Cuts, Problem};
 use lockstep_sources::Dependency;
+use lockstep_strategy::Precedence;
 use lockstep_task::{Monitor, Settings};
 
 use crate::cache::CacheSession;
 use crate::error::Error;
 use crate::limits::Stop;
 use crate::load::{Loaded, Opened};
+use crate::pairing::{Paired, before_reset};
 use crate::report::Report;
 use crate::request::{Request, Save};
 use crate::supervise::Supervisor;
@@ -25,7 +26,8 @@ pub(crate) enum Preparation {
 }
 
 pub(crate) struct Prepared {
-    pub problem: Arc<Problem>,
+    pub paired: Paired,
+    pub precedence: Precedence,
     pub cuts: Option<Cuts>,
     pub cache: Option<CacheSession>,
     pub settings: Settings,
@@ -41,7 +43,7 @@ pub(crate) fn prepare(request: &Request, supervisor: &Supervisor) -> Result<Prep
         Ok(Preparation::Ended(Box::new(report)))
     };
     let copy = request.clone();
-    let opened = match limits.guard(Duration::ZERO, move || Opened::read(&copy)) {
+    let mut opened = match limits.guard(Duration::ZERO, move || Opened::read(&copy)) {
         Ok(opened) => opened?,
         Err(stop) => return stopped(stop),
     };
@@ -51,6 +53,8 @@ pub(crate) fn prepare(request: &Request, supervisor: &Supervisor) -> Result<Prep
         report.warnings.iter().for_each(|warning| supervisor.reporter.warn(warning));
         return Ok(Preparation::Ended(Box::new(report)));
     }
+    let with_reset = request.finds_reset().then(|| opened.options.clone());
+    opened.options = with_reset.as_ref().map_or(opened.options, before_reset);
     let Loaded { problem, cuts, dependencies } = match opened.load(limits) {
         Ok(loaded) => loaded?,
         Err(stop) => return stopped(stop),
@@ -63,11 +67,15 @@ pub(crate) fn prepare(request: &Request, supervisor: &Supervisor) -> Result<Prep
             "{path}: the model has no bad states and no outputs, so there is nothing to prove"
         )));
     }
-    if let Some(cache) = &mut cache {
-        cache.note_loaded(&problem, dependencies);
-    }
     begin(&problem, save, supervisor)?;
-    Ok(Preparation::Ready(Box::new(Prepared { settings: request.settings(problem.period), problem, cuts, cache })))
+    problem.is_equivalence().then(|| supervisor.reporter.announce("pairing the flops"));
+    let paired = supervisor.abandonable(|| Paired::find(problem, with_reset, &|| limits.reached().is_some()))??;
+    tracing::debug!(reset = paired.reset, "the flops are paired");
+    if let Some(cache) = &mut cache {
+        cache.note_loaded(&paired.problem, dependencies);
+    }
+    let (settings, precedence) = (request.settings(paired.problem.period), if cache.is_some() { Precedence::Job } else { Precedence::Points });
+    Ok(Preparation::Ready(Box::new(Prepared { paired, precedence, cuts, cache, settings })))
 }
 
 /// Makes sure that the evidence folder can be used, so that a bad one is refused before any engine runs, and passes the

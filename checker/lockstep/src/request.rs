@@ -53,6 +53,10 @@ pub struct Request {
     pub from_cycle: u32,
     /// Inputs that are held in the first cycles. Outputs are compared after those.
     pub resets: Vec<Reset>,
+    /// For how many further cycles the inputs of `resets` are held at their opposite values, before outputs are compared.
+    pub release: u32,
+    /// Clock inputs that toggle in the opening cycles, and are free after them.
+    pub reset_clocks: Vec<String>,
     /// A stimulus file that is applied in the first cycles. Outputs are compared after it.
     pub reboot: Option<PathBuf>,
     /// Patterns for the outputs that are left out.
@@ -114,8 +118,9 @@ pub struct Design {
 }
 
 /// An input that is held at a value in the first cycles. It parses from `NAME=V:K`, as in `"rst_n=0:2".parse()`.
+/// `auto` stands for the resets that Lockstep finds, which [`Report::reset`](crate::Report::reset) then gives.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Reset(Hold);
+pub struct Reset(Option<Hold>);
 
 /// Where a design is cut into slices.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -148,8 +153,10 @@ pub struct Save {
 pub struct Extras {
     /// The least time between two events of progress.
     pub progress_interval: Duration,
-    /// How much of a counterexample goes into the report's details.
+    /// How much of a counterexample goes into the report's details, for a terminal.
     pub excerpt: Option<Room>,
+    /// The same for a page.
+    pub waveform: Option<Room>,
     /// After a difference, looks for options under which the check is proved to pass.
     pub wants_hint: bool,
     /// Encodes the candidates of signal correspondence as clauses. Benchmarks measure SSAT→ against this.
@@ -161,7 +168,7 @@ pub struct Extras {
 impl Default for Extras {
     fn default() -> Extras {
         let progress_interval = Duration::from_millis(100);
-        Extras { progress_interval, excerpt: None, wants_hint: false, encode_candidates: false, no_sharing: false }
+        Extras { progress_interval, excerpt: None, waveform: None, wants_hint: false, encode_candidates: false, no_sharing: false }
     }
 }
 
@@ -169,7 +176,7 @@ impl FromStr for Reset {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Reset, String> {
-        text.parse().map(Reset)
+        (text != "auto").then(|| text.parse()).transpose().map(Reset).map_err(|why| format!("{why}; or `auto`"))
     }
 }
 
@@ -205,6 +212,8 @@ impl Request {
             init: Init::Declared,
             from_cycle: 0,
             resets: Vec::new(),
+            release: 0,
+            reset_clocks: Vec::new(),
             reboot: None,
             ignore: Vec::new(),
             latency: 0,
@@ -232,6 +241,11 @@ impl Request {
         [&self.spec].into_iter().chain(&self.implementation)
     }
 
+    /// Whether the request has `--reset auto`.
+    pub(crate) fn finds_reset(&self) -> bool {
+        self.resets.contains(&Reset(None))
+    }
+
     /// The notion that a report on this request names. A model's properties have none.
     pub(crate) fn reported_notion(&self) -> Option<Notion> {
         self.implementation.as_ref().map(|_| self.notion.reported())
@@ -256,6 +270,7 @@ impl Request {
         let has_options = self.options() != Options::default()
             || self.notion != Notion::Safe
             || self.slices.is_some()
+            || self.finds_reset()
             || self.inputs().len() + self.include.len() + self.spec.include.len() > 1;
         Err(Error::Usage(if self.implementation.is_none() && has_options {
             "a model's properties are proved as written, with no options".into()
@@ -280,7 +295,9 @@ impl Request {
             notion: self.notion.first(),
             init: self.init.inner(),
             from_cycle: self.from_cycle,
-            resets: self.resets.iter().map(|Reset(hold)| hold.clone()).collect(),
+            resets: self.resets.iter().filter_map(|Reset(hold)| hold.clone()).collect(),
+            release: self.release,
+            reset_clocks: self.reset_clocks.clone(),
             assumptions: self.assumptions.clone(),
             ignore: self.ignore.clone(),
             latency: self.latency,

@@ -1,6 +1,7 @@
 //! What a check has found, with its proofs and traces. The report, the evidence and the cache each take their part of
 //! it.
 
+use lockstep_correspondence::{Correspondence, Suspect};
 use lockstep_evidence::Case;
 use lockstep_notions::{Argument, Problem, Stimulus, Verdict};
 use lockstep_strategy::{Outcome, Row};
@@ -15,6 +16,9 @@ pub(crate) struct Results {
     pub shortest: Option<bool>,
     /// Options under which a check that fails is proved to pass.
     pub hint: Option<String>,
+    /// The correspondence of two designs, with what is known of its points.
+    pub listed: Option<Correspondence>,
+    pub suspects: Vec<Suspect>,
     /// All warnings, beginning with the problem's.
     pub warnings: Vec<String>,
     /// The limit that has cut the work short, if any has.

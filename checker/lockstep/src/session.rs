@@ -2,12 +2,13 @@
 //! written.
 
 use std::path::Path;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
+use lockstep_correspondence::Correspondence;
 use lockstep_evidence::{write_testbench, write_vcd};
 use lockstep_notions::{self as notions, Verdict};
-use lockstep_strategy::{self as strategy, Inquiry, Outcome, Plan, Row};
-use lockstep_task::{Conclusion, ModelChecker, Monitor};
+use lockstep_strategy::{self as strategy, Board, Inquiry, Outcome, Plan, Row};
+use lockstep_task::{Conclusion, Method, ModelChecker, Monitor};
 
 use crate::cache::Review;
 use crate::error::{Error, catch_crash};
@@ -26,16 +27,24 @@ use crate::words::Notion;
 const HINT_TIME: Duration = Duration::from_millis(500);
 
 pub(crate) struct Session<'a> {
-    pub notion: Notion,
-    pub save: &'a Save,
-    pub extras: &'a Extras,
-    pub supervisor: &'a Supervisor,
-    pub prepared: &'a Prepared,
+    notion: Notion,
+    save: &'a Save,
+    extras: &'a Extras,
+    supervisor: &'a Supervisor,
+    prepared: &'a Prepared,
+    board: Option<Board>,
 }
 
 impl<'a> Session<'a> {
     pub fn new(request: &'a Request, supervisor: &'a Supervisor, prepared: &'a Prepared) -> Session<'a> {
-        Session { notion: request.notion, save: &request.save, extras: &request.extras, supervisor, prepared }
+        Session::of(request.notion, (&request.save, &request.extras), supervisor, prepared)
+    }
+
+    pub fn of(notion: Notion, (save, extras): (&'a Save, &'a Extras), supervisor: &'a Supervisor, prepared: &'a Prepared) -> Session<'a> {
+        let (problem, reporter) = (prepared.paired.problem.clone(), supervisor.reporter.clone());
+        let observer = move |listed: &Correspondence| reporter.show_points(&problem, listed);
+        let board = prepared.paired.correspondence.clone().map(|found| Board::new(found, prepared.precedence, observer));
+        Session { notion, save, extras, supervisor, prepared, board }
     }
 
     fn error(&self, error: strategy::Error) -> Error {
@@ -52,13 +61,13 @@ impl<'a> Session<'a> {
     fn with_inquiry<T>(&self, farm: &dyn ModelChecker, work: impl FnOnce(&Inquiry) -> T) -> T {
         let Prepared { cuts, cache, settings, .. } = self.prepared;
         let stop = || self.supervisor.limits.reached().is_some();
-        let inquiry = Inquiry::new(farm, cuts.as_ref(), settings.clone(), &stop);
+        let inquiry = Inquiry::new(farm, cuts.as_ref(), settings.clone(), &stop).with_board(self.board.as_ref());
         work(&if cache.is_some() { inquiry.with_labels() } else { inquiry })
     }
 
     /// Chooses the check's first job. The plan has none if the request stands for several notions.
     pub fn plan(&self, farm: &dyn ModelChecker) -> Result<Plan, Error> {
-        let problem = self.prepared.problem.clone();
+        let problem = self.prepared.paired.problem.clone();
         if self.notion.single().is_none() {
             return Ok(Plan::with(problem, None));
         }
@@ -83,8 +92,10 @@ impl<'a> Session<'a> {
     /// for a hint: options under which a failing check would pass.
     pub fn follow(&self, farm: &dyn ModelChecker, plan: Plan) -> Result<Results, Error> {
         self.with_inquiry(farm, |inquiry| {
-            let found = self.supervisor.abandonable(|| self.search(inquiry, plan))?;
-            let (mut outcome, survey) = found.map_err(|error| self.error(error))?;
+            let (problem, started) = (plan.problem.clone(), Instant::now());
+            let found = self.supervisor.abandonable(|| inquiry.while_listing(&problem, || self.search(inquiry, plan)))?;
+            let (mut outcome, survey, hint) = found.map_err(|error| self.error(error))?;
+            let spent = started.elapsed();
             let limits = &self.supervisor.limits;
             let stop = limits.reached().or((inquiry.ended() == Some(&Conclusion::TimedOut)).then_some(Stop::Timeout));
             let cut_short = stop.map(Stop::reason).or(inquiry.ended().map(|_| "the job was cancelled"));
@@ -97,12 +108,15 @@ impl<'a> Session<'a> {
                 warnings.push(format!("there may be a shorter trace: {}", self.why_not_shortest(&outcome, cut_short)));
             }
             let hint_time = HINT_TIME + limits.elapsed();
-            let mut results = Results { outcome, survey, shortest, hint: None, warnings, stop, is_checked: false };
+            let (listed, suspects) = Default::default();
+            let mut results = Results { outcome, survey, shortest, hint, listed, suspects, warnings, stop, is_checked: false };
             if let Some(folder) = &self.save.evidence {
                 self.supervisor.reporter.announce("checking the evidence");
                 evidence::check_and_save(&mut results, folder, limits)?;
             }
-            let wants_hint = self.extras.wants_hint && cut_short.is_none();
+            inquiry.finish_listing(&results.outcome, spent);
+            (results.listed, results.suspects) = (self.board.as_ref().map(Board::listed), inquiry.suspects(&results.outcome));
+            let wants_hint = self.extras.wants_hint && cut_short.is_none() && results.hint.is_none();
             match wants_hint.then(|| inquiry.advise(&results.outcome, hint_time)) {
                 // A farm that fails while it looks for a hint is no reason to lose the verdict.
                 Some(Err(strategy::Error::Farm(_) | strategy::Error::Usage(_))) | None => {}
@@ -112,15 +126,19 @@ impl<'a> Session<'a> {
         })
     }
 
-    fn search(&self, inquiry: &Inquiry, plan: Plan) -> Result<(Outcome, Vec<Row>), strategy::Error> {
+    /// Returns the outcome, the rows of `Notion::All`, and the flags of a reset under which the check would pass.
+    fn search(&self, inquiry: &Inquiry, plan: Plan) -> Result<(Outcome, Vec<Row>, Option<String>), strategy::Error> {
         Ok(match self.notion {
-            Notion::AnyDelay => (inquiry.find_delay(&plan.problem)?, Vec::new()),
+            Notion::AnyDelay => (inquiry.find_delay(&plan.problem)?, Vec::new(), None),
             Notion::All => {
                 let rows = inquiry.survey(&plan.problem)?;
                 let safe = rows.iter().find(|row| row.notion == notions::Notion::Safe);
-                (safe.expect("`safe` suits any options").outcome.clone(), rows)
+                (safe.expect("`safe` suits any options").outcome.clone(), rows, None)
             }
-            _ => (inquiry.audit(inquiry.decide(plan)?)?, Vec::new()),
+            _ => {
+                let (outcome, hint) = inquiry.with_reset_hint(&plan.problem.clone(), |inquiry| inquiry.decide(plan))?;
+                (inquiry.audit(outcome)?, Vec::new(), hint)
+            }
         })
     }
 
@@ -140,10 +158,13 @@ impl<'a> Session<'a> {
     pub fn finish(&self, results: Results) -> Result<Report, Error> {
         let (Supervisor { limits, reporter, .. }, cache) = (self.supervisor, self.prepared.cache.as_ref());
         self.save_files(&results)?;
+        let point_time = self.board.as_ref().map(Board::time).filter(|time| !time.is_zero());
+        reporter.add_engine_times(&point_time.map(|time| (Method::Strengthen, time)).into_iter().collect());
         let facts = RunFacts {
+            reset: self.prepared.paired.reset.clone(),
             asked: self.notion,
             keeps_going: self.prepared.settings.keep_going,
-            excerpt: self.extras.excerpt.as_ref(),
+            rooms: [&self.extras.excerpt, &self.extras.waveform].map(Option::as_ref),
             usage: cache.map(|cache| cache.usage()),
             engine_times: reporter.engine_times(),
         };
@@ -154,7 +175,7 @@ impl<'a> Session<'a> {
         }
         report.warnings[results.problem().warnings.len()..].iter().for_each(|warning| reporter.warn(warning));
         report.seconds = crate::report::seconds(limits.elapsed());
-        self.supervisor.free_later((results, self.prepared.problem.clone()));
+        self.supervisor.free_later((results, self.prepared.paired.problem.clone()));
         Ok(report)
     }
 

@@ -122,6 +122,7 @@ impl Supervision<'_> {
                 Ok(Message::Ended(result)) => return result,
                 Err(_) => {}
             }
+            supervisor.reporter.due_note().into_iter().for_each(&mut *self.observer);
             if let Some(stop) = supervisor.abandon_if_late(self.grace) {
                 return Ok(abandoned(stop, supervisor.limits.elapsed()));
             }

@@ -39,9 +39,11 @@ pub enum Notion {
     AnyDelay,
     /// Decides every notion that the options suit. The report's verdict is that of `Safe`.
     All,
+    /// The outputs and the next states of paired flops agree, for any values of the flops.
+    Combinational,
 }
 
-const PLAIN_NOTIONS: [(Notion, inner::Notion); 9] = [
+const PLAIN_NOTIONS: [(Notion, inner::Notion); 10] = [
     (Notion::Safe, inner::Notion::Safe),
     (Notion::Reset, inner::Notion::Reset),
     (Notion::PostReboot, inner::Notion::PostReboot),
@@ -51,6 +53,7 @@ const PLAIN_NOTIONS: [(Notion, inner::Notion); 9] = [
     (Notion::Steady, inner::Notion::Steady),
     (Notion::Align, inner::Notion::Align),
     (Notion::Fsm, inner::Notion::Fsm),
+    (Notion::Combinational, inner::Notion::Combinational),
 ];
 
 impl Notion {
@@ -180,6 +183,8 @@ keywords! {
         Zero = "zero",
         /// Every flop may start at 0 or 1.
         Unknown = "unknown",
+        /// A flop with no declared value starts like the flop that its name pairs it with, or else at 0 or 1.
+        Paired = "paired",
     }
 }
 
@@ -189,6 +194,7 @@ impl Init {
             Init::Declared => inner::Init::Declared,
             Init::Zero => inner::Init::Zero,
             Init::Unknown => inner::Init::Unknown,
+            Init::Paired => inner::Init::Paired,
         }
     }
 }

@@ -84,6 +84,7 @@ impl Problem {
         let folded = |(safety, signal_map, folding)| (safety, signal_map, Form::Folded(folding));
         let (safety, signal_map, form) = match encoding {
             Encoding::Miter => (self.safety.clone(), self.signal_map.clone(), Form::Miter),
+            _ if self.options.notion == Notion::Combinational => return mismatch("only the miter has compare points"),
             Encoding::Folded(_) if !self.can_fold() => return mismatch("the opening cycles are too many to fold"),
             Encoding::Folded(guess) => {
                 guess.check(self)?;
@@ -106,6 +107,7 @@ impl Problem {
         let is_plain = |side| !self.has_values(side) && !self.constrains_flops(side);
         let mut assumed = self.assumptions.iter().flat_map(|assumption| assumption.signals());
         self.is_equivalence()
+            && self.options.notion != Notion::Combinational
             && self.obstacle(Notion::Fsm).is_none()
             && self.sides().all(is_plain)
             && assumed.all(|signal| matches!(signal, Signal::Input(_)))
@@ -169,7 +171,8 @@ impl Problem {
             Argument::Direct { encoding, .. } if proved == asked && *encoding != Encoding::Followed => {
                 let mut safety = self.encode(encoding)?.safety;
                 safety.bads = safety.bads.iter().zip(holds).filter(|(_, holds)| **holds).map(|(&bad, _)| bad).collect();
-                Ok([safety].into_iter().chain(self.choice_obligation(encoding, holds)?).collect())
+                let choice = self.choice_obligation(encoding, holds)?;
+                Ok([safety].into_iter().chain(choice.map(|obligation| obligation.safety)).collect())
             }
             Argument::Direct { encoding, .. } => Ok(vec![whole(self.with_notion(proved)?, encoding)?]),
             Argument::Aligned { sequence, encoding } => {

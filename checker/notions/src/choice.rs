@@ -14,6 +14,40 @@ use rustc_hash::FxHashSet;
 
 use crate::{Design, Encoding, Error, Guess, Link, Output, Problem, Reading, Side, Tie};
 
+/// The safety problem that shows that a chosen start state hides nothing.
+pub struct ChoiceObligation {
+    pub safety: Safety,
+    /// Each latch of the spec, with the latch of its copy. They are equal once the start state has been forgotten.
+    pub twins: Vec<[Lit; 2]>,
+    /// The signal that is true from the first compared cycle on.
+    pub comparing: Lit,
+}
+
+/// Describes the copy of the spec within the impl, for `Guess::mirrors`. While a flop of the spec is X it takes the
+/// value of its copy, and not of the impl's flop, so that the two can be equal in every cycle. The tied flops of the copy
+/// get their start values when the opening cycles are folded, and need no multiplexer.
+#[derive(Clone, Debug)]
+pub(crate) struct Mirror {
+    /// The position of the copy's first flop among the flops of the impl.
+    first: usize,
+    /// For each flop of the copy, the flop of the original impl that it starts like.
+    ties: Vec<Option<Tie>>,
+}
+
+impl Mirror {
+    pub fn partners(&self) -> Vec<Option<Tie>> {
+        let tie = |spec| Some(Tie { spec, implementation: self.first + spec, inverted: false });
+        (0..self.ties.len()).map(tie).collect()
+    }
+
+    /// Sets the tied flops of the copy in `state`, which is the start state of the impl and the copy.
+    pub fn start_copy(&self, state: &mut [Lit]) {
+        for tie in self.ties.iter().flatten() {
+            state[self.first + tie.spec] = state[tie.implementation] ^ tie.inverted;
+        }
+    }
+}
+
 impl Problem {
     /// The spec's flops with no start value in the cone of influence of these outputs' X flags. The list is empty if
     /// the spec's start is not chosen, or if the choice is trusted to hide nothing: with `trust_start`, and under the
@@ -49,7 +83,7 @@ impl Problem {
     /// shows that the chosen start state of the spec hides no difference behind an X. It is `None` if the choice is
     /// trusted, or if each chosen flop that can affect their X flags is tied to its own flop of the impl with no start
     /// value.
-    pub fn choice_obligation(&self, encoding: &Encoding, holds: &[bool]) -> Result<Option<Safety>, Error> {
+    pub fn choice_obligation(&self, encoding: &Encoding, holds: &[bool]) -> Result<Option<ChoiceObligation>, Error> {
         let may_be_x = |(output, holds): &(&Output, &bool)| **holds && output.unknown != Lit::FALSE;
         let outputs: Vec<&Output> = self.outputs.iter().zip(holds).filter(may_be_x).map(|(output, _)| output).collect();
         let steering = self.steering_flops(&outputs);
@@ -70,8 +104,16 @@ impl Problem {
             return Ok(None);
         }
         let (extended, guess) = self.with_spec_copy(&ties, &guess, &outputs)?;
-        let folded = matches!(encoding, Encoding::Folded(_));
-        Ok(Some(if folded { extended.fold(&guess, 0).0 } else { extended.safety }))
+        let (safety, signal_map) = match encoding {
+            Encoding::Folded(_) => {
+                let (safety, signal_map, _) = extended.fold(&guess, 0);
+                (safety, signal_map)
+            }
+            _ => (extended.safety, extended.signal_map),
+        };
+        let (latches, first_copy) = (safety.aig.latches(), ties.len() + self.designs[1].netlist.flops.len());
+        let twins = (0..ties.len()).map(|flop| [flop, first_copy + flop].map(|at| latches[at].node.lit())).collect();
+        Ok(Some(ChoiceObligation { twins, comparing: signal_map.map_or(Lit::TRUE, |map| map.comparing), safety }))
     }
 
     /// Builds the problem whose impl also contains a copy of the spec, and moves the guess onto that impl. An output of
@@ -93,6 +135,7 @@ impl Problem {
         let mut cycle = implementation.cycle(&mut aig.graph, impl_state, &inputs);
         guess.extend(&mut aig.graph, &mut cycle);
         let start = |(&latch, tie): (&Lit, &Option<Tie>)| {
+            let tie = tie.filter(|_| !guess.mirrors);
             tie.map_or(latch, |tie| aig.graph.mux(has_started, latch, impl_state[tie.implementation] ^ tie.inverted))
         };
         let state: Vec<Lit> = copy_latches.iter().zip(ties).map(start).collect();
@@ -113,12 +156,16 @@ impl Problem {
         };
         let mut both = Design::new(implementation.source.clone(), netlist, None);
         both.fixed = 0..both.flops;
+        // `--init paired` finds the impl's flops by their names.
+        let named = both.netlist.flops.iter_mut().zip(&implementation.netlist.flops);
+        named.for_each(|(port, original)| port.named_in_file = original.named_in_file);
         let output = |output: &&Output| Output {
             signals: vec![Lit::TRUE, copy.image(output.unknown)],
             unknown: !output.unknown,
             ..Output::clone(output)
         };
-        let reading = Reading { namesakes: Some(self.namesakes()), ..Reading::clone(&self.reading) };
+        let mirror = guess.mirrors.then(|| Mirror { first: implementation.netlist.flops.len(), ties: ties.to_vec() });
+        let reading = Reading { namesakes: Some(self.namesakes()), mirror, ..Reading::clone(&self.reading) };
         let (designs, outputs) = (vec![spec.clone(), Arc::new(both)], outputs.iter().map(output).collect());
         let problem = Problem::assemble(designs, self.free_inputs(), outputs, Arc::new(reading), self.options.clone())?;
         let moved = |link: &Link| Link { signal: cycle.image(Lit::from_code(link.signal)).code(), ..*link };

@@ -10,7 +10,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::renames::{normalised, renamed};
 use crate::slicing::CutRule;
-use crate::{Design, Encoding, Error, Guess, Notion, Problem, Slicing, Tie, pattern};
+use crate::{Design, Error, Notion, Problem, Slicing, pattern};
 
 /// A candidate cut point: a signal of the spec and a signal of the impl that are expected to be equal.
 #[derive(Clone, Debug)]
@@ -80,7 +80,7 @@ fn boundaries(design: &Design) -> Vec<(String, Lit)> {
 }
 
 impl Problem {
-    /// Finds the slicing's cut points in the designs, other than those at paired flops, which `paired_flops` gives. It
+    /// Finds the slicing's cut points in the designs, other than those at paired flops. It
     /// also checks that the slicing's constraints and properties name real signals; the problem's options must list
     /// them already.
     pub fn cuts(&self, slicing: &Slicing) -> Result<Cuts, Error> {
@@ -143,22 +143,6 @@ impl Problem {
             Some((name, _)) if pairs.is_empty() => Err(impl_signals.lacks(&self.designs[1], &impl_name(name))),
             Some(_) => Ok(pairs),
         }
-    }
-
-    /// The register correspondence for slices: flops that match by name, or that the encoding's start-state function
-    /// links.
-    pub fn paired_flops(&self, encoding: &Encoding) -> Vec<Pair> {
-        let [spec, implementation] = [0, 1].map(|side| &self.designs[side].netlist);
-        let pair = |tie: Tie| Pair {
-            signals: [spec.flops[tie.spec].lit, implementation.flops[tie.implementation].lit ^ tie.inverted],
-            name: spec.flops[tie.spec].name.clone(),
-        };
-        let guess = if let Encoding::Folded(guess) = encoding { guess } else { &Guess::default() };
-        let linked = guess.links.iter().filter_map(|link| self.as_tie(link));
-        let mut ties: Vec<Tie> = linked.chain(self.namesakes()).collect();
-        ties.sort_by_key(|tie| (tie.spec, tie.implementation, tie.inverted));
-        ties.dedup();
-        ties.into_iter().map(pair).collect()
     }
 
     /// Whether a proof of `post-reboot` also proves `align`. It does if the reboot is an aligning sequence: there is no

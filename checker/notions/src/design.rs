@@ -97,6 +97,12 @@ impl Design {
         }
     }
 
+    /// Whether the flop only stores the X flag of another.
+    pub fn is_flag(&self, flop: usize) -> bool {
+        let flags = self.unknowns.as_ref().map_or(&[][..], |unknowns| &unknowns.flagged_flops);
+        flags.first().zip(flags.last()).is_some_and(|(first, last)| (first.1..=last.1).contains(&flop))
+    }
+
     /// Looks up a port, a flop or an internal net by its name.
     pub(crate) fn signal(&self, name: &str) -> Option<Lit> {
         match &self.model {

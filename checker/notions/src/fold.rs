@@ -14,7 +14,7 @@
 use lockstep_netlist::{Aig, Lit, NodeMap, Safety, Trace};
 
 use crate::miter::Miter;
-use crate::{Encoding, Guess, Problem, SignalMap, tuning};
+use crate::{Encoding, Guess, Problem, Side, SignalMap, tuning};
 
 /// The most nodes that the unrolled opening cycles may have together. This is part of the evidence format, not tuning:
 /// `verify` folds the miter again, and refuses evidence that exceeds the limit.
@@ -66,12 +66,13 @@ impl Problem {
     }
 
     /// Whether the first `cycles` opening cycles can be simulated and the rest unrolled. Each part has a size limit. It
-    /// is also ruled out if the spec's state is chosen, since simulation would lose the choice, and with black boxes,
+    /// is also ruled out if the spec's state is chosen or tied, since simulation would lose that, and with black boxes,
     /// whose inputs are compared in every cycle.
     pub(crate) fn can_simulate(&self, cycles: u32) -> bool {
         self.opening.checked_sub(cycles).is_some_and(|rest| self.can_unroll(rest))
             && (cycles as usize).saturating_mul(self.safety.aig.size()) <= MAX_SIMULATED_NODES
             && !self.guesses_start()
+            && self.tied_flops().is_empty()
             && self.reading.boxes.is_empty()
     }
 
@@ -142,6 +143,7 @@ impl Problem {
         }
         let mut state: Vec<Lit> =
             known.iter().zip(starts).map(|(value, &free)| value.map_or(free, Lit::constant)).collect();
+        self.reading.mirror.iter().for_each(|mirror| mirror.start_copy(&mut state[self.latches(Side::Impl)]));
 
         let (graph, mut is_allowed) = (&mut logic.graph, Lit::TRUE);
         let (links, mut failures) = (self.links(guess), vec![Lit::FALSE; self.outputs.len()]);

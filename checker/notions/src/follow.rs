@@ -30,8 +30,11 @@ impl Problem {
         let is_small = flops <= MAX_FLOPS && self.safety.aig.size() << flops <= MAX_NODES;
         // A spec state that makes an output X would stay in the set whatever the impl does, and so hide a difference.
         // The construction is therefore refused where the start state can affect an X.
-        let is_plain =
-            || self.deciding_flops().is_empty() && self.steering_flops(&Vec::from_iter(&self.outputs)).is_empty();
+        let is_plain = || {
+            self.deciding_flops().is_empty()
+                && self.tied_flops().is_empty()
+                && self.steering_flops(&Vec::from_iter(&self.outputs)).is_empty()
+        };
         (is_small && self.chooses_start() && !self.constrains_flops(Side::Spec) && is_plain()).then(|| 1 << flops)
     }
 

@@ -30,6 +30,11 @@ impl Formula {
         Formula { solver: Cadical::for_short_queries(), ..Formula::default() }
     }
 
+    /// A formula for many short queries about the signals of `graph`.
+    pub fn on(graph: Graph) -> Formula {
+        Formula { graph, ..Formula::for_short_queries() }
+    }
+
     /// How many nodes the solver has been given.
     pub(crate) fn variables(&self) -> usize {
         self.variables
@@ -71,7 +76,7 @@ impl Formula {
 
     /// Like `solve`, but gives up with `Stopped` after the given number of conflicts. Unlike a time limit, that gives
     /// the same result on every machine.
-    pub(crate) fn solve_within(
+    pub fn solve_within(
         &mut self,
         assumed: &[Lit],
         leaves: &[Lit],

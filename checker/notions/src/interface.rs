@@ -100,7 +100,7 @@ impl Interface {
             let (signals, unknown): (Vec<Lit>, _) =
                 (vec![spec.lit, implementation.lit], designs[0].is_unknown(spec.lit));
             let (is_at_box, is_at_memory) = (point >= ComparePoint::Box, point == ComparePoint::Memory);
-            Output { name: spec.name.clone(), unknown, signals, ports, is_at_box, is_at_memory }
+            Output { name: spec.name.clone(), unknown, signals, ports, is_at_box, is_at_memory, flops: None }
         };
         self.compared.iter().map(output).collect()
     }

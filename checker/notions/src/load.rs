@@ -123,9 +123,9 @@ fn load(
         .into_iter()
         .for_each(|unknowns| unknowns.twins.clone_from(&twins));
     let toggles = inputs.iter().any(|input| input.kind == InputKind::Toggling);
-    if steps.is_some() && !toggles && !options.resets.is_empty() {
+    if steps.is_some() && !toggles && !options.resets.is_empty() && options.reset_clocks.is_empty() {
         warnings.push(
-            "--reset counts steps here, in which no clock need have an edge; --clock NAME makes one toggle".into(),
+            "--reset counts steps here, in which no clock need have an edge; --clock NAME or --reset-clock NAME makes one toggle".into(),
         );
     }
     if options.latency > 0 {
@@ -136,7 +136,7 @@ fn load(
     }
     let caveat = (rules == Rules::Format4 && designs[0].unknowns.is_some()).then_some(OLD_RULES);
     warnings.extend(caveat.map(String::from));
-    let reading = Reading { attachments: Arc::new(attachments), rules, steps, boxes, caveat, namesakes };
+    let reading = Reading { attachments: Arc::new(attachments), rules, steps, boxes, caveat, namesakes, mirror: None };
     Ok(Loaded { designs: designs.into(), inputs, outputs, reading, warnings })
 }
 
@@ -171,6 +171,7 @@ fn load_model(source: Source, Loader { rules, saved, .. }: Loader) -> Result<Loa
         unknown: Lit::FALSE,
         is_at_box: false,
         is_at_memory: false,
+        flops: None,
     };
     Ok(Loaded {
         inputs: netlist.inputs.iter().map(|port| Input::new(&port.name, InputKind::Port)).collect(),

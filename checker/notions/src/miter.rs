@@ -6,6 +6,7 @@
 use lockstep_hdl::Rules;
 use lockstep_netlist::{Aig, Graph, Lit, NodeMap, Safety};
 
+use crate::choice::Mirror;
 use crate::rails::Rails;
 use crate::{Assumption, Guess, Notion, Output, Problem, Side, Signal, Tie};
 
@@ -56,7 +57,8 @@ impl Problem {
     /// Builds the miter, without reading `safety`, `compared` or `signal_map`, which are set from the result. `ties`
     /// start flops of the spec like flops of the impl. The guess affects only flops that can be X.
     pub(crate) fn miter(&self, ties: &[Tie], guess: &Guess) -> Miter {
-        let counted = self.opening.max(!ties.is_empty() as u32) as usize;
+        let is_cut = self.options.notion == Notion::Combinational;
+        let counted = self.opening.max(u32::from(is_cut || !ties.is_empty())) as usize;
         let inits: Vec<Vec<Option<bool>>> = self.sides().map(|side| self.latch_inits(side)).collect();
         let mut aig = Aig::new(self.inputs.len(), [inits.concat(), vec![Some(false); counted]].concat());
         let latches: Vec<Lit> = aig.latches().iter().map(|latch| latch.node.lit()).collect();
@@ -64,16 +66,17 @@ impl Problem {
         let (flops, counter) = latches.split_at(latches.len() - counted);
         let since = [&[Lit::TRUE], counter].concat();
         since.windows(2).for_each(|pair| aig.set_next(pair[1].node(), pair[0]));
-        let (comparing, assuming) = (since[self.opening as usize], since[self.assumed_from as usize]);
+        let comparing = if is_cut { !since[1] } else { since[self.opening as usize] };
+        let assuming = since[self.assumed_from as usize];
 
         let inputs = self.wire_inputs(&mut aig, &since);
         let mut state = flops.to_vec();
         for tie in ties {
             let partner = flops[inits[0].len() + tie.implementation] ^ tie.inverted;
-            state[tie.spec] = aig.graph.mux(since[1], flops[tie.spec], partner);
+            state[tie.spec] = if is_cut { partner } else { aig.graph.mux(since[1], flops[tie.spec], partner) };
         }
         let flagged_flops = self.designs[0].unknowns.iter().flat_map(|unknowns| &unknowns.flagged_flops);
-        for &(_, flag) in flagged_flops.filter(|_| guess.resolves) {
+        for &(_, flag) in flagged_flops.filter(|_| guess.resolves || is_cut) {
             state[flag] = Lit::constant(inits[0][flag] == Some(true));
         }
         let mut cycles: Vec<Rails> = Vec::new();
@@ -92,7 +95,7 @@ impl Problem {
             cycles.push(cycle);
         }
 
-        if !self.options.notion.is_ternary(Side::Spec) {
+        if !self.options.notion.is_ternary(Side::Spec) && !is_cut {
             self.fill_unknown_flops(&mut aig, guess);
         }
 
@@ -101,7 +104,7 @@ impl Problem {
         for output in &self.outputs {
             let sides: Vec<[Lit; 2]> = output.signals.iter().zip(&cycles).map(|(&lit, cycle)| cycle.of(lit)).collect();
             let [differs, is_seen] = self.compare_output(graph, output, sides, cycles[0].of(output.unknown));
-            bads.push(graph.and(if output.is_at_box { Lit::TRUE } else { comparing }, differs));
+            bads.push(graph.and(if output.is_at_box && !is_cut { Lit::TRUE } else { comparing }, differs));
             compared.push(graph.and(comparing, is_seen));
         }
         // A constraint that is X excludes no run.
@@ -130,7 +133,8 @@ impl Problem {
     /// two flops equal in every cycle, which engines find far sooner than "equal unless X".
     fn fill_unknown_flops(&self, aig: &mut Aig, guess: &Guess) {
         let Some(unknowns) = &self.designs[0].unknowns else { return };
-        let (partners, latches) = (self.partners(guess), aig.latches().to_vec());
+        let partners = self.reading.mirror.as_ref().map_or_else(|| self.partners(guess), Mirror::partners);
+        let latches = aig.latches().to_vec();
         let impl_latches = &latches[self.designs[0].netlist.flops.len()..];
         for (flop, flag, tie) in
             unknowns.flagged_flops.iter().filter_map(|&(flop, flag)| Some((flop, flag, partners[flop]?)))

@@ -68,6 +68,19 @@ fn hints(design: &Design) -> Vec<Hint> {
     hints
 }
 
+impl Design {
+    /// For each flop, the names by which a user may know it: its own, unless a tool has numbered it, and then those of
+    /// the nets that it drives. A flop with no such name keeps its numbered one.
+    pub fn flop_names(&self) -> Vec<Vec<String>> {
+        let mut names = vec![Vec::new(); self.netlist.flops.len()];
+        hints(self).into_iter().filter(|hint| !is_numbered(&hint.name)).for_each(|hint| names[hint.flop].push(hint.name));
+        for (names, port) in names.iter_mut().zip(&self.netlist.flops).filter(|(names, _)| names.is_empty()) {
+            names.push(port.name.clone());
+        }
+        names
+    }
+}
+
 /// Whether a tool has generated the name from a counter, as Yosys does with `_123_`.
 fn is_numbered(name: &str) -> bool {
     let last = name.rsplit(['/', '.']).next().and_then(|leaf_name| leaf_name.split('[').next());
@@ -77,7 +90,7 @@ fn is_numbered(name: &str) -> bool {
 
 /// Normalises a name for matching. Synthesis calls the flop of `q[3]` either `q_reg[3]` or `q[3]$_DFF_P_`, and all
 /// three get the same key.
-fn key(name: &str) -> String {
+pub fn name_key(name: &str) -> String {
     let normal = normalised(name.split("$_").next().unwrap_or(name));
     let index = normal.trim_end_matches(|character: char| character.is_ascii_digit() || character == '_').len();
     normal[..index].strip_suffix("_reg").map_or(normal.clone(), |stem| [stem, &normal[index..]].concat())
@@ -113,7 +126,7 @@ pub(crate) fn pair(designs: [&Design; 2], renames: &[Rename]) -> Vec<Tie> {
     let mut classes: FxHashMap<String, [Vec<&Hint>; 2]> = FxHashMap::default();
     for (side, hints) in hints.iter().enumerate() {
         for hint in hints.iter().filter(|hint| keeps_numbers || !is_numbered(&hint.name)) {
-            classes.entry(key(&hint.name)).or_default()[side].push(hint);
+            classes.entry(name_key(&hint.name)).or_default()[side].push(hint);
         }
     }
     let mut votes: BTreeMap<(usize, usize, bool), u32> = BTreeMap::new();

@@ -24,11 +24,12 @@ pub enum Notion {
     Steady,
     Align,
     Fsm,
+    Combinational,
 }
 
-use Notion::{Align, Cover, Delay, Fsm, PostReboot, Refine, Reset, Safe, Steady, Ternary};
+use Notion::{Align, Combinational, Cover, Delay, Fsm, PostReboot, Refine, Reset, Safe, Steady, Ternary};
 
-const WORDS: [(Notion, &str); 9] = [
+const WORDS: [(Notion, &str); 10] = [
     (Safe, "safe"),
     (Reset, "reset"),
     (PostReboot, "post-reboot"),
@@ -38,6 +39,7 @@ const WORDS: [(Notion, &str); 9] = [
     (Steady, "steady"),
     (Align, "align"),
     (Fsm, "fsm"),
+    (Combinational, "combinational"),
 ];
 
 impl Notion {
@@ -53,6 +55,7 @@ impl Notion {
             Steady => "where both 3-valued outputs are 0 or 1, they agree".into(),
             Align => "some sequence takes every pair of states to an equivalent pair".into(),
             Fsm => "each state of either design has an equivalent state in the other".into(),
+            Combinational => "the outputs and the next states of paired flops agree, for any values of the flops".into(),
         }
     }
 
@@ -62,7 +65,12 @@ impl Notion {
     }
 
     pub fn takes_opening(self) -> bool {
-        !matches!(self, Delay(_) | Align | Fsm)
+        !self.is_about_behaviours() && self != Combinational
+    }
+
+    /// Whether the notion compares how states of the designs behave, apart from any one run from the start.
+    pub fn is_about_behaviours(self) -> bool {
+        matches!(self, Delay(_) | Align | Fsm)
     }
 
     /// Whether the notion can be proved in slices.
@@ -107,7 +115,7 @@ impl Notion {
             (Ternary, _) => &[Cover],
             (Cover, _) => &[Refine],
             (Delay(_) | Align | Refine, _) => &[Steady],
-            (Steady, _) => &[],
+            (Steady | Combinational, _) => &[],
         };
         weaker.iter().any(|notion| notion.implies(other))
     }

@@ -20,11 +20,17 @@ pub struct Options {
     /// How ports are paired. `None` pairs them by name, or by position when neither file names them.
     pub matching: Option<Matching>,
     pub top: Option<String>,
-    /// The flops of the spec that the miter of `safe` or `delay` starts like flops of the impl. `None` ties them by
-    /// name.
+    /// The flops of the spec that the miter starts like flops of the impl, under `safe`, `delay` or `Init::Paired`.
+    /// Under `combinational` these are the pairs at which the designs are cut. `None` ties flops by name.
     pub ties: Option<Vec<Tie>>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub reboot: Option<Stimulus>,
+    /// For how many further opening cycles the inputs of `resets` are held at their opposite values.
+    #[serde(default, skip_serializing_if = "is_zero")]
+    pub release: u32,
+    /// The clock inputs that toggle in the opening cycles, and are free after them.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub reset_clocks: Vec<String>,
     /// Patterns for outputs that are left out.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub ignore: Vec<String>,
@@ -82,10 +88,11 @@ impl Options {
         all.filter_map(|assignment| assignment.split_once('=')).collect()
     }
 
-    /// The number of opening cycles that `--reset`, `--reboot` and `--from-cycle` ask for: the greatest of them.
+    /// The number of opening cycles that `--reset` with its `--release`, `--reboot` and `--from-cycle` ask for: the
+    /// greatest of them.
     pub fn opening(&self) -> u32 {
         let reboot = self.reboot.iter().map(|stimulus| stimulus.cycles.len().try_into().unwrap_or(u32::MAX));
-        self.resets.iter().map(|hold| hold.cycles).chain(reboot).fold(self.from_cycle, u32::max)
+        self.resets.iter().map(|hold| hold.cycles.saturating_add(self.release)).chain(reboot).fold(self.from_cycle, u32::max)
     }
 
     pub fn first_compared(&self) -> u32 {
@@ -107,7 +114,13 @@ impl Options {
             Notion::PostReboot if self.opening() == 0 => {
                 "--notion post-reboot needs opening cycles: add --reset, --reboot or --from-cycle".into()
             }
-            Notion::Fsm if self.latency > 0 => "--notion fsm compares states, so it takes no --latency".into(),
+            Notion::Fsm | Notion::Combinational if self.latency > 0 => {
+                format!("--notion {notion} compares states, so it takes no --latency")
+            }
+            _ if self.release > 0 && self.resets.is_empty() => "--release needs a --reset to release".into(),
+            _ if !self.reset_clocks.is_empty() && self.opening() == 0 => {
+                "--reset-clock needs opening cycles: add --reset, --reboot or --from-cycle".into()
+            }
             _ if first > MAX_OPENING => {
                 format!("the cycles before the first compared one have a limit of {MAX_OPENING}, not {first}")
             }
@@ -125,6 +138,8 @@ keywords! {
         Zero = "zero",
         /// Declared values are dropped.
         Unknown = "unknown",
+        /// A flop with no declared value starts like its namesake in the other design, if it has one.
+        Paired = "paired",
     }
 }
 
@@ -138,9 +153,10 @@ keywords! {
 }
 
 impl Init {
+    /// The start value of a flop, apart from any that `Paired` gives it from its namesake.
     pub fn apply(self, declared: Option<bool>) -> Option<bool> {
         match self {
-            Init::Declared => declared,
+            Init::Declared | Init::Paired => declared,
             Init::Zero => declared.or(Some(false)),
             Init::Unknown => None,
         }

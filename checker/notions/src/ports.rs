@@ -3,6 +3,8 @@
 use lockstep_hdl::names::suggestion;
 use lockstep_netlist::Lit;
 
+use crate::Tie;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Side {
@@ -52,6 +54,8 @@ pub struct Output {
     /// Whether this is an input pin of a memory that is too large to be made of flops. A difference at such a pin need
     /// not show at a port.
     pub is_at_memory: bool,
+    /// The paired flops whose next states are compared here, under `combinational`. Such an output has no `ports`.
+    pub flops: Option<Tie>,
 }
 
 impl Side {

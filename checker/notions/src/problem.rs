@@ -5,7 +5,7 @@ use std::sync::Arc;
 use lockstep_netlist::{Aig, Lit, Netlist, Safety, Trace};
 
 use crate::error::mismatch;
-use crate::ports::find_input;
+use crate::opening::{force_opening, period};
 use crate::{
     Assumption, Design, Error, Guess, Init, Input, InputKind, Notion, Options, Output, Reading, Side, SignalMap, Tie,
 };
@@ -24,7 +24,7 @@ pub struct Problem {
     pub outputs: Vec<Output>,
     pub assumptions: Vec<Assumption>,
     pub reading: Arc<Reading>,
-    /// The number of steps for each cycle that an option counts: 2 if a `--clock` toggles, and else 1.
+    /// The number of steps for each cycle that an option counts: 2 if a `--clock` or `--reset-clock` toggles, and else 1.
     pub period: u32,
     /// The first step in which outputs are compared. The inputs of black boxes are compared from step 0.
     pub opening: u32,
@@ -79,7 +79,7 @@ impl Problem {
     pub(crate) fn assemble(
         designs: Vec<Arc<Design>>,
         mut inputs: Vec<Input>,
-        outputs: Vec<Output>,
+        mut outputs: Vec<Output>,
         reading: Arc<Reading>,
         mut options: Options,
     ) -> Result<Problem, Error> {
@@ -87,15 +87,9 @@ impl Problem {
         if options.notion.is_about_all_states() {
             options.init = Init::Unknown;
         }
-        let period = 1 + inputs.iter().any(|input| input.kind == InputKind::Toggling) as u32;
-        for hold in &options.resets {
-            let position = find_input(&inputs, &hold.input).or_else(|why| mismatch(format!("--reset: {why}")))?;
-            let held = (hold.value, hold.cycles * period);
-            if inputs[position].held.replace(held).is_some_and(|earlier| earlier != held) {
-                return mismatch(format!("--reset: input `{}` is held in two ways", hold.input));
-            }
-        }
-        options.reboot.iter().try_for_each(|stimulus| stimulus.apply(&mut inputs, period))?;
+        outputs.retain(|output| output.flops.is_none());
+        let period = period(&inputs, &options);
+        force_opening(&mut inputs, &options, period)?;
         let parse = |text: &String| {
             Assumption::parse(text, &inputs, &designs, options.notion)
                 .or_else(|why| mismatch(format!("--assume `{text}`: {why}")))
@@ -121,7 +115,8 @@ impl Problem {
             assumptions,
         };
         let notion = problem.options.notion;
-        if let Some(side) = problem.sides().find(|&side| !notion.takes_opening() && problem.constrains_flops(side)) {
+        let is_refused = |side: &Side| notion.is_about_behaviours() && problem.constrains_flops(*side);
+        if let Some(side) = problem.sides().find(is_refused) {
             let path = problem.designs[side as usize].source.path.display();
             return mismatch(format!("{path} has a constraint that depends on a flop, which {notion} cannot model"));
         }
@@ -129,7 +124,7 @@ impl Problem {
             let others = if problem.has_abstract_memories() { "safe" } else { "safe, reset or post-reboot" };
             return mismatch(format!("--notion {notion} cannot be used {obstacle}; use {others}"));
         }
-        let ties = problem.ties()?;
+        let ties = if notion == Notion::Combinational { problem.cut_at_flops()? } else { problem.ties()? };
         let miter = problem.miter(&ties, &Guess::default());
         (problem.safety, problem.compared, problem.signal_map) = (miter.safety, miter.compared, miter.signal_map);
         problem.options.ties = Some(ties);
@@ -144,12 +139,15 @@ impl Problem {
         let unknowns = self.designs[0].unknowns.as_ref();
         // The designs share the data read from a memory too large for flops, which is right only if the memory starts
         // alike in both.
-        let starts_alike = notion == Notion::Safe || self.options.init == Init::Zero && !notion.is_ternary(Side::Spec);
+        let starts_alike = matches!(notion, Notion::Safe | Notion::Combinational)
+            || matches!(self.options.init, Init::Zero | Init::Paired) && !notion.is_ternary(Side::Spec);
+        let can_pair = !notion.is_ternary(Side::Spec) && !notion.is_about_behaviours();
         match notion {
             _ if self.has_abstract_memories() && !starts_alike => Some(
                 "with a memory that is too large to be made of flops, unless the notion is binary with --init zero",
             ),
-            _ if notion.takes_opening() => None,
+            _ if self.options.init == Init::Paired && !can_pair => Some("with --init paired"),
+            _ if !notion.is_about_behaviours() => None,
             _ if !self.reading.boxes.is_empty() => Some("with black boxes"),
             _ if has(InputKind::Toggling) => Some("with a --clock that toggles"),
             _ if unknowns
@@ -183,7 +181,15 @@ impl Problem {
     /// The start values of a design's flops under the options.
     pub fn inits(&self, side: Side) -> Vec<Option<bool>> {
         let design = &self.designs[side as usize];
-        (0..design.netlist.flops.len()).map(|flop| design.init(flop, self.options.init)).collect()
+        let flops = 0..design.netlist.flops.len();
+        if self.options.notion == Notion::Combinational {
+            return flops.map(|flop| design.is_flag(flop).then_some(false)).collect();
+        }
+        let mut inits = Vec::from_iter(flops.map(|flop| design.init(flop, self.options.init)));
+        if self.options.init == Init::Paired {
+            self.inherit_values(side, &mut inits);
+        }
+        inits
     }
 
     /// The flops of a design in the cone of influence of the outputs and of their X flags, in ascending order.

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use lockstep_hdl::Rules;
 
+use crate::choice::Mirror;
 use crate::{Attachment, Tie};
 
 /// The facts that reading the designs has settled. They stay the same when the problem is recast for another notion.
@@ -19,4 +20,6 @@ pub struct Reading {
     pub caveat: Option<&'static str>,
     /// The flops that match by name. `None` means that flops are matched later, by exactly equal names only.
     pub(crate) namesakes: Option<Vec<Tie>>,
+    /// Where the impl holds a copy of the spec, if this problem is the second obligation of another.
+    pub(crate) mirror: Option<Mirror>,
 }

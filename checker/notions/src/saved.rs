@@ -13,7 +13,7 @@ use serde::{Deserialize, Serialize};
 use crate::error::mismatch;
 use crate::interface::{ComparePoint, Interface};
 use crate::rails::{Rails, X};
-use crate::{Design, Error, Formula, InputKind, Notion, Options, Problem, Side, Tie};
+use crate::{Design, Error, Formula, Init, InputKind, Notion, Options, Problem, Side, Tie};
 
 /// The prefix of the name of an output that is added to a saved circuit only to expose an internal signal.
 const PROBE: &str = "probe ";
@@ -254,10 +254,11 @@ impl Interface {
 impl Analysis {
     /// Returns the saved name-based register correspondence. Most of its pairs are only hints. The pairs that can
     /// change what is proved must be exactly those of `named`, the matching that was just computed: that is every pair
-    /// if there are constraints or properties, and else the pairs of flops that decide where an X arises.
+    /// with constraints, properties, `--init paired` or `combinational`, and else the pairs of flops that decide where an X arises.
     pub(crate) fn namesakes(&self, designs: &[Design; 2], named: &[Tie], options: &Options) -> Result<Vec<Tie>, Error> {
         let [spec_flops, impl_flops] = designs.each_ref().map(|design| design.netlist.flops.len());
-        let mut must_match = vec![!options.statements.is_empty(); spec_flops];
+        let is_asked_about = options.init == Init::Paired || options.notion == Notion::Combinational;
+        let mut must_match = vec![is_asked_about || !options.statements.is_empty(); spec_flops];
         designs[0].unknowns.iter().flat_map(|unknowns| &unknowns.deciding).for_each(|&flop| must_match[flop] = true);
         let counted = |ties: &[Tie]| {
             let mut ties = Vec::from_iter(ties.iter().copied().filter(|tie| must_match[tie.spec]));

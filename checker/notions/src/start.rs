@@ -4,6 +4,8 @@
 //! the impl's state to the spec's that makes the outputs agree proves that. Such a function only reads the impl, so it
 //! cannot exclude any of the impl's states.
 
+use std::cell::LazyCell;
+
 use lockstep_netlist::{Graph, Latch, Lit, NodeMap};
 use rustc_hash::{FxHashMap, FxHashSet};
 use serde::{Deserialize, Serialize};
@@ -24,6 +26,10 @@ pub struct Guess {
     /// values in place of X give the same.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub resolves: bool,
+    /// Which of two forms `Problem::choice_obligation` has; see `Mirror`. Both show the same, and this one is easier to
+    /// prove. The other is kept for the evidence that has it.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub mirrors: bool,
 }
 
 /// One assignment of a start-state function: the spec's `flop` takes the value that the impl's `signal`, an AIGER
@@ -105,22 +111,19 @@ impl Problem {
     }
 
     /// The pairs of flops that match by name, in the spec's order.
-    pub(crate) fn namesakes(&self) -> Vec<Tie> {
+    pub fn namesakes(&self) -> Vec<Tie> {
         let (spec, implementation) = (&self.designs[0].netlist, &self.designs[self.designs.len() - 1].netlist);
         self.reading.namesakes.clone().unwrap_or_else(|| namesakes::by_equal_names(spec, implementation))
     }
 
     /// The pairs of flops that match by name, without flops that Lockstep has added or whose names it has made up.
     pub fn named_pairs(&self) -> Vec<Tie> {
-        let is_named = |side: usize, flop: usize| {
-            flop < self.designs[side].flops && self.designs[side].netlist.flops[flop].named_in_file
-        };
-        let all = self.is_equivalence().then(|| self.namesakes()).into_iter().flatten();
-        all.filter(|tie| is_named(0, tie.spec) && is_named(1, tie.implementation)).collect()
+        let is_written = |tie: &Tie| tie.spec < self.designs[0].flops && tie.implementation < self.designs[1].flops;
+        self.pairs_by_name().into_iter().filter(is_written).collect()
     }
 
     /// The link as a pair of flops, if its signal is a flop of the impl and not a gate or an input.
-    pub(crate) fn as_tie(&self, link: &Link) -> Option<Tie> {
+    pub fn as_tie(&self, link: &Link) -> Option<Tie> {
         let signal = Lit::from_code(link.signal);
         let implementation = self.designs[1].netlist.aig.latch_position(signal.node())?;
         Some(Tie { spec: link.flop, implementation, inverted: signal.is_inverted() })
@@ -151,21 +154,25 @@ impl Problem {
             .iter()
             .filter(|_| self.chooses_start())
             .flat_map(|unknowns| unknowns.deciding.iter().copied());
-        deciding.filter(|&flop| spec.init(flop, self.options.init).is_none()).collect()
+        let inits = LazyCell::new(|| self.inits(Side::Spec));
+        deciding.filter(|&flop| inits[flop].is_none()).collect()
     }
 
-    /// The flops of the spec that decide where an X arises, whose start could otherwise be chosen, and that have a
-    /// namesake, each with that namesake. They must start like it, since some of their values tend to make every output
-    /// X, which would explain any impl.
+    /// The flops of the spec that must start like flops of the impl, each with that flop. As a rule these are the flops
+    /// that decide where an X arises, whose start could otherwise be chosen, and that have a namesake: some of their
+    /// values tend to make every output X, which would explain any impl. `--init paired` and `combinational` tie more.
     pub fn tied_flops(&self) -> Vec<Tie> {
-        let deciding = self.deciding_flops();
-        let partners = if deciding.is_empty() { Vec::new() } else { self.partners(&Guess::default()) };
-        deciding.into_iter().filter_map(|flop| partners[flop]).collect()
+        self.required_ties().unwrap_or_else(|| {
+            let deciding = self.deciding_flops();
+            let partners = if deciding.is_empty() { Vec::new() } else { self.partners(&Guess::default()) };
+            deciding.into_iter().filter_map(|flop| partners[flop]).collect()
+        })
     }
 
     /// Whether a flop that decides where an X arises has no match by name, so that its start value is still chosen.
     pub fn may_choose_unknowns(&self) -> bool {
-        self.tied_flops().len() < self.deciding_flops().len()
+        let tied = FxHashSet::from_iter(self.tied_flops().into_iter().map(|tie| tie.spec));
+        self.deciding_flops().iter().any(|flop| !tied.contains(flop))
     }
 
     /// The guess's links, followed by a link for each of the `tied_flops`. A later link overrules an earlier one.
@@ -176,19 +183,16 @@ impl Problem {
     }
 
     /// The ties with which the miter starts the spec: those of the options, after checking them, or else the namesakes
-    /// whose flop in the spec has no start value. There are none unless the spec's start may be chosen.
+    /// whose flop in the spec has no start value. Unless the spec's start may be chosen, only `tied_flops` are tied.
     pub(crate) fn ties(&self) -> Result<Vec<Tie>, Error> {
         let (chosen, inits) = (self.chooses_start(), self.inits(Side::Spec));
-        let can_tie = |flop: usize| chosen && inits.get(flop) == Some(&None);
+        let fixed = FxHashMap::from_iter(self.tied_flops().into_iter().map(|tie| (tie.spec, tie)));
+        let can_tie = |flop: usize| chosen && inits.get(flop) == Some(&None) || fixed.contains_key(&flop);
         let Some(ties) = &self.options.ties else {
-            return Ok(if chosen {
-                self.namesakes().into_iter().filter(|tie| can_tie(tie.spec)).collect()
-            } else {
-                Vec::new()
-            });
+            let namesakes = (chosen || !fixed.is_empty()).then(|| self.namesakes());
+            return Ok(namesakes.into_iter().flatten().filter(|tie| can_tie(tie.spec)).collect());
         };
-        let (mut tied, fixed) =
-            (FxHashSet::default(), FxHashMap::from_iter(self.tied_flops().into_iter().map(|tie| (tie.spec, tie))));
+        let mut tied = FxHashSet::default();
         let fits = |tie: &Tie| {
             can_tie(tie.spec)
                 && tie.implementation < self.designs[1].netlist.flops.len()

@@ -68,8 +68,8 @@ pub struct Tally {
     /// The number of slices whose proofs count, because all that they assume is proved too.
     pub slices: usize,
     pub cuts: usize,
-    /// The number of cuts that were dropped because they were false, or too hard to prove.
-    pub removed: usize,
+    /// The cuts that were dropped because they were false, or too hard to prove.
+    pub removed: Vec<Label>,
     pub rounds: usize,
     /// Whether each constraint is proved, in the order of `Whole::constraints`.
     pub constraints: Vec<bool>,

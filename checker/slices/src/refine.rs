@@ -187,7 +187,7 @@ impl Refiner<'_> {
                 (Conclusion::TimedOut, _) if !is_cut || claim.timeouts + 1 < MAX_CUT_TIMEOUTS => claim.timeouts += 1,
                 (Conclusion::TimedOut | Conclusion::Exhausted, _) => {
                     claim.state = State::Removed;
-                    self.tally.removed += 1;
+                    self.tally.removed.push(claim.label);
                 }
                 _ => {}
             }
@@ -213,7 +213,7 @@ impl Refiner<'_> {
                 for claim in self.claims.iter_mut().filter(|claim| !matches!(claim.kind, Kind::Objective(_))) {
                     if (values.value(claim.sides[0]) ^ values.value(claim.sides[1])) & lanes != 0 {
                         let was_live = std::mem::replace(&mut claim.state, State::Removed) != State::Removed;
-                        self.tally.removed += usize::from(was_live && matches!(claim.kind, Kind::Cut { .. }));
+                        self.tally.removed.extend((was_live && matches!(claim.kind, Kind::Cut { .. })).then_some(claim.label));
                     }
                 }
                 !(self.stop)()

@@ -2,27 +2,29 @@
 //! constraint and survive random simulation, and pairs of latches that behave alike in that simulation.
 
 use lockstep_netlist::{Lit, Logic, NodeMap};
+use lockstep_task::Label;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::tuning::SCREENING_CYCLES;
 use crate::whole::{Failures, Runs, mix};
 use crate::{Cut, Whole};
 
-/// Returns the cuts to begin with, and the number of the caller's cuts that simulation has refuted. Any objective that
+/// Returns the cuts to begin with, and the labels of the caller's cuts that simulation has refuted. Any objective that
 /// fails in the simulation is recorded in `failures`.
-pub(crate) fn screen(whole: &Whole, seed: u64, failures: &mut Failures, stop: &dyn Fn() -> bool) -> (Vec<Cut>, usize) {
+pub(crate) fn screen(whole: &Whole, seed: u64, failures: &mut Failures, stop: &dyn Fn() -> bool) -> (Vec<Cut>, Vec<Label>) {
     let (model, aig) = (&**whole.model, whole.model.aig());
     let bads = model.objectives().iter().map(|objective| objective.bad);
     let matters = aig.cone(bads.chain(whole.constraints.iter().map(|constraint| constraint.holds)));
     let mut cuts = whole.cuts.clone();
     cuts.retain(|cut| cut.signals.iter().all(|lit| lit.is_constant() || matters[lit.node()]));
-    let offered = cuts.len();
+    let mut removed = Vec::new();
 
     // Each latch, inverted if need be so that it starts at 0 in the first run, with a hash of its values so far. The
     // hash stays 0 while all those values are 0.
     let mut histories: Vec<(Lit, u64)> = Vec::new();
     Runs { model, guides: &[], seed }.simulate(SCREENING_CYCLES, whole.given, failures, |values, lanes| {
-        cuts.retain(|cut| (values.value(cut.signals[0]) ^ values.value(cut.signals[1])) & lanes == 0);
+        let is_false = |cut: &mut Cut| (values.value(cut.signals[0]) ^ values.value(cut.signals[1])) & lanes != 0;
+        removed.extend(cuts.extract_if(.., is_false).map(|cut| cut.label));
         if histories.is_empty() && whole.twins.is_some() {
             histories.extend(aig.latches().iter().map(|latch| (latch.node.lit() ^ (values[latch.node] & 1 == 1), 0)));
         }
@@ -31,7 +33,6 @@ pub(crate) fn screen(whole: &Whole, seed: u64, failures: &mut Failures, stop: &d
             .for_each(|(lit, hash)| *hash = mix(*hash, values[lit.node()].invert_if(lit.is_inverted())));
         !stop()
     });
-    let removed = offered - cuts.len();
     cuts.extend(twins(whole, &cuts, &histories, &matters));
     (cuts, removed)
 }

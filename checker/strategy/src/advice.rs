@@ -3,13 +3,21 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use lockstep_correspondence::find_opening;
 use lockstep_evidence::Replay;
-use lockstep_notions::{Hold, Init, InputKind, Notion, Options, Problem, Side, Verdict};
+use lockstep_notions::{Init, Notion, Options, Problem, Verdict};
 
-use crate::tuning::advice::{MAX_RESET_CYCLES, RESET_SEARCH_BUDGET};
 use crate::{Error, Inquiry, Outcome};
 
-impl Inquiry<'_> {
+impl<'a> Inquiry<'a> {
+    /// The inquiry for a check under other options than the user's.
+    pub(crate) fn for_advice(&self) -> Inquiry<'a> {
+        let mut inquiry = self.with_all_engines();
+        // The user's cuts were given for the notion that was asked for, and need not suit another.
+        (inquiry.settings.certify, inquiry.has_rivals, inquiry.cuts) = (false, false, None);
+        inquiry
+    }
+
     /// Returns command-line flags under which the failed check is proved to pass, if it finds any. It tries another
     /// notion, a reset and other start values, each for at most `time`. It tries none unless some flop has no start
     /// value and the difference may depend on that.
@@ -17,13 +25,11 @@ impl Inquiry<'_> {
         let problem = &failed.case.problem;
         let has_valueless =
             problem.is_equivalence() && problem.sides().any(|side| problem.uninitialised_flops(side) > 0);
-        if !has_valueless || !failed.fails() || differs_from_any_state(failed)? {
+        let is_cut = problem.options.notion == Notion::Combinational;
+        if !has_valueless || is_cut || !failed.fails() || differs_from_any_state(failed)? {
             return Ok(None);
         }
-        let mut inquiry = self.with_all_engines();
-        (inquiry.settings.certify, inquiry.has_rivals) = (false, false);
-        // The user's cuts were given for the notion that was asked for, and need not suit another.
-        inquiry.cuts = None;
+        let inquiry = self.for_advice();
         let asked = Options { ties: None, ..problem.options.clone() };
         let is_free = !asked.notion.is_about_all_states();
         let mut candidates = Vec::new();
@@ -31,17 +37,13 @@ impl Inquiry<'_> {
             candidates.push(("--notion safe".into(), Options { notion: Notion::Safe, ..asked.clone() }));
         }
         candidates.push((String::new(), Options { notion: Notion::Delay(0), ..asked.clone() }));
-        if let Some(hold) = likely_reset(problem) {
-            let (replaced, kept): (Vec<Hold>, _) =
-                asked.resets.iter().cloned().partition(|other| other.input == hold.input);
-            let mut flags = format!("--reset {hold}");
-            replaced.first().inspect(|old| flags += &format!(" in place of {old}"));
-            let notion = if asked.notion.takes_opening() { asked.notion } else { Notion::Safe };
-            let flags = if notion == asked.notion { flags } else { format!("--notion {notion} {flags}") };
-            candidates.push((flags, Options { notion, resets: [kept, vec![hold]].concat(), ..asked.clone() }));
-        }
+        candidates.extend(self.within(time, |limited| limited.with_other_reset(problem)));
         if is_free && asked.init == Init::Unknown {
             candidates.push(("--init declared".into(), Options { init: Init::Declared, ..asked.clone() }));
+        }
+        // Only this gives the impl's flops the values that the spec declares.
+        if is_free && asked.init == Init::Declared && has_declared(problem) {
+            candidates.push(("--init paired".into(), Options { init: Init::Paired, ..asked.clone() }));
         }
         candidates.extend(is_free.then(|| ("--init zero".into(), Options { init: Init::Zero, ..asked.clone() })));
         for (flags, options) in candidates {
@@ -59,6 +61,25 @@ impl Inquiry<'_> {
         }
         Ok(None)
     }
+
+    /// The flags and options of the opening cycles that the designs seem to need, in place of any `--reset`.
+    fn with_other_reset(&self, problem: &Problem) -> Option<(String, Options)> {
+        let asked = &problem.options;
+        let notion = if asked.notion.takes_opening() && asked.notion != Notion::PostReboot { asked.notion } else { Notion::Safe };
+        let (resets, release, reset_clocks, ties) = Default::default();
+        let bare = problem.recast(Options { notion, resets, release, reset_clocks, ties, ..asked.clone() }).ok()?;
+        let opening = find_opening(&bare, self.correspondence(problem)?, 1, &|| self.is_stopped());
+        let (mut flags, mut options) = (opening.flags(&bare), opening.applied_to(&bare, bare.options.clone()));
+        if asked.notion.takes_opening() {
+            options.notion = asked.notion;
+        } else {
+            flags = format!("--notion {notion} {flags}");
+        }
+        if !asked.resets.is_empty() {
+            flags += &format!(" in place of {}", Vec::from_iter(asked.resets.iter().map(ToString::to_string)).join(" and "));
+        }
+        (options != Options { ties: None, ..asked.clone() }).then_some((flags, options))
+    }
 }
 
 fn has_declared(problem: &Problem) -> bool {
@@ -71,34 +92,4 @@ fn differs_from_any_state(failed: &Outcome) -> Result<bool, Error> {
     let options = Options { notion: Notion::Steady, init: Init::Unknown, ties: None, ..problem.options.clone() };
     let (Ok(steady), Some(trace)) = (problem.recast(options), failed.failing_trace()) else { return Ok(false) };
     Ok(Replay::run(&steady, steady.trace([&[], &[]], trace.inputs))?.failures.iter().any(Option::is_some))
-}
-
-/// Guesses the reset: the input that, when held, takes the most flops out of X, with the fewest cycles that do so.
-/// Returns `None` if no input that the budget covers does better than holding none.
-fn likely_reset(problem: &Problem) -> Option<Hold> {
-    let nodes: usize = problem.designs.iter().map(|design| design.netlist.aig.size()).sum();
-    let tried = RESET_SEARCH_BUDGET / (2 * MAX_RESET_CYCLES as usize * nodes);
-    let known_by_cycle = |held: Option<(usize, bool)>| {
-        let inputs: Vec<Option<bool>> =
-            (0..problem.inputs.len()).map(|input| Some(held.filter(|held| held.0 == input)?.1)).collect();
-        let mut states =
-            [Side::Spec, Side::Impl].map(|side| vec![None; problem.designs[side as usize].netlist.flops.len()]);
-        let cycle = |_| {
-            for (state, design) in states.iter_mut().zip(&problem.designs) {
-                *state = design.netlist.aig.next_state(&design.evaluate(state, &inputs));
-            }
-            states.iter().flatten().flatten().count()
-        };
-        (0..MAX_RESET_CYCLES).map(cycle).collect::<Vec<usize>>()
-    };
-    let unaided = known_by_cycle(None).into_iter().max()?;
-    let ports = (0..problem.inputs.len()).filter(|&input| problem.inputs[input].kind == InputKind::Port);
-    let holds = ports.take(tried).flat_map(|input| [(input, true), (input, false)]);
-    let gains = holds.filter_map(|held| {
-        let known = known_by_cycle(Some(held));
-        let most = known.iter().copied().max().filter(|&most| most > unaided)?;
-        Some((std::cmp::Reverse(most), known.iter().position(|&count| count == most)? as u32 + 1, held))
-    });
-    let (_, cycles, (input, value)) = gains.min()?;
-    Some(Hold { input: problem.inputs[input].name.clone(), value, cycles })
 }

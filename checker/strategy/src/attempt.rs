@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use lockstep_evidence::{Case, Finding, Proof, Refusal, Replay};
 use lockstep_netlist::Trace;
-use lockstep_notions::{Argument, Encoding, Guess, Problem};
+use lockstep_notions::{Argument, Encoding, Guess, Init, Notion, Problem};
 use lockstep_task::{Answer, Conclusion, Job, Settings};
 
 use crate::encoded_job::shifted;
@@ -26,7 +26,9 @@ impl Inquiry<'_> {
     /// cycles too, and folding would hide in which of them the designs first differ.
     pub(crate) fn plain_encoding(&self, problem: &Problem) -> Encoding {
         let needs_each_cycle = self.settings.shortest && !problem.reading.boxes.is_empty();
-        match problem.opening > 0 && self.may_fold(problem) && !needs_each_cycle {
+        // Folding also gives tied flops their values from cycle 0 on.
+        let has_ties = problem.options.init == Init::Paired && problem.options.notion != Notion::Combinational;
+        match (problem.opening > 0 || has_ties) && self.may_fold(problem) && !needs_each_cycle {
             true => Encoding::Folded(Guess::default()),
             false => Encoding::Miter,
         }
@@ -42,7 +44,7 @@ impl Inquiry<'_> {
         let settings = Settings { depth: encoded_job.depth, ..self.settings.clone() };
         // Traces are replayed as they come, so that little is left to do when the run is stopped.
         let mut replays: Vec<Result<Replay, Refusal>> = Vec::new();
-        let mut replay = |traces: &[Trace]| {
+        let replay = |replays: &mut Vec<_>, traces: &[Trace]| {
             let new = traces.iter().skip(replays.len());
             replays.extend(new.map(|trace| Replay::run(problem, encoded.restore(problem, trace))));
         };
@@ -57,10 +59,14 @@ impl Inquiry<'_> {
         let (root, answer, slices) = match sliced.filter(|sliced| !settings.shortest || sliced.answer.traces.is_empty())
         {
             Some(Sliced { root, answer, tally }) => (root, answer, Some(tally)),
-            None => (model.clone(), self.conclude(self.submit(job, &mut replay)?)?, None),
+            None => {
+                let whole = |inquiry: &Inquiry| inquiry.conclude(inquiry.submit(job, &mut |traces| replay(&mut replays, traces))?);
+                let (root, answer) = self.solve_miter(problem, encoded_job, &settings, whole)?;
+                (root, answer, None)
+            }
         };
         let Answer { conclusion, standings, traces, proof: steps, .. } = answer;
-        replay(&traces);
+        replay(&mut replays, &traces);
         let replays: Vec<Replay> = replays.into_iter().collect::<Result<_, _>>()?;
 
         let mut outcome = Outcome { slices, ..Outcome::open(problem, self.undecided_reason()) };

@@ -8,9 +8,12 @@ use lockstep_evidence::{Finding, Proof};
 use lockstep_netlist::Lit;
 use lockstep_notions::{Encoding, Guess, Problem, Side};
 
+use lockstep_task::Model;
+
 use crate::guess::Function;
 use crate::inquiry::Reply;
-use crate::stimulus::{Stimuli, splat};
+use crate::stimulus::{Stimuli};
+use lockstep_netlist::{splat};
 use crate::tuning::blindness::{BLINDNESS_CYCLES, MIN_KNOWN_SAMPLES};
 use crate::{Error, Inquiry, Outcome};
 
@@ -33,8 +36,13 @@ impl Inquiry<'_> {
         // If some output differs or is undecided, the proof cannot change the verdict, so the proof is skipped unless
         // every output needs a verdict.
         let is_wanted = !holds.contains(&false) || self.settings.keep_going;
-        if is_wanted && let Reply::Holds(proof) = self.with_all_engines().ask(QUESTION, obligation)? {
-            return Ok(Some(proof));
+        if is_wanted && !self.is_stopped() {
+            let model = Arc::new(Model::of(&obligation.safety));
+            let whole = |inquiry: &Inquiry| inquiry.solve_plainly(QUESTION, &model);
+            let (root, answer) = self.with_all_engines().solve_choice(problem, (&obligation, &model), whole)?;
+            if let Reply::Holds(proof) = Inquiry::reply(QUESTION, obligation.safety, root, answer)? {
+                return Ok(Some(proof));
+            }
         }
         findings.iter_mut().filter(|finding| **finding == Finding::Holds).for_each(|finding| *finding = Finding::Open);
         if is_wanted {

@@ -8,7 +8,8 @@
 
 use std::sync::Arc;
 
-use lockstep_notions::{Encoding, Guess, Problem, Side};
+use lockstep_correspondence::Correspondence;
+use lockstep_notions::{Encoding, Guess, Notion, Problem, Side};
 
 use crate::guess::{Candidate, Guesser};
 use crate::{EncodedJob, Error, Inquiry, Outcome};
@@ -25,7 +26,12 @@ const UNEXPLAINED: &str = "outputs differ when corresponding flops start at the 
 /// Yields the encodings to try, best first, and skips those that simulation finds blind.
 pub(crate) struct Choices {
     problem: Arc<Problem>,
+    /// The guess of the correspondence, if it is good enough to be tried before any other is made.
+    first: Option<Guess>,
+    /// It is made only when it is needed, since it begins with many simulations.
     guesser: Option<Guesser>,
+    can_guess: bool,
+    cheap_only: bool,
     /// Whether counterexamples are wanted too. If so, the first guess or a nearly right one may be offered even if
     /// simulation has refuted it, since the counterexamples to it may be real differences.
     refutes: bool,
@@ -39,11 +45,18 @@ pub(crate) struct Choices {
 
 impl Choices {
     pub fn new(problem: &Arc<Problem>, inquiry: &Inquiry, refutes: bool) -> Choices {
-        let guesser = (problem.chooses_start() && problem.can_fold()).then(|| Guesser::new(problem, inquiry));
-        let has_partitioned = !refutes || guesser.is_none() || problem.has_values(Side::Spec);
+        let can_guess = problem.chooses_start() && problem.can_fold();
+        let has_partitioned = !refutes || !can_guess || problem.has_values(Side::Spec);
+        let is_good = |found: &&Arc<Correspondence>| match problem.options.notion {
+            Notion::Safe if can_guess => found.flaws() == 0 || refutes && found.is_likely() && problem.states_to_follow().is_none(),
+            _ => false,
+        };
         Choices {
             problem: problem.clone(),
-            guesser,
+            first: inquiry.correspondence(problem).filter(is_good).map(|found| found.guess(problem)),
+            guesser: None,
+            can_guess,
+            cheap_only: false,
             refutes,
             has_guessed: false,
             best: None,
@@ -57,13 +70,26 @@ impl Choices {
         std::iter::from_fn(|| self.any_next(inquiry)).find(|encoding| !inquiry.is_blind(&problem, encoding))
     }
 
+    fn guesser(&mut self, inquiry: &Inquiry) -> Option<&mut Guesser> {
+        if self.can_guess && self.guesser.is_none() {
+            let guesser = self.guesser.insert(Guesser::new(&self.problem, inquiry));
+            self.first.take().filter(|_| self.has_guessed).inspect(|guess| guesser.note_given(guess, inquiry));
+            self.cheap_only.then(|| guesser.keep_cheap_only());
+        }
+        self.guesser.as_mut()
+    }
+
     fn any_next(&mut self, inquiry: &Inquiry) -> Option<Encoding> {
+        if let Some(guess) = self.first.clone().filter(|_| !self.has_guessed) {
+            self.has_guessed = true;
+            return Some(Encoding::Folded(guess));
+        }
         let follows = self.problem.states_to_follow().is_some();
         // The first job starts without waiting for a good guess, since its counterexamples often settle the check
         // whatever the guess.
         let is_urgent = self.refutes && !self.has_guessed && !follows;
         while let Some(Candidate { guess, survives, is_close }) =
-            self.guesser.as_mut().and_then(|guesser| guesser.next(inquiry, is_urgent))
+            self.guesser(inquiry).and_then(|guesser| guesser.next(inquiry, is_urgent))
         {
             if survives || is_urgent || (is_close && self.refutes && !follows) {
                 self.has_guessed = true;
@@ -101,7 +127,7 @@ impl Inquiry<'_> {
                 );
                 outcome = self.confirm_suspects(outcome, false)?;
                 if outcome.case.refutation.is_none() {
-                    let guesser = choices.guesser.as_mut().filter(|_| choices.last_resorts.is_none());
+                    let guesser = choices.last_resorts.is_none().then(|| choices.guesser(self)).flatten();
                     mended = guesser.and_then(|guesser| guesser.mend(&outcome.suspect_traces, self));
                     outcome = if mended.is_none() { self.confirm_suspects(outcome, true)? } else { outcome };
                 }
@@ -123,8 +149,7 @@ impl Inquiry<'_> {
     /// Tries to prove the problem under guessed start-state functions. It looks for a real difference only in the
     /// counterexamples that turn up on the way. With `cheap_only`, only the cheap guesses are made.
     pub(crate) fn prove_by_guesses(&self, problem: &Arc<Problem>, cheap_only: bool) -> Result<Outcome, Error> {
-        let mut choices = Choices::new(problem, self, false);
-        choices.guesser.iter_mut().filter(|_| cheap_only).for_each(Guesser::keep_cheap_only);
+        let mut choices = Choices { cheap_only, ..Choices::new(problem, self, false) };
         match choices.next(self) {
             Some(encoding) => self.try_each(EncodedJob::new(problem, encoding, &self.settings)?, &mut choices),
             None => Ok(Outcome::open(problem, NO_CHOICE)),

@@ -8,7 +8,8 @@ use lockstep_netlist::Trace;
 use lockstep_notions::{Problem, Side};
 
 use crate::inquiry::Reply;
-use crate::stimulus::{Stimuli, lane, step};
+use crate::stimulus::{Stimuli, step};
+use lockstep_netlist::{lane};
 use crate::tuning::vacuity::{VACUITY_BUDGET, VACUITY_CYCLES};
 use crate::{Error, Inquiry, Outcome};
 
@@ -38,7 +39,7 @@ impl Inquiry<'_> {
         work: impl FnOnce(&Inquiry, &[bool]) -> Result<Outcome, Error>,
     ) -> Result<Outcome, Error> {
         let notion = problem.options.notion;
-        let early = (notion.is_ternary(Side::Spec) || !notion.takes_opening()).then(|| self.compare(problem));
+        let early = (notion.is_ternary(Side::Spec) || notion.is_about_behaviours()).then(|| self.compare(problem));
         let early = early.transpose()?;
         let mut outcome = match &early {
             None => work(self, &[])?,

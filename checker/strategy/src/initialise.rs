@@ -6,7 +6,8 @@ use lockstep_notions::{Notion, Problem};
 use lockstep_task::Method;
 
 use crate::inquiry::Reply;
-use crate::stimulus::{Stimuli, lane, pinned, splat, state_after, step};
+use crate::stimulus::{Stimuli, pinned, state_after, step};
+use lockstep_netlist::{lane, splat};
 use crate::tuning::initialise::{BMC_DEPTH, BMC_TIME, LOOKAHEAD_CYCLES, MAX_INITIALISING_CYCLES};
 use crate::{Error, Inquiry};
 

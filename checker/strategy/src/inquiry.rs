@@ -9,7 +9,7 @@ use lockstep_notions::Cuts;
 use lockstep_sat::Stop;
 use lockstep_task::{Answer, Conclusion, Job, JobError, Method, Model, ModelChecker, Settings};
 
-use crate::Error;
+use crate::{Board, Error};
 use crate::outcome::until;
 
 #[derive(Default)]
@@ -24,6 +24,8 @@ struct Notes {
 pub struct Inquiry<'a> {
     pub(crate) farm: &'a dyn ModelChecker,
     pub(crate) cuts: Option<&'a Cuts>,
+    /// The compare points, in a check of two designs.
+    pub(crate) board: Option<&'a Board>,
     /// Whether jobs carry labels: stable names for their signals, which a cache and the slicer need.
     pub(crate) wants_labels: bool,
     pub(crate) settings: Settings,
@@ -49,6 +51,7 @@ impl<'a> Inquiry<'a> {
         Inquiry {
             farm,
             cuts,
+            board: None,
             wants_labels: cuts.is_some(),
             settings,
             stop,
@@ -61,6 +64,10 @@ impl<'a> Inquiry<'a> {
     /// Gives labels to the jobs on the designs' miters, for a farm that has a cache.
     pub fn with_labels(self) -> Inquiry<'a> {
         Inquiry { wants_labels: true, ..self }
+    }
+
+    pub fn with_board(self, board: Option<&'a Board>) -> Inquiry<'a> {
+        Inquiry { board, ..self }
     }
 
     pub fn warnings(&self) -> Vec<String> {
@@ -135,9 +142,18 @@ impl<'a> Inquiry<'a> {
             return Ok(Reply::Unknown);
         }
         let root = Arc::new(Model::of(&safety));
-        let settings = self.auxiliary().settings;
-        let Answer { conclusion, standings, traces, proof: steps, .. } =
-            self.conclude(self.submit(Job::new(purpose, &root, &settings), &mut |_| {})?)?;
+        let answer = self.solve_plainly(purpose, &root)?;
+        Inquiry::reply(purpose, safety, root, answer)
+    }
+
+    /// Solves a model as one job, which any one counterexample answers.
+    pub(crate) fn solve_plainly(&self, purpose: &str, model: &Arc<Model>) -> Result<Answer, JobError> {
+        self.conclude(self.submit(Job::new(purpose, model, &self.auxiliary().settings), &mut |_| {})?)
+    }
+
+    /// What an answer about `root`, which is the model of `safety`, says of all its objectives together.
+    pub(crate) fn reply(purpose: &str, safety: Safety, root: Arc<Model>, answer: Answer) -> Result<Reply, Error> {
+        let Answer { conclusion, standings, traces, proof: steps, .. } = answer;
         let earliest = standings.iter().filter_map(|standing| standing.failure).min_by_key(|failure| failure.cycle);
         match (conclusion, earliest) {
             (Conclusion::Contradiction(_), _) => Err(Error::Internal(format!("engines disagree on {purpose}"))),

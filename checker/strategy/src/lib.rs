@@ -22,9 +22,11 @@ mod memories;
 mod multiplex;
 mod outcome;
 mod plan;
+mod points;
 mod provers;
 mod race;
 mod refuters;
+mod reset_hint;
 mod sliced;
 mod stimulus;
 mod survey;
@@ -38,6 +40,7 @@ use lockstep_evidence::{Case, Refusal};
 use lockstep_task::JobError;
 pub use outcome::{Credit, Outcome};
 pub use plan::Plan;
+pub use points::{Board, Precedence};
 pub use survey::{Row, searched_notions};
 
 pub enum Error {

@@ -5,8 +5,9 @@ use std::sync::Arc;
 use lockstep_evidence::{Case, Finding, Proof, Refutation, Replay};
 use lockstep_netlist::Trace;
 use lockstep_notions::{Argument, Problem, Verdict};
-use lockstep_slices::Tally;
 use lockstep_task::Method;
+
+use crate::sliced::SliceTally;
 
 #[derive(Clone)]
 pub struct Outcome {
@@ -21,7 +22,7 @@ pub struct Outcome {
     /// only a simulation that found no such run.
     pub compared: Vec<bool>,
     /// The counts of slices and cuts, if the last job was solved in slices.
-    pub slices: Option<Tally>,
+    pub slices: Option<SliceTally>,
     /// Counterexamples that may be spurious, because they rest on a guessed start state or an approximate encoding.
     /// Each ends in its failing cycle, and the shortest comes first.
     pub(crate) suspect_traces: Vec<Trace>,

@@ -20,6 +20,9 @@ impl Inquiry<'_> {
         let notion = problem.options.notion;
         let refute = move |inquiry: &Inquiry| {
             let mut options = Options { notion: Notion::Refine, ties: None, ..problem.options.clone() };
+            if options.init == Init::Paired {
+                options.init = Init::Declared;
+            }
             if notion != Notion::Safe {
                 (options.notion, options.init) = (Notion::Steady, Init::Unknown);
             }

@@ -3,10 +3,11 @@
 use std::sync::Arc;
 
 use lockstep_netlist::{Lit, Trace};
-use lockstep_notions::{Cuts, Encoding, Pair, Problem, Purpose, Side, Signal, SignalMap, Statement};
+use lockstep_notions::{Encoding, Pair, Problem, Purpose, Side, Signal, SignalMap, Statement, Tie};
 use lockstep_sat::Stop;
 use lockstep_slices::{self as slices, Constraint, Cut, Tally, Whole};
 use lockstep_task::{Answer, Conclusion, Job, JobError, Label, Labels, Model, ModelChecker, Settings};
+use rustc_hash::FxHashMap;
 
 use crate::{EncodedJob, Error, Inquiry};
 
@@ -14,7 +15,14 @@ use crate::{EncodedJob, Error, Inquiry};
 pub(crate) struct Sliced {
     pub root: Arc<Model>,
     pub answer: Answer,
-    pub tally: Tally,
+    pub tally: SliceTally,
+}
+
+#[derive(Clone)]
+pub struct SliceTally {
+    pub counts: Tally,
+    /// The names of the cuts that were removed, in the spec.
+    pub removed: Vec<String>,
 }
 
 /// The slicer submits its jobs through the inquiry, so that the inquiry collects their warnings and stops if the farm
@@ -51,11 +59,13 @@ impl Inquiry<'_> {
     ) -> Result<Option<Sliced>, Error> {
         let (Some(cuts), Some(signal_map)) = (self.cuts, &encoded_job.encoded.signal_map) else { return Ok(None) };
         let (root, constraints) = with_constraints(problem, encoded_job, signal_map)?;
+        let flops = if cuts.at_flops { self.paired_flops(problem, &encoded_job.encoding) } else { Vec::new() };
+        let pairs = || cuts.pairs.iter().chain(&flops);
         let whole = Whole {
             model: &root,
             given: &encoded_job.encoded.safety.constraints,
             labels,
-            cuts: placed(problem, cuts, &encoded_job.encoding, signal_map),
+            cuts: pairs().map(|pair| placed(pair, signal_map)).collect(),
             constraints,
             twins: cuts.at_flops.then(|| [Side::Spec, Side::Impl].map(|side| problem.latches(side))),
         };
@@ -66,18 +76,33 @@ impl Inquiry<'_> {
                 slices::Error::Circular(circle) => Error::Usage(circular(problem, &circle)),
                 slices::Error::Internal(why) => Error::Internal(why.into()),
             })?;
-        Ok(Some(Sliced { root, answer, tally }))
+        // A cut that the slicer has found by itself has the label of the spec's flop.
+        let found = problem.designs[0].netlist.flops.iter().map(|flop| ("spec", &flop.name));
+        let named = pairs().map(|pair| ("cut", &pair.name)).chain(found).filter(|_| !tally.removed.is_empty());
+        let names = FxHashMap::from_iter(named.map(|(kind, name)| (Label::of(kind, name), name)));
+        let removed = tally.removed.iter().filter_map(|label| names.get(label).copied().cloned()).collect();
+        Ok(Some(Sliced { root, answer, tally: SliceTally { counts: tally, removed } }))
+    }
+
+    /// The flops that match by name, that the correspondence pairs, or that the encoding's start-state function links.
+    fn paired_flops(&self, problem: &Problem, encoding: &Encoding) -> Vec<Pair> {
+        let [spec, implementation] = [0, 1].map(|side| &problem.designs[side].netlist);
+        let pair = |tie: Tie| Pair {
+            signals: [spec.flops[tie.spec].lit, implementation.flops[tie.implementation].lit ^ tie.inverted],
+            name: spec.flops[tie.spec].name.clone(),
+        };
+        let links = if let Encoding::Folded(guess) = encoding { &guess.links[..] } else { &[] };
+        let found = self.correspondence(problem).filter(|found| found.is_likely()).into_iter().flat_map(|found| found.pairs());
+        let mut ties = Vec::from_iter(links.iter().filter_map(|link| problem.as_tie(link)).chain(problem.namesakes()).chain(found));
+        ties.sort_by_key(|tie| (tie.spec, tie.implementation, tie.inverted));
+        ties.dedup();
+        ties.into_iter().map(pair).collect()
     }
 }
 
-fn placed(problem: &Problem, cuts: &Cuts, encoding: &Encoding, signal_map: &SignalMap) -> Vec<Cut> {
-    let flops = if cuts.at_flops { problem.paired_flops(encoding) } else { Vec::new() };
-    let cut = |Pair { signals: [in_spec, in_impl], name }: &Pair| Cut {
-        signals: [Signal::Inside(Side::Spec, *in_spec), Signal::Inside(Side::Impl, *in_impl)]
-            .map(|signal| signal_map.of(signal)),
-        label: Label::of("cut", name),
-    };
-    cuts.pairs.iter().chain(&flops).map(cut).collect()
+fn placed(Pair { signals: [in_spec, in_impl], name }: &Pair, signal_map: &SignalMap) -> Cut {
+    let signals = [Signal::Inside(Side::Spec, *in_spec), Signal::Inside(Side::Impl, *in_impl)];
+    Cut { signals: signals.map(|signal| signal_map.of(signal)), label: Label::of("cut", name) }
 }
 
 fn with_constraints(

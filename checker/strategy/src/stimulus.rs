@@ -1,7 +1,7 @@
 //! Random inputs and simulation steps for the strategies. A `u64` holds one signal's values in 64 parallel runs.
 
 use fastrand::Rng;
-use lockstep_netlist::{Aig, Logic, NodeMap, RandomStimulus, RunMix, Safety};
+use lockstep_netlist::{Aig, NodeMap, RandomStimulus, RunMix, Safety};
 use lockstep_notions::Problem;
 
 use crate::tuning::stimulus::DRAWS_PER_CYCLE;
@@ -26,14 +26,6 @@ pub(crate) fn step(safety: &Safety, state: &mut [u64], inputs: &[u64]) -> (NodeM
         *word = values.value(latch.next) & allowed | *word & !allowed;
     }
     (values, allowed)
-}
-
-pub(crate) fn splat(value: bool) -> u64 {
-    0.invert_if(value)
-}
-
-pub(crate) fn lane(words: &[u64], lane: u32) -> Vec<bool> {
-    words.iter().map(|word| word >> lane & 1 == 1).collect()
 }
 
 /// The input vector with each input that `--assume` pins set to its pinned value.

@@ -32,13 +32,36 @@ pub(crate) mod race {
     pub(crate) const FIRST_NOTIONS_HEAD_START: Duration = Duration::from_millis(500);
 }
 
-/// The search for the reset that a failed check may lack.
-pub(crate) mod advice {
-    /// The most cycles for which an input is held to see whether it resets flops. Raising it finds longer resets, and
-    /// leaves budget for fewer inputs.
-    pub(crate) const MAX_RESET_CYCLES: u32 = 8;
-    /// The node evaluations that the search may use. Raising it tries more of the inputs of a large design.
-    pub(crate) const RESET_SEARCH_BUDGET: usize = 1 << 26;
+/// Compare points, and their race with the job on the whole miter.
+pub(crate) mod points {
+    use std::time::Duration;
+
+    /// The time that the points have to themselves: this much, and `HEAD_START_PER_NODE` for each node of the miter. The
+    /// whole job takes memory and threads from them, and is the only way on if they are stuck.
+    pub(crate) const HEAD_START: Duration = Duration::from_millis(20);
+    pub(crate) const HEAD_START_PER_NODE: Duration = Duration::from_micros(20);
+    /// The time that the whole job has to itself under `Precedence::Job`.
+    pub(crate) const JOB_HEAD_START: Duration = Duration::from_millis(500);
+    /// How long a check that does not use the points runs before they are checked beside it, for its report. The size of
+    /// the miter adds to this too.
+    pub(crate) const LISTING_DELAY: Duration = Duration::from_millis(500);
+    /// The time that the open points get after a verdict that is no pass, beside as much again as the verdict has taken.
+    pub(crate) const LISTING_TIME: Duration = Duration::from_secs(3);
+    /// After a pass they get the verdict's time divided by this, unless the miter has at most `ALWAYS_LISTED_NODES`.
+    pub(crate) const PASSED_LISTING_DIVISOR: u32 = 32;
+    pub(crate) const ALWAYS_LISTED_NODES: usize = 1000;
+    /// The most counterexamples of points from which the search for suspects starts.
+    pub(crate) const MAX_FAILING_PATTERNS: usize = 64;
+}
+
+/// The proof under a reset that a check may lack.
+pub(crate) mod reset_hint {
+    use std::time::Duration;
+
+    /// The time that the check has to itself.
+    pub(crate) const HEAD_START: Duration = Duration::from_millis(300);
+    /// Once one of the two has ended, the other gets this long, and as long again as both have run.
+    pub(crate) const GRACE: Duration = Duration::from_secs(2);
 }
 
 /// The random simulation that looks for a run in which outputs are compared. If it finds none, a job decides.
@@ -170,24 +193,6 @@ pub(crate) mod guess {
     /// A guess under which no output differs in simulation is tried before the costly ones are made, if at most one
     /// flop in this many has a missing or wrong link.
     pub(crate) const FLOPS_PER_SURVIVING_STRAY: usize = 2;
-}
-
-/// The completion of a register correspondence by name (`guess::complete`).
-pub(crate) mod completion {
-    /// The most passes that link flops. Each pass can link the flops that read those linked in the one before.
-    pub(crate) const LINKING_PASSES: usize = 4;
-    /// The most rounds in a pass, each of which simulates one cycle from 64 random states. More rounds give fewer
-    /// chance matches.
-    pub(crate) const ROUNDS_PER_PASS: usize = 64;
-    /// The search for flops that are stuck at 0 takes this many times the rounds of a pass.
-    pub(crate) const STUCK_ROUNDS_FACTOR: usize = 4;
-    /// The limit on a pass's node evaluations, and on the pairs of flops that it compares.
-    pub(crate) const PASS_BUDGET: usize = 1 << 27;
-    /// Completion is tried only if at most one flop in this many has no link.
-    pub(crate) const FLOPS_PER_UNLINKED: usize = 2;
-    /// A flop of the impl is rejected as a link if its next state differs more than once for this many runs in which
-    /// the spec's flop loads its rarer value. Raising it is stricter.
-    pub(crate) const LOADS_PER_MISMATCH: u32 = 8;
 }
 
 /// Register correspondence from simulation signatures (`guess::behaviour`, `guess::refine`).

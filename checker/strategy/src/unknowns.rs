@@ -7,18 +7,17 @@
 
 use std::sync::Arc;
 
-use lockstep_notions::{Encoding, Guess, Problem};
+use lockstep_notions::{Encoding, Guess, Notion, Problem};
 
-use crate::guess::completed;
 use crate::{EncodedJob, Error, Inquiry, Outcome};
 
 impl Inquiry<'_> {
     pub(crate) fn resolved_encoding(&self, problem: &Problem) -> Option<Encoding> {
-        if !problem.can_resolve() || !self.may_fold(problem) || self.settings.shortest {
+        let is_cut = problem.options.notion == Notion::Combinational;
+        if !problem.can_resolve() || is_cut || !self.may_fold(problem) || self.settings.shortest {
             return None;
         }
-        let guess =
-            if problem.chooses_start() { completed(problem, self.settings.seed).guess() } else { Guess::default() };
+        let guess = self.correspondence(problem)?.guess(problem);
         Some(Encoding::Folded(Guess { resolves: true, ..guess })).filter(|encoding| !self.is_blind(problem, encoding))
     }
 

@@ -41,15 +41,21 @@ pub struct Meaning {
     /// What "equivalent" means; see the list below
     #[arg(long, default_value_t)]
     notion: Notion,
-    /// Start values: `declared`, `zero` for flops that have none, or `unknown` to drop them all
+    /// Start values: `declared`, `zero` or `paired` for flops that have none, or `unknown` to drop them all
     #[arg(long, default_value_t)]
     init: Init,
     /// Compare outputs from cycle K on; the first cycle is 0
     #[arg(long, value_name = "K", default_value_t = 0)]
     from_cycle: u32,
-    /// Hold an input at V in cycles 0 to K-1, and compare from K on; repeatable
-    #[arg(long, value_name = "NAME=V:K")]
+    /// Hold an input at V in cycles 0 to K-1, and compare from K on; repeatable. `auto` finds the resets and their length
+    #[arg(long, value_name = "NAME=V:K|auto")]
     reset: Vec<Reset>,
+    /// Keep the inputs of --reset at their other value for K more cycles, and compare after those
+    #[arg(long, value_name = "K", default_value_t = 0)]
+    release: u32,
+    /// A clock that toggles until outputs are compared, and is free from then on; repeatable
+    #[arg(long, value_name = "NAME")]
+    reset_clock: Vec<String>,
     /// Apply this stimulus file in the first cycles, and compare after it
     #[arg(long, value_name = "FILE")]
     reboot: Option<PathBuf>,
@@ -207,6 +213,8 @@ impl Check {
         request.init = meaning.init;
         request.from_cycle = meaning.from_cycle;
         request.resets = meaning.reset;
+        request.release = meaning.release;
+        request.reset_clocks = meaning.reset_clock;
         request.reboot = meaning.reboot;
         request.ignore = meaning.ignore;
         request.latency = meaning.latency;

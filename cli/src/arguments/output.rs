@@ -8,9 +8,9 @@ use lockstep::Save;
 use lockstep::unstable::{Extras, Room};
 use tracing::level_filters::LevelFilter;
 
-/// How much of a counterexample is shown: `TABLE` in a terminal, and `WAVEFORM` on a regression's HTML page.
-const TABLE: Room = Room { cycles: 16, inputs: 20, outputs: 4, flops: 0, starts: 8 };
-const WAVEFORM: Room = Room { cycles: 128, inputs: 32, outputs: 4, flops: 4, starts: 16 };
+/// How much of a counterexample is shown: `TABLE` in a terminal, and `WAVEFORM` on an HTML page.
+const TABLE: Room = Room { cycles: 16, columns: 90, inputs: 20, outputs: 4, flops: 0, starts: 8 };
+const WAVEFORM: Room = Room { cycles: 128, columns: usize::MAX, inputs: 32, outputs: 4, flops: 4, starts: 16 };
 
 #[derive(Args)]
 #[command(next_help_heading = "Output")]
@@ -30,6 +30,9 @@ pub struct Output {
     /// Write the aligning sequence of --notion align, as --reboot reads it
     #[arg(long, value_name = "FILE")]
     pub sequence: Option<PathBuf>,
+    /// Write the report as a page, with the compare points, the suspects and the waveform
+    #[arg(long, value_name = "FILE")]
+    pub html: Option<PathBuf>,
     /// Print one JSON object, and nothing else on stdout
     #[arg(long)]
     pub json: bool,
@@ -65,8 +68,8 @@ impl Output {
             (_, true) => Duration::ZERO,
             _ => usual.progress_interval,
         };
-        let excerpt = if self.json { self.waveform.then_some(WAVEFORM) } else { Some(TABLE) };
-        Extras { progress_interval, excerpt, wants_hint: !self.json, ..usual }
+        let (excerpt, waveform) = ((!self.json).then_some(TABLE), (self.waveform || self.html.is_some()).then_some(WAVEFORM));
+        Extras { progress_interval, excerpt, waveform, wants_hint: !self.json, ..usual }
     }
 }
 

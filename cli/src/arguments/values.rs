@@ -14,15 +14,15 @@ pub const ENGINES: [Engine; 7] = {
 };
 
 /// The notions that the help lists.
-pub const NOTIONS: [Notion; 10] = {
-    use Notion::{Align, Cover, Delay, Fsm, PostReboot, Refine, Reset, Safe, Steady, Ternary};
-    [Safe, Reset, PostReboot, Delay(2), Ternary, Cover, Refine, Steady, Align, Fsm]
+pub const NOTIONS: [Notion; 11] = {
+    use Notion::{Align, Combinational, Cover, Delay, Fsm, PostReboot, Refine, Reset, Safe, Steady, Ternary};
+    [Safe, Reset, PostReboot, Delay(2), Ternary, Cover, Refine, Steady, Align, Fsm, Combinational]
 };
 
 pub fn notions() -> String {
-    let rows = NOTIONS.map(|notion| format!("  {:<12} {}\n", notion.to_string(), notion.meaning()));
+    let rows = NOTIONS.map(|notion| format!("  {:<14} {}\n", notion.to_string(), notion.meaning()));
     format!(
-        "Notions:\n{}  delay        finds a delay that holds\n  all          a table of which notions hold",
+        "Notions:\n{}  delay          finds a delay that holds\n  all            a table of which notions hold",
         rows.concat()
     )
 }

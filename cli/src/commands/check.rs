@@ -10,6 +10,7 @@ use crate::{exit, signals, text};
 
 pub fn run(request: Request, run: &Run) -> Result<i32, Error> {
     let (cancel, progress) = (signals::interruption()?, Progress::new(run.output.quiet, run.output.verbose));
+    text::page::vet(&run.output)?;
     if run.tethered {
         signals::cancel_at_end_of_stdin(&cancel);
     }
@@ -28,6 +29,7 @@ pub fn run(request: Request, run: &Run) -> Result<i32, Error> {
     };
     progress.finish();
     let code = exit::code_of(&report);
+    let written = text::page::write(&report, &run.output);
     print(&text::render(report, &run.output));
-    Ok(code)
+    written.map(|()| code)
 }

@@ -37,10 +37,12 @@ pub fn run(Jobs { cluster, connection, command }: Jobs) -> Result<i32, Error> {
 /// Reports on a job as the command that submitted it would have.
 fn report(cluster: &Cluster, job: JobId, output: &Output, waits: bool) -> Result<i32, Error> {
     let (cancel, progress) = (signals::interruption()?, Progress::new(output.quiet, output.verbose));
+    text::page::vet(output)?;
     let wanted = (output.save(), output.extras());
     let report = unstable::resume(cluster, job, waits, wanted, &mut |event| progress.hear(event), &cancel)?;
     progress.finish();
     let code = exit::code_of(&report);
+    let written = text::page::write(&report, output);
     print(&text::render(report, output));
-    Ok(code)
+    written.map(|()| code)
 }

@@ -17,7 +17,7 @@ fn with_choices(command: Command) -> Command {
         let choices = match flag.get_long() {
             Some("notion") => Vec::from_iter(NOTIONS.iter().map(Notion::to_string).chain(words("delay|all"))),
             Some("engine") => ENGINES.map(|engine| engine.to_string()).into(),
-            Some("init") => words("declared|zero|unknown"),
+            Some("init") => words("declared|zero|unknown|paired"),
             Some("match") => words("name|position"),
             Some("on") => words(BACKENDS),
             _ => return flag,

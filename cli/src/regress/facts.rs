@@ -6,6 +6,8 @@ use lockstep::{Report, Statement, Verdict};
 use crate::text::listed;
 
 const WARNINGS_LISTED: usize = 12;
+const SUSPECTS_LISTED: usize = 5;
+const POINT_LIST_BYTES: usize = 1000;
 const NAME_BYTES: usize = 200;
 
 pub fn clip(text: &str, bytes: usize) -> String {
@@ -56,6 +58,10 @@ pub fn facts(report: &Report) -> Vec<(&'static str, String)> {
         (all, open) if open.is_empty() => format!("{} proved for both designs", counted(all, "property")),
         (_, open) => listed(&open),
     };
+    let points = report.points.as_ref().filter(|_| !report.verdict.holds()).map(|points| {
+        let lists = points.flaws().into_iter().map(|(kind, names)| format!("; {kind}: {}", clip(&names, POINT_LIST_BYTES)));
+        points.counts() + &String::from_iter(lists)
+    });
     let depth = report.depth.filter(|&depth| depth >= 0);
     let facts = [
         ("notion", report.notion.map(String::from).unwrap_or_default()),
@@ -65,6 +71,11 @@ pub fn facts(report: &Report) -> Vec<(&'static str, String)> {
         ("undecided", list(&mut undecided.map(|output| clip_name(&output.name)))),
         ("depth", depth.map_or(String::new(), |depth| format!("no failure through cycle {depth}"))),
         ("diverged", diverged.unwrap_or_default()),
+        ("cause", report.cause.clone().unwrap_or_default()),
+        ("reset", report.reset.clone().unwrap_or_default()),
+        ("hint", report.hint.as_ref().map_or(String::new(), |flags| format!("equivalent with {flags}"))),
+        ("points", points.unwrap_or_default()),
+        ("suspects", list(&mut report.suspects.iter().take(SUSPECTS_LISTED).map(|suspect| clip_name(&suspect.to_string())))),
         ("unseen", list(&mut report.uncompared.iter().map(|name| clip_name(name)))),
         ("properties", properties),
         ("job", report.job.clone().unwrap_or_default()),

@@ -17,7 +17,6 @@ mod record;
 mod run;
 mod summary;
 
-use std::path::Path;
 use std::sync::Arc;
 use std::time::Instant;
 
@@ -37,6 +36,7 @@ use summary::{one_line, summary};
 
 use crate::arguments::Regress;
 use crate::exit;
+use crate::report_files::{try_writing, unwritable};
 use crate::progress::Progress;
 use crate::terminal::print;
 
@@ -48,7 +48,7 @@ pub fn validate(arguments: &Regress) -> Result<(), Error> {
 
 fn vet_reports(arguments: &Regress) -> Result<(), Error> {
     protect_foreign("--junit", arguments.junit.as_ref(), |text| text.starts_with("<?xml"))?;
-    protect_foreign("--html", arguments.html.as_ref(), |text| text.starts_with("<!doctype html>"))?;
+    protect_foreign("--html", arguments.html.as_ref(), lockstep_page::is_page)?;
     // A crash of the machine can leave the history file filled with zero bytes, and such a file may be replaced.
     protect_foreign("--history", arguments.history.as_ref(), |text| text.trim_start().starts_with(['{', '[', '\0']))?;
     arguments.junit.iter().chain(&arguments.html).try_for_each(|path| try_writing(path))
@@ -114,19 +114,6 @@ fn list(plan: &Plan, progress: &Progress, as_json: bool) -> i32 {
     let broken = plan.checks.iter().filter_map(|check| Some((one_line(&check.name), check.command.as_ref().err()?)));
     let broken = broken.inspect(|(name, message)| progress.error(&format!("{name}: {message}")));
     if broken.count() > 0 { exit::USAGE } else { exit::PASSED }
-}
-
-fn unwritable(path: &Path, error: std::io::Error) -> String {
-    format!("{}: cannot write the report: {error}", path.display())
-}
-
-/// Tests whether a report can be written, without changing the file. Otherwise a misspelt folder would show only after
-/// the whole run.
-fn try_writing(path: &Path) -> Result<(), Error> {
-    let is_new = path.symlink_metadata().is_err();
-    let opened = std::fs::OpenOptions::new().append(true).create(true).open(path);
-    let restored = opened.and_then(|_| if is_new { std::fs::remove_file(path) } else { Ok(()) });
-    restored.map_err(|error| Error::Usage(unwritable(path, error)))
 }
 
 /// Writes the JUnit and HTML reports that were asked for. Returns a message for each that could not be written.

@@ -97,7 +97,7 @@ impl Record {
             note: clip(&notes.into_iter().flatten().collect::<Vec<_>>().join("; "), TEXT_BYTES / 4),
             facts: facts.into_iter().map(|(label, text)| (label, clip(&text, TEXT_BYTES))).collect(),
             engines: report.map(|report| report.engines.clone()).unwrap_or_default(),
-            waveform: report.and_then(|report| report.details.excerpt.clone()).map(with_clipped_names),
+            waveform: report.and_then(|report| report.details.waveform.clone()).map(with_clipped_names),
             previous: None,
             change: None,
         }

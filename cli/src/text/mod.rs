@@ -1,13 +1,14 @@
 //! Reports and listings as they are printed.
 
 pub mod listings;
+pub mod page;
 mod slices;
 mod summary;
 mod table;
 
 use lockstep::Report;
 use lockstep::unstable::FullReport;
-pub use summary::listed;
+pub use lockstep::unstable::terms::listed;
 
 use crate::arguments::Output;
 

@@ -1,6 +1,6 @@
 //! What the summary says of slices, constraints and design properties.
 
-use lockstep::unstable::terms::counted;
+use lockstep::unstable::terms::{counted, listed};
 use lockstep::{Report, SliceCounts, Statement};
 
 /// The constraints that hold in both designs are listed by name if there are at most this many, and otherwise only
@@ -10,8 +10,8 @@ const LISTED: usize = 8;
 /// Returns the label and the text of each row.
 pub(super) fn rows(report: &Report) -> Vec<(&'static str, String)> {
     let mut rows = Vec::new();
-    if let Some(SliceCounts { slices, cuts, removed, aligns, .. }) = report.slices {
-        let removed = if removed > 0 { format!("; {} removed", counted(removed, "cut")) } else { String::new() };
+    if let Some(&SliceCounts { slices, cuts, removed, ref removed_cuts, aligns, .. }) = report.slices.as_ref() {
+        let removed = if removed > 0 { format!("; {} removed: {}", counted(removed, "cut"), listed(removed_cuts)) } else { String::new() };
         rows.push(("slices", format!("{slices} proved, at {}{removed}", counted(cuts, "cut"))));
         rows.extend(aligns.then(|| ("also", "align: the reboot takes any two states to equivalent ones".into())));
     }

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use console::{StyledObject, style};
-use lockstep::unstable::terms::counted;
+use lockstep::unstable::terms::{counted, listed};
 use lockstep::unstable::{DesignSize, SurveyRow};
 use lockstep::{CacheUse, Report, Save, Verdict};
 
@@ -11,10 +11,10 @@ use super::slices;
 use super::table::table;
 use crate::terminal::printable;
 
-const NAMES_LISTED: usize = 12;
+const SUSPECTS_SHOWN: usize = 5;
 
 /// A label and its text.
-type Row = (&'static str, String);
+pub(super) type Row = (&'static str, String);
 
 pub(super) fn summary(report: &Report, saved: &Save) -> String {
     let (details, mut lines) = (&report.details, vec![headline(report)]);
@@ -23,7 +23,7 @@ pub(super) fn summary(report: &Report, saved: &Save) -> String {
     }
     // A check that was stopped before it had results has only its headline.
     if !details.designs.is_empty() {
-        let rows = [question(report), answer(report), run(report, saved)].concat();
+        let rows = [question(report), answer(report), points(report), run(report, saved)].concat();
         let line = |(label, text): &Row| format!("  {} {}", style(format!("{label:<10}")).dim(), printable(text));
         lines.extend(rows.iter().map(line));
     }
@@ -46,7 +46,7 @@ fn coloured(verdict: Verdict, text: String) -> StyledObject<String> {
     }
 }
 
-fn headline(report: &Report) -> String {
+pub(super) fn headline(report: &Report) -> String {
     let verdict = report.verdict;
     let word = coloured(verdict, verdict.to_string()).bold();
     let first_failure = report
@@ -56,7 +56,10 @@ fn headline(report: &Report) -> String {
     if let Some((output, cycle)) = first_failure {
         let earliest = if report.shortest == Some(true) { ", the earliest possible" } else { "" };
         let kind = if output.is_box_input { "the black box input " } else { "" };
-        format!("{word}: {kind}`{}` in cycle {cycle}{earliest}", printable(&output.name))
+        match output.name.rsplit_once(':').filter(|_| output.is_flop) {
+            Some((flop, _)) => format!("{word}: the next state of `{}`", printable(flop)),
+            None => format!("{word}: {kind}`{}` in cycle {cycle}{earliest}", printable(&output.name)),
+        }
     } else if let Some(why) = report.details.vacuity.as_ref().or(report.reason.as_ref()) {
         format!("{word}: {}", printable(why))
     } else if report.passed() {
@@ -69,7 +72,7 @@ fn headline(report: &Report) -> String {
 }
 
 /// The rows that say what was asked.
-fn question(report: &Report) -> Vec<Row> {
+pub(super) fn question(report: &Report) -> Vec<Row> {
     let (details, is_equivalence) = (&report.details, report.details.designs.len() == 2);
     let roles: &[&'static str] = if is_equivalence { &["spec", "impl"] } else { &["model"] };
     let mut rows = Vec::from_iter(roles.iter().copied().zip(details.designs.iter().map(describe_design)));
@@ -77,8 +80,10 @@ fn question(report: &Report) -> Vec<Row> {
     rows.extend(details.clocks.clone().map(|clocks| ("clocks", clocks)));
     rows.push(("start", details.start.clone()));
     if let Some(flops) = report.flops.as_ref().filter(|flops| flops.spec > 0 && flops.implementation > 0) {
-        rows.push(("paired", format!("{} of the spec's {} by name", flops.paired, counted(flops.spec, "flop"))));
+        let others = String::from_iter(details.relations.iter().map(|relation| format!("; {relation}")));
+        rows.push(("paired", format!("{} of the spec's {} by name{others}", flops.paired, counted(flops.spec, "flop"))));
     }
+    rows.extend(report.reset.as_deref().map(|flags| ("reset", if flags.is_empty() { "none was found" } else { flags }.into())));
     let box_inputs = report.outputs.iter().filter(|output| output.is_box_input).count();
     if !report.boxes.is_empty() {
         let boxes = Vec::from_iter(report.boxes.iter().map(|black| format!("{} ({})", black.name, black.module)));
@@ -92,10 +97,10 @@ fn question(report: &Report) -> Vec<Row> {
         count => format!(", under {}", counted(count, "constraint")),
     };
     let (verb, noun) = if is_equivalence { ("compared", "output") } else { ("checked", "property") };
-    rows.push((
-        verb,
-        format!("{} {}{constrained}", counted(report.outputs.len() - box_inputs, noun), details.conditions),
-    ));
+    let flops = report.outputs.iter().filter(|output| output.is_flop).count();
+    let states = if flops > 0 { format!(" and {}", counted(flops, "next state")) } else { String::new() };
+    let outputs = counted(report.outputs.len() - box_inputs - flops, noun);
+    rows.push((verb, format!("{outputs}{states} {}{constrained}", details.conditions)));
     if let Some(values) = details.unknown_values.as_ref().filter(|_| !report.excusable.is_empty()) {
         rows.push(("excused", format!("{}: not compared while X, from {values}", listed(&report.excusable))));
     }
@@ -103,7 +108,7 @@ fn question(report: &Report) -> Vec<Row> {
 }
 
 /// The rows that say what was found.
-fn answer(report: &Report) -> Vec<Row> {
+pub(super) fn answer(report: &Report) -> Vec<Row> {
     let (details, mut rows) = (&report.details, outputs_by_verdict(report));
     if !report.uncompared.is_empty() {
         rows.push(("unseen", format!("{}: never seen to be compared on a 0 or 1", listed(&report.uncompared))));
@@ -111,13 +116,29 @@ fn answer(report: &Report) -> Vec<Row> {
     rows.extend(details.proof.clone().map(|how| ("proof", how)));
     rows.extend(slices::rows(report));
     rows.extend(details.refutation.clone().map(|why| ("because", why)));
-    let hint = |flags| format!("only power-up values make the designs differ: they are equivalent with {flags}");
-    rows.extend(details.hint.as_ref().map(|flags| ("hint", hint(flags))));
+    rows.extend(report.cause.clone().map(|cause| ("cause", cause)));
+    let hint = |flags| match report.verdict.fails() {
+        true => format!("only power-up values make the designs differ: they are equivalent with {flags}"),
+        false => format!("the designs are equivalent with {flags}"),
+    };
+    rows.extend(report.hint.as_ref().map(|flags| ("hint", hint(flags))));
+    rows
+}
+
+/// The rows on compare points and suspects. After a pass the points are only counted.
+fn points(report: &Report) -> Vec<Row> {
+    let Some(points) = &report.points else { return Vec::new() };
+    let mut rows = vec![("points", points.counts())];
+    if !report.verdict.holds() {
+        rows.extend(points.flaws().into_iter().map(|(kind, names)| ("", format!("{kind}: {names}"))));
+    }
+    let suspects = report.suspects.iter().take(SUSPECTS_SHOWN).enumerate();
+    rows.extend(suspects.map(|(rank, suspect)| (if rank == 0 { "suspects" } else { "" }, format!("{}. {suspect}", rank + 1))));
     rows
 }
 
 /// The rows about this run rather than the designs: the saved files, the cache, the cluster's job and the time.
-fn run(report: &Report, saved: &Save) -> Vec<Row> {
+pub(super) fn run(report: &Report, saved: &Save) -> Vec<Row> {
     let mut rows = Vec::new();
     if report.verdict.fails() {
         let files = saved.vcd.iter().chain(&saved.witness).chain(&saved.testbench);
@@ -157,13 +178,6 @@ fn survey_line(SurveyRow { notion, verdict, follows_from }: &SurveyRow) -> Strin
     let inferred = follows_from.map_or(String::new(), |other| format!(" (follows from {other})"));
     let verdict = coloured(*verdict, format!("{verdict:<11}"));
     format!("  {:<12} {verdict} {}{inferred}", notion.to_string(), style(notion.meaning()).dim())
-}
-
-pub fn listed(names: &[String]) -> String {
-    match names.len().saturating_sub(NAMES_LISTED) {
-        0 => names.join(", "),
-        more => format!("{} and {more} more", names[..NAMES_LISTED].join(", ")),
-    }
 }
 
 fn describe_design(DesignSize { path, top, inputs, flops, gates }: &DesignSize) -> String {

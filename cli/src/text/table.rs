@@ -8,12 +8,14 @@ const FLOPS_NAMED: usize = 8;
 pub(super) fn table(excerpt: &Excerpt, diverged: Option<&Divergence>) -> String {
     let cycles = excerpt.cycles.clone().map(|cycle| cycle.to_string());
     let mut rows: Vec<(&str, Vec<String>)> = vec![("cycle", cycles.collect())];
-    rows.extend(excerpt.rows.iter().map(|row| (&*row.name, row.values.chars().map(String::from).collect())));
+    rows.extend(excerpt.rows.iter().map(|row| (&*row.name, row.cells())));
 
     let name_width = rows.iter().map(|(name, _)| name.chars().count()).max().unwrap_or(0);
-    let width = excerpt.cycles.end().to_string().len() + 1;
+    let least = excerpt.cycles.end().to_string().len();
+    let width = |column: usize| 1 + rows.iter().map(|(_, cells)| cells[column].len()).fold(least, usize::max);
     let render = |(name, cells): &(&str, Vec<String>)| {
-        cells.iter().fold(format!("  {name:<name_width$} "), |line, cell| format!("{line}{cell:>width$}"))
+        let cells = cells.iter().enumerate().map(|(column, cell)| format!("{cell:>0$}", width(column)));
+        format!("  {name:<name_width$} {}", String::from_iter(cells))
     };
     let mut lines: Vec<String> = rows.iter().map(render).collect();
     if !excerpt.starts.is_empty() {

@@ -3,8 +3,26 @@
 const ROW = 24;
 const [HIGH, LOW] = [5, 19];
 
+const DIGIT = 7;
+
+// A row's value in each cycle: a character for one signal, and hexadecimal digits for a word.
+const cellsOf = (row) => row.words ?? [...row.values];
+
 // Each run of equal values, as [value, first cycle, cycles].
-const stretches = (values) => [...values.matchAll(/(.)\1*/g)].map((run) => [run[1], run.index, run[0].length]);
+function stretches(values) {
+  const firsts = [...values.keys()].filter((cycle) => cycle === 0 || values[cycle] !== values[cycle - 1]);
+  return firsts.map((first, index) => [values[first], first, (firsts[index + 1] ?? values.length) - first]);
+}
+
+function wordWave(words, step) {
+  return stretches(words).map(([word, first, cycles]) => {
+    const [x, width, middle] = [first * step, cycles * step, ROW / 2];
+    if (word === "-") return svg("path", { class: "free", d: `M${x} ${middle}h${width}` });
+    const outline = `M${x} ${middle}L${x + 3} ${HIGH - 1}H${x + width - 3}L${x + width} ${middle}l-3 8H${x + 3}Z`;
+    const digits = svg("text", { class: "digits", x: x + width / 2, y: LOW - 3 }, word);
+    return [svg("path", { class: "word", d: outline }), digits];
+  });
+}
 
 function wave(values, step) {
   const shapes = [];
@@ -24,16 +42,16 @@ function wave(values, step) {
 }
 
 // Finds the cycles in which the designs differ. A flop or an output has one row for each design. For each such signal
-// this returns its first row, and a string with a 1 for each cycle to mark.
+// this returns its first row, and whether to mark each cycle.
 function differences(rows, designs) {
   const marks = [];
   for (let row = 0; row < rows.length && rows[row].kind !== "input"; row += designs) {
-    const [spec, implementation] = [rows[row].values, rows[row + 1]?.values];
+    const [spec, implementation] = [rows[row], rows[row + designs - 1]].map(cellsOf);
     const last = spec.length - 1;
     const differs = (value, cycle) =>
       (rows[row].kind === "output" && cycle === last) ||
-      (designs === 2 && ["01", "10"].includes(value + implementation[cycle]));
-    marks.push([row, [...spec].map((value, cycle) => Number(differs(value, cycle))).join("")]);
+      [...value].some((digit, at) => digit !== "x" && ![digit, "x"].includes(implementation[cycle][at]));
+    marks.push([row, spec.map(differs)]);
   }
   return marks;
 }
@@ -42,7 +60,8 @@ function waveform({ cycles, rows: unordered, designs, starts, hidden }) {
   // The rows go from the effect to its causes: outputs, then flops, then inputs.
   const rows = ["output", "flop", "input"].flatMap((kind) => unordered.filter((row) => row.kind === kind));
   const count = cycles.end - cycles.start + 1;
-  const step = Math.max(14, Math.min(56, Math.floor(620 / count)));
+  const digits = Math.max(0, ...rows.flatMap((row) => row.words ?? []).map((word) => word.length));
+  const step = Math.max(14, digits && digits * DIGIT + 12, Math.min(56, Math.floor(620 / count)));
   const [width, height] = [count * step, (rows.length + 1) * ROW];
   // Every so many cycles get a number, counted back from the failing cycle so that this cycle always has one.
   const labelled = Math.ceil((String(cycles.end).length * 7 + 6) / step);
@@ -53,18 +72,19 @@ function waveform({ cycles, rows: unordered, designs, starts, hidden }) {
   const marks = differences(rows, designs).map(([row, marked]) => {
     const band = { class: "differs", y: (row + 1) * ROW + 1, height: designs * ROW - 2 };
     const mark = ([value, first, length]) =>
-      value === "1" && svg("rect", { ...band, x: first * step, width: length * step });
+      value && svg("rect", { ...band, x: first * step, width: length * step });
     return stretches(marked).map(mark);
   });
-  const waves = rows.map((row, index) =>
-    svg("g", { class: row.kind, transform: `translate(0 ${(index + 1) * ROW})` }, wave(row.values, step)),
-  );
+  const waves = rows.map((row, index) => {
+    const shapes = (row.words ? wordWave : wave)(cellsOf(row), step);
+    return svg("g", { class: row.kind, transform: `translate(0 ${(index + 1) * ROW})` }, shapes);
+  });
 
   const cursor = svg("rect", { class: "cursor", y: 0, width: step, height });
   const readings = [html("b"), rows.map(() => html("b"))].flat();
   const point = (cycle) => {
     cursor.setAttribute("x", cycle * step);
-    const values = [cycles.start + cycle, ...rows.map((row) => row.values[cycle])];
+    const values = [cycles.start + cycle, ...rows.map((row) => cellsOf(row)[cycle])];
     readings.forEach((reading, index) => (reading.textContent = values[index]));
   };
   const pointermove = (event) => {
@@ -84,7 +104,8 @@ function waveform({ cycles, rows: unordered, designs, starts, hidden }) {
   );
   const caption = [
     rows.some((row) => row.kind === "flop") && "In blue, the paired flops that diverge first.",
-    rows.some((row) => row.values.includes("-")) && "A dotted input does not matter.",
+    digits > 0 && "Words are in hexadecimal.",
+    rows.some((row) => cellsOf(row).join().includes("-")) && "An input that is dotted, or a digit -, does not matter.",
     starts.length > 0 && `Start values that matter: ${starts.join(", ")}.`,
     hidden.length > 0 && `Only in the full trace, which --vcd saves: ${hidden.join(", ")}.`,
   ];

@@ -1,5 +1,5 @@
-//! The HTML page that shows a regression, as a file and live from a coordinator. This crate only assembles the page,
-//! and knows nothing of what its data means.
+//! The HTML pages: that of one check, and that of a regression, as a file and live from a coordinator. This crate only
+//! assembles them, and knows nothing of what their data means.
 //!
 //! Names come from the user's designs, so they must never be read as markup. The scripts only ever make text nodes of
 //! them, and the page's Content Security Policy lets no other script run, no string become markup, and nothing load but
@@ -16,6 +16,7 @@ const COMMON: [&str; 5] = [
     include_str!("../assets/report.js"),
 ];
 const FILE: &str = include_str!("../assets/file.js");
+const CHECK: &str = include_str!("../assets/check.js");
 const LIVE: &str = include_str!("../assets/live.js");
 
 pub struct Page {
@@ -24,14 +25,28 @@ pub struct Page {
     pub policy: String,
 }
 
-/// The page as a file that holds its `data`, which is JSON. `plain` is shown where scripts may not run, as in some CI
+/// Whether a file's text may be that of an earlier page, which a new one may replace.
+pub fn is_page(text: &str) -> bool {
+    text.starts_with("<!doctype html>")
+}
+
+/// The page of a regression as a file that holds its `data`, which is JSON. `plain` is shown where scripts may not run, as in some CI
 /// systems.
 pub fn report(data: &str, plain: &str) -> String {
+    file(data, plain, FILE)
+}
+
+/// The same for one check.
+pub fn check(data: &str, plain: &str) -> String {
+    file(data, plain, CHECK)
+}
+
+fn file(data: &str, plain: &str, main: &str) -> String {
     // In JSON a `<` can only be within a string, where its escape means the same and cannot end the script element.
     let data = data.replace('<', "\\u003c");
     let plain = plain.replace('&', "&amp;").replace('<', "&lt;");
     let body = format!("<pre>{plain}</pre>\n<script type=\"application/json\" id=\"data\">{data}</script>");
-    assemble(&body, FILE, "'none'").html
+    assemble(&body, main, "'none'").html
 }
 
 /// The page as a coordinator serves it. It holds no data, and polls its server's `state` for that.

@@ -15,11 +15,13 @@ mod reach;
 mod reduce;
 mod simulate;
 mod strengthen;
+mod sweep;
 mod tuning;
 
 use context::Context;
 pub use context::Link;
 use lockstep_task::{Ending, Engine, Task};
+pub use sweep::{Decision, Sweep};
 
 /// The engine was asked to pause. It is left in a state from which it can go on.
 struct Stopped;

@@ -265,3 +265,24 @@ pub(crate) mod speculate {
     /// The induction depth of the signal correspondence that runs on the tied model before PDR.
     pub const TIED_MODEL_INDUCTION_DEPTH: u32 = 2;
 }
+
+/// SAT sweeping of one combinational circuit.
+pub(crate) mod sweep {
+    /// Random simulation ends after this many words of 64 patterns in a row that split few classes.
+    pub const QUIET_WORDS: u32 = 8;
+    /// A word splits few classes if it moves at most one node in this many. Raising it simulates for longer, and leaves
+    /// fewer false candidates to the solver.
+    pub const NODES_PER_QUIET_SPLIT: usize = 2048;
+    /// A query first sees this many gates behind its two signals, which is enough for most true candidates.
+    pub const WINDOW_GATES: usize = 48;
+    /// The conflicts that a query may spend within that window.
+    pub const WINDOW_CONFLICTS: u64 = 100;
+    /// Downstream of a candidate that was too hard, a query gets the budget divided by this. It is likely to be hard
+    /// for the same reason.
+    pub const DOWNSTREAM_BUDGET_DIVISOR: u64 = 16;
+    /// The solver is replaced once it has this many variables. Its lists of watched clauses grow with all that it has
+    /// loaded, and slow every query; a new one has to learn its clauses again.
+    pub const MAX_SOLVER_VARIABLES: usize = 20_000;
+    /// A solver answers at least this many queries, so that one large cone is not loaded anew for each.
+    pub const MIN_QUERIES_PER_SOLVER: usize = 500;
+}

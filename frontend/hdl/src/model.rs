@@ -9,7 +9,7 @@ use crate::hierarchy::Hierarchy;
 use crate::lower::{Flop, Lowerer, Timing};
 use crate::rtl::NEWER_YOSYS;
 use crate::wiring::{Driver, Net, Origin};
-use crate::{BlackBox, BoxPin, Circuit, Schematic, Terminal};
+use crate::{BlackBox, BoxPin, Circuit, Schematic, Sites, Terminal};
 
 /// A flop or a latch of the design. Register `n` is held in flop `n` of the netlist.
 #[derive(Debug)]
@@ -50,6 +50,8 @@ pub struct Model {
     /// The indices of the inputs that can change a flop's clock or a latch's enable within one step. Feeding the enable
     /// of a clock gate does not count.
     pub clocking: Vec<usize>,
+    /// Where the logic is written. Only an impl has this, since faults are looked for there.
+    pub sites: Sites,
     /// Each instantiated name with whether it is a module, a cell or a black box, sorted by name. `None` if the design
     /// is word-level, or has something else that `reprint` cannot print for a testbench.
     pub(crate) parts: Option<Vec<(Box<str>, Part)>>,
@@ -71,6 +73,7 @@ impl Model {
         let values = self.registers.iter_mut().map(|register| &mut register.value);
         let lits = self.bits.iter_mut().chain(&mut self.kept).chain(values).filter(|lit| **lit != Lit::NONE);
         lits.for_each(|lit| *lit = map.try_image(*lit).unwrap_or(Lit::NONE));
+        self.sites.remap(map);
     }
 
     /// For each register, the named nets that carry its value: their indices in `bits`, and whether they are inverted.
@@ -198,7 +201,7 @@ impl Schematic<'_> {
         let kept: Vec<Lit> = self.kept.iter().map(|&lit| lowerer.signal(lit)).collect::<Result<_, _>>()?;
         lowerer.finish()?;
         let (registers, flops) = self.flops(&lowerer);
-        let (Lowerer { graph, images, .. }, circuit) = (lowerer, &self.circuit);
+        let (Lowerer { graph, images, states, .. }, circuit) = (lowerer, &self.circuit);
 
         // Lowering has folded more constants, so the cone of influence is taken again. Only what is in it enters the
         // netlist.
@@ -228,6 +231,11 @@ impl Schematic<'_> {
         let image = |lit: Lit| if lit == Lit::NONE { lit } else { images.try_image(lit).unwrap_or(Lit::NONE) };
         let bits = self.named_lits().map(image).collect();
         let clocking = self.clocking();
+        let stores = self.live.iter().filter(|node| states.contains_key(node)).filter_map(|&node| self.store(node));
+        let sites = match is_spec {
+            true => Sites::default(),
+            false => self.sites(|net| image(self.lit(net.wire())), stores.map(|(store, _)| store.output)),
+        };
         let Circuit { top, inputs, outputs, boxes, hierarchy, parts, is_reprintable, .. } = self.circuit;
         let mut model = Model {
             top: top.into(),
@@ -241,6 +249,7 @@ impl Schematic<'_> {
             unknowns,
             kept,
             clocking,
+            sites,
             parts: is_reprintable.then_some(parts),
         };
         model.remap(&map);

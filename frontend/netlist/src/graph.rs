@@ -170,6 +170,24 @@ impl Graph {
         is_read
     }
 
+    /// Copies the cone of one signal of `other` into this graph, and returns its image. `map` must give the image of each
+    /// leaf of that cone. The copy ends at any gate that has an image already, and the other gates get theirs.
+    pub fn copy_cone(&mut self, other: &Graph, map: &mut NodeMap<Lit>, root: Lit) -> Lit {
+        let mut stack = vec![root.node()];
+        while let Some(&node) = stack.last() {
+            if map[node] != Lit::NONE {
+                stack.pop();
+                continue;
+            }
+            let [a, b] = other.fanins(node).expect("every leaf has an image");
+            match [a, b].into_iter().find(|fanin| map[fanin.node()] == Lit::NONE) {
+                Some(missing) => stack.push(missing.node()),
+                None => map[node] = self.and(map.image(a), map.image(b)),
+            }
+        }
+        map.image(root)
+    }
+
     /// Copies every gate of `other` into this graph, with constants folded and equal gates shared. `map` must already
     /// give the image of each leaf of `other`, and gets the image of each gate.
     pub fn copy_gates(&mut self, other: &Graph, map: &mut NodeMap<Lit>) {

@@ -16,6 +16,6 @@ pub use graph::Graph;
 pub use lit::{Lit, Node, NodeMap};
 pub use netlist::{Netlist, Port};
 pub use read::{CellModels, Diagnostic, Extent, MAX_NETS, MAX_PINS, MAX_PORTS, Source};
-pub use simulate::{Logic, Trace};
+pub use simulate::{Logic, Rails, Trace, lane, splat};
 pub use stimulus::{Graded, RandomStimulus, RunMix};
 pub use write::{write_aiger, write_netlist};

@@ -63,6 +63,47 @@ impl Logic for u64 {
     }
 }
 
+/// A 3-valued signal in 64 runs: a mask of the runs in which it is 1, and a mask of those in which it is 0. The default
+/// is X in every run.
+#[derive(Clone, Copy, Default)]
+pub struct Rails(pub [u64; 2]);
+
+impl Logic for Rails {
+    const FALSE: Rails = Rails([0, !0]);
+
+    #[inline]
+    fn conjoin(self, other: Rails) -> Rails {
+        Rails([self.0[0] & other.0[0], self.0[1] | other.0[1]])
+    }
+
+    #[inline]
+    fn invert_if(self, invert: bool) -> Rails {
+        Rails([self.0[invert as usize], self.0[!invert as usize]])
+    }
+}
+
+impl Rails {
+    pub fn known(word: u64) -> Rails {
+        Rails([word, !word])
+    }
+
+    /// Whether `word` agrees with the signal in every run in which that is not X.
+    pub fn admits(self, word: u64) -> bool {
+        self.0[0] & !word | self.0[1] & word == 0
+    }
+}
+
+/// The same value in all 64 runs.
+#[inline]
+pub fn splat(value: bool) -> u64 {
+    0.invert_if(value)
+}
+
+/// The values that a list of signals have in one of 64 runs.
+pub fn lane(words: &[u64], run: u32) -> Vec<bool> {
+    words.iter().map(|word| word >> run & 1 == 1).collect()
+}
+
 impl<V: Logic> NodeMap<V> {
     #[inline]
     pub fn value(&self, lit: Lit) -> V {

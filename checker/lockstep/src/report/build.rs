@@ -11,7 +11,8 @@ use lockstep_task::Method;
 
 use super::details::{DesignSize, Details, SurveyRow};
 use super::excerpt::{Excerpt, Room};
-use super::{BlackBox, CacheUse, Divergence, Flops, Output, Report, SliceCounts, Statement, seconds, terms};
+use super::points::{self, Points, Suspect};
+use super::{cause, BlackBox, CacheUse, Divergence, Flops, Output, Report, SliceCounts, Statement, seconds, terms};
 use crate::results::Results;
 use crate::version::version;
 use crate::words::{Engine, Notion, Verdict};
@@ -19,8 +20,10 @@ use crate::words::{Engine, Notion, Verdict};
 /// What a report says of the run, beside its results.
 pub(crate) struct RunFacts<'a> {
     pub asked: Notion,
+    pub reset: Option<String>,
     pub keeps_going: bool,
-    pub excerpt: Option<&'a Room>,
+    /// The room for `Details::excerpt` and for `Details::waveform`.
+    pub rooms: [Option<&'a Room>; 2],
     pub usage: Option<Usage>,
     pub engine_times: BTreeMap<Method, Duration>,
 }
@@ -33,15 +36,16 @@ pub(crate) fn build(results: &Results, run: RunFacts) -> Report {
     let has_open_property =
         properties.iter().any(|property| [property.spec, property.implementation].contains(&Verdict::Undecided));
 
-    let failure = case.first_failure().filter(|_| problem.is_equivalence() || run.excerpt.is_some());
-    let relevance = failure.map(|(output, cycle, replay)| replay.relevance(problem, output, cycle));
-    let excerpt = failure.zip(relevance.as_ref()).zip(run.excerpt);
-    let excerpt = excerpt.map(|((failure, relevance), room)| Excerpt::new(problem, failure, relevance, room));
+    let failure = case.first_failure().filter(|_| problem.is_equivalence() || run.rooms.iter().any(Option::is_some));
+    let listed = results.listed.as_ref();
+    let pairs = failure.map(|_| cause::compared_pairs(problem, listed)).unwrap_or_default();
+    let relevance = failure.map(|failure| cause::relevance(problem, failure, listed, &pairs));
+    let [excerpt, waveform] = run.rooms.map(|room| Some(Excerpt::new(problem, failure?, relevance.as_ref()?, &pairs, room?)));
     let has_verilog = problem.designs.iter().any(|design| design.model.is_some());
     let unseen = problem.outputs.iter().zip(&results.outcome.compared).filter(|(_, seen)| !**seen);
     let unseen = unseen.filter(|_| verdict == Inner::Holds && problem.is_equivalence());
     let excusable = problem.outputs.iter().filter(|output| output.unknown != Lit::FALSE && !output.is_at_memory);
-    let details = Details { excerpt, ..details(results, run.keeps_going) };
+    let details = Details { excerpt, waveform, ..details(results, run.keeps_going) };
     Report {
         notion: problem.is_equivalence().then(|| match verdict {
             Inner::Holds => Notion::of(problem.options.notion),
@@ -62,13 +66,19 @@ pub(crate) fn build(results: &Results, run: RunFacts) -> Report {
             implementation: implementation.flops,
             paired: problem.named_pairs().len(),
         }),
+        points: listed.map(|listed| Points::of(problem, listed)),
+        suspects: results.suspects.iter().map(Suspect::of).collect(),
+        cause: listed.zip(relevance.as_ref()).and_then(|(listed, relevance)| cause::lost_start_values(problem, listed, relevance)),
+        reset: run.reset,
+        hint: results.hint.clone(),
         boxes: problem.reading.boxes.iter().cloned().map(|[name, module]| BlackBox { name, module }).collect(),
         diverged: relevance.and_then(|relevance| divergence(problem, relevance)),
         slices: results.outcome.slices.as_ref().map(|tally| SliceCounts {
-            slices: tally.slices,
-            cuts: tally.cuts,
-            removed: tally.removed,
-            rounds: tally.rounds,
+            slices: tally.counts.slices,
+            cuts: tally.counts.cuts,
+            removed: tally.counts.removed.len(),
+            removed_cuts: tally.removed.clone(),
+            rounds: tally.counts.rounds,
             aligns: verdict == Inner::Holds && problem.reboot_aligns(),
         }),
         constraints: statements(results, Purpose::Constraint),
@@ -97,6 +107,7 @@ fn output(results: &Results, position: usize) -> Output {
     Output {
         name: problem.outputs[position].name.clone(),
         is_box_input: problem.outputs[position].is_at_box,
+        is_flop: problem.outputs[position].flops.is_some(),
         verdict: Verdict::of(verdict, problem.is_equivalence()),
         cycle: if let Finding::Fails { cycle, .. } = case.findings[position] { Some(cycle) } else { None },
         depth: (verdict == Inner::Undecided).then_some(i64::from(credit.clean) - 1),
@@ -159,9 +170,10 @@ fn details(results: &Results, keeps_going: bool) -> Details {
         refutation: case.refutation.as_ref().map(|(refutation, _)| terms::refutation(refutation)),
         vacuity: (verdict == Inner::Vacuous).then(|| terms::vacuity(problem)),
         undecided_because: (keeps_going || case.refutation.is_some()).then(|| results.outcome.reason.clone()),
-        hint: results.hint.clone(),
+        relations: results.listed.iter().flat_map(|listed| points::relations(problem, listed)).collect(),
         survey: survey.collect(),
         excerpt: None,
+        waveform: None,
         is_recalled: false,
     }
 }

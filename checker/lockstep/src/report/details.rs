@@ -31,10 +31,12 @@ pub struct Details {
     /// The reason to give for outputs that are undecided although a difference was found. It is `None` if the check
     /// simply stops at the first difference.
     pub undecided_because: Option<String>,
-    /// Options under which a check that fails is proved to pass.
-    pub hint: Option<String>,
+    /// How many flops are related in each other way than by name, in words.
+    pub relations: Vec<String>,
     pub survey: Vec<SurveyRow>,
+    /// The counterexample for a terminal, and for a page.
     pub excerpt: Option<Excerpt>,
+    pub waveform: Option<Excerpt>,
     /// Whether the whole report comes from the cache.
     pub is_recalled: bool,
 }

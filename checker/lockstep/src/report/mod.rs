@@ -1,16 +1,20 @@
 //! The report of a check. Its serialised form is what `--json` prints, and scripts rely on every key of that.
 
 pub(crate) mod build;
+mod buses;
+mod cause;
 #[allow(missing_docs, reason = "it is no part of the released interface")]
 pub(crate) mod details;
 #[allow(missing_docs, reason = "it is no part of the released interface")]
 pub(crate) mod excerpt;
+pub(crate) mod points;
 pub mod terms;
 
 use std::collections::BTreeMap;
 use std::time::Duration;
 
 use details::Details;
+use points::{Points, Suspect};
 use serde::{Deserialize, Serialize};
 
 use crate::limits::Stop;
@@ -69,6 +73,21 @@ pub struct Report {
     /// In a check of two designs, how many flops each has, and how many are paired by name.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub flops: Option<Flops>,
+    /// In a check of two designs, the compare points, whatever the verdict.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub points: Option<Points>,
+    /// What could explain a difference, or a failing point of an undecided check. The likeliest comes first.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub suspects: Vec<Suspect>,
+    /// What the difference comes of, in words for people, if that is not the designs' logic.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub cause: Option<String>,
+    /// The flags that `--reset auto` has come to. It is empty if the designs have no reset.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub reset: Option<String>,
+    /// Flags under which a check that does not pass is proved to.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub hint: Option<String>,
     /// The instances that were compared at their ports.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub boxes: Vec<BlackBox>,
@@ -116,6 +135,9 @@ pub struct Output {
     /// Whether it is an input of a black box.
     #[serde(default, rename = "box", skip_serializing_if = "std::ops::Not::not")]
     pub is_box_input: bool,
+    /// Whether it is the next state of a pair of flops, under [`Notion::Combinational`].
+    #[serde(default, rename = "flop", skip_serializing_if = "std::ops::Not::not")]
+    pub is_flop: bool,
     /// Its verdict. The first difference can leave other outputs undecided, unless the request says to keep going.
     pub verdict: Verdict,
     /// The cycle in which it differs.
@@ -172,6 +194,9 @@ pub struct SliceCounts {
     pub cuts: usize,
     /// The cut points that were false, or too hard to prove.
     pub removed: usize,
+    /// The names of those.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub removed_cuts: Vec<String>,
     /// The rounds of refinement.
     pub rounds: usize,
     /// Whether the proof also shows that the opening cycles take any two states to equivalent ones, which proves
@@ -254,6 +279,11 @@ impl Report {
             job: None,
             model: None,
             flops: None,
+            points: None,
+            suspects: Vec::new(),
+            cause: None,
+            reset: None,
+            hint: None,
             boxes: Vec::new(),
             diverged: None,
             slices: None,

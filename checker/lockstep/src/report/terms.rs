@@ -14,6 +14,16 @@ pub fn counted(count: usize, noun: &str) -> String {
     }
 }
 
+const NAMES_LISTED: usize = 12;
+
+/// The first few names, and how many more there are.
+pub fn listed(names: &[String]) -> String {
+    match names.len().saturating_sub(NAMES_LISTED) {
+        0 => names.join(", "),
+        more => format!("{} and {more} more", names[..NAMES_LISTED].join(", ")),
+    }
+}
+
 pub(super) fn start(problem: &Problem) -> String {
     let inits =
         || problem.sides().flat_map(|side| problem.inits(side).into_iter().take(problem.designs[side as usize].flops));
@@ -27,6 +37,8 @@ pub(super) fn start(problem: &Problem) -> String {
     match problem.options.init {
         _ if all == 0 => "there are no flops".into(),
         _ if notion.is_about_all_states() => "all states count, whatever is declared".into(),
+        _ if notion == Notion::Combinational => "flops have any values, the same in each pair".into(),
+        Init::Paired => "flops with no declared value start like their namesakes, or else at 0 or 1 (--init paired)".into(),
         Init::Zero => "flops start at their declared values, or else at 0 (--init zero)".into(),
         Init::Unknown => format!("every flop {free} (--init unknown)"),
         Init::Declared if valueless == 0 => "every flop starts at its declared value".into(),
@@ -63,6 +75,7 @@ pub(super) fn clocks(problem: &Problem) -> Option<String> {
 pub fn conditions(options: &Options) -> String {
     let mut text = match options.first_compared() {
         _ if options.notion == Notion::Align => "after an aligning sequence".into(),
+        _ if options.notion == Notion::Combinational => "in one cycle".into(),
         0 => "in every cycle".into(),
         first => format!("from cycle {first} on"),
     };
@@ -74,6 +87,12 @@ pub fn conditions(options: &Options) -> String {
     }
     for hold in &options.resets {
         text += &format!(", after {}={} for {}", hold.input, hold.value as u8, counted(hold.cycles as usize, "cycle"));
+    }
+    if options.release > 0 {
+        text += &format!(", and released for {}", counted(options.release as usize, "cycle"));
+    }
+    if !options.reset_clocks.is_empty() {
+        text += &format!(", with {} toggling until then", options.reset_clocks.join(" and "));
     }
     if let Some(reboot) = &options.reboot {
         text += &format!(", after a reboot of {}", counted(reboot.cycles.len(), "cycle"));

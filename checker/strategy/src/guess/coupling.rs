@@ -9,7 +9,7 @@
 use std::ops::RangeInclusive;
 use std::sync::Arc;
 
-use lockstep_netlist::{Lit, Logic, Node, NodeMap, Trace};
+use lockstep_netlist::{Lit, Logic, Node, NodeMap, Rails, Trace};
 use lockstep_notions::{Design, Problem, Side};
 use lockstep_sat::Stop;
 use rustc_hash::FxHashSet;
@@ -17,36 +17,11 @@ use rustc_hash::FxHashSet;
 use super::Function;
 use super::behaviour::state_signals;
 use super::observation::next_inputs;
-use crate::stimulus::{Stimuli, splat};
+use crate::stimulus::{Stimuli};
+use lockstep_netlist::{splat};
 use crate::tuning::coupling::{
     LAST_CHECKED_CYCLE, MAX_RELINKING_ROUNDS, MAX_SIMULATIONS, MAX_STORED_WORDS, RELINKING_BUDGET,
 };
-
-/// A 3-valued signal in 64 runs: a mask of the runs in which it is 1, and a mask of those in which it is 0.
-#[derive(Clone, Copy, Default)]
-struct Rails([u64; 2]);
-
-impl Logic for Rails {
-    const FALSE: Rails = Rails([0, !0]);
-
-    fn conjoin(self, other: Rails) -> Rails {
-        Rails([self.0[0] & other.0[0], self.0[1] | other.0[1]])
-    }
-
-    fn invert_if(self, invert: bool) -> Rails {
-        Rails([self.0[invert as usize], self.0[!invert as usize]])
-    }
-}
-
-impl Rails {
-    fn known(word: u64) -> Rails {
-        Rails([word, !word])
-    }
-
-    fn admits(self, word: u64) -> bool {
-        self.0[0] & !word | self.0[1] & word == 0
-    }
-}
 
 /// A simulation of the impl in 64 runs: for each cycle, the inputs and the values of all nodes.
 type Run = Vec<(Vec<u64>, NodeMap<u64>)>;

@@ -68,6 +68,7 @@ impl Function {
             gates: self.graph.gates().map(|(_, fanins)| fanins.map(Lit::code)).collect(),
             links: self.links.iter().enumerate().filter_map(link).collect(),
             resolves: false,
+            mirrors: true,
         }
     }
 }

@@ -5,7 +5,6 @@
 
 mod behaviour;
 mod classes;
-mod complete;
 mod coupling;
 mod function;
 mod observation;
@@ -18,7 +17,6 @@ mod support;
 use std::hash::BuildHasher;
 use std::sync::Arc;
 
-pub(crate) use complete::completed;
 use coupling::Coupling;
 pub(crate) use function::Function;
 use lockstep_netlist::Trace;
@@ -35,8 +33,8 @@ use crate::tuning::guess::{
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Source {
     Names,
-    /// Links by name, and links each remaining flop to a signal that takes the same values.
-    Completed,
+    /// The correspondence that compare points use.
+    Points,
     Order,
     Structure,
     Behaviour,
@@ -81,15 +79,21 @@ struct ScoredGuess {
 
 impl Guesser {
     pub fn new(problem: &Arc<Problem>, inquiry: &Inquiry) -> Guesser {
-        use Source::{Behaviour, Completed, Names, Nothing, Order, Repair, Structure, Support};
+        use Source::{Behaviour, Names, Nothing, Order, Points, Repair, Structure, Support};
         Guesser {
             problem: problem.clone(),
             coupling: Coupling::new(problem, inquiry.settings.seed),
-            sources: vec![Source::Coupling, Repair, Support, Behaviour, Nothing, Structure, Order, Completed, Names],
+            sources: vec![Source::Coupling, Repair, Support, Behaviour, Nothing, Structure, Order, Points, Names],
             made: Vec::new(),
             given: None,
             corrections: 0,
         }
+    }
+
+    /// Counts a guess as the last that was handed out.
+    pub fn note_given(&mut self, guess: &Guess, inquiry: &Inquiry) {
+        self.add(Function::of(&self.problem, guess), inquiry).into_iter().for_each(|made| made.is_given = true);
+        self.given = self.made.len().checked_sub(1);
     }
 
     /// Restricts the guesser to the cheap guesses (by names, order or structure, or with no links), and turns off their
@@ -191,14 +195,16 @@ impl Guesser {
         match source {
             Source::Nothing => {}
             _ if stop() => return None,
-            Source::Names if spec.flops.iter().any(|flop| flop.named_in_file) => function = complete::named(problem),
+            Source::Names if spec.flops.iter().any(|flop| flop.named_in_file) => {
+                for tie in problem.options.ties.iter().flatten() {
+                    function.links[tie.spec] = Some((implementation.flops[tie.implementation].lit ^ tie.inverted, 0));
+                }
+            }
             Source::Order if spec.flops.len() == implementation.flops.len() => {
                 function.links = implementation.flops.iter().map(|flop| Some((flop.lit, 0))).collect();
             }
-            Source::Completed if spec.flops.iter().any(|flop| flop.named_in_file) => {
-                function = completed(problem, inquiry.settings.seed)
-            }
-            Source::Names | Source::Completed | Source::Order => return None,
+            Source::Points => function = Function::of(problem, &inquiry.correspondence(problem)?.guess(problem)),
+            Source::Names | Source::Order => return None,
             Source::Structure => function = structure::guess(problem, &stop)?,
             Source::Support => function = support::guess(problem, inquiry.settings.seed, &stop)?,
             Source::Behaviour => function = behaviour::guess(problem, inquiry.settings.seed, &stop),

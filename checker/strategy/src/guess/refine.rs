@@ -14,7 +14,8 @@ use super::classes::{self, is_open, is_shared, split};
 use super::mix;
 use super::observation::{Observation, next_inputs};
 use super::probe::Probe;
-use crate::stimulus::{Stimuli, splat};
+use crate::stimulus::{Stimuli};
+use lockstep_netlist::{splat};
 use crate::tuning::behaviour::{CLASS_SPLITTING_BUDGET, IDLE_ROUNDS_BEFORE_FIRST_PICK, IDLE_ROUNDS_BETWEEN_PICKS};
 
 /// For each flop of the spec, the flop of the impl that seems to correspond to it, inverted if need be.

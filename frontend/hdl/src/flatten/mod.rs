@@ -20,6 +20,7 @@ pub(crate) use words::TERMINALS;
 
 use crate::hierarchy::{BitName, Direction, Hierarchy, Scope, ScopeId, Signal, Span};
 use crate::place::{Fault, Locate, Place};
+use crate::sites::Cells;
 use crate::verilog::number::Bit;
 use crate::verilog::syntax::{Declaration, DeclarationId, Item, Module};
 use crate::wiring::{Clash, Driver, Net, NetKind, Wire, Wiring};
@@ -73,6 +74,7 @@ pub struct Circuit<'a> {
     pub(crate) places: &'a dyn Locate,
     pub(crate) wiring: Wiring,
     pub(crate) hierarchy: Hierarchy,
+    pub(crate) cells: Cells,
     /// The net for each bit of the hierarchy's signals.
     pub(crate) bits: Vec<Net>,
     pub(crate) flaws: FxHashMap<Net, Flaw>,
@@ -187,6 +189,7 @@ impl<'a, 'b> Flattener<'a, 'b> {
             places,
             wiring,
             hierarchy,
+            cells: Cells::default(),
             bits,
             flaws,
             parts,

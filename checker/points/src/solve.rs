@@ -1,0 +1,253 @@
+//! Decides the goals that sweeping has left, in rounds.
+//!
+//! The engines first get the open goals for all states, and then the failing ones on their region. A counterexample there
+//! is simulated on the whole. If nothing fails, it is spurious, and the region grows. If a claim fails, it is dropped and
+//! the circuit is cut anew. Each round so drops a claim or grows a region that ends up exact, and the rounds end.
+//!
+//! A failing point is thus a target: the engines find a run to a state in which it fails, and a job of its own then
+//! starts in that state, to carry the difference to an objective.
+
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, OnceLock};
+
+use lockstep_netlist::{Trace, splat};
+use lockstep_sat::Stop;
+use lockstep_task::{
+    Answer, Conclusion, Derivation, Failure, Invariant, Job, JobError, Lemma, Method, Model, ModelChecker, ProofStep,
+    Settings, Standing, TraceId,
+};
+use lockstep_techniques::Decision;
+
+use crate::region::Region;
+use crate::runs::{Beginning, Findings};
+use crate::{Checked, Relation, tuning};
+
+struct Solver<'a> {
+    settings: &'a Settings,
+    farm: &'a dyn ModelChecker,
+    stop: Stop<'a>,
+}
+
+/// Decides all objectives of the relation's model together. Without `keep_going` and for any but the shortest, one
+/// counterexample is the answer. If there is neither that nor a proof of all, the answer knows nothing.
+///
+/// `decided` is shown the points once the engines have had the open ones, and before any claim is dropped.
+pub fn solve(
+    checked: Checked,
+    settings: &Settings,
+    farm: &dyn ModelChecker,
+    stop: Stop,
+    decided: &dyn Fn(&Checked),
+) -> Result<Answer, JobError> {
+    let (model, carried, is_over) = (checked.relation.model.clone(), OnceLock::new(), AtomicBool::new(false));
+    let has_ended = || stop() || is_over.load(Ordering::SeqCst) || carried.get().is_some();
+    let solver = Solver { settings, farm, stop: &has_ended };
+    let answer = std::thread::scope(|scope| {
+        let mut carriers = Vec::new();
+        let mut carry = |trace: Trace| {
+            if carriers.len() < tuning::MAX_CARRIED_DIFFERENCES {
+                carriers.push(scope.spawn(|| solver.carry(&model, trace).map(|found| found.map(|answer| carried.set(answer)))));
+            }
+        };
+        let answer = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| solver.rounds(checked, decided, &mut carry)));
+        is_over.store(true, Ordering::SeqCst);
+        for carrier in carriers {
+            carrier.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))?;
+        }
+        answer.unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+    })?;
+    let conclusion = if stop() { Conclusion::Cancelled } else { Conclusion::Exhausted };
+    Ok(carried.into_inner().or(answer).unwrap_or_else(|| Answer { conclusion, ..settled(&model) }))
+}
+
+/// An answer that says nothing yet of any objective.
+fn settled(model: &Model) -> Answer {
+    let (standings, (traces, proof, warnings)) = (vec![Standing::default(); model.objectives().len()], Default::default());
+    Answer { conclusion: Conclusion::Settled, standings, traces, proof, warnings }
+}
+
+fn refuted(model: &Model, trace: Trace, by: Method) -> Answer {
+    let mut answer = settled(model);
+    for (id, cycle) in model.failures(&trace) {
+        answer.standings[id.index()].failure = Some(Failure { cycle, trace: TraceId(0), by });
+    }
+    Answer { traces: vec![trace], ..answer }
+}
+
+fn first_failure(answer: &Answer) -> Option<(&Trace, Failure)> {
+    let failure = answer.standings.iter().filter_map(|standing| standing.failure).min_by_key(|failure| failure.cycle)?;
+    Some((&answer.traces[failure.trace.0], failure))
+}
+
+impl Checked {
+    /// The steps that prove the goals: those of sweeping, and then for each region its derivation and its proof.
+    fn steps(&self, regions: Vec<(Arc<Derivation>, Vec<ProofStep>)>) -> Vec<ProofStep> {
+        let (root, cut) = (&self.relation.model, Arc::new(Model::new(self.aig.clone(), self.constraint, Vec::new())));
+        let (inputs, latches) = (self.aig.inputs().collect(), self.aig.latches().iter().map(|latch| latch.node.lit()).collect());
+        let derivation = Derivation { model: cut.clone(), inputs, latches, inherited: Vec::new() };
+        let lemmas = self.sweep.equalities().map(|(node, signal)| Lemma::Equal(node.lit(), signal)).collect();
+        let mut steps = vec![
+            ProofStep::Derived(root.id(), Arc::new(derivation)),
+            ProofStep::Invariant(cut.id(), Arc::new(Invariant { lemmas, ..Invariant::default() })),
+        ];
+        for (origin, proof) in regions {
+            steps.extend([ProofStep::Derived(cut.id(), origin)].into_iter().chain(proof));
+        }
+        steps
+    }
+
+    /// The answer in which the objectives that `holds` marks are proved, which rests on all claims.
+    fn proved(&self, regions: Vec<(Arc<Derivation>, Vec<ProofStep>)>, holds: &[Option<Method>], certify: bool) -> Answer {
+        let (root, mut answer) = (&self.relation.model, settled(&self.relation.model));
+        answer.standings.iter_mut().zip(holds).for_each(|(standing, &engine)| standing.proved_by = engine);
+        if certify {
+            let lemmas = self.relation.claims.iter().map(|claim| Lemma::Equal(claim.member.lit(), claim.value)).collect();
+            let proves = root.objectives().iter().zip(holds).filter(|(_, engine)| engine.is_some());
+            let proves = proves.map(|(objective, _)| objective.id).collect();
+            answer.proof = self.steps(regions);
+            answer.proof.push(ProofStep::Invariant(root.id(), Arc::new(Invariant { lemmas, proves, depth: 1, simple_paths: false })));
+        }
+        answer
+    }
+
+    /// The engine that a proof by sweeping is credited to. With claims it is register correspondence.
+    fn method(&self) -> Method {
+        if self.relation.claims.is_empty() { Method::Reduce } else { Method::Strengthen }
+    }
+
+    /// Decides a model that has no claims and whose objectives can fail only in cycle 0, where its latches are free. Each
+    /// objective gets its own verdict. Without `keep_going`, only the first that fails gets its counterexample.
+    pub fn solve_first_cycle(&mut self, settings: &Settings, farm: &dyn ModelChecker, stop: Stop) -> Result<Answer, JobError> {
+        let (solver, mut regions) = (Solver { settings, farm, stop }, Vec::new());
+        if settings.keep_going || !self.has_failed() {
+            solver.decide_open_goals(self, &mut regions)?;
+        }
+        let holds = |decision: &Decision| matches!(decision, Decision::Holds).then_some(self.method());
+        let mut answer = self.proved(regions, &Vec::from_iter(self.objectives().iter().map(holds)), settings.certify);
+        let model = &self.relation.model;
+        for (position, decision) in self.objectives().iter().enumerate() {
+            let is_wanted = answer.standings[position].failure.is_none() && (settings.keep_going || answer.traces.is_empty());
+            let Some(mut inputs) = is_wanted.then(|| decision.counterexample()).flatten() else { continue };
+            let free = inputs.split_off(model.aig().inputs().len());
+            let start = model.aig().latches().iter().zip(free).map(|(latch, value)| latch.init.unwrap_or(value)).collect();
+            let (trace, id) = (Trace { start, inputs: vec![inputs] }, TraceId(answer.traces.len()));
+            for (objective, cycle) in model.failures(&trace) {
+                answer.standings[objective.index()].failure.get_or_insert(Failure { cycle, trace: id, by: Method::Reduce });
+            }
+            answer.traces.push(trace);
+        }
+        Ok(answer)
+    }
+}
+
+impl Solver<'_> {
+    fn submit(&self, purpose: &str, model: &Arc<Model>, settings: Settings) -> Result<Answer, JobError> {
+        let answer = self.farm.solve(Job::new(purpose, model, &settings), self.stop, &mut |_| {})?;
+        match answer.conclusion {
+            Conclusion::Contradiction(_) => Err(JobError::Internal(format!("engines disagree on {purpose}"))),
+            _ => Ok(answer),
+        }
+    }
+
+    /// Has the engines decide the open goals for all states. The proof joins `regions`.
+    fn decide_open_goals(&self, checked: &mut Checked, regions: &mut Vec<(Arc<Derivation>, Vec<ProofStep>)>) -> Result<(), JobError> {
+        let open = Vec::from_iter(checked.unproved().filter(|&goal| matches!(checked.sweep.decisions[goal], Decision::Open)));
+        if open.is_empty() || (self.stop)() {
+            return Ok(());
+        }
+        let Region { origin, .. } = checked.region(&open, None);
+        let settings = Settings { keep_going: true, shortest: false, depth: None, ..self.settings.clone() };
+        let answer = self.submit("the hard compare points", &origin.model, settings)?;
+        for (&goal, standing) in open.iter().zip(&answer.standings) {
+            checked.sweep.decisions[goal] = match standing.failure {
+                Some(Failure { cycle, trace, .. }) => {
+                    let mut leaves = vec![0; checked.aig.inputs().len() + checked.aig.latches().len()];
+                    let values = origin.inputs.iter().zip(&answer.traces[trace.0].inputs[cycle as usize]);
+                    values.for_each(|(node, &value)| leaves[node.index() - 1] = splat(value));
+                    Decision::Fails { leaves: leaves.into(), lane: 0 }
+                }
+                None if standing.proved_by.is_some() => Decision::Holds,
+                None => Decision::Open,
+            };
+        }
+        regions.push((origin, answer.proof));
+        Ok(())
+    }
+
+    fn rounds(&self, mut checked: Checked, decided: &dyn Fn(&Checked), carry: &mut dyn FnMut(Trace)) -> Result<Option<Answer>, JobError> {
+        let (model, seed) = (checked.relation.model.clone(), self.settings.seed);
+        let (mut regions, mut reach, mut is_first) = (Vec::new(), 0, true);
+        let mut next: Option<(Beginning, Method, bool)> = (!checked.is_proof()).then(|| (Beginning::default(), Method::Simulate, false));
+        for round in 0.. {
+            let mut is_false = checked.false_at_start();
+            if let Some((beginning, by, must_fail)) = next.take() {
+                let Findings { false_claims, divergence, counterexample } =
+                    beginning.simulate(&checked.relation, tuning::RANDOM_CYCLES, seed.wrapping_add(round), self.stop);
+                if let Some(trace) = counterexample {
+                    return Ok(Some(refuted(&model, trace, by)));
+                } else if false_claims.is_empty() && must_fail {
+                    return Err(JobError::Internal("the trace of an exact region does not replay on the whole".into()));
+                } else if false_claims.is_empty() && round > 0 {
+                    reach = (2 * reach).max(1);
+                }
+                // A claim that is false from the start is no sign of a fault.
+                divergence.into_iter().filter(|_| !is_false.contains(&true)).for_each(&mut *carry);
+                false_claims.into_iter().for_each(|claim| is_false[claim] = true);
+            }
+            if is_false.contains(&true) {
+                let Relation { claims, .. } = &checked.relation;
+                let claims = claims.iter().zip(is_false).filter(|(_, is_false)| !is_false).map(|(claim, _)| *claim).collect();
+                checked = Checked::new(Relation { claims, ..checked.relation }, seed, self.stop);
+                (regions, is_first) = (Vec::new(), false);
+            }
+            while !checked.is_swept() && !(self.stop)() {
+                checked.sweep_once(self.stop);
+            }
+            self.decide_open_goals(&mut checked, &mut regions)?;
+            if std::mem::take(&mut is_first) {
+                decided(&checked);
+            }
+            let (goals, mut engine) = (Vec::from_iter(checked.unproved()), checked.method());
+            if (self.stop)() && !checked.is_proof() {
+                break;
+            } else if checked.false_at_start().contains(&true) {
+                continue;
+            } else if !goals.is_empty() {
+                let Region { origin, is_exact } = checked.region(&goals, Some(reach));
+                let settings = Settings { keep_going: false, shortest: false, ..self.settings.clone() };
+                let answer = self.submit("the region of the failing points", &origin.model, settings)?;
+                if let Some((trace, failure)) = first_failure(&answer) {
+                    next = Some((Beginning::of(&checked.relation, &origin, trace), failure.by, is_exact));
+                    continue;
+                }
+                let engines: Option<Vec<Method>> = answer.standings.iter().map(|standing| standing.proved_by).collect();
+                let Some(engines) = engines else { break };
+                engine = engines.into_iter().fold(engine, Method::max);
+                regions.push((origin, answer.proof));
+            }
+            return Ok(Some(checked.proved(regions, &vec![Some(engine); model.objectives().len()], self.settings.certify)));
+        }
+        Ok(None)
+    }
+
+    /// Looks for a counterexample that begins with `trace`, in whose last cycle a claim fails.
+    fn carry(&self, model: &Model, mut trace: Trace) -> Result<Option<Answer>, JobError> {
+        let mut settings = Settings { keep_going: false, shortest: false, certify: false, ..self.settings.clone() };
+        settings.methods.retain(|method| [Method::Simulate, Method::Bmc].contains(method));
+        settings.priority = (settings.priority - tuning::CARRIER_PRIORITY_DROP).max(*Settings::PRIORITIES.start());
+        trace.inputs.pop();
+        settings.depth = settings.depth.map(|depth| depth.saturating_sub(trace.inputs.len() as u32));
+        if settings.methods.is_empty() {
+            return Ok(None);
+        }
+        let mut aig = model.aig().clone();
+        let state = trace.inputs.iter().fold(trace.start.clone(), |state, row| aig.next_state(&aig.evaluate(&state, row)));
+        state.into_iter().enumerate().for_each(|(latch, value)| aig.set_init(latch, Some(value)));
+        let started = Arc::new(Model::new(aig, model.constraint(), model.objectives().to_vec()));
+        let answer = self.submit("carrying a failing point to an output", &started, settings)?;
+        Ok(first_failure(&answer).map(|(rest, failure)| {
+            trace.inputs.extend_from_slice(&rest.inputs[..=failure.cycle as usize]);
+            refuted(model, trace, failure.by)
+        }))
+    }
+}

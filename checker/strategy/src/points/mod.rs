@@ -1,0 +1,186 @@
+//! Puts compare points before every job on a 2-valued miter. They mostly prove it alone. Where they do not, the work on
+//! the region that they leave races the job on the whole miter, which has waited for a time that grows with its size.
+
+mod board;
+mod listing;
+mod relation;
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::thread;
+use std::time::Instant;
+
+pub use board::{Board, Precedence};
+use lockstep_correspondence::Correspondence;
+use lockstep_notions::{ChoiceObligation, Encoding, Notion, Problem};
+use lockstep_points::{Checked, Relation};
+use lockstep_task::{Answer, Conclusion, JobError, Method, Model, Settings};
+use relation::Origin;
+
+use crate::race::{SetOnDrop, join, wait};
+use crate::tuning::points as tuning;
+use crate::{EncodedJob, Error, Inquiry};
+
+/// An answer, with the model that it is about: the job's own, or that with more gates.
+type Solved = (Arc<Model>, Answer);
+
+fn proves_all(answer: &Answer) -> bool {
+    answer.standings.iter().all(|standing| standing.proved_by.is_some())
+}
+
+impl<'a> Inquiry<'a> {
+    /// The correspondence of the problem's designs, unless they are others than the check's, or in exchanged roles.
+    pub(crate) fn correspondence(&self, problem: &Problem) -> Option<&'a Arc<Correspondence>> {
+        self.board.map(|board| &board.correspondence).filter(|correspondence| correspondence.is_of(problem))
+    }
+
+    /// Whether compare points may decide this problem. They stay out of it if the user has chosen engines or slices.
+    fn may_use_points(&self, problem: &Problem) -> bool {
+        matches!(problem.options.notion, Notion::Safe | Notion::Reset | Notion::PostReboot)
+            && self.cuts.is_none()
+            && Method::SELECTABLE.into_iter().all(|method| self.settings.has(method))
+    }
+
+    /// The correspondence that suits an encoding, if it is close enough to be worth checking.
+    fn correspondence_under(&self, problem: &Problem, encoding: &Encoding) -> Option<Arc<Correspondence>> {
+        let found = self.correspondence(problem).filter(|_| self.may_use_points(problem))?;
+        let suited = match encoding {
+            Encoding::Folded(guess) if guess.links != found.guess(problem).links => Arc::new(found.following(problem, guess)),
+            // The miter ties flops only from cycle 1 on.
+            Encoding::Miter if problem.options.ties.as_ref().is_some_and(|ties| !ties.is_empty()) => return None,
+            _ => found.clone(),
+        };
+        Some(suited).filter(|suited| suited.is_close())
+    }
+
+    /// Solves a job on a miter, at its compare points if it has any. `whole` solves the job as it is.
+    pub(crate) fn solve_miter(
+        &self,
+        problem: &Problem,
+        job: &EncodedJob,
+        settings: &Settings,
+        whole: impl FnOnce(&Inquiry) -> Result<Answer, JobError>,
+    ) -> Result<Solved, Error> {
+        let is_cut = problem.options.notion == Notion::Combinational;
+        let correspondence = match is_cut {
+            true => self.correspondence(problem).cloned(),
+            false => self.correspondence_under(problem, &job.encoding),
+        };
+        match correspondence.and_then(|correspondence| relation::of_miter(problem, correspondence, job)) {
+            Some((relation, origin)) if is_cut => self.solve_cut(relation, origin, settings),
+            Some((relation, origin)) => self.race_whole(relation, Some(origin), settings, (&job.model, whole)),
+            None => Ok((job.model.clone(), whole(self)?)),
+        }
+    }
+
+    /// Solves the second obligation of a chosen start state, with each flop of the spec and its copy as a compare point.
+    pub(crate) fn solve_choice(
+        &self,
+        problem: &Problem,
+        (obligation, model): (&ChoiceObligation, &Arc<Model>),
+        whole: impl FnOnce(&Inquiry) -> Result<Answer, JobError>,
+    ) -> Result<Solved, Error> {
+        match self.may_use_points(problem) {
+            true => self.race_whole(relation::of_twins(obligation, model), None, &self.settings, (model, whole)),
+            false => Ok((model.clone(), whole(self)?)),
+        }
+    }
+
+    /// Decides `combinational`, whose objectives are the compare points.
+    fn solve_cut(&self, relation: Relation, origin: Origin, settings: &Settings) -> Result<Solved, Error> {
+        let (model, started, stop) = (relation.model.clone(), Instant::now(), || self.is_stopped());
+        self.announce("checking the compare points");
+        let mut checked = Checked::new(relation, settings.seed, &stop);
+        while !checked.is_swept() && !stop() {
+            self.publish(&checked, &origin);
+            // One failing point settles the verdict, so the others get only the time for a listing.
+            let time = (checked.has_failed() && !settings.keep_going).then_some(tuning::LISTING_TIME);
+            let is_late = || time.is_some_and(|time| started.elapsed() >= time);
+            checked.sweep_once(&|| stop() || is_late());
+            if is_late() {
+                break;
+            }
+        }
+        self.publish(&checked, &origin);
+        self.add_point_time(started);
+        let answer = checked.solve_first_cycle(settings, self, &stop)?;
+        self.publish(&checked, &origin);
+        self.board.inspect(|board| board.close());
+        Ok((model, answer))
+    }
+
+    /// Checks the points, and then has the engines work on what they leave. It returns `None` if it is stopped early.
+    fn solve_at_points(&self, relation: Relation, origin: Option<Origin>, settings: &Settings) -> Result<Option<Answer>, JobError> {
+        let (started, stop) = (Instant::now(), || self.is_stopped());
+        if stop() {
+            return Ok(None);
+        }
+        self.announce("checking the compare points");
+        let mut checked = Checked::new(relation, settings.seed, &stop);
+        self.sweep(&mut checked, origin.as_ref());
+        self.add_point_time(started);
+        if !checked.is_swept() {
+            if let Some((board, origin)) = self.board.zip(origin) {
+                board.set_aside(checked, origin);
+            }
+            return Ok(None);
+        }
+        let publish = |checked: &Checked| origin.iter().for_each(|origin| self.publish(checked, origin));
+        if !checked.is_proof() {
+            self.announce("working on the region of the compare points that do not pass");
+        }
+        lockstep_points::solve(checked, settings, self, &stop, &publish).map(Some)
+    }
+
+    fn race_whole(
+        &self,
+        relation: Relation,
+        origin: Option<Origin>,
+        settings: &Settings,
+        (model, whole): (&Arc<Model>, impl FnOnce(&Inquiry) -> Result<Answer, JobError>),
+    ) -> Result<Solved, Error> {
+        let (root, caller) = (relation.model.clone(), thread::current());
+        let job_goes_first = self.board.is_some_and(|board| board.precedence == Precedence::Job);
+        let [is_won, are_points_over, is_alone] = [(); 3].map(|()| AtomicBool::new(false));
+        let is_set = |flag: &AtomicBool| flag.load(Ordering::SeqCst);
+        let is_enough = |answer: &Answer| !answer.traces.is_empty() && !settings.shortest && !settings.keep_going;
+        let at_points = || {
+            let guard = SetOnDrop(&are_points_over);
+            if job_goes_first {
+                wait(tuning::JOB_HEAD_START, || is_set(&is_won) || is_set(&is_alone));
+            }
+            let result = self.unless(&|| is_set(&is_won), |inquiry| inquiry.solve_at_points(relation, origin, settings));
+            let is_final = |answer: &Option<Answer>| answer.as_ref().is_some_and(|answer| proves_all(answer) || is_enough(answer));
+            is_won.fetch_or(result.as_ref().map_or(true, is_final), Ordering::SeqCst);
+            drop(guard);
+            caller.unpark();
+            result
+        };
+        let (by_points, by_job) = thread::scope(|scope| {
+            let (_ends_all, points) = (SetOnDrop(&is_won), scope.spawn(at_points));
+            if !job_goes_first {
+                let nodes = u32::try_from(model.aig().size()).unwrap_or(u32::MAX);
+                wait(tuning::HEAD_START + tuning::HEAD_START_PER_NODE * nodes, || is_set(&are_points_over));
+            }
+            let by_job = (job_goes_first || !is_set(&is_won)).then(|| self.unless(&|| is_set(&is_won), whole));
+            // Under `--depth` the engines may give up, where the points can still find a proof.
+            let has_given_up = matches!(&by_job, Some(Ok(answer)) if answer.conclusion == Conclusion::Exhausted && answer.traces.is_empty());
+            is_won.fetch_or(!has_given_up, Ordering::SeqCst);
+            is_alone.store(true, Ordering::SeqCst);
+            points.thread().unpark();
+            (join(points), by_job)
+        });
+        match (by_points?, by_job.transpose()?) {
+            (Some(points), Some(job)) if [[&points, &job], [&job, &points]].iter().any(|[a, b]| proves_all(a) && !b.traces.is_empty()) => {
+                Err(Error::Internal("the compare points and the engines contradict each other".into()))
+            }
+            (Some(points), Some(job)) if proves_all(&job) || !job.traces.is_empty() || points.traces.is_empty() && !proves_all(&points) => {
+                Ok((model.clone(), job))
+            }
+            // A counterexample from the points is not known to be the shortest, which `Settled` would say.
+            (Some(points), _) if !points.traces.is_empty() => Ok((root, Answer { conclusion: Conclusion::Exhausted, ..points })),
+            (Some(points), _) => Ok((root, points)),
+            (None, job) => Ok((model.clone(), job.expect("the job runs unless the points have an answer"))),
+        }
+    }
+}

@@ -1,0 +1,114 @@
+//! States a correspondence as claims about the latches of a miter, and reads what is found of the claims back into it.
+
+use std::sync::Arc;
+
+use lockstep_correspondence::{Correspondence, Pattern, Standing};
+use lockstep_netlist::{Aig, Lit, Node, NodeMap};
+use lockstep_notions::{ChoiceObligation, Notion, Problem, Signal, Tie};
+use lockstep_points::{Checked, Claim, Decision, Relation};
+use lockstep_task::Model;
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use crate::EncodedJob;
+use crate::tuning::points::MAX_FAILING_PATTERNS;
+
+/// The correspondence that a relation states.
+pub(super) struct Origin {
+    pub correspondence: Arc<Correspondence>,
+    /// For each claim, the position of its point.
+    points: Vec<usize>,
+    /// Under `combinational`, the position of each point with that of the objective that compares it.
+    objectives: Vec<(usize, usize)>,
+    /// The number of the problem's inputs, and of the flops of both designs. The miter's leaves begin with those.
+    inputs: usize,
+    flops: usize,
+}
+
+fn loading_latch(aig: &Aig, comparing: Lit) -> Option<Node> {
+    aig.latch(comparing.node()).filter(|latch| latch.next == Lit::TRUE && latch.init == Some(false) && !comparing.is_inverted()).map(|latch| latch.node)
+}
+
+/// For each node, whether it is a gate that reads no input.
+fn state_gates(aig: &Aig) -> NodeMap<bool> {
+    let mut reads_input = NodeMap::new(aig.size(), false);
+    aig.inputs().for_each(|node| reads_input[node] = true);
+    let mut is_state_gate = reads_input.clone();
+    is_state_gate.as_mut_slice().fill(false);
+    for (gate, [a, b]) in aig.graph.gates() {
+        reads_input[gate] = reads_input[a.node()] || reads_input[b.node()];
+        is_state_gate[gate] = !reads_input[gate];
+    }
+    is_state_gate
+}
+
+/// The relation of a job on a 2-valued miter. It is `None` for any other job.
+pub(super) fn of_miter(problem: &Problem, correspondence: Arc<Correspondence>, job: &EncodedJob) -> Option<(Relation, Origin)> {
+    let (signal_map, whole) = (job.encoded.signal_map.as_ref()?, job.model.aig());
+    let flops = problem.designs.iter().map(|design| design.netlist.flops.len()).sum();
+    let mut origin = Origin { correspondence, points: Vec::new(), objectives: Vec::new(), inputs: problem.inputs.len(), flops };
+    let correspondence = &*origin.correspondence;
+    if problem.options.notion == Notion::Combinational {
+        let outputs = problem.outputs.iter().enumerate();
+        let by_flop = FxHashMap::from_iter(outputs.filter_map(|(position, output)| Some((output.flops?.spec, position))));
+        let objective = |(position, point)| Some((position, *by_flop.get(&correspondence.as_pair(point).map(|tie: Tie| tie.spec)?)?));
+        origin.objectives = correspondence.points.iter().enumerate().filter_map(objective).collect();
+        return Some((Relation { model: job.model.clone(), claims: Vec::new(), loaded: None }, origin));
+    }
+
+    let mut values = NodeMap::unmapped(correspondence.functions.size());
+    whole.latches()[..flops].iter().zip(1..).for_each(|(latch, leaf)| values[Node::new(leaf)] = latch.node.lit());
+    let has_gates = correspondence.points.iter().any(|point| correspondence.functions.fanins(point.value.node()).is_some());
+    let model = match has_gates {
+        false => job.model.clone(),
+        true => {
+            let mut aig = whole.clone();
+            for point in &correspondence.points {
+                aig.graph.copy_cone(&correspondence.functions, &mut values, point.value);
+            }
+            Arc::new(Model::new(aig, job.model.constraint(), job.model.objectives().to_vec()))
+        }
+    };
+    let is_state_gate = std::cell::LazyCell::new(|| state_gates(whole));
+    let (mut claims, mut members) = (Vec::new(), FxHashSet::default());
+    for (position, point) in correspondence.points.iter().enumerate() {
+        let member = match correspondence.member_flop(point) {
+            Some(flop) => Some(whole.latches()[problem.latches(point.side).start + flop].node.lit()),
+            None => Some(signal_map.of(Signal::Inside(point.side, point.member.lit()))).filter(|gate| is_state_gate[gate.node()]),
+        };
+        if let Some(member) = member.filter(|member| members.insert(member.node())) {
+            claims.push(Claim { member: member.node(), value: values.image(point.value) ^ member.is_inverted() });
+            origin.points.push(position);
+        }
+    }
+    Some((Relation { loaded: loading_latch(whole, signal_map.comparing), model, claims }, origin))
+}
+
+/// The claims that the spec and its copy are in one state, for the flops that the obligation depends on.
+pub(super) fn of_twins(obligation: &ChoiceObligation, model: &Arc<Model>) -> Relation {
+    let matters = model.aig().cone(model.objectives().iter().map(|objective| objective.bad));
+    let twins = obligation.twins.iter().filter(|[latch, _]| matters[latch.node()]);
+    let claims = twins.map(|&[latch, copy]| Claim { member: latch.node(), value: copy }).collect();
+    Relation { model: model.clone(), claims, loaded: loading_latch(model.aig(), obligation.comparing) }
+}
+
+impl Origin {
+    /// Writes what is decided into the standings of `listed`, which is a copy of this correspondence.
+    pub fn update(&self, checked: &Checked, listed: &mut Correspondence) {
+        let set = |standing: &mut Standing, decision: &Decision| match decision {
+            Decision::Holds => *standing = Standing::Passing,
+            Decision::Fails { .. } => *standing = Standing::Failing,
+            Decision::Open => {}
+        };
+        self.points.iter().zip(checked.claims()).for_each(|(&point, decision)| set(&mut listed.points[point].standing, decision));
+        listed.outputs.iter_mut().zip(checked.objectives()).for_each(|(standing, decision)| set(standing, decision));
+        self.objectives.iter().for_each(|&(point, output)| listed.points[point].standing = listed.outputs[output]);
+    }
+
+    /// Some cycles in which points fail.
+    pub fn patterns(&self, checked: &Checked) -> Vec<Pattern> {
+        let first_latch = checked.relation.model.aig().inputs().len();
+        let failing = checked.claims().iter().chain(checked.objectives()).filter_map(Decision::counterexample);
+        let pattern = |leaves: Vec<bool>| Pattern { inputs: leaves[..self.inputs].into(), state: leaves[first_latch..][..self.flops].into() };
+        failing.take(MAX_FAILING_PATTERNS).map(pattern).collect()
+    }
+}

@@ -1,0 +1,265 @@
+//! SAT sweeping of one combinational circuit, which decides many *goals* at once: signals that should never be 1.
+//!
+//! Simulation sorts the nodes into classes that look equal. The circuit is then rebuilt in topological order with
+//! structural hashing, and each node that SAT proves equal to the leader of its class is replaced by that. So each query
+//! is about two signals whose fanins are merged already. A counterexample is simulated at once, with its near
+//! neighbours, and splits every class that it can.
+//!
+//! Why it is sound: only proved equalities are merged, so the rebuilt circuit has the same functions, and a goal holds
+//! only if it has become the constant 0 there. A goal fails only where simulation of the original circuit makes it 1.
+//!
+//! Latches count as free leaves. Unlike `strengthen`, nothing is assumed, so no proof is ever taken back, and a goal that
+//! fails costs the others nothing.
+
+mod classes;
+
+use std::sync::Arc;
+
+use classes::Classes;
+use fastrand::Rng;
+use lockstep_netlist::{Aig, Graph, Lit, Logic, Node, NodeMap};
+use lockstep_sat::{Answer, Stop};
+
+use crate::circuit::cones::Cones;
+use crate::tuning::sweep as tuning;
+
+#[derive(Clone, Debug)]
+pub enum Decision {
+    Holds,
+    /// The goal is 1 in the pattern `lane` of `leaves`, which has a word for each input and then for each latch.
+    Fails {
+        leaves: Arc<[u64]>,
+        lane: u32,
+    },
+    Open,
+}
+
+impl Decision {
+    /// The values of the inputs and then of the latches that make the goal 1, if it fails.
+    pub fn counterexample(&self) -> Option<Vec<bool>> {
+        let Decision::Fails { leaves, lane } = self else { return None };
+        Some(leaves.iter().map(|word| word >> lane & 1 == 1).collect())
+    }
+}
+
+pub struct Sweep {
+    goals: Vec<Lit>,
+    /// What is known of each goal.
+    pub decisions: Vec<Decision>,
+    /// For each node that is proved equal to an earlier signal, that signal, and else `Lit::NONE`.
+    merged: NodeMap<Lit>,
+    classes: Classes,
+    /// The number of inputs and latches, which are the first nodes after the constant.
+    leaves: usize,
+    rng: Rng,
+}
+
+/// The circuit that one pass rebuilds, and the solver on it.
+struct Pass {
+    graph: Graph,
+    /// The signal of `graph` for each node of the original circuit.
+    images: NodeMap<Lit>,
+    /// For each gate of `graph` that has been proved equal to an earlier one, the original signal that replaces it.
+    replaced: NodeMap<Lit>,
+    cones: Cones,
+    queries: usize,
+}
+
+impl Sweep {
+    /// Simulates the circuit at random, which finds most goals that fail.
+    pub fn new(aig: &Aig, goals: Vec<Lit>, seed: u64, stop: Stop) -> Sweep {
+        let decision = |&goal: &Lit| if goal == Lit::FALSE { Decision::Holds } else { Decision::Open };
+        let mut sweep = Sweep {
+            decisions: goals.iter().map(decision).collect(),
+            merged: NodeMap::new(aig.size(), Lit::NONE),
+            classes: Classes::new(&aig.graph, &goals),
+            leaves: aig.inputs().len() + aig.latches().len(),
+            rng: Rng::with_seed(seed),
+            goals,
+        };
+        // The classes begin with the pattern of zeros, so a goal that fails only there must be recorded now.
+        sweep.simulate();
+        let mut quiet = 0;
+        while quiet < tuning::QUIET_WORDS && !sweep.is_over() && !stop() {
+            sweep.draw_leaves();
+            let pays = sweep.simulate() > sweep.classes.gates.len() / tuning::NODES_PER_QUIET_SPLIT;
+            quiet = if pays { 0 } else { quiet + 1 };
+        }
+        sweep
+    }
+
+    pub fn is_over(&self) -> bool {
+        !self.decisions.iter().any(|decision| matches!(decision, Decision::Open))
+    }
+
+    /// The proved equalities, each as a node and an earlier signal, in the order of the nodes.
+    pub fn equalities(&self) -> impl Iterator<Item = (Node, Lit)> {
+        let all = self.merged.as_slice().iter().enumerate().filter(|&(_, &lit)| lit != Lit::NONE);
+        all.map(|(index, &lit)| (Node::new(index), lit))
+    }
+
+    /// Draws 64 patterns. Half of them are biased towards 0 or 1, in order to switch wide ANDs and ORs.
+    fn draw_leaves(&mut self) {
+        for word in &mut self.classes.values.as_mut_slice()[1..=self.leaves] {
+            let [a, b] = [(); 2].map(|()| self.rng.u64(..));
+            let (often, rarely) = (b | b.rotate_left(23), b & b.rotate_left(23));
+            *word = (a | often & 0xFFFF << 32) & (rarely | !(0xFFFF << 48));
+        }
+    }
+
+    /// Simulates the drawn patterns, records the goals that they fail, and returns how many nodes change class.
+    fn simulate(&mut self) -> usize {
+        let (moved, mut leaves) = (self.classes.split(), None);
+        let values = &self.classes.values;
+        for (decision, &goal) in self.decisions.iter_mut().zip(&self.goals) {
+            if matches!(decision, Decision::Open) && values.value(goal) != 0 {
+                let leaves = leaves.get_or_insert_with(|| Arc::from(&values.as_slice()[1..=self.leaves]));
+                *decision = Decision::Fails { leaves: Arc::clone(leaves), lane: values.value(goal).trailing_zeros() };
+            }
+        }
+        moved
+    }
+
+    /// Makes one pass over the cones of the open goals, in which a query may take `conflicts` conflicts. It keeps what
+    /// earlier passes have proved. `aig` must be the circuit that `new` was given.
+    pub fn run(&mut self, aig: &Aig, conflicts: u64, stop: Stop) {
+        let open = self.goals.iter().zip(&self.decisions).filter(|(_, decision)| matches!(decision, Decision::Open));
+        let mut roots = Vec::from_iter(open.map(|(&goal, _)| goal));
+        if roots.is_empty() {
+            return;
+        }
+        // A merged node stands for a signal that may lie outside the goals' cones.
+        roots.extend(self.equalities().map(|(_, signal)| signal));
+        self.classes.restrict(&aig.graph, roots);
+        let mut pass = Pass::new(aig.size(), self.leaves);
+        let mut is_after_hard = NodeMap::new(aig.size(), false);
+        for (node, [a, b]) in self.classes.gates.clone() {
+            if self.merged[node] != Lit::NONE {
+                pass.images[node] = pass.images.image(self.merged[node]);
+                continue;
+            }
+            let built = pass.graph.and(pass.images.image(a), pass.images.image(b));
+            pass.replaced.grow(pass.graph.size(), Lit::NONE);
+            pass.images[node] = built;
+            is_after_hard[node] = is_after_hard[a.node()] || is_after_hard[b.node()];
+            let budget = if is_after_hard[node] { conflicts / tuning::DOWNSTREAM_BUDGET_DIVISOR } else { conflicts };
+            match pass.replaced.try_image(built).map_or_else(|| self.equal_signal(&mut pass, node, budget, stop), Ok) {
+                Ok(signal) if signal.node() == node => {}
+                Ok(signal) => {
+                    (pass.images[node], is_after_hard[node]) = (pass.images.image(signal), false);
+                    self.classes.settle(node);
+                    if pass.images[node] != built {
+                        self.merged[node] = signal;
+                        pass.replace(built, signal);
+                    }
+                }
+                Err(TooHard) => is_after_hard[node] = true,
+            }
+        }
+        for (decision, &goal) in self.decisions.iter_mut().zip(&self.goals) {
+            if matches!(decision, Decision::Open) && pass.images.image(goal) == Lit::FALSE {
+                *decision = Decision::Holds;
+            }
+        }
+    }
+
+    /// Finds the earliest signal that the node is proved to equal, which is the node itself if it is alone in its class.
+    fn equal_signal(&mut self, pass: &mut Pass, node: Node, conflicts: u64, stop: Stop) -> Result<Lit, TooHard> {
+        loop {
+            let leader = self.classes.leader(node);
+            let sides = [pass.images[node], pass.images.image(leader)];
+            if sides[0] == sides[1] {
+                return Ok(leader);
+            }
+            match if stop() { Answer::Unknown } else { pass.separate(sides, conflicts, stop) } {
+                Answer::Unsat => return Ok(leader),
+                Answer::Unknown => return Err(TooHard),
+                Answer::Sat => {
+                    self.draw_near(&Vec::from_iter(pass.cones.leaves(&pass.graph)));
+                    self.simulate();
+                    assert!(self.classes.leader(node) != leader, "a model separates the signals that it was found for");
+                }
+            }
+        }
+    }
+
+    /// Draws patterns near a model, which is given as the literals that it makes true. Lane 0 has the model itself. Each
+    /// other lane of the lower half flips one of its leaves, and the upper half flips many.
+    fn draw_near(&mut self, model: &[Lit]) {
+        self.draw_leaves();
+        let (values, rng) = (&mut self.classes.values, &mut self.rng);
+        for &leaf in model {
+            let flips = rng.u64(..) & rng.u64(..) & (rng.u64(..) | 0xFFFF << 48) & !0 << 32;
+            values[leaf.node()] = flips.invert_if(!leaf.is_inverted());
+        }
+        for lane in 1..32 {
+            rng.choice(model).into_iter().for_each(|leaf| values[leaf.node()] ^= 1 << lane);
+        }
+    }
+}
+
+/// A query has run out of its budget, or the work was stopped.
+struct TooHard;
+
+impl Pass {
+    fn new(nodes: usize, leaves: usize) -> Pass {
+        let (mut graph, mut images) = (Graph::default(), NodeMap::unmapped(nodes));
+        (1..=leaves).for_each(|index| images[Node::new(index)] = graph.leaf());
+        Pass { graph, images, replaced: NodeMap::new(0, Lit::NONE), cones: Cones::default(), queries: 0 }
+    }
+
+    /// Notes that the gate `built` equals the original `signal`, so that hashing never brings the gate back. A gate that
+    /// is older than the signal's image has readers already, and stays.
+    fn replace(&mut self, built: Lit, signal: Lit) {
+        if self.images[signal.node()].node() < built.node() {
+            self.replaced[built.node()] = signal ^ built.is_inverted();
+        }
+    }
+
+    /// Looks for a model in which the signals differ. After `Sat`, the solver's focus holds both their cones.
+    fn separate(&mut self, sides: [Lit; 2], conflicts: u64, stop: Stop) -> Answer {
+        self.queries += 1;
+        if self.cones.solver.vars() > tuning::MAX_SOLVER_VARIABLES && self.queries > tuning::MIN_QUERIES_PER_SOLVER {
+            (self.cones, self.queries) = (Cones::default(), 0);
+        }
+        self.cones.clear_focus();
+        let [left, right] = sides.map(|side| self.cones.focus_on(side));
+        self.cones.expand(&self.graph, tuning::WINDOW_GATES);
+        for assumptions in [[left, !right], [!left, right]] {
+            if !self.cones.is_closed() {
+                if self.cones.solver.solve(&assumptions, tuning::WINDOW_CONFLICTS, stop) == Answer::Unsat {
+                    continue;
+                }
+                self.cones.expand(&self.graph, usize::MAX);
+                self.cones.solver.follow_activity();
+            }
+            match self.cones.solver.solve(&assumptions, conflicts, stop) {
+                Answer::Unsat => {}
+                answer => return answer,
+            }
+        }
+        Answer::Unsat
+    }
+}
+
+#[test]
+fn goals_and_equalities_agree_with_all_values_of_the_leaves() {
+    for seed in 0..1500 {
+        let aig = lockstep_testkit::small_problem(seed).aig;
+        let (inputs, leaves) = (aig.inputs().len(), aig.inputs().len() + aig.latches().len());
+        let goals = Vec::from_iter(aig.graph.nodes().flat_map(|node| [node.lit(), !node.lit()]));
+        // Being stopped at first leaves every false candidate to the solver.
+        let mut sweep = Sweep::new(&aig, goals.clone(), seed, &|| seed % 2 == 0);
+        sweep.run(&aig, u64::MAX, &|| false);
+        let evaluate = |values: &[bool]| aig.evaluate(&values[inputs..], &values[..inputs]);
+        let patterns = (0..1u32 << leaves).map(|bits| Vec::from_iter((0..leaves).map(|leaf| bits >> leaf & 1 == 1)));
+        let all = Vec::from_iter(patterns.map(|pattern| evaluate(&pattern)));
+        for (decision, &goal) in sweep.decisions.iter().zip(&goals) {
+            match decision.counterexample() {
+                Some(pattern) => assert!(evaluate(&pattern).value(goal), "{seed}"),
+                None => assert!(matches!(decision, Decision::Holds) && all.iter().all(|values| !values.value(goal))),
+            }
+        }
+        assert!(sweep.equalities().all(|(node, lit)| all.iter().all(|values| values[node] == values.value(lit))));
+    }
+}
