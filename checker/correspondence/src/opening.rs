@@ -16,6 +16,10 @@ use crate::resets::{self, Level, Resets};
 use crate::tuning::opening as tuning;
 use crate::{Basis, Correspondence, Standing};
 
+/// The runs in which the free inputs never change during an opening. Random values alone would sooner or later do what an
+/// input has to be held for. Run 0 has them all at 0, and run 1 at 1.
+const STEADY_RUNS: u64 = 0xFFFF_FFFF;
+
 #[derive(Clone, Debug, Default)]
 pub struct Opening {
     holds: Vec<Level>,
@@ -118,6 +122,7 @@ impl Search<'_> {
         for round in 0..tuning::ROUNDS {
             let rng = &mut Rng::with_seed(round as u64);
             let mut state = self.start(rng, round);
+            let levels = Vec::from_iter(problem.inputs.iter().map(|_| rng.u64(..) & !0b11 | 0b10));
             for step in 0..=end + watched {
                 if step == end {
                     let values = correspondence.evaluate(&state);
@@ -130,7 +135,8 @@ impl Search<'_> {
                 if step == end + watched {
                     break;
                 }
-                let mut inputs = Vec::from_iter(problem.inputs.iter().map(|_| rng.u64(..)));
+                let steady = if step < end { STEADY_RUNS } else { 0 };
+                let mut inputs = Vec::from_iter(levels.iter().map(|level| rng.u64(..) & !steady | level & steady));
                 for (input, word) in inputs.iter_mut().enumerate() {
                     let is_free = step < end && step >= problem.assumed_from;
                     *word = problem.forced(input, step).filter(|_| !is_free).map_or(*word, splat);

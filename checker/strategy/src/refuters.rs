@@ -38,10 +38,11 @@ impl Inquiry<'_> {
                 _ => inquiry.refute(problem, trace, outcome.finder()),
             }
         };
-        let mut rivals = vec![Rival { head_start: REFUTER_HEAD_START, work: Box::new(refute) }];
+        let head_start = REFUTER_HEAD_START + self.time_for_points(problem).unwrap_or_default();
+        let mut rivals = vec![Rival { head_start, work: Box::new(refute) }];
         if problem.chooses_start() {
             rivals.push(Rival {
-                head_start: REFUTER_HEAD_START,
+                head_start,
                 work: Box::new(|racer| racer.low_priority().refute_from_usual_start(problem)),
             });
         }

@@ -58,14 +58,13 @@ impl Inquiry<'_> {
 
     /// Runs `work`, and checks the points beside it if it takes long and will not check them itself.
     pub fn while_listing<T>(&self, problem: &Arc<Problem>, work: impl FnOnce() -> T) -> T {
-        if self.correspondence(problem).is_none_or(|correspondence| correspondence.is_close() && self.may_use_points(problem)) {
+        if self.correspondence(problem).is_none() || self.time_for_points(problem).is_some() {
             return work();
         }
         let is_over = AtomicBool::new(false);
         let has_ended = || is_over.load(Ordering::SeqCst);
         let list = || {
-            let nodes = u32::try_from(problem.safety.aig.size()).unwrap_or(u32::MAX);
-            wait(tuning::LISTING_DELAY + tuning::HEAD_START_PER_NODE * nodes, has_ended);
+            wait(tuning::LISTING_DELAY + super::time_for(&problem.safety.aig), has_ended);
             self.unless(&has_ended, |inquiry| inquiry.list_points(problem));
         };
         thread::scope(|scope| {

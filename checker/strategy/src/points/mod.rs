@@ -8,10 +8,11 @@ mod relation;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::thread;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 pub use board::{Board, Precedence};
 use lockstep_correspondence::Correspondence;
+use lockstep_netlist::Aig;
 use lockstep_notions::{ChoiceObligation, Encoding, Notion, Problem};
 use lockstep_points::{Checked, Relation};
 use lockstep_task::{Answer, Conclusion, JobError, Method, Model, Settings};
@@ -28,6 +29,11 @@ fn proves_all(answer: &Answer) -> bool {
     answer.standings.iter().all(|standing| standing.proved_by.is_some())
 }
 
+/// The part of the points' head start that grows with the size of a miter.
+fn time_for(miter: &Aig) -> Duration {
+    tuning::HEAD_START_PER_NODE * u32::try_from(miter.size()).unwrap_or(u32::MAX)
+}
+
 impl<'a> Inquiry<'a> {
     /// The correspondence of the problem's designs, unless they are others than the check's, or in exchanged roles.
     pub(crate) fn correspondence(&self, problem: &Problem) -> Option<&'a Arc<Correspondence>> {
@@ -39,6 +45,12 @@ impl<'a> Inquiry<'a> {
         matches!(problem.options.notion, Notion::Safe | Notion::Reset | Notion::PostReboot)
             && self.cuts.is_none()
             && Method::SELECTABLE.into_iter().all(|method| self.settings.has(method))
+    }
+
+    /// How long rival strategies should leave the threads to the points, if those will be checked at once.
+    pub(crate) fn time_for_points(&self, problem: &Problem) -> Option<Duration> {
+        let is_close = self.correspondence(problem).is_some_and(|correspondence| correspondence.is_close());
+        (is_close && self.may_use_points(problem)).then(|| time_for(&problem.safety.aig))
     }
 
     /// The correspondence that suits an encoding, if it is close enough to be worth checking.
@@ -159,8 +171,7 @@ impl<'a> Inquiry<'a> {
         let (by_points, by_job) = thread::scope(|scope| {
             let (_ends_all, points) = (SetOnDrop(&is_won), scope.spawn(at_points));
             if !job_goes_first {
-                let nodes = u32::try_from(model.aig().size()).unwrap_or(u32::MAX);
-                wait(tuning::HEAD_START + tuning::HEAD_START_PER_NODE * nodes, || is_set(&are_points_over));
+                wait(tuning::HEAD_START + time_for(model.aig()), || is_set(&are_points_over));
             }
             let by_job = (job_goes_first || !is_set(&is_won)).then(|| self.unless(&|| is_set(&is_won), whole));
             // Under `--depth` the engines may give up, where the points can still find a proof.

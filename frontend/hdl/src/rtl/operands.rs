@@ -89,6 +89,17 @@ impl Handover<'_> {
         }
     }
 
+    /// An unsized number that begins with `x` fills any width with it, but `read_slang` pads it with 0 beyond 32 bits. So
+    /// the missing `x` digits are ORed in.
+    pub(super) fn extend_unsized_unknowns(&mut self, unit: &Unit) {
+        for at in unit.tokens.clone().filter(|&at| self.lexemes.at(at).has_x_or_z() && !self.lexemes.at(at).has_z()) {
+            let number = Number::parse(None, Some(self.lexemes.at(at).text)).filter(|_| self.lexemes.before(at).kind != Kind::Decimal);
+            if let Some(number) = number.filter(|number| number.fills && number.width > 1 && !number.is_signed) {
+                self.edits.replace(at..at + 1, [format!("({} | 'x << {})", self.lexemes.at(at).text, number.width).into()]);
+            }
+        }
+    }
+
     /// Gives a size to the plain decimal numbers that do not fit in 32 signed bits. `read_slang` truncates them
     /// otherwise, whereas simulators and `read_verilog` do not.
     pub(super) fn size_large_decimals(&mut self, unit: &Unit) {

@@ -144,6 +144,7 @@ impl<'a> Handover<'a> {
         } else {
             self.spell_out_functions(unit);
             self.align_streams(unit);
+            self.extend_unsized_unknowns(unit);
             self.wrap_signed_types(unit)?;
         }
         let is_module = |name: &str| self.sort_of(name) == Some(Sort::Module);
