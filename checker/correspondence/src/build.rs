@@ -4,7 +4,7 @@ use lockstep_netlist::{Graph, Lit, Node, NodeMap};
 use lockstep_notions::{Side, Tie};
 
 use crate::flops::{Flops, SIDES};
-use crate::{Basis, Correspondence, Point, Standing};
+use crate::{Basis, Correspondence, Machine, Point, Standing};
 
 /// Points must be added in an order in which no flop becomes a member after a value has read it. A value then reads
 /// only flops that are free, which lets one substitution make all points hold.
@@ -12,6 +12,7 @@ pub(crate) struct Builder<'a> {
     flops: &'a Flops<'a>,
     functions: Graph,
     points: Vec<Point>,
+    machines: Vec<Machine>,
     /// What each flop is replaced by: its value if it is a member, and else itself.
     values: NodeMap<Lit>,
     is_read: NodeMap<bool>,
@@ -26,7 +27,16 @@ impl<'a> Builder<'a> {
         let (functions, mut values) = (flops.graph(), NodeMap::unmapped(flops.size()));
         functions.nodes().for_each(|node| values[node] = node.lit());
         let (is_read, starts) = (NodeMap::new(flops.size(), false), NodeMap::unmapped(flops.size()));
-        Builder { flops, functions, points: Vec::new(), values, is_read, starts, copies: [None, None] }
+        Builder {
+            flops,
+            functions,
+            points: Vec::new(),
+            machines: Vec::new(),
+            values,
+            is_read,
+            starts,
+            copies: [None, None],
+        }
     }
 
     fn add(&mut self, flop: Node, value: Lit, basis: Basis) {
@@ -46,9 +56,10 @@ impl<'a> Builder<'a> {
         self.add(flop, self.values.image(other), basis);
     }
 
-    /// Claims that the flops of a state machine together hold one of `rows`. The first `width` flops are the spec's, and
-    /// its code tells the rows apart.
-    pub fn machine(&mut self, flops: &[Node], width: usize, rows: &[Vec<bool>]) {
+    /// Claims that the flops of a state machine together hold one of its rows.
+    pub fn machine(&mut self, machine: &Machine) {
+        self.machines.push(machine.clone());
+        let &Machine { ref flops, width, ref rows, .. } = machine;
         let rows = Vec::from_iter(rows.iter().map(Vec::as_slice));
         let by_spec = look_up(&mut self.functions, flops, 0..width, &rows);
         let by_impl = look_up(&mut self.functions, flops, width..flops.len(), &rows);
@@ -68,7 +79,8 @@ impl<'a> Builder<'a> {
             return;
         } else if side == Side::Impl {
             let mut unchanged = self.leaves(side, inputs, |leaf| leaf.lit());
-            self.starts[flop] = self.functions.copy_cone(&self.flops.designs[1].netlist.aig.graph, &mut unchanged, gate);
+            self.starts[flop] =
+                self.functions.copy_cone(&self.flops.designs[1].netlist.aig.graph, &mut unchanged, gate);
         }
         self.add(flop, value, Basis::Moved);
     }
@@ -109,7 +121,7 @@ impl<'a> Builder<'a> {
     }
 
     pub fn finish(self) -> Correspondence {
-        let Builder { flops, functions, points, values, is_read, starts, .. } = self;
+        let Builder { flops, functions, points, machines, values, is_read, starts, .. } = self;
         let start = |flop: Node| match (starts[flop], values[flop]) {
             (Lit::NONE, value) if value.node() == flop => None,
             (Lit::NONE, value) if value.is_constant() || flops.side(value.node()) == Side::Impl => Some(value),
@@ -127,6 +139,7 @@ impl<'a> Builder<'a> {
             outputs: vec![Standing::Open; flops.problem.outputs.len()],
             functions,
             points,
+            machines,
         }
     }
 }

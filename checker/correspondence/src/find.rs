@@ -43,7 +43,9 @@ impl Correspondence {
             return named;
         } else if let Some(ties) = structure::pair(flops, stop) {
             let known = FxHashMap::from_iter(pairs.iter().map(|&(tie, basis)| (tie.spec, (tie, basis))));
-            let basis = |tie: Tie| known.get(&tie.spec).filter(|known| known.0 == tie).map_or(Basis::Structure, |known| known.1);
+            let basis = |tie: Tie| {
+                known.get(&tie.spec).filter(|known| known.0 == tie).map_or(Basis::Structure, |known| known.1)
+            };
             return of_pairs(flops, ties.into_iter().map(|tie| (tie, basis(tie))));
         }
         pairs.retain(|&(_, basis)| basis == Basis::Name || 2 * named.count(Standing::Failing) <= named.points.len());
@@ -51,7 +53,8 @@ impl Correspondence {
         let resets = resets::for_simulation(flops);
         let study = |doubted: &FxHashSet<Node>| {
             let is_kept = |(tie, _): &&(Tie, Basis)| !doubted.contains(&flops.leaf(Side::Spec, tie.spec));
-            let mut found = behaviour::study(flops, &Vec::from_iter(pairs.iter().filter(is_kept).copied()), &resets, stop);
+            let mut found =
+                behaviour::study(flops, &Vec::from_iter(pairs.iter().filter(is_kept).copied()), &resets, stop);
             found.restore_names(&pairs);
             found.screen(flops);
             found
@@ -78,7 +81,8 @@ impl Correspondence {
     /// The correspondence that consists of these pairs.
     pub fn of_ties(problem: &Problem, ties: &[Tie]) -> Correspondence {
         let named = FxHashSet::from_iter(problem.pairs_by_name().into_iter().map(|tie| (tie.spec, tie.implementation)));
-        let basis = |tie: &Tie| if named.contains(&(tie.spec, tie.implementation)) { Basis::Name } else { Basis::Behaviour };
+        let basis =
+            |tie: &Tie| if named.contains(&(tie.spec, tie.implementation)) { Basis::Name } else { Basis::Behaviour };
         of_pairs(&Flops::new(problem), ties.iter().map(|tie| (*tie, basis(tie))))
     }
 
@@ -114,7 +118,9 @@ impl Correspondence {
     fn restore_names(&mut self, pairs: &[(Tie, Basis)]) {
         let known = FxHashMap::from_iter(pairs.iter().map(|&(tie, basis)| (tie.spec, (tie, basis))));
         for position in 0..self.points.len() {
-            let named = self.as_pair(&self.points[position]).and_then(|tie| known.get(&tie.spec).filter(|known| known.0 == tie));
+            let named = self
+                .as_pair(&self.points[position])
+                .and_then(|tie| known.get(&tie.spec).filter(|known| known.0 == tie));
             named.into_iter().for_each(|&(_, basis)| self.points[position].basis = basis);
         }
     }

@@ -1,7 +1,8 @@
 //! The flops of both designs under one numbering, and the simulation of both in 64 runs.
 //!
 //! A flop is a leaf of `Correspondence::functions`, so a state is a `NodeMap` and a function of flops is a `Lit`. The
-//! flops that store X flags stay 0, which treats each X as a value that may be chosen once it is in a flop.
+//! flops that store X flags stay 0, which treats each X as a value that may be chosen once it is in a flop. Only a flop
+//! that never holds anything else stays X.
 
 use std::sync::Arc;
 
@@ -17,7 +18,8 @@ pub(crate) fn leaf(designs: &[Arc<Design>; 2], side: Side, position: usize) -> N
 }
 
 pub(crate) fn locate(designs: &[Arc<Design>; 2], leaf: Node) -> Option<(Side, usize)> {
-    let (index, [spec, implementation]) = (leaf.index().checked_sub(1)?, designs.each_ref().map(|design| design.netlist.flops.len()));
+    let (index, [spec, implementation]) =
+        (leaf.index().checked_sub(1)?, designs.each_ref().map(|design| design.netlist.flops.len()));
     match index.checked_sub(spec) {
         None => Some((Side::Spec, index)),
         Some(position) => (position < implementation).then_some((Side::Impl, position)),
@@ -48,7 +50,8 @@ pub(crate) struct Flops<'a> {
     /// leads its class: its next state has no X to allow for.
     pub observed: Vec<Node>,
     pub inits: NodeMap<Option<bool>>,
-    flags: Vec<Node>,
+    /// The X flags, each with the value that it keeps.
+    flags: Vec<(Node, bool)>,
 }
 
 /// One simulated cycle of both designs.
@@ -65,13 +68,18 @@ impl<'a> Flops<'a> {
     pub fn new(problem: &'a Problem) -> Flops<'a> {
         let designs = [0, 1].map(|side| problem.designs[side].clone());
         let of = |side: Side, positions: Vec<usize>| positions.into_iter().map(move |position| (side, position));
-        let observed = of(Side::Impl, problem.observed_flops(Side::Impl)).chain(of(Side::Spec, problem.observed_flops(Side::Spec)));
+        let observed = of(Side::Impl, problem.observed_flops(Side::Impl))
+            .chain(of(Side::Spec, problem.observed_flops(Side::Spec)));
         let observed = observed.filter(|&(side, position)| !designs[side as usize].is_flag(position));
         let spec_flops = 0..designs[0].netlist.flops.len();
-        let flags = spec_flops.filter(|&flop| designs[0].is_flag(flop)).map(|flop| leaf(&designs, Side::Spec, flop));
+        let flags = spec_flops
+            .filter(|&flop| designs[0].is_flag(flop))
+            .map(|flop| (leaf(&designs, Side::Spec, flop), designs[0].is_always_set(flop)));
         // `combinational` frees every flop, but simulation pairs more of them if it starts from their declared values.
         let values = SIDES.map(|side| match problem.options.notion {
-            Notion::Combinational => designs[side as usize].netlist.aig.latches().iter().map(|latch| latch.init).collect(),
+            Notion::Combinational => {
+                designs[side as usize].netlist.aig.latches().iter().map(|latch| latch.init).collect()
+            }
             _ => problem.inits(side),
         });
         let mut inits = NodeMap::new(1 + values[0].len() + values[1].len(), Some(false));
@@ -124,9 +132,9 @@ impl<'a> Flops<'a> {
         graph
     }
 
-    /// Sets the X flags of a state to `zero`.
-    pub fn clear_flags<T: Copy>(&self, state: &mut NodeMap<T>, zero: T) {
-        self.flags.iter().for_each(|&flag| state[flag] = zero);
+    /// Resets the X flags of a state. `zero` is the value false.
+    pub fn clear_flags<T: Copy + std::ops::Not<Output = T>>(&self, state: &mut NodeMap<T>, zero: T) {
+        self.flags.iter().for_each(|&(flag, is_set)| state[flag] = if is_set { !zero } else { zero });
     }
 
     /// A random state, whose bias depends on the round, since unbiased bits seldom switch a wide AND or OR.

@@ -12,6 +12,7 @@ mod behaviour;
 mod build;
 mod find;
 mod flops;
+mod machine;
 mod opening;
 mod resets;
 mod structure;
@@ -23,6 +24,7 @@ use std::sync::Arc;
 use flops::Flops;
 use lockstep_netlist::{Graph, Lit, Node, NodeMap};
 use lockstep_notions::{Design, Guess, Link, Problem, Side, Tie};
+use machine::Machine;
 pub use opening::{Opening, find_opening};
 pub use suspects::{Pattern, Suspect, suspects_of_points, suspects_of_run};
 
@@ -73,6 +75,7 @@ pub struct Correspondence {
     pub outputs: Vec<Standing>,
     /// For each design, the flops that an output can depend on and that no point speaks of.
     pub unmatched: [Vec<usize>; 2],
+    machines: Vec<Machine>,
     /// For each flop of the spec, the signal of `functions` that it would best start at. It reads only the impl.
     starts: Vec<Option<Lit>>,
 }
@@ -116,9 +119,15 @@ impl Correspondence {
 
     /// The same count without what Lockstep has added: the flops of the step model, and the outputs that stand for flops.
     pub fn count_written(&self, problem: &Problem, standing: Standing) -> usize {
-        let is_written = |point: &&Point| self.member_flop(point).is_none_or(|flop| flop < self.designs[point.side as usize].flops);
+        let is_written =
+            |point: &&Point| self.member_flop(point).is_none_or(|flop| flop < self.designs[point.side as usize].flops);
         let outputs = self.outputs.iter().zip(&problem.outputs).filter(|(_, output)| output.flops.is_none());
-        let all = self.points.iter().filter(is_written).map(|point| &point.standing).chain(outputs.map(|(standing, _)| standing));
+        let all = self
+            .points
+            .iter()
+            .filter(is_written)
+            .map(|point| &point.standing)
+            .chain(outputs.map(|(standing, _)| standing));
         all.filter(|&&other| other == standing).count()
     }
 
@@ -145,7 +154,8 @@ impl Correspondence {
         }
         let (inits, implementation) = (problem.inits(Side::Spec), &self.designs[1].netlist);
         let chosen = self.starts.iter().zip(inits).enumerate();
-        let starts = Vec::from_iter(chosen.filter_map(|(flop, (start, init))| Some((flop, start.filter(|_| init.is_none())?))));
+        let starts =
+            Vec::from_iter(chosen.filter_map(|(flop, (start, init))| Some((flop, start.filter(|_| init.is_none())?))));
         let cone = self.functions.cone(starts.iter().map(|&(_, signal)| signal));
         let mut map = NodeMap::unmapped(self.functions.size());
         for (position, flop) in implementation.flops.iter().enumerate() {
@@ -198,7 +208,10 @@ impl Correspondence {
             let step = flops.step(&state, &flops.random_inputs(&mut rng));
             let failures = self.failures(&step);
             let standings = self.points.iter_mut().map(|point| &mut point.standing).chain(&mut self.outputs);
-            standings.zip(failures).filter(|&(_, runs)| runs != 0).for_each(|(standing, _)| *standing = Standing::Failing);
+            standings
+                .zip(failures)
+                .filter(|&(_, runs)| runs != 0)
+                .for_each(|(standing, _)| *standing = Standing::Failing);
         }
     }
 
@@ -207,6 +220,13 @@ impl Correspondence {
         let (values, mut failures) = (self.evaluate(&step.next), vec![0; self.points.len()]);
         for (position, leaf, point) in self.members() {
             failures[position] = (values[leaf] ^ values.value(point.value)) & !step.unknown[leaf];
+        }
+        // A machine that is given an X is in no state.
+        for machine in self.machines.iter().filter(|machine| machine.can_be_unknown) {
+            let unknown = machine.flops.iter().fold(0, |runs, &flop| runs | step.unknown[flop]);
+            let its_points =
+                self.members().filter(|(_, leaf, point)| point.basis == Basis::Recoded && machine.flops.contains(leaf));
+            its_points.for_each(|(position, ..)| failures[position] &= !unknown);
         }
         failures.extend(&step.differences);
         failures

@@ -46,11 +46,13 @@ impl Opening {
     /// The opening as the flags of a command line. It is empty if the designs need none.
     pub fn flags(&self, problem: &Problem) -> String {
         let quoted = |word: String| {
-            let is_plain = word.chars().all(|character| character.is_ascii_alphanumeric() || "_=:./".contains(character));
+            let is_plain =
+                word.chars().all(|character| character.is_ascii_alphanumeric() || "_=:./".contains(character));
             if is_plain { word } else { format!("'{}'", word.replace('\'', r"'\''")) }
         };
         let options = self.applied_to(problem, Options::default());
-        let mut flags = Vec::from_iter(options.resets.iter().map(|hold| format!("--reset {}", quoted(hold.to_string()))));
+        let mut flags =
+            Vec::from_iter(options.resets.iter().map(|hold| format!("--reset {}", quoted(hold.to_string()))));
         flags.extend((options.release > 0).then(|| format!("--release {}", options.release)));
         flags.extend((options.from_cycle > 0).then(|| format!("--from-cycle {}", options.from_cycle)));
         flags.extend(options.reset_clocks.into_iter().map(|clock| format!("--reset-clock {}", quoted(clock))));
@@ -91,7 +93,8 @@ impl Search<'_> {
             declare(&mut state);
         }
         for tie in problem.tied_flops() {
-            state[flops.leaf(Side::Spec, tie.spec)] = state[flops.leaf(Side::Impl, tie.implementation)] ^ splat(tie.inverted);
+            state[flops.leaf(Side::Spec, tie.spec)] =
+                state[flops.leaf(Side::Impl, tie.implementation)] ^ splat(tie.inverted);
         }
         state
     }
@@ -117,7 +120,8 @@ impl Search<'_> {
         // Unmatched flops and gates can be out of step unseen, except at the outputs.
         let is_partial = correspondence.unmatched.iter().any(|flops| !flops.is_empty())
             || correspondence.members().count() < correspondence.points.len();
-        let watched = if is_partial || !correspondence.is_close() { tuning::WATCHED_CYCLES + problem.options.latency } else { 0 };
+        let watched =
+            if is_partial || !correspondence.is_close() { tuning::WATCHED_CYCLES + problem.options.latency } else { 0 };
         let mut is_troubled = vec![false; correspondence.points.len() + correspondence.outputs.len()];
         for round in 0..tuning::ROUNDS {
             let rng = &mut Rng::with_seed(round as u64);
@@ -127,7 +131,8 @@ impl Search<'_> {
                 if step == end {
                     let values = correspondence.evaluate(&state);
                     for (position, flop, point) in correspondence.members().filter(|_| correspondence.is_close()) {
-                        is_troubled[position] |= point.standing != Standing::Failing && values[flop] != values.value(point.value);
+                        is_troubled[position] |=
+                            point.standing != Standing::Failing && values[flop] != values.value(point.value);
                     }
                     // All openings are followed by the same inputs, so that chance does not favour one.
                     *rng = Rng::with_seed(!round as u64);
@@ -147,11 +152,16 @@ impl Search<'_> {
                 opening.clocks.iter().filter(|_| step < end).for_each(|&clock| inputs[clock] = splat(step % 2 == 1));
                 let differences = self.advance(&mut state, &inputs);
                 let outputs = is_troubled[correspondence.points.len()..].iter_mut().zip(differences);
-                outputs.for_each(|(is_troubled, runs)| *is_troubled |= step >= end + problem.options.latency && runs != 0);
+                outputs
+                    .for_each(|(is_troubled, runs)| *is_troubled |= step >= end + problem.options.latency && runs != 0);
             }
         }
         let is_made = |point: &crate::Point| point.basis == Basis::Recoded || correspondence.as_pair(point).is_none();
-        let made = correspondence.points.iter().zip(&is_troubled).filter(|&(point, &is_troubled)| is_troubled && is_made(point));
+        let made = correspondence
+            .points
+            .iter()
+            .zip(&is_troubled)
+            .filter(|&(point, &is_troubled)| is_troubled && is_made(point));
         Trouble { made: made.count(), all: is_troubled.iter().filter(|&&is_troubled| is_troubled).count() }
     }
 
@@ -190,7 +200,9 @@ impl Search<'_> {
         resets.iter().for_each(|reset| inputs[reset.input] = splat(reset.value));
         let step = flops.step(&state, &inputs);
         let failures = self.correspondence.failures(&step);
-        self.correspondence.members().any(|(position, flop, _)| failures[position] != 0 && [0, !0].contains(&step.next[flop]))
+        self.correspondence
+            .members()
+            .any(|(position, flop, _)| failures[position] != 0 && [0, !0].contains(&step.next[flop]))
     }
 
     /// Holds further inputs, one by one, for as long as each lessens the trouble. Returns the opening if it then serves.
@@ -198,13 +210,17 @@ impl Search<'_> {
         opening.cycles = tuning::CYCLES_WITH_MORE_HOLDS;
         let mut trouble = self.trouble(&opening).all;
         for _ in 0..tuning::MAX_MORE_HOLDS {
-            let free = resets::candidates(self.flops.problem).into_iter().filter(|&input| opening.holds.iter().all(|held| held.input != input));
-            let (levels, mut best) = (Vec::from_iter(free.flat_map(|input| [true, false].map(|value| Level { input, value }))), None);
+            let free = resets::candidates(self.flops.problem)
+                .into_iter()
+                .filter(|&input| opening.holds.iter().all(|held| held.input != input));
+            let (levels, mut best) =
+                (Vec::from_iter(free.flat_map(|input| [true, false].map(|value| Level { input, value }))), None);
             for level in levels.into_iter().take(2 * tuning::MAX_INPUTS_TRIED) {
                 if trouble == 0 || self.is_spent() {
                     break;
                 }
-                let left = self.trouble(&Opening { holds: [&opening.holds[..], &[level]].concat(), ..opening.clone() }).all;
+                let left =
+                    self.trouble(&Opening { holds: [&opening.holds[..], &[level]].concat(), ..opening.clone() }).all;
                 if left < trouble {
                     (best, trouble) = (Some(level), left);
                 }
@@ -235,7 +251,11 @@ pub fn find_opening(problem: &Problem, correspondence: &Correspondence, least_cy
     }
     let clocks = resets::free_clocks(problem);
     let clocked = candidates.iter().filter(|_| !clocks.is_empty() && problem.period == 1);
-    let clocked = Vec::from_iter(clocked.map(|opening| Opening { clocks: clocks.clone(), cycles: opening.cycles.max(1), ..opening.clone() }));
+    let clocked = Vec::from_iter(clocked.map(|opening| Opening {
+        clocks: clocks.clone(),
+        cycles: opening.cycles.max(1),
+        ..opening.clone()
+    }));
 
     let mut tried: Vec<(Opening, Trouble)> = Vec::new();
     for opening in candidates.into_iter().chain(clocked) {

@@ -32,7 +32,8 @@ fn sounds_like_reset(name: &str) -> bool {
 /// only if these toggle while it is held.
 pub(crate) fn free_clocks(problem: &Problem) -> Vec<usize> {
     let designs = problem.designs.iter().filter(|_| problem.reading.steps.is_some());
-    let clocking = designs.flat_map(|design| design.model.iter().flat_map(|model| &model.clocking).map(|&input| design.inputs[input]));
+    let clocking = designs
+        .flat_map(|design| design.model.iter().flat_map(|model| &model.clocking).map(|&input| design.inputs[input]));
     let is_free = |&input: &usize| {
         let input = &problem.inputs[input];
         input.kind == InputKind::Port && input.held.is_none() && input.script.is_empty() && input.pinned.is_none()
@@ -52,7 +53,9 @@ pub(crate) fn candidates(problem: &Problem) -> Vec<usize> {
         input.kind == InputKind::Port && input.held.is_none() && input.script.is_empty() && !clocks.contains(&position)
     };
     let mut inputs = Vec::from_iter((0..problem.inputs.len()).filter(is_free));
-    inputs.sort_by_key(|&input| (!sounds_like_reset(&problem.inputs[input].name), problem.inputs[input].name.ends_with(']')));
+    inputs.sort_by_key(|&input| {
+        (!sounds_like_reset(&problem.inputs[input].name), problem.inputs[input].name.ends_with(']'))
+    });
     inputs.truncate(MAX_CANDIDATES);
     inputs
 }
@@ -87,7 +90,8 @@ pub(crate) fn find(problem: &Problem) -> Resets {
     let better = |position: usize| position + usize::from(gains[position + 1] > gains[position]);
     let useful = (0..levels.len()).step_by(2).map(better).filter(|&position| gains[position] > 0);
     let useful = Vec::from_iter(useful.map(|position| (levels[position], gains[position])));
-    let named = useful.iter().map(|&(level, _)| level).filter(|level| sounds_like_reset(&problem.inputs[level.input].name));
+    let named =
+        useful.iter().map(|&(level, _)| level).filter(|level| sounds_like_reset(&problem.inputs[level.input].name));
     Resets { named: named.collect(), strongest: useful.iter().copied().min_by_key(|&(_, gain)| Reverse(gain)) }
 }
 

@@ -40,7 +40,10 @@ impl<'a> Shape<'a> {
         let observed = Vec::from_iter((0..aig.latches().len()).filter(|&flop| cone[aig.latches()[flop].node]));
         // A gate is inner if its reads weigh exactly 1.
         let mut reads = NodeMap::new(aig.size(), 0u32);
-        gates.iter().flat_map(|(_, fanins)| fanins).for_each(|lit| reads[lit.node()] += 1 + u32::from(lit.is_inverted()));
+        gates
+            .iter()
+            .flat_map(|(_, fanins)| fanins)
+            .for_each(|lit| reads[lit.node()] += 1 + u32::from(lit.is_inverted()));
         let ends = observed.iter().map(|&flop| aig.latches()[flop].next).chain(outputs.iter().copied());
         ends.for_each(|lit| reads[lit.node()] += 2);
         let (mut is_inner, mut colours) = (NodeMap::new(aig.size(), false), NodeMap::new(aig.size(), 0));
@@ -59,7 +62,8 @@ impl<'a> Shape<'a> {
     fn refine(&mut self) {
         let Shape { aig, gates, is_inner, outputs, colours, flops } = self;
         for &(node, fanins) in gates.iter() {
-            let term = |lit: Lit| if is_inner[lit.node()] { colours[lit.node()] } else { edge(colours[lit.node()], lit) };
+            let term =
+                |lit: Lit| if is_inner[lit.node()] { colours[lit.node()] } else { edge(colours[lit.node()], lit) };
             colours[node] = term(fanins[0]).wrapping_add(term(fanins[1]));
         }
         // `uses` sums up all that reads a node. For an inner gate it is simply the context of its tree's root.
@@ -88,7 +92,8 @@ impl<'a> Shape<'a> {
 pub(crate) fn pair(flops: &Flops, stop: Stop) -> Option<Vec<Tie>> {
     let in_impl = flops.observed.iter().filter(|&&flop| flops.side(flop) == Side::Impl).count();
     let mut shapes = (2 * in_impl == flops.observed.len()).then(|| SIDES.map(|side| Shape::new(flops, side)))?;
-    let namesakes = FxHashMap::from_iter(flops.problem.namesakes().into_iter().map(|tie| (tie.spec, tie.implementation)));
+    let namesakes =
+        FxHashMap::from_iter(flops.problem.namesakes().into_iter().map(|tie| (tie.spec, tie.implementation)));
     let mut before = 0;
     for _ in (0..STRUCTURE_BUDGET / flops.nodes()).take_while(|_| !stop()) {
         let mut classes = FxHashMap::<u64, [Vec<usize>; 2]>::default();

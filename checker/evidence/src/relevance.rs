@@ -45,8 +45,7 @@ impl Replay {
                 let flops = aig.latches().iter().enumerate().filter(|(_, flop)| needed[flop.node]);
                 *wanted = flops.clone().map(|(_, flop)| flop.next).collect();
                 if cycle == if side == 0 { problem.choice_cycle() } else { 0 } {
-                    let free = flops
-                        .filter(|(position, _)| cycle > 0 || inits[side][*position].is_none());
+                    let free = flops.filter(|(position, _)| cycle > 0 || inits[side][*position].is_none());
                     starts[side] = free.filter_map(|(position, flop)| Some((position, values[flop.node]?))).collect();
                     wanted.clear();
                 }

@@ -168,11 +168,13 @@ pub fn resume(
         }
         let (problem, first_job) = rebuild(job, &context, &fetched)?;
         let settings = Settings { depth: first_job.design_depth(&problem), certify, ..fetched.settings.clone() };
-        let (elapsed, engine_times) = (Duration::from_micros(fetched.status.elapsed_micros), wire::decode_engine_times(&fetched.status));
+        let (elapsed, engine_times) =
+            (Duration::from_micros(fetched.status.elapsed_micros), wire::decode_engine_times(&fetched.status));
         let answer = fetched.answer(&first_job.model)?;
         // A job is cancelled if the compare points have had the answer first, and they find it again.
         let precedence = if answer.conclusion == Conclusion::Settled { Precedence::Job } else { Precedence::Points };
-        let prepared = Prepared { paired: Paired::of(Arc::new(problem), &stop), precedence, cuts: None, cache: None, settings };
+        let prepared =
+            Prepared { paired: Paired::of(Arc::new(problem), &stop), precedence, cuts: None, cache: None, settings };
         begin(&prepared.paired.problem, &save, supervisor)?;
 
         let farm = remote(&clients, &prepared.paired.problem, supervisor);
@@ -180,7 +182,8 @@ pub fn resume(
         farm.resume(job, first_job.model.id(), answer);
         let notion = Notion::of(prepared.paired.problem.options.notion);
         let session = Session::of(notion, (&save, &extras), supervisor, &prepared);
-        let report = session.finish(session.follow(&farm, Plan::with(prepared.paired.problem.clone(), Some(first_job)))?)?;
+        let report =
+            session.finish(session.follow(&farm, Plan::with(prepared.paired.problem.clone(), Some(first_job)))?)?;
         Ok(Report { seconds: seconds(elapsed), ..report })
     };
     Ok(with_job(supervision.run(work, |stop, elapsed| Report::stopped(None, stop, elapsed))?, Some(job)))

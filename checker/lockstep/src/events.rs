@@ -100,7 +100,9 @@ impl Reporter {
     /// The note that a long check is due to give, if any is. A check that sends no progress gives none.
     pub fn due_note(&self) -> Option<Event> {
         let watch = &mut self.state().watch;
-        (self.progress_interval < Duration::MAX).then(|| watch.note(self.limits.elapsed(), self.limits.has_timeout()))?.map(Event::Note)
+        (self.progress_interval < Duration::MAX)
+            .then(|| watch.note(self.limits.elapsed(), self.limits.has_timeout()))?
+            .map(Event::Note)
     }
 
     /// The time of each engine, over all jobs that have ended.

@@ -19,7 +19,12 @@ pub(crate) struct Paired {
 pub(crate) fn before_reset(asked: &Options) -> Options {
     let notion = if asked.notion == Notion::PostReboot { Notion::Reset } else { asked.notion };
     let release = if asked.resets.is_empty() { 0 } else { asked.release };
-    Options { notion, release, from_cycle: asked.from_cycle.max(u32::from(!asked.reset_clocks.is_empty())), ..asked.clone() }
+    Options {
+        notion,
+        release,
+        from_cycle: asked.from_cycle.max(u32::from(!asked.reset_clocks.is_empty())),
+        ..asked.clone()
+    }
 }
 
 impl Paired {
@@ -33,23 +38,35 @@ impl Paired {
     }
 
     /// `with_reset` has the user's options if the problem was loaded under `before_reset` of them.
-    pub fn find(problem: Arc<Problem>, with_reset: Option<Options>, stop: &(dyn Fn() -> bool + Sync)) -> Result<Paired, Error> {
+    pub fn find(
+        problem: Arc<Problem>,
+        with_reset: Option<Options>,
+        stop: &(dyn Fn() -> bool + Sync),
+    ) -> Result<Paired, Error> {
         let reset = with_reset.as_ref().map(|_| String::new());
         if problem.options.notion == Notion::Combinational {
             let ties = Some(Correspondence::find(&problem, stop).cut_points(&problem));
             let is_same = ties == problem.options.ties;
-            let cut = if is_same { problem } else { Arc::new(problem.recast(Options { ties, ..problem.options.clone() })?) };
+            let cut =
+                if is_same { problem } else { Arc::new(problem.recast(Options { ties, ..problem.options.clone() })?) };
             return Ok(Paired { reset, ..Paired::of(cut, stop) });
         }
         let paired = Paired { reset, ..Paired::of(problem, stop) };
-        let Some((asked, correspondence)) = with_reset.filter(|asked| asked.notion.takes_opening()).zip(paired.correspondence.as_ref()) else {
+        let Some((asked, correspondence)) =
+            with_reset.filter(|asked| asked.notion.takes_opening()).zip(paired.correspondence.as_ref())
+        else {
             return Ok(paired);
         };
         let needs_cycle = asked.notion == Notion::PostReboot || !asked.reset_clocks.is_empty();
-        let opening = find_opening(&paired.problem, correspondence, u32::from(needs_cycle && asked.opening() == 0), stop);
+        let opening =
+            find_opening(&paired.problem, correspondence, u32::from(needs_cycle && asked.opening() == 0), stop);
         let mut options = opening.applied_to(&paired.problem, asked);
         // Designs with no reset have nothing to release.
         options.release *= u32::from(!options.resets.is_empty());
-        Ok(Paired { reset: Some(opening.flags(&paired.problem)), problem: Arc::new(paired.problem.recast(options)?), ..paired })
+        Ok(Paired {
+            reset: Some(opening.flags(&paired.problem)),
+            problem: Arc::new(paired.problem.recast(options)?),
+            ..paired
+        })
     }
 }

@@ -74,7 +74,8 @@ pub(crate) fn prepare(request: &Request, supervisor: &Supervisor) -> Result<Prep
     if let Some(cache) = &mut cache {
         cache.note_loaded(&paired.problem, dependencies);
     }
-    let (settings, precedence) = (request.settings(paired.problem.period), if cache.is_some() { Precedence::Job } else { Precedence::Points });
+    let (settings, precedence) =
+        (request.settings(paired.problem.period), if cache.is_some() { Precedence::Job } else { Precedence::Points });
     Ok(Preparation::Ready(Box::new(Prepared { paired, precedence, cuts, cache, settings })))
 }
 

@@ -168,7 +168,14 @@ pub struct Extras {
 impl Default for Extras {
     fn default() -> Extras {
         let progress_interval = Duration::from_millis(100);
-        Extras { progress_interval, excerpt: None, waveform: None, wants_hint: false, encode_candidates: false, no_sharing: false }
+        Extras {
+            progress_interval,
+            excerpt: None,
+            waveform: None,
+            wants_hint: false,
+            encode_candidates: false,
+            no_sharing: false,
+        }
     }
 }
 

@@ -40,10 +40,16 @@ impl<'a> Session<'a> {
         Session::of(request.notion, (&request.save, &request.extras), supervisor, prepared)
     }
 
-    pub fn of(notion: Notion, (save, extras): (&'a Save, &'a Extras), supervisor: &'a Supervisor, prepared: &'a Prepared) -> Session<'a> {
+    pub fn of(
+        notion: Notion,
+        (save, extras): (&'a Save, &'a Extras),
+        supervisor: &'a Supervisor,
+        prepared: &'a Prepared,
+    ) -> Session<'a> {
         let (problem, reporter) = (prepared.paired.problem.clone(), supervisor.reporter.clone());
         let observer = move |listed: &Correspondence| reporter.show_points(&problem, listed);
-        let board = prepared.paired.correspondence.clone().map(|found| Board::new(found, prepared.precedence, observer));
+        let board =
+            prepared.paired.correspondence.clone().map(|found| Board::new(found, prepared.precedence, observer));
         Session { notion, save, extras, supervisor, prepared, board }
     }
 
@@ -93,7 +99,8 @@ impl<'a> Session<'a> {
     pub fn follow(&self, farm: &dyn ModelChecker, plan: Plan) -> Result<Results, Error> {
         self.with_inquiry(farm, |inquiry| {
             let (problem, started) = (plan.problem.clone(), Instant::now());
-            let found = self.supervisor.abandonable(|| inquiry.while_listing(&problem, || self.search(inquiry, plan)))?;
+            let found =
+                self.supervisor.abandonable(|| inquiry.while_listing(&problem, || self.search(inquiry, plan)))?;
             let (mut outcome, survey, hint) = found.map_err(|error| self.error(error))?;
             let spent = started.elapsed();
             let limits = &self.supervisor.limits;
@@ -109,13 +116,15 @@ impl<'a> Session<'a> {
             }
             let hint_time = HINT_TIME + limits.elapsed();
             let (listed, suspects) = Default::default();
-            let mut results = Results { outcome, survey, shortest, hint, listed, suspects, warnings, stop, is_checked: false };
+            let mut results =
+                Results { outcome, survey, shortest, hint, listed, suspects, warnings, stop, is_checked: false };
             if let Some(folder) = &self.save.evidence {
                 self.supervisor.reporter.announce("checking the evidence");
                 evidence::check_and_save(&mut results, folder, limits)?;
             }
             inquiry.finish_listing(&results.outcome, spent);
-            (results.listed, results.suspects) = (self.board.as_ref().map(Board::listed), inquiry.suspects(&results.outcome));
+            (results.listed, results.suspects) =
+                (self.board.as_ref().map(Board::listed), inquiry.suspects(&results.outcome));
             let wants_hint = self.extras.wants_hint && cut_short.is_none() && results.hint.is_none();
             match wants_hint.then(|| inquiry.advise(&results.outcome, hint_time)) {
                 // A farm that fails while it looks for a hint is no reason to lose the verdict.

@@ -29,8 +29,10 @@ pub(crate) struct Watch {
 
 impl Watch {
     pub fn see_points(&mut self, problem: &Arc<Problem>, listed: &Correspondence, now: Duration) {
-        let [passing, failing, open] = [Standing::Passing, Standing::Failing, Standing::Open].map(|standing| listed.count_written(problem, standing));
-        let counts = Some(PointCounts { passing, failing, open, unmatched: listed.unmatched.iter().map(Vec::len).sum() });
+        let [passing, failing, open] = [Standing::Passing, Standing::Failing, Standing::Open]
+            .map(|standing| listed.count_written(problem, standing));
+        let counts =
+            Some(PointCounts { passing, failing, open, unmatched: listed.unmatched.iter().map(Vec::len).sum() });
         if std::mem::replace(&mut self.counts, counts) != counts {
             (self.points, self.unlisted_since) = (Some((problem.clone(), listed.clone())), Some(now));
             (self.advanced, self.complaints) = (now, 0);
@@ -59,13 +61,19 @@ impl Watch {
             return self.listing();
         }
         let idle = now.saturating_sub(self.advanced);
-        if has_timeout || self.counts.is_none() && self.progress.is_none() || idle < PATIENCE * (1 << self.complaints.min(20)) {
+        if has_timeout
+            || self.counts.is_none() && self.progress.is_none()
+            || idle < PATIENCE * (1 << self.complaints.min(20))
+        {
             return None;
         }
         self.complaints += 1;
         let engines = self.progress.as_ref().map(|Progress { objectives, decided, depth, flops, gates, .. }| {
             let [flops, gates] = [counted(*flops, "flop"), counted(*gates, "gate")];
-            format!("\n{} of {objectives} undecided, on {flops} and {gates}; no failure in {depth} cycles", objectives.saturating_sub(*decided))
+            format!(
+                "\n{} of {objectives} undecided, on {flops} and {gates}; no failure in {depth} cycles",
+                objectives.saturating_sub(*decided)
+            )
         });
         let listing = self.listing().map(|listing| format!("\n{listing}"));
         Some(format!(
@@ -79,13 +87,25 @@ impl Watch {
 #[test]
 fn a_check_is_stuck_when_only_its_depth_grows_and_it_has_no_timeout() {
     let (mut watch, at) = (Watch::default(), Duration::from_secs);
-    let progress = |decided, depth| Progress { objectives: 5, decided, depth, flops: 7, gates: 9, engines: Vec::new(), points: None };
+    let progress = |decided, depth| Progress {
+        objectives: 5,
+        decided,
+        depth,
+        flops: 7,
+        gates: 9,
+        engines: Vec::new(),
+        points: None,
+    };
     assert_eq!(watch.note(at(100), false), None);
     watch.see_progress(&progress(2, 1), at(100));
     watch.see_progress(&progress(2, 40), at(129));
     assert_eq!((watch.note(at(129), false), watch.note(at(130), true)), (None, None));
     let note = watch.note(at(130), false).unwrap();
-    assert!(note.contains("for 30 s") && note.ends_with("3 of 5 undecided, on 7 flops and 9 gates; no failure in 40 cycles"), "{note}");
+    assert!(
+        note.contains("for 30 s")
+            && note.ends_with("3 of 5 undecided, on 7 flops and 9 gates; no failure in 40 cycles"),
+        "{note}"
+    );
     assert!(watch.note(at(159), false).is_none() && watch.note(at(160), false).is_some());
     watch.see_progress(&progress(3, 40), at(200));
     assert!(watch.note(at(229), false).is_none() && watch.note(at(230), false).is_some());

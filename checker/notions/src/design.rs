@@ -97,6 +97,17 @@ impl Design {
         }
     }
 
+    /// The flop that stores the X flag of this one, if it can be X.
+    pub fn flag_of(&self, flop: usize) -> Option<usize> {
+        let flagged = &self.unknowns.as_ref()?.flagged_flops;
+        flagged.iter().find(|(other, _)| *other == flop).map(|&(_, flag)| flag)
+    }
+
+    /// Whether an X flag is set in every cycle after the first.
+    pub fn is_always_set(&self, flag: usize) -> bool {
+        self.netlist.aig.latches()[flag].next == Lit::TRUE
+    }
+
     /// Whether the flop only stores the X flag of another.
     pub fn is_flag(&self, flop: usize) -> bool {
         let flags = self.unknowns.as_ref().map_or(&[][..], |unknowns| &unknowns.flagged_flops);

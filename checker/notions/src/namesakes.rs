@@ -73,7 +73,10 @@ impl Design {
     /// the nets that it drives. A flop with no such name keeps its numbered one.
     pub fn flop_names(&self) -> Vec<Vec<String>> {
         let mut names = vec![Vec::new(); self.netlist.flops.len()];
-        hints(self).into_iter().filter(|hint| !is_numbered(&hint.name)).for_each(|hint| names[hint.flop].push(hint.name));
+        hints(self)
+            .into_iter()
+            .filter(|hint| !is_numbered(&hint.name))
+            .for_each(|hint| names[hint.flop].push(hint.name));
         for (names, port) in names.iter_mut().zip(&self.netlist.flops).filter(|(names, _)| names.is_empty()) {
             names.push(port.name.clone());
         }

@@ -55,7 +55,9 @@ impl Notion {
             Steady => "where both 3-valued outputs are 0 or 1, they agree".into(),
             Align => "some sequence takes every pair of states to an equivalent pair".into(),
             Fsm => "each state of either design has an equivalent state in the other".into(),
-            Combinational => "the outputs and the next states of paired flops agree, for any values of the flops".into(),
+            Combinational => {
+                "the outputs and the next states of paired flops agree, for any values of the flops".into()
+            }
         }
     }
 

@@ -92,7 +92,11 @@ impl Options {
     /// greatest of them.
     pub fn opening(&self) -> u32 {
         let reboot = self.reboot.iter().map(|stimulus| stimulus.cycles.len().try_into().unwrap_or(u32::MAX));
-        self.resets.iter().map(|hold| hold.cycles.saturating_add(self.release)).chain(reboot).fold(self.from_cycle, u32::max)
+        self.resets
+            .iter()
+            .map(|hold| hold.cycles.saturating_add(self.release))
+            .chain(reboot)
+            .fold(self.from_cycle, u32::max)
     }
 
     pub fn first_compared(&self) -> u32 {

@@ -25,6 +25,15 @@ pub struct Relation {
     /// The latch that is 0 in a first cycle which only loads the result of the opening cycles, and 1 ever after. That
     /// cycle gets goals of its own, so that a point's standing does not depend on how the designs start.
     pub loaded: Option<Node>,
+    /// Inputs, by position, with the values that random runs should mostly give them. A reset that is on half the time
+    /// lets no difference travel far.
+    pub usual_inputs: Vec<(usize, bool)>,
+}
+
+impl Relation {
+    pub fn new(model: Arc<Model>, claims: Vec<Claim>) -> Relation {
+        Relation { model, claims, loaded: None, usual_inputs: Vec::new() }
+    }
 }
 
 /// What a goal is about: the claim or the objective at a position.
@@ -76,7 +85,7 @@ impl Checked {
         for node in whole.graph.nodes().skip(1) {
             running[node] = match (values[node], whole.graph.fanins(node)) {
                 _ if Some(node) == relation.loaded => Lit::TRUE,
-                (Lit::NONE, Some([a, b])) => aig.graph.and(running.image(a), running.image(b)),
+                (Lit::NONE, Some([a, b])) => aig.graph.and_merging(running.image(a), running.image(b)),
                 (Lit::NONE, None) => node.lit(),
                 (value, _) => value,
             };
@@ -86,7 +95,7 @@ impl Checked {
             loading[loaded] = Lit::FALSE;
             for (node, fanins) in whole.graph.gates().filter(|&(node, _)| values[node] == Lit::NONE) {
                 if fanins.iter().any(|fanin| loading[fanin.node()] != running[fanin.node()]) {
-                    loading[node] = aig.graph.and(loading.image(fanins[0]), loading.image(fanins[1]));
+                    loading[node] = aig.graph.and_merging(loading.image(fanins[0]), loading.image(fanins[1]));
                 }
             }
             loading
@@ -94,11 +103,14 @@ impl Checked {
 
         let is_running = relation.loaded.map_or(Lit::TRUE, Node::lit);
         let mut goals = Vec::new();
-        for (cycle, when) in [(&running, is_running)].into_iter().chain(loading.iter().map(|cycle| (cycle, !is_running))) {
+        for (cycle, when) in
+            [(&running, is_running)].into_iter().chain(loading.iter().map(|cycle| (cycle, !is_running)))
+        {
             let mut later = NodeMap::unmapped(whole.size());
             whole.latches().iter().for_each(|latch| later[latch.node] = cycle.image(latch.next));
             for (position, claim) in relation.claims.iter().enumerate() {
-                let [a, b] = [claim.member.lit(), claim.value].map(|side| aig.graph.copy_cone(&whole.graph, &mut later, side));
+                let [a, b] =
+                    [claim.member.lit(), claim.value].map(|side| aig.graph.copy_cone(&whole.graph, &mut later, side));
                 let differs = aig.graph.xor(a, b);
                 let bad = aig.graph.and(differs, cycle.image(model.constraint()));
                 goals.push(Goal { subject: Subject::Claim(position), bad, when });
@@ -113,7 +125,8 @@ impl Checked {
             let next = in_any_cycle(&mut aig, latch.next);
             aig.set_next(latch.node, next);
         }
-        let constraint = if model.constraint() == Lit::TRUE { Lit::TRUE } else { in_any_cycle(&mut aig, model.constraint()) };
+        let constraint =
+            if model.constraint() == Lit::TRUE { Lit::TRUE } else { in_any_cycle(&mut aig, model.constraint()) };
         let sweep = Sweep::new(&aig, goals.iter().map(|goal| goal.bad).collect(), seed, stop);
         Checked { relation, aig, constraint, goals, sweep, passes: 0 }
     }
@@ -163,7 +176,8 @@ impl Checked {
 
     /// Whether the claims prove every objective, with nothing left for the engines.
     pub fn is_proof(&self) -> bool {
-        self.sweep.decisions.iter().all(|decision| matches!(decision, Decision::Holds)) && !self.false_at_start().contains(&true)
+        self.sweep.decisions.iter().all(|decision| matches!(decision, Decision::Holds))
+            && !self.false_at_start().contains(&true)
     }
 
     /// The positions of the goals that are not proved.

@@ -20,7 +20,8 @@ pub(crate) struct Region {
 }
 
 impl Checked {
-    /// The latches that the values of passing claims read, and those of no other claims.
+    /// The latches that the values of passing claims read, and those of no other claims. If all claims are constants, they
+    /// mark no borders, and every latch is one.
     fn borders(&self) -> NodeMap<bool> {
         let mut is_passing = vec![true; self.relation.claims.len()];
         for goal in self.unproved() {
@@ -29,11 +30,20 @@ impl Checked {
             }
         }
         let graph = &self.relation.model.aig().graph;
+        if self.relation.claims.iter().all(|claim| claim.value.is_constant()) {
+            let mut borders = NodeMap::new(graph.size(), !self.relation.claims.is_empty());
+            self.relation.loaded.into_iter().for_each(|latch| borders[latch] = false);
+            return borders;
+        }
         let [mut borders, doubtful] = [true, false].map(|wanted| {
             let claims = self.relation.claims.iter().zip(&is_passing).filter(|&(_, &is_passing)| is_passing == wanted);
             graph.cone(claims.map(|(claim, _)| claim.value))
         });
-        borders.as_mut_slice().iter_mut().zip(doubtful.as_slice()).for_each(|(is_border, is_doubtful)| *is_border &= !is_doubtful);
+        borders
+            .as_mut_slice()
+            .iter_mut()
+            .zip(doubtful.as_slice())
+            .for_each(|(is_border, is_doubtful)| *is_border &= !is_doubtful);
         borders
     }
 
@@ -68,10 +78,12 @@ impl Checked {
             kept.append(&mut free);
         }
 
-        let mut inputs = Vec::from_iter(cut.inputs().filter(|&node| is_needed[node]).chain(free.iter().map(|latch| latch.node)));
+        let mut inputs =
+            Vec::from_iter(cut.inputs().filter(|&node| is_needed[node]).chain(free.iter().map(|latch| latch.node)));
         inputs.sort_unstable();
         kept.sort_unstable_by_key(|latch| latch.node);
-        let (mut aig, mut map) = (Aig::new(inputs.len(), kept.iter().map(|latch| latch.init)), NodeMap::unmapped(cut.size()));
+        let (mut aig, mut map) =
+            (Aig::new(inputs.len(), kept.iter().map(|latch| latch.init)), NodeMap::unmapped(cut.size()));
         let leaves = inputs.iter().copied().chain(kept.iter().map(|latch| latch.node));
         leaves.zip(1..).for_each(|(node, index)| map[node] = Node::new(index).lit());
         for (node, [a, b]) in cut.graph.gates().filter(|&(node, _)| is_needed[node]) {
@@ -88,6 +100,9 @@ impl Checked {
         let objectives = goals.iter().enumerate().map(objective).collect();
         let model = Arc::new(Model::new(aig, map.image(constraint), objectives));
         let latches = kept.iter().map(|latch| latch.node.lit()).collect();
-        Region { origin: Arc::new(Derivation { model, inputs, latches, inherited: Vec::new() }), is_exact: free.is_empty() }
+        Region {
+            origin: Arc::new(Derivation { model, inputs, latches, inherited: Vec::new() }),
+            is_exact: free.is_empty(),
+        }
     }
 }

@@ -7,6 +7,9 @@ use lockstep_task::Derivation;
 
 use crate::Relation;
 
+/// The runs that give inputs their usual values.
+const USUAL_RUNS: u64 = 0xFEFE_FEFE_FEFE_FEFE;
+
 /// Values for some of the whole model's latches in cycle 0, and for some of its inputs in the first cycles, by position.
 #[derive(Default)]
 pub(crate) struct Beginning {
@@ -32,7 +35,12 @@ impl Beginning {
         let freed = origin.inputs.iter().copied().zip(trace.inputs.iter().take(1).flatten());
         let start = latches.chain(freed).filter_map(|(node, &value)| Some((aig.latch_position(node)?, value)));
         let row = |row: &Vec<bool>| {
-            origin.inputs.iter().zip(row).filter_map(|(&node, &value)| Some((aig.input_position(node)?, value))).collect()
+            origin
+                .inputs
+                .iter()
+                .zip(row)
+                .filter_map(|(&node, &value)| Some((aig.input_position(node)?, value)))
+                .collect()
         };
         Beginning { start: start.collect(), cycles: trace.inputs.iter().map(row).collect() }
     }
@@ -45,6 +53,9 @@ impl Beginning {
         self.start.iter().for_each(|&(latch, value)| start[latch] = splat(aig.latches()[latch].init.unwrap_or(value)));
         let row = move |cycle: usize| {
             let mut words = Vec::from_iter(stimulus.next_cycle().flatten().copied());
+            for &(input, value) in &relation.usual_inputs {
+                words[input] = words[input] & !USUAL_RUNS | splat(value) & USUAL_RUNS;
+            }
             self.cycles.get(cycle).into_iter().flatten().for_each(|&(input, value)| words[input] = splat(value));
             words
         };
@@ -69,7 +80,8 @@ impl Beginning {
             if diverged != 0 && findings.divergence.is_none() {
                 findings.divergence = Some(trace(cycle, diverged));
             }
-            let failed = model.objectives().iter().fold(0, |runs, objective| runs | values.value(objective.bad)) & alive;
+            let failed =
+                model.objectives().iter().fold(0, |runs, objective| runs | values.value(objective.bad)) & alive;
             findings.counterexample = (failed != 0).then(|| trace(cycle, failed));
             alive &= values.value(model.constraint());
             if failed != 0 || alive == 0 || cycle >= self.cycles.len() && stop() {

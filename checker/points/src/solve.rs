@@ -7,6 +7,7 @@
 //! A failing point is thus a target: the engines find a run to a state in which it fails, and a job of its own then
 //! starts in that state, to carry the difference to an objective.
 
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, OnceLock};
 
@@ -14,7 +15,7 @@ use lockstep_netlist::{Trace, splat};
 use lockstep_sat::Stop;
 use lockstep_task::{
     Answer, Conclusion, Derivation, Failure, Invariant, Job, JobError, Lemma, Method, Model, ModelChecker, ProofStep,
-    Settings, Standing, TraceId,
+    Settings, TraceId,
 };
 use lockstep_techniques::Decision;
 
@@ -46,28 +47,24 @@ pub fn solve(
         let mut carriers = Vec::new();
         let mut carry = |trace: Trace| {
             if carriers.len() < tuning::MAX_CARRIED_DIFFERENCES {
-                carriers.push(scope.spawn(|| solver.carry(&model, trace).map(|found| found.map(|answer| carried.set(answer)))));
+                carriers.push(
+                    scope.spawn(|| solver.carry(&model, trace).map(|found| found.map(|answer| carried.set(answer)))),
+                );
             }
         };
-        let answer = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| solver.rounds(checked, decided, &mut carry)));
+        let answer = catch_unwind(AssertUnwindSafe(|| solver.rounds(checked, decided, &mut carry)));
         is_over.store(true, Ordering::SeqCst);
         for carrier in carriers {
-            carrier.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))?;
+            carrier.join().unwrap_or_else(|panic| resume_unwind(panic))?;
         }
-        answer.unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+        answer.unwrap_or_else(|panic| resume_unwind(panic))
     })?;
     let conclusion = if stop() { Conclusion::Cancelled } else { Conclusion::Exhausted };
-    Ok(carried.into_inner().or(answer).unwrap_or_else(|| Answer { conclusion, ..settled(&model) }))
-}
-
-/// An answer that says nothing yet of any objective.
-fn settled(model: &Model) -> Answer {
-    let (standings, (traces, proof, warnings)) = (vec![Standing::default(); model.objectives().len()], Default::default());
-    Answer { conclusion: Conclusion::Settled, standings, traces, proof, warnings }
+    Ok(carried.into_inner().or(answer).unwrap_or_else(|| Answer::open(&model, conclusion)))
 }
 
 fn refuted(model: &Model, trace: Trace, by: Method) -> Answer {
-    let mut answer = settled(model);
+    let mut answer = Answer::open(model, Conclusion::Settled);
     for (id, cycle) in model.failures(&trace) {
         answer.standings[id.index()].failure = Some(Failure { cycle, trace: TraceId(0), by });
     }
@@ -75,7 +72,8 @@ fn refuted(model: &Model, trace: Trace, by: Method) -> Answer {
 }
 
 fn first_failure(answer: &Answer) -> Option<(&Trace, Failure)> {
-    let failure = answer.standings.iter().filter_map(|standing| standing.failure).min_by_key(|failure| failure.cycle)?;
+    let failure =
+        answer.standings.iter().filter_map(|standing| standing.failure).min_by_key(|failure| failure.cycle)?;
     Some((&answer.traces[failure.trace.0], failure))
 }
 
@@ -83,7 +81,8 @@ impl Checked {
     /// The steps that prove the goals: those of sweeping, and then for each region its derivation and its proof.
     fn steps(&self, regions: Vec<(Arc<Derivation>, Vec<ProofStep>)>) -> Vec<ProofStep> {
         let (root, cut) = (&self.relation.model, Arc::new(Model::new(self.aig.clone(), self.constraint, Vec::new())));
-        let (inputs, latches) = (self.aig.inputs().collect(), self.aig.latches().iter().map(|latch| latch.node.lit()).collect());
+        let (inputs, latches) =
+            (self.aig.inputs().collect(), self.aig.latches().iter().map(|latch| latch.node.lit()).collect());
         let derivation = Derivation { model: cut.clone(), inputs, latches, inherited: Vec::new() };
         let lemmas = self.sweep.equalities().map(|(node, signal)| Lemma::Equal(node.lit(), signal)).collect();
         let mut steps = vec![
@@ -97,15 +96,24 @@ impl Checked {
     }
 
     /// The answer in which the objectives that `holds` marks are proved, which rests on all claims.
-    fn proved(&self, regions: Vec<(Arc<Derivation>, Vec<ProofStep>)>, holds: &[Option<Method>], certify: bool) -> Answer {
-        let (root, mut answer) = (&self.relation.model, settled(&self.relation.model));
+    fn proved(
+        &self,
+        regions: Vec<(Arc<Derivation>, Vec<ProofStep>)>,
+        holds: &[Option<Method>],
+        certify: bool,
+    ) -> Answer {
+        let (root, mut answer) = (&self.relation.model, Answer::open(&self.relation.model, Conclusion::Settled));
         answer.standings.iter_mut().zip(holds).for_each(|(standing, &engine)| standing.proved_by = engine);
         if certify {
-            let lemmas = self.relation.claims.iter().map(|claim| Lemma::Equal(claim.member.lit(), claim.value)).collect();
+            let lemmas =
+                self.relation.claims.iter().map(|claim| Lemma::Equal(claim.member.lit(), claim.value)).collect();
             let proves = root.objectives().iter().zip(holds).filter(|(_, engine)| engine.is_some());
             let proves = proves.map(|(objective, _)| objective.id).collect();
             answer.proof = self.steps(regions);
-            answer.proof.push(ProofStep::Invariant(root.id(), Arc::new(Invariant { lemmas, proves, depth: 1, simple_paths: false })));
+            answer.proof.push(ProofStep::Invariant(
+                root.id(),
+                Arc::new(Invariant { lemmas, proves, depth: 1, simple_paths: false }),
+            ));
         }
         answer
     }
@@ -117,7 +125,12 @@ impl Checked {
 
     /// Decides a model that has no claims and whose objectives can fail only in cycle 0, where its latches are free. Each
     /// objective gets its own verdict. Without `keep_going`, only the first that fails gets its counterexample.
-    pub fn solve_first_cycle(&mut self, settings: &Settings, farm: &dyn ModelChecker, stop: Stop) -> Result<Answer, JobError> {
+    pub fn solve_first_cycle(
+        &mut self,
+        settings: &Settings,
+        farm: &dyn ModelChecker,
+        stop: Stop,
+    ) -> Result<Answer, JobError> {
         let (solver, mut regions) = (Solver { settings, farm, stop }, Vec::new());
         if settings.keep_going || !self.has_failed() {
             solver.decide_open_goals(self, &mut regions)?;
@@ -126,13 +139,19 @@ impl Checked {
         let mut answer = self.proved(regions, &Vec::from_iter(self.objectives().iter().map(holds)), settings.certify);
         let model = &self.relation.model;
         for (position, decision) in self.objectives().iter().enumerate() {
-            let is_wanted = answer.standings[position].failure.is_none() && (settings.keep_going || answer.traces.is_empty());
+            let is_wanted =
+                answer.standings[position].failure.is_none() && (settings.keep_going || answer.traces.is_empty());
             let Some(mut inputs) = is_wanted.then(|| decision.counterexample()).flatten() else { continue };
             let free = inputs.split_off(model.aig().inputs().len());
-            let start = model.aig().latches().iter().zip(free).map(|(latch, value)| latch.init.unwrap_or(value)).collect();
+            let start =
+                model.aig().latches().iter().zip(free).map(|(latch, value)| latch.init.unwrap_or(value)).collect();
             let (trace, id) = (Trace { start, inputs: vec![inputs] }, TraceId(answer.traces.len()));
             for (objective, cycle) in model.failures(&trace) {
-                answer.standings[objective.index()].failure.get_or_insert(Failure { cycle, trace: id, by: Method::Reduce });
+                answer.standings[objective.index()].failure.get_or_insert(Failure {
+                    cycle,
+                    trace: id,
+                    by: Method::Reduce,
+                });
             }
             answer.traces.push(trace);
         }
@@ -150,8 +169,13 @@ impl Solver<'_> {
     }
 
     /// Has the engines decide the open goals for all states. The proof joins `regions`.
-    fn decide_open_goals(&self, checked: &mut Checked, regions: &mut Vec<(Arc<Derivation>, Vec<ProofStep>)>) -> Result<(), JobError> {
-        let open = Vec::from_iter(checked.unproved().filter(|&goal| matches!(checked.sweep.decisions[goal], Decision::Open)));
+    fn decide_open_goals(
+        &self,
+        checked: &mut Checked,
+        regions: &mut Vec<(Arc<Derivation>, Vec<ProofStep>)>,
+    ) -> Result<(), JobError> {
+        let open =
+            Vec::from_iter(checked.unproved().filter(|&goal| matches!(checked.sweep.decisions[goal], Decision::Open)));
         if open.is_empty() || (self.stop)() {
             return Ok(());
         }
@@ -174,10 +198,16 @@ impl Solver<'_> {
         Ok(())
     }
 
-    fn rounds(&self, mut checked: Checked, decided: &dyn Fn(&Checked), carry: &mut dyn FnMut(Trace)) -> Result<Option<Answer>, JobError> {
+    fn rounds(
+        &self,
+        mut checked: Checked,
+        decided: &dyn Fn(&Checked),
+        carry: &mut dyn FnMut(Trace),
+    ) -> Result<Option<Answer>, JobError> {
         let (model, seed) = (checked.relation.model.clone(), self.settings.seed);
         let (mut regions, mut reach, mut is_first) = (Vec::new(), 0, true);
-        let mut next: Option<(Beginning, Method, bool)> = (!checked.is_proof()).then(|| (Beginning::default(), Method::Simulate, false));
+        let mut next: Option<(Beginning, Method, bool)> =
+            (!checked.is_proof()).then(|| (Beginning::default(), Method::Simulate, false));
         for round in 0.. {
             let mut is_false = checked.false_at_start();
             if let Some((beginning, by, must_fail)) = next.take() {
@@ -191,12 +221,15 @@ impl Solver<'_> {
                     reach = (2 * reach).max(1);
                 }
                 // A claim that is false from the start is no sign of a fault.
-                divergence.into_iter().filter(|_| !is_false.contains(&true)).for_each(&mut *carry);
+                if let Some(trace) = divergence.filter(|_| !is_false.contains(&true)) {
+                    carry(trace);
+                }
                 false_claims.into_iter().for_each(|claim| is_false[claim] = true);
             }
             if is_false.contains(&true) {
                 let Relation { claims, .. } = &checked.relation;
-                let claims = claims.iter().zip(is_false).filter(|(_, is_false)| !is_false).map(|(claim, _)| *claim).collect();
+                let claims =
+                    claims.iter().zip(is_false).filter(|(_, is_false)| !is_false).map(|(claim, _)| *claim).collect();
                 checked = Checked::new(Relation { claims, ..checked.relation }, seed, self.stop);
                 (regions, is_first) = (Vec::new(), false);
             }
@@ -225,7 +258,11 @@ impl Solver<'_> {
                 engine = engines.into_iter().fold(engine, Method::max);
                 regions.push((origin, answer.proof));
             }
-            return Ok(Some(checked.proved(regions, &vec![Some(engine); model.objectives().len()], self.settings.certify)));
+            return Ok(Some(checked.proved(
+                regions,
+                &vec![Some(engine); model.objectives().len()],
+                self.settings.certify,
+            )));
         }
         Ok(None)
     }
@@ -241,7 +278,8 @@ impl Solver<'_> {
             return Ok(None);
         }
         let mut aig = model.aig().clone();
-        let state = trace.inputs.iter().fold(trace.start.clone(), |state, row| aig.next_state(&aig.evaluate(&state, row)));
+        let state =
+            trace.inputs.iter().fold(trace.start.clone(), |state, row| aig.next_state(&aig.evaluate(&state, row)));
         state.into_iter().enumerate().for_each(|(latch, value)| aig.set_init(latch, Some(value)));
         let started = Arc::new(Model::new(aig, model.constraint(), model.objectives().to_vec()));
         let answer = self.submit("carrying a failing point to an output", &started, settings)?;

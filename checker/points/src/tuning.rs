@@ -8,4 +8,4 @@ pub(crate) const RANDOM_CYCLES: usize = 128;
 /// How many of the first runs that make a claim fail get a job that tries to carry the difference to an objective.
 pub(crate) const MAX_CARRIED_DIFFERENCES: usize = 2;
 /// The steps of priority by which those jobs run below the others. Each step halves their share of the threads.
-pub(crate) const CARRIER_PRIORITY_DROP: i32 = 1;
+pub(crate) const CARRIER_PRIORITY_DROP: i32 = 2;

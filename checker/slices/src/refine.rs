@@ -213,7 +213,9 @@ impl Refiner<'_> {
                 for claim in self.claims.iter_mut().filter(|claim| !matches!(claim.kind, Kind::Objective(_))) {
                     if (values.value(claim.sides[0]) ^ values.value(claim.sides[1])) & lanes != 0 {
                         let was_live = std::mem::replace(&mut claim.state, State::Removed) != State::Removed;
-                        self.tally.removed.extend((was_live && matches!(claim.kind, Kind::Cut { .. })).then_some(claim.label));
+                        self.tally
+                            .removed
+                            .extend((was_live && matches!(claim.kind, Kind::Cut { .. })).then_some(claim.label));
                     }
                 }
                 !(self.stop)()

@@ -11,7 +11,12 @@ use crate::{Cut, Whole};
 
 /// Returns the cuts to begin with, and the labels of the caller's cuts that simulation has refuted. Any objective that
 /// fails in the simulation is recorded in `failures`.
-pub(crate) fn screen(whole: &Whole, seed: u64, failures: &mut Failures, stop: &dyn Fn() -> bool) -> (Vec<Cut>, Vec<Label>) {
+pub(crate) fn screen(
+    whole: &Whole,
+    seed: u64,
+    failures: &mut Failures,
+    stop: &dyn Fn() -> bool,
+) -> (Vec<Cut>, Vec<Label>) {
     let (model, aig) = (&**whole.model, whole.model.aig());
     let bads = model.objectives().iter().map(|objective| objective.bad);
     let matters = aig.cone(bads.chain(whole.constraints.iter().map(|constraint| constraint.holds)));

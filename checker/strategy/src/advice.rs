@@ -65,7 +65,11 @@ impl<'a> Inquiry<'a> {
     /// The flags and options of the opening cycles that the designs seem to need, in place of any `--reset`.
     fn with_other_reset(&self, problem: &Problem) -> Option<(String, Options)> {
         let asked = &problem.options;
-        let notion = if asked.notion.takes_opening() && asked.notion != Notion::PostReboot { asked.notion } else { Notion::Safe };
+        let notion = if asked.notion.takes_opening() && asked.notion != Notion::PostReboot {
+            asked.notion
+        } else {
+            Notion::Safe
+        };
         let (resets, release, reset_clocks, ties) = Default::default();
         let bare = problem.recast(Options { notion, resets, release, reset_clocks, ties, ..asked.clone() }).ok()?;
         let opening = find_opening(&bare, self.correspondence(problem)?, 1, &|| self.is_stopped());
@@ -76,7 +80,8 @@ impl<'a> Inquiry<'a> {
             flags = format!("--notion {notion} {flags}");
         }
         if !asked.resets.is_empty() {
-            flags += &format!(" in place of {}", Vec::from_iter(asked.resets.iter().map(ToString::to_string)).join(" and "));
+            flags +=
+                &format!(" in place of {}", Vec::from_iter(asked.resets.iter().map(ToString::to_string)).join(" and "));
         }
         (options != Options { ties: None, ..asked.clone() }).then_some((flags, options))
     }

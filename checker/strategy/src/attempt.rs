@@ -60,7 +60,9 @@ impl Inquiry<'_> {
         {
             Some(Sliced { root, answer, tally }) => (root, answer, Some(tally)),
             None => {
-                let whole = |inquiry: &Inquiry| inquiry.conclude(inquiry.submit(job, &mut |traces| replay(&mut replays, traces))?);
+                let whole = |inquiry: &Inquiry| {
+                    inquiry.conclude(inquiry.submit(job, &mut |traces| replay(&mut replays, traces))?)
+                };
                 let (root, answer) = self.solve_miter(problem, encoded_job, &settings, whole)?;
                 (root, answer, None)
             }

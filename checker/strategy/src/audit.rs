@@ -13,7 +13,8 @@ impl Outcome {
     /// The verdict on a property or constraint in one design, and the cycle in which it fails, if it does. `side` is 0
     /// for the spec and 1 for the impl.
     pub fn statement(&self, statement: usize, side: usize) -> (Verdict, Option<u32>) {
-        let proved = self.slices.iter().flat_map(|tally| constraints(&self.case.problem).zip(&tally.counts.constraints));
+        let proved =
+            self.slices.iter().flat_map(|tally| constraints(&self.case.problem).zip(&tally.counts.constraints));
         let is_lemma = proved.into_iter().any(|((position, _), &is_proved)| position == statement && is_proved);
         match self.case.audit.as_ref().map(|audit| audit.findings[2 * statement + side]) {
             Some(Finding::Fails { cycle, .. }) => (Verdict::Fails, Some(cycle)),

@@ -5,15 +5,13 @@
 use std::sync::Arc;
 
 use lockstep_evidence::{Finding, Proof};
-use lockstep_netlist::Lit;
+use lockstep_netlist::{Lit, splat};
 use lockstep_notions::{Encoding, Guess, Problem, Side};
-
 use lockstep_task::Model;
 
 use crate::guess::Function;
 use crate::inquiry::Reply;
-use crate::stimulus::{Stimuli};
-use lockstep_netlist::{splat};
+use crate::stimulus::Stimuli;
 use crate::tuning::blindness::{BLINDNESS_CYCLES, MIN_KNOWN_SAMPLES};
 use crate::{Error, Inquiry, Outcome};
 

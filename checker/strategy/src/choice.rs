@@ -48,7 +48,9 @@ impl Choices {
         let can_guess = problem.chooses_start() && problem.can_fold();
         let has_partitioned = !refutes || !can_guess || problem.has_values(Side::Spec);
         let is_good = |found: &&Arc<Correspondence>| match problem.options.notion {
-            Notion::Safe if can_guess => found.flaws() == 0 || refutes && found.is_likely() && problem.states_to_follow().is_none(),
+            Notion::Safe if can_guess => {
+                found.flaws() == 0 || refutes && found.is_likely() && problem.states_to_follow().is_none()
+            }
             _ => false,
         };
         Choices {

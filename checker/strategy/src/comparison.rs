@@ -4,12 +4,11 @@
 use std::sync::Arc;
 
 use lockstep_evidence::{Comparison, Finding, Replay};
-use lockstep_netlist::Trace;
+use lockstep_netlist::{Trace, lane};
 use lockstep_notions::{Problem, Side};
 
 use crate::inquiry::Reply;
 use crate::stimulus::{Stimuli, step};
-use lockstep_netlist::{lane};
 use crate::tuning::vacuity::{VACUITY_BUDGET, VACUITY_CYCLES};
 use crate::{Error, Inquiry, Outcome};
 

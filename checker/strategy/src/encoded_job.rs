@@ -15,6 +15,8 @@ pub struct EncodedJob {
     /// The user's `--depth`, counted in the model's cycles, which folding shifts against the designs' cycles.
     pub depth: Option<u32>,
     pub(crate) encoded: Encoded,
+    /// Whether it is given up unless its compare points prove it by themselves.
+    pub(crate) ends_at_points: bool,
 }
 
 impl EncodedJob {
@@ -25,7 +27,7 @@ impl EncodedJob {
 
     pub(crate) fn of(problem: &Problem, encoding: Encoding, encoded: Encoded, settings: &Settings) -> EncodedJob {
         let depth = settings.depth.map(|depth| shifted(depth, -encoded.offset(problem)));
-        EncodedJob { encoding, model: Arc::new(Model::of(&encoded.safety)), depth, encoded }
+        EncodedJob { encoding, model: Arc::new(Model::of(&encoded.safety)), depth, encoded, ends_at_points: false }
     }
 
     pub(crate) fn is_simulated(&self) -> bool {

@@ -1,13 +1,12 @@
 //! Finds an initialising sequence, which takes as many flops of both designs out of X as it can. It uses greedy
 //! simulation of the dual-rail miter, and BMC on that miter where simulation stalls.
 
-use lockstep_netlist::{Lit, Safety, Trace};
+use lockstep_netlist::{Lit, Safety, Trace, lane, splat};
 use lockstep_notions::{Notion, Problem};
 use lockstep_task::Method;
 
 use crate::inquiry::Reply;
 use crate::stimulus::{Stimuli, pinned, state_after, step};
-use lockstep_netlist::{lane, splat};
 use crate::tuning::initialise::{BMC_DEPTH, BMC_TIME, LOOKAHEAD_CYCLES, MAX_INITIALISING_CYCLES};
 use crate::{Error, Inquiry};
 

@@ -9,8 +9,8 @@ use lockstep_notions::Cuts;
 use lockstep_sat::Stop;
 use lockstep_task::{Answer, Conclusion, Job, JobError, Method, Model, ModelChecker, Settings};
 
-use crate::{Board, Error};
 use crate::outcome::until;
+use crate::{Board, Error};
 
 #[derive(Default)]
 struct Notes {

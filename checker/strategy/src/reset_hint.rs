@@ -22,7 +22,8 @@ impl Inquiry<'_> {
         let Some(correspondence) = self.correspondence(problem).filter(|_| !self.is_stopped()) else { return Ok(None) };
         let opening = find_opening(problem, correspondence, 0, &|| self.is_stopped());
         let flags = opening.flags(problem);
-        let recast = (opening.is_needed && !flags.is_empty()).then(|| problem.recast(opening.applied_to(problem, problem.options.clone())));
+        let recast = (opening.is_needed && !flags.is_empty())
+            .then(|| problem.recast(opening.applied_to(problem, problem.options.clone())));
         let Some(Ok(other)) = recast else { return Ok(None) };
         let inquiry = self.for_advice();
         Ok((inquiry.decide(inquiry.plan(Arc::new(other))?)?.case.verdict() == Verdict::Holds).then_some(flags))
@@ -37,16 +38,20 @@ impl Inquiry<'_> {
         let may_lack_reset = matches!(problem.options.notion, Notion::Safe | Notion::Reset)
             && problem.options.opening() == 0
             && problem.sides().any(|side| problem.uninitialised_flops(side) > 0)
-            && self.correspondence(problem).is_some_and(|found| found.is_close() && found.count(Standing::Failing) == 0);
+            && self
+                .correspondence(problem)
+                .is_some_and(|found| found.is_close() && found.count(Standing::Failing) == 0);
         if !may_lack_reset {
             return Ok((decide(self)?, None));
         }
-        let (started, deadline, is_over, is_alone) = (Instant::now(), OnceLock::new(), AtomicBool::new(false), AtomicBool::new(false));
+        let (started, deadline, is_over, is_alone) =
+            (Instant::now(), OnceLock::new(), AtomicBool::new(false), AtomicBool::new(false));
         let set_deadline = || _ = deadline.get_or_init(|| Instant::now() + GRACE + started.elapsed());
         let is_late = || deadline.get().is_some_and(|&deadline| Instant::now() >= deadline);
         let prove = || {
             wait(HEAD_START, || is_over.load(Ordering::SeqCst) || is_alone.load(Ordering::SeqCst));
-            let hint = self.unless(&|| is_over.load(Ordering::SeqCst) || is_late(), |inquiry| inquiry.prove_with_opening(problem));
+            let hint = self
+                .unless(&|| is_over.load(Ordering::SeqCst) || is_late(), |inquiry| inquiry.prove_with_opening(problem));
             if matches!(hint, Ok(Some(_))) && !self.settings.keep_going {
                 set_deadline();
             }
@@ -55,7 +60,8 @@ impl Inquiry<'_> {
         thread::scope(|scope| {
             let (_ends_all, helper) = (SetOnDrop(&is_over), scope.spawn(prove));
             let result = self.unless(&is_late, decide);
-            let (was_late, is_passed) = (is_late(), |outcome: &Outcome| matches!(outcome.case.verdict(), Verdict::Holds | Verdict::Vacuous));
+            let (was_late, is_passed) =
+                (is_late(), |outcome: &Outcome| matches!(outcome.case.verdict(), Verdict::Holds | Verdict::Vacuous));
             let wants_hint = result.as_ref().is_ok_and(|outcome| !is_passed(outcome));
             set_deadline();
             is_over.store(!wants_hint, Ordering::SeqCst);

@@ -25,13 +25,17 @@ pub struct SliceTally {
     pub removed: Vec<String>,
 }
 
-/// The slicer submits its jobs through the inquiry, so that the inquiry collects their warnings and stops if the farm
+/// The slicer and the compare points submit their jobs through the inquiry, so that the inquiry collects their warnings and stops if the farm
 /// cancels one.
 impl ModelChecker for Inquiry<'_> {
     fn solve(&self, job: Job, stop: Stop, found: &mut dyn FnMut(&[Trace])) -> Result<Answer, JobError> {
         let answer = self.farm.solve(job, stop, found)?;
-        // A slice has a timeout of its own, which does not end the check.
-        if answer.conclusion == Conclusion::TimedOut { Ok(answer) } else { self.conclude(answer) }
+        // A slice has a timeout of its own, and the work on a region stops jobs that it no longer needs. Neither ends the check.
+        if answer.conclusion == Conclusion::TimedOut || answer.conclusion == Conclusion::Cancelled && stop() {
+            Ok(answer)
+        } else {
+            self.conclude(answer)
+        }
     }
 
     fn width(&self) -> usize {
@@ -92,8 +96,11 @@ impl Inquiry<'_> {
             name: spec.flops[tie.spec].name.clone(),
         };
         let links = if let Encoding::Folded(guess) = encoding { &guess.links[..] } else { &[] };
-        let found = self.correspondence(problem).filter(|found| found.is_likely()).into_iter().flat_map(|found| found.pairs());
-        let mut ties = Vec::from_iter(links.iter().filter_map(|link| problem.as_tie(link)).chain(problem.namesakes()).chain(found));
+        let found =
+            self.correspondence(problem).filter(|found| found.is_likely()).into_iter().flat_map(|found| found.pairs());
+        let mut ties = Vec::from_iter(
+            links.iter().filter_map(|link| problem.as_tie(link)).chain(problem.namesakes()).chain(found),
+        );
         ties.sort_by_key(|tie| (tie.spec, tie.implementation, tie.inverted));
         ties.dedup();
         ties.into_iter().map(pair).collect()

@@ -40,6 +40,8 @@ pub(crate) mod points {
     /// whole job takes memory and threads from them, and is the only way on if they are stuck.
     pub(crate) const HEAD_START: Duration = Duration::from_millis(20);
     pub(crate) const HEAD_START_PER_NODE: Duration = Duration::from_micros(20);
+    /// The steps of priority by which the jobs on a region run above the whole job. Each doubles their share.
+    pub(crate) const REGION_PRIORITY_RISE: i32 = 2;
     /// The time that the whole job has to itself under `Precedence::Job`.
     pub(crate) const JOB_HEAD_START: Duration = Duration::from_millis(500);
     /// How long a check that does not use the points runs before they are checked beside it, for its report. The size of

@@ -21,6 +21,19 @@ impl Inquiry<'_> {
         Some(Encoding::Folded(Guess { resolves: true, ..guess })).filter(|encoding| !self.is_blind(problem, encoding))
     }
 
+    /// No value resolves an X in a recoded state machine, since the impl may then have an illegal code. So if that can
+    /// happen, the compare points are first checked on the miter that follows each X. If some fail, the resolved miter is the
+    /// better place to look for a difference, being far smaller.
+    fn follow_unknown_states(&self, problem: &Arc<Problem>, resolved: &EncodedJob) -> Result<Option<Outcome>, Error> {
+        let is_needed = self.correspondence(problem).is_some_and(|found| found.has_unknown_states())
+            && self.time_for_points(problem).is_some();
+        let (true, Encoding::Folded(guess)) = (is_needed, &resolved.encoding) else { return Ok(None) };
+        let job =
+            EncodedJob::new(problem, Encoding::Folded(Guess { resolves: false, ..guess.clone() }), &self.settings)?;
+        let outcome = self.attempt(problem, &EncodedJob { ends_at_points: true, ..job })?;
+        Ok(Some(outcome).filter(|outcome| outcome.credits.iter().all(|credit| credit.engine.is_some())))
+    }
+
     /// Runs the job on the resolved miter. Returns `None` if the notion's ordinary strategy has to go on, because
     /// counterexamples that may be spurious leave open a verdict that is wanted.
     pub(crate) fn attempt_resolved(
@@ -28,6 +41,9 @@ impl Inquiry<'_> {
         problem: &Arc<Problem>,
         encoded_job: &EncodedJob,
     ) -> Result<Option<Outcome>, Error> {
+        if let Some(outcome) = self.follow_unknown_states(problem, encoded_job)? {
+            return Ok(Some(outcome));
+        }
         let mut outcome = self.attempt(problem, encoded_job)?;
         let has_suspects = !outcome.suspect_traces.is_empty();
         for extended in [false, true] {

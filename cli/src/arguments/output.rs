@@ -68,7 +68,8 @@ impl Output {
             (_, true) => Duration::ZERO,
             _ => usual.progress_interval,
         };
-        let (excerpt, waveform) = ((!self.json).then_some(TABLE), (self.waveform || self.html.is_some()).then_some(WAVEFORM));
+        let (excerpt, waveform) =
+            ((!self.json).then_some(TABLE), (self.waveform || self.html.is_some()).then_some(WAVEFORM));
         Extras { progress_interval, excerpt, waveform, wants_hint: !self.json, ..usual }
     }
 }

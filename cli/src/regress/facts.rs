@@ -59,7 +59,8 @@ pub fn facts(report: &Report) -> Vec<(&'static str, String)> {
         (_, open) => listed(&open),
     };
     let points = report.points.as_ref().filter(|_| !report.verdict.holds()).map(|points| {
-        let lists = points.flaws().into_iter().map(|(kind, names)| format!("; {kind}: {}", clip(&names, POINT_LIST_BYTES)));
+        let lists =
+            points.flaws().into_iter().map(|(kind, names)| format!("; {kind}: {}", clip(&names, POINT_LIST_BYTES)));
         points.counts() + &String::from_iter(lists)
     });
     let depth = report.depth.filter(|&depth| depth >= 0);
@@ -75,7 +76,10 @@ pub fn facts(report: &Report) -> Vec<(&'static str, String)> {
         ("reset", report.reset.clone().unwrap_or_default()),
         ("hint", report.hint.as_ref().map_or(String::new(), |flags| format!("equivalent with {flags}"))),
         ("points", points.unwrap_or_default()),
-        ("suspects", list(&mut report.suspects.iter().take(SUSPECTS_LISTED).map(|suspect| clip_name(&suspect.to_string())))),
+        (
+            "suspects",
+            list(&mut report.suspects.iter().take(SUSPECTS_LISTED).map(|suspect| clip_name(&suspect.to_string()))),
+        ),
         ("unseen", list(&mut report.uncompared.iter().map(|name| clip_name(name)))),
         ("properties", properties),
         ("job", report.job.clone().unwrap_or_default()),

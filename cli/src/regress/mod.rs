@@ -36,8 +36,8 @@ use summary::{one_line, summary};
 
 use crate::arguments::Regress;
 use crate::exit;
-use crate::report_files::{try_writing, unwritable};
 use crate::progress::Progress;
+use crate::report_files::{try_writing, unwritable};
 use crate::terminal::print;
 
 /// Checks the regression file and the report paths, so that a mistake is reported before a cluster is started.

@@ -11,7 +11,11 @@ const LISTED: usize = 8;
 pub(super) fn rows(report: &Report) -> Vec<(&'static str, String)> {
     let mut rows = Vec::new();
     if let Some(&SliceCounts { slices, cuts, removed, ref removed_cuts, aligns, .. }) = report.slices.as_ref() {
-        let removed = if removed > 0 { format!("; {} removed: {}", counted(removed, "cut"), listed(removed_cuts)) } else { String::new() };
+        let removed = if removed > 0 {
+            format!("; {} removed: {}", counted(removed, "cut"), listed(removed_cuts))
+        } else {
+            String::new()
+        };
         rows.push(("slices", format!("{slices} proved, at {}{removed}", counted(cuts, "cut"))));
         rows.extend(aligns.then(|| ("also", "align: the reboot takes any two states to equivalent ones".into())));
     }

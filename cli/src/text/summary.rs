@@ -81,9 +81,14 @@ pub(super) fn question(report: &Report) -> Vec<Row> {
     rows.push(("start", details.start.clone()));
     if let Some(flops) = report.flops.as_ref().filter(|flops| flops.spec > 0 && flops.implementation > 0) {
         let others = String::from_iter(details.relations.iter().map(|relation| format!("; {relation}")));
-        rows.push(("paired", format!("{} of the spec's {} by name{others}", flops.paired, counted(flops.spec, "flop"))));
+        rows.push((
+            "paired",
+            format!("{} of the spec's {} by name{others}", flops.paired, counted(flops.spec, "flop")),
+        ));
     }
-    rows.extend(report.reset.as_deref().map(|flags| ("reset", if flags.is_empty() { "none was found" } else { flags }.into())));
+    rows.extend(
+        report.reset.as_deref().map(|flags| ("reset", if flags.is_empty() { "none was found" } else { flags }.into())),
+    );
     let box_inputs = report.outputs.iter().filter(|output| output.is_box_input).count();
     if !report.boxes.is_empty() {
         let boxes = Vec::from_iter(report.boxes.iter().map(|black| format!("{} ({})", black.name, black.module)));
@@ -133,7 +138,9 @@ fn points(report: &Report) -> Vec<Row> {
         rows.extend(points.flaws().into_iter().map(|(kind, names)| ("", format!("{kind}: {names}"))));
     }
     let suspects = report.suspects.iter().take(SUSPECTS_SHOWN).enumerate();
-    rows.extend(suspects.map(|(rank, suspect)| (if rank == 0 { "suspects" } else { "" }, format!("{}. {suspect}", rank + 1))));
+    rows.extend(
+        suspects.map(|(rank, suspect)| (if rank == 0 { "suspects" } else { "" }, format!("{}. {suspect}", rank + 1))),
+    );
     rows
 }
 

@@ -19,6 +19,7 @@ mod random_rtl;
 mod readers;
 mod reading;
 mod rtl;
+mod signoff;
 mod switches;
 mod systemverilog;
 mod unknowns;

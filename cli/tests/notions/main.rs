@@ -6,6 +6,7 @@ mod forgeries;
 mod guesses;
 mod options;
 mod random;
+mod random_points;
 mod random_slices;
 mod slices;
 

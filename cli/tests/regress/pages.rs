@@ -97,6 +97,32 @@ fn the_file_shows_failures_changes_times_and_waveforms() {
 }
 
 #[test]
+fn the_page_of_one_check_shows_its_points_suspects_and_words() {
+    let Some(mut browser) = Browser::start() else { return };
+    let scratch = Scratch::with(&[]);
+    let url = format!("file://{}", scratch.path("c.html").display());
+    let report = scratch.json("check counter.v counter-broken.v --liberty cells.lib --reset auto --html c.html");
+    browser.open(&url);
+    browser.await_text("h1", "different: `count[1]`");
+    assert_eq!(browser.texts(".waveform .names span")[1..3], ["spec.count[1:0]", "impl.count[1:0]"]);
+    assert!(browser.texts(".waveform .output .digits").iter().all(|word| ["0", "1", "2", "3"].contains(&&**word)));
+    assert!(!browser.texts(".waveform .differs").is_empty());
+    assert_eq!(browser.texts(".points tbody .chip"), ["failing"]);
+    assert_eq!(browser.texts(".suspects td")[1], report["suspects"][0]["name"]);
+    assert_eq!(browser.faults, [""; 0]);
+
+    scratch.write(
+        "r.toml",
+        checks(&[("hostile", hostile_designs(&scratch))]).replace("[[check]]", "[[check]]\nhtml = 'c.html'"),
+    );
+    scratch.run("regress r.toml");
+    browser.call("Page.reload", json!({}));
+    browser.await_text("h1", "in cycle 1");
+    assert!(browser.texts(".waveform .names span").contains(&format!("spec.{HOSTILE}")));
+    assert_eq!(browser.evaluate("document.images.length + ' ' + (document.title == 'owned')"), "0 false");
+}
+
+#[test]
 fn the_live_page_asks_for_the_token_and_follows_a_run() {
     let Some(mut browser) = Browser::start() else { return };
     let mut farm = Farm::start_in(with_credentials("127.0.0.1"), SERVER);

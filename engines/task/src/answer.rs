@@ -53,6 +53,15 @@ pub struct Answer {
     pub warnings: Vec<String>,
 }
 
+impl Answer {
+    /// An answer that says nothing of any of the model's objectives.
+    pub fn open(model: &crate::Model, conclusion: Conclusion) -> Answer {
+        let (standings, (traces, proof, warnings)) =
+            (vec![Standing::default(); model.objectives().len()], Default::default());
+        Answer { conclusion, standings, traces, proof, warnings }
+    }
+}
+
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Progress {
     pub objectives: usize,

@@ -280,6 +280,8 @@ pub(crate) mod sweep {
     /// Downstream of a candidate that was too hard, a query gets the budget divided by this. It is likely to be hard
     /// for the same reason.
     pub const DOWNSTREAM_BUDGET_DIVISOR: u64 = 16;
+    /// Behind more such candidates in a row than this, a query sees only its window.
+    pub const MAX_HARD_ON_PATH: u32 = 12;
     /// The solver is replaced once it has this many variables. Its lists of watched clauses grow with all that it has
     /// loaded, and slow every query; a new one has to learn its clauses again.
     pub const MAX_SOLVER_VARIABLES: usize = 20_000;

@@ -64,6 +64,47 @@ impl Reference {
         }
     }
 
+    /// Decides `reset`, `post-reboot` or `safe` under `--init paired`, where flops of the same number are paired.
+    pub fn decide_paired(&self, notion: &str) -> Truth {
+        let declared =
+            self.designs.each_ref().map(|design| Values::from_iter(design.flops.iter().map(|&(_, init)| init)));
+        let [spec, implementation] = declared.each_ref().map(|state| instances(state));
+        let fits = |a: &Values, b: &Values| {
+            (0..a.len().min(b.len()))
+                .all(|flop| a[flop] == b[flop] || declared.iter().all(|inits| inits[flop].is_some()))
+        };
+        let partners = |b: &Values| Vec::from_iter(spec.iter().filter(|a| fits(a, b)).cloned());
+        let truths =
+            implementation.iter().map(|b| (partners(b), b.clone())).filter(|(partners, _)| !partners.is_empty());
+        let truths = truths.map(|(partners, b)| match notion {
+            _ if self.allowed.is_empty() => Truth::Vacuous,
+            "safe" => self.contained(partners.into_iter().collect(), [b].into(), 0),
+            _ => self.pointwise(&partners, &[b], |_, _| true),
+        });
+        truths
+            .min_by_key(|truth| if let Truth::Different(Some(cycle)) = truth { *cycle } else { u32::MAX })
+            .expect("some states fit")
+    }
+
+    /// The compare points that fail under `combinational`, where flops of the same number are paired: the outputs as
+    /// `o0` and so on, and the flops as `q0`.
+    pub fn failing_points(&self) -> BTreeSet<String> {
+        let mut failing = BTreeSet::new();
+        let (spec, implementation) = (self.states(0), self.states(1));
+        let pairs = spec.iter().flat_map(|a| implementation.iter().map(move |b| (a, b)));
+        for (a, b) in pairs.filter(|(a, b)| a.iter().zip(*b).all(|(a, b)| a == b)) {
+            for inputs in &self.allowed {
+                let (spec, implementation) = (self.designs[0].step(a, inputs), self.designs[1].step(b, inputs));
+                for (letter, a, b) in [('o', spec.0, implementation.0), ('q', spec.1, implementation.1)] {
+                    failing.extend(
+                        (0..a.len().min(b.len())).filter(|&at| a[at] != b[at]).map(|at| format!("{letter}{at}")),
+                    );
+                }
+            }
+        }
+        failing
+    }
+
     /// Returns the first compared cycle in which `holds` can be false of one design's state and inputs. The latency
     /// must be 0.
     pub fn violation(&self, side: usize, holds: impl Fn(&Values, &[bool]) -> bool) -> Option<u32> {

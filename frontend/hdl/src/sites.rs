@@ -177,7 +177,8 @@ impl Schematic<'_> {
         }
         for net in wiring.nets().filter(|net| self.lit(net.wire()) != Lit::NONE) {
             let (site, driver) = (collector.site(net), wiring.driver(net));
-            let controls = if let Driver::Store(id) = driver { Some(wiring.stores[id.0 as usize].controls.all()) } else { None };
+            let controls =
+                if let Driver::Store(id) = driver { Some(wiring.stores[id.0 as usize].controls.all()) } else { None };
             for operand in driver.operands().iter().chain(controls.iter().flatten()).map(|wire| wire.net()) {
                 if collector.site(operand) != site
                     && let Some(outlet) = collector.outlet(operand, &image)

@@ -170,6 +170,18 @@ impl Graph {
         is_read
     }
 
+    /// Like `and`, but also sees through the last gate of a multiplexer whose two data inputs are one signal.
+    pub fn and_merging(&mut self, a: Lit, b: Lit) -> Lit {
+        if let [Some(left), Some(right)] = [a, b].map(|lit| self.fanins(lit.node()).filter(|_| lit.is_inverted())) {
+            for (i, j) in [(0, 0), (0, 1), (1, 0), (1, 1)] {
+                if left[i] == right[j] && left[1 - i] == !right[1 - j] {
+                    return !left[i];
+                }
+            }
+        }
+        self.and(a, b)
+    }
+
     /// Copies the cone of one signal of `other` into this graph, and returns its image. `map` must give the image of each
     /// leaf of that cone. The copy ends at any gate that has an image already, and the other gates get theirs.
     pub fn copy_cone(&mut self, other: &Graph, map: &mut NodeMap<Lit>, root: Lit) -> Lit {

@@ -25,8 +25,11 @@ impl Classes {
         (1..flops.size()).map(Node::new).for_each(|flop| leaders[flop] = flop.lit());
         // A loose flop more likely belongs with a loose flop of the other design than with a named one.
         let mut sides = FxHashMap::<u64, [bool; 2]>::default();
-        loose.iter().for_each(|&flop| sides.entry(run.signature(flops, flop).hash).or_default()[flops.side(flop) as usize] = true);
-        let named = named.filter(|&&flop| sides.get(&run.signature(flops, flop).hash).is_some_and(|has| *has != [true; 2]));
+        loose.iter().for_each(|&flop| {
+            sides.entry(run.signature(flops, flop).hash).or_default()[flops.side(flop) as usize] = true
+        });
+        let named =
+            named.filter(|&&flop| sides.get(&run.signature(flops, flop).hash).is_some_and(|has| *has != [true; 2]));
         for &flop in named.chain(&loose) {
             let signature = run.signature(flops, flop);
             let first = *firsts.entry(signature.hash).or_insert(flop.lit() ^ signature.is_inverted);
@@ -126,7 +129,8 @@ impl Classes {
         for &flop in &self.loose {
             let leader = self.leaders[flop];
             if taken.contains(&leader.node()) {
-                self.leaders[flop] = *firsts.entry(leader.node()).or_insert(flop.lit() ^ leader.is_inverted()) ^ leader.is_inverted();
+                self.leaders[flop] =
+                    *firsts.entry(leader.node()).or_insert(flop.lit() ^ leader.is_inverted()) ^ leader.is_inverted();
             }
         }
     }

@@ -34,9 +34,11 @@ impl Study<'_> {
         let cycles = Vec::from_iter((0..rounds).map(|round| self.random_step(&relation, round)));
         let mut is_member = NodeMap::new(flops.size(), false);
         relation.members().for_each(|(_, flop, _)| is_member[flop] = true);
-        let partners = flops.observed.iter().copied().filter(|&flop| flops.side(flop) == Side::Impl && !is_member[flop]);
+        let partners =
+            flops.observed.iter().copied().filter(|&flop| flops.side(flop) == Side::Impl && !is_member[flop]);
         let (partners, is_lone) = (Vec::from_iter(partners), self.classes.lonely(flops));
-        let all_changes = |flop: Node| cycles.iter().map(|(state, step)| (state[flop] ^ step.next[flop]).count_ones()).sum::<u32>();
+        let all_changes =
+            |flop: Node| cycles.iter().map(|(state, step)| (state[flop] ^ step.next[flop]).count_ones()).sum::<u32>();
 
         let mut joins = FxHashMap::<Node, Lit>::default();
         let mut is_joined_to = NodeMap::new(flops.size(), false);

@@ -19,7 +19,6 @@ use lockstep_netlist::{Aig, Lit, Node, NodeMap};
 use lockstep_notions::{Side, Tie};
 use lockstep_sat::Stop;
 use lockstep_techniques::{Decision, Sweep};
-use machines::Machine;
 pub(crate) use machines::register_of;
 use run::Run;
 
@@ -27,7 +26,7 @@ use crate::build::Builder;
 use crate::flops::{Flops, SIDES, Step};
 use crate::resets::Level;
 use crate::tuning::behaviour as tuning;
-use crate::{Basis, Correspondence};
+use crate::{Basis, Correspondence, Machine};
 
 struct Study<'a> {
     flops: &'a Flops<'a>,
@@ -85,7 +84,7 @@ impl<'a> Study<'a> {
     fn builder(&self, last: bool) -> Builder<'a> {
         let mut builder = Builder::new(self.flops);
         self.pairs.iter().for_each(|&(tie, basis)| builder.pair(tie, basis));
-        self.machines.iter().for_each(|machine| builder.machine(&machine.flops, machine.width, &machine.rows));
+        self.machines.iter().for_each(|machine| builder.machine(machine));
         let mut is_moved = NodeMap::new(self.flops.size(), false);
         self.moved.iter().for_each(|&(flop, _)| is_moved[flop] = true);
         // The copies of a moved flop take its gate, and all other classes come before the gates that may read them.
@@ -150,7 +149,9 @@ impl<'a> Study<'a> {
         let mut rounds = tuning::REFINEMENT_BUDGET / self.flops.nodes();
         for _ in 0..tuning::MAX_SAT_ROUNDS {
             let (mut relation, mut quiet) = (self.builder(false).finish(), 0);
-            let is_open = |study: &Study| study.classes.can_split(study.flops) || study.moved.iter().any(|(_, gates)| gates.len() > 1);
+            let is_open = |study: &Study| {
+                study.classes.can_split(study.flops) || study.moved.iter().any(|(_, gates)| gates.len() > 1)
+            };
             while quiet < tuning::QUIET_ROUNDS && rounds > 0 && is_open(self) && !(self.stop)() {
                 rounds -= 1;
                 let (_, step) = self.random_step(&relation, rounds);
@@ -179,7 +180,8 @@ impl<'a> Study<'a> {
         aig.graph.copy_gates(&relation.functions, &mut values);
         let mut state = values.clone();
         relation.members().for_each(|(_, flop, point)| state[flop] = values.image(point.value));
-        let cycles = SIDES.map(|side| flops.designs[side as usize].cycle(&mut aig.graph, flops.part(side, &state), &inputs));
+        let cycles =
+            SIDES.map(|side| flops.designs[side as usize].cycle(&mut aig.graph, flops.part(side, &state), &inputs));
         (aig, cycles)
     }
 
@@ -204,7 +206,10 @@ impl<'a> Study<'a> {
         let (mut aig, cycles) = self.cycle(relation);
         let next = |lit: Lit| match lit.is_constant() {
             true => lit,
-            false => cycles[self.flops.side(lit.node()) as usize].image(self.flops.latch(lit.node()).next) ^ lit.is_inverted(),
+            false => {
+                cycles[self.flops.side(lit.node()) as usize].image(self.flops.latch(lit.node()).next)
+                    ^ lit.is_inverted()
+            }
         };
         let goal = |&(flop, leader): &(Node, Lit)| {
             let (side, differs) = (self.flops.side(flop) as usize, aig.graph.xor(next(flop.lit()), next(leader)));

@@ -44,7 +44,8 @@ fn start(flops: &Flops, pairs: &[(Tie, Basis)]) -> NodeMap<u64> {
     for (side, design) in SIDES.into_iter().zip(&flops.designs) {
         for (position, init) in flops.part(side, &flops.inits).iter().enumerate() {
             let register = design.model.as_ref().and_then(|model| model.registers.get(position));
-            state[flops.leaf(side, position)] = splat(init.unwrap_or(register.is_some_and(|register| register.origin.inverts)));
+            state[flops.leaf(side, position)] =
+                splat(init.unwrap_or(register.is_some_and(|register| register.origin.inverts)));
         }
     }
     for (tie, _) in pairs {
@@ -59,7 +60,8 @@ impl Run {
     pub fn simulate(flops: &Flops, pairs: &[(Tie, Basis)], resets: &[Level], stop: Stop) -> Run {
         let (problem, clocks) = (flops.problem, free_clocks(flops.problem));
         let is_reset = |input: usize| resets.iter().any(|reset| reset.input == input);
-        let with_signature = |nodes: Vec<Node>| Vec::from_iter(nodes.into_iter().map(|node| (node, Signature::default())));
+        let with_signature =
+            |nodes: Vec<Node>| Vec::from_iter(nodes.into_iter().map(|node| (node, Signature::default())));
         let mut run = Run {
             states: Vec::new(),
             signals: flops.designs.each_ref().map(|design| with_signature(state_signals(design, is_reset))),
@@ -79,7 +81,8 @@ impl Run {
             };
             inputs.iter_mut().zip(&problem.inputs).for_each(|(word, input)| *word = input.pinned.map_or(*word, splat));
             clocks.iter().for_each(|&clock| inputs[clock] = splat(cycle % 2 == 1));
-            let seldom = (0..5).fold(if resets.is_empty() || cycle <= first { 0 } else { !0 }, |all, _| all & stimulus.uniform()[0]);
+            let seldom = (0..5)
+                .fold(if resets.is_empty() || cycle <= first { 0 } else { !0 }, |all, _| all & stimulus.uniform()[0]);
             let resetting = if cycle < reset_cycles { !0 } else { seldom };
             resets.iter().for_each(|reset| inputs[reset.input] = resetting.invert_if(!reset.value));
             let step = flops.step(&state, &inputs);
@@ -89,7 +92,8 @@ impl Run {
             }
             state = step.next;
             for (tie, _) in pairs {
-                state[flops.leaf(Side::Spec, tie.spec)] = state[flops.leaf(Side::Impl, tie.implementation)].invert_if(tie.inverted);
+                state[flops.leaf(Side::Spec, tie.spec)] =
+                    state[flops.leaf(Side::Impl, tie.implementation)].invert_if(tie.inverted);
             }
         }
         run
@@ -136,7 +140,9 @@ impl Run {
         let reads_lone = SIDES.map(|side| {
             let aig = &flops.designs[side as usize].netlist.aig;
             let mut reads = NodeMap::new(aig.size(), false);
-            lone.iter().filter(|&&flop| flops.side(flop) == side).for_each(|&flop| reads[flops.latch(flop).node] = true);
+            lone.iter()
+                .filter(|&&flop| flops.side(flop) == side)
+                .for_each(|&flop| reads[flops.latch(flop).node] = true);
             aig.graph.gates().for_each(|(gate, [a, b])| reads[gate] = reads[a.node()] | reads[b.node()]);
             reads
         });

@@ -81,10 +81,24 @@ impl<'a> Logic<'a> {
         }
         sinks.iter().enumerate().for_each(|(sink, lit)| sinks_at[lit.node()].push(sink));
         let mut reading_sites = FxHashMap::<_, Vec<_>>::default();
-        let reads = sites.iter().flat_map(|sites| &sites.reads).filter(|(outlet, _)| outlets[outlet.0 as usize].is_buffer);
+        let reads =
+            sites.iter().flat_map(|sites| &sites.reads).filter(|(outlet, _)| outlets[outlet.0 as usize].is_buffer);
         reads.for_each(|&(outlet, site)| reading_sites.entry(outlet).or_default().push(site));
         let port_outlets = problem.outputs.iter().map(|output| *sites?.ports.get(output.ports[1])?).collect();
-        Logic { design, aig, sinks, outlets, names, owners, readers, sinks_at, port_outlets, reading_sites, buffers_of, effort: 0 }
+        Logic {
+            design,
+            aig,
+            sinks,
+            outlets,
+            names,
+            owners,
+            readers,
+            sinks_at,
+            port_outlets,
+            reading_sites,
+            buffers_of,
+            effort: 0,
+        }
     }
 
     pub fn node(&self, outlet: OutletId) -> Node {
@@ -106,7 +120,9 @@ impl<'a> Logic<'a> {
     /// The nets whose nodes are in the cone, in topological order.
     pub fn outlets_in(&self, cone: &NodeMap<bool>) -> Vec<OutletId> {
         let is_inside = |lit: Lit| lit != Lit::NONE && !lit.is_constant() && cone[lit.node()];
-        let mut inside = Vec::from_iter((0..).map(OutletId).zip(&self.outlets).filter(|(_, outlet)| is_inside(outlet.lit)).map(|(id, _)| id));
+        let mut inside = Vec::from_iter(
+            (0..).map(OutletId).zip(&self.outlets).filter(|(_, outlet)| is_inside(outlet.lit)).map(|(id, _)| id),
+        );
         inside.sort_by_key(|&outlet| self.node(outlet));
         inside
     }
@@ -139,11 +155,16 @@ impl<'a> Logic<'a> {
 
     /// Inverts a net, and returns each sink that changes with the patterns in which it does. `values` is restored.
     pub fn invert(&mut self, outlet: OutletId, values: &mut NodeMap<u64>) -> Vec<(usize, u64)> {
-        let (root, branch) = (self.node(outlet), self.outlets[outlet.0 as usize].is_buffer.then(|| self.branch(outlet)));
-        let sees = |site: Option<SiteId>| branch.as_ref().is_none_or(|(_, sites)| site.is_some_and(|site| sites.contains(&site)));
+        let (root, branch) =
+            (self.node(outlet), self.outlets[outlet.0 as usize].is_buffer.then(|| self.branch(outlet)));
+        let sees = |site: Option<SiteId>| {
+            branch.as_ref().is_none_or(|(_, sites)| site.is_some_and(|site| sites.contains(&site)))
+        };
         let is_wired = |&&sink: &&usize| match sink.checked_sub(self.aig.latches().len()) {
             None => sees(self.flop_site(sink)),
-            Some(port) => branch.as_ref().is_none_or(|(nets, _)| self.port_outlets[port].is_some_and(|net| nets.contains(&net))),
+            Some(port) => {
+                branch.as_ref().is_none_or(|(nets, _)| self.port_outlets[port].is_some_and(|net| nets.contains(&net)))
+            }
         };
         let mut changes = Vec::from_iter(self.sinks_at[root].iter().filter(is_wired).map(|&sink| (sink, !0)));
         let mut pending = BinaryHeap::from_iter(self.readers[root].iter().copied().map(Reverse));
@@ -179,7 +200,11 @@ impl<'a> Logic<'a> {
             }
             None => {
                 let name = self.names[site.0 as usize].clone();
-                Suspect { line: text.as_ref().and_then(|text| defining_line(text, &name)), name, file: source.path.clone() }
+                Suspect {
+                    line: text.as_ref().and_then(|text| defining_line(text, &name)),
+                    name,
+                    file: source.path.clone(),
+                }
             }
         };
         sites.into_iter().filter(|&site| seen.insert(site)).take(MAX_SUSPECTS).map(describe).collect()

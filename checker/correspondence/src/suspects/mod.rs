@@ -64,7 +64,11 @@ fn matched<'a>(cycles: impl Iterator<Item = &'a [NodeMap<u64>; 2]> + Clone) -> N
         hashes
     });
     let (in_spec, mut is_matched) = (FxHashSet::from_iter(spec), NodeMap::new(implementation.len(), false));
-    is_matched.as_mut_slice().iter_mut().zip(implementation).for_each(|(is_matched, hash)| *is_matched = in_spec.contains(&hash));
+    is_matched
+        .as_mut_slice()
+        .iter_mut()
+        .zip(implementation)
+        .for_each(|(is_matched, hash)| *is_matched = in_spec.contains(&hash));
     is_matched
 }
 
@@ -150,7 +154,8 @@ pub fn suspects_of_points(problem: &Problem, correspondence: &Correspondence, fa
 /// changes that output, or a flop that is such a suspect in the next cycle.
 pub fn suspects_of_run(problem: &Problem, output: usize, cycles: &[(Vec<bool>, Vec<bool>)]) -> Vec<Suspect> {
     let (flops, mut logic) = (Flops::new(problem), Logic::new(problem));
-    let (implementation, words) = (&problem.designs[1], |bits: &[bool]| Vec::from_iter(bits.iter().copied().map(splat)));
+    let (implementation, words) =
+        (&problem.designs[1], |bits: &[bool]| Vec::from_iter(bits.iter().copied().map(splat)));
     let is_matched = matched(patterns::from_reset(&flops).iter());
     let (mut critical, mut found) = (vec![implementation.netlist.flops.len() + output], Vec::new());
     for (age, (state, inputs)) in cycles.iter().rev().take(tuning::TRACED_CYCLES).enumerate() {
@@ -158,12 +163,19 @@ pub fn suspects_of_run(problem: &Problem, output: usize, cycles: &[(Vec<bool>, V
         let cone = logic.aig.graph.cone(critical.iter().map(|&sink| logic.sinks[sink]));
         let mut earlier = Vec::new();
         for outlet in logic.outlets_in(&cone).into_iter().rev() {
-            if logic.effort < tuning::BUDGET && logic.invert(outlet, &mut values).iter().any(|(sink, _)| critical.contains(sink)) {
+            if logic.effort < tuning::BUDGET
+                && logic.invert(outlet, &mut values).iter().any(|(sink, _)| critical.contains(sink))
+            {
                 let flop = logic.aig.latch_position(logic.node(outlet));
                 earlier.extend(flop);
                 let is_first_cycle = age + 1 == cycles.len();
                 if flop.is_none() || is_first_cycle {
-                    found.push((!is_at_frontier(&logic, &is_matched, outlet), age, logic.node(outlet), logic.site(outlet)));
+                    found.push((
+                        !is_at_frontier(&logic, &is_matched, outlet),
+                        age,
+                        logic.node(outlet),
+                        logic.site(outlet),
+                    ));
                 }
             }
         }

@@ -46,7 +46,9 @@ pub(super) fn around(flops: &Flops, correspondence: &Correspondence, failing: &[
         return Vec::new();
     }
     let (problem, mut rng) = (flops.problem, Rng::with_seed(0));
-    let word = |bit: &dyn Fn(&Pattern) -> bool| (0..64).fold(0, |word, run| word | u64::from(bit(&failing[run % failing.len()])) << run);
+    let word = |bit: &dyn Fn(&Pattern) -> bool| {
+        (0..64).fold(0, |word, run| word | u64::from(bit(&failing[run % failing.len()])) << run)
+    };
     let mut state = NodeMap::new(flops.size(), 0);
     (1..flops.size()).for_each(|index| state[Node::new(index)] = word(&|pattern| pattern.state[index - 1]));
     let mut inputs = Vec::from_iter((0..problem.inputs.len()).map(|input| word(&|pattern| pattern.inputs[input])));
@@ -71,7 +73,10 @@ pub(super) fn around(flops: &Flops, correspondence: &Correspondence, failing: &[
         let mut flips = || (0..=round % 6).fold(!0, |runs, _| runs & rng.u64(..));
         let (mut changed_state, mut changed_inputs) = (state.clone(), inputs.clone());
         changed_state.as_mut_slice()[1..].iter_mut().for_each(|word| *word ^= flips());
-        changed_inputs.iter_mut().zip(&is_assumed).for_each(|(word, &is_assumed)| *word ^= flips() & !splat(is_assumed));
+        changed_inputs
+            .iter_mut()
+            .zip(&is_assumed)
+            .for_each(|(word, &is_assumed)| *word ^= flips() & !splat(is_assumed));
         let tried = simulate(&changed_state, &changed_inputs);
         let old = state.as_mut_slice().iter_mut().chain(&mut inputs);
         let new = changed_state.as_slice().iter().chain(&changed_inputs);
@@ -84,8 +89,13 @@ pub(super) fn around(flops: &Flops, correspondence: &Correspondence, failing: &[
 
 /// The signals of both designs in the first cycles of a random run from their declared values, or else from 0.
 pub(super) fn from_reset(flops: &Flops) -> Vec<[NodeMap<u64>; 2]> {
-    let (mut state, mut stimulus) = (NodeMap::new(flops.size(), 0), RandomStimulus::<1>::new(flops.problem.inputs.len(), 0));
-    state.as_mut_slice().iter_mut().zip(flops.inits.as_slice()).for_each(|(word, &init)| *word = splat(init == Some(true)));
+    let (mut state, mut stimulus) =
+        (NodeMap::new(flops.size(), 0), RandomStimulus::<1>::new(flops.problem.inputs.len(), 0));
+    state
+        .as_mut_slice()
+        .iter_mut()
+        .zip(flops.inits.as_slice())
+        .for_each(|(word, &init)| *word = splat(init == Some(true)));
     let cycle = |_| {
         let step = flops.step(&state, &Vec::from_iter(stimulus.next_cycle().flatten().copied()));
         state = step.next;

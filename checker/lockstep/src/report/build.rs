@@ -12,7 +12,7 @@ use lockstep_task::Method;
 use super::details::{DesignSize, Details, SurveyRow};
 use super::excerpt::{Excerpt, Room};
 use super::points::{self, Points, Suspect};
-use super::{cause, BlackBox, CacheUse, Divergence, Flops, Output, Report, SliceCounts, Statement, seconds, terms};
+use super::{BlackBox, CacheUse, Divergence, Flops, Output, Report, SliceCounts, Statement, cause, seconds, terms};
 use crate::results::Results;
 use crate::version::version;
 use crate::words::{Engine, Notion, Verdict};
@@ -40,7 +40,8 @@ pub(crate) fn build(results: &Results, run: RunFacts) -> Report {
     let listed = results.listed.as_ref();
     let pairs = failure.map(|_| cause::compared_pairs(problem, listed)).unwrap_or_default();
     let relevance = failure.map(|failure| cause::relevance(problem, failure, listed, &pairs));
-    let [excerpt, waveform] = run.rooms.map(|room| Some(Excerpt::new(problem, failure?, relevance.as_ref()?, &pairs, room?)));
+    let [excerpt, waveform] =
+        run.rooms.map(|room| Some(Excerpt::new(problem, failure?, relevance.as_ref()?, &pairs, room?)));
     let has_verilog = problem.designs.iter().any(|design| design.model.is_some());
     let unseen = problem.outputs.iter().zip(&results.outcome.compared).filter(|(_, seen)| !**seen);
     let unseen = unseen.filter(|_| verdict == Inner::Holds && problem.is_equivalence());
@@ -68,7 +69,9 @@ pub(crate) fn build(results: &Results, run: RunFacts) -> Report {
         }),
         points: listed.map(|listed| Points::of(problem, listed)),
         suspects: results.suspects.iter().map(Suspect::of).collect(),
-        cause: listed.zip(relevance.as_ref()).and_then(|(listed, relevance)| cause::lost_start_values(problem, listed, relevance)),
+        cause: listed
+            .zip(relevance.as_ref())
+            .and_then(|(listed, relevance)| cause::lost_start_values(problem, listed, relevance)),
         reset: run.reset,
         hint: results.hint.clone(),
         boxes: problem.reading.boxes.iter().cloned().map(|[name, module]| BlackBox { name, module }).collect(),

@@ -61,7 +61,10 @@ impl Bus {
     pub fn value(&self, bit: impl Fn(usize) -> Bit) -> String {
         let digit = |positions: &[usize]| {
             let bits = Vec::from_iter(positions.iter().map(|&position| bit(position)));
-            let number = bits.iter().rev().fold(0, |number, bit| 2 * number + u32::from(matches!(bit, Bit::Is(true) | Bit::Free(true))));
+            let number = bits
+                .iter()
+                .rev()
+                .fold(0, |number, bit| 2 * number + u32::from(matches!(bit, Bit::Is(true) | Bit::Free(true))));
             match char::from_digit(number, 16) {
                 _ if bits.iter().all(|bit| matches!(bit, Bit::Free(_))) => '-',
                 Some(digit) if !bits.contains(&Bit::Unknown) => digit,
@@ -75,7 +78,9 @@ impl Bus {
 
 #[test]
 fn consecutive_bits_make_words_with_the_highest_index_first() {
-    let mut names = Vec::from_iter(["go", "a[5]", "a[1]", "a[2]", "a[3]", "a[4]", "a[9]", "q[-1]:next", "q[0]:next", "m[0].x"].map(String::from));
+    let mut names = Vec::from_iter(
+        ["go", "a[5]", "a[1]", "a[2]", "a[3]", "a[4]", "a[9]", "q[-1]:next", "q[0]:next", "m[0].x"].map(String::from),
+    );
     names.extend((0..33).map(|bit| format!("w[{bit}]")));
     let found = buses(names.iter().map(String::as_str));
     let names = Vec::from_iter(found.iter().map(|bus| &*bus.name));

@@ -25,7 +25,9 @@ pub(super) fn relevance(
 ) -> Relevance {
     let mut relevance = replay.relevance(problem, output, cycle, pairs);
     let choice = problem.choice_cycle();
-    if let Some(correspondence) = correspondence.filter(|_| problem.guesses_start() && problem.chooses_start() && choice <= cycle) {
+    if let Some(correspondence) =
+        correspondence.filter(|_| problem.guesses_start() && problem.chooses_start() && choice <= cycle)
+    {
         let in_impl = replay.state(Side::Impl, choice);
         let mut in_spec = correspondence.spec_state(&in_impl);
         pairs.iter().for_each(|tie| in_spec[tie.spec] = in_impl[tie.implementation] ^ tie.inverted);
@@ -39,14 +41,22 @@ pub(super) fn relevance(
 }
 
 /// Says so if the difference needs flops of the impl to power up at other values than the spec declares for them.
-pub(super) fn lost_start_values(problem: &Problem, correspondence: &Correspondence, relevance: &Relevance) -> Option<String> {
+pub(super) fn lost_start_values(
+    problem: &Problem,
+    correspondence: &Correspondence,
+    relevance: &Relevance,
+) -> Option<String> {
     let (inits, mut declared) = (problem.inits(Side::Spec), vec![None; problem.designs[1].netlist.flops.len()]);
     for tie in correspondence.pairs() {
         declared[tie.implementation] = inits[tie.spec].map(|value| (tie.spec, value ^ tie.inverted));
     }
-    let lost = relevance.starts[1].iter().filter_map(|&(flop, value)| declared[flop].filter(|&(_, wanted)| wanted != value));
+    let lost =
+        relevance.starts[1].iter().filter_map(|&(flop, value)| declared[flop].filter(|&(_, wanted)| wanted != value));
     let names = Vec::from_iter(lost.map(|(flop, _)| problem.designs[0].netlist.flops[flop].name.clone()));
     (!names.is_empty()).then(|| {
-        format!("the spec declares start values that the impl's flops do not have, and the trace starts them otherwise: {}", listed(&names))
+        format!(
+            "the spec declares start values that the impl's flops do not have, and the trace starts them otherwise: {}",
+            listed(&names)
+        )
     })
 }

@@ -97,12 +97,20 @@ fn flop_probes(problem: &Problem, pairs: &[Tie], diverged: &[Tie], most: usize) 
     let shown = registers.iter().filter(|bus| bus.bits.iter().any(|&pair| diverged.contains(&pairs[pair])));
     let probe = |bus: &Bus, side: usize| {
         let design = &problem.designs[side];
-        let lit = |tie: Tie| if side == 0 { design.shown(tie.spec) } else { design.shown(tie.implementation) ^ tie.inverted };
+        let lit =
+            |tie: Tie| if side == 0 { design.shown(tie.spec) } else { design.shown(tie.implementation) ^ tie.inverted };
         let name = match (side, &bus.bits[..]) {
-            (1, &[pair]) => format!("{}impl.{}", if pairs[pair].inverted { "!" } else { "" }, name(1, pairs[pair].implementation)),
+            (1, &[pair]) => {
+                format!("{}impl.{}", if pairs[pair].inverted { "!" } else { "" }, name(1, pairs[pair].implementation))
+            }
             _ => format!("{}{}", prefixes(problem)[side], bus.name),
         };
-        Probe::new(name, Kind::Flop, side, bus.bits.iter().map(|&pair| lit(pairs[pair])).map(|lit| [lit, design.is_unknown(lit)]))
+        Probe::new(
+            name,
+            Kind::Flop,
+            side,
+            bus.bits.iter().map(|&pair| lit(pairs[pair])).map(|lit| [lit, design.is_unknown(lit)]),
+        )
     };
     shown.take(most).flat_map(|bus| [0, 1].map(|side| probe(bus, side))).collect()
 }
@@ -139,7 +147,13 @@ fn start_values(problem: &Problem, relevance: &Relevance, replay: &Replay) -> Ve
 
 impl Excerpt {
     /// `pairs` are the flops among which `relevance` has looked for the divergence.
-    pub(super) fn new(problem: &Problem, failure: (usize, u32, &Replay), relevance: &Relevance, pairs: &[Tie], room: &Room) -> Excerpt {
+    pub(super) fn new(
+        problem: &Problem,
+        failure: (usize, u32, &Replay),
+        relevance: &Relevance,
+        pairs: &[Tie],
+        room: &Room,
+    ) -> Excerpt {
         let (_, last, replay) = failure;
         let diverged = relevance.divergence.as_ref().map_or(&[][..], |(_, ties)| ties);
         let mut probes = flop_probes(problem, pairs, diverged, room.flops);
@@ -154,7 +168,8 @@ impl Excerpt {
         let mut inputs = buses(problem.inputs.iter().map(|input| &*input.name));
         inputs.retain(|bus| is_shown(bus, &last_cycles(room.cycles)));
         let widest = inputs.iter().chain(probes.iter().map(|probe| &probe.bus)).map(Bus::digits).max().unwrap_or(1);
-        let cycles = last_cycles(room.cycles.min(u32::try_from(room.columns / (widest + 1)).unwrap_or(u32::MAX)).max(1));
+        let cycles =
+            last_cycles(room.cycles.min(u32::try_from(room.columns / (widest + 1)).unwrap_or(u32::MAX)).max(1));
         inputs.retain(|bus| is_shown(bus, &cycles));
 
         let input_row = |bus: &Bus| {
@@ -162,17 +177,26 @@ impl Excerpt {
                 value if matters(input, cycle) || problem.forced(input, cycle).is_some() => Bit::Is(value),
                 value => Bit::Free(value),
             };
-            Row::new(bus.name.clone(), Kind::Input, bus, cycles.clone().map(|cycle| bus.value(|input| bit(input, cycle))).collect())
+            Row::new(
+                bus.name.clone(),
+                Kind::Input,
+                bus,
+                cycles.clone().map(|cycle| bus.value(|input| bit(input, cycle))).collect(),
+            )
         };
         let mut rows = Vec::from_iter(inputs.iter().take(room.inputs).map(input_row));
         let mut cells = vec![Vec::new(); probes.len()];
         for values in cycles.clone().map(|cycle| replay.values(problem, cycle)) {
             for (Probe { side, bus, signals, .. }, cells) in probes.iter().zip(&mut cells) {
-                let shown = |[lit, unknown]: [Lit; 2]| values[*side].value(lit).filter(|_| values[*side].value(unknown) != Some(true));
+                let shown = |[lit, unknown]: [Lit; 2]| {
+                    values[*side].value(lit).filter(|_| values[*side].value(unknown) != Some(true))
+                };
                 cells.push(bus.value(|bit| shown(signals[bit]).map_or(Bit::Unknown, Bit::Is)));
             }
         }
-        rows.extend(probes.into_iter().zip(cells).map(|(probe, cells)| Row::new(probe.name, probe.kind, &probe.bus, cells)));
+        rows.extend(
+            probes.into_iter().zip(cells).map(|(probe, cells)| Row::new(probe.name, probe.kind, &probe.bus, cells)),
+        );
 
         let mut starts = start_values(problem, relevance, replay);
         let hidden = [

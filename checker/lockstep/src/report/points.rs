@@ -94,7 +94,8 @@ pub(super) fn flop_names(problem: &Problem, side: Side) -> Vec<String> {
         Side::Spec => Vec::from_iter(design.netlist.flops.iter().map(|flop| flop.name.clone())),
         Side::Impl => design.flop_names().into_iter().map(|mut names| names.swap_remove(0)).collect(),
     };
-    let written: HashMap<&str, usize> = design.netlist.flops[..design.flops].iter().map(|flop| &*flop.name).zip(0..).collect();
+    let written: HashMap<&str, usize> =
+        design.netlist.flops[..design.flops].iter().map(|flop| &*flop.name).zip(0..).collect();
     for (added, flop) in design.netlist.flops.iter().enumerate().skip(design.flops) {
         if let Some(&owner) = flop.name.rsplit_once(':').and_then(|(name, _)| written.get(name)) {
             names[added] = names[owner].clone();
@@ -107,7 +108,9 @@ impl Points {
     pub(crate) fn of(problem: &Problem, correspondence: &Correspondence) -> Points {
         let names = LazyCell::new(|| [Side::Spec, Side::Impl].map(|side| flop_names(problem, side)));
         let describe = |point: &inner::Point| {
-            let member = correspondence.member_flop(point).map_or("a gate".into(), |flop| names[point.side as usize][flop].clone());
+            let member = correspondence
+                .member_flop(point)
+                .map_or("a gate".into(), |flop| names[point.side as usize][flop].clone());
             let read = correspondence.support(point).into_iter().map(|(side, flop)| match side == point.side {
                 true => format!("{}.{}", ["spec", "impl"][side as usize], names[side as usize][flop]),
                 false => names[side as usize][flop].clone(),
@@ -133,8 +136,11 @@ impl Points {
             all.extend((place == all.len()).then_some((described, point.standing)));
             all[place].1 = all[place].1.max(point.standing);
         }
-        for (output, &standing) in problem.outputs.iter().zip(&correspondence.outputs).filter(|(output, _)| output.flops.is_none()) {
-            let in_impl = problem.designs[1].netlist.outputs.get(output.ports[1]).map_or(&output.name, |port| &port.name);
+        for (output, &standing) in
+            problem.outputs.iter().zip(&correspondence.outputs).filter(|(output, _)| output.flops.is_none())
+        {
+            let in_impl =
+                problem.designs[1].netlist.outputs.get(output.ports[1]).map_or(&output.name, |port| &port.name);
             all.push((Point { spec: output.name.clone(), implementation: in_impl.clone(), is_output: true }, standing));
         }
         for (point, standing) in all {
@@ -156,8 +162,15 @@ impl Points {
     pub fn flaws(&self) -> Vec<(&'static str, String)> {
         let list = |points: &[Point]| listed(&Vec::from_iter(points.iter().map(Point::to_string)));
         let sides = [("spec", &self.unmatched.spec), ("impl", &self.unmatched.implementation)];
-        let unmatched = sides.iter().filter(|(_, flops)| !flops.is_empty()).map(|(side, flops)| format!("in the {side}, {}", listed(flops)));
-        let rows = [("failing", list(&self.failing)), ("open", list(&self.open)), ("unmatched", Vec::from_iter(unmatched).join("; "))];
+        let unmatched = sides
+            .iter()
+            .filter(|(_, flops)| !flops.is_empty())
+            .map(|(side, flops)| format!("in the {side}, {}", listed(flops)));
+        let rows = [
+            ("failing", list(&self.failing)),
+            ("open", list(&self.open)),
+            ("unmatched", Vec::from_iter(unmatched).join("; ")),
+        ];
         rows.into_iter().filter(|(_, text)| !text.is_empty()).collect()
     }
 
@@ -175,7 +188,8 @@ impl Points {
 pub(super) fn relations(problem: &Problem, correspondence: &Correspondence) -> Vec<String> {
     let mut counts = BTreeMap::new();
     for point in correspondence.points.iter().filter(|point| point.basis != Basis::Name) {
-        let is_written = correspondence.member_flop(point).is_none_or(|flop| flop < problem.designs[point.side as usize].flops);
+        let is_written =
+            correspondence.member_flop(point).is_none_or(|flop| flop < problem.designs[point.side as usize].flops);
         *counts.entry(point.basis).or_insert(0) += usize::from(is_written);
     }
     let how = |basis| match basis {

@@ -38,7 +38,9 @@ pub(super) fn start(problem: &Problem) -> String {
         _ if all == 0 => "there are no flops".into(),
         _ if notion.is_about_all_states() => "all states count, whatever is declared".into(),
         _ if notion == Notion::Combinational => "flops have any values, the same in each pair".into(),
-        Init::Paired => "flops with no declared value start like their namesakes, or else at 0 or 1 (--init paired)".into(),
+        Init::Paired => {
+            "flops with no declared value start like their namesakes, or else at 0 or 1 (--init paired)".into()
+        }
         Init::Zero => "flops start at their declared values, or else at 0 (--init zero)".into(),
         Init::Unknown => format!("every flop {free} (--init unknown)"),
         Init::Declared if valueless == 0 => "every flop starts at its declared value".into(),

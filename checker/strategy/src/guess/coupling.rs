@@ -9,7 +9,7 @@
 use std::ops::RangeInclusive;
 use std::sync::Arc;
 
-use lockstep_netlist::{Lit, Logic, Node, NodeMap, Rails, Trace};
+use lockstep_netlist::{Lit, Logic, Node, NodeMap, Rails, Trace, splat};
 use lockstep_notions::{Design, Problem, Side};
 use lockstep_sat::Stop;
 use rustc_hash::FxHashSet;
@@ -17,8 +17,7 @@ use rustc_hash::FxHashSet;
 use super::Function;
 use super::behaviour::state_signals;
 use super::observation::next_inputs;
-use crate::stimulus::{Stimuli};
-use lockstep_netlist::{splat};
+use crate::stimulus::Stimuli;
 use crate::tuning::coupling::{
     LAST_CHECKED_CYCLE, MAX_RELINKING_ROUNDS, MAX_SIMULATIONS, MAX_STORED_WORDS, RELINKING_BUDGET,
 };

@@ -2,13 +2,12 @@
 
 use std::hash::BuildHasher;
 
-use lockstep_netlist::NodeMap;
+use lockstep_netlist::{NodeMap, splat};
 use lockstep_notions::Problem;
 use lockstep_sat::Stop;
 use rustc_hash::FxBuildHasher;
 
-use crate::stimulus::{Stimuli};
-use lockstep_netlist::{splat};
+use crate::stimulus::Stimuli;
 use crate::tuning::behaviour::{MAX_SIGNATURE_LAG, SIGNATURE_WINDOW};
 
 /// A hash of a signal's values over the cycles of `SIGNATURE_WINDOW`. The values are inverted if the first one is 1, so

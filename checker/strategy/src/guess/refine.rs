@@ -6,7 +6,7 @@
 //! what changes when one of them alone is flipped. Both tests depend only on the designs' functions, and not on their
 //! gates.
 
-use lockstep_netlist::Lit;
+use lockstep_netlist::{Lit, splat};
 use lockstep_notions::Problem;
 use lockstep_sat::Stop;
 
@@ -14,8 +14,7 @@ use super::classes::{self, is_open, is_shared, split};
 use super::mix;
 use super::observation::{Observation, next_inputs};
 use super::probe::Probe;
-use crate::stimulus::{Stimuli};
-use lockstep_netlist::{splat};
+use crate::stimulus::Stimuli;
 use crate::tuning::behaviour::{CLASS_SPLITTING_BUDGET, IDLE_ROUNDS_BEFORE_FIRST_PICK, IDLE_ROUNDS_BETWEEN_PICKS};
 
 /// For each flop of the spec, the flop of the impl that seems to correspond to it, inverted if need be.

@@ -45,7 +45,8 @@ impl Board {
     ) -> Board {
         observer(&correspondence);
         let (best, listed) = (correspondence.clone(), Correspondence::clone(&correspondence));
-        let state = State { best, listed, patterns: Vec::new(), is_swept: false, unfinished: None, time: Duration::ZERO };
+        let state =
+            State { best, listed, patterns: Vec::new(), is_swept: false, unfinished: None, time: Duration::ZERO };
         Board { correspondence, precedence, state: Mutex::new(state), observer: Box::new(observer) }
     }
 

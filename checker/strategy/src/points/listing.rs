@@ -38,10 +38,25 @@ impl Inquiry<'_> {
     fn cut_for_listing(&self, problem: &Problem) -> Option<(Checked, Origin)> {
         let correspondence = self.correspondence(problem)?.clone();
         let (from_cycle, resets, reboot, release, reset_clocks, ties) = Default::default();
-        let options = Options { notion: Notion::Safe, from_cycle, resets, reboot, release, reset_clocks, ties, ..problem.options.clone() };
-        let recast = (options != Options { ties: None, ..problem.options.clone() }).then(|| problem.recast(options)).transpose().ok()?;
+        let options = Options {
+            notion: Notion::Safe,
+            from_cycle,
+            resets,
+            reboot,
+            release,
+            reset_clocks,
+            ties,
+            ..problem.options.clone()
+        };
+        let recast = (options != Options { ties: None, ..problem.options.clone() })
+            .then(|| problem.recast(options))
+            .transpose()
+            .ok()?;
         let safe = recast.as_ref().unwrap_or(problem);
-        let guess = Guess { resolves: safe.can_resolve(), ..correspondence.guess(safe) };
+        let guess = Guess {
+            resolves: safe.can_resolve() && !correspondence.has_unknown_states(),
+            ..correspondence.guess(safe)
+        };
         let job = EncodedJob::new(safe, Encoding::Folded(guess), &self.settings).ok()?;
         let (relation, origin) = relation::of_miter(safe, correspondence, &job)?;
         Some((Checked::new(relation, self.settings.seed, &|| self.is_stopped()), origin))
@@ -84,7 +99,9 @@ impl Inquiry<'_> {
         let is_tiny = problem.safety.aig.size() <= tuning::ALWAYS_LISTED_NODES;
         let time = match outcome.case.verdict() {
             Verdict::Holds if !is_tiny => spent / tuning::PASSED_LISTING_DIVISOR,
-            _ if self.correspondence(problem).is_some_and(|correspondence| correspondence.is_close()) => tuning::LISTING_TIME + spent,
+            _ if self.correspondence(problem).is_some_and(|correspondence| correspondence.is_close()) => {
+                tuning::LISTING_TIME + spent
+            }
             _ if is_tiny => tuning::LISTING_TIME,
             _ => spent / 2,
         };
@@ -94,15 +111,18 @@ impl Inquiry<'_> {
     /// The places in the impl that could explain the failing points or else the difference, the likeliest first.
     pub fn suspects(&self, outcome: &Outcome) -> Vec<Suspect> {
         let problem = &*outcome.case.problem;
-        let Some(board) = self.board.filter(|_| matches!(outcome.case.verdict(), Verdict::Fails | Verdict::Undecided)) else {
+        let Some(board) = self.board.filter(|_| matches!(outcome.case.verdict(), Verdict::Fails | Verdict::Undecided))
+        else {
             return Vec::new();
         };
         let listed = board.listed();
-        let by_points = || Some(suspects_of_points(problem, &listed, &board.patterns())).filter(|suspects| !suspects.is_empty());
+        let by_points =
+            || Some(suspects_of_points(problem, &listed, &board.patterns())).filter(|suspects| !suspects.is_empty());
         let by_run = || {
             let (output, last, replay) = outcome.case.first_failure()?;
             let cycle = |cycle: u32| (replay.state(Side::Impl, cycle), replay.trace.inputs[cycle as usize].clone());
-            Some(suspects_of_run(problem, output, &Vec::from_iter((0..=last).map(cycle)))).filter(|suspects| !suspects.is_empty())
+            Some(suspects_of_run(problem, output, &Vec::from_iter((0..=last).map(cycle))))
+                .filter(|suspects| !suspects.is_empty())
         };
         // Where the flops correspond poorly, points fail with no fault, and the counterexample says more.
         if listed.is_close() { by_points().or_else(by_run) } else { by_run().or_else(by_points) }.unwrap_or_default()

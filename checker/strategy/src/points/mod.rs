@@ -57,7 +57,9 @@ impl<'a> Inquiry<'a> {
     fn correspondence_under(&self, problem: &Problem, encoding: &Encoding) -> Option<Arc<Correspondence>> {
         let found = self.correspondence(problem).filter(|_| self.may_use_points(problem))?;
         let suited = match encoding {
-            Encoding::Folded(guess) if guess.links != found.guess(problem).links => Arc::new(found.following(problem, guess)),
+            Encoding::Folded(guess) if guess.links != found.guess(problem).links => {
+                Arc::new(found.following(problem, guess))
+            }
             // The miter ties flops only from cycle 1 on.
             Encoding::Miter if problem.options.ties.as_ref().is_some_and(|ties| !ties.is_empty()) => return None,
             _ => found.clone(),
@@ -80,12 +82,26 @@ impl<'a> Inquiry<'a> {
         };
         match correspondence.and_then(|correspondence| relation::of_miter(problem, correspondence, job)) {
             Some((relation, origin)) if is_cut => self.solve_cut(relation, origin, settings),
-            Some((relation, origin)) => self.race_whole(relation, Some(origin), settings, (&job.model, whole)),
+            Some((relation, origin)) if job.ends_at_points => {
+                let root = relation.model.clone();
+                let proof =
+                    self.check_points(relation, Some(origin), settings).filter(|(checked, _)| checked.is_proof());
+                let answer = proof.map(|(checked, _)| {
+                    lockstep_points::solve(checked, settings, self, &|| self.is_stopped(), &|_| {})
+                });
+                Ok((root.clone(), answer.transpose()?.unwrap_or_else(|| Answer::open(&root, Conclusion::Exhausted))))
+            }
+            Some((relation, origin)) => {
+                // The resolved miter says nothing true of the points of a machine that can be X.
+                let origin =
+                    Some(origin).filter(|origin| !(job.resolves() && origin.correspondence.has_unknown_states()));
+                self.race_whole(relation, origin, settings, (&job.model, whole))
+            }
             None => Ok((job.model.clone(), whole(self)?)),
         }
     }
 
-    /// Solves the second obligation of a chosen start state, with each flop of the spec and its copy as a compare point.
+    /// Solves the second obligation of a chosen start state, by way of claims about the flops of the spec.
     pub(crate) fn solve_choice(
         &self,
         problem: &Problem,
@@ -93,7 +109,9 @@ impl<'a> Inquiry<'a> {
         whole: impl FnOnce(&Inquiry) -> Result<Answer, JobError>,
     ) -> Result<Solved, Error> {
         match self.may_use_points(problem) {
-            true => self.race_whole(relation::of_twins(obligation, model), None, &self.settings, (model, whole)),
+            true => {
+                self.race_whole(relation::of_choice(problem, obligation, model), None, &self.settings, (model, whole))
+            }
             false => Ok((model.clone(), whole(self)?)),
         }
     }
@@ -121,27 +139,47 @@ impl<'a> Inquiry<'a> {
         Ok((model, answer))
     }
 
-    /// Checks the points, and then has the engines work on what they leave. It returns `None` if it is stopped early.
-    fn solve_at_points(&self, relation: Relation, origin: Option<Origin>, settings: &Settings) -> Result<Option<Answer>, JobError> {
+    /// Simulates and sweeps the points. If that is stopped, it is set aside for the listing, and the result is `None`.
+    fn check_points(
+        &self,
+        relation: Relation,
+        origin: Option<Origin>,
+        settings: &Settings,
+    ) -> Option<(Checked, Option<Origin>)> {
         let (started, stop) = (Instant::now(), || self.is_stopped());
         if stop() {
-            return Ok(None);
+            return None;
         }
         self.announce("checking the compare points");
         let mut checked = Checked::new(relation, settings.seed, &stop);
         self.sweep(&mut checked, origin.as_ref());
         self.add_point_time(started);
-        if !checked.is_swept() {
-            if let Some((board, origin)) = self.board.zip(origin) {
-                board.set_aside(checked, origin);
-            }
-            return Ok(None);
+        if checked.is_swept() {
+            return Some((checked, origin));
+        } else if let Some((board, origin)) = self.board.zip(origin) {
+            board.set_aside(checked, origin);
         }
+        None
+    }
+
+    /// Checks the points, and then has the engines work on what they leave. It returns `None` if it is stopped early.
+    fn solve_at_points(
+        &self,
+        relation: Relation,
+        origin: Option<Origin>,
+        settings: &Settings,
+    ) -> Result<Option<Answer>, JobError> {
+        let Some((checked, origin)) = self.check_points(relation, origin, settings) else { return Ok(None) };
+        let stop = || self.is_stopped();
         let publish = |checked: &Checked| origin.iter().for_each(|origin| self.publish(checked, origin));
         if !checked.is_proof() {
             self.announce("working on the region of the compare points that do not pass");
         }
-        lockstep_points::solve(checked, settings, self, &stop, &publish).map(Some)
+        // On a cluster a higher priority would take threads from other users too.
+        let is_local = self.board.is_some_and(|board| board.precedence == Precedence::Points);
+        let priority =
+            (settings.priority + tuning::REGION_PRIORITY_RISE * i32::from(is_local)).min(*Settings::PRIORITIES.end());
+        lockstep_points::solve(checked, &Settings { priority, ..settings.clone() }, self, &stop, &publish).map(Some)
     }
 
     fn race_whole(
@@ -161,8 +199,10 @@ impl<'a> Inquiry<'a> {
             if job_goes_first {
                 wait(tuning::JOB_HEAD_START, || is_set(&is_won) || is_set(&is_alone));
             }
-            let result = self.unless(&|| is_set(&is_won), |inquiry| inquiry.solve_at_points(relation, origin, settings));
-            let is_final = |answer: &Option<Answer>| answer.as_ref().is_some_and(|answer| proves_all(answer) || is_enough(answer));
+            let result =
+                self.unless(&|| is_set(&is_won), |inquiry| inquiry.solve_at_points(relation, origin, settings));
+            let is_final =
+                |answer: &Option<Answer>| answer.as_ref().is_some_and(|answer| proves_all(answer) || is_enough(answer));
             is_won.fetch_or(result.as_ref().map_or(true, is_final), Ordering::SeqCst);
             drop(guard);
             caller.unpark();
@@ -182,14 +222,20 @@ impl<'a> Inquiry<'a> {
             (join(points), by_job)
         });
         match (by_points?, by_job.transpose()?) {
-            (Some(points), Some(job)) if [[&points, &job], [&job, &points]].iter().any(|[a, b]| proves_all(a) && !b.traces.is_empty()) => {
+            (Some(points), Some(job))
+                if [[&points, &job], [&job, &points]].iter().any(|[a, b]| proves_all(a) && !b.traces.is_empty()) =>
+            {
                 Err(Error::Internal("the compare points and the engines contradict each other".into()))
             }
-            (Some(points), Some(job)) if proves_all(&job) || !job.traces.is_empty() || points.traces.is_empty() && !proves_all(&points) => {
+            (Some(points), Some(job))
+                if proves_all(&job) || !job.traces.is_empty() || points.traces.is_empty() && !proves_all(&points) =>
+            {
                 Ok((model.clone(), job))
             }
             // A counterexample from the points is not known to be the shortest, which `Settled` would say.
-            (Some(points), _) if !points.traces.is_empty() => Ok((root, Answer { conclusion: Conclusion::Exhausted, ..points })),
+            (Some(points), _) if !points.traces.is_empty() => {
+                Ok((root, Answer { conclusion: Conclusion::Exhausted, ..points }))
+            }
             (Some(points), _) => Ok((root, points)),
             (None, job) => Ok((model.clone(), job.expect("the job runs unless the points have an answer"))),
         }

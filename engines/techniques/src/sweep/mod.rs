@@ -132,7 +132,8 @@ impl Sweep {
         roots.extend(self.equalities().map(|(_, signal)| signal));
         self.classes.restrict(&aig.graph, roots);
         let mut pass = Pass::new(aig.size(), self.leaves);
-        let mut is_after_hard = NodeMap::new(aig.size(), false);
+        // For each node, the most candidates that were too hard on a path to it from the leaves or from a merged node.
+        let mut hardness = NodeMap::new(aig.size(), 0u32);
         for (node, [a, b]) in self.classes.gates.clone() {
             if self.merged[node] != Lit::NONE {
                 pass.images[node] = pass.images.image(self.merged[node]);
@@ -141,19 +142,23 @@ impl Sweep {
             let built = pass.graph.and(pass.images.image(a), pass.images.image(b));
             pass.replaced.grow(pass.graph.size(), Lit::NONE);
             pass.images[node] = built;
-            is_after_hard[node] = is_after_hard[a.node()] || is_after_hard[b.node()];
-            let budget = if is_after_hard[node] { conflicts / tuning::DOWNSTREAM_BUDGET_DIVISOR } else { conflicts };
+            hardness[node] = hardness[a.node()].max(hardness[b.node()]);
+            let budget = match hardness[node] {
+                0 => conflicts,
+                hard if hard <= tuning::MAX_HARD_ON_PATH => conflicts / tuning::DOWNSTREAM_BUDGET_DIVISOR,
+                _ => 0,
+            };
             match pass.replaced.try_image(built).map_or_else(|| self.equal_signal(&mut pass, node, budget, stop), Ok) {
                 Ok(signal) if signal.node() == node => {}
                 Ok(signal) => {
-                    (pass.images[node], is_after_hard[node]) = (pass.images.image(signal), false);
+                    (pass.images[node], hardness[node]) = (pass.images.image(signal), 0);
                     self.classes.settle(node);
                     if pass.images[node] != built {
                         self.merged[node] = signal;
                         pass.replace(built, signal);
                     }
                 }
-                Err(TooHard) => is_after_hard[node] = true,
+                Err(TooHard) => hardness[node] += 1,
             }
         }
         for (decision, &goal) in self.decisions.iter_mut().zip(&self.goals) {
@@ -171,7 +176,8 @@ impl Sweep {
             if sides[0] == sides[1] {
                 return Ok(leader);
             }
-            match if stop() { Answer::Unknown } else { pass.separate(sides, conflicts, stop) } {
+            let answer = if stop() { Answer::Unknown } else { pass.separate(sides, conflicts, stop) };
+            match answer {
                 Answer::Unsat => return Ok(leader),
                 Answer::Unknown => return Err(TooHard),
                 Answer::Sat => {
@@ -216,7 +222,8 @@ impl Pass {
         }
     }
 
-    /// Looks for a model in which the signals differ. After `Sat`, the solver's focus holds both their cones.
+    /// Looks for a model in which the signals differ. After `Sat`, the solver's focus holds both their cones. With no
+    /// `conflicts`, only the window is searched.
     fn separate(&mut self, sides: [Lit; 2], conflicts: u64, stop: Stop) -> Answer {
         self.queries += 1;
         if self.cones.solver.vars() > tuning::MAX_SOLVER_VARIABLES && self.queries > tuning::MIN_QUERIES_PER_SOLVER {
@@ -229,6 +236,8 @@ impl Pass {
             if !self.cones.is_closed() {
                 if self.cones.solver.solve(&assumptions, tuning::WINDOW_CONFLICTS, stop) == Answer::Unsat {
                     continue;
+                } else if conflicts == 0 {
+                    return Answer::Unknown;
                 }
                 self.cones.expand(&self.graph, usize::MAX);
                 self.cones.solver.follow_activity();

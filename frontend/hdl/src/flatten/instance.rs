@@ -87,7 +87,8 @@ impl<'a> Flattener<'a, '_> {
             .wiring
             .insert(&cell.wiring, &mut wires, scope, instance, passes_z)
             .map_err(|clash| self.clash(clash))?;
-        let driven = cell.wiring.nets().filter(|&net| !matches!(cell.wiring.driver(net), Driver::Nothing | Driver::Outside));
+        let driven =
+            cell.wiring.nets().filter(|&net| !matches!(cell.wiring.driver(net), Driver::Nothing | Driver::Outside));
         let driven = driven.filter_map(|net| Some(wires[net.index()]?.net()));
         self.circuit.cells.add(scope, instance, self.circuit.wiring.place, driven);
         for &(net, kind) in &cell.keepers {

@@ -93,9 +93,11 @@ impl Handover<'_> {
     /// the missing `x` digits are ORed in.
     pub(super) fn extend_unsized_unknowns(&mut self, unit: &Unit) {
         for at in unit.tokens.clone().filter(|&at| self.lexemes.at(at).has_x_or_z() && !self.lexemes.at(at).has_z()) {
-            let number = Number::parse(None, Some(self.lexemes.at(at).text)).filter(|_| self.lexemes.before(at).kind != Kind::Decimal);
+            let number = Number::parse(None, Some(self.lexemes.at(at).text))
+                .filter(|_| self.lexemes.before(at).kind != Kind::Decimal);
             if let Some(number) = number.filter(|number| number.fills && number.width > 1 && !number.is_signed) {
-                self.edits.replace(at..at + 1, [format!("({} | 'x << {})", self.lexemes.at(at).text, number.width).into()]);
+                self.edits
+                    .replace(at..at + 1, [format!("({} | 'x << {})", self.lexemes.at(at).text, number.width).into()]);
             }
         }
     }

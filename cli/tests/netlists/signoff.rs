@@ -1,0 +1,214 @@
+//! RTL against what synthesis makes of it, and netlists against faulty copies: compare points, resets and suspects.
+
+use std::process::Command;
+
+use serde_json::{Value, json};
+
+use crate::readers::{Reader, with_each_reader};
+use crate::{Pair, Scratch, module};
+
+/// The RTL of a module `top`, beside its netlist in the examples' cells.
+fn synthesised(reader: &Reader, ports: &str, body: &str) -> Pair {
+    let pair = Pair::new(&module(ports, body), "");
+    let script = "read_verilog spec.v; synth -flatten -top top; dfflibmap -liberty cells.lib; abc -liberty cells.lib; \
+                  opt_clean; write_verilog -noattr impl.v";
+    let ran = Command::new(&reader.program).args(["-q", "-p", script]).current_dir(pair.0.path("")).output().unwrap();
+    assert!(ran.status.success(), "{}", String::from_utf8_lossy(&ran.stderr));
+    pair
+}
+
+fn summary(pair: &Pair, flags: &str) -> String {
+    pair.0.run(&format!("check spec.v impl.v --liberty cells.lib {flags}")).stdout
+}
+
+#[track_caller]
+fn assert_all_points_pass(report: &Value) {
+    let points = &report["points"];
+    assert_eq!(
+        (&report["verdict"], &points["failing"], &points["open"]),
+        (&json!("equivalent"), &json!([]), &json!([])),
+        "{report}"
+    );
+    assert_eq!(points["unmatched"], json!({"spec": [], "impl": []}), "{report}");
+}
+
+const MACHINE_PORTS: &str = "input clk, rst, go, stop, input [3:0] d, output reg [3:0] sum, output busy";
+const MACHINE: &str = "reg [2:0] state; assign busy = state == 1 || state == 4;
+    always @(posedge clk) if (rst) begin state <= 0; sum <= 0; end else case (state)
+      0: if (go) state <= 1;
+      1: begin sum <= sum + d; state <= stop ? 2 : 4; end
+      2: if (go) state <= 5; else if (stop) state <= 0;
+      4: begin sum <= sum ^ d; state <= 1; end
+      5: state <= 0;
+    endcase";
+
+#[test]
+fn a_recoded_state_machine_passes_after_the_reset_that_is_found_or_hinted() {
+    with_each_reader(|reader| {
+        let pair = synthesised(reader, MACHINE_PORTS, MACHINE);
+        let report = pair.json("--reset auto");
+        assert_all_points_pass(&report);
+        assert!(summary(&pair, "--reset auto").contains("in recoded state machines"));
+        let flags = report["reset"].as_str().unwrap();
+        assert!(flags.starts_with("--reset rst=1:"), "{flags}");
+        assert_eq!(pair.verdict(flags), "equivalent");
+
+        let plain = pair.json("");
+        assert!(plain["verdict"] != "equivalent" && plain["hint"] == flags, "{plain}");
+        assert_eq!(pair.verdict("--notion combinational"), "different");
+    });
+}
+
+#[test]
+fn a_recoded_machine_whose_state_can_be_x_passes() {
+    let body = "reg [2:0] state; assign busy = state == 1;
+        always @(posedge clk) if (rst) begin state <= 0; sum <= 0; end else (* parallel_case, full_case *) case (state)
+          0: (* parallel_case *) case (1'b1) go: state <= 1; stop: state <= 2; endcase
+          1: begin sum <= sum + d; state <= 4; end
+          2: begin sum <= d; state <= 0; end
+          4: if (stop) state <= 0;
+        endcase";
+    with_each_reader(|reader| {
+        let pair = synthesised(reader, MACHINE_PORTS, body);
+        assert_eq!(pair.verdict("--reset auto"), "equivalent");
+        pair.0.write("spec.v", module(MACHINE_PORTS, &body.replace("sum <= d;", "sum <= ~d;")));
+        assert_eq!(pair.verdict("--reset auto"), "different");
+    });
+}
+
+#[test]
+fn constant_merged_and_moved_flops_are_related() {
+    let rom = String::from_iter((0..16).map(|address| format!("{address}: word = {};", (address * 7 + 3) % 13)));
+    let body = format!(
+        "reg [3:0] address, word, a, b; reg never; always @* case (address) {rom} endcase
+         always @(posedge clk) begin address <= d; a <= a + d; b <= a + d; never <= never & d[0]; if (rst) {{a, b, never}} <= 0; end
+         assign y = word ^ b, z = never | a[3];"
+    );
+    with_each_reader(|reader| {
+        let pair = synthesised(reader, "input clk, rst, input [3:0] d, output [3:0] y, output z", &body);
+        assert_all_points_pass(&pair.json("--reset auto"));
+        let text = summary(&pair, "--reset auto");
+        assert!(["constant", "by behaviour"].iter().all(|relation| text.contains(relation)), "{text}");
+    });
+}
+
+#[test]
+fn start_values_that_a_netlist_cannot_have_are_named_as_the_cause() {
+    with_each_reader(|reader| {
+        let body = "reg [3:0] count = 5; always @(posedge clk) count <= count + 1; assign y = count;";
+        let pair = synthesised(reader, "input clk, output [3:0] y", body);
+        let report = pair.differs("--reset auto");
+        assert!(
+            report["cause"].as_str().unwrap().contains("declares start values") && report["reset"] == "",
+            "{report}"
+        );
+        assert_eq!(report["points"]["failing"], json!([]));
+        assert!(summary(&pair, "").contains("they are equivalent with --init paired"));
+        assert_all_points_pass(&pair.json("--init paired"));
+    });
+}
+
+/// A counter of 40 bits as a netlist, whose top bit is the only output. `faulty` is the bit whose XOR is an OR.
+fn counter(faulty: Option<usize>, flop_name: &str) -> String {
+    let bit = |bit: usize| {
+        let (cell, carry) = (
+            if faulty == Some(bit) { "OR2" } else { "XOR2" },
+            if bit == 0 { "en".into() } else { format!("c[{}]", bit - 1) },
+        );
+        format!(
+            "{cell} sum{bit} (.A({flop_name}[{bit}]), .B({carry}), .Y(d[{bit}]));\nAND2 carry{bit} (.A({flop_name}[{bit}]), .B({carry}), .Y(c[{bit}]));\n\
+             DFFR \\{flop_name}_reg[{bit}] (.D(d[{bit}]), .CK(clk), .RN(rst_n), .Q({flop_name}[{bit}]));\n"
+        )
+    };
+    let cells = String::from_iter((0..40).map(bit));
+    module(
+        "input clk, rst_n, en, output y",
+        &format!("wire [39:0] {flop_name}, d, c;\n{cells}assign y = {flop_name}[39];"),
+    )
+}
+
+#[test]
+fn a_fault_too_deep_for_any_trace_has_its_point_and_its_gate() {
+    let pair = Pair::new(&counter(None, "q"), &counter(Some(33), "q"));
+    let line = 1 + pair.0.read("impl.v").lines().position(|line| line.starts_with("OR2")).unwrap();
+    for (flags, verdict) in
+        [("--reset auto --depth 4 --engine bmc", "undecided"), ("--notion combinational", "different")]
+    {
+        let report = pair.json(flags);
+        let points = json!({"passing": 40, "failing": [{"spec": "q_reg[33]", "impl": "q_reg[33]"}], "open": [], "unmatched": {"spec": [], "impl": []}});
+        assert_eq!((&report["verdict"], &report["points"]), (&json!(verdict), &points), "{flags}");
+        assert_eq!(report["suspects"][0], json!({"name": "sum33", "file": "impl.v", "line": line}), "{flags}");
+    }
+    let text = summary(&pair, "--notion combinational");
+    assert!(
+        text.starts_with("different: the next state of `q_reg[33]`")
+            && text.contains(&format!("1. sum33 (impl.v:{line})")),
+        "{text}"
+    );
+    pair.differs("--notion combinational");
+}
+
+#[test]
+fn flops_with_other_names_are_paired_by_structure() {
+    let pair = Pair::new(&counter(None, "q"), &counter(None, "other"));
+    for flags in ["", "--notion combinational", "--reset auto --notion post-reboot"] {
+        let report = pair.json(flags);
+        assert_all_points_pass(&report);
+        assert_eq!((&report["points"]["passing"], &report["flops"]["paired"]), (&json!(41), &json!(0)));
+    }
+}
+
+#[test]
+fn a_reset_is_not_stretched_to_hide_a_flop_that_has_lost_it() {
+    let lost = counter(None, "q")
+        .replace("DFFR \\q_reg[39] (.D(d[39]), .CK(clk), .RN(rst_n),", "DFF \\q_reg[39] (.D(d[39]), .CK(clk),");
+    let report = Pair::new(&counter(None, "q"), &lost).json("--reset auto");
+    assert_eq!((&report["verdict"], &report["reset"]), (&json!("different"), &json!("--reset rst_n=0:1")));
+}
+
+#[test]
+fn a_suspect_in_rtl_is_a_line_and_only_the_faulty_flops_diverge() {
+    let design = |operator: &str| {
+        let body = format!(
+            "reg [7:0] a, b, idle;\nalways @(posedge clk) a <= d;\nalways @(posedge clk)\n  b <= a {operator} idle;\nalways @(posedge clk) idle <= idle + 1;\nassign y = b;"
+        );
+        module("input clk, input [7:0] d, output [7:0] y", &body)
+    };
+    with_each_reader(|_| {
+        let pair = Pair::new(&design("^"), &design("|"));
+        let report = pair.json("");
+        let flops = report["diverged"]["flops"].as_array().unwrap();
+        assert!(!flops.is_empty() && flops.iter().all(|pair| pair[0].as_str().unwrap().starts_with("b[")), "{report}");
+        assert_eq!((&report["diverged"]["cycle"], &report["suspects"][0]["line"]), (&json!(1), &json!(5)), "{report}");
+        let text = summary(&pair, "--init zero");
+        assert!(["  d[7:0] ", "  spec.y[7:0] ", "  impl.y[7:0] "].iter().all(|row| text.contains(row)), "{text}");
+    });
+}
+
+#[test]
+fn unmatched_flops_and_removed_cuts_are_named() {
+    let spec = "INPUT(d)\nOUTPUT(y)\na = DFF(d)\nb = DFF(a)\ny = BUFF(b)";
+    let other = "INPUT(d)\nOUTPUT(y)\nn = XOR(d, extra)\nextra = DFF(n)\na = DFF(n)\nb = DFF(d)\nlate = DFF(b)\ny = AND(late, a)";
+    let scratch = Scratch::with(&[
+        ("a.bench", spec),
+        ("b.bench", other),
+        ("cuts", "cut a\n"),
+        ("c.bench", &spec.replace("a = DFF(d)\nb = DFF(a)", "b = DFF(d)\na = DFF(b)").replace("BUFF(b)", "BUFF(a)")),
+    ]);
+    let report = scratch.json("check a.bench b.bench --init zero");
+    assert!(!report["points"]["unmatched"]["impl"].as_array().unwrap().is_empty(), "{report}");
+    let sliced = scratch.json("check a.bench c.bench --init zero --slices cuts");
+    assert_eq!((&sliced["verdict"], &sliced["slices"]["removed_cuts"]), (&json!("equivalent"), &json!(["a"])));
+}
+
+#[test]
+fn the_new_options_are_refused_where_they_mean_nothing() {
+    let pair = Pair::new(&counter(None, "q"), &counter(None, "q"));
+    pair.refuses("--release 1", &["--release needs a --reset"]);
+    pair.refuses("--reset-clock clk", &["--reset-clock needs opening cycles"]);
+    pair.refuses("--reset rst_n=0:1 --reset-clock clock", &["--reset-clock", "clock"]);
+    pair.refuses("--reset rst_n=0:1 --notion combinational", &["takes no opening cycles"]);
+    pair.refuses("--init paired --notion ternary", &["with --init paired"]);
+    pair.refuses("--html spec.v", &["--html would overwrite"]);
+    pair.refuses("--html nowhere/page.html", &["cannot write the report"]);
+}
