@@ -104,9 +104,8 @@ impl Correspondence {
         let (mut in_spec, mut in_impl): (FxHashSet<usize>, FxHashSet<usize>) =
             ties.iter().map(|tie| (tie.spec, tie.implementation)).unzip();
         for tie in self.pairs() {
-            // The step model may give one design several flops for a clock that the other has once.
-            let is_added = tie.spec >= self.designs[0].flops;
-            if !in_spec.contains(&tie.spec) && (in_impl.insert(tie.implementation) || is_added) {
+            if !in_spec.contains(&tie.spec) && problem.may_also_pair(tie, in_impl.contains(&tie.implementation)) {
+                in_impl.insert(tie.implementation);
                 in_spec.insert(tie.spec);
                 ties.push(tie);
             }

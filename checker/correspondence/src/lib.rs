@@ -141,9 +141,13 @@ impl Correspondence {
         self.flaws() <= tuning::TOLERATED_FLAWS + (self.points.len() + self.outputs.len()) / tuning::POINTS_PER_FLAW
     }
 
-    /// Whether it is close, and most of its points pass so far. A tiny correspondence is close however wrong it is.
+    /// Whether the flops most likely do belong together, so that a failing point is a sign of a fault. A tiny
+    /// correspondence is close however wrong it is, and one fault can make most points of a right one fail.
     pub fn is_likely(&self) -> bool {
+        let unmatched: usize = self.unmatched.iter().map(Vec::len).sum();
+        let named = self.points.iter().filter(|point| point.basis == Basis::Name).count();
         self.is_close() && 2 * self.flaws() <= self.points.len()
+            || 2 * named > self.points.len() && unmatched * tuning::NAMES_PER_UNMATCHED <= named
     }
 
     /// The start-state function that makes as many points hold in cycle 0 as a choice of the spec's state can.

@@ -43,6 +43,11 @@ impl Opening {
         Options { ties: None, ..options }
     }
 
+    /// Whether it only leaves cycles uncompared, and holds no input.
+    pub fn only_waits(&self) -> bool {
+        self.is_needed && self.holds.is_empty() && self.cycles > 0
+    }
+
     /// The opening as the flags of a command line. It is empty if the designs need none.
     pub fn flags(&self, problem: &Problem) -> String {
         let quoted = |word: String| {
@@ -241,13 +246,18 @@ pub fn find_opening(problem: &Problem, correspondence: &Correspondence, least_cy
     if search.flops.observed.is_empty() {
         return Opening { cycles: least_cycles, ..Opening::default() };
     }
-    let is_needed = search.trouble(&Opening::default()).all > 0;
+    // Where every flop has a start value, a difference is no matter of power-up, and no opening may hide it.
+    let has_free_start = search.flops.observed.iter().any(|&flop| search.flops.inits[flop].is_none());
+    let is_needed = has_free_start && search.trouble(&Opening::default()).all > 0;
     let Resets { named, strongest } = resets::find(problem);
     let plain = Opening { cycles: least_cycles.max(u32::from(!named.is_empty())), holds: named, ..Opening::default() };
+    if !has_free_start {
+        return plain;
+    }
     let mut candidates = vec![plain.clone()];
     if let Some((level, _)) = strongest.filter(|_| plain.holds.is_empty()) {
         let by_behaviour = Opening { holds: vec![level], cycles: least_cycles.max(1), ..Opening::default() };
-        candidates.insert(usize::from(!is_needed && least_cycles == 0), by_behaviour);
+        candidates.insert(usize::from(is_needed || least_cycles == 0), by_behaviour);
     }
     let clocks = resets::free_clocks(problem);
     let clocked = candidates.iter().filter(|_| !clocks.is_empty() && problem.period == 1);

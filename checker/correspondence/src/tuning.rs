@@ -6,6 +6,8 @@ pub(crate) const SCREENING_ROUNDS: usize = 4;
 /// A correspondence is close if it has at most this many flaws, and one more for every `POINTS_PER_FLAW` points.
 pub(crate) const TOLERATED_FLAWS: usize = 4;
 pub(crate) const POINTS_PER_FLAW: usize = 8;
+/// Names are believed, however many points fail, if they pair this many flops for each that is unmatched.
+pub(crate) const NAMES_PER_UNMATCHED: usize = 32;
 /// The node visits that colour refinement may use.
 pub(crate) const STRUCTURE_BUDGET: usize = 1 << 28;
 

@@ -79,7 +79,7 @@ pub(crate) fn check(
         move |supervisor| match prepare(&request, supervisor)? {
             Preparation::Ended(report) => Ok(*report),
             Preparation::Ready(mut prepared) => {
-                prepared.precedence = Precedence::Job;
+                prepared.precedence = Precedence::on_cluster(&prepared.paired.problem, false);
                 let farm = remote(&clients, &prepared.paired.problem, supervisor);
                 let session = Session::new(&request, supervisor, &prepared);
                 let report = session.finish(session.decide(&farm, &|plan| attach_designs(&farm, plan))?)?;
@@ -171,8 +171,7 @@ pub fn resume(
         let (elapsed, engine_times) =
             (Duration::from_micros(fetched.status.elapsed_micros), wire::decode_engine_times(&fetched.status));
         let answer = fetched.answer(&first_job.model)?;
-        // A job is cancelled if the compare points have had the answer first, and they find it again.
-        let precedence = if answer.conclusion == Conclusion::Settled { Precedence::Job } else { Precedence::Points };
+        let precedence = Precedence::on_cluster(&problem, answer.conclusion == Conclusion::Cancelled);
         let prepared =
             Prepared { paired: Paired::of(Arc::new(problem), &stop), precedence, cuts: None, cache: None, settings };
         begin(&prepared.paired.problem, &save, supervisor)?;

@@ -63,10 +63,10 @@ impl Paired {
         let mut options = opening.applied_to(&paired.problem, asked);
         // Designs with no reset have nothing to release.
         options.release *= u32::from(!options.resets.is_empty());
-        Ok(Paired {
-            reset: Some(opening.flags(&paired.problem)),
-            problem: Arc::new(paired.problem.recast(options)?),
-            ..paired
-        })
+        let (flags, mut problem) = (opening.flags(&paired.problem), paired.problem.recast(options)?);
+        problem.warnings.extend(opening.only_waits().then(|| {
+            format!("--reset auto finds no reset. The designs are out of step at first, so it leaves cycles uncompared: {flags}")
+        }));
+        Ok(Paired { reset: Some(flags), problem: Arc::new(problem), ..paired })
     }
 }

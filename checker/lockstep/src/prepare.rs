@@ -68,8 +68,10 @@ pub(crate) fn prepare(request: &Request, supervisor: &Supervisor) -> Result<Prep
         )));
     }
     begin(&problem, save, supervisor)?;
+    let warned = problem.warnings.len();
     problem.is_equivalence().then(|| supervisor.reporter.announce("pairing the flops"));
     let paired = supervisor.abandonable(|| Paired::find(problem, with_reset, &|| limits.reached().is_some()))??;
+    paired.problem.warnings[warned..].iter().for_each(|warning| supervisor.reporter.warn(warning));
     tracing::debug!(reset = paired.reset, "the flops are paired");
     if let Some(cache) = &mut cache {
         cache.note_loaded(&paired.problem, dependencies);

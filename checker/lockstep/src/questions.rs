@@ -7,7 +7,7 @@
 use lockstep_cache::{Claim, Key};
 use lockstep_evidence::{Case, Finding};
 use lockstep_netlist::write_netlist;
-use lockstep_notions::{Notion, Options, Problem, Statement, Verdict};
+use lockstep_notions::{Init, Notion, Options, Problem, Statement, Verdict};
 use lockstep_strategy::searched_notions;
 use serde_json::json;
 
@@ -38,8 +38,13 @@ impl Questions {
         });
         let options = Options { notion: Notion::default(), statements: Vec::new(), ..problem.options.clone() };
         let subject = (options, Vec::from_iter(circuits), Vec::from_iter(inputs), Vec::from_iter(outputs));
+        let mut subject = serde_json::to_vec(&subject).expect("a subject is plain data");
+        // Under `--init paired`, names that the circuits do not have can give flops their start values.
+        for side in problem.sides().filter(|_| problem.options.init == Init::Paired) {
+            subject.extend(problem.inits(side).into_iter().map(|init| init.map_or(2, u8::from)));
+        }
         Questions {
-            subject: blake3::hash(&serde_json::to_vec(&subject).expect("a subject is plain data")).into(),
+            subject: blake3::hash(&subject).into(),
             asked: problem.options.notion,
             statements: problem.options.statements.clone(),
         }

@@ -4,10 +4,15 @@ use crate::error::mismatch;
 use crate::ports::find_input;
 use crate::{Error, Input, InputKind, Options};
 
-/// The number of steps in one of the cycles that the options count: two if a clock toggles, and else one.
-pub(crate) fn period(inputs: &[Input], options: &Options) -> u32 {
-    let toggles = inputs.iter().any(|input| input.kind == InputKind::Toggling);
-    1 + u32::from(toggles || !options.reset_clocks.is_empty())
+/// The number of steps in one period of a `--clock`: two if it toggles, and else one.
+pub(crate) fn clock_period(inputs: &[Input]) -> u32 {
+    1 + u32::from(inputs.iter().any(|input| input.kind == InputKind::Toggling))
+}
+
+/// The number of steps in one opening cycle. In the cycle model each step has a clock edge already, so there
+/// `--reset-clock` changes nothing.
+pub(crate) fn opening_period(inputs: &[Input], options: &Options, has_steps: bool) -> u32 {
+    if has_steps && !options.reset_clocks.is_empty() { 2 } else { clock_period(inputs) }
 }
 
 /// Sets `Input::held` and `Input::script`.
@@ -37,7 +42,8 @@ pub(crate) fn force_opening(inputs: &mut [Input], options: &Options, period: u32
         if input.held.is_some() || !input.script.is_empty() {
             return mismatch(format!("--reset-clock: input `{name}` is driven in two ways"));
         }
-        input.script = (0..options.opening() * period).map(|step| Some(step % 2 == 1)).collect();
+        input.script =
+            (0..options.opening() * period).filter(|_| period == 2).map(|step| Some(step % 2 == 1)).collect();
     }
     Ok(())
 }

@@ -45,6 +45,21 @@ impl Problem {
         Some(self.named_pairs().into_iter().filter(|tie| inits[tie.spec].is_none()).collect())
     }
 
+    /// Whether `combinational` may add this pair to those by name. `is_taken` says whether its flop of the impl is in a
+    /// pair already. The designs' own flops pair one to one. A flop that the step model adds pairs only with such a flop
+    /// that starts alike, since an inverted phase of a clock would hide a change of edge. It need not be that flop's only
+    /// partner: one design may keep a clock's last value once, and the other several times.
+    pub fn may_also_pair(&self, tie: Tie, is_taken: bool) -> bool {
+        let (spec, implementation) = (&self.designs[0], &self.designs[1]);
+        let inits = [(spec, tie.spec), (implementation, tie.implementation)]
+            .map(|(design, flop)| design.netlist.aig.latches()[flop].init);
+        match (tie.spec >= spec.flops, tie.implementation >= implementation.flops) {
+            (false, false) => !is_taken,
+            (true, true) => inits[0].zip(inits[1]).is_none_or(|(a, b)| a == b ^ tie.inverted),
+            _ => false,
+        }
+    }
+
     /// Adds an output for the next states of each pair of flops, and returns the pairs. They must include every pair by
     /// name, so that a pass cannot rest on another pairing than the user's.
     pub(crate) fn cut_at_flops(&mut self) -> Result<Vec<Tie>, Error> {
@@ -57,7 +72,16 @@ impl Problem {
                 && !spec.is_flag(tie.spec)
         };
         let is_kept = |tie: &Tie| by_spec.get(&tie.spec) == Some(tie);
-        if by_spec.len() < ties.len() || !ties.iter().all(fits) || !self.pairs_by_name().iter().all(is_kept) {
+        let named = self.pairs_by_name();
+        let (in_spec, mut in_impl): (FxHashSet<usize>, FxHashSet<usize>) =
+            named.iter().map(|tie| (tie.spec, tie.implementation)).unzip();
+        let is_allowed =
+            |tie: &Tie| in_spec.contains(&tie.spec) || self.may_also_pair(*tie, !in_impl.insert(tie.implementation));
+        if by_spec.len() < ties.len()
+            || !ties.iter().all(fits)
+            || !named.iter().all(is_kept)
+            || !ties.iter().all(is_allowed)
+        {
             return mismatch("the pairs of flops do not fit the designs");
         }
         let mut taken: FxHashSet<String> = self.outputs.iter().map(|output| output.name.clone()).collect();

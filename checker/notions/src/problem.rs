@@ -5,7 +5,7 @@ use std::sync::Arc;
 use lockstep_netlist::{Aig, Lit, Netlist, Safety, Trace};
 
 use crate::error::mismatch;
-use crate::opening::{force_opening, period};
+use crate::opening::{clock_period, force_opening, opening_period};
 use crate::{
     Assumption, Design, Error, Guess, Init, Input, InputKind, Notion, Options, Output, Reading, Side, SignalMap, Tie,
 };
@@ -88,7 +88,7 @@ impl Problem {
             options.init = Init::Unknown;
         }
         outputs.retain(|output| output.flops.is_none());
-        let period = period(&inputs, &options);
+        let period = opening_period(&inputs, &options, reading.steps.is_some());
         force_opening(&mut inputs, &options, period)?;
         let parse = |text: &String| {
             Assumption::parse(text, &inputs, &designs, options.notion)
@@ -103,7 +103,8 @@ impl Problem {
             safety: Safety { aig: Aig::new(0, []), bads: Vec::new(), constraints: Vec::new() },
             compared: Vec::new(),
             signal_map: None,
-            opening: options.first_compared() * period,
+            // Under `--reset-clock` alone, `--latency` counts steps, since the clock is free by then.
+            opening: options.first_compared() * period - options.latency * (period - clock_period(&inputs)),
             assumed_from: options.opening() * period,
             reading,
             period,

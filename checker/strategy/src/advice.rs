@@ -33,6 +33,10 @@ impl<'a> Inquiry<'a> {
         let asked = Options { ties: None, ..problem.options.clone() };
         let is_free = !asked.notion.is_about_all_states();
         let mut candidates = Vec::new();
+        // Only this gives the impl's flops the values that the spec declares.
+        if is_free && asked.init == Init::Declared && has_declared(problem) {
+            candidates.push(("--init paired".into(), Options { init: Init::Paired, ..asked.clone() }));
+        }
         if !matches!(asked.notion, Notion::Safe | Notion::Delay(_)) {
             candidates.push(("--notion safe".into(), Options { notion: Notion::Safe, ..asked.clone() }));
         }
@@ -40,10 +44,6 @@ impl<'a> Inquiry<'a> {
         candidates.extend(self.within(time, |limited| limited.with_other_reset(problem)));
         if is_free && asked.init == Init::Unknown {
             candidates.push(("--init declared".into(), Options { init: Init::Declared, ..asked.clone() }));
-        }
-        // Only this gives the impl's flops the values that the spec declares.
-        if is_free && asked.init == Init::Declared && has_declared(problem) {
-            candidates.push(("--init paired".into(), Options { init: Init::Paired, ..asked.clone() }));
         }
         candidates.extend(is_free.then(|| ("--init zero".into(), Options { init: Init::Zero, ..asked.clone() })));
         for (flags, options) in candidates {

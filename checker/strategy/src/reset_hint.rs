@@ -22,7 +22,7 @@ impl Inquiry<'_> {
         let Some(correspondence) = self.correspondence(problem).filter(|_| !self.is_stopped()) else { return Ok(None) };
         let opening = find_opening(problem, correspondence, 0, &|| self.is_stopped());
         let flags = opening.flags(problem);
-        let recast = (opening.is_needed && !flags.is_empty())
+        let recast = (opening.is_needed && !opening.only_waits() && !flags.is_empty())
             .then(|| problem.recast(opening.applied_to(problem, problem.options.clone())));
         let Some(Ok(other)) = recast else { return Ok(None) };
         let inquiry = self.for_advice();

@@ -44,6 +44,8 @@ pub(crate) mod points {
     pub(crate) const REGION_PRIORITY_RISE: i32 = 2;
     /// The time that the whole job has to itself under `Precedence::Job`.
     pub(crate) const JOB_HEAD_START: Duration = Duration::from_millis(500);
+    /// On a cluster, the points of a miter with fewer nodes than this do not race the job.
+    pub(crate) const MIN_NODES_ON_CLUSTER: usize = 50_000;
     /// How long a check that does not use the points runs before they are checked beside it, for its report. The size of
     /// the miter adds to this too.
     pub(crate) const LISTING_DELAY: Duration = Duration::from_millis(500);

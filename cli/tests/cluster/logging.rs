@@ -31,7 +31,7 @@ fn a_json_log_has_an_object_with_a_level_and_fields_on_each_line() {
 #[test]
 fn a_text_log_keeps_to_its_level_and_cannot_be_forged() {
     let scratch = Scratch::with(&[]);
-    let log = |flags: &str| scratch.run(&format!("{CHECK} --quiet {flags}")).stderr;
+    let log = |flags: &str| scratch.run(&format!("{CHECK} --engine strengthen --quiet {flags}")).stderr;
     assert_eq!(log(""), "");
     let (debug, trace) = (log("--log-level debug"), log("--log-level trace"));
     assert!(debug.contains(" debug: the designs are loaded outputs=") && !debug.contains(" trace: "), "{debug}");

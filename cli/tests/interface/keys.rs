@@ -59,6 +59,8 @@ fn released_keys_stay_and_new_ones_are_listed() {
         ("delay.bench", DELAY),
         ("wider.bench", &format!("INPUT(unused)\n{DELAY}")),
         ("started.blif", ".inputs d\n.outputs q\n.latch d q 1\n.end\n"),
+        ("inverted.bench", "INPUT(d)\nOUTPUT(q)\nn = NOT(d)\nq = DFF(n)"),
+        ("q.slices", "cut q\n"),
         ("r.toml", REGRESSION),
         ("false.slices", "constraint never: q\nproperty never_either: q\n"),
     ];
@@ -88,6 +90,7 @@ fn released_keys_stay_and_new_ones_are_listed() {
         "counter.v counter-gated.v --liberty cells.lib --reset auto",
         "adder.blif adder-retimed.blif --init unknown --notion combinational",
         "started.blif delay.bench",
+        "delay.bench inverted.bench --init zero --slices q.slices",
         "case-macro.spec.v case-macro.impl.v --liberty case-cells.lib",
         "case-x-in-spec.spec.v case-x-in-spec.impl.v --liberty case-cells.lib",
         "bus.v bus-fast.v --reset rst=1:2 --notion post-reboot --slices bus.slices",

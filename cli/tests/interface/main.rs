@@ -62,7 +62,13 @@ fn the_json_of_a_difference() {
         {"name": "s1", "verdict": "equivalent", "engine": null},
         {"name": "alarm", "verdict": "different", "cycle": 3, "engine": null},
     ]);
+    assert_eq!(report["suspects"].take()[0], json!({"name": "alarm", "file": "adder-broken.blif", "line": 31}));
+    let points = json!({
+        "passing": 6, "failing": [{"spec": "alarm", "impl": "alarm", "output": true}], "open": [],
+        "unmatched": {"spec": [], "impl": []},
+    });
     let expected = json!({
+        "points": points, "suspects": null,
         "schema": 1, "verdict": "different", "notion": "safe", "cycle": 3, "shortest": true, "seconds": null,
         "flops": {"spec": 6, "impl": 5, "paired": 0}, "engines": null, "warnings": [], "outputs": outputs,
     });

@@ -5,7 +5,7 @@ use std::process::Command;
 use serde_json::{Value, json};
 
 use crate::readers::{Reader, with_each_reader};
-use crate::{Pair, Scratch, module};
+use crate::{Forgery, Pair, Scratch, module};
 
 /// The RTL of a module `top`, beside its netlist in the examples' cells.
 fn synthesised(reader: &Reader, ports: &str, body: &str) -> Pair {
@@ -78,17 +78,17 @@ fn a_recoded_machine_whose_state_can_be_x_passes() {
 
 #[test]
 fn constant_merged_and_moved_flops_are_related() {
-    let rom = String::from_iter((0..16).map(|address| format!("{address}: word = {};", (address * 7 + 3) % 13)));
+    let rom = String::from_iter((0..128).map(|address| format!("{address}: word = {};", (address * address + 3) % 13)));
     let body = format!(
-        "reg [3:0] address, word, a, b; reg never; always @* case (address) {rom} endcase
-         always @(posedge clk) begin address <= d; a <= a + d; b <= a + d; never <= never & d[0]; if (rst) {{a, b, never}} <= 0; end
+        "reg [6:0] address; reg [3:0] word, a, b; reg never; always @* case (address) {rom} endcase
+         always @(posedge clk) begin address <= d; a <= a + d; b <= a + d; never <= 0; if (rst) {{a, b, never}} <= 0; end
          assign y = word ^ b, z = never | a[3];"
     );
     with_each_reader(|reader| {
-        let pair = synthesised(reader, "input clk, rst, input [3:0] d, output [3:0] y, output z", &body);
+        let pair = synthesised(reader, "input clk, rst, input [6:0] d, output [3:0] y, output z", &body);
         assert_all_points_pass(&pair.json("--reset auto"));
         let text = summary(&pair, "--reset auto");
-        assert!(["constant", "by behaviour"].iter().all(|relation| text.contains(relation)), "{text}");
+        assert!(["constant", "moved across logic"].iter().all(|relation| text.contains(relation)), "{text}");
     });
 }
 
@@ -154,7 +154,8 @@ fn flops_with_other_names_are_paired_by_structure() {
     for flags in ["", "--notion combinational", "--reset auto --notion post-reboot"] {
         let report = pair.json(flags);
         assert_all_points_pass(&report);
-        assert_eq!((&report["points"]["passing"], &report["flops"]["paired"]), (&json!(41), &json!(0)));
+        // Only the flop at the output keeps a name.
+        assert_eq!((&report["points"]["passing"], &report["flops"]["paired"]), (&json!(41), &json!(1)));
     }
 }
 
@@ -188,7 +189,7 @@ fn a_suspect_in_rtl_is_a_line_and_only_the_faulty_flops_diverge() {
 #[test]
 fn unmatched_flops_and_removed_cuts_are_named() {
     let spec = "INPUT(d)\nOUTPUT(y)\na = DFF(d)\nb = DFF(a)\ny = BUFF(b)";
-    let other = "INPUT(d)\nOUTPUT(y)\nn = XOR(d, extra)\nextra = DFF(n)\na = DFF(n)\nb = DFF(d)\nlate = DFF(b)\ny = AND(late, a)";
+    let other = "INPUT(d)\nOUTPUT(y)\nn = XOR(d, extra)\nextra = DFF(n)\na = DFF(d)\nb = DFF(a)\ny = AND(b, extra)";
     let scratch = Scratch::with(&[
         ("a.bench", spec),
         ("b.bench", other),
@@ -196,9 +197,63 @@ fn unmatched_flops_and_removed_cuts_are_named() {
         ("c.bench", &spec.replace("a = DFF(d)\nb = DFF(a)", "b = DFF(d)\na = DFF(b)").replace("BUFF(b)", "BUFF(a)")),
     ]);
     let report = scratch.json("check a.bench b.bench --init zero");
-    assert!(!report["points"]["unmatched"]["impl"].as_array().unwrap().is_empty(), "{report}");
+    assert_eq!(report["points"]["unmatched"], json!({"spec": [], "impl": ["extra"]}), "{report}");
     let sliced = scratch.json("check a.bench c.bench --init zero --slices cuts");
     assert_eq!((&sliced["verdict"], &sliced["slices"]["removed_cuts"]), (&json!("equivalent"), &json!(["a"])));
+}
+
+/// Four flops that start at 0, 0, 0 and 1 and shift towards the output, which shows that 1 in cycle 3 if `shows` is set.
+/// With `has_steps`, a flop on a second clock makes it need the step model.
+fn pulse(shows: bool, has_steps: bool) -> String {
+    let first = "reg [3:0] q = 1; always @(posedge clk) q <= q << 1;";
+    let (second, y) = (
+        if has_steps { "reg r = 0; always @(posedge other) r <= !r;" } else { "wire r = 0;" },
+        if shows { "q[3]" } else { "0" },
+    );
+    module("input clk, other, output y, z", &format!("{first} {second} assign y = {y}, z = r;"))
+}
+
+#[test]
+fn no_opening_is_longer_than_it_says_or_hides_what_start_values_show() {
+    with_each_reader(|_| {
+        let pair = Pair::new(&pulse(true, false), &pulse(false, false));
+        for flags in ["--from-cycle 2 --reset-clock clk", "--reset auto"] {
+            assert_eq!(pair.json(flags)["cycle"], 3, "{flags}");
+        }
+        // The impl has no register to make up for the latency, so `z` differs as soon as it is compared.
+        let pair = Pair::new(&pulse(false, true), &pulse(false, true));
+        assert_eq!(pair.json("--from-cycle 1 --reset-clock clk --latency 1 --shortest")["cycle"], 3);
+    });
+}
+
+#[test]
+fn evidence_for_combinational_cannot_merge_flops_or_drop_namesakes() {
+    let spec = "INPUT(d)\nOUTPUT(y)\nkept = DFF(d)\na = DFF(kept)\nb = DFF(a)\ny = XOR(a, b)";
+    let scratch = || {
+        Scratch::with(&[
+            ("a.bench", spec),
+            ("b.bench", &spec.replace("a =", "c =").replace("(a", "(c").replace("b =", "e =").replace("b)", "e)")),
+        ])
+    };
+    let forgery = || Forgery::within(scratch(), "a.bench b.bench --notion combinational");
+    forgery()
+        .edit(|manifest| manifest["options"]["ties"][2]["impl"] = manifest["options"]["ties"][1]["impl"].clone())
+        .assert_refused("pairs of flops do not fit");
+    forgery()
+        .edit(|manifest| drop(manifest["options"]["ties"].as_array_mut().unwrap().remove(0)))
+        .assert_refused("pairs of flops do not fit");
+}
+
+#[test]
+fn the_cache_tells_apart_start_values_that_only_a_name_gives() {
+    with_each_reader(|_| {
+        let design = |body: &str| module("input clk, d, output y", body);
+        let renamed = "reg r; always @(posedge clk) r <= d; assign y = r ^ d;";
+        let pair = Pair::new(&design("reg q = 1; always @(posedge clk) q <= d; assign y = q ^ d;"), &design(renamed));
+        assert_eq!(pair.verdict("--init paired --cache c"), "different");
+        pair.0.write("impl.v", design(&format!("{renamed} wire q = r;")));
+        assert_eq!(pair.verdict("--init paired --cache c"), "equivalent");
+    });
 }
 
 #[test]

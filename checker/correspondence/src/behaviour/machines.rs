@@ -11,7 +11,7 @@ use lockstep_notions::{Formula, Side, name_key};
 use rustc_hash::FxHashSet;
 
 use super::Study;
-use super::run::Run;
+use super::run::{GateIndex, Run};
 use crate::Machine;
 use crate::tuning::machines as tuning;
 
@@ -88,7 +88,7 @@ impl Study<'_> {
         registers
     }
 
-    pub(super) fn find_machines(&mut self, run: &Run) {
+    pub(super) fn find_machines(&mut self, run: &Run, gates: &[GateIndex; 2]) {
         let (flops, is_lone) = (self.flops, self.classes.lonely(self.flops));
         if self.classes.loose.is_empty() {
             return;
@@ -146,6 +146,11 @@ impl Study<'_> {
         let taken =
             |machines: &[Machine]| Vec::from_iter(machines.iter().flat_map(|machine| machine.flops.iter().copied()));
         self.classes.remove(&taken(&self.machines));
+        // The rows that SAT adds are right only if the flops that the machines read are related too.
+        self.find_moved(run, gates);
+        if !self.moved.is_empty() && !self.machines.is_empty() {
+            self.refine();
+        }
         let overflowed = self.complete_machines();
         let mut position = 0..;
         self.machines.retain(|_| position.next().is_some_and(|position| !overflowed.contains(&position)));

@@ -20,7 +20,7 @@ use lockstep_notions::{Side, Tie};
 use lockstep_sat::Stop;
 use lockstep_techniques::{Decision, Sweep};
 pub(crate) use machines::register_of;
-use run::Run;
+use run::{GateIndex, Run};
 
 use crate::build::Builder;
 use crate::flops::{Flops, SIDES, Step};
@@ -53,12 +53,9 @@ pub(crate) fn study(flops: &Flops, pairs: &[(Tie, Basis)], resets: &[Level], sto
     let classes = Classes::of(flops, &is_named, &run);
     let (machines, moved, rng) = (Vec::new(), Vec::new(), Rng::with_seed(0));
     let mut study = Study { flops, pairs, machines, classes, moved, idle_inputs, rng, stop };
-    study.find_machines(&run);
     let gates = SIDES.map(|side| run.gates_by_signature(side));
-    for flop in study.classes.lone_leaders(flops) {
-        let equal = run.equal_gates(flops, &gates[flops.side(flop).other() as usize], flop);
-        study.moved.extend((!equal.is_empty()).then_some((flop, equal)));
-    }
+    study.find_machines(&run, &gates);
+    study.find_moved(&run, &gates);
     study.complete_machines();
     study.refine();
     if study.is_promising() {
@@ -100,6 +97,13 @@ impl<'a> Study<'a> {
             }
         }
         builder
+    }
+
+    /// Looks up, for each lone flop, the gates of the other design that have had its values in the run.
+    fn find_moved(&mut self, run: &Run, gates: &[GateIndex; 2]) {
+        let (flops, lone) = (self.flops, self.classes.lone_leaders(self.flops).into_iter());
+        let equal = lone.map(|flop| (flop, run.equal_gates(flops, &gates[flops.side(flop).other() as usize], flop)));
+        self.moved = equal.filter(|(_, gates)| !gates.is_empty()).collect();
     }
 
     /// The loose flops that have no relation with the other design, and lead their classes.

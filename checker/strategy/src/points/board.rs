@@ -4,9 +4,11 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use lockstep_correspondence::{Correspondence, Pattern, Standing};
+use lockstep_notions::Problem;
 use lockstep_points::Checked;
 
 use super::relation::Origin;
+use crate::tuning::points::MIN_NODES_ON_CLUSTER;
 
 /// Which of the two that race for a miter has the head start.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -14,6 +16,20 @@ pub enum Precedence {
     Points,
     /// The job on the whole miter, since a cache may have its answer, or a cluster is to keep it.
     Job,
+    /// The points are checked only for the report.
+    JobAlone,
+}
+
+impl Precedence {
+    /// The precedence on a cluster. Its workers do small problems as quickly as the client would, and get them whole.
+    /// `was_cancelled` says that the job has ended so, as it does when the points have had the answer first.
+    pub fn on_cluster(problem: &Problem, was_cancelled: bool) -> Precedence {
+        match was_cancelled {
+            _ if problem.safety.aig.size() < MIN_NODES_ON_CLUSTER => Precedence::JobAlone,
+            true => Precedence::Points,
+            false => Precedence::Job,
+        }
+    }
 }
 
 pub struct Board {

@@ -99,7 +99,7 @@ impl Inquiry<'_> {
         let is_tiny = problem.safety.aig.size() <= tuning::ALWAYS_LISTED_NODES;
         let time = match outcome.case.verdict() {
             Verdict::Holds if !is_tiny => spent / tuning::PASSED_LISTING_DIVISOR,
-            _ if self.correspondence(problem).is_some_and(|correspondence| correspondence.is_close()) => {
+            _ if self.correspondence(problem).is_some_and(|found| found.is_close() || found.is_likely()) => {
                 tuning::LISTING_TIME + spent
             }
             _ if is_tiny => tuning::LISTING_TIME,
@@ -125,6 +125,7 @@ impl Inquiry<'_> {
                 .filter(|suspects| !suspects.is_empty())
         };
         // Where the flops correspond poorly, points fail with no fault, and the counterexample says more.
-        if listed.is_close() { by_points().or_else(by_run) } else { by_run().or_else(by_points) }.unwrap_or_default()
+        if listed.is_close() || listed.is_likely() { by_points().or_else(by_run) } else { by_run().or_else(by_points) }
+            .unwrap_or_default()
     }
 }

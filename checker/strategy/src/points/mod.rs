@@ -44,6 +44,7 @@ impl<'a> Inquiry<'a> {
     fn may_use_points(&self, problem: &Problem) -> bool {
         matches!(problem.options.notion, Notion::Safe | Notion::Reset | Notion::PostReboot)
             && self.cuts.is_none()
+            && self.board.is_some_and(|board| board.precedence != Precedence::JobAlone)
             && Method::SELECTABLE.into_iter().all(|method| self.settings.has(method))
     }
 

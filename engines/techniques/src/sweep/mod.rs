@@ -79,6 +79,9 @@ impl Sweep {
         };
         // The classes begin with the pattern of zeros, so a goal that fails only there must be recorded now.
         sweep.simulate();
+        // Only gates are put to the solver, so no leaf may be left looking constant.
+        sweep.classes.values.as_mut_slice()[1..=sweep.leaves].fill(!0);
+        sweep.simulate();
         let mut quiet = 0;
         while quiet < tuning::QUIET_WORDS && !sweep.is_over() && !stop() {
             sweep.draw_leaves();
