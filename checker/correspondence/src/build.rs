@@ -140,6 +140,7 @@ impl<'a> Builder<'a> {
             functions,
             points,
             machines,
+            is_sketch: false,
         }
     }
 }

@@ -50,6 +50,16 @@ impl Correspondence {
         }
         pairs.retain(|&(_, basis)| basis == Basis::Name || 2 * named.count(Standing::Failing) <= named.points.len());
 
+        // With start values and no names, the engines find equal flops sooner themselves, and the points only serve the report.
+        let has_values = flops.observed.iter().all(|&flop| flops.inits[flop].is_some());
+        if has_values
+            && problem.options.notion != Notion::Combinational
+            && pairs.iter().all(|&(_, basis)| basis != Basis::Name)
+        {
+            let mut sketch = if pairs.is_empty() { behaviour::sketch(flops, stop) } else { named };
+            sketch.screen(flops);
+            return Correspondence { is_sketch: true, ..sketch };
+        }
         let resets = resets::for_simulation(flops);
         let study = |doubted: &FxHashSet<Node>| {
             let is_kept = |(tie, _): &&(Tie, Basis)| !doubted.contains(&flops.leaf(Side::Spec, tie.spec));

@@ -76,6 +76,8 @@ pub struct Correspondence {
     /// For each design, the flops that an output can depend on and that no point speaks of.
     pub unmatched: [Vec<usize>; 2],
     machines: Vec<Machine>,
+    /// Whether it was made in haste, for the report alone.
+    is_sketch: bool,
     /// For each flop of the spec, the signal of `functions` that it would best start at. It reads only the impl.
     starts: Vec<Option<Lit>>,
 }
@@ -138,7 +140,9 @@ impl Correspondence {
 
     /// Whether few enough points fail or are missing that checking the others is worth the time.
     pub fn is_close(&self) -> bool {
-        self.flaws() <= tuning::TOLERATED_FLAWS + (self.points.len() + self.outputs.len()) / tuning::POINTS_PER_FLAW
+        !self.is_sketch
+            && self.flaws()
+                <= tuning::TOLERATED_FLAWS + (self.points.len() + self.outputs.len()) / tuning::POINTS_PER_FLAW
     }
 
     /// Whether the flops most likely do belong together, so that a failing point is a sign of a fault. A tiny

@@ -32,6 +32,8 @@ pub(crate) mod run {
 }
 
 pub(crate) mod behaviour {
+    /// The most random rounds that split the classes of a sketch.
+    pub(crate) const SKETCH_ROUNDS: usize = 6;
     /// Random rounds end after this many in a row that split no class.
     pub(crate) const QUIET_ROUNDS: usize = 8;
     /// The node evaluations that one refinement may use.

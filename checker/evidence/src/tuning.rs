@@ -5,3 +5,12 @@
 /// Waveforms are large and slow to write, so raising this costs time and disk space. Every counterexample is saved as
 /// an AIGER witness in any case, and that is what `verify` replays.
 pub(crate) const MAX_WAVEFORMS: usize = 16;
+
+/// The sizes of the windows, in signals, within which a lemma is tried before the solver gets the whole circuit.
+pub(crate) const WINDOW_GATES: [usize; 2] = [48, 1000];
+/// The conflicts that a query in a window may take.
+pub(crate) const WINDOW_CONFLICTS: u32 = 300;
+/// A size of window is given up once it has failed this many more queries than it has proved.
+pub(crate) const TOLERATED_WINDOW_MISSES: isize = 200;
+/// The solver for windows is replaced after this many queries, since a model has to assign all their variables.
+pub(crate) const QUERIES_PER_WINDOW_SOLVER: usize = 8;

@@ -41,6 +41,30 @@ struct Study<'a> {
     stop: Stop<'a>,
 }
 
+/// The relations that a run from the start values and a few random cycles suggest, with no costly step.
+pub(crate) fn sketch(flops: &Flops, stop: Stop) -> Correspondence {
+    let run = Run::simulate(flops, &[], &[], stop);
+    let (classes, idle_inputs) =
+        (Classes::of(flops, &NodeMap::new(flops.size(), false), &run), vec![false; flops.problem.inputs.len()]);
+    let mut study = Study {
+        flops,
+        pairs: &[],
+        machines: Vec::new(),
+        classes,
+        moved: Vec::new(),
+        idle_inputs,
+        rng: Rng::with_seed(0),
+        stop,
+    };
+    for round in 0..tuning::SKETCH_ROUNDS {
+        let (_, step) = study.random_step(&study.builder(false).finish(), round);
+        if !study.split(&step) {
+            break;
+        }
+    }
+    study.builder(true).finish()
+}
+
 pub(crate) fn study(flops: &Flops, pairs: &[(Tie, Basis)], resets: &[Level], stop: Stop) -> Correspondence {
     let mut is_named = NodeMap::new(flops.size(), false);
     for (tie, _) in pairs {

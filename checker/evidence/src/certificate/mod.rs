@@ -8,6 +8,7 @@ mod check;
 mod congruence;
 mod conjuncts;
 mod prover;
+mod window;
 
 pub use build::build_certificate;
 pub use check::check_certificate;

@@ -1,4 +1,4 @@
-//! Proves equalities from assumed ones: by congruence where that is enough, and else by CaDiCaL.
+//! Proves equalities from assumed ones: by congruence where that is enough, and else by CaDiCaL, first in a window.
 //!
 //! The solver is only ever given clauses that follow from the gates and the assumptions, so `Unsat` is a proof.
 
@@ -7,10 +7,12 @@ use lockstep_notions::define_and;
 use lockstep_sat::{Answer, Cadical, Clauses, SatLit, Stop, Var};
 
 use super::congruence::Congruence;
+use super::window::Windows;
 use crate::{Refusal, invalid};
 
 pub(super) struct Prover<'a> {
     pub graph: Congruence,
+    windows: Windows,
     solver: Cadical,
     vars: NodeMap<Option<Var>>,
     /// Whether something has been assumed since the solver was made, so that the solver must be made again.
@@ -20,7 +22,14 @@ pub(super) struct Prover<'a> {
 
 impl<'a> Prover<'a> {
     pub fn new(stop: Stop<'a>) -> Prover<'a> {
-        Prover { graph: Congruence::new(), solver: Cadical::default(), vars: NodeMap::default(), outdated: true, stop }
+        Prover {
+            graph: Congruence::new(),
+            windows: Windows::default(),
+            solver: Cadical::default(),
+            vars: NodeMap::default(),
+            outdated: true,
+            stop,
+        }
     }
 
     pub fn assume(&mut self, sides: [Lit; 2]) {
@@ -32,17 +41,11 @@ impl<'a> Prover<'a> {
         let [a, b] = sides.map(|side| self.graph.find(side));
         if a == b || self.graph.contradictory {
             return Ok(());
+        } else if (self.stop)() {
+            return Err(Refusal::Stopped);
         }
-        if std::mem::take(&mut self.outdated) {
-            self.load_assumptions();
-        }
-        let [left, right] = [a, b].map(|side| self.encode(side));
-        for assumptions in [[left, !right], [!left, right]] {
-            match self.solver.solve(&assumptions, self.stop) {
-                _ if (self.stop)() => return Err(Refusal::Stopped),
-                Answer::Unsat => {}
-                Answer::Sat | Answer::Unknown => return invalid(complaint),
-            }
+        if !self.windows.prove(&mut self.graph, [a, b], self.stop) {
+            self.prove_in_full([a, b], complaint)?;
         }
         let mut unions = Vec::new();
         self.graph.merge([a, b], |older, newer| unions.push([older, newer]));
@@ -51,6 +54,21 @@ impl<'a> Prover<'a> {
                 let older = self.encode(older);
                 self.solver.add_clause(&[older, !newer]);
                 self.solver.add_clause(&[!older, newer]);
+            }
+        }
+        Ok(())
+    }
+
+    fn prove_in_full(&mut self, sides: [Lit; 2], complaint: &str) -> Result<(), Refusal> {
+        if std::mem::take(&mut self.outdated) {
+            self.load_assumptions();
+        }
+        let [left, right] = sides.map(|side| self.encode(side));
+        for assumptions in [[left, !right], [!left, right]] {
+            match self.solver.solve(&assumptions, self.stop) {
+                _ if (self.stop)() => return Err(Refusal::Stopped),
+                Answer::Unsat => {}
+                Answer::Sat | Answer::Unknown => return invalid(complaint),
             }
         }
         Ok(())
