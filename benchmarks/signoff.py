@@ -180,7 +180,7 @@ def faults(args: argparse.Namespace) -> bool:
 
 
 def disguised(circuit: Circuit, rng: Random, renames: bool) -> Circuit:
-    """The same circuit with its gates and their inputs in another order. With `renames`, only its ports keep their names."""
+    """The same circuit with its gates and their inputs in another order. With `renames`, only ports keep names."""
     nets = rng.sample(list(circuit.gates), len(circuit.gates))
     names = {net: f"net{number}" for number, net in enumerate(nets) if renames}
     gates = {}

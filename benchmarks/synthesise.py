@@ -99,7 +99,9 @@ def main() -> None:
         print("arguments\tverdict", file=table)
         for name, design in DESIGNS.items():
             for style in (style for style in STYLES if re.search(args.only, f"{name}-{style}")):
-                sources = args.flow_scripts / "flow/designs/src" / design.folder if design.folder else picorv32_sources()
+                sources = (
+                    args.flow_scripts / "flow/designs/src" / design.folder if design.folder else picorv32_sources()
+                )
                 arguments = lay_out(design, sources, args.out / f"{name}-{style}", style, args.yosys)
                 print(f"{arguments} --reset auto\tequivalent", file=table, flush=True)
                 print(f"{name}-{style}", flush=True)

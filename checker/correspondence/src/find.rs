@@ -33,8 +33,8 @@ fn by_name(flops: &Flops) -> Vec<(Tie, Basis)> {
 }
 
 impl Correspondence {
-    /// Finds the correspondence of a problem's two designs. Simulation has marked some points as failing, and the others
-    /// are open. It depends on no seed, so the same designs always get the same one.
+    /// Finds the correspondence of a problem's two designs. Simulation has marked some points as failing, and the
+    /// others are open. It depends on no seed, so the same designs always get the same one.
     pub fn find(problem: &Problem, stop: Stop) -> Correspondence {
         let flops = &Flops::new(problem);
         let mut pairs = by_name(flops);
@@ -50,7 +50,8 @@ impl Correspondence {
         }
         pairs.retain(|&(_, basis)| basis == Basis::Name || 2 * named.count(Standing::Failing) <= named.points.len());
 
-        // With start values and no names, the engines find equal flops sooner themselves, and the points only serve the report.
+        // With start values and no names, the engines find equal flops sooner themselves, and the points only serve the
+        // report.
         let has_values = flops.observed.iter().all(|&flop| flops.inits[flop].is_some());
         if has_values
             && problem.options.notion != Notion::Combinational
@@ -96,8 +97,8 @@ impl Correspondence {
         of_pairs(&Flops::new(problem), ties.iter().map(|tie| (*tie, basis(tie))))
     }
 
-    /// The correspondence that another guess of the spec's start state implies: the flops that it links, and the pairs of
-    /// this correspondence whose flop has a start value.
+    /// The correspondence that another guess of the spec's start state implies: the flops that it links, and the pairs
+    /// of this correspondence whose flop has a start value.
     pub fn following(&self, problem: &Problem, guess: &Guess) -> Correspondence {
         let (flops, inits) = (Flops::new(problem), problem.inits(Side::Spec));
         let observed = FxHashSet::from_iter(&flops.observed);

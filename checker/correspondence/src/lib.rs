@@ -2,8 +2,8 @@
 //!
 //! Each *point* claims that a flop equals a function of other flops: its partner, a constant, a bit of a state machine
 //! in another code, or the logic that retiming has moved it across. Names give most points, and structure and
-//! simulation the rest. All of it is only a guess. A verdict rests on the proof of the points, so a wrong one costs time
-//! and nothing else.
+//! simulation the rest. All of it is only a guess. A verdict rests on the proof of the points, so a wrong one costs
+//! time and nothing else.
 //!
 //! Two searches build on it: for the reset that brings the designs into step, and for the gates that could explain a
 //! failing point.
@@ -119,7 +119,8 @@ impl Correspondence {
         all.filter(|&&other| other == standing).count()
     }
 
-    /// The same count without what Lockstep has added: the flops of the step model, and the outputs that stand for flops.
+    /// The same count without what Lockstep has added: the flops of the step model, and the outputs that stand for
+    /// flops.
     pub fn count_written(&self, problem: &Problem, standing: Standing) -> usize {
         let is_written =
             |point: &&Point| self.member_flop(point).is_none_or(|flop| flop < self.designs[point.side as usize].flops);

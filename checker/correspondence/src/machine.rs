@@ -1,8 +1,8 @@
 //! A state machine in two codes, and what relates them while the spec has an X in its state.
 //!
-//! An `x`, or a `parallel_case` with several matches, leaves the spec's state X, and lets the impl take any code, legal or
-//! not. No value of the spec's flops stands for an illegal code of the impl. So the X has to be followed, and the relation
-//! is that each flop of the impl agrees with some state that the spec's known bits allow.
+//! An `x`, or a `parallel_case` with several matches, leaves the spec's state X, and lets the impl take any code, legal
+//! or not. No value of the spec's flops stands for an illegal code of the impl. So the X has to be followed, and the
+//! relation is that each flop of the impl agrees with some state that the spec's known bits allow.
 
 use lockstep_netlist::{Graph, Lit, Node};
 use lockstep_notions::Side;
@@ -32,7 +32,8 @@ impl Machine {
         self.rows.iter().map(is_possible).collect()
     }
 
-    /// A value for each flop, which it equals exactly if the relation holds. The values themselves are always so related.
+    /// A value for each flop, which it equals exactly if the relation holds. The values themselves are always so
+    /// related.
     fn values(&self, graph: &mut Graph, signals: &[Lit], flags: &[Lit]) -> Vec<Lit> {
         let possible = self.possible_states(graph, &signals[..self.width], flags);
         let is_legal = graph.any(possible);

@@ -1,10 +1,10 @@
 //! Finds the opening cycles that bring two designs into step, for `--reset auto` and for the hint of a check that lacks
 //! them.
 //!
-//! The designs are simulated from random start states. An opening *serves* if no *trouble* is left after it: every point
-//! holds, or, where the correspondence is poor, no output differs in the cycles that follow. The least that serves is
-//! taken: the resets alone, then further cycles with the resets off, and only then other inputs held too. Nothing here is
-//! trusted. The opening becomes part of the question, and is printed with the verdict.
+//! The designs are simulated from random start states. An opening *serves* if no *trouble* is left after it: every
+//! point holds, or, where the correspondence is poor, no output differs in the cycles that follow. The least that
+//! serves is taken: the resets alone, then further cycles with the resets off, and only then other inputs held too.
+//! Nothing here is trusted. The opening becomes part of the question, and is printed with the verdict.
 
 use fastrand::Rng;
 use lockstep_netlist::{NodeMap, splat};
@@ -16,8 +16,8 @@ use crate::resets::{self, Level, Resets};
 use crate::tuning::opening as tuning;
 use crate::{Basis, Correspondence, Standing};
 
-/// The runs in which the free inputs never change during an opening. Random values alone would sooner or later do what an
-/// input has to be held for. Run 0 has them all at 0, and run 1 at 1.
+/// The runs in which the free inputs never change during an opening. Random values alone would sooner or later do what
+/// an input has to be held for. Run 0 has them all at 0, and run 1 at 1.
 const STEADY_RUNS: u64 = 0xFFFF_FFFF;
 
 #[derive(Clone, Debug, Default)]
@@ -104,8 +104,8 @@ impl Search<'_> {
         state
     }
 
-    /// One step of both designs. A flop takes its point's value if it is given an X, and also if that point fails, so that
-    /// a fault is not mistaken for trouble with the start.
+    /// One step of both designs. A flop takes its point's value if it is given an X, and also if that point fails, so
+    /// that a fault is not mistaken for trouble with the start.
     fn advance(&mut self, state: &mut NodeMap<u64>, inputs: &[u64]) -> Vec<u64> {
         self.budget = self.budget.saturating_sub(self.flops.nodes());
         let step = self.flops.step(state, inputs);
@@ -174,8 +174,8 @@ impl Search<'_> {
         self.budget == 0 || (self.stop)()
     }
 
-    /// The opening with the fewest cycles, from `opening.cycles` on, that leaves no more trouble than a long one does. It
-    /// stays as it is unless the long one at least halves the trouble.
+    /// The opening with the fewest cycles, from `opening.cycles` on, that leaves no more trouble than a long one does.
+    /// It stays as it is unless the long one at least halves the trouble.
     fn shortest(&mut self, opening: Opening) -> (Opening, Trouble) {
         let with = |cycles: u32| Opening { cycles, ..opening.clone() };
         let mut best = (opening.cycles, self.trouble(&opening));
@@ -197,7 +197,8 @@ impl Search<'_> {
         (with(best.0), best.1)
     }
 
-    /// Whether a flop that the resets clear in the spec is not cleared in the impl. Holding other inputs could hide that.
+    /// Whether a flop that the resets clear in the spec is not cleared in the impl. Holding other inputs could hide
+    /// that.
     fn has_lost_reset(&self, resets: &[Level]) -> bool {
         let (flops, rng) = (&self.flops, &mut Rng::with_seed(0));
         let (mut state, mut inputs) = (flops.random_state(rng, 0), flops.random_inputs(rng));
@@ -210,7 +211,8 @@ impl Search<'_> {
             .any(|(position, flop, _)| failures[position] != 0 && [0, !0].contains(&step.next[flop]))
     }
 
-    /// Holds further inputs, one by one, for as long as each lessens the trouble. Returns the opening if it then serves.
+    /// Holds further inputs, one by one, for as long as each lessens the trouble. Returns the opening if it then
+    /// serves.
     fn with_more_holds(&mut self, mut opening: Opening) -> Option<Opening> {
         opening.cycles = tuning::CYCLES_WITH_MORE_HOLDS;
         let mut trouble = self.trouble(&opening).all;

@@ -1,9 +1,9 @@
 //! Pairs the flops of designs that are the same gates under other names and in another order, by colour refinement.
 //!
-//! A flop's *colour* is a hash of the logic that it reads and of the logic that reads it, in which other flops appear by
-//! their colours. Colours are refined until they split no further. If flops still share a colour, one pair of them is
-//! given a new one, and refinement goes on. A tree of ANDs counts as one gate, since its bracketing follows the order of
-//! a gate's inputs in the file.
+//! A flop's *colour* is a hash of the logic that it reads and of the logic that reads it, in which other flops appear
+//! by their colours. Colours are refined until they split no further. If flops still share a colour, one pair of them
+//! is given a new one, and refinement goes on. A tree of ANDs counts as one gate, since its bracketing follows the
+//! order of a gate's inputs in the file.
 
 use lockstep_netlist::{Aig, Lit, Node, NodeMap};
 use lockstep_notions::{Side, Tie};

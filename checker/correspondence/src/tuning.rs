@@ -70,7 +70,8 @@ pub(crate) mod machines {
     pub(crate) const MAX_REGISTERS: usize = 64;
     /// Lone flops that are in no register are tried as one machine, if they are at most this many.
     pub(crate) const MAX_SCALAR_FLOPS: usize = 16;
-    /// A flop follows from a code if the majority's value is wrong less than once for this many samples of its rarer one.
+    /// A flop follows from a code if the majority's value is wrong less than once for this many samples of its rarer
+    /// one.
     pub(crate) const SAMPLES_PER_MISS: u32 = 4;
     /// The most rounds that close the tables, each of which adds the states that are one step further.
     pub(crate) const MAX_CLOSING_ROUNDS: usize = 32;

@@ -13,14 +13,15 @@ pub struct Relevance {
     /// For each design, the positions of the flops whose start values matter, with those values. Values that the file
     /// or `--init` fixes are left out, except that under `delay:N` with N > 0 the spec's start is its state in cycle N.
     pub starts: Vec<Vec<(usize, bool)>>,
-    /// The first cycle in which two paired flops differ and at least one of them matters, and all such pairs then. Opening
-    /// cycles before the failure are skipped.
+    /// The first cycle in which two paired flops differ and at least one of them matters, and all such pairs then.
+    /// Opening cycles before the failure are skipped.
     pub divergence: Option<(u32, Vec<Tie>)>,
 }
 
 impl Replay {
     /// Finds what makes `output` fail in cycle `last`, by justifying the output, the assumptions and the constraints
-    /// backwards: a true AND needs both fanins, and a false AND needs one false fanin. `pairs` are the flops to compare.
+    /// backwards: a true AND needs both fanins, and a false AND needs one false fanin. `pairs` are the flops to
+    /// compare.
     pub fn relevance(&self, problem: &Problem, output: usize, last: u32, pairs: &[Tie]) -> Relevance {
         let mut inputs = vec![vec![false; problem.inputs.len()]; last as usize + 1];
         let mut wanted: Vec<Vec<Lit>> = problem.outputs[output].signals.iter().map(|&lit| vec![lit]).collect();

@@ -65,7 +65,10 @@ impl Paired {
         options.release *= u32::from(!options.resets.is_empty());
         let (flags, mut problem) = (opening.flags(&paired.problem), paired.problem.recast(options)?);
         problem.warnings.extend(opening.only_waits().then(|| {
-            format!("--reset auto finds no reset. The designs are out of step at first, so it leaves cycles uncompared: {flags}")
+            format!(
+                "--reset auto finds no reset. The designs are out of step at first, so it \
+                 leaves cycles uncompared: {flags}"
+            )
         }));
         Ok(Paired { reset: Some(flags), problem: Arc::new(problem), ..paired })
     }

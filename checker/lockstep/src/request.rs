@@ -53,7 +53,8 @@ pub struct Request {
     pub from_cycle: u32,
     /// Inputs that are held in the first cycles. Outputs are compared after those.
     pub resets: Vec<Reset>,
-    /// For how many further cycles the inputs of `resets` are held at their opposite values, before outputs are compared.
+    /// For how many further cycles the inputs of `resets` are held at their opposite values, before outputs are
+    /// compared.
     pub release: u32,
     /// Clock inputs that toggle in the opening cycles, and are free after them.
     pub reset_clocks: Vec<String>,

@@ -77,7 +77,8 @@ impl Watch {
         });
         let listing = self.listing().map(|listing| format!("\n{listing}"));
         Some(format!(
-            "stuck: nothing has been decided or simplified for {} s. The check has no --timeout; an interrupt ends it with a report{}",
+            "stuck: nothing has been decided or simplified for {} s. The check has no --timeout; an \
+             interrupt ends it with a report{}",
             idle.as_secs(),
             String::from_iter(engines.into_iter().chain(listing))
         ))

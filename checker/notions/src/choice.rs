@@ -24,8 +24,8 @@ pub struct ChoiceObligation {
 }
 
 /// Describes the copy of the spec within the impl, for `Guess::mirrors`. While a flop of the spec is X it takes the
-/// value of its copy, and not of the impl's flop, so that the two can be equal in every cycle. The tied flops of the copy
-/// get their start values when the opening cycles are folded, and need no multiplexer.
+/// value of its copy, and not of the impl's flop, so that the two can be equal in every cycle. The tied flops of the
+/// copy get their start values when the opening cycles are folded, and need no multiplexer.
 #[derive(Clone, Debug)]
 pub(crate) struct Mirror {
     /// The position of the copy's first flop among the flops of the impl.

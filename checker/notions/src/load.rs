@@ -125,7 +125,9 @@ fn load(
     let toggles = inputs.iter().any(|input| input.kind == InputKind::Toggling);
     if steps.is_some() && !toggles && !options.resets.is_empty() && options.reset_clocks.is_empty() {
         warnings.push(
-            "--reset counts steps here, in which no clock need have an edge; --clock NAME or --reset-clock NAME makes one toggle".into(),
+            "--reset counts steps here, in which no clock need have an edge; --clock NAME or --reset-clock NAME \
+             makes one toggle"
+                .into(),
         );
     }
     if options.latency > 0 {

@@ -18,7 +18,8 @@ impl Problem {
         all.filter(|tie| is_named(0, tie.spec) && is_named(1, tie.implementation)).collect()
     }
 
-    /// For `Init::Paired`, gives each flop of `side` that has no start value the value of its namesake, if that has one.
+    /// For `Init::Paired`, gives each flop of `side` that has no start value the value of its namesake, if that has
+    /// one.
     pub(crate) fn inherit_values(&self, side: Side, inits: &mut [Option<bool>]) {
         let (pairs, declared) = (self.named_pairs(), |side: usize, flop| self.designs[side].init(flop, Init::Declared));
         // A flop of the impl may have several namesakes, and then takes the value of the first that has one.
@@ -46,9 +47,9 @@ impl Problem {
     }
 
     /// Whether `combinational` may add this pair to those by name. `is_taken` says whether its flop of the impl is in a
-    /// pair already. The designs' own flops pair one to one. A flop that the step model adds pairs only with such a flop
-    /// that starts alike, since an inverted phase of a clock would hide a change of edge. It need not be that flop's only
-    /// partner: one design may keep a clock's last value once, and the other several times.
+    /// pair already. The designs' own flops pair one to one. A flop that the step model adds pairs only with such a
+    /// flop that starts alike, since an inverted phase of a clock would hide a change of edge. It need not be that
+    /// flop's only partner: one design may keep a clock's last value once, and the other several times.
     pub fn may_also_pair(&self, tie: Tie, is_taken: bool) -> bool {
         let (spec, implementation) = (&self.designs[0], &self.designs[1]);
         let inits = [(spec, tie.spec), (implementation, tie.implementation)]

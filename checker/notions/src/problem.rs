@@ -24,7 +24,8 @@ pub struct Problem {
     pub outputs: Vec<Output>,
     pub assumptions: Vec<Assumption>,
     pub reading: Arc<Reading>,
-    /// The number of steps for each cycle that an option counts: 2 if a `--clock` or `--reset-clock` toggles, and else 1.
+    /// The number of steps for each cycle that an option counts: 2 if a `--clock` or `--reset-clock` toggles, and else
+    /// 1.
     pub period: u32,
     /// The first step in which outputs are compared. The inputs of black boxes are compared from step 0.
     pub opening: u32,

@@ -136,8 +136,8 @@ impl Checked {
         self.sweep.is_over() || self.passes == SWEEP_CONFLICTS.len()
     }
 
-    /// Makes the next pass of sweeping, which has a greater budget than the last. A pass that is stopped keeps what it has
-    /// proved, and is made again by the next call.
+    /// Makes the next pass of sweeping, which has a greater budget than the last. A pass that is stopped keeps what it
+    /// has proved, and is made again by the next call.
     pub fn sweep_once(&mut self, stop: Stop) {
         if !self.is_swept() {
             self.sweep.run(&self.aig, SWEEP_CONFLICTS[self.passes], stop);
@@ -150,8 +150,8 @@ impl Checked {
         self.objectives().iter().any(|decision| matches!(decision, Decision::Fails { .. }))
     }
 
-    /// Whether each claim holds one cycle after any state in which all do. A counterexample has values for the inputs and
-    /// latches, which meet the claims once each member is given its value.
+    /// Whether each claim holds one cycle after any state in which all do. A counterexample has values for the inputs
+    /// and latches, which meet the claims once each member is given its value.
     pub fn claims(&self) -> &[Decision] {
         &self.sweep.decisions[..self.relation.claims.len()]
     }

@@ -1,8 +1,8 @@
 //! The *region*: the part of the cut circuit that the sequential engines get for the goals that are not proved.
 //!
-//! It ends at the latches whose claims pass, which it reads as free inputs. That adds runs, so a proof holds for the whole
-//! and a counterexample may be spurious. A region with a greater *reach* takes in the logic behind so many of those
-//! borders.
+//! It ends at the latches whose claims pass, which it reads as free inputs. That adds runs, so a proof holds for the
+//! whole and a counterexample may be spurious. A region with a greater *reach* takes in the logic behind so many of
+//! those borders.
 
 use std::sync::Arc;
 
@@ -20,8 +20,8 @@ pub(crate) struct Region {
 }
 
 impl Checked {
-    /// The latches that the values of passing claims read, and those of no other claims. If all claims are constants, they
-    /// mark no borders, and every latch is one.
+    /// The latches that the values of passing claims read, and those of no other claims. If all claims are constants,
+    /// they mark no borders, and every latch is one.
     fn borders(&self) -> NodeMap<bool> {
         let mut is_passing = vec![true; self.relation.claims.len()];
         for goal in self.unproved() {
@@ -47,8 +47,8 @@ impl Checked {
         borders
     }
 
-    /// Builds the region of these goals, with the equalities that sweeping has proved merged. With no `reach`, every latch
-    /// is a free input, so the region asks whether the goals hold in all states.
+    /// Builds the region of these goals, with the equalities that sweeping has proved merged. With no `reach`, every
+    /// latch is a free input, so the region asks whether the goals hold in all states.
     pub(crate) fn region(&self, goals: &[usize], reach: Option<u32>) -> Region {
         let (cut, borders) = (&self.aig, self.borders());
         let mut merged = NodeMap::new(cut.size(), Lit::NONE);

@@ -1,5 +1,5 @@
-//! Simulates the whole model in 64 runs, which all follow a given beginning and are random where that says nothing. That
-//! shows which claims are false, and often carries the difference that makes them so to an objective.
+//! Simulates the whole model in 64 runs, which all follow a given beginning and are random where that says nothing.
+//! That shows which claims are false, and often carries the difference that makes them so to an objective.
 
 use lockstep_netlist::{RandomStimulus, Trace, lane, splat};
 use lockstep_sat::Stop;
@@ -10,7 +10,8 @@ use crate::Relation;
 /// The runs that give inputs their usual values.
 const USUAL_RUNS: u64 = 0xFEFE_FEFE_FEFE_FEFE;
 
-/// Values for some of the whole model's latches in cycle 0, and for some of its inputs in the first cycles, by position.
+/// Values for some of the whole model's latches in cycle 0, and for some of its inputs in the first cycles, by
+/// position.
 #[derive(Default)]
 pub(crate) struct Beginning {
     start: Vec<(usize, bool)>,

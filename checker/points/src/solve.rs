@@ -1,8 +1,9 @@
 //! Decides the goals that sweeping has left, in rounds.
 //!
-//! The engines first get the open goals for all states, and then the failing ones on their region. A counterexample there
-//! is simulated on the whole. If nothing fails, it is spurious, and the region grows. If a claim fails, it is dropped and
-//! the circuit is cut anew. Each round so drops a claim or grows a region that ends up exact, and the rounds end.
+//! The engines first get the open goals for all states, and then the failing ones on their region. A counterexample
+//! there is simulated on the whole. If nothing fails, it is spurious, and the region grows. If a claim fails, it is
+//! dropped and the circuit is cut anew. Each round so drops a claim or grows a region that ends up exact, and the
+//! rounds end.
 //!
 //! A failing point is thus a target: the engines find a run to a state in which it fails, and a job of its own then
 //! starts in that state, to carry the difference to an objective.
@@ -123,8 +124,8 @@ impl Checked {
         if self.relation.claims.is_empty() { Method::Reduce } else { Method::Strengthen }
     }
 
-    /// Decides a model that has no claims and whose objectives can fail only in cycle 0, where its latches are free. Each
-    /// objective gets its own verdict. Without `keep_going`, only the first that fails gets its counterexample.
+    /// Decides a model that has no claims and whose objectives can fail only in cycle 0, where its latches are free.
+    /// Each objective gets its own verdict. Without `keep_going`, only the first that fails gets its counterexample.
     pub fn solve_first_cycle(
         &mut self,
         settings: &Settings,

@@ -36,8 +36,8 @@ fn state_nodes(aig: &Aig) -> Vec<Node> {
     aig.graph.nodes().filter(reads_no_input).collect()
 }
 
-/// Claims for about half of the nodes that can be members. Where an earlier signal is equal in all reachable states, it is
-/// mostly taken. Otherwise the value is any signal, even a later one or one that reads the member.
+/// Claims for about half of the nodes that can be members. Where an earlier signal is equal in all reachable states, it
+/// is mostly taken. Otherwise the value is any signal, even a later one or one that reads the member.
 fn claims(problem: &Safety, rng: &mut Rng) -> Vec<Claim> {
     let (nodes, mut reached) = (state_nodes(&problem.aig), Vec::new());
     visit_reached(&problem.aig, &problem.constraints, |_, values| reached.push(values.clone()));

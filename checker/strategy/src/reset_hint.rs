@@ -13,8 +13,8 @@ use crate::race::{SetOnDrop, join, wait};
 use crate::tuning::reset_hint::{GRACE, HEAD_START};
 use crate::{Error, Inquiry, Outcome};
 
-const ONLY_AFTER_RESET: &str = "the designs are proved to agree after a reset. From power-up they are out of step, and no \
-    difference was confirmed soon; --keep-going goes on with that";
+const ONLY_AFTER_RESET: &str = "the designs are proved to agree after a reset. From power-up they are out of step, \
+    and no difference was confirmed soon; --keep-going goes on with that";
 
 impl Inquiry<'_> {
     /// Returns the flags of the opening cycles that the designs seem to need, if the check is proved to pass with them.
@@ -29,7 +29,8 @@ impl Inquiry<'_> {
         Ok((inquiry.decide(inquiry.plan(Arc::new(other))?)?.case.verdict() == Verdict::Holds).then_some(flags))
     }
 
-    /// Decides the problem by `decide`. Unless it passes, also returns the flags of a reset under which it is proved to.
+    /// Decides the problem by `decide`. Unless it passes, also returns the flags of a reset under which it is proved
+    /// to.
     pub fn with_reset_hint(
         &self,
         problem: &Problem,

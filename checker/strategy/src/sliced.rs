@@ -25,12 +25,13 @@ pub struct SliceTally {
     pub removed: Vec<String>,
 }
 
-/// The slicer and the compare points submit their jobs through the inquiry, so that the inquiry collects their warnings and stops if the farm
-/// cancels one.
+/// The slicer and the compare points submit their jobs through the inquiry, so that the inquiry collects their warnings
+/// and stops if the farm cancels one.
 impl ModelChecker for Inquiry<'_> {
     fn solve(&self, job: Job, stop: Stop, found: &mut dyn FnMut(&[Trace])) -> Result<Answer, JobError> {
         let answer = self.farm.solve(job, stop, found)?;
-        // A slice has a timeout of its own, and the work on a region stops jobs that it no longer needs. Neither ends the check.
+        // A slice has a timeout of its own, and the work on a region stops jobs that it no longer needs. Neither ends
+        // the check.
         if answer.conclusion == Conclusion::TimedOut || answer.conclusion == Conclusion::Cancelled && stop() {
             Ok(answer)
         } else {

@@ -36,8 +36,8 @@ pub(crate) mod race {
 pub(crate) mod points {
     use std::time::Duration;
 
-    /// The time that the points have to themselves: this much, and `HEAD_START_PER_NODE` for each node of the miter. The
-    /// whole job takes memory and threads from them, and is the only way on if they are stuck.
+    /// The time that the points have to themselves: this much, and `HEAD_START_PER_NODE` for each node of the miter.
+    /// The whole job takes memory and threads from them, and is the only way on if they are stuck.
     pub(crate) const HEAD_START: Duration = Duration::from_millis(20);
     pub(crate) const HEAD_START_PER_NODE: Duration = Duration::from_micros(20);
     /// The steps of priority by which the jobs on a region run above the whole job. Each doubles their share.
@@ -46,10 +46,11 @@ pub(crate) mod points {
     pub(crate) const JOB_HEAD_START: Duration = Duration::from_millis(500);
     /// On a cluster, the points of a miter with fewer nodes than this do not race the job.
     pub(crate) const MIN_NODES_ON_CLUSTER: usize = 50_000;
-    /// How long a check that does not use the points runs before they are checked beside it, for its report. The size of
-    /// the miter adds to this too.
+    /// How long a check that does not use the points runs before they are checked beside it, for its report. The size
+    /// of the miter adds to this too.
     pub(crate) const LISTING_DELAY: Duration = Duration::from_millis(500);
-    /// The time that the open points get after a verdict that is no pass, beside as much again as the verdict has taken.
+    /// The time that the open points get after a verdict that is no pass, beside as much again as the verdict has
+    /// taken.
     pub(crate) const LISTING_TIME: Duration = Duration::from_secs(3);
     /// After a pass they get the verdict's time divided by this, unless the miter has at most `ALWAYS_LISTED_NODES`.
     pub(crate) const PASSED_LISTING_DIVISOR: u32 = 32;

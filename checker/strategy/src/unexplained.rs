@@ -76,8 +76,8 @@ impl Inquiry<'_> {
             return Ok(None);
         }
         let mut explainer = Explainer::new(problem, Side::Spec);
-        // The explainer keeps its state for as long as that explains the run. The one that goes with the impl's makes the
-        // best trace, in which only the fault parts the flops.
+        // The explainer keeps its state for as long as that explains the run. The one that goes with the impl's makes
+        // the best trace, in which only the fault parts the flops.
         if let Some(correspondence) = self.correspondence(problem).filter(|_| replay.cycles > problem.choice_cycle()) {
             explainer.prefer(&correspondence.spec_state(&replay.state(Side::Impl, problem.choice_cycle())));
         }

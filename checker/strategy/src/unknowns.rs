@@ -22,8 +22,8 @@ impl Inquiry<'_> {
     }
 
     /// No value resolves an X in a recoded state machine, since the impl may then have an illegal code. So if that can
-    /// happen, the compare points are first checked on the miter that follows each X. If some fail, the resolved miter is the
-    /// better place to look for a difference, being far smaller.
+    /// happen, the compare points are first checked on the miter that follows each X. If some fail, the resolved miter
+    /// is the better place to look for a difference, being far smaller.
     fn follow_unknown_states(&self, problem: &Arc<Problem>, resolved: &EncodedJob) -> Result<Option<Outcome>, Error> {
         let is_needed = self.correspondence(problem).is_some_and(|found| found.has_unknown_states())
             && self.time_for_points(problem).is_some();

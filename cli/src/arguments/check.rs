@@ -47,7 +47,8 @@ pub struct Meaning {
     /// Compare outputs from cycle K on; the first cycle is 0
     #[arg(long, value_name = "K", default_value_t = 0)]
     from_cycle: u32,
-    /// Hold an input at V in cycles 0 to K-1, and compare from K on; repeatable. `auto` finds the resets and their length
+    /// Hold an input at V in cycles 0 to K-1, and compare from K on; repeatable. `auto` finds the resets and their
+    /// length
     #[arg(long, value_name = "NAME=V:K|auto")]
     reset: Vec<Reset>,
     /// Keep the inputs of --reset at their other value for K more cycles, and compare after those

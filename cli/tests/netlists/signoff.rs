@@ -202,8 +202,8 @@ fn unmatched_flops_and_removed_cuts_are_named() {
     assert_eq!((&sliced["verdict"], &sliced["slices"]["removed_cuts"]), (&json!("equivalent"), &json!(["a"])));
 }
 
-/// Four flops that start at 0, 0, 0 and 1 and shift towards the output, which shows that 1 in cycle 3 if `shows` is set.
-/// With `has_steps`, a flop on a second clock makes it need the step model.
+/// Four flops that start at 0, 0, 0 and 1 and shift towards the output, which shows that 1 in cycle 3 if `shows` is
+/// set. With `has_steps`, a flop on a second clock makes it need the step model.
 fn pulse(shows: bool, has_steps: bool) -> String {
     let first = "reg [3:0] q = 1; always @(posedge clk) q <= q << 1;";
     let (second, y) = (

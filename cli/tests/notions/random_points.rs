@@ -1,5 +1,5 @@
-//! Checks `combinational`, `--init paired` and `--reset auto` on seeded random pairs, against their definitions. The flops
-//! of such a pair are shuffled before they are named, so most pairings by name are wrong.
+//! Checks `combinational`, `--init paired` and `--reset auto` on seeded random pairs, against their definitions. The
+//! flops of such a pair are shuffled before they are named, so most pairings by name are wrong.
 
 use std::collections::BTreeSet;
 
@@ -10,8 +10,8 @@ use serde_json::{Value, json};
 use crate::common::Scratch;
 use crate::random::{draw, verdict_name};
 
-/// Draws a pair as `draw` does. For two seeds in three the impl is then replaced by a copy of the spec that has its flops
-/// under the right names, in which at most one change is made.
+/// Draws a pair as `draw` does. For two seeds in three the impl is then replaced by a copy of the spec that has its
+/// flops under the right names, in which at most one change is made.
 fn draw_with_names(scratch: &Scratch, notion: &str, seed: u64) -> (Reference, String) {
     let (mut reference, line) = draw(scratch, notion, seed);
     if !seed.is_multiple_of(3) && reference.latency == 0 && !reference.designs[0].flops.is_empty() {

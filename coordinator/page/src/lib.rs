@@ -30,8 +30,8 @@ pub fn is_page(text: &str) -> bool {
     text.starts_with("<!doctype html>")
 }
 
-/// The page of a regression as a file that holds its `data`, which is JSON. `plain` is shown where scripts may not run, as in some CI
-/// systems.
+/// The page of a regression as a file that holds its `data`, which is JSON. `plain` is shown where scripts may not run,
+/// as in some CI systems.
 pub fn report(data: &str, plain: &str) -> String {
     file(data, plain, FILE)
 }

@@ -182,8 +182,8 @@ impl Graph {
         self.and(a, b)
     }
 
-    /// Copies the cone of one signal of `other` into this graph, and returns its image. `map` must give the image of each
-    /// leaf of that cone. The copy ends at any gate that has an image already, and the other gates get theirs.
+    /// Copies the cone of one signal of `other` into this graph, and returns its image. `map` must give the image of
+    /// each leaf of that cone. The copy ends at any gate that has an image already, and the other gates get theirs.
     pub fn copy_cone(&mut self, other: &Graph, map: &mut NodeMap<Lit>, root: Lit) -> Lit {
         let mut stack = vec![root.node()];
         while let Some(&node) = stack.last() {

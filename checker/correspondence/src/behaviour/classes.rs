@@ -1,5 +1,5 @@
-//! Classes of loose flops that have been equal so far, up to inversion. A class is led by a constant, by a named flop of
-//! the impl, or by its own first flop.
+//! Classes of loose flops that have been equal so far, up to inversion. A class is led by a constant, by a named flop
+//! of the impl, or by its own first flop.
 
 use lockstep_netlist::{Lit, Node, NodeMap};
 use lockstep_notions::Side;
@@ -74,8 +74,8 @@ impl Classes {
         self.loose.iter().copied().filter(|&flop| is_lone[flop] && self.leaders[flop] == flop.lit()).collect()
     }
 
-    /// The members that may yet leave their class. A class of just one flop of each design is never split: if they differ,
-    /// a failing point says more than two unmatched flops.
+    /// The members that may yet leave their class. A class of just one flop of each design is never split: if they
+    /// differ, a failing point says more than two unmatched flops.
     pub fn splittable(&self, flops: &Flops) -> Vec<(Node, Lit)> {
         let sizes = self.sizes(flops);
         self.members().filter(|(_, leader)| self.is_anchor(leader.node()) || sizes[leader.node()] != [1, 1]).collect()

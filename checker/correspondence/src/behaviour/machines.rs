@@ -1,8 +1,8 @@
 //! State machines that the impl encodes differently from the spec.
 //!
 //! A register of the spec is a candidate if a run shows few codes in it. A loose flop of the impl belongs to it if its
-//! value follows from that code in nearly all runs; the majority decides, so that a fault in the machine's logic shows as a
-//! failing point. SAT then adds the states that the run has not reached, until the table is closed under stepping.
+//! value follows from that code in nearly all runs; the majority decides, so that a fault in the machine's logic shows
+//! as a failing point. SAT then adds the states that the run has not reached, until the table is closed under stepping.
 
 use std::collections::BTreeMap;
 
@@ -124,8 +124,8 @@ impl Study<'_> {
                     }
                 }
             }));
-            // A register whose flops all have partners is a machine only if it looks one-hot, or is as yet untouched. The
-            // designs may then differ in its illegal codes.
+            // A register whose flops all have partners is a machine only if it looks one-hot, or is as yet untouched.
+            // The designs may then differ in its illegal codes.
             let explains = columns.iter().any(|&(flop, _)| is_lone[flop]) || register.iter().any(|&flop| is_lone[flop]);
             let is_sparse = codes.len() <= register.len() + 1
                 && codes.keys().all(|code| code.iter().filter(|&&bit| bit).count() <= 1);
@@ -207,8 +207,8 @@ impl Study<'_> {
         overflowed
     }
 
-    /// Adds the state that a machine has in `next`. If its flops in the impl do not tell that state from another, a flop
-    /// that has been constant so far and changes with it joins the machine: the one-hot bit of that state.
+    /// Adds the state that a machine has in `next`. If its flops in the impl do not tell that state from another, a
+    /// flop that has been constant so far and changes with it joins the machine: the one-hot bit of that state.
     fn add_state(&mut self, position: usize, next: &NodeMap<u64>) {
         let (flops, value) = (self.flops, |flop: Node| next[flop] & 1 == 1);
         let changed =

@@ -2,8 +2,8 @@
 //!
 //! 1. Both designs run from reset, with each named pair held equal, so that a fault does not spread. A register of the
 //!    spec with few codes is a state machine, and the table of the impl's codes for them is read off the run.
-//! 2. Flops with the same values in that run form a class. One that is alone in its design's part of a class may equal a
-//!    gate of the other design, as after retiming.
+//! 2. Flops with the same values in that run form a class. One that is alone in its design's part of a class may equal
+//!    a gate of the other design, as after retiming.
 //! 3. A run from reset leaves much untouched. So the classes are split by single cycles from random states in which all
 //!    relations hold, and then by SAT.
 //! 4. A flop that is left alone is paired with one that loads the same values, or else tried as a constant.
@@ -259,8 +259,8 @@ impl<'a> Study<'a> {
         has_split
     }
 
-    /// Tries the lone flops as constants. Synthesis removes a flop with no start value that can only ever load one value,
-    /// which a run from the other value does not show.
+    /// Tries the lone flops as constants. Synthesis removes a flop with no start value that can only ever load one
+    /// value, which a run from the other value does not show.
     fn find_constants(&mut self) {
         for value in [true, false] {
             let lone = self.lone_flops();

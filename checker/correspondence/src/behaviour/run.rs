@@ -10,8 +10,8 @@ use crate::flops::{Flops, SIDES, mix};
 use crate::resets::{Level, free_clocks};
 use crate::tuning::run as tuning;
 
-/// A hash of a signal's values. They are inverted if the first was 1, so a signal and its complement have the same hash,
-/// and a constant has the hash 0.
+/// A hash of a signal's values. They are inverted if the first was 1, so a signal and its complement have the same
+/// hash, and a constant has the hash 0.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Signature {
     pub hash: u64,
@@ -132,7 +132,8 @@ impl Run {
     }
 
     /// The last gates of the spec that read `lone` flops and equal a gate of the impl that does so too, each with that
-    /// gate. A memory's read port is like that if one design registers its address, and the other its data and a bypass.
+    /// gate. A memory's read port is like that if one design registers its address, and the other its data and a
+    /// bypass.
     pub fn frontier(&self, flops: &Flops, lone: &[Node], impl_gates: &GateIndex) -> Vec<[Lit; 2]> {
         if SIDES.into_iter().any(|side| lone.iter().all(|&flop| flops.side(flop) != side)) {
             return Vec::new();

@@ -1,10 +1,10 @@
 //! Ranks the places in the impl that could explain a difference.
 //!
 //! A *suspect* is a cell or a line of RTL. It explains a failing pattern if inverting one of its nets makes every point
-//! pass in that pattern. The fault itself explains them all, but so does every gate that it must pass through on its way
-//! to the points. Two tests tell those apart:
-//! - Some other function of the gate's own inputs would do: no input values need the inversion in one pattern and forbid
-//!   it in another.
+//! pass in that pattern. The fault itself explains them all, but so does every gate that it must pass through on its
+//! way to the points. Two tests tell those apart:
+//! - Some other function of the gate's own inputs would do: no input values need the inversion in one pattern and
+//!   forbid it in another.
 //! - The gate is at the *frontier*: each of its inputs equals a signal of the spec, and it does not.
 //!
 //! Among equals the gate nearest to the inputs comes first.
@@ -80,7 +80,8 @@ fn is_at_frontier(logic: &Logic, is_matched: &NodeMap<bool>, outlet: OutletId) -
 /// Inverts a net in the patterns of each word. Returns its score, with the failing patterns that it mends in each word.
 fn score(logic: &mut Logic, words: &mut [Word], outlet: OutletId) -> (Score, Vec<u64>) {
     let (mut score, mut mended_by_word) = (Score { is_consistent: true, ..Score::default() }, Vec::new());
-    // For each combination of values at the gate's inputs, whether a pattern needs the inversion, and whether one forbids it.
+    // For each combination of values at the gate's inputs, whether a pattern needs the inversion, and whether one
+    // forbids it.
     let mut demands = FxHashMap::<u64, [bool; 2]>::default();
     let inputs = if words.len() > 1 { logic.inputs(outlet) } else { Vec::new() };
     for word in words {

@@ -39,8 +39,8 @@ fn judge(flops: &Flops, correspondence: &Correspondence, step: Step) -> Word {
     Word { failing: wrong.iter().fold(0, |all, runs| all | runs), values: step.values, cared, wrong, wrong_sinks }
 }
 
-/// Takes 64 copies of the failing patterns on random walks, each of which keeps a change only if the pattern still fails.
-/// The first word has where they end. The others have the changes that were tried last, of which many pass.
+/// Takes 64 copies of the failing patterns on random walks, each of which keeps a change only if the pattern still
+/// fails. The first word has where they end. The others have the changes that were tried last, of which many pass.
 pub(super) fn around(flops: &Flops, correspondence: &Correspondence, failing: &[Pattern]) -> Vec<Word> {
     if failing.is_empty() {
         return Vec::new();

@@ -92,8 +92,8 @@ impl Inquiry<'_> {
         })
     }
 
-    /// Goes on with the points that are still open once there is an outcome, for a time that depends on it and on the time
-    /// `spent` on it.
+    /// Goes on with the points that are still open once there is an outcome, for a time that depends on it and on the
+    /// time `spent` on it.
     pub fn finish_listing(&self, outcome: &Outcome, spent: Duration) {
         let problem = &outcome.case.problem;
         let is_tiny = problem.safety.aig.size() <= tuning::ALWAYS_LISTED_NODES;

@@ -216,7 +216,8 @@ impl<'a> Inquiry<'a> {
             }
             let by_job = (job_goes_first || !is_set(&is_won)).then(|| self.unless(&|| is_set(&is_won), whole));
             // Under `--depth` the engines may give up, where the points can still find a proof.
-            let has_given_up = matches!(&by_job, Some(Ok(answer)) if answer.conclusion == Conclusion::Exhausted && answer.traces.is_empty());
+            let is_empty = |answer: &Answer| answer.conclusion == Conclusion::Exhausted && answer.traces.is_empty();
+            let has_given_up = matches!(&by_job, Some(Ok(answer)) if is_empty(answer));
             is_won.fetch_or(!has_given_up, Ordering::SeqCst);
             is_alone.store(true, Ordering::SeqCst);
             points.thread().unpark();

@@ -110,8 +110,8 @@ pub(super) fn of_miter(
     Some((Relation { loaded: loading_latch(whole, signal_map.comparing), model, claims, usual_inputs }, origin))
 }
 
-/// The claims that may prove that a chosen start state hides nothing. If the opening cycles take the spec and its copy to
-/// one state, they stay in one. If not, the hope is that the spec's flops are never X.
+/// The claims that may prove that a chosen start state hides nothing. If the opening cycles take the spec and its copy
+/// to one state, they stay in one. If not, the hope is that the spec's flops are never X.
 pub(super) fn of_choice(problem: &Problem, obligation: &ChoiceObligation, model: &Arc<Model>) -> Relation {
     let (aig, mut stimuli) = (model.aig(), Stimuli::new(model.aig().inputs().len(), 0));
     let (matters, start) = (

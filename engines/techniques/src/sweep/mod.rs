@@ -1,15 +1,15 @@
 //! SAT sweeping of one combinational circuit, which decides many *goals* at once: signals that should never be 1.
 //!
 //! Simulation sorts the nodes into classes that look equal. The circuit is then rebuilt in topological order with
-//! structural hashing, and each node that SAT proves equal to the leader of its class is replaced by that. So each query
-//! is about two signals whose fanins are merged already. A counterexample is simulated at once, with its near
+//! structural hashing, and each node that SAT proves equal to the leader of its class is replaced by that. So each
+//! query is about two signals whose fanins are merged already. A counterexample is simulated at once, with its near
 //! neighbours, and splits every class that it can.
 //!
 //! Why it is sound: only proved equalities are merged, so the rebuilt circuit has the same functions, and a goal holds
 //! only if it has become the constant 0 there. A goal fails only where simulation of the original circuit makes it 1.
 //!
-//! Latches count as free leaves. Unlike `strengthen`, nothing is assumed, so no proof is ever taken back, and a goal that
-//! fails costs the others nothing.
+//! Latches count as free leaves. Unlike `strengthen`, nothing is assumed, so no proof is ever taken back, and a goal
+//! that fails costs the others nothing.
 
 mod classes;
 
@@ -171,7 +171,8 @@ impl Sweep {
         }
     }
 
-    /// Finds the earliest signal that the node is proved to equal, which is the node itself if it is alone in its class.
+    /// Finds the earliest signal that the node is proved to equal, which is the node itself if it is alone in its
+    /// class.
     fn equal_signal(&mut self, pass: &mut Pass, node: Node, conflicts: u64, stop: Stop) -> Result<Lit, TooHard> {
         loop {
             let leader = self.classes.leader(node);
@@ -192,8 +193,8 @@ impl Sweep {
         }
     }
 
-    /// Draws patterns near a model, which is given as the literals that it makes true. Lane 0 has the model itself. Each
-    /// other lane of the lower half flips one of its leaves, and the upper half flips many.
+    /// Draws patterns near a model, which is given as the literals that it makes true. Lane 0 has the model itself.
+    /// Each other lane of the lower half flips one of its leaves, and the upper half flips many.
     fn draw_near(&mut self, model: &[Lit]) {
         self.draw_leaves();
         let (values, rng) = (&mut self.classes.values, &mut self.rng);
@@ -217,8 +218,8 @@ impl Pass {
         Pass { graph, images, replaced: NodeMap::new(0, Lit::NONE), cones: Cones::default(), queries: 0 }
     }
 
-    /// Notes that the gate `built` equals the original `signal`, so that hashing never brings the gate back. A gate that
-    /// is older than the signal's image has readers already, and stays.
+    /// Notes that the gate `built` equals the original `signal`, so that hashing never brings the gate back. A gate
+    /// that is older than the signal's image has readers already, and stays.
     fn replace(&mut self, built: Lit, signal: Lit) {
         if self.images[signal.node()].node() < built.node() {
             self.replaced[built.node()] = signal ^ built.is_inverted();

@@ -89,8 +89,8 @@ impl Handover<'_> {
         }
     }
 
-    /// An unsized number that begins with `x` fills any width with it, but `read_slang` pads it with 0 beyond 32 bits. So
-    /// the missing `x` digits are ORed in.
+    /// An unsized number that begins with `x` fills any width with it, but `read_slang` pads it with 0 beyond 32 bits.
+    /// So the missing `x` digits are ORed in.
     pub(super) fn extend_unsized_unknowns(&mut self, unit: &Unit) {
         for at in unit.tokens.clone().filter(|&at| self.lexemes.at(at).has_x_or_z() && !self.lexemes.at(at).has_z()) {
             let number = Number::parse(None, Some(self.lexemes.at(at).text))
