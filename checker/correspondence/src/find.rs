@@ -8,7 +8,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use crate::behaviour::{self, register_of};
 use crate::build::Builder;
 use crate::flops::Flops;
-use crate::{Basis, Correspondence, Standing, resets, structure};
+use crate::{Basis, Correspondence, Standing, resets, structure, tuning};
 
 fn of_pairs(flops: &Flops, pairs: impl IntoIterator<Item = (Tie, Basis)>) -> Correspondence {
     let mut builder = Builder::new(flops);
@@ -53,7 +53,9 @@ impl Correspondence {
         // With start values and no names, the engines find equal flops sooner themselves, and the points only serve the
         // report.
         let has_values = flops.observed.iter().all(|&flop| flops.inits[flop].is_some());
+        let is_large = flops.nodes() > tuning::MAX_ALWAYS_STUDIED_NODES;
         if has_values
+            && is_large
             && problem.options.notion != Notion::Combinational
             && pairs.iter().all(|&(_, basis)| basis != Basis::Name)
         {

@@ -8,6 +8,8 @@ pub(crate) const TOLERATED_FLAWS: usize = 4;
 pub(crate) const POINTS_PER_FLAW: usize = 8;
 /// Names are believed, however many points fail, if they pair this many flops for each that is unmatched.
 pub(crate) const NAMES_PER_UNMATCHED: usize = 32;
+/// Designs of up to this many nodes together get the whole search, even where a sketch would do.
+pub(crate) const MAX_ALWAYS_STUDIED_NODES: usize = 1000;
 /// The node visits that colour refinement may use.
 pub(crate) const STRUCTURE_BUDGET: usize = 1 << 28;
 

@@ -221,7 +221,7 @@ fn no_opening_is_longer_than_it_says_or_hides_what_start_values_show() {
             assert_eq!(pair.json(flags)["cycle"], 3, "{flags}");
         }
         // The impl has no register to make up for the latency, so `z` differs as soon as it is compared.
-        let pair = Pair::new(&pulse(false, true), &pulse(false, true));
+        let pair = Pair::new(&pulse(true, true), &pulse(true, true));
         assert_eq!(pair.json("--from-cycle 1 --reset-clock clk --latency 1 --shortest")["cycle"], 3);
     });
 }
