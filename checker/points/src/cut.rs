@@ -1,6 +1,7 @@
 //! Builds the cut circuit, and decides its goals for all states by simulation and SAT sweeping.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
+use std::time::Instant;
 
 use lockstep_netlist::{Aig, Lit, Node, NodeMap};
 use lockstep_sat::Stop;
@@ -143,6 +144,11 @@ impl Checked {
             self.sweep.run(&self.aig, SWEEP_CONFLICTS[self.passes], stop);
             self.passes += usize::from(!stop());
         }
+    }
+
+    /// When the first goal was found to fail. It is set even in the middle of a pass.
+    pub fn first_failure(&self) -> Arc<OnceLock<Instant>> {
+        self.sweep.first_failure.clone()
     }
 
     /// Whether some objective fails in a state in which all claims hold.

@@ -52,6 +52,8 @@ pub(crate) mod points {
     /// The time that the open points get after a verdict that is no pass, beside as much again as the verdict has
     /// taken.
     pub(crate) const LISTING_TIME: Duration = Duration::from_secs(3);
+    /// The same under `combinational`, where the first failing point is the verdict.
+    pub(crate) const CUT_LISTING_TIME: Duration = Duration::from_millis(500);
     /// After a pass they get the verdict's time divided by this, unless the miter has at most `ALWAYS_LISTED_NODES`.
     pub(crate) const PASSED_LISTING_DIVISOR: u32 = 32;
     pub(crate) const ALWAYS_LISTED_NODES: usize = 1000;

@@ -122,17 +122,11 @@ impl<'a> Inquiry<'a> {
         let (model, started, stop) = (relation.model.clone(), Instant::now(), || self.is_stopped());
         self.announce("checking the compare points");
         let mut checked = Checked::new(relation, settings.seed, &stop);
-        while !checked.is_swept() && !stop() {
-            self.publish(&checked, &origin);
-            // One failing point settles the verdict, so the others get only the time for a listing.
-            let time = (checked.has_failed() && !settings.keep_going).then_some(tuning::LISTING_TIME);
-            let is_late = || time.is_some_and(|time| started.elapsed() >= time);
-            checked.sweep_once(&|| stop() || is_late());
-            if is_late() {
-                break;
-            }
-        }
-        self.publish(&checked, &origin);
+        // One failing point settles the verdict, so the others get only a little more time, for the listing.
+        let first_failure = checked.first_failure();
+        let has_listed = |failed: &Instant| failed.elapsed() >= tuning::CUT_LISTING_TIME + (*failed - started);
+        let is_late = || !settings.keep_going && first_failure.get().is_some_and(has_listed);
+        self.unless(&is_late, |inquiry| inquiry.sweep(&mut checked, Some(&origin)));
         self.add_point_time(started);
         let answer = checked.solve_first_cycle(settings, self, &stop)?;
         self.publish(&checked, &origin);

@@ -13,7 +13,8 @@
 
 mod classes;
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
+use std::time::Instant;
 
 use classes::Classes;
 use fastrand::Rng;
@@ -46,6 +47,8 @@ pub struct Sweep {
     goals: Vec<Lit>,
     /// What is known of each goal.
     pub decisions: Vec<Decision>,
+    /// When simulation first made a goal fail. It is shared, so that a caller's `stop` can read it during a pass.
+    pub first_failure: Arc<OnceLock<Instant>>,
     /// For each node that is proved equal to an earlier signal, that signal, and else `Lit::NONE`.
     merged: NodeMap<Lit>,
     classes: Classes,
@@ -71,6 +74,7 @@ impl Sweep {
         let decision = |&goal: &Lit| if goal == Lit::FALSE { Decision::Holds } else { Decision::Open };
         let mut sweep = Sweep {
             decisions: goals.iter().map(decision).collect(),
+            first_failure: Arc::default(),
             merged: NodeMap::new(aig.size(), Lit::NONE),
             classes: Classes::new(&aig.graph, &goals),
             leaves: aig.inputs().len() + aig.latches().len(),
@@ -118,6 +122,7 @@ impl Sweep {
             if matches!(decision, Decision::Open) && values.value(goal) != 0 {
                 let leaves = leaves.get_or_insert_with(|| Arc::from(&values.as_slice()[1..=self.leaves]));
                 *decision = Decision::Fails { leaves: Arc::clone(leaves), lane: values.value(goal).trailing_zeros() };
+                self.first_failure.get_or_init(Instant::now);
             }
         }
         moved
