@@ -140,6 +140,7 @@ impl<'a> Builder<'a> {
             functions,
             points,
             machines,
+            assumed_cases: Vec::new(),
             is_sketch: false,
         }
     }

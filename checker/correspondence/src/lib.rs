@@ -75,6 +75,9 @@ pub struct Correspondence {
     pub outputs: Vec<Standing>,
     /// For each design, the flops that an output can depend on and that no point speaks of.
     pub unmatched: [Vec<usize>; 2],
+    /// The places of parallel `case`s of the spec, if each failing point is proved to pass wherever the items of one of
+    /// them exclude each other.
+    pub assumed_cases: Vec<String>,
     machines: Vec<Machine>,
     /// Whether it was made in haste, for the report alone.
     is_sketch: bool,

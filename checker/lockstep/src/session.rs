@@ -23,8 +23,9 @@ use crate::supervise::Supervisor;
 use crate::words::Notion;
 
 /// Each set of options that might make a failing check pass is tried for this long, plus the time that the check has
-/// taken.
+/// taken divided by `HINT_TIME_DIVISOR`.
 const HINT_TIME: Duration = Duration::from_millis(500);
+const HINT_TIME_DIVISOR: u32 = 4;
 
 pub(crate) struct Session<'a> {
     notion: Notion,
@@ -114,7 +115,7 @@ impl<'a> Session<'a> {
             if shortest == Some(false) && outcome.case.verdict() == Verdict::Fails {
                 warnings.push(format!("there may be a shorter trace: {}", self.why_not_shortest(&outcome, cut_short)));
             }
-            let hint_time = HINT_TIME + limits.elapsed();
+            let hint_time = HINT_TIME + limits.elapsed() / HINT_TIME_DIVISOR;
             let (listed, suspects) = Default::default();
             let mut results =
                 Results { outcome, survey, shortest, hint, listed, suspects, warnings, stop, is_checked: false };

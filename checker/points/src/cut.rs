@@ -57,6 +57,8 @@ pub struct Checked {
     pub relation: Relation,
     /// The cut circuit, which has the inputs and latches of the whole.
     pub(crate) aig: Aig,
+    /// Its signal for each node of the whole, in any cycle but the loading one.
+    pub(crate) images: NodeMap<Lit>,
     pub(crate) constraint: Lit,
     /// A goal for each claim and then for each objective. With a loading cycle, all of them follow again for that.
     pub(crate) goals: Vec<Goal>,
@@ -129,7 +131,7 @@ impl Checked {
         let constraint =
             if model.constraint() == Lit::TRUE { Lit::TRUE } else { in_any_cycle(&mut aig, model.constraint()) };
         let sweep = Sweep::new(&aig, goals.iter().map(|goal| goal.bad).collect(), seed, stop);
-        Checked { relation, aig, constraint, goals, sweep, passes: 0 }
+        Checked { relation, aig, images: running, constraint, goals, sweep, passes: 0 }
     }
 
     /// Whether sweeping has done what it can: no goal is open, or its budgets are spent.

@@ -11,10 +11,13 @@
 //! whole, so its certificate is checked with no knowledge of compare points.
 
 mod cut;
+mod premises;
+mod pursuit;
 mod region;
 mod runs;
 mod solve;
 mod tuning;
+mod waits;
 
 pub use cut::{Checked, Claim, Relation};
 pub use lockstep_techniques::Decision;

@@ -47,7 +47,7 @@ impl Beginning {
     }
 
     /// The start state and the inputs of each cycle, which are the same at every call.
-    fn draw(&self, relation: &Relation, seed: u64) -> (Vec<u64>, impl Iterator<Item = Vec<u64>>) {
+    pub fn draw(&self, relation: &Relation, seed: u64) -> (Vec<u64>, impl Iterator<Item = Vec<u64>>) {
         let aig = relation.model.aig();
         let mut stimulus = RandomStimulus::<1>::new(aig.inputs().len(), seed);
         let mut start = Vec::from_iter(stimulus.start_state(aig).flatten());
@@ -63,13 +63,16 @@ impl Beginning {
         (start, (0..).map(row))
     }
 
+    /// One of the runs that `draw` gives, through cycle `last`.
+    pub fn trace(&self, relation: &Relation, seed: u64, last: usize, run: u32) -> Trace {
+        let (start, rows) = self.draw(relation, seed);
+        Trace { start: lane(&start, run), inputs: rows.take(last + 1).map(|row| lane(&row, run)).collect() }
+    }
+
     /// Simulates the beginning and `more` cycles after it. A run ends when it breaks the constraint.
     pub fn simulate(&self, relation: &Relation, more: usize, seed: u64, stop: Stop) -> Findings {
         let (model, (mut state, rows)) = (&relation.model, self.draw(relation, seed));
-        let trace = |cycle: usize, runs: u64| {
-            let ((start, rows), run) = (self.draw(relation, seed), runs.trailing_zeros());
-            Trace { start: lane(&start, run), inputs: rows.take(cycle + 1).map(|row| lane(&row, run)).collect() }
-        };
+        let trace = |cycle: usize, runs: u64| self.trace(relation, seed, cycle, runs.trailing_zeros());
         let (mut findings, mut is_false, mut alive) = (Findings::default(), vec![false; relation.claims.len()], !0);
         for (cycle, inputs) in rows.take(self.cycles.len() + more).enumerate() {
             let values = model.aig().evaluate(&state, &inputs);

@@ -5,8 +5,8 @@
 //! dropped and the circuit is cut anew. Each round so drops a claim or grows a region that ends up exact, and the
 //! rounds end.
 //!
-//! A failing point is thus a target: the engines find a run to a state in which it fails, and a job of its own then
-//! starts in that state, to carry the difference to an objective.
+//! A failing point is thus a target: the engines find a run to a state in which it fails, or steer a random run there,
+//! and a job of its own then starts in that state, to carry the difference to an objective.
 
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -24,10 +24,10 @@ use crate::region::Region;
 use crate::runs::{Beginning, Findings};
 use crate::{Checked, Relation, tuning};
 
-struct Solver<'a> {
-    settings: &'a Settings,
-    farm: &'a dyn ModelChecker,
-    stop: Stop<'a>,
+pub(crate) struct Solver<'a> {
+    pub settings: &'a Settings,
+    pub farm: &'a dyn ModelChecker,
+    pub stop: Stop<'a>,
 }
 
 /// Decides all objectives of the relation's model together. Without `keep_going` and for any but the shortest, one
@@ -44,13 +44,12 @@ pub fn solve(
     let (model, carried, is_over) = (checked.relation.model.clone(), OnceLock::new(), AtomicBool::new(false));
     let has_ended = || stop() || is_over.load(Ordering::SeqCst) || carried.get().is_some();
     let solver = Solver { settings, farm, stop: &has_ended };
+    let keep = |(trace, by)| carried.set(refuted(&model, trace, by)).is_ok();
     let answer = std::thread::scope(|scope| {
         let mut carriers = Vec::new();
         let mut carry = |trace: Trace| {
             if carriers.len() < tuning::MAX_CARRIED_DIFFERENCES {
-                carriers.push(
-                    scope.spawn(|| solver.carry(&model, trace).map(|found| found.map(|answer| carried.set(answer)))),
-                );
+                carriers.push(scope.spawn(|| solver.carry(&model, trace).map(|found| found.map(keep))));
             }
         };
         let answer = catch_unwind(AssertUnwindSafe(|| solver.rounds(checked, decided, &mut carry)));
@@ -72,7 +71,7 @@ fn refuted(model: &Model, trace: Trace, by: Method) -> Answer {
     Answer { traces: vec![trace], ..answer }
 }
 
-fn first_failure(answer: &Answer) -> Option<(&Trace, Failure)> {
+pub(crate) fn first_failure(answer: &Answer) -> Option<(&Trace, Failure)> {
     let failure =
         answer.standings.iter().filter_map(|standing| standing.failure).min_by_key(|failure| failure.cycle)?;
     Some((&answer.traces[failure.trace.0], failure))
@@ -161,7 +160,7 @@ impl Checked {
 }
 
 impl Solver<'_> {
-    fn submit(&self, purpose: &str, model: &Arc<Model>, settings: Settings) -> Result<Answer, JobError> {
+    pub(crate) fn submit(&self, purpose: &str, model: &Arc<Model>, settings: Settings) -> Result<Answer, JobError> {
         let answer = self.farm.solve(Job::new(purpose, model, &settings), self.stop, &mut |_| {})?;
         match answer.conclusion {
             Conclusion::Contradiction(_) => Err(JobError::Internal(format!("engines disagree on {purpose}"))),
@@ -249,8 +248,12 @@ impl Solver<'_> {
             } else if !goals.is_empty() {
                 let Region { origin, is_exact } = checked.region(&goals, Some(reach));
                 let settings = Settings { keep_going: false, shortest: false, ..self.settings.clone() };
-                let answer = self.submit("the region of the failing points", &origin.model, settings)?;
-                if let Some((trace, failure)) = first_failure(&answer) {
+                let work = |solver: &Solver| solver.submit("the region of the failing points", &origin.model, settings);
+                let (answer, steered) = self.while_steering((&checked, &goals), work)?;
+                if let Some((beginning, by)) = steered {
+                    next = Some((beginning, by, true));
+                    continue;
+                } else if let Some((trace, failure)) = first_failure(&answer) {
                     next = Some((Beginning::of(&checked.relation, &origin, trace), failure.by, is_exact));
                     continue;
                 }
@@ -266,27 +269,5 @@ impl Solver<'_> {
             )));
         }
         Ok(None)
-    }
-
-    /// Looks for a counterexample that begins with `trace`, in whose last cycle a claim fails.
-    fn carry(&self, model: &Model, mut trace: Trace) -> Result<Option<Answer>, JobError> {
-        let mut settings = Settings { keep_going: false, shortest: false, certify: false, ..self.settings.clone() };
-        settings.methods.retain(|method| [Method::Simulate, Method::Bmc].contains(method));
-        settings.priority = (settings.priority - tuning::CARRIER_PRIORITY_DROP).max(*Settings::PRIORITIES.start());
-        trace.inputs.pop();
-        settings.depth = settings.depth.map(|depth| depth.saturating_sub(trace.inputs.len() as u32));
-        if settings.methods.is_empty() {
-            return Ok(None);
-        }
-        let mut aig = model.aig().clone();
-        let state =
-            trace.inputs.iter().fold(trace.start.clone(), |state, row| aig.next_state(&aig.evaluate(&state, row)));
-        state.into_iter().enumerate().for_each(|(latch, value)| aig.set_init(latch, Some(value)));
-        let started = Arc::new(Model::new(aig, model.constraint(), model.objectives().to_vec()));
-        let answer = self.submit("carrying a failing point to an output", &started, settings)?;
-        Ok(first_failure(&answer).map(|(rest, failure)| {
-            trace.inputs.extend_from_slice(&rest.inputs[..=failure.cycle as usize]);
-            refuted(model, trace, failure.by)
-        }))
     }
 }

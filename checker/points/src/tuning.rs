@@ -1,7 +1,11 @@
 //! The constants that steer the work at compare points. No verdict's soundness depends on them.
 
+use std::time::Duration;
+
 /// The conflicts that a query may take in each pass of sweeping. What is then left goes to the engines.
 pub(crate) const SWEEP_CONFLICTS: [u64; 2] = [1_000, 10_000];
+/// The most failing goals times premises for which it is asked whether a premise mends them.
+pub(crate) const MAX_PREMISE_QUERIES: usize = 4096;
 /// The random cycles that follow a counterexample of a region, or that screen the claims before any job. More cycles
 /// drop more false claims in one round, and each costs one evaluation of the whole.
 pub(crate) const RANDOM_CYCLES: usize = 128;
@@ -9,3 +13,32 @@ pub(crate) const RANDOM_CYCLES: usize = 128;
 pub(crate) const MAX_CARRIED_DIFFERENCES: usize = 2;
 /// The steps of priority by which those jobs run below the others. Each step halves their share of the threads.
 pub(crate) const CARRIER_PRIORITY_DROP: i32 = 2;
+
+/// The time that the job on a region has to itself, before random runs are steered to its goals too.
+pub(crate) const REGION_HEAD_START: Duration = Duration::from_millis(500);
+/// The node evaluations in the survey of events, which amount to at most about `MAX_WAITING_CYCLES`. The client makes
+/// them, outside the engines' threads. The search for a run that ends in an event gets a part of that.
+pub(crate) const WAITING_BUDGET: usize = 1 << 26;
+pub(crate) const MAX_WAITING_CYCLES: usize = 1 << 14;
+pub(crate) const RUN_BUDGET_DIVISOR: usize = 4;
+/// The last cycles of such a run that are simulated with other inputs, to see how much those can change.
+pub(crate) const PROBED_CYCLES: usize = 8;
+/// The cycles of the survey's shortest runs. Every second run is at least twice as long, every fourth four times, and so
+/// on.
+pub(crate) const SHORTEST_WAIT: usize = 64;
+/// The first cycle in which a change of a latch counts as an event.
+pub(crate) const SETTLING_CYCLES: usize = 4;
+/// An event is slow if it is not seen before this cycle, and the other value is `RARE_VALUE_ODDS` times as common. Only
+/// the slowest `MAX_SLOW_EVENTS` are tried.
+pub(crate) const RARE_VALUE_ODDS: u64 = 8;
+pub(crate) const MIN_SLOW_CYCLE: usize = 12;
+pub(crate) const MAX_SLOW_EVENTS: usize = 16;
+/// How many cycles before an event BMC may change, for each of its runs in turn, and how many it may add after it. A
+/// longer window can mend more, and is harder.
+pub(crate) const STEERED_CYCLES: [u32; 4] = [6, 8, 6, 12];
+pub(crate) const STEERED_CYCLES_BEYOND: u32 = 4;
+/// The time limit for BMC on one window.
+pub(crate) const STEERING_TIME: Duration = Duration::from_millis(700);
+/// A wait is given up after this many runs, or this much time.
+pub(crate) const MAX_RUNS_PER_WAIT: usize = 16;
+pub(crate) const MAX_TIME_PER_WAIT: Duration = Duration::from_secs(8);

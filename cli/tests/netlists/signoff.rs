@@ -108,6 +108,28 @@ fn start_values_that_a_netlist_cannot_have_are_named_as_the_cause() {
     });
 }
 
+#[test]
+fn a_parallel_case_that_the_impl_relies_on_where_it_is_not_run_is_named_as_the_cause() {
+    let design = |next: &str| {
+        let body = format!("reg [1:0] q; assign y = q;\nalways @(posedge clk) {next}");
+        module("input clk, mode, a, b, c, d, output [1:0] y", &body)
+    };
+    let spec = design(
+        "if (mode) q <= a ? 1 : b ? 2 : 0; else if (c ^ d)\n(* parallel_case *) case (1'b1) a: q <= 1; b: q <= 2; endcase
+         else\n(* parallel_case *) case (1'b1) c: q <= 1; a: q <= 2; endcase",
+    );
+    let line = 1 + spec.lines().position(|line| line.contains("b: q <= 2")).unwrap();
+    let rest = "else if (c ^ d) q <= a ? 1 : b ? 2 : q; else q <= c ? 1 : a ? 2 : q;";
+    with_each_reader(|_| {
+        let report = Pair::new(&spec, &design(&format!("if (mode) q <= {{b, a}}; {rest}"))).differs("--init zero");
+        let cause = report["cause"].as_str().unwrap_or_default();
+        assert!(cause.contains(&format!("parallel case at spec.v:{line}:")) && cause.matches("spec.v").count() == 1, "{report}");
+        // This impl differs where only one item matches too.
+        let report = Pair::new(&spec, &design(&format!("if (mode) q <= {{b, a | c}}; {rest}"))).differs("--init zero");
+        assert_eq!(report["cause"], Value::Null, "{report}");
+    });
+}
+
 /// A counter of 40 bits as a netlist, whose top bit is the only output. `faulty` is the bit whose XOR is an OR.
 fn counter(faulty: Option<usize>, flop_name: &str) -> String {
     let bit = |bit: usize| {

@@ -8,7 +8,7 @@ use crate::flatten::definition::Part;
 use crate::hierarchy::Hierarchy;
 use crate::lower::{Flop, Lowerer, Timing};
 use crate::rtl::NEWER_YOSYS;
-use crate::wiring::{Driver, Net, Origin};
+use crate::wiring::{Driver, Net, Origin, Wire};
 use crate::{BlackBox, BoxPin, Circuit, Schematic, Sites, Terminal};
 
 /// A flop or a latch of the design. Register `n` is held in flop `n` of the netlist.
@@ -47,6 +47,9 @@ pub struct Model {
     /// The literals of the signals named in the `kept` argument of `Schematic::new`, without those that the design does
     /// not have.
     pub kept: Vec<Lit>,
+    /// Signals that are true while several items of a parallel `case` match, whether it is run or not, each with the place
+    /// of that `case`. Only a spec has them.
+    pub overlaps: Vec<(Lit, String)>,
     /// The indices of the inputs that can change a flop's clock or a latch's enable within one step. Feeding the enable
     /// of a clock gate does not count.
     pub clocking: Vec<usize>,
@@ -71,8 +74,10 @@ impl Model {
     /// Updates the model's literals after the netlist has been rebuilt as a new graph.
     pub fn remap(&mut self, map: &NodeMap<Lit>) {
         let values = self.registers.iter_mut().map(|register| &mut register.value);
-        let lits = self.bits.iter_mut().chain(&mut self.kept).chain(values).filter(|lit| **lit != Lit::NONE);
+        let overlaps = self.overlaps.iter_mut().map(|(lit, _)| lit);
+        let lits = self.bits.iter_mut().chain(&mut self.kept).chain(values).chain(overlaps).filter(|lit| **lit != Lit::NONE);
         lits.for_each(|lit| *lit = map.try_image(*lit).unwrap_or(Lit::NONE));
+        self.overlaps.retain(|&(lit, _)| lit != Lit::NONE && !lit.is_constant());
         self.sites.remap(map);
     }
 
@@ -236,6 +241,10 @@ impl Schematic<'_> {
             true => Sites::default(),
             false => self.sites(|net| image(self.lit(net.wire())), stores.map(|(store, _)| store.output)),
         };
+        let place = |wire: Wire| circuit.places.describe(circuit.wiring.places[wire.net().index()]);
+        let overlaps = circuit.wiring.overlaps.iter().map(|&wire| (image(self.lit(wire)), wire));
+        let overlaps = overlaps.filter(|&(lit, _)| is_spec && lit != Lit::NONE && !lit.is_constant());
+        let overlaps = overlaps.map(|(lit, wire)| (lit, place(wire))).collect();
         let Circuit { top, inputs, outputs, boxes, hierarchy, parts, is_reprintable, .. } = self.circuit;
         let mut model = Model {
             top: top.into(),
@@ -248,6 +257,7 @@ impl Schematic<'_> {
             bits,
             unknowns,
             kept,
+            overlaps,
             clocking,
             sites,
             parts: is_reprintable.then_some(parts),

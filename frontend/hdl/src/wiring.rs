@@ -188,15 +188,17 @@ pub(crate) struct Wiring {
     pub loads: FxHashMap<Net, [Wire; 2]>,
     /// The output nets of the flops and latches that start as `z`.
     pub floating_starts: FxHashSet<Net>,
+    /// For each multiplexer of a parallel `case`, the wire that is true while several items match.
+    pub overlaps: Vec<Wire>,
     /// The source location that is recorded for each net that is added or driven next.
     pub place: Place,
 }
 
 impl Default for Wiring {
     fn default() -> Wiring {
-        let (stores, switches, shared, loads, floating_starts, place) = Default::default();
+        let (stores, switches, shared, loads, floating_starts, overlaps, place) = Default::default();
         let (drivers, places) = (vec![Driver::Copy(Wire::ZERO)], vec![place]);
-        Wiring { drivers, places, stores, switches, shared, loads, floating_starts, place }
+        Wiring { drivers, places, stores, switches, shared, loads, floating_starts, overlaps, place }
     }
 }
 

@@ -71,7 +71,8 @@ pub(crate) fn build(results: &Results, run: RunFacts) -> Report {
         suspects: results.suspects.iter().map(Suspect::of).collect(),
         cause: listed
             .zip(relevance.as_ref())
-            .and_then(|(listed, relevance)| cause::lost_start_values(problem, listed, relevance)),
+            .and_then(|(listed, relevance)| cause::lost_start_values(problem, listed, relevance))
+.or_else(|| listed.filter(|_| is_undecided || verdict == Inner::Fails).and_then(cause::assumed_cases)),
         reset: run.reset,
         hint: results.hint.clone(),
         boxes: problem.reading.boxes.iter().cloned().map(|[name, module]| BlackBox { name, module }).collect(),

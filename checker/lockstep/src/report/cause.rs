@@ -1,4 +1,4 @@
-//! Where a counterexample has its origin: in the flops that first diverge, or in start values.
+//! Where a counterexample has its origin: in the flops that first diverge, in start values, or in a parallel `case`.
 
 use lockstep_correspondence::Correspondence;
 use lockstep_evidence::{Relevance, Replay};
@@ -57,6 +57,17 @@ pub(super) fn lost_start_values(
         format!(
             "the spec declares start values that the impl's flops do not have, and the trace starts them otherwise: {}",
             listed(&names)
+        )
+    })
+}
+
+/// Says so if the failing points come of what synthesis has made of a parallel `case`.
+pub(super) fn assumed_cases(correspondence: &Correspondence) -> Option<String> {
+    (!correspondence.assumed_cases.is_empty()).then(|| {
+        format!(
+            "the failing points pass wherever at most one item matches in the parallel case at {}. The spec promises that \
+             only in cycles that run the case, and the impl relies on it in others too",
+            listed(&correspondence.assumed_cases)
         )
     })
 }

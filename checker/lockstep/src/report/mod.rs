@@ -79,7 +79,7 @@ pub struct Report {
     /// What could explain a difference, or a failing point of an undecided check. The likeliest comes first.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub suspects: Vec<Suspect>,
-    /// What the difference comes of, in words for people, if that is not the designs' logic.
+    /// What the difference or the failing points come of, in words for people, if that is not the designs' logic.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub cause: Option<String>,
     /// The flags that `--reset auto` has come to. It is empty if the designs have no reset.

@@ -118,6 +118,13 @@ impl Board {
         (self.observer)(&state.listed);
     }
 
+    pub(super) fn set_assumed_cases(&self, origin: &Origin, places: Vec<String>) {
+        let state = &mut *self.state();
+        if Arc::ptr_eq(&state.best, &origin.correspondence) && !places.is_empty() {
+            state.listed.assumed_cases = places;
+        }
+    }
+
     pub(super) fn set_aside(&self, checked: Checked, origin: Origin) {
         let state = &mut *self.state();
         if state.unfinished.is_none() && Arc::ptr_eq(&state.best, &origin.correspondence) {

@@ -28,9 +28,12 @@ impl Inquiry<'_> {
         loop {
             origin.inspect(|origin| self.publish(checked, origin));
             if checked.is_swept() || self.is_stopped() {
-                return;
+                break;
             }
             checked.sweep_once(&|| self.is_stopped());
+        }
+        if let Some((board, origin)) = self.board.zip(origin).filter(|_| !self.is_stopped()) {
+            board.set_assumed_cases(origin, origin.assumed_cases(checked, &|| self.is_stopped()));
         }
     }
 

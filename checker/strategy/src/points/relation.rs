@@ -5,8 +5,9 @@ use std::sync::Arc;
 
 use lockstep_correspondence::{Correspondence, Pattern, Standing};
 use lockstep_netlist::{Aig, Lit, Node, NodeMap};
-use lockstep_notions::{ChoiceObligation, Notion, Problem, Signal, Tie};
+use lockstep_notions::{ChoiceObligation, Notion, Problem, Side, Signal, Tie};
 use lockstep_points::{Checked, Claim, Decision, Relation};
+use lockstep_sat::Stop;
 use lockstep_task::Model;
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -21,6 +22,8 @@ pub(super) struct Origin {
     points: Vec<usize>,
     /// Under `combinational`, the position of each point with that of the objective that compares it.
     objectives: Vec<(usize, usize)>,
+    /// The place of each parallel `case` of the spec, with the signals of the miter that say that several items match.
+    overlaps: BTreeMap<String, Vec<Lit>>,
     /// The number of the problem's inputs, and of the flops of both designs. The miter's leaves begin with those.
     inputs: usize,
     flops: usize,
@@ -53,8 +56,11 @@ pub(super) fn of_miter(
 ) -> Option<(Relation, Origin)> {
     let (signal_map, whole) = (job.encoded.signal_map.as_ref()?, job.model.aig());
     let flops = problem.designs.iter().map(|design| design.netlist.flops.len()).sum();
-    let mut origin =
-        Origin { correspondence, points: Vec::new(), objectives: Vec::new(), inputs: problem.inputs.len(), flops };
+    let (points, objectives) = Default::default();
+    let mut origin = Origin { correspondence, points, objectives, overlaps: BTreeMap::new(), inputs: problem.inputs.len(), flops };
+    for (overlap, place) in problem.designs[0].model.iter().flat_map(|model| &model.overlaps) {
+        origin.overlaps.entry(place.clone()).or_default().push(signal_map.of(Signal::Inside(Side::Spec, *overlap)));
+    }
     let correspondence = &*origin.correspondence;
     if problem.options.notion == Notion::Combinational {
         let outputs = problem.outputs.iter().enumerate();
@@ -146,6 +152,12 @@ impl Origin {
             .for_each(|(&point, decision)| set(&mut listed.points[point].standing, decision));
         listed.outputs.iter_mut().zip(checked.objectives()).for_each(|(standing, decision)| set(standing, decision));
         self.objectives.iter().for_each(|&(point, output)| listed.points[point].standing = listed.outputs[output]);
+    }
+
+    /// The places of parallel `case`s, if each failing point passes wherever the items of one of them exclude each other.
+    pub fn assumed_cases(&self, checked: &Checked, stop: Stop) -> Vec<String> {
+        let (places, overlaps): (Vec<&String>, Vec<&[Lit]>) = self.overlaps.iter().map(|(place, lits)| (place, &lits[..])).unzip();
+        checked.mending_premises(&overlaps, stop).into_iter().map(|case| places[case].clone()).collect()
     }
 
     /// Some cycles in which points fail.

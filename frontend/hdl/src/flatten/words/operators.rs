@@ -188,6 +188,7 @@ impl Flattener<'_, '_> {
             return Ok(word);
         }
         let more_than_one = wiring.more_than_one(&selects);
+        wiring.overlaps.push(more_than_one);
         Ok(wiring.defined_if(!more_than_one, &word))
     }
 

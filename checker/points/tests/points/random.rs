@@ -1,32 +1,16 @@
 //! Random problems with random claims, true and false, against exhaustive search and the checker of certificates.
 
-use std::collections::BTreeMap;
 use std::sync::Arc;
-use std::time::Duration;
 
 use fastrand::Rng;
 use lockstep_embedded::Embedded;
 use lockstep_evidence::{build_certificate, check_certificate};
 use lockstep_netlist::{Aig, Lit, Node, Safety};
 use lockstep_points::{Checked, Claim, Relation, solve};
-use lockstep_task::{Method, Model, Monitor, Progress, Settings};
+use lockstep_task::{Model, Settings};
 use lockstep_testkit::{earliest_failures, small_problem, visit_reached};
 
-struct Silent;
-
-impl Monitor for Silent {
-    fn wants_progress(&self) -> bool {
-        false
-    }
-    fn progress(&self, _: &Progress, _: i64) {}
-    fn announce(&self, _: &str) {}
-    fn note(&self, _: &str) {}
-    fn warn(&self, _: &str) {}
-    fn add_engine_times(&self, _: &BTreeMap<Method, Duration>) {}
-    fn has_timed_out(&self) -> bool {
-        false
-    }
-}
+use crate::Silent;
 
 /// The constant, the latches, and the gates that read only latches.
 fn state_nodes(aig: &Aig) -> Vec<Node> {
