@@ -36,6 +36,8 @@ pub(crate) mod run {
 pub(crate) mod behaviour {
     /// The most random rounds that split the classes of a sketch.
     pub(crate) const SKETCH_ROUNDS: usize = 6;
+    /// A register that has become narrower is paired by its names only if it keeps this many bits.
+    pub(crate) const MIN_NARROWED_BITS: usize = 8;
     /// Random rounds end after this many in a row that split no class.
     pub(crate) const QUIET_ROUNDS: usize = 8;
     /// The node evaluations that one refinement may use.
@@ -68,6 +70,8 @@ pub(crate) mod loads {
 pub(crate) mod machines {
     /// A register with more codes than this holds data.
     pub(crate) const MAX_STATES: usize = 64;
+    /// So does one that has more bits than this in both designs, unless it is one-hot in the spec or the impl.
+    pub(crate) const MAX_DENSE_BITS: usize = 16;
     /// The most registers that are tried as state machines.
     pub(crate) const MAX_REGISTERS: usize = 64;
     /// Lone flops that are in no register are tried as one machine, if they are at most this many.

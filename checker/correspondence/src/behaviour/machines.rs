@@ -22,19 +22,26 @@ pub(crate) fn register_of(name: &str) -> Option<(&str, &str)> {
     Some((stem, rest.split_once(']')?.1))
 }
 
+fn is_one_hot(code: &[bool]) -> bool {
+    code.iter().filter(|&&bit| bit).count() == 1
+}
+
 /// For each code that a register shows, the runs of each cycle in which it does.
 type Codes = BTreeMap<Vec<bool>, Vec<u64>>;
 
 /// The codes of a register, or `None` if there are too many. A register with no reset may begin in a code that is no
-/// state, so a run counts only from the register's first change, if any run has one.
+/// state, so a run counts only from the register's first change, if any run has one. Nor is what an X leaves a
+/// state, so a run counts only up to that, unless none is left.
 fn codes(run: &Run, register: &[Node]) -> Option<Codes> {
     let changed =
         |state: &NodeMap<u64>| register.iter().fold(0, |runs, &flop| runs | state[flop] ^ run.states[0][flop]);
     let ever = run.states.iter().fold(0, |runs, state| runs | changed(state));
+    let clean = |tainted: &NodeMap<u64>| register.iter().fold(!0, |runs, &flop| runs & !tainted[flop]);
+    let is_never_clean = run.tainted.iter().all(|tainted| clean(tainted) & (ever | splat(ever == 0)) == 0);
     let (mut codes, mut counted) = (Codes::new(), splat(ever == 0));
     for (cycle, state) in run.states.iter().enumerate() {
         counted |= changed(state);
-        let mut left = counted;
+        let mut left = counted & (clean(&run.tainted[cycle]) | splat(is_never_clean));
         while left != 0 {
             let code = Vec::from_iter(register.iter().map(|&flop| state[flop] >> left.trailing_zeros() & 1 == 1));
             let runs =
@@ -46,7 +53,7 @@ fn codes(run: &Run, register: &[Node]) -> Option<Codes> {
             return None;
         }
     }
-    Some(codes)
+    Some(codes).filter(|codes| !codes.is_empty())
 }
 
 /// The value that a flop mostly has under each code, if it follows from the code and is not constant.
@@ -129,7 +136,12 @@ impl Study<'_> {
             let explains = columns.iter().any(|&(flop, _)| is_lone[flop]) || register.iter().any(|&flop| is_lone[flop]);
             let is_sparse = codes.len() <= register.len() + 1
                 && codes.keys().all(|code| code.iter().filter(|&&bit| bit).count() <= 1);
-            if columns.is_empty() || !(explains || is_sparse) {
+            let is_one_hot_in_impl =
+                |state: usize| columns.iter().filter(|(_, values): &&(Node, Vec<bool>)| values[state]).count() == 1;
+            let is_data = register.len().min(columns.len()) > tuning::MAX_DENSE_BITS
+                && !codes.keys().all(|code| is_one_hot(code))
+                && !(0..codes.len()).all(is_one_hot_in_impl);
+            if columns.is_empty() || is_data || !(explains || is_sparse) {
                 continue;
             }
             let row = |(state, code): (usize, Vec<bool>)| {
@@ -172,7 +184,7 @@ impl Study<'_> {
                 Vec::from_iter(aig.graph.nodes().skip(1).take(aig.inputs().len() + aig.latches().len()).map(Node::lit));
             let (mut formula, mut has_grown) = (Formula::on(aig.graph), false);
             for position in 0..self.machines.len() {
-                while !overflowed.contains(&position) {
+                while !overflowed.contains(&position) && !(self.stop)() {
                     let Machine { flops: members, width, rows, .. } = &self.machines[position];
                     let next = Vec::from_iter(members[..*width].iter().map(|&flop| flops.latch(flop).next));
                     let graph = &mut formula.graph;
@@ -215,7 +227,6 @@ impl Study<'_> {
             self.classes.loose.iter().copied().filter(|&flop| self.classes.leader(flop) == Lit::constant(!value(flop)));
         let (in_impl, in_spec): (Vec<Node>, Vec<Node>) = changed.partition(|&flop| flops.side(flop) == Side::Impl);
         let machine = &mut self.machines[position];
-        let is_one_hot = |row: &[bool]| row.iter().filter(|&&bit| bit).count() == 1;
         let code = Vec::from_iter(machine.flops[machine.width..].iter().map(|&flop| value(flop)));
         let lacks_bit = machine.rows.iter().any(|row| row[machine.width..] == code)
             || !is_one_hot(&code) && machine.rows.iter().all(|row| is_one_hot(&row[machine.width..]));

@@ -11,6 +11,7 @@
 mod classes;
 mod loads;
 mod machines;
+mod narrowed;
 mod run;
 
 use classes::Classes;
@@ -65,16 +66,22 @@ pub(crate) fn sketch(flops: &Flops, stop: Stop) -> Correspondence {
     study.builder(true).finish()
 }
 
-pub(crate) fn study(flops: &Flops, pairs: &[(Tie, Basis)], resets: &[Level], stop: Stop) -> Correspondence {
-    let mut is_named = NodeMap::new(flops.size(), false);
+fn paired_flops(flops: &Flops, pairs: &[(Tie, Basis)]) -> NodeMap<bool> {
+    let mut is_paired = NodeMap::new(flops.size(), false);
     for (tie, _) in pairs {
-        is_named[flops.leaf(Side::Spec, tie.spec)] = true;
-        is_named[flops.leaf(Side::Impl, tie.implementation)] = true;
+        is_paired[flops.leaf(Side::Spec, tie.spec)] = true;
+        is_paired[flops.leaf(Side::Impl, tie.implementation)] = true;
     }
+    is_paired
+}
+
+pub(crate) fn study(flops: &Flops, pairs: &[(Tie, Basis)], resets: &[Level], stop: Stop) -> Correspondence {
     let mut idle_inputs = vec![false; flops.problem.inputs.len()];
     resets.iter().for_each(|reset| idle_inputs[reset.input] = !reset.value);
     let run = Run::simulate(flops, pairs, resets, stop);
-    let classes = Classes::of(flops, &is_named, &run);
+    let narrowed = narrowed::pairs(flops, &paired_flops(flops, pairs), &run);
+    let pairs = &Vec::from_iter(pairs.iter().copied().chain(narrowed.into_iter().map(|tie| (tie, Basis::Behaviour))));
+    let classes = Classes::of(flops, &paired_flops(flops, pairs), &run);
     let (machines, moved, rng) = (Vec::new(), Vec::new(), Rng::with_seed(0));
     let mut study = Study { flops, pairs, machines, classes, moved, idle_inputs, rng, stop };
     let gates = SIDES.map(|side| run.gates_by_signature(side));

@@ -21,6 +21,8 @@ pub(super) struct Signature {
 pub(super) struct Run {
     /// The state in each cycle after the warm-up.
     pub states: Vec<NodeMap<u64>>,
+    /// For each of those cycles and each flop, the runs in which it has been given an X since the last reset.
+    pub tainted: Vec<NodeMap<u64>>,
     /// For each design, the flops and the gates that read only flops and resets, with their signatures.
     signals: [Vec<(Node, Signature)>; 2],
     /// The position in `signals` of each design's first gate.
@@ -64,6 +66,7 @@ impl Run {
             |nodes: Vec<Node>| Vec::from_iter(nodes.into_iter().map(|node| (node, Signature::default())));
         let mut run = Run {
             states: Vec::new(),
+            tainted: Vec::new(),
             signals: flops.designs.each_ref().map(|design| with_signature(state_signals(design, is_reset))),
             first_gates: flops.designs.each_ref().map(|design| design.netlist.flops.len()),
         };
@@ -73,6 +76,7 @@ impl Run {
         let needs_warm_up = flops.observed.iter().any(|&flop| flops.inits[flop].is_none());
         let first = reset_cycles + if needs_warm_up { pace * tuning::WARM_UP_CYCLES } else { 0 };
         let (mut state, mut stimulus) = (start(flops, pairs), RandomStimulus::<1>::new(problem.inputs.len(), 0));
+        let mut tainted = NodeMap::new(flops.size(), 0);
         for cycle in (0..first + pace * tuning::OBSERVED_CYCLES).take_while(|&cycle| cycle <= first || !stop()) {
             // Slow inputs reach deeper states, but would leave some runs out of step, so the warm-up has none.
             let mut inputs = match cycle < first {
@@ -89,6 +93,10 @@ impl Run {
             if cycle >= first {
                 run.observe(&step.values, !resetting);
                 run.states.push(state);
+                run.tainted.push(tainted.clone());
+            }
+            for (runs, unknown) in tainted.as_mut_slice().iter_mut().zip(step.unknown.as_slice()) {
+                *runs = (*runs | unknown) & !resetting;
             }
             state = step.next;
             for (tie, _) in pairs {
