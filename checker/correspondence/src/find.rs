@@ -63,32 +63,47 @@ impl Correspondence {
             sketch.screen(flops);
             return Correspondence { is_sketch: true, ..sketch };
         }
-        let resets = resets::for_simulation(flops);
-        let study = |doubted: &FxHashSet<Node>| {
+        let (resets, none) = (resets::for_simulation(flops), FxHashSet::default());
+        let study = |doubted: &FxHashSet<Node>, data: &FxHashSet<Node>| {
             let is_kept = |(tie, _): &&(Tie, Basis)| !doubted.contains(&flops.leaf(Side::Spec, tie.spec));
-            let mut found =
-                behaviour::study(flops, &Vec::from_iter(pairs.iter().filter(is_kept).copied()), &resets, stop);
+            let kept = Vec::from_iter(pairs.iter().filter(is_kept).copied());
+            let mut found = behaviour::study(flops, &kept, data, &resets, stop);
             found.restore_names(&pairs);
             found.screen(flops);
-            found
+            (found, doubted.clone())
         };
         let is_whole = named.unmatched.iter().all(Vec::is_empty) && pairs.len() == named.points.len();
-        let mut best = if is_whole { named } else { study(&FxHashSet::default()) };
+        let mut best = if is_whole { (named, none.clone()) } else { study(&none, &none) };
+        if problem.options.notion == Notion::Combinational {
+            return best.0;
+        }
         // Names mislead where a state machine keeps its name in a new code, so the registers that fail or are only
         // partly named are studied as if they had none. A real fault then spreads, which a second study avoids by
         // doubting only the registers that have turned out to be recoded.
-        let doubted = best.doubtful_registers(flops, &pairs);
-        if !doubted.is_empty() && problem.options.notion != Notion::Combinational && !stop() {
-            let trial = study(&doubted);
+        let doubted = best.0.doubtful_registers(flops, &pairs);
+        if !doubted.is_empty() && !stop() {
+            let (trial, doubted) = study(&doubted, &none);
             let recoded = trial.members().filter(|(.., point)| point.basis == Basis::Recoded).map(|(_, flop, _)| flop);
             let recoded = whole_registers(flops, recoded.flat_map(|flop| trial.spec_flops_behind(flops, flop)));
             let narrower = &recoded & &doubted;
-            let second = (trial.flaws() > 0 && !narrower.is_empty() && narrower != doubted).then(|| study(&narrower));
-            for other in second.into_iter().chain([trial]) {
-                best = if other.flaws() < best.flaws() { other } else { best };
+            let second = (trial.flaws() > 0 && !narrower.is_empty() && narrower != doubted).then(|| study(&narrower, &none));
+            for other in second.into_iter().chain([(trial, doubted)]) {
+                best = if other.0.flaws() < best.0.flaws() { other } else { best };
             }
         }
-        best
+        // A flop can follow from a register in every run from reset by coincidence, as where two counters run in step.
+        let (best, doubted) = best;
+        let data = best.failing_machines();
+        let other = (!data.is_empty() && !stop()).then(|| study(&doubted, &data).0);
+        other.filter(|other| other.flaws() < best.flaws()).unwrap_or(best)
+    }
+
+    /// The flops of the state machines that have a failing point.
+    fn failing_machines(&self) -> FxHashSet<Node> {
+        let failing = self.members().filter(|(.., point)| point.standing == Standing::Failing).map(|(_, flop, _)| flop);
+        let failing = FxHashSet::from_iter(failing);
+        let machines = self.machines.iter().filter(|machine| machine.flops.iter().any(|flop| failing.contains(flop)));
+        machines.flat_map(|machine| machine.flops.iter().copied()).collect()
     }
 
     /// The correspondence that consists of these pairs.

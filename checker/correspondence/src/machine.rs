@@ -21,6 +21,16 @@ pub(crate) struct Machine {
 }
 
 impl Machine {
+    /// Each flop of the spec that equals one of the impl in all states, up to inversion, with that.
+    pub fn equal_columns(&self) -> impl Iterator<Item = (Node, Lit)> {
+        (0..self.width).filter_map(|own| {
+            let is_inverted = |other: usize| self.rows[0][own] != self.rows[0][other];
+            let follows = |&other: &usize| self.rows.iter().all(|row| row[own] == row[other] ^ is_inverted(other));
+            let other = (self.width..self.flops.len()).find(follows)?;
+            Some((self.flops[own], self.flops[other].lit() ^ is_inverted(other)))
+        })
+    }
+
     /// For each state, whether the spec may be in it, given its bits and their X flags.
     fn possible_states(&self, graph: &mut Graph, bits: &[Lit], flags: &[Lit]) -> Vec<Lit> {
         let is_possible = |row: &Vec<bool>| {

@@ -95,7 +95,7 @@ impl Study<'_> {
         registers
     }
 
-    pub(super) fn find_machines(&mut self, run: &Run, gates: &[GateIndex; 2]) {
+    pub(super) fn find_machines(&mut self, run: &Run, gates: &[GateIndex; 2], data: &FxHashSet<Node>) {
         let (flops, is_lone) = (self.flops, self.classes.lonely(self.flops));
         if self.classes.loose.is_empty() {
             return;
@@ -107,7 +107,8 @@ impl Study<'_> {
         let scalars = (scalars.len() <= tuning::MAX_SCALAR_FLOPS).then(|| (scalars, &[][..]));
         let named =
             in_spec.into_iter().map(|(name, register)| (register, in_impl.get(&name).map_or(&[][..], Vec::as_slice)));
-        let mut registers = Vec::from_iter(named.chain(scalars).filter(|(register, _)| register.len() > 1));
+        let may_be_machine = |register: &[Node]| register.len() > 1 && !register.iter().any(|flop| data.contains(flop));
+        let mut registers = Vec::from_iter(named.chain(scalars).filter(|(register, _)| may_be_machine(register)));
         registers
             .sort_by_key(|(register, namesakes)| (register.iter().all(|&flop| !is_lone[flop]), namesakes.is_empty()));
 
@@ -173,7 +174,8 @@ impl Study<'_> {
     /// Adds to each table the states that can follow those that it has. Returns the positions of the machines that have
     /// turned out to have too many.
     pub(super) fn complete_machines(&mut self) -> FxHashSet<usize> {
-        let (flops, mut overflowed) = (self.flops, FxHashSet::default());
+        let has_overflowed = |&position: &usize| self.machines[position].rows.len() > tuning::MAX_STATES;
+        let (flops, mut overflowed) = (self.flops, FxHashSet::from_iter((0..self.machines.len()).filter(has_overflowed)));
         for _ in 0..tuning::MAX_CLOSING_ROUNDS {
             if overflowed.len() == self.machines.len() || (self.stop)() {
                 break;

@@ -22,11 +22,13 @@ use lockstep_sat::Stop;
 use lockstep_techniques::{Decision, Sweep};
 pub(crate) use machines::register_of;
 use run::{GateIndex, Run};
+use rustc_hash::FxHashSet;
 
 use crate::build::Builder;
 use crate::flops::{Flops, SIDES, Step};
 use crate::resets::Level;
 use crate::tuning::behaviour as tuning;
+use crate::tuning::machines::MAX_STATES;
 use crate::{Basis, Correspondence, Machine};
 
 struct Study<'a> {
@@ -75,7 +77,8 @@ fn paired_flops(flops: &Flops, pairs: &[(Tie, Basis)]) -> NodeMap<bool> {
     is_paired
 }
 
-pub(crate) fn study(flops: &Flops, pairs: &[(Tie, Basis)], resets: &[Level], stop: Stop) -> Correspondence {
+/// No register with a flop in `data` is taken for a state machine.
+pub(crate) fn study(flops: &Flops, pairs: &[(Tie, Basis)], data: &FxHashSet<Node>, resets: &[Level], stop: Stop) -> Correspondence {
     let mut idle_inputs = vec![false; flops.problem.inputs.len()];
     resets.iter().for_each(|reset| idle_inputs[reset.input] = !reset.value);
     let run = Run::simulate(flops, pairs, resets, stop);
@@ -85,7 +88,7 @@ pub(crate) fn study(flops: &Flops, pairs: &[(Tie, Basis)], resets: &[Level], sto
     let (machines, moved, rng) = (Vec::new(), Vec::new(), Rng::with_seed(0));
     let mut study = Study { flops, pairs, machines, classes, moved, idle_inputs, rng, stop };
     let gates = SIDES.map(|side| run.gates_by_signature(side));
-    study.find_machines(&run, &gates);
+    study.find_machines(&run, &gates, data);
     study.find_moved(&run, &gates);
     study.complete_machines();
     study.refine();
@@ -112,7 +115,13 @@ impl<'a> Study<'a> {
     fn builder(&self, last: bool) -> Builder<'a> {
         let mut builder = Builder::new(self.flops);
         self.pairs.iter().for_each(|&(tie, basis)| builder.pair(tie, basis));
-        self.machines.iter().for_each(|machine| builder.machine(machine));
+        for machine in &self.machines {
+            // A counter may show itself only once the flops that enable it are no longer taken for constants.
+            match machine.rows.len() > MAX_STATES {
+                true => machine.equal_columns().for_each(|(flop, other)| builder.equate(flop, other, Basis::Behaviour)),
+                false => builder.machine(machine),
+            }
+        }
         let mut is_moved = NodeMap::new(self.flops.size(), false);
         self.moved.iter().for_each(|&(flop, _)| is_moved[flop] = true);
         // The copies of a moved flop take its gate, and all other classes come before the gates that may read them.
@@ -254,7 +263,7 @@ impl<'a> Study<'a> {
         let goals = doubtful.iter().map(goal).collect();
         let mut sweep = Sweep::new(&aig, goals, 0, self.stop);
         sweep.run(&aig, tuning::CONFLICTS, self.stop);
-        let (mut seen, mut has_split) = (rustc_hash::FxHashSet::default(), false);
+        let (mut seen, mut has_split) = (FxHashSet::default(), false);
         for decision in &sweep.decisions {
             if let Decision::Fails { leaves, .. } = decision
                 && seen.insert(leaves.as_ptr())
