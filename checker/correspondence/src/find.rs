@@ -86,7 +86,8 @@ impl Correspondence {
             let recoded = trial.members().filter(|(.., point)| point.basis == Basis::Recoded).map(|(_, flop, _)| flop);
             let recoded = whole_registers(flops, recoded.flat_map(|flop| trial.spec_flops_behind(flops, flop)));
             let narrower = &recoded & &doubted;
-            let second = (trial.flaws() > 0 && !narrower.is_empty() && narrower != doubted).then(|| study(&narrower, &none));
+            let second =
+                (trial.flaws() > 0 && !narrower.is_empty() && narrower != doubted).then(|| study(&narrower, &none));
             for other in second.into_iter().chain([(trial, doubted)]) {
                 best = if other.0.flaws() < best.0.flaws() { other } else { best };
             }

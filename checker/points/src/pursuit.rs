@@ -2,10 +2,10 @@
 //! point to an objective. They give nothing but counterexamples, which are replayed.
 
 use std::panic::resume_unwind;
-use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::thread;
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use fastrand::Rng;
 use lockstep_netlist::{Aig, Lit, Node, Trace};
@@ -25,20 +25,8 @@ impl Drop for SetOnDrop<'_> {
     }
 }
 
-/// A wait, with the time and the number of runs that it has had.
-struct Turn {
-    wait: Wait,
-    spent: Duration,
-    count: usize,
-}
-
-impl Turn {
-    fn is_left(&self) -> bool {
-        self.count < tuning::MAX_RUNS_PER_WAIT && self.spent < tuning::MAX_TIME_PER_WAIT
-    }
-}
-
-/// The model that starts in `state`, and whose one objective is that none of the relation's fails once `signal` has been
+/// The model that starts in `state`, and whose one objective is that none of the relation's fails once `signal` has
+/// been
 /// 1. It reads the usual inputs as constants. The wait then mostly folds to a constant too, which spares BMC the proof
 /// of the cycles before its end.
 fn failing_after(relation: &Relation, state: Vec<bool>, signal: Lit) -> Model {
@@ -46,7 +34,8 @@ fn failing_after(relation: &Relation, state: Vec<bool>, signal: Lit) -> Model {
     let mut aig = Aig::new(old.inputs().len(), state.into_iter().chain([false]).map(Some));
     let mut inputs = Vec::from_iter(old.inputs().map(Node::lit));
     relation.usual_inputs.iter().for_each(|&(input, value)| inputs[input] = Lit::constant(value));
-    let (latches, was_over) = (old.latches().iter().map(|latch| latch.node.lit()), aig.latches()[old.latches().len()].node);
+    let (latches, was_over) =
+        (old.latches().iter().map(|latch| latch.node.lit()), aig.latches()[old.latches().len()].node);
     let cycle = old.unroll(&mut aig.graph, &Vec::from_iter(latches), &inputs);
     old.latches().iter().for_each(|latch| aig.set_next(latch.node, cycle.image(latch.next)));
     let is_over = aig.graph.or(was_over.lit(), cycle.image(signal));
@@ -98,7 +87,7 @@ impl Solver<'_> {
         self.extend("carrying a failing point to an output", trace, started, settings)
     }
 
-    /// Looks for a run of the whole in which one of the goals fails, by BMC around the slow events of random runs.
+    /// Looks for a run of the whole in which one of the goals fails, by jobs around the slow events of random runs.
     fn steer(&self, checked: &Checked, goals: &[usize]) -> Result<Option<(Beginning, Method)>, JobError> {
         let (origin, whole) = (checked.region(goals, Some(u32::MAX)).origin, checked.relation.model.aig());
         let usual = |&(input, value): &(usize, bool)| {
@@ -106,30 +95,38 @@ impl Solver<'_> {
         };
         let usual_inputs = checked.relation.usual_inputs.iter().filter_map(usual).collect();
         let relation = Relation { usual_inputs, ..Relation::new(origin.model.clone(), Vec::new()) };
-        let (aig, mut rng) = (origin.model.aig(), Rng::with_seed(self.settings.seed));
-        let waits = waits::survey(&relation, &mut rng, self.stop);
-        let mut turns = Vec::from_iter(waits.into_iter().map(|wait| Turn { wait, spent: Duration::ZERO, count: 0 }));
-        // BMC soon sees if a run is hopeless, so the waits get equal time, and not equal turns.
-        while let Some(turn) = turns.iter_mut().filter(|turn| turn.is_left()).min_by_key(|turn| turn.spent) {
-            let (started, window) = (Instant::now(), tuning::STEERED_CYCLES[turn.count % tuning::STEERED_CYCLES.len()]);
-            let Some(mut trace) = turn.wait.run(&relation, &mut rng, self.stop) else {
-                turn.count = tuning::MAX_RUNS_PER_WAIT;
-                continue;
-            };
-            trace.inputs.truncate(trace.inputs.len().saturating_sub(window as usize));
-            let solver = Solver { stop: &|| (self.stop)() || started.elapsed() >= tuning::STEERING_TIME, ..*self };
-            let settings = Settings { depth: Some(window + tuning::STEERED_CYCLES_BEYOND), ..self.refuting() };
-            let model = failing_after(&relation, state_after(aig, &trace), turn.wait.signal(aig));
-            let (kept, purpose) = (trace.inputs.len(), "steering a random run to a failing point");
-            if let Some((mut trace, by)) = solver.extend(purpose, trace, model, settings)? {
-                for row in &mut trace.inputs[kept..] {
-                    relation.usual_inputs.iter().for_each(|&(input, value)| row[input] = value);
+        let mut rng = Rng::with_seed(self.settings.seed);
+        let mut waits = waits::survey(&relation, &mut rng, self.stop);
+        for window in tuning::STEERED_CYCLES {
+            for wait in std::mem::take(&mut waits) {
+                let Some(mut trace) = wait.run(&relation, &mut rng, self.stop) else { continue };
+                trace.inputs.truncate(trace.inputs.len().saturating_sub(window as usize));
+                if let Some((trace, by)) = self.finish_wait(&relation, wait, trace, window)? {
+                    return Ok(Some((Beginning::of(&checked.relation, &origin, &trace), by)));
                 }
-                return Ok(Some((Beginning::of(&checked.relation, &origin, &trace), by)));
+                waits.push(wait);
             }
-            (turn.spent, turn.count) = (turn.spent + started.elapsed(), turn.count + 1);
         }
         Ok(None)
+    }
+
+    /// Looks for a counterexample that begins with `trace`, which ends `window` cycles before the wait does.
+    fn finish_wait(
+        &self,
+        relation: &Relation,
+        wait: Wait,
+        trace: Trace,
+        window: u32,
+    ) -> Result<Option<(Trace, Method)>, JobError> {
+        let (aig, kept, started) = (relation.model.aig(), trace.inputs.len(), Instant::now());
+        let solver = Solver { stop: &|| (self.stop)() || started.elapsed() >= tuning::STEERING_TIME, ..*self };
+        let settings = Settings { depth: Some(window + tuning::STEERED_CYCLES_BEYOND), ..self.refuting() };
+        let model = failing_after(relation, state_after(aig, &trace), wait.signal(aig));
+        let mut found = solver.extend("steering a random run to a failing point", trace, model, settings)?;
+        for row in found.iter_mut().flat_map(|(trace, _)| &mut trace.inputs[kept..]) {
+            relation.usual_inputs.iter().for_each(|&(input, value)| row[input] = value);
+        }
+        Ok(found)
     }
 
     /// Runs `work`. If that takes long, it steers runs to the goals beside it, and stops it once one of those fails.

@@ -23,8 +23,8 @@ pub(crate) const MAX_WAITING_CYCLES: usize = 1 << 14;
 pub(crate) const RUN_BUDGET_DIVISOR: usize = 4;
 /// The last cycles of such a run that are simulated with other inputs, to see how much those can change.
 pub(crate) const PROBED_CYCLES: usize = 8;
-/// The cycles of the survey's shortest runs. Every second run is at least twice as long, every fourth four times, and so
-/// on.
+/// The cycles of the survey's shortest runs. Every second run is at least twice as long, every fourth four times, and
+/// so on.
 pub(crate) const SHORTEST_WAIT: usize = 64;
 /// The first cycle in which a change of a latch counts as an event.
 pub(crate) const SETTLING_CYCLES: usize = 4;
@@ -33,12 +33,9 @@ pub(crate) const SETTLING_CYCLES: usize = 4;
 pub(crate) const RARE_VALUE_ODDS: u64 = 8;
 pub(crate) const MIN_SLOW_CYCLE: usize = 12;
 pub(crate) const MAX_SLOW_EVENTS: usize = 16;
-/// How many cycles before an event BMC may change, for each of its runs in turn, and how many it may add after it. A
-/// longer window can mend more, and is harder.
+/// How many cycles before an event a job may change, in each round over the events, and how many BMC may add after it.
+/// A longer window can mend more, and is harder.
 pub(crate) const STEERED_CYCLES: [u32; 4] = [6, 8, 6, 12];
 pub(crate) const STEERED_CYCLES_BEYOND: u32 = 4;
-/// The time limit for BMC on one window.
+/// The time limit for one window.
 pub(crate) const STEERING_TIME: Duration = Duration::from_millis(700);
-/// A wait is given up after this many runs, or this much time.
-pub(crate) const MAX_RUNS_PER_WAIT: usize = 16;
-pub(crate) const MAX_TIME_PER_WAIT: Duration = Duration::from_secs(8);

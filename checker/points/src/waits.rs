@@ -1,7 +1,7 @@
 //! Finds random runs that wait for what BMC is too shallow to see, such as the end of a count.
 //!
-//! An *event* is a latch that a goal reads taking a value. It is *slow* if the value is rare, and no random run
-//! shows it early. A run that ends in one leaves BMC only its last few cycles to change, so simulation does the waiting, and SAT supplies the
+//! An *event* is that a latch which a goal reads takes a value. It is *slow* if the value is rare, and no random run
+//! shows it early. A job then starts a few cycles before the event in one such run, and has only to find the
 //! coincidence that makes the goal fail.
 
 use std::cmp::Reverse;

@@ -70,7 +70,7 @@ fn a_recoded_machine_whose_state_can_be_x_passes() {
         endcase";
     with_each_reader(|reader| {
         let pair = synthesised(reader, MACHINE_PORTS, body);
-        assert_eq!(pair.verdict("--reset auto"), "equivalent");
+        assert_all_points_pass(&pair.json("--reset auto"));
         pair.0.write("spec.v", module(MACHINE_PORTS, &body.replace("sum <= d;", "sum <= ~d;")));
         assert_eq!(pair.verdict("--reset auto"), "different");
     });
@@ -89,6 +89,18 @@ fn constant_merged_and_moved_flops_are_related() {
         assert_all_points_pass(&pair.json("--reset auto"));
         let text = summary(&pair, "--reset auto");
         assert!(["constant", "moved across logic"].iter().all(|relation| text.contains(relation)), "{text}");
+    });
+}
+
+#[test]
+fn a_counter_that_synthesis_has_narrowed_is_paired() {
+    let body = "reg [63:0] count; always @(posedge clk) if (key[0]) y <= count[31:0];
+        always @(posedge clk) if (rst) count <= 0;
+        else if (key == 12'h5a3) begin count <= count + 1; count[63:32] <= 0; end";
+    with_each_reader(|reader| {
+        let pair = synthesised(reader, "input clk, rst, input [11:0] key, output reg [31:0] y", body);
+        assert!(pair.0.read("impl.v").contains("[31:0] count;"));
+        assert_all_points_pass(&pair.json("--reset auto"));
     });
 }
 
@@ -115,15 +127,21 @@ fn a_parallel_case_that_the_impl_relies_on_where_it_is_not_run_is_named_as_the_c
         module("input clk, mode, a, b, c, d, output [1:0] y", &body)
     };
     let spec = design(
-        "if (mode) q <= a ? 1 : b ? 2 : 0; else if (c ^ d)\n(* parallel_case *) case (1'b1) a: q <= 1; b: q <= 2; endcase
+        "if (mode) q <= a ? 1 : b ? 2 : 0; else if (c ^ d)
+         (* parallel_case *) case (1'b1) a: q <= 1; b: q <= 2; endcase
          else\n(* parallel_case *) case (1'b1) c: q <= 1; a: q <= 2; endcase",
     );
     let line = 1 + spec.lines().position(|line| line.contains("b: q <= 2")).unwrap();
     let rest = "else if (c ^ d) q <= a ? 1 : b ? 2 : q; else q <= c ? 1 : a ? 2 : q;";
-    with_each_reader(|_| {
+    with_each_reader(|reader| {
+        // An older Yosys gives only the place of the module.
+        let line = if reader.has_slang { line } else { 1 };
         let report = Pair::new(&spec, &design(&format!("if (mode) q <= {{b, a}}; {rest}"))).differs("--init zero");
         let cause = report["cause"].as_str().unwrap_or_default();
-        assert!(cause.contains(&format!("parallel case at spec.v:{line}:")) && cause.matches("spec.v").count() == 1, "{report}");
+        assert!(
+            cause.contains(&format!("parallel case at spec.v:{line}:")) && cause.matches("spec.v").count() == 1,
+            "{report}"
+        );
         // This impl differs where only one item matches too.
         let report = Pair::new(&spec, &design(&format!("if (mode) q <= {{b, a | c}}; {rest}"))).differs("--init zero");
         assert_eq!(report["cause"], Value::Null, "{report}");

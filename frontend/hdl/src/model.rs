@@ -47,8 +47,8 @@ pub struct Model {
     /// The literals of the signals named in the `kept` argument of `Schematic::new`, without those that the design does
     /// not have.
     pub kept: Vec<Lit>,
-    /// Signals that are true while several items of a parallel `case` match, whether it is run or not, each with the place
-    /// of that `case`. Only a spec has them.
+    /// Signals that are true while several items of a parallel `case` match, whether it is run or not, each with the
+    /// place of that `case`. Only a spec has them.
     pub overlaps: Vec<(Lit, String)>,
     /// The indices of the inputs that can change a flop's clock or a latch's enable within one step. Feeding the enable
     /// of a clock gate does not count.
@@ -75,7 +75,8 @@ impl Model {
     pub fn remap(&mut self, map: &NodeMap<Lit>) {
         let values = self.registers.iter_mut().map(|register| &mut register.value);
         let overlaps = self.overlaps.iter_mut().map(|(lit, _)| lit);
-        let lits = self.bits.iter_mut().chain(&mut self.kept).chain(values).chain(overlaps).filter(|lit| **lit != Lit::NONE);
+        let lits =
+            self.bits.iter_mut().chain(&mut self.kept).chain(values).chain(overlaps).filter(|lit| **lit != Lit::NONE);
         lits.for_each(|lit| *lit = map.try_image(*lit).unwrap_or(Lit::NONE));
         self.overlaps.retain(|&(lit, _)| lit != Lit::NONE && !lit.is_constant());
         self.sites.remap(map);

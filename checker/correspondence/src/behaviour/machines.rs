@@ -175,7 +175,8 @@ impl Study<'_> {
     /// turned out to have too many.
     pub(super) fn complete_machines(&mut self) -> FxHashSet<usize> {
         let has_overflowed = |&position: &usize| self.machines[position].rows.len() > tuning::MAX_STATES;
-        let (flops, mut overflowed) = (self.flops, FxHashSet::from_iter((0..self.machines.len()).filter(has_overflowed)));
+        let (flops, mut overflowed) =
+            (self.flops, FxHashSet::from_iter((0..self.machines.len()).filter(has_overflowed)));
         for _ in 0..tuning::MAX_CLOSING_ROUNDS {
             if overflowed.len() == self.machines.len() || (self.stop)() {
                 break;

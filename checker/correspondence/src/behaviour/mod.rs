@@ -68,9 +68,9 @@ pub(crate) fn sketch(flops: &Flops, stop: Stop) -> Correspondence {
     study.builder(true).finish()
 }
 
-fn paired_flops(flops: &Flops, pairs: &[(Tie, Basis)]) -> NodeMap<bool> {
+fn paired_flops(flops: &Flops, ties: impl IntoIterator<Item = Tie>) -> NodeMap<bool> {
     let mut is_paired = NodeMap::new(flops.size(), false);
-    for (tie, _) in pairs {
+    for tie in ties {
         is_paired[flops.leaf(Side::Spec, tie.spec)] = true;
         is_paired[flops.leaf(Side::Impl, tie.implementation)] = true;
     }
@@ -78,13 +78,19 @@ fn paired_flops(flops: &Flops, pairs: &[(Tie, Basis)]) -> NodeMap<bool> {
 }
 
 /// No register with a flop in `data` is taken for a state machine.
-pub(crate) fn study(flops: &Flops, pairs: &[(Tie, Basis)], data: &FxHashSet<Node>, resets: &[Level], stop: Stop) -> Correspondence {
+pub(crate) fn study(
+    flops: &Flops,
+    pairs: &[(Tie, Basis)],
+    data: &FxHashSet<Node>,
+    resets: &[Level],
+    stop: Stop,
+) -> Correspondence {
     let mut idle_inputs = vec![false; flops.problem.inputs.len()];
     resets.iter().for_each(|reset| idle_inputs[reset.input] = !reset.value);
     let run = Run::simulate(flops, pairs, resets, stop);
-    let narrowed = narrowed::pairs(flops, &paired_flops(flops, pairs), &run);
+    let narrowed = narrowed::pairs(flops, &run);
     let pairs = &Vec::from_iter(pairs.iter().copied().chain(narrowed.into_iter().map(|tie| (tie, Basis::Behaviour))));
-    let classes = Classes::of(flops, &paired_flops(flops, pairs), &run);
+    let classes = Classes::of(flops, &paired_flops(flops, pairs.iter().map(|&(tie, _)| tie)), &run);
     let (machines, moved, rng) = (Vec::new(), Vec::new(), Rng::with_seed(0));
     let mut study = Study { flops, pairs, machines, classes, moved, idle_inputs, rng, stop };
     let gates = SIDES.map(|side| run.gates_by_signature(side));

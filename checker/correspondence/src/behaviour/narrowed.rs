@@ -1,22 +1,26 @@
-//! Pairs the bits of a register that synthesis has made narrower. Names do not, since a change of width is also the sign
-//! of a recoded state machine. Behaviour alone does badly on the upper bits of a counter, which a short run leaves at 0.
+//! Pairs the bits of a register that synthesis has made narrower. Names do not, since a change of width is also the
+//! sign of a recoded state machine. Behaviour alone does badly on the upper bits of a counter, which a short run leaves
+//! at 0.
 
 use std::collections::BTreeMap;
 
-use lockstep_netlist::{Node, NodeMap};
+use lockstep_netlist::Node;
 use lockstep_notions::{Side, Tie, name_key};
 use rustc_hash::FxHashMap;
 
-use super::register_of;
 use super::run::Run;
+use super::{paired_flops, register_of};
 use crate::flops::Flops;
 use crate::tuning::behaviour::MIN_NARROWED_BITS;
 
-/// The pairs of each register whose flops in the impl are fewer than in the spec, and in most runs have had the
-/// values of the spec's flops with their names. Flops that `is_named` marks are left out.
-pub(super) fn pairs(flops: &Flops, is_named: &NodeMap<bool>, run: &Run) -> Vec<Tie> {
-    let loose = |side: Side| flops.observed.iter().copied().filter(move |&flop| !is_named[flop] && flops.side(flop) == side);
-    if loose(Side::Impl).count() < MIN_NARROWED_BITS {
+/// The pairs of each register whose flops have no namesakes, but in most runs have had the values of the flops with
+/// their names.
+pub(super) fn pairs(flops: &Flops, run: &Run) -> Vec<Tie> {
+    let is_named = paired_flops(flops, flops.problem.pairs_by_name());
+    let loose = |side: Side| {
+        Vec::from_iter(flops.observed.iter().copied().filter(|&flop| !is_named[flop] && flops.side(flop) == side))
+    };
+    if loose(Side::Impl).len() < MIN_NARROWED_BITS {
         return Vec::new();
     }
     let (names, mut in_impl) = (flops.designs[1].flop_names(), FxHashMap::default());
@@ -35,7 +39,7 @@ pub(super) fn pairs(flops: &Flops, is_named: &NodeMap<bool>, run: &Run) -> Vec<T
         let differences = run.states.iter().flat_map(|state| kept.iter().map(|&[a, b]| state[a] ^ state[b]));
         // A fault elsewhere may part the designs in some runs.
         let mostly_agrees = differences.fold(0, |runs, more| runs | more).count_ones() <= u64::BITS / 2;
-        (mostly_agrees && (MIN_NARROWED_BITS..bits.len()).contains(&kept.len())).then_some(kept)
+        (mostly_agrees && kept.len() >= MIN_NARROWED_BITS).then_some(kept)
     };
     let tie = |pair: [Node; 2]| {
         let [spec, implementation] = pair.map(|flop| flops.locate(flop).1);

@@ -72,7 +72,7 @@ pub(crate) fn build(results: &Results, run: RunFacts) -> Report {
         cause: listed
             .zip(relevance.as_ref())
             .and_then(|(listed, relevance)| cause::lost_start_values(problem, listed, relevance))
-.or_else(|| listed.filter(|_| is_undecided || verdict == Inner::Fails).and_then(cause::assumed_cases)),
+            .or_else(|| listed.filter(|_| is_undecided || verdict == Inner::Fails).and_then(cause::assumed_cases)),
         reset: run.reset,
         hint: results.hint.clone(),
         boxes: problem.reading.boxes.iter().cloned().map(|[name, module]| BlackBox { name, module }).collect(),

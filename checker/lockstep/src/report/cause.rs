@@ -65,8 +65,8 @@ pub(super) fn lost_start_values(
 pub(super) fn assumed_cases(correspondence: &Correspondence) -> Option<String> {
     (!correspondence.assumed_cases.is_empty()).then(|| {
         format!(
-            "the failing points pass wherever at most one item matches in the parallel case at {}. The spec promises that \
-             only in cycles that run the case, and the impl relies on it in others too",
+            "the failing points pass wherever at most one item matches in the parallel case at {}. The spec promises \
+             that only in cycles that run the case, and the impl relies on it in others too",
             listed(&correspondence.assumed_cases)
         )
     })

@@ -33,8 +33,8 @@ impl ModelChecker for StuckOnRegions {
     }
 }
 
-/// A token moves along a line of latches. It fails if the key was stored as the token gets to the end. Three more inputs
-/// halt it for good, after which it stores no key.
+/// A token moves along a line of latches. It fails if the key was stored as the token gets to the end. Three more
+/// inputs halt it for good, after which it stores no key.
 fn lock() -> Safety {
     let inits = (0..=WAIT + KEY_BITS + 1).map(|latch| Some(latch == 0));
     let mut aig = Aig::new(KEY_BITS + 3, inits);

@@ -57,7 +57,8 @@ pub(super) fn of_miter(
     let (signal_map, whole) = (job.encoded.signal_map.as_ref()?, job.model.aig());
     let flops = problem.designs.iter().map(|design| design.netlist.flops.len()).sum();
     let (points, objectives) = Default::default();
-    let mut origin = Origin { correspondence, points, objectives, overlaps: BTreeMap::new(), inputs: problem.inputs.len(), flops };
+    let mut origin =
+        Origin { correspondence, points, objectives, overlaps: BTreeMap::new(), inputs: problem.inputs.len(), flops };
     for (overlap, place) in problem.designs[0].model.iter().flat_map(|model| &model.overlaps) {
         origin.overlaps.entry(place.clone()).or_default().push(signal_map.of(Signal::Inside(Side::Spec, *overlap)));
     }
@@ -154,9 +155,11 @@ impl Origin {
         self.objectives.iter().for_each(|&(point, output)| listed.points[point].standing = listed.outputs[output]);
     }
 
-    /// The places of parallel `case`s, if each failing point passes wherever the items of one of them exclude each other.
+    /// The places of parallel `case`s, if each failing point passes wherever the items of one of them exclude each
+    /// other.
     pub fn assumed_cases(&self, checked: &Checked, stop: Stop) -> Vec<String> {
-        let (places, overlaps): (Vec<&String>, Vec<&[Lit]>) = self.overlaps.iter().map(|(place, lits)| (place, &lits[..])).unzip();
+        let (places, overlaps): (Vec<&String>, Vec<&[Lit]>) =
+            self.overlaps.iter().map(|(place, lits)| (place, &lits[..])).unzip();
         checked.mending_premises(&overlaps, stop).into_iter().map(|case| places[case].clone()).collect()
     }
 
