@@ -25,10 +25,9 @@ impl Drop for SetOnDrop<'_> {
     }
 }
 
-/// The model that starts in `state`, and whose one objective is that none of the relation's fails once `signal` has
-/// been
-/// 1. It reads the usual inputs as constants. The wait then mostly folds to a constant too, which spares BMC the proof
-/// of the cycles before its end.
+/// The model that starts in `state`, and whose one objective fails if one of the relation's does once `signal` has been
+/// true. It reads the usual inputs as constants. The wait then mostly folds to a constant too, which spares BMC the
+/// proof of the cycles before its end.
 fn failing_after(relation: &Relation, state: Vec<bool>, signal: Lit) -> Model {
     let (model, old) = (&relation.model, relation.model.aig());
     let mut aig = Aig::new(old.inputs().len(), state.into_iter().chain([false]).map(Some));
