@@ -8,7 +8,7 @@ use lockstep_sat::Stop;
 use lockstep_task::Model;
 use lockstep_techniques::{Decision, Sweep};
 
-use crate::tuning::SWEEP_CONFLICTS;
+use crate::tuning::{MAX_OUTRIGHT_GOALS, OUTRIGHT_TIME, SWEEP_CONFLICTS};
 
 #[derive(Clone, Copy, Debug)]
 pub struct Claim {
@@ -145,6 +145,15 @@ impl Checked {
         if !self.is_swept() {
             self.sweep.run(&self.aig, SWEEP_CONFLICTS[self.passes], stop);
             self.passes += usize::from(!stop());
+        }
+    }
+
+    /// Solves the goals that sweeping has left open outright, for a limited time, if they are few and none fails.
+    pub(crate) fn decide_few(&mut self, stop: Stop) {
+        let is_open = |goal: usize| matches!(self.sweep.decisions[goal], Decision::Open);
+        if (1..=MAX_OUTRIGHT_GOALS).contains(&self.unproved().count()) && self.unproved().all(is_open) {
+            let started = Instant::now();
+            self.sweep.decide_outright(&self.aig, &|| stop() || started.elapsed() >= OUTRIGHT_TIME);
         }
     }
 

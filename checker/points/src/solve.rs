@@ -236,6 +236,7 @@ impl Solver<'_> {
             while !checked.is_swept() && !(self.stop)() {
                 checked.sweep_once(self.stop);
             }
+            checked.decide_few(self.stop);
             self.decide_open_goals(&mut checked, &mut regions)?;
             if std::mem::take(&mut is_first) {
                 decided(&checked);

@@ -4,6 +4,9 @@ use std::time::Duration;
 
 /// The conflicts that a query may take in each pass of sweeping. What is then left goes to the engines.
 pub(crate) const SWEEP_CONFLICTS: [u64; 2] = [1_000, 10_000];
+/// If no more goals than this are left, and none fails, Kissat gets them for this long before the engines do.
+pub(crate) const MAX_OUTRIGHT_GOALS: usize = 4;
+pub(crate) const OUTRIGHT_TIME: Duration = Duration::from_secs(30);
 /// The most failing goals times premises for which it is asked whether a premise mends them.
 pub(crate) const MAX_PREMISE_QUERIES: usize = 4096;
 /// The random cycles that follow a counterexample of a region, or that screen the claims before any job. More cycles

@@ -6,12 +6,14 @@
 //! neighbours, and splits every class that it can.
 //!
 //! Why it is sound: only proved equalities are merged, so the rebuilt circuit has the same functions, and a goal holds
-//! only if it has become the constant 0 there. A goal fails only where simulation of the original circuit makes it 1.
+//! only if it has become the constant 0 there, or SAT shows that it is. A goal fails only where simulation of the
+//! original circuit makes it 1.
 //!
 //! Latches count as free leaves. Unlike `strengthen`, nothing is assumed, so no proof is ever taken back, and a goal
 //! that fails costs the others nothing.
 
 mod classes;
+mod outright;
 
 use std::sync::{Arc, OnceLock};
 use std::time::Instant;
@@ -268,7 +270,10 @@ fn goals_and_equalities_agree_with_all_values_of_the_leaves() {
         let goals = Vec::from_iter(aig.graph.nodes().flat_map(|node| [node.lit(), !node.lit()]));
         // Being stopped at first leaves every false candidate to the solver.
         let mut sweep = Sweep::new(&aig, goals.clone(), seed, &|| seed % 2 == 0);
-        sweep.run(&aig, u64::MAX, &|| false);
+        match seed % 4 {
+            0 => sweep.decide_outright(&aig, &|| false),
+            _ => sweep.run(&aig, u64::MAX, &|| false),
+        }
         let evaluate = |values: &[bool]| aig.evaluate(&values[inputs..], &values[..inputs]);
         let patterns = (0..1u32 << leaves).map(|bits| Vec::from_iter((0..leaves).map(|leaf| bits >> leaf & 1 == 1)));
         let all = Vec::from_iter(patterns.map(|pattern| evaluate(&pattern)));
