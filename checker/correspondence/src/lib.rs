@@ -12,6 +12,7 @@ mod behaviour;
 mod build;
 mod find;
 mod flops;
+mod holding;
 mod machine;
 mod opening;
 mod resets;
@@ -19,6 +20,7 @@ mod structure;
 mod suspects;
 mod tuning;
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use flops::Flops;
@@ -158,7 +160,8 @@ impl Correspondence {
             || 2 * named > self.points.len() && unmatched * tuning::NAMES_PER_UNMATCHED <= named
     }
 
-    /// The start-state function that makes as many points hold in cycle 0 as a choice of the spec's state can.
+    /// The start-state function that makes as many points hold in cycle 0 as a choice of the spec's state can, or after
+    /// a reset of one cycle if that needs another choice.
     pub fn guess(&self, problem: &Problem) -> Guess {
         let mut guess = Guess { mirrors: true, ..Guess::default() };
         if !problem.chooses_start() {
@@ -178,7 +181,9 @@ impl Correspondence {
             guess.gates.push(fanins.map(|fanin| map.image(fanin).code()));
         }
         let link = |(flop, signal)| Link { flop, signal: map.image(signal).code(), lag: 0 };
-        guess.links = starts.into_iter().map(link).collect();
+        let mut links = BTreeMap::from_iter(starts.into_iter().map(link).map(|link| (link.flop, link)));
+        links.extend(self.holding_links(problem).into_iter().map(|link| (link.flop, link)));
+        guess.links = links.into_values().collect();
         guess
     }
 

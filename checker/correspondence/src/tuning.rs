@@ -12,6 +12,10 @@ pub(crate) const NAMES_PER_UNMATCHED: usize = 32;
 pub(crate) const MAX_ALWAYS_STUDIED_NODES: usize = 1000;
 /// The node visits that colour refinement may use.
 pub(crate) const STRUCTURE_BUDGET: usize = 1 << 28;
+/// The rounds that judge a state in which the spec may spend a reset of one cycle, and the most states that are tried
+/// times the nodes of both designs.
+pub(crate) const HOLDING_ROUNDS: usize = 2;
+pub(crate) const HOLDING_BUDGET: usize = 1 << 22;
 
 pub(crate) mod resets {
     /// The most inputs that are tried as a reset.

@@ -60,6 +60,29 @@ fn a_recoded_state_machine_passes_after_the_reset_that_is_found_or_hinted() {
 }
 
 #[test]
+fn a_reset_of_one_cycle_serves_where_the_spec_can_keep_what_an_illegal_state_loads() {
+    let design = |body: &str| module("input clk, rst, go, input [15:0] d, output reg [15:0] y", body);
+    let spec = design(
+        "reg [1:0] step; always @(posedge clk) begin
+           step <= rst ? 0 : step == 0 ? {1'b0, go} : step == 1 ? 2 : 0;
+           if (step == 1) y <= d; else if (step == 2) y <= y + d;
+         end",
+    );
+    let one_hot = |sum: &str| {
+        design(&format!(
+            "reg [2:0] step; always @(posedge clk) begin
+               step <= rst ? 1 : {{step[1], step[0] & go, step[2] | step[0] & !go}};
+               y <= {{16{{step[0]}}}} & y | {{16{{step[1]}}}} & d | {{16{{step[2]}}}} & ({sum});
+             end"
+        ))
+    };
+    with_each_reader(|_| {
+        assert_all_points_pass(&Pair::new(&spec, &one_hot("y + d")).json("--reset rst=1:1"));
+        assert_eq!(Pair::new(&spec, &one_hot("y - d")).verdict("--reset rst=1:1"), "different");
+    });
+}
+
+#[test]
 fn a_recoded_machine_whose_state_can_be_x_passes() {
     let body = "reg [2:0] state; assign busy = state == 1;
         always @(posedge clk) if (rst) begin state <= 0; sum <= 0; end else (* parallel_case, full_case *) case (state)
