@@ -1,10 +1,10 @@
 //! Assembles a correspondence from the relations that the searches have found.
 
-use lockstep_netlist::{Graph, Lit, Node, NodeMap};
+use lockstep_netlist::{Graph, Lit, Node, NodeMap, lane};
 use lockstep_notions::{Side, Tie};
 
-use crate::flops::{Flops, SIDES};
-use crate::{Basis, Correspondence, Machine, Point, Standing};
+use crate::flops::{Flops, SIDES, leaves_of};
+use crate::{Basis, Correspondence, Machine, Point, Standing, tuning};
 
 /// Points must be added in an order in which no flop becomes a member after a value has read it. A value then reads
 /// only flops that are free, which lets one substitution make all points hold.
@@ -93,6 +93,54 @@ impl<'a> Builder<'a> {
         self.mark_read(Side::Spec, member);
     }
 
+    /// The small sets of free flops of the spec that moved flops of the impl are functions of, each with those flops.
+    fn moved_tables(&self) -> Vec<[Vec<Node>; 2]> {
+        let is_free = |&flop: &Node| {
+            self.flops.side(flop) == Side::Spec && self.starts[flop] == Lit::NONE && self.flops.inits[flop].is_none()
+        };
+        let mut tables: Vec<[Vec<Node>; 2]> = Vec::new();
+        for &flop in self.flops.observed.iter().filter(|&&flop| self.flops.side(flop) == Side::Impl) {
+            let mut table = [leaves_of(&self.functions, self.values[flop]), vec![flop]];
+            if table[0].is_empty() || !table[0].iter().all(is_free) {
+                continue;
+            }
+            let own = table[0].clone();
+            for [keys, moved] in tables.extract_if(.., |[keys, _]| keys.iter().any(|key| own.contains(key))) {
+                table[0].extend(keys.into_iter().filter(|key| !own.contains(key)));
+                table[1].extend(moved);
+            }
+            tables.push(table);
+        }
+        tables.retain(|[keys, _]| keys.len() <= tuning::MAX_INVERTED_FLOPS);
+        tables
+    }
+
+    /// Where flops have moved forward across a small table, as into the port of a ROM, starts the spec's flops at an
+    /// address that holds the impl's word. It does nothing if some moved flop is left over, since the designs then need
+    /// opening cycles anyway.
+    pub fn invert_moved(&mut self) {
+        let tables = self.moved_tables();
+        let moved = self.points.iter().filter(|point| point.basis == Basis::Moved && point.side == Side::Impl);
+        if moved.count() > tables.iter().map(|[_, moved]| moved.len()).sum() {
+            return;
+        }
+        for [keys, moved] in tables {
+            let (mut values, mut rows) = (NodeMap::new(self.functions.size(), 0u64), Vec::new());
+            for addresses in Vec::from_iter(0..1usize << keys.len()).chunks(64) {
+                for (bit, &key) in keys.iter().enumerate() {
+                    values[key] =
+                        addresses.iter().rev().fold(0, |word, address| word << 1 | (address >> bit & 1) as u64);
+                }
+                self.functions.evaluate(&mut values);
+                let words = Vec::from_iter(keys.iter().chain(&moved).map(|&flop| values.value(self.values[flop])));
+                rows.extend((0..addresses.len() as u32).map(|run| lane(&words, run)));
+            }
+            let (flops, rows) = ([&keys[..], &moved].concat(), Vec::from_iter(rows.iter().map(Vec::as_slice)));
+            let addresses = look_up(&mut self.functions, &flops, keys.len()..flops.len(), &rows);
+            keys.into_iter().zip(addresses).for_each(|(key, start)| self.starts[key] = start);
+        }
+    }
+
     /// A map for copying gates of a design, in which its inputs are constants and its flops have these images.
     fn leaves(&self, side: Side, inputs: &[bool], image: impl Fn(Node) -> Lit) -> NodeMap<Lit> {
         let design = &self.flops.designs[side as usize];
@@ -106,7 +154,7 @@ impl<'a> Builder<'a> {
 
     fn mark_read(&mut self, side: Side, gate: Lit) -> Vec<Node> {
         let aig = &self.flops.designs[side as usize].netlist.aig;
-        let leaves = crate::flops::leaves_of(&aig.graph, gate).into_iter().filter_map(|node| aig.latch_position(node));
+        let leaves = leaves_of(&aig.graph, gate).into_iter().filter_map(|node| aig.latch_position(node));
         let flops = Vec::from_iter(leaves.map(|position| self.flops.leaf(side, position)));
         flops.iter().for_each(|&flop| self.is_read[flop] = true);
         flops

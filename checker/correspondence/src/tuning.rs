@@ -10,6 +10,8 @@ pub(crate) const POINTS_PER_FLAW: usize = 8;
 pub(crate) const NAMES_PER_UNMATCHED: usize = 32;
 /// Designs of up to this many nodes together get the whole search, even where a sketch would do.
 pub(crate) const MAX_ALWAYS_STUDIED_NODES: usize = 1000;
+/// The most address bits of a table that is inverted to choose the spec's start state.
+pub(crate) const MAX_INVERTED_FLOPS: usize = 8;
 /// The node visits that colour refinement may use.
 pub(crate) const STRUCTURE_BUDGET: usize = 1 << 28;
 /// The rounds that judge a state in which the spec may spend a reset of one cycle, and the most states that are tried

@@ -116,6 +116,31 @@ fn constant_merged_and_moved_flops_are_related() {
 }
 
 #[test]
+fn flops_behind_a_table_need_no_reset_if_it_holds_every_word() {
+    let pair = |table: &str| {
+        let design = |body: &str| {
+            let table = format!("function [3:0] f(input [3:0] a); f = 64'h{table} >> 4 * a; endfunction");
+            let part = |n: usize| {
+                body.replace('#', &format!("[{} +: 4]", 4 * n)).replace('%', &format!("[{} +: 4]", (4 * n + 4) % 24))
+            };
+            module(
+                "input clk, load, input [23:0] d, output [23:0] y",
+                &format!("reg [23:0] s, t; {table} {}", String::from_iter((0..6).map(part))),
+            )
+        };
+        Pair::new(
+            &design("always @(posedge clk) s# <= (load ? 0 : y%) ^ d#; assign y# = f(s#);"),
+            &design("always @(posedge clk) t# <= f((load ? 0 : y%) ^ d#); assign y# = t#;"),
+        )
+    };
+    with_each_reader(|_| {
+        assert_all_points_pass(&pair("3a7e0c5f91d48b26").json(""));
+        // This table has no 3, at which the impl can start.
+        assert_eq!(pair("aa7e0c5f91d48b26").verdict(""), "different");
+    });
+}
+
+#[test]
 fn a_counter_that_synthesis_has_narrowed_is_paired() {
     let body = "reg [63:0] count; always @(posedge clk) if (key[0]) y <= count[31:0];
         always @(posedge clk) if (rst) count <= 0;

@@ -112,6 +112,7 @@ pub(crate) fn study(
     for [member, gate] in run.frontier(flops, &study.lone_flops(), &gates[1]) {
         builder.gates(member, gate, &study.idle_inputs);
     }
+    builder.invert_moved();
     builder.finish()
 }
 
