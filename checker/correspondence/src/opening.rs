@@ -76,6 +76,8 @@ struct Trouble {
 struct Search<'a> {
     flops: Flops<'a>,
     correspondence: &'a Correspondence,
+    /// Whether the correspondence is close, which takes a pass over all its points to tell.
+    is_close: bool,
     /// The node evaluations that are left.
     budget: usize,
     stop: Stop<'a>,
@@ -109,10 +111,10 @@ impl Search<'_> {
     fn advance(&mut self, state: &mut NodeMap<u64>, inputs: &[u64]) -> Vec<u64> {
         self.budget = self.budget.saturating_sub(self.flops.nodes());
         let step = self.flops.step(state, inputs);
-        let (values, forces) = (self.correspondence.evaluate(&step.next), self.correspondence.is_close());
+        let values = self.correspondence.evaluate(&step.next);
         *state = step.next;
         for (_, flop, point) in self.correspondence.members() {
-            let runs = step.unknown[flop] | splat(forces && point.standing == Standing::Failing);
+            let runs = step.unknown[flop] | splat(self.is_close && point.standing == Standing::Failing);
             state[flop] = state[flop] & !runs | values.value(point.value) & runs;
         }
         step.differences
@@ -125,8 +127,7 @@ impl Search<'_> {
         // Unmatched flops and gates can be out of step unseen, except at the outputs.
         let is_partial = correspondence.unmatched.iter().any(|flops| !flops.is_empty())
             || correspondence.members().count() < correspondence.points.len();
-        let watched =
-            if is_partial || !correspondence.is_close() { tuning::WATCHED_CYCLES + problem.options.latency } else { 0 };
+        let watched = if is_partial || !self.is_close { tuning::WATCHED_CYCLES + problem.options.latency } else { 0 };
         let mut is_troubled = vec![false; correspondence.points.len() + correspondence.outputs.len()];
         for round in 0..tuning::ROUNDS {
             let rng = &mut Rng::with_seed(round as u64);
@@ -135,7 +136,7 @@ impl Search<'_> {
             for step in 0..=end + watched {
                 if step == end {
                     let values = correspondence.evaluate(&state);
-                    for (position, flop, point) in correspondence.members().filter(|_| correspondence.is_close()) {
+                    for (position, flop, point) in correspondence.members().filter(|_| self.is_close) {
                         is_troubled[position] |=
                             point.standing != Standing::Failing && values[flop] != values.value(point.value);
                     }
@@ -244,7 +245,8 @@ impl Search<'_> {
 /// Finds the opening to add to the problem's own. It has at least `least_cycles` cycles. If none serves, it is the
 /// resets alone.
 pub fn find_opening(problem: &Problem, correspondence: &Correspondence, least_cycles: u32, stop: Stop) -> Opening {
-    let mut search = Search { flops: Flops::new(problem), correspondence, budget: tuning::BUDGET, stop };
+    let is_close = correspondence.is_close();
+    let mut search = Search { flops: Flops::new(problem), correspondence, is_close, budget: tuning::BUDGET, stop };
     if search.flops.observed.is_empty() {
         return Opening { cycles: least_cycles, ..Opening::default() };
     }
