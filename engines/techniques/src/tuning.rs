@@ -287,4 +287,11 @@ pub(crate) mod sweep {
     pub const MAX_SOLVER_VARIABLES: usize = 20_000;
     /// A solver answers at least this many queries, so that one large cone is not loaded anew for each.
     pub const MIN_QUERIES_PER_SOLVER: usize = 500;
+    /// A circuit with more gates than this is first swept in parts.
+    pub const MAX_GATES_WITHOUT_PARTS: usize = 100_000;
+    /// A part takes further goals until it has this many nodes. Smaller parts make a counterexample cheaper to
+    /// simulate, and repeat more of the logic that goals share.
+    pub const PART_NODES: usize = 20_000;
+    /// Parts are given up once their sizes add up to that of the circuit, plus this many times what they have covered.
+    pub const MAX_PART_OVERLAP: usize = 3;
 }

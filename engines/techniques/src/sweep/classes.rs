@@ -37,9 +37,8 @@ impl Classes {
         self.leaders[node] = node.lit();
     }
 
-    /// Forgets all nodes outside the cones of `roots`. A class whose leader is among them gets a new one.
-    pub fn restrict(&mut self, graph: &Graph, roots: impl IntoIterator<Item = Lit>) {
-        let mut cone = graph.cone(roots);
+    /// Forgets all nodes outside `cone`. A class whose leader is among them gets a new one.
+    pub fn restrict(&mut self, mut cone: NodeMap<bool>) {
         cone[Node::CONSTANT] = true;
         self.gates.retain(|&(node, _)| cone[node]);
         self.members.retain(|&node| cone[node]);

@@ -14,6 +14,7 @@
 
 mod classes;
 mod outright;
+mod parts;
 
 use std::sync::{Arc, OnceLock};
 use std::time::Instant;
@@ -56,6 +57,8 @@ pub struct Sweep {
     classes: Classes,
     /// The number of inputs and latches, which are the first nodes after the constant.
     leaves: usize,
+    /// The position of the first goal that has yet to be tried in a part of the circuit.
+    next_part: usize,
     rng: Rng,
 }
 
@@ -80,6 +83,7 @@ impl Sweep {
             merged: NodeMap::new(aig.size(), Lit::NONE),
             classes: Classes::new(&aig.graph, &goals),
             leaves: aig.inputs().len() + aig.latches().len(),
+            next_part: 0,
             rng: Rng::with_seed(seed),
             goals,
         };
@@ -133,14 +137,33 @@ impl Sweep {
     /// Makes one pass over the cones of the open goals, in which a query may take `conflicts` conflicts. It keeps what
     /// earlier passes have proved. `aig` must be the circuit that `new` was given.
     pub fn run(&mut self, aig: &Aig, conflicts: u64, stop: Stop) {
+        if self.classes.gates.len() > tuning::MAX_GATES_WITHOUT_PARTS {
+            self.sweep_parts(aig, tuning::PART_NODES, conflicts, stop);
+        }
+        self.sweep_whole(aig, conflicts, stop);
+    }
+
+    /// The nodes that the open goals depend on, also by way of the signals that merged nodes stand for.
+    fn open_cone(&self, graph: &Graph) -> NodeMap<bool> {
         let open = self.goals.iter().zip(&self.decisions).filter(|(_, decision)| matches!(decision, Decision::Open));
-        let mut roots = Vec::from_iter(open.map(|(&goal, _)| goal));
-        if roots.is_empty() {
+        let mut cone = NodeMap::new(graph.size(), false);
+        open.for_each(|(goal, _)| cone[goal.node()] = true);
+        for &(node, [a, b]) in self.classes.gates.iter().rev() {
+            if cone[node] {
+                [a, b, self.merged[node]]
+                    .iter()
+                    .filter(|&&lit| lit != Lit::NONE)
+                    .for_each(|lit| cone[lit.node()] = true);
+            }
+        }
+        cone
+    }
+
+    fn sweep_whole(&mut self, aig: &Aig, conflicts: u64, stop: Stop) {
+        if self.is_over() {
             return;
         }
-        // A merged node stands for a signal that may lie outside the goals' cones.
-        roots.extend(self.equalities().map(|(_, signal)| signal));
-        self.classes.restrict(&aig.graph, roots);
+        self.classes.restrict(self.open_cone(&aig.graph));
         let mut pass = Pass::new(aig.size(), self.leaves);
         // For each node, the most candidates that were too hard on a path to it from the leaves or from a merged node.
         let mut hardness = NodeMap::new(aig.size(), 0u32);
@@ -272,6 +295,10 @@ fn goals_and_equalities_agree_with_all_values_of_the_leaves() {
         let mut sweep = Sweep::new(&aig, goals.clone(), seed, &|| seed % 2 == 0);
         match seed % 4 {
             0 => sweep.decide_outright(&aig, &|| false),
+            _ if seed % 3 == 0 => {
+                sweep.sweep_parts(&aig, 1 + seed as usize % 17, u64::MAX, &|| false);
+                sweep.run(&aig, u64::MAX, &|| false);
+            }
             _ => sweep.run(&aig, u64::MAX, &|| false),
         }
         let evaluate = |values: &[bool]| aig.evaluate(&values[inputs..], &values[..inputs]);
