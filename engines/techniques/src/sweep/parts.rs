@@ -1,8 +1,8 @@
 //! Sweeps a large circuit in *parts*, each a copy of the cones of some neighbouring goals. A counterexample is then
 //! simulated on its part alone. On the whole circuit, that would make the time grow with the square of its size.
 //!
-//! Why it is sound: a part has the functions of the nodes that it copies, so what is proved there holds for them. A goal
-//! that is not proved in its part stays open, for the pass over the whole circuit.
+//! Why it is sound: a part has the functions of the nodes that it copies, so what is proved there holds for them. A
+//! goal that is not proved in its part stays open, for the pass over the whole circuit.
 
 use lockstep_netlist::{Aig, Lit, Node, NodeMap};
 use lockstep_sat::Stop;
