@@ -6,6 +6,14 @@ use lockstep_notions::{Side, Tie};
 use crate::flops::{Flops, SIDES, leaves_of};
 use crate::{Basis, Correspondence, Machine, Point, Standing, tuning};
 
+/// Logic that flops have moved forward across, seen as a ROM.
+struct Table {
+    /// The flops of the spec that it reads.
+    address: Vec<Node>,
+    /// The flops of the impl that hold its result.
+    word: Vec<Node>,
+}
+
 /// Points must be added in an order in which no flop becomes a member after a value has read it. A value then reads
 /// only flops that are free, which lets one substitution make all points hold.
 pub(crate) struct Builder<'a> {
@@ -93,25 +101,26 @@ impl<'a> Builder<'a> {
         self.mark_read(Side::Spec, member);
     }
 
-    /// The small sets of free flops of the spec that moved flops of the impl are functions of, each with those flops.
-    fn moved_tables(&self) -> Vec<[Vec<Node>; 2]> {
+    /// Groups the moved flops of the impl by the free flops of the spec that they are functions of. No two tables share
+    /// an address flop, and those with too many are left out.
+    fn moved_tables(&self) -> Vec<Table> {
         let is_free = |&flop: &Node| {
             self.flops.side(flop) == Side::Spec && self.starts[flop] == Lit::NONE && self.flops.inits[flop].is_none()
         };
-        let mut tables: Vec<[Vec<Node>; 2]> = Vec::new();
+        let mut tables: Vec<Table> = Vec::new();
         for &flop in self.flops.observed.iter().filter(|&&flop| self.flops.side(flop) == Side::Impl) {
-            let mut table = [leaves_of(&self.functions, self.values[flop]), vec![flop]];
-            if table[0].is_empty() || !table[0].iter().all(is_free) {
+            let read = leaves_of(&self.functions, self.values[flop]);
+            if read.is_empty() || !read.iter().all(is_free) {
                 continue;
             }
-            let own = table[0].clone();
-            for [keys, moved] in tables.extract_if(.., |[keys, _]| keys.iter().any(|key| own.contains(key))) {
-                table[0].extend(keys.into_iter().filter(|key| !own.contains(key)));
-                table[1].extend(moved);
+            let mut table = Table { address: read.clone(), word: vec![flop] };
+            for other in tables.extract_if(.., |other| other.address.iter().any(|bit| read.contains(bit))) {
+                table.address.extend(other.address.into_iter().filter(|bit| !read.contains(bit)));
+                table.word.extend(other.word);
             }
             tables.push(table);
         }
-        tables.retain(|[keys, _]| keys.len() <= tuning::MAX_INVERTED_FLOPS);
+        tables.retain(|table| table.address.len() <= tuning::MAX_INVERTED_FLOPS);
         tables
     }
 
@@ -121,23 +130,30 @@ impl<'a> Builder<'a> {
     pub fn invert_moved(&mut self) {
         let tables = self.moved_tables();
         let moved = self.points.iter().filter(|point| point.basis == Basis::Moved && point.side == Side::Impl);
-        if moved.count() > tables.iter().map(|[_, moved]| moved.len()).sum() {
+        if moved.count() > tables.iter().map(|table| table.word.len()).sum() {
             return;
         }
-        for [keys, moved] in tables {
-            let (mut values, mut rows) = (NodeMap::new(self.functions.size(), 0u64), Vec::new());
-            for addresses in Vec::from_iter(0..1usize << keys.len()).chunks(64) {
-                for (bit, &key) in keys.iter().enumerate() {
-                    values[key] =
-                        addresses.iter().rev().fold(0, |word, address| word << 1 | (address >> bit & 1) as u64);
-                }
-                self.functions.evaluate(&mut values);
-                let words = Vec::from_iter(keys.iter().chain(&moved).map(|&flop| values.value(self.values[flop])));
-                rows.extend((0..addresses.len() as u32).map(|run| lane(&words, run)));
+        // All tables are read at once, at 64 addresses in each simulation.
+        let simulate = |addresses: &[u64]| {
+            let mut values = NodeMap::new(self.functions.size(), 0u64);
+            for (bit, &flop) in tables.iter().flat_map(|table| table.address.iter().enumerate()) {
+                values[flop] = addresses.iter().rev().fold(0, |lanes, address| lanes << 1 | address >> bit & 1);
             }
-            let (flops, rows) = ([&keys[..], &moved].concat(), Vec::from_iter(rows.iter().map(Vec::as_slice)));
-            let addresses = look_up(&mut self.functions, &flops, keys.len()..flops.len(), &rows);
-            keys.into_iter().zip(addresses).for_each(|(key, start)| self.starts[key] = start);
+            self.functions.evaluate(&mut values);
+            values
+        };
+        let depth = tables.iter().map(|table| 1 << table.address.len()).max().unwrap_or(0);
+        let runs = Vec::from_iter(Vec::from_iter(0..depth).chunks(64).map(simulate));
+        for Table { address, word } in tables {
+            let flops = [&address[..], &word].concat();
+            let rows = runs.iter().flat_map(|values| {
+                let lanes = Vec::from_iter(flops.iter().map(|&flop| values.value(self.values[flop])));
+                (0..64).map(move |position| lane(&lanes, position))
+            });
+            let rows = Vec::from_iter(rows.take(1 << address.len()));
+            let rows = Vec::from_iter(rows.iter().map(Vec::as_slice));
+            let starts = look_up(&mut self.functions, &flops, address.len()..flops.len(), &rows);
+            address.into_iter().zip(starts).for_each(|(flop, start)| self.starts[flop] = start);
         }
     }
 
