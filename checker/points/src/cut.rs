@@ -8,7 +8,7 @@ use lockstep_sat::Stop;
 use lockstep_task::Model;
 use lockstep_techniques::{Decision, Sweep};
 
-use crate::tuning::{MAX_OUTRIGHT_GOALS, OUTRIGHT_TIME, SWEEP_CONFLICTS};
+use crate::tuning::{MAX_OUTRIGHT_GOALS, OUTRIGHT_TIME};
 
 #[derive(Clone, Copy, Debug)]
 pub struct Claim {
@@ -63,8 +63,6 @@ pub struct Checked {
     /// A goal for each claim and then for each objective. With a loading cycle, all of them follow again for that.
     pub(crate) goals: Vec<Goal>,
     pub(crate) sweep: Sweep,
-    /// How many passes of sweeping have run to their end.
-    passes: usize,
 }
 
 /// The map that takes the constant, the inputs and the latches of `aig` to themselves.
@@ -131,20 +129,19 @@ impl Checked {
         let constraint =
             if model.constraint() == Lit::TRUE { Lit::TRUE } else { in_any_cycle(&mut aig, model.constraint()) };
         let sweep = Sweep::new(&aig, goals.iter().map(|goal| goal.bad).collect(), seed, stop);
-        Checked { relation, aig, images: running, constraint, goals, sweep, passes: 0 }
+        Checked { relation, aig, images: running, constraint, goals, sweep }
     }
 
     /// Whether sweeping has done what it can: no goal is open, or its budgets are spent.
     pub fn is_swept(&self) -> bool {
-        self.sweep.is_over() || self.passes == SWEEP_CONFLICTS.len()
+        self.sweep.is_spent()
     }
 
     /// Makes the next pass of sweeping, which has a greater budget than the last. A pass that is stopped keeps what it
     /// has proved, and is made again by the next call.
     pub fn sweep_once(&mut self, stop: Stop) {
         if !self.is_swept() {
-            self.sweep.run(&self.aig, SWEEP_CONFLICTS[self.passes], stop);
-            self.passes += usize::from(!stop());
+            self.sweep.advance(&self.aig, stop);
         }
     }
 

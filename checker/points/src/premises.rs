@@ -26,7 +26,7 @@ impl Checked {
         let has_hope =
             |decisions: &[Decision]| decisions.iter().any(|decision| !matches!(decision, Decision::Fails { .. }));
         if sweep.decisions.chunks(premises.len()).all(has_hope) {
-            sweep.run(&aig, tuning::SWEEP_CONFLICTS[0], stop);
+            sweep.run(&aig, tuning::PREMISE_CONFLICTS, stop);
         }
         let mending =
             |decisions: &[Decision]| decisions.iter().position(|decision| matches!(decision, Decision::Holds));

@@ -2,13 +2,13 @@
 
 use std::time::Duration;
 
-/// The conflicts that a query may take in each pass of sweeping. What is then left goes to the engines.
-pub(crate) const SWEEP_CONFLICTS: [u64; 2] = [1_000, 10_000];
-/// If no more goals than this are left, and none fails, Kissat gets them for this long before the engines do.
+/// If sweeping leaves no more goals than this, and none fails, Kissat gets them for this long before the engines do.
 pub(crate) const MAX_OUTRIGHT_GOALS: usize = 4;
 pub(crate) const OUTRIGHT_TIME: Duration = Duration::from_secs(30);
 /// The most failing goals times premises for which it is asked whether a premise mends them.
 pub(crate) const MAX_PREMISE_QUERIES: usize = 4096;
+/// The conflicts that each query may take in that.
+pub(crate) const PREMISE_CONFLICTS: u64 = 1_000;
 /// The random cycles that follow a counterexample of a region, or that screen the claims before any job. More cycles
 /// drop more false claims in one round, and each costs one evaluation of the whole.
 pub(crate) const RANDOM_CYCLES: usize = 128;

@@ -12,6 +12,7 @@ mod model;
 mod overlay;
 mod settings;
 mod task;
+mod theorem;
 
 pub use answer::{Answer, Conclusion, Failure, Progress, Standing, TraceId};
 pub use fact::{Claim, Derivation, Fact, Invariant, Lemma, ProofStep};
@@ -25,3 +26,4 @@ pub use task::{
     AttemptId, Ending, Engine, Feed, FeedId, Hypothesis, JobId, Notice, Order, Report, Retiming, StrandId,
     Strengthening, Task,
 };
+pub use theorem::{Case, Instance, Reason, Rewrite, Theorem, decode_instances, encode_instances};

@@ -3,6 +3,7 @@
 mod bmc;
 mod circuit;
 mod context;
+mod datapath;
 mod deep_bmc;
 mod implications;
 mod induction;

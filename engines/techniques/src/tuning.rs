@@ -294,4 +294,73 @@ pub(crate) mod sweep {
     pub const PART_NODES: usize = 20_000;
     /// Parts are given up once their sizes add up to that of the circuit, plus this many times what they have covered.
     pub const MAX_PART_OVERLAP: usize = 3;
+    /// The residue has this many levels of gates above the cones of the open goals.
+    pub const RESIDUE_FRINGE: u8 = 16;
+}
+
+pub(crate) mod algebra {
+    /// The most cuts that a gate keeps. An XOR or a majority that is spelt in a roundabout way needs more.
+    pub const MAX_CUTS_PER_GATE: usize = 16;
+    /// A gate is taken to be part of an adder if it is at most this many levels after an XOR, and has fewer readers
+    /// than `OPERAND_READERS`.
+    pub const ADDER_LEVELS: u8 = 4;
+    pub const OPERAND_READERS: u32 = 8;
+    /// How many signals that look alike in simulation are tried for one role.
+    pub const MAX_LOOKALIKES: usize = 4;
+    /// How many different carries the search for a chain may follow, for each bit of the word.
+    pub const CHAIN_STATES_PER_BIT: usize = 64;
+    /// How many signals are tried as the first carry of a chain whose low bits the circuit lacks.
+    pub const MAX_CHAIN_STARTS: usize = 256;
+    /// The most layers of full adders in a window for SAT.
+    pub const MAX_WINDOW_LAYERS: usize = 8;
+
+    #[derive(Clone, Copy)]
+    pub struct WindowLimits {
+        pub gates: usize,
+        pub conflicts: u64,
+        /// Whether the whole cone is tried if no window is enough.
+        pub tries_whole_cone: bool,
+    }
+
+    /// A carry's window has to hold a whole adder. Exclusions are many, and mostly have a reason close by.
+    pub const CARRY_WINDOW: WindowLimits = WindowLimits { gates: 4000, conflicts: 2000, tries_whole_cone: false };
+    pub const BIT_WINDOW: WindowLimits = WindowLimits { gates: 4000, conflicts: 2_000, tries_whole_cone: true };
+    pub const EXCLUSION_WINDOW: WindowLimits = WindowLimits { gates: 400, conflicts: 200, tries_whole_cone: false };
+    pub const XOR_WINDOW: WindowLimits = WindowLimits { gates: 60, conflicts: 100, tries_whole_cone: false };
+    /// How many signals behind a gate are tried as an operand of an XOR that it may be.
+    pub const MAX_XOR_OPERANDS: usize = 12;
+    /// No more exclusions are put to SAT once this many more have failed than have held.
+    pub const MAX_FAILED_EXCLUSIONS: i64 = 300;
+    /// Only monomials with at most this many signals are searched for exclusions.
+    pub const MAX_EXCLUDED_DEGREE: usize = 6;
+    /// How many signals a carry is followed through, on its way to the next bit of a word.
+    pub const MAX_COLUMN_WALK: usize = 48;
+    /// At an effort of 1, a polynomial may have this many terms for each gate of the cones, and `SPARE_TERMS` more.
+    pub const TERMS_PER_GATE: u64 = 1;
+    pub const SPARE_TERMS: u64 = 2000;
+    /// For each term that it may have, this many may be formed in all.
+    pub const WORK_PER_TERM: u64 = 50;
+    /// A step that adds more terms than this is compared with those of gates that are not ready.
+    pub const MAX_PLAIN_GROWTH: i64 = 3;
+    /// After a step, the gates that read one of its operands are ranked anew, unless there are more than this.
+    pub const MAX_SIBLINGS: usize = 8;
+    /// A round of algebra ends once this many more proofs have failed than have succeeded.
+    pub const MAX_FAILURES: usize = 6;
+}
+
+pub(crate) mod enumeration {
+    /// A round looks for a cut of at most this many pairs that turn out too large, plus one for each that does not.
+    pub const MAX_MISSES: usize = 24;
+}
+
+pub(crate) mod cases {
+    /// How many of the signals with the most readers are tried for a split.
+    pub const TRIED_SIGNALS: usize = 12;
+    /// A split is made if its two cases together have at most this percentage of the gates. An operand's bit leaves
+    /// nearly all gates in both cases, and a signal that selects does not.
+    pub const MAX_SPLIT_PERCENT: usize = 130;
+    /// The most splits in one stage, nested ones included.
+    pub const MAX_SPLITS: u32 = 64;
+    /// A stage ends after this many groups of goals of which nothing is proved.
+    pub const MAX_MISSES: u32 = 4;
 }

@@ -3,6 +3,7 @@
 mod aig;
 mod arithmetic;
 mod graph;
+mod kernel;
 mod lit;
 mod netlist;
 mod read;
@@ -13,6 +14,7 @@ mod write;
 pub use aig::{Aig, Latch, Safety};
 pub use arithmetic::{Gates, inverted};
 pub use graph::Graph;
+pub use kernel::Kernel;
 pub use lit::{Lit, Node, NodeMap};
 pub use netlist::{Netlist, Port};
 pub use read::{CellModels, Diagnostic, Extent, MAX_NETS, MAX_PINS, MAX_PORTS, Source};

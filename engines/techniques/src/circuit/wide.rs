@@ -1,11 +1,10 @@
-//! Bit-parallel simulation of 256 runs at once, each in one *lane*. One kernel is compiled for each instruction set and
-//! chosen at run time; NEON is part of every 64-bit Arm, so the portable kernel uses it there.
+//! Bit-parallel simulation of 256 runs at once, each in one *lane*.
 
 use std::array::from_fn;
 use std::ops::{BitAnd, BitOr, BitXor, Not};
 
 use fastrand::Rng;
-use lockstep_netlist::{Aig, Lit, Logic, Node, NodeMap};
+use lockstep_netlist::{Aig, Kernel, Lit, Logic, Node, NodeMap};
 
 pub(crate) const WORDS: usize = 4;
 pub(crate) const LANES: usize = 64 * WORDS;
@@ -99,57 +98,6 @@ impl Logic for Block {
     }
 }
 
-/// An instruction set to simulate with. A value is only ever made for a set that the processor supports.
-#[derive(Clone, Copy, Debug)]
-enum Kernel {
-    Portable,
-    #[cfg(target_arch = "x86_64")]
-    Avx2,
-    #[cfg(target_arch = "x86_64")]
-    Avx512,
-}
-
-impl Kernel {
-    /// Lists the kernels that this processor supports, with the fastest last.
-    fn supported() -> Vec<Kernel> {
-        let kernels = [
-            (Kernel::Portable, true),
-            #[cfg(target_arch = "x86_64")]
-            (Kernel::Avx2, is_x86_feature_detected!("avx2")),
-            #[cfg(target_arch = "x86_64")]
-            (Kernel::Avx512, is_x86_feature_detected!("avx512f") && is_x86_feature_detected!("avx512vl")),
-        ];
-        kernels.into_iter().filter(|&(_, supported)| supported).map(|(kernel, _)| kernel).collect()
-    }
-
-    /// Runs `work` with this instruction set. Only code that is inlined into `work` is compiled for the set.
-    #[allow(unsafe_code, reason = "calls code for instruction sets that were detected at run time")]
-    fn run<T>(self, work: impl FnOnce() -> T) -> T {
-        match self {
-            Kernel::Portable => work(),
-            // SAFETY: `supported` found AVX2.
-            #[cfg(target_arch = "x86_64")]
-            Kernel::Avx2 => unsafe { avx2(work) },
-            // SAFETY: `supported` found AVX-512 F and VL.
-            #[cfg(target_arch = "x86_64")]
-            Kernel::Avx512 => unsafe { avx512(work) },
-        }
-    }
-}
-
-#[cfg(target_arch = "x86_64")]
-#[target_feature(enable = "avx2")]
-fn avx2<T>(work: impl FnOnce() -> T) -> T {
-    work()
-}
-
-/// AVX-512 helps even at 256 bits, because its three-input logic instruction folds an inversion into the AND.
-#[cfg(target_arch = "x86_64")]
-#[target_feature(enable = "avx512f,avx512vl")]
-fn avx512<T>(work: impl FnOnce() -> T) -> T {
-    work()
-}
-
 #[inline(always)]
 fn read(values: &[Block], lit: Lit) -> Block {
     values[lit.node().index()].invert_if(lit.is_inverted())
@@ -163,8 +111,7 @@ pub(crate) struct Simulator {
 
 impl Simulator {
     pub fn new(aig: &Aig) -> Simulator {
-        let kernel = Kernel::supported().pop().unwrap_or(Kernel::Portable);
-        Simulator { values: NodeMap::new(aig.size(), Block::ZERO), next: Vec::new(), kernel }
+        Simulator { values: NodeMap::new(aig.size(), Block::ZERO), next: Vec::new(), kernel: Kernel::fastest() }
     }
 
     /// Computes the gates from the inputs and latches in `values`.

@@ -4,7 +4,6 @@
 //! Each merge rests on an invariant that is published first, and each smaller model comes with the mapping that takes
 //! its counterexamples and invariants back to its parent.
 
-mod cut;
 mod merge;
 mod retime;
 mod structure;

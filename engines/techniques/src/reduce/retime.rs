@@ -10,7 +10,7 @@ use lockstep_netlist::{Aig, Graph, Lit, NodeMap};
 use lockstep_task::Retiming;
 
 use super::Stage;
-use super::cut::Network;
+use crate::circuit::flow::Network;
 use crate::tuning::reduce as tuning;
 use crate::{Context, Search, Stopped};
 

@@ -32,6 +32,11 @@ impl Classes {
         self.leaders[node]
     }
 
+    /// The number of nodes that look equal to an earlier signal.
+    pub fn candidates(&self) -> usize {
+        self.members.len()
+    }
+
     /// Takes the node out of its class, because it needs no further check.
     pub fn settle(&mut self, node: Node) {
         self.leaders[node] = node.lit();

@@ -12,17 +12,24 @@
 //! Latches count as free leaves. Unlike `strengthen`, nothing is assumed, so no proof is ever taken back, and a goal
 //! that fails costs the others nothing.
 
+mod cases;
 mod classes;
 mod outright;
 mod parts;
+mod patterns;
+mod plan;
+mod residue;
 
 use std::sync::{Arc, OnceLock};
 use std::time::Instant;
 
 use classes::Classes;
 use fastrand::Rng;
-use lockstep_netlist::{Aig, Graph, Lit, Logic, Node, NodeMap};
+use lockstep_netlist::{Aig, Graph, Lit, Node, NodeMap};
 use lockstep_sat::{Answer, Stop};
+use lockstep_task::Instance;
+use patterns::Counterexamples;
+use plan::Plan;
 
 use crate::circuit::cones::Cones;
 use crate::tuning::sweep as tuning;
@@ -59,6 +66,10 @@ pub struct Sweep {
     leaves: usize,
     /// The position of the first goal that has yet to be tried in a part of the circuit.
     next_part: usize,
+    /// The theorems that the equalities rest on where SAT has not proved them.
+    pub instances: Vec<Instance>,
+    counterexamples: Counterexamples,
+    plan: Plan,
     rng: Rng,
 }
 
@@ -84,6 +95,9 @@ impl Sweep {
             classes: Classes::new(&aig.graph, &goals),
             leaves: aig.inputs().len() + aig.latches().len(),
             next_part: 0,
+            instances: Vec::new(),
+            counterexamples: Counterexamples::default(),
+            plan: Plan::default(),
             rng: Rng::with_seed(seed),
             goals,
         };
@@ -109,15 +123,6 @@ impl Sweep {
     pub fn equalities(&self) -> impl Iterator<Item = (Node, Lit)> {
         let all = self.merged.as_slice().iter().enumerate().filter(|&(_, &lit)| lit != Lit::NONE);
         all.map(|(index, &lit)| (Node::new(index), lit))
-    }
-
-    /// Draws 64 patterns. Half of them are biased towards 0 or 1, in order to switch wide ANDs and ORs.
-    fn draw_leaves(&mut self) {
-        for word in &mut self.classes.values.as_mut_slice()[1..=self.leaves] {
-            let [a, b] = [(); 2].map(|()| self.rng.u64(..));
-            let (often, rarely) = (b | b.rotate_left(23), b & b.rotate_left(23));
-            *word = (a | often & 0xFFFF << 32) & (rarely | !(0xFFFF << 48));
-        }
     }
 
     /// Simulates the drawn patterns, records the goals that they fail, and returns how many nodes change class.
@@ -215,25 +220,10 @@ impl Sweep {
                 Answer::Unsat => return Ok(leader),
                 Answer::Unknown => return Err(TooHard),
                 Answer::Sat => {
-                    self.draw_near(&Vec::from_iter(pass.cones.leaves(&pass.graph)));
-                    self.simulate();
+                    self.simulate_near(&Vec::from_iter(pass.cones.leaves(&pass.graph)));
                     assert!(self.classes.leader(node) != leader, "a model separates the signals that it was found for");
                 }
             }
-        }
-    }
-
-    /// Draws patterns near a model, which is given as the literals that it makes true. Lane 0 has the model itself.
-    /// Each other lane of the lower half flips one of its leaves, and the upper half flips many.
-    fn draw_near(&mut self, model: &[Lit]) {
-        self.draw_leaves();
-        let (values, rng) = (&mut self.classes.values, &mut self.rng);
-        for &leaf in model {
-            let flips = rng.u64(..) & rng.u64(..) & (rng.u64(..) | 0xFFFF << 48) & !0 << 32;
-            values[leaf.node()] = flips.invert_if(!leaf.is_inverted());
-        }
-        for lane in 1..32 {
-            rng.choice(model).into_iter().for_each(|leaf| values[leaf.node()] ^= 1 << lane);
         }
     }
 }

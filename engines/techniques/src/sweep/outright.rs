@@ -28,10 +28,9 @@ impl Sweep {
                 Answer::Unsat => self.decisions[position] = Decision::Holds,
                 Answer::Sat => {
                     let leaves = (1..=self.leaves).map(Node::new);
-                    self.draw_near(&Vec::from_iter(
+                    self.simulate_near(&Vec::from_iter(
                         leaves.map(|leaf| leaf.lit() ^ !encoder.leaf_value(leaf, Kissat::value)),
                     ));
-                    self.simulate();
                 }
             }
         }

@@ -28,7 +28,7 @@ struct Edge {
     sibling: Option<u32>,
 }
 
-pub(super) struct Network {
+pub(crate) struct Network {
     edges: Vec<Edge>,
     first_edge: Vec<Option<u32>>,
     sources: Vec<Node>,

@@ -1,0 +1,146 @@
+//! Algebra on gates, which proves two words equal however their sums and products are built.
+//!
+//! The difference of two n-bit words is a polynomial in their bits, modulo 2^n. Each gate in it is replaced by its
+//! polynomial over earlier signals, from the outputs backward. Adders keep it linear, so it comes down to the normal
+//! form of both sides: the weighted addends of a tree, or the partial products of a multiplier. There it cancels. For a
+//! word of one bit the modulus is 2, and the normal form of an XOR network is its row of a matrix over GF(2).
+//!
+//! Why it is sound: no step changes the polynomial's value, so if it ends as 0, the words are congruent modulo 2^n, and
+//! n-bit words that are congruent are equal. Nothing is assumed of signs, widths or truncation: a dropped carry simply
+//! stays in the polynomial, unless its weight is a multiple of 2^n. Simulation only chooses what to try.
+
+mod adders;
+mod chains;
+mod cuts;
+mod exclusions;
+mod import;
+mod network;
+mod operands;
+mod polynomial;
+mod proof;
+mod rewrite;
+mod windows;
+mod words;
+
+use import::Import;
+use lockstep_netlist::{Graph, Lit, Node, NodeMap};
+use lockstep_sat::Stop;
+use lockstep_task::Theorem;
+use network::Network;
+pub(crate) use operands::operand_merges;
+use rewrite::Rewriter;
+use rustc_hash::{FxHashMap, FxHashSet};
+use words::Words;
+
+use super::Findings;
+use super::signature::Signature;
+use crate::tuning::algebra as tuning;
+
+/// What algebra is asked about a circuit.
+pub(crate) struct Question<'a> {
+    pub circuit: &'a Graph,
+    /// The values of each leaf in some patterns.
+    pub patterns: &'a dyn Fn(Node) -> Signature,
+    /// The signals that look equal, in topological order.
+    pub pairs: &'a [[Lit; 2]],
+    /// The signals that are proved equal already, and may be the low bits of the same words.
+    pub equal: &'a [[Lit; 2]],
+    /// The outputs of the miter, behind which the words are most likely to be.
+    pub goals: &'a [Lit],
+}
+
+struct Algebra<'a> {
+    network: Network,
+    import: Import,
+    effort: u64,
+    stop: Stop<'a>,
+    findings: Findings,
+}
+
+/// Proves what it can of the question's pairs. Greater `effort` allows larger polynomials.
+pub(crate) fn prove(question: &Question, effort: u64, stop: Stop) -> Findings {
+    let t = std::time::Instant::now();
+    let (network, import) = Import::new(question.circuit, question.patterns, stop);
+    let images = |pairs: &[[Lit; 2]]| {
+        let images = pairs.iter().map(|pair| pair.map(|lit| import.images.image(lit)));
+        Vec::from_iter(images.filter(|[a, b]| a != b && !a.is_constant() && !b.is_constant()))
+    };
+    let (pairs, equal) = (images(question.pairs), images(question.equal));
+    let goals = Vec::from_iter(question.goals.iter().map(|&goal| import.images.image(goal)));
+    if std::env::var("DBG").is_ok() { eprintln!("import {} hidden in {:?}", import.proofs.len(), t.elapsed()); }
+    let mut algebra = Algebra { network, import, effort, stop, findings: Findings::default() };
+    let words = algebra.find_words(&pairs, &equal, &goals);
+    if std::env::var("DBG").is_ok() { eprintln!("adders {} in {:?}; nodes {}; pairs {}", algebra.network.adders.len(), t.elapsed(), algebra.network.given, pairs.len()); }
+    let mut open = FxHashSet::from_iter(pairs.iter().map(|pair| pair[0].node()));
+    let bits = pairs.iter().filter(|pair| pair.iter().all(|bit| algebra.network.xor_operands(bit.node()).next().is_some()));
+    let bits = Vec::from_iter(bits.map(|&pair| vec![pair]));
+    let mut failures = 0;
+    for word in words.iter().chain(&bits).take_while(|_| !stop()) {
+        // One bit of an adder is no parity, and is left alone.
+        if word.len() == 1 && words.iter().any(|other| other.len() > 3 && other.as_flattened().iter().any(|bit| bit.node() == word[0][0].node())) {
+            continue;
+        } else if word.as_flattened().iter().all(|bit| !open.contains(&bit.node())) {
+            continue;
+        } else if algebra.prove_word(word) {
+            word.as_flattened().iter().for_each(|bit| drop(open.remove(&bit.node())));
+        } else {
+            failures += 1;
+        }
+        if failures > tuning::MAX_FAILURES + algebra.findings.proofs.len() {
+            break;
+        }
+    }
+    if !algebra.findings.proofs.is_empty() {
+        algebra.findings.proofs.append(&mut algebra.import.proofs);
+    }
+    algebra.findings
+}
+
+impl Algebra<'_> {
+    /// Recovers the adders, and returns the words of two bits or more, the longest first.
+    fn find_words(&mut self, pairs: &[[Lit; 2]], equal: &[[Lit; 2]], goals: &[Lit]) -> Vec<Vec<[Lit; 2]>> {
+        let network = &mut self.network;
+        let (mut is_compared, results) = (NodeMap::new(network.given, false), network.results(goals));
+        let all = [&results, pairs, equal].concat();
+        all.as_flattened().iter().for_each(|lit| is_compared[lit.node()] = true);
+        network.find_adders(&is_compared, self.stop);
+        // Words are found among the signals that define the bits, and are proved of the bits themselves.
+        let resolved = all.as_flattened().iter().rev().map(|&bit| (network.resolve(bit), bit));
+        let bits = FxHashMap::from_iter(resolved.map(|(signal, bit)| (signal.node(), bit ^ signal.is_inverted())));
+        let bit = |signal: Lit| bits.get(&signal.node()).map_or(signal, |&bit| bit ^ signal.is_inverted());
+        let (mut finder, mut tops) = (Words::new(network, &all, &results), FxHashSet::default());
+        let mut words = Vec::from_iter(results.iter().chain(pairs).filter_map(|&pair| finder.through(pair)));
+        words.iter_mut().for_each(|word| word.truncate(Theorem::MAX_WORD_BITS));
+        words.iter_mut().flatten().for_each(|pair| *pair = pair.map(bit));
+        words.sort_by_key(|word| std::cmp::Reverse(word.len()));
+        // A word that ends as a longer one does has only strayed on its way down.
+        words.retain(|word| word.len() > 1 && tops.insert(word[word.len() - 1].iter().map(|bit| bit.node()).max()));
+        words
+    }
+
+    fn prove_word(&mut self, word: &[[Lit; 2]]) -> bool {
+        let (network, stop, t) = (&mut self.network, self.stop, std::time::Instant::now());
+        if std::env::var("DBG").is_ok() { eprintln!("word {} {:?}", word.len(), &word); }
+        let mut word = word.to_vec();
+        if word.len() > 1 {
+            // A result that is shifted or rounded has lost its low bits, but their carry still counts.
+            let dropped = word[0].map(|bit| network.dropped_sums(bit));
+            let longer = usize::from(dropped[1].len() > dropped[0].len());
+            let low_bits = dropped[longer].iter().take(Theorem::MAX_WORD_BITS - word.len()).rev();
+            let mut sides = [0, 1].map(|side| Vec::from_iter(low_bits.clone().copied().chain(word.iter().map(|pair| pair[side]))));
+            network.ripple(&mut sides[longer], 0, stop);
+            network.ripple(&mut sides[1 - longer], low_bits.len(), stop);
+            word = sides[0].iter().zip(&sides[1]).map(|(&a, &b)| [a, b]).collect();
+        }
+        if std::env::var("DBG").is_ok() { eprintln!("ripple {:?}", t.elapsed()); }
+        let mut rewriter = Rewriter::new(network, &word);
+        let is_proved = rewriter.run(self.effort, stop);
+        if is_proved {
+            let origins = |&[a, b]: &[Lit; 2]| Some([self.import.origin(a)?, self.import.origin(b)?]);
+            self.findings.equalities.extend(word.iter().filter_map(origins));
+            self.findings.proofs.push(network.theorem(&self.import, &word, &rewriter));
+        }
+        if std::env::var("DBG").is_ok() { eprintln!("total {:?}", t.elapsed()); }
+        is_proved
+    }
+}

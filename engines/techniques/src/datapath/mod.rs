@@ -1,0 +1,19 @@
+//! The methods for arithmetic, where SAT finds no equal signals to hold on to.
+
+pub(crate) mod algebra;
+pub(crate) mod cofactor;
+pub(crate) mod enumeration;
+pub(crate) mod signature;
+
+use lockstep_netlist::Lit;
+use lockstep_task::Instance;
+
+/// What a method has found out about pairs of signals that look equal.
+#[derive(Default)]
+pub(crate) struct Findings {
+    pub equalities: Vec<[Lit; 2]>,
+    /// The theorems that say so.
+    pub proofs: Vec<Instance>,
+    /// Patterns that may separate pairs, each as the leaves that it makes true. Other leaves may have any value.
+    pub patterns: Vec<Vec<Lit>>,
+}
