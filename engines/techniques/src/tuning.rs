@@ -311,6 +311,8 @@ pub(crate) mod algebra {
     pub const CHAIN_STATES_PER_BIT: usize = 64;
     /// How many signals are tried as the first carry of a chain whose low bits the circuit lacks.
     pub const MAX_CHAIN_STARTS: usize = 256;
+    /// How many gates behind a sum or a carry are searched for its addends.
+    pub const MAX_SEARCH_BEHIND: usize = 128;
     /// The most layers of full adders in a window for SAT.
     pub const MAX_WINDOW_LAYERS: usize = 8;
 
@@ -340,12 +342,10 @@ pub(crate) mod algebra {
     pub const SPARE_TERMS: u64 = 2000;
     /// For each term that it may have, this many may be formed in all.
     pub const WORK_PER_TERM: u64 = 50;
-    /// A step that adds more terms than this is compared with those of gates that are not ready.
-    pub const MAX_PLAIN_GROWTH: i64 = 3;
     /// After a step, the gates that read one of its operands are ranked anew, unless there are more than this.
     pub const MAX_SIBLINGS: usize = 8;
     /// A round of algebra ends once this many more proofs have failed than have succeeded.
-    pub const MAX_FAILURES: usize = 6;
+    pub const MAX_FAILURES: usize = 2;
 }
 
 pub(crate) mod enumeration {

@@ -4,6 +4,7 @@ use lockstep_netlist::Aig;
 use lockstep_sat::Stop;
 
 use super::Sweep;
+use crate::datapath::algebra::Merging::{self, All, Operands, Shared};
 use crate::tuning::cases::MAX_SPLITS;
 
 #[derive(Clone, Copy, Debug)]
@@ -13,13 +14,13 @@ enum Stage {
     /// Enumeration of whole goals, or also of pairs at cuts, with this many operations for each.
     Goals(u64),
     Pairs(u64),
-    Algebra(u64, bool),
+    Algebra(u64, Merging),
     Cases,
 }
 
 use Stage::{Algebra, Cases, Goals, Pairs, Sat};
 
-const STAGES: [Stage; 11] = [Goals(1 << 20), Sat(100), Algebra(1, false), Cases, Algebra(1, true), Pairs(1 << 24), Sat(1000), Algebra(8, false), Pairs(1 << 27), Cases, Sat(10_000)];
+const STAGES: [Stage; 13] = [Goals(1 << 20), Sat(100), Algebra(1, Operands), Cases, Algebra(1, Shared), Pairs(1 << 24), Algebra(1, All), Sat(1000), Algebra(8, Operands), Algebra(8, Shared), Pairs(1 << 27), Cases, Sat(10_000)];
 /// The stages that a case gets. What is hard in a case is left to the whole.
 const CASE_STAGES: usize = 6;
 

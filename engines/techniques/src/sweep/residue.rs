@@ -6,7 +6,7 @@ use lockstep_sat::Stop;
 
 use super::{Decision, Sweep};
 use crate::datapath::Findings;
-use crate::datapath::algebra::{self, Question, operand_merges};
+use crate::datapath::algebra::{self, Merging, Question, operand_merges};
 use crate::datapath::enumeration::{Enumeration, smallest_cut};
 use crate::tuning::{enumeration, sweep as tuning};
 
@@ -84,16 +84,16 @@ impl Sweep {
         is_news || self.classes.candidates() < candidates
     }
 
-    pub(super) fn apply_algebra(&mut self, aig: &Aig, effort: u64, merges_all: bool, stop: Stop) -> bool {
+    pub(super) fn apply_algebra(&mut self, aig: &Aig, effort: u64, merging: Merging, stop: Stop) -> bool {
         let (signatures, residue) = (self.simulate_signatures(), self.residue(aig));
         if residue.pairs.is_empty() {
             return false;
         }
-        let merges = if merges_all { self.merged.clone() } else { {
+        let merges = if merging == Merging::All { self.merged.clone() } else { {
             let mut firsts = residue.images.clone();
             firsts.as_mut_slice().iter_mut().filter(|image| **image != Lit::NONE).for_each(|image| *image = residue.original(*image));
             let pairs = residue.pairs.iter().filter(|pair| !pair[1].is_constant());
-            operand_merges(&aig.graph, &firsts, &Vec::from_iter(pairs.map(|pair| pair.map(|lit| residue.original(lit).node()))))
+            operand_merges(&aig.graph, &firsts, &Vec::from_iter(pairs.map(|pair| pair.map(|lit| residue.original(lit).node()))), merging)
         } };
         // The low bits of a word are proved early and leave the open cones, but algebra needs the whole word.
         let residue = self.residue_merging(aig, &merges, tuning::RESIDUE_FRINGE);

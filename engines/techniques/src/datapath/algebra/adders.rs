@@ -49,7 +49,7 @@ impl Network {
         let mut inner = None;
         for (parity, cut) in lone_sums.into_iter().take_while(|_| !stop()) {
             let is_inner = cut.leaves().len() == 2 && inner.get_or_insert_with(|| self.inner_gates())[parity.node()];
-            if is_inner || self.is_adder_output[parity.node()] {
+            if is_inner || self.is_adder_output[parity.node()] || self.keys[parity.node()] == 0 {
                 continue;
             }
             for addends in cut.addends() {
@@ -73,7 +73,7 @@ impl Network {
     /// Notes an adder. Its sum is defined by it, unless it has as good a definition already.
     fn record(&mut self, adder: Adder) {
         let is_better = match &self.definitions[adder.sum.node()] {
-            Definition::Function(_) => true,
+            Definition::Function(_) | Definition::Lookup(_) => true,
             Definition::Sum(other) => adder.is_full() && !other.is_full(),
             Definition::Leaf | Definition::Same { .. } => false,
         };
@@ -96,11 +96,23 @@ impl Network {
         self.definitions[adder.sum.node()] = Definition::Sum(adder);
     }
 
+    /// Whether a short search behind the gate meets one of these nodes. If not, what looks like their sum or carry is
+    /// most likely a signal of the other design.
+    fn reads_any(&self, gate: Node, nodes: &[Node]) -> bool {
+        let earliest = nodes.iter().copied().filter(|&node| node != Node::CONSTANT).min().unwrap_or(gate);
+        let mut behind = vec![gate];
+        (0..tuning::MAX_SEARCH_BEHIND).any(|slot| {
+            let fanins = behind.get(slot).and_then(|&node| self.graph.fanins(node)).into_iter().flatten().map(Lit::node);
+            behind.extend(Vec::from_iter(fanins.filter(|fanin| *fanin >= earliest && !behind.contains(fanin))));
+            behind.get(slot).is_some_and(|node| nodes.contains(node))
+        })
+    }
+
     /// Looks for a gate that computes the sum of these addends by XOR gates in another order.
     fn find_sum(&mut self, addends: [Lit; 3], carry: Lit, stop: Stop) {
         let [a, b, c] = addends.map(|addend| self.signatures.value(addend));
         let is_open = |lit: &Lit| lit.node().index() < self.given && !self.is_adder_output[lit.node()] && self.xor_operands(lit.node()).next().is_some();
-        let Some(gate) = self.lookalikes(a ^ b ^ c).find(is_open).filter(|_| !self.is_adder_output[carry.node()]) else { return };
+        let Some(gate) = self.lookalikes(a ^ b ^ c).filter(is_open).find(|lit| self.reads_any(lit.node(), &addends.map(Lit::node))).filter(|_| !self.is_adder_output[carry.node()]) else { return };
         let sum = self.add_sum(addends);
         if self.redefine(gate, sum, stop) {
             self.record(Adder { addends, sum, carry });
@@ -122,7 +134,7 @@ impl Network {
                 && !self.is_adder_output[lit.node()]
                 && (is_added[lit.node()] || !is_half)
         };
-        let mut gates = Vec::from_iter(self.lookalikes(signature).filter(is_open).filter(|lit| !is_direct(lit)));
+        let mut gates = Vec::from_iter(self.lookalikes(signature).filter(is_open).filter(|lit| !is_direct(lit)).take(4 * tuning::MAX_LOOKALIKES).filter(|lit| self.reads_any(lit.node(), &nodes[..2])));
         gates.sort_by_key(|lit| !is_added[lit.node()]);
         let mut is_found = false;
         for gate in gates.into_iter().take(tuning::MAX_LOOKALIKES) {

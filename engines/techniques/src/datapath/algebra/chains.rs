@@ -80,7 +80,7 @@ impl Chain {
 impl Network {
     /// Rebuilds the adder of `bits`, which are one side of a word, lowest first. The first `lacking` of them are the
     /// other side's, since this side does not compute them. They are replaced by sums that are built here.
-    pub(super) fn ripple(&mut self, bits: &mut [Lit], lacking: usize, stop: Stop) {
+    pub(super) fn ripple(&mut self, bits: &mut [Lit], lacking: usize, effort: u64, stop: Stop) {
         let cone = self.graph.cone(bits[lacking..].iter().copied());
         let mut chain = Chain { bits: bits.into(), columns: FxHashMap::default(), reaches: FxHashMap::default() };
         let fanins = self.graph.gates().filter(|&(gate, _)| cone[gate]).map(|(_, fanins)| fanins.map(Lit::node));
@@ -120,7 +120,7 @@ impl Network {
                 addends[..2].iter().for_each(|addend| is_addend[addend.node()] = true);
                 match adder {
                     None if place < lacking => Some(Adder { addends, sum: self.add_sum(addends), carry: self.add_carry(addends) }),
-                    None => self.replace_bit(bits[place], addends, &is_addend, stop),
+                    None => self.replace_bit(bits[place], addends, &is_addend, effort, stop),
                     known => known,
                 }
             });
@@ -150,14 +150,16 @@ impl Network {
     }
 
     /// The sums below `bit` that the circuit leaves out, highest first, where its carry comes from a ripple-carry chain.
-    pub(super) fn dropped_sums(&mut self, bit: Lit) -> Vec<Lit> {
+    /// They end at a carry that the `other` side reads too.
+    pub(super) fn dropped_sums(&mut self, bit: Lit, other: Lit) -> Vec<Lit> {
+        let is_shared = self.graph.cone([other]);
         let (bit, mut sums) = (self.resolve(bit), Vec::new());
         let adders = self.adders.iter().filter(|adder| adder.sum.node() == bit.node());
         let Some(mut adder) = adders.max_by_key(|adder| adder.is_full()).map(|adder| adder.inverted_if(adder.sum != bit)) else { return sums };
         let has_sum = FxHashSet::from_iter(self.adders.iter().map(|adder| adder.carry.node()));
         loop {
             let as_carry = |carry: Lit| {
-                let cuts = self.cuts[carry.node()].iter().filter(|_| !has_sum.contains(&carry.node()));
+                let cuts = self.cuts[carry.node()].iter().filter(|_| !has_sum.contains(&carry.node()) && is_shared.as_slice().get(carry.node().index()) == Some(&false));
                 // A partial product is an AND too, but of operands, which no adder has made.
                 let is_made = |cut: &&Cut| cut.leaves().len() == 3 || cut.leaves().iter().any(|&leaf| self.is_adder_output[leaf] || self.xor_operands(leaf).next().is_some());
                 let (addends, is_inverse) = cuts.filter(is_made).filter_map(Cut::as_carry).max_by_key(|(addends, _)| !addends[2].is_constant())?;
@@ -173,7 +175,7 @@ impl Network {
     }
 
     /// Builds an adder, and defines the bit as its sum if they are proved equal.
-    fn replace_bit(&mut self, bit: Lit, addends: [Lit; 3], is_addend: &NodeMap<bool>, stop: Stop) -> Option<Adder> {
+    fn replace_bit(&mut self, bit: Lit, addends: [Lit; 3], is_addend: &NodeMap<bool>, effort: u64, stop: Stop) -> Option<Adder> {
         let adder = Adder { addends, sum: self.add_sum(addends), carry: self.add_carry(addends) };
         if adder.sum != bit {
             // The carries of the adder itself are outputs of adders too, but they come after its addends.
@@ -184,7 +186,7 @@ impl Network {
                 is_after[gate] = !is_addend(gate) && fanins.iter().any(|fanin| is_after[fanin.node()] || is_addend(fanin.node()));
             }
             let ends_at = |node: Node| is_addend(node) || !is_after[node] && self.ends_window(node);
-            let border = self.refute_to(&[&[bit, !adder.sum], &[!bit, adder.sum]], ends_at, tuning::BIT_WINDOW, stop)?;
+            let border = self.refute_to(&[&[bit, !adder.sum], &[!bit, adder.sum]], ends_at, tuning::WindowLimits { conflicts: tuning::BIT_WINDOW.conflicts * effort, ..tuning::BIT_WINDOW }, stop)?;
             self.definitions[bit.node()] = Definition::Same { signal: adder.sum ^ bit.is_inverted(), border };
         }
         Some(adder)

@@ -6,9 +6,11 @@
 use lockstep_netlist::{Graph, Lit, Logic, Node, NodeMap};
 use lockstep_sat::Stop;
 use lockstep_task::{Instance, Reason};
+use smallvec::SmallVec;
 
 use super::network::Network;
 use crate::circuit::extract::{Extract, Window};
+use crate::circuit::lookups::{Lookup, Lookups};
 use crate::datapath::signature::Signature;
 use crate::tuning::algebra as tuning;
 
@@ -27,8 +29,16 @@ impl Import {
     pub fn new(circuit: &Graph, patterns: impl Fn(Node) -> Signature, stop: Stop) -> (Network, Import) {
         let (images, origins) = (NodeMap::unmapped(circuit.size()), NodeMap::unmapped(1));
         let (mut network, mut import) = (Network::new(), Import { images, origins, proofs: Vec::new() });
+        let lookups = Lookups::of(circuit);
         for node in circuit.nodes().skip(1) {
             let known = network.graph.size();
+            let is_large = |lookup: &&Lookup| lookup.inputs.len() > 3;
+            let lookup = lookups.outputs[node].as_deref().filter(is_large);
+            if let Some(fanins) = circuit.fanins(node).filter(|_| lookup.is_some() || lookups.is_inner[node]) {
+                let [a, b] = fanins.map(|fanin| import.images.image(fanin));
+                import.note(node, network.add_lookup_gate(a, b, lookup.and_then(|lookup| import.lookup(lookup))));
+                continue;
+            }
             let built = match circuit.fanins(node) {
                 Some([a, b]) => network.add_and(import.images.image(a), import.images.image(b)),
                 None => network.add_leaf(patterns(node)),
@@ -45,6 +55,17 @@ impl Import {
         }
         network.given = network.graph.size();
         (network, import)
+    }
+
+    /// The table over the images of its inputs, if those are as many nodes.
+    fn lookup(&self, Lookup { inputs, table }: &Lookup) -> Option<Lookup> {
+        let images = Vec::from_iter(inputs.iter().map(|&input| self.images[input]));
+        let mut inputs = SmallVec::from_iter(images.iter().map(|image| image.node()));
+        inputs.sort_unstable();
+        let value = |row: usize, image: Lit| usize::from(inputs.binary_search(&image.node()).is_ok_and(|at| row >> at & 1 == 1) != image.is_inverted());
+        let old_row = |row: usize| images.iter().rev().fold(0, |old, &image| old << 1 | value(row, image));
+        let table = (0..64).fold(0, |new, row| new | (table >> old_row(row) & 1) << row);
+        (inputs[0] != Node::CONSTANT && inputs.is_sorted_by(|a, b| a < b)).then_some(Lookup { inputs, table })
     }
 
     fn note(&mut self, node: Node, image: Lit) {

@@ -27,7 +27,7 @@ use lockstep_netlist::{Graph, Lit, Node, NodeMap};
 use lockstep_sat::Stop;
 use lockstep_task::Theorem;
 use network::Network;
-pub(crate) use operands::operand_merges;
+pub(crate) use operands::{Merging, operand_merges};
 use rewrite::Rewriter;
 use rustc_hash::{FxHashMap, FxHashSet};
 use words::Words;
@@ -71,20 +71,21 @@ pub(crate) fn prove(question: &Question, effort: u64, stop: Stop) -> Findings {
     let mut algebra = Algebra { network, import, effort, stop, findings: Findings::default() };
     let words = algebra.find_words(&pairs, &equal, &goals);
     if std::env::var("DBG").is_ok() { eprintln!("adders {} in {:?}; nodes {}; pairs {}", algebra.network.adders.len(), t.elapsed(), algebra.network.given, pairs.len()); }
-    let mut open = FxHashSet::from_iter(pairs.iter().map(|pair| pair[0].node()));
-    let bits = pairs.iter().filter(|pair| pair.iter().all(|bit| algebra.network.xor_operands(bit.node()).next().is_some()));
-    let bits = Vec::from_iter(bits.map(|&pair| vec![pair]));
-    let mut failures = 0;
-    for word in words.iter().chain(&bits).take_while(|_| !stop()) {
-        // One bit of an adder is no parity, and is left alone.
-        if word.len() == 1 && words.iter().any(|other| other.len() > 3 && other.as_flattened().iter().any(|bit| bit.node() == word[0][0].node())) {
+    let in_words = FxHashSet::from_iter(words.iter().filter(|word| word.len() > 3).flatten().flatten().map(|bit| bit.node()));
+    let is_parity = |bit: &Lit| !in_words.contains(&bit.node()) && algebra.network.xor_operands(bit.node()).next().is_some();
+    let parities = Vec::from_iter(pairs.iter().filter(|pair| pair.iter().all(is_parity)).map(|&pair| vec![pair]));
+    let open = FxHashSet::from_iter(pairs.iter().map(|pair| pair[0].node()));
+    let (mut proved, mut failures) = (FxHashSet::default(), 0);
+    for word in words.iter().chain(&parities).take_while(|_| !stop()) {
+        let bits = || word.as_flattened().iter().map(|bit| bit.node());
+        if bits().all(|bit| !open.contains(&bit)) || bits().filter(|bit| proved.contains(bit)).count() > word.len() {
             continue;
-        } else if word.as_flattened().iter().all(|bit| !open.contains(&bit.node())) {
-            continue;
-        } else if algebra.prove_word(word) {
-            word.as_flattened().iter().for_each(|bit| drop(open.remove(&bit.node())));
-        } else {
-            failures += 1;
+        }
+        // The top bit is the likeliest to be a wrong guess, and the lower bits do not need it.
+        let lengths = [word.len(), word.len() - 1].into_iter().filter(|&length| length == word.len() || length > 3 && open.contains(&word[length - 1][0].node().max(word[length - 1][1].node())));
+        match lengths.into_iter().find(|&length| algebra.prove_word(&word[..length])) {
+            Some(length) => proved.extend(bits().take(2 * length)),
+            None => failures += 1,
         }
         if failures > tuning::MAX_FAILURES + algebra.findings.proofs.len() {
             break;
@@ -124,12 +125,12 @@ impl Algebra<'_> {
         let mut word = word.to_vec();
         if word.len() > 1 {
             // A result that is shifted or rounded has lost its low bits, but their carry still counts.
-            let dropped = word[0].map(|bit| network.dropped_sums(bit));
+            let dropped = [0, 1].map(|side| network.dropped_sums(word[0][side], word[0][1 - side]));
             let longer = usize::from(dropped[1].len() > dropped[0].len());
             let low_bits = dropped[longer].iter().take(Theorem::MAX_WORD_BITS - word.len()).rev();
             let mut sides = [0, 1].map(|side| Vec::from_iter(low_bits.clone().copied().chain(word.iter().map(|pair| pair[side]))));
-            network.ripple(&mut sides[longer], 0, stop);
-            network.ripple(&mut sides[1 - longer], low_bits.len(), stop);
+            network.ripple(&mut sides[longer], 0, self.effort, stop);
+            network.ripple(&mut sides[1 - longer], low_bits.len(), self.effort, stop);
             word = sides[0].iter().zip(&sides[1]).map(|(&a, &b)| [a, b]).collect();
         }
         if std::env::var("DBG").is_ok() { eprintln!("ripple {:?}", t.elapsed()); }

@@ -9,6 +9,7 @@ use smallvec::SmallVec;
 
 use super::cuts::{Cut, Cuts};
 use super::polynomial::Tail;
+use crate::circuit::lookups::Lookup;
 use crate::datapath::signature::Signature;
 
 /// The three addends add up to the sum and twice the carry. A half adder has a constant addend.
@@ -34,6 +35,7 @@ impl Adder {
 pub(super) enum Definition {
     Leaf,
     Function(Cut),
+    Lookup(Box<Lookup>),
     Sum(Adder),
     /// SAT has proved that the gate equals this signal, with the signals of the border left free.
     Same { signal: Lit, border: Vec<Node> },
@@ -44,6 +46,7 @@ impl Definition {
         match self {
             Definition::Leaf => SmallVec::new(),
             Definition::Function(cut) => cut.leaves().into(),
+            Definition::Lookup(lookup) => lookup.inputs[..].into(),
             Definition::Sum(adder) => adder.addends.iter().chain([&adder.carry]).map(|lit| lit.node()).collect(),
             Definition::Same { signal, .. } => SmallVec::from_slice(&[signal.node()]),
         }
@@ -52,13 +55,14 @@ impl Definition {
     /// The polynomial of `gate`, which may be inverted, in the signals that `written_as` gives for the operands.
     pub fn tail(&self, gate: Lit, written_as: impl Fn(Node) -> Lit) -> Option<Tail> {
         let relative = |lit: Lit| written_as(lit.node()) ^ lit.is_inverted();
+        let of_table = |leaves: &[Node], table: u64| {
+            let inverted = leaves.iter().zip(0..).fold(0, |rows, (&leaf, at)| rows | usize::from(written_as(leaf).is_inverted()) << at);
+            Tail::of_function(leaves, |row| (table >> (row ^ inverted) & 1 == 1) != gate.is_inverted())
+        };
         Some(match self {
             Definition::Leaf => return None,
-            Definition::Function(cut) => {
-                let inverted = cut.leaves().iter().zip(0..).fold(0, |rows, (&leaf, at)| rows | u8::from(written_as(leaf).is_inverted()) << at);
-                let table = (0..8).fold(0, |table, row| table | (cut.table >> (row ^ inverted) & 1) << row);
-                Tail::of_table(cut.leaves(), table, gate.is_inverted())
-            }
+            Definition::Function(cut) => of_table(cut.leaves(), cut.table.into()),
+            Definition::Lookup(lookup) => of_table(&lookup.inputs, lookup.table),
             Definition::Sum(adder) => {
                 let Adder { addends, carry, .. } = adder.inverted_if(adder.sum != gate);
                 let terms = addends.map(|lit| (lit, U256::ONE)).into_iter().chain([(carry, U256::new(2).wrapping_neg())]);
@@ -73,6 +77,7 @@ impl Definition {
         Some(match self {
             Definition::Leaf => return None,
             Definition::Function(cut) => Rewrite::Expand { gate, cut: cut.leaves().into() },
+            Definition::Lookup(lookup) => Rewrite::Expand { gate, cut: lookup.inputs.to_vec() },
             &Definition::Sum(Adder { addends, sum, carry }) => Rewrite::Add { sum, carry, addends },
             Definition::Same { signal, border } => Rewrite::Replace { gate, by: *signal, border: border.clone() },
         })
@@ -116,6 +121,19 @@ impl Network {
         gate
     }
 
+    /// Adds a gate within a lookup table, or its output. Such gates are many, and none is an addend.
+    pub fn add_lookup_gate(&mut self, a: Lit, b: Lit, lookup: Option<Lookup>) -> Lit {
+        let (known, gate) = (self.graph.size(), self.graph.and(a, b));
+        if gate.node().index() == known {
+            self.take_in(|fanins, _| Cut::of_gate(fanins, |_| &[]));
+            match lookup {
+                Some(lookup) => self.definitions[gate.node()] = Definition::Lookup(Box::new(lookup)),
+                None => self.forget(gate.node()),
+            }
+        }
+        gate
+    }
+
     /// Keeps a gate that has been replaced from being found again.
     pub fn forget(&mut self, gate: Node) {
         self.lookalikes.entry(self.keys[gate]).or_default().retain(|node| *node != gate);
@@ -126,6 +144,10 @@ impl Network {
     }
 
     fn take_in_new_gates(&mut self) {
+        self.take_in(|fanins, cuts| Cut::of_gate(fanins, |fanin| &cuts[fanin]));
+    }
+
+    fn take_in(&mut self, cuts_of: impl Fn([Lit; 2], &NodeMap<Cuts>) -> Cuts) {
         let (known, size) = (self.cuts.as_slice().len(), self.graph.size());
         self.signatures.grow(size, Signature::FALSE);
         self.keys.grow(size, 0);
@@ -135,10 +157,10 @@ impl Network {
         for node in (known..size).map(Node::new) {
             if let Some([a, b]) = self.graph.fanins(node) {
                 self.signatures[node] = self.signatures.value(a).conjoin(self.signatures.value(b));
-                let cuts = Cut::of_gate([a, b], |fanin| &self.cuts[fanin]);
+                let cuts = cuts_of([a, b], &self.cuts);
                 let is_xor = |cut: &&Cut| cut.leaves().len() == 2 && cut.as_parity().is_some();
-                let is_majority = |cut: &&Cut| cut.leaves().len() == 3 && cut.as_carry().is_some();
-                let cut = cuts.iter().find(is_xor).or(cuts.iter().find(is_majority)).unwrap_or(&cuts[0]);
+                let is_in_adder = |cut: &&Cut| cut.leaves().len() == 3 && (cut.as_carry().is_some() || cut.as_parity().is_some());
+                let cut = cuts.iter().find(is_xor).or(cuts.iter().find(is_in_adder)).unwrap_or(&cuts[0]);
                 (self.definitions[node], self.cuts[node]) = (Definition::Function(*cut), cuts);
             }
             self.keys[node] = self.signatures[node].key();

@@ -9,6 +9,15 @@ use lockstep_netlist::{Graph, Lit, Node, NodeMap};
 use super::cuts::{Cut, Cuts};
 use crate::tuning::algebra::{ADDER_LEVELS, OPERAND_READERS};
 
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Merging {
+    /// What both sides have, except within adders. It suits sides that are built in different ways.
+    Operands,
+    /// All that both sides have. It suits sides that have most adders in common.
+    Shared,
+    All,
+}
+
 /// For each node, whether each side reads it. The sides are those of the `pairs` whose signals lie far apart, since a
 /// miter has all of one design before the other.
 fn sides(graph: &Graph, pairs: &[[Node; 2]]) -> NodeMap<[bool; 2]> {
@@ -28,7 +37,7 @@ fn sides(graph: &Graph, pairs: &[[Node; 2]]) -> NodeMap<[bool; 2]> {
 
 /// Returns the earlier signal that each node is to be merged with, or `Lit::NONE`. `firsts` has the first signal that
 /// each node is proved to equal, or `Lit::NONE` if the node is of no interest. `pairs` only look equal.
-pub(crate) fn operand_merges(graph: &Graph, firsts: &NodeMap<Lit>, pairs: &[[Node; 2]]) -> NodeMap<Lit> {
+pub(crate) fn operand_merges(graph: &Graph, firsts: &NodeMap<Lit>, pairs: &[[Node; 2]], merging: Merging) -> NodeMap<Lit> {
     let (sides, mut class_sides) = (sides(graph, pairs), NodeMap::new(graph.size(), [false; 2]));
     let mut readers = NodeMap::new(graph.size(), 0u32);
     for node in graph.nodes().filter(|&node| firsts[node] != Lit::NONE) {
@@ -42,7 +51,7 @@ pub(crate) fn operand_merges(graph: &Graph, firsts: &NodeMap<Lit>, pairs: &[[Nod
         cuts[gate] = Cut::of_gate(fanins, |fanin| &cuts[fanin]);
         let is_xor = cuts[gate].iter().any(|cut| cut.as_parity().is_some());
         levels[gate] = if is_xor { 0 } else { levels[fanins[0].node()].min(levels[fanins[1].node()]).saturating_add(1) };
-        let (first, is_in_adder) = (firsts[gate], levels[gate] <= ADDER_LEVELS && readers[gate] < OPERAND_READERS);
+        let (first, is_in_adder) = (firsts[gate], merging == Merging::Operands && levels[gate] <= ADDER_LEVELS && readers[gate] < OPERAND_READERS);
         // Mapping leaves copies of a gate, which hide its adder unless they are merged.
         let is_copy = |other: &&Node| {
             let is_inverse = firsts[**other].is_inverted() != first.is_inverted();

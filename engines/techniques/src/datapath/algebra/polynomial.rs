@@ -16,10 +16,9 @@ pub(super) type Monomial = SmallVec<[Node; 6]>;
 pub(super) struct Tail(Vec<(Monomial, U256)>);
 
 impl Tail {
-    /// The polynomial of a truth table, by the Möbius transform. `leaves` must be sorted.
-    pub fn of_table(leaves: &[Node], table: u8, is_inverted: bool) -> Tail {
-        let table = if is_inverted { !table } else { table };
-        let mut factors = SmallVec::<[i64; 8]>::from_iter((0..1 << leaves.len()).map(|row| (table >> row & 1) as i64));
+    /// The polynomial of a function, by the Möbius transform. `leaves` must be sorted, and bit i of a row is leaf i.
+    pub fn of_function(leaves: &[Node], is_true: impl Fn(usize) -> bool) -> Tail {
+        let mut factors = SmallVec::<[i64; 8]>::from_iter((0..1 << leaves.len()).map(|row| i64::from(is_true(row))));
         for leaf in 0..leaves.len() {
             (0..factors.len()).filter(|row| row >> leaf & 1 == 1).for_each(|row| factors[row] -= factors[row ^ 1 << leaf]);
         }
@@ -143,16 +142,6 @@ impl Polynomial {
 
     fn forget_gone_terms(&mut self, node: Node) {
         self.occurrences[node].retain(|id| self.terms[id.slot as usize].generation == id.generation);
-    }
-
-    /// The signals that share a term with this one.
-    pub fn partners(&mut self, node: Node) -> Vec<Node> {
-        self.forget_gone_terms(node);
-        let terms = self.occurrences[node].iter().map(|id| &self.terms[id.slot as usize]);
-        let mut partners = Vec::from_iter(terms.flat_map(|term| &term.monomial).copied().filter(|&other| other != node));
-        partners.sort_unstable();
-        partners.dedup();
-        partners
     }
 
     /// By how many terms `substitute` would make the polynomial grow.

@@ -97,10 +97,6 @@ impl Rewriter<'_> {
                 self.polynomial.touched.push(gate);
                 continue;
             }
-            let (growth, gate) = match growth > tuning::MAX_PLAIN_GROWTH && std::env::var("NR").is_ok() {
-                true => self.better_than(gate, growth),
-                false => (growth, gate),
-            };
             if std::env::var("DBG3").is_ok() { eprintln!("  {} x{} {growth} {gate:?} {:?}", self.polynomial.size(), self.polynomial.count(gate), self.network.definitions[gate]); }
             self.define(gate, stop);
             if std::env::var("DBG5").is_ok() { let m = Vec::from_iter(self.polynomial.monomials().filter(|m| m.iter().filter(|n| !self.network.graph.is_leaf(**n)).count() > 0 && m.len() > 1)); if m.len() < 30 { eprintln!("      {m:?}"); } }
@@ -111,24 +107,10 @@ impl Rewriter<'_> {
         self.polynomial.size() == 0
     }
 
-    /// Where even the best ready gate adds many terms, its factor is mostly 0 in disguise: one signal stands there
-    /// beside the gates that it is made of. Rewriting that helps even though it may come back.
-    fn better_than(&mut self, gate: Node, growth: i64) -> (i64, Node) {
-        self.polynomial.touched.push(gate);
-        let mut best = (growth, gate);
-        for other in self.polynomial.partners(gate) {
-            let is_known = |operand: Node| operand == Node::CONSTANT || self.polynomial.count(operand) > 0;
-            if self.live_readers[other] > 0 && self.network.definitions[other].operands().into_iter().any(is_known) {
-                best = best.min((self.growth(other).unwrap_or(i64::MAX), other));
-            }
-        }
-        best
-    }
-
     /// The signal in which an operand of the gate will be written. One that is new to the polynomial can be chosen
     /// freely, and is best as an AND gate reads it.
     fn written_as(&self, gate: Node, operand: Node) -> Lit {
-        let is_new = std::env::var("NOPH").is_err() && operand != Node::CONSTANT && self.polynomial.count(operand) == 0;
+        let is_new = operand != Node::CONSTANT && self.polynomial.count(operand) == 0;
         let fanin = self.network.graph.fanins(gate).into_iter().flatten().find(|fanin| is_new && fanin.node() == operand);
         fanin.unwrap_or(operand.lit() ^ self.is_inverted[operand])
     }
@@ -164,7 +146,7 @@ impl Rewriter<'_> {
             let siblings = &self.readers[operand];
             if siblings.len() <= tuning::MAX_SIBLINGS {
                 self.polynomial.touched.extend(siblings);
-                if std::env::var("NOPH").is_err() && self.polynomial.count(operand) > 1 && self.polynomial.growth_by_inversion(operand) < 0 {
+                if self.polynomial.count(operand) > 1 && self.polynomial.growth_by_inversion(operand) < 0 {
                     self.invert(operand);
                     self.exclude(stop);
                 }

@@ -74,7 +74,7 @@ impl Network {
 
     /// Defines a gate as a signal, if they are proved equal.
     pub(super) fn redefine(&mut self, gate: Lit, signal: Lit, stop: Stop) -> bool {
-        let may_change = matches!(self.definitions[gate.node()], Definition::Function(_) | Definition::Sum(_));
+        let may_change = matches!(self.definitions[gate.node()], Definition::Function(_) | Definition::Lookup(_) | Definition::Sum(_));
         if !may_change || self.resolve(signal).node() == gate.node() {
             return false;
         }

@@ -27,6 +27,8 @@ pub(super) struct Words<'a> {
     partners: Table<Lit>,
     /// The pairs that a miter compares, both ways round.
     results: FxHashSet<[Node; 2]>,
+    /// For each node, a hashed set of the leaves that it depends on.
+    supports: NodeMap<u128>,
     taken: FxHashSet<Node>,
 }
 
@@ -88,7 +90,11 @@ impl Words<'_> {
             }
         }
         let results = results.iter().map(|pair| pair.map(|lit| network.resolve(lit).node())).flat_map(|[a, b]| [[a, b], [b, a]]).collect();
-        Words { network, links, partners, results, taken: FxHashSet::default() }
+        let mut supports = NodeMap::new(network.graph.size(), 0);
+        for node in network.graph.nodes() {
+            supports[node] = network.graph.fanins(node).map_or(1 << (node.index() % 127), |[a, b]| supports[a.node()] | supports[b.node()]);
+        }
+        Words { network, links, partners, results, supports, taken: FxHashSet::default() }
     }
 
     /// The word that this pair is a bit of, lowest bit first, unless an earlier word has had the pair.
@@ -138,7 +144,7 @@ impl Words<'_> {
                     let is_result = self.results.contains(&[bit.node(), other.node()]);
                     let [lower, upper] = if is_downward { [other, last[side]] } else { [last[side], other] };
                     let is_inside = || !is_downward && [bit, other].iter().any(|lit| inner_gates.contains(&lit.node()));
-                    if !is_result && (is_inside() || self.neighbours(lower, false).any(|(lit, _)| lit.node() == upper.node())) {
+                    if !is_result && (is_inside() || self.supports[lower.node()] & !self.supports[upper.node()] != 0 || self.neighbours(lower, false).any(|(lit, _)| lit.node() == upper.node())) {
                         continue;
                     }
                     let merit = (is_result, is_linked, partners.contains(&other), is_signed, leads_on.map(u8::from).iter().sum::<u8>(), bit.node().max(other.node()));
