@@ -7,14 +7,15 @@ use std::{fs, io};
 use lockstep_hdl::Rules;
 use lockstep_netlist::{Safety, Source, write_aiger, write_netlist};
 use lockstep_notions::{Argument, Encoding};
+use lockstep_task::encode_instances;
 
 use crate::manifest::{
     self, ALIGNING, COMPARED, MANIFEST, MITER, Manifest, OutputClaim, PROPERTIES, REFUTATION, VACUITY,
-    certificate_files, proof_stems,
+    certificate_files, proof_stems, theorem_file,
 };
 use crate::tuning::MAX_WAVEFORMS;
 use crate::witness::write_witness;
-use crate::{Case, Comparison, Finding, Proof, Refusal, build_certificate, write_vcd};
+use crate::{Case, Certificate, Comparison, Finding, Proof, Refusal, build_certificate, write_vcd};
 
 #[derive(Debug, thiserror::Error)]
 pub enum FolderError {
@@ -63,7 +64,8 @@ impl Bundle {
         files.extend(circuits.iter().cloned().zip(netlists.into_iter().map(write_netlist)));
         let audit = case.audit.as_ref().map(|audit| audit.claim(problem, &mut files)).transpose()?;
         let mut certify = |stem: &str, model: &Safety, Proof { safety, root, steps }: &Proof| {
-            let witness = build_certificate(safety, root, steps)?;
+            let Certificate { witness, instances } = build_certificate(safety, root, steps)?;
+            files.extend((!instances.is_empty()).then(|| (theorem_file(stem), encode_instances(&instances))));
             files.extend(certificate_files(stem).into_iter().zip([model, &witness].map(write_aiger)));
             Ok::<_, Refusal>(())
         };

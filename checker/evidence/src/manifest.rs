@@ -89,6 +89,12 @@ pub(crate) fn certificate_files(stem: &str) -> [String; 2] {
     [format!("{stem}-model.aig"), format!("{stem}-witness.aig")]
 }
 
+/// The theorems that a certificate's lemmas rest on, if there are any. They only make the check quicker, so they are no
+/// new format: a release that does not know them still reaches the same result, given the time.
+pub(crate) fn theorem_file(stem: &str) -> String {
+    format!("{stem}-theorems.bin")
+}
+
 impl Manifest {
     /// The format in which to write the evidence for designs that were read under `rules`.
     pub fn format_for(rules: Rules) -> u32 {

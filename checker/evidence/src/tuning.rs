@@ -14,3 +14,10 @@ pub(crate) const WINDOW_CONFLICTS: u32 = 300;
 pub(crate) const TOLERATED_WINDOW_MISSES: isize = 200;
 /// The solver for windows is replaced after this many queries, since a model has to assign all their variables.
 pub(crate) const QUERIES_PER_WINDOW_SOLVER: usize = 8;
+
+/// A question about at most this many free signals is decided by its truth table, and not by SAT.
+pub(crate) const MAX_TABULATED_SIGNALS: usize = 8;
+/// An enumeration is cut into this many shares for the threads. It must be a power of 2.
+pub(crate) const ENUMERATED_SHARES: u64 = 256;
+/// A proof by algebra is refused once its polynomial has more terms than this, far more than any engine allows itself.
+pub(crate) const MAX_POLYNOMIAL_TERMS: usize = 1 << 25;

@@ -9,13 +9,14 @@ use lockstep_notions::{
     Argument, Attachment, Encoding, Loader, Notion, Options, Problem, Role, Saved, Side, Verdict, is_same_model,
 };
 use lockstep_sat::Stop;
+use lockstep_task::decode_instances;
 
 use crate::manifest::{
     self, ALIGNING, COMPARED, FIRST_TRACE, MANIFEST, MITER, Manifest, REFUTATION, VACUITY, certificate_files,
-    proof_stems,
+    proof_stems, theorem_file,
 };
 use crate::witness::read_witness;
-use crate::{Bits, Bundle, Explainer, Refusal, Refutation, Replay, check_certificate, invalid};
+use crate::{Bits, Bundle, Certificate, Explainer, Refusal, Refutation, Replay, check_certificate, invalid};
 
 /// What valid evidence shows.
 #[derive(Debug)]
@@ -158,7 +159,11 @@ impl Checker<'_> {
     pub(crate) fn check_proof(&self, stem: &str, model: &Safety) -> Result<(), Refusal> {
         let [model_name, witness_name] = &certificate_files(stem);
         self.check_copy(model_name, model)?;
-        in_file(witness_name, check_certificate(model, &safety(self.bundle, witness_name)?, self.stop))
+        let (witness, theorems) = (safety(self.bundle, witness_name)?, theorem_file(stem));
+        let decode = |bytes: &Vec<u8>| in_file(&theorems, decode_instances(bytes, witness.aig.size()).or_else(invalid));
+        let instances = self.bundle.files.get(&theorems).map(decode).transpose()?.unwrap_or_default();
+        let names = if instances.is_empty() { witness_name.clone() } else { format!("{witness_name} with {theorems}") };
+        in_file(&names, check_certificate(model, &Certificate { witness, instances }, self.stop))
     }
 
     pub(crate) fn trace(&self, name: &str) -> Result<Trace, Refusal> {

@@ -87,7 +87,7 @@ impl Checked {
         let lemmas = self.sweep.equalities().map(|(node, signal)| Lemma::Equal(node.lit(), signal)).collect();
         let mut steps = vec![
             ProofStep::Derived(root.id(), Arc::new(derivation)),
-            ProofStep::Invariant(cut.id(), Arc::new(Invariant { lemmas, ..Invariant::default() })),
+            ProofStep::Invariant(cut.id(), Arc::new(Invariant { lemmas, instances: self.sweep.instances.clone(), ..Invariant::default() })),
         ];
         for (origin, proof) in regions {
             steps.extend([ProofStep::Derived(cut.id(), origin)].into_iter().chain(proof));
@@ -112,7 +112,7 @@ impl Checked {
             answer.proof = self.steps(regions);
             answer.proof.push(ProofStep::Invariant(
                 root.id(),
-                Arc::new(Invariant { lemmas, proves, depth: 1, simple_paths: false }),
+                Arc::new(Invariant { lemmas, proves, depth: 1, ..Invariant::default() }),
             ));
         }
         answer

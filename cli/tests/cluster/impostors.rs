@@ -189,7 +189,7 @@ fn random_lies_end_in_the_right_verdict_or_exit_code_5() {
             let mut lit = || Lit::from_code(rng.u32(..2 * task.model.aig().size() as u32));
             let lemmas = vec![Lemma::Equal(lit(), lit()), Lemma::Clause([lit(), lit()].into())];
             let proves = task.objectives.iter().copied().filter(|_| rng.u8(..16) == 0).collect();
-            vec![Claim::Invariant(Arc::new(Invariant { lemmas, proves, depth: rng.u32(..3), simple_paths: false }))]
+            vec![Claim::Invariant(Arc::new(Invariant { lemmas, proves, depth: rng.u32(..3), ..Invariant::default() }))]
         };
         let report = deceived(&format!("check adder.blif {implementation} --evidence evidence"), lie);
         assert!(report["verdict"] == right || report["verdict"] == "error", "seed {seed}: {report}");

@@ -8,7 +8,7 @@ use lockstep_task::Retiming::{FewestLatches, FurthestForward};
 use lockstep_task::{Engine, Method, Settings, Strengthening};
 
 use crate::tuning::budgets::{
-    FIRST_DEEP_BMC_BUDGET, LONGEST_BUDGET, MAX_DEEP_BMC_DOUBLINGS, SHORTEST_BUDGET, SPENT_TIME_PER_BUDGET,
+    FIRST_DATAPATH_BUDGET, FIRST_DEEP_BMC_BUDGET, LONGEST_BUDGET, MAX_DEEP_BMC_DOUBLINGS, SHORTEST_BUDGET, SPENT_TIME_PER_BUDGET,
 };
 use crate::tuning::lanes::{
     FIRST_SPARE_INDUCTION_DEPTH, MAX_SPARE_BMC_LANES, SPARE_INDUCTION_LANES, SPARE_INDUCTION_LANES_IF_CERTIFIED,
@@ -68,6 +68,17 @@ pub(crate) enum Ladder {
     Retimed,
 }
 
+/// A lane whose work assistants can share.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Leader {
+    Reducer(Ladder),
+    Datapath,
+}
+
+impl Leader {
+    pub const ALL: [Leader; 3] = [Leader::Datapath, Leader::Reducer(Ladder::Plain), Leader::Reducer(Ladder::Retimed)];
+}
+
 /// What a lane does.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Role {
@@ -76,8 +87,14 @@ pub(crate) enum Role {
         ladder: Ladder,
         rung: usize,
     },
-    /// Takes over checks from the long rounds of signal correspondence on this ladder.
-    Assistant(Ladder),
+    /// Takes over checks from a reducer's long rounds of signal correspondence, or pieces from the datapath engine.
+    Assistant(Leader),
+    /// The methods for arithmetic. They are credited to `strengthen`, whose sweeping they extend. It begins on the model
+    /// that the first rung leaves, since SAT sweeping merges gates that algebra needs. If that model has no latches, it
+    /// `is_main`: the other engines then have little to add.
+    Datapath {
+        is_main: bool,
+    },
     Simulate,
     /// Checks one interval of cycles after another. That also gives induction its base case, and shows that a
     /// counterexample is the shortest.
@@ -124,6 +141,14 @@ pub(crate) enum Tier {
 }
 
 impl Role {
+    pub fn as_leader(self) -> Option<Leader> {
+        match self {
+            Role::Reducer { ladder, .. } => Some(Leader::Reducer(ladder)),
+            Role::Datapath { .. } => Some(Leader::Datapath),
+            _ => None,
+        }
+    }
+
     /// The engine of the role's next task. Returns `None` for a reducer that has finished its ladder, and for the two
     /// roles whose engine the group chooses: an assistant's follows that of the reducer that it helps, and a
     /// partition's depends on the farm's threads.
@@ -141,6 +166,7 @@ impl Role {
                 }
                 engine
             }
+            Role::Datapath { .. } => Engine::Datapath { certify: settings.certify },
             Role::Simulate => Engine::Simulate,
             Role::Bmc => Engine::Bmc,
             Role::DeepBmc { .. } => Engine::DeepBmc,
@@ -167,7 +193,7 @@ impl Role {
             Role::Bmc | Role::DeepBmc { .. } => Method::Bmc,
             Role::Induction { .. } => Method::Induction,
             Role::Pdr(_) => Method::Pdr,
-            Role::Speculate => Method::Strengthen,
+            Role::Speculate | Role::Datapath { .. } => Method::Strengthen,
             Role::Implications if settings.has(Method::Strengthen) => Method::Strengthen,
             Role::Justify | Role::Implications => Method::Justify,
             Role::Bdd { .. } => Method::Bdd,
@@ -196,6 +222,8 @@ impl Role {
             // Speculation ends at once on a model that is not a miter, so its high weight costs nothing there.
             Role::Speculate if spent < 4 * FAIR_TRY => 16,
             Role::Speculate => 6,
+            Role::Datapath { is_main: true } => 1024,
+            Role::Datapath { is_main: false } => 12,
             Role::Bmc => 6,
             Role::Implications => by_age(3, 1),
             Role::Induction { .. } => 4,
@@ -206,11 +234,12 @@ impl Role {
 
     /// The budget of a lane's next task, which for most roles grows with the time that the lane has `spent`. An
     /// assistant always gets `LONGEST_BUDGET`. Deep BMC runs on Kissat, which cannot be resumed, so it needs a long
-    /// budget from the start.
+    /// budget from the start. A stage of the datapath engine starts afresh when it is stopped, so its budgets double.
     pub fn budget(self, spent: Duration) -> Duration {
         match self {
             Role::DeepBmc { doublings } => FIRST_DEEP_BMC_BUDGET * (1 << doublings.min(MAX_DEEP_BMC_DOUBLINGS)),
             Role::Assistant(_) => LONGEST_BUDGET,
+            Role::Datapath { is_main } => spent.max(if is_main { LONGEST_BUDGET } else { FIRST_DATAPATH_BUDGET }),
             _ => (spent / SPENT_TIME_PER_BUDGET).clamp(SHORTEST_BUDGET, LONGEST_BUDGET),
         }
     }
@@ -238,7 +267,7 @@ impl Role {
             Role::DeepBmc { .. } => Duration::from_millis(300),
             Role::Pdr(Flavour::Adaptive) => Duration::from_millis(100),
             Role::Pdr(Flavour::Local) => Duration::from_millis(20).max(first_rungs),
-            Role::Justify | Role::Implications | Role::Bdd { .. } => Duration::from_millis(10) + first_rungs,
+            Role::Justify | Role::Implications | Role::Bdd { .. } | Role::Datapath { is_main: false } => Duration::from_millis(10) + first_rungs,
             Role::Induction { .. } => first_rungs,
             _ => Duration::ZERO,
         }
@@ -267,8 +296,10 @@ pub(crate) fn standard_roles(settings: &Settings, tier: Tier, reduces: bool) -> 
         (Role::Justify, has(Method::Justify) && is_needed),
         (Role::Bdd { backward: false }, has(Method::Bdd) && is_needed),
         (Role::Bdd { backward: true }, has(Method::Bdd) && is_whole),
-        (Role::Assistant(Ladder::Plain), is_whole),
-        (Role::Assistant(Ladder::Retimed), has(Method::Strengthen) && is_whole),
+        (Role::Datapath { is_main: false }, has(Method::Strengthen) && is_whole),
+        (Role::Assistant(Leader::Datapath), has(Method::Strengthen) && is_whole),
+        (Role::Assistant(Leader::Reducer(Ladder::Plain)), is_whole),
+        (Role::Assistant(Leader::Reducer(Ladder::Retimed)), has(Method::Strengthen) && is_whole),
         (Role::Partition, true),
     ];
     roles.into_iter().filter(|&(_, wanted)| wanted).map(|(role, _)| role).collect()

@@ -17,6 +17,8 @@ pub(crate) mod budgets {
     /// Between `SHORTEST_BUDGET` and `LONGEST_BUDGET`, a budget is the time that the lane has had so far, divided by
     /// this. Raising it makes budgets grow more slowly.
     pub const SPENT_TIME_PER_BUDGET: u32 = 4;
+    /// The first budget of the datapath engine on a model with latches.
+    pub const FIRST_DATAPATH_BUDGET: Duration = Duration::from_millis(50);
     /// The first budget of deep BMC, which cannot pause. It is doubled each time that it runs out.
     pub const FIRST_DEEP_BMC_BUDGET: Duration = Duration::from_secs(1);
     /// The most times that the budget of deep BMC is doubled.

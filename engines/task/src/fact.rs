@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use lockstep_netlist::{Lit, Node, Trace};
 
-use crate::{Model, ModelId, ObjectiveId};
+use crate::{Instance, Model, ModelId, ObjectiveId};
 
 #[derive(Clone, Debug)]
 pub struct Fact {
@@ -64,6 +64,8 @@ pub struct Invariant {
     pub depth: u32,
     /// Whether the induction step assumed that its states all differ. No certificate can be made of such a step.
     pub simple_paths: bool,
+    /// The theorems that a checker needs in order to prove the lemmas.
+    pub instances: Vec<Instance>,
 }
 
 /// A model that behaves like its parent for as long as the constraint holds, given the parent's invariants published

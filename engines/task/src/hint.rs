@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use lockstep_netlist::{Lit, Node};
 
-use crate::{Hypothesis, ModelId, ObjectiveId};
+use crate::{Hypothesis, Model, ModelId, ObjectiveId};
 
 #[derive(Clone, Debug)]
 pub enum Hint {
@@ -38,6 +38,17 @@ pub struct Round {
     pub base: Option<u32>,
     /// The candidate equalities, sorted by node. Each pairs a node with the earlier signal that it is taken to equal.
     pub candidates: Vec<(Node, Lit)>,
+    /// If this is given, the round is not about the task's model and has no candidates: its members are pieces of this.
+    pub puzzle: Option<Puzzle>,
+}
+
+/// A combinational circuit with one objective, the *goal*. A *piece* is a chain of AND gates that conjoins the goal with
+/// a cube, and is valid if it is never true.
+#[derive(Clone, Debug)]
+pub struct Puzzle {
+    pub circuit: Arc<Model>,
+    /// Whether the pieces are to be enumerated. If not, they are for SAT.
+    pub is_enumerated: bool,
 }
 
 impl Round {
@@ -46,7 +57,11 @@ impl Round {
         words.extend(candidates.iter().flat_map(|(node, lit)| [node.lit().code(), lit.code()]));
         let bytes: Vec<[u8; 4]> = words.into_iter().map(u32::to_le_bytes).collect();
         let id = RoundId(blake3::Hasher::new().update(&model.0).update(bytes.as_flattened()).finalize().into());
-        Round { id, base, candidates }
+        Round { id, base, candidates, puzzle: None }
+    }
+
+    pub fn of_puzzle(puzzle: Puzzle) -> Round {
+        Round { id: RoundId(puzzle.circuit.id().0), base: None, candidates: Vec::new(), puzzle: Some(puzzle) }
     }
 }
 
@@ -63,6 +78,7 @@ pub struct Checked {
     pub round: RoundId,
     /// The nodes whose checks all hold.
     pub valid: Vec<Node>,
-    /// The nodes that have left their equivalence class, sorted, each with the representative of its new class.
+    /// The nodes that have left their equivalence class, sorted, each with the representative of its new class. For
+    /// a puzzle, the pieces that can be true, each with the constant 1, and those that are too hard, each with 0.
     pub moved: Vec<(Node, Lit)>,
 }

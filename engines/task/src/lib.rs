@@ -16,7 +16,7 @@ mod theorem;
 
 pub use answer::{Answer, Conclusion, Failure, Progress, Standing, TraceId};
 pub use fact::{Claim, Derivation, Fact, Invariant, Lemma, ProofStep};
-pub use hint::{Checked, Hint, Part, Round, RoundId, Share};
+pub use hint::{Checked, Hint, Part, Puzzle, Round, RoundId, Share};
 pub use job::{Job, JobError, ModelChecker, Monitor};
 pub use label::{Label, Labels};
 pub use model::{Model, ModelId, Objective, ObjectiveId};

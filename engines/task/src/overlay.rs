@@ -5,20 +5,21 @@ use std::collections::HashMap;
 
 use lockstep_netlist::{Aig, Lit, NodeMap};
 
-use crate::{Lemma, Model, ModelId, ProofStep};
+use crate::{Instance, Lemma, Model, ModelId, ProofStep};
 
 /// The root model with the gates of every derived model added, and all lemmas on its signals, in the order in which
 /// they were proved. Each proved objective is among them, as the lemma that its bad-state signal is 0.
 pub struct Overlay {
     pub aig: Aig,
     pub lemmas: Vec<Lemma>,
+    pub instances: Vec<Instance>,
     /// The depth k at which all the lemmas together are k-inductive.
     pub depth: u32,
 }
 
 impl Overlay {
     pub fn of(root: &Model, proof: &[ProofStep]) -> Result<Overlay, &'static str> {
-        let mut all = Overlay { aig: root.aig().clone(), lemmas: Vec::new(), depth: 1 };
+        let mut all = Overlay { aig: root.aig().clone(), lemmas: Vec::new(), instances: Vec::new(), depth: 1 };
         let mut identity = NodeMap::unmapped(root.aig().size());
         root.aig().graph.nodes().for_each(|node| identity[node] = node.lit());
         let mut models: HashMap<ModelId, (&Model, NodeMap<Lit>)> = HashMap::from([(root.id(), (root, identity))]);
@@ -33,6 +34,7 @@ impl Overlay {
                     all.lemmas.extend(invariant.lemmas.iter().filter_map(|lemma| lemma.map(|lit| map.try_image(lit))));
                     let proved = invariant.proves.iter().filter_map(|&id| model.objective(id));
                     all.lemmas.extend(proved.map(|objective| Lemma::Equal(map.image(objective.bad), Lit::FALSE)));
+                    all.instances.extend(invariant.instances.iter().map(|instance| instance.map(|lit| map.image(lit))));
                     all.depth = all.depth.max(invariant.depth);
                 }
                 // The model of a slice or of a group of objectives may be identical to the root. Other steps need the

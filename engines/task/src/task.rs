@@ -98,6 +98,11 @@ pub enum Engine {
     /// Speculative reduction: signal correspondence that keeps corresponding latches merged, and then proves that they
     /// are equal.
     Speculate,
+    /// Induction over claims about the latches, by sweeping with the methods for arithmetic. If it is to `certify`, its
+    /// invariants carry their theorems.
+    Datapath { certify: bool },
+    /// Solves the task's `share` of the pieces of a puzzle, on behalf of a `Datapath` task.
+    Conquer,
     /// Incremental bounded model checking, cycle by cycle.
     Bmc,
     /// Bounded model checking of all the task's cycles in one query.
@@ -134,6 +139,8 @@ impl Engine {
             Engine::Assist(_) => "assist",
             Engine::Speculate => "speculate",
             Engine::Islands => "islands",
+            Engine::Datapath { .. } => "datapath",
+            Engine::Conquer => "conquer",
             Engine::Bmc => "bmc",
             Engine::DeepBmc => "deep-bmc",
             Engine::Induction { .. } => "induction",

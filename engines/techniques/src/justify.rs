@@ -119,7 +119,7 @@ impl Search for Justify {
             let roots = || context.objectives.iter().map(|open| Reverse((0, 0, Goal::Objective(open.id)))).collect();
             let Some(&Reverse((distance, _, goal))) = self.queue.get_or_insert_with(roots).peek() else {
                 let lemmas = self.requirements.iter().map(|requirement| requirement.states.cube.negation()).collect();
-                let invariant = Invariant { lemmas, proves: context.objective_ids(), depth: 1, simple_paths: false };
+                let invariant = Invariant { lemmas, proves: context.objective_ids(), depth: 1, ..Invariant::default() };
                 context.publish(Claim::Invariant(Arc::new(invariant)));
                 break;
             };

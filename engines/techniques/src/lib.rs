@@ -46,6 +46,8 @@ impl Runner {
             Engine::Speculate => Box::new(strengthen::Speculate::new(&model, seed)),
             Engine::Assist(parameters) => Box::new(strengthen::Assist::new(model, parameters, seed)),
             Engine::Partition { parts } => Box::new(partition::Partition::new(parts, seed)),
+            Engine::Datapath { certify } => Box::new(datapath::Datapath::new(certify, seed)),
+            Engine::Conquer => Box::<datapath::pieces::Conquer>::default(),
             Engine::Bmc => Box::new(bmc::Bmc::new(model)),
             Engine::Islands => Box::<islands::Islands>::default(),
             Engine::Justify => Box::new(justify::Justify::new(model)),

@@ -364,3 +364,30 @@ pub(crate) mod cases {
     /// A stage ends after this many groups of goals of which nothing is proved.
     pub const MAX_MISSES: u32 = 4;
 }
+
+pub(crate) mod pieces {
+    /// The most operations on blocks that an enumeration may take in all. Beyond that, cubes are tried.
+    pub const MAX_OPERATIONS: u64 = 1 << 36;
+    /// An enumeration is cut into pieces of about this many operations, but into at most `MAX_PIECES`.
+    pub const OPERATIONS_PER_PIECE: u64 = 1 << 25;
+    pub const MAX_PIECES: u64 = 1 << 10;
+    /// A cube is split again after this many slices of its search, each of `CONFLICTS_PER_SLICE`. A slice that is
+    /// stopped does not count.
+    pub const SLICES_PER_CUBE: u64 = 20;
+    pub const CONFLICTS_PER_SLICE: u32 = 5_000;
+    /// How many more signals such a cube is split on, and among how many each is chosen.
+    pub const SIGNALS_PER_SPLIT: usize = 3;
+    pub const TRIED_SIGNALS: usize = 16;
+}
+
+pub(crate) mod datapath {
+    /// A model with latches and fewer XOR gates than this is left to the other engines.
+    pub const MIN_XOR_GATES: usize = 48;
+    /// The cycles of the 64 random runs from which claims are guessed.
+    pub const SIMULATED_CYCLES: usize = 64;
+    /// The most latches that are tried as guards, and how often one must have been true.
+    pub const MAX_GUARDS: usize = 32;
+    pub const MIN_GUARDED_SAMPLES: u32 = 128;
+    /// How many signals behind a gate are searched for the latch that it looks equal to.
+    pub const MAX_SEARCH_BEHIND: usize = 32;
+}

@@ -8,11 +8,12 @@
 use lockstep_netlist::{Aig, Graph, Lit, NodeMap, Safety};
 use lockstep_task::{Lemma, Model, Overlay, ProofStep};
 
+use super::Certificate;
 use crate::{Refusal, invalid};
 
 /// Builds the witness circuit for `problem`. `root` must be `Model::of(problem)`, possibly with gates added.
-pub fn build_certificate(problem: &Safety, root: &Model, proof: &[ProofStep]) -> Result<Safety, Refusal> {
-    let Overlay { aig: model, lemmas, depth } = Overlay::of(root, proof).or_else(invalid)?;
+pub fn build_certificate(problem: &Safety, root: &Model, proof: &[ProofStep]) -> Result<Certificate, Refusal> {
+    let Overlay { aig: model, lemmas, instances, depth } = Overlay::of(root, proof).or_else(invalid)?;
     let history = depth.saturating_sub(1) as usize;
     let leaves = model.inputs().len() + model.latches().len();
     let inits = model.latches().iter().map(|latch| latch.init).chain(vec![Some(false); history * (leaves + 1)]);
@@ -50,7 +51,8 @@ pub fn build_certificate(problem: &Safety, root: &Model, proof: &[ProofStep]) ->
         property.push(graph.or(!valid[age], facts));
     }
     let bads = vec![!conjunction(graph, property)];
-    Ok(Safety { bads, constraints: problem.constraints.iter().map(|&lit| cycles[0].image(lit)).collect(), aig })
+    let witness = Safety { bads, constraints: problem.constraints.iter().map(|&lit| cycles[0].image(lit)).collect(), aig };
+    Ok(Certificate { witness, instances: instances.iter().map(|instance| instance.map(|lit| cycles[0].image(lit))).collect() })
 }
 
 fn express(graph: &mut Graph, lemma: &Lemma, cycle: &NodeMap<Lit>) -> Lit {

@@ -3,86 +3,33 @@
 //! Lemmas are inductive only together, so all are assumed in one cycle. In the next they are proved in order, each
 //! with the help of those before it; one query for the lot would be far slower.
 
-use lockstep_netlist::{Aig, Lit, Node, NodeMap, Safety};
+use lockstep_netlist::{Lit, Safety};
 use lockstep_sat::Stop;
 
 use super::conjuncts::{Phase, Phases};
+use super::Certificate;
+use super::cycle::Cycle;
 use super::prover::Prover;
+use crate::theorem::check_instances;
 use crate::{Refusal, invalid};
-
-/// One cycle of a circuit in a prover's graph. A signal's cone is copied there only when the signal is asked for.
-struct Cycle<'a> {
-    aig: &'a Aig,
-    map: NodeMap<Lit>,
-}
-
-impl<'a> Cycle<'a> {
-    /// Starts a cycle in which the `given` inputs and latches have those values, and all others are free.
-    fn new(aig: &'a Aig, given: impl IntoIterator<Item = (Node, Lit)>) -> Cycle<'a> {
-        let mut map = NodeMap::unmapped(aig.size());
-        given.into_iter().for_each(|(node, lit)| map[node] = lit);
-        Cycle { aig, map }
-    }
-
-    fn lit(&mut self, prover: &mut Prover, lit: Lit) -> Lit {
-        let mut stack = Vec::from_iter((self.map[lit.node()] == Lit::NONE).then_some(lit.node()));
-        while let Some(&node) = stack.last() {
-            let fanins = self.aig.graph.fanins(node);
-            if let Some(missing) = fanins.iter().flatten().find(|fanin| self.map[fanin.node()] == Lit::NONE) {
-                stack.push(missing.node());
-                continue;
-            }
-            self.map[node] = match fanins {
-                Some([a, b]) => prover.graph.and(self.map.image(a), self.map.image(b)),
-                None => prover.graph.leaf(),
-            };
-            stack.pop();
-        }
-        self.map.image(lit)
-    }
-
-    fn assume(&mut self, prover: &mut Prover, equalities: impl IntoIterator<Item = [Lit; 2]>) {
-        for sides in equalities {
-            let sides = sides.map(|side| self.lit(prover, side));
-            prover.assume(sides);
-        }
-    }
-
-    fn prove(
-        &mut self,
-        prover: &mut Prover,
-        goals: impl IntoIterator<Item = [Lit; 2]>,
-        complaint: &str,
-    ) -> Result<(), Refusal> {
-        goals.into_iter().try_for_each(|sides| {
-            let sides = sides.map(|side| self.lit(prover, side));
-            prover.prove(sides, complaint)
-        })
-    }
-
-    /// The model's cycle on the same inputs and latches as this cycle of the witness circuit.
-    fn of_model<'m>(&mut self, prover: &mut Prover, model: &'m Aig) -> Cycle<'m> {
-        let latches = model.latches().iter().zip(self.aig.latches()).map(|(latch, shared)| (latch.node, shared.node));
-        let leaves = model.inputs().zip(self.aig.inputs()).chain(latches);
-        Cycle::new(model, leaves.map(|(leaf, shared)| (leaf, self.lit(prover, shared.lit()))))
-    }
-}
 
 fn all_are(lits: &[Lit], value: Lit) -> impl Iterator<Item = [Lit; 2]> {
     lits.iter().map(move |&lit| [lit, value])
 }
 
-pub fn check_certificate(model: &Safety, witness: &Safety, stop: Stop) -> Result<(), Refusal> {
+pub fn check_certificate(model: &Safety, certificate: &Certificate, stop: Stop) -> Result<(), Refusal> {
+    let witness = &certificate.witness;
+    check_instances(&certificate.instances, stop)?;
     check_simulation(model, witness, stop)?;
     let phases = Phases::find(witness, model.aig.latches().len());
     let mut phase = phases.phase(0);
-    check_reset(witness, &phase, stop)?;
+    check_reset(certificate, &phase, stop)?;
     for later in 1..=phases.last() {
         let next = phases.phase(later);
-        check_step(model, witness, &phase, &next, stop)?;
+        check_step(model, certificate, &phase, &next, stop)?;
         phase = next;
     }
-    check_step(model, witness, &phase, &phase, stop)
+    check_step(model, certificate, &phase, &phase, stop)
 }
 
 /// Checks that every run of the model is, on the shared inputs and latches, a run of the witness circuit.
@@ -105,17 +52,18 @@ fn check_simulation(model: &Safety, witness: &Safety, stop: Stop) -> Result<(), 
     })
 }
 
-fn check_reset(witness: &Safety, first: &Phase, stop: Stop) -> Result<(), Refusal> {
+fn check_reset(Certificate { witness, instances }: &Certificate, first: &Phase, stop: Stop) -> Result<(), Refusal> {
     let prover = &mut Prover::new(stop);
     let starts = witness.aig.latches().iter().filter_map(|latch| Some((latch.node, Lit::constant(latch.init?))));
     let mut cycle = Cycle::new(&witness.aig, starts);
     cycle.assume(prover, all_are(&witness.constraints, Lit::TRUE));
+    cycle.apply(prover, instances);
     cycle.prove(prover, first.equalities.iter().copied(), "its property does not hold at reset")
 }
 
 /// Checks that the witness circuit's property, in its case `phase`, implies the model's property, and that one cycle
 /// later the circuit is in the case `next` and its property holds.
-fn check_step(model: &Safety, witness: &Safety, phase: &Phase, next: &Phase, stop: Stop) -> Result<(), Refusal> {
+fn check_step(model: &Safety, Certificate { witness, instances }: &Certificate, phase: &Phase, next: &Phase, stop: Stop) -> Result<(), Refusal> {
     let prover = &mut Prover::new(stop);
     let mut cycle = Cycle::new(&witness.aig, phase.flags.iter().map(|&(node, value)| (node, Lit::constant(value))));
     cycle.assume(prover, phase.equalities.iter().copied().chain(all_are(&witness.constraints, Lit::TRUE)));
@@ -135,6 +83,7 @@ fn check_step(model: &Safety, witness: &Safety, phase: &Phase, next: &Phase, sto
 
     let mut cycle = Cycle::new(&witness.aig, state);
     cycle.assume(prover, all_are(&witness.constraints, Lit::TRUE));
+    cycle.apply(prover, instances);
     let flags = next.flags.iter().map(|&(node, value)| [node.lit(), Lit::constant(value)]);
     cycle.prove(prover, flags.chain(next.equalities.iter().copied()), "its property is not inductive")
 }

@@ -17,7 +17,7 @@ struct Entry {
     readers: Vec<Node>,
 }
 
-pub(super) struct Congruence {
+pub(crate) struct Congruence {
     entries: NodeMap<Entry>,
     gates: FxHashMap<[Lit; 2], Node>,
     /// Whether some signal has been made equal to its own inverse.

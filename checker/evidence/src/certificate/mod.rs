@@ -7,8 +7,20 @@ mod build;
 mod check;
 mod congruence;
 mod conjuncts;
+mod cycle;
 mod prover;
 mod window;
 
 pub use build::build_certificate;
 pub use check::check_certificate;
+pub(crate) use cycle::Cycle;
+use lockstep_netlist::Safety;
+use lockstep_task::Instance;
+pub(crate) use prover::Prover;
+
+#[derive(Clone)]
+pub struct Certificate {
+    pub witness: Safety,
+    /// Theorems on signals of the witness circuit. It is valid without them, but SAT could not show that in time.
+    pub instances: Vec<Instance>,
+}

@@ -10,7 +10,7 @@ use super::congruence::Congruence;
 use super::window::Windows;
 use crate::{Refusal, invalid};
 
-pub(super) struct Prover<'a> {
+pub(crate) struct Prover<'a> {
     pub graph: Congruence,
     windows: Windows,
     solver: Cadical,

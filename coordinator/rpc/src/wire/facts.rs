@@ -7,7 +7,7 @@ use bytes::Bytes;
 use lockstep_netlist::{Lit, Node, Trace};
 use lockstep_proto::v1::{self as proto, fact, journal_entry};
 use lockstep_scheduler::Entry;
-use lockstep_task::{Claim, Derivation, Fact, Invariant, Lemma, Method, Model, ModelId, ObjectiveId};
+use lockstep_task::{Claim, Derivation, Fact, Invariant, Lemma, Method, Model, ModelId, ObjectiveId, decode_instances, encode_instances};
 
 use super::{MAX_OBJECTIVES, Malformed, required};
 
@@ -115,14 +115,16 @@ fn decode_lemmas(lemmas: Option<proto::Lemmas>) -> Result<Vec<Lemma>, Malformed>
 }
 
 pub(super) fn encode_invariant(invariant: &Invariant) -> proto::Invariant {
-    let Invariant { lemmas, proves, depth, simple_paths } = invariant;
+    let Invariant { lemmas, proves, depth, simple_paths, instances } = invariant;
     let (lemmas, proves) = (encode_lemmas(lemmas), encode_objectives(proves));
-    proto::Invariant { lemmas, proves, depth: *depth, simple_paths: *simple_paths }
+    let theorems = if instances.is_empty() { Bytes::new() } else { encode_instances(instances).into() };
+    proto::Invariant { lemmas, proves, depth: *depth, simple_paths: *simple_paths, theorems }
 }
 
 pub(super) fn decode_invariant(invariant: proto::Invariant) -> Result<Arc<Invariant>, Malformed> {
-    let proto::Invariant { lemmas, proves, depth, simple_paths } = invariant;
-    Ok(Arc::new(Invariant { lemmas: decode_lemmas(lemmas)?, proves: decode_objectives(proves)?, depth, simple_paths }))
+    let proto::Invariant { lemmas, proves, depth, simple_paths, theorems } = invariant;
+    let instances = if theorems.is_empty() { Vec::new() } else { decode_instances(&theorems, usize::MAX)? };
+    Ok(Arc::new(Invariant { lemmas: decode_lemmas(lemmas)?, proves: decode_objectives(proves)?, depth, simple_paths, instances }))
 }
 
 pub(super) fn encode_trace(trace: &Trace) -> proto::Trace {

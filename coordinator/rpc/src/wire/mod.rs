@@ -20,7 +20,7 @@ pub use reports::{decode_ending, decode_report, encode_report};
 pub use tasks::revision_of;
 
 /// The protocol's revision. It goes up whenever one side may send something that an older peer would not understand.
-pub const REVISION: u32 = 3;
+pub const REVISION: u32 = 4;
 pub const MAX_THREADS: u32 = 4096;
 pub const MAX_NAME_BYTES: usize = 256;
 /// The most objectives in one job, and in one message.

@@ -2,11 +2,12 @@
 
 use std::sync::Arc;
 
+use bytes::Bytes;
 use lockstep_netlist::{Lit, Node};
 use lockstep_proto::v1::ended::How;
 use lockstep_proto::v1::report::Body;
 use lockstep_proto::v1::{self as proto};
-use lockstep_task::{AttemptId, Checked, Ending, Hint, Part, Report, Round, RoundId, Share};
+use lockstep_task::{AttemptId, Checked, Ending, Hint, Model, Part, Puzzle, Report, Round, RoundId, Share};
 
 use super::facts::{
     decode_digest, decode_fact, decode_nodes, decode_objectives, encode_digest, encode_fact, encode_nodes,
@@ -30,12 +31,18 @@ fn decode_classes(words: &[u32]) -> Result<Vec<(Node, Lit)>, Malformed> {
 
 pub(super) fn encode_share(Share { round, members }: &Share) -> proto::Share {
     let (candidates, members) = (encode_classes(&round.candidates), encode_nodes(members));
-    proto::Share { round: encode_digest(round.id.0), base: round.base, candidates, members }
+    let (puzzle, enumerate) = round.puzzle.as_ref().map(|puzzle| (Bytes::from_owner(puzzle.circuit.blob()), puzzle.is_enumerated)).unwrap_or_default();
+    proto::Share { round: encode_digest(round.id.0), base: round.base, candidates, members, puzzle, enumerate }
 }
 
 pub(super) fn decode_share(share: proto::Share) -> Result<Share, Malformed> {
     let (id, candidates) = (RoundId(decode_digest(&share.round)?), decode_classes(&share.candidates)?);
-    Ok(Share { round: Arc::new(Round { id, base: share.base, candidates }), members: decode_nodes(&share.members) })
+    let circuit = (!share.puzzle.is_empty()).then(|| Model::from_blob(&share.puzzle)).transpose()?;
+    if circuit.as_ref().is_some_and(|circuit| !circuit.aig().latches().is_empty() || circuit.objectives().len() != 1) {
+        return Err("a puzzle has latches, or not just one objective".into());
+    }
+    let puzzle = circuit.map(|circuit| Puzzle { circuit: Arc::new(circuit), is_enumerated: share.enumerate });
+    Ok(Share { round: Arc::new(Round { id, base: share.base, candidates, puzzle }), members: decode_nodes(&share.members) })
 }
 
 pub(super) fn encode_checked(Checked { round, valid, moved }: &Checked) -> proto::Checked {

@@ -42,6 +42,7 @@ fn decode_strengthening(parameters: proto::Strengthening) -> Result<Strengthenin
 /// The first revision of the protocol that has this engine.
 pub fn revision_of(engine: Engine) -> u32 {
     match engine {
+        Engine::Datapath { .. } | Engine::Conquer => 4,
         Engine::Speculate | Engine::Islands => 3,
         Engine::Justify | Engine::Implications | Engine::Bdd { .. } => 2,
         _ => 1,
@@ -63,6 +64,8 @@ fn encode_engine(engine: Engine) -> Kind {
         Engine::Induction { simple_paths } => Kind::Induction(engine::Induction { simple_paths }),
         Engine::Pdr { block_counterexamples, localise } => Kind::Pdr(engine::Pdr { block_counterexamples, localise }),
         Engine::Speculate => Kind::Speculate(engine::Plain {}),
+        Engine::Datapath { certify } => Kind::Datapath(engine::Datapath { certify }),
+        Engine::Conquer => Kind::Conquer(engine::Plain {}),
         Engine::Islands => Kind::Islands(engine::Plain {}),
         Engine::Partition { parts } => Kind::Partition(engine::Partition { parts }),
     }
@@ -84,6 +87,8 @@ fn decode_engine(kind: Kind) -> Result<Engine, Malformed> {
         Kind::Induction(engine::Induction { simple_paths }) => Engine::Induction { simple_paths },
         Kind::Pdr(engine::Pdr { block_counterexamples, localise }) => Engine::Pdr { block_counterexamples, localise },
         Kind::Speculate(_) => Engine::Speculate,
+        Kind::Datapath(engine::Datapath { certify }) => Engine::Datapath { certify },
+        Kind::Conquer(_) => Engine::Conquer,
         Kind::Islands(_) => Engine::Islands,
         Kind::Partition(engine::Partition { parts }) => Engine::Partition { parts },
     })

@@ -6,7 +6,7 @@ use super::lane::{Lane, Situation};
 use super::{FarmState, Group, LaneId};
 use crate::WorkerId;
 use crate::job::ScheduledJob;
-use crate::portfolio::{self, Ladder, Role, Tier};
+use crate::portfolio::{self, Ladder, Leader, Role, Tier};
 use crate::tuning::assistants::MAX_ASSISTANTS;
 use crate::tuning::lanes::{MOVING_COST_FACTOR, SPARE_LANES_PER_THREAD};
 use crate::tuning::splitting::SPLIT_SPEEDUP_IF_IDLE;
@@ -49,13 +49,14 @@ impl Group {
             Role::Reducer { ladder, .. } => {
                 (ladder == Ladder::Plain || lane.reduced_model.is_some()) && lane.role.engine(settings).is_some()
             }
-            Role::Assistant(ladder) => lane.share.is_some() || self.wants_help(ladder),
+            Role::Assistant(leader) => lane.share.is_some() || self.wants_help(leader),
+            Role::Datapath { .. } if lane.reduced_model.is_some() => true,
             Role::Simulate if !lane.is_spare => true,
             _ if !self.is_reduced() => false,
             Role::Bmc => bmc_is_wanted() && !self.next_interval(id, job).is_empty(),
             Role::DeepBmc { .. } => !self.agenda.cycles.is_empty(),
             Role::Simulate | Role::Induction { .. } | Role::Pdr(_) => true,
-            Role::Speculate => self.lanes[0].role.has_tried_correspondence(),
+            Role::Speculate | Role::Datapath { .. } => self.lanes[0].role.has_tried_correspondence(),
             Role::Justify | Role::Implications | Role::Bdd { .. } => true,
             Role::Partition => self.should_split(job, has_idle_threads),
         };
@@ -76,7 +77,7 @@ impl Group {
     /// The lane whose turn is charged for this lane's time: for an assistant the reducer that it helps, and otherwise
     /// the lane itself.
     pub(super) fn payer(&self, id: LaneId) -> LaneId {
-        if let Role::Assistant(ladder) = self.lane(id).role { self.leader(ladder).unwrap_or(id) } else { id }
+        if let Role::Assistant(leader) = self.lane(id).role { self.leader(leader).unwrap_or(id) } else { id }
     }
 
     /// Picks the ready lane, other than a spare one, with the lowest turn, after adding a penalty for the work that it
@@ -118,14 +119,14 @@ impl Group {
     pub fn choose_division(&mut self, worker: WorkerId, job: &ScheduledJob) -> Option<LaneId> {
         let divides = |lane: &Lane| matches!(lane.role, Role::Partition | Role::Assistant(_));
         self.spare_lane(worker, job, divides).or_else(|| {
-            let team = |ladder| self.lanes.iter().filter(|lane| lane.role == Role::Assistant(ladder)).count();
-            let is_short = |&ladder: &Ladder| {
-                self.wants_help(ladder)
-                    && team(ladder) < MAX_ASSISTANTS
-                    && self.strikes_against(Role::Assistant(ladder)) == 0
+            let team = |leader| self.lanes.iter().filter(|lane| lane.role == Role::Assistant(leader)).count();
+            let is_short = |&leader: &Leader| {
+                self.wants_help(leader)
+                    && team(leader) < MAX_ASSISTANTS
+                    && self.strikes_against(Role::Assistant(leader)) == 0
             };
-            let ladder = [Ladder::Plain, Ladder::Retimed].into_iter().find(is_short)?;
-            Some(self.add_spare(Role::Assistant(ladder)))
+            let leader = Leader::ALL.into_iter().find(is_short)?;
+            Some(self.add_spare(Role::Assistant(leader)))
         })
     }
 

@@ -20,6 +20,7 @@ pub(super) struct Lane {
     pub is_spare: bool,
     /// For a reducer, the model that its next rung works on: the one that its last finished rung left or, for the first
     /// rung of the retimed ladder, the plain ladder's model after SAT sweeping. `None` until there is such a model.
+    /// For the datapath engine, the model that it begins on, until it has done with that.
     pub reduced_model: Option<ModelId>,
     /// The models that the lane's current strand has derived, in order.
     pub derived: Vec<ModelId>,

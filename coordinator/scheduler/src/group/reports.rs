@@ -52,7 +52,7 @@ impl Group {
             lane.derived.contains(&fact.model) || lane.strand.is_some_and(|strand| strand.model == fact.model);
         if !is_on_task_model
             || (matches!(fact.claim, Claim::Derived(_))
-                && !matches!(role, Role::Reducer { .. } | Role::Speculate | Role::Bdd { .. }))
+                && !matches!(role, Role::Reducer { .. } | Role::Speculate | Role::Bdd { .. } | Role::Datapath { .. }))
         {
             return Err(refusal("a fact about a model that is not its task's, or a model that it may not derive"));
         }
@@ -76,11 +76,11 @@ impl Group {
         let role = self.lane(id).role;
         match (hint, role) {
             (Hint::Parts(parts), Role::Partition) => return self.split(self.lane(id).strand?.model, parts, job),
-            (Hint::Offer(share), _) if matches!(role.engine(&job.settings), Some(Engine::Strengthen(_))) => {
+            (Hint::Offer(share), _) if matches!(role.engine(&job.settings), Some(Engine::Strengthen(_) | Engine::Datapath { .. })) => {
                 self.take_offer(id, share, effects);
             }
             (Hint::RoundOver, _) => self.end_round(id, effects),
-            (Hint::Checked(answer), Role::Assistant(ladder)) => self.take_answer(ladder, answer),
+            (Hint::Checked(answer), Role::Assistant(leader)) => self.take_answer(leader, answer),
             _ => {}
         }
         None
@@ -152,7 +152,7 @@ impl Group {
             (Ending::Exhausted, Role::Bmc) => self.depths.limit_reach(model, lane.interval.start),
             (Ending::Exhausted, Role::Reducer { .. }) => self.advance_rung(id, job),
             (Ending::Exhausted, Role::Partition) => drop(self.partitioned.get_or_insert(job.ledger.size(model))),
-            (Ending::Exhausted, _) => lane.exhausted_on = Some(attempt.situation),
+            (Ending::Exhausted, _) => (lane.exhausted_on, lane.reduced_model) = (Some(attempt.situation), None),
         }
         self.drop_strand(id, effects);
     }
@@ -164,7 +164,7 @@ impl Group {
         let lane = &mut self.lanes[id.0];
         let Role::Reducer { ladder, rung } = &mut lane.role else { return };
         *rung += 1;
-        let forks = (*ladder, *rung) == (Ladder::Plain, SWEPT);
+        let (is_first, forks) = ((*ladder, *rung) == (Ladder::Plain, 1), (*ladder, *rung) == (Ladder::Plain, SWEPT));
         let finished = lane.derived.last().copied().or(lane.reduced_model).unwrap_or(self.current);
         lane.reduced_model = Some(finished);
         if job.ledger.size(finished) <= job.ledger.size(self.current) {
@@ -172,6 +172,10 @@ impl Group {
         }
         for lane in self.lanes.iter_mut().filter(|lane| forks && matches!(lane.role, Role::Reducer { .. })) {
             lane.reduced_model = Some(finished);
+        }
+        for lane in self.lanes.iter_mut().filter(|lane| is_first && matches!(lane.role, Role::Datapath { .. })) {
+            lane.role = Role::Datapath { is_main: job.ledger.model(finished).aig().latches().is_empty() };
+            (lane.reduced_model, lane.turn) = (Some(finished), lane.role.first_turn(job.ledger.size(finished)));
         }
     }
 

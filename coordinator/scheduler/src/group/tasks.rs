@@ -30,6 +30,7 @@ impl Group {
         let (role, payer) = (self.lane(id).role, self.lane(self.payer(id)));
         let engine = match (role, payer.role.engine(&job.settings)) {
             (Role::Assistant(_), Some(Engine::Strengthen(parameters))) => Engine::Assist(parameters),
+            (Role::Assistant(_), Some(Engine::Datapath { .. })) => Engine::Conquer,
             (Role::Partition, _) => Engine::Partition {
                 parts: (PARTS_PER_SPARE_THREAD * spare_threads).clamp(FEWEST_PARTS, MOST_PARTS) as u32,
             },
@@ -45,8 +46,8 @@ impl Group {
             _ => {}
         }
         let strand = self.strand_on(id, worker, now, job, effects);
-        if let (Role::Assistant(ladder), None) = (role, &self.lane(id).share) {
-            self.lanes[id.0].share = self.next_share(ladder);
+        if let (Role::Assistant(leader), None) = (role, &self.lane(id).share) {
+            self.lanes[id.0].share = self.next_share(leader);
         }
 
         let variant = id.0 as u64 + (u64::from(self.strikes_against(role)) << 32);

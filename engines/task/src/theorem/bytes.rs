@@ -76,7 +76,7 @@ impl Writer {
                 self.number(4);
                 self.list(cases, |writer, Case { cube, instance }| {
                     writer.list(cube, Writer::signal);
-                    writer.instance(instance);
+                    writer.list(instance.as_slice(), Writer::instance);
                 });
             }
         }
@@ -175,15 +175,20 @@ impl Reader<'_> {
     }
 
     fn reason(&mut self) -> Read<Reason> {
-        let case = |reader: &mut Self| Ok(Case { cube: reader.list(Reader::signal)?, instance: reader.instance()? });
         Ok(match self.number()? {
             0 => Reason::Sat,
             1 => Reason::Enumeration,
             2 => Reason::Algebra(self.list(Reader::rewrite)?),
             3 => Reason::Sweep { instances: self.list(Reader::instance)?, equalities: self.list(Reader::pair)? },
-            4 => Reason::Cases(self.list(case)?),
+            4 => Reason::Cases(self.list(Reader::case)?),
             _ => return Err("a reason is of no known kind"),
         })
+    }
+
+    fn case(&mut self) -> Read<Case> {
+        let (cube, mut instances) = (self.list(Reader::signal)?, self.list(Reader::instance)?);
+        let instance = instances.pop();
+        if instances.is_empty() { Ok(Case { cube, instance }) } else { Err("a case has several instances") }
     }
 
     fn rewrite(&mut self) -> Read<Rewrite> {

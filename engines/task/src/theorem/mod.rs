@@ -61,11 +61,11 @@ pub enum Rewrite {
     Invert(Node),
 }
 
-/// Where all signals of `cube` are true, the claims follow from `instance`.
+/// Where all signals of `cube` are true, the claims follow from `instance`, or without one by SAT.
 #[derive(Clone, Debug)]
 pub struct Case {
     pub cube: Vec<Lit>,
-    pub instance: Instance,
+    pub instance: Option<Instance>,
 }
 
 #[derive(Clone, Debug)]

@@ -58,8 +58,9 @@ impl Extract {
         self.images[&lit.node()] ^ lit.is_inverted()
     }
 
-    pub fn contains(&self, node: Node) -> bool {
-        self.images.contains_key(&node)
+    /// The signals of the border that these values of the inputs make true.
+    pub fn pattern(&self, values: &[bool]) -> Vec<Lit> {
+        self.border.iter().zip(values).map(|(node, &value)| node.lit() ^ !value).collect()
     }
 
     /// States as a theorem that these pairs of original signals are equal.

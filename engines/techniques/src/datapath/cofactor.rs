@@ -7,8 +7,6 @@ pub(crate) struct Cofactor {
     pub circuit: Aig,
     /// For each goal, a signal that is true where the goal and all signals of the cube are.
     pub goals: Vec<Lit>,
-    /// For each node of the whole, a signal that equals it within the cube.
-    pub images: NodeMap<Lit>,
 }
 
 /// The signals that are true wherever this one is, as far as AND gates say so, and that signal.
@@ -43,7 +41,7 @@ impl Cofactor {
         }
         let is_inside = circuit.graph.all(conditions);
         let goals = goals.iter().map(|&goal| circuit.graph.and(images.image(goal), is_inside)).collect();
-        Cofactor { circuit, goals, images }
+        Cofactor { circuit, goals }
     }
 
     /// The number of gates that the goals depend on.
@@ -54,12 +52,12 @@ impl Cofactor {
 }
 
 /// Of the `tried` signals with the most readers, the one whose two cofactors are smallest together, and that size.
-pub(crate) fn best_split(circuit: &Aig, goals: &[Lit], tried: usize) -> Option<(Node, usize)> {
+pub(crate) fn best_split(circuit: &Aig, goals: &[Lit], tried: usize, may_split: impl Fn(Node) -> bool) -> Option<(Node, usize)> {
     let (cone, mut readers) = (circuit.graph.cone(goals.iter().copied()), NodeMap::new(circuit.size(), 0u32));
     for (_, fanins) in circuit.graph.gates().filter(|&(gate, _)| cone[gate]) {
         fanins.iter().for_each(|fanin| readers[fanin.node()] += 1);
     }
-    let mut signals = Vec::from_iter(circuit.graph.nodes().filter(|&node| readers[node] > 0));
+    let mut signals = Vec::from_iter(circuit.graph.nodes().filter(|&node| readers[node] > 0 && may_split(node)));
     signals.sort_by_key(|&node| std::cmp::Reverse(readers[node]));
     let size = |lit: Lit| Cofactor::new(circuit, goals, &implied_by(circuit, lit)).size();
     signals.into_iter().take(tried).map(|node| (node, size(node.lit()) + size(!node.lit()))).min_by_key(|&(_, size)| size)

@@ -12,9 +12,10 @@ use std::ops::Range;
 
 use lockstep_netlist::{Aig, Graph, Kernel, Lit, Node, NodeMap, splat};
 use lockstep_sat::Stop;
-use lockstep_task::{Instance, Reason, Theorem};
+use lockstep_task::{Reason, Theorem};
 use rustc_hash::FxHashSet;
 
+use super::Findings;
 use crate::Stopped;
 use crate::circuit::extract::{Extract, Window};
 use crate::circuit::flow;
@@ -66,8 +67,11 @@ pub(crate) struct Enumerator {
 }
 
 impl Enumerator {
-    /// The circuit has at most `Theorem::MAX_ENUMERATED_INPUTS` inputs.
-    pub fn new(circuit: &Aig, target: Lit) -> Enumerator {
+    /// Returns `None` if the circuit has too many inputs for any enumeration.
+    pub fn new(circuit: &Aig, target: Lit) -> Option<Enumerator> {
+        if circuit.inputs().len() > Theorem::MAX_ENUMERATED_INPUTS {
+            return None;
+        }
         let (graph, inputs, supports) = (&circuit.graph, circuit.inputs().len(), supports(circuit));
         let level = |node: Node| (64 - supports[node].leading_zeros() as usize).saturating_sub(LANE_INPUTS);
         // A value that a later level reads must outlast many passes over that level.
@@ -105,12 +109,27 @@ impl Enumerator {
             operations.push(Operation { select: select.0, then: then.0, otherwise: otherwise.0, result, inversion });
         }
         let (slot, is_inverted) = places[target.node()];
-        Enumerator { operations, starts, slots, inputs, target: (slot, splat(is_inverted != target.is_inverted())) }
+        Some(Enumerator { operations, starts, slots, inputs, target: (slot, splat(is_inverted != target.is_inverted())) })
     }
 
     /// The number of blocks of lanes that cover all values.
     pub fn blocks(&self) -> u64 {
         1 << self.starts.len()
+    }
+
+    /// Cubes on the first counted inputs that cover all values. They are at least two, and about `count`.
+    pub fn cubes(&self, count: u64) -> Vec<Vec<Lit>> {
+        let fixed = (count.max(2).ilog2() as usize).min(self.starts.len());
+        let signal = |cube: u64, input: usize| Node::new(1 + LANE_INPUTS + input).lit() ^ (cube >> (fixed - 1 - input) & 1 == 0);
+        (0..1 << fixed).map(|cube| (0..fixed).map(|input| signal(cube, input)).collect()).collect()
+    }
+
+    /// The blocks of a cube, in any order, if it is on the first counted inputs.
+    pub fn blocks_of(&self, cube: &[Lit]) -> Option<Range<u64>> {
+        let (mut cube, free) = (cube.to_vec(), self.starts.len().checked_sub(cube.len())?);
+        cube.sort_unstable();
+        let first = cube.iter().fold(0, |first, lit| first << 1 | u64::from(!lit.is_inverted()));
+        cube.iter().map(|lit| lit.node().index()).eq((1 + LANE_INPUTS..).take(cube.len())).then(|| first << free..(first + 1) << free)
     }
 
     /// The number of operations on blocks that the whole search takes.
@@ -188,17 +207,21 @@ impl Enumeration {
         copies.sort_by_key(|[a, b]| supports[a.node()] | supports[b.node()]);
         let differences = Vec::from_iter(copies.into_iter().map(|[a, b]| miter.graph.xor(a, b)));
         let differs = miter.graph.any(differences);
-        Some(Enumeration { pairs, extract, enumerator: Enumerator::new(&miter, differs), miter: (miter, differs) })
+        Some(Enumeration { pairs, extract, enumerator: Enumerator::new(&miter, differs)?, miter: (miter, differs) })
     }
 
-    /// The signals of the cut that these values of the inputs make true.
-    pub fn pattern(&self, values: &[bool]) -> Vec<Lit> {
-        self.extract.border.iter().zip(values).map(|(node, &value)| node.lit() ^ !value).collect()
-    }
-
-    /// The theorem, once the search has found no difference.
-    pub fn into_proof(self) -> Instance {
-        self.extract.into_instance(&self.pairs, Reason::Enumeration)
+    /// Notes the result of the search: the values of the cut at which a pair differs, if there are any. If those are not
+    /// values of the leaves, they say nothing, and the pair that the cut was made for is returned.
+    pub fn conclude(self, graph: &Graph, found: Option<Vec<bool>>, findings: &mut Findings) -> Option<[Lit; 2]> {
+        match found.map(|values| self.extract.pattern(&values)) {
+            None => {
+                findings.equalities.extend(&self.pairs);
+                findings.proofs.push(self.extract.into_instance(&self.pairs, Reason::Enumeration));
+            }
+            Some(pattern) if pattern.iter().all(|lit| graph.is_leaf(lit.node())) => findings.patterns.push(pattern),
+            Some(_) => return self.pairs.last().copied(),
+        }
+        None
     }
 }
 

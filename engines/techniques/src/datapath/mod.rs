@@ -1,10 +1,14 @@
 //! The methods for arithmetic, where SAT finds no equal signals to hold on to.
 
 pub(crate) mod algebra;
+mod claims;
 pub(crate) mod cofactor;
+mod engine;
 pub(crate) mod enumeration;
+pub(crate) mod pieces;
 pub(crate) mod signature;
 
+pub(crate) use engine::Datapath;
 use lockstep_netlist::Lit;
 use lockstep_task::Instance;
 

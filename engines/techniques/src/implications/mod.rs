@@ -155,9 +155,7 @@ impl Search for Implications {
                     context.publish(Claim::Invariant(Arc::new(Invariant {
                         lemmas,
                         proves,
-                        depth: 1,
-                        simple_paths: false,
-                    })));
+                        depth: 1, ..Invariant::default() })));
                 }
             }
         }

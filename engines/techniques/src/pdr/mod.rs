@@ -199,7 +199,7 @@ impl Pdr {
 fn publish(blocked: &[Cube], proves: Vec<ObjectiveId>, context: &mut Context) {
     context.retire(&proves);
     let lemmas = blocked.iter().map(Cube::negation).collect();
-    context.publish(Claim::Invariant(Arc::new(Invariant { lemmas, proves, depth: 1, simple_paths: false })));
+    context.publish(Claim::Invariant(Arc::new(Invariant { lemmas, proves, depth: 1, ..Invariant::default() })));
 }
 
 impl Search for Pdr {

@@ -193,7 +193,7 @@ fn publish(store: &Store, invariant: Bdd, order: &Order, context: &mut Context) 
     let holds = store.to_gates(invariant, &mut aig.graph, |level| order.leaves[level.index()].lit());
     stage.extend(aig, context);
     let lemmas = vec![Lemma::Clause([holds].into())];
-    let invariant = Invariant { lemmas, proves: context.objective_ids(), depth: 1, simple_paths: false };
+    let invariant = Invariant { lemmas, proves: context.objective_ids(), depth: 1, ..Invariant::default() };
     context.publish_about(&stage.model, Claim::Invariant(Arc::new(invariant)));
 }
 

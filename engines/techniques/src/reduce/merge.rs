@@ -60,7 +60,7 @@ impl Stage {
         if !equalities.is_empty() || !proved.is_empty() {
             let lemmas = equalities.into_iter().map(|(node, lit)| Lemma::Equal(node.lit(), lit)).collect();
             let proves = proved.iter().map(|objective| objective.id).collect();
-            let invariant = Invariant { lemmas, proves, depth, simple_paths: false };
+            let invariant = Invariant { lemmas, proves, depth, ..Invariant::default() };
             context.publish_about(&self.model, Claim::Invariant(Arc::new(invariant)));
         }
 

@@ -40,13 +40,13 @@ impl Sweep {
         let extract = Window::new(graph, group.iter().copied(), |_| false).extract(graph);
         let (whole, goals) = (&extract.circuit, Vec::from_iter(group.iter().map(|&goal| extract.image(goal))));
         let pays = |&(_, size): &(Node, usize)| 100 * size <= tuning::MAX_SPLIT_PERCENT * whole.gate_fanins().len();
-        let best = best_split(whole, &goals, tuning::TRIED_SIGNALS);
+        let best = best_split(whole, &goals, tuning::TRIED_SIGNALS, |_| true);
         if std::env::var("DBG").is_ok() { eprintln!("split {} goals, {} gates: {best:?}", goals.len(), whole.gate_fanins().len()); }
         let Some((select, _)) = best.filter(pays) else { return };
         *splits -= 1;
         let (mut holds, mut cases) = (vec![true; goals.len()], Vec::new());
         for cube in [select.lit(), !select.lit()].map(|lit| implied_by(whole, lit)) {
-            let Cofactor { circuit, goals, .. } = Cofactor::new(whole, &goals, &cube);
+            let Cofactor { circuit, goals } = Cofactor::new(whole, &goals, &cube);
             let wanted = goals.iter().zip(&holds).map(|(&goal, &holds)| if holds { goal } else { Lit::FALSE });
             let mut sweep = Sweep::new(&circuit, wanted.collect(), self.rng.u64(..), stop);
             sweep.decide_case(&circuit, splits, stop);
@@ -63,7 +63,7 @@ impl Sweep {
             let inputs = circuit.inputs().map(Node::lit).collect();
             let equalities = sweep.equalities().map(|(node, signal)| [node.lit(), signal]).collect();
             let reason = Reason::Sweep { instances: sweep.instances, equalities };
-            Case { cube, instance: Instance { theorem: Arc::new(Theorem { circuit, claims: claims(&goals), reason }), inputs } }
+            Case { cube, instance: Some(Instance { theorem: Arc::new(Theorem { circuit, claims: claims(&goals), reason }), inputs }) }
         };
         if holds.contains(&true) {
             findings.equalities.extend(claims(group));

@@ -19,6 +19,7 @@ mod parts;
 mod patterns;
 mod plan;
 mod residue;
+mod siege;
 
 use std::sync::{Arc, OnceLock};
 use std::time::Instant;
@@ -30,6 +31,7 @@ use lockstep_sat::{Answer, Stop};
 use lockstep_task::Instance;
 use patterns::Counterexamples;
 use plan::Plan;
+pub(crate) use siege::Siege;
 
 use crate::circuit::cones::Cones;
 use crate::tuning::sweep as tuning;
@@ -46,6 +48,14 @@ pub enum Decision {
 }
 
 impl Decision {
+    pub fn holds(&self) -> bool {
+        matches!(self, Decision::Holds)
+    }
+
+    pub fn fails(&self) -> bool {
+        matches!(self, Decision::Fails { .. })
+    }
+
     /// The values of the inputs and then of the latches that make the goal 1, if it fails.
     pub fn counterexample(&self) -> Option<Vec<bool>> {
         let Decision::Fails { leaves, lane } = self else { return None };

@@ -40,6 +40,11 @@ impl Sweep {
         self.run_stage(aig, &mut { MAX_SPLITS }, stop);
     }
 
+    /// Passes on what a method has found, by a pass of easy queries.
+    pub(super) fn resume(&mut self, aig: &Aig, stop: Stop) {
+        self.sweep_whole(aig, 100, stop);
+    }
+
     pub(super) fn decide_case(&mut self, aig: &Aig, splits: &mut u32, stop: Stop) {
         while !self.is_over() && self.plan.stage < CASE_STAGES && !stop() {
             self.run_stage(aig, splits, stop);

@@ -107,7 +107,7 @@ impl Sweep {
     /// Enumerates the goals, or else the pairs, whose cones take at most `budget` operations.
     pub(super) fn apply_enumeration(&mut self, aig: &Aig, budget: u64, with_pairs: bool, stop: Stop) -> bool {
         let (residue, mut findings) = (self.residue(aig), Findings::default());
-        let (mut left, mut chooser) = (2 * budget, residue.enumerations(with_pairs));
+        let (mut left, mut chooser) = (2 * budget, residue.enumerations(|_| with_pairs.then_some(true)));
         while let Some(enumeration) = chooser.next_within(budget.min(left)).filter(|_| !stop()) {
             left -= enumeration.enumerator.cost();
             let t = std::time::Instant::now();
@@ -130,11 +130,12 @@ pub(crate) struct Enumerations<'a> {
 }
 
 impl Residue {
-    fn original(&self, lit: Lit) -> Lit {
+    pub fn original(&self, lit: Lit) -> Lit {
         self.originals[lit.node().index()] ^ lit.is_inverted()
     }
 
-    pub fn enumerations(&self, with_pairs: bool) -> Enumerations<'_> {
+    /// `at_cut` says whether a pair is to be tried at its smallest cut or on its leaves, or else `None`.
+    pub fn enumerations(&self, at_cut: impl Fn([Lit; 2]) -> Option<bool>) -> Enumerations<'_> {
         let mut supports: NodeMap<Option<Box<[Node]>>> = NodeMap::new(self.graph.size(), None);
         for node in self.graph.nodes() {
             supports[node] = match self.graph.fanins(node) {
@@ -150,7 +151,7 @@ impl Residue {
         let size = |[goal, _]: &[Lit; 2]| supports[goal.node()].as_ref().map(|leaves| leaves.len());
         let mut goals = Vec::from_iter(self.goals.iter().map(|&goal| [goal, Lit::FALSE]).filter(|pair| size(pair).is_some() && !pair[0].is_constant()));
         goals.sort_by_key(size);
-        let pairs = self.pairs.iter().rev().filter(|pair| with_pairs && !pair[1].is_constant()).map(|&pair| (pair, true));
+        let pairs = self.pairs.iter().rev().filter(|pair| !pair[1].is_constant()).filter_map(|&pair| Some((pair, at_cut(pair)?)));
         let waiting = pairs.chain(goals.into_iter().map(|goal| (goal, false))).collect();
         Enumerations { graph: &self.graph, waiting, supports, misses: 0 }
     }
@@ -188,16 +189,9 @@ impl Enumerations<'_> {
 
     /// Notes the result of a search: the values of the cut at which a pair differs, if there are any.
     pub fn conclude(&mut self, enumeration: Enumeration, found: Option<Vec<bool>>, findings: &mut Findings) {
-        match found.map(|values| enumeration.pattern(&values)) {
-            None => {
-                findings.equalities.extend(&enumeration.pairs);
-                findings.proofs.push(enumeration.into_proof());
-            }
-            Some(pattern) if pattern.iter().all(|lit| self.graph.is_leaf(lit.node())) => findings.patterns.push(pattern),
-            Some(_) => {
-                self.misses += 1;
-                self.waiting.push((enumeration.pairs[enumeration.pairs.len() - 1], false));
-            }
+        if let Some(pair) = enumeration.conclude(self.graph, found, findings) {
+            self.misses += 1;
+            self.waiting.push((pair, false));
         }
     }
 }

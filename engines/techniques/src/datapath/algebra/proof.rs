@@ -2,6 +2,7 @@
 
 use lockstep_netlist::{Lit, Node, NodeMap};
 use lockstep_task::{Instance, Reason, Rewrite};
+use rustc_hash::FxHashSet;
 
 use super::exclusions::Exclusion;
 use super::import::Import;
@@ -12,12 +13,14 @@ use crate::circuit::extract::Window;
 impl Network {
     /// States a proof as a theorem about just the gates that its steps look at.
     pub(super) fn theorem(&self, import: &Import, word: &[[Lit; 2]], rewriter: &Rewriter) -> Instance {
+        // The checker remembers an exclusion, so it needs the window only once.
+        let mut excluded = FxHashSet::default();
         let step = |&step: &Step| match step {
             Step::Define(gate) => self.definitions[gate].step(gate),
             Step::Invert(node) => Some(Rewrite::Invert(node)),
             Step::Exclude(id) => {
-                let Exclusion { cube, border } = rewriter.exclusions.get(id).clone();
-                Some(Rewrite::Exclude { cube: cube.to_vec(), border })
+                let Exclusion { cube, border } = rewriter.exclusions.get(id);
+                Some(Rewrite::Exclude { cube: cube.to_vec(), border: if excluded.insert(cube) { border.clone() } else { cube.iter().map(|lit| lit.node()).collect() } })
             }
         };
         let mut steps = Vec::from_iter(rewriter.steps.iter().filter_map(step));
