@@ -223,7 +223,7 @@ impl Role {
             Role::Speculate if spent < 4 * FAIR_TRY => 16,
             Role::Speculate => 6,
             Role::Datapath { is_main: true } => 1024,
-            Role::Datapath { is_main: false } => 12,
+            Role::Datapath { is_main: false } => 24,
             Role::Bmc => 6,
             Role::Implications => by_age(3, 1),
             Role::Induction { .. } => 4,
@@ -267,7 +267,8 @@ impl Role {
             Role::DeepBmc { .. } => Duration::from_millis(300),
             Role::Pdr(Flavour::Adaptive) => Duration::from_millis(100),
             Role::Pdr(Flavour::Local) => Duration::from_millis(20).max(first_rungs),
-            Role::Justify | Role::Implications | Role::Bdd { .. } | Role::Datapath { is_main: false } => Duration::from_millis(10) + first_rungs,
+            Role::Justify | Role::Implications | Role::Bdd { .. } => Duration::from_millis(10) + first_rungs,
+            Role::Datapath { is_main: false } => Duration::from_millis(3),
             Role::Induction { .. } => first_rungs,
             _ => Duration::ZERO,
         }

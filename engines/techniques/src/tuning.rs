@@ -282,6 +282,10 @@ pub(crate) mod sweep {
     pub const DOWNSTREAM_BUDGET_DIVISOR: u64 = 16;
     /// Behind more such candidates in a row than this, a query sees only its window.
     pub const MAX_HARD_ON_PATH: u32 = 12;
+    /// A pass with at most this many conflicts for a query is *hasty*: once its misses outnumber its results by
+    /// `MAX_HASTY_MISSES`, its queries see only their windows. Arithmetic then reaches its own methods sooner.
+    pub const HASTY_CONFLICTS: u64 = 100;
+    pub const MAX_HASTY_MISSES: isize = 8;
     /// The solver is replaced once it has this many variables. Its lists of watched clauses grow with all that it has
     /// loaded, and slow every query; a new one has to learn its clauses again.
     pub const MAX_SOLVER_VARIABLES: usize = 20_000;

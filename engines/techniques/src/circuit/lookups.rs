@@ -66,7 +66,7 @@ impl Lookups {
                     stack.extend(graph.fanins(node).into_iter().flatten().map(Lit::node));
                 }
             }
-            if gates.len() >= 2 * cuts[output].len() + 2 {
+            if gates.len() >= 4 * cuts[output].len() + 4 {
                 gates.sort_unstable();
                 for &gate in &gates {
                     let [a, b] = graph.fanins(gate).expect("the inputs are a cut");

@@ -128,6 +128,7 @@ impl Search for Datapath {
             return Ok(());
         }
         let claims = self.claims.get_or_insert_with(|| claims::guess(&model, self.seed));
+        if std::env::var("DBG").is_ok() { eprintln!("engine: {} latches {} claims {} guarded", model.aig().latches().len(), claims.len(), claims.iter().filter(|c| c.guard != Lit::TRUE).count()); }
         while context.proceed()? {
             let cut = self.cut.get_or_insert_with(|| Cut::new(&model, claims, self.seed, context));
             let (of_claims, of_objectives) = cut.decisions();

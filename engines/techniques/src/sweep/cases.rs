@@ -21,7 +21,7 @@ use crate::tuning::cases as tuning;
 
 impl Sweep {
     /// Splits groups of open goals that share their logic. `splits` is how many more splits may be made in all.
-    pub(super) fn apply_cases(&mut self, aig: &Aig, splits: &mut u32, stop: Stop) -> bool {
+    pub(super) fn apply_cases(&mut self, aig: &Aig, stages: usize, splits: &mut u32, stop: Stop) -> bool {
         let (residue, mut findings) = (self.residue(aig), Findings::default());
         let mut goals = Vec::from_iter(residue.goals.iter().copied().filter(|goal| !goal.is_constant()));
         goals.sort_unstable();
@@ -30,13 +30,13 @@ impl Sweep {
         while *splits > 0 && misses < tuning::MAX_MISSES && !goals.is_empty() && !stop() {
             let group = take_group(&residue.graph, &mut goals);
             let proofs = findings.proofs.len();
-            self.split(&residue.graph, &group, splits, &mut findings, stop);
+            self.split(&residue.graph, &group, stages, splits, &mut findings, stop);
             misses += u32::from(findings.proofs.len() == proofs);
         }
         self.adopt(aig, &residue, findings)
     }
 
-    fn split(&mut self, graph: &lockstep_netlist::Graph, group: &[Lit], splits: &mut u32, findings: &mut Findings, stop: Stop) {
+    fn split(&mut self, graph: &lockstep_netlist::Graph, group: &[Lit], stages: usize, splits: &mut u32, findings: &mut Findings, stop: Stop) {
         let extract = Window::new(graph, group.iter().copied(), |_| false).extract(graph);
         let (whole, goals) = (&extract.circuit, Vec::from_iter(group.iter().map(|&goal| extract.image(goal))));
         let pays = |&(_, size): &(Node, usize)| 100 * size <= tuning::MAX_SPLIT_PERCENT * whole.gate_fanins().len();
@@ -49,7 +49,7 @@ impl Sweep {
             let Cofactor { circuit, goals } = Cofactor::new(whole, &goals, &cube);
             let wanted = goals.iter().zip(&holds).map(|(&goal, &holds)| if holds { goal } else { Lit::FALSE });
             let mut sweep = Sweep::new(&circuit, wanted.collect(), self.rng.u64(..), stop);
-            sweep.decide_case(&circuit, splits, stop);
+            sweep.decide_case(&circuit, stages, splits, stop);
             holds.iter_mut().zip(&sweep.decisions).for_each(|(holds, decision)| *holds &= matches!(decision, Decision::Holds));
             if let Some(values) = sweep.decisions.iter().find_map(Decision::counterexample) {
                 let leaves = extract.border.iter().zip(whole.inputs()).zip(values);

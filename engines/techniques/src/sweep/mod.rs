@@ -30,10 +30,10 @@ use lockstep_netlist::{Aig, Graph, Lit, Node, NodeMap};
 use lockstep_sat::{Answer, Stop};
 use lockstep_task::Instance;
 use patterns::Counterexamples;
-use plan::Plan;
 pub(crate) use siege::Siege;
 
 use crate::circuit::cones::Cones;
+use crate::datapath::algebra::Failures;
 use crate::tuning::sweep as tuning;
 
 #[derive(Clone, Debug)]
@@ -79,7 +79,9 @@ pub struct Sweep {
     /// The theorems that the equalities rest on where SAT has not proved them.
     pub instances: Vec<Instance>,
     counterexamples: Counterexamples,
-    plan: Plan,
+    failures: Failures,
+    /// The position of the next stage of the plan.
+    stage: usize,
     rng: Rng,
 }
 
@@ -92,6 +94,8 @@ struct Pass {
     replaced: NodeMap<Lit>,
     cones: Cones,
     queries: usize,
+    /// How many more queries on whole cones have run out of their budget than have been decided.
+    misses: isize,
 }
 
 impl Sweep {
@@ -107,7 +111,8 @@ impl Sweep {
             next_part: 0,
             instances: Vec::new(),
             counterexamples: Counterexamples::default(),
-            plan: Plan::default(),
+            failures: Failures::default(),
+            stage: 0,
             rng: Rng::with_seed(seed),
             goals,
         };
@@ -117,8 +122,9 @@ impl Sweep {
         sweep.classes.values.as_mut_slice()[1..=sweep.leaves].fill(!0);
         sweep.simulate();
         let mut quiet = 0;
+        let mut draws = [Sweep::draw_leaves, Sweep::draw_corners].into_iter().cycle();
         while quiet < tuning::QUIET_WORDS && !sweep.is_over() && !stop() {
-            sweep.draw_leaves();
+            draws.next().expect("they go on for ever")(&mut sweep);
             let pays = sweep.simulate() > sweep.classes.gates.len() / tuning::NODES_PER_QUIET_SPLIT;
             quiet = if pays { 0 } else { quiet + 1 };
         }
@@ -179,7 +185,7 @@ impl Sweep {
             return;
         }
         self.classes.restrict(self.open_cone(&aig.graph));
-        let mut pass = Pass::new(aig.size(), self.leaves);
+        let (mut pass, is_hasty) = (Pass::new(aig.size(), self.leaves), conflicts <= tuning::HASTY_CONFLICTS);
         // For each node, the most candidates that were too hard on a path to it from the leaves or from a merged node.
         let mut hardness = NodeMap::new(aig.size(), 0u32);
         for (node, [a, b]) in self.classes.gates.clone() {
@@ -192,6 +198,7 @@ impl Sweep {
             pass.images[node] = built;
             hardness[node] = hardness[a.node()].max(hardness[b.node()]);
             let budget = match hardness[node] {
+                _ if is_hasty && pass.misses > tuning::MAX_HASTY_MISSES => 0,
                 0 => conflicts,
                 hard if hard <= tuning::MAX_HARD_ON_PATH => conflicts / tuning::DOWNSTREAM_BUDGET_DIVISOR,
                 _ => 0,
@@ -225,7 +232,9 @@ impl Sweep {
             if sides[0] == sides[1] {
                 return Ok(leader);
             }
+            let t = Instant::now();
             let answer = if stop() { Answer::Unknown } else { pass.separate(sides, conflicts, stop) };
+            if std::env::var("DBG6").is_ok() { eprintln!("q {answer:?} {conflicts} const={} {}", leader.is_constant(), t.elapsed().as_micros()); }
             match answer {
                 Answer::Unsat => return Ok(leader),
                 Answer::Unknown => return Err(TooHard),
@@ -245,7 +254,7 @@ impl Pass {
     fn new(nodes: usize, leaves: usize) -> Pass {
         let (mut graph, mut images) = (Graph::default(), NodeMap::unmapped(nodes));
         (1..=leaves).for_each(|index| images[Node::new(index)] = graph.leaf());
-        Pass { graph, images, replaced: NodeMap::new(0, Lit::NONE), cones: Cones::default(), queries: 0 }
+        Pass { graph, images, replaced: NodeMap::new(0, Lit::NONE), cones: Cones::default(), queries: 0, misses: 0 }
     }
 
     /// Notes that the gate `built` equals the original `signal`, so that hashing never brings the gate back. A gate
@@ -276,9 +285,10 @@ impl Pass {
                 self.cones.expand(&self.graph, usize::MAX);
                 self.cones.solver.follow_activity();
             }
-            match self.cones.solver.solve(&assumptions, conflicts, stop) {
-                Answer::Unsat => {}
-                answer => return answer,
+            let answer = self.cones.solver.solve(&assumptions, conflicts, stop);
+            self.misses += if answer == Answer::Unknown { 1 } else { -1 };
+            if answer != Answer::Unsat {
+                return answer;
             }
         }
         Answer::Unsat

@@ -6,33 +6,48 @@ use lockstep_sat::Stop;
 use super::Sweep;
 use crate::datapath::algebra::Merging::{self, All, Operands, Shared};
 use crate::tuning::cases::MAX_SPLITS;
+use crate::tuning::sweep::HASTY_CONFLICTS;
 
 #[derive(Clone, Copy, Debug)]
 enum Stage {
     /// A pass of SAT sweeping, with this many conflicts for a query.
     Sat(u64),
-    /// Enumeration of whole goals, or also of pairs at cuts, with this many operations for each.
+    /// Enumeration of whole goals, with this many operations for each.
     Goals(u64),
+    /// The same, and of the pairs that look equal, at their smallest cuts.
     Pairs(u64),
+    /// Algebra, with this effort.
     Algebra(u64, Merging),
+    /// Splits into cases, each of which gets the stages up to this one.
     Cases,
 }
 
 use Stage::{Algebra, Cases, Goals, Pairs, Sat};
 
-const STAGES: [Stage; 13] = [Goals(1 << 20), Sat(100), Algebra(1, Operands), Cases, Algebra(1, Shared), Pairs(1 << 24), Algebra(1, All), Sat(1000), Algebra(8, Operands), Algebra(8, Shared), Pairs(1 << 27), Cases, Sat(10_000)];
-/// The stages that a case gets. What is hard in a case is left to the whole.
-const CASE_STAGES: usize = 6;
-
-#[derive(Default)]
-pub(super) struct Plan {
-    stage: usize,
-}
+const STAGES: [Stage; 15] = [
+    Sat(HASTY_CONFLICTS),
+    Goals(1 << 21),
+    Cases,
+    Algebra(1, Operands),
+    Algebra(1, Shared),
+    Cases,
+    Pairs(1 << 24),
+    Sat(1_000),
+    Algebra(1, All),
+    Pairs(1 << 27),
+    Algebra(8, Operands),
+    Algebra(8, Shared),
+    Cases,
+    Sat(10_000),
+    Algebra(80, Operands),
+];
+/// The stage at which a sweep goes on after a method has found something, since that may have made words easy.
+const RESTART: usize = 3;
 
 impl Sweep {
     /// Whether no goal is open, or every stage has been tried.
     pub fn is_spent(&self) -> bool {
-        self.is_over() || self.plan.stage >= STAGES.len()
+        self.is_over() || self.stage >= STAGES.len()
     }
 
     /// Runs the next stage. One that is stopped keeps what it has proved, and is run again by the next call.
@@ -40,19 +55,23 @@ impl Sweep {
         self.run_stage(aig, &mut { MAX_SPLITS }, stop);
     }
 
-    /// Passes on what a method has found, by a pass of easy queries.
+    /// Passes on what a method has found.
     pub(super) fn resume(&mut self, aig: &Aig, stop: Stop) {
-        self.sweep_whole(aig, 100, stop);
+        self.sweep_whole(aig, HASTY_CONFLICTS, stop);
     }
 
-    pub(super) fn decide_case(&mut self, aig: &Aig, splits: &mut u32, stop: Stop) {
-        while !self.is_over() && self.plan.stage < CASE_STAGES && !stop() {
+    pub(super) fn decide_case(&mut self, aig: &Aig, last_stage: usize, splits: &mut u32, stop: Stop) {
+        while !self.is_over() && self.stage <= last_stage && !stop() {
+            // An earlier split would only be repeated by the last one.
+            if self.stage < last_stage && self.stage > RESTART && matches!(STAGES[self.stage], Cases) {
+                self.stage += 1;
+            }
             self.run_stage(aig, splits, stop);
         }
     }
 
     fn run_stage(&mut self, aig: &Aig, splits: &mut u32, stop: Stop) {
-        let Some(&stage) = STAGES.get(self.plan.stage) else { return };
+        let Some(&stage) = STAGES.get(self.stage) else { return };
         let t = std::time::Instant::now();
         let is_news = match stage {
             Sat(conflicts) => {
@@ -61,15 +80,15 @@ impl Sweep {
             }
             Goals(budget) => self.apply_enumeration(aig, budget, false, stop),
             Pairs(budget) => self.apply_enumeration(aig, budget, true, stop),
-            Algebra(effort, merges_all) => self.apply_algebra(aig, effort, merges_all, stop),
-            Cases => self.apply_cases(aig, splits, stop),
+            Algebra(effort, merging) => self.apply_algebra(aig, effort, merging, stop),
+            Cases => self.apply_cases(aig, self.stage, splits, stop),
         };
         if is_news {
-            self.sweep_whole(aig, if self.plan.stage == 0 { 0 } else { 100 }, stop);
+            self.resume(aig, stop);
         }
-        if std::env::var("DBG").is_ok() { eprintln!("== {stage:?} {is_news} {:?} open {} cands {} gates {}", t.elapsed(), self.decisions.iter().filter(|d| matches!(d, super::Decision::Open)).count(), self.classes.candidates(), self.classes.gates.len()); }
+        if std::env::var("DBG").is_ok() { eprintln!("== {:?} {stage:?} {is_news} {:?} open {} cands {} gates {}", std::thread::current().id(), t.elapsed(), self.decisions.iter().filter(|d| matches!(d, super::Decision::Open)).count(), self.classes.candidates(), self.classes.gates.len()); }
         if !stop() {
-            self.plan.stage = if is_news { self.plan.stage.min(2) } else { self.plan.stage + 1 };
+            self.stage = if is_news && !matches!(stage, Goals(_)) { self.stage.min(RESTART) } else { self.stage + 1 };
         }
     }
 }

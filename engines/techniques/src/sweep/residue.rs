@@ -100,7 +100,7 @@ impl Sweep {
         let goals = Vec::from_iter(self.goals.iter().filter_map(|&goal| residue.images.try_image(goal)));
         let patterns = &|leaf: Node| signatures[leaf.index() - 1];
         let question = Question { circuit: &residue.graph, patterns, pairs: &residue.pairs, equal: &residue.merged, goals: &goals };
-        let findings = algebra::prove(&question, effort, stop);
+        let findings = algebra::prove(&question, effort, &mut self.failures, stop);
         self.adopt(aig, &residue, findings)
     }
 

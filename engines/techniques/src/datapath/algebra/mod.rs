@@ -34,6 +34,7 @@ use words::Words;
 
 use super::Findings;
 use super::signature::Signature;
+use crate::circuit::extract::Window;
 use crate::tuning::algebra as tuning;
 
 /// What algebra is asked about a circuit.
@@ -49,7 +50,13 @@ pub(crate) struct Question<'a> {
     pub goals: &'a [Lit],
 }
 
+/// The words that could not be proved, each by its width, the size of its cones and the effort. They are not tried again
+/// until one of those changes.
+#[derive(Default)]
+pub(crate) struct Failures(FxHashSet<(usize, usize, u64)>);
+
 struct Algebra<'a> {
+    failures: &'a mut Failures,
     network: Network,
     import: Import,
     effort: u64,
@@ -58,7 +65,7 @@ struct Algebra<'a> {
 }
 
 /// Proves what it can of the question's pairs. Greater `effort` allows larger polynomials.
-pub(crate) fn prove(question: &Question, effort: u64, stop: Stop) -> Findings {
+pub(crate) fn prove(question: &Question, effort: u64, failures: &mut Failures, stop: Stop) -> Findings {
     let t = std::time::Instant::now();
     let (network, import) = Import::new(question.circuit, question.patterns, stop);
     let images = |pairs: &[[Lit; 2]]| {
@@ -68,7 +75,7 @@ pub(crate) fn prove(question: &Question, effort: u64, stop: Stop) -> Findings {
     let (pairs, equal) = (images(question.pairs), images(question.equal));
     let goals = Vec::from_iter(question.goals.iter().map(|&goal| import.images.image(goal)));
     if std::env::var("DBG").is_ok() { eprintln!("import {} hidden in {:?}", import.proofs.len(), t.elapsed()); }
-    let mut algebra = Algebra { network, import, effort, stop, findings: Findings::default() };
+    let mut algebra = Algebra { failures, network, import, effort, stop, findings: Findings::default() };
     let words = algebra.find_words(&pairs, &equal, &goals);
     if std::env::var("DBG").is_ok() { eprintln!("adders {} in {:?}; nodes {}; pairs {}", algebra.network.adders.len(), t.elapsed(), algebra.network.given, pairs.len()); }
     let in_words = FxHashSet::from_iter(words.iter().filter(|word| word.len() > 3).flatten().flatten().map(|bit| bit.node()));
@@ -122,6 +129,10 @@ impl Algebra<'_> {
     fn prove_word(&mut self, word: &[[Lit; 2]]) -> bool {
         let (network, stop, t) = (&mut self.network, self.stop, std::time::Instant::now());
         if std::env::var("DBG").is_ok() { eprintln!("word {} {:?}", word.len(), &word); }
+        let attempt = (word.len(), Window::new(&network.graph, word.as_flattened().iter().copied(), |_| false).gates.len(), self.effort);
+        if self.failures.0.contains(&attempt) {
+            return false;
+        }
         let mut word = word.to_vec();
         if word.len() > 1 {
             // A result that is shifted or rounded has lost its low bits, but their carry still counts.
@@ -140,6 +151,8 @@ impl Algebra<'_> {
             let origins = |&[a, b]: &[Lit; 2]| Some([self.import.origin(a)?, self.import.origin(b)?]);
             self.findings.equalities.extend(word.iter().filter_map(origins));
             self.findings.proofs.push(network.theorem(&self.import, &word, &rewriter));
+        } else if !stop() {
+            self.failures.0.insert(attempt);
         }
         if std::env::var("DBG").is_ok() { eprintln!("total {:?}", t.elapsed()); }
         is_proved
