@@ -66,7 +66,7 @@ pub struct Checked {
 }
 
 /// The map that takes the constant, the inputs and the latches of `aig` to themselves.
-fn same_leaves(aig: &Aig) -> NodeMap<Lit> {
+pub(crate) fn same_leaves(aig: &Aig) -> NodeMap<Lit> {
     let mut map = NodeMap::unmapped(aig.size());
     aig.graph.nodes().take(1 + aig.inputs().len() + aig.latches().len()).for_each(|node| map[node] = node.lit());
     map

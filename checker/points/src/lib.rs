@@ -11,6 +11,7 @@
 //! whole, so its certificate is checked with no knowledge of compare points.
 
 mod cut;
+mod loading;
 mod premises;
 mod pursuit;
 mod region;

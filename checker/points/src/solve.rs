@@ -89,6 +89,7 @@ impl Checked {
             ProofStep::Derived(root.id(), Arc::new(derivation)),
             ProofStep::Invariant(cut.id(), Arc::new(Invariant { lemmas, instances: self.sweep.instances.clone(), ..Invariant::default() })),
         ];
+        steps.extend(self.relation.steps_across_loading());
         for (origin, proof) in regions {
             steps.extend([ProofStep::Derived(cut.id(), origin)].into_iter().chain(proof));
         }

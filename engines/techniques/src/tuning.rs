@@ -335,8 +335,11 @@ pub(crate) mod algebra {
     pub const XOR_WINDOW: WindowLimits = WindowLimits { gates: 60, conflicts: 100, tries_whole_cone: false };
     /// How many signals behind a gate are tried as an operand of an XOR that it may be.
     pub const MAX_XOR_OPERANDS: usize = 12;
-    /// No more exclusions are put to SAT once this many more have failed than have held.
-    pub const MAX_FAILED_EXCLUSIONS: i64 = 300;
+    /// At an effort of 1, the queries of one phase that fail may load this many gates for each gate of the circuit, and
+    /// `SPARE_WASTE` more. A conflict counts as `GATES_PER_CONFLICT`.
+    pub const WASTE_PER_GATE: i64 = 10;
+    pub const SPARE_WASTE: i64 = 50_000;
+    pub const GATES_PER_CONFLICT: i64 = 30;
     /// Only monomials with at most this many signals are searched for exclusions.
     pub const MAX_EXCLUDED_DEGREE: usize = 6;
     /// How many signals a carry is followed through, on its way to the next bit of a word.
@@ -348,6 +351,10 @@ pub(crate) mod algebra {
     pub const WORK_PER_TERM: u64 = 50;
     /// After a step, the gates that read one of its operands are ranked anew, unless there are more than this.
     pub const MAX_SIBLINGS: usize = 8;
+    /// The words after one of at least this many bits wait for it to be proved and merged.
+    pub const MIN_AWAITED_BITS: usize = 8;
+    /// At an effort of 1, a word is left to SAT unless its two sides have half this many adders for each bit.
+    pub const MIN_HALF_ADDERS_PER_BIT: usize = 5;
     /// A round of algebra ends once this many more proofs have failed than have succeeded.
     pub const MAX_FAILURES: usize = 2;
 }
@@ -358,8 +365,10 @@ pub(crate) mod enumeration {
 }
 
 pub(crate) mod cases {
-    /// How many of the signals with the most readers are tried for a split.
-    pub const TRIED_SIGNALS: usize = 12;
+    /// How many of the signals with the most readers are tried for a split, and as many again of those with the most
+    /// readers within `SELECTING_LEVELS` of the goals.
+    pub const TRIED_SIGNALS: usize = 6;
+    pub const SELECTING_LEVELS: u32 = 7;
     /// A split is made if its two cases together have at most this percentage of the gates. An operand's bit leaves
     /// nearly all gates in both cases, and a signal that selects does not.
     pub const MAX_SPLIT_PERCENT: usize = 130;

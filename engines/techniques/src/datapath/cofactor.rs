@@ -1,6 +1,10 @@
 //! The circuit that is left where some signals have given values, and the choice of a signal to split on.
 
+use fastrand::Rng;
 use lockstep_netlist::{Aig, Lit, Node, NodeMap};
+use rustc_hash::FxHashMap;
+
+use crate::tuning::cases::SELECTING_LEVELS;
 
 pub(crate) struct Cofactor {
     /// It has the inputs of the whole.
@@ -44,21 +48,53 @@ impl Cofactor {
         Cofactor { circuit, goals }
     }
 
-    /// The number of gates that the goals depend on.
-    pub fn size(&self) -> usize {
-        let cone = self.circuit.graph.cone(self.goals.iter().copied());
-        self.circuit.graph.gates().filter(|&(gate, _)| cone[gate]).count()
+    /// The number of gates that the goals depend on. Mapped logic often needs more than constants to fall away, so a
+    /// gate is taken to go if it looks like a much shallower signal.
+    fn size(&self) -> usize {
+        let (graph, mut rng) = (&self.circuit.graph, Rng::with_seed(0));
+        let (mut values, mut levels) = (NodeMap::new(graph.size(), 0u64), NodeMap::new(graph.size(), 0u32));
+        let (mut firsts, mut stand_ins) = (FxHashMap::default(), NodeMap::new(graph.size(), None));
+        for node in graph.nodes().skip(1) {
+            (values[node], levels[node]) = match graph.fanins(node) {
+                Some([a, b]) => (values.value(a) & values.value(b), 1 + levels[a.node()].max(levels[b.node()])),
+                None => (rng.u64(..), 0),
+            };
+            if (16..=48).contains(&values[node].count_ones()) {
+                let first = *firsts.entry(values[node].min(!values[node])).or_insert(node);
+                stand_ins[node] = (4 * levels[first] < levels[node]).then_some(first);
+            }
+        }
+        let (mut is_needed, mut size) = (NodeMap::new(graph.size(), false), 0);
+        self.goals.iter().for_each(|goal| is_needed[goal.node()] = true);
+        for (gate, fanins) in graph.gates().rev() {
+            if is_needed[gate] {
+                stand_ins[gate].map_or(fanins.map(Lit::node), |first| [first; 2]).into_iter().for_each(|read| is_needed[read] = true);
+                size += 1;
+            }
+        }
+        size
     }
 }
 
-/// Of the `tried` signals with the most readers, the one whose two cofactors are smallest together, and that size.
+/// The signal whose two cofactors are smallest together, and that size. It tries this many of the signals that have the
+/// most readers, and as many of those that have the most just behind the goals, where results are selected.
 pub(crate) fn best_split(circuit: &Aig, goals: &[Lit], tried: usize, may_split: impl Fn(Node) -> bool) -> Option<(Node, usize)> {
-    let (cone, mut readers) = (circuit.graph.cone(goals.iter().copied()), NodeMap::new(circuit.size(), 0u32));
-    for (_, fanins) in circuit.graph.gates().filter(|&(gate, _)| cone[gate]) {
-        fanins.iter().for_each(|fanin| readers[fanin.node()] += 1);
+    let (mut depths, mut readers) = (NodeMap::new(circuit.size(), u32::MAX), NodeMap::new(circuit.size(), [0u32; 2]));
+    goals.iter().for_each(|goal| depths[goal.node()] = 0);
+    for (gate, fanins) in circuit.graph.gates().rev() {
+        let is_needed = depths[gate] != u32::MAX;
+        for fanin in fanins.map(Lit::node).into_iter().filter(|_| is_needed) {
+            depths[fanin] = depths[fanin].min(depths[gate] + 1);
+            // What only the goals read is a condition on them, such as that of an earlier split.
+            let counts = [u32::MAX, SELECTING_LEVELS].map(|levels| u32::from((1..levels).contains(&depths[gate])));
+            readers[fanin] = [readers[fanin][0] + counts[0], readers[fanin][1] + counts[1]];
+        }
     }
-    let mut signals = Vec::from_iter(circuit.graph.nodes().filter(|&node| readers[node] > 0 && may_split(node)));
-    signals.sort_by_key(|&node| std::cmp::Reverse(readers[node]));
+    let (mut signals, mut chosen) = (Vec::from_iter(circuit.graph.nodes().filter(|&node| readers[node][0] > 1 && may_split(node))), Vec::new());
+    for kind in 0..2 {
+        signals.sort_by_key(|&node| std::cmp::Reverse(readers[node][kind]));
+        chosen.extend(signals.drain(..tried.min(signals.len())));
+    }
     let size = |lit: Lit| Cofactor::new(circuit, goals, &implied_by(circuit, lit)).size();
-    signals.into_iter().take(tried).map(|node| (node, size(node.lit()) + size(!node.lit()))).min_by_key(|&(_, size)| size)
+    chosen.into_iter().map(|node| (node, size(node.lit()) + size(!node.lit()))).min_by_key(|&(_, size)| size)
 }

@@ -16,13 +16,15 @@ use lockstep_task::{Case, Instance, Reason, Theorem};
 use super::{Decision, Sweep};
 use crate::circuit::extract::Window;
 use crate::datapath::Findings;
+use crate::datapath::algebra::Merging;
 use crate::datapath::cofactor::{Cofactor, best_split, implied_by};
 use crate::tuning::cases as tuning;
 
 impl Sweep {
     /// Splits groups of open goals that share their logic. `splits` is how many more splits may be made in all.
     pub(super) fn apply_cases(&mut self, aig: &Aig, stages: usize, splits: &mut u32, stop: Stop) -> bool {
-        let (residue, mut findings) = (self.residue(aig), Findings::default());
+        let residue = self.residue(aig);
+        let (residue, mut findings) = (self.loosen(aig, &residue, Merging::Shared, 0), Findings::default());
         let mut goals = Vec::from_iter(residue.goals.iter().copied().filter(|goal| !goal.is_constant()));
         goals.sort_unstable();
         goals.dedup();

@@ -275,6 +275,7 @@ impl Pass {
         self.cones.clear_focus();
         let [left, right] = sides.map(|side| self.cones.focus_on(side));
         self.cones.expand(&self.graph, tuning::WINDOW_GATES);
+        let is_large = !self.cones.is_closed();
         for assumptions in [[left, !right], [!left, right]] {
             if !self.cones.is_closed() {
                 if self.cones.solver.solve(&assumptions, tuning::WINDOW_CONFLICTS, stop) == Answer::Unsat {
@@ -286,7 +287,8 @@ impl Pass {
                 self.cones.solver.follow_activity();
             }
             let answer = self.cones.solver.solve(&assumptions, conflicts, stop);
-            self.misses += if answer == Answer::Unknown { 1 } else { -1 };
+            let change = if answer == Answer::Unknown { 1 } else { -isize::from(is_large) };
+            self.misses = (self.misses + change).max(-4 * tuning::MAX_HASTY_MISSES);
             if answer != Answer::Unsat {
                 return answer;
             }

@@ -18,28 +18,27 @@ enum Stage {
     Pairs(u64),
     /// Algebra, with this effort.
     Algebra(u64, Merging),
-    /// Splits into cases, each of which gets the stages up to this one.
-    Cases,
+    /// Splits into cases, each of which gets this many stages.
+    Cases(usize),
 }
 
 use Stage::{Algebra, Cases, Goals, Pairs, Sat};
 
-const STAGES: [Stage; 15] = [
+const STAGES: [Stage; 14] = [
     Sat(HASTY_CONFLICTS),
     Goals(1 << 21),
-    Cases,
+    Cases(4),
     Algebra(1, Operands),
-    Algebra(1, Shared),
-    Cases,
     Pairs(1 << 24),
     Sat(1_000),
-    Algebra(1, All),
-    Pairs(1 << 27),
+    Algebra(2, Shared),
     Algebra(8, Operands),
+    Pairs(1 << 27),
+    Algebra(2, All),
     Algebra(8, Shared),
-    Cases,
+    Cases(9),
     Sat(10_000),
-    Algebra(80, Operands),
+    Algebra(64, Operands),
 ];
 /// The stage at which a sweep goes on after a method has found something, since that may have made words easy.
 const RESTART: usize = 3;
@@ -52,7 +51,9 @@ impl Sweep {
 
     /// Runs the next stage. One that is stopped keeps what it has proved, and is run again by the next call.
     pub fn advance(&mut self, aig: &Aig, stop: Stop) {
-        self.run_stage(aig, &mut { MAX_SPLITS }, stop);
+        if let Some(&stage) = STAGES.get(self.stage) {
+            self.run_stage(stage, aig, &mut { MAX_SPLITS }, stop);
+        }
     }
 
     /// Passes on what a method has found.
@@ -60,18 +61,16 @@ impl Sweep {
         self.sweep_whole(aig, HASTY_CONFLICTS, stop);
     }
 
-    pub(super) fn decide_case(&mut self, aig: &Aig, last_stage: usize, splits: &mut u32, stop: Stop) {
-        while !self.is_over() && self.stage <= last_stage && !stop() {
-            // An earlier split would only be repeated by the last one.
-            if self.stage < last_stage && self.stage > RESTART && matches!(STAGES[self.stage], Cases) {
-                self.stage += 1;
-            }
-            self.run_stage(aig, splits, stop);
+    /// Runs the first `stages` on one case of a split. If that is split further, the rest is left to its own cases.
+    pub(super) fn decide_case(&mut self, aig: &Aig, stages: usize, splits: &mut u32, stop: Stop) {
+        let allowed = *splits;
+        while !self.is_over() && self.stage < stages && *splits == allowed && !stop() {
+            let stage = if let Cases(_) = STAGES[self.stage] { Cases(stages) } else { STAGES[self.stage] };
+            self.run_stage(stage, aig, splits, stop);
         }
     }
 
-    fn run_stage(&mut self, aig: &Aig, splits: &mut u32, stop: Stop) {
-        let Some(&stage) = STAGES.get(self.stage) else { return };
+    fn run_stage(&mut self, stage: Stage, aig: &Aig, splits: &mut u32, stop: Stop) {
         let t = std::time::Instant::now();
         let is_news = match stage {
             Sat(conflicts) => {
@@ -81,14 +80,14 @@ impl Sweep {
             Goals(budget) => self.apply_enumeration(aig, budget, false, stop),
             Pairs(budget) => self.apply_enumeration(aig, budget, true, stop),
             Algebra(effort, merging) => self.apply_algebra(aig, effort, merging, stop),
-            Cases => self.apply_cases(aig, self.stage, splits, stop),
+            Cases(stages) => self.apply_cases(aig, stages, splits, stop),
         };
         if is_news {
             self.resume(aig, stop);
         }
         if std::env::var("DBG").is_ok() { eprintln!("== {:?} {stage:?} {is_news} {:?} open {} cands {} gates {}", std::thread::current().id(), t.elapsed(), self.decisions.iter().filter(|d| matches!(d, super::Decision::Open)).count(), self.classes.candidates(), self.classes.gates.len()); }
         if !stop() {
-            self.stage = if is_news && !matches!(stage, Goals(_)) { self.stage.min(RESTART) } else { self.stage + 1 };
+            self.stage = if is_news && self.stage >= RESTART { RESTART } else { self.stage + 1 };
         }
     }
 }

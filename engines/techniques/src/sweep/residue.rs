@@ -63,6 +63,17 @@ impl Sweep {
         Residue { graph, originals, images, pairs, merged, goals }
     }
 
+    /// The same residue with only the merges that `merging` asks for.
+    pub(super) fn loosen(&mut self, aig: &Aig, residue: &Residue, merging: Merging, fringe: u8) -> Residue {
+        let merges = if merging == Merging::All { self.merged.clone() } else { {
+            let mut firsts = residue.images.clone();
+            firsts.as_mut_slice().iter_mut().filter(|image| **image != Lit::NONE).for_each(|image| *image = residue.original(*image));
+            let pairs = residue.pairs.iter().filter(|pair| !pair[1].is_constant());
+            operand_merges(&aig.graph, &firsts, &Vec::from_iter(pairs.map(|pair| pair.map(|lit| residue.original(lit).node()))), merging)
+        } };
+        self.residue_merging(aig, &merges, fringe)
+    }
+
     /// Merges what has been proved of the residue and simulates the patterns. Returns whether that has changed anything.
     pub(crate) fn adopt(&mut self, aig: &Aig, residue: &Residue, findings: Findings) -> bool {
         let original = |lit: Lit| residue.original(lit);
@@ -89,14 +100,8 @@ impl Sweep {
         if residue.pairs.is_empty() {
             return false;
         }
-        let merges = if merging == Merging::All { self.merged.clone() } else { {
-            let mut firsts = residue.images.clone();
-            firsts.as_mut_slice().iter_mut().filter(|image| **image != Lit::NONE).for_each(|image| *image = residue.original(*image));
-            let pairs = residue.pairs.iter().filter(|pair| !pair[1].is_constant());
-            operand_merges(&aig.graph, &firsts, &Vec::from_iter(pairs.map(|pair| pair.map(|lit| residue.original(lit).node()))), merging)
-        } };
         // The low bits of a word are proved early and leave the open cones, but algebra needs the whole word.
-        let residue = self.residue_merging(aig, &merges, tuning::RESIDUE_FRINGE);
+        let residue = self.loosen(aig, &residue, merging, tuning::RESIDUE_FRINGE);
         let goals = Vec::from_iter(self.goals.iter().filter_map(|&goal| residue.images.try_image(goal)));
         let patterns = &|leaf: Node| signatures[leaf.index() - 1];
         let question = Question { circuit: &residue.graph, patterns, pairs: &residue.pairs, equal: &residue.merged, goals: &goals };

@@ -28,11 +28,13 @@ struct Chain {
 }
 
 impl Chain {
-    /// The columns that give the bit at `place`, with this carry.
-    fn columns_for(&self, network: &Network, place: usize, carry: Signature) -> Vec<Column> {
+    /// The columns that give the bit at `place`, with this carry. None has the carry before, whose key is `earlier`,
+    /// since that could make up for a wrong choice there.
+    fn columns_for(&self, network: &Network, place: usize, carry: Signature, earlier: u64) -> Vec<Column> {
         let (bit, mut found) = (network.signatures.value(self.bits[place]), Vec::new());
         let wanted = bit ^ carry;
-        let is_earlier = |node: &Node| *node == Node::CONSTANT || ![bit.key(), carry.key()].contains(&network.keys[*node]);
+        let unwanted = [bit.key(), carry.key(), earlier];
+        let is_earlier = |node: &Node| *node == Node::CONSTANT || !unwanted.contains(&network.keys[*node]);
         let with_key = |key: u64| self.columns.get(&key).into_iter().flatten().copied();
         // If the carry is not the last operand of the bit's XOR gates, no gate may read both addends.
         let operands = |node: Node| network.cuts[node].iter().filter(|cut| cut.as_parity().is_some()).flat_map(|cut| cut.leaves());
@@ -56,13 +58,13 @@ impl Chain {
         if place + 1 == self.bits.len() {
             return self.bits.len();
         }
-        let carry = Signature::majority([network.signatures.value(a), network.signatures.value(b), carry]);
+        let (earlier, carry) = (carry.key(), Signature::majority([network.signatures.value(a), network.signatures.value(b), carry]));
         let state = (place, carry.key(), carry.first());
         if let Some(&known) = self.reaches.get(&state) {
             return known;
         }
         let mut most = if carry.key() != 0 && self.gates_like(network, carry).next().is_some() { place + 1 } else { 0 };
-        for next in self.columns_for(network, place + 1, carry) {
+        for next in self.columns_for(network, place + 1, carry, earlier) {
             if most == self.bits.len() || self.reaches.len() > tuning::CHAIN_STATES_PER_BIT * self.bits.len() {
                 break;
             }
@@ -91,11 +93,18 @@ impl Network {
                 pairs.push([a, b]);
             }
         }
-        let (mut carry, mut is_addend) = (None, NodeMap::new(self.graph.size(), false));
+        let (mut carry, mut reach, mut is_addend) = (None::<Lit>, 0, NodeMap::new(self.graph.size(), false));
         for place in (0..bits.len()).take_while(|_| !stop()) {
             let bit = self.resolve(bits[place]);
             let known = self.adders.iter().filter(|adder| adder.sum.node() == bit.node() && place >= lacking);
             let known = Vec::from_iter(known.map(|adder| adder.inverted_if(adder.sum != bit)));
+            // An adder that is known for this bit may read another form of the same carry.
+            let addends = Vec::from_iter(known.iter().flat_map(|adder| adder.addends).map(|addend| self.resolve(addend)));
+            if let Some(carry) = carry.filter(|carry| !carry.is_constant() && !addends.contains(carry))
+                && let Some(&same) = addends.iter().find(|&&addend| self.signatures.value(addend) == self.signatures.value(carry))
+            {
+                self.redefine(same, carry, stop);
+            }
             // Where the chain has yet to begin, the carry may be any operand of the bit, or else any early signal.
             let operands = self.cuts[bit.node()].iter().filter(|cut| cut.as_parity().is_some()).flat_map(|cut| cut.leaves()).copied();
             let starts = match place < lacking {
@@ -104,37 +113,45 @@ impl Network {
             };
             let starts = [Node::CONSTANT].into_iter().chain(starts).flat_map(|node| [node.lit(), !node.lit()]);
             let mut choices = Vec::new();
-            for carry in carry.map_or_else(|| Vec::from_iter(starts), |carry| vec![carry]) {
+            // A chain that will not reach the top may be a stray, and a new one may do better.
+            let is_sure = carry.is_some() && (reach == bits.len() || place < lacking);
+            for carry in carry.into_iter().chain(starts.filter(|_| !is_sure)) {
                 let signature = self.signatures.value(carry);
-                for [a, b] in chain.columns_for(self, place, signature) {
+                for [a, b] in chain.columns_for(self, place, signature, 0) {
                     let has = |adder: &Adder, lit: Lit| adder.addends.iter().any(|&addend| self.resolve(addend) == self.resolve(lit));
                     let adder = known.iter().find(|adder| [a, b, carry].iter().all(|&lit| has(adder, lit)));
                     choices.push((chain.reach(self, place, [a, b], signature), adder.copied(), [a, b, carry]));
                 }
             }
-            choices.sort_by_key(|(reach, adder, _)| std::cmp::Reverse((*reach, adder.is_some())));
-            choices.retain(|&(reach, ..)| reach > if carry.is_some() { place } else { place + 1 });
+            choices.sort_by_key(|(reach, adder, addends)| std::cmp::Reverse((*reach, Some(addends[2]) == carry, adder.is_some())));
+            choices.retain(|&(reach, _, addends)| reach > if Some(addends[2]) == carry { place } else { place + 1 });
             let was = carry;
-            let adder = choices.iter().take(tuning::MAX_LOOKALIKES).find_map(|&(_, adder, addends)| {
+            let chosen = choices.iter().take(tuning::MAX_LOOKALIKES).find_map(|&(reach, adder, addends)| {
                 is_addend.grow(self.graph.size(), false);
                 addends[..2].iter().for_each(|addend| is_addend[addend.node()] = true);
-                match adder {
-                    None if place < lacking => Some(Adder { addends, sum: self.add_sum(addends), carry: self.add_carry(addends) }),
-                    None => self.replace_bit(bits[place], addends, &is_addend, effort, stop),
-                    known => known,
-                }
+                let adder = match adder {
+                    None if place < lacking => Adder { addends, sum: self.add_sum(addends), carry: self.add_carry(addends) },
+                    None => self.replace_bit(bits[place], addends, &is_addend, effort, stop)?,
+                    Some(known) => known,
+                };
+                Some((reach, adder, addends[2]))
             });
+            let adder = chosen.map(|(_, adder, _)| adder);
             if let Some(adder) = adder {
                 bits[place] = if place < lacking { adder.sum } else { bits[place] };
                 if adder.addends.iter().filter(|addend| addend.is_constant()).count() < 2 {
                     self.define_sum(adder);
                 }
-            } else if let Some(carry) = carry.filter(|carry| carry.node().index() >= self.given) {
+            }
+            let is_left = |carry: &Lit| carry.node().index() >= self.given && chosen.is_none_or(|(.., taken)| taken != *carry);
+            if let Some(carry) = carry.filter(is_left) {
                 // The chain ends here, so the higher bits must read its last carry.
+                self.renew_allowance(0, effort);
                 for gate in Vec::from_iter(chain.gates_like(self, self.signatures.value(carry)).take(tuning::MAX_LOOKALIKES)) {
-                    self.redefine(gate, carry, stop);
+                    self.redefine(self.resolve(gate), carry, stop);
                 }
             }
+            reach = chosen.map_or(0, |(reach, ..)| reach);
             carry = adder.map(|adder| self.resolve(adder.carry));
             if std::env::var("DBG4").is_ok() { eprintln!("chain {place} {:?} {was:?} -> {carry:?} {:?}", bits[place], Vec::from_iter(choices.iter().take(3).map(|c| (c.0, c.1.is_some(), c.2)))); }
         }

@@ -27,8 +27,6 @@ pub(super) struct Exclusions {
     all: Vec<Exclusion>,
     /// What has been found for each set of nodes that has been looked at. A pair is padded with the constant.
     known: FxHashMap<[Node; 3], Option<ExclusionId>>,
-    /// How many more proofs have failed than succeeded.
-    misses: i64,
 }
 
 impl Exclusions {
@@ -52,14 +50,10 @@ impl Exclusions {
         let cubes = (0..1 << nodes.len()).map(|row| SmallVec::<[Lit; 3]>::from_iter(nodes.iter().zip(0..).map(|(node, at)| node.lit() ^ (row >> at & 1 == 1))));
         let is_unseen = |cube: &SmallVec<[Lit; 3]>| cube.iter().map(|&lit| network.signatures.value(lit)).reduce(Logic::conjoin) == Some(Signature::FALSE);
         for cube in cubes.filter(is_unseen) {
-            if self.misses > tuning::MAX_FAILED_EXCLUSIONS {
-                break;
-            } else if let Some(border) = network.refute(&[&cube], tuning::EXCLUSION_WINDOW, stop) {
-                self.misses -= 1;
+            if let Some(border) = network.refute(&[&cube], tuning::EXCLUSION_WINDOW, stop) {
                 self.all.push(Exclusion { cube, border });
                 return Some(ExclusionId(self.all.len() as u32 - 1));
             }
-            self.misses += 1;
         }
         None
     }

@@ -29,6 +29,7 @@ impl Import {
     pub fn new(circuit: &Graph, patterns: impl Fn(Node) -> Signature, stop: Stop) -> (Network, Import) {
         let (images, origins) = (NodeMap::unmapped(circuit.size()), NodeMap::unmapped(1));
         let (mut network, mut import) = (Network::new(), Import { images, origins, proofs: Vec::new() });
+        network.renew_allowance(circuit.size(), 1);
         let lookups = Lookups::of(circuit);
         for node in circuit.nodes().skip(1) {
             let known = network.graph.size();

@@ -83,10 +83,23 @@ pub(crate) fn prove(question: &Question, effort: u64, failures: &mut Failures, s
     let parities = Vec::from_iter(pairs.iter().filter(|pair| pair.iter().all(is_parity)).map(|&pair| vec![pair]));
     let open = FxHashSet::from_iter(pairs.iter().map(|pair| pair[0].node()));
     let (mut proved, mut failures) = (FxHashSet::default(), 0);
+    // The nodes after a word that has been tried. They have to wait until it is merged.
+    let mut waits = NodeMap::new(algebra.network.graph.size(), false);
     for word in words.iter().chain(&parities).take_while(|_| !stop()) {
         let bits = || word.as_flattened().iter().map(|bit| bit.node());
         if bits().all(|bit| !open.contains(&bit)) || bits().filter(|bit| proved.contains(bit)).count() > word.len() {
             continue;
+        } else if word.len() > 1 && bits().filter(|&bit| waits[bit]).count() > word.len() {
+            continue;
+        }
+        if word.len() >= tuning::MIN_AWAITED_BITS {
+            let own = FxHashSet::from_iter(bits());
+            for (gate, fanins) in algebra.network.graph.gates().take_while(|(gate, _)| gate.index() < algebra.network.given) {
+                waits[gate] |= fanins.iter().any(|fanin| waits[fanin.node()] || own.contains(&fanin.node()));
+            }
+            if effort == 1 && algebra.is_plain_sum(word) {
+                continue;
+            }
         }
         // The top bit is the likeliest to be a wrong guess, and the lower bits do not need it.
         let lengths = [word.len(), word.len() - 1].into_iter().filter(|&length| length == word.len() || length > 3 && open.contains(&word[length - 1][0].node().max(word[length - 1][1].node())));
@@ -111,6 +124,7 @@ impl Algebra<'_> {
         let (mut is_compared, results) = (NodeMap::new(network.given, false), network.results(goals));
         let all = [&results, pairs, equal].concat();
         all.as_flattened().iter().for_each(|lit| is_compared[lit.node()] = true);
+        network.renew_allowance(network.given, self.effort);
         network.find_adders(&is_compared, self.stop);
         // Words are found among the signals that define the bits, and are proved of the bits themselves.
         let resolved = all.as_flattened().iter().rev().map(|&bit| (network.resolve(bit), bit));
@@ -121,9 +135,24 @@ impl Algebra<'_> {
         words.iter_mut().for_each(|word| word.truncate(Theorem::MAX_WORD_BITS));
         words.iter_mut().flatten().for_each(|pair| *pair = pair.map(bit));
         words.sort_by_key(|word| std::cmp::Reverse(word.len()));
-        // A word that ends as a longer one does has only strayed on its way down.
-        words.retain(|word| word.len() > 1 && tops.insert(word[word.len() - 1].iter().map(|bit| bit.node()).max()));
+        // A word that has most bits in common with a longer one has strayed from that, or that from it. It is tried only
+        // afterwards, as short words are. The others go in topological order, since a word's operands may be words.
+        let (longest, mut taken) = (words.first().map_or(0, Vec::len), FxHashSet::default());
+        let mut ranked = Vec::from_iter(words.into_iter().filter(|word| word.len() > 1).filter_map(|word| {
+            let bits = Vec::from_iter(word.as_flattened().iter().map(|bit| bit.node()).filter(|bit| bit.index() < network.given));
+            let is_stray = bits.iter().filter(|&&bit| !taken.insert(bit)).count() > word.len();
+            tops.insert(word[word.len() - 1].iter().map(|bit| bit.node()).max()).then_some(((is_stray || 4 * word.len() < longest, bits.into_iter().max()), word))
+        }));
+        ranked.sort();
+        let words = ranked.into_iter().map(|(_, word)| word).collect();
         words
+    }
+
+    /// Whether a word has so few adders of its own that SAT should prove it.
+    fn is_plain_sum(&self, word: &[[Lit; 2]]) -> bool {
+        let [left, right] = [0, 1].map(|side| self.network.graph.cone(word.iter().map(|pair| pair[side])));
+        let sums = self.network.adders.iter().map(|adder| adder.sum.node()).filter(|&sum| left[sum] != right[sum]);
+        2 * FxHashSet::from_iter(sums).len() < tuning::MIN_HALF_ADDERS_PER_BIT * word.len()
     }
 
     fn prove_word(&mut self, word: &[[Lit; 2]]) -> bool {
@@ -133,6 +162,7 @@ impl Algebra<'_> {
         if self.failures.0.contains(&attempt) {
             return false;
         }
+        network.renew_allowance(attempt.1, self.effort);
         let mut word = word.to_vec();
         if word.len() > 1 {
             // A result that is shifted or rounded has lost its low bits, but their carry still counts.
@@ -145,6 +175,7 @@ impl Algebra<'_> {
             word = sides[0].iter().zip(&sides[1]).map(|(&a, &b)| [a, b]).collect();
         }
         if std::env::var("DBG").is_ok() { eprintln!("ripple {:?}", t.elapsed()); }
+        network.renew_allowance(attempt.1, self.effort);
         let mut rewriter = Rewriter::new(network, &word);
         let is_proved = rewriter.run(self.effort, stop);
         if is_proved {

@@ -1,6 +1,8 @@
 //! A circuit as algebra sees it: each gate has one *definition*, by which it is rewritten. Gates may be added, to spell
 //! out a carry or a sum that the circuit computes in another way, or not at all.
 
+use std::cell::Cell;
+
 use ethnum::U256;
 use lockstep_netlist::{Graph, Lit, Logic, Node, NodeMap};
 use lockstep_task::Rewrite;
@@ -97,13 +99,15 @@ pub(super) struct Network {
     pub(super) adders: Vec<Adder>,
     /// Whether the node is the sum or the carry of a full adder.
     pub(super) is_adder_output: NodeMap<bool>,
+    /// How much more work SAT may spend on queries that fail, in gates loaded.
+    pub(super) allowance: Cell<i64>,
 }
 
 impl Network {
     pub fn new() -> Network {
-        let (graph, keys, lookalikes, cuts, adders, is_adder_output) = Default::default();
+        let (graph, keys, lookalikes, cuts, adders, is_adder_output, allowance) = Default::default();
         let (signatures, definitions) = (NodeMap::new(0, Signature::FALSE), NodeMap::new(0, Definition::Leaf));
-        let mut network = Network { graph, given: 0, signatures, keys, lookalikes, cuts, definitions, adders, is_adder_output };
+        let mut network = Network { graph, given: 0, signatures, keys, lookalikes, cuts, definitions, adders, is_adder_output, allowance };
         network.take_in_new_gates();
         network
     }

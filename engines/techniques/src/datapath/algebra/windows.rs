@@ -5,16 +5,22 @@
 
 use std::collections::VecDeque;
 
-use lockstep_netlist::{Lit, Node};
+use lockstep_netlist::{Lit, Logic, Node};
 use lockstep_sat::{Answer, Stop};
-use rustc_hash::FxHashSet;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::network::{Definition, Network};
 use crate::circuit::cones::Cones;
 use crate::circuit::extract::Window;
+use crate::circuit::lookups::INPUT_TABLES;
 use crate::tuning::algebra::{self as tuning, WindowLimits};
 
 impl Network {
+    /// Lets the queries from here on waste some time in vain, in proportion to the circuit and the effort.
+    pub(super) fn renew_allowance(&self, gates: usize, effort: u64) {
+        self.allowance.set((tuning::SPARE_WASTE + tuning::WASTE_PER_GATE * gates as i64) * effort as i64);
+    }
+
     /// Returns the border of a window in which none of the cubes can be true. All cubes are on the same nodes.
     pub(super) fn refute(&self, cubes: &[&[Lit]], limits: WindowLimits, stop: Stop) -> Option<Vec<Node>> {
         self.refute_to(cubes, |node| self.ends_window(node), limits, stop)
@@ -22,6 +28,9 @@ impl Network {
 
     /// Like `refute`, with windows that end at the nodes that `ends_at` accepts.
     pub(super) fn refute_to(&self, cubes: &[&[Lit]], ends_at: impl Fn(Node) -> bool, limits: WindowLimits, stop: Stop) -> Option<Vec<Node>> {
+        if self.allowance.get() < 0 {
+            return None;
+        }
         let mut queue = VecDeque::from_iter(cubes[0].iter().map(|lit| lit.node()));
         let (mut inside, mut border) = (FxHashSet::default(), FxHashSet::default());
         for layer in 0..tuning::MAX_WINDOW_LAYERS {
@@ -55,7 +64,17 @@ impl Network {
     }
 
     fn refute_within(&self, cubes: &[&[Lit]], is_border: impl Fn(Node) -> bool, conflicts: u64, stop: Stop) -> Result<Vec<Node>, Answer> {
-        let window = Window::new(&self.graph, cubes[0].iter().copied(), is_border).extract(&self.graph);
+        let window = Window::new(&self.graph, cubes[0].iter().copied(), is_border);
+        if window.border.len() <= INPUT_TABLES.len() {
+            let mut tables = FxHashMap::from_iter(window.border.iter().copied().zip(INPUT_TABLES).chain([(Node::CONSTANT, 0)]));
+            let table = |tables: &FxHashMap<Node, u64>, lit: Lit| tables[&lit.node()].invert_if(lit.is_inverted());
+            for (gate, [a, b]) in window.gates.iter().filter_map(|&gate| Some((gate, self.graph.fanins(gate)?))) {
+                tables.insert(gate, table(&tables, a) & table(&tables, b));
+            }
+            let is_refuted = cubes.iter().all(|cube| cube.iter().fold(!0, |all, &lit| all & table(&tables, lit)) == 0);
+            return if is_refuted { Ok(window.border) } else { Err(Answer::Sat) };
+        }
+        let window = window.extract(&self.graph);
         let mut cones = Cones::default();
         cones.focus_on_cones(&window.circuit.graph, cubes[0].iter().map(|&lit| window.image(lit)));
         let mut answers = cubes.iter().map(|cube| {
@@ -64,6 +83,9 @@ impl Network {
         });
         let answer = answers.find(|&answer| answer != Answer::Unsat);
         if std::env::var("DBG2").is_ok() { eprintln!("refute {:?} gates {} border {} conf {} {answer:?}", cubes[0], window.circuit.size(), window.border.len(), cones.solver.conflicts()); }
+        if answer.is_some() {
+            self.allowance.update(|left| left - window.circuit.size() as i64 - tuning::GATES_PER_CONFLICT * cones.solver.conflicts() as i64);
+        }
         answer.map_or(Ok(window.border), Err)
     }
 
