@@ -286,6 +286,8 @@ pub(crate) mod sweep {
     /// `MAX_HASTY_MISSES`, its queries see only their windows. Arithmetic then reaches its own methods sooner.
     pub const HASTY_CONFLICTS: u64 = 100;
     pub const MAX_HASTY_MISSES: isize = 8;
+    /// Two sides count as alike if one in this many gates still looks equal to another after a hasty pass.
+    pub const GATES_PER_CANDIDATE_IF_ALIKE: usize = 10;
     /// The solver is replaced once it has this many variables. Its lists of watched clauses grow with all that it has
     /// loaded, and slow every query; a new one has to learn its clauses again.
     pub const MAX_SOLVER_VARIABLES: usize = 20_000;
@@ -351,6 +353,9 @@ pub(crate) mod algebra {
     pub const WORK_PER_TERM: u64 = 50;
     /// After a step, the gates that read one of its operands are ranked anew, unless there are more than this.
     pub const MAX_SIBLINGS: usize = 8;
+    /// Words with fewer bits than this, and trees of XOR gates with fewer operands than that, are left to SAT.
+    pub const MIN_WORD_BITS: usize = 4;
+    pub const MIN_PARITY_WIDTH: u32 = 10;
     /// The words after one of at least this many bits wait for it to be proved and merged.
     pub const MIN_AWAITED_BITS: usize = 8;
     /// At an effort of 1, a word is left to SAT unless its two sides have half this many adders for each bit.

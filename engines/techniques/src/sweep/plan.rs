@@ -3,15 +3,18 @@
 use lockstep_netlist::Aig;
 use lockstep_sat::Stop;
 
-use super::Sweep;
+use super::{Decision, Sweep};
 use crate::datapath::algebra::Merging::{self, All, Operands, Shared};
+use crate::tuning::algebra::MIN_AWAITED_BITS;
 use crate::tuning::cases::MAX_SPLITS;
-use crate::tuning::sweep::HASTY_CONFLICTS;
+use crate::tuning::sweep::{GATES_PER_CANDIDATE_IF_ALIKE, HASTY_CONFLICTS};
 
 #[derive(Clone, Copy, Debug)]
 enum Stage {
     /// A pass of SAT sweeping, with this many conflicts for a query.
     Sat(u64),
+    /// The same, but only if many gates look equal to others, so that the sides are probably built alike.
+    SatIfAlike(u64),
     /// Enumeration of whole goals, with this many operations for each.
     Goals(u64),
     /// The same, and of the pairs that look equal, at their smallest cuts.
@@ -22,12 +25,13 @@ enum Stage {
     Cases(usize),
 }
 
-use Stage::{Algebra, Cases, Goals, Pairs, Sat};
+use Stage::{Algebra, Cases, Goals, Pairs, Sat, SatIfAlike};
 
-const STAGES: [Stage; 14] = [
+const STAGES: [Stage; 15] = [
     Sat(HASTY_CONFLICTS),
     Goals(1 << 21),
-    Cases(4),
+    SatIfAlike(1_000),
+    Cases(5),
     Algebra(1, Operands),
     Pairs(1 << 24),
     Sat(1_000),
@@ -36,12 +40,12 @@ const STAGES: [Stage; 14] = [
     Pairs(1 << 27),
     Algebra(2, All),
     Algebra(8, Shared),
-    Cases(9),
+    Cases(11),
     Sat(10_000),
     Algebra(64, Operands),
 ];
 /// The stage at which a sweep goes on after a method has found something, since that may have made words easy.
-const RESTART: usize = 3;
+const RESTART: usize = 4;
 
 impl Sweep {
     /// Whether no goal is open, or every stage has been tried.
@@ -54,6 +58,10 @@ impl Sweep {
         if let Some(&stage) = STAGES.get(self.stage) {
             self.run_stage(stage, aig, &mut { MAX_SPLITS }, stop);
         }
+    }
+
+    fn open_goals(&self) -> usize {
+        self.decisions.iter().filter(|decision| matches!(decision, Decision::Open)).count()
     }
 
     /// Passes on what a method has found.
@@ -71,9 +79,11 @@ impl Sweep {
     }
 
     fn run_stage(&mut self, stage: Stage, aig: &Aig, splits: &mut u32, stop: Stop) {
+        let (open, theorems) = (self.open_goals(), self.instances.len());
         let t = std::time::Instant::now();
         let is_news = match stage {
-            Sat(conflicts) => {
+            SatIfAlike(_) if self.classes.candidates() * GATES_PER_CANDIDATE_IF_ALIKE < self.classes.gates.len() => false,
+            Sat(conflicts) | SatIfAlike(conflicts) => {
                 self.run(aig, conflicts, stop);
                 false
             }
@@ -86,6 +96,8 @@ impl Sweep {
             self.resume(aig, stop);
         }
         if std::env::var("DBG").is_ok() { eprintln!("== {:?} {stage:?} {is_news} {:?} open {} cands {} gates {}", std::thread::current().id(), t.elapsed(), self.decisions.iter().filter(|d| matches!(d, super::Decision::Open)).count(), self.classes.candidates(), self.classes.gates.len()); }
+        let has_word = self.instances[theorems..].iter().any(|instance| instance.theorem.claims.len() >= MIN_AWAITED_BITS);
+        let is_news = is_news && (has_word || self.open_goals() < open || matches!(stage, Pairs(_)));
         if !stop() {
             self.stage = if is_news && self.stage >= RESTART { RESTART } else { self.stage + 1 };
         }

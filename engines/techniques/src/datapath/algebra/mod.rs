@@ -78,9 +78,13 @@ pub(crate) fn prove(question: &Question, effort: u64, failures: &mut Failures, s
     let mut algebra = Algebra { failures, network, import, effort, stop, findings: Findings::default() };
     let words = algebra.find_words(&pairs, &equal, &goals);
     if std::env::var("DBG").is_ok() { eprintln!("adders {} in {:?}; nodes {}; pairs {}", algebra.network.adders.len(), t.elapsed(), algebra.network.given, pairs.len()); }
-    let in_words = FxHashSet::from_iter(words.iter().filter(|word| word.len() > 3).flatten().flatten().map(|bit| bit.node()));
-    let is_parity = |bit: &Lit| !in_words.contains(&bit.node()) && algebra.network.xor_operands(bit.node()).next().is_some();
-    let parities = Vec::from_iter(pairs.iter().filter(|pair| pair.iter().all(is_parity)).map(|&pair| vec![pair]));
+    let in_words = FxHashSet::from_iter(words.iter().flatten().flatten().map(|bit| bit.node()));
+    let mut widths = NodeMap::new(algebra.network.graph.size(), 1u32);
+    for gate in algebra.network.graph.nodes() {
+        widths[gate] = algebra.network.xor_operands(gate).map(|[a, b]| widths[a].saturating_add(widths[b])).max().unwrap_or(1);
+    }
+    let is_parity = |bit: &Lit| !in_words.contains(&bit.node()) && widths[bit.node()] >= tuning::MIN_PARITY_WIDTH;
+    let parities = Vec::from_iter(pairs.iter().filter(|pair| pair.iter().any(is_parity)).map(|&pair| vec![pair]));
     let open = FxHashSet::from_iter(pairs.iter().map(|pair| pair[0].node()));
     let (mut proved, mut failures) = (FxHashSet::default(), 0);
     // The nodes after a word that has been tried. They have to wait until it is merged.
@@ -102,7 +106,7 @@ pub(crate) fn prove(question: &Question, effort: u64, failures: &mut Failures, s
             }
         }
         // The top bit is the likeliest to be a wrong guess, and the lower bits do not need it.
-        let lengths = [word.len(), word.len() - 1].into_iter().filter(|&length| length == word.len() || length > 3 && open.contains(&word[length - 1][0].node().max(word[length - 1][1].node())));
+        let lengths = [word.len(), word.len() - 1].into_iter().filter(|&length| length == word.len() || length >= tuning::MIN_WORD_BITS && open.contains(&word[length - 1][0].node().max(word[length - 1][1].node())));
         match lengths.into_iter().find(|&length| algebra.prove_word(&word[..length])) {
             Some(length) => proved.extend(bits().take(2 * length)),
             None => failures += 1,
@@ -138,7 +142,7 @@ impl Algebra<'_> {
         // A word that has most bits in common with a longer one has strayed from that, or that from it. It is tried only
         // afterwards, as short words are. The others go in topological order, since a word's operands may be words.
         let (longest, mut taken) = (words.first().map_or(0, Vec::len), FxHashSet::default());
-        let mut ranked = Vec::from_iter(words.into_iter().filter(|word| word.len() > 1).filter_map(|word| {
+        let mut ranked = Vec::from_iter(words.into_iter().filter(|word| word.len() >= tuning::MIN_WORD_BITS).filter_map(|word| {
             let bits = Vec::from_iter(word.as_flattened().iter().map(|bit| bit.node()).filter(|bit| bit.index() < network.given));
             let is_stray = bits.iter().filter(|&&bit| !taken.insert(bit)).count() > word.len();
             tops.insert(word[word.len() - 1].iter().map(|bit| bit.node()).max()).then_some(((is_stray || 4 * word.len() < longest, bits.into_iter().max()), word))
