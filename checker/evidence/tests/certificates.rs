@@ -1,7 +1,7 @@
 //! Compares the certificate checker with the definition of a witness circuit, evaluated on every state.
 
 use fastrand::Rng;
-use lockstep_evidence::{Refusal, check_certificate};
+use lockstep_evidence::{Certificate, Refusal, check_certificate};
 use lockstep_netlist::{Aig, Lit, NodeMap, Safety};
 use lockstep_testkit::{Shape, assignments, earliest_failures, random_problem, visit_reached};
 
@@ -85,6 +85,10 @@ fn mutate(witness: &Safety, rng: &mut Rng) -> Safety {
     mutant
 }
 
+fn check(model: &Safety, witness: &Safety) -> Result<(), Refusal> {
+    check_certificate(model, &Certificate { witness: witness.clone(), instances: Vec::new() }, &|| false)
+}
+
 #[test]
 fn accepts_exactly_the_witnesses_among_good_and_mutated_circuits() {
     let mut outcomes = std::collections::BTreeMap::new();
@@ -93,10 +97,10 @@ fn accepts_exactly_the_witnesses_among_good_and_mutated_circuits() {
         let model = random_problem(rng, Shape { inputs: 2, latches: 3, gates: 9 });
         let exact = exact_witness(&model, seed as usize % 4);
         let is_safe = earliest_failures(&model).iter().all(Option::is_none);
-        assert_eq!(check_certificate(&model, &exact, &|| false).is_ok(), is_safe, "seed {seed}");
+        assert_eq!(check(&model, &exact).is_ok(), is_safe, "seed {seed}");
         for _ in 0..if is_safe { 25 } else { 3 } {
             let witness = mutate(&exact, rng);
-            let outcome = check_certificate(&model, &witness, &|| false);
+            let outcome = check(&model, &witness);
             assert_eq!(outcome.is_ok(), is_witness(&model, &witness), "seed {seed}: {outcome:?}");
             assert!(is_safe || outcome.is_err(), "seed {seed}");
             *outcomes.entry(format!("{outcome:?}")).or_insert(0) += 1;
@@ -115,6 +119,6 @@ fn refuses_a_witness_that_is_smaller_than_the_model() {
         constraints: Vec::new(),
     };
     for witness in [empty(0, 1), empty(1, 0)] {
-        assert!(matches!(check_certificate(&empty(1, 1), &witness, &|| false), Err(Refusal::Invalid(_))));
+        assert!(matches!(check(&empty(1, 1), &witness), Err(Refusal::Invalid(_))));
     }
 }

@@ -37,7 +37,8 @@ impl Relation {
         // A model with the leaves of the whole and the gates of the theorem, so that both number their signals alike.
         let mut aig = Aig::new(whole.inputs().len(), whole.latches().iter().map(|latch| latch.init));
         circuit.gate_fanins().iter().for_each(|&[a, b]| _ = aig.graph.and(a, b));
-        let (inputs, latches) = (whole.inputs().collect(), whole.latches().iter().map(|latch| latch.node.lit()).collect());
+        let (inputs, latches) =
+            (whole.inputs().collect(), whole.latches().iter().map(|latch| latch.node.lit()).collect());
         let model = Arc::new(Model::new(aig, Lit::TRUE, Vec::new()));
         // Within a case, the claims follow by hashing, which a theorem that claims nothing asks the checker for.
         let nothing = Theorem { circuit: Aig::new(0, []), claims: Vec::new(), reason: Reason::Enumeration };
@@ -45,8 +46,15 @@ impl Relation {
         let cases = [loaded.lit(), !loaded.lit()].map(|signal| Case { cube: vec![signal], instance: instance.clone() });
         let inputs_of_theorem = circuit.inputs().map(Node::lit).collect();
         let theorem = Arc::new(Theorem { circuit, claims, reason: Reason::Cases(cases.into()) });
-        let invariant = Invariant { lemmas, instances: vec![Instance { theorem, inputs: inputs_of_theorem }], ..Invariant::default() };
+        let invariant = Invariant {
+            lemmas,
+            instances: vec![Instance { theorem, inputs: inputs_of_theorem }],
+            ..Invariant::default()
+        };
         let step = ProofStep::Invariant(model.id(), Arc::new(invariant));
-        vec![ProofStep::Derived(root.id(), Arc::new(Derivation { model, inputs, latches, inherited: Vec::new() })), step]
+        vec![
+            ProofStep::Derived(root.id(), Arc::new(Derivation { model, inputs, latches, inherited: Vec::new() })),
+            step,
+        ]
     }
 }

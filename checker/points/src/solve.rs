@@ -87,7 +87,10 @@ impl Checked {
         let lemmas = self.sweep.equalities().map(|(node, signal)| Lemma::Equal(node.lit(), signal)).collect();
         let mut steps = vec![
             ProofStep::Derived(root.id(), Arc::new(derivation)),
-            ProofStep::Invariant(cut.id(), Arc::new(Invariant { lemmas, instances: self.sweep.instances.clone(), ..Invariant::default() })),
+            ProofStep::Invariant(
+                cut.id(),
+                Arc::new(Invariant { lemmas, instances: self.sweep.instances.clone(), ..Invariant::default() }),
+            ),
         ];
         steps.extend(self.relation.steps_across_loading());
         for (origin, proof) in regions {

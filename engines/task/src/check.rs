@@ -32,7 +32,10 @@ impl Invariant {
         require(self.depth <= MAX_DEPTH, "an induction depth is greater than any engine can reach")?;
         model.check_lemmas(&self.lemmas)?;
         let mut inputs = self.instances.iter().flat_map(|instance| &instance.inputs);
-        require(inputs.all(|lit| lit.node().index() < model.aig().size()), "a theorem on a signal that its model lacks")?;
+        require(
+            inputs.all(|lit| lit.node().index() < model.aig().size()),
+            "a theorem on a signal that its model lacks",
+        )?;
         model.check_objectives(&self.proves)
     }
 }

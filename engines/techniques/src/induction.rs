@@ -82,8 +82,13 @@ impl Induction {
             Answer::Unknown => Err(Stopped),
             Answer::Unsat => {
                 let proves = set.iter().map(|objective| objective.id).collect();
-                let step =
-                    Invariant { lemmas: Vec::new(), proves, depth: self.depth, simple_paths: self.used_simple_paths, instances: Vec::new() };
+                let step = Invariant {
+                    lemmas: Vec::new(),
+                    proves,
+                    depth: self.depth,
+                    simple_paths: self.used_simple_paths,
+                    instances: Vec::new(),
+                };
                 context.publish(Claim::Step(Arc::new(step)));
                 Ok(true)
             }

@@ -358,15 +358,19 @@ pub(crate) mod algebra {
     pub const MIN_PARITY_WIDTH: u32 = 10;
     /// The words after one of at least this many bits wait for it to be proved and merged.
     pub const MIN_AWAITED_BITS: usize = 8;
-    /// At an effort of 1, a word is left to SAT unless its two sides have half this many adders for each bit.
-    pub const MIN_HALF_ADDERS_PER_BIT: usize = 5;
+    /// At an effort of 1, a word is left to SAT unless the adders that only one side has are this percentage of its bits.
+    pub const MIN_ADDERS_PER_BIT_PERCENT: usize = 250;
     /// A round of algebra ends once this many more proofs have failed than have succeeded.
     pub const MAX_FAILURES: usize = 2;
 }
 
 pub(crate) mod enumeration {
-    /// A round looks for a cut of at most this many pairs that turn out too large, plus one for each that does not.
-    pub const MAX_MISSES: usize = 24;
+    /// A round ends after this many targets that have turned out too large, or to differ only at their cuts.
+    pub const MAX_MISSES: usize = 48;
+    /// A target is not even looked at if it has this many more inputs than the logarithm of the budget.
+    pub const SPARE_INPUTS: usize = 8;
+    /// The operations that preparing an enumeration counts as.
+    pub const LEAST_COST: u64 = 1 << 15;
 }
 
 pub(crate) mod cases {

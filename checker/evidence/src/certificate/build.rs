@@ -51,8 +51,12 @@ pub fn build_certificate(problem: &Safety, root: &Model, proof: &[ProofStep]) ->
         property.push(graph.or(!valid[age], facts));
     }
     let bads = vec![!conjunction(graph, property)];
-    let witness = Safety { bads, constraints: problem.constraints.iter().map(|&lit| cycles[0].image(lit)).collect(), aig };
-    Ok(Certificate { witness, instances: instances.iter().map(|instance| instance.map(|lit| cycles[0].image(lit))).collect() })
+    let witness =
+        Safety { bads, constraints: problem.constraints.iter().map(|&lit| cycles[0].image(lit)).collect(), aig };
+    Ok(Certificate {
+        witness,
+        instances: instances.iter().map(|instance| instance.map(|lit| cycles[0].image(lit))).collect(),
+    })
 }
 
 fn express(graph: &mut Graph, lemma: &Lemma, cycle: &NodeMap<Lit>) -> Lit {

@@ -6,8 +6,8 @@
 use lockstep_netlist::{Lit, Safety};
 use lockstep_sat::Stop;
 
-use super::conjuncts::{Phase, Phases};
 use super::Certificate;
+use super::conjuncts::{Phase, Phases};
 use super::cycle::Cycle;
 use super::prover::Prover;
 use crate::theorem::check_instances;
@@ -63,7 +63,13 @@ fn check_reset(Certificate { witness, instances }: &Certificate, first: &Phase, 
 
 /// Checks that the witness circuit's property, in its case `phase`, implies the model's property, and that one cycle
 /// later the circuit is in the case `next` and its property holds.
-fn check_step(model: &Safety, Certificate { witness, instances }: &Certificate, phase: &Phase, next: &Phase, stop: Stop) -> Result<(), Refusal> {
+fn check_step(
+    model: &Safety,
+    Certificate { witness, instances }: &Certificate,
+    phase: &Phase,
+    next: &Phase,
+    stop: Stop,
+) -> Result<(), Refusal> {
     let prover = &mut Prover::new(stop);
     let mut cycle = Cycle::new(&witness.aig, phase.flags.iter().map(|&(node, value)| (node, Lit::constant(value))));
     cycle.assume(prover, phase.equalities.iter().copied().chain(all_are(&witness.constraints, Lit::TRUE)));

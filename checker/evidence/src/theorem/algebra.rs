@@ -74,7 +74,8 @@ impl<'a> Checker<'a> {
         if signals.len() > Theorem::MAX_CUT {
             return None;
         }
-        let table = region.simulate(|at| COLUMNS[at].invert_if(signals[at].is_inverted()))(self.polynomial.signal(gate));
+        let table =
+            region.simulate(|at| COLUMNS[at].invert_if(signals[at].is_inverted()))(self.polynomial.signal(gate));
         // By inclusion and exclusion, the factor of a product is the alternating sum of the rows within it.
         let term = |product: usize| {
             let rows = (0..=product).filter(|row| row & !product == 0 && table >> row & 1 == 1);

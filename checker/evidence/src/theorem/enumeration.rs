@@ -52,7 +52,9 @@ impl Program {
         let mut gates = Vec::new();
         for gate in graph.nodes().rev() {
             if let Some(operands) = operands(gate).filter(|_| last_readers[gate].is_some()) {
-                operands.iter().for_each(|lit| last_readers[lit.node()] = last_readers[lit.node()].max(Some((stages[gate], gate))));
+                operands.iter().for_each(|lit| {
+                    last_readers[lit.node()] = last_readers[lit.node()].max(Some((stages[gate], gate)))
+                });
                 gates.push(((stages[gate], gate), operands));
             }
         }
@@ -63,14 +65,17 @@ impl Program {
         circuit.inputs().for_each(|input| rows[input] = input.index() as u32);
         for ((stage, gate), [select, then, otherwise]) in gates {
             for operand in [select, then, otherwise].map(Lit::node) {
-                if operand.index() > inputs && last_readers[operand].take_if(|last| *last == (stages[operand], gate)).is_some() {
+                if operand.index() > inputs
+                    && last_readers[operand].take_if(|last| *last == (stages[operand], gate)).is_some()
+                {
                     free.push(rows[operand]);
                 }
             }
             rows[gate] = free.pop().unwrap_or(program.rows as u32);
             program.rows = program.rows.max(rows[gate] as usize + 1);
             let choices = if select.is_inverted() { [otherwise, then] } else { [then, otherwise] };
-            let (inversions, choices) = (choices.map(|lit| splat(lit.is_inverted())), choices.map(|lit| rows[lit.node()]));
+            let (inversions, choices) =
+                (choices.map(|lit| splat(lit.is_inverted())), choices.map(|lit| rows[lit.node()]));
             program.stages[stage].push(Choice { output: rows[gate], select: rows[select.node()], choices, inversions });
         }
         program.failure.0 = rows[failure.node()] as usize;
@@ -81,7 +86,9 @@ impl Program {
     fn run(&self, inputs: usize, counts: std::ops::Range<u64>, stop: Stop) -> Result<(), Refusal> {
         let (mut rows, counted) = (vec![Row([0; _]); self.rows], self.stages.len() - 1);
         for input in 0..inputs.min(ROW_INPUTS) {
-            rows[1 + input].0 = std::array::from_fn(|word| COLUMNS.get(input).copied().unwrap_or_else(|| splat(word >> (input - 6) & 1 == 1)));
+            rows[1 + input].0 = std::array::from_fn(|word| {
+                COLUMNS.get(input).copied().unwrap_or_else(|| splat(word >> (input - 6) & 1 == 1))
+            });
         }
         Kernel::fastest().run(
             #[inline(always)]
@@ -93,9 +100,11 @@ impl Program {
                             rows[ROW_INPUTS + stage] = Row([splat(count >> (counted - stage) & 1 == 1); _]);
                         }
                         for &Choice { output, select, choices: [then, otherwise], inversions } in &self.stages[stage] {
-                            let (mut result, then, otherwise) = (rows[select as usize], &rows[then as usize], &rows[otherwise as usize]);
+                            let (mut result, then, otherwise) =
+                                (rows[select as usize], &rows[then as usize], &rows[otherwise as usize]);
                             for word in 0..result.0.len() {
-                                result.0[word] = result.0[word] & (then.0[word] ^ inversions[0]) | !result.0[word] & (otherwise.0[word] ^ inversions[1]);
+                                result.0[word] = result.0[word] & (then.0[word] ^ inversions[0])
+                                    | !result.0[word] & (otherwise.0[word] ^ inversions[1]);
                             }
                             rows[output as usize] = result;
                         }
@@ -119,5 +128,7 @@ pub(super) fn check(circuit: &Aig, claims: &[[Lit; 2]], stop: Stop) -> Result<()
     }
     let (program, counts) = (Program::new(circuit, claims), 1u64 << inputs.saturating_sub(ROW_INPUTS));
     let share = counts.div_ceil(ENUMERATED_SHARES).max(counts.min(ENUMERATED_SHARES));
-    in_parallel((counts / share) as usize, stop, |at, stop| program.run(inputs, at as u64 * share..(at as u64 + 1) * share, stop))
+    in_parallel((counts / share) as usize, stop, |at, stop| {
+        program.run(inputs, at as u64 * share..(at as u64 + 1) * share, stop)
+    })
 }

@@ -38,7 +38,11 @@ pub fn check_theorem(theorem: &Theorem, stop: Stop) -> Result<(), Refusal> {
             let cubes = Vec::from_iter(cases.iter().map(|case| outside.graph.all(case.cube.iter().copied())));
             let is_outside = !outside.graph.any(cubes);
             let prover = &mut Prover::new(stop);
-            Cycle::new(&outside, []).prove(prover, [[is_outside, Lit::FALSE]], "the cases of a split leave values out")?;
+            Cycle::new(&outside, []).prove(
+                prover,
+                [[is_outside, Lit::FALSE]],
+                "the cases of a split leave values out",
+            )?;
             in_parallel(cases.len(), stop, |position, stop| check_case(circuit, claims, &cases[position], stop))
         }
     }
@@ -64,7 +68,11 @@ fn check_by_sat(circuit: &Aig, claims: &[[Lit; 2]], cube: &[Lit], stop: Stop) ->
 }
 
 /// Runs the numbered checks on all cores, until one fails. Where another call has the cores, it runs them in turn.
-fn in_parallel(count: usize, stop: Stop, check: impl Fn(usize, Stop) -> Result<(), Refusal> + Sync) -> Result<(), Refusal> {
+fn in_parallel(
+    count: usize,
+    stop: Stop,
+    check: impl Fn(usize, Stop) -> Result<(), Refusal> + Sync,
+) -> Result<(), Refusal> {
     static HELPERS: AtomicUsize = AtomicUsize::new(0);
     let (next, has_failed) = (AtomicUsize::new(0), AtomicBool::new(false));
     let is_over = || has_failed.load(Ordering::Relaxed) || stop();
@@ -86,7 +94,8 @@ fn in_parallel(count: usize, stop: Stop, check: impl Fn(usize, Stop) -> Result<(
                 helpers.push(scope.spawn(|| (work(&mut || {}), HELPERS.fetch_sub(1, Ordering::Relaxed)).0));
             }
         });
-        let others = helpers.into_iter().map(|helper| helper.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)));
+        let others =
+            helpers.into_iter().map(|helper| helper.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)));
         // The checks that a failure has stopped must not hide it.
         let refusals = Vec::from_iter(others.chain([own]).filter_map(Result::err));
         refusals.into_iter().min_by_key(|refusal| *refusal == Refusal::Stopped).map_or(Ok(()), Err)

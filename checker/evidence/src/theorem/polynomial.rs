@@ -37,7 +37,9 @@ impl Polynomial {
     pub fn add(&mut self, factor: U256, product: &[Node], more: &[Lit]) {
         let Some((&signal, more)) = more.split_first() else { return self.add_term(factor, product) };
         if signal.is_constant() {
-            return if signal == Lit::TRUE { self.add(factor, product, more) };
+            return if signal == Lit::TRUE {
+                self.add(factor, product, more)
+            };
         }
         let mut longer = Product::from_slice(product);
         if let Err(place) = longer.binary_search(&signal.node()) {

@@ -42,10 +42,19 @@ impl Region<'_> {
     }
 
     /// Computes something for each gate from what its fanins have, and returns a way to read it for any signal.
-    fn evaluate<T: Copy, I: Fn(T, bool) -> T>(&self, given: impl IntoIterator<Item = (Node, T)>, invert_if: I, mut and: impl FnMut(T, T) -> T) -> FxHashMap<Node, T> {
+    fn evaluate<T: Copy, I: Fn(T, bool) -> T>(
+        &self,
+        given: impl IntoIterator<Item = (Node, T)>,
+        invert_if: I,
+        mut and: impl FnMut(T, T) -> T,
+    ) -> FxHashMap<Node, T> {
         let mut values = FxHashMap::from_iter(given);
         for &gate in &self.gates {
-            let [a, b] = self.graph.fanins(gate).expect("a gate has fanins").map(|lit| invert_if(values[&lit.node()], lit.is_inverted()));
+            let [a, b] = self
+                .graph
+                .fanins(gate)
+                .expect("a gate has fanins")
+                .map(|lit| invert_if(values[&lit.node()], lit.is_inverted()));
             values.insert(gate, and(a, b));
         }
         values
@@ -64,18 +73,24 @@ pub(super) fn is_impossible(graph: &Graph, cubes: &[&[Lit]], border: &[Node], st
     let region = Region::new(graph, cubes.concat(), border);
     if region.free.len() <= MAX_TABULATED_SIGNALS {
         return Ok((0..1u64 << region.free.len().saturating_sub(6)).all(|rest| {
-            let value = region.simulate(|at| COLUMNS.get(at).copied().unwrap_or_else(|| 0.invert_if(rest >> (at - 6) & 1 == 1)));
+            let value = region
+                .simulate(|at| COLUMNS.get(at).copied().unwrap_or_else(|| 0.invert_if(rest >> (at - 6) & 1 == 1)));
             cubes.iter().all(|cube| cube.iter().fold(!0, |all, &lit| all & value(lit)) == 0)
         }));
     }
     let mut solver = Cadical::default();
-    let given = Vec::from_iter([&Node::CONSTANT].into_iter().chain(&region.free).map(|&node| (node, solver.new_var().lit())));
+    let given =
+        Vec::from_iter([&Node::CONSTANT].into_iter().chain(&region.free).map(|&node| (node, solver.new_var().lit())));
     solver.add_clause(&[!given[0].1]);
-    let names = region.evaluate(given, |lit, invert| lit ^ invert, |a, b| {
-        let output = solver.new_var().lit();
-        define_and(&mut solver, output, [a, b]);
-        output
-    });
+    let names = region.evaluate(
+        given,
+        |lit, invert| lit ^ invert,
+        |a, b| {
+            let output = solver.new_var().lit();
+            define_and(&mut solver, output, [a, b]);
+            output
+        },
+    );
     for cube in cubes {
         let mut assumptions = Vec::from_iter(cube.iter().map(|lit| names[&lit.node()] ^ lit.is_inverted()));
         // The solver simplifies by unit clauses, and not by assumptions.

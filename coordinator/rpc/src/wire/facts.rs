@@ -7,7 +7,9 @@ use bytes::Bytes;
 use lockstep_netlist::{Lit, Node, Trace};
 use lockstep_proto::v1::{self as proto, fact, journal_entry};
 use lockstep_scheduler::Entry;
-use lockstep_task::{Claim, Derivation, Fact, Invariant, Lemma, Method, Model, ModelId, ObjectiveId, decode_instances, encode_instances};
+use lockstep_task::{
+    Claim, Derivation, Fact, Invariant, Lemma, Method, Model, ModelId, ObjectiveId, decode_instances, encode_instances,
+};
 
 use super::{MAX_OBJECTIVES, Malformed, required};
 
@@ -124,7 +126,13 @@ pub(super) fn encode_invariant(invariant: &Invariant) -> proto::Invariant {
 pub(super) fn decode_invariant(invariant: proto::Invariant) -> Result<Arc<Invariant>, Malformed> {
     let proto::Invariant { lemmas, proves, depth, simple_paths, theorems } = invariant;
     let instances = if theorems.is_empty() { Vec::new() } else { decode_instances(&theorems, usize::MAX)? };
-    Ok(Arc::new(Invariant { lemmas: decode_lemmas(lemmas)?, proves: decode_objectives(proves)?, depth, simple_paths, instances }))
+    Ok(Arc::new(Invariant {
+        lemmas: decode_lemmas(lemmas)?,
+        proves: decode_objectives(proves)?,
+        depth,
+        simple_paths,
+        instances,
+    }))
 }
 
 pub(super) fn encode_trace(trace: &Trace) -> proto::Trace {

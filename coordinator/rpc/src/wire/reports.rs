@@ -31,7 +31,11 @@ fn decode_classes(words: &[u32]) -> Result<Vec<(Node, Lit)>, Malformed> {
 
 pub(super) fn encode_share(Share { round, members }: &Share) -> proto::Share {
     let (candidates, members) = (encode_classes(&round.candidates), encode_nodes(members));
-    let (puzzle, enumerate) = round.puzzle.as_ref().map(|puzzle| (Bytes::from_owner(puzzle.circuit.blob()), puzzle.is_enumerated)).unwrap_or_default();
+    let (puzzle, enumerate) = round
+        .puzzle
+        .as_ref()
+        .map(|puzzle| (Bytes::from_owner(puzzle.circuit.blob()), puzzle.is_enumerated))
+        .unwrap_or_default();
     proto::Share { round: encode_digest(round.id.0), base: round.base, candidates, members, puzzle, enumerate }
 }
 
@@ -42,7 +46,10 @@ pub(super) fn decode_share(share: proto::Share) -> Result<Share, Malformed> {
         return Err("a puzzle has latches, or not just one objective".into());
     }
     let puzzle = circuit.map(|circuit| Puzzle { circuit: Arc::new(circuit), is_enumerated: share.enumerate });
-    Ok(Share { round: Arc::new(Round { id, base: share.base, candidates, puzzle }), members: decode_nodes(&share.members) })
+    Ok(Share {
+        round: Arc::new(Round { id, base: share.base, candidates, puzzle }),
+        members: decode_nodes(&share.members),
+    })
 }
 
 pub(super) fn encode_checked(Checked { round, valid, moved }: &Checked) -> proto::Checked {

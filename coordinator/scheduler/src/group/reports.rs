@@ -76,7 +76,9 @@ impl Group {
         let role = self.lane(id).role;
         match (hint, role) {
             (Hint::Parts(parts), Role::Partition) => return self.split(self.lane(id).strand?.model, parts, job),
-            (Hint::Offer(share), _) if matches!(role.engine(&job.settings), Some(Engine::Strengthen(_) | Engine::Datapath { .. })) => {
+            (Hint::Offer(share), _)
+                if matches!(role.engine(&job.settings), Some(Engine::Strengthen(_) | Engine::Datapath { .. })) =>
+            {
                 self.take_offer(id, share, effects);
             }
             (Hint::RoundOver, _) => self.end_round(id, effects),

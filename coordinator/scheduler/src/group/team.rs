@@ -21,10 +21,7 @@ pub(super) struct Offer {
 
 impl Group {
     pub(super) fn leader(&self, leader: Leader) -> Option<LaneId> {
-        self.lanes
-            .iter()
-            .position(|lane| lane.role.as_leader() == Some(leader))
-            .map(LaneId)
+        self.lanes.iter().position(|lane| lane.role.as_leader() == Some(leader)).map(LaneId)
     }
 
     pub(super) fn take_offer(&mut self, lane: LaneId, mut rest: Share, effects: &mut Effects) {

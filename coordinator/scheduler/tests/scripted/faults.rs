@@ -111,7 +111,7 @@ fn a_fact_that_does_not_fit_its_model_breaks_the_job_and_dismisses_the_worker() 
 
 #[test]
 fn an_engine_that_was_evicted_comes_back_with_twice_the_time_that_it_had() {
-    let mut farm = cluster(1, 13);
+    let mut farm = cluster(1, 14);
     let bmc = farm.bmc();
     farm.now += Duration::from_secs(3);
     farm.end(&bmc, Ending::Paused);

@@ -133,7 +133,7 @@ fn one_thread_gives_every_engine_a_turn_with_growing_budgets() {
         farm.end(task, Ending::Paused);
     }
     let engines: HashSet<&String> = budgets.iter().map(|(engine, _)| engine).collect();
-    assert_eq!(engines.len(), 13, "{engines:?}");
+    assert_eq!(engines.len(), 14, "{engines:?}");
     for engine in engines {
         let series: Vec<Duration> =
             budgets.iter().filter(|(name, _)| name == engine).map(|&(_, budget)| budget).collect();

@@ -238,7 +238,7 @@ fn with_sharing_off_no_engine_hears_an_invariant() {
 
 #[test]
 fn the_checks_of_a_long_round_go_to_other_workers_and_their_answers_to_the_leader() {
-    let mut farm = Farm::empty(CLUSTER, 16, 1).reduced(model(1), Settings::default());
+    let mut farm = Farm::empty(CLUSTER, 17, 1).reduced(model(1), Settings::default());
     let is_leader =
         |task: &Task| matches!(task.engine, Engine::Strengthen(_)) && task.budget > Duration::from_millis(50);
     let leader = until(&mut farm, is_leader);
@@ -276,7 +276,7 @@ fn jobs_that_have_all_run_long_still_take_turns() {
 
 #[test]
 fn cycles_that_a_lost_worker_leaves_come_before_deeper_ones() {
-    let mut farm = Farm::empty(CLUSTER, 14, 1).reduced(model(1), Settings::default());
+    let mut farm = Farm::empty(CLUSTER, 15, 1).reduced(model(1), Settings::default());
     let interval = |farm: &Farm, start| {
         farm.running.iter().find(|(_, task)| task.engine == Engine::Bmc && task.cycles.start == start).cloned().unwrap()
     };
@@ -288,4 +288,25 @@ fn cycles_that_a_lost_worker_leaves_come_before_deeper_ones() {
     farm.running.retain(|(worker, _)| *worker != lost);
     farm.end(&deeper, Ending::Paused);
     assert_eq!(farm.bmc().cycles, 8..16);
+}
+
+#[test]
+fn the_pieces_of_the_datapath_engine_go_to_other_workers() {
+    let mut farm = Farm::empty(CLUSTER, 24, 1).reduced(model(1), Settings::default());
+    let leader = until(&mut farm, |task| {
+        matches!(task.engine, Engine::Datapath { .. }) && task.budget > Duration::from_millis(150)
+    });
+    let round = Arc::new(Round::of_puzzle(lockstep_task::Puzzle { circuit: model(1), is_enumerated: true }));
+    farm.hint(&leader, Hint::Offer(Share { round: round.clone(), members: (0..1000).map(Node::new).collect() }));
+    for (_, task) in farm.running.clone().iter().filter(|(_, task)| task.attempt != leader.attempt) {
+        farm.end(task, Ending::Paused);
+    }
+    let assistants =
+        Vec::from_iter(farm.running.iter().map(|(_, task)| task.clone()).filter(|task| task.engine == Engine::Conquer));
+    assert!(
+        assistants.len() >= 4
+            && assistants.iter().all(|task| task.share.as_ref().is_some_and(|share| share.round.id == round.id))
+    );
+    farm.hint(&leader, Hint::RoundOver);
+    assert!(assistants.iter().all(|task| farm.is_cancelled(task)));
 }

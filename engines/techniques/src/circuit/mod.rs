@@ -8,7 +8,6 @@ pub(crate) mod extract;
 pub(crate) mod fanouts;
 pub(crate) mod flow;
 pub(crate) mod lift;
-pub(crate) mod lookups;
 pub(crate) mod premises;
 pub(crate) mod unroll;
 pub(crate) mod wide;

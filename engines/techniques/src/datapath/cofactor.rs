@@ -68,7 +68,10 @@ impl Cofactor {
         self.goals.iter().for_each(|goal| is_needed[goal.node()] = true);
         for (gate, fanins) in graph.gates().rev() {
             if is_needed[gate] {
-                stand_ins[gate].map_or(fanins.map(Lit::node), |first| [first; 2]).into_iter().for_each(|read| is_needed[read] = true);
+                stand_ins[gate]
+                    .map_or(fanins.map(Lit::node), |first| [first; 2])
+                    .into_iter()
+                    .for_each(|read| is_needed[read] = true);
                 size += 1;
             }
         }
@@ -76,9 +79,14 @@ impl Cofactor {
     }
 }
 
-/// The signal whose two cofactors are smallest together, and that size. It tries this many of the signals that have the
+/// The signal whose two cofactors are smallest together, and their size as a percentage of the whole. It tries this many of the signals that have the
 /// most readers, and as many of those that have the most just behind the goals, where results are selected.
-pub(crate) fn best_split(circuit: &Aig, goals: &[Lit], tried: usize, may_split: impl Fn(Node) -> bool) -> Option<(Node, usize)> {
+pub(crate) fn best_split(
+    circuit: &Aig,
+    goals: &[Lit],
+    tried: usize,
+    may_split: impl Fn(Node) -> bool,
+) -> Option<(Node, usize)> {
     let (mut depths, mut readers) = (NodeMap::new(circuit.size(), u32::MAX), NodeMap::new(circuit.size(), [0u32; 2]));
     goals.iter().for_each(|goal| depths[goal.node()] = 0);
     for (gate, fanins) in circuit.graph.gates().rev() {
@@ -90,11 +98,14 @@ pub(crate) fn best_split(circuit: &Aig, goals: &[Lit], tried: usize, may_split: 
             readers[fanin] = [readers[fanin][0] + counts[0], readers[fanin][1] + counts[1]];
         }
     }
-    let (mut signals, mut chosen) = (Vec::from_iter(circuit.graph.nodes().filter(|&node| readers[node][0] > 1 && may_split(node))), Vec::new());
+    let (mut signals, mut chosen) =
+        (Vec::from_iter(circuit.graph.nodes().filter(|&node| readers[node][0] > 1 && may_split(node))), Vec::new());
     for kind in 0..2 {
         signals.sort_by_key(|&node| std::cmp::Reverse(readers[node][kind]));
         chosen.extend(signals.drain(..tried.min(signals.len())));
     }
     let size = |lit: Lit| Cofactor::new(circuit, goals, &implied_by(circuit, lit)).size();
-    chosen.into_iter().map(|node| (node, size(node.lit()) + size(!node.lit()))).min_by_key(|&(_, size)| size)
+    let (signal, halves) =
+        chosen.into_iter().map(|node| (node, size(node.lit()) + size(!node.lit()))).min_by_key(|&(_, size)| size)?;
+    Some((signal, 100 * halves / Cofactor::new(circuit, goals, &[]).size().max(1)))
 }

@@ -63,7 +63,8 @@ impl Cut {
         aig.graph.copy_gates(&whole.graph, &mut images);
         let [mut first, mut next] = [(); 2].map(|()| NodeMap::unmapped(stated.size()));
         for latch in whole.latches() {
-            (first[latch.node], next[latch.node]) = (latch.init.map_or(latch.node.lit(), Lit::constant), images.image(latch.next));
+            (first[latch.node], next[latch.node]) =
+                (latch.init.map_or(latch.node.lit(), Lit::constant), images.image(latch.next));
         }
         let mut goals = Vec::new();
         for sides in &equalities {
@@ -88,7 +89,9 @@ impl Cut {
     fn publish(&mut self, certify: bool, context: &mut Context) {
         let (claims, objectives) = self.decisions();
         let held = self.objectives.iter().zip(objectives).filter(|(_, decision)| decision.holds());
-        let proves = Vec::from_iter(held.map(|(objective, _)| objective.id).filter(|id| context.objective_ids().binary_search(id).is_ok()));
+        let proves = Vec::from_iter(
+            held.map(|(objective, _)| objective.id).filter(|id| context.objective_ids().binary_search(id).is_ok()),
+        );
         let is_news = !proves.is_empty() || self.stage.is_none() && !claims.is_empty();
         if !is_news || !claims.iter().all(Decision::holds) {
             return;
@@ -101,10 +104,16 @@ impl Cut {
         let lemmas = self.sweep.equalities().map(|(node, signal)| Lemma::Equal(node.lit(), signal)).collect();
         let instances = if certify { self.sweep.instances[self.published..].to_vec() } else { Vec::new() };
         self.published = self.sweep.instances.len();
-        context.publish_about(&stage.model, Fact::Invariant(Arc::new(Invariant { lemmas, instances, ..Invariant::default() })));
+        context.publish_about(
+            &stage.model,
+            Fact::Invariant(Arc::new(Invariant { lemmas, instances, ..Invariant::default() })),
+        );
         let lemmas = self.equalities.iter().map(|&[latch, value]| Lemma::Equal(latch, value)).collect();
         context.retire(&proves);
-        context.publish_about(&stage.model, Fact::Invariant(Arc::new(Invariant { lemmas, proves, depth: 1, ..Invariant::default() })));
+        context.publish_about(
+            &stage.model,
+            Fact::Invariant(Arc::new(Invariant { lemmas, proves, depth: 1, ..Invariant::default() })),
+        );
     }
 }
 
@@ -124,12 +133,10 @@ impl Search for Datapath {
     fn run(&mut self, context: &mut Context) -> Result<(), Stopped> {
         let model = context.model.clone();
         let is_combinational = model.aig().latches().is_empty();
-        if std::env::var("DBG").is_ok() && std::env::var("ENG").is_err() { return Ok(()); }
         if !is_combinational && !has_arithmetic(model.aig()) {
             return Ok(());
         }
         let claims = self.claims.get_or_insert_with(|| claims::guess(&model, self.seed));
-        if std::env::var("DBG").is_ok() { eprintln!("engine: {} latches {} claims {} guarded", model.aig().latches().len(), claims.len(), claims.iter().filter(|c| c.guard != Lit::TRUE).count()); }
         while context.proceed()? {
             let cut = self.cut.get_or_insert_with(|| Cut::new(&model, claims, self.seed, context));
             let (of_claims, of_objectives) = cut.decisions();

@@ -5,6 +5,7 @@ mod claims;
 pub(crate) mod cofactor;
 mod engine;
 pub(crate) mod enumeration;
+mod enumerator;
 pub(crate) mod pieces;
 pub(crate) mod signature;
 

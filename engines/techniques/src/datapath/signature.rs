@@ -28,10 +28,6 @@ impl Signature {
     pub fn majority([a, b, c]: [Signature; 3]) -> Signature {
         Signature(from_fn(|word| a.0[word] & b.0[word] | (a.0[word] | b.0[word]) & c.0[word]))
     }
-
-    pub fn count(&self) -> u32 {
-        self.0.iter().map(|word| word.count_ones()).sum()
-    }
 }
 
 impl BitXor for Signature {

@@ -155,7 +155,9 @@ impl Search for Implications {
                     context.publish(Claim::Invariant(Arc::new(Invariant {
                         lemmas,
                         proves,
-                        depth: 1, ..Invariant::default() })));
+                        depth: 1,
+                        ..Invariant::default()
+                    })));
                 }
             }
         }

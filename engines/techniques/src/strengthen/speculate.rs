@@ -144,7 +144,8 @@ fn start_proof(tying: &Tying, equalities: Vec<(Node, Lit)>, limit: u64, seed: u6
 }
 
 fn publish(inner: &Inner, context: &mut Context) {
-    let Overlay { mut aig, lemmas, instances, depth } = Overlay::of(inner.root(), inner.proof()).expect("the proof is whole");
+    let Overlay { mut aig, lemmas, instances, depth } =
+        Overlay::of(inner.root(), inner.proof()).expect("the proof is whole");
     context.model.aig().latches().iter().for_each(|latch| aig.set_next(latch.node, latch.next));
     let mut stage = Stage::of(context);
     stage.extend(aig, context);

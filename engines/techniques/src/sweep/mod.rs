@@ -20,6 +20,10 @@ mod patterns;
 mod plan;
 mod residue;
 mod siege;
+mod targets;
+#[cfg(test)]
+mod tests;
+mod words;
 
 use std::sync::{Arc, OnceLock};
 use std::time::Instant;
@@ -232,9 +236,7 @@ impl Sweep {
             if sides[0] == sides[1] {
                 return Ok(leader);
             }
-            let t = Instant::now();
             let answer = if stop() { Answer::Unknown } else { pass.separate(sides, conflicts, stop) };
-            if std::env::var("DBG6").is_ok() { eprintln!("q {answer:?} {conflicts} const={} {}", leader.is_constant(), t.elapsed().as_micros()); }
             match answer {
                 Answer::Unsat => return Ok(leader),
                 Answer::Unknown => return Err(TooHard),

@@ -3,6 +3,8 @@
 use lockstep_netlist::Aig;
 use lockstep_sat::Stop;
 
+use super::cases::Limits;
+use super::targets::Depth;
 use super::{Decision, Sweep};
 use crate::datapath::algebra::Merging::{self, All, Operands, Shared};
 use crate::tuning::algebra::MIN_AWAITED_BITS;
@@ -69,34 +71,35 @@ impl Sweep {
         self.sweep_whole(aig, HASTY_CONFLICTS, stop);
     }
 
-    /// Runs the first `stages` on one case of a split. If that is split further, the rest is left to its own cases.
-    pub(super) fn decide_case(&mut self, aig: &Aig, stages: usize, splits: &mut u32, stop: Stop) {
-        let allowed = *splits;
-        while !self.is_over() && self.stage < stages && *splits == allowed && !stop() {
+    /// Runs the first stages on one case of a split. If that is split further, the rest is left to its own cases.
+    pub(super) fn decide_case(&mut self, aig: &Aig, limits: &mut Limits, stop: Stop) {
+        let (stages, allowed) = (limits.stages, *limits.splits);
+        while !self.is_over() && self.stage < stages && *limits.splits == allowed && !stop() {
             let stage = if let Cases(_) = STAGES[self.stage] { Cases(stages) } else { STAGES[self.stage] };
-            self.run_stage(stage, aig, splits, stop);
+            self.run_stage(stage, aig, limits.splits, stop);
         }
     }
 
     fn run_stage(&mut self, stage: Stage, aig: &Aig, splits: &mut u32, stop: Stop) {
         let (open, theorems) = (self.open_goals(), self.instances.len());
-        let t = std::time::Instant::now();
         let is_news = match stage {
-            SatIfAlike(_) if self.classes.candidates() * GATES_PER_CANDIDATE_IF_ALIKE < self.classes.gates.len() => false,
+            SatIfAlike(_) if self.classes.candidates() * GATES_PER_CANDIDATE_IF_ALIKE < self.classes.gates.len() => {
+                false
+            }
             Sat(conflicts) | SatIfAlike(conflicts) => {
                 self.run(aig, conflicts, stop);
                 false
             }
-            Goals(budget) => self.apply_enumeration(aig, budget, false, stop),
-            Pairs(budget) => self.apply_enumeration(aig, budget, true, stop),
+            Goals(budget) => self.apply_enumeration(aig, budget, None, stop),
+            Pairs(budget) => self.apply_enumeration(aig, budget, Some(Depth::SmallestCut), stop),
             Algebra(effort, merging) => self.apply_algebra(aig, effort, merging, stop),
-            Cases(stages) => self.apply_cases(aig, stages, splits, stop),
+            Cases(stages) => self.apply_cases(aig, Limits { stages, splits }, stop),
         };
         if is_news {
             self.resume(aig, stop);
         }
-        if std::env::var("DBG").is_ok() { eprintln!("== {:?} {stage:?} {is_news} {:?} open {} cands {} gates {}", std::thread::current().id(), t.elapsed(), self.decisions.iter().filter(|d| matches!(d, super::Decision::Open)).count(), self.classes.candidates(), self.classes.gates.len()); }
-        let has_word = self.instances[theorems..].iter().any(|instance| instance.theorem.claims.len() >= MIN_AWAITED_BITS);
+        let has_word =
+            self.instances[theorems..].iter().any(|instance| instance.theorem.claims.len() >= MIN_AWAITED_BITS);
         let is_news = is_news && (has_word || self.open_goals() < open || matches!(stage, Pairs(_)));
         if !stop() {
             self.stage = if is_news && self.stage >= RESTART { RESTART } else { self.stage + 1 };

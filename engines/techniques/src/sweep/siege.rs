@@ -6,6 +6,7 @@ use lockstep_task::{Case, Reason};
 
 use super::Sweep;
 use super::residue::Residue;
+use super::targets::{Depth, Targets};
 use crate::circuit::extract::{Extract, Window};
 use crate::datapath::Findings;
 use crate::datapath::enumeration::Enumeration;
@@ -37,7 +38,8 @@ impl Siege {
             self.work = Some((residue, target, conquest));
         }
         let found = self.work.as_mut().expect("work has begun").2.run(context)?;
-        let ((residue, target, conquest), mut findings) = (self.work.take().expect("work has begun"), Findings::default());
+        let ((residue, target, conquest), mut findings) =
+            (self.work.take().expect("work has begun"), Findings::default());
         match (target, found) {
             (Target::Enumeration(enumeration), found) => {
                 let pair = enumeration.conclude(&residue.graph, found, &mut findings);
@@ -57,8 +59,10 @@ impl Siege {
 
     fn choose(&self, residue: &Residue) -> Option<(Target, Conquest)> {
         let is_misleading = |pair: [Lit; 2]| self.misleading.contains(&pair.map(|lit| residue.original(lit)));
-        if let Some(enumeration) = residue.enumerations(|pair| Some(!is_misleading(pair))).next_within(tuning::MAX_OPERATIONS) {
-            let conquest = Conquest::by_enumeration(enumeration.miter.0.clone(), enumeration.miter.1, &enumeration.enumerator);
+        let depth_of = |pair: [Lit; 2]| Some(if is_misleading(pair) { Depth::Leaves } else { Depth::SmallestCut });
+        if let Some(enumeration) = Targets::new(residue, tuning::MAX_OPERATIONS, depth_of).next(&|| false) {
+            let conquest =
+                Conquest::by_enumeration(enumeration.miter.0.clone(), enumeration.miter.1, &enumeration.enumerator);
             return Some((Target::Enumeration(Box::new(enumeration)), conquest));
         }
         let goal = residue.goals.iter().copied().filter(|goal| !goal.is_constant()).min()?;

@@ -2,6 +2,7 @@
 //! exhaustive search, and proofs without simple-path constraints must give certificates that check.
 
 mod audit;
+mod datapath;
 mod one_cycle;
 mod unreachable;
 

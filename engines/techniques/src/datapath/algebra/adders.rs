@@ -9,7 +9,6 @@ use lockstep_sat::Stop;
 use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 
-use super::cuts::Cut;
 use super::network::{Adder, Definition, Network};
 use crate::circuit::extract::Window;
 use crate::tuning::algebra as tuning;
@@ -40,7 +39,12 @@ impl Network {
             lone_sums.push((parity, *cut));
         }
         let has_sum = FxHashSet::from_iter(adders.iter().map(|adder| adder.carry.node()));
-        let mut lone_carries = Vec::from_iter(carries.into_values().flatten().filter(|(addends, carry)| !addends[2].is_constant() && !has_sum.contains(&carry.node())));
+        let mut lone_carries = Vec::from_iter(
+            carries
+                .into_values()
+                .flatten()
+                .filter(|(addends, carry)| !addends[2].is_constant() && !has_sum.contains(&carry.node())),
+        );
         lone_carries.sort_unstable_by_key(|&(_, carry)| carry);
         adders.sort_by_key(|adder| !is_added[adder.carry.node()]);
         adders.into_iter().for_each(|adder| self.record(adder));
@@ -56,7 +60,10 @@ impl Network {
                 self.find_carry(addends, sum_of(addends, parity), &is_added, stop);
             }
         }
-        lone_carries.into_iter().take_while(|_| !stop()).for_each(|(addends, carry)| self.find_sum(addends, carry, stop));
+        lone_carries
+            .into_iter()
+            .take_while(|_| !stop())
+            .for_each(|(addends, carry)| self.find_sum(addends, carry, stop));
         self.break_loops();
     }
 
@@ -64,7 +71,8 @@ impl Network {
     fn inner_gates(&self) -> NodeMap<bool> {
         let mut is_inner = NodeMap::new(self.graph.size(), false);
         for adder in self.adders.iter().filter(|adder| adder.is_full()) {
-            let window = Window::new(&self.graph, [adder.sum, adder.carry], |node| adder.addends.map(Lit::node).contains(&node));
+            let window =
+                Window::new(&self.graph, [adder.sum, adder.carry], |node| adder.addends.map(Lit::node).contains(&node));
             window.gates.into_iter().for_each(|gate| is_inner[gate] = true);
         }
         is_inner
@@ -73,7 +81,7 @@ impl Network {
     /// Notes an adder. Its sum is defined by it, unless it has as good a definition already.
     fn record(&mut self, adder: Adder) {
         let is_better = match &self.definitions[adder.sum.node()] {
-            Definition::Function(_) | Definition::Lookup(_) => true,
+            Definition::Function(_) => true,
             Definition::Sum(other) => adder.is_full() && !other.is_full(),
             Definition::Leaf | Definition::Same { .. } => false,
         };
@@ -88,8 +96,11 @@ impl Network {
 
     /// Defines the sum by the adder, and the carry by the addends, so that the two cancel whichever comes first.
     pub(super) fn define_sum(&mut self, adder: Adder) {
-        let on_addends = |cut: &&Cut| cut.leaves().iter().all(|leaf| adder.addends.map(Lit::node).contains(leaf));
-        let cut = self.cuts[adder.carry.node()].iter().find(on_addends);
+        let (sum, addends) = (adder.sum.node(), adder.addends.map(Lit::node));
+        if self.graph.fanins(sum).is_none() || addends.contains(&sum) {
+            return;
+        }
+        let cut = self.cuts[adder.carry.node()].iter().find(|cut| cut.is_within(&addends));
         if let (Some(&cut), Definition::Function(_)) = (cut, &self.definitions[adder.carry.node()]) {
             self.definitions[adder.carry.node()] = Definition::Function(cut);
         }
@@ -102,7 +113,8 @@ impl Network {
         let earliest = nodes.iter().copied().filter(|&node| node != Node::CONSTANT).min().unwrap_or(gate);
         let mut behind = vec![gate];
         (0..tuning::MAX_SEARCH_BEHIND).any(|slot| {
-            let fanins = behind.get(slot).and_then(|&node| self.graph.fanins(node)).into_iter().flatten().map(Lit::node);
+            let fanins =
+                behind.get(slot).and_then(|&node| self.graph.fanins(node)).into_iter().flatten().map(Lit::node);
             behind.extend(Vec::from_iter(fanins.filter(|fanin| *fanin >= earliest && !behind.contains(fanin))));
             behind.get(slot).is_some_and(|node| nodes.contains(node))
         })
@@ -111,8 +123,19 @@ impl Network {
     /// Looks for a gate that computes the sum of these addends by XOR gates in another order.
     fn find_sum(&mut self, addends: [Lit; 3], carry: Lit, stop: Stop) {
         let [a, b, c] = addends.map(|addend| self.signatures.value(addend));
-        let is_open = |lit: &Lit| lit.node().index() < self.given && !self.is_adder_output[lit.node()] && self.xor_operands(lit.node()).next().is_some();
-        let Some(gate) = self.lookalikes(a ^ b ^ c).filter(is_open).find(|lit| self.reads_any(lit.node(), &addends.map(Lit::node))).filter(|_| !self.is_adder_output[carry.node()]) else { return };
+        let is_open = |lit: &Lit| {
+            lit.node().index() < self.given
+                && !self.is_adder_output[lit.node()]
+                && self.xor_operands(lit.node()).next().is_some()
+        };
+        let Some(gate) = self
+            .lookalikes(a ^ b ^ c)
+            .filter(is_open)
+            .find(|lit| self.reads_any(lit.node(), &addends.map(Lit::node)))
+            .filter(|_| !self.is_adder_output[carry.node()])
+        else {
+            return;
+        };
         let sum = self.add_sum(addends);
         if self.redefine(gate, sum, stop) {
             self.record(Adder { addends, sum, carry });
@@ -127,19 +150,28 @@ impl Network {
             return;
         }
         let (is_half, nodes) = (addends[2].is_constant(), addends.map(Lit::node));
-        let is_direct = |lit: &Lit| self.cuts[lit.node()].iter().any(|cut| cut.leaves().iter().all(|leaf| nodes.contains(leaf)));
+        let is_direct = |lit: &Lit| self.cuts[lit.node()].iter().any(|cut| cut.is_within(&nodes));
         let is_open = |lit: &Lit| {
             lit.node().index() < self.given
                 && matches!(self.definitions[lit.node()], Definition::Function(_))
                 && !self.is_adder_output[lit.node()]
                 && (is_added[lit.node()] || !is_half)
         };
-        let mut gates = Vec::from_iter(self.lookalikes(signature).filter(is_open).filter(|lit| !is_direct(lit)).take(4 * tuning::MAX_LOOKALIKES).filter(|lit| self.reads_any(lit.node(), &nodes[..2])));
+        let mut gates = Vec::from_iter(
+            self.lookalikes(signature)
+                .filter(is_open)
+                .filter(|lit| !is_direct(lit))
+                .take(4 * tuning::MAX_LOOKALIKES)
+                .filter(|lit| self.reads_any(lit.node(), &nodes[..2])),
+        );
         gates.sort_by_key(|lit| !is_added[lit.node()]);
         let mut is_found = false;
         for gate in gates.into_iter().take(tuning::MAX_LOOKALIKES) {
             let carry = self.add_carry(addends);
-            if (!is_found || is_added[gate.node()]) && self.redefine(gate, carry, stop) && !std::mem::replace(&mut is_found, true) {
+            if (!is_found || is_added[gate.node()])
+                && self.redefine(gate, carry, stop)
+                && !std::mem::replace(&mut is_found, true)
+            {
                 self.record(Adder { addends, sum, carry });
             }
         }

@@ -32,6 +32,10 @@ impl Cut {
         Cut { table: if invert { !self.table } else { self.table }, ..self }
     }
 
+    pub fn is_within(&self, nodes: &[Node]) -> bool {
+        self.leaves().iter().all(|leaf| nodes.contains(leaf))
+    }
+
     /// The table of this cut's function over `leaves`, which include its own.
     fn table_over(&self, leaves: &[Node]) -> u8 {
         let table_of = |leaf: &Node| leaves.iter().position(|other| other == leaf).map_or(0, |at| LEAF_TABLES[at]);
@@ -61,8 +65,10 @@ impl Cut {
         });
         let mut cuts = Cuts::new();
         for cut in left.flat_map(|a| right.clone().filter_map(move |b| a.conjoin(&b))) {
-            let is_covered = |other: &Cut| other.leaves().iter().all(|leaf| cut.leaves().contains(leaf));
-            if cuts.len() < MAX_CUTS_PER_GATE && !cuts.iter().any(is_covered) {
+            // A leaf that is made of the others would be free on one path and not on another.
+            let is_covered = |other: &Cut| other.is_within(cut.leaves());
+            let has_inner_leaf = || cut.size == 3 && cuts_of(cut.nodes[2]).iter().any(is_covered);
+            if cuts.len() < MAX_CUTS_PER_GATE && !cuts.iter().any(is_covered) && !has_inner_leaf() {
                 cuts.push(cut);
             }
         }

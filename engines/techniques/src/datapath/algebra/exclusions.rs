@@ -36,7 +36,10 @@ impl Exclusions {
 
     /// An exclusion among the signals of a monomial.
     pub fn within(&mut self, network: &Network, monomial: &[Node], stop: Stop) -> Option<ExclusionId> {
-        let pairs = monomial.iter().enumerate().flat_map(|(at, &a)| monomial[at + 1..].iter().map(move |&b| [a, b, Node::CONSTANT]));
+        let pairs = monomial
+            .iter()
+            .enumerate()
+            .flat_map(|(at, &a)| monomial[at + 1..].iter().map(move |&b| [a, b, Node::CONSTANT]));
         pairs.chain(<[Node; 3]>::try_from(monomial)).find_map(|nodes| {
             if let Some(&known) = self.known.get(&nodes) {
                 return known;
@@ -47,8 +50,12 @@ impl Exclusions {
     }
 
     fn find(&mut self, network: &Network, nodes: &[Node], stop: Stop) -> Option<ExclusionId> {
-        let cubes = (0..1 << nodes.len()).map(|row| SmallVec::<[Lit; 3]>::from_iter(nodes.iter().zip(0..).map(|(node, at)| node.lit() ^ (row >> at & 1 == 1))));
-        let is_unseen = |cube: &SmallVec<[Lit; 3]>| cube.iter().map(|&lit| network.signatures.value(lit)).reduce(Logic::conjoin) == Some(Signature::FALSE);
+        let cubes = (0..1 << nodes.len()).map(|row| {
+            SmallVec::<[Lit; 3]>::from_iter(nodes.iter().zip(0..).map(|(node, at)| node.lit() ^ (row >> at & 1 == 1)))
+        });
+        let is_unseen = |cube: &SmallVec<[Lit; 3]>| {
+            cube.iter().map(|&lit| network.signatures.value(lit)).reduce(Logic::conjoin) == Some(Signature::FALSE)
+        };
         for cube in cubes.filter(is_unseen) {
             if let Some(border) = network.refute(&[&cube], tuning::EXCLUSION_WINDOW, stop) {
                 self.all.push(Exclusion { cube, border });

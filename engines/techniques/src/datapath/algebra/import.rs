@@ -6,11 +6,9 @@
 use lockstep_netlist::{Graph, Lit, Logic, Node, NodeMap};
 use lockstep_sat::Stop;
 use lockstep_task::{Instance, Reason};
-use smallvec::SmallVec;
 
 use super::network::Network;
 use crate::circuit::extract::{Extract, Window};
-use crate::circuit::lookups::{Lookup, Lookups};
 use crate::datapath::signature::Signature;
 use crate::tuning::algebra as tuning;
 
@@ -30,24 +28,20 @@ impl Import {
         let (images, origins) = (NodeMap::unmapped(circuit.size()), NodeMap::unmapped(1));
         let (mut network, mut import) = (Network::new(), Import { images, origins, proofs: Vec::new() });
         network.renew_allowance(circuit.size(), 1);
-        let lookups = Lookups::of(circuit);
         for node in circuit.nodes().skip(1) {
             let known = network.graph.size();
-            let is_large = |lookup: &&Lookup| lookup.inputs.len() > 3;
-            let lookup = lookups.outputs[node].as_deref().filter(is_large);
-            if let Some(fanins) = circuit.fanins(node).filter(|_| lookup.is_some() || lookups.is_inner[node]) {
-                let [a, b] = fanins.map(|fanin| import.images.image(fanin));
-                import.note(node, network.add_lookup_gate(a, b, lookup.and_then(|lookup| import.lookup(lookup))));
-                continue;
-            }
             let built = match circuit.fanins(node) {
                 Some([a, b]) => network.add_and(import.images.image(a), import.images.image(b)),
                 None => network.add_leaf(patterns(node)),
             };
             import.note(node, built);
-            if let Some([a, b]) = network.hidden_operands(built.node()).filter(|_| built.node().index() >= known && !stop()) {
+            if let Some([a, b]) =
+                network.hidden_operands(built.node()).filter(|_| built.node().index() >= known && !stop())
+            {
                 let xor = network.add_sum([a, b, Lit::FALSE]);
-                let Some(border) = network.refute(&[&[built, !xor], &[!built, xor]], tuning::XOR_WINDOW, stop) else { continue };
+                let Some(border) = network.refute(&[&[built, !xor], &[!built, xor]], tuning::XOR_WINDOW, stop) else {
+                    continue;
+                };
                 let window = import.extract(&network, [built, xor], |node| border.binary_search(&node).is_ok());
                 import.proofs.push(import.instance(window, &[[built, xor]], Reason::Sat));
                 network.forget(built.node());
@@ -56,17 +50,6 @@ impl Import {
         }
         network.given = network.graph.size();
         (network, import)
-    }
-
-    /// The table over the images of its inputs, if those are as many nodes.
-    fn lookup(&self, Lookup { inputs, table }: &Lookup) -> Option<Lookup> {
-        let images = Vec::from_iter(inputs.iter().map(|&input| self.images[input]));
-        let mut inputs = SmallVec::from_iter(images.iter().map(|image| image.node()));
-        inputs.sort_unstable();
-        let value = |row: usize, image: Lit| usize::from(inputs.binary_search(&image.node()).is_ok_and(|at| row >> at & 1 == 1) != image.is_inverted());
-        let old_row = |row: usize| images.iter().rev().fold(0, |old, &image| old << 1 | value(row, image));
-        let table = (0..64).fold(0, |new, row| new | (table >> old_row(row) & 1) << row);
-        (inputs[0] != Node::CONSTANT && inputs.is_sorted_by(|a, b| a < b)).then_some(Lookup { inputs, table })
     }
 
     fn note(&mut self, node: Node, image: Lit) {
@@ -83,12 +66,20 @@ impl Import {
 
     /// Copies a window of the network. It goes on through gates that the circuit lacks, since an instance can only be
     /// applied to the circuit's signals.
-    pub fn extract(&self, network: &Network, roots: impl IntoIterator<Item = Lit>, is_border: impl Fn(Node) -> bool) -> Extract {
-        Window::new(&network.graph, roots, |node| is_border(node) && self.origin(node.lit()).is_some()).extract(&network.graph)
+    pub fn extract(
+        &self,
+        network: &Network,
+        roots: impl IntoIterator<Item = Lit>,
+        is_border: impl Fn(Node) -> bool,
+    ) -> Extract {
+        Window::new(&network.graph, roots, |node| is_border(node) && self.origin(node.lit()).is_some())
+            .extract(&network.graph)
     }
 
     pub fn instance(&self, extract: Extract, pairs: &[[Lit; 2]], reason: Reason) -> Instance {
-        extract.into_instance(pairs, reason).map(|input| self.origin(input).expect("a window ends at the circuit's signals"))
+        extract
+            .into_instance(pairs, reason)
+            .map(|input| self.origin(input).expect("a window ends at the circuit's signals"))
     }
 }
 
@@ -97,8 +88,14 @@ impl Network {
     fn hidden_operands(&self, gate: Node) -> Option<[Lit; 2]> {
         let fanins = |node: Node| self.graph.fanins(node).into_iter().flatten();
         // Only a sum of products can be an XOR.
-        let is_compound = self.graph.fanins(gate).is_some_and(|pair| pair.iter().all(|fanin| self.graph.fanins(fanin.node()).is_some()));
-        if !is_compound || fanins(gate).all(|fanin| !fanin.is_inverted()) || self.cuts[gate].iter().any(|cut| cut.as_parity().is_some()) {
+        let is_compound = self
+            .graph
+            .fanins(gate)
+            .is_some_and(|pair| pair.iter().all(|fanin| self.graph.fanins(fanin.node()).is_some()));
+        if !is_compound
+            || fanins(gate).all(|fanin| !fanin.is_inverted())
+            || self.cuts[gate].iter().any(|cut| cut.as_parity().is_some())
+        {
             return None;
         }
         let (mut behind, signature) = (Vec::from_iter(fanins(gate).map(Lit::node)), self.signatures[gate]);
@@ -110,7 +107,8 @@ impl Network {
             }
             let (a, b) = (self.signatures[near], signature ^ self.signatures[near]);
             // An OR of signals that exclude each other is their XOR too, but it is no sum.
-            let are_free = (0..4).all(|row| a.invert_if(row & 1 == 1).conjoin(b.invert_if(row > 1)) != Signature::FALSE);
+            let are_free =
+                (0..4).all(|row| a.invert_if(row & 1 == 1).conjoin(b.invert_if(row > 1)) != Signature::FALSE);
             if let Some(other) = self.lookalikes(b).find(|other| are_free && other.node() != gate) {
                 return Some([near.lit(), other]);
             }

@@ -11,7 +11,6 @@ use smallvec::SmallVec;
 
 use super::cuts::{Cut, Cuts};
 use super::polynomial::Tail;
-use crate::circuit::lookups::Lookup;
 use crate::datapath::signature::Signature;
 
 /// The three addends add up to the sum and twice the carry. A half adder has a constant addend.
@@ -37,10 +36,12 @@ impl Adder {
 pub(super) enum Definition {
     Leaf,
     Function(Cut),
-    Lookup(Box<Lookup>),
     Sum(Adder),
     /// SAT has proved that the gate equals this signal, with the signals of the border left free.
-    Same { signal: Lit, border: Vec<Node> },
+    Same {
+        signal: Lit,
+        border: Vec<Node>,
+    },
 }
 
 impl Definition {
@@ -48,7 +49,6 @@ impl Definition {
         match self {
             Definition::Leaf => SmallVec::new(),
             Definition::Function(cut) => cut.leaves().into(),
-            Definition::Lookup(lookup) => lookup.inputs[..].into(),
             Definition::Sum(adder) => adder.addends.iter().chain([&adder.carry]).map(|lit| lit.node()).collect(),
             Definition::Same { signal, .. } => SmallVec::from_slice(&[signal.node()]),
         }
@@ -57,17 +57,20 @@ impl Definition {
     /// The polynomial of `gate`, which may be inverted, in the signals that `written_as` gives for the operands.
     pub fn tail(&self, gate: Lit, written_as: impl Fn(Node) -> Lit) -> Option<Tail> {
         let relative = |lit: Lit| written_as(lit.node()) ^ lit.is_inverted();
-        let of_table = |leaves: &[Node], table: u64| {
-            let inverted = leaves.iter().zip(0..).fold(0, |rows, (&leaf, at)| rows | usize::from(written_as(leaf).is_inverted()) << at);
-            Tail::of_function(leaves, |row| (table >> (row ^ inverted) & 1 == 1) != gate.is_inverted())
-        };
         Some(match self {
             Definition::Leaf => return None,
-            Definition::Function(cut) => of_table(cut.leaves(), cut.table.into()),
-            Definition::Lookup(lookup) => of_table(&lookup.inputs, lookup.table),
+            Definition::Function(cut) => {
+                let inverted = cut
+                    .leaves()
+                    .iter()
+                    .zip(0..)
+                    .fold(0, |rows, (&leaf, at)| rows | usize::from(written_as(leaf).is_inverted()) << at);
+                Tail::of_function(cut.leaves(), |row| (cut.table >> (row ^ inverted) & 1 == 1) != gate.is_inverted())
+            }
             Definition::Sum(adder) => {
                 let Adder { addends, carry, .. } = adder.inverted_if(adder.sum != gate);
-                let terms = addends.map(|lit| (lit, U256::ONE)).into_iter().chain([(carry, U256::new(2).wrapping_neg())]);
+                let terms =
+                    addends.map(|lit| (lit, U256::ONE)).into_iter().chain([(carry, U256::new(2).wrapping_neg())]);
                 Tail::of_sum(terms.map(|(lit, factor)| (relative(lit), factor)))
             }
             Definition::Same { signal, .. } => Tail::of_sum([(relative(*signal ^ gate.is_inverted()), U256::ONE)]),
@@ -79,7 +82,6 @@ impl Definition {
         Some(match self {
             Definition::Leaf => return None,
             Definition::Function(cut) => Rewrite::Expand { gate, cut: cut.leaves().into() },
-            Definition::Lookup(lookup) => Rewrite::Expand { gate, cut: lookup.inputs.to_vec() },
             &Definition::Sum(Adder { addends, sum, carry }) => Rewrite::Add { sum, carry, addends },
             Definition::Same { signal, border } => Rewrite::Replace { gate, by: *signal, border: border.clone() },
         })
@@ -107,7 +109,18 @@ impl Network {
     pub fn new() -> Network {
         let (graph, keys, lookalikes, cuts, adders, is_adder_output, allowance) = Default::default();
         let (signatures, definitions) = (NodeMap::new(0, Signature::FALSE), NodeMap::new(0, Definition::Leaf));
-        let mut network = Network { graph, given: 0, signatures, keys, lookalikes, cuts, definitions, adders, is_adder_output, allowance };
+        let mut network = Network {
+            graph,
+            given: 0,
+            signatures,
+            keys,
+            lookalikes,
+            cuts,
+            definitions,
+            adders,
+            is_adder_output,
+            allowance,
+        };
         network.take_in_new_gates();
         network
     }
@@ -125,19 +138,6 @@ impl Network {
         gate
     }
 
-    /// Adds a gate within a lookup table, or its output. Such gates are many, and none is an addend.
-    pub fn add_lookup_gate(&mut self, a: Lit, b: Lit, lookup: Option<Lookup>) -> Lit {
-        let (known, gate) = (self.graph.size(), self.graph.and(a, b));
-        if gate.node().index() == known {
-            self.take_in(|fanins, _| Cut::of_gate(fanins, |_| &[]));
-            match lookup {
-                Some(lookup) => self.definitions[gate.node()] = Definition::Lookup(Box::new(lookup)),
-                None => self.forget(gate.node()),
-            }
-        }
-        gate
-    }
-
     /// Keeps a gate that has been replaced from being found again.
     pub fn forget(&mut self, gate: Node) {
         self.lookalikes.entry(self.keys[gate]).or_default().retain(|node| *node != gate);
@@ -148,10 +148,6 @@ impl Network {
     }
 
     fn take_in_new_gates(&mut self) {
-        self.take_in(|fanins, cuts| Cut::of_gate(fanins, |fanin| &cuts[fanin]));
-    }
-
-    fn take_in(&mut self, cuts_of: impl Fn([Lit; 2], &NodeMap<Cuts>) -> Cuts) {
         let (known, size) = (self.cuts.as_slice().len(), self.graph.size());
         self.signatures.grow(size, Signature::FALSE);
         self.keys.grow(size, 0);
@@ -161,9 +157,10 @@ impl Network {
         for node in (known..size).map(Node::new) {
             if let Some([a, b]) = self.graph.fanins(node) {
                 self.signatures[node] = self.signatures.value(a).conjoin(self.signatures.value(b));
-                let cuts = cuts_of([a, b], &self.cuts);
+                let cuts = Cut::of_gate([a, b], |fanin| &self.cuts[fanin]);
                 let is_xor = |cut: &&Cut| cut.leaves().len() == 2 && cut.as_parity().is_some();
-                let is_in_adder = |cut: &&Cut| cut.leaves().len() == 3 && (cut.as_carry().is_some() || cut.as_parity().is_some());
+                let is_in_adder =
+                    |cut: &&Cut| cut.leaves().len() == 3 && (cut.as_carry().is_some() || cut.as_parity().is_some());
                 let cut = cuts.iter().find(is_xor).or(cuts.iter().find(is_in_adder)).unwrap_or(&cuts[0]);
                 (self.definitions[node], self.cuts[node]) = (Definition::Function(*cut), cuts);
             }
@@ -200,7 +197,8 @@ impl Network {
 
     /// Gives gates back their plain definitions until no gate is defined by way of itself.
     pub(super) fn break_loops(&mut self) {
-        let (mut is_done, mut is_on_path) = (NodeMap::new(self.graph.size(), false), NodeMap::new(self.graph.size(), false));
+        let (mut is_done, mut is_on_path) =
+            (NodeMap::new(self.graph.size(), false), NodeMap::new(self.graph.size(), false));
         for root in self.graph.nodes() {
             let mut path = vec![root];
             while let Some(&node) = path.last() {
@@ -227,6 +225,38 @@ impl Network {
             lit = signal ^ lit.is_inverted();
         }
         lit
+    }
+
+    /// Defines a gate as a signal that it is proved to equal, unless that would define the gate as itself.
+    pub(super) fn define_as(&mut self, gate: Lit, signal: Lit, border: Vec<Node>) -> bool {
+        let mut by_way_of = std::iter::successors(Some(signal.node()), |&node| match self.definitions[node] {
+            Definition::Same { signal, .. } => Some(signal.node()),
+            _ => None,
+        });
+        let is_allowed = self.graph.fanins(gate.node()).is_some() && by_way_of.all(|node| node != gate.node());
+        if is_allowed {
+            self.definitions[gate.node()] = Definition::Same { signal: signal ^ gate.is_inverted(), border };
+        }
+        is_allowed
+    }
+
+    /// The known adders that have this sum.
+    pub(super) fn adders_of(&self, sum: Lit) -> impl Iterator<Item = Adder> {
+        self.adders
+            .iter()
+            .filter(move |adder| adder.sum.node() == sum.node())
+            .map(move |adder| adder.inverted_if(adder.sum != sum))
+    }
+
+    /// Whether no addend is made of the others. The checker leaves all three free, and must get the same polynomial.
+    pub(super) fn are_independent(&self, addends: [Lit; 3]) -> bool {
+        let nodes = addends.map(Lit::node);
+        nodes.iter().all(|&node| self.cuts[node].iter().all(|cut| !cut.is_within(&nodes)))
+    }
+
+    /// The leaves of each cut of which the node is the parity.
+    pub(super) fn parity_operands(&self, node: Node) -> impl Iterator<Item = Node> {
+        self.cuts[node].iter().filter(|cut| cut.as_parity().is_some()).flat_map(|cut| cut.leaves()).copied()
     }
 
     /// The two operands, if the node is an XOR gate.

@@ -21,7 +21,8 @@ pub(crate) enum Merging {
 /// For each node, whether each side reads it. The sides are those of the `pairs` whose signals lie far apart, since a
 /// miter has all of one design before the other.
 fn sides(graph: &Graph, pairs: &[[Node; 2]]) -> NodeMap<[bool; 2]> {
-    let (mut sides, distance) = (NodeMap::new(graph.size(), [false; 2]), |[a, b]: &[Node; 2]| a.index().abs_diff(b.index()));
+    let (mut sides, distance) =
+        (NodeMap::new(graph.size(), [false; 2]), |[a, b]: &[Node; 2]| a.index().abs_diff(b.index()));
     let widest = pairs.iter().map(distance).max().unwrap_or(0);
     for pair in pairs.iter().filter(|pair| 4 * distance(pair) >= widest) {
         (0..2).for_each(|side| sides[pair[side]][side] = true);
@@ -37,7 +38,12 @@ fn sides(graph: &Graph, pairs: &[[Node; 2]]) -> NodeMap<[bool; 2]> {
 
 /// Returns the earlier signal that each node is to be merged with, or `Lit::NONE`. `firsts` has the first signal that
 /// each node is proved to equal, or `Lit::NONE` if the node is of no interest. `pairs` only look equal.
-pub(crate) fn operand_merges(graph: &Graph, firsts: &NodeMap<Lit>, pairs: &[[Node; 2]], merging: Merging) -> NodeMap<Lit> {
+pub(crate) fn operand_merges(
+    graph: &Graph,
+    firsts: &NodeMap<Lit>,
+    pairs: &[[Node; 2]],
+    merging: Merging,
+) -> NodeMap<Lit> {
     let (sides, mut class_sides) = (sides(graph, pairs), NodeMap::new(graph.size(), [false; 2]));
     let mut readers = NodeMap::new(graph.size(), 0u32);
     for node in graph.nodes().filter(|&node| firsts[node] != Lit::NONE) {
@@ -45,13 +51,18 @@ pub(crate) fn operand_merges(graph: &Graph, firsts: &NodeMap<Lit>, pairs: &[[Nod
         graph.fanins(node).into_iter().flatten().for_each(|fanin| readers[fanin.node()] += 1);
     }
     let (mut cuts, mut levels) = (NodeMap::new(graph.size(), Cuts::new()), NodeMap::new(graph.size(), u8::MAX));
-    let (mut merges, mut members) = (NodeMap::new(graph.size(), Lit::NONE), NodeMap::new(graph.size(), Vec::<Node>::new()));
+    let (mut merges, mut members) =
+        (NodeMap::new(graph.size(), Lit::NONE), NodeMap::new(graph.size(), Vec::<Node>::new()));
     for (gate, fanins) in graph.gates().filter(|&(gate, _)| firsts[gate] != Lit::NONE) {
         let fanins = fanins.map(|fanin| merges.try_image(fanin).unwrap_or(fanin));
         cuts[gate] = Cut::of_gate(fanins, |fanin| &cuts[fanin]);
         let is_xor = cuts[gate].iter().any(|cut| cut.as_parity().is_some());
-        levels[gate] = if is_xor { 0 } else { levels[fanins[0].node()].min(levels[fanins[1].node()]).saturating_add(1) };
-        let (first, is_in_adder) = (firsts[gate], merging == Merging::Operands && levels[gate] <= ADDER_LEVELS && readers[gate] < OPERAND_READERS);
+        levels[gate] =
+            if is_xor { 0 } else { levels[fanins[0].node()].min(levels[fanins[1].node()]).saturating_add(1) };
+        let (first, is_in_adder) = (
+            firsts[gate],
+            merging == Merging::Operands && levels[gate] <= ADDER_LEVELS && readers[gate] < OPERAND_READERS,
+        );
         // Mapping leaves copies of a gate, which hide its adder unless they are merged.
         let is_copy = |other: &&Node| {
             let is_inverse = firsts[**other].is_inverted() != first.is_inverted();

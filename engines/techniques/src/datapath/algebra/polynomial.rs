@@ -20,9 +20,12 @@ impl Tail {
     pub fn of_function(leaves: &[Node], is_true: impl Fn(usize) -> bool) -> Tail {
         let mut factors = SmallVec::<[i64; 8]>::from_iter((0..1 << leaves.len()).map(|row| i64::from(is_true(row))));
         for leaf in 0..leaves.len() {
-            (0..factors.len()).filter(|row| row >> leaf & 1 == 1).for_each(|row| factors[row] -= factors[row ^ 1 << leaf]);
+            (0..factors.len())
+                .filter(|row| row >> leaf & 1 == 1)
+                .for_each(|row| factors[row] -= factors[row ^ 1 << leaf]);
         }
-        let monomial = |row: usize| (0..leaves.len()).filter(|leaf| row >> leaf & 1 == 1).map(|leaf| leaves[leaf]).collect();
+        let monomial =
+            |row: usize| (0..leaves.len()).filter(|leaf| row >> leaf & 1 == 1).map(|leaf| leaves[leaf]).collect();
         let terms = factors.into_iter().enumerate().filter(|&(_, factor)| factor != 0);
         Tail(terms.map(|(row, factor)| (monomial(row), ethnum::AsU256::as_u256(factor))).collect())
     }
@@ -86,7 +89,8 @@ impl Polynomial {
     pub fn new(nodes: usize, tail: Tail) -> Polynomial {
         let (terms, free_slots, slots, touched, new_products, changes) = Default::default();
         let (occurrences, counts) = (NodeMap::new(nodes, Vec::new()), NodeMap::new(nodes, 0));
-        let mut polynomial = Polynomial { terms, free_slots, slots, occurrences, counts, touched, new_products, work: 0, changes };
+        let mut polynomial =
+            Polynomial { terms, free_slots, slots, occurrences, counts, touched, new_products, work: 0, changes };
         tail.0.into_iter().for_each(|(monomial, factor)| polynomial.add(monomial, factor));
         polynomial
     }
@@ -180,8 +184,13 @@ impl Polynomial {
         for (monomial, factor) in terms {
             // An inverted signal x stands for x - 1 here, so that the product's greatest term has the factor 1.
             for dropped in 0..1u32 << inverted.len() {
-                let is_kept = |node: &Node| inverted.iter().position(|other| other == node).is_none_or(|at| dropped >> at & 1 == 0);
-                self.add(monomial.iter().copied().filter(is_kept).collect(), if dropped.count_ones() % 2 == 0 { factor.wrapping_neg() } else { factor });
+                let is_kept = |node: &Node| {
+                    inverted.iter().position(|other| other == node).is_none_or(|at| dropped >> at & 1 == 0)
+                };
+                self.add(
+                    monomial.iter().copied().filter(is_kept).collect(),
+                    if dropped.count_ones() % 2 == 0 { factor.wrapping_neg() } else { factor },
+                );
             }
         }
     }

@@ -20,7 +20,14 @@ impl Network {
             Step::Invert(node) => Some(Rewrite::Invert(node)),
             Step::Exclude(id) => {
                 let Exclusion { cube, border } = rewriter.exclusions.get(id);
-                Some(Rewrite::Exclude { cube: cube.to_vec(), border: if excluded.insert(cube) { border.clone() } else { cube.iter().map(|lit| lit.node()).collect() } })
+                Some(Rewrite::Exclude {
+                    cube: cube.to_vec(),
+                    border: if excluded.insert(cube) {
+                        border.clone()
+                    } else {
+                        cube.iter().map(|lit| lit.node()).collect()
+                    },
+                })
             }
         };
         let mut steps = Vec::from_iter(rewriter.steps.iter().filter_map(step));

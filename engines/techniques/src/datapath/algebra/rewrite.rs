@@ -80,9 +80,7 @@ impl Rewriter<'_> {
 
     /// Returns whether the polynomial has become 0. Greater `effort` allows more terms and more time.
     pub fn run(&mut self, effort: u64, stop: Stop) -> bool {
-        let effort = std::env::var("EFF").map_or(effort, |e| e.parse().unwrap());
         let most_terms = effort * (tuning::SPARE_TERMS + tuning::TERMS_PER_GATE * self.cone as u64);
-        let mut peak = 0;
         while self.polynomial.size() > 0 {
             self.update();
             let Some((Reverse(growth), gate)) = self.queue.pop() else { break };
@@ -97,26 +95,34 @@ impl Rewriter<'_> {
                 self.polynomial.touched.push(gate);
                 continue;
             }
-            if std::env::var("DBG3").is_ok() { eprintln!("  {} x{} {growth} {gate:?} {:?}", self.polynomial.size(), self.polynomial.count(gate), self.network.definitions[gate]); }
             self.define(gate, stop);
-            if std::env::var("DBG5").is_ok() { let m = Vec::from_iter(self.polynomial.monomials().filter(|m| m.iter().filter(|n| !self.network.graph.is_leaf(**n)).count() > 0 && m.len() > 1)); if m.len() < 30 { eprintln!("      {m:?}"); } }
-            peak = peak.max(self.polynomial.size());
         }
-        if std::env::var("DBG").is_ok() { eprintln!("rewrite cone {} steps {} peak {peak} left {} work {} queue {}", self.cone, self.steps.len(), self.polynomial.size(), self.polynomial.work, self.queue.len()); }
-        if std::env::var("DBG3").is_ok() { let mut m = Vec::from_iter(self.polynomial.monomials()); m.sort_by_key(|m| Reverse(m.len().min(2))); eprintln!("left {:?}", &m[..m.len().min(60)]); }
         self.polynomial.size() == 0
+    }
+
+    /// Values of the leaves for which the words differ, if only leaves are left. A shortest product is made 1 and all
+    /// other signals 0, which leaves just that term.
+    pub fn counterexample(&self) -> Option<Vec<Lit>> {
+        let shortest = self.polynomial.monomials().min_by_key(|monomial| (monomial.len(), *monomial))?;
+        let signals = self.network.graph.nodes().filter(|&node| self.polynomial.count(node) > 0);
+        let value = |node: Node| {
+            self.network.graph.is_leaf(node).then(|| node.lit() ^ self.is_inverted[node] ^ !shortest.contains(&node))
+        };
+        signals.map(value).collect()
     }
 
     /// The signal in which an operand of the gate will be written. One that is new to the polynomial can be chosen
     /// freely, and is best as an AND gate reads it.
     fn written_as(&self, gate: Node, operand: Node) -> Lit {
         let is_new = operand != Node::CONSTANT && self.polynomial.count(operand) == 0;
-        let fanin = self.network.graph.fanins(gate).into_iter().flatten().find(|fanin| is_new && fanin.node() == operand);
+        let fanin =
+            self.network.graph.fanins(gate).into_iter().flatten().find(|fanin| is_new && fanin.node() == operand);
         fanin.unwrap_or(operand.lit() ^ self.is_inverted[operand])
     }
 
     fn tail(&self, gate: Node) -> Option<Tail> {
-        self.network.definitions[gate].tail(gate.lit() ^ self.is_inverted[gate], |operand| self.written_as(gate, operand))
+        self.network.definitions[gate]
+            .tail(gate.lit() ^ self.is_inverted[gate], |operand| self.written_as(gate, operand))
     }
 
     fn growth(&mut self, gate: Node) -> Option<i64> {
@@ -163,7 +169,6 @@ impl Rewriter<'_> {
                 let cube = self.exclusions.get(id).cube.iter().map(|&lit| lit ^ self.is_inverted[lit.node()]);
                 self.polynomial.exclude(&Vec::from_iter(cube));
                 self.steps.push(Step::Exclude(id));
-                if std::env::var("DBG3").is_ok() { eprintln!("  {} excl {:?}", self.polynomial.size(), self.exclusions.get(id).cube); }
             }
         }
     }

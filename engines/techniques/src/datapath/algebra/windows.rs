@@ -12,8 +12,17 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::network::{Definition, Network};
 use crate::circuit::cones::Cones;
 use crate::circuit::extract::Window;
-use crate::circuit::lookups::INPUT_TABLES;
 use crate::tuning::algebra::{self as tuning, WindowLimits};
+
+/// The truth tables of six variables. A window with no more signals at its border needs no solver.
+const INPUT_TABLES: [u64; 6] = [
+    0xAAAA_AAAA_AAAA_AAAA,
+    0xCCCC_CCCC_CCCC_CCCC,
+    0xF0F0_F0F0_F0F0_F0F0,
+    0xFF00_FF00_FF00_FF00,
+    0xFFFF_0000_FFFF_0000,
+    0xFFFF_FFFF_0000_0000,
+];
 
 impl Network {
     /// Lets the queries from here on waste some time in vain, in proportion to the circuit and the effort.
@@ -27,7 +36,13 @@ impl Network {
     }
 
     /// Like `refute`, with windows that end at the nodes that `ends_at` accepts.
-    pub(super) fn refute_to(&self, cubes: &[&[Lit]], ends_at: impl Fn(Node) -> bool, limits: WindowLimits, stop: Stop) -> Option<Vec<Node>> {
+    pub(super) fn refute_to(
+        &self,
+        cubes: &[&[Lit]],
+        ends_at: impl Fn(Node) -> bool,
+        limits: WindowLimits,
+        stop: Stop,
+    ) -> Option<Vec<Node>> {
         if self.allowance.get() < 0 {
             return None;
         }
@@ -37,7 +52,9 @@ impl Network {
             loop {
                 while let Some(node) = queue.pop_front().filter(|_| inside.len() < limits.gates) {
                     border.remove(&node);
-                    for fanin in self.graph.fanins(node).filter(|_| inside.insert(node)).into_iter().flatten().map(Lit::node) {
+                    for fanin in
+                        self.graph.fanins(node).filter(|_| inside.insert(node)).into_iter().flatten().map(Lit::node)
+                    {
                         if !ends_at(fanin) {
                             queue.push_back(fanin);
                         } else if !inside.contains(&fanin) {
@@ -55,7 +72,9 @@ impl Network {
             }
             match self.refute_within(cubes, |node| !inside.contains(&node), limits.conflicts, stop) {
                 Ok(border) => return Some(border),
-                Err(Answer::Sat) if inside.len() < limits.gates && !border.is_empty() => queue.extend(border.iter().filter(|_| layer > 0)),
+                Err(Answer::Sat) if inside.len() < limits.gates && !border.is_empty() => {
+                    queue.extend(border.iter().filter(|_| layer > 0))
+                }
                 Err(Answer::Sat) if limits.tries_whole_cone => break,
                 Err(_) => return None,
             }
@@ -63,10 +82,17 @@ impl Network {
         limits.tries_whole_cone.then(|| self.refute_within(cubes, |_| false, limits.conflicts, stop).ok())?
     }
 
-    fn refute_within(&self, cubes: &[&[Lit]], is_border: impl Fn(Node) -> bool, conflicts: u64, stop: Stop) -> Result<Vec<Node>, Answer> {
+    fn refute_within(
+        &self,
+        cubes: &[&[Lit]],
+        is_border: impl Fn(Node) -> bool,
+        conflicts: u64,
+        stop: Stop,
+    ) -> Result<Vec<Node>, Answer> {
         let window = Window::new(&self.graph, cubes[0].iter().copied(), is_border);
         if window.border.len() <= INPUT_TABLES.len() {
-            let mut tables = FxHashMap::from_iter(window.border.iter().copied().zip(INPUT_TABLES).chain([(Node::CONSTANT, 0)]));
+            let mut tables =
+                FxHashMap::from_iter(window.border.iter().copied().zip(INPUT_TABLES).chain([(Node::CONSTANT, 0)]));
             let table = |tables: &FxHashMap<Node, u64>, lit: Lit| tables[&lit.node()].invert_if(lit.is_inverted());
             for (gate, [a, b]) in window.gates.iter().filter_map(|&gate| Some((gate, self.graph.fanins(gate)?))) {
                 tables.insert(gate, table(&tables, a) & table(&tables, b));
@@ -82,26 +108,29 @@ impl Network {
             cones.solver.solve(&assumptions, conflicts, stop)
         });
         let answer = answers.find(|&answer| answer != Answer::Unsat);
-        if std::env::var("DBG2").is_ok() { eprintln!("refute {:?} gates {} border {} conf {} {answer:?}", cubes[0], window.circuit.size(), window.border.len(), cones.solver.conflicts()); }
         if answer.is_some() {
-            self.allowance.update(|left| left - window.circuit.size() as i64 - tuning::GATES_PER_CONFLICT * cones.solver.conflicts() as i64);
+            self.allowance.update(|left| {
+                left - window.circuit.size() as i64 - tuning::GATES_PER_CONFLICT * cones.solver.conflicts() as i64
+            });
         }
         answer.map_or(Ok(window.border), Err)
     }
 
     /// A window goes through an added carry, since the addends of the lower bits lie behind it.
     pub(super) fn ends_window(&self, node: Node) -> bool {
-        self.is_adder_output[node] && (node.index() < self.given || matches!(self.definitions[node], Definition::Sum(_)))
+        self.is_adder_output[node]
+            && (node.index() < self.given || matches!(self.definitions[node], Definition::Sum(_)))
     }
 
     /// Defines a gate as a signal, if they are proved equal.
     pub(super) fn redefine(&mut self, gate: Lit, signal: Lit, stop: Stop) -> bool {
-        let may_change = matches!(self.definitions[gate.node()], Definition::Function(_) | Definition::Lookup(_) | Definition::Sum(_));
+        let may_change = matches!(self.definitions[gate.node()], Definition::Function(_) | Definition::Sum(_));
         if !may_change || self.resolve(signal).node() == gate.node() {
             return false;
         }
-        let Some(border) = self.refute(&[&[gate, !signal], &[!gate, signal]], tuning::CARRY_WINDOW, stop) else { return false };
-        self.definitions[gate.node()] = Definition::Same { signal: signal ^ gate.is_inverted(), border };
-        true
+        let Some(border) = self.refute(&[&[gate, !signal], &[!gate, signal]], tuning::CARRY_WINDOW, stop) else {
+            return false;
+        };
+        self.define_as(gate, signal, border)
     }
 }

@@ -2,6 +2,7 @@
 //! the one to which the carry of the last is added. A wrong guess only makes the proof fail.
 
 use lockstep_netlist::{Lit, Node, NodeMap};
+use lockstep_task::Theorem;
 use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 
@@ -40,7 +41,9 @@ impl Network {
         for (gate, fanins) in self.graph.gates().rev() {
             match self.xor_operands(gate).next() {
                 _ if !is_reached[gate] || self.keys[gate] != 0 => {}
-                Some([a, b]) => results.push([b.lit(), a.lit() ^ (self.signatures[a].first() != self.signatures[b].first())]),
+                Some([a, b]) => {
+                    results.push([b.lit(), a.lit() ^ (self.signatures[a].first() != self.signatures[b].first())])
+                }
                 None => fanins.iter().for_each(|fanin| is_reached[fanin.node()] = true),
             }
         }
@@ -52,7 +55,8 @@ impl Network {
 impl Words<'_> {
     pub fn new<'a>(network: &'a Network, pairs: &[[Lit; 2]], results: &[[Lit; 2]]) -> Words<'a> {
         let mut partners = Table::default();
-        for [a, b] in pairs.iter().map(|pair| pair.map(|lit| network.resolve(lit))).flat_map(|[a, b]| [[a, b], [b, a]]) {
+        for [a, b] in pairs.iter().map(|pair| pair.map(|lit| network.resolve(lit))).flat_map(|[a, b]| [[a, b], [b, a]])
+        {
             partners.entry(a.node()).or_default().push(b ^ a.is_inverted());
         }
         let (mut readers, mut parities) = (Table::<Adder>::default(), Table::<Node>::default());
@@ -69,7 +73,8 @@ impl Words<'_> {
         let mut is_bit = NodeMap::new(network.graph.size(), false);
         for node in network.graph.nodes().skip(1) {
             let is_other = |lit: Lit| network.resolve(lit).node() != node;
-            is_bit[node] = partners.contains_key(&node) || network.keys[node] != 0 && network.lookalikes(network.signatures[node]).any(is_other);
+            is_bit[node] = partners.contains_key(&node)
+                || network.keys[node] != 0 && network.lookalikes(network.signatures[node]).any(is_other);
         }
         let mut links = [Table::default(), Table::default()];
         for adder in network.adders.iter().filter(|adder| is_bit[network.resolve(adder.sum).node()]) {
@@ -78,9 +83,16 @@ impl Words<'_> {
                 let Some(&(upper, is_signed)) = column.get(slot) else { break };
                 if is_bit[upper.node()] && upper.node() != lower.node() {
                     let link = Link { lower, upper, is_signed };
-                    links.iter_mut().zip([lower, upper]).for_each(|(table, end)| table.entry(end.node()).or_default().push(link));
+                    links
+                        .iter_mut()
+                        .zip([lower, upper])
+                        .for_each(|(table, end)| table.entry(end.node()).or_default().push(link));
                 }
-                let sums = readers.get(&upper.node()).into_iter().flatten().map(|adder| (adder.sum ^ upper.is_inverted(), is_signed));
+                let sums = readers
+                    .get(&upper.node())
+                    .into_iter()
+                    .flatten()
+                    .map(|adder| (adder.sum ^ upper.is_inverted(), is_signed));
                 let others = parities.get(&upper.node()).into_iter().flatten().map(|gate| (gate.lit(), false));
                 for (next, is_signed) in sums.chain(others).map(|(lit, is_signed)| (network.resolve(lit), is_signed)) {
                     if column.iter().all(|&(seen, was_signed)| seen.node() != next.node() || is_signed && !was_signed) {
@@ -89,10 +101,17 @@ impl Words<'_> {
                 }
             }
         }
-        let results = results.iter().map(|pair| pair.map(|lit| network.resolve(lit).node())).flat_map(|[a, b]| [[a, b], [b, a]]).collect();
+        let results = results
+            .iter()
+            .map(|pair| pair.map(|lit| network.resolve(lit).node()))
+            .flat_map(|[a, b]| [[a, b], [b, a]])
+            .collect();
         let mut supports = NodeMap::new(network.graph.size(), 0);
         for node in network.graph.nodes() {
-            supports[node] = network.graph.fanins(node).map_or(1 << (node.index() % 127), |[a, b]| supports[a.node()] | supports[b.node()]);
+            supports[node] = network
+                .graph
+                .fanins(node)
+                .map_or(1 << (node.index() % 127), |[a, b]| supports[a.node()] | supports[b.node()]);
         }
         Words { network, links, partners, results, supports, taken: FxHashSet::default() }
     }
@@ -105,7 +124,7 @@ impl Words<'_> {
         }
         let mut word = vec![pair];
         for is_downward in [true, false] {
-            while let Some(next) = self.step(&word, is_downward) {
+            while let Some(next) = self.step(&word, is_downward).filter(|_| word.len() < Theorem::MAX_WORD_BITS) {
                 word.push(next);
             }
             if is_downward {
@@ -132,22 +151,40 @@ impl Words<'_> {
         let (last, network) = (word[word.len() - 1], self.network);
         let is_new = |lit: Lit| word.as_flattened().iter().all(|bit| bit.node() != lit.node());
         let fanins = |node: Node| network.graph.fanins(node).into_iter().flatten().map(Lit::node);
-        let inner_gates = Vec::from_iter(last.iter().flat_map(|bit| fanins(bit.node())).flat_map(|gate| fanins(gate).chain([gate])));
+        let inner_gates =
+            Vec::from_iter(last.iter().flat_map(|bit| fanins(bit.node())).flat_map(|gate| fanins(gate).chain([gate])));
         let mut best: Option<(_, [Lit; 2])> = None;
         for side in 0..2 {
             for (bit, is_signed) in self.neighbours(last[side], is_downward).filter(|&(bit, _)| is_new(bit)) {
-                let partners = Vec::from_iter(self.partners.get(&bit.node()).into_iter().flatten().map(|&lit| lit ^ bit.is_inverted()));
-                let lookalikes = network.lookalikes(network.signatures.value(bit)).take(tuning::MAX_LOOKALIKES).map(|lit| network.resolve(lit));
+                let partners = Vec::from_iter(
+                    self.partners.get(&bit.node()).into_iter().flatten().map(|&lit| lit ^ bit.is_inverted()),
+                );
+                let lookalikes = network
+                    .lookalikes(network.signatures.value(bit))
+                    .take(tuning::MAX_LOOKALIKES)
+                    .map(|lit| network.resolve(lit));
                 for other in partners.iter().copied().chain(lookalikes).filter(|&other| other != bit && is_new(other)) {
-                    let is_linked = self.neighbours(last[1 - side], is_downward).any(|(lit, _)| lit.node() == other.node());
+                    let is_linked =
+                        self.neighbours(last[1 - side], is_downward).any(|(lit, _)| lit.node() == other.node());
                     let leads_on = [bit, other].map(|lit| self.neighbours(lit, is_downward).next().is_some());
                     let is_result = self.results.contains(&[bit.node(), other.node()]);
                     let [lower, upper] = if is_downward { [other, last[side]] } else { [last[side], other] };
                     let is_inside = || !is_downward && [bit, other].iter().any(|lit| inner_gates.contains(&lit.node()));
-                    if !is_result && (is_inside() || self.supports[lower.node()] & !self.supports[upper.node()] != 0 || self.neighbours(lower, false).any(|(lit, _)| lit.node() == upper.node())) {
+                    if !is_result
+                        && (is_inside()
+                            || self.supports[lower.node()] & !self.supports[upper.node()] != 0
+                            || self.neighbours(lower, false).any(|(lit, _)| lit.node() == upper.node()))
+                    {
                         continue;
                     }
-                    let merit = (is_result, is_linked, partners.contains(&other), is_signed, leads_on.map(u8::from).iter().sum::<u8>(), bit.node().max(other.node()));
+                    let merit = (
+                        is_result,
+                        is_linked,
+                        partners.contains(&other),
+                        is_signed,
+                        leads_on.map(u8::from).iter().sum::<u8>(),
+                        bit.node().max(other.node()),
+                    );
                     if best.is_none_or(|(most, _)| merit > most) {
                         best = Some((merit, if side == 0 { [bit, other] } else { [other, bit] }));
                     }
