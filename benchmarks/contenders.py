@@ -177,7 +177,7 @@ def abc(binary: Path, flows: list[str]) -> Contender:
     return Contender("ABC", 1, attempt)
 
 
-def add_race_options(cli: argparse.ArgumentParser, only: str | None, out: str) -> None:
+def add_race_options(cli: argparse.ArgumentParser, only: str | None, out: str | None) -> None:
     """Adds the options that all benchmarks against ABC share. `only` and `out` complete those options' help texts."""
     cli.add_argument("--limit", type=float, default=20, help="seconds for each run")
     cli.add_argument("--threads", type=int, default=2, help="for Lockstep; ABC uses one")
@@ -185,7 +185,8 @@ def add_race_options(cli: argparse.ArgumentParser, only: str | None, out: str) -
         cli.add_argument("--only", default="", help=f"a regular expression on {only}")
     cli.add_argument("--lockstep", type=Path, help="a binary to use, and not one built from this checkout")
     cli.add_argument("--abc", type=Path, help="an ABC to use, and not one installed from PyPI")
-    cli.add_argument("--out", type=Path, default=REPOSITORY / "benchmarks/results", help=f"for {out}")
+    if out:
+        cli.add_argument("--out", type=Path, default=REPOSITORY / "benchmarks/results", help=f"for {out}")
 
 
 def build_lockstep() -> Path:

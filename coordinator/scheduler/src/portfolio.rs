@@ -90,9 +90,9 @@ pub(crate) enum Role {
     },
     /// Takes over checks from a reducer's long rounds of signal correspondence, or pieces from the datapath engine.
     Assistant(Leader),
-    /// The methods for arithmetic. They are credited to `strengthen`, whose sweeping they extend. It begins on the model
-    /// that the first rung leaves, since SAT sweeping merges gates that algebra needs. If that model has no latches, it
-    /// `is_main`: the other engines then have little to add.
+    /// The methods for arithmetic. They are credited to `strengthen`, whose sweeping they extend. It begins on the
+    /// model that the first rung leaves, since SAT sweeping merges gates that algebra needs. If that model has no
+    /// latches, it `is_main`: the other engines then have little to add.
     Datapath {
         is_main: bool,
     },
@@ -224,7 +224,8 @@ impl Role {
             Role::Speculate if spent < 4 * FAIR_TRY => 16,
             Role::Speculate => 6,
             Role::Datapath { is_main: true } => 1024,
-            Role::Datapath { is_main: false } => 24,
+            Role::Datapath { is_main: false } if spent < 4 * FAIR_TRY => 24,
+            Role::Datapath { is_main: false } => 6,
             Role::Bmc => 6,
             Role::Implications => by_age(3, 1),
             Role::Induction { .. } => 4,

@@ -42,8 +42,8 @@ pub struct Round {
     pub puzzle: Option<Puzzle>,
 }
 
-/// A combinational circuit with one objective, the *goal*. A *piece* is a chain of AND gates that conjoins the goal with
-/// a cube, and is valid if it is never true.
+/// A combinational circuit with one objective, the *goal*. A *piece* is a chain of AND gates that conjoins the goal
+/// with a cube, and is valid if it is never true.
 #[derive(Clone, Debug)]
 pub struct Puzzle {
     pub circuit: Arc<Model>,

@@ -358,7 +358,8 @@ pub(crate) mod algebra {
     pub const MIN_PARITY_WIDTH: u32 = 10;
     /// The words after one of at least this many bits wait for it to be proved and merged.
     pub const MIN_AWAITED_BITS: usize = 8;
-    /// At an effort of 1, a word is left to SAT unless the adders that only one side has are this percentage of its bits.
+    /// At an effort of 1, a word is left to SAT unless the adders that only one side has are this percentage of its
+    /// bits.
     pub const MIN_ADDERS_PER_BIT_PERCENT: usize = 250;
     /// A round of algebra ends once this many more proofs have failed than have succeeded.
     pub const MAX_FAILURES: usize = 2;

@@ -22,7 +22,7 @@ pub fn random_problem(rng: &mut Rng, shape: Shape) -> Safety {
     let mut signals: Vec<Lit> = aig.graph.nodes().skip(1).map(Node::lit).collect();
     for gate in 0..shape.gates {
         // The first gates read latches alone, which gives retiming something to move.
-        let pool = if 3 * gate < shape.gates { &signals[shape.inputs..] } else { &signals[..] };
+        let pool = if shape.latches > 0 && 3 * gate < shape.gates { &signals[shape.inputs..] } else { &signals[..] };
         let [a, b, c] = [(); 3].map(|()| pick(rng, pool));
         signals.push(match rng.u8(..5) {
             0 => aig.graph.xor(a, b),

@@ -1,7 +1,7 @@
 //! Checks theorems: the equalities that a proof rests on, and that SAT alone could not prove again.
 //!
-//! A theorem is about a circuit of its own, and is checked for all values of that circuit's inputs. So its claims may be
-//! assumed of any signals that it is applied to.
+//! A theorem is about a circuit of its own, and is checked for all values of that circuit's inputs. So its claims may
+//! be assumed of any signals that it is applied to.
 
 mod algebra;
 mod enumeration;

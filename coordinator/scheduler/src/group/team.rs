@@ -1,5 +1,6 @@
-//! Shares out the checks of a long round of signal correspondence, or the pieces of a puzzle. The *leader* is the lane that runs the round: it
-//! works from the front of its list of checks and never waits. *Assistants* take shares from the back of the list.
+//! Shares out the checks of a long round of signal correspondence, or the pieces of a puzzle. The *leader* is the lane
+//! that runs the round: it works from the front of its list of checks and never waits. *Assistants* take shares from
+//! the back of the list.
 
 use std::sync::Arc;
 

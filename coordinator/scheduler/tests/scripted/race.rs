@@ -126,7 +126,7 @@ fn a_false_trace_or_a_crash_breaks_the_job() {
 fn one_thread_gives_every_engine_a_turn_with_growing_budgets() {
     let mut farm = Farm::empty(Policy::Embedded, 1, 1).reduced(model(1), Settings::default());
     let mut budgets: Vec<(String, Duration)> = Vec::new();
-    while farm.now < Duration::from_secs(120) {
+    while farm.now < Duration::from_secs(140) {
         let [(_, task)] = &farm.running.clone()[..] else { panic!("one thread runs one task") };
         budgets.push((format!("{:?}", task.engine), task.budget));
         farm.now += task.budget;

@@ -79,8 +79,9 @@ impl Cofactor {
     }
 }
 
-/// The signal whose two cofactors are smallest together, and their size as a percentage of the whole. It tries this many of the signals that have the
-/// most readers, and as many of those that have the most just behind the goals, where results are selected.
+/// The signal whose two cofactors are smallest together, and their size as a percentage of the whole. It tries this
+/// many of the signals that have the most readers, and as many of those that have the most just behind the goals, where
+/// results are selected.
 pub(crate) fn best_split(
     circuit: &Aig,
     goals: &[Lit],

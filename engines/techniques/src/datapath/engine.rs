@@ -49,7 +49,8 @@ fn same_leaves(aig: &Aig) -> NodeMap<Lit> {
 impl Cut {
     fn new(model: &Model, claims: &[Claim], seed: u64, context: &Context) -> Cut {
         let (whole, mut aig) = (model.aig(), model.aig().clone());
-        // The values read the latches that plain claims have merged, so that they share their gates with the cut circuit.
+        // The values read the latches that plain claims have merged, so that they share their gates with the cut
+        // circuit.
         let mut merged = same_leaves(whole);
         let is_plain = |claim: &&Claim| claim.guard == Lit::TRUE && whole.graph.fanins(claim.value.node()).is_none();
         claims.iter().filter(is_plain).for_each(|claim| merged[claim.latch] = claim.value);

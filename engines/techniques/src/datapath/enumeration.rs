@@ -48,8 +48,8 @@ impl Enumeration {
         Some(Enumeration { pairs, extract, enumerator: Enumerator::new(&miter, differs)?, miter: (miter, differs) })
     }
 
-    /// Notes the result of the search: the values of the cut at which a pair differs, if there are any. If those are not
-    /// values of the leaves, they say nothing, and the pair that the cut was made for is returned.
+    /// Notes the result of the search: the values of the cut at which a pair differs, if there are any. If those are
+    /// not values of the leaves, they say nothing, and the pair that the cut was made for is returned.
     pub fn conclude(self, graph: &Graph, found: Option<Vec<bool>>, findings: &mut Findings) -> Option<[Lit; 2]> {
         match found.map(|values| self.extract.pattern(&values)) {
             None => {

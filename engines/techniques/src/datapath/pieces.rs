@@ -267,7 +267,8 @@ mod tests {
     use super::*;
     use crate::Link;
 
-    /// Has an assistant solve the last pieces of each offer. The first `only_hard` times, it says that they are too hard.
+    /// Has an assistant solve the last pieces of each offer. The first `only_hard` times, it says that they are too
+    /// hard.
     struct Assisting {
         task: Task,
         only_hard: Mutex<usize>,

@@ -5,6 +5,8 @@
 //! query is about two signals whose fanins are merged already. A counterexample is simulated at once, with its near
 //! neighbours, and splits every class that it can.
 //!
+//! What SAT leaves open goes to the methods of `datapath`, in the order of `plan`, and their equalities are merged too.
+//!
 //! Why it is sound: only proved equalities are merged, so the rebuilt circuit has the same functions, and a goal holds
 //! only if it has become the constant 0 there, or SAT shows that it is. A goal fails only where simulation of the
 //! original circuit makes it 1.

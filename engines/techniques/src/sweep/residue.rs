@@ -82,7 +82,8 @@ impl Sweep {
         self.residue_merging(aig, &operand_merges(&aig.graph, &firsts, &pairs, merging), fringe)
     }
 
-    /// Merges what has been proved of the residue and simulates the patterns. Returns whether that has changed anything.
+    /// Merges what has been proved of the residue and simulates the patterns. Returns whether that has changed
+    /// anything.
     pub(crate) fn adopt(&mut self, aig: &Aig, residue: &Residue, findings: Findings) -> bool {
         let original = |lit: Lit| residue.original(lit);
         let (cone, mut is_news) = (self.open_cone(&aig.graph), false);

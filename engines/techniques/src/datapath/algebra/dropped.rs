@@ -8,8 +8,8 @@ use super::cuts::Cut;
 use super::network::{Adder, Network};
 
 impl Network {
-    /// The sums below `bit` that the circuit leaves out, highest first, where its carry comes from a ripple-carry chain.
-    /// They end at a carry that the `other` side reads too.
+    /// The sums below `bit` that the circuit leaves out, highest first, where its carry comes from a ripple-carry
+    /// chain. They end at a carry that the `other` side reads too.
     pub(super) fn dropped_sums(&mut self, bit: Lit, other: Lit) -> Vec<Lit> {
         let (is_shared, mut sums) = (self.graph.cone([other]), Vec::new());
         let has_sum = FxHashSet::from_iter(self.adders.iter().map(|adder| adder.carry.node()));

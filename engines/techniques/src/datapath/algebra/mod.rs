@@ -57,8 +57,8 @@ pub(crate) struct Question<'a> {
     pub goals: &'a [Lit],
 }
 
-/// The words that could not be proved, each by its width, the size of its cones and the effort. They are not tried again
-/// until one of those changes.
+/// The words that could not be proved, each by its width, the size of its cones and the effort. They are not tried
+/// again until one of those changes.
 #[derive(Default)]
 pub(crate) struct Failures(FxHashSet<(usize, usize, u64)>);
 
@@ -117,8 +117,9 @@ impl Algebra<'_> {
         words.iter_mut().flatten().for_each(|pair| *pair = pair.map(bit));
         words.sort_by_key(|word| Reverse(word.len()));
 
-        // A word that has most bits in common with a longer one has strayed from that, or that from it. It is tried only
-        // afterwards, as short words are. The others go in topological order, since a word's operands may be words.
+        // A word that has most bits in common with a longer one has strayed from that, or that from it. It is tried
+        // only afterwards, as short words are. The others go in topological order, since a word's operands may be
+        // words.
         let (longest, mut taken, mut tops) =
             (words.first().map_or(0, Vec::len), FxHashSet::default(), FxHashSet::default());
         words.retain(|word| tops.insert(nodes_of(&word[word.len() - 1..]).max()));
