@@ -41,6 +41,9 @@ pub fn solve(
     stop: Stop,
     decided: &dyn Fn(&Checked),
 ) -> Result<Answer, JobError> {
+    if let Some(trace) = checked.counterexample() {
+        return Ok(refuted(&checked.relation.model, trace, Method::Simulate));
+    }
     let (model, carried, is_over) = (checked.relation.model.clone(), OnceLock::new(), AtomicBool::new(false));
     let has_ended = || stop() || is_over.load(Ordering::SeqCst) || carried.get().is_some();
     let solver = Solver { settings, farm, stop: &has_ended };
@@ -127,6 +130,21 @@ impl Checked {
         if self.relation.claims.is_empty() { Method::Reduce } else { Method::Strengthen }
     }
 
+    /// The run of one cycle that has the inputs with which a goal fails, and its values for the latches that are free.
+    fn first_cycle(&self, decision: &Decision) -> Option<Trace> {
+        let (aig, mut inputs) = (self.relation.model.aig(), decision.counterexample()?);
+        let free = inputs.split_off(aig.inputs().len());
+        let start = aig.latches().iter().zip(free).map(|(latch, value)| latch.init.unwrap_or(value)).collect();
+        Some(Trace { start, inputs: vec![inputs] })
+    }
+
+    /// A counterexample of the whole, if the first objective that fails does so in cycle 0 too. Behind a multiplier, no
+    /// engine may find those operands again.
+    pub fn counterexample(&self) -> Option<Trace> {
+        let trace = self.objectives().iter().find_map(|decision| self.first_cycle(decision))?;
+        (!self.relation.model.failures(&trace).is_empty()).then_some(trace)
+    }
+
     /// Decides a model that has no claims and whose objectives can fail only in cycle 0, where its latches are free.
     /// Each objective gets its own verdict. Without `keep_going`, only the first that fails gets its counterexample.
     pub fn solve_first_cycle(
@@ -145,11 +163,8 @@ impl Checked {
         for (position, decision) in self.objectives().iter().enumerate() {
             let is_wanted =
                 answer.standings[position].failure.is_none() && (settings.keep_going || answer.traces.is_empty());
-            let Some(mut inputs) = is_wanted.then(|| decision.counterexample()).flatten() else { continue };
-            let free = inputs.split_off(model.aig().inputs().len());
-            let start =
-                model.aig().latches().iter().zip(free).map(|(latch, value)| latch.init.unwrap_or(value)).collect();
-            let (trace, id) = (Trace { start, inputs: vec![inputs] }, TraceId(answer.traces.len()));
+            let Some(trace) = is_wanted.then(|| self.first_cycle(decision)).flatten() else { continue };
+            let id = TraceId(answer.traces.len());
             for (objective, cycle) in model.failures(&trace) {
                 answer.standings[objective.index()].failure.get_or_insert(Failure {
                     cycle,

@@ -277,6 +277,10 @@ pub(crate) mod sweep {
     pub const WINDOW_GATES: usize = 48;
     /// The conflicts that a query may spend within that window.
     pub const WINDOW_CONFLICTS: u64 = 100;
+    /// A query with no budget still gets `GLANCE_CONFLICTS` on its whole cones, if those have at most this many gates
+    /// beyond the window. They may compare whole operands, and hide a fault that simulation never meets.
+    pub const SMALL_CONE_GATES: usize = 512;
+    pub const GLANCE_CONFLICTS: u64 = 4;
     /// Downstream of a candidate that was too hard, a query gets the budget divided by this. It is likely to be hard
     /// for the same reason.
     pub const DOWNSTREAM_BUDGET_DIVISOR: u64 = 16;

@@ -65,3 +65,19 @@ fn a_random_run_is_steered_to_a_goal_at_the_end_of_a_wait() {
     assert_eq!(answer.standings[0].failure.map(|failure| failure.cycle), Some(WAIT as u32));
     assert!(!model.failures(&answer.traces[0]).is_empty());
 }
+
+#[test]
+fn inputs_that_fail_a_goal_in_the_first_cycle_are_the_answer_with_no_further_work() {
+    let farm = StuckOnRegions(Embedded::start(Some(1), Arc::new(Silent)).unwrap());
+    for is_armed in [true, false] {
+        let mut aig = Aig::new(KEY_BITS, [Some(is_armed)]);
+        let (key, armed) = (Vec::from_iter(aig.inputs().map(Node::lit)), aig.latches()[0].node);
+        aig.set_next(armed, armed.lit());
+        let bad = aig.graph.all(key.into_iter().chain([armed.lit()]));
+        let model = Arc::new(Model::of(&Safety { aig, bads: vec![bad], constraints: Vec::new() }));
+        let checked = Checked::new(Relation::new(model, Vec::new()), 0, &|| false);
+        assert!(checked.has_failed());
+        let answer = solve(checked, &Settings::default(), &farm, &|| true, &|_| {}).unwrap();
+        assert_eq!(answer.standings[0].failure.map(|failure| failure.cycle), is_armed.then_some(0));
+    }
+}

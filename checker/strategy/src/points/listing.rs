@@ -23,12 +23,15 @@ impl Inquiry<'_> {
         self.board.inspect(|board| board.add_time(since.elapsed()));
     }
 
-    /// Sweeps until that is done or stopped, and publishes what is known before and after each pass.
-    pub(super) fn sweep(&self, checked: &mut Checked, origin: Option<&Origin>) {
+    /// Sweeps until that is done or stopped, or until what is known `is_enough`. It publishes that before and after each
+    /// pass.
+    pub(super) fn sweep(&self, checked: &mut Checked, origin: Option<&Origin>, is_enough: fn(&Checked) -> bool) {
         loop {
             origin.inspect(|origin| self.publish(checked, origin));
             if checked.is_swept() || self.is_stopped() {
                 break;
+            } else if is_enough(checked) {
+                return;
             }
             checked.sweep_once(&|| self.is_stopped());
         }
@@ -69,7 +72,7 @@ impl Inquiry<'_> {
         let is_wanted = !self.is_stopped() && problem.options.notion != Notion::Combinational;
         let Some(board) = self.board.filter(|board| is_wanted && !board.is_swept()) else { return };
         if let Some((mut checked, origin)) = board.take_unfinished().or_else(|| self.cut_for_listing(problem)) {
-            self.sweep(&mut checked, Some(&origin));
+            self.sweep(&mut checked, Some(&origin), |_| false);
             board.set_aside(checked, origin);
         }
     }

@@ -126,7 +126,7 @@ impl<'a> Inquiry<'a> {
         let first_failure = checked.first_failure();
         let has_listed = |failed: &Instant| failed.elapsed() >= tuning::CUT_LISTING_TIME + (*failed - started);
         let is_late = || !settings.keep_going && first_failure.get().is_some_and(has_listed);
-        self.unless(&is_late, |inquiry| inquiry.sweep(&mut checked, Some(&origin)));
+        self.unless(&is_late, |inquiry| inquiry.sweep(&mut checked, Some(&origin), |_| false));
         self.add_point_time(started);
         let answer = checked.solve_first_cycle(settings, self, &stop)?;
         self.publish(&checked, &origin);
@@ -147,9 +147,10 @@ impl<'a> Inquiry<'a> {
         }
         self.announce("checking the compare points");
         let mut checked = Checked::new(relation, settings.seed, &stop);
-        self.sweep(&mut checked, origin.as_ref());
+        let is_refuted = |checked: &Checked| checked.counterexample().is_some();
+        self.sweep(&mut checked, origin.as_ref(), if settings.keep_going { |_| false } else { is_refuted });
         self.add_point_time(started);
-        if checked.is_swept() {
+        if checked.is_swept() || is_refuted(&checked) {
             return Some((checked, origin));
         } else if let Some((board, origin)) = self.board.zip(origin) {
             board.set_aside(checked, origin);

@@ -270,7 +270,7 @@ impl Pass {
     }
 
     /// Looks for a model in which the signals differ. After `Sat`, the solver's focus holds both their cones. With no
-    /// `conflicts`, only the window is searched.
+    /// `conflicts`, only the window is searched, and the cones get a glance if they are small.
     fn separate(&mut self, sides: [Lit; 2], conflicts: u64, stop: Stop) -> Answer {
         self.queries += 1;
         if self.cones.solver.vars() > tuning::MAX_SOLVER_VARIABLES && self.queries > tuning::MIN_QUERIES_PER_SOLVER {
@@ -284,13 +284,14 @@ impl Pass {
             if !self.cones.is_closed() {
                 if self.cones.solver.solve(&assumptions, tuning::WINDOW_CONFLICTS, stop) == Answer::Unsat {
                     continue;
-                } else if conflicts == 0 {
+                }
+                self.cones.expand(&self.graph, if conflicts > 0 { usize::MAX } else { tuning::SMALL_CONE_GATES });
+                if !self.cones.is_closed() {
                     return Answer::Unknown;
                 }
-                self.cones.expand(&self.graph, usize::MAX);
                 self.cones.solver.follow_activity();
             }
-            let answer = self.cones.solver.solve(&assumptions, conflicts, stop);
+            let answer = self.cones.solver.solve(&assumptions, conflicts.max(tuning::GLANCE_CONFLICTS), stop);
             let change = if answer == Answer::Unknown { 1 } else { -isize::from(is_large) };
             self.misses = (self.misses + change).max(-4 * tuning::MAX_HASTY_MISSES);
             if answer != Answer::Unsat {

@@ -370,3 +370,21 @@ fn damaged_theorems_are_refused_or_true() {
     }
     assert!(decoded > 1500 && refused > 500, "{refused} of {decoded}");
 }
+
+#[test]
+fn the_first_stage_finds_a_product_that_is_wrong_for_one_pair_of_operands() {
+    for seed in 0..4 {
+        let (rng, mut aig) = (&mut Rng::with_seed(seed), Aig::new(64, []));
+        let inputs = Vec::from_iter(aig.inputs().map(Node::lit));
+        let [a, b] = [&inputs[..32], &inputs[32..]].map(|word| Graph::resized(word, 64, false));
+        let mut sides = [aig.graph.multiply(&a, &b), aig.graph.multiply(&b, &a)];
+        let operands = Vec::from_iter(inputs.iter().map(|_| rng.bool()));
+        let trigger =
+            inputs.iter().zip(&operands).fold(Lit::TRUE, |all, (&input, &value)| aig.graph.and(all, input ^ !value));
+        sides[1][40] = aig.graph.xor(sides[1][40], trigger);
+        let Miter { aig, goals, .. } = Miter::new(aig, sides);
+        let mut sweep = Sweep::new(&aig, goals, seed, &|| false);
+        sweep.advance(&aig, &|| false);
+        assert_eq!(sweep.decisions[40].counterexample(), Some(operands));
+    }
+}
