@@ -292,6 +292,8 @@ pub(crate) mod sweep {
     pub const MAX_HASTY_MISSES: isize = 8;
     /// Two sides count as alike if one in this many gates still looks equal to another after a hasty pass.
     pub const GATES_PER_CANDIDATE_IF_ALIKE: usize = 10;
+    /// So they do if fewer gates than this are left that look equal to others, which bounds the cost of a pass.
+    pub const FEW_CANDIDATES: usize = 32;
     /// The solver is replaced once it has this many variables. Its lists of watched clauses grow with all that it has
     /// loaded, and slow every query; a new one has to learn its clauses again.
     pub const MAX_SOLVER_VARIABLES: usize = 20_000;

@@ -9,13 +9,13 @@ use super::{Decision, Sweep};
 use crate::datapath::algebra::Merging::{self, All, Operands, Shared};
 use crate::tuning::algebra::MIN_AWAITED_BITS;
 use crate::tuning::cases::MAX_SPLITS;
-use crate::tuning::sweep::{GATES_PER_CANDIDATE_IF_ALIKE, HASTY_CONFLICTS};
+use crate::tuning::sweep::{FEW_CANDIDATES, GATES_PER_CANDIDATE_IF_ALIKE, HASTY_CONFLICTS};
 
 #[derive(Clone, Copy, Debug)]
 enum Stage {
     /// A pass of SAT sweeping, with this many conflicts for a query.
     Sat(u64),
-    /// The same, but only if many gates look equal to others, so that the sides are probably built alike.
+    /// The same, but only if the sides are probably built alike.
     SatIfAlike(u64),
     /// Enumeration of whole goals, with this many operations for each.
     Goals(u64),
@@ -66,6 +66,12 @@ impl Sweep {
         self.decisions.iter().filter(|decision| matches!(decision, Decision::Open)).count()
     }
 
+    /// Whether many gates still look equal to others, or SAT has merged all but a few.
+    fn are_sides_alike(&self) -> bool {
+        let candidates = self.classes.candidates();
+        candidates < FEW_CANDIDATES || candidates * GATES_PER_CANDIDATE_IF_ALIKE >= self.classes.gates.len()
+    }
+
     /// Passes on what a method has found.
     pub(super) fn resume(&mut self, aig: &Aig, stop: Stop) {
         self.sweep_whole(aig, HASTY_CONFLICTS, stop);
@@ -83,9 +89,7 @@ impl Sweep {
     fn run_stage(&mut self, stage: Stage, aig: &Aig, splits: &mut u32, stop: Stop) {
         let (open, theorems) = (self.open_goals(), self.instances.len());
         let is_news = match stage {
-            SatIfAlike(_) if self.classes.candidates() * GATES_PER_CANDIDATE_IF_ALIKE < self.classes.gates.len() => {
-                false
-            }
+            SatIfAlike(_) if !self.are_sides_alike() => false,
             Sat(conflicts) | SatIfAlike(conflicts) => {
                 self.run(aig, conflicts, stop);
                 false
