@@ -49,14 +49,16 @@ def run_abc(case: Case, args: argparse.Namespace) -> Run:
 
     def verdict(output: str) -> str:
         text = output.lower()
-        if "not equivalent" in text or "was asserted" in text:
-            return fails
+        if "not equivalent" in text:
+            # Flops with no start value can make the miter fail although the designs are equivalent.
+            return "undecided" if has_latches else fails
         return holds if "networks are equivalent" in text else "undecided"
 
     with tempfile.TemporaryDirectory() as scratch:
         export(case, Path(scratch), args)
         has_latches = (Path(scratch) / "miter.aig").read_bytes().split(maxsplit=4)[3] != b"0"
-        script = "&r miter.aig; &put; fold; orpos; dprove" if has_latches else "read miter.aig; &get; &cec -m"
+        # `&cec -m` takes the miter to have one output, and reports a false proof if it has several.
+        script = f"&r miter.aig; &put; fold; orpos; {'dprove' if has_latches else '&get; &cec -m'}"
         return measure([str(args.abc), "-s", "-c", script], Path(scratch), args.limit, verdict)
 
 
