@@ -292,7 +292,11 @@ pub(crate) mod sweep {
     pub const MAX_HASTY_MISSES: isize = 8;
     /// Two sides count as alike if one in this many gates still looks equal to another after a hasty pass.
     pub const GATES_PER_CANDIDATE_IF_ALIKE: usize = 10;
-    /// So they do if fewer gates than this are left that look equal to others, which bounds the cost of a pass.
+    /// So they do if there are this many such gates for each open goal. Unlike adders have only a few for each bit.
+    pub const CANDIDATES_PER_GOAL_IF_ALIKE: usize = 32;
+    /// Logic with more gates than this for each XOR holds no adders that algebra could find.
+    pub const MAX_GATES_PER_XOR: usize = 100;
+    /// With fewer gates than this that look equal to others, a further pass of SAT costs little.
     pub const FEW_CANDIDATES: usize = 32;
     /// The solver is replaced once it has this many variables. Its lists of watched clauses grow with all that it has
     /// loaded, and slow every query; a new one has to learn its clauses again.

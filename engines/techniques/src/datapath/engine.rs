@@ -13,6 +13,7 @@ use lockstep_netlist::{Aig, Lit, Node, NodeMap, Trace};
 use lockstep_task::{Claim as Fact, Invariant, Lemma, Model, Objective};
 
 use super::claims::{self, Claim};
+use super::is_xor;
 use crate::reduce::Stage;
 use crate::sweep::{Decision, Siege, Sweep};
 use crate::tuning::datapath as tuning;
@@ -120,8 +121,7 @@ impl Cut {
 
 /// Whether the model has enough XOR gates to hold any arithmetic that SAT finds hard.
 fn has_arithmetic(aig: &Aig) -> bool {
-    let is_xor = |node: Node| aig.graph.as_mux(node).is_some_and(|[_, then, otherwise]| then == !otherwise);
-    aig.graph.nodes().filter(|&node| is_xor(node)).count() >= tuning::MIN_XOR_GATES
+    aig.graph.nodes().filter(|&node| is_xor(&aig.graph, node)).count() >= tuning::MIN_XOR_GATES
 }
 
 impl Datapath {

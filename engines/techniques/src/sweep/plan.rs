@@ -7,16 +7,19 @@ use super::cases::Limits;
 use super::targets::Depth;
 use super::{Decision, Sweep};
 use crate::datapath::algebra::Merging::{self, All, Operands, Shared};
+use crate::datapath::is_xor;
 use crate::tuning::algebra::MIN_AWAITED_BITS;
 use crate::tuning::cases::MAX_SPLITS;
-use crate::tuning::sweep::{FEW_CANDIDATES, GATES_PER_CANDIDATE_IF_ALIKE, HASTY_CONFLICTS};
+use crate::tuning::sweep::{
+    CANDIDATES_PER_GOAL_IF_ALIKE, FEW_CANDIDATES, GATES_PER_CANDIDATE_IF_ALIKE, HASTY_CONFLICTS, MAX_GATES_PER_XOR,
+};
 
 #[derive(Clone, Copy, Debug)]
 enum Stage {
     /// A pass of SAT sweeping, with this many conflicts for a query.
     Sat(u64),
-    /// The same, but only if the sides are probably built alike.
-    SatIfAlike(u64),
+    /// The same, but only if the residue suits SAT better than the methods for arithmetic.
+    SatIfSuited(u64),
     /// Enumeration of whole goals, with this many operations for each.
     Goals(u64),
     /// The same, and of the pairs that look equal, at their smallest cuts.
@@ -27,12 +30,12 @@ enum Stage {
     Cases(usize),
 }
 
-use Stage::{Algebra, Cases, Goals, Pairs, Sat, SatIfAlike};
+use Stage::{Algebra, Cases, Goals, Pairs, Sat, SatIfSuited};
 
 const STAGES: [Stage; 15] = [
     Sat(HASTY_CONFLICTS),
     Goals(1 << 21),
-    SatIfAlike(1_000),
+    SatIfSuited(1_000),
     Cases(5),
     Algebra(1, Operands),
     Pairs(1 << 24),
@@ -66,10 +69,14 @@ impl Sweep {
         self.decisions.iter().filter(|decision| matches!(decision, Decision::Open)).count()
     }
 
-    /// Whether many gates still look equal to others, or SAT has merged all but a few.
-    fn are_sides_alike(&self) -> bool {
-        let candidates = self.classes.candidates();
-        candidates < FEW_CANDIDATES || candidates * GATES_PER_CANDIDATE_IF_ALIKE >= self.classes.gates.len()
+    /// Whether the sides are probably built alike, or SAT has merged all but a few gates, or there are no adders.
+    fn suits_sat(&self, aig: &Aig) -> bool {
+        let (candidates, gates) = (self.classes.candidates(), &self.classes.gates);
+        let xor_gates = || gates.iter().filter(|&&(node, _)| is_xor(&aig.graph, node)).count();
+        candidates * GATES_PER_CANDIDATE_IF_ALIKE >= gates.len()
+            || candidates >= CANDIDATES_PER_GOAL_IF_ALIKE * self.open_goals().max(FEW_CANDIDATES)
+            || candidates < FEW_CANDIDATES
+            || xor_gates() * MAX_GATES_PER_XOR < gates.len()
     }
 
     /// Passes on what a method has found.
@@ -89,8 +96,8 @@ impl Sweep {
     fn run_stage(&mut self, stage: Stage, aig: &Aig, splits: &mut u32, stop: Stop) {
         let (open, theorems) = (self.open_goals(), self.instances.len());
         let is_news = match stage {
-            SatIfAlike(_) if !self.are_sides_alike() => false,
-            Sat(conflicts) | SatIfAlike(conflicts) => {
+            SatIfSuited(_) if !self.suits_sat(aig) => false,
+            Sat(conflicts) | SatIfSuited(conflicts) => {
                 self.run(aig, conflicts, stop);
                 false
             }
