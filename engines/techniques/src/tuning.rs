@@ -294,6 +294,8 @@ pub(crate) mod sweep {
     pub const GATES_PER_CANDIDATE_IF_ALIKE: usize = 10;
     /// So they do if there are this many such gates for each open goal. Unlike adders have only a few for each bit.
     pub const CANDIDATES_PER_GOAL_IF_ALIKE: usize = 32;
+    /// A pass pays if it settles this percentage of the gates that look equal to others.
+    pub const PAYING_PERCENT: usize = 20;
     /// Logic with more gates than this for each XOR holds no adders that algebra could find.
     pub const MAX_GATES_PER_XOR: usize = 100;
     /// With fewer gates than this that look equal to others, a further pass of SAT costs little.

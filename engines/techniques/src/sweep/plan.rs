@@ -12,13 +12,15 @@ use crate::tuning::algebra::MIN_AWAITED_BITS;
 use crate::tuning::cases::MAX_SPLITS;
 use crate::tuning::sweep::{
     CANDIDATES_PER_GOAL_IF_ALIKE, FEW_CANDIDATES, GATES_PER_CANDIDATE_IF_ALIKE, HASTY_CONFLICTS, MAX_GATES_PER_XOR,
+    PAYING_PERCENT,
 };
 
 #[derive(Clone, Copy, Debug)]
 enum Stage {
     /// A pass of SAT sweeping, with this many conflicts for a query.
     Sat(u64),
-    /// The same, but only if the residue suits SAT better than the methods for arithmetic.
+    /// The same, but only if the residue suits SAT better than the methods for arithmetic. If it pays, a pass with ten
+    /// times the conflicts follows.
     SatIfSuited(u64),
     /// Enumeration of whole goals, with this many operations for each.
     Goals(u64),
@@ -97,7 +99,15 @@ impl Sweep {
         let (open, theorems) = (self.open_goals(), self.instances.len());
         let is_news = match stage {
             SatIfSuited(_) if !self.suits_sat(aig) => false,
-            Sat(conflicts) | SatIfSuited(conflicts) => {
+            SatIfSuited(conflicts) => {
+                let before = self.classes.candidates();
+                self.run(aig, conflicts, stop);
+                if 100 * self.classes.candidates() <= (100 - PAYING_PERCENT) * before {
+                    self.run(aig, 10 * conflicts, stop);
+                }
+                false
+            }
+            Sat(conflicts) => {
                 self.run(aig, conflicts, stop);
                 false
             }
