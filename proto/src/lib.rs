@@ -1,5 +1,6 @@
 //! The gRPC API, generated from `lockstep/v1`. Those files are its documentation.
 
+#[expect(clippy::large_enum_variant, reason = "a message is built to be sent at once, and not kept")]
 pub mod v1 {
     tonic::include_proto!("lockstep.v1");
 }

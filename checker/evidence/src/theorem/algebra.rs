@@ -79,7 +79,7 @@ impl<'a> Checker<'a> {
         // By inclusion and exclusion, the factor of a product is the alternating sum of the rows within it.
         let term = |product: usize| {
             let rows = (0..=product).filter(|row| row & !product == 0 && table >> row & 1 == 1);
-            let factor: i64 = rows.map(|row| if (product ^ row).count_ones() % 2 == 0 { 1 } else { -1 }).sum();
+            let factor: i64 = rows.map(|row| if (product ^ row).count_ones().is_multiple_of(2) { 1 } else { -1 }).sum();
             let chosen = signals.iter().enumerate().filter(|(at, _)| product >> at & 1 == 1).map(|(_, &signal)| signal);
             (factor != 0).then(|| (ethnum::I256::from(factor).as_u256(), chosen.collect()))
         };

@@ -9,7 +9,7 @@
 
 use std::sync::Arc;
 
-use lockstep_netlist::{Aig, Lit, Node, NodeMap, Trace};
+use lockstep_netlist::{Aig, Lit, NodeMap, Trace};
 use lockstep_task::{Claim as Fact, Invariant, Lemma, Model, Objective};
 
 use super::claims::{self, Claim};

@@ -194,7 +194,8 @@ fn isolated(seed: u64) -> Miter {
     let [spec, mut isolating] = [Lit::TRUE, select].map(|is_open| {
         let [a, b] =
             [&inputs[2..7], &inputs[7..]].map(|word| Vec::from_iter(word.iter().map(|&bit| graph.and(bit, is_open))));
-        let product = graph.multiply(&Graph::resized(&a, 10, seed % 4 < 2), &Graph::resized(&b, 10, seed % 3 == 0));
+        let product =
+            graph.multiply(&Graph::resized(&a, 10, seed % 4 < 2), &Graph::resized(&b, 10, seed.is_multiple_of(3)));
         graph.choose(select, &product, &inputs[2..])
     });
     let is_wrong = graph.all(inputs.iter().map(|&input| input ^ rng.bool()).chain([Lit::constant(seed % 2 == 1)]));
