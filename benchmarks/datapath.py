@@ -20,7 +20,7 @@ from random import Random
 
 from contenders import Case, Run, add_race_options, build_lockstep, find_abc, json_verdict, measure
 from report import comparison, markdown, summary, table
-from run import read_cases
+from run import chosen_cases
 
 # A fault is rare if this many uniformly random operands miss it.
 PATTERNS = 1 << 16
@@ -226,12 +226,7 @@ def main() -> int:
     add_race_options(cli, only="a row's arguments", out=None)
     args = cli.parse_args()
     args.lockstep, args.abc = (args.lockstep or build_lockstep()).resolve(), (args.abc or find_abc()).resolve()
-    try:
-        cases = read_cases(args.folder, args.only)
-    except OSError as error:
-        sys.exit(str(error))
-    if not cases:
-        sys.exit("no row matches")
+    cases = chosen_cases(args)
     return int(not modes[args.mode](cases, args))
 
 

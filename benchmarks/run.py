@@ -40,6 +40,14 @@ def read_cases(folder: Path, only: str) -> list[Case]:
     return cases
 
 
+def chosen_cases(args: argparse.Namespace) -> list[Case]:
+    """The rows of the folder that `--only` matches. It exits with a message if there are none."""
+    try:
+        return read_cases(args.folder, args.only) or sys.exit("no row matches")
+    except OSError as error:
+        sys.exit(str(error))
+
+
 def choose(args: argparse.Namespace) -> list[Contender]:
     binary = args.lockstep.resolve() if args.lockstep else build_lockstep()
     seed = f"--seed={args.seed}"
@@ -71,12 +79,7 @@ def main() -> int:
     cli.add_argument("--cores", type=int, default=1, help="run as many at once as fit on so many cores")
     add_race_options(cli, only="a row's arguments", out="the tables and the plot")
     args = cli.parse_args()
-    try:
-        cases = read_cases(args.folder, args.only)
-    except OSError as error:
-        sys.exit(str(error))
-    if not cases:
-        sys.exit("no row matches")
+    cases = chosen_cases(args)
 
     runs = race(choose(args), cases, args.limit, args.cores)
     parts = [table(cases, runs), summary(cases, runs, args.limit), comparison(cases, runs, args.limit)]
