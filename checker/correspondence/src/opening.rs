@@ -127,7 +127,8 @@ impl Search<'_> {
         // Unmatched flops and gates can be out of step unseen, except at the outputs.
         let is_partial = correspondence.unmatched.iter().any(|flops| !flops.is_empty())
             || correspondence.members().count() < correspondence.points.len();
-        let watched = if is_partial || !self.is_close { tuning::WATCHED_CYCLES + problem.options.latency } else { 0 };
+        let watched =
+            if is_partial || !self.is_close { tuning::WATCHED_CYCLES + problem.options.most_latency() } else { 0 };
         let mut is_troubled = vec![false; correspondence.points.len() + correspondence.outputs.len()];
         for round in 0..tuning::ROUNDS {
             let rng = &mut Rng::with_seed(round as u64);
@@ -158,8 +159,9 @@ impl Search<'_> {
                 opening.clocks.iter().filter(|_| step < end).for_each(|&clock| inputs[clock] = splat(step % 2 == 1));
                 let differences = self.advance(&mut state, &inputs);
                 let outputs = is_troubled[correspondence.points.len()..].iter_mut().zip(differences);
-                outputs
-                    .for_each(|(is_troubled, runs)| *is_troubled |= step >= end + problem.options.latency && runs != 0);
+                outputs.for_each(|(is_troubled, runs)| {
+                    *is_troubled |= step >= end + problem.options.most_latency() && runs != 0
+                });
             }
         }
         let is_made = |point: &crate::Point| point.basis == Basis::Recoded || correspondence.as_pair(point).is_none();

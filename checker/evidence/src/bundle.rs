@@ -10,8 +10,8 @@ use lockstep_notions::{Argument, Encoding};
 use lockstep_task::encode_instances;
 
 use crate::manifest::{
-    self, ALIGNING, COMPARED, MANIFEST, MITER, Manifest, OutputClaim, PROPERTIES, REFUTATION, VACUITY,
-    certificate_files, proof_stems, theorem_file,
+    self, ALIGNING, MANIFEST, MITER, Manifest, OutputClaim, PROPERTIES, REFUTATION, VACUITY, certificate_files,
+    compared_file, proof_stems, theorem_file,
 };
 use crate::tuning::MAX_WAVEFORMS;
 use crate::witness::write_witness;
@@ -84,8 +84,10 @@ impl Bundle {
             certify(PROPERTIES, model, proof)?;
         }
         match comparison {
-            Comparison::Never(proof) => certify(VACUITY, &proof.safety, proof)?,
-            Comparison::Happens(trace) => drop(files.insert(COMPARED.into(), write_witness(trace, [0]))),
+            Comparison::Never(_, proof) => certify(VACUITY, &proof.safety, proof)?,
+            Comparison::Happens(traces) => {
+                files.extend((0..).map(compared_file).zip(traces.iter().map(|trace| write_witness(trace, [0]))))
+            }
             Comparison::Unknown => {}
         }
         if let Some((Argument::Aligned { sequence, .. }, _)) = argument {
@@ -128,6 +130,7 @@ impl Bundle {
             argument: argument.map(|(argument, _)| argument.clone()).filter(|argument| *argument != plain),
             refutation: refutation.as_ref().map(|(refutation, _)| refutation.clone()),
             audit: audit.map(|(claim, _)| claim),
+            vacuous_group: if let Comparison::Never(group @ 1.., _) = *comparison { Some(group) } else { None },
             designs,
             attachments,
             options: problem.options.clone(),

@@ -48,9 +48,10 @@ pub struct Proof {
 /// The result of the vacuity check: whether any run reaches a cycle in which an output is compared.
 #[derive(Clone)]
 pub enum Comparison {
-    Happens(Trace),
-    /// No run compares an output, as this proof of `Problem::comparison` shows.
-    Never(Arc<Proof>),
+    /// Between them, these runs compare an output of each of `Problem::groups`.
+    Happens(Vec<Trace>),
+    /// No run compares an output of the group at this position, as this proof of `Problem::comparison` shows.
+    Never(usize, Arc<Proof>),
     Unknown,
 }
 
@@ -131,7 +132,7 @@ impl Case {
         let compares = match self.comparison {
             _ if !self.problem.is_equivalence() => Some(true),
             Comparison::Happens(_) => Some(true),
-            Comparison::Never(_) => Some(false),
+            Comparison::Never(..) => Some(false),
             Comparison::Unknown => None,
         };
         Verdict::of_all(findings.iter().map(|finding| finding.verdict()), compares)

@@ -1,9 +1,9 @@
 //! Decides whether some state of one design *explains* runs of the other, that is, gives the same outputs on the same
 //! inputs. The design is unrolled on the runs' inputs from a free state, and that one state must explain all outputs of
-//! all runs.
+//! all runs. It must also meet the assumptions, so that no state explains a run by excluding it.
 
-use lockstep_netlist::Lit;
-use lockstep_notions::{Formula, Notion, Problem, Side};
+use lockstep_netlist::{Lit, NodeMap};
+use lockstep_notions::{Formula, Judge, Notion, Problem, Side, Signal};
 use lockstep_sat::Stop;
 
 use crate::{Refusal, Replay};
@@ -49,16 +49,38 @@ impl<'a> Explainer<'a> {
         }
         let (mut state, mut known) = (self.start.clone(), self.nearest.clone());
         let other = side.other();
+        let mut bench_state = vec![Lit::FALSE; problem.bench.nexts.len()];
         for cycle in first..replay.cycles {
             if stop() {
                 return Err(Refusal::Stopped);
             }
             let inputs: Vec<Lit> = row(cycle).iter().copied().map(Lit::constant).collect();
             let unrolled = design.cycle(&mut self.formula.graph, &state, &inputs);
+            let surroundings =
+                problem.is_coupled().then(|| self.surroundings(replay, cycle, &unrolled, &mut bench_state));
+            let solve_anew = |explainer: &mut Explainer| {
+                let Some(found) = explainer.formula.solve(&[], &explainer.start, stop)? else { return Ok(None) };
+                let now =
+                    (first..cycle).fold(found.clone(), |at, cycle| aig.next_state(&design.evaluate(&at, row(cycle))));
+                explainer.nearest = found;
+                Ok::<_, Refusal>(Some(now))
+            };
+            if let Some((is_allowed, _)) = surroundings.as_ref().filter(|(is_allowed, _)| *is_allowed != Lit::TRUE) {
+                self.formula.require(*is_allowed);
+                let Some(now) = solve_anew(self)? else { return Ok(None) };
+                known = now;
+            }
             let (mut values, mut agrees) = (design.evaluate(&known, row(cycle)), true);
-            for (output, value) in problem.outputs.iter().zip(replay.outputs(problem, other, cycle)) {
-                let Some(value) = value else { continue };
+            for (position, (output, value)) in
+                problem.outputs.iter().zip(replay.outputs(problem, other, cycle)).enumerate()
+            {
+                let is_compared = match surroundings.as_ref().zip(problem.bench.judges.get(&position)) {
+                    Some(((_, bench), &Judge::When(condition))) => bench.image(condition),
+                    _ => Lit::TRUE,
+                };
+                let Some(value) = value.filter(|_| is_compared != Lit::FALSE) else { continue };
                 let allows = problem.admits(&mut self.formula.graph, output, &unrolled, side, value);
+                let allows = self.formula.graph.or(allows, !is_compared);
                 self.formula.require(allows);
                 let is_unknown = side == Side::Spec && values.value(output.unknown);
                 agrees &= if is_unknown {
@@ -68,13 +90,34 @@ impl<'a> Explainer<'a> {
                 };
             }
             if !agrees {
-                let Some(found) = self.formula.solve(&[], &self.start, stop)? else { return Ok(Some(cycle)) };
-                known =
-                    (first..cycle).fold(found.clone(), |at, cycle| aig.next_state(&design.evaluate(&at, row(cycle))));
-                (self.nearest, values) = (found, design.evaluate(&known, row(cycle)));
+                let Some(now) = solve_anew(self)? else { return Ok(Some(cycle)) };
+                values = design.evaluate(&now, row(cycle));
             }
             (state, known) = (aig.next_signals(&unrolled), aig.next_state(&values));
         }
         Ok(None)
+    }
+
+    /// Builds the assumptions and the bench around one cycle of the spec, and advances `bench_state`. Returns the signal
+    /// that the assumptions hold, and the bench's signals.
+    fn surroundings(
+        &mut self,
+        replay: &Replay,
+        cycle: u32,
+        spec: &NodeMap<Lit>,
+        bench_state: &mut Vec<Lit>,
+    ) -> (Lit, NodeMap<Lit>) {
+        let (problem, graph) = (self.problem, &mut self.formula.graph);
+        let values = replay.values(problem, cycle);
+        let image = |signal| match signal {
+            Signal::Inside(Side::Spec, lit) => spec.image(lit),
+            Signal::Bench(latch) => bench_state[latch.index()],
+            _ => Lit::constant(replay.signal(problem, signal, &values, cycle) == Some(true)),
+        };
+        let assumptions = problem.assumptions.iter().filter(|assumption| cycle >= problem.first_assumed(assumption));
+        let assumed = Vec::from_iter(assumptions.map(|assumption| assumption.build(graph, image)));
+        let bench = problem.bench.network.build(graph, image);
+        *bench_state = problem.bench.nexts.iter().map(|&next| bench.image(next)).collect();
+        (graph.all(assumed), bench)
     }
 }

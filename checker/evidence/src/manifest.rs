@@ -28,8 +28,11 @@ pub(crate) const PROPERTIES: &str = "properties";
 pub(crate) const FIRST_TRACE: &str = "trace-0.wit";
 /// The sequence that proves `align`, in the format that `--reboot` reads.
 pub(crate) const ALIGNING: &str = "aligning-sequence.txt";
-/// A run that reaches a compared cycle.
-pub(crate) const COMPARED: &str = "compared.wit";
+
+/// The name of a run that reaches a compared cycle. There are several if no one run compares every group of outputs.
+pub(crate) fn compared_file(number: usize) -> String {
+    if number == 0 { "compared.wit".into() } else { format!("compared-{number}.wit") }
+}
 
 #[derive(Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -55,6 +58,9 @@ pub(crate) struct Manifest {
     pub refutation: Option<Refutation>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub audit: Option<AuditClaim>,
+    /// Which of `Problem::groups` is never compared, if the verdict is vacuous. `None` means the first.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub vacuous_group: Option<usize>,
     /// The name of every file but the manifest, with its BLAKE3 hash.
     pub files: BTreeMap<String, String>,
 }

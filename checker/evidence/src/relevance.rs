@@ -10,6 +10,8 @@ use crate::replay::Values;
 pub struct Relevance {
     /// For each cycle up to the failure, whether each input matters.
     pub inputs: Vec<Vec<bool>>,
+    /// For each design, whether each node matters in some cycle.
+    pub nodes: Vec<NodeMap<bool>>,
     /// For each design, the positions of the flops whose start values matter, with those values. Values that the file
     /// or `--init` fixes are left out, except that under `delay:N` with N > 0 the spec's start is its state in cycle N.
     pub starts: Vec<Vec<(usize, bool)>>,
@@ -28,13 +30,21 @@ impl Replay {
         wanted[0].push(problem.outputs[output].unknown);
         let (mut starts, mut divergence) = (vec![Vec::new(); wanted.len()], None);
         let inits = Vec::from_iter(problem.sides().map(|side| problem.inits(side)));
+        let recorded = Vec::from_iter(problem.sides().map(|side| problem.recorded_inputs(side)));
+        let mut nodes =
+            Vec::from_iter(problem.designs.iter().map(|design| NodeMap::new(design.netlist.aig.size(), false)));
         for cycle in (0..=last).rev() {
-            let assumed = problem.assumptions.iter().filter(|_| cycle >= problem.assumed_from);
-            for signal in assumed.flat_map(|assumption| assumption.signals()) {
+            let assumed = problem.assumptions.iter().filter(|assumption| cycle >= problem.first_assumed(assumption));
+            for signal in assumed.flat_map(|assumption| assumption.signals()).chain(problem.bench.network.signals()) {
                 match signal {
                     Signal::Input(position) => inputs[cycle as usize][position] = true,
                     Signal::Inside(side, lit) => wanted[side as usize].push(lit),
+                    Signal::Bench(_) | Signal::Running => {}
                 }
+            }
+            // Any earlier write may have stored the word that is read.
+            for array in &problem.reading.arrays {
+                wanted.iter_mut().zip(&array.sides).for_each(|(wanted, ports)| wanted.extend(ports.pins()));
             }
             let (all, mut relevant) = (self.values(problem, cycle), Vec::new());
             for (side, values) in all.iter().enumerate() {
@@ -42,7 +52,8 @@ impl Replay {
                 let aig = &design.netlist.aig;
                 wanted.extend(design.netlist.constraints.iter().map(|port| port.lit));
                 let needed = justify(design, values, wanted);
-                aig.inputs().zip(&design.inputs).for_each(|(node, &at)| inputs[cycle as usize][at] |= needed[node]);
+                aig.inputs().zip(&recorded[side]).for_each(|(node, &at)| inputs[cycle as usize][at] |= needed[node]);
+                nodes[side].as_mut_slice().iter_mut().zip(needed.as_slice()).for_each(|(ever, &now)| *ever |= now);
                 let flops = aig.latches().iter().enumerate().filter(|(_, flop)| needed[flop.node]);
                 *wanted = flops.clone().map(|(_, flop)| flop.next).collect();
                 if cycle == if side == 0 { problem.choice_cycle() } else { 0 } {
@@ -64,7 +75,7 @@ impl Replay {
                 divergence = Some((cycle, diverged));
             }
         }
-        Relevance { inputs, starts, divergence }
+        Relevance { inputs, nodes, starts, divergence }
     }
 }
 

@@ -7,7 +7,7 @@ use std::fmt::Write;
 
 use lockstep_hdl::{Timing, escaped};
 use lockstep_netlist::Lit;
-use lockstep_notions::{Design, Notion, Problem, Side};
+use lockstep_notions::{Design, Judge, Notion, Problem, Side};
 
 use crate::Replay;
 
@@ -22,8 +22,8 @@ struct Instance {
     outputs: Vec<String>,
     /// The hierarchical name of each state variable, with the netlist's signal that gives its value.
     states: Vec<(String, Lit)>,
-    /// The number of cycles by which the testbench must delay the design's outputs, for `--latency`.
-    lag: u32,
+    /// Whether the testbench must delay the design's outputs, for `--latency`.
+    lags: bool,
 }
 
 fn digit(value: Option<bool>) -> char {
@@ -63,7 +63,7 @@ fn as_written(problem: &Problem, side: Side) -> Option<Instance> {
         states: (0..design.flops)
             .map(|flop| (format!("{name}.{}", model.register_reference(flop)), design.shown(flop)))
             .collect(),
-        lag: if side == Side::Spec { problem.options.latency * problem.period } else { 0 },
+        lags: side == Side::Spec,
     })
 }
 
@@ -75,10 +75,12 @@ fn as_gates(problem: &Problem, side: Side) -> Instance {
         format!("module {name}_gates (input tick, input [{}:0] in);", problem.inputs.len()),
         "  wire n0 = 1'b0;".into(),
     ];
-    lines.extend(aig.inputs().zip(&design.inputs).map(|(node, &position)| match problem.is_x(position) {
-        true => format!("  wire {} = 1'bx;", signal(node.lit())),
-        false => format!("  wire {} = in[{position}];", signal(node.lit())),
-    }));
+    lines.extend(aig.inputs().zip(problem.recorded_inputs(side)).map(
+        |(node, position)| match problem.is_x(position) {
+            true => format!("  wire {} = 1'bx;", signal(node.lit())),
+            false => format!("  wire {} = in[{position}];", signal(node.lit())),
+        },
+    ));
     lines.extend(aig.latches().iter().map(|latch| format!("  reg {};", signal(latch.node.lit()))));
     lines.extend(aig.graph.gates().map(|(node, [a, b])| match problem.x_sources(side).binary_search(&node) {
         Ok(_) => format!("  wire {} = 1'bx;", signal(node.lit())),
@@ -106,7 +108,7 @@ fn as_gates(problem: &Problem, side: Side) -> Instance {
             .iter()
             .map(|latch| (format!("{name}.{}", signal(latch.node.lit())), latch.node.lit()))
             .collect(),
-        lag: 0,
+        lags: false,
     }
 }
 
@@ -164,6 +166,51 @@ fn write(problem: &Problem, replay: &Replay, last: u32, instances: &[Instance], 
     instances.iter().try_for_each(|instance| write!(text, "\n{}", instance.modules))
 }
 
+/// The part of a testbench that follows the transfers of a stream, for one of its outputs.
+struct StreamWatch {
+    /// What runs at each check.
+    statements: String,
+    fails: String,
+    /// What to show for each design.
+    values: [String; 2],
+}
+
+/// Declares what follows the transfers of an output's stream. For a bit of data, it keeps each design's last words. For
+/// the handshake, it counts the cycles for which a design has been behind without a transfer.
+fn watch_stream(
+    problem: &Problem,
+    output: usize,
+    bits: [&str; 2],
+    answers: Vec<&str>,
+    text: &mut String,
+) -> Result<StreamWatch, std::fmt::Error> {
+    let (lead, mut statements) = (problem.options.lead, String::new());
+    let [counts, idle, words] =
+        ["count", "idle", "words"].map(|name| NAMES.map(|design| format!("{design}_{name}{output}")));
+    for (side, offer) in problem.offers_of(output).into_iter().enumerate() {
+        let (count, idle, words, bit) = (&counts[side], &idle[side], &words[side], bits[side]);
+        writeln!(text, "  integer {count} = 0, {idle} = 0;\n  reg [{lead}:0] {words};")?;
+        writeln!(statements, "    if (!after_edge && cycle >= {}) begin\n      {idle} = {idle} + 1;", problem.opening)?;
+        writeln!(statements, "      if (in[{offer}] && {}) begin", answers[side])?;
+        writeln!(
+            statements,
+            "        {count} = {count} + 1; {idle} = 0; {words} = {{{words}, {bit}}};\n      end\n    end"
+        )?;
+    }
+    let behind = |side: usize| format!("{} < {}", counts[side], counts[1 - side]);
+    if problem.is_handshake(output) {
+        let hangs = [0, 1].map(|side| format!("{} && {} >= {}", behind(side), idle[side], problem.options.wait));
+        return Ok(StreamWatch {
+            statements,
+            fails: format!("({})", hangs.join(" || ")),
+            values: bits.map(String::from),
+        });
+    }
+    let values =
+        [0, 1].map(|side| format!("{}[{} ? 0 : {} - {}]", words[side], behind(side), counts[side], counts[1 - side]));
+    Ok(StreamWatch { statements, fails: format!("differs({}, {})", values[0], values[1]), values })
+}
+
 fn write_check(
     problem: &Problem,
     replay: &Replay,
@@ -191,7 +238,9 @@ fn write_check(
             instances[0].outputs[position].clone(),
             instances.get(1).map_or("1'b0", |instance| &instance.outputs[position]),
         );
-        if let Some(lag) = Some(instances[0].lag).filter(|&lag| lag > 0 && !output.is_at_box) {
+        if let Some(lag) =
+            Some(problem.options.latency_of(output) * problem.period).filter(|&lag| lag > 0 && instances[0].lags)
+        {
             writeln!(
                 text,
                 "  reg [{lag}:1] past{position};\n  always @(posedge tick) past{position} <= {{past{position}, now{position}}};"
@@ -200,10 +249,20 @@ fn write_check(
             writeln!(checks, "    now{position} = {a};")?;
             a = format!("past{position}[{lag}]");
         }
-        let mut fails = format!("differs({a}, {b})");
+        let judge = problem.bench.judges.get(&position);
+        if judge.is_some() && replay.failures[position] != Some(last) {
+            continue;
+        }
+        let (mut fails, mut b) = (format!("differs({a}, {b})"), b.to_string());
+        if let Some(Judge::Instead { .. }) = judge {
+            let answers = instances.iter().map(|instance| &*instance.outputs[problem.handshake_of(position)]);
+            let watch = watch_stream(problem, position, [&a, &b], Vec::from_iter(answers), text)?;
+            checks += &watch.statements;
+            (fails, [a, b]) = (watch.fails, watch.values);
+        }
         // The simulator keeps an `x` of the impl as `x`, whereas the trace has given it a value. So an `x` counts as a
         // failure only on the output and in the cycle where the trace shows a difference.
-        if replay.failures[position] == Some(last) {
+        if replay.failures[position] == Some(last) && !problem.is_handshake(position) {
             let is_wrong = if output.is_at_box {
                 format!("!(known({a}) && known({b}))")
             } else {
@@ -213,7 +272,8 @@ fn write_check(
         }
         // With the start state that is picked for the spec, the output may differ earlier than it would with another.
         // So such an output is checked only in the reported cycle.
-        if as_shown[position].is_some_and(|cycle| cycle < last) {
+        // The same goes for an output with a condition, which the testbench does not work out.
+        if judge.is_some() || as_shown[position].is_some_and(|cycle| cycle < last) {
             fails = format!("cycle == {last} && {fails}");
         }
         if !output.is_at_box {

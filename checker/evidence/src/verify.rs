@@ -12,7 +12,7 @@ use lockstep_sat::Stop;
 use lockstep_task::decode_instances;
 
 use crate::manifest::{
-    self, ALIGNING, COMPARED, FIRST_TRACE, MANIFEST, MITER, Manifest, REFUTATION, VACUITY, certificate_files,
+    self, ALIGNING, FIRST_TRACE, MANIFEST, MITER, Manifest, REFUTATION, VACUITY, certificate_files, compared_file,
     proof_stems, theorem_file,
 };
 use crate::witness::read_witness;
@@ -85,7 +85,9 @@ pub fn verify_with(bundle: &Bundle, elaborator: Option<&dyn Elaborator>, stop: S
     if outputs.contains(&Verdict::Holds) {
         checker.check_argument(manifest.argument.as_ref(), &outputs)?;
     }
-    if manifest.verdict != Verdict::of_all(outputs.iter().copied(), checker.compares()?) {
+    if manifest.verdict
+        != Verdict::of_all(outputs.iter().copied(), checker.compares(manifest.vacuous_group.unwrap_or(0))?)
+    {
         return invalid("the verdict does not follow from the evidence");
     }
     let Manifest { designs, verdict, argument, refutation, audit, .. } = manifest;
@@ -248,18 +250,22 @@ impl Checker<'_> {
         Ok(())
     }
 
-    fn compares(&self) -> Result<Option<bool>, Refusal> {
-        let has = |name: &str| self.bundle.files.contains_key(name);
+    fn compares(&self, vacuous_group: usize) -> Result<Option<bool>, Refusal> {
+        let (has, groups) = (|name: &String| self.bundle.files.contains_key(name), &self.problem.groups);
+        let runs = Vec::from_iter((0..).map(compared_file).take_while(has));
         if !self.problem.is_equivalence() {
             Ok(Some(true))
-        } else if has(COMPARED) {
-            if self.replay(COMPARED)?.compares() {
-                Ok(Some(true))
-            } else {
-                invalid(format!("{COMPARED} reaches no cycle in which outputs are compared"))
+        } else if let Some(first) = runs.first() {
+            let replays: Vec<Replay> = runs.iter().map(|name| self.replay(name)).collect::<Result<_, _>>()?;
+            match groups.iter().find(|group| !replays.iter().any(|replay| replay.compares(group))) {
+                None => Ok(Some(true)),
+                Some(group) => {
+                    let which = group.flag.as_ref().map_or(String::new(), |flag| format!(" for {flag}"));
+                    invalid(format!("{first} reaches no cycle in which outputs are compared{which}"))
+                }
             }
-        } else if has(&certificate_files(VACUITY)[1]) {
-            self.check_proof(VACUITY, &self.problem.comparison()).map(|()| Some(false))
+        } else if let Some(group) = groups.get(vacuous_group).filter(|_| has(&certificate_files(VACUITY)[1])) {
+            self.check_proof(VACUITY, &self.problem.comparison(group)).map(|()| Some(false))
         } else {
             Ok(None)
         }

@@ -96,11 +96,12 @@ impl CacheSession {
         // Each night's designs may be in a new folder, so only the names of the files count.
         let names = request.designs().map(|design| design.path.file_name().unwrap_or_default().to_string_lossy());
         let describe = |source: &Source| json!([source.path.to_string_lossy(), Key::from(blake3::hash(&source.bytes))]);
-        let Opened { sources, attachments, options, slicing } = opened;
+        let Opened { sources, attachments, options, slicing, .. } = opened;
         let everything = json!([
             version().to_string(),
             request.notion,
             request.finds_reset(),
+            request.spec_revision.is_some(),
             options,
             Vec::from_iter(sources.iter().map(describe)),
             Vec::from_iter(attachments.iter().map(|file| json!([file.role, describe(&file.source)]))),

@@ -13,6 +13,7 @@ use lockstep_rpc::{Access, wire};
 use lockstep_strategy::{EncodedJob, Plan, Precedence};
 use lockstep_task::{Conclusion, Job, JobId, Monitor, Settings};
 
+use crate::check::in_passes;
 use crate::error::Error;
 use crate::events::Event;
 use crate::farm::Cluster;
@@ -76,15 +77,17 @@ pub(crate) fn check(
 ) -> Result<Report, Error> {
     let (clients, notion) = (connect(cluster)?, request.reported_notion());
     supervision(request.timeout, &request.extras, observer, cancel)?.run(
-        move |supervisor| match prepare(&request, supervisor)? {
-            Preparation::Ended(report) => Ok(*report),
-            Preparation::Ready(mut prepared) => {
-                prepared.precedence = Precedence::on_cluster(&prepared.paired.problem, false);
-                let farm = remote(&clients, &prepared.paired.problem, supervisor);
-                let session = Session::new(&request, supervisor, &prepared);
-                let report = session.finish(session.decide(&farm, &|plan| attach_designs(&farm, plan))?)?;
-                Ok(with_job(report, farm.first_job()))
-            }
+        move |supervisor| {
+            in_passes(request, supervisor, |request| match prepare(request, supervisor)? {
+                Preparation::Ended(report) => Ok(*report),
+                Preparation::Ready(mut prepared) => {
+                    prepared.precedence = Precedence::on_cluster(&prepared.paired.problem, false);
+                    let farm = remote(&clients, &prepared.paired.problem, supervisor);
+                    let session = Session::new(request, supervisor, &prepared);
+                    let report = session.finish(session.decide(&farm, &|plan| attach_designs(&farm, plan))?)?;
+                    Ok(with_job(report, farm.first_job()))
+                }
+            })
         },
         |stop, elapsed| Report::stopped(notion, stop, elapsed),
     )
@@ -100,6 +103,7 @@ pub fn submit(
     let steered = match request.notion.single() {
         _ if request.slices.is_some() => Some("--slices".into()),
         _ if request.cache.is_some() => Some("--cache".into()),
+        _ if request.from_vcd.is_some() => Some("--from-vcd".into()),
         Some(notion) if !notion.is_about_all_states() => None,
         _ => Some(format!("--notion {}", request.notion)),
     };
@@ -172,8 +176,15 @@ pub fn resume(
             (Duration::from_micros(fetched.status.elapsed_micros), wire::decode_engine_times(&fetched.status));
         let answer = fetched.answer(&first_job.model)?;
         let precedence = Precedence::on_cluster(&problem, answer.conclusion == Conclusion::Cancelled);
-        let prepared =
-            Prepared { paired: Paired::of(Arc::new(problem), &stop), precedence, cuts: None, cache: None, settings };
+        let prepared = Prepared {
+            paired: Paired::of(Arc::new(problem), &stop),
+            precedence,
+            cuts: None,
+            cache: None,
+            settings,
+            recorded: Vec::new(),
+            is_diff: false,
+        };
         begin(&prepared.paired.problem, &save, supervisor)?;
 
         let farm = remote(&clients, &prepared.paired.problem, supervisor);

@@ -1,6 +1,6 @@
 //! What a check tells its observer while it runs.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashSet};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
@@ -78,6 +78,7 @@ struct State {
     steps: BTreeMap<String, Duration>,
     engine_times: BTreeMap<Method, Duration>,
     watch: Watch,
+    warned: HashSet<String>,
 }
 
 impl Reporter {
@@ -146,7 +147,10 @@ impl Monitor for Reporter {
     }
 
     fn warn(&self, warning: &str) {
-        (self.send)(Event::Warning(warning.into()));
+        // A second pass of the check reads the same files.
+        if self.state().warned.insert(warning.into()) {
+            (self.send)(Event::Warning(warning.into()));
+        }
     }
 
     fn add_engine_times(&self, times: &BTreeMap<Method, Duration>) {

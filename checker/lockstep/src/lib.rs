@@ -52,10 +52,11 @@ pub use events::{Event, PointCounts, Progress};
 pub use farm::Cluster;
 pub use farm::Farm;
 pub use limits::{Cancel, Stop};
+pub use report::basis::{Assumption, Changes, Lemma, Memory, StreamBounds};
 pub use report::points::{Point, Points, Suspect, Unmatched};
 pub use report::{BlackBox, CacheUse, Divergence, Flops, Output, Report, SliceCounts, Statement};
 pub use request::{Design, Request, Reset, Save, Slices};
-pub use words::{Engine, Init, Matching, Notion, Verdict};
+pub use words::{Engine, Init, Matching, Memories, Notion, SourceAssumptions, Verdict};
 
 /// What the `lockstep` command needs beyond the library. Any release may change it.
 #[doc(hidden)]

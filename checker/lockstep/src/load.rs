@@ -9,7 +9,7 @@ use lockstep_netlist::Source;
 use lockstep_notions::{
     self as notions, Attachment, Cuts, Loader, Options, Problem, Rename, Role, Side, Slicing, Stimulus,
 };
-use lockstep_sources::{Dependency, DesignFiles, FileRole, Gathered, Opener, Yosys, gather, real_path};
+use lockstep_sources::{Dependency, DesignFiles, FileRole, Gathered, Opener, Revision, Yosys, gather, real_path};
 
 use crate::error::Error;
 use crate::limits::{Limits, Stop};
@@ -25,6 +25,7 @@ pub(crate) struct Opened {
     pub attachments: Vec<Attachment>,
     pub options: Options,
     pub slicing: Option<Slicing>,
+    revision: Option<Arc<Revision>>,
 }
 
 pub(crate) struct Loaded {
@@ -46,19 +47,32 @@ fn attachment(side: Side, (role, source): (FileRole, Source)) -> Attachment {
 
 impl Opened {
     pub fn read(request: &Request) -> Result<Opened, notions::Error> {
-        let (mut opener, mut options, mut attachments) = (Opener::default(), request.options(), Vec::new());
-        let sources: Vec<Source> =
-            request.designs().map(|design| opener.open(&design.path)).collect::<Result<_, _>>()?;
-        let designs = request.designs().zip(&sources).filter(|_| request.implementation.is_some());
-        for (side, (design, main)) in [Side::Spec, Side::Impl].into_iter().zip(designs) {
+        let (mut options, mut attachments, mut sources) = (request.options(), Vec::new(), Vec::new());
+        let revision = request
+            .spec_revision
+            .as_ref()
+            .map(|name| Revision::open(name, &request.spec.path))
+            .transpose()?
+            .map(Arc::new);
+        let mut current = Opener::default();
+        let mut earlier = revision.clone().map(Opener::at);
+        for (side, design) in [Side::Spec, Side::Impl].into_iter().zip(request.designs()) {
+            let revision = revision.as_ref().filter(|_| side == Side::Spec);
+            let opener = earlier.as_mut().filter(|_| side == Side::Spec).unwrap_or(&mut current);
+            let mut parts = design.files.clone();
+            parts.retain(|path| revision.is_none_or(|revision| revision.on_disk(path).exists()));
+            let main = &*sources.push_mut(opener.open(&design.path)?);
+            if request.implementation.is_none() {
+                break;
+            }
             let given = DesignFiles {
                 main,
-                parts: &design.files,
+                parts: &parts,
                 include_folders: &[&design.include[..], &request.include].concat(),
                 shared_defines: &request.defines,
                 defines: &design.defines,
             };
-            let Gathered { files, defines } = gather(&given, &mut opener)?;
+            let Gathered { files, defines } = gather(&given, opener)?;
             *[&mut options.spec_defines, &mut options.impl_defines][side as usize] = defines;
             attachments.extend(files.into_iter().map(|file| attachment(side, file)));
         }
@@ -75,7 +89,7 @@ impl Opened {
             Some(Slices::File(path)) => Some(Slicing::read(&Source::open(path)?)?),
         };
         options.statements = slicing.as_ref().map(Slicing::statements).unwrap_or_default();
-        Ok(Opened { sources, attachments, options, slicing })
+        Ok(Opened { sources, attachments, options, slicing, revision })
     }
 
     pub fn paths(&self) -> Vec<PathBuf> {
@@ -86,7 +100,8 @@ impl Opened {
     /// Parses the designs, with Yosys where it is needed, and builds the problem and its cuts. The outer error is a
     /// limit that came first.
     pub fn load(self, limits: &Arc<Limits>) -> Result<Result<Loaded, Error>, Stop> {
-        let (Opened { sources, attachments, options, slicing }, yosys) = (self, Yosys::new(limits.clone()));
+        let Opened { sources, attachments, options, slicing, revision } = self;
+        let yosys = Yosys::new(limits.clone()).with_revision(revision);
         let read = move || {
             let mut problem =
                 Problem::load(sources, attachments, options, Loader { elaborator: Some(&yosys), ..Loader::default() })?;

@@ -9,7 +9,7 @@ use lockstep_notions::{Error, Notion, Options, Problem};
 /// A problem in its final form.
 pub(crate) struct Paired {
     pub problem: Arc<Problem>,
-    /// `None` for a model's properties.
+    /// `None` for a model's properties, and with streams.
     pub correspondence: Option<Arc<Correspondence>>,
     /// The flags that `--reset auto` has come to.
     pub reset: Option<String>,
@@ -30,10 +30,12 @@ pub(crate) fn before_reset(asked: &Options) -> Options {
 impl Paired {
     /// For a problem whose options are final already.
     pub fn of(problem: Arc<Problem>, stop: &(dyn Fn() -> bool + Sync)) -> Paired {
-        let correspondence = problem.is_equivalence().then(|| match problem.options.notion {
-            Notion::Combinational => Correspondence::of_ties(&problem, &problem.tied_flops()),
-            _ => Correspondence::find(&problem, stop),
-        });
+        // With streams the designs run out of step, so no flops correspond cycle by cycle.
+        let correspondence =
+            (problem.is_equivalence() && problem.options.streams.is_empty()).then(|| match problem.options.notion {
+                Notion::Combinational => Correspondence::of_ties(&problem, &problem.tied_flops()),
+                _ => Correspondence::find(&problem, stop),
+            });
         Paired { problem, correspondence: correspondence.map(Arc::new), reset: None }
     }
 
@@ -61,6 +63,10 @@ impl Paired {
         let opening =
             find_opening(&paired.problem, correspondence, u32::from(needs_cycle && asked.opening() == 0), stop);
         let mut options = opening.applied_to(&paired.problem, asked);
+        // Loading has settled these.
+        let Options { statements, source_assumptions, source_assertions, memories, .. } =
+            paired.problem.options.clone();
+        options = Options { statements, source_assumptions, source_assertions, memories, ..options };
         // Designs with no reset have nothing to release.
         options.release *= u32::from(!options.resets.is_empty());
         let (flags, mut problem) = (opening.flags(&paired.problem), paired.problem.recast(options)?);

@@ -1,9 +1,11 @@
 //! All that a check does before it needs a farm: vets its output files, asks the cache for a report, and loads the
 //! designs.
 
+use std::path::Path;
 use std::time::Duration;
 
-use lockstep_evidence::Bundle;
+use lockstep_evidence::{Bundle, Recording};
+use lockstep_netlist::Source;
 use lockstep_notions::{Cuts, Problem};
 use lockstep_sources::Dependency;
 use lockstep_strategy::Precedence;
@@ -15,6 +17,7 @@ use crate::limits::Stop;
 use crate::load::{Loaded, Opened};
 use crate::pairing::{Paired, before_reset};
 use crate::report::Report;
+use crate::report::terms::listed;
 use crate::request::{Request, Save};
 use crate::supervise::Supervisor;
 use crate::targets::{protect_inputs, vet_targets};
@@ -31,6 +34,10 @@ pub(crate) struct Prepared {
     pub cuts: Option<Cuts>,
     pub cache: Option<CacheSession>,
     pub settings: Settings,
+    /// The inputs of each cycle of `--from-vcd`.
+    pub recorded: Vec<Vec<bool>>,
+    /// Whether the spec is a git revision, so that the report says what has changed since.
+    pub is_diff: bool,
 }
 
 pub(crate) fn prepare(request: &Request, supervisor: &Supervisor) -> Result<Preparation, Error> {
@@ -76,9 +83,28 @@ pub(crate) fn prepare(request: &Request, supervisor: &Supervisor) -> Result<Prep
     if let Some(cache) = &mut cache {
         cache.note_loaded(&paired.problem, dependencies);
     }
+    let recorded = request
+        .from_vcd
+        .as_ref()
+        .map(|path| recording(path, &paired.problem, supervisor))
+        .transpose()?
+        .unwrap_or_default();
+    let is_diff = request.spec_revision.is_some();
     let (settings, precedence) =
         (request.settings(paired.problem.period), if cache.is_some() { Precedence::Job } else { Precedence::Points });
-    Ok(Preparation::Ready(Box::new(Prepared { paired, precedence, cuts, cache, settings })))
+    Ok(Preparation::Ready(Box::new(Prepared { paired, precedence, cuts, cache, settings, recorded, is_diff })))
+}
+
+fn recording(
+    path: &Path,
+    problem: &Problem,
+    supervisor: &Supervisor,
+) -> Result<Vec<Vec<bool>>, lockstep_notions::Error> {
+    let Recording { cycles, missing } = Recording::read(&Source::open(path)?, problem)?;
+    if !missing.is_empty() {
+        supervisor.reporter.warn(&format!("{} lacks these inputs, which stay 0: {}", path.display(), listed(&missing)));
+    }
+    Ok(cycles)
 }
 
 /// Makes sure that the evidence folder can be used, so that a bad one is refused before any engine runs, and passes the

@@ -4,15 +4,19 @@ use std::path::PathBuf;
 use std::str::FromStr;
 use std::time::Duration;
 
-use lockstep_notions::{Hold, Options};
+use lockstep_notions::{Condition, Hold, Latency, Options, Stream};
 use lockstep_sources::{parse_define, parse_parameter};
 use lockstep_task::{Method, Settings};
 
 use crate::error::Error;
 use crate::report::excerpt::Room;
-use crate::words::{Engine, Init, Matching, Notion};
+use crate::words::{Engine, Init, Matching, Memories, Notion, SourceAssumptions};
 
 const MAX_THREADS: usize = 4096;
+const STREAM_LEAD: u32 = 2;
+const STREAM_WAIT: u32 = 1024;
+/// The wait that is tried first, since a short one is the easiest to prove.
+const FIRST_WAIT: u32 = 4;
 
 /// One check. Start from [`Request::equivalence`] or [`Request::properties`], and set the fields that differ.
 ///
@@ -23,6 +27,9 @@ const MAX_THREADS: usize = 4096;
 pub struct Request {
     /// The reference design, or the model whose properties are to be proved.
     pub spec: Design,
+    /// A git revision, such as `HEAD~1`. The spec's files are then read as they are in that commit, and those of
+    /// its further `files` that the commit lacks are left out.
+    pub spec_revision: Option<String>,
     /// The design to compare with the spec. With `None`, the fields from `liberty` to `slices` must keep their
     /// defaults.
     pub implementation: Option<Design>,
@@ -64,10 +71,32 @@ pub struct Request {
     pub ignore: Vec<String>,
     /// How many cycles after the spec's the impl's outputs come.
     pub latency: u32,
+    /// Latencies of single outputs, each `PATTERN: K`. They replace `latency`, and of two that match, the later counts.
+    pub latencies: Vec<String>,
+    /// Each is `PATTERN: EXPR`. The outputs that match are compared only while the expression holds in either design.
+    pub conditions: Vec<String>,
+    /// Ready and valid interfaces that are compared by their transfers, each `VALID,READY,DATA...`.
+    pub streams: Vec<String>,
+    /// The words by which one design may lead the other on a stream, at least.
+    pub stream_lead: u32,
+    /// The cycles after which a design that does not catch up on a stream is said to hang. It is a power of 2.
+    pub stream_wait: u32,
     /// Skips the proof that the start state chosen for the spec hides no difference behind an X.
     pub trust_start: bool,
-    /// Boolean expressions that hold after the opening cycles, such as `se=0`.
+    /// Expressions that hold after the opening cycles, such as `se=0`.
     pub assumptions: Vec<String>,
+    /// Expressions that hold in the opening cycles too.
+    pub assumptions_always: Vec<String>,
+    /// Whose `assume` statements count.
+    pub source_assumptions: SourceAssumptions,
+    /// Whether the `assert` statements of the designs are proved.
+    pub proves_assertions: bool,
+    /// Expressions that may help the proof. Each counts only once it is proved.
+    pub lemmas: Vec<String>,
+    /// How memories are modelled.
+    pub memories: Memories,
+    /// A VCD file of a simulation, from whose states deep differences are looked for.
+    pub from_vcd: Option<PathBuf>,
     /// Clock inputs, which toggle at every step if the designs need the step model.
     pub clocks: Vec<String>,
     /// Proves the designs in slices.
@@ -195,6 +224,10 @@ impl<P: Into<PathBuf>> From<P> for Design {
     }
 }
 
+fn parsed<T: FromStr<Err = String>>(flag: &str, texts: &[String]) -> Result<Vec<T>, Error> {
+    texts.iter().map(|text| text.parse().map_err(|why| Error::Usage(format!("{flag} `{text}`: {why}")))).collect()
+}
+
 impl Request {
     /// Asks whether two designs behave alike.
     pub fn equivalence(spec: impl Into<Design>, implementation: impl Into<Design>) -> Request {
@@ -206,6 +239,7 @@ impl Request {
     pub fn properties(model: impl Into<Design>) -> Request {
         Request {
             spec: model.into(),
+            spec_revision: None,
             implementation: None,
             liberty: Vec::new(),
             include: Vec::new(),
@@ -225,8 +259,19 @@ impl Request {
             reboot: None,
             ignore: Vec::new(),
             latency: 0,
+            latencies: Vec::new(),
+            conditions: Vec::new(),
+            streams: Vec::new(),
+            stream_lead: STREAM_LEAD,
+            stream_wait: STREAM_WAIT,
             trust_start: false,
             assumptions: Vec::new(),
+            assumptions_always: Vec::new(),
+            source_assumptions: SourceAssumptions::Spec,
+            proves_assertions: true,
+            lemmas: Vec::new(),
+            memories: Memories::Auto,
+            from_vcd: None,
             clocks: Vec::new(),
             slices: None,
             engines: Vec::new(),
@@ -263,7 +308,14 @@ impl Request {
     pub(crate) fn inputs(&self) -> Vec<PathBuf> {
         let designs = self.designs().flat_map(|design| [&design.path].into_iter().chain(&design.files));
         let slices = if let Some(Slices::File(path)) = &self.slices { Some(path) } else { None };
-        designs.chain(&self.liberty).chain(&self.reboot).chain(&self.map).chain(slices).cloned().collect()
+        designs
+            .chain(&self.liberty)
+            .chain(&self.reboot)
+            .chain(&self.map)
+            .chain(&self.from_vcd)
+            .chain(slices)
+            .cloned()
+            .collect()
     }
 
     /// Refuses values that are out of range, and fields that do not go together.
@@ -275,7 +327,11 @@ impl Request {
         for parameter in self.designs().flat_map(|design| &design.parameters).chain(&self.parameters) {
             parse_parameter(parameter).map_err(|why| refusal("--param", parameter, why))?;
         }
+        parsed::<Latency>("--latency", &self.latencies)?;
+        parsed::<Condition>("--when", &self.conditions)?;
+        parsed::<Stream>("--stream", &self.streams)?;
         let has_options = self.options() != Options::default()
+            || self.spec_revision.is_some()
             || self.notion != Notion::Safe
             || self.slices.is_some()
             || self.finds_reset()
@@ -288,6 +344,8 @@ impl Request {
             format!("--priority is from {} to {}", Settings::PRIORITIES.start(), Settings::PRIORITIES.end())
         } else if self.save.sequence.is_some() && self.notion != Notion::Align {
             "--sequence needs --notion align".into()
+        } else if self.finds_reset() && !self.streams.is_empty() {
+            "--stream needs to know when the reset ends; give --reset NAME=V:K in place of `auto`".into()
         } else if self.slices.is_some() && !self.notion.single().is_some_and(|notion| notion.composes()) {
             let notion = self.notion;
             format!("slices do not compose to a proof of --notion {notion}; use safe, reset, post-reboot or align")
@@ -296,9 +354,12 @@ impl Request {
         }))
     }
 
-    /// The options that need no file to be read.
+    /// The options that need no file to be read. What `validate` refuses is left out.
     pub(crate) fn options(&self) -> Options {
         let implementation = self.implementation.as_ref();
+        // The notions about all states, which a survey and a search for a delay go through, take no monitors or arrays.
+        let is_one_check = implementation.is_some() && self.notion.single().is_some();
+        let with_streams = |value: u32| if self.streams.is_empty() { 0 } else { value };
         Options {
             notion: self.notion.first(),
             init: self.init.inner(),
@@ -309,6 +370,17 @@ impl Request {
             assumptions: self.assumptions.clone(),
             ignore: self.ignore.clone(),
             latency: self.latency,
+            latencies: parsed("--latency", &self.latencies).unwrap_or_default(),
+            conditions: parsed("--when", &self.conditions).unwrap_or_default(),
+            streams: parsed("--stream", &self.streams).unwrap_or_default(),
+            lead: with_streams(self.stream_lead),
+            wait: with_streams(self.stream_wait.min(FIRST_WAIT)),
+            patience: with_streams(self.stream_wait),
+            always: self.assumptions_always.clone(),
+            lemmas: self.lemmas.clone(),
+            source_assumptions: if is_one_check { self.source_assumptions.inner() } else { Default::default() },
+            source_assertions: is_one_check && self.proves_assertions,
+            memories: implementation.map(|_| if is_one_check { self.memories } else { Memories::Flops }.inner()),
             trust_start: self.trust_start,
             clocks: self.clocks.clone(),
             matching: self.matching.map(Matching::inner),

@@ -4,7 +4,7 @@
 use lockstep_correspondence::{Correspondence, Suspect};
 use lockstep_evidence::Case;
 use lockstep_notions::{Argument, Problem, Stimulus, Verdict};
-use lockstep_strategy::{Outcome, Row};
+use lockstep_strategy::{LemmaStanding, Outcome, Row};
 
 use crate::limits::Stop;
 
@@ -12,6 +12,7 @@ pub(crate) struct Results {
     pub outcome: Outcome,
     /// The verdict on each notion, if all were asked for.
     pub survey: Vec<Row>,
+    pub lemmas: Vec<LemmaStanding>,
     /// If the shortest trace was asked for, whether the one found is known to be that.
     pub shortest: Option<bool>,
     /// Options under which a check that fails is proved to pass.

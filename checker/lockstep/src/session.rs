@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use lockstep_correspondence::Correspondence;
 use lockstep_evidence::{write_testbench, write_vcd};
 use lockstep_notions::{self as notions, Verdict};
-use lockstep_strategy::{self as strategy, Board, Inquiry, Outcome, Plan, Row};
+use lockstep_strategy::{self as strategy, Board, Inquiry, LemmaStanding, Outcome, Plan, Row};
 use lockstep_task::{Conclusion, Method, ModelChecker, Monitor};
 
 use crate::cache::Review;
@@ -66,9 +66,11 @@ impl<'a> Session<'a> {
     }
 
     fn with_inquiry<T>(&self, farm: &dyn ModelChecker, work: impl FnOnce(&Inquiry) -> T) -> T {
-        let Prepared { cuts, cache, settings, .. } = self.prepared;
+        let Prepared { cuts, cache, settings, recorded, .. } = self.prepared;
         let stop = || self.supervisor.limits.reached().is_some();
-        let inquiry = Inquiry::new(farm, cuts.as_ref(), settings.clone(), &stop).with_board(self.board.as_ref());
+        let inquiry = Inquiry::new(farm, cuts.as_ref(), settings.clone(), &stop)
+            .with_board(self.board.as_ref())
+            .with_recording(recorded);
         work(&if cache.is_some() { inquiry.with_labels() } else { inquiry })
     }
 
@@ -111,14 +113,29 @@ impl<'a> Session<'a> {
                 outcome.reason = reason.into();
             }
             let mut warnings = [outcome.case.problem.warnings.clone(), inquiry.warnings()].concat();
+            let (mut lemmas, texts) = (inquiry.lemmas(), &problem.options.lemmas);
+            lemmas.resize(texts.len(), LemmaStanding(Verdict::Undecided, None));
+            warnings.extend(texts.iter().zip(&lemmas).filter_map(|(text, &LemmaStanding(_, cycle))| {
+                Some(format!("--lemma `{text}` is false in cycle {}, and is not used", cycle?))
+            }));
             let shortest = self.prepared.settings.shortest.then_some(outcome.is_shortest);
             if shortest == Some(false) && outcome.case.verdict() == Verdict::Fails {
                 warnings.push(format!("there may be a shorter trace: {}", self.why_not_shortest(&outcome, cut_short)));
             }
             let hint_time = HINT_TIME + limits.elapsed() / HINT_TIME_DIVISOR;
             let (listed, suspects) = Default::default();
-            let mut results =
-                Results { outcome, survey, shortest, hint, listed, suspects, warnings, stop, is_checked: false };
+            let mut results = Results {
+                outcome,
+                survey,
+                lemmas,
+                shortest,
+                hint,
+                listed,
+                suspects,
+                warnings,
+                stop,
+                is_checked: false,
+            };
             if let Some(folder) = &self.save.evidence {
                 self.supervisor.reporter.announce("checking the evidence");
                 evidence::check_and_save(&mut results, folder, limits)?;
@@ -173,6 +190,7 @@ impl<'a> Session<'a> {
         let facts = RunFacts {
             reset: self.prepared.paired.reset.clone(),
             asked: self.notion,
+            is_diff: self.prepared.is_diff,
             keeps_going: self.prepared.settings.keep_going,
             rooms: [&self.extras.excerpt, &self.extras.waveform].map(Option::as_ref),
             usage: cache.map(|cache| cache.usage()),

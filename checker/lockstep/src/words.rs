@@ -220,6 +220,52 @@ impl Matching {
 }
 
 keywords! {
+    /// Whose `assume` statements restrict the runs that are compared.
+    #[non_exhaustive]
+    SourceAssumptions {
+        /// Those of the spec. An edit then cannot excuse itself by a new assumption.
+        Spec = "spec",
+        /// Those of both designs.
+        Both = "both",
+        /// None do.
+        None = "none",
+    }
+}
+
+impl SourceAssumptions {
+    pub(crate) fn inner(self) -> inner::SourceAssumptions {
+        match self {
+            SourceAssumptions::Spec => inner::SourceAssumptions::Spec,
+            SourceAssumptions::Both => inner::SourceAssumptions::Both,
+            SourceAssumptions::None => inner::SourceAssumptions::None,
+        }
+    }
+}
+
+keywords! {
+    /// How a memory that both designs have is modelled.
+    #[non_exhaustive]
+    Memories {
+        /// A large one is an array at first, and flops if that decides nothing.
+        Auto = "auto",
+        /// Each is an array.
+        Arrays = "arrays",
+        /// Each is flops, unless it is too large for that.
+        Flops = "flops",
+    }
+}
+
+impl Memories {
+    pub(crate) fn inner(self) -> inner::Memories {
+        match self {
+            Memories::Auto => inner::Memories::Auto,
+            Memories::Arrays => inner::Memories::Arrays,
+            Memories::Flops => inner::Memories::Flops,
+        }
+    }
+}
+
+keywords! {
     /// A proof engine.
     #[non_exhaustive]
     Engine {

@@ -170,7 +170,14 @@ impl Problem {
         match argument {
             Argument::Direct { encoding, .. } if proved == asked && *encoding != Encoding::Followed => {
                 let mut safety = self.encode(encoding)?.safety;
-                safety.bads = safety.bads.iter().zip(holds).filter(|(_, holds)| **holds).map(|(&bad, _)| bad).collect();
+                // A bad state after the outputs' is the limit, which every proof must rule out.
+                safety.bads = safety
+                    .bads
+                    .iter()
+                    .zip(holds.iter().chain([&true]))
+                    .filter(|(_, holds)| **holds)
+                    .map(|(&bad, _)| bad)
+                    .collect();
                 let choice = self.choice_obligation(encoding, holds)?;
                 Ok([safety].into_iter().chain(choice.map(|obligation| obligation.safety)).collect())
             }

@@ -66,7 +66,9 @@ pub(crate) fn pair(
     for &[spec_box, impl_box] in &pairs {
         (is_paired[0][spec_box], is_paired[1][impl_box]) = (true, true);
         let [spec, implementation] = &mut boxes;
-        align(&mut spec[spec_box], &mut implementation[impl_box], paths, warnings)?;
+        if spec[spec_box].array.is_none() {
+            align(&mut spec[spec_box], &mut implementation[impl_box], paths, warnings)?;
+        }
     }
     let mut pairing = BoxPairing::default();
     // `firsts` holds the numbers of the first input pin and the first output pin of each box.
@@ -88,13 +90,16 @@ pub(crate) fn pair(
     for [spec_box, impl_box] in pairs {
         let (spec, implementation) = (&boxes[0][spec_box], &boxes[1][impl_box]);
         let ([spec_input, spec_output], [input, output]) = (firsts[0][spec_box], firsts[1][impl_box]);
-        pairing.inputs.extend((0..spec.inputs.len()).map(|pin| [spec_input + pin, input + pin]));
+        // An array's pins are not compared. Its read data is shared only so that simulation finds like flops alike.
+        if spec.array.is_none() {
+            pairing.inputs.extend((0..spec.inputs.len()).map(|pin| [spec_input + pin, input + pin]));
+            pairing.names.push([spec.name.clone(), spec.module.clone()]);
+        }
         let positions: FxHashMap<String, usize> =
             spec.outputs.iter().map(|pin| pin.name.to_string()).zip(spec_output..).collect();
         for (pin, impl_pin) in implementation.outputs.iter().zip(output..) {
             pairing.outputs[impl_pin] = positions.get(&pin.name.to_string()).copied();
         }
-        pairing.names.push([spec.name.clone(), spec.module.clone()]);
     }
     Ok(pairing)
 }

@@ -12,7 +12,7 @@ use lockstep_hdl::Rules;
 use lockstep_netlist::{Aig, Lit, Netlist, Port, Safety};
 use rustc_hash::FxHashSet;
 
-use crate::{Design, Encoding, Error, Guess, Link, Output, Problem, Reading, Side, Tie};
+use crate::{Design, Encoding, Error, Guess, Link, Options, Output, Problem, Reading, Side, Tie};
 
 /// The safety problem that shows that a chosen start state hides nothing.
 pub struct ChoiceObligation {
@@ -51,11 +51,11 @@ impl Mirror {
 impl Problem {
     /// The spec's flops with no start value in the cone of influence of these outputs' X flags. The list is empty if
     /// the spec's start is not chosen, or if the choice is trusted to hide nothing: with `trust_start`, and under the
-    /// rules of formats 1 to 4.
+    /// rules of formats 1 to 4. In a coupled problem, `restrict_choice` leaves no such flop to be chosen.
     pub(crate) fn steering_flops(&self, outputs: &[&Output]) -> Vec<usize> {
         let spec = &self.designs[0];
         let is_trusted = self.options.trust_start || self.reading.rules == Rules::Format4;
-        if spec.unknowns.is_none() || !self.chooses_start() || is_trusted {
+        if spec.unknowns.is_none() || !self.chooses_start() || is_trusted || self.is_coupled() {
             return Vec::new();
         }
         let (aig, inits) = (&spec.netlist.aig, self.inits(Side::Spec));
@@ -167,7 +167,14 @@ impl Problem {
         let mirror = guess.mirrors.then(|| Mirror { first: implementation.netlist.flops.len(), ties: ties.to_vec() });
         let reading = Reading { namesakes: Some(self.namesakes()), mirror, ..Reading::clone(&self.reading) };
         let (designs, outputs) = (vec![spec.clone(), Arc::new(both)], outputs.iter().map(output).collect());
-        let problem = Problem::assemble(designs, self.free_inputs(), outputs, Arc::new(reading), self.options.clone())?;
+        // The outputs are fewer here, and the impl has no signals for lemmas. Latencies are in the spec already.
+        let options = Options {
+            latency: self.options.least_latency(),
+            latencies: Vec::new(),
+            lemmas: Vec::new(),
+            ..self.options.clone()
+        };
+        let problem = Problem::assemble(designs, self.free_inputs(), outputs, Arc::new(reading), options)?;
         let moved = |link: &Link| Link { signal: cycle.image(Lit::from_code(link.signal)).code(), ..*link };
         Ok((problem, Guess { links: guess.links.iter().map(moved).collect(), ..Guess::default() }))
     }

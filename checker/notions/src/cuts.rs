@@ -84,9 +84,12 @@ impl Problem {
     /// also checks that the slicing's constraints and properties name real signals; the problem's options must list
     /// them already.
     pub fn cuts(&self, slicing: &Slicing) -> Result<Cuts, Error> {
+        let mut bench = self.bench.clone();
         for (line, statement) in &slicing.statements {
             let fault = |why: String| slicing.fault(*line, &why);
-            self.sides().try_for_each(|side| self.parse_statement(statement, side).map(drop)).map_err(fault)?;
+            self.sides()
+                .try_for_each(|side| self.parse_statement(statement, side, &mut bench).map(drop))
+                .map_err(fault)?;
         }
         let indices = LazyCell::new(|| [0, 1].map(|side| SignalIndex::of(&self.designs[side])));
         let mut cuts = Cuts { at_flops: slicing.is_automatic, pairs: Vec::new(), warnings: Vec::new() };
@@ -152,7 +155,7 @@ impl Problem {
         let is_allowed =
             |cycle| self.allows(&Vec::from_iter((0..self.inputs.len()).map(|input| self.forced(input, cycle))));
         self.options.notion == Notion::PostReboot
-            && self.options.latency == 0
+            && self.options.most_latency() == 0
             && self.admits_implications()
             && (0..self.opening).all(is_allowed)
     }

@@ -2,10 +2,13 @@
 
 use std::ops::Range;
 
-use lockstep_hdl::Model;
+use lockstep_hdl::{Check, Model};
 use lockstep_netlist::{Aig, Lit, Logic, Netlist, NodeMap, Port, Source};
+use rustc_hash::FxHashMap;
 
 use crate::Init;
+use crate::expression::Shape;
+use crate::naming::Wanted;
 use crate::unknown::Unknowns;
 
 #[derive(Debug)]
@@ -33,6 +36,10 @@ pub struct Design {
     pub(crate) x_only_flops: Vec<usize>,
     /// The internal signals that assumptions, constraints and properties name.
     pub(crate) probes: Vec<Port>,
+    /// The buses that those name.
+    pub(crate) buses: FxHashMap<String, Shape>,
+    /// The assertions and assumptions of the source that count. Each is among `probes`.
+    pub checks: Vec<Check>,
     /// The visible value of each flop of the source file. In Verilog it can differ from the stored value, as under an
     /// asynchronous clear or in an open latch.
     pub(crate) shown: Vec<Lit>,
@@ -63,6 +70,8 @@ impl Design {
             unknowns: None,
             reached: Vec::new(),
             probes: Vec::new(),
+            buses: FxHashMap::default(),
+            checks: Vec::new(),
             probes_flops: false,
             as_read: None,
             source,
@@ -76,9 +85,10 @@ impl Design {
 
     /// Sets `probes` to those of the named signals that the design has. With statements, a design from Verilog or Yosys
     /// JSON also gets `probes_flops`.
-    pub(crate) fn probe(&mut self, names: &[String], has_statements: bool) {
+    pub(crate) fn probe(&mut self, Wanted { bits, buses, checks }: Wanted, has_statements: bool) {
         let probe = |name: &String| Some(Port { name: name.clone(), named_in_file: true, lit: self.signal(name)? });
-        self.probes = names.iter().filter_map(probe).collect();
+        self.probes = bits.iter().filter_map(probe).collect();
+        (self.buses, self.checks) = (buses, checks);
         self.probes_flops = has_statements && self.model.is_some();
     }
 
@@ -115,7 +125,7 @@ impl Design {
     }
 
     /// Looks up a port, a flop or an internal net by its name.
-    pub(crate) fn signal(&self, name: &str) -> Option<Lit> {
+    pub fn signal(&self, name: &str) -> Option<Lit> {
         match &self.model {
             _ if let Some(probe) = self.probes.iter().find(|port| port.name == name) => Some(probe.lit),
             Some(model) => model.hierarchy.find(name).map(|bit| model.bits[bit]).filter(|&lit| lit != Lit::NONE),

@@ -1,11 +1,53 @@
 //! Has Yosys elaborate the designs that are not structural, both at once.
 
+use std::path::PathBuf;
+
 use lockstep_hdl::names::suggestion;
-use lockstep_hdl::{Elaborator, Handover, YosysOutput, YosysRun};
+use lockstep_hdl::{Elaborator, Handover, Omissions, YosysOutput, YosysRun};
 use lockstep_netlist::Diagnostic;
 
 use crate::error::mismatch;
-use crate::{Error, Options, Side};
+use crate::{Error, Options, Side, SourceAssumptions, tuning};
+
+/// Decides which assertions and assumptions Yosys gets, over several attempts to read the designs.
+pub(crate) struct Omitter {
+    pub omissions: Omissions,
+    /// The file and the lines of each that Yosys has got in the last attempt.
+    pub lines: Vec<(PathBuf, [u32; 2])>,
+}
+
+impl Omitter {
+    pub fn new(options: &Options) -> Omitter {
+        let left_out = |flag: &str| format!("that takes the notion safe, reset or post-reboot, without {flag}");
+        let omissions = Omissions {
+            assertions: (!options.source_assertions).then(|| left_out("--no-assertions")),
+            assumptions: (options.source_assumptions == SourceAssumptions::None)
+                .then(|| left_out("--source-assumptions none")),
+            faulty: Vec::new(),
+        };
+        Omitter { omissions, lines: Vec::new() }
+    }
+
+    /// Leaves out the statement that a fault lies in, or else all assertions, or else all assumptions too. Returns false
+    /// if none is left that could be the cause.
+    pub fn omit_more(&mut self, fault: &Diagnostic) -> bool {
+        let (lines, omissions) = (std::mem::take(&mut self.lines), &mut self.omissions);
+        let is_within = |(path, [first, last]): &(PathBuf, [u32; 2])| {
+            path == fault.path() && fault.line().is_some_and(|line| (*first..=*last).contains(&line))
+        };
+        if lines.iter().any(is_within) && omissions.faulty.len() < tuning::MAX_FAULTY_ASSERTIONS {
+            omissions.faulty.push(fault.clone());
+        } else {
+            let why = format!(
+                "the designs cannot be read with them ({})",
+                fault.to_string().lines().next().unwrap_or_default()
+            );
+            if omissions.assertions.is_none() { &mut omissions.assertions } else { &mut omissions.assumptions }
+                .get_or_insert(why);
+        }
+        !lines.is_empty()
+    }
+}
 
 /// The error for a design that needs Yosys when Yosys cannot be run. `cause` is the construct that needs it.
 pub(crate) fn unavailable(cause: &Diagnostic, why: &str) -> Error {

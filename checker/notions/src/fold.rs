@@ -47,7 +47,7 @@ struct Opening {
     state: Vec<Lit>,
     /// The signal that is true if the constraints held in all unrolled cycles.
     is_allowed: Lit,
-    /// For each output, the signal that is true if it failed in an opening cycle. Only an input of a black box can,
+    /// For each bad state, the signal that is true if it failed in an opening cycle. Only an input of a black box and the limit can,
     /// since other outputs are not compared yet.
     failures: Vec<Lit>,
 }
@@ -62,18 +62,19 @@ impl Problem {
         self.can_unroll(self.opening)
             // A difference at a black box in an opening cycle counts if the assumptions held up to that cycle. Folding
             // would demand them in all folded cycles, and so could lose the difference.
-            && (self.reading.boxes.is_empty() || self.assumed_from == self.opening || self.assumptions.is_empty())
+            && (self.reading.boxes.is_empty() || !self.assumptions.iter().any(|assumption| self.first_assumed(assumption) < self.opening))
     }
 
     /// Whether the first `cycles` opening cycles can be simulated and the rest unrolled. Each part has a size limit. It
     /// is also ruled out if the spec's state is chosen or tied, since simulation would lose that, and with black boxes,
-    /// whose inputs are compared in every cycle.
+    /// whose inputs are compared in every cycle, or a limit.
     pub(crate) fn can_simulate(&self, cycles: u32) -> bool {
         self.opening.checked_sub(cycles).is_some_and(|rest| self.can_unroll(rest))
             && (cycles as usize).saturating_mul(self.safety.aig.size()) <= MAX_SIMULATED_NODES
             && !self.guesses_start()
             && self.tied_flops().is_empty()
             && self.reading.boxes.is_empty()
+            && !self.has_limit()
     }
 
     /// The encoding for a reboot that is too long to fold: all but the last few opening cycles are simulated. It is
@@ -146,7 +147,7 @@ impl Problem {
         self.reading.mirror.iter().for_each(|mirror| mirror.start_copy(&mut state[self.latches(Side::Impl)]));
 
         let (graph, mut is_allowed) = (&mut logic.graph, Lit::TRUE);
-        let (links, mut failures) = (self.links(guess), vec![Lit::FALSE; self.outputs.len()]);
+        let (links, mut failures) = (self.links(guess), vec![Lit::FALSE; miter.safety.bads.len()]);
         let mut history: Vec<NodeMap<Lit>> = Vec::new();
         for cycle in first..=cycles {
             // The inputs of the first compared cycle come too late to be loaded, so a guess sees them as 0, unless the
@@ -157,7 +158,7 @@ impl Problem {
             };
             let inputs: Vec<Lit> = (0..width).map(input).collect();
             if !links.is_empty() && cycle <= self.last_choice_cycle() as usize {
-                let impl_state = &state[self.designs[0].netlist.flops.len()..miter.design_latches()];
+                let impl_state = &state[self.latches(Side::Impl)];
                 history.push(self.designs[1].cycle(graph, impl_state, &inputs));
                 guess.extend(graph, &mut history[cycle]);
                 for link in links.iter().filter(|link| link.lag as usize <= cycle) {

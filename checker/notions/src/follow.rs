@@ -31,7 +31,8 @@ impl Problem {
         // A spec state that makes an output X would stay in the set whatever the impl does, and so hide a difference.
         // The construction is therefore refused where the start state can affect an X.
         let is_plain = || {
-            self.deciding_flops().is_empty()
+            !self.is_coupled()
+                && self.deciding_flops().is_empty()
                 && self.tied_flops().is_empty()
                 && self.steering_flops(&Vec::from_iter(&self.outputs)).is_empty()
         };

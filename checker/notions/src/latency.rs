@@ -45,7 +45,7 @@ struct Delayed {
     chain_inputs: Vec<Lit>,
 }
 
-/// Delays the spec's outputs by `cycles`, through chains of flops. The chains start at 0, unless no flop of the spec
+/// Delays each output of the spec by its `steps`, through chains of flops. The chains start at 0, unless no flop of the spec
 /// has a declared value; then they have none either, so that they do not change which proofs apply. Their start values
 /// never reach a compared cycle. A black box is shared cycle by cycle, so its inputs are not delayed.
 ///
@@ -53,10 +53,12 @@ struct Delayed {
 pub(crate) fn delay_outputs(
     spec: &mut Design,
     outputs: &mut [Output],
-    cycles: u32,
+    steps: &[u32],
     can_float: bool,
 ) -> Result<(), Error> {
-    if cycles > MAX_CYCLES || outputs.len().saturating_mul(cycles as usize) > MAX_FLOPS {
+    if steps.iter().any(|&steps| steps > MAX_CYCLES)
+        || steps.iter().map(|&steps| steps as usize).sum::<usize>() > MAX_FLOPS
+    {
         return mismatch(format!(
             "--latency has a limit of {MAX_CYCLES}, and its product with the number of outputs a limit of {MAX_FLOPS}"
         ));
@@ -70,9 +72,9 @@ pub(crate) fn delay_outputs(
     graph.gates().for_each(|(node, fanins)| may_depend[node] = fanins.iter().any(|fanin| may_depend[fanin.node()]));
 
     let mut all: Vec<Vec<Delayed>> = Vec::new();
-    for output in &*outputs {
+    for (output, &steps) in outputs.iter().zip(steps) {
         let signals = [output.signals[0]].into_iter().chain(Some(output.unknown).filter(|&flag| flag != Lit::FALSE));
-        let delayed = Vec::from_iter(signals.filter(|_| !output.is_at_box).map(|signal| {
+        let delayed = Vec::from_iter(signals.filter(|_| steps > 0).map(|signal| {
             let z_value = z_value_of(output).filter(|_| may_depend[signal.node()]);
             Delayed {
                 z_value,
@@ -80,19 +82,19 @@ pub(crate) fn delay_outputs(
                     .map_or(vec![signal], |z_value| cofactors(graph, signal, z_value, &may_depend).into()),
             }
         }));
-        let stages = delayed.iter().flat_map(|signal| &signal.chain_inputs).flat_map(|_| 1..=cycles);
+        let stages = delayed.iter().flat_map(|signal| &signal.chain_inputs).flat_map(|_| 1..=steps);
         added.extend(stages.map(|stage| (format!("{}@{stage}", output.name), init)));
         all.push(delayed);
     }
     let first = spec.netlist.flops.len();
     let map = spec.rebuild(spec.inputs.len(), added);
-    let (aig, mut chains) = (&mut spec.netlist.aig, spec.netlist.flops[first..].chunks(cycles as usize));
-    for (output, delayed) in outputs.iter_mut().zip(&all) {
+    let (aig, mut flops) = (&mut spec.netlist.aig, spec.netlist.flops[first..].iter());
+    for ((output, delayed), &steps) in outputs.iter_mut().zip(&all).zip(steps) {
         let mut signals = [&mut output.signals[0], &mut output.unknown];
         signals.iter_mut().for_each(|signal| **signal = map.image(**signal));
         for (signal, Delayed { z_value, chain_inputs }) in signals.into_iter().zip(delayed) {
-            let ends = Vec::from_iter(chain_inputs.iter().zip(&mut chains).map(|(&input, chain)| {
-                chain.iter().fold(map.image(input), |before, flop| {
+            let ends = Vec::from_iter(chain_inputs.iter().map(|&input| {
+                flops.by_ref().take(steps as usize).fold(map.image(input), |before, flop| {
                     aig.set_next(flop.lit.node(), before);
                     flop.lit
                 })

@@ -6,11 +6,12 @@ use lockstep_hdl::{Elaborator, Library, Rules, Texts};
 use lockstep_netlist::{Lit, Netlist, Port, Source};
 
 use crate::error::mismatch;
+use crate::expression::{differs_from_systemverilog, split_prefix};
 use crate::read::{Read, plain, read};
 use crate::saved::Saved;
 use crate::{
-    Attachment, Design, Error, Input, InputKind, Notion, Options, Output, Problem, Reading, Rename, Side, latency,
-    namesakes, timing, twins,
+    Attachment, Design, Error, Input, InputKind, Notion, Options, Output, Problem, Purpose, Reading, Rename, Side,
+    arrays, latency, namesakes, streams, timing, twins,
 };
 
 const OLD_RULES: &str = "the spec has unknown values, and this result is from a release that took high impedance for \
@@ -32,6 +33,8 @@ struct Loaded {
     inputs: Vec<Input>,
     outputs: Vec<Output>,
     reading: Reading,
+    /// Whether a memory was read as an array, even one that nothing depends on.
+    has_arrays: bool,
     warnings: Vec<String>,
 }
 
@@ -44,17 +47,28 @@ impl Problem {
     pub fn load(
         mut sources: Vec<Source>,
         attachments: Vec<Attachment>,
-        options: Options,
+        mut options: Options,
         loader: Loader,
     ) -> Result<Problem, Error> {
+        options.statements.retain(|statement| statement.purpose != Purpose::Assertion);
+        if !options.notion.is_about_runs() {
+            (options.source_assumptions, options.source_assertions) = Default::default();
+        }
         let is_plain = Options { ties: None, ..options.clone() } == Options::default() && attachments.is_empty();
-        let Loaded { designs, inputs, outputs, reading, warnings } = match (sources.pop(), sources.pop(), sources.pop())
-        {
-            (Some(implementation), Some(spec), None) => load([spec, implementation], attachments, &options, loader)?,
-            (Some(model), None, _) if is_plain => load_model(model, loader)?,
-            (Some(_), None, _) => return mismatch("a model's properties are proved as written, with no options"),
-            _ => return mismatch("a problem has one design or two"),
-        };
+        let Loaded { designs, inputs, outputs, reading, has_arrays, warnings } =
+            match (sources.pop(), sources.pop(), sources.pop()) {
+                (Some(implementation), Some(spec), None) => {
+                    load([spec, implementation], attachments, &options, loader)?
+                }
+                (Some(model), None, _) if is_plain => load_model(model, loader)?,
+                (Some(_), None, _) => return mismatch("a model's properties are proved as written, with no options"),
+                _ => return mismatch("a problem has one design or two"),
+            };
+        // Options that have had no effect are dropped, so that they split no cache and burden no evidence.
+        if designs.iter().all(|design| design.checks.is_empty()) {
+            (options.source_assumptions, options.source_assertions) = Default::default();
+        }
+        options.memories = options.memories.filter(|_| has_arrays);
         let problem = Problem::assemble(
             designs.into_iter().map(Arc::new).collect(),
             inputs,
@@ -72,12 +86,18 @@ fn load(
     options: &Options,
     Loader { rules, elaborator, saved }: Loader,
 ) -> Result<Loaded, Error> {
-    let Read { mut designs, attachments, mut interface, boxes, steps, mut warnings } =
+    let Read { mut designs, attachments, mut interface, boxes, arrays, steps, mut warnings } =
         read(sources, attachments, options, rules, elaborator)?;
     let has_hints = designs.iter().any(|design| design.model.is_some()) || !options.renames.is_empty();
     interface.namesakes = has_hints.then(|| namesakes::pair(designs.each_ref(), &options.renames));
     for unused in options.renames.iter().filter(|rename| !is_used(rename, &designs[0].netlist, &boxes)) {
         warnings.push(format!("--map: `{}` matches no port, black box or flop of the spec", unused.spec));
+    }
+    let is_bus = |name: &str| {
+        designs.iter().any(|design| design.buses.contains_key(split_prefix(name).map_or(name, |(_, bare)| bare)))
+    };
+    for text in options.expressions().filter(|text| differs_from_systemverilog(text, &is_bus)) {
+        warnings.push(format!("`{text}` has only single bits, so `&&` and `||` bind like `&` and `|`, and 0 and 1 have one bit. SystemVerilog would read it otherwise; brackets settle that"));
     }
     let mut claims = None;
     if let Some(Saved { circuits, analysis, stop }) = saved {
@@ -98,7 +118,7 @@ fn load(
             (!design.netlist.constraints.is_empty())
                 .then(|| format!("{path} has constraints; runs that break them are not compared")),
         );
-        let is_changed = design.unknown_inputs > 0 || options.latency > 0;
+        let is_changed = design.unknown_inputs > 0 || options.most_latency() > 0;
         design.as_read = (is_changed || design.probes_flops || !design.probes.is_empty()).then(|| design.probed());
         let claim = claims.as_ref().map(|(analysis, stop)| (&analysis.reached[side as usize][..], *stop));
         warnings.extend(design.settle_unknowns(side, rules, claim)?);
@@ -107,7 +127,7 @@ fn load(
             design.fixed.end = design.fixed.start;
         }
     }
-    let inputs = interface.share_inputs(&mut designs);
+    let mut inputs = interface.share_inputs(&mut designs);
     timing::check_clocks(designs.each_ref(), &inputs)?;
     let mut outputs = interface.outputs(&designs);
     let mut namesakes = interface.namesakes.take();
@@ -130,16 +150,33 @@ fn load(
                 .into(),
         );
     }
-    if options.latency > 0 {
-        let (cycles, source) = (options.latency.saturating_mul(1 + toggles as u32), &designs[0].source);
+    if options.most_latency() > 0 {
+        let steps =
+            Vec::from_iter(outputs.iter().map(|output| options.latency_of(output).saturating_mul(1 + toggles as u32)));
+        let source = &designs[0].source;
         let can_float =
             rules == Rules::Current && (source.is_verilog() || source.is_file_list() || source.is_yosys_json());
-        latency::delay_outputs(&mut designs[0], &mut outputs, cycles, can_float)?;
+        latency::delay_outputs(&mut designs[0], &mut outputs, &steps, can_float)?;
     }
+    if let Some(why) = steps.as_ref().filter(|_| !options.streams.is_empty()) {
+        return mismatch(format!("--stream needs all flops on one edge of one clock, but {why}"));
+    }
+    let streams = streams::connect(&mut designs, &mut inputs, &outputs, options)?;
+    let (has_arrays, arrays) = (!arrays.is_empty(), arrays::connect(&arrays, &designs, &mut inputs, &outputs)?);
     let caveat = (rules == Rules::Format4 && designs[0].unknowns.is_some()).then_some(OLD_RULES);
     warnings.extend(caveat.map(String::from));
-    let reading = Reading { attachments: Arc::new(attachments), rules, steps, boxes, caveat, namesakes, mirror: None };
-    Ok(Loaded { designs: designs.into(), inputs, outputs, reading, warnings })
+    let reading = Reading {
+        attachments: Arc::new(attachments),
+        rules,
+        steps,
+        boxes,
+        caveat,
+        namesakes,
+        arrays,
+        streams,
+        ..Reading::default()
+    };
+    Ok(Loaded { designs: designs.into(), inputs, outputs, reading, has_arrays, warnings })
 }
 
 fn is_used(rename: &Rename, spec: &Netlist, boxes: &[[String; 2]]) -> bool {
@@ -180,6 +217,7 @@ fn load_model(source: Source, Loader { rules, saved, .. }: Loader) -> Result<Loa
         outputs: bads.iter().enumerate().map(output).collect(),
         warnings,
         reading: Reading { rules, ..Reading::default() },
+        has_arrays: false,
         designs: vec![design],
     })
 }

@@ -75,6 +75,11 @@ impl Notion {
         matches!(self, Delay(_) | Align | Fsm)
     }
 
+    /// Whether the notion compares 2-valued runs from the start states, cycle by cycle.
+    pub fn is_about_runs(self) -> bool {
+        matches!(self, Safe | Reset | PostReboot)
+    }
+
     /// Whether the notion can be proved in slices.
     pub fn composes(self) -> bool {
         matches!(self, Safe | Reset | PostReboot | Align)

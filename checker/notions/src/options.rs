@@ -7,7 +7,10 @@ use std::str::FromStr;
 use serde::{Deserialize, Serialize};
 
 use crate::notion::MAX_OPENING;
-use crate::{Error, Notion, Rename, Side, Statement, Stimulus, keywords};
+use crate::{
+    Condition, Error, Latency, Memories, Notion, Output, Recall, Rename, Side, SourceAssumptions, Statement, Stimulus,
+    Stream, keywords, pattern,
+};
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -26,7 +29,7 @@ pub struct Options {
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub reboot: Option<Stimulus>,
     /// For how many further opening cycles the inputs of `resets` are held at their opposite values.
-    #[serde(default, skip_serializing_if = "is_zero")]
+    #[serde(default, skip_serializing_if = "is_default")]
     pub release: u32,
     /// The clock inputs that toggle in the opening cycles, and are free after them.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
@@ -34,7 +37,7 @@ pub struct Options {
     /// Patterns for outputs that are left out.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub ignore: Vec<String>,
-    #[serde(default, skip_serializing_if = "is_zero")]
+    #[serde(default, skip_serializing_if = "is_default")]
     pub latency: u32,
     /// Whether to skip the proof that the chosen start state of the spec hides no difference behind an X.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
@@ -66,13 +69,64 @@ pub struct Options {
     pub renames: Vec<Rename>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub statements: Vec<Statement>,
+    /// The assumptions that hold in the opening cycles too.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub always: Vec<String>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub conditions: Vec<Condition>,
+    /// The latencies that replace `latency` for some outputs. Of two that match one output, the later counts.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub latencies: Vec<Latency>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub streams: Vec<Stream>,
+    /// The most words by which a design may lead the other on a stream.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub lead: u32,
+    /// The cycles, a power of 2, for which a design may fail to catch up on a stream although nothing stalls it.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub wait: u32,
+    /// The greatest `wait` that is tried. A design that fails that long is said to hang.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub patience: u32,
+    /// Hints, which change no verdict. The saved circuits have the signals that they name.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub lemmas: Vec<String>,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub source_assumptions: SourceAssumptions,
+    /// Whether the `assert` statements of the designs are proved. They then join `statements`.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub source_assertions: bool,
+    /// With `None`, no memory is an array, and one that is too large for flops is compared at its ports.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub memories: Option<Memories>,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub recall: Recall,
 }
 
-fn is_zero(number: &u32) -> bool {
-    *number == 0
+fn is_default<T: Default + PartialEq>(value: &T) -> bool {
+    *value == T::default()
 }
 
 impl Options {
+    /// The greatest `lead`, `wait` and depth of `recall`.
+    pub const MAX_LEAD: u32 = 1 << 10;
+    pub const MAX_WAIT: u32 = 1 << 16;
+    pub const MAX_RECALL: u32 = 16;
+
+    /// By how many cycles the spec's output is delayed.
+    pub fn latency_of(&self, output: &Output) -> u32 {
+        let given = self.latencies.iter().rfind(|latency| pattern::matches_bit(&latency.pattern, &output.name));
+        if output.is_at_box { 0 } else { given.map_or(self.latency, |latency| latency.cycles) }
+    }
+
+    pub(crate) fn least_latency(&self) -> u32 {
+        self.latencies.iter().map(|latency| latency.cycles).fold(self.latency, u32::min)
+    }
+
+    pub fn most_latency(&self) -> u32 {
+        self.latencies.iter().map(|latency| latency.cycles).fold(self.latency, u32::max)
+    }
+
     pub(crate) fn top_of(&self, side: Side) -> Option<&str> {
         self.impl_top.as_deref().filter(|_| side == Side::Impl).or(self.top.as_deref())
     }
@@ -103,13 +157,13 @@ impl Options {
         match self.notion {
             // `--latency` needs no uncompared cycles here, since an aligning sequence can be that much longer.
             Notion::Align => 0,
-            Notion::Delay(cycles) => cycles.saturating_add(self.latency),
-            _ => self.opening().saturating_add(self.latency),
+            Notion::Delay(cycles) => cycles.saturating_add(self.least_latency()),
+            _ => self.opening().saturating_add(self.least_latency()),
         }
     }
 
     pub(crate) fn check(&self) -> Result<(), Error> {
-        let (notion, first) = (self.notion, self.first_compared());
+        let (notion, first, has_streams) = (self.notion, self.first_compared(), !self.streams.is_empty());
         Err(Error::Mismatch(match notion {
             _ if !notion.takes_opening() && self.opening() > 0 => {
                 let name = if let Notion::Delay(_) = notion { "delay".into() } else { notion.to_string() };
@@ -118,12 +172,28 @@ impl Options {
             Notion::PostReboot if self.opening() == 0 => {
                 "--notion post-reboot needs opening cycles: add --reset, --reboot or --from-cycle".into()
             }
-            Notion::Fsm | Notion::Combinational if self.latency > 0 => {
+            Notion::Fsm | Notion::Combinational if self.most_latency() > 0 => {
                 format!("--notion {notion} compares states, so it takes no --latency")
             }
             _ if self.release > 0 && self.resets.is_empty() => "--release needs a --reset to release".into(),
             _ if !self.reset_clocks.is_empty() && self.opening() == 0 => {
                 "--reset-clock needs opening cycles: add --reset, --reboot or --from-cycle".into()
+            }
+            _ if has_streams && self.latency > 0 => {
+                "with --stream, --latency needs a pattern for the outputs that it is about".into()
+            }
+            _ if has_streams && !(1..=Options::MAX_LEAD).contains(&self.lead) => {
+                format!("--stream-lead is from 1 to {}", Options::MAX_LEAD)
+            }
+            _ if has_streams
+                && ![self.wait, self.patience]
+                    .iter()
+                    .all(|cycles| cycles.is_power_of_two() && *cycles <= Options::MAX_WAIT) =>
+            {
+                format!("--stream-wait is a power of 2, up to {}", Options::MAX_WAIT)
+            }
+            _ if self.recall.reads.iter().chain(&self.recall.writes).any(|&depth| depth > Options::MAX_RECALL) => {
+                format!("at most {} accesses to an array are recalled", Options::MAX_RECALL)
             }
             _ if first > MAX_OPENING => {
                 format!("the cycles before the first compared one have a limit of {MAX_OPENING}, not {first}")

@@ -4,6 +4,12 @@ pub fn matches(pattern: &str, name: &str) -> bool {
     captures(pattern, name).is_some()
 }
 
+/// Whether the pattern matches the name, or the bus that the name is a bit of.
+pub(crate) fn matches_bit(pattern: &str, name: &str) -> bool {
+    matches(pattern, name)
+        || name.strip_suffix(']').and_then(|rest| rest.rsplit_once('[')).is_some_and(|(bus, _)| matches(pattern, bus))
+}
+
 /// The text that each wildcard matches, or `None` if the name does not match. Earlier stars take as little as they can.
 pub(crate) fn captures<'a>(pattern: &str, name: &'a str) -> Option<Vec<&'a str>> {
     let (mut at, mut taken, mut parts) = (0, 0, Vec::new());

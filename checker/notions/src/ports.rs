@@ -5,7 +5,7 @@ use lockstep_netlist::Lit;
 
 use crate::Tie;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, serde::Serialize, serde::Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Side {
     /// The reference design. The single model of `prove` is on this side too.
@@ -20,10 +20,12 @@ pub enum InputKind {
     /// miter's input.
     Toggling,
     FromBox,
-    /// What is read from a memory that is too large to be made of flops.
+    /// A word of a memory that is not made of flops.
     FromMemory,
     /// An `x`, a `z` or a floating net of the impl.
     Unknown,
+    /// What the bench gives one design at an input of a stream.
+    Driven,
 }
 
 #[derive(Clone, Debug)]
@@ -59,6 +61,10 @@ pub struct Output {
 }
 
 impl Side {
+    pub fn word(self) -> &'static str {
+        ["spec", "impl"][self as usize]
+    }
+
     pub fn other(self) -> Side {
         if self == Side::Spec { Side::Impl } else { Side::Spec }
     }
@@ -71,7 +77,8 @@ impl Input {
 }
 
 pub(crate) fn find_input(inputs: &[Input], name: &str) -> Result<usize, String> {
-    let named = || inputs.iter().enumerate().filter(|(_, input)| input.kind != InputKind::Unknown);
+    let named =
+        || inputs.iter().enumerate().filter(|(_, input)| !matches!(input.kind, InputKind::Unknown | InputKind::Driven));
     let mut found = named().filter(|(_, input)| input.name == name);
     match (found.next(), found.next()) {
         (Some((_, input)), None) if input.kind == InputKind::Toggling => {

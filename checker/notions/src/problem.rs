@@ -4,10 +4,13 @@ use std::sync::Arc;
 
 use lockstep_netlist::{Aig, Lit, Netlist, Safety, Trace};
 
+use crate::conditions::Unchosen;
 use crate::error::mismatch;
+use crate::naming::Names;
 use crate::opening::{clock_period, force_opening, opening_period};
 use crate::{
-    Assumption, Design, Error, Guess, Init, Input, InputKind, Notion, Options, Output, Reading, Side, SignalMap, Tie,
+    Assumption, Bench, Design, Error, Group, Guess, Init, Input, InputKind, Notion, Options, Output, Purpose, Reading,
+    Side, SignalMap, Tie, statement, streams,
 };
 
 #[derive(Debug)]
@@ -23,6 +26,14 @@ pub struct Problem {
     pub inputs: Vec<Input>,
     pub outputs: Vec<Output>,
     pub assumptions: Vec<Assumption>,
+    /// The expression of each `--lemma`.
+    pub lemmas: Vec<Assumption>,
+    pub bench: Bench,
+    /// All outputs, and then those of each stream and each `--when`.
+    pub groups: Vec<Group>,
+    /// The latches of each word that the miter stores apart from the designs, by their positions.
+    pub stored_words: Vec<Vec<usize>>,
+    pub(crate) unchosen: Unchosen,
     pub reading: Arc<Reading>,
     /// The number of steps for each cycle that an option counts: 2 if a `--clock` or `--reset-clock` toggles, and else
     /// 1.
@@ -91,21 +102,23 @@ impl Problem {
         outputs.retain(|output| output.flops.is_none());
         let period = opening_period(&inputs, &options, reading.steps.is_some());
         force_opening(&mut inputs, &options, period)?;
-        let parse = |text: &String| {
-            Assumption::parse(text, &inputs, &designs, options.notion)
-                .or_else(|why| mismatch(format!("--assume `{text}`: {why}")))
-        };
-        let assumptions: Vec<Assumption> = options.assumptions.iter().map(parse).collect::<Result<_, _>>()?;
-        for (position, value) in assumptions.iter().filter_map(Assumption::as_pin) {
+        options.statements.retain(|statement| statement.purpose != Purpose::Assertion);
+        options.statements.extend(statement::assertions(&designs));
+        let (names, mut bench) =
+            (Names { designs: &designs, inputs: &inputs, outputs: &outputs, options: &options }, Bench::default());
+        let mut groups = vec![Group { outputs: (0..outputs.len()).collect(), flag: None }];
+        groups.extend(streams::build(&mut bench, &reading.streams, &outputs, &options)?);
+        groups.extend(names.judge_outputs(&mut bench)?);
+        let (assumptions, lemmas) = (names.assumptions(&mut bench)?, names.lemmas(&mut bench)?);
+        for (position, value) in assumptions.iter().flat_map(Assumption::pins) {
             inputs[position].pinned.get_or_insert(value);
         }
-
         let mut problem = Problem {
             safety: Safety { aig: Aig::new(0, []), bads: Vec::new(), constraints: Vec::new() },
             compared: Vec::new(),
             signal_map: None,
             // Under `--reset-clock` alone, `--latency` counts steps, since the clock is free by then.
-            opening: options.first_compared() * period - options.latency * (period - clock_period(&inputs)),
+            opening: options.first_compared() * period - options.least_latency() * (period - clock_period(&inputs)),
             assumed_from: options.opening() * period,
             reading,
             period,
@@ -115,21 +128,28 @@ impl Problem {
             inputs,
             outputs,
             assumptions,
+            lemmas,
+            bench,
+            groups,
+            stored_words: Vec::new(),
+            unchosen: Unchosen::default(),
         };
+        problem.remember_for_statements();
         let notion = problem.options.notion;
         let is_refused = |side: &Side| notion.is_about_behaviours() && problem.constrains_flops(*side);
         if let Some(side) = problem.sides().find(is_refused) {
             let path = problem.designs[side as usize].source.path.display();
             return mismatch(format!("{path} has a constraint that depends on a flop, which {notion} cannot model"));
         }
-        if let Some(obstacle) = problem.obstacle(notion) {
+        if let Some(obstacle) = problem.obstacle(notion).filter(|_| !problem.reading.is_search) {
             let others = if problem.has_abstract_memories() { "safe" } else { "safe, reset or post-reboot" };
             return mismatch(format!("--notion {notion} cannot be used {obstacle}; use {others}"));
         }
+        problem.unchosen = problem.restrict_choice();
         let ties = if notion == Notion::Combinational { problem.cut_at_flops()? } else { problem.ties()? };
         let miter = problem.miter(&ties, &Guess::default());
         (problem.safety, problem.compared, problem.signal_map) = (miter.safety, miter.compared, miter.signal_map);
-        problem.options.ties = Some(ties);
+        (problem.options.ties, problem.stored_words) = (Some(ties), miter.stored_words);
         Ok(problem)
     }
 
@@ -148,6 +168,10 @@ impl Problem {
             _ if self.has_abstract_memories() && !starts_alike => Some(
                 "with a memory that is too large to be made of flops, unless the notion is binary with --init zero",
             ),
+            _ if self.has_arrays() && !notion.is_about_runs() => Some("with a memory that is an array"),
+            _ if self.is_coupled() && !notion.is_about_runs() => Some(
+                "with an assumption on an internal signal or an earlier cycle, --when, --stream or unequal latencies",
+            ),
             _ if self.options.init == Init::Paired && !can_pair => Some("with --init paired"),
             _ if !notion.is_about_behaviours() => None,
             _ if !self.reading.boxes.is_empty() => Some("with black boxes"),
@@ -165,6 +189,17 @@ impl Problem {
                 .any(|design| !design.fixed.is_empty())
                 .then_some("beside other notions in the step model"),
         }
+    }
+
+    pub(crate) fn names(&self) -> Names<'_> {
+        Names { designs: &self.designs, inputs: &self.inputs, outputs: &self.outputs, options: &self.options }
+    }
+
+    /// Whether the miter has one more bad state than there are outputs. It stands for a *limit*, beyond which the miter
+    /// leaves out runs of the designs: that of the slots of an array, or of the lead on a stream. No output holds
+    /// unless the limit is never reached, and reaching it is no difference.
+    pub fn has_limit(&self) -> bool {
+        self.safety.bads.len() > self.outputs.len()
     }
 
     /// Whether a memory is too large to be made of flops, and is compared at its ports like a black box.
@@ -250,11 +285,24 @@ impl Problem {
         Trace { start, inputs }
     }
 
-    /// The vacuity check: the miter with one bad state, which is that some output is compared. A counterexample to it
-    /// shows that a proof is not vacuous.
-    pub fn comparison(&self) -> Safety {
+    /// The same inputs and start state of the designs, as a trace of this problem's miter. `other` must be this problem
+    /// under other options, with the impl in binary logic.
+    pub fn trace_from(&self, other: &Problem, trace: &Trace) -> Trace {
+        let spec = if other.options.notion.is_ternary(Side::Spec) { &[] } else { other.part(Side::Spec, &trace.start) };
+        self.trace([spec, other.part(Side::Impl, &trace.start)], trace.inputs.clone())
+    }
+
+    /// The vacuity check: the miter with one bad state, which is that some output of the group is compared. A
+    /// counterexample to it for each of `groups` shows that a proof is not vacuous.
+    pub fn comparison(&self, group: &Group) -> Safety {
         let mut safety = self.safety.clone();
-        safety.bads = vec![safety.aig.graph.any(self.compared.iter().copied())];
+        // Beyond the limit, an output might be compared in a run that the miter leaves out.
+        let seen = group
+            .outputs
+            .iter()
+            .map(|&output| self.compared[output])
+            .chain(self.safety.bads.get(self.outputs.len()).copied());
+        safety.bads = vec![safety.aig.graph.any(seen)];
         safety
     }
 }

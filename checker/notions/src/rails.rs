@@ -35,15 +35,32 @@ impl Problem {
         self.designs[side as usize].unknowns.as_ref().filter(|_| is_direct).map_or(&[], |unknowns| &unknowns.sources)
     }
 
-    /// Builds one dual-rail cycle of a design. `state` has two signals for each flop: "is 1" and then "is 0".
-    pub(crate) fn dual_cycle(&self, graph: &mut Graph, side: Side, state: &[Lit], inputs: &[Lit]) -> Rails {
+    /// Builds one cycle of a design, in dual-rail encoding if the notion asks for that. `state` then has two signals for
+    /// each flop: "is 1" and then "is 0". `given` has the rails of the inputs that replace those in `inputs`.
+    pub(crate) fn design_cycle(
+        &self,
+        graph: &mut Graph,
+        side: Side,
+        state: &[Lit],
+        inputs: &[Lit],
+        given: &[(usize, [Lit; 2])],
+    ) -> Rails {
         let design = &self.designs[side as usize];
-        let rails = |&at: &usize| if self.is_x(at) { X } else { [inputs[at], !inputs[at]] };
-        let inputs: Vec<[Lit; 2]> = design.inputs.iter().map(rails).collect();
+        let mut rails =
+            Vec::from_iter(inputs.iter().enumerate().map(|(at, &lit)| if self.is_x(at) { X } else { [lit, !lit] }));
+        given.iter().for_each(|&(at, pair)| rails[at] = pair);
+        if !self.options.notion.is_ternary(side) {
+            return Rails::Binary(design.cycle_with_twins(
+                graph,
+                state,
+                &Vec::from_iter(rails.iter().map(|pair| pair[0])),
+            ));
+        }
+        let inputs = Vec::from_iter(design.inputs.iter().map(|&at| rails[at]));
         Rails::of_aig(graph, &design.netlist.aig, state.as_chunks().0, &inputs, self.x_sources(side))
     }
 
-    /// Simulates one cycle of a design in 3-valued logic, with `None` for X. It gives what `dual_cycle` encodes.
+    /// Simulates one cycle of a design in 3-valued logic, with `None` for X. It gives what `design_cycle` encodes.
     pub fn ternary_cycle(&self, side: Side, state: &[Option<bool>], inputs: &[Option<bool>]) -> NodeMap<Option<bool>> {
         let (design, mut sources) = (&self.designs[side as usize], self.x_sources(side).iter().peekable());
         let aig = &design.netlist.aig;

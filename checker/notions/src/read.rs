@@ -6,18 +6,25 @@ use std::path::Path;
 
 use lockstep_hdl::names::suggestion;
 use lockstep_hdl::{
-    Circuit, Edge, Elaborator, Handover, Library, PortRole, Request, Rules, Schematic, Terminal, Texts, Verilog, Words,
+    Array, Circuit, Edge, Elaborator, Handover, Library, Modelling, PortRole, Request, Rules, Schematic, Terminal,
+    Texts, Verilog, Words,
 };
 use lockstep_netlist::{Diagnostic, Lit, Netlist, Node, Port, Source};
 use rustc_hash::FxHashSet;
 
 use crate::boxes::{self, BoxPairing};
+use crate::elaborate::Omitter;
 use crate::error::mismatch;
+use crate::expression::Scope;
 use crate::files::Files;
 use crate::interface::Interface;
+use crate::naming::Directory;
 use crate::pairing::{self, Outline, Pairing};
 use crate::timing::{self, Clocked};
-use crate::{Assumption, Attachment, Design, Error, Options, Problem, Role, Side, Signal, elaborate, pattern};
+use crate::{
+    Assumption, Attachment, Bench, Design, Error, Options, Problem, Role, Side, Signal, SourceAssumptions, arrays,
+    elaborate, pattern,
+};
 
 /// A design while it is read. Verilog and Yosys JSON are held in `V`, first a `Circuit` and then a `Schematic`; any
 /// other format is a netlist from the start.
@@ -102,17 +109,35 @@ pub(crate) struct Read {
     pub interface: Interface,
     /// The instance name and the module name of each pair of black boxes, and of memories that are treated like them.
     pub boxes: Vec<[String; 2]>,
+    pub arrays: Vec<arrays::Declared>,
     /// The reason why the designs need the step model, or `None` if a step is a whole clock cycle.
     pub steps: Option<String>,
     pub warnings: Vec<String>,
 }
 
+/// Reads the designs. An assertion or assumption that keeps a design from being read is left out with a warning.
 pub(crate) fn read(
     sources: [Source; 2],
-    mut attachments: Vec<Attachment>,
+    attachments: Vec<Attachment>,
     options: &Options,
     rules: Rules,
     elaborator: Option<&dyn Elaborator>,
+) -> Result<Read, Error> {
+    let mut omitter = Omitter::new(options);
+    loop {
+        match read_once(&sources, attachments.clone(), options, (rules, elaborator), &mut omitter) {
+            Err(Error::File(fault)) if omitter.omit_more(&fault) => {}
+            read => return read,
+        }
+    }
+}
+
+fn read_once(
+    sources: &[Source; 2],
+    mut attachments: Vec<Attachment>,
+    options: &Options,
+    (rules, elaborator): (Rules, Option<&dyn Elaborator>),
+    Omitter { omissions, lines }: &mut Omitter,
 ) -> Result<Read, Error> {
     let given = attachments.clone();
     let files = [Side::Spec, Side::Impl].map(|side| Files { side, main: &sources[side as usize], attachments: &given });
@@ -140,9 +165,10 @@ pub(crate) fn read(
         };
         let Some(elaborator) = elaborator else { return Err(Error::Behavioural { side, cause: Box::new(cause) }) };
         let frontend = elaborator.frontend().map_err(|why| elaborate::unavailable(&cause, &why))?;
-        let request = Request { top, parameters: options.parameters_of(side), is_box: &is_box, frontend };
+        let request = Request { top, parameters: options.parameters_of(side), is_box: &is_box, frontend, omissions };
         let handover = Handover::new(verilog, &library, &request)?;
         parameters[side as usize] = Some(handover.parameters.clone());
+        lines.extend(handover.assertion_lines());
         Ok(Structure::Rtl(Box::new((handover, cause))))
     })?;
     elaborate::check_parameters(options, parameters)?;
@@ -178,14 +204,46 @@ pub(crate) fn read(
         }
         Ok(words)
     })?;
-    let forms = both(structures, |side, structure| match (structure, &words[side as usize]) {
-        (Structure::Flat(circuit), _) => Ok(Form::Verilog(*circuit)),
-        (_, Some(words)) => {
-            Ok(Form::Verilog(Circuit::of_words(words, words.top(options.top_of(side))?, &library, &is_box)?))
+    let has_checks = options.source_assertions || options.source_assumptions != SourceAssumptions::None;
+    let flatten = |side: Side, is_array: &dyn Fn(&str, &Array) -> bool| {
+        let words = words[side as usize].as_ref().expect("only a word-level design is flattened here");
+        let modelling = Modelling { has_checks, is_array };
+        Ok::<_, Error>(Circuit::of_words(words, words.top(options.top_of(side))?, &library, &is_box, modelling)?)
+    };
+    let mut forms = both(structures, |side, structure| match structure {
+        Structure::Flat(circuit) => Ok(Form::Verilog(*circuit)),
+        _ if words.iter().all(Option::is_some) => {
+            let mentions = options.mentions(side);
+            let is_named = |memory: &str| {
+                mentions
+                    .iter()
+                    .any(|(name, _)| name.replace('.', "/").starts_with(&format!("{}[", memory.replace('.', "/"))))
+            };
+            flatten(side, &|name, shape| options.suits_array(shape) && !is_named(name)).map(Form::Verilog)
         }
+        _ if words[side as usize].is_some() => flatten(side, &|_, _| false).map(Form::Verilog),
         _ => Ok(Form::Plain(Box::new(plain(&sources[side as usize], options.top_of(side), &library)?))),
     })?;
-    pair_and_lower(forms, &sources, options, attachments, warnings)
+    let arrays = match &forms {
+        [Form::Verilog(spec), Form::Verilog(implementation)] => arrays::pair([spec, implementation], options),
+        _ => Vec::new(),
+    };
+    for (side, form) in [Side::Spec, Side::Impl].into_iter().zip(&mut forms) {
+        let is_paired = |name: &str| arrays.iter().any(|pair| pair[side as usize].0 == name);
+        if form.verilog().is_some_and(|circuit| {
+            circuit.boxes.iter().any(|memory| memory.array.is_some() && !is_paired(&memory.name))
+        }) {
+            *form = Form::Verilog(flatten(side, &|name, _| is_paired(name))?);
+        }
+    }
+    if !arrays.is_empty() {
+        // Arrays need the cycle model. They also keep logic that nothing reads, which may not be fit to be modelled.
+        match pair_and_lower(forms, sources, options, attachments.clone(), warnings.clone()) {
+            Ok(read) if read.steps.is_none() => return Ok(Read { arrays, ..read }),
+            _ => forms = both([(); 2], |side, ()| flatten(side, &|_, _| false).map(Form::Verilog))?,
+        }
+    }
+    pair_and_lower(forms, sources, options, attachments, warnings)
 }
 
 fn pair_and_lower(
@@ -200,12 +258,19 @@ fn pair_and_lower(
     let outlines = [0, 1].map(|side| outline(&sources[side], &forms[side]));
     let ports = pairing::pair(&outlines, options, warnings)?;
     let counts = outlines.each_ref().map(|outline| [outline.inputs.len(), outline.outputs.len()]);
+    let mut wanted = [Side::Spec, Side::Impl].map(|side| {
+        let directory = match &forms[side as usize] {
+            Form::Verilog(circuit) => Directory::Circuit(circuit),
+            Form::Plain(netlist) => Directory::Netlist(netlist),
+        };
+        options.wanted(side, &directory, &outlines[side as usize])
+    });
     let input_names = outlines.map(|outline| outline.inputs.iter().map(|port| port.name.clone()).collect::<Vec<_>>());
     let paths = sources.each_ref().map(|source| &*source.path);
     let boxes = pair_boxes(&mut forms, paths, options, warnings)?;
 
     let forms = both(forms, |side, form| match form {
-        Form::Verilog(circuit) => observe(side, circuit, &ports, options).map(Form::Verilog),
+        Form::Verilog(circuit) => observe(side, circuit, &ports, &wanted[side as usize].bits).map(Form::Verilog),
         Form::Plain(netlist) => Ok(Form::Plain(netlist)),
     })?;
     let clocked = [0, 1].map(|side| forms[side].clocked(paths[side], &input_names[side]));
@@ -219,7 +284,7 @@ fn pair_and_lower(
     })?;
     let designs = both(lowered, |side, (netlist, model)| {
         let mut design = Design::new(sources[side as usize].clone(), netlist, model);
-        design.probe(&options.probed_names(side), !options.statements.is_empty());
+        design.probe(std::mem::take(&mut wanted[side as usize]), !options.statements.is_empty());
         Ok(design)
     })?;
     let interface = Interface::between(&designs, &ports, &boxes, counts, &timings)?;
@@ -227,17 +292,19 @@ fn pair_and_lower(
     let mut seen = FxHashSet::default();
     let warnings =
         earlier.into_iter().chain(from_readers).chain(later).filter(|warning| seen.insert(warning.clone())).collect();
-    Ok(Read { designs, attachments, interface, boxes: boxes.names, steps, warnings })
+    Ok(Read { designs, attachments, interface, boxes: boxes.names, arrays: Vec::new(), steps, warnings })
 }
 
-/// For each design, the inputs that an assumption holds at one value from cycle 0 on, with those values. There are none
-/// if `--reset`, `--reboot` or `--from-cycle` makes assumptions begin later.
+/// For each design, the inputs that an assumption holds at one value from cycle 0 on, with those values. Those of `--assume` count only if there are no opening cycles.
 fn pinned_inputs(options: &Options, names: &[Vec<String>; 2], ports: &Pairing) -> [Vec<(usize, bool)>; 2] {
     // An input that only the impl has is numbered after the spec's.
     let resolve =
         |name: &str| names.iter().flatten().position(|input| input == name).map(Signal::Input).ok_or_else(String::new);
-    let assumptions = options.assumptions.iter().filter(|_| options.opening() == 0);
-    let pins = Vec::from_iter(assumptions.filter_map(|text| Assumption::with_names(text, &resolve).ok()?.as_pin()));
+    let scope = Scope { bit: &resolve, bus: &|_| None, designs: &[], latency: 0, period: 1 };
+    let assumptions = options.assumptions.iter().filter(|_| options.opening() == 0).chain(&options.always);
+    let pins = Vec::from_iter(
+        assumptions.filter_map(|text| Assumption::lenient(text, &scope, &mut Bench::default()).ok()?.as_pin()),
+    );
     let value = |position: usize| pins.iter().find(|&&(pinned, _)| pinned == position).map(|&(_, value)| value);
     let impl_positions =
         ports.inputs.iter().enumerate().map(|(input, partner)| (input, partner.unwrap_or(names[0].len() + input)));
@@ -271,9 +338,9 @@ fn pair_boxes(
 
 /// Reduces a circuit to the cone of influence of the compared outputs and of the signals that assumptions, constraints
 /// and properties name.
-fn observe<'a>(side: Side, circuit: Circuit<'a>, ports: &Pairing, options: &Options) -> Result<Schematic<'a>, Error> {
+fn observe<'a>(side: Side, circuit: Circuit<'a>, ports: &Pairing, names: &[String]) -> Result<Schematic<'a>, Error> {
     let mut wanted = vec![false; circuit.outputs.len()];
     ports.outputs.iter().for_each(|pair| wanted[pair[side as usize]] = true);
-    let names = options.probed_names(side);
+
     Ok(Schematic::new(circuit, &wanted, &Vec::from_iter(names.iter().map(String::as_str)))?)
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use lockstep_hdl::Rules;
 
 use crate::choice::Mirror;
-use crate::{Attachment, Tie};
+use crate::{ArrayPair, Attachment, Tie, streams};
 
 /// The facts that reading the designs has settled. They stay the same when the problem is recast for another notion.
 #[derive(Clone, Debug, Default)]
@@ -22,4 +22,8 @@ pub struct Reading {
     pub(crate) namesakes: Option<Vec<Tie>>,
     /// Where the impl holds a copy of the spec, if this problem is the second obligation of another.
     pub(crate) mirror: Option<Mirror>,
+    pub arrays: Vec<ArrayPair>,
+    pub(crate) streams: Vec<streams::Interface>,
+    /// Whether this is the problem of `Problem::array_search`.
+    pub(crate) is_search: bool,
 }

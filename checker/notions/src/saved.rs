@@ -254,11 +254,12 @@ impl Interface {
 impl Analysis {
     /// Returns the saved name-based register correspondence. Most of its pairs are only hints. The pairs that can
     /// change what is proved must be exactly those of `named`, the matching that was just computed: that is every pair
-    /// with constraints, properties, `--init paired` or `combinational`, and else the pairs of flops that decide where
+    /// with constraints, properties, conditions, `--init paired` or `combinational`, and else the pairs of flops that decide where
     /// an X arises.
     pub(crate) fn namesakes(&self, designs: &[Design; 2], named: &[Tie], options: &Options) -> Result<Vec<Tie>, Error> {
         let [spec_flops, impl_flops] = designs.each_ref().map(|design| design.netlist.flops.len());
-        let is_asked_about = options.init == Init::Paired || options.notion == Notion::Combinational;
+        let is_asked_about =
+            options.init == Init::Paired || options.notion == Notion::Combinational || options.may_couple();
         let mut must_match = vec![is_asked_about || !options.statements.is_empty(); spec_flops];
         designs[0].unknowns.iter().flat_map(|unknowns| &unknowns.deciding).for_each(|&flop| must_match[flop] = true);
         let counted = |ties: &[Tie]| {

@@ -9,10 +9,9 @@ use rustc_hash::FxHashMap;
 use crate::{Purpose, Rename, Statement};
 
 const KEYWORDS: [&str; 3] = ["cut", "constraint", "property"];
-/// The temporal operators of SystemVerilog assertions and PSL. They are refused, since a constraint or property may
-/// speak of only one cycle.
-const TEMPORAL: [&str; 10] =
-    ["$past", "$stable", "$rose", "$fell", "$changed", "|=>", "next(", "prev(", "next (", "prev ("];
+/// The operators of SystemVerilog assertions and PSL that look ahead. They are refused, since a constraint or property
+/// is true or false in the cycle that it is about.
+const TEMPORAL: [&str; 5] = ["|=>", "next(", "prev(", "next (", "prev ("];
 
 #[derive(Clone, Debug, Default)]
 pub struct Slicing {
@@ -88,9 +87,11 @@ impl Slicing {
         if let Some(mark) = temporal_mark(text) {
             return Err(match purpose {
                 Purpose::Constraint => format!(
-                    "the {statement} is not stable: with `{mark}` it depends on another cycle. Use one cycle only"
+                    "the {statement} is not stable: with `{mark}` it depends on another cycle. Look back with `$past`"
                 ),
-                Purpose::Property => format!("the {statement} has `{mark}`, but a property speaks of one cycle"),
+                _ => {
+                    format!("the {statement} has `{mark}`, but a property speaks of one cycle. Look back with `$past`")
+                }
             });
         }
         if let Some(earlier) = self.lines.insert(statement.to_string(), number) {

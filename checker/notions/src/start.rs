@@ -78,13 +78,14 @@ fn guess_mismatch() -> Error {
 impl Problem {
     /// Whether a proof may choose the start of the spec's flops that have no start value, instead of leaving them free.
     /// Only `safe` and `delay` allow it, and not if a constraint in the spec's file depends on such a flop, since a
-    /// choice could then exclude runs of the impl.
+    /// choice could then exclude runs of the impl. Nor is there a choice with streams, where the spec steers the inputs.
     pub fn chooses_start(&self) -> bool {
         let spec = &self.designs[0].netlist;
         let constraining = spec.aig.cone(spec.constraints.iter().map(|port| port.lit));
         let is_harmless = |latch: &Latch| !constraining[latch.node] || self.options.init.apply(latch.init).is_some();
         self.is_equivalence()
             && matches!(self.options.notion, Notion::Safe | Notion::Delay(_))
+            && self.options.streams.is_empty()
             && spec.aig.latches().iter().all(is_harmless)
     }
 
@@ -93,7 +94,9 @@ impl Problem {
     /// start value.
     pub fn guesses_start(&self) -> bool {
         match self.options.notion {
-            Notion::Safe => self.is_equivalence() && self.uninitialised_flops(Side::Spec) > 0,
+            Notion::Safe => {
+                self.is_equivalence() && self.options.streams.is_empty() && self.uninitialised_flops(Side::Spec) > 0
+            }
             notion => matches!(notion, Notion::Delay(_)),
         }
     }
@@ -139,10 +142,11 @@ impl Problem {
 
     /// Whether a guess may set `Guess::resolves`. That needs a binary notion and a flop that can hold X. It is ruled
     /// out if an X can make an output fail, as at a black box under the rules of formats 1 to 4, since resolving the X
-    /// would hide that failure.
+    /// would hide that failure, and if a condition reads an X.
     pub fn can_resolve(&self) -> bool {
         self.designs[0].unknowns.as_ref().is_some_and(|unknowns| !unknowns.flagged_flops.is_empty())
             && !self.options.notion.is_ternary(Side::Spec)
+            && !self.conditions_read_unknowns()
             && self.outputs.iter().all(|output| self.excuses(output) || output.unknown == Lit::FALSE)
     }
 
@@ -160,12 +164,19 @@ impl Problem {
 
     /// The flops of the spec that must start like flops of the impl, each with that flop. As a rule these are the flops
     /// that decide where an X arises, whose start could otherwise be chosen, and that have a namesake: some of their
-    /// values tend to make every output X, which would explain any impl. `--init paired` and `combinational` tie more.
+    /// values tend to make every output X, which would explain any impl. `--init paired`, `combinational` and conditions on the spec's state tie more.
     pub fn tied_flops(&self) -> Vec<Tie> {
         self.required_ties().unwrap_or_else(|| {
             let deciding = self.deciding_flops();
             let partners = if deciding.is_empty() { Vec::new() } else { self.partners(&Guess::default()) };
-            deciding.into_iter().filter_map(|flop| partners[flop]).collect()
+            let of_unchosen = FxHashSet::from_iter(self.unchosen.ties.iter().map(|tie| tie.spec));
+            let deciding = deciding.into_iter().filter(|&flop| !self.unchosen.has(flop) || of_unchosen.contains(&flop));
+            let mut ties = Vec::from_iter(
+                deciding.filter_map(|flop| partners[flop]).chain(self.unchosen.required.iter().copied()),
+            );
+            ties.sort_by_key(|tie| tie.spec);
+            ties.dedup();
+            ties
         })
     }
 
@@ -175,19 +186,28 @@ impl Problem {
         self.deciding_flops().iter().any(|flop| !tied.contains(flop))
     }
 
-    /// The guess's links, followed by a link for each of the `tied_flops`. A later link overrules an earlier one.
+    /// The guess's links for the flops that may be chosen, followed by a link for each tie of the others and each of
+    /// the `tied_flops`. A later link overrules an earlier one.
     pub(crate) fn links(&self, guess: &Guess) -> Vec<Link> {
         let signal = |tie: Tie| (self.designs[1].netlist.flops[tie.implementation].lit ^ tie.inverted).code();
-        let tied = self.tied_flops().into_iter().map(|tie| Link { flop: tie.spec, signal: signal(tie), lag: 0 });
-        guess.links.iter().copied().chain(tied).collect()
+        let tied = self.unchosen.ties.iter().copied().chain(self.tied_flops()).map(|tie| Link {
+            flop: tie.spec,
+            signal: signal(tie),
+            lag: 0,
+        });
+        guess.links.iter().copied().filter(|link| !self.unchosen.has(link.flop)).chain(tied).collect()
     }
 
     /// The ties with which the miter starts the spec: those of the options, after checking them, or else the namesakes
     /// whose flop in the spec has no start value. Unless the spec's start may be chosen, only `tied_flops` are tied.
     pub(crate) fn ties(&self) -> Result<Vec<Tie>, Error> {
         let (chosen, inits) = (self.chooses_start(), self.inits(Side::Spec));
-        let fixed = FxHashMap::from_iter(self.tied_flops().into_iter().map(|tie| (tie.spec, tie)));
-        let can_tie = |flop: usize| chosen && inits.get(flop) == Some(&None) || fixed.contains_key(&flop);
+        let fixed = FxHashMap::from_iter(
+            self.unchosen.ties.iter().copied().chain(self.tied_flops()).map(|tie| (tie.spec, tie)),
+        );
+        let can_tie = |flop: usize| {
+            chosen && inits.get(flop) == Some(&None) && !self.unchosen.has(flop) || fixed.contains_key(&flop)
+        };
         let Some(ties) = &self.options.ties else {
             let namesakes = (chosen || !fixed.is_empty()).then(|| self.namesakes());
             return Ok(namesakes.into_iter().flatten().filter(|tie| can_tie(tie.spec)).collect());

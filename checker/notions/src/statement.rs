@@ -3,16 +3,21 @@
 //! Like the miter, the circuit built here is part of the evidence format.
 
 use std::fmt;
+use std::sync::Arc;
 
+use lockstep_hdl::Check;
 use lockstep_netlist::{Graph, Lit, Trace};
 use rustc_hash::FxHashSet;
 use serde::{Deserialize, Serialize};
 
 use crate::error::mismatch;
-use crate::expression::{PREFIXES, inside, names, names_inside};
+use crate::expression::{Scope, may_look_back, split_prefix};
+use crate::opening::clock_period;
 use crate::ports::find_input;
 use crate::renames::renamed;
-use crate::{Argument, Assumption, Encoded, Encoding, Error, Notion, Options, Problem, Side, Signal, SignalMap};
+use crate::{
+    Argument, Assumption, Bench, Design, Encoded, Encoding, Error, Network, Notion, Problem, Side, Signal, SignalMap,
+};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
@@ -20,6 +25,8 @@ pub enum Purpose {
     /// A boundary constraint, which slices may assume in assume-guarantee reasoning.
     Constraint,
     Property,
+    /// An `assert` in the source of either design, or of both. Its text is the name of its check.
+    Assertion,
 }
 
 /// A constraint or property, written with the spec's signal names. In a constraint, the prefix `spec.` or `impl.` binds
@@ -34,22 +41,8 @@ pub struct Statement {
 
 impl fmt::Display for Statement {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        let noun = if self.purpose == Purpose::Constraint { "constraint" } else { "property" };
+        let noun = ["constraint", "property", "assertion"][self.purpose as usize];
         write!(f, "{noun} `{}`", self.name)
-    }
-}
-
-impl Options {
-    /// The names that assumptions and statements use, as this design would spell them. The design must keep those of
-    /// these signals that it has.
-    pub(crate) fn probed_names(&self, side: Side) -> Vec<String> {
-        let names = self.statements.iter().flat_map(|statement| names(&statement.text));
-        let name_in_design = |name: &str| match name.strip_prefix(PREFIXES[side as usize].0) {
-            Some(bare) => bare.into(),
-            None => renamed(&self.renames, name).filter(|_| side == Side::Impl).unwrap_or(name.into()),
-        };
-        let assumed = self.assumptions.iter().flat_map(|text| names_inside(text, side));
-        assumed.map(String::from).chain(names.map(name_in_design)).collect()
     }
 }
 
@@ -59,27 +52,71 @@ impl SignalMap {
     }
 }
 
+/// A statement for each name that an assertion has in either design.
+pub(crate) fn assertions(designs: &[Arc<Design>]) -> impl Iterator<Item = Statement> {
+    let (checks, mut seen) = (designs.iter().flat_map(|design| &design.checks), FxHashSet::default());
+    checks.filter(move |check| !check.is_assumption && seen.insert(&check.name)).map(|check| Statement {
+        purpose: Purpose::Assertion,
+        name: check.name.clone(),
+        text: check.name.clone(),
+    })
+}
+
+impl Design {
+    pub fn assertion(&self, name: &str) -> Option<&Check> {
+        self.checks.iter().find(|check| !check.is_assumption && check.name == name)
+    }
+}
+
 impl Problem {
-    /// Parses the statement into an expression over the signals of one design.
-    pub(crate) fn parse_statement(&self, statement: &Statement, side: Side) -> Result<Assumption, String> {
-        let resolve = |name: &str| {
-            let fixed = PREFIXES.into_iter().find_map(|(prefix, side)| Some((side, name.strip_prefix(prefix)?)));
-            let has_signal = |side: Side, name| self.designs[side as usize].signal(name).is_some();
-            match (find_input(&self.inputs, name), fixed.filter(|_| !has_signal(Side::Spec, name))) {
-                (Ok(position), _) => Ok(Signal::Input(position)),
-                (_, Some(_)) if statement.purpose == Purpose::Property => {
-                    Err(format!("a property is proved of both designs, so `{name}` cannot name one design"))
-                }
-                (_, Some((side, name))) => inside(&self.designs, side, name),
-                _ if side == Side::Spec => inside(&self.designs, side, name),
-                _ => {
-                    let impl_name = renamed(&self.options.renames, name).unwrap_or(name.into());
-                    inside(&self.designs, side, &impl_name)
-                        .or_else(|why| self.counterpart(name).map(|lit| Signal::Inside(side, lit)).ok_or(why))
-                }
+    /// Parses the statement into an expression over the signals of one design. The problem's bench has the latches that
+    /// this needs, so `bench` may be a copy of it.
+    pub(crate) fn parse_statement(
+        &self,
+        statement: &Statement,
+        side: Side,
+        bench: &mut Bench,
+    ) -> Result<Assumption, String> {
+        let (names, design) = (self.names(), &self.designs[side as usize]);
+        if statement.purpose == Purpose::Assertion {
+            let holds = design.assertion(&statement.text).map(|check| design.check_holds(side, &check.name, false));
+            return Ok(holds.unwrap_or_else(|| Assumption::new(Network::default(), Lit::TRUE)));
+        }
+        let resolve = |name: &str| match (
+            find_input(&self.inputs, name),
+            split_prefix(name).filter(|_| self.designs[0].signal(name).is_none()),
+        ) {
+            (Ok(position), _) => Ok(Signal::Input(position)),
+            (_, Some(_)) if statement.purpose == Purpose::Property => {
+                Err(format!("a property is proved of both designs, so `{name}` cannot name one design"))
+            }
+            (_, Some((side, name))) => names.inside(side, name),
+            _ if side == Side::Spec => names.inside(side, name),
+            _ => {
+                let impl_name = renamed(&self.options.renames, name).unwrap_or(name.into());
+                names
+                    .inside(side, &impl_name)
+                    .or_else(|why| self.counterpart(name).map(|lit| Signal::Inside(side, lit)).ok_or(why))
             }
         };
-        Assumption::with_names(&statement.text, &resolve)
+        let bit = |name: &str| names.known(name, resolve(name)?);
+        let scope = Scope {
+            bit: &bit,
+            bus: &|name| names.bus(name),
+            designs: &self.designs,
+            latency: 0,
+            period: clock_period(&self.inputs),
+        };
+        Assumption::strict(&statement.text, &scope, bench)
+    }
+
+    /// Adds to the bench the latches for what the statements look back at. Their errors are left to `goals`.
+    pub(crate) fn remember_for_statements(&mut self) {
+        let mut bench = std::mem::take(&mut self.bench);
+        for statement in self.options.statements.iter().filter(|statement| may_look_back(&statement.text)) {
+            self.sides().for_each(|side| drop(self.parse_statement(statement, side, &mut bench)));
+        }
+        self.bench = bench;
     }
 
     /// The impl's output or flop that is paired with the spec's signal `name`.
@@ -97,9 +134,10 @@ impl Problem {
     pub fn goals(&self) -> Result<Vec<Assumption>, Error> {
         let pairs =
             self.options.statements.iter().flat_map(|statement| self.sides().map(move |side| (statement, side)));
+        let mut bench = self.bench.clone();
         pairs
             .map(|(statement, side)| {
-                self.parse_statement(statement, side).or_else(|why| mismatch(format!("{statement}: {why}")))
+                self.parse_statement(statement, side, &mut bench).or_else(|why| mismatch(format!("{statement}: {why}")))
             })
             .collect()
     }
@@ -110,9 +148,12 @@ impl Problem {
         let Encoded { safety, signal_map: Some(signal_map), .. } = &mut encoded else {
             return mismatch("constraints and properties need a binary miter");
         };
+        // Beyond the limit the miter leaves out runs, so no goal holds unless that is never reached.
+        let limit = safety.bads.get(self.outputs.len()).copied().unwrap_or(Lit::FALSE);
         let bad = |goal: &Assumption| {
             let holds = signal_map.build(&mut safety.aig.graph, goal);
-            safety.aig.graph.and(signal_map.comparing, !holds)
+            let fails = safety.aig.graph.and(signal_map.comparing, !holds);
+            safety.aig.graph.or(fails, limit)
         };
         safety.bads = self.goals()?.iter().map(bad).collect();
         Ok(encoded)
@@ -137,10 +178,13 @@ impl Problem {
     /// matter to the goals, so that a goal proved under it holds on the `stage` too. Each flop of the spec with no
     /// start value in the goals' cone of influence must be linked to a distinct flop of the impl with no start value.
     /// Returns those flops with their signals in the impl. Returns `None` if that fails, if the encoding is not
-    /// `Folded`, or if a constraint in a design's file depends on a flop.
+    /// `Folded`, if the problem is coupled, or if a constraint in a design's file depends on a flop.
     pub fn covering(&self, encoding: &Encoding) -> Option<Vec<(usize, Lit)>> {
         let Encoding::Folded(guess) = encoding else { return None };
-        if self.options.notion != Notion::Safe || self.sides().any(|side| self.constrains_flops(side)) {
+        if self.options.notion != Notion::Safe
+            || self.is_coupled()
+            || self.sides().any(|side| self.constrains_flops(side))
+        {
             return None;
         }
         let [spec, implementation] = [0, 1].map(|side| &self.designs[side].netlist.aig);

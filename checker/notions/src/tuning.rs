@@ -15,3 +15,12 @@ pub(crate) const REBOOT_TAIL_CYCLES: usize = 8;
 /// Raising it gives large miters more cycles and a larger model. Keep it within `fold::MAX_NODES`, or the encoding may
 /// be refused.
 pub(crate) const REBOOT_TAIL_NODES: usize = 1 << 22;
+
+/// Under `--memories auto`, a memory with at least this many words and bits stays an array. A smaller one costs little
+/// as flops, and a proof may then rest on what it holds.
+pub(crate) const MIN_ARRAY_WORDS: usize = 64;
+pub(crate) const MIN_ARRAY_BITS: usize = 2048;
+
+/// The most assertions and assumptions that are left out one by one because Yosys fails on them. Each costs another
+/// run of Yosys.
+pub(crate) const MAX_FAULTY_ASSERTIONS: usize = 8;

@@ -8,6 +8,7 @@ use lockstep_netlist::Trace;
 use lockstep_notions::{Argument, Encoding, Guess, Init, Notion, Problem};
 use lockstep_task::{Answer, Conclusion, Job, Settings};
 
+use crate::arrays::deeper_recall;
 use crate::encoded_job::shifted;
 use crate::labels::labels;
 use crate::outcome::until;
@@ -59,6 +60,9 @@ impl Inquiry<'_> {
         let (root, answer, slices) = match sliced.filter(|sliced| !settings.shortest || sliced.answer.traces.is_empty())
         {
             Some(Sliced { root, answer, tally }) => (root, answer, Some(tally)),
+            None if let Some(known) = &encoded_job.known => {
+                (known.root.clone(), known.solve(self, &purpose, &settings)?, None)
+            }
             None => {
                 let whole = |inquiry: &Inquiry| {
                     inquiry.conclude(inquiry.submit(job, &mut |traces| replay(&mut replays, traces))?)
@@ -74,9 +78,16 @@ impl Inquiry<'_> {
         let mut outcome = Outcome { slices, ..Outcome::open(problem, self.undecided_reason()) };
         let later = |cycle: u32| shifted(cycle, offset);
         let standing = |output: usize| standings[encoded.objective(output)];
-        let mut suspect_traces = Vec::new();
+        let limit = standings.get(problem.outputs.len()).filter(|_| problem.has_limit());
+        let reached = limit.and_then(|limit| limit.failure);
+        let mut suspect_traces = Vec::from_iter(reached.map(|failure| (later(failure.cycle), failure.trace.0)));
+        outcome.has_reached_limit = reached.is_some();
         for (output, credit) in outcome.credits.iter_mut().enumerate() {
-            let status = standing(output);
+            let mut status = standing(output);
+            if let Some(limit) = limit.filter(|limit| limit.proved_by.is_none()) {
+                (status.proved_by, status.clean) =
+                    (None, if status.proved_by.is_some() { limit.clean } else { status.clean.min(limit.clean) });
+            }
             // The inputs of a black box are compared in the opening cycles too, and the model's cycle 0 may stand for
             // all of those. So none of them is known to be free of differences until that cycle is.
             let is_at_box = problem.outputs[output].is_at_box;
@@ -92,7 +103,12 @@ impl Inquiry<'_> {
                 Some((cycle, replay)) if let Some(cycle) = shows(cycle, &replays[replay]) => {
                     Finding::Fails { cycle, replay }
                 }
-                Some(suspect) if problem.guesses_start() || encoded_job.resolves() || encoded_job.is_simulated() => {
+                Some(suspect)
+                    if problem.guesses_start()
+                        || problem.has_arrays()
+                        || encoded_job.resolves()
+                        || encoded_job.is_simulated() =>
+                {
                     suspect_traces.push(suspect);
                     Finding::Open
                 }
@@ -118,6 +134,13 @@ impl Inquiry<'_> {
             proofs.extend(self.prove_choice(&mut outcome, encoding)?);
         }
         (outcome.case.replays, outcome.case.argument) = (Arc::new(replays), Some((argument, proofs)));
+        if problem.has_arrays() {
+            // What the arrays really hold may make a trace fail elsewhere than it does in the miter.
+            outcome.take_replayed_failures(
+                standings.iter().find_map(|standing| standing.failure).map(|failure| failure.by),
+            );
+            outcome.refined = deeper_recall(&outcome).map(Box::new);
+        }
         outcome.is_shortest = outcome.case.first_failure().is_some_and(|(_, cycle, _)| Some(cycle) == outcome.earliest);
         let Conclusion::Contradiction(id) = conclusion else { return Ok(outcome) };
 

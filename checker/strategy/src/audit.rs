@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use lockstep_evidence::{Audit, Finding, Proof, Replay};
 use lockstep_notions::{Argument, Encoding, Guess, Problem, Verdict};
+use lockstep_task::{Conclusion, Job, Settings};
 
 use crate::labels::labels;
 use crate::sliced::{Sliced, constraints};
@@ -58,7 +59,7 @@ impl Inquiry<'_> {
             && !self.is_stopped()
             && let Ok(stage) = problem.stage(argument)
         {
-            self.announce("proving the constraints and properties");
+            self.announce("proving the constraints, properties and assertions");
             let stage = stage.map_or(problem.clone(), Arc::new);
             outcome.case.audit = Some(self.decide_goals(&problem, stage, argument, &wanted)?);
         }
@@ -101,9 +102,17 @@ impl Inquiry<'_> {
                 wanted.iter().map(|goal| format!("{} {}", encoded_problem.options.statements[goal / 2], goal % 2));
             let labels =
                 labels(encoded_problem, &encoded_job.model, names.collect::<Vec<_>>().iter().map(String::as_str));
-            let Some(Sliced { root, answer, .. }) = inquiry.in_slices(encoded_problem, &encoded_job, &labels)? else {
-                break;
+            let (root, answer) = match inquiry.in_slices(encoded_problem, &encoded_job, &labels)? {
+                Some(Sliced { root, answer, .. }) => (root, answer),
+                None => {
+                    let settings = Settings { depth: encoded_job.depth, ..inquiry.settings.clone() };
+                    let job = Job::new("the assertions", &encoded_job.model, &settings);
+                    (encoded_job.model.clone(), inquiry.conclude(inquiry.submit(job, &mut |_| {})?)?)
+                }
             };
+            if let Conclusion::Contradiction(_) = answer.conclusion {
+                return Err(Error::Internal("engines disagree on a property".into()));
+            }
 
             audit = Audit::open(stage.clone(), argument.cloned());
             for trace in answer.traces.iter().map(|trace| encoded_job.encoded.restore(encoded_problem, trace)) {
@@ -126,7 +135,7 @@ impl Inquiry<'_> {
             let proof = Proof { safety: encoded_job.encoded.safety, root, steps: answer.proof };
             audit.proof = Some((encoding.clone(), chosen.is_some(), Arc::new(proof)));
             match encoding {
-                _ if !has_suspects => break,
+                _ if !has_suspects || stage.has_limit() => break,
                 Encoding::Simulated(_) => {}
                 _ => return Err(Error::Internal("the trace for a property does not replay on the designs".into())),
             }

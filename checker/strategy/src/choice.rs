@@ -122,6 +122,10 @@ impl Inquiry<'_> {
         let mut kept = Outcome::open(&problem, NO_CHOICE);
         loop {
             let mut outcome = self.attempt(&problem, &encoded_job)?;
+            // The suspects are then due to what the miter has made of the arrays, and say nothing of the guess.
+            if outcome.refined.is_some() || outcome.has_reached_limit && problem.options.opening() > 0 {
+                return Ok(outcome);
+            }
             let (has_suspects, mut mended) = (!outcome.suspect_traces.is_empty(), None);
             if has_suspects && (!outcome.fails() || self.settings.shortest && !outcome.is_shortest) {
                 self.announce(
@@ -169,7 +173,8 @@ impl Inquiry<'_> {
         let first = encoded_job.encoding.clone();
         let mut choices = choices.unwrap_or_else(|| Choices { has_guessed: true, ..Choices::new(problem, self, true) });
         let outcome = self.try_each(encoded_job, &mut choices)?;
-        if outcome.is_decided() || outcome.suspect_traces.is_empty() || !problem.chooses_start() {
+        if outcome.is_decided() || outcome.suspect_traces.is_empty() || !problem.chooses_start() || problem.has_arrays()
+        {
             return Ok(outcome);
         }
         // The report will give the limit that stopped the work as its reason, so the advice goes in a warning. No rival

@@ -15,15 +15,42 @@ use crate::{Error, Inquiry, Outcome};
 /// The result of the vacuity check, and for each output whether some run was seen to compare it.
 pub(crate) type Found = (Comparison, Vec<bool>);
 
-/// Replays the trace on the designs as read. If it compares any output, returns it with those outputs added to `seen`;
-/// if not, gives `seen` back as the error.
-fn replay_comparing(problem: &Problem, trace: Trace, seen: Vec<bool>) -> Result<Found, Vec<bool>> {
-    match Replay::run(problem, trace) {
-        Ok(replay) if replay.compares() => {
-            let seen = seen.iter().zip(&replay.compared).map(|(a, b)| a | b).collect();
-            Ok((Comparison::Happens(replay.trace), seen))
+/// The runs that have been found to compare outputs.
+struct Runs<'a> {
+    problem: &'a Problem,
+    replays: Vec<Replay>,
+    /// For each output, whether some run has been seen to compare it.
+    seen: Vec<bool>,
+}
+
+impl<'a> Runs<'a> {
+    fn new(problem: &'a Problem) -> Runs<'a> {
+        Runs { problem, replays: Vec::new(), seen: vec![false; problem.outputs.len()] }
+    }
+
+    /// The positions of the groups that no run compares yet.
+    fn lacking(&self) -> Vec<usize> {
+        let groups = self.problem.groups.iter().enumerate();
+        groups
+            .filter(|(_, group)| !self.replays.iter().any(|replay| replay.compares(group)))
+            .map(|(position, _)| position)
+            .collect()
+    }
+
+    /// Replays the trace on the designs as read, and keeps it if it compares a group that no other run does.
+    fn add(&mut self, trace: Trace) {
+        let Ok(replay) = Replay::run(self.problem, trace) else { return };
+        self.seen.iter_mut().zip(&replay.compared).for_each(|(seen, now)| *seen |= now);
+        if self.lacking().into_iter().any(|group| replay.compares(&self.problem.groups[group])) {
+            self.replays.push(replay);
         }
-        _ => Err(seen),
+    }
+
+    fn found(self) -> Found {
+        match self.lacking().is_empty() {
+            true => (Comparison::Happens(self.replays.into_iter().map(|replay| replay.trace).collect()), self.seen),
+            false => (Comparison::Unknown, self.seen),
+        }
     }
 }
 
@@ -42,70 +69,75 @@ impl Inquiry<'_> {
         let early = early.transpose()?;
         let mut outcome = match &early {
             None => work(self, &[])?,
-            Some((Comparison::Happens(trace), _)) => work(self, &trace.inputs[trace.inputs.len() - 1])?,
+            Some((Comparison::Happens(traces), _)) => work(self, &traces[0].inputs[traces[0].inputs.len() - 1])?,
             Some(_) => Outcome::open(problem, self.undecided_reason()),
         };
         let found = match early {
             Some(found) if outcome.case.problem.options.notion == notion => Some(found),
             _ if outcome.case.all_hold() => Some(self.compare(&outcome.case.problem)?),
             _ if outcome.case.findings.contains(&Finding::Holds) => {
-                self.compare_by_simulation(&outcome.case.problem).ok()
+                Some(self.compare_by_simulation(&outcome.case.problem).found())
+                    .filter(|(comparison, _)| matches!(comparison, Comparison::Happens(_)))
             }
             _ => None,
         };
         (outcome.case.comparison, outcome.compared) = found.unwrap_or((Comparison::Unknown, Vec::new()));
         if outcome.case.all_hold() {
-            outcome.reason = "no output can differ, but no run was found that meets the assumptions".into();
+            outcome.reason =
+                "no output can differ, but no run was found that meets the assumptions and conditions".into();
         }
-        if matches!(outcome.case.comparison, Comparison::Never(_)) && !problem.is_equivalence() {
+        if matches!(outcome.case.comparison, Comparison::Never(..)) && !problem.is_equivalence() {
             self.warn("the constraints cannot be met, so every property holds trivially");
         }
         Ok(outcome)
     }
 
     pub(crate) fn compare(&self, problem: &Problem) -> Result<Found, Error> {
-        let seen = match self.compare_by_simulation(problem) {
-            Ok(found) => return Ok(found),
-            Err(seen) => seen,
-        };
-        Ok(match self.with_all_engines().ask("is anything compared?", problem.comparison())? {
-            Reply::Holds(proof) => (Comparison::Never(proof), seen),
-            Reply::Fails(trace, _) => {
-                replay_comparing(problem, trace, seen).unwrap_or_else(|seen| (Comparison::Unknown, seen))
+        let mut runs = self.compare_by_simulation(problem);
+        // A flag's group comes first, since it names the cause if nothing is compared.
+        for group in runs.lacking().into_iter().rev() {
+            if runs.lacking().contains(&group) {
+                match self
+                    .with_all_engines()
+                    .ask("is anything compared?", problem.comparison(&problem.groups[group]))?
+                {
+                    Reply::Holds(proof) => return Ok((Comparison::Never(group, proof), runs.seen)),
+                    Reply::Fails(trace, _) => runs.add(trace),
+                    Reply::Unknown => break,
+                }
             }
-            Reply::Unknown => (Comparison::Unknown, seen),
-        })
+        }
+        Ok(runs.found())
     }
 
-    fn compare_by_simulation(&self, problem: &Problem) -> Result<Found, Vec<bool>> {
-        let (safety, opening) = (&problem.safety, problem.opening as usize);
-        let mut seen = vec![false; problem.outputs.len()];
+    fn compare_by_simulation<'p>(&self, problem: &'p Problem) -> Runs<'p> {
+        let (safety, opening, mut runs) = (&problem.safety, problem.opening as usize, Runs::new(problem));
         if self.is_stopped() && opening * safety.aig.size() > VACUITY_BUDGET {
-            return Err(seen);
+            return runs;
         }
-        let by_zeros = replay_comparing(problem, Trace::zeros(&safety.aig, opening + 1), seen.clone());
-        if by_zeros.as_ref().is_ok_and(|(_, seen)| !seen.contains(&false)) {
-            return by_zeros;
-        }
+        runs.add(Trace::zeros(&safety.aig, opening + 1));
         let mut stimuli = Stimuli::new(problem.inputs.len(), self.settings.seed);
         let start: Vec<u64> = stimuli.start_state(&safety.aig).flatten().collect();
-        let (mut state, mut cycles, mut first) = (start.clone(), Vec::new(), None);
+        let (mut state, mut cycles, mut lacking) = (start.clone(), Vec::new(), runs.lacking());
         for _ in 0..(opening + VACUITY_CYCLES).min(VACUITY_BUDGET / safety.aig.size()) {
-            if self.is_stopped() || !seen.contains(&false) {
+            if self.is_stopped() || lacking.is_empty() && !runs.seen.contains(&false) {
                 break;
             }
             let inputs: Vec<u64> = stimuli.next_cycle().flatten().copied().collect();
             let (values, allowed) = step(safety, &mut state, &inputs);
-            if first.is_none() {
-                cycles.push((inputs, allowed));
-            }
-            for (seen, lanes) in seen.iter_mut().zip(problem.compared.iter().map(|&lit| values.value(lit) & allowed)) {
-                *seen |= lanes != 0;
-                first = first.or((lanes != 0).then(|| lanes.trailing_zeros()));
-            }
+            cycles.extend((!lacking.is_empty()).then_some((inputs, allowed)));
+            let lanes = |output: usize| values.value(problem.compared[output]) & allowed;
+            runs.seen.iter_mut().enumerate().for_each(|(output, seen)| *seen |= lanes(output) != 0);
+            lacking.retain(|&group| {
+                let comparing =
+                    problem.groups[group].outputs.iter().map(|&output| lanes(output)).find(|&lanes| lanes != 0);
+                let Some(run) = comparing.map(u64::trailing_zeros) else { return true };
+                let rows =
+                    cycles.iter().filter(|(_, allowed)| allowed >> run & 1 == 1).map(|(words, _)| lane(words, run));
+                runs.add(Trace { start: lane(&start, run), inputs: rows.collect() });
+                false
+            });
         }
-        let Some(run) = first else { return by_zeros };
-        let rows = cycles.iter().filter(|(_, allowed)| allowed >> run & 1 == 1).map(|(words, _)| lane(words, run));
-        replay_comparing(problem, Trace { start: lane(&start, run), inputs: rows.collect() }, seen).or(by_zeros)
+        runs
     }
 }

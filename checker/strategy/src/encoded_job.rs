@@ -6,6 +6,7 @@ use lockstep_notions::{Encoded, Encoding, Problem};
 use lockstep_task::{Model, Settings};
 
 use crate::Error;
+use crate::relations::Known;
 
 /// A problem under one encoding, ready to be submitted as a job. Its model can be built again from the designs, the
 /// options and the encoding alone.
@@ -17,6 +18,8 @@ pub struct EncodedJob {
     pub(crate) encoded: Encoded,
     /// Whether it is given up unless its compare points prove it by themselves.
     pub(crate) ends_at_points: bool,
+    /// Invariants that are proved already, and which the engines may take for granted.
+    pub(crate) known: Option<Known>,
 }
 
 impl EncodedJob {
@@ -27,7 +30,14 @@ impl EncodedJob {
 
     pub(crate) fn of(problem: &Problem, encoding: Encoding, encoded: Encoded, settings: &Settings) -> EncodedJob {
         let depth = settings.depth.map(|depth| shifted(depth, -encoded.offset(problem)));
-        EncodedJob { encoding, model: Arc::new(Model::of(&encoded.safety)), depth, encoded, ends_at_points: false }
+        EncodedJob {
+            encoding,
+            model: Arc::new(Model::of(&encoded.safety)),
+            depth,
+            encoded,
+            ends_at_points: false,
+            known: None,
+        }
     }
 
     pub(crate) fn is_simulated(&self) -> bool {

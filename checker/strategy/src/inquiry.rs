@@ -10,7 +10,7 @@ use lockstep_sat::Stop;
 use lockstep_task::{Answer, Conclusion, Job, JobError, Method, Model, ModelChecker, Settings};
 
 use crate::outcome::until;
-use crate::{Board, Error};
+use crate::{Board, Error, LemmaStanding};
 
 #[derive(Default)]
 struct Notes {
@@ -18,6 +18,7 @@ struct Notes {
     /// then stop too.
     ended: OnceLock<Conclusion>,
     warnings: Mutex<Vec<String>>,
+    lemmas: Mutex<Vec<LemmaStanding>>,
 }
 
 #[derive(Clone)]
@@ -28,6 +29,8 @@ pub struct Inquiry<'a> {
     pub(crate) board: Option<&'a Board>,
     /// Whether jobs carry labels: stable names for their signals, which a cache and the slicer need.
     pub(crate) wants_labels: bool,
+    /// The inputs of a simulation of the user's, cycle by cycle, from whose states deep faults are looked for.
+    pub(crate) recorded: &'a [Vec<bool>],
     pub(crate) settings: Settings,
     stop: Stop<'a>,
     notes: Arc<Notes>,
@@ -52,6 +55,7 @@ impl<'a> Inquiry<'a> {
             farm,
             cuts,
             board: None,
+            recorded: &[],
             wants_labels: cuts.is_some(),
             settings,
             stop,
@@ -68,6 +72,19 @@ impl<'a> Inquiry<'a> {
 
     pub fn with_board(self, board: Option<&'a Board>) -> Inquiry<'a> {
         Inquiry { board, ..self }
+    }
+
+    pub fn with_recording(self, recorded: &'a [Vec<bool>]) -> Inquiry<'a> {
+        Inquiry { recorded, ..self }
+    }
+
+    /// What is known of each `--lemma`. It is empty if they were not looked at.
+    pub fn lemmas(&self) -> Vec<LemmaStanding> {
+        self.notes.lemmas.lock().unwrap_or_else(PoisonError::into_inner).clone()
+    }
+
+    pub(crate) fn note_lemmas(&self, standings: Vec<LemmaStanding>) {
+        *self.notes.lemmas.lock().unwrap_or_else(PoisonError::into_inner) = standings;
     }
 
     pub fn warnings(&self) -> Vec<String> {

@@ -6,11 +6,13 @@
 
 mod advice;
 mod align;
+mod arrays;
 mod attempt;
 mod audit;
 mod blindness;
 mod choice;
 mod comparison;
+mod deep;
 mod delay;
 mod encoded_job;
 mod fsm;
@@ -26,9 +28,11 @@ mod points;
 mod provers;
 mod race;
 mod refuters;
+mod relations;
 mod reset_hint;
 mod sliced;
 mod stimulus;
+mod streams;
 mod survey;
 mod tuning;
 mod unexplained;
@@ -41,6 +45,7 @@ use lockstep_task::JobError;
 pub use outcome::{Credit, Outcome};
 pub use plan::Plan;
 pub use points::{Board, Precedence};
+pub use relations::LemmaStanding;
 pub use survey::{Row, searched_notions};
 
 pub enum Error {

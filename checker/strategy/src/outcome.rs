@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use lockstep_evidence::{Case, Finding, Proof, Refutation, Replay};
 use lockstep_netlist::Trace;
-use lockstep_notions::{Argument, Problem, Verdict};
+use lockstep_notions::{Argument, Options, Problem, Verdict};
 use lockstep_task::Method;
 
 use crate::sliced::SliceTally;
@@ -28,6 +28,10 @@ pub struct Outcome {
     pub(crate) suspect_traces: Vec<Trace>,
     /// The first cycle in which the encoding that was tried can fail, if that is known. No real difference is earlier.
     pub(crate) earliest: Option<u32>,
+    /// Whether a counterexample has reached the miter's limit.
+    pub(crate) has_reached_limit: bool,
+    /// The options under which the check is to go on, with a miter that leaves out fewer runs.
+    pub(crate) refined: Option<Box<Options>>,
 }
 
 #[derive(Clone, Copy, Default)]
@@ -48,6 +52,8 @@ impl Outcome {
             slices: None,
             suspect_traces: Vec::new(),
             earliest: None,
+            has_reached_limit: false,
+            refined: None,
         }
     }
 
@@ -71,6 +77,27 @@ impl Outcome {
         outcome
     }
 
+    /// The outcome in which the outputs fail that do so in a replay, if any does. The others are undecided.
+    pub(crate) fn of_replay(problem: &Arc<Problem>, replay: Replay, engine: Option<Method>) -> Option<Outcome> {
+        let mut outcome = Outcome::open(problem, "the search that found the difference decides no other output");
+        outcome.case.replays = Arc::new(vec![replay]);
+        outcome.take_replayed_failures(engine);
+        Some(outcome).filter(Outcome::fails)
+    }
+
+    /// Makes each undecided output fail that does so in one of the replays.
+    pub(crate) fn take_replayed_failures(&mut self, engine: Option<Method>) {
+        for (position, replay) in self.case.replays.iter().enumerate() {
+            for ((finding, credit), &failure) in
+                self.case.findings.iter_mut().zip(&mut self.credits).zip(&replay.failures)
+            {
+                if let (Finding::Open, Some(cycle)) = (*finding, failure) {
+                    (*finding, credit.engine) = (Finding::Fails { cycle, replay: position }, engine);
+                }
+            }
+        }
+    }
+
     /// Turns this outcome, which proves all outputs of another problem, into a proof of `problem`. `argument` says why
     /// the one implies the other.
     pub(crate) fn into_proof_of(self, problem: &Arc<Problem>, argument: Argument) -> Outcome {
@@ -78,6 +105,24 @@ impl Outcome {
         let case =
             Case { findings: self.case.findings, argument: Some((argument, proofs)), ..Case::open(problem.clone()) };
         Outcome { case, ..self }
+    }
+
+    /// Says so if the check is undecided because the miter leaves out runs, and no refinement helps.
+    pub(crate) fn with_reason_of_limit(mut self) -> Outcome {
+        let problem = &self.case.problem;
+        if self.fails() || self.suspect_traces.is_empty() {
+            return self;
+        } else if problem.has_arrays() {
+            self.reason = "the designs use a memory differently, or the proof needs to know what it holds, and no run \
+                was found in which their outputs differ. With a smaller memory, as with -G, its words can be flops"
+                .into();
+        } else if self.has_reached_limit {
+            self.reason = format!(
+                "a design must be able to lead the other by more than {} words; raise --stream-lead",
+                problem.options.lead
+            );
+        }
+        self
     }
 
     pub(crate) fn fails(&self) -> bool {

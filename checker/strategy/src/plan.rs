@@ -1,11 +1,14 @@
 //! Chooses the strategy for a notion, and runs it.
 
 use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
 
 use lockstep_notions::{Notion, Problem};
 use lockstep_sat::Stop;
 
 use crate::choice::Choices;
+use crate::race::SetOnDrop;
+use crate::streams::{confirm_hangs, roomier_streams};
 use crate::{EncodedJob, Error, Inquiry, Outcome};
 
 const BLIND: &str = "each start state that was tried for the spec leaves an output X for ever, so any impl would pass. \
@@ -58,24 +61,44 @@ impl Inquiry<'_> {
 
     /// Decides the problem as `decide` does, but gives up the search once `is_known` returns true, and then only
     /// completes the vacuity check.
-    pub(crate) fn decide_unless(
-        &self,
-        Plan { problem, first_job, choices }: Plan,
-        is_known: Stop,
-    ) -> Result<Outcome, Error> {
-        let notion = problem.options.notion;
+    pub(crate) fn decide_unless(&self, plan: Plan, is_known: Stop) -> Result<Outcome, Error> {
+        let problem = plan.problem.clone();
         let outcome = self.unless_vacuous(&problem, |inquiry, allowed| {
-            inquiry.unless(is_known, |inquiry| match (notion, first_job) {
-                (Notion::Align, _) => inquiry.race(|racer| racer.align(&problem, allowed), inquiry.refuters(&problem)),
-                (Notion::Fsm, _) => inquiry.race(|racer| racer.fsm(&problem, allowed), inquiry.refuters(&problem)),
-                (_, first_job) => {
-                    let rivals =
-                        if problem.guesses_start() { inquiry.refuters(&problem) } else { inquiry.provers(&problem) };
-                    inquiry.race(|racer| racer.pursue(Plan { problem: problem.clone(), first_job, choices }), rivals)
-                }
+            inquiry.unless(is_known, |inquiry| match problem.options.notion {
+                Notion::Align => inquiry.race(|racer| racer.align(&problem, allowed), inquiry.refuters(&problem)),
+                Notion::Fsm => inquiry.race(|racer| racer.fsm(&problem, allowed), inquiry.refuters(&problem)),
+                _ => inquiry.refine(plan),
             })
         });
         outcome?.discount_abstract_memories()
+    }
+
+    /// Follows the plan, and then one for each refinement of its miter that the counterexamples call for.
+    fn refine(&self, mut plan: Plan) -> Result<Outcome, Error> {
+        loop {
+            let (problem, has_ended) = (plan.problem.clone(), AtomicBool::new(false));
+            let mut rivals = if problem.guesses_start() { self.refuters(&problem) } else { self.provers(&problem) };
+            if self.has_rivals && problem.is_equivalence() && problem.options.notion.is_about_runs() {
+                rivals.extend(
+                    plan.first_job.as_ref().map(|job| self.relating(&problem, &job.encoding)).transpose()?.flatten(),
+                );
+                rivals.extend(self.deep_searches(&problem, &has_ended));
+                rivals.extend(self.array_search(&problem, &has_ended));
+            }
+            let main_strategy = |racer: &Inquiry| {
+                let _guard = SetOnDrop(&has_ended);
+                let mut outcome = racer.pursue(plan)?;
+                if outcome.has_reached_limit && !outcome.fails() && outcome.refined.is_none() {
+                    outcome.refined = roomier_streams(&outcome)?.map(Box::new);
+                }
+                Ok(outcome)
+            };
+            let mut outcome = confirm_hangs(self.race(main_strategy, rivals)?)?;
+            match outcome.refined.take().filter(|_| !self.is_stopped()) {
+                Some(options) => plan = self.plan(Arc::new(problem.recast(*options)?))?,
+                None => return Ok(outcome.with_reason_of_limit()),
+            }
+        }
     }
 
     fn pursue(&self, Plan { problem, first_job, choices }: Plan) -> Result<Outcome, Error> {

@@ -69,7 +69,10 @@ impl Inquiry<'_> {
             let _ends_all = SetOnDrop(&is_won);
             let handles: Vec<_> = rivals.into_iter().map(|rival| scope.spawn(|| run(rival))).collect();
             let result = self.unless(&has_ended, main_strategy);
-            is_won.fetch_or(result.as_ref().map_or(true, Outcome::is_decided), Ordering::SeqCst);
+            is_won.fetch_or(
+                result.as_ref().map_or(true, |outcome| outcome.is_decided() || outcome.refined.is_some()),
+                Ordering::SeqCst,
+            );
             is_alone.store(true, Ordering::SeqCst);
             handles.iter().for_each(|handle| handle.thread().unpark());
             let others: Vec<Option<Outcome>> = handles.into_iter().map(join).collect::<Result<_, _>>()?;

@@ -18,6 +18,9 @@ impl Inquiry<'_> {
     /// chosen, starts each flop at its declared value or at 0.
     pub(crate) fn refuters<'p>(&self, problem: &'p Arc<Problem>) -> Vec<Rival<'p>> {
         let notion = problem.options.notion;
+        if problem.has_arrays() {
+            return Vec::new();
+        }
         let refute = move |inquiry: &Inquiry| {
             let mut options = Options { notion: Notion::Refine, ties: None, ..problem.options.clone() };
             if options.init == Init::Paired {
@@ -26,7 +29,8 @@ impl Inquiry<'_> {
             if notion != Notion::Safe {
                 (options.notion, options.init) = (Notion::Steady, Init::Unknown);
             }
-            let weaker = Arc::new(problem.recast(options)?);
+            // No 3-valued notion suits a coupled problem.
+            let Ok(weaker) = problem.recast(options).map(Arc::new) else { return Ok(None) };
             let outcome = inquiry.low_priority().attempt_plain(&weaker)?;
             let Some(Trace { start, inputs }) = outcome.failing_trace() else { return Ok(None) };
             let start = if notion == Notion::Safe { weaker.part(Side::Impl, &start) } else { &[] };
@@ -50,7 +54,7 @@ impl Inquiry<'_> {
     }
 
     /// The inquiry with a lower priority for its jobs, so that they take less time from the main strategy.
-    fn low_priority(&self) -> Inquiry<'_> {
+    pub(crate) fn low_priority(&self) -> Inquiry<'_> {
         let mut low_priority = self.clone();
         low_priority.settings.priority =
             (low_priority.settings.priority - REFUTER_PRIORITY_DROP).max(*Settings::PRIORITIES.start());

@@ -282,3 +282,116 @@ pub(crate) mod structure {
     /// makes fewer arbitrary choices, and needs more passes.
     pub(crate) const GATES_PER_BROKEN_TIE: usize = 16;
 }
+
+/// Arrays: how much the miter recalls, and the search for a real difference.
+pub(crate) mod arrays {
+    use std::time::Duration;
+
+    /// The most earlier accesses that a proof recalls for each port. A deeper write buffer is not proved on arrays.
+    pub(crate) const MAX_RECALL: u32 = 4;
+
+    /// The writes that successive searches remember for each port. Each gets `SEARCH_TIME` for each of them.
+    pub(crate) const SEARCH_DEPTHS: [u32; 5] = [1, 2, 4, 8, 16];
+    pub(crate) const SEARCH_TIME: Duration = Duration::from_secs(1);
+
+    /// The time that the proof has to itself, unless it gives up sooner.
+    pub(crate) const SEARCH_HEAD_START: Duration = Duration::from_millis(100);
+}
+
+/// How the bounds on streams grow.
+pub(crate) mod streams {
+    /// The lead is not doubled once it has reached this.
+    pub(crate) const MAX_TRIED_LEAD: u32 = 32;
+
+    /// A wait that is too short grows by this factor, which must be a power of 2.
+    pub(crate) const WAIT_FACTOR: u32 = 4;
+}
+
+/// The search for deep faults.
+pub(crate) mod deep {
+    use std::time::Duration;
+
+    /// The time that the engines have before it begins.
+    pub(crate) const HEAD_START: Duration = Duration::from_millis(300);
+
+    /// It works this long at full speed. After that it rests `RESTS_PER_SPELL` times as long as each `SPELL` of work, and
+    /// ends when the main strategy has.
+    pub(crate) const UNPACED_TIME: Duration = Duration::from_millis(150);
+    pub(crate) const SPELL: Duration = Duration::from_millis(10);
+    pub(crate) const RESTS_PER_SPELL: u32 = 7;
+
+    /// The cycles of an episode in which nothing new happens.
+    pub(crate) const SHORTEST_EPISODE: usize = 64;
+
+    /// The limit on an episode's cycles times the miter's inputs and latches, since a replay keeps them all.
+    pub(crate) const MAX_TRACE_VALUES: usize = 1 << 27;
+
+    /// The node evaluations between two looks at the clock.
+    pub(crate) const POLLED_NODES: usize = 1 << 17;
+
+    /// In every other episode, held values change after a power of 2 of cycles with an exponent in this range.
+    pub(crate) const SHORTEST_PHASE_BITS: u32 = 3;
+    pub(crate) const LONGEST_PHASE_BITS: u32 = 11;
+
+    /// A miter is given up after this many runs that fail on it and are no real differences.
+    pub(crate) const MAX_FALSE_ALARMS: usize = 8;
+
+    /// The time limit for showing that no start state of the spec explains a run.
+    pub(crate) const CONFIRMATION_TIME: Duration = Duration::from_secs(2);
+
+    /// The most states of the user's simulation from which the search starts.
+    pub(crate) const MAX_WAYPOINTS: usize = 64;
+
+    /// The cycles that successive passes of BMC look ahead of each, and the time limit for each of those cycles.
+    pub(crate) const LOOKAHEAD_DEPTHS: [u32; 3] = [4, 16, 64];
+    pub(crate) const LOOKAHEAD_TIME: Duration = Duration::from_millis(100);
+}
+
+/// Relations between words.
+pub(crate) mod relations {
+    use std::time::Duration;
+
+    /// The time that the engines have before relations are looked for.
+    pub(crate) const HEAD_START: Duration = Duration::from_millis(100);
+
+    /// The time limit for guessing relations and proving them by induction. The size of the miter adds to it.
+    pub(crate) const INDUCTION_TIME: Duration = Duration::from_secs(5);
+
+    /// The time for which the check waits for the engines to decide the user's lemmas. They go on beside it after that.
+    pub(crate) const FIRST_LEMMA_TIME: Duration = Duration::from_secs(2);
+
+    /// The longest episode has this many node evaluations, but at most `MAX_SIMULATED_CYCLES` cycles.
+    pub(crate) const SIMULATED_NODES: usize = 1 << 23;
+    pub(crate) const MAX_SIMULATED_CYCLES: usize = 4096;
+
+    /// The cycles that are sampled, in four episodes together.
+    pub(crate) const SAMPLED_CYCLES: usize = 64;
+
+    /// The most words that are related, and the most unmatched ones, of which each relation has one.
+    pub(crate) const MAX_WORDS: usize = 96;
+    pub(crate) const MAX_UNMATCHED_WORDS: usize = 24;
+
+    /// The bits of words that are at most this wide serve as flags. `MAX_PAIRED_FLAGS` of them are also tried in pairs.
+    pub(crate) const MAX_FLAG_WORD_BITS: usize = 8;
+    pub(crate) const MAX_FLAGS: usize = 48;
+    pub(crate) const MAX_PAIRED_FLAGS: usize = 16;
+
+    /// The most guards of one flag, and of two, that are tried for a pair of bits. Each must have seen both values of
+    /// the bits in `MIN_GUARDED_SAMPLES` samples.
+    pub(crate) const MAX_GUARDS_PER_BIT: usize = 4;
+    pub(crate) const MIN_GUARDED_SAMPLES: u32 = 4;
+
+    /// A sum is claimed to take only the values that it was seen to if there are at most this many.
+    pub(crate) const MAX_VALUES: usize = 3;
+
+    /// Bounds are claimed only of values below this power of 2. Simulation seldom sees a greater one's extremes.
+    pub(crate) const MAX_BOUND_BITS: u32 = 14;
+
+    pub(crate) const MAX_CANDIDATES: usize = 4096;
+
+    /// A candidate is dropped if one query takes more conflicts than this.
+    pub(crate) const CONFLICTS: u32 = 20_000;
+
+    /// The cycles that are simulated from each counterexample to induction, to drop more candidates with it.
+    pub(crate) const FOLLOWED_CYCLES: usize = 8;
+}

@@ -72,7 +72,7 @@ impl Inquiry<'_> {
     }
 
     fn gap(&self, problem: &Problem, replay: &Replay) -> Result<Option<Gap>, Error> {
-        if !problem.chooses_start() {
+        if !problem.chooses_start() || problem.has_arrays() {
             return Ok(None);
         }
         let mut explainer = Explainer::new(problem, Side::Spec);

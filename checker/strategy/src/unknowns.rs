@@ -52,6 +52,6 @@ impl Inquiry<'_> {
             }
         }
         let is_final = outcome.fails() && (!self.settings.keep_going || outcome.case.refutation.is_some());
-        Ok((!has_suspects || is_final || self.is_stopped()).then_some(outcome))
+        Ok((!has_suspects || is_final || outcome.refined.is_some() || self.is_stopped()).then_some(outcome))
     }
 }

@@ -1,15 +1,16 @@
-//! The flags of `check` and `prove`, and the request that they make.
+//! The flags of `check`, `diff` and `prove`, and the request that they make.
 
 use std::path::PathBuf;
 use std::time::Duration;
 
 use clap::Args;
-use lockstep::{Design, Engine, Init, Matching, Notion, Request, Reset, Slices};
+use lockstep::{Design, Engine, Init, Matching, Memories, Notion, Request, Reset, Slices, SourceAssumptions};
+use lockstep_notions::{Condition, Stream};
 use lockstep_sources::{parse_define, parse_parameter};
 
 use super::cluster::Remote;
 use super::output::Output;
-use super::values::{engine, seconds, size};
+use super::values::{Latency, checked, engine, latency, seconds, size};
 
 #[derive(Args)]
 pub struct Check {
@@ -19,6 +20,22 @@ pub struct Check {
     /// The design to compare with it
     #[arg(value_name = "IMPL")]
     pub implementation: PathBuf,
+    #[command(flatten)]
+    pub reading: Reading,
+    #[command(flatten)]
+    pub meaning: Meaning,
+    #[command(flatten)]
+    pub run: Run,
+}
+
+#[derive(Args)]
+pub struct Diff {
+    /// A git revision, such as HEAD or origin/main
+    #[arg(value_name = "REV")]
+    pub revision: String,
+    /// The design in the working tree, as `check` takes one. Further Verilog files or file lists may follow
+    #[arg(value_name = "DESIGN", required = true)]
+    pub files: Vec<PathBuf>,
     #[command(flatten)]
     pub reading: Reading,
     #[command(flatten)]
@@ -63,15 +80,42 @@ pub struct Meaning {
     /// Leave out the outputs whose names match, with `*` and `?` as wildcards; repeatable
     #[arg(long, value_name = "PATTERN")]
     ignore: Vec<String>,
-    /// The impl's outputs come K cycles after the spec's
-    #[arg(long, value_name = "K", default_value_t = 0)]
-    latency: u32,
+    /// The impl's outputs come K cycles after the spec's, or only those that match do; repeatable
+    #[arg(long, value_name = "K|'PATTERN: K'", value_parser = latency)]
+    latency: Vec<Latency>,
+    /// Compare the outputs that match only in cycles where EXPR holds, in either design; repeatable
+    #[arg(long, value_name = "'PATTERN: EXPR'", value_parser = checked::<Condition>)]
+    when: Vec<String>,
+    /// Compare a ready and valid interface by its transfers, with any stalls; once for each interface
+    #[arg(long, value_name = "VALID,READY,DATA...", value_parser = checked::<Stream>)]
+    stream: Vec<String>,
+    /// Let one design lead the other by at least this many words on a stream [default: 2]
+    #[arg(long, value_name = "N", requires = "stream")]
+    stream_lead: Option<u32>,
+    /// A design hangs if it is behind on a stream for this many cycles with no stall; a power of 2 [default: 1024]
+    #[arg(long, value_name = "K", requires = "stream")]
+    stream_wait: Option<u32>,
     /// Do not prove that the start state chosen for the spec hides no difference behind an X; only simulate that
     #[arg(long)]
     trust_start: bool,
-    /// A Boolean expression that holds after the opening cycles, such as `se=0` or `!(rd & wr)`; repeatable
+    /// An expression that holds after the opening cycles, such as `se=0` or `$onehot0(sel)`; repeatable
     #[arg(long, value_name = "EXPR")]
     assume: Vec<String>,
+    /// As --assume, in the opening cycles too; repeatable
+    #[arg(long, value_name = "EXPR")]
+    assume_always: Vec<String>,
+    /// Whose `assume` statements count: those of the `spec`, of `both` designs, or `none`
+    #[arg(long, value_name = "WHOSE", default_value_t = SourceAssumptions::Spec)]
+    source_assumptions: SourceAssumptions,
+    /// Do not prove the `assert` statements of the designs
+    #[arg(long)]
+    no_assertions: bool,
+    /// A hint such as `impl.left == spec.limit - spec.count`, which counts only once it is proved; repeatable
+    #[arg(long, value_name = "EXPR")]
+    lemma: Vec<String>,
+    /// Look for deep differences from the states that this simulation's inputs lead to
+    #[arg(long, value_name = "FILE")]
+    from_vcd: Option<PathBuf>,
     /// An input that toggles, where the designs need the step model; options then count its periods; repeatable
     #[arg(long, value_name = "NAME")]
     clock: Vec<String>,
@@ -134,6 +178,9 @@ pub struct Reading {
     /// Pair ports by `name` or `position` [default: by name, or by position if neither file has names]
     #[arg(long = "match", value_name = "HOW")]
     matching: Option<Matching>,
+    /// Model memories as `arrays` or as `flops`. `auto` tries large ones as arrays first
+    #[arg(long, value_name = "HOW", default_value_t = Memories::Auto)]
+    memories: Memories,
 }
 
 #[derive(Args)]
@@ -193,39 +240,69 @@ impl Prove {
 
 impl Check {
     pub fn request(&self) -> Request {
-        let (reading, meaning) = (self.reading.clone(), self.meaning.clone());
-        let (mut spec, mut implementation) = (Design::from(&self.spec), Design::from(&self.implementation));
-        (spec.files, implementation.files) = (reading.spec_files, reading.impl_files);
-        (spec.include, implementation.include) = (reading.spec_include, reading.impl_include);
-        (spec.defines, implementation.defines) = (reading.spec_define, reading.impl_define);
-        (spec.parameters, implementation.parameters) = (reading.spec_param, reading.impl_param);
+        self.run.applied_to(comparison([&self.spec, &self.implementation], self.reading.clone(), self.meaning.clone()))
+    }
+}
 
-        let mut request = Request::equivalence(spec, implementation);
-        request.liberty = reading.liberty;
-        request.include = reading.include;
-        request.defines = reading.define;
-        request.parameters = reading.param;
-        request.top = reading.top;
-        request.impl_top = reading.impl_top;
-        request.blackboxes = reading.blackbox;
-        request.map = reading.map;
-        request.matching = reading.matching;
-        request.notion = meaning.notion;
-        request.init = meaning.init;
-        request.from_cycle = meaning.from_cycle;
-        request.resets = meaning.reset;
-        request.release = meaning.release;
-        request.reset_clocks = meaning.reset_clock;
-        request.reboot = meaning.reboot;
-        request.ignore = meaning.ignore;
-        request.latency = meaning.latency;
-        request.trust_start = meaning.trust_start;
-        request.assumptions = meaning.assume;
-        request.clocks = meaning.clock;
-        request.slices =
-            meaning.slices.map(|path| if path.as_os_str() == "auto" { Slices::Auto } else { Slices::File(path) });
+impl Diff {
+    pub fn request(&self) -> Request {
+        let (mut reading, main, further) = (self.reading.clone(), &self.files[0], &self.files[1..]);
+        [&mut reading.spec_files, &mut reading.impl_files]
+            .into_iter()
+            .for_each(|files| files.extend_from_slice(further));
+        let mut request = comparison([main, main], reading, self.meaning.clone());
+        request.spec_revision = Some(self.revision.clone());
         self.run.applied_to(request)
     }
+}
+
+fn comparison(paths: [&PathBuf; 2], reading: Reading, meaning: Meaning) -> Request {
+    let [mut spec, mut implementation] = paths.map(Design::from);
+    (spec.files, implementation.files) = (reading.spec_files, reading.impl_files);
+    (spec.include, implementation.include) = (reading.spec_include, reading.impl_include);
+    (spec.defines, implementation.defines) = (reading.spec_define, reading.impl_define);
+    (spec.parameters, implementation.parameters) = (reading.spec_param, reading.impl_param);
+
+    let mut request = Request::equivalence(spec, implementation);
+    request.liberty = reading.liberty;
+    request.include = reading.include;
+    request.defines = reading.define;
+    request.parameters = reading.param;
+    request.top = reading.top;
+    request.impl_top = reading.impl_top;
+    request.blackboxes = reading.blackbox;
+    request.map = reading.map;
+    request.matching = reading.matching;
+    request.notion = meaning.notion;
+    request.init = meaning.init;
+    request.from_cycle = meaning.from_cycle;
+    request.resets = meaning.reset;
+    request.release = meaning.release;
+    request.reset_clocks = meaning.reset_clock;
+    request.reboot = meaning.reboot;
+    request.ignore = meaning.ignore;
+    for latency in meaning.latency {
+        match latency {
+            Latency::All(cycles) => request.latency = cycles,
+            Latency::Some(text) => request.latencies.push(text),
+        }
+    }
+    request.conditions = meaning.when;
+    request.streams = meaning.stream;
+    request.stream_lead = meaning.stream_lead.unwrap_or(request.stream_lead);
+    request.stream_wait = meaning.stream_wait.unwrap_or(request.stream_wait);
+    request.assumptions_always = meaning.assume_always;
+    request.source_assumptions = meaning.source_assumptions;
+    request.proves_assertions = !meaning.no_assertions;
+    request.lemmas = meaning.lemma;
+    request.from_vcd = meaning.from_vcd;
+    request.memories = reading.memories;
+    request.trust_start = meaning.trust_start;
+    request.assumptions = meaning.assume;
+    request.clocks = meaning.clock;
+    request.slices =
+        meaning.slices.map(|path| if path.as_os_str() == "auto" { Slices::Auto } else { Slices::File(path) });
+    request
 }
 
 impl Run {

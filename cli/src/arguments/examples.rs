@@ -25,6 +25,13 @@ Examples:
   lockstep check chip.v netlist.v --liberty cells.lib --slices auto --cache cache
   lockstep check gold.aig new.aig --cluster http://127.0.0.1:7117";
 
+pub const DIFF: &str = "\
+The spec is the design at REV, with all that it lists and includes. The working tree and the index are left alone.
+
+Examples:
+  lockstep diff HEAD rtl/core.f --reset auto
+  lockstep diff origin/main rtl/*.sv --top fifo --reset rst=1:2 --timeout 60";
+
 pub const PROVE: &str = "\
 Examples:
   lockstep prove model.aig --timeout 60 --witness trace.txt

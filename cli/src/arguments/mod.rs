@@ -13,7 +13,7 @@ mod values;
 use std::ffi::OsString;
 use std::path::PathBuf;
 
-pub use check::{Check, Prove, Run};
+pub use check::{Check, Diff, Prove, Run};
 use clap::{Args, FromArgMatches, Parser, Subcommand};
 pub use cluster::{ConnectionFlags, Coordinator, Jobs, JobsCommand, Worker};
 pub use launch::{BACKENDS, Choice, ClusterCommand, Launch, Up};
@@ -60,6 +60,9 @@ pub enum Command {
     /// Prove that two designs behave alike, or show the cycle in which they differ
     #[command(after_help = format!("{}\n\n{}\n\n{}", values::notions(), examples::CHECK, examples::EXIT_CODES))]
     Check(Box<Check>),
+    /// Check a design in the working tree against the same design at a git revision
+    #[command(after_help = format!("{}\n\n{}\n\n{}", values::notions(), examples::DIFF, examples::EXIT_CODES))]
+    Diff(Box<Diff>),
     /// Prove the safety properties of an AIGER or BTOR2 model, or show a run that violates one
     #[command(after_help = format!("{}\n\n{}", examples::PROVE, examples::EXIT_CODES))]
     Prove(Prove),
@@ -102,6 +105,7 @@ impl Command {
     pub fn wants_json(&self) -> bool {
         match self {
             Command::Check(check) => check.run.output.json,
+            Command::Diff(diff) => diff.run.output.json,
             Command::Prove(prove) => prove.run.output.json,
             Command::Verify(verify) => verify.json,
             Command::Regress(regress) => regress.json,

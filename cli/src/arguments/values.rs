@@ -98,3 +98,19 @@ pub fn flag(name: &str, value: impl AsRef<OsStr>) -> OsString {
     flag.push(value);
     flag
 }
+
+/// Keeps the text of a value that parses as a `T`.
+pub fn checked<T: std::str::FromStr<Err = String>>(text: &str) -> Result<String, String> {
+    text.parse::<T>().map(|_| text.into())
+}
+
+#[derive(Clone)]
+pub enum Latency {
+    All(u32),
+    /// `PATTERN: K`.
+    Some(String),
+}
+
+pub fn latency(text: &str) -> Result<Latency, String> {
+    text.parse().map(Latency::All).or_else(|_| checked::<lockstep_notions::Latency>(text).map(Latency::Some))
+}

@@ -1,4 +1,4 @@
-//! `check` and `prove`.
+//! `check`, `diff` and `prove`.
 
 use lockstep::unstable::{self, SCHEMA, Submitted};
 use lockstep::{Error, Farm, Request};

@@ -17,6 +17,7 @@ pub fn run(mut command: Command) -> Result<i32, Error> {
     let _cluster = profiles::apply(&mut command)?;
     match command {
         Command::Check(check) => check::run(check.request(), &check.run),
+        Command::Diff(diff) => check::run(diff.request(), &diff.run),
         Command::Prove(prove) => check::run(prove.request(), &prove.run),
         Command::Verify(verify) => verify::run(&verify),
         Command::Regress(regress) => match regress.on.filter(|_| !regress.list) {

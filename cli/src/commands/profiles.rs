@@ -34,6 +34,7 @@ fn only_one(connection: &ConnectionFlags) -> Result<String, Error> {
 pub fn apply(command: &mut Command) -> Result<Option<Cluster>, Error> {
     let (url, connection, role) = match command {
         Command::Check(check) => (check.run.remote.cluster.as_mut(), &mut check.run.remote.connection, Role::Client),
+        Command::Diff(diff) => (diff.run.remote.cluster.as_mut(), &mut diff.run.remote.connection, Role::Client),
         Command::Prove(prove) => (prove.run.remote.cluster.as_mut(), &mut prove.run.remote.connection, Role::Client),
         Command::Regress(regress) if !regress.list => (regress.cluster.as_mut(), &mut regress.connection, Role::Client),
         Command::Worker(worker) => (Some(&mut worker.coordinator), &mut worker.connection, Role::Worker),

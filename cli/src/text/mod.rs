@@ -1,5 +1,6 @@
 //! Reports and listings as they are printed.
 
+mod basis;
 pub mod listings;
 pub mod page;
 mod slices;

@@ -25,16 +25,19 @@ pub(super) fn rows(report: &Report) -> Vec<(&'static str, String)> {
         if proved > LISTED {
             rows.push((label, format!("{proved} proved in both designs")));
         }
-        for Statement { name, spec, implementation, cycle, .. } in
+        for Statement { name, spec, implementation, cycle, place, only, .. } in
             statements.iter().filter(|statement| proved <= LISTED || !is_proved(statement))
         {
-            let verdicts = if spec == implementation {
+            let verdicts = if let Some(design) = only {
+                format!("{} in the {design}, which alone has it", if design == "spec" { spec } else { implementation })
+            } else if spec == implementation {
                 format!("{spec} in both designs")
             } else {
                 format!("{spec} in the spec, {implementation} in the impl")
             };
             let cycle = cycle.map_or(String::new(), |cycle| format!(" (cycle {cycle})"));
-            rows.push((label, format!("{name}: {verdicts}{cycle}")));
+            let place = place.as_ref().map_or(String::new(), |place| format!(" ({place})"));
+            rows.push((label, format!("{name}{place}: {verdicts}{cycle}")));
         }
     }
     rows

@@ -7,8 +7,8 @@ use lockstep::unstable::terms::{counted, listed};
 use lockstep::unstable::{DesignSize, SurveyRow};
 use lockstep::{CacheUse, Report, Save, Verdict};
 
-use super::slices;
 use super::table::table;
+use super::{basis, slices};
 use crate::terminal::printable;
 
 const SUSPECTS_SHOWN: usize = 5;
@@ -58,6 +58,9 @@ pub(super) fn headline(report: &Report) -> String {
         let kind = if output.is_box_input { "the black box input " } else { "" };
         match output.name.rsplit_once(':').filter(|_| output.is_flop) {
             Some((flop, _)) => format!("{word}: the next state of `{}`", printable(flop)),
+            None if report.details.is_hang => {
+                format!("{word}: one design hangs at `{}`, up to cycle {cycle}", printable(&output.name))
+            }
             None => format!("{word}: {kind}`{}` in cycle {cycle}{earliest}", printable(&output.name)),
         }
     } else if let Some(why) = report.details.vacuity.as_ref().or(report.reason.as_ref()) {
@@ -109,6 +112,7 @@ pub(super) fn question(report: &Report) -> Vec<Row> {
     if let Some(values) = details.unknown_values.as_ref().filter(|_| !report.excusable.is_empty()) {
         rows.push(("excused", format!("{}: not compared while X, from {values}", listed(&report.excusable))));
     }
+    rows.extend(basis::rows(report));
     rows
 }
 
@@ -120,6 +124,7 @@ pub(super) fn answer(report: &Report) -> Vec<Row> {
     }
     rows.extend(details.proof.clone().map(|how| ("proof", how)));
     rows.extend(slices::rows(report));
+    rows.extend(basis::findings(report));
     rows.extend(details.refutation.clone().map(|why| ("because", why)));
     rows.extend(report.cause.clone().map(|cause| ("cause", cause)));
     let hint = |flags| match report.verdict.fails() {

@@ -28,7 +28,7 @@ impl Span {
         if self.left >= self.right { self.right + bit as i32 } else { self.right - bit as i32 }
     }
 
-    pub(crate) fn bit(self, index: i32) -> Option<usize> {
+    pub fn bit(self, index: i32) -> Option<usize> {
         (self.left.min(self.right)..=self.left.max(self.right))
             .contains(&index)
             .then(|| index.abs_diff(self.right) as usize)
@@ -61,7 +61,7 @@ impl fmt::Display for BitName {
     }
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub struct ScopeId(pub(crate) u32);
 
 /// An instance of a module. Scopes are stored in pre-order: the top is first, and each precedes those within it.
@@ -69,6 +69,8 @@ pub struct ScopeId(pub(crate) u32);
 pub struct Scope {
     pub parent: Option<ScopeId>,
     pub name: Box<str>,
+    /// The module that it is an instance of.
+    pub module: Box<str>,
 }
 
 #[derive(Debug)]
@@ -76,6 +78,9 @@ pub struct Signal {
     pub scope: ScopeId,
     pub name: Box<str>,
     pub span: Option<Span>,
+    pub is_signed: bool,
+    /// Whether it is an input port of its scope.
+    pub is_input: bool,
     pub(crate) first: u32,
 }
 
@@ -103,6 +108,17 @@ impl Hierarchy {
             upwards.filter(|ancestor| ancestor.parent.is_some()).map(|ancestor| &*ancestor.name).collect();
         path.reverse();
         path
+    }
+
+    pub fn module(&self, scope: ScopeId) -> &str {
+        &self.scopes[scope.0 as usize].module
+    }
+
+    /// The signal with this hierarchical name, in which `.` may stand for `/`.
+    pub fn named(&self, name: &str) -> Option<&Signal> {
+        let plain = |name: &str| name.replace('.', "/");
+        let mut candidates = self.signals.iter().filter(|signal| name.ends_with(&*signal.name));
+        candidates.find(|signal| plain(&self.qualified(signal.scope, &signal.name)) == plain(name))
     }
 
     /// The hierarchical name of `name` within `scope`, as in `cpu/alu/carry[3]`.

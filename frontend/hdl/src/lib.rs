@@ -30,14 +30,14 @@ mod words;
 
 pub use clocks::Edge;
 pub use file::Finder;
-pub use flatten::{BlackBox, BoxPin, Circuit, Parameter, PortRole, Terminal};
+pub use flatten::{Array, BlackBox, BoxPin, Check, Circuit, Modelling, Parameter, PortRole, Terminal};
 pub use hierarchy::{BitName, Hierarchy, ScopeId, Signal, Span};
 pub use liberty::Library;
 use lockstep_netlist::Diagnostic;
 pub use lower::Timing;
 pub use model::{Model, Register};
 pub use reprint::escaped;
-pub use rtl::{Elaborated, Elaborator, Frontend, Handover, NEWER_YOSYS, Request, YosysOutput, YosysRun};
+pub use rtl::{Elaborated, Elaborator, Frontend, Handover, NEWER_YOSYS, Omissions, Request, YosysOutput, YosysRun};
 pub use rules::Rules;
 pub use schematic::Schematic;
 pub use sites::{Outlet, OutletId, SiteId, Sites};

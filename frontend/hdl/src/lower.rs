@@ -185,7 +185,14 @@ impl<'a> Lowerer<'a> {
             let terms = schematic.terms(trigger);
             is_off || known != Lit::TRUE && schematic.terms(!known).iter().all(|term| terms.contains(term))
         };
+        let is_strobe = schematic.circuit.wiring.strobes.contains(&store.output);
         let value = match self.timing {
+            _ if is_strobe && trigger.is_constant() => Lit::FALSE,
+            Timing::Cycles(_) if is_strobe => {
+                let terms = schematic.pulse(trigger).enables.into_iter().chain([data]);
+                let terms: Vec<Lit> = terms.map(|term| self.built(known, term)).collect::<Result<_, _>>()?;
+                terms.into_iter().fold(Lit::TRUE, |all, term| and(&mut self.graph, all, term))
+            }
             Timing::Steps(_) if store.is_latch && !is_closed() => {
                 let clock = schematic.terms(trigger).into_iter().find(|&term| schematic.edge(term).is_some());
                 let (is_open, data) = (self.built(known, trigger)?, self.built(clock.unwrap_or(trigger), data)?);
@@ -197,7 +204,8 @@ impl<'a> Lowerer<'a> {
                 let now = self.built(known, clock)?;
                 let (before, State { held, sampled }) = (self.clock_before(clock), self.state(node));
                 let rises = and(&mut self.graph, now, !before);
-                mux(&mut self.graph, rises, sampled.map_or(held.current, |flop| flop.current), held.current)
+                let otherwise = if is_strobe { Lit::FALSE } else { held.current };
+                mux(&mut self.graph, rises, sampled.map_or(held.current, |flop| flop.current), otherwise)
             }
             _ => self.state(node).held.current,
         };

@@ -9,7 +9,7 @@ use crate::hierarchy::Hierarchy;
 use crate::lower::{Flop, Lowerer, Timing};
 use crate::rtl::NEWER_YOSYS;
 use crate::wiring::{Driver, Net, Origin, Wire};
-use crate::{BlackBox, BoxPin, Circuit, Schematic, Sites, Terminal};
+use crate::{BlackBox, BoxPin, Check, Circuit, Schematic, Sites, Terminal};
 
 /// A flop or a latch of the design. Register `n` is held in flop `n` of the netlist.
 #[derive(Debug)]
@@ -37,6 +37,7 @@ pub struct Model {
     pub inputs: Vec<Terminal>,
     pub outputs: Vec<Terminal>,
     pub boxes: Vec<BlackBox>,
+    pub checks: Vec<Check>,
     pub registers: Vec<Register>,
     pub hierarchy: Hierarchy,
     /// The literal for each bit of the hierarchy's signals. It is `Lit::NONE` if the netlist has no signal for the bit,
@@ -246,13 +247,14 @@ impl Schematic<'_> {
         let overlaps = circuit.wiring.overlaps.iter().map(|&wire| (image(self.lit(wire)), wire));
         let overlaps = overlaps.filter(|&(lit, _)| is_spec && lit != Lit::NONE && !lit.is_constant());
         let overlaps = overlaps.map(|(lit, wire)| (lit, place(wire))).collect();
-        let Circuit { top, inputs, outputs, boxes, hierarchy, parts, is_reprintable, .. } = self.circuit;
+        let Circuit { top, inputs, outputs, boxes, checks, hierarchy, parts, is_reprintable, .. } = self.circuit;
         let mut model = Model {
             top: top.into(),
             timing,
             inputs,
             outputs,
             boxes,
+            checks,
             registers,
             hierarchy,
             bits,

@@ -188,6 +188,8 @@ pub(crate) struct Wiring {
     pub loads: FxHashMap<Net, [Wire; 2]>,
     /// The output nets of the flops and latches that start as `z`.
     pub floating_starts: FxHashSet<Net>,
+    /// The output nets of the flops that are strobes, and so hold no value from one edge to the next.
+    pub strobes: FxHashSet<Net>,
     /// For each multiplexer of a parallel `case`, the wire that is true while several items match.
     pub overlaps: Vec<Wire>,
     /// The source location that is recorded for each net that is added or driven next.
@@ -196,9 +198,9 @@ pub(crate) struct Wiring {
 
 impl Default for Wiring {
     fn default() -> Wiring {
-        let (stores, switches, shared, loads, floating_starts, overlaps, place) = Default::default();
+        let (stores, switches, shared, loads, floating_starts, strobes, overlaps, place) = Default::default();
         let (drivers, places) = (vec![Driver::Copy(Wire::ZERO)], vec![place]);
-        Wiring { drivers, places, stores, switches, shared, loads, floating_starts, overlaps, place }
+        Wiring { drivers, places, stores, switches, shared, loads, floating_starts, strobes, overlaps, place }
     }
 }
 

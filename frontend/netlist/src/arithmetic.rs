@@ -37,6 +37,14 @@ pub trait Gates {
         !self.any(&inverted(bits))
     }
 
+    /// Whether at least one of the bits is true, and whether at least two are.
+    fn any_and_several(&mut self, bits: &[Self::Bit]) -> [Self::Bit; 2] {
+        bits.iter().fold([Self::ZERO; 2], |[any, several], &bit| {
+            let is_further = self.and(any, bit);
+            [self.or(any, bit), self.or(several, is_further)]
+        })
+    }
+
     fn bitwise(
         &mut self,
         gate: fn(&mut Self, Self::Bit, Self::Bit) -> Self::Bit,

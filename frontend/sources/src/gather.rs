@@ -7,7 +7,7 @@ use lockstep_hdl::{Listing, Rules, Texts};
 use lockstep_netlist::{Diagnostic, Source};
 
 use crate::lists::Listed;
-use crate::search::{FileRole, Opener, Search, real_path};
+use crate::search::{FileRole, Opener, Search};
 
 /// What the user has given for one design.
 pub struct DesignFiles<'a> {
@@ -30,24 +30,30 @@ pub struct Gathered {
 }
 
 pub fn gather(design: &DesignFiles, opener: &mut Opener) -> Result<Gathered, Diagnostic> {
+    let gathered = collect(design, opener);
+    opener.vouch().and(gathered)
+}
+
+fn collect(design: &DesignFiles, opener: &mut Opener) -> Result<Gathered, Diagnostic> {
     let (main, mut listed) = (design.main, Listed::default());
     for path in design.parts {
         match opener.open(path)? {
-            list if list.is_file_list() => listed.read(&list).map(|()| listed.nested.push(list))?,
+            list if list.is_file_list() => listed.read(&list, opener).map(|()| listed.nested.push(list))?,
             _ => listed.files.push(path.clone()),
         }
     }
     if main.is_file_list() {
-        listed.read(main)?;
+        listed.read(main, opener)?;
     }
     let name = |define: &str| define.split('=').next().map(String::from);
     listed.defines.retain(|define| design.shared_defines.iter().all(|given| name(given) != name(define)));
     let defines = [&listed.defines, design.defines].concat();
 
     // A pattern of the shell, or a second list, may name a file again.
-    let mut taken = HashSet::from([real_path(&main.path)]);
+    let mut taken = HashSet::from([opener.real(&main.path)]);
     let mut open = |paths: &[PathBuf]| -> Result<Vec<Source>, Diagnostic> {
-        paths.iter().filter(|path| taken.insert(real_path(path))).map(|path| opener.open(path)).collect()
+        let new = Vec::from_iter(paths.iter().filter(|path| taken.insert(opener.real(path))));
+        new.into_iter().map(|path| opener.open(path)).collect()
     };
     let (parts, libraries) = (open(&listed.files)?, open(&listed.library_files)?);
     let folders = [design.include_folders, &listed.folders].concat();

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use lockstep_hdl::names::suggestion;
 use lockstep_netlist::{Diagnostic, Source};
 
-use crate::search::refuse_ambiguous;
+use crate::search::Opener;
 use crate::settings::parse_define;
 
 const MAX_NESTING: usize = 32;
@@ -101,14 +101,14 @@ fn plus_items(text: &str) -> impl Iterator<Item = &str> {
 
 /// Finds a file or folder that a list names: beside the list, or else in the working folder, unless `refuse_ambiguous`
 /// objects to that.
-fn locate(list: &Path, name: &str, is_folder: bool) -> Result<PathBuf, String> {
+fn locate(opener: &Opener, list: &Path, name: &str, is_folder: bool) -> Result<PathBuf, String> {
     let name = name.replace('"', "");
     let home = list.parent().unwrap_or(Path::new(""));
     let candidates = [home.join(&name), PathBuf::from(&name)];
-    let fits = |path: &PathBuf| if is_folder { path.is_dir() } else { path.exists() && !path.is_dir() };
+    let fits = |path: &PathBuf| opener.kind(path).is_some_and(|kind| kind.is_dir() == is_folder);
     let found = candidates.iter().find(|path| fits(path)).cloned();
     if found.is_some() && !fits(&candidates[0]) {
-        refuse_ambiguous(home, &name, "Write the path as seen from the list")?;
+        opener.refuse_ambiguous(home, &name, "Write the path as seen from the list")?;
     }
     found.ok_or_else(|| {
         format!(
@@ -119,11 +119,11 @@ fn locate(list: &Path, name: &str, is_folder: bool) -> Result<PathBuf, String> {
 }
 
 impl Listed {
-    pub fn read(&mut self, list: &Source) -> Result<(), Diagnostic> {
-        self.nest(list, 0)
+    pub fn read(&mut self, list: &Source, opener: &mut Opener) -> Result<(), Diagnostic> {
+        self.nest(list, 0, opener)
     }
 
-    fn nest(&mut self, list: &Source, depth: usize) -> Result<(), Diagnostic> {
+    fn nest(&mut self, list: &Source, depth: usize, opener: &mut Opener) -> Result<(), Diagnostic> {
         let text = list.text()?;
         let refuse = |(offset, cause): (usize, String)| {
             let line = text[..offset].rsplit('\n').next().unwrap_or_default();
@@ -134,7 +134,9 @@ impl Listed {
         while let Some(Word { text: word, offset }) = words.next() {
             let mut argument =
                 || words.next().map(|word| word.text).ok_or_else(|| format!("`{word}` needs something after it"));
-            let Some(path) = self.take(&list.path, &word, &mut argument).map_err(|why| refuse((offset, why)))? else {
+            let Some(path) =
+                self.take(opener, &list.path, &word, &mut argument).map_err(|why| refuse((offset, why)))?
+            else {
                 continue;
             };
             if depth >= MAX_NESTING || self.nested.len() >= MAX_LISTS {
@@ -143,10 +145,9 @@ impl Listed {
                     format!("lists name each other without end, {MAX_NESTING} deep or {MAX_LISTS} times"),
                 )));
             }
-            let known = self.nested.iter().find(|nested| nested.path == path).cloned();
-            let inner = known.map_or_else(|| Source::open(&path), Ok)?;
+            let inner = opener.open(&path)?;
             self.nested.push(inner.clone());
-            self.nest(&inner, depth + 1)?;
+            self.nest(&inner, depth + 1, opener)?;
         }
         Ok(())
     }
@@ -154,6 +155,7 @@ impl Listed {
     /// Takes in one word of a list. If the word names a further list, returns its path.
     fn take(
         &mut self,
+        opener: &Opener,
         list: &Path,
         word: &str,
         argument: &mut dyn FnMut() -> Result<String, String>,
@@ -170,7 +172,7 @@ impl Listed {
             } else if word.ends_with("-timescale") {
                 argument()?;
             } else if !word.starts_with(['+', '-']) {
-                self.files.push(locate(list, word, false)?);
+                self.files.push(locate(opener, list, word, false)?);
             }
             return Ok(None);
         };
@@ -184,11 +186,11 @@ impl Listed {
                 "+define+" | "-D" => {
                     self.defines.push(parse_define(&item).map_err(|why| format!("in `{item}`, {why}"))?)
                 }
-                "+incdir+" | "-I" => self.folders.push(locate(list, &item, true)?),
+                "+incdir+" | "-I" => self.folders.push(locate(opener, list, &item, true)?),
                 "+libext+" => self.endings.push(item),
-                "-y" => self.library_folders.push(locate(list, &item, true)?),
-                "-v" => self.library_files.push(locate(list, &item, false)?),
-                _ => return locate(list, &item, false).map(Some),
+                "-y" => self.library_folders.push(locate(opener, list, &item, true)?),
+                "-v" => self.library_files.push(locate(opener, list, &item, false)?),
+                _ => return locate(opener, list, &item, false).map(Some),
             }
         }
         Ok(None)

@@ -1,10 +1,14 @@
 //! Looks for the headers and modules that one design names, and reads each file once.
 
 use std::collections::{HashMap, HashSet};
+use std::fs::FileType;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use lockstep_hdl::Finder;
 use lockstep_netlist::{Diagnostic, Source};
+
+use crate::Revision;
 
 /// The endings of the files that `-y` finds, unless `+libext+` gives others.
 const ENDINGS: [&str; 3] = [".v", ".sv", ""];
@@ -25,7 +29,11 @@ pub enum FileRole {
 /// The files that have been opened through it, by their real paths. It reads each once, so both designs get the same
 /// bytes.
 #[derive(Default)]
-pub struct Opener(HashMap<PathBuf, Source>);
+pub struct Opener {
+    opened: HashMap<PathBuf, Source>,
+    /// The commit that stands in for its working tree, if any does.
+    revision: Option<Arc<Revision>>,
+}
 
 pub fn real_path(path: &Path) -> PathBuf {
     path.canonicalize().unwrap_or(path.into())
@@ -48,10 +56,47 @@ pub(crate) fn refuse_ambiguous(home: &Path, name: &str, advice: &str) -> Result<
 }
 
 impl Opener {
+    pub fn at(revision: Arc<Revision>) -> Opener {
+        Opener { opened: HashMap::new(), revision: Some(revision) }
+    }
+
+    /// The real path at which the file or folder is read.
+    pub(crate) fn real(&self, path: &Path) -> PathBuf {
+        self.revision.as_ref().map_or_else(|| real_path(path), |revision| revision.on_disk(path))
+    }
+
+    /// What lies at this path, if anything does.
+    pub(crate) fn kind(&self, path: &Path) -> Option<FileType> {
+        let about =
+            self.revision.as_ref().map_or_else(|| path.metadata(), |revision| revision.on_disk(path).metadata());
+        Some(about.ok()?.file_type())
+    }
+
+    fn is_file(&self, path: &Path) -> bool {
+        self.kind(path).is_some_and(|kind| kind.is_file())
+    }
+
     pub fn open(&mut self, path: &Path) -> Result<Source, Diagnostic> {
-        let (path, key) = (path.to_owned(), real_path(path));
-        let source = self.0.get(&key).cloned().map_or_else(|| Source::open(&path), Ok)?;
-        Ok(Source { path, ..self.0.entry(key).or_insert(source).clone() })
+        let (key, shown) =
+            (self.real(path), self.revision.as_ref().map_or(path.into(), |revision| revision.shown(path)));
+        self.vouch()?;
+        let read = || {
+            let bytes = Source::read_bytes(if self.revision.is_some() { &key } else { path });
+            let bytes = bytes.map_err(|error| Diagnostic::about(&shown, &format!("cannot read the file: {error}")))?;
+            Ok(Source { path: key.clone(), bytes: Arc::new(bytes) })
+        };
+        let source = self.opened.get(&key).cloned().map_or_else(read, Ok)?;
+        Ok(Source { path: shown, ..self.opened.entry(key).or_insert(source).clone() })
+    }
+
+    /// Fails if a file of the revision could not be read, and may so have been taken for absent.
+    pub(crate) fn vouch(&self) -> Result<(), Diagnostic> {
+        self.revision.iter().try_for_each(|revision| revision.vouch())
+    }
+
+    /// As `refuse_ambiguous`. A revision has a working folder of its own, and so nothing to refuse.
+    pub(crate) fn refuse_ambiguous(&self, home: &Path, name: &str, advice: &str) -> Result<(), String> {
+        if self.revision.is_some() { Ok(()) } else { refuse_ambiguous(home, name, advice) }
     }
 }
 
@@ -71,12 +116,17 @@ impl Search<'_> {
     /// `-I old -I new` for `old/top.sv`. The working folder is tried only if there is no other copy.
     fn copies(&self, name: &str, from: &Path) -> Result<Vec<PathBuf>, String> {
         let home = from.parent().unwrap_or(Path::new(""));
-        let within = |folder: &Path| Some(folder.join(name)).filter(|path| path.is_file());
+        let real = |path: &Path| self.opener.real(path);
+        let within = |folder: &Path| Some(folder.join(name)).filter(|path| self.opener.is_file(path));
         let elsewhere = Vec::from_iter(self.folders.iter().filter_map(|folder| within(folder)));
         Ok(match within(home) {
-            Some(beside) if elsewhere.iter().any(|path| real_path(path) == real_path(&beside)) => vec![beside],
+            Some(beside) if elsewhere.iter().any(|path| real(path) == real(&beside)) => vec![beside],
             None if let Some(path) = within(Path::new("")).filter(|_| elsewhere.is_empty()) => {
-                refuse_ambiguous(home, name, "Name each design's folder with --spec-include and --impl-include")?;
+                self.opener.refuse_ambiguous(
+                    home,
+                    name,
+                    "Name each design's folder with --spec-include and --impl-include",
+                )?;
                 vec![path]
             }
             beside => beside.into_iter().chain(elsewhere).collect(),
@@ -114,8 +164,9 @@ impl Finder for Search<'_> {
             .library_folders
             .iter()
             .flat_map(|folder| endings.iter().map(move |ending| folder.join(format!("{name}{ending}"))));
-        let path =
-            paths.find(|path| !name.contains('/') && path.is_file()).filter(|path| self.taken.insert(real_path(path)));
+        let path = paths
+            .find(|path| !name.contains('/') && self.opener.is_file(path))
+            .filter(|path| self.taken.insert(self.opener.real(path)));
         let source = path.map(|path| self.opener.open(&path)).transpose()?;
         self.found.extend(source.clone().map(|source| (FileRole::Library, source)));
         Ok(source)

@@ -10,6 +10,7 @@ use std::{fs, io};
 use lockstep_hdl::{Elaborator, Frontend, NEWER_YOSYS, YosysOutput, YosysRun};
 use lockstep_netlist::Source;
 
+use crate::Revision;
 use crate::dependency::Dependency;
 use crate::process::{Budget, ask_yosys, run_within, yosys_program};
 use crate::search::refuse_ambiguous;
@@ -21,6 +22,7 @@ pub struct Yosys {
     budget: Arc<dyn Budget>,
     frontend: OnceLock<Result<Frontend, String>>,
     dependencies: Mutex<Vec<Dependency>>,
+    revision: Option<Arc<Revision>>,
 }
 
 /// The data files of one run of Yosys.
@@ -62,6 +64,23 @@ fn find_data(run: &YosysRun) -> Result<Data<'_>, String> {
     Ok(Data { working, files, dependencies })
 }
 
+/// The run with the revision's copies of its folders, in which its data files then are.
+fn moved(run: &YosysRun, revision: &Revision) -> Result<YosysRun, String> {
+    for path in data_paths(run) {
+        revision.on_disk(&path);
+    }
+    run.folders.iter().filter(|_| run.has_computed_names).for_each(|folder| revision.copy_files_in(folder));
+    revision.vouch().map_err(|error| error.to_string())?;
+    // Yosys would open a file with an absolute name in the working tree.
+    let is_edited = |name: &&String| fs::read(name).ok() != fs::read(revision.on_disk(Path::new(name))).ok();
+    if let Some(name) = run.data_names.iter().filter(|name| Path::new(name).is_absolute()).find(is_edited) {
+        return Err(format!(
+            "{name} has changed since the revision. Give `$readmemh` the path as seen from its own file"
+        ));
+    }
+    Ok(YosysRun { folders: run.folders.iter().map(|folder| revision.on_disk(folder)).collect(), ..run.clone() })
+}
+
 fn cannot_run(error: io::Error) -> String {
     match error.kind() {
         ErrorKind::NotFound => format!(
@@ -75,7 +94,12 @@ fn cannot_run(error: io::Error) -> String {
 
 impl Yosys {
     pub fn new(budget: Arc<dyn Budget>) -> Yosys {
-        Yosys { budget, frontend: OnceLock::new(), dependencies: Mutex::default() }
+        Yosys { budget, frontend: OnceLock::new(), dependencies: Mutex::default(), revision: None }
+    }
+
+    /// Makes a design that was read from this revision get its data files from there too.
+    pub fn with_revision(self, revision: Option<Arc<Revision>>) -> Yosys {
+        Yosys { revision, ..self }
     }
 
     /// What a cached result would rest on, beside the design's own files.
@@ -122,6 +146,9 @@ impl Elaborator for Yosys {
     /// Yosys opens the data files by itself. So its result counts only if they are the same before and after: only then
     /// are the bytes that key the cache, and that go into the evidence, the bytes that it has read.
     fn run(&self, run: &YosysRun) -> Result<YosysOutput, String> {
+        let revision = self.revision.as_ref().filter(|revision| run.folders.iter().any(|folder| revision.has(folder)));
+        let moved = revision.map(|revision| moved(run, revision)).transpose()?;
+        let run = moved.as_ref().unwrap_or(run);
         let paths = data_paths(run);
         let stamps = || Vec::from_iter(paths.iter().map(|path| change_stamp(path)));
         let mut attempts = 1..ATTEMPTS;

@@ -12,7 +12,9 @@ use lockstep_task::Method;
 use super::details::{DesignSize, Details, SurveyRow};
 use super::excerpt::{Excerpt, Room};
 use super::points::{self, Points, Suspect};
-use super::{BlackBox, CacheUse, Divergence, Flops, Output, Report, SliceCounts, Statement, cause, seconds, terms};
+use super::{
+    BlackBox, CacheUse, Divergence, Flops, Output, Report, SliceCounts, Statement, basis, cause, seconds, terms,
+};
 use crate::results::Results;
 use crate::version::version;
 use crate::words::{Engine, Notion, Verdict};
@@ -22,6 +24,7 @@ pub(crate) struct RunFacts<'a> {
     pub asked: Notion,
     pub reset: Option<String>,
     pub keeps_going: bool,
+    pub is_diff: bool,
     /// The room for `Details::excerpt` and for `Details::waveform`.
     pub rooms: [Option<&'a Room>; 2],
     pub usage: Option<Usage>,
@@ -31,7 +34,7 @@ pub(crate) struct RunFacts<'a> {
 pub(crate) fn build(results: &Results, run: RunFacts) -> Report {
     let (problem, case, verdict) = (results.problem(), &results.outcome.case, results.verdict());
     let outputs = Vec::from_iter((0..problem.outputs.len()).map(|position| output(results, position)));
-    let properties = statements(results, Purpose::Property);
+    let properties = statements(results, &[Purpose::Property, Purpose::Assertion]);
     let is_undecided = verdict == Inner::Undecided;
     let has_open_property =
         properties.iter().any(|property| [property.spec, property.implementation].contains(&Verdict::Undecided));
@@ -69,9 +72,14 @@ pub(crate) fn build(results: &Results, run: RunFacts) -> Report {
         }),
         points: listed.map(|listed| Points::of(problem, listed)),
         suspects: results.suspects.iter().map(Suspect::of).collect(),
-        cause: listed
-            .zip(relevance.as_ref())
-            .and_then(|(listed, relevance)| cause::lost_start_values(problem, listed, relevance))
+        assumptions: basis::assumptions(problem),
+        lemmas: basis::lemmas(problem, &results.lemmas),
+        streams: basis::stream_bounds(problem),
+        memories: basis::memories(problem),
+        changed: run.is_diff.then(|| basis::changes(problem, relevance.as_ref())).flatten(),
+        cause: failure
+            .and_then(|failure| basis::broken_assumptions(problem, failure))
+            .or_else(|| cause::lost_start_values(problem, listed?, relevance.as_ref()?))
             .or_else(|| listed.filter(|_| is_undecided || verdict == Inner::Fails).and_then(cause::assumed_cases)),
         reset: run.reset,
         hint: results.hint.clone(),
@@ -85,7 +93,7 @@ pub(crate) fn build(results: &Results, run: RunFacts) -> Report {
             rounds: tally.counts.rounds,
             aligns: verdict == Inner::Holds && problem.reboot_aligns(),
         }),
-        constraints: statements(results, Purpose::Constraint),
+        constraints: statements(results, &[Purpose::Constraint]),
         properties,
         checked_by: results.is_checked.then(|| version().to_string()),
         cached: run.usage.as_ref().is_some_and(|usage| usage.solved == 0 && usage.reused > 0),
@@ -128,18 +136,27 @@ fn divergence(problem: &Problem, relevance: Relevance) -> Option<Divergence> {
     })
 }
 
-fn statements(results: &Results, purpose: Purpose) -> Vec<Statement> {
+fn statements(results: &Results, purposes: &[Purpose]) -> Vec<Statement> {
     let describe = |(position, statement): (usize, &notions::Statement)| {
         let [spec, implementation] = [0, 1].map(|side| results.outcome.statement(position, side));
+        let assertion = |side: usize| {
+            results.problem().designs[side]
+                .assertion(&statement.name)
+                .filter(|_| statement.purpose == Purpose::Assertion)
+        };
+        let [in_spec, in_impl] = [0, 1].map(assertion);
         Statement {
             name: statement.name.clone(),
+            place: in_impl.or(in_spec).map(|check| check.place.clone()),
+            only: (in_spec.is_some() != in_impl.is_some())
+                .then(|| if in_spec.is_some() { "spec" } else { "impl" }.into()),
             spec: Verdict::of(spec.0, false),
             implementation: Verdict::of(implementation.0, false),
             cycle: spec.1.into_iter().chain(implementation.1).min(),
         }
     };
     let all = results.problem().options.statements.iter().enumerate();
-    all.filter(|(_, statement)| statement.purpose == purpose).map(describe).collect()
+    all.filter(|(_, statement)| purposes.contains(&statement.purpose)).map(describe).collect()
 }
 
 fn design_size(design: &Design) -> DesignSize {
@@ -172,12 +189,14 @@ fn details(results: &Results, keeps_going: bool) -> Details {
         unknown_values: problem.designs[0].unknown_values().map(String::from),
         proof: argument.and_then(|(argument, _)| terms::argument(problem.options.notion, argument)),
         refutation: case.refutation.as_ref().map(|(refutation, _)| terms::refutation(refutation)),
-        vacuity: (verdict == Inner::Vacuous).then(|| terms::vacuity(problem)),
+        vacuity: (verdict == Inner::Vacuous).then(|| terms::vacuity(case)),
         undecided_because: (keeps_going || case.refutation.is_some()).then(|| results.outcome.reason.clone()),
         relations: results.listed.iter().flat_map(|listed| points::relations(problem, listed)).collect(),
         survey: survey.collect(),
         excerpt: None,
         waveform: None,
         is_recalled: false,
+        is_hang: case.first_failure().is_some_and(|(output, ..)| problem.is_handshake(output)),
+        could_be_flops: problem.reading.arrays.iter().any(|array| array.sides[0].shape.fits_in_flops()),
     }
 }

@@ -39,6 +39,12 @@ pub struct Details {
     pub waveform: Option<Excerpt>,
     /// Whether the whole report comes from the cache.
     pub is_recalled: bool,
+    /// Whether the difference is that a design hangs on a stream.
+    #[serde(default)]
+    pub is_hang: bool,
+    /// Whether some array is small enough to be made of flops.
+    #[serde(default)]
+    pub could_be_flops: bool,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

@@ -122,8 +122,8 @@ fn output_probes(problem: &Problem, (output, last, replay): (usize, u32, &Replay
     shown.sort_by_key(|bus| !bus.bits.contains(&output));
     let probe = |bus: &Bus, side: usize| {
         let outputs = bus.bits.iter().map(|&position| &problem.outputs[position]);
-        let is_delayed = side == 0 && problem.options.latency > 0 && !problem.outputs[bus.bits[0]].is_at_box;
-        let lag = if is_delayed { format!(", {} before", problem.options.latency) } else { String::new() };
+        let latency = problem.options.latency_of(&problem.outputs[bus.bits[0]]);
+        let lag = if side == 0 && latency > 0 { format!(", {latency} before") } else { String::new() };
         let signals = outputs.map(|output| [output.signals[side], if side == 0 { output.unknown } else { Lit::FALSE }]);
         Probe::new(format!("{}{}{lag}", prefixes(problem)[side], bus.name), Kind::Output, side, signals)
     };

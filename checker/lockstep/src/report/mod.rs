@@ -1,5 +1,6 @@
 //! The report of a check. Its serialised form is what `--json` prints, and scripts rely on every key of that.
 
+pub(crate) mod basis;
 pub(crate) mod build;
 mod buses;
 mod cause;
@@ -13,6 +14,7 @@ pub mod terms;
 use std::collections::BTreeMap;
 use std::time::Duration;
 
+use basis::{Assumption, Changes, Lemma, Memory, StreamBounds};
 use details::Details;
 use points::{Points, Suspect};
 use serde::{Deserialize, Serialize};
@@ -29,8 +31,7 @@ pub const SCHEMA: u32 = 1;
 pub struct Report {
     /// The version of the serialised form, which is 1.
     pub schema: u32,
-    /// The verdict on the designs' outputs, or on a model's properties. [`Report::passed`] also looks at the properties
-    /// of a slices file.
+    /// The verdict on the designs' outputs, or on a model's properties. [`Report::passed`] also looks at `properties`.
     pub verdict: Verdict,
     /// The notion that the verdict is about, or `None` for a model's properties. A search for a delay names the delay
     /// that it has proved, if any.
@@ -100,9 +101,24 @@ pub struct Report {
     /// The boundary constraints of a slices file.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub constraints: Vec<Statement>,
-    /// The properties of a slices file.
+    /// The properties of a slices file, and the `assert` statements of the designs.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub properties: Vec<Statement>,
+    /// The `assume` statements of the designs.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub assumptions: Vec<Assumption>,
+    /// The lemmas of the request.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub lemmas: Vec<Lemma>,
+    /// The bounds on streams, if there are any.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub streams: Option<StreamBounds>,
+    /// The memories that were arrays.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub memories: Vec<Memory>,
+    /// What has changed, if the spec is a git revision of Verilog.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub changed: Option<Changes>,
     /// The version of Lockstep that has checked the evidence for this verdict, in this run or in the one that the cache
     /// has it from.
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -204,7 +220,7 @@ pub struct SliceCounts {
     pub aligns: bool,
 }
 
-/// The verdict on a constraint or property of a slices file, in each design.
+/// The verdict on a constraint or property of a slices file, or on an assertion, in each design.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Statement {
@@ -215,6 +231,12 @@ pub struct Statement {
     /// The verdict in the impl.
     #[serde(rename = "impl")]
     pub implementation: Verdict,
+    /// For an assertion, its file and line.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub place: Option<String>,
+    /// `spec` or `impl`, for an assertion that only this design has. It counts as proved in the other.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub only: Option<String>,
     /// The earliest cycle in which it was seen to fail.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub cycle: Option<u32>,
@@ -249,13 +271,13 @@ impl Report {
         properties.chain([self.verdict])
     }
 
-    /// Whether the verdict holds, and every property of a slices file holds in both designs. The command then exits
+    /// Whether the verdict holds, and each of `properties` holds in both designs. The command then exits
     /// with 0.
     pub fn passed(&self) -> bool {
         self.verdicts().all(Verdict::holds)
     }
 
-    /// Whether the verdict is `Different` or `Failed`, or a property of a slices file fails. The command then exits
+    /// Whether the verdict is `Different` or `Failed`, or one of `properties` fails. The command then exits
     /// with 1.
     pub fn fails(&self) -> bool {
         self.verdicts().any(Verdict::fails)
@@ -289,6 +311,11 @@ impl Report {
             slices: None,
             constraints: Vec::new(),
             properties: Vec::new(),
+            assumptions: Vec::new(),
+            lemmas: Vec::new(),
+            streams: None,
+            memories: Vec::new(),
+            changed: None,
             checked_by: None,
             cached: false,
             cache: None,

@@ -1,9 +1,9 @@
 //! Puts into words what a verdict is about, and what it rests on.
 
-use lockstep_evidence::Refutation;
+use lockstep_evidence::{Case, Comparison, Refutation};
 use lockstep_hdl::Timing;
 use lockstep_netlist::Lit;
-use lockstep_notions::{Argument, Encoding, Init, InputKind, Notion, Options, Problem, Side};
+use lockstep_notions::{Argument, Encoding, Init, InputKind, Notion, Options, Problem, Side, SourceAssumptions};
 
 /// A count with its noun, such as "1 cycle" or "3 properties".
 pub fn counted(count: usize, noun: &str) -> String {
@@ -34,7 +34,7 @@ pub(super) fn start(problem: &Problem) -> String {
         1 => "may start at 0 or 1, which in the spec is X",
         _ => "must start at X",
     };
-    match problem.options.init {
+    let text = match problem.options.init {
         _ if all == 0 => "there are no flops".into(),
         _ if notion.is_about_all_states() => "all states count, whatever is declared".into(),
         _ if notion == Notion::Combinational => "flops have any values, the same in each pair".into(),
@@ -45,6 +45,10 @@ pub(super) fn start(problem: &Problem) -> String {
         Init::Unknown => format!("every flop {free} (--init unknown)"),
         Init::Declared if valueless == 0 => "every flop starts at its declared value".into(),
         Init::Declared => format!("{valueless} of {all} flops have no declared value, and {free}"),
+    };
+    match problem.conditioning_ties() {
+        0 => text,
+        ties => format!("{text}; {} that a condition depends on start like their namesakes", counted(ties, "flop")),
     }
 }
 
@@ -72,8 +76,7 @@ pub(super) fn clocks(problem: &Problem) -> Option<String> {
     }
 }
 
-/// Says in which cycles outputs are compared, and under which options: latency, a trusted start state, resets, a
-/// reboot, assumptions and ignored outputs.
+/// Says in which cycles outputs are compared, and under every option that narrows the comparison.
 pub fn conditions(options: &Options) -> String {
     let mut text = match options.first_compared() {
         _ if options.notion == Notion::Align => "after an aligning sequence".into(),
@@ -83,6 +86,22 @@ pub fn conditions(options: &Options) -> String {
     };
     if options.latency > 0 {
         text += &format!(", the impl's {} later", counted(options.latency as usize, "cycle"));
+    }
+    for latency in &options.latencies {
+        text += &format!(", the impl's {} {} later", latency.pattern, counted(latency.cycles as usize, "cycle"));
+    }
+    for condition in &options.conditions {
+        text += &format!(", {} only when {}", condition.pattern, condition.text);
+    }
+    for stream in &options.streams {
+        text += &format!(", {stream} by its transfers");
+    }
+    if !options.streams.is_empty() {
+        text += &format!(
+            ", with a lead of at most {} and a wait of at most {}",
+            counted(options.lead as usize, "word"),
+            counted(options.wait as usize, "cycle")
+        );
     }
     if options.trust_start {
         text += ", trusting the spec's start state";
@@ -100,6 +119,12 @@ pub fn conditions(options: &Options) -> String {
         text += &format!(", after a reboot of {}", counted(reboot.cycles.len(), "cycle"));
     }
     let text = options.assumptions.iter().fold(text, |text, assumption| format!("{text}, assuming {assumption}"));
+    let mut text = options.always.iter().fold(text, |text, assumption| format!("{text}, always assuming {assumption}"));
+    text += match options.source_assumptions {
+        SourceAssumptions::None => "",
+        SourceAssumptions::Spec => ", under any `assume` of the spec",
+        SourceAssumptions::Both => ", under any `assume` of either design",
+    };
     options.ignore.iter().fold(text, |text, pattern| format!("{text}, ignoring {pattern}"))
 }
 
@@ -148,8 +173,12 @@ pub fn refutation(refutation: &Refutation) -> String {
 }
 
 /// Why nothing is compared.
-pub(super) fn vacuity(problem: &Problem) -> String {
-    if problem.outputs.is_empty() {
+pub(super) fn vacuity(case: &Case) -> String {
+    let problem = &case.problem;
+    let group = if let Comparison::Never(group, _) = case.comparison { problem.groups.get(group) } else { None };
+    if let Some(flag) = group.and_then(|group| group.flag.as_ref()) {
+        format!("no run compares anything under {flag}")
+    } else if problem.outputs.is_empty() {
         let left = if problem.options.ignore.is_empty() { "" } else { " that are not ignored" };
         format!("the designs have no outputs{left}")
     } else if problem.options.notion.is_ternary(Side::Spec) {

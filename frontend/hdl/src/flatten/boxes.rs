@@ -6,7 +6,7 @@ use rustc_hash::FxHashSet;
 use super::definition::{Body, Definition, is_supply, source_name};
 use super::expression::shape;
 use super::instance::Member;
-use super::{Flattener, Frame};
+use super::{Array, Flattener, Frame};
 use crate::Rules;
 use crate::hierarchy::{BitName, Direction, ScopeId, Span};
 use crate::place::Fault;
@@ -55,8 +55,10 @@ pub struct BlackBox {
     pub parameters: Vec<Parameter>,
     /// Whether the instance is a box without the user's asking, because its module is empty or it is a large memory.
     pub is_implicit: bool,
-    /// Whether the box stands for a memory that is too large to be made of flops.
+    /// Whether the box stands for a memory.
     pub is_memory: bool,
+    /// The memory, if it stays an array. Its pins are then no compare points.
+    pub array: Option<Array>,
     pub inputs: Vec<BoxPin>,
     pub outputs: Vec<BoxPin>,
     pub(crate) scope: ScopeId,
@@ -136,6 +138,7 @@ impl Flattener<'_, '_> {
             module: source_name(kind).into(),
             is_implicit: false,
             is_memory: false,
+            array: None,
             instance: instance.into(),
             definition: kind.into(),
             parameters,

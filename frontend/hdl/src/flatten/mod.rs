@@ -17,6 +17,7 @@ use definition::{Definition, Part};
 use lockstep_netlist::{Diagnostic, Extent, MAX_NETS, MAX_PINS};
 use rustc_hash::{FxHashMap, FxHashSet};
 pub(crate) use words::TERMINALS;
+pub use words::{Array, Check, Modelling};
 
 use crate::hierarchy::{BitName, Direction, Hierarchy, Scope, ScopeId, Signal, Span};
 use crate::place::{Fault, Locate, Place};
@@ -70,10 +71,11 @@ pub struct Circuit<'a> {
     pub inputs: Vec<Terminal>,
     pub outputs: Vec<Terminal>,
     pub boxes: Vec<BlackBox>,
+    pub checks: Vec<Check>,
     pub warnings: Vec<Diagnostic>,
     pub(crate) places: &'a dyn Locate,
     pub(crate) wiring: Wiring,
-    pub(crate) hierarchy: Hierarchy,
+    pub hierarchy: Hierarchy,
     pub(crate) cells: Cells,
     /// The net for each bit of the hierarchy's signals.
     pub(crate) bits: Vec<Net>,
@@ -99,6 +101,7 @@ struct Flattener<'a, 'b> {
     verilog: Option<&'a Verilog<'a>>,
     library: &'b Library<'b>,
     is_box: &'b dyn Fn(&str) -> bool,
+    modelling: Modelling<'b>,
     rules: Rules,
     definitions: FxHashMap<&'a str, Rc<Definition<'a>>>,
     /// The flattened size of each module that `measure` has checked.
@@ -149,8 +152,9 @@ impl<'a> Circuit<'a> {
         top: &'a str,
         library: &Library,
         is_box: &dyn Fn(&str) -> bool,
+        modelling: Modelling,
     ) -> Result<Circuit<'a>, Diagnostic> {
-        let mut flattener = Flattener::new(top, words, None, library, is_box);
+        let mut flattener = Flattener { modelling, ..Flattener::new(top, words, None, library, is_box) };
         flattener.word_top(words).map(|()| flattener.circuit).map_err(|fault| words.locate(&fault))
     }
 
@@ -185,6 +189,7 @@ impl<'a, 'b> Flattener<'a, 'b> {
             inputs,
             outputs,
             boxes,
+            checks: Vec::new(),
             warnings,
             places,
             wiring,
@@ -203,6 +208,7 @@ impl<'a, 'b> Flattener<'a, 'b> {
             verilog,
             library,
             is_box,
+            modelling: Modelling { has_checks: false, is_array: &|_, _| false },
             rules,
             definitions,
             extents,
@@ -281,17 +287,15 @@ impl<'a, 'b> Flattener<'a, 'b> {
         self.circuit.wiring.drive(net, driver).map_err(|clash| self.clash(clash))
     }
 
-    fn add_scope(&mut self, parent: Option<ScopeId>, name: &str) -> ScopeId {
-        self.circuit.hierarchy.scopes.push(Scope { parent, name: name.into() });
+    fn add_scope(&mut self, parent: Option<ScopeId>, name: &str, module: &str) -> ScopeId {
+        self.circuit.hierarchy.scopes.push(Scope { parent, name: name.into(), module: module.into() });
         ScopeId(self.circuit.hierarchy.scopes.len() as u32 - 1)
     }
 
-    /// Declares a signal for the nets that the caller adds to `bits` next, and returns the index that the first will
-    /// have.
-    fn add_signal(&mut self, scope: ScopeId, name: &str, span: Option<Span>) -> usize {
-        let first = self.circuit.bits.len();
-        self.circuit.hierarchy.signals.push(Signal { scope, name: name.into(), span, first: first as u32 });
-        first
+    /// Declares an unsigned signal for the nets that the caller adds to `bits` next.
+    fn add_signal(&mut self, scope: ScopeId, name: &str, span: Option<Span>) -> &mut Signal {
+        let (name, first) = (name.into(), self.circuit.bits.len() as u32);
+        self.circuit.hierarchy.signals.push_mut(Signal { scope, name, span, is_signed: false, is_input: false, first })
     }
 
     /// Applies the type of a net, such as `supply1`, `tri0` or `wand`.
@@ -332,8 +336,11 @@ impl<'a, 'b> Flattener<'a, 'b> {
         name: &str,
         connected: Vec<(DeclarationId, Vec<Net>)>,
     ) -> Result<Frame<'a>, Fault> {
-        let frame =
-            Frame { module, scope: self.add_scope(parent, name), first_signal: self.circuit.hierarchy.signals.len() };
+        let frame = Frame {
+            module,
+            scope: self.add_scope(parent, name, module.name),
+            first_signal: self.circuit.hierarchy.signals.len(),
+        };
         self.circuit.is_reprintable &= !module.has_delayed_nets;
         let mut connected: FxHashMap<u32, Vec<Net>> = connected.into_iter().map(|(id, nets)| (id.0, nets)).collect();
         for (port, bits) in &module.aliases {
@@ -348,7 +355,10 @@ impl<'a, 'b> Flattener<'a, 'b> {
             }
         }
         for (declaration, id) in module.declarations.iter().zip(0..) {
-            let first = self.add_signal(frame.scope, declaration.name, declaration.span);
+            let first = self.circuit.bits.len();
+            let signal = self.add_signal(frame.scope, declaration.name, declaration.span);
+            (signal.is_signed, signal.is_input) =
+                (declaration.is_signed, declaration.direction == Some(Direction::Input));
             let Circuit { bits, wiring, .. } = &mut self.circuit;
             wiring.place = declaration.place;
             match (declaration.direction.is_some() || !module.aliases.is_empty()).then(|| connected.get(&id)).flatten()

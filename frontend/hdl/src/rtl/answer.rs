@@ -140,6 +140,11 @@ impl<'a> Handover<'a> {
             );
             let (mut at, undeclared) =
                 (names.declared.get(last).map(|declaration| declaration.at), names.undeclared.get(last).copied());
+            // `read_slang` does not say which signals are signed.
+            if self.frontend == Frontend::Slang && signal.hide_name == 0 {
+                let named_at = self.token_of(&signal.attributes).filter(|&at| self.lexemes.at(at).text == last).or(at);
+                signal.signed |= i32::from(named_at.is_some_and(|at| self.lexemes.is_declared_signed(at)));
+            }
             if let Some((first, is_strict)) = undeclared.filter(|_| self.frontend == Frontend::Slang) {
                 if is_strict && at.is_none() {
                     return self.lexemes.at(first).place.fail(format!("`{last}` is not declared"));
@@ -174,6 +179,11 @@ impl<'a> Handover<'a> {
             let output = cell.connections.get("Y").and_then(|bits| bits.first());
             let at = self.token_of(&cell.attributes).or(output.and_then(|bit| declared_at.get(bit).copied()));
             self.relocate(&mut cell.attributes, at);
+            if let Some(label) =
+                at.filter(|_| ["$check", "$assert", "$assume"].contains(&&*cell.kind)).and_then(|at| self.label_at(at))
+            {
+                cell.attributes.set_text(marks::LABEL, label);
+            }
             if cell.kind == "$buf"
                 && cell.connections.get("A").is_some_and(|bits| bits.iter().all(|&bit| bit == Bit::X))
             {

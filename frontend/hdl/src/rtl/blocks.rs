@@ -51,7 +51,7 @@ impl Handover<'_> {
                 self.edits.before(at, inits.map(|attribute| format!("(* {attribute} *)").into()));
             }
         }
-        self.drop_what_only_simulates(unit)
+        self.rewrite_assertions(unit)
     }
 
     /// Turns a `repeat`, which `read_slang` lacks, into a `for` loop. The count is evaluated once, at its own width,

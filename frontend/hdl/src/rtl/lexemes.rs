@@ -1,5 +1,6 @@
 //! All tokens of a design in one list, with as much of the grammar as it takes to step over brackets and statements.
 
+use std::cell::OnceCell;
 use std::ops::Range;
 use std::sync::LazyLock;
 
@@ -55,12 +56,15 @@ pub(super) struct Lexemes<'a> {
     pub attributes: FxHashMap<usize, Vec<&'a str>>,
     /// The positions of the `module` keywords at which `default_nettype none` is in force.
     pub strict: FxHashSet<usize>,
+    /// The position of the name that each `typedef` declares, by that name.
+    pub typedefs: OnceCell<FxHashMap<&'a str, usize>>,
 }
 
 impl<'a> Lexemes<'a> {
     pub fn new(texts: &'a Texts<'a>) -> Result<Lexemes<'a>, Fault> {
-        let (tokens, partners, attributes, strict) = Default::default();
-        let (mut lexemes, mut source) = (Lexemes { texts, tokens, partners, attributes, strict }, Tokens::new(texts));
+        let (tokens, partners, attributes, strict, typedefs) = Default::default();
+        let (mut lexemes, mut source) =
+            (Lexemes { texts, tokens, partners, attributes, strict, typedefs }, Tokens::new(texts));
         loop {
             let (token, next) = (source.next()?, lexemes.tokens.len());
             match token.kind {

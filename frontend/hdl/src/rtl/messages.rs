@@ -102,15 +102,13 @@ impl Handover<'_> {
 
     pub(super) fn warnings(&self, messages: &[Message]) -> Vec<String> {
         let (texts, mut warnings) = (self.verilog.texts, self.warnings.clone());
-        if let Some(&first) = self.assertions.iter().min() {
-            let (token, others) = (self.lexemes.at(first), self.assertions.len() - 1);
-            let more =
-                if others > 0 { format!(", nor are {others} more assertions and assumptions") } else { String::new() };
-            warnings.push(format!(
-                "{}: this `{}` is not used{more}; --assume states an assumption",
-                texts.describe(token.place),
-                token.text
-            ));
+        let mut omitted = self.omitted.clone();
+        omitted.sort();
+        for alike in omitted.chunk_by(|a, b| a.1 == b.1 && self.omissions.is_blanket(&a.1)) {
+            let ((first, why), others) = (&alike[0], alike.len() - 1);
+            let more = if others > 0 { format!(", nor are {others} more") } else { String::new() };
+            let token = self.lexemes.at(*first);
+            warnings.push(format!("{}: this `{}` is not used{more}: {why}", texts.describe(token.place), token.text));
         }
         let mut notable = Vec::new();
         for message in messages

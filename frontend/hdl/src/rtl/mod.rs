@@ -22,6 +22,8 @@ mod misreads;
 mod nets;
 mod operands;
 mod outline;
+mod properties;
+mod sequences;
 mod signs;
 mod starts;
 mod stubs;
@@ -29,9 +31,11 @@ mod subroutines;
 mod units;
 
 use std::collections::BTreeMap;
+use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 pub use answer::Elaborated;
+pub use assertions::Omissions;
 use lockstep_netlist::{Diagnostic, Source};
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -94,6 +98,8 @@ pub struct Request<'a> {
     pub parameters: Vec<(&'a str, &'a str)>,
     pub is_box: &'a dyn Fn(&str) -> bool,
     pub frontend: Frontend,
+    /// The assertions and assumptions that Yosys does not get.
+    pub omissions: &'a Omissions,
 }
 
 pub struct Handover<'a> {
@@ -121,8 +127,12 @@ pub struct Handover<'a> {
     /// `renamed` maps a generated module name back to the user's name that it replaces.
     cells: FxHashMap<String, String>,
     renamed: FxHashMap<String, String>,
-    /// The positions of the `assert`, `assume` and `restrict` keywords; `defparams` has those of `defparam`.
-    assertions: Vec<usize>,
+    omissions: &'a Omissions,
+    /// The tokens of each assertion and assumption that Yosys gets, with its label.
+    assertions: Vec<(Range<usize>, Option<&'a str>)>,
+    /// The keyword of each that it does not get, with the reason.
+    omitted: Vec<(usize, String)>,
+    /// The positions of the `defparam` keywords.
     defparams: Vec<usize>,
     warnings: Vec<String>,
     /// Whether the design has hierarchical names or interfaces. `read_slang` cannot keep the hierarchy of such a
@@ -154,7 +164,9 @@ impl<'a> Handover<'a> {
             stubs: BTreeMap::new(),
             cells: FxHashMap::default(),
             renamed: FxHashMap::default(),
+            omissions: request.omissions,
             assertions: Vec::new(),
+            omitted: Vec::new(),
             defparams: Vec::new(),
             warnings: Vec::new(),
             script: Script::default(),
@@ -183,16 +195,20 @@ impl<'a> Handover<'a> {
         let (reader, script) = match self.frontend {
             Frontend::Slang => {
                 let hierarchy = if self.is_flattened { "" } else { " --keep-hierarchy" };
-                let options = "--no-proc --ignore-timing --ignore-assertions --compat vcs --allow-toplevel-iface-ports \
+                let options = "--no-proc --ignore-timing --compat vcs --allow-toplevel-iface-ports \
                     --allow-dup-initial-drivers --timescale 1ns/1ns --unroll-limit 16777216 --max-generate-steps 16777216 \
                     --max-constexpr-steps 268435456 --error-limit 1 -Wimplicit-net";
-                (format!("slang {options}{hierarchy} --top {top}"), "proc -norom -noopt\nwrite_json\n".into())
+                let assertions = if self.assertions.is_empty() { " --ignore-assertions" } else { "" };
+                (
+                    format!("slang {options}{assertions}{hierarchy} --top {top}"),
+                    "proc -norom -noopt\nwrite_json\n".into(),
+                )
             }
             Frontend::Verilog => {
                 // `insbuf` turns each direct connection into a buffer. Without those, `proc` takes all drivers of a net
                 // for the same signal, so a block that reads the net might see only one of them.
-                let script =
-                    format!("hierarchy -top {top}\ninsbuf\nproc -norom -noopt\nchformal -remove\ninsbuf\nwrite_json\n");
+                let removal = if self.assertions.is_empty() { "chformal -remove\n" } else { "" };
+                let script = format!("hierarchy -top {top}\ninsbuf\nproc -norom -noopt\n{removal}insbuf\nwrite_json\n");
                 // `read_verilog` expands an interface port of the top module only if it elaborates the module and the
                 // interface together, which `-defer` prevents.
                 let ports = self.units[self.by_name[self.top]].ports.map_or(0..0, |open| lexemes.within(open));

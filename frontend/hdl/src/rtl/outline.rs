@@ -1,11 +1,13 @@
 //! Splits a design's tokens into *units*: modules, interfaces, packages, primitives, programs, checkers and the text
 //! between them. Also finds the instances, parameters, assignments and names in each.
 
+use std::collections::BTreeMap;
 use std::ops::Range;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::lexemes::Lexemes;
+use crate::Verilog;
 use crate::verilog::items::primitive;
 use crate::verilog::parameters::{self, Declared};
 use crate::verilog::scanner::Kind;
@@ -330,5 +332,24 @@ impl<'a> Lexemes<'a> {
             let after = if self.at(at + 1).is("[") { self.skip(at + 1) } else { at + 1 };
             is_scope && !is_defparam && self.at(after).is(".")
         })
+    }
+}
+
+impl<'a> Verilog<'a> {
+    /// A hash of the preprocessed tokens of each module, interface and package, by its name, with whether it is a
+    /// module. The text outside them all has an empty name.
+    pub fn unit_digests(&self) -> BTreeMap<String, ([u8; 32], bool)> {
+        let Ok(lexemes) = Lexemes::new(self.texts) else { return BTreeMap::new() };
+        let mut hashers: BTreeMap<String, (blake3::Hasher, bool)> = BTreeMap::new();
+        for unit in lexemes.units() {
+            let (hasher, _) =
+                hashers.entry(unit.name.into()).or_insert((blake3::Hasher::new(), unit.sort == Sort::Module));
+            for at in unit.tokens {
+                for text in lexemes.attributes.get(&at).into_iter().flatten().chain([&lexemes.at(at).text]) {
+                    hasher.update(text.as_bytes()).update(b" ");
+                }
+            }
+        }
+        hashers.into_iter().map(|(name, (hasher, is_module))| (name, (hasher.finalize().into(), is_module))).collect()
     }
 }

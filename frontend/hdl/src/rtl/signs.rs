@@ -173,3 +173,38 @@ impl Handover<'_> {
         }
     }
 }
+
+impl Lexemes<'_> {
+    /// Whether the name at this position is declared with a signed type, directly or through `typedef`s.
+    pub(super) fn is_declared_signed(&self, mut at: usize) -> bool {
+        let typedefs = self.typedefs.get_or_init(|| {
+            let keywords = (0..self.tokens.len()).filter(|&at| self.at(at).is("typedef"));
+            keywords.map(|keyword| self.find(keyword, ";") - 1).map(|name| (self.at(name).text, name)).collect()
+        });
+        while at > 0 {
+            at -= 1;
+            let token = self.at(at);
+            // In a list of ports, a name that follows a type of its own does not share the one before the comma.
+            let has_own_type = token.is(",") && self.at(at + 2).kind != Kind::Mark;
+            if token.is_any(SIGNED_TYPES) {
+                return true;
+            } else if token.nesting() < 0 {
+                at = self.partner(at).min(at);
+            } else if has_own_type || token.is_any("unsigned ; ( begin input output inout logic reg bit wire typedef") {
+                return false;
+            } else if let Some(&typedef) = typedefs.get(token.text).filter(|&&typedef| token.is_name() && typedef != at)
+            {
+                // Each step leads to an earlier `typedef`, except from a module into a package that comes later.
+                return (typedef < at || !self.is_in_typedef(at)) && self.is_declared_signed(typedef);
+            }
+        }
+        false
+    }
+
+    fn is_in_typedef(&self, at: usize) -> bool {
+        (0..at)
+            .rev()
+            .find(|&before| self.at(before).is_any("; typedef"))
+            .is_some_and(|before| self.at(before).is("typedef"))
+    }
+}

@@ -48,6 +48,8 @@ pub(crate) struct Signal {
     pub offset: i32,
     #[serde(skip_serializing_if = "is_zero")]
     pub upto: i32,
+    #[serde(skip_serializing_if = "is_zero")]
+    pub signed: i32,
     pub bits: Vec<Bit>,
     #[serde(skip_serializing_if = "Named::is_empty")]
     pub attributes: Values,

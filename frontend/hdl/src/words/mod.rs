@@ -35,6 +35,8 @@ pub(crate) mod marks {
     /// `read_slang` lists all the parameters on a black box's instance, defaults included. On such an instance, this
     /// attribute names those that the source may override, separated by spaces. The others count as defaults.
     pub const OVERRIDES: &str = "lockstep_overrides";
+    /// On an assertion or an assumption, this attribute gives its label.
+    pub const LABEL: &str = "lockstep_label";
     /// The prefix of the cell type of a built-in Verilog primitive, and of all other names that Lockstep generates.
     pub const PREFIX: &str = "lockstep$";
 }

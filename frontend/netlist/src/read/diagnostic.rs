@@ -80,6 +80,14 @@ impl Diagnostic {
         Diagnostic { column: Some(column), ..self }
     }
 
+    pub fn line(&self) -> Option<u32> {
+        if let Place::Line(line) = self.fault.place { Some(line) } else { None }
+    }
+
+    pub fn cause(&self) -> &str {
+        &self.fault.cause
+    }
+
     pub fn path(&self) -> &Path {
         &self.path
     }

@@ -68,7 +68,7 @@ impl<'a> Flattener<'a, '_> {
                     ));
                 }
                 let connected = self.word_connections(site, cell, module)?;
-                let scope = self.add_scope(Some(site.scope), name);
+                let scope = self.add_scope(Some(site.scope), name, kind);
                 self.word_module(site.words, module, (scope, site.depth + 1), connected)
             }
             None => self.undefined(site, name, cell, kind),

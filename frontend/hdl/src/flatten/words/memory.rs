@@ -1,9 +1,9 @@
 //! Memories. Each word is a register, or a constant if nothing writes to the memory. An address out of range reads X
 //! and writes nothing, and of two writes to one bit the later port wins.
-//!
-//! A memory that is too large for registers becomes a black box. That is sound: two memories with the same shape and
-//! start values that get the same addresses and data in every cycle also read the same data, so both designs may share
-//! the read data as a free input.
+//! A memory that the caller keeps as an `Array` is a box with pins for its ports, whose meaning the caller supplies. Any
+//! other that is too large for registers becomes a black box. That is sound: two memories with the same shape and start
+//! values that get the same addresses and data in every cycle also read the same data, so both designs may share the
+//! read data as a free input.
 
 use std::collections::BTreeMap;
 
@@ -18,18 +18,45 @@ use crate::place::Fault;
 use crate::wiring::{Controls, Driver, Net, Origin, Sources, Wire, Wiring};
 use crate::words::json::{Bit, Cell, Memory, Value};
 
-/// A memory with more bits than this becomes a black box instead of flops.
-const MAX_BITS: usize = 1 << 19;
+/// A memory that is not made of flops. Its box has the pins `readN_address` and `readN_data` for each read port, and
+/// `writeN_enable`, `writeN_address` and `writeN_data` for each write port. The last two are 0 unless enabled, and
+/// come inverted too, with `_zeros` after their names. Later write ports win, and a read sees earlier cycles' writes.
+#[derive(Clone, Debug)]
+pub struct Array {
+    pub words: usize,
+    pub width: usize,
+    pub reads: usize,
+    pub writes: usize,
+    /// The start value of each bit that has one, keyed by `word * width + bit`.
+    pub contents: BTreeMap<usize, bool>,
+}
+
+impl Array {
+    /// A memory with more bits than this cannot be made of flops.
+    pub const MAX_FLOPS: usize = 1 << 19;
+
+    pub fn fits_in_flops(&self) -> bool {
+        self.words * self.width <= Array::MAX_FLOPS
+    }
+}
 
 pub(super) fn is_port(kind: &str) -> bool {
     ["$memrd", "$memwr", "$meminit"].contains(&kind.strip_suffix("_v2").unwrap_or(kind))
 }
 
-/// A memory with the nets of all its words, one word after the other. It has no nets if it is to be a black box.
+/// The name of the memory that a port belongs to.
+fn memory_of(port: &Cell) -> &str {
+    let name = port.parameters.text("MEMID").unwrap_or_default();
+    name.strip_prefix('\\').unwrap_or(name)
+}
+
+/// A memory with the nets of all its words, one word after the other. It has no nets if it is to be a box.
 pub(super) struct Declared<'a> {
     name: &'a str,
     memory: &'a Memory,
     nets: Vec<Net>,
+    /// Its shape, still without contents, if it stays an array.
+    array: Option<Array>,
 }
 
 struct Write {
@@ -61,7 +88,10 @@ impl Memory {
 
 impl<'a> Flattener<'a, '_> {
     pub(super) fn declare_memories(&mut self, site: &Site<'a>) -> Result<Vec<Declared<'a>>, Fault> {
-        let mut all = Vec::new();
+        let (mut all, mut counts) = (Vec::new(), FxHashMap::<_, usize>::default());
+        for (_, cell) in site.module.cells.iter().filter(|(_, cell)| is_port(&cell.kind)) {
+            *counts.entry((memory_of(cell), cell.kind.trim_end_matches("_v2"))).or_default() += 1;
+        }
         for (name, memory) in site.module.memories.iter() {
             self.circuit.wiring.place = memory.place;
             let is_addressable = |number: i64| (0..1 << 31).contains(&number);
@@ -76,12 +106,20 @@ impl<'a> Flattener<'a, '_> {
             }
             let first = self.circuit.bits.len();
             let span = (memory.width > 1).then_some(Span { left: memory.width as i32 - 1, right: 0 });
-            for word in (0..memory.size).take_while(|_| memory.size * memory.width <= MAX_BITS) {
+            let [reads, writes] = ["$memrd", "$memwr"].map(|kind| counts.get(&(name, kind)).copied().unwrap_or(0));
+            let shape = Array { words: memory.size, width: memory.width, reads, writes, contents: Contents::new() };
+            let is_array = (self.modelling.is_array)(&self.circuit.hierarchy.qualified(site.scope, name), &shape);
+            for word in (0..memory.size).take_while(|_| shape.fits_in_flops() && !is_array) {
                 self.add_signal(site.scope, &format!("{name}[{}]", memory.start_offset + word as i64), span);
                 self.circuit.bits.extend((0..memory.width).map(|_| self.circuit.wiring.add(Driver::Nothing)));
             }
             self.check_size()?;
-            all.push(Declared { name, memory, nets: self.circuit.bits[first..].to_vec() });
+            all.push(Declared {
+                name,
+                memory,
+                nets: self.circuit.bits[first..].to_vec(),
+                array: is_array.then_some(shape),
+            });
         }
         Ok(all)
     }
@@ -95,8 +133,8 @@ impl<'a> Flattener<'a, '_> {
         let mut by_memory: FxHashMap<&str, Vec<&Cell>> =
             memories.iter().map(|declared| (declared.name, Vec::new())).collect();
         for &cell in ports {
-            let name = cell.parameters.text("MEMID").unwrap_or_default();
-            let memory_ports = by_memory.get_mut(name.strip_prefix('\\').unwrap_or(name));
+            let name = memory_of(cell);
+            let memory_ports = by_memory.get_mut(name);
             memory_ports.ok_or_else(|| cell.place.fault(format!("there is no memory `{name}`")))?.push(cell);
         }
         for declared in &memories {
@@ -186,7 +224,7 @@ impl<'a> Flattener<'a, '_> {
         contents: &Contents,
         writes: &[Write],
     ) -> Result<(), Fault> {
-        let (Declared { name, memory, nets }, mut sources) = (declared, Sources::default());
+        let (Declared { name, memory, nets, .. }, mut sources) = (declared, Sources::default());
         self.add_pins(4 * nets.len() * (1 + writes.len()))?;
         let wiring = &mut self.circuit.wiring;
         let Some(first) = writes.first() else {
@@ -234,7 +272,7 @@ impl<'a> Flattener<'a, '_> {
     fn memory_box(
         &mut self,
         site: &Site,
-        Declared { name, memory, .. }: &Declared,
+        Declared { name, memory, array, .. }: &Declared,
         contents: &Contents,
         writes: &[Write],
     ) -> Result<(), Fault> {
@@ -250,13 +288,23 @@ impl<'a> Flattener<'a, '_> {
         let shape = shape.map(|(name, value)| Parameter { name: name.into(), value: Some(value), is_default: false });
         let black_box = self.add_box(site.scope, name, "memory", shape.into());
         (black_box.is_memory, black_box.is_implicit) = (true, true);
+        black_box.array = array.clone().map(|shape| Array { contents: contents.clone(), ..shape });
         for (port, Write { clock, address, enables, data }) in writes.iter().enumerate() {
             let (number, is_within) = memory.word_at(&mut self.circuit.wiring, address);
             // Address and data are masked by the enables, so that they are compared only during a write. An X on an
             // enable turns the masked 1s into X, which excuses any value there. So the inverted address and data get
             // pins too: an X enable then allows this write or none, but no other.
             let wiring = &mut self.circuit.wiring;
-            let enables = wiring.bitwise(Wiring::and, enables, &vec![is_within; enables.len()]);
+            let mut writes = is_within;
+            if array.is_some() {
+                let variable = BitName { name: format!("{name}:write{port}").into(), index: None };
+                writes = wiring.strobe(
+                    *clock,
+                    writes,
+                    Origin { scope: site.scope, instance: None, variable, inverts: false },
+                );
+            }
+            let enables = wiring.bitwise(Wiring::and, enables, &vec![writes; enables.len()]);
             let is_on = vec![wiring.any(&enables); number.len()];
             let [number, number_zeros] =
                 [number.clone(), inverted(&number)].map(|word| wiring.bitwise(Wiring::and, &word, &is_on));
@@ -264,7 +312,8 @@ impl<'a> Flattener<'a, '_> {
                 [data.clone(), inverted(data)].map(|word| wiring.bitwise(Wiring::and, &word, &enables));
             let (clock, zeros) = (vec![*clock], [("address_zeros", number_zeros), ("data_zeros", data_zeros)]);
             let pins = [("clock", clock), ("address", number), ("enable", enables), ("data", data)];
-            for (pin, word) in pins.into_iter().chain(zeros) {
+            // The enables of an array include its clock.
+            for (pin, word) in pins.into_iter().skip(usize::from(array.is_some())).chain(zeros) {
                 self.memory_pin(&format!("write{port}_{pin}"), Direction::Input, &word)?;
             }
         }

@@ -1,13 +1,16 @@
 //! Bit-blasts a word-level design. This is where `x` and `z` in RTL get their meaning, which is that of a simulator.
 
+mod checks;
 mod instances;
 mod memory;
 mod operators;
 mod storage;
 
+pub use checks::Check;
 pub(crate) use instances::TERMINALS;
 use lockstep_netlist::MAX_PORTS;
-use rustc_hash::FxHashMap;
+pub use memory::Array;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{Flattener, Flaw, PortRole, Terminal};
 use crate::Words;
@@ -24,6 +27,15 @@ const INSTANCE_PINS: usize = 64;
 /// The types of Yosys cells that have no effect on any signal, and are ignored.
 const INERT: [&str; 7] = ["$print", "$scopeinfo", "$specify2", "$specify3", "$specrule", "$timinginfo", "$cover"];
 const ASSERTIONS: [&str; 5] = ["$assert", "$assume", "$check", "$live", "$fair"];
+
+/// What the caller chooses about the flattening of a word-level design.
+#[derive(Clone, Copy)]
+pub struct Modelling<'a> {
+    /// Whether assertions and assumptions become `Check`s. If not, they get a warning.
+    pub has_checks: bool,
+    /// Whether the memory with this hierarchical name stays an `Array`.
+    pub is_array: &'a dyn Fn(&str, &Array) -> bool,
+}
 
 /// One instance of a module.
 struct Site<'a> {
@@ -70,7 +82,7 @@ impl<'a> Flattener<'a, '_> {
             ports.extend(nets.iter().enumerate().map(terminal).map(|port_bit| (port_bit, port.direction)));
             connected.push(nets);
         }
-        let scope = self.add_scope(None, self.circuit.top);
+        let scope = self.add_scope(None, self.circuit.top, self.circuit.top);
         self.word_module(words, module, (scope, 0), connected)?;
         self.finish(ports)
     }
@@ -101,6 +113,7 @@ impl<'a> Flattener<'a, '_> {
         };
         self.name_nets(&mut site)?;
         let memories = self.declare_memories(&site)?;
+        let checks = self.declare_checks(&site);
         // Flops and latches are built after the logic, since building one inspects the multiplexers on its inputs.
         let (mut stores, mut ports) = (Vec::new(), Vec::new());
         for (name, cell) in module.cells.iter() {
@@ -111,7 +124,7 @@ impl<'a> Flattener<'a, '_> {
                     self.word_instance(&site, name, cell)?
                 }
                 kind if INERT.contains(&kind) => {}
-                kind if ASSERTIONS.contains(&kind) => self.warn(format!("this `{kind}` is not used")),
+                kind if ASSERTIONS.contains(&kind) => {}
                 kind if storage::stores(kind) => stores.push((name, cell)),
                 kind if memory::is_port(kind) => ports.push(cell),
                 _ if self.operator(&site, name, cell)? => {}
@@ -123,6 +136,7 @@ impl<'a> Flattener<'a, '_> {
             self.storage(&site, name, cell)?;
         }
         self.connect_memories(&site, memories, &ports)?;
+        self.connect_checks(&site, checks)?;
         // A variable that has a start value and no driver keeps that value for ever.
         for (bit, &value) in &site.inits {
             let driver = &mut self.circuit.wiring.drivers[site.nets[bit.0 as usize].index()];
@@ -172,6 +186,8 @@ impl<'a> Flattener<'a, '_> {
     }
 
     fn name_nets(&mut self, site: &mut Site) -> Result<(), Fault> {
+        let inputs = site.module.ports.iter().filter(|(_, port)| port.direction == Some(Direction::Input));
+        let inputs = FxHashSet::from_iter(inputs.map(|(name, _)| name));
         for ((name, signal), position) in
             site.module.netnames.iter().zip(0..).filter(|((_, netname), _)| !netname.bits.is_empty())
         {
@@ -188,7 +204,8 @@ impl<'a> Flattener<'a, '_> {
             if signal.hide_name != 0 {
                 continue;
             }
-            self.add_signal(site.scope, name, signal.span());
+            let declared = self.add_signal(site.scope, name, signal.span());
+            (declared.is_signed, declared.is_input) = (signal.signed != 0, inputs.contains(name));
             let kind = signal.attributes.text(marks::NET).and_then(net_kind);
             let flaw = |text: &str| if text == "implicit" { Flaw::Undeclared } else { Flaw::Unresolved };
             let flaw = signal.attributes.text(marks::UNDECLARED).map(flaw);

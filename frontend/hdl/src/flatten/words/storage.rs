@@ -20,7 +20,7 @@ pub(super) fn stores(kind: &str) -> bool {
 
 impl Wiring {
     /// Follows a chain of plain assignments backwards from `wire`, and returns the wire at its source.
-    fn behind_assignments(&self, wire: Wire) -> Wire {
+    pub(super) fn behind_assignments(&self, wire: Wire) -> Wire {
         let before = |target: &Wire| match self.driver(target.net()) {
             Driver::Assigned(source) if !target.is_inverted() => Some(source),
             _ => None,
@@ -66,6 +66,15 @@ impl Wiring {
             }
             _ => None,
         }
+    }
+
+    /// Adds a *strobe*, which is true when the clock has an edge and `data` was true just before. In the cycle model
+    /// that is within the cycle that the edge ends.
+    pub(super) fn strobe(&mut self, clock: Wire, data: Wire, origin: Origin) -> Wire {
+        let data = self.z_to_x(data);
+        let output = self.variable(false, Controls::plain(clock, data), Some(false), origin);
+        self.strobes.insert(output);
+        output.wire()
     }
 
     /// Adds a flop or a latch for a variable of the design, and returns its output net.

@@ -1,0 +1,352 @@
+//! Compares ready and valid interfaces by their transfers.
+//!
+//! An input stream has one source of words. The free inputs with the ports' own names create a word, and a queue keeps
+//! it until both designs have taken it. Each design is offered its next word after any stall of its own, and the offer
+//! stands until it is taken. An output stream has a free `ready` for each design. A queue keeps the words of the design
+//! that leads, until the other delivers its own, which must be the same.
+//!
+//! The queues hold `Options::lead` words, and a design that is so far ahead is held back. A design is *served* while it
+//! is offered every word that exists, and is not stalled at any output. If it is behind, and stays so although it is
+//! served for `Options::wait` cycles, it either hangs or is itself held back. The first is a difference. The second is
+//! the bench's *limit*, which a proof must rule out too. So the bound on the lead can slow a design down, but cannot
+//! stop it for good, and no word goes uncompared.
+
+use lockstep_hdl::names::suggestion;
+use lockstep_netlist::{Gates, Graph, Lit};
+use rustc_hash::FxHashSet;
+
+use crate::bench::{Bench, BenchLatch, Judge};
+use crate::conditions::Group;
+use crate::error::mismatch;
+use crate::{Design, Error, Input, InputKind, Options, Output, Problem, Side, Signal, Stream, pattern};
+
+/// An input of a stream: the free input with its name, and the one that the bench drives for each design.
+#[derive(Clone, Copy, Debug)]
+struct Driven {
+    free: usize,
+    sides: [usize; 2],
+}
+
+/// The ports of a stream. An output is given by its position among the problem's.
+#[derive(Clone, Debug)]
+pub(crate) struct Interface {
+    flag: String,
+    /// The one of valid and ready that is an input, and the other.
+    offer: Driven,
+    answer: usize,
+    data: Data,
+}
+
+#[derive(Clone, Debug)]
+enum Data {
+    In(Vec<Driven>),
+    Out(Vec<usize>),
+}
+
+/// Finds the ports of each stream, and gives each design inputs of its own for them.
+pub(crate) fn connect(
+    designs: &mut [Design; 2],
+    inputs: &mut Vec<Input>,
+    outputs: &[Output],
+    options: &Options,
+) -> Result<Vec<Interface>, Error> {
+    let (mut taken, mut interfaces) = (FxHashSet::default(), Vec::new());
+    for stream @ Stream { valid, ready, data } in &options.streams {
+        let flag = format!("--stream {stream}");
+        let is_input = inputs.iter().any(|input| pattern::matches_bit(valid, &input.name));
+        let mut find = |pattern: &str, is_input: bool| {
+            let ports: Vec<(usize, &str)> = match is_input {
+                true => inputs
+                    .iter()
+                    .enumerate()
+                    .filter(|(_, input)| input.kind == InputKind::Port)
+                    .map(|(at, input)| (at, &*input.name))
+                    .collect(),
+                false => outputs
+                    .iter()
+                    .enumerate()
+                    .filter(|(_, output)| !output.is_at_box)
+                    .map(|(at, output)| (at, &*output.name))
+                    .collect(),
+            };
+            let found = Vec::from_iter(ports.iter().filter(|(_, name)| pattern::matches_bit(pattern, name)));
+            if let Some((_, name)) = found.iter().find(|(position, _)| !taken.insert((is_input, *position))) {
+                return mismatch(format!("{flag}: `{name}` is named twice"));
+            } else if found.is_empty() {
+                let (kind, hint) = (
+                    if is_input { "input" } else { "output that is compared" },
+                    suggestion(pattern, ports.iter().map(|port| port.1)),
+                );
+                return mismatch(format!(
+                    "{flag}: `{pattern}` matches no {kind}{hint}. Valid and data go one way, and ready the other"
+                ));
+            }
+            Ok(Vec::from_iter(found.into_iter().map(|&(position, _)| position)))
+        };
+        let (&[valid_bit], &[ready_bit]) = (&find(valid, is_input)?[..], &find(ready, !is_input)?[..]) else {
+            return mismatch(format!("{flag}: valid and ready must be one bit each"));
+        };
+        let data = data.iter().map(|pattern| find(pattern, is_input)).collect::<Result<Vec<_>, _>>()?.concat();
+        let (offer, answer) = if is_input { (valid_bit, ready_bit) } else { (ready_bit, valid_bit) };
+        if outputs[answer].unknown != Lit::FALSE {
+            return mismatch(format!(
+                "{flag}: `{}` of the spec may be X, so its transfers are not known",
+                outputs[answer].name
+            ));
+        }
+        let mut drive = |free: usize| {
+            let sides = [0, 1].map(|side| {
+                let driven = inputs.len();
+                inputs
+                    .push(Input::new(&format!("{}{}", ["spec.", "impl."][side], inputs[free].name), InputKind::Driven));
+                designs[side].inputs.iter_mut().filter(|input| **input == free).for_each(|input| *input = driven);
+                driven
+            });
+            Driven { free, sides }
+        };
+        let (offer, data) =
+            (drive(offer), if is_input { Data::In(data.into_iter().map(drive).collect()) } else { Data::Out(data) });
+        interfaces.push(Interface { flag, offer, answer, data });
+    }
+    Ok(interfaces)
+}
+
+/// How one design stands on one stream in a cycle.
+#[derive(Clone, Copy)]
+struct Progress {
+    transfers: Lit,
+    /// Whether the other design waits for this one: to deliver a word, or to make room for one.
+    is_behind: Lit,
+    /// Whether it gets all that the stream has for it, and whether that is an offer.
+    is_served: Lit,
+    is_offered: Lit,
+}
+
+/// A count in thermometer code: bit N is true if the count is above N.
+struct Count {
+    latches: Vec<BenchLatch>,
+    bits: Vec<Lit>,
+}
+
+struct Builder<'a> {
+    bench: &'a mut Bench,
+    outputs: &'a [Output],
+    lead: usize,
+    running: Lit,
+}
+
+impl Builder<'_> {
+    fn graph(&mut self) -> &mut Graph {
+        &mut self.bench.network.graph
+    }
+
+    fn input(&mut self, position: usize) -> Lit {
+        self.bench.network.leaf(Signal::Input(position))
+    }
+
+    fn output(&mut self, position: usize, side: usize) -> Lit {
+        self.bench.network.leaf(Signal::Inside([Side::Spec, Side::Impl][side], self.outputs[position].signals[side]))
+    }
+
+    fn register(&mut self, width: usize) -> (Vec<BenchLatch>, Vec<Lit>) {
+        let latches = Vec::from_iter((0..width).map(|_| self.bench.latch()));
+        let bits = latches.iter().map(|&latch| self.bench.network.leaf(Signal::Bench(latch))).collect();
+        (latches, bits)
+    }
+
+    fn load(&mut self, latches: &[BenchLatch], next: &[Lit]) {
+        latches.iter().zip(next).for_each(|(latch, &lit)| self.bench.nexts[latch.index()] = lit);
+    }
+
+    fn count(&mut self) -> Count {
+        let (latches, bits) = self.register(self.lead);
+        Count { latches, bits }
+    }
+
+    fn advance(&mut self, Count { latches, bits }: &Count, rises: Lit, falls: Lit) {
+        let (higher, lower) = ([&[Lit::TRUE], &bits[..bits.len() - 1]].concat(), [&bits[1..], &[Lit::FALSE]].concat());
+        let graph = self.graph();
+        let (moves, moved) = (graph.xor(rises, falls), graph.choose(rises, &higher, &lower));
+        let next = graph.choose(moves, &moved, bits);
+        self.load(latches, &next);
+    }
+
+    /// Adds a queue that takes `word` in where `pushes` is true, and returns its words, the newest first.
+    fn queue(&mut self, word: &[Lit], pushes: Lit) -> Vec<Vec<Lit>> {
+        let mut words: Vec<Vec<Lit>> = Vec::new();
+        for _ in 0..self.lead {
+            let (latches, stored) = self.register(word.len());
+            let next = self.graph().choose(pushes, words.last().map_or(word, Vec::as_slice), &stored);
+            self.load(&latches, &next);
+            self.bench.words.push(latches);
+            words.push(stored);
+        }
+        words
+    }
+
+    /// The oldest of the newest `count` words of a queue, or `otherwise` if the count is 0.
+    fn oldest(&mut self, queue: &[Vec<Lit>], count: &Count, otherwise: &[Lit]) -> Vec<Lit> {
+        queue
+            .iter()
+            .zip(&count.bits)
+            .fold(otherwise.to_vec(), |newer, (word, &has)| self.graph().choose(has, word, &newer))
+    }
+
+    fn source(&mut self, Interface { offer, answer, .. }: &Interface, data: &[Driven]) -> [Progress; 2] {
+        let (untaken, last, running) = ([self.count(), self.count()], self.lead - 1, self.running);
+        let (is_new, word) = (self.input(offer.free), Vec::from_iter(data.iter().map(|bit| self.input(bit.free))));
+        let creates = self.graph().all([running, is_new, !untaken[0].bits[last], !untaken[1].bits[last]]);
+        let queue = self.queue(&word, creates);
+        [0, 1].map(|side| {
+            let (mine, (latch, is_standing)) = (&untaken[side], self.register(1));
+            let (is_unstalled, ready) = (self.input(offer.sides[side]), self.output(*answer, side));
+            let (noise, next_word) =
+                (Vec::from_iter(data.iter().map(|bit| self.input(bit.sides[side]))), self.oldest(&queue, mine, &word));
+            let graph = self.graph();
+            let (has_word, goes) = (graph.or(mine.bits[0], creates), graph.or(is_unstalled, is_standing[0]));
+            let valid = graph.and(has_word, goes);
+            let (transfers, stands, given) =
+                (graph.and(valid, ready), graph.and(valid, !ready), graph.choose(valid, &next_word, &noise));
+            let (is_behind, is_served) =
+                (graph.and(mine.bits[last], !untaken[1 - side].bits[0]), graph.or(!has_word, valid));
+            self.load(&latch, &[stands]);
+            self.advance(mine, creates, transfers);
+            self.bench
+                .drives
+                .extend(data.iter().map(|bit| bit.sides[side]).zip(given).chain([(offer.sides[side], valid)]));
+            Progress { transfers, is_behind, is_served, is_offered: valid }
+        })
+    }
+
+    fn sink(&mut self, Interface { offer, answer, .. }: &Interface, data: &[usize]) -> [Progress; 2] {
+        let (ahead, last, running) = ([self.count(), self.count()], self.lead - 1, self.running);
+        let progress = [0, 1].map(|side| {
+            let (wishes, valid) =
+                ([offer.free, offer.sides[side]].map(|input| self.input(input)), self.output(*answer, side));
+            let (graph, is_full) = (self.graph(), ahead[side].bits[last]);
+            let is_unstalled = graph.any(wishes);
+            let ready = graph.and(is_unstalled, !is_full);
+            let (transfers, is_served) = (graph.all([running, valid, ready]), graph.or(ready, is_full));
+            self.bench.drives.push((offer.sides[side], ready));
+            Progress { transfers, is_behind: ahead[1 - side].bits[0], is_served, is_offered: ready }
+        });
+        // A word of the spec is followed by the X flag of each bit.
+        let mut words = [0, 1].map(|side| Vec::from_iter(data.iter().map(|&bit| self.output(bit, side))));
+        let flagged = Vec::from_iter(
+            data.iter().map(|&bit| self.outputs[bit].unknown).enumerate().filter(|&(_, flag)| flag != Lit::FALSE),
+        );
+        words[0].extend(flagged.iter().map(|&(_, flag)| self.bench.network.leaf(Signal::Inside(Side::Spec, flag))));
+        words[1].resize(words[0].len(), Lit::FALSE);
+        let graph = self.graph();
+        let has_word = [0, 1].map(|side| graph.or(ahead[side].bits[0], progress[side].transfers));
+        let is_paired = graph.all(has_word);
+        let adds = [0, 1].map(|side| {
+            let is_used_at_once = graph.and(is_paired, !ahead[side].bits[0]);
+            graph.and(progress[side].transfers, !is_used_at_once)
+        });
+        let (pushes, pushed) = (graph.any(adds), graph.choose(adds[0], &words[0], &words[1]));
+        let queue = self.queue(&pushed, pushes);
+        let [spec, implementation] = [0, 1].map(|side| {
+            self.advance(&ahead[side], progress[side].transfers, is_paired);
+            self.oldest(&queue, &ahead[side], &words[side])
+        });
+        for (bit, &output) in data.iter().enumerate() {
+            let flag = flagged
+                .iter()
+                .position(|&(other, _)| other == bit)
+                .map_or(Lit::FALSE, |place| spec[data.len() + place]);
+            let graph = self.graph();
+            let (is_seen, differs) = (graph.and(is_paired, !flag), graph.xor(spec[bit], implementation[bit]));
+            let fails = graph.and(is_seen, differs);
+            self.bench.judges.insert(output, Judge::Instead { fails, is_seen });
+        }
+        progress
+    }
+
+    /// The signal that is true in the last of `cycles` cycles in a row in which `waits` is. `cycles` is a power of 2.
+    fn timer(&mut self, waits: Lit, cycles: u32) -> Lit {
+        let (latches, count) = self.register(cycles.ilog2() as usize);
+        let (graph, zeros) = (self.graph(), vec![Lit::FALSE; count.len()]);
+        let higher = graph.add(&count, &zeros, Lit::TRUE).0;
+        let (next, is_over) = (graph.choose(waits, &higher, &zeros), graph.all(count.iter().copied().chain([waits])));
+        self.load(&latches, &next);
+        is_over
+    }
+}
+
+/// Adds the streams to the bench, and returns for each the outputs that must be seen to be compared.
+pub(crate) fn build(
+    bench: &mut Bench,
+    interfaces: &[Interface],
+    outputs: &[Output],
+    options: &Options,
+) -> Result<Vec<Group>, Error> {
+    if interfaces.is_empty() {
+        return Ok(Vec::new());
+    }
+    let bits: usize = interfaces
+        .iter()
+        .map(|interface| match &interface.data {
+            Data::In(bits) => bits.len(),
+            Data::Out(bits) => 2 * bits.len(),
+        })
+        .sum();
+    bench.make_room(bits * options.lead as usize).or_else(|why| mismatch(format!("--stream: {why}")))?;
+    let running = bench.network.leaf(Signal::Running);
+    let mut builder = Builder { bench, outputs, lead: options.lead as usize, running };
+    let all = Vec::from_iter(interfaces.iter().map(|interface| match &interface.data {
+        Data::In(data) => builder.source(interface, data),
+        Data::Out(data) => builder.sink(interface, data),
+    }));
+    let is_output = |interface: &Interface| matches!(interface.data, Data::Out(_));
+    let (mut limit, mut groups) = (Lit::FALSE, Vec::new());
+    for (interface, both) in interfaces.iter().zip(&all) {
+        let mut fails = Lit::FALSE;
+        for (side, Progress { transfers, is_behind, .. }) in both.iter().copied().enumerate() {
+            let graph = builder.graph();
+            let waits = graph.all(all.iter().map(|other| other[side].is_served).chain([is_behind, !transfers]));
+            // A word that the other design has delivered is due with no further input. One that it has taken may have
+            // to wait for words on other streams.
+            let needed = interfaces.iter().zip(&all).filter(|(other, _)| is_output(other) || !is_output(interface));
+            let is_unhindered = graph.all(needed.map(|(_, other)| other[side].is_offered));
+            let (is_over, (latch, was_hindered)) = (builder.timer(waits, options.wait), builder.register(1));
+            let graph = builder.graph();
+            let is_hindered = graph.or(was_hindered[0], !is_unhindered);
+            let [hangs, is_held_back] = [!is_hindered, is_hindered].map(|cause| graph.and(is_over, cause));
+            (fails, limit) = (graph.or(fails, hangs), graph.or(limit, is_held_back));
+            let next = graph.all([waits, is_hindered, !is_over]);
+            builder.load(&latch, &[next]);
+        }
+        let is_seen = builder.graph().or(both[0].transfers, both[1].transfers);
+        builder.bench.judges.insert(interface.answer, Judge::Instead { fails, is_seen });
+        let outputs = match &interface.data {
+            Data::Out(data) if !data.is_empty() => data.clone(),
+            _ => vec![interface.answer],
+        };
+        groups.push(Group { outputs, flag: Some(interface.flag.clone()) });
+    }
+    builder.bench.limit = Some(limit);
+    Ok(groups)
+}
+
+impl Problem {
+    fn stream_of(&self, output: usize) -> Option<&Interface> {
+        let is_data = |interface: &Interface| matches!(&interface.data, Data::Out(data) if data.contains(&output));
+        self.reading.streams.iter().find(|interface| interface.answer == output || is_data(interface))
+    }
+
+    /// The valid or ready output of the stream that this output is in. Any other output stands for itself.
+    pub fn handshake_of(&self, output: usize) -> usize {
+        self.stream_of(output).map_or(output, |interface| interface.answer)
+    }
+
+    /// Whether the output is the valid or the ready of a stream, which fails only where a design hangs.
+    pub fn is_handshake(&self, output: usize) -> bool {
+        self.stream_of(output).is_some_and(|interface| interface.answer == output)
+    }
+
+    /// The valid or ready input of each design on this output's stream. A 1 there in a trace ends a stall.
+    pub fn offers_of(&self, output: usize) -> Vec<usize> {
+        self.stream_of(output).into_iter().flat_map(|interface| interface.offer.sides).collect()
+    }
+}

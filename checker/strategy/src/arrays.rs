@@ -1,0 +1,89 @@
+//! The strategy for designs with arrays. The miter begins by recalling no earlier access, which proves designs that use
+//! a memory alike in every cycle. Each spurious counterexample makes it recall as little more as rules that out. A rival
+//! looks for a real difference meanwhile.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use lockstep_evidence::Replay;
+use lockstep_netlist::Trace;
+use lockstep_notions::{Options, Problem, Recall};
+use lockstep_task::Method;
+
+use crate::inquiry::Reply;
+use crate::race::Rival;
+use crate::tuning::arrays as tuning;
+use crate::{Error, Inquiry, Outcome};
+
+/// Whether some bad state of the miter is true in the last cycle of the trace.
+fn ends_badly(problem: &Problem, trace: &Trace) -> bool {
+    trace.run(&problem.safety.aig).last().is_some_and(|values| problem.safety.bads.iter().any(|&bad| values.value(bad)))
+}
+
+/// The options of the smallest miter that does not have the outcome's first spurious counterexample, if there is one.
+pub(crate) fn deeper_recall(outcome: &Outcome) -> Option<Options> {
+    let problem = &outcome.case.problem;
+    let trace = outcome.suspect_traces.first().filter(|trace| !outcome.fails() && ends_badly(problem, trace))?;
+    let Recall { reads, writes } = problem.options.recall;
+    // Each bit of a number says whether one of the four depths grows.
+    let mut choices =
+        Vec::from_iter((1..16u32).flat_map(|choice| (1..=tuning::MAX_RECALL).map(move |more| (choice, more))));
+    choices.sort_by_key(|&(choice, more)| choice.count_ones() * more);
+    let deeper = choices.into_iter().map(|(choice, more)| {
+        let grown = |depths: [u32; 2], first: u32| {
+            [0, 1].map(|side| depths[side] + more * (choice >> (first + side as u32) & 1))
+        };
+        Recall { writes: grown(writes, 0), reads: grown(reads, 2) }
+    });
+    let rules_out = |recall: Recall| {
+        let other = problem.recast(Options { recall, ..problem.options.clone() }).ok()?;
+        (!ends_badly(&other, &other.trace_from(problem, trace))).then_some(other.options)
+    };
+    // Recalling more never adds a run, so if the most does not help, nothing does.
+    rules_out(Recall { reads: [tuning::MAX_RECALL; 2], writes: [tuning::MAX_RECALL; 2] })?;
+    deeper
+        .filter(|recall| recall.reads.iter().chain(&recall.writes).all(|&depth| depth <= tuning::MAX_RECALL))
+        .find_map(rules_out)
+}
+
+/// The recall with which a search for a difference remembers this many writes at each port.
+pub(crate) fn search_recall(writes: u32) -> Recall {
+    Recall { reads: [0; 2], writes: [writes; 2] }
+}
+
+impl Inquiry<'_> {
+    /// The rival that looks for a real difference, remembering ever more writes. If the memories could be flops, it ends
+    /// soon after the main strategy has.
+    pub(crate) fn array_search<'p>(&self, problem: &'p Arc<Problem>, has_ended: &'p AtomicBool) -> Option<Rival<'p>> {
+        let can_be_flops = problem.reading.arrays.iter().all(|array| array.sides[0].shape.fits_in_flops());
+        let work = move |racer: &Inquiry| {
+            let mut searcher = racer.clone();
+            searcher
+                .settings
+                .methods
+                .retain(|method| matches!(method, Method::Simulate | Method::Bmc | Method::Strengthen));
+            for writes in tuning::SEARCH_DEPTHS {
+                let found =
+                    searcher.within(tuning::SEARCH_TIME * writes, |limited| limited.search_arrays(problem, writes))?;
+                if found.is_some()
+                    || racer.is_stopped()
+                    || can_be_flops && writes > 1 && has_ended.load(Ordering::SeqCst)
+                {
+                    return Ok(found);
+                }
+            }
+            Ok(None)
+        };
+        problem.has_arrays().then(|| Rival { head_start: tuning::SEARCH_HEAD_START, work: Box::new(work) })
+    }
+
+    fn search_arrays(&self, problem: &Arc<Problem>, writes: u32) -> Result<Option<Outcome>, Error> {
+        let search = problem.array_search(search_recall(writes))?;
+        let encoded = search.encode(&self.plain_encoding(&search))?;
+        let Reply::Fails(trace, engine) = self.ask("a difference behind a memory", encoded.safety.clone())? else {
+            return Ok(None);
+        };
+        let replay = Replay::run(problem, problem.trace_from(&search, &encoded.restore(&search, &trace)))?;
+        Ok(Outcome::of_replay(problem, replay, Some(engine)))
+    }
+}

@@ -1,0 +1,202 @@
+//! Strengthens a miter with relations between words: the user's lemmas, and those that simulation suggests.
+//!
+//! Bit-level engines cannot find that one counter is the difference of two others, but prove much once they are told.
+//! So the candidates are first proved, by induction here or by the engines. The engines then get the miter with the
+//! proved ones as its constraint. That excludes no run, and the certificate has their proofs too, so a wrong candidate
+//! costs only time.
+
+mod classes;
+mod induction;
+mod mine;
+mod samples;
+
+use std::sync::Arc;
+
+use classes::Classes;
+use induction::Candidates;
+use lockstep_netlist::{Aig, Lit, Node};
+use lockstep_notions::{Encoding, Problem, Verdict};
+use lockstep_task::{
+    Answer, Conclusion, Derivation, Invariant, Job, JobError, Lemma, Method, Model, Objective, ObjectiveId, ProofStep,
+    Settings,
+};
+use samples::Samples;
+
+use crate::encoded_job::shifted;
+use crate::race::Rival;
+use crate::tuning::relations as tuning;
+use crate::{EncodedJob, Error, Inquiry, Outcome};
+
+/// What is known of a `--lemma`, with the cycle in which it fails if it does.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct LemmaStanding(pub Verdict, pub Option<u32>);
+
+/// Proved invariants of a job's model.
+pub(crate) struct Known {
+    /// The job's model, with the gates of the invariants.
+    pub root: Arc<Model>,
+    classes: Option<Classes>,
+    claims: Vec<Lit>,
+    steps: Vec<ProofStep>,
+}
+
+impl Known {
+    /// Has the engines decide these signals of the root as bad states, given the invariants. Returns the answer with a
+    /// proof that begins on the root.
+    fn decide(&self, inquiry: &Inquiry, bads: &[Lit], purpose: &str, settings: &Settings) -> Result<Answer, JobError> {
+        let whole = self.root.aig();
+        let mut aig = Aig::new(whole.inputs().len(), whole.latches().iter().map(|latch| latch.init));
+        let (inputs, latches) =
+            (Vec::from_iter(whole.inputs()), Vec::from_iter(whole.latches().iter().map(|latch| latch.node.lit())));
+        let state = self.classes.as_ref().map_or(latches.clone(), |classes| classes.merged(&latches));
+        let cycle = whole.unroll(&mut aig.graph, &state, &Vec::from_iter(inputs.iter().copied().map(Node::lit)));
+        whole.latches().iter().for_each(|latch| aig.set_next(latch.node, cycle.image(latch.next)));
+        let constraint =
+            aig.graph.all(self.claims.iter().chain([&self.root.constraint()]).map(|&lit| cycle.image(lit)));
+        let objective = |(position, &bad): (usize, &Lit)| Objective {
+            id: ObjectiveId::new(position),
+            bad: aig.graph.and(cycle.image(bad), constraint),
+        };
+        let objectives = bads.iter().enumerate().map(objective).collect();
+        let model = Arc::new(Model::new(aig, constraint, objectives));
+        let mut answer = inquiry.conclude(inquiry.submit(Job::new(purpose, &model, settings), &mut |_| {})?)?;
+        let proved = bads.iter().zip(&answer.standings).filter(|(_, standing)| standing.proved_by.is_some());
+        let lemmas = proved.map(|(&bad, _)| Lemma::Equal(bad, Lit::FALSE)).collect();
+        let derived =
+            ProofStep::Derived(self.root.id(), Arc::new(Derivation { model, inputs, latches, inherited: Vec::new() }));
+        answer.proof = [&self.steps[..], &[derived], &answer.proof, &[self.invariant(lemmas)]].concat();
+        Ok(answer)
+    }
+
+    fn invariant(&self, lemmas: Vec<Lemma>) -> ProofStep {
+        ProofStep::Invariant(self.root.id(), Arc::new(Invariant { lemmas, depth: 1, ..Invariant::default() }))
+    }
+
+    /// The answer about the root's objectives.
+    pub fn solve(&self, inquiry: &Inquiry, purpose: &str, settings: &Settings) -> Result<Answer, JobError> {
+        self.decide(
+            inquiry,
+            &Vec::from_iter(self.root.objectives().iter().map(|objective| objective.bad)),
+            purpose,
+            settings,
+        )
+    }
+}
+
+/// A job with what is known of it, and the signal and the standing of each of the user's lemmas.
+struct Study {
+    job: EncodedJob,
+    known: Known,
+    lemmas: Vec<(Lit, LemmaStanding)>,
+}
+
+impl Inquiry<'_> {
+    /// The rival that proves the problem with the help of relations, if it has words or lemmas. The lemmas get some time
+    /// at once, so that the report has them even if the main strategy needs none.
+    pub(crate) fn relating<'p>(
+        &self,
+        problem: &'p Arc<Problem>,
+        encoding: &Encoding,
+    ) -> Result<Option<Rival<'p>>, Error> {
+        let encoding = if *encoding == Encoding::Followed { self.plain_encoding(problem) } else { encoding.clone() };
+        if !problem.lemmas.is_empty() {
+            self.announce("proving the lemmas");
+            let mut study = self.study(problem, encoding)?;
+            self.within(tuning::FIRST_LEMMA_TIME, |limited| limited.decide_lemmas(problem, &mut study))?;
+            let work = move |racer: &Inquiry| {
+                racer.decide_lemmas(problem, &mut study)?;
+                racer.attempt_with(problem, study)
+            };
+            return Ok(Some(Rival { head_start: Default::default(), work: Box::new(work) }));
+        }
+        let has_words =
+            problem.designs.iter().any(|design| design.netlist.flops.iter().any(|flop| flop.name.ends_with(']')));
+        let work = move |racer: &Inquiry| racer.low_priority().attempt_with(problem, racer.study(problem, encoding)?);
+        let head_start = tuning::HEAD_START + self.time_for_points(problem).unwrap_or_default();
+        Ok((has_words && self.settings.has(Method::Strengthen)).then(|| Rival { head_start, work: Box::new(work) }))
+    }
+
+    fn attempt_with(&self, problem: &Arc<Problem>, Study { job, known, .. }: Study) -> Result<Option<Outcome>, Error> {
+        if known.claims.is_empty() || self.is_stopped() {
+            return Ok(None);
+        }
+        Ok(Some(self.attempt(problem, &EncodedJob { known: Some(known), ..job })?).filter(Outcome::is_decided))
+    }
+
+    /// Proves by induction what it can of the lemmas and of the relations that simulation suggests.
+    fn study(&self, problem: &Problem, encoding: Encoding) -> Result<Study, Error> {
+        let job = EncodedJob::new(problem, encoding, &self.settings)?;
+        let (safety, mut aig, constraint) = (&job.encoded.safety, job.model.aig().clone(), job.model.constraint());
+        let signal_map =
+            job.encoded.signal_map.as_ref().ok_or_else(|| Error::Internal("relations need a binary miter".into()))?;
+        let lemmas = Vec::from_iter(problem.lemmas.iter().map(|lemma| {
+            let holds = signal_map.build(&mut aig.graph, lemma);
+            aig.graph.any([!signal_map.comparing, !constraint, holds])
+        }));
+        let time = tuning::INDUCTION_TIME + self.time_for_points(problem).unwrap_or_default();
+        let (classes, claims) = self.within(time, |limited| {
+            let (stop, seed) = (|| limited.is_stopped(), self.settings.seed);
+            let samples = Samples::of(
+                problem,
+                safety,
+                shifted(problem.opening, -job.encoded.offset(problem)) as usize,
+                seed,
+                stop,
+            );
+            let mined =
+                if stop() { Vec::new() } else { mine::mine(&mut aig, &samples, &samples.words(problem, safety)) };
+            let claims = lemmas
+                .iter()
+                .copied()
+                .chain(mined.into_iter().map(|lit| aig.graph.or(!signal_map.comparing, lit)))
+                .collect();
+            let mut candidates = Candidates {
+                aig: &aig,
+                constraint,
+                classes: samples.classes,
+                claims,
+                rng: fastrand::Rng::with_seed(seed),
+            };
+            if !stop() && candidates.prove(&stop) {
+                (Some(candidates.classes), candidates.claims)
+            } else {
+                (None, Vec::new())
+            }
+        });
+        let root = Arc::new(Model::new(aig, constraint, job.model.objectives().to_vec()));
+        let equalities =
+            classes.iter().flat_map(|classes| classes.equalities(root.aig())).map(|[a, b]| Lemma::Equal(a, b));
+        let proved = equalities.chain(claims.iter().map(|&claim| Lemma::Equal(claim, Lit::TRUE))).collect();
+        let standing =
+            |lit: Lit| LemmaStanding(if claims.contains(&lit) { Verdict::Holds } else { Verdict::Undecided }, None);
+        let lemmas = lemmas.into_iter().map(|lit| (lit, standing(lit))).collect();
+        let mut known = Known { root, classes, claims, steps: Vec::new() };
+        known.steps.push(known.invariant(proved));
+        Ok(Study { job, known, lemmas })
+    }
+
+    /// Has the engines decide the lemmas that are still open, and notes the standing of all.
+    fn decide_lemmas(&self, problem: &Problem, Study { job, known, lemmas }: &mut Study) -> Result<(), Error> {
+        let mut open = Vec::from_iter(lemmas.iter_mut().filter(|(_, standing)| standing.0 == Verdict::Undecided));
+        if !open.is_empty() && !self.is_stopped() {
+            let settings = Settings { keep_going: true, shortest: false, depth: job.depth, ..self.settings.clone() };
+            let answer =
+                known.decide(self, &Vec::from_iter(open.iter().map(|(lit, _)| !*lit)), "the lemmas", &settings)?;
+            if let Conclusion::Contradiction(_) = answer.conclusion {
+                return Err(Error::Internal("engines disagree on a lemma".into()));
+            }
+            for ((lit, standing), found) in open.iter_mut().zip(&answer.standings) {
+                if let Some(failure) = found.failure {
+                    *standing =
+                        LemmaStanding(Verdict::Fails, Some(shifted(failure.cycle, job.encoded.offset(problem))));
+                } else if found.proved_by.is_some() {
+                    *standing = LemmaStanding(Verdict::Holds, None);
+                    known.claims.push(*lit);
+                }
+            }
+            known.steps = answer.proof;
+        }
+        self.note_lemmas(lemmas.iter().map(|&(_, standing)| standing).collect());
+        Ok(())
+    }
+}
