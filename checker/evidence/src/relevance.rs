@@ -20,6 +20,12 @@ pub struct Relevance {
     pub divergence: Option<(u32, Vec<Tie>)>,
 }
 
+impl Relevance {
+/// Only this many last cycles of a trace are justified, since that costs more than finding the trace did. In earlier
+/// ones every input matters. The start values and the divergence are then not known.
+pub const CYCLES: u32 = 1 << 14;
+}
+
 impl Replay {
     /// Finds what makes `output` fail in cycle `last`, by justifying the output, the assumptions and the constraints
     /// backwards: a true AND needs both fanins, and a false AND needs one false fanin. `pairs` are the flops to
@@ -33,7 +39,9 @@ impl Replay {
         let recorded = Vec::from_iter(problem.sides().map(|side| problem.recorded_inputs(side)));
         let mut nodes =
             Vec::from_iter(problem.designs.iter().map(|design| NodeMap::new(design.netlist.aig.size(), false)));
-        for cycle in (0..=last).rev() {
+        let first = last.saturating_sub(Relevance::CYCLES - 1);
+inputs[..first as usize].iter_mut().for_each(|row| row.fill(true));
+for cycle in (first..=last).rev() {
             let assumed = problem.assumptions.iter().filter(|assumption| cycle >= problem.first_assumed(assumption));
             for signal in assumed.flat_map(|assumption| assumption.signals()).chain(problem.bench.network.signals()) {
                 match signal {
@@ -75,7 +83,7 @@ impl Replay {
                 divergence = Some((cycle, diverged));
             }
         }
-        Relevance { inputs, nodes, starts, divergence }
+        Relevance { inputs, nodes, starts, divergence: divergence.filter(|_| first == 0) }
     }
 }
 

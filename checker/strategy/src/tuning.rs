@@ -316,7 +316,7 @@ pub(crate) mod deep {
 
     /// It works this long at full speed. After that it rests `RESTS_PER_SPELL` times as long as each `SPELL` of work, and
     /// ends when the main strategy has.
-    pub(crate) const UNPACED_TIME: Duration = Duration::from_millis(150);
+    pub(crate) const UNPACED_TIME: Duration = Duration::from_millis(400);
     pub(crate) const SPELL: Duration = Duration::from_millis(10);
     pub(crate) const RESTS_PER_SPELL: u32 = 7;
 
@@ -367,7 +367,18 @@ pub(crate) mod relations {
     /// The cycles that are sampled, in four episodes together.
     pub(crate) const SAMPLED_CYCLES: usize = 64;
 
-    /// The most words that are related, and the most unmatched ones, of which each relation has one.
+    /// The words of a larger memory are not related one by one.
+pub(crate) const MAX_RELATED_MEMORY_WORDS: usize = 8;
+
+/// The most memories that are tried as ring buffers, the most pointers and flags tried for each, and the most claims.
+pub(crate) const MAX_RINGS: usize = 8;
+pub(crate) const MAX_POINTERS: usize = 12;
+pub(crate) const MAX_RING_CLAIMS: usize = 2048;
+
+/// A word may be written in the cycle before the first sample, so one used word in this many may seem unwritten.
+pub(crate) const UNWRITTEN_ONE_IN: usize = 16;
+
+/// The most words that are related, and the most unmatched ones, of which each relation has one.
     pub(crate) const MAX_WORDS: usize = 96;
     pub(crate) const MAX_UNMATCHED_WORDS: usize = 24;
 

@@ -26,7 +26,7 @@ pub(super) fn relevance(
     let mut relevance = replay.relevance(problem, output, cycle, pairs);
     let choice = problem.choice_cycle();
     if let Some(correspondence) =
-        correspondence.filter(|_| problem.guesses_start() && problem.chooses_start() && choice <= cycle)
+        correspondence.filter(|_| problem.guesses_start() && problem.chooses_start() && (choice..Relevance::CYCLES).contains(&cycle))
     {
         let in_impl = replay.state(Side::Impl, choice);
         let mut in_spec = correspondence.spec_state(&in_impl);

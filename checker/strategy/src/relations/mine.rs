@@ -32,7 +32,7 @@ pub(super) fn mine(aig: &mut Aig, samples: &Samples, words: &[Word]) -> Vec<Lit>
     let numbers = Vec::from_iter(wide.map(|word| Number {
         word,
         bits: word.latches.iter().map(lit).collect(),
-        values: samples.values(word),
+        values: samples.values(&word.latches, usize::MAX),
     }));
     let narrow =
         (1..=tuning::MAX_FLAG_WORD_BITS).flat_map(|width| words.iter().filter(move |word| word.latches.len() == width));

@@ -8,14 +8,15 @@
 mod classes;
 mod induction;
 mod mine;
+mod rings;
 mod samples;
 
 use std::sync::Arc;
 
 use classes::Classes;
 use induction::Candidates;
-use lockstep_netlist::{Aig, Lit, Node};
-use lockstep_notions::{Encoding, Problem, Verdict};
+use lockstep_netlist::{Aig, Lit, Node, Safety};
+use lockstep_notions::{Encoding, Problem, Side, Verdict};
 use lockstep_task::{
     Answer, Conclusion, Derivation, Invariant, Job, JobError, Lemma, Method, Model, Objective, ObjectiveId, ProofStep,
     Settings,
@@ -83,6 +84,19 @@ impl Known {
     }
 }
 
+/// The relations that the samples suggest, as signals of `aig`.
+fn guess(problem: &Problem, safety: &Safety, aig: &mut Aig, samples: &Samples) -> Vec<Lit> {
+let words = samples.words(problem, safety);
+let mut claims = mine::mine(aig, samples, &words);
+let [in_spec, in_impl] = [Side::Spec, Side::Impl].map(|side| samples::memories(problem, side));
+for memory in in_spec.iter().take(tuning::MAX_RINGS) {
+let alike = in_impl.iter().filter(|other| other.words.len() == memory.words.len() && other.words[0].len() == memory.words[0].len());
+let partner = alike.min_by_key(|other| other.name != memory.name);
+claims.extend(partner.iter().flat_map(|partner| rings::mine(aig, samples, &words, [memory, partner])));
+}
+claims
+}
+
 /// A job with what is known of it, and the signal and the standing of each of the user's lemmas.
 struct Study {
     job: EncodedJob,
@@ -144,7 +158,7 @@ impl Inquiry<'_> {
                 stop,
             );
             let mined =
-                if stop() { Vec::new() } else { mine::mine(&mut aig, &samples, &samples.words(problem, safety)) };
+                if stop() { Vec::new() } else { guess(problem, safety, &mut aig, &samples) };
             let claims = lemmas
                 .iter()
                 .copied()

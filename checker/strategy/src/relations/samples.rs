@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use lockstep_netlist::{Lit, NodeMap, Safety, splat};
-use lockstep_notions::Problem;
+use lockstep_notions::{Problem, Side};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::classes::Classes;
@@ -17,6 +17,12 @@ pub(super) struct Word {
     pub latches: Vec<usize>,
     /// Whether it has a bit that equals no latch with another owner. Only then can a relation say something new.
     pub is_unmatched: bool,
+pub is_in_memory: bool, }
+
+/// Registers of one design whose names differ only in an index that counts from 0.
+pub(super) struct Memory {
+    pub name: String,
+    pub words: Vec<Vec<usize>>,
 }
 
 pub(super) struct Samples {
@@ -25,25 +31,38 @@ pub(super) struct Samples {
     pub classes: Classes,
 }
 
+fn split_index(name: &str) -> Option<(&str, i64)> {
+let (bus, index) = name.strip_suffix(']')?.rsplit_once('[')?;
+Some((bus, index.parse().ok()?))
+}
+
+/// Gathers the items whose names differ only in their last index, in the order of that.
+fn by_bus<'a, T: Ord>(items: impl Iterator<Item = (&'a str, T)>) -> BTreeMap<&'a str, Vec<T>> {
+let mut buses: BTreeMap<&str, Vec<(i64, T)>> = BTreeMap::new();
+for (name, item) in items {
+let (bus, index) = split_index(name).unwrap_or((name, 0));
+buses.entry(bus).or_default().push((index, item));
+}
+buses.values_mut().for_each(|items| items.sort_unstable());
+buses.into_iter().map(|(bus, items)| (bus, items.into_iter().map(|(_, item)| item).collect())).collect()
+}
+
+fn named_registers(problem: &Problem, side: Side) -> BTreeMap<&str, Vec<usize>> {
+let design = &problem.designs[side as usize];
+by_bus(design.netlist.flops[..design.flops].iter().map(|port| &*port.name).zip(problem.latches(side)))
+}
+
+pub(super) fn memories(problem: &Problem, side: Side) -> Vec<Memory> {
+let all = by_bus(named_registers(problem, side).into_iter()).into_iter();
+let all = all.filter(|(_, words)| words.len() > 1 && words.iter().all(|word| word.len() == words[0].len()));
+all.map(|(name, words)| Memory { name: name.into(), words }).collect()
+}
+
 /// The latches of each register and stored word, with a number for its owner: the spec, the impl, or the miter.
-pub(super) fn registers(problem: &Problem) -> Vec<(usize, Vec<usize>)> {
-    let mut all = Vec::from_iter(problem.stored_words.iter().map(|word| (2, word.clone())));
-    for (side, design) in problem.sides().zip(&problem.designs) {
-        let mut by_name: BTreeMap<&str, Vec<(i64, usize)>> = BTreeMap::new();
-        for (port, latch) in design.netlist.flops[..design.flops].iter().zip(problem.latches(side)) {
-            let indexed = port.name.strip_suffix(']').and_then(|name| name.rsplit_once('['));
-            let (bus, index) =
-                indexed.and_then(|(bus, index)| Some((bus, index.parse().ok()?))).unwrap_or((&port.name, 0));
-            by_name.entry(bus).or_default().push((index, latch));
-        }
-        for mut bits in by_name.into_values() {
-            bits.sort_unstable();
-            all.push((side as usize, bits.into_iter().map(|(_, latch)| latch).collect()));
-        }
-    }
-    all.into_iter()
-        .flat_map(|(owner, latches)| Vec::from_iter(latches.chunks(64).map(|chunk| (owner, chunk.to_vec()))))
-        .collect()
+fn registers(problem: &Problem) -> Vec<(usize, Vec<usize>)> {
+let designs = problem.sides().flat_map(|side| named_registers(problem, side).into_values().map(move |latches| (side as usize, latches)));
+let all = problem.stored_words.iter().map(|word| (2, word.clone())).chain(designs);
+all.flat_map(|(owner, latches)| Vec::from_iter(latches.chunks(64).map(|chunk| (owner, chunk.to_vec())))).collect()
 }
 
 impl Samples {
@@ -94,7 +113,7 @@ impl Samples {
         }
         let (observed, mut seen): (NodeMap<bool>, _) = (aig.cone(safety.bads.iter().copied()), FxHashSet::default());
         let matters = |&latch: &usize| observed[aig.latches()[latch].node] && !self.is_constant(latch);
-        let loose = (problem.latches(lockstep_notions::Side::Impl).end..aig.latches().len()).map(|latch| vec![latch]);
+        let loose = (problem.latches(Side::Impl).end..aig.latches().len()).map(|latch| vec![latch]);
         let stored = FxHashSet::from_iter(problem.stored_words.iter().flatten());
         let all = registers
             .into_iter()
@@ -106,8 +125,9 @@ impl Samples {
         });
         let is_alone =
             |&latch: &usize| owners.get(&self.classes.leader(latch).0).is_none_or(|owners| owners.count_ones() == 1);
-        let mut words = Vec::from_iter(distinct.map(|latches| Word {
-            is_unmatched: latches.iter().any(|latch| matters(latch) && is_alone(latch)),
+        let large = problem.sides().flat_map(|side| memories(problem, side)).filter(|memory| memory.words.len() > tuning::MAX_RELATED_MEMORY_WORDS);
+let in_memory = FxHashSet::from_iter(large.flat_map(|memory| memory.words).flatten());
+let mut words = Vec::from_iter(distinct.map(|latches| Word { is_in_memory: in_memory.contains(&latches[0]), is_unmatched: !in_memory.contains(&latches[0]) && latches.iter().any(|latch| matters(latch) && is_alone(latch)),
             latches,
         }));
         let nexts = words
@@ -117,16 +137,16 @@ impl Samples {
             .map(|&latch| aig.latches()[latch].next);
         let read = aig.graph.cone(Vec::<Lit>::from_iter(nexts));
         words.sort_by_key(|word| {
-            (!word.is_unmatched, !word.latches.iter().any(|&latch| read[aig.latches()[latch].node]))
+            (!word.is_unmatched, word.is_in_memory, !word.latches.iter().any(|&latch| read[aig.latches()[latch].node]))
         });
         words
     }
 
-    /// The word's value in each sample.
-    pub fn values(&self, word: &Word) -> Vec<u64> {
+    /// The low 64 bits of a word in each of the first sampled cycles, run by run.
+pub fn values(&self, latches: &[usize], cycles: usize) -> Vec<u64> {
         let value = |cycle: usize, run: u32| {
-            word.latches.iter().rev().fold(0, |value, &latch| value << 1 | self.bits[latch][cycle] >> run & 1)
+            latches.iter().take(64).rev().fold(0, |value, &latch| value << 1 | self.bits[latch][cycle] >> run & 1)
         };
-        (0..64).flat_map(|run| (0..self.bits[word.latches[0]].len()).map(move |cycle| value(cycle, run))).collect()
+        (0..64).flat_map(|run| (0..self.bits[latches[0]].len().min(cycles)).map(move |cycle| value(cycle, run))).collect()
     }
 }
