@@ -21,9 +21,9 @@ pub struct Relevance {
 }
 
 impl Relevance {
-/// Only this many last cycles of a trace are justified, since that costs more than finding the trace did. In earlier
-/// ones every input matters. The start values and the divergence are then not known.
-pub const CYCLES: u32 = 1 << 14;
+    /// Only this many last cycles of a trace are justified, since that costs more than finding the trace did. In earlier
+    /// ones every input matters. The start values and the divergence are then not known.
+    pub const CYCLES: u32 = 1 << 14;
 }
 
 impl Replay {
@@ -40,8 +40,8 @@ impl Replay {
         let mut nodes =
             Vec::from_iter(problem.designs.iter().map(|design| NodeMap::new(design.netlist.aig.size(), false)));
         let first = last.saturating_sub(Relevance::CYCLES - 1);
-inputs[..first as usize].iter_mut().for_each(|row| row.fill(true));
-for cycle in (first..=last).rev() {
+        inputs[..first as usize].iter_mut().for_each(|row| row.fill(true));
+        for cycle in (first..=last).rev() {
             let assumed = problem.assumptions.iter().filter(|assumption| cycle >= problem.first_assumed(assumption));
             for signal in assumed.flat_map(|assumption| assumption.signals()).chain(problem.bench.network.signals()) {
                 match signal {

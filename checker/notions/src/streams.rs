@@ -335,6 +335,16 @@ impl Problem {
         self.reading.streams.iter().find(|interface| interface.answer == output || is_data(interface))
     }
 
+    /// The inputs that give the words of the input streams, and what the designs see between those.
+    pub fn streamed_inputs(&self) -> impl Iterator<Item = usize> {
+        let words = self
+            .reading
+            .streams
+            .iter()
+            .filter_map(|interface| if let Data::In(bits) = &interface.data { Some(bits) } else { None });
+        words.flatten().flat_map(|bit| [bit.free, bit.sides[0], bit.sides[1]])
+    }
+
     /// The valid or ready output of the stream that this output is in. Any other output stands for itself.
     pub fn handshake_of(&self, output: usize) -> usize {
         self.stream_of(output).map_or(output, |interface| interface.answer)

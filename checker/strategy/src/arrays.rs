@@ -15,16 +15,15 @@ use crate::race::Rival;
 use crate::tuning::arrays as tuning;
 use crate::{Error, Inquiry, Outcome};
 
-/// Whether some bad state of the miter is true in the last cycle of the trace.
-fn ends_badly(problem: &Problem, trace: &Trace) -> bool {
-    trace.run(&problem.safety.aig).last().is_some_and(|values| problem.safety.bads.iter().any(|&bad| values.value(bad)))
+/// Whether some bad state of the miter is true in some cycle of the trace. A folded miter fails after the opening cycles for what happens in them.
+fn goes_wrong(problem: &Problem, trace: &Trace) -> bool {
+    trace.run(&problem.safety.aig).any(|values| problem.safety.bads.iter().any(|&bad| values.value(bad)))
 }
 
-/// The options of the smallest miter that does not have the outcome's first spurious counterexample, if there is one.
-pub(crate) fn deeper_recall(outcome: &Outcome) -> Option<Options> {
-    let problem = &outcome.case.problem;
-    let trace = outcome.suspect_traces.first().filter(|trace| !outcome.fails() && ends_badly(problem, trace))?;
-    let Recall { reads, writes } = problem.options.recall;
+/// The options of the smallest miter that does not have this spurious counterexample, if there is one. The trace must
+/// be as the engine has found it, since a replay corrects the words that are read.
+pub(crate) fn deeper_recall(problem: &Problem, trace: &Trace) -> Option<Options> {
+    let Recall { reads, writes, preloads } = goes_wrong(problem, trace).then_some(problem.options.recall)?;
     // Each bit of a number says whether one of the four depths grows.
     let mut choices =
         Vec::from_iter((1..16u32).flat_map(|choice| (1..=tuning::MAX_RECALL).map(move |more| (choice, more))));
@@ -33,14 +32,18 @@ pub(crate) fn deeper_recall(outcome: &Outcome) -> Option<Options> {
         let grown = |depths: [u32; 2], first: u32| {
             [0, 1].map(|side| depths[side] + more * (choice >> (first + side as u32) & 1))
         };
-        Recall { writes: grown(writes, 0), reads: grown(reads, 2) }
+        Recall { writes: grown(writes, 0), reads: grown(reads, 2), preloads }
     });
     let rules_out = |recall: Recall| {
         let other = problem.recast(Options { recall, ..problem.options.clone() }).ok()?;
-        (!ends_badly(&other, &other.trace_from(problem, trace))).then_some(other.options)
+        (!goes_wrong(&other, &other.trace_from(problem, trace))).then_some(other.options)
     };
+    // A deeper recall would only put off the loss of a word that the impl writes at power-up.
+    if !preloads && let Some(options) = rules_out(Recall { reads, writes, preloads: true }) {
+        return Some(options);
+    }
     // Recalling more never adds a run, so if the most does not help, nothing does.
-    rules_out(Recall { reads: [tuning::MAX_RECALL; 2], writes: [tuning::MAX_RECALL; 2] })?;
+    rules_out(Recall { reads: [tuning::MAX_RECALL; 2], writes: [tuning::MAX_RECALL; 2], preloads })?;
     deeper
         .filter(|recall| recall.reads.iter().chain(&recall.writes).all(|&depth| depth <= tuning::MAX_RECALL))
         .find_map(rules_out)
@@ -48,7 +51,7 @@ pub(crate) fn deeper_recall(outcome: &Outcome) -> Option<Options> {
 
 /// The recall with which a search for a difference remembers this many writes at each port.
 pub(crate) fn search_recall(writes: u32) -> Recall {
-    Recall { reads: [0; 2], writes: [writes; 2] }
+    Recall { writes: [writes; 2], ..Recall::default() }
 }
 
 impl Inquiry<'_> {
@@ -65,10 +68,7 @@ impl Inquiry<'_> {
             for writes in tuning::SEARCH_DEPTHS {
                 let found =
                     searcher.within(tuning::SEARCH_TIME * writes, |limited| limited.search_arrays(problem, writes))?;
-                if found.is_some()
-                    || racer.is_stopped()
-                    || can_be_flops && writes > 1 && has_ended.load(Ordering::SeqCst)
-                {
+                if found.is_some() || racer.is_stopped() || can_be_flops && has_ended.load(Ordering::SeqCst) {
                     return Ok(found);
                 }
             }

@@ -120,6 +120,7 @@ impl Inquiry<'_> {
         }
         suspect_traces.sort_unstable();
         suspect_traces.dedup();
+        let first_suspect = suspect_traces.first().copied();
         outcome.suspect_traces =
             suspect_traces.into_iter().map(|(cycle, replay)| until(&replays[replay].trace, cycle)).collect();
         let first = standings.iter().filter_map(|standing| standing.failure).map(|failure| later(failure.cycle)).min();
@@ -139,7 +140,10 @@ impl Inquiry<'_> {
             outcome.take_replayed_failures(
                 standings.iter().find_map(|standing| standing.failure).map(|failure| failure.by),
             );
-            outcome.refined = deeper_recall(&outcome).map(Box::new);
+            let found = first_suspect
+                .filter(|_| !outcome.fails())
+                .map(|(cycle, trace)| until(&encoded.restore(problem, &traces[trace]), cycle));
+            outcome.refined = found.and_then(|trace| deeper_recall(problem, &trace)).map(Box::new);
         }
         outcome.is_shortest = outcome.case.first_failure().is_some_and(|(_, cycle, _)| Some(cycle) == outcome.earliest);
         let Conclusion::Contradiction(id) = conclusion else { return Ok(outcome) };

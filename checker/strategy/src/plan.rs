@@ -82,6 +82,7 @@ impl Inquiry<'_> {
                 rivals.extend(
                     plan.first_job.as_ref().map(|job| self.relating(&problem, &job.encoding)).transpose()?.flatten(),
                 );
+                rivals.extend(plan.first_job.as_ref().and_then(|job| self.transporting(&problem, &job.encoding)));
                 rivals.extend(self.deep_searches(&problem, &has_ended));
                 rivals.extend(self.array_search(&problem, &has_ended));
             }

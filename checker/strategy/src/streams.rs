@@ -10,11 +10,13 @@ use lockstep_notions::{Options, Problem};
 use crate::tuning::streams::{MAX_TRIED_LEAD, WAIT_FACTOR};
 use crate::{Error, Outcome};
 
-/// The problem with the longest wait, and the trace for it with its last inputs kept up that long and with no stalls.
-fn waited_out(problem: &Problem, trace: &Trace) -> Result<(Problem, Trace), Error> {
+/// The problem with the longest wait, and the trace for it with its last inputs kept up that long. With `ends_stalls`, neither design is stalled meanwhile.
+fn waited_out(problem: &Problem, trace: &Trace, ends_stalls: bool) -> Result<(Problem, Trace), Error> {
     let patient = problem.recast(Options { wait: problem.options.patience, ..problem.options.clone() })?;
     let (mut trace, mut last) = (patient.trace_from(problem, trace), trace.inputs.last().cloned().unwrap_or_default());
-    (0..problem.outputs.len()).flat_map(|output| problem.offers_of(output)).for_each(|input| last[input] = true);
+    (0..problem.outputs.len())
+        .flat_map(|output| problem.offers_of(output))
+        .for_each(|input| last[input] |= ends_stalls);
     trace.inputs.extend(std::iter::repeat_n(last, problem.options.patience as usize));
     Ok((patient, trace))
 }
@@ -29,11 +31,13 @@ fn longer_wait(options: &Options) -> Option<Options> {
 pub(crate) fn roomier_streams(outcome: &Outcome) -> Result<Option<Options>, Error> {
     let (problem, options) = (&outcome.case.problem, &outcome.case.problem.options);
     let Some(trace) = outcome.suspect_traces.first().filter(|_| !options.streams.is_empty()) else { return Ok(None) };
-    let (patient, trace) = waited_out(problem, trace)?;
+    let (patient, trace) = waited_out(problem, trace, false)?;
     let is_stuck =
         trace.run(&patient.safety.aig).any(|values| values.value(patient.safety.bads[patient.outputs.len()]));
-    let greater_lead =
-        || (options.lead < MAX_TRIED_LEAD).then(|| Options { lead: 2 * options.lead, ..options.clone() });
+    let greater_lead = || {
+        (options.lead < MAX_TRIED_LEAD)
+            .then(|| Options { lead: options.lead + options.lead.div_ceil(4), ..options.clone() })
+    };
     Ok(longer_wait(options).filter(|_| !is_stuck).or_else(greater_lead))
 }
 
@@ -49,7 +53,7 @@ pub(crate) fn confirm_hangs(mut outcome: Outcome) -> Result<Outcome, Error> {
     if outcome.fails() {
         return Ok(outcome);
     }
-    let (patient, trace) = waited_out(&problem, &trace)?;
+    let (patient, trace) = waited_out(&problem, &trace, true)?;
     let replay = Replay::run(&patient, trace)?;
     Ok(Outcome::of_replay(&Arc::new(patient), replay, engine)
         .unwrap_or(Outcome { refined: Some(Box::new(longer)), ..outcome }))

@@ -300,7 +300,7 @@ pub(crate) mod arrays {
 
 /// How the bounds on streams grow.
 pub(crate) mod streams {
-    /// The lead is not doubled once it has reached this.
+    /// The lead does not grow once it has reached this.
     pub(crate) const MAX_TRIED_LEAD: u32 = 32;
 
     /// A wait that is too short grows by this factor, which must be a power of 2.
@@ -368,17 +368,23 @@ pub(crate) mod relations {
     pub(crate) const SAMPLED_CYCLES: usize = 64;
 
     /// The words of a larger memory are not related one by one.
-pub(crate) const MAX_RELATED_MEMORY_WORDS: usize = 8;
+    pub(crate) const MAX_RELATED_MEMORY_WORDS: usize = 8;
 
-/// The most memories that are tried as ring buffers, the most pointers and flags tried for each, and the most claims.
-pub(crate) const MAX_RINGS: usize = 8;
-pub(crate) const MAX_POINTERS: usize = 12;
-pub(crate) const MAX_RING_CLAIMS: usize = 2048;
+    /// The further time for induction if a memory seems to be a ring buffer, of which the engines alone prove little.
+    pub(crate) const RING_TIME: Duration = Duration::from_secs(60);
 
-/// A word may be written in the cycle before the first sample, so one used word in this many may seem unwritten.
-pub(crate) const UNWRITTEN_ONE_IN: usize = 16;
+    /// The time in which the engines may find that the bounds on streams must grow, before their words are followed.
+    pub(crate) const TRANSPORT_HEAD_START: Duration = Duration::from_millis(30);
 
-/// The most words that are related, and the most unmatched ones, of which each relation has one.
+    /// The most memories that are tried as ring buffers, the most pointers and flags tried for each, and the most claims.
+    pub(crate) const MAX_RINGS: usize = 8;
+    pub(crate) const MAX_POINTERS: usize = 12;
+    pub(crate) const MAX_RING_CLAIMS: usize = 2048;
+
+    /// A word may be written in the cycle before the first sample, so one used word in this many may seem unwritten.
+    pub(crate) const UNWRITTEN_ONE_IN: usize = 16;
+
+    /// The most words that are related, and the most unmatched ones, of which each relation has one.
     pub(crate) const MAX_WORDS: usize = 96;
     pub(crate) const MAX_UNMATCHED_WORDS: usize = 24;
 
@@ -405,4 +411,16 @@ pub(crate) const UNWRITTEN_ONE_IN: usize = 16;
 
     /// The cycles that are simulated from each counterexample to induction, to drop more candidates with it.
     pub(crate) const FOLLOWED_CYCLES: usize = 8;
+}
+
+/// Following the words of streams through the states of their control.
+pub(crate) mod transport {
+    /// The limit on the states times the latches, since each state keeps a value for each.
+    pub(crate) const MAX_STORED_VALUES: usize = 1 << 26;
+
+    /// The most visits for each state, on average.
+    pub(crate) const VISITS_PER_STATE: usize = 64;
+
+    /// The most inputs of the control. All combinations of their values are tried in each state.
+    pub(crate) const MAX_CHOICES: usize = 14;
 }

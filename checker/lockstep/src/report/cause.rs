@@ -25,8 +25,8 @@ pub(super) fn relevance(
 ) -> Relevance {
     let mut relevance = replay.relevance(problem, output, cycle, pairs);
     let choice = problem.choice_cycle();
-    if let Some(correspondence) =
-        correspondence.filter(|_| problem.guesses_start() && problem.chooses_start() && (choice..Relevance::CYCLES).contains(&cycle))
+    if let Some(correspondence) = correspondence
+        .filter(|_| problem.guesses_start() && problem.chooses_start() && (choice..Relevance::CYCLES).contains(&cycle))
     {
         let in_impl = replay.state(Side::Impl, choice);
         let mut in_spec = correspondence.spec_state(&in_impl);

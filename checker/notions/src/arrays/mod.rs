@@ -254,6 +254,24 @@ impl Problem {
         self.has_arrays() && self.chooses_start() && matches!(self.options.init, Init::Declared | Init::Unknown)
     }
 
+    /// The positions of the impl's write ports whose writes in cycle 0 the spec's array starts with, as a posted write that
+    /// no reset has cleared yet. That is a choice of the spec's contents, so it must follow from the impl's start state,
+    /// whatever the free inputs are, and no condition may depend on the spec.
+    pub(crate) fn preloading_ports(&self, array: &ArrayPair) -> Vec<usize> {
+        let is_chosen =
+            self.options.notion == Notion::Safe && self.chooses_contents() && array.sides[0].shape.contents.is_empty();
+        if !self.options.recall.preloads || !is_chosen || !self.conditioning_signals(Side::Spec).is_empty() {
+            return Vec::new();
+        }
+        let (design, ports) = (&self.designs[1], &array.sides[1].writes);
+        let follows_from_start = |&position: &usize| {
+            let (aig, WritePort { enables, address, data, .. }) = (&design.netlist.aig, &ports[position]);
+            let cone = aig.graph.cone(address.iter().chain(data).flatten().chain(enables).copied());
+            aig.inputs().zip(&design.inputs).all(|(node, &input)| !cone[node] || self.forced(input, 0).is_some())
+        };
+        (0..ports.len()).filter(follows_from_start).collect()
+    }
+
     /// The most reads that follow each other within one cycle.
     pub fn read_levels(&self) -> usize {
         let reads = self.reading.arrays.iter().flat_map(|array| &array.sides).flat_map(|side| &side.reads);

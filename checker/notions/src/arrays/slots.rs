@@ -47,6 +47,16 @@ impl Slot {
         graph.and(self.is_valid, is_equal)
     }
 
+    fn apply(&mut self, graph: &mut Graph, Write { side, address, enables, data }: &Write) {
+        let hit = graph.equal(&self.address, address);
+        for (word, data) in self.words.iter_mut().skip(*side).step_by(2).zip(data) {
+            for ((bit, &enable), &value) in word.iter_mut().zip(enables).zip(data) {
+                let is_written = graph.and(hit, enable);
+                *bit = Gates::mux(graph, is_written, value, *bit);
+            }
+        }
+    }
+
     fn differs(&self, graph: &mut Graph) -> Lit {
         match &self.words[..] {
             [ones, word, zeros] => {
@@ -82,6 +92,10 @@ pub(crate) struct Slots<'a> {
     writes: Vec<Chain>,
     /// The slots that keep their addresses. In a search, the last takes the first slot that reaches the limit.
     fixed: Vec<Slot>,
+    /// See `Problem::preloading_ports`.
+    preloading: Vec<usize>,
+    /// The latch that is true in cycle 0, if any port preloads.
+    is_first: Option<Lit>,
 }
 
 impl<'a> Slots<'a> {
@@ -113,7 +127,9 @@ impl<'a> Slots<'a> {
         let differing =
             array.differing_words(options.init).into_iter().take(if is_used { MAX_DIFFERING_WORDS } else { 0 });
         let fixed = differing.map(Some).chain(is_search.then_some(None)).map(slot).collect();
-        Slots { problem, array, reads, writes, fixed }
+        let preloading = problem.preloading_ports(array);
+        let is_first = (!preloading.is_empty()).then(|| latch(Some(true)));
+        Slots { problem, array, reads, writes, fixed, preloading, is_first }
     }
 
     /// Whether the arrays start alike. If not, each read is simply free.
@@ -145,6 +161,19 @@ impl<'a> Slots<'a> {
         Slot { is_valid, address, words }
     }
 
+    /// What the spec's array has in cycle 0 beyond the impl's, as writes that come before all its accesses.
+    fn preloads(&self, graph: &mut Graph, cycles: &[Rails]) -> Vec<Write> {
+        let preload = |(&position, is_first): (&usize, Lit)| {
+            let write = self.write_of(graph, (1, position), cycles);
+            Write {
+                side: 0,
+                enables: write.enables.iter().map(|&enable| graph.and(is_first, enable)).collect(),
+                ..write
+            }
+        };
+        self.preloading.iter().zip(self.is_first.into_iter().cycle()).map(preload).collect()
+    }
+
     /// Makes the reads of one level, and adds the rails of their words to each design's list of inputs.
     pub fn read(
         &mut self,
@@ -158,8 +187,10 @@ impl<'a> Slots<'a> {
         for (chain, (side, port)) in ports.enumerate().filter(|(_, (_, port))| port.level == level) {
             let address = port.address.iter().map(|&lit| cycles[side].of(lit)[0]).collect();
             let slot = self.access(graph, Lit::TRUE, address, port.fresh.iter().map(|&input| inputs[input]).collect());
+            let mut seen = slot.clone();
+            self.preloads(graph, cycles).iter().for_each(|write| seen.apply(graph, write));
             for (bit, &input) in port.data.iter().enumerate() {
-                let one = slot.words[side][bit];
+                let one = seen.words[side][bit];
                 given[side]
                     .push((input, [one, slot.words.get(2).filter(|_| side == 0).map_or(!one, |zeros| zeros[bit])]));
             }
@@ -199,7 +230,7 @@ impl<'a> Slots<'a> {
         if !self.is_shared() {
             return (Vec::new(), Lit::FALSE);
         }
-        let (latches, mut writes) = (Vec::from_iter(self.stored().flat_map(Slot::bits)), Vec::new());
+        let (latches, mut writes) = (Vec::from_iter(self.stored().flat_map(Slot::bits)), self.preloads(graph, cycles));
         let ports = (0..2).flat_map(|side| {
             self.array.sides[side].writes.iter().enumerate().map(move |(position, port)| (side, position, port))
         });
@@ -216,15 +247,7 @@ impl<'a> Slots<'a> {
             .chain(&mut self.writes)
             .flat_map(|chain| chain.access.iter_mut().chain(&mut chain.stored));
         for slot in in_chains.chain(&mut self.fixed) {
-            for Write { side, address, enables, data } in &writes {
-                let hit = graph.equal(&slot.address, address);
-                for (word, data) in slot.words.iter_mut().skip(*side).step_by(2).zip(data) {
-                    for ((bit, &enable), &value) in word.iter_mut().zip(enables).zip(data) {
-                        let is_written = graph.and(hit, enable);
-                        *bit = Gates::mux(graph, is_written, value, *bit);
-                    }
-                }
-            }
+            writes.iter().for_each(|write| slot.apply(graph, write));
         }
         self.reads.iter_mut().for_each(|chain| drop(chain.shift(graph)));
         let dropped = Vec::from_iter(self.writes.iter_mut().map(|chain| chain.shift(graph)));
@@ -241,7 +264,8 @@ impl<'a> Slots<'a> {
                 *spare = Slot::choose(graph, takes, &slot, spare);
             }
         }
-        (latches.into_iter().zip(self.stored().flat_map(Slot::bits)).collect(), limit)
+        let nexts = latches.into_iter().zip(self.stored().flat_map(Slot::bits));
+        (nexts.chain(self.is_first.map(|latch| (latch, Lit::FALSE))).collect(), limit)
     }
 }
 

@@ -29,6 +29,23 @@ impl Candidates<'_> {
         !stop() && !self.claims.is_empty()
     }
 
+    /// Adds to the proved claims that these bad states are never reached, as far as that follows within one cycle. It gives
+    /// up at the first that is hard.
+    pub fn rule_out(&mut self, bads: &[Lit], stop: Stop) {
+        let (aig, mut formula) = (self.aig, Formula::on(Default::default()));
+        let [state, inputs] = [aig.latches().len(), aig.inputs().len()]
+            .map(|count| Vec::from_iter((0..count).map(|_| formula.graph.leaf())));
+        let now = aig.unroll(&mut formula.graph, &self.classes.merged(&state), &inputs);
+        self.claims.iter().chain([&self.constraint]).for_each(|&claim| formula.require(now.image(claim)));
+        for &bad in bads.iter().take_while(|_| !stop()) {
+            match formula.solve_within(&[now.image(bad)], &[], Some(CONFLICTS)) {
+                Ok(None) => self.claims.push(!bad),
+                Ok(Some(_)) => {}
+                Err(_) => break,
+            }
+        }
+    }
+
     /// Checks each candidate once, and returns whether that has dropped any and was not stopped.
     fn round(&mut self, is_step: bool, stop: Stop) -> bool {
         let (aig, mut formula) = (self.aig, Formula::on(Default::default()));

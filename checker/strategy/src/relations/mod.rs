@@ -10,6 +10,8 @@ mod induction;
 mod mine;
 mod rings;
 mod samples;
+mod terms;
+mod transport;
 
 use std::sync::Arc;
 
@@ -21,6 +23,7 @@ use lockstep_task::{
     Answer, Conclusion, Derivation, Invariant, Job, JobError, Lemma, Method, Model, Objective, ObjectiveId, ProofStep,
     Settings,
 };
+use rustc_hash::FxHashSet;
 use samples::Samples;
 
 use crate::encoded_job::shifted;
@@ -52,11 +55,13 @@ impl Known {
         let state = self.classes.as_ref().map_or(latches.clone(), |classes| classes.merged(&latches));
         let cycle = whole.unroll(&mut aig.graph, &state, &Vec::from_iter(inputs.iter().copied().map(Node::lit)));
         whole.latches().iter().for_each(|latch| aig.set_next(latch.node, cycle.image(latch.next)));
-        let constraint =
-            aig.graph.all(self.claims.iter().chain([&self.root.constraint()]).map(|&lit| cycle.image(lit)));
+        // A claim that only settles a bad state would bring its cone into those of the others.
+        let known = FxHashSet::from_iter(bads.iter().map(|&bad| !bad).filter(|lit| self.claims.contains(lit)));
+        let helpful = self.claims.iter().filter(|claim| !known.contains(claim));
+        let constraint = aig.graph.all(helpful.chain([&self.root.constraint()]).map(|&lit| cycle.image(lit)));
         let objective = |(position, &bad): (usize, &Lit)| Objective {
             id: ObjectiveId::new(position),
-            bad: aig.graph.and(cycle.image(bad), constraint),
+            bad: if known.contains(&!bad) { Lit::FALSE } else { aig.graph.and(cycle.image(bad), constraint) },
         };
         let objectives = bads.iter().enumerate().map(objective).collect();
         let model = Arc::new(Model::new(aig, constraint, objectives));
@@ -84,17 +89,19 @@ impl Known {
     }
 }
 
-/// The relations that the samples suggest, as signals of `aig`.
-fn guess(problem: &Problem, safety: &Safety, aig: &mut Aig, samples: &Samples) -> Vec<Lit> {
-let words = samples.words(problem, safety);
-let mut claims = mine::mine(aig, samples, &words);
-let [in_spec, in_impl] = [Side::Spec, Side::Impl].map(|side| samples::memories(problem, side));
-for memory in in_spec.iter().take(tuning::MAX_RINGS) {
-let alike = in_impl.iter().filter(|other| other.words.len() == memory.words.len() && other.words[0].len() == memory.words[0].len());
-let partner = alike.min_by_key(|other| other.name != memory.name);
-claims.extend(partner.iter().flat_map(|partner| rings::mine(aig, samples, &words, [memory, partner])));
-}
-claims
+/// The relations that the samples suggest, as signals of `aig`: those between words, and those of ring buffers.
+fn guess(problem: &Problem, safety: &Safety, aig: &mut Aig, samples: &Samples) -> [Vec<Lit>; 2] {
+    let words = samples.words(problem, safety);
+    let (mined, mut claims) = (mine::mine(aig, samples, &words), Vec::new());
+    let [in_spec, in_impl] = [Side::Spec, Side::Impl].map(|side| samples::memories(problem, side));
+    for memory in in_spec.iter().take(tuning::MAX_RINGS) {
+        let alike = in_impl
+            .iter()
+            .filter(|other| other.words.len() == memory.words.len() && other.words[0].len() == memory.words[0].len());
+        let partner = alike.min_by_key(|other| other.name != memory.name);
+        claims.extend(partner.iter().flat_map(|partner| rings::mine(aig, samples, &words, [memory, partner])));
+    }
+    [mined, claims]
 }
 
 /// A job with what is known of it, and the signal and the standing of each of the user's lemmas.
@@ -125,9 +132,48 @@ impl Inquiry<'_> {
         }
         let has_words =
             problem.designs.iter().any(|design| design.netlist.flops.iter().any(|flop| flop.name.ends_with(']')));
-        let work = move |racer: &Inquiry| racer.low_priority().attempt_with(problem, racer.study(problem, encoding)?);
+        let work = move |racer: &Inquiry| {
+            let study = racer.study(problem, encoding)?;
+            let is_settled =
+                study.job.model.objectives().iter().all(|objective| study.known.claims.contains(&!objective.bad));
+            if is_settled {
+                racer.attempt_with(problem, study)
+            } else {
+                racer.low_priority().attempt_with(problem, study)
+            }
+        };
         let head_start = tuning::HEAD_START + self.time_for_points(problem).unwrap_or_default();
         Ok((has_words && self.settings.has(Method::Strengthen)).then(|| Rival { head_start, work: Box::new(work) }))
+    }
+
+    /// The rival that follows the words of streams, and leaves to the engines what that does not prove.
+    pub(crate) fn transporting<'p>(&self, problem: &'p Arc<Problem>, encoding: &Encoding) -> Option<Rival<'p>> {
+        let encoding = encoding.clone();
+        let is_wanted = !problem.options.streams.is_empty()
+            && encoding != Encoding::Followed
+            && self.settings.has(Method::Strengthen);
+        let work = move |racer: &Inquiry| {
+            let job = EncodedJob::new(problem, encoding, &racer.settings)?;
+            let (mut aig, constraint, objectives) =
+                (job.model.aig().clone(), job.model.constraint(), job.model.objectives().to_vec());
+            let bads = Vec::from_iter(objectives.iter().map(|objective| objective.bad));
+            let Some(proved) =
+                transport::prove(problem, &mut aig, constraint, &bads, racer.settings.certify, &|| racer.is_stopped())
+            else {
+                return Ok(None);
+            };
+            let lemmas =
+                proved.support.iter().chain(&proved.outcomes).map(|&claim| Lemma::Equal(claim, Lit::TRUE)).collect();
+            let mut known = Known {
+                root: Arc::new(Model::new(aig, constraint, objectives)),
+                classes: None,
+                claims: proved.outcomes,
+                steps: Vec::new(),
+            };
+            known.steps.push(known.invariant(lemmas));
+            racer.attempt_with(problem, Study { job, known, lemmas: Vec::new() })
+        };
+        is_wanted.then(|| Rival { head_start: tuning::TRANSPORT_HEAD_START, work: Box::new(work) })
     }
 
     fn attempt_with(&self, problem: &Arc<Problem>, Study { job, known, .. }: Study) -> Result<Option<Outcome>, Error> {
@@ -148,35 +194,26 @@ impl Inquiry<'_> {
             aig.graph.any([!signal_map.comparing, !constraint, holds])
         }));
         let time = tuning::INDUCTION_TIME + self.time_for_points(problem).unwrap_or_default();
-        let (classes, claims) = self.within(time, |limited| {
-            let (stop, seed) = (|| limited.is_stopped(), self.settings.seed);
-            let samples = Samples::of(
-                problem,
-                safety,
-                shifted(problem.opening, -job.encoded.offset(problem)) as usize,
-                seed,
-                stop,
-            );
-            let mined =
-                if stop() { Vec::new() } else { guess(problem, safety, &mut aig, &samples) };
-            let claims = lemmas
-                .iter()
-                .copied()
-                .chain(mined.into_iter().map(|lit| aig.graph.or(!signal_map.comparing, lit)))
-                .collect();
-            let mut candidates = Candidates {
-                aig: &aig,
-                constraint,
-                classes: samples.classes,
-                claims,
-                rng: fastrand::Rng::with_seed(seed),
-            };
-            if !stop() && candidates.prove(&stop) {
+        let (first, seed) = (shifted(problem.opening, -job.encoded.offset(problem)) as usize, self.settings.seed);
+        let samples = self.within(time, |limited| Samples::of(problem, safety, first, seed, || limited.is_stopped()));
+        let [mined, rings] =
+            if samples.is_whole { guess(problem, safety, &mut aig, &samples) } else { Default::default() };
+        let guessed = mined.iter().chain(&rings).map(|&lit| aig.graph.or(!signal_map.comparing, lit));
+        let claims = Vec::from_iter(lemmas.iter().copied().chain(guessed));
+        tracing::debug!(count = claims.len(), "relations between words are guessed");
+        let mut candidates =
+            Candidates { aig: &aig, constraint, classes: samples.classes, claims, rng: fastrand::Rng::with_seed(seed) };
+        let (classes, claims) =
+            self.within(if rings.is_empty() { time } else { time + tuning::RING_TIME }, |limited| {
+                let stop = || limited.is_stopped();
+                if !samples.is_whole || !candidates.prove(&stop) {
+                    return (None, Vec::new());
+                }
+                tracing::debug!(count = candidates.claims.len(), "relations between words are proved");
+                candidates
+                    .rule_out(&Vec::from_iter(job.model.objectives().iter().map(|objective| objective.bad)), &stop);
                 (Some(candidates.classes), candidates.claims)
-            } else {
-                (None, Vec::new())
-            }
-        });
+            });
         let root = Arc::new(Model::new(aig, constraint, job.model.objectives().to_vec()));
         let equalities =
             classes.iter().flat_map(|classes| classes.equalities(root.aig())).map(|[a, b]| Lemma::Equal(a, b));

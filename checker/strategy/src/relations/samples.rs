@@ -17,7 +17,8 @@ pub(super) struct Word {
     pub latches: Vec<usize>,
     /// Whether it has a bit that equals no latch with another owner. Only then can a relation say something new.
     pub is_unmatched: bool,
-pub is_in_memory: bool, }
+    pub is_in_memory: bool,
+}
 
 /// Registers of one design whose names differ only in an index that counts from 0.
 pub(super) struct Memory {
@@ -29,47 +30,52 @@ pub(super) struct Samples {
     /// For each latch, its values in 64 runs in each sampled cycle.
     pub bits: Vec<Vec<u64>>,
     pub classes: Classes,
+    /// Whether the simulation has run to its end.
+    pub is_whole: bool,
 }
 
 fn split_index(name: &str) -> Option<(&str, i64)> {
-let (bus, index) = name.strip_suffix(']')?.rsplit_once('[')?;
-Some((bus, index.parse().ok()?))
+    let (bus, index) = name.strip_suffix(']')?.rsplit_once('[')?;
+    Some((bus, index.parse().ok()?))
 }
 
 /// Gathers the items whose names differ only in their last index, in the order of that.
 fn by_bus<'a, T: Ord>(items: impl Iterator<Item = (&'a str, T)>) -> BTreeMap<&'a str, Vec<T>> {
-let mut buses: BTreeMap<&str, Vec<(i64, T)>> = BTreeMap::new();
-for (name, item) in items {
-let (bus, index) = split_index(name).unwrap_or((name, 0));
-buses.entry(bus).or_default().push((index, item));
-}
-buses.values_mut().for_each(|items| items.sort_unstable());
-buses.into_iter().map(|(bus, items)| (bus, items.into_iter().map(|(_, item)| item).collect())).collect()
+    let mut buses: BTreeMap<&str, Vec<(i64, T)>> = BTreeMap::new();
+    for (name, item) in items {
+        let (bus, index) = split_index(name).unwrap_or((name, 0));
+        buses.entry(bus).or_default().push((index, item));
+    }
+    buses.values_mut().for_each(|items| items.sort_unstable());
+    buses.into_iter().map(|(bus, items)| (bus, items.into_iter().map(|(_, item)| item).collect())).collect()
 }
 
 fn named_registers(problem: &Problem, side: Side) -> BTreeMap<&str, Vec<usize>> {
-let design = &problem.designs[side as usize];
-by_bus(design.netlist.flops[..design.flops].iter().map(|port| &*port.name).zip(problem.latches(side)))
+    let design = &problem.designs[side as usize];
+    by_bus(design.netlist.flops[..design.flops].iter().map(|port| &*port.name).zip(problem.latches(side)))
 }
 
 pub(super) fn memories(problem: &Problem, side: Side) -> Vec<Memory> {
-let all = by_bus(named_registers(problem, side).into_iter()).into_iter();
-let all = all.filter(|(_, words)| words.len() > 1 && words.iter().all(|word| word.len() == words[0].len()));
-all.map(|(name, words)| Memory { name: name.into(), words }).collect()
+    let all = by_bus(named_registers(problem, side).into_iter()).into_iter();
+    let all = all.filter(|(_, words)| words.len() > 1 && words.iter().all(|word| word.len() == words[0].len()));
+    all.map(|(name, words)| Memory { name: name.into(), words }).collect()
 }
 
 /// The latches of each register and stored word, with a number for its owner: the spec, the impl, or the miter.
 fn registers(problem: &Problem) -> Vec<(usize, Vec<usize>)> {
-let designs = problem.sides().flat_map(|side| named_registers(problem, side).into_values().map(move |latches| (side as usize, latches)));
-let all = problem.stored_words.iter().map(|word| (2, word.clone())).chain(designs);
-all.flat_map(|(owner, latches)| Vec::from_iter(latches.chunks(64).map(|chunk| (owner, chunk.to_vec())))).collect()
+    let designs = problem
+        .sides()
+        .flat_map(|side| named_registers(problem, side).into_values().map(move |latches| (side as usize, latches)));
+    let all = problem.stored_words.iter().map(|word| (2, word.clone())).chain(designs);
+    all.flat_map(|(owner, latches)| Vec::from_iter(latches.chunks(64).map(|chunk| (owner, chunk.to_vec())))).collect()
 }
 
 impl Samples {
     /// Simulates the model. `first` is its first cycle after the opening ones.
     pub fn of(problem: &Problem, safety: &Safety, first: usize, seed: u64, is_stopped: impl Fn() -> bool) -> Samples {
         let (aig, mut rng) = (&safety.aig, fastrand::Rng::with_seed(seed));
-        let mut samples = Samples { bits: vec![Vec::new(); aig.latches().len()], classes: Classes::default() };
+        let mut samples =
+            Samples { bits: vec![Vec::new(); aig.latches().len()], classes: Classes::default(), is_whole: false };
         let cycles = (tuning::SIMULATED_NODES / aig.size()).clamp(tuning::SAMPLED_CYCLES, tuning::MAX_SIMULATED_CYCLES);
         // Short episodes see the first cycles and a wealth of inputs, and long ones see counters wrap.
         for (episode, length) in [tuning::SAMPLED_CYCLES / 4, cycles / 4, cycles / 4, cycles].into_iter().enumerate() {
@@ -97,7 +103,7 @@ impl Samples {
                 (allowed != !0).then(|| holds.redraw(!allowed));
             }
         }
-        samples
+        Samples { is_whole: !is_stopped(), ..samples }
     }
 
     pub fn is_constant(&self, latch: usize) -> bool {
@@ -125,9 +131,15 @@ impl Samples {
         });
         let is_alone =
             |&latch: &usize| owners.get(&self.classes.leader(latch).0).is_none_or(|owners| owners.count_ones() == 1);
-        let large = problem.sides().flat_map(|side| memories(problem, side)).filter(|memory| memory.words.len() > tuning::MAX_RELATED_MEMORY_WORDS);
-let in_memory = FxHashSet::from_iter(large.flat_map(|memory| memory.words).flatten());
-let mut words = Vec::from_iter(distinct.map(|latches| Word { is_in_memory: in_memory.contains(&latches[0]), is_unmatched: !in_memory.contains(&latches[0]) && latches.iter().any(|latch| matters(latch) && is_alone(latch)),
+        let large = problem
+            .sides()
+            .flat_map(|side| memories(problem, side))
+            .filter(|memory| memory.words.len() > tuning::MAX_RELATED_MEMORY_WORDS);
+        let in_memory = FxHashSet::from_iter(large.flat_map(|memory| memory.words).flatten());
+        let mut words = Vec::from_iter(distinct.map(|latches| Word {
+            is_in_memory: in_memory.contains(&latches[0]),
+            is_unmatched: !in_memory.contains(&latches[0])
+                && latches.iter().any(|latch| matters(latch) && is_alone(latch)),
             latches,
         }));
         let nexts = words
@@ -143,10 +155,12 @@ let mut words = Vec::from_iter(distinct.map(|latches| Word { is_in_memory: in_me
     }
 
     /// The low 64 bits of a word in each of the first sampled cycles, run by run.
-pub fn values(&self, latches: &[usize], cycles: usize) -> Vec<u64> {
+    pub fn values(&self, latches: &[usize], cycles: usize) -> Vec<u64> {
         let value = |cycle: usize, run: u32| {
             latches.iter().take(64).rev().fold(0, |value, &latch| value << 1 | self.bits[latch][cycle] >> run & 1)
         };
-        (0..64).flat_map(|run| (0..self.bits[latches[0]].len().min(cycles)).map(move |cycle| value(cycle, run))).collect()
+        (0..64)
+            .flat_map(|run| (0..self.bits[latches[0]].len().min(cycles)).map(move |cycle| value(cycle, run)))
+            .collect()
     }
 }
