@@ -3,7 +3,8 @@
 
 cores   checks Ibex and CV32E40P, from PyPI, against themselves
 pairs   checks the impl of each row of FOLDER/expected.tsv against itself and against its spec, and verifies the proof
-memory  checks a memory of a million words against the same memory coded differently
+memory  checks a memory of a million words against one with a moved bypass, a posted write, or a fault at one address
+streams checks FIFOs of different depths against each other, by their transfers
 """
 
 from __future__ import annotations
@@ -35,11 +36,41 @@ CORES = {
         "{root}/bhv/cv32e40p_sim_clock_gate.sv {root}/rtl/cv32e40p_top.sv",
     ),
 }
-MEMORY = """module ram (input clk, we, input [19:0] at, input [31:0] d, output reg [31:0] q);
-  reg [31:0] words [0:(1 << 20) - 1];
-  always @(posedge clk) begin {body} end
+MEMORY = """module ram (input clk, rst, we, input [19:0] wa, ra, input [31:0] wd, output [31:0] q);
+  reg [31:0] mem [0:(1 << 20) - 1], r, data;
+  reg [19:0] address;
+  reg flag;
+  wire writes = we && !rst, hit = writes && wa == ra;
+  always @(posedge clk) begin {} end
+  assign q = {};
 endmodule
 """
+BYPASS = ("if (writes) mem[wa] <= wd; r <= hit ? wd : mem[ra];", "r")
+MOVED = "if (writes) mem[wa] <= {}; flag <= hit; data <= wd; r <= mem[ra];"
+POSTED = (
+    "{flag, address, data} <= {writes, wa, wd}; if (flag) mem[address] <= data;"
+    "r <= hit ? wd : flag && address == ra ? data : mem[ra];"
+)
+# What each impl does at a clock edge, its output, and the verdict.
+MEMORIES = {
+    "A moved bypass": (MOVED.format("wd"), "flag ? data : r", "equivalent"),
+    "A posted write": (POSTED, "r", "equivalent"),
+    "A fault at one address": (MOVED.format("wd ^ (wa == 777777)"), "flag ? data : r", "different"),
+}
+FIFO = """module fifo #(parameter DEPTH = 2, WIDTH = 8) (
+  input clk, rst, in_valid, out_ready, input [WIDTH-1:0] in_data,
+  output in_ready, out_valid, output [WIDTH-1:0] out_data);
+  reg [WIDTH-1:0] words [0:DEPTH-1];
+  reg [$clog2(DEPTH):0] head, tail;
+  assign in_ready = tail != (head ^ DEPTH), out_valid = tail != head, out_data = words[head % DEPTH];
+  always @(posedge clk) begin
+    if (in_valid && in_ready) words[tail % DEPTH] <= in_data;
+    tail <= rst ? 0 : tail + (in_valid && in_ready);
+    head <= rst ? 0 : head + (out_valid && out_ready);
+  end
+endmodule
+"""
+STREAMS = "--reset rst=1:1 --assume rst=0 --stream in_valid,in_ready,in_data --stream out_valid,out_ready,out_data"
 HEADER = ["", "Verdict", "Seconds", "MiB", "Yosys's seconds", "As a multiple of those"]
 Row = list[str]
 
@@ -102,10 +133,23 @@ def pairs(args: argparse.Namespace, scratch: Path) -> list[Row]:
 
 
 def memory(args: argparse.Namespace, scratch: Path) -> list[Row]:
-    (scratch / "spec.v").write_text(MEMORY.format(body="if (we) words[at] <= d; q <= words[at];"))
-    (scratch / "impl.v").write_text(MEMORY.format(body="q <= words[at]; if (!we); else words[at] <= d;"))
-    case = Case(scratch, ["spec.v", "impl.v"], [], "equivalent")
-    return [row("A million words of 32 bits", check(args, case), elaborate(case, args.limit))]
+    (scratch / "spec.v").write_text(MEMORY.format(*BYPASS))
+    rows = []
+    for what, (block, output, verdict) in MEMORIES.items():
+        (scratch / "impl.v").write_text(MEMORY.format(block, output))
+        case = Case(scratch, ["spec.v", "impl.v"], ["--reset", "rst=1:1"], verdict)
+        rows.append(row(what, check(args, case), elaborate(case, args.limit)))
+    return rows
+
+
+def streams(args: argparse.Namespace, scratch: Path) -> list[Row]:
+    (scratch / "fifo.v").write_text(FIFO)
+    rows = []
+    for spec, impl, width in [(2, 4, 8), (2, 4, 64), (4, 8, 8), (8, 16, 8)]:
+        sizes = f"--spec-param DEPTH={spec} -G DEPTH={impl} -G WIDTH={width}"
+        case = Case(scratch, ["fifo.v"] * 2, f"{STREAMS} {sizes}".split(), "equivalent")
+        rows.append(row(f"{spec} against {impl} words of {width} bits", check(args, case), elaborate(case, args.limit)))
+    return rows
 
 
 def main() -> None:
@@ -113,7 +157,7 @@ def main() -> None:
     cli.add_argument("--lockstep", type=Path, help="a binary to use, and not one built from this checkout")
     cli.add_argument("--limit", type=float, default=60, help="seconds for each check")
     commands = cli.add_subparsers(required=True)
-    parsers = {run: commands.add_parser(run.__name__) for run in (cores, pairs, memory)}
+    parsers = {run: commands.add_parser(run.__name__) for run in (cores, pairs, memory, streams)}
     for run, parser in parsers.items():
         parser.set_defaults(run=run)
     parsers[pairs].add_argument("folder", type=Path)

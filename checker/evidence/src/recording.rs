@@ -122,6 +122,10 @@ impl Recording {
             input.kind == InputKind::Port && !places.contains_key(position)
         };
         let missing = ports().filter(is_missing).map(|(_, input)| input.name.clone()).collect();
-        Ok(Recording { cycles: if at_edges.is_empty() { at_times } else { at_edges }, missing })
+        // The miter wires in what an assumption pins, so it would take a cycle of reset for one without.
+        let pins = Vec::from_iter(places.keys().filter_map(|&input| Some((input, problem.inputs[input].pinned?))));
+        let mut cycles = if at_edges.is_empty() { at_times } else { at_edges };
+        cycles.retain(|row| pins.iter().all(|&(input, value)| row[input] == value));
+        Ok(Recording { cycles, missing })
     }
 }

@@ -13,6 +13,7 @@ use lockstep_sources::{Dependency, DesignFiles, FileRole, Gathered, Opener, Revi
 
 use crate::error::Error;
 use crate::limits::{Limits, Stop};
+use crate::report::terms::listed;
 use crate::request::{Request, Slices};
 
 /// Yosys is killed at a limit too, and then needs this moment to remove its files.
@@ -97,14 +98,39 @@ impl Opened {
         attached.chain(&self.sources).map(|source| source.path.clone()).collect()
     }
 
+    /// A warning if the spec is a revision, and has files that lie outside its repository.
+    fn outside_the_revision(&self) -> Option<String> {
+        let is_of_spec = |file: &&Attachment| {
+            matches!(
+                file.role,
+                Role::Part(Side::Spec)
+                    | Role::LibraryModules(Side::Spec)
+                    | Role::Original(Side::Spec)
+                    | Role::Included(Side::Spec, _)
+            )
+        };
+        let (revision, files) = (self.revision.as_ref()?, self.attachments.iter().filter(is_of_spec));
+        let outside = Vec::from_iter(
+            files
+                .map(|file| &file.source.path)
+                .filter(|path| !revision.has(path))
+                .map(|path| path.display().to_string()),
+        );
+        (!outside.is_empty()).then(|| {
+            format!("these files are outside the repository, so an edit to them does not show: {}", listed(&outside))
+        })
+    }
+
     /// Parses the designs, with Yosys where it is needed, and builds the problem and its cuts. The outer error is a
     /// limit that came first.
     pub fn load(self, limits: &Arc<Limits>) -> Result<Result<Loaded, Error>, Stop> {
+        let outside = self.outside_the_revision();
         let Opened { sources, attachments, options, slicing, revision } = self;
         let yosys = Yosys::new(limits.clone()).with_revision(revision);
         let read = move || {
             let mut problem =
                 Problem::load(sources, attachments, options, Loader { elaborator: Some(&yosys), ..Loader::default() })?;
+            problem.warnings.extend(outside);
             let cuts = slicing.map(|slicing| problem.cuts(&slicing)).transpose()?;
             problem.warnings.extend(cuts.iter().flat_map(|cuts| cuts.warnings.iter().cloned()));
             Ok(Loaded { problem: Arc::new(problem), cuts, dependencies: yosys.dependencies() })

@@ -41,6 +41,28 @@ fields!(Request {
     priority: i32,
     save: Save,
 });
+fields!(Request {
+    latencies conditions streams assumptions_always lemmas: Vec<String>,
+    spec_revision: Option<String>,
+    stream_lead stream_wait: u32,
+    source_assumptions: SourceAssumptions,
+    proves_assertions: bool,
+    memories: Memories,
+    from_vcd: Option<PathBuf>,
+});
+fields!(Report {
+    assumptions: Vec<Assumption>,
+    lemmas: Vec<Lemma>,
+    streams: Option<StreamBounds>,
+    memories: Vec<Memory>,
+    changed: Option<Changes>,
+});
+fields!(Assumption { name design place: String, used: bool, });
+fields!(Lemma { text: String, verdict: Verdict, cycle: Option<u32>, });
+fields!(StreamBounds { lead wait: u32, });
+fields!(Memory { name: String, words width: usize, });
+fields!(Changes { modules bearing: Vec<String>, });
+fields!(Statement { place only: Option<String>, });
 fields!(Design { path: PathBuf, files include: Vec<PathBuf>, defines parameters: Vec<String>, });
 fields!(Save { evidence vcd witness testbench sequence: Option<PathBuf>, });
 fields!(Cluster {

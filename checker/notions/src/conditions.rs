@@ -188,9 +188,7 @@ impl Problem {
         }
         let (spec, arrays) = (&self.designs[0], &self.reading.arrays);
         let (aig, mut cone) = (&spec.netlist.aig, spec.netlist.aig.cone(roots.iter().copied()));
-        let read =
-            FxHashSet::from_iter(arrays.iter().flat_map(|array| &array.sides[0].reads).flat_map(|port| &port.data));
-        if aig.inputs().zip(&spec.inputs).any(|(node, input)| cone[node] && read.contains(input)) {
+        if self.reads_arrays(&cone) {
             cone = aig.cone(roots.into_iter().chain(arrays.iter().flat_map(|array| array.sides[0].pins())));
         }
         aig.latches()

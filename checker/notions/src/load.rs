@@ -76,7 +76,7 @@ impl Problem {
             Arc::new(reading),
             options,
         )?;
-        Ok(Problem { warnings, ..problem })
+        Ok(Problem { warnings: [warnings, problem.flat_selects()].concat(), ..problem })
     }
 }
 

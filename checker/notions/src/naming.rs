@@ -140,7 +140,8 @@ impl Names<'_> {
             (Err(why), _) => why,
         };
         if !self.designs[0].netlist.outputs.iter().any(|port| port.name == name) {
-            let is_internal = self.designs[0].signal(name).is_some();
+            let is_internal =
+                self.designs[0].signal(name).is_some() && self.inputs.iter().all(|input| input.name != name);
             return Err(if is_internal {
                 format!("`{name}` is no port; write `spec.{name}` or `impl.{name}`")
             } else {

@@ -10,7 +10,7 @@ use crate::naming::Names;
 use crate::opening::{clock_period, force_opening, opening_period};
 use crate::{
     Assumption, Bench, Design, Error, Group, Guess, Init, Input, InputKind, Notion, Options, Output, Purpose, Reading,
-    Side, SignalMap, Tie, statement, streams,
+    Side, Signal, SignalMap, Tie, statement, streams,
 };
 
 #[derive(Debug)]
@@ -107,9 +107,11 @@ impl Problem {
         let (names, mut bench) =
             (Names { designs: &designs, inputs: &inputs, outputs: &outputs, options: &options }, Bench::default());
         let mut groups = vec![Group { outputs: (0..outputs.len()).collect(), flag: None }];
-        groups.extend(streams::build(&mut bench, &reading.streams, &outputs, &options)?);
-        groups.extend(names.judge_outputs(&mut bench)?);
         let (assumptions, lemmas) = (names.assumptions(&mut bench)?, names.lemmas(&mut bench)?);
+        let may_pace =
+            assumptions.iter().flat_map(Assumption::signals).any(|signal| !matches!(signal, Signal::Input(_)));
+        groups.extend(streams::build(&mut bench, &reading.streams, &outputs, &options, may_pace)?);
+        groups.extend(names.judge_outputs(&mut bench)?);
         for (position, value) in assumptions.iter().flat_map(Assumption::pins) {
             inputs[position].pinned.get_or_insert(value);
         }
@@ -145,6 +147,7 @@ impl Problem {
             let others = if problem.has_abstract_memories() { "safe" } else { "safe, reset or post-reboot" };
             return mismatch(format!("--notion {notion} cannot be used {obstacle}; use {others}"));
         }
+        problem.refuse_conditions_on_stored_unknowns()?;
         problem.unchosen = problem.restrict_choice();
         let ties = if notion == Notion::Combinational { problem.cut_at_flops()? } else { problem.ties()? };
         let miter = problem.miter(&ties, &Guess::default());

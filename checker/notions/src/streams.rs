@@ -4,12 +4,11 @@
 //! it until both designs have taken it. Each design is offered its next word after any stall of its own, and the offer
 //! stands until it is taken. An output stream has a free `ready` for each design. A queue keeps the words of the design
 //! that leads, until the other delivers its own, which must be the same.
-//!
-//! The queues hold `Options::lead` words, and a design that is so far ahead is held back. A design is *served* while it
-//! is offered every word that exists, and is not stalled at any output. If it is behind, and stays so although it is
-//! served for `Options::wait` cycles, it either hangs or is itself held back. The first is a difference. The second is
-//! the bench's *limit*, which a proof must rule out too. So the bound on the lead can slow a design down, but cannot
-//! stop it for good, and no word goes uncompared.
+//! The queues hold `Options::lead` words, and a design that is so far ahead is held back. A design is *served* in a cycle
+//! in which it is offered every word that exists, and is not stalled at any output. If it is behind, and transfers
+//! nothing in `Options::wait` such cycles, it either hangs or is itself held back. The first is a difference. The second
+//! is the bench's *limit*, which a proof must rule out too. So the bound on the lead cannot stop a design for good, and
+//! no word goes uncompared. It does slow a design down, so a verdict is only about runs within that bound.
 
 use lockstep_hdl::names::suggestion;
 use lockstep_netlist::{Gates, Graph, Lit};
@@ -225,8 +224,8 @@ impl Builder<'_> {
                 ([offer.free, offer.sides[side]].map(|input| self.input(input)), self.output(*answer, side));
             let (graph, is_full) = (self.graph(), ahead[side].bits[last]);
             let is_unstalled = graph.any(wishes);
-            let ready = graph.and(is_unstalled, !is_full);
-            let (transfers, is_served) = (graph.all([running, valid, ready]), graph.or(ready, is_full));
+            let ready = graph.all([running, is_unstalled, !is_full]);
+            let (transfers, is_served) = (graph.and(valid, ready), graph.or(ready, is_full));
             self.bench.drives.push((offer.sides[side], ready));
             Progress { transfers, is_behind: ahead[1 - side].bits[0], is_served, is_offered: ready }
         });
@@ -263,23 +262,35 @@ impl Builder<'_> {
         progress
     }
 
-    /// The signal that is true in the last of `cycles` cycles in a row in which `waits` is. `cycles` is a power of 2.
-    fn timer(&mut self, waits: Lit, cycles: u32) -> Lit {
-        let (latches, count) = self.register(cycles.ilog2() as usize);
-        let (graph, zeros) = (self.graph(), vec![Lit::FALSE; count.len()]);
-        let higher = graph.add(&count, &zeros, Lit::TRUE).0;
-        let (next, is_over) = (graph.choose(waits, &higher, &zeros), graph.all(count.iter().copied().chain([waits])));
+    /// The signal that is true at the last of `count` ticks while `waits` stays true. `count` is a power of 2.
+    fn timer(&mut self, waits: Lit, ticks: Lit, count: u32) -> Lit {
+        let (latches, bits) = self.register(count.ilog2() as usize);
+        let (graph, zeros) = (self.graph(), vec![Lit::FALSE; bits.len()]);
+        let higher = graph.add(&bits, &zeros, ticks).0;
+        let (next, is_over) =
+            (graph.choose(waits, &higher, &zeros), graph.all(bits.iter().copied().chain([waits, ticks])));
         self.load(&latches, &next);
         is_over
     }
+
+    /// The signal that is true each time that all of these have been true again, though maybe in different cycles.
+    fn rounds(&mut self, events: &[Lit]) -> Lit {
+        let ((latches, earlier), graph) = (self.register(events.len()), self.graph());
+        let seen = graph.bitwise(Gates::or, &earlier, events);
+        let is_complete = graph.all(seen.iter().copied());
+        let next = Vec::from_iter(seen.into_iter().map(|lit| graph.and(lit, !is_complete)));
+        self.load(&latches, &next);
+        is_complete
+    }
 }
 
-/// Adds the streams to the bench, and returns for each the outputs that must be seen to be compared.
+/// Adds the streams to the bench, and returns for each the outputs that must be seen to be compared. `may_pace` says that an assumption may keep a design from being served on all streams at once, or in two cycles in a row. Its waits then add up over the stalls between them.
 pub(crate) fn build(
     bench: &mut Bench,
     interfaces: &[Interface],
     outputs: &[Output],
     options: &Options,
+    may_pace: bool,
 ) -> Result<Vec<Group>, Error> {
     if interfaces.is_empty() {
         return Ok(Vec::new());
@@ -299,17 +310,24 @@ pub(crate) fn build(
         Data::Out(data) => builder.sink(interface, data),
     }));
     let is_output = |interface: &Interface| matches!(interface.data, Data::Out(_));
+    let served = [0, 1].map(|side| {
+        let events = Vec::from_iter(all.iter().map(|both| both[side].is_served));
+        if may_pace { builder.rounds(&events) } else { builder.graph().all(events) }
+    });
     let (mut limit, mut groups) = (Lit::FALSE, Vec::new());
     for (interface, both) in interfaces.iter().zip(&all) {
         let mut fails = Lit::FALSE;
         for (side, Progress { transfers, is_behind, .. }) in both.iter().copied().enumerate() {
             let graph = builder.graph();
-            let waits = graph.all(all.iter().map(|other| other[side].is_served).chain([is_behind, !transfers]));
+            let waits = graph.all([is_behind, !transfers, if may_pace { Lit::TRUE } else { served[side] }]);
             // A word that the other design has delivered is due with no further input. One that it has taken may have
             // to wait for words on other streams.
             let needed = interfaces.iter().zip(&all).filter(|(other, _)| is_output(other) || !is_output(interface));
-            let is_unhindered = graph.all(needed.map(|(_, other)| other[side].is_offered));
-            let (is_over, (latch, was_hindered)) = (builder.timer(waits, options.wait), builder.register(1));
+            let hindrances =
+                Vec::from_iter(needed.map(|(_, other)| graph.and(other[side].is_served, !other[side].is_offered)));
+            let is_unhindered = !graph.any(hindrances);
+            let (is_over, (latch, was_hindered)) =
+                (builder.timer(waits, served[side], options.wait), builder.register(1));
             let graph = builder.graph();
             let is_hindered = graph.or(was_hindered[0], !is_unhindered);
             let [hangs, is_held_back] = [!is_hindered, is_hindered].map(|cause| graph.and(is_over, cause));
@@ -343,6 +361,12 @@ impl Problem {
             .iter()
             .filter_map(|interface| if let Data::In(bits) = &interface.data { Some(bits) } else { None });
         words.flatten().flat_map(|bit| [bit.free, bit.sides[0], bit.sides[1]])
+    }
+
+    /// The inputs that are all true in a trace while nothing but the bench stalls a design: the two that it drives on each
+    /// stream, and then the free one.
+    pub fn offers(&self) -> impl Iterator<Item = [usize; 3]> {
+        self.reading.streams.iter().map(|Interface { offer, .. }| [offer.sides[0], offer.sides[1], offer.free])
     }
 
     /// The valid or ready output of the stream that this output is in. Any other output stands for itself.

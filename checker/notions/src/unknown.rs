@@ -95,7 +95,12 @@ impl Design {
         let mut names: Vec<&str> = names.map(|(port, _)| &*port.name).collect();
         names.rotate_left(flagged[..count].iter().filter(|&&is_reached| is_reached).count());
         let path = self.source.path.display();
-        let has = format!("{path} has {description}, which can reach the {}", listed("signal", &names));
+        let reached = if names.is_empty() {
+            "a signal that an assertion or an expression reads".into()
+        } else {
+            format!("the {}", listed("signal", &names))
+        };
+        let has = format!("{path} has {description}, which can reach {reached}");
         if side == Side::Impl {
             return Ok(Some(format!("{has}. In the impl that may be either value, in each cycle")));
         }

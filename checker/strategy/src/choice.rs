@@ -100,6 +100,8 @@ impl Choices {
             self.best.get_or_insert(guess);
         }
         let last_resorts = self.last_resorts.get_or_insert_with(|| {
+            // Few states can still take too many gates.
+            let follows = follows && self.problem.encode(&Encoding::Followed).is_ok();
             // `Followed` has one objective for all outputs, so it cannot tell which of them hold.
             let is_wanted = self.refutes && !self.has_guessed && (!follows || inquiry.settings.keep_going);
             let any = self.best.take().map_or(Encoding::Miter, Encoding::Folded);

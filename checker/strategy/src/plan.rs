@@ -8,7 +8,7 @@ use lockstep_sat::Stop;
 
 use crate::choice::Choices;
 use crate::race::SetOnDrop;
-use crate::streams::{confirm_hangs, roomier_streams};
+use crate::streams::{at_full_rate, confirm_hangs, roomier_streams};
 use crate::{EncodedJob, Error, Inquiry, Outcome};
 
 const BLIND: &str = "each start state that was tried for the spec leaves an output X for ever, so any impl would pass. \
@@ -31,6 +31,7 @@ impl Plan {
 
 impl Inquiry<'_> {
     pub fn plan(&self, problem: Arc<Problem>) -> Result<Plan, Error> {
+        let problem = at_full_rate(problem)?;
         match self.resolved_encoding(&problem) {
             Some(encoding) => Ok(Plan {
                 first_job: Some(EncodedJob::new(&problem, encoding, &self.settings)?),
@@ -75,6 +76,9 @@ impl Inquiry<'_> {
 
     /// Follows the plan, and then one for each refinement of its miter that the counterexamples call for.
     fn refine(&self, mut plan: Plan) -> Result<Outcome, Error> {
+        if let Some(outcome) = self.search_bursts(&plan.problem)? {
+            return Ok(outcome);
+        }
         loop {
             let (problem, has_ended) = (plan.problem.clone(), AtomicBool::new(false));
             let mut rivals = if problem.guesses_start() { self.refuters(&problem) } else { self.provers(&problem) };

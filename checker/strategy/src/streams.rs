@@ -7,8 +7,13 @@ use lockstep_evidence::{Finding, Replay};
 use lockstep_netlist::Trace;
 use lockstep_notions::{Options, Problem};
 
-use crate::tuning::streams::{MAX_TRIED_LEAD, WAIT_FACTOR};
-use crate::{Error, Outcome};
+use crate::tuning::streams::{
+    BURST_LEAD, BURST_TIME, FULL_RATE_CYCLES, MAX_FULL_RATE_LEAD, MAX_TRIED_LEAD, WAIT_FACTOR,
+};
+use crate::{Error, Inquiry, Outcome};
+
+const THROTTLED: &str = "even with no stalls, one design gets ahead on a stream and is held back. A proof then says nothing of \
+    longer bursts than the lead allows; --stream-lead N covers more";
 
 /// The problem with the longest wait, and the trace for it with its last inputs kept up that long. With `ends_stalls`, neither design is stalled meanwhile.
 fn waited_out(problem: &Problem, trace: &Trace, ends_stalls: bool) -> Result<(Problem, Trace), Error> {
@@ -19,6 +24,51 @@ fn waited_out(problem: &Problem, trace: &Trace, ends_stalls: bool) -> Result<(Pr
         .for_each(|input| last[input] |= ends_stalls);
     trace.inputs.extend(std::iter::repeat_n(last, problem.options.patience as usize));
     Ok((patient, trace))
+}
+
+/// Whether the bench holds a design back in a run with no stalls.
+fn throttles(problem: &Problem) -> Result<bool, Error> {
+    let mut trace = Trace::zeros(&problem.safety.aig, problem.opening as usize + FULL_RATE_CYCLES);
+    for row in &mut trace.inputs[problem.opening as usize..] {
+        problem.offers().flatten().for_each(|input| row[input] = true);
+        row.iter_mut()
+            .zip(&problem.inputs)
+            .for_each(|(value, input)| *value |= input.held.is_some_and(|(active, _)| !active));
+    }
+    let replay = Replay::run(problem, trace)?;
+    let mut rows = replay.trace.inputs.iter().take(replay.cycles as usize).skip(problem.opening as usize);
+    Ok(rows.any(|row| problem.offers().any(|[spec, implementation, _]| !row[spec] || !row[implementation])))
+}
+
+/// The problem with the least lead at which both designs can run with no stall, if a small one is enough. Designs whose
+/// latencies differ need that.
+pub(crate) fn at_full_rate(problem: Arc<Problem>) -> Result<Arc<Problem>, Error> {
+    if !problem.options.streams.is_empty() && throttles(&problem)? {
+        for lead in problem.options.lead + 1..=MAX_FULL_RATE_LEAD {
+            let wider = problem.recast(Options { lead, ..problem.options.clone() })?;
+            if !throttles(&wider)? {
+                return Ok(Arc::new(wider));
+            }
+        }
+    }
+    Ok(problem)
+}
+
+impl Inquiry<'_> {
+    /// If the bench must throttle the faster design, warns of that, and simulates long bursts under a far greater lead.
+    pub(crate) fn search_bursts(&self, problem: &Problem) -> Result<Option<Outcome>, Error> {
+        if problem.options.streams.is_empty() || !throttles(problem)? {
+            return Ok(None);
+        }
+        self.warn(THROTTLED);
+        let options = Options {
+            lead: BURST_LEAD.max(problem.options.lead),
+            wait: problem.options.patience,
+            ..problem.options.clone()
+        };
+        let Ok(wider) = problem.recast(options) else { return Ok(None) };
+        self.within(BURST_TIME, |limited| limited.simulate_briefly(&Arc::new(wider)))
+    }
 }
 
 fn longer_wait(options: &Options) -> Option<Options> {

@@ -300,6 +300,16 @@ pub(crate) mod arrays {
 
 /// How the bounds on streams grow.
 pub(crate) mod streams {
+    use std::time::Duration;
+
+    /// The cycles of the run that shows whether the lead throttles a design, and the greatest lead that is tried against that.
+    pub(crate) const FULL_RATE_CYCLES: usize = 256;
+    pub(crate) const MAX_FULL_RATE_LEAD: u32 = 12;
+
+    /// The lead and the time limit of the simulation of a design that is throttled.
+    pub(crate) const BURST_LEAD: u32 = 128;
+    pub(crate) const BURST_TIME: Duration = Duration::from_secs(1);
+
     /// The lead does not grow once it has reached this.
     pub(crate) const MAX_TRIED_LEAD: u32 = 32;
 
@@ -314,11 +324,17 @@ pub(crate) mod deep {
     /// The time that the engines have before it begins.
     pub(crate) const HEAD_START: Duration = Duration::from_millis(300);
 
+    /// What is added to that for a job whose answer is kept, since one that is cancelled has none.
+    pub(crate) const HEAD_START_OF_KEPT_JOB: Duration = Duration::from_secs(3);
+
     /// It works this long at full speed. After that it rests `RESTS_PER_SPELL` times as long as each `SPELL` of work, and
     /// ends when the main strategy has.
     pub(crate) const UNPACED_TIME: Duration = Duration::from_millis(400);
     pub(crate) const SPELL: Duration = Duration::from_millis(10);
     pub(crate) const RESTS_PER_SPELL: u32 = 7;
+
+    /// The episodes of a search that comes before the engines.
+    pub(crate) const BRIEF_EPISODES: u64 = 4;
 
     /// The cycles of an episode in which nothing new happens.
     pub(crate) const SHORTEST_EPISODE: usize = 64;

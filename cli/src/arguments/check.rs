@@ -81,7 +81,7 @@ pub struct Meaning {
     #[arg(long, value_name = "PATTERN")]
     ignore: Vec<String>,
     /// The impl's outputs come K cycles after the spec's, or only those that match do; repeatable
-    #[arg(long, value_name = "K|'PATTERN: K'", value_parser = latency)]
+    #[arg(long, value_name = "K|'PATTERN: K'", value_parser = latency, default_value = "0")]
     latency: Vec<Latency>,
     /// Compare the outputs that match only in cycles where EXPR holds, in either design; repeatable
     #[arg(long, value_name = "'PATTERN: EXPR'", value_parser = checked::<Condition>)]

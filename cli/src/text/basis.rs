@@ -32,7 +32,10 @@ pub(super) fn findings(report: &Report) -> Vec<Row> {
         ("lemma", format!("{}: {}{cycle}", lemma.text, lemma.verdict))
     }));
     if let Some(changed) = &report.changed {
-        rows.push(("changed", if changed.modules.is_empty() { "no module".into() } else { listed(&changed.modules) }));
+        rows.push((
+            "changed",
+            if changed.modules.is_empty() { "the text of no module".into() } else { listed(&changed.modules) },
+        ));
         rows.extend(
             (!changed.bearing.is_empty())
                 .then(|| ("bearing", format!("on the difference: {}", listed(&changed.bearing)))),

@@ -42,6 +42,32 @@ impl KeyCollector {
     }
 }
 
+const RTL: &str = "module top (input clk, v, r, input [1:0] a, output ov, ir, output [1:0] y);
+reg [1:0] m [0:3]; always @(posedge clk) m[a] <= a; assign y = m[a] | a, ov = v, ir = r;
+always @* assume (a != 3); always @* assert (a != 2); endmodule";
+
+impl KeyCollector {
+    /// Returns false if Yosys or git is missing.
+    fn ask_about_rtl(&mut self) -> bool {
+        self.scratch.write("top.v", RTL);
+        let script =
+            "yosys -V && git init && git add top.v && git -c user.name=a -c user.email=a@example.com commit -m First";
+        let output = std::process::Command::new("sh").args(["-c", script]).current_dir(self.scratch.path("")).output();
+        if !output.is_ok_and(|output| output.status.success()) {
+            std::io::Write::write_all(
+                &mut std::io::stderr(),
+                b"skipped: the keys of reports on RTL, which need Yosys and git\n",
+            )
+            .unwrap();
+            return false;
+        }
+        self.scratch.write("top.v", RTL.replace("| a,", "& a,").replace("assert (a != 2)", "other: assert (a != 2)"));
+        self.ask("check", "diff HEAD top.v --memories arrays --lemma a==0 --keep-going");
+        self.ask("check", "check top.v top.v --stream v,ir --stream ov,r");
+        true
+    }
+}
+
 impl Drop for KeyCollector {
     fn drop(&mut self) {
         self.scratch.run("cluster down --on local");
@@ -99,6 +125,7 @@ fn released_keys_stay_and_new_ones_are_listed() {
         collector.ask("check", &format!("check {line}"));
     }
     collector.ask("check", "prove adder.blif");
+    let has_rtl = collector.ask_about_rtl();
     collector.ask("verify", "verify e");
     collector.scratch.write("e/manifest.json", collector.scratch.read("e/manifest.json").replace("holds", "fails"));
     collector.ask("verify", "verify e");
@@ -121,7 +148,7 @@ fn released_keys_stay_and_new_ones_are_listed() {
 
     let released: BTreeSet<String> = include_str!("../released-keys.txt").lines().map(Into::into).collect();
     let lines = |a: &BTreeSet<String>, b| a.difference(b).map(|line| format!("\n{line}")).collect::<String>();
-    let are_all_there = released.is_subset(&collector.keys) || !cfg!(target_os = "linux");
+    let are_all_there = released.is_subset(&collector.keys) || !cfg!(target_os = "linux") || !has_rtl;
     assert!(are_all_there, "scripts rely on these:{}", lines(&released, &collector.keys));
     assert!(
         collector.keys.is_subset(&released),

@@ -213,7 +213,7 @@ fn bad_usage_says_what_is_wrong() {
         ("--assume 'se &'", "expected a name"),
         ("--assume '(se'", "expected `)`"),
         ("--assume 'se d'", "expected an operator"),
-        ("--assume impl.m", "only --notion reset"),
+        ("--assume impl.m --notion ternary", "use safe, reset or post-reboot"),
         ("--assume impl.zzz --notion reset", "scan.bench has no signal `zzz`"),
         ("--reset rst=1:2", "no input `rst`"),
         ("--reset se=1", "NAME=V:K"),

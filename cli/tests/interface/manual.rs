@@ -14,7 +14,8 @@ const UNRUNNABLE: [&str; 8] =
 /// the argument parser check its flags.
 const PLACEHOLDERS: [&str; 4] = ["a.blif", "chip.v", "rtl/top.sv", "before.v"];
 /// Pairs of a string and a program: a code block that contains the string needs the program on the path.
-const PROGRAMS: [(&str, &str); 2] = [("iverilog", "iverilog"), ("examples/fifo", "yosys")];
+const PROGRAMS: [(&str, &str); 4] =
+    [("iverilog", "iverilog"), ("examples/changes", "yosys"), ("git ", "git"), ("examples/fifo", "yosys")];
 
 fn pages() -> Vec<(PathBuf, String)> {
     let docs = std::fs::read_dir(repository().join("docs")).unwrap().map(|entry| entry.unwrap().path());
@@ -48,7 +49,7 @@ fn the_commands_in_the_docs_work() {
             let programs = PROGRAMS.iter().filter(|(sign, _)| block.contains(sign));
             let needs: String = programs.map(|(_, program)| format!("command -v {program}\n")).collect();
             if !shell(&scratch, &needs, listens).output().is_ok_and(|output| output.status.success()) {
-                let missing = "Icarus, Yosys or a network namespace";
+                let missing = "Icarus, Yosys, git or a network namespace";
                 writeln!(std::io::stderr(), "skipped: these need {missing}:\n{block}").unwrap();
                 continue;
             }

@@ -165,7 +165,7 @@ fn labels_and_assertions_are_not_taken_for_their_neighbours() {
             ),
             (
                 "localparam A = 0, B = 1; wor [7:0] w; assign w = a, y = w;
-                 case (B) A: begin end B: assert property (@(posedge clk) a != 3); default: assign w = b; endcase",
+                 case (B) A: begin end B: assert property (@(posedge clk) a + 1 > 0); default: assign w = b; endcase",
                 "always @* y = a;",
             ),
             (

@@ -1,12 +1,15 @@
 //! Verilog netlists, Liberty cells, clocks and RTL, through the binary.
 
+mod assertions;
 mod blocks;
 mod boxes;
+mod changes;
 mod clocks;
 #[path = "../common/mod.rs"]
 mod common;
 mod debugging;
 mod exports;
+mod expressions;
 mod fuzz;
 mod liberty;
 mod limits;
@@ -15,9 +18,13 @@ mod misreads;
 mod ordinary;
 mod pairing;
 mod random;
+mod random_conditions;
+mod random_memories;
 mod random_rtl;
+mod random_streams;
 mod readers;
 mod reading;
+mod revisions;
 mod rtl;
 mod signoff;
 mod switches;

@@ -145,9 +145,14 @@ fn a_full_case_excuses_the_same_variables_with_either_reader() {
 fn an_assertion_that_is_not_used_gets_a_warning() {
     with_each_reader(|_| {
         for statement in [
-            "always @* assume (k != 0);",
-            "always @(posedge a[0]) if (k[0]) assert (k[1]); else $error(\"no\");",
-            "named: assume property (@(posedge a[0]) k[0] |=> k[1]);",
+            "initial assume (k != 0);",
+            "always @* assume (k != 0 && !$isunknown(a));",
+            "always @* assume (k != 0 && a !== 4'bx);",
+            "function f(input [1:0] v); begin assume (v != 0); f = 1; end endfunction wire w = k != 0 ? f(k) : 0;",
+            "reg t; always @(posedge a[0]) begin t = k != 0; assume property (t); end",
+            "default disable iff (a[1]); always @(posedge a[0]) assume property (k != 0);",
+            "wire t = 1; property p; @(posedge a[0]) t; endproperty if (1) begin : g wire t = k != 0; assume property (p); end",
+            "named: assume property (@(posedge a[0]) k[0] until k[1]);",
         ] {
             let pair = Pair::of(PORTS, &format!("assign y = a + 4'd1;\n{statement}"), "assign y = a + {3'b0, |k};");
             let report = pair.json("");
@@ -189,7 +194,7 @@ fn the_unknowns_that_yosys_adds_to_a_write_port_are_dropped() {
 }
 
 #[test]
-fn a_memory_too_large_for_flops_is_compared_at_its_ports() {
+fn a_memory_too_large_for_flops_is_an_array_or_is_compared_at_its_ports() {
     let ports = "input clk, we, input [19:0] at, input [31:0] d, output reg [31:0] q";
     let memory = |enable: &str, read: &str| {
         format!(
@@ -197,13 +202,21 @@ fn a_memory_too_large_for_flops_is_compared_at_its_ports() {
         )
     };
     with_each_reader(|_| {
-        let report = |enable: &str, read: &str| Pair::of(ports, &memory("we", "m[at]"), &memory(enable, read)).json("");
-        let same = report("!(!we)", "m[at] + 0");
-        assert_eq!(same["warnings"], serde_json::json!([]));
-        assert!(same["verdict"] == "equivalent" && same["flops"]["spec"] == 32, "{same}");
-        // A difference at the memory's ports need not show at an output, so it is no counterexample.
-        for other in [report("we && d != 77", "m[at]"), report("we", "m[at ^ 1]"), report("we", "m[at] & ~1")] {
-            assert_eq!(other["verdict"], "undecided", "{other}");
+        // A flop on the other edge takes the step model, which has no arrays.
+        for (other_edge, verdict) in
+            [("", "different"), ("reg late; always @(negedge clk) late <= we; assign q2 = late;", "undecided")]
+        {
+            let (ports, body) = (format!("{ports}, output q2"), |enable, read| {
+                memory(enable, read) + if other_edge.is_empty() { "assign q2 = 0;" } else { other_edge }
+            });
+            let report = |enable, read| Pair::of(&ports, &body("we", "m[at]"), &body(enable, read)).json("");
+            let same = report("!(!we)", "m[at] + 0");
+            assert_eq!(same["warnings"], serde_json::json!([]));
+            assert!(same["verdict"] == "equivalent" && same["flops"]["spec"].as_u64() < Some(34), "{same}");
+            // A difference at the ports need not show at an output, so without an array it is no counterexample.
+            for other in [report("we && d != 77", "m[at]"), report("we", "m[at ^ 1]"), report("we", "m[at] & ~1")] {
+                assert_eq!(other["verdict"], verdict, "{other}");
+            }
         }
     });
 }
@@ -244,8 +257,8 @@ fn an_x_on_the_enable_of_a_large_memory_allows_that_write_and_no_other() {
         for (implementation, verdict) in [
             (memory("1'b1", "at", "d"), "equivalent"),
             (memory("1'b0", "20'd0", "8'd0"), "equivalent"),
-            (memory("1'b1", "20'd0", "d"), "undecided"),
-            (memory("1'b1", "at", "8'd0"), "undecided"),
+            (memory("1'b1", "20'd0", "d"), "different"),
+            (memory("1'b1", "at", "8'd0"), "different"),
         ] {
             assert_eq!(
                 Pair::of(ports, &memory("1'bx", "at", "d"), &implementation).verdict(""),

@@ -123,7 +123,7 @@ fn options_that_do_not_suit_a_notion_are_refused() {
         ("--notion fsm --latency 1", "no --latency"),
         ("--notion delay:-1", "number of cycles"),
         ("--notion delay:4000000000 --latency 4000000000", "limit"),
-        ("--notion cover --assume spec.q", "only --notion reset"),
+        ("--notion cover --assume spec.q", "an assumption on an internal signal"),
         ("--sequence s", "needs --notion align"),
         ("--notion fsm --cluster http://127.0.0.1:1 --detach", "cannot --detach"),
     ];

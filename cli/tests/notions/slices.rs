@@ -142,7 +142,6 @@ fn constraints_may_rest_on_each_other_across_a_cycle_but_not_within_one() {
 #[test]
 fn mistakes_in_the_file_are_named_with_their_line() {
     for (text, cause) in [
-        ("constraint held: $stable(gnt0)", "constraint `held` is not stable"),
         ("constraint later: req0 ##1 gnt0", "constraint `later` is not stable"),
         ("constriant !gnt0", "`constraint`"),
         ("cut gnt2", "no signal `gnt2`"),

@@ -67,11 +67,15 @@ fn folder_of(path: &Path) -> PathBuf {
 }
 
 impl Revision {
-    /// Opens the commit `name` of the repository that has the file `design`.
+    /// Opens the commit `name` of the repository that has the file `design`. Where repositories nest, as with a submodule, that is the working folder's.
     pub fn open(name: &str, design: &Path) -> Result<Revision, Diagnostic> {
         let open = || {
-            let top = git(&folder_of(design), &["rev-parse", "--show-toplevel"])?;
-            let work_tree = path_of(top.strip_suffix(b"\n").unwrap_or(&top));
+            let top_of = |folder: &Path| {
+                git(folder, &["rev-parse", "--show-toplevel"])
+                    .map(|top| path_of(top.strip_suffix(b"\n").unwrap_or(&top)))
+            };
+            let ours = top_of(Path::new(".")).ok().filter(|top| crate::real_path(&folder_of(design)).starts_with(top));
+            let work_tree = ours.map_or_else(|| top_of(&folder_of(design)), Ok)?;
             let wanted = ["rev-parse", "--verify", "--quiet", "--end-of-options", &format!("{name}^{{tree}}")];
             let tree = git(&work_tree, &wanted).map_err(|_| "its repository has no such commit")?;
             let revision = Revision {
@@ -179,15 +183,16 @@ impl Revision {
         }
     }
 
-    /// Whether `shown` has given this path.
-    pub(crate) fn has(&self, path: &Path) -> bool {
+    /// Whether `shown` has given this path, so that it is one within the repository.
+    pub fn has(&self, path: &Path) -> bool {
         path.starts_with(&self.label)
     }
 
-    /// Copies all files that lie directly in a folder.
-    pub(crate) fn copy_files_in(&self, folder: &Path) {
-        let Ok(folder) = self.resolve(folder).strip_prefix(&self.work_tree).map(PathBuf::from) else { return };
-        let files = Vec::from_iter(self.entries().keys().filter(|path| path.parent() == Some(&folder)).cloned());
+    /// Copies each file whose path ends in one of these texts.
+    pub(crate) fn copy_files_ending_in(&self, endings: &[&str]) {
+        let fits =
+            |path: &&PathBuf| endings.iter().any(|ending| path.as_os_str().as_bytes().ends_with(ending.as_bytes()));
+        let files = Vec::from_iter(self.entries().keys().filter(fits).cloned());
         files.iter().for_each(|file| drop(self.resolve(&self.work_tree.join(file))));
     }
 

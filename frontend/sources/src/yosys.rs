@@ -69,7 +69,18 @@ fn moved(run: &YosysRun, revision: &Revision) -> Result<YosysRun, String> {
     for path in data_paths(run) {
         revision.on_disk(&path);
     }
-    run.folders.iter().filter(|_| run.has_computed_names).for_each(|folder| revision.copy_files_in(folder));
+    if run.has_computed_names {
+        // The strings of the parameters on the command line are only in the text.
+        let strings = Vec::from_iter(run.text.split('"').skip(1).step_by(2).filter(|string| string.len() > 1));
+        if let Some(string) = strings.iter().find(|string| string.starts_with('/')) {
+            return Err(format!(
+                "the name of a data file may begin with `{string}`, and so lead into the working tree. Give `$readmemh` a relative path"
+            ));
+        }
+        revision.copy_files_ending_in(&Vec::from_iter(
+            strings.iter().filter_map(|string| string.rsplit('/').next()).filter(|ending| !ending.is_empty()),
+        ));
+    }
     revision.vouch().map_err(|error| error.to_string())?;
     // Yosys would open a file with an absolute name in the working tree.
     let is_edited = |name: &&String| fs::read(name).ok() != fs::read(revision.on_disk(Path::new(name))).ok();

@@ -107,6 +107,22 @@ pub(super) fn broken_assumptions(problem: &Problem, (_, last, replay): (usize, u
     })
 }
 
+/// Says so if a counterexample on streams has a reset after the opening cycles.
+pub(super) fn late_reset(problem: &Problem, (_, last, replay): (usize, u32, &Replay)) -> Option<String> {
+    let rows = replay
+        .trace
+        .inputs
+        .get(problem.opening as usize..=last as usize)
+        .filter(|_| !problem.options.streams.is_empty())?;
+    let mut held =
+        problem.inputs.iter().enumerate().filter_map(|(position, input)| Some((position, &input.name, input.held?.0)));
+    let (_, name, active) = held.find(|&(position, _, active)| rows.iter().any(|row| row[position] == active))?;
+    Some(format!(
+        "the trace has a further reset, which may drop different words in each design; --assume {name}={} rules that out",
+        u8::from(!active)
+    ))
+}
+
 pub(super) fn lemmas(problem: &Problem, standings: &[LemmaStanding]) -> Vec<Lemma> {
     let describe = |(text, &LemmaStanding(verdict, cycle)): (&String, _)| Lemma {
         text: text.clone(),

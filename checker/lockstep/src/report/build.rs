@@ -78,7 +78,9 @@ pub(crate) fn build(results: &Results, run: RunFacts) -> Report {
         memories: basis::memories(problem),
         changed: run.is_diff.then(|| basis::changes(problem, relevance.as_ref())).flatten(),
         cause: failure
-            .and_then(|failure| basis::broken_assumptions(problem, failure))
+            .and_then(|failure| {
+                basis::broken_assumptions(problem, failure).or_else(|| basis::late_reset(problem, failure))
+            })
             .or_else(|| cause::lost_start_values(problem, listed?, relevance.as_ref()?))
             .or_else(|| listed.filter(|_| is_undecided || verdict == Inner::Fails).and_then(cause::assumed_cases)),
         reset: run.reset,

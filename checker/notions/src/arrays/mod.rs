@@ -256,11 +256,16 @@ impl Problem {
 
     /// The positions of the impl's write ports whose writes in cycle 0 the spec's array starts with, as a posted write that
     /// no reset has cleared yet. That is a choice of the spec's contents, so it must follow from the impl's start state,
-    /// whatever the free inputs are, and no condition may depend on the spec.
+    /// whatever the free inputs are, and neither a condition nor an X of an output may depend on the spec.
     pub(crate) fn preloading_ports(&self, array: &ArrayPair) -> Vec<usize> {
         let is_chosen =
             self.options.notion == Notion::Safe && self.chooses_contents() && array.sides[0].shape.contents.is_empty();
-        if !self.options.recall.preloads || !is_chosen || !self.conditioning_signals(Side::Spec).is_empty() {
+        let may_excuse = self.outputs.iter().any(|output| output.unknown != Lit::FALSE) && !self.options.trust_start;
+        if !self.options.recall.preloads
+            || !is_chosen
+            || may_excuse
+            || !self.conditioning_signals(Side::Spec).is_empty()
+        {
             return Vec::new();
         }
         let (design, ports) = (&self.designs[1], &array.sides[1].writes);
@@ -270,6 +275,36 @@ impl Problem {
             aig.inputs().zip(&design.inputs).all(|(node, &input)| !cone[node] || self.forced(input, 0).is_some())
         };
         (0..ports.len()).filter(follows_from_start).collect()
+    }
+
+    /// Refuses a condition or a stream's handshake that depends on an array into which the spec can write an X. What is read
+    /// has no X flag, so the value that a proof chooses for the X could decide what is compared.
+    pub(crate) fn refuse_conditions_on_stored_unknowns(&self) -> Result<(), Error> {
+        let spec = &self.designs[0];
+        let stores_x = |array: &&ArrayPair| {
+            let pins = array.sides[0]
+                .writes
+                .iter()
+                .flat_map(|port| port.address.iter().chain(&port.data).flatten().chain(&port.enables));
+            pins.into_iter().any(|&pin| spec.is_unknown(pin) != Lit::FALSE)
+        };
+        match self.reading.arrays.iter().find(stores_x) {
+            Some(array) if self.reads_arrays(&spec.netlist.aig.cone(self.conditioning_signals(Side::Spec))) => {
+                crate::error::mismatch(format!(
+                    "the spec can write an X to `{}`, and a condition depends on what is read from a memory; use --memories flops",
+                    array.name
+                ))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// Whether a cone of the spec has data that is read from an array.
+    pub(crate) fn reads_arrays(&self, cone: &NodeMap<bool>) -> bool {
+        let (spec, arrays) = (&self.designs[0], &self.reading.arrays);
+        let read =
+            FxHashSet::from_iter(arrays.iter().flat_map(|array| &array.sides[0].reads).flat_map(|port| &port.data));
+        spec.netlist.aig.inputs().zip(&spec.inputs).any(|(node, input)| cone[node] && read.contains(input))
     }
 
     /// The most reads that follow each other within one cycle.

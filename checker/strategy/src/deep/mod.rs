@@ -90,7 +90,7 @@ impl Inquiry<'_> {
             let head_start = if has_recording {
                 Duration::ZERO
             } else {
-                tuning::HEAD_START + self.time_for_points(problem).unwrap_or_default()
+                self.time_for_job() + tuning::HEAD_START + self.time_for_points(problem).unwrap_or_default()
             };
             rivals.push(Rival { head_start, work: Box::new(|racer| racer.simulate_deeply(problem, has_ended)) });
         }
@@ -106,6 +106,15 @@ impl Inquiry<'_> {
             None => self.within(tuning::CONFIRMATION_TIME, |limited| limited.refute(problem, trace, Some(engine))),
             outcome => Ok(outcome),
         }
+    }
+
+    /// Simulates a few episodes from reset.
+    pub(crate) fn simulate_briefly(&self, problem: &Arc<Problem>) -> Result<Option<Outcome>, Error> {
+        let episodes = (0..tuning::BRIEF_EPISODES).map(|seed| Episode { problem, origin: None, seed });
+        let mut traces = episodes
+            .filter(|_| self.settings.has(Method::Simulate))
+            .filter_map(|episode| episode.search(&|| self.is_stopped()));
+        traces.find_map(|trace| self.confirm(problem, trace, Method::Simulate).transpose()).transpose()
     }
 
     fn simulate_deeply(&self, problem: &Arc<Problem>, has_ended: &AtomicBool) -> Result<Option<Outcome>, Error> {

@@ -54,6 +54,12 @@ impl<'a> Inquiry<'a> {
         (is_close && self.may_use_points(problem)).then(|| time_for(&problem.safety.aig))
     }
 
+    /// The further head start of the job on the whole miter, where a cache or a cluster is to keep its answer.
+    pub(crate) fn time_for_job(&self) -> Duration {
+        let is_kept = self.board.is_some_and(|board| board.precedence != Precedence::Points);
+        if is_kept { crate::tuning::deep::HEAD_START_OF_KEPT_JOB } else { Duration::ZERO }
+    }
+
     /// The correspondence that suits an encoding, if it is close enough to be worth checking.
     fn correspondence_under(&self, problem: &Problem, encoding: &Encoding) -> Option<Arc<Correspondence>> {
         let found = self.correspondence(problem).filter(|_| self.may_use_points(problem))?;

@@ -7,10 +7,11 @@ use std::path::PathBuf;
 use lockstep_netlist::Diagnostic;
 use rustc_hash::FxHashMap;
 
+use super::context::Context;
 use super::edits::Piece;
 use super::events::BLOCKS;
 use super::outline::Unit;
-use super::properties::{Context, Monitor};
+use super::properties::Monitor;
 use super::{Frontend, Handover};
 use crate::place::{Fault, Locate};
 use crate::verilog::process::SILENT_TASKS;
@@ -38,7 +39,9 @@ impl Omissions {
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Position {
     Module,
-    Block,
+    /// In the block or the task that begins at this token.
+    Block(usize),
+    Function,
     Initial,
 }
 
@@ -64,16 +67,18 @@ impl<'a> Handover<'a> {
         let subroutine_ends =
             self.lexemes.subroutines(unit).map(|subroutine| (subroutine.tokens.start, subroutine.tokens.end));
         let (mut block_end, subroutine_ends) = (0, FxHashMap::from_iter(subroutine_ends));
-        let (context, mut done, mut block) = (Context::of(&self.lexemes, unit), 0, Position::Block);
+        let (context, mut done, mut block) = (Context::of(&self.lexemes, unit), 0, Position::Module);
         for at in unit.body.clone() {
             let (lexemes, token) = (&self.lexemes, self.lexemes.at(at));
             if at < done || token.kind != Kind::Word {
                 continue;
             } else if token.is_any(BLOCKS) && at >= block_end {
-                (block_end, block) =
-                    (lexemes.statement_end(at), if token.is("initial") { Position::Initial } else { Position::Block });
+                (block_end, block) = (
+                    lexemes.statement_end(at),
+                    if token.is("initial") { Position::Initial } else { Position::Block(at) },
+                );
             } else if let Some(&end) = subroutine_ends.get(&at) {
-                (block_end, block) = (end, Position::Block);
+                (block_end, block) = (end, if token.is("function") { Position::Function } else { Position::Block(at) });
             }
             let position = if at < block_end { block } else { Position::Module };
             let is_statement = lexemes.at(at + 1).is_any("( property sequence final #");
@@ -147,6 +152,17 @@ impl<'a> Handover<'a> {
             _ if keyword.is("cover") => Err(String::new()),
             Some(why) => Err(why),
             None if position == Position::Initial => Err("it is in an `initial` block".into()),
+            // Yosys makes the logic of a call also where the call is not evaluated.
+            None if position == Position::Function => Err("it is in a function".into()),
+            None if is_concurrent && position != Position::Module && context.disable(at).is_some() => {
+                Err("it is in a block, and has a `default disable iff`".into())
+            }
+            None if let Position::Block(block) = position
+                && is_concurrent
+                && self.is_assigned(block..at, lexemes.within(open)) =>
+            {
+                Err("its block changes a value that it samples".into())
+            }
             None if has_effect => Err("its action block does more than print".into()),
             None => {
                 let mut monitor =
@@ -185,6 +201,21 @@ impl<'a> Handover<'a> {
             }
         }
         Ok(tokens.end)
+    }
+
+    /// Whether a statement among `earlier` gives one of the names in `read` a value at once.
+    fn is_assigned(&self, earlier: Range<usize>, read: Range<usize>) -> bool {
+        let lexemes = &self.lexemes;
+        let is_read = |&at: &usize| {
+            lexemes.is_name(at) && lexemes.slice(read.clone()).iter().any(|token| token.text == lexemes.at(at).text)
+        };
+        let assigns = |name: usize| {
+            lexemes
+                .outermost(name..earlier.end)
+                .take_while(|&at| !lexemes.at(at).is_any("; <="))
+                .any(|at| lexemes.at(at).is("=") || lexemes.is_inc_or_dec(at))
+        };
+        lexemes.is_clocked(earlier.start) && lexemes.outermost(earlier.clone()).filter(is_read).any(assigns)
     }
 
     /// Whether the name before a `:` is the label of a `case` item, rather than the label of a statement.

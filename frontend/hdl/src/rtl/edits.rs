@@ -48,7 +48,7 @@ struct Change {
     after: Vec<Piece>,
     /// The pieces that go behind `after`. They are left out when the token is copied.
     closing: Vec<Piece>,
-    /// Whether the token is left out at its own position, and appears only in copies.
+    /// Whether the token is left out at its own position, and appears only in copies that begin at a hidden token.
     is_hidden: bool,
 }
 
@@ -79,7 +79,7 @@ impl Edits {
         }
     }
 
-    /// Leaves the tokens out at their own position, but keeps them in copies.
+    /// Leaves the tokens out at their own position, but keeps them in copies of those tokens.
     pub fn hide(&mut self, range: Range<usize>) {
         range.for_each(|at| self.0.entry(at).or_default().is_hidden = true);
     }
@@ -156,9 +156,10 @@ impl Script {
     pub fn render(&mut self, lexemes: &Lexemes, edits: &Edits, range: Range<usize>, copy: Option<&[Level]>) {
         self.break_line();
         let (is_copy, mut at, mut constant_end) = (copy.is_some(), range.start, 0);
+        let shows_hidden = is_copy && edits.0.get(&at).is_some_and(|edit| edit.is_hidden);
         while at < range.end {
             let (token, change) = (lexemes.at(at), edits.0.get(&at));
-            if change.is_some_and(|edit| edit.is_hidden) && !is_copy {
+            if change.is_some_and(|edit| edit.is_hidden) && !shows_hidden {
                 at += 1;
                 continue;
             }

@@ -11,6 +11,7 @@ mod assertions;
 mod assignments;
 mod blocks;
 mod cases;
+mod context;
 mod edits;
 mod events;
 mod flow;

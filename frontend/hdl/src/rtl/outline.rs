@@ -336,6 +336,24 @@ impl<'a> Lexemes<'a> {
 }
 
 impl<'a> Verilog<'a> {
+    /// The names that some unit declares with more than one dimension, an unpacked one or a named type. A select of such a
+    /// name need not be a select of bits.
+    pub fn aggregates(&self) -> FxHashSet<String> {
+        let Ok(lexemes) = Lexemes::new(self.texts) else { return FxHashSet::default() };
+        let is_aggregate = |name: usize| {
+            let has_type = |at: usize| lexemes.is_name(at.wrapping_sub(1)) || lexemes.before(at).is_any("] }");
+            let first = (0..=name).rev().step_by(2).find(|&at| !lexemes.before(at).is(",")).unwrap_or(name);
+            let open = if lexemes.before(first).is("]") {
+                (0..first).rfind(|&at| lexemes.at(at).is("[") && lexemes.skip(at) == first)
+            } else {
+                None
+            };
+            lexemes.at(name + 1).is("[") || has_type(open.unwrap_or(first))
+        };
+        let declared = lexemes.units().into_iter().flat_map(|unit| lexemes.declarations(unit.tokens));
+        declared.filter(|(_, declaration)| is_aggregate(declaration.at)).map(|(name, _)| name.into()).collect()
+    }
+
     /// A hash of the preprocessed tokens of each module, interface and package, by its name, with whether it is a
     /// module. The text outside them all has an empty name.
     pub fn unit_digests(&self) -> BTreeMap<String, ([u8; 32], bool)> {

@@ -6,11 +6,9 @@
 
 use std::ops::Range;
 
-use rustc_hash::FxHashMap;
-
+use super::context::Context;
 use super::edits::Piece;
 use super::lexemes::Lexemes;
-use super::outline::Unit;
 use super::sequences::{Delay, MAX_DEPTH, Step};
 use crate::words::marks::PREFIX;
 
@@ -49,67 +47,21 @@ impl Code for &Vec<Piece> {
     }
 }
 
-/// What the concurrent assertions of a unit can refer to.
-#[derive(Default)]
-pub(super) struct Context<'a> {
-    /// The body of each named property and sequence, or `None` if it has arguments or variables, or is declared twice.
-    bodies: FxHashMap<&'a str, Option<Range<usize>>>,
-    /// The event of each `default clocking`, and the condition of each `default disable iff`.
-    clocks: Vec<Range<usize>>,
-    disables: Vec<Range<usize>>,
-}
-
-impl Lexemes<'_> {
-    /// The tokens of a `default clocking` block that begins here, if it has nothing but its event.
-    pub(super) fn bare_clocking(&self, at: usize) -> Option<Range<usize>> {
-        let end = self.at(at + 1).is("clocking").then(|| self.find(at, ";") + 1)?;
-        self.at(end).is("endclocking").then(|| at..self.after_label(end))
-    }
-}
-
-impl<'a> Context<'a> {
-    pub fn of(lexemes: &Lexemes<'a>, unit: &Unit) -> Context<'a> {
-        let mut context = Context::default();
-        for at in unit.body.clone() {
-            let (token, next) = (lexemes.at(at), lexemes.at(at + 1));
-            if token.is_any("property sequence") && next.is_name() {
-                let (header_end, end) = (lexemes.find(at, ";"), lexemes.find(at, "endproperty endsequence"));
-                let body = header_end + 1..lexemes.find(header_end + 1, ";").min(end);
-                let is_plain = header_end <= at + 4 && body.end + 1 >= end && !context.declares(next.text);
-                context.bodies.insert(next.text, is_plain.then_some(body));
-            } else if token.is("default") && next.is("clocking") {
-                let open = lexemes.find(at, "( ;");
-                context.clocks.push(if lexemes.at(open).is("(") { lexemes.within(open) } else { 0..0 });
-            } else if token.is("default") && next.is("disable") {
-                context.disables.push(at + 3..lexemes.find(at, ";"));
-            }
-        }
-        context
-    }
-
-    pub fn declares(&self, name: &str) -> bool {
-        self.bodies.contains_key(name)
-    }
-
-    /// The range without its outer brackets or, if it only names a property or a sequence, the body of that.
-    pub fn expanded(&self, lexemes: &Lexemes, range: Range<usize>) -> Result<Range<usize>, String> {
-        let range = lexemes.unbracketed(range);
-        let name = lexemes.at(range.start).text;
-        let is_call =
-            range.len() == 1 || lexemes.at(range.start + 1).is("(") && lexemes.skip(range.start + 1) == range.end;
-        match self.bodies.get(name).filter(|_| is_call) {
-            None => Ok(range),
-            Some(Some(body)) => Ok(body.clone()),
-            Some(None) => Err(format!("`{name}` has arguments or variables, or is declared twice")),
-        }
-    }
-}
-
 /// A Boolean expression as plain logic.
 struct Sampled {
     value: Vec<Piece>,
     /// The wires that are all true once every cycle that the expression looks back at has been.
     known: Vec<String>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Role {
+    /// It follows attempts, which `disable iff` ends.
+    Attempts,
+    /// It keeps sampled values. Before cycle 0 an assertion must hold whatever they were.
+    History,
+    /// It counts the first cycles.
+    Age,
 }
 
 pub(super) struct Monitor<'m, 'a> {
@@ -121,13 +73,25 @@ pub(super) struct Monitor<'m, 'a> {
     clock: Option<Range<usize>>,
     /// The wire of `disable iff`, or a constant 0.
     disabled: String,
+    /// Whether that clears the registers at once, as a reset of the design does.
+    is_asynchronous: bool,
     items: Vec<Piece>,
     names: usize,
 }
 
 impl<'m, 'a> Monitor<'m, 'a> {
     pub fn new(lexemes: &'m Lexemes<'a>, context: &'m Context<'a>, at: usize, keyword: &'static str) -> Self {
-        Monitor { lexemes, context, at, keyword, clock: None, disabled: "1'b0".into(), items: Vec::new(), names: 0 }
+        Monitor {
+            lexemes,
+            context,
+            at,
+            keyword,
+            clock: None,
+            disabled: "1'b0".into(),
+            is_asynchronous: false,
+            items: Vec::new(),
+            names: 0,
+        }
     }
 
     /// The immediate assertion of a Boolean expression. `read_slang` has `$past` there, but none of its kin.
@@ -135,8 +99,21 @@ impl<'m, 'a> Monitor<'m, 'a> {
         if let Some(operator) = self.lexemes.temporal_operator(self.context, range.clone()) {
             return Err(format!("`{operator}` cannot be modelled within a procedural block"));
         }
+        self.refuse_tests_for_x(range.clone())?;
         let condition = if has_only_past { self.with_only_past(range, 0)? } else { pieces![&range] };
         Ok(pieces![if needs_block { "always @*" } else { "" }, self.keyword, "(", &condition, ");"])
+    }
+
+    /// Lockstep decides these as hardware would, which has no X. An assertion means what a simulator sees.
+    fn refuse_tests_for_x(&self, range: Range<usize>) -> Result<(), String> {
+        let tokens = self.lexemes.slice(range);
+        let has_x = tokens
+            .iter()
+            .any(|token| token.text.split_once('\'').is_some_and(|(_, digits)| digits.contains(['x', 'X', 'z', 'Z'])));
+        match tokens.iter().find(|token| token.is("$isunknown") || has_x && token.is_any("=== !==")) {
+            Some(token) => Err(format!("`{}` asks for an X, which cannot be modelled", token.text)),
+            None => Ok(()),
+        }
     }
 
     fn with_only_past(&self, range: Range<usize>, depth: usize) -> Result<Vec<Piece>, String> {
@@ -164,11 +141,8 @@ impl<'m, 'a> Monitor<'m, 'a> {
                 (disable, range.start) = (Some(lexemes.within(start + 2)), lexemes.skip(start + 2));
             }
         }
-        if self.clock.is_none() && context.clocks.len() > 1 || disable.is_none() && context.disables.len() > 1 {
-            return Err("its module has several defaults for the clock or for `disable iff`".into());
-        }
-        let disable = disable.or(context.disables.first().cloned());
-        self.clock = self.clock.take().or(context.clocks.first().cloned());
+        let disable = disable.or(context.disable(self.at));
+        self.clock = self.clock.take().or(context.clock(self.at));
         let Some(clock) = self.clock.clone() else {
             let is_plain = disable.is_none() && !range.clone().any(|at| lexemes.at(at).is_any(SAMPLED_FUNCTIONS));
             return self.immediate(range, true, false).ok().filter(|_| is_plain).ok_or("it has no clock".into());
@@ -178,7 +152,9 @@ impl<'m, 'a> Monitor<'m, 'a> {
         {
             return Err("its clock is not one plain edge".into());
         }
+        context.refuse_hidden_names(lexemes, &clock, self.at)?;
         if let Some(condition) = disable {
+            self.is_asynchronous = context.is_asynchronous(lexemes, condition.clone());
             self.disabled = self.holds(condition, false)?;
         }
         let fails = self.fails(range, "1'b1", 0)?;
@@ -197,26 +173,26 @@ impl<'m, 'a> Monitor<'m, 'a> {
         name
     }
 
-    /// Declares a register that starts at 0. `next` gets its name.
-    fn register(&mut self, width: &Vec<Piece>, next: impl FnOnce(&str) -> Vec<Piece>) -> String {
+    /// Declares a register, whose name `next` gets.
+    fn register(&mut self, width: &Vec<Piece>, role: Role, next: impl FnOnce(&str) -> Vec<Piece>) -> String {
         let (name, clock) = (self.name(), self.clock.clone().unwrap_or_default());
-        self.items.extend(pieces![
-            "reg [(",
-            width,
-            format!(") - 1:0] {name} = 0; always @("),
-            &clock,
-            format!(") {name} <=")
-        ]);
-        self.items.extend(pieces![&next(&name), ";"]);
+        let start = if role == Role::History && self.keyword == "assert" { "" } else { " = 0" };
+        let clear = match role == Role::Attempts && self.is_asynchronous {
+            true => format!("or posedge {0}) if ({0}) {name} <= 0; else", self.disabled),
+            false => ")".into(),
+        };
+        self.items.extend(pieces!["reg [(", width, format!(") - 1:0] {name}{start}; always @("), &clock, clear]);
+        self.items.extend(pieces![format!("{name} <="), &next(&name), ";"]);
         name
     }
 
     /// Declares a bus whose bit N is what `wire` was N cycles ago, up to `last`. In each cycle, the bits that `cleared`
     /// has are lost.
-    fn chain(&mut self, wire: &str, last: &Vec<Piece>, cleared: &Vec<Piece>) -> String {
+    fn chain(&mut self, role: Role, wire: &str, last: &Vec<Piece>, cleared: &Vec<Piece>) -> String {
         let chain = self.name();
         self.items.extend(pieces!["wire [(", last, format!("):0] {chain};")]);
-        let held = self.register(&pieces!["(", last, ") + 1"], |_| pieces![format!("{chain} & ~("), cleared, ")"]);
+        let held =
+            self.register(&pieces!["(", last, ") + 1"], role, |_| pieces![format!("{chain} & ~("), cleared, ")"]);
         self.items.push(format!("assign {chain} = {{{held}, {wire}}};").into());
         chain
     }
@@ -234,15 +210,17 @@ impl<'m, 'a> Monitor<'m, 'a> {
             Delay::Exactly(cycles) => [pieces![cycles], pieces![cycles]],
             Delay::Between([first, last]) => [pieces![first], pieces![last]],
         };
-        let chain = self.chain(wire, &last, &Monitor::all_if(&self.disabled, &last));
+        let chain = self.chain(Role::Attempts, wire, &last, &Monitor::all_if(&self.disabled, &last));
         self.wire(pieces![format!("|{chain}[("), &last, "):(", &first, ")]"])
     }
 
-    /// The wire for a Boolean expression. While that looks back beyond the first cycle, it has the value `early`.
+    /// The wire for a Boolean expression. While that of an assumption looks back beyond cycle 0, it has the value `early`.
     fn holds(&mut self, range: Range<usize>, early: bool) -> Result<String, String> {
         if range.is_empty() {
             return Ok("1'b1".into());
         }
+        self.refuse_tests_for_x(range.clone())?;
+        self.context.refuse_hidden_names(self.lexemes, &range, self.at)?;
         let Sampled { value, known } = self.sampled(range, 0)?;
         let known = known.iter().fold("1'b1".into(), |all: String, wire| format!("{all} && {wire}"));
         Ok(self.wire(pieces![format!("{known} ? |("), &value, format!(") : 1'b{}", u8::from(early))]))
@@ -271,13 +249,16 @@ impl<'m, 'a> Monitor<'m, 'a> {
                 continue;
             }
             let (width, all) = (pieces!["$bits", &now], pieces![&cycles, "* $bits", &now]);
-            let history = self.register(&all, |history| pieces![format!("{{{history},"), &now, "}"]);
+            let history = self.register(&all, Role::History, |history| pieces![format!("{{{history},"), &now, "}"]);
             // A conditional is signed only if both its values are, so the old value gets the sign of the new.
             let before = pieces![format!("(1'b1 ? $signed({history}["), &all, "- 1 -:", &width, "]) :", &now, ")"];
             whole.value.extend(if function == "$past" { before } else { compare_samples(function, &now, &before) });
+            if self.keyword == "assert" {
+                continue;
+            }
             let was_known =
                 self.wire(pieces![known.iter().fold("1'b1".into(), |all: String, wire| format!("{all} && {wire}"))]);
-            let chain = self.chain(&was_known, &cycles, &Monitor::all_if("1'b0", &cycles));
+            let chain = self.chain(Role::Age, &was_known, &cycles, &Monitor::all_if("1'b0", &cycles));
             whole.known.push(self.wire(pieces![format!("{chain}["), &cycles, "]"]));
         }
         whole.value.extend(pieces![&(from..range.end)]);
@@ -326,7 +307,12 @@ impl<'m, 'a> Monitor<'m, 'a> {
                 Delay::Between([first, last]) if position + 1 == count => {
                     let last = pieces![last];
                     let met = pieces!["(", &Monitor::all_if(&holds, &last), "<< (", first, "))"];
-                    let chain = self.chain(&alive, &last, &pieces![&Monitor::all_if(&self.disabled, &last), "|", &met]);
+                    let chain = self.chain(
+                        Role::Attempts,
+                        &alive,
+                        &last,
+                        &pieces![&Monitor::all_if(&self.disabled, &last), "|", &met],
+                    );
                     self.wire(pieces![format!("{chain}["), &last, "]"])
                 }
                 Delay::Between(_) => {

@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
+use super::context::Context;
 use super::lexemes::Lexemes;
-use super::properties::Context;
 use crate::verilog::scanner::Kind;
 
 /// How deeply properties and sequences may nest, by brackets or by name.
