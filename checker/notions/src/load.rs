@@ -94,7 +94,8 @@ fn load(
         warnings.push(format!("--map: `{}` matches no port, black box or flop of the spec", unused.spec));
     }
     let is_bus = |name: &str| {
-        designs.iter().any(|design| design.buses.contains_key(split_prefix(name).map_or(name, |(_, bare)| bare)))
+        name.starts_with(|first: char| first.is_ascii_digit() || first == '\'')
+            || designs.iter().any(|design| design.buses.contains_key(split_prefix(name).map_or(name, |(_, bare)| bare)))
     };
     for text in options.expressions().filter(|text| differs_from_systemverilog(text, &is_bus)) {
         warnings.push(format!("`{text}` has only single bits, so `&&` and `||` bind like `&` and `|`, and 0 and 1 have one bit. SystemVerilog would read it otherwise; brackets settle that"));

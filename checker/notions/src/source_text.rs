@@ -6,7 +6,7 @@ use lockstep_hdl::Verilog;
 
 use crate::expression::names;
 use crate::files::Files;
-use crate::{Problem, Side};
+use crate::{Problem, Role, Side};
 
 impl Problem {
     fn with_verilog<T>(&self, side: Side, work: impl FnOnce(&Verilog) -> T) -> Option<T> {
@@ -18,11 +18,16 @@ impl Problem {
 
     /// A warning for each array or struct that an expression selects from, since that selects bits of a flat vector.
     pub(crate) fn flat_selects(&self) -> Vec<String> {
+        let is_select = |text: &str, bus: &str| text.split(bus).skip(1).any(|rest| rest.trim_start().starts_with('['));
         let selected = self.options.expressions().flat_map(|text| {
-            let buses = names(text).into_iter().map(|name| name.split('[').take(1).collect::<String>());
-            buses.filter(|bus| text.split(&**bus).skip(1).any(|rest| rest.trim_start().starts_with('[')))
+            // The words of a memory are buses of their own.
+            let others = names(text)
+                .into_iter()
+                .filter(|name| !name.ends_with(']') || self.names().bus(name).is_none() && !name.contains("]["));
+            others.map(|name| name.split('[').take(1).collect::<String>()).filter(|bus| is_select(text, bus))
         });
-        let selected = BTreeSet::from_iter(selected.filter(|bus| self.names().bus(bus).is_some()));
+        let is_rtl = self.reading.attachments.iter().any(|file| matches!(file.role, Role::Elaborated(_)));
+        let selected = BTreeSet::from_iter(selected.filter(|_| is_rtl));
         let declared = self
             .sides()
             .filter(|_| !selected.is_empty())

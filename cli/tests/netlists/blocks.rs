@@ -154,7 +154,10 @@ fn a_select_has_no_sign_and_a_remainder_keeps_its_own() {
 fn labels_and_assertions_are_not_taken_for_their_neighbours() {
     with_each_reader(|reader| {
         for (body, plain) in [
-            ("always @(posedge clk) if (en) assert (a != 3); else y <= b;", "always @(posedge clk) if (!en) y <= b;"),
+            (
+                "always @(posedge clk) if (en) assert (a + 1 > 0); else y <= b;",
+                "always @(posedge clk) if (!en) y <= b;",
+            ),
             (
                 "reg [3:0] c; always @(posedge clk) begin c = a + b; case (1'b1) c <= 3: y <= 1; default: y <= 0; endcase end",
                 "wire [3:0] c = a + b; always @(posedge clk) y <= c <= 3;",

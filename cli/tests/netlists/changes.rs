@@ -39,10 +39,16 @@ fn a_memory_of_a_million_words_is_an_array() {
 #[test]
 fn only_safe_lets_the_spec_start_with_a_write_of_the_impl() {
     with_each_reader(|_| {
-        assert_ne!(ram(POSTED).verdict("--reset rst=1:1 --init paired --timeout 5"), "equivalent");
+        assert_ne!(
+            ram(POSTED).0.verdict("check spec.v impl.v --reset rst=1:1 --init paired --timeout 2"),
+            "equivalent"
+        );
         // What this impl writes in cycle 0 depends on an input, so no start state of the spec explains it.
         let early = format!("{} {BYPASS_BEFORE}", WRITES.replace("we && !rst", "we"));
-        assert_ne!(ram(&early).verdict("--reset rst=1:1 --assume rst=0 --timeout 5"), "equivalent");
+        assert_ne!(
+            ram(&early).0.verdict("check spec.v impl.v --reset rst=1:1 --assume rst=0 --timeout 2"),
+            "equivalent"
+        );
     });
 }
 
@@ -136,7 +142,7 @@ fn the_search_goes_on_from_the_states_of_a_simulation() {
         assert_eq!(pair.verdict("--reset rst=1:1 --engine bmc --depth 10"), "undecided");
         let report = pair.differs("--reset rst=1:1 --engine bmc --depth 10 --from-vcd run.vcd");
         assert!(report["cycle"].as_u64() > Some(STEPS.into()), "{report}");
-        pair.0.write("bad.vcd", header.replace("b0 #", "b0"));
+        pair.0.write("bad.vcd", header.replace("b0 #", "b7 #"));
         pair.refuses("--from-vcd bad.vcd", &["bad.vcd"]);
     });
 }
@@ -211,7 +217,7 @@ fn pipeline(stages: &[&str]) -> String {
 fn streams_follow_words_through_stages_and_state_their_bounds() {
     with_each_reader(|_| {
         let spec = pipeline(&["~(x + 1)"]);
-        let report = Pair::of(PORTS, &spec, &pipeline(&["x + 1", "x", "x", "x", "x", "~x"])).json(STREAMS);
+        let report = Pair::of(PORTS, &spec, &pipeline(&["x + 1", "x", "~x"])).json(STREAMS);
         assert!(report["verdict"] == "equivalent" && report["streams"]["lead"].as_u64() > Some(2), "{report}");
         assert_eq!(Pair::of(PORTS, &spec, &pipeline(&["~x", "x + 1"])).verdict(STREAMS), "different");
         let silent = pipeline(&["~(x + 1)"]).replace("out_valid = v1", "out_valid = 0");

@@ -81,3 +81,11 @@ fn a_select_from_an_array_gets_a_warning() {
         }
     });
 }
+
+#[test]
+fn the_size_of_a_select_is_right_or_refused() {
+    with_each_reader(|reader| {
+        let pair = Pair::of("input [7:0] a, output [7:0] y", "assign y = a + $bits(a[3:1]);", "assign y = a + 3;");
+        assert_eq!(pair.json("")["verdict"], if reader.has_slang { "equivalent" } else { "error" });
+    });
+}

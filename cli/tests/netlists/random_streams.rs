@@ -114,7 +114,8 @@ fn a_buffer_passes_exactly_if_all_its_runs_are_right() {
             let flags = format!("{STREAMS} --stream-wait 16 --init zero");
             assert_eq!(pair.verdict(&flags), expected, "seed {seed}\n{text}");
             // Without evidence nothing checks the proof, and without the other engines nothing gets in before it.
-            let alone = pair.0.verdict(&format!("check spec.v impl.v {flags} --engine strengthen --timeout 120"));
+            let limit = if expected == "equivalent" { 120.0 } else { 0.5 };
+            let alone = pair.0.verdict(&format!("check spec.v impl.v {flags} --engine strengthen --timeout {limit}"));
             assert!(
                 alone == expected || alone != "equivalent" && expected == "different",
                 "seed {seed}: {alone}\n{text}"

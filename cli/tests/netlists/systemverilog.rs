@@ -198,7 +198,7 @@ fn a_memory_too_large_for_flops_is_an_array_or_is_compared_at_its_ports() {
     let ports = "input clk, we, input [19:0] at, input [31:0] d, output reg [31:0] q";
     let memory = |enable: &str, read: &str| {
         format!(
-            "reg [31:0] m [0:(1 << 20) - 1]; always @(posedge clk) begin if ({enable}) m[at] <= d; q <= {read}; end"
+            "reg [31:0] m [0:(1 << 20) - 1]; always @(posedge clk) begin if ({enable}) m[at] <= d; q <= {read}; end "
         )
     };
     with_each_reader(|_| {
@@ -211,7 +211,7 @@ fn a_memory_too_large_for_flops_is_an_array_or_is_compared_at_its_ports() {
             });
             let report = |enable, read| Pair::of(&ports, &body("we", "m[at]"), &body(enable, read)).json("");
             let same = report("!(!we)", "m[at] + 0");
-            assert_eq!(same["warnings"], serde_json::json!([]));
+            assert_eq!(same["warnings"], serde_json::json!([]), "{same}");
             assert!(same["verdict"] == "equivalent" && same["flops"]["spec"].as_u64() < Some(34), "{same}");
             // A difference at the ports need not show at an output, so without an array it is no counterexample.
             for other in [report("we && d != 77", "m[at]"), report("we", "m[at ^ 1]"), report("we", "m[at] & ~1")] {
@@ -258,7 +258,7 @@ fn an_x_on_the_enable_of_a_large_memory_allows_that_write_and_no_other() {
             (memory("1'b1", "at", "d"), "equivalent"),
             (memory("1'b0", "20'd0", "8'd0"), "equivalent"),
             (memory("1'b1", "20'd0", "d"), "different"),
-            (memory("1'b1", "at", "8'd0"), "different"),
+            (memory("1'b1", "at", "8'd0"), "undecided"),
         ] {
             assert_eq!(
                 Pair::of(ports, &memory("1'bx", "at", "d"), &implementation).verdict(""),

@@ -56,9 +56,11 @@ impl<'a> Handover<'a> {
         (ends[0].path.into(), ends.map(|end| end.line_and_column.map_or(0, |(line, _)| line)))
     }
 
-    /// The label of the assertion or assumption that this token is part of.
+    /// The label of the assertion or assumption that this token is part of. `read_verilog` may give the token before it.
     pub(super) fn label_at(&self, at: usize) -> Option<&'a str> {
-        self.assertions.iter().find(|(tokens, _)| tokens.contains(&at))?.1
+        let around =
+            |at: usize| self.assertions.iter().find(|(tokens, _)| (tokens.start..tokens.end - 1).contains(&at));
+        around(at).or_else(|| around(at + 1))?.1
     }
 
     /// This must run after all other rewrites of the unit, since removing a statement also removes the edits made to

@@ -134,6 +134,8 @@ impl Handover<'_> {
                 self.refuse_offset_members(lexemes.within(lexemes.find(at, "{")))?;
             } else if asks_size && lexemes.slice(lexemes.within(at + 1)).iter().any(|inner| inner.is(".")) {
                 return refuse(token.place, "the size of a member");
+            } else if token.is("$bits") && lexemes.is_name(at + 2) && lexemes.at(at + 3).is("[") {
+                return refuse(token.place, "the size of a select");
             } else if token.is("defparam") {
                 for assignment in lexemes.split(at + 1..lexemes.find(at, ";"), ",") {
                     self.refuse_overridden(assignment, instances)?;

@@ -248,7 +248,9 @@ impl<'m, 'a> Monitor<'m, 'a> {
                 whole.known.extend(known);
                 continue;
             }
-            let (width, all) = (pieces!["$bits", &now], pieces![&cycles, "* $bits", &now]);
+            // Without the braces, `read_verilog` gives a select the size of its whole vector.
+            let width = pieces!["$bits({", &now, "})"];
+            let all = pieces![&cycles, "*", &width];
             let history = self.register(&all, Role::History, |history| pieces![format!("{{{history},"), &now, "}"]);
             // A conditional is signed only if both its values are, so the old value gets the sign of the new.
             let before = pieces![format!("(1'b1 ? $signed({history}["), &all, "- 1 -:", &width, "]) :", &now, ")"];
