@@ -98,8 +98,8 @@ impl<'a> Explainer<'a> {
         Ok(None)
     }
 
-    /// Builds the assumptions and the bench around one cycle of the spec, and advances `bench_state`. Returns the signal
-    /// that the assumptions hold, and the bench's signals.
+    /// Builds the assumptions and the bench around one cycle of the spec, and advances `bench_state`. Returns the
+    /// signal that the assumptions hold, and the bench's signals.
     fn surroundings(
         &mut self,
         replay: &Replay,

@@ -50,7 +50,8 @@ fn best_scope(items: &[ScopeItem], inputs: &FxHashMap<&str, usize>) -> FxHashMap
 }
 
 impl Recording {
-    /// Takes the inputs just before each edge of the designs' clock. If there is none, each time in the file is a cycle.
+    /// Takes the inputs just before each edge of the designs' clock. If there is none, each time in the file is a
+    /// cycle.
     pub fn read(source: &Source, problem: &Problem) -> Result<Recording, Diagnostic> {
         let text = source.text()?;
         let words = text.split_ascii_whitespace().take_while(|&word| word != "$enddefinitions");

@@ -21,8 +21,8 @@ pub struct Relevance {
 }
 
 impl Relevance {
-    /// Only this many last cycles of a trace are justified, since that costs more than finding the trace did. In earlier
-    /// ones every input matters. The start values and the divergence are then not known.
+    /// Only this many last cycles of a trace are justified, since that costs more than finding the trace did. In
+    /// earlier ones every input matters. The start values and the divergence are then not known.
     pub const CYCLES: u32 = 1 << 14;
 }
 

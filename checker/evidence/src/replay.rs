@@ -1,7 +1,8 @@
 //! Simulates a trace of the miter on the designs as read, and finds independently of the miter which outputs differ.
 //!
 //! Only the free choices are taken from the trace. Start values, held inputs and assumptions come from the files and
-//! the options. Where the spec's state is a choice it is X, so a difference holds whichever state is chosen. Arrays hold their words here, whatever the miter has made of them.
+//! the options. Where the spec's state is a choice it is X, so a difference holds whichever state is chosen. Arrays
+//! hold their words here, whatever the miter has made of them.
 
 use lockstep_netlist::{Lit, Logic, NodeMap, Trace};
 use lockstep_notions::{Assumption, Group, Input, InputKind, Judge, Notion, Output, Problem, Side, Signal};
@@ -16,8 +17,8 @@ type State = Vec<Option<bool>>;
 
 #[derive(Clone)]
 pub struct Replay {
-    /// The trace, in which each input has been overwritten with the value that the options force, the bench drives or an
-    /// array holds.
+    /// The trace, in which each input has been overwritten with the value that the options force, the bench drives or
+    /// an array holds.
     pub trace: Trace,
     /// For each design, its flops' values in each cycle.
     states: Vec<Vec<State>>,
@@ -240,8 +241,8 @@ impl Replay {
             .zip(&values)
             .flat_map(|(design, values)| design.netlist.constraints.iter().map(|port| values.value(port.lit)));
         let assumptions = problem.assumptions.iter().filter(|assumption| cycle >= problem.first_assumed(assumption));
-        let assumed = assumptions
-            .fold(Some(true), |all, assumption| all.conjoin(self.value_of(problem, assumption, &values, cycle)));
+        let assumed = assumptions.map(|assumption| self.value_of(problem, assumption, &values, cycle));
+        let assumed = assumed.reduce(Logic::conjoin).unwrap_or(Some(true));
         if assumed == Some(false) || !constraints.all(|value| value.unwrap_or(notion.is_ternary(Side::Spec))) {
             return false;
         }

@@ -28,8 +28,8 @@ impl Omitter {
         Omitter { omissions, lines: Vec::new() }
     }
 
-    /// Leaves out the statement that a fault lies in, or else all assertions, or else all assumptions too. Returns false
-    /// if none is left that could be the cause.
+    /// Leaves out the statement that a fault lies in, or else all assertions, or else all assumptions too. Returns
+    /// false if none is left that could be the cause.
     pub fn omit_more(&mut self, fault: &Diagnostic) -> bool {
         let (lines, omissions) = (std::mem::take(&mut self.lines), &mut self.omissions);
         let is_within = |(path, [first, last]): &(PathBuf, [u32; 2])| {

@@ -39,7 +39,8 @@ pub struct Stream {
 pub struct Recall {
     pub reads: [u32; 2],
     pub writes: [u32; 2],
-    /// Whether the spec's arrays start with what the impl writes in cycle 0 from its start state alone, where `safe` may choose that.
+    /// Whether the spec's arrays start with what the impl writes in cycle 0 from its start state alone, where `safe`
+    /// may choose that.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub preloads: bool,
 }

@@ -47,8 +47,8 @@ struct Opening {
     state: Vec<Lit>,
     /// The signal that is true if the constraints held in all unrolled cycles.
     is_allowed: Lit,
-    /// For each bad state, the signal that is true if it failed in an opening cycle. Only an input of a black box and the limit can,
-    /// since other outputs are not compared yet.
+    /// For each bad state, the signal that is true if it failed in an opening cycle. Only an input of a black box and
+    /// the limit can, since other outputs are not compared yet.
     failures: Vec<Lit>,
 }
 
@@ -59,10 +59,10 @@ impl Problem {
     }
 
     pub fn can_fold(&self) -> bool {
-        self.can_unroll(self.opening)
-            // A difference at a black box in an opening cycle counts if the assumptions held up to that cycle. Folding
-            // would demand them in all folded cycles, and so could lose the difference.
-            && (self.reading.boxes.is_empty() || !self.assumptions.iter().any(|assumption| self.first_assumed(assumption) < self.opening))
+        // A difference at a black box in an opening cycle counts if the assumptions held up to that cycle. Folding
+        // would demand them in all folded cycles, and so could lose the difference.
+        let is_early = |assumption| self.first_assumed(assumption) < self.opening;
+        self.can_unroll(self.opening) && (self.reading.boxes.is_empty() || !self.assumptions.iter().any(is_early))
     }
 
     /// Whether the first `cycles` opening cycles can be simulated and the rest unrolled. Each part has a size limit. It

@@ -45,9 +45,9 @@ struct Delayed {
     chain_inputs: Vec<Lit>,
 }
 
-/// Delays each output of the spec by its `steps`, through chains of flops. The chains start at 0, unless no flop of the spec
-/// has a declared value; then they have none either, so that they do not change which proofs apply. Their start values
-/// never reach a compared cycle. A black box is shared cycle by cycle, so its inputs are not delayed.
+/// Delays each output of the spec by its `steps`, through chains of flops. The chains start at 0, unless no flop of the
+/// spec has a declared value; then they have none either, so that they do not change which proofs apply. Their start
+/// values never reach a compared cycle. A black box is shared cycle by cycle, so its inputs are not delayed.
 ///
 /// If the spec `can_float`, an input with an output's name is the value of that output while it is `z`.
 pub(crate) fn delay_outputs(

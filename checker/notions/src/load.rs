@@ -98,7 +98,10 @@ fn load(
             || designs.iter().any(|design| design.buses.contains_key(split_prefix(name).map_or(name, |(_, bare)| bare)))
     };
     for text in options.expressions().filter(|text| differs_from_systemverilog(text, &is_bus)) {
-        warnings.push(format!("`{text}` has only single bits, so `&&` and `||` bind like `&` and `|`, and 0 and 1 have one bit. SystemVerilog would read it otherwise; brackets settle that"));
+        warnings.push(format!(
+            "`{text}` has only single bits, so `&&` and `||` bind like `&` and `|`, and 0 and 1 \
+            have one bit. SystemVerilog would read it otherwise; brackets settle that"
+        ));
     }
     let mut claims = None;
     if let Some(Saved { circuits, analysis, stop }) = saved {

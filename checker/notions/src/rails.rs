@@ -35,8 +35,8 @@ impl Problem {
         self.designs[side as usize].unknowns.as_ref().filter(|_| is_direct).map_or(&[], |unknowns| &unknowns.sources)
     }
 
-    /// Builds one cycle of a design, in dual-rail encoding if the notion asks for that. `state` then has two signals for
-    /// each flop: "is 1" and then "is 0". `given` has the rails of the inputs that replace those in `inputs`.
+    /// Builds one cycle of a design, in dual-rail encoding if the notion asks for that. `state` then has two signals
+    /// for each flop: "is 1" and then "is 0". `given` has the rails of the inputs that replace those in `inputs`.
     pub(crate) fn design_cycle(
         &self,
         graph: &mut Graph,

@@ -295,7 +295,8 @@ fn pair_and_lower(
     Ok(Read { designs, attachments, interface, boxes: boxes.names, arrays: Vec::new(), steps, warnings })
 }
 
-/// For each design, the inputs that an assumption holds at one value from cycle 0 on, with those values. Those of `--assume` count only if there are no opening cycles.
+/// For each design, the inputs that an assumption holds at one value from cycle 0 on, with those values. Those of
+/// `--assume` count only if there are no opening cycles.
 fn pinned_inputs(options: &Options, names: &[Vec<String>; 2], ports: &Pairing) -> [Vec<(usize, bool)>; 2] {
     // An input that only the impl has is numbered after the spec's.
     let resolve =

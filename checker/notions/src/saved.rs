@@ -254,8 +254,8 @@ impl Interface {
 impl Analysis {
     /// Returns the saved name-based register correspondence. Most of its pairs are only hints. The pairs that can
     /// change what is proved must be exactly those of `named`, the matching that was just computed: that is every pair
-    /// with constraints, properties, conditions, `--init paired` or `combinational`, and else the pairs of flops that decide where
-    /// an X arises.
+    /// with constraints, properties, conditions, `--init paired` or `combinational`, and else the pairs of flops that
+    /// decide where an X arises.
     pub(crate) fn namesakes(&self, designs: &[Design; 2], named: &[Tie], options: &Options) -> Result<Vec<Tie>, Error> {
         let [spec_flops, impl_flops] = designs.each_ref().map(|design| design.netlist.flops.len());
         let is_asked_about =

@@ -34,11 +34,18 @@ impl Problem {
             .flat_map(|side| self.with_verilog(side, |verilog| verilog.aggregates()));
         let aggregates = BTreeSet::from_iter(declared.flatten());
         let flat = selected.iter().filter(|bus| bus.rsplit(['.', '/']).take(1).any(|name| aggregates.contains(name)));
-        flat.map(|bus| format!("`{bus}` seems to be an array or a struct. In an expression it is one flat vector, so `{bus}[N]` is a bit of that and no element")).collect()
+        flat.map(|bus| {
+            format!(
+                "`{bus}` seems to be an array or a struct. In an expression it is one flat vector, so \
+            `{bus}[N]` is a bit of that and no element"
+            )
+        })
+        .collect()
     }
 
     /// The modules, interfaces and packages whose preprocessed tokens differ or that only one design has, each with
-    /// whether it is a module. The text outside them all has an empty name. It is `None` unless both designs are Verilog.
+    /// whether it is a module. The text outside them all has an empty name. It is `None` unless both designs are
+    /// Verilog.
     pub fn changed_units(&self) -> Option<Vec<(String, bool)>> {
         let digests = |side: Side| self.with_verilog(side, |verilog| verilog.unit_digests());
         let [spec, implementation] = [digests(Side::Spec)?, digests(Side::Impl)?];

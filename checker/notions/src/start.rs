@@ -78,7 +78,8 @@ fn guess_mismatch() -> Error {
 impl Problem {
     /// Whether a proof may choose the start of the spec's flops that have no start value, instead of leaving them free.
     /// Only `safe` and `delay` allow it, and not if a constraint in the spec's file depends on such a flop, since a
-    /// choice could then exclude runs of the impl. Nor is there a choice with streams, where the spec steers the inputs.
+    /// choice could then exclude runs of the impl. Nor is there a choice with streams, where the spec steers the
+    /// inputs.
     pub fn chooses_start(&self) -> bool {
         let spec = &self.designs[0].netlist;
         let constraining = spec.aig.cone(spec.constraints.iter().map(|port| port.lit));
@@ -164,7 +165,8 @@ impl Problem {
 
     /// The flops of the spec that must start like flops of the impl, each with that flop. As a rule these are the flops
     /// that decide where an X arises, whose start could otherwise be chosen, and that have a namesake: some of their
-    /// values tend to make every output X, which would explain any impl. `--init paired`, `combinational` and conditions on the spec's state tie more.
+    /// values tend to make every output X, which would explain any impl. `--init paired`, `combinational` and
+    /// conditions on the spec's state tie more.
     pub fn tied_flops(&self) -> Vec<Tie> {
         self.required_ties().unwrap_or_else(|| {
             let deciding = self.deciding_flops();

@@ -1,6 +1,6 @@
 //! The strategy for designs with arrays. The miter begins by recalling no earlier access, which proves designs that use
-//! a memory alike in every cycle. Each spurious counterexample makes it recall as little more as rules that out. A rival
-//! looks for a real difference meanwhile.
+//! a memory alike in every cycle. Each spurious counterexample makes it recall as little more as rules that out. A
+//! rival looks for a real difference meanwhile.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -15,7 +15,8 @@ use crate::race::Rival;
 use crate::tuning::arrays as tuning;
 use crate::{Error, Inquiry, Outcome};
 
-/// Whether some bad state of the miter is true in some cycle of the trace. A folded miter fails after the opening cycles for what happens in them.
+/// Whether some bad state of the miter is true in some cycle of the trace. A folded miter fails after the opening
+/// cycles for what happens in them.
 fn goes_wrong(problem: &Problem, trace: &Trace) -> bool {
     trace.run(&problem.safety.aig).any(|values| problem.safety.bads.iter().any(|&bad| values.value(bad)))
 }
@@ -54,9 +55,17 @@ pub(crate) fn search_recall(writes: u32) -> Recall {
     Recall { writes: [writes; 2], ..Recall::default() }
 }
 
+/// The result of one search.
+enum Sought {
+    Difference(Box<Outcome>),
+    /// No difference shows in the words that it remembers.
+    Nothing,
+    Unknown,
+}
+
 impl Inquiry<'_> {
-    /// The rival that looks for a real difference, remembering ever more writes. If the memories could be flops, it ends
-    /// soon after the main strategy has.
+    /// The rival that looks for a real difference, remembering ever more writes. If the memories could be flops, it
+    /// ends soon after the main strategy has.
     pub(crate) fn array_search<'p>(&self, problem: &'p Arc<Problem>, has_ended: &'p AtomicBool) -> Option<Rival<'p>> {
         let can_be_flops = problem.reading.arrays.iter().all(|array| array.sides[0].shape.fits_in_flops());
         let work = move |racer: &Inquiry| {
@@ -66,10 +75,13 @@ impl Inquiry<'_> {
                 .methods
                 .retain(|method| matches!(method, Method::Simulate | Method::Bmc | Method::Strengthen));
             for writes in tuning::SEARCH_DEPTHS {
-                let found =
+                let reply =
                     searcher.within(tuning::SEARCH_TIME * writes, |limited| limited.search_arrays(problem, writes))?;
-                if found.is_some() || racer.is_stopped() || can_be_flops && has_ended.load(Ordering::SeqCst) {
-                    return Ok(found);
+                let is_pointless = can_be_flops || matches!(reply, Sought::Nothing) && writes >= tuning::ENOUGH_WRITES;
+                match reply {
+                    Sought::Difference(outcome) => return Ok(Some(*outcome)),
+                    _ if racer.is_stopped() || is_pointless && has_ended.load(Ordering::SeqCst) => break,
+                    _ => {}
                 }
             }
             Ok(None)
@@ -77,13 +89,16 @@ impl Inquiry<'_> {
         problem.has_arrays().then(|| Rival { head_start: tuning::SEARCH_HEAD_START, work: Box::new(work) })
     }
 
-    fn search_arrays(&self, problem: &Arc<Problem>, writes: u32) -> Result<Option<Outcome>, Error> {
+    fn search_arrays(&self, problem: &Arc<Problem>, writes: u32) -> Result<Sought, Error> {
         let search = problem.array_search(search_recall(writes))?;
         let encoded = search.encode(&self.plain_encoding(&search))?;
-        let Reply::Fails(trace, engine) = self.ask("a difference behind a memory", encoded.safety.clone())? else {
-            return Ok(None);
+        let (trace, engine) = match self.ask("a difference behind a memory", encoded.safety.clone())? {
+            Reply::Fails(trace, engine) => (trace, engine),
+            Reply::Holds(_) => return Ok(Sought::Nothing),
+            Reply::Unknown => return Ok(Sought::Unknown),
         };
         let replay = Replay::run(problem, problem.trace_from(&search, &encoded.restore(&search, &trace)))?;
-        Ok(Outcome::of_replay(problem, replay, Some(engine)))
+        Ok(Outcome::of_replay(problem, replay, Some(engine))
+            .map_or(Sought::Unknown, |outcome| Sought::Difference(Box::new(outcome))))
     }
 }

@@ -1,5 +1,5 @@
-//! The strategy for streams. A short wait and a small lead are the easiest to prove, so the miter begins with those, and
-//! a counterexample says which of them is too small.
+//! The strategy for streams. A short wait and a small lead are the easiest to prove, so the miter begins with those,
+//! and a counterexample says which of them is too small.
 
 use std::sync::Arc;
 
@@ -12,10 +12,11 @@ use crate::tuning::streams::{
 };
 use crate::{Error, Inquiry, Outcome};
 
-const THROTTLED: &str = "even with no stalls, one design gets ahead on a stream and is held back. A proof then says nothing of \
-    longer bursts than the lead allows; --stream-lead N covers more";
+const THROTTLED: &str = "even with no stalls, one design gets ahead on a stream and is held back. A proof then says \
+    nothing of longer bursts than the lead allows; --stream-lead N covers more";
 
-/// The problem with the longest wait, and the trace for it with its last inputs kept up that long. With `ends_stalls`, neither design is stalled meanwhile.
+/// The problem with the longest wait, and the trace for it with its last inputs kept up that long. With `ends_stalls`,
+/// neither design is stalled meanwhile.
 fn waited_out(problem: &Problem, trace: &Trace, ends_stalls: bool) -> Result<(Problem, Trace), Error> {
     let patient = problem.recast(Options { wait: problem.options.patience, ..problem.options.clone() })?;
     let (mut trace, mut last) = (patient.trace_from(problem, trace), trace.inputs.last().cloned().unwrap_or_default());

@@ -294,6 +294,9 @@ pub(crate) mod arrays {
     pub(crate) const SEARCH_DEPTHS: [u32; 5] = [1, 2, 4, 8, 16];
     pub(crate) const SEARCH_TIME: Duration = Duration::from_secs(1);
 
+    /// Once the proof has given up, a search with this many writes that shows nothing is the last.
+    pub(crate) const ENOUGH_WRITES: u32 = 2;
+
     /// The time that the proof has to itself, unless it gives up sooner.
     pub(crate) const SEARCH_HEAD_START: Duration = Duration::from_millis(100);
 }
@@ -302,7 +305,8 @@ pub(crate) mod arrays {
 pub(crate) mod streams {
     use std::time::Duration;
 
-    /// The cycles of the run that shows whether the lead throttles a design, and the greatest lead that is tried against that.
+    /// The cycles of the run that shows whether the lead throttles a design, and the greatest lead that is tried
+    /// against that.
     pub(crate) const FULL_RATE_CYCLES: usize = 256;
     pub(crate) const MAX_FULL_RATE_LEAD: u32 = 12;
 
@@ -327,8 +331,8 @@ pub(crate) mod deep {
     /// What is added to that for a job whose answer is kept, since one that is cancelled has none.
     pub(crate) const HEAD_START_OF_KEPT_JOB: Duration = Duration::from_secs(3);
 
-    /// It works this long at full speed. After that it rests `RESTS_PER_SPELL` times as long as each `SPELL` of work, and
-    /// ends when the main strategy has.
+    /// It works this long at full speed. After that it rests `RESTS_PER_SPELL` times as long as each `SPELL` of work,
+    /// and ends when the main strategy has.
     pub(crate) const UNPACED_TIME: Duration = Duration::from_millis(400);
     pub(crate) const SPELL: Duration = Duration::from_millis(10);
     pub(crate) const RESTS_PER_SPELL: u32 = 7;
@@ -392,7 +396,8 @@ pub(crate) mod relations {
     /// The time in which the engines may find that the bounds on streams must grow, before their words are followed.
     pub(crate) const TRANSPORT_HEAD_START: Duration = Duration::from_millis(30);
 
-    /// The most memories that are tried as ring buffers, the most pointers and flags tried for each, and the most claims.
+    /// The most memories that are tried as ring buffers, the most pointers and flags tried for each, and the most
+    /// claims.
     pub(crate) const MAX_RINGS: usize = 8;
     pub(crate) const MAX_POINTERS: usize = 12;
     pub(crate) const MAX_RING_CLAIMS: usize = 2048;

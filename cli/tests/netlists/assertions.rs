@@ -77,7 +77,8 @@ fn concurrent_properties_hold_or_fail_as_their_delays_say() {
         ("$past(late[1], 3) || !$past(late[1], 3) && a[0] && 0", Some(0)),
         ("##1 $stable(a)", Some(1)),
     ];
-    let logic = "reg [1:0] late = 0; reg cleared = 0; always @(posedge clk) begin late <= {late[0], a[0]}; cleared <= a[0] && !rst; end";
+    let logic = "reg [1:0] late = 0; reg cleared = 0; always @(posedge clk) begin late <= {late[0], a[0]}; cleared \
+        <= a[0] && !rst; end";
     let statements = properties
         .iter()
         .enumerate()
@@ -102,7 +103,11 @@ fn a_bound_file_counts_and_what_cannot_be_modelled_is_named() {
         Pair::of(PORTS, &endless, OR).warns("", "spec.v:3:1: this `assume` is not used");
         if reader.has_slang {
             let pair = Pair::of(PORTS, OR, XOR);
-            pair.0.write("rules.sv", "module rules (input clk, input [1:0] a); assume property (@(posedge clk) a != 3); endmodule\nbind top rules checks (.*);");
+            pair.0.write(
+                "rules.sv",
+                "module rules (input clk, input [1:0] a); assume property (@(posedge clk) a != \
+                3); endmodule\nbind top rules checks (.*);",
+            );
             assert_eq!(pair.verdict("--top top --spec-files rules.sv"), "equivalent");
             assert_eq!(pair.verdict("--top top --impl-files rules.sv"), "different");
         }

@@ -56,7 +56,8 @@ fn only_safe_lets_the_spec_start_with_a_write_of_the_impl() {
 fn small_arrays_that_decide_nothing_become_flops() {
     let scrambled = |mask: u32| {
         format!(
-            "reg [31:0] mem [0:63]; always @(posedge clk) if (we) mem[wa[5:0]] <= wd ^ {mask}; assign q = mem[ra[5:0]] ^ {mask};"
+            "reg [31:0] mem [0:63]; always @(posedge clk) if (we) mem[wa[5:0]] <= wd ^ {mask}; assign q = \
+             mem[ra[5:0]] ^ {mask};"
         )
     };
     let body =
@@ -71,7 +72,8 @@ fn small_arrays_that_decide_nothing_become_flops() {
 }
 
 const UP: &str = "reg [31:0] count, limit; assign done = count == limit;
-    always @(posedge clk) if (rst) {count, limit} <= 0; else if (load) {count, limit} <= {32'd0, n}; else if (!done) count <= count + 1;";
+    always @(posedge clk) if (rst) {count, limit} <= 0; else if (load) {count, limit} <= {32'd0, n}; else if (!done) \
+        count <= count + 1;";
 const DOWN: &str = "reg [31:0] left; assign done = left == 0;
     always @(posedge clk) if (rst) left <= 0; else if (load) left <= n; else if (!done) left <= left - 1;";
 const TIMER_PORTS: &str = "input clk, rst, load, input [31:0] n, output done";
@@ -95,8 +97,11 @@ fn relations_between_words_are_found_and_lemmas_change_no_verdict() {
 #[test]
 fn ring_buffers_may_differ_in_the_words_that_are_not_in_use() {
     let fifo = |pointers: &str| {
-        format!("reg [3:0] mem [0:15]; {pointers} assign dout = empty ? 0 : mem[rp[3:0]]; wire wr = push && !full, rd = pop && !empty;
-        always @(posedge clk) begin if (wr) mem[wp[3:0]] <= din; wp <= rst ? 0 : wp + wr; rp <= rst ? 0 : rp + rd; end")
+        format!(
+            "reg [3:0] mem [0:15]; {pointers} assign dout = empty ? 0 : mem[rp[3:0]]; wire wr = push && !full, \
+            rd = pop && !empty;
+        always @(posedge clk) begin if (wr) mem[wp[3:0]] <= din; wp <= rst ? 0 : wp + wr; rp <= rst ? 0 : rp + rd; end"
+        )
     };
     let laps = "reg [4:0] wp, rp; assign empty = wp == rp, full = wp == (rp ^ 5'd16);";
     let counted = "reg [3:0] wp, rp; reg [4:0] count; assign empty = count == 0, full = count == 16;
@@ -111,7 +116,8 @@ fn ring_buffers_may_differ_in_the_words_that_are_not_in_use() {
 fn a_deep_fault_is_found_with_the_reset_off_and_the_inputs_held() {
     let divider = |last: u32| {
         format!(
-            "reg [15:0] count; assign tick = count == {last}; always @(posedge clk) count <= rst || tick || !en ? 0 : count + 1;"
+            "reg [15:0] count; assign tick = count == {last}; always @(posedge clk) count <= rst || tick || !en ? 0 \
+             : count + 1;"
         )
     };
     with_each_reader(|_| {
@@ -126,12 +132,14 @@ fn the_search_goes_on_from_the_states_of_a_simulation() {
     const STEPS: u32 = 300;
     let lock = |alarm: &str| {
         format!(
-            "reg [15:0] step; always @(posedge clk) step <= !rst && key == step * 16'd77 ? step + 1 : 0; assign y = {alarm};"
+            "reg [15:0] step; always @(posedge clk) step <= !rst && key == step * 16'd77 ? step + 1 : 0; assign y = \
+             {alarm};"
         )
     };
     let rows = (0..STEPS).map(|step| format!("#{}\n0!\nb{:b} #\n#{}\n1!\n", 2 * step + 2, step * 77, 2 * step + 3));
     let header = "$scope module tb $end $scope module dut $end $var wire 1 ! clk $end $var wire 1 \" rst $end \
-        $var wire 16 # key [15:0] $end $upscope $end $upscope $end $enddefinitions $end\n#0\n0!\n1\"\nb0 #\n#1\n1!\n#2\n0\"\n";
+        $var wire 16 # key [15:0] $end $upscope $end $upscope $end $enddefinitions $end\n#0\n0!\n1\"\nb0 \
+            #\n#1\n1!\n#2\n0\"\n";
     with_each_reader(|_| {
         let pair = Pair::of(
             "input clk, rst, input [15:0] key, output y",
@@ -150,7 +158,8 @@ fn the_search_goes_on_from_the_states_of_a_simulation() {
 fn gated() -> Pair {
     let body = |enable: &str| {
         format!(
-            "reg [3:0] r = 0; reg v = 0; always @(posedge clk) begin v <= go; if ({enable}) r <= a; end assign y = r, valid = v;"
+            "reg [3:0] r = 0; reg v = 0; always @(posedge clk) begin v <= go; if ({enable}) r <= a; end assign y = \
+             r, valid = v;"
         )
     };
     Pair::of("input clk, go, input [3:0] a, output [3:0] y, output valid", &body("1"), &body("go"))
@@ -209,7 +218,8 @@ fn pipeline(stages: &[&str]) -> String {
     };
     let (body, last) = (String::from_iter(stages.iter().enumerate().map(stage)), stages.len());
     format!(
-        "wire r0, v0 = in_valid; wire [1:0] d0 = in_data;\n{body} assign in_ready = r0, r{last} = out_ready, out_valid = v{last}, out_data = d{last};"
+        "wire r0, v0 = in_valid; wire [1:0] d0 = in_data;\n{body} assign in_ready = r0, r{last} = out_ready, \
+         out_valid = v{last}, out_data = d{last};"
     )
 }
 
@@ -251,7 +261,8 @@ fn a_slow_spec_does_not_hide_a_fault_in_a_burst() {
 fn an_assumption_that_paces_a_stream_hides_no_hang() {
     let source = |valid: &str| {
         format!(
-            "reg [1:0] n = 0; assign out_valid = {valid}, out_data = n; always @(posedge clk) n <= n + (out_valid && out_ready);"
+            "reg [1:0] n = 0; assign out_valid = {valid}, out_data = n; always @(posedge clk) n <= n + (out_valid && \
+             out_ready);"
         )
     };
     let paced = "reg was = 0; always @(posedge clk) was <= out_ready; always @* assume (!(was && out_ready));";

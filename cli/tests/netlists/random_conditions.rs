@@ -24,7 +24,8 @@ impl Machine {
         };
         let start = if is_declared { " = 0" } else { "" };
         format!(
-            "reg [1:0] s{start}; wire [4:0] row = {rows}0; always @(posedge clk) s <= row[1:0];\n{y} assign v = row[4];\n{statement}"
+            "reg [1:0] s{start}; wire [4:0] row = {rows}0; always @(posedge clk) s <= row[1:0];\n{y} assign v = \
+             row[4];\n{statement}"
         )
     }
 }

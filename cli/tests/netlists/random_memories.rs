@@ -89,7 +89,8 @@ struct Design {
 }
 
 impl Design {
-    /// One of several ways to build a memory that is read at `b`, and whose output shows this cycle's write in the next.
+    /// One of several ways to build a memory that is read at `b`, and whose output shows this cycle's write in the
+    /// next.
     fn styled(style: usize, write: &[Term; 3], contents: [u8; 4]) -> Design {
         let [enables, address, data] = write;
         let bypassed = |[enables, address, data]: &[Term; 3], at: &Term, old: Term| {

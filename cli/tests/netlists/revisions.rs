@@ -15,7 +15,8 @@ const FILES: [(&str, &str); 5] = [
     ),
     (
         "rtl/table.v",
-        "module table_of (input [1:0] a, output [1:0] y); reg [1:0] rom [0:3]; initial $readmemh(\"rom.hex\", rom); assign y = rom[a]; endmodule\n",
+        "module table_of (input [1:0] a, output [1:0] y); reg [1:0] rom [0:3]; initial $readmemh(\"rom.hex\", rom); \
+         assign y = rom[a]; endmodule\n",
     ),
     ("rtl/rom.hex", "1 3 0 0\n"),
     ("headers/mask.vh", "`define MASK 1\n"),

@@ -151,8 +151,10 @@ fn an_assertion_that_is_not_used_gets_a_warning() {
             "function f(input [1:0] v); begin assume (v != 0); f = 1; end endfunction wire w = k != 0 ? f(k) : 0;",
             "reg t; always @(posedge a[0]) begin t = k != 0; assume property (t); end",
             "default disable iff (a[1]); always @(posedge a[0]) assume property (k != 0);",
-            "wire t = 1; property p; @(posedge a[0]) t; endproperty if (1) begin : g wire t = k != 0; assume property (p); end",
+            "wire t = 1; property p; @(posedge a[0]) t; endproperty if (1) begin : g wire t = k != 0; assume \
+             property (p); end",
             "named: assume property (@(posedge a[0]) k[0] until k[1]);",
+            "sequence s; k != 0; endsequence if (1) begin : g wire s = 1; assume property (@(posedge a[0]) s); end",
         ] {
             let pair = Pair::of(PORTS, &format!("assign y = a + 4'd1;\n{statement}"), "assign y = a + {3'b0, |k};");
             let report = pair.json("");

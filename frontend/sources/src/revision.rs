@@ -67,7 +67,8 @@ fn folder_of(path: &Path) -> PathBuf {
 }
 
 impl Revision {
-    /// Opens the commit `name` of the repository that has the file `design`. Where repositories nest, as with a submodule, that is the working folder's.
+    /// Opens the commit `name` of the repository that has the file `design`. Where repositories nest, as with a
+    /// submodule, that is the working folder's.
     pub fn open(name: &str, design: &Path) -> Result<Revision, Diagnostic> {
         let open = || {
             let top_of = |folder: &Path| {

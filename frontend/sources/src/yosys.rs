@@ -74,7 +74,8 @@ fn moved(run: &YosysRun, revision: &Revision) -> Result<YosysRun, String> {
         let strings = Vec::from_iter(run.text.split('"').skip(1).step_by(2).filter(|string| string.len() > 1));
         if let Some(string) = strings.iter().find(|string| string.starts_with('/')) {
             return Err(format!(
-                "the name of a data file may begin with `{string}`, and so lead into the working tree. Give `$readmemh` a relative path"
+                "the name of a data file may begin with `{string}`, and so lead into the working tree. Give \
+                 `$readmemh` a relative path"
             ));
         }
         revision.copy_files_ending_in(&Vec::from_iter(

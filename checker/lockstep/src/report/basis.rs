@@ -103,7 +103,11 @@ pub(super) fn broken_assumptions(problem: &Problem, (_, last, replay): (usize, u
         broken.extend(kept.extract_if(.., is_broken).map(|check| check.place.clone()));
     }
     (!broken.is_empty()).then(|| {
-        format!("the trace breaks what only the impl assumes, at {}. --source-assumptions both would rest the verdict on that", listed(&broken))
+        format!(
+            "the trace breaks what only the impl assumes, at {}. --source-assumptions both \
+             would rest the verdict on that",
+            listed(&broken)
+        )
     })
 }
 
@@ -118,7 +122,8 @@ pub(super) fn late_reset(problem: &Problem, (_, last, replay): (usize, u32, &Rep
         problem.inputs.iter().enumerate().filter_map(|(position, input)| Some((position, &input.name, input.held?.0)));
     let (_, name, active) = held.find(|&(position, _, active)| rows.iter().any(|row| row[position] == active))?;
     Some(format!(
-        "the trace has a further reset, which may drop different words in each design; --assume {name}={} rules that out",
+        "the trace has a further reset, which may drop different words in each design; \
+         --assume {name}={} rules that out",
         u8::from(!active)
     ))
 }

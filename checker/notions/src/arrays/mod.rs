@@ -254,9 +254,9 @@ impl Problem {
         self.has_arrays() && self.chooses_start() && matches!(self.options.init, Init::Declared | Init::Unknown)
     }
 
-    /// The positions of the impl's write ports whose writes in cycle 0 the spec's array starts with, as a posted write that
-    /// no reset has cleared yet. That is a choice of the spec's contents, so it must follow from the impl's start state,
-    /// whatever the free inputs are, and neither a condition nor an X of an output may depend on the spec.
+    /// The positions of the impl's write ports whose writes in cycle 0 the spec's array starts with, as a posted write
+    /// that no reset has cleared yet. That is a choice of the spec's contents, so it must follow from the impl's start
+    /// state, whatever the free inputs are, and neither a condition nor an X of an output may depend on the spec.
     pub(crate) fn preloading_ports(&self, array: &ArrayPair) -> Vec<usize> {
         let is_chosen =
             self.options.notion == Notion::Safe && self.chooses_contents() && array.sides[0].shape.contents.is_empty();
@@ -277,8 +277,8 @@ impl Problem {
         (0..ports.len()).filter(follows_from_start).collect()
     }
 
-    /// Refuses a condition or a stream's handshake that depends on an array into which the spec can write an X. What is read
-    /// has no X flag, so the value that a proof chooses for the X could decide what is compared.
+    /// Refuses a condition or a stream's handshake that depends on an array into which the spec can write an X. What is
+    /// read has no X flag, so the value that a proof chooses for the X could decide what is compared.
     pub(crate) fn refuse_conditions_on_stored_unknowns(&self) -> Result<(), Error> {
         let spec = &self.designs[0];
         let stores_x = |array: &&ArrayPair| {
@@ -291,7 +291,8 @@ impl Problem {
         match self.reading.arrays.iter().find(stores_x) {
             Some(array) if self.reads_arrays(&spec.netlist.aig.cone(self.conditioning_signals(Side::Spec))) => {
                 crate::error::mismatch(format!(
-                    "the spec can write an X to `{}`, and a condition depends on what is read from a memory; use --memories flops",
+                    "the spec can write an X to `{}`, and a condition depends on what is read from a memory; \
+                     use --memories flops",
                     array.name
                 ))
             }

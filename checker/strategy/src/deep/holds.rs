@@ -40,7 +40,8 @@ impl Holds {
             let continues_bus = position > 0 && bus(position).is_some() && bus(position) == bus(position - 1);
             let held =
                 problem.inputs.get(position).and_then(|input| Some((input.held?.0, Some(&input.name) == first_reset)));
-            // An input that is held beside the reset may be one that the designs need, so it is kept off in most runs only.
+            // An input that is held beside the reset may be one that the designs need, so it is kept off in most runs
+            // only.
             let is_kept = held.map_or(0, |(_, is_first)| if is_first { !0 } else { rng.u64(..) | rng.u64(..) });
             Hold {
                 value: if held.is_some_and(|(value, _)| value) { 0 } else { !0 },

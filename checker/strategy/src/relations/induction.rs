@@ -29,8 +29,8 @@ impl Candidates<'_> {
         !stop() && !self.claims.is_empty()
     }
 
-    /// Adds to the proved claims that these bad states are never reached, as far as that follows within one cycle. It gives
-    /// up at the first that is hard.
+    /// Adds to the proved claims that these bad states are never reached, as far as that follows within one cycle. It
+    /// gives up at the first that is hard.
     pub fn rule_out(&mut self, bads: &[Lit], stop: Stop) {
         let (aig, mut formula) = (self.aig, Formula::on(Default::default()));
         let [state, inputs] = [aig.latches().len(), aig.inputs().len()]

@@ -129,8 +129,8 @@ impl Miner<'_> {
         })
     }
 
-    /// Looks for a sum or difference of the terms that is constant in its low bits, or takes few values as pointers that
-    /// wrap early do. Returns whether it is constant.
+    /// Looks for a sum or difference of the terms that is constant in its low bits, or takes few values as pointers
+    /// that wrap early do. Returns whether it is constant.
     fn linear(&mut self, terms: &[&Number]) -> bool {
         let widths = || terms.iter().map(|term| term.bits.len() as u32);
         let (narrowest, widest) = (widths().min().unwrap_or(0), widths().max().unwrap_or(0));
@@ -150,7 +150,8 @@ impl Miner<'_> {
                     .filter(|&width| width >= narrowest || others.len() < tuning::MAX_VALUES)
             });
             match width {
-                // A claim for each bit lets the low ones stand if the high ones fall, and each is easy given those below.
+                // A claim for each bit lets the low ones stand if the high ones fall, and each is easy given those
+                // below.
                 Some(width) if width >= narrowest => {
                     let rest = self.sum(first, &terms[1..], !signs >> 1, width as usize);
                     let differences =

@@ -112,8 +112,8 @@ struct Study {
 }
 
 impl Inquiry<'_> {
-    /// The rival that proves the problem with the help of relations, if it has words or lemmas. The lemmas get some time
-    /// at once, so that the report has them even if the main strategy needs none.
+    /// The rival that proves the problem with the help of relations, if it has words or lemmas. The lemmas get some
+    /// time at once, so that the report has them even if the main strategy needs none.
     pub(crate) fn relating<'p>(
         &self,
         problem: &'p Arc<Problem>,

@@ -110,7 +110,8 @@ impl Samples {
         self.classes.leader(latch).0.is_none()
     }
 
-    /// The words worth relating, each once: the unmatched ones, then those that their next states read, and then others.
+    /// The words worth relating, each once: the unmatched ones, then those that their next states read, and then
+    /// others.
     pub fn words(&self, problem: &Problem, safety: &Safety) -> Vec<Word> {
         let (registers, aig) = (registers(problem), &safety.aig);
         let mut owners: FxHashMap<Option<usize>, u8> = FxHashMap::default();

@@ -56,7 +56,8 @@ impl<'a> Handover<'a> {
         (ends[0].path.into(), ends.map(|end| end.line_and_column.map_or(0, |(line, _)| line)))
     }
 
-    /// The label of the assertion or assumption that this token is part of. `read_verilog` may give the token before it.
+    /// The label of the assertion or assumption that this token is part of. `read_verilog` may give the token before
+    /// it.
     pub(super) fn label_at(&self, at: usize) -> Option<&'a str> {
         let around =
             |at: usize| self.assertions.iter().find(|(tokens, _)| (tokens.start..tokens.end - 1).contains(&at));

@@ -90,6 +90,17 @@ impl<'a> Context<'a> {
         }
     }
 
+    /// Refuses the tokens of a statement if a block around it has a signal with the name of a property that they use.
+    pub fn refuse_hidden_properties(&self, lexemes: &Lexemes, tokens: &Range<usize>) -> Result<(), String> {
+        let used = tokens.clone().filter(|&at| self.declares(lexemes.at(at).text));
+        let mut hidden = used.filter(|&at| {
+            lexemes
+                .blocks_around(&self.body, at)
+                .any(|block| lexemes.declarations(block).contains_key(lexemes.at(at).text))
+        });
+        hidden.next().map_or(Ok(()), |at| Err(format!("its generate block has another `{}`", lexemes.at(at).text)))
+    }
+
     /// Whether the tokens are one signal or its inverse, and a block of the unit has an edge of that.
     pub fn is_asynchronous(&self, lexemes: &Lexemes, tokens: Range<usize>) -> bool {
         let tokens = lexemes.unbracketed(tokens);

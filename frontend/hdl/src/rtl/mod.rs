@@ -29,6 +29,7 @@ mod signs;
 mod starts;
 mod stubs;
 mod subroutines;
+mod survey;
 mod units;
 
 use std::collections::BTreeMap;

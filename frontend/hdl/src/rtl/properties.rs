@@ -131,6 +131,7 @@ impl<'m, 'a> Monitor<'m, 'a> {
     /// The module items that check a property in every cycle of its clock.
     pub fn concurrent(&mut self, mut range: Range<usize>) -> Result<Vec<Piece>, String> {
         let (lexemes, context, mut disable) = (self.lexemes, self.context, None);
+        context.refuse_hidden_properties(lexemes, &range)?;
         for _ in 0..MAX_DEPTH {
             let (start, inner) = (range.start, context.expanded(lexemes, range.clone())?);
             if inner != range {
@@ -214,7 +215,8 @@ impl<'m, 'a> Monitor<'m, 'a> {
         self.wire(pieces![format!("|{chain}[("), &last, "):(", &first, ")]"])
     }
 
-    /// The wire for a Boolean expression. While that of an assumption looks back beyond cycle 0, it has the value `early`.
+    /// The wire for a Boolean expression. While that of an assumption looks back beyond cycle 0, it has the value
+    /// `early`.
     fn holds(&mut self, range: Range<usize>, early: bool) -> Result<String, String> {
         if range.is_empty() {
             return Ok("1'b1".into());

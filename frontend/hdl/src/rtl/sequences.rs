@@ -13,9 +13,9 @@ pub(super) const MAX_DEPTH: usize = 32;
 const MAX_STEPS: usize = 256;
 
 /// The operators of properties and sequences that are words.
-const TEMPORAL_WORDS: &str = "accept_on always and case disable dist else eventually first_match if iff implies intersect \
-    nexttime not or reject_on s_always s_eventually s_nexttime s_until s_until_with strong sync_accept_on sync_reject_on \
-    throughout until until_with weak within";
+const TEMPORAL_WORDS: &str = "accept_on always and case disable dist else eventually first_match if iff implies \
+    intersect nexttime not or reject_on s_always s_eventually s_nexttime s_until s_until_with strong sync_accept_on \
+    sync_reject_on throughout until until_with weak within";
 
 /// The cycles between two steps of a sequence. The tokens are constant expressions.
 #[derive(Clone)]

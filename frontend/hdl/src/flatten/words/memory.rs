@@ -1,9 +1,8 @@
 //! Memories. Each word is a register, or a constant if nothing writes to the memory. An address out of range reads X
-//! and writes nothing, and of two writes to one bit the later port wins.
-//! A memory that the caller keeps as an `Array` is a box with pins for its ports, whose meaning the caller supplies. Any
-//! other that is too large for registers becomes a black box. That is sound: two memories with the same shape and start
-//! values that get the same addresses and data in every cycle also read the same data, so both designs may share the
-//! read data as a free input.
+//! and writes nothing, and of two writes to one bit the later port wins. A memory that the caller keeps as an `Array`
+//! is a box with pins for its ports, whose meaning the caller supplies. Any other that is too large for registers
+//! becomes a black box. That is sound: two memories with the same shape and start values that get the same addresses
+//! and data in every cycle also read the same data, so both designs may share the read data as a free input.
 
 use std::collections::BTreeMap;
 
