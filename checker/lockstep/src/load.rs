@@ -27,6 +27,7 @@ pub(crate) struct Opened {
     pub options: Options,
     pub slicing: Option<Slicing>,
     revision: Option<Arc<Revision>>,
+    warnings: Vec<String>,
 }
 
 pub(crate) struct Loaded {
@@ -55,6 +56,15 @@ impl Opened {
             .map(|name| Revision::open(name, &request.spec.path))
             .transpose()?
             .map(Arc::new);
+        let given = [&request.spec.path].into_iter().chain(&request.spec.files);
+        let borrowed = given.filter(|path| revision.as_ref().is_some_and(|revision| revision.borrow_list(path)));
+        let warning = |path: &PathBuf| {
+            format!(
+                "the revision lacks {}, so both designs have the working tree's list and its macros",
+                path.display()
+            )
+        };
+        let warnings = borrowed.map(warning).collect();
         let mut current = Opener::default();
         let mut earlier = revision.clone().map(Opener::at);
         for (side, design) in [Side::Spec, Side::Impl].into_iter().zip(request.designs()) {
@@ -90,7 +100,7 @@ impl Opened {
             Some(Slices::File(path)) => Some(Slicing::read(&Source::open(path)?)?),
         };
         options.statements = slicing.as_ref().map(Slicing::statements).unwrap_or_default();
-        Ok(Opened { sources, attachments, options, slicing, revision })
+        Ok(Opened { sources, attachments, options, slicing, revision, warnings })
     }
 
     pub fn paths(&self) -> Vec<PathBuf> {
@@ -125,12 +135,12 @@ impl Opened {
     /// limit that came first.
     pub fn load(self, limits: &Arc<Limits>) -> Result<Result<Loaded, Error>, Stop> {
         let outside = self.outside_the_revision();
-        let Opened { sources, attachments, options, slicing, revision } = self;
+        let Opened { sources, attachments, options, slicing, revision, warnings } = self;
         let yosys = Yosys::new(limits.clone()).with_revision(revision);
         let read = move || {
             let mut problem =
                 Problem::load(sources, attachments, options, Loader { elaborator: Some(&yosys), ..Loader::default() })?;
-            problem.warnings.extend(outside);
+            problem.warnings.extend(warnings.into_iter().chain(outside));
             let cuts = slicing.map(|slicing| problem.cuts(&slicing)).transpose()?;
             problem.warnings.extend(cuts.iter().flat_map(|cuts| cuts.warnings.iter().cloned()));
             Ok(Loaded { problem: Arc::new(problem), cuts, dependencies: yosys.dependencies() })

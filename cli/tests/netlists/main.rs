@@ -140,5 +140,5 @@ fn evidence_of_format_3_still_verifies() {
 /// These folders were written by the first release that saved each design's circuit, and must never be regenerated.
 #[test]
 fn evidence_of_format_5_still_verifies() {
-    check_saved_evidence("cli/tests/evidence-format-5", 11);
+    check_saved_evidence("cli/tests/evidence-format-5", 15);
 }

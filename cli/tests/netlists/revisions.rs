@@ -90,6 +90,10 @@ fn what_the_revision_lacks_is_an_error_unless_it_is_a_further_file() {
             scratch.verdict("diff HEAD rtl/top.v rtl/flip.v rtl/table.v rtl/new.v -I headers --top top"),
             "equivalent"
         );
+        scratch.write("rtl/generated.f", scratch.read("rtl/design.f"));
+        scratch.write(FILES[3].0, "0 0 0 0\n");
+        let report = scratch.json("diff HEAD rtl/generated.f");
+        assert!(report["verdict"] == "different" && report["warnings"].to_string().contains("lacks"), "{report}");
         assert!(Scratch::with(&[]).error("diff HEAD adder.blif").contains("not a git repository"));
     });
 }

@@ -12,7 +12,7 @@ use std::process::{Command, Stdio};
 use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
 use std::{fs, io};
 
-use lockstep_netlist::Diagnostic;
+use lockstep_netlist::{Diagnostic, Source};
 use tempfile::TempDir;
 
 /// The most symbolic links on the way to one file.
@@ -187,6 +187,15 @@ impl Revision {
     /// Whether `shown` has given this path, so that it is one within the repository.
     pub fn has(&self, path: &Path) -> bool {
         path.starts_with(&self.label)
+    }
+
+    /// Gives the commit the working tree's file at this path, if that is a file list which the commit lacks, as when a tool
+    /// generates it. Returns whether it has done so. The files that the list names are still the commit's.
+    pub fn borrow_list(&self, path: &Path) -> bool {
+        let (copy, is_list) =
+            (self.on_disk(path), Source { path: path.into(), bytes: Default::default() }.is_file_list());
+        let has_folder = || copy.parent().is_some_and(|folder| fs::create_dir_all(folder).is_ok());
+        is_list && copy.starts_with(self.copy.path()) && !copy.exists() && has_folder() && fs::copy(path, &copy).is_ok()
     }
 
     /// Copies each file whose path ends in one of these texts.
