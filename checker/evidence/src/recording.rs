@@ -1,5 +1,7 @@
 //! Reads the inputs of a simulation from its VCD file, cycle by cycle.
 
+use std::io::Read;
+
 use lockstep_netlist::{Diagnostic, Source};
 use lockstep_notions::{InputKind, Problem};
 use rustc_hash::FxHashMap;
@@ -65,7 +67,8 @@ impl Recording {
                 &format!("its scopes are nested more than {MAX_NESTING} deep"),
             ));
         }
-        let mut parser = Parser::new(text.trim_start_matches('\u{feff}').as_bytes());
+        // The parser needs a blank after the last word.
+        let mut parser = Parser::new(text.trim_start_matches('\u{feff}').as_bytes().chain(&b"\n"[..]));
         let fault = |line: u64, error: std::io::Error| {
             Diagnostic::at(&source.path, &text, line as u32, &format!("this is not VCD: {error}"))
         };

@@ -146,7 +146,7 @@ fn the_search_goes_on_from_the_states_of_a_simulation() {
             &lock("0"),
             &lock(&format!("step == {}", STEPS + 2)),
         );
-        pair.0.write("run.vcd", header.to_string() + &String::from_iter(rows.clone()));
+        pair.0.write("run.vcd", header.to_string() + String::from_iter(rows.clone()).trim_end());
         assert_eq!(pair.verdict("--reset rst=1:1 --engine bmc --depth 10"), "undecided");
         let report = pair.differs("--reset rst=1:1 --engine bmc --depth 10 --from-vcd run.vcd");
         assert!(report["cycle"].as_u64() > Some(STEPS.into()), "{report}");
