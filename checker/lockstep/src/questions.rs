@@ -43,6 +43,14 @@ impl Questions {
         for side in problem.sides().filter(|_| problem.options.init == Init::Paired) {
             subject.extend(problem.inits(side).into_iter().map(|init| init.map_or(2, u8::from)));
         }
+        // Nor do the circuits say which of their signals a condition or an assertion reads, or what an array starts
+        // with.
+        for design in problem.designs.iter().filter(|design| problem.is_coupled() || !design.checks.is_empty()) {
+            subject.extend(design.probes().iter().flat_map(|probe| probe.lit.code().to_le_bytes()));
+        }
+        for ports in problem.reading.arrays.iter().flat_map(|array| &array.sides) {
+            subject.extend(json!([ports.shape.words, ports.shape.contents]).to_string().bytes());
+        }
         Questions {
             subject: blake3::hash(&subject).into(),
             asked: problem.options.notion,

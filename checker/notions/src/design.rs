@@ -92,6 +92,10 @@ impl Design {
         self.probes_flops = has_statements && self.model.is_some();
     }
 
+    pub fn probes(&self) -> &[Port] {
+        &self.probes
+    }
+
     /// Simulates one cycle, and returns the value of every signal. `inputs` are in the order of the problem's inputs.
     pub fn evaluate<V: Logic>(&self, state: &[V], inputs: &[V]) -> NodeMap<V> {
         let design_inputs: Vec<V> = self.inputs.iter().map(|&position| inputs[position]).collect();

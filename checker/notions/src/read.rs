@@ -22,8 +22,8 @@ use crate::naming::Directory;
 use crate::pairing::{self, Outline, Pairing};
 use crate::timing::{self, Clocked};
 use crate::{
-    Assumption, Attachment, Bench, Design, Error, Options, Problem, Role, Side, Signal, SourceAssumptions, arrays,
-    elaborate, pattern,
+    Assumption, Attachment, Bench, Design, Error, Options, Problem, Rename, Role, Side, Signal, SourceAssumptions,
+    arrays, elaborate, pattern,
 };
 
 /// A design while it is read. Verilog and Yosys JSON are held in `V`, first a `Circuit` and then a `Schematic`; any
@@ -237,8 +237,18 @@ fn read_once(
         }
     }
     if !arrays.is_empty() {
+        let renamed = arrays.iter().filter(|[spec, implementation]| spec.0 != implementation.0);
+        let renames = renamed
+            .map(|[spec, implementation]| Rename { spec: spec.0.clone(), implementation: implementation.0.clone() });
+        let renames = renames.chain(options.renames.iter().cloned()).collect();
         // Arrays need the cycle model. They also keep logic that nothing reads, which may not be fit to be modelled.
-        match pair_and_lower(forms, sources, options, attachments.clone(), warnings.clone()) {
+        match pair_and_lower(
+            forms,
+            sources,
+            &Options { renames, ..options.clone() },
+            attachments.clone(),
+            warnings.clone(),
+        ) {
             Ok(read) if read.steps.is_none() => return Ok(Read { arrays, ..read }),
             _ => forms = both([(); 2], |side, ()| flatten(side, &|_, _| false).map(Form::Verilog))?,
         }

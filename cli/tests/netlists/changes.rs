@@ -31,7 +31,7 @@ fn a_memory_of_a_million_words_is_an_array() {
         let report = ram(&moved).json("--reset rst=1:1");
         let memories = json!([{"name": "mem", "words": 1 << 20, "width": 32}]);
         assert_eq!((&report["verdict"], &report["memories"]), (&json!("equivalent"), &memories));
-        assert_eq!(ram(POSTED).verdict("--reset rst=1:1"), "equivalent");
+        assert_eq!(ram(&POSTED.replace("mem", "renamed")).verdict("--reset rst=1:1"), "equivalent");
         ram(&moved.replace("mem[wa] <= wd", "mem[wa] <= wd ^ (wa == 777777)")).differs("--reset rst=1:1");
     });
 }
@@ -295,5 +295,24 @@ fn no_choice_for_an_array_may_excuse_an_output() {
             [("1'bx", "d"), ("0", "!d")].map(|(data, q)| format!("{} assign v = mem[at], q = {q};", store(data)));
         Pair::of(ports, &spec, &implementation)
             .refuses("--memories arrays --init zero --when 'q: v'", &["can write an X to `mem`"]);
+    });
+}
+
+#[test]
+fn the_cache_tells_apart_designs_that_differ_only_in_an_assumption_or_a_start_value() {
+    let memory = |first: u32| {
+        format!("reg m [0:1]; initial m[0] = {first}; always @(posedge clk) if (a) m[b] <= 1; assign y = m[b];")
+    };
+    let assuming = |signal: &str| format!("assign y = 1; always @* assume ({signal});");
+    with_each_reader(|_| {
+        for (specs, implementation) in
+            [(["b", "a"].map(assuming), "assign y = a;".into()), ([1, 0].map(memory), memory(0))]
+        {
+            let pair = Pair::of("input clk, a, b, output y", "", &implementation);
+            for (spec, verdict) in specs.iter().zip(["different", "equivalent"]) {
+                pair.0.write("spec.v", crate::module("input clk, a, b, output y", spec));
+                assert_eq!(pair.0.verdict("check spec.v impl.v --cache cache --memories arrays"), verdict, "{spec}");
+            }
+        }
     });
 }

@@ -189,8 +189,8 @@ impl Revision {
         path.starts_with(&self.label)
     }
 
-    /// Gives the commit the working tree's file at this path, if that is a file list which the commit lacks, as when a tool
-    /// generates it. Returns whether it has done so. The files that the list names are still the commit's.
+    /// Gives the commit the working tree's file at this path, if that is a file list which the commit lacks, as when a
+    /// tool generates it. Returns whether it has done so. The files that the list names are still the commit's.
     pub fn borrow_list(&self, path: &Path) -> bool {
         let (copy, is_list) =
             (self.on_disk(path), Source { path: path.into(), bytes: Default::default() }.is_file_list());

@@ -92,12 +92,25 @@ impl Options {
     }
 }
 
-/// Pairs the arrays of two circuits. Two pair if they have one name, one shape and start values for the same bits.
+/// Pairs the arrays of two circuits. Two pair if they have one shape and start values for the same bits, and either one
+/// name or no other such array to pair with. Any pairs are sound, except that `--init paired` goes by names.
 pub(crate) fn pair(circuits: [&Circuit; 2], options: &Options) -> Vec<Declared> {
     let declared = |black_box: &BlackBox| Some((black_box.name.clone(), black_box.array.clone()?));
     let arrays = circuits.map(|circuit| Vec::from_iter(circuit.boxes.iter().filter_map(declared)));
     let names = arrays.each_ref().map(|arrays| Vec::from_iter(arrays.iter().map(|(name, _)| &**name)));
-    let partners = renames::partners([&names[0], &names[1]], &options.renames, true).unwrap_or_default();
+    let mut partners = renames::partners([&names[0], &names[1]], &options.renames, true).unwrap_or_default();
+    for position in (0..partners.len()).filter(|_| options.init != Init::Paired) {
+        let is_alike = |side: usize, other: usize| {
+            let (a, b) = (&arrays[side][other].1, &arrays[1][position].1);
+            (a.words, a.width) == (b.words, b.width)
+        };
+        let in_spec =
+            Vec::from_iter((0..names[0].len()).filter(|&other| !partners.contains(&Some(other)) && is_alike(0, other)));
+        let mut in_impl = (0..partners.len()).filter(|&other| partners[other].is_none() && is_alike(1, other));
+        if let (&[only], true) = (&in_spec[..], in_impl.next() == Some(position) && in_impl.next().is_none()) {
+            partners[position] = Some(only);
+        }
+    }
     let pairs = partners
         .iter()
         .zip(&arrays[1])

@@ -1,4 +1,5 @@
-//! Ready and valid interfaces that are compared by their transfers. This finds their ports, and `queues` builds the circuit around them.
+//! Ready and valid interfaces that are compared by their transfers. This finds their ports, and `queues` builds the
+//! circuit around them.
 
 mod queues;
 
