@@ -44,11 +44,9 @@ fn only_safe_lets_the_spec_start_with_a_write_of_the_impl() {
             "equivalent"
         );
         // What this impl writes in cycle 0 depends on an input, so no start state of the spec explains it.
-        let early = format!("{} {BYPASS_BEFORE}", WRITES.replace("we && !rst", "we"));
-        assert_ne!(
-            ram(&early).0.verdict("check spec.v impl.v --reset rst=1:1 --assume rst=0 --timeout 2"),
-            "equivalent"
-        );
+        let first = "reg first = 1; always @(posedge clk) first <= 0;";
+        let early = format!("{first} {} {BYPASS_BEFORE}", WRITES.replace("!rst", "(!rst || first)"));
+        assert_ne!(ram(&early).0.verdict("check spec.v impl.v --reset rst=1:2 --timeout 2"), "equivalent");
     });
 }
 
@@ -188,6 +186,14 @@ fn the_summary_the_evidence_and_the_cache_cover_each_condition() {
         forgery.edit(|manifest| manifest["options"]["conditions"][0]["text"] = json!("1"));
         assert_eq!(forgery.0.run("verify e").code, 1);
     });
+}
+
+#[test]
+fn a_condition_counts_where_it_holds_in_either_design() {
+    let bodies = ["assign valid = a && b, y = a;", "assign valid = a, y = a && b;"];
+    for [spec, implementation] in [bodies, [bodies[1], bodies[0]]] {
+        Pair::of("input a, b, output valid, y", spec, implementation).differs("--when 'y: valid' --ignore valid");
+    }
 }
 
 #[test]
