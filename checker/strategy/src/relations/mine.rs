@@ -84,7 +84,7 @@ impl Miner<'_> {
         let (least, most) =
             values.iter().fold((u64::MAX, 0), |(least, most), &value| (value.min(least), value.max(most)));
         for (bound, is_upper) in
-            [(most, true), (least, false)].into_iter().filter(|_| most.ilog2() < tuning::MAX_BOUND_BITS)
+            [(most, true), (least, false)].into_iter().filter(|_| most < 1 << tuning::MAX_BOUND_BITS)
         {
             let bound = Graph::number(bound, bits.len());
             self.found.push(!if is_upper {
@@ -221,5 +221,23 @@ impl Miner<'_> {
                 self.found.push(!self.graph.all([first.lit, second.lit, differs]));
             }
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// A word counts as varying if it does so in the opening cycles, which are not sampled.
+    #[test]
+    fn a_word_that_is_zero_in_all_samples_is_claimed_to_stay_zero() {
+        let mut aig = Aig::new(0, [None; 2]);
+        let bits = Vec::from_iter(aig.latches().iter().map(|latch| latch.node.lit()));
+        let word = Word { latches: vec![0, 1], is_unmatched: true, is_in_memory: false };
+        let mut miner = Miner { graph: &mut aig.graph, found: Vec::new() };
+        miner.alone(&Number { word: &word, bits, values: vec![0; 4] });
+        let claims = miner.found;
+        let hold = |state: [bool; 2]| claims.iter().all(|&claim| aig.evaluate(&state, &[]).value(claim));
+        assert_eq!([[false, false], [true, false], [false, true]].map(hold), [true, false, false]);
     }
 }
