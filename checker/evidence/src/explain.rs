@@ -114,7 +114,7 @@ impl<'a> Explainer<'a> {
             Signal::Bench(latch) => bench_state[latch.index()],
             _ => Lit::constant(replay.signal(problem, signal, &values, cycle) == Some(true)),
         };
-        let assumptions = problem.assumptions.iter().filter(|assumption| cycle >= problem.first_assumed(assumption));
+        let assumptions = problem.assumptions_in(cycle);
         let assumed = Vec::from_iter(assumptions.map(|assumption| assumption.build(graph, image)));
         let bench = problem.bench.network.build(graph, image);
         *bench_state = problem.bench.nexts.iter().map(|&next| bench.image(next)).collect();

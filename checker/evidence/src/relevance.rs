@@ -42,7 +42,7 @@ impl Replay {
         let first = last.saturating_sub(Relevance::CYCLES - 1);
         inputs[..first as usize].iter_mut().for_each(|row| row.fill(true));
         for cycle in (first..=last).rev() {
-            let assumed = problem.assumptions.iter().filter(|assumption| cycle >= problem.first_assumed(assumption));
+            let assumed = problem.assumptions_in(cycle);
             for signal in assumed.flat_map(|assumption| assumption.signals()).chain(problem.bench.network.signals()) {
                 match signal {
                     Signal::Input(position) => inputs[cycle as usize][position] = true,

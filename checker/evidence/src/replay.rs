@@ -240,7 +240,7 @@ impl Replay {
             .iter()
             .zip(&values)
             .flat_map(|(design, values)| design.netlist.constraints.iter().map(|port| values.value(port.lit)));
-        let assumptions = problem.assumptions.iter().filter(|assumption| cycle >= problem.first_assumed(assumption));
+        let assumptions = problem.assumptions_in(cycle);
         let assumed = assumptions.map(|assumption| self.value_of(problem, assumption, &values, cycle));
         let assumed = assumed.reduce(Logic::conjoin).unwrap_or(Some(true));
         if assumed == Some(false) || !constraints.all(|value| value.unwrap_or(notion.is_ternary(Side::Spec))) {

@@ -154,8 +154,13 @@ impl SourceAssumptions {
 
 impl Problem {
     /// The first step in which an assumption must hold.
-    pub fn first_assumed(&self, assumption: &Assumption) -> u32 {
+    pub(crate) fn first_assumed(&self, assumption: &Assumption) -> u32 {
         if assumption.is_always { 0 } else { self.assumed_from }
+    }
+
+    /// The assumptions that must hold in this step.
+    pub fn assumptions_in(&self, step: u32) -> impl Iterator<Item = &Assumption> {
+        self.assumptions.iter().filter(move |assumption| step >= self.first_assumed(assumption))
     }
 
     /// The signals of one design that decide which runs count and when outputs are compared.
@@ -167,8 +172,7 @@ impl Problem {
     /// Whether more than the inputs of one cycle decide which runs count and when outputs are compared, or whether the
     /// designs have arrays. The miter is then more than two designs side by side.
     pub fn is_coupled(&self) -> bool {
-        let mut assumed = self.assumptions.iter().flat_map(Assumption::signals);
-        !self.bench.is_empty() || self.has_arrays() || assumed.any(|signal| !matches!(signal, Signal::Input(_)))
+        !self.bench.is_empty() || self.has_arrays() || self.assumptions.iter().any(Assumption::reads_state)
     }
 
     /// Whether an assumption or a `--when` reads a signal that can be X. It is lenient while that is so, and would stop

@@ -10,7 +10,7 @@ use crate::naming::Names;
 use crate::opening::{clock_period, force_opening, opening_period};
 use crate::{
     Assumption, Bench, Design, Error, Group, Guess, Init, Input, InputKind, Notion, Options, Output, Purpose, Reading,
-    Side, Signal, SignalMap, Tie, statement, streams,
+    Side, SignalMap, Tie, statement, streams,
 };
 
 #[derive(Debug)]
@@ -108,8 +108,7 @@ impl Problem {
             (Names { designs: &designs, inputs: &inputs, outputs: &outputs, options: &options }, Bench::default());
         let mut groups = vec![Group { outputs: (0..outputs.len()).collect(), flag: None }];
         let (assumptions, lemmas) = (names.assumptions(&mut bench)?, names.lemmas(&mut bench)?);
-        let may_pace =
-            assumptions.iter().flat_map(Assumption::signals).any(|signal| !matches!(signal, Signal::Input(_)));
+        let may_pace = assumptions.iter().any(Assumption::reads_state);
         groups.extend(streams::build(&mut bench, &reading.streams, &outputs, &options, may_pace)?);
         groups.extend(names.judge_outputs(&mut bench)?);
         for (position, value) in assumptions.iter().flat_map(Assumption::pins) {

@@ -20,8 +20,9 @@ const THROTTLED: &str = "even with no stalls, one design gets ahead on a stream 
 fn waited_out(problem: &Problem, trace: &Trace, ends_stalls: bool) -> Result<(Problem, Trace), Error> {
     let patient = problem.recast(Options { wait: problem.options.patience, ..problem.options.clone() })?;
     let (mut trace, mut last) = (patient.trace_from(problem, trace), trace.inputs.last().cloned().unwrap_or_default());
-    (0..problem.outputs.len())
-        .flat_map(|output| problem.offers_of(output))
+    problem
+        .offers()
+        .flat_map(|[spec, implementation, _]| [spec, implementation])
         .for_each(|input| last[input] |= ends_stalls);
     trace.inputs.extend(std::iter::repeat_n(last, problem.options.patience as usize));
     Ok((patient, trace))
@@ -96,7 +97,8 @@ pub(crate) fn roomier_streams(outcome: &Outcome) -> Result<Option<Options>, Erro
 /// slow, and the outcome asks for a longer wait.
 pub(crate) fn confirm_hangs(mut outcome: Outcome) -> Result<Outcome, Error> {
     let problem = outcome.case.problem.clone();
-    let Some((longer, trace)) = longer_wait(&problem.options).zip(outcome.failing_trace()) else { return Ok(outcome) };
+    let Some(longer) = longer_wait(&problem.options) else { return Ok(outcome) };
+    let Some(trace) = outcome.failing_trace() else { return Ok(outcome) };
     let (engine, findings) = (outcome.finder(), outcome.case.findings.iter_mut().enumerate());
     findings
         .filter(|(output, finding)| problem.is_handshake(*output) && **finding != Finding::Holds)

@@ -13,8 +13,6 @@ use serde::{Deserialize, Serialize};
 use super::terms::listed;
 use crate::words::Verdict;
 
-const DESIGNS: [&str; 2] = ["spec", "impl"];
-
 /// An `assume` statement in one instance of its module.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
@@ -83,7 +81,7 @@ fn source_assumptions(problem: &Problem, side: Side) -> impl Iterator<Item = &Ch
 pub(super) fn assumptions(problem: &Problem) -> Vec<Assumption> {
     let describe = |side: Side, check: &Check| Assumption {
         name: check.name.clone(),
-        design: DESIGNS[side as usize].into(),
+        design: side.word().into(),
         place: check.place.clone(),
         used: problem.options.source_assumptions.uses(side),
     };

@@ -112,7 +112,7 @@ impl Points {
                 .member_flop(point)
                 .map_or("a gate".into(), |flop| names[point.side as usize][flop].clone());
             let read = correspondence.support(point).into_iter().map(|(side, flop)| match side == point.side {
-                true => format!("{}.{}", ["spec", "impl"][side as usize], names[side as usize][flop]),
+                true => format!("{}.{}", side.word(), names[side as usize][flop]),
                 false => names[side as usize][flop].clone(),
             });
             let value = match &Vec::from_iter(read)[..] {

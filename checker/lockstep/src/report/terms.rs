@@ -166,7 +166,7 @@ pub fn refutation(refutation: &Refutation) -> String {
             "no sequence takes the trace's start states to an equivalent pair: its inputs tell apart all pairs that they reach".into()
         }
         Refutation::Unmatched { side, .. } => {
-            let [unmatched, other] = [*side, side.other()].map(|side| ["spec", "impl"][side as usize]);
+            let [unmatched, other] = [*side, side.other()].map(Side::word);
             format!("no state of the {other} is equivalent to the {unmatched}'s start state in the trace, which shows the nearest")
         }
     }

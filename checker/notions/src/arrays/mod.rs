@@ -1,4 +1,4 @@
-//! Memories that stay *arrays*: pairs of them by name, whose ports are signals of the designs and whose words are in no
+//! Memories that stay *arrays*: pairs of them, whose ports are signals of the designs and whose words are in no
 //! flop. A trace is replayed on the arrays themselves, and a proof rests on the abstraction in `slots`.
 
 mod slots;
@@ -55,11 +55,15 @@ pub struct ArrayPair {
 /// The name and the shape of an array in each design.
 pub(crate) type Declared = [(String, Array); 2];
 
+impl WritePort {
+    fn pins(&self) -> impl Iterator<Item = Lit> {
+        self.address.iter().chain(&self.data).flatten().chain(&self.enables).copied()
+    }
+}
+
 impl Ports {
     pub fn pins(&self) -> impl Iterator<Item = Lit> {
-        let writes =
-            self.writes.iter().flat_map(|port| port.address.iter().chain(&port.data).flatten().chain(&port.enables));
-        self.reads.iter().flat_map(|port| &port.address).chain(writes).copied()
+        self.reads.iter().flat_map(|port| &port.address).copied().chain(self.writes.iter().flat_map(WritePort::pins))
     }
 
     /// The start value of one bit under `--init`.
@@ -283,8 +287,8 @@ impl Problem {
         }
         let (design, ports) = (&self.designs[1], &array.sides[1].writes);
         let follows_from_start = |&position: &usize| {
-            let (aig, WritePort { enables, address, data, .. }) = (&design.netlist.aig, &ports[position]);
-            let cone = aig.graph.cone(address.iter().chain(data).flatten().chain(enables).copied());
+            let aig = &design.netlist.aig;
+            let cone = aig.graph.cone(ports[position].pins());
             aig.inputs().zip(&design.inputs).all(|(node, &input)| !cone[node] || self.forced(input, 0).is_some())
         };
         (0..ports.len()).filter(follows_from_start).collect()
@@ -295,11 +299,7 @@ impl Problem {
     pub(crate) fn refuse_conditions_on_stored_unknowns(&self) -> Result<(), Error> {
         let spec = &self.designs[0];
         let stores_x = |array: &&ArrayPair| {
-            let pins = array.sides[0]
-                .writes
-                .iter()
-                .flat_map(|port| port.address.iter().chain(&port.data).flatten().chain(&port.enables));
-            pins.into_iter().any(|&pin| spec.is_unknown(pin) != Lit::FALSE)
+            array.sides[0].writes.iter().flat_map(WritePort::pins).any(|pin| spec.is_unknown(pin) != Lit::FALSE)
         };
         match self.reading.arrays.iter().find(stores_x) {
             Some(array) if self.reads_arrays(&spec.netlist.aig.cone(self.conditioning_signals(Side::Spec))) => {

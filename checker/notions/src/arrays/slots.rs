@@ -202,20 +202,21 @@ impl<'a> Slots<'a> {
     fn write_of(&self, graph: &mut Graph, (side, position): (usize, usize), cycles: &[Rails]) -> Write {
         let (design, port): (&Design, &WritePort) =
             (&self.problem.designs[side], &self.array.sides[side].writes[position]);
-        let other = self.array.sides[1].writes.get(position).filter(|_| side == 0 && !self.problem.reading.is_search);
+        let other = self.array.sides[1].writes.get(position).filter(|_| side == 0);
         let (value, flag) = (|lit| cycles[side].of(lit)[0], |lit| cycles[side].of(design.is_unknown(lit))[0]);
-        let mut enables = Vec::from_iter(port.enables.iter().map(|&lit| value(lit)));
-        let [mut address, mut ones] =
-            [&port.address, &port.data].map(|word| Vec::from_iter(word.iter().map(|&[one, _]| value(one))));
         if side == 0 && self.problem.reading.is_search {
             // An X on an enable may write, and leaves the bits that it could change unknown.
             let mut may_be_set = |lit: Lit| graph.or(!cycles[0].of(lit)[1], flag(lit));
-            enables = port.enables.iter().map(|&lit| may_be_set(lit)).collect();
-            address = port.address.iter().map(|&[one, _]| may_be_set(one)).collect();
+            let enables = port.enables.iter().map(|&lit| may_be_set(lit)).collect();
+            let address = port.address.iter().map(|&[one, _]| may_be_set(one)).collect();
             let data = [0, 1]
                 .map(|rail| port.data.iter().map(|rails| graph.and(value(rails[rail]), !flag(rails[rail]))).collect());
             return Write { side, address, enables, data };
-        } else if let Some(other) = other {
+        }
+        let mut enables = Vec::from_iter(port.enables.iter().map(|&lit| value(lit)));
+        let [mut address, mut ones] =
+            [&port.address, &port.data].map(|word| Vec::from_iter(word.iter().map(|&[one, _]| value(one))));
+        if let Some(other) = other {
             for (enable, (&pin, &theirs)) in enables.iter_mut().zip(port.enables.iter().zip(&other.enables)) {
                 *enable = Gates::mux(graph, flag(pin), cycles[1].of(theirs)[0], *enable);
             }

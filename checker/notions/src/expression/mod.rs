@@ -152,6 +152,11 @@ impl Assumption {
         self.network.signals()
     }
 
+    /// Whether it reads more than the inputs of one cycle.
+    pub(crate) fn reads_state(&self) -> bool {
+        self.signals().any(|signal| !matches!(signal, Signal::Input(_)))
+    }
+
     /// Evaluates the expression in 3-valued logic, with `None` for X.
     pub fn evaluate(&self, value: impl Fn(Signal) -> Option<bool>) -> Option<bool> {
         self.network.evaluate(value).value(self.root)

@@ -3,7 +3,9 @@
 //! An input stream has one source of words. The free inputs with the ports' own names create a word, and a queue keeps
 //! it until both designs have taken it. Each design is offered its next word after any stall of its own, and the offer
 //! stands until it is taken. An output stream has a free `ready` for each design. A queue keeps the words of the design
-//! that leads, until the other delivers its own, which must be the same. The queues hold `Options::lead` words, and a
+//! that leads, until the other delivers its own, which must be the same.
+//!
+//! The queues hold `Options::lead` words, and a
 //! design that is so far ahead is held back. A design is *served* in a cycle in which it is offered every word that
 //! exists, and is not stalled at any output. If it is behind, and transfers nothing in `Options::wait` such cycles, it
 //! either hangs or is itself held back. The first is a difference. The second is the bench's *limit*, which a proof

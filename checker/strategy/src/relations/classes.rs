@@ -14,8 +14,8 @@ impl Classes {
         self.0[latch]
     }
 
-    /// Splits the classes by a state in 64 runs, and returns whether any has changed.
-    pub fn refine(&mut self, state: &[u64]) -> bool {
+    /// Splits the classes by a state in 64 runs.
+    pub fn refine(&mut self, state: &[u64]) {
         if self.0.is_empty() {
             self.0 = state.iter().map(|word| (None, word & 1 == 1)).collect();
         }
@@ -27,7 +27,6 @@ impl Classes {
                 *leader = (Some(first), leader.1 != is_inverted);
             }
         }
-        !new_leaders.is_empty()
     }
 
     /// Takes a latch that leads no class out of its own.

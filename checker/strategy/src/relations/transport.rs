@@ -1,8 +1,9 @@
-//! Proves where the words of streams are, in designs that move them under a control which does not look at them. The
-//! *data* latches are those that a stream's data can reach, and the *control* is all others. This visits each reachable
-//! state of the control with symbolic values in the data latches. For each state it keeps the equations between data
-//! latches that hold on every way into it: that two hold the same word, or that one holds what a stage of a pipeline
-//! makes of another. The cost grows only linearly with the width of the words.
+//! Proves where the words of streams are, in designs that move them under a control which does not look at them.
+//!
+//! The *data* latches are those that a stream's data can reach, and the *control* is all others. This visits each
+//! reachable state of the control with symbolic values in the data latches. For each state it keeps the equations
+//! between data latches that hold on every way into it: that two hold the same word, or that one holds what a stage of
+//! a pipeline makes of another. The cost grows only linearly with the width of the words.
 //!
 //! Why it is sound: from each state, every combination of the control's inputs is tried on the most general values that
 //! meet its equations. A state is visited again whenever it loses an equation. So at the end it is inductive that the

@@ -224,7 +224,7 @@ impl<'m, 'a> Monitor<'m, 'a> {
         self.refuse_tests_for_x(range.clone())?;
         self.context.refuse_hidden_names(self.lexemes, &range, self.at)?;
         let Sampled { value, known } = self.sampled(range, 0)?;
-        let known = known.iter().fold("1'b1".into(), |all: String, wire| format!("{all} && {wire}"));
+        let known = conjunction(&known);
         Ok(self.wire(pieces![format!("{known} ? |("), &value, format!(") : 1'b{}", u8::from(early))]))
     }
 
@@ -260,8 +260,7 @@ impl<'m, 'a> Monitor<'m, 'a> {
             if self.keyword == "assert" {
                 continue;
             }
-            let was_known =
-                self.wire(pieces![known.iter().fold("1'b1".into(), |all: String, wire| format!("{all} && {wire}"))]);
+            let was_known = self.wire(pieces![conjunction(&known)]);
             let chain = self.chain(Role::Age, &was_known, &cycles, &Monitor::all_if("1'b0", &cycles));
             whole.known.push(self.wire(pieces![format!("{chain}["), &cycles, "]"]));
         }
@@ -329,6 +328,10 @@ impl<'m, 'a> Monitor<'m, 'a> {
         }
         Ok(missed)
     }
+}
+
+fn conjunction(wires: &[String]) -> String {
+    wires.iter().fold("1'b1".into(), |all, wire| format!("{all} && {wire}"))
 }
 
 /// `$stable`, `$changed`, `$rose` or `$fell` of a value and what it was a cycle before. Both are in brackets.
